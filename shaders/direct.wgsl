@@ -1,8 +1,11 @@
-// All pairs, with the sources tiled through workgroup memory.
+// All pairs, with the sources tiled through workgroup memory. The host defines TEAM: so many invocations have one
+// target, and share out each tile.
 
 #import gravity
 
-const TILE = 256u;
+const TILE = WORKGROUP;
+const TARGETS_OF_WORKGROUP = WORKGROUP / TEAM;
+const SOURCES_OF_MEMBER = TILE / TEAM;
 
 var<workgroup> tile: array<vec4<f32>, TILE>;
 
@@ -15,20 +18,33 @@ fn add_source(source: vec4<f32>, observes: bool) {
     here[0] += select(0.0, source.w, observes && square == 0.0);
 }
 
+// The sum over a team, for its first member. Every invocation must call it.
+fn join_team(lane: u32, value: vec4<f32>) -> vec4<f32> {
+    tile[lane] = value;
+    workgroupBarrier();
+    var sum = value;
+    for (var member = 1u; member < TEAM && lane < TARGETS_OF_WORKGROUP; member++) {
+        sum += tile[member * TARGETS_OF_WORKGROUP + lane];
+    }
+    workgroupBarrier();
+    return sum;
+}
+
 fn pull_part(thread: u32, lane: u32, observes: bool) {
-    let first = control.batch * BATCH + thread;
+    let in_batch = thread / WORKGROUP * TARGETS_OF_WORKGROUP + lane % TARGETS_OF_WORKGROUP;
+    let first = control.batch * BATCH + in_batch;
+    let first_source = lane / TARGETS_OF_WORKGROUP * SOURCES_OF_MEMBER;
     let start = control.part * PART;
     targets[0] = bodies[min(first, model.count - 1u)].xyz;
     softening_squared = model.softening_squared;
     var total = vec4(0.0);
     // The barriers need a count that is plainly the same for all, so the last part is padded with massless sources.
     for (var done = 0u; done < min(PART, model.count); done += TILE) {
-        for (var at = lane; at < TILE; at += WORKGROUP) {
-            tile[at] = select(vec4(0.0), bodies[min(start + done + at, model.count - 1u)], start + done + at < model.count);
-        }
+        let source = start + done + lane;
+        tile[lane] = select(vec4(0.0), bodies[min(source, model.count - 1u)], source < model.count);
         workgroupBarrier();
-        let filled = min(TILE, model.count - min(start + done, model.count));
-        for (var at = 0u; at < filled; at += 4u) {
+        let end = min(first_source + SOURCES_OF_MEMBER, model.count - min(start + done, model.count));
+        for (var at = first_source; at < end; at += 4u) {
             add_source(tile[at], observes);
             add_source(tile[at + 1u], observes);
             add_source(tile[at + 2u], observes);
@@ -40,7 +56,11 @@ fn pull_part(thread: u32, lane: u32, observes: bool) {
         sums[0] = vec4(0.0);
     }
     sums[0] = total;
-    if thread < BATCH {
+    if TEAM > 1u {
+        sums[0] = join_team(lane, total);
+        here[0] = join_team(lane, vec4(here[0])).x;
+    }
+    if lane < TARGETS_OF_WORKGROUP && in_batch < BATCH {
         store_sums(first, observes);
     }
     if lane == 0u {

@@ -128,6 +128,10 @@ fn fly(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index)
         x[i] = positions[first + i * WORKGROUP];
         u[i] = moves[first + i * WORKGROUP];
     }
+    if SKIPS {
+        atomicStore(&near_in[lane % 2u], 0u);
+        workgroupBarrier();
+    }
     var taken = 0u;
     for (var start = 0u; start < steps.x; start += SEGMENT) {
         let end = min(start + SEGMENT, steps.x);

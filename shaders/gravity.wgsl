@@ -1,11 +1,11 @@
-// Mutual gravity by leapfrog, the twin of `cpu/gravity.rs`. The host defines TREE, SHARE and the sizes of jobs.
+// Mutual gravity by leapfrog, the twin of `cpu/gravity.rs`. The host defines TREE, WORKGROUP, TARGETS and the sizes of jobs.
 //
 // A step's forces are cut into jobs: a batch of targets, and a part of the sources or of the walk. That keeps each
 // dispatch short and each invocation's loops under lavapipe's limit. The device steps through the jobs by itself.
 
 #import remainder
 
-const WORKGROUP = 64u;
+
 
 // The slots of `sizes`.
 const BUILD = 0u;
@@ -124,16 +124,16 @@ fn next_job() {
     }
 }
 
-// SHARE targets, which take the same sources.
-var<private> targets: array<vec3<f32>, SHARE>;
-var<private> sums: array<vec4<f32>, SHARE>;
+// This invocation's targets, which take the same sources.
+var<private> targets: array<vec3<f32>, TARGETS>;
+var<private> sums: array<vec4<f32>, TARGETS>;
 // A copy of the uniform, which some compilers would load again for each source.
 var<private> softening_squared: f32;
-var<private> here: array<f32, SHARE>;
+var<private> here: array<f32, TARGETS>;
 
 // Adds a job's sums to those of the parts before it.
 fn store_sums(first: u32, observes: bool) {
-    for (var i = 0u; i < SHARE && first + i < model.count; i++) {
+    for (var i = 0u; i < TARGETS && first + i < model.count; i++) {
         fields[first + i] = sums[i] + select(vec4(0.0), fields[first + i], control.part > 0u);
         if observes {
             masses_here[first + i] = here[i] + select(0.0, masses_here[first + i], control.part > 0u);

@@ -39,23 +39,22 @@ fn size_rebuild(wanted: bool) {
 
 // Books whatever ran last, and returns whether more may run.
 fn settle() -> bool {
-    if control.stepping + control.rebuilding != 0u {
-        var expected = 0u;
-        for (var index = 0u; index < model.slice_count; index++) {
-            expected += model.slice_grids[index].x * model.slice_grids[index].y;
-        }
-        if atomicExchange(&control.workgroups_done, 0u) != expected {
-            report(JOB_KILLED, 0u);
-        }
+    let workgroups = atomicExchange(&control.workgroups_done, 0u);
+    let dispatched = workgroups / max(model.step_workgroups, 1u);
+    if workgroups != select(dispatched, 1u, control.rebuilding != 0u) * model.step_workgroups {
+        report(JOB_KILLED, 0u);
     }
     let is_sound = atomicLoad(&control.fault) + atomicLoad(&control.overflowed) == 0u;
-    if control.stepping != 0u && is_sound {
-        control.wall_lists_left -= u32(WALLS);
-        control.step++;
-        control.has_stepped = 1u;
-        control.is_staggered = 1u;
-        control.side ^= 1u;
-    }
+    let allowed = atomicExchange(&control.steps_allowed, 0u);
+    // Steps of no particles have no workgroups to count.
+    let started = select(min(allowed, dispatched), allowed, model.step_workgroups == 0u);
+    let steps = started - u32(!is_sound && started > 0u);
+    control.wall_lists_left -= u32(WALLS) * steps;
+    control.step += steps;
+    control.has_stepped |= u32(steps > 0u);
+    control.is_staggered |= u32(steps > 0u);
+    control.side ^= steps % 2u;
+    control.plans++;
     if control.rebuilding != 0u {
         control.side ^= 1u;
         control.order_side ^= 1u;
@@ -67,16 +66,19 @@ fn settle() -> bool {
     if control.listing_walls != 0u && is_sound {
         control.wall_lists_left = model.steps_between_listings;
     }
-    control.stepping = 0u;
+    
     control.rebuilding = 0u;
     control.listing_walls = 0u;
     return is_sound;
 }
 
 @compute @workgroup_size(1)
-fn plan_step() {
-    let wanted = settle() && control.step != goal.step && atomicLoad(&control.stale) == 0u && control.wall_lists_left > 0u;
-    control.stepping = u32(wanted);
+fn plan_steps() {
+    let has_lists = settle() && atomicLoad(&control.stale) == 0u && control.wall_lists_left > 0u;
+    let steps_left = goal.step - control.step;
+    let allowed = u32(has_lists) * select(steps_left, min(steps_left, control.wall_lists_left), WALLS);
+    let wanted = allowed > 0u;
+    atomicStore(&control.steps_allowed, allowed);
     size_slices(STEP, wanted);
     if WALLS {
         let workgroups = (atomicLoad(&control.spheres_near_walls) + WORKGROUP - 1u) / WORKGROUP;
@@ -102,6 +104,7 @@ fn plan_wall_lists() {
 @compute @workgroup_size(1)
 fn plan_rebuild() {
     let wanted = settle() && atomicLoad(&control.stale) != 0u;
+    control.rebuilds_offered++;
     size_rebuild(wanted);
     size_slices(STASH, wanted && control.restoring == 0u);
     if wanted && control.restoring == 0u {
@@ -118,7 +121,4 @@ fn check_stash() {
     }
 }
 
-@compute @workgroup_size(1)
-fn close() {
-    _ = settle();
-}
+

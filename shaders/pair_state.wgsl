@@ -1,6 +1,6 @@
 // The buffers of particles with neighbours. `system/lattice.rs` explains anchors, offsets and fine positions.
-// The host defines SPHERES, SPRINGS, LEVELS, THERMOSTAT, REMAINDERS, BOULDERS and WALLS. They are constants, since
-// lavapipe may compile a shader anew for each dispatch, and leak it, if a branch depends on a uniform alone.
+// The host defines SPHERES, SPRINGS, LEVELS, THERMOSTAT, REMAINDERS, BOULDERS, WALLS and MOST_STAGED. They are constants,
+// since lavapipe may compile a shader anew for each dispatch, and leak it, if a branch depends on a uniform alone.
 
 #import remainder
 
@@ -76,6 +76,8 @@ struct Model {
     // The particles that each half of a buffer has room for.
     capacity: u32,
     steps_between_listings: u32,
+    // Of all slices together.
+    step_workgroups: u32,
     @align(16) walls: WallLayout,
     levels: array<Level, MOST_LEVELS>,
     slice_grids: array<vec4<u32>, MOST_SLICES>,
@@ -97,6 +99,7 @@ struct Slice {
 }
 
 struct Control {
+    // This and the next three are as of the last plan. See `turn`.
     step: u32,
     has_stepped: u32,
     // The velocities are half a step behind.
@@ -114,8 +117,14 @@ struct Control {
     faulty_id: atomic<u32>,
     stash_used: atomic<u32>,
     rebuilds: u32,
-    stepping: u32,
+    // Whether they were due or not.
+    rebuilds_offered: u32,
+    // It shows the host that the device is at work.
+    plans: u32,
+    // Of those after the last plan. A step that makes the lists stale, or fails, is the last.
+    steps_allowed: atomic<u32>,
     rebuilding: u32,
+    // Since the last plan.
     workgroups_done: atomic<u32>,
     // How many more steps the lists of walls hold for, and whether they are being made.
     wall_lists_left: u32,
@@ -157,7 +166,7 @@ struct Goal {
 
 @group(1) @binding(0) var<uniform> slice: Slice;
 // Rows with a word for each particle, so that accesses coalesce: its number of neighbours, an entry for each slot,
-// and then the bits of the three parts of each slot's SPRINGS.
+// and then the bits of the three parts of each slot's SPRINGS, or for points each workgroup's directory.
 @group(1) @binding(1) var<storage, read_write> lists: array<u32>;
 
 // Widths come from uniforms: on DirectX 12, `num_workgroups` is 0 in an indirect dispatch.
@@ -165,12 +174,32 @@ fn particle_of(id: vec3<u32>) -> u32 {
     return id.y * model.particle_grid.x * WORKGROUP + id.x;
 }
 
+// How many steps have been dispatched since the last plan, before this one. So a step needs no dispatch to plan it.
+var<private> turn: u32;
+
+fn step_now() -> u32 {
+    return control.step + turn;
+}
+
+fn side_now() -> u32 {
+    return control.side ^ (turn % 2u);
+}
+
+fn time_since_forces() -> f32 {
+    return select(0.0, model.dt, control.has_stepped + turn > 0u);
+}
+
+// Others of this dispatch may be reading the count, and find their turn allowed either way.
+fn allow_no_more_steps() {
+    atomicMin(&control.steps_allowed, turn + 1u);
+}
+
 // The first of a sphere's contacts with walls before this step, and in the next word how many it has.
 fn wall_link_at(order_side: u32, step: u32, index: u32) -> u32 {
     return 2u * ((3u + 2u * order_side + step % 2u) * model.capacity + index);
 }
 
-// This invocation's particle within the slice, and the slice's count.
+// This invocation's particle within the slice, and the slice's count in whole workgroups.
 var<private> own: u32;
 var<private> row_length: u32;
 var<private> first_spring_row: u32;
@@ -178,13 +207,18 @@ var<private> first_spring_row: u32;
 // Returns false for the spare invocations of the last workgroups.
 fn take_particle(id: vec3<u32>) -> bool {
     own = id.y * slice.grid_width * WORKGROUP + id.x;
-    row_length = slice.count;
+    row_length = (slice.count + WORKGROUP - 1u) / WORKGROUP * WORKGROUP;
     first_spring_row = slice.width + 1u;
-    return own < row_length;
+    return own < slice.count;
 }
 
 fn entry_at(slot: u32) -> u32 {
     return (slot + 1u) * row_length + own;
+}
+
+// The index of the point that this workgroup stages at a place. The place MOST_STAGED has how many there are.
+fn directory_at(place: u32) -> u32 {
+    return (first_spring_row + place / WORKGROUP) * row_length + own / WORKGROUP * WORKGROUP + place % WORKGROUP;
 }
 
 fn spring_at(slot: u32, spring: u32) -> u32 {
@@ -221,6 +255,7 @@ fn side_gaps(anchor: vec3<u32>, offset: vec3<f32>, high: bool) -> vec3<f32> {
 fn report(fault: u32, id: u32) {
     atomicMax(&control.fault, fault);
     atomicMax(&control.faulty_id, ~id);
+    allow_no_more_steps();
 }
 
 // Lavapipe ends all of an invocation's loops after 65,535 iterations, silently. This one then ends early too.

@@ -1,11 +1,17 @@
-// Velocity Verlet for any force between neighbours, the twin of `cpu/pair_pass.rs`. Each invocation sums one particle's
-// forces in the order of its list, with no float atomics.
+// Velocity Verlet for any force between neighbours, the twin of `cpu/pair_pass.rs`. A particle's forces are summed
+// in an order that its list fixes, with no float atomics. The host defines TEAM and STAGED.
 //
 // A law's shader imports this one. It binds its `law` at 10, and defines `fn load_law()` and
 // `fn interact(slot: u32, entry: u32, tallies: bool)`, which adds to `force`, `torque` and `tally`.
 
 #import pair_state
 #import boulders
+#import team
+
+// In place of a turn: the step is to be skipped.
+const NOT_DUE = 0xffffffffu;
+
+var<workgroup> shared_turn: u32;
 
 
 struct Particle {
@@ -32,11 +38,8 @@ var<private> current: u32;
 var<private> elapsed: f32;
 // Copies of the uniforms that every pair needs, which some compilers would load again each time.
 var<private> fine_quantum: vec3<f32>;
-var<private> force: vec3<f32>;
-var<private> torque: vec3<f32>;
-// The particle's share of the potential, the virial and the pairs.
-var<private> tally: vec3<f32>;
-var<private> crushed: bool;
+// How many points the workgroup has staged, or 0 if its lists hold their indices. See `staging.wgsl`.
+var<private> staged: u32;
 
 struct Neighbour {
     // From it to this particle.
@@ -46,8 +49,13 @@ struct Neighbour {
     kind: u32,
 }
 
-fn neighbour(index: u32) -> Neighbour {
-    let record = fine_positions[current + index];
+fn neighbour(entry: u32) -> Neighbour {
+    var record: vec4<u32>;
+    if STAGED && staged > 0u {
+        record = scratch[entry];
+    } else {
+        record = fine_positions[current + entry];
+    }
     let apart = vec3<f32>(bitcast<vec3<i32>>(me.fine_position - record.xyz)) * fine_quantum;
     return Neighbour(apart, bitcast<f32>(record.w), record.w);
 }
@@ -61,7 +69,7 @@ fn scramble(value: vec3<u32>) -> vec3<u32> {
 
 // Nearly normal noise with a variance of 1: the sum of four random bytes, from the seed, the step and the id alone.
 fn noise() -> vec3<f32> {
-    let first_key = scramble(vec3(control.step ^ model.seed.x));
+    let first_key = scramble(vec3(step_now() ^ model.seed.x));
     let bits = scramble(scramble(me.id + first_key) ^ scramble(scramble(first_key) + model.seed.y + vec3(0u, 1u, 2u)));
     let pairs = (bits & vec3(0x00ff00ffu)) + ((bits >> vec3(8u)) & vec3(0x00ff00ffu));
     return (vec3<f32>((pairs & vec3(0xffffu)) + (pairs >> vec3(16u))) - 510.0) / 147.800541;
@@ -72,11 +80,9 @@ struct Accelerations {
     angular: vec3<f32>,
 }
 
-// Loads the particle and sums what acts on it.
-fn evaluate(tallies: bool) -> Accelerations {
+fn load_particle() {
     let index = slice.first + own;
-    current = control.side * model.capacity;
-    elapsed = f32(control.has_stepped) * model.dt;
+    elapsed = time_since_forces();
     fine_quantum = model.fine_quantum;
     load_law();
     me.home = control.order_side * model.capacity + index;
@@ -98,20 +104,72 @@ fn evaluate(tallies: bool) -> Accelerations {
         me.low_depths = side_depths(me.anchor, me.offset, me.radius, false);
         me.high_depths = side_depths(me.anchor, me.offset, me.radius, true);
     }
-    if WALLS {
-        let next = model.capacity - current + index;
-        let push = motions[next];
-        if push.w == PUSHED {
-            force = push.xyz;
-            torque = spins[next].xyz;
-            tally.x = spins[next].w;
+    }
+
+fn take_push_of_walls() {
+    let next = model.capacity - current + slice.first + own;
+    let push = motions[next];
+    if push.w == PUSHED {
+        force = push.xyz;
+        torque = spins[next].xyz;
+        tally.x = spins[next].w;
+    }
+}
+
+fn stage(lane: u32) {
+    staged = lists[directory_at(MOST_STAGED)];
+    for (var place = lane; place < staged; place += TEAM * WORKGROUP) {
+        scratch[place] = fine_positions[current + lists[directory_at(place)]];
+    }
+}
+
+// Staged lists have two entries to a word, so points are shared out in twos.
+fn meet_staged(member: u32, listed: u32, tallies: bool) {
+    for (var slot = 2u * member; slot < listed; slot += 2u * TEAM) {
+        let word = lists[entry_at(select(slot, slot / 2u, staged > 0u))];
+        var entries = vec2(word & 0xffffu, word >> 16u);
+        if staged == 0u {
+            entries = vec2(word, lists[entry_at(slot + 1u)]);
+        }
+        interact(slot, entries.x, tallies);
+        if slot + 1u < listed {
+            interact(slot + 1u, entries.y, tallies);
         }
     }
-    let listed = lists[own];
-    for (var slot = 0u; slot < listed; slot++) {
-        interact(slot, lists[entry_at(slot)], tallies);
+}
+
+// Loads the particle and sums what acts on it. Returns whether this invocation leads one. All must call it.
+fn sum_forces(group: vec3<u32>, lane: u32, is_due: bool, tallies: bool) -> bool {
+    let has_particle = take_particle(vec3(group.x * WORKGROUP + lane % WORKGROUP, group.yz)) && is_due;
+    let member = lane / WORKGROUP;
+    current = side_now() * model.capacity;
+    if STAGED {
+        if is_due && own < row_length {
+            stage(lane);
+        }
+        workgroupBarrier();
     }
-    check_loops(me.id);
+    if has_particle {
+        load_particle();
+        if WALLS && member == 0u {
+            take_push_of_walls();
+        }
+        let listed = lists[own];
+        if STAGED {
+            meet_staged(member, listed, tallies);
+        } else {
+            for (var slot = member; slot < listed; slot += TEAM) {
+                interact(slot, lists[entry_at(slot)], tallies);
+            }
+        }
+        check_loops(me.id);
+    }
+    join_team(lane, tallies);
+    return has_particle && member == 0u;
+}
+
+fn accelerations_of_sums() -> Accelerations {
+    let index = slice.first + own;
     var linear = select(vec3(0.0), force * me.inverse_mass + model.gravity, me.inverse_mass > 0.0);
     var angular = vec3(0.0);
     if SPHERES {
@@ -146,7 +204,7 @@ fn move_with_remainders(kick: vec3<f32>, turn: vec3<f32>) {
 
 // How far the velocities are behind the positions.
 fn lag() -> f32 {
-    return 0.5 * f32(control.is_staggered) * model.dt;
+    return select(0.0, 0.5 * model.dt, control.is_staggered + turn > 0u);
 }
 
 fn check() {
@@ -164,15 +222,26 @@ fn reflect(high: bool) {
     me.velocity = select(me.velocity, me.velocity * -model.restitution, past);
 }
 
-@compute @workgroup_size(WORKGROUP)
-fn advance(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+// Dispatches run one after the other, so the count of workgroups before this one tells which step it belongs to.
+fn take_turn(lane: u32) -> bool {
     if lane == 0u {
-        atomicAdd(&control.workgroups_done, 1u);
+        let own_turn = atomicAdd(&control.workgroups_done, 1u) / model.step_workgroups;
+        shared_turn = select(NOT_DUE, own_turn, own_turn < atomicLoad(&control.steps_allowed) && !is_called_off());
     }
-    if !take_particle(id) || is_called_off() {
+    workgroupBarrier();
+    turn = shared_turn;
+    return turn != NOT_DUE;
+}
+
+@compute @workgroup_size(TEAM * WORKGROUP)
+fn advance(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    if !sum_forces(group, lane, take_turn(lane), false) {
         return;
     }
-    let accelerations = evaluate(false);
+    if WALLS && own == 0u {
+        atomicStore(&control.wall_contacts, 0u);
+    }
+    let accelerations = accelerations_of_sums();
     // One kick rounds half as often as two.
     let kick_time = lag() + 0.5 * model.dt;
     var kick = accelerations.linear * kick_time;
@@ -194,6 +263,7 @@ fn advance(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocati
     }
     if dot(me.offset, me.offset) > 0.25 * model.skin * model.skin {
         atomicStore(&control.stale, 1u);
+        allow_no_more_steps();
     }
     let next = model.capacity - current + slice.first + own;
     offsets[me.home] = vec4(bitcast<vec3<u32>>(me.offset), me.id);
@@ -205,15 +275,15 @@ fn advance(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocati
 }
 
 // Leaves this step's velocities, spins and tallies in the halves that the next step will overwrite.
-@compute @workgroup_size(WORKGROUP)
-fn observe(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+@compute @workgroup_size(TEAM * WORKGROUP)
+fn observe(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     if lane == 0u {
         atomicAdd(&control.workgroups_done, 1u);
     }
-    if !take_particle(id) || is_called_off() {
+    if !sum_forces(group, lane, !is_called_off(), true) {
         return;
     }
-    let accelerations = evaluate(true);
+    let accelerations = accelerations_of_sums();
     me.velocity += accelerations.linear * lag();
     me.spin += accelerations.angular * lag();
     check();

@@ -1,5 +1,5 @@
-// A Barnes-Hut tree, the twin of `cpu/tree.rs`: Karras's binary radix tree over the Morton order, walked without a stack.
-// Few particles share a walk here, so nodes are taken closer than on the CPU, and carry a quadrupole to make up for it.
+// A Barnes-Hut tree with quadrupoles: Karras's binary radix tree over the Morton order, walked without a stack.
+// The host defines SHARE, SORT_LEVELS and SUMMARY_LEVELS.
 // No workgroup reads what another writes in the same dispatch.
 
 #import gravity
@@ -40,7 +40,7 @@ fn unpacked(values: array<f32, 3>) -> vec3<f32> {
     return vec3(values[0], values[1], values[2]);
 }
 
-// Which pass of the sort or the summaries this is.
+// The level at which a pass of the sort or the summaries starts.
 struct Stage {
     number: u32,
 }
@@ -99,7 +99,19 @@ fn is_before(a: vec4<u32>, b: vec4<u32>) -> bool {
     return a.x < b.x || (a.x == b.x && (a.y < b.y || (a.y == b.y && a.z < b.z)));
 }
 
-// One pass of a merge sort: each key finds its rank in the other run of its pair.
+// How many keys of a sorted run come before this one.
+fn rank_in(start: u32, run: u32, key: vec4<u32>) -> u32 {
+    var rank = 0u;
+    for (var stride = run; stride > 0u; stride /= 2u) {
+        let probe = start + rank + stride - 1u;
+        if rank + stride <= run && probe < model.count && is_before(keys[min(probe, model.count - 1u)], key) {
+            rank += stride;
+        }
+    }
+    return rank;
+}
+
+// SORT_LEVELS levels of a merge sort at once: each key finds its rank in the other runs that join its own.
 @compute @workgroup_size(WORKGROUP)
 fn merge(@builtin(global_invocation_id) id: vec3<u32>) {
     let index = particle_of(id);
@@ -108,15 +120,15 @@ fn merge(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     let key = keys[index];
     let run = 1u << stage.number;
-    let other = (index ^ run) & ~(run - 1u);
-    var rank = 0u;
-    for (var stride = run; stride > 0u; stride /= 2u) {
-        let probe = other + rank + stride - 1u;
-        if rank + stride <= run && probe < model.count && is_before(keys[min(probe, model.count - 1u)], key) {
-            rank += stride;
+    let first = index & ~((run << SORT_LEVELS) - 1u);
+    var place = first + index % run;
+    for (var other = 1u; other < 1u << SORT_LEVELS; other++) {
+        let start = (index & ~(run - 1u)) ^ (other * run);
+        if start < model.count {
+            place += rank_in(start, run, key);
         }
     }
-    merged[(index & ~run) + rank] = key;
+    merged[place] = key;
 }
 
 @compute @workgroup_size(WORKGROUP)
@@ -156,11 +168,17 @@ fn both(a: Summary, b: Summary) -> Summary {
     );
 }
 
+// SUMMARY_LEVELS levels at once: each invocation sums up its own branch, from the bottom.
 @compute @workgroup_size(WORKGROUP)
 fn summarise(@builtin(global_invocation_id) id: vec3<u32>) {
-    let entry = (1u << stage.number) + particle_of(id);
-    if entry < min(2u << stage.number, model.count) {
-        summaries[entry] = both(summary_at(2u * entry), summary_at(2u * entry + 1u));
+    let top = (1u << stage.number) + particle_of(id);
+    if top >= 2u << stage.number {
+        return;
+    }
+    for (var width = 1u << (SUMMARY_LEVELS - 1u); width > 0u; width /= 2u) {
+        for (var entry = top * width; entry < min((top + 1u) * width, model.count); entry++) {
+            summaries[entry] = both(summary_at(2u * entry), summary_at(2u * entry + 1u));
+        }
     }
 }
 
@@ -272,7 +290,7 @@ fn add_node(node: Node, weight: f32, observes: bool) {
     let mass = node.centre.w * weight;
     let cross_terms = node.cross_terms * weight;
     let squares = vec3(node.squares, -node.squares.x - node.squares.y) * weight;
-    for (var i = 0u; i < SHARE; i++) {
+    for (var i = 0u; i < TARGETS; i++) {
         let apart = node.centre.xyz - targets[i];
         let square = dot(apart, apart);
         let inverse = inverseSqrt(square + softening_squared);
@@ -285,26 +303,62 @@ fn add_node(node: Node, weight: f32, observes: bool) {
     }
 }
 
-// A few neighbouring particles share a walk, and open whatever any of them needs opened.
+struct Bounds {
+    low: vec3<f32>,
+    high: vec3<f32>,
+}
+
+fn place_at(index: u32) -> vec3<f32> {
+    return sorted[min(index, model.count - 1u)].xyz;
+}
+
+fn bounds_of(first: u32, end: u32) -> Bounds {
+    var bounds = Bounds(place_at(first), place_at(first));
+    for (var index = first + 1u; index < end; index++) {
+        bounds = Bounds(min(bounds.low, place_at(index)), max(bounds.high, place_at(index)));
+    }
+    return bounds;
+}
+
+// The Morton order jumps, and one box around both sides of a jump could hold most of the tree.
+fn after_longest_jump(first: u32) -> u32 {
+    var after = first + 1u;
+    var longest = 0.0;
+    for (var index = first + 1u; index < first + SHARE; index++) {
+        let jump = distance(place_at(index), place_at(index - 1u));
+        after = select(after, index, jump > longest);
+        longest = max(longest, jump);
+    }
+    return after;
+}
+
+fn square_to(bounds: Bounds, place: vec3<f32>) -> f32 {
+    let gap = place - clamp(place, bounds.low, bounds.high);
+    return dot(gap, gap);
+}
+
+// SHARE neighbouring particles take one walk, and open whatever any of them may need opened. Where they are spread over
+// several invocations, those read the same nodes at the same time.
 fn walk(thread: u32, lane: u32, observes: bool) {
     if lane == 0u {
         atomicAdd(&control.workgroups_done, 1u);
     }
-    let first = control.batch * BATCH + thread * SHARE;
-    if first >= model.count || thread * SHARE >= BATCH {
+    let first = control.batch * BATCH + thread * TARGETS;
+    if first >= model.count || thread * TARGETS >= BATCH {
         return;
     }
-    for (var i = 0u; i < SHARE; i++) {
-        targets[i] = sorted[min(first + i, model.count - 1u)].xyz;
+    for (var i = 0u; i < TARGETS; i++) {
+        targets[i] = place_at(first + i);
     }
+    let first_sharing = first / SHARE * SHARE;
+    let cut = after_longest_jump(first_sharing);
+    let before_cut = bounds_of(first_sharing, cut);
+    let after_cut = bounds_of(cut, first_sharing + SHARE);
     softening_squared = model.softening_squared;
     var at = select(0u, cursors[thread], control.part > 0u);
     for (var visits = 0u; visits < PART && at != END; visits++) {
         let node = nodes[at];
-        var is_far = true;
-        for (var i = 0u; i < SHARE; i++) {
-            is_far &= dot(node.centre.xyz - targets[i], node.centre.xyz - targets[i]) >= node.opening_squared;
-        }
+        let is_far = min(square_to(before_cut, node.centre.xyz), square_to(after_cut, node.centre.xyz)) >= node.opening_squared;
         add_node(node, f32(is_far), observes);
         at = select(node.child, node.skip, is_far);
     }

@@ -14,7 +14,7 @@ fn contact_at(step: u32, number: u32) -> u32 {
 }
 
 fn stance_of(image: u32) -> u32 {
-    return (control.step - goal.first_step) * model.walls.stance_stride + image * STANCE_ROWS;
+    return (step_now() - goal.first_step) * model.walls.stance_stride + image * STANCE_ROWS;
 }
 
 fn packed(vector: vec3<f32>, last: u32) -> vec4<u32> {

@@ -92,7 +92,7 @@ fn matching_contact(before: vec2<u32>, taken: u32, wall: u32, normal: vec3<f32>)
     var best = before.y;
     var best_cosine = SAME_CONTACT;
     for (var number = 0u; number < before.y; number++) {
-        let at = contact_at(control.step, before.x + number);
+        let at = contact_at(step_now(), before.x + number);
         let cosine = dot(vector_at(at), normal);
         if wall_work[at].w == wall && cosine > best_cosine && (number > 31u || (taken >> number) % 2u == 0u) {
             best = number;
@@ -114,7 +114,7 @@ fn push_from_walls(near: u32, tallies: bool) {
     let offset = bitcast<vec3<f32>>(stored.xyz);
     radius = bitcast<f32>(anchor.w);
     let contacts = drop_hidden(find_touched(anchor.xyz, offset, listing.z));
-    let link = wall_link_at(control.order_side, control.step + 1u, index);
+    let link = wall_link_at(control.order_side, step_now() + 1u, index);
     sorting[link + 1u] = 0u;
     if contacts == 0u {
         return;
@@ -122,12 +122,13 @@ fn push_from_walls(near: u32, tallies: bool) {
     let first_contact = atomicAdd(&control.wall_contacts, contacts);
     if contact_at(0u, first_contact + contacts) > model.walls.first_sphere {
         atomicStore(&control.overflowed, 1u);
+        allow_no_more_steps();
         return;
     }
 
-    let motion = motions[control.side * model.capacity + index];
-    let spin = spins[control.side * model.capacity + index];
-    let last_link = wall_link_at(control.order_side, control.step, index);
+    let motion = motions[side_now() * model.capacity + index];
+    let spin = spins[side_now() * model.capacity + index];
+    let last_link = wall_link_at(control.order_side, step_now(), index);
     let before = vec2(sorting[last_link], sorting[last_link + 1u]);
     var taken = 0u;
     var felt = 0u;
@@ -147,7 +148,7 @@ fn push_from_walls(near: u32, tallies: bool) {
         let velocity = motion.xyz - row(stance + VELOCITY).xyz - cross(wall_spin, arm + offset + way);
         let belt = row(stance + SURFACE_VELOCITY).xyz;
         var touch = Touch();
-        touch.elapsed = f32(control.has_stepped) * model.dt;
+        touch.elapsed = time_since_forces();
         if distance <= length(velocity) * touch.elapsed {
             report(THROUGH_WALL, stored.w);
             atomicStore(&control.overflowed, 1u);
@@ -163,14 +164,14 @@ fn push_from_walls(near: u32, tallies: bool) {
         let earlier = matching_contact(before, taken, wall_of(image), touch.normal);
         if earlier < before.y {
             taken |= select(0u, 1u << earlier, earlier < 32u);
-            touch.slid = vector_at(contact_at(control.step, before.x + earlier) + 1u);
-            touch.rolled = vector_at(contact_at(control.step, before.x + earlier) + 2u);
+            touch.slid = vector_at(contact_at(step_now(), before.x + earlier) + 1u);
+            touch.rolled = vector_at(contact_at(step_now(), before.x + earlier) + 2u);
         }
         let response = respond(pair_of(true, scenery[stance + NODES].w, u32(spin.w) / 2u), touch);
         force += response.force;
         torque_and_energy += vec4(response.torque, response.energy);
 
-        let at = contact_at(control.step + 1u, first_contact + felt);
+        let at = contact_at(step_now() + 1u, first_contact + felt);
         wall_work[at] = select(packed(touch.normal, wall_of(image)), packed(touch.normal * -distance, image), tallies);
         wall_work[at + 1u] = packed(select(response.slid, response.force, tallies), 0u);
         wall_work[at + 2u] = packed(select(response.rolled, response.torque, tallies), 0u);
@@ -178,7 +179,7 @@ fn push_from_walls(near: u32, tallies: bool) {
     }
     sorting[link] = first_contact;
     sorting[link + 1u] = felt;
-    let next = (control.side ^ 1u) * model.capacity + index;
+    let next = (side_now() ^ 1u) * model.capacity + index;
     motions[next] = vec4(force, PUSHED);
     spins[next] = torque_and_energy;
     check_loops(stored.w);
@@ -186,7 +187,10 @@ fn push_from_walls(near: u32, tallies: bool) {
 
 @compute @workgroup_size(WORKGROUP)
 fn touch_walls(@builtin(global_invocation_id) id: vec3<u32>) {
-    push_from_walls(particle_of(id), false);
+    turn = atomicLoad(&control.workgroups_done) / model.step_workgroups;
+    if turn < atomicLoad(&control.steps_allowed) {
+        push_from_walls(particle_of(id), false);
+    }
 }
 
 // Leaves each contact's way to the wall, force and torque where the next step will put its history.

@@ -1,4 +1,4 @@
-//! How much memory the machine has free.
+//! How much memory the machine has free, and giving some back to it.
 
 /// Bytes that this process can still take without swapping.
 pub fn available() -> f64 {
@@ -16,6 +16,15 @@ pub fn available() -> f64 {
     let groups = own_cgroup_limits(&mut system).into_iter().chain(at_root);
     let in_groups = groups.map(|limits| limits.total_memory.saturating_sub(limits.rss) as f64);
     in_groups.fold(on_machine, f64::min)
+}
+
+/// glibc keeps what a thread has freed for that thread, so memory that passes between threads would count several times.
+pub fn give_back() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it takes the allocator's own locks, and releases only pages that hold no allocation.
+    unsafe {
+        libc::malloc_trim(0)
+    };
 }
 
 fn free_on_machine(system: &str, total: u64, used: u64, available: u64) -> f64 {

@@ -28,7 +28,7 @@ fn read_sources(folder: &Path, prefix: &str, sources: &mut Sources) {
         let stem = path.file_stem().unwrap().to_str().unwrap();
         if path.is_dir() {
             read_sources(&path, &format!("{prefix}{stem}::"), sources);
-        } else if !["lib", "main", "tests"].contains(&stem) {
+        } else if !["lib", "main"].contains(&stem) && !stem.ends_with("tests") {
             let text = std::fs::read_to_string(&path).unwrap();
             let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
             let lines: Vec<&str> = code

@@ -129,6 +129,79 @@ fn the_tree_is_no_worse_than_pytreegrav() {
     }
 }
 
+/// The bars are the first release's median and 99th percentile on the same particles, on the CPU and on lavapipe, so that
+/// `theta` keeps its meaning. None is below f32's rounding.
+#[test]
+fn the_tree_is_no_worse_than_the_first_release_whatever_pulls_most() {
+    const COUNT: usize = 12_000;
+    let sphere = plummer(COUNT);
+    let flattened = |mass: f64| {
+        sphere
+            .iter()
+            .map(move |&(at, own)| (at * DVec3::new(1.0, 0.03125, 1.0), own * mass))
+    };
+    let star_and_disc: Vec<_> = flattened(0.01).chain([(DVec3::ZERO, 1.0)]).collect();
+    let far_tracers = sphere.iter().enumerate().map(|(row, &(at, mass))| {
+        if row % 2 == 0 {
+            (at / 64.0, mass)
+        } else {
+            (at * 16.0, 0.0)
+        }
+    });
+    let cases = [
+        ("sphere", &sphere, 0.25, [[1.2e-4, 5.0e-4], [3.3e-5, 2.0e-4]]),
+        ("sphere", &sphere, 0.5, [[5.1e-4, 3.2e-3], [3.5e-4, 2.9e-3]]),
+        ("sphere", &sphere, 0.9, [[1.5e-3, 1.0e-2], [2.4e-3, 2.5e-2]]),
+        (
+            "disc",
+            &flattened(1.0).collect(),
+            0.5,
+            [[5.2e-3, 1.6e-2], [7.2e-4, 1.03e-2]],
+        ),
+        (
+            "star and disc",
+            &star_and_disc,
+            0.5,
+            [[3.4e-5, 1.1e-4], [4.3e-6, 3.2e-5]],
+        ),
+        (
+            "far tracers",
+            &far_tracers.collect(),
+            0.5,
+            [[1e-6, 1.4e-5], [1e-6, 1e-6]],
+        ),
+    ];
+    for (name, sources, theta, bars) in cases {
+        for backend in backends_and_f64() {
+            let [median, worst] = bars[usize::from(backend.contains("gpu"))];
+            let errors = force_errors(sources, 0.01, &format!("solver = 'tree'\ntheta = {theta}"), backend);
+            let found = [0.5, 0.99].map(|share| quantile(errors.clone(), share));
+
+            assert!(
+                found[0] <= median && found[1] <= worst,
+                "{name} at {theta}, {backend}: {found:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_tree_s_potential_is_the_plain_sum_s() {
+    let potential = |solver: &str, backend: &str| {
+        let sources = plummer(9000).into_iter().map(|(at, mass)| (at, DVec3::ZERO, mass));
+        let lab = bodies(
+            "steps = 0\ndt = 1",
+            &format!("softening = 0.01\nsolver = '{solver}'"),
+            sources,
+        );
+        lab.stats(&format!("s.toml {backend}")).column("potential")[0]
+    };
+    let exact = potential("direct", F64);
+    for backend in backends_and_f64() {
+        assert_near(potential("tree", backend), exact, 5e-5, backend);
+    }
+}
+
 #[test]
 fn a_tree_that_opens_everything_is_exact_however_long_the_walk() {
     for (count, backend) in [1, 2, 3, 97, 9001]
@@ -273,7 +346,7 @@ fn the_earth_s_year_holds_in_si_units() {
 
 #[test]
 fn runs_repeat_exactly() {
-    for (solver, count) in [("direct", 2100), ("tree", 700)] {
+    for (solver, count) in [("direct", 2100), ("tree", 2100)] {
         let lab = Lab::with(&format!(
             "[[particles]]\ncount = {count}\nlayout = 'plummer'\ntotal_mass = 1\ncenter = [90, 0, 0]\n[mutual_gravity]\nsoftening = 0.03\nsolver = '{solver}'"
         ));

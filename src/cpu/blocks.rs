@@ -174,6 +174,21 @@ impl<T: Lanes> Blocks<T> {
         }
     }
 
+    /// On each axis, from the lowest anchor to the highest, without those that are `leaving`.
+    pub fn spans(&self, leaving: &[usize]) -> [u32; 3] {
+        let mut low = [u32::MAX; 3];
+        let mut high = [0; 3];
+        let mut start = 0;
+        for end in leaving.iter().copied().chain([self.count]) {
+            for anchor in (start..end).map(|index| self.anchor(index)) {
+                low = [0, 1, 2].map(|axis| low[axis].min(anchor[axis]));
+                high = [0, 1, 2].map(|axis| high[axis].max(anchor[axis]));
+            }
+            start = end + 1;
+        }
+        [0, 1, 2].map(|axis| high[axis].saturating_sub(low[axis]))
+    }
+
     /// Moves each anchor to the lattice point nearest to its particle.
     pub fn move_anchors(&mut self, grid: &Grid) -> Result<(), Faulty> {
         let count = self.count;

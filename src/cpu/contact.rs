@@ -33,7 +33,7 @@ struct Laws<T> {
     box_material: usize,
 }
 
-/// One thread's working memory.
+/// One tile's working memory.
 #[derive(Default)]
 struct Scratch<T> {
     totals: Totals<T>,
@@ -89,7 +89,8 @@ impl<T: Lanes> Laws<T> {
         let mut wall_lists = lists.walls.iter_mut();
         let run = |(task, chunk): (Task<T>, &mut Chunk)| {
             let wall_lists = wall_lists.next();
-            // These are too short for the processor to foresee, and arrive while the pairs are computed.
+            // These are too short for the processor to foresee, and are fetched faster all at once.
+            chunk.pairs.list.prefetch();
             prefetch_all(task.rows);
             chunk.sides.list.prefetch();
             wall_lists.as_deref().inspect(|lists| lists.prefetch());
@@ -103,7 +104,7 @@ impl<T: Lanes> Laws<T> {
             }
             let first = task.index;
             outcome.add(
-                with_simd!(simd => pass.run(simd, task, #[inline(always)] |number, _, sums| {
+                with_simd!(simd => pass.run(simd, task, #[inline(always)] |number, sums| {
                     totals::take(simd, totals, first + number * T::LANES, sums);
                 })),
             );
@@ -139,7 +140,15 @@ impl<T: Lanes> PairTerm<T> for Contacts<T> {
             }
         };
         let outlines: Vec<Outline> = self.chunks.iter().enumerate().map(outline).collect();
-        self.tiles.cut::<T>(&outlines, |earlier, spheres| {
+        let partners = |number: usize| {
+            self.chunks[number]
+                .pairs
+                .list
+                .partners
+                .iter()
+                .map(|&partner| partner as usize)
+        };
+        self.tiles.cut::<T, _>(&outlines, partners, |earlier, spheres| {
             let lists = earlier.iter().map(|&number| &self.chunks[number].pairs.list);
             history::copy_pairs::<T>(lists, spheres, sorted.neighbourhood.springs)
         });

@@ -8,7 +8,7 @@ use super::blocks::{Blocks, INVERSE_MASS};
 use super::contact_list::{ContactList, Stretches, reversed};
 use super::lanes::Lanes;
 use super::lists::Sorted;
-use super::neighbours::{Scratch, Wanted};
+use super::neighbours::Scratch;
 use crate::system::{Partner, Spring, State};
 
 /// A chunk's list, in which a pair can be found.
@@ -215,7 +215,7 @@ fn moves<T: Lanes>(blocks: &Blocks<T>, sphere: usize) -> bool {
 
 fn list_pairs<T: Lanes>(sorted: &Sorted<T>, chunk: usize, scratch: &mut Scratch, draft: &mut Draft) -> IndexedList {
     for block in sorted.blocks_of(chunk) {
-        sorted.columns.search(block.clone(), Wanted::Later, scratch);
+        scratch.search(&sorted.columns, block.clone());
         for (lane, sphere) in block.enumerate() {
             let near = scratch.neighbours(lane).iter().copied();
             if moves(sorted.blocks, sphere) {

@@ -62,10 +62,40 @@ pub trait Lanes: Real {
     /// The four parts of one record for each lane.
     fn gather<'a, S: Simd>(simd: S, record: impl Fn(usize) -> &'a [Self; 4]) -> [Wide<S, Self>; 4];
 
-    /// The same for one register.
+    /// Four values, again and again.
+    fn repeat<S: Simd>(simd: S, values: &[Self; 4]) -> Wide<S, Self>;
+
+    /// `gather` for one register.
     #[inline(always)]
     fn gather_register<'a, S: Simd>(simd: S, record: impl Fn(usize) -> &'a [Self; 4]) -> [Self::Register<S>; 4] {
         gather_any_register(simd, record)
+    }
+
+    /// `gather` for the first records of a slice. If they are too few, the last fills the spare lanes.
+    #[inline(always)]
+    fn gather_from<S: Simd>(simd: S, records: &[[Self; 4]]) -> [Wide<S, Self>; 4] {
+        match records.get(..Self::LANES) {
+            Some(full) => Self::gather(
+                simd,
+                #[inline(always)]
+                |lane| &full[lane],
+            ),
+            None => Self::gather(
+                simd,
+                #[inline(always)]
+                |lane| &records[lane.min(records.len() - 1)],
+            ),
+        }
+    }
+
+    #[inline(always)]
+    fn first_lanes<S: Simd>(simd: S, count: usize) -> Mask<S, Self> {
+        Mask::<S, Self>::from_bitmask(simd, (1 << count.min(Self::LANES)) - 1)
+    }
+
+    #[inline(always)]
+    fn inverse_sqrt<S: Simd>(simd: S, square: Wide<S, Self>) -> Wide<S, Self> {
+        Wide::<S, Self>::splat(simd, Self::of(1.0)) / square.sqrt()
     }
 
     /// `1 / (FALLOFF_SCALE * square^1.5)`
@@ -120,6 +150,11 @@ impl Lanes for f32 {
     type Wide<S: Simd> = f32x16<S>;
     whole_numbers!(f32, f32x16, i32x16);
 
+    #[inline(always)]
+    fn repeat<S: Simd>(simd: S, values: &[f32; 4]) -> f32x16<S> {
+        f32x16::block_splat(f32x4::load_array_ref(simd, values))
+    }
+
     /// Sixteen loads and a transposition, which beats the gather instructions where they exist.
     #[inline(always)]
     fn gather<'a, S: Simd>(simd: S, record: impl Fn(usize) -> &'a [f32; 4]) -> [f32x16<S>; 4] {
@@ -154,6 +189,16 @@ impl Lanes for f32 {
     }
 
     #[inline(always)]
+    fn inverse_sqrt<S: Simd>(simd: S, square: f32x16<S>) -> f32x16<S> {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(guess) = super::x86::rough_inverse_sqrt(simd, square) {
+            // One Newton step doubles the bits.
+            return guess * (square * -0.5).mul_add(guess * guess, 1.5);
+        }
+        f32x16::splat(simd, 1.0) / square.sqrt()
+    }
+
+    #[inline(always)]
     fn falloff<S: Simd>(simd: S, square: f32x16<S>) -> f32x16<S> {
         #[cfg(target_arch = "x86_64")]
         if let Some(guess) = super::x86::rough_inverse_sqrt(simd, square) {
@@ -169,6 +214,12 @@ impl Lanes for f64 {
     type Register<S: Simd> = S::f64s;
     type Wide<S: Simd> = f64x8<S>;
     whole_numbers!(f64, f64x8, i64x8);
+
+    #[inline(always)]
+    fn repeat<S: Simd>(simd: S, values: &[f64; 4]) -> f64x8<S> {
+        let values = f64x4::load_array_ref(simd, values);
+        values.combine(values)
+    }
 
     #[inline(always)]
     fn gather<'a, S: Simd>(simd: S, record: impl Fn(usize) -> &'a [f64; 4]) -> [f64x8<S>; 4] {

@@ -1,26 +1,37 @@
-//! What a force between neighbours must do on the CPU, and what it is given to do it.
+//! What a force between neighbours must do on the CPU, and the data of a pass.
 
 use fearless_simd::prelude::*;
 
-use super::lanes::{Lanes, Mask, Wide, prefetch};
+use super::lanes::{Lanes, Mask, Wide};
 use super::vectors::{Vec3, vec3};
 use crate::system::{Lattice, PairLaw};
 
 /// The CPU's half of a force law between points.
 pub trait Law<T: Lanes>: Send + Sync + 'static {
+    /// The constants of a pair in each lane.
+    type Pair<S: Simd>: Copy;
+
     /// Takes the new constants of the same law.
     fn retune(&mut self, law: &PairLaw);
-    /// Adds up what acts on a block. Mark it `inline(always)`, or it loses the instruction set.
-    fn act<S: Simd>(&self, block: &Block<S, T>, slots: &Slots<T>, sums: &mut Sums<S, T>);
+    /// Whether all pairs have the same constants, so that a faster loop can leave out the kinds.
+    fn is_alike(&self) -> bool;
+    /// With no kinds, that of any pair. Mark this and `force` with `inline(always)`, or they lose the instruction set.
+    fn pair<S: Simd>(&self, simd: S, kinds: Option<[Wide<S, T>; 2]>) -> Self::Pair<S>;
+    /// From the square of the distance.
+    fn force<S: Simd>(pair: Self::Pair<S>, square: Wide<S, T>) -> PairForce<S, T>;
+}
+
+pub struct PairForce<S: Simd, T: Lanes> {
+    /// The rest means nothing in the other lanes.
+    pub is_in_range: Mask<S, T>,
+    /// The force over the distance. It is positive if they repel.
+    pub strength: Wide<S, T>,
+    pub energy: Wide<S, T>,
 }
 
 pub struct Sums<S: Simd, T: Lanes> {
     pub force: Vec3<Wide<S, T>>,
     pub torque: Vec3<Wide<S, T>>,
-    /// Each particle's share of these two, if the block `tallies`.
-    pub potential: Wide<S, T>,
-    pub virial: Wide<S, T>,
-
     /// The lanes that are pressed in too far to go on.
     pub crushed: Mask<S, T>,
     /// A bit for each side of the box that may have to mirror a point.
@@ -30,7 +41,7 @@ pub struct Sums<S: Simd, T: Lanes> {
 /// What neighbours read of each other, four values at a time.
 #[derive(Default)]
 pub struct Records<Column> {
-    /// The fine position, and then a sphere's radius or a point's kind.
+    /// A sphere's fine position and radius. Four points share four records: their x, their y, their z and their kinds.
     pub positions: Column,
     /// For spheres: the velocity and the inverse mass.
     pub motions: Column,
@@ -63,7 +74,7 @@ impl<T: Lanes> Axis<T> {
     }
 }
 
-/// A block of particles, as a law sees it.
+/// A block of particles, while it is stepped.
 pub struct Block<S: Simd, T: Lanes> {
     pub simd: S,
     pub kind: Wide<S, T>,
@@ -73,8 +84,6 @@ pub struct Block<S: Simd, T: Lanes> {
     pub spin: Vec3<Wide<S, T>>,
     pub anchor: Vec3<Wide<S, T>>,
     pub offset: Vec3<Wide<S, T>>,
-    pub fine_position: Vec3<Wide<S, T>>,
-    pub tallies: bool,
 }
 
 impl<S: Simd, T: Lanes> Block<S, T> {
@@ -88,30 +97,4 @@ impl<S: Simd, T: Lanes> Block<S, T> {
 #[inline(always)]
 pub fn apart<S: Simd, T: Lanes>(from: Vec3<Wide<S, T>>, to: Vec3<Wide<S, T>>, axes: &[Axis<T>; 3]) -> Vec3<Wide<S, T>> {
     vec3!(|axis| T::difference(to.0[axis], from.0[axis]) * axes[axis].fine_quantum)
-}
-
-/// The neighbours of a block's points.
-pub struct Slots<'a, T> {
-    /// Slots in each point's list. Spare ones hold the point itself, at a distance of 0.
-    pub count: usize,
-    pub neighbours: &'a [u32],
-    pub positions: &'a [[T; 4]],
-    pub axes: &'a [Axis<T>; 3],
-}
-
-impl<T: Lanes> Slots<'_, T> {
-    /// The vector from a slot's neighbours to the block's points, and their kinds.
-    #[inline(always)]
-    pub fn neighbour<S: Simd>(&self, block: &Block<S, T>, slot: usize) -> (Vec3<Wide<S, T>>, Wide<S, T>) {
-        prefetch(self.neighbours.as_ptr().wrapping_add(slot * T::LANES + 1024));
-        let indices = &self.neighbours[slot * T::LANES..][..T::LANES];
-        let [x, y, z, kind] = T::gather(
-            block.simd,
-            #[inline(always)]
-            // SAFETY: `SlotLists::list` asserts that every entry lies within the blocks, and `ListedStore::pass` that
-            // the records cover them.
-            |lane| unsafe { self.positions.get_unchecked(indices[lane] as usize) },
-        );
-        (apart::<S, T>(Vec3([x, y, z]), block.fine_position, self.axes), kind)
-    }
 }

@@ -5,8 +5,8 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::blocks::{ANCHOR, Blocks};
+use super::columns::{self, Columns, Entry};
 use super::lanes::Lanes;
-use super::neighbours::{self, Columns, Entry};
 use crate::particles::remove_rows;
 use crate::system::{Neighbourhood, Side};
 
@@ -22,7 +22,13 @@ pub struct Sorted<'a, T> {
 impl<'a, T: Lanes> Sorted<'a, T> {
     /// Drops those that are `leaving`, whose indices are sorted.
     pub fn new(neighbourhood: &'a Neighbourhood, blocks: &'a mut Blocks<T>, leaving: &[usize]) -> Self {
-        let cell_widths = neighbours::cell_widths(neighbourhood);
+        let staying = blocks.count - leaving.len();
+        let spans = if neighbourhood.has_spheres {
+            [0; 3]
+        } else {
+            blocks.spans(leaving)
+        };
+        let cell_widths = columns::cell_widths(neighbourhood, staying, spans);
         let entry = |index: usize| {
             let level = neighbourhood.grid.level_of(blocks.radius(index));
             Entry::new(level, cell_widths[level], blocks.anchor(index), blocks.id(index), index)
@@ -33,7 +39,7 @@ impl<'a, T: Lanes> Sorted<'a, T> {
             .map(entry)
             .collect();
         remove_rows(&mut sorted, leaving);
-        neighbours::sort(&mut sorted);
+        columns::sort(&mut sorted);
         let came_from: Vec<u32> = sorted.iter().map(|entry| entry.from).collect();
         blocks.permute(&came_from);
 

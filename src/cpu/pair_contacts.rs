@@ -10,7 +10,7 @@ use super::law::apart;
 use super::pair_pass::Pass;
 use super::part::{Narrow, NarrowMask, Part};
 use super::totals::Totals;
-use super::vectors::{Vec3, scatter, vec3};
+use super::vectors::{Vec3, WithScalar, scatter, vec3};
 use crate::simd::with_simd;
 use crate::system::Tally;
 
@@ -73,8 +73,7 @@ impl<T: Lanes> Touching<T> {
     fn unpack_history<S: Simd>(&self, simd: S, history: &mut [Row], rows: usize) {
         let mut place = 0;
         for (history, &lanes) in history.chunks_exact_mut(rows).zip(&self.lanes) {
-            for number in 0..Part::<S, T>::COUNT {
-                let part = Part::<S, T>::new(simd, number);
+            for part in Part::<S, T>::all(simd) {
                 let (touches, count) = part.mask(lanes.into());
                 for (column, row) in self.history.iter().zip(&mut *history) {
                     part.store(column.load(simd, place).expand(touches), row);
@@ -162,8 +161,7 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
             if touches == 0 {
                 continue;
             }
-            for number in 0..Part::<S, T>::COUNT {
-                let part = Part::<S, T>::new(simd, number);
+            for part in Part::<S, T>::all(simd) {
                 let (touches, added) = part.mask(touches);
                 let pack = Packer::<S, T> { touches, place: count };
                 pack.append(&mut touching.ends[0], part.carrying(spheres));
@@ -275,10 +273,9 @@ fn record<T>(records: &[[T; 4]], index: u32) -> &[T; 4] {
 }
 
 #[inline(always)]
-fn gather<S: Simd, T: Lanes>(part: Part<S, T>, records: &[[T; 4]], ends: &[T]) -> (Vec3<Narrow<S, T>>, Narrow<S, T>) {
-    let [x, y, z, w] = part.gather(
+fn gather<S: Simd, T: Lanes>(part: Part<S, T>, records: &[[T; 4]], ends: &[T]) -> WithScalar<Narrow<S, T>> {
+    part.gather_vector(
         #[inline(always)]
         |lane| record(records, ends[lane].carried()),
-    );
-    (Vec3([x, y, z]), w)
+    )
 }

@@ -10,7 +10,7 @@ use super::blocks::{
 use super::lanes::{Lanes, Mask, Row, Wide};
 use super::law::{Axis, Block, Records, Sums};
 use super::store::{Faulty, Step};
-use super::vectors::{Vec3, scatter, vec3};
+use super::vectors::{Vec3, WithScalar, scatter, vec3};
 
 use crate::system::{Fault, Neighbourhood, Tally};
 
@@ -70,19 +70,14 @@ fn mix(bits: u32) -> u32 {
     bits ^ bits >> 16
 }
 
-fn sum_of_lanes<T: Lanes>(lanes: &[T]) -> f64 {
+pub fn sum_of_lanes<T: Lanes>(lanes: &[T]) -> f64 {
     lanes.iter().map(|lane| lane.wide()).sum()
 }
 
 impl<T: Lanes> Pass<'_, T> {
     /// `act` adds up what acts on each block in turn, and is given its number within the chunk.
     #[inline(always)]
-    pub fn run<S: Simd>(
-        &self,
-        simd: S,
-        mut task: Task<T>,
-        mut act: impl FnMut(usize, &Block<S, T>, &mut Sums<S, T>),
-    ) -> Outcome {
+    pub fn run<S: Simd>(&self, simd: S, mut task: Task<T>, mut act: impl FnMut(usize, &mut Sums<S, T>)) -> Outcome {
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));
         let mut outcome = Outcome::default();
         let mut farthest_squared = zero;
@@ -92,13 +87,11 @@ impl<T: Lanes> Pass<'_, T> {
             let mut sums = Sums {
                 force: Vec3([zero; 3]),
                 torque: Vec3([zero; 3]),
-                potential: zero,
-                virial: zero,
                 crushed: Mask::<S, T>::splat(simd, false),
                 reflecting_sides: 0,
             };
-            act(number, &block, &mut sums);
-            let acceleration = self.acceleration(&block, &mut sums, task.index + first);
+            act(number, &mut sums);
+            let (acceleration, potential) = self.acceleration(&block, &sums, task.index + first);
             self.integrate(&mut block, acceleration, &sums, rows);
             if let Some(faulty) = self.fault_in(&block, &sums, &rows[ID]) {
                 outcome.note(Some(faulty));
@@ -108,9 +101,8 @@ impl<T: Lanes> Pass<'_, T> {
             if self.neighbourhood.has_spheres {
                 block.spin.store(&mut rows[SPIN..]);
             }
-            if block.tallies {
-                outcome.tally.potential += sum_of_lanes(sums.potential.as_slice());
-                outcome.tally.virial += sum_of_lanes(sums.virial.as_slice());
+            if self.is_observing {
+                outcome.tally.potential += sum_of_lanes(potential.as_slice());
             }
             farthest_squared = farthest_squared.max(block.offset.dot(block.offset));
             self.write_records(&block, first, &mut task.next_records);
@@ -131,12 +123,18 @@ impl<T: Lanes> Pass<'_, T> {
     #[inline(always)]
     fn write_records<S: Simd>(&self, block: &Block<S, T>, first: usize, records: &mut Records<&mut [[T; 4]]>) {
         let fine_position = self.fine_position::<S>(block.anchor, block.offset);
-        let has_spheres = self.neighbourhood.has_spheres;
-        let radius_or_kind = if has_spheres { block.radius } else { block.kind };
-        scatter(fine_position, radius_or_kind, &mut records.positions[first..]);
-        if has_spheres {
+        if self.neighbourhood.has_spheres {
+            scatter(fine_position, block.radius, &mut records.positions[first..]);
             scatter(block.velocity, block.inverse_mass, &mut records.motions[first..]);
             scatter(block.spin, block.kind, &mut records.spins[first..]);
+            return;
+        }
+        let [x, y, z] = fine_position.0;
+        let clusters = records.positions[first..][..T::LANES].as_chunks_mut::<4>().0;
+        for (column, values) in [x, y, z, block.kind].iter().enumerate() {
+            for (cluster, &values) in clusters.iter_mut().zip(values.as_slice().as_chunks::<4>().0) {
+                cluster[column] = values;
+            }
         }
     }
 
@@ -163,8 +161,6 @@ impl<T: Lanes> Pass<'_, T> {
             },
             anchor,
             offset,
-            fine_position: self.fine_position::<S>(anchor, offset),
-            tallies: self.is_observing,
         }
     }
 
@@ -178,18 +174,23 @@ impl<T: Lanes> Pass<'_, T> {
     }
 
     /// All the force terms together, for the block whose first particle has this index. A fixed particle has none.
+    /// It comes with each particle's share of the far field's potential.
     #[inline(always)]
-    fn acceleration<S: Simd>(&self, block: &Block<S, T>, sums: &mut Sums<S, T>, first: usize) -> Vec3<Wide<S, T>> {
+    fn acceleration<S: Simd>(&self, block: &Block<S, T>, sums: &Sums<S, T>, first: usize) -> WithScalar<Wide<S, T>> {
         let zero = block.splat(T::of(0.0));
         let moves = block.inverse_mass.simd_gt(zero);
         let mut pull = vec3!(|axis| block.splat(T::of(self.step.model.gravity[axis])));
+        let mut energy = zero;
         if let Some(last) = self.step.far_field.len().checked_sub(1) {
             let [x, y, z, potential] = T::gather(block.simd, |lane| &self.step.far_field[last.min(first + lane)]);
             pull = pull + Vec3([x, y, z]);
-            sums.potential += moves.select(potential * T::of(0.5) / block.inverse_mass, zero);
+            energy = moves.select(potential * T::of(0.5) / block.inverse_mass, zero);
         }
-        pull.plus(sums.force, block.inverse_mass)
-            .or_else(moves, Vec3([zero; 3]))
+        (
+            pull.plus(sums.force, block.inverse_mass)
+                .or_else(moves, Vec3([zero; 3])),
+            energy,
+        )
     }
 
     /// The second half kick of the last step, and unless observing, the first half kick and the drift of the next.
@@ -209,9 +210,9 @@ impl<T: Lanes> Pass<'_, T> {
         let moves = block.inverse_mass.simd_gt(zero);
 
         // One kick rounds half as often as two.
-        let kick_time = if block.tallies { lag } else { lag + dt * T::of(0.5) };
+        let kick_time = if self.is_observing { lag } else { lag + dt * T::of(0.5) };
         let mut kick = acceleration * kick_time;
-        if let Some(langevin) = model.thermostat.filter(|_| !block.tallies) {
+        if let Some(langevin) = model.thermostat.filter(|_| !self.is_observing) {
             let noise = vec3!(|axis| self.noise(simd, &rows[ID], axis));
             let velocity = block.velocity.plus(acceleration, lag);
             kick = kick.plus(velocity, block.splat(T::of(-langevin.lost)));
@@ -223,7 +224,7 @@ impl<T: Lanes> Pass<'_, T> {
             turn = sums.torque * moves.select(inverse_inertia * kick_time, zero);
         }
 
-        if model.keeps_remainders && !block.tallies {
+        if model.keeps_remainders && !self.is_observing {
             let remainders = &mut rows[first_remainder(self.neighbourhood.has_spheres)..];
             block.velocity = block
                 .velocity
@@ -238,7 +239,7 @@ impl<T: Lanes> Pass<'_, T> {
         } else {
             block.velocity = block.velocity + kick;
             block.spin = block.spin + turn;
-            if block.tallies {
+            if self.is_observing {
                 return;
             }
             block.offset = block.offset.plus(block.velocity, dt);

@@ -17,6 +17,9 @@ use crate::particles::Particles;
 use crate::simd::with_simd;
 use crate::system::{Clock, Exchange, Model, Neighbourhood, Snapshot, State};
 
+/// With fewer particles memory matters little, and taking it again costs a noticeable share of a rebuild.
+const FEWEST_TO_GIVE_BACK: usize = 500_000;
+
 #[derive(Clone, Copy, PartialEq)]
 enum Purpose {
     Step,
@@ -75,17 +78,26 @@ impl<T: Lanes> ListedStore<T> {
         store
     }
 
+    fn give_back_memory(&self) {
+        if self.blocks.count > FEWEST_TO_GIVE_BACK {
+            crate::memory::give_back();
+        }
+    }
+
     /// The first half of a rebuild.
     fn unlist(&mut self) -> Result<(), Faulty> {
         // Memory peaks during a rebuild, which makes these useless anyway.
         self.records = Records::default();
         self.next_records = Records::default();
+        self.term.unlist();
+        self.give_back_memory();
         self.blocks.move_anchors(&self.neighbourhood.grid)
     }
 
     fn list(&mut self, model: &Model, leaving: &[usize]) {
         self.term
             .list(&Sorted::new(&self.neighbourhood, &mut self.blocks, leaving));
+        self.give_back_memory();
         let column = |is_needed: bool| vec![[T::of(0.0); 4]; if is_needed { self.blocks.padded_count() } else { 0 }];
         let has_spheres = self.neighbourhood.has_spheres;
         let blank = || Records {

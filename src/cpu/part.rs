@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use fearless_simd::prelude::*;
 
 use super::lanes::{Lanes, Row, Wide};
-use super::vectors::{Vec3, vec3};
+use super::vectors::{Vec3, WithScalar, vec3};
 
 pub type Narrow<S, T> = <T as Lanes>::Register<S>;
 pub type NarrowMask<S, T> = <Narrow<S, T> as SimdBase<S>>::Mask;
@@ -95,7 +95,14 @@ impl<S: Simd, T: Lanes> Part<S, T> {
         }
     }
 
-    /// The four values of one record for each lane. `record` is given the lane within the row.
+    /// One record for each lane. `record` is given the lane within the row.
+    #[inline(always)]
+    pub fn gather_vector<'a>(self, record: impl Fn(usize) -> &'a [T; 4]) -> WithScalar<Narrow<S, T>> {
+        let [x, y, z, last] = self.gather(record);
+        (Vec3([x, y, z]), last)
+    }
+
+    /// The same, as four values.
     #[inline(always)]
     pub fn gather<'a>(self, record: impl Fn(usize) -> &'a [T; 4]) -> [Narrow<S, T>; 4] {
         T::gather_register(

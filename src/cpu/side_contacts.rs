@@ -89,16 +89,14 @@ impl<T: Lanes> SideContacts<'_, T> {
         let zero = part.splat(0.0);
         let nothing = Vec3([zero; 3]);
         let records = self.pass.records;
-        let [x, y, z, inverse_mass] = part.gather(
+        let (velocity, inverse_mass) = part.gather_vector(
             #[inline(always)]
             |lane| &records.motions[spheres[lane] as usize],
         );
-        let velocity = Vec3([x, y, z]);
-        let [x, y, z, kind] = part.gather(
+        let (spin, kind) = part.gather_vector(
             #[inline(always)]
             |lane| &records.spins[spheres[lane] as usize],
         );
-        let spin = Vec3([x, y, z]);
         let radius = part.load(&batch.radius);
         let rolled = if self.force.rows > 3 {
             part.load_vector(&history[3..])

@@ -1,13 +1,13 @@
 //! Builds the engine that a system needs.
 
 use super::bodies::Bodies;
+use super::clusters::Clusters;
 use super::contact::Contacts;
 use super::dynamics::Dynamics;
 use super::flight::Flight;
 use super::lanes::Lanes;
 use super::lennard_jones::LennardJones;
 use super::pairs::ListedStore;
-use super::slot_lists::SlotLists;
 use super::store::Store;
 use super::survey::HostEngine;
 use super::term::PairTerm;
@@ -34,7 +34,7 @@ fn interacting<T: Lanes>(model: Model, state: State, traits: &Particles, clock: 
         Some(neighbourhood) => {
             let term: Box<dyn PairTerm<T>> = match &neighbourhood.law {
                 PairLaw::Contact(law) => Box::new(Contacts::new(law, &model, &state)),
-                PairLaw::LennardJones(law) => Box::new(SlotLists::new(LennardJones::new(law))),
+                PairLaw::LennardJones(law) => Box::new(Clusters::new(LennardJones::new(law))),
             };
             Box::new(ListedStore::new(term, &model, neighbourhood, state, traits))
         }

@@ -10,6 +10,9 @@ use super::store::Step;
 use crate::system::{Load, Model, Spring, WallSpring};
 
 pub trait PairTerm<T: Lanes>: Send + 'static {
+    /// Lets go of what the next lists will not need, before memory peaks.
+    fn unlist(&mut self) {}
+
     /// Makes new lists, and hands on what the old ones remember.
     fn list(&mut self, sorted: &Sorted<T>);
 

@@ -1,19 +1,25 @@
 //! The CPU's parts, each against a plain sum over all pairs.
 
+use fearless_simd::{f64x8, prelude::*};
 use glam::DVec3;
 use proptest::prelude::*;
 
 use super::blocks::Blocks;
 use super::dynamics::Dynamics;
+use super::expansion::Expansion;
 use super::gravity::GravitySolver;
+use super::tree::Tree;
+use super::vectors::vec3;
 
+use super::cluster_list::{ClusterList, ClusterSearch};
+use super::clusters::Clusters;
 use super::lennard_jones::LennardJones;
 use super::lists::Sorted;
-use super::neighbours::{Scratch, Wanted};
+use super::neighbours::Scratch;
 use super::pairs::ListedStore;
-use super::slot_lists::SlotLists;
 use crate::geometry::Boundary;
 use crate::particles::Field;
+use crate::simd::with_simd;
 use crate::system::gravity::GravityField;
 use crate::system::tests::{atoms, boundaries, model_of, particles_at, seeded};
 use crate::system::{Clock, Detail, GravityLaw, State, Stepper, System};
@@ -23,10 +29,10 @@ fn points(most: usize) -> impl Strategy<Value = Vec<[f64; 3]>> {
 }
 
 proptest! {
-    #![proptest_config(seeded(16))]
+    #![proptest_config(seeded(32))]
 
     #[test]
-    fn the_lists_hold_each_neighbour_once(shares in points(300), side in 5.7..14.0, boundary in boundaries(), is_half: bool) {
+    fn the_lists_hold_each_neighbour_once(shares in points(300), side in 5.7..14.0, boundary in boundaries(), in_clusters: bool) {
         let positions: Vec<[f64; 3]> = shares.iter().map(|point| point.map(|share| share * side)).collect();
         let particles = particles_at(&positions);
         let model = model_of(&atoms(side, boundary), &particles);
@@ -41,29 +47,70 @@ proptest! {
             DVec3::from([0, 1, 2].map(along)).length()
         };
         let mut listed = vec![vec![0; positions.len()]; positions.len()];
-        let mut scratch = Scratch::default();
-        for block in (0..sorted.blocks.chunk_count()).flat_map(|chunk| sorted.blocks_of(chunk)) {
-            sorted.columns.search(block.clone(), if is_half { Wanted::Later } else { Wanted::All }, &mut scratch);
-            for (lane, own) in block.enumerate() {
-                for &other in scratch.neighbours(lane) {
-                    let [a, b] = [own, other as usize].map(|index| sorted.blocks.id(index) as usize);
-                    listed[a][b] += 1;
-                    listed[b][a] += usize::from(is_half);
+        let mut note = |first: usize, second: usize| {
+            let [a, b] = [first, second].map(|index| sorted.blocks.id(index) as usize);
+            assert!(first < second && second < positions.len());
+            listed[a][b] += 1;
+            listed[b][a] += 1;
+        };
+        if in_clusters {
+            let mut list = ClusterList::default();
+            ClusterSearch::default().list(&sorted.columns, 0..positions.len(), &mut list);
+            for (cluster, partners) in list.clusters() {
+                for partner in partners {
+                    for bit in (0..16).filter(|bit| partner.pairs >> bit & 1 == 1) {
+                        note(4 * cluster + bit / 4, 4 * partner.cluster as usize + bit % 4);
+                    }
+                }
+            }
+        } else {
+            let mut scratch = Scratch::default();
+            for block in (0..sorted.blocks.chunk_count()).flat_map(|chunk| sorted.blocks_of(chunk)) {
+                scratch.search(&sorted.columns, block.clone());
+                for (lane, own) in block.enumerate() {
+                    scratch.neighbours(lane).iter().for_each(|&other| note(own, other as usize));
                 }
             }
         }
-        // The cutoff and the skin are 2.8, and anchors are within a fiftieth of their particles.
+        // The cutoff and the skin are 3.0, and anchors are within a fiftieth of their particles.
         for (a, row) in listed.iter().enumerate() {
-            for (b, &times) in row.iter().enumerate().filter(|&(b, _)| a != b && (distance(a, b) - 2.8).abs() > 0.02) {
-                prop_assert_eq!(times, usize::from(distance(a, b) < 2.8));
+            for (b, &times) in row.iter().enumerate().filter(|&(b, _)| a != b && (distance(a, b) - 3.0).abs() > 0.02) {
+                prop_assert_eq!(times, usize::from(distance(a, b) < 3.0));
             }
         }
     }
 
     #[test]
+    fn the_error_of_an_expansion_falls_with_the_order_that_it_leaves_out(points in points(8), softening in 0.0..1f64) {
+        // Mirrored, the sources have no third moments.
+        let mirrored: Vec<DVec3> = points.iter().flat_map(|&point| [1.0, -1.0].map(|side| side * DVec3::from(point))).collect();
+        let away = DVec3::new(0.7, -0.4, 0.6);
+        let error = |size: f64| {
+            let bodies: Vec<[f64; 4]> = mirrored.iter().map(|&point| (away + point * size).extend(1.0).into()).collect();
+            let mut tree = Tree::<f64>::default();
+            tree.rebuild(&bodies);
+            let mut expansion = Expansion::NONE.moved_to(DVec3::ZERO, size);
+            with_simd!(simd => expansion.add(simd, &tree.cells, &[0], softening * softening));
+            let target = DVec3::new(0.5, 0.6, -0.4) * size;
+            let inner = expansion.moved_to(target * 0.8, size / 3.0);
+            let found: [f64; 3] = with_simd!(simd => {
+                let (pull, _) = inner.field::<_, f64>(simd, vec3!(|axis| f64x8::splat(simd, target[axis])));
+                vec3!(|axis| pull.0[axis].as_slice()[0]).0
+            });
+            let pull = |body: &[f64; 4]| {
+                let apart = DVec3::from_slice(body) - target;
+                apart / (apart.length_squared() + softening * softening).powf(1.5)
+            };
+            bodies.iter().map(pull).sum::<DVec3>().distance(found.into())
+        };
+        let ratio = error(0.002) / error(0.001);
+        prop_assert!((14.0..18.0).contains(&ratio), "{ratio}");
+    }
+
+    #[test]
     fn a_tree_that_opens_every_node_is_the_plain_sum(points in points(400)) {
         let bodies: Vec<[f64; 4]> = points.iter().map(|&[x, y, z]| [x, y, z, x]).collect();
-        let law = GravityField { constant: 1.0, softening_squared: 1e-4, well_depth: 100.0, opening: Some(1e9), farthest: 1e9 };
+        let law = GravityField { constant: 1.0, softening_squared: 1e-4, well_depth: 100.0, theta: Some(0.0), farthest: 1e9 };
         let mut solver = GravitySolver::default();
         for (&point, field) in points.iter().zip(solver.solve(&law, &bodies, false)) {
             let pull = |&other: &[f64; 3]| {
@@ -98,7 +145,7 @@ fn force_terms_add_up_in_one_step_whatever_the_ids() {
     };
     let state = State::from_particles(&model, &particles).unwrap();
     let store = ListedStore::<f64>::new(
-        Box::new(SlotLists::new(LennardJones::new(law))),
+        Box::new(Clusters::new(LennardJones::new(law))),
         &model,
         &neighbourhood,
         state,

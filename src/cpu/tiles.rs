@@ -6,7 +6,6 @@
 //! write.
 
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
@@ -41,22 +40,27 @@ pub struct TileTask<'a, T, List> {
     pub tasks: Vec<Task<'a, T>>,
 }
 
-/// The tiles of one term, and each thread's working memory.
+/// The tiles of one term, and the working memory of each.
 pub struct Tiles<List, Scratch> {
     tiles: Vec<Tile<List>>,
-    scratches: Vec<Mutex<Scratch>>,
+    scratches: Vec<Scratch>,
 }
 
 impl<List: Send, Scratch: Default + Send> Tiles<List, Scratch> {
     pub fn new() -> Self {
         Self {
             tiles: Vec::new(),
-            scratches: (0..rayon::current_num_threads()).map(|_| Mutex::default()).collect(),
+            scratches: Vec::new(),
         }
     }
 
-    /// `copy` collects the pairs that some chunks list with some particles.
-    pub fn cut<T: Lanes>(&mut self, chunks: &[Outline], copy: impl Fn(&[usize], &Range<usize>) -> List + Sync) {
+    /// `partners` gives those of a chunk. `copy` collects the pairs that some chunks list with some particles.
+    pub fn cut<T: Lanes, Partners: Iterator<Item = usize>>(
+        &mut self,
+        chunks: &[Outline],
+        partners: impl Fn(usize) -> Partners + Sync,
+        copy: impl Fn(&[usize], &Range<usize>) -> List + Sync,
+    ) {
         let per_chunk = Blocks::<T>::PER_CHUNK;
         let reach = |number: usize| {
             (chunks[number].highest_partner + 1)
@@ -66,21 +70,35 @@ impl<List: Send, Scratch: Default + Send> Tiles<List, Scratch> {
         let mut reaches: Vec<usize> = (0..chunks.len()).map(reach).collect();
         reaches.sort_unstable();
         let usual_reach = reaches.get(chunks.len() / 2).copied().unwrap_or(per_chunk);
-        let threads = self.scratches.len();
+        let threads = rayon::current_num_threads();
         let per_thread =
             (chunks.len() * per_chunk / (threads * FEWEST_REACHES * usual_reach)).clamp(1, MOST_PER_THREAD);
-        let count = if threads > 1 { threads * per_thread } else { 1 };
+        // In a periodic box the first particles reach the last, and one tile for both would hold every sum at once.
+        let count = if threads > 1 {
+            threads * per_thread
+        } else {
+            per_thread.min(2)
+        };
 
         let tile = |run: Range<usize>| {
             let particles = run.start * per_chunk..run.end * per_chunk;
             let reaches_in = |&number: &usize| chunks[number].highest_partner >= particles.start;
             let earlier: Vec<usize> = (0..run.start).filter(reaches_in).collect();
+            let reach_within = |number: usize| {
+                let mut highest = chunks[number].highest_partner;
+                if highest >= particles.end {
+                    highest = partners(number)
+                        .filter(|&partner| partner < particles.end)
+                        .fold(0, usize::max);
+                }
+                (highest + 1).saturating_sub(particles.start.max(number * per_chunk))
+            };
             let span = earlier
                 .iter()
                 .copied()
                 .chain(run.clone())
-                .map(reach)
-                .fold(0, usize::max);
+                .map(reach_within)
+                .fold(per_chunk, usize::max);
             Tile {
                 from_earlier: copy(&earlier, &particles),
                 span: span.min(particles.len()),
@@ -90,6 +108,7 @@ impl<List: Send, Scratch: Default + Send> Tiles<List, Scratch> {
         };
         let runs = runs_of_equal_cost(chunks, count.min(chunks.len().div_ceil(FEWEST_CHUNKS)));
         self.tiles = runs.into_par_iter().map(tile).collect();
+        self.scratches.resize_with(self.tiles.len(), Scratch::default);
     }
 
     /// Steps the tiles on every core. `own` is called for each in turn, and gives what else belongs to its chunks.
@@ -106,12 +125,8 @@ impl<List: Send, Scratch: Default + Send> Tiles<List, Scratch> {
             let tasks = tasks.by_ref().take(count).collect();
             jobs.push((TileTask { tile, tasks }, own(count)));
         }
-        let scratches = &self.scratches;
-        let run_job = |(job, own)| {
-            let scratch = &scratches[rayon::current_thread_index().unwrap_or(0) % scratches.len()];
-            run(job, own, &mut scratch.lock().unwrap_or_else(PoisonError::into_inner))
-        };
-        let outcomes: Vec<Vec<Outcome>> = jobs.into_par_iter().with_max_len(1).map(run_job).collect();
+        let jobs = jobs.into_par_iter().zip(&mut self.scratches).with_max_len(1);
+        let outcomes: Vec<Vec<Outcome>> = jobs.map(|((job, own), scratch)| run(job, own, scratch)).collect();
         outcomes.concat()
     }
 }

@@ -1,67 +1,152 @@
-//! A Barnes-Hut tree: a binary tree over the Morton order, of which every third level is a cell of an octree.
-//! Nearby particles share one walk, and one list of what pulls them.
+//! A binary tree over the Morton order, of which every third level is a cell of an octree.
 
 use std::ops::Range;
 
 use glam::DVec3;
 use rayon::prelude::*;
 
-use super::lanes::{Lanes, prefetch};
+use super::lanes::Lanes;
 use crate::system::gravity::grid_exponent;
 
-/// Particles in a leaf, and in a group that shares a walk, at most.
-const LEAF: usize = 8;
-const GROUP: usize = 96;
+/// Particles in a leaf, at most.
+pub const LEAF: usize = 8;
 const KEY_BITS: u32 = 21;
+/// Smaller branches do not pay for waking a thread.
+const FEWEST_TO_SHARE: usize = 8192;
 
-/// The field of some sources at some targets.
-type Solve<'a, T> = dyn Fn(&[[T; 4]], &[[T; 4]], &mut [[T; 4]]) + Sync + 'a;
-
-/// Nodes lie in depth-first order: a node's first child follows it.
+/// Cells lie in depth-first order: the first child follows its parent. Each field is a record that can be gathered.
 #[derive(Clone, Copy)]
-struct Node<T> {
+#[repr(C, align(64))]
+pub struct Cell<T> {
     /// The centre of mass, and the mass.
-    place: [T; 4],
-    /// Nearer than this to the centre of mass, the node is opened.
-    opening_squared: T,
-    /// From the node to its second child; 0 for a leaf.
-    second: u32,
-    first: u32,
-    count: u32,
+    pub place: [T; 4],
+    /// From the centre of mass: the farthest mass, and the mean square distance. Then how many particles there are, and
+    /// the way to the second child, carried, which is 0 for a leaf.
+    pub size: [T; 4],
+    /// The means of xx, yy and zz about the centre of mass. Then the first particle, carried.
+    pub squares: [T; 4],
+    /// Those of yz, zx and xy. Then the count again, carried.
+    pub cross_terms: [T; 4],
 }
 
+impl<T: Lanes> Cell<T> {
+    #[inline(always)]
+    pub fn way_to_second_child(&self) -> u32 {
+        self.size[3].carried()
+    }
+
+    #[inline(always)]
+    pub fn particles(&self) -> Range<usize> {
+        let first = self.squares[3].carried() as usize;
+        first..first + self.cross_terms[3].carried() as usize
+    }
+}
+
+/// Of the particles that have mass.
 #[derive(Clone, Copy)]
 struct Summary {
-    moment: DVec3,
+    centre: DVec3,
     mass: f64,
+    radius: f64,
     low: DVec3,
     high: DVec3,
+    /// The means about the centre, as in `Cell`.
+    squares: DVec3,
+    cross_terms: DVec3,
+}
+
+fn cross_terms(apart: DVec3) -> DVec3 {
+    DVec3::new(apart.y * apart.z, apart.z * apart.x, apart.x * apart.y)
 }
 
 impl Summary {
     const EMPTY: Self = Self {
-        moment: DVec3::ZERO,
+        centre: DVec3::ZERO,
         mass: 0.0,
+        radius: 0.0,
         low: DVec3::INFINITY,
         high: DVec3::NEG_INFINITY,
+        squares: DVec3::ZERO,
+        cross_terms: DVec3::ZERO,
     };
 
+    fn of_leaf<T: Lanes>(bodies: &[[T; 4]]) -> Self {
+        let masses = || {
+            let all = bodies.iter().map(|body| (vector(body), body[3].wide()));
+            all.filter(|&(_, mass)| mass > 0.0)
+        };
+        let mut whole = Self::EMPTY;
+        for (place, mass) in masses() {
+            whole.centre += place * mass;
+            whole.mass += mass;
+            whole.low = whole.low.min(place);
+            whole.high = whole.high.max(place);
+        }
+        if whole.mass == 0.0 {
+            return whole;
+        }
+        let per_mass = 1.0 / whole.mass;
+        // Rounding must not move the centre of coincident particles off them.
+        whole.centre = (whole.centre * per_mass).max(whole.low).min(whole.high);
+        let mut farthest_squared = 0f64;
+        for (place, mass) in masses() {
+            let apart = place - whole.centre;
+            whole.squares += apart * apart * (mass * per_mass);
+            whole.cross_terms += cross_terms(apart) * (mass * per_mass);
+            farthest_squared = farthest_squared.max(apart.length_squared());
+        }
+        whole.radius = farthest_squared.sqrt();
+        whole
+    }
+
     fn and(self, other: Self) -> Self {
+        if self.mass == 0.0 || other.mass == 0.0 {
+            return if self.mass > 0.0 { self } else { other };
+        }
+        let mass = self.mass + other.mass;
+        let own_share = self.mass / mass;
+        let other_share = other.mass / mass;
+        let apart = other.centre - self.centre;
+        let low = self.low.min(other.low);
+        let high = self.high.max(other.high);
+        let centre = (self.centre * own_share + other.centre * other_share)
+            .max(low)
+            .min(high);
+        let distance = apart.length();
+        let around_both = (self.radius + distance * other_share).max(other.radius + distance * own_share);
+        let to_farthest_corner = (centre - low).max(high - centre).length();
+        let mean = |own: DVec3, others: DVec3, between: DVec3| {
+            own * own_share + others * other_share + between * (own_share * other_share)
+        };
         Self {
-            moment: self.moment + other.moment,
-            mass: self.mass + other.mass,
-            low: self.low.min(other.low),
-            high: self.high.max(other.high),
+            centre,
+            mass,
+            radius: around_both.min(to_farthest_corner),
+            low,
+            high,
+            squares: mean(self.squares, other.squares, apart * apart),
+            cross_terms: mean(self.cross_terms, other.cross_terms, cross_terms(apart)),
+        }
+    }
+
+    fn cell<T: Lanes>(&self, particles: Range<usize>, way_to_second_child: usize) -> Cell<T> {
+        let record = |vector: DVec3, last: T| [T::of(vector.x), T::of(vector.y), T::of(vector.z), last];
+        let size = DVec3::new(self.radius, self.squares.element_sum(), particles.len() as f64);
+        Cell {
+            place: record(self.centre, T::of(self.mass)),
+            size: record(size, T::carrying(way_to_second_child as u32)),
+            squares: record(self.squares, T::carrying(particles.start as u32)),
+            cross_terms: record(self.cross_terms, T::carrying(particles.len() as u32)),
         }
     }
 }
 
 #[derive(Default)]
 pub struct Tree<T> {
-    /// Keys and ids. The last step's order is a good start for this one's sort.
+    /// Keys and rows. The last step's order is a good start for this one's sort.
     order: Vec<(u64, u32)>,
-    sorted: Vec<[T; 4]>,
-    sorted_fields: Vec<[T; 4]>,
+    pub sorted: Vec<[T; 4]>,
+    pub cells: Vec<Cell<T>>,
 }
 
 /// Puts two zero bits after each bit.
@@ -83,205 +168,73 @@ fn vector<T: Lanes>(place: &[T; 4]) -> DVec3 {
 }
 
 impl<T: Lanes> Tree<T> {
-    pub fn evaluate(&mut self, places: &[[T; 4]], opening: f64, fields: &mut [[T; 4]], solve: &Solve<T>) {
-        self.sort(places);
-        let mut nodes = Vec::with_capacity(places.len() / 2);
-        self.build(0..places.len(), u32::MAX, opening, &mut nodes);
-
-        self.sorted_fields.resize(places.len(), [T::of(0.0); 4]);
-        let mut groups = Vec::new();
-        let mut rest = &mut self.sorted_fields[..];
-        let mut stack = vec![0];
-        while let Some(at) = stack.pop() {
-            let Node {
-                first, count, second, ..
-            } = nodes[at];
-            if count as usize <= GROUP {
-                groups.extend(
-                    rest.split_off_mut(..count as usize)
-                        .map(|fields| (first as usize, fields)),
-                );
-            } else {
-                stack.extend([at + second as usize, at + 1]);
-            }
-        }
-        groups
-            .into_par_iter()
-            .with_max_len(32)
-            .for_each_init(Walk::default, |walk, (first, fields)| {
-                let targets = &self.sorted[first..first + fields.len()];
-                solve(walk.sources(&nodes, &self.sorted, targets), targets, fields);
-            });
-        for (&(_, id), field) in self.order.iter().zip(&self.sorted_fields) {
-            fields[id as usize] = *field;
-        }
+    /// From each body's position and mass. There must be at least one.
+    pub fn rebuild(&mut self, bodies: &[[T; 4]]) {
+        self.sort(bodies);
+        let mut cells = std::mem::take(&mut self.cells);
+        cells.clear();
+        self.build(0..bodies.len(), &mut cells);
+        self.cells = cells;
     }
 
-    fn sort(&mut self, places: &[[T; 4]]) {
+    /// The row among the bodies of each that is `sorted`.
+    pub fn rows(&self) -> impl Iterator<Item = usize> {
+        self.order.iter().map(|&(_, row)| row as usize)
+    }
+
+    fn sort(&mut self, bodies: &[[T; 4]]) {
         let mut exponents = [0; 256];
-        for place in places.iter() {
-            exponents[((vector(place).abs().max_element() as f32).to_bits() >> 23) as usize] += 1;
+        for body in bodies {
+            exponents[((vector(body).abs().max_element() as f32).to_bits() >> 23) as usize] += 1;
         }
         let half = f64::from(1u32 << (KEY_BITS - 1));
         let scale = libm::ldexp(half, 127 - grid_exponent(&exponents) as i32);
-        if self.order.len() != places.len() {
-            self.order = (0..places.len() as u32).map(|id| (0, id)).collect();
+        if self.order.len() != bodies.len() {
+            self.order = (0..bodies.len() as u32).map(|row| (0, row)).collect();
         }
-        self.order.par_iter_mut().for_each(|(key, id)| {
-            let cell = (vector(&places[*id as usize]) * scale + half)
+        self.order.par_iter_mut().for_each(|(key, row)| {
+            let cell = (vector(&bodies[*row as usize]) * scale + half)
                 .clamp(DVec3::ZERO, DVec3::splat(2.0 * half - 1.0))
                 .as_uvec3();
             *key = spread(cell.x.into()) << 2 | spread(cell.y.into()) << 1 | spread(cell.z.into());
         });
         self.order
-            .par_sort_by_key(|&(key, id)| u128::from(key) << 32 | u128::from(id));
+            .par_sort_by_key(|&(key, row)| u128::from(key) << 32 | u128::from(row));
         self.order
             .par_iter()
-            .map(|&(_, id)| places[id as usize])
+            .map(|&(_, row)| bodies[row as usize])
             .collect_into_vec(&mut self.sorted);
     }
 
-    /// `above` is the height of the parent's cell.
-    fn build(&self, range: Range<usize>, above: u32, opening: f64, nodes: &mut Vec<Node<T>>) -> Summary {
-        let at = nodes.len();
-        nodes.push(Node {
-            place: [T::of(0.0); 4],
-            opening_squared: T::of(0.0),
-            second: 0,
-            first: range.start as u32,
-            count: range.len() as u32,
-        });
-        let keys = &self.order[range.clone()];
-        let differing = (keys[0].0 ^ keys[keys.len() - 1].0).checked_ilog2();
-        // The smallest cell that holds the node is 2^height finest ones across.
-        let height = differing.map_or(0, |bit| bit / 3 + 1);
-        let summary = if range.len() <= LEAF {
-            let summarise = |place: &[T; 4]| Summary {
-                moment: vector(place) * place[3].wide(),
-                mass: place[3].wide(),
-                low: vector(place),
-                high: vector(place),
-            };
-            self.sorted[range]
-                .iter()
-                .filter(|place| place[3] > T::of(0.0))
-                .map(summarise)
-                .fold(Summary::EMPTY, Summary::and)
-        } else {
-            // At the highest bit in which the keys differ, or in the middle if they are all the same.
-            let split = differing.map_or(keys.len() / 2, |bit| {
-                keys.partition_point(|entry| entry.0 >> bit & 1 == 0)
-            });
-            let left = range.start..range.start + split;
-            let right = range.start + split..range.end;
-            if left.len().min(right.len()) > 8192 {
-                let mut theirs = Vec::with_capacity(right.len() / 2);
-                let (left, right) = rayon::join(
-                    || self.build(left, height, opening, nodes),
-                    || self.build(right, height, opening, &mut theirs),
-                );
-                nodes[at].second = (nodes.len() - at) as u32;
-                nodes.append(&mut theirs);
-                left.and(right)
-            } else {
-                let left = self.build(left, height, opening, nodes);
-                nodes[at].second = (nodes.len() - at) as u32;
-                left.and(self.build(right, height, opening, nodes))
-            }
+    fn build(&self, particles: Range<usize>, cells: &mut Vec<Cell<T>>) -> Summary {
+        if particles.len() <= LEAF {
+            let summary = Summary::of_leaf(&self.sorted[particles.clone()]);
+            cells.push(summary.cell(particles, 0));
+            return summary;
+        }
+        let at = cells.len();
+        cells.push(Summary::EMPTY.cell(0..0, 0));
+        // At the highest bit in which the keys differ, or in the middle if they are all the same.
+        let keys = &self.order[particles.clone()];
+        let split = match (keys[0].0 ^ keys[keys.len() - 1].0).checked_ilog2() {
+            Some(bit) => keys.partition_point(|&(key, _)| key >> bit & 1 == 0),
+            None => keys.len() / 2,
         };
-        if summary.mass > 0.0 {
-            let centre = (summary.moment / summary.mass).clamp(summary.low, summary.high);
-            let side = (summary.high - summary.low).max_element();
-            // Half or a quarter of a cell is oblong, and so pulls quite unlike a point. It is always opened.
-            let is_part = height == above && height > 0 && keys.len() > LEAF;
-            let radius = if is_part {
-                f64::INFINITY
-            } else {
-                side * opening + centre.distance((summary.low + summary.high) / 2.0)
-            };
-            nodes[at].place = [centre.x, centre.y, centre.z, summary.mass].map(T::of);
-            nodes[at].opening_squared = T::of(radius * radius);
-        }
+        let left = particles.start..particles.start + split;
+        let right = left.end..particles.end;
+        let second_child;
+        let summary = if left.len().min(right.len()) > FEWEST_TO_SHARE {
+            let mut theirs = Vec::with_capacity(right.len() / 2);
+            let (left, right) = rayon::join(|| self.build(left, cells), || self.build(right, &mut theirs));
+            second_child = cells.len();
+            cells.append(&mut theirs);
+            left.and(right)
+        } else {
+            let left = self.build(left, cells);
+            second_child = cells.len();
+            left.and(self.build(right, cells))
+        };
+        cells[at] = summary.cell(particles, second_child - at);
         summary
-    }
-}
-
-/// One thread's working memory.
-#[derive(Default)]
-struct Walk<T> {
-    sources: Vec<[T; 4]>,
-    /// The nodes to look at on this level and the next, and the leaves that were opened.
-    level: Vec<u32>,
-    next: Vec<u32>,
-    leaves: Vec<u32>,
-}
-
-fn make_room<V: Copy>(values: &mut Vec<V>, len: usize, filler: V) {
-    if values.len() < len {
-        values.resize(2 * len, filler);
-    }
-}
-
-impl<T: Lanes> Walk<T> {
-    /// What pulls a group: the nodes that are far from all of it, and the particles of the leaves that are not.
-    /// Level by level, every outcome is written and only the counts differ, so there is no branch to mispredict.
-    fn sources(&mut self, nodes: &[Node<T>], sorted: &[[T; 4]], targets: &[[T; 4]]) -> &[[T; 4]] {
-        let zero = T::of(0.0);
-        let larger = |a: T, b: T| if a > b { a } else { b };
-        let mut low = targets[0];
-        let mut high = targets[0];
-        for (place, axis) in targets.iter().flat_map(|place| (0..3).map(move |axis| (place, axis))) {
-            low[axis] = -larger(-low[axis], -place[axis]);
-            high[axis] = larger(high[axis], place[axis]);
-        }
-        let mut sources = 0;
-        let mut leaves = 0;
-        let mut width = 1;
-        make_room(&mut self.level, 1, 0);
-        self.level[0] = 0;
-        while width > 0 {
-            make_room(&mut self.sources, sources + width, [zero; 4]);
-            make_room(&mut self.leaves, leaves + width, 0);
-            make_room(&mut self.next, 2 * width, 0);
-            let accepted = &mut self.sources[..];
-            let opened = &mut self.leaves[..];
-            let next = self.next.as_chunks_mut::<2>().0;
-            let mut parents = 0;
-            for &at in &self.level[..width] {
-                let node = &nodes[at as usize];
-                let gap = |axis: usize| {
-                    larger(
-                        larger(low[axis] - node.place[axis], node.place[axis] - high[axis]),
-                        zero,
-                    )
-                };
-                let x = gap(0);
-                let y = gap(1);
-                let z = gap(2);
-                // The first child lies beside the node, but the second may be far away.
-                prefetch(nodes.as_ptr().wrapping_add((at + node.second) as usize));
-                let is_near = x * x + y * y + z * z < node.opening_squared;
-                accepted[sources] = node.place;
-                opened[leaves] = at;
-                next[parents] = [at + 1, at + node.second];
-                sources += usize::from(!is_near & (node.place[3] > zero));
-                leaves += usize::from(is_near & (node.second == 0));
-                parents += usize::from(is_near & (node.second != 0));
-            }
-            std::mem::swap(&mut self.level, &mut self.next);
-            width = 2 * parents;
-        }
-        make_room(&mut self.sources, sources + LEAF * leaves, [zero; 4]);
-        for &at in &self.leaves[..leaves] {
-            let first = nodes[at as usize].first as usize;
-            let count = nodes[at as usize].count as usize;
-            // A copy of a fixed size is faster, and the surplus is overwritten.
-            match sorted[first..].first_chunk::<LEAF>() {
-                Some(full) => self.sources[sources..sources + LEAF].copy_from_slice(full),
-                None => self.sources[sources..sources + count].copy_from_slice(&sorted[first..first + count]),
-            }
-            sources += count;
-        }
-        &self.sources[..sources]
     }
 }

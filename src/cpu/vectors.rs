@@ -22,6 +22,8 @@ pub fn scatter<S: Simd, V: SimdFloat<S, Element: Lanes>>(vector: Vec3<V>, w: V, 
 #[derive(Clone, Copy)]
 pub struct Vec3<V>(pub [V; 3]);
 
+pub type WithScalar<V> = (Vec3<V>, V);
+
 /// `Vec3([expression; 3])`, with the name standing for each axis in turn. A closure might not be inlined.
 macro_rules! vec3 {
     (|$axis:ident| $part:expr) => {

@@ -10,7 +10,7 @@ use super::pair_pass::{Outcome, Pass, Task};
 use super::part::Part;
 use super::totals::Totals;
 use super::triangles::Vectors;
-use super::vectors::{Vec3, scatter};
+use super::vectors::scatter;
 use super::wall_contacts::take_stretches;
 use super::wall_lists::WallLists;
 use super::wall_touches::Touches;
@@ -163,13 +163,12 @@ impl<'a, T: Lanes> WallPass<'a, T> {
     #[inline(always)]
     fn respond<S: Simd>(&self, part: Part<S, T>, batch: &mut Batch<T>) {
         macro_rules! gather {
-            (|$lane:ident| $record:expr) => {{
-                let [x, y, z, last] = part.gather(
+            (|$lane:ident| $record:expr) => {
+                part.gather_vector(
                     #[inline(always)]
                     |$lane| &$record,
-                );
-                (Vec3([x, y, z]), last)
-            }};
+                )
+            };
         }
         let records = self.pass.records;
         let (normal, overlap) = gather!(|lane| batch.shapes[lane]);

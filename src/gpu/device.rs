@@ -8,8 +8,9 @@ use std::time::{Duration, Instant};
 
 use wgpu::BufferUsages as Usage;
 
-use super::adapter::Adapter;
+use super::adapter::{Adapter, AdapterKind};
 use super::module::Module;
+use super::storage::{PAGE_GRAIN, Storage};
 use crate::error::{Error, Message, Result, Setting, message};
 use crate::wording::bytes;
 
@@ -17,6 +18,10 @@ use crate::wording::bytes;
 const ONE_WAIT: Duration = Duration::from_secs(1);
 /// Submissions are sized to milliseconds, so a device that is silent for this long has hung.
 const LONGEST_WAIT: Duration = Duration::from_secs(600);
+
+/// The invocations in flight that keep the largest cards busy, and those that are plenty for a processor's cores.
+const THREADS_OF_A_CARD: usize = 1 << 18;
+const THREADS_OF_SOFTWARE: usize = 1 << 11;
 
 /// Ways out of a fault. Each names the CPU back end.
 const TRY_AGAIN: &str = "try again, or use {}";
@@ -39,6 +44,19 @@ enum Fault {
 pub struct Limits {
     pub binding_bytes: u64,
     pub workgroups: u32,
+    /// The invocations that fill the device.
+    pub threads: usize,
+}
+
+impl Limits {
+    /// How many invocations share the work of each of `count` particles, as a power of two.
+    pub fn team(&self, count: usize, largest: usize) -> usize {
+        1 << (self.threads / count.max(1)).clamp(1, largest).ilog2()
+    }
+
+    pub fn page_bytes(&self) -> u64 {
+        self.binding_bytes / PAGE_GRAIN * PAGE_GRAIN
+    }
 }
 
 /// What decides the speed on a real card, and can be counted on any.
@@ -67,11 +85,11 @@ pub struct Gpu {
 impl Gpu {
     pub fn open(adapter: Adapter) -> Result<Self> {
         let offered = adapter.raw.limits();
-        // Only sizes are raised, so what runs here runs on any adapter.
+        // Only sizes are raised, so what runs here runs on any adapter. A kernel needs over eight buffers only for pages.
         let required_limits = wgpu::Limits {
             max_storage_buffer_binding_size: offered.max_storage_buffer_binding_size,
             max_buffer_size: offered.max_buffer_size,
-            max_storage_buffers_per_shader_stage: 8,
+            max_storage_buffers_per_shader_stage: offered.max_storage_buffers_per_shader_stage.max(8),
             ..wgpu::Limits::downlevel_defaults().using_resolution(offered.clone())
         };
         let required_features = adapter.raw.features() & wgpu::Features::SHADER_F64;
@@ -113,6 +131,10 @@ impl Gpu {
                 .min(offered.max_buffer_size)
                 .min(1 << 31),
             workgroups: device.limits().max_compute_workgroups_per_dimension,
+            threads: match adapter.kind {
+                AdapterKind::Software => THREADS_OF_SOFTWARE,
+                _ => THREADS_OF_A_CARD,
+            },
         };
         Ok(Self {
             adapter,
@@ -168,19 +190,17 @@ impl Gpu {
         Ok(result)
     }
 
+    pub fn no_room_for(&self, size: u64) -> Error {
+        let size = bytes(size as f64);
+        device_error(
+            format!("{} has no room for a buffer of {size}", self.adapter.name),
+            USE_FEWER,
+        )
+    }
+
     pub fn allocate(&self, size: u64, usage: Usage) -> Result<wgpu::Buffer> {
-        let too_large = || {
-            device_error(
-                format!(
-                    "{} has no room for a buffer of {}",
-                    self.adapter.name,
-                    bytes(size as f64)
-                ),
-                USE_FEWER,
-            )
-        };
         if size > self.limits.binding_bytes && usage.contains(Usage::STORAGE) {
-            return Err(too_large());
+            return Err(self.no_room_for(size));
         }
         let scope = self.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
         let size = size.max(64).next_multiple_of(16);
@@ -191,31 +211,60 @@ impl Gpu {
             mapped_at_creation: false,
         });
         if pollster::block_on(scope.pop()).is_some() {
-            return Err(too_large());
+            return Err(self.no_room_for(size));
         }
         self.check()?;
         Ok(buffer)
     }
 
-    /// A buffer of zeros that shaders can read and write.
-    pub fn storage(&self, size: usize) -> Result<wgpu::Buffer> {
+    fn page(&self, size: u64) -> Result<wgpu::Buffer> {
         self.allocate(
-            size as u64,
+            size,
             Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST | Usage::INDIRECT | Usage::VERTEX | Usage::UNIFORM,
         )
     }
 
-    pub fn storage_with<T: bytemuck::Pod>(&self, values: &[T]) -> Result<wgpu::Buffer> {
-        let buffer = self.storage(size_of_val(values))?;
-        self.write(&buffer, 0, values)?;
-        Ok(buffer)
+    /// Zeros that shaders can read and write, in one binding.
+    pub fn storage(&self, size: usize) -> Result<Storage> {
+        Ok(Storage::new(vec![self.page(size as u64)?]))
+    }
+
+    /// The same in as many bindings as it takes, for a compute shader's plain array.
+    pub fn paged(&self, size: usize) -> Result<Storage> {
+        if size as u64 <= self.limits.binding_bytes {
+            return self.storage(size);
+        }
+        // Shaders count words with 32 bits.
+        if size as u64 > 4 << 32 {
+            return Err(self.no_room_for(size as u64));
+        }
+        let page_bytes = self.limits.page_bytes() as usize;
+        let page = |start: usize| self.page(page_bytes.min(size - start) as u64);
+        Ok(Storage::new(
+            (0..size).step_by(page_bytes).map(page).collect::<Result<_>>()?,
+        ))
+    }
+
+    pub fn storage_with<T: bytemuck::Pod>(&self, values: &[T]) -> Result<Storage> {
+        let storage = self.storage(size_of_val(values))?;
+        self.write(&storage, 0, values)?;
+        Ok(storage)
+    }
+
+    pub fn paged_with<T: bytemuck::Pod>(&self, values: &[T]) -> Result<Storage> {
+        let storage = self.paged(size_of_val(values))?;
+        self.write(&storage, 0, values)?;
+        Ok(storage)
     }
 
     /// Takes effect before the next submission.
-    pub fn write<T: bytemuck::Pod>(&self, buffer: &wgpu::Buffer, offset: usize, values: &[T]) -> Result<()> {
+    pub fn write<T: bytemuck::Pod>(&self, storage: &Storage, offset: usize, values: &[T]) -> Result<()> {
         const STAGED: usize = 1 << 24;
         for (index, part) in bytemuck::cast_slice::<T, u8>(values).chunks(STAGED).enumerate() {
-            self.guarded(|| self.queue.write_buffer(buffer, (offset + index * STAGED) as u64, part))?;
+            let start = offset + index * STAGED;
+            for span in storage.spans(start..start + part.len()) {
+                self.guarded(|| self.queue.write_buffer(span.page, span.offset, &part[span.bytes]))?;
+            }
             // Large uploads go through at once, so that their staging copies do not pile up.
             if part.len() > STAGED / 4 {
                 self.wait(self.submit(|_| {})?)?;

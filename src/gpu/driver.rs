@@ -5,10 +5,23 @@ use std::collections::VecDeque;
 use super::device::Gpu;
 use super::pacing::Pacer;
 use super::readback::{Download, Ring};
+use super::storage::Storage;
 use crate::error::Result;
 
 /// Dispatches that have nothing to do are cheap, but not free.
 const MOST_UNITS: u32 = 512;
+
+/// Work that the device does in units, and reports on.
+pub trait Task {
+    /// The start of the buffer that the device keeps its books in.
+    type Status: bytemuck::Pod;
+
+    /// Surplus units must do nothing.
+    fn record(&mut self, pass: &mut wgpu::ComputePass, units: u32);
+
+    /// The units that are still to do. 0 ends the work.
+    fn units_left(&mut self, status: &Self::Status) -> u32;
+}
 
 pub struct Driver {
     gpu: Gpu,
@@ -25,22 +38,22 @@ impl Driver {
         }
     }
 
-    /// Submits units of `work` each, and reads the start of `control` back after each submission while the next runs.
-    /// `left` turns that into the units still to do, and 0 ends it. Surplus units must do nothing.
+    /// Submits units of `work` each, and reads the status in `control` back after each submission while the next runs.
     pub fn run<S: bytemuck::Pod>(
         &mut self,
-        control: &wgpu::Buffer,
-        (mut units_left, work): (u32, f64),
-        record: impl Fn(&mut wgpu::ComputePass, u32),
-        left: impl Fn(&S) -> u32,
+        task: &mut impl Task<Status = S>,
+        control: &Storage,
+        mut previous: S,
+        work: f64,
     ) -> Result<S> {
         let mut in_flight: VecDeque<(Download, u32)> = VecDeque::new();
-        let mut previous = S::zeroed();
+        let mut units_left = task.units_left(&previous);
         loop {
             let expected: u32 = in_flight.iter().map(|(_, units)| units).sum();
             if in_flight.len() < 2 && units_left > expected {
                 let units = (units_left - expected).min(((self.pacer.budget() / work) as u32).clamp(1, MOST_UNITS));
-                self.pacer.submit(f64::from(units) * work, |pass| record(pass, units))?;
+                self.pacer
+                    .submit(f64::from(units) * work, |pass| task.record(pass, units))?;
                 in_flight.push_back((self.ring.download(&[(control, 0..size_of::<S>())])?, units));
                 continue;
             }
@@ -49,7 +62,7 @@ impl Driver {
             };
             self.pacer.retire_down_to(in_flight.len())?;
             let status = download.wait(bytemuck::pod_read_unaligned::<S>)?;
-            units_left = left(&status);
+            units_left = task.units_left(&status);
             if units_left > 0
                 && bytemuck::bytes_of(&status) == bytemuck::bytes_of(&std::mem::replace(&mut previous, status))
             {
@@ -61,7 +74,7 @@ impl Driver {
         }
     }
 
-    pub fn read<S: bytemuck::Pod>(&self, control: &wgpu::Buffer) -> Result<S> {
+    pub fn read<S: bytemuck::Pod>(&self, control: &Storage) -> Result<S> {
         self.ring
             .download(&[(control, 0..size_of::<S>())])?
             .wait(bytemuck::pod_read_unaligned)

@@ -102,8 +102,8 @@ impl<T: Real> Flight<T> {
         let program = Program::new(gpu, &shader(T::PRECISION, !is_lavapipe))?;
         let axes = Axis::<T>::all(system);
         let shared = Shared {
-            scale: program.kernel("scale")?,
-            fly: program.kernel("fly")?,
+            scale: program.kernel("scale"),
+            fly: program.kernel("fly"),
             constants: gpu.storage_with(&constants(&axes))?,
             steps: gpu.storage(16)?,
             status: gpu.storage(Progress::BYTES)?,

@@ -7,6 +7,7 @@ use std::ops::Range;
 use super::device::Gpu;
 use super::program::{Bound, Kernel};
 use super::sieve::{Sieve, Stretch};
+use super::storage::Storage;
 use crate::error::{Error, Result, Setting, message};
 use crate::particles::{Field, Real};
 use crate::wording::{bytes, grouped, round_down};
@@ -22,17 +23,17 @@ const LARGEST_CHUNK: usize = 1 << 21;
 pub struct Shared {
     pub scale: Kernel,
     pub fly: Kernel,
-    pub constants: wgpu::Buffer,
-    pub steps: wgpu::Buffer,
-    pub status: wgpu::Buffer,
+    pub constants: Storage,
+    pub steps: Storage,
+    pub status: Storage,
 }
 
 pub struct Chunk<T> {
     pub rows: Range<usize>,
     /// Values on each axis. Copies of a real particle fill the last workgroup, so that they raise no alarm of their own.
     pub stride: usize,
-    pub positions: wgpu::Buffer,
-    pub moves: wgpu::Buffer,
+    pub positions: Storage,
+    pub moves: Storage,
     pub scale: Bound,
     pub fly: Bound,
     precision: PhantomData<T>,
@@ -77,7 +78,7 @@ impl<T: Real> Chunk<T> {
     }
 
     /// The buffer of a field's values, and the index of the first.
-    pub fn locate(&self, field: Field) -> Option<(&wgpu::Buffer, usize)> {
+    pub fn locate(&self, field: Field) -> Option<(&Storage, usize)> {
         let position = field.axis_in(Field::POSITION).map(|axis| (&self.positions, axis));
         let found = position.or(field.axis_in(Field::VELOCITY).map(|axis| (&self.moves, axis)));
         found.map(|(buffer, axis)| (buffer, axis * self.stride))

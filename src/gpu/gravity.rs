@@ -3,13 +3,14 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::device::Gpu;
-use super::driver::Driver;
+use super::driver::{Driver, Task};
 use super::gravity_kernels::Kernels;
 use super::pair_buffers::{Record, record, vector_in};
 use super::readback::Ring;
 use super::shader::Shader;
 use super::sieve::Sieve;
 use super::source::{DeviceStepper, Source, SourcePart, Velocities};
+use super::storage::Storage;
 use crate::error::{Error, Result};
 use crate::particles::{Particles, remove_rows};
 use crate::system::{
@@ -54,18 +55,40 @@ struct Control {
     jobs: u32,
 }
 
+/// The jobs up to a goal.
+struct Evaluating<'a> {
+    kernels: &'a Kernels,
+    goal: Goal,
+}
+
+impl Task for Evaluating<'_> {
+    type Status = Control;
+
+    fn record(&mut self, pass: &mut wgpu::ComputePass, jobs: u32) {
+        self.kernels.record(pass, jobs, self.goal.observes != 0);
+    }
+
+    fn units_left(&mut self, control: &Control) -> u32 {
+        if control.lost_id | control.killed != 0 {
+            return 0;
+        }
+        let evaluations = self.goal.evaluations.wrapping_sub(control.done);
+        evaluations.saturating_mul(self.kernels.jobs)
+    }
+}
+
 pub struct Gravity {
     gpu: Gpu,
     model: Model,
     /// The shader knows a particle by its row here.
     ids: Vec<u32>,
-    uniforms: wgpu::Buffer,
-    goal: wgpu::Buffer,
-    control_buffer: wgpu::Buffer,
-    bodies: wgpu::Buffer,
-    velocities: wgpu::Buffer,
-    remainders: wgpu::Buffer,
-    sorted: wgpu::Buffer,
+    uniforms: Storage,
+    goal: Storage,
+    control_buffer: Storage,
+    bodies: Storage,
+    velocities: Storage,
+    remainders: Storage,
+    sorted: Storage,
     kernels: Kernels,
     control: Control,
     clock: Clock,
@@ -76,7 +99,7 @@ pub struct Gravity {
 impl Gravity {
     pub fn new(gpu: &Gpu, model: Model, state: State, traits: &Particles, clock: Clock) -> Result<Self> {
         let count = state.len();
-        let upload = |records: Vec<Record>| gpu.storage_with(&records).map_err(Error::before_start);
+        let upload = |records: Vec<Record>| gpu.paged_with(&records).map_err(Error::before_start);
         let body = |row: usize| record(state.offsets[row], (model.traits(traits, row).mass as f32).to_bits());
         let both_remainders = |row: usize| {
             [
@@ -89,7 +112,7 @@ impl Gravity {
         let remainders = upload((0..count).flat_map(both_remainders).collect())?;
         let ids = { state }.ids;
 
-        let sorted = gpu.storage(16 * count).map_err(Error::before_start)?;
+        let sorted = gpu.paged(16 * count).map_err(Error::before_start)?;
         let uniforms = gpu.storage(size_of::<Uniforms>())?;
         let goal = gpu.storage(size_of::<Goal>())?;
         let control = Control {
@@ -107,7 +130,7 @@ impl Gravity {
             ("remainders", &remainders),
             ("sorted", &sorted),
         ];
-        let uses_tree = model.mutual_gravity.is_some_and(|law| law.opening.is_some());
+        let uses_tree = model.mutual_gravity.is_some_and(|law| law.theta.is_some());
         let gravity = Self {
             kernels: Kernels::new(gpu, &buffers, count.max(1), uses_tree)?,
             gpu: gpu.clone(),
@@ -139,7 +162,7 @@ impl Gravity {
             dt: self.model.dt as f32,
             softening_squared: law.softening_squared as f32,
             well_depth: law.well_depth as f32,
-            opening: law.opening.unwrap_or(0.0) as f32,
+            opening: law.theta.map_or(0.0, |theta| 1.0 / theta.max(1e-6)) as f32,
             farthest: law.farthest as f32,
             particle_grid: self.kernels.particle_grid,
             batch_grid: self.kernels.batch_grid,
@@ -162,19 +185,10 @@ impl Gravity {
         };
         self.gpu.write(&self.goal, 0, &[goal])?;
         let kernels = &self.kernels;
-        let jobs_left = |control: &Control| {
-            if control.lost_id | control.killed != 0 {
-                return 0;
-            }
-            goal.evaluations.wrapping_sub(control.done).saturating_mul(kernels.jobs)
-        };
-        let record = |pass: &mut wgpu::ComputePass, jobs: u32| kernels.record(pass, jobs, observes);
-        self.control = self.driver.run(
-            &self.control_buffer,
-            (jobs_left(&before), kernels.work_of_job),
-            record,
-            jobs_left,
-        )?;
+        let mut task = Evaluating { kernels, goal };
+        self.control = self
+            .driver
+            .run(&mut task, &self.control_buffer, before, kernels.work_of_job)?;
 
         let done = self.control.done.wrapping_sub(before.done);
         self.kernels.jobs = self.control.jobs.wrapping_sub(before.jobs).div_ceil(done.max(1)).max(1);
@@ -194,7 +208,7 @@ impl Gravity {
         }
     }
 
-    fn fetch<T: Pod>(&self, buffer: &wgpu::Buffer) -> Result<Vec<T>> {
+    fn fetch<T: Pod>(&self, buffer: &Storage) -> Result<Vec<T>> {
         self.ring.fetch(buffer, 0..self.ids.len())
     }
 }
@@ -269,13 +283,13 @@ impl Exchanging for Gravity {
             (&mut self.velocities, 16),
             (&mut self.remainders, 32),
         ] {
-            let new = self.gpu.storage(bytes * count)?;
+            let new = self.gpu.paged(bytes * count)?;
             sieve.copy(&staying, bytes, (column, 0), (&new, 0))?;
             *column = new;
         }
         sieve.run(&self.ring)?;
         remove_rows(&mut self.ids, &exchange.leaving);
-        self.sorted = self.gpu.storage(16 * count)?;
+        self.sorted = self.gpu.paged(16 * count)?;
         let buffers = [
             ("model", &self.uniforms),
             ("goal", &self.goal),
@@ -285,7 +299,7 @@ impl Exchanging for Gravity {
             ("remainders", &self.remainders),
             ("sorted", &self.sorted),
         ];
-        let uses_tree = self.model.mutual_gravity.is_some_and(|law| law.opening.is_some());
+        let uses_tree = self.model.mutual_gravity.is_some_and(|law| law.theta.is_some());
         self.kernels = Kernels::new(&self.gpu, &buffers, count.max(1), uses_tree)?;
         Ok(self.write_uniforms()?)
     }

@@ -1,16 +1,22 @@
 //! The kernels of mutual gravity, and the order in which they run.
 
-use super::device::Gpu;
+use super::device::{Gpu, Limits};
 use super::program::{Bound, Named, Program};
 use super::shader::Shader;
+use super::storage::Storage;
 use crate::error::{Error, Result};
 
-const WORKGROUP: usize = 64;
-/// Targets in a job, and the sources or nodes that each visits in it: about a billion interactions.
-const BATCH: usize = 1 << 17;
-const PART: usize = 1 << 13;
+/// The targets in a job times the sources or nodes that each visits in it.
+const INTERACTIONS_IN_A_JOB: usize = 1 << 30;
+const LARGEST_BATCH: usize = 1 << 18;
+/// Well within lavapipe's limit on loops.
+const LONGEST_PART: usize = 1 << 13;
 /// Particles that share a walk of the tree.
 const SHARE: usize = 8;
+const LARGEST_TEAM: usize = 16;
+/// Each pass takes as many levels as it must for these. The rest of the tree's build is six dispatches.
+const MOST_SORT_PASSES: u32 = 9;
+const MOST_SUMMARY_PASSES: u32 = 5;
 
 /// The slots of `sizes` in the shader.
 const BUILD: usize = 0;
@@ -18,12 +24,82 @@ const BUILD_ONE: usize = 1;
 const PULL: usize = 2;
 const FINISH: usize = 3;
 
-pub fn shader(uses_tree: bool, batch: usize) -> Shader {
-    Shader::new(if uses_tree { "tree" } else { "direct" })
-        .constant("TREE", uses_tree)
-        .count("SHARE", if uses_tree { SHARE } else { 1 })
-        .count("BATCH", batch)
-        .count("PART", PART)
+/// How an evaluation of the forces is cut up. It follows from the count and the kind of device.
+#[derive(Clone, Copy)]
+pub struct Shape {
+    count: usize,
+    uses_tree: bool,
+    workgroup: usize,
+    /// The targets in a job, and the sources or nodes that each visits in it.
+    batch: usize,
+    part: usize,
+    /// One of these is 1: the invocations for each target, and the targets for each invocation.
+    team: usize,
+    targets: usize,
+}
+
+impl Shape {
+    pub fn new(limits: &Limits, count: usize, uses_tree: bool) -> Self {
+        let workgroup = if uses_tree { 64 } else { 256 };
+        // Batches of one size, so that the last is not mostly empty.
+        let batch = match count.div_ceil(LARGEST_BATCH) {
+            1 => count.next_power_of_two().max(LARGEST_BATCH / 2),
+            batches => count.div_ceil(batches).next_multiple_of(workgroup * SHARE),
+        };
+        let (team, targets) = if uses_tree {
+            (1, 1 << (batch.min(count) / limits.threads).clamp(1, SHARE).ilog2())
+        } else {
+            (limits.team(count, LARGEST_TEAM), 1)
+        };
+        Self {
+            count,
+            uses_tree,
+            workgroup,
+            batch,
+            part: LONGEST_PART.min(INTERACTIONS_IN_A_JOB / batch.next_power_of_two()),
+            team,
+            targets,
+        }
+    }
+
+    /// In a job.
+    pub fn threads(&self) -> usize {
+        (self.batch.min(self.count) * self.team).div_ceil(self.targets)
+    }
+
+    /// Of a binary tree over the particles.
+    fn levels(&self) -> u32 {
+        self.count.next_power_of_two().ilog2()
+    }
+
+    fn levels_in_a_pass(&self, most_passes: u32) -> usize {
+        self.levels().div_ceil(most_passes).max(1) as usize
+    }
+
+    /// The level at which each pass starts.
+    fn passes(&self, most_passes: u32) -> Vec<u32> {
+        (0..self.levels()).step_by(self.levels_in_a_pass(most_passes)).collect()
+    }
+
+    pub fn dispatches_of_build(&self) -> usize {
+        6 + self.passes(MOST_SORT_PASSES).len() + self.passes(MOST_SUMMARY_PASSES).len()
+    }
+
+    pub fn shader(&self) -> Shader {
+        let own = if self.uses_tree {
+            Shader::new("tree")
+                .count("SHARE", SHARE)
+                .count("SORT_LEVELS", self.levels_in_a_pass(MOST_SORT_PASSES))
+                .count("SUMMARY_LEVELS", self.levels_in_a_pass(MOST_SUMMARY_PASSES))
+        } else {
+            Shader::new("direct").count("TEAM", self.team)
+        };
+        own.constant("TREE", self.uses_tree)
+            .count("WORKGROUP", self.workgroup)
+            .count("TARGETS", self.targets)
+            .count("BATCH", self.batch)
+            .count("PART", self.part)
+    }
 }
 
 /// A kernel that helps to build the tree, and its slot of `sizes`.
@@ -40,7 +116,7 @@ pub struct Kernels {
     next_job: Bound,
     finish: Bound,
     close: Bound,
-    sizes: wgpu::Buffer,
+    sizes: Storage,
     pub particle_grid: [u32; 2],
     pub batch_grid: [u32; 2],
     /// In an evaluation of the forces, as far as is known.
@@ -51,16 +127,8 @@ pub struct Kernels {
 impl Kernels {
     /// `state` has the buffers that outlast an evaluation.
     pub fn new(gpu: &Gpu, state: &[Named], count: usize, uses_tree: bool) -> Result<Self> {
-        // Batches of one size, so that the last is not mostly empty.
-        let batches = count.div_ceil(BATCH);
-        let batch = if batches == 1 {
-            BATCH
-        } else {
-            count.div_ceil(batches).next_multiple_of(WORKGROUP * SHARE)
-        };
-        let threads = batch.min(count).div_ceil(if uses_tree { SHARE } else { 1 });
-
-        let for_each = |bytes: usize| gpu.storage(bytes * count).map_err(Error::before_start);
+        let shape = Shape::new(&gpu.limits, count, uses_tree);
+        let for_each = |bytes: usize| gpu.paged(bytes * count).map_err(Error::before_start);
         let for_tree = |bytes: usize| for_each(if uses_tree { bytes } else { 0 });
         let sizes = gpu.storage(64)?;
         let keys = for_tree(16)?;
@@ -72,14 +140,14 @@ impl Kernels {
             ("masses_here", &for_each(4)?),
             ("summaries", &for_tree(64)?),
             ("nodes", &for_tree(96)?),
-            ("cursors", &gpu.storage(4 * threads)?),
+            ("cursors", &gpu.paged(4 * shape.threads())?),
         ];
         let buffers = [state, &own].concat();
-        let program = Program::new(gpu, &shader(uses_tree, batch))?;
+        let program = Program::new(gpu, &shape.shader())?;
         Ok(Self {
             begin: program.bound("begin", &buffers)?,
             build: if uses_tree {
-                tree_stages(gpu, &program, &buffers, [&keys, &spare_keys], count)?
+                tree_stages(gpu, &program, &buffers, [&keys, &spare_keys], &shape)?
             } else {
                 Vec::new()
             },
@@ -89,10 +157,10 @@ impl Kernels {
             finish: program.bound("finish", &buffers)?,
             close: program.bound("close", &buffers)?,
             sizes: sizes.clone(),
-            particle_grid: gpu.grid(count.div_ceil(WORKGROUP)),
-            batch_grid: gpu.grid(threads.div_ceil(WORKGROUP)),
-            jobs: (batches * if uses_tree { 1 } else { count.div_ceil(PART) }) as u32,
-            work_of_job: (batch.min(count) * PART.min(count)) as f64 + 1e5,
+            particle_grid: gpu.grid(count.div_ceil(shape.workgroup)),
+            batch_grid: gpu.grid(shape.threads().div_ceil(shape.workgroup)),
+            jobs: (count.div_ceil(shape.batch) * if uses_tree { 1 } else { count.div_ceil(shape.part) }) as u32,
+            work_of_job: (shape.batch.min(count) * shape.part.min(count)) as f64 + 1e5,
         })
     }
 
@@ -134,13 +202,11 @@ fn tree_stages(
     gpu: &Gpu,
     program: &Program,
     buffers: &[Named],
-    keys: [&wgpu::Buffer; 2],
-    count: usize,
+    keys: [&Storage; 2],
+    shape: &Shape,
 ) -> Result<Vec<Stage>> {
-    let passes = count.next_power_of_two().ilog2() as usize;
-    let numbers = (0..passes as u32)
-        .map(|number| gpu.storage_with(&[number]))
-        .collect::<Result<Vec<_>>>()?;
+    let merges = shape.passes(MOST_SORT_PASSES);
+    let passes = merges.len();
     let mut stages = Vec::new();
     let mut add = |entry: &str, own: &[Named], slot: usize| -> Result<()> {
         stages.push(Stage {
@@ -152,12 +218,12 @@ fn tree_stages(
     add("count_exponents", &[], BUILD)?;
     add("choose_scale", &[], BUILD_ONE)?;
     add("make_keys", &[("keys", keys[passes % 2])], BUILD)?;
-    for (pass, number) in numbers.iter().enumerate() {
+    for (pass, &level) in merges.iter().enumerate() {
         let left = passes - pass;
         add(
             "merge",
             &[
-                ("stage", number),
+                ("stage", &gpu.storage_with(&[level])?),
                 ("keys", keys[left % 2]),
                 ("merged", keys[(left + 1) % 2]),
             ],
@@ -165,14 +231,16 @@ fn tree_stages(
         )?;
     }
     add("gather", &[], BUILD)?;
-    for (level, number) in numbers.iter().enumerate().rev() {
-        add(
-            "summarise",
-            &[("stage", number)],
-            if 1 << level <= WORKGROUP { BUILD_ONE } else { BUILD },
-        )?;
+    for level in shape.passes(MOST_SUMMARY_PASSES).into_iter().rev() {
+        let slot = if 1 << level <= shape.workgroup {
+            BUILD_ONE
+        } else {
+            BUILD
+        };
+        add("summarise", &[("stage", &gpu.storage_with(&[level])?)], slot)?;
     }
     add("link", &[], BUILD)?;
     add("shorten", &[], BUILD)?;
+    debug_assert_eq!(stages.len(), shape.dispatches_of_build());
     Ok(stages)
 }

@@ -35,14 +35,14 @@ pub fn repeats_for(seconds_each: f64) -> usize {
 
 pub fn copy(gpu: &Gpu) -> Result<Probe> {
     let bytes = gpu.limits.binding_bytes.min(1 << 27) as usize;
-    let kernel = Program::new(gpu, &shader(Precision::F32))?.kernel("copy")?;
+    let kernel = Program::new(gpu, &shader(Precision::F32))?.kernel("copy");
     let bound = kernel.bind(&[("source", &gpu.storage(bytes)?), ("copied", &gpu.storage(bytes)?)])?;
     repeated(gpu, bound, bytes / 16, 2 * bytes)
 }
 
 pub fn additions(gpu: &Gpu, precision: Precision) -> Result<Probe> {
     const INVOCATIONS: usize = 1 << 20;
-    let kernel = Program::new(gpu, &shader(precision))?.kernel("add")?;
+    let kernel = Program::new(gpu, &shader(precision))?.kernel("add");
     let bound = kernel.bind(&[("sums", &gpu.storage(INVOCATIONS * 8 * precision.bytes())?)])?;
     repeated(gpu, bound, INVOCATIONS, INVOCATIONS * ROUNDS * 128)
 }

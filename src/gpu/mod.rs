@@ -7,12 +7,15 @@ mod flight;
 mod flight_chunks;
 mod gravity;
 mod gravity_kernels;
+#[cfg(test)]
+mod limit_tests;
 pub mod limits;
 mod module;
 mod neighbours;
 #[cfg(all(test, target_os = "linux"))]
 mod occupancy;
 mod pacing;
+mod paging;
 mod pair_buffers;
 mod pair_exchange;
 mod pair_kernels;
@@ -22,12 +25,16 @@ mod pair_uniforms;
 mod pairs;
 mod program;
 mod readback;
+mod rounds;
 mod scan;
 mod scenery;
 mod shader;
+#[cfg(test)]
+mod shader_tests;
 mod sieve;
 mod source;
 mod start;
+mod storage;
 mod survey;
 #[cfg(test)]
 mod tests;
@@ -42,4 +49,5 @@ pub use readback::Ring;
 pub use shader::Shader;
 pub use source::{DeviceEngine, Source, SourcePart, Velocities, id_list};
 pub use start::engine;
+pub use storage::Storage;
 pub use survey::{LabelledZone, Surveyor};

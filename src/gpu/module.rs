@@ -11,10 +11,14 @@ pub struct Slot {
     pub name: String,
     pub group: u32,
     pub binding: u32,
+    /// The bytes of an element, if it is an array in storage.
+    pub stride: Option<u32>,
+    pub is_storage: bool,
 }
 
 pub struct Module {
     pub raw: wgpu::ShaderModule,
+    pub source: String,
     slots: HashMap<String, Vec<Slot>>,
     pipelines: Mutex<HashMap<String, wgpu::ComputePipeline>>,
 }
@@ -39,6 +43,11 @@ impl Module {
                     name: global.name.clone()?,
                     group: place.group,
                     binding: place.binding,
+                    stride: match parsed.types[global.ty].inner {
+                        naga::TypeInner::Array { stride, .. } => Some(stride),
+                        _ => None,
+                    },
+                    is_storage: matches!(global.space, naga::AddressSpace::Storage { .. }),
                 })
             };
             slots.insert(
@@ -46,7 +55,10 @@ impl Module {
                 parsed.global_variables.iter().filter_map(slot).collect(),
             );
         }
-        let source = wgpu::ShaderSource::Naga(std::borrow::Cow::Owned(parsed));
+        let descriptor = wgpu::ShaderModuleDescriptor {
+            label: None,
+            source: wgpu::ShaderSource::Naga(std::borrow::Cow::Owned(parsed)),
+        };
         // The counter that wgpu adds to every loop stops drivers from unrolling. Debug builds, and so tests, keep it.
         let checks = wgpu::ShaderRuntimeChecks {
             force_loop_bounding: cfg!(debug_assertions),
@@ -54,11 +66,10 @@ impl Module {
         };
         // SAFETY: only the guard against endless loops is off. Every loop in `shaders/` moves a counter
         // towards a bound that is fixed before the loop starts. Bounds checks stay on.
-        let raw = unsafe {
-            device.create_shader_module_trusted(wgpu::ShaderModuleDescriptor { label: None, source }, checks)
-        };
+        let raw = unsafe { device.create_shader_module_trusted(descriptor, checks) };
         Ok(Self {
             raw,
+            source: source.to_owned(),
             slots,
             pipelines: Mutex::default(),
         })
@@ -75,7 +86,11 @@ impl Module {
                 layout: None,
                 module: &self.raw,
                 entry_point: Some(entry),
-                compilation_options: Default::default(),
+                // Kernels write their workgroup memory before they read it. One invocation would clear it alone.
+                compilation_options: wgpu::PipelineCompilationOptions {
+                    zero_initialize_workgroup_memory: false,
+                    ..Default::default()
+                },
                 cache: None,
             })
         };

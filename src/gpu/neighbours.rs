@@ -2,18 +2,25 @@
 
 use std::ops::Range;
 
-use super::device::Gpu;
-use crate::error::{Error, Result, Setting, message};
+use super::device::{Gpu, Limits};
+use super::storage::Storage;
+use crate::error::Result;
 use crate::geometry::Boundary;
 use crate::particles::Particles;
 use crate::system::{Grid, Model, Neighbourhood};
-use crate::wording::grouped;
 
 pub const WORKGROUP: usize = 64;
 
 pub const MOST_SLICES: usize = 64;
 pub const MOST_LEVELS: usize = 20;
 pub const STRETCHED: u32 = 1 << 31;
+/// The points that a workgroup can stage: at 16 bytes each, as many as the smallest workgroup memory holds.
+pub const MOST_STAGED: usize = 1016;
+/// With 64 particles, the largest workgroup that every device allows.
+const LARGEST_TEAM: usize = 4;
+/// Staged points take so much workgroup memory that only the largest workgroups fill a card. So however many there
+/// are, they get the team of this many.
+const MOST_POINTS_COUNTED: usize = 1 << 16;
 /// Small enough that a slow card lists a slice's neighbours well within the system's time limit.
 const LARGEST_SLICE: usize = 1 << 21;
 
@@ -22,12 +29,17 @@ pub struct Search {
     pub neighbourhood: Neighbourhood,
     /// The particles in each level.
     pub counts: Vec<usize>,
+    limits: Limits,
 }
 
 impl Search {
-    pub fn new(model: &Model, neighbourhood: Neighbourhood, particles: &Particles) -> Self {
+    pub fn new(model: &Model, neighbourhood: Neighbourhood, particles: &Particles, limits: Limits) -> Self {
         let counts = vec![0; neighbourhood.grid.levels.len()];
-        let mut search = Self { neighbourhood, counts };
+        let mut search = Self {
+            neighbourhood,
+            counts,
+            limits,
+        };
         search.add(model, particles);
         search
     }
@@ -47,6 +59,21 @@ impl Search {
                 .level_of(model.precision.round(radius / model.units.length))] -= 1;
         }
     }
+    /// The invocations for each particle.
+    pub fn team(&self) -> usize {
+        let most_counted = if self.neighbourhood.has_spheres {
+            usize::MAX
+        } else {
+            MOST_POINTS_COUNTED
+        };
+        self.limits.team(self.count().min(most_counted), LARGEST_TEAM)
+    }
+
+    /// Only a software adapter has points without a team. Its workgroup memory is no nearer than the rest.
+    pub fn is_staged(&self) -> bool {
+        !self.neighbourhood.has_spheres && self.team() > 1
+    }
+
     pub fn grid(&self) -> &Grid {
         &self.neighbourhood.grid
     }
@@ -78,9 +105,12 @@ pub struct Cells {
 pub fn table(search: &Search) -> ([Cells; MOST_LEVELS], usize) {
     let mut all = [Cells::default(); MOST_LEVELS];
     let mut base = 0;
-    // A cutoff spans many particles, so finer cells spare many distance tests.
+    // A cutoff spans many points, so finer cells spare many distance tests. But only in wide rows do a workgroup's points
+    // lie together, with few neighbours between them to stage.
     let divisions = if search.neighbourhood.has_spheres {
         [2.0, 1.0, 1.0]
+    } else if search.is_staged() {
+        [6.0, 1.0, 1.0]
     } else {
         [6.0, 2.0, 2.0]
     };
@@ -167,19 +197,29 @@ pub struct SliceShape {
     boulders: u32,
 }
 
-/// Consecutive particles of one level, whose lists have one width and fit one binding.
+/// Consecutive particles of one level, whose lists have one width and share a buffer.
 pub struct Slice {
     pub level: usize,
     pub rows: Range<usize>,
     pub width: usize,
     pub grid: [u32; 2],
-    pub shape: wgpu::Buffer,
-    pub lists: wgpu::Buffer,
+    pub shape: Storage,
+    pub lists: Storage,
 }
 
 /// The words that each particle has in `lists`.
-pub fn list_rows(width: usize, springs: usize) -> usize {
-    1 + width * (1 + 3 * springs)
+pub fn list_rows(width: usize, search: &Search) -> usize {
+    let directory = if search.is_staged() {
+        (MOST_STAGED + 1).div_ceil(WORKGROUP)
+    } else {
+        0
+    };
+    1 + width * (1 + 3 * search.neighbourhood.springs) + directory
+}
+
+/// Of a slice's lists: whole workgroups.
+pub fn row_length(particles: usize) -> usize {
+    particles.next_multiple_of(WORKGROUP)
 }
 
 /// `widths` has the slots of each level's lists.
@@ -190,21 +230,11 @@ pub fn slices(gpu: &Gpu, search: &Search, widths: &[usize]) -> Result<Vec<Slice>
         if count == 0 {
             continue;
         }
-        let bytes_each = 4 * list_rows(width, search.neighbourhood.springs);
-        let fitting = (gpu.limits.binding_bytes as usize / bytes_each).min(LARGEST_SLICE);
-        if fitting == 0 || slices.len() + count.div_ceil(fitting) > MOST_SLICES {
-            return Err(Error::device(message!(
-                cause!(
-                    "{} lists of {} neighbours are more than {} holds",
-                    grouped(count),
-                    grouped(width),
-                    gpu.adapter.name
-                ),
-                "use {}",
-                Setting::Backend.to("cpu")
-            )));
-        }
-        let len = count.div_ceil(count.div_ceil(fitting));
+        let bytes_each = 4 * list_rows(width, search);
+        // A slice that fits one binding needs no pages.
+        let fitting = (gpu.limits.binding_bytes as usize / bytes_each).min(LARGEST_SLICE) / WORKGROUP * WORKGROUP;
+        let allowed = 1 + (MOST_SLICES - widths.len()) * count / search.count();
+        let len = row_length(count.div_ceil(count.div_ceil(fitting.max(1)).min(allowed)));
         for first in (start..start + count).step_by(len) {
             let rows = first..(start + count).min(first + len);
             let grid = gpu.grid(rows.len().div_ceil(WORKGROUP));
@@ -220,7 +250,7 @@ pub fn slices(gpu: &Gpu, search: &Search, widths: &[usize]) -> Result<Vec<Slice>
                 first_peer: boulders_to(search, level) as u32,
                 boulders: boulders(search) as u32,
             };
-            let lists = gpu.storage(bytes_each * rows.len())?;
+            let lists = gpu.paged(bytes_each * row_length(rows.len()))?;
             slices.push(Slice {
                 level,
                 rows,
@@ -233,4 +263,9 @@ pub fn slices(gpu: &Gpu, search: &Search, widths: &[usize]) -> Result<Vec<Slice>
         start += count;
     }
     Ok(slices)
+}
+
+/// Of one dispatch for each slice.
+pub fn workgroups(slices: &[Slice]) -> u32 {
+    slices.iter().map(|slice| slice.grid[0] * slice.grid[1]).sum()
 }

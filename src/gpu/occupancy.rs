@@ -7,7 +7,7 @@ use std::ffi::CString;
 use ash::vk;
 use naga::back::spv;
 
-use super::tests::{all_shaders, validated};
+use super::shader_tests::{all_shaders, validated};
 
 fn open_device() -> (ash::Entry, ash::Device) {
     let application = vk::ApplicationInfo::default().api_version(vk::API_VERSION_1_1);
@@ -32,6 +32,7 @@ fn compile(device: &ash::Device, module: &naga::Module, info: &naga::valid::Modu
     let mut options = spv::Options {
         force_loop_bounding: false,
         fake_missing_bindings: true,
+        zero_initialize_workgroup_memory: spv::ZeroInitializeWorkgroupMemoryMode::None,
         ..Default::default()
     };
     options.bounds_check_policies.index = naga::proc::BoundsCheckPolicy::Restrict;

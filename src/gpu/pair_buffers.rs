@@ -1,10 +1,11 @@
 //! Particles with neighbours in the device's buffers, and back. `shaders/pair_state.wgsl` describes each buffer.
 
 use super::device::Gpu;
-use super::neighbours::{STRETCHED, Search, Slice, boulders_to, is_boulder, list_rows};
+use super::neighbours::{STRETCHED, Search, Slice, boulders_to, is_boulder, list_rows, row_length};
 use super::pair_uniforms::Control;
 use super::program::Named;
 use super::readback::Ring;
+use super::storage::Storage;
 use crate::error::Result;
 use crate::particles::Particles;
 use crate::system::{Model, Partner, Remainders, Spring, State, StoredParticle, Tally};
@@ -22,13 +23,13 @@ pub fn vector_in([x, y, z, _]: Record) -> [f64; 3] {
 }
 
 pub struct Buffers {
-    pub anchors: wgpu::Buffer,
-    pub offsets: wgpu::Buffer,
-    pub motions: wgpu::Buffer,
-    pub stash: wgpu::Buffer,
-    fine_positions: wgpu::Buffer,
-    pub spins: wgpu::Buffer,
-    pub sorting: wgpu::Buffer,
+    pub anchors: Storage,
+    pub offsets: Storage,
+    pub motions: Storage,
+    pub stash: Storage,
+    fine_positions: Storage,
+    pub spins: Storage,
+    pub sorting: Storage,
     /// The particles in each half.
     pub capacity: usize,
     pub ring: Ring,
@@ -82,14 +83,14 @@ impl Buffers {
     /// Fills the first halves, in the order of the ids, with the springs in the stash.
     pub fn new(gpu: &Gpu, model: &Model, search: &Search, state: &State, particles: &Particles) -> Result<Self> {
         let (stash, ranges) = stash_of(model, search, state, particles);
-        let buffers = Self::empty(gpu, model, state.len(), gpu.storage_with(&stash)?)?;
+        let buffers = Self::empty(gpu, model, state.len(), gpu.paged_with(&stash)?)?;
         gpu.write(&buffers.sorting, 8 * buffers.capacity, &ranges)?;
         buffers.write(gpu, model, 0, state, particles)?;
         Ok(buffers)
     }
 
-    pub fn empty(gpu: &Gpu, model: &Model, capacity: usize, stash: wgpu::Buffer) -> Result<Self> {
-        let halves = |count: usize| gpu.storage(16 * count * capacity);
+    pub fn empty(gpu: &Gpu, model: &Model, capacity: usize, stash: Storage) -> Result<Self> {
+        let halves = |count: usize| gpu.paged(16 * count * capacity);
         let with_remainders = if model.keeps_remainders { 4 } else { 2 };
         let sections = match (&model.scenery, model.has_spheres()) {
             (Some(_), _) => 14,
@@ -102,7 +103,7 @@ impl Buffers {
             motions: halves(with_remainders)?,
             spins: halves(if model.has_spheres() { with_remainders } else { 0 })?,
             fine_positions: halves(2)?,
-            sorting: gpu.storage(4 * capacity * sections)?,
+            sorting: gpu.paged(4 * capacity * sections)?,
             stash,
             capacity,
             ring: Ring::new(gpu),
@@ -113,7 +114,7 @@ impl Buffers {
     pub fn write(&self, gpu: &Gpu, model: &Model, first: usize, state: &State, particles: &Particles) -> Result<()> {
         let has_spheres = model.has_spheres();
         let traits = |row: usize| model.traits(particles, row);
-        let upload = |buffer: &wgpu::Buffer, record_of: &dyn Fn(usize) -> Record, remainders: &[[f64; 3]]| {
+        let upload = |buffer: &Storage, record_of: &dyn Fn(usize) -> Record, remainders: &[[f64; 3]]| {
             gpu.write(buffer, 16 * first, &(0..state.len()).map(record_of).collect::<Vec<_>>())?;
             let remainders: Vec<Record> = remainders.iter().map(|&remainder| record(remainder, 0)).collect();
             gpu.write(buffer, 16 * (2 * self.capacity + first), &remainders)
@@ -155,7 +156,7 @@ impl Buffers {
         ]
     }
 
-    fn half(&self, buffer: &wgpu::Buffer, side: u32, count: usize) -> Result<Vec<Record>> {
+    fn half(&self, buffer: &Storage, side: u32, count: usize) -> Result<Vec<Record>> {
         let start = side as usize * self.capacity;
         self.ring.fetch(buffer, start..start + count)
     }
@@ -202,10 +203,8 @@ impl Buffers {
         let per_pair = search.neighbourhood.springs;
         let mut springs = Vec::new();
         for slice in slices.iter().filter(|_| per_pair > 0) {
-            let len = slice.rows.len();
-            let lists: Vec<u32> = self
-                .ring
-                .fetch(&slice.lists, 0..list_rows(slice.width, per_pair) * len)?;
+            let len = row_length(slice.rows.len());
+            let lists: Vec<u32> = self.ring.fetch(&slice.lists, 0..list_rows(slice.width, search) * len)?;
             for (own, &id) in ids[slice.rows.clone()].iter().enumerate() {
                 let word = |row: usize| lists[row * len + own];
                 for slot in (0..word(0) as usize).filter(|slot| word(1 + slot) >= STRETCHED) {

@@ -1,11 +1,15 @@
 //! The kernels of particles with neighbours, and the order in which they run.
 
 use super::device::Gpu;
-use super::neighbours::{self, MOST_SLICES, Search, Slice};
+use super::driver::Task;
+use super::neighbours::{self, MOST_SLICES, MOST_STAGED, Search, Slice};
 use super::pair_laws;
+use super::pair_uniforms::Control;
 use super::program::{Bound, Named, Program};
+use super::rounds::{Job, Rounds};
 use super::scan::Scan;
 use super::shader::Shader;
+use super::storage::Storage;
 use crate::error::Result;
 use crate::system::scenery::{BLENDING, FLATNESS, SAME_CONTACT};
 use crate::system::{Model, PairLaw};
@@ -31,6 +35,8 @@ pub struct Shaders {
     pub control: Shader,
     pub search: Shader,
     pub step: Shader,
+
+    pub staging: Option<Shader>,
     /// Their lists, and their contacts.
     pub walls: Option<[Shader; 2]>,
 }
@@ -47,6 +53,7 @@ impl Shaders {
                 .constant("REMAINDERS", model.keeps_remainders)
                 .constant("BOULDERS", neighbours::boulders(search) > 0)
                 .constant("WALLS", model.scenery.is_some())
+                .count("MOST_STAGED", MOST_STAGED)
         };
         let touching = |law| {
             pair_laws::contact_shader("walls", law)
@@ -63,7 +70,10 @@ impl Shaders {
             },
             control: define(Shader::new("pair_control")),
             search: define(Shader::new("neighbours")),
-            step: define(pair_laws::shader(&neighbourhood.law)),
+            step: define(pair_laws::shader(&neighbourhood.law))
+                .count("TEAM", search.team())
+                .constant("STAGED", search.is_staged()),
+            staging: search.is_staged().then(|| define(Shader::new("staging"))),
         }
     }
 }
@@ -73,6 +83,7 @@ struct SliceKernels {
     observe: Bound,
     stash_springs: Bound,
     list_neighbours: Bound,
+    plan_staging: Option<Bound>,
     grid: [u32; 2],
 }
 
@@ -87,15 +98,15 @@ struct WallKernels {
 /// Bound to today's buffers.
 pub struct Kernels {
     walls: Option<WallKernels>,
-    plan_step: Bound,
+    plan_steps: Bound,
     plan_rebuild: Bound,
     check_stash: Bound,
-    close: Bound,
+
     count_cells: Bound,
     fill_cells: Bound,
     reorder: Bound,
     slices: Vec<SliceKernels>,
-    sizes: wgpu::Buffer,
+    sizes: Storage,
     has_springs: bool,
 }
 
@@ -109,7 +120,9 @@ impl Kernels {
         let buffers = [buffers, &[("sizes", &sizes)]].concat();
         let for_slice = |slice: &Slice| {
             let buffers = [&buffers[..], &[("slice", &slice.shape), ("lists", &slice.lists)]].concat();
+            let plan_staging = |shader| Program::new(gpu, shader)?.bound("plan_staging", &buffers);
             Ok(SliceKernels {
+                plan_staging: shaders.staging.as_ref().map(plan_staging).transpose()?,
                 advance: stepping.bound("advance", &buffers)?,
                 observe: stepping.bound("observe", &buffers)?,
                 stash_springs: searching.bound("stash_springs", &buffers)?,
@@ -129,10 +142,10 @@ impl Kernels {
         };
         Ok(Self {
             walls: shaders.walls.as_ref().map(for_walls).transpose()?,
-            plan_step: control.bound("plan_step", &buffers)?,
+            plan_steps: control.bound("plan_steps", &buffers)?,
             plan_rebuild: control.bound("plan_rebuild", &buffers)?,
             check_stash: control.bound("check_stash", &buffers)?,
-            close: control.bound("close", &buffers)?,
+
             count_cells: searching.bound("count_cells", &buffers)?,
             fill_cells: searching.bound("fill_cells", &buffers)?,
             reorder: searching.bound("reorder", &buffers)?,
@@ -150,13 +163,16 @@ impl Kernels {
                 SliceJob::Stash => &slice.stash_springs,
                 SliceJob::List => &slice.list_neighbours,
             };
-            kernel.dispatch_indirect(pass, &self.sizes, SLICES + 3 * index + job as usize);
+            let slot = SLICES + 3 * index + job as usize;
+            kernel.dispatch_indirect(pass, &self.sizes, slot);
+            if let (SliceJob::List, Some(plan_staging)) = (job, &slice.plan_staging) {
+                plan_staging.dispatch_indirect(pass, &self.sizes, slot);
+            }
         }
     }
 
     /// The device skips it if the lists are stale.
-    pub fn step(&self, pass: &mut wgpu::ComputePass) {
-        self.plan_step.dispatch(pass, [1, 1]);
+    fn step(&self, pass: &mut wgpu::ComputePass) {
         if let Some(walls) = &self.walls {
             walls.touch.dispatch_indirect(pass, &self.sizes, TOUCH_WALLS);
         }
@@ -164,7 +180,7 @@ impl Kernels {
     }
 
     /// The device skips it unless the lists are stale.
-    pub fn rebuild(&self, pass: &mut wgpu::ComputePass, scan: &Scan) {
+    fn rebuild(&self, pass: &mut wgpu::ComputePass, scan: &Scan) {
         self.plan_rebuild.dispatch(pass, [1, 1]);
         if self.has_springs {
             self.each_slice(pass, SliceJob::Stash);
@@ -190,11 +206,6 @@ impl Kernels {
         }
     }
 
-    /// Books whatever ran last.
-    pub fn close(&self, pass: &mut wgpu::ComputePass) {
-        self.close.dispatch(pass, [1, 1]);
-    }
-
     pub fn observe(&self, pass: &mut wgpu::ComputePass) {
         if let Some(walls) = &self.walls {
             walls.observe.dispatch(pass, walls.grid);
@@ -202,5 +213,32 @@ impl Kernels {
         for slice in self.slices.iter().rev() {
             slice.observe.dispatch(pass, slice.grid);
         }
+    }
+}
+
+/// Steps up to the one numbered `goal`, with the rebuilds among them.
+pub struct Stepping<'a> {
+    pub kernels: &'a Kernels,
+    pub scan: &'a Scan,
+    pub rounds: &'a mut Rounds,
+    pub goal: u32,
+}
+
+impl Task for Stepping<'_> {
+    type Status = Control;
+
+    fn record(&mut self, pass: &mut wgpu::ComputePass, steps: u32) {
+        for job in self.rounds.jobs(steps) {
+            match job {
+                Job::Plan => self.kernels.plan_steps.dispatch(pass, [1, 1]),
+                Job::Step => self.kernels.step(pass),
+                Job::Rebuild => self.kernels.rebuild(pass, self.scan),
+            }
+        }
+    }
+
+    fn units_left(&mut self, control: &Control) -> u32 {
+        self.rounds.note(control);
+        control.steps_left(self.goal)
     }
 }

@@ -31,7 +31,8 @@ pub struct Uniforms {
     pub scan_grid: [u32; 2],
     pub capacity: u32,
     steps_between_listings: u32,
-    padding: [u32; 2],
+    step_workgroups: u32,
+    padding: u32,
     pub walls: WallLayout,
     levels: [Cells; MOST_LEVELS],
     slice_grids: [[u32; 4]; MOST_SLICES],
@@ -77,6 +78,7 @@ impl Uniforms {
                 .as_ref()
                 .map_or(0, |scenery| scenery.steps_between_listings),
             slice_count: slices.len() as u32,
+            step_workgroups: neighbours::workgroups(slices),
             levels: neighbours::table(search).0,
             slice_grids,
             ..Self::zeroed()
@@ -107,7 +109,9 @@ pub struct Control {
     pub faulty_id: u32,
     pub stash_used: u32,
     pub rebuilds: u32,
-    pub stepping: u32,
+    pub rebuilds_offered: u32,
+    pub plans: u32,
+    pub steps_allowed: u32,
     pub rebuilding: u32,
     pub workgroups_done: u32,
     pub wall_lists_left: u32,
@@ -116,4 +120,18 @@ pub struct Control {
     pub wall_entries: u32,
     pub wall_contacts: u32,
     pub longest: [u32; MOST_SLICES],
+}
+
+impl Control {
+    /// A rebuild that is due counts as one.
+    pub fn steps_left(&self, goal: u32) -> u32 {
+        if self.fault + self.overflowed > 0 {
+            return 0;
+        }
+        goal.wrapping_sub(self.step).max(self.needs_lists().into())
+    }
+    /// No step can be taken before a rebuild.
+    pub fn needs_lists(&self) -> bool {
+        self.stale != 0 || self.wall_lists_left == 0
+    }
 }

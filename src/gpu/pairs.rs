@@ -1,7 +1,7 @@
 //! Any force between neighbours, with the whole step on the device.
 //!
-//! The host submits rounds of a few steps and a rebuild. The device runs a step only while its lists are valid,
-//! and a rebuild only when they are not, so the results do not depend on how the rounds are cut.
+//! The device runs a step only while its lists are valid, and a rebuild only when they are not, so the results do not
+//! depend on how the host cuts its submissions.
 
 use bytemuck::Zeroable;
 
@@ -9,14 +9,16 @@ use super::device::Gpu;
 use super::driver::Driver;
 use super::neighbours::{self, MOST_SLICES, Search, Slice, WORKGROUP};
 use super::pair_buffers::{Buffers, Motion};
-use super::pair_kernels::Kernels;
+use super::pair_kernels::{Kernels, Stepping};
 use super::pair_laws;
 use super::pair_source;
 use super::pair_uniforms::{
     CRUSHED, Control, JOB_KILLED, LOOP_CUT_SHORT, OUT_OF_RANGE, THROUGH_WALL, TOO_FAST, Uniforms,
 };
+use super::rounds::Rounds;
 use super::scan::Scan;
 use super::source::{DeviceStepper, Source, Velocities};
+use super::storage::Storage;
 use super::walls::{ContactRecord, Walls};
 use crate::error::{Error, Result, Setting, message};
 use crate::particles::Particles;
@@ -27,7 +29,7 @@ use crate::system::{
 const STEPS_AT_ONCE: u64 = 1 << 12;
 
 /// With room for the boulders' sums, which are 0 between steps.
-fn control_buffer(gpu: &Gpu, search: &Search, control: &Control) -> Result<wgpu::Buffer> {
+fn control_buffer(gpu: &Gpu, search: &Search, control: &Control) -> Result<Storage> {
     let buffer = gpu.storage(size_of::<Control>() + neighbours::BOULDER_BYTES * neighbours::boulders(search).max(1))?;
     gpu.write(&buffer, 0, &[*control])?;
     Ok(buffer)
@@ -45,12 +47,12 @@ pub struct Pairs {
     slices: Vec<Slice>,
     /// None only while the buffers that they are bound to are being replaced.
     kernels: Option<Kernels>,
-    goal: wgpu::Buffer,
-    control_buffer: wgpu::Buffer,
+    goal: Storage,
+    control_buffer: Storage,
     /// As last read back.
     control: Control,
     clock: Clock,
-    steps_between_rebuilds: f64,
+    rounds: Rounds,
     driver: Driver,
 }
 
@@ -63,7 +65,7 @@ impl Pairs {
         traits: &Particles,
         clock: Clock,
     ) -> Result<Self, Halt> {
-        let search = Search::new(&model, neighbourhood, traits);
+        let search = Search::new(&model, neighbourhood, traits, gpu.limits);
         let control = Control {
             step: clock.step as u32,
             has_stepped: (clock.step > 0).into(),
@@ -91,7 +93,12 @@ impl Pairs {
             control_buffer,
             control,
             clock,
-            steps_between_rebuilds: 8.0,
+            rounds: Rounds::new(
+                model
+                    .scenery
+                    .as_ref()
+                    .map_or(u32::MAX, |scenery| scenery.steps_between_listings),
+            ),
             driver: Driver::new(gpu, 1e5),
             model,
             search,
@@ -144,8 +151,7 @@ impl Pairs {
         {
             self.control.wall_lists_left = 0;
         } else if stash_bytes as u64 > self.buffers.stash.size() {
-            let roomy = (stash_bytes + stash_bytes / 4).min(self.gpu.limits.binding_bytes as usize);
-            self.buffers.stash = self.gpu.storage(roomy.max(stash_bytes))?;
+            self.buffers.stash = self.gpu.paged(stash_bytes + stash_bytes / 4)?;
         } else {
             for (slice, longest) in self
                 .slices
@@ -214,6 +220,11 @@ impl Pairs {
         Err(Halt::Particle { fault, id, step })
     }
 
+    #[cfg(test)]
+    pub fn slices(&self) -> &[Slice] {
+        &self.slices
+    }
+
     /// The wall that a sphere's centre is at.
     fn wall_at(&self, id: u32, step: u64) -> Result<usize> {
         let all = self
@@ -246,51 +257,26 @@ impl Pairs {
                 .scenery
                 .pose(&self.gpu, scenery, self.search.grid(), now..now + u64::from(steps) + 1)?;
         }
-        // A longer round wastes more steps when it stalls, and a shorter one more rebuilds that are not needed.
-        let between_listings = self
-            .model
-            .scenery
-            .as_ref()
-            .map_or(u32::MAX, |scenery| scenery.steps_between_listings);
-        let round = ((2.0 * self.steps_between_rebuilds.min(between_listings.into()))
-            .sqrt()
-            .round() as u32)
-            .clamp(1, 64);
-        let steps_left = |control: &Control| {
-            if control.fault + control.overflowed > 0 {
-                0
-            } else {
-                goal.wrapping_sub(control.step)
-                    .max(control.stale)
-                    .max((control.wall_lists_left == 0).into())
-            }
-        };
-        while let Some(kernels) = self.kernels.as_ref().filter(|_| steps_left(&self.control) > 0) {
-            let record = |pass: &mut wgpu::ComputePass, steps: u32| {
-                for first in (0..steps).step_by(round as usize) {
-                    for _ in first..steps.min(first + round) {
-                        kernels.step(pass);
-                    }
-                    kernels.rebuild(pass, &self.scan);
-                }
-                kernels.close(pass);
+        while let Some(kernels) = self.kernels.as_ref().filter(|_| self.control.steps_left(goal) > 0) {
+            self.rounds.start(&self.control);
+            let mut task = Stepping {
+                kernels,
+                scan: &self.scan,
+                rounds: &mut self.rounds,
+                goal,
             };
             let work_of_step = self.search.count() as f64 + 1e3;
-            self.control = self.driver.run(
-                &self.control_buffer,
-                (steps_left(&self.control), work_of_step),
-                record,
-                steps_left,
-            )?;
+            self.control = self
+                .driver
+                .run(&mut task, &self.control_buffer, self.control, work_of_step)?;
             self.check()?;
             if self.control.overflowed > 0 {
                 self.grow()?;
             }
         }
         self.clock.advance(steps.into());
-        // The earlier estimate counts as two rebuilds.
-        let rebuilds = f64::from(self.control.rebuilds.wrapping_sub(rebuilds_before));
-        self.steps_between_rebuilds = (f64::from(steps) + 2.0 * self.steps_between_rebuilds) / (rebuilds + 2.0);
+        self.rounds
+            .learn(steps, self.control.rebuilds.wrapping_sub(rebuilds_before));
         Ok(())
     }
 
@@ -314,8 +300,7 @@ impl Pairs {
             self.gpu.compute(|pass| kernels.observe(pass))?;
         }
         self.control = self.driver.read(&self.control_buffer)?;
-        let workgroups: u32 = self.slices.iter().map(|slice| slice.grid[0] * slice.grid[1]).sum();
-        if std::mem::take(&mut self.control.workgroups_done) != workgroups {
+        if std::mem::take(&mut self.control.workgroups_done) != neighbours::workgroups(&self.slices) {
             self.control.fault = JOB_KILLED;
         }
         self.gpu.write(&self.control_buffer, 0, &[self.control])?;

@@ -5,10 +5,12 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::device::Gpu;
 use super::module::{Module, Slot};
+use super::paging::{MOST_PAGES, PagedArray, page_binding, with_pages};
 use super::shader::Shader;
+use super::storage::Storage;
 use crate::error::Result;
 
-pub type Named<'a> = (&'a str, &'a wgpu::Buffer);
+pub type Named<'a> = (&'a str, &'a Storage);
 
 /// With its size spelled out: wgpu pads a buffer, and would bind the padding too, which may exceed the device's limit.
 pub fn whole(buffer: &wgpu::Buffer) -> wgpu::BindingResource<'_> {
@@ -21,8 +23,8 @@ pub fn whole(buffer: &wgpu::Buffer) -> wgpu::BindingResource<'_> {
 
 /// One entry point, and the names of the buffers that it uses.
 pub struct Kernel {
-    gpu: Gpu,
-    pipeline: wgpu::ComputePipeline,
+    program: Program,
+    entry: String,
     slots: Vec<Slot>,
 }
 
@@ -34,6 +36,7 @@ pub struct Bound {
     groups: Vec<wgpu::BindGroup>,
 }
 
+#[derive(Clone)]
 pub struct Program {
     gpu: Gpu,
     module: Arc<Module>,
@@ -41,15 +44,19 @@ pub struct Program {
 
 impl Program {
     pub fn new(gpu: &Gpu, shader: &Shader) -> Result<Self> {
+        Self::compile(gpu, shader.text())
+    }
+
+    fn compile(gpu: &Gpu, text: &str) -> Result<Self> {
         let mut modules = gpu.modules.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-        if !modules.contains_key(shader.text()) {
-            let module = Module::compile(&gpu.device, shader.text()).map_err(|message| gpu.defect(&message))?;
+        if !modules.contains_key(text) {
+            let module = Module::compile(&gpu.device, text).map_err(|message| gpu.defect(&message))?;
             gpu.check()?;
-            modules.insert(shader.text().to_owned(), Arc::new(module));
+            modules.insert(text.to_owned(), Arc::new(module));
         }
         Ok(Self {
             gpu: gpu.clone(),
-            module: modules[shader.text()].clone(),
+            module: modules[text].clone(),
         })
     }
 
@@ -57,55 +64,96 @@ impl Program {
         &self.module.raw
     }
 
-    pub fn kernel(&self, entry: &str) -> Result<Kernel> {
-        let pipeline = self.module.pipeline(&self.gpu.device, entry);
-        self.gpu.check()?;
-        Ok(Kernel {
-            gpu: self.gpu.clone(),
-            pipeline,
+    pub fn kernel(&self, entry: &str) -> Kernel {
+        Kernel {
+            program: self.clone(),
+            entry: entry.to_owned(),
             slots: self.module.slots(entry),
-        })
+        }
     }
 
     /// A kernel with its buffers.
     pub fn bound(&self, entry: &str, buffers: &[Named]) -> Result<Bound> {
-        self.kernel(entry)?.bind(buffers)
+        self.kernel(entry).bind(buffers)
     }
 }
 
 impl Kernel {
     /// Picks the buffers that the kernel uses out of those offered. Of two with one name, the first counts.
     pub fn bind(&self, buffers: &[Named]) -> Result<Bound> {
+        let gpu = &self.program.gpu;
+        let mut used = Vec::new();
+        for slot in &self.slots {
+            match buffers.iter().find(|(name, _)| *name == slot.name) {
+                Some(&(_, storage)) => used.push((slot, storage)),
+                None => return Err(gpu.defect(&format!("no buffer is bound to `{}`", slot.name))),
+            }
+        }
+        let pipeline = self.program_for(&used)?.module.pipeline(&gpu.device, &self.entry);
+        gpu.check()?;
+        let bind_group = |group: u32| {
+            let own = used.iter().filter(|(slot, _)| slot.group == group);
+            gpu.device.create_bind_group(&wgpu::BindGroupDescriptor {
+                label: None,
+                layout: &pipeline.get_bind_group_layout(group),
+                entries: &own
+                    .flat_map(|(slot, storage)| entries(slot, storage))
+                    .collect::<Vec<_>>(),
+            })
+        };
         let last_group = self.slots.iter().map(|slot| slot.group).max().unwrap_or(0);
-        let groups = (0..=last_group)
-            .map(|group| self.bind_group(group, buffers))
-            .collect::<Result<_>>()?;
-        self.gpu.check()?;
+        let groups = (0..=last_group).map(bind_group).collect();
+        gpu.check()?;
         Ok(Bound {
-            gpu: self.gpu.clone(),
-            pipeline: self.pipeline.clone(),
+            gpu: gpu.clone(),
+            pipeline,
             groups,
         })
     }
 
-    fn bind_group(&self, group: u32, buffers: &[Named]) -> Result<wgpu::BindGroup> {
-        let mut entries = Vec::new();
-        for slot in self.slots.iter().filter(|slot| slot.group == group) {
-            let Some((_, buffer)) = buffers.iter().find(|(name, _)| *name == slot.name) else {
-                return Err(self.gpu.defect(&format!("no buffer is bound to `{}`", slot.name)));
-            };
-            entries.push(wgpu::BindGroupEntry {
-                binding: slot.binding,
-                resource: whole(buffer),
-            });
+    /// The shader as it is, or rewritten for the arrays that have several pages.
+    fn program_for(&self, used: &[(&Slot, &Storage)]) -> Result<Program> {
+        let gpu = &self.program.gpu;
+        let paged = || used.iter().filter(|(_, storage)| storage.pages().len() > 1);
+        let Some((_, largest)) = paged().max_by_key(|(_, storage)| storage.size()) else {
+            return Ok(self.program.clone());
+        };
+        let in_storage = used.iter().filter(|(slot, _)| slot.is_storage);
+        let bindings: usize = in_storage.map(|(_, storage)| storage.pages().len()).sum();
+        if bindings > gpu.most_bindings() || largest.pages().len() > MOST_PAGES {
+            return Err(gpu.no_room_for(largest.size()));
         }
-        let layout = self.pipeline.get_bind_group_layout(group);
-        Ok(self.gpu.device.create_bind_group(&wgpu::BindGroupDescriptor {
-            label: None,
-            layout: &layout,
-            entries: &entries,
-        }))
+        let arrays = paged().map(|(slot, storage)| {
+            Some(PagedArray {
+                name: &slot.name,
+                binding: slot.binding,
+                pages: storage.pages().len(),
+                elements: storage.pages()[0].size() / u64::from(slot.stride?),
+            })
+        });
+        let arrays: Option<Vec<PagedArray>> = arrays.collect();
+        match arrays.and_then(|arrays| with_pages(&self.program.module.source, &arrays)) {
+            Some(text) => Program::compile(gpu, &text),
+            None => Err(gpu.defect(&format!("`{}` cannot take its buffers in pages", self.entry))),
+        }
     }
+}
+
+fn entries<'a>(slot: &Slot, storage: &'a Storage) -> impl Iterator<Item = wgpu::BindGroupEntry<'a>> {
+    let is_paged = storage.pages().len() > 1;
+    let binding = slot.binding;
+    storage
+        .pages()
+        .iter()
+        .enumerate()
+        .map(move |(number, page)| wgpu::BindGroupEntry {
+            binding: if is_paged {
+                page_binding(binding, number)
+            } else {
+                binding
+            },
+            resource: whole(page),
+        })
 }
 
 impl Bound {
@@ -123,13 +171,17 @@ impl Bound {
     }
 
     /// Dispatches as many workgroups as the device itself wrote into a slot of 16 bytes.
-    pub fn dispatch_indirect(&self, pass: &mut wgpu::ComputePass, sizes: &wgpu::Buffer, slot: usize) {
+    pub fn dispatch_indirect(&self, pass: &mut wgpu::ComputePass, sizes: &Storage, slot: usize) {
         self.select(pass);
-        pass.dispatch_workgroups_indirect(sizes, 16 * slot as u64);
+        pass.dispatch_workgroups_indirect(sizes.only_page(), 16 * slot as u64);
     }
 }
 
 impl Gpu {
+    /// The storage buffers that one kernel may have.
+    pub fn most_bindings(&self) -> usize {
+        self.device.limits().max_storage_buffers_per_shader_stage as usize
+    }
     /// At least `workgroups` workgroups, in two dimensions where one does not hold them.
     pub fn grid(&self, workgroups: usize) -> [u32; 2] {
         let rows = workgroups.div_ceil(self.limits.workgroups as usize).max(1);

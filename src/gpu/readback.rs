@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{Receiver, Sender, channel};
 
 use super::device::Gpu;
+use super::storage::Storage;
 use crate::error::Result;
 
 pub struct Ring {
@@ -16,7 +17,7 @@ pub struct Ring {
     returned: Receiver<wgpu::Buffer>,
     way_back: Sender<wgpu::Buffer>,
     last_serial: Cell<u64>,
-    serial_on_device: OnceCell<wgpu::Buffer>,
+    serial_on_device: OnceCell<Storage>,
 }
 
 const SERIAL_BYTES: u64 = 8;
@@ -45,14 +46,14 @@ impl Ring {
     }
 
     /// Starts to copy byte ranges back, one after the other.
-    pub fn download(&self, parts: &[(&wgpu::Buffer, Range<usize>)]) -> Result<Download> {
+    pub fn download(&self, parts: &[(&Storage, Range<usize>)]) -> Result<Download> {
         self.download_with(
             parts.iter().map(|(_, range)| range.len() as u64).sum(),
             |encoder, staging| {
                 let mut at = 0;
-                for (buffer, range) in parts {
-                    encoder.copy_buffer_to_buffer(buffer, range.start as u64, staging, at, range.len() as u64);
-                    at += range.len() as u64;
+                for span in parts.iter().flat_map(|(storage, bytes)| storage.spans(bytes.clone())) {
+                    encoder.copy_buffer_to_buffer(span.page, span.offset, staging, at, span.bytes.len() as u64);
+                    at += span.bytes.len() as u64;
                 }
             },
         )
@@ -91,7 +92,7 @@ impl Ring {
                 return;
             }
             record(encoder, &staging);
-            encoder.copy_buffer_to_buffer(serial_on_device, 0, &staging, size, SERIAL_BYTES);
+            encoder.copy_buffer_to_buffer(serial_on_device.only_page(), 0, &staging, size, SERIAL_BYTES);
         })?;
         self.gpu.traffic.bytes_read_back.fetch_add(size, Relaxed);
         Ok(Download {
@@ -106,7 +107,7 @@ impl Ring {
     }
 
     /// Waits for some values of a buffer, which come in parts so that staging stays small.
-    pub fn fetch<T: bytemuck::Pod>(&self, buffer: &wgpu::Buffer, wanted: Range<usize>) -> Result<Vec<T>> {
+    pub fn fetch<T: bytemuck::Pod>(&self, buffer: &Storage, wanted: Range<usize>) -> Result<Vec<T>> {
         let mut values = vec![T::zeroed(); wanted.len()];
         const PART: usize = 1 << 23;
         for (index, part) in bytemuck::cast_slice_mut::<T, u8>(&mut values)

@@ -3,6 +3,7 @@
 use super::device::Gpu;
 use super::program::{Bound, Program};
 use super::shader::Shader;
+use super::storage::Storage;
 use crate::error::Result;
 
 const BLOCK: usize = 4096;
@@ -13,8 +14,8 @@ pub fn shader(grid_width: u32) -> Shader {
 
 /// Sums `counts` into `starts`, and zeroes `counts`.
 pub struct Scan {
-    pub counts: wgpu::Buffer,
-    pub starts: wgpu::Buffer,
+    pub counts: Storage,
+    pub starts: Storage,
     /// Of the first and last stage. The second takes one workgroup.
     pub grid: [u32; 2],
     pub sum_blocks: Bound,
@@ -25,8 +26,8 @@ pub struct Scan {
 impl Scan {
     pub fn new(gpu: &Gpu, len: usize) -> Result<Self> {
         let blocks = len.div_ceil(BLOCK);
-        let counts = gpu.storage(4 * blocks * BLOCK)?;
-        let starts = gpu.storage(4 * blocks * BLOCK)?;
+        let counts = gpu.paged(4 * blocks * BLOCK)?;
+        let starts = gpu.paged(4 * blocks * BLOCK)?;
         let sums = gpu.storage(4 * blocks)?;
         let program = Program::new(gpu, &shader(gpu.grid(blocks)[0]))?;
         let buffers = [("counts", &counts), ("starts", &starts), ("block_sums", &sums)];

@@ -6,6 +6,7 @@ use glam::{DMat3, DVec3};
 
 use super::device::Gpu;
 use super::pair_buffers::{Record, record};
+use super::storage::Storage;
 use crate::error::{Result, Setting, refuse};
 use crate::geometry::{Node, Piece, Surface, normal_of};
 use crate::system::{Grid, Image, Scenery, Stance};
@@ -23,7 +24,7 @@ const MOST_STANCES: usize = 1 << 13;
 const AT_ONCE: usize = 1 << 16;
 
 pub struct DeviceScenery {
-    pub buffer: wgpu::Buffer,
+    pub buffer: Storage,
     /// How many steps' stances it holds.
     pub steps: usize,
     /// The rows of each wall's nodes.

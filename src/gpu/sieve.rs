@@ -6,12 +6,13 @@ use super::device::Gpu;
 use super::program::{Bound, Kernel, Program};
 use super::readback::Ring;
 use super::shader::Shader;
+use super::storage::Storage;
 use crate::error::Result;
 
 const WORKGROUP: usize = 64;
 
 /// Where a column starts, in particles from the start of a buffer.
-pub type Place<'a> = (&'a wgpu::Buffer, usize);
+pub type Place<'a> = (&'a Storage, usize);
 
 /// Some of those that stay. A row counts them alone, and an index counts all.
 #[derive(Clone)]
@@ -27,8 +28,8 @@ pub struct Sieve<'a> {
     gpu: &'a Gpu,
     leaving: &'a [usize],
     kernel: Kernel,
-    gaps: wgpu::Buffer,
-    workgroups_done: wgpu::Buffer,
+    gaps: Storage,
+    workgroups_done: Storage,
     copies: Vec<(Bound, [u32; 2])>,
 }
 
@@ -43,8 +44,8 @@ impl<'a> Sieve<'a> {
         Ok(Self {
             gpu,
             leaving,
-            kernel: Program::new(gpu, &Shader::new("sieve"))?.kernel("sift")?,
-            gaps: gpu.storage_with(&gaps)?,
+            kernel: Program::new(gpu, &Shader::new("sieve"))?.kernel("sift"),
+            gaps: gpu.paged_with(&gaps)?,
             workgroups_done: gpu.storage(4)?,
             copies: Vec::new(),
         })

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::device::Gpu;
 use super::program::Named;
 use super::shader::Shader;
+use super::storage::Storage;
 use crate::error::Result;
 use crate::particles::{Particles, Precision};
 use crate::system::{Engine, Exchanging, SnapshotEngine, Stepper};
@@ -37,7 +38,7 @@ pub struct SourcePart {
     pub rows: Range<usize>,
     /// The shader's `part.strides`.
     pub strides: [usize; 2],
-    pub buffers: Vec<(&'static str, wgpu::Buffer)>,
+    pub buffers: Vec<(&'static str, Storage)>,
 }
 
 impl SourcePart {
@@ -52,9 +53,9 @@ impl SourcePart {
 }
 
 /// The buffer `ids`, with which a source that has an order of its own finds a particle's row in `traits`.
-pub fn id_list(gpu: &Gpu, source: &Source, traits: &Particles) -> Result<wgpu::Buffer> {
+pub fn id_list(gpu: &Gpu, source: &Source, traits: &Particles) -> Result<Storage> {
     let ids = traits.ids.as_deref().filter(|_| !source.is_in_rows).unwrap_or_default();
-    gpu.storage_with(&[&[ids.len() as u32], ids].concat())
+    gpu.paged_with(&[&[ids.len() as u32], ids].concat())
 }
 
 pub struct Source {

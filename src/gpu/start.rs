@@ -3,10 +3,14 @@
 use super::device::Gpu;
 use super::flight::Flight;
 use super::gravity::Gravity;
+use super::paging::MOST_PAGES;
 use super::pairs::Pairs;
 use super::source::DeviceEngine;
 use crate::particles::by_precision;
 use crate::system::{Clock, Halt, SnapshotEngine, Start, System};
+
+/// Shaders count the fourteen words that each has in `sorting` with 32 bits.
+const MOST_INTERACTING: usize = 300_000_000;
 
 pub fn engine(gpu: &Gpu, start: Start, clock: Clock) -> Result<Box<dyn DeviceEngine>, Halt> {
     match start {
@@ -34,16 +38,21 @@ pub fn engine(gpu: &Gpu, start: Start, clock: Clock) -> Result<Box<dyn DeviceEng
 }
 
 impl Gpu {
-    /// Free flight is cut into chunks, but a particle's neighbours must all lie in one binding.
+    /// Free flight is cut into chunks, but one kernel must see all the particles that interact, in the bindings that it
+    /// may have. Memory usually runs out first.
     pub fn most_particles(&self, system: &System) -> usize {
         if system.is_free_flight() {
             return usize::MAX;
         }
-        let widest_record = match (&system.mutual_gravity, &system.walls[..]) {
-            (Some(_), _) => 96,
-            (None, []) => 32,
-            (None, _) => 64,
+        // The bytes of a particle in its widest array, and in all those of the kernel that has most.
+        let (widest, together) = match (&system.pair_law, &system.walls[..]) {
+            (None, _) => (96, 192),
+            (Some(_), []) => (32, 208),
+            (Some(_), _) => (64, 240),
         };
-        self.limits.binding_bytes as usize / widest_record
+        let page_bytes = self.limits.page_bytes() as usize;
+        // Each of a kernel's eight arrays may leave most of its last page empty.
+        let in_pages = (self.most_bindings() - 8).min(MOST_PAGES) * page_bytes / together;
+        in_pages.max(page_bytes / widest).min(MOST_INTERACTING)
     }
 }

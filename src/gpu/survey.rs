@@ -226,7 +226,7 @@ impl Surveyor {
         for part in &source.parts {
             let weights = self
                 .gpu
-                .storage_with(&part.rows.clone().map(weight).collect::<Vec<_>>())?;
+                .paged_with(&part.rows.clone().map(weight).collect::<Vec<_>>())?;
             for (gauge, reading) in gauges.iter().zip(&mut readings) {
                 let record = ZoneRecord {
                     label: gauge.label,

@@ -7,6 +7,7 @@ use super::pair_uniforms::{Control, WallLayout};
 use super::program::Named;
 use super::readback::Ring;
 use super::scenery::DeviceScenery;
+use super::storage::Storage;
 use crate::error::Result;
 use crate::system::{Scenery, State, WallSpring};
 
@@ -26,7 +27,7 @@ pub struct Walls {
     gpu: Gpu,
     pub scenery: DeviceScenery,
     pub layout: WallLayout,
-    work: wgpu::Buffer,
+    work: Storage,
     /// What `work` has room for.
     contacts: usize,
     entries: usize,
@@ -110,10 +111,9 @@ impl Walls {
     fn make_room(&mut self, contacts: usize, entries: usize) -> Result<()> {
         let first_sphere = 2 * CONTACT_ROWS * contacts;
         let first_entry = first_sphere + self.spheres;
-        let work = self.gpu.storage(16 * (first_entry + 2 * entries))?;
-        let kept = 16 * u64::from(self.layout.first_sphere);
-        self.gpu
-            .submit(|encoder| encoder.copy_buffer_to_buffer(&self.work, 0, &work, 0, kept))?;
+        let work = self.gpu.paged(16 * (first_entry + 2 * entries))?;
+        let kept = 16 * self.layout.first_sphere as usize;
+        self.gpu.submit(|encoder| self.work.copy_to(encoder, &work, kept))?;
         self.work = work;
         self.contacts = contacts;
         self.entries = entries;

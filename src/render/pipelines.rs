@@ -96,8 +96,8 @@ impl Pipelines {
         let facet = wgpu::vertex_attr_array![0 => Float32x3, 1 => Float32x3, 2 => Float32x3];
         Ok(Self {
             facets: strip(&walls, ["facet_corner", "facet_color"], &facet, blended.clone(), false),
-            splat: points.kernel("splat")?,
-            expose: points.kernel("expose")?,
+            splat: points.kernel("splat"),
+            expose: points.kernel("expose"),
             spheres: strip(
                 &solids,
                 ["sphere_corner", "sphere_surface"],

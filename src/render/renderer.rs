@@ -9,7 +9,7 @@ use super::supply::Supply;
 use super::view::{Canvas, View, box_edges, edges_in_eye};
 use super::walls::WallShapes;
 use crate::error::{Result, Setting, refuse};
-use crate::gpu::{Gpu, Named, Ring};
+use crate::gpu::{Gpu, Named, Ring, Storage, whole};
 use crate::simulation::Simulation;
 
 /// Particles in one submission, which bounds the list of spheres and the time that a job takes.
@@ -34,7 +34,7 @@ pub fn check_size(gpu: &Gpu, [width, height]: [u32; 2]) -> Result<()> {
 /// What depends on the picture's size.
 struct Layers {
     size: [u32; 2],
-    points: wgpu::Buffer,
+    points: Storage,
     solids: wgpu::TextureView,
     depths: wgpu::TextureView,
 }
@@ -44,11 +44,11 @@ pub struct Renderer {
     supply: Supply,
     pipelines: Pipelines,
     layers: Option<Layers>,
-    view: wgpu::Buffer,
-    part: wgpu::Buffer,
-    spheres: wgpu::Buffer,
-    draw: wgpu::Buffer,
-    exposure: wgpu::Buffer,
+    view: Storage,
+    part: Storage,
+    spheres: Storage,
+    draw: Storage,
+    exposure: Storage,
     walls: WallShapes,
     ring: Ring,
 }
@@ -149,10 +149,10 @@ impl Renderer {
             ("draw", &self.draw),
             ("exposure", &self.exposure),
         ];
-        let for_spheres = self.bind(&self.pipelines.spheres, vec![self.view.as_entire_binding()]);
+        let for_spheres = self.bind(&self.pipelines.spheres, vec![whole(self.view.only_page())]);
         gpu.submit(|encoder| {
-            encoder.clear_buffer(&layers.points, 0, None);
-            encoder.clear_buffer(&self.exposure, 0, None);
+            encoder.clear_buffer(layers.points.only_page(), 0, None);
+            encoder.clear_buffer(self.exposure.only_page(), 0, None);
             render_pass(encoder, &layers.solids, Some(&layers.depths), true);
         })?;
         for (part, traits) in source.parts.iter().zip(&self.supply.traits) {
@@ -173,8 +173,8 @@ impl Renderer {
                     let mut pass = render_pass(encoder, &layers.solids, Some(&layers.depths), false);
                     pass.set_pipeline(&self.pipelines.spheres);
                     pass.set_bind_group(0, &for_spheres, &[]);
-                    pass.set_vertex_buffer(0, self.spheres.slice(..));
-                    pass.draw_indirect(&self.draw, 0);
+                    pass.set_vertex_buffer(0, self.spheres.only_page().slice(..));
+                    pass.draw_indirect(self.draw.only_page(), 0);
                 })?;
             }
         }
@@ -183,27 +183,27 @@ impl Renderer {
         let compose = self.pipelines.compose(format);
         let legend = gpu.storage_with(&legend.pixels)?;
         let textures = [&layers.solids, &layers.depths].map(wgpu::BindingResource::TextureView);
-        let buffers = [&layers.points, &self.exposure, &legend].map(crate::gpu::whole);
+        let buffers = [&layers.points, &self.exposure, &legend].map(|storage| whole(storage.only_page()));
         let for_compose = self.bind(
             &compose,
-            [self.view.as_entire_binding()]
+            [whole(self.view.only_page())]
                 .into_iter()
                 .chain(textures)
                 .chain(buffers)
                 .collect(),
         );
-        let for_edges = self.bind(&self.pipelines.edges, vec![self.view.as_entire_binding()]);
-        let for_facets = self.bind(&self.pipelines.facets, vec![self.view.as_entire_binding()]);
+        let for_edges = self.bind(&self.pipelines.edges, vec![whole(self.view.only_page())]);
+        let for_facets = self.bind(&self.pipelines.facets, vec![whole(self.view.only_page())]);
         let submission = gpu.submit(|encoder| {
             expose.dispatch(&mut encoder.begin_compute_pass(&Default::default()), [8, 1]);
             let mut pass = render_pass(encoder, &layers.solids, Some(&layers.depths), false);
             pass.set_pipeline(&self.pipelines.facets);
             pass.set_bind_group(0, &for_facets, &[]);
-            pass.set_vertex_buffer(0, facet_buffer.slice(..));
+            pass.set_vertex_buffer(0, facet_buffer.only_page().slice(..));
             pass.draw(0..3, 0..walls.triangles.len() as u32);
             pass.set_pipeline(&self.pipelines.edges);
             pass.set_bind_group(0, &for_edges, &[]);
-            pass.set_vertex_buffer(0, edge_buffer.slice(..));
+            pass.set_vertex_buffer(0, edge_buffer.only_page().slice(..));
             pass.draw(0..4, 0..edges.len() as u32);
             drop(pass);
             let mut pass = render_pass(encoder, target, None, true);

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::look::{COLORS, Look};
 use crate::error::Result;
-use crate::gpu::{Gpu, Source, SourcePart, id_list};
+use crate::gpu::{Gpu, Source, SourcePart, Storage, id_list};
 use crate::particles::{Field, Particles, Precision, Real, with_values};
 use crate::scene::ColorBy;
 use crate::simulation::Device;
@@ -13,7 +13,7 @@ use crate::simulation::Simulation;
 pub struct Supply {
     gpu: Gpu,
     /// Empty if the particles are on the device already.
-    uploads: Vec<(Range<usize>, [wgpu::Buffer; 2])>,
+    uploads: Vec<(Range<usize>, [Storage; 2])>,
     /// The step that was uploaded, and whether its velocities were.
     pub uploaded: Option<(u64, bool)>,
     origin: [f64; 3],
@@ -21,9 +21,9 @@ pub struct Supply {
     pub length: f64,
     speed: f64,
     /// For each part, by row: the radius, and the shade of the starting position plus twice the material's colour.
-    pub traits: Vec<wgpu::Buffer>,
+    pub traits: Vec<Storage>,
     /// With which a source finds a particle's row.
-    pub ids: wgpu::Buffer,
+    pub ids: Storage,
     /// The mean radius, or 0 if the particles are points.
     pub radius: f64,
     is_local: bool,
@@ -36,7 +36,7 @@ pub struct Supply {
 /// Writes a piece's values into each part that holds some of its rows. `offset` is in values, from a part's length.
 fn write_rows<V: bytemuck::Pod>(
     gpu: &Gpu,
-    part: (&Range<usize>, &wgpu::Buffer),
+    part: (&Range<usize>, &Storage),
     offset: usize,
     first: usize,
     values: &[V],
@@ -107,7 +107,7 @@ impl Supply {
         self.traits = source
             .parts
             .iter()
-            .map(|part| gpu.storage(8 * part.rows.len()))
+            .map(|part| gpu.paged(8 * part.rows.len()))
             .collect::<Result<_>>()?;
 
         let scene = simulation.scene().clone();
@@ -162,7 +162,7 @@ impl Supply {
     }
 
     pub fn source(&self, simulation: &Simulation) -> Source {
-        let part = |(rows, [positions, moves]): &(Range<usize>, [wgpu::Buffer; 2])| SourcePart {
+        let part = |(rows, [positions, moves]): &(Range<usize>, [Storage; 2])| SourcePart {
             rows: rows.clone(),
             strides: [rows.len(), 0],
             buffers: vec![("positions", positions.clone()), ("moves", moves.clone())],

@@ -22,8 +22,8 @@ pub struct GravityField {
     pub softening_squared: f64,
     /// 1 / softening, or 0 without softening.
     pub well_depth: f64,
-    /// A node of the tree is opened within this many times its longest side. None sums all pairs.
-    pub opening: Option<f64>,
+    /// The tree's opening angle. None sums all pairs.
+    pub theta: Option<f64>,
     /// Beyond this, squares overflow.
     pub farthest: f64,
 }
@@ -43,7 +43,7 @@ impl GravityLaw {
             } else {
                 0.0
             },
-            opening: uses_tree.then(|| 1.0 / self.theta.max(1e-6)),
+            theta: uses_tree.then_some(self.theta),
             farthest,
         }
     }

@@ -74,7 +74,7 @@ impl PairLaw {
             }
             Self::LennardJones(law) => Lengths {
                 size: law.smallest_sigma(),
-                skin: 0.3 * law.smallest_sigma(),
+                skin: 0.5 * law.smallest_sigma(),
             },
         }
     }

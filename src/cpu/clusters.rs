@@ -1,0 +1,150 @@
+//! The term of a law between points: each pair once, a pair of clusters at a time.
+
+use rayon::prelude::*;
+
+use super::blocks::{Blocks, CHUNK_BLOCKS};
+use super::cluster_list::{CLUSTER, ClusterList, ClusterSearch, Partner};
+use super::cluster_pairs::{Forces, add_pairs, take};
+use super::lanes::Lanes;
+use super::law::Law;
+use super::lists::Sorted;
+use super::pair_pass::{Outcome, Pass, Task};
+use super::ring::Ring;
+use super::term::PairTerm;
+use super::tiles::{Outline, TileTask, Tiles};
+use crate::simd::with_simd;
+use crate::system::{Model, Tally};
+
+/// What a step spends on a point, in units of one pair of clusters.
+const POINT_COST: usize = 2;
+/// One in this many pairs is looked at to share out the cost.
+const SAMPLING: usize = 16;
+
+#[derive(Default)]
+struct Chunk {
+    list: ClusterList,
+    highest_partner: usize,
+    /// For each block, a bit for each side of the box that it is near.
+    sides: [u8; CHUNK_BLOCKS],
+}
+
+pub struct Clusters<L> {
+    law: L,
+    chunks: Vec<Chunk>,
+    tiles: Tiles<ClusterList, Ring<Forces>>,
+}
+
+impl<L> Clusters<L> {
+    pub fn new(law: L) -> Self {
+        Self {
+            law,
+            chunks: Vec::new(),
+            tiles: Tiles::new(),
+        }
+    }
+}
+
+impl Chunk {
+    fn new<T: Lanes>(sorted: &Sorted<T>, number: usize, search: &mut ClusterSearch, draft: &mut ClusterList) -> Self {
+        search.list(&sorted.columns, sorted.blocks.chunk(number), draft);
+        let mut sides = [0; CHUNK_BLOCKS];
+        for (sides, block) in sides.iter_mut().zip(sorted.blocks_of(number)) {
+            let near = sorted.neighbourhood.grid.walled_sides();
+            let near = near.filter(|side| block.clone().any(|point| sorted.is_near(point, side)));
+            *sides = near.map(|side| 1 << side.number).sum();
+        }
+        let lasts = draft.clusters().filter_map(|(_, partners)| partners.last());
+        Self {
+            highest_partner: lasts.map(Partner::last_point).fold(0, usize::max),
+            list: draft.take(),
+            sides,
+        }
+    }
+}
+
+impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
+    fn unlist(&mut self) {
+        self.chunks.clear();
+    }
+
+    fn list(&mut self, sorted: &Sorted<T>) {
+        self.chunks.resize_with(sorted.blocks.chunk_count(), Chunk::default);
+        let chunks = self.chunks.par_iter_mut().with_max_len(16).enumerate();
+        chunks.for_each_init(Default::default, |(search, draft), (number, chunk)| {
+            *chunk = Chunk::new(sorted, number, search, draft);
+        });
+
+        let outline = |chunk: &Chunk| Outline {
+            cost: POINT_COST * Blocks::<T>::PER_CHUNK + chunk.list.partners.len() / 2,
+            highest_partner: chunk.highest_partner,
+        };
+        let mut outlines: Vec<Outline> = self.chunks.iter().map(outline).collect();
+        // Half of a pair's cost goes to its partner, since a tile also computes the pairs that reach into it.
+        for chunk in &self.chunks {
+            for partner in chunk.list.partners.iter().step_by(SAMPLING) {
+                outlines[CLUSTER * partner.cluster as usize / Blocks::<T>::PER_CHUNK].cost += SAMPLING / 2;
+            }
+        }
+        let chunks = &self.chunks;
+        let last_points = |number: usize| chunks[number].list.partners.iter().map(Partner::last_point);
+        self.tiles.cut::<T, _>(&outlines, last_points, |earlier, points| {
+            ClusterList::copy_pairs(earlier.iter().map(|&number| &chunks[number].list), points)
+        });
+    }
+
+    fn run(&mut self, pass: &Pass<T>, tasks: Vec<Task<T>>) -> Vec<Outcome> {
+        let kernel = Kernel {
+            pass,
+            law: &self.law,
+            is_plain: self.law.is_alike() && !pass.is_observing,
+        };
+        let mut chunks = &self.chunks[..];
+        let next_chunks = |count: usize| chunks.split_off(..count).unwrap_or_default();
+        self.tiles.run(tasks, next_chunks, |job, chunks, ring| {
+            kernel.run_tile(job, chunks, ring)
+        })
+    }
+
+    fn retune(&mut self, model: &Model) {
+        if let Some(neighbourhood) = &model.neighbourhood {
+            self.law.retune(&neighbourhood.law);
+        }
+    }
+}
+
+struct Kernel<'a, T, L> {
+    pass: &'a Pass<'a, T>,
+    law: &'a L,
+    /// One kind of point and no tallies, which is most steps of most runs.
+    is_plain: bool,
+}
+
+impl<T: Lanes, L: Law<T>> Kernel<'_, T, L> {
+    fn run_tile(&self, job: TileTask<T, ClusterList>, chunks: &[Chunk], ring: &mut Ring<Forces>) -> Vec<Outcome> {
+        let points = &job.tile.particles;
+        ring.start(
+            points.start / CLUSTER..points.end / CLUSTER,
+            job.tile.span.div_ceil(CLUSTER),
+        );
+        self.add(&job.tile.from_earlier, ring);
+        let run = |(task, chunk): (Task<T>, &Chunk)| {
+            let tally = self.add(&chunk.list, ring);
+            let first = task.index;
+            let mut outcome = with_simd!(simd => self.pass.run(simd, task, #[inline(always)] |number, sums| {
+                sums.force = take::<_, T>(simd, ring, first + number * T::LANES);
+                sums.reflecting_sides = chunk.sides[number];
+            }));
+            outcome.tally += tally;
+            outcome
+        };
+        job.tasks.into_iter().zip(chunks).map(run).collect()
+    }
+
+    fn add(&self, list: &ClusterList, ring: &mut Ring<Forces>) -> Tally {
+        if self.is_plain {
+            with_simd!(simd => add_pairs::<_, T, L, true>(simd, self.pass, self.law, list, ring.open()))
+        } else {
+            with_simd!(simd => add_pairs::<_, T, L, false>(simd, self.pass, self.law, list, ring.open()))
+        }
+    }
+}

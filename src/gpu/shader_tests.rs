@@ -1,0 +1,281 @@
+//! Every variant of every shader, checked without a GPU.
+
+use super::device::Limits;
+use super::gravity_kernels::Shape;
+use super::paging::{PagedArray, with_pages};
+use super::tests::{setup, setup_of};
+use super::*;
+use crate::particles::Precision;
+use crate::scene::Setup;
+use crate::system::{Model, Numerics};
+
+/// Teams are large with the first, and absent with the second.
+const LIMITS: [Limits; 2] = [with_threads(1 << 18), with_threads(1)];
+
+const fn with_threads(threads: usize) -> Limits {
+    Limits {
+        binding_bytes: 1 << 27,
+        workgroups: 65_535,
+        threads,
+    }
+}
+
+fn pair_shaders(Setup { scene, particles, .. }: &Setup, limits: &Limits, needs_remainders: bool) -> Vec<Shader> {
+    let system = scene.system();
+    let model = Model::new(
+        &system,
+        &Numerics::choose(&system, particles, 0.0, needs_remainders).unwrap(),
+    );
+    let search = neighbours::Search::new(&model, model.neighbourhood.clone().unwrap(), particles, *limits);
+    let own = pair_kernels::Shaders::new(&model, &search);
+    let source = pair_source::shader(&search.neighbourhood);
+    let mut shaders = vec![own.control, own.search, own.step];
+    shaders.extend(own.walls.into_iter().flatten().chain(own.staging));
+    shaders.extend(["splat", "survey"].map(|reader| source.clone().import(reader)));
+    shaders
+}
+
+fn every_variant() -> Vec<Shader> {
+    let mut shaders = vec![
+        flight::shader(Precision::F32, true),
+        limits::shader(Precision::F32),
+        scan::shader(7),
+    ];
+    for limits in &LIMITS {
+        shaders.extend([true, false].map(|uses_tree| Shape::new(limits, 8192, uses_tree).shader()));
+    }
+    shaders.extend(["sieve", "solids", "wall_surfaces", "compose"].map(Shader::new));
+    let sources = [
+        Shader::new("source_gravity"),
+        Source::columns(Precision::F32, Vec::new(), 1.0).shader,
+    ];
+    let boulder = setup_of(include_str!("../../tests/fixtures/faults/boulder.toml"));
+    let groups: String = (1..=40)
+        .map(|number| format!("[[particles]]\ncount = 1\nepsilon = {number}\n"))
+        .collect();
+    let many_kinds = setup_of(&format!("[box]\nmax = [20, 20, 20]\n{groups}[lennard_jones]"));
+    let setups = ["bed", "column", "melt", "droplets", "mixer", "drum"].map(|name| setup(name, 500));
+    for (index, setup) in setups.iter().chain([&boulder, &many_kinds]).enumerate() {
+        shaders.extend(
+            LIMITS
+                .iter()
+                .flat_map(|limits| pair_shaders(setup, limits, index % 2 == 1)),
+        );
+    }
+    for reader in ["splat", "survey"] {
+        shaders.extend(sources.iter().map(|source| source.clone().import(reader)));
+    }
+    shaders
+}
+
+pub fn all_shaders() -> Vec<String> {
+    let texts = every_variant().into_iter().map(|shader| shader.text().to_owned());
+    texts.collect::<indexmap::IndexSet<String>>().into_iter().collect()
+}
+
+pub fn validated(source: &str, capabilities: naga::valid::Capabilities) -> (naga::Module, naga::valid::ModuleInfo) {
+    let module =
+        naga::front::wgsl::parse_str(source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(source)));
+    let info = naga::valid::Validator::new(naga::valid::ValidationFlags::all(), capabilities).validate(&module);
+    (
+        module,
+        info.unwrap_or_else(|error| panic!("{}", error.emit_to_string(source))),
+    )
+}
+
+/// Metal's manual allows casts between vectors, and does not say whether a packed one counts.
+fn assert_no_packed_vector_is_cast(metal: &str) {
+    let declarations = metal
+        .lines()
+        .filter(|line| line.trim_start().starts_with("metal::packed_"));
+    let packed: Vec<&str> = declarations
+        .filter_map(|line| line.trim_end_matches(';').split(' ').next_back())
+        .collect();
+    for cast in ["static_cast<", "as_type<"]
+        .into_iter()
+        .flat_map(|cast| metal.split(cast).skip(1))
+    {
+        let operand = cast.split_once(">(").unwrap().1.split(')').next().unwrap();
+        let is_member = operand.chars().all(|c| c.is_alphanumeric() || "_.[]".contains(c));
+        let member = operand.rsplit_once('.').filter(|_| is_member).map(|(_, member)| member);
+        assert!(
+            !member.is_some_and(|member| packed.contains(&member)),
+            "{operand} is cast while packed"
+        );
+    }
+}
+
+#[test]
+fn no_shader_asks_for_the_number_of_workgroups() {
+    // DirectX 12 gives 0 in an indirect dispatch, and any kernel may come to be dispatched so.
+    assert!(
+        all_shaders()
+            .iter()
+            .all(|shader| !shader.contains("builtin(num_workgroups)"))
+    );
+}
+
+#[test]
+fn a_step_of_free_flight_has_no_sum_that_a_compiler_could_regroup() {
+    use naga::{BinaryOperator, Expression};
+    let (module, _) = validated(
+        flight::shader(Precision::F32, true).text(),
+        naga::valid::Capabilities::empty(),
+    );
+    for name in ["coast", "reflect", "reflect_off_one", "wrap"] {
+        let (_, function) = module
+            .functions
+            .iter()
+            .find(|(_, function)| function.name.as_deref() == Some(name))
+            .unwrap();
+        let is_sum = |expression: &Expression| {
+            matches!(
+                expression,
+                Expression::Binary {
+                    op: BinaryOperator::Add | BinaryOperator::Subtract,
+                    ..
+                }
+            )
+        };
+        assert!(
+            !function.expressions.iter().any(|(_, expression)| is_sum(expression)),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn every_shader_validates_and_translates_to_msl_and_hlsl() {
+    use naga::back::{hlsl, msl};
+    let checked: Vec<&str> = every_variant().into_iter().flat_map(|shader| shader.files).collect();
+    for file in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders")).unwrap() {
+        let path = file.unwrap().path();
+        assert!(
+            checked.contains(&path.file_stem().unwrap().to_str().unwrap()),
+            "{} is not checked",
+            path.display()
+        );
+    }
+    for source in all_shaders() {
+        let (module, info) = validated(&source, naga::valid::Capabilities::empty());
+        let options = msl::Options {
+            lang_version: (2, 1),
+            fake_missing_bindings: true,
+            ..Default::default()
+        };
+        let (metal_text, metal) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
+        assert_no_packed_vector_is_cast(&metal_text);
+        let mut text = String::new();
+        let options = hlsl::Options::default();
+        let pipeline = hlsl::PipelineOptions::default();
+        let direct3d = hlsl::Writer::new(&mut text, &options, &pipeline)
+            .write(&module, &info, None)
+            .unwrap();
+        assert!(
+            metal.entry_point_names.iter().all(|name| name.is_ok())
+                && direct3d.entry_point_names.iter().all(|name| name.is_ok())
+        );
+    }
+    for source in [flight::shader(Precision::F64, true), limits::shader(Precision::F64)] {
+        validated(source.text(), naga::valid::Capabilities::FLOAT64);
+    }
+}
+
+#[test]
+fn structs_have_the_same_size_in_wgsl_and_rust() {
+    let modules: Vec<_> = all_shaders()
+        .iter()
+        .map(|source| naga::front::wgsl::parse_str(source).unwrap())
+        .collect();
+    let sizes = [
+        ("Level", size_of::<neighbours::Cells>()),
+        ("Model", size_of::<pair_uniforms::Uniforms>()),
+        // And one of the sums that follow it.
+        ("Control", size_of::<pair_uniforms::Control>() + 4),
+    ];
+    let module = modules
+        .iter()
+        .find(|module| module.entry_points.iter().any(|entry| entry.name == "plan_steps"))
+        .unwrap();
+    for (name, size) in sizes {
+        let (_, found) = module
+            .types
+            .iter()
+            .find(|(_, found)| found.name.as_deref() == Some(name))
+            .unwrap();
+        assert_eq!(found.inner.size(module.to_ctx()) as usize, size, "{name}");
+    }
+}
+
+#[test]
+fn no_kernel_needs_over_eight_storage_buffers() {
+    for source in all_shaders() {
+        let (module, info) = validated(&source, naga::valid::Capabilities::empty());
+        for (index, entry) in module.entry_points.iter().enumerate() {
+            let is_used_storage = |&(handle, global): &(naga::Handle<naga::GlobalVariable>, &naga::GlobalVariable)| {
+                matches!(global.space, naga::AddressSpace::Storage { .. })
+                    && !info.get_entry_point(index)[handle].is_empty()
+            };
+            let used = module.global_variables.iter().filter(is_used_storage).count();
+            // A step leaves one to spare, for the law's table.
+            let has_table = source.contains("var<storage> law");
+            assert!(
+                used <= 8 - usize::from(entry.name == "advance" && !has_table),
+                "{}",
+                entry.name
+            );
+        }
+    }
+}
+
+#[test]
+fn every_array_that_grows_with_the_count_can_be_cut_into_pages() {
+    const NEVER_PAGED: [&str; 4] = ["sizes", "points", "block_sums", "scenery"];
+    for source in all_shaders() {
+        let (module, _) = validated(&source, naga::valid::Capabilities::empty());
+        let mut arrays = Vec::new();
+        for (_, global) in module.global_variables.iter() {
+            let name = global.name.as_deref().unwrap();
+            if let naga::TypeInner::Array {
+                size: naga::ArraySize::Dynamic,
+                stride,
+                ..
+            } = module.types[global.ty].inner
+                && !NEVER_PAGED.contains(&name)
+            {
+                assert_eq!(storage::PAGE_GRAIN % u64::from(stride), 0, "{name}");
+                let binding = global.binding.as_ref().unwrap().binding;
+                arrays.push(PagedArray {
+                    name,
+                    binding,
+                    pages: 3,
+                    elements: 96,
+                });
+            }
+        }
+        validated(
+            &with_pages(&source, &arrays).unwrap(),
+            naga::valid::Capabilities::empty(),
+        );
+    }
+}
+
+#[test]
+fn no_kernel_has_the_four_uniform_buffers_that_crash_lavapipe_22() {
+    for source in all_shaders() {
+        let (module, info) = validated(&source, naga::valid::Capabilities::empty());
+        for (index, entry) in module.entry_points.iter().enumerate() {
+            let used = module
+                .global_variables
+                .iter()
+                .filter(|&(handle, _)| !info.get_entry_point(index)[handle].is_empty());
+            assert!(
+                used.filter(|(_, global)| global.space == naga::AddressSpace::Uniform)
+                    .count()
+                    < 4,
+                "{}",
+                entry.name
+            );
+        }
+    }
+}
