@@ -172,13 +172,13 @@ def bed() -> list[Row]:
     large += "region = { min = [0, 22, 0], max = [44, 42, 44] }\n"
     mixed = scene("mixed", built_in("bed").replace("[contact]", f"{large}[contact]"))
     return [
-        ("`bed`, CPU ÷ LAMMPS", cpu, settled_lammps, "2"),
+        ("`bed`, CPU ÷ LAMMPS", cpu, settled_lammps, "6"),
         ("`bed`, lavapipe ÷ LAMMPS", resumed(motes_bed(), 41000, GPU), settled_lammps, "0.5"),
         (
             "`bed` as it falls, 1 million ÷ 100,000",
             rate(f"run bed -n 1M --steps 300 {CPU}"),
             rate(f"run bed -n 100k --steps 300 {CPU}"),
-            "0.7",
+            "0.8",
         ),
         (
             "`bed` as it falls, in a box 1,000 times larger ÷ as it is",
@@ -258,7 +258,7 @@ def melt() -> list[Row]:
     cpu, reference = rate(f"run melt {CPU}"), other("melt", "lammps")
     return [
         ("`melt`, CPU ÷ LAMMPS", cpu, reference, "2"),
-        ("`melt`, CPU ÷ GROMACS", cpu, other("melt", "gromacs"), "1"),
+        ("`melt`, CPU ÷ GROMACS", cpu, other("melt", "gromacs"), "2"),
         ("`melt`, lavapipe ÷ LAMMPS", rate(f"run melt {GPU}"), reference, "0.5"),
         (
             "`melt` for 100 steps, 1 million ÷ 32,000",
@@ -269,14 +269,32 @@ def melt() -> list[Row]:
     ]
 
 
+def formulas() -> list[Row]:
+    text = built_in("melt").split("[lennard_jones]")[0]
+    path = scene("formula", f"{text}[pair]\npotential = '4 * (r^-12 - r^-6)'\ncutoff = 2.5\n")
+    formula, drag = rate(f"run {path} {CPU}"), rate(f"run {SCENES}/drag.toml {CPU}")
+    return [
+        ("`melt` as a formula ÷ built in", formula, rate(f"run melt {CPU}"), "0.5"),
+        ("`melt` as a formula ÷ LAMMPS's table", formula, other("melt", "lammps-table"), "3"),
+        ("`drag`, CPU ÷ Numba, a plain loop", drag, other("drag", "numba-plain"), "1"),
+        ("`drag`, CPU ÷ Numba, tuned by hand", drag, other("drag", "numba"), "1"),
+        (
+            "`drag`, lavapipe ÷ Taichi on it",
+            rate(f"run {SCENES}/drag.toml {GPU}"),
+            other("drag", "taichi-vulkan"),
+            "1",
+        ),
+    ]
+
+
 def gravity() -> list[Row]:
     direct = scene("direct", built_in("cluster").replace('solver = "auto"', 'solver = "direct"'))
     tree, reference = rate(f"run cluster -n 100k --steps 20 {CPU}"), other("tree", "pytreegrav")
     return [
         ("`direct`, CPU ÷ Numba", rate(f"run {direct} --steps 20 {CPU}"), other("direct", "numba"), "1.3"),
-        ("`tree`, CPU ÷ pytreegrav", tree, reference, "10"),
+        ("`tree`, CPU ÷ pytreegrav", tree, reference, "35"),
         ("`tree`, lavapipe ÷ pytreegrav", rate(f"run cluster -n 100k --steps 3 {GPU}"), reference, "1"),
-        ("`tree`, 1 million ÷ 100,000", rate(f"run cluster -n 1M --steps 4 {CPU}"), tree, "0.71"),
+        ("`tree`, 1 million ÷ 100,000", rate(f"run cluster -n 1M --steps 4 {CPU}"), tree, "0.85"),
     ]
 
 
@@ -295,7 +313,7 @@ def limits(rounds: int) -> None:
         ("`box`, 100 million, writing frames", "-n 100M --steps 1 --format npy -o out", 31),
         ("reading 10 million rows", f"--input {table_of('10M')} --steps 0", 48),
         ("`bed`, 1 million", "bed -n 1M --steps 300", 600),
-        ("`melt`, 1 million", "melt -n 1000188 --steps 40", 500),
+        ("`melt`, 1 million", "melt -n 1000188 --steps 40", 200),
         ("`tree`, 1 million", "cluster -n 1M --steps 2", 300),
     ]
     for name, arguments, target in runs:
@@ -314,7 +332,7 @@ def limits(rounds: int) -> None:
     print(f"| `single`, 20 million, as a share of copy bandwidth | {single['share_of_limit']:.0%} | 85% |")
 
 
-IN_ORDER = [box, scaling, shortcut, files, bed, drum, walls, hopper, steady, melt, gravity, render]
+IN_ORDER = [box, scaling, shortcut, files, bed, drum, walls, hopper, steady, melt, formulas, gravity, render]
 GROUPS = {group.__name__: group for group in IN_ORDER}
 
 

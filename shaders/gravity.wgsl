@@ -3,7 +3,8 @@
 // A step's forces are cut into jobs: a batch of targets, and a part of the sources or of the walk. That keeps each
 // dispatch short and each invocation's loops under lavapipe's limit. The device steps through the jobs by itself.
 
-#import remainder
+#import bodies
+#import fields
 
 
 
@@ -25,12 +26,15 @@ struct Model {
     batch_grid: vec2<u32>,
     count: u32,
     zero: u32,
+    @align(16) timetable: Timetable,
 }
 
 struct Goal {
     evaluations: u32,
     // 1 if they take no step.
     observes: u32,
+    // That of the timetable's first row.
+    first_evaluation: u32,
 }
 
 struct Control {
@@ -38,10 +42,12 @@ struct Control {
     done: u32,
     // The velocities are half a step behind.
     is_staggered: u32,
-    // Inverted, so that the largest is the lowest id; 0 for none.
-    lost_id: atomic<u32>,
+    // Inverted, so that the largest is the lowest row; 0 for none.
+    lost_row: atomic<u32>,
     killed: u32,
     jobs: u32,
+    // Likewise.
+    row_with_faulty_field: atomic<u32>,
     pulling: u32,
     finishing: u32,
     batch: u32,
@@ -57,19 +63,13 @@ struct Control {
 @group(0) @binding(1) var<uniform> goal: Goal;
 @group(0) @binding(2) var<storage, read_write> control: Control;
 @group(0) @binding(3) var<storage, read_write> sizes: array<vec4<u32>>;
-// By id: position and mass, and velocity.
-@group(0) @binding(4) var<storage, read_write> bodies: array<vec4<f32>>;
-@group(0) @binding(5) var<storage, read_write> velocities: array<vec4<f32>>;
 // In the order of the targets: acceleration and depth of the potential; and the mass at the target's own place.
 @group(0) @binding(6) var<storage, read_write> fields: array<vec4<f32>>;
 @group(0) @binding(7) var<storage, read_write> masses_here: array<f32>;
-// The bodies in the tree's order. After observing, by id: this step's velocity, and the potential.
+// The bodies in the tree's order. After observing, by row: this step's velocity, and the potential.
 @group(0) @binding(8) var<storage, read_write> sorted: array<vec4<f32>>;
-// The high and low words of a Morton key, and the id.
+// The high and low words of a Morton key, and the row.
 @group(0) @binding(9) var<storage, read_write> keys: array<vec4<u32>>;
-
-// By id: what rounding has left out of the position and of the velocity.
-@group(0) @binding(15) var<storage, read_write> remainders: array<array<vec4<f32>, 2>>;
 
 // Widths come from the model: on DirectX 12, `num_workgroups` is 0 in an indirect dispatch.
 fn particle_of(id: vec3<u32>) -> u32 {
@@ -86,7 +86,7 @@ fn size(grid: vec2<u32>, wanted: bool) -> vec4<u32> {
 
 @compute @workgroup_size(1)
 fn close() {
-    if control.finishing != 0u && atomicLoad(&control.lost_id) == 0u {
+    if control.finishing != 0u && atomicLoad(&control.lost_row) == 0u {
         control.done++;
         control.is_staggered |= 1u - goal.observes;
     }
@@ -96,7 +96,7 @@ fn close() {
 
 @compute @workgroup_size(1)
 fn begin() {
-    let begins = control.pulling == 0u && control.done != goal.evaluations && atomicLoad(&control.lost_id) + control.killed == 0u;
+    let begins = control.pulling == 0u && control.done != goal.evaluations && atomicLoad(&control.lost_row) + control.killed == 0u;
     control.pulling |= u32(begins);
     sizes[BUILD] = size(model.particle_grid, begins);
     sizes[BUILD_ONE] = size(vec2(1u), begins);
@@ -141,33 +141,53 @@ fn store_sums(first: u32, observes: bool) {
     }
 }
 
+fn row_of_target(index: u32) -> u32 {
+    if TREE {
+        return keys[index].z;
+    }
+    return index;
+}
+
+// The acceleration, and after observing the potential.
+fn field_at(index: u32, mass: f32) -> vec4<f32> {
+    let field = fields[index];
+    // Of the mass at a particle's own place, only that of the others counts.
+    return vec4(field.xyz, -field.w - max(masses_here[index] - mass, 0.0) * model.well_depth);
+}
+
+// For particles that another kernel steps.
+@compute @workgroup_size(WORKGROUP)
+fn deliver(@builtin(global_invocation_id) thread: vec3<u32>) {
+    let index = particle_of(thread);
+    if index < model.count {
+        let row = row_of_target(index);
+        sorted[row] = field_at(index, bodies[row].w);
+    }
+}
+
 @compute @workgroup_size(WORKGROUP)
 fn finish(@builtin(global_invocation_id) thread: vec3<u32>) {
     let index = particle_of(thread);
     if index >= model.count {
         return;
     }
-    var id = index;
-    if TREE {
-        id = keys[index].z;
+    let row = row_of_target(index);
+    let body = load_body(row);
+    let field = field_at(index, body.mass);
+    let lag = 0.5 * model.dt * f32(control.is_staggered);
+    let acceleration = with_fields(variables_of(body, field.xyz + model.gravity, lag), control.done - goal.first_evaluation);
+    if FIELDS && is_finite(field.xyz) && !is_finite(acceleration) {
+        atomicMax(&control.row_with_faulty_field, ~row);
+        atomicMax(&control.lost_row, ~row);
+        return;
     }
-    let body = bodies[id];
-    let field = fields[index];
-    let kick = (field.xyz + model.gravity) * (0.5 * model.dt * f32(control.is_staggered + 1u - goal.observes));
-    let kicked = add_with_remainder(velocities[id].xyz, remainders[id][1].xyz, kick, model.zero);
-    let velocity = kicked.value;
-    let moved = add_with_remainder(body.xyz, remainders[id][0].xyz, velocity * model.dt, model.zero);
-    let position = moved.value;
+    let moved = kicked_and_drifted(body, acceleration * (lag + 0.5 * model.dt * f32(1u - goal.observes)), model.dt, model.zero);
     if goal.observes != 0u {
-        // Of the mass at a particle's own place, only that of the others counts.
-        sorted[id] = vec4(velocity, -field.w - max(masses_here[index] - body.w, 0.0) * model.well_depth);
+        sorted[row] = vec4(moved.velocity.value, field.w);
     } else {
-        velocities[id] = vec4(velocity, 0.0);
-        bodies[id] = vec4(position, body.w);
-        remainders[id] = array(vec4(moved.remainder, 0.0), vec4(kicked.remainder, 0.0));
+        store_body(row, moved);
     }
-    // Compared as bits, since a compiler may assume that nothing is NaN.
-    if any((bitcast<vec3<u32>>(position) & vec3(0x7fffffffu)) >= vec3(bitcast<u32>(model.farthest))) {
-        atomicMax(&control.lost_id, ~id);
+    if is_beyond(moved.position.value, vec3(model.farthest)) {
+        atomicMax(&control.lost_row, ~row);
     }
 }

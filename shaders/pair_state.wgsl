@@ -3,6 +3,7 @@
 // since lavapipe may compile a shader anew for each dispatch, and leak it, if a branch depends on a uniform alone.
 
 #import remainder
+#import timetable
 
 const WORKGROUP = 64u;
 const MOST_SLICES = 64u;
@@ -16,12 +17,15 @@ const FIRST_SIDE = 0x7ffffff8u;
 const PUSHED = -1.0;
 
 // `gpu/pair_uniforms.rs` has the same numbers.
-const CRUSHED = 1u;
-const TOO_FAST = 2u;
-const OUT_OF_RANGE = 3u;
-const LOOP_CUT_SHORT = 4u;
-const JOB_KILLED = 5u;
-const THROUGH_WALL = 6u;
+// Of several in one step, the highest is reported.
+const TOO_FAST = 1u;
+const CRUSHED = 2u;
+const FIELD = 3u;
+const OUT_OF_RANGE = 4u;
+const LOOP_CUT_SHORT = 5u;
+const JOB_KILLED = 6u;
+const THROUGH_WALL = 7u;
+const FAULTS = 8u;
 
 // Each bucket of the table holds the particles of one cell, or of several that hash alike.
 struct Level {
@@ -78,9 +82,11 @@ struct Model {
     steps_between_listings: u32,
     // Of all slices together.
     step_workgroups: u32,
+    gravitational_constant: f32,
     @align(16) walls: WallLayout,
     levels: array<Level, MOST_LEVELS>,
     slice_grids: array<vec4<u32>, MOST_SLICES>,
+    timetable: Timetable,
 }
 
 // Consecutive particles of one level, whose lists share a buffer.
@@ -113,8 +119,8 @@ struct Control {
     restoring: u32,
     overflowed: atomic<u32>,
     fault: atomic<u32>,
-    // Inverted, so that the largest is the lowest id.
-    faulty_id: atomic<u32>,
+    // For each kind of fault. Inverted, so that the largest is the lowest id.
+    faulty_ids: array<atomic<u32>, FAULTS>,
     stash_used: atomic<u32>,
     rebuilds: u32,
     // Whether they were due or not.
@@ -150,6 +156,7 @@ struct Goal {
 @group(0) @binding(2) var<storage, read_write> control: Control;
 // These five hold each particle twice: its current values, and those being written. With REMAINDERS, `offsets`,
 // `motions` and `spins` go on with two more halves, of what rounding has left out, which follow `order_side`.
+// The last word of an offset's remainder is the group.
 // The anchor; and the bits of a sphere's radius, or a point's kind.
 @group(0) @binding(3) var<storage, read_write> anchors: array<vec4<u32>>;
 // The bits of the offset, and the id.
@@ -240,6 +247,13 @@ fn fine_position(anchor: vec3<u32>, offset: vec3<f32>) -> vec3<u32> {
     return (anchor << model.shift) + bitcast<vec3<u32>>(vec3<i32>(round(offset / model.fine_quantum)));
 }
 
+// From the lattice's origin, and within a periodic box.
+fn place_of(anchor: vec3<u32>, offset: vec3<f32>) -> vec3<f32> {
+    let place = side_gaps(anchor, offset, false);
+    let period = select(vec3(0.0), vec3<f32>(model.high_sides - model.low_sides) * model.quantum, model.boundary == vec3(1u));
+    return place + select(vec3(0.0), period, place < vec3(0.0)) - select(vec3(0.0), period, place >= period);
+}
+
 // How deep a sphere is in the low or the high walls. The offset comes last, since a stiff sphere's overlap is only a few
 // spacings of its radius.
 fn side_depths(anchor: vec3<u32>, offset: vec3<f32>, radius: f32, high: bool) -> vec3<f32> {
@@ -254,7 +268,7 @@ fn side_gaps(anchor: vec3<u32>, offset: vec3<f32>, high: bool) -> vec3<f32> {
 
 fn report(fault: u32, id: u32) {
     atomicMax(&control.fault, fault);
-    atomicMax(&control.faulty_id, ~id);
+    atomicMax(&control.faulty_ids[fault], ~id);
     allow_no_more_steps();
 }
 

@@ -1,11 +1,13 @@
 // Velocity Verlet for any force between neighbours, the twin of `cpu/pair_pass.rs`. A particle's forces are summed
-// in an order that its list fixes, with no float atomics. The host defines TEAM and STAGED.
+// in an order that its list fixes, with no float atomics. The host defines TEAM, STAGED and MUTUAL_GRAVITY, and writes
+// `fn far_field_at(index: u32) -> vec4<f32>`: the acceleration and potential of mutual gravity.
 //
 // A law's shader imports this one. It binds its `law` at 10, and defines `fn load_law()` and
 // `fn interact(slot: u32, entry: u32, tallies: bool)`, which adds to `force`, `torque` and `tally`.
 
 #import pair_state
 #import boulders
+#import fields
 #import team
 
 // In place of a turn: the step is to be skipped.
@@ -78,6 +80,8 @@ fn noise() -> vec3<f32> {
 struct Accelerations {
     linear: vec3<f32>,
     angular: vec3<f32>,
+    // The users' fields are not finite, and the particle must stay as it is.
+    is_faulty: bool,
 }
 
 fn load_particle() {
@@ -171,6 +175,11 @@ fn sum_forces(group: vec3<u32>, lane: u32, is_due: bool, tallies: bool) -> bool 
 fn accelerations_of_sums() -> Accelerations {
     let index = slice.first + own;
     var linear = select(vec3(0.0), force * me.inverse_mass + model.gravity, me.inverse_mass > 0.0);
+    if MUTUAL_GRAVITY {
+        let far_field = far_field_at(index);
+        linear += far_field.xyz;
+        tally.x += 0.5 * far_field.w / me.inverse_mass;
+    }
     var angular = vec3(0.0);
     if SPHERES {
         angular = torque * (2.5 * me.inverse_mass / (me.radius * me.radius));
@@ -179,7 +188,17 @@ fn accelerations_of_sums() -> Accelerations {
         linear += take_from_fines(index, 0u);
         angular += take_from_fines(index, 1u) * (2.5 / me.radius);
     }
-    return Accelerations(linear, angular);
+    if !FIELDS || me.inverse_mass == 0.0 {
+        return Accelerations(linear, angular, false);
+    }
+    let group = f32(offsets[me.home + 2u * model.capacity].w);
+    let variables = Variables(place_of(me.anchor, me.offset), me.velocity, me.radius, 1.0 / me.inverse_mass, group, linear, lag());
+    let whole = with_fields(variables, row_of_step(step_now()));
+    let is_faulty = is_finite(linear) && !is_finite(whole);
+    if is_faulty {
+        report(FIELD, me.id);
+    }
+    return Accelerations(whole, angular, is_faulty);
 }
 
 // The walls ran out of room, or a sphere went through one. The state must stay as it is.
@@ -192,9 +211,10 @@ fn move_with_remainders(kick: vec3<f32>, turn: vec3<f32>) {
     let velocity = add_with_remainder(me.velocity, motions[at].xyz, kick, model.zero);
     me.velocity = velocity.value;
     motions[at] = vec4(velocity.remainder, 0.0);
-    let offset = add_with_remainder(me.offset, bitcast<vec3<f32>>(offsets[at].xyz), me.velocity * model.dt, model.zero);
+    let before = offsets[at];
+    let offset = add_with_remainder(me.offset, bitcast<vec3<f32>>(before.xyz), me.velocity * model.dt, model.zero);
     me.offset = offset.value;
-    offsets[at] = vec4(bitcast<vec3<u32>>(offset.remainder), 0u);
+    offsets[at] = vec4(bitcast<vec3<u32>>(offset.remainder), before.w);
     if SPHERES {
         let spin = add_with_remainder(me.spin, spins[at].xyz, turn, model.zero);
         me.spin = spin.value;
@@ -242,6 +262,9 @@ fn advance(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
         atomicStore(&control.wall_contacts, 0u);
     }
     let accelerations = accelerations_of_sums();
+    if accelerations.is_faulty {
+        return;
+    }
     // One kick rounds half as often as two.
     let kick_time = lag() + 0.5 * model.dt;
     var kick = accelerations.linear * kick_time;

@@ -31,7 +31,7 @@ fn insert(index: u32) {
     }
 }
 
-fn place_of(index: u32) -> u32 {
+fn staged_place_of(index: u32) -> u32 {
     var slot = index % SLOTS;
     for (var probe = 0u; probe < SLOTS && atomicLoad(&table[slot]) != index + 1u; probe++) {
         slot = (slot + PROBE_STRIDE) % SLOTS;
@@ -87,7 +87,7 @@ fn plan_staging(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_inv
     }
     for (var slot = 0u; slot < listed && fits; slot += 2u) {
         let second = min(slot + 1u, listed - 1u);
-        lists[entry_at(slot / 2u)] = place_of(lists[entry_at(slot)]) | (place_of(lists[entry_at(second)]) << 16u);
+        lists[entry_at(slot / 2u)] = staged_place_of(lists[entry_at(slot)]) | (staged_place_of(lists[entry_at(second)]) << 16u);
     }
     check_loops(0u);
 }

@@ -37,8 +37,8 @@ fn join_team(lane: u32, tallies: bool) {
     for (var member = 1u; member < TEAM && lane < WORKGROUP; member++) {
         let other = member * WORKGROUP + lane;
         force += bitcast<vec3<f32>>(scratch[share_at(other, 0u)].xyz);
+        crushed |= scratch[share_at(other, 0u)].w != 0u;
         if SPHERES {
-            crushed |= scratch[share_at(other, 0u)].w != 0u;
             torque += bitcast<vec3<f32>>(scratch[share_at(other, 1u)].xyz);
         }
         if tallies {

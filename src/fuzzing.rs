@@ -33,6 +33,7 @@ pub fn scene(bytes: &[u8]) {
     };
     if scene.groups.iter().all(|group| group.file.is_none())
         && scene.walls.iter().all(|wall| wall.file().is_none())
+        && scene.pair.iter().all(|pair| pair.files().next().is_none())
         && let Ok(setup) = set_up(scene, &Budget { copies: 1.0, most: 64 })
     {
         assert_eq!(
@@ -47,5 +48,20 @@ pub fn mesh(bytes: &[u8]) {
     if let Ok(triangles) = crate::formats::read_mesh_from(bytes) {
         assert!(triangles.iter().flatten().all(|corner| corner.is_finite()));
         crate::geometry::Surface::mesh(triangles).closest_piece(glam::DVec3::ZERO, 1.0);
+    }
+}
+
+/// Parses a formula, fits a spline to it, and makes a field of it.
+pub fn formula(bytes: &[u8]) {
+    let formula = toml::Value::from(String::from_utf8_lossy(bytes).as_ref());
+    let points = "dt = 1e-3\n[box]\nmax = [9, 9, 9]\n[[particles]]\ncount = 2\n";
+    scene(format!("{points}[pair]\ncutoff = 2\npotential = {formula}").as_bytes());
+    scene(format!("{points}[[fields]]\nforce = [{formula}, 0, {formula}]").as_bytes());
+}
+
+/// Reads the table of a potential.
+pub fn pair_table(bytes: &[u8]) {
+    if let Ok(rows) = crate::formats::read_pair_table_from(bytes, None) {
+        assert!(rows.as_flattened().iter().all(|value| value.is_finite()) && rows.is_sorted_by(|a, b| a[0] < b[0]));
     }
 }

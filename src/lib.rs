@@ -22,6 +22,7 @@ mod cli;
 mod cpu;
 mod error;
 mod formats;
+mod formula;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod geometry;

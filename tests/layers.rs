@@ -8,7 +8,7 @@ const LAYERS: &[&[&str]] = &[
     &["wording", "random", "simd", "memory"],
     &["error", "particles"],
     &["checks"],
-    &["geometry"],
+    &["geometry", "formula"],
     &["system", "formats"],
     &["scene"],
     &["cpu", "gpu"],

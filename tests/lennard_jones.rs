@@ -26,18 +26,19 @@ fn all_pairs(
     (potential, forces)
 }
 
-fn periodic(side: f64) -> String {
+pub fn periodic(side: f64) -> String {
     format!("[box]\nmax = [{side:e}, {side:e}, {side:e}]\nboundary = 'periodic'\n")
 }
 
+/// Each configuration's number and side, and its energy and virial at cutoffs of 3 and 4.
+pub const NIST: [(u32, f64, [[f64; 2]; 2]); 3] = [
+    (1, 10.0, [[-4351.5402, -568.6655], [-4467.4957, -1263.8834]]),
+    (2, 8.0, [[-690.0040, -568.4573], [-704.6033, -655.9876]]),
+    (4, 8.0, [[-16.790321, -46.249197], [-17.060453, -47.868828]]),
+];
 #[test]
 fn nist_configurations_have_their_energy_and_virial() {
-    let cases = [
-        (1, 10.0, [[-4351.5402, -568.6655], [-4467.4957, -1263.8834]]),
-        (2, 8.0, [[-690.0040, -568.4573], [-704.6033, -655.9876]]),
-        (4, 8.0, [[-16.790321, -46.249197], [-17.060453, -47.868828]]),
-    ];
-    for (number, side, by_cutoff) in cases {
+    for (number, side, by_cutoff) in NIST {
         let Some(path) = shared_data(&format!("nist/lj_sample_config_periodic{number}.txt")) else {
             continue;
         };

@@ -2,6 +2,7 @@
 
 mod contents;
 mod read;
+mod tables;
 mod version_1;
 mod walls;
 mod write;

@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::Path;
 
 use super::contents::{Checkpoint, Progress, VERSION};
-use super::{version_1, walls};
+use super::{tables, version_1, walls};
 use crate::error::{Result, Setting, refuse};
 use crate::formats::sections::{Section, Sections, damaged};
 use crate::formats::{self, Loaded, ReadOptions, only_frame, refuse_columns, unreadable};
@@ -29,6 +29,7 @@ fn read(input: impl Read) -> Result<Checkpoint> {
     if !scene.walls.is_empty() {
         walls::take_meshes(&mut sections, &mut scene)?;
     }
+    tables::take(&mut sections, &mut scene)?;
     let system = scene.system();
     let progress: Progress = take_json(&mut sections, "progress")?;
     let mut particles = take_columns(&mut sections)?;

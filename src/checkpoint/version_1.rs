@@ -22,6 +22,7 @@ pub fn upgrade(sections: &mut Sections, scene: &Scene, particles: &Particles) ->
                 size: 2.0 * smallest_radius,
                 skin: SKIN_IN_RADII * smallest_radius,
             },
+            PairLaw::Spline(_) => return Err(damaged("scene")),
             PairLaw::LennardJones(law) => Lengths {
                 size: law.smallest_sigma(),
                 skin: SKIN_IN_SIGMAS * law.smallest_sigma(),

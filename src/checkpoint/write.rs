@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::contents::{Progress, VERSION};
-use super::walls;
+use super::{tables, walls};
 use crate::error::{Error, Result};
 use crate::formats::sections::Writer;
 use crate::particles::{Field, Kinds, Particles, pieces};
@@ -63,6 +63,7 @@ pub fn write(path: &Path, saved: &Saved, read_piece: ReadPiece) -> Result<()> {
             walls::write_springs(&mut file, &state.wall_springs)?;
         }
     }
+    tables::write(&mut file, saved.scene)?;
     file.finish()
 }
 

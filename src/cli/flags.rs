@@ -138,7 +138,7 @@ impl SceneFlags {
         scene.seed = self.seed.unwrap_or(scene.seed);
         scene.gravity = self.gravity.unwrap_or(scene.gravity);
         if let Some(flag) = self.container {
-            let boundary = if scene.mutual_gravity.is_some() {
+            let boundary = if scene.mutual_gravity.is_some() && scene.contact.is_none() {
                 [Boundary::Open; 3]
             } else {
                 [Boundary::Wall; 3]
@@ -184,7 +184,7 @@ impl SceneFlags {
     /// Warns of flags that do less than their user is likely to expect.
     fn idle_flags(&self, scene: &Scene) -> Vec<Remark> {
         let mut warnings = Vec::new();
-        if self.container.is_some() && scene.mutual_gravity.is_some() {
+        if self.container.is_some() && scene.mutual_gravity.is_some() && scene.boundary() == [Boundary::Open; 3] {
             warnings.push("mutual gravity acts in open space, so --box adds no walls and only frames the picture");
         }
         // An input may yet bring a box of its own.

@@ -28,6 +28,7 @@ pub const OFFSET_REMAINDER: usize = 0;
 pub const VELOCITY_REMAINDER: usize = 3;
 pub const SPIN_REMAINDER: usize = 6;
 
+/// With fields, a block's last row has the groups.
 pub fn first_remainder(has_spheres: bool) -> usize {
     if has_spheres { RADIUS + 1 } else { SPIN }
 }
@@ -48,7 +49,9 @@ impl<T: Lanes> Blocks<T> {
     pub fn new(model: &Model, state: &State, particles: &Particles) -> Self {
         let has_spheres = model.has_spheres();
         let remainders = first_remainder(has_spheres);
-        let stride = remainders + if model.keeps_remainders { SPIN_REMAINDER + 3 } else { 0 };
+        let stride = remainders
+            + if model.keeps_remainders { SPIN_REMAINDER + 3 } else { 0 }
+            + usize::from(model.fields.is_some());
         let mut blocks = Self {
             rows: Vec::new(),
             stride,
@@ -82,6 +85,9 @@ impl<T: Lanes> Blocks<T> {
             if self.has_spheres {
                 self.set_vector(SPIN, index, particle.spin.map(T::of));
                 self.set(RADIUS, index, T::of(traits.radius));
+            }
+            if model.fields.is_some() {
+                self.set(self.stride - 1, index, T::of(traits.group.into()));
             }
             if model.keeps_remainders {
                 let Remainders { offset, velocity, spin } = particle.remainders;
@@ -124,7 +130,7 @@ impl<T: Lanes> Blocks<T> {
     /// Zero for a column that these particles lack.
     #[inline(always)]
     pub fn vector(&self, row: usize, index: usize) -> [f64; 3] {
-        if row < self.stride {
+        if row + 3 <= self.stride {
             [0, 1, 2].map(|axis| self.get(row + axis, index).wide())
         } else {
             [0.0; 3]

@@ -1,125 +1,164 @@
-//! Particles with no neighbours to list, in the order of their ids, stepped by leapfrog.
+//! Particles with no neighbours to list, in the order of their ids.
 
-use std::borrow::Cow;
+use std::marker::PhantomData;
 
+use bytemuck::Zeroable;
 use rayon::prelude::*;
 
+use super::coasting::{Block, Coaster, Column, Mishap, values, values_mut};
 use super::lanes::Lanes;
-use super::store::{Faulty, Step, Store};
+use super::store::{Faulty, Step, Stop, Store};
 use super::survey::{Sighting, find};
 use crate::geometry::Zone;
 use crate::particles::{Particles, remove_rows};
-use crate::system::{Exchange, Fault, Model, Remainders, Snapshot, State, StoredParticle, Tally};
+use crate::system::{Exchange, Model, Remainders, Snapshot, State, StoredParticle, Tally};
 
-#[derive(Clone, Copy)]
-struct Motion<T> {
-    velocity: [T; 3],
-    position_remainder: [T; 3],
-    velocity_remainder: [T; 3],
-}
+/// Enough to make the trip to memory a small part of a pass.
+const STEPS_AT_ONCE: u64 = 512;
+/// Less work than this, in steps of a block, takes less time than waking a thread.
+const WORTH_SHARING: usize = 16;
 
 pub struct Bodies<T> {
     ids: Vec<u32>,
-    /// Position and mass.
-    bodies: Vec<[T; 4]>,
-    motions: Vec<Motion<T>>,
-}
-
-/// Adds a change, keeping in `remainder` what did not fit, to be added with the next change.
-fn add_with_remainder<T: Lanes>(value: &mut T, remainder: &mut T, change: T) {
-    let owed = change + *remainder;
-    let sum = *value + owed;
-    *remainder = owed - (sum - *value);
-    *value = sum;
+    blocks: Vec<Block>,
+    precision: PhantomData<T>,
 }
 
 impl<T: Lanes> Bodies<T> {
+    const PER_BLOCK: usize = Coaster::<T>::PER_BLOCK;
+
     pub fn new(model: &Model, state: State, traits: &Particles) -> Self {
-        let body = |row: usize| {
-            let [x, y, z] = state.offsets[row];
-            [x, y, z, model.traits(traits, row).mass].map(T::of)
+        let mut bodies = Self {
+            ids: Vec::new(),
+            blocks: Vec::new(),
+            precision: PhantomData,
         };
-        let motion = |row: usize| Motion {
-            velocity: state.velocities[row].map(T::of),
-            position_remainder: state.offset_remainders[row].map(T::of),
-            velocity_remainder: state.velocity_remainders[row].map(T::of),
-        };
-        Self {
-            bodies: (0..state.len()).map(body).collect(),
-            motions: (0..state.len()).map(motion).collect(),
-            ids: state.ids,
+        bodies.append(model, &state, traits);
+        bodies
+    }
+
+    fn append(&mut self, model: &Model, state: &State, particles: &Particles) {
+        let first = self.ids.len();
+        self.ids.extend(&state.ids);
+        let count = self.ids.len();
+        self.blocks.resize(count.div_ceil(Self::PER_BLOCK), Block::zeroed());
+        for (row, index) in (first..count).enumerate() {
+            let block = &mut self.blocks[index / Self::PER_BLOCK];
+            let set = |column: &mut Column, value: f64| values_mut(column)[index % Self::PER_BLOCK] = T::of(value);
+            let particle = state.particle(row);
+            for axis in 0..3 {
+                set(&mut block.position[axis], particle.offset[axis]);
+                set(&mut block.velocity[axis], particle.velocity[axis]);
+                set(&mut block.position_remainder[axis], particle.remainders.offset[axis]);
+                set(&mut block.velocity_remainder[axis], particle.remainders.velocity[axis]);
+            }
+            let traits = model.traits(particles, row);
+            set(&mut block.mass, traits.mass);
+            set(&mut block.radius, traits.radius);
+            set(&mut block.group, traits.group.into());
+        }
+        for padding in count..self.blocks.len() * Self::PER_BLOCK {
+            self.copy(count - 1, padding);
+        }
+    }
+
+    fn copy(&mut self, from: usize, to: usize) {
+        let per_block = size_of::<Block>() / size_of::<T>();
+        let all: &mut [T] = bytemuck::cast_slice_mut(&mut self.blocks);
+        let [from, to] = [from, to].map(|index| index / Self::PER_BLOCK * per_block + index % Self::PER_BLOCK);
+        for column in (0..per_block).step_by(Self::PER_BLOCK) {
+            all[to + column] = all[from + column];
+        }
+    }
+
+    fn vector(columns: &[Column; 3], index: usize) -> [f64; 3] {
+        columns
+            .each_ref()
+            .map(|column| values::<T>(column)[index % Self::PER_BLOCK].wide())
+    }
+
+    fn place(&self, index: usize) -> StoredParticle {
+        StoredParticle {
+            offset: Self::vector(&self.blocks[index / Self::PER_BLOCK].position, index),
+            ..StoredParticle::default()
         }
     }
 
     fn particle(&self, index: usize) -> StoredParticle {
-        let [x, y, z, _] = self.bodies[index];
-        let motion = self.motions[index];
+        let block = &self.blocks[index / Self::PER_BLOCK];
         StoredParticle {
-            offset: [x, y, z].map(T::wide),
-            velocity: motion.velocity.map(T::wide),
+            velocity: Self::vector(&block.velocity, index),
             remainders: Remainders {
-                offset: motion.position_remainder.map(T::wide),
-                velocity: motion.velocity_remainder.map(T::wide),
+                offset: Self::vector(&block.position_remainder, index),
+                velocity: Self::vector(&block.velocity_remainder, index),
                 ..Remainders::default()
             },
-            ..StoredParticle::default()
+            ..self.place(index)
+        }
+    }
+
+    fn far_field_of<'a>(step: &Step<'a, T>, block: usize) -> &'a [[T; 4]] {
+        step.far_field.chunks(Self::PER_BLOCK).nth(block).unwrap_or_default()
+    }
+
+    fn stop(ids: &[u32], block: usize, (steps_taken, fault, place): Mishap) -> Stop {
+        Stop {
+            steps_taken,
+            faulty: (fault, ids[block * Self::PER_BLOCK + place]),
         }
     }
 }
 
 impl<T: Lanes> Store<T> for Bodies<T> {
-    fn bodies(&self, _: &Model) -> Cow<'_, [[T; 4]]> {
-        Cow::Borrowed(&self.bodies)
+    fn bodies(&self, _: &Model, bodies: &mut Vec<[T; 4]>) {
+        bodies.resize(self.ids.len(), [T::of(0.0); 4]);
+        let blocks = bodies.par_chunks_mut(Self::PER_BLOCK).zip(&self.blocks);
+        blocks.with_min_len(WORTH_SHARING).for_each(|(bodies, block)| {
+            let [x, y, z] = block.position.each_ref().map(values::<T>);
+            for (place, body) in bodies.iter_mut().enumerate() {
+                *body = [x[place], y[place], z[place], values(&block.mass)[place]];
+            }
+        });
     }
 
-    fn integrate(&mut self, step: Step<T>) -> Result<(), Faulty> {
-        let dt = T::of(step.model.dt);
-        let gravity = step.model.gravity.map(T::of);
-        let farthest = step.model.mutual_gravity.map_or(f64::INFINITY, |law| law.farthest);
-        let kick_time = T::of(step.lag()) + dt * T::of(0.5);
-        let all = (&mut self.bodies, &mut self.motions, step.far_field, &self.ids)
-            .into_par_iter()
-            .with_min_len(4096);
-        let lost = all.filter_map(|(body, motion, field, &id)| {
-            for axis in 0..3 {
-                let kick = (field[axis] + gravity[axis]) * kick_time;
-                add_with_remainder(&mut motion.velocity[axis], &mut motion.velocity_remainder[axis], kick);
-                let drift = motion.velocity[axis] * dt;
-                add_with_remainder(&mut body[axis], &mut motion.position_remainder[axis], drift);
-            }
-            let is_in_range = body[..3].iter().all(|part| part.wide().abs() < farthest);
-            (!is_in_range).then_some(id)
-        });
-        match lost.min() {
-            Some(id) => Err((Fault::OutOfRange, id)),
+    fn steps_at_once(&self, model: &Model) -> u64 {
+        if model.mutual_gravity.is_some() {
+            1
+        } else {
+            STEPS_AT_ONCE
+        }
+    }
+
+    fn integrate(&mut self, step: Step<T>) -> Result<(), Stop> {
+        let blocks = self.blocks.par_iter_mut().enumerate();
+        let blocks = blocks
+            .with_min_len(WORTH_SHARING.div_ceil(step.count as usize))
+            .with_max_len(8 * WORTH_SHARING);
+        let advance = |coaster: &mut Coaster<T>, (number, block): (usize, &mut Block)| {
+            let mishap = coaster.advance(block, Self::far_field_of(&step, number)).err()?;
+            Some(Self::stop(&self.ids, number, mishap))
+        };
+        match blocks.map_init(|| Coaster::new(step), advance).flatten_iter().min() {
+            Some(stop) => Err(stop),
             None => Ok(()),
         }
     }
 
     fn observe(&mut self, step: Step<T>) -> Result<Snapshot, Faulty> {
-        let lag = T::of(step.lag());
-        let gravity = step.model.gravity.map(T::of);
-        if let Some(index) = step
-            .far_field
-            .iter()
-            .position(|field| field.iter().any(|part| !part.wide().is_finite()))
-        {
-            return Err((Fault::OutOfRange, self.ids[index]));
-        }
-        let caught_up = |index: usize| {
-            let velocity = self.motions[index].velocity;
-            let field = step.far_field[index];
-            let velocity = [0, 1, 2].map(|axis| (velocity[axis] + (field[axis] + gravity[axis]) * lag).wide());
-            StoredParticle {
-                velocity,
-                ..self.particle(index)
-            }
+        let mut coaster = Coaster::new(step);
+        let observe = |(number, block): (usize, &Block)| {
+            let outcome = coaster.observe(block, Self::far_field_of(&step, number));
+            outcome.map_err(|mishap| Self::stop(&self.ids, number, mishap).faulty)
         };
-        let energies = self
-            .bodies
-            .iter()
+        let velocities: Vec<[Column; 3]> = self.blocks.iter().enumerate().map(observe).collect::<Result<_, _>>()?;
+        let caught_up = |index: usize| StoredParticle {
+            velocity: Self::vector(&velocities[index / Self::PER_BLOCK], index),
+            ..self.place(index)
+        };
+        let masses = self.blocks.iter().flat_map(|block| values::<T>(&block.mass));
+        let energies = masses
             .zip(step.far_field)
-            .map(|(body, field)| body[3].wide() * field[3].wide());
+            .map(|(mass, field)| mass.wide() * field[3].wide());
         let tally = Tally {
             potential: 0.5 * energies.sum::<f64>(),
             ..Tally::default()
@@ -128,22 +167,21 @@ impl<T: Lanes> Store<T> for Bodies<T> {
     }
 
     fn positions(&self, model: &Model) -> Snapshot {
-        Snapshot::gather(model, &self.ids, |index| self.particle(index), None)
+        Snapshot::gather(model, &self.ids, |index| self.place(index), None)
     }
 
     fn find(&self, model: &Model, zones: &[Zone]) -> Vec<Sighting> {
-        let position = |index: usize| model.position([0; 3], self.particle(index).offset);
+        let position = |index: usize| model.position([0; 3], self.place(index).offset);
         find(zones, self.ids.len(), position, |_| None)
     }
 
     fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), Faulty> {
+        for (number, &gone) in exchange.leaving.iter().enumerate() {
+            let end = exchange.leaving.get(number + 1).copied().unwrap_or(self.ids.len());
+            (gone + 1..end).for_each(|index| self.copy(index, index - number - 1));
+        }
         remove_rows(&mut self.ids, &exchange.leaving);
-        remove_rows(&mut self.bodies, &exchange.leaving);
-        remove_rows(&mut self.motions, &exchange.leaving);
-        let arrived = Self::new(model, arriving, &exchange.arrivals);
-        self.ids.extend(arrived.ids);
-        self.bodies.extend(arrived.bodies);
-        self.motions.extend(arrived.motions);
+        self.append(model, &arriving, &exchange.arrivals);
         Ok(())
     }
 

@@ -2,13 +2,12 @@
 
 use fearless_simd::prelude::*;
 
-use super::cluster_list::{CLUSTER, ClusterList};
+use super::cluster_list::{CLUSTER, ClusterList, Partner};
 use super::lanes::{Lanes, Mask, Row, Wide};
-use super::law::{Law, apart};
-use super::pair_pass::{Pass, sum_of_lanes};
+use super::law::{Axis, Law, apart};
+use super::pair_pass::Pass;
 use super::ring::{OpenRing, Ring};
 use super::vectors::{Vec3, vec3};
-use crate::system::Tally;
 
 /// The force on a cluster. Each lane holds a share of that on the point `lane % CLUSTER`, so that the reactions of a
 /// pair of clusters are added as they are.
@@ -24,58 +23,99 @@ fn spread<S: Simd, T: Lanes>(simd: S, values: [T; CLUSTER], first: usize) -> Wid
     )
 }
 
-/// Lane 4i + j holds point i of a cluster, and point j of its partner. It tallies only in a pass that observes.
+/// A cluster while it meets its partners. Lane 4i + j holds its point i, and a partner's point j.
+pub struct Own<'a, S: Simd, T: Lanes> {
+    simd: S,
+    records: &'a [[[T; CLUSTER]; 4]],
+    axes: [Axis<T>; 3],
+    cluster: usize,
+    /// In f64, a vector holds only half of the pairs: those of this point and the next.
+    first: usize,
+    place: Vec3<Wide<S, T>>,
+    kind: Wide<S, T>,
+    force: Vec3<Wide<S, T>>,
+}
+
+impl<'a, S: Simd, T: Lanes> Own<'a, S, T> {
+    #[inline(always)]
+    pub fn new(simd: S, pass: &Pass<'a, T>, cluster: usize, first: usize) -> Self {
+        let records = pass.records.positions.as_chunks::<4>().0;
+        Self {
+            simd,
+            records,
+            axes: pass.axes,
+            cluster,
+            first,
+            place: vec3!(|axis| spread(simd, records[cluster][axis], first)),
+            kind: spread(simd, records[cluster][3], first),
+            force: Vec3([Wide::<S, T>::splat(simd, T::of(0.0)); 3]),
+        }
+    }
+
+    #[inline(always)]
+    pub fn way_from(&self, partner: &Partner) -> Vec3<Wide<S, T>> {
+        let theirs = &self.records[partner.cluster as usize];
+        apart::<S, T>(
+            vec3!(|axis| T::repeat(self.simd, &theirs[axis])),
+            self.place,
+            &self.axes,
+        )
+    }
+
+    #[inline(always)]
+    pub fn listed(&self, partner: &Partner) -> Mask<S, T> {
+        Mask::<S, T>::from_bitmask(self.simd, u64::from(partner.pairs) >> (CLUSTER * self.first))
+    }
+
+    /// Each pair's place in a table for this many kinds.
+    #[inline(always)]
+    pub fn entries(&self, partner: &Partner, kinds: usize) -> Wide<S, T> {
+        let theirs = T::repeat(self.simd, &self.records[partner.cluster as usize][3]);
+        self.kind.mul_add(T::of(kinds as f64), theirs)
+    }
+
+    #[inline(always)]
+    pub fn push_apart(
+        &mut self,
+        partner: &Partner,
+        apart: Vec3<Wide<S, T>>,
+        strength: Wide<S, T>,
+        ring: &mut OpenRing<Forces>,
+    ) {
+        self.force = self.force.plus(apart, strength);
+        let reaction = ring.at(partner.cluster as usize);
+        Vec3::load(self.simd, reaction).plus(apart, -strength).store(reaction);
+    }
+
+    #[inline(always)]
+    pub fn finish(self, ring: &mut OpenRing<Forces>) {
+        add_to_own::<S, T>(self.force, self.first, ring.at(self.cluster));
+    }
+}
+
+/// For a cheap law with one kind of point and no tallies, which is most steps of most runs.
 #[inline(always)]
-pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>, const IS_PLAIN: bool>(
+pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>>(
     simd: S,
     pass: &Pass<T>,
     law: &L,
     list: &ClusterList,
     mut ring: OpenRing<Forces>,
-) -> Tally {
+) {
     let zero = Wide::<S, T>::splat(simd, T::of(0.0));
-    let records = pass.records.positions.as_chunks::<4>().0;
-    let axes = pass.axes;
     let any_pair = law.pair(simd, None);
-    let is_alike = law.is_alike();
-    let mut tally = Tally::default();
     for (cluster, partners) in list.clusters() {
-        // In f64, a vector holds only half of the pairs.
         for first in (0..CLUSTER).step_by(T::LANES / CLUSTER) {
-            let own_place = vec3!(|axis| spread(simd, records[cluster][axis], first));
-            let own_kind = spread(simd, records[cluster][3], first);
-            let mut force = Vec3([zero; 3]);
-            let mut potential = zero;
-            let mut virial = zero;
+            let mut own = Own::new(simd, pass, cluster, first);
             for partner in partners {
-                let theirs = &records[partner.cluster as usize];
-                let apart = apart::<S, T>(vec3!(|axis| T::repeat(simd, &theirs[axis])), own_place, &axes);
-                let square = apart.dot(apart);
-                let pair = if IS_PLAIN || is_alike {
-                    any_pair
-                } else {
-                    law.pair(simd, Some([own_kind, T::repeat(simd, &theirs[3])]))
-                };
-                let pair = L::force::<S>(pair, square);
-                let is_listed = Mask::<S, T>::from_bitmask(simd, u64::from(partner.pairs) >> (CLUSTER * first));
-                let counts = is_listed & pair.is_in_range;
-                let strength = counts.select(pair.strength, zero);
-                force = force.plus(apart, strength);
-                let reaction = ring.at(partner.cluster as usize);
-                Vec3::load(simd, reaction).plus(apart, -strength).store(reaction);
-                if !IS_PLAIN {
-                    potential += counts.select(pair.energy, zero);
-                    virial = strength.mul_add(square, virial);
-                }
+                let apart = own.way_from(partner);
+                let pair = law.force(simd, any_pair, apart.dot(apart), false);
+                let strength = (own.listed(partner) & pair.is_in_range).select(pair.strength, zero);
+                own.push_apart(partner, apart, strength, &mut ring);
             }
-            add_to_own::<S, T>(force, first, ring.at(cluster));
-            if !IS_PLAIN && pass.is_observing {
-                tally.potential += sum_of_lanes(potential.as_slice());
-                tally.virial += sum_of_lanes(virial.as_slice());
-            }
+            own.finish(&mut ring);
         }
     }
-    tally
 }
 
 /// Each four lanes of `force` belong to one point, from `first` on.

@@ -1,5 +1,6 @@
 //! The term of a law between points: each pair once, a pair of clusters at a time.
 
+use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
 use super::blocks::{Blocks, CHUNK_BLOCKS};
@@ -8,6 +9,7 @@ use super::cluster_pairs::{Forces, add_pairs, take};
 use super::lanes::Lanes;
 use super::law::Law;
 use super::lists::Sorted;
+use super::packed_pairs::Packing;
 use super::pair_pass::{Outcome, Pass, Task};
 use super::ring::Ring;
 use super::term::PairTerm;
@@ -28,10 +30,17 @@ struct Chunk {
     sides: [u8; CHUNK_BLOCKS],
 }
 
+/// One tile's working memory.
+#[derive(Default)]
+struct Scratch {
+    ring: Ring<Forces>,
+    packing: Box<Packing>,
+}
+
 pub struct Clusters<L> {
     law: L,
     chunks: Vec<Chunk>,
-    tiles: Tiles<ClusterList, Ring<Forces>>,
+    tiles: Tiles<ClusterList, Scratch>,
 }
 
 impl<L> Clusters<L> {
@@ -93,15 +102,11 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
     }
 
     fn run(&mut self, pass: &Pass<T>, tasks: Vec<Task<T>>) -> Vec<Outcome> {
-        let kernel = Kernel {
-            pass,
-            law: &self.law,
-            is_plain: self.law.is_alike() && !pass.is_observing,
-        };
+        let kernel = Kernel { pass, law: &self.law };
         let mut chunks = &self.chunks[..];
         let next_chunks = |count: usize| chunks.split_off(..count).unwrap_or_default();
-        self.tiles.run(tasks, next_chunks, |job, chunks, ring| {
-            kernel.run_tile(job, chunks, ring)
+        self.tiles.run(tasks, next_chunks, |job, chunks, scratch| {
+            kernel.run_tile(job, chunks, scratch)
         })
     }
 
@@ -115,23 +120,22 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
 struct Kernel<'a, T, L> {
     pass: &'a Pass<'a, T>,
     law: &'a L,
-    /// One kind of point and no tallies, which is most steps of most runs.
-    is_plain: bool,
 }
 
 impl<T: Lanes, L: Law<T>> Kernel<'_, T, L> {
-    fn run_tile(&self, job: TileTask<T, ClusterList>, chunks: &[Chunk], ring: &mut Ring<Forces>) -> Vec<Outcome> {
+    fn run_tile(&self, job: TileTask<T, ClusterList>, chunks: &[Chunk], scratch: &mut Scratch) -> Vec<Outcome> {
         let points = &job.tile.particles;
-        ring.start(
+        scratch.ring.start(
             points.start / CLUSTER..points.end / CLUSTER,
             job.tile.span.div_ceil(CLUSTER),
         );
-        self.add(&job.tile.from_earlier, ring);
+        self.add(&job.tile.from_earlier, scratch);
         let run = |(task, chunk): (Task<T>, &Chunk)| {
-            let tally = self.add(&chunk.list, ring);
+            let tally = self.add(&chunk.list, scratch);
             let first = task.index;
             let mut outcome = with_simd!(simd => self.pass.run(simd, task, #[inline(always)] |number, sums| {
-                sums.force = take::<_, T>(simd, ring, first + number * T::LANES);
+                sums.force = take::<_, T>(simd, &mut scratch.ring, first + number * T::LANES);
+                sums.crushed = sums.force.0[0].is_nan();
                 sums.reflecting_sides = chunk.sides[number];
             }));
             outcome.tally += tally;
@@ -140,11 +144,11 @@ impl<T: Lanes, L: Law<T>> Kernel<'_, T, L> {
         job.tasks.into_iter().zip(chunks).map(run).collect()
     }
 
-    fn add(&self, list: &ClusterList, ring: &mut Ring<Forces>) -> Tally {
-        if self.is_plain {
-            with_simd!(simd => add_pairs::<_, T, L, true>(simd, self.pass, self.law, list, ring.open()))
-        } else {
-            with_simd!(simd => add_pairs::<_, T, L, false>(simd, self.pass, self.law, list, ring.open()))
+    fn add(&self, list: &ClusterList, Scratch { ring, packing }: &mut Scratch) -> Tally {
+        if L::IS_CHEAP && self.law.kinds() == 1 && !self.pass.is_observing {
+            with_simd!(simd => add_pairs(simd, self.pass, self.law, list, ring.open()));
+            return Tally::default();
         }
+        with_simd!(simd => packing.add_pairs(simd, self.pass, self.law, list, ring.open()))
     }
 }

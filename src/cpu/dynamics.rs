@@ -1,6 +1,7 @@
 //! The one step of interacting particles: rebuild if needed, sum the force terms, integrate.
 
 use super::gravity::GravitySolver;
+use super::instructions::Instructions;
 use super::lanes::Lanes;
 use super::store::{Faulty, Step, Store};
 use super::survey::{HostEngine, Sighting};
@@ -12,12 +13,22 @@ pub struct Dynamics<T> {
     model: Model,
     store: Box<dyn Store<T>>,
     gravity: GravitySolver<T>,
+    /// What the solver is given.
+    bodies: Vec<[T; 4]>,
+    fields: Instructions,
+    timed_values: Vec<f64>,
     clock: Clock,
 }
 
 impl<T: Lanes> Dynamics<T> {
     pub fn new(model: Model, store: Box<dyn Store<T>>, clock: Clock) -> Self {
         Self {
+            fields: model
+                .fields
+                .as_deref()
+                .map_or(Instructions::NO_FIELDS, Instructions::new),
+            timed_values: Vec::new(),
+            bodies: Vec::new(),
             model,
             store,
             gravity: GravitySolver::default(),
@@ -26,26 +37,36 @@ impl<T: Lanes> Dynamics<T> {
     }
 
     /// Sums the terms that are not between neighbours.
-    fn prepare(&mut self, with_potential: bool) -> (&mut dyn Store<T>, Step<'_, T>) {
-        let far_field = match &self.model.mutual_gravity {
-            Some(law) => self.gravity.solve(law, &self.store.bodies(&self.model), with_potential),
-            None => &[],
-        };
+    fn prepare(&mut self, count: u64, with_potential: bool) -> (&mut dyn Store<T>, Step<'_, T>) {
+        let mut far_field = &[][..];
+        if let Some(law) = &self.model.mutual_gravity {
+            self.store.bodies(&self.model, &mut self.bodies);
+            far_field = self.gravity.solve(law, &self.bodies, with_potential);
+        }
+        if let Some(kick) = &self.model.fields {
+            self.timed_values = kick.timed_values(self.clock, count);
+        }
         (
             &mut *self.store,
             Step {
                 model: &self.model,
                 clock: self.clock,
+                count,
+                fields: &self.fields,
+                timed_values: &self.timed_values,
                 far_field,
             },
         )
     }
 
     /// The lists are valid before it and after it.
-    fn take_step(&mut self) -> Result<(), Faulty> {
-        let (store, step) = self.prepare(false);
-        store.integrate(step)?;
-        self.clock.advance(1);
+    fn take_steps(&mut self, count: u64) -> Result<(), Faulty> {
+        let (store, step) = self.prepare(count, false);
+        if let Err(stop) = store.integrate(step) {
+            self.clock.advance(stop.steps_taken);
+            return Err(stop.faulty);
+        }
+        self.clock.advance(count);
         self.store.rebuild_if_stale(&self.model)
     }
 
@@ -61,7 +82,9 @@ impl<T: Lanes> Dynamics<T> {
 impl<T: Lanes> Stepper for Dynamics<T> {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
         // Inside the pool, a step's tasks go to threads that are still awake.
-        let outcome = rayon::scope(|_| (0..steps).try_for_each(|_| self.take_step()));
+        let at_once = self.store.steps_at_once(&self.model);
+        let mut passes = (0..steps).step_by(at_once as usize);
+        let outcome = rayon::scope(|_| passes.try_for_each(|done| self.take_steps(at_once.min(steps - done))));
         outcome.map_err(|faulty| self.halt(faulty))
     }
 
@@ -69,7 +92,7 @@ impl<T: Lanes> Stepper for Dynamics<T> {
         if detail == Detail::Positions {
             return Ok(self.store.positions(&self.model));
         }
-        let (store, step) = self.prepare(true);
+        let (store, step) = self.prepare(1, true);
         store.observe(step).map_err(|faulty| self.halt(faulty))
     }
 

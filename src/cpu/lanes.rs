@@ -59,6 +59,14 @@ pub trait Lanes: Real {
     fn difference<S: Simd>(a: Wide<S, Self>, b: Wide<S, Self>) -> Wide<S, Self>;
     /// `(whole << shift) + fraction.round()`, carried.
     fn shift_and_add<S: Simd>(whole: Wide<S, Self>, shift: u32, fraction: Wide<S, Self>) -> Wide<S, Self>;
+    /// Counts the steps from `lowest` to `value` in their exponents and leading `bits`, on from the carried `first`.
+    /// With that comes how far `value` is to the next step, from 0 to 1. `lowest` must lie on one.
+    fn split_leading_bits<S: Simd>(
+        value: Wide<S, Self>,
+        lowest: Wide<S, Self>,
+        first: Wide<S, Self>,
+        bits: u32,
+    ) -> (Wide<S, Self>, Wide<S, Self>);
     /// The four parts of one record for each lane.
     fn gather<'a, S: Simd>(simd: S, record: impl Fn(usize) -> &'a [Self; 4]) -> [Wide<S, Self>; 4];
 
@@ -86,6 +94,27 @@ pub trait Lanes: Real {
                 |lane| &records[lane.min(records.len() - 1)],
             ),
         }
+    }
+
+    /// `gather` by carried indices. Those beyond the end take the last record.
+    #[inline(always)]
+    fn look_up<S: Simd>(simd: S, records: &[[Self; 4]], indices: Wide<S, Self>) -> [Wide<S, Self>; 4] {
+        let last = u32::try_from(records.len())
+            .expect("tables are short")
+            .checked_sub(1)
+            .expect("tables are not empty");
+        let mut places = [0; 16];
+        for (place, index) in places.iter_mut().zip(indices.as_slice()) {
+            *place = index.carried().min(last);
+        }
+        // Loading them back is faster than taking them out of their register one by one.
+        let places = std::hint::black_box(&places);
+        // SAFETY: no place is above the last record's.
+        Self::gather(
+            simd,
+            #[inline(always)]
+            |lane| unsafe { records.get_unchecked(places[lane] as usize) },
+        )
     }
 
     #[inline(always)]
@@ -137,6 +166,19 @@ macro_rules! whole_numbers {
         #[inline(always)]
         fn difference<S: Simd>(a: $wide<S>, b: $wide<S>) -> $wide<S> {
             (a.bitcast::<$signed<S>>() - b.bitcast::<$signed<S>>()).to_float()
+        }
+        #[inline(always)]
+        fn split_leading_bits<S: Simd>(
+            value: $wide<S>,
+            lowest: $wide<S>,
+            first: $wide<S>,
+            bits: u32,
+        ) -> ($wide<S>, $wide<S>) {
+            const FRACTION_BITS: u32 = <$real>::MANTISSA_DIGITS - 1;
+            let above = value.bitcast::<$signed<S>>() - lowest.bitcast::<$signed<S>>();
+            let steps = (above >> (FRACTION_BITS - bits)) + first.bitcast::<$signed<S>>();
+            let rest = ((above << bits) & ((1 << FRACTION_BITS) - 1)) | <$real>::to_bits(1.0).cast_signed();
+            (steps.bitcast(), rest.bitcast::<$wide<S>>() - 1.0)
         }
         #[inline(always)]
         fn shift_and_add<S: Simd>(whole: $wide<S>, shift: u32, fraction: $wide<S>) -> $wide<S> {

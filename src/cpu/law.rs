@@ -4,27 +4,50 @@ use fearless_simd::prelude::*;
 
 use super::lanes::{Lanes, Mask, Wide};
 use super::vectors::{Vec3, vec3};
-use crate::system::{Lattice, PairLaw};
+use crate::system::{Lattice, PairLaw, PairTable};
 
 /// The CPU's half of a force law between points.
 pub trait Law<T: Lanes>: Send + Sync + 'static {
     /// The constants of a pair in each lane.
     type Pair<S: Simd>: Copy;
 
+    /// Working it out for pairs that are out of range costs less than leaving them out.
+    const IS_CHEAP: bool;
+
     /// Takes the new constants of the same law.
     fn retune(&mut self, law: &PairLaw);
-    /// Whether all pairs have the same constants, so that a faster loop can leave out the kinds.
-    fn is_alike(&self) -> bool;
-    /// With no kinds, that of any pair. Mark this and `force` with `inline(always)`, or they lose the instruction set.
-    fn pair<S: Simd>(&self, simd: S, kinds: Option<[Wide<S, T>; 2]>) -> Self::Pair<S>;
+    /// The side of its table of pairs.
+    fn kinds(&self) -> usize;
+    /// From places in that table, or else of its first. Mark this and `force` with `inline(always)`, or they lose the
+    /// instruction set.
+    fn pair<S: Simd>(&self, simd: S, entries: Option<Wide<S, T>>) -> Self::Pair<S>;
     /// From the square of the distance.
-    fn force<S: Simd>(pair: Self::Pair<S>, square: Wide<S, T>) -> PairForce<S, T>;
+    fn force<S: Simd>(&self, simd: S, pair: Self::Pair<S>, square: Wide<S, T>, with_energy: bool) -> PairForce<S, T>;
+}
+
+/// `Law::pair`, for a law with four constants to a pair.
+#[inline(always)]
+pub fn pair_constants<S: Simd, T: Lanes>(
+    simd: S,
+    table: &PairTable<[T; 4]>,
+    entries: Option<Wide<S, T>>,
+) -> [Wide<S, T>; 4] {
+    let pairs = table.pairs();
+    let Some(entries) = entries else {
+        return T::gather(
+            simd,
+            #[inline(always)]
+            |_| &pairs[0],
+        );
+    };
+    let entries = T::shift_and_add(Wide::<S, T>::splat(simd, T::carrying(0)), 0, entries);
+    T::look_up(simd, pairs, entries)
 }
 
 pub struct PairForce<S: Simd, T: Lanes> {
     /// The rest means nothing in the other lanes.
     pub is_in_range: Mask<S, T>,
-    /// The force over the distance. It is positive if they repel.
+    /// The force over the distance. It is positive if they repel, and NaN if they are too close for the law.
     pub strength: Wide<S, T>,
     pub energy: Wide<S, T>,
 }

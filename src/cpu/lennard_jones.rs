@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 
 use super::lanes::{Lanes, Wide};
-use super::law::{Law, PairForce};
+use super::law::{Law, PairForce, pair_constants};
 use crate::system::{Coefficients, LennardJonesLaw, PairLaw, PairTable};
 
 pub struct LennardJones<T> {
@@ -26,38 +26,25 @@ impl<T: Lanes> LennardJones<T> {
 impl<T: Lanes> Law<T> for LennardJones<T> {
     type Pair<S: Simd> = [Wide<S, T>; 4];
 
+    const IS_CHEAP: bool = true;
+
     fn retune(&mut self, law: &PairLaw) {
         if let PairLaw::LennardJones(law) = law {
             *self = Self::new(law);
         }
     }
 
-    fn is_alike(&self) -> bool {
-        self.table.side() == 1
+    fn kinds(&self) -> usize {
+        self.table.side()
     }
 
     #[inline(always)]
-    fn pair<S: Simd>(&self, simd: S, kinds: Option<[Wide<S, T>; 2]>) -> Self::Pair<S> {
-        let pairs = self.table.pairs();
-        let Some([kind, other_kind]) = kinds else {
-            return T::gather(
-                simd,
-                #[inline(always)]
-                |_| &pairs[0],
-            );
-        };
-        let entries = kind.mul_add(T::of(self.table.side() as f64), other_kind);
-        let entries = entries.min(T::of((pairs.len() - 1) as f64));
-        let entries = T::shift_and_add(Wide::<S, T>::splat(simd, T::carrying(0)), 0, entries);
-        T::gather(
-            simd,
-            #[inline(always)]
-            |lane| &pairs[entries[lane].carried() as usize],
-        )
+    fn pair<S: Simd>(&self, simd: S, entries: Option<Wide<S, T>>) -> Self::Pair<S> {
+        pair_constants(simd, &self.table, entries)
     }
 
     #[inline(always)]
-    fn force<S: Simd>(pair: Self::Pair<S>, square: Wide<S, T>) -> PairForce<S, T> {
+    fn force<S: Simd>(&self, _: S, pair: Self::Pair<S>, square: Wide<S, T>, _: bool) -> PairForce<S, T> {
         let [sigma_squared, stiffness, cutoff_squared, shift] = pair;
         let second_power = sigma_squared / square;
         let sixth_power = second_power * second_power * second_power;

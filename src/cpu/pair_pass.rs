@@ -9,6 +9,7 @@ use super::blocks::{
 
 use super::lanes::{Lanes, Mask, Row, Wide};
 use super::law::{Axis, Block, Records, Sums};
+use super::pair_fields::PairFields;
 use super::store::{Faulty, Step};
 use super::vectors::{Vec3, WithScalar, scatter, vec3};
 
@@ -74,6 +75,11 @@ pub fn sum_of_lanes<T: Lanes>(lanes: &[T]) -> f64 {
     lanes.iter().map(|lane| lane.wide()).sum()
 }
 
+#[inline(always)]
+fn first_id<S: Simd, T: Lanes>(lanes: Mask<S, T>, ids: &Row) -> u32 {
+    ids.values::<T>()[lanes.to_bitmask().trailing_zeros() as usize].carried()
+}
+
 impl<T: Lanes> Pass<'_, T> {
     /// `act` adds up what acts on each block in turn, and is given its number within the chunk.
     #[inline(always)]
@@ -81,6 +87,7 @@ impl<T: Lanes> Pass<'_, T> {
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));
         let mut outcome = Outcome::default();
         let mut farthest_squared = zero;
+        let mut fields = PairFields::new(&self.step, &self.neighbourhood.grid.lattice);
         for (number, rows) in task.rows.chunks_exact_mut(task.stride).enumerate() {
             let first = number * T::LANES;
             let mut block = self.load(simd, rows);
@@ -91,7 +98,15 @@ impl<T: Lanes> Pass<'_, T> {
                 reflecting_sides: 0,
             };
             act(number, &mut sums);
-            let (acceleration, potential) = self.acceleration(&block, &sums, task.index + first);
+            let (mut acceleration, potential) = self.acceleration(&block, &sums, task.index + first);
+            if let Some(fields) = &mut fields {
+                let (whole, is_faulty) = fields.add(&block, &rows[task.stride - 1], acceleration);
+                if is_faulty.any_true() {
+                    outcome.note(Some((Fault::Field, first_id::<S, T>(is_faulty, &rows[ID]))));
+                    continue;
+                }
+                acceleration = whole;
+            }
             self.integrate(&mut block, acceleration, &sums, rows);
             if let Some(faulty) = self.fault_in(&block, &sums, &rows[ID]) {
                 outcome.note(Some(faulty));
@@ -282,10 +297,7 @@ impl<T: Lanes> Pass<'_, T> {
         } else {
             (Fault::TooFast, too_fast)
         };
-        Some((
-            fault,
-            ids.values::<T>()[lanes.to_bitmask().trailing_zeros() as usize].carried(),
-        ))
+        Some((fault, first_id::<S, T>(lanes, ids)))
     }
 
     /// Nearly normal noise with a variance of 1: the sum of four random bytes, from the seed, the step and the id alone.

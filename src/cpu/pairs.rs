@@ -1,15 +1,14 @@
 //! The store of particles with neighbours: it runs the passes on every core, and rebuilds stale lists.
 
-use std::borrow::Cow;
-
 use rayon::prelude::*;
 
 use super::blocks::{Blocks, CHUNK_BLOCKS, INVERSE_MASS, OFFSET, SPIN, VELOCITY};
+use super::instructions::Instructions;
 use super::lanes::{Lanes, Row};
 use super::law::{Axis, Records};
 use super::lists::Sorted;
 use super::pair_pass::{Outcome, Pass, Task};
-use super::store::{Faulty, Step, Store};
+use super::store::{Faulty, Step, Stop, Store};
 use super::survey::{Sighting, find};
 use super::term::PairTerm;
 use crate::geometry::Zone;
@@ -110,6 +109,9 @@ impl<T: Lanes> ListedStore<T> {
         let step = Step {
             model,
             clock: Clock::default(),
+            count: 0,
+            fields: &Instructions::NO_FIELDS,
+            timed_values: &[],
             far_field: &[],
         };
         self.pass(step, Purpose::Publish);
@@ -185,30 +187,26 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
         Ok(())
     }
 
-    fn bodies(&self, model: &Model) -> Cow<'_, [[T; 4]]> {
+    fn bodies(&self, model: &Model, bodies: &mut Vec<[T; 4]>) {
         let constant = model.mutual_gravity.map_or(0.0, |law| law.constant);
+        let (blocks, grid) = (&self.blocks, &self.neighbourhood.grid);
         let body = |index: usize| {
-            let position = model.position(self.blocks.anchor(index), self.blocks.vector(OFFSET, index));
-            let [x, y, z] = [0, 1, 2].map(|axis| (position[axis] - model.origin[axis]) / model.units.length);
-            let inverse_mass = self.blocks.get(INVERSE_MASS, index).wide();
-            [
-                x,
-                y,
-                z,
-                if inverse_mass > 0.0 {
-                    constant / inverse_mass
-                } else {
-                    0.0
-                },
-            ]
-            .map(T::of)
+            let place = grid.place(blocks.anchor(index), blocks.vector(OFFSET, index));
+            place
+                .extend(constant / blocks.get(INVERSE_MASS, index).wide())
+                .to_array()
+                .map(T::of)
         };
-        (0..self.blocks.count).map(body).collect()
+        (0..blocks.count)
+            .into_par_iter()
+            .with_min_len(4096)
+            .map(body)
+            .collect_into_vec(bodies);
     }
 
-    fn integrate(&mut self, step: Step<T>) -> Result<(), Faulty> {
+    fn integrate(&mut self, step: Step<T>) -> Result<(), Stop> {
         match self.pass(step, Purpose::Step).fault {
-            Some(faulty) => Err(faulty),
+            Some(faulty) => Err(Stop { steps_taken: 0, faulty }),
             None => Ok(()),
         }
     }

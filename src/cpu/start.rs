@@ -8,6 +8,7 @@ use super::flight::Flight;
 use super::lanes::Lanes;
 use super::lennard_jones::LennardJones;
 use super::pairs::ListedStore;
+use super::spline::Splines;
 use super::store::Store;
 use super::survey::HostEngine;
 use super::term::PairTerm;
@@ -34,6 +35,7 @@ fn interacting<T: Lanes>(model: Model, state: State, traits: &Particles, clock: 
         Some(neighbourhood) => {
             let term: Box<dyn PairTerm<T>> = match &neighbourhood.law {
                 PairLaw::Contact(law) => Box::new(Contacts::new(law, &model, &state)),
+                PairLaw::Spline(law) => Box::new(Clusters::new(Splines::new(law))),
                 PairLaw::LennardJones(law) => Box::new(Clusters::new(LennardJones::new(law))),
             };
             Box::new(ListedStore::new(term, &model, neighbourhood, state, traits))

@@ -1,6 +1,6 @@
 //! What a step asks of the particles, however they are laid out in memory.
 
-use std::borrow::Cow;
+use super::instructions::Instructions;
 
 use super::survey::Sighting;
 use crate::geometry::Zone;
@@ -9,11 +9,23 @@ use crate::system::{Clock, Exchange, Fault, Model, Snapshot, State};
 /// A fault, and the id of the particle that had it.
 pub type Faulty = (Fault, u32);
 
+/// The earliest fault of a pass.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub struct Stop {
+    pub steps_taken: u64,
+    pub faulty: Faulty,
+}
+
 /// What one evaluation of the forces is given.
 #[derive(Clone, Copy)]
 pub struct Step<'a, T> {
     pub model: &'a Model,
     pub clock: Clock,
+    /// The steps that a pass takes, at most the store's `steps_at_once`.
+    pub count: u64,
+    /// The users' fields, and their timed values for each of those steps. With no fields, they pass the others' sum on.
+    pub fields: &'a Instructions,
+    pub timed_values: &'a [f64],
     /// For each particle in the store's order: the acceleration and potential of terms that were summed beforehand.
     /// Empty if there are none.
     pub far_field: &'a [[T; 4]],
@@ -42,10 +54,15 @@ pub trait Store<T: Copy>: Send {
     }
 
     /// Each particle's position, and its mass times G.
-    fn bodies(&self, model: &Model) -> Cow<'_, [[T; 4]]>;
+    fn bodies(&self, model: &Model, bodies: &mut Vec<[T; 4]>);
+
+    /// Particles that take no notice of each other can take many steps for one trip to memory.
+    fn steps_at_once(&self, _: &Model) -> u64 {
+        1
+    }
 
     /// Adds the terms between neighbours, kicks and drifts. They share a pass, which spares a trip to memory.
-    fn integrate(&mut self, step: Step<T>) -> Result<(), Faulty>;
+    fn integrate(&mut self, step: Step<T>) -> Result<(), Stop>;
 
     /// The same forces, for this step's velocities and energies. The state does not change.
     fn observe(&mut self, step: Step<T>) -> Result<Snapshot, Faulty>;

@@ -89,6 +89,14 @@ impl<V: Copy> Vec3<V> {
         ))
     }
 
+    #[inline(always)]
+    pub fn is_finite<S: Simd>(self) -> V::Mask
+    where
+        V: SimdFloat<S>,
+    {
+        self.0[0].is_finite() & self.0[1].is_finite() & self.0[2].is_finite()
+    }
+
     /// `self + other * factor`
     #[inline(always)]
     pub fn plus<S: Simd>(self, other: Self, factor: V) -> Self

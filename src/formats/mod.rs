@@ -15,6 +15,7 @@ mod npy;
 mod numbers;
 mod obj;
 mod origins;
+mod pair_table;
 mod quoting;
 mod read;
 mod rows;
@@ -39,6 +40,9 @@ pub use mesh::read_mesh;
 pub use mesh::read_mesh_from;
 pub use numbers::DecimalMark;
 pub use origins::Origins;
+#[cfg(fuzzing)]
+pub use pair_table::read_pair_table_from;
+pub use pair_table::{TableRow, read_pair_table};
 pub use read::read;
 #[cfg(fuzzing)]
 pub use read::read_from;

@@ -1,6 +1,7 @@
 //! Shapes in space: the box, the surfaces of walls, and the zones of feeds, sinks and gauges.
 
 mod container;
+mod curve;
 mod enclosure;
 mod facets;
 mod index;
@@ -13,6 +14,7 @@ mod turning;
 mod zone;
 
 pub use container::{Boundary, Container, Name, Region, Triple, images};
+pub use curve::Curve;
 pub use enclosure::Enclosure;
 pub use index::Node;
 pub use piece::{Piece, Triangle, normal_of};

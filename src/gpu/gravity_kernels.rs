@@ -1,10 +1,13 @@
 //! The kernels of mutual gravity, and the order in which they run.
 
 use super::device::{Gpu, Limits};
+use super::fields;
 use super::program::{Bound, Named, Program};
 use super::shader::Shader;
 use super::storage::Storage;
 use crate::error::{Error, Result};
+use crate::system::Model;
+use crate::system::fields::Kick;
 
 /// The targets in a job times the sources or nodes that each visits in it.
 const INTERACTIONS_IN_A_JOB: usize = 1 << 30;
@@ -85,7 +88,7 @@ impl Shape {
         6 + self.passes(MOST_SORT_PASSES).len() + self.passes(MOST_SUMMARY_PASSES).len()
     }
 
-    pub fn shader(&self) -> Shader {
+    pub fn shader(&self, fields: Option<&Kick>) -> Shader {
         let own = if self.uses_tree {
             Shader::new("tree")
                 .count("SHARE", SHARE)
@@ -94,7 +97,8 @@ impl Shape {
         } else {
             Shader::new("direct").count("TEAM", self.team)
         };
-        own.constant("TREE", self.uses_tree)
+        fields::define(own, fields)
+            .constant("TREE", self.uses_tree)
             .count("WORKGROUP", self.workgroup)
             .count("TARGETS", self.targets)
             .count("BATCH", self.batch)
@@ -126,7 +130,9 @@ pub struct Kernels {
 
 impl Kernels {
     /// `state` has the buffers that outlast an evaluation.
-    pub fn new(gpu: &Gpu, state: &[Named], count: usize, uses_tree: bool) -> Result<Self> {
+    pub fn new(gpu: &Gpu, model: &Model, state: &[Named], count: usize) -> Result<Self> {
+        let uses_tree = model.mutual_gravity.is_some_and(|law| law.theta.is_some());
+        let takes_steps = model.neighbourhood.is_none();
         let shape = Shape::new(&gpu.limits, count, uses_tree);
         let for_each = |bytes: usize| gpu.paged(bytes * count).map_err(Error::before_start);
         let for_tree = |bytes: usize| for_each(if uses_tree { bytes } else { 0 });
@@ -143,7 +149,7 @@ impl Kernels {
             ("cursors", &gpu.paged(4 * shape.threads())?),
         ];
         let buffers = [state, &own].concat();
-        let program = Program::new(gpu, &shape.shader())?;
+        let program = Program::new(gpu, &shape.shader(model.fields.as_deref().filter(|_| takes_steps)))?;
         Ok(Self {
             begin: program.bound("begin", &buffers)?,
             build: if uses_tree {
@@ -154,7 +160,7 @@ impl Kernels {
             pull: program.bound("pull", &buffers)?,
             observe: program.bound("observe", &buffers)?,
             next_job: program.bound("next_job", &buffers)?,
-            finish: program.bound("finish", &buffers)?,
+            finish: program.bound(if takes_steps { "finish" } else { "deliver" }, &buffers)?,
             close: program.bound("close", &buffers)?,
             sizes: sizes.clone(),
             particle_grid: gpu.grid(count.div_ceil(shape.workgroup)),

@@ -66,6 +66,8 @@ fn tiny_limits_change_neither_the_results_nor_the_picture() {
         ("melt", 6912, 20, 100_000),
         ("cluster", 9000, 2, 100_000),
         ("cluster", 7000, 1, 100_000),
+        ("attractor", 9000, 20, 100_000),
+        ("rubble", 7000, 2, 100_000),
     ] {
         let tight = small(binding_bytes, 7).unwrap();
         let [whole, cut] = [roomy.clone(), tight].map(|gpu| {

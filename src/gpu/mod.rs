@@ -1,12 +1,17 @@
 //! The GPU back end, on wgpu.
 
 mod adapter;
+mod bodies;
+mod coasting;
 mod device;
 mod driver;
+mod far_field;
+mod fields;
 mod flight;
 mod flight_chunks;
 mod gravity;
 mod gravity_kernels;
+mod gravity_solver;
 #[cfg(test)]
 mod limit_tests;
 pub mod limits;

@@ -116,7 +116,8 @@ impl Buffers {
         let traits = |row: usize| model.traits(particles, row);
         let upload = |buffer: &Storage, record_of: &dyn Fn(usize) -> Record, remainders: &[[f64; 3]]| {
             gpu.write(buffer, 16 * first, &(0..state.len()).map(record_of).collect::<Vec<_>>())?;
-            let remainders: Vec<Record> = remainders.iter().map(|&remainder| record(remainder, 0)).collect();
+            let with_group = |(row, &remainder): (usize, &[f64; 3])| record(remainder, particles.groups.of(row));
+            let remainders: Vec<Record> = remainders.iter().enumerate().map(with_group).collect();
             gpu.write(buffer, 16 * (2 * self.capacity + first), &remainders)
         };
         let anchor = |row: usize| {

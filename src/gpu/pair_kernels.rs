@@ -2,6 +2,7 @@
 
 use super::device::Gpu;
 use super::driver::Task;
+use super::fields;
 use super::neighbours::{self, MOST_SLICES, MOST_STAGED, Search, Slice};
 use super::pair_laws;
 use super::pair_uniforms::Control;
@@ -37,8 +38,21 @@ pub struct Shaders {
     pub step: Shader,
 
     pub staging: Option<Shader>,
+    /// With mutual gravity.
+    pub publish: Option<Shader>,
     /// Their lists, and their contacts.
     pub walls: Option<[Shader; 2]>,
+}
+
+/// Only with mutual gravity does a step take a binding for it.
+fn with_other_terms(step: Shader, model: &Model) -> Shader {
+    let step = fields::define(step, model.fields.as_deref()).constant("MUTUAL_GRAVITY", model.mutual_gravity.is_some());
+    match model.mutual_gravity {
+        Some(_) => step
+            .declare("@group(0) @binding(13) var<storage> far_field: array<vec4<f32>>")
+            .declare("fn far_field_at(index: u32) -> vec4<f32> { return far_field[index]; }"),
+        None => step.declare("fn far_field_at(index: u32) -> vec4<f32> { return vec4(0.0); }"),
+    }
 }
 
 impl Shaders {
@@ -66,11 +80,12 @@ impl Shaders {
                 PairLaw::Contact(law) if model.scenery.is_some() => {
                     Some([Shader::new("wall_lists"), touching(law)].map(define))
                 }
-                PairLaw::Contact(_) | PairLaw::LennardJones(_) => None,
+                PairLaw::Contact(_) | PairLaw::LennardJones(_) | PairLaw::Spline(_) => None,
             },
             control: define(Shader::new("pair_control")),
             search: define(Shader::new("neighbours")),
-            step: define(pair_laws::shader(&neighbourhood.law))
+            publish: model.mutual_gravity.map(|_| define(Shader::new("publish"))),
+            step: with_other_terms(define(pair_laws::shader(&neighbourhood.law)), model)
                 .count("TEAM", search.team())
                 .constant("STAGED", search.is_staged()),
             staging: search.is_staged().then(|| define(Shader::new("staging"))),
@@ -97,6 +112,8 @@ struct WallKernels {
 
 /// Bound to today's buffers.
 pub struct Kernels {
+    /// With its grid.
+    pub publish: Option<(Bound, [u32; 2])>,
     walls: Option<WallKernels>,
     plan_steps: Bound,
     plan_rebuild: Bound,
@@ -130,6 +147,9 @@ impl Kernels {
                 grid: slice.grid,
             })
         };
+        let particle_grid = gpu.grid(search.count().div_ceil(neighbours::WORKGROUP));
+        let publish =
+            |shader| -> Result<_> { Ok((Program::new(gpu, shader)?.bound("publish", &buffers)?, particle_grid)) };
         let for_walls = |[listing, touching]: &[Shader; 2]| -> Result<WallKernels> {
             let touching = Program::new(gpu, touching)?;
             Ok(WallKernels {
@@ -137,10 +157,11 @@ impl Kernels {
                 list: Program::new(gpu, listing)?.bound("list_walls", &buffers)?,
                 touch: touching.bound("touch_walls", &buffers)?,
                 observe: touching.bound("observe_walls", &buffers)?,
-                grid: gpu.grid(search.count().div_ceil(neighbours::WORKGROUP)),
+                grid: particle_grid,
             })
         };
         Ok(Self {
+            publish: shaders.publish.as_ref().map(publish).transpose()?,
             walls: shaders.walls.as_ref().map(for_walls).transpose()?,
             plan_steps: control.bound("plan_steps", &buffers)?,
             plan_rebuild: control.bound("plan_rebuild", &buffers)?,

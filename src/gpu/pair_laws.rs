@@ -2,6 +2,7 @@
 
 use super::shader::Shader;
 use crate::error::{Result, Setting, refuse};
+use crate::system::spline::{PIECE_BITS, SplinePair};
 use crate::system::{ContactLaw, ContactModel, ContactPair, PairLaw};
 
 /// The pairs of this many kinds of atom fill the smallest uniform buffer that a device may offer.
@@ -48,6 +49,10 @@ pub fn contact_shader(file: &str, law: &ContactLaw) -> Shader {
 pub fn shader(law: &PairLaw) -> Shader {
     match law {
         PairLaw::Contact(law) => contact_shader("contact", law).count("BOX_MATERIAL", law.box_material),
+        PairLaw::Spline(law) => Shader::new("spline")
+            .count("KINDS", law.pairs.side())
+            .count("PIECES", law.strengths().count())
+            .count("PIECE_BITS", PIECE_BITS as usize),
         PairLaw::LennardJones(law) => {
             let space = if law.pairs.side() > MOST_KINDS_IN_A_UNIFORM {
                 "storage"
@@ -81,6 +86,19 @@ pub fn constants(law: &PairLaw) -> Result<Vec<f32>> {
             Ok(bytemuck::cast_slice(&pairs).to_vec())
         }
 
+        PairLaw::Spline(law) => {
+            let record = |pair: &SplinePair| {
+                [
+                    pair.lowest_square,
+                    pair.closest_squared,
+                    pair.cutoff_squared,
+                    pair.first_piece.into(),
+                ]
+            };
+            let pairs = law.records().map(record);
+            let records = pairs.pairs().iter().chain(law.strengths()).chain(law.energies());
+            Ok(records.flatten().map(|&value| value as f32).collect())
+        }
         PairLaw::LennardJones(law) => {
             let table = law.coefficients();
             Ok(bytemuck::cast_slice::<_, f64>(table.pairs())

@@ -32,7 +32,7 @@ pub struct Uniforms {
     pub capacity: u32,
     steps_between_listings: u32,
     step_workgroups: u32,
-    padding: u32,
+    gravitational_constant: f32,
     pub walls: WallLayout,
     levels: [Cells; MOST_LEVELS],
     slice_grids: [[u32; 4]; MOST_SLICES],
@@ -77,6 +77,7 @@ impl Uniforms {
                 .scenery
                 .as_ref()
                 .map_or(0, |scenery| scenery.steps_between_listings),
+            gravitational_constant: model.mutual_gravity.map_or(0.0, |law| law.constant as f32),
             slice_count: slices.len() as u32,
             step_workgroups: neighbours::workgroups(slices),
             levels: neighbours::table(search).0,
@@ -87,12 +88,14 @@ impl Uniforms {
 }
 
 /// The values of `Control::fault`.
-pub const CRUSHED: u32 = 1;
-pub const TOO_FAST: u32 = 2;
-pub const OUT_OF_RANGE: u32 = 3;
-pub const LOOP_CUT_SHORT: u32 = 4;
-pub const JOB_KILLED: u32 = 5;
-pub const THROUGH_WALL: u32 = 6;
+pub const TOO_FAST: u32 = 1;
+pub const CRUSHED: u32 = 2;
+pub const FIELD: u32 = 3;
+pub const OUT_OF_RANGE: u32 = 4;
+pub const LOOP_CUT_SHORT: u32 = 5;
+pub const JOB_KILLED: u32 = 6;
+pub const THROUGH_WALL: u32 = 7;
+const FAULTS: usize = 8;
 
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -106,7 +109,7 @@ pub struct Control {
     pub restoring: u32,
     pub overflowed: u32,
     pub fault: u32,
-    pub faulty_id: u32,
+    pub faulty_ids: [u32; FAULTS],
     pub stash_used: u32,
     pub rebuilds: u32,
     pub rebuilds_offered: u32,

@@ -7,13 +7,15 @@ use bytemuck::Zeroable;
 
 use super::device::Gpu;
 use super::driver::Driver;
+use super::far_field::FarField;
+use super::fields::{self, TIMETABLE_BYTES};
 use super::neighbours::{self, MOST_SLICES, Search, Slice, WORKGROUP};
 use super::pair_buffers::{Buffers, Motion};
 use super::pair_kernels::{Kernels, Stepping};
 use super::pair_laws;
 use super::pair_source;
 use super::pair_uniforms::{
-    CRUSHED, Control, JOB_KILLED, LOOP_CUT_SHORT, OUT_OF_RANGE, THROUGH_WALL, TOO_FAST, Uniforms,
+    CRUSHED, Control, FIELD, JOB_KILLED, LOOP_CUT_SHORT, OUT_OF_RANGE, THROUGH_WALL, TOO_FAST, Uniforms,
 };
 use super::rounds::Rounds;
 use super::scan::Scan;
@@ -41,12 +43,14 @@ pub struct Pairs {
     search: Search,
     buffers: Buffers,
     walls: Option<Walls>,
+    far_field: Option<FarField>,
     scan: Scan,
     /// Each level's list width, which grows when a list overflows.
     widths: Vec<usize>,
     slices: Vec<Slice>,
     /// None only while the buffers that they are bound to are being replaced.
     kernels: Option<Kernels>,
+    uniforms: Storage,
     goal: Storage,
     control_buffer: Storage,
     /// As last read back.
@@ -89,6 +93,8 @@ impl Pairs {
             slices: neighbours::slices(gpu, &search, &widths)?,
             widths,
             kernels: None,
+            far_field: FarField::new(gpu, &model, search.count())?,
+            uniforms: gpu.storage(size_of::<Uniforms>() + TIMETABLE_BYTES)?,
             goal: gpu.storage(16)?,
             control_buffer,
             control,
@@ -119,13 +125,13 @@ impl Pairs {
         uniforms.walls = self.walls.as_ref().map(|walls| walls.layout).unwrap_or_default();
         uniforms.scan_grid = self.scan.grid;
         uniforms.capacity = self.buffers.capacity as u32;
-        let uniforms = self.gpu.storage_with(&[uniforms])?;
+        self.gpu.write(&self.uniforms, 0, &[uniforms])?;
         let law = self
             .gpu
             .storage_with(&pair_laws::constants(&self.search.neighbourhood.law)?)?;
         let mut buffers = self.buffers.named();
         buffers.extend([
-            ("model", &uniforms),
+            ("model", &self.uniforms),
             ("law", &law),
             ("goal", &self.goal),
             ("control", &self.control_buffer),
@@ -133,6 +139,7 @@ impl Pairs {
             ("starts", &self.scan.starts),
         ]);
         buffers.extend(self.walls.iter().flat_map(Walls::named));
+        buffers.extend(self.far_field.iter().flat_map(FarField::named));
         self.kernels = Some(Kernels::new(
             &self.gpu,
             &self.model,
@@ -198,10 +205,11 @@ impl Pairs {
 
     fn check(&self) -> Result<(), Halt> {
         let step = self.clock.step + u64::from(self.control.step.wrapping_sub(self.clock.step as u32));
-        let id = !self.control.faulty_id;
+        let id = !self.control.faulty_ids.get(self.control.fault as usize).unwrap_or(&0);
         let fault = match self.control.fault {
             0 => return Ok(()),
             CRUSHED => Fault::Crushed,
+            FIELD => Fault::Field,
             TOO_FAST => Fault::TooFast,
             OUT_OF_RANGE => Fault::OutOfRange,
             THROUGH_WALL => Fault::ThroughWall(self.wall_at(id, step)?),
@@ -251,6 +259,13 @@ impl Pairs {
         let rebuilds_before = self.control.rebuilds;
         let goal = self.control.step.wrapping_add(steps);
         self.gpu.write(&self.goal, 0, &[goal, self.control.step])?;
+        fields::write_timetable(
+            &self.gpu,
+            &self.uniforms,
+            self.model.fields.as_deref(),
+            self.clock,
+            steps.into(),
+        )?;
         if let (Some(walls), Some(scenery)) = (&self.walls, &self.model.scenery) {
             let now = self.clock.step;
             walls
@@ -291,7 +306,16 @@ impl Pairs {
         }
     }
 
+    fn solve_far_field(&mut self, with_potential: bool) -> Result<()> {
+        let publish = self.kernels.as_ref().and_then(|kernels| kernels.publish.as_ref());
+        match self.far_field.as_mut().zip(publish) {
+            Some((far_field, publish)) => far_field.solve(publish, with_potential),
+            None => Ok(()),
+        }
+    }
+
     fn observe_once(&mut self) -> Result<(), Halt> {
+        self.solve_far_field(true)?;
         if self.walls.is_some() {
             self.control.wall_contacts = 0;
             self.gpu.write(&self.control_buffer, 0, &[self.control])?;
@@ -311,11 +335,14 @@ impl Pairs {
 impl Stepper for Pairs {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
         let at_once = match &self.walls {
+            _ if self.far_field.is_some() => 1,
             // The last stance is for the step after them.
             Some(walls) if walls.scenery.steps > 1 => STEPS_AT_ONCE.min(walls.scenery.steps as u64 - 1),
             _ => STEPS_AT_ONCE,
         };
+        let at_once = at_once.min(fields::steps_in_timetable(self.model.fields.as_deref()));
         for done in (0..steps).step_by(at_once as usize) {
+            self.solve_far_field(false)?;
             self.take_steps((steps - done).min(at_once) as u32)?;
         }
         Ok(())
@@ -402,6 +429,7 @@ impl Exchanging for Pairs {
             ..self.control
         };
         self.control_buffer = control_buffer(&self.gpu, &self.search, &self.control)?;
+        self.far_field = FarField::new(&self.gpu, &self.model, self.search.count())?;
         self.scan = Scan::new(&self.gpu, neighbours::table(&self.search).1)?;
         self.slices = neighbours::slices(&self.gpu, &self.search, &self.widths)?;
         self.bind()?;

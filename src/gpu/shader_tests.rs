@@ -20,17 +20,26 @@ const fn with_threads(threads: usize) -> Limits {
     }
 }
 
-fn pair_shaders(Setup { scene, particles, .. }: &Setup, limits: &Limits, needs_remainders: bool) -> Vec<Shader> {
+/// Every operation that a formula has.
+const FIELDS: &str = "[[fields]]\nacceleration = ['if(x < t, min(vx, 2)^y, max(z, 1) / mass)', 'atan2(x, y) * sin(vy) * cos(t)', \
+    'tan(x) + tanh(y) - erf(z) * erfc(x) + (exp(x) == log(abs(y) + 1)) + (x <= sqrt(radius)) + (x != y)']\n";
+
+fn model_of(Setup { scene, particles, .. }: &Setup, needs_remainders: bool) -> Model {
     let system = scene.system();
-    let model = Model::new(
+    Model::new(
         &system,
         &Numerics::choose(&system, particles, 0.0, needs_remainders).unwrap(),
-    );
+    )
+}
+
+fn pair_shaders(setup: &Setup, limits: &Limits, needs_remainders: bool) -> Vec<Shader> {
+    let model = model_of(setup, needs_remainders);
+    let particles = &setup.particles;
     let search = neighbours::Search::new(&model, model.neighbourhood.clone().unwrap(), particles, *limits);
     let own = pair_kernels::Shaders::new(&model, &search);
     let source = pair_source::shader(&search.neighbourhood);
     let mut shaders = vec![own.control, own.search, own.step];
-    shaders.extend(own.walls.into_iter().flatten().chain(own.staging));
+    shaders.extend(own.walls.into_iter().flatten().chain(own.staging).chain(own.publish));
     shaders.extend(["splat", "survey"].map(|reader| source.clone().import(reader)));
     shaders
 }
@@ -42,11 +51,11 @@ fn every_variant() -> Vec<Shader> {
         scan::shader(7),
     ];
     for limits in &LIMITS {
-        shaders.extend([true, false].map(|uses_tree| Shape::new(limits, 8192, uses_tree).shader()));
+        shaders.extend([true, false].map(|uses_tree| Shape::new(limits, 8192, uses_tree).shader(None)));
     }
     shaders.extend(["sieve", "solids", "wall_surfaces", "compose"].map(Shader::new));
     let sources = [
-        Shader::new("source_gravity"),
+        Shader::new("source_bodies"),
         Source::columns(Precision::F32, Vec::new(), 1.0).shader,
     ];
     let boulder = setup_of(include_str!("../../tests/fixtures/faults/boulder.toml"));
@@ -54,8 +63,14 @@ fn every_variant() -> Vec<Shader> {
         .map(|number| format!("[[particles]]\ncount = 1\nepsilon = {number}\n"))
         .collect();
     let many_kinds = setup_of(&format!("[box]\nmax = [20, 20, 20]\n{groups}[lennard_jones]"));
-    let setups = ["bed", "column", "melt", "droplets", "mixer", "drum"].map(|name| setup(name, 500));
-    for (index, setup) in setups.iter().chain([&boulder, &many_kinds]).enumerate() {
+    let points =
+        "[box]\nmin = [1, 1, 1]\nmax = [9, 9, 9]\nboundary = ['wall', 'periodic', 'open']\n[[particles]]\ncount = 9\n";
+    let in_fields = setup_of(&format!("{points}[lennard_jones]\n{FIELDS}"));
+    let alone = model_of(&setup_of(&format!("{points}{FIELDS}")), false);
+    shaders.extend([&alone, &model_of(&setup("attractor", 9), false)].map(coasting::shader));
+    shaders.push(Shape::new(&LIMITS[0], 9, false).shader(alone.fields.as_deref()));
+    let setups = ["bed", "column", "melt", "droplets", "mixer", "drum", "morse", "rubble"].map(|name| setup(name, 500));
+    for (index, setup) in setups.iter().chain([&boulder, &many_kinds, &in_fields]).enumerate() {
         shaders.extend(
             LIMITS
                 .iter()
@@ -189,7 +204,7 @@ fn structs_have_the_same_size_in_wgsl_and_rust() {
         .collect();
     let sizes = [
         ("Level", size_of::<neighbours::Cells>()),
-        ("Model", size_of::<pair_uniforms::Uniforms>()),
+        ("Model", size_of::<pair_uniforms::Uniforms>() + fields::TIMETABLE_BYTES),
         // And one of the sums that follow it.
         ("Control", size_of::<pair_uniforms::Control>() + 4),
     ];
@@ -217,8 +232,8 @@ fn no_kernel_needs_over_eight_storage_buffers() {
                     && !info.get_entry_point(index)[handle].is_empty()
             };
             let used = module.global_variables.iter().filter(is_used_storage).count();
-            // A step leaves one to spare, for the law's table.
-            let has_table = source.contains("var<storage> law");
+            // A step leaves one to spare, for the law's table or the far field.
+            let has_table = source.contains("var<storage> law") || source.contains("var<storage> far_field");
             assert!(
                 used <= 8 - usize::from(entry.name == "advance" && !has_table),
                 "{}",

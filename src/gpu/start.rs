@@ -1,5 +1,6 @@
 //! Builds the engine that a system needs.
 
+use super::coasting::Coasting;
 use super::device::Gpu;
 use super::flight::Flight;
 use super::gravity::Gravity;
@@ -26,6 +27,13 @@ pub fn engine(gpu: &Gpu, start: Start, clock: Clock) -> Result<Box<dyn DeviceEng
                 traits,
                 clock,
             )?))),
+            None if model.mutual_gravity.is_none() => Ok(Box::new(SnapshotEngine::new(Coasting::new(
+                gpu,
+                model.clone(),
+                state,
+                traits,
+                clock,
+            )?))),
             None => Ok(Box::new(SnapshotEngine::new(Gravity::new(
                 gpu,
                 model.clone(),
@@ -46,6 +54,7 @@ impl Gpu {
         }
         // The bytes of a particle in its widest array, and in all those of the kernel that has most.
         let (widest, together) = match (&system.pair_law, &system.walls[..]) {
+            (None, _) if system.mutual_gravity.is_none() => (32, 80),
             (None, _) => (96, 192),
             (Some(_), []) => (32, 208),
             (Some(_), _) => (64, 240),

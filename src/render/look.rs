@@ -202,7 +202,7 @@ impl Look {
             color: color.unwrap_or_default(),
             point_size: point_size.unwrap_or(1.0),
             shows_legend: true,
-            shows_stars: scene.mutual_gravity.is_some() && simulation.count() > 2000,
+            shows_stars: scene.mutual_gravity.is_some() && scene.contact.is_none() && simulation.count() > 2000,
             region,
             top_speed,
             materials: in_use.map(|number| (number, name_of(number))).collect(),

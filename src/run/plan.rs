@@ -74,6 +74,7 @@ impl Plan {
         }
         let mut inputs: Vec<&Path> = scene.groups.iter().filter_map(|group| group.file.as_deref()).collect();
         inputs.extend(scene.walls.iter().filter_map(|wall| wall.file()).map(PathBuf::as_path));
+        inputs.extend(scene.pair.iter().flat_map(|pair| pair.files()).map(PathBuf::as_path));
         inputs.push(scene_file);
         Self::checked(request, Continued::default(), &inputs)
     }
@@ -178,8 +179,9 @@ impl Plan {
 
     /// Names each input by its whole path, or by the copy that is kept of one from a pipe.
     fn pin_inputs(&mut self, scene: &mut Scene) {
-        for mesh in scene.walls.iter_mut().filter_map(|wall| wall.file_mut()) {
-            *mesh = mesh.canonicalize().unwrap_or_else(|_| whole_path(mesh));
+        let tables = scene.pair.iter_mut().flat_map(|pair| pair.files_mut());
+        for file in scene.walls.iter_mut().filter_map(|wall| wall.file_mut()).chain(tables) {
+            *file = file.canonicalize().unwrap_or_else(|_| whole_path(file));
         }
         let material_names = scene.material_names();
         let mut first_row = 0;

@@ -23,9 +23,10 @@ fn bytes_per_particle(scene: &Scene) -> f64 {
     } else {
         in_flight
     };
-    let in_f32 = scene
-        .interaction()
-        .map_or(in_flight, |interaction| interaction.bytes_per_particle(scene));
+    let of_laws = scene
+        .interactions()
+        .map(|interaction| interaction.bytes_per_particle(scene));
+    let in_f32 = of_laws.reduce(|sum, bytes| sum + bytes).unwrap_or(in_flight);
     in_f32 * if scene.precision() == Precision::F64 { 2.0 } else { 1.0 }
 }
 

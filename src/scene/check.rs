@@ -22,8 +22,14 @@ impl Scene {
         }
         self.run.check()?;
         self.view.check()?;
-        if self.interactions().count() > 1 {
-            refuse!("a scene has at most one of [contact], [lennard_jones] and [mutual_gravity]; remove the others");
+        let has_atoms = self.lennard_jones.is_some() || self.pair.is_some();
+        if self.lennard_jones.is_some() && self.pair.is_some()
+            || has_atoms && (self.contact.is_some() || self.mutual_gravity.is_some())
+        {
+            refuse!(
+                "a scene has at most one of [contact], [lennard_jones], [pair] and [mutual_gravity], or else [contact] \
+                 with [mutual_gravity]; remove the others"
+            );
         }
         if self.groups.is_empty() {
             refuse!(
@@ -40,16 +46,15 @@ impl Scene {
         self.check_materials()?;
         self.check_walls()?;
         self.check_zones()?;
-        if let Some(interaction) = self.interaction() {
-            interaction.check(self)?;
-        }
-        Ok(())
+        self.interactions().try_for_each(|interaction| interaction.check(self))
     }
 
     fn check_group_keys(&self, group: &Group) -> Result<()> {
-        let understood = self
-            .interaction()
-            .map_or(&[][..], |interaction| interaction.group_keys());
+        let understood: Vec<&str> = self
+            .interactions()
+            .flat_map(|interaction| interaction.group_keys())
+            .copied()
+            .collect();
         let keys = [
             ("fixed", group.fixed, "[contact]"),
             ("spin", group.spin.is_some(), "[contact]"),

@@ -7,10 +7,12 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::contact::Contact;
+use super::field::FieldKeys;
 use super::group::{Aside, Group};
 use super::lennard_jones::LennardJones;
 use super::material::Material;
 use super::mutual_gravity::{MutualGravity, Solver};
+use super::pair::Pair;
 use super::settings::{RunSettings, ViewSettings};
 use super::values::{self, Count, is_default};
 use super::wall::WallKeys;
@@ -49,7 +51,10 @@ pub struct Scene {
     pub(crate) gauges: Vec<GaugeKeys>,
     pub(crate) contact: Option<Contact>,
     pub(crate) lennard_jones: Option<LennardJones>,
+    pub(crate) pair: Option<Pair>,
     pub(crate) mutual_gravity: Option<MutualGravity>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) fields: Vec<FieldKeys>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) view: ViewSettings,
     #[serde(default, skip_serializing_if = "is_default")]

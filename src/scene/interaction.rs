@@ -50,7 +50,9 @@ impl Scene {
         let Self {
             contact,
             lennard_jones,
+            pair,
             mutual_gravity,
+            fields,
             steps: _,
             duration: _,
             dt: _,
@@ -72,11 +74,19 @@ impl Scene {
             fit_box: _,
             input_replaces_groups: _,
         } = self;
-        [erased(contact), erased(lennard_jones), erased(mutual_gravity)]
-            .into_iter()
-            .flatten()
+        let fields = (!fields.is_empty()).then_some(fields as _);
+        [
+            erased(contact),
+            erased(lennard_jones),
+            erased(pair),
+            erased(mutual_gravity),
+            fields,
+        ]
+        .into_iter()
+        .flatten()
     }
 
+    /// The one between neighbours, if there is one. None in free flight.
     pub(crate) fn interaction(&self) -> Option<&dyn Interaction> {
         self.interactions().next()
     }
@@ -94,6 +104,7 @@ impl Scene {
             gravity: self.gravity,
             pair_law: None,
             mutual_gravity: None,
+            fields: Vec::new(),
             thermostat: None,
             walls: Vec::new(),
             fed_radii: self
@@ -114,9 +125,13 @@ impl Scene {
             return Digits::Plain;
         };
         let particles = &self.with_specimens(particles);
-        match interaction.rates(self, particles) {
-            Some(rates) => digits_needed(&self.system(), particles, &rates),
-            None => Digits::Plain,
+        let Some(rates) = interaction.rates(self, particles) else {
+            return Digits::Plain;
+        };
+        match digits_needed(&self.system(), particles, &rates) {
+            // A field or mutual gravity may be weak beside the other forces anywhere.
+            Digits::Plain if self.interactions().count() > 1 => Digits::Remainders,
+            digits => digits,
         }
     }
 }

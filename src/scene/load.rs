@@ -28,8 +28,11 @@ pub const BUILT_IN: &[(&str, &str)] = &built_in!(
     "conveyor",
     "melt",
     "droplets",
+    "morse",
     "cluster",
-    "galaxies"
+    "galaxies",
+    "rubble",
+    "attractor"
 );
 
 pub fn built_in_text(name: &str) -> Result<&'static str> {
@@ -66,6 +69,7 @@ impl Scene {
             .iter_mut()
             .filter_map(|group| group.file.as_mut())
             .chain(meshes)
+            .chain(scene.pair.iter_mut().flat_map(|pair| pair.files_mut()))
         {
             *file = path
                 .parent()

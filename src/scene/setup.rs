@@ -36,6 +36,7 @@ impl Setup {
         budget.check(&scene)?;
 
         scene.load_walls(|| None)?;
+        scene.load_potentials(|| None)?;
         let doubts = scene.doubt_scales(&files);
         remarks.extend(doubts.iter().cloned());
         let setup = Self::with_files(scene, files, storage, remarks).map_err(|error| match doubts.first() {
@@ -106,11 +107,15 @@ pub fn check_particles(scene: &Scene, particles: &mut Particles, step: u64, rema
     if let Some(container) = scene.container {
         confine(scene, &container, particles, remarks)?;
     }
-    let Some(interaction) = scene.interaction() else {
+    if scene.interaction().is_none() {
         flight::check_start(scene, &scene.with_specimens(particles), remarks)?;
         return Ok(scene.dt());
-    };
-    interaction.check_start(scene, particles, step, remarks)
+    }
+    let mut safe_dt = f64::INFINITY;
+    for interaction in scene.interactions() {
+        safe_dt = safe_dt.min(interaction.check_start(scene, particles, step, remarks)?);
+    }
+    Ok(safe_dt)
 }
 
 /// Fills in `dt`, where the scene leaves it to its forces.

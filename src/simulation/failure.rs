@@ -1,11 +1,56 @@
 //! Puts a blow-up into the scene's words.
 
-use crate::error::{Error, ErrorKind, Setting, message};
+use crate::error::{Error, ErrorKind, Message, Setting, message};
 use crate::geometry::Boundary;
-use crate::scene::Scene;
-use crate::system::{Fault, Halt, PairLaw, System};
+use crate::particles::{Field, Particles};
+use crate::scene::{Scene, variables_of};
+use crate::system::{Fault, Halt, Model, PairLaw, State, System};
 
-pub fn explain(halt: Halt, scene: &Scene, system: &System) -> Error {
+fn blow_up(id: u32, step: u64, message: Message) -> Error {
+    Error::new(
+        ErrorKind::BlowUp {
+            step,
+            particle: Some(id.into()),
+        },
+        message,
+    )
+}
+
+/// For `Fault::Field`. `state` is the engine's.
+pub fn explain_field(
+    id: u32,
+    step: u64,
+    scene: &Scene,
+    model: &Model,
+    traits: &Particles,
+    state: &State,
+) -> Option<Error> {
+    let row = traits.row_of(id as usize)?;
+    let stored = state.particle(row);
+    let mut particle = traits.piece(&[Field::Radius, Field::Mass], row..row + 1);
+    particle.groups.push(traits.groups.of(row), 1);
+    particle.set_vectors(Field::POSITION, &[model.position(stored.anchor, stored.offset)]);
+    particle.set_vectors(
+        Field::VELOCITY,
+        &[stored.velocity.map(|speed| speed * model.units.speed())],
+    );
+    let variables = variables_of(&particle, 0, step as f64 * scene.dt());
+    let what = scene.describe_fields_at(&variables, model.precision);
+    let message = message!(
+        cause!(
+            "the run blew up at step {step}: {} for {}, with {}",
+            what.unwrap_or("the fields are not finite within a step's change of the velocity".to_owned()),
+            scene.describe(id as usize),
+            Scene::describe_variables(&variables)
+        ),
+        "guard the formula with if(…), or shorten {} if the values have run away",
+        Setting::Dt
+    );
+    Some(blow_up(id, step, message))
+}
+
+/// `traits` has the particles' kinds.
+pub fn explain(halt: Halt, scene: &Scene, system: &System, traits: &Particles) -> Error {
     let (fault, id, step) = match halt {
         Halt::Particle { fault, id, step } => (fault, id, step),
         Halt::Other(error) => return error,
@@ -16,11 +61,29 @@ pub fn explain(halt: Halt, scene: &Scene, system: &System) -> Error {
         Fault::TooFast if !system.walls.is_empty() => {
             "moved nearly the smallest radius in one step, and could pass through a wall"
         }
+        Fault::Crushed if matches!(system.pair_law, Some(PairLaw::Spline(_))) => {
+            let kind = traits.row_of(id as usize).map_or(0, |row| traits.kinds.of(row));
+            &format!("came closer to another than {}", scene.describe_core(kind as usize))
+        }
+        Fault::Crushed if !system.has_spheres() => "met another at one point",
+        Fault::Field => "met a field that is not finite",
+        Fault::TooFast if system.pair_law.is_none() => "became fast enough to cross the box in one step",
+        Fault::OutOfRange if system.pair_law.is_none() => "was flung out of range",
         Fault::Crushed => "was pressed in by more than its radius",
         Fault::TooFast => "moved further than the smallest particle's size in one step",
         Fault::OutOfRange => "flew a million sizes away",
     };
     let message = match &system.pair_law {
+        None if system.mutual_gravity.is_none() || fault == Fault::Field => message!(
+            cause!("{start} {what}. Most likely dt is too long for the fields"),
+            "shorten {}",
+            Setting::Dt
+        ),
+        Some(PairLaw::Spline(_)) if fault == Fault::Crushed => message!(
+            cause!("{start} {what}"),
+            "extend the potential to shorter distances, or shorten {}",
+            Setting::Dt
+        ),
         None => message!(
             cause!("{start} was flung out of range. Most likely it passed very close to another"),
             "raise softening, or shorten {}",
@@ -52,17 +115,11 @@ pub fn explain(halt: Halt, scene: &Scene, system: &System) -> Error {
             "raise the stiffness or shorten {}",
             Setting::Dt
         ),
-        Some(PairLaw::LennardJones(_)) => message!(
+        Some(PairLaw::LennardJones(_) | PairLaw::Spline(_)) => message!(
             cause!("{start} {what}. Most likely dt is too long for how hard the atoms collide"),
             "shorten {}, or leave it out of the scene",
             Setting::Dt
         ),
     };
-    Error::new(
-        ErrorKind::BlowUp {
-            step,
-            particle: Some(id.into()),
-        },
-        message,
-    )
+    blow_up(id, step, message)
 }

@@ -25,7 +25,7 @@ impl Simulation {
         taken: &mut Occupancy,
     ) -> Result<Vec<[f64; 3]>> {
         let step = self.step();
-        if self.system.is_free_flight() {
+        if self.system.pair_law.is_none() {
             let first_place = |newcomer: &Newcomer| feeder.feed.places(&self.scene, newcomer.number, step, 0.0).next();
             return Ok(batch.iter().filter_map(first_place).collect());
         }

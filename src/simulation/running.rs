@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::device::Device;
-use super::failure::explain;
+use super::failure::{explain, explain_field};
 use super::flow::Flow;
 use super::stopper::Stopper;
 use super::strider::Strider;
@@ -12,7 +12,7 @@ use crate::error::{Error, Result, Setting, refuse};
 use crate::gpu::{self, DeviceEngine, Surveyor, Velocities};
 use crate::particles::{Field, Particles};
 use crate::scene::Scene;
-use crate::system::{Clock, Engine, Halt, Ledger, Model, Numerics, Start, State, System};
+use crate::system::{Clock, Engine, Fault, Halt, Ledger, Model, Numerics, Start, State, System};
 
 pub enum BackEnd {
     Cpu(Box<dyn HostEngine>),
@@ -159,8 +159,8 @@ impl Simulation {
             }
         };
         Ok(Self {
-            back_end: back_end.map_err(|halt| explain(halt, &scene, &system))?,
-            strider: Strider::new(system.is_free_flight() && ledger.is_none(), traits.len),
+            back_end: back_end.map_err(|halt| explain(halt, &scene, &system, &traits))?,
+            strider: Strider::new(&system, ledger.is_some(), traits.len),
             flow: ledger.map(|ledger| Flow::new(&scene, ledger)).transpose()?,
             exchanges: 0,
             particle_steps: 0.0,
@@ -185,7 +185,31 @@ impl Simulation {
         if let Some(failure) = &self.failure {
             return Err(failure.clone());
         }
-        job(&mut self.back_end).map_err(|halt| self.failure.insert(explain(halt, &self.scene, &self.system)).clone())
+        job(&mut self.back_end).map_err(|halt| {
+            let failure = self.explain(halt);
+            self.failure.insert(failure).clone()
+        })
+    }
+
+    fn explain(&mut self, halt: Halt) -> Error {
+        if let Halt::Particle {
+            fault: Fault::Field,
+            id,
+            step,
+        } = halt
+        {
+            let state = match &mut self.back_end {
+                BackEnd::Cpu(engine) => engine.state(),
+                BackEnd::Gpu(engine, _) => engine.state(),
+            };
+            let model = Model::new(&self.system, &self.numerics);
+            if let Ok(Some(state)) = state
+                && let Some(error) = explain_field(id, step, &self.scene, &model, &self.traits, &state)
+            {
+                return error;
+            }
+        }
+        explain(halt, &self.scene, &self.system, &self.traits)
     }
 
     pub(super) fn with_engine<R>(

@@ -65,7 +65,7 @@ impl Stats {
         match &system.pair_law {
             None => {}
             Some(PairLaw::Contact(_)) => of_law.count("contacts", tally.pairs.round() as u64),
-            Some(PairLaw::LennardJones(law)) => {
+            Some(law @ (PairLaw::LennardJones(_) | PairLaw::Spline(_))) => {
                 let volume = system
                     .container
                     .map_or(f64::INFINITY, |container| container.region().sides().iter().product());
@@ -73,7 +73,10 @@ impl Stats {
                 for (kind, rows) in traits.kinds.runs() {
                     counts[kind as usize] += rows.len();
                 }
-                let tail = law.tail(&counts, volume);
+                let tail = match law {
+                    PairLaw::LennardJones(law) => law.tail(&counts, volume),
+                    _ => Default::default(),
+                };
                 let freedom = (3.0 * traits.len as f64 - 3.0).max(3.0);
                 potential += tail.potential;
                 of_law.real("temperature", 2.0 * sums.kinetic / (freedom * system.boltzmann));

@@ -1,5 +1,7 @@
 //! Cuts a long stretch of steps into strides short enough to show progress and to stop between.
 
+use crate::system::System;
+
 const STRIDE_SECONDS: f64 = 0.1;
 
 pub struct Strider {
@@ -8,12 +10,15 @@ pub struct Strider {
 }
 
 impl Strider {
-    pub fn new(is_free_flight: bool, count: usize) -> Self {
-        // Free flight needs many steps for each trip to memory.
-        let fewest = if is_free_flight {
-            (4_000_000_000 / count.max(1) as u64).clamp(256, 1024)
-        } else {
+    pub fn new(system: &System, has_flow: bool, count: usize) -> Self {
+        // Particles that take no notice of each other need many steps for each trip to memory.
+        let affordable = |particle_steps: u64| particle_steps / count.max(1) as u64;
+        let fewest = if has_flow || system.pair_law.is_some() || system.mutual_gravity.is_some() {
             1
+        } else if system.fields.is_empty() {
+            affordable(4_000_000_000).clamp(256, 1024)
+        } else {
+            affordable(250_000_000).clamp(16, 256)
         };
         Self { steps: fewest, fewest }
     }

@@ -1,5 +1,6 @@
 //! What is simulated, with every default and derived value filled in.
 
+use super::fields::Acceleration;
 use super::gravity::GravityLaw;
 use super::pair_law::PairLaw;
 use super::wall::Wall;
@@ -51,6 +52,7 @@ pub struct System {
     pub gravity: [f64; 3],
     pub pair_law: Option<PairLaw>,
     pub mutual_gravity: Option<GravityLaw>,
+    pub fields: Vec<Acceleration>,
     pub thermostat: Option<Thermostat>,
     pub walls: Vec<Wall>,
     /// The intervals that the radii of particles yet to come lie in.
@@ -59,7 +61,7 @@ pub struct System {
 
 impl System {
     pub fn is_free_flight(&self) -> bool {
-        self.pair_law.is_none() && self.mutual_gravity.is_none()
+        self.pair_law.is_none() && self.mutual_gravity.is_none() && self.fields.is_empty()
     }
 
     pub fn has_spheres(&self) -> bool {

@@ -54,7 +54,10 @@ pub enum Start<'a> {
 pub enum Fault {
     /// With the wall's number.
     ThroughWall(usize),
+    /// A sphere is pressed in too far, or an atom is closer to another than its potential is known.
     Crushed,
+    /// The users' fields are not finite. The engine's state has the particle as it was when they were evaluated.
+    Field,
     TooFast,
     OutOfRange,
 }
@@ -72,7 +75,7 @@ impl From<Error> for Halt {
     }
 }
 
-/// Holds the state and steps it. Once it has halted it must not be used again.
+/// Holds the state and steps it. Once it has halted, only its `state` may be asked for.
 pub trait Engine: Send {
     /// May return before the steps are done.
     fn advance(&mut self, steps: u64) -> std::result::Result<(), Halt>;

@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::engine::{Fault, Halt};
+use super::fields::{GROUP, MASS, OTHERS, POSITION, RADIUS, VARIABLES, VELOCITY};
 use super::model::Model;
 use super::state::State;
-use crate::particles::Particles;
+use crate::particles::{Field, Particles};
 
 /// Larger words stand for the sides of the box, and for flags.
 pub const MOST_IDS: u32 = (1 << 31) - 16;
@@ -44,10 +45,31 @@ impl Exchange {
             id: self.arrivals.id(row) as u32,
             step,
         })?;
-        for velocity in &mut state.velocities {
-            *velocity = [0, 1, 2].map(|axis| velocity[axis] - 0.5 * model.dt * model.gravity[axis]);
+        for (row, velocity) in state.velocities.iter_mut().enumerate() {
+            let pull = self.acceleration_of(model, row, *velocity, step);
+            *velocity = [0, 1, 2].map(|axis| velocity[axis] - 0.5 * model.dt * pull[axis]);
         }
         Ok(state)
+    }
+
+    /// One that is not finite is left for the step to report.
+    fn acceleration_of(&self, model: &Model, row: usize, velocity: [f64; 3], step: u64) -> [f64; 3] {
+        let Some(kick) = &model.fields else {
+            return model.gravity;
+        };
+        let traits = model.traits(&self.arrivals, row);
+        let position = self.arrivals.vector(Field::POSITION, row);
+        let mut variables = [0.0; VARIABLES];
+        for axis in 0..3 {
+            variables[POSITION + axis] = (position[axis] - model.origin[axis]) / model.units.length;
+            variables[VELOCITY + axis] = velocity[axis];
+            variables[OTHERS + axis] = model.gravity[axis];
+        }
+        variables[RADIUS] = traits.radius;
+        variables[MASS] = traits.mass;
+        variables[GROUP] = traits.group.into();
+        kick.at(variables, step)
+            .map(|part| if part.is_finite() { part } else { 0.0 })
     }
 }
 

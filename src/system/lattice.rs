@@ -118,6 +118,11 @@ impl Lattice {
         (1 << self.bits) - 1
     }
 
+    /// From the low side of the box to the high one.
+    pub fn period(&self) -> f64 {
+        f64::from(self.top - self.zero) * self.quantum
+    }
+
     /// The length of one unit of a fine position of 32 bits.
     pub fn fine_quantum(&self) -> f64 {
         libm::ldexp(self.quantum, -(self.shift as i32))
@@ -144,7 +149,7 @@ impl Lattice {
 
     pub fn coordinate(&self, anchor: u32, offset: f64) -> f64 {
         let place = (f64::from(anchor) - f64::from(self.zero)) * self.quantum + offset;
-        let side = f64::from(self.top - self.zero) * self.quantum;
+        let side = self.period();
         let place = match self.boundary {
             Boundary::Periodic if place < 0.0 => place + side,
             Boundary::Periodic if place >= side => place - side,

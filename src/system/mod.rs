@@ -6,6 +6,7 @@
 mod contact;
 mod definition;
 mod engine;
+pub mod fields;
 pub mod flight;
 mod flow;
 pub mod gravity;
@@ -19,6 +20,7 @@ mod pair_table;
 pub mod rounding;
 pub mod scenery;
 mod snapshot;
+pub mod spline;
 mod state;
 #[cfg(test)]
 pub mod tests;
@@ -39,5 +41,6 @@ pub use pair_law::{Lengths, PairLaw, Tally};
 pub use pair_table::PairTable;
 pub use scenery::{Image, Load, Scenery, Stance, WallSpring};
 pub use snapshot::{Detail, Snapshot, SnapshotEngine, Stepper};
+pub use spline::SplineLaw;
 pub use state::{Partner, Remainders, Spring, State, StoredParticle};
 pub use wall::{Motion, Movement, Pose, Wall};

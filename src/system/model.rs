@@ -1,12 +1,16 @@
 //! A system as an engine sees it: in internal units, with every constant derived once and in f64.
 
+use std::sync::Arc;
+
 use super::definition::System;
+use super::fields::Kick;
 use super::gravity::GravityField;
 use super::grid::Grid;
 use super::numerics::Numerics;
 use super::pair_law::PairLaw;
 use super::scenery::Scenery;
 use super::units::Units;
+use crate::geometry::Container;
 use crate::particles::{Field, Particles, Precision};
 use crate::random::scramble;
 
@@ -49,6 +53,9 @@ pub struct Model {
     pub restitution: f64,
     pub neighbourhood: Option<Neighbourhood>,
     pub mutual_gravity: Option<GravityField>,
+    pub fields: Option<Arc<Kick>>,
+    /// Of particles with no neighbours. Where it is closed, their units are the scene's.
+    pub container: Option<Container>,
     pub thermostat: Option<Langevin>,
     pub scenery: Option<Scenery>,
     pub seed: [u32; 2],
@@ -59,6 +66,7 @@ pub struct Model {
 /// What never changes about a particle.
 pub struct Traits {
     pub kind: u32,
+    pub group: u32,
     pub radius: f64,
     /// Infinite for a fixed particle.
     pub mass: f64,
@@ -97,7 +105,11 @@ impl Model {
             dt: system.dt / units.time,
             gravity: system.gravity.map(|pull| pull / units.acceleration()),
             restitution: system.restitution,
-            keeps_remainders: neighbourhood.is_none() || (numerics.needs_remainders && precision == Precision::F32),
+            keeps_remainders: neighbourhood.is_none()
+                || (precision == Precision::F32 && (numerics.needs_remainders || !system.fields.is_empty())),
+            fields: (!system.fields.is_empty())
+                .then(|| Arc::new(Kick::new(&system.fields, &units, numerics.origin, system.dt))),
+            container: system.container,
             neighbourhood,
             mutual_gravity: system
                 .mutual_gravity
@@ -114,6 +126,15 @@ impl Model {
         }
     }
 
+    /// How far an offset may go before its square, or the offset itself, overflows.
+    pub fn farthest(&self) -> f64 {
+        match (self.mutual_gravity, self.precision) {
+            (Some(law), _) => law.farthest,
+            (None, Precision::F32) => f32::MAX.into(),
+            (None, Precision::F64) => f64::MAX,
+        }
+    }
+
     pub fn has_spheres(&self) -> bool {
         self.neighbourhood
             .as_ref()
@@ -125,6 +146,7 @@ impl Model {
         let mass = particles.get(Field::Mass, row) / self.units.mass;
         Traits {
             kind,
+            group: particles.groups.of(row),
             radius: self
                 .precision
                 .round(particles.get(Field::Radius, row) / self.units.length),
@@ -156,13 +178,9 @@ impl Model {
                 None => offset[axis] = (position[axis] - self.origin[axis]) / self.units.length,
             }
         }
-        let farthest = self
-            .mutual_gravity
-            .as_ref()
-            .map_or(f64::INFINITY, |field| field.farthest);
         offset
             .iter()
-            .all(|part| part.abs() < farthest)
+            .all(|part| part.abs() < self.farthest())
             .then_some((anchor, offset))
     }
 }

@@ -2,6 +2,7 @@
 
 use super::contact::ContactLaw;
 use super::lennard_jones::LennardJonesLaw;
+use super::spline::SplineLaw;
 use super::units::Units;
 use crate::particles::{Field, Particles};
 
@@ -9,6 +10,7 @@ use crate::particles::{Field, Particles};
 pub enum PairLaw {
     Contact(ContactLaw),
     LennardJones(LennardJonesLaw),
+    Spline(SplineLaw),
 }
 
 /// What a law asks of the neighbour search.
@@ -17,6 +19,12 @@ pub struct Lengths {
     pub size: f64,
     /// Neighbours are listed this far beyond their range.
     pub skin: f64,
+}
+
+impl Lengths {
+    fn of_atoms(size: f64) -> Self {
+        Self { size, skin: 0.5 * size }
+    }
 }
 
 /// Sums over the interactions.
@@ -40,6 +48,7 @@ impl PairLaw {
         match self {
             Self::Contact(law) => Self::Contact(law.in_units(units)),
             Self::LennardJones(law) => Self::LennardJones(law.in_units(units)),
+            Self::Spline(law) => Self::Spline(law.in_units(units)),
         }
     }
 
@@ -49,6 +58,7 @@ impl PairLaw {
         match self {
             Self::Contact(_) => None,
             Self::LennardJones(law) => Some(law.longest_cutoff()),
+            Self::Spline(law) => Some(law.longest_cutoff()),
         }
     }
 
@@ -56,7 +66,7 @@ impl PairLaw {
     pub fn springs(&self) -> usize {
         match self {
             Self::Contact(law) => law.springs(),
-            Self::LennardJones(_) => 0,
+            Self::LennardJones(_) | Self::Spline(_) => 0,
         }
     }
 
@@ -72,10 +82,8 @@ impl PairLaw {
                     skin: share * radius,
                 }
             }
-            Self::LennardJones(law) => Lengths {
-                size: law.smallest_sigma(),
-                skin: 0.5 * law.smallest_sigma(),
-            },
+            Self::LennardJones(law) => Lengths::of_atoms(law.smallest_sigma()),
+            Self::Spline(law) => Lengths::of_atoms(law.size),
         }
     }
 }

@@ -44,6 +44,7 @@ pub fn atoms(side: f64, boundary: [Boundary; 3]) -> System {
             has_tail: true,
         })),
         mutual_gravity: None,
+        fields: Vec::new(),
         thermostat: None,
         walls: Vec::new(),
         fed_radii: Vec::new(),

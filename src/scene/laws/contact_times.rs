@@ -106,12 +106,25 @@ impl Contact {
     }
 }
 
-/// The fastest that two spheres can meet at, from their speeds, the walls' and the height that they can fall.
+/// From the surface of one ball of all the spheres, under mutual gravity.
+fn escape_speed(scene: &Scene, particles: &Particles) -> f64 {
+    let Some(law) = &scene.mutual_gravity else { return 0.0 };
+    let mass: f64 = (0..particles.len).map(|row| particles.get(Field::Mass, row)).sum();
+    let cube: f64 = (0..particles.len)
+        .map(|row| particles.get(Field::Radius, row).powi(3))
+        .sum();
+    (2.0 * law.constant * mass / libm::cbrt(cube)).sqrt()
+}
+
+/// The fastest that two spheres can meet at, from their speeds, the walls' and how far they can fall.
 pub fn impact_speed(scene: &Scene, particles: &Particles) -> f64 {
     let fastest = (0..particles.len)
         .map(|row| DVec3::from(particles.vector(Field::VELOCITY, row)).length())
         .fold(0.0, f64::max);
     let space = scene.space(particles);
     let fall = DVec3::from(space.sides()).dot(DVec3::from(scene.gravity).abs());
-    2.0 * (fastest + scene.top_surface_speed(space)) + (2.0 * fall).sqrt()
+    2.0 * (fastest + scene.top_surface_speed(space))
+        + (2.0 * fall).sqrt()
+        + scene.speed_from_fields(particles, space)
+        + 2.0 * escape_speed(scene, particles)
 }

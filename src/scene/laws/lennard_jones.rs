@@ -2,18 +2,19 @@
 
 use glam::DVec3;
 
-use crate::checks::{not_negative, positive};
-use crate::error::{Remark, Result, Setting, message, refuse};
+use super::atoms;
+use crate::checks::positive;
+use crate::error::{Remark, Result, refuse};
 use crate::geometry::Boundary;
-use crate::particles::{AXES, Field, Particles};
+use crate::particles::{Field, Particles};
 use crate::scene::definition::Scene;
 use crate::scene::group::Group;
 use crate::scene::interaction::Interaction;
-use crate::scene::lennard_jones::{LennardJones, Override};
+use crate::scene::lennard_jones::LennardJones;
 use crate::scene::occupancy::first_clash;
 use crate::system::rounding::Rates;
-use crate::system::{AtomPair, Kind, LennardJonesLaw, PairLaw, PairTable, System, Thermostat};
-use crate::wording::{excerpt, plain, round_down, rounded};
+use crate::system::{AtomPair, LennardJonesLaw, PairLaw, PairTable, System};
+use crate::wording::rounded;
 
 /// Closer than this many σ, a pair has over a thousand ε and explodes.
 const CLOSEST_START: f64 = 0.6;
@@ -21,13 +22,7 @@ const CLOSEST_START: f64 = 0.6;
 impl LennardJones {
     /// Lorentz-Berthelot mixing, unless the pair has an override.
     fn pair(&self, a: &Group, b: &Group) -> AtomPair {
-        let is_for = |pair: &Override, first: &Group, second: &Group| {
-            pair.groups
-                .iter()
-                .map(Some)
-                .eq([first.name.as_ref(), second.name.as_ref()])
-        };
-        let given = self.pairs.iter().find(|pair| is_for(pair, a, b) || is_for(pair, b, a));
+        let given = self.pairs.iter().find(|pair| atoms::names_pair(&pair.groups, a, b));
         let mixed_sigma = (a.sigma.unwrap_or(self.sigma) + b.sigma.unwrap_or(self.sigma)) / 2.0;
         let mixed_epsilon = (a.epsilon.unwrap_or(self.epsilon) * b.epsilon.unwrap_or(self.epsilon)).sqrt();
         let sigma = given.and_then(|pair| pair.sigma).unwrap_or(mixed_sigma);
@@ -70,38 +65,13 @@ impl LennardJones {
             .fold(f64::INFINITY, f64::min)
     }
 
-    /// A speed that the thermostat rarely exceeds.
-    fn heated_speed(&self, scene: &Scene, mass: f64) -> f64 {
-        self.thermostat.map_or(0.0, |thermostat| {
-            5.0 * (scene.boltzmann() * thermostat.temperature / mass).sqrt()
-        })
-    }
-
     fn check_override(&self, scene: &Scene, index: usize) -> Result<()> {
         let pair = &self.pairs[index];
-        let [first, second] = &pair.groups[..] else {
-            refuse!("a pair has two names, as in groups = [\"A\", \"B\"]")
-        };
-        if let Some(name) = pair
-            .groups
-            .iter()
-            .find(|&name| scene.groups.iter().all(|group| group.name.as_ref() != Some(name)))
-        {
-            refuse!(
-                "a pair names the group {}, but no [[particles]] table has that name; add it",
-                excerpt(name)
-            );
-        }
-        if self.pairs[..index]
-            .iter()
-            .any(|other| other.groups == pair.groups || other.groups.iter().eq([second, first]))
-        {
-            refuse!(
-                "the pair of {} and {} is given twice; keep one",
-                excerpt(first),
-                excerpt(second)
-            );
-        }
+        atoms::check_names(
+            scene,
+            &pair.groups,
+            self.pairs[..index].iter().map(|earlier| &earlier.groups),
+        )?;
         let values = [
             ("epsilon", pair.epsilon),
             ("sigma", pair.sigma),
@@ -123,10 +93,7 @@ impl Interaction for LennardJones {
         if let Some(cutoff) = self.cutoff {
             positive("cutoff", cutoff)?;
         }
-        if let Some(thermostat) = self.thermostat {
-            not_negative("the thermostat's temperature", thermostat.temperature)?;
-            positive("damping_time", thermostat.damping_time)?;
-        }
+        atoms::check_thermostat(self.thermostat)?;
         (0..self.pairs.len()).try_for_each(|index| self.check_override(scene, index))
     }
 
@@ -144,28 +111,11 @@ impl Interaction for LennardJones {
 
     fn check_start(&self, scene: &Scene, present: &Particles, _: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
         let particles = &*scene.with_specimens(present);
-        let cutoff = self.longest_cutoff(scene);
-        let sides = scene.container.map_or([0.0; 3], |container| container.region().sides());
-        let too_short =
-            |&axis: &usize| scene.boundary()[axis] == Boundary::Periodic && 2.0 * cutoff > sides[axis] * (1.0 + 1e-12);
-        if let Some(axis) = (0..3).find(too_short) {
-            let cutoff = plain(cutoff);
-            let half = plain(sides[axis] / 2.0);
-            refuse!(
-                "the cutoff of {cutoff} is above half the periodic side along {}; use at most {half}, or a larger box",
-                AXES[axis]
-            );
-        }
+        atoms::check_cutoff(scene, self.longest_cutoff(scene))?;
         if self.tail && scene.boundary().contains(&Boundary::Open) {
             refuse!("tail corrections need a density; give a [box] with no open side, or remove `tail`");
         }
-        if let Some(row) = (0..particles.len).find(|&row| particles.get(Field::Mass, row) <= 0.0) {
-            refuse!(
-                "{} has a mass of {}; give it one above 0",
-                scene.describe(row),
-                particles.get(Field::Mass, row)
-            );
-        }
+        atoms::check_masses(scene, particles)?;
         let widest = self.largest_sigma(scene);
         let group = |row| &scene.groups[present.groups.of(row) as usize];
         let sigma = |a, b| self.pair(group(a), group(b)).sigma;
@@ -182,17 +132,9 @@ impl Interaction for LennardJones {
         let lightest = particles.extent(Field::Mass).0;
         let period = self.shortest_period(scene, lightest);
         let speeds = (0..particles.len).map(|row| DVec3::from(particles.vector(Field::VELOCITY, row)).length());
-        let heated = self.heated_speed(scene, lightest);
+        let heated = atoms::heated_speed(scene, self.thermostat, lightest);
         let safe = (0.005 * period).min(0.04 * self.smallest_sigma(scene) / speeds.fold(heated, f64::max));
-        if scene.dt.is_some_and(|dt| dt > 3.0 * safe) {
-            let dt = plain(scene.dt());
-            let safe = plain(round_down(safe));
-            remarks.push(Remark::Warning(message!(
-                cause!("dt = {dt} is long for these atoms, so energy may drift"),
-                "try {}",
-                Setting::Dt.to(safe)
-            )));
-        }
+        remarks.extend(atoms::doubt_dt(scene, safe, 3.0));
         Ok(safe)
     }
 
@@ -208,12 +150,7 @@ impl Interaction for LennardJones {
             is_shifted: self.shift,
             has_tail: self.tail,
         };
-        system.pair_law = Some(PairLaw::LennardJones(law));
-        system.kinds = vec![Kind::default(); groups.len()];
-        system.thermostat = self.thermostat.map(|keys| Thermostat {
-            thermal_energy: scene.boltzmann() * keys.temperature,
-            damping_time: keys.damping_time,
-        });
+        atoms::add_to(scene, system, PairLaw::LennardJones(law), self.thermostat);
     }
 
     fn kind_of(&self, _: &Scene, group: usize) -> u32 {
@@ -225,8 +162,7 @@ impl Interaction for LennardJones {
         let period = self.shortest_period(scene, lightest);
         Some(Rates {
             collision_time: 0.15 * period,
-            natural_speed: self
-                .heated_speed(scene, lightest)
+            natural_speed: atoms::heated_speed(scene, self.thermostat, lightest)
                 .max(self.smallest_sigma(scene) / period),
             is_enclosed: false,
             weakest_resistance: 0.0,

@@ -131,6 +131,18 @@ impl Interaction for MutualGravity {
         positive("constant", self.constant)?;
         not_negative("softening", self.softening)?;
         between("theta", self.theta, 0.0, 1.0)?;
+        if scene.contact.is_some() {
+            if scene.groups.iter().any(|group| group.fixed) {
+                refuse!(
+                    "fixed spheres do not go with [mutual_gravity]; make them heavy instead, or use [[walls]], and a \
+                     field for their pull"
+                );
+            }
+            if scene.boundary().contains(&Boundary::Periodic) {
+                refuse!("[mutual_gravity] has no periodic images; make the box's boundary \"wall\" or \"open\"");
+            }
+            return Ok(());
+        }
         match scene
             .boundary()
             .into_iter()
@@ -153,10 +165,13 @@ impl Interaction for MutualGravity {
     }
 
     fn check_start(&self, scene: &Scene, particles: &Particles, _: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
-        if self.softening == 0.0 {
+        // Spheres keep each other apart.
+        let has_points = scene.contact.is_none();
+        if has_points && self.softening == 0.0 {
             Self::check_coincident(scene, particles)?;
         }
-        if self.softening == 0.0
+        if has_points
+            && self.softening == 0.0
             && (0..particles.len)
                 .filter(|&row| particles.get(Field::Mass, row) > 0.0)
                 .count()
@@ -179,7 +194,11 @@ impl Interaction for MutualGravity {
                 Setting::Precision.to("f64")
             )));
         }
-        if scene.dt.is_some() && scene.precision() == Precision::F32 && steps_are_too_short(scene, particles) {
+        if has_points
+            && scene.dt.is_some()
+            && scene.precision() == Precision::F32
+            && steps_are_too_short(scene, particles)
+        {
             remarks.push(Remark::Warning(message!(
                 cause!("f32 cannot resolve steps this short"),
                 "use {}, or a longer {}",
@@ -204,7 +223,7 @@ impl Interaction for MutualGravity {
             )));
         }
 
-        if !dt.is_finite() {
+        if !dt.is_finite() && has_points {
             refuse!(
                 cause!("nothing here pulls on anything, so no dt can be derived"),
                 "give {}",

@@ -1,4 +1,4 @@
-// The particles of `gravity.wgsl`.
+// The particles of `bodies.wgsl`.
 
 #import source
 

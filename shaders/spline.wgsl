@@ -1,0 +1,52 @@
+// The force of a potential that has been fitted with a spline, the twin of `cpu/spline.rs`. `system/spline.rs` explains
+// the pieces. The host defines KINDS, PIECES and PIECE_BITS.
+
+#import pairs
+
+// An `AtomPair` for each pair of kinds, then the cubics of the force over the distance, and then those of the energy.
+@group(0) @binding(10) var<storage> law: array<vec4<f32>>;
+
+struct AtomPair {
+    lowest_square: f32,
+    closest_squared: f32,
+    cutoff_squared: f32,
+    first_piece: u32,
+}
+
+// A copy, which some compilers would load again for each pair.
+var<private> first_pair: AtomPair;
+
+fn pair_at(index: u32) -> AtomPair {
+    let record = law[index];
+    return AtomPair(record.x, record.y, record.z, u32(record.w));
+}
+
+fn load_law() {
+    first_pair = pair_at(0u);
+}
+
+fn value_of(piece: u32, share: f32) -> f32 {
+    let cubic = law[KINDS * KINDS + piece];
+    return cubic.x + share * (cubic.y + share * (cubic.z + share * cubic.w));
+}
+
+fn interact(slot: u32, entry: u32, tallies: bool) {
+    let other = neighbour(entry);
+    var pair = first_pair;
+    if KINDS > 1u {
+        pair = pair_at(me.kind * KINDS + other.kind);
+    }
+    let square = dot(other.apart, other.apart);
+    if square >= pair.cutoff_squared {
+        return;
+    }
+    crushed |= square < pair.closest_squared;
+    let bits = bitcast<u32>(max(square, pair.lowest_square)) - bitcast<u32>(pair.lowest_square);
+    let piece = pair.first_piece + (bits >> (23u - PIECE_BITS));
+    let share = bitcast<f32>(((bits << PIECE_BITS) & 0x007fffffu) | 0x3f800000u) - 1.0;
+    let strength = value_of(piece, share);
+    force += other.apart * strength;
+    if tallies {
+        tally += 0.5 * vec3(value_of(PIECES + piece, share), strength * square, 0.0);
+    }
+}

@@ -1,0 +1,38 @@
+//! The sections of a run whose potentials came from files: their rows.
+
+use crate::error::Result;
+use crate::formats::TableRow;
+use crate::formats::sections::{Sections, Writer, damaged};
+use crate::scene::Scene;
+
+pub fn write(file: &mut Writer, scene: &Scene) -> Result<()> {
+    if scene.tables_named() == 0 {
+        return Ok(());
+    }
+    let sizes: Vec<u32> = scene.table_rows().map(|rows| rows.len() as u32).collect();
+    file.words("table_sizes", &sizes)?;
+    file.floats("tables", scene.table_rows().collect::<Vec<_>>().concat().as_flattened())
+}
+
+/// Fits the scene's potentials, with no file to read.
+pub fn take(sections: &mut Sections, scene: &mut Scene) -> Result<()> {
+    let mut tables: Vec<Vec<TableRow>> = Vec::new();
+    if scene.tables_named() > 0 {
+        let sizes = sections.take_words::<1>("table_sizes")?;
+        let mut rows = sections
+            .take_floats::<3>("tables", sizes.iter().map(|&[size]| size as usize).sum())?
+            .into_iter();
+        tables.extend(sizes.iter().map(|&[size]| rows.by_ref().take(size as usize).collect()));
+    }
+    let is_sound = |rows: &Vec<TableRow>| {
+        rows.len() >= 4
+            && rows[0][0] >= 0.0
+            && rows.is_sorted_by(|a, b| a[0] < b[0])
+            && rows.as_flattened().iter().all(|value| value.is_finite())
+    };
+    if tables.len() != scene.tables_named() || !tables.iter().all(is_sound) {
+        return Err(damaged("tables"));
+    }
+    let mut tables = tables.into_iter();
+    scene.load_potentials(|| tables.next())
+}

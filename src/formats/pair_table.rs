@@ -1,0 +1,211 @@
+//! A file for LAMMPS's `pair_style table`: named sections, each with a line of settings and then rows of an index, a
+//! distance, an energy and a force.
+
+use std::io::Read;
+use std::path::Path;
+
+use super::loaded::unreadable;
+use super::text::{decode, trim, unicode};
+use crate::error::{Result, refuse};
+use crate::wording::{excerpt, grouped, nearest, plain};
+
+const LARGEST_FILE: u64 = 1 << 28;
+const FEWEST_ROWS: usize = 4;
+/// Files round their distances, so the settings' may differ from them by this share of a row's spacing.
+const SLACK: f64 = 0.1;
+
+/// The distance, the energy and the force.
+pub type TableRow = [f64; 3];
+
+/// A line that is not blank, without its comment.
+struct Line<'a> {
+    number: usize,
+    words: Vec<&'a str>,
+}
+
+/// The distances rise. With no `section`, the file must have only one.
+pub fn read_pair_table(path: &Path, section: Option<&str>) -> Result<Vec<TableRow>> {
+    let file = std::fs::File::open(path).map_err(unreadable);
+    file.and_then(|file| read_pair_table_from(file, section))
+        .map_err(|error| error.within(path.display()))
+}
+
+pub fn read_pair_table_from(input: impl Read + Send, section: Option<&str>) -> Result<Vec<TableRow>> {
+    let mut bytes = Vec::new();
+    let read = unicode(input).and_then(|input| input.take(LARGEST_FILE + 1).read_to_end(&mut bytes));
+    if read.map_err(unreadable)? as u64 > LARGEST_FILE || bytes.contains(&0) {
+        refuse!("this is no table of a potential; give a text file such as LAMMPS's pair_write makes");
+    }
+    let text = decode(&bytes).replace("\r\n", "\n").replace('\r', "\n");
+    let line_of =
+        |(index, line): (usize, &'_ str)| (index + 1, trim(line.split('#').next().unwrap_or_default()).to_owned());
+    let kept: Vec<(usize, String)> = text
+        .lines()
+        .enumerate()
+        .map(line_of)
+        .filter(|(_, line)| !line.is_empty())
+        .collect();
+    let lines: Vec<Line> = kept
+        .iter()
+        .map(|(number, line)| Line {
+            number: *number,
+            words: line.split_whitespace().collect(),
+        })
+        .collect();
+
+    let is_settings = |line: &Line| line.words.contains(&"N") && line.words.len() > 1;
+    let starts: Vec<usize> = (1..lines.len())
+        .filter(|&at| is_settings(&lines[at]))
+        .map(|at| at - 1)
+        .collect();
+    let names: Vec<&str> = starts.iter().map(|&start| lines[start].words[0]).collect();
+    let listed = || {
+        names
+            .iter()
+            .take(20)
+            .map(|name| excerpt(name))
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
+    let index = match (section, &names[..]) {
+        (_, []) => {
+            refuse!("it has no section; start one with its name on a line, and `N` and the number of rows on the next")
+        }
+        (None, [_]) => 0,
+        (None, _) => refuse!("it has the sections {}; name one with `section`", listed()),
+        (Some(wanted), _) => match names.iter().filter(|&&name| name == wanted).count() {
+            0 => {
+                let guess = excerpt(nearest(wanted, names.iter().copied()).unwrap_or_default());
+                refuse!(
+                    "it has no section {}; did you mean {guess}? It has {}",
+                    excerpt(wanted),
+                    listed()
+                )
+            }
+            1 => names.iter().position(|&name| name == wanted).unwrap_or(0),
+            _ => refuse!(
+                "it has several sections {}, as pair_write appends to a file; keep one",
+                excerpt(wanted)
+            ),
+        },
+    };
+    let end = starts.get(index + 1).copied().unwrap_or(lines.len());
+    let settings = &lines[starts[index] + 1];
+    read_section(settings, lines.get(starts[index] + 2..end).unwrap_or_default())
+}
+
+impl Line<'_> {
+    fn number_at(&self, place: usize) -> Result<f64> {
+        let word = self.words.get(place).copied().unwrap_or_default();
+        // Fortran writes its exponents with a D.
+        match word.replace(['d', 'D'], "e").parse() {
+            Ok(number) if f64::is_finite(number) => Ok(number),
+            _ if word.is_empty() => refuse!("line {} ends where a number is due; add it", self.number),
+            _ => refuse!(
+                "line {} has {} where a finite number is due; correct it, or drop the row",
+                self.number,
+                excerpt(word)
+            ),
+        }
+    }
+}
+
+/// The ends of the distances, if the settings give them, and the power of the distance that is evenly spaced.
+struct Spacing {
+    ends: [f64; 2],
+    power: i32,
+}
+
+fn read_settings(line: &Line) -> Result<(f64, Option<Spacing>)> {
+    let mut count = 0.0;
+    let mut spacing = None;
+    let mut place = 0;
+    while let Some(&word) = line.words.get(place) {
+        match word {
+            "N" => count = line.number_at(place + 1)?,
+            "R" | "RSQ" => {
+                let ends = [line.number_at(place + 1)?, line.number_at(place + 2)?];
+                spacing = Some(Spacing {
+                    ends,
+                    power: if word == "R" { 1 } else { 2 },
+                });
+            }
+            // The slopes of the force at the ends, which the rows themselves show.
+            "FPRIME" => {}
+            "BITMAP" => refuse!(
+                "line {}: a BITMAP table is not in order; write it with the style r or rsq",
+                line.number
+            ),
+            _ => refuse!(
+                "line {} has the setting {}; a table has N, R, RSQ and FPRIME",
+                line.number,
+                excerpt(word)
+            ),
+        }
+        place += if word == "N" { 2 } else { 3 };
+    }
+    Ok((count, spacing))
+}
+
+fn read_section(settings: &Line, lines: &[Line]) -> Result<Vec<TableRow>> {
+    let (count, spacing) = read_settings(settings)?;
+    let mut rows: Vec<TableRow> = Vec::new();
+    for line in lines {
+        if line.words.len() != 4 {
+            refuse!(
+                "line {} has {} values; a row has an index, a distance, an energy and a force",
+                line.number,
+                line.words.len()
+            );
+        }
+        rows.push([line.number_at(1)?, line.number_at(2)?, line.number_at(3)?]);
+    }
+    if rows.len() as f64 != count {
+        refuse!(
+            "line {} promises {} rows, and {} follow; correct N, or write the file again",
+            settings.number,
+            plain(count),
+            grouped(rows.len())
+        );
+    }
+    if rows.len() < FEWEST_ROWS {
+        refuse!(
+            "line {} starts a table of {} rows; give at least {FEWEST_ROWS}",
+            settings.number,
+            rows.len()
+        );
+    }
+    if let Some(Spacing { ends, power }) = spacing {
+        let [low, high] = ends.map(|end| end.powi(power));
+        let distance = |index: f64| libm::pow(low + (high - low) * index / (count - 1.0), 1.0 / f64::from(power));
+        for (index, (row, line)) in rows.iter_mut().zip(lines).enumerate() {
+            let due = distance(index as f64);
+            let is_close = (row[0] - due).abs() <= SLACK * (distance(index as f64 + 1.0) - due).abs();
+            if !is_close {
+                refuse!(
+                    "line {} has the distance {}, where line {} implies {}; correct one of them",
+                    line.number,
+                    plain(row[0]),
+                    settings.number,
+                    plain(due)
+                );
+            }
+            row[0] = due;
+        }
+        rows[lines.len() - 1][0] = ends[1];
+    }
+    if let Some(at) = (0..rows.len()).find(|&at| {
+        if at == 0 {
+            rows[0][0] < 0.0
+        } else {
+            rows[at][0] <= rows[at - 1][0]
+        }
+    }) {
+        refuse!(
+            "line {} has the distance {}; distances must rise from 0 or more",
+            lines[at].number,
+            plain(rows[at][0])
+        );
+    }
+    Ok(rows)
+}

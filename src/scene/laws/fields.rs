@@ -1,0 +1,299 @@
+//! What `[[fields]]` mean for a scene: their checks against the particles, and a safe time step.
+
+use glam::DVec3;
+use rayon::prelude::*;
+
+use crate::error::{Remark, Result, Setting, message, refuse};
+use crate::geometry::Region;
+use crate::particles::{AXES, Field, Particles, Precision};
+use crate::scene::definition::Scene;
+use crate::scene::field::{FieldKeys, Formula};
+use crate::scene::group::Group;
+use crate::scene::interaction::Interaction;
+use crate::scene::lines::Entry;
+use crate::system::System;
+use crate::system::fields::{Acceleration, GROUP, MASS, NAMES, POSITION, RADIUS, TIME, VELOCITY};
+use crate::wording::{excerpt, plain, round_down, rounded};
+
+const MOST_FIELDS: usize = 64;
+/// The particles that estimates are made from.
+const SAMPLE: usize = 500;
+/// Up to this many particles, each matters. Of more, the fastest few are let go.
+const FEW: usize = 64;
+/// The share of a radian that a derived step may be of the quickest change, and beyond which a given one draws a warning.
+const SWING: f64 = 0.1;
+const COARSE_SWING: f64 = 0.5;
+
+/// A formula's variables.
+pub type Variables = [f64; GROUP + 1];
+
+pub fn variables_of(particles: &Particles, row: usize, time: f64) -> Variables {
+    let mut variables = [time; GROUP + 1];
+    variables[POSITION..][..3].copy_from_slice(&particles.vector(Field::POSITION, row));
+    variables[VELOCITY..][..3].copy_from_slice(&particles.vector(Field::VELOCITY, row));
+    variables[RADIUS] = particles.get(Field::Radius, row);
+    variables[MASS] = particles.get(Field::Mass, row);
+    variables[GROUP] = particles.groups.of(row).into();
+    variables
+}
+
+fn sample(particles: &Particles, time: f64) -> impl Iterator<Item = Variables> {
+    let rows = (0..particles.len).step_by(particles.len.div_ceil(SAMPLE).max(1));
+    rows.map(move |row| variables_of(particles, row, time))
+}
+
+fn total(fields: &[Acceleration], variables: &Variables) -> DVec3 {
+    fields.iter().map(|field| DVec3::from(field.at(variables))).sum()
+}
+
+/// The largest of some, or of many nearly so.
+fn upper_end(values: impl Iterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
+    values.sort_by(f64::total_cmp);
+    let let_go = if values.len() <= FEW { 0 } else { values.len() / 50 };
+    values.iter().rev().nth(let_go).copied().unwrap_or(0.0)
+}
+
+/// In radians for each unit of time: how quickly a particle swings in the fields or is slowed, or they themselves swing.
+fn rate_at(fields: &[Acceleration], variables: &Variables, size: f64, dt: f64) -> f64 {
+    let moved = |variable: usize, by: f64| {
+        let mut moved = *variables;
+        moved[variable] += by;
+        total(fields, &moved)
+    };
+    let here = total(fields, variables);
+    // The smaller of the two sides, so that a step in a formula does not pass for a slope.
+    let slope = |variable: usize, by: f64| {
+        (moved(variable, by) - here)
+            .length()
+            .min((moved(variable, -by) - here).length())
+            / by
+    };
+    let speed = DVec3::from_slice(&variables[VELOCITY..])
+        .length()
+        .max(here.length() * dt)
+        .max(1e-6 * size / dt);
+    let swinging = (0..3)
+        .map(|axis| slope(POSITION + axis, 1e-6 * size))
+        .fold(0.0, f64::max)
+        .sqrt();
+    let slowing = (0..3)
+        .map(|axis| slope(VELOCITY + axis, 1e-6 * speed))
+        .fold(0.0, f64::max);
+    swinging.max(slowing)
+}
+
+/// 0 or infinity, for a value near or beyond an end of the range of f32.
+fn within_f32(value: f64) -> f64 {
+    match value.abs() {
+        ..1e-36 => 0.0,
+        1e37.. => value * f64::INFINITY,
+        _ => value,
+    }
+}
+
+/// Formulas are evaluated in the scene's units, whose products may leave the range of f32.
+fn fits_f32(field: &Acceleration, samples: impl Iterator<Item = Variables>) -> bool {
+    let is_needed = field.graph.needed_for(&field.parts);
+    let mut constants = (0..field.graph.len())
+        .filter(|&id| is_needed[id])
+        .filter_map(|id| field.graph.as_constant(id));
+    if constants.any(|constant| constant.is_finite() && within_f32(constant) != constant) {
+        return false;
+    }
+    let mut largest = 1e-30f64;
+    let mut worst = 0f64;
+    for variables in samples {
+        let exact = DVec3::from(field.at(&variables));
+        let values = field.graph.rounded_values(&variables, within_f32);
+        let limited = DVec3::from(field.parts.map(|part| values[part]));
+        if exact.is_finite() && !limited.is_finite() {
+            return false;
+        }
+        largest = largest.max(exact.length());
+        worst = worst.max(exact.distance(limited));
+    }
+    worst <= 1e-4 * largest
+}
+
+impl Scene {
+    /// They must have been checked.
+    pub(crate) fn accelerations(&self) -> Vec<Acceleration> {
+        let parsed = self.fields.iter().filter_map(|field| field.parse(&self.groups).ok());
+        parsed.map(|(acceleration, _)| acceleration).collect()
+    }
+
+    /// A speed that the fields may bring particles to within a space.
+    pub(in crate::scene) fn speed_from_fields(&self, particles: &Particles, space: Region) -> f64 {
+        if self.fields.is_empty() {
+            return 0.0;
+        }
+        let fields = self.accelerations();
+        let reach = DVec3::from(space.sides()).length();
+        let speed_from = |(number, mut variables): (usize, Variables)| {
+            if number % 2 == 1 {
+                let shares = [0.8191725, 0.6710436, 0.5497005].map(|stride| (stride * number as f64).fract());
+                variables[POSITION..][..3].copy_from_slice(&space.at(shares));
+                variables[TIME] = self.dt() * 37.0 * number as f64;
+            }
+            (2.0 * total(&fields, &variables).length() * reach).sqrt()
+        };
+        let starts: Vec<Variables> = sample(particles, 0.0).collect();
+        upper_end(
+            starts
+                .iter()
+                .copied()
+                .cycle()
+                .take(2 * SAMPLE)
+                .enumerate()
+                .map(speed_from),
+        )
+    }
+
+    /// For an error: the first field that is not finite, with all its values. None if each is, in this precision.
+    pub(crate) fn describe_fields_at(&self, variables: &Variables, precision: Precision) -> Option<String> {
+        let describe = |(index, field): (usize, &Acceleration)| {
+            let values = field.graph.rounded_values(variables, |value| precision.round(value));
+            let parts = field.parts.map(|part| values[part]);
+            let axis = parts.iter().position(|part| !part.is_finite())?;
+            let keys = &self.fields[index];
+            let formula = match &keys.formulas()[axis] {
+                Formula::Number(number) => plain(*number),
+                Formula::Text(text) => excerpt(text),
+            };
+            let per_mass = if keys.force.is_some() { " over the mass" } else { "" };
+            Some(format!(
+                "the {} {formula} along {} of [[fields]] entry {}{per_mass} is {}",
+                keys.key(),
+                AXES[axis],
+                index + 1,
+                parts[axis]
+            ))
+        };
+        self.accelerations().iter().enumerate().find_map(describe)
+    }
+
+    /// For an error: the values that formulas can name.
+    pub(crate) fn describe_variables(variables: &Variables) -> String {
+        let shown = |value: f64| plain(format!("{value:.6e}").parse().unwrap_or(value));
+        let values = NAMES
+            .iter()
+            .zip(variables)
+            .map(|(name, &value)| format!("{name} = {}", shown(value)));
+        values.collect::<Vec<_>>().join(", ")
+    }
+
+    fn check_fields_are_finite(&self, fields: &[Acceleration], particles: &Particles, time: f64) -> Result<()> {
+        let is_fixed = |row: usize| self.groups[particles.groups.of(row) as usize].fixed;
+        let is_faulty =
+            |&row: &usize| !is_fixed(row) && !total(fields, &variables_of(particles, row, time)).is_finite();
+        let Some(row) = (0..particles.len).into_par_iter().find_first(is_faulty) else {
+            return Ok(());
+        };
+        let variables = variables_of(particles, row, time);
+        refuse!(
+            "{} for {}, which starts with {}; guard the formula with if(…), or start the particle elsewhere",
+            self.describe_fields_at(&variables, Precision::F64)
+                .unwrap_or("the fields' sum is not finite".to_owned()),
+            self.describe(row),
+            Self::describe_variables(&variables)
+        )
+    }
+
+    fn check_fields_fit_f32(&self, fields: &[Acceleration], particles: &Particles, time: f64) -> Result<()> {
+        for (index, field) in fields.iter().enumerate() {
+            if !fits_f32(field, sample(particles, time)) {
+                refuse!(
+                    cause!("[[fields]] entry {} has values beyond the range of f32", index + 1),
+                    "change the units, gather small and large constants into one, or use {}",
+                    Setting::Precision.to("f64")
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Interaction for Vec<FieldKeys> {
+    fn check(&self, scene: &Scene) -> Result<()> {
+        if self.len() > MOST_FIELDS {
+            refuse!(
+                "the scene has {} [[fields]]; add some together, to leave {MOST_FIELDS}",
+                self.len()
+            );
+        }
+        for (index, field) in self.iter().enumerate() {
+            let entry = Entry {
+                scene,
+                table: "fields",
+                index,
+            };
+            entry.check("groups", || field.check_groups(&scene.groups))?;
+            entry.check("parameters", || field.check_parameters())?;
+            let mut unused = None;
+            entry.check(field.key(), || {
+                field.parse(&scene.groups).map(|parsed| unused = parsed.1)
+            })?;
+            if let Some(name) = unused {
+                entry.check("parameters", || {
+                    refuse!("no formula names the parameter {}; use it, or remove it", excerpt(name))
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn group_keys(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    fn room(&self, _: &Group, _: f64) -> f64 {
+        0.0
+    }
+
+    fn check_start(&self, scene: &Scene, present: &Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
+        let fields = scene.accelerations();
+        let time = step as f64 * scene.dt();
+        scene.check_fields_are_finite(&fields, present, time)?;
+        let particles = &*scene.with_specimens(present);
+        if scene.precision() == Precision::F32 {
+            scene.check_fields_fit_f32(&fields, particles, time)?;
+        }
+        let space = scene.space(particles);
+        let farthest = DVec3::from(space.min.0)
+            .abs()
+            .max(DVec3::from(space.max.0).abs())
+            .max_element();
+        let size = [space.longest_side(), farthest]
+            .into_iter()
+            .find(|&size| size > 0.0)
+            .unwrap_or(1.0);
+        let rate = upper_end(sample(particles, time).map(|variables| rate_at(&fields, &variables, size, scene.dt())));
+        let rate = fields.iter().map(|field| field.frequency(time)).fold(rate, f64::max);
+        if scene.dt.is_some_and(|dt| dt * rate > COARSE_SWING) {
+            remarks.push(Remark::Warning(message!(
+                cause!(
+                    "dt = {} is long for fields that change a motion within {}",
+                    plain(scene.dt()),
+                    rounded(1.0 / rate)
+                ),
+                "try {}",
+                Setting::Dt.to(plain(round_down(SWING / rate)))
+            )));
+        }
+        let is_alone = scene.interactions().count() == 1;
+        Ok((SWING / rate).min(if is_alone { scene.dt() } else { f64::INFINITY }))
+    }
+
+    fn describe_dt(&self, _: &Scene, _: &Particles) -> String {
+        "no dt was given, so it is 0.01, or less where the fields need that".to_owned()
+    }
+
+    fn bytes_per_particle(&self, _: &Scene) -> f64 {
+        220.0
+    }
+
+    fn add_to(&self, scene: &Scene, system: &mut System) {
+        system.fields = scene.accelerations();
+    }
+}

@@ -1,0 +1,294 @@
+//! What `[pair]` means for a scene: its checks against the atoms, and a safe time step.
+
+use std::cell::Cell;
+
+use glam::DVec3;
+
+use super::atoms;
+use crate::error::{Remark, Result, message, refuse};
+use crate::particles::{Field, Particles};
+use crate::scene::definition::Scene;
+use crate::scene::group::Group;
+use crate::scene::interaction::Interaction;
+use crate::scene::occupancy::first_clash;
+use crate::scene::pair::{Pair, Potentials};
+use crate::scene::potential::{Core, Potential};
+use crate::system::rounding::Rates;
+use crate::system::{PairLaw, PairTable, SplineLaw, System};
+use crate::wording::{plain, rounded};
+
+/// The share of a radian that the stiffest pair may swing in a step, and of its size that an atom may move.
+const SWING: f64 = 0.15;
+const STRIDE: f64 = 0.04;
+/// Hardly any meeting has more than this many times the mean thermal energy or the well's depth.
+const RARE_ENERGY: f64 = 20.0;
+/// Smaller jumps at the cutoff, as a share of the energies in play, draw no note.
+const NOTICEABLE_JUMP: f64 = 1e-4;
+
+/// How fast the atoms are.
+struct Heat {
+    lightest: f64,
+    top_speed: f64,
+    /// kT, or what the atoms' motion would be as heat, and the most kinetic energy that one has.
+    usual: f64,
+    most: f64,
+}
+
+impl Pair {
+    fn heat_of(&self, scene: &Scene, particles: &Particles) -> Heat {
+        let lightest = particles.extent(Field::Mass).0;
+        let mut top_speed = atoms::heated_speed(scene, self.thermostat, lightest);
+        let mut sum = 0.0;
+        let mut most = 0f64;
+        for row in 0..particles.len {
+            let speed = DVec3::from(particles.vector(Field::VELOCITY, row)).length();
+            let kinetic = 0.5 * particles.get(Field::Mass, row) * speed * speed;
+            top_speed = top_speed.max(speed);
+            sum += kinetic;
+            most = most.max(kinetic);
+        }
+        let usual = (sum / particles.len.max(1) as f64).max(atoms::thermal_energy(scene, self.thermostat));
+        Heat {
+            lightest,
+            top_speed,
+            usual,
+            most,
+        }
+    }
+
+    fn potentials(&self) -> impl Iterator<Item = &Potential> {
+        self.loaded.0.iter().flat_map(|loaded| &loaded.all)
+    }
+
+    /// Where a pair with the usual energy turns back. A cold one with no well stays where it is.
+    fn usual_approach(potential: &Potential, heat: &Heat) -> f64 {
+        potential.turning_point(heat.usual).unwrap_or(0.0)
+    }
+
+    fn check_core(&self, index: usize, potential: &Potential, heat: &Heat) -> Result<()> {
+        let available = (2.0 * heat.most).max(RARE_ENERGY * heat.usual).max(potential.depth());
+        if potential.core == Core::Undefined && potential.barrier() <= available {
+            refuse!(
+                "{}: the potential is not finite below r = {}, and nothing keeps atoms from getting there; give it a core \
+                 that repels, or keep it finite, as with sqrt(r^2 + a^2) in place of r",
+                self.name_of(index),
+                rounded(potential.spline.closest)
+            );
+        }
+        Ok(())
+    }
+
+    fn remark_on(&self, index: usize, potential: &Potential, heat: &Heat, remarks: &mut Vec<Remark>) {
+        let name = self.name_of(index);
+        let in_play = potential.depth().max(heat.usual);
+        if !self.shift
+            && potential.jump.abs()
+                > NOTICEABLE_JUMP * in_play.max(1e-8 * potential.spline.at(potential.size())[0].abs())
+        {
+            remarks.push(Remark::Note(message!(
+                "{name}: the potential jumps from {} to 0 at its cutoff, so the total energy will not be steady; \
+                 shift = true removes the jump",
+                rounded(potential.jump)
+            )));
+        }
+        let mismatch = potential.mismatch(
+            potential
+                .turning_point(RARE_ENERGY * in_play)
+                .filter(|_| in_play > 0.0)
+                .unwrap_or(0.0),
+        );
+        if mismatch > 0.02 {
+            let (cause, way_out) = if potential.rows.is_empty() {
+                (
+                    "the potential has a step, which no force can follow",
+                    "make it continuous",
+                )
+            } else {
+                (
+                    "the table's forces are not −dE/dr of its energies",
+                    "check their sign and units",
+                )
+            };
+            remarks.push(Remark::Warning(message!(
+                "{name}: {cause}, so the total energy will drift; {way_out}"
+            )));
+        }
+    }
+
+    /// How close the pairs of each potential start, where that is closer than `approaches`.
+    fn check_distances(
+        &self,
+        scene: &Scene,
+        loaded: &Potentials,
+        present: &Particles,
+        approaches: &[Cell<f64>],
+    ) -> Result<()> {
+        let index_of = |a: usize, b: usize| {
+            *loaded
+                .law
+                .pairs
+                .get(present.kinds.of(a) as usize, present.kinds.of(b) as usize)
+        };
+        let known_from = |a: usize, b: usize| loaded.all[index_of(a, b)].spline.closest;
+        let is_unknown = |a: usize, b: usize, distance: f64| {
+            let approach = &approaches[index_of(a, b)];
+            approach.set(approach.get().min(distance));
+            distance < known_from(a, b)
+        };
+        let widest = approaches
+            .iter()
+            .map(Cell::get)
+            .chain(self.potentials().map(|potential| potential.spline.closest));
+        let widest = widest.fold(0.0, f64::max);
+        let Some((a, b, distance)) = first_clash(scene, present, |_| widest / 2.0, is_unknown) else {
+            return Ok(());
+        };
+        let limit = match loaded.all[index_of(a, b)].core {
+            Core::FirstRow => format!(
+                "the table starts at {}; move them apart, or extend the table",
+                plain(known_from(a, b))
+            ),
+            _ => format!(
+                "the potential has no usable value below {}; move them apart or remove one",
+                rounded(known_from(a, b))
+            ),
+        };
+        refuse!(
+            "{} and {} start only {} apart, and {limit}",
+            scene.describe(a),
+            scene.describe(b),
+            rounded(distance)
+        )
+    }
+
+    /// Of the stiffest pair, in radians for each unit of time.
+    fn frequency(&self, heat: &Heat, approaches: impl Iterator<Item = f64>) -> f64 {
+        let stiffnesses = self
+            .potentials()
+            .zip(approaches)
+            .map(|(potential, closest)| potential.stiffness(closest));
+        (2.0 * stiffnesses.fold(0.0, f64::max) / heat.lightest).sqrt()
+    }
+}
+
+impl Interaction for Pair {
+    fn check(&self, scene: &Scene) -> Result<()> {
+        self.check_keys(scene)
+    }
+
+    fn group_keys(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    fn room(&self, _: &Group, _: f64) -> f64 {
+        self.loaded.0.as_ref().map_or(0.0, |loaded| loaded.room)
+    }
+
+    fn clearance(&self, _: &Scene, _: f64) -> f64 {
+        self.loaded.0.as_ref().map_or(0.0, |loaded| loaded.clearance)
+    }
+
+    fn check_start(&self, scene: &Scene, present: &Particles, _: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
+        let Some(loaded) = &self.loaded.0 else {
+            return Ok(scene.dt());
+        };
+        let particles = &*scene.with_specimens(present);
+        atoms::check_cutoff(scene, loaded.law.longest_cutoff())?;
+        atoms::check_masses(scene, particles)?;
+        let heat = self.heat_of(scene, particles);
+        for (index, potential) in loaded.all.iter().enumerate() {
+            self.check_core(index, potential, &heat)?;
+            self.remark_on(index, potential, &heat, remarks);
+        }
+        let approaches: Vec<Cell<f64>> = self
+            .potentials()
+            .map(|potential| Self::usual_approach(potential, &heat).into())
+            .collect();
+        self.check_distances(scene, loaded, present, &approaches)?;
+
+        let frequency = self.frequency(&heat, approaches.iter().map(Cell::get));
+        let safe = (SWING / frequency).min(STRIDE * loaded.law.size / heat.top_speed);
+        remarks.extend(atoms::doubt_dt(scene, safe, 4.0));
+        Ok(if safe.is_finite() { safe } else { scene.dt() })
+    }
+
+    fn describe_dt(&self, _: &Scene, _: &Particles) -> String {
+        "no dt was given, so it is derived from the potential's curvature and the atoms' speed".to_owned()
+    }
+
+    fn bytes_per_particle(&self, _: &Scene) -> f64 {
+        500.0
+    }
+
+    fn add_to(&self, scene: &Scene, system: &mut System) {
+        // A device is chosen before the files are read.
+        let not_loaded = || SplineLaw {
+            pairs: PairTable::new(1, |_, _| 0),
+            splines: [].into(),
+            size: 1.0,
+        };
+        let law = self
+            .loaded
+            .0
+            .as_ref()
+            .map_or_else(not_loaded, |loaded| loaded.law.clone());
+        atoms::add_to(scene, system, PairLaw::Spline(law), self.thermostat);
+    }
+
+    fn kind_of(&self, _: &Scene, group: usize) -> u32 {
+        group as u32
+    }
+
+    fn rates(&self, scene: &Scene, particles: &Particles) -> Option<Rates> {
+        let heat = self.heat_of(scene, particles);
+        let frequency = self.frequency(
+            &heat,
+            self.potentials()
+                .map(|potential| Self::usual_approach(potential, &heat)),
+        );
+        let depth = self.potentials().map(Potential::depth).fold(0.0, f64::max);
+        Some(Rates {
+            collision_time: (4.0 / frequency).min(1e6 * scene.dt()),
+            natural_speed: heat.top_speed.max((depth / heat.lightest).sqrt()),
+            is_enclosed: false,
+            weakest_resistance: 0.0,
+        })
+    }
+}
+
+impl Scene {
+    /// For an error: what an atom of this kind must not come closer to another than.
+    pub(crate) fn describe_core(&self, kind: usize) -> String {
+        let Some((pair, loaded)) = self
+            .pair
+            .as_ref()
+            .and_then(|pair| Some((pair, pair.loaded.0.as_ref()?)))
+        else {
+            return "the potential allows".to_owned();
+        };
+        let mut indices: Vec<usize> = (0..self.groups.len())
+            .map(|other| *loaded.law.pairs.get(kind, other))
+            .collect();
+        indices.sort_unstable();
+        indices.dedup();
+        let describe = |index: usize| {
+            let potential = &loaded.all[index];
+            let closest = potential.spline.closest;
+            let [energy, force] = potential.spline.at(closest).map(rounded);
+            let limit = if potential.core == Core::FirstRow {
+                "the first row of the table"
+            } else {
+                "the last usable value"
+            };
+            format!(
+                "r = {}, {limit} of {}, where the energy is {energy} and the force {force}",
+                rounded(closest),
+                pair.name_of(index)
+            )
+        };
+        let limited = indices
+            .into_iter()
+            .filter(|&index| loaded.all[index].core != Core::Soft);
+        limited.map(describe).collect::<Vec<_>>().join(", or ")
+    }
+}

@@ -1,0 +1,241 @@
+//! From the keys of `[pair]` and its files to a potential for each pair of groups.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use indexmap::{IndexMap, IndexSet};
+
+use super::atoms;
+use crate::checks::{between, positive};
+use crate::error::{Error, Result, refuse};
+use crate::formats::{TableRow, read_pair_table};
+use crate::formula::{Graph, Id, Names, check_parameter};
+use crate::scene::definition::Scene;
+use crate::scene::group::Aside;
+use crate::scene::pair::{Pair, PairOverride, Potentials};
+use crate::scene::potential::Potential;
+use crate::system::{PairTable, SplineLaw};
+use crate::wording::excerpt;
+
+const VARIABLES: [&str; 1] = ["r"];
+/// Atoms are placed at random no closer than where they have this many times their well's depth or their heat.
+const PLACING_ENERGY: f64 = 10.0;
+/// Nor need they keep more than this share of their mean spacing, beyond which random placing jams.
+const SHARE_OF_SPACING: f64 = 0.8;
+
+enum Source<'a> {
+    Formula(&'a str),
+    Table(&'a Path, Option<&'a str>),
+}
+
+/// The table's own keys, with those of one entry of `pairs` over them.
+struct Keys<'a> {
+    source: Source<'a>,
+    cutoff: Option<f64>,
+    parameters: IndexMap<String, f64>,
+}
+
+impl Keys<'_> {
+    /// With the parameters that it names.
+    fn parse(&self, text: &str) -> Result<(Graph, Id, IndexSet<String>)> {
+        let mut graph = Graph::default();
+        let mut names = Names::new(&VARIABLES, &self.parameters);
+        let result = names
+            .parse(text, &mut graph)
+            .map_err(|error| error.within("potential"))?;
+        Ok((graph, result, names.used))
+    }
+
+    /// Returns the parameters that are used.
+    fn check(&self) -> Result<IndexSet<String>> {
+        for (name, &value) in &self.parameters {
+            check_parameter(name, value, &VARIABLES)?;
+        }
+        if let Some(cutoff) = self.cutoff {
+            positive("cutoff", cutoff)?;
+            between("cutoff", cutoff, 1e-100, 1e100)?;
+        }
+        match self.source {
+            Source::Formula(_) if self.cutoff.is_none() => {
+                refuse!("a formula needs a cutoff; give the distance at which it ends")
+            }
+            Source::Formula(text) => Ok(self.parse(text)?.2),
+            Source::Table(..) => Ok(IndexSet::new()),
+        }
+    }
+
+    fn potential(&self, stored_rows: &mut impl FnMut() -> Option<Vec<TableRow>>) -> Result<Potential> {
+        match self.source {
+            Source::Formula(text) => {
+                let (graph, result, _) = self.parse(text)?;
+                Potential::of_formula(&graph, result, self.cutoff.unwrap_or_default())
+            }
+            Source::Table(path, section) => match stored_rows() {
+                Some(rows) => Potential::of_rows(rows, self.cutoff),
+                None => Potential::of_rows(read_pair_table(path, section)?, self.cutoff),
+            },
+        }
+    }
+}
+
+fn check_used(parameters: &IndexMap<String, f64>, used: &IndexSet<String>) -> Result<()> {
+    match parameters.keys().find(|&name| !used.contains(name)) {
+        Some(name) => refuse!(
+            "no potential names the parameter {}; use it, or remove it",
+            excerpt(name)
+        ),
+        None => Ok(()),
+    }
+}
+
+impl Pair {
+    /// `index` is 0 for the table's own potential, and else the number of an entry of `pairs`.
+    pub fn name_of(&self, index: usize) -> String {
+        match index.checked_sub(1).map(|entry| &self.pairs[entry].groups[..]) {
+            Some([first, second]) => format!("[pair], for {} and {}", excerpt(first), excerpt(second)),
+            _ => "[pair]".to_owned(),
+        }
+    }
+
+    fn keys(&self, index: usize) -> Result<Keys<'_>> {
+        static NONE: std::sync::LazyLock<PairOverride> = std::sync::LazyLock::new(PairOverride::default);
+        let own = index.checked_sub(1).map_or(&*NONE, |entry| &self.pairs[entry]);
+        let has_source = own.potential.is_some() || own.table.is_some();
+        let (potential, table) = if has_source {
+            (&own.potential, &own.table)
+        } else {
+            (&self.potential, &self.table)
+        };
+        let section = own
+            .section
+            .as_deref()
+            .or(self.section.as_deref().filter(|_| !has_source));
+        let source = match (potential, table) {
+            (Some(_), Some(_)) => refuse!("potential and table say the same thing; keep one"),
+            (None, None) => refuse!("it has no potential; give a formula of r as `potential`, or a file as `table`"),
+            (Some(_), None) if section.is_some() => refuse!("`section` is only for a table; remove it"),
+            (Some(text), None) => Source::Formula(text),
+            (None, Some(path)) => Source::Table(path, section),
+        };
+        let mut parameters = self.parameters.clone();
+        parameters.extend(own.parameters.clone());
+        Ok(Keys {
+            source,
+            cutoff: own.cutoff.or(self.cutoff),
+            parameters,
+        })
+    }
+
+    pub(super) fn check_keys(&self, scene: &Scene) -> Result<()> {
+        atoms::check_thermostat(self.thermostat)?;
+        let mut all_used = IndexSet::new();
+        for index in 0..=self.pairs.len() {
+            let placed = |error: Error| error.within(self.name_of(index));
+            let used = self.keys(index).and_then(|keys| keys.check()).map_err(placed)?;
+            if let Some(entry) = index.checked_sub(1) {
+                let earlier = self.pairs[..entry].iter().map(|pair| &pair.groups);
+                atoms::check_names(scene, &self.pairs[entry].groups, earlier)?;
+                check_used(&self.pairs[entry].parameters, &used).map_err(placed)?;
+            }
+            all_used.extend(used);
+        }
+        check_used(&self.parameters, &all_used).map_err(|error| error.within("[pair]"))
+    }
+
+    /// What two atoms have when they meet, in a scene that has not started.
+    fn heat(&self, scene: &Scene) -> f64 {
+        let temperatures = scene.groups.iter().filter_map(|group| group.temperature);
+        (temperatures.fold(0.0, f64::max) * scene.boltzmann()).max(atoms::thermal_energy(scene, self.thermostat))
+    }
+
+    fn load(&self, scene: &Scene, mut stored_rows: impl FnMut() -> Option<Vec<TableRow>>) -> Result<Potentials> {
+        let mut all = Vec::new();
+        for index in 0..=self.pairs.len() {
+            let potential = self.keys(index).and_then(|keys| keys.potential(&mut stored_rows));
+            all.push(potential.map_err(|error| error.within(self.name_of(index)))?);
+        }
+        let groups = &scene.groups;
+        let index_of = |first: usize, second: usize| {
+            let is_for = |pair: &PairOverride| atoms::names_pair(&pair.groups, &groups[first], &groups[second]);
+            self.pairs.iter().position(is_for).map_or(0, |entry| entry + 1)
+        };
+        let mut splines: Vec<_> = all.iter().map(|potential| potential.spline.clone()).collect();
+        if self.shift {
+            splines.iter_mut().for_each(|spline| spline.shift());
+        }
+        let law = SplineLaw {
+            pairs: PairTable::new(groups.len(), index_of),
+            splines: splines.into(),
+            size: all.iter().map(Potential::size).fold(f64::INFINITY, f64::min),
+        };
+
+        let distance_at = |times: f64| {
+            let of = |potential: &Potential| {
+                let energy = times * potential.depth().max(self.heat(scene));
+                let stopped = potential.turning_point(energy).filter(|_| energy > 0.0);
+                stopped
+                    .unwrap_or(potential.size() / 2.0)
+                    .max(1.05 * potential.spline.closest)
+            };
+            all.iter().map(of).fold(0.0, f64::max)
+        };
+        let spacing_of = |group| {
+            Some(libm::cbrt(
+                scene.region_of(group).ok()?.sides().iter().product::<f64>() / scene.count() as f64,
+            ))
+        };
+        let spacing = groups
+            .iter()
+            .filter_map(spacing_of)
+            .filter(|&spacing| spacing > 0.0)
+            .fold(f64::INFINITY, f64::min);
+        let known_from = all.iter().map(|potential| potential.spline.closest).fold(0.0, f64::max);
+        Ok(Potentials {
+            room: distance_at(PLACING_ENERGY)
+                .min(SHARE_OF_SPACING * spacing)
+                .max(1.05 * known_from)
+                / 2.0,
+            clearance: distance_at(0.1) / 2.0,
+            law,
+            all,
+        })
+    }
+}
+
+impl Scene {
+    /// Reads the tables, unless `stored_rows` has them, and fits the splines.
+    pub(crate) fn load_potentials(&mut self, stored_rows: impl FnMut() -> Option<Vec<TableRow>>) -> Result<()> {
+        let loaded = self
+            .pair
+            .as_ref()
+            .map(|pair| pair.load(self, stored_rows))
+            .transpose()?;
+        if let Some(pair) = &mut self.pair {
+            pair.loaded = Aside(loaded.map(Arc::new));
+        }
+        Ok(())
+    }
+
+    /// Of each potential that came from a file.
+    pub(crate) fn table_rows(&self) -> impl Iterator<Item = &[TableRow]> {
+        let potentials = self
+            .pair
+            .iter()
+            .filter_map(|pair| pair.loaded.0.as_ref())
+            .flat_map(|loaded| &loaded.all);
+        potentials
+            .map(|potential| &potential.rows[..])
+            .filter(|rows| !rows.is_empty())
+    }
+
+    pub(crate) fn tables_named(&self) -> usize {
+        let count = |pair: &Pair| {
+            let is_table = |&index: &usize| {
+                pair.keys(index)
+                    .is_ok_and(|keys| matches!(keys.source, Source::Table(..)))
+            };
+            (0..=pair.pairs.len()).filter(is_table).count()
+        };
+        self.pair.as_ref().map_or(0, count)
+    }
+}
