@@ -44,7 +44,7 @@ impl<T: Lanes> Dynamics<T> {
             far_field = self.gravity.solve(law, &self.bodies, with_potential);
         }
         if let Some(kick) = &self.model.fields {
-            self.timed_values = kick.timed_values(self.clock, count);
+            self.timed_values = kick.timed_values(self.clock.step, count);
         }
         (
             &mut *self.store,

@@ -114,7 +114,7 @@ pub fn write_timetable(gpu: &Gpu, uniforms: &Storage, fields: Option<&Kick>, clo
         return Ok(());
     };
     let values = kick
-        .timed_values(clock, steps + 1)
+        .timed_values(clock.step, steps + 1)
         .into_iter()
         .map(|value| (value as f32).to_bits());
     let words: Vec<u32> = [clock.step as u32, 0, 0, 0].into_iter().chain(values).collect();

@@ -62,7 +62,7 @@ fn tiny_limits_change_neither_the_results_nor_the_picture() {
         ("cluster", 9000, 2, 1 << 20),
         // These are several times what one binding holds.
         ("bed", 7000, 300, 100_000),
-        ("drum", 5000, 300, 100_000),
+        ("drum", 15_000, 150, 220_000),
         ("melt", 6912, 20, 100_000),
         ("cluster", 9000, 2, 100_000),
         ("cluster", 7000, 1, 100_000),

@@ -82,7 +82,7 @@ impl PagedArray<'_> {
                 self.choice(|element| format!("return atomicAdd(&{element}, amount);")),
             ),
             _ => (
-                format!("load_{name}(at: u32) -> {element}"),
+                format!("paged_{name}(at: u32) -> {element}"),
                 self.choice(|element| format!("return {element};")),
             ),
         };
@@ -108,7 +108,7 @@ impl PagedArray<'_> {
                     .all(is_in_name)
         });
         let Some((member, value)) = assignment else {
-            text.replace_range(start..end, &format!("load_{}({index})", self.name));
+            text.replace_range(start..end, &format!("paged_{}({index})", self.name));
             return Some(());
         };
         let store = self.choice(|element| format!("{element}{member}= paged_value;"));

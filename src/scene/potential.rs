@@ -98,6 +98,14 @@ fn is_soft(potential: &impl Fn(f64) -> [f64; 2], cutoff: f64) -> bool {
     force(1.0) <= 1.2 * force(2.0)
 }
 
+/// The row from which a table is all 0, if its force jumps there. LAMMPS's `pair_write` ends so at the cutoff, and a
+/// spline through the jump would ring.
+fn sudden_end(rows: &[TableRow]) -> Option<usize> {
+    let last = rows.iter().rposition(|row| row[1..] != [0.0; 2])?;
+    let is_sudden = || rows[last][2].abs() > 3.0 * (rows[last][2] - rows[last - 1][2]).abs();
+    (last >= 3 && last + 1 < rows.len() && is_sudden()).then_some(last + 1)
+}
+
 impl Potential {
     pub fn of_formula(graph: &Graph, result: Id, cutoff: f64) -> Result<Self> {
         let potential = |distance: f64| graph.value_and_slope(result, distance);
@@ -130,7 +138,10 @@ impl Potential {
                 plain(last)
             );
         }
-        let column = |column: usize| rows.iter().map(|row| row[column]).collect();
+        let end = sudden_end(&rows);
+        let cutoff = end.map_or(cutoff, |end| cutoff.min(rows[end][0]));
+        let smooth = &rows[..end.unwrap_or(rows.len())];
+        let column = |column: usize| smooth.iter().map(|row| row[column]).collect();
         let energies = Curve::through(column(0), column(1));
         let forces = Curve::through(column(0), column(2));
         let first_piece = piece_of(first.max(cutoff * INNERMOST).powi(2));

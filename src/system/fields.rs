@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use super::engine::Clock;
 use super::units::Units;
 use crate::formula::{Binary, Graph, Id, Node, Unary};
 
@@ -135,11 +134,11 @@ impl Kick {
         }
     }
 
-    /// The `timed` values of each of some steps, from the clock's on.
-    pub fn timed_values(&self, clock: Clock, steps: u64) -> Vec<f64> {
+    /// The `timed` values of each of some steps.
+    pub fn timed_values(&self, first_step: u64, steps: u64) -> Vec<f64> {
         let mut all = Vec::new();
         let mut variables = [0.0; VARIABLES];
-        for step in (clock.step..clock.step + steps).filter(|_| !self.timed.is_empty()) {
+        for step in (first_step..first_step + steps).filter(|_| !self.timed.is_empty()) {
             variables[TIME] = step as f64 * self.dt;
             let values = self.graph.values(&variables);
             all.extend(self.timed.iter().map(|&id| values[id]));

@@ -19,6 +19,9 @@ use crate::wording::{grouped, rounded};
 /// Up to here the exact sum costs at most about twice the tree.
 const LARGEST_DIRECT: usize = 8192;
 
+/// In a solid pile the tree's errors last, and add up to a torque. This share of `theta` keeps its spin within 0.1%.
+const ANGLE_WITH_CONTACTS: f64 = 0.6;
+
 /// Up to this many bodies, each orbit matters.
 const FEW: usize = 64;
 
@@ -241,7 +244,12 @@ impl Interaction for MutualGravity {
         system.mutual_gravity = Some(GravityLaw {
             constant: self.constant,
             softening: self.softening,
-            theta: self.theta,
+            theta: self.theta
+                * if scene.contact.is_some() {
+                    ANGLE_WITH_CONTACTS
+                } else {
+                    1.0
+                },
             uses_tree: self.solver(scene.count()) == Solver::Tree,
         });
     }
