@@ -228,14 +228,20 @@ const SWIRL: &str = "[[fields]]\nacceleration = ['sin(y + 3 * t) - 0.5 * vx', 'v
 
 #[test]
 fn runs_repeat_exactly() {
-    let cloud = "dt = 0.002\n[box]\nmax = [9, 9, 9]\n[[particles]]\ncount = 300\ntemperature = 1\nmass = 1\n";
+    let cloud = "[[particles]]\ncount = 300\ntemperature = 1\nmass = 1\n";
     for interaction in [
         "",
         "radius = 0.4\n[contact]\nstiffness = 2000\nfriction = 0.4",
         "[lennard_jones]",
         "[mutual_gravity]\nconstant = 0.01\nsoftening = 0.3",
     ] {
-        Lab::with(&format!("{cloud}{interaction}\n{SWIRL}")).assert_repeats("s.toml", 100);
+        let boundary = if interaction.contains("gravity") {
+            "open"
+        } else {
+            "wall"
+        };
+        let top = format!("dt = 0.002\n[box]\nmax = [9, 9, 9]\nboundary = '{boundary}'\n");
+        Lab::with(&format!("{top}{cloud}{interaction}\n{SWIRL}")).assert_repeats("s.toml", 100);
     }
 }
 

@@ -90,6 +90,8 @@ impl Gpu {
             max_storage_buffer_binding_size: offered.max_storage_buffer_binding_size,
             max_buffer_size: offered.max_buffer_size,
             max_storage_buffers_per_shader_stage: offered.max_storage_buffers_per_shader_stage.max(8),
+            max_buffers_and_acceleration_structures_per_shader_stage: offered
+                .max_buffers_and_acceleration_structures_per_shader_stage,
             ..wgpu::Limits::downlevel_defaults().using_resolution(offered.clone())
         };
         let required_features = adapter.raw.features() & wgpu::Features::SHADER_F64;

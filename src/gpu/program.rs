@@ -180,7 +180,12 @@ impl Bound {
 impl Gpu {
     /// The storage buffers that one kernel may have.
     pub fn most_bindings(&self) -> usize {
-        self.device.limits().max_storage_buffers_per_shader_stage as usize
+        const MOST_UNIFORMS: u32 = 3;
+        let limits = self.device.limits();
+        let of_any_kind = limits.max_buffers_and_acceleration_structures_per_shader_stage;
+        limits
+            .max_storage_buffers_per_shader_stage
+            .min(of_any_kind.saturating_sub(MOST_UNIFORMS)) as usize
     }
     /// At least `workgroups` workgroups, in two dimensions where one does not hold them.
     pub fn grid(&self, workgroups: usize) -> [u32; 2] {
