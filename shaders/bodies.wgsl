@@ -1,4 +1,4 @@
-// Particles with no neighbours to list, in the order of their ids. 
+// Particles with no neighbours to list, in the order of their ids.
 
 #import remainder
 

@@ -1,6 +1,5 @@
-// Leapfrog under the users' fields alone, the twin of `cpu/coasting.rs`. An invocation keeps two particles in
-// registers for all the steps of a dispatch. A step is one long chain of results, and each fills the other's waits.
-// The host defines WALLED and PERIODIC, for each axis.
+// Leapfrog under the users' fields alone, the twin of `cpu/coasting.rs`. An invocation keeps its particle in registers
+// for all the steps of a dispatch. The host defines WALLED and PERIODIC, for each axis.
 
 #import bodies
 #import fields
@@ -44,8 +43,8 @@ struct Status {
     steps: atomic<u32>,
     // The earliest fault: four times the steps before it, plus its kind. Inverted, so that 0 is none.
     fault: atomic<u32>,
-    // An invocation took too few steps. Without a fault, its loops were cut short.
-    has_stopped: atomic<u32>,
+    // An invocation's loops were cut short.
+    is_cut_short: atomic<u32>,
 }
 
 @group(0) @binding(0) var<uniform> model: Model;
@@ -78,94 +77,62 @@ fn confined(before: Body, constants: Constants) -> Body {
     return body;
 }
 
-// An invocation's two particles lie a workgroup apart, so that both accesses coalesce. The last may stand for both.
-fn indices_of(id: vec3<u32>) -> vec2<u32> {
-    let invocation = id.y * model.grid_width * WORKGROUP + id.x;
-    let first = model.first + invocation + invocation / WORKGROUP * WORKGROUP;
-    return vec2(first, select(first, first + WORKGROUP, first + WORKGROUP < model.end));
-}
-
-struct Move {
-    body: Body,
-    acceleration: vec3<f32>,
-}
-
-fn move_of(body: Body, constants: Constants, lag: f32, turn: u32) -> Move {
-    let acceleration = with_fields(variables_of(body, constants.gravity, lag), turn);
-    return Move(kicked_and_drifted(body, acceleration * (lag + 0.5 * constants.dt), constants.dt, constants.zero), acceleration);
-}
-
-// An acceleration that is not finite leaves the position so too.
-fn is_lost(body: Body, constants: Constants) -> bool {
-    return is_beyond(body.position.value, vec3(constants.farthest));
-}
-
-fn is_faulty(body: Body, constants: Constants) -> bool {
-    return is_lost(body, constants) | (any(WALLED | PERIODIC) & is_beyond(body.velocity.value, constants.top_speeds));
-}
-
-fn report_any_fault(index: u32, turn: u32, tried: Move, constants: Constants) {
-    if is_faulty(tried.body, constants) {
-        let of_motion = select(TOO_FAST, OUT_OF_RANGE, is_lost(tried.body, constants));
-        report(index, turn, select(FIELD, of_motion, is_finite(tried.acceleration)));
-    }
+fn index_of(id: vec3<u32>) -> u32 {
+    return model.first + id.y * model.grid_width * WORKGROUP + id.x;
 }
 
 // A particle with a fault stays where it had it, for the host to report.
 @compute @workgroup_size(WORKGROUP)
 fn coast(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    let indices = indices_of(id);
+    let index = index_of(id);
     if lane == 0u {
         atomicAdd(&status.steps, model.steps);
     }
-    if indices.x >= model.end || (observed[indices.x].w | observed[indices.y].w) != 0u {
+    if index >= model.end || observed[index].w != 0u {
         return;
     }
-    var first = load_body(indices.x);
-    var second = load_body(indices.y);
+    var body = load_body(index);
     // A copy, which some compilers would load again for each step.
     let constants = model.constants;
     var lag = constants.first_lag;
+    var fault = 0u;
     var turn = 0u;
     // The top bit of an index is 0. Lavapipe would compile a loop on a uniform alone anew for each dispatch.
-    let steps = model.steps | (indices.x >> 31u);
+    let steps = model.steps | (index >> 31u);
     for (; turn < steps; turn++) {
-        let first_moved = move_of(first, constants, lag, turn).body;
-        let second_moved = move_of(second, constants, lag, turn).body;
-        if is_faulty(first_moved, constants) | is_faulty(second_moved, constants) {
+        let acceleration = with_fields(variables_of(body, constants.gravity, lag), turn);
+        let moved = kicked_and_drifted(body, acceleration * (lag + 0.5 * constants.dt), constants.dt, constants.zero);
+        // One test serves all faults: an acceleration that is not finite leaves the position so too.
+        let is_lost = is_beyond(moved.position.value, vec3(constants.farthest));
+        if is_lost || (any(WALLED | PERIODIC) && is_beyond(moved.velocity.value, constants.top_speeds)) {
+            fault = select(FIELD, select(TOO_FAST, OUT_OF_RANGE, is_lost), is_finite(acceleration));
             break;
         }
-        first = confined(first_moved, constants);
-        second = confined(second_moved, constants);
+        body = confined(moved, constants);
         lag = 0.5 * constants.dt;
     }
-    store_body(indices.y, second);
-    store_body(indices.x, first);
-    if turn != steps {
-        atomicStore(&status.has_stopped, 1u);
-        report_any_fault(indices.x, turn, move_of(first, constants, lag, turn), constants);
-        report_any_fault(indices.y, turn, move_of(second, constants, lag, turn), constants);
+    store_body(index, body);
+    if fault != 0u {
+        report(index, turn, fault);
+    } else if turn != steps {
+        atomicStore(&status.is_cut_short, 1u);
     }
 }
 
-fn observe_one(index: u32) {
+@compute @workgroup_size(WORKGROUP)
+fn observe(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    let index = index_of(id);
+    if lane == 0u {
+        atomicAdd(&status.steps, 1u);
+    }
+    if index >= model.end {
+        return;
+    }
     let body = load_body(index);
     let constants = model.constants;
     let acceleration = with_fields(variables_of(body, constants.gravity, constants.first_lag), 0u);
     observed[index] = vec4(bitcast<vec3<u32>>(body.velocity.value + acceleration * constants.first_lag), 0u);
     if !is_finite(acceleration) {
         report(index, 0u, FIELD);
-    }
-}
-
-@compute @workgroup_size(WORKGROUP)
-fn observe(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    let indices = indices_of(id);
-    if lane == 0u {
-        atomicAdd(&status.steps, 1u);
-    }
-    if indices.x < model.end {
-        observe_one(indices.x);
-        observe_one(indices.y);
     }
 }

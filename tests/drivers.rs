@@ -25,6 +25,9 @@ fn every_kernel_agrees_with_the_cpu() {
         "droplets -n 200 --steps 60",
         "cluster -n 300 --steps 5",
         "tree.toml --steps 5",
+        "morse -n 200 --steps 40",
+        "attractor -n 300 --steps 40",
+        "rubble -n 200 --steps 60",
     ];
     for scene in scenes {
         let [cpu, gpu] = ["cpu", "gpu"].map(|backend| {

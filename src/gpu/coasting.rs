@@ -18,8 +18,7 @@ use crate::geometry::Boundary;
 use crate::particles::Particles;
 use crate::system::{Clock, Detail, Exchange, Exchanging, Fault, Halt, Model, Snapshot, State, Stepper};
 
-/// The particles of a workgroup, at two an invocation.
-const WORKGROUP: usize = 128;
+const WORKGROUP: usize = 64;
 /// The loops of an invocation, with those within its formulas, stay below this: lavapipe ends them at 65,535.
 const MOST_ITERATIONS: u64 = 60_000;
 const LONGEST_LOOP_OF_A_FUNCTION: u64 = 64;
@@ -62,7 +61,7 @@ struct Uniforms {
 struct Status {
     steps: u32,
     fault: u32,
-    has_stopped: u32,
+    is_cut_short: u32,
 }
 
 fn boundaries(model: &Model) -> [Boundary; 3] {
@@ -170,7 +169,7 @@ impl Coasting {
 
     fn most_steps(&self) -> u64 {
         let fields = self.model.fields.as_deref();
-        let iterations = 1 + 2 * LONGEST_LOOP_OF_A_FUNCTION * fields.map_or(0, fields::functions_with_loops) as u64;
+        let iterations = 1 + LONGEST_LOOP_OF_A_FUNCTION * fields.map_or(0, fields::functions_with_loops) as u64;
         (MOST_ITERATIONS / iterations)
             .min(fields::steps_in_timetable(fields))
             .clamp(1, MOST_STEPS)
@@ -181,7 +180,7 @@ impl Coasting {
         self.pacer.finish()?;
         let status = self.bodies.ring.fetch::<Status>(&self.status, 0..1)?[0];
         self.gpu.write(&self.status, 0, &[Status::zeroed()])?;
-        if status.steps != workgroup_steps || (status.has_stopped != 0 && status.fault == 0) {
+        if status.steps != workgroup_steps || status.is_cut_short != 0 {
             return Err(self.gpu.failure("it did not take every step that it was given").into());
         }
         if status.fault == 0 {
@@ -210,8 +209,7 @@ impl Coasting {
             let mut first = 0;
             while first < count {
                 let affordable = ((self.pacer.budget() / work_of_each) as usize).max(FEWEST_PARTICLES);
-                // Whole workgroups, so that the clock has no say in which particles share an invocation.
-                let rows = first..count.min(first + affordable.min(count).next_multiple_of(WORKGROUP));
+                let rows = first..count.min(first.saturating_add(affordable));
                 let grid = self.write_uniforms(rows.clone(), done, taken)?;
                 self.pacer.submit(rows.len() as f64 * work_of_each, |pass| {
                     self.kernels.coast.dispatch(pass, grid)
