@@ -1,5 +1,6 @@
 //! However the limits of a device cut the work up, the results stay, and a step costs few dispatches and bytes.
 
+use std::io::Write;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::device::Limits;
@@ -51,24 +52,9 @@ fn the_scan_sums_beyond_one_dispatch_dimension() {
     assert!(Ring::new(&gpu).fetch::<u32>(&scan.starts, 0..counts.len()).unwrap() == expected);
 }
 
-#[test]
-fn tiny_limits_change_neither_the_results_nor_the_picture() {
-    let Some(roomy) = open() else { return };
-    for (name, count, steps, binding_bytes) in [
-        ("fountain", 70_001, 300, 1 << 17),
-        ("bed", 1500, 3000, 1 << 17),
-        ("drum", 1200, 1500, 1 << 18),
-        ("melt", 2048, 40, 1 << 17),
-        ("cluster", 9000, 2, 1 << 20),
-        // These are several times what one binding holds.
-        ("bed", 7000, 300, 100_000),
-        ("drum", 15_000, 150, 220_000),
-        ("melt", 6912, 20, 100_000),
-        ("cluster", 9000, 2, 100_000),
-        ("cluster", 7000, 1, 100_000),
-        ("attractor", 9000, 20, 100_000),
-        ("rubble", 7000, 2, 100_000),
-    ] {
+/// Each case is a scene, its count, its steps and the size of a binding.
+fn assert_same_under_limits(roomy: &Gpu, cases: &[(&str, usize, u64, u64)]) {
+    for &(name, count, steps, binding_bytes) in cases {
         let tight = small(binding_bytes, 7).unwrap();
         let [whole, cut] = [roomy.clone(), tight].map(|gpu| {
             let mut simulation = start(setup(name, count), &gpu);
@@ -83,6 +69,38 @@ fn tiny_limits_change_neither_the_results_nor_the_picture() {
         });
         assert!(whole.0 == cut.0 && whole.1 == cut.1, "{name}");
     }
+}
+
+#[test]
+fn tiny_limits_change_neither_the_results_nor_the_picture() {
+    let Some(roomy) = open() else { return };
+    let cases = [
+        ("fountain", 70_001, 300, 1 << 17),
+        ("bed", 1500, 3000, 1 << 17),
+        ("drum", 1200, 1500, 1 << 18),
+        ("melt", 2048, 40, 1 << 17),
+        ("cluster", 9000, 2, 1 << 20),
+    ];
+    assert_same_under_limits(&roomy, &cases);
+}
+
+#[test]
+fn several_times_what_one_binding_holds_gives_the_same_results_and_picture() {
+    let Some(roomy) = open() else { return };
+    if roomy.most_bindings() < 32 {
+        _ = writeln!(std::io::stderr(), "SKIPPED pages: the adapter has too few bindings");
+        return;
+    }
+    let cases = [
+        ("bed", 7000, 300, 100_000),
+        ("drum", 15_000, 150, 220_000),
+        ("melt", 6912, 20, 100_000),
+        ("cluster", 9000, 2, 100_000),
+        ("cluster", 7000, 1, 100_000),
+        ("attractor", 9000, 20, 100_000),
+        ("rubble", 7000, 2, 100_000),
+    ];
+    assert_same_under_limits(&roomy, &cases);
 }
 
 #[test]
