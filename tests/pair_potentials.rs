@@ -196,6 +196,17 @@ fn a_pair_that_passes_the_first_row_ends_the_run() {
 }
 
 #[test]
+fn an_energy_beyond_f32_is_an_error_and_not_a_nan() {
+    let lab = Lab::with(&format!("steps = 0\ndt = 0.01\n{}[pair]\ntable = 't'", periodic(8.0)));
+    lab.write("t", "SPIKE\nN 4\n1 0.5 3 1\n2 1 1e300 1\n3 1.5 1 1\n4 2 0 1\n");
+    lab.write("in.csv", "x,y,z\n1,1,1\n2,1,1\n");
+    for backend in backends() {
+        let message = lab.stderr(1, &format!("run s.toml --input in.csv --stats - {backend}"));
+        assert!(message.contains("beyond the range"), "{message}");
+    }
+}
+
+#[test]
 fn a_jump_at_the_cutoff_draws_a_note_unless_it_is_shifted() {
     for shift in [false, true] {
         let law = format!("[pair]\n{LENNARD_JONES}\ncutoff = 2.5\nshift = {shift}");

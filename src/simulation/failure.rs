@@ -16,6 +16,16 @@ fn blow_up(id: u32, step: u64, message: Message) -> Error {
     )
 }
 
+/// A table's energies may overflow while its forces do not.
+pub fn energy_out_of_range(step: u64) -> Error {
+    let message = message!(
+        cause!("the energy at step {step} is beyond the range of the run's numbers"),
+        "check the potential's values, or use {}",
+        Setting::Precision.to("f64")
+    );
+    Error::new(ErrorKind::BlowUp { step, particle: None }, message)
+}
+
 /// For `Fault::Field`. `state` is the engine's.
 pub fn explain_field(
     id: u32,

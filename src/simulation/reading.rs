@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::failure::energy_out_of_range;
 use super::running::Simulation;
 use super::stats::{Stats, Sums};
 use crate::error::Result;
@@ -41,6 +42,9 @@ impl Simulation {
             |part| sums.add(&part),
         )?;
         let tally = self.with_engine(|engine| engine.tally())?;
+        if !(tally.potential + tally.virial).is_finite() {
+            return Err(energy_out_of_range(self.step()));
+        }
         let mut stats = Stats::new(self.step(), &self.system, &self.traits, &sums, &tally);
         self.add_wall_loads(&mut stats)?;
         self.add_flow(&mut stats, sums.mass)?;
