@@ -52,23 +52,32 @@ def drift(energies: list[float]) -> float:
     return abs(float(np.polyfit(np.linspace(0, 1, len(energies)), energies, 1)[0]))
 
 
-def shifted(plot: plt.Axes) -> None:
-    """4,000 atoms of `melt`. The first 500 steps are left out, since melting moves the energy once."""
-    log = CACHE / "shifted.log"
+def shifted_energies(seed: int) -> tuple[list[float], dict[str, pd.Series]]:
+    """LAMMPS's and ours, for 4,000 atoms of `melt`. The first 500 steps are left out, since melting moves them once."""
+    name = f"shifted{seed or ''}"
+    log = CACHE / f"{name}.log"
     if not log.exists():
-        script = (PEERS / "melt.lmp").read_text().replace("0 20", "0 10")
+        script = (PEERS / "melt.lmp").read_text().replace("0 20", "0 10").replace("1.44 1", f"1.44 {seed + 1}")
         log.write_text(
             lammps(script.replace("run 500", "pair_modify shift yes\nthermo_modify format float %.10g\nrun 10000"))
         )
-    reference = [row[4] for row in thermo(log.read_text())][5:]
     path = scene("shifted", built_in("melt") + "shift = true\n")
-    arguments = f"{path} -n 4000 --steps 10000 --every 100"
-    runs = {
-        name: stats(f"shifted-{it}", f"{arguments} --backend {it}").total[5:] / 4000 for name, it in BACKENDS.items()
-    }
-    drifts = [drift(list(run)) for run in runs.values()]
-    name = "Shifted potential, energy drift per atom in 10,000 steps"
-    report(name, f"{drift(reference):.2g}", drifts, "twice LAMMPS's", max(drifts) <= 2 * drift(reference))
+    arguments = f"{path} -n 4000 --steps 10000 --every 100 --seed {seed}"
+    runs = {key: stats(f"{name}-{it}", f"{arguments} --backend {it}").total[5:] / 4000 for key, it in BACKENDS.items()}
+    return [row[4] for row in thermo(log.read_text())][5:], runs
+
+
+def report_drift(name: str, seeds: int) -> None:
+    samples = [shifted_energies(seed) for seed in range(seeds)]
+    each = [[drift(reference), *(drift(list(run)) for run in runs.values())] for reference, runs in samples]
+    expected, *drifts = np.sqrt(np.mean(np.square(each), axis=0))
+    report(name, f"{expected:.2g}", drifts, "twice LAMMPS's", max(drifts) <= 2 * expected)
+
+
+def shifted(plot: plt.Axes) -> None:
+    report_drift("Shifted potential, energy drift per atom in 10,000 steps", 1)
+    report_drift("The same, as the r.m.s. of six seeds", 6)
+    reference, runs = shifted_energies(0)
     for name, run in runs.items():
         plot.plot(run - run.mean(), STYLES[name], label=f"Motes, {name}")
     plot.plot(runs["CPU"].index, np.array(reference) - np.mean(reference), "k", linewidth=0.6, label="LAMMPS")
