@@ -20,7 +20,7 @@ use crate::wording::{grouped, rounded};
 const LARGEST_DIRECT: usize = 8192;
 
 /// In a solid pile the tree's errors last, and add up to a torque. This share of `theta` keeps its spin within 0.1%.
-const ANGLE_WITH_CONTACTS: f64 = 0.6;
+const ANGLE_WITH_CONTACTS: f64 = 0.5;
 
 /// Up to this many bodies, each orbit matters.
 const FEW: usize = 64;
