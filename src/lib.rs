@@ -20,6 +20,8 @@ mod checkpoint;
 mod checks;
 mod cli;
 mod cpu;
+#[doc(hidden)]
+pub mod embedding;
 mod error;
 mod formats;
 mod formula;

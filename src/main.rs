@@ -4,11 +4,6 @@ fn main() -> std::process::ExitCode {
         // SAFETY: no other thread exists yet, so none can be reading the environment.
         unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
     }
-    // Frames pass through short-lived buffers, which glibc would hand back to the system and fault in again each time.
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    for (setting, bytes) in [(libc::M_MMAP_THRESHOLD, 4 << 20), (libc::M_TRIM_THRESHOLD, 32 << 20)] {
-        // SAFETY: this only sets a threshold of the allocator, and no other thread is allocating yet.
-        unsafe { libc::mallopt(setting, bytes) };
-    }
+    motes::embedding::keep_freed_memory();
     motes::command_line()
 }

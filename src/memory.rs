@@ -27,6 +27,16 @@ pub fn give_back() {
     };
 }
 
+/// For a program of its own. Frames pass through short-lived buffers, which glibc would hand back to the system and
+/// fault in again each time.
+pub fn keep_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    for (setting, bytes) in [(libc::M_MMAP_THRESHOLD, 4 << 20), (libc::M_TRIM_THRESHOLD, 32 << 20)] {
+        // SAFETY: this only sets a threshold of the allocator, under the allocator's own lock.
+        unsafe { libc::mallopt(setting, bytes) };
+    }
+}
+
 fn free_on_machine(system: &str, total: u64, used: u64, available: u64) -> f64 {
     match (system, available) {
         (_, 0) => f64::INFINITY,

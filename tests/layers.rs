@@ -17,6 +17,7 @@ const LAYERS: &[&[&str]] = &[
     &["render"],
     &["run", "window", "bench"],
     &["cli", "fuzzing"],
+    &["embedding"],
 ];
 
 /// The code of each module, by its path from the crate's root, without comments and tests.

@@ -1,5 +1,6 @@
 //! The commands, and how their errors become exit statuses.
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -63,7 +64,12 @@ fn execute(command: Command) -> Result<()> {
 
 /// Runs the `motes` program with this process's arguments. It takes over Ctrl-C and rayon's global thread pool.
 pub fn command_line() -> ExitCode {
-    let command = Cli::parse().command;
+    exit_status_of(std::env::args_os().collect()).into()
+}
+
+/// The same with other arguments, of which the first is the program's name.
+pub fn exit_status_of(arguments: Vec<OsString>) -> u8 {
+    let command = Cli::parse_from(arguments).command;
     interrupt::listen();
     // wgpu panics when a device is lost. That is reported below in one line, without its backtrace.
     let report_panic = std::panic::take_hook();
@@ -83,17 +89,17 @@ pub fn command_line() -> ExitCode {
             "stopped by {cause}; please report this, and if a GPU was in use, use --backend cpu"
         )))
     });
-    let Err(error) = result else { return ExitCode::SUCCESS };
+    let Err(error) = result else { return 0 };
     let (status, prefix) = match error.kind() {
         // Whoever read our output has seen enough, as `head` does.
         ErrorKind::Write {
             cause: std::io::ErrorKind::BrokenPipe,
             ..
-        } => return ExitCode::SUCCESS,
+        } => return 0,
         ErrorKind::Stopped { .. } => (interrupt::STATUS, ""),
         _ if error.is_bad_input() => (2, "error: "),
         _ => (1, "error: "),
     };
     console::tell(&format!("{prefix}{}", console::with_flags(error.message())));
-    ExitCode::from(status)
+    status
 }

@@ -13,6 +13,7 @@ fn as_flag(setting: Setting, value: Option<&str>) -> String {
     let flag = match setting {
         Setting::Particles => "-n".to_owned(),
         Setting::Output => "-o".to_owned(),
+        Setting::Resume => "`motes resume`".to_owned(),
         _ => format!("--{}", setting.key().replace('_', "-")),
     };
     match value {

@@ -1,15 +1,14 @@
 //! The flags that several commands share, and how they override a scene.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::console::Console;
-use crate::error::{Error, Remark, Result, refuse};
+use crate::error::{Error, Result, refuse};
 use crate::formats::{AtomStyle, DecimalMark};
-use crate::geometry::{Boundary, Container, Region};
 use crate::particles::Precision;
 use crate::run::RECORD;
-use crate::scene::values::parse_count;
-use crate::scene::{BUILT_IN, Backend, Group, Scene, Setup};
+use crate::scene::values::{Count, parse_count};
+use crate::scene::{BUILT_IN, Backend, BoxChoice, Overrides, RunSettings, Scene, Setup};
 use crate::simulation::Device;
 use crate::wording::excerpt;
 
@@ -39,18 +38,12 @@ fn one_or_three(text: &str, from_one: fn(f64) -> [f64; 3]) -> std::result::Resul
     }
 }
 
-#[derive(Clone, Copy)]
-enum BoxFlag {
-    Sides([f64; 3]),
-    Fit,
-}
-
-fn parse_box(text: &str) -> std::result::Result<BoxFlag, String> {
+fn parse_box(text: &str) -> std::result::Result<BoxChoice, String> {
     if text == "fit" {
-        Ok(BoxFlag::Fit)
+        Ok(BoxChoice::Fit)
     } else {
         one_or_three(text, |side| [side; 3])
-            .map(BoxFlag::Sides)
+            .map(BoxChoice::Sides)
             .map_err(|message| message + ", or fit")
     }
 }
@@ -89,7 +82,7 @@ pub struct SceneFlags {
     gravity: Option<[f64; 3]>,
     /// One side length or x,y,z, from the origin; `fit` encloses the starting particles
     #[arg(long = "box", value_name = "L", value_parser = parse_box, allow_hyphen_values = true)]
-    container: Option<BoxFlag>,
+    container: Option<BoxChoice>,
     /// The share of its speed that a particle keeps in a bounce, from 0 to 1
     #[arg(long, value_name = "E", allow_hyphen_values = true)]
     restitution: Option<f64>,
@@ -111,88 +104,39 @@ pub struct SceneFlags {
 }
 
 impl SceneFlags {
-    fn open(name: &Path) -> Result<Scene> {
-        let bare = name.to_str().filter(|name| !name.contains(['.', '/', '\\']));
-        match bare {
-            Some(bare) if BUILT_IN.iter().any(|(known, _)| *known == bare) => Scene::built_in(bare),
-            _ if name.join(RECORD).is_file() => {
-                refuse!(
-                    "{} is a folder of frames; give {} to repeat its run",
-                    name.display(),
-                    name.join(RECORD).display()
-                )
-            }
-            Some(bare) if !name.is_file() => Scene::built_in(bare),
-            _ => Scene::open(name),
+    fn open(&self) -> Result<Scene> {
+        let name = &self.scene;
+        if name.join(RECORD).is_file() && !BUILT_IN.iter().any(|(known, _)| name.as_os_str() == *known) {
+            refuse!(
+                "{} is a folder of frames; give {} to repeat its run",
+                name.display(),
+                name.join(RECORD).display()
+            );
         }
+        Scene::named(name)
     }
 
     /// The scene with these flags applied.
     pub fn scene(&self, count: Option<u64>, console: Console) -> Result<Scene> {
-        let mut scene = Self::open(&self.scene)?;
-        scene.set_length(self.steps, self.duration);
-        if let Some(dt) = self.dt {
-            scene.set_dt(dt);
-        }
-        scene.force_dt |= self.force_dt;
-        scene.seed = self.seed.unwrap_or(scene.seed);
-        scene.gravity = self.gravity.unwrap_or(scene.gravity);
-        if let Some(flag) = self.container {
-            let boundary = if scene.mutual_gravity.is_some() && scene.contact.is_none() {
-                [Boundary::Open; 3]
-            } else {
-                [Boundary::Wall; 3]
-            };
-            let kept = scene
-                .container
-                .unwrap_or(Container::new(Region::new([0.0; 3], [1.0; 3]), boundary));
-            match flag {
-                BoxFlag::Sides(sides) => {
-                    scene.container =
-                        Some(Container::new(Region::new([0.0; 3], sides), kept.boundary).replacing(Some(kept)));
-                    scene.box_is_default = false;
-                    scene.keep_density = false;
-                }
-                // The restitution needs a box to be kept in, until the fitted one takes its place.
-                BoxFlag::Fit => (scene.container, scene.fit_box) = (Some(kept), true),
-            }
-        }
-        if let Some(restitution) = self.restitution {
-            scene.set_restitution(restitution)?;
-        }
-        if let Some(file) = &self.input {
-            let columns = self.input_columns.clone();
-            let frame = self.input_frame;
-            let decimal = self.input_decimal;
-            scene.use_input(&Group {
-                file: Some(file.clone()),
-                columns,
-                frame,
-                decimal,
-                style: self.input_style,
-                ..Group::default()
-            })?;
-        }
-        if let Some(count) = count {
-            scene.set_count(count as usize)?;
-        }
-        scene.check()?;
-        console.remarks(&self.idle_flags(&scene));
+        let mut scene = self.open()?;
+        let overrides = Overrides {
+            particles: count.map(Count),
+            steps: self.steps.map(Count),
+            duration: self.duration,
+            dt: self.dt,
+            force_dt: self.force_dt,
+            seed: self.seed,
+            gravity: self.gravity,
+            container: self.container,
+            restitution: self.restitution,
+            input: self.input.clone(),
+            input_columns: self.input_columns.clone(),
+            input_frame: self.input_frame,
+            input_decimal: self.input_decimal,
+            input_style: self.input_style,
+        };
+        console.remarks(&overrides.apply(&mut scene)?);
         Ok(scene)
-    }
-
-    /// Warns of flags that do less than their user is likely to expect.
-    fn idle_flags(&self, scene: &Scene) -> Vec<Remark> {
-        let mut warnings = Vec::new();
-        if self.container.is_some() && scene.mutual_gravity.is_some() && scene.boundary() == [Boundary::Open; 3] {
-            warnings.push("mutual gravity acts in open space, so --box adds no walls and only frames the picture");
-        }
-        // An input may yet bring a box of its own.
-        let has_walls = scene.boundary().contains(&Boundary::Wall) || self.input.is_some();
-        if self.restitution.is_some() && scene.contact.is_none() && !has_walls {
-            warnings.push("--restitution does nothing, since this scene's box has no walls");
-        }
-        warnings.into_iter().map(|text| Remark::Warning(text.into())).collect()
     }
 }
 
@@ -219,11 +163,12 @@ impl DeviceFlags {
         if self.backend == Some(Backend::Cpu) && self.adapter.is_some() {
             refuse!("--adapter picks a GPU, but --backend is cpu; drop one of them");
         }
-        if self.backend.is_some() || self.adapter.is_some() {
-            scene.run.backend = self.backend;
-            scene.run.adapter = self.adapter.clone();
-        }
-        scene.run.precision = self.precision.or(scene.run.precision);
+        scene.run.overrule(RunSettings {
+            backend: self.backend,
+            adapter: self.adapter.clone(),
+            precision: self.precision,
+            ..RunSettings::default()
+        });
         Ok(())
     }
 

@@ -15,4 +15,4 @@ mod run;
 mod summary;
 mod view;
 
-pub use commands::command_line;
+pub use commands::{command_line, exit_status_of};

@@ -7,8 +7,8 @@ use crate::error::Result;
 use crate::formats::Format;
 use crate::particles::Field;
 use crate::run::Request;
-use crate::scene::Scene;
 use crate::scene::values::Count;
+use crate::scene::{RunSettings, Scene};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Output")]
@@ -58,16 +58,14 @@ impl OutputFlags {
     }
 
     pub fn apply(&self, scene: &mut Scene) -> Result<()> {
-        let run = &mut scene.run;
-        if self.every.is_some() || self.interval.is_some() {
-            run.every = self.every.map(Count);
-            run.interval = self.interval;
-        }
-        run.format = self.format.or(run.format);
-        run.columns = self.columns.clone().or(run.columns.take());
-        run.decimals = self
-            .decimals
-            .or(run.decimals.filter(|_| self.format.is_none_or(Format::is_text)));
-        run.check()
+        scene.run.overrule(RunSettings {
+            every: self.every.map(Count),
+            interval: self.interval,
+            format: self.format,
+            columns: self.columns.clone(),
+            decimals: self.decimals,
+            ..RunSettings::default()
+        });
+        scene.run.check()
     }
 }

@@ -1,7 +1,7 @@
 //! The flags that `view` and `render` share.
 
 use crate::error::Result;
-use crate::scene::{ColorBy, Scene};
+use crate::scene::{ColorBy, Scene, ViewSettings};
 
 pub fn parse_size(text: &str) -> std::result::Result<[u32; 2], String> {
     let sides = text
@@ -40,12 +40,13 @@ pub struct PictureFlags {
 
 impl PictureFlags {
     pub fn apply(&self, scene: &mut Scene) -> Result<()> {
-        let view = &mut scene.view;
-        view.color = self.color.or(view.color);
-        view.azimuth = self.azimuth.or(view.azimuth);
-        view.elevation = self.elevation.or(view.elevation);
-        view.zoom = self.zoom.or(view.zoom);
-        view.point_size = self.point_size.or(view.point_size);
-        view.check()
+        scene.view.overrule(ViewSettings {
+            color: self.color,
+            azimuth: self.azimuth,
+            elevation: self.elevation,
+            zoom: self.zoom,
+            point_size: self.point_size,
+            speed: None,
+        })
     }
 }

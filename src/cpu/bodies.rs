@@ -170,6 +170,19 @@ impl<T: Lanes> Store<T> for Bodies<T> {
         Snapshot::gather(model, &self.ids, |index| self.place(index), None)
     }
 
+    fn table_of_positions(&self, model: &Model) -> Option<Vec<[T; 3]>> {
+        let mut table = vec![[T::of(0.0); 3]; self.ids.len()];
+        let blocks = table.par_chunks_mut(Self::PER_BLOCK).zip(&self.blocks);
+        blocks.with_min_len(WORTH_SHARING).for_each(|(rows, block)| {
+            let [xs, ys, zs] = block.position.each_ref().map(values::<T>);
+            for (place, row) in rows.iter_mut().enumerate() {
+                let offset = [xs[place], ys[place], zs[place]].map(T::wide);
+                *row = model.position_from_origin(offset).map(T::of);
+            }
+        });
+        Some(table)
+    }
+
     fn find(&self, model: &Model, zones: &[Zone]) -> Vec<Sighting> {
         let position = |index: usize| model.position([0; 3], self.place(index).offset);
         find(zones, self.ids.len(), position, |_| None)

@@ -7,6 +7,7 @@ use super::store::{Faulty, Step, Store};
 use super::survey::{HostEngine, Sighting};
 use crate::error::Error;
 use crate::geometry::Zone;
+use crate::particles::Column;
 use crate::system::{Clock, Detail, Exchange, Exchanging, Halt, Model, Snapshot, SnapshotEngine, State, Stepper};
 
 pub struct Dynamics<T> {
@@ -94,6 +95,11 @@ impl<T: Lanes> Stepper for Dynamics<T> {
         }
         let (store, step) = self.prepare(1, true);
         store.observe(step).map_err(|faulty| self.halt(faulty))
+    }
+
+    fn table_of_positions(&self) -> Option<Column> {
+        let table = self.store.table_of_positions(&self.model)?;
+        Some(T::column(table.into_flattened()))
     }
 
     fn state(&mut self) -> Result<State, Error> {

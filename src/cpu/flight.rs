@@ -9,7 +9,7 @@ use super::lanes::Lanes;
 use super::survey::{HostEngine, Sighting, find};
 use crate::error::Error;
 use crate::geometry::{Boundary, Zone};
-use crate::particles::{Field, Particles, Real, remove_rows};
+use crate::particles::{Column, Field, Particles, Real, remove_rows};
 use crate::simd::with_simd;
 use crate::system::flight::{Axis, SKIPS_WALL_TESTS, escaped};
 use crate::system::{Clock, Engine, Exchange, Exchanging, Halt, Model, Pending, System, ready};
@@ -97,6 +97,13 @@ impl<T: Lanes> Engine for Flight<T> {
             piece.set(field, T::column(values[rows.clone()].to_vec()));
         }
         Ok(ready(piece))
+    }
+
+    fn table_of_positions(&self) -> Option<Column> {
+        let [xs, ys, zs] = &self.positions;
+        let rows = (xs, ys, zs).into_par_iter().with_min_len(16 * TASK);
+        let table: Vec<[T; 3]> = rows.map(|(&x, &y, &z)| [x, y, z]).collect();
+        Some(T::column(table.into_flattened()))
     }
 
     fn retune(&mut self, system: &System, _: Model) -> Result<(), Error> {

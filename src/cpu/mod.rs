@@ -33,6 +33,7 @@ mod pair_pass;
 mod pairs;
 mod part;
 mod polynomial;
+mod position_table;
 mod processor;
 mod pull;
 mod ring;

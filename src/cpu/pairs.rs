@@ -8,6 +8,7 @@ use super::lanes::{Lanes, Row};
 use super::law::{Axis, Records};
 use super::lists::Sorted;
 use super::pair_pass::{Outcome, Pass, Task};
+use super::position_table::positions_by_id;
 use super::store::{Faulty, Step, Stop, Store};
 use super::survey::{Sighting, find};
 use super::term::PairTerm;
@@ -231,6 +232,10 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
 
     fn positions(&self, model: &Model) -> Snapshot {
         Snapshot::gather(model, &self.blocks.ids(), |index| self.blocks.particle(index), None)
+    }
+
+    fn table_of_positions(&self, _: &Model) -> Option<Vec<[T; 3]>> {
+        positions_by_id(&self.blocks, &self.neighbourhood.grid)
     }
 
     fn state(&self, model: &Model) -> State {

@@ -69,6 +69,9 @@ pub trait Store<T: Copy>: Send {
 
     fn positions(&self, model: &Model) -> Snapshot;
 
+    /// See `Engine::table_of_positions`.
+    fn table_of_positions(&self, model: &Model) -> Option<Vec<[T; 3]>>;
+
     fn state(&self, model: &Model) -> State;
 
     fn find(&self, model: &Model, zones: &[Zone]) -> Vec<Sighting>;

@@ -27,6 +27,8 @@ pub enum Setting {
     Particles,
     Precision,
     Restitution,
+    /// Not a setting but a command, which each front end also spells in its own way.
+    Resume,
     Size,
     Stats,
     Steps,
@@ -57,6 +59,7 @@ impl Setting {
             Self::Particles => "particles",
             Self::Precision => "precision",
             Self::Restitution => "restitution",
+            Self::Resume => "resume",
             Self::Size => "size",
             Self::Stats => "stats",
             Self::Steps => "steps",
@@ -112,7 +115,7 @@ impl Message {
     }
 
     /// The sentence, with each setting and its value as `spell` writes them.
-    pub fn worded(&self, spell: fn(Setting, Option<&str>) -> String) -> String {
+    pub fn worded(&self, spell: impl Fn(Setting, Option<&str>) -> String) -> String {
         let mut sentence = self.cause.clone();
         if !self.way_out.is_empty() {
             sentence += "; ";

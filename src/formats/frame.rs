@@ -184,7 +184,7 @@ pub(super) fn values<T: Real>(piece: &Particles, field: Field) -> Cow<'_, [T]> {
 }
 
 /// Writes the fields row by row as raw floats.
-pub(super) fn interleave(piece: &Particles, fields: &[Field], precision: Precision, out: &mut [u8]) {
+pub fn interleave(piece: &Particles, fields: &[Field], precision: Precision, out: &mut [u8]) {
     match precision {
         Precision::F32 => interleave_as(piece, fields, f32::to_le_bytes, out),
         Precision::F64 => interleave_as(piece, fields, f64::to_le_bytes, out),

@@ -17,6 +17,25 @@ type DisplayHandle = Box<dyn Fn() -> Box<dyn WgpuHasDisplayHandle> + Send + Sync
 
 static DISPLAY: OnceLock<DisplayHandle> = OnceLock::new();
 
+/// The process that first loaded the drivers.
+static LOADED_BY: OnceLock<u32> = OnceLock::new();
+
+/// Whether this process is a fork of one that had loaded the drivers. Their threads are gone, so any call may hang.
+pub fn is_inherited() -> bool {
+    LOADED_BY.get().is_some_and(|&loader| loader != std::process::id())
+}
+
+pub fn refuse_inherited() -> Result<()> {
+    if is_inherited() {
+        refuse!(
+            cause!("this process was forked from one that had opened a GPU, and drivers do not survive that"),
+            "start processes with the method \"spawn\", or use {}",
+            Setting::Backend.to("cpu")
+        );
+    }
+    Ok(())
+}
+
 /// Names the display that a window will open on. OpenGL must know it before adapters are listed, or it cannot present.
 #[cfg(feature = "window")]
 pub fn use_display(display: impl WgpuHasDisplayHandle + Clone) {
@@ -113,6 +132,7 @@ pub fn adapters() -> Vec<Adapter> {
 }
 
 pub fn adapters_with_budget(percent: u8) -> Vec<Adapter> {
+    LOADED_BY.get_or_init(std::process::id);
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
     descriptor.backends = wgpu::Backends::PRIMARY;
     descriptor.display = DISPLAY.get().map(|handle| handle());

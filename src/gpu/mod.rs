@@ -47,7 +47,9 @@ mod walls;
 
 #[cfg(feature = "window")]
 pub use adapter::use_display;
-pub use adapter::{Adapter, AdapterKind, NO_ADAPTER, adapters, find as find_adapter, worth_measuring};
+pub use adapter::{
+    Adapter, AdapterKind, NO_ADAPTER, adapters, find as find_adapter, is_inherited, refuse_inherited, worth_measuring,
+};
 pub use device::Gpu;
 pub use program::{Kernel, Named, Program, whole};
 pub use readback::Ring;

@@ -171,6 +171,12 @@ impl Particles {
         })
     }
 
+    /// Whether every mass keeps its size in this precision.
+    pub fn masses_fit(&self, precision: Precision) -> bool {
+        let (lightest, heaviest) = self.extent(Field::Mass);
+        precision.round(heaviest.max(0.0)).is_finite() && (lightest == 0.0 || precision.round(lightest) > 0.0)
+    }
+
     /// The corners of the smallest box around the centres.
     pub fn bounds(&self) -> ([f64; 3], [f64; 3]) {
         let extents = Field::POSITION.map(|field| self.extent(field));

@@ -1,6 +1,6 @@
 //! Pictures into files, one at a time. A file appears under its name only when it is complete.
 
-use std::io::{BufWriter, Read, Write};
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
@@ -69,8 +69,7 @@ impl Kind {
     }
 }
 
-pub fn write_png(path: &Path, picture: &Picture) -> Result<()> {
-    let mut file = AtomicFile::create(path)?;
+pub fn png_bytes(picture: &Picture) -> Result<Vec<u8>> {
     let opaque: Vec<u8> = picture
         .pixels
         .as_chunks::<4>()
@@ -78,16 +77,19 @@ pub fn write_png(path: &Path, picture: &Picture) -> Result<()> {
         .iter()
         .flat_map(|&[red, green, blue, _]| [red, green, blue])
         .collect();
-    file.with(|file| {
-        let mut out = BufWriter::new(file);
-        let mut encoder = png::Encoder::new(&mut out, picture.size[0], picture.size[1]);
-        encoder.set_color(png::ColorType::Rgb);
-        let mut writer = encoder.write_header()?;
+    let mut bytes = Vec::new();
+    let mut encoder = png::Encoder::new(&mut bytes, picture.size[0], picture.size[1]);
+    encoder.set_color(png::ColorType::Rgb);
+    let written = encoder.write_header().and_then(|mut writer| {
         writer.write_image_data(&opaque)?;
-        writer.finish()?;
-        out.flush()
-    })?;
-    file.commit()
+        writer.finish()
+    });
+    written.map_err(|error| Error::failure(format!("cannot make a PNG: {error}; try a smaller size")))?;
+    Ok(bytes)
+}
+
+pub fn write_png(path: &Path, picture: &Picture) -> Result<()> {
+    AtomicFile::write_whole(path, &png_bytes(picture)?)
 }
 
 /// An `ffmpeg` that is stopped if the clip is abandoned.

@@ -42,6 +42,9 @@ pub const COLORS: usize = 32;
 
 fn quantile(values: impl Iterator<Item = f64>, share: f64) -> f64 {
     let mut values: Vec<f64> = values.collect();
+    if values.is_empty() {
+        return 0.0;
+    }
     let at = ((values.len() - 1) as f64 * share).round() as usize;
     *values.select_nth_unstable_by(at, f64::total_cmp).1
 }
@@ -62,6 +65,22 @@ pub struct Extent {
 }
 
 impl Extent {
+    /// Along the axis on which the particles are most spread out.
+    pub fn widest_of(simulation: &mut Simulation) -> Result<Self> {
+        Ok(Self::widest(&sample(simulation)?))
+    }
+
+    fn widest(sample: &[Sampled]) -> Self {
+        let ends = [0, 1, 2]
+            .map(|axis| [0.01, 0.99].map(|share| quantile(sample.iter().map(|sampled| sampled.position[axis]), share)));
+        let widest = ends.iter().map(|[low, high]| high - low).fold(0.0, f64::max);
+        let axis = ends
+            .iter()
+            .position(|[low, high]| high - low >= 0.9 * widest)
+            .unwrap_or(0);
+        let [low, high] = ends[axis];
+        Self { axis, low, high }
+    }
     pub fn shade(self, coordinate: f64) -> f32 {
         if self.high > self.low {
             ((coordinate - self.low) / (self.high - self.low)).clamp(0.0, 1.0) as f32
@@ -139,6 +158,11 @@ fn bulk(simulation: &Simulation, places: &[DVec3], margin: f64) -> Region {
 impl Look {
     /// For a run that is about to start, with room for what is to come.
     pub fn new(simulation: &mut Simulation) -> Result<Self> {
+        Self::with_settings(simulation, simulation.scene().view)
+    }
+
+    /// With these in place of the scene's.
+    pub fn with_settings(simulation: &mut Simulation, settings: ViewSettings) -> Result<Self> {
         let sample = sample(simulation)?;
         let scene = simulation.scene();
         let ViewSettings {
@@ -148,7 +172,7 @@ impl Look {
             zoom,
             point_size,
             ..
-        } = scene.view;
+        } = settings;
         let gravity = DVec3::from(scene.gravity);
         let duration = scene.steps() as f64 * scene.dt();
         let sinks = scene.sink_zones();
@@ -190,13 +214,6 @@ impl Look {
         };
         let in_use = scene.sphere_materials().into_iter().filter(|_| !names.is_empty());
 
-        let starts = [0, 1, 2]
-            .map(|axis| [0.01, 0.99].map(|share| quantile(sample.iter().map(|sampled| sampled.position[axis]), share)));
-        let widest = starts.iter().map(|[low, high]| high - low).fold(0.0, f64::max);
-        let axis = starts
-            .iter()
-            .position(|[low, high]| high - low >= 0.9 * widest)
-            .unwrap_or(0);
         Ok(Self {
             camera: Camera::new(azimuth.unwrap_or(28.0), elevation.unwrap_or(20.0), zoom.unwrap_or(1.0)),
             color: color.unwrap_or_default(),
@@ -206,11 +223,7 @@ impl Look {
             region,
             top_speed,
             materials: in_use.map(|number| (number, name_of(number))).collect(),
-            start: Extent {
-                axis,
-                low: starts[axis][0],
-                high: starts[axis][1],
-            },
+            start: Extent::widest(&sample),
         })
     }
 

@@ -5,6 +5,7 @@ use super::look::Look;
 use super::passes::{render_pass, texture};
 use super::picture::Picture;
 use super::pipelines::{COLOR, DEPTH, Pipelines};
+use super::start_shades::StartingShades;
 use super::supply::Supply;
 use super::view::{Canvas, View, box_edges, edges_in_eye};
 use super::walls::WallShapes;
@@ -56,7 +57,13 @@ pub struct Renderer {
 impl Renderer {
     /// The simulation must be at its start, which colouring by `start` remembers.
     pub fn new(gpu: &Gpu, simulation: &mut Simulation, look: &Look) -> Result<Self> {
-        let supply = Supply::new(gpu, simulation, look)?;
+        let shades = StartingShades::along(look.start, simulation)?;
+        Self::with_shades(gpu, simulation, look, shades)
+    }
+
+    /// For a simulation at any step.
+    pub fn with_shades(gpu: &Gpu, simulation: &mut Simulation, look: &Look, start: StartingShades) -> Result<Self> {
+        let supply = Supply::new(gpu, simulation, look, start.shades)?;
         Ok(Self {
             pipelines: Pipelines::new(gpu, &supply.source(simulation).shader)?,
             supply,

@@ -54,8 +54,7 @@ fn write_rows<V: bytemuck::Pod>(
 }
 
 impl Supply {
-    /// The simulation must be at its start.
-    pub fn new(gpu: &Gpu, simulation: &mut Simulation, look: &Look) -> Result<Self> {
+    pub fn new(gpu: &Gpu, simulation: &mut Simulation, look: &Look, starting_shades: Vec<f32>) -> Result<Self> {
         let mut supply = Self {
             gpu: gpu.clone(),
             uploads: Vec::new(),
@@ -67,16 +66,9 @@ impl Supply {
             ids: gpu.storage(4)?,
             radius: 0.0,
             is_local: matches!(simulation.device(), Device::Gpu(other) if other.device == gpu.device),
-            starting_shades: Vec::with_capacity(simulation.count()),
+            starting_shades,
             made_after: None,
         };
-        let field = Field::POSITION[look.start.axis];
-        let shades_of = |piece: Particles| {
-            (0..piece.len)
-                .map(|row| look.start.shade(piece.get(field, row)))
-                .collect::<Vec<_>>()
-        };
-        simulation.map_pieces(&[field], shades_of, |shades| supply.starting_shades.extend(shades))?;
         supply.make_buffers(simulation, look)?;
         if !simulation.scene().has_flow() {
             supply.starting_shades = Vec::new();

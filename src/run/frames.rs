@@ -39,9 +39,7 @@ pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<La
             Setting::Decimals
         );
     }
-    let (lightest, heaviest) = scene.with_specimens(particles).extent(Field::Mass);
-    let masses_fit =
-        precision.round(heaviest.max(0.0)).is_finite() && (lightest == 0.0 || precision.round(lightest) > 0.0);
+    let masses_fit = scene.with_specimens(particles).masses_fit(precision);
     let ids_fit = format != Format::Npy || precision == Precision::F64 || scene.count_ever() <= f64::from(1 << 24);
     if let Some((field, _)) = [(Field::Mass, masses_fit), (Field::Id, ids_fit)]
         .into_iter()
@@ -82,14 +80,32 @@ pub fn write_input_copy(path: &Path, simulation: &mut Simulation) -> Result<()> 
 
         streamed: false,
     };
-    let encoder = Encoder::new(&Arc::new(layout), &frame(simulation, Format::Npy)?, true);
+    write_frame(path, layout, simulation)
+}
+
+/// The present frame, as a file by itself.
+pub fn write_frame(path: &Path, layout: Layout, simulation: &mut Simulation) -> Result<()> {
+    let fields = layout.fields();
+    let frame = frame(simulation, layout.format)?;
+    let encoder = Encoder::new(&Arc::new(layout), &frame, true);
+    let encode = |piece: Particles| {
+        let mut bytes = Encoded::default();
+        encoder.encode(&piece, &mut bytes);
+        bytes
+    };
     let mut file = AtomicFile::create(path)?;
-    let mut bytes = Encoded::default();
-    for rows in pieces(count) {
-        bytes.clear();
-        encoder.encode(&simulation.read(&Field::READ, rows)?()?, &mut bytes);
-        file.with(|file| bytes.write_to(file))?;
+    let mut outcome = Ok(());
+    let mut write = |bytes: Encoded| {
+        if outcome.is_ok() {
+            outcome = file.with(|file| bytes.write_to(file));
+        }
+    };
+    // An empty frame still has its header.
+    if simulation.count() == 0 {
+        write(encode(Particles::default()));
     }
+    simulation.map_pieces(&fields, encode, write)?;
+    outcome?;
     file.commit()
 }
 

@@ -174,6 +174,14 @@ impl Scene {
             {
                 remarks.push(Remark::Warning(message!("every particle of the input is taken to be `{name}`; to keep several materials, give the file a column `material`")));
             }
+            if (self.lennard_jones.is_some() || self.pair.is_some()) && starting().count() > 1 {
+                remarks.push(Remark::Warning(message!(
+                    "every atom of the input is taken to be of group {}; to keep several kinds, give the groups counts \
+                     that add up to its {}",
+                    kept + 1,
+                    file.len
+                )));
+            }
             self.groups[kept].count = None;
             let mut indices = 0..;
             self.groups

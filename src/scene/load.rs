@@ -57,6 +57,15 @@ impl Scene {
         })
     }
 
+    /// A built-in scene, or else a file.
+    pub(crate) fn named(name: &Path) -> Result<Self> {
+        let bare = name.to_str().filter(|name| !name.contains(['.', '/', '\\']));
+        match bare {
+            Some(bare) if BUILT_IN.iter().any(|(known, _)| *known == bare) || !name.is_file() => Self::built_in(bare),
+            _ => Self::open(name),
+        }
+    }
+
     /// Reads a scene file. Paths in it are relative to its folder.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
@@ -113,7 +122,8 @@ fn read_text(path: &Path) -> Result<String> {
     if bytes.starts_with(crate::formats::sections::MAGIC) {
         refuse!(
             cause!("this is a checkpoint, not a scene"),
-            "continue it with `motes resume`, or start from it with {}",
+            "continue it with {}, or start from it with {}",
+            Setting::Resume,
             Setting::Input
         );
     }
@@ -127,13 +137,27 @@ fn read_text(path: &Path) -> Result<String> {
     Ok(crate::formats::decode(&bytes).into_owned())
 }
 
-fn explain(text: &str, error: &toml::de::Error) -> Error {
-    let message = error.message().trim();
+/// Reads keys that a program has put together, and that so have no lines.
+pub fn from_table<T: serde::de::DeserializeOwned>(table: toml::Table) -> Result<T> {
+    table.try_into().map_err(|error: toml::de::Error| {
+        // Only its text has the keys that lead to the fault.
+        let text = error.to_string();
+        let message = reworded(error.message());
+        match text.trim_end().rsplit_once("\nin `") {
+            Some((_, keys)) => Error::input(message).within(excerpt(keys.trim_end_matches('`'))),
+            None => Error::input(message),
+        }
+    })
+}
+
+/// Puts serde's message into a user's words.
+fn reworded(message: &str) -> String {
+    let message = message.trim();
     let mut quoted = message.split('`').skip(1).step_by(2);
     let unknown = [("unknown field", "key"), ("unknown variant", "value")]
         .into_iter()
         .find(|k| message.starts_with(k.0));
-    let message = match (unknown, quoted.next()) {
+    match (unknown, quoted.next()) {
         (Some((_, what)), Some(word)) => {
             let known: Vec<&str> = quoted.collect();
             let guess = nearest(word, known.iter().copied()).unwrap_or_default();
@@ -146,7 +170,11 @@ fn explain(text: &str, error: &toml::de::Error) -> Error {
         _ => message
             .replace("missing field", "missing key")
             .replace("f64", "a number"),
-    };
+    }
+}
+
+fn explain(text: &str, error: &toml::de::Error) -> Error {
+    let message = reworded(error.message());
     let Some(before) = error.span().and_then(|span| text.get(..span.start)) else {
         return Error::input(message);
     };
@@ -155,7 +183,7 @@ fn explain(text: &str, error: &toml::de::Error) -> Error {
     let column = before.len() - before.rfind('\n').map_or(0, |end| end + 1);
     // A key that wants text, and got a word without quotes, has nothing to do with numbers.
     let message = super::typed_numbers::advice(text.lines().nth(line).unwrap_or_default(), column)
-        .filter(|_| unknown.is_none())
+        .filter(|_| !message.starts_with("unknown "))
         .unwrap_or(message);
     let cause = format!("line {}, {}: {message}", line + 1, excerpt(shown));
     if text.contains('=') {

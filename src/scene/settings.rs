@@ -45,6 +45,23 @@ impl RunSettings {
         self.every.map_or(1, |every| every.0)
     }
 
+    /// Takes the device and the frames' shape from `asked`, where that has them.
+    pub fn overrule(&mut self, asked: Self) {
+        if asked.backend.is_some() || asked.adapter.is_some() {
+            self.backend = asked.backend;
+            self.adapter = asked.adapter;
+        }
+        self.precision = asked.precision.or(self.precision);
+        if asked.every.is_some() || asked.interval.is_some() {
+            self.every = asked.every;
+            self.interval = asked.interval;
+        }
+        self.format = asked.format.or(self.format);
+        self.columns = asked.columns.or(self.columns.take());
+        let kept_decimals = self.decimals.filter(|_| asked.format.is_none_or(Format::is_text));
+        self.decimals = asked.decimals.or(kept_decimals);
+    }
+
     pub fn check(&self) -> Result<()> {
         if let Some(interval) = self.interval {
             if self.every.is_some() {
@@ -96,6 +113,15 @@ pub struct ViewSettings {
 }
 
 impl ViewSettings {
+    /// Takes what `asked` has.
+    pub fn overrule(&mut self, asked: Self) -> Result<()> {
+        self.color = asked.color.or(self.color);
+        self.azimuth = asked.azimuth.or(self.azimuth);
+        self.elevation = asked.elevation.or(self.elevation);
+        self.zoom = asked.zoom.or(self.zoom);
+        self.point_size = asked.point_size.or(self.point_size);
+        self.check()
+    }
     pub fn check(&self) -> Result<()> {
         if let Some(azimuth) = self.azimuth {
             finite("azimuth", azimuth)?;

@@ -23,17 +23,23 @@ pub fn nearest_steps(key: &str, time: f64, dt: f64) -> Result<u64> {
     Ok(steps as u64)
 }
 
+/// The same, for a time that must not round away.
+pub fn steps_in_duration(key: &str, time: f64, dt: f64) -> Result<u64> {
+    let steps = nearest_steps(key, time, dt)?;
+    if steps == 0 && time > 0.0 {
+        refuse!(
+            "{key} is {}, under half a step of {}; give a longer one",
+            plain(time),
+            plain(dt)
+        );
+    }
+    Ok(steps)
+}
+
 /// The steps between frames that are `interval` apart.
 pub fn steps_between_frames(interval: f64, dt: f64) -> Result<u64> {
     positive("interval", interval)?;
-    match nearest_steps("interval", interval, dt)? {
-        0 => refuse!(
-            "interval is {}, under half a step of {}; give a longer one",
-            plain(interval),
-            plain(dt)
-        ),
-        steps => Ok(steps),
-    }
+    steps_in_duration("interval", interval, dt)
 }
 
 impl Scene {
@@ -76,14 +82,7 @@ impl Scene {
             }
         };
         if let Some(duration) = self.duration.take() {
-            let steps = nearest_steps("duration", duration, dt)?;
-            if steps == 0 && duration > 0.0 {
-                refuse!(
-                    "duration is {}, under half a step of {}; give a longer one",
-                    plain(duration),
-                    plain(dt)
-                );
-            }
+            let steps = steps_in_duration("duration", duration, dt)?;
             note_rounding("duration", duration, steps);
             self.steps = Some(Count(steps));
         }

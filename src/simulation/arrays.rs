@@ -2,7 +2,8 @@
 
 use crate::error::{Result, refuse};
 use crate::formats::Loaded;
-use crate::particles::{Column, Field, Particles};
+use crate::particles::{Column, Field, Particles, Precision};
+use crate::wording::grouped;
 
 /// Particles for [`Simulation::from_arrays`](crate::Simulation::from_arrays). What is left out comes from the scene.
 #[derive(Debug, Clone, Copy)]
@@ -58,7 +59,7 @@ impl<'a> Arrays<'a> {
         }
     }
 
-    pub(super) fn load(self) -> Result<Loaded> {
+    pub(crate) fn load(self, storage: Precision) -> Result<Loaded> {
         let count = self.positions.len();
         if count == 0 {
             refuse!("there are no positions; give at least one");
@@ -85,7 +86,9 @@ impl<'a> Arrays<'a> {
             }
             particles.set(field, Column::F64(values.to_vec()));
         }
+        particles.convert(storage);
         Ok(Loaded {
+            summary: format!("{} particles", grouped(count)),
             particles,
             ..Loaded::default()
         })

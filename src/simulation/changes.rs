@@ -1,10 +1,10 @@
 //! Changing a run that is under way.
 
 use super::arrays::check_values;
-use super::opening::warnings_among;
+
 use super::running::{Beginning, Simulation, state_of};
-use crate::error::Result;
-use crate::particles::{Field, Particles};
+use crate::error::{Result, refuse};
+use crate::particles::{Field, Particles, Precision};
 use crate::scene::{Scene, check_particles};
 use crate::system::rounding::Digits;
 use crate::system::{Clock, Model, State};
@@ -21,7 +21,10 @@ impl Simulation {
         self.set_vectors("velocities", Field::VELOCITY, velocities)
     }
 
-    fn set_vectors(&mut self, name: &str, fields: [Field; 3], vectors: &[[f64; 3]]) -> Result<()> {
+    pub(crate) fn set_vectors(&mut self, name: &str, fields: [Field; 3], vectors: &[[f64; 3]]) -> Result<()> {
+        if fields == Field::SPIN && !self.system.has_spheres() {
+            refuse!("only spheres in contact spin; give the scene a [contact] table");
+        }
         check_values(name, vectors, self.count())?;
         if vectors.is_empty() {
             return Ok(());
@@ -44,7 +47,7 @@ impl Simulation {
         let mut state = None;
         if let Some(old) = self.with_engine(|engine| Ok(engine.state()?))? {
             let new = state_of(&self.scene, &Model::new(&self.system, &numerics), &particles)?;
-            state = Some(carry_over(old, new, &before, &particles));
+            state = Some(carry_over(old, new, &before, &particles, self.system.precision));
         }
         let clock = Clock {
             is_staggered: false,
@@ -60,7 +63,7 @@ impl Simulation {
         };
         let mut changed = Self::begin(beginning, self.device.clone())?;
         changed.stopper = self.stopper();
-        changed.warnings = warnings_among(&remarks);
+        changed.remark(remarks);
         *self = changed;
         Ok(())
     }
@@ -80,9 +83,11 @@ impl Simulation {
 
 /// The new state with the old one's friction. A particle that has not moved keeps its position, which is finer than
 /// the one that the user saw.
-fn carry_over(old: State, mut new: State, before: &Particles, after: &Particles) -> State {
+fn carry_over(old: State, mut new: State, before: &Particles, after: &Particles, precision: Precision) -> State {
     for row in 0..new.len() {
-        if before.vector(Field::POSITION, row) != after.vector(Field::POSITION, row) {
+        let seen = before.vector(Field::POSITION, row);
+        let given = after.vector(Field::POSITION, row);
+        if given != seen && given != seen.map(|coordinate| precision.round(coordinate)) {
             continue;
         }
         let kept = old.particle(row);

@@ -70,6 +70,11 @@ fn may_have_hardware() -> bool {
             .any(|node| std::path::Path::new("/dev").join(node).exists())
 }
 
+fn adapters() -> Result<Vec<Adapter>> {
+    gpu::refuse_inherited()?;
+    Ok(gpu::adapters())
+}
+
 impl Device {
     /// Follows the scene's `backend` and `adapter`.
     pub fn choose(scene: &Scene, remarks: &mut Vec<Remark>) -> Result<Self> {
@@ -83,8 +88,8 @@ impl Device {
                 Setting::Backend
             ),
             (Backend::Auto, None) if !may_have_hardware() => None,
-            (Backend::Auto, None) => gpu::adapters().into_iter().find(|adapter| !adapter.software),
-            (_, wanted) => Some(gpu::find_adapter(&gpu::adapters(), wanted.as_deref().unwrap_or("0"))?),
+            (Backend::Auto, None) => adapters()?.into_iter().find(|adapter| !adapter.software),
+            (_, wanted) => Some(gpu::find_adapter(&adapters()?, wanted.as_deref().unwrap_or("0"))?),
         };
         let Some(adapter) = adapter else { return Ok(Self::Cpu) };
         match Self::open(adapter, scene) {

@@ -4,7 +4,7 @@ use super::flow::Flow;
 use super::running::{BackEnd, Simulation, take_traits};
 use super::stats::Stats;
 use super::survey::row_of;
-use crate::error::{Error, Result, message};
+use crate::error::{Error, Remark, Result, message};
 use crate::particles::{Field, Particles};
 use crate::scene::Occupancy;
 use crate::system::{Exchange, MOST_IDS};
@@ -83,7 +83,7 @@ impl Simulation {
                 arrivals.append(feeder.feed.particles(&batch, &places));
             }
             if let Some(warning) = feeder.review(*given, time, pause, ends_run || step == last_step) {
-                self.warnings.push(warning.to_string());
+                self.remark([Remark::Warning(warning)]);
             }
         }
         let first = flow.ledger.next_id;

@@ -7,7 +7,7 @@ use super::arrays::Arrays;
 use super::device::Device;
 use super::running::{Beginning, Simulation};
 use crate::checkpoint::{self, Checkpoint, Progress, Saved};
-use crate::error::{Remark, Result, refuse};
+use crate::error::{Result, refuse};
 use crate::formats::sections::MAGIC;
 use crate::particles::{Field, Precision};
 use crate::scene::{Backend, Budget, FileReader, Group, IN_MEMORY, Scene, Setup};
@@ -17,14 +17,6 @@ use crate::system::{Amount, Clock, Ledger, Numerics};
 /// Reads the scene's files, and makes and checks its particles.
 pub fn set_up(scene: Scene, budget: &Budget) -> Result<Setup> {
     Setup::new(scene, budget, &mut checkpoint::read_input)
-}
-
-pub fn warnings_among(remarks: &[Remark]) -> Vec<String> {
-    let warning = |remark: &Remark| match remark {
-        Remark::Warning(message) => Some(message.to_string()),
-        Remark::Note(_) => None,
-    };
-    remarks.iter().filter_map(warning).collect()
 }
 
 fn choose_device(scene: &mut Scene, backend: Backend) -> Result<Device> {
@@ -76,9 +68,7 @@ impl Simulation {
             ..Group::default()
         })?;
         Self::from_scene(scene, backend, precision, &mut |_, options| {
-            let mut loaded = arrays.load()?;
-            loaded.particles.convert(options.storage);
-            Ok(loaded)
+            arrays.load(options.storage)
         })
     }
 
@@ -109,10 +99,10 @@ impl Simulation {
         Self::start(Setup::new(scene, &budget, read)?, device)
     }
 
-    pub(crate) fn start(setup: Setup, device: Device) -> Result<Self> {
-        let warnings = warnings_among(&setup.remarks);
+    pub(crate) fn start(mut setup: Setup, device: Device) -> Result<Self> {
+        let remarks = std::mem::take(&mut setup.remarks);
         let mut simulation = Self::begin(Beginning::of(setup)?, device)?;
-        simulation.warnings = warnings;
+        simulation.remark(remarks);
         Ok(simulation)
     }
 
@@ -165,8 +155,11 @@ impl Simulation {
             ..outputs.clone()
         };
         let state = self.with_engine(|engine| Ok(engine.state()?))?;
+        // A program may have stepped past the scene's end.
+        let mut scene = self.scene.clone();
+        scene.set_length(Some(scene.steps().max(self.step())), None);
         let saved = Saved {
-            scene: &self.scene.clone(),
+            scene: &scene,
             progress: &progress,
             numerics: &self.numerics.clone(),
             kinds: &self.traits.kinds.clone(),

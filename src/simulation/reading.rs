@@ -8,8 +8,9 @@ use super::failure::energy_out_of_range;
 use super::running::Simulation;
 use super::stats::{Stats, Sums};
 use crate::error::Result;
+use crate::formats::interleave;
 use crate::geometry::Region;
-use crate::particles::{Column, Field, Particles, pieces};
+use crate::particles::{Column, Field, Particles, Precision, pieces, with_values};
 use crate::system::{Pending, flight, ready};
 
 /// Pieces whose copies from a device overlap.
@@ -57,6 +58,28 @@ impl Simulation {
             vectors.extend((0..piece.len).map(|row| piece.vector(fields, row)))
         })?;
         Ok(vectors)
+    }
+
+    /// These fields row by row, as a frame has them. Masses that the run's precision cannot hold stay in f64.
+    pub(crate) fn table(&mut self, fields: &[Field]) -> Result<Column> {
+        if fields == Field::POSITION
+            && self.given.is_none()
+            && let Some(table) = self.with_engine(|engine| Ok(engine.table_of_positions()))?
+        {
+            return Ok(table);
+        }
+        let mut precision = self.system.precision;
+        if fields == [Field::Mass] && !self.traits.masses_fit(precision) {
+            precision = Precision::F64;
+        }
+        let mut table = Column::filled(precision, 0, 0.0);
+        let rows_of = |piece: Particles| {
+            let mut rows = Column::filled(precision, piece.len * fields.len(), 0.0);
+            with_values!(&mut rows, values => interleave(&piece, fields, precision, bytemuck::cast_slice_mut(values)));
+            rows
+        };
+        self.map_pieces(fields, rows_of, |rows| table.append(rows))?;
+        Ok(table)
     }
 
     /// In free flight, staggered velocities come as v·dt.

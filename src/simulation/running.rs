@@ -8,7 +8,7 @@ use super::flow::Flow;
 use super::stopper::Stopper;
 use super::strider::Strider;
 use crate::cpu::HostEngine;
-use crate::error::{Error, Result, Setting, refuse};
+use crate::error::{Error, Remark, Result, Setting, refuse};
 use crate::gpu::{self, DeviceEngine, Surveyor, Velocities};
 use crate::particles::{Field, Particles};
 use crate::scene::Scene;
@@ -39,7 +39,9 @@ pub struct Simulation {
     /// What the user gave for this step, where the engine holds it in another form.
     pub(super) given: Option<Particles>,
     pub(super) clock: Clock,
-    pub(super) warnings: Vec<String>,
+    warnings: Vec<String>,
+    /// With the notes, for a front end to word in its own way.
+    untold: Vec<Remark>,
     /// Why the engine halted, if it has.
     pub(super) failure: Option<Error>,
     pub(super) stopper: Stopper,
@@ -172,6 +174,7 @@ impl Simulation {
             given,
             clock,
             warnings: Vec::new(),
+            untold: Vec::new(),
             failure: None,
             stopper: Stopper::new(),
         })
@@ -220,6 +223,19 @@ impl Simulation {
             BackEnd::Cpu(engine) => job(&mut **engine),
             BackEnd::Gpu(engine, _) => job(&mut **engine),
         })
+    }
+
+    pub(super) fn remark(&mut self, remarks: impl IntoIterator<Item = Remark>) {
+        for remark in remarks {
+            if let Remark::Warning(message) = &remark {
+                self.warnings.push(message.to_string());
+            }
+            self.untold.push(remark);
+        }
+    }
+
+    pub(crate) fn take_remarks(&mut self) -> Vec<Remark> {
+        std::mem::take(&mut self.untold)
     }
 
     /// The ids, kinds, groups, radii and masses. They change when `exchanges` does.

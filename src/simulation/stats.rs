@@ -31,6 +31,10 @@ impl Stats {
         })
     }
 
+    pub(crate) fn are_counts(&self) -> impl Iterator<Item = bool> {
+        self.columns.iter().map(|(_, value)| matches!(value, Value::Count(_)))
+    }
+
     /// The values as the shortest text that reads back exactly.
     pub(crate) fn texts(&self) -> impl Iterator<Item = String> {
         self.columns.iter().map(|(_, value)| match *value {

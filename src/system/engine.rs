@@ -8,7 +8,7 @@ use super::pair_law::Tally;
 use super::scenery::Reaction;
 use super::state::State;
 use crate::error::{Error, Result};
-use crate::particles::{Field, Particles};
+use crate::particles::{Column, Field, Particles};
 
 /// Particles that may still be on their way from the device.
 pub type Pending = Box<dyn FnOnce() -> Result<Particles> + Send>;
@@ -92,6 +92,11 @@ pub trait Engine: Send {
 
     /// Those of `fields` that change as the run goes. Free flight gives its velocities as they are stored.
     fn read(&mut self, fields: &[Field], rows: Range<usize>) -> std::result::Result<Pending, Halt>;
+
+    /// Every position row by row, in the run's precision, where the engine can give that faster than `read`.
+    fn table_of_positions(&self) -> Option<Column> {
+        None
+    }
 
     fn tally(&mut self) -> std::result::Result<Tally, Halt> {
         Ok(Tally::default())

@@ -147,15 +147,20 @@ impl Lattice {
         self.holds(anchor).then_some((anchor, place - steps * self.quantum))
     }
 
+    /// It has no branch, so that a loop over it vectorises.
+    #[inline(always)]
     pub fn coordinate(&self, anchor: u32, offset: f64) -> f64 {
-        let place = (f64::from(anchor) - f64::from(self.zero)) * self.quantum + offset;
         let side = self.period();
-        let place = match self.boundary {
-            Boundary::Periodic if place < 0.0 => place + side,
-            Boundary::Periodic if place >= side => place - side,
-            Boundary::Wall => place.clamp(0.0, side),
-            _ => place,
+        let period = if self.boundary == Boundary::Periodic { side } else { 0.0 };
+        let (least, most) = match self.boundary {
+            Boundary::Wall => (0.0, side),
+            Boundary::Periodic | Boundary::Open => (f64::NEG_INFINITY, f64::INFINITY),
         };
+        let place = f64::from(anchor.wrapping_sub(self.zero) as i32) * self.quantum + offset;
+        let wrapped = if place < 0.0 { place + period } else { place };
+        let wrapped = if place >= side { place - period } else { wrapped };
+        let raised = if wrapped < least { least } else { wrapped };
+        let place = if raised > most { most } else { raised };
         self.origin + place * self.length_unit
     }
 

@@ -160,10 +160,17 @@ impl Model {
 
     /// A position in the user's coordinates. With no grid there are no anchors, and the offset is from the origin.
     pub fn position(&self, anchor: [u32; 3], offset: [f64; 3]) -> [f64; 3] {
-        std::array::from_fn(|axis| match &self.neighbourhood {
-            Some(neighbourhood) => neighbourhood.grid.lattice[axis].coordinate(anchor[axis], offset[axis]),
-            None => self.origin[axis] + offset[axis] * self.units.length,
-        })
+        match &self.neighbourhood {
+            Some(neighbourhood) => {
+                std::array::from_fn(|axis| neighbourhood.grid.lattice[axis].coordinate(anchor[axis], offset[axis]))
+            }
+            None => self.position_from_origin(offset),
+        }
+    }
+
+    #[inline]
+    pub fn position_from_origin(&self, offset: [f64; 3]) -> [f64; 3] {
+        std::array::from_fn(|axis| self.origin[axis] + offset[axis] * self.units.length)
     }
 
     /// The reverse of `position`. None beyond the range.

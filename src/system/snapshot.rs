@@ -93,6 +93,10 @@ pub trait Stepper: Send {
     fn advance(&mut self, steps: u64) -> Result<(), Halt>;
     /// The state does not change.
     fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt>;
+    /// See `Engine::table_of_positions`.
+    fn table_of_positions(&self) -> Option<Column> {
+        None
+    }
     fn state(&mut self) -> Result<State, Error>;
     fn retune(&mut self, model: Model) -> Result<(), Error>;
 }
@@ -144,6 +148,10 @@ impl<S: Stepper> Engine for SnapshotEngine<S> {
             Detail::Positions
         };
         Ok(ready(self.snapshot(detail)?.particles.piece(fields, rows)))
+    }
+
+    fn table_of_positions(&self) -> Option<Column> {
+        self.stepper.table_of_positions()
     }
 
     fn tally(&mut self) -> Result<Tally, Halt> {

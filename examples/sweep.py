@@ -1,0 +1,26 @@
+"""Drops a ball for each restitution and stiffness, and tabulates how high it bounces. In theory: e² of the drop."""
+
+import itertools
+
+import pandas as pd
+
+import motes
+
+RADIUS = 0.01
+DROP = 0.5
+
+
+def bounce(restitution: float, stiffness: float) -> dict[str, float]:
+    scene = {"contact": {"stiffness": stiffness}}
+    start = [[0.5, DROP + RADIUS, 0.5]]
+    sim = motes.Simulation(
+        scene, positions=start, radii=RADIUS, masses=0.01, box=1, gravity=9.81, restitution=restitution
+    )
+    history = pd.DataFrame(frame.stats() for frame in sim.frames(duration=0.65, interval=0.002))
+    after_impact = history[history.time > 0.33]
+    height = after_impact.center_y.max() - RADIUS
+    return {"restitution": restitution, "stiffness": stiffness, "share": height / DROP}
+
+
+results = pd.DataFrame(itertools.starmap(bounce, itertools.product([0.5, 0.7, 0.9], [1e5, 1e6])))
+print(results.pivot(index="restitution", columns="stiffness", values="share").round(3))

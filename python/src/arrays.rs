@@ -1,0 +1,72 @@
+//! NumPy arrays, in and out. Each crosses as a copy, so none can dangle or change under the other side.
+
+use motes::Arrays;
+use motes::embedding::Floats;
+use numpy::{Element, IntoPyArray, PyArrayMethods, PyReadonlyArrayDyn};
+use pyo3::prelude::*;
+
+/// A copy of a contiguous array of f64.
+pub struct Values(Vec<f64>);
+
+impl<'py> FromPyObject<'_, 'py> for Values {
+    type Error = PyErr;
+
+    fn extract(array: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let array: PyReadonlyArrayDyn<f64> = array.extract()?;
+        Ok(Self(array.as_slice()?.to_vec()))
+    }
+}
+
+impl Values {
+    pub fn vectors(&self) -> &[[f64; 3]] {
+        self.0.as_chunks().0
+    }
+}
+
+/// The particles to start from.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Given {
+    positions: Values,
+    velocities: Option<Values>,
+    spins: Option<Values>,
+    radii: Option<Values>,
+    masses: Option<Values>,
+}
+
+impl Given {
+    pub fn arrays(&self) -> Arrays<'_> {
+        let mut arrays = Arrays::new(self.positions.vectors());
+        if let Some(velocities) = &self.velocities {
+            arrays = arrays.velocities(velocities.vectors());
+        }
+        if let Some(spins) = &self.spins {
+            arrays = arrays.spins(spins.vectors());
+        }
+        if let Some(radii) = &self.radii {
+            arrays = arrays.radii(&radii.0);
+        }
+        if let Some(masses) = &self.masses {
+            arrays = arrays.masses(&masses.0);
+        }
+        arrays
+    }
+}
+
+/// NumPy does not own its memory, and so refuses to make it writeable again.
+pub fn read_only<T: Element>(py: Python<'_>, values: Vec<T>, width: usize) -> PyResult<Bound<'_, PyAny>> {
+    let rows = values.len() / width;
+    let flat = values.into_pyarray(py);
+    flat.readwrite().make_nonwriteable();
+    if width == 1 {
+        return Ok(flat.into_any());
+    }
+    Ok(flat.reshape([rows, width])?.into_any())
+}
+
+pub fn of_floats(py: Python<'_>, floats: Floats, width: usize) -> PyResult<Bound<'_, PyAny>> {
+    match floats {
+        Floats::F32(values) => read_only(py, values, width),
+        Floats::F64(values) => read_only(py, values, width),
+    }
+}

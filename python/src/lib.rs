@@ -1,0 +1,53 @@
+//! `motes._native`: hands Python's calls to the library. The signatures and docstrings are in `python/motes`.
+
+#![warn(clippy::undocumented_unsafe_blocks)]
+
+mod arrays;
+mod holder;
+mod keys;
+mod reports;
+mod simulation;
+mod threads;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _native {
+    use std::ffi::OsString;
+    use std::path::PathBuf;
+
+    use motes::embedding;
+    use pyo3::prelude::*;
+
+    use crate::reports::OrRaise;
+    #[pymodule_export]
+    use crate::simulation::Native;
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_init]
+    fn init(_module: &Bound<PyModule>) -> PyResult<()> {
+        // A panic becomes an exception, and this hook is only this module's.
+        std::panic::set_hook(Box::new(|_| {}));
+        Ok(())
+    }
+
+    /// Runs the `motes` command, which takes over the process, and returns its exit status.
+    #[pyfunction]
+    fn command_line(py: Python, arguments: Vec<OsString>) -> u8 {
+        embedding::keep_freed_memory();
+        py.detach(|| embedding::exit_status_of(arguments))
+    }
+
+    #[pyfunction]
+    fn scene_keys(py: Python<'_>, name: PathBuf) -> PyResult<Bound<'_, PyAny>> {
+        crate::keys::to_python(py, &embedding::scene_keys(&name).or_raise()?.into())
+    }
+
+    /// For the child of a fork, which has none of its parent's threads.
+    #[pyfunction]
+    fn note_fork() {
+        crate::threads::note_fork();
+    }
+}

@@ -1,0 +1,229 @@
+//! A simulation that is opened, stepped, read and changed by keywords.
+
+use std::path::{Path, PathBuf};
+
+use super::words::{Notice, Spelling};
+use crate::checkpoint;
+use crate::checks::not_negative;
+use crate::error::{Error, Remark, Result, Setting, refuse};
+use crate::gpu::Gpu;
+use crate::particles::{Column, Field};
+use crate::render::StartingShades;
+use crate::scene::time::steps_in_duration;
+use crate::scene::{IN_MEMORY, Overrides, Scene, Setup, from_table};
+use crate::simulation::{Arrays, Device, Simulation, Stats, set_up};
+
+/// Values by the names of their flags.
+pub type Keywords = toml::Table;
+
+pub enum SceneSource {
+    /// A built-in scene, or a file.
+    Named(PathBuf),
+    Keys(toml::Table),
+}
+
+pub enum Floats {
+    F32(Vec<f32>),
+    F64(Vec<f64>),
+}
+
+/// What a built-in scene or a file says.
+pub fn scene_keys(name: &Path) -> Result<toml::Table> {
+    let text = Scene::named(name)?.to_toml()?;
+    text.parse().map_err(|error| Error::failure(format!("{error}")))
+}
+
+pub struct Session {
+    pub(super) simulation: Simulation,
+    pub(super) starting_shades: StartingShades,
+    /// Opened for the first picture.
+    pub(super) drawing_gpu: Option<Gpu>,
+    /// From before the simulation began.
+    remarks: Vec<Remark>,
+    times_set: u64,
+}
+
+fn check_sources(overrides: &Overrides, has_arrays: bool) -> Result<()> {
+    if overrides.steps.is_some() && overrides.duration.is_some() {
+        refuse!("steps and duration say the same thing; keep one");
+    }
+    if has_arrays && (overrides.input.is_some() || overrides.particles.is_some()) {
+        refuse!(
+            cause!("the positions say what the particles are"),
+            "drop {} and {}",
+            Setting::Input,
+            Setting::Particles
+        );
+    }
+    let describes_input = overrides.input_columns.is_some()
+        || overrides.input_frame.is_some()
+        || overrides.input_decimal.is_some()
+        || overrides.input_style.is_some();
+    if describes_input && overrides.input.is_none() {
+        refuse!(cause!("there is no file to read"), "name one with {}", Setting::Input);
+    }
+    Ok(())
+}
+
+fn fields_named(name: &str) -> Result<&'static [Field]> {
+    Ok(match name {
+        "positions" => &Field::POSITION,
+        "velocities" => &Field::VELOCITY,
+        "spins" => &Field::SPIN,
+        "radii" => &[Field::Radius],
+        "masses" => &[Field::Mass],
+        _ => refuse!("particles have no {name}"),
+    })
+}
+
+impl Session {
+    /// `overrides` are the scene flags, and `device` has `backend`, `adapter` and `precision`.
+    pub fn open(source: SceneSource, overrides: Keywords, device: Keywords, arrays: Option<Arrays>) -> Result<Self> {
+        let mut scene = match source {
+            SceneSource::Named(name) => Scene::named(&name)?,
+            SceneSource::Keys(keys) => from_table(keys)?,
+        };
+        let mut overrides: Overrides = from_table(overrides)?;
+        check_sources(&overrides, arrays.is_some())?;
+        if arrays.is_some() {
+            overrides.input = Some(IN_MEMORY.into());
+        }
+        let mut remarks = overrides.apply(&mut scene)?;
+        scene.run.overrule(from_table(device)?);
+        let device = Device::choose(&scene, &mut remarks)?;
+        scene.run.backend = Some(device.identity().backend);
+        let budget = device.budget(&scene);
+        let setup = match arrays {
+            Some(arrays) => Setup::new(scene, &budget, &mut |_, options| arrays.load(options.storage))?,
+            None => set_up(scene, &budget)?,
+        };
+        Self::of(Simulation::start(setup, device)?, remarks)
+    }
+
+    pub fn resume(path: &Path, device: Keywords) -> Result<Self> {
+        let mut saved = checkpoint::open(path)?;
+        let scene = &mut saved.scene;
+        scene.run.overrule(from_table(device)?);
+        let mut remarks = Vec::new();
+        let device = Device::choose(scene, &mut remarks)?;
+        scene.run.backend = Some(device.identity().backend);
+        device.budget(scene).check(scene)?;
+        Self::of(Simulation::from_checkpoint(saved, device)?, remarks)
+    }
+
+    fn of(mut simulation: Simulation, remarks: Vec<Remark>) -> Result<Self> {
+        Ok(Self {
+            starting_shades: StartingShades::of(&mut simulation)?,
+            simulation,
+            drawing_gpu: None,
+            times_set: 0,
+            remarks,
+        })
+    }
+
+    /// Those that have come up since the last call.
+    pub fn take_notices(&mut self, spell: Spelling) -> Vec<Notice> {
+        let remarks = self.remarks.drain(..).chain(self.simulation.take_remarks());
+        remarks.map(|remark| Notice::of(&remark, spell)).collect()
+    }
+
+    pub fn step(&self) -> u64 {
+        self.simulation.step()
+    }
+
+    pub fn last_step(&self) -> u64 {
+        self.simulation.scene().steps()
+    }
+
+    pub fn time(&self) -> f64 {
+        self.simulation.time()
+    }
+
+    pub fn dt(&self) -> f64 {
+        self.simulation.scene().dt()
+    }
+
+    pub fn count(&self) -> usize {
+        self.simulation.count()
+    }
+
+    /// It grows whenever the particles may have changed.
+    pub fn changes(&self) -> u64 {
+        self.step() + self.times_set
+    }
+
+    pub fn device(&self) -> String {
+        self.simulation.device().identity().label()
+    }
+
+    pub fn runs_on_gpu(&self) -> bool {
+        matches!(self.simulation.device(), Device::Gpu(_))
+    }
+
+    /// The whole steps nearest to a time, which the user gave as `key`.
+    pub fn steps_in(&self, key: &str, time: f64) -> Result<u64> {
+        not_negative(key, time)?;
+        steps_in_duration(key, time, self.dt())
+    }
+
+    /// Takes about a tenth of a second of these steps, and returns how many those were.
+    pub fn stride(&mut self, steps: u64) -> Result<u64> {
+        let before = self.step();
+        self.simulation.stride(before.saturating_add(steps))?;
+        let taken = self.step() - before;
+        if taken == steps {
+            self.simulation.finish()?;
+        }
+        Ok(taken)
+    }
+
+    pub fn ids(&self) -> Vec<u64> {
+        self.simulation.ids()
+    }
+
+    /// The values that a frame would have, row by row, and how many each particle has.
+    pub fn read(&mut self, name: &str) -> Result<(Floats, usize)> {
+        let fields = fields_named(name)?;
+        let floats = match self.simulation.table(fields)? {
+            Column::F32(values) => Floats::F32(values),
+            Column::F64(values) => Floats::F64(values),
+        };
+        Ok((floats, fields.len()))
+    }
+
+    pub fn set(&mut self, name: &str, vectors: &[[f64; 3]]) -> Result<()> {
+        let Ok(fields) = fields_named(name)?.try_into() else {
+            refuse!("the {name} cannot change during a run; start a new one");
+        };
+        self.times_set += 1;
+        self.simulation.set_vectors(name, fields, vectors)
+    }
+
+    /// Each total's name and value, and whether it is a count.
+    pub fn stats(&mut self) -> Result<Vec<(String, f64, bool)>> {
+        let stats: Stats = self.simulation.stats()?;
+        let totals = stats.iter().zip(stats.are_counts());
+        Ok(totals
+            .map(|((name, value), is_count)| (name.to_owned(), value, is_count))
+            .collect())
+    }
+
+    pub fn save(&mut self, path: &Path) -> Result<()> {
+        self.simulation.save(path)
+    }
+
+    /// Lets go of a session whose GPU is another process's, without calling its driver.
+    pub fn release(self) {
+        if crate::gpu::is_inherited() && (self.runs_on_gpu() || self.drawing_gpu.is_some()) {
+            std::mem::forget(self);
+        }
+    }
+
+    /// Refuses a session whose GPU is another process's.
+    pub fn check_usable(&self) -> Result<()> {
+        if self.runs_on_gpu() {
+            crate::gpu::refuse_inherited()?;
+        }
+        Ok(())
+    }
+}
