@@ -32,7 +32,7 @@ fn join_team(lane: u32, value: vec4<f32>) -> vec4<f32> {
 
 fn pull_part(thread: u32, lane: u32, observes: bool) {
     let in_batch = thread / WORKGROUP * TARGETS_OF_WORKGROUP + lane % TARGETS_OF_WORKGROUP;
-    let first = control.batch * BATCH + in_batch;
+    let first = first_of_batch() + in_batch;
     let first_source = lane / TARGETS_OF_WORKGROUP * SOURCES_OF_MEMBER;
     let start = control.part * PART;
     targets[0] = bodies[min(first, model.count - 1u)].xyz;

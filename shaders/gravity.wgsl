@@ -26,6 +26,9 @@ struct Model {
     batch_grid: vec2<u32>,
     count: u32,
     zero: u32,
+    // The targets of this rank. If they are not all, the host fills in the others' sums before each evaluation ends.
+    first_target: u32,
+    end_target: u32,
     @align(16) timetable: Timetable,
 }
 
@@ -80,6 +83,10 @@ fn thread_in_batch(id: vec3<u32>) -> u32 {
     return id.y * model.batch_grid.x * WORKGROUP + id.x;
 }
 
+fn first_of_batch() -> u32 {
+    return model.first_target + control.batch * BATCH;
+}
+
 fn size(grid: vec2<u32>, wanted: bool) -> vec4<u32> {
     return select(vec4(0u), vec4(grid, 1u, 0u), wanted);
 }
@@ -96,7 +103,7 @@ fn close() {
 
 @compute @workgroup_size(1)
 fn begin() {
-    let begins = control.pulling == 0u && control.done != goal.evaluations && atomicLoad(&control.lost_row) + control.killed == 0u;
+    let begins = control.pulling + control.finishing == 0u && control.done != goal.evaluations && atomicLoad(&control.lost_row) + control.killed == 0u;
     control.pulling |= u32(begins);
     sizes[BUILD] = size(model.particle_grid, begins);
     sizes[BUILD_ONE] = size(vec2(1u), begins);
@@ -115,7 +122,7 @@ fn next_job() {
         control.part = 0u;
         control.batch++;
     }
-    if control.batch * BATCH >= model.count {
+    if first_of_batch() >= model.end_target {
         control.batch = 0u;
         control.pulling = 0u;
         control.finishing = 1u;

@@ -50,7 +50,7 @@ fn partner_of(entry: u32, half: u32) -> u32 {
     if entry >= FIRST_SIDE {
         return entry;
     }
-    return offsets[half + entry].w;
+    return offsets[half + entry].w & ~GHOST;
 }
 
 @compute @workgroup_size(WORKGROUP)
@@ -79,6 +79,25 @@ fn stash_springs(@builtin(global_invocation_id) id: vec3<u32>) {
     }
 }
 
+fn move_anchor(at: u32) {
+    let stored = offsets[at];
+    let steps = round(bitcast<vec3<f32>>(stored.xyz) / model.quantum);
+    let anchor = (anchors[at].xyz + bitcast<vec3<u32>>(vec3<i32>(steps))) & masks();
+    anchors[at] = vec4(anchor, anchors[at].w);
+    offsets[at] = vec4(bitcast<vec3<u32>>(bitcast<vec3<f32>>(stored.xyz) - steps * model.quantum), stored.w);
+    if any(select(anchor - (MIDDLE - RANGE + 1u), vec3(0u), model.boundary == vec3(1u)) >= vec3(2u * RANGE - 1u)) {
+        report(OUT_OF_RANGE, stored.w);
+    }
+}
+
+// For ranks, which must know the new anchors before they can sort.
+@compute @workgroup_size(WORKGROUP)
+fn move_anchors(@builtin(global_invocation_id) id: vec3<u32>) {
+    if particle_of(id) < model.count {
+        move_anchor(control.order_side * model.capacity + particle_of(id));
+    }
+}
+
 // Moves each anchor to its particle, and counts it in its bucket.
 @compute @workgroup_size(WORKGROUP)
 fn count_cells(@builtin(global_invocation_id) id: vec3<u32>) {
@@ -87,18 +106,10 @@ fn count_cells(@builtin(global_invocation_id) id: vec3<u32>) {
         return;
     }
     let at = control.order_side * model.capacity + index;
-    var anchor = anchors[at];
     if control.restoring == 0u {
-        let stored = offsets[at];
-        let steps = round(bitcast<vec3<f32>>(stored.xyz) / model.quantum);
-        anchor = vec4((anchor.xyz + bitcast<vec3<u32>>(vec3<i32>(steps))) & masks(), anchor.w);
-        anchors[at] = anchor;
-        offsets[at] = vec4(bitcast<vec3<u32>>(bitcast<vec3<f32>>(stored.xyz) - steps * model.quantum), stored.w);
-        if any(select(anchor.xyz - (MIDDLE - RANGE + 1u), vec3(0u), model.boundary == vec3(1u)) >= vec3(2u * RANGE - 1u)) {
-            report(OUT_OF_RANGE, stored.w);
-        }
+        move_anchor(at);
     }
-    sorting[rank_at(index)] = atomicAdd(&counts[bucket_of(anchor)], 1u);
+    sorting[rank_at(index)] = atomicAdd(&counts[bucket_of(anchors[at])], 1u);
 }
 
 @compute @workgroup_size(WORKGROUP)
@@ -107,7 +118,7 @@ fn fill_cells(@builtin(global_invocation_id) id: vec3<u32>) {
     if index < model.count {
         let at = control.order_side * model.capacity + index;
         let sorted = starts[bucket_of(anchors[at])] + sorting[rank_at(index)];
-        sorting[arrival_at(sorted)] = offsets[at].w;
+        sorting[arrival_at(sorted)] = offsets[at].w & ~GHOST;
     }
 }
 
@@ -124,7 +135,7 @@ fn reorder(@builtin(global_invocation_id) id: vec3<u32>) {
     let end = starts[bucket + 1u];
     var sorted = starts[bucket];
     for (var other = sorted; other < end; other++) {
-        sorted += u32(sorting[arrival_at(other)] < offset.w);
+        sorted += u32(sorting[arrival_at(other)] < (offset.w & ~GHOST));
     }
     check_loops(offset.w);
     anchors[(control.order_side ^ 1u) * model.capacity + sorted] = anchor;

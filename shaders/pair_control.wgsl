@@ -103,7 +103,7 @@ fn plan_wall_lists() {
 
 @compute @workgroup_size(1)
 fn plan_rebuild() {
-    let wanted = settle() && atomicLoad(&control.stale) != 0u;
+    let wanted = settle() && atomicLoad(&control.stale) != 0u && control.restoring >= control.defers_rebuilds;
     control.rebuilds_offered++;
     size_rebuild(wanted);
     size_slices(STASH, wanted && control.restoring == 0u);

@@ -13,6 +13,9 @@ const MOST_LEVELS = 20u;
 const STRETCHED = 0x80000000u;
 const FIRST_SIDE = 0x7ffffff8u;
 
+// In an id: the particle is another rank's, and what a step makes of it does not count. See `halo.wgsl`.
+const GHOST = 0x80000000u;
+
 // In place of an inverse mass: the walls have left a force here.
 const PUSHED = -1.0;
 
@@ -117,6 +120,8 @@ struct Control {
     stale: atomic<u32>,
     // The lists are to be built from the anchors and the stash as they are, at the start or after they overflowed.
     restoring: u32,
+    // Stale lists wait for the host, which has the other ranks to ask.
+    defers_rebuilds: u32,
     overflowed: atomic<u32>,
     fault: atomic<u32>,
     // For each kind of fault. Inverted, so that the largest is the lowest id.
@@ -267,6 +272,9 @@ fn side_gaps(anchor: vec3<u32>, offset: vec3<f32>, high: bool) -> vec3<f32> {
 }
 
 fn report(fault: u32, id: u32) {
+    if id >= GHOST {
+        return;
+    }
     atomicMax(&control.fault, fault);
     atomicMax(&control.faulty_ids[fault], ~id);
     allow_no_more_steps();

@@ -284,7 +284,7 @@ fn advance(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
         reflect(false);
         reflect(true);
     }
-    if dot(me.offset, me.offset) > 0.25 * model.skin * model.skin {
+    if dot(me.offset, me.offset) > 0.25 * model.skin * model.skin && me.id < GHOST {
         atomicStore(&control.stale, 1u);
         allow_no_more_steps();
     }

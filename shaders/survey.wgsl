@@ -1,4 +1,4 @@
-// Looks at the particles for sinks, feeds and gauges. The host adds a `source_*.wgsl`, whose units these are.
+// Looks at the particles for sinks and feeds. The host adds a `source_*.wgsl`, whose units these are.
 
 const WORKGROUP = 256u;
 // Along each axis of the box around the balls.
@@ -9,10 +9,7 @@ struct Zone {
     centre: vec3<f32>,
     is_outside: u32,
     low: vec3<f32>,
-    // A gauge counts the particles whose label has these bits, where its mask has any.
-    label: u32,
     high: vec3<f32>,
-    label_mask: u32,
     round_axes: vec3<f32>,
 }
 
@@ -39,9 +36,6 @@ struct Findings {
 // Centres and radii, sorted by bin, and where each bin starts.
 @group(0) @binding(4) var<storage, read> balls: array<vec4<f32>>;
 @group(0) @binding(5) var<storage, read> bin_starts: array<u32>;
-// By row: the high and the low 24 bits of the mass, the bits of the volume, and the label.
-@group(0) @binding(6) var<storage, read> weights: array<vec4<u32>>;
-
 fn holds(zone: Zone, index: u32) -> bool {
     let point = position_of(index, zone.centre);
     let from_middle = (2.0 * point - zone.low - zone.high) / (zone.high - zone.low) * zone.round_axes;
@@ -105,36 +99,4 @@ fn block(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_invoca
     }
 }
 
-var<workgroup> wholes: array<vec4<u32>, WORKGROUP>;
-var<workgroup> reals: array<vec4<f32>, WORKGROUP>;
 
-// Each workgroup writes eight words: its count, the two halves of its mass, a spare, its velocity and its volume.
-// They are summed in a fixed order, and the host finishes in f64.
-@compute @workgroup_size(WORKGROUP)
-fn gauge(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    sign_in(lane);
-    let index = part.first + thread.x;
-    let zone = zones[0];
-    wholes[lane] = vec4(0u);
-    reals[lane] = vec4(0.0);
-    if index < part.end && holds(zone, index) {
-        let weight = weights[row_of(index)];
-        if (weight.w & zone.label_mask) == zone.label {
-            wholes[lane] = vec4(1u, weight.xy, 0u);
-            reals[lane] = vec4(velocity_of(index), bitcast<f32>(weight.z));
-        }
-    }
-    for (var half = WORKGROUP / 2u; half > 0u; half /= 2u) {
-        workgroupBarrier();
-        if lane < half {
-            wholes[lane] += wholes[lane + half];
-            reals[lane] += reals[lane + half];
-        }
-    }
-    workgroupBarrier();
-    if lane < 4u {
-        let at = 8u * ((index - lane) / WORKGROUP) + lane;
-        findings.words[at] = wholes[0][lane];
-        findings.words[at + 4u] = bitcast<u32>(reals[0][lane]);
-    }
-}

@@ -343,7 +343,7 @@ fn walk(thread: u32, lane: u32, observes: bool) {
     if lane == 0u {
         atomicAdd(&control.workgroups_done, 1u);
     }
-    let first = control.batch * BATCH + thread * TARGETS;
+    let first = first_of_batch() + thread * TARGETS;
     if first >= model.count || thread * TARGETS >= BATCH {
         return;
     }

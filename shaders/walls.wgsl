@@ -149,7 +149,7 @@ fn push_from_walls(near: u32, tallies: bool) {
         let belt = row(stance + SURFACE_VELOCITY).xyz;
         var touch = Touch();
         touch.elapsed = time_since_forces();
-        if distance <= length(velocity) * touch.elapsed {
+        if distance <= length(velocity) * touch.elapsed && stored.w < GHOST {
             report(THROUGH_WALL, stored.w);
             atomicStore(&control.overflowed, 1u);
         }

@@ -32,6 +32,7 @@ mod gpu;
 mod memory;
 mod particles;
 mod random;
+mod ranks;
 mod render;
 mod run;
 mod scene;
@@ -41,6 +42,7 @@ mod system;
 #[cfg(feature = "window")]
 mod window;
 mod wording;
+mod world;
 
 pub use cli::command_line;
 pub use error::{Error, ErrorKind, Result};

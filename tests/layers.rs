@@ -5,14 +5,14 @@ use std::path::Path;
 
 /// Lowest first. A module imports only from earlier rows.
 const LAYERS: &[&[&str]] = &[
-    &["wording", "random", "simd", "memory"],
+    &["wording", "random", "simd", "memory", "world"],
     &["error", "particles"],
     &["checks"],
     &["geometry", "formula"],
     &["system", "formats"],
     &["scene"],
     &["cpu", "gpu"],
-    &["checkpoint"],
+    &["checkpoint", "ranks"],
     &["simulation"],
     &["render"],
     &["run", "window", "bench"],

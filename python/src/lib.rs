@@ -30,6 +30,7 @@ mod _native {
     fn init(_module: &Bound<PyModule>) -> PyResult<()> {
         // A panic becomes an exception, and this hook is only this module's.
         std::panic::set_hook(Box::new(|_| {}));
+        embedding::keep_devices_open(true);
         Ok(())
     }
 
@@ -37,6 +38,7 @@ mod _native {
     #[pyfunction]
     fn command_line(py: Python, arguments: Vec<OsString>) -> u8 {
         embedding::keep_freed_memory();
+        embedding::keep_devices_open(false);
         py.detach(|| embedding::exit_status_of(arguments))
     }
 

@@ -2,6 +2,8 @@
 
 mod contents;
 mod read;
+mod selection;
+mod stream;
 mod tables;
 mod version_1;
 mod walls;

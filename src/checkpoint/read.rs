@@ -4,27 +4,33 @@ use std::io::Read;
 use std::path::Path;
 
 use super::contents::{Checkpoint, Progress, VERSION};
+use super::selection::{Kept, Selection};
 use super::{tables, version_1, walls};
 use crate::error::{Result, Setting, refuse};
 use crate::formats::sections::{Section, Sections, damaged};
-use crate::formats::{self, Loaded, ReadOptions, only_frame, refuse_columns, unreadable};
+use crate::formats::{self, Loaded, ReadOptions, Share, only_frame, refuse_columns, unreadable};
 use crate::particles::{Column, Field, Kinds, Particles};
 use crate::scene::Scene;
 use crate::system::{Kind, Ledger, Numerics, Partner, Spring, State, System, flight};
 use crate::wording::{excerpt, grouped};
+use crate::world::World;
 
-pub fn open(path: &Path) -> Result<Checkpoint> {
+/// With ranks, each gets the particles that are at home on it.
+pub fn open(path: &Path, world: World) -> Result<Checkpoint> {
     let file = std::fs::File::open(path).map_err(unreadable);
-    file.and_then(read).map_err(|error| error.within(path.display()))
+    file.and_then(|file| read(file, world))
+        .map_err(|error| error.within(path.display()))
 }
 
 fn take_json<T: serde::de::DeserializeOwned>(sections: &mut Sections, name: &str) -> Result<T> {
     serde_json::from_slice(&sections.take_bytes(name)?).map_err(|_| damaged(name))
 }
 
-fn read(input: impl Read) -> Result<Checkpoint> {
-    let mut sections = Sections::read(input, VERSION)?;
+fn read(input: impl Read, world: World) -> Result<Checkpoint> {
+    let mut selection = Selection::new(world);
+    let mut sections = Sections::read(input, VERSION, &mut |part| selection.sift(part))?;
     let mut scene = Scene::from_toml(&String::from_utf8_lossy(&sections.take_bytes("scene")?))?;
+    scene.world = world;
     scene.check()?;
     if !scene.walls.is_empty() {
         walls::take_meshes(&mut sections, &mut scene)?;
@@ -33,22 +39,28 @@ fn read(input: impl Read) -> Result<Checkpoint> {
     let system = scene.system();
     let progress: Progress = take_json(&mut sections, "progress")?;
     let mut particles = take_columns(&mut sections)?;
-    if particles.len != scene.count() && !scene.has_flow() {
+    particles.world = scene.sharers();
+    if particles.total() != scene.count() && !scene.has_flow() {
         return Err(damaged("x"));
     }
+    let id_runs = match sections.version {
+        ..2 => vec![[0, scene.count() as u32]],
+        _ => sections.take_words("ids")?,
+    };
+    let rows = Kept::of_ids(&id_runs, particles.world);
+    particles.ids = ids_of(&id_runs, &particles)?;
     let numerics = if sections.version < 2 {
         particles.kinds = scene.kinds(&[])?;
         version_1::upgrade(&mut sections, &scene, &particles)?
     } else {
-        particles.ids = take_ids(&mut sections, particles.len)?;
-        particles.kinds = take_runs(&mut sections, "kinds", particles.len, system.kinds.len())?;
+        particles.kinds = take_runs(&mut sections, "kinds", &rows, system.kinds.len())?;
         take_json(&mut sections, "numerics")?
     };
     let mut ledger = None;
     particles.groups = scene.starting_groups();
     if scene.has_flow() {
         scene.check_feeds()?;
-        particles.groups = take_runs(&mut sections, "groups", particles.len, scene.groups.len())?;
+        particles.groups = take_runs(&mut sections, "groups", &rows, scene.groups.len())?;
         ledger = Some(take_ledger(&mut sections, &scene, &particles)?);
     }
     if !numerics.suits(&system) {
@@ -96,18 +108,20 @@ fn take_columns(sections: &mut Sections) -> Result<Particles> {
     Ok(particles)
 }
 
-fn take_ids(sections: &mut Sections, count: usize) -> Result<Option<Vec<u32>>> {
-    let runs = sections.take_words::<2>("ids")?;
-    if runs == [[0, count as u32]] {
+/// From the first id and the length of each run.
+fn ids_of(runs: &[[u32; 2]], particles: &Particles) -> Result<Option<Vec<u32>>> {
+    let count = particles.len;
+    let world = particles.world;
+    if runs == [[0, count as u32]] && world.is_alone() {
         return Ok(None);
     }
-    if runs.iter().map(|&[_, length]| length as usize).sum::<usize>() != count {
+    if runs.iter().map(|&[_, length]| length as usize).sum::<usize>() != particles.total() {
         return Err(damaged("ids"));
     }
-    let ids: Vec<u32> = runs
+    let own = runs
         .iter()
-        .flat_map(|&[first, length]| first..first.saturating_add(length))
-        .collect();
+        .flat_map(|&[first, length]| world.at_home(first as usize..first.saturating_add(length) as usize));
+    let ids: Vec<u32> = own.flatten().map(|id| id as u32).collect();
     if ids.len() != count || !ids.is_sorted_by(|a, b| a < b) || ids.last().is_some_and(|&last| last >= i32::MAX as u32)
     {
         return Err(damaged("ids"));
@@ -116,7 +130,7 @@ fn take_ids(sections: &mut Sections, count: usize) -> Result<Option<Vec<u32>>> {
 }
 
 /// Runs of rows, each with a value below `limit`.
-fn take_runs(sections: &mut Sections, name: &str, count: usize, limit: usize) -> Result<Kinds> {
+fn take_runs(sections: &mut Sections, name: &str, rows: &Kept, limit: usize) -> Result<Kinds> {
     let mut runs = Kinds::default();
     for [value, length] in sections.take_words(name)? {
         if value as usize >= limit {
@@ -124,10 +138,12 @@ fn take_runs(sections: &mut Sections, name: &str, count: usize, limit: usize) ->
         }
         runs.push(value, length as usize);
     }
-    if runs.len() as u32 != count as u32 {
+    if runs.len() as u32 != rows.total as u32 {
         return Err(damaged(name));
     }
-    Ok(runs)
+    let mut own = Kinds::default();
+    rows.runs.iter().for_each(|rows| own.append(&runs.within(rows.clone())));
+    Ok(own)
 }
 
 fn take_ledger(sections: &mut Sections, scene: &Scene, particles: &Particles) -> Result<Ledger> {
@@ -216,7 +232,7 @@ pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loa
         progress,
         mut particles,
         ..
-    } = read(input)?;
+    } = read(input, options.world)?;
     if scene.interaction().is_none() && progress.clock().is_staggered {
         flight::to_velocities(&mut particles, scene.dt());
     }
@@ -224,7 +240,9 @@ pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loa
         let material = |row| Kind::of_sphere(particles.kinds.of(row)).material as f32;
         particles.set(Field::Material, Column::F32((0..particles.len).map(material).collect()));
     }
-    particles.ids = None;
+    let total = particles.total();
+    let ids: Vec<u64> = particles.ids.take().into_iter().flatten().map(u64::from).collect();
+    let share = Share::by_ids(std::mem::take(&mut particles.world), &ids, total);
     particles.convert(options.storage);
     if let Some(field) = particles.first_beyond(options.storage) {
         refuse!(
@@ -244,7 +262,7 @@ pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loa
         .collect();
     let summary = format!(
         "{} particles from step {}; used {}",
-        grouped(particles.len),
+        grouped(total),
         progress.step,
         names.join(", ")
     );
@@ -253,6 +271,7 @@ pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loa
         Loaded {
             particles,
             container: scene.container.map(Ok),
+            share,
             summary,
             ..Loaded::default()
         },

@@ -2,8 +2,9 @@
 
 use glam::DVec3;
 
+use super::stream::Stream;
 use crate::error::Result;
-use crate::formats::sections::{Sections, Writer, damaged};
+use crate::formats::sections::{Kind, Sections, Writer, damaged};
 use crate::geometry::{Surface, Triangle};
 use crate::scene::Scene;
 use crate::system::WallSpring;
@@ -42,14 +43,15 @@ pub fn take_meshes(sections: &mut Sections, scene: &mut Scene) -> Result<()> {
     scene.load_walls(|| meshes.next())
 }
 
-pub fn write_springs(file: &mut Writer, springs: &[WallSpring]) -> Result<()> {
-    let pairs: Vec<u32> = springs.iter().flat_map(|spring| [spring.id, spring.wall]).collect();
-    let vectors: Vec<[f64; 3]> = springs
-        .iter()
-        .flat_map(|spring| [spring.normal.into(), spring.stretches[0], spring.stretches[1]])
-        .collect();
-    file.words("wall_pairs", &pairs)?;
-    file.floats("wall_springs", vectors.as_flattened())
+pub fn write_springs(stream: &mut Stream, springs: &[WallSpring]) -> Result<()> {
+    let id_of = |spring: &WallSpring| spring.id;
+    stream.contacts(("wall_pairs", Kind::U32, 8), springs, id_of, |spring, bytes| {
+        bytes.extend_from_slice(bytemuck::cast_slice(&[spring.id, spring.wall]));
+    })?;
+    stream.contacts(("wall_springs", Kind::F64, 72), springs, id_of, |spring, bytes| {
+        let vectors = [spring.normal.to_array(), spring.stretches[0], spring.stretches[1]];
+        bytes.extend_from_slice(bytemuck::cast_slice(&vectors));
+    })
 }
 
 pub fn take_springs(sections: &mut Sections) -> Result<Vec<WallSpring>> {

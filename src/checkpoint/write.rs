@@ -4,22 +4,22 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::contents::{Progress, VERSION};
+use super::stream::Stream;
 use super::{tables, walls};
 use crate::error::{Error, Result};
-use crate::formats::sections::Writer;
-use crate::particles::{Field, Kinds, Particles, pieces};
+use crate::formats::sections::{Kind, Writer};
+use crate::particles::{Column, Field, Kinds, Particles, Precision};
 use crate::scene::Scene;
-use crate::system::{Ledger, Numerics, State};
+use crate::system::{Ledger, Numerics, Spring, State};
 
-/// Everything but the columns, which are too large to hold twice.
+/// Everything but the columns, which are too large to hold twice. With ranks, the particles are those at home here.
 pub struct Saved<'a> {
     pub scene: &'a Scene,
     pub progress: &'a Progress,
     pub numerics: &'a Numerics,
-    pub kinds: &'a Kinds,
-    pub groups: &'a Kinds,
+    /// The ids, the kinds and the groups.
+    pub labels: &'a Particles,
     pub ledger: Option<Ledger>,
-    pub count: usize,
     pub state: Option<&'a State>,
 }
 
@@ -29,93 +29,112 @@ fn json(value: &impl serde::Serialize) -> Result<Vec<u8>> {
     serde_json::to_vec(value).map_err(|error| Error::input(format!("cannot save the run: {error}; rename it")))
 }
 
-/// Replaces the file only once the new one is whole and on the disk.
+/// Replaces the file only once the new one is whole and on the disk. The first rank writes it.
 pub fn write(path: &Path, saved: &Saved, read_piece: ReadPiece) -> Result<()> {
-    let mut file = Writer::create(path, VERSION)?;
+    let mut file = Writer::default();
+    if saved.scene.world.is_first() {
+        file = Writer::create(path, VERSION)?;
+    }
     file.bytes("scene", saved.scene.to_toml()?.as_bytes())?;
     file.bytes("progress", &json(saved.progress)?)?;
     file.bytes("numerics", &json(saved.numerics)?)?;
-    file.words("ids", id_runs(saved.count, read_piece)?.as_flattened())?;
-    file.words("kinds", &run_words(saved.kinds))?;
+    let mut stream = Stream::new(file, saved.labels);
+    write_ids(&mut stream)?;
+    write_runs(&mut stream, "kinds", &saved.labels.kinds)?;
     if let Some(ledger) = &saved.ledger {
-        file.bytes("flow", &json(ledger)?)?;
-        file.words("groups", &run_words(saved.groups))?;
+        stream.file.bytes("flow", &json(ledger)?)?;
+        write_runs(&mut stream, "groups", &saved.labels.groups)?;
     }
-
-    let first_row = read_piece(&Field::STORED, 0..saved.count.min(1))?;
-    for field in Field::STORED {
-        let Some(column) = first_row.column(field) else {
-            continue;
-        };
-        file.begin_column(field.name(), column.precision(), saved.count)?;
-        for rows in pieces(saved.count) {
-            if let Some(column) = read_piece(&[field], rows)?.column(field) {
-                file.write(column.bytes())?;
-            }
-        }
-        file.end_section()?;
-    }
+    write_columns(&mut stream, read_piece)?;
     if let Some(state) = saved.state {
         let springs = saved.scene.system().pair_law.map_or(0, |law| law.springs());
-        write_state(&mut file, state, springs)?;
+        write_state(&mut stream, state, springs)?;
         if !saved.scene.walls.is_empty() {
-            walls::write_meshes(&mut file, saved.scene)?;
-            walls::write_springs(&mut file, &state.wall_springs)?;
+            walls::write_meshes(&mut stream.file, saved.scene)?;
+            walls::write_springs(&mut stream, &state.wall_springs)?;
         }
     }
-    tables::write(&mut file, saved.scene)?;
-    file.finish()
-}
-
-/// The value and the length of each run.
-fn run_words(runs: &Kinds) -> Vec<u32> {
-    runs.runs()
-        .flat_map(|(value, rows)| [value, rows.len() as u32])
-        .collect()
+    tables::write(&mut stream.file, saved.scene)?;
+    stream.file.finish()
 }
 
 /// The first id and the length of each run of consecutive ids.
-fn id_runs(count: usize, read_piece: ReadPiece) -> Result<Vec<[u32; 2]>> {
-    let mut runs: Vec<[u32; 2]> = Vec::new();
-    let mut add = |first: u32, length: u32| match runs.last_mut() {
-        Some([start, so_far]) if start.wrapping_add(*so_far) == first => *so_far += length,
-        _ => runs.push([first, length]),
+fn write_ids(stream: &mut Stream) -> Result<()> {
+    let labels = stream.traits;
+    let runs_of = |rows: Range<usize>| match &labels.ids {
+        Some(ids) => ids[rows]
+            .chunk_by(|a, b| a + 1 == *b)
+            .map(|run| [run[0], run.len() as u32])
+            .collect(),
+        None => vec![[rows.start as u32, rows.len() as u32]],
     };
-    for rows in pieces(count) {
-        match read_piece(&[], rows.clone())?.ids {
-            Some(ids) => ids.into_iter().for_each(|id| add(id, 1)),
-            None => add(rows.start as u32, rows.len() as u32),
-        }
-    }
-    Ok(runs)
+    stream.runs("ids", runs_of, |[first, length], next| {
+        first.wrapping_add(length) == next
+    })
 }
 
-fn write_state(file: &mut Writer, state: &State, springs: usize) -> Result<()> {
-    file.words("anchors", state.anchors.as_flattened())?;
-    file.floats("offsets", state.offsets.as_flattened())?;
-    file.floats("half_velocities", state.velocities.as_flattened())?;
-    file.floats("half_spins", state.spins.as_flattened())?;
+/// The value and the length of each run.
+fn write_runs(stream: &mut Stream, name: &str, values: &Kinds) -> Result<()> {
+    let runs_of = |rows: Range<usize>| {
+        let within = values.within(rows);
+        within.runs().map(|(value, rows)| [value, rows.len() as u32]).collect()
+    };
+    stream.runs(name, runs_of, |[value, _], next| value == next)
+}
+
+fn write_columns(stream: &mut Stream, read_piece: ReadPiece) -> Result<()> {
+    let count = stream.traits.len;
+    let first_row = read_piece(&Field::STORED, 0..count.min(1))?;
+    // A rank that has no particles does not know which columns they have.
+    let own = Field::STORED.map(|field| first_row.column(field).map(Column::precision));
+    let of_ranks: Vec<(bool, [Option<Precision>; 11])> = stream.traits.world.pool_values((count > 0, own));
+    let precisions = of_ranks
+        .into_iter()
+        .find(|(has_particles, _)| *has_particles)
+        .map_or(own, |(_, theirs)| theirs);
+    for (field, precision) in Field::STORED.into_iter().zip(precisions) {
+        let Some(precision) = precision else { continue };
+        stream.section(field.name(), precision.into(), count * precision.bytes(), |rows| {
+            let piece = read_piece(&[field], rows)?;
+            Ok(piece
+                .column(field)
+                .map(|column| column.bytes().to_vec())
+                .unwrap_or_default())
+        })?;
+    }
+    Ok(())
+}
+
+fn write_state(stream: &mut Stream, state: &State, springs: usize) -> Result<()> {
+    stream.column("anchors", Kind::U32, &state.anchors)?;
+    stream.column("offsets", Kind::F64, &state.offsets)?;
+    stream.column("half_velocities", Kind::F64, &state.velocities)?;
+    stream.column("half_spins", Kind::F64, &state.spins)?;
     let remainders = [
         ("offsets_rest", &state.offset_remainders),
         ("velocities_rest", &state.velocity_remainders),
         ("spins_rest", &state.spin_remainders),
     ];
     for (name, values) in remainders {
-        if !values.is_empty() {
-            file.floats(name, values.as_flattened())?;
+        if stream.traits.world.any(!values.is_empty()) {
+            stream.column(name, Kind::F64, values)?;
         }
     }
-    let pairs: Vec<u32> = state
-        .springs
-        .iter()
-        .flat_map(|spring| [spring.id, spring.partner.packed()])
-        .collect();
-    file.words("spring_pairs", &pairs)?;
-    let stretches: Vec<[f64; 3]> = state
-        .springs
-        .iter()
-        .flat_map(|spring| &spring.stretches[..springs])
-        .copied()
-        .collect();
-    file.floats("springs", stretches.as_flattened())
+    let id_of = |spring: &Spring| spring.id;
+    stream.contacts(
+        ("spring_pairs", Kind::U32, 8),
+        &state.springs,
+        id_of,
+        |spring, bytes| {
+            bytes.extend_from_slice(bytemuck::cast_slice(&[spring.id, spring.partner.packed()]));
+        },
+    )?;
+    stream.contacts(
+        ("springs", Kind::F64, 24 * springs),
+        &state.springs,
+        id_of,
+        |spring, bytes| {
+            bytes.extend_from_slice(bytemuck::cast_slice(&spring.stretches[..springs]));
+        },
+    )
 }

@@ -131,7 +131,7 @@ impl Args {
 }
 
 pub fn execute(args: Args) -> Result<()> {
-    args.device.start_threads()?;
+    args.device.start_threads(crate::world::World::ALONE)?;
     if args.scene.steps == Some(0) {
         refuse!("there is nothing to time in 0 steps; give --steps 1 or more");
     }

@@ -1,12 +1,14 @@
 //! The commands, and how their errors become exit statuses.
 
 use std::ffi::OsString;
+use std::panic::AssertUnwindSafe;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use super::{bench, console, info, interrupt, plot, render, resume, run, view};
+use super::{bench, console, info, interrupt, launch, plot, render, resume, run, view};
 use crate::error::{Error, ErrorKind, Result};
+use crate::world::{Failure, PeerFailed, World};
 
 #[derive(Parser)]
 #[command(name = "motes", version, max_term_width = 120, arg_required_else_help = true)]
@@ -48,10 +50,10 @@ enum Command {
     },
 }
 
-fn execute(command: Command) -> Result<()> {
+fn execute(command: Command, world: World) -> Result<()> {
     match command {
-        Command::Run(args) => run::execute(args),
-        Command::Resume(args) => resume::execute(args),
+        Command::Run(args) => run::execute(args, world),
+        Command::Resume(args) => resume::execute(args, world),
         Command::View(args) => view::execute(args),
         Command::Render(args) => render::execute(args),
         Command::Plot(args) => plot::execute(args),
@@ -69,7 +71,50 @@ pub fn command_line() -> ExitCode {
 
 /// The same with other arguments, of which the first is the program's name.
 pub fn exit_status_of(arguments: Vec<OsString>) -> u8 {
-    let command = Cli::parse_from(arguments).command;
+    let world = match launch::is_asked_for(&arguments).then(launch::join) {
+        None => World::ALONE,
+        Some(Ok(world)) => world,
+        Some(Err(error)) => {
+            if launch::is_later_copy() {
+                console::fall_silent();
+                // A launcher ends all copies once one has failed, so the first gets time to speak.
+                std::thread::sleep(std::time::Duration::from_secs(1));
+            }
+            return report(Some(failure_of(&error)));
+        }
+    };
+    if !world.is_first() {
+        console::fall_silent();
+    }
+    let own_failure = match Cli::try_parse_from(arguments) {
+        Ok(cli) => attempt(cli.command, world),
+        // By itself it has colours, and prints help to stdout.
+        Err(error) if world.is_alone() => {
+            world.leave();
+            error.exit()
+        }
+        Err(error) => Some(Failure {
+            status: error.exit_code() as u8,
+            text: error.to_string().trim_end().to_owned(),
+        }),
+    };
+    let status = report(world.conclude(own_failure));
+    world.leave();
+    status
+}
+
+fn report(failure: Option<Failure>) -> u8 {
+    let Some(Failure { status, text }) = failure else {
+        return 0;
+    };
+    if !text.is_empty() {
+        console::tell(&text);
+    }
+    status
+}
+
+/// None also if it was another rank that failed.
+fn attempt(command: Command, world: World) -> Option<Failure> {
     interrupt::listen();
     // wgpu panics when a device is lost. That is reported below in one line, without its backtrace.
     let report_panic = std::panic::take_hook();
@@ -81,25 +126,31 @@ pub fn exit_status_of(arguments: Vec<OsString>) -> u8 {
             report_panic(panic);
         }
     }));
-    let result = std::panic::catch_unwind(|| execute(command)).unwrap_or_else(|panic| {
-        let cause = panic
-            .downcast_ref::<String>()
-            .map_or("an internal error", |text| text.lines().next().unwrap_or_default());
-        Err(Error::failure(format!(
-            "stopped by {cause}; please report this, and if a GPU was in use, use --backend cpu"
-        )))
-    });
-    let Err(error) = result else { return 0 };
-    let (status, prefix) = match error.kind() {
+    let error = match std::panic::catch_unwind(AssertUnwindSafe(|| execute(command, world))) {
+        Ok(result) => result.err()?,
+        Err(panic) if panic.is::<PeerFailed>() => return None,
+        Err(panic) => {
+            let text = panic.downcast_ref::<String>();
+            let cause = text.map_or("an internal error", |text| text.lines().next().unwrap_or_default());
+            Error::failure(format!(
+                "stopped by {cause}; please report this, and if a GPU was in use, use --backend cpu"
+            ))
+        }
+    };
+    Some(failure_of(&error))
+}
+
+fn failure_of(error: &Error) -> Failure {
+    let words = console::with_flags(error.message());
+    let (status, text) = match error.kind() {
         // Whoever read our output has seen enough, as `head` does.
         ErrorKind::Write {
             cause: std::io::ErrorKind::BrokenPipe,
             ..
-        } => return 0,
-        ErrorKind::Stopped { .. } => (interrupt::STATUS, ""),
-        _ if error.is_bad_input() => (2, "error: "),
-        _ => (1, "error: "),
+        } => (0, String::new()),
+        ErrorKind::Stopped { .. } => (interrupt::STATUS, words),
+        _ if error.is_bad_input() => (2, format!("error: {words}")),
+        _ => (1, format!("error: {words}")),
     };
-    console::tell(&format!("{prefix}{}", console::with_flags(error.message())));
-    status
+    Failure { status, text }
 }

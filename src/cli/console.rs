@@ -2,12 +2,20 @@
 
 use std::io::Write;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use indicatif::{ProgressBar, ProgressState, ProgressStyle};
 
 use crate::error::{Error, Message, Remark, Result, Setting};
 use crate::simulation::Simulation;
 use crate::wording::rounded;
+
+static IS_SILENT: AtomicBool = AtomicBool::new(false);
+
+/// For the ranks after the first.
+pub fn fall_silent() {
+    IS_SILENT.store(true, Relaxed);
+}
 
 fn as_flag(setting: Setting, value: Option<&str>) -> String {
     let flag = match setting {
@@ -40,6 +48,9 @@ pub fn follower(bar: ProgressBar, simulation: &Simulation) -> impl FnMut(&Simula
 }
 
 pub fn print(text: &str) -> Result<()> {
+    if IS_SILENT.load(Relaxed) {
+        return Ok(());
+    }
     let mut out = std::io::stdout().lock();
     writeln!(out, "{}", text.trim_end_matches('\n'))
         .and_then(|()| out.flush())
@@ -48,7 +59,9 @@ pub fn print(text: &str) -> Result<()> {
 
 /// Unlike `eprintln!`, it does not panic if stderr is closed.
 pub fn tell(text: &str) {
-    _ = writeln!(std::io::stderr(), "{text}");
+    if !IS_SILENT.load(Relaxed) {
+        _ = writeln!(std::io::stderr(), "{text}");
+    }
 }
 
 #[derive(clap::Args, Clone, Copy)]
@@ -86,7 +99,7 @@ impl Console {
 
     /// A bar that counts in `units` and is hidden unless stderr is a terminal. Each unit is `work` particle-steps.
     pub fn bar(self, done: u64, total: u64, units: &str, work: Option<f64>) -> ProgressBar {
-        if self.quiet {
+        if self.quiet || IS_SILENT.load(Relaxed) {
             return ProgressBar::hidden();
         }
         let rate = move |state: &ProgressState, out: &mut dyn std::fmt::Write| {

@@ -11,6 +11,7 @@ use crate::scene::values::{Count, parse_count};
 use crate::scene::{BUILT_IN, Backend, BoxChoice, Overrides, RunSettings, Scene, Setup};
 use crate::simulation::Device;
 use crate::wording::excerpt;
+use crate::world::World;
 
 pub fn parse_positive_count(text: &str) -> std::result::Result<u64, String> {
     parse_count(text).and_then(|count| {
@@ -173,9 +174,15 @@ impl DeviceFlags {
     }
 
     /// A command does this first, since anything that runs in parallel before would start a pool of its own.
-    pub fn start_threads(&self) -> Result<()> {
+    pub fn start_threads(&self, world: World) -> Result<()> {
+        // Rayon's default is the cores that the process is bound to.
+        let mut default = 0;
+        if world.ranks_on_cores() > 1 {
+            let cores = std::thread::available_parallelism().map_or(1, usize::from);
+            default = (cores / world.ranks_on_cores()).max(1);
+        }
         let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(self.threads.unwrap_or(0).into())
+            .num_threads(self.threads.map_or(default, usize::from))
             .build_global();
         pool.map_err(|error| {
             Error::input(format!(
@@ -188,6 +195,7 @@ impl DeviceFlags {
 pub fn choose_device(scene: &Scene, console: Console) -> Result<Device> {
     let mut remarks = Vec::new();
     let device = Device::choose(scene, &mut remarks)?;
+    super::launch::require_same_device(scene.world, &device)?;
     console.remarks(&remarks);
     Ok(device)
 }

@@ -6,6 +6,7 @@ mod console;
 mod flags;
 mod info;
 mod interrupt;
+mod launch;
 mod output_flags;
 mod picture_flags;
 mod plot;
@@ -13,6 +14,7 @@ mod render;
 mod resume;
 mod run;
 mod summary;
+mod traffic;
 mod view;
 
 pub use commands::{command_line, exit_status_of};

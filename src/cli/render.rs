@@ -64,7 +64,7 @@ pub struct Args {
 
 pub fn execute(args: Args) -> Result<()> {
     let started = Instant::now();
-    args.device.start_threads()?;
+    args.device.start_threads(crate::world::World::ALONE)?;
     let path = &args.output;
     let mut film = Film::plan(path.clone(), args.picture.size, args.fps, args.overwrite)?;
     let size = film.size;

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::console::Console;
 use super::flags::{DeviceFlags, choose_device};
+use super::launch::{MpiFlag, require_same_files, require_same_run};
 use super::output_flags::OutputFlags;
 use super::summary::run_and_report;
 use crate::checkpoint;
@@ -11,6 +12,7 @@ use crate::error::{Result, refuse};
 use crate::run::Plan;
 use crate::scene::values::parse_count;
 use crate::simulation::Simulation;
+use crate::world::World;
 
 #[derive(clap::Args)]
 #[command(
@@ -31,16 +33,20 @@ pub struct Args {
     #[command(flatten)]
     device: DeviceFlags,
     #[command(flatten)]
+    mpi: MpiFlag,
+    #[command(flatten)]
     console: Console,
     /// Print the summary as one JSON object
     #[arg(long)]
     json: bool,
 }
 
-pub fn execute(args: Args) -> Result<()> {
+pub fn execute(args: Args, world: World) -> Result<()> {
     let started = std::time::Instant::now();
-    args.device.start_threads()?;
-    let mut saved = checkpoint::open(&args.file)?;
+    args.mpi.check(world)?;
+    args.device.start_threads(world)?;
+    require_same_files(world, &[&args.file])?;
+    let mut saved = checkpoint::open(&args.file, world)?;
     let step = saved.progress.step;
     let scene = &mut saved.scene;
     scene.set_length(args.steps, args.duration);
@@ -66,6 +72,7 @@ pub fn execute(args: Args) -> Result<()> {
         ));
     }
     args.device.apply(scene)?;
+    require_same_run(scene, &args.output.request())?;
     let mut plan = Plan::resuming(args.output.request(), scene, &saved.progress, &args.file)?;
     let device = choose_device(scene, args.console)?;
     device.budget(scene).check(scene)?;

@@ -2,11 +2,13 @@
 
 use super::console::Console;
 use super::flags::{CountFlag, DeviceFlags, SceneFlags, choose_device, set_up};
+use super::launch::{MpiFlag, require_same_files, require_same_run};
 use super::output_flags::OutputFlags;
 use super::summary::run_and_report;
 use crate::error::Result;
-use crate::run::Plan;
+use crate::run::{Plan, inputs_of};
 use crate::simulation::Simulation;
+use crate::world::World;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  motes run -n 1M --steps 1000 --every 100 -o frames\n  \
@@ -21,18 +23,24 @@ pub struct Args {
     #[command(flatten)]
     device: DeviceFlags,
     #[command(flatten)]
+    mpi: MpiFlag,
+    #[command(flatten)]
     console: Console,
     /// Print the summary as one JSON object
     #[arg(long)]
     json: bool,
 }
 
-pub fn execute(args: Args) -> Result<()> {
+pub fn execute(args: Args, world: World) -> Result<()> {
     let started = std::time::Instant::now();
-    args.device.start_threads()?;
+    args.mpi.check(world)?;
+    args.device.start_threads(world)?;
     let mut scene = args.scene.scene(args.count.particles, args.console)?;
     args.device.apply(&mut scene)?;
     args.output.apply(&mut scene)?;
+    scene.world = world;
+    require_same_run(&scene, &args.output.request())?;
+    require_same_files(world, &inputs_of(&scene))?;
     let mut plan = Plan::new(args.output.request(), &scene, &args.scene.scene)?;
     let device = choose_device(&scene, args.console)?;
     let mut setup = set_up(scene, &device, args.console)?;

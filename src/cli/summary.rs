@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::console::{Console, follower, print, tell};
 use super::interrupt;
+use super::traffic::TrafficSummary;
 use crate::error::{Error, Result};
 use crate::particles::Precision;
 use crate::run::Plan;
@@ -31,6 +32,9 @@ struct Summary {
     dt: f64,
     #[serde(flatten)]
     identity: Identity,
+    ranks: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    traffic: Option<TrafficSummary>,
     precision: Precision,
     #[serde(skip_serializing_if = "Option::is_none")]
     solver: Option<Solver>,
@@ -70,19 +74,22 @@ pub fn run_and_report(
     }
     .bar(first, last, "steps", steady_count);
     let mut follow = follower(bar, simulation);
+    let world = simulation.scene().world;
+    // A signal to any rank stops them all at one step.
+    let interrupted = || world.any(interrupt::requested());
+    world.check_in();
     let looping = Instant::now();
-    host_loop::run(
-        simulation,
-        &mut outputs,
-        plan.is_resumed,
-        &interrupt::requested,
-        &mut follow,
-    )?;
+    host_loop::run(simulation, &mut outputs, plan.is_resumed, &interrupted, &mut follow)?;
     let step_seconds = looping.elapsed().as_secs_f64();
     drop(follow);
-    if interrupt::requested() && (simulation.step() < last || plan.request.checkpoint.is_none()) {
+    if interrupted() && (simulation.step() < last || plan.request.checkpoint.is_none()) {
         let next = match &plan.request.checkpoint {
-            Some(path) => format!("saved. Continue with:\n  motes resume {}", shell_word(path)),
+            Some(path) if world.is_alone() => format!("saved. Continue with:\n  motes resume {}", shell_word(path)),
+            Some(path) => format!(
+                "saved. Continue with:\n  mpirun -n {} motes resume {} --mpi",
+                world.size(),
+                shell_word(path)
+            ),
             None => "--checkpoint FILE would have let it continue".to_owned(),
         };
         return Err(Error::stopped(
@@ -90,6 +97,7 @@ pub fn run_and_report(
             format!("interrupted at step {} of {last}; {next}", simulation.step()),
         ));
     }
+    let traffic = simulation.traffic().map(|own| TrafficSummary::of(own, world));
     let scene = simulation.scene();
     let ledger = simulation.ledger();
     let total = |amounts: &[Amount]| amounts.iter().map(|amount| amount.count).sum();
@@ -101,6 +109,8 @@ pub fn run_and_report(
         final_step: last,
         dt: scene.dt(),
         identity: simulation.device().identity(),
+        ranks: world.size(),
+        traffic,
         precision: scene.precision(),
         solver: scene.mutual_gravity.is_some().then_some(if simulation.uses_tree() {
             Solver::Tree
@@ -169,6 +179,13 @@ impl Summary {
                     grouped(self.particles)
                 ),
             );
+        }
+        if self.ranks > 1 {
+            let traffic = self
+                .traffic
+                .as_ref()
+                .map(|traffic| format!(", with {}", traffic.describe()));
+            lines.push(format!("Ranks      {}{}", self.ranks, traffic.unwrap_or_default()));
         }
         lines.push(match &plan.request.folder {
             Some(folder) if is_stdout(folder) => format!("Frames     {} on stdout", grouped(self.frames)),

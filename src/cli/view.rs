@@ -31,7 +31,7 @@ pub fn execute(args: Args) -> Result<()> {
     use super::flags::{choose_device, set_up};
     use crate::window::{Display, Options};
 
-    args.device.start_threads()?;
+    args.device.start_threads(crate::world::World::ALONE)?;
     let mut scene = args.scene.scene(args.count.particles, args.console)?;
     scene.view.speed = args.speed.or(scene.view.speed);
     args.device.apply(&mut scene)?;

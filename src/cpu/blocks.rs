@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::lanes::{Lanes, Row};
 use super::store::Faulty;
 use crate::particles::Particles;
-use crate::system::{Fault, Grid, Model, Remainders, State, StoredParticle};
+use crate::system::{Fault, GHOST, Grid, Kind, Model, Remainders, State, StoredParticle, Traveller};
 
 /// Blocks in one task, which share their lists' memory.
 pub const CHUNK_BLOCKS: usize = 8;
@@ -59,14 +59,15 @@ impl<T: Lanes> Blocks<T> {
             has_spheres,
             precision: Default::default(),
         };
-        blocks.append(model, state, particles);
+        blocks.append(model, state.len(), |row| Traveller::of(model, state, particles, row));
         blocks
     }
 
-    pub fn append(&mut self, model: &Model, state: &State, particles: &Particles) {
+    /// `traveller` is given each number below `count`.
+    pub fn append(&mut self, model: &Model, count: usize, traveller: impl Fn(usize) -> Traveller) {
         let remainders = first_remainder(self.has_spheres);
         let first = self.count;
-        self.count += state.len();
+        self.count += count;
         let rows = self.count.div_ceil(T::LANES) * self.stride;
         if rows > self.rows.capacity() {
             // Doubling would make the peak depend on when it happens.
@@ -74,20 +75,20 @@ impl<T: Lanes> Blocks<T> {
         }
         self.rows.resize(rows, Row::default());
         for (row, index) in (first..self.count).enumerate() {
-            let particle = state.particle(row);
-            let traits = model.traits(particles, row);
+            let traveller = traveller(row);
+            let particle = traveller.stored;
             self.set_vector(ANCHOR, index, particle.anchor.map(T::carrying));
             self.set_vector(OFFSET, index, particle.offset.map(T::of));
             self.set_vector(VELOCITY, index, particle.velocity.map(T::of));
-            self.set(INVERSE_MASS, index, T::of(1.0 / traits.mass));
-            self.set(KIND, index, T::of(traits.kind.into()));
-            self.set(ID, index, T::carrying(state.ids[row]));
+            self.set(INVERSE_MASS, index, T::of(traveller.inverse_mass));
+            self.set(KIND, index, T::of(traveller.kind.into()));
+            self.set(ID, index, T::carrying(traveller.id));
             if self.has_spheres {
                 self.set_vector(SPIN, index, particle.spin.map(T::of));
-                self.set(RADIUS, index, T::of(traits.radius));
+                self.set(RADIUS, index, T::of(traveller.radius));
             }
             if model.fields.is_some() {
-                self.set(self.stride - 1, index, T::of(traits.group.into()));
+                self.set(self.stride - 1, index, T::of(traveller.group.into()));
             }
             if model.keeps_remainders {
                 let Remainders { offset, velocity, spin } = particle.remainders;
@@ -144,7 +145,24 @@ impl<T: Lanes> Blocks<T> {
 
     #[inline(always)]
     pub fn id(&self, index: usize) -> u32 {
+        self.marked_id(index) & !GHOST
+    }
+
+    /// With `GHOST`, for a ghost.
+    #[inline(always)]
+    pub fn marked_id(&self, index: usize) -> u32 {
         self.get(ID, index).carried()
+    }
+
+    #[inline(always)]
+    pub fn is_ghost(&self, index: usize) -> bool {
+        self.marked_id(index) >= GHOST
+    }
+
+    /// For a sphere. A ghost need not be, although it has no inverse mass here.
+    #[inline(always)]
+    pub fn is_fixed(&self, index: usize) -> bool {
+        Kind::of_sphere(self.get(KIND, index).wide() as u32).is_fixed
     }
 
     /// Zero for a point.
@@ -157,8 +175,20 @@ impl<T: Lanes> Blocks<T> {
         }
     }
 
-    pub fn ids(&self) -> Vec<u32> {
-        (0..self.count).map(|index| self.id(index)).collect()
+    pub fn marked_ids(&self) -> Vec<u32> {
+        (0..self.count).map(|index| self.marked_id(index)).collect()
+    }
+
+    pub fn traveller(&self, model: &Model, index: usize) -> Traveller {
+        let group = model.fields.as_ref().map(|_| self.get(self.stride - 1, index));
+        Traveller {
+            id: self.marked_id(index),
+            kind: self.get(KIND, index).wide() as u32,
+            group: group.map_or(0, |group| group.wide() as u32),
+            radius: self.radius(index),
+            inverse_mass: self.get(INVERSE_MASS, index).wide(),
+            stored: self.particle(index),
+        }
     }
 
     pub fn particle(&self, index: usize) -> StoredParticle {
@@ -180,21 +210,6 @@ impl<T: Lanes> Blocks<T> {
         }
     }
 
-    /// On each axis, from the lowest anchor to the highest, without those that are `leaving`.
-    pub fn spans(&self, leaving: &[usize]) -> [u32; 3] {
-        let mut low = [u32::MAX; 3];
-        let mut high = [0; 3];
-        let mut start = 0;
-        for end in leaving.iter().copied().chain([self.count]) {
-            for anchor in (start..end).map(|index| self.anchor(index)) {
-                low = [0, 1, 2].map(|axis| low[axis].min(anchor[axis]));
-                high = [0, 1, 2].map(|axis| high[axis].max(anchor[axis]));
-            }
-            start = end + 1;
-        }
-        [0, 1, 2].map(|axis| high[axis].saturating_sub(low[axis]))
-    }
-
     /// Moves each anchor to the lattice point nearest to its particle.
     pub fn move_anchors(&mut self, grid: &Grid) -> Result<(), Faulty> {
         let count = self.count;
@@ -211,7 +226,7 @@ impl<T: Lanes> Blocks<T> {
                     let anchor = &mut rows[ANCHOR + axis].values_mut::<T>()[lane];
                     *anchor = T::carrying(anchor.carried().wrapping_add_signed(quanta) & lattice.mask());
                     if !lattice.holds(anchor.carried()) {
-                        lost = Some(rows[ID].values::<T>()[lane].carried());
+                        lost = Some(rows[ID].values::<T>()[lane].carried() & !GHOST);
                     }
                 }
             }

@@ -160,7 +160,7 @@ impl<T: Lanes> Store<T> for Bodies<T> {
             .zip(step.far_field)
             .map(|(mass, field)| mass.wide() * field[3].wide());
         let tally = Tally {
-            potential: 0.5 * energies.sum::<f64>(),
+            potential: energies.map(|energy| 0.5 * energy).collect(),
             ..Tally::default()
         };
         Ok(Snapshot::gather(step.model, &self.ids, caught_up, Some(tally)))

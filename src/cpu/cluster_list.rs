@@ -102,11 +102,16 @@ pub struct ClusterSearch {
 const LATER_POINTS: u16 = 0x08ce;
 
 impl ClusterSearch {
-    /// Appends the lists of these points, of which the first starts a cluster.
-    pub fn list(&mut self, columns: &Columns, points: Range<usize>, list: &mut ClusterList) {
-        for first in points.clone().step_by(AT_ONCE * CLUSTER) {
+    /// Appends the lists of these points, of which the first starts a cluster. Those outside `owned` are ghosts, and
+    /// most pairs of two ghosts are left out.
+    pub fn list(&mut self, columns: &Columns, points: Range<usize>, owned: &Range<usize>, list: &mut ClusterList) {
+        for first in (points.start..points.end.min(owned.end)).step_by(AT_ONCE * CLUSTER) {
             let together = first..points.end.min(first + AT_ONCE * CLUSTER);
             self.find_candidates(columns, together.clone());
+            if together.end <= owned.start {
+                self.candidates
+                    .retain(|&cluster| owned.contains(&(CLUSTER * cluster as usize)));
+            }
             let counts = with_simd!(simd => self.test(simd, columns, first));
             for (place, cluster) in (first / CLUSTER..together.end.div_ceil(CLUSTER)).enumerate() {
                 list.push(

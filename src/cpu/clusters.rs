@@ -1,5 +1,7 @@
 //! The term of a law between points: each pair once, a pair of clusters at a time.
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
@@ -12,7 +14,7 @@ use super::lists::Sorted;
 use super::packed_pairs::Packing;
 use super::pair_pass::{Outcome, Pass, Task};
 use super::ring::Ring;
-use super::term::PairTerm;
+use super::term::{Arrivals, PairTerm};
 use super::tiles::{Outline, TileTask, Tiles};
 use crate::simd::with_simd;
 use crate::system::{Model, Tally};
@@ -54,8 +56,14 @@ impl<L> Clusters<L> {
 }
 
 impl Chunk {
-    fn new<T: Lanes>(sorted: &Sorted<T>, number: usize, search: &mut ClusterSearch, draft: &mut ClusterList) -> Self {
-        search.list(&sorted.columns, sorted.blocks.chunk(number), draft);
+    fn new<T: Lanes>(
+        sorted: &Sorted<T>,
+        number: usize,
+        owned: &Range<usize>,
+        search: &mut ClusterSearch,
+        draft: &mut ClusterList,
+    ) -> Self {
+        search.list(&sorted.columns, sorted.blocks.chunk(number), owned, draft);
         let mut sides = [0; CHUNK_BLOCKS];
         for (sides, block) in sides.iter_mut().zip(sorted.blocks_of(number)) {
             let near = sorted.neighbourhood.grid.walled_sides();
@@ -76,11 +84,15 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
         self.chunks.clear();
     }
 
-    fn list(&mut self, sorted: &Sorted<T>) {
+    fn list(&mut self, sorted: &Sorted<T>, _: Option<Arrivals>) {
+        // A rank's own points are one stretch of the order.
+        let is_owned = |&index: &usize| !sorted.blocks.is_ghost(index);
+        let points = || 0..sorted.blocks.count;
+        let owned = points().find(is_owned).unwrap_or(0)..points().rfind(is_owned).map_or(0, |last| last + 1);
         self.chunks.resize_with(sorted.blocks.chunk_count(), Chunk::default);
         let chunks = self.chunks.par_iter_mut().with_max_len(16).enumerate();
         chunks.for_each_init(Default::default, |(search, draft), (number, chunk)| {
-            *chunk = Chunk::new(sorted, number, search, draft);
+            *chunk = Chunk::new(sorted, number, &owned, search, draft);
         });
 
         let outline = |chunk: &Chunk| Outline {
@@ -138,7 +150,7 @@ impl<T: Lanes, L: Law<T>> Kernel<'_, T, L> {
                 sums.crushed = sums.force.0[0].is_nan();
                 sums.reflecting_sides = chunk.sides[number];
             }));
-            outcome.tally += tally;
+            outcome.tally.join(&tally);
             outcome
         };
         job.tasks.into_iter().zip(chunks).map(run).collect()

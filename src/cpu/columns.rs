@@ -9,7 +9,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use crate::system::{Lattice, Neighbourhood};
+use crate::system::{Census, Lattice, Neighbourhood};
 
 const MOST_DIVISIONS: f64 = 4.0;
 
@@ -22,7 +22,7 @@ pub struct Entry {
     pub from: u32,
 }
 
-fn column_key(level: usize, y: u32, z: u32) -> u64 {
+pub fn column_key(level: usize, y: u32, z: u32) -> u64 {
     (level as u64) << 58 | u64::from(z) << 29 | u64::from(y)
 }
 
@@ -39,10 +39,16 @@ impl Entry {
             from: from as u32,
         }
     }
+
+    /// What it is sorted by.
+    #[inline]
+    pub fn key(&self) -> u128 {
+        u128::from(self.column) << 64 | u128::from(self.x_and_id)
+    }
 }
 
-/// For each level, the width in anchors of its cells. `spans` has the anchors from the first particle to the last.
-pub fn cell_widths(neighbourhood: &Neighbourhood, count: usize, spans: [u32; 3]) -> Vec<[u32; 3]> {
+/// For each level, the width in anchors of its cells.
+pub fn cell_widths(neighbourhood: &Neighbourhood, Census { count, spans, .. }: Census) -> Vec<[u32; 3]> {
     let grid = &neighbourhood.grid;
     let widths = |reach: f64| {
         let range = 2.0 * reach + grid.skin;
@@ -60,7 +66,7 @@ pub fn cell_widths(neighbourhood: &Neighbourhood, count: usize, spans: [u32; 3])
 
 pub fn sort(entries: &mut [Entry]) {
     // Most of the order survives from one rebuild to the next, which a merge sort exploits.
-    entries.par_sort_by_key(|entry| u128::from(entry.column) << 64 | u128::from(entry.x_and_id));
+    entries.par_sort_by_key(Entry::key);
 }
 
 /// The sorted particles.
@@ -93,7 +99,7 @@ impl Run {
 }
 
 /// The cells of an axis that hold anchors within `reach` of the span.
-fn cells(
+pub fn cells(
     axis: &Lattice,
     width: u32,
     (low, high): (u32, u32),

@@ -12,7 +12,7 @@ use super::pair_contacts::{PairContacts, Touching};
 use super::pair_pass::{Outcome, Pass, Task};
 use super::side_contacts::SideContacts;
 use super::store::Step;
-use super::term::PairTerm;
+use super::term::{Arrivals, PairTerm};
 use super::tiles::{Outline, TileTask, Tiles};
 use super::totals::{self, Totals};
 use super::wall_lists::WallLists;
@@ -98,7 +98,7 @@ impl<T: Lanes> Laws<T> {
                 tally: pairs.add(&mut chunk.pairs.list, touching, totals),
                 ..Outcome::default()
             };
-            outcome.tally.potential += sides.add(&task, &mut chunk.sides.list, totals);
+            sides.add(&task, &mut chunk.sides.list, totals, &mut outcome.tally);
             if let (Some(walls), Some(lists)) = (walls, wall_lists) {
                 outcome.add(walls.run(&task, lists, &mut scratch.walls, totals));
             }
@@ -127,8 +127,8 @@ impl<T: Lanes> Contacts<T> {
 }
 
 impl<T: Lanes> PairTerm<T> for Contacts<T> {
-    fn list(&mut self, sorted: &Sorted<T>) {
-        self.chunks = history::relist(sorted, &self.chunks);
+    fn list(&mut self, sorted: &Sorted<T>, arrivals: Option<Arrivals>) {
+        self.chunks = history::relist(sorted, &self.chunks, arrivals);
         let outline = |(number, chunk): (usize, &Chunk)| {
             // The walls are listed later, and will have changed little.
             let near_walls = self.walls.as_ref().map_or(0, |walls| walls.spheres_near(number));
@@ -153,6 +153,9 @@ impl<T: Lanes> PairTerm<T> for Contacts<T> {
             history::copy_pairs::<T>(lists, spheres, sorted.neighbourhood.springs)
         });
         if let Some(walls) = &mut self.walls {
+            if let Some(Arrivals { parcel, .. }) = arrivals {
+                walls.adopt((0..parcel.len()).flat_map(|number| parcel.wall_springs(number)));
+            }
             walls.expire();
         }
     }
@@ -192,9 +195,12 @@ impl<T: Lanes> PairTerm<T> for Contacts<T> {
         }
     }
 
-    fn springs(&self, blocks: &Blocks<T>) -> (Vec<Spring>, Vec<WallSpring>) {
+    fn springs(&self, blocks: &Blocks<T>, wanted: &dyn Fn(usize) -> bool) -> (Vec<Spring>, Vec<WallSpring>) {
         let of_walls = self.walls.as_ref().map(Walls::springs);
-        (history::springs(&self.chunks, blocks), of_walls.unwrap_or_default())
+        (
+            history::springs(&self.chunks, blocks, wanted),
+            of_walls.unwrap_or_default(),
+        )
     }
 
     fn forget(&mut self, ids: FxHashSet<u32>) {

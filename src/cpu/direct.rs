@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::lanes::{FALLOFF_SCALE, Lanes, Row, Wide};
 use super::vectors::{Vec3, vec3};
 use crate::simd::with_simd;
+use crate::world::World;
 
 /// Below this many particles, summing the tiles costs more than the symmetry saves.
 pub const FEWEST: usize = 2048;
@@ -19,7 +20,11 @@ type Block = [Row; 4];
 type Sums = Vec<[Row; 3]>;
 
 /// The accelerations of bodies, each a position and a mass, in their order.
-pub fn accelerations<T: Lanes>(bodies: &[[T; 4]], softening_squared: T) -> impl Iterator<Item = [T; 3]> + use<T> {
+pub fn accelerations<T: Lanes>(
+    bodies: &[[T; 4]],
+    softening_squared: T,
+    world: World,
+) -> impl Iterator<Item = [T; 3]> + use<T> {
     // The padding has no mass.
     let mut blocks = vec![Block::default(); bodies.len().div_ceil(T::LANES)];
     for (at, body) in bodies.iter().enumerate() {
@@ -31,7 +36,13 @@ pub fn accelerations<T: Lanes>(bodies: &[[T; 4]], softening_squared: T) -> impl 
     let tiles: Vec<&[Block]> = blocks.chunks(per_tile).collect();
     let pairs: Vec<(usize, usize)> = (0..tiles.len()).flat_map(|a| (0..=a).map(move |b| (a, b))).collect();
     let pull = |&(a, b): &(usize, usize)| with_simd!(simd => between(simd, softening_squared, tiles[a], tiles[b]));
-    let sums: Vec<[Sums; 2]> = pairs.par_iter().with_max_len(2).map(pull).collect();
+    let own_pairs = &pairs[world.portion(pairs.len(), 1)];
+    let mut sums: Vec<[Sums; 2]> = own_pairs.par_iter().with_max_len(2).map(pull).collect();
+    if !world.is_alone() {
+        let mut of_all = world.pool(&sums.as_flattened().concat()).into_iter();
+        let mut next = |tile: usize| of_all.by_ref().take(tiles[tile].len()).collect();
+        sums = pairs.iter().map(|&(a, b)| [next(a), next(b)]).collect();
+    }
 
     let total_of = |block: usize| {
         let own = block / per_tile;

@@ -10,9 +10,9 @@ use crate::geometry::Zone;
 use crate::particles::Column;
 use crate::system::{Clock, Detail, Exchange, Exchanging, Halt, Model, Snapshot, SnapshotEngine, State, Stepper};
 
-pub struct Dynamics<T> {
-    model: Model,
-    store: Box<dyn Store<T>>,
+pub struct Dynamics<T, S: ?Sized = dyn Store<T>> {
+    pub(super) model: Model,
+    pub(super) store: Box<S>,
     gravity: GravitySolver<T>,
     /// What the solver is given.
     bodies: Vec<[T; 4]>,
@@ -21,8 +21,8 @@ pub struct Dynamics<T> {
     clock: Clock,
 }
 
-impl<T: Lanes> Dynamics<T> {
-    pub fn new(model: Model, store: Box<dyn Store<T>>, clock: Clock) -> Self {
+impl<T: Lanes, S: Store<T> + ?Sized> Dynamics<T, S> {
+    pub fn new(model: Model, store: Box<S>, clock: Clock) -> Self {
         Self {
             fields: model
                 .fields
@@ -38,11 +38,11 @@ impl<T: Lanes> Dynamics<T> {
     }
 
     /// Sums the terms that are not between neighbours.
-    fn prepare(&mut self, count: u64, with_potential: bool) -> (&mut dyn Store<T>, Step<'_, T>) {
+    fn prepare(&mut self, count: u64, with_potential: bool) -> (&mut S, Step<'_, T>) {
         let mut far_field = &[][..];
         if let Some(law) = &self.model.mutual_gravity {
             self.store.bodies(&self.model, &mut self.bodies);
-            far_field = self.gravity.solve(law, &self.bodies, with_potential);
+            far_field = self.gravity.solve(law, &self.bodies, with_potential, self.model.world);
         }
         if let Some(kick) = &self.model.fields {
             self.timed_values = kick.timed_values(self.clock.step, count);
@@ -62,16 +62,21 @@ impl<T: Lanes> Dynamics<T> {
 
     /// The lists are valid before it and after it.
     fn take_steps(&mut self, count: u64) -> Result<(), Faulty> {
+        self.integrate(count)?;
+        self.store.rebuild_if_stale(&self.model)
+    }
+
+    pub(super) fn integrate(&mut self, count: u64) -> Result<(), Faulty> {
         let (store, step) = self.prepare(count, false);
         if let Err(stop) = store.integrate(step) {
             self.clock.advance(stop.steps_taken);
             return Err(stop.faulty);
         }
         self.clock.advance(count);
-        self.store.rebuild_if_stale(&self.model)
+        Ok(())
     }
 
-    fn halt(&self, (fault, id): Faulty) -> Halt {
+    pub(super) fn halt(&self, (fault, id): Faulty) -> Halt {
         Halt::Particle {
             fault,
             id,
@@ -80,7 +85,7 @@ impl<T: Lanes> Dynamics<T> {
     }
 }
 
-impl<T: Lanes> Stepper for Dynamics<T> {
+impl<T: Lanes, S: Store<T> + ?Sized> Stepper for Dynamics<T, S> {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
         // Inside the pool, a step's tasks go to threads that are still awake.
         let at_once = self.store.steps_at_once(&self.model);

@@ -8,6 +8,9 @@ use super::pull::Sources;
 use super::tree::Tree;
 use super::tree_walk::Walk;
 use crate::system::gravity::GravityField;
+use crate::world::World;
+
+const TARGETS_IN_A_TASK: usize = 64;
 
 /// Works out the pull on every body, in memory that it keeps from step to step.
 #[derive(Default)]
@@ -19,7 +22,8 @@ pub struct GravitySolver<T> {
 
 impl<T: Lanes> GravitySolver<T> {
     /// From each body's position and mass, its acceleration and, if that is asked for, the potential at it.
-    pub fn solve(&mut self, law: &GravityField, bodies: &[[T; 4]], potential: bool) -> &[[T; 4]] {
+    /// Every rank has all the bodies, works out its portion, and gets all the results.
+    pub fn solve(&mut self, law: &GravityField, bodies: &[[T; 4]], potential: bool, world: World) -> &[[T; 4]] {
         self.fields.resize(bodies.len(), [T::of(0.0); 4]);
         if bodies.is_empty() {
             return &self.fields;
@@ -27,7 +31,16 @@ impl<T: Lanes> GravitySolver<T> {
         if let Some(theta) = law.theta {
             self.tree.rebuild(bodies);
             self.sorted_fields.resize(bodies.len(), [T::of(0.0); 4]);
-            Walk::run(&self.tree, law, theta, potential, &mut self.sorted_fields);
+            let portion = world.portion(bodies.len(), 1);
+            Walk::run(
+                &self.tree,
+                law,
+                theta,
+                potential,
+                portion.clone(),
+                &mut self.sorted_fields,
+            );
+            world.complete(&mut self.sorted_fields, portion);
             for (row, &field) in self.tree.rows().zip(&self.sorted_fields) {
                 self.fields[row] = field;
             }
@@ -45,8 +58,11 @@ impl<T: Lanes> GravitySolver<T> {
             far_field: None,
         };
         let sum_on_every_core = |targets: &[[T; 4]], fields: &mut [[T; 4]]| {
-            let tasks = targets.par_chunks(64).zip(fields.par_chunks_mut(64));
+            let portion = world.portion(targets.len(), TARGETS_IN_A_TASK);
+            let tasks = targets[portion.clone()].par_chunks(TARGETS_IN_A_TASK);
+            let tasks = tasks.zip(fields[portion.clone()].par_chunks_mut(TARGETS_IN_A_TASK));
             tasks.for_each(|(targets, fields)| all.pull(targets, fields));
+            world.complete(fields, portion);
         };
         if potential || sources.len() < direct::FEWEST {
             sum_on_every_core(bodies, &mut self.fields);
@@ -55,7 +71,7 @@ impl<T: Lanes> GravitySolver<T> {
         let mut on_tracers = tracers.clone();
         sum_on_every_core(&tracers, &mut on_tracers);
         let mut on_tracers = on_tracers.into_iter();
-        let on_sources = direct::accelerations(&sources, T::of(law.softening_squared));
+        let on_sources = direct::accelerations(&sources, T::of(law.softening_squared), world);
         let mut on_sources = on_sources.map(|[x, y, z]| [x, y, z, T::of(0.0)]);
         for (field, body) in self.fields.iter_mut().zip(bodies) {
             let next = if has_mass(body) {

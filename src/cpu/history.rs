@@ -4,11 +4,13 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::arriving_history::{adopt_pairs, adopt_sides};
 use super::blocks::{Blocks, INVERSE_MASS};
 use super::contact_list::{ContactList, Stretches, reversed};
 use super::lanes::Lanes;
 use super::lists::Sorted;
 use super::neighbours::Scratch;
+use super::term::Arrivals;
 use crate::system::{Partner, Spring, State};
 
 /// A chunk's list, in which a pair can be found.
@@ -137,10 +139,11 @@ pub fn chunks_of_state<T: Lanes>(state: &State, per_pair: usize) -> Vec<Chunk> {
 }
 
 /// The stretched springs, with a copy for each of a pair's spheres.
-pub fn springs<T: Lanes>(chunks: &[Chunk], blocks: &Blocks<T>) -> Vec<Spring> {
+pub fn springs<T: Lanes>(chunks: &[Chunk], blocks: &Blocks<T>, wanted: &dyn Fn(usize) -> bool) -> Vec<Spring> {
+    let wanted: Vec<bool> = (0..blocks.count).map(wanted).collect();
     let mut springs = Vec::new();
     let mut add = |sphere: u32, partner: Partner, stretches: Stretches<T>| {
-        if stretches != [[T::of(0.0); 3]; 2] {
+        if wanted[sphere as usize] && stretches != [[T::of(0.0); 3]; 2] {
             springs.push(Spring {
                 id: blocks.id(sphere as usize),
                 partner,
@@ -152,7 +155,9 @@ pub fn springs<T: Lanes>(chunks: &[Chunk], blocks: &Blocks<T>) -> Vec<Spring> {
     let named = |sphere: u32| Partner::Particle(blocks.id(sphere as usize));
     for chunk in chunks {
         let pairs = &chunk.pairs.list;
-        for entry in 0..pairs.len {
+        let is_wanted =
+            |&entry: &usize| wanted[pairs.spheres[entry] as usize] || wanted[pairs.partners[entry] as usize];
+        for entry in (0..pairs.len).filter(is_wanted) {
             let stretches = pairs.stretches(entry);
             add(pairs.spheres[entry], named(pairs.partners[entry]), stretches);
             add(pairs.partners[entry], named(pairs.spheres[entry]), reversed(stretches));
@@ -166,14 +171,18 @@ pub fn springs<T: Lanes>(chunks: &[Chunk], blocks: &Blocks<T>) -> Vec<Spring> {
     springs
 }
 
-/// The lists of the sorted spheres, with the history of the `old` ones.
-pub fn relist<T: Lanes>(sorted: &Sorted<T>, old: &[Chunk]) -> Vec<Chunk> {
+/// The lists of the sorted spheres, with the history of the `old` ones and of the arrivals.
+pub fn relist<T: Lanes>(sorted: &Sorted<T>, old: &[Chunk], arrivals: Option<Arrivals>) -> Vec<Chunk> {
     let numbers = (0..sorted.blocks.chunk_count()).into_par_iter().with_max_len(16);
     let list = |(scratch, draft): &mut (Scratch, Draft), number: usize| {
         let mut pairs = list_pairs(sorted, number, scratch, draft);
         let mut sides = list_sides(sorted, number, draft);
         restore_pairs::<T>(&mut pairs.list, &sorted.came_from, old);
         restore_sides::<T>(&mut sides.list, &sorted.came_from, old);
+        if let Some(arrivals) = arrivals {
+            adopt_pairs(&mut pairs.list, sorted, arrivals);
+            adopt_sides(&mut sides.list, sorted, arrivals);
+        }
         let highest_partner = pairs.list.partners.iter().fold(0, |highest, &other| highest.max(other)) as usize;
         // `pair_contacts.rs` follows these entries without checking them.
         assert!(highest_partner < sorted.blocks.count);
@@ -213,6 +222,11 @@ fn moves<T: Lanes>(blocks: &Blocks<T>, sphere: usize) -> bool {
     blocks.get(INVERSE_MASS, sphere) > T::of(0.0)
 }
 
+/// A pair of fixed spheres does nothing, and a pair of ghosts is another rank's.
+fn matters<T: Lanes>(blocks: &Blocks<T>, sphere: usize, other: usize) -> bool {
+    !(blocks.is_ghost(sphere) && blocks.is_ghost(other) || blocks.is_fixed(sphere) && blocks.is_fixed(other))
+}
+
 fn list_pairs<T: Lanes>(sorted: &Sorted<T>, chunk: usize, scratch: &mut Scratch, draft: &mut Draft) -> IndexedList {
     for block in sorted.blocks_of(chunk) {
         scratch.search(&sorted.columns, block.clone());
@@ -221,7 +235,10 @@ fn list_pairs<T: Lanes>(sorted: &Sorted<T>, chunk: usize, scratch: &mut Scratch,
             if moves(sorted.blocks, sphere) {
                 draft.push(sphere, near);
             } else {
-                draft.push(sphere, near.filter(|&other| moves(sorted.blocks, other as usize)));
+                draft.push(
+                    sphere,
+                    near.filter(|&other| matters(sorted.blocks, sphere, other as usize)),
+                );
             }
         }
     }

@@ -7,8 +7,8 @@ use rayon::prelude::*;
 use super::blocks::{ANCHOR, Blocks};
 use super::columns::{self, Columns, Entry};
 use super::lanes::Lanes;
-use crate::particles::remove_rows;
-use crate::system::{Neighbourhood, Side};
+use crate::system::{Census, Neighbourhood, Side};
+use crate::world::World;
 
 /// The particles in their new order.
 pub struct Sorted<'a, T> {
@@ -20,25 +20,26 @@ pub struct Sorted<'a, T> {
 }
 
 impl<'a, T: Lanes> Sorted<'a, T> {
-    /// Drops those that are `leaving`, whose indices are sorted.
-    pub fn new(neighbourhood: &'a Neighbourhood, blocks: &'a mut Blocks<T>, leaving: &[usize]) -> Self {
-        let staying = blocks.count - leaving.len();
-        let spans = if neighbourhood.has_spheres {
-            [0; 3]
-        } else {
-            blocks.spans(leaving)
+    /// Keeps only those at the indices that are `staying`. With ranks, the census is that of all.
+    pub fn new(
+        neighbourhood: &'a Neighbourhood,
+        blocks: &'a mut Blocks<T>,
+        staying: Vec<u32>,
+        census: Option<Census>,
+    ) -> Self {
+        let census = match census {
+            Some(census) => census,
+            // The cells of spheres do not depend on it.
+            None if neighbourhood.has_spheres => Census::default(),
+            None => Census::of(staying.iter().map(|&index| blocks.anchor(index as usize)), World::ALONE),
         };
-        let cell_widths = columns::cell_widths(neighbourhood, staying, spans);
-        let entry = |index: usize| {
+        let cell_widths = columns::cell_widths(neighbourhood, census);
+        let entry = |index: u32| {
+            let index = index as usize;
             let level = neighbourhood.grid.level_of(blocks.radius(index));
             Entry::new(level, cell_widths[level], blocks.anchor(index), blocks.id(index), index)
         };
-        let mut sorted: Vec<Entry> = (0..blocks.count)
-            .into_par_iter()
-            .with_min_len(1024)
-            .map(entry)
-            .collect();
-        remove_rows(&mut sorted, leaving);
+        let mut sorted: Vec<Entry> = staying.into_par_iter().with_min_len(1024).map(entry).collect();
         columns::sort(&mut sorted);
         let came_from: Vec<u32> = sorted.iter().map(|entry| entry.from).collect();
         blocks.permute(&came_from);

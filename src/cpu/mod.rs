@@ -1,5 +1,6 @@
 //! The CPU back end: every core, with SIMD chosen at run time.
 
+mod arriving_history;
 mod blocks;
 mod bodies;
 mod cell_list;
@@ -32,11 +33,13 @@ mod pair_fields;
 mod pair_pass;
 mod pairs;
 mod part;
+mod point_order;
 mod polynomial;
 mod position_table;
 mod processor;
 mod pull;
 mod ring;
+mod share;
 mod side_contacts;
 mod spline;
 
@@ -60,6 +63,8 @@ mod walls;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
+pub use cluster_list::CLUSTER;
+pub use point_order::PointOrder;
 pub use processor::{details, name};
-pub use start::engine;
-pub use survey::HostEngine;
+pub use start::{engine, part};
+pub use survey::{HostEngine, HostPart, Sighting};

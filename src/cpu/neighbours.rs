@@ -33,6 +33,8 @@ impl Scratch {
         for run in columns.runs(block) {
             self.ranges.clear();
             columns.find_ranges(&run, &mut self.ranges);
+            // Each list is then in order, whichever spheres share the run, and so is each sphere's sum on any rank.
+            self.ranges.sort_unstable_by_key(|range| range.start);
             with_simd!(simd => {
                 let count = self.collect(simd, columns, &run);
                 for index in run.particles.clone() {

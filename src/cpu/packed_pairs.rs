@@ -85,7 +85,8 @@ impl Packing {
                 let mut own = Own::new(simd, pass, cluster, first);
                 for batch in partners.chunks(BATCH) {
                     self.pack(simd, pass, law.kinds(), &own, batch);
-                    tally += self.look_up::<S, T, L>(simd, law, pass.is_observing);
+                    let tallies = pass.is_observing && pass.owns(CLUSTER * cluster);
+                    self.look_up::<S, T, L>(simd, law, Some(&mut tally).filter(|_| tallies));
                     let mut place = 0;
                     for ((partner, apart), &lanes) in batch.iter().zip(&self.apart).zip(&self.lanes) {
                         let strength = unpacked::<S, T>(simd, &self.strengths, place, lanes);
@@ -120,7 +121,8 @@ impl Packing {
     }
 
     #[inline(always)]
-    fn look_up<S: Simd, T: Lanes, L: Law<T>>(&mut self, simd: S, law: &L, tallies: bool) -> Tally {
+    fn look_up<S: Simd, T: Lanes, L: Law<T>>(&mut self, simd: S, law: &L, tally: Option<&mut Tally>) {
+        let tallies = tally.is_some();
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));
         let any_pair = law.pair(simd, None);
         let mut potential = zero;
@@ -141,13 +143,9 @@ impl Packing {
                 virial += counts.select(strength * square, zero);
             }
         }
-        if !tallies {
-            return Tally::default();
-        }
-        Tally {
-            potential: sum_of_lanes(potential.as_slice()),
-            virial: sum_of_lanes(virial.as_slice()),
-            pairs: 0.0,
+        if let Some(tally) = tally {
+            tally.potential.add(sum_of_lanes(potential.as_slice()));
+            tally.virial.add(sum_of_lanes(virial.as_slice()));
         }
     }
 }

@@ -127,9 +127,10 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
                 }
             });
             if self.pass.is_observing {
-                let energies = touching.forces.0[..touching.count].iter().map(|force| force[3].wide());
-                tally.potential += energies.sum::<f64>();
-                tally.pairs += touching.count as f64;
+                let pairs = touching.ends[0].0.iter().zip(&touching.forces.0).take(touching.count);
+                let counted = pairs.filter(|(sphere, _)| self.pass.owns(sphere.carried() as usize));
+                tally.pairs.add(counted.clone().count() as f64);
+                tally.potential.extend(counted.map(|(_, force)| force[3].wide()));
             }
         }
         tally

@@ -13,7 +13,7 @@ use super::pair_fields::PairFields;
 use super::store::{Faulty, Step};
 use super::vectors::{Vec3, WithScalar, scatter, vec3};
 
-use crate::system::{Fault, Neighbourhood, Tally};
+use crate::system::{Fault, GHOST, Neighbourhood, Tally};
 
 /// What all blocks of one pass share.
 pub struct Pass<'a, T> {
@@ -23,6 +23,8 @@ pub struct Pass<'a, T> {
     pub records: &'a Records<Vec<[T; 4]>>,
     /// Leaves this step's velocities in the rows, adds up the energies, and changes no history.
     pub is_observing: bool,
+    /// For each particle, whether it is a ghost. Empty if none is.
+    pub ghosts: &'a [bool],
 }
 
 /// One chunk's share of a pass.
@@ -43,7 +45,7 @@ impl<T: Lanes> Task<'_, T> {
     }
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 pub struct Outcome {
     /// Some particle has moved over half the skin, so the lists may miss a pair.
     pub is_stale: bool,
@@ -55,7 +57,7 @@ impl Outcome {
     pub fn add(&mut self, other: Self) {
         self.is_stale |= other.is_stale;
         self.note(other.fault);
-        self.tally += other.tally;
+        self.tally.join(&other.tally);
     }
 
     pub fn note(&mut self, fault: Option<Faulty>) {
@@ -77,10 +79,22 @@ pub fn sum_of_lanes<T: Lanes>(lanes: &[T]) -> f64 {
 
 #[inline(always)]
 fn first_id<S: Simd, T: Lanes>(lanes: Mask<S, T>, ids: &Row) -> u32 {
-    ids.values::<T>()[lanes.to_bitmask().trailing_zeros() as usize].carried()
+    lowest_id::<T>(lanes.to_bitmask(), ids)
+}
+
+#[cold]
+fn lowest_id<T: Lanes>(lanes: u64, ids: &Row) -> u32 {
+    let set = (0..T::LANES).filter(|lane| lanes >> lane & 1 == 1);
+    set.map(|lane| ids.values::<T>()[lane].carried() & !GHOST)
+        .fold(u32::MAX, u32::min)
 }
 
 impl<T: Lanes> Pass<'_, T> {
+    /// A pair counts towards the totals on the rank that owns its earlier particle.
+    #[inline(always)]
+    pub fn owns(&self, index: usize) -> bool {
+        self.ghosts.get(index) != Some(&true)
+    }
     /// `act` adds up what acts on each block in turn, and is given its number within the chunk.
     #[inline(always)]
     pub fn run<S: Simd>(&self, simd: S, mut task: Task<T>, mut act: impl FnMut(usize, &mut Sums<S, T>)) -> Outcome {
@@ -117,7 +131,7 @@ impl<T: Lanes> Pass<'_, T> {
                 block.spin.store(&mut rows[SPIN..]);
             }
             if self.is_observing {
-                outcome.tally.potential += sum_of_lanes(potential.as_slice());
+                outcome.tally.potential.add(sum_of_lanes(potential.as_slice()));
             }
             farthest_squared = farthest_squared.max(block.offset.dot(block.offset));
             self.write_records(&block, first, &mut task.next_records);

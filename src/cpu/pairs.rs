@@ -13,9 +13,9 @@ use super::store::{Faulty, Step, Stop, Store};
 use super::survey::{Sighting, find};
 use super::term::PairTerm;
 use crate::geometry::Zone;
-use crate::particles::Particles;
+use crate::particles::{Particles, remove_rows};
 use crate::simd::with_simd;
-use crate::system::{Clock, Exchange, Model, Neighbourhood, Snapshot, State};
+use crate::system::{Clock, Exchange, Model, Neighbourhood, Snapshot, State, Traveller};
 
 /// With fewer particles memory matters little, and taking it again costs a noticeable share of a rebuild.
 const FEWEST_TO_GIVE_BACK: usize = 500_000;
@@ -28,12 +28,14 @@ enum Purpose {
 }
 
 pub struct ListedStore<T> {
-    term: Box<dyn PairTerm<T>>,
-    neighbourhood: Neighbourhood,
-    blocks: Blocks<T>,
-    records: Records<Vec<[T; 4]>>,
+    pub(super) term: Box<dyn PairTerm<T>>,
+    pub(super) neighbourhood: Neighbourhood,
+    pub(super) blocks: Blocks<T>,
+    pub(super) records: Records<Vec<[T; 4]>>,
     next_records: Records<Vec<[T; 4]>>,
-    is_stale: bool,
+    pub(super) is_stale: bool,
+    /// For each particle, whether it is a ghost. Empty if none is.
+    pub(super) ghosts: Vec<bool>,
 }
 
 /// One for each chunk.
@@ -72,6 +74,7 @@ impl<T: Lanes> ListedStore<T> {
             records: Records::default(),
             next_records: Records::default(),
             is_stale: false,
+            ghosts: Vec::new(),
         };
         drop(state);
         store.list(model, &[]);
@@ -85,7 +88,7 @@ impl<T: Lanes> ListedStore<T> {
     }
 
     /// The first half of a rebuild.
-    fn unlist(&mut self) -> Result<(), Faulty> {
+    pub(super) fn unlist(&mut self) -> Result<(), Faulty> {
         // Memory peaks during a rebuild, which makes these useless anyway.
         self.records = Records::default();
         self.next_records = Records::default();
@@ -94,9 +97,17 @@ impl<T: Lanes> ListedStore<T> {
         self.blocks.move_anchors(&self.neighbourhood.grid)
     }
 
+    /// The second half. `leaving` is sorted.
     fn list(&mut self, model: &Model, leaving: &[usize]) {
+        let mut staying: Vec<u32> = (0..self.blocks.count as u32).collect();
+        remove_rows(&mut staying, leaving);
         self.term
-            .list(&Sorted::new(&self.neighbourhood, &mut self.blocks, leaving));
+            .list(&Sorted::new(&self.neighbourhood, &mut self.blocks, staying, None), None);
+        self.publish(model);
+    }
+
+    /// Makes the records of particles that have just been listed.
+    pub(super) fn publish(&mut self, model: &Model) {
         self.give_back_memory();
         let column = |is_needed: bool| vec![[T::of(0.0); 4]; if is_needed { self.blocks.padded_count() } else { 0 }];
         let has_spheres = self.neighbourhood.has_spheres;
@@ -127,6 +138,7 @@ impl<T: Lanes> ListedStore<T> {
             axes: self.neighbourhood.grid.lattice.map(Axis::new),
             records: &self.records,
             is_observing: purpose == Purpose::Observe,
+            ghosts: &self.ghosts,
         };
         let mut total = Outcome::default();
         if purpose == Purpose::Publish {
@@ -176,14 +188,20 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
     fn find(&self, model: &Model, zones: &[Zone]) -> Vec<Sighting> {
         let blocks = &self.blocks;
         let position = |index: usize| model.position(blocks.anchor(index), blocks.vector(OFFSET, index));
-        find(zones, blocks.count, position, |index| Some(blocks.id(index)))
+        let mut sightings = find(zones, blocks.count, position, |index| Some(blocks.id(index)));
+        sightings.retain(|sighting| !blocks.is_ghost(sighting.found.index));
+        for sighting in &mut sightings {
+            sighting.radius = blocks.radius(sighting.found.index) * model.units.length;
+        }
+        sightings
     }
 
     fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), Faulty> {
         self.unlist()?;
         self.term
             .forget(exchange.leaving.iter().map(|&index| self.blocks.id(index)).collect());
-        self.blocks.append(model, &arriving, &exchange.arrivals);
+        let traveller = |row| Traveller::of(model, &arriving, &exchange.arrivals, row);
+        self.blocks.append(model, arriving.len(), traveller);
         self.list(model, &exchange.leaving);
         Ok(())
     }
@@ -220,7 +238,7 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
         }
         let snapshot = Snapshot::gather(
             step.model,
-            &self.blocks.ids(),
+            &self.blocks.marked_ids(),
             |index| self.blocks.particle(index),
             Some(outcome.tally),
         );
@@ -231,7 +249,12 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
     }
 
     fn positions(&self, model: &Model) -> Snapshot {
-        Snapshot::gather(model, &self.blocks.ids(), |index| self.blocks.particle(index), None)
+        Snapshot::gather(
+            model,
+            &self.blocks.marked_ids(),
+            |index| self.blocks.particle(index),
+            None,
+        )
     }
 
     fn table_of_positions(&self, _: &Model) -> Option<Vec<[T; 3]>> {
@@ -239,9 +262,14 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
     }
 
     fn state(&self, model: &Model) -> State {
-        let (springs, wall_springs) = self.term.springs(&self.blocks);
-        State::gather(model, &self.blocks.ids(), |index| self.blocks.particle(index), springs)
-            .with_wall_springs(wall_springs)
+        let (springs, wall_springs) = self.term.springs(&self.blocks, &|_| true);
+        State::gather(
+            model,
+            &self.blocks.marked_ids(),
+            |index| self.blocks.particle(index),
+            springs,
+        )
+        .with_wall_springs(wall_springs)
     }
 
     fn retune(&mut self, model: &Model) {

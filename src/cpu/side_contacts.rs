@@ -11,6 +11,7 @@ use super::part::Part;
 use super::totals::Totals;
 use super::vectors::{Vec3, scatter};
 use crate::simd::with_simd;
+use crate::system::Tally;
 
 pub struct SideContacts<'a, T> {
     pub pass: &'a Pass<'a, T>,
@@ -28,9 +29,8 @@ struct Batch {
 }
 
 impl<T: Lanes> SideContacts<'_, T> {
-    /// Returns the contacts' energy.
-    pub fn add(&self, task: &Task<T>, list: &mut ContactList, totals: &mut Totals<T>) -> f64 {
-        let mut potential = 0.0;
+    /// It tallies only in a pass that observes.
+    pub fn add(&self, task: &Task<T>, list: &mut ContactList, totals: &mut Totals<T>, tally: &mut Tally) {
         for (row, history) in list.history.chunks_exact_mut(self.force.rows).enumerate() {
             let entries = row * T::LANES..list.len.min((row + 1) * T::LANES);
             let batch = self.measure(task, &list.spheres[entries.clone()], &list.partners[entries.clone()]);
@@ -51,10 +51,11 @@ impl<T: Lanes> SideContacts<'_, T> {
                 totals.at(spheres[lane] as usize).add(forces[lane], torques[lane]);
             }
             if self.pass.is_observing {
-                potential += forces.iter().map(|force| force[3].wide()).sum::<f64>();
+                tally
+                    .potential
+                    .extend(forces[..entries.len()].iter().map(|force| force[3].wide()));
             }
         }
-        potential
     }
 
     fn measure(&self, task: &Task<T>, spheres: &[u32], sides: &[u32]) -> Batch {

@@ -8,13 +8,14 @@ use super::flight::Flight;
 use super::lanes::Lanes;
 use super::lennard_jones::LennardJones;
 use super::pairs::ListedStore;
+use super::share::Share;
 use super::spline::Splines;
 use super::store::Store;
-use super::survey::HostEngine;
+use super::survey::{HostEngine, HostPart};
 use super::term::PairTerm;
 use crate::error::Error;
 use crate::particles::{Particles, by_precision};
-use crate::system::{Clock, Halt, Model, PairLaw, SnapshotEngine, Start, State};
+use crate::system::{Clock, Halt, Model, Neighbourhood, PairLaw, SnapshotEngine, Start, State};
 
 pub fn engine(start: Start, clock: Clock) -> Result<Box<dyn HostEngine>, Halt> {
     match start {
@@ -29,17 +30,32 @@ pub fn engine(start: Start, clock: Clock) -> Result<Box<dyn HostEngine>, Halt> {
     }
 }
 
+/// For one of the ranks that divide space. It has no particles yet.
+pub fn part(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Result<Box<dyn HostPart>, Halt> {
+    if cfg!(test) {
+        return Err(Error::input("unit tests build their own engines").into());
+    }
+    by_precision!(model.precision, T => Ok(share::<T>(model, neighbourhood, clock)))
+}
+
+fn share<T: Lanes>(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Box<dyn HostPart> {
+    let store = listed::<T>(model, neighbourhood, State::default(), &Particles::default());
+    Box::new(Share::new(Dynamics::new(model.clone(), Box::new(store), clock)))
+}
+
+fn listed<T: Lanes>(model: &Model, neighbourhood: &Neighbourhood, state: State, traits: &Particles) -> ListedStore<T> {
+    let term: Box<dyn PairTerm<T>> = match &neighbourhood.law {
+        PairLaw::Contact(law) => Box::new(Contacts::new(law, model, &state)),
+        PairLaw::Spline(law) => Box::new(Clusters::new(Splines::new(law))),
+        PairLaw::LennardJones(law) => Box::new(Clusters::new(LennardJones::new(law))),
+    };
+    ListedStore::new(term, model, neighbourhood, state, traits)
+}
+
 fn interacting<T: Lanes>(model: Model, state: State, traits: &Particles, clock: Clock) -> Box<dyn HostEngine> {
     let store: Box<dyn Store<T>> = match &model.neighbourhood {
         None => Box::new(Bodies::new(&model, state, traits)),
-        Some(neighbourhood) => {
-            let term: Box<dyn PairTerm<T>> = match &neighbourhood.law {
-                PairLaw::Contact(law) => Box::new(Contacts::new(law, &model, &state)),
-                PairLaw::Spline(law) => Box::new(Clusters::new(Splines::new(law))),
-                PairLaw::LennardJones(law) => Box::new(Clusters::new(LennardJones::new(law))),
-            };
-            Box::new(ListedStore::new(term, &model, neighbourhood, state, traits))
-        }
+        Some(neighbourhood) => Box::new(listed(&model, neighbourhood, state, traits)),
     };
     Box::new(SnapshotEngine::new(Dynamics::new(model, store, clock)))
 }

@@ -3,16 +3,24 @@
 use rayon::prelude::*;
 
 use crate::geometry::Zone;
-use crate::system::{Engine, Exchanging, Found};
+use crate::system::{Engine, Exchanging, Found, Part};
 
 /// In the user's units.
 pub struct Sighting {
     pub found: Found,
     pub position: [f64; 3],
+    /// Of a sphere in contact, and else 0.
+    pub radius: f64,
 }
 
 pub trait HostEngine: Engine + Exchanging {
     /// In the engine's own order.
+    fn find(&self, zones: &[Zone]) -> Vec<Sighting>;
+}
+
+/// One rank's share of a run on the CPU.
+pub trait HostPart: Part {
+    /// Among its own particles.
     fn find(&self, zones: &[Zone]) -> Vec<Sighting>;
 }
 
@@ -33,6 +41,7 @@ pub fn find(
                 zone,
             },
             position,
+            radius: 0.0,
         })
     };
     (0..count)

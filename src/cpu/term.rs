@@ -7,14 +7,22 @@ use super::lanes::Lanes;
 use super::lists::Sorted;
 use super::pair_pass::{Outcome, Pass, Task};
 use super::store::Step;
-use crate::system::{Load, Model, Spring, WallSpring};
+use crate::system::{Load, Model, Parcel, Spring, WallSpring};
+
+/// Particles from other ranks, which bring their history with them.
+#[derive(Clone, Copy)]
+pub struct Arrivals<'a> {
+    pub parcel: &'a Parcel,
+    /// The index of the first, before the sort.
+    pub first: usize,
+}
 
 pub trait PairTerm<T: Lanes>: Send + 'static {
     /// Lets go of what the next lists will not need, before memory peaks.
     fn unlist(&mut self) {}
 
     /// Makes new lists, and hands on what the old ones remember.
-    fn list(&mut self, sorted: &Sorted<T>);
+    fn list(&mut self, sorted: &Sorted<T>, arrivals: Option<Arrivals>);
 
     /// Comes before each `run`, while the particles can still be read as a whole.
     fn prepare(&mut self, _: Step<T>, _: &Blocks<T>) {}
@@ -25,7 +33,8 @@ pub trait PairTerm<T: Lanes>: Send + 'static {
     /// Takes the new constants of the same law.
     fn retune(&mut self, model: &Model);
 
-    fn springs(&self, _: &Blocks<T>) -> (Vec<Spring>, Vec<WallSpring>) {
+    /// The history of the particles whose indices are `wanted`.
+    fn springs(&self, _: &Blocks<T>, _wanted: &dyn Fn(usize) -> bool) -> (Vec<Spring>, Vec<WallSpring>) {
         Default::default()
     }
 

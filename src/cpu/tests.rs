@@ -37,7 +37,7 @@ proptest! {
         let particles = particles_at(&positions);
         let model = model_of(&atoms(side, boundary), &particles);
         let mut blocks = Blocks::<f64>::new(&model, &State::from_particles(&model, &particles).unwrap(), &particles);
-        let sorted = Sorted::new(model.neighbourhood.as_ref().unwrap(), &mut blocks, &[]);
+        let sorted = Sorted::new(model.neighbourhood.as_ref().unwrap(), &mut blocks, (0..positions.len() as u32).collect(), None);
 
         let distance = |a: usize, b: usize| {
             let along = |axis: usize| {
@@ -55,7 +55,7 @@ proptest! {
         };
         if in_clusters {
             let mut list = ClusterList::default();
-            ClusterSearch::default().list(&sorted.columns, 0..positions.len(), &mut list);
+            ClusterSearch::default().list(&sorted.columns, 0..positions.len(), &(0..positions.len()), &mut list);
             for (cluster, partners) in list.clusters() {
                 for partner in partners {
                     for bit in (0..16).filter(|bit| partner.pairs >> bit & 1 == 1) {
@@ -112,7 +112,7 @@ proptest! {
         let bodies: Vec<[f64; 4]> = points.iter().map(|&[x, y, z]| [x, y, z, x]).collect();
         let law = GravityField { constant: 1.0, softening_squared: 1e-4, well_depth: 100.0, theta: Some(0.0), farthest: 1e9 };
         let mut solver = GravitySolver::default();
-        for (&point, field) in points.iter().zip(solver.solve(&law, &bodies, false)) {
+        for (&point, field) in points.iter().zip(solver.solve(&law, &bodies, false, crate::world::World::ALONE)) {
             let pull = |&other: &[f64; 3]| {
                 let apart = DVec3::from(other) - DVec3::from(point);
                 apart * other[0] / (apart.length_squared() + 1e-4).powf(1.5)
@@ -151,9 +151,17 @@ fn force_terms_add_up_in_one_step_whatever_the_ids() {
         state,
         &particles,
     );
+    let energy_unit = model.units.energy();
     let mut dynamics = Dynamics::new(model, Box::new(store), Clock::default());
 
-    let potential = dynamics.snapshot(Detail::Everything).unwrap().tally.unwrap().potential;
+    let potential = dynamics
+        .snapshot(Detail::Everything)
+        .unwrap()
+        .tally
+        .unwrap()
+        .potential
+        .value()
+        * energy_unit;
     assert!((potential - (4.0 * (1.5f64.powi(-12) - 1.5f64.powi(-6)) - 3.0 / 1.5)).abs() < 1e-9);
     dynamics.advance(1).unwrap();
     let after = dynamics.snapshot(Detail::Everything).unwrap().particles;

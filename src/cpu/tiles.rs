@@ -127,7 +127,7 @@ impl<List: Send, Scratch: Default + Send> Tiles<List, Scratch> {
         }
         let jobs = jobs.into_par_iter().zip(&mut self.scratches).with_max_len(1);
         let outcomes: Vec<Vec<Outcome>> = jobs.map(|((job, own), scratch)| run(job, own, scratch)).collect();
-        outcomes.concat()
+        outcomes.into_iter().flatten().collect()
     }
 }
 

@@ -1,6 +1,7 @@
 //! The dual walk of a tree (Dehnen, 2002). Going down the targets, each cell expands the field of those that are far
 //! enough from it, and hands that and the rest to its children. No sum's order depends on the threads.
 
+use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
 use fearless_simd::prelude::*;
@@ -44,17 +45,27 @@ pub struct Walk<'a, T> {
     law: &'a GravityField,
     with_potential: bool,
     tolerance: f64,
+    /// The sorted bodies whose fields are wanted.
+    targets: Range<usize>,
     scratches: Vec<Mutex<Scratch<T>>>,
 }
 
 impl<'a, T: Lanes> Walk<'a, T> {
-    /// The field at each of the tree's sorted bodies.
-    pub fn run(tree: &'a Tree<T>, law: &'a GravityField, theta: f64, with_potential: bool, fields: &mut [[T; 4]]) {
+    /// `fields` has a place for each of the tree's sorted bodies, and gets at least those of the `targets`.
+    pub fn run(
+        tree: &'a Tree<T>,
+        law: &'a GravityField,
+        theta: f64,
+        with_potential: bool,
+        targets: Range<usize>,
+        fields: &mut [[T; 4]],
+    ) {
         let walk = Self {
             tree,
             law,
             with_potential,
             tolerance: tolerance(theta, fields.len()),
+            targets,
             scratches: (0..rayon::current_num_threads()).map(|_| Mutex::default()).collect(),
         };
         let everything = Legacy {
@@ -68,6 +79,9 @@ impl<'a, T: Lanes> Walk<'a, T> {
 
     fn descend(&self, number: usize, parent: &Legacy, fields: &mut [[T; 4]]) {
         let cell = &self.tree.cells[number];
+        if cell.particles().end <= self.targets.start || cell.particles().start >= self.targets.end {
+            return;
+        }
         let scratch = &self.scratches[rayon::current_thread_index().unwrap_or(0) % self.scratches.len()];
         let mut scratch = scratch.lock().unwrap_or_else(PoisonError::into_inner);
         let mut legacy = with_simd!(simd => self.sort_out(simd, cell, parent, &mut scratch));

@@ -233,7 +233,7 @@ impl<'a, T: Lanes> WallPass<'a, T> {
                 outcome.note(Some((Fault::ThroughWall(contact.wall as usize), id)));
             }
             if self.pass.is_observing {
-                outcome.tally.potential += batch.forces[lane][3].wide();
+                outcome.tally.potential.add(batch.forces[lane][3].wide());
                 lists.loads.push(Load {
                     id,
                     image: batch.images[lane],

@@ -70,6 +70,12 @@ impl<T: Lanes> Walls<T> {
         }
     }
 
+    /// Takes the history of spheres that have arrived. The lists must then expire.
+    pub fn adopt(&mut self, springs: impl Iterator<Item = WallSpring>) {
+        self.lists.resize_with(self.lists.len().max(1), WallLists::default);
+        self.lists[0].springs.extend(springs);
+    }
+
     pub fn springs(&self) -> Vec<WallSpring> {
         self.lists.iter().flat_map(|lists| &lists.springs).copied().collect()
     }

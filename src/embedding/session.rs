@@ -12,6 +12,7 @@ use crate::render::StartingShades;
 use crate::scene::time::steps_in_duration;
 use crate::scene::{IN_MEMORY, Overrides, Scene, Setup, from_table};
 use crate::simulation::{Arrays, Device, Simulation, Stats, set_up};
+use crate::world::World;
 
 /// Values by the names of their flags.
 pub type Keywords = toml::Table;
@@ -101,7 +102,7 @@ impl Session {
     }
 
     pub fn resume(path: &Path, device: Keywords) -> Result<Self> {
-        let mut saved = checkpoint::open(path)?;
+        let mut saved = checkpoint::open(path, World::ALONE)?;
         let scene = &mut saved.scene;
         scene.run.overrule(from_table(device)?);
         let mut remarks = Vec::new();

@@ -6,6 +6,7 @@ use super::numbers::{Notation, parse};
 use super::origins::Origins;
 use crate::error::{Result, refuse};
 use crate::wording::excerpt;
+use crate::world::World;
 
 /// A section's rows as numbers. A type's label stands as its number.
 #[derive(Default)]
@@ -15,6 +16,9 @@ pub struct Section {
     /// A bit for each column that has only whole numbers, written as such.
     whole_columns: u32,
     pub origins: Origins,
+    /// Only the rows whose ids are at home on this rank are kept. The width, the bits and this count are of all.
+    pub world: World,
+    pub total: usize,
 }
 
 impl Section {
@@ -35,7 +39,7 @@ impl Section {
     }
 
     pub fn add(&mut self, words: &[&str], line: usize, labels: &HashMap<String, f64>) -> Result<()> {
-        if self.values.is_empty() {
+        if self.total == 0 {
             self.width = words.len();
             self.whole_columns = u32::MAX;
         }
@@ -69,6 +73,11 @@ impl Section {
                 "line {line}: {} is not an id or a type; give a whole number",
                 excerpt(words[0])
             );
+        }
+        self.total += 1;
+        if !self.world.is_home(id as usize) {
+            self.values.truncate(self.values.len() - self.width);
+            return Ok(());
         }
         self.origins.lines.note(self.origins.ids.len(), line);
         self.origins.ids.push(id as u64);

@@ -134,6 +134,32 @@ impl Encoded {
         self.part(place, bytes.len()).copy_from_slice(bytes);
     }
 
+    /// For sending to another rank: the number of parts, each one's place and length, and their bytes.
+    pub fn packed(&self) -> Vec<u8> {
+        let head = |(place, range): &(Option<usize>, Range<usize>)| [place.unwrap_or(usize::MAX), range.len()];
+        let heads: Vec<usize> = [self.parts.len()]
+            .into_iter()
+            .chain(self.parts.iter().flat_map(head))
+            .collect();
+        let mut packed = bytemuck::cast_slice(&heads).to_vec();
+        self.parts
+            .iter()
+            .for_each(|(_, range)| packed.extend_from_slice(&self.bytes[range.clone()]));
+        packed
+    }
+
+    /// The reverse. It adds to the parts that are there.
+    pub fn unpack(&mut self, packed: &[u8]) {
+        let (count, rest) = packed.split_at(size_of::<usize>());
+        let (heads, mut bytes) = rest.split_at(bytemuck::pod_read_unaligned::<usize>(count) * size_of::<[usize; 2]>());
+        for [place, length] in bytemuck::pod_collect_to_vec::<u8, [usize; 2]>(heads) {
+            self.push(
+                Some(place).filter(|&place| place < usize::MAX),
+                bytes.split_off(..length).unwrap_or_default(),
+            );
+        }
+    }
+
     pub fn write_to(&self, out: &mut (impl Write + Seek)) -> io::Result<()> {
         for (place, range) in &self.parts {
             if let Some(place) = *place {

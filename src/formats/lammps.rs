@@ -6,6 +6,7 @@ use super::names::{Columns, Meaning, meaning};
 use super::numbers::{Notation, parse};
 use super::quoting::SPACES;
 use super::rows::RowFormat;
+use super::share::Share;
 use super::text::{Text, trim};
 use super::xyz::upright_cell;
 use crate::error::{Result, refuse};
@@ -187,13 +188,19 @@ fn read_atoms(
         delimiter: SPACES,
         notation: Notation::PLAIN,
         range: options.range,
+        world: options.world,
     };
     let mut rows = format.read_counted(text, count, count_line)?;
     let mut origins = super::origins::Origins {
         ids: std::mem::take(&mut rows.labels),
         ..rows.take_origins()
     };
-    if !origins.ids.is_sorted_by(|a, b| a < b) {
+    let share = if names.contains(&"id") {
+        Share::by_ids(options.world, &origins.ids, count)
+    } else {
+        Share::by_rows(options.world, count)
+    };
+    if share.is_none() && !origins.ids.is_sorted_by(|a, b| a < b) {
         let order = origins.sort_by_id()?;
         for values in rows.values.iter_mut() {
             *values = order.iter().map(|&row| values[row]).collect();
@@ -217,6 +224,7 @@ fn read_atoms(
         particles,
         container,
         origins,
+        share,
         summary: columns.summary(count),
         ..Loaded::default()
     })

@@ -8,12 +8,14 @@ use super::data_section::Section;
 use super::loaded::{Loaded, ReadOptions, only_frame, refuse_columns};
 use super::numbers::{Notation, is_number, parse};
 use super::rows::fault;
+use super::share::Share;
 use super::text::{Text, trim};
 use super::xyz::upright_cell;
 use crate::error::{Error, Result, Setting, refuse};
 use crate::geometry::{Boundary, Container, Region};
 use crate::particles::{Column, Field, Particles};
 use crate::wording::{excerpt, grouped};
+use crate::world::World;
 
 const DIAMETER_COLUMN: usize = 2;
 const DENSITY_COLUMN: usize = 3;
@@ -54,7 +56,7 @@ struct DataFile {
 
 pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
     refuse_columns(options, "a LAMMPS data file")?;
-    let mut file = DataFile::parse(text)?;
+    let mut file = DataFile::parse(text, options.world)?;
     file.check_counts()?;
     let style = file.style(options.style)?;
     let mut particles = file.particles(style)?;
@@ -79,6 +81,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
             summary: file.summary(style, &particles),
             container: file.container(style, &image_shifts),
             image_shifts,
+            share: Share::by_ids(options.world, &file.atoms.origins.ids, file.atoms.total),
             origins: std::mem::take(&mut file.atoms.origins),
             particles,
             ..Loaded::default()
@@ -87,8 +90,10 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
 }
 
 impl DataFile {
-    fn parse(text: &mut Text) -> Result<Self> {
+    fn parse(text: &mut Text, world: World) -> Result<Self> {
         let mut file = Self::default();
+        file.atoms.world = world;
+        file.velocities.world = world;
         let mut section: Option<String> = None;
         let mut is_title = true;
         while let Some(content) = text.next_line()? {
@@ -167,7 +172,7 @@ impl DataFile {
 
     fn check_counts(&mut self) -> Result<()> {
         let (count, line) = self.atom_count.unwrap_or((0, 1));
-        let rows = self.atoms.origins.ids.len();
+        let rows = self.atoms.total;
         if rows != count || rows == 0 {
             refuse!(
                 "line {line}: the count is {count}, but `Atoms` has {rows} rows; correct it, or get the whole file"
@@ -176,7 +181,7 @@ impl DataFile {
         self.atoms.sort_by_id()?;
         self.velocities.sort_by_id()?;
         self.masses.sort_by_id()?;
-        if !self.velocities.values.is_empty() && self.velocities.origins.ids != self.atoms.origins.ids {
+        if self.velocities.total > 0 && self.velocities.origins.ids != self.atoms.origins.ids {
             refuse!("`Velocities` does not have one row for each id of `Atoms`; correct it, or get the whole file");
         }
         if !self.masses.values.is_empty() && self.masses.width != 2 {
@@ -200,7 +205,7 @@ impl DataFile {
         let has_types = atoms.column(style.type_column()).all(|value| types.contains(&value));
         let is_solid = |row: &[f64]| row[DIAMETER_COLUMN] >= 0.0 && row[DENSITY_COLUMN] > 0.0;
         let has_sizes = style != AtomStyle::Sphere || atoms.rows().all(is_solid);
-        atoms.is_whole(1) && atoms.is_whole(style.type_column()) && has_types && has_sizes
+        atoms.is_whole(1) && atoms.is_whole(style.type_column()) && atoms.world.all(has_types && has_sizes)
     }
 
     /// Whether the other sections speak for this style.
@@ -330,10 +335,19 @@ impl DataFile {
             let Some([low, high]) = self.bounds[axis].filter(|_| column < self.atoms.width) else {
                 return Vec::new();
             };
-            if self.atoms.column(column).all(|image| image == 0.0) {
+            if self
+                .atoms
+                .world
+                .all(self.atoms.column(column).all(|image| image == 0.0))
+            {
                 return Vec::new();
             }
-            self.atoms.column(column).map(|image| image * (high - low)).collect()
+            // One more, so that it is not empty on a rank that has no atoms.
+            self.atoms
+                .column(column)
+                .map(|image| image * (high - low))
+                .chain([0.0])
+                .collect()
         })
     }
 
@@ -362,7 +376,7 @@ impl DataFile {
             .collect();
         let mut summary = format!(
             "{} particles of the style `{}`; used {}",
-            grouped(particles.len),
+            grouped(self.atoms.total),
             style.name(),
             used.join(", ")
         );

@@ -7,9 +7,11 @@ use std::path::Path;
 use super::atom_style::AtomStyle;
 use super::numbers::DecimalMark;
 use super::origins::Origins;
+use super::share::Share;
 use crate::error::{Error, Result, Setting, message, refuse};
 use crate::geometry::Container;
 use crate::particles::{Particles, Precision};
+use crate::world::World;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct ReadOptions {
@@ -25,6 +27,8 @@ pub struct ReadOptions {
     /// What the values are kept in, and what they must fit in.
     pub storage: Precision,
     pub range: Precision,
+    /// The ranks that read it together.
+    pub world: World,
 }
 
 #[derive(Default)]
@@ -37,6 +41,8 @@ pub struct Loaded {
     /// For each axis, how far each particle has gone round a periodic box. Empty if none has.
     pub image_shifts: [Vec<f64>; 3],
     pub origins: Origins,
+    /// None if these are all the particles.
+    pub share: Option<Share>,
     /// What was used and what was ignored.
     pub summary: String,
 }

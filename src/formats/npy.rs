@@ -8,6 +8,7 @@ use super::frame::Layout;
 use super::loaded::{Loaded, ReadOptions, only_frame, unreadable};
 use super::names::{Columns, check_width};
 use super::rows::fault;
+use super::share::Share;
 use crate::error::{Error, Result, Setting, refuse};
 use crate::particles::{Field, Particles, Real, by_precision};
 use crate::wording::excerpt;
@@ -206,7 +207,8 @@ pub fn read(mut input: impl Read, options: &ReadOptions) -> Result<Loaded> {
     only_frame(
         options,
         Loaded {
-            summary: columns.summary(particles.len),
+            summary: columns.summary(array.rows),
+            share: Share::by_rows(options.world, array.rows),
             particles,
             ..Loaded::default()
         },
@@ -246,7 +248,9 @@ fn read_values<T: Real>(
                         let place = format!("row {}, column {}: {value:e}", first_row + row + 1, column + 1);
                         return Err(Error::input(fault.after(place)));
                     }
-                    values[column].push(T::of(value));
+                    if options.world.is_home(first_row + row) {
+                        values[column].push(T::of(value));
+                    }
                 }
                 offset += scalar.bytes;
             }

@@ -34,7 +34,7 @@ pub fn read_from(input: impl Read + Send, options: &ReadOptions, read_checkpoint
     } else {
         read_unpacked(Box::new(input), options, read_checkpoint)?
     };
-    if loaded.particles.len == 0 && !options.may_be_empty {
+    if loaded.total() == 0 && !options.may_be_empty {
         refuse!("it holds no particles; give a file with at least one row");
     }
     Ok(loaded)

@@ -10,6 +10,7 @@ use super::text::{Text, decode, trim};
 use crate::error::{Error, Message, Result, Setting, message, refuse};
 use crate::particles::{Field, Precision, Real};
 use crate::wording::excerpt;
+use crate::world::World;
 
 /// The text of a comment line, without its marker.
 pub fn comment(line: &str) -> Option<&str> {
@@ -31,12 +32,16 @@ pub struct RowFormat<'a> {
     pub notation: Notation,
     /// What the values must fit in.
     pub range: Precision,
+    /// Only the rows that are at home on this rank are kept.
+    pub world: World,
 }
 
 pub struct Rows<T> {
     /// One for each column that means a field.
     pub values: Vec<Vec<T>>,
     pub labels: Vec<u64>,
+    /// With those that other ranks keep.
+    pub total: usize,
     /// Some id may be missing, and then they are of no use.
     ids: Vec<u64>,
     lines: Lines,
@@ -87,6 +92,7 @@ impl RowFormat<'_> {
         Rows {
             values: fields.map(|_| Vec::with_capacity(capacity)).collect(),
             labels: Vec::new(),
+            total: 0,
             ids: Vec::new(),
             lines: Lines::default(),
         }
@@ -124,21 +130,28 @@ impl RowFormat<'_> {
             let parsed: Vec<_> = parts.par_iter().map(|part| self.parse_part::<T>(part)).collect();
             let mut taken = 0;
             let mut good = Vec::new();
-            let mut first_row = all.len();
+
             for (lines, rows) in parsed {
                 let rows = rows.map_err(|error| error.after(format_args!("line {}", first_line + taken + lines)))?;
+                let first_row = all.total;
                 all.lines.append(&rows.lines, first_row, first_line + taken);
-                all.ids.extend(&rows.ids);
+                all.ids.extend(rows.ids.iter().filter(|_| self.world.is_alone()));
                 taken += lines;
-                first_row += rows.len();
-                good.push(rows);
+                all.total += rows.len();
+                let kept = self.world.at_home(first_row..all.total);
+                let kept: Vec<_> = kept.map(|run| run.start - first_row..run.end - first_row).collect();
+                good.push((rows, kept));
             }
-            let append = |(slot, values): (usize, &mut Vec<T>)| {
+            let kept = || {
                 good.iter()
-                    .for_each(|rows| values.extend_from_slice(&rows.values[slot]))
+                    .flat_map(|(rows, kept)| kept.iter().map(move |run| (rows, run.clone())))
+            };
+            let append = |(slot, values): (usize, &mut Vec<T>)| {
+                kept().for_each(|(rows, run)| values.extend_from_slice(&rows.values[slot][run]));
             };
             all.values.par_iter_mut().enumerate().for_each(append);
-            all.labels.extend(good.iter().flat_map(|rows| &rows.labels));
+            all.labels
+                .extend(kept().flat_map(|(rows, run)| rows.labels.get(run).unwrap_or_default()));
             text.consume(bytes, taken);
             left = if bytes == 0 { 0 } else { left - taken };
         }
@@ -337,10 +350,10 @@ impl RowFormat<'_> {
     /// Reads the rows that a header on the line `claimed_on` announced.
     pub fn read_counted(&self, text: &mut Text, count: usize, claimed_on: usize) -> Result<Rows<f64>> {
         let rows = self.read(text, count)?;
-        if rows.len() != count {
+        if rows.total != count {
             refuse!(
                 "line {claimed_on}: the count is {count}, but {} rows follow; correct it, or get the whole file",
-                rows.len()
+                rows.total
             );
         }
         Ok(rows)

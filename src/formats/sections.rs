@@ -17,12 +17,33 @@ const END: &str = "end";
 compile_error!("checkpoints hold numbers as they lie in a little-endian memory");
 
 #[derive(Clone, Copy)]
-enum Kind {
+pub enum Kind {
     Bytes,
     U32,
     F32,
     F64,
 }
+
+impl From<Precision> for Kind {
+    fn from(precision: Precision) -> Self {
+        match precision {
+            Precision::F32 => Self::F32,
+            Precision::F64 => Self::F64,
+        }
+    }
+}
+
+/// Some of a section's bytes, as they are read. All but the last part are a whole number of eight.
+pub struct SectionPart<'a> {
+    pub name: &'a str,
+    pub start: u64,
+    /// Of the whole section.
+    pub length: u64,
+    pub bytes: &'a mut [u8],
+}
+
+/// Moves the values that are to be kept to the front of a part, and returns their length in bytes.
+pub type Sifter<'a> = &'a mut dyn FnMut(SectionPart) -> usize;
 
 pub enum Section {
     Bytes(Vec<u8>),
@@ -44,7 +65,7 @@ pub struct Sections {
 }
 
 impl Sections {
-    pub fn read(input: impl Read, newest_version: u32) -> Result<Self> {
+    pub fn read(input: impl Read, newest_version: u32, sift: Sifter) -> Result<Self> {
         let (start, input) = peek(input).map_err(unreadable)?;
         if !MAGIC.starts_with(&start[..start.len().min(MAGIC.len())]) {
             refuse!(
@@ -67,7 +88,7 @@ impl Sections {
         }
         let mut by_name = BTreeMap::new();
         loop {
-            let (name, section) = reader.section()?;
+            let (name, section) = reader.section(sift)?;
             if name == END {
                 break;
             }
@@ -119,15 +140,17 @@ impl Sections {
     }
 }
 
+/// The default writes nothing, for the ranks that only send.
+#[derive(Default)]
 pub struct Writer {
-    file: AtomicFile,
+    file: Option<AtomicFile>,
     checksum: crc32fast::Hasher,
 }
 
 impl Writer {
     pub fn create(path: &Path, version: u32) -> Result<Self> {
         let mut writer = Self {
-            file: AtomicFile::create(path)?,
+            file: Some(AtomicFile::create(path)?),
             checksum: Default::default(),
         };
         writer.write(&[MAGIC, &version.to_le_bytes()].concat())?;
@@ -136,11 +159,15 @@ impl Writer {
 
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.checksum.update(bytes);
-        self.file.with(|file| file.write_all(bytes))
+        match &mut self.file {
+            Some(file) => file.with(|file| file.write_all(bytes)),
+            None => Ok(()),
+        }
     }
 
-    fn begin(&mut self, name: &str, kind: Kind, bytes: usize) -> Result<()> {
-        self.file.reserve(bytes);
+    /// Starts a section, whose bytes are then written in pieces.
+    pub fn begin(&mut self, name: &str, kind: Kind, bytes: usize) -> Result<()> {
+        self.file.iter_mut().for_each(|file| file.reserve(bytes));
         self.write(
             &[
                 format!("{name:\0<NAME_BYTES$}").as_bytes(),
@@ -151,22 +178,10 @@ impl Writer {
         )
     }
 
-    /// Starts a column, whose values are then written in pieces.
-    pub fn begin_column(&mut self, name: &str, precision: Precision, count: usize) -> Result<()> {
-        self.begin(
-            name,
-            if precision == Precision::F32 {
-                Kind::F32
-            } else {
-                Kind::F64
-            },
-            count * precision.bytes(),
-        )
-    }
-
     pub fn end_section(&mut self) -> Result<()> {
-        let checksum = std::mem::take(&mut self.checksum).finalize();
-        self.file.with(|file| file.write_all(&checksum.to_le_bytes()))
+        self.write(&self.checksum.clone().finalize().to_le_bytes())?;
+        self.checksum.reset();
+        Ok(())
     }
 
     pub fn bytes(&mut self, name: &str, bytes: &[u8]) -> Result<()> {
@@ -189,7 +204,7 @@ impl Writer {
 
     pub fn finish(mut self) -> Result<()> {
         self.bytes(END, &[])?;
-        self.file.commit_durably()
+        self.file.map_or(Ok(()), AtomicFile::commit_durably)
     }
 }
 
@@ -217,20 +232,29 @@ impl<R: Read> Reader<R> {
     }
 
     /// Grows with what is really there, so that a damaged length allocates nothing.
-    fn values<T: bytemuck::Pod>(&mut self, bytes: u64) -> Result<Vec<T>> {
+    fn values<T: bytemuck::Pod>(&mut self, name: &str, length: u64, sift: Sifter) -> Result<Vec<T>> {
+        const AT_ONCE: usize = 1 << 20;
+        let whole_values = length - length % size_of::<T>() as u64;
         let mut values = Vec::new();
-        while (values.len() as u64) < bytes / size_of::<T>() as u64 {
-            let start = values.len();
-            values.resize(
-                (bytes / size_of::<T>() as u64).min(start as u64 + (1 << 18)) as usize,
-                T::zeroed(),
-            );
-            self.fill(bytemuck::cast_slice_mut(&mut values[start..]))?;
+        for start in (0..whole_values).step_by(AT_ONCE) {
+            let kept = values.len();
+            let more = (whole_values - start).min(AT_ONCE as u64) as usize / size_of::<T>();
+            values.resize(kept + more, T::zeroed());
+            let bytes = bytemuck::cast_slice_mut(&mut values[kept..]);
+            self.fill(bytes)?;
+            let part = SectionPart {
+                name,
+                start,
+                length,
+                bytes,
+            };
+            let added = sift(part) / size_of::<T>();
+            values.truncate(kept + added);
         }
         Ok(values)
     }
 
-    fn section(&mut self) -> Result<(String, Section)> {
+    fn section(&mut self, sift: Sifter) -> Result<(String, Section)> {
         let corrupted = || {
             Error::input("the checkpoint is corrupted: a checksum does not match; copy it again, or use an earlier one")
         };
@@ -243,10 +267,10 @@ impl<R: Read> Reader<R> {
             .get(kind as usize)
             .ok_or_else(corrupted)?
         {
-            Kind::Bytes => Section::Bytes(self.values(bytes)?),
-            Kind::U32 => Section::U32(self.values(bytes)?),
-            Kind::F32 => Section::F32(self.values(bytes)?),
-            Kind::F64 => Section::F64(self.values(bytes)?),
+            Kind::Bytes => Section::Bytes(self.values(&name, bytes, sift)?),
+            Kind::U32 => Section::U32(self.values(&name, bytes, sift)?),
+            Kind::F32 => Section::F32(self.values(&name, bytes, sift)?),
+            Kind::F64 => Section::F64(self.values(&name, bytes, sift)?),
         };
         let computed = self.checksum.clone().finalize();
         let stored = u32::from_le_bytes(self.array()?);

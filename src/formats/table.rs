@@ -5,10 +5,12 @@ use super::names::{Columns, Meaning, check_width, is_length_unit, meaning};
 use super::numbers::{DecimalMark, Notation, is_number};
 use super::quoting::{SPACES, split};
 use super::rows::{RowFormat, comment};
+use super::share::Share;
 use super::text::{Text, trim};
 use crate::error::{Result, Setting, refuse};
 use crate::particles::{Field, by_precision};
 use crate::wording::excerpt;
+use crate::world::World;
 
 /// The header must be among this many lines.
 const HEAD: usize = 1000;
@@ -53,23 +55,25 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
         delimiter: shape.delimiter,
         notation,
         range: options.range,
+        // A stream's frames are told apart only afterwards.
+        world: if is_stream { World::ALONE } else { options.world },
     };
-    let (origins, particles, steps) = by_precision!(options.storage, T => {
+    let (origins, particles, steps, total) = by_precision!(options.storage, T => {
         let mut rows = format.read::<T>(text, usize::MAX)?;
-        (rows.take_origins(), shape.columns.particles(rows.values), rows.labels)
+        (rows.take_origins(), shape.columns.particles(rows.values), rows.labels, rows.total)
     });
     if let Some((line, count)) = shape
         .counts
         .last()
-        .filter(|_| shape.counts.iter().all(|stated| stated.1 != particles.len))
+        .filter(|_| shape.counts.iter().all(|stated| stated.1 != total))
     {
         refuse!(
-            "line {line}: the count is {count}, but {} rows follow; correct it, or put # before it if it is no count",
-            particles.len
+            "line {line}: the count is {count}, but {total} rows follow; correct it, or put # before it if it is no count"
         );
     }
     let frame = |particles: crate::particles::Particles, origins| Loaded {
-        summary: shape.columns.summary(particles.len) + &shape.note,
+        summary: shape.columns.summary(if is_stream { particles.len } else { total }) + &shape.note,
+        share: Share::by_rows(format.world, total),
         particles,
         origins,
         ..Loaded::default()

@@ -6,6 +6,7 @@ use super::loaded::{Loaded, ReadOptions, only_frame, refuse_columns, unreadable}
 use super::names::Columns;
 use super::origins::Origins;
 use super::rows::fault;
+use super::share::Share;
 use crate::error::{Error, Result, refuse};
 use crate::geometry::{Boundary, Container, Region};
 use crate::particles::{AXES, Real, by_precision};
@@ -141,6 +142,7 @@ pub fn read(input: impl Read, options: &ReadOptions) -> Result<Loaded> {
         summary: columns.summary(count),
         particles,
         origins,
+        share: Share::by_rows(options.world, count),
         ..Loaded::default()
     };
     if let Some(&[x_low, x_high, y_low, y_high, z_low, z_high]) = field_data(&header, "box").as_deref() {
@@ -189,6 +191,10 @@ fn read_arrays<T: Real>(
             for (index, bytes) in block.chunks_exact(array.value_bytes).enumerate() {
                 let value = decode(array, bytes);
                 let column = first_column + index % array.names.len();
+                let row = first_row + index / array.names.len();
+                if !options.world.is_home(row) {
+                    continue;
+                }
                 if array.names == ["id"] {
                     origins.ids.push(value as u64);
                 }
@@ -196,7 +202,7 @@ fn read_arrays<T: Real>(
                     continue;
                 };
                 if let Some(fault) = fault(field, value, options.range) {
-                    let row = first_row + index / array.names.len() + 1;
+                    let row = row + 1;
                     return Err(Error::input(
                         fault.after(format_args!("row {row}, {}: {value:e}", field.name())),
                     ));

@@ -6,11 +6,13 @@ use super::names::{Columns, Meaning, check_width, meaning};
 use super::numbers::{Notation, is_number, parse};
 use super::quoting::SPACES;
 use super::rows::RowFormat;
+use super::share::Share;
 use super::text::{Text, trim};
 use crate::error::{Error, Result, Setting, refuse};
 use crate::geometry::{Boundary, Container, Region};
 use crate::particles::{AXES, Column, Field};
 use crate::wording::excerpt;
+use crate::world::World;
 
 /// The count that a frame starts with, and the words after it.
 fn count_in(line: &str) -> Option<(usize, &str)> {
@@ -185,6 +187,8 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
         delimiter: SPACES,
         notation: Notation::PLAIN,
         range: options.range,
+        // The first row may yet turn out to be the comment.
+        world: if may_lack_comment { World::ALONE } else { options.world },
     };
     let mut rows = format.read_counted(text, count, count_line)?;
     let mut origins = rows.take_origins();
@@ -205,12 +209,12 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
     let mut summary = columns.summary(count);
     if from_momenta {
         for field in Field::VELOCITY {
-            let speeds = (0..count).map(|row| particles.get(field, row) / particles.get(Field::Mass, row));
+            let speeds = (0..particles.len).map(|row| particles.get(field, row) / particles.get(Field::Mass, row));
             let speeds: Vec<f64> = speeds.collect();
             if let Some(row) = speeds.iter().position(|speed| !speed.is_finite()) {
                 refuse!(
                     "line {}: a momentum needs a mass above 0 to give a velocity; correct the mass",
-                    count_line + 2 + row
+                    count_line + 2 + format.world.id_at_home(row)
                 );
             }
             particles.set(field, Column::F64(speeds));
@@ -224,6 +228,7 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
         particles,
         container,
         origins,
+        share: Share::by_rows(format.world, count),
         summary,
         ..Loaded::default()
     })

@@ -6,7 +6,7 @@ use super::program::Named;
 use super::readback::Ring;
 use super::shader::Shader;
 use super::sieve::Sieve;
-use super::source::{Source, SourcePart, Velocities};
+use super::source::{Source, SourcePart};
 use super::storage::Storage;
 use crate::error::{Error, Result};
 use crate::particles::{Particles, remove_rows};
@@ -94,10 +94,9 @@ impl Bodies {
         let last = |record: &Record| f64::from(f32::from_bits(record[3]));
         let with_potential = bodies.iter().zip(&observed).filter(|(_, observed)| observed[3] != 0);
         let tally = Tally {
-            potential: 0.5
-                * with_potential
-                    .map(|(body, observed)| last(body) * last(observed))
-                    .sum::<f64>(),
+            potential: with_potential
+                .map(|(body, observed)| 0.5 * last(body) * last(observed))
+                .collect(),
             ..Tally::default()
         };
         let particle = |row: usize| StoredParticle {
@@ -144,15 +143,11 @@ impl Bodies {
         Ok(new)
     }
 
-    pub fn source(&self, model: &Model, velocities: Velocities) -> Source {
-        let velocities = match velocities {
-            Velocities::Observed => &self.observed,
-            Velocities::Stored => &self.velocities,
-        };
+    pub fn source(&self, model: &Model) -> Source {
         let part = SourcePart {
             rows: 0..self.ids.len(),
             strides: [0; 2],
-            buffers: vec![("bodies", self.bodies.clone()), ("velocities", velocities.clone())],
+            buffers: vec![("bodies", self.bodies.clone()), ("velocities", self.velocities.clone())],
         };
         Source {
             is_in_rows: true,

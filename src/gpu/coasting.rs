@@ -11,7 +11,7 @@ use super::pacing::Pacer;
 use super::pair_buffers::Record;
 use super::program::{Bound, Program};
 use super::shader::Shader;
-use super::source::{DeviceStepper, Source, Velocities};
+use super::source::{DeviceStepper, Source};
 use super::storage::Storage;
 use crate::error::Result;
 use crate::geometry::Boundary;
@@ -263,7 +263,7 @@ impl Exchanging for Coasting {
 }
 
 impl DeviceStepper for Coasting {
-    fn source(&self, velocities: Velocities) -> Source {
-        self.bodies.source(&self.model, velocities)
+    fn source(&self) -> Source {
+        self.bodies.source(&self.model)
     }
 }

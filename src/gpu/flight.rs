@@ -9,7 +9,7 @@ use super::program::Program;
 use super::readback::{Download, Ring};
 use super::shader::Shader;
 use super::sieve::Sieve;
-use super::source::{DeviceEngine, Source, SourcePart, Velocities};
+use super::source::{DeviceEngine, Source, SourcePart};
 use crate::error::Result;
 use crate::particles::{Field, Particles, Precision, Real};
 use crate::system::flight::{Axis, SKIPS_WALL_TESTS, escaped};
@@ -284,7 +284,7 @@ impl<T: Real> Exchanging for Flight<T> {
 }
 
 impl<T: Real> DeviceEngine for Flight<T> {
-    fn source(&self, _: Velocities) -> Source {
+    fn source(&self) -> Source {
         let part = |chunk: &Chunk<T>| SourcePart {
             rows: chunk.rows.clone(),
             strides: [chunk.stride, 0],

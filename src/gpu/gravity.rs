@@ -4,7 +4,7 @@ use super::bodies::Bodies;
 use super::device::Gpu;
 use super::fields::steps_in_timetable;
 use super::gravity_solver::GravitySolver;
-use super::source::{DeviceStepper, Source, Velocities};
+use super::source::{DeviceStepper, Source};
 use crate::error::Result;
 use crate::particles::Particles;
 use crate::system::{Clock, Detail, Exchange, Exchanging, Halt, Model, Snapshot, State, Stepper};
@@ -89,7 +89,7 @@ impl Exchanging for Gravity {
 }
 
 impl DeviceStepper for Gravity {
-    fn source(&self, velocities: Velocities) -> Source {
-        self.bodies.source(&self.model, velocities)
+    fn source(&self) -> Source {
+        self.bodies.source(&self.model)
     }
 }

@@ -1,5 +1,7 @@
 //! The kernels of mutual gravity, and the order in which they run.
 
+use std::ops::Range;
+
 use super::device::{Gpu, Limits};
 use super::fields;
 use super::program::{Bound, Named, Program};
@@ -31,6 +33,8 @@ const FINISH: usize = 3;
 #[derive(Clone, Copy)]
 pub struct Shape {
     count: usize,
+    /// The targets that this rank has.
+    portion: usize,
     uses_tree: bool,
     workgroup: usize,
     /// The targets in a job, and the sources or nodes that each visits in it.
@@ -56,6 +60,7 @@ impl Shape {
         };
         Self {
             count,
+            portion: count,
             uses_tree,
             workgroup,
             batch,
@@ -67,7 +72,7 @@ impl Shape {
 
     /// In a job.
     pub fn threads(&self) -> usize {
-        (self.batch.min(self.count) * self.team).div_ceil(self.targets)
+        (self.batch.min(self.portion) * self.team).div_ceil(self.targets)
     }
 
     /// Of a binary tree over the particles.
@@ -126,6 +131,9 @@ pub struct Kernels {
     /// In an evaluation of the forces, as far as is known.
     pub jobs: u32,
     pub work_of_job: f64,
+    /// This rank's targets, and the sums that the ranks fill in for each other: `fields` and `masses_here`.
+    pub portion: Range<usize>,
+    pub sums: [Storage; 2],
 }
 
 impl Kernels {
@@ -133,20 +141,28 @@ impl Kernels {
     pub fn new(gpu: &Gpu, model: &Model, state: &[Named], count: usize) -> Result<Self> {
         let uses_tree = model.mutual_gravity.is_some_and(|law| law.theta.is_some());
         let takes_steps = model.neighbourhood.is_none();
-        let shape = Shape::new(&gpu.limits, count, uses_tree);
+        let portion = model.world.portion(count, SHARE);
+        let shape = Shape {
+            portion: portion.len().max(1),
+            ..Shape::new(&gpu.limits, count, uses_tree)
+        };
         let for_each = |bytes: usize| gpu.paged(bytes * count).map_err(Error::before_start);
         let for_tree = |bytes: usize| for_each(if uses_tree { bytes } else { 0 });
         let sizes = gpu.storage(64)?;
         let keys = for_tree(16)?;
         let spare_keys = for_tree(16)?;
+        let sums = [for_each(16)?, for_each(4)?];
         let own = [
             ("sizes", &sizes),
             ("keys", &keys),
-            ("fields", &for_each(16)?),
-            ("masses_here", &for_each(4)?),
+            ("fields", &sums[0]),
+            ("masses_here", &sums[1]),
             ("summaries", &for_tree(64)?),
             ("nodes", &for_tree(96)?),
-            ("cursors", &gpu.paged(4 * shape.threads())?),
+            (
+                "cursors",
+                &gpu.paged(4 * shape.threads().next_multiple_of(shape.workgroup))?,
+            ),
         ];
         let buffers = [state, &own].concat();
         let program = Program::new(gpu, &shape.shader(model.fields.as_deref().filter(|_| takes_steps)))?;
@@ -165,8 +181,10 @@ impl Kernels {
             sizes: sizes.clone(),
             particle_grid: gpu.grid(count.div_ceil(shape.workgroup)),
             batch_grid: gpu.grid(shape.threads().div_ceil(shape.workgroup)),
-            jobs: (count.div_ceil(shape.batch) * if uses_tree { 1 } else { count.div_ceil(shape.part) }) as u32,
-            work_of_job: (shape.batch.min(count) * shape.part.min(count)) as f64 + 1e5,
+            jobs: (shape.portion.div_ceil(shape.batch) * if uses_tree { 1 } else { count.div_ceil(shape.part) }) as u32,
+            work_of_job: (shape.batch.min(shape.portion) * shape.part.min(count)) as f64 + 1e5,
+            portion,
+            sums: sums.clone(),
         })
     }
 
@@ -185,8 +203,9 @@ impl Kernels {
         }
     }
 
-    /// Records about this many jobs, with the tree's build before each evaluation and the kick and drift after it.
-    pub fn record(&self, pass: &mut wgpu::ComputePass, jobs: u32, observes: bool) {
+    /// Records about this many jobs, with the tree's build before each evaluation. Unless it `ends` them, the device
+    /// waits after the first.
+    pub fn record(&self, pass: &mut wgpu::ComputePass, jobs: u32, observes: bool, ends: bool) {
         let sum_forces = if observes { &self.observe } else { &self.pull };
         for _ in 0..jobs.div_ceil(self.jobs) {
             self.begin.dispatch(pass, [1, 1]);
@@ -197,9 +216,16 @@ impl Kernels {
                 sum_forces.dispatch_indirect(pass, &self.sizes, PULL);
                 self.next_job.dispatch(pass, [1, 1]);
             }
-            self.finish.dispatch_indirect(pass, &self.sizes, FINISH);
-            self.close.dispatch(pass, [1, 1]);
+            if ends {
+                self.end_evaluation(pass);
+            }
         }
+    }
+
+    /// The kick and the drift, if the sums are complete.
+    pub fn end_evaluation(&self, pass: &mut wgpu::ComputePass) {
+        self.finish.dispatch_indirect(pass, &self.sizes, FINISH);
+        self.close.dispatch(pass, [1, 1]);
     }
 }
 

@@ -7,9 +7,11 @@ use super::driver::{Driver, Task};
 use super::fields::{self, TIMETABLE_BYTES};
 use super::gravity_kernels::Kernels;
 use super::program::Named;
+use super::readback::Ring;
 use super::storage::Storage;
 use crate::error::Result;
 use crate::system::{Clock, Fault, Model};
+use crate::world::World;
 
 /// `Model` in `shaders/gravity.wgsl`, up to its timetable.
 #[repr(C)]
@@ -25,7 +27,8 @@ struct Uniforms {
     batch_grid: [u32; 2],
     count: u32,
     zero: u32,
-    padding: [u32; 2],
+    first_target: u32,
+    end_target: u32,
 }
 
 #[repr(C)]
@@ -46,24 +49,32 @@ struct Control {
     killed: u32,
     jobs: u32,
     row_with_faulty_field: u32,
+    pulling: u32,
+    finishing: u32,
 }
 
 /// The jobs up to a goal.
 struct Evaluating<'a> {
     kernels: &'a Kernels,
     goal: Goal,
+    /// It stops when this rank's sums of one evaluation are done.
+    is_shared: bool,
 }
 
 impl Task for Evaluating<'_> {
     type Status = Control;
 
     fn record(&mut self, pass: &mut wgpu::ComputePass, jobs: u32) {
-        self.kernels.record(pass, jobs, self.goal.observes != 0);
+        self.kernels
+            .record(pass, jobs, self.goal.observes != 0, !self.is_shared);
     }
 
     fn units_left(&mut self, control: &Control) -> u32 {
         if control.lost_row | control.killed != 0 {
             return 0;
+        }
+        if self.is_shared {
+            return if control.finishing == 0 { self.kernels.jobs } else { 0 };
         }
         let evaluations = self.goal.evaluations.wrapping_sub(control.done);
         evaluations.saturating_mul(self.kernels.jobs)
@@ -86,6 +97,8 @@ pub struct GravitySolver {
     control: Control,
     kernels: Kernels,
     driver: Driver,
+    world: World,
+    ring: Ring,
 }
 
 impl GravitySolver {
@@ -114,6 +127,8 @@ impl GravitySolver {
             control_buffer,
             control,
             driver: Driver::new(gpu, 1e8),
+            world: model.world,
+            ring: Ring::new(gpu),
         };
         solver.retune(model)?;
         gpu.wait(gpu.compute(|pass| solver.kernels.warm_up(pass))?)?;
@@ -134,6 +149,8 @@ impl GravitySolver {
             particle_grid: self.kernels.particle_grid,
             batch_grid: self.kernels.batch_grid,
             count: self.count as u32,
+            first_target: self.kernels.portion.start as u32,
+            end_target: self.kernels.portion.end as u32,
             ..Uniforms::zeroed()
         };
         self.gpu.write(&self.uniforms, 0, &[uniforms])
@@ -142,6 +159,42 @@ impl GravitySolver {
     /// For the steps that follow.
     pub fn write_timetable(&self, model: &Model, clock: Clock, steps: u64) -> Result<()> {
         fields::write_timetable(&self.gpu, &self.uniforms, model.fields.as_deref(), clock, steps)
+    }
+
+    fn run(&mut self, goal: Goal) -> Result<()> {
+        let kernels = &self.kernels;
+        let mut task = Evaluating {
+            kernels,
+            goal,
+            is_shared: !self.world.is_alone(),
+        };
+        self.control = self
+            .driver
+            .run(&mut task, &self.control_buffer, self.control, kernels.work_of_job)?;
+        Ok(())
+    }
+
+    /// Each rank sums the forces on its portion, and then all take the same step.
+    fn run_with_others(&mut self, goal: Goal) -> Result<()> {
+        while self.control.done != goal.evaluations && self.control.lost_row == 0 {
+            self.run(goal)?;
+            if self.control.killed != 0 {
+                break;
+            }
+            let [fields, masses_here] = &self.kernels.sums;
+            self.complete::<[f32; 4]>(fields)?;
+            if goal.observes != 0 {
+                self.complete::<f32>(masses_here)?;
+            }
+            self.gpu.compute(|pass| self.kernels.end_evaluation(pass))?;
+            self.control = self.driver.read(&self.control_buffer)?;
+        }
+        Ok(())
+    }
+
+    fn complete<T: Pod>(&self, sums: &Storage) -> Result<()> {
+        let own: Vec<T> = self.ring.fetch(sums, self.kernels.portion.clone())?;
+        self.gpu.write(sums, 0, &self.world.pool(&own))
     }
 
     /// One that `observes` also sums the potential, and takes no step.
@@ -159,11 +212,11 @@ impl GravitySolver {
             first_evaluation: before.done,
         };
         self.gpu.write(&self.goal, 0, &[goal])?;
-        let kernels = &self.kernels;
-        let mut task = Evaluating { kernels, goal };
-        self.control = self
-            .driver
-            .run(&mut task, &self.control_buffer, before, kernels.work_of_job)?;
+        if self.world.is_alone() {
+            self.run(goal)?;
+        } else {
+            self.run_with_others(goal)?;
+        }
         if self.control.killed != 0 {
             return Err(self.gpu.failure("it did not finish the work that it was given"));
         }

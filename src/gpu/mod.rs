@@ -12,6 +12,7 @@ mod flight_chunks;
 mod gravity;
 mod gravity_kernels;
 mod gravity_solver;
+mod kept;
 #[cfg(test)]
 mod limit_tests;
 pub mod limits;
@@ -26,8 +27,10 @@ mod pair_exchange;
 mod pair_kernels;
 mod pair_laws;
 mod pair_source;
+mod pair_stepper;
 mod pair_uniforms;
 mod pairs;
+mod picker;
 mod program;
 mod readback;
 mod rounds;
@@ -36,6 +39,7 @@ mod scenery;
 mod shader;
 #[cfg(test)]
 mod shader_tests;
+mod share;
 mod sieve;
 mod source;
 mod start;
@@ -51,10 +55,12 @@ pub use adapter::{
     Adapter, AdapterKind, NO_ADAPTER, adapters, find as find_adapter, is_inherited, refuse_inherited, worth_measuring,
 };
 pub use device::Gpu;
+pub use kept::{keep_devices_open, usable_adapters, usable_device};
 pub use program::{Kernel, Named, Program, whole};
 pub use readback::Ring;
 pub use shader::Shader;
-pub use source::{DeviceEngine, Source, SourcePart, Velocities, id_list};
+pub use share::Share;
+pub use source::{DeviceEngine, DeviceStepper, Source, SourcePart, id_list};
 pub use start::engine;
 pub use storage::Storage;
-pub use survey::{LabelledZone, Surveyor};
+pub use survey::Surveyor;

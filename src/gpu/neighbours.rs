@@ -29,6 +29,8 @@ pub struct Search {
     pub neighbourhood: Neighbourhood,
     /// The particles in each level.
     pub counts: Vec<usize>,
+    /// The particles of all ranks, if these are only one's.
+    pub count_of_all: Option<usize>,
     limits: Limits,
 }
 
@@ -38,6 +40,7 @@ impl Search {
         let mut search = Self {
             neighbourhood,
             counts,
+            count_of_all: None,
             limits,
         };
         search.add(model, particles);
@@ -66,7 +69,8 @@ impl Search {
         } else {
             MOST_POINTS_COUNTED
         };
-        self.limits.team(self.count().min(most_counted), LARGEST_TEAM)
+        let count = self.count_of_all.unwrap_or(self.count());
+        self.limits.team(count.min(most_counted), LARGEST_TEAM)
     }
 
     /// Only a software adapter has points without a team. Its workgroup memory is no nearer than the rest.

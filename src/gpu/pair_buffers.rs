@@ -1,5 +1,7 @@
 //! Particles with neighbours in the device's buffers, and back. `shaders/pair_state.wgsl` describes each buffer.
 
+use std::ops::Range;
+
 use super::device::Gpu;
 use super::neighbours::{STRETCHED, Search, Slice, boulders_to, is_boulder, list_rows, row_length};
 use super::pair_uniforms::Control;
@@ -8,7 +10,7 @@ use super::readback::Ring;
 use super::storage::Storage;
 use crate::error::Result;
 use crate::particles::Particles;
-use crate::system::{Model, Partner, Remainders, Spring, State, StoredParticle, Tally};
+use crate::system::{GHOST, Model, Partner, Remainders, Site, Spring, State, StoredParticle, Tally, Traveller};
 
 /// The bits of a vector, and one more word.
 pub type Record = [u32; 4];
@@ -16,6 +18,10 @@ pub type Record = [u32; 4];
 pub fn record(vector: [f64; 3], last: u32) -> Record {
     let [x, y, z] = vector.map(|part| (part as f32).to_bits());
     [x, y, z, last]
+}
+
+fn bits(value: f64) -> u32 {
+    (value as f32).to_bits()
 }
 
 pub fn vector_in([x, y, z, _]: Record) -> [f64; 3] {
@@ -58,8 +64,34 @@ pub struct Downloaded {
 }
 
 impl Downloaded {
+    pub fn sites(&self, has_spheres: bool) -> Vec<Site> {
+        let site = |(&[x, y, z, last], offset): (&Record, &Record)| Site {
+            anchor: [x, y, z],
+            id: offset[3],
+            radius: if has_spheres { f32::from_bits(last) } else { 0.0 },
+        };
+        self.anchors.iter().zip(&self.offsets).map(site).collect()
+    }
+
     pub fn ids(&self) -> Vec<u32> {
         self.offsets.iter().map(|offset| offset[3]).collect()
+    }
+
+    /// It must have the stored motion.
+    pub fn traveller(&self, index: usize) -> Traveller {
+        let real = |bits: u32| f64::from(f32::from_bits(bits));
+        let (kind, radius) = match self.spins.get(index) {
+            Some(spin) => (real(spin[3]) as u32, real(self.anchors[index][3])),
+            None => (self.anchors[index][3], 0.0),
+        };
+        Traveller {
+            id: self.offsets[index][3],
+            kind,
+            group: self.offset_remainders.get(index).map_or(0, |remainder| remainder[3]),
+            radius,
+            inverse_mass: real(self.motions[index][3]),
+            stored: self.particle(index),
+        }
     }
 
     pub fn particle(&self, index: usize) -> StoredParticle {
@@ -85,7 +117,9 @@ impl Buffers {
         let (stash, ranges) = stash_of(model, search, state, particles);
         let buffers = Self::empty(gpu, model, state.len(), gpu.paged_with(&stash)?)?;
         gpu.write(&buffers.sorting, 8 * buffers.capacity, &ranges)?;
-        buffers.write(gpu, model, 0, state, particles)?;
+        buffers.write(gpu, model, 0..state.len(), |row| {
+            Traveller::of(model, state, particles, row)
+        })?;
         Ok(buffers)
     }
 
@@ -110,37 +144,50 @@ impl Buffers {
         })
     }
 
-    /// Puts particles into the first halves, from the index `first` on.
-    pub fn write(&self, gpu: &Gpu, model: &Model, first: usize, state: &State, particles: &Particles) -> Result<()> {
+    /// Puts particles at these indices of the first halves. `traveller` counts them from 0.
+    pub fn write(
+        &self,
+        gpu: &Gpu,
+        model: &Model,
+        indices: Range<usize>,
+        traveller: impl Fn(usize) -> Traveller,
+    ) -> Result<()> {
+        const AT_ONCE: usize = 1 << 18;
+        let remainders = 2 * self.capacity;
         let has_spheres = model.has_spheres();
-        let traits = |row: usize| model.traits(particles, row);
-        let upload = |buffer: &Storage, record_of: &dyn Fn(usize) -> Record, remainders: &[[f64; 3]]| {
-            gpu.write(buffer, 16 * first, &(0..state.len()).map(record_of).collect::<Vec<_>>())?;
-            let with_group = |(row, &remainder): (usize, &[f64; 3])| record(remainder, particles.groups.of(row));
-            let remainders: Vec<Record> = remainders.iter().enumerate().map(with_group).collect();
-            gpu.write(buffer, 16 * (2 * self.capacity + first), &remainders)
-        };
-        let anchor = |row: usize| {
-            let [x, y, z] = state.anchors[row];
-            [
-                x,
-                y,
-                z,
-                if has_spheres {
-                    (traits(row).radius as f32).to_bits()
-                } else {
-                    traits(row).kind
-                },
-            ]
-        };
-        let offset = |row: usize| record(state.offsets[row], state.ids[row]);
-        let motion = |row: usize| record(state.velocities[row], ((1.0 / traits(row).mass) as f32).to_bits());
-        let spin = |row: usize| record(state.spins[row], (traits(row).kind as f32).to_bits());
-        upload(&self.anchors, &anchor, &[])?;
-        upload(&self.offsets, &offset, &state.offset_remainders)?;
-        upload(&self.motions, &motion, &state.velocity_remainders)?;
-        if has_spheres {
-            upload(&self.spins, &spin, &state.spin_remainders)?;
+        for first in indices.clone().step_by(AT_ONCE) {
+            let numbers = first - indices.start..indices.len().min(first - indices.start + AT_ONCE);
+            let travellers: Vec<Traveller> = numbers.map(&traveller).collect();
+            let upload = |buffer: &Storage, start: usize, record_of: &dyn Fn(&Traveller) -> Record| {
+                gpu.write(
+                    buffer,
+                    16 * (start + first),
+                    &travellers.iter().map(record_of).collect::<Vec<_>>(),
+                )
+            };
+            upload(&self.anchors, 0, &|one| {
+                let [x, y, z] = one.stored.anchor;
+                [x, y, z, if has_spheres { bits(one.radius) } else { one.kind }]
+            })?;
+            upload(&self.offsets, 0, &|one| record(one.stored.offset, one.id))?;
+            upload(&self.motions, 0, &|one| {
+                record(one.stored.velocity, bits(one.inverse_mass))
+            })?;
+            if has_spheres {
+                upload(&self.spins, 0, &|one| record(one.stored.spin, bits(one.kind.into())))?;
+            }
+            if !model.keeps_remainders {
+                continue;
+            }
+            upload(&self.offsets, remainders, &|one| {
+                record(one.stored.remainders.offset, one.group)
+            })?;
+            upload(&self.motions, remainders, &|one| {
+                record(one.stored.remainders.velocity, 0)
+            })?;
+            if has_spheres {
+                upload(&self.spins, remainders, &|one| record(one.stored.remainders.spin, 0))?;
+            }
         }
         Ok(())
     }
@@ -162,10 +209,37 @@ impl Buffers {
         self.ring.fetch(buffer, start..start + count)
     }
 
+    /// In the device's order.
+    pub fn ids(&self, control: &Control, count: usize) -> Result<Vec<u32>> {
+        let offsets = self.half(&self.offsets, control.order_side, count)?;
+        Ok(offsets.iter().map(|offset| offset[3]).collect())
+    }
+
     pub fn download(&self, model: &Model, control: &Control, count: usize, motion: Motion) -> Result<Downloaded> {
+        self.collect(model, control, motion, |buffer, start| {
+            self.ring.fetch(buffer, start..start + count)
+        })
+    }
+
+    /// `fetch` gets the wanted records of one half of a buffer, and is given where that starts.
+    pub fn collect(
+        &self,
+        model: &Model,
+        control: &Control,
+        motion: Motion,
+        fetch: impl Fn(&Storage, usize) -> Result<Vec<Record>>,
+    ) -> Result<Downloaded> {
+        let half = |buffer: &Storage, side: u32| fetch(buffer, side as usize * self.capacity);
+        let of_spins = |side: u32| {
+            if model.has_spheres() {
+                half(&self.spins, side)
+            } else {
+                Ok(Vec::new())
+            }
+        };
         let mut all = Downloaded {
-            anchors: self.half(&self.anchors, control.order_side, count)?,
-            offsets: self.half(&self.offsets, control.order_side, count)?,
+            anchors: half(&self.anchors, control.order_side)?,
+            offsets: half(&self.offsets, control.order_side)?,
             ..Downloaded::default()
         };
         let side = match motion {
@@ -173,28 +247,26 @@ impl Buffers {
             Motion::Observed => control.side ^ 1,
             Motion::Stored => control.side,
         };
-        let spin_count = if model.has_spheres() { count } else { 0 };
-        all.motions = self.half(&self.motions, side, count)?;
-        all.spins = self.half(&self.spins, side, spin_count)?;
+        all.motions = half(&self.motions, side)?;
+        all.spins = of_spins(side)?;
         if motion == Motion::Stored && model.keeps_remainders {
             let side = 2 + control.order_side;
-            all.offset_remainders = self.half(&self.offsets, side, count)?;
-            all.velocity_remainders = self.half(&self.motions, side, count)?;
-            all.spin_remainders = self.half(&self.spins, side, spin_count)?;
+            all.offset_remainders = half(&self.offsets, side)?;
+            all.velocity_remainders = half(&self.motions, side)?;
+            all.spin_remainders = of_spins(side)?;
         }
         Ok(all)
     }
 
-    /// After observing. The sum is finished in f64.
-    pub fn tally(&self, control: &Control, count: usize) -> Result<Tally> {
+    /// After observing. `ids` are in the device's order.
+    pub fn tally(&self, control: &Control, ids: &[u32]) -> Result<Tally> {
         let mut tally = Tally::default();
-        for share in self.half(&self.fine_positions, control.side ^ 1, count)? {
+        let shares = self.half(&self.fine_positions, control.side ^ 1, ids.len())?;
+        for (share, _) in shares.into_iter().zip(ids).filter(|&(_, &id)| id < GHOST) {
             let [potential, virial, pairs] = vector_in(share);
-            tally += Tally {
-                potential,
-                virial,
-                pairs,
-            };
+            tally.potential.add(potential);
+            tally.virial.add(virial);
+            tally.pairs.add(pairs);
         }
         Ok(tally)
     }
@@ -233,7 +305,28 @@ impl Buffers {
     }
 }
 
-/// The springs as `shaders/neighbours.wgsl` stashes them, and where each particle's start and end.
+/// One spring, as `shaders/neighbours.wgsl` stashes it.
+pub fn stashed(spring: &Spring, per_pair: usize) -> impl Iterator<Item = Record> + use<> {
+    let partner = spring.partner.packed() & !STRETCHED;
+    spring
+        .stretches
+        .into_iter()
+        .take(per_pair)
+        .map(move |stretch| record(stretch, partner))
+}
+
+/// The reverse.
+pub fn unstashed(id: u32, records: &[Record]) -> Spring {
+    let word = records[0][3];
+    let is_side = matches!(Partner::unpacked(word | STRETCHED), Partner::Side(_));
+    Spring {
+        id,
+        partner: Partner::unpacked(if is_side { word | STRETCHED } else { word }),
+        stretches: [0, 1].map(|spring| records.get(spring).copied().map_or([0.0; 3], vector_in)),
+    }
+}
+
+/// The springs of a state in the stash, and where each particle's start and end.
 fn stash_of(model: &Model, search: &Search, state: &State, particles: &Particles) -> (Vec<Record>, Vec<[u32; 2]>) {
     let per_pair = search.neighbourhood.springs;
     let level = |row: usize| search.grid().level_of(model.traits(particles, row).radius);
@@ -253,12 +346,7 @@ fn stash_of(model: &Model, search: &Search, state: &State, particles: &Particles
             {
                 continue;
             }
-            let partner = spring.partner.packed() & !STRETCHED;
-            stash.extend(
-                spring.stretches[..per_pair]
-                    .iter()
-                    .map(|&stretch| record(stretch, partner)),
-            );
+            stash.extend(stashed(spring, per_pair));
         }
         ranges[row] = [start, stash.len() as u32];
     }

@@ -1,27 +1,77 @@
 //! Moves the particles with neighbours that stay into buffers of the new count, on the device.
 
 use super::device::Gpu;
+use super::far_field::FarField;
+use super::neighbours;
 use super::pair_buffers::Buffers;
 use super::pair_uniforms::Control;
+use super::pairs::{Pairs, control_buffer};
+use super::scan::Scan;
 use super::sieve::Sieve;
 use super::walls::first_link;
 use crate::error::Result;
-use crate::system::{Exchange, Model, State};
+use crate::system::{Exchange, Exchanging, Halt, Model, Traveller};
+
+impl Exchanging for Pairs {
+    fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
+        let arriving = exchange.arriving_state(&self.model, self.clock.step)?;
+        self.stash_springs()?;
+        let model = self.model.clone();
+        let traveller = |row| Traveller::of(&model, &arriving, &exchange.arrivals, row);
+        self.replace(&exchange.leaving, arriving.len(), traveller)?;
+        self.search.remove(&self.model, &exchange.leaving_radii);
+        self.search.add(&self.model, &exchange.arrivals);
+        self.list_anew()
+    }
+}
+
+impl Pairs {
+    /// The first half of an exchange. The springs must be in the stash, and `leaving` is sorted.
+    pub(super) fn replace(
+        &mut self,
+        leaving: &[usize],
+        arriving: usize,
+        traveller: impl Fn(usize) -> Traveller,
+    ) -> Result<()> {
+        // The lists are most of the memory, so they go first.
+        self.kernels = None;
+        self.slices.clear();
+        self.buffers = self
+            .buffers
+            .sieved(&self.gpu, &self.model, &self.control, leaving, arriving)?;
+        let count = self.buffers.capacity;
+        self.buffers
+            .write(&self.gpu, &self.model, count - arriving..count, traveller)?;
+        if let Some(walls) = &mut self.walls {
+            walls.fit(count)?;
+        }
+        Ok(())
+    }
+
+    /// The second half, for which the search must have the new counts.
+    pub(super) fn list_anew(&mut self) -> Result<(), Halt> {
+        self.control = Control {
+            side: 0,
+            order_side: 0,
+            stale: 1,
+            restoring: 1,
+            ..self.control
+        };
+        self.control_buffer = control_buffer(&self.gpu, &self.search, &self.control)?;
+        self.far_field = FarField::new(&self.gpu, &self.model, self.search.count())?;
+        self.scan = Scan::new(&self.gpu, neighbours::table(&self.search).1)?;
+        self.slices = neighbours::slices(&self.gpu, &self.search, &self.widths)?;
+        self.bind()?;
+        self.take_steps(0)
+    }
+}
 
 impl Buffers {
-    /// The springs must be in the stash. In the new buffers the first halves are current.
-    pub fn exchanged(
-        &self,
-        gpu: &Gpu,
-        model: &Model,
-        control: &Control,
-        exchange: &Exchange,
-        arriving: &State,
-    ) -> Result<Self> {
-        let mut sieve = Sieve::new(gpu, &exchange.leaving)?;
+    /// New buffers, whose first halves have those that stay, and then room for those that arrive.
+    fn sieved(&self, gpu: &Gpu, model: &Model, control: &Control, leaving: &[usize], arriving: usize) -> Result<Self> {
+        let mut sieve = Sieve::new(gpu, leaving)?;
         let staying = sieve.whole(self.capacity);
-        let new = Self::empty(gpu, model, staying.rows.len() + arriving.len(), self.stash.clone())?;
-        new.write(gpu, model, staying.rows.len(), arriving, &exchange.arrivals)?;
+        let new = Self::empty(gpu, model, staying.rows.len() + arriving, self.stash.clone())?;
 
         let order_side = control.order_side as usize;
         let side = control.side as usize;

@@ -36,6 +36,7 @@ pub struct Shaders {
     pub control: Shader,
     pub search: Shader,
     pub step: Shader,
+    pub halo: Shader,
 
     pub staging: Option<Shader>,
     /// With mutual gravity.
@@ -84,6 +85,7 @@ impl Shaders {
             },
             control: define(Shader::new("pair_control")),
             search: define(Shader::new("neighbours")),
+            halo: define(Shader::new("halo")),
             publish: model.mutual_gravity.map(|_| define(Shader::new("publish"))),
             step: with_other_terms(define(pair_laws::shader(&neighbourhood.law)), model)
                 .count("TEAM", search.team())

@@ -3,7 +3,7 @@
 use super::pair_buffers::Buffers;
 use super::pair_uniforms::Control;
 use super::shader::Shader;
-use super::source::{Source, SourcePart, Velocities};
+use super::source::{Source, SourcePart};
 use crate::geometry::Boundary;
 use crate::system::{Lattice, Model, Neighbourhood};
 
@@ -24,17 +24,10 @@ pub fn shader(neighbourhood: &Neighbourhood) -> Shader {
         .constant("PERIOD", vector(period))
 }
 
-pub fn source(
-    model: &Model,
-    neighbourhood: &Neighbourhood,
-    buffers: &Buffers,
-    control: &Control,
-    velocities: Velocities,
-) -> Source {
-    let side = control.side ^ u32::from(velocities == Velocities::Observed);
+pub fn source(model: &Model, neighbourhood: &Neighbourhood, buffers: &Buffers, control: &Control) -> Source {
     let part = SourcePart {
         rows: 0..buffers.capacity,
-        strides: [control.order_side, side].map(|side| side as usize * buffers.capacity),
+        strides: [control.order_side, control.side].map(|side| side as usize * buffers.capacity),
         buffers: vec![
             ("anchors", buffers.anchors.clone()),
             ("offsets", buffers.offsets.clone()),

@@ -107,6 +107,7 @@ pub struct Control {
     pub order_side: u32,
     pub stale: u32,
     pub restoring: u32,
+    pub defers_rebuilds: u32,
     pub overflowed: u32,
     pub fault: u32,
     pub faulty_ids: [u32; FAULTS],
@@ -128,7 +129,8 @@ pub struct Control {
 impl Control {
     /// A rebuild that is due counts as one.
     pub fn steps_left(&self, goal: u32) -> u32 {
-        if self.fault + self.overflowed > 0 {
+        let waits_for_host = self.stale != 0 && self.restoring < self.defers_rebuilds;
+        if self.fault + self.overflowed > 0 || waits_for_host {
             return 0;
         }
         goal.wrapping_sub(self.step).max(self.needs_lists().into())

@@ -13,51 +13,48 @@ use super::neighbours::{self, MOST_SLICES, Search, Slice, WORKGROUP};
 use super::pair_buffers::{Buffers, Motion};
 use super::pair_kernels::{Kernels, Stepping};
 use super::pair_laws;
-use super::pair_source;
+
 use super::pair_uniforms::{
     CRUSHED, Control, FIELD, JOB_KILLED, LOOP_CUT_SHORT, OUT_OF_RANGE, THROUGH_WALL, TOO_FAST, Uniforms,
 };
+use super::program::Named;
 use super::rounds::Rounds;
 use super::scan::Scan;
-use super::source::{DeviceStepper, Source, Velocities};
+
 use super::storage::Storage;
-use super::walls::{ContactRecord, Walls};
+use super::walls::Walls;
 use crate::error::{Error, Result, Setting, message};
 use crate::particles::Particles;
-use crate::system::{
-    Clock, Detail, Exchange, Exchanging, Fault, Halt, Load, Model, Neighbourhood, Snapshot, State, Stepper,
-};
-
-const STEPS_AT_ONCE: u64 = 1 << 12;
+use crate::system::{Clock, Fault, Halt, Model, Neighbourhood, State};
 
 /// With room for the boulders' sums, which are 0 between steps.
-fn control_buffer(gpu: &Gpu, search: &Search, control: &Control) -> Result<Storage> {
+pub(super) fn control_buffer(gpu: &Gpu, search: &Search, control: &Control) -> Result<Storage> {
     let buffer = gpu.storage(size_of::<Control>() + neighbours::BOULDER_BYTES * neighbours::boulders(search).max(1))?;
     gpu.write(&buffer, 0, &[*control])?;
     Ok(buffer)
 }
 
 pub struct Pairs {
-    gpu: Gpu,
-    model: Model,
-    search: Search,
-    buffers: Buffers,
-    walls: Option<Walls>,
-    far_field: Option<FarField>,
-    scan: Scan,
+    pub(super) gpu: Gpu,
+    pub(super) model: Model,
+    pub(super) search: Search,
+    pub(super) buffers: Buffers,
+    pub(super) walls: Option<Walls>,
+    pub(super) far_field: Option<FarField>,
+    pub(super) scan: Scan,
     /// Each level's list width, which grows when a list overflows.
-    widths: Vec<usize>,
-    slices: Vec<Slice>,
+    pub(super) widths: Vec<usize>,
+    pub(super) slices: Vec<Slice>,
     /// None only while the buffers that they are bound to are being replaced.
-    kernels: Option<Kernels>,
-    uniforms: Storage,
-    goal: Storage,
-    control_buffer: Storage,
+    pub(super) kernels: Option<Kernels>,
+    pub(super) uniforms: Storage,
+    pub(super) goal: Storage,
+    pub(super) control_buffer: Storage,
     /// As last read back.
-    control: Control,
-    clock: Clock,
-    rounds: Rounds,
-    driver: Driver,
+    pub(super) control: Control,
+    pub(super) clock: Clock,
+    pub(super) rounds: Rounds,
+    pub(super) driver: Driver,
 }
 
 impl Pairs {
@@ -76,6 +73,7 @@ impl Pairs {
             is_staggered: clock.is_staggered.into(),
             stale: 1,
             restoring: 1,
+            defers_rebuilds: model.is_divided().into(),
             ..Control::zeroed()
         };
         let control_buffer = control_buffer(gpu, &search, &control)?;
@@ -118,7 +116,7 @@ impl Pairs {
         }
     }
 
-    fn bind(&mut self) -> Result<()> {
+    pub(super) fn bind(&mut self) -> Result<()> {
         let mut uniforms = Uniforms::new(&self.model, &self.search, &self.slices);
         uniforms.stash_capacity = (self.buffers.stash.size() / 16) as u32;
         uniforms.particle_grid = self.gpu.grid(self.search.count().div_ceil(WORKGROUP));
@@ -129,17 +127,7 @@ impl Pairs {
         let law = self
             .gpu
             .storage_with(&pair_laws::constants(&self.search.neighbourhood.law)?)?;
-        let mut buffers = self.buffers.named();
-        buffers.extend([
-            ("model", &self.uniforms),
-            ("law", &law),
-            ("goal", &self.goal),
-            ("control", &self.control_buffer),
-            ("counts", &self.scan.counts),
-            ("starts", &self.scan.starts),
-        ]);
-        buffers.extend(self.walls.iter().flat_map(Walls::named));
-        buffers.extend(self.far_field.iter().flat_map(FarField::named));
+        let buffers = [self.named(), vec![("law", &law)]].concat();
         self.kernels = Some(Kernels::new(
             &self.gpu,
             &self.model,
@@ -148,6 +136,20 @@ impl Pairs {
             &buffers,
         )?);
         Ok(())
+    }
+
+    pub(super) fn named(&self) -> Vec<Named<'_>> {
+        let mut buffers = self.buffers.named();
+        buffers.extend([
+            ("model", &self.uniforms),
+            ("goal", &self.goal),
+            ("control", &self.control_buffer),
+            ("counts", &self.scan.counts),
+            ("starts", &self.scan.starts),
+        ]);
+        buffers.extend(self.walls.iter().flat_map(Walls::named));
+        buffers.extend(self.far_field.iter().flat_map(FarField::named));
+        buffers
     }
 
     /// Makes room for what overflowed. The device has stopped short of losing anything, and goes on from there.
@@ -183,7 +185,7 @@ impl Pairs {
     }
 
     /// As a rebuild begins.
-    fn stash_springs(&mut self) -> Result<()> {
+    pub(super) fn stash_springs(&mut self) -> Result<()> {
         while let Some(kernels) = self.kernels.as_ref().filter(|_| self.search.neighbourhood.springs > 0) {
             self.gpu.write(
                 &self.control_buffer,
@@ -203,7 +205,7 @@ impl Pairs {
         Ok(())
     }
 
-    fn check(&self) -> Result<(), Halt> {
+    pub(super) fn check(&self) -> Result<(), Halt> {
         let step = self.clock.step + u64::from(self.control.step.wrapping_sub(self.clock.step as u32));
         let id = !self.control.faulty_ids.get(self.control.fault as usize).unwrap_or(&0);
         let fault = match self.control.fault {
@@ -255,7 +257,7 @@ impl Pairs {
     }
 
     /// Takes the steps, and leaves the lists valid.
-    fn take_steps(&mut self, steps: u32) -> Result<(), Halt> {
+    pub(super) fn take_steps(&mut self, steps: u32) -> Result<(), Halt> {
         let rebuilds_before = self.control.rebuilds;
         let goal = self.control.step.wrapping_add(steps);
         self.gpu.write(&self.goal, 0, &[goal, self.control.step])?;
@@ -295,7 +297,7 @@ impl Pairs {
         Ok(())
     }
 
-    fn observe(&mut self) -> Result<(), Halt> {
+    pub(super) fn observe(&mut self) -> Result<(), Halt> {
         loop {
             self.observe_once()?;
             if self.control.overflowed == 0 {
@@ -306,7 +308,7 @@ impl Pairs {
         }
     }
 
-    fn solve_far_field(&mut self, with_potential: bool) -> Result<()> {
+    pub(super) fn solve_far_field(&mut self, with_potential: bool) -> Result<()> {
         let publish = self.kernels.as_ref().and_then(|kernels| kernels.publish.as_ref());
         match self.far_field.as_mut().zip(publish) {
             Some((far_field, publish)) => far_field.solve(publish, with_potential),
@@ -329,122 +331,5 @@ impl Pairs {
         }
         self.gpu.write(&self.control_buffer, 0, &[self.control])?;
         self.check()
-    }
-}
-
-impl Stepper for Pairs {
-    fn advance(&mut self, steps: u64) -> Result<(), Halt> {
-        let at_once = match &self.walls {
-            _ if self.far_field.is_some() => 1,
-            // The last stance is for the step after them.
-            Some(walls) if walls.scenery.steps > 1 => STEPS_AT_ONCE.min(walls.scenery.steps as u64 - 1),
-            _ => STEPS_AT_ONCE,
-        };
-        let at_once = at_once.min(fields::steps_in_timetable(self.model.fields.as_deref()));
-        for done in (0..steps).step_by(at_once as usize) {
-            self.solve_far_field(false)?;
-            self.take_steps((steps - done).min(at_once) as u32)?;
-        }
-        Ok(())
-    }
-
-    fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt> {
-        let count = self.search.count();
-        let mut tally = None;
-        let mut motion = Motion::None;
-        if detail == Detail::Everything {
-            self.observe()?;
-            tally = Some(self.buffers.tally(&self.control, count)?);
-            motion = Motion::Observed;
-        }
-        let all = self.buffers.download(&self.model, &self.control, count, motion)?;
-        let ids = all.ids();
-        let mut loads = Vec::new();
-        if let Some(walls) = self.walls.as_ref().filter(|_| detail == Detail::Everything) {
-            let observed = walls.contacts(&self.buffers, &self.control, count, self.control.step.wrapping_add(1))?;
-            for ContactRecord {
-                index,
-                partner,
-                vectors,
-            } in observed
-            {
-                let [offset, force, torque] = vectors.map(Into::into);
-                let sphere = all.particle(index);
-                let center = self.search.grid().place(sphere.anchor, sphere.offset);
-                loads.push(Load {
-                    id: ids[index],
-                    image: partner,
-                    center,
-                    offset,
-                    force,
-                    torque,
-                });
-            }
-        }
-        Ok(Snapshot::gather(&self.model, &ids, |index| all.particle(index), tally).with_loads(&self.model, loads))
-    }
-
-    fn state(&mut self) -> Result<State> {
-        let all = self
-            .buffers
-            .download(&self.model, &self.control, self.search.count(), Motion::Stored)?;
-        let ids = all.ids();
-        let springs = self.buffers.springs(&self.search, &self.slices, &ids)?;
-        let state = State::gather(&self.model, &ids, |index| all.particle(index), springs);
-        match &self.walls {
-            Some(walls) => Ok(state.with_wall_springs(walls.springs(&self.buffers, &self.control, &ids)?)),
-            None => Ok(state),
-        }
-    }
-
-    fn retune(&mut self, model: Model) -> Result<()> {
-        if let Some(neighbourhood) = &model.neighbourhood {
-            self.search.neighbourhood.law = neighbourhood.law.clone();
-        }
-        self.model = model;
-        self.bind()
-    }
-}
-
-impl Exchanging for Pairs {
-    fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
-        let arriving = exchange.arriving_state(&self.model, self.clock.step)?;
-        self.stash_springs()?;
-        // The lists are most of the memory, so they go first.
-        self.kernels = None;
-        self.slices.clear();
-        self.buffers = self
-            .buffers
-            .exchanged(&self.gpu, &self.model, &self.control, exchange, &arriving)?;
-        self.search.remove(&self.model, &exchange.leaving_radii);
-        self.search.add(&self.model, &exchange.arrivals);
-        if let Some(walls) = &mut self.walls {
-            walls.fit(self.search.count())?;
-        }
-        self.control = Control {
-            side: 0,
-            order_side: 0,
-            stale: 1,
-            restoring: 1,
-            ..self.control
-        };
-        self.control_buffer = control_buffer(&self.gpu, &self.search, &self.control)?;
-        self.far_field = FarField::new(&self.gpu, &self.model, self.search.count())?;
-        self.scan = Scan::new(&self.gpu, neighbours::table(&self.search).1)?;
-        self.slices = neighbours::slices(&self.gpu, &self.search, &self.widths)?;
-        self.bind()?;
-        self.take_steps(0)
-    }
-}
-
-impl DeviceStepper for Pairs {
-    fn source(&self, velocities: Velocities) -> Source {
-        pair_source::source(
-            &self.model,
-            &self.search.neighbourhood,
-            &self.buffers,
-            &self.control,
-            velocities,
-        )
     }
 }

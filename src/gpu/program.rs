@@ -10,6 +10,8 @@ use super::shader::Shader;
 use super::storage::Storage;
 use crate::error::Result;
 
+const MOST_MODULES: usize = 64;
+
 pub type Named<'a> = (&'a str, &'a Storage);
 
 /// With its size spelled out: wgpu pads a buffer, and would bind the padding too, which may exceed the device's limit.
@@ -50,6 +52,10 @@ impl Program {
     fn compile(gpu: &Gpu, text: &str) -> Result<Self> {
         let mut modules = gpu.modules.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
         if !modules.contains_key(text) {
+            // Each value of a formula's parameter makes another shader. Those in use live on in their kernels.
+            if modules.len() >= MOST_MODULES {
+                modules.clear();
+            }
             let module = Module::compile(&gpu.device, text).map_err(|message| gpu.defect(&message))?;
             gpu.check()?;
             modules.insert(text.to_owned(), Arc::new(module));

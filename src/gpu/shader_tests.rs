@@ -38,7 +38,7 @@ fn pair_shaders(setup: &Setup, limits: &Limits, needs_remainders: bool) -> Vec<S
     let search = neighbours::Search::new(&model, model.neighbourhood.clone().unwrap(), particles, *limits);
     let own = pair_kernels::Shaders::new(&model, &search);
     let source = pair_source::shader(&search.neighbourhood);
-    let mut shaders = vec![own.control, own.search, own.step];
+    let mut shaders = vec![own.control, own.search, own.step, own.halo];
     shaders.extend(own.walls.into_iter().flatten().chain(own.staging).chain(own.publish));
     shaders.extend(["splat", "survey"].map(|reader| source.clone().import(reader)));
     shaders
@@ -53,7 +53,7 @@ fn every_variant() -> Vec<Shader> {
     for limits in &LIMITS {
         shaders.extend([true, false].map(|uses_tree| Shape::new(limits, 8192, uses_tree).shader(None)));
     }
-    shaders.extend(["sieve", "solids", "wall_surfaces", "compose"].map(Shader::new));
+    shaders.extend(["pick", "sieve", "solids", "wall_surfaces", "compose"].map(Shader::new));
     let sources = [
         Shader::new("source_bodies"),
         Source::columns(Precision::F32, Vec::new(), 1.0).shader,

@@ -10,26 +10,18 @@ use crate::error::Result;
 use crate::particles::{Particles, Precision};
 use crate::system::{Engine, Exchanging, SnapshotEngine, Stepper};
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Velocities {
-    /// They may be half a step behind.
-    Stored,
-    /// Those of this step, which are there once the engine has given its tally.
-    Observed,
-}
-
 pub trait DeviceEngine: Engine + Exchanging {
-    /// Where the particles are, until the next step or exchange.
-    fn source(&self, velocities: Velocities) -> Source;
+    /// Where the particles are, until the next step or exchange. Their velocities may be half a step behind.
+    fn source(&self) -> Source;
 }
 
 pub trait DeviceStepper: Stepper + Exchanging {
-    fn source(&self, velocities: Velocities) -> Source;
+    fn source(&self) -> Source;
 }
 
 impl<S: DeviceStepper> DeviceEngine for SnapshotEngine<S> {
-    fn source(&self, velocities: Velocities) -> Source {
-        self.stepper.source(velocities)
+    fn source(&self) -> Source {
+        self.stepper.source()
     }
 }
 

@@ -1,4 +1,4 @@
-//! Finds, tests against and sums up an engine's particles on the device, with `shaders/survey.wgsl`.
+//! Finds and tests against an engine's particles on the device, with `shaders/survey.wgsl`.
 
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
@@ -6,18 +6,15 @@ use glam::DVec3;
 use super::device::Gpu;
 use super::program::{Named, Program};
 use super::readback::Ring;
-use super::source::{Source, SourcePart, id_list};
+use super::source::{Source, SourcePart};
 use crate::error::Result;
-use crate::geometry::{Ball, Region, Zone, ball_volume};
-use crate::particles::{Field, Particles};
-use crate::system::{Amount, Found, Reading};
+use crate::geometry::{Ball, Region, Zone};
+use crate::system::{Found, GHOST};
 
 const WORKGROUP: usize = 256;
 const BINS: usize = 16;
 /// `Findings` has these before its words.
 const HEADER_WORDS: usize = 2;
-/// A mass is a whole number of two such halves, so that a workgroup's sum is exact.
-const HALF_BITS: i32 = 24;
 
 /// `Zone` in the shader.
 #[repr(C)]
@@ -26,9 +23,9 @@ struct ZoneRecord {
     centre: [f32; 3],
     is_outside: u32,
     low: [f32; 3],
-    label: u32,
+    after_low: u32,
     high: [f32; 3],
-    label_mask: u32,
+    after_high: u32,
     round_axes: [f32; 3],
     padding: u32,
 }
@@ -43,13 +40,6 @@ struct Job {
     smallest_radius: f32,
     zones: u32,
     padding: [u32; 3],
-}
-
-/// A zone that counts the particles whose label has these bits, where the mask has any.
-pub struct LabelledZone {
-    pub zone: Zone,
-    pub label: u32,
-    pub mask: u32,
 }
 
 fn in_source(source: &Source, point: DVec3) -> DVec3 {
@@ -116,7 +106,7 @@ impl Surveyor {
         Ok((header[1] as usize, words))
     }
 
-    /// The particles in any of the zones, in the engine's own order.
+    /// The particles in any of the zones, without ghosts, in the engine's own order.
     pub fn find(&mut self, source: &Source, zones: &[Zone]) -> Result<Vec<Found>> {
         let records: Vec<ZoneRecord> = zones.iter().map(|zone| zone_record(source, zone)).collect();
         let job = Job {
@@ -142,6 +132,7 @@ impl Surveyor {
             }));
         }
         self.room = 2 * most + 256;
+        found.retain(|found| found.id.is_none_or(|id| id < GHOST));
         found.sort_unstable_by_key(|found| found.index);
         Ok(found)
     }
@@ -196,63 +187,5 @@ impl Surveyor {
             }
         }
         Ok(blocked)
-    }
-
-    /// `traits` has each particle's id, radius and mass, and `label` is given its row there.
-    pub fn gauge(
-        &self,
-        source: &Source,
-        gauges: &[LabelledZone],
-        traits: &Particles,
-        label: impl Fn(usize) -> u32,
-    ) -> Result<Vec<Reading>> {
-        let mass_unit = libm::ldexp(
-            1.0,
-            libm::ilogb(traits.extent(Field::Mass).1.max(1e-250)) + 1 - 2 * HALF_BITS,
-        );
-        let volume_unit = ball_volume(traits.extent(Field::Radius).1).max(1e-250);
-        let weight = |row: usize| {
-            let mass = ((traits.get(Field::Mass, row) / mass_unit).round() as u64).min((1 << (2 * HALF_BITS)) - 1);
-            let volume = (ball_volume(traits.get(Field::Radius, row)) / volume_unit) as f32;
-            [
-                (mass >> HALF_BITS) as u32,
-                (mass % (1 << HALF_BITS)) as u32,
-                volume.to_bits(),
-                label(row),
-            ]
-        };
-        let ids = id_list(&self.gpu, source, traits)?;
-        let mut readings = vec![Reading::default(); gauges.len()];
-        for part in &source.parts {
-            let weights = self
-                .gpu
-                .paged_with(&part.rows.clone().map(weight).collect::<Vec<_>>())?;
-            for (gauge, reading) in gauges.iter().zip(&mut readings) {
-                let record = ZoneRecord {
-                    label: gauge.label,
-                    label_mask: gauge.mask,
-                    ..zone_record(source, &gauge.zone)
-                };
-                let own = [
-                    ("zones", &self.gpu.storage_with(&[record])?),
-                    ("weights", &weights),
-                    ("ids", &ids),
-                ];
-                let (_, words) = self.run("gauge", source, part, &own, 8 * part.rows.len().div_ceil(WORKGROUP))?;
-                for &[count, high, low, _, x, y, z, volume] in words.as_chunks().0 {
-                    let real = |bits: u32| f64::from(f32::from_bits(bits));
-                    let mass = ((u64::from(high) << HALF_BITS) + u64::from(low)) as f64 * mass_unit;
-                    *reading += Reading {
-                        amount: Amount {
-                            count: count.into(),
-                            mass,
-                        },
-                        volume: real(volume) * volume_unit,
-                        velocity: DVec3::from([x, y, z].map(real)) * source.speed,
-                    };
-                }
-            }
-        }
-        Ok(readings)
     }
 }

@@ -60,24 +60,38 @@ impl Walls {
             spheres: buffers.capacity,
             ring: Ring::new(gpu),
         };
-        walls.make_room(state.wall_springs.len().max(16), 16)?;
+        let index_of = |id: u32| state.ids.binary_search(&id).ok();
+        walls.set_springs(&state.wall_springs, index_of, buffers, step)?;
+        Ok(walls)
+    }
 
-        let mut links = vec![[0u32; 2]; state.len()];
-        let mut contacts = vec![[[[0; 4]; CONTACT_ROWS]; 2]; state.wall_springs.len()];
-        for (number, spring) in state.wall_springs.iter().enumerate().rev() {
+    /// Replaces all history, for buffers whose first halves are current. Each sphere's springs lie together.
+    pub fn set_springs(
+        &mut self,
+        springs: &[WallSpring],
+        index_of: impl Fn(u32) -> Option<usize>,
+        buffers: &Buffers,
+        step: u32,
+    ) -> Result<()> {
+        if self.contacts < springs.len().max(1) {
+            self.make_room(springs.len().max(16), self.entries.max(16))?;
+        }
+        let mut links = vec![[0u32; 2]; buffers.capacity];
+        let mut contacts = vec![[[[0; 4]; CONTACT_ROWS]; 2]; springs.len()];
+        for (number, spring) in springs.iter().enumerate().rev() {
             let [slid, rolled] = spring.stretches;
             contacts[number][step as usize % 2] = [
                 record(spring.normal.into(), spring.wall),
                 record(slid, 0),
                 record(rolled, 0),
             ];
-            if let Ok(row) = state.ids.binary_search(&spring.id) {
-                links[row] = [number as u32, links[row][1] + 1];
+            if let Some(index) = index_of(spring.id) {
+                links[index] = [number as u32, links[index][1] + 1];
             }
         }
-        gpu.write(&walls.work, 0, &contacts)?;
-        gpu.write(&buffers.sorting, 4 * first_link(buffers, 0, step), &links)?;
-        Ok(walls)
+        self.gpu.write(&self.work, 0, &contacts)?;
+        self.gpu
+            .write(&buffers.sorting, 4 * first_link(buffers, 0, step), &links)
     }
 
     pub fn named(&self) -> [Named<'_>; 2] {

@@ -38,6 +38,20 @@ impl Kinds {
         }
     }
 
+    /// Those of some rows.
+    pub fn within(&self, rows: std::ops::Range<usize>) -> Self {
+        let mut within = Self::default();
+        let mut start = rows.start;
+        for run in &self.0[self.0.partition_point(|run| run.end <= rows.start)..] {
+            if start == rows.end {
+                break;
+            }
+            within.push(run.kind, run.end.min(rows.end) - start);
+            start = run.end.min(rows.end);
+        }
+        within
+    }
+
     pub fn len(&self) -> usize {
         self.0.last().map_or(0, |run| run.end)
     }

@@ -6,6 +6,10 @@ use super::column::{Column, Real, remove_rows, with_values};
 use super::field::Field;
 use super::kinds::Kinds;
 use super::precision::{Precision, by_precision};
+use crate::world::{BLOCK_IDS, World};
+
+/// Frames move in pieces of about this many rows, so that memory does not grow with their size.
+const PIECE_ROWS: usize = 16 * BLOCK_IDS;
 
 /// Particles in the order of their ids: all of a run's, or one piece of a frame. Fields that nobody set take no memory.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -19,6 +23,8 @@ pub struct Particles {
     pub kinds: Kinds,
     /// Indices into the scene's groups. Pieces leave them out too.
     pub groups: Kinds,
+    /// The ranks that hold the rest, over all of which `extent` and `bounds` then go. Pieces have none.
+    pub world: World,
     columns: [Option<Column>; 14],
 }
 
@@ -29,6 +35,38 @@ impl Particles {
             len: rows.len(),
             ..Self::default()
         }
+    }
+
+    /// This rank's share of so many, with no fields yet.
+    pub fn at_home(world: World, count: usize) -> Self {
+        let ids = || world.at_home(0..count).flatten().map(|id| id as u32).collect();
+        Self {
+            ids: (!world.is_alone()).then(ids),
+            world,
+            ..Self::new(world.rows_at_home(0..count))
+        }
+    }
+
+    /// The first row whose id is not below this one.
+    pub fn rows_below(&self, id: usize) -> usize {
+        match &self.ids {
+            Some(ids) => ids.partition_point(|&own| (own as usize) < id),
+            None => id.saturating_sub(self.first).min(self.len),
+        }
+    }
+
+    /// Cuts the rows, between blocks of ids, into stretches of at most this many. That is a multiple of a block.
+    pub fn stretches(&self, rows: usize) -> impl Iterator<Item = Range<usize>> {
+        let mut start = 0;
+        std::iter::from_fn(move || {
+            let last = (start < self.len).then(|| self.len.min(start + rows + 1 - BLOCK_IDS) - 1)?;
+            let end = self.rows_below((self.id(last) / BLOCK_IDS + 1) * BLOCK_IDS);
+            Some(std::mem::replace(&mut start, end)..end)
+        })
+    }
+
+    pub fn pieces(&self) -> impl Iterator<Item = Range<usize>> {
+        self.stretches(PIECE_ROWS)
     }
 
     pub fn id(&self, row: usize) -> usize {
@@ -152,9 +190,11 @@ impl Particles {
         }
     }
 
+    #[track_caller]
     pub fn extent(&self, field: Field) -> (f64, f64) {
-        self.column(field)
-            .map_or((field.fallback(), field.fallback()), Column::extent)
+        let fallback = (field.fallback(), field.fallback());
+        let (low, high) = self.column(field).map_or(fallback, Column::extent);
+        (self.world.least(low), self.world.greatest(high))
     }
 
     /// A field with a value that this precision cannot hold.
@@ -182,13 +222,4 @@ impl Particles {
         let extents = Field::POSITION.map(|field| self.extent(field));
         (extents.map(|extent| extent.0), extents.map(|extent| extent.1))
     }
-}
-
-/// Frames move in pieces of this many rows, so that memory does not grow with their size.
-pub const PIECE_ROWS: usize = 1 << 16;
-
-pub fn pieces(count: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..count)
-        .step_by(PIECE_ROWS)
-        .map(move |first| first..count.min(first + PIECE_ROWS))
 }

@@ -6,14 +6,17 @@ use std::sync::mpsc::{Receiver, SyncSender, channel, sync_channel};
 use std::thread::JoinHandle;
 use std::time::Instant;
 
+use rayon::prelude::*;
+
 use super::folder::frames_in;
 use super::outlet::{Job, Outlet, Series};
 use crate::error::{Result, Setting, refuse};
 use crate::formats::{AtomicFile, Encoded, Encoder, Format, Frame, Layout, encode_walls};
 use crate::geometry::{Boundary, Region};
-use crate::particles::{Field, Particles, Precision, pieces};
+use crate::particles::{Catalogue, Field, OwnPiece, Particles, Precision};
 use crate::scene::Scene;
 use crate::simulation::{Device, Simulation};
+use crate::system::Pending;
 
 /// The layout that the scene's `[run]` table asks for, if it can be written.
 pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<Layout> {
@@ -58,7 +61,7 @@ pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<La
         columns,
         decimals: scene.run.decimals,
         precision,
-        count: particles.len,
+        count: particles.total(),
 
         streamed,
     })
@@ -141,7 +144,7 @@ pub struct FrameWriter {
 }
 
 impl FrameWriter {
-    /// Writes into a folder, or to stdout if the layout is streamed.
+    /// Writes into a folder, or to stdout if the layout is streamed. Ranks after the first only send it their pieces.
     pub fn new(folder: &Path, layout: Layout, simulation: &Simulation) -> Self {
         let (queue, jobs) = sync_channel((2 * rayon::current_num_threads() + 2).clamp(6, 24));
         let (recycle, spare) = channel();
@@ -163,11 +166,12 @@ impl FrameWriter {
             series,
             recycle,
         };
+        let writes = simulation.scene().world.is_first();
         Self {
             layout,
-            queue: Some(queue),
+            queue: writes.then_some(queue),
             spare,
-            thread: Some(std::thread::spawn(|| outlet.run(jobs))),
+            thread: writes.then(|| std::thread::spawn(|| outlet.run(jobs))),
             written: 0,
         }
     }
@@ -188,10 +192,18 @@ impl FrameWriter {
             })?;
         }
         let fields = self.layout.fields();
+        simulation.prepare_to_read(&fields)?;
+        if !simulation.traits().world.is_alone() && simulation.count() > 0 {
+            return self.write_together(simulation, &encoder);
+        }
         // Handing such a piece to another thread costs more than encoding it while it is in this core's cache.
         let is_only_a_copy = !self.layout.format.is_text() && matches!(simulation.device(), Device::Cpu);
         // An empty frame still has its header.
-        for rows in pieces(simulation.count()).chain((simulation.count() == 0).then_some(0..0)) {
+        let pieces = simulation
+            .traits()
+            .pieces()
+            .chain((simulation.count() == 0).then_some(0..0));
+        for rows in pieces.collect::<Vec<_>>() {
             if !self.layout.streamed && abandon() {
                 return Ok(());
             }
@@ -219,6 +231,41 @@ impl FrameWriter {
                 is_last,
             })?;
         }
+        self.written += 1;
+        Ok(())
+    }
+
+    /// Each rank encodes the pieces that are at home on it.
+    fn write_together(&mut self, simulation: &mut Simulation, encoder: &Encoder) -> Result<()> {
+        let fields = self.layout.fields();
+        let step = simulation.step();
+        let catalogue = Catalogue::of(simulation.traits());
+        let encode = |(own, piece): (&OwnPiece, Pending)| {
+            let mut piece = piece()?;
+            piece.first = own.first;
+            let mut bytes = Encoded::default();
+            encoder.encode(&piece, &mut bytes);
+            Ok(bytes.packed())
+        };
+        let make = |pieces: &[OwnPiece]| {
+            let pending = pieces.iter().map(|own| simulation.read(&fields, own.rows.clone()));
+            let pending: Vec<Pending> = pending.collect::<Result<_>>()?;
+            pieces.par_iter().zip(pending).map(encode).collect()
+        };
+        let mut left = catalogue.len();
+        catalogue.stream(make, |packed| {
+            let mut encoded = self.spare.try_recv().unwrap_or_default();
+            encoded.unpack(packed);
+            let (done, bytes) = channel();
+            _ = done.send(Ok(encoded));
+            left -= 1;
+            self.send(Job::Piece {
+                step,
+                bytes,
+                frame_bytes: self.layout.binary_bytes(),
+                is_last: left == 0,
+            })
+        })?;
         self.written += 1;
         Ok(())
     }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::frames::FrameWriter;
+use super::lock::FolderLock;
 use super::stats_file::StatsFile;
 use crate::checkpoint::Progress;
 use crate::error::Result;
@@ -13,6 +14,8 @@ pub struct Outputs {
     pub frames: Option<FrameWriter>,
     pub stats: Option<StatsFile>,
     pub checkpoint: Option<(PathBuf, Progress)>,
+    /// After the frames, so that it is dropped once they are written.
+    pub _lock: Option<FolderLock>,
 }
 
 impl Outputs {

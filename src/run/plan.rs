@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::folder::{self, INPUT_COPY, Leftovers};
 use super::frames::{self, FrameWriter};
 use super::host_loop::Outputs;
+use super::lock::FolderLock;
 use super::paths::{check_creatable, check_replaceable, is_stdout, same_file};
 use super::stats_file::StatsFile;
 use crate::checkpoint::Progress;
@@ -15,9 +16,10 @@ use crate::scene::values::Count;
 use crate::scene::{Group, Scene};
 use crate::simulation::{Device, Simulation};
 use crate::wording::{bytes, grouped};
+use crate::world::World;
 
 /// What the user asks for. The frames' format and spacing are in the scene.
-#[derive(Clone, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Request {
     pub folder: Option<PathBuf>,
     pub stats: Option<PathBuf>,
@@ -62,6 +64,14 @@ fn refuse_shared_place<T>() -> Result<T> {
     )
 }
 
+/// The files that a scene names.
+pub fn inputs_of(scene: &Scene) -> Vec<&Path> {
+    let mut inputs: Vec<&Path> = scene.groups.iter().filter_map(|group| group.file.as_deref()).collect();
+    inputs.extend(scene.walls.iter().filter_map(|wall| wall.file()).map(PathBuf::as_path));
+    inputs.extend(scene.pair.iter().flat_map(|pair| pair.files()).map(PathBuf::as_path));
+    inputs
+}
+
 impl Plan {
     pub fn new(request: Request, scene: &Scene, scene_file: &Path) -> Result<Self> {
         if request.checkpoint_every.is_some() && request.checkpoint.is_none() {
@@ -72,11 +82,8 @@ impl Plan {
                 Setting::CheckpointEvery
             );
         }
-        let mut inputs: Vec<&Path> = scene.groups.iter().filter_map(|group| group.file.as_deref()).collect();
-        inputs.extend(scene.walls.iter().filter_map(|wall| wall.file()).map(PathBuf::as_path));
-        inputs.extend(scene.pair.iter().flat_map(|pair| pair.files()).map(PathBuf::as_path));
-        inputs.push(scene_file);
-        Self::checked(request, Continued::default(), &inputs)
+        let inputs = [inputs_of(scene), vec![scene_file]].concat();
+        Self::checked(request, Continued::default(), &inputs, scene.world)
     }
 
     /// What is not asked for anew stays as `saved` has it, in the checkpoint `file`.
@@ -106,12 +113,14 @@ impl Plan {
         };
         Ok(Self {
             is_resumed: true,
-            ..Self::checked(request, continued, &[])?
+            ..Self::checked(request, continued, &[], scene.world)?
         })
     }
 
-    fn checked(request: Request, continued: Continued, inputs: &[&Path]) -> Result<Self> {
-        let [folder, stats, checkpoint] = [&request.folder, &request.stats, &request.checkpoint].map(Option::as_deref);
+    fn checked(request: Request, continued: Continued, inputs: &[&Path], world: World) -> Result<Self> {
+        // Only the first rank touches the outputs, which the others' machines need not have.
+        let places = [&request.folder, &request.stats, &request.checkpoint];
+        let [folder, stats, checkpoint] = places.map(|place| place.as_deref().filter(|_| world.is_first()));
         if is_same(stats, checkpoint) || is_same(stats, folder) || is_same(checkpoint, folder) {
             return refuse_shared_place();
         }
@@ -165,7 +174,7 @@ impl Plan {
         let layout = frames::layout(scene, particles, is_stdout(folder))?;
         let frames = (scene.steps() - step).div_ceil(scene.run.every()) + u64::from(!self.is_resumed);
         let bytes_of_value = layout.precision.bytes() as f64 * if layout.format.is_text() { 2.3 } else { 1.0 };
-        let size = frames as f64 * particles.len as f64 * layout.fields().len() as f64 * bytes_of_value;
+        let size = frames as f64 * layout.count as f64 * layout.fields().len() as f64 * bytes_of_value;
         if size > 2e9 && !layout.streamed {
             self.remarks.push(Remark::Note(message!(
                 cause!("{} frames will take about {}", grouped(frames), bytes(size)),
@@ -207,11 +216,22 @@ impl Plan {
 
     /// Makes the folder and the files.
     pub fn open(&mut self, simulation: &mut Simulation) -> Result<Outputs> {
-        let folder = self.request.folder.as_deref().filter(|folder| !is_stdout(folder));
+        let writes = simulation.scene().world.is_first();
+        let folder = self
+            .request
+            .folder
+            .as_deref()
+            .filter(|folder| writes && !is_stdout(folder));
+        let mut lock = None;
         if let Some(folder) = folder {
             std::fs::create_dir_all(folder).map_err(|error| Error::writing(folder, error).before_start())?;
+            lock = Some(FolderLock::take(folder)?);
+            // Another run may have come and gone while this one was starting.
+            if self.leftovers.is_some() {
+                self.leftovers = Some(Leftovers::of_run(folder, self.request.overwrite, &[])?);
+            }
         }
-        if let Some(checkpoint) = &self.request.checkpoint {
+        if let Some(checkpoint) = self.request.checkpoint.as_ref().filter(|_| writes) {
             check_creatable(checkpoint)?;
         }
         let stats = self
@@ -241,10 +261,14 @@ impl Plan {
             frames,
             stats,
             checkpoint: self.request.checkpoint.clone().map(|path| (path, progress)),
+            _lock: lock,
         })
     }
 
     fn open_stats(&self, path: &Path, simulation: &Simulation) -> Result<StatsFile> {
+        if !simulation.scene().world.is_first() {
+            return Ok(StatsFile::unwritten());
+        }
         if !self.continues_stats {
             return StatsFile::create(path);
         }

@@ -1,9 +1,10 @@
 //! The CSV of `--stats`.
 
 use std::fs::{File, OpenOptions};
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
+use super::lock::refuse_if_locked;
 use crate::error::{Error, Result, Setting, refuse};
 use crate::simulation::Simulation;
 
@@ -15,18 +16,48 @@ pub struct StatsFile {
     has_header: bool,
 }
 
+/// To write after its first bytes, in place of the rest.
+fn open_cut(path: &Path, length: u64) -> Result<File> {
+    let fail = |error| Error::writing(path, error).before_start();
+    let mut file = OpenOptions::new()
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .open(path)
+        .map_err(fail)?;
+    if file.metadata().map_err(fail)?.is_file() {
+        // On Windows a lock would keep readers out too.
+        if cfg!(unix) {
+            refuse_if_locked(&file, path, Setting::Stats)?;
+        }
+        file.set_len(length)
+            .and_then(|()| file.seek(SeekFrom::End(0)))
+            .map_err(fail)?;
+    }
+    Ok(file)
+}
+
 impl StatsFile {
     pub fn create(path: &Path) -> Result<Self> {
         let out: Box<dyn Write> = if super::paths::is_stdout(path) {
             Box::new(std::io::stdout())
         } else {
-            Box::new(File::create(path).map_err(|error| Error::writing(path, error).before_start())?)
+            Box::new(open_cut(path, 0)?)
         };
         Ok(Self {
             out,
             path: path.to_owned(),
             has_header: false,
         })
+    }
+
+    /// For the ranks that only help to sum.
+    pub fn unwritten() -> Self {
+        Self {
+            out: Box::new(std::io::sink()),
+            path: PathBuf::new(),
+            has_header: true,
+        }
     }
 
     /// Goes on with a file. Its rows from the first that `keeps` rejects are dropped, since they will come again.
@@ -57,13 +88,8 @@ impl StatsFile {
             }
             kept += line.len();
         }
-        OpenOptions::new()
-            .write(true)
-            .open(path)
-            .and_then(|file| file.set_len(kept as u64))
-            .map_err(fail)?;
         Ok(Self {
-            out: Box::new(OpenOptions::new().append(true).open(path).map_err(fail)?),
+            out: Box::new(open_cut(path, kept as u64)?),
             path: path.to_owned(),
             has_header: true,
         })

@@ -20,6 +20,7 @@ use super::zone::{GaugeKeys, SinkKeys};
 use crate::error::{Error, Result, Setting, refuse};
 use crate::geometry::{Boundary, Container, Name};
 use crate::particles::{Kinds, Precision};
+use crate::world::World;
 
 /// What to simulate. The keys of a scene file are described in `docs/scenes.md`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -70,6 +71,9 @@ pub struct Scene {
     /// The groups' counts are those from before `--input`, which has not been read yet.
     #[serde(skip)]
     pub(crate) input_replaces_groups: bool,
+    /// The ranks that work on it.
+    #[serde(skip)]
+    pub(crate) world: World,
 }
 
 impl Scene {
@@ -142,11 +146,26 @@ impl Scene {
         })
     }
 
-    /// The group of each starting particle.
+    /// The ranks among which its particles are shared out. With mutual gravity, each has them all.
+    pub(crate) fn sharers(&self) -> World {
+        if self.mutual_gravity.is_some() {
+            World::ALONE
+        } else {
+            self.world
+        }
+    }
+
+    /// Each group with the rows that it fills among this rank's particles.
+    pub(crate) fn own_rows(&self) -> impl Iterator<Item = (&Group, Range<usize>)> {
+        self.rows()
+            .map(|(group, ids)| (group, self.sharers().rows_at_home(ids)))
+    }
+
+    /// The group of each starting particle of this rank.
     pub(crate) fn starting_groups(&self) -> Kinds {
         let mut groups = Kinds::default();
-        for (index, group) in self.groups.iter().enumerate() {
-            groups.push(index as u32, group.len());
+        for (index, (_, rows)) in self.own_rows().enumerate() {
+            groups.push(index as u32, rows.len());
         }
         groups
     }

@@ -141,8 +141,7 @@ impl Scene {
     /// Of the fastest particle, after the longest fall.
     pub(super) fn speed_at_sinks(&self, particles: &Particles) -> f64 {
         let space = self.space_with_sinks(particles);
-        let speeds = (0..particles.len).map(|row| DVec3::from(particles.vector(Field::VELOCITY, row)).length());
-        let fastest = speeds.fold(0.0, f64::max) + self.top_surface_speed(self.space(particles));
+        let fastest = particles.top_speed() + self.top_surface_speed(self.space(particles));
         let fall = DVec3::from(space.sides()).dot(DVec3::from(self.gravity).abs());
         (fastest * fastest + 2.0 * fall).sqrt() + self.speed_from_fields(particles, space)
     }

@@ -4,7 +4,7 @@ use glam::DVec3;
 
 use super::definition::Scene;
 use super::group::{Group, Velocity};
-use super::layout::inset;
+use super::scatter::inset;
 use super::velocities;
 use crate::error::Result;
 use crate::geometry::{Region, ball_volume};

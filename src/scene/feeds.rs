@@ -11,7 +11,7 @@ use super::sizes::Sizes;
 use crate::checks::{not_negative, positive};
 use crate::error::{Result, refuse};
 use crate::geometry::Boundary;
-use crate::particles::{AXES, Particles};
+use crate::particles::{AXES, Field, Particles};
 use crate::wording::{plain, rounded};
 
 impl Scene {
@@ -46,7 +46,16 @@ impl Scene {
     pub(crate) fn with_specimens<'a>(&self, particles: &'a Particles) -> Cow<'a, Particles> {
         let mut all = Cow::Borrowed(particles);
         for feed in self.feeds() {
-            all.to_mut().append(feed.specimens());
+            let mut specimens = feed.specimens();
+            if let Some(ids) = &all.ids {
+                let first = ids.last().map_or(0, |last| last + 1).max(self.count() as u32);
+                specimens.ids = Some((first..).take(specimens.len).collect());
+            }
+            // One rank has them, and the others only their fields.
+            if !all.world.is_first() {
+                specimens = specimens.piece(&Field::STORED, 0..0);
+            }
+            all.to_mut().append(specimens);
         }
         all
     }

@@ -57,6 +57,7 @@ impl Scene {
         let is_input = self.input_replaces_groups;
         let may_be_empty = is_input && self.has_feeds();
         let range = self.precision();
+        let world = self.sharers();
         let options_of = |group: &Group| ReadOptions {
             may_be_empty,
             columns: group.columns.clone(),
@@ -70,6 +71,7 @@ impl Scene {
             },
             storage,
             range,
+            world,
         };
         let sources: Vec<_> = self
             .groups
@@ -87,15 +89,16 @@ impl Scene {
                 stated.boundary = own.boundary;
             }
             remarks.push(Remark::Note(message!("{name}: {}", file.summary)));
-            self.adopt_box(file.container, &name, remarks)?;
+            self.adopt_box(file.container.take(), &name, remarks)?;
+            self.unwrap_on_open_axes(&mut file.particles, &file.image_shifts);
+            let total = file.total();
             if std::mem::take(&mut self.input_replaces_groups) {
-                self.share_input(&file.particles, remarks);
+                self.share_input(total, file.particles.has(Field::Material), remarks);
                 // Groups may have gone, and the lines with them.
                 self.text = Aside(None);
             }
-            let mut whole = file.particles;
-            self.unwrap_on_open_axes(&mut whole, &file.image_shifts);
-            let provenance = Aside(Some(std::sync::Arc::new(file.origins)));
+            let provenance = Aside(file.take_origins().map(std::sync::Arc::new));
+            let mut rows = file.into_rows(world);
             let source_of = |group: &Group| group.file.clone().map(|file| (file, options_of(group)));
             let reads_it = |other: usize| {
                 if is_input {
@@ -106,25 +109,26 @@ impl Scene {
             };
             let readers: Vec<usize> = (0..self.groups.len()).filter(|&other| reads_it(other)).collect();
             for &reader in &readers {
+                let first_id = self.rows().nth(reader).map_or(0, |(_, ids)| ids.start);
                 let group = &mut self.groups[reader];
                 let first = group.skip.map_or(0, |skip| skip.0 as usize);
                 let count = group
                     .count
-                    .map_or(whole.len.saturating_sub(first), |count| count.0 as usize);
-                if count == 0 || first + count > whole.len || (group.skip.is_none() && count != whole.len) {
+                    .map_or(total.saturating_sub(first), |count| count.0 as usize);
+                if count == 0 || first + count > total || (group.skip.is_none() && count != total) {
                     refuse!(
                         "{name} has {} particles, which disagrees with count and skip of group {}; remove them",
-                        whole.len,
+                        total,
                         reader + 1
                     );
                 }
                 group.count = Some(Count(count as u64));
                 group.provenance = provenance.clone();
-                loaded[reader] = Some(if readers.len() == 1 && count == whole.len {
-                    std::mem::take(&mut whole)
-                } else {
-                    whole.piece(&Field::READ, first..first + count)
-                });
+                let is_only = readers.len() == 1;
+                loaded[reader] = Some(
+                    rows.take(first..first + count, first_id, is_only)
+                        .map_err(|error| error.within(&name))?,
+                );
             }
             if is_input {
                 break;
@@ -147,8 +151,8 @@ impl Scene {
     }
 
     /// A file with as many rows as the scene has particles is taken to be a frame of it, and keeps its groups.
-    fn share_input(&mut self, file: &Particles, remarks: &mut Vec<Remark>) {
-        if file.has(Field::Material) {
+    fn share_input(&mut self, count: usize, has_materials: bool, remarks: &mut Vec<Remark>) {
+        if has_materials {
             let names = self.material_names();
             for group in self
                 .groups
@@ -159,9 +163,9 @@ impl Scene {
                 group.materials = Some(names.clone());
             }
         }
-        if file.len == 0 {
+        if count == 0 {
             self.groups.retain(Group::is_feed);
-        } else if self.groups.len() > 1 && self.count() == file.len && !self.has_flow() {
+        } else if self.groups.len() > 1 && self.count() == count && !self.has_flow() {
             let firsts: Vec<usize> = self.rows().map(|(_, rows)| rows.start).collect();
             for (group, first) in self.groups.iter_mut().zip(firsts) {
                 group.skip = Some(Count(first as u64));
@@ -179,7 +183,7 @@ impl Scene {
                     "every atom of the input is taken to be of group {}; to keep several kinds, give the groups counts \
                      that add up to its {}",
                     kept + 1,
-                    file.len
+                    count
                 )));
             }
             self.groups[kept].count = None;

@@ -73,6 +73,7 @@ impl Scene {
             box_is_default: _,
             fit_box: _,
             input_replaces_groups: _,
+            world: _,
         } = self;
         let fields = (!fields.is_empty()).then_some(fields as _);
         [
@@ -107,6 +108,7 @@ impl Scene {
             fields: Vec::new(),
             thermostat: None,
             walls: Vec::new(),
+            world: self.world,
             fed_radii: self
                 .feeding_groups()
                 .filter_map(|(_, group)| group.radius.as_ref())

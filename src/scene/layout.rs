@@ -9,14 +9,12 @@ use super::group::{Group, Layout};
 use super::lattice::{FCC_BASIS, fcc_cells, grid_cells, in_cell};
 
 use super::obstacles::Room;
-use super::occupancy::Occupancy;
-use super::{orbits, velocities};
+use super::{orbits, scatter, velocities};
 use crate::error::{Remark, Result, message, refuse};
-use crate::geometry::{Boundary, Container, Region, ball_volume};
-use crate::particles::{Column, Field, Particles, Precision, Real, with_values};
+use crate::geometry::ball_volume;
+use crate::particles::{Column, Field, Particles, Precision};
 use crate::random::{Purpose, Random};
 use crate::system::Kind;
-use crate::wording::grouped;
 
 pub fn start(
     scene: &Scene,
@@ -24,15 +22,16 @@ pub fn start(
     storage: Precision,
     remarks: &mut Vec<Remark>,
 ) -> Result<Particles> {
-    let mut all = Particles::new(0..scene.count());
+    let mut all = Particles::at_home(scene.sharers(), scene.count());
     all.kinds = scene.kinds(&files)?;
     all.groups = scene.starting_groups();
     let mut scattered = Vec::new();
-    for (index, (group, rows)) in scene.rows().enumerate().filter(|(_, (group, _))| !group.is_feed()) {
+    for (index, (group, ids)) in scene.rows().enumerate().filter(|(_, (group, _))| !group.is_feed()) {
         let random = Random::new(scene.seed).branch(index);
         let mut filler = Filler {
             all: &mut all,
-            rows: rows.clone(),
+            rows: scene.sharers().rows_at_home(ids.clone()),
+            first_id: ids.start,
             storage,
         };
         let from_file = files[index].take().map(|file| filler.copy(file)).unwrap_or_default();
@@ -73,7 +72,7 @@ pub fn start(
         }
         let needs_room = scene.interaction().is_some_and(|law| law.room(group, 1.0) > 0.0);
         match group.layout() {
-            Some(Layout::Random) if needs_room => scattered.extend(rows.map(|row| (index, row))),
+            Some(Layout::Random) if needs_room => scattered.push(index),
             Some(layout) => {
                 fill_positions(&mut filler, scene, group, layout, random).map_err(|e| in_group(e, index))?
             }
@@ -86,7 +85,7 @@ pub fn start(
         }
     }
     if !scattered.is_empty() {
-        scatter_apart(scene, &mut all, scattered)?;
+        scatter::place_apart(scene, &mut all, &scattered)?;
     }
     Ok(all)
 }
@@ -95,6 +94,7 @@ pub fn start(
 struct Filler<'a> {
     all: &'a mut Particles,
     rows: Range<usize>,
+    first_id: usize,
     storage: Precision,
 }
 
@@ -105,15 +105,29 @@ impl Filler<'_> {
         for &field in &fields {
             match file.remove(field) {
                 Some(column) if column.len() == self.all.len => self.all.set(field, column),
-                Some(column) => self.fill([field], |row| [column.get(row)]),
+                Some(column) => self.fill_rows([field], |row| [column.get(row)]),
                 None => {}
             }
         }
         fields
     }
 
-    /// `values` is given the row within the group.
+    /// Over the whole group.
+    fn largest_radius(&self) -> f64 {
+        let own = self.all.piece(&[Field::Radius], self.rows.clone());
+        self.all.world.greatest(own.extent(Field::Radius).1)
+    }
+
+    /// `values` is given the particle's number within the whole group.
     fn fill<const N: usize>(&mut self, fields: [Field; N], values: impl Fn(usize) -> [f64; N] + Sync) {
+        let world = self.all.world;
+        let first_row = self.rows.start;
+        let first_id = self.first_id;
+        self.fill_rows(fields, |row| values(world.id_at_home(first_row + row) - first_id));
+    }
+
+    /// `values` is given the row among those that this rank has of the group.
+    fn fill_rows<const N: usize>(&mut self, fields: [Field; N], values: impl Fn(usize) -> [f64; N] + Sync) {
         const BLOCK: usize = 1 << 14;
         let make = |field: Field, len| {
             Column::filled(
@@ -164,7 +178,7 @@ enum Block<'a> {
 }
 
 fn fill_masses(filler: &mut Filler, scene: &Scene, group: &Group, random: Random) -> Result<()> {
-    let count = filler.rows.len();
+    let count = group.len();
     if let Some(mass) = group.mass {
         filler.fill([Field::Mass], |row| {
             [mass.at(random.stream(Purpose::Mass, row).uniform())]
@@ -186,11 +200,11 @@ fn fill_masses(filler: &mut Filler, scene: &Scene, group: &Group, random: Random
         let first_row = filler.rows.start;
         let density = |row: usize| density_of(material_of(first_row + row)).unwrap_or_default();
         let radii = filler.all.piece(&[Field::Radius], filler.rows.clone());
-        if radii.extent(Field::Radius).1 == 0.0 {
+        if filler.largest_radius() == 0.0 {
             refuse!("density needs a radius; give one, or give the mass");
         }
 
-        filler.fill([Field::Mass], |row| {
+        filler.fill_rows([Field::Mass], |row| {
             [density(row) * ball_volume(radii.get(Field::Radius, row))]
         });
     }
@@ -216,11 +230,7 @@ fn fill_positions(filler: &mut Filler, scene: &Scene, group: &Group, layout: Lay
             [region.min.0[0] + region.sides()[0] * row as f64 / count as f64, y, z]
         }),
         Layout::Grid if !scene.walls.is_empty() => {
-            let radius = filler
-                .all
-                .piece(&[Field::Radius], filler.rows.clone())
-                .extent(Field::Radius)
-                .1;
+            let radius = filler.largest_radius();
             let reach = radius + group.jitter.unwrap_or(0.0) * 3f64.sqrt();
             // A sphere that lies on a wall, within rounding, does not touch it.
             let (cells, free) = Room::new(scene, group)?.free_cells(region, count, radius, reach * (1.0 - 1e-9))?;
@@ -247,64 +257,4 @@ fn fill_positions(filler: &mut Filler, scene: &Scene, group: &Group, layout: Lay
         }),
     }
     Ok(())
-}
-
-/// Random sequential addition, largest first, around the particles of the other layouts.
-fn scatter_apart(scene: &Scene, all: &mut Particles, mut scattered: Vec<(usize, usize)>) -> Result<()> {
-    const TRIES: usize = 20_000;
-    let Some(law) = scene.interaction() else { return Ok(()) };
-    let radii = all.piece(&[Field::Radius], 0..all.len);
-    let room = |group: &Group, row| law.room(group, radii.get(Field::Radius, row));
-    let mut taken = Occupancy::new(scene.container);
-    for (group, rows) in scene.rows().filter(|(group, _)| group.layout() != Some(Layout::Random)) {
-        for row in rows {
-            taken.insert(row, all.vector(Field::POSITION, row), room(group, row));
-        }
-    }
-    let room_of = |(index, group)| Room::new(scene, group).map_err(|error| in_group(error, index));
-    let rooms: Vec<Room> = scene.groups.iter().enumerate().map(room_of).collect::<Result<_>>()?;
-    scattered.sort_by(|a, b| room(&scene.groups[b.0], b.1).total_cmp(&room(&scene.groups[a.0], a.1)));
-    for (placed, &(index, row)) in scattered.iter().enumerate() {
-        let group = &scene.groups[index];
-        let room = room(group, row);
-        let region = inset(
-            scene,
-            scene.region_of(group).map_err(|error| in_group(error, index))?,
-            room,
-        );
-        let mut random = Random::new(scene.seed).branch(index).stream(Purpose::Position, row);
-        let mut candidates = (0..TRIES).map(|_| region.at(group.shape.unwrap_or_default().draw(&mut random)));
-        let Some(place) =
-            candidates.find(|&place| taken.find(place, room, |_, _| true).is_none() && rooms[index].holds(place, room))
-        else {
-            refuse!(
-                "only {} of {} particles fit at random without overlap (random placing fills about a third of a region); \
-                 enlarge the region of group {}, lower the count, or use layout = \"grid\"",
-                grouped(placed),
-                grouped(scattered.len()),
-                index + 1
-            );
-        };
-        taken.insert(row, place, room);
-        for (field, value) in Field::POSITION.into_iter().zip(place) {
-            if let Some(column) = all.column_mut(field) {
-                with_values!(column, values => values[row] = Real::of(value));
-            }
-        }
-    }
-    Ok(())
-}
-
-/// Where the centre of a sphere may be if the whole of it is to lie in the region.
-pub fn inset(scene: &Scene, mut region: Region, radius: f64) -> Region {
-    for (axis, side) in region.sides().into_iter().enumerate() {
-        let wraps = |container: Container| {
-            container.boundary[axis] == Boundary::Periodic && container.region().sides()[axis] <= side
-        };
-        if !scene.container.is_some_and(wraps) {
-            region.min.0[axis] += radius.min(side / 2.0);
-            region.max.0[axis] = (region.max.0[axis] - radius).max(region.min.0[axis]);
-        }
-    }
-    region
 }

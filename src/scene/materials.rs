@@ -83,15 +83,15 @@ impl Scene {
         }
     }
 
-    /// The kinds of the starting particles. `files` has what each group has read, if anything.
+    /// The kinds of this rank's starting particles. `files` has what each group has read, if anything.
     pub(crate) fn kinds(&self, files: &[Option<Particles>]) -> Result<Kinds> {
         let mut kinds = Kinds::default();
-        for (index, (group, rows)) in self.rows().enumerate() {
+        for (index, (group, rows)) in self.own_rows().enumerate() {
             let (Some(Some(file)), Some(_)) = (files.get(index), &group.materials) else {
                 kinds.push(
                     self.interaction()
                         .map_or(0, |interaction| interaction.kind_of(self, index)),
-                    group.len(),
+                    rows.len(),
                 );
                 continue;
             };
@@ -110,7 +110,7 @@ impl Scene {
                 else {
                     refuse!(
                         "{} has the material {}, but `materials` names only 1 to {}; add a name, or correct the file",
-                        self.describe(rows.start + row),
+                        self.describe(self.sharers().id_at_home(rows.start + row)),
                         plain(value),
                         materials.len()
                     );

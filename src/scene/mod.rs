@@ -4,6 +4,7 @@
 mod budget;
 mod check;
 mod contact;
+mod crowd;
 mod definition;
 mod events;
 mod feed;
@@ -29,6 +30,7 @@ mod overrides;
 mod pair;
 mod potential;
 mod rescale;
+mod scatter;
 mod settings;
 mod setup;
 mod sizes;

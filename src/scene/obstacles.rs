@@ -57,9 +57,8 @@ pub fn is_enclosed(scene: &Scene, particles: &Particles) -> bool {
     closed
         .filter_map(|wall| Enclosure::new(wall.surface.0.as_ref()?))
         .any(|inside| {
-            (0..particles.len)
-                .into_par_iter()
-                .all(|row| inside.holds(particles.vector(Field::POSITION, row).into()))
+            let is_inside = |row| inside.holds(particles.vector(Field::POSITION, row).into());
+            particles.world.all((0..particles.len).into_par_iter().all(is_inside))
         })
 }
 

@@ -5,9 +5,7 @@ use std::collections::BTreeMap;
 use glam::DVec3;
 use rustc_hash::FxHashMap;
 
-use super::definition::Scene;
 use crate::geometry::{Container, images};
-use crate::particles::{Field, Particles};
 
 struct Sphere {
     centre: DVec3,
@@ -86,23 +84,4 @@ impl Occupancy {
             })
         })
     }
-}
-
-/// The rows and distance of some pair that overlaps, by the radii given, and that `counts`.
-pub fn first_clash(
-    scene: &Scene,
-    particles: &Particles,
-    radius: impl Fn(usize) -> f64,
-    counts: impl Fn(usize, usize, f64) -> bool,
-) -> Option<(usize, usize, f64)> {
-    // Largest first, so that no sphere searches cells much smaller than itself.
-    let mut rows: Vec<usize> = (0..particles.len).collect();
-    rows.sort_by(|&a, &b| radius(b).total_cmp(&radius(a)));
-    let mut taken = Occupancy::new(scene.container);
-    rows.into_iter().find_map(|row| {
-        let centre = particles.vector(Field::POSITION, row);
-        let clash = taken.find(centre, radius(row), |other, distance| counts(row, other, distance));
-        taken.insert(row, centre, radius(row));
-        clash.map(|(other, distance)| (row.min(other), row.max(other), distance))
-    })
 }

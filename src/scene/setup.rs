@@ -183,6 +183,7 @@ fn confine(scene: &Scene, container: &Container, particles: &mut Particles, rema
             Boundary::Wall => with_values!(column, values => first_outside(values, low, high)),
             Boundary::Periodic => {
                 let wrapped = with_values!(column, values => wrap(values, low, high));
+                let wrapped = particles.world.total(wrapped);
                 if wrapped > 0 {
                     let count = grouped(wrapped);
                     let axis = AXES[axis];
@@ -199,7 +200,7 @@ fn confine(scene: &Scene, container: &Container, particles: &mut Particles, rema
             refuse!(
                 cause!(
                     "{} starts at {}, outside the walls {}",
-                    scene.describe(row),
+                    scene.describe(particles.id(row)),
                     triple(place.map(|value| if f64::from(value as f32) == value {
                         shortest(value)
                     } else {

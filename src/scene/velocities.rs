@@ -7,6 +7,7 @@ use super::group::Velocity;
 use crate::error::{Result, refuse};
 use crate::particles::{Column, Field, Particles, Precision, Real, with_values};
 use crate::random::{Purpose, Random};
+use crate::world::ExactSum;
 
 pub fn draw(velocity: Velocity, mut random: Random) -> [f64; 3] {
     match velocity {
@@ -40,7 +41,7 @@ pub fn add_heat(scene: &Scene, particles: &mut Particles) -> Result<()> {
     for temperature in temperatures {
         let rows = || {
             scene
-                .rows()
+                .own_rows()
                 .filter(|(group, _)| group.temperature == Some(temperature))
                 .flat_map(|(_, rows)| rows)
         };
@@ -48,25 +49,34 @@ pub fn add_heat(scene: &Scene, particles: &mut Particles) -> Result<()> {
         if let Some(row) = rows().find(|&row| mass(row) <= 0.0) {
             refuse!(
                 "{} has no mass, so it cannot have a temperature; give it a velocity instead",
-                scene.describe(row)
+                scene.describe(masses.id(row))
             );
         }
         // Drawing each value twice costs less than keeping it, for a hundred million particles.
-        let thermal =
-            |row, axis| Random::new(scene.seed).stream(Purpose::Heat, row).branch(axis).normal() / mass(row).sqrt();
-        let (total_mass, count) = rows().fold((0.0, 0.0), |(total, count), row| (total + mass(row), count + 1.0));
+        let thermal = |row, axis| {
+            Random::new(scene.seed)
+                .stream(Purpose::Heat, masses.id(row))
+                .branch(axis)
+                .normal()
+                / mass(row).sqrt()
+        };
+        let total_mass = particles.world.sum(rows().map(mass));
+        let count = particles.world.total(rows().count()) as f64;
         if count < 2.0 {
             refuse!("one particle has no temperature; give it a velocity instead");
         }
         let mut drift = [0.0; 3];
         let mut twice_kinetic = 0.0;
         for (axis, drift) in drift.iter_mut().enumerate() {
+            let mut sums = [ExactSum::default(), ExactSum::default()];
             for row in rows() {
                 let velocity = thermal(row, axis);
-                *drift += mass(row) / total_mass * velocity;
-                twice_kinetic += mass(row) * velocity * velocity;
+                sums[0].add(mass(row) / total_mass * velocity);
+                sums[1].add(mass(row) * velocity * velocity);
             }
-            twice_kinetic -= total_mass * *drift * *drift;
+            particles.world.join_sums(&mut sums);
+            *drift = sums[0].value();
+            twice_kinetic += sums[1].value() - total_mass * *drift * *drift;
         }
         let scale = (scene.boltzmann() * temperature * (3.0 * count - 3.0) / twice_kinetic).sqrt();
         for (axis, field) in Field::VELOCITY.into_iter().enumerate() {

@@ -6,6 +6,8 @@ use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::gpu::{self, Adapter, Gpu};
 use crate::particles::Precision;
 use crate::scene::{Backend, Budget, Scene};
+use crate::system::MOST_IDS;
+use crate::world::World;
 
 #[derive(Clone)]
 pub enum Device {
@@ -70,9 +72,15 @@ fn may_have_hardware() -> bool {
             .any(|node| std::path::Path::new("/dev").join(node).exists())
 }
 
-fn adapters() -> Result<Vec<Adapter>> {
-    gpu::refuse_inherited()?;
-    Ok(gpu::adapters())
+/// The fastest. The ranks of one machine take its fastest cards in turn.
+fn own_adapter(all: &[Adapter], world: World) -> Result<Adapter> {
+    let best = gpu::find_adapter(all, "0")?;
+    let infos: Vec<_> = all.iter().map(|adapter| adapter.raw.get_info()).collect();
+    let mut alike = gpu::worth_measuring(&infos);
+    alike.retain(|&index| all[index].name == best.name);
+    Ok(alike
+        .get(world.place_on_host() % alike.len().max(1))
+        .map_or(best, |&index| all[index].clone()))
 }
 
 impl Device {
@@ -88,8 +96,11 @@ impl Device {
                 Setting::Backend
             ),
             (Backend::Auto, None) if !may_have_hardware() => None,
-            (Backend::Auto, None) => adapters()?.into_iter().find(|adapter| !adapter.software),
-            (_, wanted) => Some(gpu::find_adapter(&adapters()?, wanted.as_deref().unwrap_or("0"))?),
+            (Backend::Auto, None) => own_adapter(&gpu::usable_adapters()?, scene.world)
+                .ok()
+                .filter(|adapter| !adapter.software),
+            (Backend::Gpu, None) => Some(own_adapter(&gpu::usable_adapters()?, scene.world)?),
+            (_, Some(wanted)) => Some(gpu::find_adapter(&gpu::usable_adapters()?, wanted)?),
         };
         let Some(adapter) = adapter else { return Ok(Self::Cpu) };
         match Self::open(adapter, scene) {
@@ -114,7 +125,7 @@ impl Device {
                     Setting::Precision.to("f32")
                 )
             }
-            None => Ok(Self::Gpu(Box::new(Gpu::open(adapter)?))),
+            None => Ok(Self::Gpu(Box::new(gpu::usable_device(adapter)?))),
         }
     }
 
@@ -125,7 +136,21 @@ impl Device {
         }
     }
 
+    /// For the particles of all ranks together.
     pub fn budget(&self, scene: &Scene) -> Budget {
+        let Budget { copies, most } = self.own_budget(scene);
+        let sharers = scene.sharers().size();
+        Budget {
+            copies: copies * scene.world.ranks_on_host() as f64 / sharers as f64,
+            most: if sharers > 1 {
+                most.saturating_mul(sharers).min(MOST_IDS as usize)
+            } else {
+                most
+            },
+        }
+    }
+
+    fn own_budget(&self, scene: &Scene) -> Budget {
         match self {
             Self::Cpu => Budget {
                 copies: 1.0,

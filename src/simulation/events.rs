@@ -1,13 +1,13 @@
 //! Events: at steps that the scene fixes, sinks take particles and feeds give them.
 
+use super::back_end::BackEnd;
 use super::flow::Flow;
-use super::running::{BackEnd, Simulation, take_traits};
+use super::running::{Simulation, take_traits};
 use super::stats::Stats;
-use super::survey::row_of;
 use crate::error::{Error, Remark, Result, message};
 use crate::particles::{Field, Particles};
 use crate::scene::Occupancy;
-use crate::system::{Exchange, MOST_IDS};
+use crate::system::{Exchange, Found, MOST_IDS};
 use crate::wording::grouped;
 
 impl Simulation {
@@ -27,20 +27,20 @@ impl Simulation {
         } else {
             self.find_in(&flow.sinks)?
         };
-        let arrivals = self.gather_arrivals(flow)?;
-        if found.is_empty() && arrivals.len == 0 {
+        let mut arrivals = self.gather_arrivals(flow)?;
+        let world = self.traits.world;
+        let count = self.count + arrivals.len;
+        let (rows, removed) = self.book_departures(&found, flow);
+        if removed == 0 && arrivals.len == 0 {
             return Ok(());
         }
-        // In the order of the ids, so that the sums have one order.
-        let mut departures: Vec<(usize, usize)> = found
-            .iter()
-            .map(|found| (row_of(&self.traits, found), found.zone))
-            .collect();
-        departures.sort_unstable();
-        for &(row, sink) in &departures {
-            flow.ledger.removed[sink].add(self.traits.get(Field::Mass, row));
+        self.count = count - removed;
+        if !world.is_alone() {
+            let own: Vec<usize> = (0..arrivals.len)
+                .filter(|&row| world.is_home(arrivals.id(row)))
+                .collect();
+            arrivals = arrivals.select(&own);
         }
-        let rows: Vec<usize> = departures.iter().map(|&(row, _)| row).collect();
         let mut exchange = Exchange {
             leaving: found.iter().map(|found| found.index).collect(),
             leaving_radii: rows.iter().map(|&row| self.traits.get(Field::Radius, row)).collect(),
@@ -54,6 +54,26 @@ impl Simulation {
         self.traits.append(take_traits(&mut exchange.arrivals, &self.system));
         self.exchanges += 1;
         Ok(())
+    }
+
+    /// Returns the rows of those that are at home here, and how many leave from all ranks.
+    fn book_departures(&self, found: &[Found], flow: &mut Flow) -> (Vec<usize>, usize) {
+        let world = self.traits.world;
+        let id_of = |found: &Found| found.id.map_or_else(|| self.traits.id(found.index), |id| id as usize);
+        let mut departures = world.pool(&found.iter().map(|found| [id_of(found), found.zone]).collect::<Vec<_>>());
+        // In the order of the ids, so that the sums have one order.
+        departures.sort_unstable();
+        let rows: Vec<usize> = departures
+            .iter()
+            .filter_map(|&[id, _]| self.traits.row_of(id))
+            .collect();
+        let weighed = |&row: &usize| [self.traits.id(row) as f64, self.traits.get(Field::Mass, row)];
+        let mut masses = world.pool(&rows.iter().map(weighed).collect::<Vec<_>>());
+        masses.sort_unstable_by_key(|&[id, _]| id as u64);
+        for (&[_, sink], [_, mass]) in departures.iter().zip(masses) {
+            flow.ledger.removed[sink].add(mass);
+        }
+        (rows, departures.len())
     }
 
     /// Places each feed's batch, and books it.
@@ -119,8 +139,8 @@ impl Simulation {
         Ok(())
     }
 
-    /// The columns of feeds, sinks and gauges. `mass` is that of all particles.
-    pub(super) fn add_flow(&mut self, stats: &mut Stats, mass: f64) -> Result<()> {
+    /// The columns of feeds and sinks. `mass` is that of all particles.
+    pub(super) fn add_flow(&self, stats: &mut Stats, mass: f64) {
         if let Some(Flow { ledger, .. }) = &self.flow {
             stats.count("inserted", ledger.inserted.iter().map(|amount| amount.count).sum());
             stats.count("removed", ledger.removed.iter().map(|amount| amount.count).sum());
@@ -130,18 +150,5 @@ impl Simulation {
                 stats.amount(name, *amount);
             }
         }
-        for (index, reading) in self.read_gauges()?.into_iter().enumerate() {
-            let name = &self.scene.gauge_names()[index];
-            stats.amount(name, reading.amount);
-            stats.real(
-                &format!("{name}_packing"),
-                reading.volume / self.scene.gauges[index].zone().volume(),
-            );
-            stats.vector(
-                &format!("{name}_v"),
-                reading.velocity / reading.amount.count.max(1) as f64,
-            );
-        }
-        Ok(())
     }
 }

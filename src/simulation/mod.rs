@@ -1,12 +1,14 @@
 //! A running scene, whichever the back end: advance, read, change, save and restore.
 
 mod arrays;
+mod back_end;
 mod changes;
 mod device;
 mod events;
 mod failure;
 mod feeder;
 mod flow;
+mod gauges;
 mod opening;
 mod placing;
 mod reading;

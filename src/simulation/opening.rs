@@ -13,6 +13,7 @@ use crate::particles::{Field, Precision};
 use crate::scene::{Backend, Budget, FileReader, Group, IN_MEMORY, Scene, Setup};
 use crate::system::rounding::Digits;
 use crate::system::{Amount, Clock, Ledger, Numerics};
+use crate::world::World;
 
 /// Reads the scene's files, and makes and checks its particles.
 pub fn set_up(scene: Scene, budget: &Budget) -> Result<Setup> {
@@ -36,9 +37,10 @@ impl Beginning {
         let rates = scene.interaction().and_then(|law| law.rates(&scene, &foreseen));
         let natural_speed = rates.map_or(0.0, |rates| rates.natural_speed);
         let numerics = Numerics::choose(&scene.system(), &foreseen, natural_speed, needs_remainders)?;
+        let count = particles.total();
         let ledger = scene.has_flow().then(|| Ledger {
             steps_between_events: scene.steps_between_events(&foreseen),
-            next_id: particles.len as u32,
+            next_id: count as u32,
             inserted: vec![Amount::default(); scene.feeding_groups().count()],
             removed: vec![Amount::default(); scene.sinks.len()],
         });
@@ -74,7 +76,7 @@ impl Simulation {
 
     /// Goes on from a checkpoint, in the precision that it was saved in.
     pub fn resume(path: impl AsRef<Path>, backend: Backend) -> Result<Self> {
-        let mut checkpoint = checkpoint::open(path.as_ref())?;
+        let mut checkpoint = checkpoint::open(path.as_ref(), World::ALONE)?;
         let device = choose_device(&mut checkpoint.scene, backend)?;
         device.budget(&checkpoint.scene).check(&checkpoint.scene)?;
         Self::from_checkpoint(checkpoint, device)
@@ -155,6 +157,11 @@ impl Simulation {
             ..outputs.clone()
         };
         let state = self.with_engine(|engine| Ok(engine.state()?))?;
+        self.prepare_to_read(&Field::STORED)?;
+        let mut labels = self.traits.piece(&[], 0..self.traits.len);
+        labels.kinds = self.traits.kinds.clone();
+        labels.groups = self.traits.groups.clone();
+        labels.world = self.traits.world;
         // A program may have stepped past the scene's end.
         let mut scene = self.scene.clone();
         scene.set_length(Some(scene.steps().max(self.step())), None);
@@ -162,10 +169,9 @@ impl Simulation {
             scene: &scene,
             progress: &progress,
             numerics: &self.numerics.clone(),
-            kinds: &self.traits.kinds.clone(),
-            groups: &self.traits.groups.clone(),
+            labels: &labels,
             ledger: self.ledger(),
-            count: self.count(),
+
             state: state.as_ref(),
         };
         checkpoint::write(path, &saved, &mut |fields, rows| self.read_stored(fields, rows)?())

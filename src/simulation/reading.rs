@@ -6,11 +6,11 @@ use rayon::prelude::*;
 
 use super::failure::energy_out_of_range;
 use super::running::Simulation;
-use super::stats::{Stats, Sums};
+use super::stats::{Interactions, PartialSums, Stats, Sums};
 use crate::error::Result;
 use crate::formats::interleave;
 use crate::geometry::Region;
-use crate::particles::{Column, Field, Particles, Precision, pieces, with_values};
+use crate::particles::{Column, Field, Particles, Precision, with_values};
 use crate::system::{Pending, flight, ready};
 
 /// Pieces whose copies from a device overlap.
@@ -35,20 +35,20 @@ impl Simulation {
 
     /// The energies, the momentum and the other totals at this step.
     pub fn stats(&mut self) -> Result<Stats> {
-        let mut sums = Sums::default();
-        let gravity = self.system.gravity;
-        self.map_pieces(
-            &Field::STORED,
-            |piece| Sums::of(&piece, gravity),
-            |part| sums.add(&part),
-        )?;
-        let tally = self.with_engine(|engine| engine.tally())?;
+        let mut sums = PartialSums::default();
+        self.map_pieces(&Field::STORED, |piece| Sums::of_piece(&piece), |part| sums.join(&part))?;
+        let sums = Sums::of_all(sums, self.traits.world);
+        let tally = Interactions::of(
+            &self.with_engine(|engine| engine.tally())?,
+            self.numerics.units.energy(),
+        );
         if !(tally.potential + tally.virial).is_finite() {
             return Err(energy_out_of_range(self.step()));
         }
         let mut stats = Stats::new(self.step(), &self.system, &self.traits, &sums, &tally);
         self.add_wall_loads(&mut stats)?;
-        self.add_flow(&mut stats, sums.mass)?;
+        self.add_flow(&mut stats, sums.mass);
+        self.add_gauges(&mut stats)?;
         Ok(stats)
     }
 
@@ -80,6 +80,14 @@ impl Simulation {
         };
         self.map_pieces(fields, rows_of, |rows| table.append(rows))?;
         Ok(table)
+    }
+
+    /// Ranks read their own pieces at their own pace, so all that they must do together for that comes first.
+    pub(crate) fn prepare_to_read(&mut self, fields: &[Field]) -> Result<()> {
+        if !self.scene.world.is_alone() && self.given.is_none() && !self.system.is_free_flight() {
+            drop(self.with_engine(|engine| engine.read(fields, 0..0))?);
+        }
+        Ok(())
     }
 
     /// In free flight, staggered velocities come as v·dt.
@@ -135,14 +143,15 @@ impl Simulation {
         }))
     }
 
-    /// Maps pieces on every core, and hands the results on in order.
+    /// Maps this rank's pieces on every core, and hands the results on in order.
     pub(crate) fn map_pieces<R: Send>(
         &mut self,
         fields: &[Field],
         map: impl Fn(Particles) -> R + Sync,
         mut take: impl FnMut(R),
     ) -> Result<()> {
-        for batch in pieces(self.count()).collect::<Vec<_>>().chunks(PIECES_AT_ONCE) {
+        self.prepare_to_read(fields)?;
+        for batch in self.traits.pieces().collect::<Vec<_>>().chunks(PIECES_AT_ONCE) {
             let pending: Vec<Pending> = batch
                 .iter()
                 .map(|rows| self.read(fields, rows.clone()))
@@ -167,6 +176,10 @@ impl Simulation {
             |piece| piece.bounds(),
             |(low, high)| all = all.union(&Region::new(low, high)),
         )?;
-        Ok(all)
+        let world = self.traits.world;
+        Ok(Region::new(
+            all.min.0.map(|low| world.least(low)),
+            all.max.0.map(|high| world.greatest(high)),
+        ))
     }
 }

@@ -2,22 +2,18 @@
 
 use std::time::Instant;
 
+use super::back_end::BackEnd;
 use super::device::Device;
 use super::failure::{explain, explain_field};
 use super::flow::Flow;
 use super::stopper::Stopper;
 use super::strider::Strider;
-use crate::cpu::HostEngine;
+
 use crate::error::{Error, Remark, Result, Setting, refuse};
-use crate::gpu::{self, DeviceEngine, Surveyor, Velocities};
+use crate::gpu;
 use crate::particles::{Field, Particles};
 use crate::scene::Scene;
-use crate::system::{Clock, Engine, Fault, Halt, Ledger, Model, Numerics, Start, State, System};
-
-pub enum BackEnd {
-    Cpu(Box<dyn HostEngine>),
-    Gpu(Box<dyn DeviceEngine>, Box<Surveyor>),
-}
+use crate::system::{Clock, Engine, Fault, Halt, Ledger, Model, Numerics, Start, State, System, Traffic};
 
 /// A scene's particles, on the CPU or a GPU, at some step.
 ///
@@ -34,8 +30,10 @@ pub struct Simulation {
     pub(super) exchanges: u64,
     /// The particles alive at each step, summed since it began.
     particle_steps: f64,
-    /// The ids, the kinds, and the fields that never change.
+    /// The ids, the kinds, and the fields that never change. With ranks, of the particles that are at home here.
     pub(super) traits: Particles,
+    /// Of all ranks.
+    pub(super) count: usize,
     /// What the user gave for this step, where the engine holds it in another form.
     pub(super) given: Option<Particles>,
     pub(super) clock: Clock,
@@ -154,14 +152,10 @@ impl Simulation {
                 particles,
             },
         };
-        let back_end = match &device {
-            Device::Cpu => crate::cpu::engine(start, clock).map(BackEnd::Cpu),
-            Device::Gpu(gpu) => {
-                gpu::engine(gpu, start, clock).map(|engine| BackEnd::Gpu(engine, Box::new(Surveyor::new(gpu))))
-            }
-        };
+        let back_end = BackEnd::start(&device, start, clock).map_err(|halt| explain(halt, &scene, &system, &traits))?;
         Ok(Self {
-            back_end: back_end.map_err(|halt| explain(halt, &scene, &system, &traits))?,
+            back_end,
+            count: traits.total(),
             strider: Strider::new(&system, ledger.is_some(), traits.len),
             flow: ledger.map(|ledger| Flow::new(&scene, ledger)).transpose()?,
             exchanges: 0,
@@ -195,18 +189,14 @@ impl Simulation {
     }
 
     fn explain(&mut self, halt: Halt) -> Error {
-        if let Halt::Particle {
-            fault: Fault::Field,
-            id,
-            step,
-        } = halt
-        {
-            let state = match &mut self.back_end {
-                BackEnd::Cpu(engine) => engine.state(),
-                BackEnd::Gpu(engine, _) => engine.state(),
-            };
+        if let Halt::Particle { fault, id, step } = halt {
+            let state = (fault == Fault::Field).then(|| self.back_end.engine().state());
+            // Only the particle's home can describe these. It fails too, which the other ranks wait to hear.
+            if matches!(fault, Fault::Field | Fault::Crushed) && self.traits.row_of(id as usize).is_none() {
+                self.traits.world.check_in();
+            }
             let model = Model::new(&self.system, &self.numerics);
-            if let Ok(Some(state)) = state
+            if let Some(Ok(Some(state))) = state
                 && let Some(error) = explain_field(id, step, &self.scene, &model, &self.traits, &state)
             {
                 return error;
@@ -219,10 +209,7 @@ impl Simulation {
         &mut self,
         job: impl FnOnce(&mut dyn Engine) -> std::result::Result<R, Halt>,
     ) -> Result<R> {
-        self.with_back_end(|back_end| match back_end {
-            BackEnd::Cpu(engine) => job(&mut **engine),
-            BackEnd::Gpu(engine, _) => job(&mut **engine),
-        })
+        self.with_back_end(|back_end| job(back_end.engine()))
     }
 
     pub(super) fn remark(&mut self, remarks: impl IntoIterator<Item = Remark>) {
@@ -260,7 +247,11 @@ impl Simulation {
     }
 
     pub(crate) fn count(&self) -> usize {
-        self.traits.len
+        self.count
+    }
+
+    pub(crate) fn traffic(&mut self) -> Option<Traffic> {
+        self.back_end.engine().traffic()
     }
 
     pub(crate) fn uses_tree(&self) -> bool {
@@ -270,14 +261,14 @@ impl Simulation {
     /// Where a renderer on the same device finds the particles.
     pub(crate) fn source(&self) -> Option<gpu::Source> {
         match &self.back_end {
-            BackEnd::Gpu(engine, _) => Some(engine.source(Velocities::Stored)),
+            BackEnd::Gpu(engine, _) => Some(engine.source()),
             BackEnd::Cpu(_) => None,
         }
     }
 
     /// Submits about a tenth of a second of the steps up to `goal`.
     pub(crate) fn stride(&mut self, goal: u64) -> Result<()> {
-        let steps = self.strider.steps.min(goal - self.step());
+        let steps = self.scene.world.lowest(self.strider.steps).min(goal - self.step());
         let started = Instant::now();
         self.submit(steps)?;
         self.strider.record(steps, started.elapsed().as_secs_f64());
@@ -325,6 +316,7 @@ impl Simulation {
 pub fn take_traits(particles: &mut Particles, system: &System) -> Particles {
     let mut traits = Particles::new(0..particles.len);
     traits.ids = particles.ids.clone();
+    traits.world = std::mem::take(&mut particles.world);
     traits.kinds = std::mem::take(&mut particles.kinds);
     traits.groups = std::mem::take(&mut particles.groups);
     let idle_spins = if system.has_spheres() { &[][..] } else { &Field::SPIN };

@@ -2,8 +2,9 @@
 
 use glam::DVec3;
 
-use crate::particles::{Field, Particles};
+use crate::particles::{BlockSums, Field, Particles};
 use crate::system::{Amount, PairLaw, System, Tally};
+use crate::world::World;
 
 /// Totals at one step, in the scene's units. They have the names of the columns in `docs/commands.md`.
 #[derive(Debug, Clone, PartialEq)]
@@ -63,8 +64,9 @@ impl Stats {
         }
     }
 
-    pub(super) fn new(step: u64, system: &System, traits: &Particles, sums: &Sums, tally: &Tally) -> Self {
-        let mut potential = sums.potential + tally.potential;
+    pub(super) fn new(step: u64, system: &System, traits: &Particles, sums: &Sums, tally: &Interactions) -> Self {
+        let count = traits.total();
+        let mut potential = -sums.moment.dot(system.gravity.into()) + tally.potential;
         let mut of_law = Self { columns: Vec::new() };
         match &system.pair_law {
             None => {}
@@ -78,10 +80,10 @@ impl Stats {
                     counts[kind as usize] += rows.len();
                 }
                 let tail = match law {
-                    PairLaw::LennardJones(law) => law.tail(&counts, volume),
+                    PairLaw::LennardJones(law) => law.tail(&traits.world.totals(&counts), volume),
                     _ => Default::default(),
                 };
-                let freedom = (3.0 * traits.len as f64 - 3.0).max(3.0);
+                let freedom = (3.0 * count as f64 - 3.0).max(3.0);
                 potential += tail.potential;
                 of_law.real("temperature", 2.0 * sums.kinetic / (freedom * system.boltzmann));
                 of_law.real("virial", tally.virial);
@@ -95,7 +97,7 @@ impl Stats {
         let mut stats = Self { columns: Vec::new() };
         stats.count("step", step);
         stats.real("time", system.time_at(step));
-        stats.count("particles", traits.len as u64);
+        stats.count("particles", count as u64);
         stats.real("kinetic", sums.kinetic);
         stats.real("rotational", sums.rotational);
         stats.real("potential", potential);
@@ -114,43 +116,63 @@ impl Stats {
     }
 }
 
+/// A tally in the scene's units.
+pub struct Interactions {
+    pub potential: f64,
+    pub virial: f64,
+    pairs: f64,
+}
+
+impl Interactions {
+    pub fn of(tally: &Tally, energy_unit: f64) -> Self {
+        Self {
+            potential: tally.potential.value() * energy_unit,
+            virial: tally.virial.value() * energy_unit,
+            pairs: tally.pairs.value(),
+        }
+    }
+}
+
 /// What each particle adds by itself.
-#[derive(Default)]
 pub struct Sums {
     kinetic: f64,
     rotational: f64,
-    potential: f64,
     momentum: DVec3,
     moment: DVec3,
     pub mass: f64,
 }
 
+/// Those, in their order.
+pub type PartialSums = BlockSums<9>;
+
 impl Sums {
-    pub fn of(piece: &Particles, gravity: [f64; 3]) -> Self {
-        let mut sums = Self::default();
+    pub fn of_piece(piece: &Particles) -> PartialSums {
         let spins = Field::SPIN.iter().any(|&field| piece.has(field));
-        for row in 0..piece.len {
+        BlockSums::of(piece, |row| {
             let mass = piece.get(Field::Mass, row);
             let velocity = DVec3::from(piece.vector(Field::VELOCITY, row));
-            sums.kinetic += 0.5 * mass * velocity.length_squared();
-            sums.momentum += mass * velocity;
-            sums.moment += mass * DVec3::from(piece.vector(Field::POSITION, row));
-            sums.mass += mass;
+            let momentum = mass * velocity;
+            let moment = mass * DVec3::from(piece.vector(Field::POSITION, row));
+            let mut rotational = 0.0;
             if spins {
                 let rim = DVec3::from(piece.vector(Field::SPIN, row)) * piece.get(Field::Radius, row);
-                sums.rotational += 0.2 * mass * rim.length_squared();
+                rotational = 0.2 * mass * rim.length_squared();
             }
-        }
-        sums.potential = -sums.moment.dot(gravity.into());
-        sums
+            let kinetic = 0.5 * mass * velocity.length_squared();
+            [
+                kinetic, rotational, momentum.x, momentum.y, momentum.z, moment.x, moment.y, moment.z, mass,
+            ]
+        })
     }
 
-    pub fn add(&mut self, other: &Self) {
-        self.kinetic += other.kinetic;
-        self.rotational += other.rotational;
-        self.potential += other.potential;
-        self.momentum += other.momentum;
-        self.moment += other.moment;
-        self.mass += other.mass;
+    pub fn of_all(own: PartialSums, world: World) -> Self {
+        let [kinetic, rotational, vectors @ .., mass] = own.totals(world);
+        Self {
+            kinetic,
+            rotational,
+            momentum: DVec3::from_slice(&vectors),
+            moment: DVec3::from_slice(&vectors[3..]),
+            mass,
+        }
     }
 }

@@ -62,6 +62,10 @@ impl Simulation {
         }
         .widened(radius);
         let mut triangles = Vec::new();
+        // Only the first rank has the reactions.
+        if !self.scene.world.is_first() {
+            return Ok(triangles);
+        }
         for (index, wall) in self.walls().iter().enumerate() {
             let Some(Pose { placing, .. }) = self.pose_of(wall) else {
                 continue;

@@ -6,6 +6,7 @@ use super::pair_law::PairLaw;
 use super::wall::Wall;
 use crate::geometry::{Boundary, Container};
 use crate::particles::Precision;
+use crate::world::World;
 
 /// What the laws can tell of a particle, beside its radius and mass.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -57,6 +58,8 @@ pub struct System {
     pub walls: Vec<Wall>,
     /// The intervals that the radii of particles yet to come lie in.
     pub fed_radii: Vec<(f64, f64)>,
+    /// The ranks that work on it.
+    pub world: World,
 }
 
 impl System {

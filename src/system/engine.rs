@@ -7,6 +7,7 @@ use super::model::Model;
 use super::pair_law::Tally;
 use super::scenery::Reaction;
 use super::state::State;
+use super::traffic::Traffic;
 use crate::error::{Error, Result};
 use crate::particles::{Column, Field, Particles};
 
@@ -110,6 +111,11 @@ pub trait Engine: Send {
     /// The exact state, unless `read` gives that.
     fn state(&mut self) -> Result<Option<State>> {
         Ok(None)
+    }
+
+    /// If it divides space among ranks.
+    fn traffic(&self) -> Option<Traffic> {
+        None
     }
 
     /// Takes new constants, such as gravity, for a system that is otherwise the same.

@@ -98,20 +98,3 @@ pub struct Ledger {
     /// By each sink.
     pub removed: Vec<Amount>,
 }
-
-/// The sums over the particles in a gauge.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Reading {
-    pub amount: Amount,
-    pub volume: f64,
-    pub velocity: glam::DVec3,
-}
-
-impl std::ops::AddAssign for Reading {
-    fn add_assign(&mut self, other: Self) {
-        self.amount.count += other.amount.count;
-        self.amount.mass += other.amount.mass;
-        self.volume += other.volume;
-        self.velocity += other.velocity;
-    }
-}

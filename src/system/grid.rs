@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::lattice::Lattice;
 use crate::geometry::Boundary;
+use crate::world::World;
 
 /// Particles whose reach is within a factor of two, which share a grid of cells.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -64,16 +65,16 @@ impl Grid {
     }
 }
 
-/// Halves the largest radius until every one has a level. The radii lie in these intervals.
-pub fn levels_of(radii: impl Iterator<Item = (f64, f64)> + Clone) -> Vec<Level> {
+/// Halves the largest radius until every one has a level. The radii of this rank lie in these intervals.
+pub fn levels_of(radii: impl Iterator<Item = (f64, f64)> + Clone, world: World) -> Vec<Level> {
     let mut levels: Vec<Level> = Vec::new();
     let mut bound = f64::INFINITY;
-    while let Some(reach) = radii
-        .clone()
-        .filter(|&(low, _)| low <= bound)
-        .map(|(_, high)| high.min(bound))
-        .reduce(f64::max)
-    {
+    loop {
+        let within = radii.clone().filter(|&(low, _)| low <= bound);
+        let reach = world.greatest(within.map(|(_, high)| high.min(bound)).fold(-1.0, f64::max));
+        if reach < 0.0 {
+            break;
+        }
         bound = reach / 2.0;
         levels.push(Level { above: bound, reach });
         if reach <= 0.0 {

@@ -13,6 +13,7 @@ use super::units::Units;
 use crate::geometry::Container;
 use crate::particles::{Field, Particles, Precision};
 use crate::random::scramble;
+use crate::world::World;
 
 /// What the thermostat does in one step.
 #[derive(Debug, Clone, Copy, Default)]
@@ -60,6 +61,7 @@ pub struct Model {
     pub scenery: Option<Scenery>,
     pub seed: [u32; 2],
     pub keeps_remainders: bool,
+    pub world: World,
     fixed_kinds: Vec<bool>,
 }
 
@@ -122,6 +124,7 @@ impl Model {
                 .filter(|_| !system.walls.is_empty())
                 .map(|grid| Scenery::new(system, grid, units)),
             seed: [seed as u32, (seed >> 32) as u32],
+            world: system.world,
             fixed_kinds: system.kinds.iter().map(|kind| kind.is_fixed).collect(),
         }
     }
@@ -133,6 +136,11 @@ impl Model {
             (None, Precision::F32) => f32::MAX.into(),
             (None, Precision::F64) => f64::MAX,
         }
+    }
+
+    /// Whether ranks divide its particles in space. With mutual gravity each holds them all.
+    pub fn is_divided(&self) -> bool {
+        !self.world.is_alone() && self.neighbourhood.is_some() && self.mutual_gravity.is_none()
     }
 
     pub fn has_spheres(&self) -> bool {

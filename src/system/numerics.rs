@@ -74,7 +74,7 @@ impl Numerics {
                     .map(|row| particles.get(Field::Radius, row))
                     .map(|radius| (radius, radius));
                 let all = present.chain(system.fed_radii.iter().copied());
-                levels_of(all.map(|(low, high)| (rounded(low), rounded(high))))
+                levels_of(all.map(|(low, high)| (rounded(low), rounded(high))), particles.world)
             }
         };
         let skin = lengths.skin / units.length;

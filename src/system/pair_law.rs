@@ -5,6 +5,7 @@ use super::lennard_jones::LennardJonesLaw;
 use super::spline::SplineLaw;
 use super::units::Units;
 use crate::particles::{Field, Particles};
+use crate::world::{ExactSum, World};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum PairLaw {
@@ -27,19 +28,32 @@ impl Lengths {
     }
 }
 
-/// Sums over the interactions.
-#[derive(Debug, Clone, Copy, Default)]
+/// Sums over the interactions, in internal units.
+#[derive(Debug, Clone, Default)]
 pub struct Tally {
-    pub potential: f64,
-    pub virial: f64,
-    pub pairs: f64,
+    pub potential: ExactSum,
+    pub virial: ExactSum,
+    pub pairs: ExactSum,
 }
 
-impl std::ops::AddAssign for Tally {
-    fn add_assign(&mut self, other: Self) {
-        self.potential += other.potential;
-        self.virial += other.virial;
-        self.pairs += other.pairs;
+impl Tally {
+    #[inline]
+    pub fn join(&mut self, other: &Self) {
+        self.potential.join(&other.potential);
+        self.virial.join(&other.virial);
+        self.pairs.join(&other.pairs);
+    }
+
+    /// Over all ranks.
+    pub fn of_all(self, world: World) -> Self {
+        let mut sums = [self.potential, self.virial, self.pairs];
+        world.join_sums(&mut sums);
+        let [potential, virial, pairs] = sums;
+        Self {
+            potential,
+            virial,
+            pairs,
+        }
     }
 }
 

@@ -84,12 +84,8 @@ fn falls_without_end(system: &System) -> bool {
 
 /// The fastest that a centre or a rim starts at, after the longest fall to a wall.
 fn top_speed(system: &System, particles: &Particles) -> f64 {
-    let mut fastest = 0.0f64;
-    for row in 0..particles.len {
-        let speed = DVec3::from(particles.vector(Field::VELOCITY, row)).length();
-        let spin = DVec3::from(particles.vector(Field::SPIN, row)).length();
-        fastest = fastest.max(speed).max(spin * particles.get(Field::Radius, row));
-    }
+    let rim_speed = |row| DVec3::from(particles.vector(Field::SPIN, row)).length() * particles.get(Field::Radius, row);
+    let fastest = particles.most(|row| particles.speed(row).max(rim_speed(row)));
     let Some(container) = system.container else {
         return fastest;
     };

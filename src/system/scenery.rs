@@ -73,6 +73,7 @@ pub struct Load {
 /// What a sphere does to a wall at one contact, in the scene's units.
 #[derive(Debug, Clone, Copy)]
 pub struct Reaction {
+    pub id: u32,
     pub wall: usize,
     pub point: DVec3,
     pub force: DVec3,
@@ -192,6 +193,7 @@ impl Scenery {
             let image = self.images[load.image as usize];
             let force = -load.force * self.units.force();
             Reaction {
+                id: load.id,
                 wall: image.wall,
                 point: self.origin + (load.center + load.offset) * self.units.length - image.shift,
                 force,

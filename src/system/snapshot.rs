@@ -9,6 +9,7 @@ use super::model::Model;
 use super::pair_law::Tally;
 use super::scenery::{Load, Reaction};
 use super::state::{State, StoredParticle, order_by_id};
+use super::traffic::Traffic;
 use crate::error::Error;
 use crate::particles::{Column, Field, Particles};
 
@@ -73,12 +74,6 @@ impl Snapshot {
         if ids.iter().any(|&id| id as usize >= ids.len()) {
             particles.ids = Some(order.iter().map(|&index| ids[index as usize]).collect());
         }
-        let energy = model.units.energy();
-        let tally = tally.map(|tally| Tally {
-            potential: tally.potential * energy,
-            virial: tally.virial * energy,
-            ..tally
-        });
         Self {
             particles,
             tally,
@@ -99,6 +94,9 @@ pub trait Stepper: Send {
     }
     fn state(&mut self) -> Result<State, Error>;
     fn retune(&mut self, model: Model) -> Result<(), Error>;
+    fn traffic(&self) -> Option<Traffic> {
+        None
+    }
 }
 
 /// Serves a frame's pieces from one snapshot.
@@ -155,7 +153,7 @@ impl<S: Stepper> Engine for SnapshotEngine<S> {
     }
 
     fn tally(&mut self) -> Result<Tally, Halt> {
-        Ok(self.snapshot(Detail::Everything)?.tally.unwrap_or_default())
+        Ok(self.snapshot(Detail::Everything)?.tally.clone().unwrap_or_default())
     }
 
     fn reactions(&mut self) -> Result<Vec<Reaction>, Halt> {
@@ -165,6 +163,10 @@ impl<S: Stepper> Engine for SnapshotEngine<S> {
     fn state(&mut self) -> Result<Option<State>, Error> {
         self.latest = None;
         self.stepper.state().map(Some)
+    }
+
+    fn traffic(&self) -> Option<Traffic> {
+        self.stepper.traffic()
     }
 
     fn retune(&mut self, _: &System, model: Model) -> Result<(), Error> {

@@ -78,7 +78,7 @@ pub fn check_masses(scene: &Scene, particles: &Particles) -> Result<()> {
     if let Some(row) = (0..particles.len).find(|&row| particles.get(Field::Mass, row) <= 0.0) {
         refuse!(
             "{} has a mass of {}; give it one above 0",
-            scene.describe(row),
+            scene.describe(particles.id(row)),
             particles.get(Field::Mass, row)
         );
     }

@@ -26,17 +26,18 @@ impl Contact {
     /// Warns if one sphere lying on another presses in by less than f32 can tell from not touching.
     fn check_resting_overlap(&self, scene: &Scene, particles: &Particles, remarks: &mut Vec<Remark>) {
         let pull = DVec3::from(scene.gravity).length();
-        if pull == 0.0 || particles.len < 2 || scene.precision() != Precision::F32 {
+        if pull == 0.0 || particles.total() < 2 || scene.precision() != Precision::F32 {
             return;
         }
         let largest = particles.extent(Field::Radius).1;
         let mut spheres = self.mobile_spheres(scene, particles);
-        if let Some(sphere) = spheres.find(|sphere| sphere.resting_overlap(pull) < spacing(sphere.radius + largest)) {
+        let too_stiff = spheres.find(|sphere| sphere.resting_overlap(pull) < spacing(sphere.radius + largest));
+        if let Some(id) = particles.first_id(too_stiff.map(|sphere| sphere.row)) {
             remarks.push(Remark::Warning(message!(
                 cause!(
                     "{} is so stiff that its weight presses it into another sphere by less than f32 resolves, so \
                      spheres at rest will tremble",
-                    scene.describe(sphere.row)
+                    scene.describe(id)
                 ),
                 "use {}, or a softer material",
                 Setting::Precision.to("f64")
@@ -51,7 +52,7 @@ impl Contact {
                 let value = plain(particles.get(field, row));
                 refuse!(
                     "{} has a {name} of {value}; with [contact], give it {keys} above 0",
-                    scene.describe(row)
+                    scene.describe(particles.id(row))
                 );
             }
         }
@@ -124,7 +125,7 @@ impl Interaction for Contact {
             let shortest = released
                 .map(|sphere| sphere.collision_after_release(deepest_overlap))
                 .fold(shortest, f64::min);
-            let resolved = shortest / (30.0 + damping_ratio * (60.0 + 250.0 * damping_ratio));
+            let resolved = particles.world.least(shortest) / (30.0 + damping_ratio * (60.0 + 250.0 * damping_ratio));
             return Ok(resolved.min(scene.longest_step_of_walls(particles) / 5.0));
         };
         let for_walls = scene.longest_step_of_walls(particles);

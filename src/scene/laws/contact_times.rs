@@ -92,17 +92,21 @@ impl Contact {
     }
 
     pub(super) fn shortest_rayleigh_time(&self, scene: &Scene, particles: &Particles) -> f64 {
-        self.mobile_spheres(scene, particles)
-            .map(|sphere| sphere.rayleigh_time())
-            .fold(f64::INFINITY, f64::min)
+        let times = self
+            .mobile_spheres(scene, particles)
+            .map(|sphere| sphere.rayleigh_time());
+        particles.world.least(times.fold(f64::INFINITY, f64::min))
     }
 
     /// None if every sphere is fixed.
     pub(super) fn shortest_collision(&self, scene: &Scene, particles: &Particles) -> Option<f64> {
         let speed = impact_speed(scene, particles);
-        self.mobile_spheres(scene, particles)
-            .map(|sphere| sphere.collision_time(speed))
-            .reduce(f64::min)
+        let times = self
+            .mobile_spheres(scene, particles)
+            .map(|sphere| sphere.collision_time(speed));
+        let own = times.reduce(f64::min);
+        let shortest = particles.world.least(own.unwrap_or(f64::INFINITY));
+        particles.world.any(own.is_some()).then_some(shortest)
     }
 }
 
@@ -118,9 +122,7 @@ fn escape_speed(scene: &Scene, particles: &Particles) -> f64 {
 
 /// The fastest that two spheres can meet at, from their speeds, the walls' and how far they can fall.
 pub fn impact_speed(scene: &Scene, particles: &Particles) -> f64 {
-    let fastest = (0..particles.len)
-        .map(|row| DVec3::from(particles.vector(Field::VELOCITY, row)).length())
-        .fold(0.0, f64::max);
+    let fastest = particles.top_speed();
     let space = scene.space(particles);
     let fall = DVec3::from(space.sides()).dot(DVec3::from(scene.gravity).abs());
     2.0 * (fastest + scene.top_surface_speed(space))

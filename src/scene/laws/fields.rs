@@ -38,8 +38,8 @@ pub fn variables_of(particles: &Particles, row: usize, time: f64) -> Variables {
 }
 
 fn sample(particles: &Particles, time: f64) -> impl Iterator<Item = Variables> {
-    let rows = (0..particles.len).step_by(particles.len.div_ceil(SAMPLE).max(1));
-    rows.map(move |row| variables_of(particles, row, time))
+    let sample = particles.sample(SAMPLE);
+    (0..sample.len).map(move |row| variables_of(&sample, row, time))
 }
 
 fn total(fields: &[Acceleration], variables: &Variables) -> DVec3 {
@@ -195,7 +195,7 @@ impl Scene {
             "{} for {}, which starts with {}; guard the formula with if(…), or start the particle elsewhere",
             self.describe_fields_at(&variables, Precision::F64)
                 .unwrap_or("the fields' sum is not finite".to_owned()),
-            self.describe(row),
+            self.describe(particles.id(row)),
             Self::describe_variables(&variables)
         )
     }

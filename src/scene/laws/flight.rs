@@ -68,13 +68,11 @@ fn check_crossing(scene: &Scene, particles: &Particles, axis: usize) -> Result<(
     let pull = scene.gravity[axis].abs();
     let speed = (start * start + 2.0 * pull * side).sqrt();
     if (speed + pull * scene.dt()) * scene.dt() > side && scene.steps() > 0 {
-        let row = (0..particles.len)
-            .find(|&row| particles.get(Field::VELOCITY[axis], row).abs() == start)
-            .unwrap_or(0);
+        let row = (0..particles.len).find(|&row| particles.get(Field::VELOCITY[axis], row).abs() == start);
         refuse!(
             cause!(
                 "{} can reach a speed of {} along {}, and so cross the box in one step of {}",
-                scene.describe(row),
+                scene.describe(particles.first_id(row).unwrap_or(0)),
                 rounded(speed),
                 AXES[axis],
                 plain(scene.dt())
@@ -107,7 +105,8 @@ fn is_unresolved(scene: &Scene, particles: &Particles, axis: usize) -> bool {
     let spacing = |value: f64| (value * f32::SPACING_AT_ONE * 0.75).max(f32::MIN_POSITIVE.into());
     let mut moving = 0;
     let mut unresolved = 0;
-    for row in (0..particles.len).step_by(particles.len.div_ceil(10_000)) {
+    let particles = particles.sample(10_000);
+    for row in 0..particles.len {
         let start = (particles.get(Field::VELOCITY[axis], row) * dt).abs();
         let fallen = if kick > 0.0 {
             (kick * steps / 2.0).min((kick * farthest / 2.0).sqrt())

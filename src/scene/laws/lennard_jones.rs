@@ -1,17 +1,16 @@
 //! What `[lennard_jones]` means for a scene: its checks, its law, and a safe time step.
 
-use glam::DVec3;
-
 use super::atoms;
 use crate::checks::positive;
 use crate::error::{Remark, Result, refuse};
 use crate::geometry::Boundary;
 use crate::particles::{Field, Particles};
+use crate::scene::crowd::Crowd;
 use crate::scene::definition::Scene;
 use crate::scene::group::Group;
 use crate::scene::interaction::Interaction;
 use crate::scene::lennard_jones::LennardJones;
-use crate::scene::occupancy::first_clash;
+
 use crate::system::rounding::Rates;
 use crate::system::{AtomPair, LennardJonesLaw, PairLaw, PairTable, System};
 use crate::wording::rounded;
@@ -117,12 +116,12 @@ impl Interaction for LennardJones {
         }
         atoms::check_masses(scene, particles)?;
         let widest = self.largest_sigma(scene);
-        let group = |row| &scene.groups[present.groups.of(row) as usize];
+        let crowd = Crowd::new(scene, present, CLOSEST_START * widest);
+        let group = |row| &scene.groups[crowd.particles.groups.of(row) as usize];
         let sigma = |a, b| self.pair(group(a), group(b)).sigma;
         let too_close = |a, b, distance| distance < CLOSEST_START * sigma(a, b);
-        if let Some((a, b, distance)) = first_clash(scene, present, |_| CLOSEST_START * widest / 2.0, too_close) {
-            let a = scene.describe(a);
-            let b = scene.describe(b);
+        if let Some((a, b, distance)) = crowd.first_clash(|_| CLOSEST_START * widest / 2.0, too_close) {
+            let [a, b] = [a, b].map(|row| scene.describe(crowd.particles.id(row)));
             let distance = rounded(distance);
             refuse!(
                 "{a} and {b} start only {distance} apart, under {CLOSEST_START} sigma; move them apart or remove one"
@@ -131,9 +130,8 @@ impl Interaction for LennardJones {
 
         let lightest = particles.extent(Field::Mass).0;
         let period = self.shortest_period(scene, lightest);
-        let speeds = (0..particles.len).map(|row| DVec3::from(particles.vector(Field::VELOCITY, row)).length());
         let heated = atoms::heated_speed(scene, self.thermostat, lightest);
-        let safe = (0.005 * period).min(0.04 * self.smallest_sigma(scene) / speeds.fold(heated, f64::max));
+        let safe = (0.005 * period).min(0.04 * self.smallest_sigma(scene) / particles.top_speed().max(heated));
         remarks.extend(atoms::doubt_dt(scene, safe, 3.0));
         Ok(safe)
     }

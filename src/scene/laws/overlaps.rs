@@ -4,28 +4,35 @@
 
 use std::cell::Cell;
 
+use serde::{Deserialize, Serialize};
+
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Boundary;
 use crate::particles::{AXES, Field, Particles};
+use crate::scene::crowd::Crowd;
 use crate::scene::definition::Scene;
 use crate::scene::obstacles::Obstacles;
-use crate::scene::occupancy::first_clash;
+
 use crate::system::Kind;
 use crate::wording::{grouped, plain, rounded};
+use crate::world::World;
 
 /// An overlap of this share of the smaller radius draws a warning.
 const DEEP: f64 = 0.2;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 enum Partner {
+    /// By its id.
     Sphere(usize),
-    Side { axis: usize },
+    Side {
+        axis: usize,
+    },
     Wall(usize),
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Overlap {
-    row: usize,
+    id: usize,
     partner: Partner,
     /// Of the smaller radius.
     share: f64,
@@ -52,6 +59,14 @@ impl Findings {
             deepest: Some(deepest),
         }
     }
+
+    fn of_all(self, world: World) -> Self {
+        let deepest = world.pool_values(self.deepest).into_iter().flatten();
+        Self {
+            count: world.total(self.count),
+            ..deepest.fold(Self::default(), Self::with)
+        }
+    }
 }
 
 /// Returns the deepest overlap as a share of the smaller radius, or 0 if none is deep.
@@ -61,12 +76,12 @@ pub fn check(scene: &Scene, particles: &Particles, step: u64, remarks: &mut Vec<
     let Findings {
         count,
         deepest: Some(deepest),
-    } = findings.get()
+    } = findings.get().of_all(particles.world)
     else {
         return Ok(0.0);
     };
     let partner = match deepest.partner {
-        Partner::Sphere(row) => scene.describe(row),
+        Partner::Sphere(id) => scene.describe(id),
         Partner::Side { axis } => format!("a wall along {}", AXES[axis]),
         Partner::Wall(wall) => scene.describe_wall(wall),
     };
@@ -77,7 +92,7 @@ pub fn check(scene: &Scene, particles: &Particles, step: u64, remarks: &mut Vec<
     remarks.push(Remark::Warning(message!(
         "{} and {partner} start pressed together by {:.0}% of the smaller radius{others}. They will spring apart, unless \
          [contact] is as soft as the law that made this bed",
-        scene.describe(deepest.row),
+        scene.describe(deepest.id),
         100.0 * deepest.share
     )));
     Ok(deepest.share)
@@ -98,12 +113,12 @@ fn check_walls(scene: &Scene, particles: &Particles, mut findings: Findings, ste
         if distance < 1e-3 * radius {
             refuse!(
                 "{} starts with its centre on {}; keep it a radius away",
-                scene.describe(row),
+                scene.describe(particles.id(row)),
                 scene.describe_wall(wall)
             );
         }
         findings = findings.with(Overlap {
-            row,
+            id: particles.id(row),
             partner: Partner::Wall(wall),
             share: 1.0 - distance / radius,
         });
@@ -126,7 +141,7 @@ fn check_sides(scene: &Scene, particles: &Particles) -> Result<Findings> {
             match container.boundary[axis] {
                 Boundary::Periodic if high - low < 4.0 * radius => refuse!(
                     "the periodic box is under two diameters of {} along {axis_name}; make it at least {}",
-                    scene.describe(row),
+                    scene.describe(particles.id(row)),
                     plain(4.0 * radius)
                 ),
                 Boundary::Wall if share > DEEP && !is_fixed(particles, row) => {
@@ -134,14 +149,14 @@ fn check_sides(scene: &Scene, particles: &Particles) -> Result<Findings> {
                         refuse!(
                             cause!(
                                 "{} starts with its centre on a wall along {axis_name}",
-                                scene.describe(row)
+                                scene.describe(particles.id(row))
                             ),
                             "keep it a radius away, or use {}",
                             Setting::Box.to("fit")
                         );
                     }
                     findings = findings.with(Overlap {
-                        row,
+                        id: particles.id(row),
                         partner: Partner::Side { axis },
                         share,
                     });
@@ -154,6 +169,8 @@ fn check_sides(scene: &Scene, particles: &Particles) -> Result<Findings> {
 }
 
 fn check_pairs(scene: &Scene, particles: &Particles, findings: &Cell<Findings>) -> Result<()> {
+    let crowd = Crowd::new(scene, particles, 2.0 * particles.extent(Field::Radius).1);
+    let particles = &*crowd.particles;
     let radius = |row| particles.get(Field::Radius, row);
     let must_blow_up = |a: usize, b: usize, distance: f64| {
         let share = (radius(a) + radius(b) - distance) / radius(a).min(radius(b));
@@ -161,14 +178,14 @@ fn check_pairs(scene: &Scene, particles: &Particles, findings: &Cell<Findings>) 
             return false;
         }
         findings.set(findings.get().with(Overlap {
-            row: a.min(b),
-            partner: Partner::Sphere(a.max(b)),
+            id: particles.id(a.min(b)),
+            partner: Partner::Sphere(particles.id(a.max(b))),
             share,
         }));
         // The first step would end the run.
         share >= 1.0
     };
-    let Some((a, b, distance)) = first_clash(scene, particles, radius, must_blow_up) else {
+    let Some((a, b, distance)) = crowd.first_clash(radius, must_blow_up) else {
         return Ok(());
     };
     let fault = match distance {
@@ -180,7 +197,7 @@ fn check_pairs(scene: &Scene, particles: &Particles, findings: &Cell<Findings>) 
     };
     refuse!(
         "{} and {} {fault}; move them apart, shrink them, or make both fixed",
-        scene.describe(a),
-        scene.describe(b)
+        scene.describe(particles.id(a)),
+        scene.describe(particles.id(b))
     )
 }

@@ -2,15 +2,14 @@
 
 use std::cell::Cell;
 
-use glam::DVec3;
-
 use super::atoms;
 use crate::error::{Remark, Result, message, refuse};
 use crate::particles::{Field, Particles};
+use crate::scene::crowd::Crowd;
 use crate::scene::definition::Scene;
 use crate::scene::group::Group;
 use crate::scene::interaction::Interaction;
-use crate::scene::occupancy::first_clash;
+
 use crate::scene::pair::{Pair, Potentials};
 use crate::scene::potential::{Core, Potential};
 use crate::system::rounding::Rates;
@@ -37,22 +36,15 @@ struct Heat {
 impl Pair {
     fn heat_of(&self, scene: &Scene, particles: &Particles) -> Heat {
         let lightest = particles.extent(Field::Mass).0;
-        let mut top_speed = atoms::heated_speed(scene, self.thermostat, lightest);
-        let mut sum = 0.0;
-        let mut most = 0f64;
-        for row in 0..particles.len {
-            let speed = DVec3::from(particles.vector(Field::VELOCITY, row)).length();
-            let kinetic = 0.5 * particles.get(Field::Mass, row) * speed * speed;
-            top_speed = top_speed.max(speed);
-            sum += kinetic;
-            most = most.max(kinetic);
-        }
-        let usual = (sum / particles.len.max(1) as f64).max(atoms::thermal_energy(scene, self.thermostat));
+        let kinetic = |row: usize| 0.5 * particles.get(Field::Mass, row) * particles.speed(row).powi(2);
+        let mean = particles.world.sum((0..particles.len).map(kinetic)) / particles.total().max(1) as f64;
         Heat {
             lightest,
-            top_speed,
-            usual,
-            most,
+            top_speed: particles
+                .top_speed()
+                .max(atoms::heated_speed(scene, self.thermostat, lightest)),
+            usual: mean.max(atoms::thermal_energy(scene, self.thermostat)),
+            most: particles.most(kinetic),
         }
     }
 
@@ -123,6 +115,14 @@ impl Pair {
         present: &Particles,
         approaches: &[Cell<f64>],
     ) -> Result<()> {
+        let widest = approaches
+            .iter()
+            .map(Cell::get)
+            .chain(self.potentials().map(|potential| potential.spline.closest));
+        let widest = widest.fold(0.0, f64::max);
+        let world = present.world;
+        let crowd = Crowd::new(scene, present, widest);
+        let present = &*crowd.particles;
         let index_of = |a: usize, b: usize| {
             *loaded
                 .law
@@ -135,12 +135,10 @@ impl Pair {
             approach.set(approach.get().min(distance));
             distance < known_from(a, b)
         };
-        let widest = approaches
-            .iter()
-            .map(Cell::get)
-            .chain(self.potentials().map(|potential| potential.spline.closest));
-        let widest = widest.fold(0.0, f64::max);
-        let Some((a, b, distance)) = first_clash(scene, present, |_| widest / 2.0, is_unknown) else {
+        let Some((a, b, distance)) = crowd.first_clash(|_| widest / 2.0, is_unknown) else {
+            approaches
+                .iter()
+                .for_each(|approach| approach.set(world.least(approach.get())));
             return Ok(());
         };
         let limit = match loaded.all[index_of(a, b)].core {
@@ -155,8 +153,8 @@ impl Pair {
         };
         refuse!(
             "{} and {} start only {} apart, and {limit}",
-            scene.describe(a),
-            scene.describe(b),
+            scene.describe(present.id(a)),
+            scene.describe(present.id(b)),
             rounded(distance)
         )
     }

@@ -1,0 +1,33 @@
+// Copies some particles' values out of a column.
+
+const WORKGROUP = 64u;
+
+struct Pick {
+    count: u32,
+    // For each particle.
+    words: u32,
+    // In words.
+    source_start: u32,
+    grid_width: u32,
+}
+
+@group(0) @binding(0) var<uniform> pick: Pick;
+@group(0) @binding(1) var<storage, read> indices: array<u32>;
+@group(0) @binding(2) var<storage, read> column: array<u32>;
+@group(0) @binding(3) var<storage, read_write> picked: array<u32>;
+@group(0) @binding(4) var<storage, read_write> workgroups_done: atomic<u32>;
+
+@compute @workgroup_size(WORKGROUP)
+fn copy_out(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    if lane == 0u {
+        atomicAdd(&workgroups_done, 1u);
+    }
+    let own = thread.y * pick.grid_width * WORKGROUP + thread.x;
+    if own >= pick.count {
+        return;
+    }
+    let source = pick.source_start + indices[own] * pick.words;
+    for (var word = 0u; word < pick.words; word++) {
+        picked[own * pick.words + word] = column[source + word];
+    }
+}

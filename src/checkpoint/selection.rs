@@ -1,0 +1,141 @@
+//! Keeps, of the sections that stream past, only what is at home on this rank. It relies on the order in which they are
+//! written: the scene and the ids before the columns, and the pairs before their springs.
+
+use std::ops::Range;
+
+use crate::formats::sections::SectionPart;
+use crate::particles::Field;
+use crate::scene::Scene;
+use crate::world::World;
+
+/// With a record for each particle, beside the fields.
+const STATE: [&str; 7] = [
+    "anchors",
+    "offsets",
+    "half_velocities",
+    "half_spins",
+    "offsets_rest",
+    "velocities_rest",
+    "spins_rest",
+];
+
+/// Some of a section's records.
+#[derive(Default)]
+pub struct Kept {
+    pub runs: Vec<Range<usize>>,
+    /// With those that are not kept.
+    pub total: usize,
+}
+
+impl Kept {
+    /// From the first id and the length of each run of ids.
+    pub fn of_ids(id_runs: &[[u32; 2]], world: World) -> Self {
+        let mut kept = Self::default();
+        for &[first, length] in id_runs {
+            let first = first as usize;
+            let start = kept.total;
+            for ids in world.at_home(first..first + length as usize) {
+                kept.keep(start + ids.start - first..start + ids.end - first);
+            }
+            kept.total += length as usize;
+        }
+        kept
+    }
+
+    fn keep(&mut self, records: Range<usize>) {
+        match self.runs.last_mut() {
+            Some(last) if last.end == records.start => last.end = records.end,
+            _ => self.runs.push(records),
+        }
+    }
+
+    fn sift(&self, part: SectionPart, record_bytes: usize) -> usize {
+        let start = part.start as usize;
+        let end = start + part.bytes.len();
+        let first = self.runs.partition_point(|run| run.end * record_bytes <= start);
+        let mut length = 0;
+        for run in self.runs[first..]
+            .iter()
+            .take_while(|run| run.start * record_bytes < end)
+        {
+            let bytes = start.max(run.start * record_bytes) - start..end.min(run.end * record_bytes) - start;
+            part.bytes.copy_within(bytes.clone(), length);
+            length += bytes.len();
+        }
+        length
+    }
+
+    fn sift_section(&self, part: SectionPart) -> usize {
+        let record_bytes = part.length as usize / self.total.max(1);
+        self.sift(part, record_bytes)
+    }
+}
+
+#[derive(Default)]
+pub struct Selection {
+    /// Once the scene is known, the ranks that share its particles.
+    world: World,
+    scene: Vec<u8>,
+    id_runs: Vec<u8>,
+    rows: Option<Kept>,
+    pairs: Kept,
+}
+
+impl Selection {
+    pub fn new(world: World) -> Self {
+        Self {
+            world,
+            ..Self::default()
+        }
+    }
+
+    pub fn sift(&mut self, part: SectionPart) -> usize {
+        let name = part.name;
+        let is_column = STATE.contains(&name) || Field::STORED.iter().any(|field| field.name() == name);
+        if is_column && self.rows.is_none() && !self.world.is_alone() {
+            self.pick_rows();
+        }
+        if self.world.is_alone() {
+            return part.bytes.len();
+        }
+        match (name, &self.rows) {
+            ("scene", _) => self.scene.extend_from_slice(part.bytes),
+            ("ids", _) => self.id_runs.extend_from_slice(part.bytes),
+            ("spring_pairs" | "wall_pairs", _) => return self.sift_pairs(part),
+            ("springs" | "wall_springs", _) => return self.pairs.sift_section(part),
+            (_, Some(rows)) if is_column => return rows.sift_section(part),
+            _ => {}
+        }
+        part.bytes.len()
+    }
+
+    /// A scene that cannot be read is reported later.
+    fn pick_rows(&mut self) {
+        let Ok(mut scene) = Scene::from_toml(&String::from_utf8_lossy(&self.scene)) else {
+            return self.world = World::ALONE;
+        };
+        scene.world = self.world;
+        self.world = scene.sharers();
+        let mut id_runs: Vec<[u32; 2]> = bytemuck::pod_collect_to_vec(&self.id_runs);
+        // Version 1 has no ids.
+        if id_runs.is_empty() {
+            id_runs.push([0, scene.count() as u32]);
+        }
+        self.rows = Some(Kept::of_ids(&id_runs, self.world));
+    }
+
+    fn sift_pairs(&mut self, part: SectionPart) -> usize {
+        if part.start == 0 {
+            self.pairs = Kept::default();
+        }
+        for pair in part.bytes.as_chunks::<8>().0 {
+            let [id, _]: [u32; 2] = bytemuck::pod_read_unaligned(pair);
+            let number = self.pairs.total;
+            self.pairs.total += 1;
+            if self.world.is_home(id as usize) {
+                self.pairs.keep(number..number + 1);
+            }
+        }
+        self.pairs.sift(part, 8)
+    }
+}

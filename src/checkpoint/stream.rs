@@ -1,0 +1,92 @@
+//! Writes the sections that have something of every particle, piece by piece and from all ranks.
+
+use std::ops::Range;
+
+use bytemuck::Pod;
+
+use crate::error::{Error, Result};
+use crate::formats::sections::{Kind, Writer};
+use crate::particles::{Catalogue, Particles};
+
+pub struct Stream<'a> {
+    pub file: Writer,
+    /// This rank's.
+    pub traits: &'a Particles,
+    catalogue: Catalogue,
+}
+
+impl<'a> Stream<'a> {
+    pub fn new(file: Writer, traits: &'a Particles) -> Self {
+        Self {
+            file,
+            traits,
+            catalogue: Catalogue::of(traits),
+        }
+    }
+
+    /// This rank has `own_bytes` of it. `bytes_of` is given the rows of each piece.
+    pub fn section(
+        &mut self,
+        name: &str,
+        kind: Kind,
+        own_bytes: usize,
+        mut bytes_of: impl FnMut(Range<usize>) -> Result<Vec<u8>>,
+    ) -> Result<()> {
+        self.file.begin(name, kind, self.traits.world.total(own_bytes))?;
+        self.catalogue.stream(
+            |pieces| pieces.iter().map(|piece| bytes_of(piece.rows.clone())).collect(),
+            |bytes| self.file.write(bytes),
+        )?;
+        self.file.end_section()
+    }
+
+    /// A value for each particle, or for none.
+    pub fn column<T: Pod>(&mut self, name: &str, kind: Kind, values: &[T]) -> Result<()> {
+        self.section(name, kind, size_of_val(values), |rows| {
+            Ok(bytemuck::cast_slice(values.get(rows).unwrap_or_default()).to_vec())
+        })
+    }
+
+    /// A record of `record_bytes` for each of some contacts, which are sorted by `id_of`.
+    pub fn contacts<C>(
+        &mut self,
+        (name, kind, record_bytes): (&str, Kind, usize),
+        contacts: &[C],
+        id_of: impl Fn(&C) -> u32,
+        write: impl Fn(&C, &mut Vec<u8>),
+    ) -> Result<()> {
+        let traits = self.traits;
+        let before = |id: usize| contacts.partition_point(|contact| (id_of(contact) as usize) < id);
+        self.section(name, kind, record_bytes * contacts.len(), |rows| {
+            let mut bytes = Vec::new();
+            for contact in &contacts[before(traits.id(rows.start))..before(traits.id(rows.end - 1) + 1)] {
+                write(contact, &mut bytes);
+            }
+            Ok(bytes)
+        })
+    }
+
+    /// Runs of a value and a length, of which those that `join` become one. `runs_of` is given the rows of each piece.
+    pub fn runs(
+        &mut self,
+        name: &str,
+        runs_of: impl Fn(Range<usize>) -> Vec<[u32; 2]>,
+        join: impl Fn([u32; 2], u32) -> bool,
+    ) -> Result<()> {
+        let mut runs: Vec<[u32; 2]> = Vec::new();
+        let bytes_of = |rows| bytemuck::cast_slice(&runs_of(rows)).to_vec();
+        self.catalogue.stream::<Error>(
+            |pieces| Ok(pieces.iter().map(|piece| bytes_of(piece.rows.clone())).collect()),
+            |bytes| {
+                for [value, length] in bytemuck::pod_collect_to_vec::<u8, [u32; 2]>(bytes) {
+                    match runs.last_mut() {
+                        Some(last) if join(*last, value) => last[1] = last[1].wrapping_add(length),
+                        _ => runs.push([value, length]),
+                    }
+                }
+                Ok(())
+            },
+        )?;
+        self.file.words(name, runs.as_flattened())
+    }
+}

@@ -1,0 +1,165 @@
+//! `--mpi`: joining the other ranks, and making sure that all mean the same run.
+
+use std::ffi::OsString;
+use std::io::Read;
+use std::path::Path;
+
+use super::console::tell;
+use crate::error::{Result, refuse};
+use crate::formats::unreadable;
+use crate::run::{Request, is_stdout};
+use crate::scene::{Backend, Scene};
+use crate::simulation::Device;
+use crate::world::World;
+
+/// Where launchers say how many copies they have started, and which one this is: Open MPI's, MPICH's, MVAPICH's and
+/// Slurm's.
+const LAUNCHERS: [[&str; 2]; 4] = [
+    ["OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"],
+    ["PMI_SIZE", "PMI_RANK"],
+    ["MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"],
+    ["SLURM_STEP_NUM_TASKS", "SLURM_PROCID"],
+];
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Device")]
+pub struct MpiFlag {
+    /// Share the run among the ranks that mpirun or srun has started
+    #[arg(long)]
+    pub mpi: bool,
+}
+
+/// How many copies a launcher has started, and this one's number.
+fn launched() -> Option<[usize; 2]> {
+    let number = |name: &str| std::env::var(name).ok()?.parse().ok();
+    LAUNCHERS
+        .iter()
+        .find_map(|[size, rank]| Some([number(size)?, number(rank)?]))
+}
+
+/// Whether this is one of several copies, and not the first.
+pub fn is_later_copy() -> bool {
+    launched().is_some_and(|[_, rank]| rank > 0)
+}
+
+/// It comes before the flags are parsed, so that one rank reports a bad one.
+pub fn is_asked_for(arguments: &[OsString]) -> bool {
+    arguments
+        .iter()
+        .take_while(|word| *word != "--")
+        .any(|word| word == "--mpi")
+}
+
+#[cfg(feature = "mpi")]
+pub fn join() -> Result<World> {
+    let world = match crate::world::start_mpi() {
+        Ok(transport) => World::of(transport),
+        Err(cause) => refuse!("cannot use MPI: {cause}; build Motes with another library"),
+    };
+    Ok(world)
+}
+
+#[cfg(not(feature = "mpi"))]
+pub fn join() -> Result<World> {
+    refuse!(
+        "this build of Motes has no MPI; install an MPI library and libclang (on Debian: openmpi-bin, libopenmpi-dev and \
+         libclang-dev), and build it with `cargo install --locked --path . --features mpi`"
+    )
+}
+
+impl MpiFlag {
+    /// A command does this first.
+    pub fn check(&self, world: World) -> Result<()> {
+        match launched() {
+            Some([copies, _]) if self.mpi && copies > 1 && world.is_alone() => refuse!(
+                "{copies} copies were started, but MPI finds this one alone; use the launcher of the MPI library that \
+                 Motes was built with, or with srun its --mpi=pmix or --mpi=pmi2"
+            ),
+            Some([copies, 0]) if !self.mpi && copies > 1 => tell(&format!(
+                "warning: {copies} copies were started without --mpi, so each is an independent run; add --mpi to share \
+                 one run among them"
+            )),
+            _ => {}
+        }
+        require_same(
+            world,
+            "versions of Motes",
+            env!("CARGO_PKG_VERSION"),
+            "install the same one on every machine",
+        )
+    }
+}
+
+fn require_same(world: World, what: &str, own: &str, way_out: &str) -> Result<()> {
+    let checksums = world.pool(&[crc32fast::hash(own.as_bytes())]);
+    let Some(other) = checksums.iter().position(|&checksum| checksum != checksums[0]) else {
+        return Ok(());
+    };
+    let shown = [0, other].contains(&world.rank()).then_some(own.to_owned());
+    let texts: Vec<String> = world.pool_values(shown).into_iter().flatten().collect();
+    let lines = |rank: usize| texts[rank].lines().chain(["nothing more"]);
+    let (first, second) = lines(0).zip(lines(1)).find(|(a, b)| a != b).unwrap_or_default();
+    refuse!("the ranks have different {what}: rank 0 has `{first}`, and rank {other} has `{second}`; {way_out}")
+}
+
+fn checksum_of(path: &Path) -> Result<u32> {
+    let mut file = std::fs::File::open(path).map_err(unreadable)?;
+    let mut checksum = crc32fast::Hasher::new();
+    let mut block = vec![0; 1 << 20];
+    loop {
+        match file.read(&mut block).map_err(unreadable)? {
+            0 => return Ok(checksum.finalize()),
+            length => checksum.update(&block[..length]),
+        }
+    }
+}
+
+/// Every rank reads these, so all must find the same bytes.
+pub fn require_same_files(world: World, paths: &[&Path]) -> Result<()> {
+    if world.is_alone() {
+        return Ok(());
+    }
+    let mut lines = String::new();
+    for path in paths {
+        if is_stdout(path) || path.metadata().is_ok_and(|found| !found.is_file()) {
+            refuse!(
+                "every rank must read {}, which is not an ordinary file; save it as one",
+                path.display()
+            );
+        }
+        let checksum = checksum_of(path)
+            .map_err(|error| error.within(format_args!("rank {}, {}", world.rank(), path.display())))?;
+        lines += &format!("{} with the checksum {checksum:08x}\n", path.display());
+    }
+    require_same(world, "files", &lines, "put the same ones on every machine")
+}
+
+/// The flags must have been applied.
+pub fn require_same_run(scene: &Scene, request: &Request) -> Result<()> {
+    if scene.world.is_alone() {
+        return Ok(());
+    }
+    let mut scene = scene.clone();
+    // Each rank may name its own.
+    scene.run.adapter = None;
+    let run = format!("{}fit = {}\n{request:#?}", scene.to_toml()?, scene.fit_box);
+    require_same(scene.world, "scenes or flags", &run, "give all the same ones")
+}
+
+/// Another kind would round in its own way, and the bytes would then depend on the ranks.
+pub fn require_same_device(world: World, device: &Device) -> Result<()> {
+    if world.is_alone() {
+        return Ok(());
+    }
+    let identity = device.identity();
+    let kind = match identity.backend {
+        Backend::Cpu => format!("a CPU with {}", crate::simd::name()),
+        _ => format!("{} ({})", identity.label(), identity.driver),
+    };
+    require_same(
+        world,
+        "kinds of device",
+        &kind,
+        "choose machines of one kind, or give all the same --backend and --adapter",
+    )
+}

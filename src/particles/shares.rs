@@ -1,0 +1,109 @@
+//! Particles that the ranks share: answers about all of them, and moving them between ranks. Every rank makes the same
+//! calls, and has the same fields.
+
+use glam::DVec3;
+
+use super::column::{Column, Real};
+use super::field::Field;
+use super::kinds::Kinds;
+use super::precision::by_precision;
+use super::table::Particles;
+
+fn kinds_of(values: impl Iterator<Item = f64>) -> Kinds {
+    let mut kinds = Kinds::default();
+    values.for_each(|kind| kinds.push(kind as u32, 1));
+    kinds
+}
+
+impl Particles {
+    /// On all ranks together.
+    #[track_caller]
+    pub fn total(&self) -> usize {
+        self.world.total(self.len)
+    }
+
+    /// The largest of a value of each row, and at least 0.
+    #[track_caller]
+    pub fn most(&self, value: impl Fn(usize) -> f64) -> f64 {
+        self.world.greatest((0..self.len).map(value).fold(0.0, f64::max))
+    }
+
+    pub fn speed(&self, row: usize) -> f64 {
+        DVec3::from(self.vector(Field::VELOCITY, row)).length()
+    }
+
+    #[track_caller]
+    pub fn top_speed(&self) -> f64 {
+        self.most(|row| self.speed(row))
+    }
+
+    /// The lowest id among the rows that the ranks have picked.
+    #[track_caller]
+    pub fn first_id(&self, row: Option<usize>) -> Option<usize> {
+        let id = self.world.lowest(row.map_or(u64::MAX, |row| self.id(row) as u64));
+        (id < u64::MAX).then_some(id as usize)
+    }
+
+    /// About so many, evenly spaced among all, for every rank.
+    pub fn sample(&self, most: usize) -> Self {
+        let stride = self.total().div_ceil(most).max(1);
+        if self.world.is_alone() {
+            return self.select(&(0..self.len).step_by(stride).collect::<Vec<_>>());
+        }
+        // Ranks sample only at the start, when each id is its place among all.
+        let rows: Vec<usize> = (0..self.len)
+            .filter(|&row| self.id(row).is_multiple_of(stride))
+            .collect();
+        self.carried(&Field::READ, |value| {
+            self.world.pool(&rows.iter().map(|&row| value(row)).collect::<Vec<_>>())
+        })
+    }
+
+    /// A copy of some rows, which belongs to this rank alone.
+    pub fn select(&self, rows: &[usize]) -> Self {
+        self.carried(&Field::READ, |value| rows.iter().map(|&row| value(row)).collect())
+    }
+
+    /// Sends each rank these fields of its list of rows. What arrives belongs to this rank alone.
+    pub fn dealt(&self, fields: &[Field], rows_for: &[Vec<u32>]) -> Self {
+        self.carried(fields, |value| {
+            let values_of = |rows: &Vec<u32>| rows.iter().map(|&row| value(row as usize)).collect();
+            self.world.deal(rows_for.iter().map(values_of).collect()).concat()
+        })
+    }
+
+    /// Takes each of the rows that `keeps` accepts to its home.
+    pub fn sent_home(&self, keeps: impl Fn(usize) -> bool) -> Self {
+        let mut rows_for = vec![Vec::new(); self.world.size()];
+        for row in (0..self.len).filter(|&row| keeps(row)) {
+            rows_for[self.world.home_of(self.id(row))].push(row as u32);
+        }
+        let mut arrived = self.dealt(&Field::READ, &rows_for);
+        arrived.world = self.world;
+        arrived
+    }
+
+    /// `carry` is given each column in turn, as the value of a row, and returns the new rows' values. Those are then put
+    /// in the order of their ids.
+    fn carried(&self, fields: &[Field], carry: impl Fn(&dyn Fn(usize) -> f64) -> Vec<f64>) -> Self {
+        let ids = carry(&|row| self.id(row) as f64);
+        let mut order: Vec<u32> = (0..ids.len() as u32).collect();
+        order.sort_by_key(|&place| ids[place as usize] as u64);
+        let in_order = |values: Vec<f64>| order.iter().map(move |&place| values[place as usize]);
+
+        let mut moved = Self::new(0..ids.len());
+        moved.ids = Some(in_order(ids).map(|id| id as u32).collect());
+        if self.world.any(self.kinds.len() + self.groups.len() > 0) {
+            moved.kinds = kinds_of(in_order(carry(&|row| self.kinds.of(row).into())));
+            moved.groups = kinds_of(in_order(carry(&|row| self.groups.of(row).into())));
+        }
+        for &field in fields {
+            if let Some(column) = self.column(field) {
+                let values = in_order(carry(&|row| column.get(row)));
+                let column: Column = by_precision!(column.precision(), T => T::column(values.map(T::of).collect()));
+                moved.set(field, column);
+            }
+        }
+        moved
+    }
+}

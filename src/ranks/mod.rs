@@ -1,0 +1,11 @@
+//! Divides particles with neighbours among ranks, in space. Each rank steps a part of either back end, and to the rest
+//! of the program it looks like an engine of the particles that are at home on it.
+
+mod boxes;
+mod divided;
+mod homecoming;
+mod links;
+mod migration;
+mod stretches;
+
+pub use divided::Divided;

@@ -1,0 +1,85 @@
+//! Sums over the particles in each gauge.
+
+use glam::DVec3;
+
+use super::running::Simulation;
+use super::stats::Stats;
+use crate::error::Result;
+use crate::geometry::{Zone, ball_volume};
+use crate::particles::{BlockSums, Field, Particles};
+use crate::system::Amount;
+
+/// What a gauge counts.
+struct Filter {
+    zone: Zone,
+    material: Option<usize>,
+    /// For each group.
+    takes_group: Vec<bool>,
+}
+
+impl Filter {
+    /// The count, the mass, the volume and the velocity.
+    fn sums(&self, piece: &Particles) -> BlockSums<6> {
+        BlockSums::of(piece, |row| {
+            let counts = self.zone.holds(piece.vector(Field::POSITION, row))
+                && self
+                    .material
+                    .is_none_or(|material| piece.get(Field::Material, row) == material as f64)
+                && self.takes_group[piece.get(Field::Group, row) as usize - 1];
+            if !counts {
+                return [0.0; 6];
+            }
+            let [x, y, z] = piece.vector(Field::VELOCITY, row);
+            [
+                1.0,
+                piece.get(Field::Mass, row),
+                ball_volume(piece.get(Field::Radius, row)),
+                x,
+                y,
+                z,
+            ]
+        })
+    }
+}
+
+impl Simulation {
+    fn filters(&self) -> Vec<Filter> {
+        let scene = &self.scene;
+        let filters = scene.gauges.iter().map(|gauge| Filter {
+            zone: gauge.zone(),
+            material: gauge.material.map(|name| scene.material_number(Some(name))),
+            takes_group: scene
+                .groups
+                .iter()
+                .map(|group| gauge.group.is_none() || group.name == gauge.group)
+                .collect(),
+        });
+        filters.collect()
+    }
+
+    pub(super) fn add_gauges(&mut self, stats: &mut Stats) -> Result<()> {
+        let filters = self.filters();
+        if filters.is_empty() {
+            return Ok(());
+        }
+        let mut all: Vec<BlockSums<6>> = filters.iter().map(|_| BlockSums::default()).collect();
+        self.map_pieces(
+            &[&Field::READ[..], &[Field::Group]].concat(),
+            |piece| filters.iter().map(|filter| filter.sums(&piece)).collect::<Vec<_>>(),
+            |parts| all.iter_mut().zip(parts).for_each(|(sums, part)| sums.join(&part)),
+        )?;
+        for ((name, filter), sums) in self.scene.gauge_names().iter().zip(filters).zip(all) {
+            let [count, mass, volume, x, y, z] = sums.totals(self.traits.world);
+            stats.amount(
+                name,
+                Amount {
+                    count: count as u64,
+                    mass,
+                },
+            );
+            stats.real(&format!("{name}_packing"), volume / filter.zone.volume());
+            stats.vector(&format!("{name}_v"), DVec3::new(x, y, z) / count.max(1.0));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,173 @@
+//! Who the ranks are, and how all of them end when one fails.
+//!
+//! Every exchange begins with the same small one, in which the ranks *check in*. A rank that has failed checks in once
+//! more, saying so. That reaches the others whichever exchange they have come to, and they unwind to `conclude`.
+
+use std::hash::BuildHasher;
+use std::panic::Location;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use rustc_hash::FxBuildHasher;
+
+use super::transport::Transport;
+
+pub(super) struct Members {
+    pub transport: Box<dyn Transport>,
+    rank: usize,
+    size: usize,
+    /// Among the ranks of this machine.
+    place_on_host: usize,
+    ranks_on_host: usize,
+    /// Those that are bound to the same cores, this one included.
+    ranks_on_cores: usize,
+    knows_of_failure: AtomicBool,
+}
+
+/// The default is one process by itself.
+#[derive(Clone, Copy, Default)]
+pub struct World(pub(super) Option<&'static Members>);
+
+/// What a rank unwinds with when another has failed.
+pub struct PeerFailed;
+
+/// How a process is to end.
+#[derive(Clone)]
+pub struct Failure {
+    pub status: u8,
+    pub text: String,
+}
+
+/// It is no part of the value of whatever holds it.
+impl PartialEq for World {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl std::fmt::Debug for World {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "rank {} of {}", self.rank(), self.size())
+    }
+}
+
+/// The lowest of the cores that this process may run on.
+fn first_core() -> u64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let cores = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:"));
+    let first = cores.and_then(|cores| cores.trim().split([',', '-']).next()?.parse().ok());
+    first.unwrap_or(0)
+}
+
+impl World {
+    pub const ALONE: Self = Self(None);
+
+    pub fn of(transport: Box<dyn Transport>) -> Self {
+        let rank = transport.rank();
+        let size = transport.size();
+        let own = [FxBuildHasher.hash_one(transport.host()), first_core()];
+        let all = transport.concatenate(&own, &vec![own.len(); size]);
+        let all = all.as_chunks::<2>().0;
+        let is_on_host = |other: &&[u64; 2]| other[0] == own[0];
+        Self(Some(Box::leak(Box::new(Members {
+            place_on_host: all[..rank].iter().filter(is_on_host).count(),
+            ranks_on_host: all.iter().filter(is_on_host).count(),
+            ranks_on_cores: all.iter().filter(|other| **other == own).count(),
+            knows_of_failure: false.into(),
+            transport,
+            rank,
+            size,
+        }))))
+    }
+
+    pub fn rank(self) -> usize {
+        self.0.map_or(0, |members| members.rank)
+    }
+
+    pub fn size(self) -> usize {
+        self.0.map_or(1, |members| members.size)
+    }
+
+    pub fn is_alone(self) -> bool {
+        self.size() == 1
+    }
+
+    /// The first rank prints, and writes the files.
+    pub fn is_first(self) -> bool {
+        self.rank() == 0
+    }
+
+    pub fn place_on_host(self) -> usize {
+        self.0.map_or(0, |members| members.place_on_host)
+    }
+
+    pub fn ranks_on_host(self) -> usize {
+        self.0.map_or(1, |members| members.ranks_on_host)
+    }
+
+    pub fn ranks_on_cores(self) -> usize {
+        self.0.map_or(1, |members| members.ranks_on_cores)
+    }
+
+    /// None if there is nobody to talk to.
+    pub(super) fn transport(self) -> Option<&'static dyn Transport> {
+        self.0
+            .filter(|members| members.size > 1)
+            .map(|members| &*members.transport)
+    }
+
+    /// The highest of the ranks' words. All ranks must come to it from the same line of code.
+    #[track_caller]
+    pub fn highest(self, word: u64) -> u64 {
+        let Some(members) = self.0.filter(|members| members.size > 1) else {
+            return word;
+        };
+        let place = Location::caller();
+        let line = u64::from(place.line()) << 32 | u64::from(place.column());
+        let mut words = [0, line, !line, word];
+        members.transport.highest(&mut words);
+        let [has_failed, highest_line, lowest_line, highest] = words;
+        if has_failed != 0 {
+            members.knows_of_failure.store(true, Relaxed);
+            std::panic::resume_unwind(Box::new(PeerFailed));
+        }
+        // Going on would mix one exchange's numbers into another's.
+        assert!(highest_line == !lowest_line, "the ranks losing step at {place}");
+        highest
+    }
+
+    /// Begins an exchange, or waits to hear of a failure.
+    #[track_caller]
+    pub fn check_in(self) {
+        self.highest(0);
+    }
+
+    /// Every rank's last exchange. All get the failure of the lowest rank that has one of its own.
+    pub fn conclude(self, own: Option<Failure>) -> Option<Failure> {
+        let Some(members) = self.0.filter(|members| members.size > 1) else {
+            return own;
+        };
+        if !members.knows_of_failure.load(Relaxed) {
+            // A rank that is done counts as failed to any that still expects something of it.
+            members.transport.highest(&mut [1, 0, 0, 0]);
+        }
+        let words_of = |failure: Failure| std::iter::once(failure.status).chain(failure.text.into_bytes());
+        let words: Vec<u64> = own.into_iter().flat_map(words_of).map(u64::from).collect();
+        let lengths = members.transport.trade_words(&vec![words.len() as u64; members.size]);
+        let lengths: Vec<usize> = lengths.into_iter().map(|length| length as usize).collect();
+        let all = members.transport.concatenate(&words, &lengths);
+        let length = lengths.into_iter().find(|&length| length > 0)?;
+        let text: Vec<u8> = all[1..length].iter().map(|&byte| byte as u8).collect();
+        Some(Failure {
+            status: all[0] as u8,
+            text: String::from_utf8_lossy(&text).into_owned(),
+        })
+    }
+
+    /// Waits for all ranks, so that none ends before the first has printed.
+    pub fn leave(self) {
+        if let Some(members) = self.0 {
+            members.transport.highest(&mut [0]);
+            members.transport.finish();
+        }
+    }
+}

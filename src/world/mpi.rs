@@ -1,0 +1,104 @@
+//! The transport, on the system's MPI library.
+
+use std::sync::{Mutex, PoisonError};
+
+use ::mpi::Threading;
+use ::mpi::collective::SystemOperation;
+use ::mpi::datatype::PartitionMut;
+use ::mpi::environment::{Universe, processor_name};
+use ::mpi::topology::SimpleCommunicator;
+use ::mpi::traits::{Communicator, CommunicatorCollectives, Destination, Source};
+
+use super::transport::Transport;
+
+/// MPI counts with 31 bits, so longer messages go in parts.
+const LONGEST_MESSAGE: usize = 1 << 30;
+
+/// Dropping the universe ends MPI.
+struct Mpi(Mutex<Option<Universe>>);
+
+/// Fails with the cause.
+pub fn start() -> Result<Box<dyn Transport>, String> {
+    // Steps run on a pool's threads, but never two calls at once.
+    match ::mpi::initialize_with_threading(Threading::Serialized) {
+        Some((universe, granted)) if granted >= Threading::Serialized => Ok(Box::new(Mpi(Mutex::new(Some(universe))))),
+        Some(_) => Err("this MPI library takes calls from one thread only".to_owned()),
+        None => Err("MPI has been started already".to_owned()),
+    }
+}
+
+fn everyone() -> SimpleCommunicator {
+    SimpleCommunicator::world()
+}
+
+impl Transport for Mpi {
+    fn rank(&self) -> usize {
+        everyone().rank() as usize
+    }
+
+    fn size(&self) -> usize {
+        everyone().size() as usize
+    }
+
+    fn host(&self) -> String {
+        processor_name().unwrap_or_default()
+    }
+
+    fn highest(&self, words: &mut [u64]) {
+        // Some libraries compare unsigned words as signed ones, so they are sent as those, in the same order.
+        let own: Vec<i64> = words.iter().map(|&word| word as i64 ^ i64::MIN).collect();
+        let mut highest = vec![0; words.len()];
+        everyone().all_reduce_into(&own[..], &mut highest[..], SystemOperation::max());
+        for (word, highest) in words.iter_mut().zip(highest) {
+            *word = (highest ^ i64::MIN) as u64;
+        }
+    }
+
+    fn sum(&self, words: &mut [i64]) {
+        let own = words.to_vec();
+        everyone().all_reduce_into(&own[..], words, SystemOperation::sum());
+    }
+
+    fn trade_words(&self, words: &[u64]) -> Vec<u64> {
+        let mut received = vec![0; words.len()];
+        everyone().all_to_all_into(words, &mut received[..]);
+        received
+    }
+
+    fn concatenate(&self, own: &[u64], lengths: &[usize]) -> Vec<u64> {
+        let total: usize = lengths.iter().sum();
+        assert!(i32::try_from(total).is_ok(), "the ranks have over 16 GB to share");
+        let counts: Vec<i32> = lengths.iter().map(|&length| length as i32).collect();
+        let start_of = |end: &mut i32, &count: &i32| Some(std::mem::replace(end, *end + count));
+        let starts: Vec<i32> = counts.iter().scan(0, start_of).collect();
+        let mut all = vec![0; total];
+        if total > 0 {
+            everyone().all_gather_varcount_into(own, &mut PartitionMut::new(&mut all[..], counts, starts));
+        }
+        all
+    }
+
+    fn swap(&self, outgoing: Vec<(usize, &[u8])>, incoming: Vec<(usize, &mut [u8])>) {
+        let everyone = everyone();
+        ::mpi::request::scope(|scope| {
+            let mut requests = Vec::new();
+            for (rank, bytes) in incoming {
+                let sender = everyone.process_at_rank(rank as i32);
+                let parts = bytes.chunks_mut(LONGEST_MESSAGE);
+                requests.extend(parts.map(|part| sender.immediate_receive_into(scope, part)));
+            }
+            for (rank, bytes) in outgoing {
+                let receiver = everyone.process_at_rank(rank as i32);
+                let parts = bytes.chunks(LONGEST_MESSAGE);
+                requests.extend(parts.map(|part| receiver.immediate_send(scope, part)));
+            }
+            for request in requests {
+                request.wait_without_status();
+            }
+        });
+    }
+
+    fn finish(&self) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
+    }
+}

@@ -1,0 +1,115 @@
+//! One answer from all ranks, which none of their order can change. Every rank makes the same calls.
+
+use super::exact::ExactSum;
+use super::members::World;
+
+/// A word that sorts as the number does, with NaN above all.
+fn sortable(value: f64) -> u64 {
+    match value.to_bits() {
+        _ if value.is_nan() => u64::MAX,
+        bits if value.is_sign_negative() => !bits,
+        bits => bits | 1 << 63,
+    }
+}
+
+fn from_sortable(word: u64) -> f64 {
+    f64::from_bits(if word >> 63 == 1 { word & !(1 << 63) } else { !word })
+}
+
+impl World {
+    #[track_caller]
+    pub fn any(self, own: bool) -> bool {
+        self.highest(own.into()) == 1
+    }
+
+    #[track_caller]
+    pub fn all(self, own: bool) -> bool {
+        !self.any(!own)
+    }
+
+    #[track_caller]
+    pub fn lowest(self, own: u64) -> u64 {
+        !self.highest(!own)
+    }
+
+    /// NaN if any is.
+    #[track_caller]
+    pub fn greatest(self, own: f64) -> f64 {
+        from_sortable(self.highest(sortable(own)))
+    }
+
+    /// NaN if any is.
+    #[track_caller]
+    pub fn least(self, own: f64) -> f64 {
+        -self.greatest(-own)
+    }
+
+    #[track_caller]
+    pub fn total(self, own: usize) -> usize {
+        self.totals(&[own])[0]
+    }
+
+    #[track_caller]
+    pub fn totals(self, own: &[usize]) -> Vec<usize> {
+        let mut words: Vec<i64> = own.iter().map(|&count| count as i64).collect();
+        self.add_up(&mut words);
+        words.into_iter().map(|total| total as usize).collect()
+    }
+
+    /// For each place, whether any rank has it set.
+    #[track_caller]
+    pub fn any_of_each(self, own: Vec<bool>) -> Vec<bool> {
+        if self.is_alone() {
+            return own;
+        }
+        let counts: Vec<usize> = own.into_iter().map(usize::from).collect();
+        self.totals(&counts).into_iter().map(|count| count > 0).collect()
+    }
+
+    /// Gives every rank the sums over all.
+    #[track_caller]
+    pub fn join_sums(self, sums: &mut [ExactSum]) {
+        if self.is_alone() {
+            return;
+        }
+        let mut words: Vec<i64> = sums.iter().flat_map(ExactSum::words).collect();
+        self.add_up(&mut words);
+        for (sum, words) in sums.iter_mut().zip(words.chunks(ExactSum::WORDS)) {
+            *sum = ExactSum::of_words(words);
+        }
+    }
+
+    #[track_caller]
+    pub fn sum(self, values: impl IntoIterator<Item = f64>) -> f64 {
+        let mut sum = [values.into_iter().collect()];
+        self.join_sums(&mut sum);
+        sum[0].value()
+    }
+
+    #[track_caller]
+    fn add_up(self, words: &mut [i64]) {
+        self.check_in();
+        if let Some(transport) = self.transport().filter(|_| !words.is_empty()) {
+            transport.sum(words);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::system::tests::seeded(256))]
+
+        #[test]
+        fn words_sort_as_their_numbers_do(a in prop::num::f64::ANY, b in prop::num::f64::ANY) {
+            prop_assume!(!a.is_nan() && !b.is_nan());
+            prop_assert_eq!(sortable(a).cmp(&sortable(b)), a.total_cmp(&b));
+            prop_assert_eq!(from_sortable(sortable(a)).to_bits(), a.to_bits());
+            prop_assert!(from_sortable(sortable(f64::NAN).max(sortable(a))).is_nan());
+        }
+    }
+}
