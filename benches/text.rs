@@ -7,8 +7,14 @@
 mod digits;
 #[path = "../src/formats/numbers.rs"]
 mod numbers;
-#[path = "../src/particles/mod.rs"]
-mod particles;
+#[path = "../src/particles"]
+mod particles {
+    mod column;
+    mod precision;
+
+    pub use column::{Column, Real};
+    pub use precision::Precision;
+}
 #[path = "../src/random.rs"]
 mod random;
 #[path = "../src/simd.rs"]

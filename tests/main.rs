@@ -15,6 +15,7 @@ mod flight;
 mod flow_outputs;
 mod instruction_sets;
 mod lammps_data;
+mod launchers;
 mod layers;
 mod lennard_jones;
 mod library;
@@ -23,6 +24,8 @@ mod meshes;
 mod mutual_gravity;
 mod pair_potentials;
 mod plot;
+#[cfg(all(feature = "mpi", unix))]
+mod ranks;
 mod recipes;
 mod render;
 mod rubble;

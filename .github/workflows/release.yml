@@ -32,9 +32,37 @@ jobs:
         with:
           name: binary-${{ matrix.name }}
           path: motes-*.tar.gz
+  wheels:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, ubuntu-24.04-arm, macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - uses: actions/checkout@v4
+      # The oldest that the wheel serves.
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.10"
+      # On Linux it builds in a container with an old C library, as clusters have.
+      - uses: PyO3/maturin-action@v1
+        with:
+          rust-toolchain: stable
+          manylinux: "2_28"
+          args: --release --out dist
+      - run: python -m pip install dist/*.whl
+      - run: python -c "import motes; motes.Simulation('bed', particles=2000, backend='cpu').advance(100)"
+      - run: motes run bed -n 2000 --steps 100 --backend cpu
+      - uses: actions/upload-artifact@v4
+        with:
+          name: wheel-${{ matrix.os }}
+          path: dist/*.whl
   publish:
     if: github.ref_type == 'tag'
-    needs: binaries
+    needs: [binaries, wheels]
     runs-on: ubuntu-latest
     permissions:
       contents: write

@@ -140,7 +140,8 @@ pub fn require_same_run(scene: &Scene, request: &Request) -> Result<()> {
         return Ok(());
     }
     let mut scene = scene.clone();
-    // Each rank may name its own.
+    // Each rank may name its own, and the devices are compared later.
+    scene.run.backend = None;
     scene.run.adapter = None;
     let run = format!("{}fit = {}\n{request:#?}", scene.to_toml()?, scene.fit_box);
     require_same(scene.world, "scenes or flags", &run, "give all the same ones")

@@ -1,0 +1,7 @@
+//! Runs under a real `mpirun`, against one process. `MOTES_TEST_MPIRUN` names another launcher.
+
+mod bytes;
+mod failures;
+mod files;
+mod hosts;
+mod launch;
