@@ -3,11 +3,13 @@
 use rayon::prelude::*;
 
 use super::blocks::{ANCHOR, Blocks, ID, OFFSET};
-use super::lanes::{Lanes, Row};
+use super::lanes::{Lanes, Row, prefetch, prefetch_all};
 use crate::simd::with_simd;
 use crate::system::Grid;
 
 const BLOCKS_IN_A_TASK: usize = 512;
+/// How far ahead the rows to be written are fetched. The blocks that name them are fetched twice as far ahead.
+const BLOCKS_AHEAD: usize = 6;
 
 /// Rows that several threads fill, each its own.
 struct SharedRows<T> {
@@ -30,6 +32,31 @@ impl<T> SharedRows<T> {
             unsafe { self.first.add(row).write(position) };
         }
         row < self.len
+    }
+
+    #[inline(always)]
+    fn prefetch(&self, row: usize) {
+        prefetch(self.first.wrapping_add(row));
+    }
+}
+
+/// Both the blocks, of which half is skipped, and the order of the ids defeat the processor's own guesses.
+#[inline(always)]
+fn fetch_ahead<T: Lanes>(blocks: &Blocks<T>, current: usize, rows: &SharedRows<T>) {
+    let block = |ahead: usize| {
+        blocks
+            .rows
+            .get((current + ahead) * blocks.stride..)?
+            .get(..blocks.stride)
+    };
+    if let Some(far) = block(2 * BLOCKS_AHEAD) {
+        prefetch_all(&far[ANCHOR..OFFSET + 3]);
+        prefetch(&far[ID]);
+    }
+    if let Some(near) = block(BLOCKS_AHEAD) {
+        for id in near[ID].values::<T>() {
+            rows.prefetch(id.carried() as usize);
+        }
     }
 }
 
@@ -57,7 +84,9 @@ pub fn positions_by_id<T: Lanes>(blocks: &Blocks<T>, grid: &Grid) -> Option<Vec<
     let fill = |(task, some): (usize, &[Row])| {
         let mut has_rows = true;
         with_simd!(_simd => for (number, block) in some.chunks_exact(blocks.stride).enumerate() {
-            let first = (task * BLOCKS_IN_A_TASK + number) * T::LANES;
+            let current = task * BLOCKS_IN_A_TASK + number;
+            fetch_ahead(blocks, current, &rows);
+            let first = current * T::LANES;
             let coordinates = coordinates::<T>(block, grid);
             for (lane, id) in block[ID].values::<T>().iter().enumerate().take(count - first) {
                 let position = [0, 1, 2].map(|axis| coordinates[axis].values::<T>()[lane]);
