@@ -1,6 +1,9 @@
 //! The processes that share a run, and what they can say to each other. A process by itself is a world of one, in which
 //! every exchange is a plain copy, so the code above needs few special cases.
 
+// Without MPI, nothing makes a world of several.
+#![cfg_attr(not(feature = "mpi"), allow(dead_code))]
+
 mod exact;
 mod homes;
 mod members;
