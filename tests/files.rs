@@ -113,6 +113,8 @@ fn nothing_is_misread_silently() {
         ("x,y,z\n1,5,2,5,3,5\n", &["line 2", "semicolons"]),
         ("x,y,z\n1,abc,3\n", &["line 2, column 2", "`abc`"]),
         ("x,y,z\n1,,3\n", &["line 2, column 2"]),
+        ("id,x,y\n1,1,2\n2,3,4\nTotal,4,6\n", &["line 4", "summary"]),
+        ("name;x;y\na;1,5;2\nb;3;4\nMEAN;2,25;3\n", &["line 4", "summary"]),
         ("x,y,z\n1,2,NaN\n", &["line 2, column 3"]),
         ("x,y,z\n#N/A,2,3\n1,2,3\n", &["line 2, column 1"]),
         ("x,y,z\n1e39,2,3\n", &["line 2", "f32"]),

@@ -26,6 +26,13 @@ pub fn comment(line: &str) -> Option<&str> {
     Some(line.trim_start_matches(marker))
 }
 
+/// Spreadsheets put such a word before the sums under a table.
+#[inline]
+fn is_summary_label(cell: &[u8]) -> bool {
+    let labels = ["total", "totals", "sum", "mean", "average"];
+    labels.iter().any(|label| cell.eq_ignore_ascii_case(label.as_bytes()))
+}
+
 pub struct RowFormat<'a> {
     pub columns: &'a Columns,
     pub delimiter: char,
@@ -250,7 +257,7 @@ impl RowFormat<'_> {
                 let length = rest
                     .iter()
                     .position(|&byte| byte == delimiter || !(b'$'..=b'~').contains(&byte))?;
-                if length == 0 || matches!(rest[0], b'%' | b'/') {
+                if length == 0 || matches!(rest[0], b'%' | b'/') || (column == 0 && is_summary_label(&rest[..length])) {
                     return None;
                 }
                 let whole = || str::from_utf8(&rest[..length]).ok()?.parse::<u64>().ok();
@@ -308,6 +315,12 @@ impl RowFormat<'_> {
                     excerpt(text)
                 )
             };
+            if column == 0 && is_summary_label(text.as_bytes()) {
+                refuse!(
+                    "{} marks a summary of the other rows, not a particle; delete the row",
+                    place()
+                );
+            }
             if *meaning == Meaning::Id {
                 rows.ids.extend(text.parse::<u64>());
             }
