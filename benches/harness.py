@@ -18,19 +18,25 @@ SCENES = "../../benches/scenes"
 CACHE = ROOT / "target/bench"
 
 
-def prepare() -> None:
+def prepare(*features: str) -> None:
     """Builds Motes, unless the variable MOTES names a binary."""
     if "MOTES" not in os.environ:
-        subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
+        command = ["cargo", "build", "--release", "--quiet", "--features", ",".join(features)]
+        subprocess.run(command, cwd=ROOT, check=True)
     CACHE.mkdir(parents=True, exist_ok=True)
 
 
-def motes(arguments: str, binary: Path = MOTES) -> dict[str, Any]:
-    """The JSON summary of a command, with its `wall_seconds` and `peak_bytes`."""
+def mpirun(ranks: int) -> list[str]:
+    return ["mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "btl", "self,vader", "-np", str(ranks)]
+
+
+def motes(arguments: str, binary: Path = MOTES, ranks: int | None = None) -> dict[str, Any]:
+    """The JSON summary of a command, with its `wall_seconds` and the `peak_bytes` of its largest process."""
+    command = [str(binary), *arguments.split(), "--json", "--quiet"]
+    if ranks is not None:
+        command = [*mpirun(ranks), *command, "--mpi"]
     start = time.perf_counter()
-    process = subprocess.Popen(
-        [str(binary), *arguments.split(), "--json", "--quiet"], cwd=CACHE, stdout=subprocess.PIPE
-    )
+    process = subprocess.Popen(command, cwd=CACHE, stdout=subprocess.PIPE)
     assert process.stdout is not None
     output = process.stdout.read()
     _, status, usage = os.wait4(process.pid, 0)
@@ -56,9 +62,8 @@ def peer(workload: str, name: str) -> float:
 def lammps(script: str) -> str:
     """The log of a script, run as `peers.py` runs it."""
     (CACHE / "in.lmp").write_text(script)
-    ranks = str(len(os.sched_getaffinity(0)))
-    mpi = ["mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "btl", "self,vader", "-np", ranks]
-    return subprocess.check_output([*mpi, "lmp", "-log", "none", "-in", "in.lmp"], cwd=CACHE, text=True)
+    launcher = mpirun(len(os.sched_getaffinity(0)))
+    return subprocess.check_output([*launcher, "lmp", "-log", "none", "-in", "in.lmp"], cwd=CACHE, text=True)
 
 
 def thermo(log: str) -> list[list[float]]:
