@@ -2,6 +2,7 @@
 
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
+use std::time::Duration;
 
 use super::launch::*;
 use crate::common::*;
@@ -34,6 +35,14 @@ impl Hosts {
                 ip(&format!("-n {} {setting}", hosts.name(address)));
             }
         }
+        // The kernel takes up to a second to see the carrier, and until then MPICH would not use the cable.
+        let is_connected = |_| {
+            std::thread::sleep(Duration::from_millis(100));
+            ADDRESSES
+                .iter()
+                .all(|address| hosts.cable_fact(address, "operstate") == "up")
+        };
+        assert!((0..100).any(is_connected));
         hosts
     }
 
@@ -41,12 +50,16 @@ impl Hosts {
         format!("{}{address}", self.0)
     }
 
-    fn bytes_sent_by(&self, address: &str) -> u64 {
-        let counter = "/sys/class/net/cable/statistics/tx_bytes";
+    fn cable_fact(&self, address: &str, file: &str) -> String {
+        let path = format!("/sys/class/net/cable/{file}");
         let read = Command::new("ip")
-            .args(["netns", "exec", &self.name(address), "cat", counter])
+            .args(["netns", "exec", &self.name(address), "cat", &path])
             .output();
-        String::from_utf8(read.unwrap().stdout).unwrap().trim().parse().unwrap()
+        String::from_utf8(read.unwrap().stdout).unwrap().trim().to_owned()
+    }
+
+    fn bytes_sent_by(&self, address: &str) -> u64 {
+        self.cable_fact(address, "statistics/tx_bytes").parse().unwrap()
     }
 }
 
