@@ -1,5 +1,5 @@
 // The force of one contact, the twin of `cpu/contact_force.rs`. `docs/physics.md` states the laws.
-// The host defines HERTZ, SPRINGS and MATERIALS.
+// The host defines HERTZ, CAPS_SPRING, SLIP_OFFSETS_DASHPOT, SPRINGS and MATERIALS.
 
 // `ContactPair` in `system/contact.rs`.
 struct ContactPair {
@@ -62,6 +62,8 @@ struct Slider {
 struct Resistance {
     force: vec3<f32>,
     stretch: vec3<f32>,
+    // The square of the part of the displacement that stores energy.
+    elastic_squared: f32,
 }
 
 fn resist(slider: Slider, before: vec3<f32>, velocity: vec3<f32>, limit: f32) -> Resistance {
@@ -70,12 +72,16 @@ fn resist(slider: Slider, before: vec3<f32>, velocity: vec3<f32>, limit: f32) ->
     stretch -= slider.normal * dot(stretch, slider.normal);
     let damping = velocity * -slider.dashpot;
     var resistance = damping - stretch * slider.spring;
-    let square = dot(resistance, resistance);
-    if square > limit * limit {
-        resistance *= limit * inverseSqrt(square);
-        stretch = (damping - resistance) / slider.spring;
+    let tested = select(resistance, stretch * -slider.spring, CAPS_SPRING);
+    let square = dot(tested, tested);
+    // A contact without friction slips even before its spring has stretched.
+    if square >= limit * limit {
+        resistance = tested * (limit * inverseSqrt(max(square, 1e-37)));
+        stretch = select(-resistance, damping - resistance, SLIP_OFFSETS_DASHPOT) / slider.spring;
     }
-    return Resistance(resistance, stretch);
+    // The displacement that offsets the dashpot is bookkeeping, and no spring holds more force than the limit.
+    let longest = limit / slider.spring;
+    return Resistance(resistance, stretch, min(dot(stretch, stretch), longest * longest));
 }
 
 fn respond(pair: ContactPair, touch: Touch) -> Response {
@@ -92,14 +98,14 @@ fn respond(pair: ContactPair, touch: Touch) -> Response {
     let friction = resist(slider, touch.slid, sliding, pair.friction * abs(push));
     var response = Response();
     var twisting = friction.force * -touch.arm;
-    var stretch_squared = dot(friction.stretch, friction.stretch);
+    var stretch_squared = friction.elastic_squared;
     if SPRINGS > 1u {
         let rolling = cross(touch.relative_spin, normal) * touch.reduced_radius;
         let resistance = resist(slider, touch.rolled, rolling, pair.rolling_friction * abs(push));
         response.resisting = resistance.force * touch.reduced_radius;
         response.rolled = resistance.stretch;
         twisting += response.resisting;
-        stretch_squared += dot(resistance.stretch, resistance.stretch);
+        stretch_squared += resistance.elastic_squared;
     }
     response.force = friction.force + normal * (push - pull);
     response.torque = cross(normal, twisting);

@@ -5,7 +5,7 @@ use fearless_simd::prelude::*;
 use super::lanes::{Lanes, Row};
 use super::part::{Narrow, Part};
 use super::vectors::Vec3;
-use crate::system::{ContactLaw, ContactModel, ContactPair, PairTable};
+use crate::system::{ContactLaw, ContactModel, ContactPair, FrictionLimit, PairTable};
 
 /// A `ContactPair` in each lane, with a row for each of its fields.
 #[derive(Clone, Copy, Default)]
@@ -174,6 +174,18 @@ impl<S: Simd, T: Lanes> Response<S, T> {
             energy: touches.select(self.energy, zero),
         }
     }
+
+    /// The response of a contact that carries only this share of its load.
+    #[inline(always)]
+    pub fn times(self, share: Narrow<S, T>) -> Self {
+        Self {
+            force: self.force * share,
+            turning: self.turning * share,
+            rolling: self.rolling * share,
+            energy: self.energy * share,
+            stretches: self.stretches,
+        }
+    }
 }
 
 /// A spring and a dashpot side by side, which slip together at a limit.
@@ -185,7 +197,9 @@ struct Slider<V> {
 /// What all contacts of a run share.
 #[derive(Clone, Copy)]
 pub struct ContactForce {
-    is_hertz: bool,
+    pub is_hertz: bool,
+    caps_spring: bool,
+    slip_offsets_dashpot: bool,
     /// Of history, for each row of contacts.
     pub rows: usize,
 }
@@ -194,6 +208,8 @@ impl ContactForce {
     pub fn new(law: &ContactLaw) -> Self {
         Self {
             is_hertz: law.model == ContactModel::Hertz,
+            caps_spring: law.friction_limit == FrictionLimit::Spring,
+            slip_offsets_dashpot: law.slip_offsets_dashpot(),
             rows: 3 * law.springs(),
         }
     }
@@ -222,17 +238,16 @@ impl ContactForce {
         };
         let sliding = touch.relative_velocity.plus(normal, -parting) - touch.rim_spin.cross(normal);
         let limit = push.abs() * constant!(FRICTION);
-        let [friction, slid] = resist(touch, &slider, sliding, limit, touch.stretches[0]);
-        let mut stretch_squared = slid.dot(slid);
+        let ([friction, slid], mut stretch_squared) = self.resist(touch, &slider, sliding, limit, touch.stretches[0]);
         let mut rolling = Vec3([touch.part.splat(0.0); 3]);
         let mut rolled = rolling;
         if self.rows > 3 {
             let velocity = touch.relative_spin.cross(normal) * touch.reduced_radius;
             let limit = push.abs() * constant!(ROLLING_FRICTION);
-            let resistance;
-            [resistance, rolled] = resist(touch, &slider, velocity, limit, touch.stretches[1]);
+            let (resistance, rolled_squared);
+            ([resistance, rolled], rolled_squared) = self.resist(touch, &slider, velocity, limit, touch.stretches[1]);
             rolling = normal.cross(resistance) * touch.reduced_radius;
-            stretch_squared += rolled.dot(rolled);
+            stretch_squared += rolled_squared;
         }
         let stored = spring * overlap * overlap * T::of(if self.is_hertz { 0.4 } else { 0.5 })
             + slider.spring * stretch_squared * T::of(0.5);
@@ -244,27 +259,45 @@ impl ContactForce {
             energy: stored - pull * overlap,
         }
     }
-}
 
-/// Stretches a slider's spring. Returns its force, and its new stretch.
-#[inline(always)]
-fn resist<S: Simd, T: Lanes>(
-    touch: &Touch<S, T>,
-    slider: &Slider<Narrow<S, T>>,
-    velocity: Vec3<Narrow<S, T>>,
-    limit: Narrow<S, T>,
-    stretch: Vec3<Narrow<S, T>>,
-) -> [Vec3<Narrow<S, T>>; 2] {
-    let part = touch.part;
-    let one = part.splat(1.0);
-    let stretch = stretch.plus(velocity, part.splat(touch.elapsed));
-    // The spring turns with the contact.
-    let mut stretch = stretch.plus(touch.normal, -stretch.dot(touch.normal));
-    let damping = velocity * -slider.dashpot;
-    let mut force = damping.plus(stretch, -slider.spring);
-    let square = force.dot(force);
-    let slips = square.simd_gt(limit * limit);
-    force = (force * (limit / square.sqrt())).or_else(slips, force);
-    stretch = ((damping - force) * (one / slider.spring)).or_else(slips, stretch);
-    [force, stretch]
+    /// Stretches a slider's spring. Returns the slider's force and its new displacement, and the square of the part of
+    /// that displacement which stores energy.
+    #[inline(always)]
+    fn resist<S: Simd, T: Lanes>(
+        self,
+        touch: &Touch<S, T>,
+        slider: &Slider<Narrow<S, T>>,
+        velocity: Vec3<Narrow<S, T>>,
+        limit: Narrow<S, T>,
+        stretch: Vec3<Narrow<S, T>>,
+    ) -> ([Vec3<Narrow<S, T>>; 2], Narrow<S, T>) {
+        let part = touch.part;
+        let stretch = stretch.plus(velocity, part.splat(touch.elapsed));
+        // The spring turns with the contact.
+        let stretch = stretch.plus(touch.normal, -stretch.dot(touch.normal));
+        let damping = velocity * -slider.dashpot;
+        let total = damping.plus(stretch, -slider.spring);
+        let tested = if self.caps_spring {
+            stretch * -slider.spring
+        } else {
+            total
+        };
+        let square = tested.dot(tested);
+        // A contact without friction slips even before its spring has stretched.
+        let slips = square.simd_ge(limit * limit);
+        let capped = tested * (limit / square.max(T::of(1e-37)).sqrt());
+        let compliance = part.splat(1.0) / slider.spring;
+        let slipped = if self.slip_offsets_dashpot {
+            (damping - capped) * compliance
+        } else {
+            capped * -compliance
+        };
+        let stretch = slipped.or_else(slips, stretch);
+        // The displacement that offsets the dashpot is bookkeeping, and no spring holds more force than the limit.
+        let longest = limit * compliance;
+        (
+            [capped.or_else(slips, total), stretch],
+            stretch.dot(stretch).min(longest * longest),
+        )
+    }
 }

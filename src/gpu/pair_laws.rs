@@ -3,7 +3,7 @@
 use super::shader::Shader;
 use crate::error::{Result, Setting, refuse};
 use crate::system::spline::{PIECE_BITS, SplinePair};
-use crate::system::{ContactLaw, ContactModel, ContactPair, PairLaw};
+use crate::system::{ContactLaw, ContactModel, ContactPair, FrictionLimit, PairLaw};
 
 /// The pairs of this many kinds of atom fill the smallest uniform buffer that a device may offer.
 const MOST_KINDS_IN_A_UNIFORM: usize = 32;
@@ -43,6 +43,8 @@ impl ContactConstants {
 pub fn contact_shader(file: &str, law: &ContactLaw) -> Shader {
     Shader::new(file)
         .constant("HERTZ", law.model == ContactModel::Hertz)
+        .constant("CAPS_SPRING", law.friction_limit == FrictionLimit::Spring)
+        .constant("SLIP_OFFSETS_DASHPOT", law.slip_offsets_dashpot())
         .count("MATERIALS", law.materials)
 }
 

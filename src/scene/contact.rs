@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::values::is_default;
 use crate::geometry::Name;
-use crate::system::ContactModel;
+use crate::system::{ContactModel, FrictionLimit};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -20,6 +20,8 @@ pub struct Contact {
     pub friction: f64,
     #[serde(default, skip_serializing_if = "is_default")]
     pub rolling_friction: f64,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub friction_limit: FrictionLimit,
     #[serde(default, skip_serializing_if = "is_default")]
     pub surface_energy: f64,
     pub rayleigh_share: Option<f64>,

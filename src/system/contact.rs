@@ -13,6 +13,17 @@ pub enum ContactModel {
     Hertz,
 }
 
+/// What Coulomb's limit caps.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum FrictionLimit {
+    /// The limit caps the sum of the tangential spring and dashpot.
+    #[default]
+    Total,
+    /// The limit caps the spring alone, and the dashpot acts only while the contact sticks. This is LIGGGHTS's rule.
+    Spring,
+}
+
 /// What two surfaces do when they touch.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct ContactPair {
@@ -47,6 +58,7 @@ impl ContactPair {
 #[derive(Debug, Clone, PartialEq)]
 pub struct ContactLaw {
     pub model: ContactModel,
+    pub friction_limit: FrictionLimit,
     /// With material 0, which is that of a sphere that names none, and a rigid wall's.
     pub materials: usize,
     /// Those that spheres have.
@@ -65,6 +77,15 @@ impl ContactLaw {
             with_walls: self.with_walls.map(|pair| pair.in_units(self.model, units)),
             ..*self
         }
+    }
+
+    /// Whether a slipping contact stores the displacement at which its spring and dashpot together give the capped force,
+    /// as LAMMPS's `gran/hooke/history` does. Otherwise it stores the displacement at which the spring alone gives it.
+    ///
+    /// Hertz's law cannot use LAMMPS's rule. Its spring stiffens faster than its dashpot, so the part of the displacement
+    /// that offsets the dashpot would overshoot, and friction would push a sliding sphere forwards.
+    pub fn slip_offsets_dashpot(&self) -> bool {
+        self.model == ContactModel::Hooke && self.friction_limit == FrictionLimit::Total
     }
 
     /// One for sliding, and one for rolling if anything resists it.

@@ -255,6 +255,7 @@ impl<'a> Pairing<'a> {
         let materials = self.scene.materials.len() + 1;
         ContactLaw {
             model: self.contact.model,
+            friction_limit: self.contact.friction_limit,
             materials,
             sphere_materials: self.of_spheres.clone(),
             between_spheres: PairTable::new(materials, |first, second| self.pair(first, second, false)),
