@@ -24,6 +24,8 @@ const NODE_ROWS = 2u;
 const PIECE_ROWS = 6u;
 const TRIANGLE = 0u;
 const RING = 1u;
+// Directions that are this close, in radians, to being parallel or at right angles are taken to be so.
+const ROUNDING = 1e-4;
 
 struct Split {
     top: vec3<f32>,
@@ -67,6 +69,12 @@ fn in_surface_frame(stance: u32, anchor: vec3<u32>, offset: vec3<f32>) -> Split 
     let point = top_of(shifted + small);
     let rest = fenced(fenced(shifted - point, model.zero) + small, model.zero);
     return Split(point, rest + times_rows(stance + TURN_BACK, offset));
+}
+
+// The vector from the middle of a surface to an anchor, in the scene's frame and in plain f32.
+fn from_middle(stance: u32, anchor: vec3<u32>) -> vec3<f32> {
+    // The last words of TURN_BACK are the place of the surface's middle.
+    return vec3<f32>(bitcast<vec3<i32>>(anchor - model.low_sides)) * model.quantum - last_column(stance + TURN_BACK);
 }
 
 fn corner(piece: u32, number: u32) -> Split {
@@ -142,4 +150,35 @@ fn offset_to(point: Split, piece: u32) -> vec3<f32> {
         return to_ring(point, piece);
     }
     return vec3(0.0, 0.0, -(point.top.z + point.rest.z));
+}
+
+fn is_beside(edge: vec3<f32>, normal: vec3<f32>) -> bool {
+    return abs(dot(edge, normal)) < ROUNDING * length(edge);
+}
+
+// How the unit normal from a piece to a point changes when the point moves by a small `displacement`. `offset` is the result
+// of `offset_to`. The normal is constant over a flat face, and swings round an edge or a vertex.
+fn normal_change(piece: u32, point: vec3<f32>, offset: vec3<f32>, displacement: vec3<f32>) -> vec3<f32> {
+    let distance = length(offset);
+    let normal = offset / -distance;
+    let sideways = displacement - normal * dot(displacement, normal);
+    let kind = scenery[piece + 1u].w;
+    let base = difference(corner(piece, 1u), corner(piece, 0u));
+    if kind == RING {
+        let radius = length(point.xy);
+        let outward = select(vec2(1.0, 0.0), point.xy / radius, radius > 1e-15);
+        let tangent = vec3(-outward.y, outward.x, 0.0);
+        let around = tangent * dot(sideways, tangent);
+        let over_rim = select(sideways - around, vec3(0.0), is_beside(vec3(outward * base.x, base.z), normal));
+        // Near the axis the normal swings without bound, so a short radius counts as the distance.
+        return over_rim / distance + around * (dot(normal.xy, outward) / max(radius, distance));
+    }
+    let face_normal = vec3(row(piece).w, row(piece + 2u).w, row(piece + 4u).w);
+    if kind != TRIANGLE || length(cross(face_normal, normal)) < ROUNDING {
+        return vec3(0.0);
+    }
+    let side = difference(corner(piece, 2u), corner(piece, 0u));
+    let edge = select(select(side, side - base, is_beside(side - base, normal)), base, is_beside(base, normal));
+    let along_edge = select(vec3(0.0), edge * (dot(sideways, edge) / dot(edge, edge)), is_beside(edge, normal));
+    return (sideways - along_edge) / distance;
 }

@@ -44,7 +44,7 @@ fn splat(@builtin(global_invocation_id) id: vec3<u32>) {
     if !(eye.z - radius > view.near && all(pixel > vec2(-2.0 * pixels)) && all(pixel < vec2<f32>(view.size) + 2.0 * pixels)) {
         return;
     }
-    var shade = place.y * view.shade.x + view.shade.y;
+    var shade = dot(place, view.vertical) * view.shade.x + view.shade.y;
     if color_by == BY_SPEED {
         shade = length(velocity_of(index) * view.shade.x);
     }

@@ -26,6 +26,8 @@ struct View {
     // Of the larger spheres, over which crevices are darkened.
     shadow_radius: f32,
     legend: vec4<u32>,
+    // The direction in which height is measured.
+    vertical: vec3<f32>,
     // Turns the radii in `traits` into scene sizes.
     radius_scale: f32,
     colors: array<vec4<f32>, 32>,

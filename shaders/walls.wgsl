@@ -1,17 +1,10 @@
 // What the walls do to the spheres near them, the twin of `cpu/wall_pass.rs` and `cpu/wall_contacts.rs`. It runs before
 // the step, and leaves each sum in the halves of `motions` and `spins` that the step will overwrite.
-// The host defines FLATNESS, BLENDING and SAME_CONTACT.
+// The host defines FLATNESS and SAME_CONTACT.
 
 #import wall_state
+#import wall_sharing
 #import contact_force
-
-// This sphere's first entry. The second row of each is room for one contact: the way to the wall, and the image.
-var<private> first_entry: u32;
-var<private> radius: f32;
-
-fn touched_at(number: u32) -> u32 {
-    return first_entry + 2u * number + 1u;
-}
 
 fn wall_of(image: u32) -> u32 {
     return scenery[stance_of(image) + NODES].z;
@@ -31,7 +24,7 @@ fn find_touched(anchor: vec3<u32>, offset: vec3<f32>, listed: u32) -> u32 {
         let way = offset_to(point, entry.y);
         if dot(way, way) < radius * radius && row(stance + VELOCITY).w > 0.0 {
             let first = stance + TURN_BACK;
-            wall_work[touched_at(touched)] = packed(mat3x3(row(first).xyz, row(first + 1u).xyz, row(first + 2u).xyz) * way, image);
+            wall_work[touched_at(touched)] = packed(mat3x3(row(first).xyz, row(first + 1u).xyz, row(first + 2u).xyz) * way, number);
             touched++;
         }
     }
@@ -68,33 +61,14 @@ fn drop_hidden(touched: u32) -> u32 {
     return left;
 }
 
-// In a shallow crease two facets would be twice as stiff as one. The deeper takes the other's overlap into its normal.
-fn blended_normal(deeper: u32, contacts: u32, own_normal: vec3<f32>, overlap: f32) -> vec3<f32> {
-    let wall = wall_of(wall_work[touched_at(deeper)].w);
-    var normals = own_normal * overlap;
-    for (var number = deeper + 1u; number < contacts; number++) {
-        let other = wall_work[touched_at(number)];
-        let distance = length(bitcast<vec3<f32>>(other.xyz));
-        let normal = bitcast<vec3<f32>>(other.xyz) / -distance;
-        let share = min((dot(normal, own_normal) - BLENDING.x) / (BLENDING.y - BLENDING.x), 1.0);
-        if share > 0.0 && distance < radius && wall_of(other.w) == wall {
-            normals += normal * (share * (radius - distance));
-            let left_over = select(2.0 * radius, mix(distance, radius, share), share < 1.0);
-            wall_work[touched_at(number)] = packed(normal * -left_over, other.w);
-        }
-    }
-    return normalize(normals);
-}
-
-// The number, among the last step's, of the contact that this one goes on from, or their count. `taken` has a bit for
-// each that has served.
-fn matching_contact(before: vec2<u32>, taken: u32, wall: u32, normal: vec3<f32>) -> u32 {
+// The number, among the last step's contacts, of the one that this contact goes on from, or their count if there is none.
+fn matching_contact(before: vec2<u32>, wall: u32, normal: vec3<f32>) -> u32 {
     var best = before.y;
     var best_cosine = SAME_CONTACT;
     for (var number = 0u; number < before.y; number++) {
         let at = contact_at(step_now(), before.x + number);
         let cosine = dot(vector_at(at), normal);
-        if wall_work[at].w == wall && cosine > best_cosine && (number > 31u || (taken >> number) % 2u == 0u) {
+        if wall_work[at].w == wall && cosine > best_cosine {
             best = number;
             best_cosine = cosine;
         }
@@ -130,21 +104,27 @@ fn push_from_walls(near: u32, tallies: bool) {
     let spin = spins[side_now() * model.capacity + index];
     let last_link = wall_link_at(control.order_side, step_now(), index);
     let before = vec2(sorting[last_link], sorting[last_link + 1u]);
-    var taken = 0u;
     var felt = 0u;
+    if contacts > 1u {
+        share_loads(contacts);
+    }
     var force = vec3(0.0);
     var torque_and_energy = vec4(0.0);
     for (var number = 0u; number < contacts; number++) {
-        let way = vector_at(touched_at(number));
+        var way = vector_at(touched_at(number));
         let distance = length(way);
-        if distance >= radius {
+        let share = select(1.0, share_of(number), contacts > 1u);
+        if distance >= radius || share <= 0.0 {
             continue;
         }
-        let image = wall_work[touched_at(number)].w;
+        let entry = wall_work[first_entry + 2u * wall_work[touched_at(number)].w];
+        let image = entry.x;
         let stance = stance_of(image);
+        if contacts > 1u {
+            way = tilted_normal(number, contacts, stance, entry.y, anchor.xyz, offset) * -distance;
+        }
         let wall_spin = row(stance + SPIN).xyz;
-        // The last words of TURN_BACK are the place of the surface's middle.
-        let arm = vec3<f32>(bitcast<vec3<i32>>(anchor.xyz - model.low_sides)) * model.quantum - last_column(stance + TURN_BACK);
+        let arm = from_middle(stance, anchor.xyz);
         let velocity = motion.xyz - row(stance + VELOCITY).xyz - cross(wall_spin, arm + offset + way);
         let belt = row(stance + SURFACE_VELOCITY).xyz;
         var touch = Touch();
@@ -154,22 +134,23 @@ fn push_from_walls(near: u32, tallies: bool) {
             atomicStore(&control.overflowed, 1u);
         }
         touch.overlap = radius - distance;
-        touch.normal = blended_normal(number, contacts, way / -distance, touch.overlap);
+        touch.normal = way / -distance;
         touch.reduced_radius = radius;
         touch.inverse_masses = motion.w;
         touch.arm = radius;
         touch.relative_velocity = velocity - belt + touch.normal * dot(belt, touch.normal);
         touch.rim_spin = spin.xyz * radius;
         touch.relative_spin = spin.xyz - wall_spin;
-        let earlier = matching_contact(before, taken, wall_of(image), touch.normal);
+        let earlier = matching_contact(before, wall_of(image), touch.normal);
         if earlier < before.y {
-            taken |= select(0u, 1u << earlier, earlier < 32u);
             touch.slid = vector_at(contact_at(step_now(), before.x + earlier) + 1u);
             touch.rolled = vector_at(contact_at(step_now(), before.x + earlier) + 2u);
         }
-        let response = respond(pair_of(true, scenery[stance + NODES].w, u32(spin.w) / 2u), touch);
+        var response = respond(pair_of(true, scenery[stance + NODES].w, u32(spin.w) / 2u), touch);
+        response.force *= share;
+        response.torque *= share;
         force += response.force;
-        torque_and_energy += vec4(response.torque, response.energy);
+        torque_and_energy += vec4(response.torque, response.energy * share);
 
         let at = contact_at(step_now() + 1u, first_contact + felt);
         wall_work[at] = select(packed(touch.normal, wall_of(image)), packed(touch.normal * -distance, image), tallies);

@@ -110,7 +110,7 @@ pub fn ceiling(scene: &Scene, mode: Mode, limits: &Limits) -> f64 {
     let bytes = scene.precision().bytes() as f64;
     match (mode, limits.bus_bytes_per_second) {
         (Mode::Fused, _) => {
-            limits.additions_per_second / (3 + scene.gravity.iter().filter(|&&pull| pull != 0.0).count()) as f64
+            limits.additions_per_second / (3 + scene.gravity().iter().filter(|&&pull| pull != 0.0).count()) as f64
         }
         (Mode::Single, _) => limits.copy_bytes_per_second / (12.0 * bytes),
         (Mode::Readback, Some(bus)) => bus / (3.0 * bytes),

@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use super::console::Console;
 use crate::error::{Error, Result, refuse};
 use crate::formats::{AtomStyle, DecimalMark};
+use crate::geometry::Triple;
 use crate::particles::Precision;
 use crate::run::RECORD;
-use crate::scene::values::{Count, parse_count};
+use crate::scene::values::{Count, Gravity, parse_count};
 use crate::scene::{BUILT_IN, Backend, BoxChoice, Overrides, RunSettings, Scene, Setup};
 use crate::simulation::Device;
 use crate::wording::excerpt;
@@ -37,6 +38,15 @@ fn one_or_three(text: &str, from_one: fn(f64) -> [f64; 3]) -> std::result::Resul
             excerpt(text)
         )),
     }
+}
+
+fn parse_gravity(text: &str) -> std::result::Result<Gravity, String> {
+    let vector = one_or_three(text, |pull| [pull; 3])?;
+    Ok(if text.contains(',') {
+        Gravity::Vector(Triple(vector))
+    } else {
+        Gravity::Down(vector[0])
+    })
 }
 
 fn parse_box(text: &str) -> std::result::Result<BoxChoice, String> {
@@ -78,9 +88,9 @@ pub struct SceneFlags {
     /// The seed of everything random
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
     seed: Option<u64>,
-    /// One number, pulling down the y axis, or x,y,z
-    #[arg(long, value_name = "G", value_parser = |text: &str| one_or_three(text, |pull| [0.0, -pull, 0.0]), allow_hyphen_values = true)]
-    gravity: Option<[f64; 3]>,
+    /// One number, pulling down the scene's `up` axis (y by default), or x,y,z
+    #[arg(long, value_name = "G", value_parser = parse_gravity, allow_hyphen_values = true)]
+    gravity: Option<Gravity>,
     /// One side length or x,y,z, from the origin; `fit` encloses the starting particles
     #[arg(long = "box", value_name = "L", value_parser = parse_box, allow_hyphen_values = true)]
     container: Option<BoxChoice>,

@@ -58,6 +58,7 @@ mod vectors;
 mod wall_contacts;
 mod wall_lists;
 mod wall_pass;
+mod wall_sharing;
 mod wall_touches;
 mod walls;
 #[cfg(target_arch = "x86_64")]

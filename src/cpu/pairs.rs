@@ -245,7 +245,7 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
         for (row, values) in self.motion_rows().zip(kept) {
             self.blocks.rows[row] = values;
         }
-        Ok(snapshot.with_loads(step.model, self.term.loads()))
+        Ok(snapshot.with_loads(step.model, self.term.loads(), step.clock.step))
     }
 
     fn positions(&self, model: &Model) -> Snapshot {

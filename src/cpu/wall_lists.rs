@@ -23,20 +23,17 @@ pub struct Nearby {
     pub lanes: Range<u32>,
 }
 
-/// A piece that is no triangle, and leaves its lane blank.
-pub struct ExactPiece {
-    pub lane: u32,
-    pub piece: u32,
-}
-
 #[derive(Default)]
 pub struct WallLists {
     /// In the order of the spheres, and then of the images.
     pub nearby: Vec<Nearby>,
     pub triangles: Vec<Triangles>,
-    pub exact_pieces: Vec<ExactPiece>,
+    /// The lanes of the pieces that are not triangles. Such a lane of `triangles` is blank.
+    pub exact_pieces: Vec<u32>,
     /// For each lane, the number of its `Nearby`.
     pub owners: Vec<u32>,
+    /// For each lane, the number of its piece in the wall's surface.
+    pub pieces: Vec<u32>,
     /// In the order of the spheres; and each one's sphere within the chunk.
     pub springs: Vec<WallSpring>,
     pub spring_spheres: Vec<u32>,
@@ -88,6 +85,7 @@ impl WallSearch<'_> {
             let lane = nearby.lanes.end as usize;
             lists.triangles.resize_with(lane / WIDTH + 1, Triangles::default);
             lists.owners.push(lists.nearby.len() as u32);
+            lists.pieces.push(piece as u32);
             match surface.pieces[piece].triangle() {
                 Some(triangle) => {
                     lists.triangles[lane / WIDTH].set(
@@ -96,10 +94,7 @@ impl WallSearch<'_> {
                         nearby.radius * self.scenery.units.length,
                     );
                 }
-                None => lists.exact_pieces.push(ExactPiece {
-                    lane: lane as u32,
-                    piece: piece as u32,
-                }),
+                None => lists.exact_pieces.push(lane as u32),
             }
             nearby.lanes.end += 1;
         };
@@ -124,6 +119,7 @@ impl WallSearch<'_> {
         lists.triangles.clear();
         lists.exact_pieces.clear();
         lists.owners.clear();
+        lists.pieces.clear();
         lists.springs.clear();
         lists.spring_spheres.clear();
         for index in spheres

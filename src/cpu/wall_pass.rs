@@ -5,13 +5,13 @@ use glam::DVec3;
 
 use super::blocks::ID;
 use super::contact_force::{Constants, ContactForce, Touch, material_of};
-use super::lanes::Lanes;
+use super::lanes::{Lanes, Row};
 use super::pair_pass::{Outcome, Pass, Task};
 use super::part::Part;
 use super::totals::Totals;
 use super::triangles::Vectors;
 use super::vectors::scatter;
-use super::wall_contacts::take_stretches;
+use super::wall_contacts::earlier_stretches;
 use super::wall_lists::WallLists;
 use super::wall_touches::Touches;
 use crate::simd::with_simd;
@@ -26,6 +26,8 @@ struct Batch<T> {
     shapes: [[T; 4]; 16],
     /// The wall's velocity at the contact, and the sphere's radius.
     motions: [[T; 4]; 16],
+    /// The share of its load that each contact carries.
+    shares: Row,
     /// By sliding, and by rolling.
     stretches: [Vectors; 2],
     /// As `Totals` takes them, with the energy after the force.
@@ -41,7 +43,6 @@ pub struct WallScratch<T> {
     touches: Touches,
     normals: Vec<DVec3>,
     batches: Vec<Batch<T>>,
-    springs: Vec<WallSpring>,
 }
 
 /// What all chunks of one pass share.
@@ -92,7 +93,9 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         if lists.nearby.is_empty() {
             return Outcome::default();
         }
-        scratch.touches.find(self.scenery, &self.stances, task, lists);
+        scratch
+            .touches
+            .find(self.scenery, &self.stances, task, lists, self.force.is_hertz);
         let batches = scratch.touches.contacts.len().div_ceil(T::LANES);
         scratch
             .batches
@@ -124,22 +127,14 @@ impl<'a, T: Lanes> WallPass<'a, T> {
                 scratch.normals.push(normal);
                 batch.spheres[lane] += contact.sphere;
                 batch.images[lane] = nearby.image;
+                batch.shares.values_mut()[lane] = T::of(contact.share);
                 batch.shapes[lane] = record(normal, nearby.radius - distance);
                 batch.motions[lane] = record(stance.velocity + stance.spin.cross(lever), nearby.radius);
             }
         }
     }
 
-    fn take_history(&self, lists: &mut WallLists, scratch: &mut WallScratch<T>) {
-        // Taking marks them as used, and a pass that observes must leave them as they are.
-        if self.pass.is_observing {
-            scratch.springs.clone_from(&lists.springs);
-        }
-        let springs = if self.pass.is_observing {
-            &mut scratch.springs
-        } else {
-            &mut lists.springs
-        };
+    fn take_history(&self, lists: &WallLists, scratch: &mut WallScratch<T>) {
         let owners = &lists.spring_spheres;
         let mut start = 0;
         for (slot, (contact, &normal)) in scratch.touches.contacts.iter().zip(&scratch.normals).enumerate() {
@@ -151,7 +146,7 @@ impl<'a, T: Lanes> WallPass<'a, T> {
                 .iter()
                 .take_while(|&&owner| owner == contact.sphere)
                 .count();
-            let stretches = take_stretches(&mut springs[start..start + count], contact.wall, normal);
+            let stretches = earlier_stretches(&lists.springs[start..start + count], contact.wall, normal);
             let rows = &mut scratch.batches[slot / T::LANES].stretches;
             rows[0].set::<T>(slot % T::LANES, stretches[0].into());
             if self.force.rows > 3 {
@@ -197,7 +192,11 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         let pair = self
             .constants
             .of(part, wall_material, material_of::<S, T>(kind), &mut room);
-        let response = self.force.respond(pair, &touch).where_touching(&touch);
+        let response = self
+            .force
+            .respond(pair, &touch)
+            .times(part.load(&batch.shares))
+            .where_touching(&touch);
         scatter(response.force, response.energy, &mut batch.forces[part.start..]);
         let torque = response.turning * radius + response.rolling;
         scatter(torque, part.splat(0.0), &mut batch.torques[part.start..]);

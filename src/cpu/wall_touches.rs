@@ -6,8 +6,9 @@ use super::blocks::OFFSET;
 use super::lanes::Lanes;
 use super::pair_pass::Task;
 use super::triangles::{Vectors, WIDTH, find_offsets};
-use super::wall_contacts::{WallContact, resolve};
+use super::wall_contacts::{WallContact, drop_hidden};
 use super::wall_lists::{Nearby, WallLists};
+use super::wall_sharing::Sharing;
 use crate::system::{Scenery, Stance};
 
 /// One thread's working memory, and its result.
@@ -24,10 +25,18 @@ pub struct Touches {
     /// One for each piece that is touched, and those of one sphere.
     pieces: Vec<WallContact>,
     own_pieces: Vec<WallContact>,
+    sharing: Sharing,
 }
 
 impl Touches {
-    pub fn find<T: Lanes>(&mut self, scenery: &Scenery, stances: &[Stance], task: &Task<T>, lists: &WallLists) {
+    pub fn find<T: Lanes>(
+        &mut self,
+        scenery: &Scenery,
+        stances: &[Stance],
+        task: &Task<T>,
+        lists: &WallLists,
+        is_hertz: bool,
+    ) {
         let center = |nearby: &Nearby| {
             let offset = [0, 1, 2].map(|axis| task.get(OFFSET + axis, nearby.sphere as usize).wide());
             nearby.anchor + DVec3::from(offset)
@@ -37,6 +46,16 @@ impl Touches {
         self.measure(scenery, stances, lists);
         self.collect_pieces(stances, lists);
         self.contacts.clear();
+        let normal_change = |contact: &WallContact, displacement: DVec3| {
+            let to_surface = stances[lists.nearby[contact.nearby as usize].image as usize].to_surface;
+            let piece = lists.pieces[contact.lane as usize] as usize;
+            let change = scenery.walls[contact.wall as usize].surface.pieces[piece].normal_change(
+                to_surface.transform_point3(self.centers[contact.nearby as usize]),
+                to_surface.transform_vector3(contact.offset),
+                to_surface.transform_vector3(displacement),
+            );
+            to_surface.matrix3.transpose() * change / scenery.units.length
+        };
         for own in self.pieces.chunk_by(|a, b| a.sphere == b.sphere) {
             if let [only] = own {
                 self.contacts.push(*only);
@@ -44,7 +63,12 @@ impl Touches {
             }
             self.own_pieces.clear();
             self.own_pieces.extend_from_slice(own);
-            resolve(&mut self.own_pieces, lists.nearby[own[0].nearby as usize].radius);
+            drop_hidden(&mut self.own_pieces);
+            if self.own_pieces.len() > 1 {
+                let radius = lists.nearby[own[0].nearby as usize].radius;
+                self.sharing
+                    .share(&mut self.own_pieces, radius, is_hertz, normal_change);
+            }
             self.contacts.extend(self.own_pieces.iter().copied());
         }
     }
@@ -65,11 +89,11 @@ impl Touches {
             }
         }
         find_offsets(&lists.triangles, &mut self.offsets, &mut self.touched);
-        for exact in &lists.exact_pieces {
-            let lane = exact.lane as usize;
+        for &lane in &lists.exact_pieces {
+            let lane = lane as usize;
             let number = lists.owners[lane] as usize;
             let nearby = &lists.nearby[number];
-            let piece = &scenery.walls[nearby.wall as usize].surface.pieces[exact.piece as usize];
+            let piece = &scenery.walls[nearby.wall as usize].surface.pieces[lists.pieces[lane] as usize];
             let offset = piece.offset_from(point_of(number));
             let reach = nearby.radius * scenery.units.length;
             self.offsets[lane / WIDTH].set::<f64>(lane % WIDTH, offset);
@@ -93,6 +117,8 @@ impl Touches {
                         nearby: lists.owners[lane],
                         wall: nearby.wall,
                         offset: stance.from_surface * self.offsets[lane / WIDTH].get::<f64>(lane % WIDTH),
+                        lane: lane as u32,
+                        share: 1.0,
                     });
                 }
             }

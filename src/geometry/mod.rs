@@ -1,5 +1,6 @@
 //! Shapes in space: the box, the surfaces of walls, and the zones of feeds, sinks and gauges.
 
+mod axis;
 mod container;
 mod curve;
 mod enclosure;
@@ -13,6 +14,7 @@ mod tests;
 mod turning;
 mod zone;
 
+pub use axis::Axis;
 pub use container::{Boundary, Container, Name, Region, Triple, images};
 pub use curve::Curve;
 pub use enclosure::Enclosure;

@@ -4,6 +4,9 @@ use glam::{DVec2, DVec3};
 
 pub type Triangle = [DVec3; 3];
 
+/// Directions that are this close, in radians, to being parallel or at right angles are taken to be so.
+const ROUNDING: f64 = 1e-4;
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Piece {
     Triangle(Triangle),
@@ -49,6 +52,36 @@ impl Piece {
                 (outward * offset.x).extend(offset.z)
             }
             Self::Plane => DVec3::new(0.0, 0.0, -point.z),
+        }
+    }
+
+    /// How the unit normal from the piece to a point changes when the point moves by a small `displacement`. `offset` is
+    /// the result of `offset_from`. The normal is constant over a flat face, and swings round an edge or a vertex.
+    pub fn normal_change(&self, point: DVec3, offset: DVec3, displacement: DVec3) -> DVec3 {
+        let distance = offset.length();
+        let normal = offset / -distance;
+        let sideways = displacement.reject_from_normalized(normal);
+        let is_beside = |edge: DVec3| edge.dot(normal).abs() < ROUNDING * edge.length();
+        match self {
+            Self::Triangle(corners) if normal_of(corners).cross(normal).length() < ROUNDING => DVec3::ZERO,
+            Self::Triangle([a, b, c]) => match [b - a, c - b, a - c].into_iter().find(|&edge| is_beside(edge)) {
+                Some(edge) => sideways.reject_from(edge) / distance,
+                None => sideways / distance,
+            },
+            Self::Ring([start, end]) => {
+                let outward = point.truncate().try_normalize().unwrap_or(DVec2::X);
+                let around = sideways.project_onto_normalized(outward.perp().extend(0.0));
+                let line = (outward * (end.x - start.x)).extend(end.z - start.z);
+                let over_rim = if is_beside(line) {
+                    DVec3::ZERO
+                } else {
+                    sideways - around
+                };
+                // Near the axis the normal swings without bound, so a short radius counts as the distance.
+                let radius = point.truncate().length().max(distance);
+                over_rim / distance + around * (normal.truncate().dot(outward) / radius)
+            }
+            Self::Plane => DVec3::ZERO,
         }
     }
 

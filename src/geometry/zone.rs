@@ -5,10 +5,11 @@ use std::f64::consts::{PI, TAU};
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
+use super::axis::Axis;
 use super::container::Region;
 use crate::random::Random;
 
-/// What is inscribed in a region. A cylinder stands along y.
+/// What is inscribed in a region.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Shape {
@@ -19,25 +20,16 @@ pub enum Shape {
 }
 
 impl Shape {
-    /// A uniform point of the one in the unit cube.
-    pub fn draw(self, random: &mut Random) -> [f64; 3] {
+    /// A uniform random point of the shape that is inscribed in the unit cube. `axis` is a cylinder's.
+    pub fn draw(self, axis: Axis, random: &mut Random) -> [f64; 3] {
         match self {
             Self::Box => random.uniform3(),
             Self::Cylinder => {
                 let [area, height, turn] = random.uniform3();
                 let (sine, cosine) = libm::sincos(TAU * turn);
-                [0.5 + 0.5 * area.sqrt() * cosine, height, 0.5 + 0.5 * area.sqrt() * sine]
+                axis.arrange([cosine, sine].map(|part| 0.5 + 0.5 * area.sqrt() * part), height)
             }
             Self::Sphere => (random.within_cone(DVec3::Y, PI) * 0.5 * libm::cbrt(random.uniform()) + 0.5).into(),
-        }
-    }
-
-    /// 1 for each axis along which it is round.
-    pub fn round_axes(self) -> DVec3 {
-        match self {
-            Self::Box => DVec3::ZERO,
-            Self::Cylinder => DVec3::new(1.0, 0.0, 1.0),
-            Self::Sphere => DVec3::ONE,
         }
     }
 }
@@ -46,6 +38,8 @@ impl Shape {
 pub struct Zone {
     pub region: Region,
     pub shape: Shape,
+    /// The axis of a cylinder.
+    pub axis: Axis,
     /// It is everything but the shape.
     pub is_outside: bool,
 }
@@ -55,7 +49,17 @@ impl Zone {
         Self {
             region,
             shape: Shape::Box,
+            axis: Axis::default(),
             is_outside: false,
+        }
+    }
+
+    /// 1 for each axis along which the shape is round, and 0 for the others.
+    pub fn round_axes(&self) -> DVec3 {
+        match self.shape {
+            Shape::Box => DVec3::ZERO,
+            Shape::Cylinder => DVec3::ONE - self.axis.direction(),
+            Shape::Sphere => DVec3::ONE,
         }
     }
 
@@ -65,8 +69,7 @@ impl Zone {
         let point = DVec3::from(point);
         let low = DVec3::from(self.region.min.0);
         let high = DVec3::from(self.region.max.0);
-        let in_rounding =
-            || ((2.0 * point - low - high) / (high - low) * self.shape.round_axes()).length_squared() <= 1.0;
+        let in_rounding = || ((2.0 * point - low - high) / (high - low) * self.round_axes()).length_squared() <= 1.0;
         let in_shape = (point.cmpge(low) & point.cmple(high)).all() && (self.shape == Shape::Box || in_rounding());
         in_shape != self.is_outside
     }

@@ -12,7 +12,7 @@ use super::scan::Scan;
 use super::shader::Shader;
 use super::storage::Storage;
 use crate::error::Result;
-use crate::system::scenery::{BLENDING, FLATNESS, SAME_CONTACT};
+use crate::system::scenery::{FLATNESS, SAME_CONTACT, SHARING_ROUNDS, SHARING_TOLERANCE};
 use crate::system::{Model, PairLaw};
 
 /// The slots of `sizes` in `shaders/pair_control.wgsl`.
@@ -73,7 +73,8 @@ impl Shaders {
         let touching = |law| {
             pair_laws::contact_shader("walls", law)
                 .constant("FLATNESS", format_args!("{FLATNESS:e}"))
-                .constant("BLENDING", format_args!("vec2({}, {})", BLENDING[0], BLENDING[1]))
+                .constant("SHARING_TOLERANCE", format_args!("{SHARING_TOLERANCE:e}"))
+                .count("SHARING_ROUNDS", SHARING_ROUNDS)
                 .constant("SAME_CONTACT", SAME_CONTACT)
         };
         Self {

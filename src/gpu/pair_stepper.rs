@@ -62,7 +62,13 @@ impl Stepper for Pairs {
                 });
             }
         }
-        Ok(Snapshot::gather(&self.model, &ids, |index| all.particle(index), tally).with_loads(&self.model, loads))
+        Ok(
+            Snapshot::gather(&self.model, &ids, |index| all.particle(index), tally).with_loads(
+                &self.model,
+                loads,
+                self.clock.step,
+            ),
+        )
     }
 
     fn state(&mut self) -> Result<State> {

@@ -49,6 +49,7 @@ pub const FILES: &[(&str, &str)] = files![
     "tree",
     "view",
     "wall_lists",
+    "wall_sharing",
     "wall_state",
     "wall_surfaces",
     "walls"

@@ -56,7 +56,7 @@ fn zone_record(source: &Source, zone: &Zone) -> ZoneRecord {
         is_outside: zone.is_outside.into(),
         low: (low - centre.as_dvec3()).as_vec3().into(),
         high: (high - centre.as_dvec3()).as_vec3().into(),
-        round_axes: zone.shape.round_axes().as_vec3().into(),
+        round_axes: zone.round_axes().as_vec3().into(),
         ..ZoneRecord::zeroed()
     }
 }

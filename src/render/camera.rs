@@ -9,7 +9,9 @@ const HALF_VIEW: f64 = 0.267_949_192_431_122_7;
 pub struct Camera {
     /// From the middle of the scene.
     pub target: DVec3,
-    /// Degrees. At 0 and 0 the eye looks down the z axis, with x to the right and y up.
+    /// The axis of the scene, with its sign, that points up in the picture.
+    pub vertical: DVec3,
+    /// The angles are in degrees. At 0 and 0 the eye looks level, with x to the right, or y if x is the vertical.
     pub azimuth: f64,
     pub elevation: f64,
     /// At 1 the scene just fits the picture.
@@ -21,9 +23,10 @@ pub struct Camera {
 }
 
 impl Camera {
-    pub fn new(azimuth: f64, elevation: f64, zoom: f64) -> Self {
+    pub fn new(vertical: DVec3, azimuth: f64, elevation: f64, zoom: f64) -> Self {
         Self {
             target: DVec3::ZERO,
+            vertical,
             azimuth,
             elevation,
             zoom,
@@ -36,8 +39,10 @@ impl Camera {
     pub fn axes(&self) -> [DVec3; 3] {
         let (sine, cosine) = self.azimuth.to_radians().sin_cos();
         let (rise, level) = self.elevation.to_radians().sin_cos();
-        let right = DVec3::new(cosine, 0.0, -sine);
-        let back = DVec3::new(level * sine, rise, level * cosine);
+        let across = if self.vertical.x == 0.0 { DVec3::X } else { DVec3::Y };
+        let upright = DMat3::from_cols(across, self.vertical, across.cross(self.vertical));
+        let right = upright * DVec3::new(cosine, 0.0, -sine);
+        let back = upright * DVec3::new(level * sine, rise, level * cosine);
         [right, back.cross(right), -back]
     }
 

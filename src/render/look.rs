@@ -6,7 +6,7 @@ use super::camera::Camera;
 use crate::error::{Result, refuse};
 use crate::geometry::{Boundary, Region};
 use crate::particles::{AXES, Field};
-use crate::scene::{ColorBy, ViewSettings};
+use crate::scene::{ColorBy, ViewSettings, upwards};
 use crate::simulation::Simulation;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -173,7 +173,7 @@ impl Look {
             point_size,
             ..
         } = settings;
-        let gravity = DVec3::from(scene.gravity);
+        let gravity = DVec3::from(scene.gravity());
         let duration = scene.steps() as f64 * scene.dt();
         let sinks = scene.sink_zones();
         let foreseen: Vec<f64> = match (scene.interaction(), sinks.is_empty()) {
@@ -215,7 +215,12 @@ impl Look {
         let in_use = scene.sphere_materials().into_iter().filter(|_| !names.is_empty());
 
         Ok(Self {
-            camera: Camera::new(azimuth.unwrap_or(28.0), elevation.unwrap_or(20.0), zoom.unwrap_or(1.0)),
+            camera: Camera::new(
+                upwards(scene),
+                azimuth.unwrap_or(28.0),
+                elevation.unwrap_or(20.0),
+                zoom.unwrap_or(1.0),
+            ),
             color: color.unwrap_or_default(),
             point_size: point_size.unwrap_or(1.0),
             shows_legend: true,
@@ -258,7 +263,10 @@ impl Look {
     pub fn range(&self) -> (String, f64, f64) {
         match self.color {
             ColorBy::Speed => ("speed".to_owned(), 0.0, self.top_speed),
-            ColorBy::Height => ("height".to_owned(), self.region.min.0[1], self.region.max.0[1]),
+            ColorBy::Height => {
+                let [a, b] = [self.region.min, self.region.max].map(|corner| self.camera.vertical.dot(corner.0.into()));
+                ("height".to_owned(), a.min(b), a.max(b))
+            }
             ColorBy::Material => ("material".to_owned(), 0.0, 1.0),
             ColorBy::Start => (
                 format!("starting {}", AXES[self.start.axis]),

@@ -30,8 +30,8 @@ pub struct View {
     every: u32,
     shadow_radius: f32,
     legend: [u32; 4],
+    vertical: [f32; 3],
     radius_scale: f32,
-    padding: [u32; 3],
     colors: [[f32; 4]; COLORS],
 }
 
@@ -75,7 +75,10 @@ impl View {
         let (_, low, high) = look.range();
         let shade = match look.color {
             ColorBy::Speed => [source.speed / high, 0.0],
-            _ if high > low => [scene_size / (high - low), (target.y - low) / (high - low)],
+            _ if high > low => [
+                scene_size / (high - low),
+                (target.dot(camera.vertical) - low) / (high - low),
+            ],
             _ => [0.0, 0.5],
         };
         // Smaller as they grow more numerous, so that a cloud stays about equally see-through.
@@ -112,7 +115,7 @@ impl View {
             shadow_radius: 5.0 * mean_radius as f32,
             legend: if look.shows_legend { canvas.legend() } else { [0; 4] },
             radius_scale: radius_scale as f32,
-            padding: [0; 3],
+            vertical: narrow(camera.vertical),
             colors: std::array::from_fn(color),
         }
     }

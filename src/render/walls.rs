@@ -7,8 +7,9 @@ use rustc_hash::FxHashMap;
 
 use super::look::Look;
 use super::view::in_eye;
-use crate::geometry::{Surface, normal_of};
+use crate::geometry::{Container, Region, Surface, normal_of};
 use crate::simulation::Simulation;
+use crate::system::{Pose, Wall};
 
 /// The cosine of 25°. Facets that meet at less are taken for a curve.
 const SMOOTH: f64 = 0.9;
@@ -59,6 +60,27 @@ fn sharp_edges(mesh: &Surface) -> Vec<[DVec3; 2]> {
         .collect()
 }
 
+/// The places to draw a wall at: its own, and the opposite side of the box where a wrapping wall has crossed a periodic side.
+fn shifts_into_box(wall: &Wall, pose: &Pose, container: Option<Container>) -> Vec<DVec3> {
+    let mut shifts = vec![DVec3::ZERO];
+    let (Some(container), Some(own)) = (container, wall.surface.own_bounds()) else {
+        return shifts;
+    };
+    let extent = Region::around(own.corners().map(|corner| pose.placing.transform_point3(corner)));
+    for axis in (0..3).filter(|&axis| wall.wrapping.periods[axis] > 0.0) {
+        let period = wall.wrapping.periods[axis];
+        let overhangs = [
+            container.min.0[axis] - extent.min.0[axis],
+            extent.max.0[axis] - container.max.0[axis],
+        ];
+        let back = DVec3::AXES[axis] * period.copysign(overhangs[0] - overhangs[1]);
+        if overhangs[0].max(overhangs[1]) > 1e-6 * period && overhangs[0].min(overhangs[1]) < 0.0 {
+            shifts = shifts.iter().flat_map(|&shift| [shift, shift + back]).collect();
+        }
+    }
+    shifts
+}
+
 #[derive(Default)]
 pub struct WallsInView {
     pub triangles: Vec<[[f32; 3]; 3]>,
@@ -81,15 +103,15 @@ impl WallShapes {
             shape.take_if(|_| wall.surface.bounds().is_none());
             let Outlined { mesh, edges } =
                 shape.get_or_insert_with(|| Outlined::new(&wall.surface, pose.placing, look));
-            let own_to_eye = to_eye * pose.placing;
-            let corner = |corner: DVec3| own_to_eye.transform_point3(corner).as_vec3().to_array();
-            seen.triangles
-                .extend(mesh.triangles().map(|triangle| triangle.map(corner)));
-            seen.edges.extend(
-                edges
-                    .iter()
-                    .map(|ends| ends.map(|end| pose.placing.transform_point3(end))),
-            );
+            for shift in shifts_into_box(wall, &pose, simulation.scene().container) {
+                let placing = DAffine3::from_translation(shift) * pose.placing;
+                let own_to_eye = to_eye * placing;
+                let corner = |corner: DVec3| own_to_eye.transform_point3(corner).as_vec3().to_array();
+                seen.triangles
+                    .extend(mesh.triangles().map(|triangle| triangle.map(corner)));
+                seen.edges
+                    .extend(edges.iter().map(|ends| ends.map(|end| placing.transform_point3(end))));
+            }
         }
         seen
     }

@@ -2,6 +2,7 @@
 
 use super::definition::{Scene, in_group};
 use super::group::Group;
+use super::upright::check_axis;
 use crate::checks::{all_finite, positive};
 use crate::error::{Result, Setting, refuse};
 
@@ -13,7 +14,7 @@ impl Scene {
             }
         }
         self.check_times()?;
-        all_finite("gravity", self.gravity)?;
+        all_finite("gravity", self.gravity())?;
         if i64::try_from(self.seed).is_err() {
             refuse!("seed is {}; give at most {}", self.seed, i64::MAX);
         }
@@ -40,6 +41,7 @@ impl Scene {
         }
         for (index, group) in self.groups.iter().enumerate() {
             group.check().map_err(|error| in_group(error, index))?;
+            check_axis(group.shape, group.axis).map_err(|error| in_group(error, index))?;
             self.check_group_keys(group).map_err(|error| in_group(error, index))?;
             self.check_sizes_and_rates(index)?;
         }

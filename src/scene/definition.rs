@@ -14,11 +14,11 @@ use super::material::Material;
 use super::mutual_gravity::{MutualGravity, Solver};
 use super::pair::Pair;
 use super::settings::{RunSettings, ViewSettings};
-use super::values::{self, Count, is_default};
+use super::values::{Count, Gravity, is_default};
 use super::wall::WallKeys;
 use super::zone::{GaugeKeys, SinkKeys};
 use crate::error::{Error, Result, Setting, refuse};
-use crate::geometry::{Boundary, Container, Name};
+use crate::geometry::{Axis, Boundary, Container, Name};
 use crate::particles::{Kinds, Precision};
 use crate::world::World;
 
@@ -29,8 +29,9 @@ pub struct Scene {
     pub(crate) steps: Option<Count>,
     pub(crate) duration: Option<f64>,
     pub(crate) dt: Option<f64>,
-    #[serde(default, deserialize_with = "values::gravity")]
-    pub(crate) gravity: [f64; 3],
+    pub(crate) up: Option<Axis>,
+    #[serde(default)]
+    pub(crate) gravity: Gravity,
     #[serde(default)]
     pub(crate) seed: u64,
     pub(crate) boltzmann: Option<f64>,
@@ -80,6 +81,18 @@ impl Scene {
     /// The time step. A scene that leaves it to an interaction has it once it is set up.
     pub(crate) fn dt(&self) -> f64 {
         self.dt.unwrap_or(0.01)
+    }
+
+    /// The vertical axis of the layouts, and of a `gravity` that is one number.
+    pub(crate) fn up(&self) -> Axis {
+        self.up.unwrap_or_default()
+    }
+
+    pub(crate) fn gravity(&self) -> [f64; 3] {
+        match self.gravity {
+            Gravity::Down(pull) => self.up().arrange([0.0; 2], -pull),
+            Gravity::Vector(vector) => vector.0,
+        }
     }
 
     pub(crate) fn precision(&self) -> Precision {

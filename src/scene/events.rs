@@ -127,7 +127,7 @@ impl Scene {
             return false;
         }
         let space = self.space(particles);
-        let down = DVec3::from(self.gravity).normalize_or_zero();
+        let down = DVec3::from(self.gravity()).normalize_or_zero();
         let lies_under = |sink: &Zone| {
             space.corners().iter().all(|&corner| {
                 let nearest = corner.clamp(sink.region.min.0.into(), sink.region.max.0.into());
@@ -142,7 +142,7 @@ impl Scene {
     pub(super) fn speed_at_sinks(&self, particles: &Particles) -> f64 {
         let space = self.space_with_sinks(particles);
         let fastest = particles.top_speed() + self.top_surface_speed(self.space(particles));
-        let fall = DVec3::from(space.sides()).dot(DVec3::from(self.gravity).abs());
+        let fall = DVec3::from(space.sides()).dot(DVec3::from(self.gravity()).abs());
         (fastest * fastest + 2.0 * fall).sqrt() + self.speed_from_fields(particles, space)
     }
 }

@@ -94,11 +94,12 @@ impl Feed {
     pub fn places(&self, scene: &Scene, number: u64, step: u64, room: f64) -> impl Iterator<Item = [f64; 3]> + use<> {
         let region = inset(scene, self.region, room);
         let shape = self.keys.shape.unwrap_or_default();
+        let axis = self.keys.axis.unwrap_or(scene.up());
         let mut random = self
             .random
             .stream(Purpose::Position, number as usize)
             .branch(step as usize);
-        std::iter::repeat_with(move || region.at(shape.draw(&mut random)))
+        std::iter::repeat_with(move || region.at(shape.draw(axis, &mut random)))
     }
 
     /// In particles or in mass, as the scene gives it.

@@ -10,7 +10,7 @@ use super::values::{Count, Spread, is_default};
 use crate::checks::{all_finite, between, direction, not_negative, positive};
 use crate::error::{Result, refuse};
 use crate::formats::{AtomStyle, DecimalMark, Origins};
-use crate::geometry::{Name, Region, Shape, Triple};
+use crate::geometry::{Axis, Name, Region, Shape, Triple};
 
 /// Something that was read or built for a table. It is no part of what the scene says.
 #[derive(Debug, Clone)]
@@ -68,6 +68,7 @@ pub struct Group {
     pub until: Option<f64>,
     pub layout: Option<Layout>,
     pub shape: Option<Shape>,
+    pub axis: Option<Axis>,
     pub jitter: Option<f64>,
     pub opening: Option<f64>,
     pub center: Option<Triple>,

@@ -3,11 +3,11 @@
 use std::f64::consts::TAU;
 
 use crate::error::{Result, refuse};
-use crate::geometry::Region;
+use crate::geometry::{Axis, Region};
 use crate::wording::grouped;
 
 /// The cells along each axis of the coarsest grid, near to cubic, that has `count` cells or more.
-pub fn grid_cells(sides: [f64; 3], count: usize) -> [usize; 3] {
+pub fn grid_cells(sides: [f64; 3], up: Axis, count: usize) -> [usize; 3] {
     let longest = sides.into_iter().fold(0.0, f64::max);
     let total = |cells: [usize; 3]| cells.into_iter().fold(1usize, usize::saturating_mul);
     let cells_of = |spacing: f64| sides.map(|side| ((side / spacing) as usize).max(1));
@@ -25,8 +25,10 @@ pub fn grid_cells(sides: [f64; 3], count: usize) -> [usize; 3] {
     let mut cells = cells_of(coarse);
     while total(cells) < count {
         let spacing = |axis: &usize| sides[*axis] / (cells[*axis] + 1) as f64;
-        let coarsest = [1, 2, 0]
+        let coarsest = up
+            .last_of_three()
             .into_iter()
+            .rev()
             .max_by(|a, b| spacing(a).total_cmp(&spacing(b)))
             .unwrap_or(0);
         cells[coarsest] += 1;
@@ -34,13 +36,10 @@ pub fn grid_cells(sides: [f64; 3], count: usize) -> [usize; 3] {
     cells
 }
 
-/// A point in a cell, as shares of the region's sides. Cells fill along x, then z, then upwards.
-pub fn in_cell(cells: [usize; 3], cell: usize, within: [f64; 3]) -> [f64; 3] {
-    let index = [
-        cell % cells[0],
-        cell / (cells[0] * cells[2]),
-        cell / cells[0] % cells[2],
-    ];
+/// A point in a cell, as shares of the region's sides. Cells fill the two level axes in their order, and then upwards.
+pub fn in_cell(cells: [usize; 3], up: Axis, cell: usize, within: [f64; 3]) -> [f64; 3] {
+    let [first, second, _] = up.last_of_three().map(|axis| cells[axis]);
+    let index = up.arrange([cell % first, cell / first % second], cell / (first * second));
     std::array::from_fn(|axis| (index[axis] as f64 + within[axis]) / cells[axis] as f64)
 }
 
@@ -84,6 +83,7 @@ pub fn fcc_cells(sides: [f64; 3], count: usize) -> Result<[usize; 3]> {
 /// Rings of overlapping spheres on a cone that narrows from the top of a region to a hole at its bottom.
 pub struct Funnel {
     region: Region,
+    up: Axis,
     spacing: f64,
     neck: f64,
     mouth: f64,
@@ -91,8 +91,8 @@ pub struct Funnel {
 }
 
 impl Funnel {
-    pub fn new(region: Region, opening: f64, radius: f64) -> Result<Self> {
-        let [width, height, depth] = region.sides();
+    pub fn new(region: Region, up: Axis, opening: f64, radius: f64) -> Result<Self> {
+        let [width, depth, height] = up.last_of_three().map(|axis| region.sides()[axis]);
         let neck = opening / 2.0 + radius;
         let mouth = width.min(depth) / 2.0 - radius;
         if neck > mouth {
@@ -108,6 +108,7 @@ impl Funnel {
         }
         Ok(Self {
             region,
+            up,
             spacing,
             neck,
             mouth,
@@ -121,7 +122,7 @@ impl Funnel {
             let share = ring as f64 / self.gaps as f64;
             let radius = self.neck + (self.mouth - self.neck) * share;
             (
-                self.region.at([0.5, share, 0.5])[1],
+                self.region.at([share; 3])[self.up as usize],
                 radius,
                 (TAU * radius / self.spacing).ceil() as usize,
             )
@@ -133,11 +134,12 @@ impl Funnel {
     }
 
     pub fn sites(&self) -> Vec<[f64; 3]> {
-        let [x, _, z] = self.region.at([0.5; 3]);
-        let ring_sites = |(y, radius, spheres): (f64, f64, usize)| {
+        let [first, second, _] = self.up.last_of_three().map(|axis| self.region.at([0.5; 3])[axis]);
+        let ring_sites = |(height, radius, spheres): (f64, f64, usize)| {
             (0..spheres).map(move |sphere| {
                 let (sine, cosine) = libm::sincos(TAU * sphere as f64 / spheres as f64);
-                [x + radius * cosine, y, z + radius * sine]
+                self.up
+                    .arrange([first + radius * cosine, second + radius * sine], height)
             })
         };
         self.rings().flat_map(ring_sites).collect()
@@ -150,11 +152,11 @@ mod tests {
 
     #[test]
     fn grids_follow_the_shape_of_the_region() {
-        assert_eq!(grid_cells([44.0, 22.0, 44.0], 32_000), [40, 20, 40]);
-        assert_eq!(grid_cells([1.0; 3], 27), [3, 3, 3]);
-        assert_eq!(grid_cells([1.0; 3], 1), [1, 1, 1]);
-        assert_eq!(grid_cells([5.0, 0.0, 5.0], 100), [10, 1, 10]);
-        assert_eq!(grid_cells([0.0; 3], 3), [3, 1, 1]);
+        assert_eq!(grid_cells([44.0, 22.0, 44.0], Axis::Y, 32_000), [40, 20, 40]);
+        assert_eq!(grid_cells([1.0; 3], Axis::Y, 27), [3, 3, 3]);
+        assert_eq!(grid_cells([1.0; 3], Axis::Y, 1), [1, 1, 1]);
+        assert_eq!(grid_cells([5.0, 0.0, 5.0], Axis::Y, 100), [10, 1, 10]);
+        assert_eq!(grid_cells([0.0; 3], Axis::Y, 3), [3, 1, 1]);
     }
 
     #[test]

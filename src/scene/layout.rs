@@ -219,6 +219,7 @@ fn fill_positions(filler: &mut Filler, scene: &Scene, group: &Group, layout: Lay
     }
     let region = scene.region_of(group)?;
     let count = group.len();
+    let up = scene.up();
     let jittered = |row: usize, shares: [f64; 3]| {
         let site = region.at(shares);
         let shake = stream(row).uniform3();
@@ -233,19 +234,19 @@ fn fill_positions(filler: &mut Filler, scene: &Scene, group: &Group, layout: Lay
             let radius = filler.largest_radius();
             let reach = radius + group.jitter.unwrap_or(0.0) * 3f64.sqrt();
             // A sphere that lies on a wall, within rounding, does not touch it.
-            let (cells, free) = Room::new(scene, group)?.free_cells(region, count, radius, reach * (1.0 - 1e-9))?;
+            let (cells, free) = Room::new(scene, group)?.free_cells(region, up, count, radius, reach * (1.0 - 1e-9))?;
             filler.fill(Field::POSITION, |row| {
-                jittered(row, in_cell(cells, free[row], [0.5; 3]))
+                jittered(row, in_cell(cells, up, free[row], [0.5; 3]))
             });
         }
         Layout::Grid => {
-            let cells = grid_cells(region.sides(), count);
-            filler.fill(Field::POSITION, |row| jittered(row, in_cell(cells, row, [0.5; 3])));
+            let cells = grid_cells(region.sides(), up, count);
+            filler.fill(Field::POSITION, |row| jittered(row, in_cell(cells, up, row, [0.5; 3])));
         }
         Layout::Fcc => {
             let cells = fcc_cells(region.sides(), count)?;
             filler.fill(Field::POSITION, |row| {
-                jittered(row, in_cell(cells, row / 4, FCC_BASIS[row % 4]))
+                jittered(row, in_cell(cells, up, row / 4, FCC_BASIS[row % 4]))
             });
         }
         Layout::Funnel => {
@@ -253,7 +254,10 @@ fn fill_positions(filler: &mut Filler, scene: &Scene, group: &Group, layout: Lay
             filler.fill(Field::POSITION, |row| sites[row]);
         }
         _ => filler.fill(Field::POSITION, |row| {
-            region.at(group.shape.unwrap_or_default().draw(&mut stream(row)))
+            region.at(group
+                .shape
+                .unwrap_or_default()
+                .draw(group.axis.unwrap_or(up), &mut stream(row)))
         }),
     }
     Ok(())

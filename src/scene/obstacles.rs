@@ -7,16 +7,25 @@ use super::definition::Scene;
 use super::group::Group;
 use super::lattice::{grid_cells, in_cell};
 use crate::error::{Result, refuse};
-use crate::geometry::{Enclosure, Region};
+use crate::geometry::{Axis, Enclosure, Region};
 use crate::particles::{Field, Particles};
-use crate::system::{Pose, Wall};
+use crate::system::{Image, Pose, Wall};
 use crate::wording::grouped;
 
-/// The walls that are there at one step, with their numbers.
-pub struct Obstacles(Vec<(usize, Wall, Pose)>);
+/// The walls that are there at one step.
+pub struct Obstacles(Vec<Obstacle>);
+
+struct Obstacle {
+    index: usize,
+    wall: Wall,
+    pose: Pose,
+    /// The vectors from the wall to each of its copies across periodic sides, and a zero for the wall itself.
+    shifts: Vec<DVec3>,
+}
 
 impl Obstacles {
-    pub fn at(scene: &Scene, step: u64) -> Self {
+    /// `reach` is the largest radius that will be asked about.
+    pub fn at(scene: &Scene, step: u64, reach: f64) -> Self {
         // At the start `dt` may not be known yet, so times cannot be rounded.
         let is_there = |(index, wall): &(usize, Wall)| match step {
             0 => scene.walls[*index].from.unwrap_or(0.0) == 0.0,
@@ -24,7 +33,14 @@ impl Obstacles {
         };
         let posed = |(index, wall): (usize, Wall)| {
             let pose = wall.pose(step as f64, scene.dt());
-            (index, wall, pose)
+            let images = Image::all(index, &wall, scene.container, scene.dt(), reach);
+            let shifts = images.iter().map(|image| image.shift(pose.laps)).collect();
+            Obstacle {
+                index,
+                wall,
+                pose,
+                shifts,
+            }
         };
         Self(
             scene
@@ -39,10 +55,14 @@ impl Obstacles {
 
     /// The number and distance of the closest wall within `reach`.
     pub fn closest(&self, point: DVec3, reach: f64) -> Option<(usize, f64)> {
-        let distances = self
-            .0
-            .iter()
-            .filter_map(|(index, wall, pose)| Some((*index, wall.distance(pose, point, reach)?)));
+        let distances = self.0.iter().flat_map(|obstacle| {
+            let distance = move |shift: &DVec3| obstacle.wall.distance(&obstacle.pose, point - shift, reach);
+            obstacle
+                .shifts
+                .iter()
+                .filter_map(distance)
+                .map(|distance| (obstacle.index, distance))
+        });
         distances.min_by(|a, b| a.1.total_cmp(&b.1))
     }
 }
@@ -66,6 +86,12 @@ pub fn is_enclosed(scene: &Scene, particles: &Particles) -> bool {
 pub struct Room {
     obstacles: Obstacles,
     enclosure: Option<Enclosure>,
+    /// The number of the wall that the group is inside.
+    vessel: Option<usize>,
+}
+
+fn largest_radius(group: &Group) -> f64 {
+    group.radius.as_ref().map_or(0.0, |radius| radius.ends().1)
 }
 
 impl Room {
@@ -81,30 +107,44 @@ impl Room {
             }
         }
         Ok(Self {
-            obstacles: Obstacles::at(scene, 0),
+            obstacles: Obstacles::at(scene, 0, largest_radius(group)),
+            vessel: scene
+                .walls
+                .iter()
+                .position(|wall| wall.name.is_some() && wall.name == group.inside),
             enclosure,
         })
     }
 
     /// Puts the walls where they are at a later step.
     pub fn move_to(&mut self, scene: &Scene, group: &Group, step: u64) {
-        self.obstacles = Obstacles::at(scene, step);
-        let vessel = scene.walls.iter().position(|wall| wall.name == group.inside);
-        if let (Some(enclosure), Some(vessel)) = (&mut self.enclosure, vessel) {
+        self.obstacles = Obstacles::at(scene, step, largest_radius(group));
+        if let (Some(enclosure), Some(vessel)) = (&mut self.enclosure, self.vessel) {
             enclosure.move_to(scene.resolved_walls()[vessel].pose(step as f64, scene.dt()).placing);
         }
     }
 
     pub fn holds(&self, center: [f64; 3], radius: f64) -> bool {
         let center = DVec3::from(center);
-        self.obstacles.closest(center, radius).is_none()
-            && self.enclosure.as_ref().is_none_or(|inside| inside.holds(center))
+        let is_inside = |inside: &Enclosure| {
+            let vessel = self
+                .obstacles
+                .0
+                .iter()
+                .filter(|obstacle| Some(obstacle.index) == self.vessel);
+            let mut to_copies = vessel
+                .flat_map(|obstacle| &obstacle.shifts)
+                .filter(|&&shift| shift != DVec3::ZERO);
+            inside.holds(center) || to_copies.any(|shift| inside.holds(center - shift))
+        };
+        self.obstacles.closest(center, radius).is_none() && self.enclosure.as_ref().is_none_or(is_inside)
     }
 
     /// The coarsest grid that has `count` free cells, and the first of those. `reach` is the radius with the jitter.
     pub fn free_cells(
         &self,
         region: Region,
+        up: Axis,
         count: usize,
         radius: f64,
         reach: f64,
@@ -112,7 +152,7 @@ impl Room {
         let mut wanted = count;
         let mut most = 0;
         loop {
-            let cells = grid_cells(region.sides(), wanted);
+            let cells = grid_cells(region.sides(), up, wanted);
             let total = cells.into_iter().product();
             let is_too_fine =
                 (0..3).any(|axis| cells[axis] > 1 && region.sides()[axis] < 2.0 * radius * cells[axis] as f64);
@@ -124,7 +164,7 @@ impl Room {
                     grouped(count)
                 );
             }
-            let is_free = |&cell: &usize| self.holds(region.at(in_cell(cells, cell, [0.5; 3])), reach);
+            let is_free = |&cell: &usize| self.holds(region.at(in_cell(cells, up, cell, [0.5; 3])), reach);
             let free: Vec<usize> = (0..total).into_par_iter().filter(is_free).collect();
             if free.len() >= count {
                 return Ok((cells, free));

@@ -6,7 +6,7 @@ use serde::{Deserialize, Deserializer};
 
 use super::definition::Scene;
 use super::group::Group;
-use super::values::{self, Count};
+use super::values::{Count, Gravity};
 use crate::error::{Remark, Result, Setting, message};
 use crate::formats::{AtomStyle, DecimalMark};
 use crate::geometry::{Boundary, Container, Region, Triple};
@@ -40,10 +40,6 @@ impl<'de> Deserialize<'de> for BoxChoice {
     }
 }
 
-fn some_gravity<'de, D: Deserializer<'de>>(input: D) -> std::result::Result<Option<[f64; 3]>, D::Error> {
-    values::gravity(input).map(Some)
-}
-
 /// Each has the name of its flag.
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -54,8 +50,7 @@ pub struct Overrides {
     pub dt: Option<f64>,
     pub force_dt: bool,
     pub seed: Option<u64>,
-    #[serde(deserialize_with = "some_gravity")]
-    pub gravity: Option<[f64; 3]>,
+    pub gravity: Option<Gravity>,
     #[serde(rename = "box")]
     pub container: Option<BoxChoice>,
     pub restitution: Option<f64>,

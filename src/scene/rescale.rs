@@ -138,7 +138,7 @@ impl Scene {
 
     pub(super) fn funnel(&self, group: &Group) -> Result<Funnel> {
         match (group.opening, &group.radius) {
-            (Some(opening), Some(radius)) => Funnel::new(self.region_of(group)?, opening, radius.ends().0),
+            (Some(opening), Some(radius)) => Funnel::new(self.region_of(group)?, self.up(), opening, radius.ends().0),
             _ => refuse!("a funnel needs the diameter of its hole, `opening`, and the `radius` of its spheres"),
         }
     }
@@ -227,7 +227,7 @@ impl Scene {
             capacity += match group.layout() {
                 Some(Layout::Funnel) => larger.len() as f64,
                 Some(Layout::Grid) => {
-                    let cells = grid_cells(sides, group.len());
+                    let cells = grid_cells(sides, self.up(), group.len());
                     let layers = |axis: usize| {
                         if sides[axis] == 0.0 {
                             1.0

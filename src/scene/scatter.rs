@@ -12,7 +12,7 @@ use super::group::Layout;
 use super::obstacles::Room;
 use super::occupancy::Occupancy;
 use crate::error::{Result, refuse};
-use crate::geometry::{Boundary, Container, Region, Shape};
+use crate::geometry::{Axis, Boundary, Container, Region, Shape};
 use crate::particles::{Field, Particles, Real, with_values};
 use crate::random::{Purpose, Random};
 use crate::wording::grouped;
@@ -39,6 +39,7 @@ struct Search {
     wanted: Wanted,
     region: Region,
     shape: Shape,
+    axis: Axis,
     random: Random,
     tries: usize,
     /// They were free when they were tested.
@@ -54,6 +55,7 @@ impl Search {
             wanted,
             region: inset(scene, region, wanted.room),
             shape: group.shape.unwrap_or_default(),
+            axis: group.axis.unwrap_or(scene.up()),
             random: Random::new(scene.seed)
                 .branch(index)
                 .stream(Purpose::Position, wanted.id as usize),
@@ -73,7 +75,7 @@ fn try_more(searches: &mut [Search], taken: &Occupancy, world: World) {
     {
         let more = search.tries.max(1).min(MOST_TRIES - search.tries);
         search.tries += more;
-        let mut draw = || search.region.at(search.shape.draw(&mut search.random));
+        let mut draw = || search.region.at(search.shape.draw(search.axis, &mut search.random));
         places.extend((0..more).map(|_| (number, draw())));
     }
     let is_taken =

@@ -92,7 +92,7 @@ pub enum ColorBy {
     /// How fast each particle moves
     #[default]
     Speed,
-    /// Its y coordinate
+    /// Its coordinate along the vertical
     Height,
     /// Where it started, which shows mixing
     Start,

@@ -4,6 +4,8 @@ use super::budget::Budget;
 use super::definition::Scene;
 use super::files::FileReader;
 use super::laws::flight;
+use super::periodic_walls::doubt_periodic_walls;
+use super::upright::{doubt_vertical, stand_discs_upright};
 use super::{layout, orbits, velocities};
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::{Boundary, Container, Region};
@@ -37,6 +39,8 @@ impl Setup {
 
         scene.load_walls(|| None)?;
         scene.load_potentials(|| None)?;
+        stand_discs_upright(&mut scene);
+        remarks.extend(doubt_vertical(&scene));
         let doubts = scene.doubt_scales(&files);
         remarks.extend(doubts.iter().cloned());
         let setup = Self::with_files(scene, files, storage, remarks).map_err(|error| match doubts.first() {
@@ -72,6 +76,7 @@ impl Setup {
         scene.settle_times(&mut remarks)?;
         scene.check()?;
         remarks.extend(scene.doubt_sinks(&particles));
+        remarks.extend(doubt_periodic_walls(&scene, &particles));
         if scene.precision() == Precision::F32 && scene.digits_needed(&particles) == Digits::BeyondF32 {
             remarks.push(Remark::Warning(message!(
                 cause!(

@@ -57,18 +57,21 @@ impl<'de> Deserialize<'de> for Count {
     }
 }
 
-/// Gravity is a vector, or one number that pulls down the y axis.
-pub fn gravity<'de, D: Deserializer<'de>>(input: D) -> std::result::Result<[f64; 3], D::Error> {
-    #[derive(Deserialize)]
-    #[serde(untagged, expecting = "expected [x, y, z], or one number that pulls down the y axis")]
-    enum Written {
-        Down(f64),
-        Vector(Triple),
+/// Uniform gravity, as a scene or a flag gives it.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(
+    untagged,
+    expecting = "expected [x, y, z], or one number that pulls down the axis `up`"
+)]
+pub enum Gravity {
+    Down(f64),
+    Vector(Triple),
+}
+
+impl Default for Gravity {
+    fn default() -> Self {
+        Self::Vector(Triple::default())
     }
-    Ok(match Written::deserialize(input)? {
-        Written::Down(pull) => [0.0, -pull, 0.0],
-        Written::Vector(vector) => vector.0,
-    })
 }
 
 /// One value for all particles, or a range to draw from uniformly.

@@ -13,6 +13,7 @@ use crate::formats::read_mesh;
 use crate::geometry::{Boundary, Region, Surface};
 use crate::particles::{Field, Particles};
 use crate::system::Wall;
+use crate::system::wall_images::Wrapping;
 use crate::wording::{excerpt, nearest, rounded};
 
 /// A mesh this many times larger or smaller than the rest is likely to be in other units.
@@ -96,12 +97,15 @@ impl Scene {
     /// None before they are loaded.
     pub(super) fn resolved_walls(&self) -> Vec<Wall> {
         let resolved = |wall: &WallKeys| {
-            Some(Wall {
+            let mut resolved = Wall {
                 surface: wall.surface.0.clone()?,
                 material: self.material_number(wall.material),
                 steps: span_in_steps(wall.from, wall.until, self.dt()),
                 motions: wall.motion.iter().map(|motion| motion.resolved(self.dt())).collect(),
-            })
+                wrapping: Wrapping::default(),
+            };
+            resolved.wrapping = Wrapping::of(&resolved, self.container, self.dt());
+            Some(resolved)
         };
         self.walls.iter().filter_map(resolved).collect()
     }

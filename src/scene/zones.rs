@@ -2,7 +2,7 @@
 
 use super::definition::Scene;
 use super::lines::Entry;
-use super::zone::SinkKeys;
+use super::upright::check_axis;
 use crate::checks::check_name;
 use crate::error::{Result, refuse};
 use crate::geometry::{Boundary, Region, Zone};
@@ -30,7 +30,7 @@ impl Scene {
     }
 
     pub(crate) fn sink_zones(&self) -> Vec<Zone> {
-        self.sinks.iter().map(SinkKeys::zone).collect()
+        self.sinks.iter().map(|sink| sink.zone(self.up())).collect()
     }
 
     pub(super) fn check_zones(&self) -> Result<()> {
@@ -41,6 +41,7 @@ impl Scene {
                 index,
             };
             entry.check("region", || self.check_zone(sink.region))?;
+            entry.check("axis", || check_axis(sink.shape, sink.axis))?;
         }
         for (index, gauge) in self.gauges.iter().enumerate() {
             let entry = Entry {
@@ -49,6 +50,7 @@ impl Scene {
                 index,
             };
             entry.check("region", || self.check_zone(gauge.region))?;
+            entry.check("axis", || check_axis(gauge.shape, gauge.axis))?;
             if let Some(material) = &gauge.material {
                 entry.check("material", || self.check_material_is_known(material))?;
             }

@@ -37,7 +37,7 @@ impl Feeder {
         Ok(Self {
             room: Room::new(scene, &feed.keys)?,
             mean_amount: feed.mean_amount(),
-            clearing_time: feed.clearing_time(scene.gravity),
+            clearing_time: feed.clearing_time(scene.gravity()),
             feed,
             name,
             lag: None,

@@ -46,7 +46,7 @@ impl Simulation {
     fn filters(&self) -> Vec<Filter> {
         let scene = &self.scene;
         let filters = scene.gauges.iter().map(|gauge| Filter {
-            zone: gauge.zone(),
+            zone: gauge.zone(scene.up()),
             material: gauge.material.map(|name| scene.material_number(Some(name))),
             takes_group: scene
                 .groups

@@ -30,15 +30,17 @@ impl Simulation {
             let Some(name) = self.scene.walls[index].name else {
                 continue;
             };
-            let pivot = self
-                .pose_of(wall)
-                .and_then(|pose| Some(pose.axles.first()?.center))
-                .unwrap_or_default();
+            let pivot = self.pose_of(wall).and_then(|pose| Some(pose.axles.first()?.center));
+            // The origin does not wrap with the wall, so arms from it go to the contacts in the box.
+            let arm = |point: DVec3| match pivot {
+                Some(pivot) => point - pivot,
+                None => point - wall.wrapping.laps(point) * wall.wrapping.periods,
+            };
             let mut force = DVec3::ZERO;
             let mut torque = DVec3::ZERO;
             for reaction in reactions.iter().filter(|reaction| reaction.wall == index) {
                 force += reaction.force;
-                torque += reaction.torque + (reaction.point - pivot).cross(reaction.force);
+                torque += reaction.torque + arm(reaction.point).cross(reaction.force);
             }
             stats.vector(&format!("{name}_f"), force);
             stats.vector(&format!("{name}_t"), torque);

@@ -8,25 +8,19 @@ use super::definition::System;
 use super::grid::Grid;
 use super::units::Units;
 use super::wall::Wall;
-use crate::geometry::Boundary;
+use super::wall_images::Image;
 
 /// Between two listings a wall travels about this share of the smallest radius, and turns by at most this angle.
 const TRAVEL: f64 = 0.3;
 const ANGLE: f64 = 0.05;
 /// A contact that lies this little before the plane of a deeper one is the same surface.
 pub const FLATNESS: f64 = 1e-4;
-/// Contacts with one wall become one as the cosine between their normals rises from 15° to 10°.
-pub const BLENDING: [f64; 2] = [0.965_925_826, 0.984_807_753];
+/// The sharing of a load among a sphere's contacts ends once no contact is off by this share of the deepest overlap.
+pub const SHARING_TOLERANCE: f64 = 1e-5;
+/// The sharing takes at most this many rounds, plus one for each contact.
+pub const SHARING_ROUNDS: usize = 24;
 /// A contact goes on from the last step's if their normals are within 45°.
 pub const SAME_CONTACT: f64 = std::f64::consts::FRAC_1_SQRT_2;
-
-/// A wall, or its image across periodic sides.
-#[derive(Debug, Clone, Copy)]
-pub struct Image {
-    pub wall: usize,
-    /// In the scene's units.
-    pub shift: DVec3,
-}
 
 /// An image at one step. Speeds are in internal units.
 #[derive(Clone, Copy)]
@@ -100,11 +94,7 @@ impl Scenery {
         let reach = (grid.levels[0].reach + grid.skin) * units.length;
         let mut images = Vec::new();
         for (index, wall) in system.walls.iter().enumerate() {
-            images.extend(
-                shifts(system, wall, reach)
-                    .into_iter()
-                    .map(|shift| Image { wall: index, shift }),
-            );
+            images.extend(Image::all(index, wall, system.container, system.dt, reach));
         }
         let origin = DVec3::from(grid.lattice.map(|axis| axis.origin));
         let mut scenery = Self {
@@ -144,10 +134,10 @@ impl Scenery {
         let length = self.units.length;
         let pose = wall.pose(step as f64, self.dt);
         // The spheres' velocities are half a step behind too.
-        let earlier = wall.pose((step as f64 - 0.5).max(0.0), self.dt);
+        let earlier = wall.unwrapped_pose((step as f64 - 0.5).max(0.0), self.dt);
         let middle = pose.placing.transform_point3(wall.surface.middle());
         let turn_back = pose.placing.matrix3.transpose();
-        let origin = self.origin - image.shift;
+        let origin = self.origin - image.shift(pose.laps);
 
         let mut speed = wall.sliding_speed();
         let mut spin = 0.0;
@@ -166,7 +156,7 @@ impl Scenery {
             ),
             from_surface: pose.placing.matrix3 / length,
             middle: (middle - origin) / length,
-            velocity: earlier.velocity_at(middle) / self.units.speed(),
+            velocity: earlier.velocity_at(middle + pose.laps * wall.wrapping.periods) / self.units.speed(),
             spin: earlier.spin * self.units.time,
             surface_velocity: earlier.surface_velocity / self.units.speed(),
             travel: speed * time / length,
@@ -187,7 +177,12 @@ impl Scenery {
     }
 
     /// In the order of the ids, so that their sums have one order.
-    pub fn reactions(&self, mut loads: Vec<Load>) -> Vec<Reaction> {
+    pub fn reactions(&self, mut loads: Vec<Load>, step: u64) -> Vec<Reaction> {
+        let laps: Vec<DVec3> = self
+            .walls
+            .iter()
+            .map(|wall| wall.pose(step as f64, self.dt).laps)
+            .collect();
         loads.sort_by_key(|load| load.id);
         let reaction = |load: &Load| {
             let image = self.images[load.image as usize];
@@ -195,7 +190,7 @@ impl Scenery {
             Reaction {
                 id: load.id,
                 wall: image.wall,
-                point: self.origin + (load.center + load.offset) * self.units.length - image.shift,
+                point: self.origin + (load.center + load.offset) * self.units.length - image.shift(laps[image.wall]),
                 force,
                 torque: (load.offset.cross(load.force) - load.torque) * self.units.energy(),
                 pressing: force.dot(load.offset.normalize_or_zero()),
@@ -203,27 +198,4 @@ impl Scenery {
         };
         loads.iter().map(reaction).collect()
     }
-}
-
-/// A wall that ends at a periodic side, or near one, goes on across it. One that reaches past it needs no image.
-fn shifts(system: &System, wall: &Wall, reach: f64) -> Vec<DVec3> {
-    let mut shifts = vec![DVec3::ZERO];
-    let (Some(container), Some(bounds)) = (system.container, wall.surface.bounds()) else {
-        return shifts;
-    };
-    for axis in (0..3).filter(|&axis| container.boundary[axis] == Boundary::Periodic) {
-        let gaps = [
-            bounds.min.0[axis] - container.min.0[axis],
-            container.max.0[axis] - bounds.max.0[axis],
-        ];
-        if gaps.iter().any(|&gap| gap < -reach) || gaps.iter().all(|&gap| gap > reach) {
-            continue;
-        }
-        let period = DVec3::AXES[axis] * container.region().sides()[axis];
-        shifts = shifts
-            .iter()
-            .flat_map(|&shift| [shift, shift + period, shift - period])
-            .collect();
-    }
-    shifts
 }

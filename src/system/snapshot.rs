@@ -29,10 +29,10 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    pub fn with_loads(self, model: &Model, loads: Vec<Load>) -> Self {
+    pub fn with_loads(self, model: &Model, loads: Vec<Load>, step: u64) -> Self {
         match &model.scenery {
             Some(scenery) => Self {
-                reactions: scenery.reactions(loads),
+                reactions: scenery.reactions(loads, step),
                 ..self
             },
             None => self,

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use glam::{DAffine3, DVec3};
 
+use super::wall_images::Wrapping;
 use crate::geometry::{Region, Surface, turn_about};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -32,6 +33,7 @@ pub struct Wall {
     pub steps: Range<f64>,
     /// Each acts on the result of those before it.
     pub motions: Vec<Motion>,
+    pub wrapping: Wrapping,
 }
 
 /// The axis of a turn, where later motions have carried it.
@@ -52,6 +54,8 @@ pub struct Pose {
     pub surface_velocity: DVec3,
     /// Of all its turns, also those that are not under way.
     pub axles: Vec<Axle>,
+    /// The whole periods by which the wall has been moved back into a periodic box.
+    pub laps: DVec3,
 }
 
 impl Pose {
@@ -77,7 +81,17 @@ impl Wall {
         self.steps.contains(&(step as f64))
     }
 
+    /// The pose at a step, with the wall's middle inside the box along each axis on which it wraps.
     pub fn pose(&self, step: f64, dt: f64) -> Pose {
+        let mut pose = self.unwrapped_pose(step, dt);
+        pose.laps = self.wrapping.laps(pose.placing.transform_point3(self.surface.middle()));
+        if pose.laps != DVec3::ZERO {
+            pose.carry(DAffine3::from_translation(-pose.laps * self.wrapping.periods));
+        }
+        pose
+    }
+
+    pub fn unwrapped_pose(&self, step: f64, dt: f64) -> Pose {
         let mut pose = Pose {
             placing: self.surface.placing,
             ..Pose::default()
@@ -127,7 +141,7 @@ impl Wall {
 
     /// About the fastest that any part of it travels. Of a plane, only the part in `space` counts.
     pub fn top_speed(&self, space: Region) -> f64 {
-        let axles = self.pose(0.0, 0.0).axles;
+        let axles = self.unwrapped_pose(0.0, 0.0).axles;
         let turning_speed = |point: DVec3| {
             axles
                 .iter()

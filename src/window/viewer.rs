@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use glam::DVec2;
+use glam::{DVec2, DVec3};
 use winit::event::MouseButton;
 use winit::window::Window;
 
@@ -15,9 +15,10 @@ use super::panel::Panel;
 use super::playback::Playback;
 use super::screen::Screen;
 use crate::error::Result;
-use crate::geometry::Boundary;
+use crate::geometry::{Boundary, Triple};
 use crate::gpu::Gpu;
 use crate::render::{Look, Renderer, clip::write_png};
+use crate::scene::values::Gravity;
 use crate::scene::{Scene, Setup, ViewSettings};
 use crate::simulation::{Device, Simulation, set_up};
 use crate::wording::{grouped, rounded};
@@ -334,11 +335,13 @@ impl<'a> Viewer<'a> {
 
     fn lay_out_panel(&mut self, every: usize) -> Result<Duration> {
         let mut scene = self.simulation.scene().clone();
-        let mut gravity = 0.0 - scene.gravity[1];
+        let vertical = self.look.camera.vertical;
+        let pull_of = |scene: &Scene| 0.0 - vertical.dot(scene.gravity().into());
+        let mut gravity = pull_of(&scene);
         let mut restitution = scene.restitution();
         let mut speed = self.playback.speed;
         let usual_speed = Playback::new(&self.starting_scene).speed;
-        let usual_gravity = Some(self.starting_scene.gravity[1].abs())
+        let usual_gravity = Some(pull_of(&self.starting_scene).abs())
             .filter(|&pull| pull > 0.0)
             .unwrap_or(0.1 * self.look.region.longest_side() / (usual_speed * usual_speed));
         let bounces = scene.contact.is_some() || scene.boundary().contains(&Boundary::Wall);
@@ -368,8 +371,9 @@ impl<'a> Viewer<'a> {
         } else {
             self.playback.speed
         };
-        if gravity != 0.0 - scene.gravity[1] || restitution != scene.restitution() {
-            scene.gravity[1] = -gravity;
+        if gravity != pull_of(&scene) || restitution != scene.restitution() {
+            let level = DVec3::from(scene.gravity()).reject_from_normalized(vertical);
+            scene.gravity = Gravity::Vector(Triple((level - vertical * gravity).into()));
             let changed = if bounces {
                 scene.set_restitution(restitution)
             } else {

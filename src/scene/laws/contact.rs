@@ -25,7 +25,7 @@ const USUAL_RAYLEIGH_SHARE: f64 = 0.2;
 impl Contact {
     /// Warns if one sphere lying on another presses in by less than f32 can tell from not touching.
     fn check_resting_overlap(&self, scene: &Scene, particles: &Particles, remarks: &mut Vec<Remark>) {
-        let pull = DVec3::from(scene.gravity).length();
+        let pull = DVec3::from(scene.gravity()).length();
         if pull == 0.0 || particles.total() < 2 || scene.precision() != Precision::F32 {
             return;
         }
@@ -238,7 +238,7 @@ impl Interaction for Contact {
         for values in Pairing::new(self, scene).all_that_meet() {
             let cohesion = 2.0 * PI * values.surface_energy * smallest_radius / heaviest;
             let friction = weakest(&[values.friction, 5.0 / 7.0 * values.rolling_friction]);
-            resistances.push(friction * weakest(&[DVec3::from(scene.gravity).length(), cohesion]));
+            resistances.push(friction * weakest(&[DVec3::from(scene.gravity()).length(), cohesion]));
         }
         Some(Rates {
             collision_time: self.shortest_collision(scene, particles).unwrap_or(f64::INFINITY),

@@ -124,7 +124,7 @@ fn escape_speed(scene: &Scene, particles: &Particles) -> f64 {
 pub fn impact_speed(scene: &Scene, particles: &Particles) -> f64 {
     let fastest = particles.top_speed();
     let space = scene.space(particles);
-    let fall = DVec3::from(space.sides()).dot(DVec3::from(scene.gravity).abs());
+    let fall = DVec3::from(space.sides()).dot(DVec3::from(scene.gravity()).abs());
     2.0 * (fastest + scene.top_surface_speed(space))
         + (2.0 * fall).sqrt()
         + scene.speed_from_fields(particles, space)

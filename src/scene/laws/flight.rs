@@ -16,7 +16,7 @@ pub fn check_start(scene: &Scene, particles: &Particles, remarks: &mut Vec<Remar
         .flatten()
         .map(|corner| 4.0 * corner);
     let mut constants = corners
-        .chain(scene.gravity.map(|pull| pull * dt * dt))
+        .chain(scene.gravity().map(|pull| pull * dt * dt))
         .chain([dt, 1.0 / dt]);
     if constants.any(|value| !precision.round(value).is_finite()) {
         refuse!(
@@ -65,7 +65,7 @@ fn check_crossing(scene: &Scene, particles: &Particles, axis: usize) -> Result<(
     }
     let (slowest, fastest) = particles.extent(Field::VELOCITY[axis]);
     let start = fastest.max(-slowest);
-    let pull = scene.gravity[axis].abs();
+    let pull = scene.gravity()[axis].abs();
     let speed = (start * start + 2.0 * pull * side).sqrt();
     if (speed + pull * scene.dt()) * scene.dt() > side && scene.steps() > 0 {
         let row = (0..particles.len).find(|&row| particles.get(Field::VELOCITY[axis], row).abs() == start);
@@ -89,7 +89,7 @@ fn is_unresolved(scene: &Scene, particles: &Particles, axis: usize) -> bool {
     const FEWEST_SPACINGS: f64 = 32.0;
     let dt = scene.dt();
     let steps = scene.steps() as f64;
-    let kick = (scene.gravity[axis] * dt * dt).abs();
+    let kick = (scene.gravity()[axis] * dt * dt).abs();
     let closed = scene
         .container
         .filter(|container| container.boundary[axis] != Boundary::Open);

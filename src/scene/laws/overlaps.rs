@@ -103,7 +103,7 @@ fn is_fixed(particles: &Particles, row: usize) -> bool {
 }
 
 fn check_walls(scene: &Scene, particles: &Particles, mut findings: Findings, step: u64) -> Result<Findings> {
-    let obstacles = Obstacles::at(scene, step);
+    let obstacles = Obstacles::at(scene, step, particles.extent(Field::Radius).1);
     for row in (0..particles.len).filter(|&row| !scene.walls.is_empty() && !is_fixed(particles, row)) {
         let radius = particles.get(Field::Radius, row);
         let Some((wall, distance)) = obstacles.closest(particles.vector(Field::POSITION, row).into(), radius) else {
