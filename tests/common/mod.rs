@@ -1,6 +1,7 @@
 //! A scratch folder to run `motes` in, and readers for what it writes.
 
 pub mod meshes;
+pub mod random_scenes;
 
 use std::collections::BTreeMap;
 use std::io::Write;
