@@ -10,6 +10,7 @@ from harness import CACHE, PEERS, ROOT, built_in, lammps, lammps_bed, motes, mot
 
 BACKENDS = {"CPU": "cpu", "lavapipe": "gpu"}
 STYLES = {"CPU": "-", "lavapipe": "--"}
+DRIFT_SEEDS = 12
 missed: list[str] = []
 
 
@@ -67,17 +68,14 @@ def shifted_energies(seed: int) -> tuple[list[float], dict[str, pd.Series]]:
     return [row[4] for row in thermo(log.read_text())][5:], runs
 
 
-def report_drift(name: str, seeds: int) -> None:
-    samples = [shifted_energies(seed) for seed in range(seeds)]
+def shifted(plot: plt.Axes) -> None:
+    """One seed's drift scatters by more than its size in both programs, so each figure is the r.m.s. over seeds."""
+    samples = [shifted_energies(seed) for seed in range(DRIFT_SEEDS)]
     each = [[drift(reference), *(drift(list(run)) for run in runs.values())] for reference, runs in samples]
     expected, *drifts = np.sqrt(np.mean(np.square(each), axis=0))
+    name = f"Shifted potential, energy drift per atom in 10,000 steps, r.m.s. of {DRIFT_SEEDS} seeds"
     report(name, f"{expected:.2g}", drifts, "twice LAMMPS's", max(drifts) <= 2 * expected)
-
-
-def shifted(plot: plt.Axes) -> None:
-    report_drift("Shifted potential, energy drift per atom in 10,000 steps", 1)
-    report_drift("The same, as the r.m.s. of six seeds", 6)
-    reference, runs = shifted_energies(0)
+    reference, runs = samples[0]
     for name, run in runs.items():
         plot.plot(run - run.mean(), STYLES[name], label=f"Motes, {name}")
     plot.plot(runs["CPU"].index, np.array(reference) - np.mean(reference), "k", linewidth=0.6, label="LAMMPS")

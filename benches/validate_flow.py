@@ -117,15 +117,10 @@ def silo(plot: plt.Axes) -> None:
     )
     path = scene("dosta-silo", DOSTA_MATERIALS + packing + dosta_wall("silo_large") + SINK.format([1, 1, -0.065]))
     stats = run("dosta-silo", f"{path} --dt 3e-6 --duration 3.5 --interval 0.01 --backend cpu")
-    report(
-        "Dosta's silo: grains a second from 0.5 s to 3.5 s",
-        [0.95 * 23200, 24245, 24504],
-        slope(stats, "out_count", 0.5),
-        slack=0,
-    )
+    report("Dosta's silo: grains a second from 0.5 s to 3.5 s", [24245, 24504], slope(stats, "out_count", 0.5))
     plot.plot(stats.time, stats.out_count, label="Motes")
     later = stats[stats.time >= 0.5]
-    for name, rate in [("LIGGGHTS", 24504), ("the codes' mean", 23200)]:
+    for name, rate in [("LIGGGHTS", 24504), ("MUSEN", 24245)]:
         plot.plot(
             later.time,
             later.out_count.iloc[0] + rate * (later.time - later.time.iloc[0]),
