@@ -120,3 +120,25 @@ fn a_contact_without_friction_has_no_tangential_force_or_energy() {
         }
     }
 }
+
+#[test]
+fn spheres_that_barely_touch_feel_no_force() {
+    // Some of these overlaps round to 0 after the pair has been found to touch, which leaves Hertz's law no spring.
+    let mut runner = TestRunner::new(seeded(1));
+    let pair = |number: u32| {
+        let first = DVec3::new(3.0 * f64::from(number % 40), 3.0 * f64::from(number / 40), 0.0);
+        let second = first + draw(&mut runner, in_cube()).normalize() * (0.74 - draw(&mut runner, 0.0..1e-7));
+        [first, second].map(|center| center.to_array().to_vec())
+    };
+    let lab = Lab::with(
+        "steps = 2\ndt = 1e-4\n[[particles]]\nfile = 'in.csv'\nradius = 0.37\nmass = 1\n[contact]\nmodel = 'hertz'\n\
+         youngs_modulus = 1e5\npoisson_ratio = 0.3\nrestitution = 0.5\nfriction = 0.5\nrolling_friction = 0.1",
+    );
+    lab.write_rows("in.csv", "x,y,z", (0..1600).flat_map(pair));
+    for backend in backends() {
+        assert!(
+            lab.stats(&format!("s.toml {backend}")).last("total") < 1e-6,
+            "{backend}"
+        );
+    }
+}

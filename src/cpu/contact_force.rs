@@ -286,7 +286,8 @@ impl ContactForce {
         // A contact without friction slips even before its spring has stretched.
         let slips = square.simd_ge(limit * limit);
         let capped = tested * (limit / square.max(T::of(1e-37)).sqrt());
-        let compliance = part.splat(1.0) / slider.spring;
+        // Hertz's spring is 0 where the overlap of a listed contact rounds to 0.
+        let compliance = part.splat(1.0) / slider.spring.max(T::of(1e-30));
         let slipped = if self.slip_offsets_dashpot {
             (damping - capped) * compliance
         } else {
