@@ -10,12 +10,13 @@ jobs:
       fail-fast: false
       matrix:
         include:
-          # The oldest Ubuntu on offer, since a binary needs a C library no older than its own.
-          - { os: ubuntu-22.04, name: linux-x86_64 }
-          - { os: ubuntu-22.04-arm, name: linux-aarch64 }
+          # A binary needs a C library no older than the one it was built with. These images have RHEL 8's, glibc 2.28.
+          - { os: ubuntu-24.04, name: linux-x86_64, container: quay.io/pypa/manylinux_2_28_x86_64 }
+          - { os: ubuntu-24.04-arm, name: linux-aarch64, container: quay.io/pypa/manylinux_2_28_aarch64 }
           - { os: macos-latest, name: macos-aarch64 }
           - { os: windows-latest, name: windows-x86_64, ending: .exe }
     runs-on: ${{ matrix.os }}
+    container: ${{ matrix.container }}
     defaults:
       run:
         shell: bash
@@ -24,8 +25,11 @@ jobs:
       PROGRAM: motes${{ matrix.ending }}
     steps:
       - uses: actions/checkout@v4
-      - run: rustup update stable
+      # Unlike the runners, the images have no rustup, which this action installs.
+      - uses: dtolnay/rust-toolchain@stable
       - run: cargo build --locked --release
+      - if: runner.os == 'Linux'
+        run: bash .ci/glibc target/release/motes 2.28
       - run: target/release/motes run bed -n 2000 --steps 100 --backend cpu
       - run: tar -czf "motes-$NAME.tar.gz" LICENSE README.md -C target/release "$PROGRAM"
       - uses: actions/upload-artifact@v4
