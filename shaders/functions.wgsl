@@ -5,13 +5,15 @@ fn not_a_number(value: f32) -> f32 {
     return bitcast<f32>(bitcast<u32>(value) | 0x7fc00000u);
 }
 
-// Tested by their bits, since a compiler may assume that no value is NaN or infinite.
+// A compiler may assume that no value is NaN or infinite, and LLVM also recognises a plain test of the bits and folds it
+// away. So the bits pass through `model.zero`, whose value the compiler cannot know.
 fn is_nan(value: f32) -> bool {
-    return (bitcast<u32>(value) & 0x7fffffffu) > 0x7f800000u;
+    return ((bitcast<u32>(value) ^ model.zero) & 0x7fffffffu) > 0x7f800000u;
 }
 
 fn is_finite(vector: vec3<f32>) -> bool {
-    return all((bitcast<vec3<u32>>(vector) & vec3(0x7f800000u)) != vec3(0x7f800000u));
+    let bits = bitcast<vec3<u32>>(vector) ^ vec3(model.zero);
+    return all((bits & vec3(0x7f800000u)) != vec3(0x7f800000u));
 }
 
 fn formula_min(a: f32, b: f32) -> f32 {
