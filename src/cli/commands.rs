@@ -4,10 +4,12 @@ use std::ffi::OsString;
 use std::panic::AssertUnwindSafe;
 use std::process::ExitCode;
 
+use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use super::{bench, console, info, interrupt, launch, plot, render, resume, run, view};
 use crate::error::{Error, ErrorKind, Result};
+use crate::wording::nearest;
 use crate::world::{Failure, PeerFailed, World};
 
 #[derive(Parser)]
@@ -86,7 +88,7 @@ pub fn exit_status_of(arguments: Vec<OsString>) -> u8 {
     if !world.is_first() {
         console::fall_silent();
     }
-    let own_failure = match Cli::try_parse_from(arguments) {
+    let own_failure = match Cli::try_parse_from(arguments).map_err(without_wild_guesses) {
         Ok(cli) => attempt(cli.command, world),
         // By itself it has colours, and prints help to stdout.
         Err(error) if world.is_alone() => {
@@ -101,6 +103,32 @@ pub fn exit_status_of(arguments: Vec<OsString>) -> u8 {
     let status = report(world.conclude(own_failure));
     world.leave();
     status
+}
+
+/// clap suggests any word with some letters in common. Its guess stays only if it is a near miss, or completes the word.
+fn without_wild_guesses(mut error: clap::Error) -> clap::Error {
+    for (typed, guessed) in [
+        (ContextKind::InvalidArg, ContextKind::SuggestedArg),
+        (ContextKind::InvalidValue, ContextKind::SuggestedValue),
+        (ContextKind::InvalidSubcommand, ContextKind::SuggestedSubcommand),
+    ] {
+        let Some(word) = error.get(typed).map(ToString::to_string) else {
+            continue;
+        };
+        let mut guesses = match error.remove(guessed) {
+            Some(ContextValue::String(guess)) => vec![guess],
+            Some(ContextValue::Strings(guesses)) => guesses,
+            _ => continue,
+        };
+        guesses.retain(|guess| guess.starts_with(&word) || nearest(&word, [guess.as_str()]).is_some());
+        if guesses.is_empty() {
+            // The line of usage repeats a guessed flag.
+            error.remove(ContextKind::Usage);
+        } else {
+            error.insert(guessed, ContextValue::Strings(guesses));
+        }
+    }
+    error
 }
 
 fn report(failure: Option<Failure>) -> u8 {

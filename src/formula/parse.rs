@@ -7,7 +7,7 @@ use super::operations::{Binary, Unary};
 use super::tokens::{Token, error_at, is_name, tokens};
 use crate::checks::finite;
 use crate::error::{Error, Result, refuse};
-use crate::wording::{excerpt, grouped, nearest};
+use crate::wording::{excerpt, grouped, guess_or_stop};
 
 pub const LONGEST: usize = 2000;
 pub const DEEPEST: usize = 50;
@@ -242,15 +242,12 @@ impl<'a> Parser<'a, '_> {
                 ". Others go in `parameters`",
             ),
         };
-        let in_other_case = known.iter().copied().find(|known| known.eq_ignore_ascii_case(name));
-        let guess = in_other_case
-            .or(nearest(name, known.iter().copied()))
-            .unwrap_or_default();
+        let guess = guess_or_stop(name, known.iter().copied());
         let known = known.join(", ");
         let name = excerpt(name);
         Err(self.error_on(
             token,
-            format_args!("unknown {what} {name}; did you mean `{guess}`? Known here: {known}{or_else}"),
+            format_args!("unknown {what} {name}{guess} Known here: {known}{or_else}"),
         ))
     }
 

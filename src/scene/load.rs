@@ -6,7 +6,7 @@ use std::path::Path;
 use super::definition::Scene;
 use super::group::Aside;
 use crate::error::{Error, Result, Setting, message, refuse};
-use crate::wording::{excerpt, nearest};
+use crate::wording::{excerpt, guess_or_stop};
 
 const LARGEST_FILE: u64 = 1 << 24;
 
@@ -40,9 +40,9 @@ pub fn built_in_text(name: &str) -> Result<&'static str> {
         return Ok(text);
     }
     let names: Vec<&str> = BUILT_IN.iter().map(|(name, _)| *name).collect();
-    let guess = nearest(name, names.iter().copied()).unwrap_or_default();
+    let guess = guess_or_stop(name, names.iter().copied());
     refuse!(
-        "there is no scene {}; did you mean `{guess}`? The built-in scenes are {}",
+        "there is no scene {}{guess} The built-in scenes are {}",
         excerpt(name),
         names.join(", ")
     )
@@ -160,15 +160,19 @@ fn reworded(message: &str) -> String {
     match (unknown, quoted.next()) {
         (Some((_, what)), Some(word)) => {
             let known: Vec<&str> = quoted.collect();
-            let guess = nearest(word, known.iter().copied()).unwrap_or_default();
+            let guess = guess_or_stop(word, known.iter().copied());
             format!(
-                "unknown {what} {}; did you mean `{guess}`? Known here: {}",
+                "unknown {what} {}{guess} Known here: {}",
                 excerpt(word),
                 known.join(", ")
             )
         }
         _ => message
             .replace("missing field", "missing key")
+            .replace(
+                "cannot recurse further; max recursion depth met",
+                "keys or lists are nested too deeply",
+            )
             .replace("f64", "a number"),
     }
 }

@@ -2,10 +2,28 @@
 
 use crate::wording::excerpt;
 
+/// Trying the spellings takes time in the square of the length, and nobody types a longer number.
+const LONGEST_NUMBER: usize = 200;
+
+/// Units that a scene's keys may be meant in, with their sizes in metres, kilograms, seconds and radians.
+const UNITS: &[(&[&str], f64)] = &[
+    (&["m", "kg", "s", "sec", "N", "Pa", "J", "rad", "Hz"], 1.0),
+    (&["km", "t", "kN", "kPa"], 1e3),
+    (&["cm"], 1e-2),
+    (&["mm", "g", "ms", "mN", "mJ"], 1e-3),
+    (&["um", "µm", "μm", "mg", "us", "µs", "μs"], 1e-6),
+    (&["nm", "ns"], 1e-9),
+    (&["MPa"], 1e6),
+    (&["GPa"], 1e9),
+    (&["min"], 60.0),
+    (&["h", "hr"], 3600.0),
+    (&["rpm"], std::f64::consts::TAU / 60.0),
+];
+
 /// What to write in place of the value at a byte of a line, if it looks like a number.
 pub fn advice(line: &str, at: usize) -> Option<String> {
     let (start, typed) = value_around(line, at)?;
-    if typed.is_empty() || is_toml_number(typed) {
+    if typed.is_empty() || typed.len() > LONGEST_NUMBER || is_toml_number(typed) {
         return None;
     }
     let key = line[..start]
@@ -72,18 +90,42 @@ fn respell(typed: &str, is_count: bool) -> Option<String> {
     if let Some(value) = digit_groups(text) {
         return write(value);
     }
-    // The longest start that is a number, if a unit follows it.
-    let (value, unit) = text
-        .char_indices()
-        .rev()
-        .find_map(|(at, _)| Some((number(&text[..at])?, &text[at..])))?;
-    let is_unit = unit.trim_start().starts_with(|c: char| c.is_alphabetic() || c == '°');
-    is_unit.then(|| {
-        Some(format!(
-            "{} with no unit, converted to the units of the rest of the scene",
-            write(value)?
-        ))
-    })?
+    with_unit(text, is_count)
+}
+
+/// The advice for a number that a unit follows. Dropping the unit alone would give another quantity.
+fn with_unit(text: &str, is_count: bool) -> Option<String> {
+    let ends_number = |at: &usize| text[..*at].ends_with(|c: char| c.is_ascii_digit() || c == '.');
+    let mut ends = text.char_indices().rev().map(|(at, _)| at).filter(ends_number);
+    let (value, unit) = ends.find_map(|at| Some((number(&text[..at])?, text[at..].trim_start())))?;
+    if !unit.starts_with(|c: char| c.is_alphabetic() || c == '°') {
+        return None;
+    }
+    if is_count {
+        return Some("give a whole number with no unit".to_owned());
+    }
+    let in_si = size_in_si(unit).and_then(|size| write(format!("{:.6e}", value * size).parse().ok()?));
+    let convert = "a scene has no units, so convert it to those that the rest of the scene is in";
+    Some(match in_si {
+        Some(advice) => format!("{convert}. If they are metres, kilograms and seconds, {advice} with no unit"),
+        None => format!("{convert}, and give only the result"),
+    })
+}
+
+/// The size of a unit such as `t/h`, `g/cm3` or `m/s^2`.
+fn size_in_si(unit: &str) -> Option<f64> {
+    let size_of = |part: &str| {
+        let part = part.trim();
+        let name = part.trim_end_matches(['^', '2', '3']);
+        let power = match part[name.len()..].trim_start_matches('^') {
+            "" => 1,
+            power => power.parse().ok()?,
+        };
+        Some(UNITS.iter().find(|(names, _)| names.contains(&name))?.1.powi(power))
+    };
+    let mut parts = unit.split('/');
+    let first = size_of(parts.next()?)?;
+    parts.try_fold(first, |size, part| Some(size / size_of(part)?))
 }
 
 /// Without typographic signs, superscripts and wide digits.

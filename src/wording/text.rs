@@ -50,15 +50,6 @@ pub fn excerpt(text: &str) -> String {
     format!("`{shown}{}`", if text.chars().nth(40).is_some() { "…" } else { "" })
 }
 
-pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let word = word.to_lowercase();
-    // Jaro's measure alone misses two swapped letters in a short word.
-    let likeness = |other: &str| {
-        f64::from(strsim::osa_distance(&word, other) == 1 && word.len() > 2) + strsim::jaro_winkler(&word, other)
-    };
-    known.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-}
-
 /// A path as one word of a command that the user can paste.
 pub fn shell_word(path: &std::path::Path) -> String {
     let text = path.to_string_lossy();
