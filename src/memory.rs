@@ -18,6 +18,18 @@ pub fn available() -> f64 {
     in_groups.fold(on_machine, f64::min)
 }
 
+/// The bytes that `ulimit` lets this process allocate in all. An allocation beyond them aborts the process.
+pub fn allowed() -> f64 {
+    let limits = std::fs::read_to_string("/proc/self/limits").unwrap_or_default();
+    let soft_limit = |line: &str| {
+        let values = line
+            .strip_prefix("Max address space")
+            .or(line.strip_prefix("Max data size"))?;
+        values.split_whitespace().next()?.parse().ok()
+    };
+    limits.lines().filter_map(soft_limit).fold(f64::INFINITY, f64::min)
+}
+
 /// glibc keeps what a thread has freed for that thread, so memory that passes between threads would count several times.
 pub fn give_back() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]

@@ -51,6 +51,8 @@ impl<T: Lanes> Constants<T> {
         for (row, &value) in alike.0.iter_mut().zip(pairs.pairs()[0].as_flattened()) {
             row.values_mut().fill(value);
         }
+        // A table of one entry has no exceptions, however many materials are in use.
+        let firsts = if pairs.side() == 1 { &[] } else { firsts };
         let mut varying = Vec::new();
         for (field, &usual) in pairs.pairs()[0].as_flattened().iter().enumerate() {
             let entry = |first: usize, second: usize| {

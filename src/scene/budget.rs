@@ -2,13 +2,42 @@
 
 use super::definition::Scene;
 use crate::error::{Error, Result, Setting, message, refuse};
-use crate::memory::available;
+use crate::memory::{allowed, available};
 use crate::particles::Precision;
 use crate::system::MOST_IDS;
 use crate::wording::{bytes, grouped, round_down};
 
 /// Queues, staging buffers and the driver.
 const OVERHEAD: f64 = 300e6;
+
+/// A kernel finds a pair of materials, with material 0 among them, by an index that f32 must hold exactly.
+const MOST_UNLIKE_MATERIALS: usize = 4095;
+
+/// The measured bytes that all copies of a law's table take for each pair of groups, or of materials.
+const BYTES_PER_LENNARD_JONES_PAIR: f64 = 128.0;
+const BYTES_PER_SPLINE_PAIR: f64 = 90.0;
+const BYTES_PER_PAIR_OF_MATERIALS: f64 = 550.0;
+
+/// Refuses a table of every pair that needs more memory than is free.
+fn check_table(count: usize, noun: &str, bytes_per_pair: f64) -> Result<()> {
+    let needed = (count as f64).powi(2) * bytes_per_pair;
+    let free = if needed < OVERHEAD / 10.0 {
+        f64::INFINITY
+    } else {
+        available().min(allowed())
+    };
+    if needed > free {
+        refuse!(
+            "{} {noun} whose pairs differ need {} of memory for a table of all pairs, and {} is free; merge those that \
+             are alike, so that at most {} remain",
+            grouped(count),
+            bytes(needed),
+            bytes(free),
+            grouped(round_down((free / bytes_per_pair).sqrt().max(1.0)) as u64)
+        );
+    }
+    Ok(())
+}
 
 fn bytes_per_particle(scene: &Scene) -> f64 {
     let sized = scene.groups.iter().any(|group| group.radius.is_some());
@@ -71,7 +100,35 @@ impl Budget {
         Ok(())
     }
 
+    /// A law has a table of all pairs of groups or materials, unless those pairs are all alike.
+    pub fn check_pair_tables(scene: &Scene) -> Result<()> {
+        let groups = scene.groups.len();
+        if scene
+            .lennard_jones
+            .as_ref()
+            .is_some_and(|law| !law.has_like_pairs(scene))
+        {
+            check_table(groups, "groups of atoms", BYTES_PER_LENNARD_JONES_PAIR)?;
+        }
+        if scene.pair.as_ref().is_some_and(|law| !law.pairs.is_empty()) {
+            check_table(groups, "groups of atoms", BYTES_PER_SPLINE_PAIR)?;
+        }
+        if scene.contact.as_ref().is_some_and(|law| !law.has_like_pairs(scene)) {
+            let count = scene.materials.len();
+            if count > MOST_UNLIKE_MATERIALS {
+                refuse!(
+                    "the scene has {} materials whose pairs differ; merge those that are alike, so that at most {} remain",
+                    grouped(count),
+                    grouped(MOST_UNLIKE_MATERIALS)
+                );
+            }
+            check_table(count, "materials", BYTES_PER_PAIR_OF_MATERIALS)?;
+        }
+        Ok(())
+    }
+
     pub fn check(&self, scene: &Scene) -> Result<()> {
+        Self::check_pair_tables(scene)?;
         let count = scene.count();
         let each = self.copies * bytes_per_particle(scene);
         let needed = count as f64 * each;

@@ -1,5 +1,6 @@
 //! A scene's walls together: their checks, their surfaces, and what they mean for the time step.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use glam::DVec3;
@@ -34,16 +35,14 @@ impl Scene {
         if self.contact.is_none() && !self.walls.is_empty() {
             refuse!("[[walls]] act on spheres in contact; add a [contact] table, or remove them");
         }
+        let mut names = HashSet::new();
         for (index, wall) in self.walls.iter().enumerate() {
             wall.check().map_err(|error| self.in_wall(error, index))?;
             if let Some(material) = &wall.material {
                 self.check_material_is_known(material)
                     .map_err(|error| self.in_wall(error, index))?;
             }
-            if let Some(name) = wall
-                .name
-                .filter(|_| self.walls[..index].iter().any(|earlier| earlier.name == wall.name))
-            {
+            if let Some(name) = wall.name.filter(|&name| !names.insert(name)) {
                 refuse!("two walls have the name `{name}`; give each its own");
             }
         }

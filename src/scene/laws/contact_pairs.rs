@@ -1,5 +1,6 @@
 //! What each pair of materials does when it touches.
 
+use std::collections::{BTreeMap, HashSet};
 use std::f64::consts::PI;
 
 use crate::checks::{between, not_negative, positive};
@@ -67,9 +68,22 @@ impl PairValues {
 pub struct Pairing<'a> {
     contact: &'a Contact,
     scene: &'a Scene,
-    /// Those that are in use.
+    /// The materials that spheres have, in ascending order.
     pub of_spheres: Vec<usize>,
+    /// The materials that walls have, in ascending order.
     of_walls: Vec<usize>,
+    /// The number of materials that a sphere or a wall has.
+    used: usize,
+    /// For each material, the others that `pairs` names it with, and the first entry that does so.
+    listed: Vec<BTreeMap<usize, usize>>,
+}
+
+impl Contact {
+    /// True if the law's tables need only one entry each, however many materials the scene has.
+    pub(crate) fn has_like_pairs(&self, scene: &Scene) -> bool {
+        let pairing = Pairing::new(self, scene);
+        pairing.has_like_pairs(false) && pairing.has_like_pairs(true)
+    }
 }
 
 impl<'a> Pairing<'a> {
@@ -79,11 +93,25 @@ impl<'a> Pairing<'a> {
             .filter(|container| container.boundary.contains(&Boundary::Wall))
             .map(|container| container.material);
         let of_walls = scene.walls.iter().map(|wall| wall.material).chain(of_box);
+        let mut of_walls: Vec<usize> = of_walls.map(|name| scene.material_number(name)).collect();
+        of_walls.sort_unstable();
+        of_walls.dedup();
+        let of_spheres = scene.sphere_materials();
+        let mut listed = vec![BTreeMap::new(); scene.materials.len() + 1];
+        for (entry, keys) in contact.pairs.iter().enumerate() {
+            if let [first, second] = keys.materials[..] {
+                let [first, second] = [first, second].map(|name| scene.material_number(Some(name)));
+                listed[first].entry(second).or_insert(entry);
+                listed[second].entry(first).or_insert(entry);
+            }
+        }
         Self {
             contact,
             scene,
-            of_spheres: scene.sphere_materials(),
-            of_walls: of_walls.map(|name| scene.material_number(name)).collect(),
+            used: HashSet::<&usize>::from_iter(of_spheres.iter().chain(&of_walls)).len(),
+            of_spheres,
+            of_walls,
+            listed,
         }
     }
 
@@ -100,14 +128,6 @@ impl<'a> Pairing<'a> {
         })
     }
 
-    fn is_for(&self, keys: &PairKeys, pair: [usize; 2]) -> bool {
-        let numbers = keys
-            .materials
-            .iter()
-            .map(|&name| self.scene.material_number(Some(name)));
-        numbers.clone().eq(pair) || numbers.rev().eq(pair)
-    }
-
     fn values_of(&self, keys: &PairKeys) -> PairValues {
         let contact = self.contact;
         PairValues {
@@ -119,22 +139,26 @@ impl<'a> Pairing<'a> {
         }
     }
 
-    fn values(&self, pair: [usize; 2]) -> PairValues {
-        self.values_of(
-            self.contact
-                .pairs
-                .iter()
-                .find(|keys| self.is_for(keys, pair))
-                .unwrap_or(&PairKeys::default()),
-        )
+    fn values(&self, [first, second]: [usize; 2]) -> PairValues {
+        match self.listed[first].get(&second) {
+            Some(&entry) => self.values_of(&self.contact.pairs[entry]),
+            None => self.values_of(&PairKeys::default()),
+        }
     }
 
-    /// For everything that a sphere of this material can meet.
+    /// The values for everything that a sphere of this material can meet. Those of `[contact]` itself come at most once.
     pub fn met_by(&self, material: usize) -> impl Iterator<Item = PairValues> {
-        self.of_spheres
-            .iter()
-            .chain(&self.of_walls)
-            .map(move |&other| self.values([material, other]))
+        let is_used = |other: &&usize| {
+            [&self.of_spheres, &self.of_walls]
+                .iter()
+                .any(|used| used.binary_search(other).is_ok())
+        };
+        let partners: Vec<usize> = self.listed[material].keys().filter(is_used).copied().collect();
+        let unlisted = (partners.len() < self.used).then(|| self.values_of(&PairKeys::default()));
+        partners
+            .into_iter()
+            .map(move |other| self.values([material, other]))
+            .chain(unlisted)
     }
 
     pub fn all_that_meet(&self) -> impl Iterator<Item = PairValues> {
@@ -201,10 +225,7 @@ impl<'a> Pairing<'a> {
         self.scene.check_material_is_known(&first)?;
         self.scene.check_material_is_known(&second)?;
         let pair = [first, second].map(|name| self.scene.material_number(Some(name)));
-        if self.contact.pairs[..index]
-            .iter()
-            .any(|earlier| self.is_for(earlier, pair))
-        {
+        if self.listed[pair[0]][&pair[1]] < index {
             refuse!("`{first}` with `{second}` is listed twice; keep one");
         }
         if keys.stiffness.is_some() && self.contact.model == ContactModel::Hertz {
@@ -216,7 +237,7 @@ impl<'a> Pairing<'a> {
     fn pair(&self, sphere: usize, other: usize, is_wall: bool) -> ContactPair {
         // A pair that never meets copies one that does, so that a table can shrink.
         let in_use = |material: usize, used: &[usize]| {
-            if used.contains(&material) {
+            if used.binary_search(&material).is_ok() {
                 material
             } else {
                 used.first().copied().unwrap_or(0)
@@ -251,14 +272,35 @@ impl<'a> Pairing<'a> {
         }
     }
 
+    /// True if all pairs of spheres, or else all pairs of a sphere and a wall, have the same constants.
+    fn has_like_pairs(&self, is_wall: bool) -> bool {
+        // Only its elastic constants, an entry of `pairs`, or being rigid can set a material apart.
+        let distinct = |used: &[usize]| {
+            let mut seen = HashSet::new();
+            let is_new = |&material: &usize| {
+                let elastic = self
+                    .elastic(material)
+                    .map(|own| [own.youngs_modulus, own.poisson_ratio].map(f64::to_bits));
+                let is_special = material == 0 || !self.listed[material].is_empty();
+                seen.insert((elastic, is_special.then_some(material)))
+            };
+            Vec::from_iter(used.iter().copied().chain([0]).filter(is_new))
+        };
+        let others = distinct(if is_wall { &self.of_walls } else { &self.of_spheres });
+        let first = self.pair(0, 0, is_wall);
+        let is_like_first = |&sphere: &usize| others.iter().all(|&other| self.pair(sphere, other, is_wall) == first);
+        distinct(&self.of_spheres).iter().all(is_like_first)
+    }
+
     pub fn law(&self) -> ContactLaw {
         let materials = self.scene.materials.len() + 1;
+        let side = |is_wall: bool| if self.has_like_pairs(is_wall) { 1 } else { materials };
         ContactLaw {
             model: self.contact.model,
             materials,
             sphere_materials: self.of_spheres.clone(),
-            between_spheres: PairTable::new(materials, |first, second| self.pair(first, second, false)),
-            with_walls: PairTable::new(materials, |wall, sphere| self.pair(sphere, wall, true)),
+            between_spheres: PairTable::new(side(false), |first, second| self.pair(first, second, false)),
+            with_walls: PairTable::new(side(true), |wall, sphere| self.pair(sphere, wall, true)),
             box_material: self
                 .scene
                 .material_number(self.scene.container.and_then(|container| container.material)),

@@ -1,6 +1,9 @@
 //! What `[lennard_jones]` means for a scene: its checks, its law, and a safe time step.
 
+use std::collections::HashSet;
+
 use super::atoms;
+use super::pair_keys::PairIndex;
 use crate::checks::positive;
 use crate::error::{Remark, Result, refuse};
 use crate::geometry::Boundary;
@@ -19,9 +22,13 @@ use crate::wording::rounded;
 const CLOSEST_START: f64 = 0.6;
 
 impl LennardJones {
-    /// Lorentz-Berthelot mixing, unless the pair has an override.
-    fn pair(&self, a: &Group, b: &Group) -> AtomPair {
-        let given = self.pairs.iter().find(|pair| atoms::names_pair(&pair.groups, a, b));
+    fn listed(&self) -> PairIndex<'_> {
+        PairIndex::new(self.pairs.iter().map(|pair| &pair.groups))
+    }
+
+    /// Lorentz-Berthelot mixing, with the values of an entry of `pairs` over it.
+    fn pair(&self, a: &Group, b: &Group, entry: Option<usize>) -> AtomPair {
+        let given = entry.map(|entry| &self.pairs[entry]);
         let mixed_sigma = (a.sigma.unwrap_or(self.sigma) + b.sigma.unwrap_or(self.sigma)) / 2.0;
         let mixed_epsilon = (a.epsilon.unwrap_or(self.epsilon) * b.epsilon.unwrap_or(self.epsilon)).sqrt();
         let sigma = given.and_then(|pair| pair.sigma).unwrap_or(mixed_sigma);
@@ -35,42 +42,54 @@ impl LennardJones {
         }
     }
 
-    /// Every ordered pair of groups.
-    fn all_pairs<'a>(&'a self, scene: &'a Scene) -> impl Iterator<Item = (&'a Group, &'a Group, AtomPair)> {
-        scene
-            .groups
-            .iter()
-            .flat_map(move |a| scene.groups.iter().map(move |b| (a, b, self.pair(a, b))))
+    /// The constants of every pair of groups. Groups that the law cannot tell apart count as one.
+    fn all_pairs<'a>(&'a self, scene: &'a Scene) -> impl Iterator<Item = AtomPair> {
+        let named: HashSet<&String> = self.pairs.iter().flat_map(|pair| &pair.groups).collect();
+        let mut seen = HashSet::new();
+        let is_new = |group: &&'a Group| {
+            let constants = [group.epsilon, group.sigma].map(|value| value.map(f64::to_bits));
+            seen.insert((constants, group.name.as_ref().filter(|name| named.contains(name))))
+        };
+        let distinct: Vec<&Group> = scene.groups.iter().filter(is_new).collect();
+        let listed = self.listed();
+        let count = distinct.len();
+        let places = (0..count).flat_map(move |first| (first..count).map(move |second| [first, second]));
+        places.map(move |places| {
+            let [a, b] = places.map(|place| distinct[place]);
+            self.pair(a, b, listed.find(a, b))
+        })
+    }
+
+    /// True if all pairs of groups have the same constants, so that the law's table needs only one entry.
+    pub(crate) fn has_like_pairs(&self, scene: &Scene) -> bool {
+        let mut pairs = self.all_pairs(scene);
+        pairs.next().is_none_or(|first| pairs.all(|pair| pair == first))
     }
 
     fn longest_cutoff(&self, scene: &Scene) -> f64 {
-        self.all_pairs(scene).map(|(.., pair)| pair.cutoff).fold(0.0, f64::max)
+        self.all_pairs(scene).map(|pair| pair.cutoff).fold(0.0, f64::max)
     }
 
     fn largest_sigma(&self, scene: &Scene) -> f64 {
-        self.all_pairs(scene).map(|(.., pair)| pair.sigma).fold(0.0, f64::max)
+        self.all_pairs(scene).map(|pair| pair.sigma).fold(0.0, f64::max)
     }
 
     fn smallest_sigma(&self, scene: &Scene) -> f64 {
         self.all_pairs(scene)
-            .map(|(.., pair)| pair.sigma)
+            .map(|pair| pair.sigma)
             .fold(f64::INFINITY, f64::min)
     }
 
     /// The unit of time, σ·√(m/ε), of the quickest pair.
     fn shortest_period(&self, scene: &Scene, mass: f64) -> f64 {
         self.all_pairs(scene)
-            .map(|(.., pair)| pair.sigma * (mass / pair.epsilon).sqrt())
+            .map(|pair| pair.sigma * (mass / pair.epsilon).sqrt())
             .fold(f64::INFINITY, f64::min)
     }
 
-    fn check_override(&self, scene: &Scene, index: usize) -> Result<()> {
+    fn check_override(&self, scene: &Scene, listed: &PairIndex, index: usize) -> Result<()> {
         let pair = &self.pairs[index];
-        atoms::check_names(
-            scene,
-            &pair.groups,
-            self.pairs[..index].iter().map(|earlier| &earlier.groups),
-        )?;
+        listed.check(scene, index, &pair.groups)?;
         let values = [
             ("epsilon", pair.epsilon),
             ("sigma", pair.sigma),
@@ -93,7 +112,8 @@ impl Interaction for LennardJones {
             positive("cutoff", cutoff)?;
         }
         atoms::check_thermostat(self.thermostat)?;
-        (0..self.pairs.len()).try_for_each(|index| self.check_override(scene, index))
+        let listed = self.listed();
+        (0..self.pairs.len()).try_for_each(|index| self.check_override(scene, &listed, index))
     }
 
     fn group_keys(&self) -> &'static [&'static str] {
@@ -101,7 +121,11 @@ impl Interaction for LennardJones {
     }
 
     fn room(&self, group: &Group, _: f64) -> f64 {
-        0.44 * self.pair(group, group).sigma
+        let entry = self
+            .pairs
+            .iter()
+            .position(|pair| atoms::names_pair(&pair.groups, group, group));
+        0.44 * self.pair(group, group, entry).sigma
     }
 
     fn clearance(&self, scene: &Scene, _: f64) -> f64 {
@@ -118,7 +142,8 @@ impl Interaction for LennardJones {
         let widest = self.largest_sigma(scene);
         let crowd = Crowd::new(scene, present, CLOSEST_START * widest);
         let group = |row| &scene.groups[crowd.particles.groups.of(row) as usize];
-        let sigma = |a, b| self.pair(group(a), group(b)).sigma;
+        let listed = self.listed();
+        let sigma = |a, b| self.pair(group(a), group(b), listed.find(group(a), group(b))).sigma;
         let too_close = |a, b, distance| distance < CLOSEST_START * sigma(a, b);
         if let Some((a, b, distance)) = crowd.first_clash(|_| CLOSEST_START * widest / 2.0, too_close) {
             let [a, b] = [a, b].map(|row| scene.describe(crowd.particles.id(row)));
@@ -142,7 +167,16 @@ impl Interaction for LennardJones {
 
     fn add_to(&self, scene: &Scene, system: &mut System) {
         let groups = &scene.groups;
-        let pairs = PairTable::new(groups.len(), |first, second| self.pair(&groups[first], &groups[second]));
+        let listed = self.listed();
+        let side = if self.has_like_pairs(scene) {
+            groups.len().min(1)
+        } else {
+            groups.len()
+        };
+        let pairs = PairTable::new(side, |first, second| {
+            let (a, b) = (&groups[first], &groups[second]);
+            self.pair(a, b, listed.find(a, b))
+        });
         let law = LennardJonesLaw {
             pairs,
             is_shifted: self.shift,

@@ -1,5 +1,6 @@
 //! From the keys of `[pair]` and its files to a potential for each pair of groups.
 
+use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -11,7 +12,7 @@ use crate::error::{Error, Result, refuse};
 use crate::formats::{TableRow, read_pair_table};
 use crate::formula::{Graph, Id, Names, check_parameter};
 use crate::scene::definition::Scene;
-use crate::scene::group::Aside;
+use crate::scene::group::{Aside, Group};
 use crate::scene::pair::{Pair, PairOverride, Potentials};
 use crate::scene::potential::Potential;
 use crate::system::{PairTable, SplineLaw};
@@ -22,6 +23,33 @@ const VARIABLES: [&str; 1] = ["r"];
 const PLACING_ENERGY: f64 = 10.0;
 /// Nor need they keep more than this share of their mean spacing, beyond which random placing jams.
 const SHARE_OF_SPACING: f64 = 0.8;
+
+/// Finds the entry of a law's `pairs` that names two groups, in either order.
+pub struct PairIndex<'a>(HashMap<[&'a str; 2], usize>);
+
+impl<'a> PairIndex<'a> {
+    /// `entries` has the names of each entry. Of two entries with the same names, the first counts.
+    pub fn new(entries: impl Iterator<Item = &'a Vec<String>>) -> Self {
+        let mut index = HashMap::new();
+        for (entry, names) in entries.enumerate() {
+            if let [first, second] = &names[..] {
+                index.entry([first.as_str(), second.as_str()]).or_insert(entry);
+                index.entry([second.as_str(), first.as_str()]).or_insert(entry);
+            }
+        }
+        Self(index)
+    }
+
+    pub fn find(&self, a: &Group, b: &Group) -> Option<usize> {
+        self.0.get(&[a.name.as_deref()?, b.name.as_deref()?]).copied()
+    }
+
+    /// Refuses an entry that names no pair of the scene's groups, or one that an earlier entry names.
+    pub fn check(&self, scene: &Scene, entry: usize, names: &Vec<String>) -> Result<()> {
+        let is_repeated = matches!(&names[..], [first, second] if self.0[&[first.as_str(), second.as_str()]] < entry);
+        atoms::check_names(scene, names, is_repeated.then_some(names).into_iter())
+    }
+}
 
 enum Source<'a> {
     Formula(&'a str),
@@ -129,12 +157,12 @@ impl Pair {
     pub(super) fn check_keys(&self, scene: &Scene) -> Result<()> {
         atoms::check_thermostat(self.thermostat)?;
         let mut all_used = IndexSet::new();
+        let listed = PairIndex::new(self.pairs.iter().map(|pair| &pair.groups));
         for index in 0..=self.pairs.len() {
             let placed = |error: Error| error.within(self.name_of(index));
             let used = self.keys(index).and_then(|keys| keys.check()).map_err(placed)?;
             if let Some(entry) = index.checked_sub(1) {
-                let earlier = self.pairs[..entry].iter().map(|pair| &pair.groups);
-                atoms::check_names(scene, &self.pairs[entry].groups, earlier)?;
+                listed.check(scene, entry, &self.pairs[entry].groups)?;
                 check_used(&self.pairs[entry].parameters, &used).map_err(placed)?;
             }
             all_used.extend(used);
@@ -155,16 +183,25 @@ impl Pair {
             all.push(potential.map_err(|error| error.within(self.name_of(index)))?);
         }
         let groups = &scene.groups;
+        let listed = PairIndex::new(self.pairs.iter().map(|pair| &pair.groups));
         let index_of = |first: usize, second: usize| {
-            let is_for = |pair: &PairOverride| atoms::names_pair(&pair.groups, &groups[first], &groups[second]);
-            self.pairs.iter().position(is_for).map_or(0, |entry| entry + 1)
+            listed
+                .find(&groups[first], &groups[second])
+                .map_or(0, |entry| entry + 1)
         };
         let mut splines: Vec<_> = all.iter().map(|potential| potential.spline.clone()).collect();
         if self.shift {
             splines.iter_mut().for_each(|spline| spline.shift());
         }
         let law = SplineLaw {
-            pairs: PairTable::new(groups.len(), index_of),
+            pairs: PairTable::new(
+                if self.pairs.is_empty() {
+                    groups.len().min(1)
+                } else {
+                    groups.len()
+                },
+                index_of,
+            ),
             splines: splines.into(),
             size: all.iter().map(Potential::size).fold(f64::INFINITY, f64::min),
         };
@@ -179,9 +216,10 @@ impl Pair {
             };
             all.iter().map(of).fold(0.0, f64::max)
         };
+        let count = scene.count() as f64;
         let spacing_of = |group| {
             Some(libm::cbrt(
-                scene.region_of(group).ok()?.sides().iter().product::<f64>() / scene.count() as f64,
+                scene.region_of(group).ok()?.sides().iter().product::<f64>() / count,
             ))
         };
         let spacing = groups
