@@ -96,7 +96,10 @@ impl Args {
         if backend == Backend::Cpu {
             return Ok(contenders);
         }
-        let all = adapters();
+        let mut all = adapters();
+        if wanted.is_none() {
+            all.retain(|adapter| !adapter.is_withheld());
+        }
         let insists = backend == Backend::Gpu || wanted.is_some();
         let first = insists.then(|| find_adapter(&all, wanted.unwrap_or("0"))).transpose()?;
         if all.is_empty() {

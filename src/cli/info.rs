@@ -2,9 +2,10 @@
 
 use super::console::print;
 use crate::error::Result;
+use crate::gpu::cards::Grant;
 use crate::gpu::{NO_ADAPTER, adapters};
 use crate::scene::{BUILT_IN, built_in_text};
-use crate::simulation::Identity;
+use crate::simulation::{Device, Identity};
 
 #[derive(clap::Args)]
 pub struct DevicesArgs {
@@ -23,13 +24,19 @@ pub fn devices(args: DevicesArgs) -> Result<()> {
             .collect();
         return print(&serde_json::json!({ "devices": all }).to_string());
     }
-    let default = adapters.iter().position(|adapter| !adapter.software);
+    let default = adapters
+        .iter()
+        .position(|adapter| !adapter.software && !adapter.is_withheld());
     let mark = |index: Option<usize>| if index == default { "  [default]" } else { "" };
     let mut text = format!("cpu  {} ({}; f64){}\n", cpu.device, cpu.driver, mark(None));
     for (index, adapter) in adapters.iter().enumerate() {
         let f64 = if adapter.has_f64 { "f64" } else { "no f64" };
+        let withheld = match &adapter.grant {
+            Grant::Withheld(setting) => format!("  [left out by {setting}]"),
+            _ => String::new(),
+        };
         text += &format!(
-            "{index:<3}  {} ({}; {}; {f64}){}\n",
+            "{index:<3}  {} ({}; {}; {f64}){}{withheld}\n",
             adapter.name,
             adapter.kind,
             adapter.driver,
@@ -39,6 +46,7 @@ pub fn devices(args: DevicesArgs) -> Result<()> {
     if adapters.is_empty() {
         super::console::tell(&format!("note: {NO_ADAPTER}"));
     }
+    super::console::Console { quiet: false }.remarks(Device::unseen_card(&adapters).as_slice());
     print(&text)
 }
 

@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use wgpu::wgt::WgpuHasDisplayHandle;
 
+use super::cards::{self, Card, Grant};
 use crate::error::{Result, Setting, refuse};
 use crate::wording::excerpt;
 
@@ -72,6 +73,7 @@ pub struct Adapter {
     pub kind: AdapterKind,
     pub software: bool,
     pub has_f64: bool,
+    pub grant: Grant,
 }
 
 fn is_software(info: &wgpu::AdapterInfo) -> bool {
@@ -121,6 +123,27 @@ impl Adapter {
             kind,
             software,
             has_f64,
+            grant: Grant::Free,
+        }
+    }
+
+    pub fn is_withheld(&self) -> bool {
+        matches!(self.grant, Grant::Withheld(_))
+    }
+}
+
+/// A card may have an adapter under each graphics API, so the adapters of each API are counted apart.
+fn apply_grants(all: &mut [Adapter]) {
+    for backend in wgpu::Backend::ALL {
+        let is_of_backend = |adapter: &&mut Adapter| !adapter.software && adapter.raw.get_info().backend == backend;
+        let own: Vec<&mut Adapter> = all.iter_mut().filter(is_of_backend).collect();
+        let shown: Vec<Card> = own
+            .iter()
+            .map(|adapter| Card::of_adapter(&adapter.raw.get_info()))
+            .collect();
+        let grants = cards::grants(&shown, cards::installed, |name| std::env::var(name).ok());
+        for (adapter, grant) in own.into_iter().zip(grants) {
+            adapter.grant = grant;
         }
     }
 }
@@ -152,10 +175,11 @@ pub fn adapters_with_budget(percent: u8) -> Vec<Adapter> {
     });
     let mut found: Vec<Adapter> = found.into_iter().map(|raw| Adapter::new(&instance, raw)).collect();
     found.sort_by_key(|adapter| adapter.kind);
+    apply_grants(&mut found);
     found
 }
 
-/// The adapter with this index, or the first whose name or driver contains the text.
+/// The adapter with this index, or the first whose name or driver contains the text and that is not withheld.
 pub fn find(all: &[Adapter], wanted: &str) -> Result<Adapter> {
     if all.is_empty() {
         refuse!(cause!("{NO_ADAPTER}"), "or use {}", Setting::Backend.to("cpu"));
@@ -163,11 +187,14 @@ pub fn find(all: &[Adapter], wanted: &str) -> Result<Adapter> {
     let lower = wanted.to_lowercase();
     let found = match wanted.parse::<usize>() {
         Ok(index) if index < 100 => all.get(index),
-        _ => all.iter().find(|adapter| {
-            format!("{} {}", adapter.name, adapter.driver)
-                .to_lowercase()
-                .contains(&lower)
-        }),
+        _ => all
+            .iter()
+            .filter(|adapter| {
+                format!("{} {}", adapter.name, adapter.driver)
+                    .to_lowercase()
+                    .contains(&lower)
+            })
+            .min_by_key(|adapter| adapter.is_withheld()),
     };
     let names: Vec<String> = all
         .iter()

@@ -2,6 +2,7 @@
 
 mod adapter;
 mod bodies;
+pub mod cards;
 mod coasting;
 mod device;
 mod driver;

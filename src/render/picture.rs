@@ -1,7 +1,7 @@
 //! What is drawn, and the device that draws it.
 
 use crate::error::{Result, refuse};
-use crate::gpu::{Gpu, NO_ADAPTER, usable_adapters, usable_device};
+use crate::gpu::{Adapter, Gpu, NO_ADAPTER, usable_adapters, usable_device};
 use crate::simulation::Device;
 
 /// The GPU that simulates, or else the best one there is, since even a software adapter can draw.
@@ -9,7 +9,7 @@ pub fn drawing_gpu(simulating: &Device) -> Result<Gpu> {
     if let Device::Gpu(gpu) = simulating {
         return Ok((**gpu).clone());
     }
-    match usable_adapters()?.into_iter().next() {
+    match usable_adapters()?.into_iter().min_by_key(Adapter::is_withheld) {
         Some(adapter) => usable_device(adapter),
         None => refuse!("drawing needs an adapter, even a software one, and {NO_ADAPTER}"),
     }

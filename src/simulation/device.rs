@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use crate::error::{Remark, Result, Setting, message, refuse};
+use crate::gpu::cards::{self, Card, Grant};
 use crate::gpu::{self, Adapter, Gpu};
 use crate::particles::Precision;
 use crate::scene::{Backend, Budget, Scene};
@@ -72,8 +73,20 @@ fn may_have_hardware() -> bool {
             .any(|node| std::path::Path::new("/dev").join(node).exists())
 }
 
-/// The fastest. The ranks of one machine take its fastest cards in turn.
-fn own_adapter(all: &[Adapter], world: World) -> Result<Adapter> {
+/// The fastest adapter that a scheduler has not withheld. The ranks of one machine take its fastest cards in turn.
+fn own_adapter(listed: &[Adapter], world: World) -> Result<Adapter> {
+    let all: &Vec<Adapter> = &listed
+        .iter()
+        .filter(|adapter| !adapter.is_withheld())
+        .cloned()
+        .collect();
+    if let (None, Some(Grant::Withheld(setting))) = (all.first(), listed.first().map(|adapter| &adapter.grant)) {
+        refuse!(
+            cause!("{setting} leaves this process no card"),
+            "ask the scheduler for one, or use {}",
+            Setting::Backend.to("cpu")
+        );
+    }
     let best = gpu::find_adapter(all, "0")?;
     let infos: Vec<_> = all.iter().map(|adapter| adapter.raw.get_info()).collect();
     let mut alike = gpu::worth_measuring(&infos);
@@ -83,11 +96,70 @@ fn own_adapter(all: &[Adapter], world: World) -> Result<Adapter> {
         .map_or(best, |&index| all[index].clone()))
 }
 
+/// What the user should know of the adapter that a run is on, or of the cards that it passes over.
+fn remarks_on(chosen: Option<&Adapter>, all: &[Adapter]) -> Vec<Remark> {
+    let mut remarks = Vec::from_iter(Device::unseen_card(all));
+    match (chosen.map(|adapter| (&adapter.name, &adapter.grant)), all.first()) {
+        (Some((name, Grant::Withheld(setting))), _) => remarks.push(Remark::Warning(message!(
+            cause!("{setting} leaves out the chosen {name}, so that card may be another job's"),
+            "drop {} to use the cards that it lists",
+            Setting::Adapter
+        ))),
+        (Some((name, Grant::Unknown(setting))), _) => remarks.push(Remark::Warning(message!(
+            cause!(
+                "Motes cannot tell which adapters {setting} means, so the {name} that it runs on may be another job's"
+            ),
+            "check it against `motes devices`, and choose the right one with {}",
+            Setting::Adapter
+        ))),
+        (
+            _,
+            Some(Adapter {
+                name,
+                grant: Grant::Withheld(setting),
+                ..
+            }),
+        ) if chosen.is_none_or(|own| own.name != *name) => {
+            remarks.push(Remark::Note(message!(
+                "{setting} leaves out the {name}, so the run does not use it"
+            )));
+        }
+        _ => {}
+    }
+    if let Some(Adapter {
+        name, software: true, ..
+    }) = chosen
+    {
+        remarks.push(Remark::Note(message!(
+            cause!("{name} is a software adapter, which emulates a GPU on the CPU"),
+            "{} is faster",
+            Setting::Backend.to("cpu")
+        )));
+    }
+    remarks
+}
+
 impl Device {
+    /// A note of a card in this machine that none of the adapters shows.
+    pub fn unseen_card(all: &[Adapter]) -> Option<Remark> {
+        let hardware = all.iter().filter(|adapter| !adapter.software);
+        let shown: Vec<Card> = hardware
+            .map(|adapter| Card::of_adapter(&adapter.raw.get_info()))
+            .collect();
+        let installed = cards::installed();
+        let card = cards::unseen(&installed, &shown)?;
+        Some(Remark::Note(message!(
+            "this machine has an {} card at {} that no adapter shows, so Motes cannot use it; {}",
+            card.maker(),
+            card.address,
+            card.advice()
+        )))
+    }
+
     /// Follows the scene's `backend` and `adapter`.
     pub fn choose(scene: &Scene, remarks: &mut Vec<Remark>) -> Result<Self> {
         let backend = scene.run.backend.unwrap_or_default();
-        let adapter = match (backend, &scene.run.adapter) {
+        let all = match (backend, &scene.run.adapter) {
             (Backend::Cpu, None) => return Ok(Self::Cpu),
             (Backend::Cpu, Some(_)) => refuse!(
                 cause!("an adapter is a GPU, but the back end is cpu"),
@@ -95,13 +167,20 @@ impl Device {
                 Setting::Adapter,
                 Setting::Backend
             ),
-            (Backend::Auto, None) if !may_have_hardware() => None,
-            (Backend::Auto, None) => own_adapter(&gpu::usable_adapters()?, scene.world)
-                .ok()
-                .filter(|adapter| !adapter.software),
-            (Backend::Gpu, None) => Some(own_adapter(&gpu::usable_adapters()?, scene.world)?),
-            (_, Some(wanted)) => Some(gpu::find_adapter(&gpu::usable_adapters()?, wanted)?),
+            (Backend::Auto, None) if !may_have_hardware() => Vec::new(),
+            _ => gpu::usable_adapters()?,
         };
+        let adapter = match (backend, &scene.run.adapter) {
+            (_, Some(wanted)) => gpu::find_adapter(&all, wanted).map(Some),
+            (Backend::Auto, None) => Ok(own_adapter(&all, scene.world).ok().filter(|adapter| !adapter.software)),
+            (_, None) => own_adapter(&all, scene.world).map(Some),
+        };
+        let adapter = adapter.map_err(|error| match Self::unseen_card(&all) {
+            // It is the likely cause, and notes are shown only for a run that starts.
+            Some(Remark::Note(note)) => error.after(format_args!("{note}. As it is, ")),
+            _ => error,
+        })?;
+        remarks.extend(remarks_on(adapter.as_ref(), &all));
         let Some(adapter) = adapter else { return Ok(Self::Cpu) };
         match Self::open(adapter, scene) {
             Err(error) if backend == Backend::Auto && scene.run.adapter.is_none() => {
@@ -166,7 +245,8 @@ impl Device {
                 } else {
                     2.0
                 },
-                most: gpu.most_particles(&scene.system()),
+                // `Budget::check` refuses a scene whose tables of pairs are too large to build.
+                most: Budget::check_pair_tables(scene).map_or(usize::MAX, |()| gpu.most_particles(&scene.system())),
             },
         }
     }
