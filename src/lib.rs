@@ -29,6 +29,7 @@ mod formula;
 pub mod fuzzing;
 mod geometry;
 mod gpu;
+mod lock;
 mod memory;
 mod particles;
 mod random;

@@ -7,7 +7,7 @@ use std::path::Path;
 const LAYERS: &[&[&str]] = &[
     &["wording", "random", "simd", "memory", "world"],
     &["error", "particles"],
-    &["checks"],
+    &["checks", "lock"],
     &["geometry", "formula"],
     &["system", "formats"],
     &["scene"],

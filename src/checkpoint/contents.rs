@@ -21,6 +21,15 @@ pub struct Progress {
     pub output: Option<PathBuf>,
     pub stats: Option<PathBuf>,
     pub checkpoint_every: Option<u64>,
+    /// False in an older checkpoint, which does not say which of its absolute paths were given as relative ones.
+    #[serde(default)]
+    pub has_relative_paths: bool,
+    /// The path to `output` from the checkpoint's folder, if it was given as a relative path.
+    pub relative_output: Option<PathBuf>,
+    /// The path to `stats` from the checkpoint's folder, if it was given as a relative path.
+    pub relative_stats: Option<PathBuf>,
+    /// The CRC-32 of the rows of statistics before `step`, and that of the row at `step` if there is one.
+    pub stats_checksums: Option<(u32, Option<u32>)>,
 }
 
 impl Progress {

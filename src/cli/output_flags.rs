@@ -31,6 +31,9 @@ pub struct OutputFlags {
     /// Fixed decimals [default: the shortest text that reads back exactly]
     #[arg(long, value_name = "D", allow_hyphen_values = true)]
     decimals: Option<u32>,
+    /// The width of the step number in a frame's name [default: 6]
+    #[arg(long, value_name = "N", allow_hyphen_values = true)]
+    digits: Option<u32>,
     /// Write energies, momentum and more as a CSV row at each frame's step; `-` is stdout
     #[arg(long, value_name = "FILE")]
     stats: Option<PathBuf>,
@@ -54,6 +57,7 @@ impl OutputFlags {
             checkpoint_every: self.checkpoint_every,
             overwrite: self.overwrite,
             shapes_frames: self.format.is_some() || self.columns.is_some() || self.decimals.is_some(),
+            names_frames: self.digits.is_some(),
         }
     }
 
@@ -64,6 +68,7 @@ impl OutputFlags {
             format: self.format,
             columns: self.columns.clone(),
             decimals: self.decimals,
+            digits: self.digits,
             ..RunSettings::default()
         });
         scene.run.check()

@@ -45,6 +45,9 @@ pub struct Args {
     /// Frames a second [default: 30, and 20 for a GIF]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=240), help_heading = "Output")]
     fps: Option<u32>,
+    /// The width of the step number in the names of a folder's PNGs [default: 6]
+    #[arg(long, value_name = "N", allow_hyphen_values = true, help_heading = "Output")]
+    digits: Option<u32>,
     /// Replace the file, or an earlier render's PNGs in the folder
     #[arg(long, help_heading = "Output")]
     overwrite: bool,
@@ -66,12 +69,23 @@ pub fn execute(args: Args) -> Result<()> {
     let started = Instant::now();
     args.device.start_threads(crate::world::World::ALONE)?;
     let path = &args.output;
-    let mut film = Film::plan(path.clone(), args.picture.size, args.fps, args.overwrite)?;
-    let size = film.size;
     finite("--orbit", args.orbit)?;
     let mut scene = args.scene.scene(args.count.particles, args.console)?;
     args.device.apply(&mut scene)?;
     args.picture.apply(&mut scene)?;
+    scene.run.digits = args.digits.or(scene.run.digits);
+    scene.run.check()?;
+    let mut film = Film::plan(
+        path.clone(),
+        args.picture.size,
+        args.fps,
+        scene.run.digits(),
+        args.overwrite,
+    )?;
+    if args.digits.is_some() {
+        film.require_folder()?;
+    }
+    let size = film.size;
     let device = choose_device(&scene, args.console)?;
     let gpu = drawing_gpu(&device)?;
     check_size(&gpu, size)?;
@@ -84,6 +98,7 @@ pub fn execute(args: Args) -> Result<()> {
     };
 
     let last = simulation.scene().steps();
+    args.console.remarks(film.doubt_digits(last).as_slice());
     let mut follow = follower(args.console.bar(0, last, "steps", None), &simulation);
     interrupt::defer();
     let footage = film.shoot(&mut simulation, &gpu, &interrupt::requested, &mut follow)?;

@@ -9,7 +9,7 @@ use super::output_flags::OutputFlags;
 use super::summary::run_and_report;
 use crate::checkpoint;
 use crate::error::{Result, refuse};
-use crate::run::Plan;
+use crate::run::{Plan, SavedRun};
 use crate::scene::values::parse_count;
 use crate::simulation::Simulation;
 use crate::world::World;
@@ -49,6 +49,12 @@ pub fn execute(args: Args, world: World) -> Result<()> {
     let mut saved = checkpoint::open(&args.file, world)?;
     let step = saved.progress.step;
     let scene = &mut saved.scene;
+    let saved_run = SavedRun {
+        file: &args.file,
+        progress: &saved.progress,
+        settings: scene.run.clone(),
+        last_step: scene.steps(),
+    };
     scene.set_length(args.steps, args.duration);
     args.output.apply(scene)?;
     let mut remarks = Vec::new();
@@ -73,7 +79,7 @@ pub fn execute(args: Args, world: World) -> Result<()> {
     }
     args.device.apply(scene)?;
     require_same_run(scene, &args.output.request())?;
-    let mut plan = Plan::resuming(args.output.request(), scene, &saved.progress, &args.file)?;
+    let mut plan = Plan::resuming(args.output.request(), scene, saved_run)?;
     let device = choose_device(scene, args.console)?;
     device.budget(scene).check(scene)?;
     device.budget(scene).check_feeds(scene)?;

@@ -52,7 +52,7 @@ pub fn run_and_report(
     console: Console,
     json: bool,
 ) -> Result<()> {
-    console.remarks(&plan.remarks);
+    console.remarks(&std::mem::take(&mut plan.remarks));
     // A stream may be blocked on its reader, and has no files to tidy up.
     let streams = [&plan.request.folder, &plan.request.stats]
         .into_iter()
@@ -65,6 +65,7 @@ pub fn run_and_report(
         interrupt::defer();
     }
     let mut outputs = plan.open(simulation)?;
+    console.remarks(&plan.remarks);
     let first = simulation.step();
     let last = simulation.scene().steps();
     let steady_count = (!simulation.scene().has_flow()).then_some(simulation.count() as f64);

@@ -6,7 +6,7 @@ use std::process::{Child, Command, Stdio};
 
 use super::picture::Picture;
 use crate::error::{Error, Result, Setting, refuse};
-use crate::formats::{AtomicFile, frame_name};
+use crate::formats::AtomicFile;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Kind {
@@ -217,11 +217,12 @@ impl Clip {
         })
     }
 
-    pub fn add(&mut self, step: u64, mut picture: Picture) -> Result<()> {
+    /// `name` is the name that the picture gets in a folder.
+    pub fn add(&mut self, name: &str, mut picture: Picture) -> Result<()> {
         self.frames += 1;
         match &mut self.sink {
             Sink::Png => write_png(&self.path, &picture),
-            Sink::Folder => write_png(&self.path.join(frame_name(step, "png")), &picture),
+            Sink::Folder => write_png(&self.path.join(name), &picture),
             Sink::Gif(encoder) => {
                 let mut frame = gif::Frame::from_rgba_speed(
                     picture.size[0] as u16,

@@ -4,11 +4,13 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::folder::Leftovers;
+use super::names::{Numbered, doubt_digits};
 use super::paths::{check_creatable, check_replaceable};
-use crate::error::{Error, Result};
+use crate::error::{Error, Remark, Result, Setting, refuse};
 use crate::gpu::Gpu;
 use crate::render::clip::{Clip, Kind};
 use crate::render::{Look, Renderer};
+use crate::scene::RunSettings;
 use crate::simulation::Simulation;
 
 const CLIP_SECONDS: u64 = 5;
@@ -23,6 +25,7 @@ pub struct Film {
     path: PathBuf,
     kind: Kind,
     fps: u32,
+    digits: u32,
     leftovers: Option<Leftovers>,
 }
 
@@ -34,14 +37,16 @@ pub struct Footage {
 
 impl Film {
     /// Checks that it can be written.
-    pub fn plan(path: PathBuf, size: Option<[u32; 2]>, fps: Option<u32>, overwrite: bool) -> Result<Self> {
+    pub fn plan(path: PathBuf, size: Option<[u32; 2]>, fps: Option<u32>, digits: u32, overwrite: bool) -> Result<Self> {
         let kind = Kind::of(&path)?;
         let size = size.unwrap_or(if kind == Kind::Gif { [640, 360] } else { [1280, 720] });
         let fps = fps.unwrap_or(if kind == Kind::Gif { 20 } else { 30 });
         kind.check(size, fps)?;
         let mut leftovers = None;
         if kind == Kind::Folder {
-            leftovers = Some(Leftovers::find(&path, &["png"], overwrite, &[])?);
+            // No record says how an earlier render padded its names. Narrower names than the default may be the user's own.
+            let widths = Vec::from_iter((RunSettings::DEFAULT_DIGITS..=RunSettings::MOST_DIGITS).chain([digits]));
+            leftovers = Some(Leftovers::find(&path, &["png"], &widths, overwrite, &[])?);
         } else {
             check_replaceable(&path, overwrite)?;
             check_creatable(&path)?;
@@ -54,8 +59,26 @@ impl Film {
             path,
             kind,
             fps,
+            digits,
             leftovers,
         })
+    }
+
+    /// For a command that was given a width for the pictures' names.
+    pub fn require_folder(&self) -> Result<()> {
+        if self.kind != Kind::Folder {
+            refuse!(
+                cause!("{} is one file, so it has no numbered frames", self.path.display()),
+                "drop {}, or give {} a folder",
+                Setting::Digits,
+                Setting::Output
+            );
+        }
+        Ok(())
+    }
+
+    pub fn doubt_digits(&self, last_step: u64) -> Option<Remark> {
+        doubt_digits(self.digits, last_step).filter(|_| self.kind == Kind::Folder)
     }
 
     pub fn shoot(
@@ -105,7 +128,7 @@ impl Film {
                 drawing_seconds.push(started.elapsed().as_secs_f64());
             }
             // Ctrl-C reaches ffmpeg too, which is then no failure of its own.
-            clip.add(step, picture)
+            clip.add(&Numbered::frame(step, "png").name(self.digits), picture)
                 .map_err(|error| if interrupted() { stopped(step) } else { error })?;
         }
         Ok(Footage {

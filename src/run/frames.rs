@@ -8,7 +8,8 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 
-use super::folder::frames_in;
+use super::folder::numbered_in;
+use super::names::Numbered;
 use super::outlet::{Job, Outlet, Series};
 use crate::error::{Result, Setting, refuse};
 use crate::formats::{AtomicFile, Encoded, Encoder, Format, Frame, Layout, encode_walls};
@@ -148,7 +149,8 @@ impl FrameWriter {
     pub fn new(folder: &Path, layout: Layout, simulation: &Simulation) -> Self {
         let (queue, jobs) = sync_channel((2 * rayon::current_num_threads() + 2).clamp(6, 24));
         let (recycle, spare) = channel();
-        let earlier = frames_in(folder, &["vtp"])
+        let digits = simulation.scene().run.digits();
+        let earlier = numbered_in(folder, &[digits], |file| file == Numbered::frame(file.step, "vtp"))
             .into_iter()
             .map(|(step, _)| step)
             .filter(|&step| step <= simulation.step());
@@ -161,7 +163,7 @@ impl FrameWriter {
         let outlet = Outlet {
             folder: (!layout.streamed).then(|| folder.to_owned()),
             extension: layout.format.extension(),
-
+            digits,
             open: None,
             series,
             recycle,
@@ -198,6 +200,8 @@ impl FrameWriter {
         }
         // Handing such a piece to another thread costs more than encoding it while it is in this core's cache.
         let is_only_a_copy = !self.layout.format.is_text() && matches!(simulation.device(), Device::Cpu);
+        // A rank's main thread belongs to the pool. If it is the only member, no other thread would take the job.
+        let is_whole_pool = rayon::current_thread_index().is_some() && rayon::current_num_threads() == 1;
         // An empty frame still has its header.
         let pieces = simulation
             .traits()
@@ -219,7 +223,7 @@ impl FrameWriter {
                 });
                 _ = done.send(encoded);
             };
-            if is_only_a_copy {
+            if is_only_a_copy || is_whole_pool {
                 encode()
             } else {
                 rayon::spawn_fifo(encode)

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use super::frames::FrameWriter;
-use super::lock::FolderLock;
 use super::stats_file::StatsFile;
 use crate::checkpoint::Progress;
 use crate::error::Result;
+use crate::lock::Lock;
 use crate::simulation::Simulation;
 
 #[derive(Default)]
@@ -14,8 +14,8 @@ pub struct Outputs {
     pub frames: Option<FrameWriter>,
     pub stats: Option<StatsFile>,
     pub checkpoint: Option<(PathBuf, Progress)>,
-    /// After the frames, so that it is dropped once they are written.
-    pub _lock: Option<FolderLock>,
+    /// After the frames, so that the locks are released once the frames are written.
+    pub _locks: [Option<Lock>; 2],
 }
 
 impl Outputs {
@@ -32,11 +32,14 @@ impl Outputs {
     }
 
     fn save(&mut self, simulation: &mut Simulation) -> Result<()> {
-        let Some((path, progress)) = &self.checkpoint else {
+        let Some((path, progress)) = &mut self.checkpoint else {
             return Ok(());
         };
         if let Some(frames) = self.frames.as_mut() {
             FrameWriter::flush(frames)?;
+        }
+        if let Some(stats) = &self.stats {
+            stats.vouch(simulation.step(), progress);
         }
         simulation.save_run(path, progress)
     }

@@ -6,8 +6,9 @@ use std::sync::mpsc::{Receiver, Sender};
 use std::time::Instant;
 
 use super::folder::{SERIES_INDEX, WALLS_INDEX};
+use super::names::Numbered;
 use crate::error::{Error, Result};
-use crate::formats::{AtomicFile, Encoded, frame_name, series_index, walls_name};
+use crate::formats::{AtomicFile, Encoded, series_index};
 use crate::system::time_at;
 
 pub enum Job {
@@ -35,7 +36,7 @@ pub struct Series {
 pub struct Outlet {
     pub folder: Option<PathBuf>,
     pub extension: &'static str,
-
+    pub digits: u32,
     pub open: Option<AtomicFile>,
     pub series: Option<Series>,
     pub recycle: Sender<Encoded>,
@@ -50,7 +51,7 @@ impl Outlet {
                 Ok(())
             }
             Job::Walls { step, bytes } => match &self.folder {
-                Some(folder) => AtomicFile::write_whole(&folder.join(walls_name(step)), &bytes),
+                Some(folder) => AtomicFile::write_whole(&folder.join(Numbered::walls(step).name(self.digits)), &bytes),
                 None => Ok(()),
             },
             Job::Piece {
@@ -82,7 +83,8 @@ impl Outlet {
         let mut file = match self.open.take() {
             Some(file) => file,
             None => {
-                let mut file = AtomicFile::create(&folder.join(frame_name(step, self.extension)))?;
+                let mut file =
+                    AtomicFile::create(&folder.join(Numbered::frame(step, self.extension).name(self.digits)))?;
                 file.reserve(frame_bytes);
                 file
             }
@@ -109,11 +111,11 @@ impl Outlet {
             return Ok(());
         };
         let start = Instant::now();
-        let write = |index_name: &str, name_of: &dyn Fn(u64) -> String| {
+        let write = |index_name: &str, file_at: &dyn Fn(u64) -> Numbered<'static>| {
             let files = series
                 .steps
                 .iter()
-                .map(|&step| (time_at(step, series.dt), name_of(step)));
+                .map(|&step| (time_at(step, series.dt), file_at(step).name(self.digits)));
             let mut index = AtomicFile::create(&folder.join(index_name))?;
             index.with(|file| file.write_all(series_index(files).as_bytes()))?;
             if is_last {
@@ -122,9 +124,9 @@ impl Outlet {
             index.commit_if_free();
             Ok(())
         };
-        write(SERIES_INDEX, &|step| frame_name(step, self.extension))?;
+        write(SERIES_INDEX, &|step| Numbered::frame(step, self.extension))?;
         if series.has_walls {
-            write(WALLS_INDEX, &walls_name)?;
+            write(WALLS_INDEX, &Numbered::walls)?;
         }
         // The index grows with the run, so it is rewritten in at most a twentieth of the time.
         series.due = Instant::now() + 20 * start.elapsed();

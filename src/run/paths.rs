@@ -9,8 +9,15 @@ pub fn is_stdout(path: &Path) -> bool {
     path == Path::new("-")
 }
 
+pub fn whole_path(path: &Path) -> PathBuf {
+    match std::path::absolute(path) {
+        Ok(whole) if !is_stdout(path) => whole,
+        _ => path.to_owned(),
+    }
+}
+
 /// The whole path, through any links, also where its end has yet to be made.
-fn resolved(path: &Path) -> Option<PathBuf> {
+pub fn resolved(path: &Path) -> Option<PathBuf> {
     let whole = std::path::absolute(path).ok()?;
     let through = |start: &Path| Some(start.canonicalize().ok()?.join(whole.strip_prefix(start).ok()?));
     whole.ancestors().find_map(through)
@@ -35,10 +42,15 @@ pub fn check_replaceable(path: &Path, overwrite: bool) -> Result<()> {
     }
 }
 
-/// Refuses a path that an atomic write could not take the place of.
-pub fn check_creatable(path: &Path) -> Result<()> {
+pub fn check_ordinary(path: &Path) -> Result<()> {
     if is_stdout(path) || path.metadata().is_ok_and(|found| !found.is_file()) {
         refuse!("{} is not an ordinary file; give the name of one", path.display());
     }
+    Ok(())
+}
+
+/// Refuses a path that an atomic write could not take the place of.
+pub fn check_creatable(path: &Path) -> Result<()> {
+    check_ordinary(path)?;
     AtomicFile::create(path).map(drop).map_err(Error::before_start)
 }

@@ -2,21 +2,20 @@
 
 use std::path::{Path, PathBuf};
 
+use super::earlier_rows::Expected;
 use super::folder::{self, INPUT_COPY, Leftovers};
-use super::frames::{self, FrameWriter};
-use super::host_loop::Outputs;
-use super::lock::FolderLock;
-use super::paths::{check_creatable, check_replaceable, is_stdout, same_file};
-use super::stats_file::StatsFile;
+use super::frames;
+use super::names::doubt_digits;
+use super::paths::{check_replaceable, is_stdout, same_file, whole_path};
+use super::places::Place;
 use crate::checkpoint::Progress;
-use crate::error::{Error, Remark, Result, Setting, message, refuse};
+use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::formats::Layout;
 use crate::particles::Particles;
 use crate::scene::values::Count;
-use crate::scene::{Group, Scene};
-use crate::simulation::{Device, Simulation};
+use crate::scene::{Group, RunSettings, Scene};
+use crate::simulation::Device;
 use crate::wording::{bytes, grouped};
-use crate::world::World;
 
 /// What the user asks for. The frames' format and spacing are in the scene.
 #[derive(Debug, Clone, Default)]
@@ -28,9 +27,19 @@ pub struct Request {
     pub overwrite: bool,
     /// The user chose a format, columns or decimals.
     pub shapes_frames: bool,
+    /// The user chose the width of the step in a frame's name.
+    pub names_frames: bool,
 }
 
-/// Which of the places hold the earlier part of the same run.
+/// A run as its checkpoint has it, before the flags of `resume` apply.
+pub struct SavedRun<'a> {
+    pub file: &'a Path,
+    pub progress: &'a Progress,
+    pub settings: RunSettings,
+    pub last_step: u64,
+}
+
+/// Which of the places hold the earlier part of the same run. The rows of statistics are checked when they are opened.
 #[derive(Default)]
 struct Continued {
     folder: bool,
@@ -42,10 +51,15 @@ pub struct Plan {
     pub request: Request,
     pub is_resumed: bool,
     pub remarks: Vec<Remark>,
-    continues_stats: bool,
-    leftovers: Option<Leftovers>,
-    layout: Option<Layout>,
-    copies_input: bool,
+    /// The folder of frames and the file of statistics.
+    pub(super) places: [Option<Place>; 2],
+    pub(super) continues_checkpoint: bool,
+    /// For a resumed run that may go on in an existing file of statistics.
+    pub(super) expected_rows: Option<Expected>,
+    saved_settings: Option<RunSettings>,
+    pub(super) leftovers: Option<Leftovers>,
+    pub(super) layout: Option<Layout>,
+    pub(super) copies_input: bool,
 }
 
 fn is_same(first: Option<&Path>, second: Option<&Path>) -> bool {
@@ -83,41 +97,65 @@ impl Plan {
             );
         }
         let inputs = [inputs_of(scene), vec![scene_file]].concat();
-        Self::checked(request, Continued::default(), &inputs, scene.world)
+        Self::checked(request, Continued::default(), &inputs, scene)
     }
 
-    /// What is not asked for anew stays as `saved` has it, in the checkpoint `file`.
-    pub fn resuming(asked: Request, scene: &Scene, saved: &Progress, file: &Path) -> Result<Self> {
+    /// What is not asked for anew stays as it was saved.
+    pub fn resuming(asked: Request, scene: &Scene, saved: SavedRun) -> Result<Self> {
+        let SavedRun { file, progress, .. } = saved;
+        let mut notes = Vec::new();
+        let mut choose = |asked: &Option<PathBuf>, saved: Option<(Place, Option<Remark>)>| match asked {
+            Some(path) => Some(Place::given(path)),
+            None => saved.map(|(place, note)| {
+                notes.extend(note);
+                place
+            }),
+        };
+        let [saved_folder, saved_stats] = Place::saved(progress, file);
+        let saved_stats_path = saved_stats.as_ref().map(|(place, _)| place.path.clone());
+        let places = [choose(&asked.folder, saved_folder), choose(&asked.stats, saved_stats)];
+        let [folder, stats] = places.clone().map(|place| Some(place?.path));
         let request = Request {
-            folder: asked.folder.or(saved.output.clone()),
-            stats: asked.stats.or(saved.stats.clone()),
+            folder,
+            stats,
             checkpoint: asked.checkpoint.or(Some(file.to_owned())),
-            checkpoint_every: asked.checkpoint_every.or(saved.checkpoint_every),
+            checkpoint_every: asked.checkpoint_every.or(progress.checkpoint_every),
             ..asked
         };
         let stats = request.stats.as_deref();
         if is_same(stats, Some(file)) {
             return refuse_shared_place();
         }
-        // A run whose folder was moved is still the same run, and so is the file of statistics in it.
-        let stats_have_moved = stats
-            .zip(saved.stats.as_deref())
-            .is_some_and(|(new, old)| !old.exists() && old.file_name() == new.file_name());
+        // Checksums recognise the statistics under any name. An older checkpoint knows only the name.
+        let has_saved_name = stats
+            .zip(saved_stats_path)
+            .is_some_and(|(new, old)| new.file_name() == old.file_name());
         let continued = Continued {
             folder: request
                 .folder
                 .as_ref()
                 .is_some_and(|folder| folder::holds_run(folder, scene)),
-            stats: stats_have_moved || is_same(stats, saved.stats.as_deref()),
+            stats: (has_saved_name || progress.stats_checksums.is_some()) && stats.is_some_and(|path| !is_stdout(path)),
             checkpoint: is_same(request.checkpoint.as_deref(), Some(file)),
         };
+        let expected_rows = continued.stats.then_some(Expected {
+            checksums: progress.stats_checksums,
+            last_step: saved.last_step,
+            repeats: false,
+        });
+        let mut plan = Self::checked(request, continued, &[], scene)?;
+        plan.remarks.extend(notes);
         Ok(Self {
             is_resumed: true,
-            ..Self::checked(request, continued, &[], scene.world)?
+            places,
+            expected_rows,
+            saved_settings: Some(saved.settings),
+            ..plan
         })
     }
 
-    fn checked(request: Request, continued: Continued, inputs: &[&Path], world: World) -> Result<Self> {
+    fn checked(request: Request, continued: Continued, inputs: &[&Path], scene: &Scene) -> Result<Self> {
+        let (world, digits) = (scene.world, scene.run.digits());
         // Only the first rank touches the outputs, which the others' machines need not have.
         let places = [&request.folder, &request.stats, &request.checkpoint];
         let [folder, stats, checkpoint] = places.map(|place| place.as_deref().filter(|_| world.is_first()));
@@ -126,12 +164,12 @@ impl Plan {
         }
         for (path, is_ours) in [(stats, continued.stats), (checkpoint, continued.checkpoint)] {
             if let Some(path) = path.filter(|path| !is_stdout(path)) {
-                check_file(path, folder, inputs, request.overwrite || is_ours)?;
+                check_file(path, folder, digits, inputs, request.overwrite || is_ours)?;
             }
         }
         let leftovers = match folder {
             Some(folder) if !is_stdout(folder) && !continued.folder => {
-                Some(Leftovers::of_run(folder, request.overwrite, inputs)?)
+                Some(Leftovers::of_run(folder, digits, request.overwrite, inputs)?)
             }
             _ => None,
         };
@@ -146,11 +184,22 @@ impl Plan {
                 Setting::Output
             )));
         }
+        if request.names_frames && request.folder.as_deref().is_none_or(is_stdout) {
+            remarks.push(Remark::Warning(message!(
+                cause!("no files of frames are written"),
+                "{} does nothing unless {} names a folder",
+                Setting::Digits,
+                Setting::Output
+            )));
+        }
         Ok(Self {
+            places: [&request.folder, &request.stats].map(|path| path.as_deref().map(Place::given)),
             request,
             is_resumed: false,
             remarks,
-            continues_stats: continued.stats,
+            continues_checkpoint: continued.checkpoint,
+            expected_rows: None,
+            saved_settings: None,
             leftovers,
             layout: None,
             copies_input: false,
@@ -167,6 +216,10 @@ impl Plan {
         if !self.is_resumed {
             self.pin_inputs(scene);
         }
+        if let Some((expected, saved)) = self.expected_rows.as_mut().zip(self.saved_settings.as_ref()) {
+            let deciding = |run: &RunSettings| (run.every(), run.precision, run.version.clone(), run.device.clone());
+            expected.repeats = deciding(saved) == deciding(&scene.run);
+        }
         let Some(folder) = &self.request.folder else {
             return Ok(());
         };
@@ -182,6 +235,8 @@ impl Plan {
                 Setting::Every
             )));
         }
+        self.remarks
+            .extend(doubt_digits(scene.run.digits(), scene.steps()).filter(|_| !layout.streamed));
         self.layout = Some(layout);
         Ok(())
     }
@@ -213,88 +268,17 @@ impl Plan {
             first_row += group.len() as u64;
         }
     }
-
-    /// Makes the folder and the files.
-    pub fn open(&mut self, simulation: &mut Simulation) -> Result<Outputs> {
-        let writes = simulation.scene().world.is_first();
-        let folder = self
-            .request
-            .folder
-            .as_deref()
-            .filter(|folder| writes && !is_stdout(folder));
-        let mut lock = None;
-        if let Some(folder) = folder {
-            std::fs::create_dir_all(folder).map_err(|error| Error::writing(folder, error).before_start())?;
-            lock = Some(FolderLock::take(folder)?);
-            // Another run may have come and gone while this one was starting.
-            if self.leftovers.is_some() {
-                self.leftovers = Some(Leftovers::of_run(folder, self.request.overwrite, &[])?);
-            }
-        }
-        if let Some(checkpoint) = self.request.checkpoint.as_ref().filter(|_| writes) {
-            check_creatable(checkpoint)?;
-        }
-        let stats = self
-            .request
-            .stats
-            .as_deref()
-            .map(|path| self.open_stats(path, simulation))
-            .transpose()?;
-        if let Some(folder) = folder {
-            if let Some(leftovers) = self.leftovers.take() {
-                leftovers.clear(folder)?;
-            }
-            if self.copies_input {
-                frames::write_input_copy(&folder.join(INPUT_COPY), simulation)?;
-            }
-            folder::write_record(folder, simulation.scene())?;
-        }
-        let frames = self.request.folder.as_ref().zip(self.layout.take());
-        let frames = frames.map(|(folder, layout)| FrameWriter::new(folder, layout, simulation));
-        let progress = Progress {
-            output: self.request.folder.as_deref().map(whole_path),
-            stats: self.request.stats.as_deref().map(whole_path),
-            checkpoint_every: self.request.checkpoint_every,
-            ..Progress::default()
-        };
-        Ok(Outputs {
-            frames,
-            stats,
-            checkpoint: self.request.checkpoint.clone().map(|path| (path, progress)),
-            _lock: lock,
-        })
-    }
-
-    fn open_stats(&self, path: &Path, simulation: &Simulation) -> Result<StatsFile> {
-        if !simulation.scene().world.is_first() {
-            return Ok(StatsFile::unwritten());
-        }
-        if !self.continues_stats {
-            return StatsFile::create(path);
-        }
-        let step = simulation.step();
-        // A run that ended between two frames and now goes on has a last row that an unbroken run would not have.
-        let is_at_frame = step.is_multiple_of(simulation.scene().run.every()) || step == simulation.scene().steps();
-        StatsFile::continued(path, |row| row < step || (row == step && is_at_frame))
-    }
-}
-
-fn whole_path(path: &Path) -> PathBuf {
-    match std::path::absolute(path) {
-        Ok(whole) if !is_stdout(path) => whole,
-        _ => path.to_owned(),
-    }
 }
 
 /// For the statistics and the checkpoint. `folder` is that of the frames, which the run will make.
-fn check_file(path: &Path, folder: Option<&Path>, inputs: &[&Path], may_replace: bool) -> Result<()> {
+fn check_file(path: &Path, folder: Option<&Path>, digits: u32, inputs: &[&Path], may_replace: bool) -> Result<()> {
     if inputs.iter().any(|input| input.is_file() && same_file(input, path)) {
         refuse!(
             "{} is this run's input, and would be lost; choose another name",
             path.display()
         );
     }
-    if folder.is_some_and(|folder| folder::is_reserved(folder, path)) {
+    if folder.is_some_and(|folder| folder::is_reserved(folder, digits, path)) {
         refuse!(
             "{} is a name that the folder of frames uses for its own files; choose another name",
             path.display()

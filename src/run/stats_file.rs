@@ -4,109 +4,191 @@ use std::fs::{File, OpenOptions};
 use std::io::{BufRead, BufReader, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use super::lock::refuse_if_locked;
-use crate::error::{Error, Result, Setting, refuse};
-use crate::simulation::Simulation;
+use super::paths::is_stdout;
+use crate::checkpoint::Progress;
+use crate::error::{Error, Result, Setting, message};
+use crate::lock::refuse_if_locked;
+use crate::simulation::{Simulation, Stats};
 
-const HEADER_START: &str = "step,time,particles";
-
-pub struct StatsFile {
-    out: Box<dyn Write>,
-    path: PathBuf,
-    has_header: bool,
+/// The checksums by which a checkpoint recognises the rows that its run has written.
+#[derive(Default)]
+pub struct Checksums {
+    before_last: crc32fast::Hasher,
+    last: Option<(u64, Vec<u8>)>,
 }
 
-/// To write after its first bytes, in place of the rest.
-fn open_cut(path: &Path, length: u64) -> Result<File> {
-    let fail = |error| Error::writing(path, error).before_start();
-    let mut file = OpenOptions::new()
-        .write(true)
-        .create(true)
-        .truncate(false)
-        .open(path)
-        .map_err(fail)?;
-    if file.metadata().map_err(fail)?.is_file() {
-        // On Windows a lock would keep readers out too.
-        if cfg!(unix) {
-            refuse_if_locked(&file, path, Setting::Stats)?;
+impl Checksums {
+    pub fn add(&mut self, step: u64, row: &[u8]) {
+        if let Some((_, earlier)) = self.last.replace((step, row.to_owned())) {
+            self.before_last.update(&earlier);
         }
-        file.set_len(length)
-            .and_then(|()| file.seek(SeekFrom::End(0)))
-            .map_err(fail)?;
+    }
+
+    /// The checksums of the rows before a step, and of the row at that step. A resumed run may drop the latter.
+    pub fn at(&self, step: u64) -> (u32, Option<u32>) {
+        let mut before = self.before_last.clone();
+        match &self.last {
+            Some((last, row)) if *last == step => return (before.finalize(), Some(crc32fast::hash(row))),
+            Some((_, row)) => before.update(row),
+            None => {}
+        }
+        (before.finalize(), None)
+    }
+}
+
+/// The step of a row that has its whole line.
+pub fn step_of(row: &[u8]) -> Option<u64> {
+    let first = row.strip_suffix(b"\n")?.split(|&byte| byte == b',').next()?;
+    std::str::from_utf8(first).ok()?.parse().ok()
+}
+
+pub fn header_of(stats: &Stats) -> String {
+    stats.iter().map(|(name, _)| name).collect::<Vec<_>>().join(",") + "\n"
+}
+
+pub fn foreign_rows(path: &Path, evidence: &str) -> Error {
+    Error::input(message!(
+        cause!(
+            "{} does not hold this run's statistics, and may be another run's: {evidence}",
+            path.display()
+        ),
+        "choose another file with {}, or pass {} to replace them",
+        Setting::Stats,
+        Setting::Overwrite
+    ))
+}
+
+/// Opens and locks the file, and changes nothing in it.
+pub fn open_locked(path: &Path) -> Result<File> {
+    let fail = |error| Error::writing(path, error).before_start();
+    let is_ordinary = path.metadata().map_or(true, |found| found.is_file());
+    let mut options = OpenOptions::new();
+    options.read(is_ordinary).write(true).create(true).truncate(false);
+    let file = options.open(path).map_err(fail)?;
+    // On Windows a lock would keep readers out too.
+    if is_ordinary && cfg!(unix) {
+        refuse_if_locked(&file, path, Setting::Stats)?;
     }
     Ok(file)
 }
 
+fn cut(mut file: &File, length: u64) -> std::io::Result<()> {
+    if file.metadata()?.is_file() {
+        file.set_len(length)?;
+        file.seek(SeekFrom::End(0))?;
+    }
+    Ok(())
+}
+
+enum Out {
+    Stream(Box<dyn Write>),
+    File(File),
+}
+
+pub struct StatsFile {
+    out: Out,
+    path: PathBuf,
+    has_header: bool,
+    checksums: Checksums,
+    /// The bytes of the file that lie past the checkpoint, and that this run has yet to reproduce.
+    unconfirmed: std::ops::Range<u64>,
+}
+
 impl StatsFile {
-    pub fn create(path: &Path) -> Result<Self> {
-        let out: Box<dyn Write> = if super::paths::is_stdout(path) {
-            Box::new(std::io::stdout())
-        } else {
-            Box::new(open_cut(path, 0)?)
-        };
-        Ok(Self {
+    fn new(out: Out, path: &Path, has_header: bool) -> Self {
+        Self {
             out,
             path: path.to_owned(),
-            has_header: false,
-        })
+            has_header,
+            checksums: Checksums::default(),
+            unconfirmed: 0..0,
+        }
+    }
+
+    pub fn create(path: &Path) -> Result<Self> {
+        if is_stdout(path) {
+            return Ok(Self::new(Out::Stream(Box::new(std::io::stdout())), path, false));
+        }
+        Self::continued(open_locked(path)?, path, Checksums::default(), 0..0)
     }
 
     /// For the ranks that only help to sum.
     pub fn unwritten() -> Self {
-        Self {
-            out: Box::new(std::io::sink()),
-            path: PathBuf::new(),
-            has_header: true,
-        }
+        Self::new(Out::Stream(Box::new(std::io::sink())), Path::new(""), true)
     }
 
-    /// Goes on with a file. Its rows from the first that `keeps` rejects are dropped, since they will come again.
-    pub fn continued(path: &Path, keeps: impl Fn(u64) -> bool) -> Result<Self> {
-        if !path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0) {
-            return Self::create(path);
-        }
-        let fail = |error| Error::writing(path, error).before_start();
-        let mut reader = BufReader::new(File::open(path).map_err(fail)?);
-        let mut line = Vec::new();
-        let mut kept = reader.read_until(b'\n', &mut line).map_err(fail)?;
-        if !line.starts_with(HEADER_START.as_bytes()) {
-            refuse!(
-                cause!("{} does not hold this run's statistics", path.display()),
-                "choose another file with {}",
-                Setting::Stats
-            );
-        }
-        loop {
-            line.clear();
-            reader.read_until(b'\n', &mut line).map_err(fail)?;
-            let step = String::from_utf8_lossy(&line)
-                .split(',')
-                .next()
-                .and_then(|step| step.parse().ok());
-            if !line.ends_with(b"\n") || !step.is_some_and(&keeps) {
-                break;
-            }
-            kept += line.len();
-        }
+    /// Goes on from the start of `unconfirmed`, and drops what follows its end. The rows within it stay in the file, and
+    /// the run fails if it makes other rows for their steps.
+    pub fn continued(file: File, path: &Path, checksums: Checksums, unconfirmed: std::ops::Range<u64>) -> Result<Self> {
+        cut(&file, unconfirmed.end).map_err(|error| Error::writing(path, error).before_start())?;
         Ok(Self {
-            out: Box::new(open_cut(path, kept as u64)?),
-            path: path.to_owned(),
-            has_header: true,
+            checksums,
+            unconfirmed: unconfirmed.clone(),
+            ..Self::new(Out::File(file), path, unconfirmed.start > 0)
         })
     }
 
     pub fn add_row(&mut self, simulation: &mut Simulation) -> Result<()> {
         let stats = simulation.stats()?;
-        let mut text = String::new();
-        if !self.has_header {
-            text = stats.iter().map(|(name, _)| name).collect::<Vec<_>>().join(",") + "\n";
+        let step = simulation.step();
+        let row = stats.texts().collect::<Vec<_>>().join(",") + "\n";
+        if !self.confirm(step, row.as_bytes(), step == simulation.scene().steps())? {
+            let header = if self.has_header {
+                String::new()
+            } else {
+                header_of(&stats)
+            };
+            let out: &mut dyn Write = match &mut self.out {
+                Out::Stream(stream) => stream,
+                Out::File(file) => file,
+            };
+            // One write a row, so that a killed run leaves whole rows.
+            out.write_all((header + &row).as_bytes())
+                .and_then(|()| out.flush())
+                .map_err(|error| Error::writing(&self.path, error))?;
             self.has_header = true;
         }
-        // One write a row, so that a killed run leaves whole rows.
-        text += &(stats.texts().collect::<Vec<_>>().join(",") + "\n");
-        self.out
-            .write_all(text.as_bytes())
-            .and_then(|()| self.out.flush())
-            .map_err(|error| Error::writing(&self.path, error))
+        self.checksums.add(step, row.as_bytes());
+        Ok(())
+    }
+
+    /// Returns true if the file has this row already. Otherwise it leaves the file ready for the row to be appended.
+    fn confirm(&mut self, step: u64, row: &[u8], is_last: bool) -> Result<bool> {
+        let (Out::File(file), false) = (&mut self.out, self.unconfirmed.is_empty()) else {
+            return Ok(false);
+        };
+        let fail = |error| Error::writing(&self.path, error);
+        let mut found = Vec::new();
+        file.seek(SeekFrom::Start(self.unconfirmed.start)).map_err(fail)?;
+        BufReader::new(&*file).read_until(b'\n', &mut found).map_err(fail)?;
+        let is_there = found == row;
+        if is_there {
+            self.unconfirmed.start += found.len() as u64;
+        } else {
+            // A run's last row may lie between two frames, where a longer run has none.
+            let found_is_last = self.unconfirmed.start + found.len() as u64 == self.unconfirmed.end;
+            let is_at_other_end =
+                step_of(&found).is_some_and(|other| (other > step && is_last) || (other < step && found_is_last));
+            if !is_at_other_end {
+                return Err(foreign_rows(
+                    &self.path,
+                    &format!("they differ from this run's at step {step}"),
+                ));
+            }
+        }
+        if !is_there || is_last || self.unconfirmed.is_empty() {
+            self.unconfirmed.end = self.unconfirmed.start;
+            cut(file, self.unconfirmed.end).map_err(fail)?;
+        }
+        Ok(is_there)
+    }
+
+    /// Puts the rows on the disk, and their checksums into the progress that is about to be saved at this step.
+    pub fn vouch(&self, step: u64, progress: &mut Progress) {
+        if let Out::File(file) = &self.out {
+            // A pipe or a device cannot be synced, and has nothing to lose.
+            _ = file.sync_data();
+            progress.stats_checksums = Some(self.checksums.at(step));
+        }
     }
 }

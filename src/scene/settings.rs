@@ -35,12 +35,22 @@ pub struct RunSettings {
     pub format: Option<Format>,
     pub columns: Option<Vec<Field>>,
     pub decimals: Option<u32>,
+    pub digits: Option<u32>,
     /// Written to `run.toml` for the record.
     pub version: Option<String>,
     pub device: Option<String>,
 }
 
 impl RunSettings {
+    pub const DEFAULT_DIGITS: u32 = 6;
+    /// No run has a step with more digits.
+    pub const MOST_DIGITS: u32 = 16;
+
+    /// The width that the step in a frame's name is padded to.
+    pub fn digits(&self) -> u32 {
+        self.digits.unwrap_or(Self::DEFAULT_DIGITS)
+    }
+
     pub fn every(&self) -> u64 {
         self.every.map_or(1, |every| every.0)
     }
@@ -60,6 +70,7 @@ impl RunSettings {
         self.columns = asked.columns.or(self.columns.take());
         let kept_decimals = self.decimals.filter(|_| asked.format.is_none_or(Format::is_text));
         self.decimals = asked.decimals.or(kept_decimals);
+        self.digits = asked.digits.or(self.digits);
     }
 
     pub fn check(&self) -> Result<()> {
@@ -74,6 +85,9 @@ impl RunSettings {
         }
         if let Some(decimals) = self.decimals.filter(|&decimals| decimals > MOST_DECIMALS) {
             refuse!("decimals is {decimals}; give at most {MOST_DECIMALS}, or leave it out for exact values");
+        }
+        if !(1..=Self::MOST_DIGITS).contains(&self.digits()) {
+            refuse!("digits is {}; give 1 to {}", self.digits(), Self::MOST_DIGITS);
         }
         let columns = self.columns.as_deref().unwrap_or(&Field::POSITION);
         if columns.is_empty() {

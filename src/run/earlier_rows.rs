@@ -1,0 +1,227 @@
+//! Decides whether a file of statistics belongs to the run that is being resumed, and which of its rows stay.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
+
+use super::stats_file::{Checksums, StatsFile, foreign_rows, header_of, open_locked, step_of};
+use crate::error::{Error, Remark, Result, message};
+use crate::simulation::{Simulation, Stats};
+use crate::system::time_at;
+
+/// What a checkpoint knows of its run's statistics.
+pub struct Expected {
+    /// An older checkpoint has none.
+    pub checksums: Option<(u32, Option<u32>)>,
+    /// The last step that the run was to reach when it was saved.
+    pub last_step: u64,
+    /// True if the device, the precision and the spacing are the saved ones, so that the run repeats its rows exactly.
+    pub repeats: bool,
+}
+
+/// The state at the checkpoint, which stands in for the checksums that an older checkpoint lacks.
+pub struct Totals {
+    stats: Stats,
+    /// The largest magnitude of any coordinate.
+    reach: f64,
+}
+
+impl Totals {
+    /// Every rank must call this.
+    pub fn of(simulation: &mut Simulation) -> Result<Self> {
+        let bounds = simulation.bounds()?;
+        let coordinates = bounds.min.0.into_iter().chain(bounds.max.0);
+        Ok(Self {
+            reach: coordinates.map(f64::abs).fold(0.0, f64::max),
+            stats: simulation.stats()?,
+        })
+    }
+
+    /// The row may come from another device or release, so only totals that the positions and velocities fix are compared.
+    fn fit(&self, row: &[u8]) -> bool {
+        let size = |name| self.stats.get(name).unwrap_or(0.0).abs();
+        let row = String::from_utf8_lossy(row);
+        self.stats
+            .iter()
+            .zip(row.trim_end().split(','))
+            .all(|((name, own), found)| {
+                let tolerance = match name {
+                    "particles" => 0.0,
+                    "kinetic" => 1e-3 * (size("kinetic") + size("potential")),
+                    "center_x" | "center_y" | "center_z" => 1e-5 * self.reach,
+                    _ => return true,
+                };
+                found
+                    .parse::<f64>()
+                    .is_ok_and(|found| !own.is_finite() || (found - own).abs() <= tolerance)
+            })
+    }
+}
+
+/// A locked file of statistics that has been read, and not yet changed.
+pub struct EarlierRows {
+    file: File,
+    path: PathBuf,
+    header: Vec<u8>,
+    /// These cover the rows before the checkpoint's step, which end at the byte `kept`.
+    checksums: Checksums,
+    kept: u64,
+    at_checkpoint: Option<Vec<u8>>,
+    /// The last row that has its whole line, with its step. It ends at the byte `whole`.
+    last: Option<(u64, Vec<u8>)>,
+    whole: u64,
+    is_foreign: bool,
+}
+
+impl EarlierRows {
+    /// `step` is the checkpoint's. Returns None where there is no file, or an empty one.
+    pub fn read(path: &Path, step: u64) -> Result<Option<Self>> {
+        if !path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0) {
+            return Ok(None);
+        }
+        let file = open_locked(path)?;
+        let mut reader = BufReader::new(&file);
+        let mut next_line = || {
+            let mut line = Vec::new();
+            let read = reader.read_until(b'\n', &mut line);
+            read.map(|_| line)
+                .map_err(|error| Error::writing(path, error).before_start())
+        };
+        let header = next_line()?;
+        let mut checksums = Checksums::default();
+        let (mut at_checkpoint, mut last) = (None, None);
+        let [mut kept, mut whole] = [header.len() as u64; 2];
+        loop {
+            let row = next_line()?;
+            let Some(row_step) = step_of(&row) else { break };
+            whole += row.len() as u64;
+            if row_step < step {
+                checksums.add(row_step, &row);
+                kept = whole;
+            } else if row_step == step {
+                at_checkpoint = Some(row.clone());
+            }
+            last = Some((row_step, row));
+        }
+        Ok(Some(Self {
+            file,
+            path: path.to_owned(),
+            header,
+            checksums,
+            kept,
+            at_checkpoint,
+            last,
+            whole,
+            is_foreign: false,
+        }))
+    }
+
+    fn last_step(&self) -> u64 {
+        self.last.as_ref().map_or(0, |(step, _)| *step)
+    }
+
+    fn fits_checksums(&self, (before, at_step): (u32, Option<u32>), step: u64) -> bool {
+        let found = self.at_checkpoint.as_deref().map(crc32fast::hash);
+        self.header.starts_with(b"step,time,particles")
+            && self.checksums.at(step).0 == before
+            && (found.is_none() || found == at_step)
+    }
+
+    fn fits_totals(&self, totals: &Totals, dt: f64) -> bool {
+        let has_this_dt = self.last.as_ref().is_none_or(|(step, row)| {
+            let time = String::from_utf8_lossy(row)
+                .split(',')
+                .nth(1)
+                .and_then(|time| time.parse::<f64>().ok());
+            time.is_some_and(|time| (time - time_at(*step, dt)).abs() <= 1e-9 * time)
+        });
+        has_this_dt
+            && self.header == header_of(&totals.stats).as_bytes()
+            && self.at_checkpoint.as_ref().is_none_or(|row| totals.fit(row))
+    }
+
+    /// Refuses the rows of another run, unless they may be overwritten.
+    pub fn check(
+        &mut self,
+        expected: &Expected,
+        totals: Option<&Totals>,
+        simulation: &Simulation,
+        overwrite: bool,
+    ) -> Result<()> {
+        let step = simulation.step();
+        self.is_foreign = match expected.checksums {
+            Some(checksums) => !self.fits_checksums(checksums, step),
+            None => !totals.is_some_and(|totals| self.fits_totals(totals, simulation.scene().dt())),
+        };
+        if overwrite {
+            return Ok(());
+        }
+        if self.is_foreign {
+            return Err(foreign_rows(
+                &self.path,
+                &format!("its rows up to step {step} do not match the checkpoint"),
+            ));
+        }
+        let end = expected.last_step.max(simulation.scene().steps());
+        if self.last_step() > end {
+            let evidence = format!(
+                "its rows go on to step {}, and this run ends by step {end}",
+                self.last_step()
+            );
+            return Err(foreign_rows(&self.path, &evidence));
+        }
+        Ok(())
+    }
+
+    /// Drops the rows that will be written again. It returns a warning if they may have been another run's.
+    pub fn resume(
+        mut self,
+        expected: &Expected,
+        simulation: &Simulation,
+        overwrite: bool,
+    ) -> Result<(StatsFile, Option<Remark>)> {
+        if self.is_foreign {
+            return Ok((
+                StatsFile::continued(self.file, &self.path, Checksums::default(), 0..0)?,
+                None,
+            ));
+        }
+        let step = simulation.step();
+        let scene = simulation.scene();
+        let has_later_rows = self.last_step() > step;
+        let is_in_doubt =
+            expected.checksums.is_none() && !overwrite && (has_later_rows || self.at_checkpoint.is_none());
+        let warning = is_in_doubt.then(|| self.keep_copy()).transpose()?;
+        // A run that ended between two frames and now goes on has a last row that an unbroken run would not have.
+        let is_at_frame = step.is_multiple_of(scene.run.every()) || step == scene.steps();
+        if let Some(row) = self.at_checkpoint.as_ref().filter(|_| is_at_frame) {
+            self.checksums.add(step, row);
+            self.kept += row.len() as u64;
+        }
+        // Another run can match this one up to the checkpoint, and differ after it.
+        let compares =
+            has_later_rows && expected.checksums.is_some() && expected.repeats && !overwrite && step < scene.steps();
+        let end = if compares { self.whole } else { self.kept };
+        let file = StatsFile::continued(self.file, &self.path, self.checksums, self.kept..end)?;
+        Ok((file, warning))
+    }
+
+    fn keep_copy(&self) -> Result<Remark> {
+        let numbered = |number: u64| {
+            let mut name = self.path.clone().into_os_string();
+            name.push(format!(".{number}.old"));
+            PathBuf::from(name)
+        };
+        let copy = (1..)
+            .map(numbered)
+            .find(|copy| copy.symlink_metadata().is_err())
+            .unwrap_or_default();
+        std::fs::copy(&self.path, &copy).map_err(|error| Error::writing(&copy, error).before_start())?;
+        Ok(Remark::Warning(message!(
+            "the checkpoint is from an older Motes, and cannot tell whether another run has written to {} since; the run \
+             goes on in that file, and {} keeps the file as it was",
+            self.path.display(),
+            copy.display()
+        )))
+    }
+}

@@ -1,0 +1,63 @@
+//! The names of the files in a folder that are numbered by step.
+
+use crate::error::{Remark, Setting, message};
+use crate::wording::grouped;
+
+/// The name of a frame, or of the file of walls beside a `vtp` frame, apart from its width.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Numbered<'a> {
+    stem: &'static str,
+    pub step: u64,
+    pub extension: &'a str,
+}
+
+impl<'a> Numbered<'a> {
+    pub fn frame(step: u64, extension: &'a str) -> Self {
+        Self {
+            stem: "frame",
+            step,
+            extension,
+        }
+    }
+
+    pub fn walls(step: u64) -> Self {
+        Self {
+            stem: "walls",
+            step,
+            extension: "vtp",
+        }
+    }
+
+    pub fn is_frame(self) -> bool {
+        self.stem == "frame"
+    }
+
+    /// The step is padded with zeros to `digits`.
+    pub fn name(self, digits: u32) -> String {
+        format!("{}_{:03$}.{}", self.stem, self.step, self.extension, digits as usize)
+    }
+
+    /// Recognises only a name that is padded to one of `widths`, since a user's own `frame_1.csv` must not be removed.
+    pub fn parse(name: &'a str, widths: &[u32]) -> Option<Self> {
+        let (step, extension) = name.split_once('_')?.1.split_once('.')?;
+        let step = step.parse().ok()?;
+        [Self::frame(step, extension), Self::walls(step)]
+            .into_iter()
+            .find(|file| widths.iter().any(|&digits| file.name(digits) == name))
+    }
+}
+
+/// A note for a run whose last step has more digits than its frames' names are padded to.
+pub fn doubt_digits(digits: u32, last_step: u64) -> Option<Remark> {
+    let needed = last_step.checked_ilog10()? + 1;
+    (needed > digits).then(|| {
+        Remark::Note(message!(
+            cause!(
+                "the frames' names grow longer after step {}, so they will not sort in the order of their steps",
+                grouped(10u64.pow(digits) - 1)
+            ),
+            "{} gives all names one length",
+            Setting::Digits.to(needed)
+        ))
+    })
+}
