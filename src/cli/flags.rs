@@ -181,10 +181,12 @@ impl DeviceFlags {
             let cores = std::thread::available_parallelism().map_or(1, usize::from);
             default = (cores / world.ranks_on_cores()).max(1);
         }
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(self.threads.map_or(default, usize::from))
-            .build_global();
-        pool.map_err(|error| {
+        let mut pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(default, usize::from));
+        if !world.is_alone() {
+            // Steps run inside `rayon::scope` and call MPI. A scope stays on the calling thread only if that is in the pool.
+            pool = pool.use_current_thread();
+        }
+        pool.build_global().map_err(|error| {
             Error::input(format!(
                 "cannot start the threads: {error}; ask for fewer with --threads"
             ))

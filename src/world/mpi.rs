@@ -1,6 +1,7 @@
 //! The transport, on the system's MPI library.
 
 use std::sync::{Mutex, PoisonError};
+use std::thread::{self, ThreadId};
 
 use ::mpi::Threading;
 use ::mpi::collective::SystemOperation;
@@ -14,33 +15,52 @@ use super::transport::Transport;
 /// MPI counts with 31 bits, so longer messages go in parts.
 const LONGEST_MESSAGE: usize = 1 << 30;
 
-/// Dropping the universe ends MPI.
-struct Mpi(Mutex<Option<Universe>>);
+struct Mpi {
+    /// Dropping the universe ends MPI.
+    universe: Mutex<Option<Universe>>,
+    /// The thread that started MPI, which alone may call it.
+    thread: ThreadId,
+}
 
 /// Fails with the cause.
 pub fn start() -> Result<Box<dyn Transport>, String> {
-    // Steps run on a pool's threads, but never two calls at once.
-    match ::mpi::initialize_with_threading(Threading::Serialized) {
-        Some((universe, granted)) if granted >= Threading::Serialized => Ok(Box::new(Mpi(Mutex::new(Some(universe))))),
-        Some(_) => Err("this MPI library takes calls from one thread only".to_owned()),
+    // Open MPI before 4.1.7 grants `Serialized` too, but then corrupts messages that other threads send through UCX.
+    match ::mpi::initialize_with_threading(Threading::Funneled) {
+        Some((universe, granted)) if granted >= Threading::Funneled => Ok(Box::new(Mpi {
+            universe: Mutex::new(Some(universe)),
+            thread: thread::current().id(),
+        })),
+        Some(_) => Err("this MPI library does not allow a process to have several threads".to_owned()),
         None => Err("MPI has been started already".to_owned()),
     }
 }
 
-fn everyone() -> SimpleCommunicator {
-    SimpleCommunicator::world()
+impl Mpi {
+    fn assert_thread(&self) {
+        assert_eq!(
+            thread::current().id(),
+            self.thread,
+            "MPI was called from a thread that did not start it"
+        );
+    }
+
+    fn everyone(&self) -> SimpleCommunicator {
+        self.assert_thread();
+        SimpleCommunicator::world()
+    }
 }
 
 impl Transport for Mpi {
     fn rank(&self) -> usize {
-        everyone().rank() as usize
+        self.everyone().rank() as usize
     }
 
     fn size(&self) -> usize {
-        everyone().size() as usize
+        self.everyone().size() as usize
     }
 
     fn host(&self) -> String {
+        self.assert_thread();
         processor_name().unwrap_or_default()
     }
 
@@ -48,7 +68,8 @@ impl Transport for Mpi {
         // Some libraries compare unsigned words as signed ones, so they are sent as those, in the same order.
         let own: Vec<i64> = words.iter().map(|&word| word as i64 ^ i64::MIN).collect();
         let mut highest = vec![0; words.len()];
-        everyone().all_reduce_into(&own[..], &mut highest[..], SystemOperation::max());
+        self.everyone()
+            .all_reduce_into(&own[..], &mut highest[..], SystemOperation::max());
         for (word, highest) in words.iter_mut().zip(highest) {
             *word = (highest ^ i64::MIN) as u64;
         }
@@ -56,12 +77,12 @@ impl Transport for Mpi {
 
     fn sum(&self, words: &mut [i64]) {
         let own = words.to_vec();
-        everyone().all_reduce_into(&own[..], words, SystemOperation::sum());
+        self.everyone().all_reduce_into(&own[..], words, SystemOperation::sum());
     }
 
     fn trade_words(&self, words: &[u64]) -> Vec<u64> {
         let mut received = vec![0; words.len()];
-        everyone().all_to_all_into(words, &mut received[..]);
+        self.everyone().all_to_all_into(words, &mut received[..]);
         received
     }
 
@@ -73,13 +94,14 @@ impl Transport for Mpi {
         let starts: Vec<i32> = counts.iter().scan(0, start_of).collect();
         let mut all = vec![0; total];
         if total > 0 {
-            everyone().all_gather_varcount_into(own, &mut PartitionMut::new(&mut all[..], counts, starts));
+            self.everyone()
+                .all_gather_varcount_into(own, &mut PartitionMut::new(&mut all[..], counts, starts));
         }
         all
     }
 
     fn swap(&self, outgoing: Vec<(usize, &[u8])>, incoming: Vec<(usize, &mut [u8])>) {
-        let everyone = everyone();
+        let everyone = self.everyone();
         ::mpi::request::scope(|scope| {
             let mut requests = Vec::new();
             for (rank, bytes) in incoming {
@@ -99,6 +121,7 @@ impl Transport for Mpi {
     }
 
     fn finish(&self) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
+        self.assert_thread();
+        self.universe.lock().unwrap_or_else(PoisonError::into_inner).take();
     }
 }

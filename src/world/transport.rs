@@ -1,6 +1,6 @@
 //! The little that Motes asks of MPI.
 
-/// Every rank makes the same calls in the same order, from one thread at a time.
+/// Every rank makes the same calls in the same order, from the thread that made the transport.
 pub trait Transport: Send + Sync {
     fn rank(&self) -> usize;
     fn size(&self) -> usize;

@@ -5,3 +5,4 @@ mod failures;
 mod files;
 mod hosts;
 mod launch;
+mod threads;
