@@ -1,5 +1,6 @@
 //! Runs the real program as a user would. One test binary, since linking wgpu takes a while.
 
+mod advice;
 mod bad_input;
 mod bench;
 mod checkpoints;
@@ -14,9 +15,11 @@ mod fields;
 mod files;
 mod flight;
 mod flow_outputs;
+mod frame_names;
 mod friction;
 mod instruction_sets;
 mod lammps_data;
+mod large_scenes;
 mod launchers;
 mod layers;
 mod lennard_jones;
@@ -32,6 +35,7 @@ mod properties;
 mod ranks;
 mod recipes;
 mod render;
+mod resuming;
 mod rubble;
 mod sinks;
 mod sizes;

@@ -86,7 +86,7 @@ fn a_number_that_toml_forbids_gets_its_right_spelling() {
         ("dt = 0.5;", "write 0.5"),
         ("dt = \"0.5\"", "write 0.5"),
         ("dt = ０.５", "write 0.5"),
-        ("dt = 5 ms", "write 5 with no unit"),
+        ("dt = 5 ms", "write 0.005 with no unit"),
         ("gravity = 9.81m/s^2", "write 9.81 with no unit"),
         ("steps = 10k", "write 10000"),
         ("steps = 1,000,000", "write 1000000"),

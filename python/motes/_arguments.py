@@ -27,7 +27,8 @@ def refuse_unknown(unknown: Mapping[str, object], function: Callable[..., object
     for name in unknown:
         parameters = inspect.signature(function).parameters.values()
         known = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
-        guess = "".join(f"did you mean `{match}`? " for match in difflib.get_close_matches(name, known, n=1))
+        matches = difflib.get_close_matches(name, known, n=1, cutoff=0.8)
+        guess = "".join(f"did you mean `{match}`? " for match in matches)
         raise InputError(f"unknown keyword `{name}`; {guess}Known here: {', '.join(known)}")
 
 

@@ -7,7 +7,6 @@ use crate::checkpoint;
 use crate::checks::not_negative;
 use crate::error::{Error, Remark, Result, Setting, refuse};
 use crate::gpu::Gpu;
-use crate::lock::Lock;
 use crate::particles::{Column, Field};
 use crate::render::StartingShades;
 use crate::scene::time::steps_in_duration;
@@ -211,7 +210,6 @@ impl Session {
     }
 
     pub fn save(&mut self, path: &Path) -> Result<()> {
-        let _lock = Lock::on_checkpoint(path)?;
         self.simulation.save(path)
     }
 

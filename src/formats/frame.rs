@@ -9,15 +9,6 @@ use serde::{Deserialize, Serialize};
 use crate::geometry::{Container, Region};
 use crate::particles::{Field, Particles, Precision, Real};
 
-pub fn frame_name(step: u64, extension: &str) -> String {
-    format!("frame_{step:06}.{extension}")
-}
-
-/// Of the file beside a `vtp` frame.
-pub fn walls_name(step: u64) -> String {
-    format!("walls_{step:06}.vtp")
-}
-
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum Format {

@@ -35,7 +35,7 @@ mod xyz;
 pub use atom_style::AtomStyle;
 pub use atomic::AtomicFile;
 pub use encode::Encoder;
-pub use frame::{Encoded, Format, Frame, Layout, frame_name, interleave, walls_name};
+pub use frame::{Encoded, Format, Frame, Layout, interleave};
 pub use loaded::{Loaded, ReadOptions, only_frame, peek, refuse_columns, source_name, unreadable};
 pub use mesh::read_mesh;
 #[cfg(fuzzing)]

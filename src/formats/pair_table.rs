@@ -7,7 +7,7 @@ use std::path::Path;
 use super::loaded::unreadable;
 use super::text::{decode, trim, unicode};
 use crate::error::{Result, refuse};
-use crate::wording::{excerpt, grouped, nearest, plain};
+use crate::wording::{excerpt, grouped, guess_or_stop, plain};
 
 const LARGEST_FILE: u64 = 1 << 28;
 const FEWEST_ROWS: usize = 4;
@@ -75,12 +75,8 @@ pub fn read_pair_table_from(input: impl Read + Send, section: Option<&str>) -> R
         (None, _) => refuse!("it has the sections {}; name one with `section`", listed()),
         (Some(wanted), _) => match names.iter().filter(|&&name| name == wanted).count() {
             0 => {
-                let guess = excerpt(nearest(wanted, names.iter().copied()).unwrap_or_default());
-                refuse!(
-                    "it has no section {}; did you mean {guess}? It has {}",
-                    excerpt(wanted),
-                    listed()
-                )
+                let guess = guess_or_stop(wanted, names.iter().copied());
+                refuse!("it has no section {}{guess} It has {}", excerpt(wanted), listed())
             }
             1 => names.iter().position(|&name| name == wanted).unwrap_or(0),
             _ => refuse!(

@@ -7,7 +7,7 @@ use super::numbers::{Notation, parse};
 use super::quoting::split;
 use super::text::Text;
 use crate::error::{Result, Setting, refuse};
-use crate::wording::{excerpt, nearest};
+use crate::wording::{excerpt, guess_or_stop};
 
 /// Columns of numbers against time.
 pub struct Series {
@@ -45,12 +45,11 @@ fn choose(known: &[String], wanted: &[String]) -> Result<Vec<usize>> {
     let mut chosen = Vec::new();
     for name in wanted.iter().map(|name| name.trim()) {
         let Some(index) = known.iter().position(|other| other == name) else {
-            let guess = nearest(name, known.iter().map(String::as_str)).unwrap_or_default();
+            let guess = guess_or_stop(name, known.iter().map(String::as_str));
             let all: Vec<String> = known.iter().map(|name| excerpt(name)).collect();
             refuse!(
-                "there is no column {}; did you mean {}? The file has {}",
+                "there is no column {}{guess} The file has {}",
                 excerpt(name),
-                excerpt(guess),
                 all.join(", ")
             );
         };

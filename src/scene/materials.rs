@@ -52,6 +52,11 @@ impl Scene {
                 excerpt(name),
                 known.join(", ")
             ),
+            None if !known.is_empty() => refuse!(
+                "there is no material {}; add a table [materials.NAME] for it, or name one of {}",
+                excerpt(name),
+                known.join(", ")
+            ),
             None => refuse!(
                 "there is no material {}; add a table [materials.NAME] for it",
                 excerpt(name)

@@ -59,9 +59,10 @@ impl Scene {
             }
         }
         let all = [self.feed_names(), self.sink_names(), self.gauge_names()].concat();
-        for (index, name) in all.iter().enumerate() {
+        let mut seen = std::collections::HashSet::new();
+        for name in &all {
             check_name(name)?;
-            if all[..index].contains(name) {
+            if !seen.insert(name) {
                 refuse!(
                     "two feeds, sinks or gauges have the name `{name}`, which their columns would share; rename one"
                 );

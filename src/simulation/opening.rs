@@ -91,6 +91,7 @@ impl Simulation {
                 path.display()
             );
         }
+        let _lock = crate::lock::Lock::on_checkpoint(path)?;
         self.save_run(path, &Progress::default())
     }
 
