@@ -18,6 +18,10 @@ fn load_law() {
     first_pair = law[0];
 }
 
+fn energy_at(pair: AtomPair, sixth_power: f32) -> f32 {
+    return pair.epsilon_24 / 6.0 * sixth_power * (sixth_power - 1.0) - pair.shift;
+}
+
 fn interact(slot: u32, entry: u32, tallies: bool) {
     let other = neighbour(entry);
     var pair = first_pair;
@@ -31,7 +35,7 @@ fn interact(slot: u32, entry: u32, tallies: bool) {
     let virial = pair.epsilon_24 * sixth_power * (2.0 * sixth_power - 1.0);
     force += other.apart * (virial * inverse_square);
     if tallies && square < pair.cutoff_squared {
-        let energy = pair.epsilon_24 / 6.0 * sixth_power * (sixth_power - 1.0) - pair.shift;
-        tally += 0.5 * vec3(energy, virial, 0.0);
+        let at_cutoff = pair.sigma_squared / pair.cutoff_squared;
+        tally += 0.5 * vec3(energy_at(pair, sixth_power), virial, energy_at(pair, at_cutoff * at_cutoff * at_cutoff));
     }
 }

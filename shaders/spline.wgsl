@@ -25,8 +25,12 @@ fn load_law() {
     first_pair = pair_at(0u);
 }
 
-fn value_of(piece: u32, share: f32) -> f32 {
-    let cubic = law[KINDS * KINDS + piece];
+// `table` is 0 for the force over the distance, and PIECES for the energy.
+fn value_at(pair: AtomPair, table: u32, square: f32) -> f32 {
+    let bits = bitcast<u32>(max(square, pair.lowest_square)) - bitcast<u32>(pair.lowest_square);
+    let piece = pair.first_piece + (bits >> (23u - PIECE_BITS));
+    let share = bitcast<f32>(((bits << PIECE_BITS) & 0x007fffffu) | 0x3f800000u) - 1.0;
+    let cubic = law[KINDS * KINDS + table + piece];
     return cubic.x + share * (cubic.y + share * (cubic.z + share * cubic.w));
 }
 
@@ -41,12 +45,10 @@ fn interact(slot: u32, entry: u32, tallies: bool) {
         return;
     }
     crushed |= square < pair.closest_squared;
-    let bits = bitcast<u32>(max(square, pair.lowest_square)) - bitcast<u32>(pair.lowest_square);
-    let piece = pair.first_piece + (bits >> (23u - PIECE_BITS));
-    let share = bitcast<f32>(((bits << PIECE_BITS) & 0x007fffffu) | 0x3f800000u) - 1.0;
-    let strength = value_of(piece, share);
+    let strength = value_at(pair, 0u, square);
     force += other.apart * strength;
     if tallies {
-        tally += 0.5 * vec3(value_of(PIECES + piece, share), strength * square, 0.0);
+        let at_cutoff = value_at(pair, PIECES, pair.cutoff_squared);
+        tally += 0.5 * vec3(value_at(pair, PIECES, square), strength * square, at_cutoff);
     }
 }

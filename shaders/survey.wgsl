@@ -27,6 +27,8 @@ struct Findings {
     // It shows a job that was killed.
     workgroups_done: atomic<u32>,
     count: atomic<u32>,
+    // The bits of the highest speed along each axis. Floats that are not negative sort as their bits do.
+    top_speeds: array<atomic<u32>, 3>,
     words: array<u32>,
 }
 
@@ -49,12 +51,31 @@ fn sign_in(lane: u32) {
     }
 }
 
+fn record_speeds(index: u32) {
+    // A ghost, whose id has the highest bit set, is measured by the rank that owns it.
+    let id = id_of(index);
+    if id >= 0x80000000u && id != NO_ID {
+        return;
+    }
+    let bits = bitcast<vec3<u32>>(abs(velocity_of(index)));
+    for (var axis = 0u; axis < 3u; axis++) {
+        // Few particles set a record, and reading costs less than writing.
+        if bits[axis] > atomicLoad(&findings.top_speeds[axis]) {
+            atomicMax(&findings.top_speeds[axis], bits[axis]);
+        }
+    }
+}
+
 // Lists the index, the id and the first zone of each particle that is in any. It counts on past the room.
 @compute @workgroup_size(WORKGROUP)
 fn find(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     sign_in(lane);
     let index = part.first + thread.x;
-    for (var zone = 0u; zone < job.zones && index < part.end; zone++) {
+    if index >= part.end {
+        return;
+    }
+    record_speeds(index);
+    for (var zone = 0u; zone < job.zones; zone++) {
         if holds(zones[zone], index) {
             let at = 3u * atomicAdd(&findings.count, 1u);
             if at + 3u <= arrayLength(&findings.words) {

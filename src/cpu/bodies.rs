@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 
 use bytemuck::Zeroable;
+use glam::DVec3;
 use rayon::prelude::*;
 
 use super::coasting::{Block, Coaster, Column, Mishap, values, values_mut};
@@ -11,7 +12,7 @@ use super::store::{Faulty, Step, Stop, Store};
 use super::survey::{Sighting, find};
 use crate::geometry::Zone;
 use crate::particles::{Particles, remove_rows};
-use crate::system::{Exchange, Model, Remainders, Snapshot, State, StoredParticle, Tally};
+use crate::system::{Exchange, Model, Remainders, Snapshot, State, StoredParticle, Survey, Tally};
 
 /// Enough to make the trip to memory a small part of a pass.
 const STEPS_AT_ONCE: u64 = 512;
@@ -183,9 +184,12 @@ impl<T: Lanes> Store<T> for Bodies<T> {
         Some(table)
     }
 
-    fn find(&self, model: &Model, zones: &[Zone]) -> Vec<Sighting> {
+    fn find(&self, model: &Model, zones: &[Zone]) -> Survey<Sighting> {
         let position = |index: usize| model.position([0; 3], self.place(index).offset);
-        find(zones, self.ids.len(), position, |_| None)
+        let velocity = |index: usize| {
+            DVec3::from(Self::vector(&self.blocks[index / Self::PER_BLOCK].velocity, index)) * model.units.speed()
+        };
+        find(zones, self.ids.len(), position, velocity, |_| None)
     }
 
     fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), Faulty> {

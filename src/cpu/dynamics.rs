@@ -8,7 +8,9 @@ use super::survey::{HostEngine, Sighting};
 use crate::error::Error;
 use crate::geometry::Zone;
 use crate::particles::Column;
-use crate::system::{Clock, Detail, Exchange, Exchanging, Halt, Model, Snapshot, SnapshotEngine, State, Stepper};
+use crate::system::{
+    Clock, Detail, Exchange, Exchanging, Halt, Model, Snapshot, SnapshotEngine, State, Stepper, Survey,
+};
 
 pub struct Dynamics<T, S: ?Sized = dyn Store<T>> {
     pub(super) model: Model,
@@ -127,7 +129,7 @@ impl<T: Lanes> Exchanging for Dynamics<T> {
 }
 
 impl<T: Lanes> HostEngine for SnapshotEngine<Dynamics<T>> {
-    fn find(&self, zones: &[Zone]) -> Vec<Sighting> {
+    fn find(&self, zones: &[Zone]) -> Survey<Sighting> {
         self.stepper.store.find(&self.stepper.model, zones)
     }
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
+use glam::DVec3;
 use rayon::prelude::*;
 
 use super::lanes::Lanes;
@@ -12,7 +13,7 @@ use crate::geometry::{Boundary, Zone};
 use crate::particles::{Column, Field, Particles, Real, remove_rows};
 use crate::simd::with_simd;
 use crate::system::flight::{Axis, SKIPS_WALL_TESTS, escaped};
-use crate::system::{Clock, Engine, Exchange, Exchanging, Halt, Model, Pending, System, ready};
+use crate::system::{Clock, Engine, Exchange, Exchanging, Halt, Model, Pending, Survey, System, ready};
 
 /// Vectors stepped side by side, to hide the latency of each one's chain of operations.
 const VECTORS: usize = 8;
@@ -127,12 +128,18 @@ impl<T: Lanes> Exchanging for Flight<T> {
 }
 
 impl<T: Lanes> HostEngine for Flight<T> {
-    fn find(&self, zones: &[Zone]) -> Vec<Sighting> {
+    fn find(&self, zones: &[Zone]) -> Survey<Sighting> {
         let [xs, ys, zs] = &self.positions;
+        let to_speed = if self.clock.is_staggered {
+            1.0 / self.axes[0].dt.wide()
+        } else {
+            1.0
+        };
         find(
             zones,
             xs.len(),
             |row| [xs[row].wide(), ys[row].wide(), zs[row].wide()],
+            |row| DVec3::from(self.moves.each_ref().map(|moves| moves[row].wide())) * to_speed,
             |_| None,
         )
     }

@@ -21,6 +21,7 @@ pub trait Law<T: Lanes>: Send + Sync + 'static {
     /// From places in that table, or else of its first. Mark this and `force` with `inline(always)`, or they lose the
     /// instruction set.
     fn pair<S: Simd>(&self, simd: S, entries: Option<Wide<S, T>>) -> Self::Pair<S>;
+    fn cutoff_squared<S: Simd>(pair: Self::Pair<S>) -> Wide<S, T>;
     /// From the square of the distance.
     fn force<S: Simd>(&self, simd: S, pair: Self::Pair<S>, square: Wide<S, T>, with_energy: bool) -> PairForce<S, T>;
 }

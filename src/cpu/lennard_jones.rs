@@ -44,6 +44,11 @@ impl<T: Lanes> Law<T> for LennardJones<T> {
     }
 
     #[inline(always)]
+    fn cutoff_squared<S: Simd>([_, _, cutoff_squared, _]: Self::Pair<S>) -> Wide<S, T> {
+        cutoff_squared
+    }
+
+    #[inline(always)]
     fn force<S: Simd>(&self, _: S, pair: Self::Pair<S>, square: Wide<S, T>, _: bool) -> PairForce<S, T> {
         let [sigma_squared, stiffness, cutoff_squared, shift] = pair;
         let second_power = sigma_squared / square;

@@ -127,25 +127,29 @@ impl Packing {
         let any_pair = law.pair(simd, None);
         let mut potential = zero;
         let mut virial = zero;
+        let mut at_cutoffs = zero;
         for row in 0..self.count.div_ceil(T::LANES) {
             let square = self.squares[row].load::<S, T>(simd);
-            let pair = if law.kinds() > 1 {
+            let constants = if law.kinds() > 1 {
                 law.pair(simd, Some(self.entries[row].load::<S, T>(simd)))
             } else {
                 any_pair
             };
-            let pair = law.force(simd, pair, square, tallies);
+            let pair = law.force(simd, constants, square, tallies);
             let counts = pair.is_in_range & T::first_lanes(simd, self.count - row * T::LANES);
             let strength = counts.select(pair.strength, zero);
             self.strengths[row].store(strength);
             if tallies {
                 potential += counts.select(pair.energy, zero);
                 virial += counts.select(strength * square, zero);
+                let at_cutoff = law.force(simd, constants, L::cutoff_squared::<S>(constants), true);
+                at_cutoffs += counts.select(at_cutoff.energy, zero);
             }
         }
         if let Some(tally) = tally {
             tally.potential.add(sum_of_lanes(potential.as_slice()));
             tally.virial.add(sum_of_lanes(virial.as_slice()));
+            tally.pairs.add(sum_of_lanes(at_cutoffs.as_slice()));
         }
     }
 }

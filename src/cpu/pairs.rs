@@ -1,5 +1,6 @@
 //! The store of particles with neighbours: it runs the passes on every core, and rebuilds stale lists.
 
+use glam::DVec3;
 use rayon::prelude::*;
 
 use super::blocks::{Blocks, CHUNK_BLOCKS, INVERSE_MASS, OFFSET, SPIN, VELOCITY};
@@ -15,7 +16,7 @@ use super::term::PairTerm;
 use crate::geometry::Zone;
 use crate::particles::{Particles, remove_rows};
 use crate::simd::with_simd;
-use crate::system::{Clock, Exchange, Model, Neighbourhood, Snapshot, State, Traveller};
+use crate::system::{Clock, Exchange, Model, Neighbourhood, Snapshot, State, Survey, Traveller};
 
 /// With fewer particles memory matters little, and taking it again costs a noticeable share of a rebuild.
 const FEWEST_TO_GIVE_BACK: usize = 500_000;
@@ -185,15 +186,22 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
         Ok(())
     }
 
-    fn find(&self, model: &Model, zones: &[Zone]) -> Vec<Sighting> {
+    fn find(&self, model: &Model, zones: &[Zone]) -> Survey<Sighting> {
         let blocks = &self.blocks;
         let position = |index: usize| model.position(blocks.anchor(index), blocks.vector(OFFSET, index));
-        let mut sightings = find(zones, blocks.count, position, |index| Some(blocks.id(index)));
-        sightings.retain(|sighting| !blocks.is_ghost(sighting.found.index));
-        for sighting in &mut sightings {
+        let velocity = |index: usize| {
+            if blocks.is_ghost(index) {
+                DVec3::ZERO
+            } else {
+                DVec3::from(blocks.vector(VELOCITY, index)) * model.units.speed()
+            }
+        };
+        let mut survey = find(zones, blocks.count, position, velocity, |index| Some(blocks.id(index)));
+        survey.found.retain(|sighting| !blocks.is_ghost(sighting.found.index));
+        for sighting in &mut survey.found {
             sighting.radius = blocks.radius(sighting.found.index) * model.units.length;
         }
-        sightings
+        survey
     }
 
     fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), Faulty> {

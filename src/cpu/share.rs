@@ -13,7 +13,9 @@ use super::survey::{HostPart, Sighting};
 use super::term::Arrivals;
 use crate::error::Error;
 use crate::geometry::Zone;
-use crate::system::{Detail, GHOST, Halt, Parcel, Part, Roster, Site, Snapshot, Stepper, StoredParticle, Traveller};
+use crate::system::{
+    Detail, GHOST, Halt, Parcel, Part, Roster, Site, Snapshot, Stepper, StoredParticle, Survey, Traveller,
+};
 
 pub struct Share<T> {
     dynamics: Dynamics<T, ListedStore<T>>,
@@ -163,7 +165,7 @@ impl<T: Lanes> Part for Share<T> {
 }
 
 impl<T: Lanes> HostPart for Share<T> {
-    fn find(&self, zones: &[Zone]) -> Vec<Sighting> {
+    fn find(&self, zones: &[Zone]) -> Survey<Sighting> {
         self.store().find(&self.dynamics.model, zones)
     }
 }

@@ -59,6 +59,11 @@ impl<T: Lanes> Law<T> for Splines<T> {
     }
 
     #[inline(always)]
+    fn cutoff_squared<S: Simd>([_, _, cutoff_squared, _]: Self::Pair<S>) -> Wide<S, T> {
+        cutoff_squared
+    }
+
+    #[inline(always)]
     fn force<S: Simd>(&self, simd: S, pair: Self::Pair<S>, square: Wide<S, T>, with_energy: bool) -> PairForce<S, T> {
         let [lowest_square, closest_squared, cutoff_squared, first_piece] = pair;
         let within = square.max(lowest_square).min(cutoff_squared);

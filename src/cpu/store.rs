@@ -4,7 +4,7 @@ use super::instructions::Instructions;
 
 use super::survey::Sighting;
 use crate::geometry::Zone;
-use crate::system::{Clock, Exchange, Fault, Model, Snapshot, State};
+use crate::system::{Clock, Exchange, Fault, Model, Snapshot, State, Survey};
 
 /// A fault, and the id of the particle that had it.
 pub type Faulty = (Fault, u32);
@@ -74,7 +74,7 @@ pub trait Store<T: Copy>: Send {
 
     fn state(&self, model: &Model) -> State;
 
-    fn find(&self, model: &Model, zones: &[Zone]) -> Vec<Sighting>;
+    fn find(&self, model: &Model, zones: &[Zone]) -> Survey<Sighting>;
 
     /// The lists are valid after it.
     fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), Faulty>;

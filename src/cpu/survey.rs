@@ -1,9 +1,10 @@
 //! Finds the particles that are in some zones.
 
+use glam::DVec3;
 use rayon::prelude::*;
 
 use crate::geometry::Zone;
-use crate::system::{Engine, Exchanging, Found, Part};
+use crate::system::{Engine, Exchanging, Found, Part, Survey};
 
 /// In the user's units.
 pub struct Sighting {
@@ -15,22 +16,23 @@ pub struct Sighting {
 
 pub trait HostEngine: Engine + Exchanging {
     /// In the engine's own order.
-    fn find(&self, zones: &[Zone]) -> Vec<Sighting>;
+    fn find(&self, zones: &[Zone]) -> Survey<Sighting>;
 }
 
 /// One rank's share of a run on the CPU.
 pub trait HostPart: Part {
     /// Among its own particles.
-    fn find(&self, zones: &[Zone]) -> Vec<Sighting>;
+    fn find(&self, zones: &[Zone]) -> Survey<Sighting>;
 }
 
-/// `position` and `id` are given an index.
+/// `position`, `velocity` and `id` are given a particle's index.
 pub fn find(
     zones: &[Zone],
     count: usize,
     position: impl Fn(usize) -> [f64; 3] + Sync,
+    velocity: impl Fn(usize) -> DVec3 + Sync,
     id: impl Fn(usize) -> Option<u32> + Sync,
-) -> Vec<Sighting> {
+) -> Survey<Sighting> {
     let sighting = |index: usize| {
         let position = position(index);
         let zone = zones.iter().position(|zone| zone.holds(position))?;
@@ -44,9 +46,19 @@ pub fn find(
             radius: 0.0,
         })
     };
+    let add = |mut survey: Survey<Sighting>, index: usize| {
+        survey.found.extend(sighting(index));
+        survey.top_speeds = survey.top_speeds.max(velocity(index).abs());
+        survey
+    };
+    let join = |mut earlier: Survey<Sighting>, later: Survey<Sighting>| {
+        earlier.found.extend(later.found);
+        earlier.top_speeds = earlier.top_speeds.max(later.top_speeds);
+        earlier
+    };
     (0..count)
         .into_par_iter()
         .with_min_len(4096)
-        .filter_map(sighting)
-        .collect()
+        .fold(Survey::default, add)
+        .reduce(Survey::default, join)
 }

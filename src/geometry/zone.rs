@@ -5,7 +5,7 @@ use std::f64::consts::{PI, TAU};
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
-use super::container::Region;
+use super::container::{Boundary, Container, Region};
 use crate::random::Random;
 
 /// What is inscribed in a region. A cylinder stands along y.
@@ -69,6 +69,27 @@ impl Zone {
             || ((2.0 * point - low - high) / (high - low) * self.shape.round_axes()).length_squared() <= 1.0;
         let in_shape = (point.cmpge(low) & point.cmple(high)).all() && (self.shape == Shape::Box || in_rounding());
         in_shape != self.is_outside
+    }
+
+    /// How far a particle must move along each axis to get through the zone, or to a wall behind it.
+    /// It is infinite along an axis on which the zone has no far side.
+    pub fn thickness(&self, container: Option<&Container>) -> DVec3 {
+        let along = |axis: usize| {
+            let (low, high) = (self.region.min.0[axis], self.region.max.0[axis]);
+            let Some(container) = container.filter(|container| container.boundary[axis] != Boundary::Open) else {
+                return if self.is_outside { f64::INFINITY } else { high - low };
+            };
+            let (floor, ceiling) = (container.min.0[axis], container.max.0[axis]);
+            let gaps = [low - floor, ceiling - high].map(|gap| gap.max(0.0));
+            let or_infinite = |gap: f64| if gap > 0.0 { gap } else { f64::INFINITY };
+            match (self.is_outside, container.boundary[axis]) {
+                (true, Boundary::Periodic) => or_infinite(gaps[0] + gaps[1]),
+                (true, _) => or_infinite(gaps[0]).min(or_infinite(gaps[1])),
+                (false, _) if gaps == [0.0; 2] && self.shape.round_axes()[axis] == 0.0 => f64::INFINITY,
+                (false, _) => high.min(ceiling) - low.max(floor),
+            }
+        };
+        DVec3::from([0, 1, 2].map(along))
     }
 
     /// Of the shape.

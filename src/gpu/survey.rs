@@ -9,12 +9,21 @@ use super::readback::Ring;
 use super::source::{Source, SourcePart};
 use crate::error::Result;
 use crate::geometry::{Ball, Region, Zone};
-use crate::system::{Found, GHOST};
+use crate::system::{Found, GHOST, Survey};
 
 const WORKGROUP: usize = 256;
 const BINS: usize = 16;
 /// `Findings` has these before its words.
-const HEADER_WORDS: usize = 2;
+const HEADER_WORDS: usize = 5;
+
+/// `Findings` in the shader.
+struct Findings {
+    /// How many particles were found, which may be more than `words` has room for.
+    count: usize,
+    /// In the source's units.
+    top_speeds: DVec3,
+    words: Vec<u32>,
+}
 
 /// `Zone` in the shader.
 #[repr(C)]
@@ -77,15 +86,8 @@ impl Surveyor {
         }
     }
 
-    /// Runs a kernel over one part. Returns the count of its findings, and their words.
-    fn run(
-        &self,
-        entry: &str,
-        source: &Source,
-        part: &SourcePart,
-        own: &[Named],
-        words: usize,
-    ) -> Result<(usize, Vec<u32>)> {
+    /// Runs a kernel over one part.
+    fn run(&self, entry: &str, source: &Source, part: &SourcePart, own: &[Named], words: usize) -> Result<Findings> {
         let gpu = &self.gpu;
         let findings = gpu.storage(4 * (HEADER_WORDS + words))?;
         let uniform = gpu.storage(16)?;
@@ -103,11 +105,15 @@ impl Surveyor {
         if header[0] as usize != part.rows.len().div_ceil(WORKGROUP) {
             return Err(gpu.failure("it did not finish the work that it was given"));
         }
-        Ok((header[1] as usize, words))
+        Ok(Findings {
+            count: header[1] as usize,
+            top_speeds: DVec3::from([2, 3, 4].map(|word| f64::from(f32::from_bits(header[word])))),
+            words,
+        })
     }
 
     /// The particles in any of the zones, without ghosts, in the engine's own order.
-    pub fn find(&mut self, source: &Source, zones: &[Zone]) -> Result<Vec<Found>> {
+    pub fn find(&mut self, source: &Source, zones: &[Zone]) -> Result<Survey> {
         let records: Vec<ZoneRecord> = zones.iter().map(|zone| zone_record(source, zone)).collect();
         let job = Job {
             zones: zones.len() as u32,
@@ -118,23 +124,32 @@ impl Surveyor {
             ("job", &self.gpu.storage_with(&[job])?),
         ];
         let mut found = Vec::new();
+        let mut top_speeds = DVec3::ZERO;
         let mut most = 0;
         for part in &source.parts {
-            let (count, mut words) = self.run("find", source, part, &own, 3 * self.room)?;
+            let mut findings = self.run("find", source, part, &own, 3 * self.room)?;
+            let count = findings.count;
             if count > self.room {
-                words = self.run("find", source, part, &own, 3 * count)?.1;
+                findings = self.run("find", source, part, &own, 3 * count)?;
             }
             most = most.max(count);
-            found.extend(words[..3 * count].as_chunks().0.iter().map(|&[index, id, zone]| Found {
-                index: part.rows.start + index as usize,
-                id: (id != u32::MAX).then_some(id),
-                zone: zone as usize,
-            }));
+            top_speeds = top_speeds.max(findings.top_speeds * source.speed);
+            found.extend(
+                findings.words[..3 * count]
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|&[index, id, zone]| Found {
+                        index: part.rows.start + index as usize,
+                        id: (id != u32::MAX).then_some(id),
+                        zone: zone as usize,
+                    }),
+            );
         }
         self.room = 2 * most + 256;
         found.retain(|found| found.id.is_none_or(|id| id < GHOST));
         found.sort_unstable_by_key(|found| found.index);
-        Ok(found)
+        Ok(Survey { found, top_speeds })
     }
 
     /// Whether any particle overlaps each ball. Every particle takes at least `smallest_radius`.
@@ -182,7 +197,10 @@ impl Surveyor {
         ];
         let mut blocked = vec![false; balls.len()];
         for part in &source.parts {
-            for (&index, word) in order.iter().zip(self.run("block", source, part, &own, balls.len())?.1) {
+            for (&index, word) in order
+                .iter()
+                .zip(self.run("block", source, part, &own, balls.len())?.words)
+            {
                 blocked[index] |= word != 0;
             }
         }

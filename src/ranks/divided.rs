@@ -13,7 +13,7 @@ use crate::gpu::{self, DeviceStepper, Gpu, Source};
 use crate::particles::Particles;
 use crate::system::{
     Clock, Detail, Exchange, Exchanging, Fault, Halt, Model, Neighbourhood, Parcel, Part, Snapshot, SnapshotEngine,
-    State, Stepper, Traffic,
+    State, Stepper, Survey, Traffic,
 };
 
 /// What a rank says of its step. The highest counts.
@@ -231,7 +231,7 @@ impl<P: Part + ?Sized> Exchanging for Divided<P> {
 }
 
 impl HostEngine for SnapshotEngine<Divided<dyn HostPart>> {
-    fn find(&self, zones: &[Zone]) -> Vec<Sighting> {
+    fn find(&self, zones: &[Zone]) -> Survey<Sighting> {
         self.stepper.part.find(zones)
     }
 }

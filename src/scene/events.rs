@@ -22,7 +22,8 @@ impl Scene {
         self.interaction().map_or(0.0, |law| law.clearance(self, radius))
     }
 
-    /// In which the fastest particle moves its own size, and less than half way through any sink.
+    /// The steps in which the fastest particle that can be foreseen moves its own size, and less than half way through any
+    /// sink. `simulation/inspection.rs` catches the particles that turn out faster.
     /// `particles` include the specimens.
     pub(crate) fn steps_between_events(&self, particles: &Particles) -> u64 {
         // An orbit can be at any speed.
@@ -77,14 +78,9 @@ impl Scene {
     /// Warns of sinks that a particle can pass in one step.
     pub(super) fn doubt_sinks(&self, particles: &Particles) -> Vec<Remark> {
         let mut remarks = Vec::new();
-        for (sink, name) in self
-            .sinks
-            .iter()
-            .zip(self.sink_names())
-            .filter(|(sink, _)| !sink.outside)
-        {
+        for (sink, name) in self.sink_zones().iter().zip(self.sink_names()) {
             let stride = self.speed_at_sinks(&self.with_specimens(particles)) * self.dt();
-            let thickness = self.thickness_of(sink);
+            let thickness = sink.thickness(self.container.as_ref()).min_element();
             if stride > thickness {
                 remarks.push(Remark::Warning(message!(
                     cause!(
@@ -138,11 +134,16 @@ impl Scene {
         self.sink_zones().iter().any(|sink| sink.is_outside || lies_under(sink))
     }
 
-    /// Of the fastest particle, after the longest fall.
-    pub(super) fn speed_at_sinks(&self, particles: &Particles) -> f64 {
-        let space = self.space_with_sinks(particles);
+    /// The speed of the fastest particle after the fastest wall has thrown it, and it has fallen through all of a space.
+    pub(super) fn speed_after_fall(&self, particles: &Particles, space: Region) -> f64 {
         let fastest = particles.top_speed() + self.top_surface_speed(self.space(particles));
         let fall = DVec3::from(space.sides()).dot(DVec3::from(self.gravity).abs());
-        (fastest * fastest + 2.0 * fall).sqrt() + self.speed_from_fields(particles, space)
+        (fastest * fastest + 2.0 * fall).sqrt()
+    }
+
+    /// The speed at which the fastest particle can reach a sink, with what the fields may add.
+    pub(super) fn speed_at_sinks(&self, particles: &Particles) -> f64 {
+        let space = self.space_with_sinks(particles);
+        self.speed_after_fall(particles, space) + self.speed_from_fields(particles, space)
     }
 }

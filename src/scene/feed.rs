@@ -51,6 +51,14 @@ impl Feed {
         })
     }
 
+    /// The same feed, with the random numbers of another seed.
+    pub fn reseeded(self, seed: u64) -> Self {
+        Self {
+            random: Random::new(seed).branch(self.index),
+            ..self
+        }
+    }
+
     /// Whether anything says what its particles weigh.
     pub fn has_masses(&self) -> bool {
         self.keys.mass.is_some() || self.keys.total_mass.or(self.density).is_some()

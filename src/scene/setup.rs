@@ -3,7 +3,7 @@
 use super::budget::Budget;
 use super::definition::Scene;
 use super::files::FileReader;
-use super::laws::flight;
+use super::laws::{assumptions, flight, step_limits};
 use super::{layout, orbits, velocities};
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::{Boundary, Container, Region};
@@ -23,6 +23,7 @@ impl Setup {
     pub fn new(mut scene: Scene, budget: &Budget, read: FileReader) -> Result<Self> {
         scene.check()?;
         let mut remarks = Vec::new();
+        remarks.extend(assumptions::of_contact(&scene));
         // Interactions keep positions finer than f32 does; free flight cannot spare the memory.
         let storage = if scene.interaction().is_some() {
             Precision::F64
@@ -54,8 +55,17 @@ impl Setup {
         storage: Precision,
         mut remarks: Vec<Remark>,
     ) -> Result<Self> {
+        let lacks_velocities = |file: &Particles| !Field::VELOCITY.iter().any(|&field| file.has(field));
+        let draws_velocities: Vec<bool> = files
+            .iter()
+            .map(|file| file.as_ref().is_some_and(lacks_velocities))
+            .collect();
+        let of_masses = assumptions::of_masses(&scene, &files);
         let mut particles = layout::start(&scene, files, storage, &mut remarks)?;
-        velocities::add_heat(&scene, &mut particles)?;
+        remarks.extend(of_masses);
+        let seed = velocities::seed_for(&scene, &particles);
+        velocities::redraw(&scene, &mut particles, seed, |group| draws_velocities[group]);
+        velocities::add_heat(&scene, &mut particles, seed)?;
         orbits::set_in_orbit(&scene, &mut particles);
         if std::mem::take(&mut scene.fit_box) {
             let all = scene.with_specimens(&particles);
@@ -91,7 +101,8 @@ impl Setup {
     }
 }
 
-/// Checks particles that a run is to go on from, and wraps them into a periodic box. Returns a safe time step.
+/// Checks particles that a run is to go on from, and wraps them into a periodic box. Returns a time step
+/// that is safe for the forces.
 pub fn check_particles(scene: &Scene, particles: &mut Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
     if let Some(field) = scene.with_specimens(particles).first_beyond(scene.precision()) {
         refuse!(
@@ -115,6 +126,7 @@ pub fn check_particles(scene: &Scene, particles: &mut Particles, step: u64, rema
     for interaction in scene.interactions() {
         safe_dt = safe_dt.min(interaction.check_start(scene, particles, step, remarks)?);
     }
+    remarks.extend(step_limits::doubt_dt(scene, particles));
     Ok(safe_dt)
 }
 
@@ -125,20 +137,27 @@ fn derive_dt(scene: &mut Scene, particles: &Particles, safe_dt: f64, remarks: &m
             .contact
             .as_ref()
             .is_some_and(|contact| contact.rayleigh_share.is_some());
+        let limit = step_limits::tightest(scene, particles).filter(|limit| !is_asked_for && limit.dt < safe_dt);
         let dt = if is_asked_for {
             format!("{safe_dt:.5e}").parse().unwrap_or(safe_dt)
         } else {
-            round_down(safe_dt)
+            round_down(limit.as_ref().map_or(safe_dt, |limit| limit.dt))
         };
         scene.dt = Some(dt);
-        let how = scene
-            .interaction()
-            .map(|interaction| interaction.describe_dt(scene, &scene.with_specimens(particles)));
+        let how = match limit {
+            Some(limit) => Some(format!("no dt was given, so it is derived from {}", limit.cause)),
+            None => scene
+                .interaction()
+                .map(|interaction| interaction.describe_dt(scene, &scene.with_specimens(particles))),
+        };
         remarks.push(Remark::Note(message!(
             "dt = {}: {}",
             plain(dt),
             how.unwrap_or_default()
         )));
+        if is_asked_for {
+            remarks.extend(step_limits::doubt_dt(scene, particles));
+        }
     }
     scene.set_dt(scene.dt());
 }

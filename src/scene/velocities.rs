@@ -3,10 +3,11 @@
 use glam::DVec3;
 
 use super::definition::Scene;
-use super::group::Velocity;
+use super::group::{Group, Velocity};
 use crate::error::{Result, refuse};
 use crate::particles::{Column, Field, Particles, Precision, Real, with_values};
 use crate::random::{Purpose, Random};
+use crate::system::fingerprint;
 use crate::world::ExactSum;
 
 pub fn draw(velocity: Velocity, mut random: Random) -> [f64; 3] {
@@ -24,9 +25,51 @@ pub fn draw(velocity: Velocity, mut random: Random) -> [f64; 3] {
     }
 }
 
+impl Scene {
+    /// Whether some starting particles come from a file or from arrays.
+    pub(crate) fn reads_particles(&self) -> bool {
+        self.groups.iter().any(|group| group.file.is_some())
+    }
+}
+
+/// The seed of the starting velocities. With particles from a file it depends on those too, so that each run of a chain
+/// draws new ones.
+pub fn seed_for(scene: &Scene, particles: &Particles) -> u64 {
+    let draws = |group: &Group| group.temperature.is_some() || has_random_velocity(group);
+    if scene.reads_particles() && scene.groups.iter().any(|group| !group.is_feed() && draws(group)) {
+        scene.seed ^ fingerprint(particles)
+    } else {
+        scene.seed
+    }
+}
+
+fn has_random_velocity(group: &Group) -> bool {
+    matches!(group.velocity, Some(Velocity::Range(_) | Velocity::Cone { .. }))
+}
+
+/// Draws the random `velocity` of some groups again, from this seed. `is_chosen` is given a group's index.
+pub fn redraw(scene: &Scene, particles: &mut Particles, seed: u64, is_chosen: impl Fn(usize) -> bool) {
+    for (index, (group, rows)) in scene.own_rows().enumerate() {
+        let Some(velocity) = group
+            .velocity
+            .filter(|_| has_random_velocity(group) && is_chosen(index))
+        else {
+            continue;
+        };
+        for row in rows {
+            let drawn = draw(velocity, Random::new(seed).stream(Purpose::Velocity, particles.id(row)));
+            for (field, part) in Field::VELOCITY.into_iter().zip(drawn) {
+                if let Some(column) = particles.column_mut(field) {
+                    with_values!(column, values => values[row] = Real::of(part));
+                }
+            }
+        }
+    }
+}
+
 /// Adds Maxwell velocities with no net momentum, scaled to be exact over 3N − 3 degrees of freedom.
 /// Groups of the same temperature count as one body.
-pub fn add_heat(scene: &Scene, particles: &mut Particles) -> Result<()> {
+pub fn add_heat(scene: &Scene, particles: &mut Particles, seed: u64) -> Result<()> {
     let mut temperatures: Vec<f64> = scene
         .groups
         .iter()
@@ -54,7 +97,7 @@ pub fn add_heat(scene: &Scene, particles: &mut Particles) -> Result<()> {
         }
         // Drawing each value twice costs less than keeping it, for a hundred million particles.
         let thermal = |row, axis| {
-            Random::new(scene.seed)
+            Random::new(seed)
                 .stream(Purpose::Heat, masses.id(row))
                 .branch(axis)
                 .normal()

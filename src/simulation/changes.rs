@@ -1,13 +1,13 @@
 //! Changing a run that is under way.
 
 use super::arrays::check_values;
-
-use super::running::{Beginning, Simulation, state_of};
+use super::energy_watch::EnergyWatch;
+use super::running::{Beginning, Simulation, draws_random_numbers, state_of};
 use crate::error::{Result, refuse};
 use crate::particles::{Field, Particles, Precision};
 use crate::scene::{Scene, check_particles};
 use crate::system::rounding::Digits;
-use crate::system::{Clock, Model, State};
+use crate::system::{Clock, Ledger, Model, State, fingerprint};
 
 impl Simulation {
     /// Moves the particles. Their velocities stay, and so does the friction of the contacts that last.
@@ -35,6 +35,11 @@ impl Simulation {
             particles.set_vectors(changing, &self.vectors(changing)?);
         }
         let before = particles.piece(&Field::POSITION, 0..particles.len);
+        // Particles that a program sets before the first step are starting particles, like those of a file.
+        let replaces_start = self.step() == 0
+            && draws_random_numbers(&self.scene, &self.system)
+            && (0..particles.len)
+                .any(|row| !is_as_seen(vectors[row], particles.vector(fields, row), self.system.precision));
         particles.set_vectors(fields, vectors);
         if self.system.is_free_flight() {
             particles.convert(self.system.precision);
@@ -44,6 +49,10 @@ impl Simulation {
 
         let mut numerics = self.numerics.clone();
         numerics.needs_remainders |= self.scene.digits_needed(&particles) != Digits::Plain;
+        numerics.starting_energy = None;
+        if replaces_start {
+            numerics.fingerprint = fingerprint(&particles);
+        }
         let mut state = None;
         if let Some(old) = self.with_engine(|engine| Ok(engine.state()?))? {
             let new = state_of(&self.scene, &Model::new(&self.system, &numerics), &particles)?;
@@ -59,10 +68,16 @@ impl Simulation {
             particles,
             state,
             clock,
-            ledger: self.ledger(),
+            // The particles that are still in a sink are found again before the next step.
+            ledger: self.ledger().map(|ledger| Ledger {
+                next_inspection: None,
+                caught: Vec::new(),
+                ..ledger
+            }),
         };
         let mut changed = Self::begin(beginning, self.device.clone())?;
         changed.stopper = self.stopper();
+        changed.energy_watch.defer();
         changed.remark(remarks);
         *self = changed;
         Ok(())
@@ -75,10 +90,20 @@ impl Simulation {
         let system = scene.system();
         let model = Model::new(&system, &self.numerics);
         self.with_engine(|engine| Ok(engine.retune(&system, model)?))?;
+        self.numerics.starting_energy = None;
+        self.energy_watch = EnergyWatch::new(&scene, &system, self.step());
+        if let Some(flow) = &mut self.flow {
+            flow.ledger.next_inspection = None;
+        }
         self.scene = scene;
         self.system = system;
         Ok(())
     }
+}
+
+/// Whether the user has handed back the vector that the run had, perhaps rounded to the run's precision.
+fn is_as_seen(given: [f64; 3], seen: [f64; 3], precision: Precision) -> bool {
+    given == seen || given == seen.map(|part| precision.round(part))
 }
 
 /// The new state with the old one's friction. A particle that has not moved keeps its position, which is finer than
@@ -87,7 +112,7 @@ fn carry_over(old: State, mut new: State, before: &Particles, after: &Particles,
     for row in 0..new.len() {
         let seen = before.vector(Field::POSITION, row);
         let given = after.vector(Field::POSITION, row);
-        if given != seen && given != seen.map(|coordinate| precision.round(coordinate)) {
+        if !is_as_seen(given, seen, precision) {
             continue;
         }
         let kept = old.particle(row);

@@ -1,5 +1,7 @@
 //! Events: at steps that the scene fixes, sinks take particles and feeds give them.
 
+use glam::DVec3;
+
 use super::back_end::BackEnd;
 use super::flow::Flow;
 use super::running::{Simulation, take_traits};
@@ -11,26 +13,55 @@ use crate::system::{Exchange, Found, MOST_IDS};
 use crate::wording::grouped;
 
 impl Simulation {
-    pub(super) fn hold_event(&mut self) -> Result<()> {
+    /// Inspects the sinks after a step, and holds an event if `is_event`.
+    pub(super) fn attend_to_flow(&mut self, is_event: bool) -> Result<()> {
+        self.with_flow(|simulation, flow| {
+            let inspection = simulation.inspect_sinks(flow)?;
+            let mut top_speeds = inspection.top_speeds;
+            if is_event || inspection.is_urgent {
+                let found = simulation.collect_caught(flow, inspection)?;
+                let arrivals = if is_event {
+                    simulation.gather_arrivals(flow)?
+                } else {
+                    Self::no_arrivals()
+                };
+                for row in 0..arrivals.len {
+                    top_speeds = top_speeds.max(DVec3::from(arrivals.vector(Field::VELOCITY, row)).abs());
+                }
+                simulation.exchange(flow, &found, arrivals)?;
+            }
+            simulation.plan_inspection(flow, top_speeds);
+            Ok(())
+        })
+    }
+
+    /// Inspects the sinks if no inspection is planned, which is so at the start and after the state has been set.
+    pub(super) fn start_inspections(&mut self) -> Result<()> {
+        let is_unplanned = |flow: &Flow| !flow.sinks.is_empty() && flow.ledger.next_inspection.is_none();
+        if !self.flow.as_ref().is_some_and(is_unplanned) {
+            return Ok(());
+        }
+        self.with_flow(|simulation, flow| {
+            let inspection = simulation.inspect_sinks(flow)?;
+            simulation.plan_inspection(flow, inspection.top_speeds);
+            Ok(())
+        })
+    }
+
+    fn with_flow(&mut self, job: impl FnOnce(&mut Self, &mut Flow) -> Result<()>) -> Result<()> {
         let Some(mut flow) = self.flow.take() else {
             return Ok(());
         };
-        let outcome = self.exchange(&mut flow);
+        let outcome = job(self, &mut flow);
         self.flow = Some(flow);
         // The books may be ahead of the engine, so the run cannot go on.
         outcome.map_err(|error| self.failure.insert(error).clone())
     }
 
-    fn exchange(&mut self, flow: &mut Flow) -> Result<()> {
-        let found = if flow.sinks.is_empty() {
-            Vec::new()
-        } else {
-            self.find_in(&flow.sinks)?
-        };
-        let mut arrivals = self.gather_arrivals(flow)?;
+    fn exchange(&mut self, flow: &mut Flow, found: &[Found], mut arrivals: Particles) -> Result<()> {
         let world = self.traits.world;
         let count = self.count + arrivals.len;
-        let (rows, removed) = self.book_departures(&found, flow);
+        let (rows, removed) = self.book_departures(found, flow);
         if removed == 0 && arrivals.len == 0 {
             return Ok(());
         }
@@ -59,10 +90,8 @@ impl Simulation {
     /// Returns the rows of those that are at home here, and how many leave from all ranks.
     fn book_departures(&self, found: &[Found], flow: &mut Flow) -> (Vec<usize>, usize) {
         let world = self.traits.world;
-        let id_of = |found: &Found| found.id.map_or_else(|| self.traits.id(found.index), |id| id as usize);
-        let mut departures = world.pool(&found.iter().map(|found| [id_of(found), found.zone]).collect::<Vec<_>>());
         // In the order of the ids, so that the sums have one order.
-        departures.sort_unstable();
+        let departures = self.of_all_ranks(found);
         let rows: Vec<usize> = departures
             .iter()
             .filter_map(|&[id, _]| self.traits.row_of(id))
@@ -74,6 +103,12 @@ impl Simulation {
             flow.ledger.removed[sink].add(mass);
         }
         (rows, departures.len())
+    }
+
+    fn no_arrivals() -> Particles {
+        let mut arrivals = Particles::default();
+        arrivals.ids = Some(Vec::new());
+        arrivals
     }
 
     /// Places each feed's batch, and books it.

@@ -2,9 +2,10 @@
 
 use crate::error::{Error, ErrorKind, Message, Setting, message};
 use crate::geometry::Boundary;
-use crate::particles::{Field, Particles};
+use crate::particles::{AXES, Field, Particles};
 use crate::scene::{Scene, variables_of};
-use crate::system::{Fault, Halt, Model, PairLaw, State, System};
+use crate::system::{Fault, Halt, Model, Numerics, PairLaw, State, System};
+use crate::wording::{plain, rounded};
 
 fn blow_up(id: u32, step: u64, message: Message) -> Error {
     Error::new(
@@ -59,28 +60,69 @@ pub fn explain_field(
     Some(blow_up(id, step, message))
 }
 
+/// For a sphere or an atom that has moved further than `longest_move` in one step. `start` names the step and the particle.
+fn explain_long_move(start: &str, step: u64, longest_move: f64, system: &System) -> Message {
+    let what = if system.walls.is_empty() {
+        "moved further than the smallest particle's size in one step"
+    } else {
+        "moved nearly the smallest radius in one step, and could pass through a wall"
+    };
+    let speed = longest_move / system.dt;
+    let fact = format!(
+        "{start} {what}. Its speed is above {}, and dt = {} is too long for that",
+        rounded(speed),
+        plain(system.dt)
+    );
+    // Only a run that has lasted long enough can have gained half of that speed by falling.
+    let is_endless_fall = |&axis: &usize| {
+        system.boundary()[axis] != Boundary::Wall && system.gravity[axis].abs() * system.time_at(step) > 0.5 * speed
+    };
+    if let Some(axis) = (0..3).find(is_endless_fall) {
+        return message!(
+            cause!(
+                "{fact}. Most likely it has kept falling along {}, where the box has no wall",
+                AXES[axis]
+            ),
+            "give it a floor or a sink, or shorten {}",
+            Setting::Dt
+        );
+    }
+    if step == 0 {
+        return message!(
+            cause!("{fact}"),
+            "check the starting velocities and overlaps, or shorten {}",
+            Setting::Dt
+        );
+    }
+    message!(
+        cause!("{fact}. If nothing should be so fast, the steps are too long for the forces and have added energy"),
+        "shorten {}",
+        Setting::Dt
+    )
+}
+
 /// `traits` has the particles' kinds.
-pub fn explain(halt: Halt, scene: &Scene, system: &System, traits: &Particles) -> Error {
+pub fn explain(halt: Halt, scene: &Scene, system: &System, numerics: &Numerics, traits: &Particles) -> Error {
     let (fault, id, step) = match halt {
         Halt::Particle { fault, id, step } => (fault, id, step),
         Halt::Other(error) => return error,
     };
     let start = format!("the run blew up at step {step}: {}", scene.describe(id as usize));
+    if let Some(grid) = numerics.grid.as_ref().filter(|_| fault == Fault::TooFast) {
+        let longest_move = grid.longest_move * numerics.units.length;
+        return blow_up(id, step, explain_long_move(&start, step, longest_move, system));
+    }
     let what = match fault {
         Fault::ThroughWall(wall) => &format!("passed through {}", scene.describe_wall(wall)),
-        Fault::TooFast if !system.walls.is_empty() => {
-            "moved nearly the smallest radius in one step, and could pass through a wall"
-        }
         Fault::Crushed if matches!(system.pair_law, Some(PairLaw::Spline(_))) => {
             let kind = traits.row_of(id as usize).map_or(0, |row| traits.kinds.of(row));
             &format!("came closer to another than {}", scene.describe_core(kind as usize))
         }
         Fault::Crushed if !system.has_spheres() => "met another at one point",
         Fault::Field => "met a field that is not finite",
-        Fault::TooFast if system.pair_law.is_none() => "became fast enough to cross the box in one step",
+        Fault::TooFast => "became fast enough to cross the box in one step",
         Fault::OutOfRange if system.pair_law.is_none() => "was flung out of range",
         Fault::Crushed => "was pressed in by more than its radius",
-        Fault::TooFast => "moved further than the smallest particle's size in one step",
         Fault::OutOfRange => "flew a million sizes away",
     };
     let message = match &system.pair_law {
@@ -109,17 +151,6 @@ pub fn explain(halt: Halt, scene: &Scene, system: &System, traits: &Particles) -
             "raise the stiffness, widen the gap, or shorten {}",
             Setting::Dt
         ),
-        Some(_)
-            if fault == Fault::TooFast && !system.walls.is_empty() && system.boundary().contains(&Boundary::Open) =>
-        {
-            message!(
-                cause!(
-                    "{start} {what}. Most likely it has left the equipment and fallen ever since, or dt is too long"
-                ),
-                "give it a floor, or shorten {}",
-                Setting::Dt
-            )
-        }
         Some(PairLaw::Contact(_)) => message!(
             cause!("{start} {what}. Most likely the spheres are too soft for their speed, or dt is too long"),
             "raise the stiffness or shorten {}",

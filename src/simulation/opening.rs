@@ -5,14 +5,14 @@ use std::path::Path;
 
 use super::arrays::Arrays;
 use super::device::Device;
-use super::running::{Beginning, Simulation};
+use super::running::{Beginning, Simulation, draws_random_numbers};
 use crate::checkpoint::{self, Checkpoint, Progress, Saved};
 use crate::error::{Result, refuse};
 use crate::formats::sections::MAGIC;
 use crate::particles::{Field, Precision};
 use crate::scene::{Backend, Budget, FileReader, Group, IN_MEMORY, Scene, Setup};
 use crate::system::rounding::Digits;
-use crate::system::{Amount, Clock, Ledger, Numerics};
+use crate::system::{Amount, Clock, Ledger, Numerics, fingerprint};
 use crate::world::World;
 
 /// Reads the scene's files, and makes and checks its particles.
@@ -36,13 +36,19 @@ impl Beginning {
         let foreseen = scene.with_specimens(&particles);
         let rates = scene.interaction().and_then(|law| law.rates(&scene, &foreseen));
         let natural_speed = rates.map_or(0.0, |rates| rates.natural_speed);
-        let numerics = Numerics::choose(&scene.system(), &foreseen, natural_speed, needs_remainders)?;
+        let system = scene.system();
+        let mut numerics = Numerics::choose(&system, &foreseen, natural_speed, needs_remainders)?;
+        if scene.reads_particles() && draws_random_numbers(&scene, &system) {
+            numerics.fingerprint = fingerprint(&particles);
+        }
         let count = particles.total();
         let ledger = scene.has_flow().then(|| Ledger {
             steps_between_events: scene.steps_between_events(&foreseen),
             next_id: count as u32,
             inserted: vec![Amount::default(); scene.feeding_groups().count()],
             removed: vec![Amount::default(); scene.sinks.len()],
+            next_inspection: None,
+            caught: Vec::new(),
         });
         drop(foreseen);
         Ok(Self {

@@ -33,15 +33,18 @@ impl Simulation {
         self.vectors(Field::VELOCITY)
     }
 
-    /// The energies, the momentum and the other totals at this step.
-    pub fn stats(&mut self) -> Result<Stats> {
+    /// The sums over the particles and over their interactions.
+    pub(super) fn sums(&mut self) -> Result<(Sums, Interactions)> {
         let mut sums = PartialSums::default();
         self.map_pieces(&Field::STORED, |piece| Sums::of_piece(&piece), |part| sums.join(&part))?;
         let sums = Sums::of_all(sums, self.traits.world);
-        let tally = Interactions::of(
-            &self.with_engine(|engine| engine.tally())?,
-            self.numerics.units.energy(),
-        );
+        let tally = self.with_engine(|engine| engine.tally())?;
+        Ok((sums, Interactions::of(&tally, self.numerics.units.energy())))
+    }
+
+    /// The energies, the momentum and the other totals at this step.
+    pub fn stats(&mut self) -> Result<Stats> {
+        let (sums, tally) = self.sums()?;
         if !(tally.potential + tally.virial).is_finite() {
             return Err(energy_out_of_range(self.step()));
         }

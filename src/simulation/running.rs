@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use super::back_end::BackEnd;
 use super::device::Device;
+use super::energy_watch::EnergyWatch;
 use super::failure::{explain, explain_field};
 use super::flow::Flow;
 use super::stopper::Stopper;
@@ -44,6 +45,7 @@ pub struct Simulation {
     pub(super) failure: Option<Error>,
     pub(super) stopper: Stopper,
     strider: Strider,
+    pub(super) energy_watch: EnergyWatch,
 }
 
 /// Where a simulation begins or goes on from.
@@ -56,6 +58,11 @@ pub struct Beginning {
     pub state: Option<State>,
     pub clock: Clock,
     pub ledger: Option<Ledger>,
+}
+
+/// Whether the steps of a run use random numbers, and not only its start.
+pub fn draws_random_numbers(scene: &Scene, system: &System) -> bool {
+    system.thermostat.is_some() || scene.has_feeds()
 }
 
 /// The particles in the form that an engine takes.
@@ -93,6 +100,7 @@ impl Simulation {
             }
             self.stride(goal)?;
         }
+        self.check_energy_now_and_then()?;
         self.finish()
     }
 
@@ -111,8 +119,8 @@ impl Simulation {
         self.system.time_at(self.step())
     }
 
-    /// Reasons to doubt the results, such as a motion that f32 cannot resolve. A feed that falls behind adds one as
-    /// the run goes. The command line prints these.
+    /// Reasons to doubt the results, such as a motion that f32 cannot resolve. More may come as the run goes, from
+    /// a feed that falls behind, a sink that is too thin, or energy that is not conserved. The command line prints these.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -152,12 +160,16 @@ impl Simulation {
                 particles,
             },
         };
-        let back_end = BackEnd::start(&device, start, clock).map_err(|halt| explain(halt, &scene, &system, &traits))?;
+        let back_end =
+            BackEnd::start(&device, start, clock).map_err(|halt| explain(halt, &scene, &system, &numerics, &traits))?;
         Ok(Self {
             back_end,
             count: traits.total(),
             strider: Strider::new(&system, ledger.is_some(), traits.len),
-            flow: ledger.map(|ledger| Flow::new(&scene, ledger)).transpose()?,
+            flow: ledger
+                .map(|ledger| Flow::new(&scene, ledger, numerics.fingerprint))
+                .transpose()?,
+            energy_watch: EnergyWatch::new(&scene, &system, clock.step),
             exchanges: 0,
             particle_steps: 0.0,
             scene,
@@ -202,7 +214,7 @@ impl Simulation {
                 return error;
             }
         }
-        explain(halt, &self.scene, &self.system, &self.traits)
+        explain(halt, &self.scene, &self.system, &self.numerics, &self.traits)
     }
 
     pub(super) fn with_engine<R>(
@@ -269,9 +281,13 @@ impl Simulation {
     /// Submits about a tenth of a second of the steps up to `goal`.
     pub(crate) fn stride(&mut self, goal: u64) -> Result<()> {
         let steps = self.scene.world.lowest(self.strider.steps).min(goal - self.step());
+        self.record_starting_energy(goal)?;
         let started = Instant::now();
         self.submit(steps)?;
         self.strider.record(steps, started.elapsed().as_secs_f64());
+        if steps > 0 && self.step() == self.scene.steps() {
+            self.check_energy()?;
+        }
         Ok(())
     }
 
@@ -291,17 +307,20 @@ impl Simulation {
     ) -> Result<()> {
         let goal = self.step() + steps;
         while self.step() < goal {
-            let event = self
-                .flow
-                .as_ref()
-                .map_or(u64::MAX, |flow| flow.next_event(self.step(), self.system.dt));
-            let steps = goal.min(event) - self.step();
+            self.start_inspections()?;
+            let (stop, event) = self.flow.as_ref().map_or((u64::MAX, u64::MAX), |flow| {
+                (
+                    flow.next_stop(self.step(), self.system.dt),
+                    flow.next_event(self.step(), self.system.dt),
+                )
+            });
+            let steps = goal.min(stop) - self.step();
             self.given = None;
             self.with_engine(|engine| advance(engine, steps))?;
             self.clock.advance(steps);
             self.particle_steps += steps as f64 * self.count() as f64;
-            if self.step() == event {
-                self.hold_event()?;
+            if self.step() == stop {
+                self.attend_to_flow(stop == event)?;
             }
         }
         Ok(())

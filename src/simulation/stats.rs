@@ -120,7 +120,8 @@ impl Stats {
 pub struct Interactions {
     pub potential: f64,
     pub virial: f64,
-    pairs: f64,
+    /// The `pairs` of the tally, as it is.
+    pub pairs: f64,
 }
 
 impl Interactions {
@@ -135,10 +136,11 @@ impl Interactions {
 
 /// What each particle adds by itself.
 pub struct Sums {
-    kinetic: f64,
-    rotational: f64,
+    pub kinetic: f64,
+    pub rotational: f64,
     momentum: DVec3,
-    moment: DVec3,
+    /// The sum of mass times position.
+    pub moment: DVec3,
     pub mass: f64,
 }
 

@@ -5,13 +5,17 @@ use super::running::Simulation;
 use crate::error::Result;
 use crate::geometry::{Ball, Region, Zone, images};
 use crate::scene::Occupancy;
-use crate::system::Found;
+use crate::system::Survey;
 
 impl Simulation {
     /// Among this rank's own, in the engine's order.
-    pub(super) fn find_in(&mut self, zones: &[Zone]) -> Result<Vec<Found>> {
+    pub(super) fn find_in(&mut self, zones: &[Zone]) -> Result<Survey> {
         self.with_back_end(|back_end| match back_end {
-            BackEnd::Cpu(engine) => Ok(engine.find(zones).iter().map(|sighting| sighting.found).collect()),
+            BackEnd::Cpu(engine) => {
+                let Survey { found, top_speeds } = engine.find(zones);
+                let found = found.iter().map(|sighting| sighting.found).collect();
+                Ok(Survey { found, top_speeds })
+            }
             BackEnd::Gpu(engine, surveyor) => Ok(surveyor.find(&engine.source(), zones)?),
         })
     }
@@ -39,7 +43,7 @@ impl Simulation {
             BackEnd::Cpu(engine) => {
                 let near = Region::around(all.iter().map(|ball| ball.center)).widened(2.0 * largest);
                 let mut taken = Occupancy::new(None);
-                for sighting in engine.find(&[Zone::of(near)]) {
+                for sighting in engine.find(&[Zone::of(near)]).found {
                     taken.insert(0, sighting.position, sighting.radius.max(of_points));
                 }
                 all.iter()

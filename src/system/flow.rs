@@ -1,5 +1,6 @@
 //! Particles that come and go: what an engine is asked, and what is booked.
 
+use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
 use super::engine::{Fault, Halt};
@@ -20,6 +21,24 @@ pub struct Found {
     pub id: Option<u32>,
     /// The first that holds it.
     pub zone: usize,
+}
+
+/// What an engine reports after a pass over its own particles.
+#[derive(Debug)]
+pub struct Survey<T = Found> {
+    /// The particles in the zones, in the engine's own order.
+    pub found: Vec<T>,
+    /// The highest speed of any particle along each axis, in the scene's units.
+    pub top_speeds: DVec3,
+}
+
+impl<T> Default for Survey<T> {
+    fn default() -> Self {
+        Self {
+            found: Vec::new(),
+            top_speeds: DVec3::ZERO,
+        }
+    }
 }
 
 /// What one event changes. It comes after a step, so the velocities are staggered.
@@ -97,4 +116,10 @@ pub struct Ledger {
     pub inserted: Vec<Amount>,
     /// By each sink.
     pub removed: Vec<Amount>,
+    /// The step by which the sinks must be inspected again. None until the particles' speeds have been measured.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub next_inspection: Option<u64>,
+    /// Each particle that has been seen in a sink and is not yet removed: its id and the sink's index, sorted by id.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub caught: Vec<[usize; 2]>,
 }

@@ -99,7 +99,7 @@ impl Model {
             let spread = (lost * (2.0 - lost) * thermostat.thermal_energy / units.energy()).sqrt();
             Langevin { lost, spread }
         });
-        let seed = scramble(system.seed);
+        let seed = scramble(system.seed ^ numerics.fingerprint);
         Self {
             precision,
             units,

@@ -23,6 +23,27 @@ pub struct Numerics {
     /// The changes of a step are too small for f32 alone, whichever precision this run has.
     pub needs_remainders: bool,
     pub uses_tree: bool,
+    /// A hash of the starting particles if the user supplied them, and else 0. It is mixed into the seed of the thermostat
+    /// and the feeds, so that a run which starts from the end of another does not repeat its random numbers.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub fingerprint: u64,
+    /// Measured before the first step of a run that conserves energy. It changes no result.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub starting_energy: Option<StartingEnergy>,
+}
+
+fn is_zero(value: &u64) -> bool {
+    *value == 0
+}
+
+/// What a run's total energy is later compared with.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct StartingEnergy {
+    pub step: u64,
+    /// The total, with pair potentials shifted to 0 at their cutoffs.
+    pub total: f64,
+    /// The size of the energies in play, which is not small just because they cancel in the total.
+    pub scale: f64,
 }
 
 impl Numerics {
@@ -50,6 +71,8 @@ impl Numerics {
             grid: None,
             needs_remainders: false,
             uses_tree: false,
+            fingerprint: 0,
+            starting_energy: None,
         })
     }
 
@@ -107,6 +130,8 @@ impl Numerics {
             }),
             needs_remainders: false,
             uses_tree: system.mutual_gravity.as_ref().is_some_and(|law| law.uses_tree),
+            fingerprint: 0,
+            starting_energy: None,
         })
     }
 
@@ -128,6 +153,8 @@ impl Numerics {
             grid: None,
             needs_remainders: true,
             uses_tree: law.uses_tree,
+            fingerprint: 0,
+            starting_energy: None,
         }
     }
 

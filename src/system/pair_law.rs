@@ -33,6 +33,8 @@ impl Lengths {
 pub struct Tally {
     pub potential: ExactSum,
     pub virial: ExactSum,
+    /// For spheres, the number of contacts. For atoms, the energy that the pairs in range would have at their cutoffs,
+    /// which is 0 for a shifted potential.
     pub pairs: ExactSum,
 }
 

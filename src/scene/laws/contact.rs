@@ -60,6 +60,17 @@ impl Contact {
     }
 }
 
+impl Scene {
+    /// Whether no contact loses energy. Cohesion stores it.
+    pub(crate) fn has_only_elastic_contacts(&self) -> bool {
+        self.contact.iter().all(|contact| {
+            Pairing::new(contact, self)
+                .all_that_meet()
+                .all(|pair| pair.restitution == 1.0 && pair.friction == 0.0 && pair.rolling_friction == 0.0)
+        })
+    }
+}
+
 impl Interaction for Contact {
     fn check(&self, scene: &Scene) -> Result<()> {
         if let Some(share) = self.rayleigh_share {
@@ -96,11 +107,6 @@ impl Interaction for Contact {
         let particles = &*scene.with_specimens(present);
         Self::check_spheres(scene, particles)?;
         let deepest_overlap = overlaps::check(scene, present, step, remarks)?;
-        if !particles.has(Field::Mass) {
-            remarks.push(Remark::Note(
-                "no mass or density was given, so every sphere has a mass of 1".into(),
-            ));
-        }
         if scene
             .container
             .is_some_and(|container| container.restitution.is_some_and(|own| own != self.restitution))

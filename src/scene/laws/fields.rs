@@ -3,85 +3,24 @@
 use glam::DVec3;
 use rayon::prelude::*;
 
+pub use super::field_rates::variables_of;
+use super::field_rates::{Outlook, SAMPLE, Variables, sample, total, upper_end};
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Region;
-use crate::particles::{AXES, Field, Particles, Precision};
+use crate::particles::{AXES, Particles, Precision};
 use crate::scene::definition::Scene;
 use crate::scene::field::{FieldKeys, Formula};
 use crate::scene::group::Group;
 use crate::scene::interaction::Interaction;
 use crate::scene::lines::Entry;
 use crate::system::System;
-use crate::system::fields::{Acceleration, GROUP, MASS, NAMES, POSITION, RADIUS, TIME, VELOCITY};
+use crate::system::fields::{Acceleration, NAMES, POSITION, TIME};
 use crate::wording::{excerpt, plain, round_down, rounded};
 
 const MOST_FIELDS: usize = 64;
-/// The particles that estimates are made from.
-const SAMPLE: usize = 500;
-/// Up to this many particles, each matters. Of more, the fastest few are let go.
-const FEW: usize = 64;
 /// The share of a radian that a derived step may be of the quickest change, and beyond which a given one draws a warning.
 const SWING: f64 = 0.1;
 const COARSE_SWING: f64 = 0.5;
-
-/// A formula's variables.
-pub type Variables = [f64; GROUP + 1];
-
-pub fn variables_of(particles: &Particles, row: usize, time: f64) -> Variables {
-    let mut variables = [time; GROUP + 1];
-    variables[POSITION..][..3].copy_from_slice(&particles.vector(Field::POSITION, row));
-    variables[VELOCITY..][..3].copy_from_slice(&particles.vector(Field::VELOCITY, row));
-    variables[RADIUS] = particles.get(Field::Radius, row);
-    variables[MASS] = particles.get(Field::Mass, row);
-    variables[GROUP] = particles.groups.of(row).into();
-    variables
-}
-
-fn sample(particles: &Particles, time: f64) -> impl Iterator<Item = Variables> {
-    let sample = particles.sample(SAMPLE);
-    (0..sample.len).map(move |row| variables_of(&sample, row, time))
-}
-
-fn total(fields: &[Acceleration], variables: &Variables) -> DVec3 {
-    fields.iter().map(|field| DVec3::from(field.at(variables))).sum()
-}
-
-/// The largest of some, or of many nearly so.
-fn upper_end(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
-    values.sort_by(f64::total_cmp);
-    let let_go = if values.len() <= FEW { 0 } else { values.len() / 50 };
-    values.iter().rev().nth(let_go).copied().unwrap_or(0.0)
-}
-
-/// In radians for each unit of time: how quickly a particle swings in the fields or is slowed, or they themselves swing.
-fn rate_at(fields: &[Acceleration], variables: &Variables, size: f64, dt: f64) -> f64 {
-    let moved = |variable: usize, by: f64| {
-        let mut moved = *variables;
-        moved[variable] += by;
-        total(fields, &moved)
-    };
-    let here = total(fields, variables);
-    // The smaller of the two sides, so that a step in a formula does not pass for a slope.
-    let slope = |variable: usize, by: f64| {
-        (moved(variable, by) - here)
-            .length()
-            .min((moved(variable, -by) - here).length())
-            / by
-    };
-    let speed = DVec3::from_slice(&variables[VELOCITY..])
-        .length()
-        .max(here.length() * dt)
-        .max(1e-6 * size / dt);
-    let swinging = (0..3)
-        .map(|axis| slope(POSITION + axis, 1e-6 * size))
-        .fold(0.0, f64::max)
-        .sqrt();
-    let slowing = (0..3)
-        .map(|axis| slope(VELOCITY + axis, 1e-6 * speed))
-        .fold(0.0, f64::max);
-    swinging.max(slowing)
-}
 
 /// 0 or infinity, for a value near or beyond an end of the range of f32.
 fn within_f32(value: f64) -> f64 {
@@ -259,17 +198,10 @@ impl Interaction for Vec<FieldKeys> {
         if scene.precision() == Precision::F32 {
             scene.check_fields_fit_f32(&fields, particles, time)?;
         }
-        let space = scene.space(particles);
-        let farthest = DVec3::from(space.min.0)
-            .abs()
-            .max(DVec3::from(space.max.0).abs())
-            .max_element();
-        let size = [space.longest_side(), farthest]
-            .into_iter()
-            .find(|&size| size > 0.0)
-            .unwrap_or(1.0);
-        let rate = upper_end(sample(particles, time).map(|variables| rate_at(&fields, &variables, size, scene.dt())));
-        let rate = fields.iter().map(|field| field.frequency(time)).fold(rate, f64::max);
+        let is_alone = scene.interactions().count() == 1;
+        // Following paths takes too long for a program that sets the particles at every step.
+        let outlook = Outlook::of(scene, &fields, particles, time, is_alone && step == 0);
+        let rate = outlook.rate;
         if scene.dt.is_some_and(|dt| dt * rate > COARSE_SWING) {
             remarks.push(Remark::Warning(message!(
                 cause!(
@@ -281,8 +213,18 @@ impl Interaction for Vec<FieldKeys> {
                 Setting::Dt.to(plain(round_down(SWING / rate)))
             )));
         }
-        let is_alone = scene.interactions().count() == 1;
-        Ok((SWING / rate).min(if is_alone { scene.dt() } else { f64::INFINITY }))
+        let safe = (SWING / rate).min(if is_alone { scene.dt() } else { f64::INFINITY });
+        let end = scene
+            .duration
+            .unwrap_or(scene.steps() as f64 * scene.dt.unwrap_or(safe));
+        if let Some(when) = outlook.singular_time.filter(|&when| when < end) {
+            remarks.push(Remark::Warning(message!(
+                "near time {} a particle reaches a place where the fields change too quickly for any step, so its path \
+                 will be wrong; keep the fields finite there, as with sqrt(r^2 + a^2) in place of a distance r",
+                rounded(when)
+            )));
+        }
+        Ok(safe)
     }
 
     fn describe_dt(&self, _: &Scene, _: &Particles) -> String {

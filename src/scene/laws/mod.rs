@@ -1,9 +1,12 @@
 //! What each law means for a scene.
 
+mod approaches;
+pub mod assumptions;
 mod atoms;
 mod contact;
 mod contact_pairs;
 mod contact_times;
+mod field_rates;
 pub mod fields;
 pub mod flight;
 mod lennard_jones;
@@ -11,3 +14,4 @@ mod mutual_gravity;
 mod overlaps;
 mod pair;
 mod pair_keys;
+pub mod step_limits;

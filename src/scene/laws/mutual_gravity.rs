@@ -3,6 +3,7 @@
 use glam::DVec3;
 use rayon::prelude::*;
 
+use super::approaches::{self, FEW};
 use crate::checks::{between, not_negative, positive};
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Boundary;
@@ -21,9 +22,6 @@ const LARGEST_DIRECT: usize = 8192;
 
 /// In a solid pile the tree's errors last, and add up to a torque. This share of `theta` keeps its spin within 0.1%.
 const ANGLE_WITH_CONTACTS: f64 = 0.5;
-
-/// Up to this many bodies, each orbit matters.
-const FEW: usize = 64;
 
 /// A body should be this many spacings of f32 from what it orbits, for a force within a tenth of a percent.
 const FEWEST_SPACINGS: f64 = 2000.0;
@@ -213,9 +211,10 @@ impl Interaction for MutualGravity {
         const PAIRS_A_SECOND: f64 = 1e10;
         // A few bodies are followed one by one; a crowd matters as a whole, and its closest pair is brief.
         let steps_in_orbital_time = if particles.len <= FEW { 200.0 } else { 20.0 };
-        let dt = scene
+        let mut dt = scene
             .dt
             .unwrap_or_else(|| self.orbital_time(particles) / steps_in_orbital_time);
+        dt = approaches::fit_dt(scene, self, particles, dt, remarks);
         let steps = scene.duration.map_or(scene.steps() as f64, |duration| duration / dt);
         let days = (particles.len as f64).powi(2) * steps / PAIRS_A_SECOND / 86_400.0;
         if self.solver(particles.len) == Solver::Direct && particles.len > LARGEST_DIRECT && days > 0.5 {

@@ -1,0 +1,57 @@
+//! Notes on defaults that a user who describes real spheres is unlikely to want.
+
+use crate::error::{Remark, message};
+use crate::particles::{Field, Particles};
+use crate::scene::definition::Scene;
+use crate::scene::group::Group;
+
+/// For a `[contact]` that says nothing of friction or restitution. It must be called while the scene still has its text.
+pub fn of_contact(scene: &Scene) -> Option<Remark> {
+    let contact = scene.contact.as_ref()?;
+    let pairs_say = contact
+        .pairs
+        .iter()
+        .any(|pair| pair.friction.or(pair.restitution).is_some());
+    if contact.friction != 0.0 || contact.restitution != 1.0 || pairs_say {
+        return None;
+    }
+    // Only the text tells a default from the same value written out.
+    let keys = scene
+        .text
+        .0
+        .as_deref()
+        .and_then(|text| text.parse::<toml::Table>().ok());
+    let table = keys.as_ref().and_then(|keys| keys.get("contact"));
+    let is_written = |key: &str| table.is_some_and(|table| table.get(key).is_some());
+    (!is_written("friction") && !is_written("restitution")).then(|| {
+        Remark::Note(
+            "[contact] has friction = 0 and restitution = 1, which are the defaults, so the spheres slide freely and bounce \
+             for ever; real grains have about 0.5 for each"
+                .into(),
+        )
+    })
+}
+
+/// For spheres that nothing gives a mass. `files` has the particles of each group that reads some.
+pub fn of_masses(scene: &Scene, files: &[Option<Particles>]) -> Option<Remark> {
+    // In free flight, a mass changes no motion.
+    scene.interaction()?;
+    let is_assumed = |&(index, group): &(usize, &Group)| {
+        let file_has = |field| files[index].as_ref().is_some_and(|file| file.has(field));
+        let has_mass = group.mass.is_some()
+            || group.total_mass.or(group.density).is_some()
+            || group.material.is_some()
+            || group.materials.is_some()
+            || file_has(Field::Mass);
+        (group.radius.is_some() || file_has(Field::Radius)) && !has_mass && !group.fixed
+    };
+    let mut groups = scene.groups.iter().enumerate().filter(is_assumed);
+    let first = groups.next()?.0 + 1;
+    let which = match groups.count() {
+        0 => format!("group {first} has"),
+        others => format!("group {first} and {others} more have"),
+    };
+    Some(Remark::Note(message!(
+        "{which} a radius but no density or mass, so each of those spheres has a mass of 1, whatever its size"
+    )))
+}

@@ -1,0 +1,243 @@
+//! How quickly `[[fields]]` change a particle's motion, at the start and further along its path.
+
+use std::collections::BTreeMap;
+
+use glam::DVec3;
+use rayon::prelude::*;
+
+use crate::geometry::Boundary;
+use crate::particles::{Field, Particles};
+use crate::scene::definition::Scene;
+use crate::system::fields::{Acceleration, GROUP, MASS, POSITION, RADIUS, TIME, VELOCITY};
+
+/// The particles that estimates are made from.
+pub const SAMPLE: usize = 500;
+/// Up to this many particles, each matters. Of more, the fastest few are let go.
+const FEW: usize = 64;
+/// A path is followed for this many steps, each of this share of a radian. That is a few orbits, however eccentric.
+const TRIAL_STEPS: usize = 200;
+const TRIAL_SWING: f64 = 0.15;
+/// A path on which the rate grows by this factor is taken to run into a singularity.
+const MOST_GROWTH: f64 = 1e4;
+
+/// A formula's variables.
+pub type Variables = [f64; GROUP + 1];
+
+pub fn variables_of(particles: &Particles, row: usize, time: f64) -> Variables {
+    let mut variables = [time; GROUP + 1];
+    variables[POSITION..][..3].copy_from_slice(&particles.vector(Field::POSITION, row));
+    variables[VELOCITY..][..3].copy_from_slice(&particles.vector(Field::VELOCITY, row));
+    variables[RADIUS] = particles.get(Field::Radius, row);
+    variables[MASS] = particles.get(Field::Mass, row);
+    variables[GROUP] = particles.groups.of(row).into();
+    variables
+}
+
+pub fn sample(particles: &Particles, time: f64) -> impl Iterator<Item = Variables> {
+    let sample = particles.sample(SAMPLE);
+    (0..sample.len).map(move |row| variables_of(&sample, row, time))
+}
+
+pub fn total(fields: &[Acceleration], variables: &Variables) -> DVec3 {
+    fields.iter().map(|field| DVec3::from(field.at(variables))).sum()
+}
+
+/// The largest of some, or of many nearly so.
+pub fn upper_end(values: impl Iterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
+    values.sort_by(f64::total_cmp);
+    let let_go = if values.len() <= FEW { 0 } else { values.len() / 50 };
+    values.iter().rev().nth(let_go).copied().unwrap_or(0.0)
+}
+
+/// In radians for each unit of time: how quickly a particle swings in the fields or is slowed, or they themselves swing.
+fn rate_at(fields: &[Acceleration], variables: &Variables, size: f64, dt: f64) -> f64 {
+    let moved = |variable: usize, by: f64| {
+        let mut moved = *variables;
+        moved[variable] += by;
+        total(fields, &moved)
+    };
+    let here = total(fields, variables);
+    // The smaller of the two sides, so that a step in a formula does not pass for a slope.
+    let slope = |variable: usize, by: f64| {
+        (moved(variable, by) - here)
+            .length()
+            .min((moved(variable, -by) - here).length())
+            / by
+    };
+    let speed = DVec3::from_slice(&variables[VELOCITY..])
+        .length()
+        .max(here.length() * dt)
+        .max(1e-6 * size / dt);
+    let swinging = (0..3)
+        .map(|axis| slope(POSITION + axis, 1e-6 * size))
+        .fold(0.0, f64::max)
+        .sqrt();
+    let slowing = (0..3)
+        .map(|axis| slope(VELOCITY + axis, 1e-6 * speed))
+        .fold(0.0, f64::max);
+    swinging.max(slowing)
+}
+
+/// The smallest particle of each group, on which drag acts the fastest. A sample could miss it.
+fn smallest_of_groups(particles: &Particles, time: f64) -> Vec<Variables> {
+    // Every variable takes part in the order, so that the choice does not depend on the ranks.
+    let order = |variables: &Variables| (variables[RADIUS], variables[MASS], *variables);
+    let smallest_of = |all: &mut dyn Iterator<Item = Variables>| {
+        let mut by_group = BTreeMap::new();
+        for variables in all {
+            let smallest = by_group.entry(variables[GROUP] as u32).or_insert(variables);
+            if order(&variables) < order(smallest) {
+                *smallest = variables;
+            }
+        }
+        by_group.into_values().collect::<Vec<_>>()
+    };
+    let own = smallest_of(&mut (0..particles.len).map(|row| variables_of(particles, row, time)));
+    smallest_of(&mut particles.world.pool(&own).into_iter())
+}
+
+/// What the fields will ask of the time step.
+#[derive(Default)]
+pub struct Outlook {
+    /// The quickest change of a motion, in radians for each unit of time.
+    pub rate: f64,
+    /// When the first particle runs into a singularity of the fields, if one does.
+    pub singular_time: Option<f64>,
+}
+
+impl Outlook {
+    /// With `follows_paths`, nothing but the fields and gravity acts, so the paths of some particles can be foreseen.
+    pub fn of(scene: &Scene, fields: &[Acceleration], particles: &Particles, time: f64, follows_paths: bool) -> Self {
+        let space = scene.space(particles);
+        let farthest = DVec3::from(space.min.0)
+            .abs()
+            .max(DVec3::from(space.max.0).abs())
+            .max_element();
+        let size = [space.longest_side(), farthest]
+            .into_iter()
+            .find(|&size| size > 0.0)
+            .unwrap_or(1.0);
+        let trial = Trial { scene, fields, size };
+        let sampled: Vec<Variables> = sample(particles, time).collect();
+        let mut rates = vec![upper_end(sampled.iter().map(|variables| trial.rate(variables)))];
+        rates.extend(fields.iter().map(|field| field.frequency(time)));
+
+        let mut smallest = Vec::new();
+        if fields.iter().any(|field| field.depends_on(VELOCITY..VELOCITY + 3)) {
+            smallest = smallest_of_groups(particles, time);
+            smallest.retain(|variables| !scene.groups[variables[GROUP] as usize].fixed);
+            rates.extend(smallest.iter().map(|variables| trial.rate(variables)));
+            rates.extend(smallest.iter().map(|variables| trial.terminal_rate(variables)));
+        }
+        let mut singular_time = None;
+        if follows_paths {
+            let starts = sampled.iter().step_by(sampled.len().div_ceil(FEW).max(1));
+            let starts: Vec<&Variables> = starts.chain(smallest.iter().take(FEW)).collect();
+            let paths: Vec<Self> = starts.into_par_iter().map(|start| trial.follow(*start)).collect();
+            rates.extend(paths.iter().map(|path| path.rate));
+            singular_time = paths.iter().filter_map(|path| path.singular_time).reduce(f64::min);
+        }
+        Self {
+            rate: rates.into_iter().filter(|rate| rate.is_finite()).fold(0.0, f64::max),
+            singular_time,
+        }
+    }
+}
+
+/// Tries the fields on single particles.
+struct Trial<'a> {
+    scene: &'a Scene,
+    fields: &'a [Acceleration],
+    /// The size of the scene.
+    size: f64,
+}
+
+fn vector(variables: &Variables, first: usize) -> DVec3 {
+    DVec3::from_slice(&variables[first..])
+}
+
+/// A copy of the variables with a change added to the vector that starts at `first`.
+fn shifted(mut variables: Variables, first: usize, change: DVec3) -> Variables {
+    (vector(&variables, first) + change).write_to_slice(&mut variables[first..]);
+    variables
+}
+
+impl Trial<'_> {
+    fn rate(&self, variables: &Variables) -> f64 {
+        rate_at(self.fields, variables, self.size, self.scene.dt())
+    }
+
+    fn acceleration(&self, variables: &Variables) -> DVec3 {
+        total(self.fields, variables) + DVec3::from(self.scene.gravity)
+    }
+
+    /// The damping rate near the speed at which drag ends the particle's acceleration, or 0 if it never does.
+    /// Quadratic drag has no rate at rest, so the start does not show it.
+    fn terminal_rate(&self, start: &Variables) -> f64 {
+        let acceleration = self.acceleration(start);
+        let direction = acceleration.normalize_or_zero();
+        if direction.dot(vector(start, VELOCITY)) < 0.0 {
+            return 0.0;
+        }
+        let push = |gain: f64| {
+            self.acceleration(&shifted(*start, VELOCITY, gain * direction))
+                .dot(direction)
+        };
+        let mut gains = (-30..30).map(|doublings| libm::ldexp(acceleration.length() * self.scene.dt(), doublings));
+        match gains.find(|&gain| push(gain) <= 0.0) {
+            // A push that turns round at once, as dry friction does, has a step and no rate.
+            Some(gain) if push(gain / 2.0) > 0.0 => (push(gain / 2.0) - push(gain)) / (gain / 2.0),
+            _ => 0.0,
+        }
+    }
+
+    /// Whether a particle is in the box and in no sink, so that its path goes on undisturbed.
+    fn is_free(&self, variables: &Variables) -> bool {
+        let position = vector(variables, POSITION).to_array();
+        let in_box = self.scene.container.is_none_or(|container| {
+            (0..3).all(|axis| {
+                container.boundary[axis] == Boundary::Open
+                    || (container.min.0[axis]..=container.max.0[axis]).contains(&position[axis])
+            })
+        });
+        in_box && !self.scene.sinks.iter().any(|sink| sink.zone().holds(position))
+    }
+
+    /// Follows one particle by the midpoint method, in the fields as they are at the start. Only a rate that peaks counts,
+    /// as at the closest approach of an orbit. One that keeps growing has no value that a step could be fitted to.
+    fn follow(&self, mut variables: Variables) -> Outlook {
+        let mut outlook = Outlook::default();
+        let mut time = variables[TIME];
+        let mut last_rate = self.rate(&variables);
+        let singular_rate = MOST_GROWTH * last_rate;
+        for _ in 0..TRIAL_STEPS {
+            let (velocity, acceleration) = (vector(&variables, VELOCITY), self.acceleration(&variables));
+            let crossing_rate = (velocity.length() / self.size).max((acceleration.length() / self.size).sqrt());
+            let step = TRIAL_SWING / last_rate.max(crossing_rate);
+            let advanced = |by: f64, velocity: DVec3, acceleration: DVec3| {
+                shifted(shifted(variables, POSITION, by * velocity), VELOCITY, by * acceleration)
+            };
+            let middle = advanced(step / 2.0, velocity, acceleration);
+            variables = advanced(step, vector(&middle, VELOCITY), self.acceleration(&middle));
+            time += step;
+            let rate = self.rate(&variables);
+            if !(time + rate).is_finite() || !self.is_free(&variables) {
+                break;
+            }
+            // A rate that leaps has met a step in a formula, and not a singularity or a closest approach.
+            if rate > 4.0 * last_rate && last_rate > 0.0 || last_rate > 4.0 * rate && rate > 0.0 {
+                break;
+            }
+            if rate > singular_rate && singular_rate > 0.0 {
+                outlook.singular_time = Some(time);
+                break;
+            }
+            if rate <= last_rate {
+                outlook.rate = outlook.rate.max(last_rate);
+            }
+            last_rate = rate;
+        }
+        outlook
+    }
+}

@@ -1,0 +1,105 @@
+//! Warns when a run that should conserve its energy has not.
+
+use glam::DVec3;
+
+use super::running::Simulation;
+use crate::error::{Remark, Result, Setting, message};
+use crate::particles::{Field, Particles, Precision};
+use crate::system::{PairLaw, StartingEnergy};
+use crate::wording::rounded;
+
+/// A larger change, as a share of the energies in play, draws a warning.
+const TOLERANCE: f64 = 0.01;
+
+impl Simulation {
+    /// `goal` is the step that the run is bound for. Does nothing if the run, or the checkpoint that it goes on from, already has a starting energy.
+    pub(super) fn record_starting_energy(&mut self, goal: u64) -> Result<()> {
+        if self.energy_watch.is_on && goal >= self.energy_watch.first_goal && self.numerics.starting_energy.is_none() {
+            let energy = self.measure_energy()?;
+            self.energy_watch.is_on = (energy.total + energy.scale).is_finite();
+            self.numerics.starting_energy = self.energy_watch.is_on.then_some(energy);
+        }
+        Ok(())
+    }
+
+    /// For a program that decides for itself when the run ends. The checks thin out, so that they cost little.
+    pub(crate) fn check_energy_now_and_then(&mut self) -> Result<()> {
+        if self.energy_watch.is_due(self.step()) {
+            self.check_energy()?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn check_energy(&mut self) -> Result<()> {
+        let Some(start) = self.numerics.starting_energy.filter(|_| self.energy_watch.is_on) else {
+            return Ok(());
+        };
+        self.energy_watch.last_check = self.step();
+        let now = self.measure_energy()?;
+        let change = now.total - start.total;
+        let scale = start.total.abs().max(start.scale).max(now.scale);
+        if change.abs() <= TOLERANCE * scale {
+            return Ok(());
+        }
+        self.energy_watch.is_on = false;
+        let way_out = match &self.system.mutual_gravity {
+            Some(_) if self.system.pair_law.is_some() => "",
+            Some(_) if self.uses_tree() => "raise softening, lower theta, or ",
+            Some(_) => "raise softening, or ",
+            None => "",
+        };
+        self.remark([Remark::Warning(message!(
+            cause!(
+                "the total energy changed by {} ({}%) from step {} to step {}, though nothing in the scene adds or removes \
+                 energy, so the results are not accurate",
+                rounded(change),
+                rounded(100.0 * change.abs() / scale),
+                start.step,
+                now.step
+            ),
+            "{}shorten {}",
+            way_out.to_owned(),
+            Setting::Dt
+        ))]);
+        Ok(())
+    }
+
+    fn measure_energy(&mut self) -> Result<StartingEnergy> {
+        let (sums, tally) = self.sums()?;
+        let gravity = DVec3::from(self.system.gravity);
+        let kinetic = sums.kinetic + sums.rotational;
+        let of_gravity = -sums.moment.dot(gravity);
+        // An unshifted potential jumps whenever a pair crosses the cutoff, which is no error of the steps.
+        let at_cutoffs = match self.system.pair_law {
+            Some(PairLaw::LennardJones(_) | PairLaw::Spline(_)) => tally.pairs * self.numerics.units.energy(),
+            _ => 0.0,
+        };
+        // The height of the origin is arbitrary, so the energy that a fall can release counts as being in play.
+        let mut of_fall = 0.0;
+        if gravity != DVec3::ZERO {
+            let bounds = self.bounds()?;
+            let mut corners = Particles::new(0..2);
+            corners.set_vectors(Field::POSITION, &[bounds.min.0, bounds.max.0]);
+            let potentials = self.scene.space(&corners).corners().map(|corner| -corner.dot(gravity));
+            of_fall = of_gravity - sums.mass * potentials.into_iter().fold(f64::INFINITY, f64::min);
+        }
+        Ok(StartingEnergy {
+            step: self.step(),
+            total: kinetic + of_gravity + tally.potential - at_cutoffs,
+            scale: kinetic.max(of_fall).max(self.rounding_energy(sums.mass) / TOLERANCE),
+        })
+    }
+
+    /// The kinetic energy that rounding can give to neighbours which start at rest, and just touch.
+    fn rounding_energy(&self, mass: f64) -> f64 {
+        if self.numerics.grid.is_none() {
+            return 0.0;
+        }
+        let spacing = match self.system.precision {
+            Precision::F32 => f32::EPSILON.into(),
+            Precision::F64 => f64::EPSILON,
+        };
+        let speed = 0.1 * spacing * self.numerics.units.length / self.system.dt;
+        mass * speed * speed
+    }
+}

@@ -1,0 +1,164 @@
+//! Inspections of the sinks between events, so that no particle passes one unseen.
+//!
+//! Events come at a pace that suits the speeds foreseen at the start. Inspections come at a pace that follows from a strict
+//! bound on how far a particle can move. An inspection notes the particles in the sinks, and leaves them for the next event
+//! unless they could be gone by then. So it changes nothing in a run whose events are frequent enough.
+
+use glam::DVec3;
+
+use super::flow::Flow;
+use super::running::Simulation;
+use crate::error::{Remark, Result, Setting, message};
+use crate::geometry::{Region, Zone};
+use crate::particles::AXES;
+use crate::system::{Found, Survey};
+use crate::wording::rounded;
+
+/// The share of a sink's thickness that a particle may move between two inspections.
+const SHARE_OF_THICKNESS: f64 = 0.5;
+/// The share along an axis on which the sink is round, where most paths through it are shorter than its thickness.
+const SHARE_OF_DIAMETER: f64 = 0.125;
+
+#[derive(Default)]
+pub struct Inspection {
+    /// This rank's particles that are in a sink now.
+    found: Vec<Found>,
+    /// Some particle has left the sink that it was seen in.
+    has_escapees: bool,
+    /// The sinks cannot wait for the next event.
+    pub is_urgent: bool,
+    /// The highest speed along each axis, over all ranks.
+    pub top_speeds: DVec3,
+}
+
+/// The sink of a particle in a list of ids and sinks that is sorted by id.
+fn sink_of(list: &[[usize; 2]], id: usize) -> Option<usize> {
+    let place = list.binary_search_by_key(&id, |&[id, _]| id).ok()?;
+    Some(list[place][1])
+}
+
+impl Simulation {
+    fn id_of(&self, found: &Found) -> usize {
+        found.id.map_or_else(|| self.traits.id(found.index), |id| id as usize)
+    }
+
+    /// The id and the zone of what every rank has found, sorted by id.
+    pub(super) fn of_all_ranks(&self, found: &[Found]) -> Vec<[usize; 2]> {
+        let own: Vec<[usize; 2]> = found.iter().map(|found| [self.id_of(found), found.zone]).collect();
+        let mut all = self.traits.world.pool(&own);
+        all.sort_unstable();
+        all
+    }
+
+    /// Adds the particles that are in a sink to the ledger's `caught`.
+    pub(super) fn inspect_sinks(&mut self, flow: &mut Flow) -> Result<Inspection> {
+        if flow.sinks.is_empty() {
+            return Ok(Inspection::default());
+        }
+        let Survey { found, top_speeds } = self.find_in(&flow.sinks)?;
+        let top_speeds = top_speeds.map(|speed| self.traits.world.greatest(speed));
+        let present = self.of_all_ranks(&found);
+        let caught = &mut flow.ledger.caught;
+        let has_escapees = caught.iter().any(|&[id, _]| sink_of(&present, id).is_none());
+        // The sort is stable, so each particle keeps the sink that it was first seen in.
+        caught.extend(present);
+        caught.sort_by_key(|&[id, _]| id);
+        caught.dedup_by_key(|&mut [id, _]| id);
+
+        let top_moves = top_speeds * self.system.dt;
+        let mut is_urgent = has_escapees;
+        for (index, sink) in flow.sinks.iter().enumerate() {
+            let thickness = sink.thickness(self.system.container.as_ref());
+            is_urgent |= (top_moves * flow.ledger.steps_between_events as f64)
+                .cmpgt(thickness)
+                .any();
+            // Before the first step, the check of the scene has said the same.
+            let crossed = (0..3).find(|&axis| self.clock.is_staggered && top_moves[axis] > thickness[axis]);
+            if let Some(axis) = crossed
+                && !std::mem::replace(&mut flow.is_reported_thin[index], true)
+            {
+                self.remark([Remark::Warning(message!(
+                    cause!(
+                        "the sink `{}` is {} thick along {}, and at step {} a particle moved {} along that axis, so \
+                         particles can jump over the sink",
+                        self.scene.sink_names()[index],
+                        rounded(thickness[axis]),
+                        AXES[axis],
+                        self.step(),
+                        rounded(top_moves[axis])
+                    ),
+                    "make it thicker, or shorten {}",
+                    Setting::Dt
+                ))]);
+            }
+        }
+        Ok(Inspection {
+            found,
+            has_escapees,
+            is_urgent,
+            top_speeds,
+        })
+    }
+
+    /// Empties the ledger's `caught`, and returns this rank's share of those particles in the engine's order.
+    pub(super) fn collect_caught(&mut self, flow: &mut Flow, inspection: Inspection) -> Result<Vec<Found>> {
+        let caught = std::mem::take(&mut flow.ledger.caught);
+        let candidates = if inspection.has_escapees {
+            self.find_in(&[Zone::of(Region::new([f64::MIN; 3], [f64::MAX; 3]))])?
+                .found
+        } else {
+            inspection.found
+        };
+        let with_sink = |found: Found| sink_of(&caught, self.id_of(&found)).map(|zone| Found { zone, ..found });
+        Ok(candidates.into_iter().filter_map(with_sink).collect())
+    }
+
+    /// `top_speeds` must include the particles that have just arrived.
+    pub(super) fn plan_inspection(&self, flow: &mut Flow, top_speeds: DVec3) {
+        let moves = flow.sinks.iter().map(|sink| self.longest_unseen_move(sink));
+        let Some(allowed) = moves.reduce(DVec3::min) else {
+            return;
+        };
+        let steps_along = |axis: usize| self.steps_to_move(allowed[axis], axis, top_speeds[axis]);
+        let steps = (0..3).map(steps_along).fold(f64::INFINITY, f64::min);
+        // Every event is an inspection too, so a later one need not be planned.
+        let steps = (steps as u64).clamp(1, flow.ledger.steps_between_events);
+        flow.ledger.next_inspection = Some(self.step().saturating_add(steps));
+    }
+
+    /// How far a particle may move along each axis between two inspections of a sink.
+    fn longest_unseen_move(&self, sink: &Zone) -> DVec3 {
+        let mut thickness = sink.thickness(self.system.container.as_ref());
+        if sink.is_outside {
+            // A particle that leaves the region may also turn round and come back.
+            thickness = thickness.min(sink.region.sides().into());
+        }
+        let shares = sink.shape.round_axes().map(|round| {
+            if round > 0.0 {
+                SHARE_OF_DIAMETER
+            } else {
+                SHARE_OF_THICKNESS
+            }
+        });
+        thickness * shares
+    }
+
+    /// A number of steps in which no particle can move further than `distance` along an axis.
+    fn steps_to_move(&self, distance: f64, axis: usize, top_speed: f64) -> f64 {
+        if distance.is_infinite() {
+            f64::INFINITY
+        } else if let Some(grid) = &self.numerics.grid {
+            // The engine ends the run if a sphere or an atom moves further than this in a step.
+            distance / (grid.longest_move * self.numerics.units.length)
+        } else if self.system.is_free_flight() {
+            // Only gravity adds speed, so n steps cover at most n·(top_move + n·kick).
+            let dt = self.system.dt;
+            let top_move = top_speed * dt;
+            let kick = self.system.gravity[axis].abs() * dt * dt;
+            2.0 * distance / (top_move + (top_move * top_move + 4.0 * kick * distance).sqrt())
+        } else {
+            // Fields and mutual gravity can give a point any speed.
+            1.0
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! A hash of some particles, which does not depend on how the ranks share them.
+
+use rayon::prelude::*;
+
+use crate::particles::{Field, Particles};
+use crate::random::scramble;
+
+/// Hashes the ids, positions and velocities. The values are rounded to f32, so that both precisions get the same hash.
+pub fn fingerprint(particles: &Particles) -> u64 {
+    let of_row = |row: usize| {
+        let fields = Field::POSITION.into_iter().chain(Field::VELOCITY);
+        // Adding 0 turns −0 into 0.
+        let bits = fields.map(|field| u64::from((particles.get(field, row) as f32 + 0.0).to_bits()));
+        bits.fold(scramble(particles.id(row) as u64 + 1), |hash, bits| {
+            scramble(hash ^ bits)
+        })
+    };
+    let own = (0..particles.len)
+        .into_par_iter()
+        .map(of_row)
+        .reduce(|| 0, u64::wrapping_add);
+    particles.world.pool(&[own]).into_iter().fold(0, u64::wrapping_add)
+}
