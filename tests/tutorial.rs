@@ -1,4 +1,5 @@
 //! Follows `docs/tutorial.md`: saves each scene under the name in its first line, and runs each `motes` command.
+//! None of them may draw a warning.
 
 use crate::common::*;
 
@@ -14,7 +15,10 @@ fn the_tutorials_commands_work() {
         for command in block.lines().filter_map(|line| line.strip_prefix("motes ")) {
             let needs_display = command.starts_with("view");
             if !needs_display && (!command.starts_with("render") || has_gpu()) {
-                lab.ok(command.split(" #").next().unwrap());
+                let messages = lab.stderr(0, command.split(" #").next().unwrap());
+                // A warning about this machine's graphics adapter is no fault of the scene's.
+                let is_about_scene = |line: &str| line.starts_with("warning") && !line.contains("adapter");
+                assert!(!messages.lines().any(is_about_scene), "`{command}` warns:\n{messages}");
             }
         }
     }
