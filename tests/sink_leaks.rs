@@ -66,19 +66,16 @@ fn a_field_that_sets_in_late_does_not_carry_particles_over_a_sink() {
 }
 
 #[test]
-fn the_gap_at_a_periodic_side_takes_what_falls_through_it() {
-    // The first particle has 10 to fall, and then moves 0.14 in a step. The gap is 0.2 wide.
-    let lab = Lab::with(
-        "dt = 0.01\ngravity = 10\n[box]\nmax = [9, 10.2, 9]\nboundary = 'periodic'\n[[particles]]\ncount = 200\n\
-         region = { min = [0, 5, 0], max = [9, 10, 9] }\n\
-         [[sinks]]\noutside = true\nregion = { min = [0, 0.1, 0], max = [9, 10.1, 9] }",
-    );
-    for backend in backends() {
-        assert_eq!(
-            lab.stats(&format!("s.toml --steps 145 {backend}")).last("removed"),
-            200.0,
-            "{backend}"
-        );
+fn the_gap_at_a_periodic_side_takes_what_crosses_it() {
+    // The sink is the gap from x = 12 to the side at 12.5. A particle that jumped it would come back at x = 0.
+    let gap = "[box]\nmin = [0, -9, -9]\nmax = [12.5, 9, 9]\nboundary = 'periodic'\n\
+        [[sinks]]\noutside = true\nregion = { min = [0, -9, -9], max = [12, 9, 9] }\n";
+    for law in [LAWS[0], LAWS[3]] {
+        let lab = Lab::with(&late_push(law).replace(SLAB, gap));
+        for backend in backends() {
+            let stats = lab.stats(&format!("s.toml --steps 80 {backend}"));
+            assert_eq!(stats.last("removed"), 10.0, "{backend} {law}");
+        }
     }
 }
 
