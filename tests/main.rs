@@ -1,8 +1,10 @@
 //! Runs the real program as a user would. One test binary, since linking wgpu takes a while.
 
 mod advice;
+mod assumptions;
 mod bad_input;
 mod bench;
+mod chained_runs;
 mod checkpoints;
 mod commands;
 mod common;
@@ -10,6 +12,7 @@ mod contact;
 mod contact_failures;
 mod creases;
 mod drivers;
+mod energy_drift;
 mod feeds;
 mod fields;
 mod files;
@@ -37,11 +40,13 @@ mod recipes;
 mod render;
 mod resuming;
 mod rubble;
+mod sink_leaks;
 mod sinks;
 mod sizes;
 mod small_changes;
 mod threads;
 mod time;
+mod time_steps;
 mod tutorial;
 mod upright;
 mod vessels;

@@ -173,6 +173,7 @@ impl Session {
         self.simulation.stride(before.saturating_add(steps))?;
         let taken = self.step() - before;
         if taken == steps {
+            self.simulation.check_energy_now_and_then()?;
             self.simulation.finish()?;
         }
         Ok(taken)

@@ -1,6 +1,7 @@
 //! Any number of ranks gives the bytes of one process.
 
 use super::launch::*;
+use crate::common::random_scenes::{Freedom, Law, random_scenes};
 use crate::common::*;
 
 /// A count that gives several ranks a home's worth where that is cheap, and steps enough for several rebuilds.
@@ -51,6 +52,15 @@ fn the_first_built_in_scenes() {
 #[test]
 fn the_other_built_in_scenes() {
     every_scene(|number| number >= 8);
+}
+
+#[test]
+fn random_scenes_and_a_wrapping_floor() {
+    for scene in random_scenes(&[Law::Hooke, Law::Hertz, Law::Formula], 1, Freedom::Anything) {
+        assert_as_alone(&scene.lab, "s.toml --steps 400 --every 200 --backend cpu", &[3]);
+    }
+    let arguments = "sliding_floor.toml --dt 1e-3 --duration 4 --every 2000 --backend cpu";
+    assert_as_alone(&Lab::with_fixtures("faults"), arguments, &[2]);
 }
 
 #[test]

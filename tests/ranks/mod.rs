@@ -6,3 +6,4 @@ mod files;
 mod hosts;
 mod launch;
 mod threads;
+mod time_steps;
