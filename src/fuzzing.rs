@@ -10,6 +10,7 @@ pub fn particles(prefix: &[u8], bytes: &[u8]) {
     let columns = (bytes.len() % 5 == 0).then(|| ["_", "x", "y", "z"].map(String::from).to_vec());
     let options = ReadOptions {
         columns,
+        wants_types: bytes.len() % 2 == 0,
         frame: (bytes.len() % 7 == 0).then_some(1),
         ..ReadOptions::default()
     };

@@ -105,6 +105,15 @@ def scalars(name: str, values: ArrayLike, count: int) -> NDArray[np.float64]:
     return array.repeat(count) if array.ndim == 0 else array
 
 
+def type_numbers(values: ArrayLike, count: int) -> NDArray[np.float64]:
+    array = scalars("types", values, count)
+    is_wrong = ~((array >= 1) & (array < 2**32) & (array == array.round()))
+    if is_wrong.any():
+        row = int(is_wrong.argmax())
+        raise InputError(f"types[{row}] is {array[row]:g}; give whole numbers from 1")
+    return array
+
+
 def particles(given: Mapping[str, ArrayLike | None]) -> dict[str, NDArray[np.float64] | None] | None:
     """The arrays to start from, or None if the scene's own particles are to be made."""
     if given["positions"] is None:
@@ -117,6 +126,8 @@ def particles(given: Mapping[str, ArrayLike | None]) -> dict[str, NDArray[np.flo
     for name, values in given.items():
         if name == "positions":
             arrays[name] = positions
+        elif name == "types" and values is not None:
+            arrays[name] = type_numbers(values, len(positions))
         elif values is not None:
             is_scalar = name in ("radii", "masses")
             arrays[name] = scalars(name, values, len(positions)) if is_scalar else vectors(name, values)

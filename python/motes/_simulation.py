@@ -31,7 +31,8 @@ class Simulation:
 
     `scene` is the name of a built-in scene, the path of a scene file, or a dict with a scene's keys. `positions`, of
     the shape (N, 3), takes the place of the scene's particles, with `velocities`, `spins`, `radii` and `masses`; what
-    is left out comes from the scene. The other keywords are the flags of `motes run`, and override the scene.
+    is left out comes from the scene. `types`, from 1, chooses each particle's group, as the types of an input file do.
+    The other keywords are the flags of `motes run`, and override the scene.
 
     The arrays that it gives are read-only copies in the run's precision, with a row for each particle in the order of
     `ids`. To change the particles, assign a whole array to `positions`, `velocities` or `spins`.
@@ -49,6 +50,7 @@ class Simulation:
         spins: ArrayLike | None = None,
         radii: ArrayLike | None = None,
         masses: ArrayLike | None = None,
+        types: ArrayLike | None = None,
         particles: int | str | None = None,
         steps: int | None = None,
         duration: float | None = None,
@@ -88,7 +90,14 @@ class Simulation:
             "input_decimal": input_decimal,
             "input_style": input_style,
         }
-        arrays = {"positions": positions, "velocities": velocities, "spins": spins, "radii": radii, "masses": masses}
+        arrays = {
+            "positions": positions,
+            "velocities": velocities,
+            "spins": spins,
+            "radii": radii,
+            "masses": masses,
+            "types": types,
+        }
         native = _native.Native.open(
             scene if isinstance(scene, Mapping) else _arguments.path("scene", scene),
             overrides,

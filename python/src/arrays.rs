@@ -23,6 +23,18 @@ impl Values {
     }
 }
 
+/// A copy of a contiguous array of f64 that holds whole numbers, which the Python side has checked.
+struct WholeNumbers(Vec<u32>);
+
+impl<'py> FromPyObject<'_, 'py> for WholeNumbers {
+    type Error = PyErr;
+
+    fn extract(array: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let values: Values = array.extract()?;
+        Ok(Self(values.0.into_iter().map(|value| value as u32).collect()))
+    }
+}
+
 /// The particles to start from.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
@@ -32,6 +44,7 @@ pub struct Given {
     spins: Option<Values>,
     radii: Option<Values>,
     masses: Option<Values>,
+    types: Option<WholeNumbers>,
 }
 
 impl Given {
@@ -48,6 +61,9 @@ impl Given {
         }
         if let Some(masses) = &self.masses {
             arrays = arrays.masses(&masses.0);
+        }
+        if let Some(types) = &self.types {
+            arrays = arrays.types(&types.0);
         }
         arrays
     }

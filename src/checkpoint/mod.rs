@@ -1,6 +1,7 @@
 //! A run's exact state in a file. `docs/files.md` lists the sections.
 
 mod contents;
+mod input;
 mod read;
 mod selection;
 mod stream;
@@ -10,7 +11,8 @@ mod walls;
 mod write;
 
 pub use contents::{Checkpoint, Progress};
+pub use input::read_input;
 #[cfg(fuzzing)]
-pub use read::read_particles;
-pub use read::{open, read_input};
+pub use input::read_particles;
+pub use read::open;
 pub use write::{Saved, write};

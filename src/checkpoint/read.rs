@@ -6,13 +6,13 @@ use std::path::Path;
 use super::contents::{Checkpoint, Progress, VERSION};
 use super::selection::{Kept, Selection};
 use super::{tables, version_1, walls};
-use crate::error::{Result, Setting, refuse};
+use crate::error::{Result, refuse};
 use crate::formats::sections::{Section, Sections, damaged};
-use crate::formats::{self, Loaded, ReadOptions, Share, only_frame, refuse_columns, unreadable};
+use crate::formats::unreadable;
 use crate::particles::{Column, Field, Kinds, Particles};
 use crate::scene::Scene;
-use crate::system::{Kind, Ledger, Numerics, Partner, Spring, State, System, flight};
-use crate::wording::{excerpt, grouped};
+use crate::system::{Ledger, Numerics, Partner, Spring, State, System};
+use crate::wording::excerpt;
 use crate::world::World;
 
 /// With ranks, each gets the particles that are at home on it.
@@ -26,7 +26,7 @@ fn take_json<T: serde::de::DeserializeOwned>(sections: &mut Sections, name: &str
     serde_json::from_slice(&sections.take_bytes(name)?).map_err(|_| damaged(name))
 }
 
-fn read(input: impl Read, world: World) -> Result<Checkpoint> {
+pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
     let mut selection = Selection::new(world);
     let mut sections = Sections::read(input, VERSION, &mut |part| selection.sift(part))?;
     let mut scene = Scene::from_toml(&String::from_utf8_lossy(&sections.take_bytes("scene")?))?;
@@ -58,9 +58,11 @@ fn read(input: impl Read, world: World) -> Result<Checkpoint> {
     };
     let mut ledger = None;
     particles.groups = scene.starting_groups();
+    if scene.has_flow() || scene.groups.iter().any(|group| group.types.is_some()) {
+        particles.groups = take_runs(&mut sections, "groups", &rows, scene.groups.len())?;
+    }
     if scene.has_flow() {
         scene.check_feeds()?;
-        particles.groups = take_runs(&mut sections, "groups", &rows, scene.groups.len())?;
         ledger = Some(take_ledger(&mut sections, &scene, &particles)?);
     }
     if !numerics.suits(&system) {
@@ -217,63 +219,4 @@ fn take_springs(sections: &mut Sections, per_pair: usize, particles: &Particles)
         .zip(stretches.chunks(per_pair.max(1)))
         .map(spring)
         .collect())
-}
-
-/// Reads a file of particles in any format, a checkpoint included.
-pub fn read_input(path: &Path, options: &ReadOptions) -> Result<Loaded> {
-    formats::read(path, options, read_particles)
-}
-
-/// The particles alone, to start another scene from.
-pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loaded> {
-    refuse_columns(options, "a checkpoint")?;
-    let Checkpoint {
-        scene,
-        progress,
-        mut particles,
-        ..
-    } = read(input, options.world)?;
-    if scene.interaction().is_none() && progress.clock().is_staggered {
-        flight::to_velocities(&mut particles, scene.dt());
-    }
-    if !options.material_columns.is_empty() && !scene.materials.is_empty() {
-        let material = |row| Kind::of_sphere(particles.kinds.of(row)).material as f32;
-        particles.set(Field::Material, Column::F32((0..particles.len).map(material).collect()));
-    }
-    let total = particles.total();
-    let ids: Vec<u64> = particles.ids.take().into_iter().flatten().map(u64::from).collect();
-    let share = Share::by_ids(std::mem::take(&mut particles.world), &ids, total);
-    particles.convert(options.storage);
-    if let Some(field) = particles.first_beyond(options.storage) {
-        refuse!(
-            cause!(
-                "some `{}` is beyond the range of {}",
-                field.name(),
-                options.storage.name()
-            ),
-            "use {}",
-            Setting::Precision.to("f64")
-        );
-    }
-    let names: Vec<&str> = Field::STORED
-        .into_iter()
-        .filter(|&field| particles.has(field))
-        .map(Field::name)
-        .collect();
-    let summary = format!(
-        "{} particles from step {}; used {}",
-        grouped(total),
-        progress.step,
-        names.join(", ")
-    );
-    only_frame(
-        options,
-        Loaded {
-            particles,
-            container: scene.container.map(Ok),
-            share,
-            summary,
-            ..Loaded::default()
-        },
-    )
 }

@@ -1,12 +1,13 @@
 //! Hands a file's particles to the groups that read it, and with ranks to their homes.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::loaded::Loaded;
 use super::origins::Origins;
 use crate::error::{Result, refuse};
-use crate::particles::{Field, Particles};
-use crate::world::World;
+use crate::particles::{Column, Field, Particles};
+use crate::world::{BLOCK_IDS, World};
 
 /// A file's particles, for the groups to take theirs from. With ranks, each has its place in the file as its id.
 pub struct FileRows(Particles);
@@ -43,7 +44,105 @@ impl Loaded {
     }
 }
 
+/// The rows of a file that some groups have taken by their types.
+pub struct TypedRows {
+    /// For each group, this rank's share of its particles and their count on all ranks. The particles have ids that
+    /// put the groups one after another. Their column `Field::Id` has the ids that keep the order of the file.
+    pub groups: Vec<(Particles, usize)>,
+    /// The rows of the file that were taken, of those that are at home on this rank.
+    pub rows: Vec<u32>,
+}
+
+/// The type of a row. All values that are not whole numbers count as one type.
+fn type_of(particles: &Particles, row: usize) -> i64 {
+    let value = particles.get(Field::Group, row);
+    if value.fract() == 0.0 { value as i64 } else { i64::MIN }
+}
+
+/// The types that occur on any rank, in order. There are none if the particles have no column of types.
+pub fn types_among(particles: &Particles) -> Vec<i64> {
+    let rows = if particles.has(Field::Group) {
+        0..particles.len
+    } else {
+        0..0
+    };
+    let mut types = BTreeSet::new();
+    types.extend(rows.map(|row| type_of(particles, row)));
+    let own: Vec<i64> = types.iter().copied().collect();
+    types.extend(particles.world.pool(&own));
+    types.into_iter().collect()
+}
+
 impl FileRows {
+    pub fn types(&self) -> Vec<i64> {
+        types_among(&self.0)
+    }
+
+    /// The number of rows of one type, on all ranks.
+    pub fn count_of_type(&self, number: i64) -> usize {
+        self.0
+            .world
+            .total((0..self.0.len).filter(|&row| type_of(&self.0, row) == number).count())
+    }
+
+    /// Shares out the `total` rows among so many groups, whose ids start at `first_id`. `group_of` is given a type, and
+    /// returns the group that takes it, if any does.
+    pub fn take_by_type(
+        &mut self,
+        total: usize,
+        groups: usize,
+        first_id: usize,
+        group_of: impl Fn(i64) -> Option<usize>,
+    ) -> Result<TypedRows> {
+        let mut own = self.take(0..total, 0, false)?;
+        let world = own.world;
+        let takers: Vec<Option<usize>> = (0..own.len).map(|row| group_of(type_of(&own, row))).collect();
+        let taken = || {
+            takers
+                .iter()
+                .enumerate()
+                .filter_map(|(row, group)| Some((row, (*group)?)))
+        };
+
+        // A block of rows is whole on one rank, so the counts of all blocks tell each rank where its own rows go.
+        let block_rows = if world.is_alone() { total.max(1) } else { BLOCK_IDS };
+        let blocks = total.div_ceil(block_rows).max(1);
+        let mut counts = vec![0; groups * blocks];
+        taken().for_each(|(row, group)| counts[group * blocks + own.id(row) / block_rows] += 1);
+        let counts = world.totals(&counts);
+        let in_block = |block: usize| counts.iter().skip(block).step_by(blocks).sum();
+        let mut next_by_group = starts(first_id, counts.iter().copied());
+        let mut next_in_file = starts(first_id, (0..blocks).map(in_block));
+
+        let mut ids_by_group = vec![0; own.len];
+        let mut ids_in_file = vec![0.0; own.len];
+        let mut rows_of = vec![Vec::new(); groups];
+        for (row, group) in taken() {
+            let block = own.id(row) / block_rows;
+            ids_by_group[row] = next_by_group[group * blocks + block] as u32;
+            next_by_group[group * blocks + block] += 1;
+            ids_in_file[row] = next_in_file[block] as f64;
+            next_in_file[block] += 1;
+            rows_of[group].push(row);
+        }
+        let rows = taken().map(|(row, _)| own.id(row) as u32).collect();
+        own.remove(Field::Group);
+        own.ids = Some(ids_by_group);
+        own.set(Field::Id, Column::F64(ids_in_file));
+        let share_of = |group: usize| {
+            let particles = if world.is_alone() {
+                own.select(&rows_of[group])
+            } else {
+                own.sent_home(|row| takers[row] == Some(group))
+            };
+            (particles, counts[group * blocks..][..blocks].iter().sum())
+        };
+        Ok(TypedRows {
+            groups: (0..groups).map(share_of).collect(),
+            rows,
+        })
+    }
+
     /// This rank's share of some rows, which are to have the ids from `first_id` on. If this `is_only` the one
     /// taking, they need not be copied.
     pub fn take(&mut self, rows: Range<usize>, first_id: usize, is_only: bool) -> Result<Particles> {
@@ -53,7 +152,7 @@ impl FileRows {
             return Ok(if is_whole {
                 std::mem::take(all)
             } else {
-                all.piece(&Field::READ, rows)
+                all.piece(&Field::ALL, rows)
             });
         };
         let id_at = |&place: &u32| (place as usize + first_id).wrapping_sub(rows.start) as u32;
@@ -67,4 +166,11 @@ impl FileRows {
         }
         Ok(own)
     }
+}
+
+/// Where each of several stretches starts, if they follow one another from `first`.
+fn starts(first: usize, lengths: impl Iterator<Item = usize>) -> Vec<usize> {
+    lengths
+        .scan(first, |next, length| Some(std::mem::replace(next, *next + length)))
+        .collect()
 }

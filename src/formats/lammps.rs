@@ -1,14 +1,15 @@
 //! LAMMPS text dumps.
 
+use super::cell::upright_cell;
+use super::columns::Columns;
 use super::frame::{Cell, Frame, Layout, floats};
 use super::loaded::{Loaded, ReadOptions, pick_frame, refuse_columns};
-use super::names::{Columns, Meaning, meaning};
+use super::names::{Meaning, meaning};
 use super::numbers::{Notation, parse};
 use super::quoting::SPACES;
 use super::rows::RowFormat;
 use super::share::Share;
 use super::text::{Text, trim};
-use super::xyz::upright_cell;
 use crate::error::{Result, refuse};
 use crate::geometry::{Boundary, Container, Region};
 use crate::particles::{AXES, Column, Field, Particles};
@@ -160,12 +161,12 @@ fn read_atoms(
     options: &ReadOptions,
 ) -> Result<Loaded> {
     let first_row = text.line;
-    // A dump may hold positions in several forms: plain, unwrapped, scaled, or both.
-    let form = ["", "u", "s", "su"]
-        .into_iter()
-        .find(|form| names.contains(&format!("x{form}").as_str()))
-        .unwrap_or_default();
-    let meaning_of = |name: &&str| match AXES.iter().position(|axis| **name == format!("{axis}{form}")) {
+    // Each axis may come in several forms: plain, unwrapped, scaled, or scaled and unwrapped.
+    let position_names = AXES.map(|axis| {
+        let mut forms = ["", "u", "s", "su"].map(|form| format!("{axis}{form}")).into_iter();
+        forms.find(|name| names.contains(&name.as_str())).unwrap_or_default()
+    });
+    let meaning_of = |name: &&str| match position_names.iter().position(|chosen| chosen == name) {
         Some(axis) => Meaning::Value(Field::POSITION[axis]),
         None if *name == "id" => Meaning::Label,
         None if *name == "diameter" && names.contains(&"radius") => Meaning::Ignored,
@@ -182,7 +183,7 @@ fn read_atoms(
         names.iter().map(meaning_of).collect(),
     )
     .map_err(|error| error.within(format_args!("line {}", first_row - 1)))?
-    .with_materials(options.material_columns);
+    .with_labels(options);
     let format = RowFormat {
         columns: &columns,
         delimiter: SPACES,
@@ -207,8 +208,9 @@ fn read_atoms(
         }
     }
     let mut particles = columns.particles(rows.values);
-    match (&cell, form.contains('s')) {
-        (Some(cell), true) => unscale(&mut particles, cell),
+    let is_scaled = position_names.map(|name| name.contains('s'));
+    match (&cell, is_scaled.contains(&true)) {
+        (Some(cell), true) => unscale(&mut particles, cell, is_scaled)?,
         (None, true) => refuse!("line {}: scaled coordinates need BOX BOUNDS; add them", first_row - 1),
         (_, false) => {}
     }
@@ -225,15 +227,42 @@ fn read_atoms(
         container,
         origins,
         share,
-        summary: columns.summary(count),
-        ..Loaded::default()
+        ..columns.described(count, rows.words)
     })
 }
 
-fn unscale(particles: &mut Particles, cell: &SimulationCell) {
-    let has_z = particles.has(Field::Z);
-    let shares = Field::POSITION.map(|field| particles.take::<f64>(field));
-    for (axis, field) in Field::POSITION.into_iter().enumerate().take(2 + usize::from(has_z)) {
+fn unscale(particles: &mut Particles, cell: &SimulationCell, is_scaled: [bool; 3]) -> Result<()> {
+    let mut shares = Field::POSITION.map(|field| {
+        (0..particles.len)
+            .map(|row| particles.get(field, row))
+            .collect::<Vec<_>>()
+    });
+    // In a tilted cell, a scaled axis also needs the shares of the later edges, which unscaled axes give from z down.
+    for axis in (0..3)
+        .rev()
+        .filter(|&axis| !is_scaled[axis] && particles.has(Field::POSITION[axis]))
+    {
+        if cell.edges[0][1] != 0.0 || cell.edges[0][2] != 0.0 || cell.edges[1][2] != 0.0 {
+            refuse!("a general triclinic cell cannot mix scaled and unscaled axes; dump x, y and z");
+        }
+        let length = cell.edges[axis][axis];
+        let share = |row: usize| {
+            let tilt: f64 = (axis + 1..3)
+                .map(|edge| shares[edge][row] * cell.edges[edge][axis])
+                .sum();
+            if length == 0.0 {
+                0.0
+            } else {
+                (shares[axis][row] - cell.origin[axis] - tilt) / length
+            }
+        };
+        shares[axis] = (0..particles.len).map(share).collect();
+    }
+    for (axis, field) in Field::POSITION
+        .into_iter()
+        .enumerate()
+        .filter(|&(axis, _)| is_scaled[axis])
+    {
         let place = |row: usize| {
             cell.origin[axis]
                 + (0..3)
@@ -242,6 +271,7 @@ fn unscale(particles: &mut Particles, cell: &SimulationCell) {
         };
         particles.set(field, Column::F64((0..particles.len).map(place).collect()));
     }
+    Ok(())
 }
 
 fn fields(layout: &Layout) -> impl Iterator<Item = Field> {

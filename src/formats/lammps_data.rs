@@ -4,13 +4,14 @@ use std::collections::HashMap;
 use std::f64::consts::PI;
 
 use super::atom_style::AtomStyle;
+use super::cell::upright_cell;
 use super::data_section::Section;
 use super::loaded::{Loaded, ReadOptions, only_frame, refuse_columns};
 use super::numbers::{Notation, is_number, parse};
 use super::rows::fault;
 use super::share::Share;
 use super::text::{Text, trim};
-use super::xyz::upright_cell;
+use super::types::TypeLegend;
 use crate::error::{Error, Result, Setting, refuse};
 use crate::geometry::{Boundary, Container, Region};
 use crate::particles::{Column, Field, Particles};
@@ -67,11 +68,13 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
             return Err(Error::input(fault.after(place)));
         }
     }
-    if options.material_columns.contains(&"type") {
-        particles.set(
-            Field::Material,
-            Column::F64(file.atoms.column(style.type_column()).collect()),
-        );
+    for (field, is_wanted) in [
+        (Field::Material, options.material_columns.contains(&"type")),
+        (Field::Group, options.wants_types),
+    ] {
+        if is_wanted {
+            particles.set(field, Column::F64(file.atoms.column(style.type_column()).collect()));
+        }
     }
     particles.convert(options.storage);
     let image_shifts = file.image_shifts(style);
@@ -79,6 +82,15 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
         options,
         Loaded {
             summary: file.summary(style, &particles),
+            warnings: file.warnings(style),
+            types: TypeLegend {
+                are_groups: false,
+                names: file
+                    .labels
+                    .iter()
+                    .map(|(label, &number)| (number as i64, label.clone()))
+                    .collect(),
+            },
             container: file.container(style, &image_shifts),
             image_shifts,
             share: Share::by_ids(options.world, &file.atoms.origins.ids, file.atoms.total),
@@ -368,11 +380,36 @@ impl DataFile {
         Some(upright.map(|_| Container::new(region, boundary)))
     }
 
+    fn warnings(&self, style: AtomStyle) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if !self.connections.is_empty() {
+            warnings.push(format!(
+                "its {} are dropped, so nothing holds the molecules together",
+                self.connections.join(", ")
+            ));
+        }
+        if matches!(style, AtomStyle::Charge | AtomStyle::Full)
+            && self
+                .atoms
+                .world
+                .any(self.atoms.column(style.x_column() - 1).any(|charge| charge != 0.0))
+        {
+            warnings.push("its charges are dropped, since Motes has no electrostatics".to_owned());
+        }
+        if let Some(section) = self.ignored_sections.iter().find(|name| name.starts_with("`Pair")) {
+            warnings.push(format!(
+                "its section {section} is not read, so the forces are the scene's; check that the scene has the same values"
+            ));
+        }
+        warnings
+    }
+
     fn summary(&self, style: AtomStyle, particles: &Particles) -> String {
         let used: Vec<&str> = Field::STORED
             .into_iter()
             .filter(|&field| particles.has(field))
             .map(Field::name)
+            .chain(particles.has(Field::Group).then_some("type"))
             .collect();
         let mut summary = format!(
             "{} particles of the style `{}`; used {}",

@@ -8,8 +8,9 @@ use super::atom_style::AtomStyle;
 use super::numbers::DecimalMark;
 use super::origins::Origins;
 use super::share::Share;
+use super::types::TypeLegend;
 use crate::error::{Error, Result, Setting, message, refuse};
-use crate::geometry::Container;
+use crate::geometry::{Container, Name};
 use crate::particles::{Particles, Precision};
 use crate::world::World;
 
@@ -22,6 +23,8 @@ pub struct ReadOptions {
     pub style: Option<AtomStyle>,
     /// The first of these columns that the file has gives each particle's material.
     pub material_columns: &'static [&'static str],
+    /// Whether to read the particles' types, if the file has them.
+    pub wants_types: bool,
     /// A frame with no particles will do.
     pub may_be_empty: bool,
     /// What the values are kept in, and what they must fit in.
@@ -45,6 +48,11 @@ pub struct Loaded {
     pub share: Option<Share>,
     /// What was used and what was ignored.
     pub summary: String,
+    /// What was dropped or is in doubt, and may change the physics.
+    pub warnings: Vec<String>,
+    pub types: TypeLegend,
+    /// If the file names its materials 1, 2, …: each name, and whether any particle is made of it.
+    pub materials: Vec<(Name, bool)>,
 }
 
 pub fn source_name(path: &Path) -> String {
@@ -56,10 +64,20 @@ pub fn source_name(path: &Path) -> String {
 }
 
 /// The first bytes, and a reader that still starts with them.
-pub fn peek(mut input: impl Read) -> std::io::Result<(Vec<u8>, impl Read)> {
+pub fn peek(input: impl Read) -> std::io::Result<(Vec<u8>, impl Read)> {
+    peek_up_to(input, 64)
+}
+
+pub fn peek_up_to(mut input: impl Read, bytes: u64) -> std::io::Result<(Vec<u8>, impl Read)> {
     let mut start = Vec::new();
-    input.by_ref().take(64).read_to_end(&mut start)?;
+    input.by_ref().take(bytes).read_to_end(&mut start)?;
     Ok((start.clone(), Cursor::new(start).chain(input)))
+}
+
+pub fn whole_file(mut input: impl Read) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    input.read_to_end(&mut bytes).map_err(unreadable)?;
+    Ok(bytes)
 }
 
 pub fn unreadable(error: std::io::Error) -> Error {

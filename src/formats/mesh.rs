@@ -1,13 +1,13 @@
-//! Meshes as CAD programs save them: STL, in text or binary, and OBJ.
+//! Meshes as CAD programs save them: STL and PLY, in text or binary, and OBJ.
 //!
 //! The crates for these formats do not say on which line a file is wrong.
 
-use std::io::{BufReader, Cursor, Read};
+use std::io::{BufReader, Read};
 use std::path::Path;
 
-use super::loaded::unreadable;
-use super::text::{Text, trim};
-use super::{obj, stl};
+use super::loaded::{peek, peek_up_to, unreadable};
+use super::text::{Text, trim, unicode};
+use super::{foreign, obj, ply, stl};
 use crate::error::{Result, refuse};
 use crate::geometry::Triangle;
 
@@ -18,25 +18,27 @@ pub fn read_mesh(path: &Path) -> Result<Vec<Triangle>> {
 }
 
 /// The contents decide the format.
-pub fn read_mesh_from(mut input: impl Read + Send) -> Result<Vec<Triangle>> {
-    let mut start = Vec::new();
-    input
-        .by_ref()
-        .take(stl::HEADER_BYTES as u64)
-        .read_to_end(&mut start)
-        .map_err(unreadable)?;
+pub fn read_mesh_from(input: impl Read + Send) -> Result<Vec<Triangle>> {
+    let (start, input) = peek_up_to(input, foreign::START_BYTES as u64).map_err(unreadable)?;
+    read_triangles(&start, input).map_err(|error| foreign::explain(&start, error))
+}
+
+fn read_triangles(start: &[u8], input: impl Read + Send) -> Result<Vec<Triangle>> {
     if start.starts_with(&[0x1f, 0x8b]) || start.starts_with(b"PK\x03\x04") {
-        refuse!("this is a compressed file; unpack it, or save the mesh as STL or OBJ");
+        refuse!("this is a compressed file; unpack it, or save the mesh as STL, OBJ or PLY");
     }
-    let is_binary = stl::is_binary(&start);
-    let input = Cursor::new(start).chain(input);
-    let triangles = if is_binary {
+    let is_ply = unicode(start)
+        .and_then(peek)
+        .is_ok_and(|(text, _)| ply::recognises(&text));
+    let triangles = if is_ply {
+        ply::read(unicode(input).map_err(unreadable)?)?
+    } else if stl::is_binary(&start[..start.len().min(stl::HEADER_BYTES)]) {
         stl::read_binary(BufReader::new(input))?
     } else {
         read_text(Text::new(input)?)?
     };
     if triangles.is_empty() {
-        refuse!("it holds no triangles; give a mesh saved as STL or OBJ");
+        refuse!("it holds no triangles; give a mesh saved as STL, OBJ or PLY");
     }
     Ok(triangles)
 }

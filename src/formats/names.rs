@@ -1,10 +1,6 @@
 //! What the columns that users bring mean.
 
-use crate::error::{Result, Setting, refuse};
-use crate::particles::{Field, Particles, Real, with_values};
-use crate::wording::{excerpt, grouped};
-
-pub const MOST_COLUMNS: usize = 4096;
+use crate::particles::Field;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Meaning {
@@ -18,6 +14,11 @@ pub enum Meaning {
 }
 
 impl Meaning {
+    /// True if every row must have a number in the column. A type may be a word.
+    pub fn is_number(self) -> bool {
+        self.field().is_some_and(|field| field != Field::Group)
+    }
+
     pub fn field(self) -> Option<Field> {
         match self {
             Self::Value(field) => Some(field),
@@ -36,7 +37,7 @@ pub fn is_length_unit(text: &str) -> bool {
 }
 
 /// A name in lower case and without punctuation, and its unit.
-fn stem_and_unit(name: &str) -> (String, String) {
+pub fn stem_and_unit(name: &str) -> (String, String) {
     let name = name.to_lowercase();
     let bracket = name
         .find(['[', '(', '/'])
@@ -49,8 +50,35 @@ fn stem_and_unit(name: &str) -> (String, String) {
     (letters(stem), letters(unit))
 }
 
-pub fn meaning(name: &str) -> Meaning {
+/// A name without its unit, its punctuation and a leading `particle`, in lower case.
+pub fn stem(name: &str) -> String {
     let stem = stem_and_unit(name).0;
+    stem.strip_prefix("particle").map(String::from).unwrap_or(stem)
+}
+
+pub fn meaning(name: &str) -> Meaning {
+    match sure_meaning(&stem_and_unit(name).0) {
+        Meaning::Ignored => likely_meaning(name),
+        sure => sure,
+    }
+}
+
+/// The meaning of a name that counts only if no column has a surer name for the same field.
+pub fn likely_meaning(name: &str) -> Meaning {
+    let stem = stem(name);
+    match stem.as_bytes() {
+        b"rad" => Meaning::Value(Field::Radius),
+        b"d" | b"diameters" => Meaning::Diameter,
+        [b'v' | b'u', digit @ b'0'..=b'2'] => Meaning::Value(Field::VELOCITY[usize::from(digit - b'0')]),
+        // OpenFOAM calls the velocity `U`, whereas `ux` is often a displacement.
+        [b'u', axis @ b'x'..=b'z'] if name.starts_with('U') => {
+            Meaning::Value(Field::VELOCITY[usize::from(axis - b'x')])
+        }
+        _ => sure_meaning(&stem),
+    }
+}
+
+pub fn sure_meaning(stem: &str) -> Meaning {
     let vectors = [
         (
             Field::POSITION,
@@ -84,203 +112,10 @@ pub fn meaning(name: &str) -> Meaning {
             }
         }
     }
-    match stem.as_str() {
+    match stem {
         "r" | "radius" | "radii" => Meaning::Value(Field::Radius),
         "diameter" | "diam" => Meaning::Diameter,
         "m" | "mass" | "masses" => Meaning::Value(Field::Mass),
         _ => Meaning::Ignored,
     }
-}
-
-/// A file's columns, each with its meaning.
-#[derive(Debug, Clone)]
-pub struct Columns {
-    pub names: Vec<String>,
-    pub meanings: Vec<Meaning>,
-}
-
-impl Columns {
-    pub fn from_header(names: Vec<String>) -> Result<Self> {
-        let has = |wanted: &str| names.iter().any(|name| stem_and_unit(name).0 == wanted);
-        let is_red = |name: &str| stem_and_unit(name).0 == "r" && has("g") && has("b");
-        let meanings = names
-            .iter()
-            .map(|name| if is_red(name) { Meaning::Ignored } else { meaning(name) })
-            .collect();
-        let counts_from_one = |name: &&String| {
-            stem_and_unit(name)
-                .0
-                .strip_suffix('1')
-                .is_some_and(|word| meaning(name) != Meaning::Ignored && !has(&format!("{word}0")))
-        };
-        if let Some(name) = names.iter().find(counts_from_one) {
-            refuse!(
-                cause!("{} could be the first axis or the second", excerpt(name)),
-                "name the columns with {}",
-                Setting::InputColumns
-            );
-        }
-        let positions = names.iter().filter(|name| {
-            meaning(name)
-                .field()
-                .is_some_and(|field| Field::POSITION.contains(&field))
-        });
-        let mut units = positions
-            .map(|name| (name, stem_and_unit(name).1))
-            .filter(|(_, unit)| !unit.is_empty());
-        if let Some((first, unit)) = units.next()
-            && let Some((other, _)) = units.find(|(_, other)| *other != unit)
-        {
-            refuse!(
-                "{} and {} are in different units, which Motes does not convert; give them in one",
-                excerpt(first),
-                excerpt(other)
-            );
-        }
-        Self::new(names, meanings)
-    }
-
-    /// From `--input-columns`, where a name that means nothing is a mistake.
-    pub fn from_user(names: &[String]) -> Result<Self> {
-        if let Some(name) = names.iter().find(|name| {
-            meaning(name) == Meaning::Ignored && !["_", "id", "type", "material", "group"].contains(&name.trim())
-        }) {
-            let known = Field::STORED.map(Field::name).join(", ");
-            refuse!(
-                cause!("the names that were given have the unknown column {}", excerpt(name)),
-                "in {}, use {}, diameter, id, or _ to skip one",
-                Setting::InputColumns,
-                known
-            );
-        }
-        Self::new(names.to_vec(), names.iter().map(|name| meaning(name)).collect())
-    }
-
-    pub fn new(names: Vec<String>, mut meanings: Vec<Meaning>) -> Result<Self> {
-        let is_id =
-            |name: &String| ["id", "particleid", "particleidentifier"].contains(&stem_and_unit(name).0.as_str());
-        if let Some(column) = names
-            .iter()
-            .position(is_id)
-            .filter(|&column| meanings[column] == Meaning::Ignored)
-        {
-            meanings[column] = Meaning::Id;
-        }
-        check_width(names.len())?;
-        for field in Field::STORED {
-            let mut found = names
-                .iter()
-                .zip(&meanings)
-                .filter(|(_, meaning)| meaning.field() == Some(field))
-                .map(|(name, _)| name);
-            match (found.next(), found.next()) {
-                (Some(first), Some(second)) => refuse!(
-                    cause!(
-                        "the columns {} and {} are duplicates: both mean `{}`",
-                        excerpt(first),
-                        excerpt(second),
-                        field.name()
-                    ),
-                    "rename one, or choose with {}",
-                    Setting::InputColumns
-                ),
-                (None, _) if [Field::X, Field::Y].contains(&field) => {
-                    refuse!(
-                        cause!("there is no column `{}` among {}", field.name(), listed(names.iter())),
-                        "add one, or name them with {}",
-                        Setting::InputColumns
-                    )
-                }
-                _ => {}
-            }
-        }
-        Ok(Self { names, meanings })
-    }
-
-    /// A column such as `type` may hold words, so it is read only where the scene asks for it.
-    pub fn with_materials(mut self, wanted: &[&str]) -> Self {
-        let column_of = |wanted: &&str| self.names.iter().position(|name| stem_and_unit(name).0 == *wanted);
-        if let Some(column) = wanted.iter().find_map(column_of) {
-            self.meanings[column] = Meaning::Value(Field::Material);
-        }
-        self
-    }
-
-    /// `values` has an entry for each column that means a field.
-    pub fn particles<T: Real>(&self, values: Vec<Vec<T>>) -> Particles {
-        fn halve<T: Real>(values: &mut [T]) {
-            for value in values.iter_mut() {
-                *value *= T::of(0.5);
-            }
-        }
-        let mut particles = Particles::new(0..values.first().map_or(0, Vec::len));
-        for ((meaning, field), values) in self
-            .meanings
-            .iter()
-            .filter_map(|&meaning| Some((meaning, meaning.field()?)))
-            .zip(values)
-        {
-            let mut column = T::column(values);
-            if meaning == Meaning::Diameter {
-                with_values!(&mut column, values => halve(values));
-            }
-            particles.set(field, column);
-        }
-        particles
-    }
-
-    pub fn summary(&self, count: usize) -> String {
-        let columns = || self.names.iter().zip(&self.meanings);
-        let describe = |(name, meaning): (&String, &Meaning)| {
-            meaning.field().map(|field| {
-                if name == field.name() {
-                    name.clone()
-                } else {
-                    format!("{} as {}", excerpt(name), field.name())
-                }
-            })
-        };
-        let mut summary = format!(
-            "{} particles; used {}",
-            grouped(count),
-            columns().filter_map(describe).collect::<Vec<_>>().join(", ")
-        );
-        let ignored: Vec<&String> = columns()
-            .filter(|(_, meaning)| matches!(meaning, Meaning::Ignored | Meaning::Id))
-            .map(|(name, _)| name)
-            .collect();
-        if !ignored.is_empty() {
-            summary += &format!("; ignored {}", listed(ignored.into_iter()));
-        }
-        if !self.meanings.contains(&Meaning::Value(Field::Z)) {
-            summary += "; there is no z, so they lie in the plane z = 0";
-        }
-        summary
-    }
-}
-
-pub fn check_width(columns: usize) -> Result<()> {
-    if columns > MOST_COLUMNS {
-        refuse!(
-            "{} columns are more than the limit of {MOST_COLUMNS}; give one particle a row, and drop unused columns",
-            grouped(columns)
-        );
-    }
-    Ok(())
-}
-
-fn listed<'a>(names: impl ExactSizeIterator<Item = &'a String>) -> String {
-    let more = if names.len() > 12 {
-        format!(" and {} more", names.len() - 12)
-    } else {
-        String::new()
-    };
-    let shown = |name: &String| {
-        if name.is_empty() {
-            "an unnamed one".to_owned()
-        } else {
-            excerpt(name)
-        }
-    };
-    names.take(12).map(shown).collect::<Vec<_>>().join(", ") + &more
 }

@@ -4,10 +4,11 @@
 
 use std::io::Read;
 
+use super::columns::{Columns, check_width};
 use super::frame::Layout;
 use super::loaded::{Loaded, ReadOptions, only_frame, unreadable};
-use super::names::{Columns, check_width};
 use super::rows::fault;
+use super::scalar::Scalar;
 use super::share::Share;
 use crate::error::{Error, Result, Setting, refuse};
 use crate::particles::{Field, Particles, Real, by_precision};
@@ -44,48 +45,21 @@ pub fn header(layout: &Layout) -> Vec<u8> {
     .concat()
 }
 
-#[derive(Clone, Copy)]
-struct Scalar {
-    kind: char,
-    bytes: usize,
-    big_endian: bool,
-}
-
-impl Scalar {
-    fn parse(descr: &str) -> Result<Self> {
-        let mut letters = descr.trim_start_matches(['<', '>', '|', '=']).chars();
-        match (letters.next(), letters.as_str().parse()) {
-            (Some(kind @ 'f'), Ok(bytes @ (4 | 8))) | (Some(kind @ ('i' | 'u' | 'b')), Ok(bytes @ (1 | 2 | 4 | 8))) => {
-                Ok(Self {
-                    kind,
-                    bytes,
-                    big_endian: descr.starts_with('>'),
-                })
-            }
-            _ => {
-                refuse!(
-                    "the type {} is not one that Motes reads; save the array as float32 or float64",
-                    excerpt(descr)
-                )
-            }
+fn scalar_of(descr: &str) -> Result<Scalar> {
+    let mut letters = descr.trim_start_matches(['<', '>', '|', '=']).chars();
+    match (letters.next(), letters.as_str().parse()) {
+        (Some(kind @ 'f'), Ok(bytes @ (4 | 8))) | (Some(kind @ ('i' | 'u' | 'b')), Ok(bytes @ (1 | 2 | 4 | 8))) => {
+            Ok(Scalar {
+                kind,
+                bytes,
+                big_endian: descr.starts_with('>'),
+            })
         }
-    }
-
-    #[inline]
-    fn value(self, bytes: &[u8]) -> f64 {
-        let push = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
-        let bytes = bytes[..self.bytes].iter();
-        let bits = if self.big_endian {
-            bytes.fold(0, push)
-        } else {
-            bytes.rev().fold(0, push)
-        };
-        let unused = 64 - 8 * self.bytes;
-        match (self.kind, self.bytes) {
-            ('f', 4) => f32::from_bits(bits as u32).into(),
-            ('f', _) => f64::from_bits(bits),
-            ('i', _) => ((bits << unused) as i64 >> unused) as f64,
-            _ => bits as f64,
+        _ => {
+            refuse!(
+                "the type {} is not one that Motes reads; save the array as float32 or float64",
+                excerpt(descr)
+            )
         }
     }
 }
@@ -124,7 +98,7 @@ fn parse_header(header: &str) -> Result<Array> {
         (None, &[rows, width]) => {
             check_width(width)
                 .map_err(|error| Error::input(format!("{error}. If the axes are swapped, save array.T")))?;
-            let scalars = vec![Scalar::parse(descr.split('\'').nth(1).ok_or_else(malformed)?)?; width];
+            let scalars = vec![scalar_of(descr.split('\'').nth(1).ok_or_else(malformed)?)?; width];
             let names = header
                 .split_once(COLUMNS_COMMENT)
                 .map(|(_, names)| names.trim().split(',').map(String::from).collect());
@@ -148,7 +122,7 @@ fn parse_header(header: &str) -> Result<Array> {
                     _ => refuse!("the field {} is neither a number nor three; drop it", excerpt(name)),
                 };
                 names.extend(parts.iter().map(|part| format!("{name}{part}")));
-                scalars.resize(names.len(), Scalar::parse(descr)?);
+                scalars.resize(names.len(), scalar_of(descr)?);
             }
             Ok(Array {
                 rows,
@@ -189,7 +163,7 @@ pub fn read(mut input: impl Read, options: &ReadOptions) -> Result<Loaded> {
             Setting::InputColumns
         ),
     };
-    let columns = columns.with_materials(options.material_columns);
+    let columns = columns.with_labels(options);
     if columns.names.len() != width {
         refuse!(
             cause!("the array has {width} columns and {} are named", columns.names.len()),
@@ -207,10 +181,9 @@ pub fn read(mut input: impl Read, options: &ReadOptions) -> Result<Loaded> {
     only_frame(
         options,
         Loaded {
-            summary: columns.summary(array.rows),
             share: Share::by_rows(options.world, array.rows),
             particles,
-            ..Loaded::default()
+            ..columns.described(array.rows, Default::default())
         },
     )
 }

@@ -2,6 +2,7 @@
 
 use glam::DVec3;
 
+use super::polygon::add_polygon;
 use super::text::{Text, trim};
 use super::vertex::parse_vertex;
 use crate::error::{Result, refuse};
@@ -26,7 +27,7 @@ pub fn read(text: &mut Text) -> Result<Vec<Triangle>> {
                 if corners.len() < 3 {
                     refuse!("line {line}: a face needs three corners or more; correct it, or get the whole file");
                 }
-                add_face(&corners, &mut triangles);
+                add_polygon(&corners, &mut triangles);
             }
             Some("surf") => refuse!("line {line}: this is a free-form surface; save the model as polygons"),
             _ => {}
@@ -50,25 +51,4 @@ fn corner(word: &str, vertices: &[DVec3], line: usize) -> Result<DVec3> {
             vertices.len()
         ),
     }
-}
-
-fn add_face(corners: &[DVec3], triangles: &mut Vec<Triangle>) {
-    let fan = || corners[1..].windows(2).map(|edge| [corners[0], edge[0], edge[1]]);
-    let area = |[a, b, c]: Triangle| (b - a).cross(c - a);
-    let normal = fan().map(area).sum::<DVec3>().normalize_or(DVec3::Z);
-    if fan().all(|triangle| area(triangle).dot(normal) >= 0.0) {
-        return triangles.extend(fan());
-    }
-    // A fan would cover the notch of a concave face.
-    let (across, along) = normal.any_orthonormal_pair();
-    let flat = corners.iter().map(|corner| [corner.dot(across), corner.dot(along)]);
-    let mut indices: Vec<usize> = Vec::new();
-    earcut::Earcut::new().earcut(flat, &[], &mut indices);
-    triangles.extend(
-        indices
-            .as_chunks::<3>()
-            .0
-            .iter()
-            .map(|triangle| triangle.map(|index| corners[index])),
-    );
 }

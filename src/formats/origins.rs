@@ -49,11 +49,18 @@ pub struct Origins {
     pub ids: Vec<u64>,
     /// Empty for a binary file.
     pub lines: Lines,
+    /// If groups took the rows by type: the id of the first particle, and the row of each particle from there on.
+    pub taken_rows: Option<(usize, Vec<u32>)>,
 }
 
 impl Origins {
     /// `particle` is its number in the run, and `row` its row in `file`.
     pub fn describe(&self, particle: usize, row: usize, file: &str) -> String {
+        let taken = self
+            .taken_rows
+            .as_ref()
+            .and_then(|(first, rows)| rows.get(particle.checked_sub(*first)?));
+        let row = taken.map_or(row, |&row| row as usize);
         match (self.ids.get(row), self.lines.of(row)) {
             (Some(id), Some(line)) => format!("id {id} (line {line} of {file})"),
             (Some(id), None) => format!("id {id} (row {} of {file})", row + 1),

@@ -3,8 +3,10 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::loaded::{Loaded, ReadOptions, peek, source_name, unreadable};
-use super::{lammps, lammps_data, npy, sections, table, text, vtp_reader, xyz};
+use super::loaded::{Loaded, ReadOptions, peek, peek_up_to, source_name, unreadable};
+use super::{
+    foreign, lammps, lammps_data, mercury, npy, ply, sections, table, text, vtk_legacy, vtk_xml, vtp_reader, xyz,
+};
 use crate::error::{Result, Setting, refuse};
 
 /// A checkpoint holds a scene, which this layer does not know, so its reader comes from above.
@@ -45,17 +47,17 @@ fn read_unpacked(
     options: &ReadOptions,
     read_checkpoint: CheckpointReader,
 ) -> Result<Loaded> {
-    let (start, input) = peek(input).map_err(unreadable)?;
+    let (start, input) = peek_up_to(input, vtp_reader::LONGEST_HEADER).map_err(unreadable)?;
     if start.starts_with(npy::MAGIC) {
         return npy::read(input, options);
     }
     if start.starts_with(sections::MAGIC) {
         return read_checkpoint(&mut { input }, options);
     }
-    if start.starts_with(b"<?xml") || start.starts_with(b"<VTKFile") {
+    if vtk_xml::recognises(&start[..start.len().min(64)]) && vtp_reader::recognises(&start) {
         return vtp_reader::read(input, options);
     }
-    let foreign: [(&[u8], &str); 6] = [
+    let containers: [(&[u8], &str); 6] = [
         (b"PK\x03\x04", "a zip archive, such as .xlsx or .npz"),
         (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
         (b"\x89HDF", "an HDF5 file"),
@@ -63,10 +65,25 @@ fn read_unpacked(
         (b"\x28\xb5\x2f\xfd", "compressed with zstd"),
         (b"\xfd7zXZ", "compressed with xz"),
     ];
-    if let Some((_, kind)) = foreign.iter().find(|(magic, _)| start.starts_with(magic)) {
+    if let Some((_, kind)) = containers.iter().find(|(magic, _)| start.starts_with(magic)) {
         refuse!(
             "this is {kind}, which Motes does not read; save it as CSV, XYZ, a LAMMPS dump or .npy, plain or gzipped"
         );
+    }
+    read_text(input, options).map_err(|error| foreign::explain(&start, error))
+}
+
+/// Reads the formats that start as text.
+fn read_text(input: impl Read + Send, options: &ReadOptions) -> Result<Loaded> {
+    let (start, input) = text::unicode(input).and_then(peek).map_err(unreadable)?;
+    if vtk_xml::recognises(&start) {
+        return vtk_xml::read(input, options);
+    }
+    if vtk_legacy::recognises(&start) && options.columns.is_none() {
+        return vtk_legacy::read(input, options);
+    }
+    if ply::recognises(&start) && options.columns.is_none() {
+        refuse!("this is a PLY file, which Motes reads only as a wall's `mesh`; from ParaView, save the points as CSV");
     }
     let mut text = text::Text::new(input)?;
     let head = text.head(100)?;
@@ -82,6 +99,8 @@ fn read_unpacked(
         lammps::read(&mut text, options)
     } else if xyz::recognises(&head, options) {
         xyz::read(&mut text, options)
+    } else if mercury::recognises(&head, options) {
+        mercury::read(&mut text, options)
     } else {
         table::read(&mut text, options)
     }

@@ -2,11 +2,13 @@
 
 use rayon::prelude::*;
 
-use super::names::{Columns, Meaning};
+use super::columns::Columns;
+use super::names::Meaning;
 use super::numbers::{DecimalMark, Notation, is_number, parse, parse_start};
 use super::origins::{Lines, Origins};
 use super::quoting::{SPACES, split};
 use super::text::{Text, decode, trim};
+use super::types::TypeWords;
 use crate::error::{Error, Message, Result, Setting, message, refuse};
 use crate::particles::{Field, Precision, Real};
 use crate::wording::excerpt;
@@ -47,6 +49,7 @@ pub struct Rows<T> {
     /// One for each column that means a field.
     pub values: Vec<Vec<T>>,
     pub labels: Vec<u64>,
+    pub words: TypeWords,
     /// With those that other ranks keep.
     pub total: usize,
     /// Some id may be missing, and then they are of no use.
@@ -64,6 +67,7 @@ impl<T> Rows<T> {
         Origins {
             ids,
             lines: std::mem::take(&mut self.lines),
+            taken_rows: None,
         }
     }
 
@@ -74,6 +78,10 @@ impl<T> Rows<T> {
 
 /// Why a value cannot be used, if it cannot, as the rest of a sentence that names it.
 pub fn fault(field: Field, value: f64, range: Precision) -> Option<Message> {
+    // The scene judges the types, and only if it uses them.
+    if field == Field::Group {
+        return None;
+    }
     if value.is_nan() {
         return Some(message!(" is not a number; remove the row, or give a value"));
     }
@@ -99,6 +107,7 @@ impl RowFormat<'_> {
         Rows {
             values: fields.map(|_| Vec::with_capacity(capacity)).collect(),
             labels: Vec::new(),
+            words: TypeWords::default(),
             total: 0,
             ids: Vec::new(),
             lines: Lines::default(),
@@ -139,7 +148,9 @@ impl RowFormat<'_> {
             let mut good = Vec::new();
 
             for (lines, rows) in parsed {
-                let rows = rows.map_err(|error| error.after(format_args!("line {}", first_line + taken + lines)))?;
+                let mut rows =
+                    rows.map_err(|error| error.after(format_args!("line {}", first_line + taken + lines)))?;
+                self.share_words(&mut all.words, &mut rows);
                 let first_row = all.total;
                 all.lines.append(&rows.lines, first_row, first_line + taken);
                 all.ids.extend(rows.ids.iter().filter(|_| self.world.is_alone()));
@@ -163,6 +174,17 @@ impl RowFormat<'_> {
             left = if bytes == 0 { 0 } else { left - taken };
         }
         Ok(all)
+    }
+
+    /// Adds the words among the types of `rows` to `words`, and gives those types the numbers that they have there.
+    pub fn share_words<T: Real>(&self, words: &mut TypeWords, rows: &mut Rows<T>) {
+        let mut fields = self.columns.meanings.iter().filter_map(|meaning| meaning.field());
+        if let Some(slot) = fields.position(|field| field == Field::Group) {
+            let renumbered = words.absorb(&rows.words);
+            for value in &mut rows.values[slot] {
+                *value = T::of(renumbered(value.wide()));
+            }
+        }
     }
 
     /// Returns the number of lines before the end or the first error.
@@ -248,7 +270,7 @@ impl RowFormat<'_> {
                 at += 1;
             }
             let rest = &bytes[at..];
-            at += if meaning.field().is_some() {
+            at += if meaning.is_number() {
                 let (value, length) = parse_start::<T>(rest)?;
                 (value >= least && value <= most).then_some(())?;
                 slots.next()?.push(value);
@@ -264,6 +286,10 @@ impl RowFormat<'_> {
                 match meaning {
                     Meaning::Label => rows.labels.push(whole()?),
                     Meaning::Id => rows.ids.extend(whole()),
+                    Meaning::Value(Field::Group) => {
+                        let word = str::from_utf8(&rest[..length]).ok()?;
+                        slots.next()?.push(T::of(rows.words.number_of(word)));
+                    }
                     _ => {}
                 }
                 length
@@ -279,7 +305,7 @@ impl RowFormat<'_> {
     fn parse_any_row<T: Real>(&self, line: &str, rows: &mut Rows<T>) -> Result<()> {
         let meanings = &self.columns.meanings;
         if let Some(text) = comment(line) {
-            let is_labelled_row = meanings[0].field().is_none() && text.starts_with(char::is_alphanumeric);
+            let is_labelled_row = !meanings[0].is_number() && text.starts_with(char::is_alphanumeric);
             if is_labelled_row && self.parse_any_row::<T>(&format!("_{text}"), &mut self.empty(0)).is_ok() {
                 refuse!(": this could be a comment or a row; put its first field in quotes, or delete the line");
             }
@@ -333,6 +359,10 @@ impl RowFormat<'_> {
             let Some((field, values)) = meaning.field().and_then(|field| Some((field, slots.next()?))) else {
                 continue;
             };
+            if field == Field::Group {
+                values.push(T::of(rows.words.number_of(text)));
+                continue;
+            }
             let Some(value) = parse::<T>(text, self.notation) else {
                 if is_number(text) {
                     refuse!(

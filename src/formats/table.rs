@@ -1,7 +1,9 @@
 //! Tables as people save them: finds the header, the delimiter and the decimal mark.
 
+use super::columns::{Columns, check_width};
+use super::doubts::doubt_units;
 use super::loaded::{Loaded, ReadOptions, only_frame, pick_frame};
-use super::names::{Columns, Meaning, check_width, is_length_unit, meaning};
+use super::names::{Meaning, is_length_unit, meaning};
 use super::numbers::{DecimalMark, Notation, is_number};
 use super::quoting::{SPACES, split};
 use super::rows::{RowFormat, comment};
@@ -24,12 +26,16 @@ struct Shape {
     /// Whole numbers that stood alone above the data, with their lines. One of them must be the count.
     counts: Vec<(usize, usize)>,
     note: String,
+    /// About a row of units under the header.
+    warning: Option<String>,
 }
 
 pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
     let head = text.head(HEAD)?;
     if head.iter().any(|line| line.contains('\0')) {
-        refuse!("this is not text; Motes reads CSV and other tables, XYZ, LAMMPS dumps and .npy, plain or gzipped");
+        refuse!(
+            "this is not text; Motes reads CSV and other tables, XYZ, LAMMPS files, VTK and .npy, plain or gzipped"
+        );
     }
     let mut shape = match (&options.columns, find_header(&head)) {
         (Some(names), header) => headerless(
@@ -40,7 +46,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
         (None, Some((line, delimiter))) => with_header(&head, line, delimiter)?,
         (None, None) => bare(&head)?,
     };
-    shape.columns = shape.columns.with_materials(options.material_columns);
+    shape.columns = shape.columns.with_labels(options);
     // `motes run -o -` writes many frames as one table.
     let is_stream = options.columns.is_none() && shape.columns.names.starts_with(&["step".into(), "id".into()]);
     if is_stream {
@@ -58,9 +64,9 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
         // A stream's frames are told apart only afterwards.
         world: if is_stream { World::ALONE } else { options.world },
     };
-    let (origins, particles, steps, total) = by_precision!(options.storage, T => {
+    let (origins, particles, steps, total, words) = by_precision!(options.storage, T => {
         let mut rows = format.read::<T>(text, usize::MAX)?;
-        (rows.take_origins(), shape.columns.particles(rows.values), rows.labels, rows.total)
+        (rows.take_origins(), shape.columns.particles(rows.values), rows.labels, rows.total, rows.words)
     });
     if let Some((line, count)) = shape
         .counts
@@ -71,12 +77,18 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
             "line {line}: the count is {count}, but {total} rows follow; correct it, or put # before it if it is no count"
         );
     }
-    let frame = |particles: crate::particles::Particles, origins| Loaded {
-        summary: shape.columns.summary(if is_stream { particles.len } else { total }) + &shape.note,
-        share: Share::by_rows(format.world, total),
-        particles,
-        origins,
-        ..Loaded::default()
+    let frame = |particles: crate::particles::Particles, origins| {
+        let mut described = shape
+            .columns
+            .described(if is_stream { particles.len } else { total }, words.clone());
+        described.summary += &shape.note;
+        described.warnings.extend(shape.warning.clone());
+        Loaded {
+            share: Share::by_rows(format.world, total),
+            particles,
+            origins,
+            ..described
+        }
     };
     if !is_stream {
         return only_frame(options, frame(particles, origins));
@@ -85,7 +97,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
     let mut first = 0;
     pick_frame(options, || {
         Ok(runs.next().map(|run| {
-            let mut piece = particles.piece(&Field::READ, first..first + run.len());
+            let mut piece = particles.piece(&Field::ALL, first..first + run.len());
             let rows = first..first + run.len();
             let ids = origins.ids.get(rows.clone()).unwrap_or_default().to_vec();
             piece.first = 0;
@@ -95,6 +107,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
                 super::origins::Origins {
                     ids,
                     lines: origins.lines.select(rows),
+                    taken_rows: None,
                 },
             )
         }))
@@ -114,6 +127,13 @@ fn fields(line: &str, delimiter: char) -> Vec<String> {
 }
 
 fn header_names(line: &str, delimiter: char) -> Vec<String> {
+    // YADE names its columns in a comment such as `#format x_y_z_r`.
+    if let Some(["format", names]) = comment(line)
+        .map(|text| text.split_whitespace().collect::<Vec<_>>())
+        .as_deref()
+    {
+        return names.split('_').map(String::from).collect();
+    }
     let mut names: Vec<String> = Vec::new();
     for name in fields(comment(line).unwrap_or(line), delimiter) {
         match names.last_mut() {
@@ -228,7 +248,12 @@ fn with_header(head: &[String], line: usize, delimiter: char) -> Result<Shape> {
     } else {
         String::new()
     };
+    let units = fields(&head[skipped - 1], delimiter);
+    let labels: Vec<String> = (columns.names.iter().zip(units))
+        .map(|(name, unit)| format!("{name} {unit}"))
+        .collect();
     Ok(Shape {
+        warning: doubt_units(&labels, &columns.meanings).filter(|_| skipped > line + 1),
         columns,
         delimiter,
         skipped,
@@ -371,6 +396,7 @@ fn headerless(head: &[String], columns: Columns, from: usize) -> Result<Shape> {
         skipped,
         counts,
         note,
+        warning: None,
     })
 }
 
@@ -382,7 +408,7 @@ fn notation(rows: &[String], shape: &Shape, options: &ReadOptions) -> Result<Not
         fields(row, shape.delimiter)
             .into_iter()
             .zip(&shape.columns.meanings)
-            .filter(|column| column.1.field().is_some())
+            .filter(|column| column.1.is_number())
             .map(|(text, _)| text)
     };
     let values = || rows.iter().filter(|row| is_content(row)).flat_map(used);

@@ -1,9 +1,10 @@
-//! Reads the `.vtp` frames that Motes writes: PolyData with raw appended arrays.
+//! Streams the `.vtp` frames that Motes writes: PolyData with raw appended arrays. `vtk_xml` reads all others.
 
 use std::io::{BufRead, BufReader, Read};
 
+use super::columns::Columns;
+use super::cursor::cut_short;
 use super::loaded::{Loaded, ReadOptions, only_frame, refuse_columns, unreadable};
-use super::names::Columns;
 use super::origins::Origins;
 use super::rows::fault;
 use super::share::Share;
@@ -12,7 +13,7 @@ use crate::geometry::{Boundary, Container, Region};
 use crate::particles::{AXES, Real, by_precision};
 use crate::wording::excerpt;
 
-const LONGEST_HEADER: u64 = 1 << 20;
+pub const LONGEST_HEADER: u64 = 1 << 20;
 const ROWS_AT_ONCE: usize = 1 << 16;
 
 struct Array {
@@ -25,14 +26,11 @@ struct Array {
 }
 
 fn foreign() -> Error {
-    Error::input(
-        "this XML file is not a .vtp frame as Motes writes them, with raw, uncompressed arrays; from ParaView, save the \
-         points as CSV",
-    )
+    Error::input("the header of this .vtp frame is damaged; write the frame again")
 }
 
 fn truncated(_: std::io::Error) -> Error {
-    Error::input("the file ends before its arrays do; get the whole file")
+    cut_short()
 }
 
 fn attribute<'a>(tag: &'a str, name: &str) -> Option<&'a str> {
@@ -102,14 +100,17 @@ fn field_data(header: &str, name: &str) -> Option<Vec<f64>> {
     values.split_whitespace().map(|word| word.parse().ok()).collect()
 }
 
-pub fn read(input: impl Read, options: &ReadOptions) -> Result<Loaded> {
-    refuse_columns(options, "a .vtp frame")?;
-    let mut input = BufReader::new(input);
-    let header = read_header(&mut input)?;
+/// True if the file that starts with these bytes is laid out as Motes writes its frames.
+pub fn recognises(mut start: &[u8]) -> bool {
+    read_header(&mut start).is_ok_and(|header| arrays_of(&header).is_ok())
+}
+
+/// The number of points, and the arrays in the order of their data.
+fn arrays_of(header: &str) -> Result<(usize, Vec<Array>)> {
     let ([file], [piece], [points]) = (
-        &tags(&header, "VTKFile")[..],
-        &tags(&header, "Piece")[..],
-        &arrays_in(&header, "Points")[..],
+        &tags(header, "VTKFile")[..],
+        &tags(header, "Piece")[..],
+        &arrays_in(header, "Points")[..],
     ) else {
         return Err(foreign());
     };
@@ -127,23 +128,30 @@ pub fn read(input: impl Read, options: &ReadOptions) -> Result<Loaded> {
     }
     let count: usize = number(piece, "NumberOfPoints")?;
     let mut arrays = vec![array(points, "position")?];
-    for tag in arrays_in(&header, "PointData") {
+    for tag in arrays_in(header, "PointData") {
         arrays.push(array(tag, attribute(tag, "Name").ok_or_else(foreign)?)?);
     }
     arrays.sort_by_key(|array| array.offset);
-    let columns = Columns::from_header(arrays.iter().flat_map(|array| array.names.clone()).collect())?
-        .with_materials(options.material_columns);
+    Ok((count, arrays))
+}
+
+pub fn read(input: impl Read, options: &ReadOptions) -> Result<Loaded> {
+    refuse_columns(options, "a .vtp frame")?;
+    let mut input = BufReader::new(input);
+    let header = read_header(&mut input)?;
+    let (count, arrays) = arrays_of(&header)?;
+    let columns =
+        Columns::from_header(arrays.iter().flat_map(|array| array.names.clone()).collect())?.with_labels(options);
     let mut origins = Origins::default();
     let particles = by_precision!(options.storage, T => {
         columns.particles(read_arrays::<T>(&mut input, &arrays, &columns, count, options, &mut origins)?)
     });
 
     let mut loaded = Loaded {
-        summary: columns.summary(count),
         particles,
         origins,
         share: Share::by_rows(options.world, count),
-        ..Loaded::default()
+        ..columns.described(count, Default::default())
     };
     if let Some(&[x_low, x_high, y_low, y_high, z_low, z_high]) = field_data(&header, "box").as_deref() {
         let stated = field_data(&header, "boundary").unwrap_or_default();

@@ -1,15 +1,17 @@
 //! Extended and plain XYZ.
 
+use super::cell::{open_unless_enclosed, upright_cell};
+use super::columns::{Columns, check_width};
 use super::frame::{Cell, Frame, Layout, floats};
 use super::loaded::{Loaded, ReadOptions, pick_frame, refuse_columns};
-use super::names::{Columns, Meaning, check_width, meaning};
+use super::names::{Meaning, meaning};
 use super::numbers::{Notation, is_number, parse};
 use super::quoting::SPACES;
 use super::rows::RowFormat;
 use super::share::Share;
 use super::text::{Text, trim};
 use crate::error::{Error, Result, Setting, refuse};
-use crate::geometry::{Boundary, Container, Region};
+use crate::geometry::{Boundary, Container};
 use crate::particles::{AXES, Column, Field};
 use crate::wording::excerpt;
 use crate::world::World;
@@ -181,7 +183,7 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
     };
     let columns = Columns::new(names.clone(), names.iter().map(meaning_of).collect())
         .map_err(in_comment)?
-        .with_materials(options.material_columns);
+        .with_labels(options);
     let format = RowFormat {
         columns: &columns,
         delimiter: SPACES,
@@ -198,7 +200,8 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
             .first()
             .is_some_and(|next| RowShape::of(next) == shapes[0])
     {
-        let last = format.read_counted(text, 1, count_line)?;
+        let mut last = format.read_counted(text, 1, count_line)?;
+        format.share_words(&mut rows.words, &mut last);
         for (values, last) in rows.values.iter_mut().zip(last.values) {
             values.remove(0);
             values.extend(last);
@@ -206,7 +209,7 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
         origins.lines = origins.lines.select(1..=count);
     }
     let mut particles = columns.particles(rows.values);
-    let mut summary = columns.summary(count);
+    let mut described = columns.described(count, rows.words);
     if from_momenta {
         for field in Field::VELOCITY {
             let speeds = (0..particles.len).map(|row| particles.get(field, row) / particles.get(Field::Mass, row));
@@ -220,17 +223,24 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
             particles.set(field, Column::F64(speeds));
         }
     } else if !has(Field::Vx) && names.iter().any(|name| name == "momenta.x") {
-        summary += "; without `masses` the momenta give no velocities, so the particles start at rest";
+        described.warnings.retain(|warning| !warning.contains("`momenta."));
+        described.warnings.push(
+            "without `masses` the momenta give no velocities, so the particles start at rest; in ASE, call \
+             atoms.set_masses(atoms.get_masses()) before writing the file"
+                .to_owned(),
+        );
     }
     particles.convert(options.storage);
-    let container = key(&comment, "lattice").map(|lattice| cell(lattice, &comment).map_err(in_comment));
+    let mut container = key(&comment, "lattice").map(|lattice| cell(lattice, &comment).map_err(in_comment));
+    if let (Some(Ok(container)), None) = (&mut container, key(&comment, "boundary")) {
+        open_unless_enclosed(container, &particles, options.storage, format.world);
+    }
     Ok(Loaded {
         particles,
         container,
         origins,
         share: Share::by_rows(format.world, count),
-        summary,
-        ..Loaded::default()
+        ..described
     })
 }
 
@@ -291,20 +301,6 @@ fn cell(lattice: &str, comment: &str) -> Result<Container> {
         [0, 3, 6].map(|at| [vectors[at], vectors[at + 1], vectors[at + 2]]),
         boundary,
     )
-}
-
-pub fn upright_cell(origin: [f64; 3], edges: [[f64; 3]; 3], boundary: [Boundary; 3]) -> Result<Container> {
-    if (0..3).any(|edge| (0..3).any(|axis| axis != edge && edges[edge][axis].abs() > 1e-10 * edges[edge][edge].abs())) {
-        refuse!(
-            cause!("the cell is tilted (triclinic), and Motes has only upright boxes"),
-            "give a box yourself, such as {}",
-            Setting::Box.to("fit")
-        );
-    }
-    Ok(Container::new(
-        Region::new(origin, [0, 1, 2].map(|axis| origin[axis] + edges[axis][axis])),
-        boundary,
-    ))
 }
 
 pub fn cells(layout: &Layout) -> Vec<Cell> {

@@ -26,7 +26,11 @@ impl Field {
     pub const POSITION: [Self; 3] = [Self::X, Self::Y, Self::Z];
     pub const VELOCITY: [Self; 3] = [Self::Vx, Self::Vy, Self::Vz];
     pub const SPIN: [Self; 3] = [Self::Wx, Self::Wy, Self::Wz];
-    /// What a file of particles can bring.
+    pub(crate) const ALL: [Self; 14] = {
+        use Field::*;
+        [Id, X, Y, Z, Vx, Vy, Vz, Wx, Wy, Wz, Radius, Mass, Material, Group]
+    };
+    /// The stored fields and the material.
     pub const READ: [Self; 12] = {
         use Field::*;
         [X, Y, Z, Vx, Vy, Vz, Wx, Wy, Wz, Radius, Mass, Material]

@@ -61,7 +61,7 @@ impl Particles {
 
     /// A copy of some rows, which belongs to this rank alone.
     pub fn select(&self, rows: &[usize]) -> Self {
-        self.carried(&Field::READ, |value| rows.iter().map(|&row| value(row)).collect())
+        self.carried(&Field::ALL, |value| rows.iter().map(|&row| value(row)).collect())
     }
 
     /// Sends each rank these fields of its list of rows. What arrives belongs to this rank alone.
@@ -78,7 +78,7 @@ impl Particles {
         for row in (0..self.len).filter(|&row| keeps(row)) {
             rows_for[self.world.home_of(self.id(row))].push(row as u32);
         }
-        let mut arrived = self.dealt(&Field::READ, &rows_for);
+        let mut arrived = self.dealt(&Field::ALL, &rows_for);
         arrived.world = self.world;
         arrived
     }

@@ -43,6 +43,7 @@ impl Scene {
             self.check_group_keys(group).map_err(|error| in_group(error, index))?;
             self.check_sizes_and_rates(index)?;
         }
+        self.check_types()?;
         self.check_materials()?;
         self.check_walls()?;
         self.check_zones()?;

@@ -38,6 +38,9 @@ pub struct Scene {
     pub(crate) keep_density: bool,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) force_dt: bool,
+    /// The names of the groups that the types 1, 2, … of an input belong to.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) types: Vec<String>,
     #[serde(rename = "box")]
     pub(crate) container: Option<Container>,
     #[serde(rename = "particles", default)]
@@ -138,7 +141,8 @@ impl Scene {
         self.groups.iter().map(Group::len).fold(0, usize::saturating_add)
     }
 
-    /// Each group with the rows that it fills.
+    /// Each group with the rows that it fills while the particles are laid out. Groups that take a file's types are
+    /// then mixed back into the file's order, so from there on only `Particles::groups` tells a row's group.
     pub(crate) fn rows(&self) -> impl Iterator<Item = (&Group, Range<usize>)> {
         self.groups.iter().scan(0, |first, group| {
             *first += group.len();
@@ -161,11 +165,11 @@ impl Scene {
             .map(|(group, ids)| (group, self.sharers().rows_at_home(ids)))
     }
 
-    /// The group of each starting particle of this rank.
+    /// The group of each starting particle of this rank, in the order of [`Self::own_rows`].
     pub(crate) fn starting_groups(&self) -> Kinds {
         let mut groups = Kinds::default();
-        for (index, (_, rows)) in self.own_rows().enumerate() {
-            groups.push(index as u32, rows.len());
+        for (index, (group, rows)) in self.own_rows().enumerate() {
+            groups.push(group.feed.map_or(index as u32, |number| number - 1), rows.len());
         }
         groups
     }

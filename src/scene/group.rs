@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::sizes::Sizes;
+use super::types::Types;
 use super::values::{Count, Spread, is_default};
 use crate::checks::{all_finite, between, direction, not_negative, positive};
 use crate::error::{Result, refuse};
@@ -79,6 +80,10 @@ pub struct Group {
     pub decimal: Option<DecimalMark>,
     pub style: Option<AtomStyle>,
     pub skip: Option<Count>,
+    #[serde(rename = "type")]
+    pub types: Option<Types>,
+    /// The number, from 1, of the feeding group that these particles count as part of.
+    pub feed: Option<u32>,
     /// Where the particles stood in their file.
     #[serde(skip)]
     pub provenance: Aside<Arc<Origins>>,
@@ -150,7 +155,8 @@ impl Group {
     pub fn check(&self) -> Result<()> {
         self.check_keys_apply()?;
         match (self.count, self.layout()) {
-            (Some(Count(0)), _) => refuse!("count is 0; give at least one particle"),
+            // An input need not have particles for every group.
+            (Some(Count(0)), _) if self.types.is_none() => refuse!("count is 0; give at least one particle"),
             (None, Some(layout)) if layout != Layout::Funnel && !self.is_feed() => {
                 refuse!("give it a count, a rate, or a file to read")
             }
@@ -290,6 +296,20 @@ impl Group {
             ("decimal", self.decimal.is_some(), from_file, "groups with a file"),
             ("style", self.style.is_some(), from_file, "groups with a file"),
             ("skip", self.skip.is_some(), from_file, "groups with a file"),
+            ("type", self.types.is_some(), from_file, "groups with a file"),
+            (
+                "skip",
+                self.skip.is_some(),
+                self.types.is_none(),
+                "groups without a `type`",
+            ),
+            ("feed", self.feed.is_some(), from_file, "groups with a file"),
+            (
+                "temperature",
+                self.temperature.is_some(),
+                self.feed.is_none(),
+                "groups without a `feed`",
+            ),
             ("velocity", self.velocity.is_some(), moves, "groups that are not fixed"),
             ("spin", self.spin.is_some(), moves, "groups that are not fixed"),
             (

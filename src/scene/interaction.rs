@@ -63,6 +63,7 @@ impl Scene {
             force_dt: _,
             container: _,
             groups: _,
+            types: _,
             materials: _,
             walls: _,
             sinks: _,

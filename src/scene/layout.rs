@@ -10,7 +10,7 @@ use super::lattice::{FCC_BASIS, fcc_cells, grid_cells, in_cell};
 
 use super::obstacles::Room;
 use super::{orbits, scatter, velocities};
-use crate::error::{Remark, Result, message, refuse};
+use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::ball_volume;
 use crate::particles::{Column, Field, Particles, Precision};
 use crate::random::{Purpose, Random};
@@ -25,8 +25,9 @@ pub fn start(
     let mut all = Particles::at_home(scene.sharers(), scene.count());
     all.kinds = scene.kinds(&files)?;
     all.groups = scene.starting_groups();
+    let ids_in_file_order = ids_in_file_order(scene, &files, &all);
     let mut scattered = Vec::new();
-    for (index, (group, ids)) in scene.rows().enumerate().filter(|(_, (group, _))| !group.is_feed()) {
+    for (index, (group, ids)) in scene.rows().enumerate().filter(|(_, (_, ids))| !ids.is_empty()) {
         let random = Random::new(scene.seed).branch(index);
         let mut filler = Filler {
             all: &mut all,
@@ -87,7 +88,33 @@ pub fn start(
     if !scattered.is_empty() {
         scatter::place_apart(scene, &mut all, &scattered)?;
     }
-    Ok(all)
+    let Some(ids) = ids_in_file_order else { return Ok(all) };
+    remarks.push(Remark::Note(message!(
+        cause!("the particles keep the order of their file, in which the groups are mixed"),
+        "to start from a frame of this run later, add `group` to {}",
+        Setting::Columns
+    )));
+    all.ids = Some(ids);
+    if !all.world.is_alone() {
+        return Ok(all.sent_home(|_| true));
+    }
+    let mut mixed = all.select(&(0..all.len).collect::<Vec<_>>());
+    mixed.ids = None;
+    Ok(mixed)
+}
+
+/// The id that each row needs so that groups with a `type` keep their file's order. None if every row has it already.
+fn ids_in_file_order(scene: &Scene, files: &[Option<Particles>], all: &Particles) -> Option<Vec<u32>> {
+    scene.groups.iter().find(|group| group.types.is_some())?;
+    let mut ids: Vec<u32> = (0..all.len).map(|row| all.id(row) as u32).collect();
+    for ((_, rows), file) in scene.own_rows().zip(files) {
+        if let Some(in_file) = file.as_ref().and_then(|file| file.column(Field::Id)) {
+            rows.enumerate()
+                .for_each(|(place, row)| ids[row] = in_file.get(place) as u32);
+        }
+    }
+    let is_mixed = all.world.any((0..all.len).any(|row| ids[row] as usize != all.id(row)));
+    is_mixed.then_some(ids)
 }
 
 /// Writes one group's rows.

@@ -110,7 +110,10 @@ impl Scene {
                 else {
                     refuse!(
                         "{} has the material {}, but `materials` names only 1 to {}; add a name, or correct the file",
-                        self.describe(self.sharers().id_at_home(rows.start + row)),
+                        self.describe(match file.column(Field::Id) {
+                            Some(ids) => ids.get(row) as usize,
+                            None => self.sharers().id_at_home(rows.start + row),
+                        }),
                         plain(value),
                         materials.len()
                     );

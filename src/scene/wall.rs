@@ -17,7 +17,7 @@ use crate::geometry::{Name, Surface, Triangle, Triple, turn_about};
 #[serde(
     untagged,
     deny_unknown_fields,
-    expecting = "expected the name of an STL or OBJ file, or { vertices = [[x, y, z], …], triangles = [[0, 1, 2], …] }"
+    expecting = "expected the name of an STL, OBJ or PLY file, or { vertices = [[x, y, z], …], triangles = [[0, 1, 2], …] }"
 )]
 pub enum MeshSource {
     File(PathBuf),

@@ -13,6 +13,7 @@ pub struct Arrays<'a> {
     spins: Option<&'a [[f64; 3]]>,
     radii: Option<&'a [f64]>,
     masses: Option<&'a [f64]>,
+    types: Option<&'a [u32]>,
 }
 
 impl<'a> Arrays<'a> {
@@ -24,6 +25,7 @@ impl<'a> Arrays<'a> {
             spins: None,
             radii: None,
             masses: None,
+            types: None,
         }
     }
 
@@ -59,6 +61,14 @@ impl<'a> Arrays<'a> {
         }
     }
 
+    /// With a type for each, from 1. The types choose the particles' groups, as those of an input file do.
+    pub fn types(self, types: &'a [u32]) -> Self {
+        Self {
+            types: Some(types),
+            ..self
+        }
+    }
+
     pub(crate) fn load(self, storage: Precision) -> Result<Loaded> {
         let count = self.positions.len();
         if count == 0 {
@@ -85,6 +95,14 @@ impl<'a> Arrays<'a> {
                 refuse!("{name}[{row}] is negative; give 0 or more");
             }
             particles.set(field, Column::F64(values.to_vec()));
+        }
+        if let Some(types) = self.types {
+            let types: Vec<f64> = types.iter().map(|&number| number.into()).collect();
+            check_values("types", types.as_chunks::<1>().0, count)?;
+            if let Some(row) = types.iter().position(|&number| number == 0.0) {
+                refuse!("types[{row}] is 0; number the types from 1");
+            }
+            particles.set(Field::Group, Column::F64(types));
         }
         particles.convert(storage);
         Ok(Loaded {
