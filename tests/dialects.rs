@@ -111,7 +111,7 @@ fn every_encoding_of_vtk_gives_the_same_particles() {
         assert_eq!(frame.column("radius"), [0.25, 0.375, 0.25], "{name}");
         assert_eq!(frame.column("group"), [2.0, 1.0, 2.0], "{name}");
         let whole = lab.read(&name);
-        lab.write("cut", &whole[..whole.len() / 2]);
+        lab.write("cut", &whole[..whole.len() - 4]);
         lab.stderr(2, "run s.toml --input cut --backend cpu");
     }
 }

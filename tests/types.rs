@@ -150,7 +150,7 @@ fn a_group_takes_the_rows_of_its_type() {
         lab.refuses("run s.toml", &[words]);
     }
     scene("type = 3", "type = 2\n[box]\nmin = [-1, -1, -1]\nmax = [5, 1, 1]");
-    lab.refuses("run s.toml", &["row 4 of in, on line 5"]);
+    lab.refuses("run s.toml", &["particle 2 (row 4 of", "on line 5"]);
 }
 
 #[test]

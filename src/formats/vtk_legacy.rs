@@ -12,7 +12,7 @@ use crate::wording::excerpt;
 
 pub fn recognises(start: &[u8]) -> bool {
     let start = String::from_utf8_lossy(start).to_lowercase();
-    trim(&start).starts_with("# vtk datafile")
+    trim(&start).split_whitespace().take(3).eq(["#", "vtk", "datafile"])
 }
 
 /// The part of the file that an array stands in.

@@ -115,6 +115,7 @@ impl<'a> Document<'a> {
                     if name == "AppendedData" {
                         let rest = bytes.get(reader.buffer_position() as usize..).unwrap_or_default();
                         document.appended = &rest[memchr::memchr(b'_', rest).ok_or_else(cut_short)? + 1..];
+                        memchr::memmem::rfind(rest, b"</VTKFile>").ok_or_else(cut_short)?;
                         document.is_appended_raw = attributes.get("encoding") == "raw";
                         return Ok(document);
                     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::definition::Scene;
 use super::group::{Aside, Group};
-use super::types::listed;
+use super::type_key::listed;
 use super::values::Count;
 use crate::error::{Remark, Result, message, refuse};
 use crate::formats::{FileRows, Loaded, Origins, ReadOptions, TypeLegend, source_name, types_among};

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::sizes::Sizes;
-use super::types::Types;
+use super::type_key::Types;
 use super::values::{Count, Spread, is_default};
 use crate::checks::{all_finite, between, direction, not_negative, positive};
 use crate::error::{Result, refuse};

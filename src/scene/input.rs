@@ -3,10 +3,11 @@
 use super::definition::Scene;
 use super::files::OpenFile;
 use super::group::{Aside, Group};
-use super::types::{Types, listed};
+use super::type_key::{Types, listed};
 use super::values::Count;
 use crate::error::{Remark, Result, message};
 use crate::geometry::Name;
+use crate::wording::excerpt;
 
 impl Group {
     /// A group of the same substance that reads the file of `source`.
@@ -93,10 +94,7 @@ impl Scene {
         for (index, own) in types_of.iter().enumerate() {
             let group = &mut self.groups[index];
             if !own.is_empty() && shares.len() < 12 {
-                let name = group
-                    .name
-                    .as_ref()
-                    .map(|name| format!(" ({})", crate::wording::excerpt(name)));
+                let name = group.name.as_ref().map(|name| format!(" ({})", excerpt(name)));
                 shares.push(format!(
                     "{} to group {}{}",
                     listed(own, &file.legend),

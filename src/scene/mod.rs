@@ -36,6 +36,7 @@ mod settings;
 mod setup;
 mod sizes;
 pub mod time;
+mod type_key;
 mod typed_numbers;
 mod types;
 pub mod values;
