@@ -43,6 +43,8 @@ pub fn write(path: &Path, saved: &Saved, read_piece: ReadPiece) -> Result<()> {
     write_runs(&mut stream, "kinds", &saved.labels.kinds)?;
     if let Some(ledger) = &saved.ledger {
         stream.file.bytes("flow", &json(ledger)?)?;
+    }
+    if saved.ledger.is_some() || saved.scene.groups.iter().any(|group| group.types.is_some()) {
         write_runs(&mut stream, "groups", &saved.labels.groups)?;
     }
     write_columns(&mut stream, read_piece)?;

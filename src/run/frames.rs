@@ -25,6 +25,7 @@ pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<La
     let precision = scene.precision();
     // Where particles come and go, a row no longer tells which one it is.
     let usual = scene.has_flow().then_some(Field::Id).into_iter().chain(Field::POSITION);
+    let usual = usual.chain((format == Format::Lammps && scene.renumbers_types()).then_some(Field::Group));
     let columns = scene.run.columns.clone().unwrap_or(usual.collect());
     if !format.is_text() && streamed {
         refuse!(
@@ -73,6 +74,8 @@ pub fn write_input_copy(path: &Path, simulation: &mut Simulation) -> Result<()> 
     let present = simulation.read(&Field::STORED, 0..simulation.count().min(1))?()?;
     let mut columns: Vec<Field> = Field::STORED.into_iter().filter(|&field| present.has(field)).collect();
     columns.extend((!simulation.scene().materials.is_empty()).then_some(Field::Material));
+    let has_types = simulation.scene().groups.iter().any(|group| group.types.is_some());
+    columns.extend(has_types.then_some(Field::Group));
     let count = simulation.count();
     let precision = Precision::F64;
     let layout = Layout {

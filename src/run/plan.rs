@@ -249,7 +249,7 @@ impl Plan {
         }
         let material_names = scene.material_names();
         let mut first_row = 0;
-        for group in &mut scene.groups {
+        for (number, group) in (1u32..).zip(&mut scene.groups) {
             if let Some(file) = &group.file {
                 match file.canonicalize() {
                     Ok(whole) if whole.is_file() && !is_stdout(file) => group.file = Some(whole),
@@ -257,7 +257,9 @@ impl Plan {
                         *group = Group {
                             file: Some(INPUT_COPY.into()),
                             count: group.count,
-                            skip: Some(Count(first_row)),
+                            skip: group.types.is_none().then_some(Count(first_row)),
+                            types: group.types.is_some().then(|| group.feed.unwrap_or(number).into()),
+                            feed: group.feed,
                             materials: group.materials.is_some().then(|| material_names.clone()),
                             ..group.substance()
                         };

@@ -81,11 +81,16 @@ pub fn add_heat(scene: &Scene, particles: &mut Particles, seed: u64) -> Result<(
     temperatures.dedup();
     let masses = particles.piece(&[Field::Mass], 0..particles.len);
     let storage = particles.column(Field::X).map_or(Precision::F64, Column::precision);
+    let groups = particles.groups.clone();
     for temperature in temperatures {
+        let is_warmed = |index: u32| {
+            let group = &scene.groups[index as usize];
+            !group.is_feed() && group.temperature == Some(temperature)
+        };
         let rows = || {
-            scene
-                .own_rows()
-                .filter(|(group, _)| group.temperature == Some(temperature))
+            groups
+                .runs()
+                .filter(|(index, _)| is_warmed(*index))
                 .flat_map(|(_, rows)| rows)
         };
         let mass = |row| masses.get(Field::Mass, row);

@@ -137,3 +137,23 @@ fn the_atoms_of_lammps_are_put_in_the_order_of_their_ids() {
         assert!(errors.contains("same id"), "{errors}");
     }
 }
+
+#[test]
+fn mixed_types_go_to_their_groups() {
+    let group = |name: &str, keys: &str| format!("[[particles]]\nname = '{name}'\n{keys}\n");
+    let atoms = "steps = 2\ndt = 1e-3\n[lennard_jones]\ncutoff = 1.5\n";
+    let kinds = [("A", "mass = { min = 1, max = 2 }"), ("B", "sigma = 0.9"), ("C", "")];
+    let counted = kinds.map(|(name, keys)| group(name, &format!("count = 1\n{keys}")));
+    let lab = Lab::with(&format!("{atoms}{}", counted.concat()));
+    let site = |row: u32| [row % 22, row / 22 % 22, row / 484].map(|cell| 1.2 * f64::from(cell));
+    let rows = (0..10_007).map(|row| [&site(row)[..], &[f64::from(1 + row * row % 7 % 3)]].concat());
+    lab.write_rows("a.csv", "x,y,z,type", rows);
+    assert_as_alone(&lab, "s.toml --input a.csv --backend cpu", &[2, 3]);
+    lab.ok("run s.toml --input a.csv --backend cpu --checkpoint c");
+    assert_as_alone(&lab, "s.toml --input c --backend cpu", &[3]);
+
+    // No group takes type 2.
+    let typed = group("A", "file = 'a.csv'\ntype = 3\ntemperature = 0.1") + &group("B", "file = 'a.csv'\ntype = 1");
+    lab.write("s.toml", format!("{atoms}{typed}"));
+    assert_as_alone(&lab, "s.toml --backend cpu", &[3]);
+}

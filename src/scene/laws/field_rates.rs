@@ -201,7 +201,12 @@ impl Trial<'_> {
                     || (container.min.0[axis]..=container.max.0[axis]).contains(&position[axis])
             })
         });
-        in_box && !self.scene.sinks.iter().any(|sink| sink.zone().holds(position))
+        in_box
+            && !self
+                .scene
+                .sinks
+                .iter()
+                .any(|sink| sink.zone(self.scene.up()).holds(position))
     }
 
     /// Follows one particle by the midpoint method, in the fields as they are at the start. Only a rate that peaks counts,
