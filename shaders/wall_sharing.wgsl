@@ -1,5 +1,5 @@
 // Shares a sphere's load among its contacts with walls. `cpu/wall_sharing.rs` is the twin, and explains the method.
-// The host defines HERTZ, SHARING_TOLERANCE and SHARING_ROUNDS.
+// The host defines HERTZ, SHARING_TOLERANCE, SHARING_ROUNDS and MOST_EXTRA_ROUNDS.
 
 #import wall_state
 
@@ -75,7 +75,7 @@ fn share_loads(contacts: u32) {
                 largest = violation;
             }
         }
-        if worst == contacts || rounds == SHARING_ROUNDS + contacts {
+        if worst == contacts || rounds == SHARING_ROUNDS + min(contacts, MOST_EXTRA_ROUNDS) {
             return;
         }
         let own = unknown_of(worst);

@@ -194,3 +194,16 @@ fn a_second_run_stays_out_of_a_checkpoint_that_is_in_use() {
     lab.ok("resume c --steps 5");
     assert_eq!(lab.names("."), ["c", "out"]);
 }
+
+#[test]
+fn two_runs_whose_inputs_had_one_path_do_not_share_their_frames() {
+    let lab = Lab::new();
+    let run = "run --input in.csv --backend cpu --steps 20 --every 10 -o out --overwrite";
+    lab.write("in.csv", "x,y,z\n1,50,1");
+    lab.ok(&format!("{run} --checkpoint first"));
+    lab.write("in.csv", "x,y,z\n2,60,2");
+    lab.ok(run);
+    let frames = lab.frames("out");
+    lab.refuses("resume first --steps 40", &["--overwrite"]);
+    assert!(lab.frames("out") == frames);
+}

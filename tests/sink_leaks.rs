@@ -45,6 +45,21 @@ fn velocities_that_a_program_sets_do_not_carry_particles_over_a_sink() {
     }
 }
 
+#[test]
+fn a_program_that_sets_the_velocities_at_every_step_loses_no_particle_past_a_sink() {
+    for law in [LAWS[0], LAWS[3]] {
+        let scene = Scene::from_toml(&format!("{ROW}{SLAB}{law}")).unwrap();
+        let mut simulation = Simulation::new(&scene, Backend::Cpu, Precision::F32).unwrap();
+        for _ in 0..190 {
+            let count = simulation.positions().unwrap().len();
+            simulation.set_velocities(&vec![[7.0, 0.0, 0.0]; count]).unwrap();
+            simulation.advance(1).unwrap();
+            assert!(simulation.positions().unwrap().iter().all(|[x, ..]| *x < 12.5), "{law}");
+        }
+        assert_eq!(simulation.stats().unwrap().get("slab_count"), Some(10.0), "{law}");
+    }
+}
+
 /// A field that sets in late brings the row to a speed of 20.
 pub fn late_push(law: &str) -> String {
     format!("{ROW}{SLAB}{law}[[fields]]\nacceleration = ['if(t > 0.095, if(t < 0.195, 200, 0), 0)', 0, 0]\n")

@@ -208,3 +208,28 @@ fn the_built_in_scenes_start_without_a_warning() {
         assert_eq!(warnings(&lab, &format!("{name} -n 4000")), "", "{name}");
     }
 }
+
+#[test]
+fn one_plunging_orbit_shortens_the_step_of_a_crowd_at_most_a_hundredfold() {
+    let lab = Lab::with("steps = 1\n[[particles]]\nfile = 'in.csv'\n[mutual_gravity]");
+    let derived = |slowest: f64| {
+        let planet = |number: u32| {
+            let (sine, cosine) = (f64::from(number) * 0.06).sin_cos();
+            let speed = if number == 0 { slowest } else { 1.0 };
+            vec![cosine, 0.0, sine, -sine * speed, cosine * speed, 1e-12]
+        };
+        let star = vec![0.0, 0.0, 0.0, 0.0, 0.0, 1.0];
+        lab.write_rows("in.csv", "x,y,z,vx,vz,mass", (0..100).map(planet).chain([star]));
+        (
+            lab.stats("s.toml --backend cpu").last("time"),
+            lab.stderr(0, "run s.toml --backend cpu"),
+        )
+    };
+    let (usual, _) = derived(1.0);
+    let (short, message) = derived(0.06);
+    assert!((50.0..200.0).contains(&(usual / short)), "{usual} and {short}");
+    assert!(
+        message.contains("100 times shorter") && message.contains("that orbit will be wrong"),
+        "{message}"
+    );
+}

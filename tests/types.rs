@@ -268,3 +268,85 @@ fn a_file_of_one_type_does_not_become_a_fixed_floor() {
     lab.write("in", "x,y,z,type\n1,5,1,1\n3,5,1,1\n5,5,1,2\n");
     assert!(warnings(&lab, "s.toml --input in").contains("will never move"));
 }
+
+#[test]
+fn mixed_groups_get_their_own_random_velocities() {
+    let lab = Lab::with(
+        "[[particles]]\nfile = 'a.csv'\ntype = 1\nvelocity = { min = [10, 0, 0], max = [11, 0, 0] }\n\
+         [[particles]]\nfile = 'a.csv'\ntype = 2\nvelocity = [0, -1, 0]",
+    );
+    lab.write("a.csv", "x,y,z,type\n0,0,0,2\n1,0,0,1\n2,0,0,2\n3,0,0,1");
+    let velocities = lab.trace("s.toml --steps 0").vectors("v");
+    assert!([0, 2].iter().all(|&row| velocities[row] == -DVec3::Y), "{velocities:?}");
+    assert!([1, 3].iter().all(|&row| velocities[row].x >= 10.0), "{velocities:?}");
+}
+
+#[test]
+fn frames_of_mixed_or_renumbered_groups_read_back_or_draw_a_warning() {
+    let lab = Lab::with_fixtures("faults");
+    lab.write(
+        "swapped.toml",
+        format!("types = ['B', 'A']\n{}", text(&lab, "mixture.toml")),
+    );
+    for scene in ["mixture.toml", "swapped.toml"] {
+        let energy = |input: &str| {
+            lab.stats(&format!("{scene} --input {input} --backend cpu"))
+                .last("potential")
+        };
+        for (format, ending) in FORMATS {
+            let flags = format!("-o out --overwrite --format {format} --columns x,y,z,vx,vy,vz");
+            let message = warnings(&lab, &format!("{scene} --input mixture.data {flags}"));
+            let is_bare = ["csv", "npy"].contains(&format);
+            assert_eq!(
+                message.contains("add `group` to --columns"),
+                is_bare,
+                "{format}: {message}"
+            );
+            if !is_bare {
+                assert_near(
+                    energy(&format!("out/frame_000000.{ending}")),
+                    energy("mixture.data"),
+                    1e-5,
+                    format,
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn doubtful_matches_and_dropped_settings_draw_warnings() {
+    let lab = Lab::with_fixtures("faults");
+    lab.ok("run mixture.toml --input mixture.data --backend cpu --checkpoint atoms.ckpt");
+    let mixture = text(&lab, "mixture.toml");
+    lab.write(
+        "renamed.toml",
+        mixture.replace("\"B\"", "\"C\"").replace("\"A\"", "\"B\""),
+    );
+    assert!(warnings(&lab, "renamed.toml --input atoms.ckpt").contains("to group 2 and not to group 1"));
+    for (number, words) in [(1, "all go to group 1"), (3, "are dropped")] {
+        lab.write_rows(
+            "one.csv",
+            "x,y,z,type",
+            (1..5).map(|x| vec![2.0 * f64::from(x), 1.0, 1.0, f64::from(number)]),
+        );
+        assert!(
+            warnings(&lab, "mixture.toml --input one.csv").contains(words),
+            "{words}"
+        );
+    }
+
+    let grains = text(&lab, "two_materials.toml");
+    lab.write("upright.toml", format!("up = 'z'\ngravity = 9.81\n{grains}"));
+    lab.ok("run upright.toml --input two_materials.data --backend cpu --checkpoint grains.ckpt");
+    assert_eq!(warnings(&lab, "upright.toml --input grains.ckpt"), "");
+    assert!(warnings(&lab, "two_materials.toml --input grains.ckpt --gravity 9.81").contains("saved with up = \"z\""));
+    let constants = "model=\"hertz\"\nyoungs_modulus=1e7\npoisson_ratio=0.3";
+    lab.write(
+        "bare.toml",
+        grains
+            .replace("material=", "name=")
+            .replace("model=\"hertz\"", constants),
+    );
+    assert!(warnings(&lab, "bare.toml --input grains.ckpt").contains("materials of the input are dropped"));
+}

@@ -124,7 +124,8 @@ fn pictures_and_heights_follow_gravity() {
         return;
     }
     // Each scene is the first one, turned: a tall box with a large sphere low on the left and a small one high on the right.
-    let turns: [(&str, fn([f64; 3]) -> [f64; 3]); 5] = [
+    type Turn = fn([f64; 3]) -> [f64; 3];
+    let turns: [(&str, Turn); 5] = [
         ("gravity = 1", |point| point),
         ("gravity = [0, 0.2, -1]", |[x, y, z]| [x, -z, y]),
         ("gravity = [0, 0, 1]", |[x, y, z]| [x, z, -y]),

@@ -92,6 +92,7 @@ pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loa
             warnings,
             types,
             materials,
+            up: scene.up,
             ..Loaded::default()
         },
     )

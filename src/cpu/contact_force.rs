@@ -196,6 +196,14 @@ struct Slider<V> {
     dashpot: V,
 }
 
+/// A slider's force, and its new displacement.
+struct Resistance<V> {
+    force: Vec3<V>,
+    stretch: Vec3<V>,
+    /// The square of the part of the displacement that stores energy.
+    elastic_squared: V,
+}
+
 /// What all contacts of a run share.
 #[derive(Clone, Copy)]
 pub struct ContactForce {
@@ -240,30 +248,30 @@ impl ContactForce {
         };
         let sliding = touch.relative_velocity.plus(normal, -parting) - touch.rim_spin.cross(normal);
         let limit = push.abs() * constant!(FRICTION);
-        let ([friction, slid], mut stretch_squared) = self.resist(touch, &slider, sliding, limit, touch.stretches[0]);
+        let friction = self.resist(touch, &slider, sliding, limit, touch.stretches[0]);
+        let mut stretch_squared = friction.elastic_squared;
         let mut rolling = Vec3([touch.part.splat(0.0); 3]);
         let mut rolled = rolling;
         if self.rows > 3 {
             let velocity = touch.relative_spin.cross(normal) * touch.reduced_radius;
             let limit = push.abs() * constant!(ROLLING_FRICTION);
-            let (resistance, rolled_squared);
-            ([resistance, rolled], rolled_squared) = self.resist(touch, &slider, velocity, limit, touch.stretches[1]);
-            rolling = normal.cross(resistance) * touch.reduced_radius;
-            stretch_squared += rolled_squared;
+            let resistance = self.resist(touch, &slider, velocity, limit, touch.stretches[1]);
+            rolling = normal.cross(resistance.force) * touch.reduced_radius;
+            rolled = resistance.stretch;
+            stretch_squared += resistance.elastic_squared;
         }
         let stored = spring * overlap * overlap * T::of(if self.is_hertz { 0.4 } else { 0.5 })
             + slider.spring * stretch_squared * T::of(0.5);
         Response {
-            force: friction.plus(normal, push - pull),
-            turning: friction.cross(normal),
+            force: friction.force.plus(normal, push - pull),
+            turning: friction.force.cross(normal),
             rolling,
-            stretches: [slid, rolled],
+            stretches: [friction.stretch, rolled],
             energy: stored - pull * overlap,
         }
     }
 
-    /// Stretches a slider's spring. Returns the slider's force and its new displacement, and the square of the part of
-    /// that displacement which stores energy.
+    /// Stretches a slider's spring. The contact slips where the force would pass the limit.
     #[inline(always)]
     fn resist<S: Simd, T: Lanes>(
         self,
@@ -272,7 +280,7 @@ impl ContactForce {
         velocity: Vec3<Narrow<S, T>>,
         limit: Narrow<S, T>,
         stretch: Vec3<Narrow<S, T>>,
-    ) -> ([Vec3<Narrow<S, T>>; 2], Narrow<S, T>) {
+    ) -> Resistance<Narrow<S, T>> {
         let part = touch.part;
         let stretch = stretch.plus(velocity, part.splat(touch.elapsed));
         // The spring turns with the contact.
@@ -298,9 +306,10 @@ impl ContactForce {
         let stretch = slipped.or_else(slips, stretch);
         // The displacement that offsets the dashpot is bookkeeping, and no spring holds more force than the limit.
         let longest = limit * compliance;
-        (
-            [capped.or_else(slips, total), stretch],
-            stretch.dot(stretch).min(longest * longest),
-        )
+        Resistance {
+            force: capped.or_else(slips, total),
+            stretch,
+            elastic_squared: stretch.dot(stretch).min(longest * longest),
+        }
     }
 }

@@ -12,7 +12,7 @@
 use glam::DVec3;
 
 use super::wall_contacts::WallContact;
-use crate::system::scenery::{SHARING_ROUNDS, SHARING_TOLERANCE};
+use crate::system::scenery::{MOST_EXTRA_ROUNDS, SHARING_ROUNDS, SHARING_TOLERANCE};
 
 struct Unknown {
     normal: DVec3,
@@ -90,7 +90,7 @@ impl Sharing {
     fn solve(&mut self) {
         let deepest = self.0[0].depth;
         self.add_load(0, deepest);
-        for _ in 0..SHARING_ROUNDS + self.0.len() {
+        for _ in 0..SHARING_ROUNDS + self.0.len().min(MOST_EXTRA_ROUNDS) {
             let violations = self.0.iter().map(Unknown::violation).enumerate();
             let Some(worst) = first_above(violations, SHARING_TOLERANCE * deepest) else {
                 return;

@@ -10,7 +10,7 @@ use super::origins::Origins;
 use super::share::Share;
 use super::types::TypeLegend;
 use crate::error::{Error, Result, Setting, message, refuse};
-use crate::geometry::{Container, Name};
+use crate::geometry::{Axis, Container, Name};
 use crate::particles::{Particles, Precision};
 use crate::world::World;
 
@@ -51,6 +51,8 @@ pub struct Loaded {
     /// What was dropped or is in doubt, and may change the physics.
     pub warnings: Vec<String>,
     pub types: TypeLegend,
+    /// The key `up` of the scene that a checkpoint was saved from.
+    pub up: Option<Axis>,
     /// If the file names its materials 1, 2, …: each name, and whether any particle is made of it.
     pub materials: Vec<(Name, bool)>,
 }

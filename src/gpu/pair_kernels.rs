@@ -12,7 +12,7 @@ use super::scan::Scan;
 use super::shader::Shader;
 use super::storage::Storage;
 use crate::error::Result;
-use crate::system::scenery::{FLATNESS, SAME_CONTACT, SHARING_ROUNDS, SHARING_TOLERANCE};
+use crate::system::scenery::{FLATNESS, MOST_EXTRA_ROUNDS, SAME_CONTACT, SHARING_ROUNDS, SHARING_TOLERANCE};
 use crate::system::{Model, PairLaw};
 
 /// The slots of `sizes` in `shaders/pair_control.wgsl`.
@@ -75,6 +75,7 @@ impl Shaders {
                 .constant("FLATNESS", format_args!("{FLATNESS:e}"))
                 .constant("SHARING_TOLERANCE", format_args!("{SHARING_TOLERANCE:e}"))
                 .count("SHARING_ROUNDS", SHARING_ROUNDS)
+                .count("MOST_EXTRA_ROUNDS", MOST_EXTRA_ROUNDS)
                 .constant("SAME_CONTACT", SAME_CONTACT)
         };
         Self {

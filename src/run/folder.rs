@@ -199,11 +199,12 @@ pub fn write_record(folder: &Path, scene: &Scene) -> Result<()> {
 /// True if the folder's frames are of the same particles and physics, however far they go.
 pub fn holds_run(folder: &Path, scene: &Scene) -> bool {
     recorded_scene(folder).is_some_and(|recorded| {
-        Scene {
-            steps: scene.steps,
-            duration: scene.duration,
-            run: scene.run.clone(),
-            ..recorded
-        } == *scene
+        recorded.run.input_hash == scene.run.input_hash
+            && Scene {
+                steps: scene.steps,
+                duration: scene.duration,
+                run: scene.run.clone(),
+                ..recorded
+            } == *scene
     })
 }

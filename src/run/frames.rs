@@ -25,8 +25,16 @@ pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<La
     let precision = scene.precision();
     // Where particles come and go, a row no longer tells which one it is.
     let usual = scene.has_flow().then_some(Field::Id).into_iter().chain(Field::POSITION);
-    let usual = usual.chain((format == Format::Lammps && scene.renumbers_types()).then_some(Field::Group));
-    let columns = scene.run.columns.clone().unwrap_or(usual.collect());
+    let mut columns = scene.run.columns.clone().unwrap_or(usual.collect());
+    // A frame would otherwise be read back with the wrong groups. Scripts may count the columns of the other formats.
+    let needs_groups = match format {
+        Format::Lammps => scene.renumbers_types(),
+        Format::Xyz | Format::Vtp => scene.has_mixed_groups(particles),
+        Format::Csv | Format::Npy => false,
+    };
+    if needs_groups && !columns.contains(&Field::Group) {
+        columns.push(Field::Group);
+    }
     if !format.is_text() && streamed {
         refuse!(
             cause!(

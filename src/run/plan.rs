@@ -10,8 +10,8 @@ use super::paths::{check_replaceable, is_stdout, same_file, whole_path};
 use super::places::Place;
 use crate::checkpoint::Progress;
 use crate::error::{Remark, Result, Setting, message, refuse};
-use crate::formats::Layout;
-use crate::particles::Particles;
+use crate::formats::{Format, Layout};
+use crate::particles::{Field, Particles};
 use crate::scene::values::Count;
 use crate::scene::{Group, RunSettings, Scene};
 use crate::simulation::Device;
@@ -225,6 +225,17 @@ impl Plan {
         };
         scene.to_toml()?;
         let layout = frames::layout(scene, particles, is_stdout(folder))?;
+        let has_groups = layout.format == Format::Lammps || layout.columns.contains(&Field::Group);
+        if !has_groups && scene.has_mixed_groups(particles) {
+            self.remarks.push(Remark::Warning(message!(
+                cause!(
+                    "the particles keep the order of their file, in which the groups are mixed, so a run that starts from \
+                     one of these frames will have the wrong groups"
+                ),
+                "add `group` to {}",
+                Setting::Columns
+            )));
+        }
         let frames = (scene.steps() - step).div_ceil(scene.run.every()) + u64::from(!self.is_resumed);
         let bytes_of_value = layout.precision.bytes() as f64 * if layout.format.is_text() { 2.3 } else { 1.0 };
         let size = frames as f64 * layout.count as f64 * layout.fields().len() as f64 * bytes_of_value;

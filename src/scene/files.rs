@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::definition::Scene;
 use super::group::{Aside, Group};
 use super::type_key::listed;
+use super::upright::doubt_vertical_of_input;
 use super::values::Count;
 use crate::error::{Remark, Result, message, refuse};
 use crate::formats::{FileRows, Loaded, Origins, ReadOptions, TypeLegend, source_name, types_among};
@@ -92,10 +93,26 @@ impl Scene {
             }
             first_id = first_id.saturating_add(self.groups[index].len());
         }
+        if is_input && self.contact.is_some() && self.sharers().any(self.drops_materials(&loaded)) {
+            remarks.push(Remark::Warning(message!(
+                "the materials of the input are dropped in each group that has no `material`, whose particles take the \
+                 constants of [contact]; to keep them, define them under [materials] and name one in each group"
+            )));
+        }
         for (group, particles) in self.groups.iter().zip(&mut loaded) {
             particles.take_if(|_| group.len() == 0);
         }
         Ok(loaded)
+    }
+
+    /// Whether this rank has read a particle with a material into a group that has none.
+    fn drops_materials(&self, loaded: &[Option<Particles>]) -> bool {
+        self.groups.iter().zip(loaded).any(|(group, particles)| {
+            let has_material = |file: &Particles| {
+                file.has(Field::Material) && (0..file.len).any(|row| file.get(Field::Material, row) > 0.0)
+            };
+            group.material.is_none() && group.materials.is_none() && particles.as_ref().is_some_and(has_material)
+        })
     }
 
     fn sources(&self, storage: Precision) -> Vec<Option<Source>> {
@@ -146,6 +163,7 @@ impl Scene {
                 .iter()
                 .map(|warning| Remark::Warning(message!("{name}: {warning}"))),
         );
+        remarks.extend(file.up.and_then(|up| doubt_vertical_of_input(self, &name, up)));
         self.adopt_box(file.container.take(), &name, remarks)?;
         self.unwrap_on_open_axes(&mut file.particles, &file.image_shifts);
         Ok(OpenFile {
@@ -253,7 +271,8 @@ impl Scene {
         }
         let types = Some(types_among(particles)).filter(|types| types.len() > 1)?;
         Some(Remark::Warning(message!(
-            "{} has the types {}, and group {} treats them all alike; give each type a group with the key `type`, or              list them all in this group's `type`",
+            "{} has the types {}, and group {} treats them all alike; give each type a group with the key `type`, or \
+             list them all in this group's `type`",
             file.name,
             listed(&types, &file.legend),
             index + 1

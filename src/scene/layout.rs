@@ -10,18 +10,24 @@ use super::lattice::{FCC_BASIS, fcc_cells, grid_cells, in_cell};
 
 use super::obstacles::Room;
 use super::{orbits, scatter, velocities};
-use crate::error::{Remark, Result, Setting, message, refuse};
+use crate::error::{Remark, Result, message, refuse};
 use crate::geometry::ball_volume;
 use crate::particles::{Column, Field, Particles, Precision};
 use crate::random::{Purpose, Random};
 use crate::system::Kind;
 
+/// Returns the particles, and the seed of their random velocities.
 pub fn start(
     scene: &Scene,
     mut files: Vec<Option<Particles>>,
     storage: Precision,
     remarks: &mut Vec<Remark>,
-) -> Result<Particles> {
+) -> Result<(Particles, u64)> {
+    let lacks_velocities = |file: &Particles| !Field::VELOCITY.iter().any(|&field| file.has(field));
+    let draws_velocities: Vec<bool> = files
+        .iter()
+        .map(|file| file.as_ref().is_some_and(lacks_velocities))
+        .collect();
     let mut all = Particles::at_home(scene.sharers(), scene.count());
     all.kinds = scene.kinds(&files)?;
     all.groups = scene.starting_groups();
@@ -37,11 +43,16 @@ pub fn start(
         };
         let from_file = files[index].take().map(|file| filler.copy(file)).unwrap_or_default();
         let lacks = |fields: &[Field]| !fields.iter().any(|field| from_file.contains(field));
+        let density_of = |material: usize| scene.material(material)?.1.density;
+        let has_density = scene
+            .materials_of(group)
+            .into_iter()
+            .any(|material| density_of(material).is_some());
         let keys = [
             ("radius", group.radius.is_some(), &[Field::Radius][..]),
             (
                 "mass",
-                group.mass.is_some() || group.density.is_some() || group.total_mass.is_some(),
+                group.mass.is_some() || group.total_mass.or(group.density).is_some() || has_density,
                 &[Field::Mass],
             ),
             ("velocity", group.velocity.is_some(), &Field::VELOCITY),
@@ -88,19 +99,19 @@ pub fn start(
     if !scattered.is_empty() {
         scatter::place_apart(scene, &mut all, &scattered)?;
     }
-    let Some(ids) = ids_in_file_order else { return Ok(all) };
-    remarks.push(Remark::Note(message!(
-        cause!("the particles keep the order of their file, in which the groups are mixed"),
-        "to start from a frame of this run later, add `group` to {}",
-        Setting::Columns
-    )));
+    // Each group's rows still lie together here.
+    let seed = velocities::seed_for(scene, &all);
+    velocities::redraw(scene, &mut all, seed, |group| draws_velocities[group]);
+    let Some(ids) = ids_in_file_order else {
+        return Ok((all, seed));
+    };
     all.ids = Some(ids);
     if !all.world.is_alone() {
-        return Ok(all.sent_home(|_| true));
+        return Ok((all.sent_home(|_| true), seed));
     }
     let mut mixed = all.select(&(0..all.len).collect::<Vec<_>>());
     mixed.ids = None;
-    Ok(mixed)
+    Ok((mixed, seed))
 }
 
 /// The id that each row needs so that groups with a `type` keep their file's order. None if every row has it already.

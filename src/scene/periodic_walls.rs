@@ -26,6 +26,12 @@ pub fn doubt_periodic_walls(scene: &Scene, particles: &Particles) -> Vec<Remark>
     let reach = largest + 0.2 * smallest;
     let mut remarks = Vec::new();
     for (index, wall) in scene.resolved_walls().iter().enumerate() {
+        if wall.wrapping.periods != DVec3::ZERO {
+            remarks.push(Remark::Note(message!(
+                "{} moves across a periodic side, and comes back in at the other; to take it away instead, give it `until`",
+                scene.describe_wall(index)
+            )));
+        }
         for sweep in Sweep::all(wall, scene.container, scene.dt()) {
             let period = rounded(sweep.period());
             let reason = if sweep.stays_outside(reach) {

@@ -39,6 +39,8 @@ pub struct RunSettings {
     /// Written to `run.toml` for the record.
     pub version: Option<String>,
     pub device: Option<String>,
+    /// A hash of the starting particles, if some came from a file. It tells apart two runs whose inputs had one path.
+    pub input_hash: Option<String>,
 }
 
 impl RunSettings {

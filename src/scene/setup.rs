@@ -7,9 +7,10 @@ use super::laws::{assumptions, flight, step_limits};
 use super::periodic_walls::doubt_periodic_walls;
 use super::upright::{doubt_vertical, stand_discs_upright};
 use super::{layout, orbits, velocities};
-use crate::error::{Remark, Result, Setting, message, refuse};
+use crate::error::{Error, Remark, Result, Setting, message, refuse};
 use crate::geometry::{Boundary, Container, Region};
 use crate::particles::{AXES, Field, Particles, Precision, Real, with_values};
+use crate::system::fingerprint;
 use crate::system::rounding::Digits;
 use crate::wording::{grouped, plain, round_down, triple};
 
@@ -34,8 +35,9 @@ impl Setup {
         };
         let files = scene.read_files(read, storage, &mut remarks)?;
         scene.count_funnels()?;
-        // A file may have brought a box.
-        scene.check()?;
+        // A file may have brought a box, or have left a group without particles.
+        let last_warning = remarks.iter().rfind(|remark| matches!(remark, Remark::Warning(_)));
+        scene.check().map_err(|error| after_likely_cause(error, last_warning))?;
         budget.check(&scene)?;
 
         scene.load_walls(|| None)?;
@@ -44,11 +46,8 @@ impl Setup {
         remarks.extend(doubt_vertical(&scene));
         let doubts = scene.doubt_scales(&files);
         remarks.extend(doubts.iter().cloned());
-        let setup = Self::with_files(scene, files, storage, remarks).map_err(|error| match doubts.first() {
-            // It is the likely cause, and warnings are shown only for a scene that starts.
-            Some(Remark::Warning(doubt)) => error.after(format_args!("{doubt}. As it is, ")),
-            _ => error,
-        })?;
+        let setup = Self::with_files(scene, files, storage, remarks)
+            .map_err(|error| after_likely_cause(error, doubts.first()))?;
         budget.check_feeds(&setup.scene)?;
         Ok(setup)
     }
@@ -59,16 +58,9 @@ impl Setup {
         storage: Precision,
         mut remarks: Vec<Remark>,
     ) -> Result<Self> {
-        let lacks_velocities = |file: &Particles| !Field::VELOCITY.iter().any(|&field| file.has(field));
-        let draws_velocities: Vec<bool> = files
-            .iter()
-            .map(|file| file.as_ref().is_some_and(lacks_velocities))
-            .collect();
         let of_masses = assumptions::of_masses(&scene, &files);
-        let mut particles = layout::start(&scene, files, storage, &mut remarks)?;
+        let (mut particles, seed) = layout::start(&scene, files, storage, &mut remarks)?;
         remarks.extend(of_masses);
-        let seed = velocities::seed_for(&scene, &particles);
-        velocities::redraw(&scene, &mut particles, seed, |group| draws_velocities[group]);
         velocities::add_heat(&scene, &mut particles, seed)?;
         orbits::set_in_orbit(&scene, &mut particles);
         if std::mem::take(&mut scene.fit_box) {
@@ -82,6 +74,9 @@ impl Setup {
             scene.settle_times(&mut remarks)?;
         }
         let safe_dt = check_particles(&scene, &mut particles, 0, &mut remarks)?;
+        scene.run.input_hash = scene
+            .reads_particles()
+            .then(|| format!("{:016x}", fingerprint(&particles)));
         derive_dt(&mut scene, &particles, safe_dt, &mut remarks);
         scene.settle_times(&mut remarks)?;
         scene.check()?;
@@ -103,6 +98,14 @@ impl Setup {
             particles,
             remarks,
         })
+    }
+}
+
+/// Warnings are shown only for a scene that starts, so one that is the likely cause of an error goes into its message.
+fn after_likely_cause(error: Error, doubt: Option<&Remark>) -> Error {
+    match doubt {
+        Some(Remark::Warning(doubt)) => error.after(format_args!("{doubt}. As it is, ")),
+        _ => error,
     }
 }
 

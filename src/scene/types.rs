@@ -5,6 +5,7 @@ use super::files::OpenFile;
 use super::group::Group;
 use super::type_key::listed;
 use crate::error::{Error, Remark, Result, Setting, message, refuse};
+use crate::particles::Particles;
 use crate::wording::{counted, excerpt};
 
 impl Scene {
@@ -56,6 +57,13 @@ impl Scene {
                     .is_some_and(|own| *own != group.feed.unwrap_or(number).into())
         };
         !self.types.is_empty() || (1..).zip(&self.groups).any(has_other_types)
+    }
+
+    /// True if a frame's rows do not follow the order of the groups, although their counts add up. All ranks must ask.
+    pub(crate) fn has_mixed_groups(&self, particles: &Particles) -> bool {
+        !self.has_flow()
+            && self.groups.iter().any(|group| group.types.is_some())
+            && self.sharers().any(particles.groups != self.starting_groups())
     }
 
     /// True if the scene's forces can differ from group to group.
@@ -110,6 +118,26 @@ impl Scene {
         let by_number = each(&|number| place(number).filter(|&index| index < count));
         // A file of grains alone, all of type 1, is not meant for a scene's fixed floor.
         if let Some(groups) = by_number.filter(|groups| groups.iter().any(|&index| !self.groups[index].fixed)) {
+            let contradicted = types.iter().zip(&groups).find_map(|(&number, &index)| {
+                let named = by_key(number).or_else(|| by_name(number))?;
+                (named != index).then_some((number, index, named))
+            });
+            if let Some((number, index, named)) = contradicted {
+                remarks.push(Remark::Warning(message!(
+                    "{name} has the types {}, and not all of them match a group's `type` or name, so they go by their \
+                     numbers: {} goes to group {} and not to group {}; give each of them a group",
+                    listed(types, legend),
+                    listed(&[number], legend),
+                    index + 1,
+                    named + 1
+                )));
+            } else if types.len() == 1 && count > 1 && file.total == self.count() && !self.has_flow() {
+                remarks.push(Remark::Warning(message!(
+                    "every particle of {name} has one type, so all go to group {}, although the groups' counts add up to \
+                     its rows; to fill the groups in order, remove that column",
+                    groups[0] + 1
+                )));
+            }
             for (&number, &index) in types
                 .iter()
                 .zip(&groups)
@@ -126,7 +154,9 @@ impl Scene {
             }
             return Ok(Some(groups));
         }
-        if types.len() > 1 && (self.tells_types_apart() || count > 1) {
+        // One type has nothing to tell apart, unless it is a number that no group has.
+        let is_beyond_groups = count > 1 && types[0] > count as i64;
+        if is_beyond_groups || types.len() > 1 && (self.tells_types_apart() || count > 1) {
             let way_out = match (legend.are_groups, types[0] < 0) {
                 (true, _) => "give the scene a [[particles]] table for each",
                 (false, true) => "give the scene a [[particles]] table with the name of each",

@@ -88,6 +88,19 @@ pub fn doubt_vertical(scene: &Scene) -> Option<Remark> {
     )))
 }
 
+/// Warns if a checkpoint was saved with an `up` that the scene which reads it seems to have forgotten.
+pub fn doubt_vertical_of_input(scene: &Scene, file: &str, saved: Axis) -> Option<Remark> {
+    let own = Axis::nearest_to(scene.gravity().into());
+    (scene.up.is_none() && scene.gravity() != [0.0; 3] && own != saved).then(|| {
+        Remark::Warning(message!(
+            "{file} was saved with up = \"{0}\", but gravity is now along {1}; write up = \"{0}\" at the top of the scene, or \
+             up = \"{1}\" if that is meant",
+            AXES[saved as usize],
+            AXES[own as usize]
+        ))
+    })
+}
+
 /// Whether a group's layout would be another with another vertical. A grid that fills its whole region would not.
 fn rises_along_y(scene: &Scene, group: &Group) -> bool {
     let cells = |sides| grid_cells(sides, Axis::Y, group.len()).into_iter().product::<usize>();

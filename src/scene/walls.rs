@@ -13,8 +13,7 @@ use crate::error::{Error, Remark, Result, message, refuse};
 use crate::formats::read_mesh;
 use crate::geometry::{Boundary, Region, Surface};
 use crate::particles::{Field, Particles};
-use crate::system::Wall;
-use crate::system::wall_images::Wrapping;
+use crate::system::{Wall, Wrapping};
 use crate::wording::{excerpt, nearest, rounded};
 
 /// A mesh this many times larger or smaller than the rest is likely to be in other units.

@@ -7,7 +7,7 @@ use crate::error::{Result, refuse};
 use crate::particles::{Field, Particles, Precision};
 use crate::scene::{Scene, check_particles};
 use crate::system::rounding::Digits;
-use crate::system::{Clock, Ledger, Model, State, fingerprint};
+use crate::system::{Clock, Model, State, fingerprint};
 
 impl Simulation {
     /// Moves the particles. Their velocities stay, and so does the friction of the contacts that last.
@@ -62,18 +62,25 @@ impl Simulation {
             is_staggered: false,
             ..self.clock
         };
+        // A particle that has been seen in a sink is still removed, unless the program has put it somewhere else.
+        let has_stayed = |row: usize| {
+            let [given, seen] = [&particles, &before].map(|table| table.vector(Field::POSITION, row));
+            is_as_seen(given, seen, self.system.precision)
+        };
+        let ledger = self.ledger().map(|mut ledger| {
+            ledger.next_inspection = None;
+            ledger
+                .caught
+                .retain(|&[id, _]| particles.row_of(id).is_some_and(has_stayed));
+            ledger
+        });
         let beginning = Beginning {
             scene: self.scene.clone(),
             numerics,
             particles,
             state,
             clock,
-            // The particles that are still in a sink are found again before the next step.
-            ledger: self.ledger().map(|ledger| Ledger {
-                next_inspection: None,
-                caught: Vec::new(),
-                ..ledger
-            }),
+            ledger,
         };
         let mut changed = Self::begin(beginning, self.device.clone())?;
         changed.stopper = self.stopper();

@@ -44,6 +44,10 @@ impl Simulation {
         self.with_flow(|simulation, flow| {
             let inspection = simulation.inspect_sinks(flow)?;
             simulation.plan_inspection(flow, inspection.top_speeds);
+            // A program may set the state again before the planned inspection, and so put it off for ever.
+            if inspection.is_urgent && !flow.ledger.caught.is_empty() {
+                flow.ledger.next_inspection = Some(simulation.step() + 1);
+            }
             Ok(())
         })
     }

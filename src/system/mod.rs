@@ -52,5 +52,5 @@ pub use spline::SplineLaw;
 pub use state::{Partner, Remainders, Spring, State, StoredParticle};
 pub use traffic::Traffic;
 pub use traveller::{GHOST, Parcel, Traveller};
-pub use wall::{Motion, Movement, Pose, Wall};
+pub use wall::{Motion, Movement, Pose, Wall, Wrapping};
 pub use wall_images::Image;

@@ -17,8 +17,9 @@ const ANGLE: f64 = 0.05;
 pub const FLATNESS: f64 = 1e-4;
 /// The sharing of a load among a sphere's contacts ends once no contact is off by this share of the deepest overlap.
 pub const SHARING_TOLERANCE: f64 = 1e-5;
-/// The sharing takes at most this many rounds, plus one for each contact.
+/// The sharing takes at most this many rounds, plus one for each contact up to `MOST_EXTRA_ROUNDS`.
 pub const SHARING_ROUNDS: usize = 24;
+pub const MOST_EXTRA_ROUNDS: usize = 8;
 /// A contact goes on from the last step's if their normals are within 45°.
 pub const SAME_CONTACT: f64 = std::f64::consts::FRAC_1_SQRT_2;
 

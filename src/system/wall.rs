@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use glam::{DAffine3, DVec3};
 
-use super::wall_images::Wrapping;
 use crate::geometry::{Region, Surface, turn_about};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -34,6 +33,22 @@ pub struct Wall {
     /// Each acts on the result of those before it.
     pub motions: Vec<Motion>,
     pub wrapping: Wrapping,
+}
+
+/// The box that a wall wraps round.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Wrapping {
+    pub middle: DVec3,
+    /// The period is 0 along an axis on which the wall does not wrap.
+    pub periods: DVec3,
+}
+
+impl Wrapping {
+    /// The whole periods by which a point has left the box.
+    pub fn laps(&self, point: DVec3) -> DVec3 {
+        let laps = ((point - self.middle) / self.periods).round();
+        DVec3::select(self.periods.cmpgt(DVec3::ZERO), laps, DVec3::ZERO)
+    }
 }
 
 /// The axis of a turn, where later motions have carried it.

@@ -5,21 +5,13 @@
 
 use glam::DVec3;
 
-use super::wall::{Movement, Wall};
+use super::wall::{Movement, Wall, Wrapping};
 use crate::geometry::{Boundary, Container};
 
 /// A travelling wall that is longer than this many periods does not wrap, since its copies would lie through each other.
 const LONGEST_WRAPPING: f64 = 2.0;
 /// Directions that are this close, in radians, count as parallel.
 const PARALLEL: f64 = 1e-9;
-
-/// The box that a wall wraps round.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Wrapping {
-    middle: DVec3,
-    /// The period is 0 along an axis on which the wall does not wrap.
-    pub periods: DVec3,
-}
 
 impl Wrapping {
     pub fn of(wall: &Wall, container: Option<Container>, dt: f64) -> Self {
@@ -29,12 +21,6 @@ impl Wrapping {
             wrapping.periods[sweep.axis] = sweep.period();
         }
         wrapping
-    }
-
-    /// The whole periods by which a point has left the box.
-    pub fn laps(&self, point: DVec3) -> DVec3 {
-        let laps = ((point - self.middle) / self.periods).round();
-        DVec3::select(self.periods.cmpgt(DVec3::ZERO), laps, DVec3::ZERO)
     }
 }
 

@@ -32,7 +32,7 @@ pub fn of_contact(scene: &Scene) -> Option<Remark> {
     })
 }
 
-/// For spheres that nothing gives a mass. `files` has the particles of each group that reads some.
+/// For spheres, or several types of atom, that nothing gives a mass. `files` has the particles of each group that reads some.
 pub fn of_masses(scene: &Scene, files: &[Option<Particles>]) -> Option<Remark> {
     // In free flight, a mass changes no motion.
     scene.interaction()?;
@@ -43,9 +43,24 @@ pub fn of_masses(scene: &Scene, files: &[Option<Particles>]) -> Option<Remark> {
             || group.material.is_some()
             || group.materials.is_some()
             || file_has(Field::Mass);
-        (group.radius.is_some() || file_has(Field::Radius)) && !has_mass && !group.fixed
+        !has_mass && !group.fixed
     };
-    let mut groups = scene.groups.iter().enumerate().filter(is_assumed);
+    let is_sphere = |&(index, group): &(usize, &Group)| {
+        group.radius.is_some() || files[index].as_ref().is_some_and(|file| file.has(Field::Radius))
+    };
+    let typed = || {
+        scene
+            .groups
+            .iter()
+            .enumerate()
+            .filter(|(_, group)| group.types.is_some() && group.len() > 0)
+    };
+    if typed().count() > 1 && typed().all(|group| is_assumed(&group) && !is_sphere(&group)) {
+        return Some(Remark::Note(
+            "neither the file nor the groups give a mass, so the particles of every type have a mass of 1".into(),
+        ));
+    }
+    let mut groups = scene.groups.iter().enumerate().filter(is_assumed).filter(is_sphere);
     let first = groups.next()?.0 + 1;
     let which = match groups.count() {
         0 => format!("group {first} has"),
