@@ -210,9 +210,9 @@ fn the_built_in_scenes_start_without_a_warning() {
 }
 
 #[test]
-fn one_plunging_orbit_shortens_the_step_of_a_crowd_at_most_a_hundredfold() {
+fn one_plunging_orbit_that_slows_a_whole_crowd_draws_a_warning() {
     let lab = Lab::with("steps = 1\n[[particles]]\nfile = 'in.csv'\n[mutual_gravity]");
-    let derived = |slowest: f64| {
+    let warnings = |slowest: f64| {
         let planet = |number: u32| {
             let (sine, cosine) = (f64::from(number) * 0.06).sin_cos();
             let speed = if number == 0 { slowest } else { 1.0 };
@@ -220,16 +220,12 @@ fn one_plunging_orbit_shortens_the_step_of_a_crowd_at_most_a_hundredfold() {
         };
         let star = vec![0.0, 0.0, 0.0, 0.0, 0.0, 1.0];
         lab.write_rows("in.csv", "x,y,z,vx,vz,mass", (0..100).map(planet).chain([star]));
-        (
-            lab.stats("s.toml --backend cpu").last("time"),
-            lab.stderr(0, "run s.toml --backend cpu"),
-        )
+        lab.stderr(0, "run s.toml --backend cpu -q")
     };
-    let (usual, _) = derived(1.0);
-    let (short, message) = derived(0.06);
-    assert!((50.0..200.0).contains(&(usual / short)), "{usual} and {short}");
+    assert_eq!(warnings(1.0), "");
+    let message = warnings(0.06);
     assert!(
-        message.contains("100 times shorter") && message.contains("that orbit will be wrong"),
+        message.contains("particle 0 ") && message.contains("times shorter"),
         "{message}"
     );
 }

@@ -26,8 +26,8 @@ const FEWEST_STEPS: f64 = 5.0;
 /// An approach that needs a step this many times shorter than the start does is as good as a collision.
 const MOST_SHORTENING: f64 = 1e5;
 
-/// One orbit in a crowd shortens the derived step at most this many times, since every body pays for it.
-const MOST_SHORTENING_OF_CROWD: f64 = 100.0;
+/// One orbit that shortens a crowd's derived step over this many times draws a warning, since every body pays for it.
+const COSTLY_SHORTENING: f64 = 100.0;
 
 /// Where two bodies come closest.
 #[derive(Clone, Copy)]
@@ -121,13 +121,7 @@ impl Bodies<'_> {
 
 /// Returns a step that resolves the closest approaches. `dt` is the scene's own, which is returned as it is with a warning
 /// if it is too long, or else the one that suits the start.
-pub fn fit_dt(
-    scene: &Scene,
-    law: &MutualGravity,
-    particles: &Particles,
-    mut dt: f64,
-    remarks: &mut Vec<Remark>,
-) -> f64 {
+pub fn fit_dt(scene: &Scene, law: &MutualGravity, particles: &Particles, dt: f64, remarks: &mut Vec<Remark>) -> f64 {
     let bodies = Bodies {
         law,
         particles,
@@ -151,19 +145,23 @@ pub fn fit_dt(
     }
     let Some(approach) = quickest(false) else { return dt };
     let resolving = approach.time / steps;
-    if scene.dt.is_none() && resolving < dt {
-        let floor = if particles.len > FEW {
-            dt / MOST_SHORTENING_OF_CROWD
-        } else {
-            0.0
-        };
-        let [body, partner] = names(approach);
-        remarks.push(Remark::Note(message!(
-            "{body} passes within {} of {partner}, which makes the derived dt {} times shorter than the start needs",
-            rounded(approach.distance),
-            rounded(dt / resolving.max(floor))
-        )));
-        dt = resolving.max(floor);
+    if scene.dt.is_none() {
+        if resolving < dt {
+            let [body, partner] = names(approach);
+            let text = message!(
+                "{body} passes within {} of {partner}, which makes the derived dt {} times shorter than the start needs; \
+                 softening, or a dt of your own, trades that orbit's accuracy for speed",
+                rounded(approach.distance),
+                rounded(dt / resolving)
+            );
+            let is_costly = particles.len > FEW && dt > COSTLY_SHORTENING * resolving;
+            remarks.push(if is_costly {
+                Remark::Warning(text)
+            } else {
+                Remark::Note(text)
+            });
+        }
+        return dt.min(resolving);
     }
     if dt > approach.time / FEWEST_STEPS {
         let [body, partner] = names(approach);
@@ -171,7 +169,7 @@ pub fn fit_dt(
             cause!(
                 "dt = {} is long for the closest approach of {body} to {partner}, which is at a distance of {} and lasts \
                  about {}, so that orbit will be wrong",
-                plain(scene.dt.unwrap_or(round_down(dt))),
+                plain(dt),
                 rounded(approach.distance),
                 rounded(approach.time)
             ),
