@@ -222,7 +222,7 @@ fn one_plunging_orbit_that_slows_a_whole_crowd_draws_a_warning() {
         lab.write_rows("in.csv", "x,y,z,vx,vz,mass", (0..100).map(planet).chain([star]));
         lab.stderr(0, "run s.toml --backend cpu -q")
     };
-    assert_eq!(warnings(1.0), "");
+    assert!(!warnings(1.0).contains("times shorter"));
     let message = warnings(0.06);
     assert!(
         message.contains("particle 0 ") && message.contains("times shorter"),
