@@ -159,7 +159,7 @@ fn files_of_every_version_still_open() {
     for name in ["v1", "v2"]
         .into_iter()
         .flat_map(|version| laws.map(|law| format!("{version}/{law}")))
-        .chain(["v2/walls", "v2/flow", "v2/formulas"].map(String::from))
+        .chain(["v2/walls", "v2/flow", "v2/formulas", "v2/chained"].map(String::from))
     {
         let fixture = |ending: &str| {
             std::fs::read(format!("{}/tests/fixtures/{name}.{ending}", env!("CARGO_MANIFEST_DIR"))).unwrap()
@@ -169,6 +169,7 @@ fn files_of_every_version_still_open() {
         let resumed = Table::parse(&lab.ok("resume c --steps 60 --every 60 -o - --columns x,y,z,vx,vy,vz,wx,wy,wz"));
         lab.write("w.obj", "v -9 0 -9\nv 9 0 -9\nv 0 0 9\nf 1 2 3\n");
         lab.write("t.table", include_bytes!("fixtures/potentials/buckingham.table"));
+        lab.write("atoms.csv", include_bytes!("fixtures/v2/atoms.csv"));
         let unbroken = lab.last_frame("s.toml --steps 60");
         for prefix in ["", "v", "w"] {
             let found = resumed.vectors(prefix);
