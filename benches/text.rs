@@ -3,9 +3,9 @@
 // These modules are private to the library, so they are compiled in here, and mostly unused.
 #![allow(dead_code, unused_imports, unused_macros)]
 
-#[path = "../src/formats/digits.rs"]
+#[path = "../src/formats/text/digits.rs"]
 mod digits;
-#[path = "../src/formats/numbers.rs"]
+#[path = "../src/formats/text/numbers.rs"]
 mod numbers;
 #[path = "../src/particles"]
 mod particles {

@@ -151,7 +151,7 @@ fn faults(sources: &Sources) -> Vec<String> {
 fn imports_follow_the_layers() {
     let mut sources = Sources::new();
     read_sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), "", &mut sources);
-    assert!(imports(&sources, "cpu::contact").contains("system::contact"));
+    assert!(imports(&sources, "cpu::contact::spheres").contains("system::laws::contact"));
     assert_eq!(faults(&sources), [""; 0]);
 }
 

@@ -8,7 +8,8 @@ use super::read::read;
 use crate::error::{Result, Setting, refuse};
 use crate::formats::{self, Loaded, ReadOptions, Share, TypeLegend, only_frame, refuse_columns};
 use crate::particles::{Column, Field};
-use crate::system::{Kind, Wall, flight};
+use crate::system::laws::flight;
+use crate::system::{Kind, Wall};
 use crate::wording::grouped;
 
 /// Reads a file of particles in any format, a checkpoint included.

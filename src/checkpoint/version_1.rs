@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::formats::sections::{Section, Sections, damaged};
 use crate::particles::{Field, Particles};
 use crate::scene::Scene;
-use crate::system::rounding::Digits;
+use crate::system::store::rounding::Digits;
 use crate::system::{Lengths, Numerics, PairLaw};
 
 const SKIN_IN_RADII: f64 = 0.2;

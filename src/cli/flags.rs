@@ -8,7 +8,7 @@ use crate::formats::{AtomStyle, DecimalMark};
 use crate::geometry::Triple;
 use crate::particles::Precision;
 use crate::run::RECORD;
-use crate::scene::values::{Count, Gravity, parse_count};
+use crate::scene::keys::values::{Count, Gravity, parse_count};
 use crate::scene::{BUILT_IN, Backend, BoxChoice, Overrides, RunSettings, Scene, Setup};
 use crate::simulation::Device;
 use crate::wording::excerpt;

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::formats::Format;
 use crate::particles::Field;
 use crate::run::Request;
-use crate::scene::values::Count;
+use crate::scene::keys::values::Count;
 use crate::scene::{RunSettings, Scene};
 
 #[derive(clap::Args)]

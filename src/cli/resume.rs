@@ -10,7 +10,7 @@ use super::summary::run_and_report;
 use crate::checkpoint;
 use crate::error::{Result, refuse};
 use crate::run::{Plan, SavedRun};
-use crate::scene::values::parse_count;
+use crate::scene::keys::values::parse_count;
 use crate::simulation::Simulation;
 use crate::world::World;
 

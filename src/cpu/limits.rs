@@ -5,7 +5,7 @@ use std::hint::black_box;
 use fearless_simd::{dispatch, prelude::*};
 use rayon::prelude::*;
 
-use super::lanes::Lanes;
+use super::simd::lanes::Lanes;
 use crate::particles::{Precision, by_precision};
 use crate::system::Probe;
 

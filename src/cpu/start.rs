@@ -1,18 +1,18 @@
 //! Builds the engine that a system needs.
 
-use super::bodies::Bodies;
-use super::clusters::Clusters;
-use super::contact::Contacts;
-use super::dynamics::Dynamics;
-use super::flight::Flight;
-use super::lanes::Lanes;
-use super::lennard_jones::LennardJones;
-use super::pairs::ListedStore;
-use super::share::Share;
-use super::spline::Splines;
-use super::store::Store;
-use super::survey::{HostEngine, HostPart};
-use super::term::PairTerm;
+use super::contact::spheres::Contacts;
+use super::flight::free_flight::Flight;
+use super::gravity::bodies::Bodies;
+use super::potential::clusters::Clusters;
+use super::potential::lennard_jones::LennardJones;
+use super::potential::spline::Splines;
+use super::region_query::{HostEngine, HostPart};
+use super::simd::lanes::Lanes;
+use super::step::dynamics::Dynamics;
+use super::step::listed_store::ListedStore;
+use super::step::store::Store;
+use super::step::subdomain::Share;
+use super::step::term::PairTerm;
 use crate::error::Error;
 use crate::particles::{Particles, by_precision};
 use crate::system::{Clock, Halt, Model, Neighbourhood, PairLaw, SnapshotEngine, Start, State};

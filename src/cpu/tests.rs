@@ -4,23 +4,23 @@ use fearless_simd::{f64x8, prelude::*};
 use glam::DVec3;
 use proptest::prelude::*;
 
-use super::blocks::Blocks;
-use super::dynamics::Dynamics;
-use super::expansion::Expansion;
-use super::gravity::GravitySolver;
-use super::tree::Tree;
-use super::vectors::vec3;
+use super::gravity::expansion::Expansion;
+use super::gravity::solver::GravitySolver;
+use super::gravity::tree::Tree;
+use super::simd::vectors::vec3;
+use super::step::blocks::Blocks;
+use super::step::dynamics::Dynamics;
 
-use super::cluster_list::{ClusterList, ClusterSearch};
-use super::clusters::Clusters;
-use super::lennard_jones::LennardJones;
-use super::lists::Sorted;
-use super::neighbours::Scratch;
-use super::pairs::ListedStore;
+use super::neighbours::cluster_list::{ClusterList, ClusterSearch};
+use super::neighbours::search::Scratch;
+use super::neighbours::sorting::Sorted;
+use super::potential::clusters::Clusters;
+use super::potential::lennard_jones::LennardJones;
+use super::step::listed_store::ListedStore;
 use crate::geometry::Boundary;
 use crate::particles::Field;
 use crate::simd::with_simd;
-use crate::system::gravity::GravityField;
+use crate::system::laws::gravity::GravityField;
 use crate::system::tests::{atoms, boundaries, model_of, particles_at, seeded};
 use crate::system::{Clock, Detail, GravityLaw, State, Stepper, System};
 

@@ -4,8 +4,8 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::loaded::unreadable;
-use super::text::{decode, trim, unicode};
+use super::reading::loaded::unreadable;
+use super::text::lines::{decode, trim, unicode};
 use crate::error::{Result, refuse};
 use crate::wording::{excerpt, grouped, guess_or_stop, plain};
 

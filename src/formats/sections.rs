@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::io::{Read, Write};
 use std::path::Path;
 
-use super::atomic::AtomicFile;
-use super::loaded::{peek, unreadable};
+use super::reading::loaded::{peek, unreadable};
+use super::writing::atomic::AtomicFile;
 use crate::error::{Error, Result, Setting, refuse};
 use crate::particles::Precision;
 

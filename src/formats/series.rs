@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use super::loaded::{source_name, unreadable};
-use super::numbers::{Notation, parse};
-use super::quoting::split;
-use super::text::Text;
+use super::reading::loaded::{source_name, unreadable};
+use super::text::lines::Text;
+use super::text::numbers::{Notation, parse};
+use super::text::quoting::split;
 use crate::error::{Result, Setting, refuse};
 use crate::wording::{excerpt, guess_or_stop};
 

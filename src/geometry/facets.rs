@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use glam::{DAffine3, DVec3};
 
 use super::container::Region;
-use super::piece::Triangle;
+use super::primitive::Triangle;
 use super::surface::Surface;
 
 const AROUND: usize = 64;

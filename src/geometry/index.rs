@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use glam::DVec3;
 
-use super::piece::Piece;
+use super::primitive::Piece;
 
 const LEAF_PIECES: usize = 4;
 

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::container::Region;
 use super::index::{self, Node};
-use super::piece::{Piece, Triangle, is_hit};
+use super::primitive::{Piece, Triangle, is_hit};
 
 /// A triangle narrower than this share of its length has no area that its file could state.
 const NARROWEST: f64 = 1e-9;

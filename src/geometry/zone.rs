@@ -63,7 +63,7 @@ impl Zone {
         }
     }
 
-    /// The shape includes its surface. `shaders/survey.wgsl` does the same.
+    /// The shape includes its surface. `shaders/sources/region_query.wgsl` does the same.
     #[inline]
     pub fn holds(&self, point: [f64; 3]) -> bool {
         let point = DVec3::from(point);

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::device::Limits;
+use super::runtime::device::Limits;
 use super::tests::{open, setup, setup_of};
 use super::*;
 use crate::render::{Look, Renderer};
@@ -37,7 +37,7 @@ fn the_scan_sums_beyond_one_dispatch_dimension() {
         return;
     };
     let counts: Vec<u32> = (0..700_001u32).map(|at| at.wrapping_mul(2_654_435_761) >> 28).collect();
-    let scan = scan::Scan::new(&gpu, counts.len()).unwrap();
+    let scan = primitives::scan::Scan::new(&gpu, counts.len()).unwrap();
     gpu.write(&scan.counts, 0, &counts).unwrap();
     gpu.compute(|pass| {
         scan.sum_blocks.dispatch(pass, scan.grid);
@@ -173,7 +173,7 @@ fn a_tree_takes_at_most_twenty_dispatches_to_build_and_fills_a_card() {
         threads: 1 << 18,
     };
     for count in (0..28).map(|power| (1usize << power) + 1) {
-        let shape = gravity_kernels::Shape::new(&card, count, true);
+        let shape = gravity::kernels::Shape::new(&card, count, true);
         assert!(
             shape.dispatches_of_build() <= 20 && shape.threads() >= count.min(1 << 17),
             "{count}"
@@ -197,7 +197,7 @@ fn staging_a_liquid_moves_under_a_third_of_the_bytes() {
     let model = Model::new(&scene.system(), &numerics);
     let state = State::from_particles(&model, &particles).unwrap();
     let neighbourhood = model.neighbourhood.clone().unwrap();
-    let mut engine = pairs::Pairs::new(&gpu, model, neighbourhood, state, &particles, clock).unwrap();
+    let mut engine = step::listed_store::Pairs::new(&gpu, model, neighbourhood, state, &particles, clock).unwrap();
     engine.advance(60).unwrap();
 
     let [slice] = engine.slices() else {
@@ -206,7 +206,7 @@ fn staging_a_liquid_moves_under_a_third_of_the_bytes() {
     let words: Vec<u32> = Ring::new(&gpu)
         .fetch(&slice.lists, 0..slice.lists.size() as usize / 4)
         .unwrap();
-    let last_place = neighbours::MOST_STAGED;
+    let last_place = neighbours::search::MOST_STAGED;
     let staged_counts = words[(1 + slice.width + last_place / 64) * COUNT + last_place % 64..]
         .iter()
         .step_by(64);

@@ -1,10 +1,10 @@
 //! What a device can do at best, for `motes bench` to compare with.
 
-use super::device::Gpu;
-use super::pacing::TARGET_SECONDS;
-use super::program::{Bound, Program};
-use super::readback::Ring;
-use super::shader::Shader;
+use super::runtime::device::Gpu;
+use super::runtime::pacing::TARGET_SECONDS;
+use super::runtime::program::{Bound, Program};
+use super::runtime::readback::Ring;
+use super::runtime::shader::Shader;
 use crate::error::Result;
 use crate::particles::Precision;
 use crate::system::Probe;

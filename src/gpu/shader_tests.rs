@@ -1,8 +1,10 @@
 //! Every variant of every shader, checked without a GPU.
 
-use super::device::Limits;
-use super::gravity_kernels::Shape;
-use super::paging::{PagedArray, with_pages};
+use std::path::{Path, PathBuf};
+
+use super::gravity::kernels::Shape;
+use super::runtime::device::Limits;
+use super::runtime::paging::{PagedArray, with_pages};
 use super::tests::{setup, setup_of};
 use super::*;
 use crate::particles::Precision;
@@ -35,27 +37,36 @@ fn model_of(Setup { scene, particles, .. }: &Setup, needs_remainders: bool) -> M
 fn pair_shaders(setup: &Setup, limits: &Limits, needs_remainders: bool) -> Vec<Shader> {
     let model = model_of(setup, needs_remainders);
     let particles = &setup.particles;
-    let search = neighbours::Search::new(&model, model.neighbourhood.clone().unwrap(), particles, *limits);
-    let own = pair_kernels::Shaders::new(&model, &search);
-    let source = pair_source::shader(&search.neighbourhood);
+    let search = neighbours::search::Search::new(&model, model.neighbourhood.clone().unwrap(), particles, *limits);
+    let own = step::kernels::Shaders::new(&model, &search);
+    let source = sources::listed::shader(&search.neighbourhood);
     let mut shaders = vec![own.control, own.search, own.step, own.halo];
     shaders.extend(own.walls.into_iter().flatten().chain(own.staging).chain(own.publish));
-    shaders.extend(["splat", "survey"].map(|reader| source.clone().import(reader)));
+    shaders.extend(["render/splat", "sources/region_query"].map(|reader| source.clone().import(reader)));
     shaders
 }
 
 fn every_variant() -> Vec<Shader> {
     let mut shaders = vec![
-        flight::shader(Precision::F32, true),
+        flight::free_flight::shader(Precision::F32, true),
         limits::shader(Precision::F32),
-        scan::shader(7),
+        primitives::scan::shader(7),
     ];
     for limits in &LIMITS {
         shaders.extend([true, false].map(|uses_tree| Shape::new(limits, 8192, uses_tree).shader(None)));
     }
-    shaders.extend(["pick", "sieve", "solids", "wall_surfaces", "compose"].map(Shader::new));
+    shaders.extend(
+        [
+            "primitives/gather",
+            "primitives/compaction",
+            "render/solids",
+            "render/wall_surfaces",
+            "render/compose",
+        ]
+        .map(Shader::new),
+    );
     let sources = [
-        Shader::new("source_bodies"),
+        Shader::new("sources/bodies"),
         Source::columns(Precision::F32, Vec::new(), 1.0).shader,
     ];
     let boulder = setup_of(include_str!("../../tests/fixtures/faults/boulder.toml"));
@@ -67,7 +78,7 @@ fn every_variant() -> Vec<Shader> {
         "[box]\nmin = [1, 1, 1]\nmax = [9, 9, 9]\nboundary = ['wall', 'periodic', 'open']\n[[particles]]\ncount = 9\n";
     let in_fields = setup_of(&format!("{points}[lennard_jones]\n{FIELDS}"));
     let alone = model_of(&setup_of(&format!("{points}{FIELDS}")), false);
-    shaders.extend([&alone, &model_of(&setup("attractor", 9), false)].map(coasting::shader));
+    shaders.extend([&alone, &model_of(&setup("attractor", 9), false)].map(fields::integrator::shader));
     shaders.push(Shape::new(&LIMITS[0], 9, false).shader(alone.fields.as_deref()));
     let setups = ["bed", "column", "melt", "droplets", "mixer", "drum", "morse", "rubble"].map(|name| setup(name, 500));
     for (index, setup) in setups.iter().chain([&boulder, &many_kinds, &in_fields]).enumerate() {
@@ -77,7 +88,7 @@ fn every_variant() -> Vec<Shader> {
                 .flat_map(|limits| pair_shaders(setup, limits, index % 2 == 1)),
         );
     }
-    for reader in ["splat", "survey"] {
+    for reader in ["render/splat", "sources/region_query"] {
         shaders.extend(sources.iter().map(|source| source.clone().import(reader)));
     }
     shaders
@@ -134,7 +145,7 @@ fn no_shader_asks_for_the_number_of_workgroups() {
 fn a_step_of_free_flight_has_no_sum_that_a_compiler_could_regroup() {
     use naga::{BinaryOperator, Expression};
     let (module, _) = validated(
-        flight::shader(Precision::F32, true).text(),
+        flight::free_flight::shader(Precision::F32, true).text(),
         naga::valid::Capabilities::empty(),
     );
     for name in ["coast", "reflect", "reflect_off_one", "wrap"] {
@@ -159,17 +170,23 @@ fn a_step_of_free_flight_has_no_sum_that_a_compiler_could_regroup() {
     }
 }
 
+fn files_under(folder: &Path) -> Vec<PathBuf> {
+    let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    paths
+        .flat_map(|path| if path.is_dir() { files_under(&path) } else { vec![path] })
+        .collect()
+}
+
 #[test]
 fn every_shader_validates_and_translates_to_msl_and_hlsl() {
     use naga::back::{hlsl, msl};
     let checked: Vec<&str> = every_variant().into_iter().flat_map(|shader| shader.files).collect();
-    for file in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders")).unwrap() {
-        let path = file.unwrap().path();
-        assert!(
-            checked.contains(&path.file_stem().unwrap().to_str().unwrap()),
-            "{} is not checked",
-            path.display()
-        );
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("shaders");
+    for path in files_under(&root) {
+        let is_checked = checked
+            .iter()
+            .any(|name| root.join(name).with_extension("wgsl") == path);
+        assert!(is_checked, "{} is not checked", path.display());
     }
     for source in all_shaders() {
         let (module, info) = validated(&source, naga::valid::Capabilities::empty());
@@ -191,7 +208,10 @@ fn every_shader_validates_and_translates_to_msl_and_hlsl() {
                 && direct3d.entry_point_names.iter().all(|name| name.is_ok())
         );
     }
-    for source in [flight::shader(Precision::F64, true), limits::shader(Precision::F64)] {
+    for source in [
+        flight::free_flight::shader(Precision::F64, true),
+        limits::shader(Precision::F64),
+    ] {
         validated(source.text(), naga::valid::Capabilities::FLOAT64);
     }
 }
@@ -203,10 +223,13 @@ fn structs_have_the_same_size_in_wgsl_and_rust() {
         .map(|source| naga::front::wgsl::parse_str(source).unwrap())
         .collect();
     let sizes = [
-        ("Level", size_of::<neighbours::Cells>()),
-        ("Model", size_of::<pair_uniforms::Uniforms>() + fields::TIMETABLE_BYTES),
+        ("Level", size_of::<neighbours::search::Cells>()),
+        (
+            "Model",
+            size_of::<step::uniforms::Uniforms>() + fields::codegen::TIMETABLE_BYTES,
+        ),
         // And one of the sums that follow it.
-        ("Control", size_of::<pair_uniforms::Control>() + 4),
+        ("Control", size_of::<step::uniforms::Control>() + 4),
     ];
     let module = modules
         .iter()
@@ -258,7 +281,7 @@ fn every_array_that_grows_with_the_count_can_be_cut_into_pages() {
             } = module.types[global.ty].inner
                 && !NEVER_PAGED.contains(&name)
             {
-                assert_eq!(storage::PAGE_GRAIN % u64::from(stride), 0, "{name}");
+                assert_eq!(runtime::storage::PAGE_GRAIN % u64::from(stride), 0, "{name}");
                 let binding = global.binding.as_ref().unwrap().binding;
                 arrays.push(PagedArray {
                     name,

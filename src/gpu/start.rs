@@ -1,12 +1,12 @@
 //! Builds the engine that a system needs.
 
-use super::coasting::Coasting;
-use super::device::Gpu;
-use super::flight::Flight;
-use super::gravity::Gravity;
-use super::paging::MOST_PAGES;
-use super::pairs::Pairs;
-use super::source::DeviceEngine;
+use super::fields::integrator::Coasting;
+use super::flight::free_flight::Flight;
+use super::gravity::leapfrog::Gravity;
+use super::runtime::device::Gpu;
+use super::runtime::paging::MOST_PAGES;
+use super::sources::common::DeviceEngine;
+use super::step::listed_store::Pairs;
 use crate::particles::by_precision;
 use crate::system::{Clock, Halt, SnapshotEngine, Start, System};
 

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::program::Program;
+use super::runtime::program::Program;
 use super::*;
 use crate::particles::Precision;
 
@@ -69,7 +69,7 @@ fn a_wait_that_times_out_goes_on_waiting() {
 
 #[test]
 fn a_device_past_its_memory_budget_refuses_a_buffer() {
-    let Some(adapter) = adapter::adapters_with_budget(0).into_iter().next() else {
+    let Some(adapter) = runtime::adapter::adapters_with_budget(0).into_iter().next() else {
         return;
     };
     // Of the drivers that need no card, only a recent lavapipe reports a budget.

@@ -4,9 +4,9 @@
 use glam::DVec3;
 
 use super::column::{Column, Real};
-use super::field::Field;
 use super::kinds::Kinds;
 use super::precision::by_precision;
+use super::quantity::Field;
 use super::table::Particles;
 
 fn kinds_of(values: impl Iterator<Item = f64>) -> Kinds {

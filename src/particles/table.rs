@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::column::{Column, Real, remove_rows, with_values};
-use super::field::Field;
 use super::kinds::Kinds;
 use super::precision::{Precision, by_precision};
+use super::quantity::Field;
 use crate::world::{BLOCK_IDS, World};
 
 /// Frames move in pieces of about this many rows, so that memory does not grow with their size.

@@ -1,7 +1,7 @@
 //! A rebuild across ranks: particles move to their new owners with their history, and ghosts are picked anew.
 
 use super::boxes::Boxes;
-use super::stretches::{self, Keyed, Stretches};
+use super::ranges::{self, Keyed, Stretches};
 use crate::cpu::PointOrder;
 use crate::error::Result;
 use crate::system::{Census, GHOST, Model, Neighbourhood, Parcel, Part, Roster, Site};
@@ -109,13 +109,13 @@ impl<'a, P: Part + ?Sized> Migration<'a, P> {
             source,
         };
         let mut points: Vec<Keyed> = present.into_iter().map(|source| keyed(&self.sites, source)).collect();
-        stretches::sort(&mut points);
+        ranges::sort(&mut points);
         let stretches = Stretches::cut(&points, self.world);
         let mut moving = self.empty_lists();
         points.retain(|point| self.stays(point.source, stretches.owner_of(point.key), &mut moving));
         let arrived = self.migrate(&moving)?;
         points.extend(arrived.map(|source| keyed(&self.sites, source)));
-        stretches::sort(&mut points);
+        ranges::sort(&mut points);
         let ghosts_for = stretches.ghosts_for_each(&points, &self.sites, order);
         Ok((points.iter().map(|point| point.source).collect(), ghosts_for))
     }

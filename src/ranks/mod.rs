@@ -2,10 +2,10 @@
 //! of the program it looks like an engine of the particles that are at home on it.
 
 mod boxes;
-mod divided;
-mod homecoming;
-mod links;
+mod decomposition;
+mod gather_by_id;
+mod halo;
 mod migration;
-mod stretches;
+mod ranges;
 
-pub use divided::Divided;
+pub use decomposition::Divided;

@@ -37,7 +37,7 @@ const PALETTE: [[u8; 3]; 7] = [
     [0, 114, 178],
     [213, 94, 0],
 ];
-/// The entries of `colors` in `shaders/view.wgsl`.
+/// The entries of `colors` in `shaders/render/view.wgsl`.
 pub const COLORS: usize = 32;
 
 fn quantile(values: impl Iterator<Item = f64>, share: f64) -> f64 {

@@ -73,9 +73,9 @@ impl Strip<'_> {
 
 impl Pipelines {
     pub fn new(gpu: &Gpu, source: &Shader) -> Result<Self> {
-        let points = Program::new(gpu, &source.clone().import("splat"))?;
-        let solids = Program::new(gpu, &Shader::new("solids"))?;
-        let walls = Program::new(gpu, &Shader::new("wall_surfaces"))?;
+        let points = Program::new(gpu, &source.clone().import("render/splat"))?;
+        let solids = Program::new(gpu, &Shader::new("render/solids"))?;
+        let walls = Program::new(gpu, &Shader::new("render/wall_surfaces"))?;
         let strip = |program, entries, instance, target, writes| {
             Strip {
                 program,
@@ -107,7 +107,7 @@ impl Pipelines {
             ),
             edges: strip(&solids, ["edge_corner", "edge_color"], &edge, blended, false),
             gpu: gpu.clone(),
-            compose_program: Program::new(gpu, &Shader::new("compose"))?,
+            compose_program: Program::new(gpu, &Shader::new("render/compose"))?,
             compose: Vec::new(),
         })
     }

@@ -9,7 +9,7 @@ use crate::gpu::Source;
 use crate::scene::ColorBy;
 use crate::simulation::Simulation;
 
-/// `View` in `shaders/view.wgsl`, which explains its fields.
+/// `View` in `shaders/render/view.wgsl`, which explains its fields.
 #[repr(C)]
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 pub struct View {

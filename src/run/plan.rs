@@ -12,7 +12,7 @@ use crate::checkpoint::Progress;
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::formats::{Format, Layout};
 use crate::particles::{Field, Particles};
-use crate::scene::values::Count;
+use crate::scene::keys::values::Count;
 use crate::scene::{Group, RunSettings, Scene};
 use crate::simulation::Device;
 use crate::wording::{bytes, grouped};

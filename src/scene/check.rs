@@ -1,8 +1,8 @@
 //! Checks a scene's keys against each other, before any particle is made.
 
 use super::definition::{Scene, in_group};
-use super::group::Group;
-use super::upright::check_axis;
+use super::keys::group::Group;
+use super::placement::upright::check_axis;
 use crate::checks::{all_finite, positive};
 use crate::error::{Result, Setting, refuse};
 

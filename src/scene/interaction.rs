@@ -1,11 +1,11 @@
 //! What each table of forces has to say about a scene, and the system that they add up to.
 
 use super::definition::Scene;
-use super::group::Group;
-use super::sizes::Sizes;
+use super::keys::group::Group;
+use super::keys::sizes::Sizes;
 use crate::error::{Remark, Result};
 use crate::particles::Particles;
-use crate::system::rounding::{Digits, Rates, digits_needed};
+use crate::system::store::rounding::{Digits, Rates, digits_needed};
 use crate::system::{Kind, System};
 
 /// What a table such as `[contact]` has to say about a scene.

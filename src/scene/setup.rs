@@ -2,16 +2,18 @@
 
 use super::budget::Budget;
 use super::definition::Scene;
-use super::files::FileReader;
+use super::input::files::FileReader;
+use super::laws::periodic_walls::doubt_periodic_walls;
 use super::laws::{assumptions, flight, step_limits};
-use super::periodic_walls::doubt_periodic_walls;
-use super::upright::{doubt_vertical, stand_discs_upright};
-use super::{layout, orbits, velocities};
+use super::placement::upright::{doubt_vertical, stand_discs_upright};
 use crate::error::{Error, Remark, Result, Setting, message, refuse};
 use crate::geometry::{Boundary, Container, Region};
 use crate::particles::{AXES, Field, Particles, Precision, Real, with_values};
+use crate::scene::placement::layout;
+use crate::scene::placement::orbits;
+use crate::scene::placement::velocities;
 use crate::system::fingerprint;
-use crate::system::rounding::Digits;
+use crate::system::store::rounding::Digits;
 use crate::wording::{grouped, plain, round_down, triple};
 
 /// A scene with everything that was left open filled in, and its particles at step 0.

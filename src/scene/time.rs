@@ -1,7 +1,7 @@
 //! Times in the scene's units: `duration`, and the `interval` between frames.
 
 use super::definition::Scene;
-use super::values::Count;
+use super::keys::values::Count;
 use crate::checks::{not_negative, positive};
 use crate::error::{Remark, Result, message, refuse};
 use crate::wording::{plain, rounded};

@@ -6,7 +6,7 @@ use super::running::{Beginning, Simulation, draws_random_numbers, state_of};
 use crate::error::{Result, refuse};
 use crate::particles::{Field, Particles, Precision};
 use crate::scene::{Scene, check_particles};
-use crate::system::rounding::Digits;
+use crate::system::store::rounding::Digits;
 use crate::system::{Clock, Model, State, fingerprint};
 
 impl Simulation {

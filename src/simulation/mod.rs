@@ -15,11 +15,11 @@ mod inspection;
 mod opening;
 mod placing;
 mod reading;
+mod region_query;
 mod running;
 mod stats;
 mod stopper;
 mod strider;
-mod survey;
 mod walls;
 
 pub use arrays::Arrays;

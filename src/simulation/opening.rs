@@ -11,7 +11,7 @@ use crate::error::{Result, refuse};
 use crate::formats::sections::MAGIC;
 use crate::particles::{Field, Precision};
 use crate::scene::{Backend, Budget, FileReader, Group, IN_MEMORY, Scene, Setup};
-use crate::system::rounding::Digits;
+use crate::system::store::rounding::Digits;
 use crate::system::{Amount, Clock, Ledger, Numerics, fingerprint};
 use crate::world::World;
 

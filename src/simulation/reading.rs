@@ -11,7 +11,8 @@ use crate::error::Result;
 use crate::formats::interleave;
 use crate::geometry::Region;
 use crate::particles::{Column, Field, Particles, Precision, with_values};
-use crate::system::{Pending, flight, ready};
+use crate::system::laws::flight;
+use crate::system::{Pending, ready};
 
 /// Pieces whose copies from a device overlap.
 const PIECES_AT_ONCE: usize = 16;

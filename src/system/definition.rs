@@ -1,9 +1,9 @@
 //! What is simulated, with every default and derived value filled in.
 
-use super::fields::Acceleration;
-use super::gravity::GravityLaw;
-use super::pair_law::PairLaw;
-use super::wall::Wall;
+use super::laws::fields::Acceleration;
+use super::laws::gravity::GravityLaw;
+use super::laws::pair_law::PairLaw;
+use super::walls::motion::Wall;
 use crate::geometry::{Boundary, Container};
 use crate::particles::Precision;
 use crate::world::World;

@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use super::definition::System;
+use super::laws::pair_law::Tally;
 use super::model::Model;
-use super::pair_law::Tally;
-use super::scenery::Reaction;
-use super::state::State;
+use super::store::state::State;
 use super::traffic::Traffic;
+use super::walls::wall_set::Reaction;
 use crate::error::{Error, Result};
 use crate::particles::{Column, Field, Particles};
 

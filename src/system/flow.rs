@@ -4,9 +4,9 @@ use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
 use super::engine::{Fault, Halt};
-use super::fields::{GROUP, MASS, OTHERS, POSITION, RADIUS, VARIABLES, VELOCITY};
+use super::laws::fields::{GROUP, MASS, OTHERS, POSITION, RADIUS, VARIABLES, VELOCITY};
 use super::model::Model;
-use super::state::State;
+use super::store::state::State;
 use crate::particles::{Field, Particles};
 
 /// Larger words stand for the sides of the box, and for flags.

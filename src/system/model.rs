@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::definition::System;
-use super::fields::Kick;
-use super::gravity::GravityField;
-use super::grid::Grid;
+use super::laws::fields::Kick;
+use super::laws::gravity::GravityField;
+use super::laws::pair_law::PairLaw;
 use super::numerics::Numerics;
-use super::pair_law::PairLaw;
-use super::scenery::Scenery;
+use super::store::grid::Grid;
 use super::units::Units;
+use super::walls::wall_set::Scenery;
 use crate::geometry::Container;
 use crate::particles::{Field, Particles, Precision};
 use crate::random::scramble;

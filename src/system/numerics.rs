@@ -4,10 +4,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::definition::System;
-use super::gravity::{GravityLaw, origin_and_size};
-use super::grid::{Grid, Level, levels_of};
-use super::lattice::{Lattice, LatticeRequest};
-use super::pair_law::{Lengths, PairLaw};
+use super::laws::gravity::{GravityLaw, origin_and_size};
+use super::laws::pair_law::{Lengths, PairLaw};
+use super::store::grid::{Grid, Level, levels_of};
+use super::store::lattice::{Lattice, LatticeRequest};
 use super::units::Units;
 use crate::error::Result;
 use crate::particles::{Field, Particles};

@@ -86,7 +86,7 @@ proptest! {
 
     #[test]
     fn each_radius_is_within_a_factor_of_two_of_its_level(radii in prop::collection::vec(1e-3..1.0, 1..50)) {
-        let levels = grid::levels_of(radii.iter().map(|&radius| (radius, radius)).chain([(0.02, 0.3)]), Default::default());
+        let levels = store::grid::levels_of(radii.iter().map(|&radius| (radius, radius)).chain([(0.02, 0.3)]), Default::default());
         for radius in radii.into_iter().chain((2..=30).map(|hundredths| f64::from(hundredths) / 100.0)) {
             prop_assert_eq!(levels.iter().filter(|level| radius > level.above && radius <= level.reach).count(), 1);
         }

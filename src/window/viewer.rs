@@ -18,7 +18,7 @@ use crate::error::Result;
 use crate::geometry::{Boundary, Triple};
 use crate::gpu::Gpu;
 use crate::render::{Look, Renderer, clip::write_png};
-use crate::scene::values::Gravity;
+use crate::scene::keys::values::Gravity;
 use crate::scene::{Scene, Setup, ViewSettings};
 use crate::simulation::{Device, Simulation, set_up};
 use crate::wording::{grouped, rounded};

@@ -1,10 +1,10 @@
 //! Ranks agree with one process on the sinks' inspections, the derived `dt`, the energy's warning and the noise.
 
 use super::launch::assert_as_alone;
-use crate::chained_runs::DILUTE;
 use crate::common::*;
-use crate::energy_drift::{PLUNGE, UNSHIFTED};
-use crate::sink_leaks::{late_push, slipping_out};
+use crate::flow::sink_leaks::{late_push, slipping_out};
+use crate::potential::energy_drift::{PLUNGE, UNSHIFTED};
+use crate::runs::chained_runs::DILUTE;
 
 const ATOMS: &str = "[lennard_jones]\nepsilon = 1e-9\nsigma = 0.4\n";
 

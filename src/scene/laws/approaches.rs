@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use crate::error::{Remark, Setting, message};
 use crate::particles::{Field, Particles};
 use crate::scene::definition::Scene;
-use crate::scene::mutual_gravity::MutualGravity;
+use crate::scene::keys::mutual_gravity::MutualGravity;
 use crate::wording::{plain, round_down, rounded};
 
 /// Up to this many bodies, each orbit matters.

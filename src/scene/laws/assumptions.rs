@@ -3,7 +3,7 @@
 use crate::error::{Remark, message};
 use crate::particles::{Field, Particles};
 use crate::scene::definition::Scene;
-use crate::scene::group::Group;
+use crate::scene::keys::group::Group;
 
 /// For a `[contact]` that says nothing of friction or restitution. It must be called while the scene still has its text.
 pub fn of_contact(scene: &Scene) -> Option<Remark> {

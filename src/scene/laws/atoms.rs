@@ -5,8 +5,8 @@ use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Boundary;
 use crate::particles::{AXES, Field, Particles};
 use crate::scene::definition::Scene;
-use crate::scene::group::Group;
-use crate::scene::lennard_jones::ThermostatKeys;
+use crate::scene::keys::group::Group;
+use crate::scene::keys::lennard_jones::ThermostatKeys;
 use crate::system::{Kind, PairLaw, System, Thermostat};
 use crate::wording::{excerpt, plain, round_down};
 

@@ -8,14 +8,14 @@ use super::contact_pairs::Pairing;
 use super::contact_times::impact_speed;
 use super::overlaps;
 use crate::error::{Part, Remark, Result, Setting, message, refuse};
-use crate::scene::obstacles::is_enclosed;
+use crate::scene::placement::obstacles::is_enclosed;
 
 use crate::particles::{Field, Particles, Precision};
-use crate::scene::contact::Contact;
 use crate::scene::definition::Scene;
-use crate::scene::group::Group;
 use crate::scene::interaction::Interaction;
-use crate::system::rounding::{Rates, spacing};
+use crate::scene::keys::contact::Contact;
+use crate::scene::keys::group::Group;
+use crate::system::store::rounding::{Rates, spacing};
 use crate::system::{ContactModel, Kind, PairLaw, System};
 use crate::wording::{plain, round_down, rounded};
 

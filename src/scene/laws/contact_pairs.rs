@@ -6,8 +6,8 @@ use std::f64::consts::PI;
 use crate::checks::{between, not_negative, positive};
 use crate::error::{Result, refuse};
 use crate::geometry::Boundary;
-use crate::scene::contact::{Contact, PairKeys};
 use crate::scene::definition::Scene;
+use crate::scene::keys::contact::{Contact, PairKeys};
 use crate::system::{ContactLaw, ContactModel, ContactPair, PairTable};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]

@@ -6,8 +6,8 @@ use glam::DVec3;
 
 use super::contact_pairs::{Elastic, Pairing};
 use crate::particles::{Field, Particles};
-use crate::scene::contact::Contact;
 use crate::scene::definition::Scene;
+use crate::scene::keys::contact::Contact;
 use crate::system::Kind;
 
 /// One sphere, with the stiffest contact that it can have.

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use crate::geometry::Boundary;
 use crate::particles::{Field, Particles};
 use crate::scene::definition::Scene;
-use crate::system::fields::{Acceleration, GROUP, MASS, POSITION, RADIUS, TIME, VELOCITY};
+use crate::system::laws::fields::{Acceleration, GROUP, MASS, POSITION, RADIUS, TIME, VELOCITY};
 
 /// The particles that estimates are made from.
 pub const SAMPLE: usize = 500;

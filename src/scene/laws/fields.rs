@@ -9,12 +9,12 @@ use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Region;
 use crate::particles::{AXES, Particles, Precision};
 use crate::scene::definition::Scene;
-use crate::scene::field::{FieldKeys, Formula};
-use crate::scene::group::Group;
 use crate::scene::interaction::Interaction;
-use crate::scene::lines::Entry;
+use crate::scene::keys::field::{FieldKeys, Formula};
+use crate::scene::keys::group::Group;
+use crate::scene::parse::lines::Entry;
 use crate::system::System;
-use crate::system::fields::{Acceleration, NAMES, POSITION, TIME};
+use crate::system::laws::fields::{Acceleration, NAMES, POSITION, TIME};
 use crate::wording::{excerpt, plain, round_down, rounded};
 
 const MOST_FIELDS: usize = 64;

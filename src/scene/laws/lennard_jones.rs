@@ -8,13 +8,13 @@ use crate::checks::positive;
 use crate::error::{Remark, Result, refuse};
 use crate::geometry::Boundary;
 use crate::particles::{Field, Particles};
-use crate::scene::crowd::Crowd;
 use crate::scene::definition::Scene;
-use crate::scene::group::Group;
 use crate::scene::interaction::Interaction;
-use crate::scene::lennard_jones::LennardJones;
+use crate::scene::keys::group::Group;
+use crate::scene::keys::lennard_jones::LennardJones;
+use crate::scene::placement::close_pairs::Crowd;
 
-use crate::system::rounding::Rates;
+use crate::system::store::rounding::Rates;
 use crate::system::{AtomPair, LennardJonesLaw, PairLaw, PairTable, System};
 use crate::wording::rounded;
 

@@ -9,11 +9,11 @@ use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Boundary;
 use crate::particles::{Field, Particles, Precision};
 use crate::scene::definition::Scene;
-use crate::scene::group::Group;
 use crate::scene::interaction::Interaction;
-use crate::scene::mutual_gravity::{MutualGravity, Solver};
-use crate::system::gravity::origin_and_size;
-use crate::system::rounding::spacing;
+use crate::scene::keys::group::Group;
+use crate::scene::keys::mutual_gravity::{MutualGravity, Solver};
+use crate::system::laws::gravity::origin_and_size;
+use crate::system::store::rounding::spacing;
 use crate::system::{GravityLaw, System};
 use crate::wording::{grouped, rounded};
 

@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Boundary;
 use crate::particles::{AXES, Field, Particles};
-use crate::scene::crowd::Crowd;
 use crate::scene::definition::Scene;
-use crate::scene::obstacles::Obstacles;
+use crate::scene::placement::close_pairs::Crowd;
+use crate::scene::placement::obstacles::Obstacles;
 
 use crate::system::Kind;
 use crate::wording::{grouped, plain, rounded};

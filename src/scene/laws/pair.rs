@@ -5,14 +5,14 @@ use std::cell::Cell;
 use super::atoms;
 use crate::error::{Remark, Result, message, refuse};
 use crate::particles::{Field, Particles};
-use crate::scene::crowd::Crowd;
 use crate::scene::definition::Scene;
-use crate::scene::group::Group;
 use crate::scene::interaction::Interaction;
+use crate::scene::keys::group::Group;
+use crate::scene::placement::close_pairs::Crowd;
 
-use crate::scene::pair::{Pair, Potentials};
-use crate::scene::potential::{Core, Potential};
-use crate::system::rounding::Rates;
+use crate::scene::keys::pair::{Pair, Potentials};
+use crate::scene::laws::potential::{Core, Potential};
+use crate::system::store::rounding::Rates;
 use crate::system::{PairLaw, PairTable, SplineLaw, System};
 use crate::wording::{plain, rounded};
 

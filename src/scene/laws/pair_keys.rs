@@ -12,9 +12,9 @@ use crate::error::{Error, Result, refuse};
 use crate::formats::{TableRow, read_pair_table};
 use crate::formula::{Graph, Id, Names, check_parameter};
 use crate::scene::definition::Scene;
-use crate::scene::group::{Aside, Group};
-use crate::scene::pair::{Pair, PairOverride, Potentials};
-use crate::scene::potential::Potential;
+use crate::scene::keys::group::{Aside, Group};
+use crate::scene::keys::pair::{Pair, PairOverride, Potentials};
+use crate::scene::laws::potential::Potential;
 use crate::system::{PairTable, SplineLaw};
 use crate::wording::excerpt;
 

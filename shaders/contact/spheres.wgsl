@@ -1,0 +1,76 @@
+// A sphere's contacts with its neighbours and the box, the twin of `cpu/contact/spheres.rs`. The host defines BOX_MATERIAL.
+
+#import step/verlet
+#import contact/large_spheres
+#import contact/force
+
+// With no materials: copies of the uniform, which some compilers would load again for each pair.
+var<private> only_pair: ContactPair;
+var<private> box_stiffness: f32;
+
+fn load_law() {
+    only_pair = pair_of(false, 0u, 0u);
+    box_stiffness = pair_of(true, 0u, 0u).stiffness;
+}
+
+// The box and spheres take the same path, so that a warp with both pays once.
+fn interact(slot: u32, entry: u32, tallies: bool) {
+    let partner = entry & ~STRETCHED;
+    let is_wall = partner >= FIRST_SIDE;
+    let index = select(partner, 0u, is_wall);
+    let other = neighbour(index);
+    let high = partner % 2u == 1u;
+    let across = select(vec3(0.0), vec3(1.0), vec3((partner - FIRST_SIDE) / 2u) == vec3(0u, 1u, 2u));
+    let both = me.radius + select(other.radius, 0.0, is_wall);
+    let distance = length(other.apart);
+    let overlap = select(both - distance, dot(select(me.low_depths, me.high_depths, high), across), is_wall);
+    let touches = overlap > 0.0;
+    if touches != (entry >= STRETCHED) && !tallies {
+        lists[entry_at(slot)] = entry ^ STRETCHED;
+    }
+    if !touches {
+        return;
+    }
+    let motion = select(motions[current + index], vec4(0.0), is_wall);
+    let spin = select(spins[current + index], vec4(0.0, 0.0, 0.0, f32(2u * BOX_MATERIAL)), is_wall);
+    var pair = only_pair;
+    pair.stiffness = select(pair.stiffness, box_stiffness, is_wall);
+    if MATERIALS > 1u {
+        pair = pair_of(is_wall, u32(spin.w) / 2u, me.kind / 2u);
+    }
+    // The arms meet at one point, so that angular momentum is conserved.
+    let arms = vec2(me.radius, other.radius) * select(distance / both, 1.0, is_wall);
+    var touch = Touch();
+    touch.normal = select(other.apart / distance, across * select(1.0, -1.0, high), is_wall);
+    touch.overlap = overlap;
+    touch.reduced_radius = select(me.radius * other.radius / both, me.radius, is_wall);
+    touch.inverse_masses = me.inverse_mass + motion.w;
+    touch.arm = arms.x;
+    touch.relative_velocity = me.velocity - motion.xyz;
+    touch.rim_spin = me.spin * arms.x + spin.xyz * arms.y;
+    touch.relative_spin = me.spin - spin.xyz;
+    touch.elapsed = elapsed;
+    touch.slid = select(vec3(0.0), load_spring(spring_at(slot, 0u)), entry >= STRETCHED);
+    if SPRINGS > 1u {
+        touch.rolled = select(vec3(0.0), load_spring(spring_at(slot, 1u)), entry >= STRETCHED);
+    }
+    let response = respond(pair, touch);
+    if !tallies {
+        store_spring(spring_at(slot, 0u), response.slid);
+        if SPRINGS > 1u {
+            store_spring(spring_at(slot, 1u), response.rolled);
+        }
+    }
+    // A boulder does not list its fines, so they count the whole contact, and act on it.
+    let is_boulder = BOULDERS && partner < slice.first_peer;
+    if is_boulder && motion.w > 0.0 {
+        add_to_boulder(partner, 0u, response.force * -motion.w);
+        add_to_boulder(partner, 1u, cross(touch.normal, response.friction * arms.y + response.resisting) * (-motion.w / other.radius));
+    }
+    if touch.inverse_masses > 0.0 {
+        force += response.force;
+        torque += response.torque;
+        crushed |= overlap > me.radius;
+        tally += vec3(response.energy, 0.0, f32(!is_wall)) * select(0.5, 1.0, is_wall || is_boulder);
+    }
+}

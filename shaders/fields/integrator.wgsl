@@ -1,0 +1,138 @@
+// Leapfrog under the users' fields alone, the twin of `cpu/fields/integrator.rs`. An invocation keeps its particle in registers
+// for all the steps of a dispatch. The host defines WALLED and PERIODIC, for each axis.
+
+#import gravity/bodies
+#import fields/variables
+
+const WORKGROUP = 64u;
+
+// `gpu/fields/integrator.rs` has the same numbers.
+const FIELD = 1u;
+const OUT_OF_RANGE = 2u;
+const TOO_FAST = 3u;
+
+struct Constants {
+    gravity: vec3<f32>,
+    dt: f32,
+    low: vec3<f32>,
+    restitution: f32,
+    high: vec3<f32>,
+    farthest: f32,
+    // At which a particle would cross the box in one step.
+    top_speeds: vec3<f32>,
+    // How far the velocities are behind at the first step.
+    first_lag: f32,
+    zero: u32,
+}
+
+struct Model {
+    constants: Constants,
+    // The particles of this dispatch.
+    first: u32,
+    end: u32,
+    grid_width: u32,
+    zero: u32,
+    steps: u32,
+    // Those of earlier dispatches, since the host last looked.
+    steps_before: u32,
+    @align(16) timetable: Timetable,
+}
+
+struct Status {
+    // Steps that were due, summed over workgroups. It shows a job that was killed.
+    steps: atomic<u32>,
+    // The earliest fault: four times the steps before it, plus its kind. Inverted, so that 0 is none.
+    fault: atomic<u32>,
+    // An invocation's loops were cut short.
+    is_cut_short: atomic<u32>,
+}
+
+@group(0) @binding(0) var<uniform> model: Model;
+@group(0) @binding(1) var<storage, read_write> status: Status;
+// After observing, this step's velocity. The last word has the particle's own fault, as in `Status`.
+@group(0) @binding(8) var<storage, read_write> observed: array<vec4<u32>>;
+
+fn report(index: u32, turn: u32, kind: u32) {
+    let fault = ~(4u * (model.steps_before + turn) + kind);
+    atomicMax(&status.fault, fault);
+    observed[index] = vec4(0u, 0u, 0u, fault);
+}
+
+fn confined(before: Body, constants: Constants) -> Body {
+    var body = before;
+    var position = body.position.value;
+    if any(PERIODIC) {
+        position = select(position, constants.high + fenced(position - constants.low, constants.zero), PERIODIC & (position < constants.low));
+        position = select(position, constants.low + fenced(position - constants.high, constants.zero), PERIODIC & (position >= constants.high));
+    }
+    if any(WALLED) {
+        let is_past = WALLED & ((position < constants.low) | (position > constants.high));
+        let wall = clamp(position, constants.low, constants.high);
+        position = select(position, wall - fenced(position - wall, constants.zero), is_past);
+        body.velocity.value = select(body.velocity.value, body.velocity.value * -constants.restitution, is_past);
+        body.position.remainder = select(body.position.remainder, vec3(0.0), is_past);
+        body.velocity.remainder = select(body.velocity.remainder, vec3(0.0), is_past);
+    }
+    body.position.value = position;
+    return body;
+}
+
+fn index_of(id: vec3<u32>) -> u32 {
+    return model.first + id.y * model.grid_width * WORKGROUP + id.x;
+}
+
+// A particle with a fault stays where it had it, for the host to report.
+@compute @workgroup_size(WORKGROUP)
+fn coast(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    let index = index_of(id);
+    if lane == 0u {
+        atomicAdd(&status.steps, model.steps);
+    }
+    if index >= model.end || observed[index].w != 0u {
+        return;
+    }
+    var body = load_body(index);
+    // A copy, which some compilers would load again for each step.
+    let constants = model.constants;
+    var lag = constants.first_lag;
+    var fault = 0u;
+    var turn = 0u;
+    // The top bit of an index is 0. Lavapipe would compile a loop on a uniform alone anew for each dispatch.
+    let steps = model.steps | (index >> 31u);
+    for (; turn < steps; turn++) {
+        let acceleration = with_fields(variables_of(body, constants.gravity, lag), turn);
+        let moved = kicked_and_drifted(body, acceleration * (lag + 0.5 * constants.dt), constants.dt, constants.zero);
+        // One test serves all faults: an acceleration that is not finite leaves the position so too.
+        let is_lost = is_beyond(moved.position.value, vec3(constants.farthest));
+        if is_lost || (any(WALLED | PERIODIC) && is_beyond(moved.velocity.value, constants.top_speeds)) {
+            fault = select(FIELD, select(TOO_FAST, OUT_OF_RANGE, is_lost), is_finite(acceleration));
+            break;
+        }
+        body = confined(moved, constants);
+        lag = 0.5 * constants.dt;
+    }
+    store_body(index, body);
+    if fault != 0u {
+        report(index, turn, fault);
+    } else if turn != steps {
+        atomicStore(&status.is_cut_short, 1u);
+    }
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn observe(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    let index = index_of(id);
+    if lane == 0u {
+        atomicAdd(&status.steps, 1u);
+    }
+    if index >= model.end {
+        return;
+    }
+    let body = load_body(index);
+    let constants = model.constants;
+    let acceleration = with_fields(variables_of(body, constants.gravity, constants.first_lag), 0u);
+    observed[index] = vec4(bitcast<vec3<u32>>(body.velocity.value + acceleration * constants.first_lag), 0u);
+    if !is_finite(acceleration) {
+        report(index, 0u, FIELD);
+    }
+}

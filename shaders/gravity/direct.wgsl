@@ -1,0 +1,80 @@
+// All pairs, with the sources tiled through workgroup memory. The host defines TEAM: so many invocations have one
+// target, and share out each tile.
+
+#import gravity/solver
+
+const TILE = WORKGROUP;
+const TARGETS_OF_WORKGROUP = WORKGROUP / TEAM;
+const SOURCES_OF_MEMBER = TILE / TEAM;
+
+var<workgroup> tile: array<vec4<f32>, TILE>;
+
+fn add_source(source: vec4<f32>, observes: bool) {
+    let apart = source.xyz - targets[0];
+    let square = dot(apart, apart);
+    let inverse = inverseSqrt(square + softening_squared);
+    let depth = source.w * inverse;
+    sums[0] += vec4(apart * (depth * (inverse * inverse)), select(0.0, depth, observes && square > 0.0));
+    here[0] += select(0.0, source.w, observes && square == 0.0);
+}
+
+// The sum over a team, for its first member. Every invocation must call it.
+fn join_team(lane: u32, value: vec4<f32>) -> vec4<f32> {
+    tile[lane] = value;
+    workgroupBarrier();
+    var sum = value;
+    for (var member = 1u; member < TEAM && lane < TARGETS_OF_WORKGROUP; member++) {
+        sum += tile[member * TARGETS_OF_WORKGROUP + lane];
+    }
+    workgroupBarrier();
+    return sum;
+}
+
+fn pull_part(thread: u32, lane: u32, observes: bool) {
+    let in_batch = thread / WORKGROUP * TARGETS_OF_WORKGROUP + lane % TARGETS_OF_WORKGROUP;
+    let first = first_of_batch() + in_batch;
+    let first_source = lane / TARGETS_OF_WORKGROUP * SOURCES_OF_MEMBER;
+    let start = control.part * PART;
+    targets[0] = bodies[min(first, model.count - 1u)].xyz;
+    softening_squared = model.softening_squared;
+    var total = vec4(0.0);
+    // The barriers need a count that is plainly the same for all, so the last part is padded with massless sources.
+    for (var done = 0u; done < min(PART, model.count); done += TILE) {
+        let source = start + done + lane;
+        tile[lane] = select(vec4(0.0), bodies[min(source, model.count - 1u)], source < model.count);
+        workgroupBarrier();
+        let end = min(first_source + SOURCES_OF_MEMBER, model.count - min(start + done, model.count));
+        for (var at = first_source; at < end; at += 4u) {
+            add_source(tile[at], observes);
+            add_source(tile[at + 1u], observes);
+            add_source(tile[at + 2u], observes);
+            add_source(tile[at + 3u], observes);
+        }
+        workgroupBarrier();
+        // Each tile is summed on its own, which keeps the rounding of a long sum small.
+        total += sums[0];
+        sums[0] = vec4(0.0);
+    }
+    sums[0] = total;
+    if TEAM > 1u {
+        sums[0] = join_team(lane, total);
+        here[0] = join_team(lane, vec4(here[0])).x;
+    }
+    if lane < TARGETS_OF_WORKGROUP && in_batch < BATCH {
+        store_sums(first, observes);
+    }
+    if lane == 0u {
+        atomicAdd(&control.workgroups_done, 1u);
+        atomicStore(&control.unfinished, u32(start + PART < model.count));
+    }
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn pull(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    pull_part(thread_in_batch(id), lane, false);
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn observe(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    pull_part(thread_in_batch(id), lane, true);
+}

@@ -1,0 +1,380 @@
+// A Barnes-Hut tree with quadrupoles: Karras's binary radix tree over the Morton order, walked without a stack.
+// The host defines SHARE, SORT_LEVELS and SUMMARY_LEVELS.
+// No workgroup reads what another writes in the same dispatch.
+
+#import gravity/solver
+
+const END = 0xffffffffu;
+// The opening of a node that is only part of an octree cell. It is oblong, and so pulls quite unlike a point.
+const ALWAYS = 3e38;
+const HALF_GRID = 524288.0;
+
+// Inner nodes come first, with the root at 0. Particle i is node count - 1 + i.
+struct Node {
+    // The centre of mass, and the mass.
+    centre: vec4<f32>,
+    // The traceless quadrupole: yz, zx and xy here, and xx and yy last.
+    cross_terms: vec3<f32>,
+    // Nearer than this to the centre of mass, the node is opened.
+    opening_squared: f32,
+    child: u32,
+    // The next node after this one's subtree.
+    skip: u32,
+    squares: vec2<f32>,
+}
+
+// The second moments are about the centre of mass, so that they lose nothing far from the origin.
+struct Summary {
+    centre: vec4<f32>,
+    low: array<f32, 3>,
+    high: array<f32, 3>,
+    squares: array<f32, 3>,
+    cross_terms: array<f32, 3>,
+}
+
+fn packed(vector: vec3<f32>) -> array<f32, 3> {
+    return array(vector.x, vector.y, vector.z);
+}
+
+fn unpacked(values: array<f32, 3>) -> vec3<f32> {
+    return vec3(values[0], values[1], values[2]);
+}
+
+// The level at which a pass of the sort or the summaries starts.
+struct Stage {
+    number: u32,
+}
+
+@group(0) @binding(10) var<uniform> stage: Stage;
+@group(0) @binding(11) var<storage, read_write> merged: array<vec4<u32>>;
+// A segment tree over the sorted particles, from which any range's summary follows. Entry count + i is particle i.
+@group(0) @binding(12) var<storage, read_write> summaries: array<Summary>;
+@group(0) @binding(13) var<storage, read_write> nodes: array<Node>;
+// Where each walk stopped.
+@group(0) @binding(14) var<storage, read_write> cursors: array<u32>;
+
+@compute @workgroup_size(WORKGROUP)
+fn count_exponents(@builtin(global_invocation_id) id: vec3<u32>) {
+    let index = particle_of(id);
+    if index < model.count {
+        let body = abs(bodies[index].xyz);
+        atomicAdd(&control.exponents[(bitcast<u32>(max(body.x, max(body.y, body.z))) >> 23u) & 255u], 1u);
+    }
+}
+
+// As `grid_exponent` in `system/laws/gravity.rs`.
+@compute @workgroup_size(1)
+fn choose_scale() {
+    var outside = 0u;
+    var farthest = 0;
+    var bulk = 0;
+    for (var exponent = 255; exponent >= 0; exponent--) {
+        outside += atomicExchange(&control.exponents[exponent], 0u);
+        farthest = max(farthest, select(0, exponent, outside > 0u));
+        bulk = max(bulk, select(0, exponent, outside > model.count / 100u));
+    }
+    control.scale = ldexp(HALF_GRID, 127 - clamp(min(farthest, bulk + 6) + 1, 64, 200));
+}
+
+// Interleaves ten bits of each coordinate.
+fn morton(cell: vec3<u32>) -> u32 {
+    var bits = cell & vec3(1023u);
+    bits = (bits | (bits << vec3(16u))) & vec3(0x030000ffu);
+    bits = (bits | (bits << vec3(8u))) & vec3(0x0300f00fu);
+    bits = (bits | (bits << vec3(4u))) & vec3(0x030c30c3u);
+    bits = (bits | (bits << vec3(2u))) & vec3(0x09249249u);
+    return (bits.x << 2u) | (bits.y << 1u) | bits.z;
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn make_keys(@builtin(global_invocation_id) id: vec3<u32>) {
+    let index = particle_of(id);
+    if index < model.count {
+        let cell = vec3<u32>(clamp(bodies[index].xyz * control.scale + HALF_GRID, vec3(0.0), vec3(2.0 * HALF_GRID - 1.0)));
+        keys[index] = vec4(morton(cell >> vec3(10u)), morton(cell), index, 0u);
+    }
+}
+
+fn is_before(a: vec4<u32>, b: vec4<u32>) -> bool {
+    return a.x < b.x || (a.x == b.x && (a.y < b.y || (a.y == b.y && a.z < b.z)));
+}
+
+// How many keys of a sorted run come before this one.
+fn rank_in(start: u32, run: u32, key: vec4<u32>) -> u32 {
+    var rank = 0u;
+    for (var stride = run; stride > 0u; stride /= 2u) {
+        let probe = start + rank + stride - 1u;
+        if rank + stride <= run && probe < model.count && is_before(keys[min(probe, model.count - 1u)], key) {
+            rank += stride;
+        }
+    }
+    return rank;
+}
+
+// SORT_LEVELS levels of a merge sort at once: each key finds its rank in the other runs that join its own.
+@compute @workgroup_size(WORKGROUP)
+fn merge(@builtin(global_invocation_id) id: vec3<u32>) {
+    let index = particle_of(id);
+    if index >= model.count {
+        return;
+    }
+    let key = keys[index];
+    let run = 1u << stage.number;
+    let first = index & ~((run << SORT_LEVELS) - 1u);
+    var place = first + index % run;
+    for (var other = 1u; other < 1u << SORT_LEVELS; other++) {
+        let start = (index & ~(run - 1u)) ^ (other * run);
+        if start < model.count {
+            place += rank_in(start, run, key);
+        }
+    }
+    merged[place] = key;
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn gather(@builtin(global_invocation_id) id: vec3<u32>) {
+    let index = particle_of(id);
+    if index < model.count {
+        sorted[index] = bodies[keys[index].z];
+    }
+}
+
+fn nothing() -> Summary {
+    return Summary(vec4(0.0), packed(vec3(1e30)), packed(vec3(-1e30)), packed(vec3(0.0)), packed(vec3(0.0)));
+}
+
+fn summary_at(entry: u32) -> Summary {
+    if entry < model.count {
+        return summaries[entry];
+    }
+    let body = sorted[entry - model.count];
+    if body.w > 0.0 {
+        return Summary(body, packed(body.xyz), packed(body.xyz), packed(vec3(0.0)), packed(vec3(0.0)));
+    }
+    return nothing();
+}
+
+fn both(a: Summary, b: Summary) -> Summary {
+    let mass = a.centre.w + b.centre.w;
+    let share = select(0.0, b.centre.w / mass, mass > 0.0);
+    let apart = b.centre.xyz - a.centre.xyz;
+    let weighted = apart * (a.centre.w * share);
+    return Summary(
+        vec4(select(a.centre.xyz + apart * share, b.centre.xyz - apart * (a.centre.w / mass), share > 0.5), mass),
+        packed(min(unpacked(a.low), unpacked(b.low))),
+        packed(max(unpacked(a.high), unpacked(b.high))),
+        packed(unpacked(a.squares) + unpacked(b.squares) + weighted * apart),
+        packed(unpacked(a.cross_terms) + unpacked(b.cross_terms) + weighted.yzx * apart.zxy),
+    );
+}
+
+// SUMMARY_LEVELS levels at once: each invocation sums up its own branch, from the bottom.
+@compute @workgroup_size(WORKGROUP)
+fn summarise(@builtin(global_invocation_id) id: vec3<u32>) {
+    let top = (1u << stage.number) + particle_of(id);
+    if top >= 2u << stage.number {
+        return;
+    }
+    for (var width = 1u << (SUMMARY_LEVELS - 1u); width > 0u; width /= 2u) {
+        for (var entry = top * width; entry < min((top + 1u) * width, model.count); entry++) {
+            summaries[entry] = both(summary_at(2u * entry), summary_at(2u * entry + 1u));
+        }
+    }
+}
+
+// The leading bits that two sorted keys share, with the index to break ties; -1 beyond the ends.
+fn shared_bits(a: i32, b: i32) -> i32 {
+    if b < 0 || b >= i32(model.count) {
+        return -1;
+    }
+    let difference = keys[a].xy ^ keys[b].xy;
+    let zeros = countLeadingZeros(vec3(difference, u32(a ^ b)));
+    return i32(select(select(64u + zeros.z, 32u + zeros.y, difference.y != 0u), zeros.x, difference.x != 0u));
+}
+
+// The depth in the octree of keys with this many bits in common. Each word has two spare bits.
+fn depth_of(bits: i32) -> i32 {
+    return select(min((bits - 4) / 3, 20), (bits + 1) / 3 - 1, bits < 32);
+}
+
+// Whether the inner node with this index covers particles from it upwards, rather than up to it.
+fn extends_up(index: i32) -> bool {
+    return shared_bits(index, index + 1) > shared_bits(index, index - 1);
+}
+
+fn node_after(last: i32) -> u32 {
+    let next = u32(last + 1);
+    if next == model.count {
+        return END;
+    }
+    return select(model.count - 1u + next, next, extends_up(last + 1));
+}
+
+// The furthest step from `index` in a direction that keeps more than `bits` leading bits.
+fn furthest(index: i32, direction: i32, bits: i32) -> i32 {
+    var bound = 2;
+    for (; bound < 0x40000000 && shared_bits(index, index + bound * direction) > bits; bound *= 2) {}
+    var reached = 0;
+    for (var stride = bound / 2; stride > 0; stride /= 2) {
+        reached += select(0, stride, shared_bits(index, index + (reached + stride) * direction) > bits);
+    }
+    return reached;
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn link(@builtin(global_invocation_id) id: vec3<u32>) {
+    let index = i32(particle_of(id));
+    let inner = i32(model.count) - 1;
+    if index > inner {
+        return;
+    }
+    nodes[inner + index] = Node(sorted[index], vec3(0.0), 0.0, END, node_after(index), vec2(0.0));
+    if index == inner {
+        return;
+    }
+    let direction = select(-1, 1, extends_up(index));
+    let other_end = index + direction * furthest(index, direction, shared_bits(index, index - direction));
+    let first = min(index, other_end);
+    let last = max(index, other_end);
+    let split = index + direction * furthest(index, direction, shared_bits(index, other_end)) + min(direction, 0);
+
+    var whole = nothing();
+    var low = model.count + u32(first);
+    for (var high = model.count + u32(last) + 1u; low < high; high /= 2u) {
+        if low % 2u == 1u {
+            whole = both(whole, summary_at(low));
+        }
+        if high % 2u == 1u {
+            whole = both(whole, summary_at(high - 1u));
+        }
+        low = (low + 1u) / 2u;
+    }
+    let squares = unpacked(whole.squares);
+    let sides = unpacked(whole.high) - unpacked(whole.low);
+    let lopsided = distance(whole.centre.xyz, unpacked(whole.low) + 0.5 * sides);
+    let radius = min(max(sides.x, max(sides.y, sides.z)) * model.opening + lopsided, 1e19);
+    let depth = depth_of(shared_bits(first, last));
+    let is_part = depth < 20 && depth == depth_of(max(shared_bits(first, first - 1), shared_bits(last, last + 1)));
+    let node = Node(
+        whole.centre,
+        3.0 * unpacked(whole.cross_terms),
+        select(0.0, select(radius * radius, ALWAYS, is_part), whole.centre.w > 0.0),
+        u32(select(split, inner + split, split == first)),
+        node_after(last),
+        3.0 * squares.xy - (squares.x + squares.y + squares.z),
+    );
+    nodes[index] = node;
+}
+
+// Parts of cells are at most two deep.
+fn past_parts(node: u32) -> u32 {
+    var at = node;
+    for (var hop = 0u; hop < 2u && at != END && nodes[at].opening_squared == ALWAYS; hop++) {
+        at = nodes[at].child;
+    }
+    return at;
+}
+
+// Leads the walk past the nodes that are always opened. Those are not written, and only their links are followed.
+@compute @workgroup_size(WORKGROUP)
+fn shorten(@builtin(global_invocation_id) id: vec3<u32>) {
+    for (var node = particle_of(id); node < 2u * model.count - 1u; node += model.particle_grid.x * model.particle_grid.y * WORKGROUP) {
+        if nodes[node].opening_squared != ALWAYS {
+            nodes[node].child = past_parts(nodes[node].child);
+            nodes[node].skip = past_parts(nodes[node].skip);
+        }
+    }
+}
+
+fn add_node(node: Node, weight: f32, observes: bool) {
+    let mass = node.centre.w * weight;
+    let cross_terms = node.cross_terms * weight;
+    let squares = vec3(node.squares, -node.squares.x - node.squares.y) * weight;
+    for (var i = 0u; i < TARGETS; i++) {
+        let apart = node.centre.xyz - targets[i];
+        let square = dot(apart, apart);
+        let inverse = inverseSqrt(square + softening_squared);
+        let unit = apart * inverse;
+        let turned = (squares * unit + cross_terms.zxy * unit.yzx + cross_terms.yzx * unit.zxy) * (inverse * inverse);
+        let along = dot(turned, unit);
+        let depth = select(0.0, (mass + 0.5 * along) * inverse, observes && square > 0.0);
+        sums[i] += vec4((unit * (mass + 2.5 * along) - turned) * (inverse * inverse), depth);
+        here[i] += select(0.0, mass, observes && square == 0.0);
+    }
+}
+
+struct Bounds {
+    low: vec3<f32>,
+    high: vec3<f32>,
+}
+
+fn place_at(index: u32) -> vec3<f32> {
+    return sorted[min(index, model.count - 1u)].xyz;
+}
+
+fn bounds_of(first: u32, end: u32) -> Bounds {
+    var bounds = Bounds(place_at(first), place_at(first));
+    for (var index = first + 1u; index < end; index++) {
+        bounds = Bounds(min(bounds.low, place_at(index)), max(bounds.high, place_at(index)));
+    }
+    return bounds;
+}
+
+// The Morton order jumps, and one box around both sides of a jump could hold most of the tree.
+fn after_longest_jump(first: u32) -> u32 {
+    var after = first + 1u;
+    var longest = 0.0;
+    for (var index = first + 1u; index < first + SHARE; index++) {
+        let jump = distance(place_at(index), place_at(index - 1u));
+        after = select(after, index, jump > longest);
+        longest = max(longest, jump);
+    }
+    return after;
+}
+
+fn square_to(bounds: Bounds, place: vec3<f32>) -> f32 {
+    let gap = place - clamp(place, bounds.low, bounds.high);
+    return dot(gap, gap);
+}
+
+// SHARE neighbouring particles take one walk, and open whatever any of them may need opened. Where they are spread over
+// several invocations, those read the same nodes at the same time.
+fn walk(thread: u32, lane: u32, observes: bool) {
+    if lane == 0u {
+        atomicAdd(&control.workgroups_done, 1u);
+    }
+    let first = first_of_batch() + thread * TARGETS;
+    if first >= model.count || thread * TARGETS >= BATCH {
+        return;
+    }
+    for (var i = 0u; i < TARGETS; i++) {
+        targets[i] = place_at(first + i);
+    }
+    let first_sharing = first / SHARE * SHARE;
+    let cut = after_longest_jump(first_sharing);
+    let before_cut = bounds_of(first_sharing, cut);
+    let after_cut = bounds_of(cut, first_sharing + SHARE);
+    softening_squared = model.softening_squared;
+    var at = select(0u, cursors[thread], control.part > 0u);
+    for (var visits = 0u; visits < PART && at != END; visits++) {
+        let node = nodes[at];
+        let is_far = min(square_to(before_cut, node.centre.xyz), square_to(after_cut, node.centre.xyz)) >= node.opening_squared;
+        add_node(node, f32(is_far), observes);
+        at = select(node.child, node.skip, is_far);
+    }
+    store_sums(first, observes);
+    cursors[thread] = at;
+    if at != END {
+        atomicStore(&control.unfinished, 1u);
+    }
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn pull(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    walk(thread_in_batch(id), lane, false);
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn observe(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    walk(thread_in_batch(id), lane, true);
+}

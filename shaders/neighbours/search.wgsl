@@ -1,0 +1,305 @@
+// The neighbour search, the twin of `cpu/neighbours/search.rs`: a counting sort into cells, and then lists with a skin.
+// It knows no force law. The order and the lists depend on the anchors alone.
+
+#import step/state
+
+@group(0) @binding(10) var<storage, read_write> counts: array<atomic<u32>>;
+@group(0) @binding(11) var<storage, read> starts: array<u32>;
+// The stretched springs while the lists are rebuilt: the bits of the stretch, and the partner's id.
+@group(0) @binding(14) var<storage, read_write> stash: array<vec4<u32>>;
+
+const MIDDLE = 0x40000000u;
+const RANGE = 0x30000000u;
+
+// A particle's place among those of its bucket, in the order in which they happened to arrive.
+fn rank_at(index: u32) -> u32 {
+    return index;
+}
+
+// The ids of each bucket, in that order.
+fn arrival_at(sorted: u32) -> u32 {
+    return model.capacity + sorted;
+}
+
+// Where a particle's entries in the stash start, and in the next word where they end.
+fn stash_range_at(order_side: u32, index: u32) -> u32 {
+    return 2u * ((1u + order_side) * model.capacity + index);
+}
+
+fn masks() -> vec3<u32> {
+    return (vec3(1u) << model.bits) - 1u;
+}
+
+fn reach_of(radius_bits: u32) -> f32 {
+    return select(model.levels[0].reach, bitcast<f32>(radius_bits), SPHERES);
+}
+
+fn bucket_at(level: Level, cell: vec3<u32>) -> u32 {
+    let within = cell - level.first_cell;
+    let start = dot(vec3(within.x >> level.run_bits, within.yz), level.factors) >> level.hash_shift;
+    return level.base + min(start + (within.x & ((1u << level.run_bits) - 1u)), level.buckets);
+}
+
+fn bucket_of(anchor: vec4<u32>) -> u32 {
+    var index = 0u;
+    for (; index + 1u < LEVELS && bitcast<f32>(anchor.w) <= model.levels[index].above; index++) {}
+    return bucket_at(model.levels[index], anchor.xyz / model.levels[index].widths);
+}
+
+fn partner_of(entry: u32, half: u32) -> u32 {
+    if entry >= FIRST_SIDE {
+        return entry;
+    }
+    return offsets[half + entry].w & ~GHOST;
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn stash_springs(@builtin(global_invocation_id) id: vec3<u32>) {
+    if !take_particle(id) {
+        return;
+    }
+    let half = control.order_side * model.capacity;
+    let listed = lists[own];
+    var needed = 0u;
+    for (var slot = 0u; slot < listed; slot++) {
+        needed += SPRINGS * (lists[entry_at(slot)] >> 31u);
+    }
+    var at = atomicAdd(&control.stash_used, needed);
+    let range = stash_range_at(control.order_side, slice.first + own);
+    sorting[range] = at;
+    sorting[range + 1u] = at + needed;
+    for (var slot = 0u; slot < listed && at + needed <= model.stash_capacity; slot++) {
+        let entry = lists[entry_at(slot)];
+        for (var spring = 0u; spring < SPRINGS && entry >= STRETCHED; spring++) {
+            let stretch = load_spring(spring_at(slot, spring));
+            stash[at] = vec4(bitcast<vec3<u32>>(stretch), partner_of(entry - STRETCHED, half));
+            at++;
+            needed--;
+        }
+    }
+}
+
+fn move_anchor(at: u32) {
+    let stored = offsets[at];
+    let steps = round(bitcast<vec3<f32>>(stored.xyz) / model.quantum);
+    let anchor = (anchors[at].xyz + bitcast<vec3<u32>>(vec3<i32>(steps))) & masks();
+    anchors[at] = vec4(anchor, anchors[at].w);
+    offsets[at] = vec4(bitcast<vec3<u32>>(bitcast<vec3<f32>>(stored.xyz) - steps * model.quantum), stored.w);
+    if any(select(anchor - (MIDDLE - RANGE + 1u), vec3(0u), model.boundary == vec3(1u)) >= vec3(2u * RANGE - 1u)) {
+        report(OUT_OF_RANGE, stored.w);
+    }
+}
+
+// For ranks, which must know the new anchors before they can sort.
+@compute @workgroup_size(WORKGROUP)
+fn move_anchors(@builtin(global_invocation_id) id: vec3<u32>) {
+    if particle_of(id) < model.count {
+        move_anchor(control.order_side * model.capacity + particle_of(id));
+    }
+}
+
+// Moves each anchor to its particle, and counts it in its bucket.
+@compute @workgroup_size(WORKGROUP)
+fn count_cells(@builtin(global_invocation_id) id: vec3<u32>) {
+    let index = particle_of(id);
+    if index >= model.count {
+        return;
+    }
+    let at = control.order_side * model.capacity + index;
+    if control.restoring == 0u {
+        move_anchor(at);
+    }
+    sorting[rank_at(index)] = atomicAdd(&counts[bucket_of(anchors[at])], 1u);
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn fill_cells(@builtin(global_invocation_id) id: vec3<u32>) {
+    let index = particle_of(id);
+    if index < model.count {
+        let at = control.order_side * model.capacity + index;
+        let sorted = starts[bucket_of(anchors[at])] + sorting[rank_at(index)];
+        sorting[arrival_at(sorted)] = offsets[at].w & ~GHOST;
+    }
+}
+
+// Within a bucket the order is that of the ids, so that runs repeat exactly.
+@compute @workgroup_size(WORKGROUP)
+fn reorder(@builtin(global_invocation_id) id: vec3<u32>) {
+    let index = particle_of(id);
+    if index >= model.count {
+        return;
+    }
+    let anchor = anchors[control.order_side * model.capacity + index];
+    let offset = offsets[control.order_side * model.capacity + index];
+    let bucket = bucket_of(anchor);
+    let end = starts[bucket + 1u];
+    var sorted = starts[bucket];
+    for (var other = sorted; other < end; other++) {
+        sorted += u32(sorting[arrival_at(other)] < (offset.w & ~GHOST));
+    }
+    check_loops(offset.w);
+    anchors[(control.order_side ^ 1u) * model.capacity + sorted] = anchor;
+    offsets[(control.order_side ^ 1u) * model.capacity + sorted] = offset;
+    let source = control.side * model.capacity + index;
+    let destination = (control.side ^ 1u) * model.capacity + sorted;
+    fine_positions[destination] = vec4(fine_position(anchor.xyz, bitcast<vec3<f32>>(offset.xyz)), anchor.w);
+    motions[destination] = motions[source];
+    if SPHERES {
+        spins[destination] = spins[source];
+    }
+    if SPRINGS > 0u {
+        let old_range = stash_range_at(control.order_side, index);
+        let new_range = stash_range_at(control.order_side ^ 1u, sorted);
+        sorting[new_range] = sorting[old_range];
+        sorting[new_range + 1u] = sorting[old_range + 1u];
+    }
+    if WALLS {
+        let old_link = wall_link_at(control.order_side, control.step, index);
+        let new_link = wall_link_at(control.order_side ^ 1u, control.step, sorted);
+        sorting[new_link] = sorting[old_link];
+        sorting[new_link + 1u] = sorting[old_link + 1u];
+    }
+    if REMAINDERS {
+        let old_place = (2u + control.order_side) * model.capacity + index;
+        let new_place = (3u - control.order_side) * model.capacity + sorted;
+        offsets[new_place] = offsets[old_place];
+        motions[new_place] = motions[old_place];
+        if SPHERES {
+            spins[new_place] = spins[old_place];
+        }
+    }
+}
+
+var<private> own_anchor: vec3<u32>;
+var<private> own_reach: f32;
+var<private> sorted_half: u32;
+var<private> found: u32;
+var<private> found_close: u32;
+var<private> room: u32;
+
+// Counts on past the width, so that the host learns how much room is needed. Spheres that all but touch go to the
+// front, so that a warp's lanes have their contacts in the same slots.
+fn add_entry(entry: u32, is_close: bool) {
+    if found < room {
+        var slot = found;
+        if SPHERES && is_close {
+            lists[entry_at(found)] = lists[entry_at(found_close)];
+            slot = found_close;
+            found_close++;
+        }
+        lists[entry_at(slot)] = entry;
+    }
+    found++;
+}
+
+// The first cell within `reach` anchors of a place in a cell, and how many there are.
+fn cell_span(cell: u32, within: f32, reach: f32, width: f32, total: u32) -> vec2<u32> {
+    let before = u32(max(ceil((reach - within) / width), 0.0));
+    let count = before + 1u + u32((within + reach) / width);
+    return select(vec2(select(cell, cell + total, cell < before) - before, count), vec2(0u, total), count >= total);
+}
+
+fn wrapped(cell: u32, total: u32) -> u32 {
+    return select(cell, cell - total, cell >= total);
+}
+
+// Consecutive cells along x, which are consecutive buckets.
+fn search_cells(level: Level, cell: vec3<u32>, cells: u32) {
+    let bucket = bucket_at(level, cell);
+    let end = starts[min(bucket + cells, level.base + level.buckets)];
+    let unused = 32u - model.bits;
+    let quantum = model.quantum;
+    let itself = slice.first + own;
+    let point_reach = reach_of(0u);
+    let margin = 0.93 * model.skin;
+    let corner = cell * level.widths;
+    let extent = level.widths * vec3(cells, 1u, 1u);
+    for (var other = starts[bucket]; other < end; other++) {
+        let anchor = anchors[sorted_half + other];
+        let apart = vec3<f32>(bitcast<vec3<i32>>((anchor.xyz - own_anchor) << unused) >> unused) * quantum;
+        let reach = own_reach + select(point_reach, bitcast<f32>(anchor.w), SPHERES);
+        // A bucket may also hold other cells' particles, which would be listed twice.
+        if dot(apart, apart) < reach * reach && other != itself && all(anchor.xyz - corner < extent) {
+            add_entry(other, length(apart) < reach - margin);
+        }
+    }
+}
+
+fn search_level(level: Level) {
+    let reach = own_reach + level.reach;
+    let quantum = model.quantum;
+    let unused = 32u - model.bits;
+    let cell = own_anchor / level.widths;
+    let within = vec3<f32>(own_anchor - cell * level.widths);
+    // Named first, since naga would hand Metal a cast of a packed vector.
+    let whole_widths = level.widths;
+    let widths = vec3<f32>(whole_widths);
+    // The last cell of a periodic axis is narrower than the others, by this much.
+    let slack = 2.0 + select(vec3(0.0), vec3<f32>(level.totals * level.widths - masks()), model.boundary == vec3(1u));
+    let ys = cell_span(cell.y, within.y, reach / quantum.y + slack.y, widths.y, level.totals.y);
+    let zs = cell_span(cell.z, within.z, reach / quantum.z + slack.z, widths.z, level.totals.z);
+    let run_mask = (1u << level.run_bits) - 1u;
+    var row = vec2(0u);
+    for (var left = ys.y * zs.y; left > 0u; left--) {
+        let yz = vec2(wrapped(ys.x + row.x, level.totals.y), wrapped(zs.x + row.y, level.totals.z));
+        row = select(vec2(row.x + 1u, row.y), vec2(0u, row.y + 1u), row.x + 1u == ys.y);
+        // Only the chord of the sphere that this row of cells can hold is searched.
+        let away = bitcast<vec2<i32>>((yz * level.widths.yz + level.widths.yz / 2u - own_anchor.yz) << unused.yz) >> unused.yz;
+        let gaps = max(abs(vec2<f32>(away)) - 0.5 * widths.yz - 1.0, vec2(0.0)) * quantum.yz;
+        let chord = reach * reach - dot(gaps, gaps);
+        let xs = cell_span(cell.x, within.x, sqrt(max(chord, 0.0)) / quantum.x + slack.x, widths.x, level.totals.x);
+        for (var done = select(xs.y, 0u, chord > 0.0); done < xs.y;) {
+            let x = wrapped(xs.x + done, level.totals.x);
+            let cells = max(min(min(xs.y - done, level.totals.x - x), run_mask + 1u - ((x - level.first_cell.x) & run_mask)), 1u);
+            search_cells(level, vec3(x, yz), cells);
+            done += cells;
+        }
+    }
+}
+
+fn unstash() {
+    let range = stash_range_at(control.order_side ^ 1u, slice.first + own);
+    let end = sorting[range + 1u];
+    for (var at = sorting[range]; at < end; at += max(SPRINGS, 1u)) {
+        let partner = stash[at].w;
+        var slot = 0u;
+        for (; slot < found && partner_of(lists[entry_at(slot)] & ~STRETCHED, sorted_half) != partner; slot++) {}
+        for (var spring = 0u; spring < SPRINGS && slot < found; spring++) {
+            store_spring(spring_at(slot, spring), bitcast<vec3<f32>>(stash[at + spring].xyz));
+            lists[entry_at(slot)] |= STRETCHED;
+        }
+    }
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn list_neighbours(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    if lane == 0u {
+        atomicAdd(&control.workgroups_done, 1u);
+    }
+    if !take_particle(id) {
+        return;
+    }
+    room = slice.width;
+    sorted_half = (control.order_side ^ 1u) * model.capacity;
+    let anchor = anchors[sorted_half + slice.first + own];
+    own_anchor = anchor.xyz;
+    own_reach = (reach_of(anchor.w) + model.skin) * 1.00001;
+    for (var index = 0u; index < select(LEVELS, slice.levels_searched, BOULDERS); index++) {
+        search_level(model.levels[index]);
+    }
+    for (var wall = 0u; wall < 6u && SPHERES; wall++) {
+        let gap = side_gaps(own_anchor, vec3(0.0), wall % 2u == 1u)[wall / 2u];
+        if all(vec2(model.boundary[wall / 2u] == 0u, gap < own_reach)) {
+            add_entry(FIRST_SIDE + wall, true);
+        }
+    }
+    let own_id = offsets[sorted_half + slice.first + own].w;
+    lists[own] = min(found, room);
+    if found > room {
+        atomicMax(&control.longest[slice.index], found);
+        atomicStore(&control.overflowed, 1u);
+    } else if SPRINGS > 0u {
+        unstash();
+    }
+    check_loops(own_id);
+}

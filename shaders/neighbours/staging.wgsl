@@ -1,0 +1,93 @@
+// A workgroup's points share most of their neighbours, so a step fetches each of those once, into workgroup memory.
+// After a rebuild, this kernel writes the directory of those to stage, and turns the lists into places in it, two to a
+// word. A workgroup with too many keeps its lists as they are. Neither way changes a result.
+
+#import step/state
+
+const SLOTS = 2048u;
+const SLOTS_OF_LANE = SLOTS / WORKGROUP;
+// Consecutive points move on together, so that they stay consecutive in the directory and are fetched together.
+const PROBE_STRIDE = 781u;
+const MOST_PROBES = 64u;
+
+// A set of points, each as its index plus 1.
+var<workgroup> table: array<atomic<u32>, SLOTS>;
+var<workgroup> is_crowded: atomic<u32>;
+// For each lane's slots: a bit for each that is taken, and how many are taken before them.
+var<workgroup> taken: array<u32, WORKGROUP>;
+var<workgroup> taken_before: array<u32, WORKGROUP>;
+
+// The larger key keeps a slot and the smaller moves on, so no invocation waits for another.
+fn insert(index: u32) {
+    var key = index + 1u;
+    var slot = index % SLOTS;
+    for (var probe = 0u; probe < MOST_PROBES && key != 0u; probe++) {
+        let before = atomicMax(&table[slot], key);
+        key = select(min(before, key), 0u, before == key);
+        slot = (slot + PROBE_STRIDE) % SLOTS;
+    }
+    if key != 0u {
+        atomicStore(&is_crowded, 1u);
+    }
+}
+
+fn staged_place_of(index: u32) -> u32 {
+    var slot = index % SLOTS;
+    for (var probe = 0u; probe < SLOTS && atomicLoad(&table[slot]) != index + 1u; probe++) {
+        slot = (slot + PROBE_STRIDE) % SLOTS;
+    }
+    let lane = slot / SLOTS_OF_LANE;
+    return taken_before[lane] + countOneBits(taken[lane] & ((1u << (slot % SLOTS_OF_LANE)) - 1u));
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn plan_staging(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    var listed = 0u;
+    if take_particle(id) {
+        listed = lists[own];
+    }
+    let first_slot = lane * SLOTS_OF_LANE;
+    for (var slot = first_slot; slot < first_slot + SLOTS_OF_LANE; slot++) {
+        atomicStore(&table[slot], 0u);
+    }
+    atomicStore(&is_crowded, 0u);
+    workgroupBarrier();
+
+    for (var slot = 0u; slot < listed && atomicLoad(&is_crowded) == 0u; slot++) {
+        insert(lists[entry_at(slot)]);
+    }
+    workgroupBarrier();
+
+    var bits = 0u;
+    for (var bit = 0u; bit < SLOTS_OF_LANE; bit++) {
+        bits |= u32(atomicLoad(&table[first_slot + bit]) != 0u) << bit;
+    }
+    taken[lane] = bits;
+    workgroupBarrier();
+
+    var before = 0u;
+    var total = 0u;
+    for (var other = 0u; other < WORKGROUP; other++) {
+        before = select(before, total, other == lane);
+        total += countOneBits(taken[other]);
+    }
+    taken_before[lane] = before;
+    workgroupBarrier();
+
+    if own >= row_length {
+        return;
+    }
+    let fits = total <= MOST_STAGED && atomicLoad(&is_crowded) == 0u;
+    if lane == 0u {
+        lists[directory_at(MOST_STAGED)] = select(0u, total, fits);
+    }
+    for (var left = select(0u, bits, fits); left != 0u; left &= left - 1u) {
+        lists[directory_at(before)] = atomicLoad(&table[first_slot + firstTrailingBit(left)]) - 1u;
+        before++;
+    }
+    for (var slot = 0u; slot < listed && fits; slot += 2u) {
+        let second = min(slot + 1u, listed - 1u);
+        lists[entry_at(slot / 2u)] = staged_place_of(lists[entry_at(slot)]) | (staged_place_of(lists[entry_at(second)]) << 16u);
+    }
+    check_loops(0u);
+}

@@ -1,0 +1,68 @@
+// Spheres as ray-traced squares with true depth, and the edges of the box.
+
+#import render/view
+
+struct Sphere {
+    @builtin(position) clip: vec4<f32>,
+    @location(0) @interpolate(flat) ball: vec4<f32>,
+    @location(1) @interpolate(flat) color: vec3<f32>,
+}
+
+struct Shaded {
+    @location(0) color: vec4<f32>,
+    @builtin(frag_depth) depth: f32,
+}
+
+fn corner_of(vertex: u32) -> vec2<f32> {
+    return vec2(f32(vertex & 1u), f32(vertex >> 1u)) * 2.0 - 1.0;
+}
+
+@vertex
+fn sphere_corner(@builtin(vertex_index) vertex: u32, @location(0) ball: vec4<f32>, @location(1) shade: f32) -> Sphere {
+    // Off the axis, a sphere's picture is stretched.
+    let half = ball.w * view.focal / (ball.z - ball.w) * sqrt(1.0 + ball.xy * ball.xy / (ball.z * ball.z)) + 0.5;
+    let color = select(color_of(shade), vec3(0.50, 0.53, 0.60), shade < 0.0);
+    return Sphere(clip_of(pixel_of(ball.xyz) + corner_of(vertex) * half, 0.5), ball, color);
+}
+
+@fragment
+fn sphere_surface(sphere: Sphere) -> Shaded {
+    let ray = normalize(vec3((sphere.clip.xy - 0.5 * vec2<f32>(view.size)) * vec2(1.0, -1.0), view.focal));
+    let along = dot(ray, sphere.ball.xyz);
+    let miss = (ray * along - sphere.ball.xyz) / sphere.ball.w;
+    let coverage = saturate((1.0 - length(miss)) * sphere.ball.w * view.focal / sphere.ball.z + 0.6);
+    if coverage < 0.15 {
+        discard;
+    }
+    let bulge = sqrt(saturate(1.0 - dot(miss, miss)));
+    let normal = normalize(miss - ray * bulge);
+    let light = normalize(vec3(-0.45, 0.7, -0.65));
+    let gloss = pow(saturate(dot(normal, normalize(light - ray))), 40.0);
+    let fog = clamp(1.0 - 0.7 * (sphere.ball.z / view.distance - 1.0), 0.55, 1.1);
+    let lit = (sphere.color * (0.42 + 0.66 * saturate(dot(normal, light))) + 0.35 * gloss) * fog;
+    // The rim fades to the background, which smooths it with no need to sort the spheres.
+    let color = mix(background(sphere.clip.xy), lit, coverage);
+    return Shaded(vec4(color, 1.0), view.near / (ray.z * (along - sphere.ball.w * bulge)));
+}
+
+struct Edge {
+    @builtin(position) clip: vec4<f32>,
+    @location(0) across: f32,
+}
+
+fn edge_width() -> f32 {
+    return max(1.0, f32(view.size.y) / 900.0);
+}
+
+@vertex
+fn edge_corner(@builtin(vertex_index) vertex: u32, @location(0) start: vec3<f32>, @location(1) end: vec3<f32>) -> Edge {
+    let corner = corner_of(vertex);
+    let eye = select(start, end, corner.x > 0.0);
+    let direction = normalize(pixel_of(end) - pixel_of(start) + vec2(1e-4, 0.0));
+    return Edge(clip_of(pixel_of(eye) + vec2(-direction.y, direction.x) * corner.y * edge_width(), view.near / eye.z), corner.y);
+}
+
+@fragment
+fn edge_color(edge: Edge) -> @location(0) vec4<f32> {
+    return vec4(0.62, 0.68, 0.80, 1.0) * 0.5 * (1.0 - abs(edge.across));
+}

@@ -1,0 +1,26 @@
+// The particles of `shaders/gravity/bodies.wgsl`.
+
+#import sources/common
+
+@group(0) @binding(10) var<storage, read> bodies: array<vec4<f32>>;
+@group(0) @binding(11) var<storage, read> velocities: array<vec4<f32>>;
+
+fn position_of(index: u32, centre: vec3<f32>) -> vec3<f32> {
+    return bodies[index].xyz - centre;
+}
+
+fn velocity_of(index: u32) -> vec3<f32> {
+    return velocities[index].xyz;
+}
+
+fn radius_of(index: u32) -> f32 {
+    return 0.0;
+}
+
+fn id_of(index: u32) -> u32 {
+    return NO_ID;
+}
+
+fn row_of(index: u32) -> u32 {
+    return index;
+}

@@ -1,0 +1,319 @@
+// Velocity Verlet for any force between neighbours, the twin of `cpu/step/verlet.rs`. A particle's forces are summed
+// in an order that its list fixes, with no float atomics. The host defines TEAM, STAGED and MUTUAL_GRAVITY, and writes
+// `fn far_field_at(index: u32) -> vec4<f32>`: the acceleration and potential of mutual gravity.
+//
+// A law's shader imports this one. It binds its `law` at 10, and defines `fn load_law()` and
+// `fn interact(slot: u32, entry: u32, tallies: bool)`, which adds to `force`, `torque` and `tally`.
+
+#import step/state
+#import contact/large_spheres
+#import fields/variables
+#import step/team
+
+// In place of a turn: the step is to be skipped.
+const NOT_DUE = 0xffffffffu;
+
+var<workgroup> shared_turn: u32;
+
+
+struct Particle {
+    // In `anchors` and `offsets`.
+    home: u32,
+    id: u32,
+    anchor: vec3<u32>,
+    offset: vec3<f32>,
+    fine_position: vec3<u32>,
+    radius: f32,
+    kind: u32,
+    velocity: vec3<f32>,
+    inverse_mass: f32,
+    spin: vec3<f32>,
+    // In the low walls and in the high ones.
+    low_depths: vec3<f32>,
+    high_depths: vec3<f32>,
+}
+
+var<private> me: Particle;
+// Where the current half of `fine_positions`, `motions` and `spins` starts.
+var<private> current: u32;
+// The time since the forces were last evaluated.
+var<private> elapsed: f32;
+// Copies of the uniforms that every pair needs, which some compilers would load again each time.
+var<private> fine_quantum: vec3<f32>;
+// How many points the workgroup has staged, or 0 if its lists hold their indices. See `shaders/neighbours/staging.wgsl`.
+var<private> staged: u32;
+
+struct Neighbour {
+    // From it to this particle.
+    apart: vec3<f32>,
+    // Spheres have the first, and points the second.
+    radius: f32,
+    kind: u32,
+}
+
+fn neighbour(entry: u32) -> Neighbour {
+    var record: vec4<u32>;
+    if STAGED && staged > 0u {
+        record = scratch[entry];
+    } else {
+        record = fine_positions[current + entry];
+    }
+    let apart = vec3<f32>(bitcast<vec3<i32>>(me.fine_position - record.xyz)) * fine_quantum;
+    return Neighbour(apart, bitcast<f32>(record.w), record.w);
+}
+
+// A 32-bit hash with little bias.
+fn scramble(value: vec3<u32>) -> vec3<u32> {
+    var bits = (value ^ (value >> vec3(16u))) * 0x7feb352du;
+    bits = (bits ^ (bits >> vec3(15u))) * 0x846ca68bu;
+    return bits ^ (bits >> vec3(16u));
+}
+
+// Nearly normal noise with a variance of 1: the sum of four random bytes, from the seed, the step and the id alone.
+fn noise() -> vec3<f32> {
+    let first_key = scramble(vec3(step_now() ^ model.seed.x));
+    let bits = scramble(scramble(me.id + first_key) ^ scramble(scramble(first_key) + model.seed.y + vec3(0u, 1u, 2u)));
+    let pairs = (bits & vec3(0x00ff00ffu)) + ((bits >> vec3(8u)) & vec3(0x00ff00ffu));
+    return (vec3<f32>((pairs & vec3(0xffffu)) + (pairs >> vec3(16u))) - 510.0) / 147.800541;
+}
+
+struct Accelerations {
+    linear: vec3<f32>,
+    angular: vec3<f32>,
+    // The users' fields are not finite, and the particle must stay as it is.
+    is_faulty: bool,
+}
+
+fn load_particle() {
+    let index = slice.first + own;
+    elapsed = time_since_forces();
+    fine_quantum = model.fine_quantum;
+    load_law();
+    me.home = control.order_side * model.capacity + index;
+    let anchor = anchors[me.home];
+    let stored = offsets[me.home];
+    let motion = motions[current + index];
+    me.id = stored.w;
+    me.anchor = anchor.xyz;
+    me.offset = bitcast<vec3<f32>>(stored.xyz);
+    me.fine_position = fine_position(me.anchor, me.offset);
+    me.kind = anchor.w;
+    me.velocity = motion.xyz;
+    me.inverse_mass = motion.w;
+    if SPHERES {
+        let spin = spins[current + index];
+        me.spin = spin.xyz;
+        me.kind = u32(spin.w);
+        me.radius = bitcast<f32>(anchor.w);
+        me.low_depths = side_depths(me.anchor, me.offset, me.radius, false);
+        me.high_depths = side_depths(me.anchor, me.offset, me.radius, true);
+    }
+    }
+
+fn take_push_of_walls() {
+    let next = model.capacity - current + slice.first + own;
+    let push = motions[next];
+    if push.w == PUSHED {
+        force = push.xyz;
+        torque = spins[next].xyz;
+        tally.x = spins[next].w;
+    }
+}
+
+fn stage(lane: u32) {
+    staged = lists[directory_at(MOST_STAGED)];
+    for (var place = lane; place < staged; place += TEAM * WORKGROUP) {
+        scratch[place] = fine_positions[current + lists[directory_at(place)]];
+    }
+}
+
+// Staged lists have two entries to a word, so points are shared out in twos.
+fn meet_staged(member: u32, listed: u32, tallies: bool) {
+    for (var slot = 2u * member; slot < listed; slot += 2u * TEAM) {
+        let word = lists[entry_at(select(slot, slot / 2u, staged > 0u))];
+        var entries = vec2(word & 0xffffu, word >> 16u);
+        if staged == 0u {
+            entries = vec2(word, lists[entry_at(slot + 1u)]);
+        }
+        interact(slot, entries.x, tallies);
+        if slot + 1u < listed {
+            interact(slot + 1u, entries.y, tallies);
+        }
+    }
+}
+
+// Loads the particle and sums what acts on it. Returns whether this invocation leads one. All must call it.
+fn sum_forces(group: vec3<u32>, lane: u32, is_due: bool, tallies: bool) -> bool {
+    let has_particle = take_particle(vec3(group.x * WORKGROUP + lane % WORKGROUP, group.yz)) && is_due;
+    let member = lane / WORKGROUP;
+    current = side_now() * model.capacity;
+    if STAGED {
+        if is_due && own < row_length {
+            stage(lane);
+        }
+        workgroupBarrier();
+    }
+    if has_particle {
+        load_particle();
+        if WALLS && member == 0u {
+            take_push_of_walls();
+        }
+        let listed = lists[own];
+        if STAGED {
+            meet_staged(member, listed, tallies);
+        } else {
+            for (var slot = member; slot < listed; slot += TEAM) {
+                interact(slot, lists[entry_at(slot)], tallies);
+            }
+        }
+        check_loops(me.id);
+    }
+    join_team(lane, tallies);
+    return has_particle && member == 0u;
+}
+
+fn accelerations_of_sums() -> Accelerations {
+    let index = slice.first + own;
+    var linear = select(vec3(0.0), force * me.inverse_mass + model.gravity, me.inverse_mass > 0.0);
+    if MUTUAL_GRAVITY {
+        let far_field = far_field_at(index);
+        linear += far_field.xyz;
+        tally.x += 0.5 * far_field.w / me.inverse_mass;
+    }
+    var angular = vec3(0.0);
+    if SPHERES {
+        angular = torque * (2.5 * me.inverse_mass / (me.radius * me.radius));
+    }
+    if BOULDERS && index < slice.boulders {
+        linear += take_from_fines(index, 0u);
+        angular += take_from_fines(index, 1u) * (2.5 / me.radius);
+    }
+    if !FIELDS || me.inverse_mass == 0.0 {
+        return Accelerations(linear, angular, false);
+    }
+    let group = f32(offsets[me.home + 2u * model.capacity].w);
+    let variables = Variables(place_of(me.anchor, me.offset), me.velocity, me.radius, 1.0 / me.inverse_mass, group, linear, lag());
+    let whole = with_fields(variables, row_of_step(step_now()));
+    let is_faulty = is_finite(linear) && !is_finite(whole);
+    if is_faulty {
+        report(FIELD, me.id);
+    }
+    return Accelerations(whole, angular, is_faulty);
+}
+
+// The walls ran out of room, or a sphere went through one. The state must stay as it is.
+fn is_called_off() -> bool {
+    return WALLS && atomicLoad(&control.overflowed) != 0u;
+}
+
+fn move_with_remainders(kick: vec3<f32>, turn: vec3<f32>) {
+    let at = me.home + 2u * model.capacity;
+    let velocity = add_with_remainder(me.velocity, motions[at].xyz, kick, model.zero);
+    me.velocity = velocity.value;
+    motions[at] = vec4(velocity.remainder, 0.0);
+    let before = offsets[at];
+    let offset = add_with_remainder(me.offset, bitcast<vec3<f32>>(before.xyz), me.velocity * model.dt, model.zero);
+    me.offset = offset.value;
+    offsets[at] = vec4(bitcast<vec3<u32>>(offset.remainder), before.w);
+    if SPHERES {
+        let spin = add_with_remainder(me.spin, spins[at].xyz, turn, model.zero);
+        me.spin = spin.value;
+        spins[at] = vec4(spin.remainder, 0.0);
+    }
+}
+
+// How far the velocities are behind the positions.
+fn lag() -> f32 {
+    return select(0.0, 0.5 * model.dt, control.is_staggered + turn > 0u);
+}
+
+fn check() {
+    let moved = me.velocity * model.dt;
+    // Compared as bits, since a compiler may assume that nothing is NaN.
+    if crushed || bitcast<u32>(dot(moved, moved)) > bitcast<u32>(model.longest_move * model.longest_move) {
+        report(select(TOO_FAST, CRUSHED, crushed), me.id);
+    }
+}
+
+fn reflect(high: bool) {
+    let gap = side_gaps(me.anchor, me.offset, high);
+    let past = select(vec3(0.0), gap, model.boundary == vec3(0u)) < vec3(0.0);
+    me.offset = select(me.offset, me.offset - gap * select(2.0, -2.0, high), past);
+    me.velocity = select(me.velocity, me.velocity * -model.restitution, past);
+}
+
+// Dispatches run one after the other, so the count of workgroups before this one tells which step it belongs to.
+fn take_turn(lane: u32) -> bool {
+    if lane == 0u {
+        let own_turn = atomicAdd(&control.workgroups_done, 1u) / model.step_workgroups;
+        shared_turn = select(NOT_DUE, own_turn, own_turn < atomicLoad(&control.steps_allowed) && !is_called_off());
+    }
+    workgroupBarrier();
+    turn = shared_turn;
+    return turn != NOT_DUE;
+}
+
+@compute @workgroup_size(TEAM * WORKGROUP)
+fn advance(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    if !sum_forces(group, lane, take_turn(lane), false) {
+        return;
+    }
+    if WALLS && own == 0u {
+        atomicStore(&control.wall_contacts, 0u);
+    }
+    let accelerations = accelerations_of_sums();
+    if accelerations.is_faulty {
+        return;
+    }
+    // One kick rounds half as often as two.
+    let kick_time = lag() + 0.5 * model.dt;
+    var kick = accelerations.linear * kick_time;
+    if THERMOSTAT {
+        let velocity = me.velocity + accelerations.linear * lag();
+        kick += noise() * (model.spread * sqrt(me.inverse_mass)) - velocity * model.lost;
+    }
+    if REMAINDERS {
+        move_with_remainders(kick, accelerations.angular * kick_time);
+    } else {
+        me.velocity += kick;
+        me.spin += accelerations.angular * kick_time;
+        me.offset += me.velocity * model.dt;
+    }
+    check();
+    if !SPHERES {
+        reflect(false);
+        reflect(true);
+    }
+    if dot(me.offset, me.offset) > 0.25 * model.skin * model.skin && me.id < GHOST {
+        atomicStore(&control.stale, 1u);
+        allow_no_more_steps();
+    }
+    let next = model.capacity - current + slice.first + own;
+    offsets[me.home] = vec4(bitcast<vec3<u32>>(me.offset), me.id);
+    fine_positions[next] = vec4(fine_position(me.anchor, me.offset), select(me.kind, bitcast<u32>(me.radius), SPHERES));
+    motions[next] = vec4(me.velocity, me.inverse_mass);
+    if SPHERES {
+        spins[next] = vec4(me.spin, f32(me.kind));
+    }
+}
+
+// Leaves this step's velocities, spins and tallies in the halves that the next step will overwrite.
+@compute @workgroup_size(TEAM * WORKGROUP)
+fn observe(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    if lane == 0u {
+        atomicAdd(&control.workgroups_done, 1u);
+    }
+    if !sum_forces(group, lane, !is_called_off(), true) {
+        return;
+    }
+    let accelerations = accelerations_of_sums();
+    me.velocity += accelerations.linear * lag();
+    me.spin += accelerations.angular * lag();
+    check();
+    let next = model.capacity - current + slice.first + own;
+    fine_positions[next] = vec4(bitcast<vec3<u32>>(tally), 0u);
+    motions[next] = vec4(me.velocity, 0.0);
+    if SPHERES {
+        spins[next] = vec4(me.spin, f32(me.kind));
+    }
+}

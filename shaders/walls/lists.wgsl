@@ -1,0 +1,64 @@
+// Lists the pieces of wall near each sphere, the twin of `cpu/walls/lists.rs`. The lists change no result.
+
+#import walls/state
+
+// Counts the pieces within reach of an anchor. It lists them too, from `first` on, if `writes`.
+fn search_walls(anchor: vec4<u32>, first: u32, writes: bool) -> u32 {
+    var found = 0u;
+    for (var image = 0u; image < model.walls.images; image++) {
+        let stance = stance_of(image);
+        let point = in_surface_frame(stance, anchor.xyz, vec3(0.0));
+        let roughly = point.top + point.rest;
+        let own_reach = bitcast<f32>(anchor.w) + 0.501 * model.skin;
+        let margins = row(stance + MARGINS);
+        let reach = own_reach + margins.x + margins.y * (length(roughly) + own_reach);
+        let nodes = scenery[stance + NODES];
+        for (var node = nodes.x; node < nodes.y;) {
+            // A leaf has the first of its pieces, and their count. Any other node has its size, and 0.
+            let low = scenery[node];
+            let high = scenery[node + 1u];
+            let gap = roughly - clamp(roughly, bitcast<vec3<f32>>(low.xyz), bitcast<vec3<f32>>(high.xyz));
+            let is_near = dot(gap, gap) < reach * reach;
+            for (var index = 0u; index < high.w && is_near; index++) {
+                let piece = low.w + index * PIECE_ROWS;
+                let offset = offset_to(point, piece);
+                if dot(offset, offset) < reach * reach {
+                    if writes {
+                        wall_work[model.walls.first_entry + 2u * (first + found)] = vec4(image, piece, 0u, 0u);
+                    }
+                    found++;
+                }
+            }
+            node += NODE_ROWS * select(max(low.w, 1u), 1u, is_near || high.w > 0u);
+        }
+    }
+    return found;
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn list_walls(@builtin(global_invocation_id) id: vec3<u32>) {
+    let index = particle_of(id);
+    if index >= model.count {
+        return;
+    }
+    let home = control.order_side * model.capacity + index;
+    let anchor = anchors[home];
+    var found = 0u;
+    if motions[control.side * model.capacity + index].w > 0.0 {
+        found = search_walls(anchor, 0u, false);
+    }
+    sorting[wall_link_at(control.order_side, control.step + 1u, index) + 1u] = 0u;
+    if found == 0u {
+        sorting[wall_link_at(control.order_side, control.step, index) + 1u] = 0u;
+    } else {
+        // Counts on past the room, so that the host learns how much is needed.
+        let first = atomicAdd(&control.wall_entries, found);
+        wall_work[model.walls.first_sphere + atomicAdd(&control.spheres_near_walls, 1u)] = vec4(index, first, found, 0u);
+        if model.walls.first_entry + 2u * (first + found) <= arrayLength(&wall_work) {
+            _ = search_walls(anchor, first, true);
+        } else {
+            atomicStore(&control.overflowed, 1u);
+        }
+    }
+    check_loops(offsets[home].w);
+}

@@ -1,0 +1,118 @@
+// Shares a sphere's load among its contacts with walls. `cpu/walls/load_sharing.rs` is the twin, and explains the method.
+// The host defines HERTZ, SHARING_TOLERANCE, SHARING_ROUNDS and MOST_EXTRA_ROUNDS.
+
+#import walls/state
+
+// The first of this sphere's entries in `wall_work`, and its radius. An entry has two rows. The first names an image and a
+// piece that are near the sphere. The second is room for one contact: the way to the wall, and the touched entry's number.
+var<private> first_entry: u32;
+var<private> radius: f32;
+
+fn touched_at(number: u32) -> u32 {
+    return first_entry + 2u * number + 1u;
+}
+
+// A contact's load and its residual, which it keeps in the spare words of the row before its own.
+fn unknown_of(number: u32) -> vec2<f32> {
+    return bitcast<vec2<f32>>(wall_work[touched_at(number) - 1u].zw);
+}
+
+fn set_unknown(number: u32, unknown: vec2<f32>) {
+    let at = touched_at(number) - 1u;
+    wall_work[at] = vec4(wall_work[at].xy, bitcast<vec2<u32>>(unknown));
+}
+
+fn normal_of(number: u32) -> vec3<f32> {
+    return -normalize(vector_at(touched_at(number)));
+}
+
+fn overlap_of(number: u32) -> f32 {
+    return max(radius - length(vector_at(touched_at(number))), 1e-12);
+}
+
+// The square root of a contact's elastic energy, apart from a constant.
+fn depth_of(number: u32) -> f32 {
+    let overlap = overlap_of(number);
+    return overlap * select(1.0, sqrt(sqrt(overlap)), HERTZ);
+}
+
+// One minus the coupling of two contacts.
+fn gap_between(first: vec3<f32>, second: vec3<f32>) -> f32 {
+    return min(dot(first - second, first - second), 1.0);
+}
+
+// The best changes of two loads that leave neither of them negative, while all other loads stay as they are.
+fn best_changes(loads: vec2<f32>, residuals: vec2<f32>, gap: f32) -> vec2<f32> {
+    let free = (residuals - residuals.yx + gap * residuals.yx) / (gap * (2.0 - gap));
+    let taking_over = max(residuals + (1.0 - gap) * loads.yx, -loads);
+    if loads.y + free.y <= 0.0 {
+        return vec2(taking_over.x, -loads.y);
+    }
+    return select(free, vec2(-loads.x, taking_over.y), loads.x + free.x <= 0.0);
+}
+
+// Finds the loads of a sphere's contacts, of which the deepest is first. Loads are in units of that contact's depth.
+fn share_loads(contacts: u32) {
+    for (var number = 0u; number < contacts; number++) {
+        set_unknown(number, vec2(0.0, depth_of(number) / depth_of(0u)));
+    }
+    var pair = vec2(0u);
+    var changes = vec2(1.0, 0.0);
+    for (var rounds = 0u; ; rounds++) {
+        let first_normal = normal_of(pair.x);
+        let second_normal = normal_of(pair.y);
+        var worst = contacts;
+        var largest = SHARING_TOLERANCE;
+        for (var number = 0u; number < contacts; number++) {
+            let normal = normal_of(number);
+            let couplings = 1.0 - vec2(gap_between(normal, first_normal), gap_between(normal, second_normal));
+            let own_changes = select(vec2(0.0), changes, pair == vec2(number));
+            let unknown = unknown_of(number) + vec2(own_changes.x + own_changes.y, -dot(changes, couplings));
+            set_unknown(number, unknown);
+            let violation = select(unknown.y, abs(unknown.y), unknown.x > 0.0);
+            if violation > largest {
+                worst = number;
+                largest = violation;
+            }
+        }
+        if worst == contacts || rounds == SHARING_ROUNDS + min(contacts, MOST_EXTRA_ROUNDS) {
+            return;
+        }
+        let own = unknown_of(worst);
+        let own_normal = normal_of(worst);
+        var best_gain = -1.0;
+        changes = vec2(0.0);
+        for (var number = 0u; number < contacts; number++) {
+            let other = unknown_of(number);
+            let gap = max(gap_between(own_normal, normal_of(number)), 1e-6);
+            let gain = ((own.y - other.y) * (own.y - other.y) + 2.0 * gap * own.y * other.y) / (gap * (2.0 - gap));
+            if number != worst && other.x > 0.0 && gain > best_gain {
+                best_gain = gain;
+                pair = vec2(worst, number);
+                changes = best_changes(vec2(own.x, other.x), vec2(own.y, other.y), gap);
+            }
+        }
+    }
+}
+
+// A contact's force and energy are this share of those that it would have alone.
+fn share_of(number: u32) -> f32 {
+    return unknown_of(number).x * depth_of(0u) / depth_of(number);
+}
+
+// The direction of a contact's normal force. On an edge the normal turns as the sphere moves, which changes the coupling.
+// That part of the energy's gradient tilts the force.
+fn tilted_normal(number: u32, contacts: u32, stance: u32, piece: u32, anchor: vec3<u32>, offset: vec3<f32>) -> vec3<f32> {
+    let normal = normal_of(number);
+    var pull = vec3(0.0);
+    for (var other = 0u; other < contacts; other++) {
+        let other_normal = normal_of(other);
+        pull += (other_normal - normal) * select(0.0, unknown_of(other).x, gap_between(normal, other_normal) < 1.0);
+    }
+    let displacement = pull * (2.0 * overlap_of(number) / select(1.0, 1.25, HERTZ) * depth_of(0u) / depth_of(number));
+    let turn_back = stance + TURN_BACK;
+    let point = times_rows(turn_back, from_middle(stance, anchor) + offset);
+    let way = times_rows(turn_back, vector_at(touched_at(number)));
+    let change = normal_change(piece, point, way, times_rows(turn_back, displacement));
+    return normalize(normal + mat3x3(row(turn_back).xyz, row(turn_back + 1u).xyz, row(turn_back + 2u).xyz) * change);
+}

@@ -1,0 +1,291 @@
+//! Lists each chunk's contacts, and carries their friction history through a rebuild and a checkpoint.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::arriving_history::{adopt_pairs, adopt_sides};
+use super::list::{ContactList, Stretches, reversed};
+use crate::cpu::neighbours::search::Scratch;
+use crate::cpu::neighbours::sorting::Sorted;
+use crate::cpu::simd::lanes::Lanes;
+use crate::cpu::step::blocks::{Blocks, INVERSE_MASS};
+use crate::cpu::step::term::Arrivals;
+use crate::system::{Partner, Spring, State};
+
+/// A chunk's list, in which a pair can be found.
+#[derive(Default)]
+pub struct IndexedList {
+    pub list: ContactList,
+    /// Where each sphere's pairs start and end.
+    starts: Vec<u32>,
+}
+
+/// An `IndexedList` in the making.
+#[derive(Default)]
+struct Draft {
+    spheres: Vec<u32>,
+    partners: Vec<u32>,
+    starts: Vec<u32>,
+}
+
+impl Draft {
+    /// Takes each sphere of the chunk in turn.
+    #[inline(always)]
+    fn push(&mut self, sphere: usize, partners: impl Iterator<Item = u32>) {
+        self.starts.push(self.partners.len() as u32);
+        self.partners.extend(partners);
+        self.spheres.resize(self.partners.len(), sphere as u32);
+    }
+
+    fn finish<T: Lanes>(&mut self, springs: usize) -> IndexedList {
+        let mut finished = IndexedList::default();
+        if !self.partners.is_empty() {
+            self.starts.push(self.partners.len() as u32);
+            finished.list = ContactList::new::<T>(&self.spheres, &self.partners, springs);
+            finished.starts = self.starts.clone();
+        }
+        self.spheres.clear();
+        self.partners.clear();
+        self.starts.clear();
+        finished
+    }
+}
+
+impl IndexedList {
+    /// One that has just arrived lies beyond the spheres that were listed.
+    #[inline(always)]
+    fn find<T: Lanes>(&self, sphere: usize, partner: u32) -> Option<Stretches<T>> {
+        let &[start, end] = self.starts.get(sphere % Blocks::<T>::PER_CHUNK..)?.first_chunk()?;
+        let partners = &self.list.partners[start as usize..end as usize];
+        let place = partners.iter().position(|&listed| listed == partner)?;
+        Some(self.list.stretches(start as usize + place))
+    }
+
+    /// `springs` are those of these spheres, in order.
+    fn of_springs<T: Lanes>(spheres: Range<usize>, springs: &[Saved<T>], per_pair: usize) -> Self {
+        let mut draft = Draft::default();
+        let mut rest = springs;
+        for sphere in spheres {
+            let count = rest.iter().take_while(|spring| spring.sphere == sphere).count();
+            let own = rest.split_off(..count).unwrap_or_default();
+            draft.push(sphere, own.iter().map(|spring| spring.partner));
+        }
+        let mut finished = draft.finish::<T>(per_pair);
+        for (entry, spring) in springs.iter().enumerate() {
+            finished.list.set_stretches(entry, spring.stretches);
+        }
+        finished
+    }
+}
+
+#[derive(Default)]
+pub struct Chunk {
+    pub pairs: IndexedList,
+    /// Their partners are the sides' numbers.
+    pub sides: IndexedList,
+    pub highest_partner: usize,
+}
+
+/// A spring of a `State`, by its spheres' rows there.
+struct Saved<T> {
+    sphere: usize,
+    partner: u32,
+    stretches: Stretches<T>,
+}
+
+/// The stretched springs alone, for spheres that lie in the order of their ids.
+pub fn chunks_of_state<T: Lanes>(state: &State, per_pair: usize) -> Vec<Chunk> {
+    let mut pairs = Vec::new();
+    let mut sides = Vec::new();
+    let row_of = |id: u32| state.ids.binary_search(&id).ok();
+    for spring in &state.springs {
+        let Some(sphere) = row_of(spring.id) else { continue };
+        let stretches = spring.stretches.map(|stretch| stretch.map(T::of));
+        match spring.partner {
+            Partner::Side(side) => sides.push(Saved {
+                sphere,
+                partner: side.into(),
+                stretches,
+            }),
+            Partner::Particle(id) => pairs.extend(row_of(id).map(|partner| Saved {
+                sphere: sphere.min(partner),
+                partner: sphere.max(partner) as u32,
+                stretches: if sphere < partner {
+                    stretches
+                } else {
+                    reversed(stretches)
+                },
+            })),
+        }
+    }
+    // Either sphere's copy will do, and a GPU's boulder has none.
+    pairs.par_sort_by_key(|spring| (spring.sphere, spring.partner));
+    pairs.dedup_by_key(|spring| (spring.sphere, spring.partner));
+    let chunk = |first: usize| {
+        let spheres = first..state.len().min(first + Blocks::<T>::PER_CHUNK);
+        let list = |springs: &[Saved<T>]| {
+            let start = springs.partition_point(|spring| spring.sphere < spheres.start);
+            let end = springs.partition_point(|spring| spring.sphere < spheres.end);
+            IndexedList::of_springs(spheres.clone(), &springs[start..end], per_pair)
+        };
+        Chunk {
+            pairs: list(&pairs),
+            sides: list(&sides),
+            highest_partner: 0,
+        }
+    };
+    (0..state.len()).step_by(Blocks::<T>::PER_CHUNK).map(chunk).collect()
+}
+
+/// The stretched springs, with a copy for each of a pair's spheres.
+pub fn springs<T: Lanes>(chunks: &[Chunk], blocks: &Blocks<T>, wanted: &dyn Fn(usize) -> bool) -> Vec<Spring> {
+    let wanted: Vec<bool> = (0..blocks.count).map(wanted).collect();
+    let mut springs = Vec::new();
+    let mut add = |sphere: u32, partner: Partner, stretches: Stretches<T>| {
+        if wanted[sphere as usize] && stretches != [[T::of(0.0); 3]; 2] {
+            springs.push(Spring {
+                id: blocks.id(sphere as usize),
+                partner,
+                // Adding 0 drops the sign of a zero, which would depend on which sphere came first.
+                stretches: stretches.map(|stretch| stretch.map(|part| part.wide() + 0.0)),
+            });
+        }
+    };
+    let named = |sphere: u32| Partner::Particle(blocks.id(sphere as usize));
+    for chunk in chunks {
+        let pairs = &chunk.pairs.list;
+        let is_wanted =
+            |&entry: &usize| wanted[pairs.spheres[entry] as usize] || wanted[pairs.partners[entry] as usize];
+        for entry in (0..pairs.len).filter(is_wanted) {
+            let stretches = pairs.stretches(entry);
+            add(pairs.spheres[entry], named(pairs.partners[entry]), stretches);
+            add(pairs.partners[entry], named(pairs.spheres[entry]), reversed(stretches));
+        }
+        let sides = &chunk.sides.list;
+        for entry in 0..sides.len {
+            let side = Partner::Side(sides.partners[entry] as u8);
+            add(sides.spheres[entry], side, sides.stretches(entry));
+        }
+    }
+    springs
+}
+
+/// The lists of the sorted spheres, with the history of the `old` ones and of the arrivals.
+pub fn relist<T: Lanes>(sorted: &Sorted<T>, old: &[Chunk], arrivals: Option<Arrivals>) -> Vec<Chunk> {
+    let numbers = (0..sorted.blocks.chunk_count()).into_par_iter().with_max_len(16);
+    let list = |(scratch, draft): &mut (Scratch, Draft), number: usize| {
+        let mut pairs = list_pairs(sorted, number, scratch, draft);
+        let mut sides = list_sides(sorted, number, draft);
+        restore_pairs::<T>(&mut pairs.list, &sorted.came_from, old);
+        restore_sides::<T>(&mut sides.list, &sorted.came_from, old);
+        if let Some(arrivals) = arrivals {
+            adopt_pairs(&mut pairs.list, sorted, arrivals);
+            adopt_sides(&mut sides.list, sorted, arrivals);
+        }
+        let highest_partner = pairs.list.partners.iter().fold(0, |highest, &other| highest.max(other)) as usize;
+        // `pair_contacts.rs` follows these entries without checking them.
+        assert!(highest_partner < sorted.blocks.count);
+        Chunk {
+            pairs,
+            sides,
+            highest_partner,
+        }
+    };
+    numbers.map_init(Default::default, list).collect()
+}
+
+/// The pairs of these lists whose partners are among these spheres, with their history.
+pub fn copy_pairs<'a, T: Lanes>(
+    lists: impl Iterator<Item = &'a ContactList>,
+    among: &Range<usize>,
+    springs: usize,
+) -> ContactList {
+    let mut spheres = Vec::new();
+    let mut partners = Vec::new();
+    let mut stretches = Vec::new();
+    for list in lists {
+        for entry in (0..list.len).filter(|&entry| among.contains(&(list.partners[entry] as usize))) {
+            spheres.push(list.spheres[entry]);
+            partners.push(list.partners[entry]);
+            stretches.push(list.stretches::<T>(entry));
+        }
+    }
+    let mut copies = ContactList::new::<T>(&spheres, &partners, springs);
+    for (entry, stretches) in stretches.into_iter().enumerate() {
+        copies.set_stretches(entry, stretches);
+    }
+    copies
+}
+
+fn moves<T: Lanes>(blocks: &Blocks<T>, sphere: usize) -> bool {
+    blocks.get(INVERSE_MASS, sphere) > T::of(0.0)
+}
+
+/// A pair of fixed spheres does nothing, and a pair of ghosts is another rank's.
+fn matters<T: Lanes>(blocks: &Blocks<T>, sphere: usize, other: usize) -> bool {
+    !(blocks.is_ghost(sphere) && blocks.is_ghost(other) || blocks.is_fixed(sphere) && blocks.is_fixed(other))
+}
+
+fn list_pairs<T: Lanes>(sorted: &Sorted<T>, chunk: usize, scratch: &mut Scratch, draft: &mut Draft) -> IndexedList {
+    for block in sorted.blocks_of(chunk) {
+        scratch.search(&sorted.columns, block.clone());
+        for (lane, sphere) in block.enumerate() {
+            let near = scratch.neighbours(lane).iter().copied();
+            if moves(sorted.blocks, sphere) {
+                draft.push(sphere, near);
+            } else {
+                draft.push(
+                    sphere,
+                    near.filter(|&other| matters(sorted.blocks, sphere, other as usize)),
+                );
+            }
+        }
+    }
+    draft.finish::<T>(sorted.neighbourhood.springs)
+}
+
+fn list_sides<T: Lanes>(sorted: &Sorted<T>, chunk: usize, draft: &mut Draft) -> IndexedList {
+    let sides: Vec<_> = sorted.neighbourhood.grid.walled_sides().collect();
+    if sides.is_empty() {
+        return IndexedList::default();
+    }
+    for sphere in sorted.blocks.chunk(chunk) {
+        let near = sides
+            .iter()
+            .filter(|side| sorted.is_near(sphere, side) && moves(sorted.blocks, sphere));
+        draft.push(sphere, near.map(|side| side.number as u32));
+    }
+    draft.finish::<T>(sorted.neighbourhood.springs)
+}
+
+fn restore_pairs<T: Lanes>(list: &mut ContactList, came_from: &[u32], old: &[Chunk]) {
+    for entry in 0..list.len {
+        let sphere = came_from[list.spheres[entry] as usize];
+        let partner = came_from[list.partners[entry] as usize];
+        let earlier = sphere.min(partner) as usize;
+        if let Some(chunk) = old.get(earlier / Blocks::<T>::PER_CHUNK)
+            && let Some(stretches) = chunk.pairs.find::<T>(earlier, sphere.max(partner))
+        {
+            list.set_stretches(
+                entry,
+                if sphere < partner {
+                    stretches
+                } else {
+                    reversed(stretches)
+                },
+            );
+        }
+    }
+}
+
+fn restore_sides<T: Lanes>(list: &mut ContactList, came_from: &[u32], old: &[Chunk]) {
+    for entry in 0..list.len {
+        let sphere = came_from[list.spheres[entry] as usize] as usize;
+        if let Some(chunk) = old.get(sphere / Blocks::<T>::PER_CHUNK)
+            && let Some(stretches) = chunk.sides.find::<T>(sphere, list.partners[entry])
+        {
+            list.set_stretches(entry, stretches);
+        }
+    }
+}

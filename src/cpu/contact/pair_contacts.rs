@@ -1,0 +1,282 @@
+//! The forces between spheres, each pair once. About half of the listed pairs touch, so those are first packed into
+//! whole registers.
+
+use fearless_simd::prelude::*;
+
+use super::force::{Constants, ContactForce, Touch, material_of};
+use super::list::ContactList;
+use super::totals::Totals;
+use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::cpu::simd::register::{Narrow, NarrowMask, Part};
+use crate::cpu::simd::vectors::{Vec3, WithScalar, scatter, vec3};
+use crate::cpu::step::law::apart;
+use crate::cpu::step::verlet::Pass;
+use crate::simd::with_simd;
+use crate::system::Tally;
+
+/// Pairs that are packed at once. What is made of them stays in the nearest cache.
+const PIECE: usize = 512;
+/// A register is stored whole, wherever the packed values end.
+const ROOM: usize = PIECE + 16;
+
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+struct Column<V>([V; ROOM]);
+
+impl<T: Lanes> Column<T> {
+    #[inline(always)]
+    fn load<S: Simd>(&self, simd: S, place: usize) -> Narrow<S, T> {
+        Narrow::<S, T>::from_slice(simd, &self.0[place..][..Part::<S, T>::WIDTH])
+    }
+
+    #[inline(always)]
+    fn store<S: Simd>(&mut self, place: usize, values: Narrow<S, T>) {
+        values.store_slice(&mut self.0[place..][..Part::<S, T>::WIDTH]);
+    }
+}
+
+/// The pairs of a piece that touch.
+pub struct Touching<T> {
+    count: usize,
+    /// For each row of the piece, a bit for each lane that touches.
+    lanes: [u16; PIECE / 8],
+    /// The indices of the sphere and of its partner, carried.
+    ends: [Column<T>; 2],
+    radii: [Column<T>; 2],
+    /// From the partner to the sphere.
+    apart: [Column<T>; 3],
+    history: [Column<T>; 6],
+    /// On the sphere, and then the energy.
+    forces: Column<[T; 4]>,
+    /// On each end, as `Totals` takes them.
+    torques: [Column<[T; 4]>; 2],
+}
+
+impl<T: Lanes> Touching<T> {
+    pub fn new() -> Box<Self> {
+        let numbers = Column([T::of(0.0); ROOM]);
+        let records = Column([[T::of(0.0); 4]; ROOM]);
+        Box::new(Self {
+            count: 0,
+            lanes: [0; PIECE / 8],
+            ends: [numbers; 2],
+            radii: [numbers; 2],
+            apart: [numbers; 3],
+            history: [numbers; 6],
+            forces: records,
+            torques: [records; 2],
+        })
+    }
+
+    /// Puts the history back into the piece's rows. Those that do not touch forget theirs.
+    #[inline(always)]
+    fn unpack_history<S: Simd>(&self, simd: S, history: &mut [Row], rows: usize) {
+        let mut place = 0;
+        for (history, &lanes) in history.chunks_exact_mut(rows).zip(&self.lanes) {
+            for part in Part::<S, T>::all(simd) {
+                let (touches, count) = part.mask(lanes.into());
+                for (column, row) in self.history.iter().zip(&mut *history) {
+                    part.store(column.load(simd, place).expand(touches), row);
+                }
+                place += count;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_to(&self, totals: &mut Totals<T>) {
+        let mut totals = totals.open();
+        for place in 0..self.count.min(PIECE) {
+            let force = self.forces.0[place];
+            let reaction = [-force[0], -force[1], -force[2], -force[3]];
+            totals
+                .at(self.ends[0].0[place].carried() as usize)
+                .add(force, self.torques[0].0[place]);
+            totals
+                .at(self.ends[1].0[place].carried() as usize)
+                .add(reaction, self.torques[1].0[place]);
+        }
+    }
+}
+
+pub struct PairContacts<'a, T> {
+    pass: &'a Pass<'a, T>,
+    force: ContactForce,
+    constants: &'a Constants<T>,
+}
+
+impl<'a, T: Lanes> PairContacts<'a, T> {
+    pub fn new(pass: &'a Pass<'a, T>, force: ContactForce, constants: &'a Constants<T>) -> Self {
+        let records = pass.records;
+        assert!(records.motions.len() == records.positions.len() && records.spins.len() == records.positions.len());
+        Self { pass, force, constants }
+    }
+
+    /// Adds each pair's forces to both its spheres, in the list's order. It tallies only in a pass that observes.
+    pub fn add(&self, list: &mut ContactList, touching: &mut Touching<T>, totals: &mut Totals<T>) -> Tally {
+        let rows = self.force.rows;
+        let mut tally = Tally::default();
+        let pieces = list.spheres.chunks(PIECE).zip(list.partners.chunks(PIECE));
+        for ((spheres, partners), history) in pieces.zip(list.history.chunks_mut(PIECE / T::LANES * rows)) {
+            with_simd!(simd => {
+                self.pack(simd, [spheres, partners], history, touching);
+                self.respond(simd, touching);
+                touching.add_to(totals);
+                if !self.pass.is_observing {
+                    touching.unpack_history(simd, history, rows);
+                }
+            });
+            if self.pass.is_observing {
+                let pairs = touching.ends[0].0.iter().zip(&touching.forces.0).take(touching.count);
+                let counted = pairs.filter(|(sphere, _)| self.pass.owns(sphere.carried() as usize));
+                tally.pairs.add(counted.clone().count() as f64);
+                tally.potential.extend(counted.map(|(_, force)| force[3].wide()));
+            }
+        }
+        tally
+    }
+
+    #[inline(always)]
+    fn pack<S: Simd>(&self, simd: S, ends: [&[u32]; 2], history: &[Row], touching: &mut Touching<T>) {
+        let positions = &self.pass.records.positions[..];
+        let mut count = 0;
+        let listed = ends[0].chunks_exact(T::LANES).zip(ends[1].chunks_exact(T::LANES));
+        let rows = history.chunks_exact(self.force.rows).zip(&mut touching.lanes);
+        for ((spheres, partners), (history, lanes)) in listed.zip(rows) {
+            let [x, y, z, radius] = T::gather(
+                simd,
+                #[inline(always)]
+                |lane| record(positions, spheres[lane]),
+            );
+            let own = Vec3([x, y, z]);
+            let [x, y, z, other_radius] = T::gather(
+                simd,
+                #[inline(always)]
+                |lane| record(positions, partners[lane]),
+            );
+            let apart = apart::<S, T>(Vec3([x, y, z]), own, &self.pass.axes);
+            let square = apart.dot(apart);
+            let both = radius + other_radius;
+            let touches = (square.simd_lt(both * both) & square.simd_gt(T::of(0.0))).to_bitmask();
+            *lanes = touches as u16;
+            if touches == 0 {
+                continue;
+            }
+            for part in Part::<S, T>::all(simd) {
+                let (touches, added) = part.mask(touches);
+                let pack = Packer::<S, T> { touches, place: count };
+                pack.append(&mut touching.ends[0], part.carrying(spheres));
+                pack.append(&mut touching.ends[1], part.carrying(partners));
+                pack.append(&mut touching.radii[0], part.of(radius));
+                pack.append(&mut touching.radii[1], part.of(other_radius));
+                for axis in 0..3 {
+                    pack.append(&mut touching.apart[axis], part.of(apart.0[axis]));
+                }
+                for (column, row) in touching.history.iter_mut().zip(history) {
+                    pack.append(column, part.load(row));
+                }
+                count += added;
+            }
+        }
+        // The last register's spare lanes must name a sphere that exists.
+        for ends in &mut touching.ends {
+            ends.store(count, Narrow::<S, T>::splat(simd, T::carrying(0)));
+        }
+        touching.count = count;
+    }
+
+    #[inline(always)]
+    fn respond<S: Simd>(&self, simd: S, touching: &mut Touching<T>) {
+        let part = Part::<S, T>::new(simd, 0);
+        let zero = part.splat(0.0);
+        let one = part.splat(1.0);
+        let records = self.pass.records;
+        let elapsed = self.pass.step.elapsed();
+        let mut room = None;
+        for first in (0..touching.count.min(PIECE)).step_by(Part::<S, T>::WIDTH) {
+            let spheres = &touching.ends[0].0[first..][..Part::<S, T>::WIDTH];
+            let partners = &touching.ends[1].0[first..][..Part::<S, T>::WIDTH];
+            let (velocity, inverse_mass) = gather(part, &records.motions, spheres);
+            let (other_velocity, other_inverse_mass) = gather(part, &records.motions, partners);
+            let (spin, kind) = gather(part, &records.spins, spheres);
+            let (other_spin, other_kind) = gather(part, &records.spins, partners);
+            let radius = touching.radii[0].load(simd, first);
+            let other_radius = touching.radii[1].load(simd, first);
+            let apart = vec3!(|axis| touching.apart[axis].load(simd, first));
+            let distance = apart.dot(apart).sqrt();
+            let both = radius + other_radius;
+            let per_both = one / both;
+            // The arms meet at one point, so that angular momentum is conserved.
+            let arm = radius * (distance * per_both);
+            let other_arm = other_radius * (distance * per_both);
+            let touch = Touch::<S, T> {
+                part,
+                normal: apart * (one / distance),
+                overlap: both - distance,
+                reduced_radius: radius * other_radius * per_both,
+                reduced_mass: one / (inverse_mass + other_inverse_mass),
+                relative_velocity: velocity - other_velocity,
+                rim_spin: spin * arm + other_spin * other_arm,
+                relative_spin: spin - other_spin,
+                stretches: [
+                    vec3!(|axis| touching.history[axis].load(simd, first)),
+                    vec3!(|axis| touching.history[3 + axis].load(simd, first)),
+                ],
+                elapsed,
+            };
+            let materials = [material_of::<S, T>(kind), material_of::<S, T>(other_kind)];
+            let pair = self.constants.of(part, materials[0], materials[1], &mut room);
+            let response = self.force.respond(pair, &touch);
+            for axis in 0..3 {
+                touching.history[axis].store(first, response.stretches[0].0[axis]);
+                if self.force.rows > 3 {
+                    touching.history[3 + axis].store(first, response.stretches[1].0[axis]);
+                }
+            }
+            scatter(response.force, response.energy, &mut touching.forces.0[first..]);
+            let crushing = (touch.overlap - radius).max(zero);
+            scatter(
+                response.turning * arm + response.rolling,
+                crushing,
+                &mut touching.torques[0].0[first..],
+            );
+            let crushing = (touch.overlap - other_radius).max(zero);
+            scatter(
+                response.turning * other_arm - response.rolling,
+                crushing,
+                &mut touching.torques[1].0[first..],
+            );
+        }
+    }
+}
+
+/// Appends the lanes that touch to columns.
+#[derive(Clone, Copy)]
+struct Packer<S: Simd, T: Lanes> {
+    touches: NarrowMask<S, T>,
+    place: usize,
+}
+
+impl<S: Simd, T: Lanes> Packer<S, T> {
+    #[inline(always)]
+    fn append(self, column: &mut Column<T>, values: Narrow<S, T>) {
+        column.store::<S>(self.place, values.compress(self.touches));
+    }
+}
+
+/// For indices from the lists, and records of the pass.
+#[inline(always)]
+fn record<T>(records: &[[T; 4]], index: u32) -> &[T; 4] {
+    debug_assert!((index as usize) < records.len());
+    // SAFETY: a list's spheres come before their partners, which `history::relist` asserts to lie within the blocks.
+    // `ListedStore::pass` asserts that the positions cover the blocks, and `PairContacts::new` that the rest are as long.
+    unsafe { records.get_unchecked(index as usize) }
+}
+
+#[inline(always)]
+fn gather<S: Simd, T: Lanes>(part: Part<S, T>, records: &[[T; 4]], ends: &[T]) -> WithScalar<Narrow<S, T>> {
+    part.gather_vector(
+        #[inline(always)]
+        |lane| record(records, ends[lane].carried()),
+    )
+}

@@ -1,0 +1,140 @@
+//! The forces of the box's sides on the spheres of one chunk.
+
+use fearless_simd::prelude::*;
+
+use super::force::{Constants, ContactForce, Touch, material_of};
+use super::list::ContactList;
+use super::totals::Totals;
+use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::cpu::simd::register::Part;
+use crate::cpu::simd::vectors::{Vec3, scatter};
+use crate::cpu::step::blocks::{ANCHOR, OFFSET, RADIUS};
+use crate::cpu::step::verlet::{Pass, Task};
+use crate::simd::with_simd;
+use crate::system::Tally;
+
+pub struct SideContacts<'a, T> {
+    pub pass: &'a Pass<'a, T>,
+    pub force: ContactForce,
+    pub constants: &'a Constants<T>,
+    pub material: usize,
+}
+
+/// One row of the list.
+#[derive(Default)]
+struct Batch {
+    normal: [Row; 3],
+    overlap: Row,
+    radius: Row,
+}
+
+impl<T: Lanes> SideContacts<'_, T> {
+    /// It tallies only in a pass that observes.
+    pub fn add(&self, task: &Task<T>, list: &mut ContactList, totals: &mut Totals<T>, tally: &mut Tally) {
+        for (row, history) in list.history.chunks_exact_mut(self.force.rows).enumerate() {
+            let entries = row * T::LANES..list.len.min((row + 1) * T::LANES);
+            let batch = self.measure(task, &list.spheres[entries.clone()], &list.partners[entries.clone()]);
+            if batch.overlap.values::<T>().iter().all(|&overlap| overlap <= T::of(0.0)) {
+                if !self.pass.is_observing {
+                    history.fill(Row::default());
+                }
+                continue;
+            }
+            let spheres = &list.spheres[entries.start..][..T::LANES];
+            let mut forces = [[T::of(0.0); 4]; 16];
+            let mut torques = forces;
+            with_simd!(simd => for part in Part::all(simd) {
+                self.respond(part, &batch, spheres, history, [&mut forces, &mut torques]);
+            });
+            let mut totals = totals.open();
+            for lane in 0..entries.len() {
+                totals.at(spheres[lane] as usize).add(forces[lane], torques[lane]);
+            }
+            if self.pass.is_observing {
+                tally
+                    .potential
+                    .extend(forces[..entries.len()].iter().map(|force| force[3].wide()));
+            }
+        }
+    }
+
+    fn measure(&self, task: &Task<T>, spheres: &[u32], sides: &[u32]) -> Batch {
+        let mut batch = Batch::default();
+        for (lane, (&sphere, &side)) in spheres.iter().zip(sides).enumerate() {
+            let value = |row: usize| task.get(row, sphere as usize - task.index);
+            let axis = side as usize / 2;
+            let lattice = &self.pass.axes[axis];
+            let inward = 1.0 - 2.0 * f64::from(side % 2);
+            let anchors = value(ANCHOR + axis)
+                .carried()
+                .wrapping_sub(lattice.sides[side as usize % 2]) as i32;
+            // In f64, since a stiff sphere's overlap is only a few spacings of its radius.
+            let height = f64::from(anchors) * lattice.quantum.wide() + value(OFFSET + axis).wide();
+            batch.normal[axis].values_mut()[lane] = T::of(inward);
+            batch.overlap.values_mut()[lane] = T::of(value(RADIUS).wide() - height * inward);
+            batch.radius.values_mut()[lane] = value(RADIUS);
+        }
+        batch
+    }
+
+    /// Fills the part's forces and torques, as `Totals` takes them.
+    #[inline(always)]
+    fn respond<S: Simd>(
+        &self,
+        part: Part<S, T>,
+        batch: &Batch,
+        spheres: &[u32],
+        history: &mut [Row],
+        [forces, torques]: [&mut [[T; 4]; 16]; 2],
+    ) {
+        let zero = part.splat(0.0);
+        let nothing = Vec3([zero; 3]);
+        let records = self.pass.records;
+        let (velocity, inverse_mass) = part.gather_vector(
+            #[inline(always)]
+            |lane| &records.motions[spheres[lane] as usize],
+        );
+        let (spin, kind) = part.gather_vector(
+            #[inline(always)]
+            |lane| &records.spins[spheres[lane] as usize],
+        );
+        let radius = part.load(&batch.radius);
+        let rolled = if self.force.rows > 3 {
+            part.load_vector(&history[3..])
+        } else {
+            nothing
+        };
+        let touch = Touch::<S, T> {
+            part,
+            normal: part.load_vector(&batch.normal),
+            overlap: part.load(&batch.overlap),
+            reduced_radius: radius,
+            reduced_mass: part.splat(1.0) / inverse_mass,
+            relative_velocity: velocity,
+            rim_spin: spin * radius,
+            relative_spin: spin,
+            stretches: [part.load_vector(history), rolled],
+            elapsed: self.pass.step.elapsed(),
+        };
+        let mut room = None;
+        let pair = self.constants.of(
+            part,
+            part.splat(self.material as f64),
+            material_of::<S, T>(kind),
+            &mut room,
+        );
+        let response = self.force.respond(pair, &touch).where_touching(&touch);
+        if !self.pass.is_observing {
+            for (rows, stretch) in history.chunks_exact_mut(3).zip(response.stretches) {
+                part.store_vector(stretch, rows);
+            }
+        }
+        scatter(response.force, response.energy, &mut forces[part.start..]);
+        let crushing = (touch.overlap - radius).max(zero);
+        scatter(
+            response.turning * radius + response.rolling,
+            crushing,
+            &mut torques[part.start..],
+        );
+    }
+}

@@ -1,0 +1,215 @@
+//! The term of spheres in contact with each other, the box and the walls. The twin is `shaders/contact/spheres.wgsl`.
+
+use rustc_hash::FxHashSet;
+
+use super::force::{Constants, ContactForce};
+use super::history::{self, Chunk};
+use super::list::ContactList;
+use super::pair_contacts::{PairContacts, Touching};
+use super::side_contacts::SideContacts;
+use super::totals::{self, Totals};
+use crate::cpu::neighbours::sorting::Sorted;
+use crate::cpu::neighbours::tiles::{Outline, TileTask, Tiles};
+use crate::cpu::simd::lanes::{Lanes, prefetch_all};
+use crate::cpu::step::blocks::Blocks;
+use crate::cpu::step::store::Step;
+use crate::cpu::step::term::{Arrivals, PairTerm};
+use crate::cpu::step::verlet::{Outcome, Pass, Task};
+use crate::cpu::walls::forces::{WallPass, WallScratch};
+use crate::cpu::walls::lists::WallLists;
+use crate::cpu::walls::state::Walls;
+use crate::simd::with_simd;
+use crate::system::{ContactLaw, Load, Model, PairLaw, Spring, State, WallSpring};
+
+/// What a step spends on a sphere, and on its being near a side or a wall, in units of one listed pair.
+const SPHERE_COST: usize = 2;
+const SIDE_COST: usize = 3;
+const WALL_COST: usize = 8;
+
+struct Laws<T> {
+    force: ContactForce,
+    between_spheres: Constants<T>,
+    with_box: Constants<T>,
+    box_material: usize,
+}
+
+/// One tile's working memory.
+#[derive(Default)]
+struct Scratch<T> {
+    totals: Totals<T>,
+    touching: Option<Box<Touching<T>>>,
+    walls: WallScratch<T>,
+}
+
+pub struct Contacts<T> {
+    laws: Laws<T>,
+    chunks: Vec<Chunk>,
+    tiles: Tiles<ContactList, Scratch<T>>,
+    walls: Option<Walls<T>>,
+}
+
+/// Of one tile.
+struct Lists<'a> {
+    chunks: &'a mut [Chunk],
+    /// Empty if there are no walls.
+    walls: &'a mut [WallLists],
+}
+
+impl<T: Lanes> Laws<T> {
+    fn new(law: &ContactLaw) -> Self {
+        Self {
+            force: ContactForce::new(law),
+            between_spheres: Constants::new(&law.between_spheres, &law.sphere_materials, &law.sphere_materials),
+            with_box: Constants::new(&law.with_walls, &[law.box_material], &law.sphere_materials),
+            box_material: law.box_material,
+        }
+    }
+
+    fn run_tile(
+        &self,
+        pass: &Pass<T>,
+        walls: Option<&WallPass<T>>,
+        job: TileTask<T, ContactList>,
+        lists: Lists,
+        scratch: &mut Scratch<T>,
+    ) -> Vec<Outcome> {
+        let pairs = PairContacts::new(pass, self.force, &self.between_spheres);
+        let sides = SideContacts {
+            pass,
+            force: self.force,
+            constants: &self.with_box,
+            material: self.box_material,
+        };
+
+        let totals = &mut scratch.totals;
+        let touching = scratch.touching.get_or_insert_with(Touching::new);
+        totals.start(job.tile.particles.clone(), job.tile.span);
+        pairs.add(&mut job.tile.from_earlier, touching, totals);
+
+        let mut wall_lists = lists.walls.iter_mut();
+        let run = |(task, chunk): (Task<T>, &mut Chunk)| {
+            let wall_lists = wall_lists.next();
+            // These are too short for the processor to foresee, and are fetched faster all at once.
+            chunk.pairs.list.prefetch();
+            prefetch_all(task.rows);
+            chunk.sides.list.prefetch();
+            wall_lists.as_deref().inspect(|lists| lists.prefetch());
+            let mut outcome = Outcome {
+                tally: pairs.add(&mut chunk.pairs.list, touching, totals),
+                ..Outcome::default()
+            };
+            sides.add(&task, &mut chunk.sides.list, totals, &mut outcome.tally);
+            if let (Some(walls), Some(lists)) = (walls, wall_lists) {
+                outcome.add(walls.run(&task, lists, &mut scratch.walls, totals));
+            }
+            let first = task.index;
+            outcome.add(
+                with_simd!(simd => pass.run(simd, task, #[inline(always)] |number, sums| {
+                    totals::take(simd, totals, first + number * T::LANES, sums);
+                })),
+            );
+            outcome
+        };
+        job.tasks.into_iter().zip(lists.chunks).map(run).collect()
+    }
+}
+
+impl<T: Lanes> Contacts<T> {
+    pub fn new(law: &ContactLaw, model: &Model, state: &State) -> Self {
+        let walls = |scenery| Walls::new(law, scenery, state.wall_springs.clone());
+        Self {
+            laws: Laws::new(law),
+            chunks: history::chunks_of_state::<T>(state, law.springs()),
+            tiles: Tiles::new(),
+            walls: model.scenery.as_ref().map(walls),
+        }
+    }
+}
+
+impl<T: Lanes> PairTerm<T> for Contacts<T> {
+    fn list(&mut self, sorted: &Sorted<T>, arrivals: Option<Arrivals>) {
+        self.chunks = history::relist(sorted, &self.chunks, arrivals);
+        let outline = |(number, chunk): (usize, &Chunk)| {
+            // The walls are listed later, and will have changed little.
+            let near_walls = self.walls.as_ref().map_or(0, |walls| walls.spheres_near(number));
+            let beside_pairs =
+                SPHERE_COST * Blocks::<T>::PER_CHUNK + SIDE_COST * chunk.sides.list.len + WALL_COST * near_walls;
+            Outline {
+                cost: chunk.pairs.list.len + beside_pairs,
+                highest_partner: chunk.highest_partner,
+            }
+        };
+        let outlines: Vec<Outline> = self.chunks.iter().enumerate().map(outline).collect();
+        let partners = |number: usize| {
+            self.chunks[number]
+                .pairs
+                .list
+                .partners
+                .iter()
+                .map(|&partner| partner as usize)
+        };
+        self.tiles.cut::<T, _>(&outlines, partners, |earlier, spheres| {
+            let lists = earlier.iter().map(|&number| &self.chunks[number].pairs.list);
+            history::copy_pairs::<T>(lists, spheres, sorted.neighbourhood.springs)
+        });
+        if let Some(walls) = &mut self.walls {
+            if let Some(Arrivals { parcel, .. }) = arrivals {
+                walls.adopt((0..parcel.len()).flat_map(|number| parcel.wall_springs(number)));
+            }
+            walls.expire();
+        }
+    }
+
+    fn prepare(&mut self, step: Step<T>, blocks: &Blocks<T>) {
+        if let (Some(walls), Some(scenery), Some(neighbourhood)) =
+            (&mut self.walls, &step.model.scenery, &step.model.neighbourhood)
+        {
+            walls.prepare(scenery, &neighbourhood.grid, blocks, step.clock.step);
+        }
+    }
+
+    fn run(&mut self, pass: &Pass<T>, tasks: Vec<Task<T>>) -> Vec<Outcome> {
+        let (wall_pass, mut wall_lists) = match (&mut self.walls, &pass.step.model.scenery) {
+            (Some(walls), Some(scenery)) => {
+                let (wall_pass, lists) = walls.pass(scenery, pass);
+                (Some(wall_pass), lists)
+            }
+            _ => (None, &mut [][..]),
+        };
+        let mut chunks = &mut self.chunks[..];
+        let next_lists = |count: usize| Lists {
+            chunks: chunks.split_off_mut(..count).unwrap_or_default(),
+            walls: wall_lists.split_off_mut(..count).unwrap_or_default(),
+        };
+        self.tiles.run(tasks, next_lists, |job, lists, scratch| {
+            self.laws.run_tile(pass, wall_pass.as_ref(), job, lists, scratch)
+        })
+    }
+
+    fn retune(&mut self, model: &Model) {
+        if let Some(PairLaw::Contact(law)) = model.neighbourhood.as_ref().map(|neighbourhood| &neighbourhood.law) {
+            self.laws = Laws::new(law);
+            if let (Some(walls), Some(scenery)) = (&mut self.walls, &model.scenery) {
+                *walls = Walls::new(law, scenery, walls.springs());
+            }
+        }
+    }
+
+    fn springs(&self, blocks: &Blocks<T>, wanted: &dyn Fn(usize) -> bool) -> (Vec<Spring>, Vec<WallSpring>) {
+        let of_walls = self.walls.as_ref().map(Walls::springs);
+        (
+            history::springs(&self.chunks, blocks, wanted),
+            of_walls.unwrap_or_default(),
+        )
+    }
+
+    fn forget(&mut self, ids: FxHashSet<u32>) {
+        if let Some(walls) = &mut self.walls {
+            walls.forget(ids);
+        }
+    }
+
+    fn loads(&self) -> Vec<Load> {
+        self.walls.as_ref().map(Walls::loads).unwrap_or_default()
+    }
+}

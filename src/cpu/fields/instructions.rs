@@ -1,0 +1,168 @@
+//! Turns a `Kick` into instructions on registers, each of which holds a value for a whole block of particles.
+
+use crate::formula::{Binary, Graph, Id, Node, Unary};
+use crate::system::laws::fields::{Kick, OTHERS, VARIABLES};
+
+/// The first `VARIABLES` hold those.
+pub type Register = usize;
+
+/// Fused ones spare a store and a load.
+#[derive(Debug, Clone, Copy)]
+pub enum Operation {
+    Unary(Unary, Register),
+    Binary(Binary, [Register; 2]),
+    If([Register; 3]),
+    /// a·b + c, a·b − c and c − a·b.
+    MultiplyAdd([Register; 3]),
+    MultiplySubtract([Register; 3]),
+    SubtractProduct([Register; 3]),
+    SumOfSquares([Register; 3]),
+}
+
+impl Operation {
+    fn operands_mut(&mut self) -> &mut [Register] {
+        match self {
+            Self::Unary(_, operand) => std::slice::from_mut(operand),
+            Self::Binary(_, operands) => operands,
+            Self::If(operands)
+            | Self::MultiplyAdd(operands)
+            | Self::MultiplySubtract(operands)
+            | Self::SubtractProduct(operands)
+            | Self::SumOfSquares(operands) => operands,
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Instructions {
+    /// Each with the register that it fills.
+    pub operations: Vec<(Register, Operation)>,
+    pub registers: usize,
+    pub constants: Vec<(Register, f64)>,
+    /// In the order of the kick's `timed` values.
+    pub timed: Vec<Register>,
+    pub results: [Register; 3],
+}
+
+/// The operation that makes a node, with nodes for its operands. A product that has no other user is taken into it.
+fn fused(graph: &Graph, users: &[usize], id: Id) -> Option<Operation> {
+    let own_operands = |id: Id, wanted: Binary| match graph.node(id) {
+        Node::Binary(operation, a, b) if operation == wanted && users[id] == 1 => Some([a, b]),
+        _ => None,
+    };
+    let factors = |id: Id| own_operands(id, Binary::Multiply);
+    let squared = |id: Id| factors(id).filter(|[a, b]| a == b).map(|[a, _]| a);
+    let three_squares = |first_two: Id, last: Id| {
+        let [a, b] = own_operands(first_two, Binary::Add)?;
+        Some([squared(a)?, squared(b)?, squared(last)?])
+    };
+    let with_product = |product: Id, other: Id| factors(product).map(|[a, b]| [a, b, other]);
+    let (operation, a, b) = match graph.node(id) {
+        Node::Constant(_) | Node::Variable(_) => return None,
+        Node::Unary(operation, x) => return Some(Operation::Unary(operation, x)),
+        Node::If(test, a, b) => return Some(Operation::If([test, a, b])),
+        Node::Binary(operation, a, b) => (operation, a, b),
+    };
+    let whole = match operation {
+        Binary::Add => three_squares(a, b)
+            .map(Operation::SumOfSquares)
+            .or(with_product(b, a).or(with_product(a, b)).map(Operation::MultiplyAdd)),
+        Binary::Subtract => with_product(b, a)
+            .map(Operation::SubtractProduct)
+            .or(with_product(a, b).map(Operation::MultiplySubtract)),
+        _ => None,
+    };
+    Some(whole.unwrap_or(Operation::Binary(operation, [a, b])))
+}
+
+/// The operations that the results need, in order, each with its node.
+fn in_order(kick: &Kick) -> Vec<(Id, Operation)> {
+    let graph = &kick.graph;
+    let is_computed = |id: &Id| kick.is_needed[*id] && !kick.timed.contains(id);
+    let mut users = vec![0; graph.len()];
+    for operand in (0..graph.len())
+        .filter(is_computed)
+        .flat_map(|id| graph.node(id).operands())
+    {
+        users[operand] += 1;
+    }
+    // These must have registers of their own.
+    for &id in kick.parts.iter().chain(&kick.timed) {
+        users[id] += 2;
+    }
+    let mut is_wanted = vec![false; graph.len()];
+    for part in kick.parts {
+        is_wanted[part] = true;
+    }
+    let mut operations = Vec::new();
+    for id in (0..graph.len()).rev().filter(is_computed) {
+        if let Some(mut operation) = fused(graph, &users, id).filter(|_| is_wanted[id]) {
+            operation
+                .operands_mut()
+                .iter()
+                .for_each(|&operand| is_wanted[operand] = true);
+            operations.push((id, operation));
+        }
+    }
+    operations.reverse();
+    operations
+}
+
+impl Instructions {
+    pub const NO_FIELDS: Self = Self {
+        operations: Vec::new(),
+        registers: VARIABLES,
+        constants: Vec::new(),
+        timed: Vec::new(),
+        results: [OTHERS, OTHERS + 1, OTHERS + 2],
+    };
+    /// A register serves again once its value has been used, so that all stay in the nearest cache.
+    pub fn new(kick: &Kick) -> Self {
+        let graph = &kick.graph;
+        let mut own = Self::NO_FIELDS;
+        let mut register_of = vec![0; graph.len()];
+        for id in (0..graph.len()).filter(|&id| kick.is_needed[id]) {
+            match graph.node(id) {
+                _ if kick.timed.contains(&id) => {
+                    register_of[id] = own.new_register();
+                    own.timed.push(register_of[id]);
+                }
+                Node::Constant(bits) => {
+                    register_of[id] = own.new_register();
+                    own.constants.push((register_of[id], f64::from_bits(bits)));
+                }
+                Node::Variable(number) => register_of[id] = number,
+                _ => {}
+            }
+        }
+        let first_spare = own.registers;
+        let mut operations = in_order(kick);
+        let mut last_user = vec![0; graph.len()];
+        for (id, operation) in &mut operations {
+            operation
+                .operands_mut()
+                .iter()
+                .for_each(|&operand| last_user[operand] = *id);
+        }
+        let mut free = Vec::new();
+        for (id, mut operation) in operations {
+            for operand in operation.operands_mut() {
+                let register = register_of[*operand];
+                let is_done_with = last_user[*operand] == id && !kick.parts.contains(operand);
+                if is_done_with && register >= first_spare && !free.contains(&register) {
+                    free.push(register);
+                }
+                *operand = register;
+            }
+            register_of[id] = free.pop().unwrap_or_else(|| own.new_register());
+            own.operations.push((register_of[id], operation));
+        }
+        own.results = kick.parts.map(|part| register_of[part]);
+        own
+    }
+
+    fn new_register(&mut self) -> Register {
+        self.registers += 1;
+        self.registers - 1
+    }
+}

@@ -1,0 +1,272 @@
+//! Leapfrog for a block of particles with no neighbours, the twin of `shaders/fields/integrator.wgsl`. The block stays in the nearest
+//! cache for all the steps of a pass.
+
+use fearless_simd::prelude::*;
+
+use super::interpreter::Machine;
+use crate::cpu::simd::lanes::{Lanes, Row, Wide};
+use crate::cpu::step::store::Step;
+use crate::geometry::Boundary;
+use crate::simd::with_simd;
+use crate::system::Fault;
+use crate::system::laws::fields::{GROUP, MASS, OTHERS, POSITION, RADIUS, VELOCITY};
+
+pub const ROWS: usize = 16;
+
+/// One value for each particle of a block.
+pub type Column = [Row; ROWS];
+
+pub fn values<T: Lanes>(column: &Column) -> &[T] {
+    bytemuck::cast_slice(column)
+}
+
+pub fn values_mut<T: Lanes>(column: &mut Column) -> &mut [T] {
+    bytemuck::cast_slice_mut(column)
+}
+
+/// Copies of the last particle fill the last block, so that they raise no alarm of their own.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub struct Block {
+    pub position: [Column; 3],
+    pub velocity: [Column; 3],
+    /// What rounding has left out of those.
+    pub position_remainder: [Column; 3],
+    pub velocity_remainder: [Column; 3],
+    pub mass: Column,
+    pub radius: Column,
+    pub group: Column,
+}
+
+/// A fault, with the steps that were taken before it and the particle's place in its block.
+pub type Mishap = (u64, Fault, usize);
+
+/// One thread's working memory. Positions and velocities lie in the machine's registers.
+pub struct Coaster<'a, T> {
+    step: Step<'a, T>,
+    machine: Machine<'a, T, ROWS>,
+    position_remainder: [Column; 3],
+    velocity_remainder: [Column; 3],
+    /// For each particle, its longest move along a closed axis as a share of the box.
+    longest_moves: Column,
+}
+
+impl<'a, T: Lanes> Coaster<'a, T> {
+    pub const PER_BLOCK: usize = ROWS * T::LANES;
+
+    pub fn new(step: Step<'a, T>) -> Self {
+        let nothing = [Row::default(); ROWS];
+        Self {
+            step,
+            machine: Machine::new(step.fields),
+            position_remainder: [nothing; 3],
+            velocity_remainder: [nothing; 3],
+            longest_moves: nothing,
+        }
+    }
+
+    /// `far_field` has the block's own, and may be empty.
+    fn load(&mut self, block: &Block, far_field: &[[T; 4]]) {
+        let registers = &mut self.machine.registers;
+        registers[POSITION..][..3].copy_from_slice(&block.position);
+        registers[VELOCITY..][..3].copy_from_slice(&block.velocity);
+        registers[MASS] = block.mass;
+        registers[RADIUS] = block.radius;
+        registers[GROUP] = block.group;
+        for (axis, pull) in self.step.model.gravity.map(T::of).into_iter().enumerate() {
+            let others = values_mut(&mut registers[OTHERS + axis]);
+            match far_field.last() {
+                None => others.fill(pull),
+                Some(last) => {
+                    for (other, field) in others.iter_mut().zip(far_field.iter().chain(std::iter::repeat(last))) {
+                        *other = field[axis] + pull;
+                    }
+                }
+            }
+        }
+        self.position_remainder = block.position_remainder;
+        self.velocity_remainder = block.velocity_remainder;
+        self.longest_moves = [Row::default(); ROWS];
+    }
+
+    fn lag(&self, turn: u64) -> f64 {
+        if turn == 0 {
+            self.step.lag()
+        } else {
+            self.step.model.dt / 2.0
+        }
+    }
+
+    fn accelerate(&mut self, turn: u64) {
+        if turn < 2 {
+            self.machine.set_lag(self.lag(turn));
+        }
+        self.machine.set_time(self.step.timed_values, turn as usize);
+        self.machine.run();
+    }
+
+    /// The first particle with a part that fails a test.
+    fn first_failing<'c>(
+        columns: impl Iterator<Item = &'c Column>,
+        passes: impl Fn(T) -> bool + Copy,
+    ) -> Option<usize> {
+        let is_sound = |column: &&Column| values(column).iter().fold(true, |all, &value| all & passes(value));
+        let unsound = columns.filter(|column| !is_sound(column));
+        unsound
+            .filter_map(|column| values(column).iter().position(|&value| !passes(value)))
+            .min()
+    }
+
+    fn fault_of_forces(&self) -> Option<(Fault, usize)> {
+        let is_finite = |value: T| value * T::of(0.0) == T::of(0.0);
+        let others = self.machine.registers[OTHERS..][..3].iter();
+        if let Some(place) = Self::first_failing(others, is_finite) {
+            return Some((Fault::OutOfRange, place));
+        }
+        let results = (0..3).map(|axis| self.machine.result(axis));
+        Self::first_failing(results, is_finite).map(|place| (Fault::Field, place))
+    }
+
+    fn fault_of_moves(&self) -> Option<(Fault, usize)> {
+        let farthest = T::of(self.step.model.farthest());
+        let positions = self.machine.registers[POSITION..][..3].iter();
+        let lost = Self::first_failing(positions, |value| (value < farthest) & (-value < farthest));
+        let too_fast = || Self::first_failing([&self.longest_moves].into_iter(), |share| share <= T::of(1.0));
+        lost.map(|place| (Fault::OutOfRange, place))
+            .or_else(|| too_fast().map(|place| (Fault::TooFast, place)))
+    }
+
+    fn store(&self, block: &mut Block) {
+        block.position.copy_from_slice(&self.machine.registers[POSITION..][..3]);
+        block.velocity.copy_from_slice(&self.machine.registers[VELOCITY..][..3]);
+        block.position_remainder = self.position_remainder;
+        block.velocity_remainder = self.velocity_remainder;
+    }
+
+    /// After a fault of the forces, the block is as it was when they were evaluated.
+    pub fn advance(&mut self, block: &mut Block, far_field: &[[T; 4]]) -> Result<(), Mishap> {
+        self.load(block, far_field);
+        for turn in 0..self.step.count {
+            self.accelerate(turn);
+            self.kick_and_drift(turn);
+        }
+        // Every fault leaves a trace to the end, so only then are the steps gone through again to find it.
+        let mut outcome = Ok(());
+        if self.fault_of_moves().is_some() {
+            self.load(block, far_field);
+            outcome = (0..self.step.count).try_for_each(|turn| self.take_checked_step(turn));
+        }
+        self.store(block);
+        outcome
+    }
+
+    fn take_checked_step(&mut self, turn: u64) -> Result<(), Mishap> {
+        self.accelerate(turn);
+        let fault = self.fault_of_forces().or_else(|| {
+            self.kick_and_drift(turn);
+            self.fault_of_moves()
+        });
+        match fault {
+            Some((fault, place)) => Err((turn, fault, place)),
+            None => Ok(()),
+        }
+    }
+
+    /// The velocities at this step.
+    pub fn observe(&mut self, block: &Block, far_field: &[[T; 4]]) -> Result<[Column; 3], Mishap> {
+        self.load(block, far_field);
+        self.accelerate(0);
+        if let Some((fault, place)) = self.fault_of_forces() {
+            return Err((0, fault, place));
+        }
+        let lag = T::of(self.lag(0));
+        let mut velocities = block.velocity;
+        for (axis, column) in velocities.iter_mut().enumerate() {
+            for (velocity, &acceleration) in values_mut::<T>(column)
+                .iter_mut()
+                .zip(values::<T>(self.machine.result(axis)))
+            {
+                *velocity += acceleration * lag;
+            }
+        }
+        Ok(velocities)
+    }
+
+    fn kick_and_drift(&mut self, turn: u64) {
+        let kick_time = T::of(self.lag(turn) + self.step.model.dt / 2.0);
+        with_simd!(simd => for axis in 0..3 {
+            self.move_along(simd, axis, kick_time);
+            self.confine(simd, axis);
+        });
+    }
+
+    #[inline(always)]
+    fn move_along<S: Simd>(&mut self, simd: S, axis: usize, kick_time: T) {
+        let dt = T::of(self.step.model.dt);
+        let result = self.step.fields.results[axis];
+        let accelerations = self.machine.registers[result];
+        let (positions, velocities) = self.machine.registers.split_at_mut(VELOCITY);
+        let positions = positions[POSITION + axis]
+            .iter_mut()
+            .zip(&mut self.position_remainder[axis]);
+        let velocities = velocities[axis].iter_mut().zip(&mut self.velocity_remainder[axis]);
+        for ((position, velocity), acceleration) in positions.zip(velocities).zip(&accelerations) {
+            let velocity = add_with_remainder(simd, velocity, acceleration.load::<S, T>(simd), kick_time);
+            add_with_remainder(simd, position, velocity, dt);
+        }
+    }
+
+    /// Mirrors or wraps those that have passed a side of the box.
+    #[inline(always)]
+    fn confine<S: Simd>(&mut self, simd: S, axis: usize) {
+        let model = self.step.model;
+        let Some(container) = model
+            .container
+            .filter(|container| container.boundary[axis] != Boundary::Open)
+        else {
+            return;
+        };
+        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+        let low = zero + T::of(container.min.0[axis]);
+        let high = zero + T::of(container.max.0[axis]);
+        let per_side = T::of(model.dt / container.region().sides()[axis]);
+        let registers = &mut self.machine.registers[..];
+        for (row, longest) in self.longest_moves.iter_mut().enumerate() {
+            let position = registers[POSITION + axis][row].load::<S, T>(simd);
+            let velocity = registers[VELOCITY + axis][row].load::<S, T>(simd);
+
+            longest.store(longest.load::<S, T>(simd).max(velocity.abs() * per_side));
+            if container.boundary[axis] == Boundary::Periodic {
+                let position = position.simd_lt(low).select(high + (position - low), position);
+                registers[POSITION + axis][row].store(position.simd_ge(high).select(low + (position - high), position));
+                continue;
+            }
+            let is_past = position.simd_lt(low) | position.simd_gt(high);
+            let wall = position.max(low).min(high);
+            registers[POSITION + axis][row].store(is_past.select(wall - (position - wall), position));
+            registers[VELOCITY + axis][row].store(is_past.select(velocity * T::of(-model.restitution), velocity));
+            for remainder in [
+                &mut self.position_remainder[axis][row],
+                &mut self.velocity_remainder[axis][row],
+            ] {
+                remainder.store(is_past.select(zero, remainder.load::<S, T>(simd)));
+            }
+        }
+    }
+}
+
+/// Adds `rate` times `time`, keeping in `remainder` what did not fit, to be added with the next change.
+#[inline(always)]
+fn add_with_remainder<S: Simd, T: Lanes>(
+    simd: S,
+    (value, remainder): (&mut Row, &mut Row),
+    rate: Wide<S, T>,
+    time: T,
+) -> Wide<S, T> {
+    let before = value.load::<S, T>(simd);
+    let owed = rate.mul_add(time, remainder.load::<S, T>(simd));
+    let sum = before + owed;
+    remainder.store(owed - (sum - before));
+    value.store(sum);
+    sum
+}

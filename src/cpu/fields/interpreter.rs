@@ -1,0 +1,133 @@
+//! Runs the instructions of the users' fields on a block of `ROWS` rows of particles.
+
+use std::marker::PhantomData;
+
+use fearless_simd::prelude::*;
+
+use super::instructions::{Instructions, Operation, Register};
+use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::cpu::simd::register::{Narrow, Part};
+use crate::formula::{Binary, Unary};
+use crate::simd::with_simd;
+use crate::system::laws::fields::{HALF_LAG, LAG};
+
+pub struct Machine<'a, T, const ROWS: usize> {
+    instructions: &'a Instructions,
+    /// The caller fills those of the variables.
+    pub registers: Vec<[Row; ROWS]>,
+    precision: PhantomData<T>,
+}
+
+impl<'a, T: Lanes, const ROWS: usize> Machine<'a, T, ROWS> {
+    pub fn new(instructions: &'a Instructions) -> Self {
+        let mut machine = Self {
+            instructions,
+            registers: vec![[Row::default(); ROWS]; instructions.registers],
+            precision: PhantomData,
+        };
+        for &(register, value) in &instructions.constants {
+            machine.fill(register, value);
+        }
+        machine
+    }
+
+    #[inline(always)]
+    pub fn fill(&mut self, register: Register, value: f64) {
+        bytemuck::cast_slice_mut(&mut self.registers[register]).fill(T::of(value));
+    }
+
+    pub fn set_lag(&mut self, lag: f64) {
+        self.fill(LAG, lag);
+        self.fill(HALF_LAG, lag / 2.0);
+    }
+
+    /// `all` has the timed values of several steps.
+    #[inline(always)]
+    pub fn set_time(&mut self, all: &[f64], turn: usize) {
+        let registers = &self.instructions.timed;
+        for (&register, &value) in registers.iter().zip(&all[turn * registers.len()..]) {
+            self.fill(register, value);
+        }
+    }
+
+    /// The acceleration along an axis, after `run`.
+    #[inline(always)]
+    pub fn result(&self, axis: usize) -> &[Row; ROWS] {
+        &self.registers[self.instructions.results[axis]]
+    }
+
+    #[inline(never)]
+    pub fn run(&mut self) {
+        with_simd!(simd => for &(target, operation) in &self.instructions.operations {
+            apply::<_, T, ROWS>(simd, &mut self.registers, target, operation);
+        });
+    }
+}
+
+#[inline(always)]
+fn apply<S: Simd, T: Lanes, const ROWS: usize>(
+    simd: S,
+    registers: &mut [[Row; ROWS]],
+    target: Register,
+    operation: Operation,
+) {
+    let zero = Narrow::<S, T>::splat(simd, T::of(0.0));
+    let one = Narrow::<S, T>::splat(simd, T::of(1.0));
+    macro_rules! each {
+        ($operands:expr, |$($name:ident),*| $value:expr) => {{
+            let [$($name),*] = $operands;
+            for row in 0..ROWS {
+                for part in Part::<S, T>::all(simd) {
+                    $(let $name = part.load(&registers[$name][row]);)*
+                    part.store($value, &mut registers[target][row]);
+                }
+            }
+        }};
+    }
+    match operation {
+        Operation::MultiplyAdd(operands) => each!(operands, |a, b, c| a.mul_add(b, c)),
+        Operation::MultiplySubtract(operands) => each!(operands, |a, b, c| a.mul_sub(b, c)),
+        Operation::SubtractProduct(operands) => each!(operands, |a, b, c| (-a).mul_add(b, c)),
+        Operation::SumOfSquares(operands) => each!(operands, |a, b, c| c.mul_add(c, b.mul_add(b, a * a))),
+        Operation::If(operands) => each!(operands, |test, a, b| test.simd_eq(zero).select(b, a)),
+        Operation::Unary(Unary::Sqrt, operand) => each!([operand], |x| x.sqrt()),
+        Operation::Unary(Unary::Abs, operand) => each!([operand], |x| x.abs()),
+        Operation::Binary(Binary::Add, operands) => each!(operands, |a, b| a + b),
+        Operation::Binary(Binary::Subtract, operands) => each!(operands, |a, b| a - b),
+        Operation::Binary(Binary::Multiply, operands) => each!(operands, |a, b| a * b),
+        Operation::Binary(Binary::Divide, operands) => each!(operands, |a, b| a / b),
+        // A NaN on either side stays.
+        Operation::Binary(Binary::Min, operands) => each!(operands, |a, b| (a.simd_lt(b) | !a.simd_eq(a)).select(a, b)),
+        Operation::Binary(Binary::Max, operands) => each!(operands, |a, b| (a.simd_gt(b) | !a.simd_eq(a)).select(a, b)),
+        Operation::Binary(Binary::Less, operands) => each!(operands, |a, b| a.simd_lt(b).select(one, zero)),
+        Operation::Binary(Binary::LessOrEqual, operands) => each!(operands, |a, b| a.simd_le(b).select(one, zero)),
+        Operation::Binary(Binary::Equal, operands) => each!(operands, |a, b| a.simd_eq(b).select(one, zero)),
+        Operation::Binary(Binary::Unequal, operands) => each!(operands, |a, b| a.simd_eq(b).select(zero, one)),
+        Operation::Unary(function, operand) => {
+            lane_by_lane::<T, ROWS>(registers, target, [operand; 2], &|x, _| function.of(x))
+        }
+        Operation::Binary(function, operands) => {
+            lane_by_lane::<T, ROWS>(registers, target, operands, &|a, b| function.of(a, b))
+        }
+    }
+}
+
+/// For the functions that have no instruction.
+#[inline(never)]
+fn lane_by_lane<T: Lanes, const ROWS: usize>(
+    registers: &mut [[Row; ROWS]],
+    target: Register,
+    operands: [Register; 2],
+    function: &dyn Fn(f64, f64) -> f64,
+) {
+    let [firsts, seconds] = operands.map(|operand| registers[operand]);
+    let arguments = bytemuck::cast_slice::<Row, T>(&firsts)
+        .iter()
+        .zip(bytemuck::cast_slice::<Row, T>(&seconds));
+    for (result, (a, b)) in bytemuck::cast_slice_mut::<Row, T>(&mut registers[target])
+        .iter_mut()
+        .zip(arguments)
+    {
+        *result = T::of(function(a.wide(), b.wide()));
+    }
+}

@@ -1,0 +1,6 @@
+//! TODO
+
+pub mod instructions;
+pub mod integrator;
+pub mod interpreter;
+pub mod pair_fields;

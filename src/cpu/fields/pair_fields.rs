@@ -1,0 +1,65 @@
+//! The users' fields on a block of particles with neighbours.
+
+use fearless_simd::prelude::*;
+
+use super::interpreter::Machine;
+use crate::cpu::simd::lanes::{Lanes, Mask, Row, Wide};
+use crate::cpu::simd::vectors::{Vec3, vec3};
+use crate::cpu::step::law::Block;
+use crate::cpu::step::store::Step;
+use crate::geometry::Boundary;
+use crate::system::Lattice;
+use crate::system::laws::fields::{GROUP, MASS, OTHERS, POSITION, RADIUS, VELOCITY};
+
+pub struct PairFields<'a, T> {
+    machine: Machine<'a, T, 1>,
+    lattice: &'a [Lattice; 3],
+}
+
+impl<'a, T: Lanes> PairFields<'a, T> {
+    /// None if there are no fields.
+    pub fn new(step: &Step<'a, T>, lattice: &'a [Lattice; 3]) -> Option<Self> {
+        step.model.fields.as_ref()?;
+        let mut machine = Machine::new(step.fields);
+        machine.set_lag(step.lag());
+        machine.set_time(step.timed_values, 0);
+        Some(Self { machine, lattice })
+    }
+
+    /// From the lattice's origin, and within a periodic box.
+    #[inline(always)]
+    fn place<S: Simd>(&self, block: &Block<S, T>, axis: usize) -> Wide<S, T> {
+        let lattice = &self.lattice[axis];
+        let anchors = T::difference(block.anchor.0[axis], block.splat(T::carrying(lattice.zero)));
+        let place = anchors.mul_add(T::of(lattice.quantum), block.offset.0[axis]);
+        if lattice.boundary != Boundary::Periodic {
+            return place;
+        }
+        let period = T::of(lattice.period());
+        let place = place.simd_lt(T::of(0.0)).select(place + period, place);
+        place.simd_ge(period).select(place - period, place)
+    }
+
+    /// The whole acceleration, from that by all else, and the lanes in which a field is to blame that it is not finite.
+    #[inline(always)]
+    pub fn add<S: Simd>(
+        &mut self,
+        block: &Block<S, T>,
+        groups: &Row,
+        others: Vec3<Wide<S, T>>,
+    ) -> (Vec3<Wide<S, T>>, Mask<S, T>) {
+        let zero = block.splat(T::of(0.0));
+        let place = vec3!(|axis| self.place(block, axis));
+        let rows = self.machine.registers.as_flattened_mut();
+        place.store(&mut rows[POSITION..]);
+        block.velocity.store(&mut rows[VELOCITY..]);
+        others.store(&mut rows[OTHERS..]);
+        rows[RADIUS].store(block.radius);
+        rows[MASS].store(block.splat(T::of(1.0)) / block.inverse_mass);
+        rows[GROUP] = *groups;
+        self.machine.run();
+        let moves = block.inverse_mass.simd_gt(zero);
+        let whole = vec3!(|axis| self.machine.result(axis)[0].load::<S, T>(block.simd)).or_else(moves, Vec3([zero; 3]));
+        (whole, others.is_finite() & !whole.is_finite())
+    }
+}

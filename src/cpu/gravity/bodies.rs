@@ -1,0 +1,208 @@
+//! Particles with no neighbours to list, in the order of their ids.
+
+use std::marker::PhantomData;
+
+use bytemuck::Zeroable;
+use glam::DVec3;
+use rayon::prelude::*;
+
+use crate::cpu::fields::integrator::{Block, Coaster, Column, Mishap, values, values_mut};
+use crate::cpu::region_query::{Sighting, find};
+use crate::cpu::simd::lanes::Lanes;
+use crate::cpu::step::store::{Faulty, Step, Stop, Store};
+use crate::geometry::Zone;
+use crate::particles::{Particles, remove_rows};
+use crate::system::{Exchange, Model, Remainders, Snapshot, State, StoredParticle, Survey, Tally};
+
+/// Enough to make the trip to memory a small part of a pass.
+const STEPS_AT_ONCE: u64 = 512;
+/// Less work than this, in steps of a block, takes less time than waking a thread.
+const WORTH_SHARING: usize = 16;
+
+pub struct Bodies<T> {
+    ids: Vec<u32>,
+    blocks: Vec<Block>,
+    precision: PhantomData<T>,
+}
+
+impl<T: Lanes> Bodies<T> {
+    const PER_BLOCK: usize = Coaster::<T>::PER_BLOCK;
+
+    pub fn new(model: &Model, state: State, traits: &Particles) -> Self {
+        let mut bodies = Self {
+            ids: Vec::new(),
+            blocks: Vec::new(),
+            precision: PhantomData,
+        };
+        bodies.append(model, &state, traits);
+        bodies
+    }
+
+    fn append(&mut self, model: &Model, state: &State, particles: &Particles) {
+        let first = self.ids.len();
+        self.ids.extend(&state.ids);
+        let count = self.ids.len();
+        self.blocks.resize(count.div_ceil(Self::PER_BLOCK), Block::zeroed());
+        for (row, index) in (first..count).enumerate() {
+            let block = &mut self.blocks[index / Self::PER_BLOCK];
+            let set = |column: &mut Column, value: f64| values_mut(column)[index % Self::PER_BLOCK] = T::of(value);
+            let particle = state.particle(row);
+            for axis in 0..3 {
+                set(&mut block.position[axis], particle.offset[axis]);
+                set(&mut block.velocity[axis], particle.velocity[axis]);
+                set(&mut block.position_remainder[axis], particle.remainders.offset[axis]);
+                set(&mut block.velocity_remainder[axis], particle.remainders.velocity[axis]);
+            }
+            let traits = model.traits(particles, row);
+            set(&mut block.mass, traits.mass);
+            set(&mut block.radius, traits.radius);
+            set(&mut block.group, traits.group.into());
+        }
+        for padding in count..self.blocks.len() * Self::PER_BLOCK {
+            self.copy(count - 1, padding);
+        }
+    }
+
+    fn copy(&mut self, from: usize, to: usize) {
+        let per_block = size_of::<Block>() / size_of::<T>();
+        let all: &mut [T] = bytemuck::cast_slice_mut(&mut self.blocks);
+        let [from, to] = [from, to].map(|index| index / Self::PER_BLOCK * per_block + index % Self::PER_BLOCK);
+        for column in (0..per_block).step_by(Self::PER_BLOCK) {
+            all[to + column] = all[from + column];
+        }
+    }
+
+    fn vector(columns: &[Column; 3], index: usize) -> [f64; 3] {
+        columns
+            .each_ref()
+            .map(|column| values::<T>(column)[index % Self::PER_BLOCK].wide())
+    }
+
+    fn place(&self, index: usize) -> StoredParticle {
+        StoredParticle {
+            offset: Self::vector(&self.blocks[index / Self::PER_BLOCK].position, index),
+            ..StoredParticle::default()
+        }
+    }
+
+    fn particle(&self, index: usize) -> StoredParticle {
+        let block = &self.blocks[index / Self::PER_BLOCK];
+        StoredParticle {
+            velocity: Self::vector(&block.velocity, index),
+            remainders: Remainders {
+                offset: Self::vector(&block.position_remainder, index),
+                velocity: Self::vector(&block.velocity_remainder, index),
+                ..Remainders::default()
+            },
+            ..self.place(index)
+        }
+    }
+
+    fn far_field_of<'a>(step: &Step<'a, T>, block: usize) -> &'a [[T; 4]] {
+        step.far_field.chunks(Self::PER_BLOCK).nth(block).unwrap_or_default()
+    }
+
+    fn stop(ids: &[u32], block: usize, (steps_taken, fault, place): Mishap) -> Stop {
+        Stop {
+            steps_taken,
+            faulty: (fault, ids[block * Self::PER_BLOCK + place]),
+        }
+    }
+}
+
+impl<T: Lanes> Store<T> for Bodies<T> {
+    fn bodies(&self, _: &Model, bodies: &mut Vec<[T; 4]>) {
+        bodies.resize(self.ids.len(), [T::of(0.0); 4]);
+        let blocks = bodies.par_chunks_mut(Self::PER_BLOCK).zip(&self.blocks);
+        blocks.with_min_len(WORTH_SHARING).for_each(|(bodies, block)| {
+            let [x, y, z] = block.position.each_ref().map(values::<T>);
+            for (place, body) in bodies.iter_mut().enumerate() {
+                *body = [x[place], y[place], z[place], values(&block.mass)[place]];
+            }
+        });
+    }
+
+    fn steps_at_once(&self, model: &Model) -> u64 {
+        if model.mutual_gravity.is_some() {
+            1
+        } else {
+            STEPS_AT_ONCE
+        }
+    }
+
+    fn integrate(&mut self, step: Step<T>) -> Result<(), Stop> {
+        let blocks = self.blocks.par_iter_mut().enumerate();
+        let blocks = blocks
+            .with_min_len(WORTH_SHARING.div_ceil(step.count as usize))
+            .with_max_len(8 * WORTH_SHARING);
+        let advance = |coaster: &mut Coaster<T>, (number, block): (usize, &mut Block)| {
+            let mishap = coaster.advance(block, Self::far_field_of(&step, number)).err()?;
+            Some(Self::stop(&self.ids, number, mishap))
+        };
+        match blocks.map_init(|| Coaster::new(step), advance).flatten_iter().min() {
+            Some(stop) => Err(stop),
+            None => Ok(()),
+        }
+    }
+
+    fn observe(&mut self, step: Step<T>) -> Result<Snapshot, Faulty> {
+        let mut coaster = Coaster::new(step);
+        let observe = |(number, block): (usize, &Block)| {
+            let outcome = coaster.observe(block, Self::far_field_of(&step, number));
+            outcome.map_err(|mishap| Self::stop(&self.ids, number, mishap).faulty)
+        };
+        let velocities: Vec<[Column; 3]> = self.blocks.iter().enumerate().map(observe).collect::<Result<_, _>>()?;
+        let caught_up = |index: usize| StoredParticle {
+            velocity: Self::vector(&velocities[index / Self::PER_BLOCK], index),
+            ..self.place(index)
+        };
+        let masses = self.blocks.iter().flat_map(|block| values::<T>(&block.mass));
+        let energies = masses
+            .zip(step.far_field)
+            .map(|(mass, field)| mass.wide() * field[3].wide());
+        let tally = Tally {
+            potential: energies.map(|energy| 0.5 * energy).collect(),
+            ..Tally::default()
+        };
+        Ok(Snapshot::gather(step.model, &self.ids, caught_up, Some(tally)))
+    }
+
+    fn positions(&self, model: &Model) -> Snapshot {
+        Snapshot::gather(model, &self.ids, |index| self.place(index), None)
+    }
+
+    fn table_of_positions(&self, model: &Model) -> Option<Vec<[T; 3]>> {
+        let mut table = vec![[T::of(0.0); 3]; self.ids.len()];
+        let blocks = table.par_chunks_mut(Self::PER_BLOCK).zip(&self.blocks);
+        blocks.with_min_len(WORTH_SHARING).for_each(|(rows, block)| {
+            let [xs, ys, zs] = block.position.each_ref().map(values::<T>);
+            for (place, row) in rows.iter_mut().enumerate() {
+                let offset = [xs[place], ys[place], zs[place]].map(T::wide);
+                *row = model.position_from_origin(offset).map(T::of);
+            }
+        });
+        Some(table)
+    }
+
+    fn find(&self, model: &Model, zones: &[Zone]) -> Survey<Sighting> {
+        let position = |index: usize| model.position([0; 3], self.place(index).offset);
+        let velocity = |index: usize| {
+            DVec3::from(Self::vector(&self.blocks[index / Self::PER_BLOCK].velocity, index)) * model.units.speed()
+        };
+        find(zones, self.ids.len(), position, velocity, |_| None)
+    }
+
+    fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), Faulty> {
+        for (number, &gone) in exchange.leaving.iter().enumerate() {
+            let end = exchange.leaving.get(number + 1).copied().unwrap_or(self.ids.len());
+            (gone + 1..end).for_each(|index| self.copy(index, index - number - 1));
+        }
+        remove_rows(&mut self.ids, &exchange.leaving);
+        self.append(model, &arriving, &exchange.arrivals);
+        Ok(())
+    }
+
+    fn state(&self, model: &Model) -> State {
+        State::gather(model, &self.ids, |index| self.particle(index), Vec::new())
+    }
+}

@@ -1,0 +1,163 @@
+//! The pull of bodies and of whole cells on a few targets, each in a SIMD lane.
+
+use fearless_simd::prelude::*;
+
+use super::expansion::{Expansion, turn};
+use super::tree::Cell;
+use crate::cpu::simd::lanes::{FALLOFF_SCALE, Lanes, Wide};
+use crate::cpu::simd::vectors::{Vec3, scatter, vec3};
+use crate::simd::with_simd;
+use crate::system::laws::gravity::GravityField;
+
+/// Bodies summed on their own before they join the total, which keeps the rounding of a long sum small.
+const TILE: usize = 512;
+
+pub struct Sources<'a, T> {
+    pub law: &'a GravityField,
+    pub with_potential: bool,
+    /// Positions and masses. They include the targets' own.
+    pub bodies: &'a [[T; 4]],
+    pub cells: &'a [Cell<T>],
+    /// The numbers of those cells that pull.
+    pub near_cells: &'a [u32],
+    pub far_field: Option<&'a Expansion>,
+}
+
+/// A vector of targets, and what has been summed for them.
+#[derive(Clone, Copy)]
+struct Targets<V> {
+    places: Vec3<V>,
+    masses: V,
+    accelerations: Vec3<V>,
+    depths: V,
+    masses_here: V,
+}
+
+impl<T: Lanes> Sources<'_, T> {
+    /// The acceleration of each target and, if that is asked for, the potential at it.
+    pub fn pull(&self, targets: &[[T; 4]], fields: &mut [[T; 4]]) {
+        with_simd!(simd => self.pull_with(simd, targets, fields));
+    }
+
+    #[inline(always)]
+    fn pull_with<S: Simd>(&self, simd: S, targets: &[[T; 4]], fields: &mut [[T; 4]]) {
+        // Two vectors share each source's loads, and hide each other's latency.
+        let together = if T::row_is_one_register::<S>() { 2 } else { 1 };
+        let at_once = together * T::LANES;
+        for (targets, fields) in targets.chunks(at_once).zip(fields.chunks_mut(at_once)) {
+            if together == 2 && targets.len() > T::LANES {
+                self.pull_vectors::<S, 2>(simd, targets, fields);
+            } else {
+                self.pull_vectors::<S, 1>(simd, targets, fields);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn pull_vectors<S: Simd, const N: usize>(&self, simd: S, targets: &[[T; 4]], fields: &mut [[T; 4]]) {
+        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+        let blank = Targets {
+            places: Vec3([zero; 3]),
+            masses: zero,
+            accelerations: Vec3([zero; 3]),
+            depths: zero,
+            masses_here: zero,
+        };
+        let mut all = [blank; N];
+        for (at, vector) in all.iter_mut().enumerate() {
+            let [x, y, z, masses] = T::gather_from(simd, &targets[at * T::LANES..]);
+            vector.places = Vec3([x, y, z]);
+            vector.masses = masses;
+        }
+        self.add_cells(simd, &mut all);
+        for tile in self.bodies.chunks(TILE) {
+            self.add_bodies(simd, tile, &mut all);
+        }
+        for (mut vector, fields) in all.into_iter().zip(fields.chunks_mut(T::LANES)) {
+            if self.with_potential {
+                self.add_depths(simd, &mut vector);
+            }
+            if let Some(far_field) = self.far_field {
+                let (accelerations, depths) = far_field.field::<S, T>(simd, vector.places);
+                vector.accelerations = vector.accelerations + accelerations;
+                vector.depths += depths;
+            }
+            // Of the mass at a particle's own place, only that of the others counts.
+            let depths = vector.depths + (vector.masses_here - vector.masses).max(zero) * T::of(self.law.well_depth);
+            let mut whole = [[T::of(0.0); 4]; 16];
+            scatter(vector.accelerations, -depths, &mut whole);
+            fields.copy_from_slice(&whole[..fields.len()]);
+        }
+    }
+
+    #[inline(always)]
+    fn add_bodies<S: Simd, const N: usize>(&self, simd: S, bodies: &[[T; 4]], all: &mut [Targets<Wide<S, T>>; N]) {
+        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+        let softening = zero + T::of(self.law.softening_squared);
+        let mut sums = [Vec3([zero; 3]); N];
+        for body in bodies {
+            for at in 0..N {
+                let Vec3([x, y, z]) = vec3!(|axis| Wide::<S, T>::splat(simd, body[axis])) - all[at].places;
+                let square = z.mul_add(z, y.mul_add(y, x.mul_add(x, softening)));
+                sums[at] = sums[at].plus(Vec3([x, y, z]), T::falloff(simd, square) * body[3]);
+            }
+        }
+        for at in 0..N {
+            all[at].accelerations = all[at].accelerations.plus(sums[at], zero + T::of(FALLOFF_SCALE));
+        }
+    }
+
+    /// Each cell is its mass and its second moments.
+    #[inline(always)]
+    fn add_cells<S: Simd, const N: usize>(&self, simd: S, all: &mut [Targets<Wide<S, T>>; N]) {
+        let softening = Wide::<S, T>::splat(simd, T::of(self.law.softening_squared));
+        for &number in self.near_cells {
+            let cell = &self.cells[number as usize];
+            let squares = vec3!(|axis| Wide::<S, T>::splat(simd, cell.squares[axis]));
+            let cross_terms = vec3!(|axis| Wide::<S, T>::splat(simd, cell.cross_terms[axis]));
+            for vector in all.iter_mut() {
+                let Vec3([x, y, z]) = vec3!(|axis| Wide::<S, T>::splat(simd, cell.place[axis])) - vector.places;
+                let inverse = T::inverse_sqrt(simd, z.mul_add(z, y.mul_add(y, x.mul_add(x, softening))));
+                let per_square = inverse * inverse;
+                let unit = Vec3([x, y, z]) * inverse;
+                let turned = turn(squares, cross_terms, unit);
+                let shape = turned
+                    .dot(unit)
+                    .mul_sub(T::of(7.5), Wide::<S, T>::splat(simd, cell.size[1] * T::of(1.5)));
+                let strength = per_square * cell.place[3];
+                let of_shape = strength * per_square;
+                vector.accelerations = vector.accelerations.plus(unit, shape.mul_add(of_shape, strength));
+                vector.accelerations = vector.accelerations.plus(turned, of_shape * T::of(-3.0));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_depths<S: Simd>(&self, simd: S, vector: &mut Targets<Wide<S, T>>) {
+        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+        let softening = zero + T::of(self.law.softening_squared);
+        for tile in self.bodies.chunks(TILE) {
+            let mut depths = zero;
+            let mut masses_here = zero;
+            for body in tile {
+                let apart = vec3!(|axis| zero + body[axis]) - vector.places;
+                let square = apart.dot(apart);
+                let mass = zero + body[3];
+                depths += square.simd_gt(zero).select(mass / (square + softening).sqrt(), zero);
+                masses_here += square.simd_gt(zero).select(zero, mass);
+            }
+            vector.depths += depths;
+            vector.masses_here += masses_here;
+        }
+        for &number in self.near_cells {
+            let cell = &self.cells[number as usize];
+            let apart = vec3!(|axis| zero + cell.place[axis]) - vector.places;
+            let inverse = T::inverse_sqrt(simd, apart.dot(apart) + softening);
+            let unit = apart * inverse;
+            let squares = vec3!(|axis| zero + cell.squares[axis]);
+            let cross_terms = vec3!(|axis| zero + cell.cross_terms[axis]);
+            let shape = turn(squares, cross_terms, unit).dot(unit) * T::of(1.5) - cell.size[1] * T::of(0.5);
+            vector.depths += shape.mul_add(inverse * inverse, T::of(1.0)) * inverse * cell.place[3];
+        }
+    }
+}

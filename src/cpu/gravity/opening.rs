@@ -1,0 +1,159 @@
+//! Decides how each cell of a tree is to act on some targets, from an estimate of the error (Dehnen, 2014).
+//!
+//! The error that is allowed follows the field's *roughness* at the targets: the sum over cells of their pull times
+//! their mean square size over their distance squared. That is about what taking each cell for a point would get wrong.
+//! A heavy body or a far cluster adds pull but no roughness, so they hide nothing of the rest.
+
+use fearless_simd::prelude::*;
+use glam::DVec3;
+
+use super::tree::{Cell, LEAF};
+use crate::cpu::simd::lanes::{Lanes, Mask, Wide};
+use crate::cpu::simd::vectors::vec3;
+
+/// Targets that are summed for together, at most.
+pub const GROUP: usize = 64;
+
+// These were fitted to take the least work at the same errors.
+/// A ball is taken as a whole only from this many of its radii.
+const CLEARANCE: f64 = 1.5;
+/// The errors of an expansion's terms for a cell's mass and its shape, and of leaving out its shape. They are relative
+/// to that of leaving out its third moments.
+const OF_EXPANDING_MASS: f64 = 0.12;
+const OF_EXPANDING_SHAPE: f64 = 0.48;
+const OF_POINT: f64 = 2.75;
+/// Of a cell and its targets, the cell is split while it is wider than this share of them.
+const WIDEST_KEPT: f64 = 0.85;
+
+/// The error that one interaction may have, as a share of the roughness. It keeps the median and the 99th percentile of
+/// the errors below those of Barnes and Hut's tree at this angle, which fall slowly with the count.
+pub fn tolerance(theta: f64, count: usize) -> f64 {
+    let relative_angle = theta / 0.5;
+    let of_angle = relative_angle * relative_angle * relative_angle * relative_angle.min(1.0).sqrt();
+    0.05 * of_angle * libm::pow(1e5 / count as f64, 0.13)
+}
+
+/// The box and the ball around some targets.
+pub struct Targets {
+    count: usize,
+    low: DVec3,
+    high: DVec3,
+    pub centre: DVec3,
+    pub radius: f64,
+}
+
+impl Targets {
+    #[inline(always)]
+    pub fn new<S: Simd, T: Lanes>(simd: S, bodies: &[[T; 4]]) -> Self {
+        let mut low = vec3!(|axis| Wide::<S, T>::splat(simd, bodies[0][axis]));
+        let mut high = low;
+        for some in bodies.chunks(T::LANES) {
+            let places = T::gather_from(simd, some);
+            low = vec3!(|axis| low.0[axis].min(places[axis]));
+            high = vec3!(|axis| high.0[axis].max(places[axis]));
+        }
+        let low = DVec3::from(vec3!(|axis| low.0[axis].reduce_min().wide()).0);
+        let high = DVec3::from(vec3!(|axis| high.0[axis].reduce_max().wide()).0);
+        let centre = vec3!(|axis| T::of(low[axis].midpoint(high[axis])));
+        let mut farthest_squared = Wide::<S, T>::splat(simd, T::of(0.0));
+        for some in bodies.chunks(T::LANES) {
+            let places = T::gather_from(simd, some);
+            let apart = vec3!(|axis| places[axis] - centre.0[axis]);
+            farthest_squared = farthest_squared.max(apart.dot(apart));
+        }
+        Self {
+            count: bodies.len(),
+            low,
+            high,
+            centre: DVec3::from(centre.0.map(T::wide)),
+            radius: farthest_squared.reduce_max().wide().sqrt(),
+        }
+    }
+}
+
+pub struct Judge<'a> {
+    targets: &'a Targets,
+    softening_squared: f64,
+    allowed: f64,
+    allowed_in_expansion: f64,
+}
+
+/// For a cell in each lane. The first that holds is the cheapest.
+pub struct Verdict<S: Simd, T: Lanes> {
+    pub has_mass: Mask<S, T>,
+    /// It may join the targets' expansion.
+    pub is_far: Mask<S, T>,
+    /// It may pull each target as a point, or with its shape.
+    pub is_point: Mask<S, T>,
+    pub is_whole: Mask<S, T>,
+    pub is_leaf: Mask<S, T>,
+    /// Splitting it gains more than splitting the targets.
+    pub is_wider: Mask<S, T>,
+    /// A lower bound, for any of the targets.
+    pub roughness: Wide<S, T>,
+}
+
+impl<'a> Judge<'a> {
+    #[inline(always)]
+    pub fn new(targets: &'a Targets, softening_squared: f64, allowed: f64) -> Self {
+        // The more targets share an interaction, the less its accuracy costs each.
+        let share = 0.5 * (GROUP as f64 / targets.count as f64).min(1.0).sqrt();
+        Self {
+            targets,
+            softening_squared,
+            allowed,
+            // A ball of no size has no unit to expand in, and needs none.
+            allowed_in_expansion: if targets.radius > 0.0 { allowed * share } else { 0.0 },
+        }
+    }
+
+    #[inline(always)]
+    pub fn verdict<S: Simd, T: Lanes>(&self, simd: S, cells: &[Cell<T>], numbers: &[u32]) -> Verdict<S, T> {
+        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+        let targets = self.targets;
+        let softening = zero + T::of(self.softening_squared);
+        let own_radius = zero + T::of(targets.radius);
+        let [x, y, z, mass] = T::gather(
+            simd,
+            #[inline(always)]
+            |lane| &cells[numbers[lane] as usize].place,
+        );
+        let [radius, mean_square, count, _] = T::gather(
+            simd,
+            #[inline(always)]
+            |lane| &cells[numbers[lane] as usize].size,
+        );
+        let place = [x, y, z];
+
+        let apart = vec3!(|axis| place[axis] - T::of(targets.centre[axis]));
+        let distance = apart.dot(apart).sqrt();
+        let in_box = vec3!(|axis| place[axis].max(T::of(targets.low[axis])).min(T::of(targets.high[axis])));
+        let outside = vec3!(|axis| place[axis] - in_box.0[axis]);
+        let gap = outside.dot(outside).sqrt().max(distance - own_radius);
+        let per_gap = T::inverse_sqrt(simd, gap.mul_add(gap, softening));
+        let per_gap_squared = per_gap * per_gap;
+        let pull = mass * per_gap_squared;
+        let size_squared = mean_square * per_gap_squared;
+        let own_size_squared = own_radius * own_radius * per_gap_squared;
+        let of_third_moments = size_squared * radius * per_gap;
+        let of_expanding = own_size_squared
+            * size_squared.mul_add(T::of(OF_EXPANDING_SHAPE), own_size_squared * T::of(OF_EXPANDING_MASS));
+
+        let is_clear = (radius * T::of(CLEARANCE)).simd_lt(gap);
+        let is_expandable = is_clear & (own_radius * T::of(CLEARANCE)).simd_lt(gap);
+        let allowed = T::of(self.allowed);
+        let span = distance + own_radius + radius;
+        let per_span_squared = (zero + T::of(1.0)) / span.mul_add(span, softening);
+        Verdict {
+            has_mass: mass.simd_gt(zero),
+            is_far: is_expandable
+                & (pull * (of_third_moments + of_expanding)).simd_lt(T::of(self.allowed_in_expansion)),
+            is_point: radius.simd_eq(zero) | is_clear & (pull * size_squared * T::of(OF_POINT)).simd_lt(allowed),
+            // Two points cost less than one shape.
+            is_whole: is_clear & (pull * of_third_moments).simd_lt(allowed) & count.simd_gt(T::of(2.0)),
+            is_leaf: count.simd_le(T::of(LEAF as f64)),
+            is_wider: radius.simd_gt(own_radius * T::of(WIDEST_KEPT)),
+            roughness: mass * per_span_squared * (mean_square * per_span_squared),
+        }
+    }
+}

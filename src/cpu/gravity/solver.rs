@@ -1,0 +1,86 @@
+//! The force term of mutual gravity, the twin of `shaders/gravity/solver.wgsl`.
+
+use rayon::prelude::*;
+
+use super::direct;
+use super::kernels::Sources;
+use super::tree::Tree;
+use super::tree_walk::Walk;
+use crate::cpu::simd::lanes::Lanes;
+use crate::system::laws::gravity::GravityField;
+use crate::world::World;
+
+const TARGETS_IN_A_TASK: usize = 64;
+
+/// Works out the pull on every body, in memory that it keeps from step to step.
+#[derive(Default)]
+pub struct GravitySolver<T> {
+    tree: Tree<T>,
+    sorted_fields: Vec<[T; 4]>,
+    fields: Vec<[T; 4]>,
+}
+
+impl<T: Lanes> GravitySolver<T> {
+    /// From each body's position and mass, its acceleration and, if that is asked for, the potential at it.
+    /// Every rank has all the bodies, works out its portion, and gets all the results.
+    pub fn solve(&mut self, law: &GravityField, bodies: &[[T; 4]], potential: bool, world: World) -> &[[T; 4]] {
+        self.fields.resize(bodies.len(), [T::of(0.0); 4]);
+        if bodies.is_empty() {
+            return &self.fields;
+        }
+        if let Some(theta) = law.theta {
+            self.tree.rebuild(bodies);
+            self.sorted_fields.resize(bodies.len(), [T::of(0.0); 4]);
+            let portion = world.portion(bodies.len(), 1);
+            Walk::run(
+                &self.tree,
+                law,
+                theta,
+                potential,
+                portion.clone(),
+                &mut self.sorted_fields,
+            );
+            world.complete(&mut self.sorted_fields, portion);
+            for (row, &field) in self.tree.rows().zip(&self.sorted_fields) {
+                self.fields[row] = field;
+            }
+            return &self.fields;
+        }
+        // Tracers pull nothing, and may be most of the particles.
+        let has_mass = |body: &[T; 4]| body[3] > T::of(0.0);
+        let (sources, tracers): (Vec<[T; 4]>, Vec<[T; 4]>) = bodies.iter().copied().partition(has_mass);
+        let all = Sources {
+            law,
+            with_potential: potential,
+            bodies: &sources,
+            cells: &[],
+            near_cells: &[],
+            far_field: None,
+        };
+        let sum_on_every_core = |targets: &[[T; 4]], fields: &mut [[T; 4]]| {
+            let portion = world.portion(targets.len(), TARGETS_IN_A_TASK);
+            let tasks = targets[portion.clone()].par_chunks(TARGETS_IN_A_TASK);
+            let tasks = tasks.zip(fields[portion.clone()].par_chunks_mut(TARGETS_IN_A_TASK));
+            tasks.for_each(|(targets, fields)| all.pull(targets, fields));
+            world.complete(fields, portion);
+        };
+        if potential || sources.len() < direct::FEWEST {
+            sum_on_every_core(bodies, &mut self.fields);
+            return &self.fields;
+        }
+        let mut on_tracers = tracers.clone();
+        sum_on_every_core(&tracers, &mut on_tracers);
+        let mut on_tracers = on_tracers.into_iter();
+        let on_sources = direct::accelerations(&sources, T::of(law.softening_squared), world);
+        let mut on_sources = on_sources.map(|[x, y, z]| [x, y, z, T::of(0.0)]);
+        for (field, body) in self.fields.iter_mut().zip(bodies) {
+            let next = if has_mass(body) {
+                on_sources.next()
+            } else {
+                on_tracers.next()
+            };
+            *field = next.unwrap_or_default();
+        }
+        &self.fields
+    }
+}

@@ -1,0 +1,240 @@
+//! A binary tree over the Morton order, of which every third level is a cell of an octree.
+
+use std::ops::Range;
+
+use glam::DVec3;
+use rayon::prelude::*;
+
+use crate::cpu::simd::lanes::Lanes;
+use crate::system::laws::gravity::grid_exponent;
+
+/// Particles in a leaf, at most.
+pub const LEAF: usize = 8;
+const KEY_BITS: u32 = 21;
+/// Smaller branches do not pay for waking a thread.
+const FEWEST_TO_SHARE: usize = 8192;
+
+/// Cells lie in depth-first order: the first child follows its parent. Each field is a record that can be gathered.
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+pub struct Cell<T> {
+    /// The centre of mass, and the mass.
+    pub place: [T; 4],
+    /// From the centre of mass: the farthest mass, and the mean square distance. Then how many particles there are, and
+    /// the way to the second child, carried, which is 0 for a leaf.
+    pub size: [T; 4],
+    /// The means of xx, yy and zz about the centre of mass. Then the first particle, carried.
+    pub squares: [T; 4],
+    /// Those of yz, zx and xy. Then the count again, carried.
+    pub cross_terms: [T; 4],
+}
+
+impl<T: Lanes> Cell<T> {
+    #[inline(always)]
+    pub fn way_to_second_child(&self) -> u32 {
+        self.size[3].carried()
+    }
+
+    #[inline(always)]
+    pub fn particles(&self) -> Range<usize> {
+        let first = self.squares[3].carried() as usize;
+        first..first + self.cross_terms[3].carried() as usize
+    }
+}
+
+/// Of the particles that have mass.
+#[derive(Clone, Copy)]
+struct Summary {
+    centre: DVec3,
+    mass: f64,
+    radius: f64,
+    low: DVec3,
+    high: DVec3,
+    /// The means about the centre, as in `Cell`.
+    squares: DVec3,
+    cross_terms: DVec3,
+}
+
+fn cross_terms(apart: DVec3) -> DVec3 {
+    DVec3::new(apart.y * apart.z, apart.z * apart.x, apart.x * apart.y)
+}
+
+impl Summary {
+    const EMPTY: Self = Self {
+        centre: DVec3::ZERO,
+        mass: 0.0,
+        radius: 0.0,
+        low: DVec3::INFINITY,
+        high: DVec3::NEG_INFINITY,
+        squares: DVec3::ZERO,
+        cross_terms: DVec3::ZERO,
+    };
+
+    fn of_leaf<T: Lanes>(bodies: &[[T; 4]]) -> Self {
+        let masses = || {
+            let all = bodies.iter().map(|body| (vector(body), body[3].wide()));
+            all.filter(|&(_, mass)| mass > 0.0)
+        };
+        let mut whole = Self::EMPTY;
+        for (place, mass) in masses() {
+            whole.centre += place * mass;
+            whole.mass += mass;
+            whole.low = whole.low.min(place);
+            whole.high = whole.high.max(place);
+        }
+        if whole.mass == 0.0 {
+            return whole;
+        }
+        let per_mass = 1.0 / whole.mass;
+        // Rounding must not move the centre of coincident particles off them.
+        whole.centre = (whole.centre * per_mass).max(whole.low).min(whole.high);
+        let mut farthest_squared = 0f64;
+        for (place, mass) in masses() {
+            let apart = place - whole.centre;
+            whole.squares += apart * apart * (mass * per_mass);
+            whole.cross_terms += cross_terms(apart) * (mass * per_mass);
+            farthest_squared = farthest_squared.max(apart.length_squared());
+        }
+        whole.radius = farthest_squared.sqrt();
+        whole
+    }
+
+    fn and(self, other: Self) -> Self {
+        if self.mass == 0.0 || other.mass == 0.0 {
+            return if self.mass > 0.0 { self } else { other };
+        }
+        let mass = self.mass + other.mass;
+        let own_share = self.mass / mass;
+        let other_share = other.mass / mass;
+        let apart = other.centre - self.centre;
+        let low = self.low.min(other.low);
+        let high = self.high.max(other.high);
+        let centre = (self.centre * own_share + other.centre * other_share)
+            .max(low)
+            .min(high);
+        let distance = apart.length();
+        let around_both = (self.radius + distance * other_share).max(other.radius + distance * own_share);
+        let to_farthest_corner = (centre - low).max(high - centre).length();
+        let mean = |own: DVec3, others: DVec3, between: DVec3| {
+            own * own_share + others * other_share + between * (own_share * other_share)
+        };
+        Self {
+            centre,
+            mass,
+            radius: around_both.min(to_farthest_corner),
+            low,
+            high,
+            squares: mean(self.squares, other.squares, apart * apart),
+            cross_terms: mean(self.cross_terms, other.cross_terms, cross_terms(apart)),
+        }
+    }
+
+    fn cell<T: Lanes>(&self, particles: Range<usize>, way_to_second_child: usize) -> Cell<T> {
+        let record = |vector: DVec3, last: T| [T::of(vector.x), T::of(vector.y), T::of(vector.z), last];
+        let size = DVec3::new(self.radius, self.squares.element_sum(), particles.len() as f64);
+        Cell {
+            place: record(self.centre, T::of(self.mass)),
+            size: record(size, T::carrying(way_to_second_child as u32)),
+            squares: record(self.squares, T::carrying(particles.start as u32)),
+            cross_terms: record(self.cross_terms, T::carrying(particles.len() as u32)),
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Tree<T> {
+    /// Keys and rows. The last step's order is a good start for this one's sort.
+    order: Vec<(u64, u32)>,
+    pub sorted: Vec<[T; 4]>,
+    pub cells: Vec<Cell<T>>,
+}
+
+/// Puts two zero bits after each bit.
+fn spread(bits: u64) -> u64 {
+    let steps = [
+        (32, 0x001f_0000_0000_ffff),
+        (16, 0x001f_0000_ff00_00ff),
+        (8, 0x100f_00f0_0f00_f00f),
+        (4, 0x10c3_0c30_c30c_30c3),
+        (2, 0x1249_2492_4924_9249),
+    ];
+    steps
+        .into_iter()
+        .fold(bits, |bits, (shift, mask)| (bits | bits << shift) & mask)
+}
+
+fn vector<T: Lanes>(place: &[T; 4]) -> DVec3 {
+    DVec3::new(place[0].wide(), place[1].wide(), place[2].wide())
+}
+
+impl<T: Lanes> Tree<T> {
+    /// From each body's position and mass. There must be at least one.
+    pub fn rebuild(&mut self, bodies: &[[T; 4]]) {
+        self.sort(bodies);
+        let mut cells = std::mem::take(&mut self.cells);
+        cells.clear();
+        self.build(0..bodies.len(), &mut cells);
+        self.cells = cells;
+    }
+
+    /// The row among the bodies of each that is `sorted`.
+    pub fn rows(&self) -> impl Iterator<Item = usize> {
+        self.order.iter().map(|&(_, row)| row as usize)
+    }
+
+    fn sort(&mut self, bodies: &[[T; 4]]) {
+        let mut exponents = [0; 256];
+        for body in bodies {
+            exponents[((vector(body).abs().max_element() as f32).to_bits() >> 23) as usize] += 1;
+        }
+        let half = f64::from(1u32 << (KEY_BITS - 1));
+        let scale = libm::ldexp(half, 127 - grid_exponent(&exponents) as i32);
+        if self.order.len() != bodies.len() {
+            self.order = (0..bodies.len() as u32).map(|row| (0, row)).collect();
+        }
+        self.order.par_iter_mut().for_each(|(key, row)| {
+            let cell = (vector(&bodies[*row as usize]) * scale + half)
+                .clamp(DVec3::ZERO, DVec3::splat(2.0 * half - 1.0))
+                .as_uvec3();
+            *key = spread(cell.x.into()) << 2 | spread(cell.y.into()) << 1 | spread(cell.z.into());
+        });
+        self.order
+            .par_sort_by_key(|&(key, row)| u128::from(key) << 32 | u128::from(row));
+        self.order
+            .par_iter()
+            .map(|&(_, row)| bodies[row as usize])
+            .collect_into_vec(&mut self.sorted);
+    }
+
+    fn build(&self, particles: Range<usize>, cells: &mut Vec<Cell<T>>) -> Summary {
+        if particles.len() <= LEAF {
+            let summary = Summary::of_leaf(&self.sorted[particles.clone()]);
+            cells.push(summary.cell(particles, 0));
+            return summary;
+        }
+        let at = cells.len();
+        cells.push(Summary::EMPTY.cell(0..0, 0));
+        // At the highest bit in which the keys differ, or in the middle if they are all the same.
+        let keys = &self.order[particles.clone()];
+        let split = match (keys[0].0 ^ keys[keys.len() - 1].0).checked_ilog2() {
+            Some(bit) => keys.partition_point(|&(key, _)| key >> bit & 1 == 0),
+            None => keys.len() / 2,
+        };
+        let left = particles.start..particles.start + split;
+        let right = left.end..particles.end;
+        let second_child;
+        let summary = if left.len().min(right.len()) > FEWEST_TO_SHARE {
+            let mut theirs = Vec::with_capacity(right.len() / 2);
+            let (left, right) = rayon::join(|| self.build(left, cells), || self.build(right, &mut theirs));
+            second_child = cells.len();
+            cells.append(&mut theirs);
+            left.and(right)
+        } else {
+            let left = self.build(left, cells);
+            second_child = cells.len();
+            left.and(self.build(right, cells))
+        };
+        cells[at] = summary.cell(particles, second_child - at);
+        summary
+    }
+}

@@ -1,0 +1,210 @@
+//! The dual walk of a tree (Dehnen, 2002). Going down the targets, each cell expands the field of those that are far
+//! enough from it, and hands that and the rest to its children. No sum's order depends on the threads.
+
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+
+use fearless_simd::prelude::*;
+
+use super::expansion::Expansion;
+use super::kernels::Sources;
+use super::node_list::CellList;
+use super::opening::{GROUP, Judge, Targets, tolerance};
+use super::tree::{Cell, LEAF, Tree};
+use crate::cpu::simd::lanes::{Lanes, Wide};
+use crate::simd::with_simd;
+use crate::system::laws::gravity::GravityField;
+
+/// Smaller branches do not pay for waking a thread.
+const FEWEST_TO_SHARE: usize = 512;
+
+/// One thread's working memory.
+#[derive(Default)]
+struct Scratch<T> {
+    pending: CellList,
+    opened: CellList,
+    /// Those to expand; to take whole at each target, as points or with their shapes; and the rest.
+    far: CellList,
+    points: CellList,
+    wholes: CellList,
+    undecided: CellList,
+    bodies: Vec<[T; 4]>,
+}
+
+/// What a cell's children take over from it.
+struct Legacy {
+    far_field: Expansion,
+    undecided: Vec<u32>,
+    /// Of the cells in `far_field`, and of all.
+    far_roughness: f64,
+    roughness: f64,
+}
+
+pub struct Walk<'a, T> {
+    tree: &'a Tree<T>,
+    law: &'a GravityField,
+    with_potential: bool,
+    tolerance: f64,
+    /// The sorted bodies whose fields are wanted.
+    targets: Range<usize>,
+    scratches: Vec<Mutex<Scratch<T>>>,
+}
+
+impl<'a, T: Lanes> Walk<'a, T> {
+    /// `fields` has a place for each of the tree's sorted bodies, and gets at least those of the `targets`.
+    pub fn run(
+        tree: &'a Tree<T>,
+        law: &'a GravityField,
+        theta: f64,
+        with_potential: bool,
+        targets: Range<usize>,
+        fields: &mut [[T; 4]],
+    ) {
+        let walk = Self {
+            tree,
+            law,
+            with_potential,
+            tolerance: tolerance(theta, fields.len()),
+            targets,
+            scratches: (0..rayon::current_num_threads()).map(|_| Mutex::default()).collect(),
+        };
+        let everything = Legacy {
+            far_field: Expansion::NONE,
+            undecided: vec![0],
+            far_roughness: 0.0,
+            roughness: 0.0,
+        };
+        walk.descend(0, &everything, fields);
+    }
+
+    fn descend(&self, number: usize, parent: &Legacy, fields: &mut [[T; 4]]) {
+        let cell = &self.tree.cells[number];
+        if cell.particles().end <= self.targets.start || cell.particles().start >= self.targets.end {
+            return;
+        }
+        let scratch = &self.scratches[rayon::current_thread_index().unwrap_or(0) % self.scratches.len()];
+        let mut scratch = scratch.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut legacy = with_simd!(simd => self.sort_out(simd, cell, parent, &mut scratch));
+        with_simd!(simd => legacy.far_field.add(simd, &self.tree.cells, scratch.far.all(), self.law.softening_squared));
+        if fields.len() <= GROUP {
+            return self.pull(cell, &legacy.far_field, &mut scratch, fields);
+        }
+        legacy.undecided = scratch.undecided.all().to_vec();
+        drop(scratch);
+
+        let is_worth_sharing = fields.len() >= FEWEST_TO_SHARE;
+        let (first_fields, second_fields) = fields.split_at_mut(self.tree.cells[number + 1].particles().len());
+        let mut first = || self.descend(number + 1, &legacy, first_fields);
+        let mut second = || self.descend(number + cell.way_to_second_child() as usize, &legacy, second_fields);
+        if is_worth_sharing {
+            rayon::join(first, second);
+        } else {
+            first();
+            second();
+        }
+    }
+
+    /// Fills the scratch's lists from what the parent left undecided, a level at a time. Of a group, only leaves stay
+    /// undecided. The legacy still lacks those lists.
+    #[inline(always)]
+    fn sort_out<S: Simd>(&self, simd: S, cell: &Cell<T>, parent: &Legacy, scratch: &mut Scratch<T>) -> Legacy {
+        let cells = &self.tree.cells[..];
+        let is_group = cell.particles().len() <= GROUP;
+        let targets = Targets::new(simd, &self.tree.sorted[cell.particles()]);
+        let judge = Judge::new(&targets, self.law.softening_squared, self.tolerance * parent.roughness);
+        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+        let mut far_roughness = zero;
+        let mut near_roughness = zero;
+        let Scratch {
+            pending,
+            opened,
+            far,
+            points,
+            wholes,
+            undecided,
+            ..
+        } = scratch;
+        for list in [&mut *far, points, wholes, undecided] {
+            list.clear();
+        }
+        pending
+            .refill(parent.undecided.len())
+            .copy_from_slice(&parent.undecided);
+        while pending.len() > 0 {
+            opened.clear();
+            for list in [&mut *opened, far, points, wholes, undecided] {
+                list.reserve(pending.len());
+            }
+            for first in (0..pending.len()).step_by(T::LANES) {
+                let numbers = pending.from(first);
+                let verdict = judge.verdict(simd, cells, numbers);
+                let mut left = T::first_lanes(simd, pending.len() - first) & verdict.has_mass;
+                macro_rules! take {
+                    ($list:ident, $lanes:expr) => {{
+                        let taken = left & $lanes;
+                        $list.append(simd, numbers, taken.to_bitmask());
+                        left &= !taken;
+                        taken
+                    }};
+                }
+                far_roughness += take!(far, verdict.is_far).select(verdict.roughness, zero);
+                if is_group {
+                    take!(points, verdict.is_point);
+                    take!(wholes, verdict.is_whole);
+                    take!(opened, !verdict.is_leaf);
+                } else {
+                    take!(opened, !verdict.is_leaf & verdict.is_wider);
+                }
+                undecided.append(simd, numbers, left.to_bitmask());
+                near_roughness += left.select(verdict.roughness, zero);
+            }
+            for (children, &number) in pending
+                .refill(2 * opened.len())
+                .as_chunks_mut()
+                .0
+                .iter_mut()
+                .zip(opened.all())
+            {
+                *children = [number + 1, number + cells[number as usize].way_to_second_child()];
+            }
+        }
+        let far_roughness = parent.far_roughness + far_roughness.reduce_sum().wide();
+        Legacy {
+            far_field: parent.far_field.moved_to(targets.centre, targets.radius),
+            undecided: Vec::new(),
+            far_roughness,
+            roughness: far_roughness + near_roughness.reduce_sum().wide(),
+        }
+    }
+
+    /// Sums up what acts on a group.
+    fn pull(&self, group: &Cell<T>, far_field: &Expansion, scratch: &mut Scratch<T>, fields: &mut [[T; 4]]) {
+        let Tree { cells, sorted, .. } = self.tree;
+        let room = scratch.points.len() + LEAF * scratch.undecided.len();
+        if scratch.bodies.len() < room {
+            scratch.bodies.resize(2 * room, [T::of(0.0); 4]);
+        }
+        for (body, &number) in scratch.bodies.iter_mut().zip(scratch.points.all()) {
+            *body = cells[number as usize].place;
+        }
+        let mut end = scratch.points.len();
+        for &number in scratch.undecided.all() {
+            let leaf = cells[number as usize].particles();
+            // A copy of a fixed size is faster, and the surplus is overwritten.
+            match sorted[leaf.start..].first_chunk::<LEAF>() {
+                Some(full) => scratch.bodies[end..end + LEAF].copy_from_slice(full),
+                None => scratch.bodies[end..end + leaf.len()].copy_from_slice(&sorted[leaf.clone()]),
+            }
+            end += leaf.len();
+        }
+        let sources = Sources {
+            law: self.law,
+            with_potential: self.with_potential,
+            bodies: &scratch.bodies[..end],
+            cells,
+            near_cells: scratch.wholes.all(),
+            far_field: Some(far_field),
+        };
+        sources.pull(&sorted[group.particles()], fields);
+    }
+}

@@ -1,0 +1,206 @@
+//! Lists of cluster pairs (Páll and Hess, 2013). A cluster is four consecutive points, so the sixteen pairs between two
+//! fill a vector with no gathering.
+
+use std::ops::Range;
+
+use fearless_simd::{f32x16, i32x16, prelude::*, u32x4, u32x16};
+
+use super::cell_grid::Columns;
+use crate::cpu::simd::vectors::{Vec3, vec3};
+use crate::simd::with_simd;
+
+pub const CLUSTER: usize = 4;
+/// Clusters that are searched for together.
+const AT_ONCE: usize = 4;
+
+#[derive(Clone, Copy, Default)]
+#[repr(C, packed(2))]
+pub struct Partner {
+    pub cluster: u32,
+    /// Bit 4i + j is set if point i of the listing cluster and point j of this one are neighbours. Fine positions wrap
+    /// a few ranges apart, so the other pairs must be left out.
+    pub pairs: u16,
+}
+
+impl Partner {
+    pub fn last_point(&self) -> usize {
+        CLUSTER * (self.cluster as usize + 1) - 1
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Head {
+    cluster: u32,
+    partners: u32,
+}
+
+/// Each cluster's partners are in their order, from itself on.
+#[derive(Default)]
+pub struct ClusterList {
+    heads: Vec<Head>,
+    pub partners: Vec<Partner>,
+}
+
+impl ClusterList {
+    #[inline(always)]
+    pub fn clusters(&self) -> impl Iterator<Item = (usize, &[Partner])> {
+        let mut rest = &self.partners[..];
+        self.heads.iter().map(
+            #[inline(always)]
+            move |head| {
+                (
+                    head.cluster as usize,
+                    rest.split_off(..head.partners as usize).unwrap_or_default(),
+                )
+            },
+        )
+    }
+
+    pub fn push(&mut self, cluster: usize, partners: &[Partner]) {
+        if !partners.is_empty() {
+            self.heads.push(Head {
+                cluster: cluster as u32,
+                partners: partners.len() as u32,
+            });
+            self.partners.extend_from_slice(partners);
+        }
+    }
+
+    /// Leaves this one empty, and returns its contents with no room to spare.
+    pub fn take(&mut self) -> Self {
+        let taken = Self {
+            heads: self.heads.clone(),
+            partners: self.partners.clone(),
+        };
+        self.heads.clear();
+        self.partners.clear();
+        taken
+    }
+
+    /// The pairs of these lists whose partners are among these points.
+    pub fn copy_pairs<'a>(lists: impl Iterator<Item = &'a Self>, among: &Range<usize>) -> Self {
+        let mut copies = Self::default();
+        for (cluster, partners) in lists.flat_map(Self::clusters) {
+            let before =
+                |point: usize| partners.partition_point(|partner| CLUSTER * (partner.cluster as usize) < point);
+            copies.push(cluster, &partners[before(among.start)..before(among.end)]);
+        }
+        copies
+    }
+}
+
+/// One thread's working memory.
+#[derive(Default)]
+pub struct ClusterSearch {
+    ranges: Vec<Range<usize>>,
+    candidates: Vec<u32>,
+
+    lists: [Vec<Partner>; AT_ONCE],
+}
+
+/// The bits of each point with the later ones of its own cluster.
+const LATER_POINTS: u16 = 0x08ce;
+
+impl ClusterSearch {
+    /// Appends the lists of these points, of which the first starts a cluster. Those outside `owned` are ghosts, and
+    /// most pairs of two ghosts are left out.
+    pub fn list(&mut self, columns: &Columns, points: Range<usize>, owned: &Range<usize>, list: &mut ClusterList) {
+        for first in (points.start..points.end.min(owned.end)).step_by(AT_ONCE * CLUSTER) {
+            let together = first..points.end.min(first + AT_ONCE * CLUSTER);
+            self.find_candidates(columns, together.clone());
+            if together.end <= owned.start {
+                self.candidates
+                    .retain(|&cluster| owned.contains(&(CLUSTER * cluster as usize)));
+            }
+            let counts = with_simd!(simd => self.test(simd, columns, first));
+            for (place, cluster) in (first / CLUSTER..together.end.div_ceil(CLUSTER)).enumerate() {
+                list.push(
+                    cluster,
+                    trimmed(&mut self.lists[place][..counts[place]], cluster, columns.count()),
+                );
+            }
+        }
+    }
+
+    /// In order, and each once.
+    fn find_candidates(&mut self, columns: &Columns, points: Range<usize>) {
+        self.ranges.clear();
+        for run in columns.runs(points) {
+            columns.find_ranges(&run, &mut self.ranges);
+        }
+        self.ranges.sort_unstable_by_key(|range| range.start);
+        self.candidates.clear();
+        let mut next = 0;
+        for range in self.ranges.iter().filter(|range| !range.is_empty()) {
+            let end = range.end.div_ceil(CLUSTER) as u32;
+            self.candidates.extend(next.max((range.start / CLUSTER) as u32)..end);
+            next = next.max(end);
+        }
+    }
+
+    /// Fills `lists` with the candidates that have a neighbour of each cluster, and returns how many they are.
+    #[inline(always)]
+    fn test<S: Simd>(&mut self, simd: S, columns: &Columns, first: usize) -> [usize; AT_ONCE] {
+        let lattice = &columns.neighbourhood.grid.lattice;
+        // Shifted up, anchors wrap with the box.
+        let unused = vec3!(|axis| 32 - lattice[axis].bits).0;
+        let quanta =
+            vec3!(|axis| f32x16::splat(simd, libm::ldexp(lattice[axis].quantum, -(unused[axis] as i32)) as f32));
+        let reach = 2.0 * columns.reaches[first];
+        let mut own = [Vec3([u32x16::splat(simd, 0); 3]); AT_ONCE];
+        for (place, own) in own.iter_mut().enumerate() {
+            *own = vec3!(|axis| {
+                let anchors = &columns.anchors[axis][first + place * CLUSTER..][..CLUSTER];
+                u32x16::from_fn(
+                    simd,
+                    #[inline(always)]
+                    |lane| anchors[lane / CLUSTER],
+                ) << unused[axis]
+            });
+        }
+        for list in &mut self.lists {
+            list.resize(list.len().max(self.candidates.len()), Partner::default());
+        }
+        let anchors = vec3!(|axis| columns.anchors[axis].as_chunks::<CLUSTER>().0).0;
+        let [a, b, c, d] = &mut self.lists;
+        let lists = [&mut a[..], &mut b[..], &mut c[..], &mut d[..]];
+        let mut counts = [0; AT_ONCE];
+        for &cluster in &self.candidates {
+            let theirs = vec3!(|axis| {
+                u32x16::block_splat(u32x4::load_array_ref(simd, &anchors[axis][cluster as usize])) << unused[axis]
+            });
+            for place in 0..AT_ONCE {
+                let apart = vec3!(|axis| {
+                    (own[place].0[axis] - theirs.0[axis])
+                        .bitcast::<i32x16<S>>()
+                        .to_float::<f32x16<S>>()
+                        * quanta.0[axis]
+                });
+                let pairs = apart.dot(apart).simd_lt(reach * reach).to_bitmask() as u16;
+                // Always written, so that there is no branch to mispredict.
+                lists[place][counts[place]] = Partner { cluster, pairs };
+                counts[place] += usize::from(pairs != 0);
+            }
+        }
+        counts
+    }
+}
+
+/// Without the pairs that earlier points list, and those with the padding after the last of `count` points.
+fn trimmed(partners: &mut [Partner], own: usize, count: usize) -> &[Partner] {
+    let earlier = partners
+        .iter()
+        .take_while(|partner| (partner.cluster as usize) < own)
+        .count();
+    let partners = &mut partners[earlier..];
+    if let Some(last) = partners.last_mut() {
+        let points = CLUSTER.min(count - CLUSTER * last.cluster as usize);
+        last.pairs &= 0x1111 * ((1 << points) - 1);
+    }
+    match partners.first_mut() {
+        Some(first) if first.cluster as usize == own => first.pairs &= LATER_POINTS,
+        _ => {}
+    }
+    let idle = partners.iter().take_while(|partner| partner.pairs == 0).count();
+    &partners[idle..]
+}

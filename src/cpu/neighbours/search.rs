@@ -1,0 +1,119 @@
+//! Finds each sphere's later neighbours, so that each pair is found once.
+
+use std::ops::Range;
+
+use fearless_simd::{f32x16, i32x16, prelude::*, u32x16};
+
+use super::cell_grid::{Columns, Run};
+use crate::cpu::simd::vectors::vec3;
+use crate::simd::with_simd;
+
+/// One thread's working memory.
+#[derive(Default)]
+pub struct Scratch {
+    ranges: Vec<Range<usize>>,
+    /// Their position from the middle of the run, and their reach.
+    candidates: [Vec<f32>; 4],
+    indices: Vec<u32>,
+    /// The neighbours of each particle of the block, one list after the other.
+    found: Vec<u32>,
+    ends: Vec<usize>,
+}
+
+impl Scratch {
+    pub fn neighbours(&self, lane: usize) -> &[u32] {
+        let Some(&end) = self.ends.get(lane) else { return &[] };
+        let start = if lane == 0 { 0 } else { self.ends[lane - 1] };
+        &self.found[start..end]
+    }
+
+    /// For a block of consecutive particles. Those that lie together share one set of candidates.
+    pub fn search(&mut self, columns: &Columns, block: Range<usize>) {
+        self.ends.clear();
+        for run in columns.runs(block) {
+            self.ranges.clear();
+            columns.find_ranges(&run, &mut self.ranges);
+            // Each list is then in order, whichever spheres share the run, and so is each sphere's sum on any rank.
+            self.ranges.sort_unstable_by_key(|range| range.start);
+            with_simd!(simd => {
+                let count = self.collect(simd, columns, &run);
+                for index in run.particles.clone() {
+                    self.test(simd, columns, &run, index, count);
+                }
+            });
+        }
+    }
+
+    /// Packs the particles of the ranges that are in reach of the run's box, and returns how many there are.
+    #[inline(always)]
+    fn collect<S: Simd>(&mut self, simd: S, columns: &Columns, run: &Run) -> usize {
+        let room = self
+            .indices
+            .len()
+            .max(self.ranges.iter().map(Range::len).sum::<usize>() + 32);
+        self.indices.resize(room, 0);
+        for values in self.candidates.iter_mut() {
+            values.resize(room, 0.0);
+        }
+        let lanes = u32x16::from_fn(simd, |lane| lane as u32);
+        let mut count = 0;
+        for range in &self.ranges {
+            for first in (range.start..range.end).step_by(16) {
+                let mut values = [f32x16::from_slice(simd, &columns.reaches[first..first + 16]); 4];
+                let mut square = f32x16::splat(simd, 0.0);
+                for (axis, lattice) in columns.neighbourhood.grid.lattice.iter().enumerate() {
+                    // Shifting up and down again wraps the difference with the box.
+                    let away = (u32x16::from_slice(simd, &columns.anchors[axis][first..first + 16]) - run.middle(axis))
+                        << (32 - lattice.bits);
+                    values[axis] = (away.bitcast::<i32x16<S>>() >> (32 - lattice.bits)).to_float::<f32x16<S>>()
+                        * lattice.quantum as f32;
+                    let gap = (values[axis].abs()
+                        - (run.spans[axis].1 - run.middle(axis)) as f32 * lattice.quantum as f32)
+                        .max(0.0);
+                    square = gap.mul_add(gap, square);
+                }
+                let reach = values[3] + run.reach;
+                let indices = lanes + first as u32;
+                let near = square.simd_lt(reach * reach) & indices.simd_lt(range.end as u32);
+                for (packed, values) in self.candidates.iter_mut().zip(values) {
+                    values.compress(near).store_slice(&mut packed[count..count + 16]);
+                }
+                indices.compress(near).store_slice(&mut self.indices[count..count + 16]);
+                count += near.to_bitmask().count_ones() as usize;
+            }
+        }
+        // Nothing is within a reach of NaN, so the last vector needs no mask.
+        self.candidates[3][count..count + 16].fill(f32::NAN);
+        count
+    }
+
+    #[inline(always)]
+    fn test<S: Simd>(&mut self, simd: S, columns: &Columns, run: &Run, index: usize, count: usize) {
+        let mut end = self.ends.last().copied().unwrap_or(0);
+        self.found.resize(self.found.len().max(end + count + 32), 0);
+        let own = vec3!(
+            |axis| (columns.anchors[axis][index].wrapping_sub(run.middle(axis)) as i32) as f32
+                * columns.neighbourhood.grid.lattice[axis].quantum as f32
+        );
+        let own_reach = columns.reaches[index];
+        let wraps = run.periods != [0.0; 3];
+        let padded = count.next_multiple_of(16);
+        let places = vec3!(|axis| self.candidates[axis][..padded].as_chunks::<16>().0);
+        let reaches = self.candidates[3][..padded].as_chunks::<16>().0;
+        let indices = self.indices[..padded].as_chunks::<16>().0;
+        let found = &mut self.found[..];
+
+        for at in 0..padded / 16 {
+            let mut apart = vec3!(|axis| f32x16::load_array_ref(simd, &places.0[axis][at]) - own.0[axis]);
+            if wraps {
+                apart = vec3!(|axis| apart.0[axis].abs().min((apart.0[axis].abs() - run.periods[axis]).abs()));
+            }
+            let reach = f32x16::load_array_ref(simd, &reaches[at]) + own_reach;
+            let indices = u32x16::load_array_ref(simd, &indices[at]);
+            let near = apart.dot(apart).simd_lt(reach * reach) & indices.simd_gt(index as u32);
+            indices.compress(near).store_slice(&mut found[end..end + 16]);
+            end += near.to_bitmask().count_ones() as usize;
+        }
+        self.ends.push(end);
+    }
+}

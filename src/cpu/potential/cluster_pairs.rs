@@ -1,0 +1,162 @@
+//! The forces between the points of two clusters, a pair in each SIMD lane.
+
+use fearless_simd::prelude::*;
+
+use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, Partner};
+use crate::cpu::neighbours::force_ring::{OpenRing, Ring};
+use crate::cpu::simd::lanes::{Lanes, Mask, Row, Wide};
+use crate::cpu::simd::vectors::{Vec3, vec3};
+use crate::cpu::step::law::{Axis, Law, apart};
+use crate::cpu::step::verlet::Pass;
+
+/// The force on a cluster. Each lane holds a share of that on the point `lane % CLUSTER`, so that the reactions of a
+/// pair of clusters are added as they are.
+pub type Forces = [Row; 3];
+
+/// Four lanes for each of a cluster's points, from `first` on.
+#[inline(always)]
+fn spread<S: Simd, T: Lanes>(simd: S, values: [T; CLUSTER], first: usize) -> Wide<S, T> {
+    Wide::<S, T>::from_fn(
+        simd,
+        #[inline(always)]
+        |lane| values[first + lane / CLUSTER],
+    )
+}
+
+/// A cluster while it meets its partners. Lane 4i + j holds its point i, and a partner's point j.
+pub struct Own<'a, S: Simd, T: Lanes> {
+    simd: S,
+    records: &'a [[[T; CLUSTER]; 4]],
+    axes: [Axis<T>; 3],
+    cluster: usize,
+    /// In f64, a vector holds only half of the pairs: those of this point and the next.
+    first: usize,
+    place: Vec3<Wide<S, T>>,
+    kind: Wide<S, T>,
+    force: Vec3<Wide<S, T>>,
+}
+
+impl<'a, S: Simd, T: Lanes> Own<'a, S, T> {
+    #[inline(always)]
+    pub fn new(simd: S, pass: &Pass<'a, T>, cluster: usize, first: usize) -> Self {
+        let records = pass.records.positions.as_chunks::<4>().0;
+        Self {
+            simd,
+            records,
+            axes: pass.axes,
+            cluster,
+            first,
+            place: vec3!(|axis| spread(simd, records[cluster][axis], first)),
+            kind: spread(simd, records[cluster][3], first),
+            force: Vec3([Wide::<S, T>::splat(simd, T::of(0.0)); 3]),
+        }
+    }
+
+    #[inline(always)]
+    pub fn way_from(&self, partner: &Partner) -> Vec3<Wide<S, T>> {
+        let theirs = &self.records[partner.cluster as usize];
+        apart::<S, T>(
+            vec3!(|axis| T::repeat(self.simd, &theirs[axis])),
+            self.place,
+            &self.axes,
+        )
+    }
+
+    #[inline(always)]
+    pub fn listed(&self, partner: &Partner) -> Mask<S, T> {
+        Mask::<S, T>::from_bitmask(self.simd, u64::from(partner.pairs) >> (CLUSTER * self.first))
+    }
+
+    /// Each pair's place in a table for this many kinds.
+    #[inline(always)]
+    pub fn entries(&self, partner: &Partner, kinds: usize) -> Wide<S, T> {
+        let theirs = T::repeat(self.simd, &self.records[partner.cluster as usize][3]);
+        self.kind.mul_add(T::of(kinds as f64), theirs)
+    }
+
+    #[inline(always)]
+    pub fn push_apart(
+        &mut self,
+        partner: &Partner,
+        apart: Vec3<Wide<S, T>>,
+        strength: Wide<S, T>,
+        ring: &mut OpenRing<Forces>,
+    ) {
+        self.force = self.force.plus(apart, strength);
+        let reaction = ring.at(partner.cluster as usize);
+        Vec3::load(self.simd, reaction).plus(apart, -strength).store(reaction);
+    }
+
+    #[inline(always)]
+    pub fn finish(self, ring: &mut OpenRing<Forces>) {
+        add_to_own::<S, T>(self.force, self.first, ring.at(self.cluster));
+    }
+}
+
+/// For a cheap law with one kind of point and no tallies, which is most steps of most runs.
+#[inline(always)]
+pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>>(
+    simd: S,
+    pass: &Pass<T>,
+    law: &L,
+    list: &ClusterList,
+    mut ring: OpenRing<Forces>,
+) {
+    let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+    let any_pair = law.pair(simd, None);
+    for (cluster, partners) in list.clusters() {
+        for first in (0..CLUSTER).step_by(T::LANES / CLUSTER) {
+            let mut own = Own::new(simd, pass, cluster, first);
+            for partner in partners {
+                let apart = own.way_from(partner);
+                let pair = law.force(simd, any_pair, apart.dot(apart), false);
+                let strength = (own.listed(partner) & pair.is_in_range).select(pair.strength, zero);
+                own.push_apart(partner, apart, strength, &mut ring);
+            }
+            own.finish(&mut ring);
+        }
+    }
+}
+
+/// Each four lanes of `force` belong to one point, from `first` on.
+#[inline(always)]
+fn add_to_own<S: Simd, T: Lanes>(force: Vec3<Wide<S, T>>, first: usize, forces: &mut Forces) {
+    for (force, row) in force.0.into_iter().zip(forces) {
+        let (even, odd) = force.deinterleave(force);
+        let halves = even + odd;
+        let (even, odd) = halves.deinterleave(halves);
+        let wholes = even + odd;
+        let points = T::LANES / CLUSTER;
+        for (sum, &whole) in row.values_mut::<T>()[first..first + points]
+            .iter_mut()
+            .zip(wholes.as_slice())
+        {
+            *sum += whole;
+        }
+    }
+}
+
+/// The forces on the block that starts with this point.
+#[inline(always)]
+pub fn take<S: Simd, T: Lanes>(simd: S, ring: &mut Ring<Forces>, first: usize) -> Vec3<Wide<S, T>> {
+    let clusters = ring.finished(first / CLUSTER, T::LANES / CLUSTER);
+    let force = vec3!(|axis| {
+        let mut sum = Wide::<S, T>::splat(simd, T::of(0.0));
+        for share in 0..T::LANES / CLUSTER {
+            let mut row = Row::default();
+            for (points, forces) in row
+                .values_mut::<T>()
+                .as_chunks_mut::<CLUSTER>()
+                .0
+                .iter_mut()
+                .zip(&*clusters)
+            {
+                *points = forces[axis].values::<T>().as_chunks::<CLUSTER>().0[share];
+            }
+            sum += row.load::<S, T>(simd);
+        }
+        sum
+    });
+    bytemuck::fill_zeroes(clusters);
+    force
+}

@@ -1,0 +1,166 @@
+//! The term of a law between points: each pair once, a pair of clusters at a time.
+
+use std::ops::Range;
+
+use fearless_simd::prelude::*;
+use rayon::prelude::*;
+
+use super::cluster_pairs::{Forces, add_pairs, take};
+use super::packed_pairs::Packing;
+use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, ClusterSearch, Partner};
+use crate::cpu::neighbours::force_ring::Ring;
+use crate::cpu::neighbours::sorting::Sorted;
+use crate::cpu::neighbours::tiles::{Outline, TileTask, Tiles};
+use crate::cpu::simd::lanes::Lanes;
+use crate::cpu::step::blocks::{Blocks, CHUNK_BLOCKS};
+use crate::cpu::step::law::Law;
+use crate::cpu::step::term::{Arrivals, PairTerm};
+use crate::cpu::step::verlet::{Outcome, Pass, Task};
+use crate::simd::with_simd;
+use crate::system::{Model, Tally};
+
+/// What a step spends on a point, in units of one pair of clusters.
+const POINT_COST: usize = 2;
+/// One in this many pairs is looked at to share out the cost.
+const SAMPLING: usize = 16;
+
+#[derive(Default)]
+struct Chunk {
+    list: ClusterList,
+    highest_partner: usize,
+    /// For each block, a bit for each side of the box that it is near.
+    sides: [u8; CHUNK_BLOCKS],
+}
+
+/// One tile's working memory.
+#[derive(Default)]
+struct Scratch {
+    ring: Ring<Forces>,
+    packing: Box<Packing>,
+}
+
+pub struct Clusters<L> {
+    law: L,
+    chunks: Vec<Chunk>,
+    tiles: Tiles<ClusterList, Scratch>,
+}
+
+impl<L> Clusters<L> {
+    pub fn new(law: L) -> Self {
+        Self {
+            law,
+            chunks: Vec::new(),
+            tiles: Tiles::new(),
+        }
+    }
+}
+
+impl Chunk {
+    fn new<T: Lanes>(
+        sorted: &Sorted<T>,
+        number: usize,
+        owned: &Range<usize>,
+        search: &mut ClusterSearch,
+        draft: &mut ClusterList,
+    ) -> Self {
+        search.list(&sorted.columns, sorted.blocks.chunk(number), owned, draft);
+        let mut sides = [0; CHUNK_BLOCKS];
+        for (sides, block) in sides.iter_mut().zip(sorted.blocks_of(number)) {
+            let near = sorted.neighbourhood.grid.walled_sides();
+            let near = near.filter(|side| block.clone().any(|point| sorted.is_near(point, side)));
+            *sides = near.map(|side| 1 << side.number).sum();
+        }
+        let lasts = draft.clusters().filter_map(|(_, partners)| partners.last());
+        Self {
+            highest_partner: lasts.map(Partner::last_point).fold(0, usize::max),
+            list: draft.take(),
+            sides,
+        }
+    }
+}
+
+impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
+    fn unlist(&mut self) {
+        self.chunks.clear();
+    }
+
+    fn list(&mut self, sorted: &Sorted<T>, _: Option<Arrivals>) {
+        // A rank's own points are one stretch of the order.
+        let is_owned = |&index: &usize| !sorted.blocks.is_ghost(index);
+        let points = || 0..sorted.blocks.count;
+        let owned = points().find(is_owned).unwrap_or(0)..points().rfind(is_owned).map_or(0, |last| last + 1);
+        self.chunks.resize_with(sorted.blocks.chunk_count(), Chunk::default);
+        let chunks = self.chunks.par_iter_mut().with_max_len(16).enumerate();
+        chunks.for_each_init(Default::default, |(search, draft), (number, chunk)| {
+            *chunk = Chunk::new(sorted, number, &owned, search, draft);
+        });
+
+        let outline = |chunk: &Chunk| Outline {
+            cost: POINT_COST * Blocks::<T>::PER_CHUNK + chunk.list.partners.len() / 2,
+            highest_partner: chunk.highest_partner,
+        };
+        let mut outlines: Vec<Outline> = self.chunks.iter().map(outline).collect();
+        // Half of a pair's cost goes to its partner, since a tile also computes the pairs that reach into it.
+        for chunk in &self.chunks {
+            for partner in chunk.list.partners.iter().step_by(SAMPLING) {
+                outlines[CLUSTER * partner.cluster as usize / Blocks::<T>::PER_CHUNK].cost += SAMPLING / 2;
+            }
+        }
+        let chunks = &self.chunks;
+        let last_points = |number: usize| chunks[number].list.partners.iter().map(Partner::last_point);
+        self.tiles.cut::<T, _>(&outlines, last_points, |earlier, points| {
+            ClusterList::copy_pairs(earlier.iter().map(|&number| &chunks[number].list), points)
+        });
+    }
+
+    fn run(&mut self, pass: &Pass<T>, tasks: Vec<Task<T>>) -> Vec<Outcome> {
+        let kernel = Kernel { pass, law: &self.law };
+        let mut chunks = &self.chunks[..];
+        let next_chunks = |count: usize| chunks.split_off(..count).unwrap_or_default();
+        self.tiles.run(tasks, next_chunks, |job, chunks, scratch| {
+            kernel.run_tile(job, chunks, scratch)
+        })
+    }
+
+    fn retune(&mut self, model: &Model) {
+        if let Some(neighbourhood) = &model.neighbourhood {
+            self.law.retune(&neighbourhood.law);
+        }
+    }
+}
+
+struct Kernel<'a, T, L> {
+    pass: &'a Pass<'a, T>,
+    law: &'a L,
+}
+
+impl<T: Lanes, L: Law<T>> Kernel<'_, T, L> {
+    fn run_tile(&self, job: TileTask<T, ClusterList>, chunks: &[Chunk], scratch: &mut Scratch) -> Vec<Outcome> {
+        let points = &job.tile.particles;
+        scratch.ring.start(
+            points.start / CLUSTER..points.end / CLUSTER,
+            job.tile.span.div_ceil(CLUSTER),
+        );
+        self.add(&job.tile.from_earlier, scratch);
+        let run = |(task, chunk): (Task<T>, &Chunk)| {
+            let tally = self.add(&chunk.list, scratch);
+            let first = task.index;
+            let mut outcome = with_simd!(simd => self.pass.run(simd, task, #[inline(always)] |number, sums| {
+                sums.force = take::<_, T>(simd, &mut scratch.ring, first + number * T::LANES);
+                sums.crushed = sums.force.0[0].is_nan();
+                sums.reflecting_sides = chunk.sides[number];
+            }));
+            outcome.tally.join(&tally);
+            outcome
+        };
+        job.tasks.into_iter().zip(chunks).map(run).collect()
+    }
+
+    fn add(&self, list: &ClusterList, Scratch { ring, packing }: &mut Scratch) -> Tally {
+        if L::IS_CHEAP && self.law.kinds() == 1 && !self.pass.is_observing {
+            with_simd!(simd => add_pairs(simd, self.pass, self.law, list, ring.open()));
+            return Tally::default();
+        }
+        with_simd!(simd => packing.add_pairs(simd, self.pass, self.law, list, ring.open()))
+    }
+}

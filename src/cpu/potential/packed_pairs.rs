@@ -1,0 +1,155 @@
+//! The forces between the points of two clusters, where a pair's force must be looked up. About a quarter of the lanes
+//! are in range, so those are first packed into whole vectors.
+
+use fearless_simd::prelude::*;
+
+use super::cluster_pairs::{Forces, Own};
+use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, Partner};
+use crate::cpu::neighbours::force_ring::OpenRing;
+use crate::cpu::simd::lanes::{Lanes, Row, Wide};
+use crate::cpu::simd::register::{Narrow, Part};
+use crate::cpu::simd::vectors::Vec3;
+use crate::cpu::step::law::Law;
+use crate::cpu::step::verlet::{Pass, sum_of_lanes};
+use crate::system::Tally;
+
+/// Partners that are packed at once.
+const BATCH: usize = 48;
+
+/// A value for each pair in range, with room for a whole vector after them.
+type Packed = [Row; BATCH + 1];
+
+/// One tile's working memory.
+pub struct Packing {
+    count: usize,
+    squares: Packed,
+    /// Each pair's place in the law's table.
+    entries: Packed,
+    strengths: Packed,
+    /// For each partner: the way from it, and a bit for each lane that is in range.
+    apart: [[Row; 3]; BATCH],
+    lanes: [u64; BATCH],
+}
+
+impl Default for Packing {
+    fn default() -> Self {
+        let packed = [Row::default(); BATCH + 1];
+        Self {
+            count: 0,
+            squares: packed,
+            entries: packed,
+            strengths: packed,
+            apart: [[Row::default(); 3]; BATCH],
+            lanes: [0; BATCH],
+        }
+    }
+}
+
+#[inline(always)]
+fn append<S: Simd, T: Lanes>(simd: S, packed: &mut Packed, mut place: usize, values: Wide<S, T>, lanes: u64) {
+    for part in Part::<S, T>::all(simd) {
+        let (is_wanted, count) = part.mask(lanes);
+        let room = &mut bytemuck::cast_slice_mut::<Row, T>(packed)[place..][..Part::<S, T>::WIDTH];
+        part.of(values).compress(is_wanted).store_slice(room);
+        place += count;
+    }
+}
+
+/// The reverse, with 0 in the other lanes.
+#[inline(always)]
+fn unpacked<S: Simd, T: Lanes>(simd: S, packed: &Packed, mut place: usize, lanes: u64) -> Wide<S, T> {
+    let mut row = Row::default();
+    for part in Part::<S, T>::all(simd) {
+        let (is_wanted, count) = part.mask(lanes);
+        let values = &bytemuck::cast_slice::<Row, T>(packed)[place..][..Part::<S, T>::WIDTH];
+        part.store(Narrow::<S, T>::from_slice(simd, values).expand(is_wanted), &mut row);
+        place += count;
+    }
+    row.load::<S, T>(simd)
+}
+
+impl Packing {
+    /// It tallies only in a pass that observes.
+    #[inline(always)]
+    pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>>(
+        &mut self,
+        simd: S,
+        pass: &Pass<T>,
+        law: &L,
+        list: &ClusterList,
+        mut ring: OpenRing<Forces>,
+    ) -> Tally {
+        let mut tally = Tally::default();
+        for (cluster, partners) in list.clusters() {
+            for first in (0..CLUSTER).step_by(T::LANES / CLUSTER) {
+                let mut own = Own::new(simd, pass, cluster, first);
+                for batch in partners.chunks(BATCH) {
+                    self.pack(simd, pass, law.kinds(), &own, batch);
+                    let tallies = pass.is_observing && pass.owns(CLUSTER * cluster);
+                    self.look_up::<S, T, L>(simd, law, Some(&mut tally).filter(|_| tallies));
+                    let mut place = 0;
+                    for ((partner, apart), &lanes) in batch.iter().zip(&self.apart).zip(&self.lanes) {
+                        let strength = unpacked::<S, T>(simd, &self.strengths, place, lanes);
+                        own.push_apart(partner, Vec3::load(simd, apart), strength, &mut ring);
+                        place += lanes.count_ones() as usize;
+                    }
+                }
+                own.finish(&mut ring);
+            }
+        }
+        tally
+    }
+
+    #[inline(always)]
+    fn pack<S: Simd, T: Lanes>(&mut self, simd: S, pass: &Pass<T>, kinds: usize, own: &Own<S, T>, batch: &[Partner]) {
+        // A little more, since the law itself decides.
+        let longest_cutoff = 2.000_001 * pass.neighbourhood.reach(0.0);
+        let mut count = 0;
+        for ((partner, kept_apart), kept_lanes) in batch.iter().zip(&mut self.apart).zip(&mut self.lanes) {
+            let apart = own.way_from(partner);
+            let square = apart.dot(apart);
+            let lanes = (own.listed(partner) & square.simd_lt(T::of(longest_cutoff * longest_cutoff))).to_bitmask();
+            append::<S, T>(simd, &mut self.squares, count, square, lanes);
+            if kinds > 1 {
+                append::<S, T>(simd, &mut self.entries, count, own.entries(partner, kinds), lanes);
+            }
+            apart.store(kept_apart);
+            *kept_lanes = lanes;
+            count += lanes.count_ones() as usize;
+        }
+        self.count = count;
+    }
+
+    #[inline(always)]
+    fn look_up<S: Simd, T: Lanes, L: Law<T>>(&mut self, simd: S, law: &L, tally: Option<&mut Tally>) {
+        let tallies = tally.is_some();
+        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+        let any_pair = law.pair(simd, None);
+        let mut potential = zero;
+        let mut virial = zero;
+        let mut at_cutoffs = zero;
+        for row in 0..self.count.div_ceil(T::LANES) {
+            let square = self.squares[row].load::<S, T>(simd);
+            let constants = if law.kinds() > 1 {
+                law.pair(simd, Some(self.entries[row].load::<S, T>(simd)))
+            } else {
+                any_pair
+            };
+            let pair = law.force(simd, constants, square, tallies);
+            let counts = pair.is_in_range & T::first_lanes(simd, self.count - row * T::LANES);
+            let strength = counts.select(pair.strength, zero);
+            self.strengths[row].store(strength);
+            if tallies {
+                potential += counts.select(pair.energy, zero);
+                virial += counts.select(strength * square, zero);
+                let at_cutoff = law.force(simd, constants, L::cutoff_squared::<S>(constants), true);
+                at_cutoffs += counts.select(at_cutoff.energy, zero);
+            }
+        }
+        if let Some(tally) = tally {
+            tally.potential.add(sum_of_lanes(potential.as_slice()));
+            tally.virial.add(sum_of_lanes(virial.as_slice()));
+            tally.pairs.add(sum_of_lanes(at_cutoffs.as_slice()));
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! The force of a potential that has been fitted with a spline, the twin of `shaders/potential/spline.wgsl`.
+
+use fearless_simd::prelude::*;
+
+use crate::cpu::simd::lanes::{Lanes, Wide};
+use crate::cpu::step::law::{Law, PairForce, pair_constants};
+use crate::system::laws::spline::{Cubic, PIECE_BITS, SplinePair};
+use crate::system::{PairLaw, PairTable, SplineLaw};
+
+pub struct Splines<T> {
+    /// `SplinePair`, as records that can be gathered. The first piece is carried.
+    pairs: PairTable<[T; 4]>,
+    strengths: Vec<[T; 4]>,
+    energies: Vec<[T; 4]>,
+}
+
+impl<T: Lanes> Splines<T> {
+    pub fn new(law: &SplineLaw) -> Self {
+        let record = |pair: &SplinePair| {
+            let [lowest, closest, cutoff] = [pair.lowest_square, pair.closest_squared, pair.cutoff_squared].map(T::of);
+            [lowest, closest, cutoff, T::carrying(pair.first_piece)]
+        };
+        let rounded = |cubic: &Cubic| cubic.map(T::of);
+        Self {
+            pairs: law.records().map(record),
+            strengths: law.strengths().map(rounded).collect(),
+            energies: law.energies().map(rounded).collect(),
+        }
+    }
+}
+
+#[inline(always)]
+fn value_of<S: Simd, T: Lanes>(simd: S, cubics: &[[T; 4]], pieces: Wide<S, T>, share: Wide<S, T>) -> Wide<S, T> {
+    let [constant, linear, quadratic, cubic] = T::look_up(simd, cubics, pieces);
+    cubic
+        .mul_add(share, quadratic)
+        .mul_add(share, linear)
+        .mul_add(share, constant)
+}
+
+impl<T: Lanes> Law<T> for Splines<T> {
+    type Pair<S: Simd> = [Wide<S, T>; 4];
+
+    const IS_CHEAP: bool = false;
+
+    fn retune(&mut self, law: &PairLaw) {
+        if let PairLaw::Spline(law) = law {
+            *self = Self::new(law);
+        }
+    }
+
+    fn kinds(&self) -> usize {
+        self.pairs.side()
+    }
+
+    #[inline(always)]
+    fn pair<S: Simd>(&self, simd: S, entries: Option<Wide<S, T>>) -> Self::Pair<S> {
+        pair_constants(simd, &self.pairs, entries)
+    }
+
+    #[inline(always)]
+    fn cutoff_squared<S: Simd>([_, _, cutoff_squared, _]: Self::Pair<S>) -> Wide<S, T> {
+        cutoff_squared
+    }
+
+    #[inline(always)]
+    fn force<S: Simd>(&self, simd: S, pair: Self::Pair<S>, square: Wide<S, T>, with_energy: bool) -> PairForce<S, T> {
+        let [lowest_square, closest_squared, cutoff_squared, first_piece] = pair;
+        let within = square.max(lowest_square).min(cutoff_squared);
+        let (pieces, share) = T::split_leading_bits(within, lowest_square, first_piece, PIECE_BITS);
+        let unknown = Wide::<S, T>::splat(simd, T::of(f64::NAN));
+        PairForce {
+            is_in_range: square.simd_lt(cutoff_squared),
+            strength: square
+                .simd_lt(closest_squared)
+                .select(unknown, value_of(simd, &self.strengths, pieces, share)),
+            energy: if with_energy {
+                value_of(simd, &self.energies, pieces, share)
+            } else {
+                unknown
+            },
+        }
+    }
+}

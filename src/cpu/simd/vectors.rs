@@ -1,0 +1,147 @@
+//! A vector of three parts in each SIMD lane. Like `lanes.rs`, all of it is `inline(always)`.
+
+use std::ops::{Add, Mul, Sub};
+
+use fearless_simd::prelude::*;
+
+use super::lanes::{Lanes, Row};
+
+/// The reverse of `gather`, into consecutive records.
+#[inline(always)]
+pub fn scatter<S: Simd, V: SimdFloat<S, Element: Lanes>>(vector: Vec3<V>, w: V, records: &mut [[V::Element; 4]]) {
+    let (even_low, even_high) = vector.0[0].interleave(vector.0[2]);
+    let (odd_low, odd_high) = vector.0[1].interleave(w);
+    let (a, b) = even_low.interleave(odd_low);
+    let (c, d) = even_high.interleave(odd_high);
+    for (part, values) in [a, b, c, d].into_iter().enumerate() {
+        values.store_slice(&mut records.as_flattened_mut()[part * V::LEN..][..V::LEN]);
+    }
+}
+
+/// A vector for each lane.
+#[derive(Clone, Copy)]
+pub struct Vec3<V>(pub [V; 3]);
+
+pub type WithScalar<V> = (Vec3<V>, V);
+
+/// `Vec3([expression; 3])`, with the name standing for each axis in turn. A closure might not be inlined.
+macro_rules! vec3 {
+    (|$axis:ident| $part:expr) => {
+        $crate::cpu::simd::vectors::Vec3([
+            {
+                let $axis = 0usize;
+                $part
+            },
+            {
+                let $axis = 1usize;
+                $part
+            },
+            {
+                let $axis = 2usize;
+                $part
+            },
+        ])
+    };
+}
+pub(crate) use vec3;
+
+impl<V: Copy + Add<Output = V>> Add for Vec3<V> {
+    type Output = Self;
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        vec3!(|axis| self.0[axis] + other.0[axis])
+    }
+}
+
+impl<V: Copy + Sub<Output = V>> Sub for Vec3<V> {
+    type Output = Self;
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        vec3!(|axis| self.0[axis] - other.0[axis])
+    }
+}
+
+impl<V: Copy + Mul<Output = V>> Mul<V> for Vec3<V> {
+    type Output = Self;
+    #[inline(always)]
+    fn mul(self, factor: V) -> Self {
+        vec3!(|axis| self.0[axis] * factor)
+    }
+}
+
+impl<V: Copy> Vec3<V> {
+    #[inline(always)]
+    pub fn dot<S: Simd>(self, other: Self) -> V
+    where
+        V: SimdFloat<S>,
+    {
+        self.0[2].mul_add(other.0[2], self.0[1].mul_add(other.0[1], self.0[0] * other.0[0]))
+    }
+
+    #[inline(always)]
+    pub fn cross<S: Simd>(self, other: Self) -> Self
+    where
+        V: SimdFloat<S>,
+    {
+        vec3!(|axis| self.0[(axis + 1) % 3].mul_sub(
+            other.0[(axis + 2) % 3],
+            self.0[(axis + 2) % 3] * other.0[(axis + 1) % 3]
+        ))
+    }
+
+    #[inline(always)]
+    pub fn is_finite<S: Simd>(self) -> V::Mask
+    where
+        V: SimdFloat<S>,
+    {
+        self.0[0].is_finite() & self.0[1].is_finite() & self.0[2].is_finite()
+    }
+
+    /// `self + other * factor`
+    #[inline(always)]
+    pub fn plus<S: Simd>(self, other: Self, factor: V) -> Self
+    where
+        V: SimdFloat<S>,
+    {
+        vec3!(|axis| other.0[axis].mul_add(factor, self.0[axis]))
+    }
+
+    /// `self + change`, keeping in `remainder` what did not fit, to be added with the next change.
+    #[inline(always)]
+    pub fn plus_with_remainder<S: Simd>(self, change: Self, simd: S, remainder: &mut [Row]) -> Self
+    where
+        V: SimdFloat<S, Element: Lanes>,
+    {
+        let owed = change + Self::load(simd, remainder);
+        let sum = self + owed;
+        (owed - (sum - self)).store(remainder);
+        sum
+    }
+
+    /// `self` where the mask is set, and `other` elsewhere.
+    #[inline(always)]
+    pub fn or_else<S: Simd>(self, mask: V::Mask, other: Self) -> Self
+    where
+        V: SimdFloat<S>,
+    {
+        vec3!(|axis| mask.select(self.0[axis], other.0[axis]))
+    }
+
+    #[inline(always)]
+    pub fn load<S: Simd>(simd: S, rows: &[Row]) -> Self
+    where
+        V: SimdFloat<S, Element: Lanes>,
+    {
+        vec3!(|axis| V::from_slice(simd, rows[axis].values()))
+    }
+
+    #[inline(always)]
+    pub fn store<S: Simd>(self, rows: &mut [Row])
+    where
+        V: SimdFloat<S, Element: Lanes>,
+    {
+        for (axis, row) in rows[..3].iter_mut().enumerate() {
+            row.store(self.0[axis]);
+        }
+    }
+}

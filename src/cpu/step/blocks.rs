@@ -1,0 +1,269 @@
+//! Particles with neighbours, in blocks of one SIMD vector. Each block has a row for each named column.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::store::Faulty;
+use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::particles::Particles;
+use crate::system::{Fault, GHOST, Grid, Kind, Model, Remainders, State, StoredParticle, Traveller};
+
+/// Blocks in one task, which share their lists' memory.
+pub const CHUNK_BLOCKS: usize = 8;
+
+/// Where each column lies among a block's rows. A vector takes three.
+pub const ANCHOR: usize = 0;
+pub const OFFSET: usize = 3;
+pub const VELOCITY: usize = 6;
+pub const INVERSE_MASS: usize = 9;
+pub const KIND: usize = 10;
+pub const ID: usize = 11;
+/// Only spheres have these.
+pub const SPIN: usize = 12;
+pub const RADIUS: usize = 15;
+
+/// Where each remainder lies after `first_remainder`, if the model keeps them.
+pub const OFFSET_REMAINDER: usize = 0;
+pub const VELOCITY_REMAINDER: usize = 3;
+pub const SPIN_REMAINDER: usize = 6;
+
+/// With fields, a block's last row has the groups.
+pub fn first_remainder(has_spheres: bool) -> usize {
+    if has_spheres { RADIUS + 1 } else { SPIN }
+}
+
+/// The padding of the last block stays at rest, and inert.
+pub struct Blocks<T> {
+    pub rows: Vec<Row>,
+    /// Rows in a block.
+    pub stride: usize,
+    pub count: usize,
+    has_spheres: bool,
+    precision: std::marker::PhantomData<T>,
+}
+
+impl<T: Lanes> Blocks<T> {
+    pub const PER_CHUNK: usize = CHUNK_BLOCKS * T::LANES;
+
+    pub fn new(model: &Model, state: &State, particles: &Particles) -> Self {
+        let has_spheres = model.has_spheres();
+        let remainders = first_remainder(has_spheres);
+        let stride = remainders
+            + if model.keeps_remainders { SPIN_REMAINDER + 3 } else { 0 }
+            + usize::from(model.fields.is_some());
+        let mut blocks = Self {
+            rows: Vec::new(),
+            stride,
+            count: 0,
+            has_spheres,
+            precision: Default::default(),
+        };
+        blocks.append(model, state.len(), |row| Traveller::of(model, state, particles, row));
+        blocks
+    }
+
+    /// `traveller` is given each number below `count`.
+    pub fn append(&mut self, model: &Model, count: usize, traveller: impl Fn(usize) -> Traveller) {
+        let remainders = first_remainder(self.has_spheres);
+        let first = self.count;
+        self.count += count;
+        let rows = self.count.div_ceil(T::LANES) * self.stride;
+        if rows > self.rows.capacity() {
+            // Doubling would make the peak depend on when it happens.
+            self.rows.reserve_exact(rows - self.rows.len() + self.rows.len() / 16);
+        }
+        self.rows.resize(rows, Row::default());
+        for (row, index) in (first..self.count).enumerate() {
+            let traveller = traveller(row);
+            let particle = traveller.stored;
+            self.set_vector(ANCHOR, index, particle.anchor.map(T::carrying));
+            self.set_vector(OFFSET, index, particle.offset.map(T::of));
+            self.set_vector(VELOCITY, index, particle.velocity.map(T::of));
+            self.set(INVERSE_MASS, index, T::of(traveller.inverse_mass));
+            self.set(KIND, index, T::of(traveller.kind.into()));
+            self.set(ID, index, T::carrying(traveller.id));
+            if self.has_spheres {
+                self.set_vector(SPIN, index, particle.spin.map(T::of));
+                self.set(RADIUS, index, T::of(traveller.radius));
+            }
+            if model.fields.is_some() {
+                self.set(self.stride - 1, index, T::of(traveller.group.into()));
+            }
+            if model.keeps_remainders {
+                let Remainders { offset, velocity, spin } = particle.remainders;
+                self.set_vector(remainders + OFFSET_REMAINDER, index, offset.map(T::of));
+                self.set_vector(remainders + VELOCITY_REMAINDER, index, velocity.map(T::of));
+                self.set_vector(remainders + SPIN_REMAINDER, index, spin.map(T::of));
+            }
+        }
+    }
+
+    pub fn chunk_count(&self) -> usize {
+        self.count.div_ceil(Self::PER_CHUNK)
+    }
+
+    /// The particles of a chunk.
+    pub fn chunk(&self, number: usize) -> Range<usize> {
+        number * Self::PER_CHUNK..self.count.min((number + 1) * Self::PER_CHUNK)
+    }
+
+    /// The count, with the padding.
+    pub fn padded_count(&self) -> usize {
+        self.rows.len() / self.stride * T::LANES
+    }
+
+    #[inline(always)]
+    pub fn get(&self, row: usize, index: usize) -> T {
+        self.rows[index / T::LANES * self.stride + row].values()[index % T::LANES]
+    }
+
+    fn set(&mut self, row: usize, index: usize, value: T) {
+        self.rows[index / T::LANES * self.stride + row].values_mut()[index % T::LANES] = value;
+    }
+
+    fn set_vector(&mut self, row: usize, index: usize, vector: [T; 3]) {
+        for (axis, value) in vector.into_iter().enumerate() {
+            self.set(row + axis, index, value);
+        }
+    }
+
+    /// Zero for a column that these particles lack.
+    #[inline(always)]
+    pub fn vector(&self, row: usize, index: usize) -> [f64; 3] {
+        if row + 3 <= self.stride {
+            [0, 1, 2].map(|axis| self.get(row + axis, index).wide())
+        } else {
+            [0.0; 3]
+        }
+    }
+
+    #[inline(always)]
+    pub fn anchor(&self, index: usize) -> [u32; 3] {
+        [0, 1, 2].map(|axis| self.get(ANCHOR + axis, index).carried())
+    }
+
+    #[inline(always)]
+    pub fn id(&self, index: usize) -> u32 {
+        self.marked_id(index) & !GHOST
+    }
+
+    /// With `GHOST`, for a ghost.
+    #[inline(always)]
+    pub fn marked_id(&self, index: usize) -> u32 {
+        self.get(ID, index).carried()
+    }
+
+    #[inline(always)]
+    pub fn is_ghost(&self, index: usize) -> bool {
+        self.marked_id(index) >= GHOST
+    }
+
+    /// For a sphere. A ghost need not be, although it has no inverse mass here.
+    #[inline(always)]
+    pub fn is_fixed(&self, index: usize) -> bool {
+        Kind::of_sphere(self.get(KIND, index).wide() as u32).is_fixed
+    }
+
+    /// Zero for a point.
+    #[inline(always)]
+    pub fn radius(&self, index: usize) -> f64 {
+        if self.has_spheres {
+            self.get(RADIUS, index).wide()
+        } else {
+            0.0
+        }
+    }
+
+    pub fn marked_ids(&self) -> Vec<u32> {
+        (0..self.count).map(|index| self.marked_id(index)).collect()
+    }
+
+    pub fn traveller(&self, model: &Model, index: usize) -> Traveller {
+        let group = model.fields.as_ref().map(|_| self.get(self.stride - 1, index));
+        Traveller {
+            id: self.marked_id(index),
+            kind: self.get(KIND, index).wide() as u32,
+            group: group.map_or(0, |group| group.wide() as u32),
+            radius: self.radius(index),
+            inverse_mass: self.get(INVERSE_MASS, index).wide(),
+            stored: self.particle(index),
+        }
+    }
+
+    pub fn particle(&self, index: usize) -> StoredParticle {
+        let remainders = first_remainder(self.has_spheres);
+        StoredParticle {
+            anchor: self.anchor(index),
+            offset: self.vector(OFFSET, index),
+            velocity: self.vector(VELOCITY, index),
+            spin: if self.has_spheres {
+                self.vector(SPIN, index)
+            } else {
+                [0.0; 3]
+            },
+            remainders: Remainders {
+                offset: self.vector(remainders + OFFSET_REMAINDER, index),
+                velocity: self.vector(remainders + VELOCITY_REMAINDER, index),
+                spin: self.vector(remainders + SPIN_REMAINDER, index),
+            },
+        }
+    }
+
+    /// Moves each anchor to the lattice point nearest to its particle.
+    pub fn move_anchors(&mut self, grid: &Grid) -> Result<(), Faulty> {
+        let count = self.count;
+        let blocks = self.rows.par_chunks_mut(self.stride).with_min_len(64).enumerate();
+        let lost = blocks.filter_map(|(block, rows)| {
+            let mut lost = None;
+            for (axis, lattice) in grid.lattice.iter().enumerate() {
+                let quantum = T::of(lattice.quantum);
+                let per_quantum = 1.0 / lattice.quantum;
+                for lane in 0..T::LANES.min(count - block * T::LANES) {
+                    let offset = &mut rows[OFFSET + axis].values_mut::<T>()[lane];
+                    let quanta = (offset.wide() * per_quantum + 0.5f64.copysign(offset.wide())) as i32;
+                    *offset -= T::of(quanta.into()) * quantum;
+                    let anchor = &mut rows[ANCHOR + axis].values_mut::<T>()[lane];
+                    *anchor = T::carrying(anchor.carried().wrapping_add_signed(quanta) & lattice.mask());
+                    if !lattice.holds(anchor.carried()) {
+                        lost = Some(rows[ID].values::<T>()[lane].carried() & !GHOST);
+                    }
+                }
+            }
+            lost
+        });
+        match lost.min() {
+            Some(id) => Err((Fault::OutOfRange, id)),
+            None => Ok(()),
+        }
+    }
+
+    /// Puts the particles into a new order, a few rows at a time so that the copy stays small.
+    /// Those that are not named are dropped.
+    pub fn permute(&mut self, came_from: &[u32]) {
+        const AT_ONCE: usize = 4;
+        let mut moved = vec![[Row::default(); AT_ONCE]; came_from.len().div_ceil(T::LANES)];
+        for first_row in (0..self.stride).step_by(AT_ONCE) {
+            let width = AT_ONCE.min(self.stride - first_row);
+            let targets = moved
+                .par_iter_mut()
+                .zip(came_from.par_chunks(T::LANES))
+                .with_min_len(64);
+            targets.for_each(|(rows, sources)| {
+                for (lane, &from) in sources.iter().enumerate() {
+                    let source = &self.rows[from as usize / T::LANES * self.stride + first_row..][..width];
+                    for (row, source) in rows.iter_mut().zip(source) {
+                        row.values_mut::<T>()[lane] = source.values()[from as usize % T::LANES];
+                    }
+                }
+            });
+            let blocks = self.rows.par_chunks_mut(self.stride).zip(&moved).with_min_len(256);
+            blocks.for_each(|(block, rows)| block[first_row..][..width].copy_from_slice(&rows[..width]));
+        }
+        self.count = came_from.len();
+        self.rows.truncate(moved.len() * self.stride);
+        if self.rows.capacity() > 2 * self.rows.len() {
+            self.rows.shrink_to_fit();
+        }
+    }
+}

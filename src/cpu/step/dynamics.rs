@@ -1,0 +1,135 @@
+//! The one step of interacting particles: rebuild if needed, sum the force terms, integrate.
+
+use super::store::{Faulty, Step, Store};
+use crate::cpu::fields::instructions::Instructions;
+use crate::cpu::gravity::solver::GravitySolver;
+use crate::cpu::region_query::{HostEngine, Sighting};
+use crate::cpu::simd::lanes::Lanes;
+use crate::error::Error;
+use crate::geometry::Zone;
+use crate::particles::Column;
+use crate::system::{
+    Clock, Detail, Exchange, Exchanging, Halt, Model, Snapshot, SnapshotEngine, State, Stepper, Survey,
+};
+
+pub struct Dynamics<T, S: ?Sized = dyn Store<T>> {
+    pub(crate) model: Model,
+    pub(crate) store: Box<S>,
+    gravity: GravitySolver<T>,
+    /// What the solver is given.
+    bodies: Vec<[T; 4]>,
+    fields: Instructions,
+    timed_values: Vec<f64>,
+    clock: Clock,
+}
+
+impl<T: Lanes, S: Store<T> + ?Sized> Dynamics<T, S> {
+    pub fn new(model: Model, store: Box<S>, clock: Clock) -> Self {
+        Self {
+            fields: model
+                .fields
+                .as_deref()
+                .map_or(Instructions::NO_FIELDS, Instructions::new),
+            timed_values: Vec::new(),
+            bodies: Vec::new(),
+            model,
+            store,
+            gravity: GravitySolver::default(),
+            clock,
+        }
+    }
+
+    /// Sums the terms that are not between neighbours.
+    fn prepare(&mut self, count: u64, with_potential: bool) -> (&mut S, Step<'_, T>) {
+        let mut far_field = &[][..];
+        if let Some(law) = &self.model.mutual_gravity {
+            self.store.bodies(&self.model, &mut self.bodies);
+            far_field = self.gravity.solve(law, &self.bodies, with_potential, self.model.world);
+        }
+        if let Some(kick) = &self.model.fields {
+            self.timed_values = kick.timed_values(self.clock.step, count);
+        }
+        (
+            &mut *self.store,
+            Step {
+                model: &self.model,
+                clock: self.clock,
+                count,
+                fields: &self.fields,
+                timed_values: &self.timed_values,
+                far_field,
+            },
+        )
+    }
+
+    /// The lists are valid before it and after it.
+    fn take_steps(&mut self, count: u64) -> Result<(), Faulty> {
+        self.integrate(count)?;
+        self.store.rebuild_if_stale(&self.model)
+    }
+
+    pub(crate) fn integrate(&mut self, count: u64) -> Result<(), Faulty> {
+        let (store, step) = self.prepare(count, false);
+        if let Err(stop) = store.integrate(step) {
+            self.clock.advance(stop.steps_taken);
+            return Err(stop.faulty);
+        }
+        self.clock.advance(count);
+        Ok(())
+    }
+
+    pub(crate) fn halt(&self, (fault, id): Faulty) -> Halt {
+        Halt::Particle {
+            fault,
+            id,
+            step: self.clock.step,
+        }
+    }
+}
+
+impl<T: Lanes, S: Store<T> + ?Sized> Stepper for Dynamics<T, S> {
+    fn advance(&mut self, steps: u64) -> Result<(), Halt> {
+        // Inside the pool, a step's tasks go to threads that are still awake.
+        let at_once = self.store.steps_at_once(&self.model);
+        let mut passes = (0..steps).step_by(at_once as usize);
+        let outcome = rayon::scope(|_| passes.try_for_each(|done| self.take_steps(at_once.min(steps - done))));
+        outcome.map_err(|faulty| self.halt(faulty))
+    }
+
+    fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt> {
+        if detail == Detail::Positions {
+            return Ok(self.store.positions(&self.model));
+        }
+        let (store, step) = self.prepare(1, true);
+        store.observe(step).map_err(|faulty| self.halt(faulty))
+    }
+
+    fn table_of_positions(&self) -> Option<Column> {
+        let table = self.store.table_of_positions(&self.model)?;
+        Some(T::column(table.into_flattened()))
+    }
+
+    fn state(&mut self) -> Result<State, Error> {
+        Ok(self.store.state(&self.model))
+    }
+
+    fn retune(&mut self, model: Model) -> Result<(), Error> {
+        self.store.retune(&model);
+        self.model = model;
+        Ok(())
+    }
+}
+
+impl<T: Lanes> Exchanging for Dynamics<T> {
+    fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
+        let arriving = exchange.arriving_state(&self.model, self.clock.step)?;
+        let outcome = rayon::scope(|_| self.store.exchange(&self.model, exchange, arriving));
+        outcome.map_err(|faulty| self.halt(faulty))
+    }
+}
+
+impl<T: Lanes> HostEngine for SnapshotEngine<Dynamics<T>> {
+    fn find(&self, zones: &[Zone]) -> Survey<Sighting> {
+        self.stepper.store.find(&self.stepper.model, zones)
+    }
+}

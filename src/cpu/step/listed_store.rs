@@ -1,0 +1,286 @@
+//! The store of particles with neighbours: it runs the passes on every core, and rebuilds stale lists.
+
+use glam::DVec3;
+use rayon::prelude::*;
+
+use super::blocks::{Blocks, CHUNK_BLOCKS, INVERSE_MASS, OFFSET, SPIN, VELOCITY};
+use super::law::{Axis, Records};
+use super::position_table::positions_by_id;
+use super::store::{Faulty, Step, Stop, Store};
+use super::term::PairTerm;
+use super::verlet::{Outcome, Pass, Task};
+use crate::cpu::fields::instructions::Instructions;
+use crate::cpu::neighbours::sorting::Sorted;
+use crate::cpu::region_query::{Sighting, find};
+use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::geometry::Zone;
+use crate::particles::{Particles, remove_rows};
+use crate::simd::with_simd;
+use crate::system::{Clock, Exchange, Model, Neighbourhood, Snapshot, State, Survey, Traveller};
+
+/// With fewer particles memory matters little, and taking it again costs a noticeable share of a rebuild.
+const FEWEST_TO_GIVE_BACK: usize = 500_000;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    Step,
+    Observe,
+    Publish,
+}
+
+pub struct ListedStore<T> {
+    pub(crate) term: Box<dyn PairTerm<T>>,
+    pub(crate) neighbourhood: Neighbourhood,
+    pub(crate) blocks: Blocks<T>,
+    pub(crate) records: Records<Vec<[T; 4]>>,
+    next_records: Records<Vec<[T; 4]>>,
+    pub(crate) is_stale: bool,
+    /// For each particle, whether it is a ghost. Empty if none is.
+    pub(crate) ghosts: Vec<bool>,
+}
+
+/// One for each chunk.
+fn tasks<'a, T: Lanes>(blocks: &'a mut Blocks<T>, next_records: &'a mut Records<Vec<[T; 4]>>) -> Vec<Task<'a, T>> {
+    let per_chunk = Blocks::<T>::PER_CHUNK;
+    let mut positions = next_records.positions.chunks_mut(per_chunk);
+    let mut motions = next_records.motions.chunks_mut(per_chunk);
+    let mut spins = next_records.spins.chunks_mut(per_chunk);
+    let stride = blocks.stride;
+    let task = |(chunk, rows)| Task {
+        index: chunk * per_chunk,
+        rows,
+        stride,
+        next_records: Records {
+            positions: positions.next().unwrap_or_default(),
+            motions: motions.next().unwrap_or_default(),
+            spins: spins.next().unwrap_or_default(),
+        },
+    };
+    let chunks = blocks.rows.chunks_mut(CHUNK_BLOCKS * stride);
+    chunks.enumerate().map(task).collect()
+}
+
+impl<T: Lanes> ListedStore<T> {
+    pub fn new(
+        term: Box<dyn PairTerm<T>>,
+        model: &Model,
+        neighbourhood: &Neighbourhood,
+        state: State,
+        traits: &Particles,
+    ) -> Self {
+        let mut store = Self {
+            term,
+            neighbourhood: neighbourhood.clone(),
+            blocks: Blocks::new(model, &state, traits),
+            records: Records::default(),
+            next_records: Records::default(),
+            is_stale: false,
+            ghosts: Vec::new(),
+        };
+        drop(state);
+        store.list(model, &[]);
+        store
+    }
+
+    fn give_back_memory(&self) {
+        if self.blocks.count > FEWEST_TO_GIVE_BACK {
+            crate::memory::give_back();
+        }
+    }
+
+    /// The first half of a rebuild.
+    pub(crate) fn unlist(&mut self) -> Result<(), Faulty> {
+        // Memory peaks during a rebuild, which makes these useless anyway.
+        self.records = Records::default();
+        self.next_records = Records::default();
+        self.term.unlist();
+        self.give_back_memory();
+        self.blocks.move_anchors(&self.neighbourhood.grid)
+    }
+
+    /// The second half. `leaving` is sorted.
+    fn list(&mut self, model: &Model, leaving: &[usize]) {
+        let mut staying: Vec<u32> = (0..self.blocks.count as u32).collect();
+        remove_rows(&mut staying, leaving);
+        self.term
+            .list(&Sorted::new(&self.neighbourhood, &mut self.blocks, staying, None), None);
+        self.publish(model);
+    }
+
+    /// Makes the records of particles that have just been listed.
+    pub(crate) fn publish(&mut self, model: &Model) {
+        self.give_back_memory();
+        let column = |is_needed: bool| vec![[T::of(0.0); 4]; if is_needed { self.blocks.padded_count() } else { 0 }];
+        let has_spheres = self.neighbourhood.has_spheres;
+        let blank = || Records {
+            positions: column(true),
+            motions: column(has_spheres),
+            spins: column(has_spheres),
+        };
+        self.records = blank();
+        self.next_records = blank();
+        let step = Step {
+            model,
+            clock: Clock::default(),
+            count: 0,
+            fields: &Instructions::NO_FIELDS,
+            timed_values: &[],
+            far_field: &[],
+        };
+        self.pass(step, Purpose::Publish);
+    }
+
+    fn pass(&mut self, step: Step<T>, purpose: Purpose) -> Outcome {
+        // The terms read the records without checking their indices.
+        assert_eq!(self.records.positions.len(), self.blocks.padded_count());
+        let pass = Pass {
+            step,
+            neighbourhood: &self.neighbourhood,
+            axes: self.neighbourhood.grid.lattice.map(Axis::new),
+            records: &self.records,
+            is_observing: purpose == Purpose::Observe,
+            ghosts: &self.ghosts,
+        };
+        let mut total = Outcome::default();
+        if purpose == Purpose::Publish {
+            let tasks = tasks(&mut self.blocks, &mut self.next_records).into_par_iter();
+            tasks
+                .with_min_len(8)
+                .for_each(|task| with_simd!(simd => pass.publish(simd, task)));
+        } else {
+            self.term.prepare(step, &self.blocks);
+            // In the chunks' order, so that the sums are the same for any number of threads.
+            for outcome in self.term.run(&pass, tasks(&mut self.blocks, &mut self.next_records)) {
+                total.add(outcome);
+            }
+        }
+        if purpose != Purpose::Observe {
+            std::mem::swap(&mut self.records, &mut self.next_records);
+            self.is_stale = total.is_stale;
+        }
+        total
+    }
+
+    /// The rows that observing overwrites.
+    fn motion_rows(&self) -> impl Iterator<Item = usize> + use<T> {
+        let spins = if self.neighbourhood.has_spheres {
+            SPIN..SPIN + 3
+        } else {
+            0..0
+        };
+        let block_starts = (0..self.blocks.rows.len()).step_by(self.blocks.stride);
+        block_starts.flat_map(move |start| {
+            (VELOCITY..VELOCITY + 3)
+                .chain(spins.clone())
+                .map(move |row| start + row)
+        })
+    }
+}
+
+impl<T: Lanes> Store<T> for ListedStore<T> {
+    fn rebuild_if_stale(&mut self, model: &Model) -> Result<(), Faulty> {
+        if self.is_stale {
+            self.unlist()?;
+            self.list(model, &[]);
+        }
+        Ok(())
+    }
+
+    fn find(&self, model: &Model, zones: &[Zone]) -> Survey<Sighting> {
+        let blocks = &self.blocks;
+        let position = |index: usize| model.position(blocks.anchor(index), blocks.vector(OFFSET, index));
+        let velocity = |index: usize| {
+            if blocks.is_ghost(index) {
+                DVec3::ZERO
+            } else {
+                DVec3::from(blocks.vector(VELOCITY, index)) * model.units.speed()
+            }
+        };
+        let mut survey = find(zones, blocks.count, position, velocity, |index| Some(blocks.id(index)));
+        survey.found.retain(|sighting| !blocks.is_ghost(sighting.found.index));
+        for sighting in &mut survey.found {
+            sighting.radius = blocks.radius(sighting.found.index) * model.units.length;
+        }
+        survey
+    }
+
+    fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), Faulty> {
+        self.unlist()?;
+        self.term
+            .forget(exchange.leaving.iter().map(|&index| self.blocks.id(index)).collect());
+        let traveller = |row| Traveller::of(model, &arriving, &exchange.arrivals, row);
+        self.blocks.append(model, arriving.len(), traveller);
+        self.list(model, &exchange.leaving);
+        Ok(())
+    }
+
+    fn bodies(&self, model: &Model, bodies: &mut Vec<[T; 4]>) {
+        let constant = model.mutual_gravity.map_or(0.0, |law| law.constant);
+        let (blocks, grid) = (&self.blocks, &self.neighbourhood.grid);
+        let body = |index: usize| {
+            let place = grid.place(blocks.anchor(index), blocks.vector(OFFSET, index));
+            place
+                .extend(constant / blocks.get(INVERSE_MASS, index).wide())
+                .to_array()
+                .map(T::of)
+        };
+        (0..blocks.count)
+            .into_par_iter()
+            .with_min_len(4096)
+            .map(body)
+            .collect_into_vec(bodies);
+    }
+
+    fn integrate(&mut self, step: Step<T>) -> Result<(), Stop> {
+        match self.pass(step, Purpose::Step).fault {
+            Some(faulty) => Err(Stop { steps_taken: 0, faulty }),
+            None => Ok(()),
+        }
+    }
+
+    fn observe(&mut self, step: Step<T>) -> Result<Snapshot, Faulty> {
+        let kept: Vec<Row> = self.motion_rows().map(|row| self.blocks.rows[row]).collect();
+        let outcome = self.pass(step, Purpose::Observe);
+        if let Some(faulty) = outcome.fault {
+            return Err(faulty);
+        }
+        let snapshot = Snapshot::gather(
+            step.model,
+            &self.blocks.marked_ids(),
+            |index| self.blocks.particle(index),
+            Some(outcome.tally),
+        );
+        for (row, values) in self.motion_rows().zip(kept) {
+            self.blocks.rows[row] = values;
+        }
+        Ok(snapshot.with_loads(step.model, self.term.loads(), step.clock.step))
+    }
+
+    fn positions(&self, model: &Model) -> Snapshot {
+        Snapshot::gather(
+            model,
+            &self.blocks.marked_ids(),
+            |index| self.blocks.particle(index),
+            None,
+        )
+    }
+
+    fn table_of_positions(&self, _: &Model) -> Option<Vec<[T; 3]>> {
+        positions_by_id(&self.blocks, &self.neighbourhood.grid)
+    }
+
+    fn state(&self, model: &Model) -> State {
+        let (springs, wall_springs) = self.term.springs(&self.blocks, &|_| true);
+        State::gather(
+            model,
+            &self.blocks.marked_ids(),
+            |index| self.blocks.particle(index),
+            springs,
+        )
+        .with_wall_springs(wall_springs)
+    }
+
+    fn retune(&mut self, model: &Model) {
+        self.term.retune(model);
+    }
+}

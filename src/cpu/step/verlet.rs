@@ -1,0 +1,331 @@
+//! Velocity Verlet for any force between neighbours: one pass a step, with a particle in each SIMD lane.
+
+use fearless_simd::prelude::*;
+
+use super::blocks::{
+    ANCHOR, ID, INVERSE_MASS, KIND, OFFSET, OFFSET_REMAINDER, RADIUS, SPIN, SPIN_REMAINDER, VELOCITY,
+    VELOCITY_REMAINDER, first_remainder,
+};
+
+use super::law::{Axis, Block, Records, Sums};
+use super::store::{Faulty, Step};
+use crate::cpu::fields::pair_fields::PairFields;
+use crate::cpu::simd::lanes::{Lanes, Mask, Row, Wide};
+use crate::cpu::simd::vectors::{Vec3, WithScalar, scatter, vec3};
+
+use crate::system::{Fault, GHOST, Neighbourhood, Tally};
+
+/// What all blocks of one pass share.
+pub struct Pass<'a, T> {
+    pub step: Step<'a, T>,
+    pub neighbourhood: &'a Neighbourhood,
+    pub axes: [Axis<T>; 3],
+    pub records: &'a Records<Vec<[T; 4]>>,
+    /// Leaves this step's velocities in the rows, adds up the energies, and changes no history.
+    pub is_observing: bool,
+    /// For each particle, whether it is a ghost. Empty if none is.
+    pub ghosts: &'a [bool],
+}
+
+/// One chunk's share of a pass.
+pub struct Task<'a, T> {
+    /// Of its first particle.
+    pub index: usize,
+    pub rows: &'a mut [Row],
+    /// Rows in a block.
+    pub stride: usize,
+    pub next_records: Records<&'a mut [[T; 4]]>,
+}
+
+impl<T: Lanes> Task<'_, T> {
+    /// Of a particle, by its place within the chunk.
+    #[inline(always)]
+    pub fn get(&self, row: usize, own: usize) -> T {
+        self.rows[own / T::LANES * self.stride + row].values()[own % T::LANES]
+    }
+}
+
+#[derive(Default)]
+pub struct Outcome {
+    /// Some particle has moved over half the skin, so the lists may miss a pair.
+    pub is_stale: bool,
+    pub fault: Option<Faulty>,
+    pub tally: Tally,
+}
+
+impl Outcome {
+    pub fn add(&mut self, other: Self) {
+        self.is_stale |= other.is_stale;
+        self.note(other.fault);
+        self.tally.join(&other.tally);
+    }
+
+    pub fn note(&mut self, fault: Option<Faulty>) {
+        self.fault = self.fault.into_iter().chain(fault).min();
+    }
+}
+
+/// A 32-bit hash with little bias, the same as in `shaders/step/verlet.wgsl`.
+#[inline(always)]
+fn mix(bits: u32) -> u32 {
+    let bits = (bits ^ bits >> 16).wrapping_mul(0x7feb_352d);
+    let bits = (bits ^ bits >> 15).wrapping_mul(0x846c_a68b);
+    bits ^ bits >> 16
+}
+
+pub fn sum_of_lanes<T: Lanes>(lanes: &[T]) -> f64 {
+    lanes.iter().map(|lane| lane.wide()).sum()
+}
+
+#[inline(always)]
+fn first_id<S: Simd, T: Lanes>(lanes: Mask<S, T>, ids: &Row) -> u32 {
+    lowest_id::<T>(lanes.to_bitmask(), ids)
+}
+
+#[cold]
+fn lowest_id<T: Lanes>(lanes: u64, ids: &Row) -> u32 {
+    let set = (0..T::LANES).filter(|lane| lanes >> lane & 1 == 1);
+    set.map(|lane| ids.values::<T>()[lane].carried() & !GHOST)
+        .fold(u32::MAX, u32::min)
+}
+
+impl<T: Lanes> Pass<'_, T> {
+    /// A pair counts towards the totals on the rank that owns its earlier particle.
+    #[inline(always)]
+    pub fn owns(&self, index: usize) -> bool {
+        self.ghosts.get(index) != Some(&true)
+    }
+    /// `act` adds up what acts on each block in turn, and is given its number within the chunk.
+    #[inline(always)]
+    pub fn run<S: Simd>(&self, simd: S, mut task: Task<T>, mut act: impl FnMut(usize, &mut Sums<S, T>)) -> Outcome {
+        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+        let mut outcome = Outcome::default();
+        let mut farthest_squared = zero;
+        let mut fields = PairFields::new(&self.step, &self.neighbourhood.grid.lattice);
+        for (number, rows) in task.rows.chunks_exact_mut(task.stride).enumerate() {
+            let first = number * T::LANES;
+            let mut block = self.load(simd, rows);
+            let mut sums = Sums {
+                force: Vec3([zero; 3]),
+                torque: Vec3([zero; 3]),
+                crushed: Mask::<S, T>::splat(simd, false),
+                reflecting_sides: 0,
+            };
+            act(number, &mut sums);
+            let (mut acceleration, potential) = self.acceleration(&block, &sums, task.index + first);
+            if let Some(fields) = &mut fields {
+                let (whole, is_faulty) = fields.add(&block, &rows[task.stride - 1], acceleration);
+                if is_faulty.any_true() {
+                    outcome.note(Some((Fault::Field, first_id::<S, T>(is_faulty, &rows[ID]))));
+                    continue;
+                }
+                acceleration = whole;
+            }
+            self.integrate(&mut block, acceleration, &sums, rows);
+            if let Some(faulty) = self.fault_in(&block, &sums, &rows[ID]) {
+                outcome.note(Some(faulty));
+            }
+            block.offset.store(&mut rows[OFFSET..]);
+            block.velocity.store(&mut rows[VELOCITY..]);
+            if self.neighbourhood.has_spheres {
+                block.spin.store(&mut rows[SPIN..]);
+            }
+            if self.is_observing {
+                outcome.tally.potential.add(sum_of_lanes(potential.as_slice()));
+            }
+            farthest_squared = farthest_squared.max(block.offset.dot(block.offset));
+            self.write_records(&block, first, &mut task.next_records);
+        }
+        let skin = self.neighbourhood.grid.skin;
+        outcome.is_stale = farthest_squared.simd_gt(T::of(skin * skin / 4.0)).any_true();
+        outcome
+    }
+
+    /// Only writes the records.
+    #[inline(always)]
+    pub fn publish<S: Simd>(&self, simd: S, mut task: Task<T>) {
+        for (number, rows) in task.rows.chunks_exact(task.stride).enumerate() {
+            self.write_records(&self.load(simd, rows), number * T::LANES, &mut task.next_records);
+        }
+    }
+
+    #[inline(always)]
+    fn write_records<S: Simd>(&self, block: &Block<S, T>, first: usize, records: &mut Records<&mut [[T; 4]]>) {
+        let fine_position = self.fine_position::<S>(block.anchor, block.offset);
+        if self.neighbourhood.has_spheres {
+            scatter(fine_position, block.radius, &mut records.positions[first..]);
+            scatter(block.velocity, block.inverse_mass, &mut records.motions[first..]);
+            scatter(block.spin, block.kind, &mut records.spins[first..]);
+            return;
+        }
+        let [x, y, z] = fine_position.0;
+        let clusters = records.positions[first..][..T::LANES].as_chunks_mut::<4>().0;
+        for (column, values) in [x, y, z, block.kind].iter().enumerate() {
+            for (cluster, &values) in clusters.iter_mut().zip(values.as_slice().as_chunks::<4>().0) {
+                cluster[column] = values;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn load<S: Simd>(&self, simd: S, rows: &[Row]) -> Block<S, T> {
+        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+        let has_spheres = self.neighbourhood.has_spheres;
+        let anchor = Vec3::load(simd, &rows[ANCHOR..]);
+        let offset = Vec3::load(simd, &rows[OFFSET..]);
+        Block {
+            simd,
+            kind: rows[KIND].load::<S, T>(simd),
+            radius: if has_spheres {
+                rows[RADIUS].load::<S, T>(simd)
+            } else {
+                zero
+            },
+            inverse_mass: rows[INVERSE_MASS].load::<S, T>(simd),
+            velocity: Vec3::load(simd, &rows[VELOCITY..]),
+            spin: if has_spheres {
+                Vec3::load(simd, &rows[SPIN..])
+            } else {
+                Vec3([zero; 3])
+            },
+            anchor,
+            offset,
+        }
+    }
+
+    #[inline(always)]
+    fn fine_position<S: Simd>(&self, anchor: Vec3<Wide<S, T>>, offset: Vec3<Wide<S, T>>) -> Vec3<Wide<S, T>> {
+        vec3!(|axis| T::shift_and_add(
+            anchor.0[axis],
+            self.axes[axis].shift,
+            offset.0[axis] * self.axes[axis].per_fine_quantum
+        ))
+    }
+
+    /// All the force terms together, for the block whose first particle has this index. A fixed particle has none.
+    /// It comes with each particle's share of the far field's potential.
+    #[inline(always)]
+    fn acceleration<S: Simd>(&self, block: &Block<S, T>, sums: &Sums<S, T>, first: usize) -> WithScalar<Wide<S, T>> {
+        let zero = block.splat(T::of(0.0));
+        let moves = block.inverse_mass.simd_gt(zero);
+        let mut pull = vec3!(|axis| block.splat(T::of(self.step.model.gravity[axis])));
+        let mut energy = zero;
+        if let Some(last) = self.step.far_field.len().checked_sub(1) {
+            let [x, y, z, potential] = T::gather(block.simd, |lane| &self.step.far_field[last.min(first + lane)]);
+            pull = pull + Vec3([x, y, z]);
+            energy = moves.select(potential * T::of(0.5) / block.inverse_mass, zero);
+        }
+        (
+            pull.plus(sums.force, block.inverse_mass)
+                .or_else(moves, Vec3([zero; 3])),
+            energy,
+        )
+    }
+
+    /// The second half kick of the last step, and unless observing, the first half kick and the drift of the next.
+    #[inline(always)]
+    fn integrate<S: Simd>(
+        &self,
+        block: &mut Block<S, T>,
+        acceleration: Vec3<Wide<S, T>>,
+        sums: &Sums<S, T>,
+        rows: &mut [Row],
+    ) {
+        let model = self.step.model;
+        let simd = block.simd;
+        let zero = block.splat(T::of(0.0));
+        let dt = block.splat(T::of(model.dt));
+        let lag = block.splat(T::of(self.step.lag()));
+        let moves = block.inverse_mass.simd_gt(zero);
+
+        // One kick rounds half as often as two.
+        let kick_time = if self.is_observing { lag } else { lag + dt * T::of(0.5) };
+        let mut kick = acceleration * kick_time;
+        if let Some(langevin) = model.thermostat.filter(|_| !self.is_observing) {
+            let noise = vec3!(|axis| self.noise(simd, &rows[ID], axis));
+            let velocity = block.velocity.plus(acceleration, lag);
+            kick = kick.plus(velocity, block.splat(T::of(-langevin.lost)));
+            kick = kick.plus(noise, block.inverse_mass.sqrt() * T::of(langevin.spread));
+        }
+        let mut turn = Vec3([zero; 3]);
+        if self.neighbourhood.has_spheres {
+            let inverse_inertia = block.inverse_mass * T::of(2.5) / (block.radius * block.radius);
+            turn = sums.torque * moves.select(inverse_inertia * kick_time, zero);
+        }
+
+        if model.keeps_remainders && !self.is_observing {
+            let remainders = &mut rows[first_remainder(self.neighbourhood.has_spheres)..];
+            block.velocity = block
+                .velocity
+                .plus_with_remainder(kick, simd, &mut remainders[VELOCITY_REMAINDER..]);
+            block.spin = block
+                .spin
+                .plus_with_remainder(turn, simd, &mut remainders[SPIN_REMAINDER..]);
+            block.offset =
+                block
+                    .offset
+                    .plus_with_remainder(block.velocity * dt, simd, &mut remainders[OFFSET_REMAINDER..]);
+        } else {
+            block.velocity = block.velocity + kick;
+            block.spin = block.spin + turn;
+            if self.is_observing {
+                return;
+            }
+            block.offset = block.offset.plus(block.velocity, dt);
+        }
+        if sums.reflecting_sides != 0 {
+            self.reflect(block, sums.reflecting_sides, moves);
+        }
+    }
+
+    /// Mirrors the points that have passed a side of the box.
+    #[inline(always)]
+    fn reflect<S: Simd>(&self, block: &mut Block<S, T>, sides: u8, moves: Mask<S, T>) {
+        let zero = block.splat(T::of(0.0));
+        for side in 0..6 {
+            if sides >> side & 1 == 1 {
+                let axis = &self.axes[side / 2];
+                let inward = block.splat(T::of(if side % 2 == 0 { 1.0 } else { -1.0 }));
+                let anchors = T::difference(block.anchor.0[side / 2], block.splat(T::carrying(axis.sides[side % 2])));
+                let depth = anchors * -inward * axis.quantum - block.offset.0[side / 2] * inward;
+                let is_past = depth.simd_gt(zero) & moves;
+                let offset = &mut block.offset.0[side / 2];
+                *offset = is_past.select(*offset + (depth + depth) * inward, *offset);
+                let velocity = &mut block.velocity.0[side / 2];
+                *velocity = is_past.select(*velocity * T::of(-self.step.model.restitution), *velocity);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn fault_in<S: Simd>(&self, block: &Block<S, T>, sums: &Sums<S, T>, ids: &Row) -> Option<Faulty> {
+        let dt = T::of(self.step.model.dt);
+        let longest_move = self.neighbourhood.grid.longest_move;
+        // Negated, so that a NaN counts.
+        let too_fast = !(block.velocity.dot(block.velocity) * dt * dt).simd_le(T::of(longest_move * longest_move));
+        if (too_fast | sums.crushed).all_false() {
+            return None;
+        }
+        let (fault, lanes) = if sums.crushed.any_true() {
+            (Fault::Crushed, sums.crushed)
+        } else {
+            (Fault::TooFast, too_fast)
+        };
+        Some((fault, first_id::<S, T>(lanes, ids)))
+    }
+
+    /// Nearly normal noise with a variance of 1: the sum of four random bytes, from the seed, the step and the id alone.
+    #[inline(always)]
+    fn noise<S: Simd>(&self, simd: S, ids: &Row, axis: usize) -> Wide<S, T> {
+        let seed = self.step.model.seed;
+        let first_key = mix(self.step.clock.step as u32 ^ seed[0]);
+        let second_key = mix(mix(first_key).wrapping_add(seed[1]).wrapping_add(axis as u32));
+        let mut noise = Row::default();
+        for (value, id) in noise.values_mut::<T>().iter_mut().zip(ids.values::<T>()) {
+            let bits = mix(mix(id.carried().wrapping_add(first_key)) ^ second_key);
+            let sum = (bits & 255) + (bits >> 8 & 255) + (bits >> 16 & 255) + (bits >> 24);
+            *value = T::of(f64::from(sum as i32 - 510)) * T::of(1.0 / 147.800_541);
+        }
+        noise.load::<S, T>(simd)
+    }
+}

@@ -1,0 +1,260 @@
+//! The forces of the walls on the spheres of one chunk, with a contact in each lane.
+
+use fearless_simd::prelude::*;
+use glam::DVec3;
+
+use super::lists::WallLists;
+use super::narrow_phase::Touches;
+use super::reduction::earlier_stretches;
+use super::triangles::Vectors;
+use crate::cpu::contact::force::{Constants, ContactForce, Touch, material_of};
+use crate::cpu::contact::totals::Totals;
+use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::cpu::simd::register::Part;
+use crate::cpu::simd::vectors::scatter;
+use crate::cpu::step::blocks::ID;
+use crate::cpu::step::verlet::{Outcome, Pass, Task};
+use crate::simd::with_simd;
+use crate::system::{Fault, Load, Scenery, Stance, WallSpring};
+
+/// One contact in each lane. Spare lanes hold earlier contacts, whose results nobody reads.
+#[derive(Clone, Copy, Default)]
+struct Batch<T> {
+    spheres: [u32; 16],
+    images: [u32; 16],
+    /// The normal, and the overlap.
+    shapes: [[T; 4]; 16],
+    /// The wall's velocity at the contact, and the sphere's radius.
+    motions: [[T; 4]; 16],
+    /// The share of its load that each contact carries.
+    shares: Row,
+    /// By sliding, and by rolling.
+    stretches: [Vectors; 2],
+    /// As `Totals` takes them, with the energy after the force.
+    forces: [[T; 4]; 16],
+    torques: [[T; 4]; 16],
+    /// A bit for each lane in which the last step may have carried the sphere's centre through the wall.
+    passed_through: u64,
+}
+
+/// One thread's working memory.
+#[derive(Default)]
+pub struct WallScratch<T> {
+    touches: Touches,
+    normals: Vec<DVec3>,
+    batches: Vec<Batch<T>>,
+}
+
+/// What all chunks of one pass share.
+pub struct WallPass<'a, T> {
+    pass: &'a Pass<'a, T>,
+    scenery: &'a Scenery,
+    stances: Vec<Stance>,
+    /// For each image: its spin and its material; and its surface's velocity.
+    images: Vec<[[T; 4]; 2]>,
+    force: ContactForce,
+    constants: &'a Constants<T>,
+}
+
+#[inline(always)]
+fn record<T: Lanes>(vector: DVec3, last: f64) -> [T; 4] {
+    [T::of(vector.x), T::of(vector.y), T::of(vector.z), T::of(last)]
+}
+
+fn vector_in<T: Lanes>([x, y, z, _]: [T; 4]) -> DVec3 {
+    DVec3::new(x.wide(), y.wide(), z.wide())
+}
+
+impl<'a, T: Lanes> WallPass<'a, T> {
+    pub fn new(pass: &'a Pass<'a, T>, scenery: &'a Scenery, force: ContactForce, constants: &'a Constants<T>) -> Self {
+        let stances = scenery.stances(pass.step.clock.step);
+        let images = scenery.images.iter().zip(&stances).map(|(image, stance)| {
+            let material = scenery.walls[image.wall].material as f64;
+            [record(stance.spin, material), record(stance.surface_velocity, 0.0)]
+        });
+        Self {
+            pass,
+            scenery,
+            images: images.collect(),
+            stances,
+            force,
+            constants,
+        }
+    }
+
+    pub fn run(
+        &self,
+        task: &Task<T>,
+        lists: &mut WallLists,
+        scratch: &mut WallScratch<T>,
+        totals: &mut Totals<T>,
+    ) -> Outcome {
+        lists.loads.clear();
+        if lists.nearby.is_empty() {
+            return Outcome::default();
+        }
+        scratch
+            .touches
+            .find(self.scenery, &self.stances, task, lists, self.force.is_hertz);
+        let batches = scratch.touches.contacts.len().div_ceil(T::LANES);
+        scratch
+            .batches
+            .resize(scratch.batches.len().max(batches), Batch::default());
+        self.fill_batches(task, lists, scratch);
+        self.take_history(lists, scratch);
+        with_simd!(simd => for batch in &mut scratch.batches[..batches] {
+            batch.passed_through = 0;
+            for part in Part::all(simd) {
+                self.respond(part, batch);
+            }
+        });
+        self.hand_out(task, lists, scratch, totals)
+    }
+
+    fn fill_batches(&self, task: &Task<T>, lists: &WallLists, scratch: &mut WallScratch<T>) {
+        let touches = &scratch.touches;
+        scratch.normals.clear();
+        for (contacts, batch) in touches.contacts.chunks(T::LANES).zip(&mut scratch.batches) {
+            // Spare lanes must name a sphere and an image that exist.
+            batch.spheres = [task.index as u32; 16];
+            batch.images = [0; 16];
+            for (lane, contact) in contacts.iter().enumerate() {
+                let nearby = &lists.nearby[contact.nearby as usize];
+                let stance = &self.stances[nearby.image as usize];
+                let lever = touches.centers[contact.nearby as usize] + contact.offset - stance.middle;
+                let distance = contact.offset.length();
+                let normal = contact.offset * (-1.0 / distance.max(1e-300));
+                scratch.normals.push(normal);
+                batch.spheres[lane] += contact.sphere;
+                batch.images[lane] = nearby.image;
+                batch.shares.values_mut()[lane] = T::of(contact.share);
+                batch.shapes[lane] = record(normal, nearby.radius - distance);
+                batch.motions[lane] = record(stance.velocity + stance.spin.cross(lever), nearby.radius);
+            }
+        }
+    }
+
+    fn take_history(&self, lists: &WallLists, scratch: &mut WallScratch<T>) {
+        let owners = &lists.spring_spheres;
+        let mut start = 0;
+        for (slot, (contact, &normal)) in scratch.touches.contacts.iter().zip(&scratch.normals).enumerate() {
+            start += owners[start..]
+                .iter()
+                .take_while(|&&owner| owner < contact.sphere)
+                .count();
+            let count = owners[start..]
+                .iter()
+                .take_while(|&&owner| owner == contact.sphere)
+                .count();
+            let stretches = earlier_stretches(&lists.springs[start..start + count], contact.wall, normal);
+            let rows = &mut scratch.batches[slot / T::LANES].stretches;
+            rows[0].set::<T>(slot % T::LANES, stretches[0].into());
+            if self.force.rows > 3 {
+                rows[1].set::<T>(slot % T::LANES, stretches[1].into());
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn respond<S: Simd>(&self, part: Part<S, T>, batch: &mut Batch<T>) {
+        macro_rules! gather {
+            (|$lane:ident| $record:expr) => {
+                part.gather_vector(
+                    #[inline(always)]
+                    |$lane| &$record,
+                )
+            };
+        }
+        let records = self.pass.records;
+        let (normal, overlap) = gather!(|lane| batch.shapes[lane]);
+        let (wall_velocity, radius) = gather!(|lane| batch.motions[lane]);
+        let (velocity, inverse_mass) = gather!(|lane| records.motions[batch.spheres[lane] as usize]);
+        let (spin, kind) = gather!(|lane| records.spins[batch.spheres[lane] as usize]);
+        let (wall_spin, wall_material) = gather!(|lane| self.images[batch.images[lane] as usize][0]);
+        let (belt, _) = gather!(|lane| self.images[batch.images[lane] as usize][1]);
+        let approach = velocity - wall_velocity;
+        let touch = Touch::<S, T> {
+            part,
+            normal,
+            overlap,
+            reduced_radius: radius,
+            reduced_mass: part.splat(1.0) / inverse_mass,
+            relative_velocity: approach - belt.plus(normal, -belt.dot(normal)),
+            rim_spin: spin * radius,
+            relative_spin: spin - wall_spin,
+            stretches: [
+                part.load_vector(&batch.stretches[0].0),
+                part.load_vector(&batch.stretches[1].0),
+            ],
+            elapsed: self.pass.step.elapsed(),
+        };
+        let mut room = None;
+        let pair = self
+            .constants
+            .of(part, wall_material, material_of::<S, T>(kind), &mut room);
+        let response = self
+            .force
+            .respond(pair, &touch)
+            .times(part.load(&batch.shares))
+            .where_touching(&touch);
+        scatter(response.force, response.energy, &mut batch.forces[part.start..]);
+        let torque = response.turning * radius + response.rolling;
+        scatter(torque, part.splat(0.0), &mut batch.torques[part.start..]);
+        part.store_vector(response.stretches[0], &mut batch.stretches[0].0);
+        part.store_vector(response.stretches[1], &mut batch.stretches[1].0);
+        let last_move = approach.dot(approach).sqrt() * T::of(touch.elapsed);
+        batch.passed_through |= (radius - overlap).simd_le(last_move).to_bitmask() << part.start;
+    }
+
+    /// Adds each contact to its sphere, and keeps its history or its load.
+    fn hand_out(
+        &self,
+        task: &Task<T>,
+        lists: &mut WallLists,
+        scratch: &WallScratch<T>,
+        totals: &mut Totals<T>,
+    ) -> Outcome {
+        let mut totals = totals.open();
+        let mut outcome = Outcome::default();
+        let touches = &scratch.touches;
+        if !self.pass.is_observing {
+            lists.springs.clear();
+            lists.spring_spheres.clear();
+        }
+        for (slot, (contact, &normal)) in touches.contacts.iter().zip(&scratch.normals).enumerate() {
+            let batch = &scratch.batches[slot / T::LANES];
+            let lane = slot % T::LANES;
+            let id = task.get(ID, contact.sphere as usize).carried();
+            totals
+                .at(batch.spheres[lane] as usize)
+                .add(batch.forces[lane], batch.torques[lane]);
+            if batch.passed_through >> lane & 1 == 1 {
+                outcome.note(Some((Fault::ThroughWall(contact.wall as usize), id)));
+            }
+            if self.pass.is_observing {
+                outcome.tally.potential.add(batch.forces[lane][3].wide());
+                lists.loads.push(Load {
+                    id,
+                    image: batch.images[lane],
+                    center: touches.centers[contact.nearby as usize],
+                    offset: contact.offset,
+                    force: vector_in(batch.forces[lane]),
+                    torque: vector_in(batch.torques[lane]),
+                });
+                continue;
+            }
+            let mut stretches = [batch.stretches[0].get::<T>(lane).into(), [0.0; 3]];
+            if self.force.rows > 3 {
+                stretches[1] = batch.stretches[1].get::<T>(lane).into();
+            }
+            lists.spring_spheres.push(contact.sphere);
+            lists.springs.push(WallSpring {
+                id,
+                wall: contact.wall,
+                normal,
+                stretches,
+            });
+        }
+        outcome
+    }
+}

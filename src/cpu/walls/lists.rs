@@ -1,0 +1,152 @@
+//! The pieces of wall near each sphere of a chunk. A chunk that is far from all walls has nothing in its lists.
+
+use std::ops::Range;
+
+use glam::DVec3;
+
+use super::triangles::{Triangles, WIDTH};
+use crate::cpu::simd::lanes::{Lanes, prefetch_all};
+use crate::cpu::step::blocks::{Blocks, INVERSE_MASS};
+use crate::geometry::PieceCells;
+use crate::system::{Grid, Load, Scenery, Stance, WallSpring};
+
+/// What one sphere has near it of one image of a wall.
+pub struct Nearby {
+    /// Within the chunk.
+    pub sphere: u32,
+    pub image: u32,
+    pub wall: u32,
+    /// The place of the sphere's anchor.
+    pub anchor: DVec3,
+    pub radius: f64,
+    /// Each piece has a lane of `triangles`.
+    pub lanes: Range<u32>,
+}
+
+#[derive(Default)]
+pub struct WallLists {
+    /// In the order of the spheres, and then of the images.
+    pub nearby: Vec<Nearby>,
+    pub triangles: Vec<Triangles>,
+    /// The lanes of the pieces that are not triangles. Such a lane of `triangles` is blank.
+    pub exact_pieces: Vec<u32>,
+    /// For each lane, the number of its `Nearby`.
+    pub owners: Vec<u32>,
+    /// For each lane, the number of its piece in the wall's surface.
+    pub pieces: Vec<u32>,
+    /// In the order of the spheres; and each one's sphere within the chunk.
+    pub springs: Vec<WallSpring>,
+    pub spring_spheres: Vec<u32>,
+    /// What observing found.
+    pub loads: Vec<Load>,
+}
+
+impl WallLists {
+    pub fn prefetch(&self) {
+        prefetch_all(&self.nearby);
+        prefetch_all(&self.triangles);
+        prefetch_all(&self.owners);
+        prefetch_all(&self.springs);
+        prefetch_all(&self.spring_spheres);
+    }
+}
+
+pub struct WallSearch<'a> {
+    pub scenery: &'a Scenery,
+    pub stances: &'a [Stance],
+    pub grid: &'a Grid,
+    /// For each wall.
+    pub cells: &'a [Option<PieceCells>],
+    /// Sorted by id.
+    pub springs: &'a [WallSpring],
+}
+
+/// How far a sphere of this radius must look, this far from a surface's middle. It is in the scene's units.
+pub fn listing_reach(scenery: &Scenery, grid: &Grid, stance: &Stance, radius: f64, distance: f64) -> f64 {
+    let own = radius + 0.501 * grid.skin;
+    (own + stance.travel + stance.turn * (distance + own)) * scenery.units.length
+}
+
+impl WallSearch<'_> {
+    /// `nearby` has no pieces yet.
+    fn list_image(&self, mut nearby: Nearby, lists: &mut WallLists) {
+        let wall = nearby.wall as usize;
+        let surface = &self.scenery.walls[wall].surface;
+        let stance = &self.stances[nearby.image as usize];
+        let point = stance.to_surface.transform_point3(nearby.anchor);
+        let reach = listing_reach(
+            self.scenery,
+            self.grid,
+            stance,
+            nearby.radius,
+            nearby.anchor.distance(stance.middle),
+        );
+        let mut add = |piece: usize| {
+            let lane = nearby.lanes.end as usize;
+            lists.triangles.resize_with(lane / WIDTH + 1, Triangles::default);
+            lists.owners.push(lists.nearby.len() as u32);
+            lists.pieces.push(piece as u32);
+            match surface.pieces[piece].triangle() {
+                Some(triangle) => {
+                    lists.triangles[lane / WIDTH].set(
+                        lane % WIDTH,
+                        triangle,
+                        nearby.radius * self.scenery.units.length,
+                    );
+                }
+                None => lists.exact_pieces.push(lane as u32),
+            }
+            nearby.lanes.end += 1;
+        };
+        match self.cells[wall]
+            .as_ref()
+            .and_then(|cells| cells.near(surface, point, reach))
+        {
+            Some(pieces) => pieces
+                .iter()
+                .map(|&piece| piece as usize)
+                .filter(|&piece| surface.pieces[piece].may_be_within(point, reach))
+                .for_each(add),
+            None => surface.pieces_near(point, reach, |piece, _| add(piece)),
+        }
+        if !nearby.lanes.is_empty() {
+            lists.nearby.push(nearby);
+        }
+    }
+
+    pub fn list<T: Lanes>(&self, blocks: &Blocks<T>, spheres: Range<usize>, lists: &mut WallLists) {
+        lists.nearby.clear();
+        lists.triangles.clear();
+        lists.exact_pieces.clear();
+        lists.owners.clear();
+        lists.pieces.clear();
+        lists.springs.clear();
+        lists.spring_spheres.clear();
+        for index in spheres
+            .clone()
+            .filter(|&index| blocks.get(INVERSE_MASS, index).wide() > 0.0)
+        {
+            let anchor = self.grid.place(blocks.anchor(index), [0.0; 3]);
+            for image in 0..self.stances.len() as u32 {
+                let first_lane = lists.owners.len() as u32;
+                let nearby = Nearby {
+                    sphere: (index - spheres.start) as u32,
+                    image,
+                    wall: self.scenery.images[image as usize].wall as u32,
+                    anchor,
+                    radius: blocks.radius(index),
+                    lanes: first_lane..first_lane,
+                };
+                self.list_image(nearby, lists);
+            }
+        }
+        for own in lists.nearby.chunk_by(|a, b| a.sphere == b.sphere) {
+            let id = blocks.id(spheres.start + own[0].sphere as usize);
+            let first = self.springs.partition_point(|spring| spring.id < id);
+            lists
+                .springs
+                .extend(self.springs[first..].iter().take_while(|spring| spring.id == id));
+            lists.spring_spheres.resize(lists.springs.len(), own[0].sphere);
+        }
+    }
+}

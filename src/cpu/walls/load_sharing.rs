@@ -1,0 +1,146 @@
+//! Shares a sphere's load among its contacts with walls, so that a shallow crease is as stiff as a flat wall and the
+//! elastic force is still the gradient of one energy. `shaders/walls/load_sharing.wgsl` is the twin.
+//!
+//! Let η be the square root of a contact's elastic energy, apart from a constant: the overlap under Hooke's law, and its
+//! 1.25th power under Hertz's. A load g on one contact also relieves each other contact by K·g, where the coupling
+//! K = 1 − |n₁ − n₂|² falls from 1 for equal normals to 0 for normals that are 60° apart. The energy is the largest value
+//! of 2·Σ g·η − Σ Σ K·g·g over all loads g ≥ 0. Its gradient gives each contact the share g/η of the force that it would
+//! have alone.
+//!
+//! A contact's load falls to 0 before a deeper contact hides it, so the energy does not jump when contacts come and go.
+
+use glam::DVec3;
+
+use super::reduction::WallContact;
+use crate::system::walls::wall_set::{MOST_EXTRA_ROUNDS, SHARING_ROUNDS, SHARING_TOLERANCE};
+
+struct Unknown {
+    normal: DVec3,
+    overlap: f64,
+    /// The η of the module's comment.
+    depth: f64,
+    load: f64,
+    /// The part of the depth that the loads do not account for yet.
+    residual: f64,
+}
+
+impl Unknown {
+    /// One minus the coupling with another contact.
+    fn gap(&self, normal: DVec3) -> f64 {
+        self.normal.distance_squared(normal).min(1.0)
+    }
+
+    /// A contact without a load may be relieved by more than its depth.
+    fn violation(&self) -> f64 {
+        if self.load > 0.0 {
+            self.residual.abs()
+        } else {
+            self.residual
+        }
+    }
+}
+
+/// One thread's working memory.
+#[derive(Default)]
+pub struct Sharing(Vec<Unknown>);
+
+impl Sharing {
+    /// Sets the share of each of one sphere's contacts, of which the deepest is first, and drops those without a load.
+    /// `normal_change` says how a contact's normal changes when the sphere's centre moves by a small vector.
+    pub fn share(
+        &mut self,
+        contacts: &mut Vec<WallContact>,
+        radius: f64,
+        is_hertz: bool,
+        normal_change: impl Fn(&WallContact, DVec3) -> DVec3,
+    ) {
+        self.0.clear();
+        self.0.extend(contacts.iter().map(|contact| {
+            let overlap = (radius - contact.offset.length()).max(1e-30);
+            let depth = if is_hertz {
+                overlap * overlap.sqrt().sqrt()
+            } else {
+                overlap
+            };
+            Unknown {
+                normal: contact.normal(),
+                overlap,
+                depth,
+                load: 0.0,
+                residual: depth,
+            }
+        }));
+        self.solve();
+        let power = if is_hertz { 1.25 } else { 1.0 };
+        for (contact, own) in contacts.iter_mut().zip(&self.0) {
+            contact.share = own.load / own.depth;
+            let coupled = self.0.iter().filter(|other| other.gap(own.normal) < 1.0);
+            let pull: DVec3 = coupled.map(|other| (other.normal - own.normal) * other.load).sum();
+            // On an edge the normal turns as the sphere moves, which changes the coupling. That part of the energy's
+            // gradient tilts the force.
+            if own.load > 0.0 && pull != DVec3::ZERO {
+                let tilt = normal_change(contact, pull * (2.0 * own.overlap / (power * own.depth)));
+                contact.offset = (own.normal + tilt).normalize() * -contact.offset.length();
+            }
+        }
+        contacts.retain(|contact| contact.share > 0.0);
+    }
+
+    /// Finds the loads two at a time, as sequential minimal optimisation does. One round is exact for two contacts.
+    fn solve(&mut self) {
+        let deepest = self.0[0].depth;
+        self.add_load(0, deepest);
+        for _ in 0..SHARING_ROUNDS + self.0.len().min(MOST_EXTRA_ROUNDS) {
+            let violations = self.0.iter().map(Unknown::violation).enumerate();
+            let Some(worst) = first_above(violations, SHARING_TOLERANCE * deepest) else {
+                return;
+            };
+            let own = &self.0[worst];
+            let gain = |other: &Unknown| {
+                let gap = own.gap(other.normal).max(1e-6);
+                let difference = own.residual - other.residual;
+                (difference * difference + 2.0 * gap * own.residual * other.residual) / (gap * (2.0 - gap))
+            };
+            let loaded = (self.0.iter().enumerate()).filter(|&(index, other)| index != worst && other.load > 0.0);
+            let Some(partner) = first_above(loaded.map(|(index, other)| (index, gain(other))), -1.0) else {
+                return;
+            };
+            let [own_change, other_change] = best_changes(own, &self.0[partner]);
+            self.add_load(worst, own_change);
+            self.add_load(partner, other_change);
+        }
+    }
+
+    fn add_load(&mut self, index: usize, change: f64) {
+        let normal = self.0[index].normal;
+        self.0[index].load += change;
+        for other in &mut self.0 {
+            other.residual -= change * (1.0 - other.gap(normal));
+        }
+    }
+}
+
+/// The index of the first of the largest values, if that value is above the floor.
+fn first_above(values: impl Iterator<Item = (usize, f64)>, mut floor: f64) -> Option<usize> {
+    let mut best = None;
+    for (index, value) in values {
+        if value > floor {
+            (best, floor) = (Some(index), value);
+        }
+    }
+    best
+}
+
+/// The best changes of two loads that leave neither of them negative, while all other loads stay as they are.
+fn best_changes(own: &Unknown, other: &Unknown) -> [f64; 2] {
+    let gap = own.gap(other.normal).max(1e-6);
+    let free = |a: &Unknown, b: &Unknown| (a.residual - b.residual + gap * b.residual) / (gap * (2.0 - gap));
+    let taking_over = |a: &Unknown, b: &Unknown| (a.residual + (1.0 - gap) * b.load).max(-a.load);
+    if other.load + free(other, own) <= 0.0 {
+        [taking_over(own, other), -other.load]
+    } else if own.load + free(own, other) <= 0.0 {
+        [-own.load, taking_over(other, own)]
+    } else {
+        [free(own, other), free(other, own)]
+    }
+}

@@ -1,0 +1,127 @@
+//! Finds where the spheres of one chunk touch the walls, in f64.
+
+use glam::DVec3;
+
+use super::lists::{Nearby, WallLists};
+use super::load_sharing::Sharing;
+use super::reduction::{WallContact, drop_hidden};
+use super::triangles::{Vectors, WIDTH, find_offsets};
+use crate::cpu::simd::lanes::Lanes;
+use crate::cpu::step::blocks::OFFSET;
+use crate::cpu::step::verlet::Task;
+use crate::system::{Scenery, Stance};
+
+/// One thread's working memory, and its result.
+#[derive(Default)]
+pub struct Touches {
+    /// Of each `Nearby`'s sphere.
+    pub centers: Vec<DVec3>,
+    /// In the order of the spheres.
+    pub contacts: Vec<WallContact>,
+    /// From the sphere to the piece in each lane, in the surface's frame.
+    offsets: Vec<Vectors>,
+    /// A bit for each lane whose piece is touched.
+    touched: Vec<u8>,
+    /// One for each piece that is touched, and those of one sphere.
+    pieces: Vec<WallContact>,
+    own_pieces: Vec<WallContact>,
+    sharing: Sharing,
+}
+
+impl Touches {
+    pub fn find<T: Lanes>(
+        &mut self,
+        scenery: &Scenery,
+        stances: &[Stance],
+        task: &Task<T>,
+        lists: &WallLists,
+        is_hertz: bool,
+    ) {
+        let center = |nearby: &Nearby| {
+            let offset = [0, 1, 2].map(|axis| task.get(OFFSET + axis, nearby.sphere as usize).wide());
+            nearby.anchor + DVec3::from(offset)
+        };
+        self.centers.clear();
+        self.centers.extend(lists.nearby.iter().map(center));
+        self.measure(scenery, stances, lists);
+        self.collect_pieces(stances, lists);
+        self.contacts.clear();
+        let normal_change = |contact: &WallContact, displacement: DVec3| {
+            let to_surface = stances[lists.nearby[contact.nearby as usize].image as usize].to_surface;
+            let piece = lists.pieces[contact.lane as usize] as usize;
+            let change = scenery.walls[contact.wall as usize].surface.pieces[piece].normal_change(
+                to_surface.transform_point3(self.centers[contact.nearby as usize]),
+                to_surface.transform_vector3(contact.offset),
+                to_surface.transform_vector3(displacement),
+            );
+            to_surface.matrix3.transpose() * change / scenery.units.length
+        };
+        for own in self.pieces.chunk_by(|a, b| a.sphere == b.sphere) {
+            if let [only] = own {
+                self.contacts.push(*only);
+                continue;
+            }
+            self.own_pieces.clear();
+            self.own_pieces.extend_from_slice(own);
+            drop_hidden(&mut self.own_pieces);
+            if self.own_pieces.len() > 1 {
+                let radius = lists.nearby[own[0].nearby as usize].radius;
+                self.sharing
+                    .share(&mut self.own_pieces, radius, is_hertz, normal_change);
+            }
+            self.contacts.extend(self.own_pieces.iter().copied());
+        }
+    }
+
+    fn measure(&mut self, scenery: &Scenery, stances: &[Stance], lists: &WallLists) {
+        let batches = lists.triangles.len();
+        self.offsets.resize(self.offsets.len().max(batches), Vectors::default());
+        self.touched.clear();
+        self.touched.resize(batches.next_multiple_of(8), 0);
+        let point_of = |nearby: usize| {
+            let stance = &stances[lists.nearby[nearby].image as usize];
+            stance.to_surface.transform_point3(self.centers[nearby])
+        };
+        for (number, nearby) in lists.nearby.iter().enumerate() {
+            let point = point_of(number);
+            for lane in nearby.lanes.start as usize..nearby.lanes.end as usize {
+                self.offsets[lane / WIDTH].set::<f64>(lane % WIDTH, point);
+            }
+        }
+        find_offsets(&lists.triangles, &mut self.offsets, &mut self.touched);
+        for &lane in &lists.exact_pieces {
+            let lane = lane as usize;
+            let number = lists.owners[lane] as usize;
+            let nearby = &lists.nearby[number];
+            let piece = &scenery.walls[nearby.wall as usize].surface.pieces[lists.pieces[lane] as usize];
+            let offset = piece.offset_from(point_of(number));
+            let reach = nearby.radius * scenery.units.length;
+            self.offsets[lane / WIDTH].set::<f64>(lane % WIDTH, offset);
+            self.touched[lane / WIDTH] |= u8::from(offset.length_squared() < reach * reach) << (lane % WIDTH);
+        }
+    }
+
+    fn collect_pieces(&mut self, stances: &[Stance], lists: &WallLists) {
+        self.pieces.clear();
+        for (word, &bytes) in self.touched.as_chunks::<8>().0.iter().enumerate() {
+            // A branch for each lane would be mispredicted half the time.
+            let mut bits = u64::from_le_bytes(bytes);
+            while bits != 0 {
+                let lane = 64 * word + bits.trailing_zeros() as usize;
+                bits &= bits - 1;
+                let nearby = &lists.nearby[lists.owners[lane] as usize];
+                let stance = &stances[nearby.image as usize];
+                if stance.is_there {
+                    self.pieces.push(WallContact {
+                        sphere: nearby.sphere,
+                        nearby: lists.owners[lane],
+                        wall: nearby.wall,
+                        offset: stance.from_surface * self.offsets[lane / WIDTH].get::<f64>(lane % WIDTH),
+                        lane: lane as u32,
+                        share: 1.0,
+                    });
+                }
+            }
+        }
+    }
+}

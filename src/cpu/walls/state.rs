@@ -1,0 +1,121 @@
+//! Keeps the lists and the friction history of the spheres near walls.
+
+use rayon::prelude::*;
+use rustc_hash::FxHashSet;
+
+use super::forces::WallPass;
+use super::lists::{WallLists, WallSearch, listing_reach};
+use crate::cpu::contact::force::{Constants, ContactForce};
+use crate::cpu::simd::lanes::Lanes;
+use crate::cpu::step::blocks::Blocks;
+use crate::cpu::step::verlet::Pass;
+use crate::geometry::PieceCells;
+use crate::system::{ContactLaw, Grid, Load, Scenery, Wall, WallSpring};
+
+pub struct Walls<T> {
+    force: ContactForce,
+    constants: Constants<T>,
+    /// One for each chunk.
+    lists: Vec<WallLists>,
+    /// Made at the first listing, and again when the spheres have become far more.
+    cells: Vec<Option<PieceCells>>,
+    spheres_for_new_cells: usize,
+    /// The first step at which the lists no longer hold.
+    expiry: u64,
+}
+
+/// For each wall. They serve the finest spheres and the next level, and take no more memory than the spheres do.
+fn cells_of(scenery: &Scenery, grid: &Grid, spheres: usize) -> Vec<Option<PieceCells>> {
+    let radius = grid.levels[grid.levels.len().saturating_sub(2)].reach;
+    let most_cells = (8 * spheres).min(1 << 21) / scenery.walls.len();
+    let stances = scenery.stances(0);
+    let of_wall = |(index, wall): (usize, &Wall)| {
+        let stance = &stances[scenery.images.iter().position(|image| image.wall == index)?];
+        let farthest = glam::DVec3::from(wall.surface.own_bounds()?.sides()).length() / 2.0 / scenery.units.length;
+        PieceCells::new(
+            &wall.surface,
+            1.02 * listing_reach(scenery, grid, stance, radius, farthest),
+            most_cells,
+        )
+    };
+    scenery.walls.iter().enumerate().map(of_wall).collect()
+}
+
+impl<T: Lanes> Walls<T> {
+    pub fn new(law: &ContactLaw, scenery: &Scenery, springs: Vec<WallSpring>) -> Self {
+        let mut materials: Vec<usize> = scenery.walls.iter().map(|wall| wall.material).collect();
+        materials.sort_unstable();
+        materials.dedup();
+        Self {
+            force: ContactForce::new(law),
+            constants: Constants::new(&law.with_walls, &materials, &law.sphere_materials),
+            lists: vec![WallLists {
+                springs,
+                ..WallLists::default()
+            }],
+            cells: Vec::new(),
+            spheres_for_new_cells: 0,
+            expiry: 0,
+        }
+    }
+
+    /// For when the spheres have new anchors, or a new order.
+    pub fn expire(&mut self) {
+        self.expiry = 0;
+    }
+
+    pub fn forget(&mut self, ids: FxHashSet<u32>) {
+        for lists in &mut self.lists {
+            lists.springs.retain(|spring| !ids.contains(&spring.id));
+        }
+    }
+
+    /// Takes the history of spheres that have arrived. The lists must then expire.
+    pub fn adopt(&mut self, springs: impl Iterator<Item = WallSpring>) {
+        self.lists.resize_with(self.lists.len().max(1), WallLists::default);
+        self.lists[0].springs.extend(springs);
+    }
+
+    pub fn springs(&self) -> Vec<WallSpring> {
+        self.lists.iter().flat_map(|lists| &lists.springs).copied().collect()
+    }
+
+    pub fn loads(&self) -> Vec<Load> {
+        self.lists.iter().flat_map(|lists| &lists.loads).copied().collect()
+    }
+
+    pub fn spheres_near(&self, chunk: usize) -> usize {
+        self.lists.get(chunk).map_or(0, |lists| lists.nearby.len())
+    }
+
+    /// Makes the lists valid for this step.
+    pub fn prepare(&mut self, scenery: &Scenery, grid: &Grid, blocks: &Blocks<T>, step: u64) {
+        if step >= self.expiry {
+            let mut springs = self.springs();
+            springs.sort_by_key(|spring| spring.id);
+            if blocks.count >= self.spheres_for_new_cells {
+                self.cells = cells_of(scenery, grid, blocks.count);
+                self.spheres_for_new_cells = 2 * blocks.count + 100;
+            }
+            let search = WallSearch {
+                scenery,
+                stances: &scenery.stances(step),
+                grid,
+                cells: &self.cells,
+                springs: &springs,
+            };
+            self.lists.resize_with(blocks.chunk_count(), WallLists::default);
+            let lists = self.lists.par_iter_mut().with_max_len(16).enumerate();
+            lists.for_each(|(chunk, lists)| search.list(blocks, blocks.chunk(chunk), lists));
+            self.expiry = step + u64::from(scenery.steps_between_listings);
+        }
+    }
+
+    /// The walls' share of a pass, and the lists of each chunk.
+    pub fn pass<'a>(&'a mut self, scenery: &'a Scenery, pass: &'a Pass<T>) -> (WallPass<'a, T>, &'a mut [WallLists]) {
+        (
+            WallPass::new(pass, scenery, self.force, &self.constants),
+            &mut self.lists,
+        )
+    }
+}

@@ -1,0 +1,88 @@
+//! The closest points of eight triangles at once, the twin of `Piece::offset_from`.
+//!
+//! It is in f64 in either precision: in f32, a point on a triangle a thousand radii long is coarser than an overlap.
+
+use fearless_simd::{f64x8, prelude::*};
+use glam::DVec3;
+
+use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::cpu::simd::vectors::{Vec3, vec3};
+use crate::geometry::{Triangle, normal_of};
+use crate::simd::with_simd;
+
+pub const WIDTH: usize = f64::LANES;
+
+/// A vector in each lane.
+#[repr(C)]
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+pub struct Vectors(pub [Row; 3]);
+
+impl Vectors {
+    #[inline(always)]
+    pub fn get<T: Lanes>(&self, lane: usize) -> DVec3 {
+        let [x, y, z] = &self.0;
+        DVec3::new(
+            x.values::<T>()[lane].wide(),
+            y.values::<T>()[lane].wide(),
+            z.values::<T>()[lane].wide(),
+        )
+    }
+
+    #[inline(always)]
+    pub fn set<T: Lanes>(&mut self, lane: usize, vector: DVec3) {
+        for (row, part) in self.0.iter_mut().zip(vector.to_array()) {
+            row.values_mut::<T>()[lane] = T::of(part);
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Triangles {
+    corners: [Vectors; 3],
+    normals: Vectors,
+    /// Of the sphere that each is listed for. It is 0 in a lane with no triangle.
+    radii_squared: Row,
+}
+
+impl Triangles {
+    pub fn set(&mut self, lane: usize, triangle: &Triangle, radius: f64) {
+        self.radii_squared.values_mut()[lane] = radius * radius;
+        for (corners, &corner) in self.corners.iter_mut().zip(triangle) {
+            corners.set::<f64>(lane, corner);
+        }
+        self.normals.set::<f64>(lane, normal_of(triangle));
+    }
+
+    #[inline(always)]
+    fn offsets_from<S: Simd>(&self, simd: S, points: Vec3<f64x8<S>>) -> Vec3<f64x8<S>> {
+        let zero = f64x8::splat(simd, 0.0);
+        let normal = Vec3::load(simd, &self.normals.0);
+        let corners = vec3!(|corner| Vec3::load(simd, &self.corners[corner].0) - points).0;
+        let edges = vec3!(|corner| corners[(corner + 1) % 3] - corners[corner]).0;
+        let is_within = vec3!(|edge| corners[edge].cross(edges[edge]).dot(normal).simd_ge(zero)).0;
+        let is_over_face = is_within[0] & is_within[1] & is_within[2];
+        let to_face = normal * normal.dot(corners[0]);
+        if is_over_face.all_true() {
+            return to_face;
+        }
+        let to_edges = vec3!(|edge| {
+            let share = -corners[edge].dot(edges[edge]) / edges[edge].dot(edges[edge]);
+            corners[edge].plus(edges[edge], share.max(0.0).min(1.0))
+        })
+        .0;
+        let mut shortest = to_edges[0];
+        for &to_edge in &to_edges[1..] {
+            shortest = to_edge.or_else(to_edge.dot(to_edge).simd_lt(shortest.dot(shortest)), shortest);
+        }
+        to_face.or_else(is_over_face, shortest)
+    }
+}
+
+/// Replaces each point by the vector from it to its triangle, and sets a bit for each that its sphere touches.
+pub fn find_offsets(triangles: &[Triangles], points: &mut [Vectors], touched: &mut [u8]) {
+    with_simd!(simd => for ((triangles, points), touched) in triangles.iter().zip(points).zip(touched) {
+        let offsets = triangles.offsets_from(simd, Vec3::load(simd, &points.0));
+        offsets.store(&mut points.0);
+        *touched = offsets.dot(offsets).simd_lt(triangles.radii_squared.load::<_, f64>(simd)).to_bitmask() as u8;
+    });
+}

@@ -1,0 +1,96 @@
+//! One section of a LAMMPS data file, such as `Atoms`.
+
+use std::collections::HashMap;
+
+use crate::error::{Result, refuse};
+use crate::formats::reading::origins::Origins;
+use crate::formats::text::numbers::{Notation, parse};
+use crate::wording::excerpt;
+use crate::world::World;
+
+/// A section's rows as numbers. A type's label stands as its number.
+#[derive(Default)]
+pub struct Section {
+    pub values: Vec<f64>,
+    pub width: usize,
+    /// A bit for each column that has only whole numbers, written as such.
+    whole_columns: u32,
+    pub origins: Origins,
+    /// Only the rows whose ids are at home on this rank are kept. The width, the bits and this count are of all.
+    pub world: World,
+    pub total: usize,
+}
+
+impl Section {
+    pub fn rows(&self) -> impl Iterator<Item = &[f64]> {
+        self.values.chunks(self.width.max(1))
+    }
+
+    pub fn column(&self, column: usize) -> impl Iterator<Item = f64> {
+        self.rows().map(move |row| row[column])
+    }
+
+    pub fn is_whole(&self, column: usize) -> bool {
+        self.whole_columns >> column & 1 == 1
+    }
+
+    pub fn line(&self, row: usize) -> usize {
+        self.origins.lines.of(row).unwrap_or_default()
+    }
+
+    pub fn add(&mut self, words: &[&str], line: usize, labels: &HashMap<String, f64>) -> Result<()> {
+        if self.total == 0 {
+            self.width = words.len();
+            self.whole_columns = u32::MAX;
+        }
+        if words.len() != self.width {
+            refuse!(
+                "line {line}: {} values where the rows above have {}; correct it",
+                words.len(),
+                self.width
+            );
+        }
+        for (column, &word) in words.iter().enumerate() {
+            let label = labels.get(word).copied();
+            let Some(value) = label
+                .or_else(|| parse(word, Notation::PLAIN))
+                .filter(|value: &f64| value.is_finite())
+            else {
+                refuse!(
+                    "line {line}, column {}: {} is not a finite number; give one",
+                    column + 1,
+                    excerpt(word)
+                );
+            };
+            if label.is_none() && word.parse::<i64>().is_err() {
+                self.whole_columns &= !1u32.unbounded_shl(column as u32);
+            }
+            self.values.push(value);
+        }
+        let id = self.values[self.values.len() - self.width];
+        if !self.is_whole(0) || id < 0.0 {
+            refuse!(
+                "line {line}: {} is not an id or a type; give a whole number",
+                excerpt(words[0])
+            );
+        }
+        self.total += 1;
+        if !self.world.is_home(id as usize) {
+            self.values.truncate(self.values.len() - self.width);
+            return Ok(());
+        }
+        self.origins.lines.note(self.origins.ids.len(), line);
+        self.origins.ids.push(id as u64);
+        Ok(())
+    }
+
+    pub fn sort_by_id(&mut self) -> Result<()> {
+        let order = self.origins.sort_by_id()?;
+        self.values = order
+            .iter()
+            .flat_map(|&row| &self.values[row * self.width..][..self.width])
+            .copied()
+            .collect();
+        Ok(())
+    }
+}

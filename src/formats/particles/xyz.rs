@@ -1,0 +1,354 @@
+//! Extended and plain XYZ.
+
+use crate::error::{Error, Result, Setting, refuse};
+use crate::formats::reading::cell::{open_unless_enclosed, upright_cell};
+use crate::formats::reading::columns::{Columns, check_width};
+use crate::formats::reading::loaded::{Loaded, ReadOptions, pick_frame, refuse_columns};
+use crate::formats::reading::names::{Meaning, meaning};
+use crate::formats::reading::rank_rows::Share;
+use crate::formats::text::lines::{Text, trim};
+use crate::formats::text::numbers::{Notation, is_number, parse};
+use crate::formats::text::quoting::SPACES;
+use crate::formats::text::rows::RowFormat;
+use crate::formats::writing::frame::{Cell, Frame, Layout, floats};
+use crate::geometry::{Boundary, Container};
+use crate::particles::{AXES, Column, Field};
+use crate::wording::excerpt;
+use crate::world::World;
+
+/// The count that a frame starts with, and the words after it.
+fn count_in(line: &str) -> Option<(usize, &str)> {
+    let (count, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
+    let is_words = rest.split_whitespace().next().is_none_or(|word| !is_number(word));
+    Some((count.parse().ok()?, rest)).filter(|_| is_words && !count.starts_with('+'))
+}
+
+/// What the rows of a plain XYZ file look like.
+#[derive(Clone, Copy, PartialEq)]
+struct RowShape {
+    width: usize,
+    has_species: bool,
+}
+
+impl RowShape {
+    fn of(row: &str) -> Option<Self> {
+        let words: Vec<&str> = row.split_whitespace().collect();
+        let has_species = match words[..] {
+            [_, _, _] => false,
+            // Atomic numbers serve as species, but a fifth number could mean anything.
+            [first, _, _, _] if first.parse::<u8>().is_ok() => true,
+            [first, _, _, _, ..] if !is_number(first) => true,
+            _ => return None,
+        };
+        let has_position = words[usize::from(has_species)..][..3]
+            .iter()
+            .all(|word| is_number(word));
+        has_position.then_some(Self {
+            width: words.len(),
+            has_species,
+        })
+    }
+}
+
+pub fn recognises(head: &[String], options: &ReadOptions) -> bool {
+    let lines: Vec<&str> = head
+        .iter()
+        .map(|line| trim(line))
+        .skip_while(|line| line.is_empty())
+        .collect();
+    let Some((_, after_count)) = lines.first().and_then(|line| count_in(line)) else {
+        return false;
+    };
+    let comment = lines.get(1).copied().unwrap_or_default();
+    if key(comment, "properties").or(key(comment, "lattice")).is_some() {
+        return true;
+    }
+    if options.columns.is_some() {
+        return false;
+    }
+    // A frame of one atom and no comment has no third line, or the next count there.
+    let row = lines
+        .get(2)
+        .copied()
+        .filter(|row| !row.is_empty() && count_in(row).is_none())
+        .unwrap_or(comment);
+    let first_word = row.split_whitespace().next().unwrap_or_default();
+    let has_names = row.split_whitespace().count() >= 4 && !is_number(first_word);
+    let under_header = comment
+        .split([' ', '\t', ',', ';'])
+        .any(|word| meaning(word) == Meaning::Value(Field::Y));
+    if after_count.is_empty() {
+        return lines.len() < 3 || has_names || (RowShape::of(row).is_some() && !under_header);
+    }
+    // Otherwise this may be the title of a table, such as "2024 results".
+    let counts_things = ["atom", "particle", "point"]
+        .iter()
+        .any(|noun| after_count.to_lowercase().contains(noun));
+    RowShape::of(row).is_some() && !under_header && (has_names || counts_things)
+}
+
+/// The value of a key in the comment line, whatever its case and quotes.
+fn key<'a>(comment: &'a str, wanted: &str) -> Option<&'a str> {
+    let mut rest = comment;
+    while let Some((before, after)) = rest.split_once('=') {
+        let after = after.trim_start();
+        let closing = [
+            ('"', "\""),
+            ('\'', "'"),
+            ('{', "}"),
+            ('[', if after.starts_with("[[") { "]]" } else { "]" }),
+        ];
+        let (value, next) = match closing.into_iter().find(|(opening, _)| after.starts_with(*opening)) {
+            Some((_, closing)) => after[1..].split_once(closing).unwrap_or((&after[1..], "")),
+            None => after.split_once(char::is_whitespace).unwrap_or((after, "")),
+        };
+        if before
+            .split_whitespace()
+            .last()
+            .is_some_and(|name| name.trim_matches('"').eq_ignore_ascii_case(wanted))
+        {
+            return Some(value);
+        }
+        rest = next;
+    }
+    None
+}
+
+fn words(value: &str) -> Vec<&str> {
+    value
+        .split([' ', '\t', ',', '[', ']'])
+        .filter(|word| !word.is_empty())
+        .collect()
+}
+
+pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
+    refuse_columns(options, "an extended XYZ file")?;
+    pick_frame(options, || {
+        text.next_content()?
+            .map(|count| read_frame(text, &count, options))
+            .transpose()
+    })
+}
+
+fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loaded> {
+    let count_line = text.line - 1;
+    let Some((count, _)) = count_in(count) else {
+        refuse!(
+            "line {count_line}: {} stands where a frame's count should; the count above disagrees with its rows, so correct it",
+            excerpt(count)
+        );
+    };
+    let first_lines = text.head_across_blocks(2)?;
+    let shapes: Vec<Option<RowShape>> = first_lines.iter().map(|line| RowShape::of(line)).collect();
+    // What follows the rows tells whether a comment that looks like one of them is one.
+    let may_lack_comment = count > 0
+        && shapes.first().is_some_and(|first| {
+            first.is_some()
+                && shapes
+                    .get(1)
+                    .is_none_or(|second| second == first || (count == 1 && second.is_none()))
+        });
+    let comment = if may_lack_comment {
+        String::new()
+    } else {
+        text.next_line()?.unwrap_or_default()
+    };
+    let in_comment = |error: Error| error.within(format_args!("line {}", count_line + 1));
+    let names = match key(&comment, "properties") {
+        Some(properties) => property_names(properties).map_err(in_comment)?,
+        None => {
+            let width = text.head(1)?.first().map_or(0, |row| row.split_whitespace().count());
+            let has_species = text
+                .head(1)?
+                .first()
+                .and_then(|row| RowShape::of(row))
+                .is_none_or(|shape| shape.has_species);
+            ["species", "x", "y", "z"]
+                .map(String::from)
+                .into_iter()
+                .skip(usize::from(!has_species))
+                .chain((5..=width).map(|at| format!("column {at}")))
+                .collect()
+        }
+    };
+    // ASE stores momenta, which give velocities only with the masses.
+    let has = |field| names.iter().any(|name| meaning(name) == Meaning::Value(field));
+    let from_momenta = has(Field::Mass) && !has(Field::Vx) && names.iter().any(|name| name == "momenta.x");
+    let meaning_of = |name: &String| {
+        meaning(&if from_momenta {
+            name.replace("momenta", "v")
+        } else {
+            name.clone()
+        })
+    };
+    let columns = Columns::new(names.clone(), names.iter().map(meaning_of).collect())
+        .map_err(in_comment)?
+        .with_labels(options);
+    let format = RowFormat {
+        columns: &columns,
+        delimiter: SPACES,
+        notation: Notation::PLAIN,
+        range: options.range,
+        // The first row may yet turn out to be the comment.
+        world: if may_lack_comment { World::ALONE } else { options.world },
+    };
+    let mut rows = format.read_counted(text, count, count_line)?;
+    let mut origins = rows.take_origins();
+    if may_lack_comment
+        && text
+            .head(1)?
+            .first()
+            .is_some_and(|next| RowShape::of(next) == shapes[0])
+    {
+        let mut last = format.read_counted(text, 1, count_line)?;
+        format.share_words(&mut rows.words, &mut last);
+        for (values, last) in rows.values.iter_mut().zip(last.values) {
+            values.remove(0);
+            values.extend(last);
+        }
+        origins.lines = origins.lines.select(1..=count);
+    }
+    let mut particles = columns.particles(rows.values);
+    let mut described = columns.described(count, rows.words);
+    if from_momenta {
+        for field in Field::VELOCITY {
+            let speeds = (0..particles.len).map(|row| particles.get(field, row) / particles.get(Field::Mass, row));
+            let speeds: Vec<f64> = speeds.collect();
+            if let Some(row) = speeds.iter().position(|speed| !speed.is_finite()) {
+                refuse!(
+                    "line {}: a momentum needs a mass above 0 to give a velocity; correct the mass",
+                    count_line + 2 + format.world.id_at_home(row)
+                );
+            }
+            particles.set(field, Column::F64(speeds));
+        }
+    } else if !has(Field::Vx) && names.iter().any(|name| name == "momenta.x") {
+        described.warnings.retain(|warning| !warning.contains("`momenta."));
+        described.warnings.push(
+            "without `masses` the momenta give no velocities, so the particles start at rest; in ASE, call \
+             atoms.set_masses(atoms.get_masses()) before writing the file"
+                .to_owned(),
+        );
+    }
+    particles.convert(options.storage);
+    let mut container = key(&comment, "lattice").map(|lattice| cell(lattice, &comment).map_err(in_comment));
+    if let (Some(Ok(container)), None) = (&mut container, key(&comment, "boundary")) {
+        open_unless_enclosed(container, &particles, options.storage, format.world);
+    }
+    Ok(Loaded {
+        particles,
+        container,
+        origins,
+        share: Share::by_rows(format.world, count),
+        ..described
+    })
+}
+
+/// `species:S:1:pos:R:3` gives `species`, `pos.x`, `pos.y` and `pos.z`.
+fn property_names(properties: &str) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    for property in properties.split(':').collect::<Vec<_>>().chunks(3) {
+        let Some(width) = property.get(2).and_then(|width| width.parse::<usize>().ok()) else {
+            refuse!(
+                "Properties is malformed at {}; write name:type:count, as in pos:R:3",
+                excerpt(&property.join(":"))
+            );
+        };
+        check_width(names.len().saturating_add(width))?;
+        match width {
+            1 => names.push(property[0].to_owned()),
+            3 => names.extend(AXES.map(|axis| format!("{}.{axis}", property[0]))),
+            _ => names.extend((1..=width).map(|part| format!("{} part {part}", property[0]))),
+        }
+    }
+    Ok(names)
+}
+
+fn cell(lattice: &str, comment: &str) -> Result<Container> {
+    let numbers = |value: &str| {
+        words(value)
+            .into_iter()
+            .map(|word| parse::<f64>(word, Notation::PLAIN))
+            .collect::<Option<Vec<_>>>()
+    };
+    let vectors = numbers(lattice).unwrap_or_default();
+    let origin = key(comment, "origin").map_or(Some(vec![0.0; 3]), numbers);
+    let (Ok(vectors), Some(Ok(origin))) = (<[f64; 9]>::try_from(vectors), origin.map(<[f64; 3]>::try_from)) else {
+        refuse!(
+            cause!("Lattice needs nine numbers and Origin three"),
+            "correct them, or give a box with {}",
+            Setting::Box
+        );
+    };
+    let flags = key(comment, "pbc").map_or(vec!["T"], words);
+    let periodic = |axis: usize| {
+        flags
+            .get(axis)
+            .or(flags.first())
+            .is_some_and(|flag| flag.starts_with(['T', 't', '1']))
+    };
+    // `pbc` cannot tell a wall from an open side, so our own files say more.
+    let stated = |axis: usize| key(comment, "boundary").and_then(|names| Boundary::named(words(names).get(axis)?));
+    let boundary = [0, 1, 2].map(|axis| {
+        stated(axis).unwrap_or(if periodic(axis) {
+            Boundary::Periodic
+        } else {
+            Boundary::Wall
+        })
+    });
+    upright_cell(
+        origin,
+        [0, 3, 6].map(|at| [vectors[at], vectors[at + 1], vectors[at + 2]]),
+        boundary,
+    )
+}
+
+pub fn cells(layout: &Layout) -> Vec<Cell> {
+    let values = layout
+        .arrays()
+        .into_iter()
+        .flat_map(|(_, fields)| fields)
+        .map(|field| Cell::of(field, 0));
+    [Cell::Word("X")].into_iter().chain(values).collect()
+}
+
+pub fn header(layout: &Layout, frame: &Frame) -> String {
+    let mut properties = String::from("species:S:1");
+    for (name, fields) in layout.arrays() {
+        let renamed = [
+            ("position", "pos"),
+            ("velocity", "velo"),
+            ("spin", "omega"),
+            ("mass", "masses"),
+        ]
+        .into_iter()
+        .find(|names| names.0 == name);
+        properties += &format!(
+            ":{}:{}:{}",
+            renamed.map_or(name, |names| names.1),
+            if fields[0].is_whole() { 'I' } else { 'R' },
+            fields.len()
+        );
+    }
+    let boundary = frame
+        .container
+        .map_or([Boundary::Open; 3], |container| container.boundary);
+    let cell = frame.container.map_or(String::new(), |container| {
+        let [x, y, z] = container.region().sides();
+        let lattice = floats(&[x, 0.0, 0.0, 0.0, y, 0.0, 0.0, 0.0, z]);
+        let names = boundary.map(Boundary::name).join(" ");
+        format!(
+            "Lattice=\"{lattice}\" Origin=\"{}\" boundary=\"{names}\" ",
+            floats(&container.min.0)
+        )
+    });
+    let pbc = boundary
+        .map(|side| if side == Boundary::Periodic { "T" } else { "F" })
+        .join(" ");
+    format!(
+        "{}\n{cell}Properties={properties} pbc=\"{pbc}\" Time={} Step={}\n",
+        layout.count,
+        floats(&[frame.time]),
+        frame.step
+    )
+}

@@ -1,0 +1,273 @@
+//! A file's columns together: which of them are used, and for what.
+
+use super::header_warnings::{doubt_ignored, doubt_units};
+use super::loaded::{Loaded, ReadOptions};
+use super::names::{Meaning, likely_meaning, meaning, stem, stem_and_unit, sure_meaning};
+use super::types::{TYPE_COLUMNS, TypeLegend, TypeWords};
+use crate::error::{Result, Setting, refuse};
+use crate::particles::{Field, Particles, Real, with_values};
+use crate::wording::{excerpt, grouped};
+
+const MOST_COLUMNS: usize = 4096;
+
+/// A file's columns, each with its meaning.
+#[derive(Debug, Clone)]
+pub struct Columns {
+    pub names: Vec<String>,
+    pub meanings: Vec<Meaning>,
+    /// The column that the types come from. It may give the materials too.
+    type_column: Option<usize>,
+}
+
+impl Columns {
+    pub fn from_header(names: Vec<String>) -> Result<Self> {
+        let has = |wanted: &str| names.iter().any(|name| stem_and_unit(name).0 == wanted);
+        let is_red = |name: &str| stem_and_unit(name).0 == "r" && has("g") && has("b");
+        let meanings = names
+            .iter()
+            .map(|name| if is_red(name) { Meaning::Ignored } else { meaning(name) })
+            .collect();
+        let counts_from_one = |name: &&String| {
+            let stem = stem_and_unit(name).0;
+            stem.strip_suffix('1')
+                .is_some_and(|word| sure_meaning(&stem) != Meaning::Ignored && !has(&format!("{word}0")))
+        };
+        if let Some(name) = names.iter().find(counts_from_one) {
+            refuse!(
+                cause!("{} could be the first axis or the second", excerpt(name)),
+                "name the columns with {}",
+                Setting::InputColumns
+            );
+        }
+        let positions = names.iter().filter(|name| {
+            sure_meaning(&stem_and_unit(name).0)
+                .field()
+                .is_some_and(|field| Field::POSITION.contains(&field))
+        });
+        let mut units = positions
+            .map(|name| (name, stem_and_unit(name).1))
+            .filter(|(_, unit)| !unit.is_empty());
+        if let Some((first, unit)) = units.next()
+            && let Some((other, _)) = units.find(|(_, other)| *other != unit)
+        {
+            refuse!(
+                "{} and {} are in different units, which Motes does not convert; give them in one",
+                excerpt(first),
+                excerpt(other)
+            );
+        }
+        Self::new(names, meanings)
+    }
+
+    /// From `--input-columns`, where a name that means nothing is a mistake.
+    pub fn from_user(names: &[String]) -> Result<Self> {
+        if let Some(name) = names.iter().find(|name| {
+            meaning(name) == Meaning::Ignored && !["_", "id", "type", "material", "group"].contains(&name.trim())
+        }) {
+            let known = Field::STORED.map(Field::name).join(", ");
+            refuse!(
+                cause!("the names that were given have the unknown column {}", excerpt(name)),
+                "in {}, use {}, diameter, id, type, or _ to skip one",
+                Setting::InputColumns,
+                known
+            );
+        }
+        Self::new(names.to_vec(), names.iter().map(|name| meaning(name)).collect())
+    }
+
+    pub fn new(names: Vec<String>, mut meanings: Vec<Meaning>) -> Result<Self> {
+        let is_id =
+            |name: &String| ["id", "particleid", "particleidentifier"].contains(&stem_and_unit(name).0.as_str());
+        if let Some(column) = names
+            .iter()
+            .position(is_id)
+            .filter(|&column| meanings[column] == Meaning::Ignored)
+        {
+            meanings[column] = Meaning::Id;
+        }
+        check_width(names.len())?;
+        settle_likely_meanings(&names, &mut meanings);
+        for field in Field::STORED {
+            let mut found = names
+                .iter()
+                .zip(&meanings)
+                .filter(|(_, meaning)| meaning.field() == Some(field))
+                .map(|(name, _)| name);
+            match (found.next(), found.next()) {
+                (Some(first), Some(second)) => refuse!(
+                    cause!(
+                        "the columns {} and {} are duplicates: both mean `{}`",
+                        excerpt(first),
+                        excerpt(second),
+                        field.name()
+                    ),
+                    "rename one, or choose with {}",
+                    Setting::InputColumns
+                ),
+                (None, _) if [Field::X, Field::Y].contains(&field) => {
+                    refuse!(
+                        cause!("there is no column `{}` among {}", field.name(), listed(names.iter())),
+                        "add one, or name them with {}",
+                        Setting::InputColumns
+                    )
+                }
+                _ => {}
+            }
+        }
+        Ok(Self {
+            names,
+            meanings,
+            type_column: None,
+        })
+    }
+
+    /// Adds the columns of materials and of types, where the scene asks for them.
+    pub fn with_labels(mut self, options: &ReadOptions) -> Self {
+        let column_of = |wanted: &&str| self.names.iter().position(|name| stem(name) == *wanted);
+        self.type_column = TYPE_COLUMNS.iter().filter(|_| options.wants_types).find_map(column_of);
+        let material_column = options.material_columns.iter().find_map(column_of);
+        for (column, field) in [(self.type_column, Field::Group), (material_column, Field::Material)] {
+            if let Some(column) = column {
+                self.meanings[column] = Meaning::Value(field);
+            }
+        }
+        self
+    }
+
+    /// `values` has an entry for each column that means a field.
+    pub fn particles<T: Real>(&self, values: Vec<Vec<T>>) -> Particles {
+        fn halve<T: Real>(values: &mut [T]) {
+            for value in values.iter_mut() {
+                *value *= T::of(0.5);
+            }
+        }
+        let mut particles = Particles::new(0..values.first().map_or(0, Vec::len));
+        for ((meaning, field), values) in self
+            .meanings
+            .iter()
+            .filter_map(|&meaning| Some((meaning, meaning.field()?)))
+            .zip(values)
+        {
+            let mut column = T::column(values);
+            if meaning == Meaning::Diameter {
+                with_values!(&mut column, values => halve(values));
+            }
+            particles.set(field, column);
+        }
+        let types_give_materials = self.type_column.is_some() && !particles.has(Field::Group);
+        if let Some(types) = particles.column(Field::Material).filter(|_| types_give_materials) {
+            particles.set(Field::Group, types.clone());
+        }
+        particles
+    }
+
+    /// What the columns say about a frame of `count` particles. The reader fills in the rest.
+    pub fn described(&self, count: usize, words: TypeWords) -> Loaded {
+        let is_red = |name: &String| stem(name) == "r";
+        let ignored = (self.names.iter().zip(&self.meanings))
+            .filter(|(name, meaning)| **meaning == Meaning::Ignored && !is_red(name))
+            .map(|(name, _)| name);
+        let mut warnings = doubt_ignored(&self.meanings, ignored);
+        warnings.extend(doubt_units(&self.names, &self.meanings));
+        Loaded {
+            summary: self.summary(count),
+            warnings,
+            types: TypeLegend {
+                are_groups: self
+                    .type_column
+                    .is_some_and(|column| stem(&self.names[column]) == "group"),
+                names: words.into_names(),
+            },
+            ..Loaded::default()
+        }
+    }
+
+    fn summary(&self, count: usize) -> String {
+        let columns = || self.names.iter().zip(&self.meanings);
+        let describe = |(name, meaning): (&String, &Meaning)| {
+            meaning.field().map(|field| {
+                if name == field.name() {
+                    name.clone()
+                } else if field == Field::Group {
+                    format!("{} as type", excerpt(name))
+                } else {
+                    format!("{} as {}", excerpt(name), field.name())
+                }
+            })
+        };
+        let mut summary = format!(
+            "{} particles; used {}",
+            grouped(count),
+            columns().filter_map(describe).collect::<Vec<_>>().join(", ")
+        );
+        let ignored: Vec<&String> = columns()
+            .filter(|(_, meaning)| matches!(meaning, Meaning::Ignored | Meaning::Id))
+            .map(|(name, _)| name)
+            .collect();
+        if !ignored.is_empty() {
+            summary += &format!("; ignored {}", listed(ignored.into_iter()));
+        }
+        if !self.meanings.contains(&Meaning::Value(Field::Z)) {
+            summary += "; there is no z, so they lie in the plane z = 0";
+        }
+        summary
+    }
+}
+
+pub fn check_width(columns: usize) -> Result<()> {
+    if columns > MOST_COLUMNS {
+        refuse!(
+            "{} columns are more than the limit of {MOST_COLUMNS}; give one particle a row, and drop unused columns",
+            grouped(columns)
+        );
+    }
+    Ok(())
+}
+
+fn listed<'a>(names: impl ExactSizeIterator<Item = &'a String>) -> String {
+    let more = if names.len() > 12 {
+        format!(" and {} more", names.len() - 12)
+    } else {
+        String::new()
+    };
+    let shown = |name: &String| {
+        if name.is_empty() {
+            "an unnamed one".to_owned()
+        } else {
+            excerpt(name)
+        }
+    };
+    names.take(12).map(shown).collect::<Vec<_>>().join(", ") + &more
+}
+
+/// Ignores the columns whose likely meaning a surer name has taken, and numbered velocities that are not a whole set.
+fn settle_likely_meanings(names: &[String], meanings: &mut [Meaning]) {
+    let stems: Vec<String> = names.iter().map(|name| stem(name)).collect();
+    let is_likely: Vec<bool> = (names.iter().zip(&*meanings))
+        .map(|(name, &meaning)| {
+            sure_meaning(&stem_and_unit(name).0) == Meaning::Ignored && likely_meaning(name) == meaning
+        })
+        .collect();
+    let has = |stem: String| stems.contains(&stem);
+    let mut taken: Vec<Field> = (meanings.iter().zip(&is_likely))
+        .filter_map(|(meaning, &is_likely)| meaning.field().filter(|_| !is_likely))
+        .collect();
+    if taken.iter().any(|field| Field::VELOCITY.contains(field)) {
+        taken.extend(Field::VELOCITY);
+    }
+    // `d` is the least sure name, so it comes last.
+    let mut likely: Vec<usize> = (0..names.len()).filter(|&column| is_likely[column]).collect();
+    likely.sort_by_key(|&column| stems[column] == "d");
+    for column in likely {
+        let Some(field) = meanings[column].field() else {
+            continue;
+        };
+        let numbered = stems[column].strip_suffix(['0', '1', '2']);
+        let is_partial = numbered.is_some_and(|word| !has(format!("{word}0")) || !has(format!("{word}1")));
+        if is_partial || taken.contains(&field) {
+            meanings[column] = Meaning::Ignored;
+        } else {
+            taken.push(field);
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! Turns the pieces of a frame into bytes. Pieces are independent, so any thread can take any of them.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use super::frame::{Cell, Encoded, Format, Frame, Layout, interleave, values};
+use super::vtp::Vtp;
+use crate::formats::particles::lammps_dump;
+use crate::formats::particles::npy;
+use crate::formats::particles::xyz;
+use crate::formats::text::digits::{self, BATCH, Spelled, WIDEST};
+use crate::particles::{Field, Particles, Real, by_precision};
+
+enum Body {
+    Text {
+        header: String,
+        cells: Vec<Cell>,
+        separator: u8,
+    },
+    Npy,
+    Vtp(Vtp),
+}
+
+/// Encodes one frame.
+pub struct Encoder {
+    layout: Arc<Layout>,
+    body: Body,
+}
+
+impl Encoder {
+    /// A streamed table has its header only if the frame `is_first`.
+    pub fn new(layout: &Arc<Layout>, frame: &Frame, is_first: bool) -> Self {
+        let body = match layout.format {
+            Format::Csv => {
+                let lead = if layout.streamed {
+                    &[("step", Cell::Step(frame.step)), ("id", Cell::Id(0))][..]
+                } else {
+                    &[]
+                };
+                let rest = layout
+                    .columns
+                    .iter()
+                    .filter(|&&field| !layout.streamed || field != Field::Id);
+                let (names, cells): (Vec<_>, Vec<_>) = lead
+                    .iter()
+                    .copied()
+                    .chain(rest.map(|&field| (field.name(), Cell::of(field, 0))))
+                    .unzip();
+                Body::Text {
+                    header: if is_first || !layout.streamed {
+                        names.join(",") + "\n"
+                    } else {
+                        String::new()
+                    },
+                    cells,
+                    separator: b',',
+                }
+            }
+            Format::Xyz => Body::Text {
+                header: xyz::header(layout, frame),
+                cells: xyz::cells(layout),
+                separator: b' ',
+            },
+            Format::Lammps => Body::Text {
+                header: lammps_dump::header(layout, frame),
+                cells: lammps_dump::cells(layout),
+                separator: b' ',
+            },
+            Format::Npy => Body::Npy,
+            Format::Vtp => Body::Vtp(Vtp::new(layout, frame)),
+        };
+        Self {
+            layout: layout.clone(),
+            body,
+        }
+    }
+
+    /// The first piece brings the frame's header along.
+    pub fn encode(&self, piece: &Particles, out: &mut Encoded) {
+        let layout = &*self.layout;
+        if piece.first == 0 {
+            match &self.body {
+                Body::Text { header, .. } => out.push(None, header.as_bytes()),
+                Body::Npy => out.push(None, &npy::header(layout)),
+                Body::Vtp(vtp) => vtp.frame(out),
+            }
+        }
+        match &self.body {
+            Body::Text { cells, separator, .. } => {
+                by_precision!(layout.precision, T => text_rows::<T>(layout, piece, cells, *separator, out))
+            }
+            Body::Npy => {
+                let bytes = out.part(None, piece.len * layout.columns.len() * layout.precision.bytes());
+                interleave(piece, &layout.columns, layout.precision, bytes);
+            }
+            Body::Vtp(vtp) => vtp.rows(layout, piece, out),
+        }
+    }
+}
+
+fn text_rows<T: Real>(layout: &Layout, piece: &Particles, cells: &[Cell], separator: u8, out: &mut Encoded) {
+    let values_of = |cell: &Cell| {
+        if let Cell::Value(field) = cell {
+            values::<T>(piece, *field)
+        } else {
+            Cow::default()
+        }
+    };
+    let mut columns: Vec<(Cell, Cow<[T]>, Spelled)> = cells
+        .iter()
+        .map(|cell| (*cell, values_of(cell), Spelled::default()))
+        .collect();
+    let start = out.parts.last().map_or(0, |(_, range)| range.end);
+    let mut at = start;
+    for first in (0..piece.len).step_by(BATCH) {
+        if out.bytes.len() < at + BATCH * cells.len() * WIDEST {
+            out.bytes.resize(at + at / 8 + BATCH * cells.len() * WIDEST, 0);
+        }
+        for (_, values, spelled) in &mut columns {
+            spelled.spell(values.get(first..).unwrap_or_default(), layout.decimals);
+        }
+        let bytes = &mut out.bytes[..];
+        for row in 0..BATCH.min(piece.len - first) {
+            for (cell, values, spelled) in &columns {
+                let Some(to) = bytes[at..].first_chunk_mut() else {
+                    unreachable!("there is room for the widest batch")
+                };
+                let length = spelled.write(row, to).unwrap_or_else(|| match values.get(first + row) {
+                    Some(&value) => digits::any_number(to, value, layout.decimals),
+                    None => label(to, *cell, piece, first + row),
+                });
+                to[length] = separator;
+                at += length + 1;
+            }
+            bytes[at - 1] = b'\n';
+        }
+    }
+    out.parts.push((None, start..at));
+}
+
+#[inline(never)]
+fn label(out: &mut [u8], cell: Cell, piece: &Particles, row: usize) -> usize {
+    let id = piece.id(row);
+    match cell {
+        Cell::Whole(field) => digits::whole(out, piece.get(field, row) as u64),
+        Cell::Id(first) => digits::whole(out, (first + id) as u64),
+
+        Cell::Step(step) => digits::whole(out, step),
+        Cell::Word(word) => digits::word(out, word),
+        Cell::Value(_) => 0,
+    }
+}

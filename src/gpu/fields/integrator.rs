@@ -1,0 +1,269 @@
+//! Particles under the users' fields alone, with many steps in each dispatch.
+
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::codegen::{self, TIMETABLE_BYTES};
+use crate::error::Result;
+use crate::geometry::Boundary;
+use crate::gpu::gravity::bodies::Bodies;
+use crate::gpu::runtime::device::Gpu;
+use crate::gpu::runtime::pacing::Pacer;
+use crate::gpu::runtime::program::{Bound, Program};
+use crate::gpu::runtime::shader::Shader;
+use crate::gpu::runtime::storage::Storage;
+use crate::gpu::sources::common::{DeviceStepper, Source};
+use crate::gpu::step::state::Record;
+use crate::particles::Particles;
+use crate::system::{Clock, Detail, Exchange, Exchanging, Fault, Halt, Model, Snapshot, State, Stepper};
+
+const WORKGROUP: usize = 64;
+/// The loops of an invocation, with those within its formulas, stay below this: lavapipe ends them at 65,535.
+const MOST_ITERATIONS: u64 = 60_000;
+const LONGEST_LOOP_OF_A_FUNCTION: u64 = 64;
+const MOST_STEPS: u64 = 4096;
+/// Between two looks at the status, so that a fault's step fits its word.
+const MOST_STEPS_UNCHECKED: u64 = 1 << 24;
+/// Enough to make the trip to memory a small part of a dispatch. Where that is too long for all particles, some go first.
+const FEWEST_STEPS: u64 = 512;
+const FEWEST_PARTICLES: usize = 1 << 14;
+/// A trip to memory costs about as much as this many steps.
+const STEPS_OF_A_TRIP: u64 = 8;
+
+/// The kinds of fault in `shaders/fields/integrator.wgsl`, from 1.
+const FAULTS: [Fault; 3] = [Fault::Field, Fault::OutOfRange, Fault::TooFast];
+
+/// `Model` in the shader, up to its timetable.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Uniforms {
+    gravity: [f32; 3],
+    dt: f32,
+    low: [f32; 3],
+    restitution: f32,
+    high: [f32; 3],
+    farthest: f32,
+    top_speeds: [f32; 3],
+    first_lag: f32,
+    constant_zero: [u32; 4],
+    first: u32,
+    end: u32,
+    grid_width: u32,
+    zero: u32,
+    steps: u32,
+    steps_before: u32,
+    padding: [u32; 2],
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Status {
+    steps: u32,
+    fault: u32,
+    is_cut_short: u32,
+}
+
+fn boundaries(model: &Model) -> [Boundary; 3] {
+    model
+        .container
+        .map_or([Boundary::Open; 3], |container| container.boundary)
+}
+
+pub fn shader(model: &Model) -> Shader {
+    let axes_that_are = |wanted: Boundary| {
+        let [x, y, z] = boundaries(model).map(|boundary| boundary == wanted);
+        format!("vec3({x}, {y}, {z})")
+    };
+    codegen::define(Shader::new("fields/integrator"), model.fields.as_deref())
+        .constant("WALLED", axes_that_are(Boundary::Wall))
+        .constant("PERIODIC", axes_that_are(Boundary::Periodic))
+}
+
+struct Kernels {
+    coast: Bound,
+    observe: Bound,
+}
+
+pub struct Coasting {
+    gpu: Gpu,
+    model: Model,
+    bodies: Bodies,
+    uniforms: Storage,
+    status: Storage,
+    kernels: Kernels,
+    clock: Clock,
+    pacer: Pacer,
+}
+
+impl Kernels {
+    fn new(gpu: &Gpu, model: &Model, bodies: &Bodies, uniforms: &Storage, status: &Storage) -> Result<Self> {
+        let program = Program::new(gpu, &shader(model))?;
+        let buffers = [
+            bodies.named(),
+            [("model", uniforms), ("status", status), ("observed", &bodies.observed)],
+        ]
+        .concat();
+        Ok(Self {
+            coast: program.bound("coast", &buffers)?,
+            observe: program.bound("observe", &buffers)?,
+        })
+    }
+}
+
+impl Coasting {
+    pub fn new(gpu: &Gpu, model: Model, state: State, traits: &Particles, clock: Clock) -> Result<Self> {
+        let bodies = Bodies::new(gpu, &model, state, traits)?;
+        let uniforms = gpu.storage(size_of::<Uniforms>() + TIMETABLE_BYTES)?;
+        let status = gpu.storage(size_of::<Status>())?;
+        let kernels = Kernels::new(gpu, &model, &bodies, &uniforms, &status)?;
+        // Some drivers compile a shader when it first runs, so it runs now, for no particles.
+        gpu.wait(gpu.compute(|pass| kernels.coast.dispatch(pass, [1, 1]))?)?;
+        Ok(Self {
+            gpu: gpu.clone(),
+            pacer: Pacer::new(gpu, 1e7),
+            model,
+            bodies,
+            uniforms,
+            status,
+            kernels,
+            clock,
+        })
+    }
+
+    /// For the next dispatch. Returns its grid.
+    fn write_uniforms(&self, rows: Range<usize>, steps_before: u64, steps: u64) -> Result<[u32; 2]> {
+        let grid = self.gpu.grid(rows.len().div_ceil(WORKGROUP));
+        let model = &self.model;
+        let corners = model
+            .container
+            .map_or([[0.0; 3]; 2], |container| [container.min.0, container.max.0]);
+        let top_speed = |axis: usize| match boundaries(model)[axis] {
+            Boundary::Open => f32::INFINITY,
+            Boundary::Wall | Boundary::Periodic => ((corners[1][axis] - corners[0][axis]) / model.dt) as f32,
+        };
+        let mut clock = self.clock;
+        clock.advance(steps_before);
+        let uniforms = Uniforms {
+            gravity: model.gravity.map(|pull| pull as f32),
+            dt: model.dt as f32,
+            low: corners[0].map(|side| side as f32),
+            restitution: model.restitution as f32,
+            high: corners[1].map(|side| side as f32),
+            farthest: model.farthest() as f32,
+            top_speeds: [0, 1, 2].map(top_speed),
+            first_lag: if clock.is_staggered { 0.5 * model.dt as f32 } else { 0.0 },
+            first: rows.start as u32,
+            end: rows.end as u32,
+            grid_width: grid[0],
+            steps: steps as u32,
+            steps_before: steps_before as u32,
+            ..Uniforms::zeroed()
+        };
+        self.gpu.write(&self.uniforms, 0, &[uniforms])?;
+        if rows.start == 0 {
+            codegen::write_timetable(&self.gpu, &self.uniforms, model.fields.as_deref(), clock, steps)?;
+        }
+        Ok(grid)
+    }
+
+    fn most_steps(&self) -> u64 {
+        let fields = self.model.fields.as_deref();
+        let iterations = 1 + LONGEST_LOOP_OF_A_FUNCTION * fields.map_or(0, codegen::functions_with_loops) as u64;
+        (MOST_ITERATIONS / iterations)
+            .min(codegen::steps_in_timetable(fields))
+            .clamp(1, MOST_STEPS)
+    }
+
+    /// Waits for all that was submitted, whose workgroups were to take this many steps between them.
+    fn check(&mut self, workgroup_steps: u32) -> Result<(), Halt> {
+        self.pacer.finish()?;
+        let status = self.bodies.ring.fetch::<Status>(&self.status, 0..1)?[0];
+        self.gpu.write(&self.status, 0, &[Status::zeroed()])?;
+        if status.steps != workgroup_steps || status.is_cut_short != 0 {
+            return Err(self.gpu.failure("it did not take every step that it was given").into());
+        }
+        if status.fault == 0 {
+            return Ok(());
+        }
+        let observed: Vec<Record> = self.bodies.fetch(&self.bodies.observed)?;
+        let row = observed.iter().position(|record| record[3] == status.fault);
+        match row.zip(FAULTS.get((!status.fault as usize % 4).wrapping_sub(1))) {
+            Some((row, &fault)) => Err(Halt::Particle {
+                fault,
+                id: self.bodies.ids[row],
+                step: self.clock.step + u64::from(!status.fault / 4),
+            }),
+            None => Err(self.gpu.defect("it reported a fault that no particle has").into()),
+        }
+    }
+
+    fn take_steps(&mut self, steps: u64) -> Result<(), Halt> {
+        let count = self.bodies.ids.len();
+        let mut workgroup_steps = 0u32;
+        let mut done = 0;
+        while done < steps {
+            let affordable = (self.pacer.budget() / count.max(WORKGROUP) as f64) as u64;
+            let taken = affordable.max(FEWEST_STEPS).min(self.most_steps()).min(steps - done);
+            let work_of_each = (taken + STEPS_OF_A_TRIP) as f64;
+            let mut first = 0;
+            while first < count {
+                let affordable = ((self.pacer.budget() / work_of_each) as usize).max(FEWEST_PARTICLES);
+                let rows = first..count.min(first.saturating_add(affordable));
+                let grid = self.write_uniforms(rows.clone(), done, taken)?;
+                self.pacer.submit(rows.len() as f64 * work_of_each, |pass| {
+                    self.kernels.coast.dispatch(pass, grid)
+                })?;
+                workgroup_steps = workgroup_steps.wrapping_add((grid[0] * grid[1]).wrapping_mul(taken as u32));
+                first = rows.end;
+            }
+            done += taken;
+        }
+        self.check(workgroup_steps)?;
+        self.clock.advance(steps);
+        Ok(())
+    }
+}
+
+impl Stepper for Coasting {
+    fn advance(&mut self, steps: u64) -> Result<(), Halt> {
+        for done in (0..steps).step_by(MOST_STEPS_UNCHECKED as usize) {
+            self.take_steps((steps - done).min(MOST_STEPS_UNCHECKED))?;
+        }
+        Ok(())
+    }
+
+    fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt> {
+        if detail == Detail::Positions {
+            return Ok(self.bodies.positions(&self.model)?);
+        }
+        let grid = self.write_uniforms(0..self.bodies.ids.len(), 0, 0)?;
+        self.gpu.compute(|pass| self.kernels.observe.dispatch(pass, grid))?;
+        self.check(grid[0] * grid[1])?;
+        Ok(self.bodies.everything(&self.model)?)
+    }
+
+    fn state(&mut self) -> Result<State> {
+        self.bodies.state(&self.model)
+    }
+
+    fn retune(&mut self, model: Model) -> Result<()> {
+        self.model = model;
+        Ok(())
+    }
+}
+
+impl Exchanging for Coasting {
+    fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
+        let arriving = exchange.arriving_state(&self.model, self.clock.step)?;
+        self.bodies = self.bodies.exchanged(&self.model, exchange, &arriving)?;
+        self.kernels = Kernels::new(&self.gpu, &self.model, &self.bodies, &self.uniforms, &self.status)?;
+        Ok(())
+    }
+}
+
+impl DeviceStepper for Coasting {
+    fn source(&self) -> Source {
+        self.bodies.source(&self.model)
+    }
+}

@@ -1,0 +1,4 @@
+//! TODO
+
+pub mod codegen;
+pub mod integrator;

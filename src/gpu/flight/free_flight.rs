@@ -1,0 +1,300 @@
+//! Free flight on the device.
+
+use std::ops::Range;
+
+use super::chunks::{Chunk, GROUP, Shared, VECTORS, WORKGROUP};
+use crate::error::Result;
+use crate::gpu::primitives::compaction::Sieve;
+use crate::gpu::runtime::device::Gpu;
+use crate::gpu::runtime::pacing::Pacer;
+use crate::gpu::runtime::program::Program;
+use crate::gpu::runtime::readback::{Download, Ring};
+use crate::gpu::runtime::shader::Shader;
+use crate::gpu::sources::common::{DeviceEngine, Source, SourcePart};
+use crate::particles::{Field, Particles, Precision, Real};
+use crate::system::laws::flight::{Axis, SKIPS_WALL_TESTS, escaped};
+use crate::system::{Clock, Engine, Exchange, Exchanging, Halt, Model, Pending, System};
+
+/// Far below the 65,535 iterations at which lavapipe silently ends an invocation's loops.
+const MOST_STEPS: u64 = 4096;
+/// Enough to make the trip to memory a small part of a dispatch.
+const FEWEST_STEPS: u64 = 512;
+const MOST_DISPATCHES: usize = 256;
+
+pub fn shader(precision: Precision, may_regroup: bool) -> Shader {
+    let shader = Shader::new("flight/free_flight")
+        .real(precision)
+        .constant("MAY_REGROUP", may_regroup);
+    shader
+        .count("WORKGROUP", WORKGROUP)
+        .count("VECTORS", VECTORS)
+        .constant("SKIPS", SKIPS_WALL_TESTS)
+}
+
+pub struct Flight<T> {
+    gpu: Gpu,
+    axes: [Axis<T>; 3],
+    chunks: Vec<Chunk<T>>,
+    shared: Shared,
+    pacer: Pacer,
+    pieces: Ring,
+    reports: Ring,
+    progress: Progress,
+    /// The status after the previous `advance`, which is checked while the next one runs.
+    unchecked: Option<(Download, Progress)>,
+}
+
+/// What the device must have counted once it has done all that was submitted.
+#[derive(Clone, Copy)]
+struct Progress {
+    clock: Clock,
+    workgroup_steps: u32,
+}
+
+impl Progress {
+    const BYTES: usize = 8;
+
+    fn verify(self, gpu: &Gpu, status: &[u8]) -> Result<()> {
+        match bytemuck::pod_read_unaligned::<[u32; 2]>(status) {
+            [counted, _] if counted != self.workgroup_steps => {
+                Err(gpu.failure("it did not take every step that it was given"))
+            }
+            [_, 0] => Ok(()),
+            _ => Err(escaped(self.clock.step)),
+        }
+    }
+}
+
+/// `Axis` in the shader.
+#[repr(C, packed)]
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+struct AxisConstants<T> {
+    boundary: T,
+    dt: T,
+    kick: T,
+    low: T,
+    high: T,
+    bounce: T,
+    slack: T,
+    largest: T,
+    one: T,
+}
+
+fn constants<T: Real>(axes: &[Axis<T>; 3]) -> [AxisConstants<T>; 3] {
+    axes.map(|axis| AxisConstants {
+        boundary: T::of(f64::from(axis.boundary as u8)),
+        dt: axis.dt,
+        kick: axis.kick,
+        low: axis.low,
+        high: axis.high,
+        bounce: axis.bounce,
+        slack: axis.slack,
+        largest: T::of(T::LARGEST),
+        one: T::of(1.0),
+    })
+}
+
+impl<T: Real> Flight<T> {
+    pub fn new(gpu: &Gpu, system: &System, mut particles: Particles, clock: Clock) -> Result<Self> {
+        // Lavapipe keeps sums as they are written, which the tests check bit for bit, and pays double for an `fma`.
+        let is_lavapipe =
+            gpu.adapter.name.contains("llvmpipe") && gpu.adapter.raw.get_info().backend == wgpu::Backend::Vulkan;
+        let program = Program::new(gpu, &shader(T::PRECISION, !is_lavapipe))?;
+        let axes = Axis::<T>::all(system);
+        let shared = Shared {
+            scale: program.kernel("scale"),
+            fly: program.kernel("fly"),
+            constants: gpu.storage_with(&constants(&axes))?,
+            steps: gpu.storage(16)?,
+            status: gpu.storage(Progress::BYTES)?,
+        };
+        let chunks = Chunk::all(gpu, &shared, particles.len)?;
+        for field in Field::POSITION.into_iter().chain(Field::VELOCITY) {
+            let values = particles.take::<T>(field);
+            chunks
+                .iter()
+                .try_for_each(|chunk| chunk.write(gpu, field, 0, &values))?;
+        }
+        // Some drivers compile a shader when it first runs, so it runs now, for no steps.
+        if let Some(chunk) = chunks.first() {
+            gpu.wait(gpu.compute(|pass| chunk.fly.dispatch(pass, [1, 1]))?)?;
+        }
+        let pacer = Pacer::new(gpu, 1e8);
+        let pieces = Ring::new(gpu);
+        let reports = Ring::new(gpu);
+        let progress = Progress {
+            clock,
+            workgroup_steps: 0,
+        };
+        Ok(Self {
+            gpu: gpu.clone(),
+            axes,
+            chunks,
+            shared,
+            pacer,
+            pieces,
+            reports,
+            progress,
+            unchecked: None,
+        })
+    }
+
+    /// Takes `passes` trips over all chunks, of `steps` steps each.
+    fn sweep(&mut self, steps: u64, passes: u64) -> Result<()> {
+        if !self.progress.clock.is_staggered {
+            self.gpu.compute(|pass| {
+                self.chunks
+                    .iter()
+                    .for_each(|chunk| chunk.scale.dispatch(pass, chunk.grid()))
+            })?;
+        }
+        self.gpu.write(&self.shared.steps, 0, &[steps as u32])?;
+        // A trip to memory costs about as much as this many steps.
+        let work = |chunk: &Chunk<T>| chunk.stride as f64 * (steps + 64) as f64;
+        let mut queue = (0..passes).flat_map(|_| &self.chunks).peekable();
+        while queue.peek().is_some() {
+            let mut batch = Vec::new();
+            let mut total = 0.0;
+            while let Some(chunk) = queue.next_if(|chunk| {
+                batch.is_empty() || (total + work(chunk) <= self.pacer.budget() && batch.len() < MOST_DISPATCHES)
+            }) {
+                total += work(chunk);
+                let counted = (3 * chunk.grid()[0]).wrapping_mul(steps as u32);
+                self.progress.workgroup_steps = self.progress.workgroup_steps.wrapping_add(counted);
+                batch.push(chunk);
+            }
+            self.pacer.submit(total, |pass| {
+                batch.iter().for_each(|chunk| chunk.fly.dispatch(pass, chunk.grid()))
+            })?;
+        }
+        self.progress.clock.advance(steps * passes);
+        Ok(())
+    }
+
+    fn check_previous(&mut self, next: Option<(Download, Progress)>) -> Result<()> {
+        match std::mem::replace(&mut self.unchecked, next) {
+            Some((download, progress)) => download.wait(|status| progress.verify(&self.gpu, status))?,
+            None => Ok(()),
+        }
+    }
+
+    fn request_status(&mut self) -> Result<()> {
+        let download = self.reports.download(&[(&self.shared.status, 0..Progress::BYTES)])?;
+        self.check_previous(Some((download, self.progress)))
+    }
+}
+
+impl<T: Real> Engine for Flight<T> {
+    fn advance(&mut self, steps: u64) -> Result<(), Halt> {
+        let mut left = steps;
+        while left > 0 {
+            let affordable =
+                (self.pacer.budget() / self.chunks.first().map_or(GROUP, |chunk| chunk.stride) as f64) as u64;
+            let taken = left.min(
+                affordable
+                    .next_multiple_of(FEWEST_STEPS)
+                    .clamp(FEWEST_STEPS, MOST_STEPS),
+            );
+            let passes = (affordable / taken).clamp(1, left / taken);
+            self.sweep(taken, passes)?;
+            left -= taken * passes;
+        }
+        Ok(self.request_status()?)
+    }
+
+    fn advance_singly(&mut self, steps: u64) -> Result<(), Halt> {
+        self.sweep(1, steps)?;
+        Ok(self.request_status()?)
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.pacer.finish()?;
+        self.check_previous(None)
+    }
+
+    fn read(&mut self, fields: &[Field], rows: Range<usize>) -> Result<Pending, Halt> {
+        let fields: Vec<Field> = fields
+            .iter()
+            .copied()
+            .filter(|&field| self.chunks.first().is_some_and(|chunk| chunk.locate(field).is_some()))
+            .collect();
+        // The status comes along, so that no piece of a failed step is ever written.
+        let mut parts = vec![(&self.shared.status, 0..Progress::BYTES)];
+        for &field in &fields {
+            for chunk in self
+                .chunks
+                .iter()
+                .filter(|chunk| chunk.rows.start < rows.end && rows.start < chunk.rows.end)
+            {
+                let Some((buffer, start)) = chunk.locate(field) else {
+                    continue;
+                };
+                let offset = |row: usize| {
+                    (start + row.clamp(chunk.rows.start, chunk.rows.end) - chunk.rows.start) * size_of::<T>()
+                };
+                parts.push((buffer, offset(rows.start)..offset(rows.end)));
+            }
+        }
+        let download = self.pieces.download(&parts)?;
+        let gpu = self.gpu.clone();
+        let progress = self.progress;
+        Ok(Box::new(move || {
+            download.wait(|bytes| {
+                let (status, values) = bytes.split_at(Progress::BYTES);
+                progress.verify(&gpu, status)?;
+                let mut piece = Particles::new(rows.clone());
+                for (field, values) in fields.into_iter().zip(values.chunks(rows.len() * size_of::<T>())) {
+                    piece.set(field, T::column(bytemuck::pod_collect_to_vec(values)));
+                }
+                Ok(piece)
+            })?
+        }))
+    }
+
+    fn retune(&mut self, system: &System, _: Model) -> Result<()> {
+        self.axes = Axis::all(system);
+        self.gpu.write(&self.shared.constants, 0, &constants(&self.axes))
+    }
+}
+
+impl<T: Real> Exchanging for Flight<T> {
+    fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
+        let mut sieve = Sieve::new(&self.gpu, &exchange.leaving)?;
+        let staying = self.chunks.last().map_or(0, |last| last.rows.end) - exchange.leaving.len();
+        let mut arrivals = exchange.arrivals.piece(&Field::STORED, 0..exchange.arrivals.len);
+        let chunks = Chunk::all(&self.gpu, &self.shared, staying + arrivals.len)?;
+        for field in Field::POSITION.into_iter().chain(Field::VELOCITY) {
+            let mut values = arrivals.take::<T>(field);
+            if let Some(axis) = field.axis_in(Field::VELOCITY) {
+                values.iter_mut().for_each(|speed| *speed *= self.axes[axis].dt);
+            }
+            chunks
+                .iter()
+                .try_for_each(|chunk| chunk.write(&self.gpu, field, staying, &values))?;
+        }
+        for chunk in &chunks {
+            self.chunks
+                .iter()
+                .try_for_each(|old| chunk.take_from(old, &mut sieve))?;
+        }
+        sieve.run(&self.reports)?;
+        self.chunks = chunks;
+        Ok(())
+    }
+}
+
+impl<T: Real> DeviceEngine for Flight<T> {
+    fn source(&self) -> Source {
+        let part = |chunk: &Chunk<T>| SourcePart {
+            rows: chunk.rows.clone(),
+            strides: [chunk.stride, 0],
+            buffers: vec![("positions", chunk.positions.clone()), ("moves", chunk.moves.clone())],
+        };
+        let speed = if self.progress.clock.is_staggered {
+            1.0 / self.axes[0].dt.wide()
+        } else {
+            1.0
+        };
+        Source::columns(T::PRECISION, self.chunks.iter().map(part).collect(), speed)
+    }
+}

@@ -1,0 +1,4 @@
+//! TODO
+
+pub mod chunks;
+pub mod free_flight;

@@ -1,0 +1,161 @@
+//! Particles with no neighbours to list in the device's buffers, and back. `shaders/gravity/bodies.wgsl` describes them.
+
+use crate::error::{Error, Result};
+use crate::gpu::primitives::compaction::Sieve;
+use crate::gpu::runtime::device::Gpu;
+use crate::gpu::runtime::program::Named;
+use crate::gpu::runtime::readback::Ring;
+use crate::gpu::runtime::shader::Shader;
+use crate::gpu::runtime::storage::Storage;
+use crate::gpu::sources::common::{Source, SourcePart};
+use crate::gpu::step::state::{Record, record, vector_in};
+use crate::particles::{Particles, remove_rows};
+use crate::system::{Exchange, Model, Remainders, Snapshot, State, StoredParticle, Tally};
+
+pub struct Bodies {
+    gpu: Gpu,
+    /// Shaders know a particle by its row here.
+    pub ids: Vec<u32>,
+    bodies: Storage,
+    velocities: Storage,
+    remainders: Storage,
+    /// After observing: this step's velocities, and a word for the engine.
+    pub observed: Storage,
+    pub ring: Ring,
+}
+
+impl Bodies {
+    pub fn new(gpu: &Gpu, model: &Model, state: State, traits: &Particles) -> Result<Self> {
+        let bodies = Self::empty(gpu, state.ids.clone()).map_err(Error::before_start)?;
+        bodies.write(model, 0, &state, traits)?;
+        Ok(bodies)
+    }
+
+    fn empty(gpu: &Gpu, ids: Vec<u32>) -> Result<Self> {
+        Ok(Self {
+            gpu: gpu.clone(),
+            bodies: gpu.paged(16 * ids.len())?,
+            velocities: gpu.paged(16 * ids.len())?,
+            remainders: gpu.paged(32 * ids.len())?,
+            observed: gpu.paged(16 * ids.len())?,
+            ring: Ring::new(gpu),
+            ids,
+        })
+    }
+
+    fn write(&self, model: &Model, first: usize, state: &State, particles: &Particles) -> Result<()> {
+        let rows = || 0..state.len();
+        let with = |vector: [f64; 3], last: f64| record(vector, (last as f32).to_bits());
+        let traits = |row: usize| model.traits(particles, row);
+        let body = |row: usize| with(state.offsets[row], traits(row).mass);
+        let motion = |row: usize| with(state.velocities[row], traits(row).group.into());
+        let remainders = |row: usize| {
+            [
+                with(state.offset_remainders[row], traits(row).radius),
+                with(state.velocity_remainders[row], 0.0),
+            ]
+        };
+        self.gpu
+            .write(&self.bodies, 16 * first, &rows().map(body).collect::<Vec<_>>())?;
+        self.gpu
+            .write(&self.velocities, 16 * first, &rows().map(motion).collect::<Vec<_>>())?;
+        self.gpu.write(
+            &self.remainders,
+            32 * first,
+            &rows().map(remainders).collect::<Vec<_>>(),
+        )
+    }
+
+    pub fn named(&self) -> [Named<'_>; 3] {
+        [
+            ("bodies", &self.bodies),
+            ("velocities", &self.velocities),
+            ("remainders", &self.remainders),
+        ]
+    }
+
+    pub fn fetch<T: bytemuck::Pod>(&self, buffer: &Storage) -> Result<Vec<T>> {
+        self.ring.fetch(buffer, 0..self.ids.len())
+    }
+
+    pub fn positions(&self, model: &Model) -> Result<Snapshot> {
+        let bodies: Vec<Record> = self.fetch(&self.bodies)?;
+        let particle = |row: usize| StoredParticle {
+            offset: vector_in(bodies[row]),
+            ..StoredParticle::default()
+        };
+        Ok(Snapshot::gather(model, &self.ids, particle, None))
+    }
+
+    /// After observing, which must leave the potential as each particle's last word.
+    pub fn everything(&self, model: &Model) -> Result<Snapshot> {
+        let bodies: Vec<Record> = self.fetch(&self.bodies)?;
+        let observed: Vec<Record> = self.fetch(&self.observed)?;
+        let last = |record: &Record| f64::from(f32::from_bits(record[3]));
+        let with_potential = bodies.iter().zip(&observed).filter(|(_, observed)| observed[3] != 0);
+        let tally = Tally {
+            potential: with_potential
+                .map(|(body, observed)| 0.5 * last(body) * last(observed))
+                .collect(),
+            ..Tally::default()
+        };
+        let particle = |row: usize| StoredParticle {
+            offset: vector_in(bodies[row]),
+            velocity: vector_in(observed[row]),
+            ..StoredParticle::default()
+        };
+        Ok(Snapshot::gather(model, &self.ids, particle, Some(tally)))
+    }
+
+    pub fn state(&self, model: &Model) -> Result<State> {
+        let bodies: Vec<Record> = self.fetch(&self.bodies)?;
+        let velocities: Vec<Record> = self.fetch(&self.velocities)?;
+        let remainders: Vec<[Record; 2]> = self.fetch(&self.remainders)?;
+        let particle = |row: usize| {
+            let [offset, velocity] = remainders[row].map(vector_in);
+            StoredParticle {
+                offset: vector_in(bodies[row]),
+                velocity: vector_in(velocities[row]),
+                remainders: Remainders {
+                    offset,
+                    velocity,
+                    ..Remainders::default()
+                },
+                ..StoredParticle::default()
+            }
+        };
+        Ok(State::gather(model, &self.ids, particle, Vec::new()))
+    }
+
+    /// In buffers of the new count.
+    pub fn exchanged(&self, model: &Model, exchange: &Exchange, arriving: &State) -> Result<Self> {
+        let mut ids = self.ids.clone();
+        remove_rows(&mut ids, &exchange.leaving);
+        ids.extend(&arriving.ids);
+        let new = Self::empty(&self.gpu, ids)?;
+        let mut sieve = Sieve::new(&self.gpu, &exchange.leaving)?;
+        let staying = sieve.whole(self.ids.len());
+        new.write(model, staying.rows.len(), arriving, &exchange.arrivals)?;
+        sieve.copy(&staying, 16, (&self.bodies, 0), (&new.bodies, 0))?;
+        sieve.copy(&staying, 16, (&self.velocities, 0), (&new.velocities, 0))?;
+        sieve.copy(&staying, 32, (&self.remainders, 0), (&new.remainders, 0))?;
+        sieve.run(&self.ring)?;
+        Ok(new)
+    }
+
+    pub fn source(&self, model: &Model) -> Source {
+        let part = SourcePart {
+            rows: 0..self.ids.len(),
+            strides: [0; 2],
+            buffers: vec![("bodies", self.bodies.clone()), ("velocities", self.velocities.clone())],
+        };
+        Source {
+            is_in_rows: true,
+            shader: Shader::new("sources/bodies"),
+            parts: vec![part],
+            origin: model.origin,
+            length: model.units.length,
+            speed: model.units.speed(),
+        }
+    }
+}

@@ -1,0 +1,278 @@
+//! The kernels of mutual gravity, and the order in which they run.
+
+use std::ops::Range;
+
+use crate::error::{Error, Result};
+use crate::gpu::fields::codegen;
+use crate::gpu::runtime::device::{Gpu, Limits};
+use crate::gpu::runtime::program::{Bound, Named, Program};
+use crate::gpu::runtime::shader::Shader;
+use crate::gpu::runtime::storage::Storage;
+use crate::system::Model;
+use crate::system::laws::fields::Kick;
+
+/// The targets in a job times the sources or nodes that each visits in it.
+const INTERACTIONS_IN_A_JOB: usize = 1 << 30;
+const LARGEST_BATCH: usize = 1 << 18;
+/// Well within lavapipe's limit on loops.
+const LONGEST_PART: usize = 1 << 13;
+/// Particles that share a walk of the tree.
+const SHARE: usize = 8;
+const LARGEST_TEAM: usize = 16;
+/// Each pass takes as many levels as it must for these. The rest of the tree's build is six dispatches.
+const MOST_SORT_PASSES: u32 = 9;
+const MOST_SUMMARY_PASSES: u32 = 5;
+
+/// The slots of `sizes` in the shader.
+const BUILD: usize = 0;
+const BUILD_ONE: usize = 1;
+const PULL: usize = 2;
+const FINISH: usize = 3;
+
+/// How an evaluation of the forces is cut up. It follows from the count and the kind of device.
+#[derive(Clone, Copy)]
+pub struct Shape {
+    count: usize,
+    /// The targets that this rank has.
+    portion: usize,
+    uses_tree: bool,
+    workgroup: usize,
+    /// The targets in a job, and the sources or nodes that each visits in it.
+    batch: usize,
+    part: usize,
+    /// One of these is 1: the invocations for each target, and the targets for each invocation.
+    team: usize,
+    targets: usize,
+}
+
+impl Shape {
+    pub fn new(limits: &Limits, count: usize, uses_tree: bool) -> Self {
+        let workgroup = if uses_tree { 64 } else { 256 };
+        // Batches of one size, so that the last is not mostly empty.
+        let batch = match count.div_ceil(LARGEST_BATCH) {
+            1 => count.next_power_of_two().max(LARGEST_BATCH / 2),
+            batches => count.div_ceil(batches).next_multiple_of(workgroup * SHARE),
+        };
+        let (team, targets) = if uses_tree {
+            (1, 1 << (batch.min(count) / limits.threads).clamp(1, SHARE).ilog2())
+        } else {
+            (limits.team(count, LARGEST_TEAM), 1)
+        };
+        Self {
+            count,
+            portion: count,
+            uses_tree,
+            workgroup,
+            batch,
+            part: LONGEST_PART.min(INTERACTIONS_IN_A_JOB / batch.next_power_of_two()),
+            team,
+            targets,
+        }
+    }
+
+    /// In a job.
+    pub fn threads(&self) -> usize {
+        (self.batch.min(self.portion) * self.team).div_ceil(self.targets)
+    }
+
+    /// Of a binary tree over the particles.
+    fn levels(&self) -> u32 {
+        self.count.next_power_of_two().ilog2()
+    }
+
+    fn levels_in_a_pass(&self, most_passes: u32) -> usize {
+        self.levels().div_ceil(most_passes).max(1) as usize
+    }
+
+    /// The level at which each pass starts.
+    fn passes(&self, most_passes: u32) -> Vec<u32> {
+        (0..self.levels()).step_by(self.levels_in_a_pass(most_passes)).collect()
+    }
+
+    pub fn dispatches_of_build(&self) -> usize {
+        6 + self.passes(MOST_SORT_PASSES).len() + self.passes(MOST_SUMMARY_PASSES).len()
+    }
+
+    pub fn shader(&self, fields: Option<&Kick>) -> Shader {
+        let own = if self.uses_tree {
+            Shader::new("gravity/tree")
+                .count("SHARE", SHARE)
+                .count("SORT_LEVELS", self.levels_in_a_pass(MOST_SORT_PASSES))
+                .count("SUMMARY_LEVELS", self.levels_in_a_pass(MOST_SUMMARY_PASSES))
+        } else {
+            Shader::new("gravity/direct").count("TEAM", self.team)
+        };
+        codegen::define(own, fields)
+            .constant("TREE", self.uses_tree)
+            .count("WORKGROUP", self.workgroup)
+            .count("TARGETS", self.targets)
+            .count("BATCH", self.batch)
+            .count("PART", self.part)
+    }
+}
+
+/// A kernel that helps to build the tree, and its slot of `sizes`.
+struct Stage {
+    kernel: Bound,
+    slot: usize,
+}
+
+pub struct Kernels {
+    begin: Bound,
+    build: Vec<Stage>,
+    pull: Bound,
+    observe: Bound,
+    next_job: Bound,
+    finish: Bound,
+    close: Bound,
+    sizes: Storage,
+    pub particle_grid: [u32; 2],
+    pub batch_grid: [u32; 2],
+    /// In an evaluation of the forces, as far as is known.
+    pub jobs: u32,
+    pub work_of_job: f64,
+    /// This rank's targets, and the sums that the ranks fill in for each other: `fields` and `masses_here`.
+    pub portion: Range<usize>,
+    pub sums: [Storage; 2],
+}
+
+impl Kernels {
+    /// `state` has the buffers that outlast an evaluation.
+    pub fn new(gpu: &Gpu, model: &Model, state: &[Named], count: usize) -> Result<Self> {
+        let uses_tree = model.mutual_gravity.is_some_and(|law| law.theta.is_some());
+        let takes_steps = model.neighbourhood.is_none();
+        let portion = model.world.portion(count, SHARE);
+        let shape = Shape {
+            portion: portion.len().max(1),
+            ..Shape::new(&gpu.limits, count, uses_tree)
+        };
+        let for_each = |bytes: usize| gpu.paged(bytes * count).map_err(Error::before_start);
+        let for_tree = |bytes: usize| for_each(if uses_tree { bytes } else { 0 });
+        let sizes = gpu.storage(64)?;
+        let keys = for_tree(16)?;
+        let spare_keys = for_tree(16)?;
+        let sums = [for_each(16)?, for_each(4)?];
+        let own = [
+            ("sizes", &sizes),
+            ("keys", &keys),
+            ("fields", &sums[0]),
+            ("masses_here", &sums[1]),
+            ("summaries", &for_tree(64)?),
+            ("nodes", &for_tree(96)?),
+            (
+                "cursors",
+                &gpu.paged(4 * shape.threads().next_multiple_of(shape.workgroup))?,
+            ),
+        ];
+        let buffers = [state, &own].concat();
+        let program = Program::new(gpu, &shape.shader(model.fields.as_deref().filter(|_| takes_steps)))?;
+        Ok(Self {
+            begin: program.bound("begin", &buffers)?,
+            build: if uses_tree {
+                tree_stages(gpu, &program, &buffers, [&keys, &spare_keys], &shape)?
+            } else {
+                Vec::new()
+            },
+            pull: program.bound("pull", &buffers)?,
+            observe: program.bound("observe", &buffers)?,
+            next_job: program.bound("next_job", &buffers)?,
+            finish: program.bound(if takes_steps { "finish" } else { "deliver" }, &buffers)?,
+            close: program.bound("close", &buffers)?,
+            sizes: sizes.clone(),
+            particle_grid: gpu.grid(count.div_ceil(shape.workgroup)),
+            batch_grid: gpu.grid(shape.threads().div_ceil(shape.workgroup)),
+            jobs: (shape.portion.div_ceil(shape.batch) * if uses_tree { 1 } else { count.div_ceil(shape.part) }) as u32,
+            work_of_job: (shape.batch.min(shape.portion) * shape.part.min(count)) as f64 + 1e5,
+            portion,
+            sums: sums.clone(),
+        })
+    }
+
+    /// Some drivers compile a shader when it is first dispatched, so this dispatches all with a size of 0.
+    pub fn warm_up(&self, pass: &mut wgpu::ComputePass) {
+        let own = [
+            &self.begin,
+            &self.pull,
+            &self.observe,
+            &self.next_job,
+            &self.finish,
+            &self.close,
+        ];
+        for kernel in own.into_iter().chain(self.build.iter().map(|stage| &stage.kernel)) {
+            kernel.dispatch(pass, [0, 0]);
+        }
+    }
+
+    /// Records about this many jobs, with the tree's build before each evaluation. Unless it `ends` them, the device
+    /// waits after the first.
+    pub fn record(&self, pass: &mut wgpu::ComputePass, jobs: u32, observes: bool, ends: bool) {
+        let sum_forces = if observes { &self.observe } else { &self.pull };
+        for _ in 0..jobs.div_ceil(self.jobs) {
+            self.begin.dispatch(pass, [1, 1]);
+            for stage in &self.build {
+                stage.kernel.dispatch_indirect(pass, &self.sizes, stage.slot);
+            }
+            for _ in 0..self.jobs.min(jobs) {
+                sum_forces.dispatch_indirect(pass, &self.sizes, PULL);
+                self.next_job.dispatch(pass, [1, 1]);
+            }
+            if ends {
+                self.end_evaluation(pass);
+            }
+        }
+    }
+
+    /// The kick and the drift, if the sums are complete.
+    pub fn end_evaluation(&self, pass: &mut wgpu::ComputePass) {
+        self.finish.dispatch_indirect(pass, &self.sizes, FINISH);
+        self.close.dispatch(pass, [1, 1]);
+    }
+}
+
+/// Keys, a merge sort that ends in `keys[0]`, the summaries from the bottom up, and the nodes.
+fn tree_stages(
+    gpu: &Gpu,
+    program: &Program,
+    buffers: &[Named],
+    keys: [&Storage; 2],
+    shape: &Shape,
+) -> Result<Vec<Stage>> {
+    let merges = shape.passes(MOST_SORT_PASSES);
+    let passes = merges.len();
+    let mut stages = Vec::new();
+    let mut add = |entry: &str, own: &[Named], slot: usize| -> Result<()> {
+        stages.push(Stage {
+            kernel: program.bound(entry, &[own, buffers].concat())?,
+            slot,
+        });
+        Ok(())
+    };
+    add("count_exponents", &[], BUILD)?;
+    add("choose_scale", &[], BUILD_ONE)?;
+    add("make_keys", &[("keys", keys[passes % 2])], BUILD)?;
+    for (pass, &level) in merges.iter().enumerate() {
+        let left = passes - pass;
+        add(
+            "merge",
+            &[
+                ("stage", &gpu.storage_with(&[level])?),
+                ("keys", keys[left % 2]),
+                ("merged", keys[(left + 1) % 2]),
+            ],
+            BUILD,
+        )?;
+    }
+    add("gather", &[], BUILD)?;
+    for level in shape.passes(MOST_SUMMARY_PASSES).into_iter().rev() {
+        let slot = if 1 << level <= shape.workgroup {
+            BUILD_ONE
+        } else {
+            BUILD
+        };
+        add("summarise", &[("stage", &gpu.storage_with(&[level])?)], slot)?;
+    }
+    add("link", &[], BUILD)?;
+    add("shorten", &[], BUILD)?;
+    debug_assert_eq!(stages.len(), shape.dispatches_of_build());
+    Ok(stages)
+}

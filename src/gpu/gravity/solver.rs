@@ -1,0 +1,235 @@
+//! Evaluates mutual gravity on the device, again and again until a goal, with the tree built and walked there.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::kernels::Kernels;
+use crate::error::Result;
+use crate::gpu::fields::codegen::{self, TIMETABLE_BYTES};
+use crate::gpu::runtime::device::Gpu;
+use crate::gpu::runtime::dispatcher::{Driver, Task};
+use crate::gpu::runtime::program::Named;
+use crate::gpu::runtime::readback::Ring;
+use crate::gpu::runtime::storage::Storage;
+use crate::system::{Clock, Fault, Model};
+use crate::world::World;
+
+/// `Model` in `shaders/gravity/solver.wgsl`, up to its timetable.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Uniforms {
+    gravity: [f32; 3],
+    dt: f32,
+    softening_squared: f32,
+    well_depth: f32,
+    opening: f32,
+    farthest: f32,
+    particle_grid: [u32; 2],
+    batch_grid: [u32; 2],
+    count: u32,
+    zero: u32,
+    first_target: u32,
+    end_target: u32,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Goal {
+    evaluations: u32,
+    observes: u32,
+    first_evaluation: u32,
+}
+
+/// The start of `Control` in the shader.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Control {
+    done: u32,
+    is_staggered: u32,
+    lost_row: u32,
+    killed: u32,
+    jobs: u32,
+    row_with_faulty_field: u32,
+    pulling: u32,
+    finishing: u32,
+}
+
+/// The jobs up to a goal.
+struct Evaluating<'a> {
+    kernels: &'a Kernels,
+    goal: Goal,
+    /// It stops when this rank's sums of one evaluation are done.
+    is_shared: bool,
+}
+
+impl Task for Evaluating<'_> {
+    type Status = Control;
+
+    fn record(&mut self, pass: &mut wgpu::ComputePass, jobs: u32) {
+        self.kernels
+            .record(pass, jobs, self.goal.observes != 0, !self.is_shared);
+    }
+
+    fn units_left(&mut self, control: &Control) -> u32 {
+        if control.lost_row | control.killed != 0 {
+            return 0;
+        }
+        if self.is_shared {
+            return if control.finishing == 0 { self.kernels.jobs } else { 0 };
+        }
+        let evaluations = self.goal.evaluations.wrapping_sub(control.done);
+        evaluations.saturating_mul(self.kernels.jobs)
+    }
+}
+
+/// How far the evaluations came.
+pub struct Outcome {
+    pub done: u32,
+    /// With the particle's row.
+    pub fault: Option<(Fault, usize)>,
+}
+
+pub struct GravitySolver {
+    gpu: Gpu,
+    count: usize,
+    uniforms: Storage,
+    goal: Storage,
+    control_buffer: Storage,
+    control: Control,
+    kernels: Kernels,
+    driver: Driver,
+    world: World,
+    ring: Ring,
+}
+
+impl GravitySolver {
+    /// `particles` has `bodies` and `sorted`. Without neighbours it has the rest of `shaders/gravity/bodies.wgsl` too, and each
+    /// evaluation ends with a step. With them, it leaves each particle's acceleration and potential in `sorted`.
+    pub fn new(gpu: &Gpu, model: &Model, particles: &[Named], count: usize, clock: Clock) -> Result<Self> {
+        let uniforms = gpu.storage(size_of::<Uniforms>() + TIMETABLE_BYTES)?;
+        let goal = gpu.storage(size_of::<Goal>())?;
+        let control = Control {
+            is_staggered: clock.is_staggered.into(),
+            ..Control::zeroed()
+        };
+        let control_buffer = gpu.storage(2048)?;
+        gpu.write(&control_buffer, 0, &[control])?;
+        let buffers = [
+            particles,
+            &[("model", &uniforms), ("goal", &goal), ("control", &control_buffer)],
+        ]
+        .concat();
+        let solver = Self {
+            kernels: Kernels::new(gpu, model, &buffers, count.max(1))?,
+            gpu: gpu.clone(),
+            count,
+            uniforms,
+            goal,
+            control_buffer,
+            control,
+            driver: Driver::new(gpu, 1e8),
+            world: model.world,
+            ring: Ring::new(gpu),
+        };
+        solver.retune(model)?;
+        gpu.wait(gpu.compute(|pass| solver.kernels.warm_up(pass))?)?;
+        Ok(solver)
+    }
+
+    pub fn retune(&self, model: &Model) -> Result<()> {
+        let Some(law) = model.mutual_gravity else {
+            return Ok(());
+        };
+        let uniforms = Uniforms {
+            gravity: model.gravity.map(|pull| pull as f32),
+            dt: model.dt as f32,
+            softening_squared: law.softening_squared as f32,
+            well_depth: law.well_depth as f32,
+            opening: law.theta.map_or(0.0, |theta| 1.0 / theta.max(1e-6)) as f32,
+            farthest: law.farthest as f32,
+            particle_grid: self.kernels.particle_grid,
+            batch_grid: self.kernels.batch_grid,
+            count: self.count as u32,
+            first_target: self.kernels.portion.start as u32,
+            end_target: self.kernels.portion.end as u32,
+            ..Uniforms::zeroed()
+        };
+        self.gpu.write(&self.uniforms, 0, &[uniforms])
+    }
+
+    /// For the steps that follow.
+    pub fn write_timetable(&self, model: &Model, clock: Clock, steps: u64) -> Result<()> {
+        codegen::write_timetable(&self.gpu, &self.uniforms, model.fields.as_deref(), clock, steps)
+    }
+
+    fn run(&mut self, goal: Goal) -> Result<()> {
+        let kernels = &self.kernels;
+        let mut task = Evaluating {
+            kernels,
+            goal,
+            is_shared: !self.world.is_alone(),
+        };
+        self.control = self
+            .driver
+            .run(&mut task, &self.control_buffer, self.control, kernels.work_of_job)?;
+        Ok(())
+    }
+
+    /// Each rank sums the forces on its portion, and then all take the same step.
+    fn run_with_others(&mut self, goal: Goal) -> Result<()> {
+        while self.control.done != goal.evaluations && self.control.lost_row == 0 {
+            self.run(goal)?;
+            if self.control.killed != 0 {
+                break;
+            }
+            let [fields, masses_here] = &self.kernels.sums;
+            self.complete::<[f32; 4]>(fields)?;
+            if goal.observes != 0 {
+                self.complete::<f32>(masses_here)?;
+            }
+            self.gpu.compute(|pass| self.kernels.end_evaluation(pass))?;
+            self.control = self.driver.read(&self.control_buffer)?;
+        }
+        Ok(())
+    }
+
+    fn complete<T: Pod>(&self, sums: &Storage) -> Result<()> {
+        let own: Vec<T> = self.ring.fetch(sums, self.kernels.portion.clone())?;
+        self.gpu.write(sums, 0, &self.world.pool(&own))
+    }
+
+    /// One that `observes` also sums the potential, and takes no step.
+    pub fn evaluate(&mut self, times: u32, observes: bool) -> Result<Outcome> {
+        if self.count == 0 {
+            return Ok(Outcome {
+                done: times,
+                fault: None,
+            });
+        }
+        let before = self.control;
+        let goal = Goal {
+            evaluations: before.done.wrapping_add(times),
+            observes: observes.into(),
+            first_evaluation: before.done,
+        };
+        self.gpu.write(&self.goal, 0, &[goal])?;
+        if self.world.is_alone() {
+            self.run(goal)?;
+        } else {
+            self.run_with_others(goal)?;
+        }
+        if self.control.killed != 0 {
+            return Err(self.gpu.failure("it did not finish the work that it was given"));
+        }
+        let done = self.control.done.wrapping_sub(before.done);
+        self.kernels.jobs = self.control.jobs.wrapping_sub(before.jobs).div_ceil(done.max(1)).max(1);
+        let faults = [
+            (Fault::Field, self.control.row_with_faulty_field),
+            (Fault::OutOfRange, self.control.lost_row),
+        ];
+        let fault = faults.into_iter().find(|&(_, inverted_row)| inverted_row != 0);
+        Ok(Outcome {
+            done,
+            fault: fault.map(|(fault, inverted_row)| (fault, !inverted_row as usize)),
+        })
+    }
+}

@@ -1,0 +1,4 @@
+//! TODO
+
+pub mod rebuild_schedule;
+pub mod search;

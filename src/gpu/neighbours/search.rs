@@ -1,0 +1,275 @@
+//! The shape of the neighbour search on the device: its table of cells, and its lists cut into slices.
+
+use std::ops::Range;
+
+use crate::error::Result;
+use crate::geometry::Boundary;
+use crate::gpu::runtime::device::{Gpu, Limits};
+use crate::gpu::runtime::storage::Storage;
+use crate::particles::Particles;
+use crate::system::{Grid, Model, Neighbourhood};
+
+pub const WORKGROUP: usize = 64;
+
+pub const MOST_SLICES: usize = 64;
+pub const MOST_LEVELS: usize = 20;
+pub const STRETCHED: u32 = 1 << 31;
+/// The points that a workgroup can stage: at 16 bytes each, as many as the smallest workgroup memory holds.
+pub const MOST_STAGED: usize = 1016;
+/// With 64 particles, the largest workgroup that every device allows.
+const LARGEST_TEAM: usize = 4;
+/// Staged points take so much workgroup memory that only the largest workgroups fill a card. So however many there
+/// are, they get the team of this many.
+const MOST_POINTS_COUNTED: usize = 1 << 16;
+/// Small enough that a slow card lists a slice's neighbours well within the system's time limit.
+const LARGEST_SLICE: usize = 1 << 21;
+
+/// What the shape of the search depends on.
+pub struct Search {
+    pub neighbourhood: Neighbourhood,
+    /// The particles in each level.
+    pub counts: Vec<usize>,
+    /// The particles of all ranks, if these are only one's.
+    pub count_of_all: Option<usize>,
+    limits: Limits,
+}
+
+impl Search {
+    pub fn new(model: &Model, neighbourhood: Neighbourhood, particles: &Particles, limits: Limits) -> Self {
+        let counts = vec![0; neighbourhood.grid.levels.len()];
+        let mut search = Self {
+            neighbourhood,
+            counts,
+            count_of_all: None,
+            limits,
+        };
+        search.add(model, particles);
+        search
+    }
+
+    pub fn add(&mut self, model: &Model, particles: &Particles) {
+        for row in 0..particles.len {
+            self.counts[self.neighbourhood.grid.level_of(model.traits(particles, row).radius)] += 1;
+        }
+    }
+
+    /// The radii are in the user's units.
+    pub fn remove(&mut self, model: &Model, radii: &[f64]) {
+        for radius in radii {
+            self.counts[self
+                .neighbourhood
+                .grid
+                .level_of(model.precision.round(radius / model.units.length))] -= 1;
+        }
+    }
+    /// The invocations for each particle.
+    pub fn team(&self) -> usize {
+        let most_counted = if self.neighbourhood.has_spheres {
+            usize::MAX
+        } else {
+            MOST_POINTS_COUNTED
+        };
+        let count = self.count_of_all.unwrap_or(self.count());
+        self.limits.team(count.min(most_counted), LARGEST_TEAM)
+    }
+
+    /// Only a software adapter has points without a team. Its workgroup memory is no nearer than the rest.
+    pub fn is_staged(&self) -> bool {
+        !self.neighbourhood.has_spheres && self.team() > 1
+    }
+
+    pub fn grid(&self) -> &Grid {
+        &self.neighbourhood.grid
+    }
+
+    pub fn count(&self) -> usize {
+        self.counts.iter().sum()
+    }
+}
+
+/// `Level` in `shaders/step/state.wgsl`.
+#[repr(C)]
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+pub struct Cells {
+    widths: [u32; 3],
+    above: f32,
+    first_cell: [u32; 3],
+    reach: f32,
+    factors: [u32; 3],
+    hash_shift: u32,
+    totals: [u32; 3],
+    run_bits: u32,
+    base: u32,
+    buckets: u32,
+    padding: [u32; 2],
+}
+
+/// Each level's cells, and the length of the table. The table is the box's own grid if that is small,
+/// and otherwise a hash of runs of cells, so that emptiness costs no memory.
+pub fn table(search: &Search) -> ([Cells; MOST_LEVELS], usize) {
+    let mut all = [Cells::default(); MOST_LEVELS];
+    let mut base = 0;
+    // A cutoff spans many points, so finer cells spare many distance tests. But only in wide rows do a workgroup's points
+    // lie together, with few neighbours between them to stage.
+    let divisions = if search.neighbourhood.has_spheres {
+        [2.0, 1.0, 1.0]
+    } else if search.is_staged() {
+        [6.0, 1.0, 1.0]
+    } else {
+        [6.0, 2.0, 2.0]
+    };
+    for ((cells, level), &count) in all.iter_mut().zip(&search.grid().levels).zip(&search.counts) {
+        let widths = [0, 1, 2].map(|axis| {
+            search.grid().lattice[axis].cell_width((2.0 * level.reach + search.grid().skin) / divisions[axis])
+        });
+        let first_cell = [0, 1, 2].map(|axis| search.grid().lattice[axis].zero / widths[axis]);
+        let across = [0, 1, 2].map(|axis| search.grid().lattice[axis].top / widths[axis] - first_cell[axis] + 1);
+        // A particle can overshoot a box that is thinner than its move, and so leave the box's own grid.
+        let is_closed = search.grid().lattice.iter().all(|axis| {
+            axis.boundary != Boundary::Open
+                && f64::from(axis.top - axis.zero) * axis.quantum > search.grid().longest_move
+        });
+        let is_small = across.into_iter().map(f64::from).product::<f64>() <= 6.0 * count as f64 + 4096.0;
+        let hash_bits = (3 * count + 1024).next_power_of_two().ilog2();
+        let (run_bits, factors, hash_shift, buckets) = if is_closed && is_small {
+            (
+                31,
+                [0, across[0], across[0] * across[1]],
+                0,
+                across.into_iter().product(),
+            )
+        } else {
+            // These factors are 2³² over the powers of 1.2207, which spread any compact shape evenly.
+            (
+                5,
+                [0xd1b5_4a33, 0xabc9_8389, 0x8cb9_2ba7],
+                32 - hash_bits,
+                (1 << hash_bits) + 32,
+            )
+        };
+        let above = level.above as f32;
+        let reach = level.reach as f32;
+        let totals = [0, 1, 2].map(|axis| search.grid().lattice[axis].mask() / widths[axis] + 1);
+        *cells = Cells {
+            widths,
+            above,
+            first_cell,
+            reach,
+            factors,
+            hash_shift,
+            totals,
+            run_bits,
+            base,
+            buckets,
+            padding: [0; 2],
+        };
+        base += buckets + 1;
+    }
+    (all, base as usize + 1)
+}
+
+/// A level is a boulder to one whose reach is this many times shorter. See `shaders/contact/large_spheres.wgsl`.
+const BOULDER_RATIO: f64 = 4.5;
+/// What `shaders/contact/large_spheres.wgsl` adds up for each.
+pub const BOULDER_BYTES: usize = 72;
+
+pub fn is_boulder(search: &Search, level: usize, to_level: usize) -> bool {
+    search.grid().levels[level].reach > BOULDER_RATIO * search.grid().levels[to_level].reach
+}
+
+/// How many particles are boulders to those of a level. They come first in the device's order.
+pub fn boulders_to(search: &Search, level: usize) -> usize {
+    let boulders = (0..level).filter(|&coarser| is_boulder(search, coarser, level));
+    boulders.map(|coarser| search.counts[coarser]).sum()
+}
+
+pub fn boulders(search: &Search) -> usize {
+    boulders_to(search, search.grid().levels.len() - 1)
+}
+
+/// `Slice` in `shaders/step/state.wgsl`.
+#[repr(C)]
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+pub struct SliceShape {
+    first: u32,
+    count: u32,
+    width: u32,
+    index: u32,
+    grid_width: u32,
+    levels_searched: u32,
+    first_peer: u32,
+    boulders: u32,
+}
+
+/// Consecutive particles of one level, whose lists have one width and share a buffer.
+pub struct Slice {
+    pub level: usize,
+    pub rows: Range<usize>,
+    pub width: usize,
+    pub grid: [u32; 2],
+    pub shape: Storage,
+    pub lists: Storage,
+}
+
+/// The words that each particle has in `lists`.
+pub fn list_rows(width: usize, search: &Search) -> usize {
+    let directory = if search.is_staged() {
+        (MOST_STAGED + 1).div_ceil(WORKGROUP)
+    } else {
+        0
+    };
+    1 + width * (1 + 3 * search.neighbourhood.springs) + directory
+}
+
+/// Of a slice's lists: whole workgroups.
+pub fn row_length(particles: usize) -> usize {
+    particles.next_multiple_of(WORKGROUP)
+}
+
+/// `widths` has the slots of each level's lists.
+pub fn slices(gpu: &Gpu, search: &Search, widths: &[usize]) -> Result<Vec<Slice>> {
+    let mut slices = Vec::new();
+    let mut start = 0;
+    for (level, (&width, &count)) in widths.iter().zip(&search.counts).enumerate() {
+        if count == 0 {
+            continue;
+        }
+        let bytes_each = 4 * list_rows(width, search);
+        // A slice that fits one binding needs no pages.
+        let fitting = (gpu.limits.binding_bytes as usize / bytes_each).min(LARGEST_SLICE) / WORKGROUP * WORKGROUP;
+        let allowed = 1 + (MOST_SLICES - widths.len()) * count / search.count();
+        let len = row_length(count.div_ceil(count.div_ceil(fitting.max(1)).min(allowed)));
+        for first in (start..start + count).step_by(len) {
+            let rows = first..(start + count).min(first + len);
+            let grid = gpu.grid(rows.len().div_ceil(WORKGROUP));
+            let shape = SliceShape {
+                first: first as u32,
+                count: rows.len() as u32,
+                width: width as u32,
+                index: slices.len() as u32,
+                grid_width: grid[0],
+                levels_searched: (0..widths.len())
+                    .filter(|&other| !is_boulder(search, level, other))
+                    .count() as u32,
+                first_peer: boulders_to(search, level) as u32,
+                boulders: boulders(search) as u32,
+            };
+            let lists = gpu.paged(bytes_each * row_length(rows.len()))?;
+            slices.push(Slice {
+                level,
+                rows,
+                width,
+                grid,
+                shape: gpu.storage_with(&[shape])?,
+                lists,
+            });
+        }
+        start += count;
+    }
+    Ok(slices)
+}
+
+/// Of one dispatch for each slice.
+pub fn workgroups(slices: &[Slice]) -> u32 {
+    slices.iter().map(|slice| slice.grid[0] * slice.grid[1]).sum()
+}

@@ -1,0 +1,5 @@
+//! TODO
+
+pub mod compaction;
+pub mod gather;
+pub mod scan;

@@ -1,0 +1,43 @@
+//! An exclusive prefix sum on the device.
+
+use crate::error::Result;
+use crate::gpu::runtime::device::Gpu;
+use crate::gpu::runtime::program::{Bound, Program};
+use crate::gpu::runtime::shader::Shader;
+use crate::gpu::runtime::storage::Storage;
+
+const BLOCK: usize = 4096;
+
+pub fn shader(grid_width: u32) -> Shader {
+    Shader::new("primitives/scan").count("GRID_WIDTH", grid_width as usize)
+}
+
+/// Sums `counts` into `starts`, and zeroes `counts`.
+pub struct Scan {
+    pub counts: Storage,
+    pub starts: Storage,
+    /// Of the first and last stage. The second takes one workgroup.
+    pub grid: [u32; 2],
+    pub sum_blocks: Bound,
+    pub scan_sums: Bound,
+    pub scan_blocks: Bound,
+}
+
+impl Scan {
+    pub fn new(gpu: &Gpu, len: usize) -> Result<Self> {
+        let blocks = len.div_ceil(BLOCK);
+        let counts = gpu.paged(4 * blocks * BLOCK)?;
+        let starts = gpu.paged(4 * blocks * BLOCK)?;
+        let sums = gpu.storage(4 * blocks)?;
+        let program = Program::new(gpu, &shader(gpu.grid(blocks)[0]))?;
+        let buffers = [("counts", &counts), ("starts", &starts), ("block_sums", &sums)];
+        Ok(Self {
+            sum_blocks: program.bound("sum_blocks", &buffers)?,
+            scan_sums: program.bound("scan_sums", &buffers)?,
+            scan_blocks: program.bound("scan_blocks", &buffers)?,
+            grid: gpu.grid(blocks),
+            counts,
+            starts,
+        })
+    }
+}

@@ -1,0 +1,312 @@
+//! An open device: buffers, submissions, and turning its faults into errors.
+
+use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::{Duration, Instant};
+
+use wgpu::BufferUsages as Usage;
+
+use super::adapter::{Adapter, AdapterKind};
+use super::module::Module;
+use super::storage::{PAGE_GRAIN, Storage};
+use crate::error::{Error, Message, Result, Setting, message};
+use crate::wording::bytes;
+
+/// OpenGL waits for two seconds at most, whatever it is asked, so longer waits are made of short ones.
+const ONE_WAIT: Duration = Duration::from_secs(1);
+/// Submissions are sized to milliseconds, so a device that is silent for this long has hung.
+const LONGEST_WAIT: Duration = Duration::from_secs(600);
+
+/// The invocations in flight that keep the largest cards busy, and those that are plenty for a processor's cores.
+const THREADS_OF_A_CARD: usize = 1 << 18;
+const THREADS_OF_SOFTWARE: usize = 1 << 11;
+
+/// Ways out of a fault. Each names the CPU back end.
+const TRY_AGAIN: &str = "try again, or use {}";
+const REPORT_IT: &str = "use {}, and please report this with your driver";
+const USE_FEWER: &str = "use fewer particles, or {}";
+
+fn device_error(cause: String, way_out: &'static str) -> Error {
+    Error::device(Message::new(cause, way_out, vec![Setting::Backend.to("cpu")]))
+}
+
+/// What a device reported by itself.
+enum Fault {
+    Lost(String),
+    OutOfMemory,
+    Rejected(String),
+}
+
+/// The sizes that work is cut to. Tests lower them.
+#[derive(Clone, Copy)]
+pub struct Limits {
+    pub binding_bytes: u64,
+    pub workgroups: u32,
+    /// The invocations that fill the device.
+    pub threads: usize,
+}
+
+impl Limits {
+    /// How many invocations share the work of each of `count` particles, as a power of two.
+    pub fn team(&self, count: usize, largest: usize) -> usize {
+        1 << (self.threads / count.max(1)).clamp(1, largest).ilog2()
+    }
+
+    pub fn page_bytes(&self) -> u64 {
+        self.binding_bytes / PAGE_GRAIN * PAGE_GRAIN
+    }
+}
+
+/// What decides the speed on a real card, and can be counted on any.
+#[derive(Default)]
+pub struct Traffic {
+    pub dispatches: AtomicU64,
+    pub host_waits: AtomicU64,
+    pub bytes_read_back: AtomicU64,
+}
+
+#[derive(Clone)]
+pub struct Gpu {
+    pub adapter: Adapter,
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    pub limits: Limits,
+    pub traffic: Arc<Traffic>,
+    fault: Arc<OnceLock<Fault>>,
+    /// By their text. Setting a simulation's state builds its engine anew, which should not compile anything.
+    pub(crate) modules: Arc<Mutex<HashMap<String, Arc<Module>>>>,
+    /// Stands in for Metal, which can drop a job and report it as done.
+    #[cfg(test)]
+    pub drops_downloads: Arc<std::sync::atomic::AtomicBool>,
+}
+
+impl Gpu {
+    pub fn open(adapter: Adapter) -> Result<Self> {
+        let offered = adapter.raw.limits();
+        // Only sizes are raised, so what runs here runs on any adapter. A kernel needs over eight buffers only for pages.
+        let required_limits = wgpu::Limits {
+            max_storage_buffer_binding_size: offered.max_storage_buffer_binding_size,
+            max_buffer_size: offered.max_buffer_size,
+            max_storage_buffers_per_shader_stage: offered.max_storage_buffers_per_shader_stage.max(8),
+            max_buffers_and_acceleration_structures_per_shader_stage: offered
+                .max_buffers_and_acceleration_structures_per_shader_stage,
+            ..wgpu::Limits::downlevel_defaults().using_resolution(offered.clone())
+        };
+        let required_features = adapter.raw.features() & wgpu::Features::SHADER_F64;
+        let descriptor = wgpu::DeviceDescriptor {
+            required_limits,
+            required_features,
+            ..Default::default()
+        };
+        let (device, queue) = pollster::block_on(adapter.raw.request_device(&descriptor)).map_err(|error| {
+            Error::input(message!(
+                cause!("cannot use {}: {error}", adapter.name),
+                "pick another with {}, or use {}",
+                Setting::Adapter,
+                Setting::Backend.to("cpu")
+            ))
+        })?;
+        let fault = Arc::new(OnceLock::new());
+        let on_error = fault.clone();
+        let on_loss = fault.clone();
+        device.on_uncaptured_error(Arc::new(move |error| {
+            _ = on_error.set(match error {
+                wgpu::Error::OutOfMemory { .. } => Fault::OutOfMemory,
+                other => Fault::Rejected(other.to_string()),
+            });
+        }));
+        device.set_device_lost_callback(move |_, message| {
+            // wgpu gives up on a device that has no room for an upload.
+            let is_full = message == wgpu::hal::DeviceError::OutOfMemory.to_string();
+            _ = on_loss.set(if is_full {
+                Fault::OutOfMemory
+            } else {
+                Fault::Lost(message)
+            });
+        });
+        let limits = Limits {
+            // Shaders index with 32 bits.
+            binding_bytes: offered
+                .max_storage_buffer_binding_size
+                .min(offered.max_buffer_size)
+                .min(1 << 31),
+            workgroups: device.limits().max_compute_workgroups_per_dimension,
+            threads: match adapter.kind {
+                AdapterKind::Software => THREADS_OF_SOFTWARE,
+                _ => THREADS_OF_A_CARD,
+            },
+        };
+        Ok(Self {
+            adapter,
+            device,
+            queue,
+            limits,
+            traffic: Arc::default(),
+            modules: Arc::default(),
+            fault,
+            #[cfg(test)]
+            drops_downloads: Arc::default(),
+        })
+    }
+
+    /// For what may not happen again, such as a job that the system killed.
+    pub fn failure(&self, cause: &str) -> Error {
+        self.explain(cause, TRY_AGAIN)
+    }
+
+    /// For what would happen again, such as a shader that the driver rejects.
+    pub fn defect(&self, cause: &str) -> Error {
+        self.explain(cause, REPORT_IT)
+    }
+
+    /// What the device reported comes first, since it is why anything after it went wrong.
+    fn explain(&self, cause: &str, way_out: &'static str) -> Error {
+        let (cause, way_out) = match self.fault.get() {
+            None => (cause.to_owned(), way_out),
+            Some(Fault::Lost(message)) => (format!("the device was lost. {message}"), TRY_AGAIN),
+            Some(Fault::OutOfMemory) => ("its memory is full".to_owned(), USE_FEWER),
+            Some(Fault::Rejected(message)) => (message.clone(), REPORT_IT),
+        };
+        let one_line = cause.split_whitespace().collect::<Vec<_>>().join(" ");
+        device_error(
+            format!("{} failed: {}", self.adapter.name, one_line.trim_end_matches('.')),
+            way_out,
+        )
+    }
+
+    pub fn check(&self) -> Result<()> {
+        if self.fault.get().is_some() {
+            Err(self.failure(""))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// wgpu panics in some calls once a device is lost.
+    fn guarded<R>(&self, call: impl FnOnce() -> R) -> Result<R> {
+        self.check()?;
+        let result = catch_unwind(AssertUnwindSafe(call)).map_err(|_| self.failure("the device was lost"))?;
+        self.check()?;
+        Ok(result)
+    }
+
+    pub fn no_room_for(&self, size: u64) -> Error {
+        let size = bytes(size as f64);
+        device_error(
+            format!("{} has no room for a buffer of {size}", self.adapter.name),
+            USE_FEWER,
+        )
+    }
+
+    pub fn allocate(&self, size: u64, usage: Usage) -> Result<wgpu::Buffer> {
+        if size > self.limits.binding_bytes && usage.contains(Usage::STORAGE) {
+            return Err(self.no_room_for(size));
+        }
+        let scope = self.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
+        let size = size.max(64).next_multiple_of(16);
+        let buffer = self.device.create_buffer(&wgpu::BufferDescriptor {
+            label: None,
+            size,
+            usage,
+            mapped_at_creation: false,
+        });
+        if pollster::block_on(scope.pop()).is_some() {
+            return Err(self.no_room_for(size));
+        }
+        self.check()?;
+        Ok(buffer)
+    }
+
+    fn page(&self, size: u64) -> Result<wgpu::Buffer> {
+        self.allocate(
+            size,
+            Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST | Usage::INDIRECT | Usage::VERTEX | Usage::UNIFORM,
+        )
+    }
+
+    /// Zeros that shaders can read and write, in one binding.
+    pub fn storage(&self, size: usize) -> Result<Storage> {
+        Ok(Storage::new(vec![self.page(size as u64)?]))
+    }
+
+    /// The same in as many bindings as it takes, for a compute shader's plain array.
+    pub fn paged(&self, size: usize) -> Result<Storage> {
+        if size as u64 <= self.limits.binding_bytes {
+            return self.storage(size);
+        }
+        // Shaders count words with 32 bits.
+        if size as u64 > 4 << 32 {
+            return Err(self.no_room_for(size as u64));
+        }
+        let page_bytes = self.limits.page_bytes() as usize;
+        let page = |start: usize| self.page(page_bytes.min(size - start) as u64);
+        Ok(Storage::new(
+            (0..size).step_by(page_bytes).map(page).collect::<Result<_>>()?,
+        ))
+    }
+
+    pub fn storage_with<T: bytemuck::Pod>(&self, values: &[T]) -> Result<Storage> {
+        let storage = self.storage(size_of_val(values))?;
+        self.write(&storage, 0, values)?;
+        Ok(storage)
+    }
+
+    pub fn paged_with<T: bytemuck::Pod>(&self, values: &[T]) -> Result<Storage> {
+        let storage = self.paged(size_of_val(values))?;
+        self.write(&storage, 0, values)?;
+        Ok(storage)
+    }
+
+    /// Takes effect before the next submission.
+    pub fn write<T: bytemuck::Pod>(&self, storage: &Storage, offset: usize, values: &[T]) -> Result<()> {
+        const STAGED: usize = 1 << 24;
+        for (index, part) in bytemuck::cast_slice::<T, u8>(values).chunks(STAGED).enumerate() {
+            let start = offset + index * STAGED;
+            for span in storage.spans(start..start + part.len()) {
+                self.guarded(|| self.queue.write_buffer(span.page, span.offset, &part[span.bytes]))?;
+            }
+            // Large uploads go through at once, so that their staging copies do not pile up.
+            if part.len() > STAGED / 4 {
+                self.wait(self.submit(|_| {})?)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn submit(&self, record: impl FnOnce(&mut wgpu::CommandEncoder)) -> Result<wgpu::SubmissionIndex> {
+        self.guarded(|| {
+            let mut encoder = self.device.create_command_encoder(&Default::default());
+            record(&mut encoder);
+            self.queue.submit([encoder.finish()])
+        })
+    }
+
+    /// Submits many dispatches in one pass.
+    pub fn compute(&self, record: impl FnOnce(&mut wgpu::ComputePass)) -> Result<wgpu::SubmissionIndex> {
+        self.submit(|encoder| record(&mut encoder.begin_compute_pass(&Default::default())))
+    }
+
+    /// Waits for one submission, and leaves later ones running.
+    pub fn wait(&self, submission: wgpu::SubmissionIndex) -> Result<()> {
+        self.traffic.host_waits.fetch_add(1, Relaxed);
+        self.wait_in_turns(submission, ONE_WAIT)
+    }
+
+    pub fn wait_in_turns(&self, submission: wgpu::SubmissionIndex, turn: Duration) -> Result<()> {
+        let started = Instant::now();
+        while started.elapsed() < LONGEST_WAIT {
+            let wait = wgpu::PollType::Wait {
+                submission_index: Some(submission.clone()),
+                timeout: Some(turn),
+            };
+            match self.guarded(|| self.device.poll(wait))? {
+                Ok(_) => return Ok(()),
+                Err(wgpu::PollError::Timeout) => {}
+                Err(error) => return Err(self.defect(&error.to_string())),
+            }
+        }
+        Err(self.failure("it has not answered for ten minutes"))
+    }
+}

@@ -1,0 +1,5 @@
+//! TODO
+
+pub mod common;
+pub mod listed;
+pub mod region_query;

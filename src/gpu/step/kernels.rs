@@ -1,0 +1,270 @@
+//! The kernels of particles with neighbours, and the order in which they run.
+
+use super::laws;
+use super::uniforms::Control;
+use crate::error::Result;
+use crate::gpu::fields::codegen;
+use crate::gpu::neighbours::rebuild_schedule::{Job, Rounds};
+use crate::gpu::neighbours::search::{self, MOST_SLICES, MOST_STAGED, Search, Slice};
+use crate::gpu::primitives::scan::Scan;
+use crate::gpu::runtime::device::Gpu;
+use crate::gpu::runtime::dispatcher::Task;
+use crate::gpu::runtime::program::{Bound, Named, Program};
+use crate::gpu::runtime::shader::Shader;
+use crate::gpu::runtime::storage::Storage;
+use crate::system::walls::wall_set::{FLATNESS, MOST_EXTRA_ROUNDS, SAME_CONTACT, SHARING_ROUNDS, SHARING_TOLERANCE};
+use crate::system::{Model, PairLaw};
+
+/// The slots of `sizes` in `shaders/step/control.wgsl`.
+const SORT: usize = 0;
+const SCAN: usize = 1;
+const SCAN_SUMS: usize = 2;
+const TOUCH_WALLS: usize = 3;
+const LIST_WALLS: usize = 4;
+const SLICES: usize = 5;
+pub const SIZE_SLOTS: usize = SLICES + 3 * MOST_SLICES;
+
+/// The dispatches that each slice has a slot for.
+#[derive(Clone, Copy)]
+enum SliceJob {
+    Step,
+    Stash,
+    List,
+}
+
+pub struct Shaders {
+    pub control: Shader,
+    pub search: Shader,
+    pub step: Shader,
+    pub halo: Shader,
+
+    pub staging: Option<Shader>,
+    /// With mutual gravity.
+    pub publish: Option<Shader>,
+    /// Their lists, and their contacts.
+    pub walls: Option<[Shader; 2]>,
+}
+
+/// Only with mutual gravity does a step take a binding for it.
+fn with_other_terms(step: Shader, model: &Model) -> Shader {
+    let step =
+        codegen::define(step, model.fields.as_deref()).constant("MUTUAL_GRAVITY", model.mutual_gravity.is_some());
+    match model.mutual_gravity {
+        Some(_) => step
+            .declare("@group(0) @binding(13) var<storage> far_field: array<vec4<f32>>")
+            .declare("fn far_field_at(index: u32) -> vec4<f32> { return far_field[index]; }"),
+        None => step.declare("fn far_field_at(index: u32) -> vec4<f32> { return vec4(0.0); }"),
+    }
+}
+
+impl Shaders {
+    pub fn new(model: &Model, search: &Search) -> Self {
+        let neighbourhood = &search.neighbourhood;
+        let define = |shader: Shader| {
+            shader
+                .constant("SPHERES", neighbourhood.has_spheres)
+                .count("SPRINGS", neighbourhood.springs)
+                .count("LEVELS", neighbourhood.grid.levels.len())
+                .constant("THERMOSTAT", model.thermostat.is_some())
+                .constant("REMAINDERS", model.keeps_remainders)
+                .constant("BOULDERS", search::boulders(search) > 0)
+                .constant("WALLS", model.scenery.is_some())
+                .count("MOST_STAGED", MOST_STAGED)
+        };
+        let touching = |law| {
+            laws::contact_shader("walls/forces", law)
+                .constant("FLATNESS", format_args!("{FLATNESS:e}"))
+                .constant("SHARING_TOLERANCE", format_args!("{SHARING_TOLERANCE:e}"))
+                .count("SHARING_ROUNDS", SHARING_ROUNDS)
+                .count("MOST_EXTRA_ROUNDS", MOST_EXTRA_ROUNDS)
+                .constant("SAME_CONTACT", SAME_CONTACT)
+        };
+        Self {
+            walls: match &neighbourhood.law {
+                PairLaw::Contact(law) if model.scenery.is_some() => {
+                    Some([Shader::new("walls/lists"), touching(law)].map(define))
+                }
+                PairLaw::Contact(_) | PairLaw::LennardJones(_) | PairLaw::Spline(_) => None,
+            },
+            control: define(Shader::new("step/control")),
+            search: define(Shader::new("neighbours/search")),
+            halo: define(Shader::new("step/subdomain")),
+            publish: model.mutual_gravity.map(|_| define(Shader::new("gravity/far_field"))),
+            step: with_other_terms(define(laws::shader(&neighbourhood.law)), model)
+                .count("TEAM", search.team())
+                .constant("STAGED", search.is_staged()),
+            staging: search.is_staged().then(|| define(Shader::new("neighbours/staging"))),
+        }
+    }
+}
+
+struct SliceKernels {
+    advance: Bound,
+    observe: Bound,
+    stash_springs: Bound,
+    list_neighbours: Bound,
+    plan_staging: Option<Bound>,
+    grid: [u32; 2],
+}
+
+struct WallKernels {
+    plan_lists: Bound,
+    list: Bound,
+    touch: Bound,
+    observe: Bound,
+    grid: [u32; 2],
+}
+
+/// Bound to today's buffers.
+pub struct Kernels {
+    /// With its grid.
+    pub publish: Option<(Bound, [u32; 2])>,
+    walls: Option<WallKernels>,
+    plan_steps: Bound,
+    plan_rebuild: Bound,
+    check_stash: Bound,
+
+    count_cells: Bound,
+    fill_cells: Bound,
+    reorder: Bound,
+    slices: Vec<SliceKernels>,
+    sizes: Storage,
+    has_springs: bool,
+}
+
+impl Kernels {
+    pub fn new(gpu: &Gpu, model: &Model, search: &Search, slices: &[Slice], buffers: &[Named]) -> Result<Self> {
+        let shaders = Shaders::new(model, search);
+        let control = Program::new(gpu, &shaders.control)?;
+        let searching = Program::new(gpu, &shaders.search)?;
+        let stepping = Program::new(gpu, &shaders.step)?;
+        let sizes = gpu.storage(16 * SIZE_SLOTS)?;
+        let buffers = [buffers, &[("sizes", &sizes)]].concat();
+        let for_slice = |slice: &Slice| {
+            let buffers = [&buffers[..], &[("slice", &slice.shape), ("lists", &slice.lists)]].concat();
+            let plan_staging = |shader| Program::new(gpu, shader)?.bound("plan_staging", &buffers);
+            Ok(SliceKernels {
+                plan_staging: shaders.staging.as_ref().map(plan_staging).transpose()?,
+                advance: stepping.bound("advance", &buffers)?,
+                observe: stepping.bound("observe", &buffers)?,
+                stash_springs: searching.bound("stash_springs", &buffers)?,
+                list_neighbours: searching.bound("list_neighbours", &buffers)?,
+                grid: slice.grid,
+            })
+        };
+        let particle_grid = gpu.grid(search.count().div_ceil(search::WORKGROUP));
+        let publish =
+            |shader| -> Result<_> { Ok((Program::new(gpu, shader)?.bound("publish", &buffers)?, particle_grid)) };
+        let for_walls = |[listing, touching]: &[Shader; 2]| -> Result<WallKernels> {
+            let touching = Program::new(gpu, touching)?;
+            Ok(WallKernels {
+                plan_lists: control.bound("plan_wall_lists", &buffers)?,
+                list: Program::new(gpu, listing)?.bound("list_walls", &buffers)?,
+                touch: touching.bound("touch_walls", &buffers)?,
+                observe: touching.bound("observe_walls", &buffers)?,
+                grid: particle_grid,
+            })
+        };
+        Ok(Self {
+            publish: shaders.publish.as_ref().map(publish).transpose()?,
+            walls: shaders.walls.as_ref().map(for_walls).transpose()?,
+            plan_steps: control.bound("plan_steps", &buffers)?,
+            plan_rebuild: control.bound("plan_rebuild", &buffers)?,
+            check_stash: control.bound("check_stash", &buffers)?,
+
+            count_cells: searching.bound("count_cells", &buffers)?,
+            fill_cells: searching.bound("fill_cells", &buffers)?,
+            reorder: searching.bound("reorder", &buffers)?,
+            slices: slices.iter().map(for_slice).collect::<Result<_>>()?,
+            sizes: sizes.clone(),
+            has_springs: search.neighbourhood.springs > 0,
+        })
+    }
+
+    fn each_slice(&self, pass: &mut wgpu::ComputePass, job: SliceJob) {
+        // Fines come before the boulders that they push.
+        for (index, slice) in self.slices.iter().enumerate().rev() {
+            let kernel = match job {
+                SliceJob::Step => &slice.advance,
+                SliceJob::Stash => &slice.stash_springs,
+                SliceJob::List => &slice.list_neighbours,
+            };
+            let slot = SLICES + 3 * index + job as usize;
+            kernel.dispatch_indirect(pass, &self.sizes, slot);
+            if let (SliceJob::List, Some(plan_staging)) = (job, &slice.plan_staging) {
+                plan_staging.dispatch_indirect(pass, &self.sizes, slot);
+            }
+        }
+    }
+
+    /// The device skips it if the lists are stale.
+    fn step(&self, pass: &mut wgpu::ComputePass) {
+        if let Some(walls) = &self.walls {
+            walls.touch.dispatch_indirect(pass, &self.sizes, TOUCH_WALLS);
+        }
+        self.each_slice(pass, SliceJob::Step);
+    }
+
+    /// The device skips it unless the lists are stale.
+    fn rebuild(&self, pass: &mut wgpu::ComputePass, scan: &Scan) {
+        self.plan_rebuild.dispatch(pass, [1, 1]);
+        if self.has_springs {
+            self.each_slice(pass, SliceJob::Stash);
+            self.check_stash.dispatch(pass, [1, 1]);
+        }
+        self.count_cells.dispatch_indirect(pass, &self.sizes, SORT);
+        scan.sum_blocks.dispatch_indirect(pass, &self.sizes, SCAN);
+        scan.scan_sums.dispatch_indirect(pass, &self.sizes, SCAN_SUMS);
+        scan.scan_blocks.dispatch_indirect(pass, &self.sizes, SCAN);
+        self.fill_cells.dispatch_indirect(pass, &self.sizes, SORT);
+        self.reorder.dispatch_indirect(pass, &self.sizes, SORT);
+        self.each_slice(pass, SliceJob::List);
+        if let Some(walls) = &self.walls {
+            walls.plan_lists.dispatch(pass, [1, 1]);
+            walls.list.dispatch_indirect(pass, &self.sizes, LIST_WALLS);
+        }
+    }
+
+    /// Whether the lists are stale or not.
+    pub fn stash(&self, pass: &mut wgpu::ComputePass) {
+        for slice in &self.slices {
+            slice.stash_springs.dispatch(pass, slice.grid);
+        }
+    }
+
+    pub fn observe(&self, pass: &mut wgpu::ComputePass) {
+        if let Some(walls) = &self.walls {
+            walls.observe.dispatch(pass, walls.grid);
+        }
+        for slice in self.slices.iter().rev() {
+            slice.observe.dispatch(pass, slice.grid);
+        }
+    }
+}
+
+/// Steps up to the one numbered `goal`, with the rebuilds among them.
+pub struct Stepping<'a> {
+    pub kernels: &'a Kernels,
+    pub scan: &'a Scan,
+    pub rounds: &'a mut Rounds,
+    pub goal: u32,
+}
+
+impl Task for Stepping<'_> {
+    type Status = Control;
+
+    fn record(&mut self, pass: &mut wgpu::ComputePass, steps: u32) {
+        for job in self.rounds.jobs(steps) {
+            match job {
+                Job::Plan => self.kernels.plan_steps.dispatch(pass, [1, 1]),
+                Job::Step => self.kernels.step(pass),
+                Job::Rebuild => self.kernels.rebuild(pass, self.scan),
+            }
+        }
+    }
+
+    fn units_left(&mut self, control: &Control) -> u32 {
+        self.rounds.note(control);
+        control.steps_left(self.goal)
+    }
+}

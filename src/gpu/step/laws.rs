@@ -1,0 +1,112 @@
+//! Each law's shader, and the constants that it reads.
+
+use crate::error::{Result, Setting, refuse};
+use crate::gpu::runtime::shader::Shader;
+use crate::system::laws::spline::{PIECE_BITS, SplinePair};
+use crate::system::{ContactLaw, ContactModel, ContactPair, FrictionLimit, PairLaw};
+
+/// The pairs of this many kinds of atom fill the smallest uniform buffer that a device may offer.
+const MOST_KINDS_IN_A_UNIFORM: usize = 32;
+/// Likewise, with material 0.
+const MOST_MATERIALS: usize = 15;
+
+/// `ContactPair` in `shaders/contact/force.wgsl`.
+#[repr(C)]
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+struct ContactConstants {
+    stiffness: f32,
+    dashpot: f32,
+    shear: f32,
+    shear_dashpot: f32,
+    friction: f32,
+    rolling_friction: f32,
+    adhesion: f32,
+    padding: f32,
+}
+
+impl ContactConstants {
+    fn new(pair: &ContactPair) -> Self {
+        Self {
+            stiffness: pair.stiffness as f32,
+            dashpot: pair.dashpot as f32,
+            shear: pair.shear as f32,
+            shear_dashpot: pair.shear_dashpot as f32,
+            friction: pair.friction as f32,
+            rolling_friction: pair.rolling_friction as f32,
+            adhesion: pair.adhesion as f32,
+            padding: 0.0,
+        }
+    }
+}
+
+/// A shader that imports `contact_force`.
+pub fn contact_shader(file: &str, law: &ContactLaw) -> Shader {
+    Shader::new(file)
+        .constant("HERTZ", law.model == ContactModel::Hertz)
+        .constant("CAPS_SPRING", law.friction_limit == FrictionLimit::Spring)
+        .constant("SLIP_OFFSETS_DASHPOT", law.slip_offsets_dashpot())
+        .count("MATERIALS", law.materials)
+}
+
+pub fn shader(law: &PairLaw) -> Shader {
+    match law {
+        PairLaw::Contact(law) => contact_shader("contact/spheres", law).count("BOX_MATERIAL", law.box_material),
+        PairLaw::Spline(law) => Shader::new("potential/spline")
+            .count("KINDS", law.pairs.side())
+            .count("PIECES", law.strengths().count())
+            .count("PIECE_BITS", PIECE_BITS as usize),
+        PairLaw::LennardJones(law) => {
+            let space = if law.pairs.side() > MOST_KINDS_IN_A_UNIFORM {
+                "storage"
+            } else {
+                "uniform"
+            };
+            Shader::new("potential/lennard_jones")
+                .count("KINDS", law.pairs.side())
+                .declare(format_args!(
+                    "@group(0) @binding(10) var<{space}> law: array<AtomPair, KINDS * KINDS>"
+                ))
+        }
+    }
+}
+
+/// The contents of the shader's `law`.
+pub fn constants(law: &PairLaw) -> Result<Vec<f32>> {
+    match law {
+        PairLaw::Contact(law) if law.materials > MOST_MATERIALS + 1 => refuse!(
+            cause!("a GPU takes at most {MOST_MATERIALS} materials"),
+            "remove some, or use {}",
+            Setting::Backend.to("cpu")
+        ),
+        PairLaw::Contact(law) => {
+            let mut pairs = Vec::new();
+            for table in [&law.between_spheres, &law.with_walls] {
+                for first in 0..law.materials {
+                    pairs.extend((0..law.materials).map(|second| ContactConstants::new(table.get(first, second))));
+                }
+            }
+            Ok(bytemuck::cast_slice(&pairs).to_vec())
+        }
+
+        PairLaw::Spline(law) => {
+            let record = |pair: &SplinePair| {
+                [
+                    pair.lowest_square,
+                    pair.closest_squared,
+                    pair.cutoff_squared,
+                    pair.first_piece.into(),
+                ]
+            };
+            let pairs = law.records().map(record);
+            let records = pairs.pairs().iter().chain(law.strengths()).chain(law.energies());
+            Ok(records.flatten().map(|&value| value as f32).collect())
+        }
+        PairLaw::LennardJones(law) => {
+            let table = law.coefficients();
+            Ok(bytemuck::cast_slice::<_, f64>(table.pairs())
+                .iter()
+                .map(|&value| value as f32)
+                .collect())
+        }
+    }
+}

@@ -1,0 +1,335 @@
+//! Any force between neighbours, with the whole step on the device.
+//!
+//! The device runs a step only while its lists are valid, and a rebuild only when they are not, so the results do not
+//! depend on how the host cuts its submissions.
+
+use bytemuck::Zeroable;
+
+use super::kernels::{Kernels, Stepping};
+use super::laws;
+use super::state::{Buffers, Motion};
+use crate::gpu::fields::codegen::{self, TIMETABLE_BYTES};
+use crate::gpu::gravity::far_field::FarField;
+use crate::gpu::neighbours::search::{self, MOST_SLICES, Search, Slice, WORKGROUP};
+use crate::gpu::runtime::device::Gpu;
+use crate::gpu::runtime::dispatcher::Driver;
+
+use super::uniforms::{
+    CRUSHED, Control, FIELD, JOB_KILLED, LOOP_CUT_SHORT, OUT_OF_RANGE, THROUGH_WALL, TOO_FAST, Uniforms,
+};
+use crate::gpu::neighbours::rebuild_schedule::Rounds;
+use crate::gpu::primitives::scan::Scan;
+use crate::gpu::runtime::program::Named;
+
+use crate::error::{Error, Result, Setting, message};
+use crate::gpu::runtime::storage::Storage;
+use crate::gpu::walls::state::Walls;
+use crate::particles::Particles;
+use crate::system::{Clock, Fault, Halt, Model, Neighbourhood, State};
+
+/// With room for the boulders' sums, which are 0 between steps.
+pub(crate) fn control_buffer(gpu: &Gpu, search: &Search, control: &Control) -> Result<Storage> {
+    let buffer = gpu.storage(size_of::<Control>() + search::BOULDER_BYTES * search::boulders(search).max(1))?;
+    gpu.write(&buffer, 0, &[*control])?;
+    Ok(buffer)
+}
+
+pub struct Pairs {
+    pub(crate) gpu: Gpu,
+    pub(crate) model: Model,
+    pub(crate) search: Search,
+    pub(crate) buffers: Buffers,
+    pub(crate) walls: Option<Walls>,
+    pub(crate) far_field: Option<FarField>,
+    pub(crate) scan: Scan,
+    /// Each level's list width, which grows when a list overflows.
+    pub(crate) widths: Vec<usize>,
+    pub(crate) slices: Vec<Slice>,
+    /// None only while the buffers that they are bound to are being replaced.
+    pub(crate) kernels: Option<Kernels>,
+    pub(crate) uniforms: Storage,
+    pub(crate) goal: Storage,
+    pub(crate) control_buffer: Storage,
+    /// As last read back.
+    pub(crate) control: Control,
+    pub(crate) clock: Clock,
+    pub(crate) rounds: Rounds,
+    pub(crate) driver: Driver,
+}
+
+impl Pairs {
+    pub fn new(
+        gpu: &Gpu,
+        model: Model,
+        neighbourhood: Neighbourhood,
+        state: State,
+        traits: &Particles,
+        clock: Clock,
+    ) -> Result<Self, Halt> {
+        let search = Search::new(&model, neighbourhood, traits, gpu.limits);
+        let control = Control {
+            step: clock.step as u32,
+            has_stepped: (clock.step > 0).into(),
+            is_staggered: clock.is_staggered.into(),
+            stale: 1,
+            restoring: 1,
+            defers_rebuilds: model.is_divided().into(),
+            ..Control::zeroed()
+        };
+        let control_buffer = control_buffer(gpu, &search, &control)?;
+        let widths = vec![8; search.counts.len()];
+        let buffers = Buffers::new(gpu, &model, &search, &state, traits).map_err(Error::before_start)?;
+        let walls = model
+            .scenery
+            .as_ref()
+            .map(|scenery| Walls::new(gpu, scenery, &state, &buffers, control.step));
+        let mut pairs = Self {
+            gpu: gpu.clone(),
+            buffers,
+            walls: walls.transpose().map_err(Error::before_start)?,
+            scan: Scan::new(gpu, search::table(&search).1)?,
+            slices: search::slices(gpu, &search, &widths)?,
+            widths,
+            kernels: None,
+            far_field: FarField::new(gpu, &model, search.count())?,
+            uniforms: gpu.storage(size_of::<Uniforms>() + TIMETABLE_BYTES)?,
+            goal: gpu.storage(16)?,
+            control_buffer,
+            control,
+            clock,
+            rounds: Rounds::new(
+                model
+                    .scenery
+                    .as_ref()
+                    .map_or(u32::MAX, |scenery| scenery.steps_between_listings),
+            ),
+            driver: Driver::new(gpu, 1e5),
+            model,
+            search,
+        };
+        drop(state);
+        pairs.bind()?;
+        match pairs.take_steps(0) {
+            Err(Halt::Other(error)) => Err(error.before_start().into()),
+            Err(halt) => Err(halt),
+            Ok(()) => Ok(pairs),
+        }
+    }
+
+    pub(crate) fn bind(&mut self) -> Result<()> {
+        let mut uniforms = Uniforms::new(&self.model, &self.search, &self.slices);
+        uniforms.stash_capacity = (self.buffers.stash.size() / 16) as u32;
+        uniforms.particle_grid = self.gpu.grid(self.search.count().div_ceil(WORKGROUP));
+        uniforms.walls = self.walls.as_ref().map(|walls| walls.layout).unwrap_or_default();
+        uniforms.scan_grid = self.scan.grid;
+        uniforms.capacity = self.buffers.capacity as u32;
+        self.gpu.write(&self.uniforms, 0, &[uniforms])?;
+        let law = self
+            .gpu
+            .storage_with(&laws::constants(&self.search.neighbourhood.law)?)?;
+        let buffers = [self.named(), vec![("law", &law)]].concat();
+        self.kernels = Some(Kernels::new(
+            &self.gpu,
+            &self.model,
+            &self.search,
+            &self.slices,
+            &buffers,
+        )?);
+        Ok(())
+    }
+
+    pub(crate) fn named(&self) -> Vec<Named<'_>> {
+        let mut buffers = self.buffers.named();
+        buffers.extend([
+            ("model", &self.uniforms),
+            ("goal", &self.goal),
+            ("control", &self.control_buffer),
+            ("counts", &self.scan.counts),
+            ("starts", &self.scan.starts),
+        ]);
+        buffers.extend(self.walls.iter().flat_map(Walls::named));
+        buffers.extend(self.far_field.iter().flat_map(FarField::named));
+        buffers
+    }
+
+    /// Makes room for what overflowed. The device has stopped short of losing anything, and goes on from there.
+    fn grow(&mut self) -> Result<()> {
+        let stash_bytes = 16 * self.control.stash_used as usize;
+        if let Some(walls) = &mut self.walls
+            && walls.grow(&self.control)?
+        {
+            self.control.wall_lists_left = 0;
+        } else if stash_bytes as u64 > self.buffers.stash.size() {
+            self.buffers.stash = self.gpu.paged(stash_bytes + stash_bytes / 4)?;
+        } else {
+            for (slice, longest) in self
+                .slices
+                .iter()
+                .zip(self.control.longest.map(|longest| longest as usize))
+            {
+                self.widths[slice.level] = self.widths[slice.level].max(longest + longest / 10 + 1);
+            }
+            // The old lists go first, so that both are never in memory.
+            self.kernels = None;
+            self.slices.clear();
+            self.gpu.wait(self.gpu.submit(|_| {})?)?;
+            self.slices = search::slices(&self.gpu, &self.search, &self.widths)?;
+        }
+        self.control = Control {
+            overflowed: 0,
+            longest: [0; MOST_SLICES],
+            ..self.control
+        };
+        self.gpu.write(&self.control_buffer, 0, &[self.control])?;
+        self.bind()
+    }
+
+    /// As a rebuild begins.
+    pub(crate) fn stash_springs(&mut self) -> Result<()> {
+        while let Some(kernels) = self.kernels.as_ref().filter(|_| self.search.neighbourhood.springs > 0) {
+            self.gpu.write(
+                &self.control_buffer,
+                0,
+                &[Control {
+                    stash_used: 0,
+                    ..self.control
+                }],
+            )?;
+            self.gpu.compute(|pass| kernels.stash(pass))?;
+            self.control = self.driver.read(&self.control_buffer)?;
+            if 16 * u64::from(self.control.stash_used) <= self.buffers.stash.size() {
+                break;
+            }
+            self.grow()?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Halt> {
+        let step = self.clock.step + u64::from(self.control.step.wrapping_sub(self.clock.step as u32));
+        let id = !self.control.faulty_ids.get(self.control.fault as usize).unwrap_or(&0);
+        let fault = match self.control.fault {
+            0 => return Ok(()),
+            CRUSHED => Fault::Crushed,
+            FIELD => Fault::Field,
+            TOO_FAST => Fault::TooFast,
+            OUT_OF_RANGE => Fault::OutOfRange,
+            THROUGH_WALL => Fault::ThroughWall(self.wall_at(id, step)?),
+            LOOP_CUT_SHORT => {
+                return Err(Halt::Other(Error::device(message!(
+                    cause!(
+                        "a particle has more neighbours than {} lets a shader visit",
+                        self.gpu.adapter.name
+                    ),
+                    "use {}",
+                    Setting::Backend.to("cpu")
+                ))));
+            }
+            _ => return Err(self.gpu.failure("it did not finish the work that it was given").into()),
+        };
+        Err(Halt::Particle { fault, id, step })
+    }
+
+    #[cfg(test)]
+    pub fn slices(&self) -> &[Slice] {
+        &self.slices
+    }
+
+    /// The wall that a sphere's centre is at.
+    fn wall_at(&self, id: u32, step: u64) -> Result<usize> {
+        let all = self
+            .buffers
+            .download(&self.model, &self.control, self.search.count(), Motion::None)?;
+        let grid = self.search.grid();
+        let sphere = all
+            .ids()
+            .iter()
+            .position(|&other| other == id)
+            .map(|index| all.particle(index));
+        let wall = sphere.zip(self.model.scenery.as_ref()).and_then(|(sphere, scenery)| {
+            scenery.closest_wall(
+                grid.place(sphere.anchor, sphere.offset),
+                2.0 * grid.levels[0].reach,
+                step,
+            )
+        });
+        wall.ok_or_else(|| self.gpu.defect("it found a wall where there is none"))
+    }
+
+    /// Takes the steps, and leaves the lists valid.
+    pub(crate) fn take_steps(&mut self, steps: u32) -> Result<(), Halt> {
+        let rebuilds_before = self.control.rebuilds;
+        let goal = self.control.step.wrapping_add(steps);
+        self.gpu.write(&self.goal, 0, &[goal, self.control.step])?;
+        codegen::write_timetable(
+            &self.gpu,
+            &self.uniforms,
+            self.model.fields.as_deref(),
+            self.clock,
+            steps.into(),
+        )?;
+        if let (Some(walls), Some(scenery)) = (&self.walls, &self.model.scenery) {
+            let now = self.clock.step;
+            walls
+                .scenery
+                .pose(&self.gpu, scenery, self.search.grid(), now..now + u64::from(steps) + 1)?;
+        }
+        while let Some(kernels) = self.kernels.as_ref().filter(|_| self.control.steps_left(goal) > 0) {
+            self.rounds.start(&self.control);
+            let mut task = Stepping {
+                kernels,
+                scan: &self.scan,
+                rounds: &mut self.rounds,
+                goal,
+            };
+            let work_of_step = self.search.count() as f64 + 1e3;
+            self.control = self
+                .driver
+                .run(&mut task, &self.control_buffer, self.control, work_of_step)?;
+            self.check()?;
+            if self.control.overflowed > 0 {
+                self.grow()?;
+            }
+        }
+        self.clock.advance(steps.into());
+        self.rounds
+            .learn(steps, self.control.rebuilds.wrapping_sub(rebuilds_before));
+        Ok(())
+    }
+
+    pub(crate) fn observe(&mut self) -> Result<(), Halt> {
+        loop {
+            self.observe_once()?;
+            if self.control.overflowed == 0 {
+                return Ok(());
+            }
+            self.grow()?;
+            self.take_steps(0)?;
+        }
+    }
+
+    pub(crate) fn solve_far_field(&mut self, with_potential: bool) -> Result<()> {
+        let publish = self.kernels.as_ref().and_then(|kernels| kernels.publish.as_ref());
+        match self.far_field.as_mut().zip(publish) {
+            Some((far_field, publish)) => far_field.solve(publish, with_potential),
+            None => Ok(()),
+        }
+    }
+
+    fn observe_once(&mut self) -> Result<(), Halt> {
+        self.solve_far_field(true)?;
+        if self.walls.is_some() {
+            self.control.wall_contacts = 0;
+            self.gpu.write(&self.control_buffer, 0, &[self.control])?;
+        }
+        if let Some(kernels) = &self.kernels {
+            self.gpu.compute(|pass| kernels.observe(pass))?;
+        }
+        self.control = self.driver.read(&self.control_buffer)?;
+        if std::mem::take(&mut self.control.workgroups_done) != search::workgroups(&self.slices) {
+            self.control.fault = JOB_KILLED;
+        }
+        self.gpu.write(&self.control_buffer, 0, &[self.control])?;
+        self.check()
+    }
+}

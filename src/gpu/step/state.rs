@@ -1,0 +1,356 @@
+//! Particles with neighbours in the device's buffers, and back. `shaders/step/state.wgsl` describes each buffer.
+
+use std::ops::Range;
+
+use super::uniforms::Control;
+use crate::error::Result;
+use crate::gpu::neighbours::search::{STRETCHED, Search, Slice, boulders_to, is_boulder, list_rows, row_length};
+use crate::gpu::runtime::device::Gpu;
+use crate::gpu::runtime::program::Named;
+use crate::gpu::runtime::readback::Ring;
+use crate::gpu::runtime::storage::Storage;
+use crate::particles::Particles;
+use crate::system::{GHOST, Model, Partner, Remainders, Site, Spring, State, StoredParticle, Tally, Traveller};
+
+/// The bits of a vector, and one more word.
+pub type Record = [u32; 4];
+
+pub fn record(vector: [f64; 3], last: u32) -> Record {
+    let [x, y, z] = vector.map(|part| (part as f32).to_bits());
+    [x, y, z, last]
+}
+
+fn bits(value: f64) -> u32 {
+    (value as f32).to_bits()
+}
+
+pub fn vector_in([x, y, z, _]: Record) -> [f64; 3] {
+    [x, y, z].map(|part| f32::from_bits(part).into())
+}
+
+pub struct Buffers {
+    pub anchors: Storage,
+    pub offsets: Storage,
+    pub motions: Storage,
+    pub stash: Storage,
+    fine_positions: Storage,
+    pub spins: Storage,
+    pub sorting: Storage,
+    /// The particles in each half.
+    pub capacity: usize,
+    pub ring: Ring,
+}
+
+/// Which velocities and spins to read back.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Motion {
+    None,
+    /// Those that `observe` has left.
+    Observed,
+    /// Those of the state, with the remainders.
+    Stored,
+}
+
+/// The buffers' contents, in the device's order. What was not asked for is empty.
+#[derive(Default)]
+pub struct Downloaded {
+    anchors: Vec<Record>,
+    offsets: Vec<Record>,
+    motions: Vec<Record>,
+    spins: Vec<Record>,
+    offset_remainders: Vec<Record>,
+    velocity_remainders: Vec<Record>,
+    spin_remainders: Vec<Record>,
+}
+
+impl Downloaded {
+    pub fn sites(&self, has_spheres: bool) -> Vec<Site> {
+        let site = |(&[x, y, z, last], offset): (&Record, &Record)| Site {
+            anchor: [x, y, z],
+            id: offset[3],
+            radius: if has_spheres { f32::from_bits(last) } else { 0.0 },
+        };
+        self.anchors.iter().zip(&self.offsets).map(site).collect()
+    }
+
+    pub fn ids(&self) -> Vec<u32> {
+        self.offsets.iter().map(|offset| offset[3]).collect()
+    }
+
+    /// It must have the stored motion.
+    pub fn traveller(&self, index: usize) -> Traveller {
+        let real = |bits: u32| f64::from(f32::from_bits(bits));
+        let (kind, radius) = match self.spins.get(index) {
+            Some(spin) => (real(spin[3]) as u32, real(self.anchors[index][3])),
+            None => (self.anchors[index][3], 0.0),
+        };
+        Traveller {
+            id: self.offsets[index][3],
+            kind,
+            group: self.offset_remainders.get(index).map_or(0, |remainder| remainder[3]),
+            radius,
+            inverse_mass: real(self.motions[index][3]),
+            stored: self.particle(index),
+        }
+    }
+
+    pub fn particle(&self, index: usize) -> StoredParticle {
+        let vector = |records: &[Record]| records.get(index).copied().map_or([0.0; 3], vector_in);
+        let [x, y, z, _] = self.anchors[index];
+        StoredParticle {
+            anchor: [x, y, z],
+            offset: vector(&self.offsets),
+            velocity: vector(&self.motions),
+            spin: vector(&self.spins),
+            remainders: Remainders {
+                offset: vector(&self.offset_remainders),
+                velocity: vector(&self.velocity_remainders),
+                spin: vector(&self.spin_remainders),
+            },
+        }
+    }
+}
+
+impl Buffers {
+    /// Fills the first halves, in the order of the ids, with the springs in the stash.
+    pub fn new(gpu: &Gpu, model: &Model, search: &Search, state: &State, particles: &Particles) -> Result<Self> {
+        let (stash, ranges) = stash_of(model, search, state, particles);
+        let buffers = Self::empty(gpu, model, state.len(), gpu.paged_with(&stash)?)?;
+        gpu.write(&buffers.sorting, 8 * buffers.capacity, &ranges)?;
+        buffers.write(gpu, model, 0..state.len(), |row| {
+            Traveller::of(model, state, particles, row)
+        })?;
+        Ok(buffers)
+    }
+
+    pub fn empty(gpu: &Gpu, model: &Model, capacity: usize, stash: Storage) -> Result<Self> {
+        let halves = |count: usize| gpu.paged(16 * count * capacity);
+        let with_remainders = if model.keeps_remainders { 4 } else { 2 };
+        let sections = match (&model.scenery, model.has_spheres()) {
+            (Some(_), _) => 14,
+            (None, true) => 6,
+            (None, false) => 2,
+        };
+        Ok(Self {
+            anchors: halves(2)?,
+            offsets: halves(with_remainders)?,
+            motions: halves(with_remainders)?,
+            spins: halves(if model.has_spheres() { with_remainders } else { 0 })?,
+            fine_positions: halves(2)?,
+            sorting: gpu.paged(4 * capacity * sections)?,
+            stash,
+            capacity,
+            ring: Ring::new(gpu),
+        })
+    }
+
+    /// Puts particles at these indices of the first halves. `traveller` counts them from 0.
+    pub fn write(
+        &self,
+        gpu: &Gpu,
+        model: &Model,
+        indices: Range<usize>,
+        traveller: impl Fn(usize) -> Traveller,
+    ) -> Result<()> {
+        const AT_ONCE: usize = 1 << 18;
+        let remainders = 2 * self.capacity;
+        let has_spheres = model.has_spheres();
+        for first in indices.clone().step_by(AT_ONCE) {
+            let numbers = first - indices.start..indices.len().min(first - indices.start + AT_ONCE);
+            let travellers: Vec<Traveller> = numbers.map(&traveller).collect();
+            let upload = |buffer: &Storage, start: usize, record_of: &dyn Fn(&Traveller) -> Record| {
+                gpu.write(
+                    buffer,
+                    16 * (start + first),
+                    &travellers.iter().map(record_of).collect::<Vec<_>>(),
+                )
+            };
+            upload(&self.anchors, 0, &|one| {
+                let [x, y, z] = one.stored.anchor;
+                [x, y, z, if has_spheres { bits(one.radius) } else { one.kind }]
+            })?;
+            upload(&self.offsets, 0, &|one| record(one.stored.offset, one.id))?;
+            upload(&self.motions, 0, &|one| {
+                record(one.stored.velocity, bits(one.inverse_mass))
+            })?;
+            if has_spheres {
+                upload(&self.spins, 0, &|one| record(one.stored.spin, bits(one.kind.into())))?;
+            }
+            if !model.keeps_remainders {
+                continue;
+            }
+            upload(&self.offsets, remainders, &|one| {
+                record(one.stored.remainders.offset, one.group)
+            })?;
+            upload(&self.motions, remainders, &|one| {
+                record(one.stored.remainders.velocity, 0)
+            })?;
+            if has_spheres {
+                upload(&self.spins, remainders, &|one| record(one.stored.remainders.spin, 0))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn named(&self) -> Vec<Named<'_>> {
+        vec![
+            ("anchors", &self.anchors),
+            ("offsets", &self.offsets),
+            ("fine_positions", &self.fine_positions),
+            ("motions", &self.motions),
+            ("spins", &self.spins),
+            ("sorting", &self.sorting),
+            ("stash", &self.stash),
+        ]
+    }
+
+    fn half(&self, buffer: &Storage, side: u32, count: usize) -> Result<Vec<Record>> {
+        let start = side as usize * self.capacity;
+        self.ring.fetch(buffer, start..start + count)
+    }
+
+    /// In the device's order.
+    pub fn ids(&self, control: &Control, count: usize) -> Result<Vec<u32>> {
+        let offsets = self.half(&self.offsets, control.order_side, count)?;
+        Ok(offsets.iter().map(|offset| offset[3]).collect())
+    }
+
+    pub fn download(&self, model: &Model, control: &Control, count: usize, motion: Motion) -> Result<Downloaded> {
+        self.collect(model, control, motion, |buffer, start| {
+            self.ring.fetch(buffer, start..start + count)
+        })
+    }
+
+    /// `fetch` gets the wanted records of one half of a buffer, and is given where that starts.
+    pub fn collect(
+        &self,
+        model: &Model,
+        control: &Control,
+        motion: Motion,
+        fetch: impl Fn(&Storage, usize) -> Result<Vec<Record>>,
+    ) -> Result<Downloaded> {
+        let half = |buffer: &Storage, side: u32| fetch(buffer, side as usize * self.capacity);
+        let of_spins = |side: u32| {
+            if model.has_spheres() {
+                half(&self.spins, side)
+            } else {
+                Ok(Vec::new())
+            }
+        };
+        let mut all = Downloaded {
+            anchors: half(&self.anchors, control.order_side)?,
+            offsets: half(&self.offsets, control.order_side)?,
+            ..Downloaded::default()
+        };
+        let side = match motion {
+            Motion::None => return Ok(all),
+            Motion::Observed => control.side ^ 1,
+            Motion::Stored => control.side,
+        };
+        all.motions = half(&self.motions, side)?;
+        all.spins = of_spins(side)?;
+        if motion == Motion::Stored && model.keeps_remainders {
+            let side = 2 + control.order_side;
+            all.offset_remainders = half(&self.offsets, side)?;
+            all.velocity_remainders = half(&self.motions, side)?;
+            all.spin_remainders = of_spins(side)?;
+        }
+        Ok(all)
+    }
+
+    /// After observing. `ids` are in the device's order.
+    pub fn tally(&self, control: &Control, ids: &[u32]) -> Result<Tally> {
+        let mut tally = Tally::default();
+        let shares = self.half(&self.fine_positions, control.side ^ 1, ids.len())?;
+        for (share, _) in shares.into_iter().zip(ids).filter(|&(_, &id)| id < GHOST) {
+            let [potential, virial, pairs] = vector_in(share);
+            tally.potential.add(potential);
+            tally.virial.add(virial);
+            tally.pairs.add(pairs);
+        }
+        Ok(tally)
+    }
+
+    /// `ids` are in the device's order.
+    pub fn springs(&self, search: &Search, slices: &[Slice], ids: &[u32]) -> Result<Vec<Spring>> {
+        let per_pair = search.neighbourhood.springs;
+        let mut springs = Vec::new();
+        for slice in slices.iter().filter(|_| per_pair > 0) {
+            let len = row_length(slice.rows.len());
+            let lists: Vec<u32> = self.ring.fetch(&slice.lists, 0..list_rows(slice.width, search) * len)?;
+            for (own, &id) in ids[slice.rows.clone()].iter().enumerate() {
+                let word = |row: usize| lists[row * len + own];
+                for slot in (0..word(0) as usize).filter(|slot| word(1 + slot) >= STRETCHED) {
+                    let mut stretches = [[0.0; 3]; 2];
+                    for (part, value) in stretches[..per_pair].as_flattened_mut().iter_mut().enumerate() {
+                        *value = f32::from_bits(word(1 + slice.width + 3 * per_pair * slot + part)).into();
+                    }
+                    let other = (word(1 + slot) - STRETCHED) as usize;
+                    // With its flag, the entry of a side of the box is that side, packed.
+                    let partner = Partner::unpacked(ids.get(other).copied().unwrap_or(word(1 + slot)));
+                    springs.push(Spring { id, partner, stretches });
+                    if other < boulders_to(search, slice.level) {
+                        // The boulder's own copy, as the CPU keeps it: it slides the other way, and rolls the same way.
+                        let stretches = [stretches[0].map(|part| -part), stretches[1]];
+                        springs.push(Spring {
+                            id: ids[other],
+                            partner: Partner::Particle(id),
+                            stretches,
+                        });
+                    }
+                }
+            }
+        }
+        Ok(springs)
+    }
+}
+
+/// One spring, as `shaders/neighbours/search.wgsl` stashes it.
+pub fn stashed(spring: &Spring, per_pair: usize) -> impl Iterator<Item = Record> + use<> {
+    let partner = spring.partner.packed() & !STRETCHED;
+    spring
+        .stretches
+        .into_iter()
+        .take(per_pair)
+        .map(move |stretch| record(stretch, partner))
+}
+
+/// The reverse.
+pub fn unstashed(id: u32, records: &[Record]) -> Spring {
+    let word = records[0][3];
+    let is_side = matches!(Partner::unpacked(word | STRETCHED), Partner::Side(_));
+    Spring {
+        id,
+        partner: Partner::unpacked(if is_side { word | STRETCHED } else { word }),
+        stretches: [0, 1].map(|spring| records.get(spring).copied().map_or([0.0; 3], vector_in)),
+    }
+}
+
+/// The springs of a state in the stash, and where each particle's start and end.
+fn stash_of(model: &Model, search: &Search, state: &State, particles: &Particles) -> (Vec<Record>, Vec<[u32; 2]>) {
+    let per_pair = search.neighbourhood.springs;
+    let level = |row: usize| search.grid().level_of(model.traits(particles, row).radius);
+    let mut stash = Vec::new();
+    let mut ranges = vec![[0; 2]; if per_pair > 0 { state.len() } else { 0 }];
+    for springs in state.springs.chunk_by(|a, b| a.id == b.id) {
+        let Some(row) = particles.row_of(springs[0].id as usize).filter(|_| per_pair > 0) else {
+            continue;
+        };
+        let start = stash.len() as u32;
+        for spring in springs {
+            // A boulder does not list its fines.
+            if let Partner::Particle(id) = spring.partner
+                && particles
+                    .row_of(id as usize)
+                    .is_some_and(|other| is_boulder(search, level(row), level(other)))
+            {
+                continue;
+            }
+            stash.extend(stashed(spring, per_pair));
+        }
+        ranges[row] = [start, stash.len() as u32];
+    }
+    // Some room to start with; it grows when it overflows.
+    stash.resize(stash.len() + state.len() * per_pair, [0; 4]);
+    (stash, ranges)
+}

@@ -1,0 +1,313 @@
+//! One rank's share of the particles with neighbours, on its device.
+//!
+//! In a step only the news of the ghosts crosses the bus. In a rebuild the host also reads every anchor and id, and the
+//! whole of those particles that it sends.
+
+use rustc_hash::FxHashMap;
+
+use super::kernels::Shaders;
+use super::listed_store::Pairs;
+use super::state::{Motion, Record, stashed, unstashed};
+use crate::error::Result;
+use crate::gpu::neighbours::search::WORKGROUP;
+use crate::gpu::primitives::gather::Picker;
+use crate::gpu::runtime::device::Gpu;
+use crate::gpu::runtime::program::{Bound, Program};
+use crate::gpu::runtime::storage::Storage;
+use crate::gpu::sources::common::{DeviceStepper, Source};
+use crate::particles::Particles;
+use crate::system::{
+    Clock, Detail, GHOST, Halt, Model, Neighbourhood, Parcel, Part, Roster, Site, Snapshot, Spring, State, Stepper,
+    WallSpring,
+};
+
+/// One kernel of `shaders/step/subdomain.wgsl`, with its news.
+struct Messenger {
+    kernel: Bound,
+    grid: [u32; 2],
+    news: Storage,
+}
+
+pub struct Share {
+    pairs: Pairs,
+    /// Between the halves of a rebuild: the sites, and the history of the walls.
+    sites: Vec<Site>,
+    wall_springs: Vec<WallSpring>,
+    /// None if there is no news to carry.
+    border: Option<Messenger>,
+    ghosts: Option<Messenger>,
+}
+
+impl Share {
+    /// With no particles yet.
+    pub fn new(gpu: &Gpu, model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Result<Self, Halt> {
+        let nothing = Particles::default();
+        Ok(Self {
+            pairs: Pairs::new(
+                gpu,
+                model.clone(),
+                neighbourhood.clone(),
+                State::default(),
+                &nothing,
+                clock,
+            )?,
+            sites: Vec::new(),
+            wall_springs: Vec::new(),
+            border: None,
+            ghosts: None,
+        })
+    }
+
+    pub fn source(&self) -> Source {
+        self.pairs.source()
+    }
+
+    fn move_anchors(&mut self) -> Result<(), Halt> {
+        let pairs = &mut self.pairs;
+        let program = Program::new(&pairs.gpu, &Shaders::new(&pairs.model, &pairs.search).search)?;
+        let kernel = program.bound("move_anchors", &pairs.named())?;
+        let grid = pairs.gpu.grid(pairs.search.count().div_ceil(WORKGROUP));
+        pairs.gpu.compute(|pass| kernel.dispatch(pass, grid))?;
+        pairs.control = pairs.driver.read(&pairs.control_buffer)?;
+        pairs.check()
+    }
+
+    /// Puts all history where it can be copied from, and reads the sites.
+    fn take_stock(&mut self) -> Result<()> {
+        let pairs = &mut self.pairs;
+        pairs.stash_springs()?;
+        let all = pairs
+            .buffers
+            .download(&pairs.model, &pairs.control, pairs.search.count(), Motion::None)?;
+        self.sites = all.sites(pairs.model.has_spheres());
+        if let Some(walls) = &pairs.walls {
+            self.wall_springs = walls.springs(&pairs.buffers, &pairs.control, &all.ids())?;
+            self.wall_springs.sort_by_key(|spring| spring.id);
+        }
+        Ok(())
+    }
+
+    /// Of the particles that `picker` picks, which are at these indices. Sorted by id.
+    fn springs_of(&self, picker: &Picker, indices: &[u32]) -> Result<Vec<Spring>> {
+        let Pairs {
+            gpu,
+            buffers,
+            control,
+            search,
+            ..
+        } = &self.pairs;
+        let per_pair = search.neighbourhood.springs;
+        if per_pair == 0 {
+            return Ok(Vec::new());
+        }
+        let ranges: Vec<[u32; 2]> =
+            picker.pick(&buffers.sorting, (1 + control.order_side as usize) * buffers.capacity)?;
+        let ids = indices.iter().map(|&index| self.sites[index as usize].id);
+        let mut owners: Vec<(u32, [u32; 2])> = ids.zip(ranges).collect();
+        // One that goes to several ranks is there several times.
+        owners.sort_unstable();
+        owners.dedup();
+        let places: Vec<u32> = owners.iter().flat_map(|&(_, [start, end])| start..end).collect();
+        let records: Vec<Record> = Picker::new(gpu, &buffers.ring, &places)?.pick(&buffers.stash, 0)?;
+        let ids = owners
+            .iter()
+            .flat_map(|&(id, [start, end])| (start..end).step_by(per_pair).map(move |_| id));
+        Ok(ids
+            .zip(records.chunks(per_pair))
+            .map(|(id, records)| unstashed(id, records))
+            .collect())
+    }
+
+    /// Adds the arrivals' springs to the stash. They are the last in the buffers.
+    fn stash_arrivals(&mut self, parcel: &Parcel) -> Result<()> {
+        let Pairs {
+            gpu,
+            buffers,
+            control,
+            search,
+            ..
+        } = &mut self.pairs;
+        let per_pair = search.neighbourhood.springs;
+        if per_pair == 0 {
+            return Ok(());
+        }
+        let used = control.stash_used as usize;
+        let mut records = Vec::new();
+        let mut ranges = Vec::new();
+        for number in 0..parcel.len() {
+            let start = used + records.len();
+            records.extend(parcel.springs(number).flat_map(|spring| stashed(&spring, per_pair)));
+            ranges.push([start as u32, (used + records.len()) as u32]);
+        }
+        let needed = 16 * (used + records.len());
+        if needed as u64 > buffers.stash.size() {
+            let larger = gpu.paged(needed + needed / 4)?;
+            gpu.submit(|encoder| buffers.stash.copy_to(encoder, &larger, 16 * used))?;
+            buffers.stash = larger;
+        }
+        gpu.write(&buffers.stash, 16 * used, &records)?;
+        gpu.write(&buffers.sorting, 8 * (2 * buffers.capacity - parcel.len()), &ranges)
+    }
+
+    /// `sites` are those now in the buffers, with the arrivals last.
+    fn restore_wall_springs(&mut self, sites: &[Site], parcel: &Parcel) -> Result<()> {
+        let Pairs {
+            walls: Some(walls),
+            buffers,
+            control,
+            ..
+        } = &mut self.pairs
+        else {
+            return Ok(());
+        };
+        let mut springs = std::mem::take(&mut self.wall_springs);
+        springs.retain(|spring| spring.id < GHOST);
+        springs.extend((0..parcel.len()).flat_map(|number| parcel.wall_springs(number)));
+        let indices = indices_of(springs.iter().map(|spring| spring.id), sites.iter().map(|site| site.id));
+        walls.set_springs(
+            &springs,
+            |id| indices[&id].map(|index| index as usize),
+            buffers,
+            control.step,
+        )
+    }
+
+    fn messenger(&self, entry: &str, indices: Vec<u32>) -> Result<Option<Messenger>> {
+        let Pairs { gpu, model, search, .. } = &self.pairs;
+        if indices.is_empty() {
+            return Ok(None);
+        }
+        let news = gpu.paged(self.news_bytes() * indices.len())?;
+        let list = gpu.paged_with(&[&[indices.len() as u32], &indices[..]].concat())?;
+        let buffers = [self.pairs.named(), vec![("indices", &list), ("news", &news)]].concat();
+        let [across, _] = gpu.grid(search.count().div_ceil(WORKGROUP));
+        let workgroups = indices.len().div_ceil(WORKGROUP) as u32;
+        Ok(Some(Messenger {
+            kernel: Program::new(gpu, &Shaders::new(model, search).halo)?.bound(entry, &buffers)?,
+            grid: [workgroups.min(across), workgroups.div_ceil(across)],
+            news,
+        }))
+    }
+}
+
+/// Where each of the wanted ids stands among all, if it does.
+fn indices_of(wanted: impl Iterator<Item = u32>, all: impl Iterator<Item = u32>) -> FxHashMap<u32, Option<u32>> {
+    let mut indices: FxHashMap<u32, Option<u32>> = wanted.map(|id| (id, None)).collect();
+    for (index, id) in (0..).zip(all) {
+        if let Some(found) = indices.get_mut(&id) {
+            *found = Some(index);
+        }
+    }
+    indices
+}
+
+impl Part for Share {
+    fn step(&mut self) -> Result<bool, Halt> {
+        self.pairs.take_steps(1)?;
+        Ok(self.pairs.control.stale != 0)
+    }
+
+    fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt> {
+        self.pairs.snapshot(detail)
+    }
+
+    /// An exchange leaves the anchors where they are, as it does in one process.
+    fn unlist(&mut self, is_stale: bool) -> Result<Vec<Site>, Halt> {
+        if is_stale {
+            self.move_anchors()?;
+        }
+        self.take_stock()?;
+        Ok(self.sites.clone())
+    }
+
+    fn copy_out(&mut self, indices: Option<&[u32]>) -> Result<Parcel> {
+        let mut all_owned = Vec::new();
+        if indices.is_none() {
+            self.take_stock()?;
+            all_owned.extend((0..self.sites.len() as u32).filter(|&index| self.sites[index as usize].id < GHOST));
+        }
+        let indices = indices.unwrap_or(&all_owned);
+        let Pairs {
+            gpu,
+            buffers,
+            model,
+            control,
+            ..
+        } = &self.pairs;
+        let picker = Picker::new(gpu, &buffers.ring, indices)?;
+        let picked = buffers.collect(model, control, Motion::Stored, |buffer, start| {
+            picker.pick(buffer, start)
+        })?;
+        let travellers = (0..indices.len()).map(|number| picked.traveller(number));
+        Ok(Parcel::of(
+            model,
+            travellers,
+            &self.springs_of(&picker, indices)?,
+            &self.wall_springs,
+        ))
+    }
+
+    fn relist(&mut self, roster: Roster) -> Result<(), Halt> {
+        let parcel = &roster.arrivals;
+        let mut sources = std::mem::take(&mut self.sites);
+        let in_part = sources.len();
+        sources.extend((0..parcel.len()).map(|number| Site::of(&parcel.traveller(number))));
+        let mut stays = vec![false; in_part];
+        stays.resize(sources.len(), true);
+        roster.owned.iter().for_each(|&source| stays[source as usize] = true);
+        let leaving: Vec<usize> = (0..in_part).filter(|&index| !stays[index]).collect();
+        let sites: Vec<Site> = sources
+            .iter()
+            .zip(stays)
+            .filter_map(|(&site, stays)| stays.then_some(site))
+            .collect();
+
+        self.border = None;
+        self.ghosts = None;
+        self.pairs
+            .replace(&leaving, parcel.len(), |number| parcel.traveller(number))?;
+        self.stash_arrivals(parcel)?;
+        self.restore_wall_springs(&sites, parcel)?;
+        let search = &mut self.pairs.search;
+        search.count_of_all = Some(roster.census.count);
+        search.counts.fill(0);
+        for site in &sites {
+            search.counts[search.neighbourhood.grid.level_of(site.radius.into())] += 1;
+        }
+        self.pairs.list_anew()?;
+
+        let border = || roster.border.iter().map(|&source| sources[source as usize].id);
+        let ghosts = || sources[sources.len() - roster.ghosts..].iter().map(|site| site.id);
+        let sorted = self.pairs.buffers.ids(&self.pairs.control, sites.len())?;
+        let indices = indices_of(border().chain(ghosts()), sorted.into_iter());
+        let lost = || self.pairs.gpu.failure("it has lost a particle");
+        let index_of = |id: u32| indices[&id].ok_or_else(lost);
+        let border = border().map(index_of).collect::<Result<_>>()?;
+        let ghosts = ghosts().map(index_of).collect::<Result<_>>()?;
+        self.border = self.messenger("report_border", border)?;
+        self.ghosts = self.messenger("update_ghosts", ghosts)?;
+        Ok(())
+    }
+
+    fn news_bytes(&self) -> usize {
+        size_of::<Record>() * if self.pairs.model.has_spheres() { 3 } else { 1 }
+    }
+
+    fn report_border(&mut self, news: &mut [u8]) -> Result<()> {
+        let Some(border) = &self.border else { return Ok(()) };
+        self.pairs
+            .gpu
+            .compute(|pass| border.kernel.dispatch(pass, border.grid))?;
+        let download = self.pairs.buffers.ring.download(&[(&border.news, 0..news.len())])?;
+        download.wait(|bytes| news.copy_from_slice(bytes))
+    }
+
+    fn update_ghosts(&mut self, news: &[u8]) -> Result<()> {
+        let Some(ghosts) = &self.ghosts else { return Ok(()) };
+        self.pairs.gpu.write(&ghosts.news, 0, news)?;
+        self.pairs
+            .gpu
+            .compute(|pass| ghosts.kernel.dispatch(pass, ghosts.grid))
+            .map(drop)
+    }
+}

@@ -1,0 +1,142 @@
+//! The host's twins of `Model` and `Control` in `shaders/step/state.wgsl`, which explains their fields.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::gpu::neighbours::search::{self, Cells, MOST_LEVELS, MOST_SLICES, Search, Slice};
+use crate::system::Model;
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub struct Uniforms {
+    quantum: [f32; 3],
+    dt: f32,
+    fine_quantum: [f32; 3],
+    skin: f32,
+    gravity: [f32; 3],
+    longest_move: f32,
+    shift: [u32; 3],
+    count: u32,
+    bits: [u32; 3],
+    zero: u32,
+    boundary: [u32; 3],
+    restitution: f32,
+    low_sides: [u32; 3],
+    lost: f32,
+    high_sides: [u32; 3],
+    spread: f32,
+    seed: [u32; 2],
+    slice_count: u32,
+    pub stash_capacity: u32,
+    pub particle_grid: [u32; 2],
+    pub scan_grid: [u32; 2],
+    pub capacity: u32,
+    steps_between_listings: u32,
+    step_workgroups: u32,
+    gravitational_constant: f32,
+    pub walls: WallLayout,
+    levels: [Cells; MOST_LEVELS],
+    slice_grids: [[u32; 4]; MOST_SLICES],
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+pub struct WallLayout {
+    pub images: u32,
+    pub stance_stride: u32,
+    pub first_sphere: u32,
+    pub first_entry: u32,
+}
+
+impl Uniforms {
+    /// The public fields, which depend on the buffers, are left at 0.
+    pub fn new(model: &Model, search: &Search, slices: &[Slice]) -> Self {
+        let grid = search.grid();
+        let langevin = model.thermostat.unwrap_or_default();
+        let mut slice_grids = [[0; 4]; MOST_SLICES];
+        for (slice_grid, slice) in slice_grids.iter_mut().zip(slices) {
+            slice_grid[..2].copy_from_slice(&slice.grid);
+        }
+        Self {
+            quantum: grid.lattice.map(|axis| axis.quantum as f32),
+            dt: model.dt as f32,
+            fine_quantum: grid.lattice.map(|axis| axis.fine_quantum() as f32),
+            skin: grid.skin as f32,
+            gravity: model.gravity.map(|pull| pull as f32),
+            longest_move: grid.longest_move as f32,
+            shift: grid.lattice.map(|axis| axis.shift),
+            count: search.count() as u32,
+            bits: grid.lattice.map(|axis| axis.bits),
+            boundary: grid.lattice.map(|axis| axis.boundary as u32),
+            restitution: model.restitution as f32,
+            low_sides: grid.lattice.map(|axis| axis.zero),
+            lost: langevin.lost as f32,
+            high_sides: grid.lattice.map(|axis| axis.top),
+            spread: langevin.spread as f32,
+            seed: model.seed,
+            steps_between_listings: model
+                .scenery
+                .as_ref()
+                .map_or(0, |scenery| scenery.steps_between_listings),
+            gravitational_constant: model.mutual_gravity.map_or(0.0, |law| law.constant as f32),
+            slice_count: slices.len() as u32,
+            step_workgroups: search::workgroups(slices),
+            levels: search::table(search).0,
+            slice_grids,
+            ..Self::zeroed()
+        }
+    }
+}
+
+/// The values of `Control::fault`.
+pub const TOO_FAST: u32 = 1;
+pub const CRUSHED: u32 = 2;
+pub const FIELD: u32 = 3;
+pub const OUT_OF_RANGE: u32 = 4;
+pub const LOOP_CUT_SHORT: u32 = 5;
+pub const JOB_KILLED: u32 = 6;
+pub const THROUGH_WALL: u32 = 7;
+const FAULTS: usize = 8;
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub struct Control {
+    pub step: u32,
+    pub has_stepped: u32,
+    pub is_staggered: u32,
+    pub side: u32,
+    pub order_side: u32,
+    pub stale: u32,
+    pub restoring: u32,
+    pub defers_rebuilds: u32,
+    pub overflowed: u32,
+    pub fault: u32,
+    pub faulty_ids: [u32; FAULTS],
+    pub stash_used: u32,
+    pub rebuilds: u32,
+    pub rebuilds_offered: u32,
+    pub plans: u32,
+    pub steps_allowed: u32,
+    pub rebuilding: u32,
+    pub workgroups_done: u32,
+    pub wall_lists_left: u32,
+    pub listing_walls: u32,
+    pub spheres_near_walls: u32,
+    pub wall_entries: u32,
+    pub wall_contacts: u32,
+    pub longest: [u32; MOST_SLICES],
+}
+
+impl Control {
+    /// A rebuild that is due counts as one.
+    pub fn steps_left(&self, goal: u32) -> u32 {
+        let waits_for_host = self.stale != 0 && self.restoring < self.defers_rebuilds;
+        if self.fault + self.overflowed > 0 || waits_for_host {
+            return 0;
+        }
+        goal.wrapping_sub(self.step).max(self.needs_lists().into())
+    }
+    /// No step can be taken before a rebuild.
+    pub fn needs_lists(&self) -> bool {
+        self.stale != 0 || self.wall_lists_left == 0
+    }
+}

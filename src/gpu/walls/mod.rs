@@ -1,0 +1,4 @@
+//! TODO
+
+pub mod geometry;
+pub mod state;

@@ -1,0 +1,182 @@
+//! The lists and contacts of the spheres near walls, in the device's buffers and back.
+//! `shaders/walls/state.wgsl` describes them.
+
+use super::geometry::DeviceScenery;
+use crate::error::Result;
+use crate::gpu::runtime::device::Gpu;
+use crate::gpu::runtime::program::Named;
+use crate::gpu::runtime::readback::Ring;
+use crate::gpu::runtime::storage::Storage;
+use crate::gpu::step::state::{Buffers, Record, record, vector_in};
+use crate::gpu::step::uniforms::{Control, WallLayout};
+use crate::system::{Scenery, State, WallSpring};
+
+const CONTACT_ROWS: usize = 3;
+
+/// The history of a contact, or after observing its load.
+pub struct ContactRecord {
+    /// The sphere, in the device's order.
+    pub index: usize,
+    /// The wall, or the image.
+    pub partner: u32,
+    /// The normal and the stretches; or the way to the wall, the force and the torque.
+    pub vectors: [[f64; 3]; CONTACT_ROWS],
+}
+
+pub struct Walls {
+    gpu: Gpu,
+    pub scenery: DeviceScenery,
+    pub layout: WallLayout,
+    work: Storage,
+    /// What `work` has room for.
+    contacts: usize,
+    entries: usize,
+    spheres: usize,
+    ring: Ring,
+}
+
+/// The first word of `sorting` that links the spheres to their contacts before a step. See `wall_link_at`.
+pub fn first_link(buffers: &Buffers, order_side: u32, step: u32) -> usize {
+    2 * (3 + 2 * order_side + step % 2) as usize * buffers.capacity
+}
+
+impl Walls {
+    /// `buffers` hold the spheres in the order of the state.
+    pub fn new(gpu: &Gpu, scenery: &Scenery, state: &State, buffers: &Buffers, step: u32) -> Result<Self> {
+        let on_device = DeviceScenery::new(gpu, scenery)?;
+        let mut walls = Self {
+            gpu: gpu.clone(),
+            layout: WallLayout {
+                images: scenery.images.len() as u32,
+                stance_stride: on_device.stride(scenery) as u32,
+                first_sphere: 0,
+                first_entry: 0,
+            },
+            scenery: on_device,
+
+            work: gpu.storage(0)?,
+            contacts: 0,
+            entries: 0,
+            spheres: buffers.capacity,
+            ring: Ring::new(gpu),
+        };
+        let index_of = |id: u32| state.ids.binary_search(&id).ok();
+        walls.set_springs(&state.wall_springs, index_of, buffers, step)?;
+        Ok(walls)
+    }
+
+    /// Replaces all history, for buffers whose first halves are current. Each sphere's springs lie together.
+    pub fn set_springs(
+        &mut self,
+        springs: &[WallSpring],
+        index_of: impl Fn(u32) -> Option<usize>,
+        buffers: &Buffers,
+        step: u32,
+    ) -> Result<()> {
+        if self.contacts < springs.len().max(1) {
+            self.make_room(springs.len().max(16), self.entries.max(16))?;
+        }
+        let mut links = vec![[0u32; 2]; buffers.capacity];
+        let mut contacts = vec![[[[0; 4]; CONTACT_ROWS]; 2]; springs.len()];
+        for (number, spring) in springs.iter().enumerate().rev() {
+            let [slid, rolled] = spring.stretches;
+            contacts[number][step as usize % 2] = [
+                record(spring.normal.into(), spring.wall),
+                record(slid, 0),
+                record(rolled, 0),
+            ];
+            if let Some(index) = index_of(spring.id) {
+                links[index] = [number as u32, links[index][1] + 1];
+            }
+        }
+        self.gpu.write(&self.work, 0, &contacts)?;
+        self.gpu
+            .write(&buffers.sorting, 4 * first_link(buffers, 0, step), &links)
+    }
+
+    pub fn named(&self) -> [Named<'_>; 2] {
+        [("scenery", &self.scenery.buffer), ("wall_work", &self.work)]
+    }
+
+    /// Returns whether the walls had run out of room. Their lists must then be made again.
+    pub fn grow(&mut self, control: &Control) -> Result<bool> {
+        let contacts = control.wall_contacts as usize;
+        let entries = control.wall_entries as usize;
+        if contacts <= self.contacts && entries <= self.entries {
+            return Ok(false);
+        }
+        self.make_room(
+            self.contacts.max(contacts + contacts / 2),
+            self.entries.max(entries + entries / 2),
+        )?;
+        Ok(true)
+    }
+
+    /// For a new count of spheres.
+    pub fn fit(&mut self, spheres: usize) -> Result<()> {
+        if (self.spheres / 2..=self.spheres).contains(&spheres) {
+            return Ok(());
+        }
+        self.spheres = spheres + spheres / 8;
+        self.make_room(self.contacts, self.entries)
+    }
+
+    /// The contacts stay.
+    fn make_room(&mut self, contacts: usize, entries: usize) -> Result<()> {
+        let first_sphere = 2 * CONTACT_ROWS * contacts;
+        let first_entry = first_sphere + self.spheres;
+        let work = self.gpu.paged(16 * (first_entry + 2 * entries))?;
+        let kept = 16 * self.layout.first_sphere as usize;
+        self.gpu.submit(|encoder| self.work.copy_to(encoder, &work, kept))?;
+        self.work = work;
+        self.contacts = contacts;
+        self.entries = entries;
+        self.layout.first_sphere = first_sphere as u32;
+        self.layout.first_entry = first_entry as u32;
+        Ok(())
+    }
+
+    /// Those that the spheres have before this step.
+    pub fn contacts(
+        &self,
+        buffers: &Buffers,
+        control: &Control,
+        count: usize,
+        step: u32,
+    ) -> Result<Vec<ContactRecord>> {
+        let first = first_link(buffers, control.order_side, step) / 2;
+        let links: Vec<[u32; 2]> = self.ring.fetch(&buffers.sorting, first..first + count)?;
+        let all: Vec<[[Record; CONTACT_ROWS]; 2]> = self.ring.fetch(&self.work, 0..self.contacts)?;
+        let mut contacts = Vec::new();
+        for (index, [first, length]) in links.into_iter().enumerate() {
+            for both_steps in all.iter().skip(first as usize).take(length as usize) {
+                let rows = both_steps[step as usize % 2];
+                contacts.push(ContactRecord {
+                    index,
+                    partner: rows[0][3],
+                    vectors: rows.map(vector_in),
+                });
+            }
+        }
+        Ok(contacts)
+    }
+
+    /// `ids` are in the device's order.
+    pub fn springs(&self, buffers: &Buffers, control: &Control, ids: &[u32]) -> Result<Vec<WallSpring>> {
+        let spring = |ContactRecord {
+                          index,
+                          partner,
+                          vectors: [normal, slid, rolled],
+                      }| WallSpring {
+            id: ids[index],
+            wall: partner,
+            normal: normal.into(),
+            stretches: [slid, rolled],
+        };
+        Ok(self
+            .contacts(buffers, control, ids.len(), control.step)?
+            .into_iter()
+            .map(spring)
+            .collect())
+    }
+}

@@ -1,0 +1,243 @@
+//! The step of a divided run: each part steps, all agree whether to rebuild, and neighbours trade news of their ghosts.
+
+use std::time::Instant;
+
+use super::boxes::Boxes;
+use super::gather_by_id;
+use super::halo::Links;
+use super::migration::{Division, Migration};
+use crate::cpu::{self, HostEngine, HostPart, Sighting};
+use crate::error::Error;
+use crate::geometry::Zone;
+use crate::gpu::{self, DeviceStepper, Gpu, Source};
+use crate::particles::Particles;
+use crate::system::{
+    Clock, Detail, Exchange, Exchanging, Fault, Halt, Model, Neighbourhood, Parcel, Part, Snapshot, SnapshotEngine,
+    State, Stepper, Survey, Traffic,
+};
+
+/// What a rank says of its step. The highest counts.
+const STEPPED: u64 = 0;
+const STALE: u64 = 1;
+const FAULTY: u64 = 2;
+
+pub struct Divided<P: ?Sized> {
+    part: Box<P>,
+    model: Model,
+    division: Division,
+    links: Links,
+    step: u64,
+    /// Since the last rebuild.
+    ghosts: usize,
+    most_owned: usize,
+    count: usize,
+    traffic: Traffic,
+}
+
+impl Divided<dyn HostPart> {
+    /// `state` and `traits` are of the particles that are at home here.
+    pub fn on_cpu(model: &Model, state: State, traits: &Particles, clock: Clock) -> Result<Self, Halt> {
+        let neighbourhood = neighbourhood_of(model)?;
+        let division = if neighbourhood.has_spheres {
+            Division::Boxes(Boxes::new(model, neighbourhood))
+        } else {
+            Division::Stretches(neighbourhood.clone())
+        };
+        Self::new(
+            cpu::part(model, neighbourhood, clock)?,
+            division,
+            model,
+            state,
+            traits,
+            clock,
+        )
+    }
+}
+
+impl Divided<gpu::Share> {
+    pub fn on_gpu(gpu: &Gpu, model: &Model, state: State, traits: &Particles, clock: Clock) -> Result<Self, Halt> {
+        let neighbourhood = neighbourhood_of(model)?;
+        let part = Box::new(gpu::Share::new(gpu, model, neighbourhood, clock)?);
+        Self::new(
+            part,
+            Division::Boxes(Boxes::new(model, neighbourhood)),
+            model,
+            state,
+            traits,
+            clock,
+        )
+    }
+}
+
+fn neighbourhood_of(model: &Model) -> Result<&Neighbourhood, Error> {
+    model
+        .neighbourhood
+        .as_ref()
+        .ok_or_else(|| Error::failure("only particles with neighbours are divided in space"))
+}
+
+fn packed(fault: Fault, id: u32, step: u64) -> [u64; 4] {
+    let (number, wall) = match fault {
+        Fault::ThroughWall(wall) => (0, wall),
+        Fault::Crushed => (1, 0),
+        Fault::Field => (2, 0),
+        Fault::TooFast => (3, 0),
+        Fault::OutOfRange => (4, 0),
+    };
+    [step, number, wall as u64, id.into()]
+}
+
+fn unpacked([step, number, wall, id]: [u64; 4]) -> Halt {
+    let through_wall = Fault::ThroughWall(wall as usize);
+    Halt::Particle {
+        fault: [
+            through_wall,
+            Fault::Crushed,
+            Fault::Field,
+            Fault::TooFast,
+            Fault::OutOfRange,
+        ][number as usize],
+        id: id as u32,
+        step,
+    }
+}
+
+impl<P: Part + ?Sized> Divided<P> {
+    fn new(
+        part: Box<P>,
+        division: Division,
+        model: &Model,
+        state: State,
+        traits: &Particles,
+        clock: Clock,
+    ) -> Result<Self, Halt> {
+        let newcomers = Parcel::of_state(model, &state, traits);
+        drop(state);
+        let mut divided = Self {
+            part,
+            model: model.clone(),
+            division,
+            links: Links::default(),
+            step: clock.step,
+            ghosts: 0,
+            most_owned: 0,
+            count: 0,
+            traffic: Traffic::default(),
+        };
+        divided.rebuild(false, &[], newcomers)?;
+        divided.traffic = Traffic::default();
+        Ok(divided)
+    }
+
+    /// Returns the highest of the ranks' words. If a particle has a fault, every rank halts with the same one. A rank that
+    /// fails otherwise leaves at once, and the others hear of that here.
+    fn agree<R>(&self, outcome: Result<R, Halt>, word_of: impl Fn(&R) -> u64) -> Result<(R, u64), Halt> {
+        let world = self.model.world;
+        let (word, own_fault) = match &outcome {
+            Ok(result) => (word_of(result), None),
+            &Err(Halt::Particle { fault, id, step }) => (FAULTY, Some(packed(fault, id, step))),
+            Err(other) => return Err(other.clone()),
+        };
+        let word = world.highest(word);
+        if word == FAULTY
+            && let Some(first) = world.pool(own_fault.as_slice()).into_iter().min()
+        {
+            return Err(unpacked(first));
+        }
+        Ok((outcome?, word))
+    }
+
+    fn checked<R>(&self, outcome: Result<R, Halt>) -> Result<R, Halt> {
+        Ok(self.agree(outcome, |_| STEPPED)?.0)
+    }
+
+    fn take_step(&mut self) -> Result<(), Halt> {
+        let started = Instant::now();
+        let outcome = self.part.step();
+        if matches!(outcome, Ok(false)) {
+            self.links.collect(&mut *self.part)?;
+        }
+        self.book_step(started);
+        let (_, word) = self.agree(outcome, |&is_stale| if is_stale { STALE } else { STEPPED })?;
+        self.step += 1;
+        if word == STALE {
+            return self.rebuild(true, &[], Parcel::new(&self.model));
+        }
+        Ok(self.links.deliver(&mut *self.part, self.model.world)?)
+    }
+
+    fn book_step(&mut self, started: Instant) {
+        let traffic = &mut self.traffic;
+        traffic.busy_seconds += started.elapsed().as_secs_f64();
+        traffic.steps += 1;
+        traffic.ghosts += self.ghosts as u64;
+        traffic.messages += self.links.messages() as u64;
+        traffic.step_bytes += self.links.bytes() as u64;
+        traffic.most_owned += self.most_owned as f64;
+        traffic.mean_owned += self.count as f64 / self.model.world.size() as f64;
+    }
+
+    fn rebuild(&mut self, is_stale: bool, leaving: &[usize], newcomers: Parcel) -> Result<(), Halt> {
+        let world = self.model.world;
+        let sites = self.part.unlist(is_stale);
+        let sites = self.checked(sites)?;
+        let moved = Migration::new(&mut *self.part, &self.model, sites).run(&mut self.division, leaving, newcomers)?;
+        let owned = moved.roster.owned.len();
+        self.ghosts = moved.roster.ghosts;
+        self.count = moved.roster.census.count;
+        self.traffic.rebuilds += 1;
+        self.traffic.rebuild_bytes += moved.bytes_sent as u64;
+        self.part.relist(moved.roster)?;
+        self.links.connect(&moved.sent, &moved.received, self.part.news_bytes());
+        self.links.collect(&mut *self.part)?;
+        self.most_owned = world.highest(owned as u64) as usize;
+        Ok(self.links.deliver(&mut *self.part, world)?)
+    }
+}
+
+impl<P: Part + ?Sized> Stepper for Divided<P> {
+    fn advance(&mut self, steps: u64) -> Result<(), Halt> {
+        // Inside the pool, a step's tasks go to threads that are still awake.
+        rayon::scope(|_| (0..steps).try_for_each(|_| self.take_step()))
+    }
+
+    fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt> {
+        let of_part = self.part.snapshot(detail);
+        Ok(gather_by_id::snapshot(self.checked(of_part)?, self.model.world))
+    }
+
+    fn state(&mut self) -> Result<State, Error> {
+        Ok(gather_by_id::state(self.part.copy_out(None)?, &self.model))
+    }
+
+    fn retune(&mut self, _: Model) -> Result<(), Error> {
+        Err(Error::input(
+            "the laws of a run on several ranks cannot change; start another",
+        ))
+    }
+
+    fn traffic(&self) -> Option<Traffic> {
+        Some(self.traffic)
+    }
+}
+
+impl<P: Part + ?Sized> Exchanging for Divided<P> {
+    /// The arrivals are those that are at home here.
+    fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
+        let arriving = self.checked(exchange.arriving_state(&self.model, self.step))?;
+        let newcomers = Parcel::of_state(&self.model, &arriving, &exchange.arrivals);
+        rayon::scope(|_| self.rebuild(false, &exchange.leaving, newcomers))
+    }
+}
+
+impl HostEngine for SnapshotEngine<Divided<dyn HostPart>> {
+    fn find(&self, zones: &[Zone]) -> Survey<Sighting> {
+        self.stepper.part.find(zones)
+    }
+}
+
+impl DeviceStepper for Divided<gpu::Share> {
+    fn source(&self) -> Source {
+        self.part.source()
+    }
+}

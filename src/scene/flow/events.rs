@@ -1,0 +1,152 @@
+//! How often feeds and sinks act.
+
+use glam::DVec3;
+
+use crate::error::{Remark, Setting, message};
+use crate::geometry::{Boundary, Region, Zone, ball_volume};
+use crate::particles::{Field, Particles};
+use crate::scene::definition::Scene;
+use crate::scene::keys::zone::SinkKeys;
+use crate::wording::rounded;
+
+/// So that batches stay small where nothing moves fast.
+const LONGEST_PAUSE: f64 = 200.0;
+/// Points have no size, so they may cross this share of the scene between two events.
+const SHARE_OF_SCENE: f64 = 0.02;
+/// A batch takes at most this share of its region, where it is still easy to place.
+const FULLEST_BATCH: f64 = 0.05;
+
+impl Scene {
+    /// The radius of the ball that a feed keeps clear for a particle.
+    pub(crate) fn clearance(&self, radius: f64) -> f64 {
+        self.interaction().map_or(0.0, |law| law.clearance(self, radius))
+    }
+
+    /// The steps in which the fastest particle that can be foreseen moves its own size, and less than half way through any
+    /// sink. `simulation/inspection.rs` catches the particles that turn out faster.
+    /// `particles` include the specimens.
+    pub(crate) fn steps_between_events(&self, particles: &Particles) -> u64 {
+        // An orbit can be at any speed.
+        if self.mutual_gravity.is_some() {
+            return 1;
+        }
+        let space = self.space_with_sinks(particles);
+        let size = 2.0 * self.clearance(particles.extent(Field::Radius).0);
+        let mut length = if size > 0.0 {
+            size
+        } else {
+            SHARE_OF_SCENE * space.longest_side()
+        };
+        for sink in &self.sinks {
+            length = length.min(0.5 * self.thickness_of(sink));
+        }
+        let of_atoms = self
+            .interaction()
+            .filter(|_| self.contact.is_none())
+            .and_then(|law| law.rates(self, particles));
+        let speed = self
+            .speed_at_sinks(particles)
+            .max(of_atoms.map_or(0.0, |rates| rates.natural_speed));
+        let mut time = if length > 0.0 { length / speed } else { 0.0 };
+        for feed in self.feeds().iter().filter(|_| size > 0.0) {
+            let zone = Zone {
+                shape: feed.keys.shape.unwrap_or_default(),
+                ..Zone::of(feed.region.widened(size / 2.0))
+            };
+            let mean_volume = (0..200)
+                .map(|number| ball_volume(self.clearance(feed.newcomer(number).radius)))
+                .sum::<f64>()
+                / 200.0;
+            let fitting = (FULLEST_BATCH * zone.volume() / mean_volume).max(1.0);
+            time = time.min(fitting * feed.mean_amount() / feed.rate());
+        }
+        (time / self.dt()).clamp(1.0, LONGEST_PAUSE) as u64
+    }
+
+    /// Only the part in the box can catch anything.
+    fn thickness_of(&self, sink: &SinkKeys) -> f64 {
+        let in_box = self
+            .container
+            .map_or(sink.region, |container| sink.region.within(&container.region()));
+        let thickness = |axis: usize| match self.boundary()[axis] {
+            Boundary::Open => sink.region.sides()[axis],
+            Boundary::Wall | Boundary::Periodic => in_box.sides()[axis],
+        };
+        (0..3).map(thickness).fold(f64::INFINITY, f64::min)
+    }
+
+    /// Warns of sinks that a particle can pass in one step.
+    pub(crate) fn doubt_sinks(&self, particles: &Particles) -> Vec<Remark> {
+        let mut remarks = Vec::new();
+        if self.sinks.is_empty() {
+            return remarks;
+        }
+        let stride = self.speed_at_sinks(&self.with_specimens(particles)) * self.dt();
+        for (sink, name) in self.sink_zones().iter().zip(self.sink_names()) {
+            let thickness = sink.thickness(self.container.as_ref()).min_element();
+            if stride > thickness {
+                remarks.push(Remark::Warning(message!(
+                    cause!(
+                        "the sink `{name}` is {} thick, and a particle can move {} in one step and miss it",
+                        rounded(thickness),
+                        rounded(stride)
+                    ),
+                    "make it thicker, or shorten {}",
+                    Setting::Dt
+                )));
+            }
+        }
+        remarks
+    }
+
+    /// Where particles can get to before a sink takes them.
+    pub(crate) fn space_with_sinks(&self, particles: &Particles) -> Region {
+        let start = self.space(particles);
+        let reached = |sink: &Zone| {
+            if sink.is_outside {
+                sink.region
+            } else {
+                start.within(&sink.region)
+            }
+        };
+        let mut space = self
+            .sink_zones()
+            .iter()
+            .fold(start, |space, sink| space.union(&reached(sink)));
+        for axis in (0..3).filter(|&axis| self.boundary()[axis] != Boundary::Open) {
+            space.min.0[axis] = start.min.0[axis];
+            space.max.0[axis] = start.max.0[axis];
+        }
+        space
+    }
+
+    /// Whether one sink takes all that falls out of the scene.
+    pub(crate) fn sinks_end_falls(&self, particles: &Particles) -> bool {
+        if self.sinks.is_empty() {
+            return false;
+        }
+        let space = self.space(particles);
+        let down = DVec3::from(self.gravity()).normalize_or_zero();
+        let lies_under = |sink: &Zone| {
+            space.corners().iter().all(|&corner| {
+                let nearest = corner.clamp(sink.region.min.0.into(), sink.region.max.0.into());
+                let way = nearest - corner;
+                way.cross(down) == DVec3::ZERO && way.dot(down) >= 0.0
+            })
+        };
+        self.sink_zones().iter().any(|sink| sink.is_outside || lies_under(sink))
+    }
+
+    /// The speed of the fastest particle after the fastest wall has thrown it, and it has fallen through all of a space.
+    pub(crate) fn speed_after_fall(&self, particles: &Particles, space: Region) -> f64 {
+        let fastest = particles.top_speed() + self.top_surface_speed(self.space(particles));
+        let fall = DVec3::from(space.sides()).dot(DVec3::from(self.gravity()).abs());
+        (fastest * fastest + 2.0 * fall).sqrt()
+    }
+
+    /// The speed at which the fastest particle can reach a sink, with what the fields may add.
+    pub(crate) fn speed_at_sinks(&self, particles: &Particles) -> f64 {
+        let space = self.space_with_sinks(particles);
+        self.speed_after_fall(particles, space) + self.speed_from_fields(particles, space)
+    }
+}

@@ -1,0 +1,200 @@
+//! `--input`: a file in place of the starting particles, and the groups that its rows go to.
+
+use super::files::OpenFile;
+use crate::error::{Remark, Result, message};
+use crate::geometry::Name;
+use crate::scene::definition::Scene;
+use crate::scene::keys::group::{Aside, Group};
+use crate::scene::keys::type_key::{Types, listed};
+use crate::scene::keys::values::Count;
+use crate::wording::excerpt;
+
+impl Group {
+    /// A group of the same substance that reads the file of `source`.
+    fn reading(&self, source: &Self) -> Self {
+        Self {
+            file: source.file.clone(),
+            columns: source.columns.clone(),
+            frame: source.frame,
+            decimal: source.decimal,
+            style: source.style,
+            ..self.substance()
+        }
+    }
+
+    /// A group for starting particles that are like those of this feed, which has this index among the groups.
+    fn start_of_feed(&self, index: usize, source: &Self) -> Self {
+        Self {
+            feed: Some(index as u32 + 1),
+            total_mass: None,
+            ..self.reading(source)
+        }
+    }
+}
+
+impl Scene {
+    /// Puts a file in place of the starting particles, as `--input` does. They keep their material, and feeds stay.
+    /// `source` is a group with only the keys that say what to read.
+    pub(crate) fn use_input(&mut self, source: &Group) -> Result<()> {
+        self.count_funnels()?;
+        self.groups.retain(|group| group.feed.is_none());
+        for group in self.groups.iter_mut().filter(|group| !group.is_feed()) {
+            *group = Group {
+                count: group.count.filter(|count| count.0 > 0),
+                types: group.types.take(),
+                ..group.reading(source)
+            };
+        }
+        if self.groups.iter().all(Group::is_feed) {
+            let like_feed = self.groups.first().map(|feed| feed.start_of_feed(0, source));
+            self.groups.push(like_feed.unwrap_or_else(|| source.clone()));
+        }
+        self.input_replaces_groups = true;
+        Ok(())
+    }
+
+    /// Gives the groups the keys by which each takes its rows of the input.
+    pub(crate) fn share_input(&mut self, source: &Group, file: &OpenFile, remarks: &mut Vec<Remark>) -> Result<()> {
+        let types = file.rows.types();
+        let groups = match file.total {
+            0 => None,
+            _ => self.groups_of_types(&types, file, remarks)?,
+        };
+        let groups = groups.filter(|_| self.groups.len() > 1 || types.len() > 1);
+        if let Some(groups) = &groups {
+            self.share_by_type(source, &types, groups, file, remarks);
+        }
+        if file.has_materials {
+            self.take_materials_from(file, remarks);
+        }
+        if groups.is_none() {
+            self.share_without_types(file, remarks);
+        }
+        self.input_replaces_groups = false;
+        // Groups may have come and gone, so the lines of the scene's text no longer match them.
+        self.text = Aside(None);
+        Ok(())
+    }
+
+    /// `groups` has the index of the group for each of `types`. A group that gets no type stays, with no particles.
+    fn share_by_type(
+        &mut self,
+        source: &Group,
+        types: &[i64],
+        groups: &[usize],
+        file: &OpenFile,
+        remarks: &mut Vec<Remark>,
+    ) {
+        self.groups.retain(|group| group.feed.is_none());
+        let mut types_of = vec![Vec::new(); self.groups.len()];
+        for (&number, &index) in types.iter().zip(groups) {
+            types_of[index].push(number);
+        }
+        let mut shares = Vec::new();
+        for (index, own) in types_of.iter().enumerate() {
+            let group = &mut self.groups[index];
+            if !own.is_empty() && shares.len() < 12 {
+                let name = group.name.as_ref().map(|name| format!(" ({})", excerpt(name)));
+                shares.push(format!(
+                    "{} to group {}{}",
+                    listed(own, &file.legend),
+                    index + 1,
+                    name.unwrap_or_default()
+                ));
+            }
+            let types = Some(Types::of(own.iter().copied(), &file.legend));
+            if !group.is_feed() {
+                group.types = types;
+                group.count = own.is_empty().then_some(Count(0));
+            } else if !own.is_empty() {
+                let start = group.start_of_feed(index, source);
+                self.groups.push(Group { types, ..start });
+            }
+        }
+        let noun = if file.legend.are_groups { "groups" } else { "types" };
+        remarks.push(Remark::Note(message!(
+            "{}: its {noun} go {}",
+            file.name,
+            shares.join("; ")
+        )));
+    }
+
+    /// A checkpoint's materials are matched by name where they can be. All others are numbered in the scene's order.
+    fn take_materials_from(&mut self, file: &OpenFile, remarks: &mut Vec<Remark>) {
+        let own = self.material_names();
+        let Some(&first) = own.first() else { return };
+        let mut names: Vec<Name> = Vec::new();
+        for (index, &(name, is_used)) in file.materials.iter().enumerate() {
+            let taken = match own.get(index) {
+                _ if self.materials.contains_key(&name) => name,
+                Some(&numbered) => numbered,
+                None if is_used => break,
+                None => first,
+            };
+            if taken != name && is_used {
+                remarks.push(Remark::Warning(message!(
+                    "{}: the scene has no material `{name}`, so those particles are taken to be `{taken}`",
+                    file.name
+                )));
+            }
+            names.push(taken);
+        }
+        let names = if file.materials.is_empty() { own } else { names };
+        for group in self
+            .groups
+            .iter_mut()
+            .filter(|group| group.material.is_some() && !group.is_feed())
+        {
+            group.material = None;
+            group.materials = Some(names.clone());
+        }
+    }
+
+    /// A file with as many rows as the scene has particles is taken to be a frame of it, and fills its groups in order.
+    /// Any other file goes to the first group that is not fixed.
+    fn share_without_types(&mut self, file: &OpenFile, remarks: &mut Vec<Remark>) {
+        self.types.clear();
+        for group in &mut self.groups {
+            group.types = None;
+            if group.feed.take().is_some() {
+                group.name = None;
+            }
+        }
+        let count = file.total;
+        if count == 0 {
+            return self.groups.retain(Group::is_feed);
+        }
+        let has_counts = self.groups.iter().all(|group| group.count.is_some());
+        if self.groups.len() > 1 && has_counts && self.count() == count && !self.has_flow() {
+            let firsts: Vec<usize> = self.rows().map(|(_, rows)| rows.start).collect();
+            for (group, first) in self.groups.iter_mut().zip(firsts) {
+                group.skip = Some(Count(first as u64));
+            }
+            return remarks.push(Remark::Note(message!(
+                "{}: its rows fill the scene's groups in order, by their counts; a column `group` would say otherwise",
+                file.name
+            )));
+        }
+        let starting = || (0..self.groups.len()).filter(|&index| !self.groups[index].is_feed());
+        let kept = starting().min_by_key(|&index| self.groups[index].fixed).unwrap_or(0);
+        if let Some(name) = self.groups[kept].material
+            && self.groups.iter().any(|group| group.material != Some(name))
+        {
+            remarks.push(Remark::Warning(message!(
+                "every particle of the input is taken to be `{name}`; to keep several materials, give the file a column \
+                 `group`, `type` or `material`"
+            )));
+        } else if self.tells_types_apart() && starting().count() > 1 && !file.has_materials {
+            remarks.push(Remark::Warning(message!(
+                "every {} of the input is taken to be of group {}; to keep several kinds, give the file a column `group` \
+                 or `type`, or give the groups counts that add up to its {count}",
+                if self.contact.is_some() { "sphere" } else { "atom" },
+                kept + 1
+            )));
+        }
+        self.groups[kept].count = None;
+        let mut indices = 0..;
+        self.groups
+            .retain(|group| indices.next() == Some(kept) || group.is_feed());
+    }
+}

@@ -1,0 +1,84 @@
+//! Warns of walls that cannot be periodic, so that a sphere which crosses a side of the box would meet another wall there.
+
+use glam::DVec3;
+
+use crate::error::{Remark, message};
+use crate::geometry::Region;
+use crate::particles::{AXES, Field, Particles};
+use crate::scene::definition::Scene;
+use crate::system::Wall;
+use crate::system::walls::images::Sweep;
+use crate::wording::rounded;
+
+/// A wall is compared between two periodic sides at this many points along each of the other two axes.
+const SAMPLES: usize = 48;
+/// A wall that is displaced by this share of the smallest radius between two periodic sides draws a warning.
+const NOTICEABLE_STEP: f64 = 0.01;
+
+pub fn doubt_periodic_walls(scene: &Scene, particles: &Particles) -> Vec<Remark> {
+    if scene.walls.is_empty() {
+        return Vec::new();
+    }
+    let particles = scene.with_specimens(particles);
+    let (smallest, largest) = particles.extent(Field::Radius);
+    let space = scene.space(&particles);
+    // The engines repeat the walls that end within a radius and a skin of a side, and the skin is a fifth of a radius or more.
+    let reach = largest + 0.2 * smallest;
+    let mut remarks = Vec::new();
+    for (index, wall) in scene.resolved_walls().iter().enumerate() {
+        if wall.wrapping.periods != DVec3::ZERO {
+            remarks.push(Remark::Note(message!(
+                "{} moves across a periodic side, and comes back in at the other; to take it away instead, give it `until`",
+                scene.describe_wall(index)
+            )));
+        }
+        for sweep in Sweep::all(wall, scene.container, scene.dt()) {
+            let period = rounded(sweep.period());
+            let reason = if sweep.stays_outside(reach) {
+                "it lies outside the box, where nothing touches it; move it between the two sides".to_owned()
+            } else if sweep.tilts && (sweep.length() > 0.999 || wall.surface.bounds().is_none()) {
+                "it spans the box and turns about another axis; make it smaller than the box, or give that axis walls"
+                    .to_owned()
+            } else if sweep.repeats(reach) && sweep.length() <= 1.0 + 2.0 * reach / sweep.period() {
+                continue;
+            } else if !sweep.repeats(reach) && !sweep.covers(0.5 * reach) {
+                format!(
+                    "it is too long to be repeated, and one of its ends is in the box or moves into it; make it {period} \
+                     long, as the box is, or give it a `surface_velocity` in place of a `velocity`"
+                )
+            } else if differs_between_sides(wall, &sweep, space, NOTICEABLE_STEP * smallest) {
+                "its shape differs between the two sides, so spheres that cross them will jump into it or drop off it; \
+                 for a slope, lay the wall along that axis and tilt `gravity`"
+                    .to_owned()
+            } else {
+                continue;
+            };
+            remarks.push(Remark::Warning(message!(
+                "{} cannot be periodic along {}: {reason}",
+                scene.describe_wall(index),
+                AXES[sweep.axis]
+            )));
+        }
+    }
+    remarks
+}
+
+/// Compares the distances to the wall from points on the low side with those from the same points on the high side.
+fn differs_between_sides(wall: &Wall, sweep: &Sweep, space: Region, tolerance: f64) -> bool {
+    let pose = wall.unwrapped_pose(0.0, 0.0);
+    let across = [1, 2].map(|turn| (sweep.axis + turn) % 3);
+    let spacing = across.map(|axis| space.sides()[axis] / SAMPLES as f64);
+    // A larger distance could be that to a part of the wall which lies well beyond the side.
+    let reach = spacing[0].hypot(spacing[1]).max(4.0 * tolerance);
+    (0..SAMPLES * SAMPLES).any(|sample| {
+        let mut shares = [0.0; 3];
+        shares[across[0]] = ((sample % SAMPLES) as f64 + 0.5) / SAMPLES as f64;
+        shares[across[1]] = ((sample / SAMPLES) as f64 + 0.5) / SAMPLES as f64;
+        let [low, high] = sweep.sides.map(|side| {
+            let mut point = DVec3::from(space.at(shares));
+            point[sweep.axis] = side;
+            wall.distance(&pose, point, reach).unwrap_or(reach)
+        });
+        (low - high).abs() > tolerance
+    })
+}

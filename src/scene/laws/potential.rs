@@ -1,0 +1,244 @@
+//! One pair's potential: from a formula or a table's rows to a spline, and what its shape says about sizes and steps.
+
+use crate::error::{Result, refuse};
+use crate::formats::TableRow;
+use crate::formula::{Graph, Id};
+use crate::geometry::Curve;
+use crate::system::laws::spline::{Spline, piece_of, start_of};
+use crate::wording::{plain, rounded};
+
+/// A spline goes no further in than this share of its cutoff.
+const INNERMOST: f64 = 1.0 / 4096.0;
+
+/// Lennard-Jones is usually cut off at this many σ.
+const USUAL_SIZES_IN_CUTOFF: f64 = 2.5;
+
+/// Why a spline begins where it does.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Core {
+    /// It stays finite, so atoms may pass through each other.
+    Soft,
+    /// It rises without bound.
+    Wall,
+    /// It falls without bound, or is no number.
+    Undefined,
+    FirstRow,
+}
+
+#[derive(Debug)]
+pub struct Potential {
+    pub spline: Spline,
+    pub core: Core,
+    /// Empty for a formula.
+    pub rows: Vec<TableRow>,
+    /// The energy at the cutoff, before any shift.
+    pub jump: f64,
+    /// The distance, the energy above the cutoff's and the force, at each piece from the cutoff inwards.
+    profile: Vec<[f64; 3]>,
+}
+
+/// Where the energy is largest in size between two distances, if it has no bound there.
+fn pole_between(energy: impl Fn(f64) -> f64, mut near: f64, mut far: f64) -> Option<f64> {
+    let bound = 1e6 * energy(near).abs().max(energy(far).abs());
+    // On either side of a pole, the size rises towards it.
+    for _ in 0..100 {
+        let [inner, outer] = [1.0, 2.0].map(|thirds| near + (far - near) * thirds / 3.0);
+        if energy(inner).abs() > energy(outer).abs() {
+            far = outer;
+        } else {
+            near = inner;
+        }
+    }
+    let is_bounded = energy(far).abs() <= bound;
+    (!is_bounded).then_some(far)
+}
+
+/// The first piece that a formula can be fitted on, going inwards from the cutoff.
+fn find_core(potential: &impl Fn(f64) -> [f64; 2], cutoff: f64) -> (u64, Core) {
+    let last_square = cutoff * cutoff * (1.0 - 1e-14);
+    let innermost = piece_of((cutoff * INNERMOST).powi(2));
+
+    for piece in (innermost..=piece_of(last_square)).rev() {
+        let [near, far] = [start_of(piece), start_of(piece + 1).min(last_square)].map(f64::sqrt);
+        let places = [0.0, 0.25, 0.5, 0.75, 1.0].map(|share| (near * near + share * (far * far - near * near)).sqrt());
+        let samples = places.map(potential);
+        let ends_at = |energy: f64| (piece + 1, if energy > 0.0 { Core::Wall } else { Core::Undefined });
+        if let Some(sample) = samples
+            .iter()
+            .rev()
+            .find(|sample| !(sample[0].is_finite() && sample[1].is_finite()))
+        {
+            return ends_at(if sample[0].is_infinite() {
+                -samples[4][1]
+            } else {
+                f64::NAN
+            });
+        }
+        // In a smooth piece, the slopes add up to the change.
+        let change = samples[4][0] - samples[0][0];
+        let of_slopes = (samples[0][1] + 4.0 * samples[2][1] + samples[4][1]) * (far - near) / 6.0;
+        if (change - of_slopes).abs() > 0.01 * (change.abs() + of_slopes.abs())
+            && pole_between(|distance| potential(distance)[0], near, far).is_some()
+        {
+            return ends_at(-samples[4][1]);
+        }
+    }
+    let slope = potential(cutoff * INNERMOST)[1];
+    let core = match is_soft(potential, cutoff) {
+        true => Core::Soft,
+        false if slope < 0.0 => Core::Wall,
+        false => Core::Undefined,
+    };
+    (innermost, core)
+}
+
+/// Whether the force has stopped growing by the innermost distance.
+fn is_soft(potential: &impl Fn(f64) -> [f64; 2], cutoff: f64) -> bool {
+    let force = |share: f64| potential(share * cutoff * INNERMOST)[1].abs();
+    force(1.0) <= 1.2 * force(2.0)
+}
+
+/// The row from which a table is all 0, if its force jumps there. LAMMPS's `pair_write` ends so at the cutoff, and a
+/// spline through the jump would ring.
+fn sudden_end(rows: &[TableRow]) -> Option<usize> {
+    let last = rows.iter().rposition(|row| row[1..] != [0.0; 2])?;
+    let is_sudden = || rows[last][2].abs() > 3.0 * (rows[last][2] - rows[last - 1][2]).abs();
+    (last >= 3 && last + 1 < rows.len() && is_sudden()).then_some(last + 1)
+}
+
+impl Potential {
+    pub fn of_formula(graph: &Graph, result: Id, cutoff: f64) -> Result<Self> {
+        let potential = |distance: f64| graph.value_and_slope(result, distance);
+        let (first_piece, core) = find_core(&potential, cutoff);
+        let lowest = start_of(first_piece).sqrt();
+        if lowest >= 0.99 * cutoff {
+            refuse!(
+                "the potential is not finite at r = {}, just within its cutoff; correct it, or lower the cutoff",
+                rounded(lowest.min(cutoff))
+            );
+        }
+        let closest = if core == Core::Soft { 0.0 } else { lowest };
+        Ok(Self::new(
+            Spline::fit(potential, first_piece, closest, cutoff),
+            core,
+            Vec::new(),
+        ))
+    }
+
+    /// As in LAMMPS, the energies and the forces each have a spline of their own.
+    pub fn of_rows(rows: Vec<TableRow>, cutoff: Option<f64>) -> Result<Self> {
+        let first = rows[0][0];
+        let last = rows[rows.len() - 1][0];
+        let cutoff = cutoff.unwrap_or(last);
+        if cutoff <= first || cutoff > last * (1.0 + 1e-9) {
+            refuse!(
+                "the cutoff is {}, and the table runs from {} to {}; give one within it",
+                plain(cutoff),
+                plain(first),
+                plain(last)
+            );
+        }
+        let end = sudden_end(&rows);
+        let cutoff = end.map_or(cutoff, |end| cutoff.min(rows[end][0]));
+        let smooth = &rows[..end.unwrap_or(rows.len())];
+        let column = |column: usize| smooth.iter().map(|row| row[column]).collect();
+        let energies = Curve::through(column(0), column(1));
+        let forces = Curve::through(column(0), column(2));
+        let first_piece = piece_of(first.max(cutoff * INNERMOST).powi(2));
+        let spline = Spline::fit(
+            |distance| [energies.at(distance), -forces.at(distance)],
+            first_piece,
+            first,
+            cutoff,
+        );
+        if !spline
+            .strengths
+            .iter()
+            .chain(&spline.energies)
+            .flatten()
+            .all(|part| part.is_finite())
+        {
+            refuse!("the table's numbers are too large or too close to interpolate; change its units");
+        }
+        Ok(Self::new(
+            spline,
+            if first > 0.0 { Core::FirstRow } else { Core::Soft },
+            rows,
+        ))
+    }
+
+    fn new(spline: Spline, core: Core, rows: Vec<TableRow>) -> Self {
+        let [jump, _] = spline.at(spline.cutoff);
+        let pieces = piece_of(spline.lowest_square)..piece_of(spline.cutoff * spline.cutoff);
+        let inner = pieces.rev().map(|piece| start_of(piece).sqrt().max(spline.closest));
+        let point = |distance: f64| {
+            let [energy, force] = spline.at(distance);
+            [distance, energy - jump, force]
+        };
+        Self {
+            profile: std::iter::once(spline.cutoff).chain(inner).map(point).collect(),
+            spline,
+            core,
+            rows,
+            jump,
+        }
+    }
+
+    /// The energy that it takes to get from the cutoff to the core.
+    pub fn barrier(&self) -> f64 {
+        self.profile.iter().map(|point| point[1]).fold(0.0, f64::max)
+    }
+
+    /// The profile up to the top of the barrier. A fall beyond that is no part of the physics.
+    fn outer_profile(&self) -> &[[f64; 3]] {
+        let barrier = self.barrier();
+        let top = self
+            .profile
+            .iter()
+            .position(|point| barrier > 0.0 && point[1] == barrier);
+        &self.profile[..=top.unwrap_or(self.profile.len() - 1)]
+    }
+
+    /// Of its well, or 0.
+    pub fn depth(&self) -> f64 {
+        self.outer_profile().iter().map(|point| -point[1]).fold(0.0, f64::max)
+    }
+
+    /// How close two atoms come with this much energy at the cutoff, if it stops them.
+    pub fn turning_point(&self, energy: f64) -> Option<f64> {
+        let point = self.outer_profile().iter().find(|point| point[1] > energy)?;
+        Some(point[0])
+    }
+
+    /// What σ is to Lennard-Jones.
+    pub fn size(&self) -> f64 {
+        let cutoff = self.spline.cutoff;
+        match self.turning_point(0.1 * self.depth()).filter(|_| self.depth() > 0.0) {
+            Some(distance) => distance.max(cutoff / 10.0),
+            None => cutoff / USUAL_SIZES_IN_CUTOFF,
+        }
+    }
+
+    /// The largest curvature from the cutoff in to a distance. A force that is steady counts as one over the size.
+    pub fn stiffness(&self, closest: f64) -> f64 {
+        let size = self.size();
+        let reached = self.profile.windows(2).take_while(|pair| pair[0][0] >= closest);
+        let of_pair = |pair: &[[f64; 3]]| {
+            let curvature = (pair[0][2] - pair[1][2]) / (pair[0][0] - pair[1][0]).max(1e-9 * size);
+            curvature.abs().max(pair[1][2].abs() / size)
+        };
+        reached.map(of_pair).fold(0.0, f64::max)
+    }
+
+    /// The largest gap between the energies and the work of the forces, as a share of the energies' changes.
+    pub fn mismatch(&self, closest: f64) -> f64 {
+        let mut gaps = 0.0;
+        let mut changes = 0.0;
+        for pair in self.profile.windows(2).take_while(|pair| pair[0][0] >= closest) {
+            let work = (pair[0][2] + pair[1][2]) / 2.0 * (pair[0][0] - pair[1][0]);
+            gaps += (pair[1][1] - pair[0][1] - work).abs();
+            changes += (pair[1][1] - pair[0][1]).abs().max(work.abs());
+        }
+        if changes > 0.0 { gaps / changes } else { 0.0 }
+    }
+}

@@ -1,0 +1,201 @@
+//! Finding and parsing scenes.
+
+use std::io::Read;
+use std::path::Path;
+
+use crate::error::{Error, Result, Setting, message, refuse};
+use crate::scene::definition::Scene;
+use crate::scene::keys::group::Aside;
+use crate::wording::{excerpt, guess_or_stop};
+
+const LARGEST_FILE: u64 = 1 << 24;
+
+macro_rules! built_in {
+    ($($name:literal),*) => { [$(($name, include_str!(concat!("../../../scenes/", $name, ".toml")))),*] };
+}
+
+/// Each built-in scene's name and text. Its first line describes it.
+pub const BUILT_IN: &[(&str, &str)] = &built_in!(
+    "box",
+    "fountain",
+    "fireworks",
+    "bed",
+    "column",
+    "funnel",
+    "drum",
+    "mixer",
+    "hopper",
+    "conveyor",
+    "melt",
+    "droplets",
+    "morse",
+    "cluster",
+    "galaxies",
+    "rubble",
+    "attractor"
+);
+
+pub fn built_in_text(name: &str) -> Result<&'static str> {
+    if let Some((_, text)) = BUILT_IN.iter().find(|(known, _)| *known == name) {
+        return Ok(text);
+    }
+    let names: Vec<&str> = BUILT_IN.iter().map(|(name, _)| *name).collect();
+    let guess = guess_or_stop(name, names.iter().copied());
+    refuse!(
+        "there is no scene {}{guess} The built-in scenes are {}",
+        excerpt(name),
+        names.join(", ")
+    )
+}
+
+impl Scene {
+    /// One of the scenes that `motes scene` lists.
+    pub fn built_in(name: &str) -> Result<Self> {
+        Ok(Self {
+            box_is_default: true,
+            ..Self::from_toml(built_in_text(name)?)?
+        })
+    }
+
+    /// A built-in scene, or else a file.
+    pub(crate) fn named(name: &Path) -> Result<Self> {
+        let bare = name.to_str().filter(|name| !name.contains(['.', '/', '\\']));
+        match bare {
+            Some(bare) if BUILT_IN.iter().any(|(known, _)| *known == bare) || !name.is_file() => Self::built_in(bare),
+            _ => Self::open(name),
+        }
+    }
+
+    /// Reads a scene file. Paths in it are relative to its folder.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let mut scene = read_text(path)
+            .and_then(|text| Self::from_toml(&text))
+            .map_err(|e| e.within(path.display()))?;
+        let meshes = scene.walls.iter_mut().filter_map(|wall| wall.file_mut());
+        for file in scene
+            .groups
+            .iter_mut()
+            .filter_map(|group| group.file.as_mut())
+            .chain(meshes)
+            .chain(scene.pair.iter_mut().flat_map(|pair| pair.files_mut()))
+        {
+            *file = path
+                .parent()
+                .filter(|folder| *folder != Path::new(""))
+                .unwrap_or(Path::new("."))
+                .join(&*file);
+        }
+        Ok(scene)
+    }
+
+    /// Parses the text of a scene file. Paths in it are relative to the working folder.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        let text = text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ");
+        let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+        let scene = toml::from_str(text).map_err(|error| explain(text, &error))?;
+        Ok(Self {
+            text: Aside(Some(text.into())),
+            ..scene
+        })
+    }
+
+    pub(crate) fn to_toml(&self) -> Result<String> {
+        toml::to_string(self)
+            .map_err(|error| Error::input(format!("the scene cannot be saved: {error}; rename the file")))
+    }
+}
+
+fn read_text(path: &Path) -> Result<String> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| {
+            crate::formats::unicode(file)?
+                .take(LARGEST_FILE + 1)
+                .read_to_end(&mut bytes)
+        })
+        .map_err(|error| {
+            Error::input(format!(
+                "cannot read it: {error}; `motes scene` lists the built-in scenes"
+            ))
+        })?;
+    if bytes.starts_with(crate::formats::sections::MAGIC) {
+        refuse!(
+            cause!("this is a checkpoint, not a scene"),
+            "continue it with {}, or start from it with {}",
+            Setting::Resume,
+            Setting::Input
+        );
+    }
+    if bytes.len() as u64 > LARGEST_FILE {
+        refuse!(
+            cause!("this is too large for a scene"),
+            "to start from a file of particles, use {}",
+            Setting::Input
+        );
+    }
+    Ok(crate::formats::decode(&bytes).into_owned())
+}
+
+/// Reads keys that a program has put together, and that so have no lines.
+pub fn from_table<T: serde::de::DeserializeOwned>(table: toml::Table) -> Result<T> {
+    table.try_into().map_err(|error: toml::de::Error| {
+        // Only its text has the keys that lead to the fault.
+        let text = error.to_string();
+        let message = reworded(error.message());
+        match text.trim_end().rsplit_once("\nin `") {
+            Some((_, keys)) => Error::input(message).within(excerpt(keys.trim_end_matches('`'))),
+            None => Error::input(message),
+        }
+    })
+}
+
+/// Puts serde's message into a user's words.
+fn reworded(message: &str) -> String {
+    let message = message.trim();
+    let mut quoted = message.split('`').skip(1).step_by(2);
+    let unknown = [("unknown field", "key"), ("unknown variant", "value")]
+        .into_iter()
+        .find(|k| message.starts_with(k.0));
+    match (unknown, quoted.next()) {
+        (Some((_, what)), Some(word)) => {
+            let known: Vec<&str> = quoted.collect();
+            let guess = guess_or_stop(word, known.iter().copied());
+            format!(
+                "unknown {what} {}{guess} Known here: {}",
+                excerpt(word),
+                known.join(", ")
+            )
+        }
+        _ => message
+            .replace("missing field", "missing key")
+            .replace(
+                "cannot recurse further; max recursion depth met",
+                "keys or lists are nested too deeply",
+            )
+            .replace("f64", "a number"),
+    }
+}
+
+fn explain(text: &str, error: &toml::de::Error) -> Error {
+    let message = reworded(error.message());
+    let Some(before) = error.span().and_then(|span| text.get(..span.start)) else {
+        return Error::input(message);
+    };
+    let line = before.matches('\n').count();
+    let shown = text.lines().nth(line).unwrap_or_default().trim();
+    let column = before.len() - before.rfind('\n').map_or(0, |end| end + 1);
+    // A key that wants text, and got a word without quotes, has nothing to do with numbers.
+    let message = super::typed_numbers::advice(text.lines().nth(line).unwrap_or_default(), column)
+        .filter(|_| !message.starts_with("unknown "))
+        .unwrap_or(message);
+    let cause = format!("line {}, {}: {message}", line + 1, excerpt(shown));
+    if text.contains('=') {
+        return Error::input(cause);
+    }
+    Error::input(message!(
+        cause!("{cause}"),
+        "if this file holds particles, pass it with {}",
+        Setting::Input
+    ))
+}

@@ -1,0 +1,140 @@
+//! What a front end lets its user change about a scene without editing it.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Deserializer};
+
+use crate::error::{Remark, Result, Setting, message};
+use crate::formats::{AtomStyle, DecimalMark};
+use crate::geometry::{Boundary, Container, Region, Triple};
+use crate::scene::definition::Scene;
+use crate::scene::keys::group::Group;
+use crate::scene::keys::values::{Count, Gravity};
+
+#[derive(Clone, Copy)]
+pub enum BoxChoice {
+    /// From the origin.
+    Sides([f64; 3]),
+    Fit,
+}
+
+impl<'de> Deserialize<'de> for BoxChoice {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> std::result::Result<Self, D::Error> {
+        #[derive(Deserialize)]
+        #[serde(rename_all = "lowercase")]
+        enum Word {
+            Fit,
+        }
+        #[derive(Deserialize)]
+        #[serde(untagged, expecting = "expected one side length, [x, y, z] or \"fit\"")]
+        enum Written {
+            Side(f64),
+            Sides(Triple),
+            Word(Word),
+        }
+        Ok(match Written::deserialize(input)? {
+            Written::Side(side) => Self::Sides([side; 3]),
+            Written::Sides(sides) => Self::Sides(sides.0),
+            Written::Word(Word::Fit) => Self::Fit,
+        })
+    }
+}
+
+/// Each has the name of its flag.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Overrides {
+    pub particles: Option<Count>,
+    pub steps: Option<Count>,
+    pub duration: Option<f64>,
+    pub dt: Option<f64>,
+    pub force_dt: bool,
+    pub seed: Option<u64>,
+    pub gravity: Option<Gravity>,
+    #[serde(rename = "box")]
+    pub container: Option<BoxChoice>,
+    pub restitution: Option<f64>,
+    pub input: Option<PathBuf>,
+    pub input_columns: Option<Vec<String>>,
+    pub input_frame: Option<i64>,
+    pub input_decimal: Option<DecimalMark>,
+    pub input_style: Option<AtomStyle>,
+}
+
+impl Overrides {
+    /// Returns warnings of those that do less than their user is likely to expect.
+    pub fn apply(&self, scene: &mut Scene) -> Result<Vec<Remark>> {
+        scene.set_length(self.steps.map(|steps| steps.0), self.duration);
+        if let Some(dt) = self.dt {
+            scene.set_dt(dt);
+        }
+        scene.force_dt |= self.force_dt;
+        scene.seed = self.seed.unwrap_or(scene.seed);
+        scene.gravity = self.gravity.unwrap_or(scene.gravity);
+        if let Some(choice) = self.container {
+            set_box(scene, choice);
+        }
+        if let Some(restitution) = self.restitution {
+            scene.set_restitution(restitution)?;
+        }
+        if let Some(file) = &self.input {
+            scene.use_input(&Group {
+                file: Some(file.clone()),
+                columns: self.input_columns.clone(),
+                frame: self.input_frame,
+                decimal: self.input_decimal,
+                style: self.input_style,
+                ..Group::default()
+            })?;
+        }
+        if let Some(count) = self.particles {
+            scene.set_count(count.0 as usize)?;
+        }
+        scene.check()?;
+        Ok(self.idle_ones(scene))
+    }
+
+    fn idle_ones(&self, scene: &Scene) -> Vec<Remark> {
+        let mut warnings = Vec::new();
+        if self.container.is_some() && scene.mutual_gravity.is_some() && scene.boundary() == [Boundary::Open; 3] {
+            warnings.push(message!(
+                cause!("mutual gravity acts in open space"),
+                "{} adds no walls and only frames the picture",
+                Setting::Box
+            ));
+        }
+        // An input may yet bring a box of its own.
+        let has_walls = scene.boundary().contains(&Boundary::Wall) || self.input.is_some();
+        if self.restitution.is_some() && scene.contact.is_none() && !has_walls {
+            warnings.push(message!(
+                cause!("this scene's box has no walls"),
+                "{} does nothing",
+                Setting::Restitution
+            ));
+        }
+        warnings.into_iter().map(Remark::Warning).collect()
+    }
+}
+
+fn set_box(scene: &mut Scene, choice: BoxChoice) {
+    let boundary = if scene.mutual_gravity.is_some() && scene.contact.is_none() {
+        [Boundary::Open; 3]
+    } else {
+        [Boundary::Wall; 3]
+    };
+    let kept = scene
+        .container
+        .unwrap_or(Container::new(Region::new([0.0; 3], [1.0; 3]), boundary));
+    match choice {
+        BoxChoice::Sides(sides) => {
+            scene.container = Some(Container::new(Region::new([0.0; 3], sides), kept.boundary).replacing(Some(kept)));
+            scene.box_is_default = false;
+            scene.keep_density = false;
+        }
+        BoxChoice::Fit => {
+            // The restitution needs a box to be kept in, until the fitted one takes its place.
+            scene.container = Some(kept);
+            scene.fit_box = true;
+        }
+    }
+}

@@ -1,0 +1,209 @@
+//! Numbers as people type them and TOML forbids, such as `.5`, `1d-3` and `2/3`.
+
+use crate::wording::excerpt;
+
+/// Trying the spellings takes time in the square of the length, and nobody types a longer number.
+const LONGEST_NUMBER: usize = 200;
+
+/// Units that a scene's keys may be meant in, with their sizes in metres, kilograms, seconds and radians.
+const UNITS: &[(&[&str], f64)] = &[
+    (&["m", "kg", "s", "sec", "N", "Pa", "J", "rad", "Hz"], 1.0),
+    (&["km", "t", "kN", "kPa"], 1e3),
+    (&["cm"], 1e-2),
+    (&["mm", "g", "ms", "mN", "mJ"], 1e-3),
+    (&["um", "µm", "μm", "mg", "us", "µs", "μs"], 1e-6),
+    (&["nm", "ns"], 1e-9),
+    (&["MPa"], 1e6),
+    (&["GPa"], 1e9),
+    (&["min"], 60.0),
+    (&["h", "hr"], 3600.0),
+    (&["rpm"], std::f64::consts::TAU / 60.0),
+];
+
+/// What to write in place of the value at a byte of a line, if it looks like a number.
+pub fn advice(line: &str, at: usize) -> Option<String> {
+    let (start, typed) = value_around(line, at)?;
+    if typed.is_empty() || typed.len() > LONGEST_NUMBER || is_toml_number(typed) {
+        return None;
+    }
+    let key = line[..start]
+        .trim_end()
+        .strip_suffix('=')
+        .map(str::trim_end)
+        .unwrap_or_default();
+    let is_count = ["count", "steps", "every", "skip"]
+        .iter()
+        .any(|count| key.ends_with(count));
+    let advice = respell(typed, is_count)?;
+    Some(format!("{} is not a number in a scene file; {advice}", excerpt(typed)))
+}
+
+/// The value that holds this byte, and where it starts. Outside brackets, a comma belongs to it.
+fn value_around(line: &str, at: usize) -> Option<(usize, &str)> {
+    let at = line.floor_char_boundary(at);
+    let first = line
+        .find('=')
+        .filter(|&equals| equals < at)
+        .map_or(0, |equals| equals + 1);
+    let is_list = first == 0 || line[first..].trim_start().starts_with(['[', '{']);
+    let is_edge = |c: char| c == '#' || (is_list && "=,[]{}".contains(c));
+    let start = line[first..at].rfind(is_edge).map_or(first, |edge| first + edge + 1);
+    let end = line[start..].find(is_edge).map_or(line.len(), |edge| start + edge);
+    Some((start, line.get(start..end)?.trim()))
+}
+
+fn is_toml_number(text: &str) -> bool {
+    let parsed = format!("value = {text}").parse::<toml::Table>();
+    parsed.is_ok_and(|table| table["value"].is_float() || table["value"].is_integer())
+}
+
+fn write(value: f64) -> Option<String> {
+    let text = if value == 0.0 || (1e-3..1e15).contains(&value.abs()) {
+        format!("{value}")
+    } else {
+        format!("{value:e}")
+    };
+    value.is_finite().then(|| format!("write {text}"))
+}
+
+fn respell(typed: &str, is_count: bool) -> Option<String> {
+    let text = plain_characters(typed);
+    let text = text.trim_matches(['"', '\'']).trim_end_matches([';', ',']).trim();
+    if is_count && let Ok(count) = crate::scene::keys::values::parse_count(text) {
+        return write(count as f64);
+    }
+    if let Some(value) = arithmetic(text) {
+        return write(value);
+    }
+    if let Some(percent) = text.strip_suffix('%').and_then(number) {
+        return write(format!("{percent}e-2").parse().ok()?);
+    }
+    if let Some((whole, rest)) = text.split_once(',') {
+        return with_commas(text, whole, rest);
+    }
+    if text.split(' ').count() == 3
+        && text.split(' ').all(|part| number(part).is_some())
+        && digit_groups(text).is_none()
+    {
+        return Some(format!("write [{}]", text.replace(' ', ", ")));
+    }
+    if let Some(value) = digit_groups(text) {
+        return write(value);
+    }
+    with_unit(text, is_count)
+}
+
+/// The advice for a number that a unit follows. Dropping the unit alone would give another quantity.
+fn with_unit(text: &str, is_count: bool) -> Option<String> {
+    let ends_number = |at: &usize| text[..*at].ends_with(|c: char| c.is_ascii_digit() || c == '.');
+    let mut ends = text.char_indices().rev().map(|(at, _)| at).filter(ends_number);
+    let (value, unit) = ends.find_map(|at| Some((number(&text[..at])?, text[at..].trim_start())))?;
+    if !unit.starts_with(|c: char| c.is_alphabetic() || c == '°') {
+        return None;
+    }
+    if is_count {
+        return Some("give a whole number with no unit".to_owned());
+    }
+    let in_si = size_in_si(unit).and_then(|size| write(format!("{:.6e}", value * size).parse().ok()?));
+    let convert = "a scene has no units, so convert it to those that the rest of the scene is in";
+    Some(match in_si {
+        Some(advice) => format!("{convert}. If they are metres, kilograms and seconds, {advice} with no unit"),
+        None => format!("{convert}, and give only the result"),
+    })
+}
+
+/// The size of a unit such as `t/h`, `g/cm3` or `m/s^2`.
+fn size_in_si(unit: &str) -> Option<f64> {
+    let size_of = |part: &str| {
+        let part = part.trim();
+        let name = part.trim_end_matches(['^', '2', '3']);
+        let power = match part[name.len()..].trim_start_matches('^') {
+            "" => 1,
+            power => power.parse().ok()?,
+        };
+        Some(UNITS.iter().find(|(names, _)| names.contains(&name))?.1.powi(power))
+    };
+    let mut parts = unit.split('/');
+    let first = size_of(parts.next()?)?;
+    parts.try_fold(first, |size, part| Some(size / size_of(part)?))
+}
+
+/// Without typographic signs, superscripts and wide digits.
+fn plain_characters(typed: &str) -> String {
+    let mut text = String::new();
+    let mut is_raised = false;
+    for character in typed.chars() {
+        let raised = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
+            .chars()
+            .zip("0123456789-".chars())
+            .find(|pair| pair.0 == character);
+        if raised.is_some() && !is_raised {
+            text.push('^');
+        }
+        is_raised = raised.is_some();
+        text.push(match character {
+            '−' | '–' | '—' => '-',
+            '×' | '·' | '⋅' => '*',
+            '\u{202f}' | '\u{2009}' => ' ',
+            '！'..='～' => char::from_u32(character as u32 - 0xfee0).unwrap_or(character),
+            _ => raised.map_or(character, |pair| pair.1),
+        });
+    }
+    text.replace("**", "^").replace("x10^", "*10^").replace("x 10^", "*10^")
+}
+
+/// As Rust, C or Fortran would take it: `.5`, `5.`, `007`, `1.e3`, `1d-3`, `1.5f` and `- 3`.
+fn number(text: &str) -> Option<f64> {
+    let text = text
+        .trim()
+        .replace(['d', 'D'], "e")
+        .replace("- ", "-")
+        .replace("+ ", "+")
+        .replace('_', "");
+    let text = text.trim_start_matches('(').trim_end_matches([')', 'f']);
+    if text == "pi" {
+        return Some(std::f64::consts::PI);
+    }
+    text.parse()
+        .ok()
+        .filter(|_| text.contains(|c: char| c.is_ascii_digit()))
+}
+
+/// Products, quotients and powers, from left to right.
+fn arithmetic(text: &str) -> Option<f64> {
+    let value = if let Some(at) = text.rfind(['*', '/']) {
+        let left = arithmetic(&text[..at])?;
+        let right = arithmetic(&text[at + 1..])?;
+        if text[at..].starts_with('*') {
+            left * right
+        } else {
+            left / right
+        }
+    } else if let Some((base, exponent)) = text.split_once('^') {
+        let base = number(base)?;
+        base.abs().powf(number(exponent)?).copysign(base)
+    } else {
+        return number(text);
+    };
+    format!("{value:.14e}").parse().ok()
+}
+
+/// `1 000 000`, `1'000` or `1.000.000`.
+fn digit_groups(text: &str) -> Option<f64> {
+    let groups: Vec<&str> = text.split([' ', '\'', '’', '.', ',']).collect();
+    let is_grouped = groups.len() > 1 && groups[0].len() <= 3 && groups[1..].iter().all(|group| group.len() == 3);
+    groups.concat().parse().ok().filter(|_| is_grouped)
+}
+
+fn with_commas(text: &str, whole: &str, rest: &str) -> Option<String> {
+    let as_decimal = number(&format!("{whole}.{rest}")).and_then(write);
+    let as_thousands = digit_groups(text).filter(|_| !text.starts_with('0')).and_then(write);
+    match (as_decimal, as_thousands) {
+        (Some(decimal), Some(thousands)) => Some(format!("{decimal}, or {thousands}")),
+        (Some(advice), None) | (None, Some(advice)) => Some(advice),
+        (None, None) if text.split(',').count() == 3 && text.split(',').all(|part| number(part).is_some()) => {
+            Some(format!("write [{}]", text.trim_matches(['(', ')'])))
+        }
+        (None, None) => number(&text.replace(',', "")).and_then(write),
+    }
+}

@@ -1,0 +1,95 @@
+//! Looks for particles that start too close to each other.
+
+use std::borrow::Cow;
+use std::hash::BuildHasher;
+
+use glam::DVec3;
+use rustc_hash::FxBuildHasher;
+
+use super::occupancy::Occupancy;
+use crate::geometry::{Container, images};
+use crate::particles::{Field, Particles};
+use crate::random::scramble;
+use crate::scene::definition::Scene;
+use crate::world::World;
+
+/// In the distance that matters. Wider districts share fewer particles, and are shared out less evenly.
+const DISTRICT_WIDTH: f64 = 20.0;
+
+/// Cubes of space, which the ranks take at random.
+#[derive(Clone, Copy)]
+struct Districts {
+    width: f64,
+    world: World,
+}
+
+impl Districts {
+    fn rank_at(self, point: DVec3) -> usize {
+        let district = (point / self.width).floor().as_i64vec3().to_array();
+        scramble(FxBuildHasher.hash_one(district)) as usize % self.world.size()
+    }
+}
+
+/// The particles in this rank's districts, and all that are near them.
+pub struct Crowd<'a> {
+    pub particles: Cow<'a, Particles>,
+    container: Option<Container>,
+    districts: Districts,
+}
+
+impl<'a> Crowd<'a> {
+    /// No pair further apart than `distance` matters.
+    pub fn new(scene: &Scene, particles: &'a Particles, distance: f64) -> Self {
+        let world = particles.world;
+        let districts = Districts {
+            width: DISTRICT_WIDTH * distance,
+            world,
+        };
+        let mut crowd = Self {
+            particles: Cow::Borrowed(particles),
+            container: scene.container,
+            districts,
+        };
+        if world.is_alone() {
+            return crowd;
+        }
+        let mut rows_for: Vec<Vec<u32>> = vec![Vec::new(); world.size()];
+        for row in 0..particles.len as u32 {
+            let centre = particles.vector(Field::POSITION, row as usize).into();
+            for image in images(scene.container.as_ref(), centre, distance) {
+                for corner in 0..8 {
+                    let way = DVec3::from([0, 1, 2].map(|axis| if corner >> axis & 1 == 1 { 1.001 } else { -1.001 }));
+                    let rows = &mut rows_for[districts.rank_at(image + way * distance)];
+                    if rows.last() != Some(&row) {
+                        rows.push(row);
+                    }
+                }
+            }
+        }
+        let fields = [Field::X, Field::Y, Field::Z, Field::Radius];
+        crowd.particles = Cow::Owned(particles.dealt(&fields, &rows_for));
+        crowd
+    }
+
+    /// The rows and distance of some pair that overlaps, by the radii given, and that `counts`. Each pair is offered on
+    /// one rank.
+    pub fn first_clash(
+        &self,
+        radius: impl Fn(usize) -> f64,
+        counts: impl Fn(usize, usize, f64) -> bool,
+    ) -> Option<(usize, usize, f64)> {
+        let centre = |row: usize| self.particles.vector(Field::POSITION, row);
+        let world = self.districts.world;
+        let is_own = |row: usize| world.is_alone() || self.districts.rank_at(centre(row).into()) == world.rank();
+        // Largest first, so that no sphere searches cells much smaller than itself.
+        let mut rows: Vec<usize> = (0..self.particles.len).collect();
+        rows.sort_by(|&a, &b| radius(b).total_cmp(&radius(a)));
+        let mut taken = Occupancy::new(self.container);
+        rows.into_iter().find_map(|row| {
+            let search = || taken.find(centre(row), radius(row), |other, distance| counts(row, other, distance));
+            let clash = is_own(row).then(search).flatten();
+            taken.insert(row, centre(row), radius(row));
+            clash.map(|(other, distance)| (row.min(other), row.max(other), distance))
+        })
+    }
+}

@@ -1,0 +1,304 @@
+//! The starting particles: from each group's file where it has the column, else from its keys.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::lattice::{FCC_BASIS, fcc_cells, grid_cells, in_cell};
+use crate::scene::definition::{Scene, in_group};
+use crate::scene::keys::group::{Group, Layout};
+
+use super::obstacles::Room;
+use crate::error::{Remark, Result, message, refuse};
+use crate::geometry::ball_volume;
+use crate::particles::{Column, Field, Particles, Precision};
+use crate::random::{Purpose, Random};
+use crate::scene::placement::orbits;
+use crate::scene::placement::scatter;
+use crate::scene::placement::velocities;
+use crate::system::Kind;
+
+/// Returns the particles, and the seed of their random velocities.
+pub fn start(
+    scene: &Scene,
+    mut files: Vec<Option<Particles>>,
+    storage: Precision,
+    remarks: &mut Vec<Remark>,
+) -> Result<(Particles, u64)> {
+    let lacks_velocities = |file: &Particles| !Field::VELOCITY.iter().any(|&field| file.has(field));
+    let draws_velocities: Vec<bool> = files
+        .iter()
+        .map(|file| file.as_ref().is_some_and(lacks_velocities))
+        .collect();
+    let mut all = Particles::at_home(scene.sharers(), scene.count());
+    all.kinds = scene.kinds(&files)?;
+    all.groups = scene.starting_groups();
+    let ids_in_file_order = ids_in_file_order(scene, &files, &all);
+    let mut scattered = Vec::new();
+    for (index, (group, ids)) in scene.rows().enumerate().filter(|(_, (_, ids))| !ids.is_empty()) {
+        let random = Random::new(scene.seed).branch(index);
+        let mut filler = Filler {
+            all: &mut all,
+            rows: scene.sharers().rows_at_home(ids.clone()),
+            first_id: ids.start,
+            storage,
+        };
+        let from_file = files[index].take().map(|file| filler.copy(file)).unwrap_or_default();
+        let lacks = |fields: &[Field]| !fields.iter().any(|field| from_file.contains(field));
+        let density_of = |material: usize| scene.material(material)?.1.density;
+        let has_density = scene
+            .materials_of(group)
+            .into_iter()
+            .any(|material| density_of(material).is_some());
+        let keys = [
+            ("radius", group.radius.is_some(), &[Field::Radius][..]),
+            (
+                "mass",
+                group.mass.is_some() || group.total_mass.or(group.density).is_some() || has_density,
+                &[Field::Mass],
+            ),
+            ("velocity", group.velocity.is_some(), &Field::VELOCITY),
+            ("spin", group.spin.is_some(), &Field::SPIN),
+        ];
+        for (key, ..) in keys.iter().filter(|(_, given, fields)| *given && !lacks(fields)) {
+            remarks.push(Remark::Note(message!(
+                "group {}: the {key} in the file is used, not the scene's",
+                index + 1
+            )));
+        }
+
+        if let Some(radius) = group.radius.as_ref().filter(|_| lacks(&[Field::Radius])) {
+            filler.fill(
+                [Field::Radius],
+                |row| [radius.draw(random.stream(Purpose::Radius, row))],
+            );
+        }
+        if lacks(&[Field::Mass]) {
+            fill_masses(&mut filler, scene, group, random).map_err(|error| in_group(error, index))?;
+        }
+        if let Some(velocity) = group.velocity.filter(|_| lacks(&Field::VELOCITY)) {
+            filler.fill(Field::VELOCITY, |row| {
+                velocities::draw(velocity, random.stream(Purpose::Velocity, row))
+            });
+        }
+        if let Some(spin) = group.spin.filter(|_| lacks(&Field::SPIN)) {
+            filler.fill(Field::SPIN, |_| spin.0);
+        }
+        let needs_room = scene.interaction().is_some_and(|law| law.room(group, 1.0) > 0.0);
+        match group.layout() {
+            Some(Layout::Random) if needs_room => scattered.push(index),
+            Some(layout) => {
+                fill_positions(&mut filler, scene, group, layout, random).map_err(|e| in_group(e, index))?
+            }
+            None => {}
+        }
+    }
+    for field in Field::POSITION {
+        if !all.has(field) {
+            all.set(field, Column::filled(storage, all.len, 0.0));
+        }
+    }
+    if !scattered.is_empty() {
+        scatter::place_apart(scene, &mut all, &scattered)?;
+    }
+    // Each group's rows still lie together here.
+    let seed = velocities::seed_for(scene, &all);
+    velocities::redraw(scene, &mut all, seed, |group| draws_velocities[group]);
+    let Some(ids) = ids_in_file_order else {
+        return Ok((all, seed));
+    };
+    all.ids = Some(ids);
+    if !all.world.is_alone() {
+        return Ok((all.sent_home(|_| true), seed));
+    }
+    let mut mixed = all.select(&(0..all.len).collect::<Vec<_>>());
+    mixed.ids = None;
+    Ok((mixed, seed))
+}
+
+/// The id that each row needs so that groups with a `type` keep their file's order. None if every row has it already.
+fn ids_in_file_order(scene: &Scene, files: &[Option<Particles>], all: &Particles) -> Option<Vec<u32>> {
+    scene.groups.iter().find(|group| group.types.is_some())?;
+    let mut ids: Vec<u32> = (0..all.len).map(|row| all.id(row) as u32).collect();
+    for ((_, rows), file) in scene.own_rows().zip(files) {
+        if let Some(in_file) = file.as_ref().and_then(|file| file.column(Field::Id)) {
+            rows.enumerate()
+                .for_each(|(place, row)| ids[row] = in_file.get(place) as u32);
+        }
+    }
+    let is_mixed = all.world.any((0..all.len).any(|row| ids[row] as usize != all.id(row)));
+    is_mixed.then_some(ids)
+}
+
+/// Writes one group's rows.
+struct Filler<'a> {
+    all: &'a mut Particles,
+    rows: Range<usize>,
+    first_id: usize,
+    storage: Precision,
+}
+
+impl Filler<'_> {
+    /// Returns the fields that the file has.
+    fn copy(&mut self, mut file: Particles) -> Vec<Field> {
+        let fields: Vec<Field> = Field::STORED.into_iter().filter(|&field| file.has(field)).collect();
+        for &field in &fields {
+            match file.remove(field) {
+                Some(column) if column.len() == self.all.len => self.all.set(field, column),
+                Some(column) => self.fill_rows([field], |row| [column.get(row)]),
+                None => {}
+            }
+        }
+        fields
+    }
+
+    /// Over the whole group.
+    fn largest_radius(&self) -> f64 {
+        let own = self.all.piece(&[Field::Radius], self.rows.clone());
+        self.all.world.greatest(own.extent(Field::Radius).1)
+    }
+
+    /// `values` is given the particle's number within the whole group.
+    fn fill<const N: usize>(&mut self, fields: [Field; N], values: impl Fn(usize) -> [f64; N] + Sync) {
+        let world = self.all.world;
+        let first_row = self.rows.start;
+        let first_id = self.first_id;
+        self.fill_rows(fields, |row| values(world.id_at_home(first_row + row) - first_id));
+    }
+
+    /// `values` is given the row among those that this rank has of the group.
+    fn fill_rows<const N: usize>(&mut self, fields: [Field; N], values: impl Fn(usize) -> [f64; N] + Sync) {
+        const BLOCK: usize = 1 << 14;
+        let make = |field: Field, len| {
+            Column::filled(
+                if field == Field::Mass {
+                    Precision::F64
+                } else {
+                    self.storage
+                },
+                len,
+                field.fallback(),
+            )
+        };
+        let mut columns = fields.map(|field| self.all.remove(field).unwrap_or_else(|| make(field, self.all.len)));
+        let mut blocks: Vec<Vec<Block>> = self.rows.clone().step_by(BLOCK).map(|_| Vec::new()).collect();
+        for column in &mut columns {
+            match column {
+                Column::F32(all) => all[self.rows.clone()]
+                    .chunks_mut(BLOCK)
+                    .zip(&mut blocks)
+                    .for_each(|(values, block)| block.push(Block::F32(values))),
+                Column::F64(all) => all[self.rows.clone()]
+                    .chunks_mut(BLOCK)
+                    .zip(&mut blocks)
+                    .for_each(|(values, block)| block.push(Block::F64(values))),
+            }
+        }
+        let count = self.rows.len();
+        let fill_block = |(index, mut parts): (usize, Vec<Block>)| {
+            for row in index * BLOCK..count.min((index + 1) * BLOCK) {
+                for (part, value) in parts.iter_mut().zip(values(row)) {
+                    match part {
+                        Block::F32(part) => part[row % BLOCK] = value as f32,
+                        Block::F64(part) => part[row % BLOCK] = value,
+                    }
+                }
+            }
+        };
+        blocks.into_par_iter().enumerate().for_each(fill_block);
+        for (field, column) in fields.into_iter().zip(columns) {
+            self.all.set(field, column);
+        }
+    }
+}
+
+enum Block<'a> {
+    F32(&'a mut [f32]),
+    F64(&'a mut [f64]),
+}
+
+fn fill_masses(filler: &mut Filler, scene: &Scene, group: &Group, random: Random) -> Result<()> {
+    let count = group.len();
+    if let Some(mass) = group.mass {
+        filler.fill([Field::Mass], |row| {
+            [mass.at(random.stream(Purpose::Mass, row).uniform())]
+        });
+    } else if let Some(total) = group.total_mass {
+        filler.fill([Field::Mass], |_| [total / count as f64]);
+    } else if group.density.is_some() || group.material.is_some() || group.materials.is_some() {
+        let density_of = |material: usize| group.density.or_else(|| scene.material(material)?.1.density);
+        let kinds = filler.all.kinds.clone();
+        let material_of = |row: usize| Kind::of_sphere(kinds.of(row)).material;
+        let mut lacking = filler
+            .rows
+            .clone()
+            .map(material_of)
+            .filter(|&material| density_of(material).is_none());
+        if let Some((name, _)) = lacking.find_map(|material| scene.material(material)) {
+            refuse!("its material has no density; give one in [materials.{name}], or give the group a mass");
+        }
+        let first_row = filler.rows.start;
+        let density = |row: usize| density_of(material_of(first_row + row)).unwrap_or_default();
+        let radii = filler.all.piece(&[Field::Radius], filler.rows.clone());
+        if filler.largest_radius() == 0.0 {
+            refuse!("density needs a radius; give one, or give the mass");
+        }
+
+        filler.fill_rows([Field::Mass], |row| {
+            [density(row) * ball_volume(radii.get(Field::Radius, row))]
+        });
+    }
+    Ok(())
+}
+
+fn fill_positions(filler: &mut Filler, scene: &Scene, group: &Group, layout: Layout, random: Random) -> Result<()> {
+    let stream = |row| random.stream(Purpose::Position, row);
+    if group.orbits() {
+        filler.fill(Field::POSITION, |row| orbits::position(group, stream(row)).into());
+        return Ok(());
+    }
+    let region = scene.region_of(group)?;
+    let count = group.len();
+    let up = scene.up();
+    let jittered = |row: usize, shares: [f64; 3]| {
+        let site = region.at(shares);
+        let shake = stream(row).uniform3();
+        [0, 1, 2].map(|axis| site[axis] + group.jitter.unwrap_or(0.0) * (2.0 * shake[axis] - 1.0))
+    };
+    match layout {
+        Layout::Sweep => filler.fill(Field::POSITION, |row| {
+            let [_, y, z] = region.at(stream(row).uniform3());
+            [region.min.0[0] + region.sides()[0] * row as f64 / count as f64, y, z]
+        }),
+        Layout::Grid if !scene.walls.is_empty() => {
+            let radius = filler.largest_radius();
+            let reach = radius + group.jitter.unwrap_or(0.0) * 3f64.sqrt();
+            // A sphere that lies on a wall, within rounding, does not touch it.
+            let (cells, free) = Room::new(scene, group)?.free_cells(region, up, count, radius, reach * (1.0 - 1e-9))?;
+            filler.fill(Field::POSITION, |row| {
+                jittered(row, in_cell(cells, up, free[row], [0.5; 3]))
+            });
+        }
+        Layout::Grid => {
+            let cells = grid_cells(region.sides(), up, count);
+            filler.fill(Field::POSITION, |row| jittered(row, in_cell(cells, up, row, [0.5; 3])));
+        }
+        Layout::Fcc => {
+            let cells = fcc_cells(region.sides(), count)?;
+            filler.fill(Field::POSITION, |row| {
+                jittered(row, in_cell(cells, up, row / 4, FCC_BASIS[row % 4]))
+            });
+        }
+        Layout::Funnel => {
+            let sites = scene.funnel(group)?.sites();
+            filler.fill(Field::POSITION, |row| sites[row]);
+        }
+        _ => filler.fill(Field::POSITION, |row| {
+            region.at(group
+                .shape
+                .unwrap_or_default()
+                .draw(group.axis.unwrap_or(up), &mut stream(row)))
+        }),
+    }
+    Ok(())
+}

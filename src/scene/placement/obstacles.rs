@@ -1,0 +1,178 @@
+//! The places that walls leave free for particles.
+
+use glam::DVec3;
+use rayon::prelude::*;
+
+use super::lattice::{grid_cells, in_cell};
+use crate::error::{Result, refuse};
+use crate::geometry::{Axis, Enclosure, Region};
+use crate::particles::{Field, Particles};
+use crate::scene::definition::Scene;
+use crate::scene::keys::group::Group;
+use crate::system::{Image, Pose, Wall};
+use crate::wording::grouped;
+
+/// The walls that are there at one step.
+pub struct Obstacles(Vec<Obstacle>);
+
+struct Obstacle {
+    index: usize,
+    wall: Wall,
+    pose: Pose,
+    /// The vectors from the wall to each of its copies across periodic sides, and a zero for the wall itself.
+    shifts: Vec<DVec3>,
+}
+
+impl Obstacles {
+    /// `reach` is the largest radius that will be asked about.
+    pub fn at(scene: &Scene, step: u64, reach: f64) -> Self {
+        // At the start `dt` may not be known yet, so times cannot be rounded.
+        let is_there = |(index, wall): &(usize, Wall)| match step {
+            0 => scene.walls[*index].from.unwrap_or(0.0) == 0.0,
+            _ => wall.is_there(step),
+        };
+        let posed = |(index, wall): (usize, Wall)| {
+            let pose = wall.pose(step as f64, scene.dt());
+            let images = Image::all(index, &wall, scene.container, scene.dt(), reach);
+            let shifts = images.iter().map(|image| image.shift(pose.laps)).collect();
+            Obstacle {
+                index,
+                wall,
+                pose,
+                shifts,
+            }
+        };
+        Self(
+            scene
+                .resolved_walls()
+                .into_iter()
+                .enumerate()
+                .filter(is_there)
+                .map(posed)
+                .collect(),
+        )
+    }
+
+    /// The number and distance of the closest wall within `reach`.
+    pub fn closest(&self, point: DVec3, reach: f64) -> Option<(usize, f64)> {
+        let distances = self.0.iter().flat_map(|obstacle| {
+            let distance = move |shift: &DVec3| obstacle.wall.distance(&obstacle.pose, point - shift, reach);
+            obstacle
+                .shifts
+                .iter()
+                .filter_map(distance)
+                .map(|distance| (obstacle.index, distance))
+        });
+        distances.min_by(|a, b| a.1.total_cmp(&b.1))
+    }
+}
+
+/// Whether one wall that has no opening, and is always there, has every particle inside it.
+pub fn is_enclosed(scene: &Scene, particles: &Particles) -> bool {
+    let lasting = scene
+        .walls
+        .iter()
+        .filter(|wall| wall.from.is_none() && wall.until.is_none());
+    let closed = lasting.filter(|wall| wall.mesh.is_some() || wall.caps);
+    closed
+        .filter_map(|wall| Enclosure::new(wall.surface.0.as_ref()?))
+        .any(|inside| {
+            let is_inside = |row| inside.holds(particles.vector(Field::POSITION, row).into());
+            particles.world.all((0..particles.len).into_par_iter().all(is_inside))
+        })
+}
+
+/// Where one group's particles may be placed.
+pub struct Room {
+    obstacles: Obstacles,
+    enclosure: Option<Enclosure>,
+    /// The number of the wall that the group is inside.
+    vessel: Option<usize>,
+}
+
+fn largest_radius(group: &Group) -> f64 {
+    group.radius.as_ref().map_or(0.0, |radius| radius.ends().1)
+}
+
+impl Room {
+    pub fn new(scene: &Scene, group: &Group) -> Result<Self> {
+        let mut enclosure = None;
+        if let Some(surface) = scene.vessel_of(group).and_then(|wall| wall.surface.0.as_ref()) {
+            enclosure = Enclosure::new(surface);
+            if enclosure.is_none() {
+                refuse!(
+                    "the wall `{}` is not closed, so it has no inside; give the group a region in its place",
+                    group.inside.unwrap_or_default()
+                );
+            }
+        }
+        Ok(Self {
+            obstacles: Obstacles::at(scene, 0, largest_radius(group)),
+            vessel: scene
+                .walls
+                .iter()
+                .position(|wall| wall.name.is_some() && wall.name == group.inside),
+            enclosure,
+        })
+    }
+
+    /// Puts the walls where they are at a later step.
+    pub fn move_to(&mut self, scene: &Scene, group: &Group, step: u64) {
+        self.obstacles = Obstacles::at(scene, step, largest_radius(group));
+        if let (Some(enclosure), Some(vessel)) = (&mut self.enclosure, self.vessel) {
+            enclosure.move_to(scene.resolved_walls()[vessel].pose(step as f64, scene.dt()).placing);
+        }
+    }
+
+    pub fn holds(&self, center: [f64; 3], radius: f64) -> bool {
+        let center = DVec3::from(center);
+        let is_inside = |inside: &Enclosure| {
+            let vessel = self
+                .obstacles
+                .0
+                .iter()
+                .filter(|obstacle| Some(obstacle.index) == self.vessel);
+            let mut to_copies = vessel
+                .flat_map(|obstacle| &obstacle.shifts)
+                .filter(|&&shift| shift != DVec3::ZERO);
+            inside.holds(center) || to_copies.any(|shift| inside.holds(center - shift))
+        };
+        self.obstacles.closest(center, radius).is_none() && self.enclosure.as_ref().is_none_or(is_inside)
+    }
+
+    /// The coarsest grid that has `count` free cells, and the first of those. `reach` is the radius with the jitter.
+    pub fn free_cells(
+        &self,
+        region: Region,
+        up: Axis,
+        count: usize,
+        radius: f64,
+        reach: f64,
+    ) -> Result<([usize; 3], Vec<usize>)> {
+        let mut wanted = count;
+        let mut most = 0;
+        loop {
+            let cells = grid_cells(region.sides(), up, wanted);
+            let total = cells.into_iter().product();
+            let is_too_fine =
+                (0..3).any(|axis| cells[axis] > 1 && region.sides()[axis] < 2.0 * radius * cells[axis] as f64);
+            if wanted > count && (is_too_fine || total / 1000 > count) {
+                refuse!(
+                    "only about {} of {} particles fit on a grid clear of the walls; enlarge the region, lower the count, or \
+                     check the walls' `scale`",
+                    grouped(most),
+                    grouped(count)
+                );
+            }
+            let is_free = |&cell: &usize| self.holds(region.at(in_cell(cells, up, cell, [0.5; 3])), reach);
+            let free: Vec<usize> = (0..total).into_par_iter().filter(is_free).collect();
+            if free.len() >= count {
+                return Ok((cells, free));
+            }
+            most = most.max(free.len());
+            // Half way to the guess, so as not to pass the last grid that is coarse enough.
+            let guess = total as f64 * (count as f64 / free.len() as f64).min(8.0);
+            wanted = (total + 1).max(guess.midpoint(total as f64) as usize);
+        }
+    }
+}

@@ -1,0 +1,258 @@
+//! The `plummer` and `disc` layouts, in equilibrium. Groups with the same centre form one galaxy.
+
+use std::f64::consts::{PI, TAU};
+use std::ops::Range;
+
+use glam::DVec3;
+use rayon::prelude::*;
+
+use crate::particles::{Column, Field, Particles};
+use crate::random::{Purpose, Random};
+use crate::scene::definition::Scene;
+use crate::scene::keys::group::{Group, Layout};
+use crate::scene::keys::mutual_gravity::MutualGravity;
+
+/// The share of a Plummer sphere that is drawn; the rest would lie beyond 39 scale radii.
+const PLUMMER_SHARE: f64 = 0.999;
+/// A disc's edge and its sech² scale height, in scale radii.
+const DISC_EDGE: f64 = 6.0;
+const DISC_HEIGHT: f64 = 0.1;
+/// Toomre's Q: above 1, a disc does not break into rings.
+const TOOMRE: f64 = 1.4;
+
+fn centre(group: &Group) -> DVec3 {
+    group.center.unwrap_or_default().0.into()
+}
+
+fn scale(group: &Group) -> f64 {
+    group.scale_radius.unwrap_or(1.0)
+}
+
+fn normal(group: &Group) -> DVec3 {
+    group
+        .normal
+        .map_or(DVec3::Y, |normal| DVec3::from(normal.0).normalize())
+}
+
+pub fn position(group: &Group, mut random: Random) -> DVec3 {
+    let offset = if group.layout() == Some(Layout::Plummer) {
+        let radius = 1.0 / (libm::pow(random.uniform() * PLUMMER_SHARE, -2.0 / 3.0) - 1.0).sqrt();
+        random.within_cone(DVec3::Y, PI) * radius
+    } else {
+        // The radii of an exponential disc are sums of two exponential variables.
+        let radius =
+            std::iter::repeat_with(|| -libm::log(random.uniform() * random.uniform())).find(|&r| r < DISC_EDGE);
+        let (sine, cosine) = libm::sincos(TAU * random.uniform());
+        let (first, second) = normal(group).any_orthonormal_pair();
+        let height = DISC_HEIGHT * libm::atanh(2.0 * random.uniform() - 1.0);
+        (first * cosine + second * sine) * radius.unwrap_or(DISC_EDGE) + normal(group) * height
+    };
+    centre(group) + offset * scale(group)
+}
+
+/// Adds orbital velocities to the groups that have such a layout, and centres each on its `center`.
+pub fn set_in_orbit(scene: &Scene, particles: &mut Particles) {
+    let Some(law) = &scene.mutual_gravity else { return };
+    let in_orbit = || scene.rows().enumerate().filter(|(_, (group, _))| group.orbits());
+    for (_, (group, rows)) in in_orbit() {
+        let places = rows
+            .clone()
+            .map(|row| DVec3::from(particles.vector(Field::POSITION, row)));
+        let shift = centre(group) - mean(particles, rows.clone(), places);
+        add(particles, Field::POSITION, rows.clone(), |_| shift);
+    }
+    for (index, (group, rows)) in in_orbit() {
+        let members: Vec<_> = in_orbit()
+            .filter(|(_, (other, _))| centre(other) == centre(group))
+            .map(|(_, (_, rows))| rows)
+            .collect();
+        let pull = Pull::new(law, particles, &members, centre(group));
+        let offsets: Vec<DVec3> = rows
+            .clone()
+            .map(|row| DVec3::from(particles.vector(Field::POSITION, row)) - centre(group))
+            .collect();
+        let gm = law.constant * rows.clone().map(|row| particles.get(Field::Mass, row)).sum::<f64>();
+        let disc = (group.layout() == Some(Layout::Disc)).then(|| Disc::new(group, gm, &pull));
+        let alone = members.len() == 1 && disc.is_none();
+        let draw = |(row, &offset): (usize, &DVec3)| {
+            let random = Random::new(scene.seed).branch(index).stream(Purpose::Heat, row);
+            match &disc {
+                Some(disc) => disc.velocity(offset, random),
+                None => {
+                    plummer_velocity(offset.length() / scale(group), random)
+                        * if alone { (gm / scale(group)).sqrt() } else { 1.0 }
+                }
+            }
+        };
+        let velocities: Vec<DVec3> = offsets.par_iter().enumerate().map(draw).collect();
+        let drift = mean(particles, rows.clone(), velocities.iter().copied());
+        let factor = if alone {
+            1.0
+        } else {
+            pull.virial_factor(&offsets, &velocities)
+        };
+        add(particles, Field::VELOCITY, rows, |row| {
+            (velocities[row] - drift) * factor
+        });
+    }
+}
+
+fn mean(particles: &Particles, rows: Range<usize>, values: impl Iterator<Item = DVec3>) -> DVec3 {
+    let total: f64 = rows.clone().map(|row| particles.get(Field::Mass, row)).sum();
+    let weight = |row| {
+        if total > 0.0 {
+            particles.get(Field::Mass, row) / total
+        } else {
+            1.0 / rows.len() as f64
+        }
+    };
+    rows.clone().zip(values).map(|(row, value)| value * weight(row)).sum()
+}
+
+fn add(particles: &mut Particles, fields: [Field; 3], rows: Range<usize>, change: impl Fn(usize) -> DVec3) {
+    for (axis, field) in fields.into_iter().enumerate() {
+        let mut values = particles.take::<f64>(field);
+        for (row, value) in values[rows.clone()].iter_mut().enumerate() {
+            *value += change(row)[axis];
+        }
+        particles.set(field, Column::F64(values));
+    }
+}
+
+/// For G = M = a = 1, by rejection: a share q of the escape speed has the density q²(1 − q²)^3.5, which stays below 0.1.
+fn plummer_velocity(radius: f64, mut random: Random) -> DVec3 {
+    let share = loop {
+        let share = random.uniform();
+        if 0.1 * random.uniform() < share * share * libm::pow(1.0 - share * share, 3.5) {
+            break share;
+        }
+    };
+    random.within_cone(DVec3::Y, PI) * share * (2.0 / (1.0 + radius * radius).sqrt()).sqrt()
+}
+
+/// A galaxy's field, from a sample of its particles.
+struct Pull {
+    sources: Vec<(DVec3, f64)>,
+    softening: f64,
+}
+
+impl Pull {
+    fn new(law: &MutualGravity, particles: &Particles, members: &[Range<usize>], centre: DVec3) -> Self {
+        let mut sources = Vec::new();
+        for rows in members {
+            let sample = rows.clone().step_by(rows.len().div_ceil(8192));
+            let weight = law.constant * rows.len() as f64 / sample.len() as f64;
+            let source = |row| {
+                (
+                    DVec3::from(particles.vector(Field::POSITION, row)) - centre,
+                    weight * particles.get(Field::Mass, row),
+                )
+            };
+            sources.extend(sample.map(source));
+        }
+        Self {
+            sources,
+            softening: law.softening,
+        }
+    }
+
+    fn at(&self, place: DVec3, smoothing: f64) -> DVec3 {
+        let softening = self.softening.max(smoothing);
+        let pull = |&(source, gm): &(DVec3, f64)| {
+            let square = source.distance_squared(place) + softening * softening;
+            if square > 0.0 {
+                (source - place) * gm / (square * square.sqrt())
+            } else {
+                DVec3::ZERO
+            }
+        };
+        self.sources.iter().map(pull).sum()
+    }
+
+    /// What the velocities must be multiplied by for the virial theorem to hold in this field.
+    fn virial_factor(&self, offsets: &[DVec3], velocities: &[DVec3]) -> f64 {
+        let stride = offsets.len().div_ceil(4096);
+        let smoothing = 0.02 * offsets.iter().map(|offset| offset.length()).sum::<f64>() / offsets.len() as f64;
+        let virials: Vec<f64> = offsets
+            .par_iter()
+            .step_by(stride)
+            .map(|&at| -at.dot(self.at(at, smoothing)))
+            .collect();
+        let squares: f64 = velocities
+            .iter()
+            .step_by(stride)
+            .map(|velocity| velocity.length_squared())
+            .sum();
+        if squares > 0.0 {
+            (virials.iter().sum::<f64>().max(0.0) / squares).sqrt()
+        } else {
+            0.0
+        }
+    }
+}
+
+/// Circular speeds, with the spread of velocities that epicyclic theory asks for.
+struct Disc {
+    normal: DVec3,
+    scale: f64,
+    gm: f64,
+    /// The square of the circular speed at the middle of each ring.
+    speeds_squared: Vec<f64>,
+}
+
+impl Disc {
+    const RINGS: usize = 32;
+
+    fn new(group: &Group, gm: f64, pull: &Pull) -> Self {
+        const SPOKES: usize = 32;
+        let (first, second) = normal(group).any_orthonormal_pair();
+        let ring = |ring: usize| {
+            let radius = (ring as f64 + 0.5) / Self::RINGS as f64 * DISC_EDGE * scale(group);
+            let spoke = |spoke: usize| {
+                let (sine, cosine) = libm::sincos(TAU * spoke as f64 / SPOKES as f64);
+                let place = (first * cosine + second * sine) * radius;
+                -place.dot(pull.at(place, DISC_HEIGHT * scale(group)))
+            };
+            ((0..SPOKES).map(spoke).sum::<f64>() / SPOKES as f64).max(0.0)
+        };
+        let speeds_squared = (0..Self::RINGS).into_par_iter().map(ring).collect();
+        Self {
+            normal: normal(group),
+            scale: scale(group),
+            gm,
+            speeds_squared,
+        }
+    }
+
+    fn speed_squared(&self, radius: f64) -> f64 {
+        let place = (radius / (DISC_EDGE * self.scale) * Self::RINGS as f64 - 0.5).min(Self::RINGS as f64 - 1.001);
+        if place < 0.0 {
+            return self.speeds_squared[0] * (2.0 * place + 1.0) * (2.0 * place + 1.0);
+        }
+        self.speeds_squared[place as usize] * (1.0 - place.fract())
+            + self.speeds_squared[place as usize + 1] * place.fract()
+    }
+
+    fn velocity(&self, offset: DVec3, mut random: Random) -> DVec3 {
+        let in_plane = offset.reject_from_normalized(self.normal);
+        let radius = in_plane.length();
+        let circular = self.speed_squared(in_plane.length());
+        if circular <= 0.0 {
+            return DVec3::ZERO;
+        }
+        // κ²/Ω² runs from 1 around a point mass to 4 inside a uniform one.
+        let slope = (self.speed_squared(1.2 * radius) - self.speed_squared(0.8 * radius)) / (0.4 * circular);
+        let epicycle = (2.0 + slope).clamp(1.0, 4.0);
+        let surface = self.gm / (TAU * self.scale * self.scale) * libm::exp(-radius / self.scale);
+        let height = DISC_HEIGHT * self.scale;
+        let radial = TOOMRE * 3.36 * surface * radius / (epicycle * circular).sqrt();
+        let vertical =
+            (PI * surface * height + 0.8 * circular * height * height / (radius * radius + height * height)).sqrt();
+        let lag = radial * radial * (2.0 * radius / self.scale + epicycle / 4.0 - 1.0);
+        let around = (circular - lag).max(0.0).sqrt() + radial * epicycle.sqrt() / 2.0 * random.normal();
+        let outward = in_plane / radius;
+        outward * radial * random.normal()
+            + self.normal.cross(outward) * around
+            + self.normal * vertical * random.normal()
+    }
+}

@@ -1,0 +1,186 @@
+//! Random sequential addition, largest first, around the particles of the other layouts.
+//!
+//! Each particle takes the first of its own random places that is free. A rank knows only those at home on it, so all go
+//! through the same batches, and test each batch's places together.
+
+use std::collections::VecDeque;
+
+use rayon::prelude::*;
+
+use super::obstacles::Room;
+use super::occupancy::Occupancy;
+use crate::error::{Result, refuse};
+use crate::geometry::{Axis, Boundary, Container, Region, Shape};
+use crate::particles::{Field, Particles, Real, with_values};
+use crate::random::{Purpose, Random};
+use crate::scene::definition::{Scene, in_group};
+use crate::scene::keys::group::Layout;
+use crate::wording::grouped;
+use crate::world::World;
+
+const MOST_TRIES: usize = 20_000;
+const BATCH: usize = 512;
+
+/// A particle that has no place yet.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Wanted {
+    room: f64,
+    id: u32,
+    group: u32,
+}
+
+fn largest_first(wanted: &mut [Wanted]) {
+    wanted.sort_by(|a, b| b.room.total_cmp(&a.room).then(a.id.cmp(&b.id)));
+}
+
+/// Its places so far.
+struct Search {
+    wanted: Wanted,
+    region: Region,
+    shape: Shape,
+    axis: Axis,
+    random: Random,
+    tries: usize,
+    /// They were free when they were tested.
+    free: VecDeque<[f64; 3]>,
+}
+
+impl Search {
+    fn new(scene: &Scene, wanted: Wanted) -> Result<Self> {
+        let index = wanted.group as usize;
+        let group = &scene.groups[index];
+        let region = scene.region_of(group).map_err(|error| in_group(error, index))?;
+        Ok(Self {
+            wanted,
+            region: inset(scene, region, wanted.room),
+            shape: group.shape.unwrap_or_default(),
+            axis: group.axis.unwrap_or(scene.up()),
+            random: Random::new(scene.seed)
+                .branch(index)
+                .stream(Purpose::Position, wanted.id as usize),
+            tries: 0,
+            free: VecDeque::new(),
+        })
+    }
+}
+
+/// Each search that has no free place left tries as many again.
+fn try_more(searches: &mut [Search], taken: &Occupancy, world: World) {
+    let mut places = Vec::new();
+    for (number, search) in searches
+        .iter_mut()
+        .enumerate()
+        .filter(|(_, search)| search.free.is_empty())
+    {
+        let more = search.tries.max(1).min(MOST_TRIES - search.tries);
+        search.tries += more;
+        let mut draw = || search.region.at(search.shape.draw(search.axis, &mut search.random));
+        places.extend((0..more).map(|_| (number, draw())));
+    }
+    let is_taken =
+        |&(number, place): &(usize, [f64; 3])| taken.find(place, searches[number].wanted.room, |_, _| true).is_some();
+    let are_taken = world.any_of_each(places.par_iter().with_min_len(64).map(is_taken).collect());
+    for ((number, place), _) in places.into_iter().zip(are_taken).filter(|(_, is_taken)| !is_taken) {
+        searches[number].free.push_back(place);
+    }
+}
+
+/// Places the particles of these groups.
+pub fn place_apart(scene: &Scene, all: &mut Particles, groups: &[usize]) -> Result<()> {
+    let Some(law) = scene.interaction() else { return Ok(()) };
+    let world = all.world;
+    let mut taken = Occupancy::new(scene.container);
+    let mut own = Vec::new();
+    for (index, (group, rows)) in scene.own_rows().enumerate() {
+        for row in rows {
+            let room = law.room(group, all.get(Field::Radius, row));
+            if groups.contains(&index) {
+                own.push(Wanted {
+                    room,
+                    id: all.id(row) as u32,
+                    group: index as u32,
+                });
+            } else if group.layout() != Some(Layout::Random) {
+                taken.insert(row, all.vector(Field::POSITION, row), room);
+            }
+        }
+    }
+    largest_first(&mut own);
+    let room_of = |(index, group)| Room::new(scene, group).map_err(|error| in_group(error, index));
+    let rooms: Vec<Room> = scene.groups.iter().enumerate().map(room_of).collect::<Result<_>>()?;
+
+    let count = world.total(own.len());
+    let mut own = &own[..];
+    for placed_before in (0..count).step_by(BATCH) {
+        let mut batch = world.pool(&own[..own.len().min(BATCH)]);
+        largest_first(&mut batch);
+        let searches = batch.into_iter().take(BATCH).map(|wanted| Search::new(scene, wanted));
+        let mut searches: Vec<Search> = searches.collect::<Result<_>>()?;
+        let mut of_batch = Occupancy::new(scene.container);
+        for number in 0..searches.len() {
+            let Wanted { room, id, group } = searches[number].wanted;
+            let is_free = |&place: &[f64; 3]| {
+                of_batch.find(place, room, |_, _| true).is_none() && rooms[group as usize].holds(place, room)
+            };
+            let Some(place) = first_free(&mut searches[number..], is_free, &taken, world) else {
+                refuse!(
+                    "only {} of {} particles fit at random without overlap (random placing fills about a third of a region); \
+                     enlarge the region of group {}, lower the count, or use layout = \"grid\"",
+                    grouped(placed_before + number),
+                    grouped(count),
+                    group + 1
+                );
+            };
+            of_batch.insert(0, place, room);
+            if let Some(row) = all.row_of(id as usize) {
+                own = &own[1..];
+                taken.insert(row, place, room);
+                set_position(all, row, place);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// For the first of the searches. Whenever it tries more, so do those after it.
+fn first_free(
+    searches: &mut [Search],
+    is_free: impl Fn(&[f64; 3]) -> bool,
+    taken: &Occupancy,
+    world: World,
+) -> Option<[f64; 3]> {
+    loop {
+        if let Some(place) = searches[0].free.drain(..).find(&is_free) {
+            return Some(place);
+        }
+        if searches[0].tries == MOST_TRIES {
+            return None;
+        }
+        // In a full region all would go on to their last try, although the first to fail ends the placing.
+        let together = searches.len().min(1 + 64 * BATCH / (searches[0].tries + 1));
+        try_more(&mut searches[..together], taken, world);
+    }
+}
+
+fn set_position(all: &mut Particles, row: usize, place: [f64; 3]) {
+    for (field, value) in Field::POSITION.into_iter().zip(place) {
+        if let Some(column) = all.column_mut(field) {
+            with_values!(column, values => values[row] = Real::of(value));
+        }
+    }
+}
+
+/// Where the centre of a sphere may be if the whole of it is to lie in the region.
+pub fn inset(scene: &Scene, mut region: Region, radius: f64) -> Region {
+    for (axis, side) in region.sides().into_iter().enumerate() {
+        let wraps = |container: Container| {
+            container.boundary[axis] == Boundary::Periodic && container.region().sides()[axis] <= side
+        };
+        if !scene.container.is_some_and(wraps) {
+            region.min.0[axis] += radius.min(side / 2.0);
+            region.max.0[axis] = (region.max.0[axis] - radius).max(region.min.0[axis]);
+        }
+    }
+    region
+}

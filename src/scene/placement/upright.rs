@@ -1,0 +1,117 @@
+//! Which way is up: for pictures, and for the layouts and regions that stand upright.
+
+use glam::DVec3;
+
+use super::lattice::grid_cells;
+use crate::error::{Remark, Result, message, refuse};
+use crate::geometry::{Axis, Shape, Triple};
+use crate::particles::AXES;
+use crate::scene::definition::Scene;
+use crate::scene::keys::group::{Group, Layout};
+
+pub fn check_axis(shape: Option<Shape>, axis: Option<Axis>) -> Result<()> {
+    if axis.is_some() && shape != Some(Shape::Cylinder) {
+        refuse!("`axis` is only for shape = \"cylinder\"; add that shape, or remove the key");
+    }
+    Ok(())
+}
+
+/// The unit vector that points up in a picture: along `up`, or else along the axis that is most nearly against gravity.
+pub fn upwards(scene: &Scene) -> DVec3 {
+    if let Some(up) = scene.up {
+        return up.direction();
+    }
+    let gravity = DVec3::from(scene.gravity());
+    let direction = Axis::nearest_to(gravity).direction();
+    if direction.dot(gravity) > 0.0 {
+        -direction
+    } else {
+        direction
+    }
+}
+
+/// Gives the axis `up`, where the scene has that key, to each `disc` layout that has no normal of its own.
+pub fn stand_discs_upright(scene: &mut Scene) {
+    let upwards = scene.up.map(|up| Triple(up.direction().into()));
+    for group in scene
+        .groups
+        .iter_mut()
+        .filter(|group| group.layout() == Some(Layout::Disc))
+    {
+        group.normal = group.normal.or(upwards);
+    }
+}
+
+/// Warns of a layout or a region that stands along y by default, where gravity suggests another vertical.
+pub fn doubt_vertical(scene: &Scene) -> Option<Remark> {
+    let vertical = Axis::nearest_to(scene.gravity().into());
+    if scene.up.is_some() || vertical == Axis::Y {
+        return None;
+    }
+    let name = AXES[vertical as usize];
+    let is_in_doubt = |shape: Option<Shape>, axis: Option<Axis>| shape == Some(Shape::Cylinder) && axis.is_none();
+    let first_cylinder = [
+        (
+            "group",
+            scene
+                .groups
+                .iter()
+                .position(|group| is_in_doubt(group.shape, group.axis)),
+        ),
+        (
+            "sink",
+            scene.sinks.iter().position(|sink| is_in_doubt(sink.shape, sink.axis)),
+        ),
+        (
+            "gauge",
+            scene
+                .gauges
+                .iter()
+                .position(|gauge| is_in_doubt(gauge.shape, gauge.axis)),
+        ),
+    ];
+    if let Some((noun, index)) = first_cylinder
+        .into_iter()
+        .find_map(|(noun, index)| Some((noun, index?)))
+    {
+        return Some(Remark::Warning(message!(
+            "gravity is along {name}, but the cylinder of {noun} {} lies along y. To stand it upright, write up = \"{name}\" \
+             at the top of the scene, or axis = \"{name}\" beside its shape. To keep it as it is, write axis = \"y\"",
+            index + 1
+        )));
+    }
+    let index = scene.groups.iter().position(|group| rises_along_y(scene, group))?;
+    Some(Remark::Warning(message!(
+        "gravity is along {name}, but the layout of group {} is built upwards along y. To stand it upright, write \
+         up = \"{name}\" at the top of the scene. To keep it as it is, write up = \"y\"",
+        index + 1
+    )))
+}
+
+/// Warns if a checkpoint was saved with an `up` that the scene which reads it seems to have forgotten.
+pub fn doubt_vertical_of_input(scene: &Scene, file: &str, saved: Axis) -> Option<Remark> {
+    let own = Axis::nearest_to(scene.gravity().into());
+    (scene.up.is_none() && scene.gravity() != [0.0; 3] && own != saved).then(|| {
+        Remark::Warning(message!(
+            "{file} was saved with up = \"{0}\", but gravity is now along {1}; write up = \"{0}\" at the top of the scene, or \
+             up = \"{1}\" if that is meant",
+            AXES[saved as usize],
+            AXES[own as usize]
+        ))
+    })
+}
+
+/// Whether a group's layout would be another with another vertical. A grid that fills its whole region would not.
+fn rises_along_y(scene: &Scene, group: &Group) -> bool {
+    let cells = |sides| grid_cells(sides, Axis::Y, group.len()).into_iter().product::<usize>();
+    let leaves_gaps = || {
+        scene
+            .region_of(group)
+            .is_ok_and(|region| cells(region.sides()) > group.len())
+    };
+    match group.layout() {
+        Some(Layout::Funnel) => true,
+        Some(Layout::Grid) => !scene.walls.is_empty() || leaves_gaps(),
+        _ => false,
+    }
+}

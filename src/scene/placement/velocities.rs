@@ -1,0 +1,141 @@
+//! Starting velocities: the `velocity` and `temperature` keys.
+
+use glam::DVec3;
+
+use crate::error::{Result, refuse};
+use crate::particles::{Column, Field, Particles, Precision, Real, with_values};
+use crate::random::{Purpose, Random};
+use crate::scene::definition::Scene;
+use crate::scene::keys::group::{Group, Velocity};
+use crate::system::fingerprint;
+use crate::world::ExactSum;
+
+pub fn draw(velocity: Velocity, mut random: Random) -> [f64; 3] {
+    match velocity {
+        Velocity::One(vector) => vector.0,
+        Velocity::Range(range) => range.at(random.uniform3()),
+        Velocity::Cone {
+            direction,
+            angle,
+            speed,
+        } => {
+            let heading = random.within_cone(DVec3::from(direction.0).normalize(), angle.to_radians());
+            (heading * speed.at(random.uniform())).into()
+        }
+    }
+}
+
+impl Scene {
+    /// Whether some starting particles come from a file or from arrays.
+    pub(crate) fn reads_particles(&self) -> bool {
+        self.groups.iter().any(|group| group.file.is_some())
+    }
+}
+
+/// The seed of the starting velocities. With particles from a file it depends on those too, so that each run of a chain
+/// draws new ones.
+pub fn seed_for(scene: &Scene, particles: &Particles) -> u64 {
+    let draws = |group: &Group| group.temperature.is_some() || has_random_velocity(group);
+    if scene.reads_particles() && scene.groups.iter().any(|group| !group.is_feed() && draws(group)) {
+        scene.seed ^ fingerprint(particles)
+    } else {
+        scene.seed
+    }
+}
+
+fn has_random_velocity(group: &Group) -> bool {
+    matches!(group.velocity, Some(Velocity::Range(_) | Velocity::Cone { .. }))
+}
+
+/// Draws the random `velocity` of some groups again, from this seed. `is_chosen` is given a group's index.
+pub fn redraw(scene: &Scene, particles: &mut Particles, seed: u64, is_chosen: impl Fn(usize) -> bool) {
+    for (index, (group, rows)) in scene.own_rows().enumerate() {
+        let Some(velocity) = group
+            .velocity
+            .filter(|_| has_random_velocity(group) && is_chosen(index))
+        else {
+            continue;
+        };
+        for row in rows {
+            let drawn = draw(velocity, Random::new(seed).stream(Purpose::Velocity, particles.id(row)));
+            for (field, part) in Field::VELOCITY.into_iter().zip(drawn) {
+                if let Some(column) = particles.column_mut(field) {
+                    with_values!(column, values => values[row] = Real::of(part));
+                }
+            }
+        }
+    }
+}
+
+/// Adds Maxwell velocities with no net momentum, scaled to be exact over 3N − 3 degrees of freedom.
+/// Groups of the same temperature count as one body.
+pub fn add_heat(scene: &Scene, particles: &mut Particles, seed: u64) -> Result<()> {
+    let mut temperatures: Vec<f64> = scene
+        .groups
+        .iter()
+        .filter(|group| !group.is_feed())
+        .filter_map(|group| group.temperature)
+        .filter(|&t| t > 0.0)
+        .collect();
+    temperatures.sort_by(f64::total_cmp);
+    temperatures.dedup();
+    let masses = particles.piece(&[Field::Mass], 0..particles.len);
+    let storage = particles.column(Field::X).map_or(Precision::F64, Column::precision);
+    let groups = particles.groups.clone();
+    for temperature in temperatures {
+        let is_warmed = |index: u32| {
+            let group = &scene.groups[index as usize];
+            !group.is_feed() && group.temperature == Some(temperature)
+        };
+        let rows = || {
+            groups
+                .runs()
+                .filter(|(index, _)| is_warmed(*index))
+                .flat_map(|(_, rows)| rows)
+        };
+        let mass = |row| masses.get(Field::Mass, row);
+        if let Some(row) = rows().find(|&row| mass(row) <= 0.0) {
+            refuse!(
+                "{} has no mass, so it cannot have a temperature; give it a velocity instead",
+                scene.describe(masses.id(row))
+            );
+        }
+        // Drawing each value twice costs less than keeping it, for a hundred million particles.
+        let thermal = |row, axis| {
+            Random::new(seed)
+                .stream(Purpose::Heat, masses.id(row))
+                .branch(axis)
+                .normal()
+                / mass(row).sqrt()
+        };
+        let total_mass = particles.world.sum(rows().map(mass));
+        let count = particles.world.total(rows().count()) as f64;
+        if count < 2.0 {
+            refuse!("one particle has no temperature; give it a velocity instead");
+        }
+        let mut drift = [0.0; 3];
+        let mut twice_kinetic = 0.0;
+        for (axis, drift) in drift.iter_mut().enumerate() {
+            let mut sums = [ExactSum::default(), ExactSum::default()];
+            for row in rows() {
+                let velocity = thermal(row, axis);
+                sums[0].add(mass(row) / total_mass * velocity);
+                sums[1].add(mass(row) * velocity * velocity);
+            }
+            particles.world.join_sums(&mut sums);
+            *drift = sums[0].value();
+            twice_kinetic += sums[1].value() - total_mass * *drift * *drift;
+        }
+        let scale = (scene.boltzmann() * temperature * (3.0 * count - 3.0) / twice_kinetic).sqrt();
+        for (axis, field) in Field::VELOCITY.into_iter().enumerate() {
+            let mut column = particles
+                .remove(field)
+                .unwrap_or_else(|| Column::filled(storage, particles.len, 0.0));
+            with_values!(&mut column, values => for row in rows() {
+                values[row] = Real::of(values[row].wide() + (thermal(row, axis) - drift[axis]) * scale);
+            });
+            particles.set(field, column);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,5 @@
+//! TODO
+
+pub mod images;
+pub mod motion;
+pub mod wall_set;

@@ -1,0 +1,7 @@
+//! TODO
+
+mod failures;
+mod friction;
+mod materials;
+mod sizes;
+mod spheres;

@@ -1,0 +1,4 @@
+//! TODO
+
+mod formulas;
+mod recipes;

@@ -1,0 +1,6 @@
+//! TODO
+
+mod feeds;
+mod outputs;
+mod sink_leaks;
+pub mod sinks;

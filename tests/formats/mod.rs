@@ -1,0 +1,6 @@
+//! TODO
+
+mod dialects;
+mod files;
+mod lammps_data;
+mod types;

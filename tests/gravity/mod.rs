@@ -1,0 +1,4 @@
+//! TODO
+
+mod mutual_gravity;
+mod rubble;

@@ -1,0 +1,5 @@
+//! TODO
+
+mod energy_drift;
+mod lennard_jones;
+mod spline;

@@ -1,0 +1,7 @@
+//! TODO
+
+mod pictures;
+mod plot;
+mod upright;
+#[cfg(all(feature = "window", target_os = "linux"))]
+mod window;

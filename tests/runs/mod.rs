@@ -1,0 +1,5 @@
+//! TODO
+
+mod chained_runs;
+pub mod checkpoints;
+mod resuming;

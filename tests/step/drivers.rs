@@ -1,0 +1,59 @@
+//! Every kernel once, against the CPU. `.ci/drivers` runs this on each driver that needs no card.
+
+use crate::common::*;
+
+const SIZES: &str = "gravity = 9.81\n[box]\nmax = [0.03, 0.03, 0.03]\n\
+    [[particles]]\ncount = 2\nradius = 5e-3\ndensity = 7800\nspin = [0, 0, 900]\n\
+    [[particles]]\ncount = 900\nradius = 8e-4\ndensity = 7800\nvelocity = { min = [-9, -9, -9], max = [9, 9, 9] }\n\
+    [contact]\nmodel = 'hertz'\nyoungs_modulus = 2e11\npoisson_ratio = 0.3\nrestitution = 0.5\nfriction = 0.3\nrolling_friction = 0.1";
+const TREE: &str = "dt = 0.01\n[[particles]]\ncount = 700\nlayout = 'plummer'\ntotal_mass = 1\n\
+    [mutual_gravity]\nsoftening = 0.05\nsolver = 'tree'\ntheta = 0.2";
+
+#[test]
+fn every_kernel_agrees_with_the_cpu() {
+    if !has_gpu() {
+        return;
+    }
+    let lab = Lab::new();
+    lab.write("sizes.toml", SIZES);
+    lab.write("tree.toml", TREE);
+    let scenes = [
+        "box --steps 300",
+        "sizes.toml --steps 400",
+        "bed -n 200 --steps 900",
+        "drum -n 600 --steps 1500",
+        "droplets -n 200 --steps 60",
+        "cluster -n 300 --steps 5",
+        "tree.toml --steps 5",
+        "morse -n 200 --steps 40",
+        "attractor -n 300 --steps 40",
+        "rubble -n 200 --steps 60",
+    ];
+    for scene in scenes {
+        let [cpu, gpu] = ["cpu", "gpu"].map(|backend| {
+            lab.trace(&format!("{scene} --backend {backend} --every 1e9"))
+                .vectors("v")
+        });
+        let (start, end) = cpu.split_at(cpu.len() / 2);
+        let change = quantile(start.iter().zip(end).map(|(start, end)| start.distance(*end)), 0.95);
+        let error = quantile(cpu.iter().zip(&gpu).map(|(cpu, gpu)| cpu.distance(*gpu)), 0.99);
+        assert!(error < 3e-3 * change, "{scene}: {error} beside {change}");
+        lab.ok(&format!(
+            "render {scene} --backend gpu -o p.png --size 160x90 --no-legend --overwrite"
+        ));
+        assert!(!Image::from_png(&lab.read("p.png")).coloured().is_empty(), "{scene}");
+    }
+    let [cpu, gpu] = ["cpu", "gpu"].map(|backend| {
+        lab.write("flow.toml", crate::flow::sinks::POURING);
+        lab.stats(&format!("flow.toml --steps 400 --every 1e9 --backend {backend}"))
+    });
+    for name in ["inserted", "removed", "middle_mass", "middle_vy"] {
+        assert_near(gpu.last(name), cpu.last(name), 0.05, name);
+    }
+    assert!(
+        lab.json("bench -n 1k --steps 5 --backend gpu")["errors"]
+            .as_array()
+            .unwrap()
+            .is_empty()
+    );
+}
