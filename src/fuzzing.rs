@@ -1,7 +1,7 @@
 //! The ways in for `cargo fuzz`. No other build has them.
 
 use crate::formats::{ReadOptions, read_from};
-use crate::particles::Field;
+use crate::particles::Quantity;
 use crate::scene::{Budget, Scene};
 use crate::simulation::set_up;
 
@@ -20,7 +20,7 @@ pub fn particles(prefix: &[u8], bytes: &[u8]) {
         crate::checkpoint::read_particles,
     ) {
         assert!(
-            Field::POSITION
+            Quantity::POSITION
                 .into_iter()
                 .all(|field| loaded.particles.extent(field).1.is_finite())
         );
@@ -48,7 +48,7 @@ pub fn scene(bytes: &[u8]) {
 pub fn mesh(bytes: &[u8]) {
     if let Ok(triangles) = crate::formats::read_mesh_from(bytes) {
         assert!(triangles.iter().flatten().all(|corner| corner.is_finite()));
-        crate::geometry::Surface::mesh(triangles).closest_piece(glam::DVec3::ZERO, 1.0);
+        crate::geometry::Surface::mesh(triangles).closest_primitive(glam::DVec3::ZERO, 1.0);
     }
 }
 

@@ -61,27 +61,27 @@ struct Slider {
 
 struct Resistance {
     force: vec3<f32>,
-    stretch: vec3<f32>,
+    displacement: vec3<f32>,
     // The square of the part of the displacement that stores energy.
     elastic_squared: f32,
 }
 
 fn resist(slider: Slider, before: vec3<f32>, velocity: vec3<f32>, limit: f32) -> Resistance {
-    var stretch = before + velocity * slider.elapsed;
+    var displacement = before + velocity * slider.elapsed;
     // The spring turns with the contact.
-    stretch -= slider.normal * dot(stretch, slider.normal);
+    displacement -= slider.normal * dot(displacement, slider.normal);
     let damping = velocity * -slider.dashpot;
-    var resistance = damping - stretch * slider.spring;
-    let tested = select(resistance, stretch * -slider.spring, CAPS_SPRING);
+    var resistance = damping - displacement * slider.spring;
+    let tested = select(resistance, displacement * -slider.spring, CAPS_SPRING);
     let square = dot(tested, tested);
     // A contact without friction slips even before its spring has stretched.
     if square >= limit * limit {
         resistance = tested * (limit * inverseSqrt(max(square, 1e-37)));
-        stretch = select(-resistance, damping - resistance, SLIP_OFFSETS_DASHPOT) / slider.spring;
+        displacement = select(-resistance, damping - resistance, SLIP_OFFSETS_DASHPOT) / slider.spring;
     }
     // The displacement that offsets the dashpot is bookkeeping, and no spring holds more force than the limit.
     let longest = limit / slider.spring;
-    return Resistance(resistance, stretch, min(dot(stretch, stretch), longest * longest));
+    return Resistance(resistance, displacement, min(dot(displacement, displacement), longest * longest));
 }
 
 fn respond(pair: ContactPair, touch: Touch) -> Response {
@@ -98,19 +98,19 @@ fn respond(pair: ContactPair, touch: Touch) -> Response {
     let friction = resist(slider, touch.slid, sliding, pair.friction * abs(push));
     var response = Response();
     var twisting = friction.force * -touch.arm;
-    var stretch_squared = friction.elastic_squared;
+    var displacement_squared = friction.elastic_squared;
     if SPRINGS > 1u {
         let rolling = cross(touch.relative_spin, normal) * touch.reduced_radius;
         let resistance = resist(slider, touch.rolled, rolling, pair.rolling_friction * abs(push));
         response.resisting = resistance.force * touch.reduced_radius;
-        response.rolled = resistance.stretch;
+        response.rolled = resistance.displacement;
         twisting += response.resisting;
-        stretch_squared += resistance.elastic_squared;
+        displacement_squared += resistance.elastic_squared;
     }
     response.force = friction.force + normal * (push - pull);
     response.torque = cross(normal, twisting);
     response.friction = friction.force;
-    response.slid = friction.stretch;
-    response.energy = spring * overlap * overlap * select(0.5, 0.4, HERTZ) + 0.5 * slider.spring * stretch_squared - pull * overlap;
+    response.slid = friction.displacement;
+    response.energy = spring * overlap * overlap * select(0.5, 0.4, HERTZ) + 0.5 * slider.spring * displacement_squared - pull * overlap;
     return response;
 }

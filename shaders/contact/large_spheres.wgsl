@@ -51,14 +51,14 @@ fn take_exactly(at: u32) -> f32 {
 }
 
 // `vector` is 0 for the acceleration, and 1 for the torque over the mass and the radius.
-fn add_to_boulder(boulder: u32, vector: u32, value: vec3<f32>) {
-    let at = (2u * boulder + vector) * 3u * SUM_WORDS;
+fn add_to_large_sphere(large_sphere: u32, vector: u32, value: vec3<f32>) {
+    let at = (2u * large_sphere + vector) * 3u * SUM_WORDS;
     add_exactly(at, value.x);
     add_exactly(at + SUM_WORDS, value.y);
     add_exactly(at + 2u * SUM_WORDS, value.z);
 }
 
-fn take_from_fines(boulder: u32, vector: u32) -> vec3<f32> {
-    let at = (2u * boulder + vector) * 3u * SUM_WORDS;
+fn take_from_fines(large_sphere: u32, vector: u32) -> vec3<f32> {
+    let at = (2u * large_sphere + vector) * 3u * SUM_WORDS;
     return vec3(take_exactly(at), take_exactly(at + SUM_WORDS), take_exactly(at + 2u * SUM_WORDS));
 }

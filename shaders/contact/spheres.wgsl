@@ -22,7 +22,7 @@ fn interact(slot: u32, entry: u32, tallies: bool) {
     let high = partner % 2u == 1u;
     let across = select(vec3(0.0), vec3(1.0), vec3((partner - FIRST_SIDE) / 2u) == vec3(0u, 1u, 2u));
     let both = me.radius + select(other.radius, 0.0, is_wall);
-    let distance = length(other.apart);
+    let distance = length(other.separation);
     let overlap = select(both - distance, dot(select(me.low_depths, me.high_depths, high), across), is_wall);
     let touches = overlap > 0.0;
     if touches != (entry >= STRETCHED) && !tallies {
@@ -41,7 +41,7 @@ fn interact(slot: u32, entry: u32, tallies: bool) {
     // The arms meet at one point, so that angular momentum is conserved.
     let arms = vec2(me.radius, other.radius) * select(distance / both, 1.0, is_wall);
     var touch = Touch();
-    touch.normal = select(other.apart / distance, across * select(1.0, -1.0, high), is_wall);
+    touch.normal = select(other.separation / distance, across * select(1.0, -1.0, high), is_wall);
     touch.overlap = overlap;
     touch.reduced_radius = select(me.radius * other.radius / both, me.radius, is_wall);
     touch.inverse_masses = me.inverse_mass + motion.w;
@@ -62,15 +62,15 @@ fn interact(slot: u32, entry: u32, tallies: bool) {
         }
     }
     // A boulder does not list its fines, so they count the whole contact, and act on it.
-    let is_boulder = BOULDERS && partner < slice.first_peer;
-    if is_boulder && motion.w > 0.0 {
-        add_to_boulder(partner, 0u, response.force * -motion.w);
-        add_to_boulder(partner, 1u, cross(touch.normal, response.friction * arms.y + response.resisting) * (-motion.w / other.radius));
+    let is_large_sphere = LARGE_SPHERES && partner < slice.first_peer;
+    if is_large_sphere && motion.w > 0.0 {
+        add_to_large_sphere(partner, 0u, response.force * -motion.w);
+        add_to_large_sphere(partner, 1u, cross(touch.normal, response.friction * arms.y + response.resisting) * (-motion.w / other.radius));
     }
     if touch.inverse_masses > 0.0 {
         force += response.force;
         torque += response.torque;
         crushed |= overlap > me.radius;
-        tally += vec3(response.energy, 0.0, f32(!is_wall)) * select(0.5, 1.0, is_wall || is_boulder);
+        tally += vec3(response.energy, 0.0, f32(!is_wall)) * select(0.5, 1.0, is_wall || is_large_sphere);
     }
 }

@@ -70,8 +70,8 @@ fn confined(before: Body, constants: Constants) -> Body {
         let wall = clamp(position, constants.low, constants.high);
         position = select(position, wall - fenced(position - wall, constants.zero), is_past);
         body.velocity.value = select(body.velocity.value, body.velocity.value * -constants.restitution, is_past);
-        body.position.remainder = select(body.position.remainder, vec3(0.0), is_past);
-        body.velocity.remainder = select(body.velocity.remainder, vec3(0.0), is_past);
+        body.position.compensation = select(body.position.compensation, vec3(0.0), is_past);
+        body.velocity.compensation = select(body.velocity.compensation, vec3(0.0), is_past);
     }
     body.position.value = position;
     return body;
@@ -83,7 +83,7 @@ fn index_of(id: vec3<u32>) -> u32 {
 
 // A particle with a fault stays where it had it, for the host to report.
 @compute @workgroup_size(WORKGROUP)
-fn coast(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+fn integrate(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     let index = index_of(id);
     if lane == 0u {
         atomicAdd(&status.steps, model.steps);

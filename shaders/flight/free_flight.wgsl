@@ -72,13 +72,13 @@ fn minus(a: Lanes, b: Lanes) -> Lanes {
     return a - b;
 }
 
-fn coast(i: u32) {
+fn integrate(i: u32) {
     u[i] = plus(u[i], Lanes(axis.kick));
     x[i] = plus(x[i], u[i]);
 }
 
 fn reflect(i: u32) {
-    coast(i);
+    integrate(i);
     let wall = min(max(x[i], Lanes(axis.low)), Lanes(axis.high));
     let depth = minus(wall, x[i]);
     x[i] = plus(depth, wall);
@@ -88,7 +88,7 @@ fn reflect(i: u32) {
 
 // Cheaper than `reflect`, for when the other wall is out of reach.
 fn reflect_off_one(i: u32, is_low: bool) {
-    coast(i);
+    integrate(i);
     let wall = Lanes(select(axis.high, axis.low, is_low));
     let past = select(wall, x[i], is_low) < select(x[i], wall, is_low);
     x[i] = select(x[i], plus(minus(wall, x[i]), wall), past);
@@ -96,7 +96,7 @@ fn reflect_off_one(i: u32, is_low: bool) {
 }
 
 fn wrap(i: u32) {
-    coast(i);
+    integrate(i);
     deepest = max(deepest, abs(u[i]));
     x[i] = select(x[i], minus(Lanes(axis.high), minus(Lanes(axis.low), x[i])), x[i] < Lanes(axis.low));
     x[i] = select(x[i], minus(Lanes(axis.low), minus(Lanes(axis.high), x[i])), x[i] >= Lanes(axis.high));
@@ -114,7 +114,7 @@ fn sides_in_reach(count: u32) -> vec2<bool> {
     return near & vec2(axis.boundary != OPEN);
 }
 
-fn coast_all() { for (var i = 0u; i < VECTORS; i++) { coast(i); } }
+fn integrate_all() { for (var i = 0u; i < VECTORS; i++) { integrate(i); } }
 fn reflect_all() { for (var i = 0u; i < VECTORS; i++) { reflect(i); } }
 fn low_all() { for (var i = 0u; i < VECTORS; i++) { reflect_off_one(i, true); } }
 fn high_all() { for (var i = 0u; i < VECTORS; i++) { reflect_off_one(i, false); } }
@@ -151,9 +151,9 @@ fn fly(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index)
         }
         if !any(near) {
             for (; taken + 8u <= end; taken += 8u) {
-                coast_all(); coast_all(); coast_all(); coast_all(); coast_all(); coast_all(); coast_all(); coast_all();
+                integrate_all(); integrate_all(); integrate_all(); integrate_all(); integrate_all(); integrate_all(); integrate_all(); integrate_all();
             }
-            for (; taken < end; taken++) { coast_all(); }
+            for (; taken < end; taken++) { integrate_all(); }
         } else if axis.boundary == PERIODIC {
             for (; taken < end; taken++) { wrap_all(); }
         } else if !near.y {

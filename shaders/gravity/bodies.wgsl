@@ -6,7 +6,7 @@
 @group(0) @binding(4) var<storage, read_write> bodies: array<vec4<f32>>;
 @group(0) @binding(5) var<storage, read_write> velocities: array<vec4<f32>>;
 // What rounding has left out of the position, and the radius; then what it has left out of the velocity.
-@group(0) @binding(15) var<storage, read_write> remainders: array<array<vec4<f32>, 2>>;
+@group(0) @binding(15) var<storage, read_write> compensations: array<array<vec4<f32>, 2>>;
 
 struct Body {
     position: Sum,
@@ -19,14 +19,14 @@ struct Body {
 fn load_body(index: u32) -> Body {
     let body = bodies[index];
     let motion = velocities[index];
-    let rests = remainders[index];
+    let rests = compensations[index];
     return Body(Sum(body.xyz, rests[0].xyz), Sum(motion.xyz, rests[1].xyz), body.w, rests[0].w, motion.w);
 }
 
 fn store_body(index: u32, body: Body) {
     bodies[index] = vec4(body.position.value, body.mass);
     velocities[index] = vec4(body.velocity.value, body.group);
-    remainders[index] = array(vec4(body.position.remainder, body.radius), vec4(body.velocity.remainder, 0.0));
+    compensations[index] = array(vec4(body.position.compensation, body.radius), vec4(body.velocity.compensation, 0.0));
 }
 
 fn variables_of(body: Body, others: vec3<f32>, lag: f32) -> Variables {
@@ -35,8 +35,8 @@ fn variables_of(body: Body, others: vec3<f32>, lag: f32) -> Variables {
 
 fn kicked_and_drifted(before: Body, kick: vec3<f32>, dt: f32, zero: u32) -> Body {
     var body = before;
-    body.velocity = add_with_remainder(body.velocity.value, body.velocity.remainder, kick, zero);
-    body.position = add_with_remainder(body.position.value, body.position.remainder, body.velocity.value * dt, zero);
+    body.velocity = add_with_compensation(body.velocity.value, body.velocity.compensation, kick, zero);
+    body.position = add_with_compensation(body.position.value, body.position.compensation, body.velocity.value * dt, zero);
     return body;
 }
 

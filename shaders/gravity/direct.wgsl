@@ -10,11 +10,11 @@ const SOURCES_OF_MEMBER = TILE / TEAM;
 var<workgroup> tile: array<vec4<f32>, TILE>;
 
 fn add_source(source: vec4<f32>, observes: bool) {
-    let apart = source.xyz - targets[0];
-    let square = dot(apart, apart);
+    let separation = source.xyz - targets[0];
+    let square = dot(separation, separation);
     let inverse = inverseSqrt(square + softening_squared);
     let depth = source.w * inverse;
-    sums[0] += vec4(apart * (depth * (inverse * inverse)), select(0.0, depth, observes && square > 0.0));
+    sums[0] += vec4(separation * (depth * (inverse * inverse)), select(0.0, depth, observes && square > 0.0));
     here[0] += select(0.0, source.w, observes && square == 0.0);
 }
 

@@ -157,14 +157,14 @@ fn summary_at(entry: u32) -> Summary {
 fn both(a: Summary, b: Summary) -> Summary {
     let mass = a.centre.w + b.centre.w;
     let share = select(0.0, b.centre.w / mass, mass > 0.0);
-    let apart = b.centre.xyz - a.centre.xyz;
-    let weighted = apart * (a.centre.w * share);
+    let separation = b.centre.xyz - a.centre.xyz;
+    let weighted = separation * (a.centre.w * share);
     return Summary(
-        vec4(select(a.centre.xyz + apart * share, b.centre.xyz - apart * (a.centre.w / mass), share > 0.5), mass),
+        vec4(select(a.centre.xyz + separation * share, b.centre.xyz - separation * (a.centre.w / mass), share > 0.5), mass),
         packed(min(unpacked(a.low), unpacked(b.low))),
         packed(max(unpacked(a.high), unpacked(b.high))),
-        packed(unpacked(a.squares) + unpacked(b.squares) + weighted * apart),
-        packed(unpacked(a.cross_terms) + unpacked(b.cross_terms) + weighted.yzx * apart.zxy),
+        packed(unpacked(a.squares) + unpacked(b.squares) + weighted * separation),
+        packed(unpacked(a.cross_terms) + unpacked(b.cross_terms) + weighted.yzx * separation.zxy),
     );
 }
 
@@ -291,10 +291,10 @@ fn add_node(node: Node, weight: f32, observes: bool) {
     let cross_terms = node.cross_terms * weight;
     let squares = vec3(node.squares, -node.squares.x - node.squares.y) * weight;
     for (var i = 0u; i < TARGETS; i++) {
-        let apart = node.centre.xyz - targets[i];
-        let square = dot(apart, apart);
+        let separation = node.centre.xyz - targets[i];
+        let square = dot(separation, separation);
         let inverse = inverseSqrt(square + softening_squared);
-        let unit = apart * inverse;
+        let unit = separation * inverse;
         let turned = (squares * unit + cross_terms.zxy * unit.yzx + cross_terms.yzx * unit.zxy) * (inverse * inverse);
         let along = dot(turned, unit);
         let depth = select(0.0, (mass + 0.5 * along) * inverse, observes && square > 0.0);

@@ -6,7 +6,7 @@
 @group(0) @binding(10) var<storage, read_write> counts: array<atomic<u32>>;
 @group(0) @binding(11) var<storage, read> starts: array<u32>;
 // The stretched springs while the lists are rebuilt: the bits of the stretch, and the partner's id.
-@group(0) @binding(14) var<storage, read_write> stash: array<vec4<u32>>;
+@group(0) @binding(14) var<storage, read_write> history_buffer: array<vec4<u32>>;
 
 const MIDDLE = 0x40000000u;
 const RANGE = 0x30000000u;
@@ -22,7 +22,7 @@ fn arrival_at(sorted: u32) -> u32 {
 }
 
 // Where a particle's entries in the stash start, and in the next word where they end.
-fn stash_range_at(order_side: u32, index: u32) -> u32 {
+fn history_buffer_range_at(order_side: u32, index: u32) -> u32 {
     return 2u * ((1u + order_side) * model.capacity + index);
 }
 
@@ -54,7 +54,7 @@ fn partner_of(entry: u32, half: u32) -> u32 {
 }
 
 @compute @workgroup_size(WORKGROUP)
-fn stash_springs(@builtin(global_invocation_id) id: vec3<u32>) {
+fn save_histories(@builtin(global_invocation_id) id: vec3<u32>) {
     if !take_particle(id) {
         return;
     }
@@ -64,15 +64,15 @@ fn stash_springs(@builtin(global_invocation_id) id: vec3<u32>) {
     for (var slot = 0u; slot < listed; slot++) {
         needed += SPRINGS * (lists[entry_at(slot)] >> 31u);
     }
-    var at = atomicAdd(&control.stash_used, needed);
-    let range = stash_range_at(control.order_side, slice.first + own);
+    var at = atomicAdd(&control.history_buffer_used, needed);
+    let range = history_buffer_range_at(control.order_side, slice.first + own);
     sorting[range] = at;
     sorting[range + 1u] = at + needed;
-    for (var slot = 0u; slot < listed && at + needed <= model.stash_capacity; slot++) {
+    for (var slot = 0u; slot < listed && at + needed <= model.history_buffer_capacity; slot++) {
         let entry = lists[entry_at(slot)];
         for (var spring = 0u; spring < SPRINGS && entry >= STRETCHED; spring++) {
-            let stretch = load_spring(spring_at(slot, spring));
-            stash[at] = vec4(bitcast<vec3<u32>>(stretch), partner_of(entry - STRETCHED, half));
+            let displacement = load_spring(spring_at(slot, spring));
+            history_buffer[at] = vec4(bitcast<vec3<u32>>(displacement), partner_of(entry - STRETCHED, half));
             at++;
             needed--;
         }
@@ -148,8 +148,8 @@ fn reorder(@builtin(global_invocation_id) id: vec3<u32>) {
         spins[destination] = spins[source];
     }
     if SPRINGS > 0u {
-        let old_range = stash_range_at(control.order_side, index);
-        let new_range = stash_range_at(control.order_side ^ 1u, sorted);
+        let old_range = history_buffer_range_at(control.order_side, index);
+        let new_range = history_buffer_range_at(control.order_side ^ 1u, sorted);
         sorting[new_range] = sorting[old_range];
         sorting[new_range + 1u] = sorting[old_range + 1u];
     }
@@ -159,7 +159,7 @@ fn reorder(@builtin(global_invocation_id) id: vec3<u32>) {
         sorting[new_link] = sorting[old_link];
         sorting[new_link + 1u] = sorting[old_link + 1u];
     }
-    if REMAINDERS {
+    if COMPENSATED {
         let old_place = (2u + control.order_side) * model.capacity + index;
         let new_place = (3u - control.order_side) * model.capacity + sorted;
         offsets[new_place] = offsets[old_place];
@@ -216,11 +216,11 @@ fn search_cells(level: Level, cell: vec3<u32>, cells: u32) {
     let extent = level.widths * vec3(cells, 1u, 1u);
     for (var other = starts[bucket]; other < end; other++) {
         let anchor = anchors[sorted_half + other];
-        let apart = vec3<f32>(bitcast<vec3<i32>>((anchor.xyz - own_anchor) << unused) >> unused) * quantum;
+        let separation = vec3<f32>(bitcast<vec3<i32>>((anchor.xyz - own_anchor) << unused) >> unused) * quantum;
         let reach = own_reach + select(point_reach, bitcast<f32>(anchor.w), SPHERES);
         // A bucket may also hold other cells' particles, which would be listed twice.
-        if dot(apart, apart) < reach * reach && other != itself && all(anchor.xyz - corner < extent) {
-            add_entry(other, length(apart) < reach - margin);
+        if dot(separation, separation) < reach * reach && other != itself && all(anchor.xyz - corner < extent) {
+            add_entry(other, length(separation) < reach - margin);
         }
     }
 }
@@ -257,15 +257,15 @@ fn search_level(level: Level) {
     }
 }
 
-fn unstash() {
-    let range = stash_range_at(control.order_side ^ 1u, slice.first + own);
+fn restore_history() {
+    let range = history_buffer_range_at(control.order_side ^ 1u, slice.first + own);
     let end = sorting[range + 1u];
     for (var at = sorting[range]; at < end; at += max(SPRINGS, 1u)) {
-        let partner = stash[at].w;
+        let partner = history_buffer[at].w;
         var slot = 0u;
         for (; slot < found && partner_of(lists[entry_at(slot)] & ~STRETCHED, sorted_half) != partner; slot++) {}
         for (var spring = 0u; spring < SPRINGS && slot < found; spring++) {
-            store_spring(spring_at(slot, spring), bitcast<vec3<f32>>(stash[at + spring].xyz));
+            store_spring(spring_at(slot, spring), bitcast<vec3<f32>>(history_buffer[at + spring].xyz));
             lists[entry_at(slot)] |= STRETCHED;
         }
     }
@@ -284,7 +284,7 @@ fn list_neighbours(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_
     let anchor = anchors[sorted_half + slice.first + own];
     own_anchor = anchor.xyz;
     own_reach = (reach_of(anchor.w) + model.skin) * 1.00001;
-    for (var index = 0u; index < select(LEVELS, slice.levels_searched, BOULDERS); index++) {
+    for (var index = 0u; index < select(LEVELS, slice.levels_searched, LARGE_SPHERES); index++) {
         search_level(model.levels[index]);
     }
     for (var wall = 0u; wall < 6u && SPHERES; wall++) {
@@ -299,7 +299,7 @@ fn list_neighbours(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_
         atomicMax(&control.longest[slice.index], found);
         atomicStore(&control.overflowed, 1u);
     } else if SPRINGS > 0u {
-        unstash();
+        restore_history();
     }
     check_loops(own_id);
 }

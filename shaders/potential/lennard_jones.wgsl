@@ -28,12 +28,12 @@ fn interact(slot: u32, entry: u32, tallies: bool) {
     if KINDS > 1u {
         pair = law[me.kind * KINDS + other.kind];
     }
-    let square = dot(other.apart, other.apart);
+    let square = dot(other.separation, other.separation);
     let inverse_square = select(0.0, 1.0 / square, square < pair.cutoff_squared);
     let second_power = pair.sigma_squared * inverse_square;
     let sixth_power = second_power * second_power * second_power;
     let virial = pair.epsilon_24 * sixth_power * (2.0 * sixth_power - 1.0);
-    force += other.apart * (virial * inverse_square);
+    force += other.separation * (virial * inverse_square);
     if tallies && square < pair.cutoff_squared {
         let at_cutoff = pair.sigma_squared / pair.cutoff_squared;
         tally += 0.5 * vec3(energy_at(pair, sixth_power), virial, energy_at(pair, at_cutoff * at_cutoff * at_cutoff));

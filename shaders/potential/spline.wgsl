@@ -40,15 +40,15 @@ fn interact(slot: u32, entry: u32, tallies: bool) {
     if KINDS > 1u {
         pair = pair_at(me.kind * KINDS + other.kind);
     }
-    let square = dot(other.apart, other.apart);
+    let square = dot(other.separation, other.separation);
     if square >= pair.cutoff_squared {
         return;
     }
     crushed |= square < pair.closest_squared;
-    let strength = value_at(pair, 0u, square);
-    force += other.apart * strength;
+    let force_over_distance = value_at(pair, 0u, square);
+    force += other.separation * force_over_distance;
     if tallies {
         let at_cutoff = value_at(pair, PIECES, pair.cutoff_squared);
-        tally += 0.5 * vec3(value_at(pair, PIECES, square), strength * square, at_cutoff);
+        tally += 0.5 * vec3(value_at(pair, PIECES, square), force_over_distance * square, at_cutoff);
     }
 }

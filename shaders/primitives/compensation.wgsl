@@ -5,15 +5,15 @@
 
 struct Sum {
     value: vec3<f32>,
-    remainder: vec3<f32>,
+    compensation: vec3<f32>,
 }
 
 fn fenced(value: vec3<f32>, zero: u32) -> vec3<f32> {
     return bitcast<vec3<f32>>(bitcast<vec3<u32>>(value) ^ vec3(zero));
 }
 
-fn add_with_remainder(value: vec3<f32>, remainder: vec3<f32>, change: vec3<f32>, zero: u32) -> Sum {
-    let owed = fenced(change + remainder, zero);
+fn add_with_compensation(value: vec3<f32>, compensation: vec3<f32>, change: vec3<f32>, zero: u32) -> Sum {
+    let owed = fenced(change + compensation, zero);
     let sum = fenced(value + owed, zero);
     let taken = fenced(sum - value, zero);
     return Sum(sum, owed - taken);

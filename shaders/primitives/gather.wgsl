@@ -2,7 +2,7 @@
 
 const WORKGROUP = 64u;
 
-struct Pick {
+struct Gather {
     count: u32,
     // For each particle.
     words: u32,
@@ -11,7 +11,7 @@ struct Pick {
     grid_width: u32,
 }
 
-@group(0) @binding(0) var<uniform> pick: Pick;
+@group(0) @binding(0) var<uniform> gather: Gather;
 @group(0) @binding(1) var<storage, read> indices: array<u32>;
 @group(0) @binding(2) var<storage, read> column: array<u32>;
 @group(0) @binding(3) var<storage, read_write> picked: array<u32>;
@@ -22,12 +22,12 @@ fn copy_out(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_inv
     if lane == 0u {
         atomicAdd(&workgroups_done, 1u);
     }
-    let own = thread.y * pick.grid_width * WORKGROUP + thread.x;
-    if own >= pick.count {
+    let own = thread.y * gather.grid_width * WORKGROUP + thread.x;
+    if own >= gather.count {
         return;
     }
-    let source = pick.source_start + indices[own] * pick.words;
-    for (var word = 0u; word < pick.words; word++) {
-        picked[own * pick.words + word] = column[source + word];
+    let source = gather.source_start + indices[own] * gather.words;
+    for (var word = 0u; word < gather.words; word++) {
+        picked[own * gather.words + word] = column[source + word];
     }
 }

@@ -14,7 +14,7 @@ const SLICES = 5u;
 
 // The kinds of dispatch that each slice has.
 const STEP = 0u;
-const STASH = 1u;
+const HISTORY_BUFFER = 1u;
 const LIST = 2u;
 
 @group(0) @binding(11) var<storage, read_write> sizes: array<vec4<u32>>;
@@ -106,16 +106,16 @@ fn plan_rebuild() {
     let wanted = settle() && atomicLoad(&control.stale) != 0u && control.restoring >= control.defers_rebuilds;
     control.rebuilds_offered++;
     size_rebuild(wanted);
-    size_slices(STASH, wanted && control.restoring == 0u);
+    size_slices(HISTORY_BUFFER, wanted && control.restoring == 0u);
     if wanted && control.restoring == 0u {
-        atomicStore(&control.stash_used, 0u);
+        atomicStore(&control.history_buffer_used, 0u);
     }
 }
 
 // The old lists must survive a stash that did not fit.
 @compute @workgroup_size(1)
-fn check_stash() {
-    if atomicLoad(&control.stash_used) > model.stash_capacity {
+fn check_history_buffer() {
+    if atomicLoad(&control.history_buffer_used) > model.history_buffer_capacity {
         atomicStore(&control.overflowed, 1u);
         size_rebuild(false);
     }

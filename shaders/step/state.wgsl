@@ -48,8 +48,8 @@ struct Level {
 
 struct WallLayout {
     images: u32,
-    // Rows of `scenery` from one step's stances to the next's; 0 if nothing moves.
-    stance_stride: u32,
+    // Rows of `wall_set` from one step's stances to the next's; 0 if nothing moves.
+    wall_pose_stride: u32,
     // Rows of `wall_work`.
     first_sphere: u32,
     first_entry: u32,
@@ -76,7 +76,7 @@ struct Model {
     spread: f32,
     seed: vec2<u32>,
     slice_count: u32,
-    stash_capacity: u32,
+    history_buffer_capacity: u32,
     // Workgroups for all particles, and for the scan.
     particle_grid: vec2<u32>,
     scan_grid: vec2<u32>,
@@ -104,7 +104,7 @@ struct Slice {
     // The particles before this one are boulders to them.
     first_peer: u32,
     // The particles before this one are boulders to the finest level.
-    boulders: u32,
+    large_spheres: u32,
 }
 
 struct Control {
@@ -126,7 +126,7 @@ struct Control {
     fault: atomic<u32>,
     // For each kind of fault. Inverted, so that the largest is the lowest id.
     faulty_ids: array<atomic<u32>, FAULTS>,
-    stash_used: atomic<u32>,
+    history_buffer_used: atomic<u32>,
     rebuilds: u32,
     // Whether they were due or not.
     rebuilds_offered: u32,
@@ -241,8 +241,8 @@ fn load_spring(at: u32) -> vec3<f32> {
     return bitcast<vec3<f32>>(vec3(lists[at], lists[at + row_length], lists[at + 2u * row_length]));
 }
 
-fn store_spring(at: u32, stretch: vec3<f32>) {
-    let bits = bitcast<vec3<u32>>(stretch);
+fn store_spring(at: u32, displacement: vec3<f32>) {
+    let bits = bitcast<vec3<u32>>(displacement);
     lists[at] = bits.x;
     lists[at + row_length] = bits.y;
     lists[at + 2u * row_length] = bits.z;

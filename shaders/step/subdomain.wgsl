@@ -7,7 +7,7 @@ const ROWS = select(1u, 3u, SPHERES);
 
 // How many follow, and then their indices.
 @group(0) @binding(10) var<storage, read> indices: array<u32>;
-@group(0) @binding(11) var<storage, read_write> news: array<vec4<u32>>;
+@group(0) @binding(11) var<storage, read_write> halo_data: array<vec4<u32>>;
 
 // The host dispatches one row of workgroups, or rows as wide as those for all particles.
 @compute @workgroup_size(WORKGROUP)
@@ -17,10 +17,10 @@ fn report_border(@builtin(global_invocation_id) id: vec3<u32>) {
         return;
     }
     let index = indices[1u + number];
-    news[ROWS * number] = offsets[control.order_side * model.capacity + index];
+    halo_data[ROWS * number] = offsets[control.order_side * model.capacity + index];
     if SPHERES {
-        news[ROWS * number + 1u] = bitcast<vec4<u32>>(motions[control.side * model.capacity + index]);
-        news[ROWS * number + 2u] = bitcast<vec4<u32>>(spins[control.side * model.capacity + index]);
+        halo_data[ROWS * number + 1u] = bitcast<vec4<u32>>(motions[control.side * model.capacity + index]);
+        halo_data[ROWS * number + 2u] = bitcast<vec4<u32>>(spins[control.side * model.capacity + index]);
     }
 }
 
@@ -32,12 +32,12 @@ fn update_ghosts(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     let home = control.order_side * model.capacity + indices[1u + number];
     let current = control.side * model.capacity + indices[1u + number];
-    let offset = news[ROWS * number];
+    let offset = halo_data[ROWS * number];
     let anchor = anchors[home];
     offsets[home] = vec4(offset.xyz, offset.w | GHOST);
     fine_positions[current] = vec4(fine_position(anchor.xyz, bitcast<vec3<f32>>(offset.xyz)), anchor.w);
     if SPHERES {
-        motions[current] = bitcast<vec4<f32>>(news[ROWS * number + 1u]);
-        spins[current] = bitcast<vec4<f32>>(news[ROWS * number + 2u]);
+        motions[current] = bitcast<vec4<f32>>(halo_data[ROWS * number + 1u]);
+        spins[current] = bitcast<vec4<f32>>(halo_data[ROWS * number + 2u]);
     }
 }

@@ -45,7 +45,7 @@ var<private> staged: u32;
 
 struct Neighbour {
     // From it to this particle.
-    apart: vec3<f32>,
+    separation: vec3<f32>,
     // Spheres have the first, and points the second.
     radius: f32,
     kind: u32,
@@ -58,8 +58,8 @@ fn neighbour(entry: u32) -> Neighbour {
     } else {
         record = fine_positions[current + entry];
     }
-    let apart = vec3<f32>(bitcast<vec3<i32>>(me.fine_position - record.xyz)) * fine_quantum;
-    return Neighbour(apart, bitcast<f32>(record.w), record.w);
+    let separation = vec3<f32>(bitcast<vec3<i32>>(me.fine_position - record.xyz)) * fine_quantum;
+    return Neighbour(separation, bitcast<f32>(record.w), record.w);
 }
 
 // A 32-bit hash with little bias.
@@ -184,7 +184,7 @@ fn accelerations_of_sums() -> Accelerations {
     if SPHERES {
         angular = torque * (2.5 * me.inverse_mass / (me.radius * me.radius));
     }
-    if BOULDERS && index < slice.boulders {
+    if LARGE_SPHERES && index < slice.large_spheres {
         linear += take_from_fines(index, 0u);
         angular += take_from_fines(index, 1u) * (2.5 / me.radius);
     }
@@ -206,19 +206,19 @@ fn is_called_off() -> bool {
     return WALLS && atomicLoad(&control.overflowed) != 0u;
 }
 
-fn move_with_remainders(kick: vec3<f32>, turn: vec3<f32>) {
+fn move_with_compensations(kick: vec3<f32>, turn: vec3<f32>) {
     let at = me.home + 2u * model.capacity;
-    let velocity = add_with_remainder(me.velocity, motions[at].xyz, kick, model.zero);
+    let velocity = add_with_compensation(me.velocity, motions[at].xyz, kick, model.zero);
     me.velocity = velocity.value;
-    motions[at] = vec4(velocity.remainder, 0.0);
+    motions[at] = vec4(velocity.compensation, 0.0);
     let before = offsets[at];
-    let offset = add_with_remainder(me.offset, bitcast<vec3<f32>>(before.xyz), me.velocity * model.dt, model.zero);
+    let offset = add_with_compensation(me.offset, bitcast<vec3<f32>>(before.xyz), me.velocity * model.dt, model.zero);
     me.offset = offset.value;
-    offsets[at] = vec4(bitcast<vec3<u32>>(offset.remainder), before.w);
+    offsets[at] = vec4(bitcast<vec3<u32>>(offset.compensation), before.w);
     if SPHERES {
-        let spin = add_with_remainder(me.spin, spins[at].xyz, turn, model.zero);
+        let spin = add_with_compensation(me.spin, spins[at].xyz, turn, model.zero);
         me.spin = spin.value;
-        spins[at] = vec4(spin.remainder, 0.0);
+        spins[at] = vec4(spin.compensation, 0.0);
     }
 }
 
@@ -272,8 +272,8 @@ fn advance(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
         let velocity = me.velocity + accelerations.linear * lag();
         kick += noise() * (model.spread * sqrt(me.inverse_mass)) - velocity * model.lost;
     }
-    if REMAINDERS {
-        move_with_remainders(kick, accelerations.angular * kick_time);
+    if COMPENSATED {
+        move_with_compensations(kick, accelerations.angular * kick_time);
     } else {
         me.velocity += kick;
         me.spin += accelerations.angular * kick_time;

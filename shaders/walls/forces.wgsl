@@ -7,7 +7,7 @@
 #import contact/force
 
 fn wall_of(image: u32) -> u32 {
-    return scenery[stance_of(image) + NODES].z;
+    return wall_set[wall_pose_of(image) + NODES].z;
 }
 
 fn find_touched(anchor: vec3<u32>, offset: vec3<f32>, listed: u32) -> u32 {
@@ -16,14 +16,14 @@ fn find_touched(anchor: vec3<u32>, offset: vec3<f32>, listed: u32) -> u32 {
     var point = Split();
     for (var number = 0u; number < listed; number++) {
         let entry = wall_work[first_entry + 2u * number];
-        let stance = stance_of(entry.x);
+        let wall_pose = wall_pose_of(entry.x);
         if entry.x != image {
             image = entry.x;
-            point = in_surface_frame(stance, anchor, offset);
+            point = in_surface_frame(wall_pose, anchor, offset);
         }
         let way = offset_to(point, entry.y);
-        if dot(way, way) < radius * radius && row(stance + VELOCITY).w > 0.0 {
-            let first = stance + TURN_BACK;
+        if dot(way, way) < radius * radius && row(wall_pose + VELOCITY).w > 0.0 {
+            let first = wall_pose + TURN_BACK;
             wall_work[touched_at(touched)] = packed(mat3x3(row(first).xyz, row(first + 1u).xyz, row(first + 2u).xyz) * way, number);
             touched++;
         }
@@ -119,14 +119,14 @@ fn push_from_walls(near: u32, tallies: bool) {
         }
         let entry = wall_work[first_entry + 2u * wall_work[touched_at(number)].w];
         let image = entry.x;
-        let stance = stance_of(image);
+        let wall_pose = wall_pose_of(image);
         if contacts > 1u {
-            way = tilted_normal(number, contacts, stance, entry.y, anchor.xyz, offset) * -distance;
+            way = tilted_normal(number, contacts, wall_pose, entry.y, anchor.xyz, offset) * -distance;
         }
-        let wall_spin = row(stance + SPIN).xyz;
-        let arm = from_middle(stance, anchor.xyz);
-        let velocity = motion.xyz - row(stance + VELOCITY).xyz - cross(wall_spin, arm + offset + way);
-        let belt = row(stance + SURFACE_VELOCITY).xyz;
+        let wall_spin = row(wall_pose + SPIN).xyz;
+        let arm = from_middle(wall_pose, anchor.xyz);
+        let velocity = motion.xyz - row(wall_pose + VELOCITY).xyz - cross(wall_spin, arm + offset + way);
+        let belt = row(wall_pose + SURFACE_VELOCITY).xyz;
         var touch = Touch();
         touch.elapsed = time_since_forces();
         if distance <= length(velocity) * touch.elapsed && stored.w < GHOST {
@@ -146,7 +146,7 @@ fn push_from_walls(near: u32, tallies: bool) {
             touch.slid = vector_at(contact_at(step_now(), before.x + earlier) + 1u);
             touch.rolled = vector_at(contact_at(step_now(), before.x + earlier) + 2u);
         }
-        var response = respond(pair_of(true, scenery[stance + NODES].w, u32(spin.w) / 2u), touch);
+        var response = respond(pair_of(true, wall_set[wall_pose + NODES].w, u32(spin.w) / 2u), touch);
         response.force *= share;
         response.torque *= share;
         force += response.force;

@@ -7,7 +7,7 @@
 #import step/state
 
 // The stances of some steps, and then each surface's nodes and pieces.
-@group(0) @binding(13) var<storage, read> scenery: array<vec4<u32>>;
+@group(0) @binding(13) var<storage, read> wall_set: array<vec4<u32>>;
 
 // The rows of a stance.
 const TOPS = 0u;
@@ -18,10 +18,10 @@ const SPIN = 10u;
 const SURFACE_VELOCITY = 11u;
 const MARGINS = 12u;
 const NODES = 13u;
-const STANCE_ROWS = 14u;
+const WALL_POSE_ROWS = 14u;
 
 const NODE_ROWS = 2u;
-const PIECE_ROWS = 6u;
+const PRIMITIVE_ROWS = 6u;
 const TRIANGLE = 0u;
 const RING = 1u;
 // Directions that are this close, in radians, to being parallel or at right angles are taken to be so.
@@ -33,7 +33,7 @@ struct Split {
 }
 
 fn row(at: u32) -> vec4<f32> {
-    return bitcast<vec4<f32>>(scenery[at]);
+    return bitcast<vec4<f32>>(wall_set[at]);
 }
 
 fn times_rows(first: u32, vector: vec3<f32>) -> vec3<f32> {
@@ -56,29 +56,29 @@ fn top_of(vector: vec3<f32>) -> vec3<f32> {
 }
 
 // A sphere's centre in the frame of a surface, from its middle.
-fn in_surface_frame(stance: u32, anchor: vec3<u32>, offset: vec3<f32>) -> Split {
+fn in_surface_frame(wall_pose: u32, anchor: vec3<u32>, offset: vec3<f32>) -> Split {
     let whole = bitcast<vec3<i32>>(anchor - model.low_sides);
     let top = top_of(vec3<f32>(whole));
-    let turned = fenced(times_rows(stance + TOPS, top), model.zero);
-    let shift = last_column(stance + TOPS);
+    let turned = fenced(times_rows(wall_pose + TOPS, top), model.zero);
+    let shift = last_column(wall_pose + TOPS);
     let shifted = fenced(turned + shift, model.zero);
     let shift_taken = fenced(shifted - turned, model.zero);
     let lost = fenced(turned - fenced(shifted - shift_taken, model.zero), model.zero) + fenced(shift - shift_taken, model.zero);
-    let small = lost + last_column(stance + RESTS) + times_rows(stance + TOPS, vec3<f32>(whole - vec3<i32>(top)))
-        + times_rows(stance + RESTS, vec3<f32>(whole));
+    let small = lost + last_column(wall_pose + RESTS) + times_rows(wall_pose + TOPS, vec3<f32>(whole - vec3<i32>(top)))
+        + times_rows(wall_pose + RESTS, vec3<f32>(whole));
     let point = top_of(shifted + small);
     let rest = fenced(fenced(shifted - point, model.zero) + small, model.zero);
-    return Split(point, rest + times_rows(stance + TURN_BACK, offset));
+    return Split(point, rest + times_rows(wall_pose + TURN_BACK, offset));
 }
 
 // The vector from the middle of a surface to an anchor, in the scene's frame and in plain f32.
-fn from_middle(stance: u32, anchor: vec3<u32>) -> vec3<f32> {
+fn from_middle(wall_pose: u32, anchor: vec3<u32>) -> vec3<f32> {
     // The last words of TURN_BACK are the place of the surface's middle.
-    return vec3<f32>(bitcast<vec3<i32>>(anchor - model.low_sides)) * model.quantum - last_column(stance + TURN_BACK);
+    return vec3<f32>(bitcast<vec3<i32>>(anchor - model.low_sides)) * model.quantum - last_column(wall_pose + TURN_BACK);
 }
 
-fn corner(piece: u32, number: u32) -> Split {
-    return Split(row(piece + 2u * number).xyz, row(piece + 2u * number + 1u).xyz);
+fn corner(primitive: u32, number: u32) -> Split {
+    return Split(row(primitive + 2u * number).xyz, row(primitive + 2u * number + 1u).xyz);
 }
 
 fn difference(to: Split, start: Split) -> vec3<f32> {
@@ -106,11 +106,11 @@ fn shorter(first: vec3<f32>, second: vec3<f32>) -> vec3<f32> {
 }
 
 // The first edge is the longest.
-fn to_triangle(point: Split, piece: u32) -> vec3<f32> {
-    let a = corner(piece, 0u);
-    let b = corner(piece, 1u);
-    let c = corner(piece, 2u);
-    let normal = vec3(row(piece).w, row(piece + 2u).w, row(piece + 4u).w);
+fn to_triangle(point: Split, primitive: u32) -> vec3<f32> {
+    let a = corner(primitive, 0u);
+    let b = corner(primitive, 1u);
+    let c = corner(primitive, 2u);
+    let normal = vec3(row(primitive).w, row(primitive + 2u).w, row(primitive + 4u).w);
     let base = difference(b, a);
     let side = difference(c, a);
     let from_a = difference(point, a);
@@ -129,25 +129,25 @@ fn to_triangle(point: Split, piece: u32) -> vec3<f32> {
     return normal * dot(normal, difference(on_face, point));
 }
 
-fn to_ring(point: Split, piece: u32) -> vec3<f32> {
+fn to_ring(point: Split, primitive: u32) -> vec3<f32> {
     let across = point.top.xy + point.rest.xy;
     let radius = length(across);
     let grid = grid_of(point.top);
     let top = round(radius / grid) * grid;
     let excess = fenced(vec3(dot(point.top.xy, point.top.xy) - top * top), model.zero).x + dot(point.top.xy + across, point.rest.xy);
     let in_plane = Split(vec3(top, 0.0, point.top.z), vec3(excess / max(radius + top, 1e-30), 0.0, point.rest.z));
-    let offset = to_edge(in_plane, corner(piece, 0u), corner(piece, 1u));
+    let offset = to_edge(in_plane, corner(primitive, 0u), corner(primitive, 1u));
     return vec3(select(vec2(1.0, 0.0), across / radius, radius > 1e-15) * offset.x, offset.z);
 }
 
 // The vector from a point to the closest one of the piece.
-fn offset_to(point: Split, piece: u32) -> vec3<f32> {
-    let kind = scenery[piece + 1u].w;
+fn offset_to(point: Split, primitive: u32) -> vec3<f32> {
+    let kind = wall_set[primitive + 1u].w;
     if kind == TRIANGLE {
-        return to_triangle(point, piece);
+        return to_triangle(point, primitive);
     }
     if kind == RING {
-        return to_ring(point, piece);
+        return to_ring(point, primitive);
     }
     return vec3(0.0, 0.0, -(point.top.z + point.rest.z));
 }
@@ -158,12 +158,12 @@ fn is_beside(edge: vec3<f32>, normal: vec3<f32>) -> bool {
 
 // How the unit normal from a piece to a point changes when the point moves by a small `displacement`. `offset` is the result
 // of `offset_to`. The normal is constant over a flat face, and swings round an edge or a vertex.
-fn normal_change(piece: u32, point: vec3<f32>, offset: vec3<f32>, displacement: vec3<f32>) -> vec3<f32> {
+fn normal_change(primitive: u32, point: vec3<f32>, offset: vec3<f32>, displacement: vec3<f32>) -> vec3<f32> {
     let distance = length(offset);
     let normal = offset / -distance;
     let sideways = displacement - normal * dot(displacement, normal);
-    let kind = scenery[piece + 1u].w;
-    let base = difference(corner(piece, 1u), corner(piece, 0u));
+    let kind = wall_set[primitive + 1u].w;
+    let base = difference(corner(primitive, 1u), corner(primitive, 0u));
     if kind == RING {
         let radius = length(point.xy);
         let outward = select(vec2(1.0, 0.0), point.xy / radius, radius > 1e-15);
@@ -173,11 +173,11 @@ fn normal_change(piece: u32, point: vec3<f32>, offset: vec3<f32>, displacement: 
         // Near the axis the normal swings without bound, so a short radius counts as the distance.
         return over_rim / distance + around * (dot(normal.xy, outward) / max(radius, distance));
     }
-    let face_normal = vec3(row(piece).w, row(piece + 2u).w, row(piece + 4u).w);
+    let face_normal = vec3(row(primitive).w, row(primitive + 2u).w, row(primitive + 4u).w);
     if kind != TRIANGLE || length(cross(face_normal, normal)) < ROUNDING {
         return vec3(0.0);
     }
-    let side = difference(corner(piece, 2u), corner(piece, 0u));
+    let side = difference(corner(primitive, 2u), corner(primitive, 0u));
     let edge = select(select(side, side - base, is_beside(side - base, normal)), base, is_beside(base, normal));
     let along_edge = select(vec3(0.0), edge * (dot(sideways, edge) / dot(edge, edge)), is_beside(edge, normal));
     return (sideways - along_edge) / distance;

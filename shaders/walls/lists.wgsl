@@ -6,25 +6,25 @@
 fn search_walls(anchor: vec4<u32>, first: u32, writes: bool) -> u32 {
     var found = 0u;
     for (var image = 0u; image < model.walls.images; image++) {
-        let stance = stance_of(image);
-        let point = in_surface_frame(stance, anchor.xyz, vec3(0.0));
+        let wall_pose = wall_pose_of(image);
+        let point = in_surface_frame(wall_pose, anchor.xyz, vec3(0.0));
         let roughly = point.top + point.rest;
         let own_reach = bitcast<f32>(anchor.w) + 0.501 * model.skin;
-        let margins = row(stance + MARGINS);
+        let margins = row(wall_pose + MARGINS);
         let reach = own_reach + margins.x + margins.y * (length(roughly) + own_reach);
-        let nodes = scenery[stance + NODES];
+        let nodes = wall_set[wall_pose + NODES];
         for (var node = nodes.x; node < nodes.y;) {
             // A leaf has the first of its pieces, and their count. Any other node has its size, and 0.
-            let low = scenery[node];
-            let high = scenery[node + 1u];
+            let low = wall_set[node];
+            let high = wall_set[node + 1u];
             let gap = roughly - clamp(roughly, bitcast<vec3<f32>>(low.xyz), bitcast<vec3<f32>>(high.xyz));
             let is_near = dot(gap, gap) < reach * reach;
             for (var index = 0u; index < high.w && is_near; index++) {
-                let piece = low.w + index * PIECE_ROWS;
-                let offset = offset_to(point, piece);
+                let primitive = low.w + index * PRIMITIVE_ROWS;
+                let offset = offset_to(point, primitive);
                 if dot(offset, offset) < reach * reach {
                     if writes {
-                        wall_work[model.walls.first_entry + 2u * (first + found)] = vec4(image, piece, 0u, 0u);
+                        wall_work[model.walls.first_entry + 2u * (first + found)] = vec4(image, primitive, 0u, 0u);
                     }
                     found++;
                 }

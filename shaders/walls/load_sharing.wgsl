@@ -102,7 +102,7 @@ fn share_of(number: u32) -> f32 {
 
 // The direction of a contact's normal force. On an edge the normal turns as the sphere moves, which changes the coupling.
 // That part of the energy's gradient tilts the force.
-fn tilted_normal(number: u32, contacts: u32, stance: u32, piece: u32, anchor: vec3<u32>, offset: vec3<f32>) -> vec3<f32> {
+fn tilted_normal(number: u32, contacts: u32, wall_pose: u32, primitive: u32, anchor: vec3<u32>, offset: vec3<f32>) -> vec3<f32> {
     let normal = normal_of(number);
     var pull = vec3(0.0);
     for (var other = 0u; other < contacts; other++) {
@@ -110,9 +110,9 @@ fn tilted_normal(number: u32, contacts: u32, stance: u32, piece: u32, anchor: ve
         pull += (other_normal - normal) * select(0.0, unknown_of(other).x, gap_between(normal, other_normal) < 1.0);
     }
     let displacement = pull * (2.0 * overlap_of(number) / select(1.0, 1.25, HERTZ) * depth_of(0u) / depth_of(number));
-    let turn_back = stance + TURN_BACK;
-    let point = times_rows(turn_back, from_middle(stance, anchor) + offset);
+    let turn_back = wall_pose + TURN_BACK;
+    let point = times_rows(turn_back, from_middle(wall_pose, anchor) + offset);
     let way = times_rows(turn_back, vector_at(touched_at(number)));
-    let change = normal_change(piece, point, way, times_rows(turn_back, displacement));
+    let change = normal_change(primitive, point, way, times_rows(turn_back, displacement));
     return normalize(normal + mat3x3(row(turn_back).xyz, row(turn_back + 1u).xyz, row(turn_back + 2u).xyz) * change);
 }

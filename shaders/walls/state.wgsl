@@ -13,8 +13,8 @@ fn contact_at(step: u32, number: u32) -> u32 {
     return (2u * number + step % 2u) * CONTACT_ROWS;
 }
 
-fn stance_of(image: u32) -> u32 {
-    return (step_now() - goal.first_step) * model.walls.stance_stride + image * STANCE_ROWS;
+fn wall_pose_of(image: u32) -> u32 {
+    return (step_now() - goal.first_step) * model.walls.wall_pose_stride + image * WALL_POSE_ROWS;
 }
 
 fn packed(vector: vec3<f32>, last: u32) -> vec4<u32> {

@@ -7,7 +7,7 @@ use super::results::{Limits, Mode, PerStep};
 use super::statistics::median;
 use super::verify::State;
 use crate::error::{Error, Result, refuse};
-use crate::particles::{Field, Precision};
+use crate::particles::{Precision, Quantity};
 use crate::scene::{Scene, Setup};
 use crate::simulation::{Beginning, Device, Simulation};
 use crate::system::Probe;
@@ -60,7 +60,7 @@ pub fn take_steps(simulation: &mut Simulation, mode: Mode, steps: u64) -> Result
             Mode::Readback => {
                 for _ in 0..steps {
                     simulation.submit(1)?;
-                    simulation.map_pieces(&Field::POSITION, |piece| drop(std::hint::black_box(piece)), |()| {})?;
+                    simulation.map_pieces(&Quantity::POSITION, |piece| drop(std::hint::black_box(piece)), |()| {})?;
                 }
             }
         }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use glam::DVec3;
 
 use crate::error::Result;
-use crate::particles::Field;
+use crate::particles::Quantity;
 use crate::simulation::Simulation;
 
 /// Enough of a simulation to compare.
@@ -20,11 +20,11 @@ impl State {
         let mut positions = BTreeMap::new();
         // The same on every device, though a sink may have taken a few more on one.
         let stride = (simulation.scene().count_ever() as usize).div_ceil(200_000).min(1001) | 1;
-        simulation.each_piece(&Field::POSITION, |piece| {
+        simulation.each_piece(&Quantity::POSITION, |piece| {
             positions.extend(
                 (0..piece.len)
                     .filter(|&row| piece.id(row) % stride == 0)
-                    .map(|row| (piece.id(row), DVec3::from(piece.vector(Field::POSITION, row)))),
+                    .map(|row| (piece.id(row), DVec3::from(piece.vector(Quantity::POSITION, row)))),
             );
         })?;
         Ok(Self {

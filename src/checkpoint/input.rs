@@ -6,8 +6,8 @@ use std::path::Path;
 use super::contents::Checkpoint;
 use super::read::read;
 use crate::error::{Result, Setting, refuse};
-use crate::formats::{self, Loaded, ReadOptions, Share, TypeLegend, only_frame, refuse_columns};
-use crate::particles::{Column, Field};
+use crate::formats::{self, Loaded, RankRows, ReadOptions, TypeLegend, only_frame, refuse_columns};
+use crate::particles::{Column, Quantity};
 use crate::system::laws::flight;
 use crate::system::{Kind, Wall};
 use crate::wording::grouped;
@@ -40,13 +40,13 @@ pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loa
         let is_used = particles.world.any_of_each(is_used).into_iter().skip(1);
         materials.extend(scene.material_names().into_iter().zip(is_used));
         particles.set(
-            Field::Material,
+            Quantity::Material,
             Column::F32(numbers.into_iter().map(|number| number as f32).collect()),
         );
     }
     if options.wants_types {
         let group = |row| particles.groups.of(row) as f32 + 1.0;
-        particles.set(Field::Group, Column::F32((0..particles.len).map(group).collect()));
+        particles.set(Quantity::Group, Column::F32((0..particles.len).map(group).collect()));
     }
     let group_names = (1..)
         .zip(&scene.groups)
@@ -59,23 +59,23 @@ pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loa
     particles.groups = Default::default();
     let total = particles.total();
     let ids: Vec<u64> = particles.ids.take().into_iter().flatten().map(u64::from).collect();
-    let share = Share::by_ids(std::mem::take(&mut particles.world), &ids, total);
+    let share = RankRows::by_ids(std::mem::take(&mut particles.world), &ids, total);
     particles.convert(options.storage);
-    if let Some(field) = particles.first_beyond(options.storage) {
+    if let Some(quantity) = particles.first_beyond(options.storage) {
         refuse!(
             cause!(
                 "some `{}` is beyond the range of {}",
-                field.name(),
+                quantity.name(),
                 options.storage.name()
             ),
             "use {}",
             Setting::Precision.to("f64")
         );
     }
-    let names: Vec<&str> = Field::STORED
+    let names: Vec<&str> = Quantity::STORED
         .into_iter()
-        .filter(|&field| particles.has(field))
-        .map(Field::name)
+        .filter(|&quantity| particles.has(quantity))
+        .map(Quantity::name)
         .collect();
     let summary = format!(
         "{} particles from step {}; used {}",
@@ -113,10 +113,13 @@ fn dropped_state(checkpoint: &Checkpoint) -> Option<String> {
         let [first, last] = [0, step].map(|step| wall.pose(step as f64, scene.dt()).placing);
         first != last || wall.is_there(0) != wall.is_there(step)
     };
-    let is_stretched = |stretches: &[[f64; 3]; 2]| stretches.as_flattened().iter().any(|&part| part != 0.0);
+    let is_stretched = |displacements: &[[f64; 3]; 2]| displacements.as_flattened().iter().any(|&part| part != 0.0);
     let has_history = particles.world.any(state.as_ref().is_some_and(|state| {
-        state.springs.iter().any(|spring| is_stretched(&spring.stretches))
-            || state.wall_springs.iter().any(|spring| is_stretched(&spring.stretches))
+        state.springs.iter().any(|spring| is_stretched(&spring.displacements))
+            || state
+                .wall_histories
+                .iter()
+                .any(|spring| is_stretched(&spring.displacements))
     }));
     let dropped = if scene.system().walls.iter().any(has_changed) {
         format!(

@@ -9,9 +9,9 @@ use super::{tables, version_1, walls};
 use crate::error::{Result, refuse};
 use crate::formats::sections::{Section, Sections, damaged};
 use crate::formats::unreadable;
-use crate::particles::{Column, Field, Kinds, Particles};
+use crate::particles::{Column, Kinds, Particles, Quantity};
 use crate::scene::Scene;
-use crate::system::{Ledger, Numerics, Partner, Spring, State, System};
+use crate::system::{ContactHistory, Ledger, Numerics, Partner, State, System};
 use crate::wording::excerpt;
 use crate::world::World;
 
@@ -92,14 +92,14 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
 
 fn take_columns(sections: &mut Sections) -> Result<Particles> {
     let mut particles = Particles::default();
-    for field in Field::STORED {
+    for field in Quantity::STORED {
         let column = match sections.take(field.name()) {
             Some(Section::F32(values)) => Column::F32(values),
             Some(Section::F64(values)) => Column::F64(values),
-            None if !Field::POSITION.contains(&field) => continue,
+            None if !Quantity::POSITION.contains(&field) => continue,
             _ => return Err(damaged(field.name())),
         };
-        if field == Field::X {
+        if field == Quantity::X {
             particles.len = column.len();
         }
         if column.len() != particles.len {
@@ -163,7 +163,7 @@ fn take_ledger(sections: &mut Sections, scene: &Scene, particles: &Particles) ->
 fn take_state(sections: &mut Sections, system: &System, numerics: &Numerics, particles: &Particles) -> Result<State> {
     let count = particles.len;
     let spin_count = if system.has_spheres() { count } else { 0 };
-    let mut remainders = |name: &str, count| {
+    let mut compensations = |name: &str, count| {
         if sections.has(name) {
             sections.take_floats(name, count)
         } else {
@@ -171,15 +171,15 @@ fn take_state(sections: &mut Sections, system: &System, numerics: &Numerics, par
         }
     };
     let state = State {
-        offset_remainders: remainders("offsets_rest", count)?,
-        velocity_remainders: remainders("velocities_rest", count)?,
-        spin_remainders: remainders("spins_rest", spin_count)?,
+        offset_compensations: compensations("offsets_rest", count)?,
+        velocity_compensations: compensations("velocities_rest", count)?,
+        spin_compensations: compensations("spins_rest", spin_count)?,
         ids: (0..count).map(|row| particles.id(row) as u32).collect(),
         anchors: sections.take_words("anchors")?,
         offsets: sections.take_floats("offsets", count)?,
         velocities: sections.take_floats("half_velocities", count)?,
         spins: sections.take_floats("half_spins", spin_count)?,
-        wall_springs: if system.walls.is_empty() {
+        wall_histories: if system.walls.is_empty() {
             Vec::new()
         } else {
             walls::take_springs(sections)?
@@ -199,24 +199,24 @@ fn take_state(sections: &mut Sections, system: &System, numerics: &Numerics, par
     Ok(state)
 }
 
-fn take_springs(sections: &mut Sections, per_pair: usize, particles: &Particles) -> Result<Vec<Spring>> {
+fn take_springs(sections: &mut Sections, per_pair: usize, particles: &Particles) -> Result<Vec<ContactHistory>> {
     let pairs = sections.take_words::<2>("spring_pairs")?;
-    let stretches = sections.take_floats::<3>("springs", pairs.len() * per_pair)?;
+    let displacements = sections.take_floats::<3>("springs", pairs.len() * per_pair)?;
     if !pairs.is_sorted_by_key(|&[id, _]| id) || pairs.iter().any(|&[id, _]| particles.row_of(id as usize).is_none()) {
         return Err(damaged("spring_pairs"));
     }
     let spring = |(&[id, partner], own): (&[u32; 2], &[[f64; 3]])| {
-        let mut stretches = [[0.0; 3]; 2];
-        stretches[..own.len()].copy_from_slice(own);
-        Spring {
+        let mut displacements = [[0.0; 3]; 2];
+        displacements[..own.len()].copy_from_slice(own);
+        ContactHistory {
             id,
             partner: Partner::unpacked(partner),
-            stretches,
+            displacements,
         }
     };
     Ok(pairs
         .iter()
-        .zip(stretches.chunks(per_pair.max(1)))
+        .zip(displacements.chunks(per_pair.max(1)))
         .map(spring)
         .collect())
 }

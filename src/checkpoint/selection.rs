@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use crate::formats::sections::SectionPart;
-use crate::particles::Field;
+use crate::particles::Quantity;
 use crate::scene::Scene;
 use crate::world::World;
 
@@ -91,7 +91,7 @@ impl Selection {
 
     pub fn sift(&mut self, part: SectionPart) -> usize {
         let name = part.name;
-        let is_column = STATE.contains(&name) || Field::STORED.iter().any(|field| field.name() == name);
+        let is_column = STATE.contains(&name) || Quantity::STORED.iter().any(|quantity| quantity.name() == name);
         if is_column && self.rows.is_none() && !self.world.is_alone() {
             self.pick_rows();
         }

@@ -11,16 +11,16 @@ use crate::particles::{Catalogue, Particles};
 pub struct Stream<'a> {
     pub file: Writer,
     /// This rank's.
-    pub traits: &'a Particles,
+    pub properties: &'a Particles,
     catalogue: Catalogue,
 }
 
 impl<'a> Stream<'a> {
-    pub fn new(file: Writer, traits: &'a Particles) -> Self {
+    pub fn new(file: Writer, properties: &'a Particles) -> Self {
         Self {
             file,
-            traits,
-            catalogue: Catalogue::of(traits),
+            properties,
+            catalogue: Catalogue::of(properties),
         }
     }
 
@@ -32,7 +32,7 @@ impl<'a> Stream<'a> {
         own_bytes: usize,
         mut bytes_of: impl FnMut(Range<usize>) -> Result<Vec<u8>>,
     ) -> Result<()> {
-        self.file.begin(name, kind, self.traits.world.total(own_bytes))?;
+        self.file.begin(name, kind, self.properties.world.total(own_bytes))?;
         self.catalogue.stream(
             |pieces| pieces.iter().map(|piece| bytes_of(piece.rows.clone())).collect(),
             |bytes| self.file.write(bytes),
@@ -55,11 +55,11 @@ impl<'a> Stream<'a> {
         id_of: impl Fn(&C) -> u32,
         write: impl Fn(&C, &mut Vec<u8>),
     ) -> Result<()> {
-        let traits = self.traits;
+        let properties = self.properties;
         let before = |id: usize| contacts.partition_point(|contact| (id_of(contact) as usize) < id);
         self.section(name, kind, record_bytes * contacts.len(), |rows| {
             let mut bytes = Vec::new();
-            for contact in &contacts[before(traits.id(rows.start))..before(traits.id(rows.end - 1) + 1)] {
+            for contact in &contacts[before(properties.id(rows.start))..before(properties.id(rows.end - 1) + 1)] {
                 write(contact, &mut bytes);
             }
             Ok(bytes)

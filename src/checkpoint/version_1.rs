@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::formats::sections::{Section, Sections, damaged};
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::scene::Scene;
 use crate::system::store::rounding::Digits;
 use crate::system::{Lengths, Numerics, PairLaw};
@@ -15,7 +15,7 @@ const LARGEST_DIRECT_SUM: usize = 8192;
 pub fn upgrade(sections: &mut Sections, scene: &Scene, particles: &Particles) -> Result<Numerics> {
     let system = scene.system();
     if let Some(law) = &system.pair_law {
-        let (smallest_radius, _) = particles.extent(Field::Radius);
+        let (smallest_radius, _) = particles.extent(Quantity::Radius);
         let lengths = match law {
             PairLaw::Contact(_) if smallest_radius <= 0.0 => return Err(damaged("radius")),
             PairLaw::Contact(_) => Lengths {
@@ -30,7 +30,7 @@ pub fn upgrade(sections: &mut Sections, scene: &Scene, particles: &Particles) ->
         };
         let origin = sections.take_floats::<3>("origin", 1)?[0];
         let mut numerics = Numerics::with_neighbours(&system, law, particles, lengths, origin)?;
-        numerics.needs_remainders = scene.digits_needed(particles) != Digits::Plain;
+        numerics.needs_compensation = scene.digits_needed(particles) != Digits::Plain;
         return Ok(numerics);
     }
     let Some(law) = &system.mutual_gravity else {

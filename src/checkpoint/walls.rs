@@ -7,10 +7,10 @@ use crate::error::Result;
 use crate::formats::sections::{Kind, Sections, Writer, damaged};
 use crate::geometry::{Surface, Triangle};
 use crate::scene::Scene;
-use crate::system::WallSpring;
+use crate::system::WallHistory;
 
 pub fn write_meshes(file: &mut Writer, scene: &Scene) -> Result<()> {
-    let sizes: Vec<u32> = scene.read_meshes().map(|mesh| mesh.pieces.len() as u32).collect();
+    let sizes: Vec<u32> = scene.read_meshes().map(|mesh| mesh.primitives.len() as u32).collect();
     let corners = scene.read_meshes().flat_map(Surface::triangles).flatten();
     file.words("mesh_sizes", &sizes)?;
     file.floats("meshes", &corners.flat_map(DVec3::to_array).collect::<Vec<_>>())
@@ -36,35 +36,39 @@ pub fn take_meshes(sections: &mut Sections, scene: &mut Scene) -> Result<()> {
         .map(|&size| Surface::mesh(triangles.by_ref().take(size).collect()))
         .collect();
     let files = scene.walls.iter().filter(|wall| wall.file().is_some()).count();
-    if meshes.len() != files || meshes.iter().any(|mesh| mesh.pieces.is_empty()) {
+    if meshes.len() != files || meshes.iter().any(|mesh| mesh.primitives.is_empty()) {
         return Err(damaged("meshes"));
     }
     let mut meshes = meshes.into_iter();
     scene.load_walls(|| meshes.next())
 }
 
-pub fn write_springs(stream: &mut Stream, springs: &[WallSpring]) -> Result<()> {
-    let id_of = |spring: &WallSpring| spring.id;
+pub fn write_springs(stream: &mut Stream, springs: &[WallHistory]) -> Result<()> {
+    let id_of = |spring: &WallHistory| spring.id;
     stream.contacts(("wall_pairs", Kind::U32, 8), springs, id_of, |spring, bytes| {
         bytes.extend_from_slice(bytemuck::cast_slice(&[spring.id, spring.wall]));
     })?;
     stream.contacts(("wall_springs", Kind::F64, 72), springs, id_of, |spring, bytes| {
-        let vectors = [spring.normal.to_array(), spring.stretches[0], spring.stretches[1]];
+        let vectors = [
+            spring.normal.to_array(),
+            spring.displacements[0],
+            spring.displacements[1],
+        ];
         bytes.extend_from_slice(bytemuck::cast_slice(&vectors));
     })
 }
 
-pub fn take_springs(sections: &mut Sections) -> Result<Vec<WallSpring>> {
+pub fn take_springs(sections: &mut Sections) -> Result<Vec<WallHistory>> {
     let pairs = sections.take_words::<2>("wall_pairs")?;
     let vectors = sections.take_floats::<3>("wall_springs", 3 * pairs.len())?;
     if !pairs.is_sorted_by_key(|&[id, _]| id) {
         return Err(damaged("wall_pairs"));
     }
-    let spring = |(&[id, wall], &[normal, slid, rolled]): (&[u32; 2], &[[f64; 3]; 3])| WallSpring {
+    let spring = |(&[id, wall], &[normal, slid, rolled]): (&[u32; 2], &[[f64; 3]; 3])| WallHistory {
         id,
         wall,
         normal: normal.into(),
-        stretches: [slid, rolled],
+        displacements: [slid, rolled],
     };
     Ok(pairs.iter().zip(vectors.as_chunks().0).map(spring).collect())
 }

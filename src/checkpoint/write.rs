@@ -8,9 +8,9 @@ use super::stream::Stream;
 use super::{tables, walls};
 use crate::error::{Error, Result};
 use crate::formats::sections::{Kind, Writer};
-use crate::particles::{Column, Field, Kinds, Particles, Precision};
+use crate::particles::{Column, Kinds, Particles, Precision, Quantity};
 use crate::scene::Scene;
-use crate::system::{Ledger, Numerics, Spring, State};
+use crate::system::{ContactHistory, Ledger, Numerics, State};
 
 /// Everything but the columns, which are too large to hold twice. With ranks, the particles are those at home here.
 pub struct Saved<'a> {
@@ -23,7 +23,7 @@ pub struct Saved<'a> {
     pub state: Option<&'a State>,
 }
 
-type ReadPiece<'a> = &'a mut dyn FnMut(&[Field], Range<usize>) -> Result<Particles>;
+type ReadPiece<'a> = &'a mut dyn FnMut(&[Quantity], Range<usize>) -> Result<Particles>;
 
 fn json(value: &impl serde::Serialize) -> Result<Vec<u8>> {
     serde_json::to_vec(value).map_err(|error| Error::input(format!("cannot save the run: {error}; rename it")))
@@ -53,7 +53,7 @@ pub fn write(path: &Path, saved: &Saved, read_piece: ReadPiece) -> Result<()> {
         write_state(&mut stream, state, springs)?;
         if !saved.scene.walls.is_empty() {
             walls::write_meshes(&mut stream.file, saved.scene)?;
-            walls::write_springs(&mut stream, &state.wall_springs)?;
+            walls::write_springs(&mut stream, &state.wall_histories)?;
         }
     }
     tables::write(&mut stream.file, saved.scene)?;
@@ -62,7 +62,7 @@ pub fn write(path: &Path, saved: &Saved, read_piece: ReadPiece) -> Result<()> {
 
 /// The first id and the length of each run of consecutive ids.
 fn write_ids(stream: &mut Stream) -> Result<()> {
-    let labels = stream.traits;
+    let labels = stream.properties;
     let runs_of = |rows: Range<usize>| match &labels.ids {
         Some(ids) => ids[rows]
             .chunk_by(|a, b| a + 1 == *b)
@@ -85,21 +85,21 @@ fn write_runs(stream: &mut Stream, name: &str, values: &Kinds) -> Result<()> {
 }
 
 fn write_columns(stream: &mut Stream, read_piece: ReadPiece) -> Result<()> {
-    let count = stream.traits.len;
-    let first_row = read_piece(&Field::STORED, 0..count.min(1))?;
+    let count = stream.properties.len;
+    let first_row = read_piece(&Quantity::STORED, 0..count.min(1))?;
     // A rank that has no particles does not know which columns they have.
-    let own = Field::STORED.map(|field| first_row.column(field).map(Column::precision));
-    let of_ranks: Vec<(bool, [Option<Precision>; 11])> = stream.traits.world.pool_values((count > 0, own));
+    let own = Quantity::STORED.map(|quantity| first_row.column(quantity).map(Column::precision));
+    let of_ranks: Vec<(bool, [Option<Precision>; 11])> = stream.properties.world.all_gather_values((count > 0, own));
     let precisions = of_ranks
         .into_iter()
         .find(|(has_particles, _)| *has_particles)
         .map_or(own, |(_, theirs)| theirs);
-    for (field, precision) in Field::STORED.into_iter().zip(precisions) {
+    for (quantity, precision) in Quantity::STORED.into_iter().zip(precisions) {
         let Some(precision) = precision else { continue };
-        stream.section(field.name(), precision.into(), count * precision.bytes(), |rows| {
-            let piece = read_piece(&[field], rows)?;
+        stream.section(quantity.name(), precision.into(), count * precision.bytes(), |rows| {
+            let piece = read_piece(&[quantity], rows)?;
             Ok(piece
-                .column(field)
+                .column(quantity)
                 .map(|column| column.bytes().to_vec())
                 .unwrap_or_default())
         })?;
@@ -112,17 +112,17 @@ fn write_state(stream: &mut Stream, state: &State, springs: usize) -> Result<()>
     stream.column("offsets", Kind::F64, &state.offsets)?;
     stream.column("half_velocities", Kind::F64, &state.velocities)?;
     stream.column("half_spins", Kind::F64, &state.spins)?;
-    let remainders = [
-        ("offsets_rest", &state.offset_remainders),
-        ("velocities_rest", &state.velocity_remainders),
-        ("spins_rest", &state.spin_remainders),
+    let compensations = [
+        ("offsets_rest", &state.offset_compensations),
+        ("velocities_rest", &state.velocity_compensations),
+        ("spins_rest", &state.spin_compensations),
     ];
-    for (name, values) in remainders {
-        if stream.traits.world.any(!values.is_empty()) {
+    for (name, values) in compensations {
+        if stream.properties.world.any(!values.is_empty()) {
             stream.column(name, Kind::F64, values)?;
         }
     }
-    let id_of = |spring: &Spring| spring.id;
+    let id_of = |spring: &ContactHistory| spring.id;
     stream.contacts(
         ("spring_pairs", Kind::U32, 8),
         &state.springs,
@@ -136,7 +136,7 @@ fn write_state(stream: &mut Stream, state: &State, springs: usize) -> Result<()>
         &state.springs,
         id_of,
         |spring, bytes| {
-            bytes.extend_from_slice(bytemuck::cast_slice(&spring.stretches[..springs]));
+            bytes.extend_from_slice(bytemuck::cast_slice(&spring.displacements[..springs]));
         },
     )
 }

@@ -91,12 +91,12 @@ impl MpiFlag {
 }
 
 fn require_same(world: World, what: &str, own: &str, way_out: &str) -> Result<()> {
-    let checksums = world.pool(&[crc32fast::hash(own.as_bytes())]);
+    let checksums = world.all_gather(&[crc32fast::hash(own.as_bytes())]);
     let Some(other) = checksums.iter().position(|&checksum| checksum != checksums[0]) else {
         return Ok(());
     };
     let shown = [0, other].contains(&world.rank()).then_some(own.to_owned());
-    let texts: Vec<String> = world.pool_values(shown).into_iter().flatten().collect();
+    let texts: Vec<String> = world.all_gather_values(shown).into_iter().flatten().collect();
     let lines = |rank: usize| texts[rank].lines().chain(["nothing more"]);
     let (first, second) = lines(0).zip(lines(1)).find(|(a, b)| a != b).unwrap_or_default();
     refuse!("the ranks have different {what}: rank 0 has `{first}`, and rank {other} has `{second}`; {way_out}")

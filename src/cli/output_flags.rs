@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::flags::parse_positive_count;
 use crate::error::Result;
 use crate::formats::Format;
-use crate::particles::Field;
+use crate::particles::Quantity;
 use crate::run::Request;
 use crate::scene::keys::values::Count;
 use crate::scene::{RunSettings, Scene};
@@ -27,7 +27,7 @@ pub struct OutputFlags {
     format: Option<Format>,
     /// The frames' columns [default: x,y,z]
     #[arg(long, value_name = "LIST", value_delimiter = ',', ignore_case = true)]
-    columns: Option<Vec<Field>>,
+    columns: Option<Vec<Quantity>>,
     /// Fixed decimals [default: the shortest text that reads back exactly]
     #[arg(long, value_name = "D", allow_hyphen_values = true)]
     decimals: Option<u32>,

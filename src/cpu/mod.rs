@@ -19,5 +19,5 @@ mod walls;
 pub use neighbours::cluster_list::CLUSTER;
 pub use neighbours::point_order::PointOrder;
 pub use processor::{details, name};
-pub use region_query::{HostEngine, HostPart, Sighting};
+pub use region_query::{Hit, HostEngine, HostSubdomain};
 pub use start::{engine, part};

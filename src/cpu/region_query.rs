@@ -4,10 +4,10 @@ use glam::DVec3;
 use rayon::prelude::*;
 
 use crate::geometry::Zone;
-use crate::system::{Engine, Exchanging, Found, Part, Survey};
+use crate::system::{Engine, Exchanging, Found, RegionReport, Subdomain};
 
 /// In the user's units.
-pub struct Sighting {
+pub struct Hit {
     pub found: Found,
     pub position: [f64; 3],
     /// Of a sphere in contact, and else 0.
@@ -16,13 +16,13 @@ pub struct Sighting {
 
 pub trait HostEngine: Engine + Exchanging {
     /// In the engine's own order.
-    fn find(&self, zones: &[Zone]) -> Survey<Sighting>;
+    fn find(&self, zones: &[Zone]) -> RegionReport<Hit>;
 }
 
 /// One rank's share of a run on the CPU.
-pub trait HostPart: Part {
+pub trait HostSubdomain: Subdomain {
     /// Among its own particles.
-    fn find(&self, zones: &[Zone]) -> Survey<Sighting>;
+    fn find(&self, zones: &[Zone]) -> RegionReport<Hit>;
 }
 
 /// `position`, `velocity` and `id` are given a particle's index.
@@ -32,11 +32,11 @@ pub fn find(
     position: impl Fn(usize) -> [f64; 3] + Sync,
     velocity: impl Fn(usize) -> DVec3 + Sync,
     id: impl Fn(usize) -> Option<u32> + Sync,
-) -> Survey<Sighting> {
-    let sighting = |index: usize| {
+) -> RegionReport<Hit> {
+    let hit = |index: usize| {
         let position = position(index);
         let zone = zones.iter().position(|zone| zone.holds(position))?;
-        Some(Sighting {
+        Some(Hit {
             found: Found {
                 index,
                 id: id(index),
@@ -46,12 +46,12 @@ pub fn find(
             radius: 0.0,
         })
     };
-    let add = |mut survey: Survey<Sighting>, index: usize| {
-        survey.found.extend(sighting(index));
-        survey.top_speeds = survey.top_speeds.max(velocity(index).abs());
-        survey
+    let add = |mut report: RegionReport<Hit>, index: usize| {
+        report.found.extend(hit(index));
+        report.top_speeds = report.top_speeds.max(velocity(index).abs());
+        report
     };
-    let join = |mut earlier: Survey<Sighting>, later: Survey<Sighting>| {
+    let join = |mut earlier: RegionReport<Hit>, later: RegionReport<Hit>| {
         earlier.found.extend(later.found);
         earlier.top_speeds = earlier.top_speeds.max(later.top_speeds);
         earlier
@@ -59,6 +59,6 @@ pub fn find(
     (0..count)
         .into_par_iter()
         .with_min_len(4096)
-        .fold(Survey::default, add)
-        .reduce(Survey::default, join)
+        .fold(RegionReport::default, add)
+        .reduce(RegionReport::default, join)
 }

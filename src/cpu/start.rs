@@ -6,12 +6,12 @@ use super::gravity::bodies::Bodies;
 use super::potential::clusters::Clusters;
 use super::potential::lennard_jones::LennardJones;
 use super::potential::spline::Splines;
-use super::region_query::{HostEngine, HostPart};
+use super::region_query::{HostEngine, HostSubdomain};
 use super::simd::lanes::Lanes;
 use super::step::dynamics::Dynamics;
 use super::step::listed_store::ListedStore;
 use super::step::store::Store;
-use super::step::subdomain::Share;
+use super::step::subdomain::CpuSubdomain;
 use super::step::term::PairTerm;
 use crate::error::Error;
 use crate::particles::{Particles, by_precision};
@@ -24,38 +24,47 @@ pub fn engine(start: Start, clock: Clock) -> Result<Box<dyn HostEngine>, Halt> {
         }
         // Every kernel in both precisions is slow to compile, and `tests/` runs them in the ordinary build.
         Start::Interacting { .. } if cfg!(test) => Err(Error::input("unit tests build their own engines").into()),
-        Start::Interacting { model, state, traits } => {
-            by_precision!(model.precision, T => Ok(interacting::<T>(model.clone(), state, traits, clock)))
+        Start::Interacting {
+            model,
+            state,
+            properties,
+        } => {
+            by_precision!(model.precision, T => Ok(interacting::<T>(model.clone(), state, properties, clock)))
         }
     }
 }
 
 /// For one of the ranks that divide space. It has no particles yet.
-pub fn part(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Result<Box<dyn HostPart>, Halt> {
+pub fn part(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Result<Box<dyn HostSubdomain>, Halt> {
     if cfg!(test) {
         return Err(Error::input("unit tests build their own engines").into());
     }
     by_precision!(model.precision, T => Ok(share::<T>(model, neighbourhood, clock)))
 }
 
-fn share<T: Lanes>(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Box<dyn HostPart> {
+fn share<T: Lanes>(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Box<dyn HostSubdomain> {
     let store = listed::<T>(model, neighbourhood, State::default(), &Particles::default());
-    Box::new(Share::new(Dynamics::new(model.clone(), Box::new(store), clock)))
+    Box::new(CpuSubdomain::new(Dynamics::new(model.clone(), Box::new(store), clock)))
 }
 
-fn listed<T: Lanes>(model: &Model, neighbourhood: &Neighbourhood, state: State, traits: &Particles) -> ListedStore<T> {
+fn listed<T: Lanes>(
+    model: &Model,
+    neighbourhood: &Neighbourhood,
+    state: State,
+    properties: &Particles,
+) -> ListedStore<T> {
     let term: Box<dyn PairTerm<T>> = match &neighbourhood.law {
         PairLaw::Contact(law) => Box::new(Contacts::new(law, model, &state)),
         PairLaw::Spline(law) => Box::new(Clusters::new(Splines::new(law))),
         PairLaw::LennardJones(law) => Box::new(Clusters::new(LennardJones::new(law))),
     };
-    ListedStore::new(term, model, neighbourhood, state, traits)
+    ListedStore::new(term, model, neighbourhood, state, properties)
 }
 
-fn interacting<T: Lanes>(model: Model, state: State, traits: &Particles, clock: Clock) -> Box<dyn HostEngine> {
+fn interacting<T: Lanes>(model: Model, state: State, properties: &Particles, clock: Clock) -> Box<dyn HostEngine> {
     let store: Box<dyn Store<T>> = match &model.neighbourhood {
-        None => Box::new(Bodies::new(&model, state, traits)),
-        Some(neighbourhood) => Box::new(listed(&model, neighbourhood, state, traits)),
+        None => Box::new(Bodies::new(&model, state, properties)),
+        Some(neighbourhood) => Box::new(listed(&model, neighbourhood, state, properties)),
     };
     Box::new(SnapshotEngine::new(Dynamics::new(model, store, clock)))
 }

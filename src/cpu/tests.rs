@@ -18,7 +18,7 @@ use super::potential::clusters::Clusters;
 use super::potential::lennard_jones::LennardJones;
 use super::step::listed_store::ListedStore;
 use crate::geometry::Boundary;
-use crate::particles::Field;
+use crate::particles::Quantity;
 use crate::simd::with_simd;
 use crate::system::laws::gravity::GravityField;
 use crate::system::tests::{atoms, boundaries, model_of, particles_at, seeded};
@@ -41,8 +41,8 @@ proptest! {
 
         let distance = |a: usize, b: usize| {
             let along = |axis: usize| {
-                let apart = (positions[a][axis] - positions[b][axis]).abs();
-                if boundary[axis] == Boundary::Periodic { apart.min(side - apart) } else { apart }
+                let separation = (positions[a][axis] - positions[b][axis]).abs();
+                if boundary[axis] == Boundary::Periodic { separation.min(side - separation) } else { separation }
             };
             DVec3::from([0, 1, 2].map(along)).length()
         };
@@ -98,8 +98,8 @@ proptest! {
                 vec3!(|axis| pull.0[axis].as_slice()[0]).0
             });
             let pull = |body: &[f64; 4]| {
-                let apart = DVec3::from_slice(body) - target;
-                apart / (apart.length_squared() + softening * softening).powf(1.5)
+                let separation = DVec3::from_slice(body) - target;
+                separation / (separation.length_squared() + softening * softening).powf(1.5)
             };
             bodies.iter().map(pull).sum::<DVec3>().distance(found.into())
         };
@@ -114,8 +114,8 @@ proptest! {
         let mut solver = GravitySolver::default();
         for (&point, field) in points.iter().zip(solver.solve(&law, &bodies, false, crate::world::World::ALONE)) {
             let pull = |&other: &[f64; 3]| {
-                let apart = DVec3::from(other) - DVec3::from(point);
-                apart * other[0] / (apart.length_squared() + 1e-4).powf(1.5)
+                let separation = DVec3::from(other) - DVec3::from(point);
+                separation * other[0] / (separation.length_squared() + 1e-4).powf(1.5)
             };
             let expected: DVec3 = points.iter().map(pull).sum();
             prop_assert!(expected.distance(DVec3::from_slice(field)) < 1e-9 * expected.length().max(1.0));
@@ -167,6 +167,6 @@ fn force_terms_add_up_in_one_step_whatever_the_ids() {
     let after = dynamics.snapshot(Detail::Everything).unwrap().particles;
     let attraction = 24.0 * (1.5f64.powi(-7) - 2.0 * 1.5f64.powi(-13)) + 3.0 / (1.5 * 1.5);
     assert_eq!(after.ids, particles.ids);
-    assert!((after.get(Field::Vx, 0) / system.dt - (0.5 + attraction)).abs() < 1e-4);
-    assert!((after.get(Field::Vx, 1) / system.dt - (0.5 - attraction)).abs() < 1e-4);
+    assert!((after.get(Quantity::Vx, 0) / system.dt - (0.5 + attraction)).abs() < 1e-4);
+    assert!((after.get(Quantity::Vx, 1) / system.dt - (0.5 - attraction)).abs() < 1e-4);
 }

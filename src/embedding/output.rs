@@ -44,7 +44,7 @@ impl Session {
         let mut scene = self.simulation.scene().clone();
         scene.run.overrule(asked);
         scene.run.check()?;
-        let layout = frame_layout(&scene, self.simulation.traits(), false)?;
+        let layout = frame_layout(&scene, self.simulation.properties(), false)?;
         check_writable(path, overwrite)?;
         write_frame(path, layout, &mut self.simulation)
     }

@@ -7,7 +7,7 @@ use crate::checkpoint;
 use crate::checks::not_negative;
 use crate::error::{Error, Remark, Result, Setting, refuse};
 use crate::gpu::Gpu;
-use crate::particles::{Column, Field};
+use crate::particles::{Column, Quantity};
 use crate::render::StartingShades;
 use crate::scene::time::steps_in_duration;
 use crate::scene::{IN_MEMORY, Overrides, Scene, Setup, from_table};
@@ -66,13 +66,13 @@ fn check_sources(overrides: &Overrides, has_arrays: bool) -> Result<()> {
     Ok(())
 }
 
-fn fields_named(name: &str) -> Result<&'static [Field]> {
+fn fields_named(name: &str) -> Result<&'static [Quantity]> {
     Ok(match name {
-        "positions" => &Field::POSITION,
-        "velocities" => &Field::VELOCITY,
-        "spins" => &Field::SPIN,
-        "radii" => &[Field::Radius],
-        "masses" => &[Field::Mass],
+        "positions" => &Quantity::POSITION,
+        "velocities" => &Quantity::VELOCITY,
+        "spins" => &Quantity::SPIN,
+        "radii" => &[Quantity::Radius],
+        "masses" => &[Quantity::Mass],
         _ => refuse!("particles have no {name}"),
     })
 }

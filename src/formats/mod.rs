@@ -23,7 +23,7 @@ pub use reading::detect::read_from;
 pub use reading::file_rows::{FileRows, types_among};
 pub use reading::loaded::{Loaded, ReadOptions, only_frame, peek, refuse_columns, source_name, unreadable};
 pub use reading::origins::Origins;
-pub use reading::rank_rows::Share;
+pub use reading::rank_rows::RankRows;
 pub use reading::types::TypeLegend;
 pub use series::Series;
 pub use text::lines::{decode, unicode};

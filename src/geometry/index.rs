@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use glam::DVec3;
 
-use super::primitive::Piece;
+use super::primitive::Primitive;
 
-const LEAF_PIECES: usize = 4;
+const LEAF_PRIMITIVES: usize = 4;
 
 /// Nodes lie in the order of a depth-first walk.
 #[derive(Debug, Clone, PartialEq)]
@@ -16,7 +16,7 @@ pub struct Node {
     /// The nodes in its subtree, itself included.
     pub size: u32,
     /// Empty unless it is a leaf.
-    pub pieces: Range<u32>,
+    pub primitives: Range<u32>,
 }
 
 impl Node {
@@ -25,40 +25,40 @@ impl Node {
     }
 }
 
-fn corners(piece: &Piece) -> &[DVec3] {
-    piece.triangle().map_or(&[], |corners| corners)
+fn corners(primitive: &Primitive) -> &[DVec3] {
+    primitive.triangle().map_or(&[], |corners| corners)
 }
 
 /// Sorts triangles into the order of the leaves. The first of them has the number `first`.
-pub fn build(pieces: &mut [Piece], first: u32, nodes: &mut Vec<Node>) {
+pub fn build(primitives: &mut [Primitive], first: u32, nodes: &mut Vec<Node>) {
     let mut low = DVec3::INFINITY;
     let mut high = DVec3::NEG_INFINITY;
-    for &corner in pieces.iter().flat_map(corners) {
+    for &corner in primitives.iter().flat_map(corners) {
         low = low.min(corner);
         high = high.max(corner);
     }
     let own = nodes.len();
-    let is_leaf = pieces.len() <= LEAF_PIECES;
+    let is_leaf = primitives.len() <= LEAF_PRIMITIVES;
     nodes.push(Node {
         low,
         high,
         size: 1,
-        pieces: first..first + if is_leaf { pieces.len() as u32 } else { 0 },
+        primitives: first..first + if is_leaf { primitives.len() as u32 } else { 0 },
     });
     if is_leaf {
         return;
     }
     // Long slivers make a box longest along an axis on which their middles do not differ.
-    let middle_of = |piece: &Piece| corners(piece).iter().sum::<DVec3>();
+    let middle_of = |primitive: &Primitive| corners(primitive).iter().sum::<DVec3>();
     let widen = |(low, high): (DVec3, DVec3), middle| (low.min(middle), high.max(middle));
-    let (lowest, highest) = pieces
+    let (lowest, highest) = primitives
         .iter()
         .map(middle_of)
         .fold((DVec3::INFINITY, DVec3::NEG_INFINITY), widen);
     let axis = (highest - lowest).max_position();
-    let half = (pieces.len() / 2).next_multiple_of(LEAF_PIECES);
-    pieces.select_nth_unstable_by(half, |a, b| middle_of(a)[axis].total_cmp(&middle_of(b)[axis]));
-    let (lower, upper) = pieces.split_at_mut(half);
+    let half = (primitives.len() / 2).next_multiple_of(LEAF_PRIMITIVES);
+    primitives.select_nth_unstable_by(half, |a, b| middle_of(a)[axis].total_cmp(&middle_of(b)[axis]));
+    let (lower, upper) = primitives.split_at_mut(half);
     build(lower, first, nodes);
     build(upper, first + half as u32, nodes);
     nodes[own].size = (nodes.len() - own) as u32;
@@ -72,8 +72,8 @@ pub fn walk(nodes: &[Node], enters: impl Fn(&Node) -> bool, mut visit: impl FnMu
             next += node.size as usize;
             continue;
         }
-        for piece in node.pieces.clone() {
-            visit(piece as usize);
+        for primitive in node.primitives.clone() {
+            visit(primitive as usize);
         }
         next += 1;
     }

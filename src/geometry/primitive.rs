@@ -8,7 +8,7 @@ pub type Triangle = [DVec3; 3];
 const ROUNDING: f64 = 1e-4;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Piece {
+pub enum Primitive {
     Triangle(Triangle),
     /// A line in the plane y = 0, turned about the z axis. One at negative x stands for the far side of the axis,
     /// which a sphere also touches when it sits in a hole or in the tip of a cone.
@@ -28,7 +28,7 @@ fn closest_on_edge(start: DVec3, end: DVec3) -> DVec3 {
     start + edge * (-start.dot(edge) / edge.length_squared()).clamp(0.0, 1.0)
 }
 
-impl Piece {
+impl Primitive {
     /// The vector from a point to the closest one of the piece.
     pub fn offset_from(&self, point: DVec3) -> DVec3 {
         match self {

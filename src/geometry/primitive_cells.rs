@@ -8,9 +8,9 @@ use glam::{DVec3, UVec3};
 use super::surface::Surface;
 
 /// A cell with more is left to the index.
-const MOST_PIECES: usize = 32;
+const MOST_PRIMITIVES: usize = 32;
 
-pub struct PieceCells {
+pub struct PrimitiveCells {
     corner: DVec3,
     per_width: f64,
     counts: UVec3,
@@ -20,7 +20,7 @@ pub struct PieceCells {
     cells: Vec<OnceLock<Option<Box<[u32]>>>>,
 }
 
-impl PieceCells {
+impl PrimitiveCells {
     /// With about this many cells at most. A plane gets none.
     pub fn new(surface: &Surface, reach: f64, most_cells: usize) -> Option<Self> {
         let bounds = surface.own_bounds()?;
@@ -54,7 +54,7 @@ impl PieceCells {
             let middle = self.corner + (cell.as_dvec3() + 0.5) / self.per_width;
             let half_diagonal = 0.867 / self.per_width;
             surface
-                .candidates(middle, self.reach + half_diagonal, MOST_PIECES)
+                .candidates(middle, self.reach + half_diagonal, MOST_PRIMITIVES)
                 .map(Vec::into_boxed_slice)
         };
         self.cells[(cell.x + self.counts.x * (cell.y + self.counts.y * cell.z)) as usize]

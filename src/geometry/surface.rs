@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::container::Region;
 use super::index::{self, Node};
-use super::primitive::{Piece, Triangle, is_hit};
+use super::primitive::{Primitive, Triangle, is_hit};
 
 /// A triangle narrower than this share of its length has no area that its file could state.
 const NARROWEST: f64 = 1e-9;
@@ -16,7 +16,7 @@ const NARROWEST: f64 = 1e-9;
 #[derive(Debug, Clone, PartialEq)]
 pub struct Surface {
     /// A triangle's first edge is its longest.
-    pub pieces: Vec<Piece>,
+    pub primitives: Vec<Primitive>,
     pub nodes: Vec<Node>,
     /// From its own frame to the scene's, before any motion.
     pub placing: DAffine3,
@@ -51,11 +51,11 @@ impl Surface {
             compare(a, d).then_with(|| compare(b, e)).then_with(|| compare(c, f))
         });
         triangles.dedup();
-        let mut pieces: Vec<Piece> = triangles.into_iter().map(Piece::Triangle).collect();
+        let mut primitives: Vec<Primitive> = triangles.into_iter().map(Primitive::Triangle).collect();
         let mut nodes = Vec::new();
-        index::build(&mut pieces, 0, &mut nodes);
+        index::build(&mut primitives, 0, &mut nodes);
         Self {
-            pieces,
+            primitives,
             nodes,
             placing: DAffine3::IDENTITY,
         }
@@ -63,42 +63,48 @@ impl Surface {
 
     /// A path of radii and heights, turned about the z axis.
     pub fn revolved(path: &[DVec2], placing: DAffine3) -> Self {
-        let mut pieces = Vec::new();
+        let mut primitives = Vec::new();
         for side in [1.0, -1.0] {
             let in_plane = |point: DVec2| DVec3::new(side * point.x, 0.0, point.y);
-            pieces.extend(
+            primitives.extend(
                 path.windows(2)
-                    .map(|ends| Piece::Ring([in_plane(ends[0]), in_plane(ends[1])])),
+                    .map(|ends| Primitive::Ring([in_plane(ends[0]), in_plane(ends[1])])),
             );
         }
         let reach = Region::around(
             path.iter()
                 .flat_map(|point| [-point.x, point.x].map(|x| DVec3::new(x, x, point.y))),
         );
-        Self::one_leaf(pieces, reach.min.0.into(), reach.max.0.into(), placing)
+        Self::one_leaf(primitives, reach.min.0.into(), reach.max.0.into(), placing)
     }
 
     pub fn plane(placing: DAffine3) -> Self {
         let far = DVec2::INFINITY.extend(0.0);
-        Self::one_leaf(vec![Piece::Plane], -far, far, placing)
+        Self::one_leaf(vec![Primitive::Plane], -far, far, placing)
     }
 
-    fn one_leaf(pieces: Vec<Piece>, low: DVec3, high: DVec3, placing: DAffine3) -> Self {
+    fn one_leaf(primitives: Vec<Primitive>, low: DVec3, high: DVec3, placing: DAffine3) -> Self {
         let nodes = vec![Node {
             low,
             high,
             size: 1,
-            pieces: 0..pieces.len() as u32,
+            primitives: 0..primitives.len() as u32,
         }];
-        Self { pieces, nodes, placing }
+        Self {
+            primitives,
+            nodes,
+            placing,
+        }
     }
 
     pub fn triangles(&self) -> impl DoubleEndedIterator<Item = &Triangle> {
-        self.pieces.iter().filter_map(Piece::triangle)
+        self.primitives.iter().filter_map(Primitive::triangle)
     }
 
     pub fn is_mesh(&self) -> bool {
-        self.pieces.first().is_some_and(|piece| piece.triangle().is_some())
+        self.primitives
+            .first()
+            .is_some_and(|primitive| primitive.triangle().is_some())
     }
 
     /// In its own frame. A plane has none.
@@ -132,20 +138,20 @@ impl Surface {
     }
 
     pub(super) fn rings(&self) -> impl Iterator<Item = [DVec3; 2]> {
-        self.pieces.iter().filter_map(|piece| match piece {
-            Piece::Ring(ends) => Some(*ends),
-            Piece::Triangle(_) | Piece::Plane => None,
+        self.primitives.iter().filter_map(|primitive| match primitive {
+            Primitive::Ring(ends) => Some(*ends),
+            Primitive::Triangle(_) | Primitive::Plane => None,
         })
     }
 
     /// Visits, in order, the pieces within `reach` of a point in its own frame, with their distances.
-    pub fn pieces_near(&self, point: DVec3, reach: f64, mut visit: impl FnMut(usize, f64)) {
+    pub fn primitives_near(&self, point: DVec3, reach: f64, mut visit: impl FnMut(usize, f64)) {
         index::walk(
             &self.nodes,
             |node| node.is_within(point, reach),
-            |piece| {
-                if let Some(distance) = self.distance_within(piece, point, reach) {
-                    visit(piece, distance);
+            |primitive| {
+                if let Some(distance) = self.distance_within(primitive, point, reach) {
+                    visit(primitive, distance);
                 }
             },
         );
@@ -158,9 +164,9 @@ impl Surface {
         index::walk(
             &self.nodes,
             |node| has_room.get() && node.is_within(point, reach),
-            |piece| {
-                if self.distance_within(piece, point, reach).is_some() {
-                    found.push(piece as u32);
+            |primitive| {
+                if self.distance_within(primitive, point, reach).is_some() {
+                    found.push(primitive as u32);
                     has_room.set(found.len() <= most);
                 }
             },
@@ -168,20 +174,20 @@ impl Surface {
         has_room.get().then_some(found)
     }
 
-    fn distance_within(&self, piece: usize, point: DVec3, reach: f64) -> Option<f64> {
-        let piece = &self.pieces[piece];
-        if !piece.may_be_within(point, reach) {
+    fn distance_within(&self, primitive: usize, point: DVec3, reach: f64) -> Option<f64> {
+        let primitive = &self.primitives[primitive];
+        if !primitive.may_be_within(point, reach) {
             return None;
         }
-        Some(piece.offset_from(point).length()).filter(|&distance| distance < reach)
+        Some(primitive.offset_from(point).length()).filter(|&distance| distance < reach)
     }
 
     /// The closest of those pieces.
-    pub fn closest_piece(&self, point: DVec3, reach: f64) -> Option<(usize, f64)> {
+    pub fn closest_primitive(&self, point: DVec3, reach: f64) -> Option<(usize, f64)> {
         let mut closest: Option<(usize, f64)> = None;
-        self.pieces_near(point, reach, |piece, distance| {
+        self.primitives_near(point, reach, |primitive, distance| {
             if closest.is_none_or(|(_, shortest)| distance < shortest) {
-                closest = Some((piece, distance));
+                closest = Some((primitive, distance));
             }
         });
         closest
@@ -195,9 +201,9 @@ impl Surface {
             to_low.min(to_high).max_element().max(0.0) <= to_low.max(to_high).min_element() * (1.0 + 1e-12)
         };
         let mut count = 0;
-        index::walk(&self.nodes, is_on_ray, |piece| {
+        index::walk(&self.nodes, is_on_ray, |primitive| {
             count += usize::from(
-                self.pieces[piece]
+                self.primitives[primitive]
                     .triangle()
                     .is_some_and(|corners| is_hit(corners, origin, direction)),
             );

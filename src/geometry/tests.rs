@@ -31,7 +31,7 @@ proptest! {
 
     #[test]
     fn the_closest_point_is_on_the_triangle_and_has_all_of_it_behind(corners in prop::array::uniform3(point()), from in point()) {
-        let offset = Piece::Triangle(corners).offset_from(from);
+        let offset = Primitive::Triangle(corners).offset_from(from);
         let area = |[a, b, c]: Triangle| (b - a).cross(c - a).length();
         let parts: f64 = (0..3).map(|edge| area([from + offset, corners[edge], corners[(edge + 1) % 3]])).sum();
         prop_assert!((parts - area(corners)).abs() < 1e-12);
@@ -41,11 +41,11 @@ proptest! {
     #[test]
     fn the_index_finds_what_a_full_search_does(seeds in prop::collection::vec(prop::array::uniform3(point()), 1..80), from in point(), reach in 0.01..0.7) {
         let mesh = Surface::mesh(seeds.iter().map(|&[a, b, c]| [a, a + 0.3 * b, a + 0.3 * c]).collect());
-        let expected: Vec<usize> = (0..mesh.pieces.len()).filter(|&piece| mesh.pieces[piece].offset_from(from).length() < reach).collect();
+        let expected: Vec<usize> = (0..mesh.primitives.len()).filter(|&primitive| mesh.primitives[primitive].offset_from(from).length() < reach).collect();
         let mut found = Vec::new();
-        mesh.pieces_near(from, reach, |piece, _| found.push(piece));
-        if let Some(near) = PieceCells::new(&mesh, reach, 500).unwrap().near(&mesh, from, reach) {
-            prop_assert!(expected.iter().all(|&piece| near.contains(&(piece as u32))));
+        mesh.primitives_near(from, reach, |primitive, _| found.push(primitive));
+        if let Some(near) = PrimitiveCells::new(&mesh, reach, 500).unwrap().near(&mesh, from, reach) {
+            prop_assert!(expected.iter().all(|&primitive| near.contains(&(primitive as u32))));
         }
         prop_assert_eq!(found, expected);
         prop_assert_eq!(&Surface::mesh(mesh.triangles().rev().map(|&[a, b, c]| [c, b, a]).collect()), &mesh);
@@ -55,7 +55,7 @@ proptest! {
     fn a_cone_is_as_far_away_as_its_facets(from in point()) {
         let cone = Surface::revolved(&[DVec2::new(0.2, -0.5), DVec2::new(0.8, 0.5), DVec2::new(0.0, 0.5)], DAffine3::IDENTITY);
         let facets = cone.facets(cone.placing, Region::EMPTY).unwrap();
-        let [exact, faceted] = [&cone, &facets].map(|surface| surface.closest_piece(from, 9.0).unwrap().1);
+        let [exact, faceted] = [&cone, &facets].map(|surface| surface.closest_primitive(from, 9.0).unwrap().1);
         prop_assert!((exact - faceted).abs() < 1e-3);
     }
 }

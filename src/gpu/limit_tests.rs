@@ -197,7 +197,8 @@ fn staging_a_liquid_moves_under_a_third_of_the_bytes() {
     let model = Model::new(&scene.system(), &numerics);
     let state = State::from_particles(&model, &particles).unwrap();
     let neighbourhood = model.neighbourhood.clone().unwrap();
-    let mut engine = step::listed_store::Pairs::new(&gpu, model, neighbourhood, state, &particles, clock).unwrap();
+    let mut engine =
+        step::listed_store::ListedStore::new(&gpu, model, neighbourhood, state, &particles, clock).unwrap();
     engine.advance(60).unwrap();
 
     let [slice] = engine.slices() else {

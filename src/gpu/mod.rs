@@ -33,6 +33,6 @@ pub use runtime::readback::Ring;
 pub use runtime::shader::Shader;
 pub use runtime::storage::Storage;
 pub use sources::common::{DeviceEngine, DeviceStepper, Source, SourcePart, id_list};
-pub use sources::region_query::Surveyor;
+pub use sources::region_query::RegionQuery;
 pub use start::engine;
-pub use step::subdomain::Share;
+pub use step::subdomain::GpuSubdomain;

@@ -26,16 +26,16 @@ const fn with_threads(threads: usize) -> Limits {
 const FIELDS: &str = "[[fields]]\nacceleration = ['if(x < t, min(vx, 2)^y, max(z, 1) / mass)', 'atan2(x, y) * sin(vy) * cos(t)', \
     'tan(x) + tanh(y) - erf(z) * erfc(x) + (exp(x) == log(abs(y) + 1)) + (x <= sqrt(radius)) + (x != y)']\n";
 
-fn model_of(Setup { scene, particles, .. }: &Setup, needs_remainders: bool) -> Model {
+fn model_of(Setup { scene, particles, .. }: &Setup, needs_compensation: bool) -> Model {
     let system = scene.system();
     Model::new(
         &system,
-        &Numerics::choose(&system, particles, 0.0, needs_remainders).unwrap(),
+        &Numerics::choose(&system, particles, 0.0, needs_compensation).unwrap(),
     )
 }
 
-fn pair_shaders(setup: &Setup, limits: &Limits, needs_remainders: bool) -> Vec<Shader> {
-    let model = model_of(setup, needs_remainders);
+fn pair_shaders(setup: &Setup, limits: &Limits, needs_compensation: bool) -> Vec<Shader> {
+    let model = model_of(setup, needs_compensation);
     let particles = &setup.particles;
     let search = neighbours::search::Search::new(&model, model.neighbourhood.clone().unwrap(), particles, *limits);
     let own = step::kernels::Shaders::new(&model, &search);
@@ -69,7 +69,7 @@ fn every_variant() -> Vec<Shader> {
         Shader::new("sources/bodies"),
         Source::columns(Precision::F32, Vec::new(), 1.0).shader,
     ];
-    let boulder = setup_of(include_str!("../../tests/fixtures/faults/boulder.toml"));
+    let large_sphere = setup_of(include_str!("../../tests/fixtures/faults/boulder.toml"));
     let groups: String = (1..=40)
         .map(|number| format!("[[particles]]\ncount = 1\nepsilon = {number}\n"))
         .collect();
@@ -81,7 +81,11 @@ fn every_variant() -> Vec<Shader> {
     shaders.extend([&alone, &model_of(&setup("attractor", 9), false)].map(fields::integrator::shader));
     shaders.push(Shape::new(&LIMITS[0], 9, false).shader(alone.fields.as_deref()));
     let setups = ["bed", "column", "melt", "droplets", "mixer", "drum", "morse", "rubble"].map(|name| setup(name, 500));
-    for (index, setup) in setups.iter().chain([&boulder, &many_kinds, &in_fields]).enumerate() {
+    for (index, setup) in setups
+        .iter()
+        .chain([&large_sphere, &many_kinds, &in_fields])
+        .enumerate()
+    {
         shaders.extend(
             LIMITS
                 .iter()
@@ -148,7 +152,7 @@ fn a_step_of_free_flight_has_no_sum_that_a_compiler_could_regroup() {
         flight::free_flight::shader(Precision::F32, true).text(),
         naga::valid::Capabilities::empty(),
     );
-    for name in ["coast", "reflect", "reflect_off_one", "wrap"] {
+    for name in ["integrate", "reflect", "reflect_off_one", "wrap"] {
         let (_, function) = module
             .functions
             .iter()
@@ -268,7 +272,7 @@ fn no_kernel_needs_over_eight_storage_buffers() {
 
 #[test]
 fn every_array_that_grows_with_the_count_can_be_cut_into_pages() {
-    const NEVER_PAGED: [&str; 4] = ["sizes", "points", "block_sums", "scenery"];
+    const NEVER_PAGED: [&str; 4] = ["sizes", "points", "block_sums", "wall_set"];
     for source in all_shaders() {
         let (module, _) = validated(&source, naga::valid::Capabilities::empty());
         let mut arrays = Vec::new();

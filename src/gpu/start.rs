@@ -1,12 +1,12 @@
 //! Builds the engine that a system needs.
 
-use super::fields::integrator::Coasting;
+use super::fields::integrator::FieldIntegrator;
 use super::flight::free_flight::Flight;
 use super::gravity::leapfrog::Gravity;
 use super::runtime::device::Gpu;
 use super::runtime::paging::MOST_PAGES;
 use super::sources::common::DeviceEngine;
-use super::step::listed_store::Pairs;
+use super::step::listed_store::ListedStore;
 use crate::particles::by_precision;
 use crate::system::{Clock, Halt, SnapshotEngine, Start, System};
 
@@ -18,27 +18,31 @@ pub fn engine(gpu: &Gpu, start: Start, clock: Clock) -> Result<Box<dyn DeviceEng
         Start::Flight { system, particles } => {
             by_precision!(system.precision, T => Ok(Box::new(Flight::<T>::new(gpu, system, particles, clock)?)))
         }
-        Start::Interacting { model, state, traits } => match model.neighbourhood.clone() {
-            Some(neighbourhood) => Ok(Box::new(SnapshotEngine::new(Pairs::new(
+        Start::Interacting {
+            model,
+            state,
+            properties,
+        } => match model.neighbourhood.clone() {
+            Some(neighbourhood) => Ok(Box::new(SnapshotEngine::new(ListedStore::new(
                 gpu,
                 model.clone(),
                 neighbourhood,
                 state,
-                traits,
+                properties,
                 clock,
             )?))),
-            None if model.mutual_gravity.is_none() => Ok(Box::new(SnapshotEngine::new(Coasting::new(
+            None if model.mutual_gravity.is_none() => Ok(Box::new(SnapshotEngine::new(FieldIntegrator::new(
                 gpu,
                 model.clone(),
                 state,
-                traits,
+                properties,
                 clock,
             )?))),
             None => Ok(Box::new(SnapshotEngine::new(Gravity::new(
                 gpu,
                 model.clone(),
                 state,
-                traits,
+                properties,
                 clock,
             )?))),
         },

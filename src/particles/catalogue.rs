@@ -37,7 +37,7 @@ impl Catalogue {
             particles.stretches(BLOCK_IDS).collect()
         };
         let described = |rows: &Range<usize>| [particles.id(rows.start), rows.start, rows.end];
-        let mut all = world.pool(&own.iter().map(described).collect::<Vec<_>>());
+        let mut all = world.all_gather(&own.iter().map(described).collect::<Vec<_>>());
         all.sort_unstable();
         let entry = |so_far: &mut usize, [id, start, end]: [usize; 3]| {
             let first = std::mem::replace(so_far, *so_far + end - start);
@@ -77,8 +77,8 @@ impl Catalogue {
                 made.iter().try_for_each(|bytes| take(bytes))?;
                 continue;
             }
-            let lengths = world.hand_in(made.iter().map(Vec::len).collect());
-            let received = world.hand_in(made.concat());
+            let lengths = world.gather(made.iter().map(Vec::len).collect());
+            let received = world.gather(made.concat());
             if !world.is_first() {
                 continue;
             }

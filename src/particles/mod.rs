@@ -16,6 +16,6 @@ pub use column::{Column, Real, remove_rows};
 pub use kinds::Kinds;
 pub use precision::Precision;
 pub(crate) use precision::by_precision;
-pub use quantity::{AXES, Field};
+pub use quantity::{AXES, Quantity};
 pub use sums::BlockSums;
 pub use table::Particles;

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 /// A quantity that every particle has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
-pub enum Field {
+pub enum Quantity {
     Id,
     X,
     Y,
@@ -22,22 +22,22 @@ pub enum Field {
     Group,
 }
 
-impl Field {
+impl Quantity {
     pub const POSITION: [Self; 3] = [Self::X, Self::Y, Self::Z];
     pub const VELOCITY: [Self; 3] = [Self::Vx, Self::Vy, Self::Vz];
     pub const SPIN: [Self; 3] = [Self::Wx, Self::Wy, Self::Wz];
     pub(crate) const ALL: [Self; 14] = {
-        use Field::*;
+        use Quantity::*;
         [Id, X, Y, Z, Vx, Vy, Vz, Wx, Wy, Wz, Radius, Mass, Material, Group]
     };
     /// The stored fields and the material.
     pub const READ: [Self; 12] = {
-        use Field::*;
+        use Quantity::*;
         [X, Y, Z, Vx, Vy, Vz, Wx, Wy, Wz, Radius, Mass, Material]
     };
     /// Everything but the whole numbers.
     pub const STORED: [Self; 11] = {
-        use Field::*;
+        use Quantity::*;
         [X, Y, Z, Vx, Vy, Vz, Wx, Wy, Wz, Radius, Mass]
     };
 
@@ -57,7 +57,7 @@ impl Field {
     }
 
     pub fn axis_in(self, vector: [Self; 3]) -> Option<usize> {
-        vector.iter().position(|&field| field == self)
+        vector.iter().position(|&quantity| quantity == self)
     }
 }
 

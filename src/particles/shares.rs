@@ -6,7 +6,7 @@ use glam::DVec3;
 use super::column::{Column, Real};
 use super::kinds::Kinds;
 use super::precision::by_precision;
-use super::quantity::Field;
+use super::quantity::Quantity;
 use super::table::Particles;
 
 fn kinds_of(values: impl Iterator<Item = f64>) -> Kinds {
@@ -29,7 +29,7 @@ impl Particles {
     }
 
     pub fn speed(&self, row: usize) -> f64 {
-        DVec3::from(self.vector(Field::VELOCITY, row)).length()
+        DVec3::from(self.vector(Quantity::VELOCITY, row)).length()
     }
 
     #[track_caller]
@@ -54,21 +54,22 @@ impl Particles {
         let rows: Vec<usize> = (0..self.len)
             .filter(|&row| self.id(row).is_multiple_of(stride))
             .collect();
-        self.carried(&Field::READ, |value| {
-            self.world.pool(&rows.iter().map(|&row| value(row)).collect::<Vec<_>>())
+        self.carried(&Quantity::READ, |value| {
+            self.world
+                .all_gather(&rows.iter().map(|&row| value(row)).collect::<Vec<_>>())
         })
     }
 
     /// A copy of some rows, which belongs to this rank alone.
     pub fn select(&self, rows: &[usize]) -> Self {
-        self.carried(&Field::ALL, |value| rows.iter().map(|&row| value(row)).collect())
+        self.carried(&Quantity::ALL, |value| rows.iter().map(|&row| value(row)).collect())
     }
 
     /// Sends each rank these fields of its list of rows. What arrives belongs to this rank alone.
-    pub fn dealt(&self, fields: &[Field], rows_for: &[Vec<u32>]) -> Self {
-        self.carried(fields, |value| {
+    pub fn dealt(&self, quantities: &[Quantity], rows_for: &[Vec<u32>]) -> Self {
+        self.carried(quantities, |value| {
             let values_of = |rows: &Vec<u32>| rows.iter().map(|&row| value(row as usize)).collect();
-            self.world.deal(rows_for.iter().map(values_of).collect()).concat()
+            self.world.all_to_all(rows_for.iter().map(values_of).collect()).concat()
         })
     }
 
@@ -78,14 +79,14 @@ impl Particles {
         for row in (0..self.len).filter(|&row| keeps(row)) {
             rows_for[self.world.home_of(self.id(row))].push(row as u32);
         }
-        let mut arrived = self.dealt(&Field::ALL, &rows_for);
+        let mut arrived = self.dealt(&Quantity::ALL, &rows_for);
         arrived.world = self.world;
         arrived
     }
 
     /// `carry` is given each column in turn, as the value of a row, and returns the new rows' values. Those are then put
     /// in the order of their ids.
-    fn carried(&self, fields: &[Field], carry: impl Fn(&dyn Fn(usize) -> f64) -> Vec<f64>) -> Self {
+    fn carried(&self, quantities: &[Quantity], carry: impl Fn(&dyn Fn(usize) -> f64) -> Vec<f64>) -> Self {
         let ids = carry(&|row| self.id(row) as f64);
         let mut order: Vec<u32> = (0..ids.len() as u32).collect();
         order.sort_by_key(|&place| ids[place as usize] as u64);
@@ -97,11 +98,11 @@ impl Particles {
             moved.kinds = kinds_of(in_order(carry(&|row| self.kinds.of(row).into())));
             moved.groups = kinds_of(in_order(carry(&|row| self.groups.of(row).into())));
         }
-        for &field in fields {
-            if let Some(column) = self.column(field) {
+        for &quantity in quantities {
+            if let Some(column) = self.column(quantity) {
                 let values = in_order(carry(&|row| column.get(row)));
                 let column: Column = by_precision!(column.precision(), T => T::column(values.map(T::of).collect()));
-                moved.set(field, column);
+                moved.set(quantity, column);
             }
         }
         moved

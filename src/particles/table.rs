@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::column::{Column, Real, remove_rows, with_values};
 use super::kinds::Kinds;
 use super::precision::{Precision, by_precision};
-use super::quantity::Field;
+use super::quantity::Quantity;
 use crate::world::{BLOCK_IDS, World};
 
 /// Frames move in pieces of about this many rows, so that memory does not grow with their size.
@@ -84,55 +84,59 @@ impl Particles {
     }
 
     /// Sets three fields from a vector for each row.
-    pub fn set_vectors(&mut self, fields: [Field; 3], vectors: &[[f64; 3]]) {
-        for (axis, field) in fields.into_iter().enumerate() {
-            self.set(field, Column::F64(vectors.iter().map(|vector| vector[axis]).collect()));
+    pub fn set_vectors(&mut self, quantities: [Quantity; 3], vectors: &[[f64; 3]]) {
+        for (axis, quantity) in quantities.into_iter().enumerate() {
+            self.set(
+                quantity,
+                Column::F64(vectors.iter().map(|vector| vector[axis]).collect()),
+            );
         }
     }
 
-    pub fn column(&self, field: Field) -> Option<&Column> {
-        self.columns[field as usize].as_ref()
+    pub fn column(&self, quantity: Quantity) -> Option<&Column> {
+        self.columns[quantity as usize].as_ref()
     }
 
-    pub fn column_mut(&mut self, field: Field) -> Option<&mut Column> {
-        self.columns[field as usize].as_mut()
+    pub fn column_mut(&mut self, quantity: Quantity) -> Option<&mut Column> {
+        self.columns[quantity as usize].as_mut()
     }
 
-    pub fn has(&self, field: Field) -> bool {
-        self.column(field).is_some()
+    pub fn has(&self, quantity: Quantity) -> bool {
+        self.column(quantity).is_some()
     }
 
-    pub fn set(&mut self, field: Field, column: Column) {
+    pub fn set(&mut self, quantity: Quantity, column: Column) {
         assert_eq!(column.len(), self.len, "every column has a value for each particle");
-        self.columns[field as usize] = Some(column);
+        self.columns[quantity as usize] = Some(column);
     }
 
-    pub fn remove(&mut self, field: Field) -> Option<Column> {
-        self.columns[field as usize].take()
+    pub fn remove(&mut self, quantity: Quantity) -> Option<Column> {
+        self.columns[quantity as usize].take()
     }
 
     /// Moves a field's values out, or makes them from its fallback.
-    pub fn take<T: Real>(&mut self, field: Field) -> Vec<T> {
-        self.remove(field)
-            .map_or_else(|| vec![T::of(field.fallback()); self.len], T::vector)
+    pub fn take<T: Real>(&mut self, quantity: Quantity) -> Vec<T> {
+        self.remove(quantity)
+            .map_or_else(|| vec![T::of(quantity.fallback()); self.len], T::vector)
     }
 
     #[inline]
-    pub fn get(&self, field: Field, row: usize) -> f64 {
-        self.column(field).map_or(field.fallback(), |column| column.get(row))
+    pub fn get(&self, quantity: Quantity, row: usize) -> f64 {
+        self.column(quantity)
+            .map_or(quantity.fallback(), |column| column.get(row))
     }
 
     #[inline]
-    pub fn vector(&self, fields: [Field; 3], row: usize) -> [f64; 3] {
-        fields.map(|field| self.get(field, row))
+    pub fn vector(&self, quantities: [Quantity; 3], row: usize) -> [f64; 3] {
+        quantities.map(|quantity| self.get(quantity, row))
     }
 
-    /// A copy of some rows, with those of `fields` that are set.
-    pub fn piece(&self, fields: &[Field], rows: Range<usize>) -> Self {
+    /// A copy of some rows, with those of `quantities` that are set.
+    pub fn piece(&self, quantities: &[Quantity], rows: Range<usize>) -> Self {
         let mut piece = Self::new(rows.clone());
         piece.ids = self.ids.as_ref().map(|ids| ids[rows.clone()].to_vec());
-        for &field in fields {
-            piece.columns[field as usize] = self.column(field).map(|column| column.rows(rows.clone()));
+        for &quantity in quantities {
+            piece.columns[quantity as usize] = self.column(quantity).map(|column| column.rows(rows.clone()));
         }
         piece
     }
@@ -146,16 +150,16 @@ impl Particles {
 
     /// Adds rows at the end. A field that only one of the two has is filled in with its fallback.
     pub fn append(&mut self, mut other: Self) {
-        for field in Field::STORED {
-            let mine = self.remove(field);
-            let theirs = other.remove(field);
+        for quantity in Quantity::STORED {
+            let mine = self.remove(quantity);
+            let theirs = other.remove(quantity);
             let Some(precision) = mine.as_ref().or(theirs.as_ref()).map(Column::precision) else {
                 continue;
             };
-            let fallback = |len: usize| Column::filled(precision, len, field.fallback());
+            let fallback = |len: usize| Column::filled(precision, len, quantity.fallback());
             let mut column = mine.unwrap_or_else(|| fallback(self.len));
             column.append(theirs.unwrap_or_else(|| fallback(other.len)));
-            self.columns[field as usize] = Some(column);
+            self.columns[quantity as usize] = Some(column);
         }
         if self.ids.is_some() || other.ids.is_some() {
             self.listed_ids().append(other.listed_ids());
@@ -183,7 +187,7 @@ impl Particles {
 
     /// Masses stay as they are, since they may lie beyond f32.
     pub fn convert(&mut self, precision: Precision) {
-        for column in &mut self.columns[..Field::Mass as usize] {
+        for column in &mut self.columns[..Quantity::Mass as usize] {
             *column = column
                 .take()
                 .map(|column| by_precision!(precision, T => T::column(T::vector(column))));
@@ -191,18 +195,18 @@ impl Particles {
     }
 
     #[track_caller]
-    pub fn extent(&self, field: Field) -> (f64, f64) {
-        let fallback = (field.fallback(), field.fallback());
-        let (low, high) = self.column(field).map_or(fallback, Column::extent);
+    pub fn extent(&self, quantity: Quantity) -> (f64, f64) {
+        let fallback = (quantity.fallback(), quantity.fallback());
+        let (low, high) = self.column(quantity).map_or(fallback, Column::extent);
         (self.world.least(low), self.world.greatest(high))
     }
 
     /// A field with a value that this precision cannot hold.
-    pub fn first_beyond(&self, precision: Precision) -> Option<Field> {
-        Field::STORED.into_iter().find(|&field| {
-            let (low, high) = self.extent(field);
+    pub fn first_beyond(&self, precision: Precision) -> Option<Quantity> {
+        Quantity::STORED.into_iter().find(|&quantity| {
+            let (low, high) = self.extent(quantity);
             // Masses are scaled before they meet an f32, so galaxies can be given in kilograms.
-            let held = if field == Field::Mass {
+            let held = if quantity == Quantity::Mass {
                 Precision::F64
             } else {
                 precision
@@ -213,13 +217,13 @@ impl Particles {
 
     /// Whether every mass keeps its size in this precision.
     pub fn masses_fit(&self, precision: Precision) -> bool {
-        let (lightest, heaviest) = self.extent(Field::Mass);
+        let (lightest, heaviest) = self.extent(Quantity::Mass);
         precision.round(heaviest.max(0.0)).is_finite() && (lightest == 0.0 || precision.round(lightest) > 0.0)
     }
 
     /// The corners of the smallest box around the centres.
     pub fn bounds(&self) -> ([f64; 3], [f64; 3]) {
-        let extents = Field::POSITION.map(|field| self.extent(field));
+        let extents = Quantity::POSITION.map(|quantity| self.extent(quantity));
         (extents.map(|extent| extent.0), extents.map(|extent| extent.1))
     }
 }

@@ -71,7 +71,9 @@ impl Boxes {
             .div_ceil(LARGEST_SAMPLE.min(SAMPLE_FOR_A_RANK * ranks))
             .max(1) as u64;
         let sampled = sites.filter(|site| scramble(site.id.into()).is_multiple_of(stride));
-        let mut sample = self.world.pool(&sampled.map(|site| site.anchor).collect::<Vec<_>>());
+        let mut sample = self
+            .world
+            .all_gather(&sampled.map(|site| site.anchor).collect::<Vec<_>>());
         self.cuts = vec![Cut::default(); ranks];
         self.bounds = vec![Bounds::default(); ranks];
         let everywhere = self.neighbourhood.grid.lattice.map(|axis| 0..axis.mask() + 1);

@@ -6,14 +6,14 @@ use super::boxes::Boxes;
 use super::gather_by_id;
 use super::halo::Links;
 use super::migration::{Division, Migration};
-use crate::cpu::{self, HostEngine, HostPart, Sighting};
+use crate::cpu::{self, Hit, HostEngine, HostSubdomain};
 use crate::error::Error;
 use crate::geometry::Zone;
 use crate::gpu::{self, DeviceStepper, Gpu, Source};
 use crate::particles::Particles;
 use crate::system::{
-    Clock, Detail, Exchange, Exchanging, Fault, Halt, Model, Neighbourhood, Parcel, Part, Snapshot, SnapshotEngine,
-    State, Stepper, Survey, Traffic,
+    Clock, Detail, Exchange, Exchanging, Fault, Halt, MigrationBuffer, Model, Neighbourhood, RegionReport, Snapshot,
+    SnapshotEngine, State, Stepper, Subdomain, Traffic,
 };
 
 /// What a rank says of its step. The highest counts.
@@ -21,7 +21,7 @@ const STEPPED: u64 = 0;
 const STALE: u64 = 1;
 const FAULTY: u64 = 2;
 
-pub struct Divided<P: ?Sized> {
+pub struct Decomposition<P: ?Sized> {
     part: Box<P>,
     model: Model,
     division: Division,
@@ -34,36 +34,36 @@ pub struct Divided<P: ?Sized> {
     traffic: Traffic,
 }
 
-impl Divided<dyn HostPart> {
-    /// `state` and `traits` are of the particles that are at home here.
-    pub fn on_cpu(model: &Model, state: State, traits: &Particles, clock: Clock) -> Result<Self, Halt> {
+impl Decomposition<dyn HostSubdomain> {
+    /// `state` and `properties` are of the particles that are at home here.
+    pub fn on_cpu(model: &Model, state: State, properties: &Particles, clock: Clock) -> Result<Self, Halt> {
         let neighbourhood = neighbourhood_of(model)?;
         let division = if neighbourhood.has_spheres {
             Division::Boxes(Boxes::new(model, neighbourhood))
         } else {
-            Division::Stretches(neighbourhood.clone())
+            Division::Ranges(neighbourhood.clone())
         };
         Self::new(
             cpu::part(model, neighbourhood, clock)?,
             division,
             model,
             state,
-            traits,
+            properties,
             clock,
         )
     }
 }
 
-impl Divided<gpu::Share> {
-    pub fn on_gpu(gpu: &Gpu, model: &Model, state: State, traits: &Particles, clock: Clock) -> Result<Self, Halt> {
+impl Decomposition<gpu::GpuSubdomain> {
+    pub fn on_gpu(gpu: &Gpu, model: &Model, state: State, properties: &Particles, clock: Clock) -> Result<Self, Halt> {
         let neighbourhood = neighbourhood_of(model)?;
-        let part = Box::new(gpu::Share::new(gpu, model, neighbourhood, clock)?);
+        let part = Box::new(gpu::GpuSubdomain::new(gpu, model, neighbourhood, clock)?);
         Self::new(
             part,
             Division::Boxes(Boxes::new(model, neighbourhood)),
             model,
             state,
-            traits,
+            properties,
             clock,
         )
     }
@@ -102,16 +102,16 @@ fn unpacked([step, number, wall, id]: [u64; 4]) -> Halt {
     }
 }
 
-impl<P: Part + ?Sized> Divided<P> {
+impl<P: Subdomain + ?Sized> Decomposition<P> {
     fn new(
         part: Box<P>,
         division: Division,
         model: &Model,
         state: State,
-        traits: &Particles,
+        properties: &Particles,
         clock: Clock,
     ) -> Result<Self, Halt> {
-        let newcomers = Parcel::of_state(model, &state, traits);
+        let newcomers = MigrationBuffer::of_state(model, &state, properties);
         drop(state);
         let mut divided = Self {
             part,
@@ -140,7 +140,7 @@ impl<P: Part + ?Sized> Divided<P> {
         };
         let word = world.highest(word);
         if word == FAULTY
-            && let Some(first) = world.pool(own_fault.as_slice()).into_iter().min()
+            && let Some(first) = world.all_gather(own_fault.as_slice()).into_iter().min()
         {
             return Err(unpacked(first));
         }
@@ -161,7 +161,7 @@ impl<P: Part + ?Sized> Divided<P> {
         let (_, word) = self.agree(outcome, |&is_stale| if is_stale { STALE } else { STEPPED })?;
         self.step += 1;
         if word == STALE {
-            return self.rebuild(true, &[], Parcel::new(&self.model));
+            return self.rebuild(true, &[], MigrationBuffer::new(&self.model));
         }
         Ok(self.links.deliver(&mut *self.part, self.model.world)?)
     }
@@ -177,25 +177,26 @@ impl<P: Part + ?Sized> Divided<P> {
         traffic.mean_owned += self.count as f64 / self.model.world.size() as f64;
     }
 
-    fn rebuild(&mut self, is_stale: bool, leaving: &[usize], newcomers: Parcel) -> Result<(), Halt> {
+    fn rebuild(&mut self, is_stale: bool, leaving: &[usize], newcomers: MigrationBuffer) -> Result<(), Halt> {
         let world = self.model.world;
         let sites = self.part.unlist(is_stale);
         let sites = self.checked(sites)?;
         let moved = Migration::new(&mut *self.part, &self.model, sites).run(&mut self.division, leaving, newcomers)?;
-        let owned = moved.roster.owned.len();
-        self.ghosts = moved.roster.ghosts;
-        self.count = moved.roster.census.count;
+        let owned = moved.ownership_plan.owned.len();
+        self.ghosts = moved.ownership_plan.ghosts;
+        self.count = moved.ownership_plan.census.count;
         self.traffic.rebuilds += 1;
         self.traffic.rebuild_bytes += moved.bytes_sent as u64;
-        self.part.relist(moved.roster)?;
-        self.links.connect(&moved.sent, &moved.received, self.part.news_bytes());
+        self.part.relist(moved.ownership_plan)?;
+        self.links
+            .connect(&moved.sent, &moved.received, self.part.halo_data_bytes());
         self.links.collect(&mut *self.part)?;
         self.most_owned = world.highest(owned as u64) as usize;
         Ok(self.links.deliver(&mut *self.part, world)?)
     }
 }
 
-impl<P: Part + ?Sized> Stepper for Divided<P> {
+impl<P: Subdomain + ?Sized> Stepper for Decomposition<P> {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
         // Inside the pool, a step's tasks go to threads that are still awake.
         rayon::scope(|_| (0..steps).try_for_each(|_| self.take_step()))
@@ -221,22 +222,22 @@ impl<P: Part + ?Sized> Stepper for Divided<P> {
     }
 }
 
-impl<P: Part + ?Sized> Exchanging for Divided<P> {
+impl<P: Subdomain + ?Sized> Exchanging for Decomposition<P> {
     /// The arrivals are those that are at home here.
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
         let arriving = self.checked(exchange.arriving_state(&self.model, self.step))?;
-        let newcomers = Parcel::of_state(&self.model, &arriving, &exchange.arrivals);
+        let newcomers = MigrationBuffer::of_state(&self.model, &arriving, &exchange.arrivals);
         rayon::scope(|_| self.rebuild(false, &exchange.leaving, newcomers))
     }
 }
 
-impl HostEngine for SnapshotEngine<Divided<dyn HostPart>> {
-    fn find(&self, zones: &[Zone]) -> Survey<Sighting> {
+impl HostEngine for SnapshotEngine<Decomposition<dyn HostSubdomain>> {
+    fn find(&self, zones: &[Zone]) -> RegionReport<Hit> {
         self.stepper.part.find(zones)
     }
 }
 
-impl DeviceStepper for Divided<gpu::Share> {
+impl DeviceStepper for Decomposition<gpu::GpuSubdomain> {
     fn source(&self) -> Source {
         self.part.source()
     }

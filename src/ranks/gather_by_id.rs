@@ -1,6 +1,6 @@
 //! Takes what a part knows of its particles to their homes, for frames, statistics and checkpoints.
 
-use crate::system::{GHOST, Model, Parcel, Reaction, Snapshot, State};
+use crate::system::{GHOST, MigrationBuffer, Model, Reaction, Snapshot, State};
 use crate::world::World;
 
 pub fn snapshot(mut of_part: Snapshot, world: World) -> Snapshot {
@@ -33,20 +33,21 @@ fn reactions(own: &[Reaction], world: World) -> Vec<Reaction> {
         pressing,
     };
     let own = own.iter().filter(|reaction| reaction.id < GHOST).map(packed).collect();
-    let mut all: Vec<Reaction> = world.hand_in(own).into_iter().flatten().map(unpacked).collect();
+    let mut all: Vec<Reaction> = world.gather(own).into_iter().flatten().map(unpacked).collect();
     all.sort_by_key(|reaction| reaction.id);
     all
 }
 
-pub fn state(mut parcel: Parcel, model: &Model) -> State {
+pub fn state(mut migration_buffer: MigrationBuffer, model: &Model) -> State {
     let world = model.world;
     let mut outgoing = vec![Vec::new(); world.size()];
-    for number in 0..parcel.len() {
-        outgoing[world.home_of(parcel.id(number) as usize)].extend_from_slice(parcel.record(number));
+    for number in 0..migration_buffer.len() {
+        outgoing[world.home_of(migration_buffer.id(number) as usize)]
+            .extend_from_slice(migration_buffer.record(number));
     }
-    parcel.clear();
-    for records in world.deal(outgoing) {
-        parcel.append(&records);
+    migration_buffer.clear();
+    for records in world.all_to_all(outgoing) {
+        migration_buffer.append(&records);
     }
-    parcel.into_state(model)
+    migration_buffer.into_state(model)
 }

@@ -1,7 +1,7 @@
 //! What passes between neighbouring ranks after each step: news of the particles that the other has as ghosts.
 
 use crate::error::Result;
-use crate::system::Part;
+use crate::system::Subdomain;
 use crate::world::World;
 
 /// A rank, and the bytes of a message.
@@ -36,12 +36,12 @@ impl Links {
         self.sent.len()
     }
 
-    pub fn collect(&mut self, part: &mut (impl Part + ?Sized)) -> Result<()> {
+    pub fn collect(&mut self, part: &mut (impl Subdomain + ?Sized)) -> Result<()> {
         part.report_border(&mut self.sent)
     }
 
     /// Sends what was collected. The ranks must have checked in since, so that all are known to take part.
-    pub fn deliver(&mut self, part: &mut (impl Part + ?Sized), world: World) -> Result<()> {
+    pub fn deliver(&mut self, part: &mut (impl Subdomain + ?Sized), world: World) -> Result<()> {
         let mut sent = &self.sent[..];
         let mut received = &mut self.received[..];
         let message = |&(rank, bytes): &Link| (rank, sent.split_off(..bytes).unwrap_or_default());

@@ -1,17 +1,17 @@
 //! A rebuild across ranks: particles move to their new owners with their history, and ghosts are picked anew.
 
 use super::boxes::Boxes;
-use super::ranges::{self, Keyed, Stretches};
+use super::ranges::{self, Keyed, Ranges};
 use crate::cpu::PointOrder;
 use crate::error::Result;
-use crate::system::{Census, GHOST, Model, Neighbourhood, Parcel, Part, Roster, Site};
+use crate::system::{Census, GHOST, MigrationBuffer, Model, Neighbourhood, OwnershipPlan, Site, Subdomain};
 use crate::world::World;
 
 /// How space is divided.
 pub enum Division {
     Boxes(Boxes),
     /// For points on the CPU.
-    Stretches(Neighbourhood),
+    Ranges(Neighbourhood),
 }
 
 /// For each rank, some sources.
@@ -24,20 +24,20 @@ pub struct Migration<'a, P: ?Sized> {
     /// By source.
     sites: Vec<Site>,
     in_part: usize,
-    arrivals: Parcel,
+    arrivals: MigrationBuffer,
     bytes_sent: usize,
 }
 
 /// What came of it.
 pub struct Moved {
-    pub roster: Roster,
+    pub ownership_plan: OwnershipPlan,
     /// For each rank: how many of this one's it has as ghosts, and how many of its own this one has.
     pub sent: Vec<usize>,
     pub received: Vec<usize>,
     pub bytes_sent: usize,
 }
 
-impl<'a, P: Part + ?Sized> Migration<'a, P> {
+impl<'a, P: Subdomain + ?Sized> Migration<'a, P> {
     /// `sites` are from the part's `unlist`.
     pub fn new(part: &'a mut P, model: &Model, sites: Vec<Site>) -> Self {
         Self {
@@ -45,13 +45,13 @@ impl<'a, P: Part + ?Sized> Migration<'a, P> {
             world: model.world,
             in_part: sites.len(),
             sites,
-            arrivals: Parcel::new(model),
+            arrivals: MigrationBuffer::new(model),
             bytes_sent: 0,
         }
     }
 
     /// `leaving` are indices in the part, and `newcomers` are at home here.
-    pub fn run(mut self, division: &mut Division, leaving: &[usize], newcomers: Parcel) -> Result<Moved> {
+    pub fn run(mut self, division: &mut Division, leaving: &[usize], newcomers: MigrationBuffer) -> Result<Moved> {
         // The old ghosts go, and with them those that leave the run.
         leaving.iter().for_each(|&index| self.sites[index].id |= GHOST);
         let mut present: Vec<u32> = (0..self.in_part as u32).collect();
@@ -66,9 +66,7 @@ impl<'a, P: Part + ?Sized> Migration<'a, P> {
 
         let (owned, ghosts_for) = match division {
             Division::Boxes(boxes) => self.by_boxes(boxes, present, census)?,
-            Division::Stretches(neighbourhood) => {
-                self.by_stretches(&PointOrder::new(neighbourhood, census), present)?
-            }
+            Division::Ranges(neighbourhood) => self.by_stretches(&PointOrder::new(neighbourhood, census), present)?,
         };
         let first_ghost = self.arrivals.len();
         let outgoing = self.records_of(&ghosts_for)?;
@@ -78,7 +76,7 @@ impl<'a, P: Part + ?Sized> Migration<'a, P> {
             sent: ghosts_for.iter().map(Vec::len).collect(),
             received,
             bytes_sent: self.bytes_sent,
-            roster: Roster {
+            ownership_plan: OwnershipPlan {
                 owned,
                 border: ghosts_for.concat(),
                 ghosts: self.arrivals.len() - first_ghost,
@@ -110,7 +108,7 @@ impl<'a, P: Part + ?Sized> Migration<'a, P> {
         };
         let mut points: Vec<Keyed> = present.into_iter().map(|source| keyed(&self.sites, source)).collect();
         ranges::sort(&mut points);
-        let stretches = Stretches::cut(&points, self.world);
+        let stretches = Ranges::cut(&points, self.world);
         let mut moving = self.empty_lists();
         points.retain(|point| self.stays(point.source, stretches.owner_of(point.key), &mut moving));
         let arrived = self.migrate(&moving)?;
@@ -170,11 +168,11 @@ impl<'a, P: Part + ?Sized> Migration<'a, P> {
             self.arrivals.append(&records);
             self.arrivals.len() - before
         };
-        self.world.deal(outgoing).into_iter().map(count_of).collect()
+        self.world.all_to_all(outgoing).into_iter().map(count_of).collect()
     }
 
     fn note_arrivals(&mut self) {
-        let site = |number: usize| Site::of(&self.arrivals.traveller(number));
+        let site = |number: usize| Site::of(&self.arrivals.particle_record(number));
         self.sites.extend((0..self.arrivals.len()).map(site));
     }
 }

@@ -8,4 +8,4 @@ mod halo;
 mod migration;
 mod ranges;
 
-pub use decomposition::Divided;
+pub use decomposition::Decomposition;

@@ -20,13 +20,13 @@ pub fn sort(points: &mut [Keyed]) {
     rayon::slice::ParallelSliceMut::par_sort_by_key(points, |point| point.key);
 }
 
-pub struct Stretches {
+pub struct Ranges {
     world: World,
     /// The lowest key of each rank after the first.
     starts: Vec<u128>,
 }
 
-impl Stretches {
+impl Ranges {
     /// `points` are those that this rank holds now, sorted.
     pub fn cut(points: &[Keyed], world: World) -> Self {
         let rough = even_cuts(points, world);
@@ -45,7 +45,7 @@ impl Stretches {
             );
             start = end;
         }
-        let mut last_ones = world.pool(&last_ones);
+        let mut last_ones = world.all_gather(&last_ones);
         last_ones.sort_unstable();
         let exact = |(cut, count): (u128, usize)| match count % CLUSTER {
             0 => cut,
@@ -93,7 +93,7 @@ impl Stretches {
 /// Keys that cut all the points about evenly.
 fn even_cuts(points: &[Keyed], world: World) -> Vec<u128> {
     let runs = points.chunks(points.len().div_ceil(SAMPLE).max(1));
-    let mut sample = world.pool(&runs.map(|run| [run[0].key, run.len() as u128]).collect::<Vec<_>>());
+    let mut sample = world.all_gather(&runs.map(|run| [run[0].key, run.len() as u128]).collect::<Vec<_>>());
     sample.sort_unstable();
     let total: u128 = sample.iter().map(|[_, count]| count).sum();
     let ranks = world.size();

@@ -5,7 +5,7 @@ use glam::DVec3;
 use super::camera::Camera;
 use crate::error::{Result, refuse};
 use crate::geometry::{Boundary, Region};
-use crate::particles::{AXES, Field};
+use crate::particles::{AXES, Quantity};
 use crate::scene::{ColorBy, ViewSettings, upwards};
 use crate::simulation::Simulation;
 
@@ -104,12 +104,12 @@ fn sample(simulation: &mut Simulation) -> Result<Vec<Sampled>> {
         }
     }
     let stride = simulation.count().div_ceil(50_000);
-    simulation.each_piece(&Field::STORED, |piece| {
+    simulation.each_piece(&Quantity::STORED, |piece| {
         for row in (0..piece.len).step_by(stride) {
             sample.push(Sampled {
-                position: piece.vector(Field::POSITION, row).into(),
-                velocity: piece.vector(Field::VELOCITY, row).into(),
-                radius: piece.get(Field::Radius, row),
+                position: piece.vector(Quantity::POSITION, row).into(),
+                velocity: piece.vector(Quantity::VELOCITY, row).into(),
+                radius: piece.get(Quantity::Radius, row),
             });
         }
     })?;

@@ -162,8 +162,8 @@ impl Renderer {
             encoder.clear_buffer(self.exposure.only_page(), 0, None);
             render_pass(encoder, &layers.solids, Some(&layers.depths), true);
         })?;
-        for (part, traits) in source.parts.iter().zip(&self.supply.traits) {
-            let own = part.named().chain([("traits", traits), ("ids", &self.supply.ids)]);
+        for (part, properties) in source.parts.iter().zip(&self.supply.properties) {
+            let own = part.named().chain([("traits", properties), ("ids", &self.supply.ids)]);
             let splat = self
                 .pipelines
                 .splat

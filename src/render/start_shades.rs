@@ -2,7 +2,7 @@
 
 use super::look::Extent;
 use crate::error::Result;
-use crate::particles::Field;
+use crate::particles::Quantity;
 use crate::simulation::Simulation;
 
 #[derive(Clone)]
@@ -19,7 +19,7 @@ impl StartingShades {
     }
 
     pub fn along(extent: Extent, simulation: &mut Simulation) -> Result<Self> {
-        let field = Field::POSITION[extent.axis];
+        let field = Quantity::POSITION[extent.axis];
         let mut shades = vec![0.5; simulation.scene().count()];
         simulation.each_piece(&[field], |piece| {
             for row in 0..piece.len {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::look::{COLORS, Look};
 use crate::error::Result;
 use crate::gpu::{Gpu, Source, SourcePart, Storage, id_list};
-use crate::particles::{Field, Particles, Precision, Real, with_values};
+use crate::particles::{Particles, Precision, Quantity, Real, with_values};
 use crate::scene::ColorBy;
 use crate::simulation::Device;
 use crate::simulation::Simulation;
@@ -17,11 +17,11 @@ pub struct Supply {
     /// The step that was uploaded, and whether its velocities were.
     pub uploaded: Option<(u64, bool)>,
     origin: [f64; 3],
-    /// The user's length that is 1 in the uploads and in `traits`.
+    /// The user's length that is 1 in the uploads and in `properties`.
     pub length: f64,
     speed: f64,
     /// For each part, by row: the radius, and the shade of the starting position plus twice the material's colour.
-    pub traits: Vec<Storage>,
+    pub properties: Vec<Storage>,
     /// With which a source finds a particle's row.
     pub ids: Storage,
     /// The mean radius, or 0 if the particles are points.
@@ -62,7 +62,7 @@ impl Supply {
             origin: look.middle().into(),
             length: look.region.longest_side(),
             speed: look.top_speed,
-            traits: Vec::new(),
+            properties: Vec::new(),
             ids: gpu.storage(4)?,
             radius: 0.0,
             is_local: matches!(simulation.device(), Device::Gpu(other) if other.device == gpu.device),
@@ -95,8 +95,8 @@ impl Supply {
             .collect::<Result<_>>()?;
         self.uploaded = None;
         let source = self.source(simulation);
-        self.ids = id_list(gpu, &source, simulation.traits())?;
-        self.traits = source
+        self.ids = id_list(gpu, &source, simulation.properties())?;
+        self.properties = source
             .parts
             .iter()
             .map(|part| gpu.paged(8 * part.rows.len()))
@@ -108,20 +108,20 @@ impl Supply {
         for feed in scene.feeds() {
             feed_shades[feed.index] = look.start.shade(feed.region.at([0.5; 3])[look.start.axis]);
         }
-        let traits_of = |piece: Particles| {
+        let properties_of = |piece: Particles| {
             let of_row = |row: usize| {
-                let group = piece.get(Field::Group, row) as usize - 1;
+                let group = piece.get(Quantity::Group, row) as usize - 1;
                 // Atoms have no radius, but are drawn as large as the room that they take.
                 let room = || {
                     scene
                         .interaction()
                         .map_or(0.0, |law| 1.15 * law.room(&scene.groups[group], 0.0))
                 };
-                let radius = Some(piece.get(Field::Radius, row))
+                let radius = Some(piece.get(Quantity::Radius, row))
                     .filter(|&radius| radius > 0.0)
                     .unwrap_or_else(room);
                 let shade = self.starting_shades.get(piece.id(row)).unwrap_or(&feed_shades[group]);
-                let material = piece.get(Field::Material, row) as usize;
+                let material = piece.get(Quantity::Material, row) as usize;
                 let color = look
                     .materials
                     .iter()
@@ -137,17 +137,19 @@ impl Supply {
                     },
                 ]
             };
-            let traits: Vec<[f32; 2]> = (0..piece.len).map(of_row).collect();
-            for (part, buffer) in source.parts.iter().zip(&self.traits) {
-                write_rows(gpu, (&part.rows, buffer), 0, piece.first, &traits)?;
+            let properties: Vec<[f32; 2]> = (0..piece.len).map(of_row).collect();
+            for (part, buffer) in source.parts.iter().zip(&self.properties) {
+                write_rows(gpu, (&part.rows, buffer), 0, piece.first, &properties)?;
             }
             gpu.submit(|_| {})
-                .map(|_| traits.iter().map(|own| f64::from(own[0])).sum::<f64>())
+                .map(|_| properties.iter().map(|own| f64::from(own[0])).sum::<f64>())
         };
         let mut sums = Vec::new();
-        simulation.map_pieces(&[Field::Radius, Field::Material, Field::Group], traits_of, |sum| {
-            sums.push(sum)
-        })?;
+        simulation.map_pieces(
+            &[Quantity::Radius, Quantity::Material, Quantity::Group],
+            properties_of,
+            |sum| sums.push(sum),
+        )?;
         self.radius = sums.into_iter().sum::<Result<f64>>()? / count.max(1) as f64;
         self.made_after = Some(simulation.exchanges());
         Ok(())
@@ -180,7 +182,7 @@ impl Supply {
         {
             return Ok(());
         }
-        let fields = &Field::STORED[..if with_velocities { 6 } else { 3 }];
+        let fields = &Quantity::STORED[..if with_velocities { 6 } else { 3 }];
         let upload = |piece: Particles| {
             for (index, &field) in fields.iter().enumerate() {
                 let (zero, scale) = if index < 3 {

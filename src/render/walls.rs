@@ -26,7 +26,7 @@ impl Outlined {
         let mesh = surface
             .facets(placing, look.region)
             .map_or_else(|| surface.clone(), Arc::new);
-        let edges = if mesh.pieces.len() <= MOST_OUTLINED {
+        let edges = if mesh.primitives.len() <= MOST_OUTLINED {
             sharp_edges(&mesh)
         } else {
             Vec::new()

@@ -14,7 +14,7 @@ use super::outlet::{Job, Outlet, Series};
 use crate::error::{Result, Setting, refuse};
 use crate::formats::{AtomicFile, Encoded, Encoder, Format, Frame, Layout, encode_walls};
 use crate::geometry::{Boundary, Region};
-use crate::particles::{Catalogue, Field, OwnPiece, Particles, Precision};
+use crate::particles::{Catalogue, OwnPiece, Particles, Precision, Quantity};
 use crate::scene::Scene;
 use crate::simulation::{Device, Simulation};
 use crate::system::Pending;
@@ -24,7 +24,11 @@ pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<La
     let format = scene.run.format.unwrap_or_default();
     let precision = scene.precision();
     // Where particles come and go, a row no longer tells which one it is.
-    let usual = scene.has_flow().then_some(Field::Id).into_iter().chain(Field::POSITION);
+    let usual = scene
+        .has_flow()
+        .then_some(Quantity::Id)
+        .into_iter()
+        .chain(Quantity::POSITION);
     let mut columns = scene.run.columns.clone().unwrap_or(usual.collect());
     // A frame would otherwise be read back with the wrong groups. Scripts may count the columns of the other formats.
     let needs_groups = match format {
@@ -32,8 +36,8 @@ pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<La
         Format::Xyz | Format::Vtp => scene.has_mixed_groups(particles),
         Format::Csv | Format::Npy => false,
     };
-    if needs_groups && !columns.contains(&Field::Group) {
-        columns.push(Field::Group);
+    if needs_groups && !columns.contains(&Quantity::Group) {
+        columns.push(Quantity::Group);
     }
     if !format.is_text() && streamed {
         refuse!(
@@ -54,12 +58,12 @@ pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<La
     }
     let masses_fit = scene.with_specimens(particles).masses_fit(precision);
     let ids_fit = format != Format::Npy || precision == Precision::F64 || scene.count_ever() <= f64::from(1 << 24);
-    if let Some((field, _)) = [(Field::Mass, masses_fit), (Field::Id, ids_fit)]
+    if let Some((quantity, _)) = [(Quantity::Mass, masses_fit), (Quantity::Id, ids_fit)]
         .into_iter()
-        .find(|(field, fits)| columns.contains(field) && !fits)
+        .find(|(quantity, fits)| columns.contains(quantity) && !fits)
     {
         refuse!(
-            cause!("the column `{}` has values that f32 cannot hold", field.name()),
+            cause!("the column `{}` has values that f32 cannot hold", quantity.name()),
             "drop it from {}, or use {}",
             Setting::Columns,
             Setting::Precision.to("f64")
@@ -79,11 +83,14 @@ pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<La
 
 /// Keeps particles that came from a pipe, so that the run can be repeated.
 pub fn write_input_copy(path: &Path, simulation: &mut Simulation) -> Result<()> {
-    let present = simulation.read(&Field::STORED, 0..simulation.count().min(1))?()?;
-    let mut columns: Vec<Field> = Field::STORED.into_iter().filter(|&field| present.has(field)).collect();
-    columns.extend((!simulation.scene().materials.is_empty()).then_some(Field::Material));
+    let present = simulation.read(&Quantity::STORED, 0..simulation.count().min(1))?()?;
+    let mut columns: Vec<Quantity> = Quantity::STORED
+        .into_iter()
+        .filter(|&quantity| present.has(quantity))
+        .collect();
+    columns.extend((!simulation.scene().materials.is_empty()).then_some(Quantity::Material));
     let has_types = simulation.scene().groups.iter().any(|group| group.types.is_some());
-    columns.extend(has_types.then_some(Field::Group));
+    columns.extend(has_types.then_some(Quantity::Group));
     let count = simulation.count();
     let precision = Precision::F64;
     let layout = Layout {
@@ -100,7 +107,7 @@ pub fn write_input_copy(path: &Path, simulation: &mut Simulation) -> Result<()> 
 
 /// The present frame, as a file by itself.
 pub fn write_frame(path: &Path, layout: Layout, simulation: &mut Simulation) -> Result<()> {
-    let fields = layout.fields();
+    let quantities = layout.quantities();
     let frame = frame(simulation, layout.format)?;
     let encoder = Encoder::new(&Arc::new(layout), &frame, true);
     let encode = |piece: Particles| {
@@ -119,7 +126,7 @@ pub fn write_frame(path: &Path, layout: Layout, simulation: &mut Simulation) -> 
     if simulation.count() == 0 {
         write(encode(Particles::default()));
     }
-    simulation.map_pieces(&fields, encode, write)?;
+    simulation.map_pieces(&quantities, encode, write)?;
     outcome?;
     file.commit()
 }
@@ -204,9 +211,9 @@ impl FrameWriter {
                 bytes,
             })?;
         }
-        let fields = self.layout.fields();
-        simulation.prepare_to_read(&fields)?;
-        if !simulation.traits().world.is_alone() && simulation.count() > 0 {
+        let quantities = self.layout.quantities();
+        simulation.prepare_to_read(&quantities)?;
+        if !simulation.properties().world.is_alone() && simulation.count() > 0 {
             return self.write_together(simulation, &encoder);
         }
         // Handing such a piece to another thread costs more than encoding it while it is in this core's cache.
@@ -215,7 +222,7 @@ impl FrameWriter {
         let is_whole_pool = rayon::current_thread_index().is_some() && rayon::current_num_threads() == 1;
         // An empty frame still has its header.
         let pieces = simulation
-            .traits()
+            .properties()
             .pieces()
             .chain((simulation.count() == 0).then_some(0..0));
         for rows in pieces.collect::<Vec<_>>() {
@@ -223,7 +230,7 @@ impl FrameWriter {
                 return Ok(());
             }
             let is_last = rows.end == simulation.count();
-            let piece = simulation.read(&fields, rows)?;
+            let piece = simulation.read(&quantities, rows)?;
             let mut out = self.spare.try_recv().unwrap_or_default();
             let encoder = encoder.clone();
             let (done, bytes) = channel();
@@ -252,9 +259,9 @@ impl FrameWriter {
 
     /// Each rank encodes the pieces that are at home on it.
     fn write_together(&mut self, simulation: &mut Simulation, encoder: &Encoder) -> Result<()> {
-        let fields = self.layout.fields();
+        let quantities = self.layout.quantities();
         let step = simulation.step();
-        let catalogue = Catalogue::of(simulation.traits());
+        let catalogue = Catalogue::of(simulation.properties());
         let encode = |(own, piece): (&OwnPiece, Pending)| {
             let mut piece = piece()?;
             piece.first = own.first;
@@ -263,7 +270,7 @@ impl FrameWriter {
             Ok(bytes.packed())
         };
         let make = |pieces: &[OwnPiece]| {
-            let pending = pieces.iter().map(|own| simulation.read(&fields, own.rows.clone()));
+            let pending = pieces.iter().map(|own| simulation.read(&quantities, own.rows.clone()));
             let pending: Vec<Pending> = pending.collect::<Result<_>>()?;
             pieces.par_iter().zip(pending).map(encode).collect()
         };

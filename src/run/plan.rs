@@ -11,7 +11,7 @@ use super::places::Place;
 use crate::checkpoint::Progress;
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::formats::{Format, Layout};
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::scene::keys::values::Count;
 use crate::scene::{Group, RunSettings, Scene};
 use crate::simulation::Device;
@@ -225,7 +225,7 @@ impl Plan {
         };
         scene.to_toml()?;
         let layout = frames::layout(scene, particles, is_stdout(folder))?;
-        let has_groups = layout.format == Format::Lammps || layout.columns.contains(&Field::Group);
+        let has_groups = layout.format == Format::Lammps || layout.columns.contains(&Quantity::Group);
         if !has_groups && scene.has_mixed_groups(particles) {
             self.remarks.push(Remark::Warning(message!(
                 cause!(
@@ -238,7 +238,7 @@ impl Plan {
         }
         let frames = (scene.steps() - step).div_ceil(scene.run.every()) + u64::from(!self.is_resumed);
         let bytes_of_value = layout.precision.bytes() as f64 * if layout.format.is_text() { 2.3 } else { 1.0 };
-        let size = frames as f64 * layout.count as f64 * layout.fields().len() as f64 * bytes_of_value;
+        let size = frames as f64 * layout.count as f64 * layout.quantities().len() as f64 * bytes_of_value;
         if size > 2e9 && !layout.streamed {
             self.remarks.push(Remark::Note(message!(
                 cause!("{} frames will take about {}", grouped(frames), bytes(size)),

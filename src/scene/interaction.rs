@@ -134,7 +134,7 @@ impl Scene {
         };
         match digits_needed(&self.system(), particles, &rates) {
             // A field or mutual gravity may be weak beside the other forces anywhere.
-            Digits::Plain if self.interactions().count() > 1 => Digits::Remainders,
+            Digits::Plain if self.interactions().count() > 1 => Digits::Compensation,
             digits => digits,
         }
     }

@@ -8,7 +8,7 @@ use super::laws::{assumptions, flight, step_limits};
 use super::placement::upright::{doubt_vertical, stand_discs_upright};
 use crate::error::{Error, Remark, Result, Setting, message, refuse};
 use crate::geometry::{Boundary, Container, Region};
-use crate::particles::{AXES, Field, Particles, Precision, Real, with_values};
+use crate::particles::{AXES, Particles, Precision, Quantity, Real, with_values};
 use crate::scene::placement::layout;
 use crate::scene::placement::orbits;
 use crate::scene::placement::velocities;
@@ -187,7 +187,7 @@ fn fit_box(scene: &mut Scene, particles: &Particles) {
     let size = Some(tight.longest_side())
         .filter(|&size| size > 0.0)
         .unwrap_or(low.iter().fold(1.0, |a, b| b.abs().max(a)));
-    let radius = particles.extent(Field::Radius).1;
+    let radius = particles.extent(Quantity::Radius).1;
     let margin = tight
         .sides()
         .map(|side| radius + size * if side == 0.0 { 0.5 } else { 0.01 });
@@ -201,7 +201,7 @@ fn fit_box(scene: &mut Scene, particles: &Particles) {
 
 /// Refuses particles outside the walls, and wraps those outside a periodic side.
 fn confine(scene: &Scene, container: &Container, particles: &mut Particles, remarks: &mut Vec<Remark>) -> Result<()> {
-    for (axis, field) in Field::POSITION.into_iter().enumerate() {
+    for (axis, field) in Quantity::POSITION.into_iter().enumerate() {
         let low = container.min.0[axis];
         let high = container.max.0[axis];
         let Some(column) = particles.column_mut(field) else {
@@ -225,7 +225,7 @@ fn confine(scene: &Scene, container: &Container, particles: &mut Particles, rema
         };
         if let Some(row) = outside {
             let shortest = |value: f64| format!("{}", value as f32).parse().unwrap_or(value);
-            let place = particles.vector(Field::POSITION, row);
+            let place = particles.vector(Quantity::POSITION, row);
             refuse!(
                 cause!(
                     "{} starts at {}, outside the walls {}",

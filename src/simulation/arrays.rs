@@ -2,7 +2,7 @@
 
 use crate::error::{Result, refuse};
 use crate::formats::Loaded;
-use crate::particles::{Column, Field, Particles, Precision};
+use crate::particles::{Column, Particles, Precision, Quantity};
 use crate::wording::grouped;
 
 /// Particles for [`Simulation::from_arrays`](crate::Simulation::from_arrays). What is left out comes from the scene.
@@ -76,9 +76,9 @@ impl<'a> Arrays<'a> {
         }
         let mut particles = Particles::new(0..count);
         let vectors = [
-            ("positions", Field::POSITION, Some(self.positions)),
-            ("velocities", Field::VELOCITY, self.velocities),
-            ("spins", Field::SPIN, self.spins),
+            ("positions", Quantity::POSITION, Some(self.positions)),
+            ("velocities", Quantity::VELOCITY, self.velocities),
+            ("spins", Quantity::SPIN, self.spins),
         ];
         for (name, fields, values) in vectors {
             let Some(values) = values else { continue };
@@ -86,8 +86,8 @@ impl<'a> Arrays<'a> {
             particles.set_vectors(fields, values);
         }
         for (name, field, values) in [
-            ("radii", Field::Radius, self.radii),
-            ("masses", Field::Mass, self.masses),
+            ("radii", Quantity::Radius, self.radii),
+            ("masses", Quantity::Mass, self.masses),
         ] {
             let Some(values) = values else { continue };
             check_values(name, values.as_chunks::<1>().0, count)?;
@@ -102,7 +102,7 @@ impl<'a> Arrays<'a> {
             if let Some(row) = types.iter().position(|&number| number == 0.0) {
                 refuse!("types[{row}] is 0; number the types from 1");
             }
-            particles.set(Field::Group, Column::F64(types));
+            particles.set(Quantity::Group, Column::F64(types));
         }
         particles.convert(storage);
         Ok(Loaded {

@@ -2,30 +2,37 @@
 
 use super::device::Device;
 use crate::cpu::{self, HostEngine};
-use crate::gpu::{self, DeviceEngine, Surveyor};
-use crate::ranks::Divided;
+use crate::gpu::{self, DeviceEngine, RegionQuery};
+use crate::ranks::Decomposition;
 use crate::system::{Clock, Engine, Halt, SnapshotEngine, Start};
 
 pub enum BackEnd {
     Cpu(Box<dyn HostEngine>),
-    Gpu(Box<dyn DeviceEngine>, Box<Surveyor>),
+    Gpu(Box<dyn DeviceEngine>, Box<RegionQuery>),
 }
 
 impl BackEnd {
     pub fn start(device: &Device, start: Start, clock: Clock) -> Result<Self, Halt> {
-        let surveyor = |gpu| Box::new(Surveyor::new(gpu));
+        let region_query = |gpu| Box::new(RegionQuery::new(gpu));
         Ok(match (device, start) {
-            (_, Start::Interacting { model, state, traits }) if model.is_divided() => match device {
-                Device::Cpu => Self::Cpu(Box::new(SnapshotEngine::new(Divided::on_cpu(
-                    model, state, traits, clock,
+            (
+                _,
+                Start::Interacting {
+                    model,
+                    state,
+                    properties,
+                },
+            ) if model.is_decomposed() => match device {
+                Device::Cpu => Self::Cpu(Box::new(SnapshotEngine::new(Decomposition::on_cpu(
+                    model, state, properties, clock,
                 )?))),
                 Device::Gpu(gpu) => {
-                    let divided = Divided::on_gpu(gpu, model, state, traits, clock)?;
-                    Self::Gpu(Box::new(SnapshotEngine::new(divided)), surveyor(gpu))
+                    let divided = Decomposition::on_gpu(gpu, model, state, properties, clock)?;
+                    Self::Gpu(Box::new(SnapshotEngine::new(divided)), region_query(gpu))
                 }
             },
             (Device::Cpu, start) => Self::Cpu(cpu::engine(start, clock)?),
-            (Device::Gpu(gpu), start) => Self::Gpu(gpu::engine(gpu, start, clock)?, surveyor(gpu)),
+            (Device::Gpu(gpu), start) => Self::Gpu(gpu::engine(gpu, start, clock)?, region_query(gpu)),
         })
     }
 

@@ -4,7 +4,7 @@ use super::arrays::check_values;
 use super::energy_watch::EnergyWatch;
 use super::running::{Beginning, Simulation, draws_random_numbers, state_of};
 use crate::error::{Result, refuse};
-use crate::particles::{Field, Particles, Precision};
+use crate::particles::{Particles, Precision, Quantity};
 use crate::scene::{Scene, check_particles};
 use crate::system::store::rounding::Digits;
 use crate::system::{Clock, Model, State, fingerprint};
@@ -13,28 +13,28 @@ impl Simulation {
     /// Moves the particles. Their velocities stay, and so does the friction of the contacts that last.
     /// Positions that a scene could not start from are refused, and then nothing changes.
     pub fn set_positions(&mut self, positions: &[[f64; 3]]) -> Result<()> {
-        self.set_vectors("positions", Field::POSITION, positions)
+        self.set_vectors("positions", Quantity::POSITION, positions)
     }
 
     /// Gives the particles new velocities at this step. Fixed ones stay at rest, and contacts keep their friction.
     pub fn set_velocities(&mut self, velocities: &[[f64; 3]]) -> Result<()> {
-        self.set_vectors("velocities", Field::VELOCITY, velocities)
+        self.set_vectors("velocities", Quantity::VELOCITY, velocities)
     }
 
-    pub(crate) fn set_vectors(&mut self, name: &str, fields: [Field; 3], vectors: &[[f64; 3]]) -> Result<()> {
-        if fields == Field::SPIN && !self.system.has_spheres() {
+    pub(crate) fn set_vectors(&mut self, name: &str, fields: [Quantity; 3], vectors: &[[f64; 3]]) -> Result<()> {
+        if fields == Quantity::SPIN && !self.system.has_spheres() {
             refuse!("only spheres in contact spin; give the scene a [contact] table");
         }
         check_values(name, vectors, self.count())?;
         if vectors.is_empty() {
             return Ok(());
         }
-        let mut particles = self.traits.clone();
-        let spins = self.system.has_spheres().then_some(Field::SPIN);
-        for changing in [Field::POSITION, Field::VELOCITY].into_iter().chain(spins) {
+        let mut particles = self.properties.clone();
+        let spins = self.system.has_spheres().then_some(Quantity::SPIN);
+        for changing in [Quantity::POSITION, Quantity::VELOCITY].into_iter().chain(spins) {
             particles.set_vectors(changing, &self.vectors(changing)?);
         }
-        let before = particles.piece(&Field::POSITION, 0..particles.len);
+        let before = particles.piece(&Quantity::POSITION, 0..particles.len);
         // Particles that a program sets before the first step are starting particles, like those of a file.
         let replaces_start = self.step() == 0
             && draws_random_numbers(&self.scene, &self.system)
@@ -48,7 +48,7 @@ impl Simulation {
         check_particles(&self.scene, &mut particles, self.step(), &mut remarks)?;
 
         let mut numerics = self.numerics.clone();
-        numerics.needs_remainders |= self.scene.digits_needed(&particles) != Digits::Plain;
+        numerics.needs_compensation |= self.scene.digits_needed(&particles) != Digits::Plain;
         numerics.starting_energy = None;
         if replaces_start {
             numerics.fingerprint = fingerprint(&particles);
@@ -64,7 +64,7 @@ impl Simulation {
         };
         // A particle that has been seen in a sink is still removed, unless the program has put it somewhere else.
         let has_stayed = |row: usize| {
-            let [given, seen] = [&particles, &before].map(|table| table.vector(Field::POSITION, row));
+            let [given, seen] = [&particles, &before].map(|table| table.vector(Quantity::POSITION, row));
             is_as_seen(given, seen, self.system.precision)
         };
         let ledger = self.ledger().map(|mut ledger| {
@@ -117,8 +117,8 @@ fn is_as_seen(given: [f64; 3], seen: [f64; 3], precision: Precision) -> bool {
 /// the one that the user saw.
 fn carry_over(old: State, mut new: State, before: &Particles, after: &Particles, precision: Precision) -> State {
     for row in 0..new.len() {
-        let seen = before.vector(Field::POSITION, row);
-        let given = after.vector(Field::POSITION, row);
+        let seen = before.vector(Quantity::POSITION, row);
+        let given = after.vector(Quantity::POSITION, row);
         if !is_as_seen(given, seen, precision) {
             continue;
         }
@@ -127,13 +127,13 @@ fn carry_over(old: State, mut new: State, before: &Particles, after: &Particles,
         if let Some(anchor) = new.anchors.get_mut(row) {
             *anchor = kept.anchor;
         }
-        if let Some(remainder) = new.offset_remainders.get_mut(row) {
-            *remainder = kept.remainders.offset;
+        if let Some(compensation) = new.offset_compensations.get_mut(row) {
+            *compensation = kept.compensations.offset;
         }
     }
     State {
         springs: old.springs,
-        wall_springs: old.wall_springs,
+        wall_histories: old.wall_histories,
         ..new
     }
 }

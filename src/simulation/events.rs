@@ -4,10 +4,10 @@ use glam::DVec3;
 
 use super::back_end::BackEnd;
 use super::flow::Flow;
-use super::running::{Simulation, take_traits};
+use super::running::{Simulation, take_properties};
 use super::stats::Stats;
 use crate::error::{Error, Remark, Result, message};
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::scene::Occupancy;
 use crate::system::{Exchange, Found, MOST_IDS};
 use crate::wording::grouped;
@@ -26,7 +26,7 @@ impl Simulation {
                     Self::no_arrivals()
                 };
                 for row in 0..arrivals.len {
-                    top_speeds = top_speeds.max(DVec3::from(arrivals.vector(Field::VELOCITY, row)).abs());
+                    top_speeds = top_speeds.max(DVec3::from(arrivals.vector(Quantity::VELOCITY, row)).abs());
                 }
                 simulation.exchange(flow, &found, arrivals)?;
             }
@@ -63,7 +63,7 @@ impl Simulation {
     }
 
     fn exchange(&mut self, flow: &mut Flow, found: &[Found], mut arrivals: Particles) -> Result<()> {
-        let world = self.traits.world;
+        let world = self.properties.world;
         let count = self.count + arrivals.len;
         let (rows, removed) = self.book_departures(found, flow);
         if removed == 0 && arrivals.len == 0 {
@@ -78,30 +78,34 @@ impl Simulation {
         }
         let mut exchange = Exchange {
             leaving: found.iter().map(|found| found.index).collect(),
-            leaving_radii: rows.iter().map(|&row| self.traits.get(Field::Radius, row)).collect(),
+            leaving_radii: rows
+                .iter()
+                .map(|&row| self.properties.get(Quantity::Radius, row))
+                .collect(),
             arrivals,
         };
         self.with_back_end(|back_end| match back_end {
             BackEnd::Cpu(engine) => engine.exchange(&exchange),
             BackEnd::Gpu(engine, _) => engine.exchange(&exchange),
         })?;
-        self.traits.remove_rows(&rows);
-        self.traits.append(take_traits(&mut exchange.arrivals, &self.system));
+        self.properties.remove_rows(&rows);
+        self.properties
+            .append(take_properties(&mut exchange.arrivals, &self.system));
         self.exchanges += 1;
         Ok(())
     }
 
     /// Returns the rows of those that are at home here, and how many leave from all ranks.
     fn book_departures(&self, found: &[Found], flow: &mut Flow) -> (Vec<usize>, usize) {
-        let world = self.traits.world;
+        let world = self.properties.world;
         // In the order of the ids, so that the sums have one order.
         let departures = self.of_all_ranks(found);
         let rows: Vec<usize> = departures
             .iter()
-            .filter_map(|&[id, _]| self.traits.row_of(id))
+            .filter_map(|&[id, _]| self.properties.row_of(id))
             .collect();
-        let weighed = |&row: &usize| [self.traits.id(row) as f64, self.traits.get(Field::Mass, row)];
-        let mut masses = world.pool(&rows.iter().map(weighed).collect::<Vec<_>>());
+        let weighed = |&row: &usize| [self.properties.id(row) as f64, self.properties.get(Quantity::Mass, row)];
+        let mut masses = world.all_gather(&rows.iter().map(weighed).collect::<Vec<_>>());
         masses.sort_unstable_by_key(|&[id, _]| id as u64);
         for (&[_, sink], [_, mass]) in departures.iter().zip(masses) {
             flow.ledger.removed[sink].add(mass);

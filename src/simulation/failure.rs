@@ -2,7 +2,7 @@
 
 use crate::error::{Error, ErrorKind, Message, Setting, message};
 use crate::geometry::Boundary;
-use crate::particles::{AXES, Field, Particles};
+use crate::particles::{AXES, Particles, Quantity};
 use crate::scene::{Scene, variables_of};
 use crate::system::{Fault, Halt, Model, Numerics, PairLaw, State, System};
 use crate::wording::{plain, rounded};
@@ -33,16 +33,16 @@ pub fn explain_field(
     step: u64,
     scene: &Scene,
     model: &Model,
-    traits: &Particles,
+    properties: &Particles,
     state: &State,
 ) -> Option<Error> {
-    let row = traits.row_of(id as usize)?;
+    let row = properties.row_of(id as usize)?;
     let stored = state.particle(row);
-    let mut particle = traits.piece(&[Field::Radius, Field::Mass], row..row + 1);
-    particle.groups.push(traits.groups.of(row), 1);
-    particle.set_vectors(Field::POSITION, &[model.position(stored.anchor, stored.offset)]);
+    let mut particle = properties.piece(&[Quantity::Radius, Quantity::Mass], row..row + 1);
+    particle.groups.push(properties.groups.of(row), 1);
+    particle.set_vectors(Quantity::POSITION, &[model.position(stored.anchor, stored.offset)]);
     particle.set_vectors(
-        Field::VELOCITY,
+        Quantity::VELOCITY,
         &[stored.velocity.map(|speed| speed * model.units.speed())],
     );
     let variables = variables_of(&particle, 0, step as f64 * scene.dt());
@@ -101,8 +101,8 @@ fn explain_long_move(start: &str, step: u64, longest_move: f64, system: &System)
     )
 }
 
-/// `traits` has the particles' kinds.
-pub fn explain(halt: Halt, scene: &Scene, system: &System, numerics: &Numerics, traits: &Particles) -> Error {
+/// `properties` has the particles' kinds.
+pub fn explain(halt: Halt, scene: &Scene, system: &System, numerics: &Numerics, properties: &Particles) -> Error {
     let (fault, id, step) = match halt {
         Halt::Particle { fault, id, step } => (fault, id, step),
         Halt::Other(error) => return error,
@@ -115,7 +115,7 @@ pub fn explain(halt: Halt, scene: &Scene, system: &System, numerics: &Numerics, 
     let what = match fault {
         Fault::ThroughWall(wall) => &format!("passed through {}", scene.describe_wall(wall)),
         Fault::Crushed if matches!(system.pair_law, Some(PairLaw::Spline(_))) => {
-            let kind = traits.row_of(id as usize).map_or(0, |row| traits.kinds.of(row));
+            let kind = properties.row_of(id as usize).map_or(0, |row| properties.kinds.of(row));
             &format!("came closer to another than {}", scene.describe_core(kind as usize))
         }
         Fault::Crushed if !system.has_spheres() => "met another at one point",

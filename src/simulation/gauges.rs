@@ -6,7 +6,7 @@ use super::running::Simulation;
 use super::stats::Stats;
 use crate::error::Result;
 use crate::geometry::{Zone, ball_volume};
-use crate::particles::{BlockSums, Field, Particles};
+use crate::particles::{BlockSums, Particles, Quantity};
 use crate::system::Amount;
 
 /// What a gauge counts.
@@ -21,19 +21,19 @@ impl Filter {
     /// The count, the mass, the volume and the velocity.
     fn sums(&self, piece: &Particles) -> BlockSums<6> {
         BlockSums::of(piece, |row| {
-            let counts = self.zone.holds(piece.vector(Field::POSITION, row))
+            let counts = self.zone.holds(piece.vector(Quantity::POSITION, row))
                 && self
                     .material
-                    .is_none_or(|material| piece.get(Field::Material, row) == material as f64)
-                && self.takes_group[piece.get(Field::Group, row) as usize - 1];
+                    .is_none_or(|material| piece.get(Quantity::Material, row) == material as f64)
+                && self.takes_group[piece.get(Quantity::Group, row) as usize - 1];
             if !counts {
                 return [0.0; 6];
             }
-            let [x, y, z] = piece.vector(Field::VELOCITY, row);
+            let [x, y, z] = piece.vector(Quantity::VELOCITY, row);
             [
                 1.0,
-                piece.get(Field::Mass, row),
-                ball_volume(piece.get(Field::Radius, row)),
+                piece.get(Quantity::Mass, row),
+                ball_volume(piece.get(Quantity::Radius, row)),
                 x,
                 y,
                 z,
@@ -64,12 +64,12 @@ impl Simulation {
         }
         let mut all: Vec<BlockSums<6>> = filters.iter().map(|_| BlockSums::default()).collect();
         self.map_pieces(
-            &[&Field::READ[..], &[Field::Group]].concat(),
+            &[&Quantity::READ[..], &[Quantity::Group]].concat(),
             |piece| filters.iter().map(|filter| filter.sums(&piece)).collect::<Vec<_>>(),
             |parts| all.iter_mut().zip(parts).for_each(|(sums, part)| sums.join(&part)),
         )?;
         for ((name, filter), sums) in self.scene.gauge_names().iter().zip(filters).zip(all) {
-            let [count, mass, volume, x, y, z] = sums.totals(self.traits.world);
+            let [count, mass, volume, x, y, z] = sums.totals(self.properties.world);
             stats.amount(
                 name,
                 Amount {

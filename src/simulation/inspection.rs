@@ -11,7 +11,7 @@ use super::running::Simulation;
 use crate::error::{Remark, Result, Setting, message};
 use crate::geometry::{Region, Zone};
 use crate::particles::AXES;
-use crate::system::{Found, Survey};
+use crate::system::{Found, RegionReport};
 use crate::wording::rounded;
 
 /// The share of a sink's thickness that a particle may move between two inspections.
@@ -39,13 +39,15 @@ fn sink_of(list: &[[usize; 2]], id: usize) -> Option<usize> {
 
 impl Simulation {
     fn id_of(&self, found: &Found) -> usize {
-        found.id.map_or_else(|| self.traits.id(found.index), |id| id as usize)
+        found
+            .id
+            .map_or_else(|| self.properties.id(found.index), |id| id as usize)
     }
 
     /// The id and the zone of what every rank has found, sorted by id.
     pub(super) fn of_all_ranks(&self, found: &[Found]) -> Vec<[usize; 2]> {
         let own: Vec<[usize; 2]> = found.iter().map(|found| [self.id_of(found), found.zone]).collect();
-        let mut all = self.traits.world.pool(&own);
+        let mut all = self.properties.world.all_gather(&own);
         all.sort_unstable();
         all
     }
@@ -55,8 +57,8 @@ impl Simulation {
         if flow.sinks.is_empty() {
             return Ok(Inspection::default());
         }
-        let Survey { found, top_speeds } = self.find_in(&flow.sinks)?;
-        let top_speeds = top_speeds.map(|speed| self.traits.world.greatest(speed));
+        let RegionReport { found, top_speeds } = self.find_in(&flow.sinks)?;
+        let top_speeds = top_speeds.map(|speed| self.properties.world.greatest(speed));
         let present = self.of_all_ranks(&found);
         let caught = &mut flow.ledger.caught;
         let has_escapees = caught.iter().any(|&[id, _]| sink_of(&present, id).is_none());

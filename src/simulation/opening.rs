@@ -9,7 +9,7 @@ use super::running::{Beginning, Simulation, draws_random_numbers};
 use crate::checkpoint::{self, Checkpoint, Progress, Saved};
 use crate::error::{Result, refuse};
 use crate::formats::sections::MAGIC;
-use crate::particles::{Field, Precision};
+use crate::particles::{Precision, Quantity};
 use crate::scene::{Backend, Budget, FileReader, Group, IN_MEMORY, Scene, Setup};
 use crate::system::store::rounding::Digits;
 use crate::system::{Amount, Clock, Ledger, Numerics, fingerprint};
@@ -32,12 +32,12 @@ impl Beginning {
     /// Makes the choices that the run's bytes depend on.
     pub fn of(setup: Setup) -> Result<Self> {
         let Setup { scene, particles, .. } = setup;
-        let needs_remainders = scene.digits_needed(&particles) != Digits::Plain;
+        let needs_compensation = scene.digits_needed(&particles) != Digits::Plain;
         let foreseen = scene.with_specimens(&particles);
         let rates = scene.interaction().and_then(|law| law.rates(&scene, &foreseen));
         let natural_speed = rates.map_or(0.0, |rates| rates.natural_speed);
         let system = scene.system();
-        let mut numerics = Numerics::choose(&system, &foreseen, natural_speed, needs_remainders)?;
+        let mut numerics = Numerics::choose(&system, &foreseen, natural_speed, needs_compensation)?;
         if scene.reads_particles() && draws_random_numbers(&scene, &system) {
             numerics.fingerprint = fingerprint(&particles);
         }
@@ -143,9 +143,9 @@ impl Simulation {
 
     /// Where other simulations can go on from, as from a checkpoint.
     pub(crate) fn beginning(&mut self) -> Result<Beginning> {
-        let mut particles = self.read_stored(&Field::STORED, 0..self.count())?()?;
-        particles.kinds = self.traits.kinds.clone();
-        particles.groups = self.traits.groups.clone();
+        let mut particles = self.read_stored(&Quantity::STORED, 0..self.count())?()?;
+        particles.kinds = self.properties.kinds.clone();
+        particles.groups = self.properties.groups.clone();
         Ok(Beginning {
             scene: self.scene.clone(),
             numerics: self.numerics.clone(),
@@ -164,11 +164,11 @@ impl Simulation {
             ..outputs.clone()
         };
         let state = self.with_engine(|engine| Ok(engine.state()?))?;
-        self.prepare_to_read(&Field::STORED)?;
-        let mut labels = self.traits.piece(&[], 0..self.traits.len);
-        labels.kinds = self.traits.kinds.clone();
-        labels.groups = self.traits.groups.clone();
-        labels.world = self.traits.world;
+        self.prepare_to_read(&Quantity::STORED)?;
+        let mut labels = self.properties.piece(&[], 0..self.properties.len);
+        labels.kinds = self.properties.kinds.clone();
+        labels.groups = self.properties.groups.clone();
+        labels.world = self.properties.world;
         // A program may have stepped past the scene's end.
         let mut scene = self.scene.clone();
         scene.set_length(Some(scene.steps().max(self.step())), None);

@@ -10,7 +10,7 @@ use super::stats::{Interactions, PartialSums, Stats, Sums};
 use crate::error::Result;
 use crate::formats::interleave;
 use crate::geometry::Region;
-use crate::particles::{Column, Field, Particles, Precision, with_values};
+use crate::particles::{Column, Particles, Precision, Quantity, with_values};
 use crate::system::laws::flight;
 use crate::system::{Pending, ready};
 
@@ -21,24 +21,28 @@ impl Simulation {
     /// The id of each particle that is alive, in rising order. Those that the scene starts with count from 0, and feeds
     /// go on from there.
     pub fn ids(&self) -> Vec<u64> {
-        (0..self.count()).map(|row| self.traits.id(row) as u64).collect()
+        (0..self.count()).map(|row| self.properties.id(row) as u64).collect()
     }
 
     /// Every particle's position, in the order of the [`ids`](Self::ids).
     pub fn positions(&mut self) -> Result<Vec<[f64; 3]>> {
-        self.vectors(Field::POSITION)
+        self.vectors(Quantity::POSITION)
     }
 
     /// Every particle's velocity, in the order of the [`ids`](Self::ids).
     pub fn velocities(&mut self) -> Result<Vec<[f64; 3]>> {
-        self.vectors(Field::VELOCITY)
+        self.vectors(Quantity::VELOCITY)
     }
 
     /// The sums over the particles and over their interactions.
     pub(super) fn sums(&mut self) -> Result<(Sums, Interactions)> {
         let mut sums = PartialSums::default();
-        self.map_pieces(&Field::STORED, |piece| Sums::of_piece(&piece), |part| sums.join(&part))?;
-        let sums = Sums::of_all(sums, self.traits.world);
+        self.map_pieces(
+            &Quantity::STORED,
+            |piece| Sums::of_piece(&piece),
+            |part| sums.join(&part),
+        )?;
+        let sums = Sums::of_all(sums, self.properties.world);
         let tally = self.with_engine(|engine| engine.tally())?;
         Ok((sums, Interactions::of(&tally, self.numerics.units.energy())))
     }
@@ -49,72 +53,78 @@ impl Simulation {
         if !(tally.potential + tally.virial).is_finite() {
             return Err(energy_out_of_range(self.step()));
         }
-        let mut stats = Stats::new(self.step(), &self.system, &self.traits, &sums, &tally);
+        let mut stats = Stats::new(self.step(), &self.system, &self.properties, &sums, &tally);
         self.add_wall_loads(&mut stats)?;
         self.add_flow(&mut stats, sums.mass);
         self.add_gauges(&mut stats)?;
         Ok(stats)
     }
 
-    pub(super) fn vectors(&mut self, fields: [Field; 3]) -> Result<Vec<[f64; 3]>> {
+    pub(super) fn vectors(&mut self, quantities: [Quantity; 3]) -> Result<Vec<[f64; 3]>> {
         let mut vectors = Vec::with_capacity(self.count());
-        self.each_piece(&fields, |piece| {
-            vectors.extend((0..piece.len).map(|row| piece.vector(fields, row)))
+        self.each_piece(&quantities, |piece| {
+            vectors.extend((0..piece.len).map(|row| piece.vector(quantities, row)))
         })?;
         Ok(vectors)
     }
 
     /// These fields row by row, as a frame has them. Masses that the run's precision cannot hold stay in f64.
-    pub(crate) fn table(&mut self, fields: &[Field]) -> Result<Column> {
-        if fields == Field::POSITION
+    pub(crate) fn table(&mut self, quantities: &[Quantity]) -> Result<Column> {
+        if quantities == Quantity::POSITION
             && self.given.is_none()
             && let Some(table) = self.with_engine(|engine| Ok(engine.table_of_positions()))?
         {
             return Ok(table);
         }
         let mut precision = self.system.precision;
-        if fields == [Field::Mass] && !self.traits.masses_fit(precision) {
+        if quantities == [Quantity::Mass] && !self.properties.masses_fit(precision) {
             precision = Precision::F64;
         }
         let mut table = Column::filled(precision, 0, 0.0);
         let rows_of = |piece: Particles| {
-            let mut rows = Column::filled(precision, piece.len * fields.len(), 0.0);
-            with_values!(&mut rows, values => interleave(&piece, fields, precision, bytemuck::cast_slice_mut(values)));
+            let mut rows = Column::filled(precision, piece.len * quantities.len(), 0.0);
+            with_values!(&mut rows, values => interleave(&piece, quantities, precision, bytemuck::cast_slice_mut(values)));
             rows
         };
-        self.map_pieces(fields, rows_of, |rows| table.append(rows))?;
+        self.map_pieces(quantities, rows_of, |rows| table.append(rows))?;
         Ok(table)
     }
 
     /// Ranks read their own pieces at their own pace, so all that they must do together for that comes first.
-    pub(crate) fn prepare_to_read(&mut self, fields: &[Field]) -> Result<()> {
+    pub(crate) fn prepare_to_read(&mut self, quantities: &[Quantity]) -> Result<()> {
         if !self.scene.world.is_alone() && self.given.is_none() && !self.system.is_free_flight() {
-            drop(self.with_engine(|engine| engine.read(fields, 0..0))?);
+            drop(self.with_engine(|engine| engine.read(quantities, 0..0))?);
         }
         Ok(())
     }
 
     /// In free flight, staggered velocities come as v·dt.
-    pub(super) fn read_stored(&mut self, fields: &[Field], rows: Range<usize>) -> Result<Pending> {
-        let mut piece = self.traits.piece(fields, rows.clone());
-        self.add_labels(fields, &mut piece);
-        let fields = &fields
+    pub(super) fn read_stored(&mut self, quantities: &[Quantity], rows: Range<usize>) -> Result<Pending> {
+        let mut piece = self.properties.piece(quantities, rows.clone());
+        self.add_labels(quantities, &mut piece);
+        let quantities = &quantities
             .iter()
             .copied()
-            .filter(|field| !field.is_whole())
+            .filter(|quantity| !quantity.is_whole())
             .collect::<Vec<_>>();
         if rows.is_empty() {
-            for &field in fields.iter().filter(|field| Field::POSITION.contains(field)) {
-                piece.set(field, Column::F64(Vec::new()));
+            for &quantity in quantities
+                .iter()
+                .filter(|quantity| Quantity::POSITION.contains(quantity))
+            {
+                piece.set(quantity, Column::F64(Vec::new()));
             }
             return Ok(ready(piece));
         }
-        if fields.iter().all(|field| matches!(field, Field::Radius | Field::Mass)) {
+        if quantities
+            .iter()
+            .all(|quantity| matches!(quantity, Quantity::Radius | Quantity::Mass))
+        {
             return Ok(ready(piece));
         }
         let changing = match &self.given {
-            Some(given) => ready(given.piece(fields, rows)),
-            None => self.with_engine(|engine| engine.read(fields, rows))?,
+            Some(given) => ready(given.piece(quantities, rows)),
+            None => self.with_engine(|engine| engine.read(quantities, rows))?,
         };
         Ok(Box::new(move || {
             piece.join(changing()?);
@@ -123,19 +133,20 @@ impl Simulation {
     }
 
     /// The numbers of the material and the group, from 1. A particle with no material has 0.
-    fn add_labels(&self, fields: &[Field], piece: &mut Particles) {
-        if fields.contains(&Field::Material) {
-            let material = |row| self.system.kinds[self.traits.kinds.of(piece.first + row) as usize].material as f32;
-            piece.set(Field::Material, Column::F32((0..piece.len).map(material).collect()));
+    fn add_labels(&self, quantities: &[Quantity], piece: &mut Particles) {
+        if quantities.contains(&Quantity::Material) {
+            let material =
+                |row| self.system.kinds[self.properties.kinds.of(piece.first + row) as usize].material as f32;
+            piece.set(Quantity::Material, Column::F32((0..piece.len).map(material).collect()));
         }
-        if fields.contains(&Field::Group) {
-            let group = |row| self.traits.groups.of(piece.first + row) as f32 + 1.0;
-            piece.set(Field::Group, Column::F32((0..piece.len).map(group).collect()));
+        if quantities.contains(&Quantity::Group) {
+            let group = |row| self.properties.groups.of(piece.first + row) as f32 + 1.0;
+            piece.set(Quantity::Group, Column::F32((0..piece.len).map(group).collect()));
         }
     }
 
-    pub(crate) fn read(&mut self, fields: &[Field], rows: Range<usize>) -> Result<Pending> {
-        let stored = self.read_stored(fields, rows)?;
+    pub(crate) fn read(&mut self, quantities: &[Quantity], rows: Range<usize>) -> Result<Pending> {
+        let stored = self.read_stored(quantities, rows)?;
         if !(self.system.is_free_flight() && self.clock.is_staggered) {
             return Ok(stored);
         }
@@ -150,15 +161,15 @@ impl Simulation {
     /// Maps this rank's pieces on every core, and hands the results on in order.
     pub(crate) fn map_pieces<R: Send>(
         &mut self,
-        fields: &[Field],
+        quantities: &[Quantity],
         map: impl Fn(Particles) -> R + Sync,
         mut take: impl FnMut(R),
     ) -> Result<()> {
-        self.prepare_to_read(fields)?;
-        for batch in self.traits.pieces().collect::<Vec<_>>().chunks(PIECES_AT_ONCE) {
+        self.prepare_to_read(quantities)?;
+        for batch in self.properties.pieces().collect::<Vec<_>>().chunks(PIECES_AT_ONCE) {
             let pending: Vec<Pending> = batch
                 .iter()
-                .map(|rows| self.read(fields, rows.clone()))
+                .map(|rows| self.read(quantities, rows.clone()))
                 .collect::<Result<_>>()?;
             let results: Vec<Result<R>> = pending.into_par_iter().map(|piece| piece().map(&map)).collect();
             for result in results {
@@ -168,19 +179,19 @@ impl Simulation {
         Ok(())
     }
 
-    pub(crate) fn each_piece(&mut self, fields: &[Field], take: impl FnMut(Particles)) -> Result<()> {
-        self.map_pieces(fields, std::convert::identity, take)
+    pub(crate) fn each_piece(&mut self, quantities: &[Quantity], take: impl FnMut(Particles)) -> Result<()> {
+        self.map_pieces(quantities, std::convert::identity, take)
     }
 
     /// The smallest box around the centres.
     pub(crate) fn bounds(&mut self) -> Result<Region> {
         let mut all = Region::EMPTY;
         self.map_pieces(
-            &Field::POSITION,
+            &Quantity::POSITION,
             |piece| piece.bounds(),
             |(low, high)| all = all.union(&Region::new(low, high)),
         )?;
-        let world = self.traits.world;
+        let world = self.properties.world;
         Ok(Region::new(
             all.min.0.map(|low| world.least(low)),
             all.max.0.map(|high| world.greatest(high)),

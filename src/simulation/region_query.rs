@@ -5,18 +5,18 @@ use super::running::Simulation;
 use crate::error::Result;
 use crate::geometry::{Ball, Region, Zone, images};
 use crate::scene::Occupancy;
-use crate::system::Survey;
+use crate::system::RegionReport;
 
 impl Simulation {
     /// Among this rank's own, in the engine's order.
-    pub(super) fn find_in(&mut self, zones: &[Zone]) -> Result<Survey> {
+    pub(super) fn find_in(&mut self, zones: &[Zone]) -> Result<RegionReport> {
         self.with_back_end(|back_end| match back_end {
             BackEnd::Cpu(engine) => {
-                let Survey { found, top_speeds } = engine.find(zones);
-                let found = found.iter().map(|sighting| sighting.found).collect();
-                Ok(Survey { found, top_speeds })
+                let RegionReport { found, top_speeds } = engine.find(zones);
+                let found = found.iter().map(|hit| hit.found).collect();
+                Ok(RegionReport { found, top_speeds })
             }
-            BackEnd::Gpu(engine, surveyor) => Ok(surveyor.find(&engine.source(), zones)?),
+            BackEnd::Gpu(engine, region_query) => Ok(region_query.find(&engine.source(), zones)?),
         })
     }
 
@@ -39,12 +39,12 @@ impl Simulation {
             }
         }
         let overlaps = match &self.back_end {
-            BackEnd::Gpu(engine, surveyor) => surveyor.blocked(&engine.source(), &all, of_points)?,
+            BackEnd::Gpu(engine, region_query) => region_query.blocked(&engine.source(), &all, of_points)?,
             BackEnd::Cpu(engine) => {
                 let near = Region::around(all.iter().map(|ball| ball.center)).widened(2.0 * largest);
                 let mut taken = Occupancy::new(None);
-                for sighting in engine.find(&[Zone::of(near)]).found {
-                    taken.insert(0, sighting.position, sighting.radius.max(of_points));
+                for hit in engine.find(&[Zone::of(near)]).found {
+                    taken.insert(0, hit.position, hit.radius.max(of_points));
                 }
                 all.iter()
                     .map(|ball| taken.find(ball.center.into(), ball.radius, |_, _| true).is_some())
@@ -55,6 +55,6 @@ impl Simulation {
         for (owner, overlaps) in owners.into_iter().zip(overlaps) {
             blocked[owner] |= overlaps;
         }
-        Ok(self.traits.world.any_of_each(blocked))
+        Ok(self.properties.world.any_of_each(blocked))
     }
 }

@@ -12,7 +12,7 @@ use super::strider::Strider;
 
 use crate::error::{Error, Remark, Result, Setting, refuse};
 use crate::gpu;
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::scene::Scene;
 use crate::system::{Clock, Engine, Fault, Halt, Ledger, Model, Numerics, Start, State, System, Traffic};
 
@@ -32,7 +32,7 @@ pub struct Simulation {
     /// The particles alive at each step, summed since it began.
     particle_steps: f64,
     /// The ids, the kinds, and the fields that never change. With ranks, of the particles that are at home here.
-    pub(super) traits: Particles,
+    pub(super) properties: Particles,
     /// Of all ranks.
     pub(super) count: usize,
     /// What the user gave for this step, where the engine holds it in another form.
@@ -142,17 +142,17 @@ impl Simulation {
             None if !system.is_free_flight() => Some(state_of(&scene, &model, &particles)?),
             state => state,
         };
-        let traits = take_traits(&mut particles, &system);
+        let properties = take_properties(&mut particles, &system);
         let mut given = None;
         let start = match state {
             Some(mut state) => {
-                state.fit_remainders(&model);
+                state.fit_compensations(&model);
                 particles.convert(system.precision);
                 given = Some(particles).filter(|_| !clock.is_staggered);
                 Start::Interacting {
                     model: &model,
                     state,
-                    traits: &traits,
+                    properties: &properties,
                 }
             }
             None => Start::Flight {
@@ -160,12 +160,12 @@ impl Simulation {
                 particles,
             },
         };
-        let back_end =
-            BackEnd::start(&device, start, clock).map_err(|halt| explain(halt, &scene, &system, &numerics, &traits))?;
+        let back_end = BackEnd::start(&device, start, clock)
+            .map_err(|halt| explain(halt, &scene, &system, &numerics, &properties))?;
         Ok(Self {
             back_end,
-            count: traits.total(),
-            strider: Strider::new(&system, ledger.is_some(), traits.len),
+            count: properties.total(),
+            strider: Strider::new(&system, ledger.is_some(), properties.len),
             flow: ledger
                 .map(|ledger| Flow::new(&scene, ledger, numerics.fingerprint))
                 .transpose()?,
@@ -176,7 +176,7 @@ impl Simulation {
             system,
             numerics,
             device,
-            traits,
+            properties,
             given,
             clock,
             warnings: Vec::new(),
@@ -204,17 +204,17 @@ impl Simulation {
         if let Halt::Particle { fault, id, step } = halt {
             let state = (fault == Fault::Field).then(|| self.back_end.engine().state());
             // Only the particle's home can describe these. It fails too, which the other ranks wait to hear.
-            if matches!(fault, Fault::Field | Fault::Crushed) && self.traits.row_of(id as usize).is_none() {
-                self.traits.world.check_in();
+            if matches!(fault, Fault::Field | Fault::Crushed) && self.properties.row_of(id as usize).is_none() {
+                self.properties.world.check_in();
             }
             let model = Model::new(&self.system, &self.numerics);
             if let Some(Ok(Some(state))) = state
-                && let Some(error) = explain_field(id, step, &self.scene, &model, &self.traits, &state)
+                && let Some(error) = explain_field(id, step, &self.scene, &model, &self.properties, &state)
             {
                 return error;
             }
         }
-        explain(halt, &self.scene, &self.system, &self.numerics, &self.traits)
+        explain(halt, &self.scene, &self.system, &self.numerics, &self.properties)
     }
 
     pub(super) fn with_engine<R>(
@@ -238,8 +238,8 @@ impl Simulation {
     }
 
     /// The ids, kinds, groups, radii and masses. They change when `exchanges` does.
-    pub(crate) fn traits(&self) -> &Particles {
-        &self.traits
+    pub(crate) fn properties(&self) -> &Particles {
+        &self.properties
     }
 
     pub(crate) fn exchanges(&self) -> u64 {
@@ -332,17 +332,17 @@ impl Simulation {
 }
 
 /// Moves out what no step changes.
-pub fn take_traits(particles: &mut Particles, system: &System) -> Particles {
-    let mut traits = Particles::new(0..particles.len);
-    traits.ids = particles.ids.clone();
-    traits.world = std::mem::take(&mut particles.world);
-    traits.kinds = std::mem::take(&mut particles.kinds);
-    traits.groups = std::mem::take(&mut particles.groups);
-    let idle_spins = if system.has_spheres() { &[][..] } else { &Field::SPIN };
-    for &field in [Field::Radius, Field::Mass].iter().chain(idle_spins) {
+pub fn take_properties(particles: &mut Particles, system: &System) -> Particles {
+    let mut properties = Particles::new(0..particles.len);
+    properties.ids = particles.ids.clone();
+    properties.world = std::mem::take(&mut particles.world);
+    properties.kinds = std::mem::take(&mut particles.kinds);
+    properties.groups = std::mem::take(&mut particles.groups);
+    let idle_spins = if system.has_spheres() { &[][..] } else { &Quantity::SPIN };
+    for &field in [Quantity::Radius, Quantity::Mass].iter().chain(idle_spins) {
         if let Some(column) = particles.remove(field) {
-            traits.set(field, column);
+            properties.set(field, column);
         }
     }
-    traits
+    properties
 }

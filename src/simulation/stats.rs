@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 
-use crate::particles::{BlockSums, Field, Particles};
+use crate::particles::{BlockSums, Particles, Quantity};
 use crate::system::{Amount, PairLaw, System, Tally};
 use crate::world::World;
 
@@ -64,8 +64,8 @@ impl Stats {
         }
     }
 
-    pub(super) fn new(step: u64, system: &System, traits: &Particles, sums: &Sums, tally: &Interactions) -> Self {
-        let count = traits.total();
+    pub(super) fn new(step: u64, system: &System, properties: &Particles, sums: &Sums, tally: &Interactions) -> Self {
+        let count = properties.total();
         let mut potential = -sums.moment.dot(system.gravity.into()) + tally.potential;
         let mut of_law = Self { columns: Vec::new() };
         match &system.pair_law {
@@ -76,11 +76,11 @@ impl Stats {
                     .container
                     .map_or(f64::INFINITY, |container| container.region().sides().iter().product());
                 let mut counts = vec![0; system.kinds.len()];
-                for (kind, rows) in traits.kinds.runs() {
+                for (kind, rows) in properties.kinds.runs() {
                     counts[kind as usize] += rows.len();
                 }
                 let tail = match law {
-                    PairLaw::LennardJones(law) => law.tail(&traits.world.totals(&counts), volume),
+                    PairLaw::LennardJones(law) => law.tail(&properties.world.totals(&counts), volume),
                     _ => Default::default(),
                 };
                 let freedom = (3.0 * count as f64 - 3.0).max(3.0);
@@ -149,15 +149,15 @@ pub type PartialSums = BlockSums<9>;
 
 impl Sums {
     pub fn of_piece(piece: &Particles) -> PartialSums {
-        let spins = Field::SPIN.iter().any(|&field| piece.has(field));
+        let spins = Quantity::SPIN.iter().any(|&field| piece.has(field));
         BlockSums::of(piece, |row| {
-            let mass = piece.get(Field::Mass, row);
-            let velocity = DVec3::from(piece.vector(Field::VELOCITY, row));
+            let mass = piece.get(Quantity::Mass, row);
+            let velocity = DVec3::from(piece.vector(Quantity::VELOCITY, row));
             let momentum = mass * velocity;
-            let moment = mass * DVec3::from(piece.vector(Field::POSITION, row));
+            let moment = mass * DVec3::from(piece.vector(Quantity::POSITION, row));
             let mut rotational = 0.0;
             if spins {
-                let rim = DVec3::from(piece.vector(Field::SPIN, row)) * piece.get(Field::Radius, row);
+                let rim = DVec3::from(piece.vector(Quantity::SPIN, row)) * piece.get(Quantity::Radius, row);
                 rotational = 0.2 * mass * rim.length_squared();
             }
             let kinetic = 0.5 * mass * velocity.length_squared();

@@ -6,7 +6,7 @@ use super::running::Simulation;
 use super::stats::Stats;
 use crate::error::Result;
 use crate::formats::LoadedTriangle;
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::system::{Pose, Wall};
 
 impl Simulation {
@@ -53,10 +53,10 @@ impl Simulation {
         let reactions = self.with_engine(|engine| engine.reactions())?;
         let foreseen = self.scene.with_specimens(&Particles::default()).into_owned();
         let radius = self
-            .traits
-            .extent(Field::Radius)
+            .properties
+            .extent(Quantity::Radius)
             .1
-            .max(foreseen.extent(Field::Radius).1);
+            .max(foreseen.extent(Quantity::Radius).1);
         let space = if self.count() > 0 {
             self.bounds()?
         } else {
@@ -81,9 +81,9 @@ impl Simulation {
                     .and_then(|facets| facets.own_bounds())
                     .map_or(0.0, |bounds| bounds.longest_side() / 500.0);
             let into_own = placing.inverse();
-            let mut forces = vec![0.0; mesh.pieces.len()];
+            let mut forces = vec![0.0; mesh.primitives.len()];
             for reaction in reactions.iter().filter(|reaction| reaction.wall == index) {
-                if let Some((piece, _)) = mesh.closest_piece(into_own.transform_point3(reaction.point), reach) {
+                if let Some((piece, _)) = mesh.closest_primitive(into_own.transform_point3(reaction.point), reach) {
                     forces[piece] += reaction.pressing;
                 }
             }

@@ -9,7 +9,7 @@ use super::store::state::State;
 use super::traffic::Traffic;
 use super::walls::wall_set::Reaction;
 use crate::error::{Error, Result};
-use crate::particles::{Column, Field, Particles};
+use crate::particles::{Column, Particles, Quantity};
 
 /// Particles that may still be on their way from the device.
 pub type Pending = Box<dyn FnOnce() -> Result<Particles> + Send>;
@@ -42,11 +42,11 @@ impl Clock {
 pub enum Start<'a> {
     /// Free flight takes the columns of positions and velocities as they are.
     Flight { system: &'a System, particles: Particles },
-    /// `traits` has each particle's kind, radius and mass.
+    /// `properties` has each particle's kind, radius and mass.
     Interacting {
         model: &'a Model,
         state: State,
-        traits: &'a Particles,
+        properties: &'a Particles,
     },
 }
 
@@ -91,8 +91,8 @@ pub trait Engine: Send {
         Ok(())
     }
 
-    /// Those of `fields` that change as the run goes. Free flight gives its velocities as they are stored.
-    fn read(&mut self, fields: &[Field], rows: Range<usize>) -> std::result::Result<Pending, Halt>;
+    /// Those of `quantities` that change as the run goes. Free flight gives its velocities as they are stored.
+    fn read(&mut self, quantities: &[Quantity], rows: Range<usize>) -> std::result::Result<Pending, Halt>;
 
     /// Every position row by row, in the run's precision, where the engine can give that faster than `read`.
     fn table_of_positions(&self) -> Option<Column> {

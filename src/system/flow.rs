@@ -7,7 +7,7 @@ use super::engine::{Fault, Halt};
 use super::laws::fields::{GROUP, MASS, OTHERS, POSITION, RADIUS, VARIABLES, VELOCITY};
 use super::model::Model;
 use super::store::state::State;
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 
 /// Larger words stand for the sides of the box, and for flags.
 pub const MOST_IDS: u32 = (1 << 31) - 16;
@@ -25,14 +25,14 @@ pub struct Found {
 
 /// What an engine reports after a pass over its own particles.
 #[derive(Debug)]
-pub struct Survey<T = Found> {
+pub struct RegionReport<T = Found> {
     /// The particles in the zones, in the engine's own order.
     pub found: Vec<T>,
     /// The highest speed of any particle along each axis, in the scene's units.
     pub top_speeds: DVec3,
 }
 
-impl<T> Default for Survey<T> {
+impl<T> Default for RegionReport<T> {
     fn default() -> Self {
         Self {
             found: Vec::new(),
@@ -76,17 +76,17 @@ impl Exchange {
         let Some(kick) = &model.fields else {
             return model.gravity;
         };
-        let traits = model.traits(&self.arrivals, row);
-        let position = self.arrivals.vector(Field::POSITION, row);
+        let properties = model.properties(&self.arrivals, row);
+        let position = self.arrivals.vector(Quantity::POSITION, row);
         let mut variables = [0.0; VARIABLES];
         for axis in 0..3 {
             variables[POSITION + axis] = (position[axis] - model.origin[axis]) / model.units.length;
             variables[VELOCITY + axis] = velocity[axis];
             variables[OTHERS + axis] = model.gravity[axis];
         }
-        variables[RADIUS] = traits.radius;
-        variables[MASS] = traits.mass;
-        variables[GROUP] = traits.group.into();
+        variables[RADIUS] = properties.radius;
+        variables[MASS] = properties.mass;
+        variables[GROUP] = properties.group.into();
         kick.at(variables, step)
             .map(|part| if part.is_finite() { part } else { 0.0 })
     }

@@ -9,9 +9,9 @@ use super::laws::pair_law::PairLaw;
 use super::numerics::Numerics;
 use super::store::grid::Grid;
 use super::units::Units;
-use super::walls::wall_set::Scenery;
+use super::walls::wall_set::WallSet;
 use crate::geometry::Container;
-use crate::particles::{Field, Particles, Precision};
+use crate::particles::{Particles, Precision, Quantity};
 use crate::random::scramble;
 use crate::world::World;
 
@@ -58,15 +58,15 @@ pub struct Model {
     /// Of particles with no neighbours. Where it is closed, their units are the scene's.
     pub container: Option<Container>,
     pub thermostat: Option<Langevin>,
-    pub scenery: Option<Scenery>,
+    pub wall_set: Option<WallSet>,
     pub seed: [u32; 2],
-    pub keeps_remainders: bool,
+    pub is_compensated: bool,
     pub world: World,
     fixed_kinds: Vec<bool>,
 }
 
 /// What never changes about a particle.
-pub struct Traits {
+pub struct Properties {
     pub kind: u32,
     pub group: u32,
     pub radius: f64,
@@ -107,8 +107,8 @@ impl Model {
             dt: system.dt / units.time,
             gravity: system.gravity.map(|pull| pull / units.acceleration()),
             restitution: system.restitution,
-            keeps_remainders: neighbourhood.is_none()
-                || (precision == Precision::F32 && (numerics.needs_remainders || !system.fields.is_empty())),
+            is_compensated: neighbourhood.is_none()
+                || (precision == Precision::F32 && (numerics.needs_compensation || !system.fields.is_empty())),
             fields: (!system.fields.is_empty())
                 .then(|| Arc::new(Kick::new(&system.fields, &units, numerics.origin, system.dt))),
             container: system.container,
@@ -118,11 +118,11 @@ impl Model {
                 .as_ref()
                 .map(|law| law.field(&units, precision, numerics.uses_tree)),
             thermostat,
-            scenery: numerics
+            wall_set: numerics
                 .grid
                 .as_ref()
                 .filter(|_| !system.walls.is_empty())
-                .map(|grid| Scenery::new(system, grid, units)),
+                .map(|grid| WallSet::new(system, grid, units)),
             seed: [seed as u32, (seed >> 32) as u32],
             world: system.world,
             fixed_kinds: system.kinds.iter().map(|kind| kind.is_fixed).collect(),
@@ -139,7 +139,7 @@ impl Model {
     }
 
     /// Whether ranks divide its particles in space. With mutual gravity each holds them all.
-    pub fn is_divided(&self) -> bool {
+    pub fn is_decomposed(&self) -> bool {
         !self.world.is_alone() && self.neighbourhood.is_some() && self.mutual_gravity.is_none()
     }
 
@@ -149,15 +149,15 @@ impl Model {
             .is_some_and(|neighbourhood| neighbourhood.has_spheres)
     }
 
-    pub fn traits(&self, particles: &Particles, row: usize) -> Traits {
+    pub fn properties(&self, particles: &Particles, row: usize) -> Properties {
         let kind = particles.kinds.of(row);
-        let mass = particles.get(Field::Mass, row) / self.units.mass;
-        Traits {
+        let mass = particles.get(Quantity::Mass, row) / self.units.mass;
+        Properties {
             kind,
             group: particles.groups.of(row),
             radius: self
                 .precision
-                .round(particles.get(Field::Radius, row) / self.units.length),
+                .round(particles.get(Quantity::Radius, row) / self.units.length),
             mass: if self.fixed_kinds[kind as usize] {
                 f64::INFINITY
             } else {

@@ -10,7 +10,7 @@ use super::store::grid::{Grid, Level, levels_of};
 use super::store::lattice::{Lattice, LatticeRequest};
 use super::units::Units;
 use crate::error::Result;
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -21,7 +21,8 @@ pub struct Numerics {
     /// Present with a law between neighbours.
     pub grid: Option<Grid>,
     /// The changes of a step are too small for f32 alone, whichever precision this run has.
-    pub needs_remainders: bool,
+    #[serde(rename = "needs_remainders")]
+    pub needs_compensation: bool,
     pub uses_tree: bool,
     /// A hash of the starting particles if the user supplied them, and else 0. It is mixed into the seed of the thermostat
     /// and the feeds, so that a run which starts from the end of another does not repeat its random numbers.
@@ -48,7 +49,12 @@ pub struct StartingEnergy {
 
 impl Numerics {
     /// `natural_speed` is that of the law's `Rates`.
-    pub fn choose(system: &System, particles: &Particles, natural_speed: f64, needs_remainders: bool) -> Result<Self> {
+    pub fn choose(
+        system: &System,
+        particles: &Particles,
+        natural_speed: f64,
+        needs_compensation: bool,
+    ) -> Result<Self> {
         if let Some(law) = &system.pair_law {
             let lengths = law.lengths(particles, natural_speed * system.dt);
             let length = Units::near(lengths.size, 1.0, 1.0).length;
@@ -56,7 +62,7 @@ impl Numerics {
             let middle = [0, 1, 2].map(|axis| ((low[axis] + high[axis]) / 2.0 / length).round() * length);
             let numerics = Self::with_neighbours(system, law, particles, lengths, middle)?;
             return Ok(Self {
-                needs_remainders,
+                needs_compensation,
                 ..numerics
             });
         }
@@ -69,7 +75,7 @@ impl Numerics {
             units,
             origin: [0.0; 3],
             grid: None,
-            needs_remainders: false,
+            needs_compensation: false,
             uses_tree: false,
             fingerprint: 0,
             starting_energy: None,
@@ -84,7 +90,7 @@ impl Numerics {
         lengths: Lengths,
         middle: [f64; 3],
     ) -> Result<Self> {
-        let units = Units::near(lengths.size, system.dt, particles.extent(Field::Mass).0);
+        let units = Units::near(lengths.size, system.dt, particles.extent(Quantity::Mass).0);
         let levels = match law.cutoff() {
             Some(cutoff) => vec![Level {
                 above: -1.0,
@@ -94,7 +100,7 @@ impl Numerics {
                 // Rounded here, so that the levels are those that an engine finds.
                 let rounded = |radius: f64| system.precision.round(radius / units.length);
                 let present = (0..particles.len)
-                    .map(|row| particles.get(Field::Radius, row))
+                    .map(|row| particles.get(Quantity::Radius, row))
                     .map(|radius| (radius, radius));
                 let all = present.chain(system.fed_radii.iter().copied());
                 levels_of(all.map(|(low, high)| (rounded(low), rounded(high))), particles.world)
@@ -128,7 +134,7 @@ impl Numerics {
                 skin,
                 longest_move: longest_move / units.length,
             }),
-            needs_remainders: false,
+            needs_compensation: false,
             uses_tree: system.mutual_gravity.as_ref().is_some_and(|law| law.uses_tree),
             fingerprint: 0,
             starting_energy: None,
@@ -138,7 +144,7 @@ impl Numerics {
     /// Units in which G is 1, and a system of this size turns in about one unit of time.
     pub fn for_orbits(system: &System, law: &GravityLaw, particles: &Particles, origin: [f64; 3], size: f64) -> Self {
         let size = Units::near(size, 1.0, 1.0).length;
-        let total_mass: f64 = (0..particles.len).map(|row| particles.get(Field::Mass, row)).sum();
+        let total_mass: f64 = (0..particles.len).map(|row| particles.get(Quantity::Mass, row)).sum();
         let pull = law.constant * total_mass;
         let period = if pull > 0.0 {
             size * (size / pull).sqrt()
@@ -151,7 +157,7 @@ impl Numerics {
             units,
             origin,
             grid: None,
-            needs_remainders: true,
+            needs_compensation: true,
             uses_tree: law.uses_tree,
             fingerprint: 0,
             starting_energy: None,

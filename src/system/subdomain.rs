@@ -1,7 +1,7 @@
 //! What dividing space among ranks asks of an engine for particles with neighbours.
 
 use super::engine::Halt;
-use super::store::migration::{Parcel, Traveller};
+use super::store::migration::{MigrationBuffer, ParticleRecord};
 use super::store::snapshot::{Detail, Snapshot};
 use crate::error::Result;
 use crate::world::World;
@@ -17,11 +17,11 @@ pub struct Site {
 }
 
 impl Site {
-    pub fn of(traveller: &Traveller) -> Self {
+    pub fn of(particle_record: &ParticleRecord) -> Self {
         Self {
-            anchor: traveller.stored.anchor,
-            id: traveller.id,
-            radius: traveller.radius as f32,
+            anchor: particle_record.stored.anchor,
+            id: particle_record.id,
+            radius: particle_record.radius as f32,
         }
     }
 }
@@ -46,7 +46,7 @@ impl Census {
             low = [0, 1, 2].map(|axis| low[axis].min(anchor[axis]));
             high = [0, 1, 2].map(|axis| high[axis].max(anchor[axis]));
         }
-        let of_ranks = world.pool(&[[low, high, [count, 0, 0]]]);
+        let of_ranks = world.all_gather(&[[low, high, [count, 0, 0]]]);
         let span = |axis: usize| {
             let lowest = of_ranks.iter().map(|[low, ..]| low[axis]).fold(u32::MAX, u32::min);
             let highest = of_ranks.iter().map(|[_, high, _]| high[axis]).fold(0, u32::max);
@@ -62,19 +62,19 @@ impl Census {
 }
 
 /// The particles that a part holds after a rebuild. A *source* is an index in its old order, or past that, in `arrivals`.
-pub struct Roster {
+pub struct OwnershipPlan {
     /// The sources of its own. The closer they are to the engine's order, the quicker it sorts them.
     pub owned: Vec<u32>,
     /// The sources of those that it reports on after each step, in that order. One may come several times.
     pub border: Vec<u32>,
     /// The particles that it now owns, and then the ghosts, in the order in which it hears of them after each step.
-    pub arrivals: Parcel,
+    pub arrivals: MigrationBuffer,
     pub ghosts: usize,
     pub census: Census,
 }
 
 /// One rank's own particles, and ghosts of all that they can reach.
-pub trait Part: Send {
+pub trait Subdomain: Send {
     /// The ghosts' ids have `GHOST`, and the tally leaves them out.
     fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt>;
     /// Takes a step with the lists as they are. True if it has made them stale.
@@ -84,15 +84,15 @@ pub trait Part: Send {
     fn unlist(&mut self, is_stale: bool) -> Result<Vec<Site>, Halt>;
 
     /// Copies of the particles at these indices. With None, of all that it owns.
-    fn copy_out(&mut self, indices: Option<&[u32]>) -> Result<Parcel>;
+    fn copy_out(&mut self, indices: Option<&[u32]>) -> Result<MigrationBuffer>;
 
     /// The second half. The ghosts are of no use until it has heard of them.
-    fn relist(&mut self, roster: Roster) -> Result<(), Halt>;
+    fn relist(&mut self, ownership_plan: OwnershipPlan) -> Result<(), Halt>;
 
     /// What its neighbours need of one particle after each step.
-    fn news_bytes(&self) -> usize;
+    fn halo_data_bytes(&self) -> usize;
 
-    fn report_border(&mut self, news: &mut [u8]) -> Result<()>;
+    fn report_border(&mut self, halo_data: &mut [u8]) -> Result<()>;
 
-    fn update_ghosts(&mut self, news: &[u8]) -> Result<()>;
+    fn update_ghosts(&mut self, halo_data: &[u8]) -> Result<()>;
 }

@@ -5,7 +5,7 @@ use proptest::test_runner::RngSeed;
 
 use super::*;
 use crate::geometry::{Boundary, Container, Region};
-use crate::particles::{Column, Field, Particles, Precision};
+use crate::particles::{Column, Particles, Precision, Quantity};
 
 pub fn seeded(cases: u32) -> ProptestConfig {
     ProptestConfig {
@@ -54,7 +54,7 @@ pub fn atoms(side: f64, boundary: [Boundary; 3]) -> System {
 
 pub fn particles_at(positions: &[[f64; 3]]) -> Particles {
     let mut particles = Particles::new(0..positions.len());
-    particles.set_vectors(Field::POSITION, positions);
+    particles.set_vectors(Quantity::POSITION, positions);
     particles
 }
 
@@ -120,7 +120,7 @@ proptest! {
         for (row, &id) in state.ids.iter().enumerate() {
             prop_assert_eq!(state.velocities[row][0], f64::from(id));
             prop_assert_eq!(frame.id(row), id as usize);
-            prop_assert_eq!(frame.get(Field::Vx, row), f64::from(id) * model.units.speed());
+            prop_assert_eq!(frame.get(Quantity::Vx, row), f64::from(id) * model.units.speed());
         }
     }
 }
@@ -150,18 +150,18 @@ fn the_tail_is_nists() {
 }
 
 #[test]
-fn remainders_hold_what_f32_cannot() {
+fn compensations_hold_what_f32_cannot() {
     let system = System {
         precision: Precision::F32,
         ..atoms(10.0, [Boundary::Wall; 3])
     };
     let mut particles = particles_at(&[[1.0; 3]]);
-    particles.set(Field::Vx, Column::F64(vec![0.1]));
+    particles.set(Quantity::Vx, Column::F64(vec![0.1]));
     let model = Model::new(&system, &Numerics::choose(&system, &particles, 0.0, true).unwrap());
     let stored = State::from_particles(&model, &particles).unwrap().particle(0);
     assert_eq!(stored.velocity[0], f64::from(stored.velocity[0] as f32));
     assert_eq!(
-        (stored.velocity[0] + stored.remainders.velocity[0]) * model.units.speed(),
+        (stored.velocity[0] + stored.compensations.velocity[0]) * model.units.speed(),
         0.1
     );
 }

@@ -11,7 +11,7 @@ use super::members::World;
 impl World {
     /// Gives each rank its list, and returns the list from each.
     #[track_caller]
-    pub fn deal<T: Pod>(self, mut outgoing: Vec<Vec<T>>) -> Vec<Vec<T>> {
+    pub fn all_to_all<T: Pod>(self, mut outgoing: Vec<Vec<T>>) -> Vec<Vec<T>> {
         self.check_in();
         let Some(transport) = self.transport() else {
             return outgoing;
@@ -38,15 +38,15 @@ impl World {
 
     /// The first rank gets the list of each, and the others get empty ones.
     #[track_caller]
-    pub fn hand_in<T: Pod>(self, own: Vec<T>) -> Vec<Vec<T>> {
+    pub fn gather<T: Pod>(self, own: Vec<T>) -> Vec<Vec<T>> {
         let mut outgoing = vec![Vec::new(); self.size()];
         outgoing[0] = own;
-        self.deal(outgoing)
+        self.all_to_all(outgoing)
     }
 
     /// Every rank's list, one after the other.
     #[track_caller]
-    pub fn pool<T: Pod>(self, own: &[T]) -> Vec<T> {
+    pub fn all_gather<T: Pod>(self, own: &[T]) -> Vec<T> {
         self.check_in();
         let Some(transport) = self.transport() else {
             return own.to_vec();
@@ -71,12 +71,12 @@ impl World {
 
     /// Every rank's value, for something small that is not plain numbers.
     #[track_caller]
-    pub fn pool_values<T: Serialize + DeserializeOwned>(self, own: T) -> Vec<T> {
+    pub fn all_gather_values<T: Serialize + DeserializeOwned>(self, own: T) -> Vec<T> {
         if self.is_alone() {
             return vec![own];
         }
         let text = serde_json::to_string(&own).expect("it holds no map") + " ";
-        let all = self.pool(text.as_bytes());
+        let all = self.all_gather(text.as_bytes());
         let values = serde_json::Deserializer::from_slice(&all).into_iter();
         values.map(|value| value.expect("all ranks write it alike")).collect()
     }
@@ -99,7 +99,7 @@ impl World {
     #[track_caller]
     pub fn complete<T: Pod>(self, values: &mut [T], own: Range<usize>) {
         if !self.is_alone() {
-            let all = self.pool(&values[own]);
+            let all = self.all_gather(&values[own]);
             values.copy_from_slice(&all);
         }
     }

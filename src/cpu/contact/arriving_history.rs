@@ -1,6 +1,6 @@
 //! Puts the friction history that spheres have brought from other ranks into the new lists.
 
-use super::list::{ContactList, Stretches, reversed};
+use super::list::{ContactList, Ranges, reversed};
 use crate::cpu::neighbours::sorting::Sorted;
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::term::Arrivals;
@@ -13,14 +13,14 @@ fn brought<T: Lanes>(
     arrivals: Arrivals,
     sphere: u32,
     partner: impl FnOnce() -> Partner,
-) -> Option<Stretches<T>> {
+) -> Option<Ranges<T>> {
     let number = (sorted.came_from[sphere as usize] as usize).checked_sub(arrivals.first)?;
     let partner = partner();
     let spring = arrivals
-        .parcel
+        .migration_buffer
         .springs(number)
         .find(|spring| spring.partner == partner)?;
-    Some(spring.stretches.map(|stretch| stretch.map(T::of)))
+    Some(spring.displacements.map(|displacement| displacement.map(T::of)))
 }
 
 /// Either sphere's copy will do.
@@ -33,8 +33,8 @@ pub fn adopt_pairs<T: Lanes>(list: &mut ContactList, sorted: &Sorted<T>, arrival
     for entry in 0..list.len {
         let sphere = list.spheres[entry];
         let partner = list.partners[entry];
-        if let Some(stretches) = of(sphere, partner).or_else(|| of(partner, sphere).map(reversed)) {
-            list.set_stretches(entry, stretches);
+        if let Some(displacements) = of(sphere, partner).or_else(|| of(partner, sphere).map(reversed)) {
+            list.set_displacements(entry, displacements);
         }
     }
 }
@@ -42,8 +42,8 @@ pub fn adopt_pairs<T: Lanes>(list: &mut ContactList, sorted: &Sorted<T>, arrival
 pub fn adopt_sides<T: Lanes>(list: &mut ContactList, sorted: &Sorted<T>, arrivals: Arrivals) {
     for entry in 0..list.len {
         let side = Partner::Side(list.partners[entry] as u8);
-        if let Some(stretches) = brought(sorted, arrivals, list.spheres[entry], || side) {
-            list.set_stretches(entry, stretches);
+        if let Some(displacements) = brought(sorted, arrivals, list.spheres[entry], || side) {
+            list.set_displacements(entry, displacements);
         }
     }
 }

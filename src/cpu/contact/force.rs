@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 
 use crate::cpu::simd::lanes::{Lanes, Row};
-use crate::cpu::simd::register::{Narrow, Part};
+use crate::cpu::simd::register::{Narrow, Register};
 use crate::cpu::simd::vectors::Vec3;
 use crate::system::{ContactLaw, ContactModel, ContactPair, FrictionLimit, PairTable};
 
@@ -81,7 +81,7 @@ impl<T: Lanes> Constants<T> {
     #[inline(always)]
     pub fn of<'a, S: Simd>(
         &'a self,
-        part: Part<S, T>,
+        part: Register<S, T>,
         first: Narrow<S, T>,
         second: Narrow<S, T>,
         room: &'a mut Option<PairRows>,
@@ -123,7 +123,7 @@ impl<T: Lanes> Constants<T> {
 
 /// One contact in each lane, seen from one of its spheres.
 pub struct Touch<S: Simd, T: Lanes> {
-    pub part: Part<S, T>,
+    pub part: Register<S, T>,
 
     /// Towards the sphere.
     pub normal: Vec3<Narrow<S, T>>,
@@ -136,7 +136,7 @@ pub struct Touch<S: Simd, T: Lanes> {
     pub rim_spin: Vec3<Narrow<S, T>>,
     pub relative_spin: Vec3<Narrow<S, T>>,
     /// By sliding, and by rolling.
-    pub stretches: [Vec3<Narrow<S, T>>; 2],
+    pub displacements: [Vec3<Narrow<S, T>>; 2],
     /// The time since the forces were last evaluated.
     pub elapsed: f64,
 }
@@ -154,7 +154,7 @@ pub struct Response<S: Simd, T: Lanes> {
     pub turning: Vec3<Narrow<S, T>>,
     /// The torque against rolling. The other sphere gets its opposite.
     pub rolling: Vec3<Narrow<S, T>>,
-    pub stretches: [Vec3<Narrow<S, T>>; 2],
+    pub displacements: [Vec3<Narrow<S, T>>; 2],
     pub energy: Narrow<S, T>,
 }
 
@@ -169,9 +169,9 @@ impl<S: Simd, T: Lanes> Response<S, T> {
             force: self.force.or_else(touches, nothing),
             turning: self.turning.or_else(touches, nothing),
             rolling: self.rolling.or_else(touches, nothing),
-            stretches: [
-                self.stretches[0].or_else(touches, nothing),
-                self.stretches[1].or_else(touches, nothing),
+            displacements: [
+                self.displacements[0].or_else(touches, nothing),
+                self.displacements[1].or_else(touches, nothing),
             ],
             energy: touches.select(self.energy, zero),
         }
@@ -185,7 +185,7 @@ impl<S: Simd, T: Lanes> Response<S, T> {
             turning: self.turning * share,
             rolling: self.rolling * share,
             energy: self.energy * share,
-            stretches: self.stretches,
+            displacements: self.displacements,
         }
     }
 }
@@ -199,7 +199,7 @@ struct Slider<V> {
 /// A slider's force, and its new displacement.
 struct Resistance<V> {
     force: Vec3<V>,
-    stretch: Vec3<V>,
+    displacement: Vec3<V>,
     /// The square of the part of the displacement that stores energy.
     elastic_squared: V,
 }
@@ -248,25 +248,25 @@ impl ContactForce {
         };
         let sliding = touch.relative_velocity.plus(normal, -parting) - touch.rim_spin.cross(normal);
         let limit = push.abs() * constant!(FRICTION);
-        let friction = self.resist(touch, &slider, sliding, limit, touch.stretches[0]);
-        let mut stretch_squared = friction.elastic_squared;
+        let friction = self.resist(touch, &slider, sliding, limit, touch.displacements[0]);
+        let mut displacement_squared = friction.elastic_squared;
         let mut rolling = Vec3([touch.part.splat(0.0); 3]);
         let mut rolled = rolling;
         if self.rows > 3 {
             let velocity = touch.relative_spin.cross(normal) * touch.reduced_radius;
             let limit = push.abs() * constant!(ROLLING_FRICTION);
-            let resistance = self.resist(touch, &slider, velocity, limit, touch.stretches[1]);
+            let resistance = self.resist(touch, &slider, velocity, limit, touch.displacements[1]);
             rolling = normal.cross(resistance.force) * touch.reduced_radius;
-            rolled = resistance.stretch;
-            stretch_squared += resistance.elastic_squared;
+            rolled = resistance.displacement;
+            displacement_squared += resistance.elastic_squared;
         }
         let stored = spring * overlap * overlap * T::of(if self.is_hertz { 0.4 } else { 0.5 })
-            + slider.spring * stretch_squared * T::of(0.5);
+            + slider.spring * displacement_squared * T::of(0.5);
         Response {
             force: friction.force.plus(normal, push - pull),
             turning: friction.force.cross(normal),
             rolling,
-            stretches: [friction.stretch, rolled],
+            displacements: [friction.displacement, rolled],
             energy: stored - pull * overlap,
         }
     }
@@ -279,16 +279,16 @@ impl ContactForce {
         slider: &Slider<Narrow<S, T>>,
         velocity: Vec3<Narrow<S, T>>,
         limit: Narrow<S, T>,
-        stretch: Vec3<Narrow<S, T>>,
+        displacement: Vec3<Narrow<S, T>>,
     ) -> Resistance<Narrow<S, T>> {
         let part = touch.part;
-        let stretch = stretch.plus(velocity, part.splat(touch.elapsed));
+        let displacement = displacement.plus(velocity, part.splat(touch.elapsed));
         // The spring turns with the contact.
-        let stretch = stretch.plus(touch.normal, -stretch.dot(touch.normal));
+        let displacement = displacement.plus(touch.normal, -displacement.dot(touch.normal));
         let damping = velocity * -slider.dashpot;
-        let total = damping.plus(stretch, -slider.spring);
+        let total = damping.plus(displacement, -slider.spring);
         let tested = if self.caps_spring {
-            stretch * -slider.spring
+            displacement * -slider.spring
         } else {
             total
         };
@@ -303,13 +303,13 @@ impl ContactForce {
         } else {
             capped * -compliance
         };
-        let stretch = slipped.or_else(slips, stretch);
+        let displacement = slipped.or_else(slips, displacement);
         // The displacement that offsets the dashpot is bookkeeping, and no spring holds more force than the limit.
         let longest = limit * compliance;
         Resistance {
             force: capped.or_else(slips, total),
-            stretch,
-            elastic_squared: stretch.dot(stretch).min(longest * longest),
+            displacement,
+            elastic_squared: displacement.dot(displacement).min(longest * longest),
         }
     }
 }

@@ -5,13 +5,13 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::arriving_history::{adopt_pairs, adopt_sides};
-use super::list::{ContactList, Stretches, reversed};
+use super::list::{ContactList, Ranges, reversed};
 use crate::cpu::neighbours::search::Scratch;
 use crate::cpu::neighbours::sorting::Sorted;
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::{Blocks, INVERSE_MASS};
 use crate::cpu::step::term::Arrivals;
-use crate::system::{Partner, Spring, State};
+use crate::system::{ContactHistory, Partner, State};
 
 /// A chunk's list, in which a pair can be found.
 #[derive(Default)]
@@ -55,11 +55,11 @@ impl Draft {
 impl IndexedList {
     /// One that has just arrived lies beyond the spheres that were listed.
     #[inline(always)]
-    fn find<T: Lanes>(&self, sphere: usize, partner: u32) -> Option<Stretches<T>> {
+    fn find<T: Lanes>(&self, sphere: usize, partner: u32) -> Option<Ranges<T>> {
         let &[start, end] = self.starts.get(sphere % Blocks::<T>::PER_CHUNK..)?.first_chunk()?;
         let partners = &self.list.partners[start as usize..end as usize];
         let place = partners.iter().position(|&listed| listed == partner)?;
-        Some(self.list.stretches(start as usize + place))
+        Some(self.list.displacements(start as usize + place))
     }
 
     /// `springs` are those of these spheres, in order.
@@ -73,7 +73,7 @@ impl IndexedList {
         }
         let mut finished = draft.finish::<T>(per_pair);
         for (entry, spring) in springs.iter().enumerate() {
-            finished.list.set_stretches(entry, spring.stretches);
+            finished.list.set_displacements(entry, spring.displacements);
         }
         finished
     }
@@ -91,7 +91,7 @@ pub struct Chunk {
 struct Saved<T> {
     sphere: usize,
     partner: u32,
-    stretches: Stretches<T>,
+    displacements: Ranges<T>,
 }
 
 /// The stretched springs alone, for spheres that lie in the order of their ids.
@@ -101,20 +101,20 @@ pub fn chunks_of_state<T: Lanes>(state: &State, per_pair: usize) -> Vec<Chunk> {
     let row_of = |id: u32| state.ids.binary_search(&id).ok();
     for spring in &state.springs {
         let Some(sphere) = row_of(spring.id) else { continue };
-        let stretches = spring.stretches.map(|stretch| stretch.map(T::of));
+        let displacements = spring.displacements.map(|displacement| displacement.map(T::of));
         match spring.partner {
             Partner::Side(side) => sides.push(Saved {
                 sphere,
                 partner: side.into(),
-                stretches,
+                displacements,
             }),
             Partner::Particle(id) => pairs.extend(row_of(id).map(|partner| Saved {
                 sphere: sphere.min(partner),
                 partner: sphere.max(partner) as u32,
-                stretches: if sphere < partner {
-                    stretches
+                displacements: if sphere < partner {
+                    displacements
                 } else {
-                    reversed(stretches)
+                    reversed(displacements)
                 },
             })),
         }
@@ -139,16 +139,16 @@ pub fn chunks_of_state<T: Lanes>(state: &State, per_pair: usize) -> Vec<Chunk> {
 }
 
 /// The stretched springs, with a copy for each of a pair's spheres.
-pub fn springs<T: Lanes>(chunks: &[Chunk], blocks: &Blocks<T>, wanted: &dyn Fn(usize) -> bool) -> Vec<Spring> {
+pub fn springs<T: Lanes>(chunks: &[Chunk], blocks: &Blocks<T>, wanted: &dyn Fn(usize) -> bool) -> Vec<ContactHistory> {
     let wanted: Vec<bool> = (0..blocks.count).map(wanted).collect();
     let mut springs = Vec::new();
-    let mut add = |sphere: u32, partner: Partner, stretches: Stretches<T>| {
-        if wanted[sphere as usize] && stretches != [[T::of(0.0); 3]; 2] {
-            springs.push(Spring {
+    let mut add = |sphere: u32, partner: Partner, displacements: Ranges<T>| {
+        if wanted[sphere as usize] && displacements != [[T::of(0.0); 3]; 2] {
+            springs.push(ContactHistory {
                 id: blocks.id(sphere as usize),
                 partner,
                 // Adding 0 drops the sign of a zero, which would depend on which sphere came first.
-                stretches: stretches.map(|stretch| stretch.map(|part| part.wide() + 0.0)),
+                displacements: displacements.map(|displacement| displacement.map(|part| part.wide() + 0.0)),
             });
         }
     };
@@ -158,14 +158,18 @@ pub fn springs<T: Lanes>(chunks: &[Chunk], blocks: &Blocks<T>, wanted: &dyn Fn(u
         let is_wanted =
             |&entry: &usize| wanted[pairs.spheres[entry] as usize] || wanted[pairs.partners[entry] as usize];
         for entry in (0..pairs.len).filter(is_wanted) {
-            let stretches = pairs.stretches(entry);
-            add(pairs.spheres[entry], named(pairs.partners[entry]), stretches);
-            add(pairs.partners[entry], named(pairs.spheres[entry]), reversed(stretches));
+            let displacements = pairs.displacements(entry);
+            add(pairs.spheres[entry], named(pairs.partners[entry]), displacements);
+            add(
+                pairs.partners[entry],
+                named(pairs.spheres[entry]),
+                reversed(displacements),
+            );
         }
         let sides = &chunk.sides.list;
         for entry in 0..sides.len {
             let side = Partner::Side(sides.partners[entry] as u8);
-            add(sides.spheres[entry], side, sides.stretches(entry));
+            add(sides.spheres[entry], side, sides.displacements(entry));
         }
     }
     springs
@@ -203,17 +207,17 @@ pub fn copy_pairs<'a, T: Lanes>(
 ) -> ContactList {
     let mut spheres = Vec::new();
     let mut partners = Vec::new();
-    let mut stretches = Vec::new();
+    let mut displacements = Vec::new();
     for list in lists {
         for entry in (0..list.len).filter(|&entry| among.contains(&(list.partners[entry] as usize))) {
             spheres.push(list.spheres[entry]);
             partners.push(list.partners[entry]);
-            stretches.push(list.stretches::<T>(entry));
+            displacements.push(list.displacements::<T>(entry));
         }
     }
     let mut copies = ContactList::new::<T>(&spheres, &partners, springs);
-    for (entry, stretches) in stretches.into_iter().enumerate() {
-        copies.set_stretches(entry, stretches);
+    for (entry, displacements) in displacements.into_iter().enumerate() {
+        copies.set_displacements(entry, displacements);
     }
     copies
 }
@@ -265,14 +269,14 @@ fn restore_pairs<T: Lanes>(list: &mut ContactList, came_from: &[u32], old: &[Chu
         let partner = came_from[list.partners[entry] as usize];
         let earlier = sphere.min(partner) as usize;
         if let Some(chunk) = old.get(earlier / Blocks::<T>::PER_CHUNK)
-            && let Some(stretches) = chunk.pairs.find::<T>(earlier, sphere.max(partner))
+            && let Some(displacements) = chunk.pairs.find::<T>(earlier, sphere.max(partner))
         {
-            list.set_stretches(
+            list.set_displacements(
                 entry,
                 if sphere < partner {
-                    stretches
+                    displacements
                 } else {
-                    reversed(stretches)
+                    reversed(displacements)
                 },
             );
         }
@@ -283,9 +287,9 @@ fn restore_sides<T: Lanes>(list: &mut ContactList, came_from: &[u32], old: &[Chu
     for entry in 0..list.len {
         let sphere = came_from[list.spheres[entry] as usize] as usize;
         if let Some(chunk) = old.get(sphere / Blocks::<T>::PER_CHUNK)
-            && let Some(stretches) = chunk.sides.find::<T>(sphere, list.partners[entry])
+            && let Some(displacements) = chunk.sides.find::<T>(sphere, list.partners[entry])
         {
-            list.set_stretches(entry, stretches);
+            list.set_displacements(entry, displacements);
         }
     }
 }

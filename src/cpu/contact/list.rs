@@ -3,10 +3,10 @@
 use crate::cpu::simd::lanes::{Lanes, Row, prefetch_all};
 
 /// By sliding, and by rolling.
-pub type Stretches<T> = [[T; 3]; 2];
+pub type Ranges<T> = [[T; 3]; 2];
 
 /// The same contact, seen from its other sphere.
-pub fn reversed<T: Lanes>([sliding, rolling]: Stretches<T>) -> Stretches<T> {
+pub fn reversed<T: Lanes>([sliding, rolling]: Ranges<T>) -> Ranges<T> {
     [sliding.map(|part| -part), rolling]
 }
 
@@ -49,20 +49,20 @@ impl ContactList {
     }
 
     #[inline(always)]
-    pub fn stretches<T: Lanes>(&self, entry: usize) -> Stretches<T> {
+    pub fn displacements<T: Lanes>(&self, entry: usize) -> Ranges<T> {
         let rows = &self.history[entry / T::LANES * self.history_rows..][..self.history_rows];
-        let mut stretches = [[T::of(0.0); 3]; 2];
-        for (stretch, rows) in stretches.iter_mut().zip(rows.as_chunks::<3>().0) {
-            *stretch = rows.each_ref().map(|row| row.values()[entry % T::LANES]);
+        let mut displacements = [[T::of(0.0); 3]; 2];
+        for (displacement, rows) in displacements.iter_mut().zip(rows.as_chunks::<3>().0) {
+            *displacement = rows.each_ref().map(|row| row.values()[entry % T::LANES]);
         }
-        stretches
+        displacements
     }
 
     #[inline(always)]
-    pub fn set_stretches<T: Lanes>(&mut self, entry: usize, stretches: Stretches<T>) {
+    pub fn set_displacements<T: Lanes>(&mut self, entry: usize, displacements: Ranges<T>) {
         let rows = &mut self.history[entry / T::LANES * self.history_rows..][..self.history_rows];
-        for (stretch, rows) in stretches.into_iter().zip(rows.as_chunks_mut::<3>().0) {
-            for (row, part) in rows.iter_mut().zip(stretch) {
+        for (displacement, rows) in displacements.into_iter().zip(rows.as_chunks_mut::<3>().0) {
+            for (row, part) in rows.iter_mut().zip(displacement) {
                 row.values_mut()[entry % T::LANES] = part;
             }
         }

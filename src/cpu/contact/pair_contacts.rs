@@ -7,9 +7,9 @@ use super::force::{Constants, ContactForce, Touch, material_of};
 use super::list::ContactList;
 use super::totals::Totals;
 use crate::cpu::simd::lanes::{Lanes, Row};
-use crate::cpu::simd::register::{Narrow, NarrowMask, Part};
+use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
 use crate::cpu::simd::vectors::{Vec3, WithScalar, scatter, vec3};
-use crate::cpu::step::law::apart;
+use crate::cpu::step::law::separation;
 use crate::cpu::step::verlet::Pass;
 use crate::simd::with_simd;
 use crate::system::Tally;
@@ -26,12 +26,12 @@ struct Column<V>([V; ROOM]);
 impl<T: Lanes> Column<T> {
     #[inline(always)]
     fn load<S: Simd>(&self, simd: S, place: usize) -> Narrow<S, T> {
-        Narrow::<S, T>::from_slice(simd, &self.0[place..][..Part::<S, T>::WIDTH])
+        Narrow::<S, T>::from_slice(simd, &self.0[place..][..Register::<S, T>::WIDTH])
     }
 
     #[inline(always)]
     fn store<S: Simd>(&mut self, place: usize, values: Narrow<S, T>) {
-        values.store_slice(&mut self.0[place..][..Part::<S, T>::WIDTH]);
+        values.store_slice(&mut self.0[place..][..Register::<S, T>::WIDTH]);
     }
 }
 
@@ -44,7 +44,7 @@ pub struct Touching<T> {
     ends: [Column<T>; 2],
     radii: [Column<T>; 2],
     /// From the partner to the sphere.
-    apart: [Column<T>; 3],
+    separation: [Column<T>; 3],
     history: [Column<T>; 6],
     /// On the sphere, and then the energy.
     forces: Column<[T; 4]>,
@@ -61,7 +61,7 @@ impl<T: Lanes> Touching<T> {
             lanes: [0; PIECE / 8],
             ends: [numbers; 2],
             radii: [numbers; 2],
-            apart: [numbers; 3],
+            separation: [numbers; 3],
             history: [numbers; 6],
             forces: records,
             torques: [records; 2],
@@ -73,7 +73,7 @@ impl<T: Lanes> Touching<T> {
     fn unpack_history<S: Simd>(&self, simd: S, history: &mut [Row], rows: usize) {
         let mut place = 0;
         for (history, &lanes) in history.chunks_exact_mut(rows).zip(&self.lanes) {
-            for part in Part::<S, T>::all(simd) {
+            for part in Register::<S, T>::all(simd) {
                 let (touches, count) = part.mask(lanes.into());
                 for (column, row) in self.history.iter().zip(&mut *history) {
                     part.store(column.load(simd, place).expand(touches), row);
@@ -90,10 +90,10 @@ impl<T: Lanes> Touching<T> {
             let force = self.forces.0[place];
             let reaction = [-force[0], -force[1], -force[2], -force[3]];
             totals
-                .at(self.ends[0].0[place].carried() as usize)
+                .at(self.ends[0].0[place].to_bits() as usize)
                 .add(force, self.torques[0].0[place]);
             totals
-                .at(self.ends[1].0[place].carried() as usize)
+                .at(self.ends[1].0[place].to_bits() as usize)
                 .add(reaction, self.torques[1].0[place]);
         }
     }
@@ -128,7 +128,7 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
             });
             if self.pass.is_observing {
                 let pairs = touching.ends[0].0.iter().zip(&touching.forces.0).take(touching.count);
-                let counted = pairs.filter(|(sphere, _)| self.pass.owns(sphere.carried() as usize));
+                let counted = pairs.filter(|(sphere, _)| self.pass.owns(sphere.to_bits() as usize));
                 tally.pairs.add(counted.clone().count() as f64);
                 tally.potential.extend(counted.map(|(_, force)| force[3].wide()));
             }
@@ -154,23 +154,23 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
                 #[inline(always)]
                 |lane| record(positions, partners[lane]),
             );
-            let apart = apart::<S, T>(Vec3([x, y, z]), own, &self.pass.axes);
-            let square = apart.dot(apart);
+            let separation = separation::<S, T>(Vec3([x, y, z]), own, &self.pass.axes);
+            let square = separation.dot(separation);
             let both = radius + other_radius;
             let touches = (square.simd_lt(both * both) & square.simd_gt(T::of(0.0))).to_bitmask();
             *lanes = touches as u16;
             if touches == 0 {
                 continue;
             }
-            for part in Part::<S, T>::all(simd) {
+            for part in Register::<S, T>::all(simd) {
                 let (touches, added) = part.mask(touches);
                 let pack = Packer::<S, T> { touches, place: count };
-                pack.append(&mut touching.ends[0], part.carrying(spheres));
-                pack.append(&mut touching.ends[1], part.carrying(partners));
+                pack.append(&mut touching.ends[0], part.from_bits(spheres));
+                pack.append(&mut touching.ends[1], part.from_bits(partners));
                 pack.append(&mut touching.radii[0], part.of(radius));
                 pack.append(&mut touching.radii[1], part.of(other_radius));
                 for axis in 0..3 {
-                    pack.append(&mut touching.apart[axis], part.of(apart.0[axis]));
+                    pack.append(&mut touching.separation[axis], part.of(separation.0[axis]));
                 }
                 for (column, row) in touching.history.iter_mut().zip(history) {
                     pack.append(column, part.load(row));
@@ -180,30 +180,30 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
         }
         // The last register's spare lanes must name a sphere that exists.
         for ends in &mut touching.ends {
-            ends.store(count, Narrow::<S, T>::splat(simd, T::carrying(0)));
+            ends.store(count, Narrow::<S, T>::splat(simd, T::from_bits(0)));
         }
         touching.count = count;
     }
 
     #[inline(always)]
     fn respond<S: Simd>(&self, simd: S, touching: &mut Touching<T>) {
-        let part = Part::<S, T>::new(simd, 0);
+        let part = Register::<S, T>::new(simd, 0);
         let zero = part.splat(0.0);
         let one = part.splat(1.0);
         let records = self.pass.records;
         let elapsed = self.pass.step.elapsed();
         let mut room = None;
-        for first in (0..touching.count.min(PIECE)).step_by(Part::<S, T>::WIDTH) {
-            let spheres = &touching.ends[0].0[first..][..Part::<S, T>::WIDTH];
-            let partners = &touching.ends[1].0[first..][..Part::<S, T>::WIDTH];
+        for first in (0..touching.count.min(PIECE)).step_by(Register::<S, T>::WIDTH) {
+            let spheres = &touching.ends[0].0[first..][..Register::<S, T>::WIDTH];
+            let partners = &touching.ends[1].0[first..][..Register::<S, T>::WIDTH];
             let (velocity, inverse_mass) = gather(part, &records.motions, spheres);
             let (other_velocity, other_inverse_mass) = gather(part, &records.motions, partners);
             let (spin, kind) = gather(part, &records.spins, spheres);
             let (other_spin, other_kind) = gather(part, &records.spins, partners);
             let radius = touching.radii[0].load(simd, first);
             let other_radius = touching.radii[1].load(simd, first);
-            let apart = vec3!(|axis| touching.apart[axis].load(simd, first));
-            let distance = apart.dot(apart).sqrt();
+            let separation = vec3!(|axis| touching.separation[axis].load(simd, first));
+            let distance = separation.dot(separation).sqrt();
             let both = radius + other_radius;
             let per_both = one / both;
             // The arms meet at one point, so that angular momentum is conserved.
@@ -211,14 +211,14 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
             let other_arm = other_radius * (distance * per_both);
             let touch = Touch::<S, T> {
                 part,
-                normal: apart * (one / distance),
+                normal: separation * (one / distance),
                 overlap: both - distance,
                 reduced_radius: radius * other_radius * per_both,
                 reduced_mass: one / (inverse_mass + other_inverse_mass),
                 relative_velocity: velocity - other_velocity,
                 rim_spin: spin * arm + other_spin * other_arm,
                 relative_spin: spin - other_spin,
-                stretches: [
+                displacements: [
                     vec3!(|axis| touching.history[axis].load(simd, first)),
                     vec3!(|axis| touching.history[3 + axis].load(simd, first)),
                 ],
@@ -228,9 +228,9 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
             let pair = self.constants.of(part, materials[0], materials[1], &mut room);
             let response = self.force.respond(pair, &touch);
             for axis in 0..3 {
-                touching.history[axis].store(first, response.stretches[0].0[axis]);
+                touching.history[axis].store(first, response.displacements[0].0[axis]);
                 if self.force.rows > 3 {
-                    touching.history[3 + axis].store(first, response.stretches[1].0[axis]);
+                    touching.history[3 + axis].store(first, response.displacements[1].0[axis]);
                 }
             }
             scatter(response.force, response.energy, &mut touching.forces.0[first..]);
@@ -274,9 +274,9 @@ fn record<T>(records: &[[T; 4]], index: u32) -> &[T; 4] {
 }
 
 #[inline(always)]
-fn gather<S: Simd, T: Lanes>(part: Part<S, T>, records: &[[T; 4]], ends: &[T]) -> WithScalar<Narrow<S, T>> {
+fn gather<S: Simd, T: Lanes>(part: Register<S, T>, records: &[[T; 4]], ends: &[T]) -> WithScalar<Narrow<S, T>> {
     part.gather_vector(
         #[inline(always)]
-        |lane| record(records, ends[lane].carried()),
+        |lane| record(records, ends[lane].to_bits()),
     )
 }

@@ -6,7 +6,7 @@ use super::force::{Constants, ContactForce, Touch, material_of};
 use super::list::ContactList;
 use super::totals::Totals;
 use crate::cpu::simd::lanes::{Lanes, Row};
-use crate::cpu::simd::register::Part;
+use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::{Vec3, scatter};
 use crate::cpu::step::blocks::{ANCHOR, OFFSET, RADIUS};
 use crate::cpu::step::verlet::{Pass, Task};
@@ -43,7 +43,7 @@ impl<T: Lanes> SideContacts<'_, T> {
             let spheres = &list.spheres[entries.start..][..T::LANES];
             let mut forces = [[T::of(0.0); 4]; 16];
             let mut torques = forces;
-            with_simd!(simd => for part in Part::all(simd) {
+            with_simd!(simd => for part in Register::all(simd) {
                 self.respond(part, &batch, spheres, history, [&mut forces, &mut torques]);
             });
             let mut totals = totals.open();
@@ -66,7 +66,7 @@ impl<T: Lanes> SideContacts<'_, T> {
             let lattice = &self.pass.axes[axis];
             let inward = 1.0 - 2.0 * f64::from(side % 2);
             let anchors = value(ANCHOR + axis)
-                .carried()
+                .to_bits()
                 .wrapping_sub(lattice.sides[side as usize % 2]) as i32;
             // In f64, since a stiff sphere's overlap is only a few spacings of its radius.
             let height = f64::from(anchors) * lattice.quantum.wide() + value(OFFSET + axis).wide();
@@ -81,7 +81,7 @@ impl<T: Lanes> SideContacts<'_, T> {
     #[inline(always)]
     fn respond<S: Simd>(
         &self,
-        part: Part<S, T>,
+        part: Register<S, T>,
         batch: &Batch,
         spheres: &[u32],
         history: &mut [Row],
@@ -113,7 +113,7 @@ impl<T: Lanes> SideContacts<'_, T> {
             relative_velocity: velocity,
             rim_spin: spin * radius,
             relative_spin: spin,
-            stretches: [part.load_vector(history), rolled],
+            displacements: [part.load_vector(history), rolled],
             elapsed: self.pass.step.elapsed(),
         };
         let mut room = None;
@@ -125,8 +125,8 @@ impl<T: Lanes> SideContacts<'_, T> {
         );
         let response = self.force.respond(pair, &touch).where_touching(&touch);
         if !self.pass.is_observing {
-            for (rows, stretch) in history.chunks_exact_mut(3).zip(response.stretches) {
-                part.store_vector(stretch, rows);
+            for (rows, displacement) in history.chunks_exact_mut(3).zip(response.displacements) {
+                part.store_vector(displacement, rows);
             }
         }
         scatter(response.force, response.energy, &mut forces[part.start..]);

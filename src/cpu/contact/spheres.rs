@@ -19,7 +19,7 @@ use crate::cpu::walls::forces::{WallPass, WallScratch};
 use crate::cpu::walls::lists::WallLists;
 use crate::cpu::walls::state::Walls;
 use crate::simd::with_simd;
-use crate::system::{ContactLaw, Load, Model, PairLaw, Spring, State, WallSpring};
+use crate::system::{ContactHistory, ContactLaw, Load, Model, PairLaw, State, WallHistory};
 
 /// What a step spends on a sphere, and on its being near a side or a wall, in units of one listed pair.
 const SPHERE_COST: usize = 2;
@@ -116,12 +116,12 @@ impl<T: Lanes> Laws<T> {
 
 impl<T: Lanes> Contacts<T> {
     pub fn new(law: &ContactLaw, model: &Model, state: &State) -> Self {
-        let walls = |scenery| Walls::new(law, scenery, state.wall_springs.clone());
+        let walls = |wall_set| Walls::new(law, wall_set, state.wall_histories.clone());
         Self {
             laws: Laws::new(law),
             chunks: history::chunks_of_state::<T>(state, law.springs()),
             tiles: Tiles::new(),
-            walls: model.scenery.as_ref().map(walls),
+            walls: model.wall_set.as_ref().map(walls),
         }
     }
 }
@@ -153,25 +153,25 @@ impl<T: Lanes> PairTerm<T> for Contacts<T> {
             history::copy_pairs::<T>(lists, spheres, sorted.neighbourhood.springs)
         });
         if let Some(walls) = &mut self.walls {
-            if let Some(Arrivals { parcel, .. }) = arrivals {
-                walls.adopt((0..parcel.len()).flat_map(|number| parcel.wall_springs(number)));
+            if let Some(Arrivals { migration_buffer, .. }) = arrivals {
+                walls.adopt((0..migration_buffer.len()).flat_map(|number| migration_buffer.wall_histories(number)));
             }
             walls.expire();
         }
     }
 
     fn prepare(&mut self, step: Step<T>, blocks: &Blocks<T>) {
-        if let (Some(walls), Some(scenery), Some(neighbourhood)) =
-            (&mut self.walls, &step.model.scenery, &step.model.neighbourhood)
+        if let (Some(walls), Some(wall_set), Some(neighbourhood)) =
+            (&mut self.walls, &step.model.wall_set, &step.model.neighbourhood)
         {
-            walls.prepare(scenery, &neighbourhood.grid, blocks, step.clock.step);
+            walls.prepare(wall_set, &neighbourhood.grid, blocks, step.clock.step);
         }
     }
 
     fn run(&mut self, pass: &Pass<T>, tasks: Vec<Task<T>>) -> Vec<Outcome> {
-        let (wall_pass, mut wall_lists) = match (&mut self.walls, &pass.step.model.scenery) {
-            (Some(walls), Some(scenery)) => {
-                let (wall_pass, lists) = walls.pass(scenery, pass);
+        let (wall_pass, mut wall_lists) = match (&mut self.walls, &pass.step.model.wall_set) {
+            (Some(walls), Some(wall_set)) => {
+                let (wall_pass, lists) = walls.pass(wall_set, pass);
                 (Some(wall_pass), lists)
             }
             _ => (None, &mut [][..]),
@@ -189,13 +189,13 @@ impl<T: Lanes> PairTerm<T> for Contacts<T> {
     fn retune(&mut self, model: &Model) {
         if let Some(PairLaw::Contact(law)) = model.neighbourhood.as_ref().map(|neighbourhood| &neighbourhood.law) {
             self.laws = Laws::new(law);
-            if let (Some(walls), Some(scenery)) = (&mut self.walls, &model.scenery) {
-                *walls = Walls::new(law, scenery, walls.springs());
+            if let (Some(walls), Some(wall_set)) = (&mut self.walls, &model.wall_set) {
+                *walls = Walls::new(law, wall_set, walls.springs());
             }
         }
     }
 
-    fn springs(&self, blocks: &Blocks<T>, wanted: &dyn Fn(usize) -> bool) -> (Vec<Spring>, Vec<WallSpring>) {
+    fn springs(&self, blocks: &Blocks<T>, wanted: &dyn Fn(usize) -> bool) -> (Vec<ContactHistory>, Vec<WallHistory>) {
         let of_walls = self.walls.as_ref().map(Walls::springs);
         (
             history::springs(&self.chunks, blocks, wanted),

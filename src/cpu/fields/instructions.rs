@@ -4,23 +4,23 @@ use crate::formula::{Binary, Graph, Id, Node, Unary};
 use crate::system::laws::fields::{Kick, OTHERS, VARIABLES};
 
 /// The first `VARIABLES` hold those.
-pub type Register = usize;
+pub type RegisterNumber = usize;
 
 /// Fused ones spare a store and a load.
 #[derive(Debug, Clone, Copy)]
 pub enum Operation {
-    Unary(Unary, Register),
-    Binary(Binary, [Register; 2]),
-    If([Register; 3]),
+    Unary(Unary, RegisterNumber),
+    Binary(Binary, [RegisterNumber; 2]),
+    If([RegisterNumber; 3]),
     /// a·b + c, a·b − c and c − a·b.
-    MultiplyAdd([Register; 3]),
-    MultiplySubtract([Register; 3]),
-    SubtractProduct([Register; 3]),
-    SumOfSquares([Register; 3]),
+    MultiplyAdd([RegisterNumber; 3]),
+    MultiplySubtract([RegisterNumber; 3]),
+    SubtractProduct([RegisterNumber; 3]),
+    SumOfSquares([RegisterNumber; 3]),
 }
 
 impl Operation {
-    fn operands_mut(&mut self) -> &mut [Register] {
+    fn operands_mut(&mut self) -> &mut [RegisterNumber] {
         match self {
             Self::Unary(_, operand) => std::slice::from_mut(operand),
             Self::Binary(_, operands) => operands,
@@ -36,12 +36,12 @@ impl Operation {
 #[derive(Debug)]
 pub struct Instructions {
     /// Each with the register that it fills.
-    pub operations: Vec<(Register, Operation)>,
+    pub operations: Vec<(RegisterNumber, Operation)>,
     pub registers: usize,
-    pub constants: Vec<(Register, f64)>,
+    pub constants: Vec<(RegisterNumber, f64)>,
     /// In the order of the kick's `timed` values.
-    pub timed: Vec<Register>,
-    pub results: [Register; 3],
+    pub timed: Vec<RegisterNumber>,
+    pub results: [RegisterNumber; 3],
 }
 
 /// The operation that makes a node, with nodes for its operands. A product that has no other user is taken into it.
@@ -161,7 +161,7 @@ impl Instructions {
         own
     }
 
-    fn new_register(&mut self) -> Register {
+    fn new_register(&mut self) -> RegisterNumber {
         self.registers += 1;
         self.registers - 1
     }

@@ -3,7 +3,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::interpreter::Machine;
+use super::interpreter::Interpreter;
 use crate::cpu::simd::lanes::{Lanes, Row, Wide};
 use crate::cpu::step::store::Step;
 use crate::geometry::Boundary;
@@ -31,8 +31,8 @@ pub struct Block {
     pub position: [Column; 3],
     pub velocity: [Column; 3],
     /// What rounding has left out of those.
-    pub position_remainder: [Column; 3],
-    pub velocity_remainder: [Column; 3],
+    pub position_compensation: [Column; 3],
+    pub velocity_compensation: [Column; 3],
     pub mass: Column,
     pub radius: Column,
     pub group: Column,
@@ -42,25 +42,25 @@ pub struct Block {
 pub type Mishap = (u64, Fault, usize);
 
 /// One thread's working memory. Positions and velocities lie in the machine's registers.
-pub struct Coaster<'a, T> {
+pub struct FieldIntegrator<'a, T> {
     step: Step<'a, T>,
-    machine: Machine<'a, T, ROWS>,
-    position_remainder: [Column; 3],
-    velocity_remainder: [Column; 3],
+    machine: Interpreter<'a, T, ROWS>,
+    position_compensation: [Column; 3],
+    velocity_compensation: [Column; 3],
     /// For each particle, its longest move along a closed axis as a share of the box.
     longest_moves: Column,
 }
 
-impl<'a, T: Lanes> Coaster<'a, T> {
+impl<'a, T: Lanes> FieldIntegrator<'a, T> {
     pub const PER_BLOCK: usize = ROWS * T::LANES;
 
     pub fn new(step: Step<'a, T>) -> Self {
         let nothing = [Row::default(); ROWS];
         Self {
             step,
-            machine: Machine::new(step.fields),
-            position_remainder: [nothing; 3],
-            velocity_remainder: [nothing; 3],
+            machine: Interpreter::new(step.fields),
+            position_compensation: [nothing; 3],
+            velocity_compensation: [nothing; 3],
             longest_moves: nothing,
         }
     }
@@ -84,8 +84,8 @@ impl<'a, T: Lanes> Coaster<'a, T> {
                 }
             }
         }
-        self.position_remainder = block.position_remainder;
-        self.velocity_remainder = block.velocity_remainder;
+        self.position_compensation = block.position_compensation;
+        self.velocity_compensation = block.velocity_compensation;
         self.longest_moves = [Row::default(); ROWS];
     }
 
@@ -139,8 +139,8 @@ impl<'a, T: Lanes> Coaster<'a, T> {
     fn store(&self, block: &mut Block) {
         block.position.copy_from_slice(&self.machine.registers[POSITION..][..3]);
         block.velocity.copy_from_slice(&self.machine.registers[VELOCITY..][..3]);
-        block.position_remainder = self.position_remainder;
-        block.velocity_remainder = self.velocity_remainder;
+        block.position_compensation = self.position_compensation;
+        block.velocity_compensation = self.velocity_compensation;
     }
 
     /// After a fault of the forces, the block is as it was when they were evaluated.
@@ -208,11 +208,11 @@ impl<'a, T: Lanes> Coaster<'a, T> {
         let (positions, velocities) = self.machine.registers.split_at_mut(VELOCITY);
         let positions = positions[POSITION + axis]
             .iter_mut()
-            .zip(&mut self.position_remainder[axis]);
-        let velocities = velocities[axis].iter_mut().zip(&mut self.velocity_remainder[axis]);
+            .zip(&mut self.position_compensation[axis]);
+        let velocities = velocities[axis].iter_mut().zip(&mut self.velocity_compensation[axis]);
         for ((position, velocity), acceleration) in positions.zip(velocities).zip(&accelerations) {
-            let velocity = add_with_remainder(simd, velocity, acceleration.load::<S, T>(simd), kick_time);
-            add_with_remainder(simd, position, velocity, dt);
+            let velocity = add_with_compensation(simd, velocity, acceleration.load::<S, T>(simd), kick_time);
+            add_with_compensation(simd, position, velocity, dt);
         }
     }
 
@@ -245,28 +245,28 @@ impl<'a, T: Lanes> Coaster<'a, T> {
             let wall = position.max(low).min(high);
             registers[POSITION + axis][row].store(is_past.select(wall - (position - wall), position));
             registers[VELOCITY + axis][row].store(is_past.select(velocity * T::of(-model.restitution), velocity));
-            for remainder in [
-                &mut self.position_remainder[axis][row],
-                &mut self.velocity_remainder[axis][row],
+            for compensation in [
+                &mut self.position_compensation[axis][row],
+                &mut self.velocity_compensation[axis][row],
             ] {
-                remainder.store(is_past.select(zero, remainder.load::<S, T>(simd)));
+                compensation.store(is_past.select(zero, compensation.load::<S, T>(simd)));
             }
         }
     }
 }
 
-/// Adds `rate` times `time`, keeping in `remainder` what did not fit, to be added with the next change.
+/// Adds `rate` times `time`, keeping in `compensation` what did not fit, to be added with the next change.
 #[inline(always)]
-fn add_with_remainder<S: Simd, T: Lanes>(
+fn add_with_compensation<S: Simd, T: Lanes>(
     simd: S,
-    (value, remainder): (&mut Row, &mut Row),
+    (value, compensation): (&mut Row, &mut Row),
     rate: Wide<S, T>,
     time: T,
 ) -> Wide<S, T> {
     let before = value.load::<S, T>(simd);
-    let owed = rate.mul_add(time, remainder.load::<S, T>(simd));
+    let owed = rate.mul_add(time, compensation.load::<S, T>(simd));
     let sum = before + owed;
-    remainder.store(owed - (sum - before));
+    compensation.store(owed - (sum - before));
     value.store(sum);
     sum
 }

@@ -4,21 +4,21 @@ use std::marker::PhantomData;
 
 use fearless_simd::prelude::*;
 
-use super::instructions::{Instructions, Operation, Register};
+use super::instructions::{Instructions, Operation, RegisterNumber};
 use crate::cpu::simd::lanes::{Lanes, Row};
-use crate::cpu::simd::register::{Narrow, Part};
+use crate::cpu::simd::register::{Narrow, Register};
 use crate::formula::{Binary, Unary};
 use crate::simd::with_simd;
 use crate::system::laws::fields::{HALF_LAG, LAG};
 
-pub struct Machine<'a, T, const ROWS: usize> {
+pub struct Interpreter<'a, T, const ROWS: usize> {
     instructions: &'a Instructions,
     /// The caller fills those of the variables.
     pub registers: Vec<[Row; ROWS]>,
     precision: PhantomData<T>,
 }
 
-impl<'a, T: Lanes, const ROWS: usize> Machine<'a, T, ROWS> {
+impl<'a, T: Lanes, const ROWS: usize> Interpreter<'a, T, ROWS> {
     pub fn new(instructions: &'a Instructions) -> Self {
         let mut machine = Self {
             instructions,
@@ -32,7 +32,7 @@ impl<'a, T: Lanes, const ROWS: usize> Machine<'a, T, ROWS> {
     }
 
     #[inline(always)]
-    pub fn fill(&mut self, register: Register, value: f64) {
+    pub fn fill(&mut self, register: RegisterNumber, value: f64) {
         bytemuck::cast_slice_mut(&mut self.registers[register]).fill(T::of(value));
     }
 
@@ -68,7 +68,7 @@ impl<'a, T: Lanes, const ROWS: usize> Machine<'a, T, ROWS> {
 fn apply<S: Simd, T: Lanes, const ROWS: usize>(
     simd: S,
     registers: &mut [[Row; ROWS]],
-    target: Register,
+    target: RegisterNumber,
     operation: Operation,
 ) {
     let zero = Narrow::<S, T>::splat(simd, T::of(0.0));
@@ -77,7 +77,7 @@ fn apply<S: Simd, T: Lanes, const ROWS: usize>(
         ($operands:expr, |$($name:ident),*| $value:expr) => {{
             let [$($name),*] = $operands;
             for row in 0..ROWS {
-                for part in Part::<S, T>::all(simd) {
+                for part in Register::<S, T>::all(simd) {
                     $(let $name = part.load(&registers[$name][row]);)*
                     part.store($value, &mut registers[target][row]);
                 }
@@ -116,8 +116,8 @@ fn apply<S: Simd, T: Lanes, const ROWS: usize>(
 #[inline(never)]
 fn lane_by_lane<T: Lanes, const ROWS: usize>(
     registers: &mut [[Row; ROWS]],
-    target: Register,
-    operands: [Register; 2],
+    target: RegisterNumber,
+    operands: [RegisterNumber; 2],
     function: &dyn Fn(f64, f64) -> f64,
 ) {
     let [firsts, seconds] = operands.map(|operand| registers[operand]);

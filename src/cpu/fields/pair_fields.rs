@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::interpreter::Machine;
+use super::interpreter::Interpreter;
 use crate::cpu::simd::lanes::{Lanes, Mask, Row, Wide};
 use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::cpu::step::law::Block;
@@ -12,7 +12,7 @@ use crate::system::Lattice;
 use crate::system::laws::fields::{GROUP, MASS, OTHERS, POSITION, RADIUS, VELOCITY};
 
 pub struct PairFields<'a, T> {
-    machine: Machine<'a, T, 1>,
+    machine: Interpreter<'a, T, 1>,
     lattice: &'a [Lattice; 3],
 }
 
@@ -20,7 +20,7 @@ impl<'a, T: Lanes> PairFields<'a, T> {
     /// None if there are no fields.
     pub fn new(step: &Step<'a, T>, lattice: &'a [Lattice; 3]) -> Option<Self> {
         step.model.fields.as_ref()?;
-        let mut machine = Machine::new(step.fields);
+        let mut machine = Interpreter::new(step.fields);
         machine.set_lag(step.lag());
         machine.set_time(step.timed_values, 0);
         Some(Self { machine, lattice })
@@ -30,7 +30,7 @@ impl<'a, T: Lanes> PairFields<'a, T> {
     #[inline(always)]
     fn place<S: Simd>(&self, block: &Block<S, T>, axis: usize) -> Wide<S, T> {
         let lattice = &self.lattice[axis];
-        let anchors = T::difference(block.anchor.0[axis], block.splat(T::carrying(lattice.zero)));
+        let anchors = T::difference(block.anchor.0[axis], block.splat(T::from_bits(lattice.zero)));
         let place = anchors.mul_add(T::of(lattice.quantum), block.offset.0[axis]);
         if lattice.boundary != Boundary::Periodic {
             return place;

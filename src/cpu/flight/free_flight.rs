@@ -6,14 +6,14 @@ use fearless_simd::prelude::*;
 use glam::DVec3;
 use rayon::prelude::*;
 
-use crate::cpu::region_query::{HostEngine, Sighting, find};
+use crate::cpu::region_query::{Hit, HostEngine, find};
 use crate::cpu::simd::lanes::Lanes;
 use crate::error::Error;
 use crate::geometry::{Boundary, Zone};
-use crate::particles::{Column, Field, Particles, Real, remove_rows};
+use crate::particles::{Column, Particles, Quantity, Real, remove_rows};
 use crate::simd::with_simd;
 use crate::system::laws::flight::{Axis, SKIPS_WALL_TESTS, escaped};
-use crate::system::{Clock, Engine, Exchange, Exchanging, Halt, Model, Pending, Survey, System, ready};
+use crate::system::{Clock, Engine, Exchange, Exchanging, Halt, Model, Pending, RegionReport, System, ready};
 
 /// Vectors stepped side by side, to hide the latency of each one's chain of operations.
 const VECTORS: usize = 8;
@@ -36,8 +36,8 @@ impl<T: Lanes> Flight<T> {
     pub fn new(system: &System, mut particles: Particles, clock: Clock) -> Self {
         Self {
             axes: Axis::all(system),
-            positions: Field::POSITION.map(|field| particles.take(field)),
-            moves: Field::VELOCITY.map(|field| particles.take(field)),
+            positions: Quantity::POSITION.map(|field| particles.take(field)),
+            moves: Quantity::VELOCITY.map(|field| particles.take(field)),
             clock,
         }
     }
@@ -88,12 +88,12 @@ impl<T: Lanes> Engine for Flight<T> {
         rayon::scope(|_| (0..steps).try_for_each(|_| self.pass(1)))
     }
 
-    fn read(&mut self, fields: &[Field], rows: Range<usize>) -> Result<Pending, Halt> {
+    fn read(&mut self, fields: &[Quantity], rows: Range<usize>) -> Result<Pending, Halt> {
         let mut piece = Particles::new(rows.clone());
-        let stored = Field::POSITION
+        let stored = Quantity::POSITION
             .iter()
             .zip(&self.positions)
-            .chain(Field::VELOCITY.iter().zip(&self.moves));
+            .chain(Quantity::VELOCITY.iter().zip(&self.moves));
         for (&field, values) in stored.filter(|(field, _)| fields.contains(field)) {
             piece.set(field, T::column(values[rows.clone()].to_vec()));
         }
@@ -115,12 +115,12 @@ impl<T: Lanes> Engine for Flight<T> {
 
 impl<T: Lanes> Exchanging for Flight<T> {
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
-        let mut arrivals = exchange.arrivals.piece(&Field::STORED, 0..exchange.arrivals.len);
+        let mut arrivals = exchange.arrivals.piece(&Quantity::STORED, 0..exchange.arrivals.len);
         for (index, axis) in self.axes.iter().enumerate() {
             remove_rows(&mut self.positions[index], &exchange.leaving);
             remove_rows(&mut self.moves[index], &exchange.leaving);
-            self.positions[index].extend(arrivals.take::<T>(Field::POSITION[index]));
-            let speeds = arrivals.take::<T>(Field::VELOCITY[index]);
+            self.positions[index].extend(arrivals.take::<T>(Quantity::POSITION[index]));
+            let speeds = arrivals.take::<T>(Quantity::VELOCITY[index]);
             self.moves[index].extend(speeds.into_iter().map(|speed| speed * axis.dt));
         }
         Ok(())
@@ -128,7 +128,7 @@ impl<T: Lanes> Exchanging for Flight<T> {
 }
 
 impl<T: Lanes> HostEngine for Flight<T> {
-    fn find(&self, zones: &[Zone]) -> Survey<Sighting> {
+    fn find(&self, zones: &[Zone]) -> RegionReport<Hit> {
         let [xs, ys, zs] = &self.positions;
         let to_speed = if self.clock.is_staggered {
             1.0 / self.axes[0].dt.wide()

@@ -6,13 +6,13 @@ use bytemuck::Zeroable;
 use glam::DVec3;
 use rayon::prelude::*;
 
-use crate::cpu::fields::integrator::{Block, Coaster, Column, Mishap, values, values_mut};
-use crate::cpu::region_query::{Sighting, find};
+use crate::cpu::fields::integrator::{Block, Column, FieldIntegrator, Mishap, values, values_mut};
+use crate::cpu::region_query::{Hit, find};
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::store::{Faulty, Step, Stop, Store};
 use crate::geometry::Zone;
 use crate::particles::{Particles, remove_rows};
-use crate::system::{Exchange, Model, Remainders, Snapshot, State, StoredParticle, Survey, Tally};
+use crate::system::{Compensation, Exchange, Model, RegionReport, Snapshot, State, StoredParticle, Tally};
 
 /// Enough to make the trip to memory a small part of a pass.
 const STEPS_AT_ONCE: u64 = 512;
@@ -26,15 +26,15 @@ pub struct Bodies<T> {
 }
 
 impl<T: Lanes> Bodies<T> {
-    const PER_BLOCK: usize = Coaster::<T>::PER_BLOCK;
+    const PER_BLOCK: usize = FieldIntegrator::<T>::PER_BLOCK;
 
-    pub fn new(model: &Model, state: State, traits: &Particles) -> Self {
+    pub fn new(model: &Model, state: State, properties: &Particles) -> Self {
         let mut bodies = Self {
             ids: Vec::new(),
             blocks: Vec::new(),
             precision: PhantomData,
         };
-        bodies.append(model, &state, traits);
+        bodies.append(model, &state, properties);
         bodies
     }
 
@@ -50,13 +50,19 @@ impl<T: Lanes> Bodies<T> {
             for axis in 0..3 {
                 set(&mut block.position[axis], particle.offset[axis]);
                 set(&mut block.velocity[axis], particle.velocity[axis]);
-                set(&mut block.position_remainder[axis], particle.remainders.offset[axis]);
-                set(&mut block.velocity_remainder[axis], particle.remainders.velocity[axis]);
+                set(
+                    &mut block.position_compensation[axis],
+                    particle.compensations.offset[axis],
+                );
+                set(
+                    &mut block.velocity_compensation[axis],
+                    particle.compensations.velocity[axis],
+                );
             }
-            let traits = model.traits(particles, row);
-            set(&mut block.mass, traits.mass);
-            set(&mut block.radius, traits.radius);
-            set(&mut block.group, traits.group.into());
+            let properties = model.properties(particles, row);
+            set(&mut block.mass, properties.mass);
+            set(&mut block.radius, properties.radius);
+            set(&mut block.group, properties.group.into());
         }
         for padding in count..self.blocks.len() * Self::PER_BLOCK {
             self.copy(count - 1, padding);
@@ -89,10 +95,10 @@ impl<T: Lanes> Bodies<T> {
         let block = &self.blocks[index / Self::PER_BLOCK];
         StoredParticle {
             velocity: Self::vector(&block.velocity, index),
-            remainders: Remainders {
-                offset: Self::vector(&block.position_remainder, index),
-                velocity: Self::vector(&block.velocity_remainder, index),
-                ..Remainders::default()
+            compensations: Compensation {
+                offset: Self::vector(&block.position_compensation, index),
+                velocity: Self::vector(&block.velocity_compensation, index),
+                ..Compensation::default()
             },
             ..self.place(index)
         }
@@ -135,20 +141,24 @@ impl<T: Lanes> Store<T> for Bodies<T> {
         let blocks = blocks
             .with_min_len(WORTH_SHARING.div_ceil(step.count as usize))
             .with_max_len(8 * WORTH_SHARING);
-        let advance = |coaster: &mut Coaster<T>, (number, block): (usize, &mut Block)| {
-            let mishap = coaster.advance(block, Self::far_field_of(&step, number)).err()?;
+        let advance = |integrator: &mut FieldIntegrator<T>, (number, block): (usize, &mut Block)| {
+            let mishap = integrator.advance(block, Self::far_field_of(&step, number)).err()?;
             Some(Self::stop(&self.ids, number, mishap))
         };
-        match blocks.map_init(|| Coaster::new(step), advance).flatten_iter().min() {
+        match blocks
+            .map_init(|| FieldIntegrator::new(step), advance)
+            .flatten_iter()
+            .min()
+        {
             Some(stop) => Err(stop),
             None => Ok(()),
         }
     }
 
     fn observe(&mut self, step: Step<T>) -> Result<Snapshot, Faulty> {
-        let mut coaster = Coaster::new(step);
+        let mut integrator = FieldIntegrator::new(step);
         let observe = |(number, block): (usize, &Block)| {
-            let outcome = coaster.observe(block, Self::far_field_of(&step, number));
+            let outcome = integrator.observe(block, Self::far_field_of(&step, number));
             outcome.map_err(|mishap| Self::stop(&self.ids, number, mishap).faulty)
         };
         let velocities: Vec<[Column; 3]> = self.blocks.iter().enumerate().map(observe).collect::<Result<_, _>>()?;
@@ -184,7 +194,7 @@ impl<T: Lanes> Store<T> for Bodies<T> {
         Some(table)
     }
 
-    fn find(&self, model: &Model, zones: &[Zone]) -> Survey<Sighting> {
+    fn find(&self, model: &Model, zones: &[Zone]) -> RegionReport<Hit> {
         let position = |index: usize| model.position([0; 3], self.place(index).offset);
         let velocity = |index: usize| {
             DVec3::from(Self::vector(&self.blocks[index / Self::PER_BLOCK].velocity, index)) * model.units.speed()

@@ -39,7 +39,7 @@ pub fn accelerations<T: Lanes>(
     let own_pairs = &pairs[world.portion(pairs.len(), 1)];
     let mut sums: Vec<[Sums; 2]> = own_pairs.par_iter().with_max_len(2).map(pull).collect();
     if !world.is_alone() {
-        let mut of_all = world.pool(&sums.as_flattened().concat()).into_iter();
+        let mut of_all = world.all_gather(&sums.as_flattened().concat()).into_iter();
         let mut next = |tile: usize| of_all.by_ref().take(tiles[tile].len()).collect();
         sums = pairs.iter().map(|&(a, b)| [next(a), next(b)]).collect();
     }
@@ -94,18 +94,18 @@ fn between<S: Simd, T: Lanes>(simd: S, softening_squared: T, first: &[Block], se
                 let mass = others[3].load::<S, T>(simd);
                 let mut reaction = Vec3::<Wide<S, T>>::load(simd, reactions);
                 // In stages, so that the long chains of operations overlap.
-                let mut strengths = [zero; MOST];
+                let mut forces_over_distance = [zero; MOST];
                 for at in 0..together {
                     let Vec3([x, y, z]) = place - places[at];
-                    strengths[at] = z.mul_add(z, y.mul_add(y, x.mul_add(x, softening)));
+                    forces_over_distance[at] = z.mul_add(z, y.mul_add(y, x.mul_add(x, softening)));
                 }
-                for strength in &mut strengths[..together] {
-                    *strength = T::falloff(simd, *strength);
+                for force_over_distance in &mut forces_over_distance[..together] {
+                    *force_over_distance = T::falloff(simd, *force_over_distance);
                 }
                 for at in 0..together {
-                    let apart = place - places[at];
-                    sums[at] = sums[at].plus(apart, strengths[at] * mass);
-                    reaction = reaction.plus(apart, strengths[at] * negated_masses[at]);
+                    let separation = place - places[at];
+                    sums[at] = sums[at].plus(separation, forces_over_distance[at] * mass);
+                    reaction = reaction.plus(separation, forces_over_distance[at] * negated_masses[at]);
                 }
                 reaction.store(reactions);
             }

@@ -93,11 +93,16 @@ impl Expansion {
                 |lane| &own[lane].cross_terms,
             );
             let mass = T::first_lanes(simd, numbers.len()).select(mass, zero);
-            let apart = Vec3([x, y, z]) - centre;
-            let inverse = T::inverse_sqrt(simd, apart.dot(apart) + T::of(softening_squared));
+            let separation = Vec3([x, y, z]) - centre;
+            let inverse = T::inverse_sqrt(simd, separation.dot(separation) + T::of(softening_squared));
             let per_square = inverse * inverse;
             let shape = [Vec3([xx, yy, zz]) * per_square, Vec3([yz, zx, xy]) * per_square];
-            moments.add::<S, T>(mass * inverse, apart * inverse, inverse * T::of(self.radius), shape);
+            moments.add::<S, T>(
+                mass * inverse,
+                separation * inverse,
+                inverse * T::of(self.radius),
+                shape,
+            );
         }
         self.add_moments::<S, T>(&moments);
     }

@@ -124,9 +124,11 @@ impl<T: Lanes> Sources<'_, T> {
                 let shape = turned
                     .dot(unit)
                     .mul_sub(T::of(7.5), Wide::<S, T>::splat(simd, cell.size[1] * T::of(1.5)));
-                let strength = per_square * cell.place[3];
-                let of_shape = strength * per_square;
-                vector.accelerations = vector.accelerations.plus(unit, shape.mul_add(of_shape, strength));
+                let force_over_distance = per_square * cell.place[3];
+                let of_shape = force_over_distance * per_square;
+                vector.accelerations = vector
+                    .accelerations
+                    .plus(unit, shape.mul_add(of_shape, force_over_distance));
                 vector.accelerations = vector.accelerations.plus(turned, of_shape * T::of(-3.0));
             }
         }
@@ -140,8 +142,8 @@ impl<T: Lanes> Sources<'_, T> {
             let mut depths = zero;
             let mut masses_here = zero;
             for body in tile {
-                let apart = vec3!(|axis| zero + body[axis]) - vector.places;
-                let square = apart.dot(apart);
+                let separation = vec3!(|axis| zero + body[axis]) - vector.places;
+                let square = separation.dot(separation);
                 let mass = zero + body[3];
                 depths += square.simd_gt(zero).select(mass / (square + softening).sqrt(), zero);
                 masses_here += square.simd_gt(zero).select(zero, mass);
@@ -151,9 +153,9 @@ impl<T: Lanes> Sources<'_, T> {
         }
         for &number in self.near_cells {
             let cell = &self.cells[number as usize];
-            let apart = vec3!(|axis| zero + cell.place[axis]) - vector.places;
-            let inverse = T::inverse_sqrt(simd, apart.dot(apart) + softening);
-            let unit = apart * inverse;
+            let separation = vec3!(|axis| zero + cell.place[axis]) - vector.places;
+            let inverse = T::inverse_sqrt(simd, separation.dot(separation) + softening);
+            let unit = separation * inverse;
             let squares = vec3!(|axis| zero + cell.squares[axis]);
             let cross_terms = vec3!(|axis| zero + cell.cross_terms[axis]);
             let shape = turn(squares, cross_terms, unit).dot(unit) * T::of(1.5) - cell.size[1] * T::of(0.5);

@@ -5,13 +5,13 @@ use fearless_simd::{mask32x16, prelude::*, u32x16};
 const WIDTH: usize = 16;
 
 #[derive(Default)]
-pub struct CellList {
+pub struct NodeList {
     /// With room for a whole vector after the last. What lies there are numbers of cells too.
     numbers: Vec<u32>,
     len: usize,
 }
 
-impl CellList {
+impl NodeList {
     #[inline(always)]
     pub fn all(&self) -> &[u32] {
         &self.numbers[..self.len]

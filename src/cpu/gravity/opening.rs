@@ -58,8 +58,8 @@ impl Targets {
         let mut farthest_squared = Wide::<S, T>::splat(simd, T::of(0.0));
         for some in bodies.chunks(T::LANES) {
             let places = T::gather_from(simd, some);
-            let apart = vec3!(|axis| places[axis] - centre.0[axis]);
-            farthest_squared = farthest_squared.max(apart.dot(apart));
+            let separation = vec3!(|axis| places[axis] - centre.0[axis]);
+            farthest_squared = farthest_squared.max(separation.dot(separation));
         }
         Self {
             count: bodies.len(),
@@ -71,7 +71,7 @@ impl Targets {
     }
 }
 
-pub struct Judge<'a> {
+pub struct OpeningCriterion<'a> {
     targets: &'a Targets,
     softening_squared: f64,
     allowed: f64,
@@ -93,7 +93,7 @@ pub struct Verdict<S: Simd, T: Lanes> {
     pub roughness: Wide<S, T>,
 }
 
-impl<'a> Judge<'a> {
+impl<'a> OpeningCriterion<'a> {
     #[inline(always)]
     pub fn new(targets: &'a Targets, softening_squared: f64, allowed: f64) -> Self {
         // The more targets share an interaction, the less its accuracy costs each.
@@ -125,8 +125,8 @@ impl<'a> Judge<'a> {
         );
         let place = [x, y, z];
 
-        let apart = vec3!(|axis| place[axis] - T::of(targets.centre[axis]));
-        let distance = apart.dot(apart).sqrt();
+        let separation = vec3!(|axis| place[axis] - T::of(targets.centre[axis]));
+        let distance = separation.dot(separation).sqrt();
         let in_box = vec3!(|axis| place[axis].max(T::of(targets.low[axis])).min(T::of(targets.high[axis])));
         let outside = vec3!(|axis| place[axis] - in_box.0[axis]);
         let gap = outside.dot(outside).sqrt().max(distance - own_radius);

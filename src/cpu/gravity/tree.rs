@@ -32,13 +32,13 @@ pub struct Cell<T> {
 impl<T: Lanes> Cell<T> {
     #[inline(always)]
     pub fn way_to_second_child(&self) -> u32 {
-        self.size[3].carried()
+        self.size[3].to_bits()
     }
 
     #[inline(always)]
     pub fn particles(&self) -> Range<usize> {
-        let first = self.squares[3].carried() as usize;
-        first..first + self.cross_terms[3].carried() as usize
+        let first = self.squares[3].to_bits() as usize;
+        first..first + self.cross_terms[3].to_bits() as usize
     }
 }
 
@@ -55,8 +55,12 @@ struct Summary {
     cross_terms: DVec3,
 }
 
-fn cross_terms(apart: DVec3) -> DVec3 {
-    DVec3::new(apart.y * apart.z, apart.z * apart.x, apart.x * apart.y)
+fn cross_terms(separation: DVec3) -> DVec3 {
+    DVec3::new(
+        separation.y * separation.z,
+        separation.z * separation.x,
+        separation.x * separation.y,
+    )
 }
 
 impl Summary {
@@ -90,10 +94,10 @@ impl Summary {
         whole.centre = (whole.centre * per_mass).max(whole.low).min(whole.high);
         let mut farthest_squared = 0f64;
         for (place, mass) in masses() {
-            let apart = place - whole.centre;
-            whole.squares += apart * apart * (mass * per_mass);
-            whole.cross_terms += cross_terms(apart) * (mass * per_mass);
-            farthest_squared = farthest_squared.max(apart.length_squared());
+            let separation = place - whole.centre;
+            whole.squares += separation * separation * (mass * per_mass);
+            whole.cross_terms += cross_terms(separation) * (mass * per_mass);
+            farthest_squared = farthest_squared.max(separation.length_squared());
         }
         whole.radius = farthest_squared.sqrt();
         whole
@@ -106,13 +110,13 @@ impl Summary {
         let mass = self.mass + other.mass;
         let own_share = self.mass / mass;
         let other_share = other.mass / mass;
-        let apart = other.centre - self.centre;
+        let separation = other.centre - self.centre;
         let low = self.low.min(other.low);
         let high = self.high.max(other.high);
         let centre = (self.centre * own_share + other.centre * other_share)
             .max(low)
             .min(high);
-        let distance = apart.length();
+        let distance = separation.length();
         let around_both = (self.radius + distance * other_share).max(other.radius + distance * own_share);
         let to_farthest_corner = (centre - low).max(high - centre).length();
         let mean = |own: DVec3, others: DVec3, between: DVec3| {
@@ -124,8 +128,8 @@ impl Summary {
             radius: around_both.min(to_farthest_corner),
             low,
             high,
-            squares: mean(self.squares, other.squares, apart * apart),
-            cross_terms: mean(self.cross_terms, other.cross_terms, cross_terms(apart)),
+            squares: mean(self.squares, other.squares, separation * separation),
+            cross_terms: mean(self.cross_terms, other.cross_terms, cross_terms(separation)),
         }
     }
 
@@ -134,9 +138,9 @@ impl Summary {
         let size = DVec3::new(self.radius, self.squares.element_sum(), particles.len() as f64);
         Cell {
             place: record(self.centre, T::of(self.mass)),
-            size: record(size, T::carrying(way_to_second_child as u32)),
-            squares: record(self.squares, T::carrying(particles.start as u32)),
-            cross_terms: record(self.cross_terms, T::carrying(particles.len() as u32)),
+            size: record(size, T::from_bits(way_to_second_child as u32)),
+            squares: record(self.squares, T::from_bits(particles.start as u32)),
+            cross_terms: record(self.cross_terms, T::from_bits(particles.len() as u32)),
         }
     }
 }

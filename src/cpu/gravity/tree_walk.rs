@@ -8,8 +8,8 @@ use fearless_simd::prelude::*;
 
 use super::expansion::Expansion;
 use super::kernels::Sources;
-use super::node_list::CellList;
-use super::opening::{GROUP, Judge, Targets, tolerance};
+use super::node_list::NodeList;
+use super::opening::{GROUP, OpeningCriterion, Targets, tolerance};
 use super::tree::{Cell, LEAF, Tree};
 use crate::cpu::simd::lanes::{Lanes, Wide};
 use crate::simd::with_simd;
@@ -21,13 +21,13 @@ const FEWEST_TO_SHARE: usize = 512;
 /// One thread's working memory.
 #[derive(Default)]
 struct Scratch<T> {
-    pending: CellList,
-    opened: CellList,
+    pending: NodeList,
+    opened: NodeList,
     /// Those to expand; to take whole at each target, as points or with their shapes; and the rest.
-    far: CellList,
-    points: CellList,
-    wholes: CellList,
-    undecided: CellList,
+    far: NodeList,
+    points: NodeList,
+    wholes: NodeList,
+    undecided: NodeList,
     bodies: Vec<[T; 4]>,
 }
 
@@ -111,7 +111,7 @@ impl<'a, T: Lanes> Walk<'a, T> {
         let cells = &self.tree.cells[..];
         let is_group = cell.particles().len() <= GROUP;
         let targets = Targets::new(simd, &self.tree.sorted[cell.particles()]);
-        let judge = Judge::new(&targets, self.law.softening_squared, self.tolerance * parent.roughness);
+        let judge = OpeningCriterion::new(&targets, self.law.softening_squared, self.tolerance * parent.roughness);
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));
         let mut far_roughness = zero;
         let mut near_roughness = zero;

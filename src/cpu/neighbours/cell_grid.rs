@@ -70,7 +70,7 @@ pub fn sort(entries: &mut [Entry]) {
 }
 
 /// The sorted particles.
-pub struct Columns<'a> {
+pub struct CellGrid<'a> {
     pub neighbourhood: &'a Neighbourhood,
     cell_widths: Vec<[u32; 3]>,
     columns: FxHashMap<u64, Range<u32>>,
@@ -119,7 +119,7 @@ pub fn cells(
     (first..first + count).map(move |cell| if cell >= total { cell - total } else { cell })
 }
 
-impl<'a> Columns<'a> {
+impl<'a> CellGrid<'a> {
     /// `particle` gives the anchor and radius at a place in the new order.
     pub fn new(
         neighbourhood: &'a Neighbourhood,

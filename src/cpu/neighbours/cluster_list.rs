@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use fearless_simd::{f32x16, i32x16, prelude::*, u32x4, u32x16};
 
-use super::cell_grid::Columns;
+use super::cell_grid::CellGrid;
 use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::simd::with_simd;
 
@@ -104,7 +104,7 @@ const LATER_POINTS: u16 = 0x08ce;
 impl ClusterSearch {
     /// Appends the lists of these points, of which the first starts a cluster. Those outside `owned` are ghosts, and
     /// most pairs of two ghosts are left out.
-    pub fn list(&mut self, columns: &Columns, points: Range<usize>, owned: &Range<usize>, list: &mut ClusterList) {
+    pub fn list(&mut self, columns: &CellGrid, points: Range<usize>, owned: &Range<usize>, list: &mut ClusterList) {
         for first in (points.start..points.end.min(owned.end)).step_by(AT_ONCE * CLUSTER) {
             let together = first..points.end.min(first + AT_ONCE * CLUSTER);
             self.find_candidates(columns, together.clone());
@@ -123,7 +123,7 @@ impl ClusterSearch {
     }
 
     /// In order, and each once.
-    fn find_candidates(&mut self, columns: &Columns, points: Range<usize>) {
+    fn find_candidates(&mut self, columns: &CellGrid, points: Range<usize>) {
         self.ranges.clear();
         for run in columns.runs(points) {
             columns.find_ranges(&run, &mut self.ranges);
@@ -140,7 +140,7 @@ impl ClusterSearch {
 
     /// Fills `lists` with the candidates that have a neighbour of each cluster, and returns how many they are.
     #[inline(always)]
-    fn test<S: Simd>(&mut self, simd: S, columns: &Columns, first: usize) -> [usize; AT_ONCE] {
+    fn test<S: Simd>(&mut self, simd: S, columns: &CellGrid, first: usize) -> [usize; AT_ONCE] {
         let lattice = &columns.neighbourhood.grid.lattice;
         // Shifted up, anchors wrap with the box.
         let unused = vec3!(|axis| 32 - lattice[axis].bits).0;
@@ -170,13 +170,13 @@ impl ClusterSearch {
                 u32x16::block_splat(u32x4::load_array_ref(simd, &anchors[axis][cluster as usize])) << unused[axis]
             });
             for place in 0..AT_ONCE {
-                let apart = vec3!(|axis| {
+                let separation = vec3!(|axis| {
                     (own[place].0[axis] - theirs.0[axis])
                         .bitcast::<i32x16<S>>()
                         .to_float::<f32x16<S>>()
                         * quanta.0[axis]
                 });
-                let pairs = apart.dot(apart).simd_lt(reach * reach).to_bitmask() as u16;
+                let pairs = separation.dot(separation).simd_lt(reach * reach).to_bitmask() as u16;
                 // Always written, so that there is no branch to mispredict.
                 lists[place][counts[place]] = Partner { cluster, pairs };
                 counts[place] += usize::from(pairs != 0);

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::{f32x16, i32x16, prelude::*, u32x16};
 
-use super::cell_grid::{Columns, Run};
+use super::cell_grid::{CellGrid, Run};
 use crate::cpu::simd::vectors::vec3;
 use crate::simd::with_simd;
 
@@ -28,7 +28,7 @@ impl Scratch {
     }
 
     /// For a block of consecutive particles. Those that lie together share one set of candidates.
-    pub fn search(&mut self, columns: &Columns, block: Range<usize>) {
+    pub fn search(&mut self, columns: &CellGrid, block: Range<usize>) {
         self.ends.clear();
         for run in columns.runs(block) {
             self.ranges.clear();
@@ -46,7 +46,7 @@ impl Scratch {
 
     /// Packs the particles of the ranges that are in reach of the run's box, and returns how many there are.
     #[inline(always)]
-    fn collect<S: Simd>(&mut self, simd: S, columns: &Columns, run: &Run) -> usize {
+    fn collect<S: Simd>(&mut self, simd: S, columns: &CellGrid, run: &Run) -> usize {
         let room = self
             .indices
             .len()
@@ -88,7 +88,7 @@ impl Scratch {
     }
 
     #[inline(always)]
-    fn test<S: Simd>(&mut self, simd: S, columns: &Columns, run: &Run, index: usize, count: usize) {
+    fn test<S: Simd>(&mut self, simd: S, columns: &CellGrid, run: &Run, index: usize, count: usize) {
         let mut end = self.ends.last().copied().unwrap_or(0);
         self.found.resize(self.found.len().max(end + count + 32), 0);
         let own = vec3!(
@@ -104,13 +104,15 @@ impl Scratch {
         let found = &mut self.found[..];
 
         for at in 0..padded / 16 {
-            let mut apart = vec3!(|axis| f32x16::load_array_ref(simd, &places.0[axis][at]) - own.0[axis]);
+            let mut separation = vec3!(|axis| f32x16::load_array_ref(simd, &places.0[axis][at]) - own.0[axis]);
             if wraps {
-                apart = vec3!(|axis| apart.0[axis].abs().min((apart.0[axis].abs() - run.periods[axis]).abs()));
+                separation = vec3!(|axis| separation.0[axis]
+                    .abs()
+                    .min((separation.0[axis].abs() - run.periods[axis]).abs()));
             }
             let reach = f32x16::load_array_ref(simd, &reaches[at]) + own_reach;
             let indices = u32x16::load_array_ref(simd, &indices[at]);
-            let near = apart.dot(apart).simd_lt(reach * reach) & indices.simd_gt(index as u32);
+            let near = separation.dot(separation).simd_lt(reach * reach) & indices.simd_gt(index as u32);
             indices.compress(near).store_slice(&mut found[end..end + 16]);
             end += near.to_bitmask().count_ones() as usize;
         }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::cell_grid::{self, Columns, Entry};
+use super::cell_grid::{self, CellGrid, Entry};
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::{ANCHOR, Blocks};
 use crate::system::{Census, Neighbourhood, Side};
@@ -14,7 +14,7 @@ use crate::world::World;
 pub struct Sorted<'a, T> {
     pub neighbourhood: &'a Neighbourhood,
     pub blocks: &'a Blocks<T>,
-    pub columns: Columns<'a>,
+    pub columns: CellGrid<'a>,
     /// Each particle's place in the previous order.
     pub came_from: Vec<u32>,
 }
@@ -45,7 +45,7 @@ impl<'a, T: Lanes> Sorted<'a, T> {
         blocks.permute(&came_from);
 
         let blocks = &*blocks;
-        let columns = Columns::new(neighbourhood, cell_widths, sorted, |index| {
+        let columns = CellGrid::new(neighbourhood, cell_widths, sorted, |index| {
             (blocks.anchor(index), blocks.radius(index))
         });
         Self {
@@ -69,7 +69,7 @@ impl<'a, T: Lanes> Sorted<'a, T> {
     #[inline]
     pub fn is_near(&self, index: usize, side: &Side) -> bool {
         let grid = &self.neighbourhood.grid;
-        let anchor = self.blocks.get(ANCHOR + side.axis, index).carried();
+        let anchor = self.blocks.get(ANCHOR + side.axis, index).to_bits();
         // A point may be up to a whole move past a side before it is reflected.
         let reach = if self.neighbourhood.has_spheres {
             self.blocks.radius(index)

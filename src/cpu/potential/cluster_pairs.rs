@@ -6,7 +6,7 @@ use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, Partner};
 use crate::cpu::neighbours::force_ring::{OpenRing, Ring};
 use crate::cpu::simd::lanes::{Lanes, Mask, Row, Wide};
 use crate::cpu::simd::vectors::{Vec3, vec3};
-use crate::cpu::step::law::{Axis, Law, apart};
+use crate::cpu::step::law::{Axis, Law, separation};
 use crate::cpu::step::verlet::Pass;
 
 /// The force on a cluster. Each lane holds a share of that on the point `lane % CLUSTER`, so that the reactions of a
@@ -53,9 +53,9 @@ impl<'a, S: Simd, T: Lanes> Own<'a, S, T> {
     }
 
     #[inline(always)]
-    pub fn way_from(&self, partner: &Partner) -> Vec3<Wide<S, T>> {
+    pub fn separation_from(&self, partner: &Partner) -> Vec3<Wide<S, T>> {
         let theirs = &self.records[partner.cluster as usize];
-        apart::<S, T>(
+        separation::<S, T>(
             vec3!(|axis| T::repeat(self.simd, &theirs[axis])),
             self.place,
             &self.axes,
@@ -75,16 +75,18 @@ impl<'a, S: Simd, T: Lanes> Own<'a, S, T> {
     }
 
     #[inline(always)]
-    pub fn push_apart(
+    pub fn add_force(
         &mut self,
         partner: &Partner,
-        apart: Vec3<Wide<S, T>>,
-        strength: Wide<S, T>,
+        separation: Vec3<Wide<S, T>>,
+        force_over_distance: Wide<S, T>,
         ring: &mut OpenRing<Forces>,
     ) {
-        self.force = self.force.plus(apart, strength);
+        self.force = self.force.plus(separation, force_over_distance);
         let reaction = ring.at(partner.cluster as usize);
-        Vec3::load(self.simd, reaction).plus(apart, -strength).store(reaction);
+        Vec3::load(self.simd, reaction)
+            .plus(separation, -force_over_distance)
+            .store(reaction);
     }
 
     #[inline(always)]
@@ -108,10 +110,11 @@ pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>>(
         for first in (0..CLUSTER).step_by(T::LANES / CLUSTER) {
             let mut own = Own::new(simd, pass, cluster, first);
             for partner in partners {
-                let apart = own.way_from(partner);
-                let pair = law.force(simd, any_pair, apart.dot(apart), false);
-                let strength = (own.listed(partner) & pair.is_in_range).select(pair.strength, zero);
-                own.push_apart(partner, apart, strength, &mut ring);
+                let separation = own.separation_from(partner);
+                let pair = law.force(simd, any_pair, separation.dot(separation), false);
+                let force_over_distance =
+                    (own.listed(partner) & pair.is_in_range).select(pair.force_over_distance, zero);
+                own.add_force(partner, separation, force_over_distance, &mut ring);
             }
             own.finish(&mut ring);
         }

@@ -55,7 +55,7 @@ impl<T: Lanes> Law<T> for LennardJones<T> {
         let sixth_power = second_power * second_power * second_power;
         PairForce {
             is_in_range: square.simd_lt(cutoff_squared),
-            strength: (sixth_power * second_power) * sixth_power.mul_sub(stiffness + stiffness, stiffness),
+            force_over_distance: (sixth_power * second_power) * sixth_power.mul_sub(stiffness + stiffness, stiffness),
             energy: stiffness * sigma_squared * T::of(1.0 / 6.0) * sixth_power * (sixth_power - T::of(1.0)) - shift,
         }
     }

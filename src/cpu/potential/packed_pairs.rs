@@ -7,7 +7,7 @@ use super::cluster_pairs::{Forces, Own};
 use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, Partner};
 use crate::cpu::neighbours::force_ring::OpenRing;
 use crate::cpu::simd::lanes::{Lanes, Row, Wide};
-use crate::cpu::simd::register::{Narrow, Part};
+use crate::cpu::simd::register::{Narrow, Register};
 use crate::cpu::simd::vectors::Vec3;
 use crate::cpu::step::law::Law;
 use crate::cpu::step::verlet::{Pass, sum_of_lanes};
@@ -25,9 +25,9 @@ pub struct Packing {
     squares: Packed,
     /// Each pair's place in the law's table.
     entries: Packed,
-    strengths: Packed,
+    forces_over_distance: Packed,
     /// For each partner: the way from it, and a bit for each lane that is in range.
-    apart: [[Row; 3]; BATCH],
+    separation: [[Row; 3]; BATCH],
     lanes: [u64; BATCH],
 }
 
@@ -38,8 +38,8 @@ impl Default for Packing {
             count: 0,
             squares: packed,
             entries: packed,
-            strengths: packed,
-            apart: [[Row::default(); 3]; BATCH],
+            forces_over_distance: packed,
+            separation: [[Row::default(); 3]; BATCH],
             lanes: [0; BATCH],
         }
     }
@@ -47,9 +47,9 @@ impl Default for Packing {
 
 #[inline(always)]
 fn append<S: Simd, T: Lanes>(simd: S, packed: &mut Packed, mut place: usize, values: Wide<S, T>, lanes: u64) {
-    for part in Part::<S, T>::all(simd) {
+    for part in Register::<S, T>::all(simd) {
         let (is_wanted, count) = part.mask(lanes);
-        let room = &mut bytemuck::cast_slice_mut::<Row, T>(packed)[place..][..Part::<S, T>::WIDTH];
+        let room = &mut bytemuck::cast_slice_mut::<Row, T>(packed)[place..][..Register::<S, T>::WIDTH];
         part.of(values).compress(is_wanted).store_slice(room);
         place += count;
     }
@@ -59,9 +59,9 @@ fn append<S: Simd, T: Lanes>(simd: S, packed: &mut Packed, mut place: usize, val
 #[inline(always)]
 fn unpacked<S: Simd, T: Lanes>(simd: S, packed: &Packed, mut place: usize, lanes: u64) -> Wide<S, T> {
     let mut row = Row::default();
-    for part in Part::<S, T>::all(simd) {
+    for part in Register::<S, T>::all(simd) {
         let (is_wanted, count) = part.mask(lanes);
-        let values = &bytemuck::cast_slice::<Row, T>(packed)[place..][..Part::<S, T>::WIDTH];
+        let values = &bytemuck::cast_slice::<Row, T>(packed)[place..][..Register::<S, T>::WIDTH];
         part.store(Narrow::<S, T>::from_slice(simd, values).expand(is_wanted), &mut row);
         place += count;
     }
@@ -88,9 +88,9 @@ impl Packing {
                     let tallies = pass.is_observing && pass.owns(CLUSTER * cluster);
                     self.look_up::<S, T, L>(simd, law, Some(&mut tally).filter(|_| tallies));
                     let mut place = 0;
-                    for ((partner, apart), &lanes) in batch.iter().zip(&self.apart).zip(&self.lanes) {
-                        let strength = unpacked::<S, T>(simd, &self.strengths, place, lanes);
-                        own.push_apart(partner, Vec3::load(simd, apart), strength, &mut ring);
+                    for ((partner, separation), &lanes) in batch.iter().zip(&self.separation).zip(&self.lanes) {
+                        let force_over_distance = unpacked::<S, T>(simd, &self.forces_over_distance, place, lanes);
+                        own.add_force(partner, Vec3::load(simd, separation), force_over_distance, &mut ring);
                         place += lanes.count_ones() as usize;
                     }
                 }
@@ -105,15 +105,15 @@ impl Packing {
         // A little more, since the law itself decides.
         let longest_cutoff = 2.000_001 * pass.neighbourhood.reach(0.0);
         let mut count = 0;
-        for ((partner, kept_apart), kept_lanes) in batch.iter().zip(&mut self.apart).zip(&mut self.lanes) {
-            let apart = own.way_from(partner);
-            let square = apart.dot(apart);
+        for ((partner, kept_apart), kept_lanes) in batch.iter().zip(&mut self.separation).zip(&mut self.lanes) {
+            let separation = own.separation_from(partner);
+            let square = separation.dot(separation);
             let lanes = (own.listed(partner) & square.simd_lt(T::of(longest_cutoff * longest_cutoff))).to_bitmask();
             append::<S, T>(simd, &mut self.squares, count, square, lanes);
             if kinds > 1 {
                 append::<S, T>(simd, &mut self.entries, count, own.entries(partner, kinds), lanes);
             }
-            apart.store(kept_apart);
+            separation.store(kept_apart);
             *kept_lanes = lanes;
             count += lanes.count_ones() as usize;
         }
@@ -137,11 +137,11 @@ impl Packing {
             };
             let pair = law.force(simd, constants, square, tallies);
             let counts = pair.is_in_range & T::first_lanes(simd, self.count - row * T::LANES);
-            let strength = counts.select(pair.strength, zero);
-            self.strengths[row].store(strength);
+            let force_over_distance = counts.select(pair.force_over_distance, zero);
+            self.forces_over_distance[row].store(force_over_distance);
             if tallies {
                 potential += counts.select(pair.energy, zero);
-                virial += counts.select(strength * square, zero);
+                virial += counts.select(force_over_distance * square, zero);
                 let at_cutoff = law.force(simd, constants, L::cutoff_squared::<S>(constants), true);
                 at_cutoffs += counts.select(at_cutoff.energy, zero);
             }

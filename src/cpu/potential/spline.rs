@@ -10,7 +10,7 @@ use crate::system::{PairLaw, PairTable, SplineLaw};
 pub struct Splines<T> {
     /// `SplinePair`, as records that can be gathered. The first piece is carried.
     pairs: PairTable<[T; 4]>,
-    strengths: Vec<[T; 4]>,
+    forces_over_distance: Vec<[T; 4]>,
     energies: Vec<[T; 4]>,
 }
 
@@ -18,12 +18,12 @@ impl<T: Lanes> Splines<T> {
     pub fn new(law: &SplineLaw) -> Self {
         let record = |pair: &SplinePair| {
             let [lowest, closest, cutoff] = [pair.lowest_square, pair.closest_squared, pair.cutoff_squared].map(T::of);
-            [lowest, closest, cutoff, T::carrying(pair.first_piece)]
+            [lowest, closest, cutoff, T::from_bits(pair.first_piece)]
         };
         let rounded = |cubic: &Cubic| cubic.map(T::of);
         Self {
             pairs: law.records().map(record),
-            strengths: law.strengths().map(rounded).collect(),
+            forces_over_distance: law.forces_over_distance().map(rounded).collect(),
             energies: law.energies().map(rounded).collect(),
         }
     }
@@ -71,9 +71,9 @@ impl<T: Lanes> Law<T> for Splines<T> {
         let unknown = Wide::<S, T>::splat(simd, T::of(f64::NAN));
         PairForce {
             is_in_range: square.simd_lt(cutoff_squared),
-            strength: square
+            force_over_distance: square
                 .simd_lt(closest_squared)
-                .select(unknown, value_of(simd, &self.strengths, pieces, share)),
+                .select(unknown, value_of(simd, &self.forces_over_distance, pieces, share)),
             energy: if with_energy {
                 value_of(simd, &self.energies, pieces, share)
             } else {

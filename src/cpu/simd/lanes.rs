@@ -53,8 +53,8 @@ pub trait Lanes: Real {
     }
 
     /// A whole number, carried in the bits of a float.
-    fn carrying(whole: u32) -> Self;
-    fn carried(self) -> u32;
+    fn from_bits(whole: u32) -> Self;
+    fn to_bits(self) -> u32;
     /// The wrapping difference of carried whole numbers, as floats.
     fn difference<S: Simd>(a: Wide<S, Self>, b: Wide<S, Self>) -> Wide<S, Self>;
     /// `(whole << shift) + fraction.round()`, carried.
@@ -105,7 +105,7 @@ pub trait Lanes: Real {
             .expect("tables are not empty");
         let mut places = [0; 16];
         for (place, index) in places.iter_mut().zip(indices.as_slice()) {
-            *place = index.carried().min(last);
+            *place = index.to_bits().min(last);
         }
         // Loading them back is faster than taking them out of their register one by one.
         let places = std::hint::black_box(&places);
@@ -156,11 +156,11 @@ fn gather_any_register<'a, S: Simd, T: Lanes>(simd: S, record: impl Fn(usize) ->
 macro_rules! whole_numbers {
     ($real:ty, $wide:ident, $signed:ident) => {
         #[inline(always)]
-        fn carrying(whole: u32) -> Self {
+        fn from_bits(whole: u32) -> Self {
             Self::from_bits(whole.into())
         }
         #[inline(always)]
-        fn carried(self) -> u32 {
+        fn to_bits(self) -> u32 {
             u64::from(self.to_bits()) as u32
         }
         #[inline(always)]

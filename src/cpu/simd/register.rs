@@ -11,14 +11,14 @@ pub type Narrow<S, T> = <T as Lanes>::Register<S>;
 pub type NarrowMask<S, T> = <Narrow<S, T> as SimdBase<S>>::Mask;
 
 #[derive(Clone, Copy)]
-pub struct Part<S, T> {
+pub struct Register<S, T> {
     pub simd: S,
     /// Its first lane.
     pub start: usize,
     precision: PhantomData<T>,
 }
 
-impl<S: Simd, T: Lanes> Part<S, T> {
+impl<S: Simd, T: Lanes> Register<S, T> {
     pub const WIDTH: usize = Narrow::<S, T>::LEN;
     /// In a row.
     pub const COUNT: usize = T::LANES / Self::WIDTH;
@@ -59,12 +59,12 @@ impl<S: Simd, T: Lanes> Part<S, T> {
 
     /// Its share of a row of whole numbers.
     #[inline(always)]
-    pub fn carrying(self, wholes: &[u32]) -> Narrow<S, T> {
+    pub fn from_bits(self, wholes: &[u32]) -> Narrow<S, T> {
         let own = &wholes[self.start..][..Self::WIDTH];
         Narrow::<S, T>::from_fn(
             self.simd,
             #[inline(always)]
-            |lane| T::carrying(own[lane]),
+            |lane| T::from_bits(own[lane]),
         )
     }
 

@@ -106,15 +106,15 @@ impl<V: Copy> Vec3<V> {
         vec3!(|axis| other.0[axis].mul_add(factor, self.0[axis]))
     }
 
-    /// `self + change`, keeping in `remainder` what did not fit, to be added with the next change.
+    /// `self + change`, keeping in `compensation` what did not fit, to be added with the next change.
     #[inline(always)]
-    pub fn plus_with_remainder<S: Simd>(self, change: Self, simd: S, remainder: &mut [Row]) -> Self
+    pub fn plus_with_compensation<S: Simd>(self, change: Self, simd: S, compensation: &mut [Row]) -> Self
     where
         V: SimdFloat<S, Element: Lanes>,
     {
-        let owed = change + Self::load(simd, remainder);
+        let owed = change + Self::load(simd, compensation);
         let sum = self + owed;
-        (owed - (sum - self)).store(remainder);
+        (owed - (sum - self)).store(compensation);
         sum
     }
 

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::store::Faulty;
 use crate::cpu::simd::lanes::{Lanes, Row};
 use crate::particles::Particles;
-use crate::system::{Fault, GHOST, Grid, Kind, Model, Remainders, State, StoredParticle, Traveller};
+use crate::system::{Compensation, Fault, GHOST, Grid, Kind, Model, ParticleRecord, State, StoredParticle};
 
 /// Blocks in one task, which share their lists' memory.
 pub const CHUNK_BLOCKS: usize = 8;
@@ -23,13 +23,13 @@ pub const ID: usize = 11;
 pub const SPIN: usize = 12;
 pub const RADIUS: usize = 15;
 
-/// Where each remainder lies after `first_remainder`, if the model keeps them.
-pub const OFFSET_REMAINDER: usize = 0;
-pub const VELOCITY_REMAINDER: usize = 3;
-pub const SPIN_REMAINDER: usize = 6;
+/// Where each remainder lies after `first_compensation`, if the model keeps them.
+pub const OFFSET_COMPENSATION: usize = 0;
+pub const VELOCITY_COMPENSATION: usize = 3;
+pub const SPIN_COMPENSATION: usize = 6;
 
 /// With fields, a block's last row has the groups.
-pub fn first_remainder(has_spheres: bool) -> usize {
+pub fn first_compensation(has_spheres: bool) -> usize {
     if has_spheres { RADIUS + 1 } else { SPIN }
 }
 
@@ -48,9 +48,9 @@ impl<T: Lanes> Blocks<T> {
 
     pub fn new(model: &Model, state: &State, particles: &Particles) -> Self {
         let has_spheres = model.has_spheres();
-        let remainders = first_remainder(has_spheres);
-        let stride = remainders
-            + if model.keeps_remainders { SPIN_REMAINDER + 3 } else { 0 }
+        let compensations = first_compensation(has_spheres);
+        let stride = compensations
+            + if model.is_compensated { SPIN_COMPENSATION + 3 } else { 0 }
             + usize::from(model.fields.is_some());
         let mut blocks = Self {
             rows: Vec::new(),
@@ -59,13 +59,15 @@ impl<T: Lanes> Blocks<T> {
             has_spheres,
             precision: Default::default(),
         };
-        blocks.append(model, state.len(), |row| Traveller::of(model, state, particles, row));
+        blocks.append(model, state.len(), |row| {
+            ParticleRecord::of(model, state, particles, row)
+        });
         blocks
     }
 
-    /// `traveller` is given each number below `count`.
-    pub fn append(&mut self, model: &Model, count: usize, traveller: impl Fn(usize) -> Traveller) {
-        let remainders = first_remainder(self.has_spheres);
+    /// `particle_record` is given each number below `count`.
+    pub fn append(&mut self, model: &Model, count: usize, particle_record: impl Fn(usize) -> ParticleRecord) {
+        let compensations = first_compensation(self.has_spheres);
         let first = self.count;
         self.count += count;
         let rows = self.count.div_ceil(T::LANES) * self.stride;
@@ -75,26 +77,26 @@ impl<T: Lanes> Blocks<T> {
         }
         self.rows.resize(rows, Row::default());
         for (row, index) in (first..self.count).enumerate() {
-            let traveller = traveller(row);
-            let particle = traveller.stored;
-            self.set_vector(ANCHOR, index, particle.anchor.map(T::carrying));
+            let particle_record = particle_record(row);
+            let particle = particle_record.stored;
+            self.set_vector(ANCHOR, index, particle.anchor.map(T::from_bits));
             self.set_vector(OFFSET, index, particle.offset.map(T::of));
             self.set_vector(VELOCITY, index, particle.velocity.map(T::of));
-            self.set(INVERSE_MASS, index, T::of(traveller.inverse_mass));
-            self.set(KIND, index, T::of(traveller.kind.into()));
-            self.set(ID, index, T::carrying(traveller.id));
+            self.set(INVERSE_MASS, index, T::of(particle_record.inverse_mass));
+            self.set(KIND, index, T::of(particle_record.kind.into()));
+            self.set(ID, index, T::from_bits(particle_record.id));
             if self.has_spheres {
                 self.set_vector(SPIN, index, particle.spin.map(T::of));
-                self.set(RADIUS, index, T::of(traveller.radius));
+                self.set(RADIUS, index, T::of(particle_record.radius));
             }
             if model.fields.is_some() {
-                self.set(self.stride - 1, index, T::of(traveller.group.into()));
+                self.set(self.stride - 1, index, T::of(particle_record.group.into()));
             }
-            if model.keeps_remainders {
-                let Remainders { offset, velocity, spin } = particle.remainders;
-                self.set_vector(remainders + OFFSET_REMAINDER, index, offset.map(T::of));
-                self.set_vector(remainders + VELOCITY_REMAINDER, index, velocity.map(T::of));
-                self.set_vector(remainders + SPIN_REMAINDER, index, spin.map(T::of));
+            if model.is_compensated {
+                let Compensation { offset, velocity, spin } = particle.compensations;
+                self.set_vector(compensations + OFFSET_COMPENSATION, index, offset.map(T::of));
+                self.set_vector(compensations + VELOCITY_COMPENSATION, index, velocity.map(T::of));
+                self.set_vector(compensations + SPIN_COMPENSATION, index, spin.map(T::of));
             }
         }
     }
@@ -140,7 +142,7 @@ impl<T: Lanes> Blocks<T> {
 
     #[inline(always)]
     pub fn anchor(&self, index: usize) -> [u32; 3] {
-        [0, 1, 2].map(|axis| self.get(ANCHOR + axis, index).carried())
+        [0, 1, 2].map(|axis| self.get(ANCHOR + axis, index).to_bits())
     }
 
     #[inline(always)]
@@ -151,7 +153,7 @@ impl<T: Lanes> Blocks<T> {
     /// With `GHOST`, for a ghost.
     #[inline(always)]
     pub fn marked_id(&self, index: usize) -> u32 {
-        self.get(ID, index).carried()
+        self.get(ID, index).to_bits()
     }
 
     #[inline(always)]
@@ -179,9 +181,9 @@ impl<T: Lanes> Blocks<T> {
         (0..self.count).map(|index| self.marked_id(index)).collect()
     }
 
-    pub fn traveller(&self, model: &Model, index: usize) -> Traveller {
+    pub fn particle_record(&self, model: &Model, index: usize) -> ParticleRecord {
         let group = model.fields.as_ref().map(|_| self.get(self.stride - 1, index));
-        Traveller {
+        ParticleRecord {
             id: self.marked_id(index),
             kind: self.get(KIND, index).wide() as u32,
             group: group.map_or(0, |group| group.wide() as u32),
@@ -192,7 +194,7 @@ impl<T: Lanes> Blocks<T> {
     }
 
     pub fn particle(&self, index: usize) -> StoredParticle {
-        let remainders = first_remainder(self.has_spheres);
+        let compensations = first_compensation(self.has_spheres);
         StoredParticle {
             anchor: self.anchor(index),
             offset: self.vector(OFFSET, index),
@@ -202,10 +204,10 @@ impl<T: Lanes> Blocks<T> {
             } else {
                 [0.0; 3]
             },
-            remainders: Remainders {
-                offset: self.vector(remainders + OFFSET_REMAINDER, index),
-                velocity: self.vector(remainders + VELOCITY_REMAINDER, index),
-                spin: self.vector(remainders + SPIN_REMAINDER, index),
+            compensations: Compensation {
+                offset: self.vector(compensations + OFFSET_COMPENSATION, index),
+                velocity: self.vector(compensations + VELOCITY_COMPENSATION, index),
+                spin: self.vector(compensations + SPIN_COMPENSATION, index),
             },
         }
     }
@@ -224,9 +226,9 @@ impl<T: Lanes> Blocks<T> {
                     let quanta = (offset.wide() * per_quantum + 0.5f64.copysign(offset.wide())) as i32;
                     *offset -= T::of(quanta.into()) * quantum;
                     let anchor = &mut rows[ANCHOR + axis].values_mut::<T>()[lane];
-                    *anchor = T::carrying(anchor.carried().wrapping_add_signed(quanta) & lattice.mask());
-                    if !lattice.holds(anchor.carried()) {
-                        lost = Some(rows[ID].values::<T>()[lane].carried() & !GHOST);
+                    *anchor = T::from_bits(anchor.to_bits().wrapping_add_signed(quanta) & lattice.mask());
+                    if !lattice.holds(anchor.to_bits()) {
+                        lost = Some(rows[ID].values::<T>()[lane].to_bits() & !GHOST);
                     }
                 }
             }

@@ -3,13 +3,13 @@
 use super::store::{Faulty, Step, Store};
 use crate::cpu::fields::instructions::Instructions;
 use crate::cpu::gravity::solver::GravitySolver;
-use crate::cpu::region_query::{HostEngine, Sighting};
+use crate::cpu::region_query::{Hit, HostEngine};
 use crate::cpu::simd::lanes::Lanes;
 use crate::error::Error;
 use crate::geometry::Zone;
 use crate::particles::Column;
 use crate::system::{
-    Clock, Detail, Exchange, Exchanging, Halt, Model, Snapshot, SnapshotEngine, State, Stepper, Survey,
+    Clock, Detail, Exchange, Exchanging, Halt, Model, RegionReport, Snapshot, SnapshotEngine, State, Stepper,
 };
 
 pub struct Dynamics<T, S: ?Sized = dyn Store<T>> {
@@ -129,7 +129,7 @@ impl<T: Lanes> Exchanging for Dynamics<T> {
 }
 
 impl<T: Lanes> HostEngine for SnapshotEngine<Dynamics<T>> {
-    fn find(&self, zones: &[Zone]) -> Survey<Sighting> {
+    fn find(&self, zones: &[Zone]) -> RegionReport<Hit> {
         self.stepper.store.find(&self.stepper.model, zones)
     }
 }

@@ -41,7 +41,7 @@ pub fn pair_constants<S: Simd, T: Lanes>(
             |_| &pairs[0],
         );
     };
-    let entries = T::shift_and_add(Wide::<S, T>::splat(simd, T::carrying(0)), 0, entries);
+    let entries = T::shift_and_add(Wide::<S, T>::splat(simd, T::from_bits(0)), 0, entries);
     T::look_up(simd, pairs, entries)
 }
 
@@ -49,7 +49,7 @@ pub struct PairForce<S: Simd, T: Lanes> {
     /// The rest means nothing in the other lanes.
     pub is_in_range: Mask<S, T>,
     /// The force over the distance. It is positive if they repel, and NaN if they are too close for the law.
-    pub strength: Wide<S, T>,
+    pub force_over_distance: Wide<S, T>,
     pub energy: Wide<S, T>,
 }
 
@@ -119,6 +119,10 @@ impl<S: Simd, T: Lanes> Block<S, T> {
 
 /// The vector from one fine position to another.
 #[inline(always)]
-pub fn apart<S: Simd, T: Lanes>(from: Vec3<Wide<S, T>>, to: Vec3<Wide<S, T>>, axes: &[Axis<T>; 3]) -> Vec3<Wide<S, T>> {
+pub fn separation<S: Simd, T: Lanes>(
+    from: Vec3<Wide<S, T>>,
+    to: Vec3<Wide<S, T>>,
+    axes: &[Axis<T>; 3],
+) -> Vec3<Wide<S, T>> {
     vec3!(|axis| T::difference(to.0[axis], from.0[axis]) * axes[axis].fine_quantum)
 }

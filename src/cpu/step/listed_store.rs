@@ -11,12 +11,12 @@ use super::term::PairTerm;
 use super::verlet::{Outcome, Pass, Task};
 use crate::cpu::fields::instructions::Instructions;
 use crate::cpu::neighbours::sorting::Sorted;
-use crate::cpu::region_query::{Sighting, find};
+use crate::cpu::region_query::{Hit, find};
 use crate::cpu::simd::lanes::{Lanes, Row};
 use crate::geometry::Zone;
 use crate::particles::{Particles, remove_rows};
 use crate::simd::with_simd;
-use crate::system::{Clock, Exchange, Model, Neighbourhood, Snapshot, State, Survey, Traveller};
+use crate::system::{Clock, Exchange, Model, Neighbourhood, ParticleRecord, RegionReport, Snapshot, State};
 
 /// With fewer particles memory matters little, and taking it again costs a noticeable share of a rebuild.
 const FEWEST_TO_GIVE_BACK: usize = 500_000;
@@ -66,12 +66,12 @@ impl<T: Lanes> ListedStore<T> {
         model: &Model,
         neighbourhood: &Neighbourhood,
         state: State,
-        traits: &Particles,
+        properties: &Particles,
     ) -> Self {
         let mut store = Self {
             term,
             neighbourhood: neighbourhood.clone(),
-            blocks: Blocks::new(model, &state, traits),
+            blocks: Blocks::new(model, &state, properties),
             records: Records::default(),
             next_records: Records::default(),
             is_stale: false,
@@ -186,7 +186,7 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
         Ok(())
     }
 
-    fn find(&self, model: &Model, zones: &[Zone]) -> Survey<Sighting> {
+    fn find(&self, model: &Model, zones: &[Zone]) -> RegionReport<Hit> {
         let blocks = &self.blocks;
         let position = |index: usize| model.position(blocks.anchor(index), blocks.vector(OFFSET, index));
         let velocity = |index: usize| {
@@ -196,20 +196,20 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
                 DVec3::from(blocks.vector(VELOCITY, index)) * model.units.speed()
             }
         };
-        let mut survey = find(zones, blocks.count, position, velocity, |index| Some(blocks.id(index)));
-        survey.found.retain(|sighting| !blocks.is_ghost(sighting.found.index));
-        for sighting in &mut survey.found {
-            sighting.radius = blocks.radius(sighting.found.index) * model.units.length;
+        let mut report = find(zones, blocks.count, position, velocity, |index| Some(blocks.id(index)));
+        report.found.retain(|hit| !blocks.is_ghost(hit.found.index));
+        for hit in &mut report.found {
+            hit.radius = blocks.radius(hit.found.index) * model.units.length;
         }
-        survey
+        report
     }
 
     fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), Faulty> {
         self.unlist()?;
         self.term
             .forget(exchange.leaving.iter().map(|&index| self.blocks.id(index)).collect());
-        let traveller = |row| Traveller::of(model, &arriving, &exchange.arrivals, row);
-        self.blocks.append(model, arriving.len(), traveller);
+        let particle_record = |row| ParticleRecord::of(model, &arriving, &exchange.arrivals, row);
+        self.blocks.append(model, arriving.len(), particle_record);
         self.list(model, &exchange.leaving);
         Ok(())
     }
@@ -270,14 +270,14 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
     }
 
     fn state(&self, model: &Model) -> State {
-        let (springs, wall_springs) = self.term.springs(&self.blocks, &|_| true);
+        let (springs, wall_histories) = self.term.springs(&self.blocks, &|_| true);
         State::gather(
             model,
             &self.blocks.marked_ids(),
             |index| self.blocks.particle(index),
             springs,
         )
-        .with_wall_springs(wall_springs)
+        .with_wall_histories(wall_histories)
     }
 
     fn retune(&mut self, model: &Model) {

@@ -55,7 +55,7 @@ fn fetch_ahead<T: Lanes>(blocks: &Blocks<T>, current: usize, rows: &SharedRows<T
     }
     if let Some(near) = block(BLOCKS_AHEAD) {
         for id in near[ID].values::<T>() {
-            rows.prefetch(id.carried() as usize);
+            rows.prefetch(id.to_bits() as usize);
         }
     }
 }
@@ -67,7 +67,7 @@ fn coordinates<T: Lanes>(block: &[Row], grid: &Grid) -> [Row; 3] {
         let anchors = block[ANCHOR + axis].values::<T>();
         let offsets = block[OFFSET + axis].values::<T>();
         for (lane, coordinate) in row.values_mut::<T>().iter_mut().enumerate() {
-            *coordinate = T::of(grid.lattice[axis].coordinate(anchors[lane].carried(), offsets[lane].wide()));
+            *coordinate = T::of(grid.lattice[axis].coordinate(anchors[lane].to_bits(), offsets[lane].wide()));
         }
     }
     coordinates
@@ -91,7 +91,7 @@ pub fn positions_by_id<T: Lanes>(blocks: &Blocks<T>, grid: &Grid) -> Option<Vec<
             for (lane, id) in block[ID].values::<T>().iter().enumerate().take(count - first) {
                 let position = [0, 1, 2].map(|axis| coordinates[axis].values::<T>()[lane]);
                 // SAFETY: no two particles have one id.
-                has_rows &= unsafe { rows.set(id.carried() as usize, position) };
+                has_rows &= unsafe { rows.set(id.to_bits() as usize, position) };
             }
         });
         has_rows

@@ -2,9 +2,9 @@
 
 use crate::cpu::fields::instructions::Instructions;
 
-use crate::cpu::region_query::Sighting;
+use crate::cpu::region_query::Hit;
 use crate::geometry::Zone;
-use crate::system::{Clock, Exchange, Fault, Model, Snapshot, State, Survey};
+use crate::system::{Clock, Exchange, Fault, Model, RegionReport, Snapshot, State};
 
 /// A fault, and the id of the particle that had it.
 pub type Faulty = (Fault, u32);
@@ -74,7 +74,7 @@ pub trait Store<T: Copy>: Send {
 
     fn state(&self, model: &Model) -> State;
 
-    fn find(&self, model: &Model, zones: &[Zone]) -> Survey<Sighting>;
+    fn find(&self, model: &Model, zones: &[Zone]) -> RegionReport<Hit>;
 
     /// The lists are valid after it.
     fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), Faulty>;

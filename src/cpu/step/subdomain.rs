@@ -9,36 +9,37 @@ use super::listed_store::ListedStore;
 use super::store::Store;
 use super::term::Arrivals;
 use crate::cpu::neighbours::sorting::Sorted;
-use crate::cpu::region_query::{HostPart, Sighting};
+use crate::cpu::region_query::{Hit, HostSubdomain};
 use crate::cpu::simd::lanes::Lanes;
 use crate::error::Error;
 use crate::geometry::Zone;
 use crate::system::{
-    Detail, GHOST, Halt, Parcel, Part, Roster, Site, Snapshot, Stepper, StoredParticle, Survey, Traveller,
+    Detail, GHOST, Halt, MigrationBuffer, OwnershipPlan, ParticleRecord, RegionReport, Site, Snapshot, Stepper,
+    StoredParticle, Subdomain,
 };
 
-pub struct Share<T> {
+pub struct CpuSubdomain<T> {
     dynamics: Dynamics<T, ListedStore<T>>,
     /// Indices, in the order of the news.
     border: Vec<u32>,
     ghosts: Vec<u32>,
 }
 
-fn inert_if_ghost(traveller: Traveller) -> Traveller {
-    if traveller.id < GHOST {
-        return traveller;
+fn inert_if_ghost(particle_record: ParticleRecord) -> ParticleRecord {
+    if particle_record.id < GHOST {
+        return particle_record;
     }
-    Traveller {
+    ParticleRecord {
         inverse_mass: 0.0,
         stored: StoredParticle {
-            anchor: traveller.stored.anchor,
+            anchor: particle_record.stored.anchor,
             ..StoredParticle::default()
         },
-        ..traveller
+        ..particle_record
     }
 }
 
-impl<T: Lanes> Share<T> {
+impl<T: Lanes> CpuSubdomain<T> {
     /// With no particles yet.
     pub fn new(dynamics: Dynamics<T, ListedStore<T>>) -> Self {
         Self {
@@ -53,7 +54,7 @@ impl<T: Lanes> Share<T> {
     }
 }
 
-impl<T: Lanes> Part for Share<T> {
+impl<T: Lanes> Subdomain for CpuSubdomain<T> {
     fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt> {
         self.dynamics.snapshot(detail)
     }
@@ -78,84 +79,107 @@ impl<T: Lanes> Part for Share<T> {
         Ok((0..blocks.count).map(site).collect())
     }
 
-    fn copy_out(&mut self, indices: Option<&[u32]>) -> Result<Parcel, Error> {
+    fn copy_out(&mut self, indices: Option<&[u32]>) -> Result<MigrationBuffer, Error> {
         let ListedStore { blocks, term, .. } = self.store();
         let model = &self.dynamics.model;
         let all_owned = || (0..blocks.count as u32).filter(|&index| !blocks.is_ghost(index as usize));
         let indices = indices.map_or_else(|| all_owned().collect(), <[u32]>::to_vec);
         if indices.is_empty() {
-            return Ok(Parcel::new(model));
+            return Ok(MigrationBuffer::new(model));
         }
         let mut is_wanted = vec![false; blocks.count];
         indices.iter().for_each(|&index| is_wanted[index as usize] = true);
-        let (mut springs, mut wall_springs) = term.springs(blocks, &|index| is_wanted[index]);
+        let (mut springs, mut wall_histories) = term.springs(blocks, &|index| is_wanted[index]);
         springs.sort_unstable_by_key(|spring| spring.id);
-        wall_springs.sort_by_key(|spring| spring.id);
-        let travellers = indices.iter().map(|&index| blocks.traveller(model, index as usize));
-        Ok(Parcel::of(model, travellers, &springs, &wall_springs))
+        wall_histories.sort_by_key(|spring| spring.id);
+        let particle_records = indices
+            .iter()
+            .map(|&index| blocks.particle_record(model, index as usize));
+        Ok(MigrationBuffer::of(model, particle_records, &springs, &wall_histories))
     }
 
-    fn relist(&mut self, roster: Roster) -> Result<(), Halt> {
+    fn relist(&mut self, ownership_plan: OwnershipPlan) -> Result<(), Halt> {
         let Dynamics { model, store, .. } = &mut self.dynamics;
-        let parcel = roster.arrivals;
+        let migration_buffer = ownership_plan.arrivals;
         let first = store.blocks.count;
-        let sources = first + parcel.len();
-        let ghosts = (sources - roster.ghosts) as u32..sources as u32;
-        if model.scenery.is_some() {
+        let sources = first + migration_buffer.len();
+        let ghosts = (sources - ownership_plan.ghosts) as u32..sources as u32;
+        if model.wall_set.is_some() {
             let mut stays = vec![false; sources];
-            roster.owned.iter().for_each(|&source| stays[source as usize] = true);
+            ownership_plan
+                .owned
+                .iter()
+                .for_each(|&source| stays[source as usize] = true);
             let leaving = (0..first).filter(|&index| !stays[index] && !store.blocks.is_ghost(index));
             store.term.forget(leaving.map(|index| store.blocks.id(index)).collect());
         }
-        let traveller = |number: usize| inert_if_ghost(parcel.traveller(number));
-        store.blocks.append(model, parcel.len(), traveller);
+        let particle_record = |number: usize| inert_if_ghost(migration_buffer.particle_record(number));
+        store.blocks.append(model, migration_buffer.len(), particle_record);
 
-        let mut staying = roster.owned;
+        let mut staying = ownership_plan.owned;
         staying.extend(ghosts.clone());
-        let sorted = Sorted::new(&store.neighbourhood, &mut store.blocks, staying, Some(roster.census));
-        store.term.list(&sorted, Some(Arrivals { parcel: &parcel, first }));
-        drop(parcel);
+        let sorted = Sorted::new(
+            &store.neighbourhood,
+            &mut store.blocks,
+            staying,
+            Some(ownership_plan.census),
+        );
+        store.term.list(
+            &sorted,
+            Some(Arrivals {
+                migration_buffer: &migration_buffer,
+                first,
+            }),
+        );
+        drop(migration_buffer);
         let mut index_of = vec![0; sources];
         for (index, &source) in sorted.came_from.iter().enumerate() {
             index_of[source as usize] = index as u32;
         }
         store.ghosts = sorted.came_from.iter().map(|source| ghosts.contains(source)).collect();
-        self.border = roster.border.iter().map(|&source| index_of[source as usize]).collect();
+        self.border = ownership_plan
+            .border
+            .iter()
+            .map(|&source| index_of[source as usize])
+            .collect();
         self.ghosts = ghosts.map(|source| index_of[source as usize]).collect();
         drop(sorted);
         store.publish(model);
         Ok(())
     }
 
-    fn news_bytes(&self) -> usize {
+    fn halo_data_bytes(&self) -> usize {
         size_of::<T>() * if self.store().neighbourhood.has_spheres { 12 } else { 3 }
     }
 
-    fn report_border(&mut self, news: &mut [u8]) -> Result<(), Error> {
+    fn report_border(&mut self, halo_data: &mut [u8]) -> Result<(), Error> {
         let records = &self.store().records;
         let indices = self.border.iter().map(|&index| index as usize);
-        for (index, news) in indices.zip(news.chunks_exact_mut(self.news_bytes())) {
+        for (index, halo_data) in indices.zip(halo_data.chunks_exact_mut(self.halo_data_bytes())) {
             if self.store().neighbourhood.has_spheres {
                 let values = [records.positions[index], records.motions[index], records.spins[index]];
-                news.copy_from_slice(bytemuck::bytes_of(&values));
+                halo_data.copy_from_slice(bytemuck::bytes_of(&values));
             } else {
                 let values = [0, 1, 2].map(|axis| records.positions[index / 4 * 4 + axis][index % 4]);
-                news.copy_from_slice(bytemuck::bytes_of(&values));
+                halo_data.copy_from_slice(bytemuck::bytes_of(&values));
             }
         }
         Ok(())
     }
 
-    fn update_ghosts(&mut self, news: &[u8]) -> Result<(), Error> {
-        let news = news.chunks_exact(self.news_bytes());
+    fn update_ghosts(&mut self, halo_data: &[u8]) -> Result<(), Error> {
+        let halo_data = halo_data.chunks_exact(self.halo_data_bytes());
         let store = &mut *self.dynamics.store;
         let records = &mut store.records;
-        for (index, news) in self.ghosts.iter().map(|&index| index as usize).zip(news) {
+        for (index, halo_data) in self.ghosts.iter().map(|&index| index as usize).zip(halo_data) {
             if store.neighbourhood.has_spheres {
                 [records.positions[index], records.motions[index], records.spins[index]] =
-                    bytemuck::pod_read_unaligned(news);
+                    bytemuck::pod_read_unaligned(halo_data);
             } else {
-                for (axis, value) in bytemuck::pod_read_unaligned::<[T; 3]>(news).into_iter().enumerate() {
+                for (axis, value) in bytemuck::pod_read_unaligned::<[T; 3]>(halo_data)
+                    .into_iter()
+                    .enumerate()
+                {
                     records.positions[index / 4 * 4 + axis][index % 4] = value;
                 }
             }
@@ -164,8 +188,8 @@ impl<T: Lanes> Part for Share<T> {
     }
 }
 
-impl<T: Lanes> HostPart for Share<T> {
-    fn find(&self, zones: &[Zone]) -> Survey<Sighting> {
+impl<T: Lanes> HostSubdomain for CpuSubdomain<T> {
+    fn find(&self, zones: &[Zone]) -> RegionReport<Hit> {
         self.store().find(&self.dynamics.model, zones)
     }
 }

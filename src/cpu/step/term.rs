@@ -7,12 +7,12 @@ use super::store::Step;
 use super::verlet::{Outcome, Pass, Task};
 use crate::cpu::neighbours::sorting::Sorted;
 use crate::cpu::simd::lanes::Lanes;
-use crate::system::{Load, Model, Parcel, Spring, WallSpring};
+use crate::system::{ContactHistory, Load, MigrationBuffer, Model, WallHistory};
 
 /// Particles from other ranks, which bring their history with them.
 #[derive(Clone, Copy)]
 pub struct Arrivals<'a> {
-    pub parcel: &'a Parcel,
+    pub migration_buffer: &'a MigrationBuffer,
     /// The index of the first, before the sort.
     pub first: usize,
 }
@@ -34,7 +34,7 @@ pub trait PairTerm<T: Lanes>: Send + 'static {
     fn retune(&mut self, model: &Model);
 
     /// The history of the particles whose indices are `wanted`.
-    fn springs(&self, _: &Blocks<T>, _wanted: &dyn Fn(usize) -> bool) -> (Vec<Spring>, Vec<WallSpring>) {
+    fn springs(&self, _: &Blocks<T>, _wanted: &dyn Fn(usize) -> bool) -> (Vec<ContactHistory>, Vec<WallHistory>) {
         Default::default()
     }
 

@@ -3,8 +3,8 @@
 use fearless_simd::prelude::*;
 
 use super::blocks::{
-    ANCHOR, ID, INVERSE_MASS, KIND, OFFSET, OFFSET_REMAINDER, RADIUS, SPIN, SPIN_REMAINDER, VELOCITY,
-    VELOCITY_REMAINDER, first_remainder,
+    ANCHOR, ID, INVERSE_MASS, KIND, OFFSET, OFFSET_COMPENSATION, RADIUS, SPIN, SPIN_COMPENSATION, VELOCITY,
+    VELOCITY_COMPENSATION, first_compensation,
 };
 
 use super::law::{Axis, Block, Records, Sums};
@@ -85,7 +85,7 @@ fn first_id<S: Simd, T: Lanes>(lanes: Mask<S, T>, ids: &Row) -> u32 {
 #[cold]
 fn lowest_id<T: Lanes>(lanes: u64, ids: &Row) -> u32 {
     let set = (0..T::LANES).filter(|lane| lanes >> lane & 1 == 1);
-    set.map(|lane| ids.values::<T>()[lane].carried() & !GHOST)
+    set.map(|lane| ids.values::<T>()[lane].to_bits() & !GHOST)
         .fold(u32::MAX, u32::min)
 }
 
@@ -253,18 +253,20 @@ impl<T: Lanes> Pass<'_, T> {
             turn = sums.torque * moves.select(inverse_inertia * kick_time, zero);
         }
 
-        if model.keeps_remainders && !self.is_observing {
-            let remainders = &mut rows[first_remainder(self.neighbourhood.has_spheres)..];
-            block.velocity = block
-                .velocity
-                .plus_with_remainder(kick, simd, &mut remainders[VELOCITY_REMAINDER..]);
+        if model.is_compensated && !self.is_observing {
+            let compensations = &mut rows[first_compensation(self.neighbourhood.has_spheres)..];
+            block.velocity =
+                block
+                    .velocity
+                    .plus_with_compensation(kick, simd, &mut compensations[VELOCITY_COMPENSATION..]);
             block.spin = block
                 .spin
-                .plus_with_remainder(turn, simd, &mut remainders[SPIN_REMAINDER..]);
-            block.offset =
-                block
-                    .offset
-                    .plus_with_remainder(block.velocity * dt, simd, &mut remainders[OFFSET_REMAINDER..]);
+                .plus_with_compensation(turn, simd, &mut compensations[SPIN_COMPENSATION..]);
+            block.offset = block.offset.plus_with_compensation(
+                block.velocity * dt,
+                simd,
+                &mut compensations[OFFSET_COMPENSATION..],
+            );
         } else {
             block.velocity = block.velocity + kick;
             block.spin = block.spin + turn;
@@ -286,7 +288,10 @@ impl<T: Lanes> Pass<'_, T> {
             if sides >> side & 1 == 1 {
                 let axis = &self.axes[side / 2];
                 let inward = block.splat(T::of(if side % 2 == 0 { 1.0 } else { -1.0 }));
-                let anchors = T::difference(block.anchor.0[side / 2], block.splat(T::carrying(axis.sides[side % 2])));
+                let anchors = T::difference(
+                    block.anchor.0[side / 2],
+                    block.splat(T::from_bits(axis.sides[side % 2])),
+                );
                 let depth = anchors * -inward * axis.quantum - block.offset.0[side / 2] * inward;
                 let is_past = depth.simd_gt(zero) & moves;
                 let offset = &mut block.offset.0[side / 2];
@@ -322,7 +327,7 @@ impl<T: Lanes> Pass<'_, T> {
         let second_key = mix(mix(first_key).wrapping_add(seed[1]).wrapping_add(axis as u32));
         let mut noise = Row::default();
         for (value, id) in noise.values_mut::<T>().iter_mut().zip(ids.values::<T>()) {
-            let bits = mix(mix(id.carried().wrapping_add(first_key)) ^ second_key);
+            let bits = mix(mix(id.to_bits().wrapping_add(first_key)) ^ second_key);
             let sum = (bits & 255) + (bits >> 8 & 255) + (bits >> 16 & 255) + (bits >> 24);
             *value = T::of(f64::from(sum as i32 - 510)) * T::of(1.0 / 147.800_541);
         }

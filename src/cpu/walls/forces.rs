@@ -5,17 +5,17 @@ use glam::DVec3;
 
 use super::lists::WallLists;
 use super::narrow_phase::Touches;
-use super::reduction::earlier_stretches;
+use super::reduction::earlier_displacements;
 use super::triangles::Vectors;
 use crate::cpu::contact::force::{Constants, ContactForce, Touch, material_of};
 use crate::cpu::contact::totals::Totals;
 use crate::cpu::simd::lanes::{Lanes, Row};
-use crate::cpu::simd::register::Part;
+use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::scatter;
 use crate::cpu::step::blocks::ID;
 use crate::cpu::step::verlet::{Outcome, Pass, Task};
 use crate::simd::with_simd;
-use crate::system::{Fault, Load, Scenery, Stance, WallSpring};
+use crate::system::{Fault, Load, WallHistory, WallPose, WallSet};
 
 /// One contact in each lane. Spare lanes hold earlier contacts, whose results nobody reads.
 #[derive(Clone, Copy, Default)]
@@ -29,7 +29,7 @@ struct Batch<T> {
     /// The share of its load that each contact carries.
     shares: Row,
     /// By sliding, and by rolling.
-    stretches: [Vectors; 2],
+    displacements: [Vectors; 2],
     /// As `Totals` takes them, with the energy after the force.
     forces: [[T; 4]; 16],
     torques: [[T; 4]; 16],
@@ -48,8 +48,8 @@ pub struct WallScratch<T> {
 /// What all chunks of one pass share.
 pub struct WallPass<'a, T> {
     pass: &'a Pass<'a, T>,
-    scenery: &'a Scenery,
-    stances: Vec<Stance>,
+    wall_set: &'a WallSet,
+    wall_poses: Vec<WallPose>,
     /// For each image: its spin and its material; and its surface's velocity.
     images: Vec<[[T; 4]; 2]>,
     force: ContactForce,
@@ -66,17 +66,20 @@ fn vector_in<T: Lanes>([x, y, z, _]: [T; 4]) -> DVec3 {
 }
 
 impl<'a, T: Lanes> WallPass<'a, T> {
-    pub fn new(pass: &'a Pass<'a, T>, scenery: &'a Scenery, force: ContactForce, constants: &'a Constants<T>) -> Self {
-        let stances = scenery.stances(pass.step.clock.step);
-        let images = scenery.images.iter().zip(&stances).map(|(image, stance)| {
-            let material = scenery.walls[image.wall].material as f64;
-            [record(stance.spin, material), record(stance.surface_velocity, 0.0)]
+    pub fn new(pass: &'a Pass<'a, T>, wall_set: &'a WallSet, force: ContactForce, constants: &'a Constants<T>) -> Self {
+        let wall_poses = wall_set.wall_poses(pass.step.clock.step);
+        let images = wall_set.images.iter().zip(&wall_poses).map(|(image, wall_pose)| {
+            let material = wall_set.walls[image.wall].material as f64;
+            [
+                record(wall_pose.spin, material),
+                record(wall_pose.surface_velocity, 0.0),
+            ]
         });
         Self {
             pass,
-            scenery,
+            wall_set,
             images: images.collect(),
-            stances,
+            wall_poses,
             force,
             constants,
         }
@@ -95,7 +98,7 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         }
         scratch
             .touches
-            .find(self.scenery, &self.stances, task, lists, self.force.is_hertz);
+            .find(self.wall_set, &self.wall_poses, task, lists, self.force.is_hertz);
         let batches = scratch.touches.contacts.len().div_ceil(T::LANES);
         scratch
             .batches
@@ -104,7 +107,7 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         self.take_history(lists, scratch);
         with_simd!(simd => for batch in &mut scratch.batches[..batches] {
             batch.passed_through = 0;
-            for part in Part::all(simd) {
+            for part in Register::all(simd) {
                 self.respond(part, batch);
             }
         });
@@ -120,8 +123,8 @@ impl<'a, T: Lanes> WallPass<'a, T> {
             batch.images = [0; 16];
             for (lane, contact) in contacts.iter().enumerate() {
                 let nearby = &lists.nearby[contact.nearby as usize];
-                let stance = &self.stances[nearby.image as usize];
-                let lever = touches.centers[contact.nearby as usize] + contact.offset - stance.middle;
+                let wall_pose = &self.wall_poses[nearby.image as usize];
+                let lever = touches.centers[contact.nearby as usize] + contact.offset - wall_pose.middle;
                 let distance = contact.offset.length();
                 let normal = contact.offset * (-1.0 / distance.max(1e-300));
                 scratch.normals.push(normal);
@@ -129,7 +132,7 @@ impl<'a, T: Lanes> WallPass<'a, T> {
                 batch.images[lane] = nearby.image;
                 batch.shares.values_mut()[lane] = T::of(contact.share);
                 batch.shapes[lane] = record(normal, nearby.radius - distance);
-                batch.motions[lane] = record(stance.velocity + stance.spin.cross(lever), nearby.radius);
+                batch.motions[lane] = record(wall_pose.velocity + wall_pose.spin.cross(lever), nearby.radius);
             }
         }
     }
@@ -146,17 +149,17 @@ impl<'a, T: Lanes> WallPass<'a, T> {
                 .iter()
                 .take_while(|&&owner| owner == contact.sphere)
                 .count();
-            let stretches = earlier_stretches(&lists.springs[start..start + count], contact.wall, normal);
-            let rows = &mut scratch.batches[slot / T::LANES].stretches;
-            rows[0].set::<T>(slot % T::LANES, stretches[0].into());
+            let displacements = earlier_displacements(&lists.springs[start..start + count], contact.wall, normal);
+            let rows = &mut scratch.batches[slot / T::LANES].displacements;
+            rows[0].set::<T>(slot % T::LANES, displacements[0].into());
             if self.force.rows > 3 {
-                rows[1].set::<T>(slot % T::LANES, stretches[1].into());
+                rows[1].set::<T>(slot % T::LANES, displacements[1].into());
             }
         }
     }
 
     #[inline(always)]
-    fn respond<S: Simd>(&self, part: Part<S, T>, batch: &mut Batch<T>) {
+    fn respond<S: Simd>(&self, part: Register<S, T>, batch: &mut Batch<T>) {
         macro_rules! gather {
             (|$lane:ident| $record:expr) => {
                 part.gather_vector(
@@ -182,9 +185,9 @@ impl<'a, T: Lanes> WallPass<'a, T> {
             relative_velocity: approach - belt.plus(normal, -belt.dot(normal)),
             rim_spin: spin * radius,
             relative_spin: spin - wall_spin,
-            stretches: [
-                part.load_vector(&batch.stretches[0].0),
-                part.load_vector(&batch.stretches[1].0),
+            displacements: [
+                part.load_vector(&batch.displacements[0].0),
+                part.load_vector(&batch.displacements[1].0),
             ],
             elapsed: self.pass.step.elapsed(),
         };
@@ -200,8 +203,8 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         scatter(response.force, response.energy, &mut batch.forces[part.start..]);
         let torque = response.turning * radius + response.rolling;
         scatter(torque, part.splat(0.0), &mut batch.torques[part.start..]);
-        part.store_vector(response.stretches[0], &mut batch.stretches[0].0);
-        part.store_vector(response.stretches[1], &mut batch.stretches[1].0);
+        part.store_vector(response.displacements[0], &mut batch.displacements[0].0);
+        part.store_vector(response.displacements[1], &mut batch.displacements[1].0);
         let last_move = approach.dot(approach).sqrt() * T::of(touch.elapsed);
         batch.passed_through |= (radius - overlap).simd_le(last_move).to_bitmask() << part.start;
     }
@@ -224,7 +227,7 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         for (slot, (contact, &normal)) in touches.contacts.iter().zip(&scratch.normals).enumerate() {
             let batch = &scratch.batches[slot / T::LANES];
             let lane = slot % T::LANES;
-            let id = task.get(ID, contact.sphere as usize).carried();
+            let id = task.get(ID, contact.sphere as usize).to_bits();
             totals
                 .at(batch.spheres[lane] as usize)
                 .add(batch.forces[lane], batch.torques[lane]);
@@ -243,16 +246,16 @@ impl<'a, T: Lanes> WallPass<'a, T> {
                 });
                 continue;
             }
-            let mut stretches = [batch.stretches[0].get::<T>(lane).into(), [0.0; 3]];
+            let mut displacements = [batch.displacements[0].get::<T>(lane).into(), [0.0; 3]];
             if self.force.rows > 3 {
-                stretches[1] = batch.stretches[1].get::<T>(lane).into();
+                displacements[1] = batch.displacements[1].get::<T>(lane).into();
             }
             lists.spring_spheres.push(contact.sphere);
-            lists.springs.push(WallSpring {
+            lists.springs.push(WallHistory {
                 id,
                 wall: contact.wall,
                 normal,
-                stretches,
+                displacements,
             });
         }
         outcome

@@ -7,8 +7,8 @@ use glam::DVec3;
 use super::triangles::{Triangles, WIDTH};
 use crate::cpu::simd::lanes::{Lanes, prefetch_all};
 use crate::cpu::step::blocks::{Blocks, INVERSE_MASS};
-use crate::geometry::PieceCells;
-use crate::system::{Grid, Load, Scenery, Stance, WallSpring};
+use crate::geometry::PrimitiveCells;
+use crate::system::{Grid, Load, WallHistory, WallPose, WallSet};
 
 /// What one sphere has near it of one image of a wall.
 pub struct Nearby {
@@ -29,13 +29,13 @@ pub struct WallLists {
     pub nearby: Vec<Nearby>,
     pub triangles: Vec<Triangles>,
     /// The lanes of the pieces that are not triangles. Such a lane of `triangles` is blank.
-    pub exact_pieces: Vec<u32>,
+    pub exact_primitives: Vec<u32>,
     /// For each lane, the number of its `Nearby`.
     pub owners: Vec<u32>,
     /// For each lane, the number of its piece in the wall's surface.
-    pub pieces: Vec<u32>,
+    pub primitives: Vec<u32>,
     /// In the order of the spheres; and each one's sphere within the chunk.
-    pub springs: Vec<WallSpring>,
+    pub springs: Vec<WallHistory>,
     pub spring_spheres: Vec<u32>,
     /// What observing found.
     pub loads: Vec<Load>,
@@ -52,49 +52,49 @@ impl WallLists {
 }
 
 pub struct WallSearch<'a> {
-    pub scenery: &'a Scenery,
-    pub stances: &'a [Stance],
+    pub wall_set: &'a WallSet,
+    pub wall_poses: &'a [WallPose],
     pub grid: &'a Grid,
     /// For each wall.
-    pub cells: &'a [Option<PieceCells>],
+    pub cells: &'a [Option<PrimitiveCells>],
     /// Sorted by id.
-    pub springs: &'a [WallSpring],
+    pub springs: &'a [WallHistory],
 }
 
 /// How far a sphere of this radius must look, this far from a surface's middle. It is in the scene's units.
-pub fn listing_reach(scenery: &Scenery, grid: &Grid, stance: &Stance, radius: f64, distance: f64) -> f64 {
+pub fn listing_reach(wall_set: &WallSet, grid: &Grid, wall_pose: &WallPose, radius: f64, distance: f64) -> f64 {
     let own = radius + 0.501 * grid.skin;
-    (own + stance.travel + stance.turn * (distance + own)) * scenery.units.length
+    (own + wall_pose.travel + wall_pose.turn * (distance + own)) * wall_set.units.length
 }
 
 impl WallSearch<'_> {
     /// `nearby` has no pieces yet.
     fn list_image(&self, mut nearby: Nearby, lists: &mut WallLists) {
         let wall = nearby.wall as usize;
-        let surface = &self.scenery.walls[wall].surface;
-        let stance = &self.stances[nearby.image as usize];
-        let point = stance.to_surface.transform_point3(nearby.anchor);
+        let surface = &self.wall_set.walls[wall].surface;
+        let wall_pose = &self.wall_poses[nearby.image as usize];
+        let point = wall_pose.to_surface.transform_point3(nearby.anchor);
         let reach = listing_reach(
-            self.scenery,
+            self.wall_set,
             self.grid,
-            stance,
+            wall_pose,
             nearby.radius,
-            nearby.anchor.distance(stance.middle),
+            nearby.anchor.distance(wall_pose.middle),
         );
-        let mut add = |piece: usize| {
+        let mut add = |primitive: usize| {
             let lane = nearby.lanes.end as usize;
             lists.triangles.resize_with(lane / WIDTH + 1, Triangles::default);
             lists.owners.push(lists.nearby.len() as u32);
-            lists.pieces.push(piece as u32);
-            match surface.pieces[piece].triangle() {
+            lists.primitives.push(primitive as u32);
+            match surface.primitives[primitive].triangle() {
                 Some(triangle) => {
                     lists.triangles[lane / WIDTH].set(
                         lane % WIDTH,
                         triangle,
-                        nearby.radius * self.scenery.units.length,
+                        nearby.radius * self.wall_set.units.length,
                     );
                 }
-                None => lists.exact_pieces.push(lane as u32),
+                None => lists.exact_primitives.push(lane as u32),
             }
             nearby.lanes.end += 1;
         };
@@ -102,12 +102,12 @@ impl WallSearch<'_> {
             .as_ref()
             .and_then(|cells| cells.near(surface, point, reach))
         {
-            Some(pieces) => pieces
+            Some(primitives) => primitives
                 .iter()
-                .map(|&piece| piece as usize)
-                .filter(|&piece| surface.pieces[piece].may_be_within(point, reach))
+                .map(|&primitive| primitive as usize)
+                .filter(|&primitive| surface.primitives[primitive].may_be_within(point, reach))
                 .for_each(add),
-            None => surface.pieces_near(point, reach, |piece, _| add(piece)),
+            None => surface.primitives_near(point, reach, |primitive, _| add(primitive)),
         }
         if !nearby.lanes.is_empty() {
             lists.nearby.push(nearby);
@@ -117,9 +117,9 @@ impl WallSearch<'_> {
     pub fn list<T: Lanes>(&self, blocks: &Blocks<T>, spheres: Range<usize>, lists: &mut WallLists) {
         lists.nearby.clear();
         lists.triangles.clear();
-        lists.exact_pieces.clear();
+        lists.exact_primitives.clear();
         lists.owners.clear();
-        lists.pieces.clear();
+        lists.primitives.clear();
         lists.springs.clear();
         lists.spring_spheres.clear();
         for index in spheres
@@ -127,12 +127,12 @@ impl WallSearch<'_> {
             .filter(|&index| blocks.get(INVERSE_MASS, index).wide() > 0.0)
         {
             let anchor = self.grid.place(blocks.anchor(index), [0.0; 3]);
-            for image in 0..self.stances.len() as u32 {
+            for image in 0..self.wall_poses.len() as u32 {
                 let first_lane = lists.owners.len() as u32;
                 let nearby = Nearby {
                     sphere: (index - spheres.start) as u32,
                     image,
-                    wall: self.scenery.images[image as usize].wall as u32,
+                    wall: self.wall_set.images[image as usize].wall as u32,
                     anchor,
                     radius: blocks.radius(index),
                     lanes: first_lane..first_lane,

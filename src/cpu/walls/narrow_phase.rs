@@ -9,7 +9,7 @@ use super::triangles::{Vectors, WIDTH, find_offsets};
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::OFFSET;
 use crate::cpu::step::verlet::Task;
-use crate::system::{Scenery, Stance};
+use crate::system::{WallPose, WallSet};
 
 /// One thread's working memory, and its result.
 #[derive(Default)]
@@ -23,16 +23,16 @@ pub struct Touches {
     /// A bit for each lane whose piece is touched.
     touched: Vec<u8>,
     /// One for each piece that is touched, and those of one sphere.
-    pieces: Vec<WallContact>,
-    own_pieces: Vec<WallContact>,
+    primitives: Vec<WallContact>,
+    own_primitives: Vec<WallContact>,
     sharing: Sharing,
 }
 
 impl Touches {
     pub fn find<T: Lanes>(
         &mut self,
-        scenery: &Scenery,
-        stances: &[Stance],
+        wall_set: &WallSet,
+        wall_poses: &[WallPose],
         task: &Task<T>,
         lists: &WallLists,
         is_hertz: bool,
@@ -43,44 +43,44 @@ impl Touches {
         };
         self.centers.clear();
         self.centers.extend(lists.nearby.iter().map(center));
-        self.measure(scenery, stances, lists);
-        self.collect_pieces(stances, lists);
+        self.measure(wall_set, wall_poses, lists);
+        self.collect_primitives(wall_poses, lists);
         self.contacts.clear();
         let normal_change = |contact: &WallContact, displacement: DVec3| {
-            let to_surface = stances[lists.nearby[contact.nearby as usize].image as usize].to_surface;
-            let piece = lists.pieces[contact.lane as usize] as usize;
-            let change = scenery.walls[contact.wall as usize].surface.pieces[piece].normal_change(
+            let to_surface = wall_poses[lists.nearby[contact.nearby as usize].image as usize].to_surface;
+            let primitive = lists.primitives[contact.lane as usize] as usize;
+            let change = wall_set.walls[contact.wall as usize].surface.primitives[primitive].normal_change(
                 to_surface.transform_point3(self.centers[contact.nearby as usize]),
                 to_surface.transform_vector3(contact.offset),
                 to_surface.transform_vector3(displacement),
             );
-            to_surface.matrix3.transpose() * change / scenery.units.length
+            to_surface.matrix3.transpose() * change / wall_set.units.length
         };
-        for own in self.pieces.chunk_by(|a, b| a.sphere == b.sphere) {
+        for own in self.primitives.chunk_by(|a, b| a.sphere == b.sphere) {
             if let [only] = own {
                 self.contacts.push(*only);
                 continue;
             }
-            self.own_pieces.clear();
-            self.own_pieces.extend_from_slice(own);
-            drop_hidden(&mut self.own_pieces);
-            if self.own_pieces.len() > 1 {
+            self.own_primitives.clear();
+            self.own_primitives.extend_from_slice(own);
+            drop_hidden(&mut self.own_primitives);
+            if self.own_primitives.len() > 1 {
                 let radius = lists.nearby[own[0].nearby as usize].radius;
                 self.sharing
-                    .share(&mut self.own_pieces, radius, is_hertz, normal_change);
+                    .share(&mut self.own_primitives, radius, is_hertz, normal_change);
             }
-            self.contacts.extend(self.own_pieces.iter().copied());
+            self.contacts.extend(self.own_primitives.iter().copied());
         }
     }
 
-    fn measure(&mut self, scenery: &Scenery, stances: &[Stance], lists: &WallLists) {
+    fn measure(&mut self, wall_set: &WallSet, wall_poses: &[WallPose], lists: &WallLists) {
         let batches = lists.triangles.len();
         self.offsets.resize(self.offsets.len().max(batches), Vectors::default());
         self.touched.clear();
         self.touched.resize(batches.next_multiple_of(8), 0);
         let point_of = |nearby: usize| {
-            let stance = &stances[lists.nearby[nearby].image as usize];
-            stance.to_surface.transform_point3(self.centers[nearby])
+            let wall_pose = &wall_poses[lists.nearby[nearby].image as usize];
+            wall_pose.to_surface.transform_point3(self.centers[nearby])
         };
         for (number, nearby) in lists.nearby.iter().enumerate() {
             let point = point_of(number);
@@ -89,20 +89,20 @@ impl Touches {
             }
         }
         find_offsets(&lists.triangles, &mut self.offsets, &mut self.touched);
-        for &lane in &lists.exact_pieces {
+        for &lane in &lists.exact_primitives {
             let lane = lane as usize;
             let number = lists.owners[lane] as usize;
             let nearby = &lists.nearby[number];
-            let piece = &scenery.walls[nearby.wall as usize].surface.pieces[lists.pieces[lane] as usize];
-            let offset = piece.offset_from(point_of(number));
-            let reach = nearby.radius * scenery.units.length;
+            let primitive = &wall_set.walls[nearby.wall as usize].surface.primitives[lists.primitives[lane] as usize];
+            let offset = primitive.offset_from(point_of(number));
+            let reach = nearby.radius * wall_set.units.length;
             self.offsets[lane / WIDTH].set::<f64>(lane % WIDTH, offset);
             self.touched[lane / WIDTH] |= u8::from(offset.length_squared() < reach * reach) << (lane % WIDTH);
         }
     }
 
-    fn collect_pieces(&mut self, stances: &[Stance], lists: &WallLists) {
-        self.pieces.clear();
+    fn collect_primitives(&mut self, wall_poses: &[WallPose], lists: &WallLists) {
+        self.primitives.clear();
         for (word, &bytes) in self.touched.as_chunks::<8>().0.iter().enumerate() {
             // A branch for each lane would be mispredicted half the time.
             let mut bits = u64::from_le_bytes(bytes);
@@ -110,13 +110,13 @@ impl Touches {
                 let lane = 64 * word + bits.trailing_zeros() as usize;
                 bits &= bits - 1;
                 let nearby = &lists.nearby[lists.owners[lane] as usize];
-                let stance = &stances[nearby.image as usize];
-                if stance.is_there {
-                    self.pieces.push(WallContact {
+                let wall_pose = &wall_poses[nearby.image as usize];
+                if wall_pose.is_there {
+                    self.primitives.push(WallContact {
                         sphere: nearby.sphere,
                         nearby: lists.owners[lane],
                         wall: nearby.wall,
-                        offset: stance.from_surface * self.offsets[lane / WIDTH].get::<f64>(lane % WIDTH),
+                        offset: wall_pose.from_surface * self.offsets[lane / WIDTH].get::<f64>(lane % WIDTH),
                         lane: lane as u32,
                         share: 1.0,
                     });

@@ -3,7 +3,7 @@
 
 use glam::DVec3;
 
-use crate::system::WallSpring;
+use crate::system::WallHistory;
 use crate::system::walls::wall_set::{FLATNESS, SAME_CONTACT};
 
 #[derive(Clone, Copy)]
@@ -52,15 +52,15 @@ pub fn drop_hidden(contacts: &mut Vec<WallContact>) {
 
 /// The friction history that a contact goes on from. Two contacts may go on from the same one, so that a sphere keeps
 /// its history while its load passes from one side of a crease to the other.
-pub fn earlier_stretches(springs: &[WallSpring], wall: u32, normal: DVec3) -> [[f64; 3]; 2] {
-    let mut stretches = [[0.0; 3]; 2];
+pub fn earlier_displacements(springs: &[WallHistory], wall: u32, normal: DVec3) -> [[f64; 3]; 2] {
+    let mut displacements = [[0.0; 3]; 2];
     let mut best_cosine = SAME_CONTACT;
     for spring in springs.iter().filter(|spring| spring.wall == wall) {
         let cosine = spring.normal.dot(normal);
         if cosine > best_cosine {
             best_cosine = cosine;
-            stretches = spring.stretches;
+            displacements = spring.displacements;
         }
     }
-    stretches
+    displacements
 }

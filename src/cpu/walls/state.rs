@@ -9,8 +9,8 @@ use crate::cpu::contact::force::{Constants, ContactForce};
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::Blocks;
 use crate::cpu::step::verlet::Pass;
-use crate::geometry::PieceCells;
-use crate::system::{ContactLaw, Grid, Load, Scenery, Wall, WallSpring};
+use crate::geometry::PrimitiveCells;
+use crate::system::{ContactLaw, Grid, Load, Wall, WallHistory, WallSet};
 
 pub struct Walls<T> {
     force: ContactForce,
@@ -18,32 +18,32 @@ pub struct Walls<T> {
     /// One for each chunk.
     lists: Vec<WallLists>,
     /// Made at the first listing, and again when the spheres have become far more.
-    cells: Vec<Option<PieceCells>>,
+    cells: Vec<Option<PrimitiveCells>>,
     spheres_for_new_cells: usize,
     /// The first step at which the lists no longer hold.
     expiry: u64,
 }
 
 /// For each wall. They serve the finest spheres and the next level, and take no more memory than the spheres do.
-fn cells_of(scenery: &Scenery, grid: &Grid, spheres: usize) -> Vec<Option<PieceCells>> {
+fn cells_of(wall_set: &WallSet, grid: &Grid, spheres: usize) -> Vec<Option<PrimitiveCells>> {
     let radius = grid.levels[grid.levels.len().saturating_sub(2)].reach;
-    let most_cells = (8 * spheres).min(1 << 21) / scenery.walls.len();
-    let stances = scenery.stances(0);
+    let most_cells = (8 * spheres).min(1 << 21) / wall_set.walls.len();
+    let wall_poses = wall_set.wall_poses(0);
     let of_wall = |(index, wall): (usize, &Wall)| {
-        let stance = &stances[scenery.images.iter().position(|image| image.wall == index)?];
-        let farthest = glam::DVec3::from(wall.surface.own_bounds()?.sides()).length() / 2.0 / scenery.units.length;
-        PieceCells::new(
+        let wall_pose = &wall_poses[wall_set.images.iter().position(|image| image.wall == index)?];
+        let farthest = glam::DVec3::from(wall.surface.own_bounds()?.sides()).length() / 2.0 / wall_set.units.length;
+        PrimitiveCells::new(
             &wall.surface,
-            1.02 * listing_reach(scenery, grid, stance, radius, farthest),
+            1.02 * listing_reach(wall_set, grid, wall_pose, radius, farthest),
             most_cells,
         )
     };
-    scenery.walls.iter().enumerate().map(of_wall).collect()
+    wall_set.walls.iter().enumerate().map(of_wall).collect()
 }
 
 impl<T: Lanes> Walls<T> {
-    pub fn new(law: &ContactLaw, scenery: &Scenery, springs: Vec<WallSpring>) -> Self {
-        let mut materials: Vec<usize> = scenery.walls.iter().map(|wall| wall.material).collect();
+    pub fn new(law: &ContactLaw, wall_set: &WallSet, springs: Vec<WallHistory>) -> Self {
+        let mut materials: Vec<usize> = wall_set.walls.iter().map(|wall| wall.material).collect();
         materials.sort_unstable();
         materials.dedup();
         Self {
@@ -71,12 +71,12 @@ impl<T: Lanes> Walls<T> {
     }
 
     /// Takes the history of spheres that have arrived. The lists must then expire.
-    pub fn adopt(&mut self, springs: impl Iterator<Item = WallSpring>) {
+    pub fn adopt(&mut self, springs: impl Iterator<Item = WallHistory>) {
         self.lists.resize_with(self.lists.len().max(1), WallLists::default);
         self.lists[0].springs.extend(springs);
     }
 
-    pub fn springs(&self) -> Vec<WallSpring> {
+    pub fn springs(&self) -> Vec<WallHistory> {
         self.lists.iter().flat_map(|lists| &lists.springs).copied().collect()
     }
 
@@ -89,17 +89,17 @@ impl<T: Lanes> Walls<T> {
     }
 
     /// Makes the lists valid for this step.
-    pub fn prepare(&mut self, scenery: &Scenery, grid: &Grid, blocks: &Blocks<T>, step: u64) {
+    pub fn prepare(&mut self, wall_set: &WallSet, grid: &Grid, blocks: &Blocks<T>, step: u64) {
         if step >= self.expiry {
             let mut springs = self.springs();
             springs.sort_by_key(|spring| spring.id);
             if blocks.count >= self.spheres_for_new_cells {
-                self.cells = cells_of(scenery, grid, blocks.count);
+                self.cells = cells_of(wall_set, grid, blocks.count);
                 self.spheres_for_new_cells = 2 * blocks.count + 100;
             }
             let search = WallSearch {
-                scenery,
-                stances: &scenery.stances(step),
+                wall_set,
+                wall_poses: &wall_set.wall_poses(step),
                 grid,
                 cells: &self.cells,
                 springs: &springs,
@@ -107,14 +107,14 @@ impl<T: Lanes> Walls<T> {
             self.lists.resize_with(blocks.chunk_count(), WallLists::default);
             let lists = self.lists.par_iter_mut().with_max_len(16).enumerate();
             lists.for_each(|(chunk, lists)| search.list(blocks, blocks.chunk(chunk), lists));
-            self.expiry = step + u64::from(scenery.steps_between_listings);
+            self.expiry = step + u64::from(wall_set.steps_between_listings);
         }
     }
 
     /// The walls' share of a pass, and the lists of each chunk.
-    pub fn pass<'a>(&'a mut self, scenery: &'a Scenery, pass: &'a Pass<T>) -> (WallPass<'a, T>, &'a mut [WallLists]) {
+    pub fn pass<'a>(&'a mut self, wall_set: &'a WallSet, pass: &'a Pass<T>) -> (WallPass<'a, T>, &'a mut [WallLists]) {
         (
-            WallPass::new(pass, scenery, self.force, &self.constants),
+            WallPass::new(pass, wall_set, self.force, &self.constants),
             &mut self.lists,
         )
     }

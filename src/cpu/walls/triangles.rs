@@ -1,4 +1,4 @@
-//! The closest points of eight triangles at once, the twin of `Piece::offset_from`.
+//! The closest points of eight triangles at once, the twin of `Primitive::offset_from`.
 //!
 //! It is in f64 in either precision: in f32, a point on a triangle a thousand radii long is coarser than an overlap.
 

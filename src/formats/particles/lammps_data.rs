@@ -8,13 +8,13 @@ use super::data_section::Section;
 use crate::error::{Error, Result, Setting, refuse};
 use crate::formats::reading::cell::upright_cell;
 use crate::formats::reading::loaded::{Loaded, ReadOptions, only_frame, refuse_columns};
-use crate::formats::reading::rank_rows::Share;
+use crate::formats::reading::rank_rows::RankRows;
 use crate::formats::reading::types::TypeLegend;
 use crate::formats::text::lines::{Text, trim};
 use crate::formats::text::numbers::{Notation, is_number, parse};
 use crate::formats::text::rows::fault;
 use crate::geometry::{Boundary, Container, Region};
-use crate::particles::{Column, Field, Particles};
+use crate::particles::{Column, Particles, Quantity};
 use crate::wording::{excerpt, grouped};
 use crate::world::World;
 
@@ -61,7 +61,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
     file.check_counts()?;
     let style = file.style(options.style)?;
     let mut particles = file.particles(style)?;
-    for field in Field::STORED {
+    for field in Quantity::STORED {
         let fault_of = |row| Some((row, fault(field, particles.get(field, row), options.range)?));
         if let Some((row, fault)) = (0..particles.len).find_map(fault_of) {
             let place = format!("line {}: the atom's {}", file.atoms.line(row), field.name());
@@ -69,8 +69,8 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
         }
     }
     for (field, is_wanted) in [
-        (Field::Material, options.material_columns.contains(&"type")),
-        (Field::Group, options.wants_types),
+        (Quantity::Material, options.material_columns.contains(&"type")),
+        (Quantity::Group, options.wants_types),
     ] {
         if is_wanted {
             particles.set(field, Column::F64(file.atoms.column(style.type_column()).collect()));
@@ -93,7 +93,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
             },
             container: file.container(style, &image_shifts),
             image_shifts,
-            share: Share::by_ids(options.world, &file.atoms.origins.ids, file.atoms.total),
+            share: RankRows::by_ids(options.world, &file.atoms.origins.ids, file.atoms.total),
             origins: std::mem::take(&mut file.atoms.origins),
             particles,
             ..Loaded::default()
@@ -298,7 +298,7 @@ impl DataFile {
 
     fn particles(&self, style: AtomStyle) -> Result<Particles> {
         let mut particles = Particles::new(0..self.atoms.origins.ids.len());
-        for (axis, field) in Field::POSITION.into_iter().enumerate() {
+        for (axis, field) in Quantity::POSITION.into_iter().enumerate() {
             particles.set(field, Column::F64(self.atoms.column(style.x_column() + axis).collect()));
         }
         if !matches!((self.velocities.width, style), (0 | 4, _) | (7, AtomStyle::Sphere)) {
@@ -307,7 +307,7 @@ impl DataFile {
                 self.velocities.line(0)
             );
         }
-        let motions = Field::VELOCITY.into_iter().chain(Field::SPIN);
+        let motions = Quantity::VELOCITY.into_iter().chain(Quantity::SPIN);
         for (column, field) in (1..self.velocities.width).zip(motions) {
             particles.set(field, Column::F64(self.velocities.column(column).collect()));
         }
@@ -318,10 +318,10 @@ impl DataFile {
                 diameter => row[DENSITY_COLUMN] * PI / 6.0 * diameter * diameter * diameter,
             };
             let radii = self.atoms.column(DIAMETER_COLUMN).map(|diameter| diameter / 2.0);
-            particles.set(Field::Radius, Column::F64(radii.collect()));
-            particles.set(Field::Mass, Column::F64(self.atoms.rows().map(mass).collect()));
+            particles.set(Quantity::Radius, Column::F64(radii.collect()));
+            particles.set(Quantity::Mass, Column::F64(self.atoms.rows().map(mass).collect()));
         } else if !self.masses.values.is_empty() {
-            particles.set(Field::Mass, Column::F64(self.masses_by_type(style)?));
+            particles.set(Quantity::Mass, Column::F64(self.masses_by_type(style)?));
         }
         Ok(particles)
     }
@@ -405,11 +405,11 @@ impl DataFile {
     }
 
     fn summary(&self, style: AtomStyle, particles: &Particles) -> String {
-        let used: Vec<&str> = Field::STORED
+        let used: Vec<&str> = Quantity::STORED
             .into_iter()
             .filter(|&field| particles.has(field))
-            .map(Field::name)
-            .chain(particles.has(Field::Group).then_some("type"))
+            .map(Quantity::name)
+            .chain(particles.has(Quantity::Group).then_some("type"))
             .collect();
         let mut summary = format!(
             "{} particles of the style `{}`; used {}",

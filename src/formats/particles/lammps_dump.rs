@@ -5,14 +5,14 @@ use crate::formats::reading::cell::upright_cell;
 use crate::formats::reading::columns::Columns;
 use crate::formats::reading::loaded::{Loaded, ReadOptions, pick_frame, refuse_columns};
 use crate::formats::reading::names::{Meaning, meaning};
-use crate::formats::reading::rank_rows::Share;
+use crate::formats::reading::rank_rows::RankRows;
 use crate::formats::text::lines::{Text, trim};
 use crate::formats::text::numbers::{Notation, parse};
 use crate::formats::text::quoting::SPACES;
 use crate::formats::text::rows::RowFormat;
 use crate::formats::writing::frame::{Cell, Frame, Layout, floats};
 use crate::geometry::{Boundary, Container, Region};
-use crate::particles::{AXES, Column, Field, Particles};
+use crate::particles::{AXES, Column, Particles, Quantity};
 use crate::wording::excerpt;
 
 pub fn recognises(head: &[String]) -> bool {
@@ -167,7 +167,7 @@ fn read_atoms(
         forms.find(|name| names.contains(&name.as_str())).unwrap_or_default()
     });
     let meaning_of = |name: &&str| match position_names.iter().position(|chosen| chosen == name) {
-        Some(axis) => Meaning::Value(Field::POSITION[axis]),
+        Some(axis) => Meaning::Value(Quantity::POSITION[axis]),
         None if *name == "id" => Meaning::Label,
         None if *name == "diameter" && names.contains(&"radius") => Meaning::Ignored,
         None => meaning(name),
@@ -197,9 +197,9 @@ fn read_atoms(
         ..rows.take_origins()
     };
     let share = if names.contains(&"id") {
-        Share::by_ids(options.world, &origins.ids, count)
+        RankRows::by_ids(options.world, &origins.ids, count)
     } else {
-        Share::by_rows(options.world, count)
+        RankRows::by_rows(options.world, count)
     };
     if share.is_none() && !origins.ids.is_sorted_by(|a, b| a < b) {
         let order = origins.sort_by_id()?;
@@ -232,7 +232,7 @@ fn read_atoms(
 }
 
 fn unscale(particles: &mut Particles, cell: &SimulationCell, is_scaled: [bool; 3]) -> Result<()> {
-    let mut shares = Field::POSITION.map(|field| {
+    let mut shares = Quantity::POSITION.map(|field| {
         (0..particles.len)
             .map(|row| particles.get(field, row))
             .collect::<Vec<_>>()
@@ -240,7 +240,7 @@ fn unscale(particles: &mut Particles, cell: &SimulationCell, is_scaled: [bool; 3
     // In a tilted cell, a scaled axis also needs the shares of the later edges, which unscaled axes give from z down.
     for axis in (0..3)
         .rev()
-        .filter(|&axis| !is_scaled[axis] && particles.has(Field::POSITION[axis]))
+        .filter(|&axis| !is_scaled[axis] && particles.has(Quantity::POSITION[axis]))
     {
         if cell.edges[0][1] != 0.0 || cell.edges[0][2] != 0.0 || cell.edges[1][2] != 0.0 {
             refuse!("a general triclinic cell cannot mix scaled and unscaled axes; dump x, y and z");
@@ -258,7 +258,7 @@ fn unscale(particles: &mut Particles, cell: &SimulationCell, is_scaled: [bool; 3
         };
         shares[axis] = (0..particles.len).map(share).collect();
     }
-    for (axis, field) in Field::POSITION
+    for (axis, field) in Quantity::POSITION
         .into_iter()
         .enumerate()
         .filter(|&(axis, _)| is_scaled[axis])
@@ -274,16 +274,16 @@ fn unscale(particles: &mut Particles, cell: &SimulationCell, is_scaled: [bool; 3
     Ok(())
 }
 
-fn fields(layout: &Layout) -> impl Iterator<Item = Field> {
+fn fields(layout: &Layout) -> impl Iterator<Item = Quantity> {
     layout
         .arrays()
         .into_iter()
         .flat_map(|(_, fields)| fields)
-        .filter(|&field| field != Field::Id)
+        .filter(|&field| field != Quantity::Id)
 }
 
 pub fn cells(layout: &Layout) -> Vec<Cell> {
-    [Cell::Id(1), Cell::Whole(Field::Group)]
+    [Cell::Id(1), Cell::Whole(Quantity::Group)]
         .into_iter()
         .chain(fields(layout).map(|field| Cell::of(field, 1)))
         .collect()

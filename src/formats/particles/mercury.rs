@@ -4,13 +4,13 @@ use crate::error::{Result, refuse};
 use crate::formats::reading::cell::open_unless_enclosed;
 use crate::formats::reading::columns::Columns;
 use crate::formats::reading::loaded::{Loaded, ReadOptions, pick_frame};
-use crate::formats::reading::rank_rows::Share;
+use crate::formats::reading::rank_rows::RankRows;
 use crate::formats::text::lines::{Text, trim};
 use crate::formats::text::numbers::{Notation, parse};
 use crate::formats::text::quoting::SPACES;
 use crate::formats::text::rows::RowFormat;
 use crate::geometry::{Boundary, Container, Region};
-use crate::particles::{Column, Field};
+use crate::particles::{Column, Quantity};
 use crate::wording::excerpt;
 
 const COLUMNS: [&str; 14] = [
@@ -71,7 +71,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
         let origins = rows.take_origins();
         let mut particles = columns.particles(rows.values);
         // MercuryDPM counts its species from 0.
-        if let Some(Column::F64(species)) = particles.column_mut(Field::Group) {
+        if let Some(Column::F64(species)) = particles.column_mut(Quantity::Group) {
             species
                 .iter_mut()
                 .filter(|number| **number >= 0.0)
@@ -84,7 +84,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
             particles,
             container: Some(Ok(container)),
             origins,
-            share: Share::by_rows(options.world, count),
+            share: RankRows::by_rows(options.world, count),
             ..columns.described(count, rows.words)
         }))
     })

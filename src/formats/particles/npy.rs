@@ -7,11 +7,11 @@ use std::io::Read;
 use crate::error::{Error, Result, Setting, refuse};
 use crate::formats::reading::columns::{Columns, check_width};
 use crate::formats::reading::loaded::{Loaded, ReadOptions, only_frame, unreadable};
-use crate::formats::reading::rank_rows::Share;
+use crate::formats::reading::rank_rows::RankRows;
 use crate::formats::scalar::Scalar;
 use crate::formats::text::rows::fault;
 use crate::formats::writing::frame::Layout;
-use crate::particles::{Field, Particles, Real, by_precision};
+use crate::particles::{Particles, Quantity, Real, by_precision};
 use crate::wording::excerpt;
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
@@ -24,7 +24,7 @@ pub fn header(layout: &Layout) -> Vec<u8> {
     let count = layout.count;
     let width = layout.columns.len();
     let mut text = format!("{{'descr': '<f{bytes}', 'fortran_order': False, 'shape': ({count}, {width}), }}");
-    if layout.columns != Field::POSITION {
+    if layout.columns != Quantity::POSITION {
         text += &format!(
             " {COLUMNS_COMMENT}{}",
             layout
@@ -181,7 +181,7 @@ pub fn read(mut input: impl Read, options: &ReadOptions) -> Result<Loaded> {
     only_frame(
         options,
         Loaded {
-            share: Share::by_rows(options.world, array.rows),
+            share: RankRows::by_rows(options.world, array.rows),
             particles,
             ..columns.described(array.rows, Default::default())
         },
@@ -213,7 +213,7 @@ fn read_values<T: Real>(
             let mut offset = 0;
             for (column, scalar) in (first..).zip(scalars) {
                 for (row, bytes) in block.chunks_exact(row_bytes).enumerate() {
-                    let Some(field) = columns.meanings[column].field() else {
+                    let Some(field) = columns.meanings[column].quantity() else {
                         break;
                     };
                     let value = scalar.value(&bytes[offset..]);
@@ -232,6 +232,6 @@ fn read_values<T: Real>(
     let used = values
         .into_iter()
         .zip(&columns.meanings)
-        .filter(|(_, meaning)| meaning.field().is_some());
+        .filter(|(_, meaning)| meaning.quantity().is_some());
     Ok(columns.particles(used.map(|(values, _)| values).collect()))
 }

@@ -81,7 +81,7 @@ pub fn load(
             if *meaning == Meaning::Id {
                 origins.ids = column().map(|id| id as u64).collect();
             }
-            let Some(field) = meaning.field() else { continue };
+            let Some(field) = meaning.quantity() else { continue };
             for (row, value) in (1..).zip(column()) {
                 if let Some(fault) = fault(field, value, options.range) {
                     let place = format!("point {row}, {}: {value:e}", excerpt(&array.name));

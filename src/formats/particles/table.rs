@@ -5,12 +5,12 @@ use crate::formats::reading::columns::{Columns, check_width};
 use crate::formats::reading::header_warnings::doubt_units;
 use crate::formats::reading::loaded::{Loaded, ReadOptions, only_frame, pick_frame};
 use crate::formats::reading::names::{Meaning, is_length_unit, meaning};
-use crate::formats::reading::rank_rows::Share;
+use crate::formats::reading::rank_rows::RankRows;
 use crate::formats::text::lines::{Text, trim};
 use crate::formats::text::numbers::{DecimalMark, Notation, is_number};
 use crate::formats::text::quoting::{SPACES, split};
 use crate::formats::text::rows::{RowFormat, comment};
-use crate::particles::{Field, by_precision};
+use crate::particles::{Quantity, by_precision};
 use crate::wording::excerpt;
 use crate::world::World;
 
@@ -84,7 +84,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
         described.summary += &shape.note;
         described.warnings.extend(shape.warning.clone());
         Loaded {
-            share: Share::by_rows(format.world, total),
+            share: RankRows::by_rows(format.world, total),
             particles,
             origins,
             ..described
@@ -97,7 +97,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
     let mut first = 0;
     pick_frame(options, || {
         Ok(runs.next().map(|run| {
-            let mut piece = particles.piece(&Field::ALL, first..first + run.len());
+            let mut piece = particles.piece(&Quantity::ALL, first..first + run.len());
             let rows = first..first + run.len();
             let ids = origins.ids.get(rows.clone()).unwrap_or_default().to_vec();
             piece.first = 0;
@@ -172,7 +172,7 @@ fn find_header(head: &[String]) -> Option<(usize, char)> {
                     fields(row, row_delimiter).len() == names.len() && numbers_in(row, row_delimiter) >= 2
                 })
             };
-            names_field(Field::X) && names_field(Field::Y) && (comment(line).is_none() || fits())
+            names_field(Quantity::X) && names_field(Quantity::Y) && (comment(line).is_none() || fits())
         };
         let outranked = comment(line).is_some() && best.is_some_and(|(at, _)| comment(&head[at]).is_none());
         if line.contains(char::is_alphabetic) && !outranked {
@@ -205,7 +205,7 @@ fn with_header(head: &[String], line: usize, delimiter: char) -> Result<Shape> {
         .peekable();
     let x = names
         .iter()
-        .position(|name| meaning(name) == Meaning::Value(Field::X))
+        .position(|name| meaning(name) == Meaning::Value(Quantity::X))
         .unwrap_or(0);
     let is_rule = |row: &str| row.contains("--") && row.chars().all(|c| "-=+|: \t".contains(c));
     let is_units = |row: &str| {
@@ -345,7 +345,7 @@ fn headerless(head: &[String], columns: Columns, from: usize) -> Result<Shape> {
             && fields
                 .iter()
                 .zip(&columns.meanings)
-                .all(|(text, meaning)| meaning.field().is_none() || is_number(text))
+                .all(|(text, meaning)| meaning.quantity().is_none() || is_number(text))
     };
     let lone_count = |line: &str| trim(line).parse::<usize>().ok();
     let content: Vec<(usize, &String)> = head

@@ -6,7 +6,7 @@ use crate::error::{Error, Result, refuse};
 use crate::formats::reading::columns::Columns;
 use crate::formats::reading::loaded::{Loaded, ReadOptions, only_frame, refuse_columns, unreadable};
 use crate::formats::reading::origins::Origins;
-use crate::formats::reading::rank_rows::Share;
+use crate::formats::reading::rank_rows::RankRows;
 use crate::formats::text::cursor::cut_short;
 use crate::formats::text::rows::fault;
 use crate::geometry::{Boundary, Container, Region};
@@ -150,7 +150,7 @@ pub fn read(input: impl Read, options: &ReadOptions) -> Result<Loaded> {
     let mut loaded = Loaded {
         particles,
         origins,
-        share: Share::by_rows(options.world, count),
+        share: RankRows::by_rows(options.world, count),
         ..columns.described(count, Default::default())
     };
     if let Some(&[x_low, x_high, y_low, y_high, z_low, z_high]) = field_data(&header, "box").as_deref() {
@@ -206,7 +206,7 @@ fn read_arrays<T: Real>(
                 if array.names == ["id"] {
                     origins.ids.push(value as u64);
                 }
-                let Some(field) = columns.meanings[column].field() else {
+                let Some(field) = columns.meanings[column].quantity() else {
                     continue;
                 };
                 if let Some(fault) = fault(field, value, options.range) {
@@ -224,7 +224,7 @@ fn read_arrays<T: Real>(
     let used = values
         .into_iter()
         .zip(&columns.meanings)
-        .filter(|(_, meaning)| meaning.field().is_some());
+        .filter(|(_, meaning)| meaning.quantity().is_some());
     Ok(used.map(|(values, _)| values).collect())
 }
 

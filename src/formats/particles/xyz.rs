@@ -5,14 +5,14 @@ use crate::formats::reading::cell::{open_unless_enclosed, upright_cell};
 use crate::formats::reading::columns::{Columns, check_width};
 use crate::formats::reading::loaded::{Loaded, ReadOptions, pick_frame, refuse_columns};
 use crate::formats::reading::names::{Meaning, meaning};
-use crate::formats::reading::rank_rows::Share;
+use crate::formats::reading::rank_rows::RankRows;
 use crate::formats::text::lines::{Text, trim};
 use crate::formats::text::numbers::{Notation, is_number, parse};
 use crate::formats::text::quoting::SPACES;
 use crate::formats::text::rows::RowFormat;
 use crate::formats::writing::frame::{Cell, Frame, Layout, floats};
 use crate::geometry::{Boundary, Container};
-use crate::particles::{AXES, Column, Field};
+use crate::particles::{AXES, Column, Quantity};
 use crate::wording::excerpt;
 use crate::world::World;
 
@@ -76,7 +76,7 @@ pub fn recognises(head: &[String], options: &ReadOptions) -> bool {
     let has_names = row.split_whitespace().count() >= 4 && !is_number(first_word);
     let under_header = comment
         .split([' ', '\t', ',', ';'])
-        .any(|word| meaning(word) == Meaning::Value(Field::Y));
+        .any(|word| meaning(word) == Meaning::Value(Quantity::Y));
     if after_count.is_empty() {
         return lines.len() < 3 || has_names || (RowShape::of(row).is_some() && !under_header);
     }
@@ -173,7 +173,7 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
     };
     // ASE stores momenta, which give velocities only with the masses.
     let has = |field| names.iter().any(|name| meaning(name) == Meaning::Value(field));
-    let from_momenta = has(Field::Mass) && !has(Field::Vx) && names.iter().any(|name| name == "momenta.x");
+    let from_momenta = has(Quantity::Mass) && !has(Quantity::Vx) && names.iter().any(|name| name == "momenta.x");
     let meaning_of = |name: &String| {
         meaning(&if from_momenta {
             name.replace("momenta", "v")
@@ -211,8 +211,8 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
     let mut particles = columns.particles(rows.values);
     let mut described = columns.described(count, rows.words);
     if from_momenta {
-        for field in Field::VELOCITY {
-            let speeds = (0..particles.len).map(|row| particles.get(field, row) / particles.get(Field::Mass, row));
+        for field in Quantity::VELOCITY {
+            let speeds = (0..particles.len).map(|row| particles.get(field, row) / particles.get(Quantity::Mass, row));
             let speeds: Vec<f64> = speeds.collect();
             if let Some(row) = speeds.iter().position(|speed| !speed.is_finite()) {
                 refuse!(
@@ -222,7 +222,7 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
             }
             particles.set(field, Column::F64(speeds));
         }
-    } else if !has(Field::Vx) && names.iter().any(|name| name == "momenta.x") {
+    } else if !has(Quantity::Vx) && names.iter().any(|name| name == "momenta.x") {
         described.warnings.retain(|warning| !warning.contains("`momenta."));
         described.warnings.push(
             "without `masses` the momenta give no velocities, so the particles start at rest; in ASE, call \
@@ -239,7 +239,7 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
         particles,
         container,
         origins,
-        share: Share::by_rows(format.world, count),
+        share: RankRows::by_rows(format.world, count),
         ..described
     })
 }

@@ -2,7 +2,7 @@
 
 use crate::error::{Result, Setting, refuse};
 use crate::geometry::{Boundary, Container, Region};
-use crate::particles::{Field, Particles, Precision};
+use crate::particles::{Particles, Precision, Quantity};
 use crate::world::World;
 
 pub fn upright_cell(origin: [f64; 3], edges: [[f64; 3]; 3], boundary: [Boundary; 3]) -> Result<Container> {
@@ -29,7 +29,7 @@ pub fn open_unless_enclosed(container: &mut Container, particles: &Particles, st
         }
     }
     let is_outside = |axis: usize| {
-        let (low, high) = particles.extent(Field::POSITION[axis]);
+        let (low, high) = particles.extent(Quantity::POSITION[axis]);
         container.boundary[axis] == Boundary::Wall
             && (low < storage.round(container.min.0[axis]) || high > storage.round(container.max.0[axis]))
     };

@@ -5,7 +5,7 @@ use super::loaded::{Loaded, ReadOptions};
 use super::names::{Meaning, likely_meaning, meaning, stem, stem_and_unit, sure_meaning};
 use super::types::{TYPE_COLUMNS, TypeLegend, TypeWords};
 use crate::error::{Result, Setting, refuse};
-use crate::particles::{Field, Particles, Real, with_values};
+use crate::particles::{Particles, Quantity, Real, with_values};
 use crate::wording::{excerpt, grouped};
 
 const MOST_COLUMNS: usize = 4096;
@@ -41,8 +41,8 @@ impl Columns {
         }
         let positions = names.iter().filter(|name| {
             sure_meaning(&stem_and_unit(name).0)
-                .field()
-                .is_some_and(|field| Field::POSITION.contains(&field))
+                .quantity()
+                .is_some_and(|quantity| Quantity::POSITION.contains(&quantity))
         });
         let mut units = positions
             .map(|name| (name, stem_and_unit(name).1))
@@ -64,7 +64,7 @@ impl Columns {
         if let Some(name) = names.iter().find(|name| {
             meaning(name) == Meaning::Ignored && !["_", "id", "type", "material", "group"].contains(&name.trim())
         }) {
-            let known = Field::STORED.map(Field::name).join(", ");
+            let known = Quantity::STORED.map(Quantity::name).join(", ");
             refuse!(
                 cause!("the names that were given have the unknown column {}", excerpt(name)),
                 "in {}, use {}, diameter, id, type, or _ to skip one",
@@ -87,11 +87,11 @@ impl Columns {
         }
         check_width(names.len())?;
         settle_likely_meanings(&names, &mut meanings);
-        for field in Field::STORED {
+        for quantity in Quantity::STORED {
             let mut found = names
                 .iter()
                 .zip(&meanings)
-                .filter(|(_, meaning)| meaning.field() == Some(field))
+                .filter(|(_, meaning)| meaning.quantity() == Some(quantity))
                 .map(|(name, _)| name);
             match (found.next(), found.next()) {
                 (Some(first), Some(second)) => refuse!(
@@ -99,14 +99,18 @@ impl Columns {
                         "the columns {} and {} are duplicates: both mean `{}`",
                         excerpt(first),
                         excerpt(second),
-                        field.name()
+                        quantity.name()
                     ),
                     "rename one, or choose with {}",
                     Setting::InputColumns
                 ),
-                (None, _) if [Field::X, Field::Y].contains(&field) => {
+                (None, _) if [Quantity::X, Quantity::Y].contains(&quantity) => {
                     refuse!(
-                        cause!("there is no column `{}` among {}", field.name(), listed(names.iter())),
+                        cause!(
+                            "there is no column `{}` among {}",
+                            quantity.name(),
+                            listed(names.iter())
+                        ),
                         "add one, or name them with {}",
                         Setting::InputColumns
                     )
@@ -126,9 +130,12 @@ impl Columns {
         let column_of = |wanted: &&str| self.names.iter().position(|name| stem(name) == *wanted);
         self.type_column = TYPE_COLUMNS.iter().filter(|_| options.wants_types).find_map(column_of);
         let material_column = options.material_columns.iter().find_map(column_of);
-        for (column, field) in [(self.type_column, Field::Group), (material_column, Field::Material)] {
+        for (column, quantity) in [
+            (self.type_column, Quantity::Group),
+            (material_column, Quantity::Material),
+        ] {
             if let Some(column) = column {
-                self.meanings[column] = Meaning::Value(field);
+                self.meanings[column] = Meaning::Value(quantity);
             }
         }
         self
@@ -142,21 +149,21 @@ impl Columns {
             }
         }
         let mut particles = Particles::new(0..values.first().map_or(0, Vec::len));
-        for ((meaning, field), values) in self
+        for ((meaning, quantity), values) in self
             .meanings
             .iter()
-            .filter_map(|&meaning| Some((meaning, meaning.field()?)))
+            .filter_map(|&meaning| Some((meaning, meaning.quantity()?)))
             .zip(values)
         {
             let mut column = T::column(values);
             if meaning == Meaning::Diameter {
                 with_values!(&mut column, values => halve(values));
             }
-            particles.set(field, column);
+            particles.set(quantity, column);
         }
-        let types_give_materials = self.type_column.is_some() && !particles.has(Field::Group);
-        if let Some(types) = particles.column(Field::Material).filter(|_| types_give_materials) {
-            particles.set(Field::Group, types.clone());
+        let types_give_materials = self.type_column.is_some() && !particles.has(Quantity::Group);
+        if let Some(types) = particles.column(Quantity::Material).filter(|_| types_give_materials) {
+            particles.set(Quantity::Group, types.clone());
         }
         particles
     }
@@ -185,13 +192,13 @@ impl Columns {
     fn summary(&self, count: usize) -> String {
         let columns = || self.names.iter().zip(&self.meanings);
         let describe = |(name, meaning): (&String, &Meaning)| {
-            meaning.field().map(|field| {
-                if name == field.name() {
+            meaning.quantity().map(|quantity| {
+                if name == quantity.name() {
                     name.clone()
-                } else if field == Field::Group {
+                } else if quantity == Quantity::Group {
                     format!("{} as type", excerpt(name))
                 } else {
-                    format!("{} as {}", excerpt(name), field.name())
+                    format!("{} as {}", excerpt(name), quantity.name())
                 }
             })
         };
@@ -207,7 +214,7 @@ impl Columns {
         if !ignored.is_empty() {
             summary += &format!("; ignored {}", listed(ignored.into_iter()));
         }
-        if !self.meanings.contains(&Meaning::Value(Field::Z)) {
+        if !self.meanings.contains(&Meaning::Value(Quantity::Z)) {
             summary += "; there is no z, so they lie in the plane z = 0";
         }
         summary
@@ -249,25 +256,25 @@ fn settle_likely_meanings(names: &[String], meanings: &mut [Meaning]) {
         })
         .collect();
     let has = |stem: String| stems.contains(&stem);
-    let mut taken: Vec<Field> = (meanings.iter().zip(&is_likely))
-        .filter_map(|(meaning, &is_likely)| meaning.field().filter(|_| !is_likely))
+    let mut taken: Vec<Quantity> = (meanings.iter().zip(&is_likely))
+        .filter_map(|(meaning, &is_likely)| meaning.quantity().filter(|_| !is_likely))
         .collect();
-    if taken.iter().any(|field| Field::VELOCITY.contains(field)) {
-        taken.extend(Field::VELOCITY);
+    if taken.iter().any(|quantity| Quantity::VELOCITY.contains(quantity)) {
+        taken.extend(Quantity::VELOCITY);
     }
     // `d` is the least sure name, so it comes last.
     let mut likely: Vec<usize> = (0..names.len()).filter(|&column| is_likely[column]).collect();
     likely.sort_by_key(|&column| stems[column] == "d");
     for column in likely {
-        let Some(field) = meanings[column].field() else {
+        let Some(quantity) = meanings[column].quantity() else {
             continue;
         };
         let numbered = stems[column].strip_suffix(['0', '1', '2']);
         let is_partial = numbered.is_some_and(|word| !has(format!("{word}0")) || !has(format!("{word}1")));
-        if is_partial || taken.contains(&field) {
+        if is_partial || taken.contains(&quantity) {
             meanings[column] = Meaning::Ignored;
         } else {
-            taken.push(field);
+            taken.push(quantity);
         }
     }
 }

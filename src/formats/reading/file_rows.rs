@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::loaded::Loaded;
 use super::origins::Origins;
 use crate::error::{Result, refuse};
-use crate::particles::{Column, Field, Particles};
+use crate::particles::{Column, Particles, Quantity};
 use crate::world::{BLOCK_IDS, World};
 
 /// A file's particles, for the groups to take theirs from. With ranks, each has its place in the file as its id.
@@ -47,7 +47,7 @@ impl Loaded {
 /// The rows of a file that some groups have taken by their types.
 pub struct TypedRows {
     /// For each group, this rank's share of its particles and their count on all ranks. The particles have ids that
-    /// put the groups one after another. Their column `Field::Id` has the ids that keep the order of the file.
+    /// put the groups one after another. Their column `Quantity::Id` has the ids that keep the order of the file.
     pub groups: Vec<(Particles, usize)>,
     /// The rows of the file that were taken, of those that are at home on this rank.
     pub rows: Vec<u32>,
@@ -55,13 +55,13 @@ pub struct TypedRows {
 
 /// The type of a row. All values that are not whole numbers count as one type.
 fn type_of(particles: &Particles, row: usize) -> i64 {
-    let value = particles.get(Field::Group, row);
+    let value = particles.get(Quantity::Group, row);
     if value.fract() == 0.0 { value as i64 } else { i64::MIN }
 }
 
 /// The types that occur on any rank, in order. There are none if the particles have no column of types.
 pub fn types_among(particles: &Particles) -> Vec<i64> {
-    let rows = if particles.has(Field::Group) {
+    let rows = if particles.has(Quantity::Group) {
         0..particles.len
     } else {
         0..0
@@ -69,7 +69,7 @@ pub fn types_among(particles: &Particles) -> Vec<i64> {
     let mut types = BTreeSet::new();
     types.extend(rows.map(|row| type_of(particles, row)));
     let own: Vec<i64> = types.iter().copied().collect();
-    types.extend(particles.world.pool(&own));
+    types.extend(particles.world.all_gather(&own));
     types.into_iter().collect()
 }
 
@@ -126,9 +126,9 @@ impl FileRows {
             rows_of[group].push(row);
         }
         let rows = taken().map(|(row, _)| own.id(row) as u32).collect();
-        own.remove(Field::Group);
+        own.remove(Quantity::Group);
         own.ids = Some(ids_by_group);
-        own.set(Field::Id, Column::F64(ids_in_file));
+        own.set(Quantity::Id, Column::F64(ids_in_file));
         let share_of = |group: usize| {
             let particles = if world.is_alone() {
                 own.select(&rows_of[group])
@@ -152,7 +152,7 @@ impl FileRows {
             return Ok(if is_whole {
                 std::mem::take(all)
             } else {
-                all.piece(&Field::ALL, rows)
+                all.piece(&Quantity::ALL, rows)
             });
         };
         let id_at = |&place: &u32| (place as usize + first_id).wrapping_sub(rows.start) as u32;

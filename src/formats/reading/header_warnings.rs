@@ -1,42 +1,42 @@
 //! Warnings about a file's header: ignored columns that look as if they matter, and mixed units.
 
 use super::names::{Meaning, is_length_unit, stem};
-use crate::particles::Field;
+use crate::particles::Quantity;
 use crate::wording::excerpt;
 
 /// A quantity that a column's name can suggest.
-struct Quantity {
+struct Noun {
     noun: &'static str,
     /// A file that has one of these fields needs no other column for the quantity.
-    fields: &'static [Field],
+    quantities: &'static [Quantity],
     /// Words that suggest it as any part of a name.
     parts: &'static [&'static str],
     /// Words that suggest it only as the whole name, apart from an axis.
     wholes: &'static [&'static str],
 }
 
-const QUANTITIES: [Quantity; 4] = [
-    Quantity {
+const NOUNS: [Noun; 4] = [
+    Noun {
         noun: "a spin",
-        fields: &Field::SPIN,
+        quantities: &Quantity::SPIN,
         parts: &["angvel", "angular", "angmom", "omega"],
         wholes: &[],
     },
-    Quantity {
+    Noun {
         noun: "a size",
-        fields: &[Field::Radius],
+        quantities: &[Quantity::Radius],
         parts: &["radius", "radii", "diam", "size", "volume"],
         wholes: &["r", "rp", "dp", "dia", "vol", "rad", "d"],
     },
-    Quantity {
+    Noun {
         noun: "a velocity",
-        fields: &Field::VELOCITY,
+        quantities: &Quantity::VELOCITY,
         parts: &["veloc", "speed", "momentum", "momenta"],
         wholes: &["u", "v", "vel", "velo", "up", "vp"],
     },
-    Quantity {
+    Noun {
         noun: "a mass",
-        fields: &[Field::Mass],
+        quantities: &[Quantity::Mass],
         parts: &["mass", "density", "weight"],
         wholes: &["rho"],
     },
@@ -44,7 +44,7 @@ const QUANTITIES: [Quantity; 4] = [
 
 /// A warning for each quantity that `ignored` names seem to hold, and that the columns in use do not give.
 pub fn doubt_ignored<'a>(meanings: &[Meaning], ignored: impl Iterator<Item = &'a String>) -> Vec<String> {
-    let has = |field: &Field| meanings.iter().any(|meaning| meaning.field() == Some(*field));
+    let has = |quantity: &Quantity| meanings.iter().any(|meaning| meaning.quantity() == Some(*quantity));
     let mut warnings = Vec::new();
     let mut reported = Vec::new();
     for name in ignored {
@@ -56,15 +56,15 @@ pub fn doubt_ignored<'a>(meanings: &[Meaning], ignored: impl Iterator<Item = &'a
                 excerpt(name)
             ));
         }
-        let suggested = QUANTITIES.iter().find(|quantity| {
+        let suggested = NOUNS.iter().find(|quantity| {
             quantity.parts.iter().any(|part| stem.contains(part)) || quantity.wholes.contains(&without_axis)
         });
-        if let Some(Quantity { noun, fields, .. }) = suggested
-            && !fields.iter().any(has)
+        if let Some(Noun { noun, quantities, .. }) = suggested
+            && !quantities.iter().any(has)
             && !reported.contains(noun)
         {
             reported.push(noun);
-            let known: Vec<&str> = fields.iter().map(|field| field.name()).collect();
+            let known: Vec<&str> = quantities.iter().map(|quantity| quantity.name()).collect();
             warnings.push(format!(
                 "the column {} looks like {noun}, but is ignored; to use it, give it as `{}`",
                 excerpt(name),
@@ -88,12 +88,13 @@ fn length_unit(label: &str) -> Option<String> {
 
 /// `labels` has each column's name, followed by its unit if the file states one.
 pub fn doubt_units(labels: &[String], meanings: &[Meaning]) -> Option<String> {
-    let has_length =
-        |field: Field| field == Field::Radius || Field::POSITION.contains(&field) || Field::VELOCITY.contains(&field);
+    let has_length = |quantity: Quantity| {
+        quantity == Quantity::Radius || Quantity::POSITION.contains(&quantity) || Quantity::VELOCITY.contains(&quantity)
+    };
     let mut units = labels
         .iter()
         .zip(meanings)
-        .filter(|(_, meaning)| meaning.field().is_some_and(has_length))
+        .filter(|(_, meaning)| meaning.quantity().is_some_and(has_length))
         .filter_map(|(label, _)| Some((label, length_unit(label)?)));
     let (first, unit) = units.next()?;
     let (other, _) = units.find(|(_, other)| *other != unit)?;

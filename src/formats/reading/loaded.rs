@@ -5,7 +5,7 @@ use std::io::{Cursor, Read};
 use std::path::Path;
 
 use super::origins::Origins;
-use super::rank_rows::Share;
+use super::rank_rows::RankRows;
 use super::types::TypeLegend;
 use crate::error::{Error, Result, Setting, message, refuse};
 use crate::formats::particles::atom_style::AtomStyle;
@@ -45,7 +45,7 @@ pub struct Loaded {
     pub image_shifts: [Vec<f64>; 3],
     pub origins: Origins,
     /// None if these are all the particles.
-    pub share: Option<Share>,
+    pub share: Option<RankRows>,
     /// What was used and what was ignored.
     pub summary: String,
     /// What was dropped or is in doubt, and may change the physics.

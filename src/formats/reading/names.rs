@@ -1,11 +1,11 @@
 //! What the columns that users bring mean.
 
-use crate::particles::Field;
+use crate::particles::Quantity;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Meaning {
     Ignored,
-    Value(Field),
+    Value(Quantity),
     Diameter,
     /// A whole number that labels the row.
     Label,
@@ -16,13 +16,13 @@ pub enum Meaning {
 impl Meaning {
     /// True if every row must have a number in the column. A type may be a word.
     pub fn is_number(self) -> bool {
-        self.field().is_some_and(|field| field != Field::Group)
+        self.quantity().is_some_and(|quantity| quantity != Quantity::Group)
     }
 
-    pub fn field(self) -> Option<Field> {
+    pub fn quantity(self) -> Option<Quantity> {
         match self {
-            Self::Value(field) => Some(field),
-            Self::Diameter => Some(Field::Radius),
+            Self::Value(quantity) => Some(quantity),
+            Self::Diameter => Some(Quantity::Radius),
             Self::Ignored | Self::Label | Self::Id => None,
         }
     }
@@ -67,12 +67,12 @@ pub fn meaning(name: &str) -> Meaning {
 pub fn likely_meaning(name: &str) -> Meaning {
     let stem = stem(name);
     match stem.as_bytes() {
-        b"rad" => Meaning::Value(Field::Radius),
+        b"rad" => Meaning::Value(Quantity::Radius),
         b"d" | b"diameters" => Meaning::Diameter,
-        [b'v' | b'u', digit @ b'0'..=b'2'] => Meaning::Value(Field::VELOCITY[usize::from(digit - b'0')]),
+        [b'v' | b'u', digit @ b'0'..=b'2'] => Meaning::Value(Quantity::VELOCITY[usize::from(digit - b'0')]),
         // OpenFOAM calls the velocity `U`, whereas `ux` is often a displacement.
         [b'u', axis @ b'x'..=b'z'] if name.starts_with('U') => {
-            Meaning::Value(Field::VELOCITY[usize::from(axis - b'x')])
+            Meaning::Value(Quantity::VELOCITY[usize::from(axis - b'x')])
         }
         _ => sure_meaning(&stem),
     }
@@ -81,7 +81,7 @@ pub fn likely_meaning(name: &str) -> Meaning {
 pub fn sure_meaning(stem: &str) -> Meaning {
     let vectors = [
         (
-            Field::POSITION,
+            Quantity::POSITION,
             &[
                 "",
                 "p",
@@ -96,11 +96,11 @@ pub fn sure_meaning(stem: &str) -> Meaning {
                 "coordinates",
             ][..],
         ),
-        (Field::VELOCITY, &["v", "vel", "velo", "velocity", "velocities"]),
-        (Field::SPIN, &["w", "omega", "spin", "angularvelocity"]),
+        (Quantity::VELOCITY, &["v", "vel", "velo", "velocity", "velocities"]),
+        (Quantity::SPIN, &["w", "omega", "spin", "angularvelocity"]),
     ];
-    for (fields, words) in vectors {
-        for (field, (letter, digit)) in fields.into_iter().zip([('x', '0'), ('y', '1'), ('z', '2')]) {
+    for (quantities, words) in vectors {
+        for (quantity, (letter, digit)) in quantities.into_iter().zip([('x', '0'), ('y', '1'), ('z', '2')]) {
             let is_long_word = |word: &&str| word.len() >= 3;
             let rests = [
                 stem.strip_suffix(letter),
@@ -108,14 +108,14 @@ pub fn sure_meaning(stem: &str) -> Meaning {
                 stem.strip_suffix(digit).filter(is_long_word),
             ];
             if rests.into_iter().flatten().any(|rest| words.contains(&rest)) {
-                return Meaning::Value(field);
+                return Meaning::Value(quantity);
             }
         }
     }
     match stem {
-        "r" | "radius" | "radii" => Meaning::Value(Field::Radius),
+        "r" | "radius" | "radii" => Meaning::Value(Quantity::Radius),
         "diameter" | "diam" => Meaning::Diameter,
-        "m" | "mass" | "masses" => Meaning::Value(Field::Mass),
+        "m" | "mass" | "masses" => Meaning::Value(Quantity::Mass),
         _ => Meaning::Ignored,
     }
 }

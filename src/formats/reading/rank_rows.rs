@@ -3,7 +3,7 @@
 use crate::world::World;
 
 /// Which of a file's particles a rank has kept.
-pub struct Share {
+pub struct RankRows {
     /// For each, a number by which it sorts among all: its row, or its id in the file.
     keys: Vec<u64>,
     /// Of all ranks.
@@ -12,7 +12,7 @@ pub struct Share {
     pub is_reordered: bool,
 }
 
-impl Share {
+impl RankRows {
     /// For a reader that has kept the rows that are at home here. None for a process by itself.
     pub fn by_rows(world: World, total: usize) -> Option<Self> {
         (!world.is_alone()).then(|| Self {
@@ -37,7 +37,7 @@ impl Share {
         if highest.wrapping_sub(lowest).wrapping_add(1) == self.total as u64 {
             return self.keys.iter().map(|key| (key - lowest) as u32).collect();
         }
-        let mut all = world.pool(&self.keys);
+        let mut all = world.all_gather(&self.keys);
         all.sort_unstable();
         self.keys
             .iter()

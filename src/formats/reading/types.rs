@@ -1,4 +1,4 @@
-//! The types of a file's particles. A reader puts a number for each particle into the column `Field::Group`.
+//! The types of a file's particles. A reader puts a number for each particle into the column `Quantity::Group`.
 
 use indexmap::IndexSet;
 

@@ -10,7 +10,7 @@ use crate::formats::reading::columns::Columns;
 use crate::formats::reading::names::Meaning;
 use crate::formats::reading::origins::{Lines, Origins};
 use crate::formats::reading::types::TypeWords;
-use crate::particles::{Field, Precision, Real};
+use crate::particles::{Precision, Quantity, Real};
 use crate::wording::excerpt;
 use crate::world::World;
 
@@ -77,15 +77,15 @@ impl<T> Rows<T> {
 }
 
 /// Why a value cannot be used, if it cannot, as the rest of a sentence that names it.
-pub fn fault(field: Field, value: f64, range: Precision) -> Option<Message> {
+pub fn fault(field: Quantity, value: f64, range: Precision) -> Option<Message> {
     // The scene judges the types, and only if it uses them.
-    if field == Field::Group {
+    if field == Quantity::Group {
         return None;
     }
     if value.is_nan() {
         return Some(message!(" is not a number; remove the row, or give a value"));
     }
-    if value.is_infinite() || (field != Field::Mass && range.round(value).is_infinite()) {
+    if value.is_infinite() || (field != Quantity::Mass && range.round(value).is_infinite()) {
         return Some(match range {
             Precision::F32 => message!(
                 cause!(" is beyond the range of f32"),
@@ -95,7 +95,7 @@ pub fn fault(field: Field, value: f64, range: Precision) -> Option<Message> {
             Precision::F64 => message!(" is not finite; correct it"),
         });
     }
-    if value < 0.0 && [Field::Radius, Field::Mass].contains(&field) {
+    if value < 0.0 && [Quantity::Radius, Quantity::Mass].contains(&field) {
         return Some(message!(" is negative; give 0 or more"));
     }
     None
@@ -103,7 +103,11 @@ pub fn fault(field: Field, value: f64, range: Precision) -> Option<Message> {
 
 impl RowFormat<'_> {
     fn empty<T>(&self, capacity: usize) -> Rows<T> {
-        let fields = self.columns.meanings.iter().filter(|meaning| meaning.field().is_some());
+        let fields = self
+            .columns
+            .meanings
+            .iter()
+            .filter(|meaning| meaning.quantity().is_some());
         Rows {
             values: fields.map(|_| Vec::with_capacity(capacity)).collect(),
             labels: Vec::new(),
@@ -178,8 +182,8 @@ impl RowFormat<'_> {
 
     /// Adds the words among the types of `rows` to `words`, and gives those types the numbers that they have there.
     pub fn share_words<T: Real>(&self, words: &mut TypeWords, rows: &mut Rows<T>) {
-        let mut fields = self.columns.meanings.iter().filter_map(|meaning| meaning.field());
-        if let Some(slot) = fields.position(|field| field == Field::Group) {
+        let mut fields = self.columns.meanings.iter().filter_map(|meaning| meaning.quantity());
+        if let Some(slot) = fields.position(|field| field == Quantity::Group) {
             let renumbered = words.absorb(&rows.words);
             for value in &mut rows.values[slot] {
                 *value = T::of(renumbered(value.wide()));
@@ -201,7 +205,7 @@ impl RowFormat<'_> {
         );
         let bounds = |field| {
             (
-                if [Field::Radius, Field::Mass].contains(&field) {
+                if [Quantity::Radius, Quantity::Mass].contains(&field) {
                     T::of(0.0)
                 } else {
                     -largest
@@ -213,7 +217,7 @@ impl RowFormat<'_> {
             .columns
             .meanings
             .iter()
-            .map(|meaning| (*meaning, bounds(meaning.field().unwrap_or(Field::X))))
+            .map(|meaning| (*meaning, bounds(meaning.quantity().unwrap_or(Quantity::X))))
             .collect();
         let mut count = 0;
         rows.lines.note(0, 0);
@@ -286,7 +290,7 @@ impl RowFormat<'_> {
                 match meaning {
                     Meaning::Label => rows.labels.push(whole()?),
                     Meaning::Id => rows.ids.extend(whole()),
-                    Meaning::Value(Field::Group) => {
+                    Meaning::Value(Quantity::Group) => {
                         let word = str::from_utf8(&rest[..length]).ok()?;
                         slots.next()?.push(T::of(rows.words.number_of(word)));
                     }
@@ -356,10 +360,10 @@ impl RowFormat<'_> {
                         .map_err(|_| Error::input(format!("{} is not a whole number; correct it", place())))?,
                 );
             }
-            let Some((field, values)) = meaning.field().and_then(|field| Some((field, slots.next()?))) else {
+            let Some((field, values)) = meaning.quantity().and_then(|field| Some((field, slots.next()?))) else {
                 continue;
             };
-            if field == Field::Group {
+            if field == Quantity::Group {
                 values.push(T::of(rows.words.number_of(text)));
                 continue;
             }

@@ -9,7 +9,7 @@ use crate::formats::particles::lammps_dump;
 use crate::formats::particles::npy;
 use crate::formats::particles::xyz;
 use crate::formats::text::digits::{self, BATCH, Spelled, WIDEST};
-use crate::particles::{Field, Particles, Real, by_precision};
+use crate::particles::{Particles, Quantity, Real, by_precision};
 
 enum Body {
     Text {
@@ -40,11 +40,11 @@ impl Encoder {
                 let rest = layout
                     .columns
                     .iter()
-                    .filter(|&&field| !layout.streamed || field != Field::Id);
+                    .filter(|&&quantity| !layout.streamed || quantity != Quantity::Id);
                 let (names, cells): (Vec<_>, Vec<_>) = lead
                     .iter()
                     .copied()
-                    .chain(rest.map(|&field| (field.name(), Cell::of(field, 0))))
+                    .chain(rest.map(|&quantity| (quantity.name(), Cell::of(quantity, 0))))
                     .unzip();
                 Body::Text {
                     header: if is_first || !layout.streamed {
@@ -100,8 +100,8 @@ impl Encoder {
 
 fn text_rows<T: Real>(layout: &Layout, piece: &Particles, cells: &[Cell], separator: u8, out: &mut Encoded) {
     let values_of = |cell: &Cell| {
-        if let Cell::Value(field) = cell {
-            values::<T>(piece, *field)
+        if let Cell::Value(quantity) = cell {
+            values::<T>(piece, *quantity)
         } else {
             Cow::default()
         }
@@ -142,7 +142,7 @@ fn text_rows<T: Real>(layout: &Layout, piece: &Particles, cells: &[Cell], separa
 fn label(out: &mut [u8], cell: Cell, piece: &Particles, row: usize) -> usize {
     let id = piece.id(row);
     match cell {
-        Cell::Whole(field) => digits::whole(out, piece.get(field, row) as u64),
+        Cell::Whole(quantity) => digits::whole(out, piece.get(quantity, row) as u64),
         Cell::Id(first) => digits::whole(out, (first + id) as u64),
 
         Cell::Step(step) => digits::whole(out, step),

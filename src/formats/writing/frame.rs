@@ -7,7 +7,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::geometry::{Container, Region};
-use crate::particles::{Field, Particles, Precision, Real};
+use crate::particles::{Particles, Precision, Quantity, Real};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
@@ -39,7 +39,7 @@ impl Format {
 #[derive(Clone)]
 pub struct Layout {
     pub format: Format,
-    pub columns: Vec<Field>,
+    pub columns: Vec<Quantity>,
     pub decimals: Option<u32>,
     pub precision: Precision,
     pub count: usize,
@@ -50,15 +50,22 @@ pub struct Layout {
 
 impl Layout {
     /// The columns as named arrays for the formats that have vectors. These always start with the position.
-    pub(crate) fn arrays(&self) -> Vec<(&'static str, Vec<Field>)> {
-        let mut arrays = vec![("position", Field::POSITION.to_vec())];
-        for &field in self.columns.iter().filter(|field| !Field::POSITION.contains(field)) {
-            let is_whole =
-                |fields: &[Field; 3]| fields.contains(&field) && fields.iter().all(|part| self.columns.contains(part));
-            let vector = [("velocity", Field::VELOCITY), ("spin", Field::SPIN)]
+    pub(crate) fn arrays(&self) -> Vec<(&'static str, Vec<Quantity>)> {
+        let mut arrays = vec![("position", Quantity::POSITION.to_vec())];
+        for &quantity in self
+            .columns
+            .iter()
+            .filter(|quantity| !Quantity::POSITION.contains(quantity))
+        {
+            let is_whole = |quantities: &[Quantity; 3]| {
+                quantities.contains(&quantity) && quantities.iter().all(|part| self.columns.contains(part))
+            };
+            let vector = [("velocity", Quantity::VELOCITY), ("spin", Quantity::SPIN)]
                 .into_iter()
-                .find(|(_, fields)| is_whole(fields));
-            let array = vector.map_or((field.name(), vec![field]), |(name, fields)| (name, fields.to_vec()));
+                .find(|(_, quantities)| is_whole(quantities));
+            let array = vector.map_or((quantity.name(), vec![quantity]), |(name, quantities)| {
+                (name, quantities.to_vec())
+            });
             if !arrays.contains(&array) {
                 arrays.push(array);
             }
@@ -69,7 +76,11 @@ impl Layout {
     /// The bytes of a binary frame's columns, which is most of its file; 0 for text.
     pub fn binary_bytes(&self) -> usize {
         let indices = if self.format == Format::Vtp { 4 } else { 0 };
-        let floats = self.fields().iter().filter(|&&field| field != Field::Id).count();
+        let floats = self
+            .quantities()
+            .iter()
+            .filter(|&&quantity| quantity != Quantity::Id)
+            .count();
         if self.format.is_text() {
             0
         } else {
@@ -78,14 +89,14 @@ impl Layout {
     }
 
     /// The fields that a piece must bring.
-    pub fn fields(&self) -> Vec<Field> {
+    pub fn quantities(&self) -> Vec<Quantity> {
         match self.format {
             Format::Csv | Format::Npy => self.columns.clone(),
             Format::Vtp | Format::Xyz | Format::Lammps => {
-                let for_type = (self.format == Format::Lammps).then_some(Field::Group);
+                let for_type = (self.format == Format::Lammps).then_some(Quantity::Group);
                 self.arrays()
                     .into_iter()
-                    .flat_map(|(_, fields)| fields)
+                    .flat_map(|(_, quantities)| quantities)
                     .chain(for_type)
                     .collect()
             }
@@ -172,9 +183,9 @@ impl Encoded {
 /// One value of a row of text.
 #[derive(Clone, Copy)]
 pub(crate) enum Cell {
-    Value(Field),
+    Value(Quantity),
     /// Written with no decimals.
-    Whole(Field),
+    Whole(Quantity),
     /// The particle's id, plus this.
     Id(usize),
 
@@ -183,39 +194,39 @@ pub(crate) enum Cell {
 }
 
 impl Cell {
-    pub(crate) fn of(field: Field, first_id: usize) -> Self {
-        match field {
-            Field::Id => Self::Id(first_id),
-            _ if field.is_whole() => Self::Whole(field),
-            _ => Self::Value(field),
+    pub(crate) fn of(quantity: Quantity, first_id: usize) -> Self {
+        match quantity {
+            Quantity::Id => Self::Id(first_id),
+            _ if quantity.is_whole() => Self::Whole(quantity),
+            _ => Self::Value(quantity),
         }
     }
 }
 
-pub(crate) fn values<T: Real>(piece: &Particles, field: Field) -> Cow<'_, [T]> {
-    match piece.column(field) {
+pub(crate) fn values<T: Real>(piece: &Particles, quantity: Quantity) -> Cow<'_, [T]> {
+    match piece.column(quantity) {
         Some(column) if column.precision() == T::PRECISION => Cow::Borrowed(bytemuck::cast_slice(column.bytes())),
-        _ if field == Field::Id => (0..piece.len).map(|row| T::of(piece.id(row) as f64)).collect(),
-        _ => (0..piece.len).map(|row| T::of(piece.get(field, row))).collect(),
+        _ if quantity == Quantity::Id => (0..piece.len).map(|row| T::of(piece.id(row) as f64)).collect(),
+        _ => (0..piece.len).map(|row| T::of(piece.get(quantity, row))).collect(),
     }
 }
 
 /// Writes the fields row by row as raw floats.
-pub fn interleave(piece: &Particles, fields: &[Field], precision: Precision, out: &mut [u8]) {
+pub fn interleave(piece: &Particles, quantities: &[Quantity], precision: Precision, out: &mut [u8]) {
     match precision {
-        Precision::F32 => interleave_as(piece, fields, f32::to_le_bytes, out),
-        Precision::F64 => interleave_as(piece, fields, f64::to_le_bytes, out),
+        Precision::F32 => interleave_as(piece, quantities, f32::to_le_bytes, out),
+        Precision::F64 => interleave_as(piece, quantities, f64::to_le_bytes, out),
     }
 }
 
 fn interleave_as<T: Real, const BYTES: usize>(
     piece: &Particles,
-    fields: &[Field],
+    quantities: &[Quantity],
     bytes: impl Fn(T) -> [u8; BYTES],
     out: &mut [u8],
 ) {
     let (out, _) = out.as_chunks_mut::<BYTES>();
-    let columns: Vec<Cow<[T]>> = fields.iter().map(|&field| values(piece, field)).collect();
+    let columns: Vec<Cow<[T]>> = quantities.iter().map(|&quantity| values(piece, quantity)).collect();
     // Three columns are the usual frame, and a fixed width vectorises.
     if let [xs, ys, zs] = &columns[..] {
         let rows = xs.iter().zip(ys.iter()).zip(zs.iter());
@@ -225,7 +236,7 @@ fn interleave_as<T: Real, const BYTES: usize>(
         return;
     }
     for (index, column) in columns.iter().enumerate() {
-        for (row, &value) in out.chunks_exact_mut(fields.len()).zip(column.iter()) {
+        for (row, &value) in out.chunks_exact_mut(quantities.len()).zip(column.iter()) {
             row[index] = bytes(value);
         }
     }

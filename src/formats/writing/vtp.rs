@@ -1,13 +1,13 @@
 //! VTK's XML PolyData with raw appended arrays, and the `.pvd` that gives a series its times.
 
 use super::frame::{Encoded, Frame, Layout, floats, interleave};
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 
 pub const PREAMBLE: &str = "<?xml version=\"1.0\"?>\n<VTKFile type=\"PolyData\" version=\"1.0\" byte_order=\"LittleEndian\" header_type=\"UInt64\">\n";
 pub const FOOTER: &str = "\n</AppendedData>\n</VTKFile>\n";
 
 enum Values {
-    Fields(Vec<Field>),
+    Quantities(Vec<Quantity>),
     Ids,
     /// 0, 1, 2, …: the points of the one poly-vertex without which nothing is drawn.
     Rows,
@@ -33,12 +33,16 @@ impl Vtp {
     pub fn new(layout: &Layout, frame: &Frame) -> Self {
         let index_bytes = if i32::try_from(layout.count).is_ok() { 4 } else { 8 };
         let mut arrays: Vec<Array> = Vec::new();
-        for (name, fields) in layout.arrays().into_iter().chain([("connectivity", vec![Field::Id])]) {
+        for (name, quantities) in layout
+            .arrays()
+            .into_iter()
+            .chain([("connectivity", vec![Quantity::Id])])
+        {
             let offset = arrays
                 .last()
                 .map_or(0, |last| last.offset + 8 + last.row_bytes * layout.count);
-            arrays.push(match fields[..] {
-                [Field::Id] => Array {
+            arrays.push(match quantities[..] {
+                [Quantity::Id] => Array {
                     name,
                     values: if name == "id" { Values::Ids } else { Values::Rows },
                     row_bytes: index_bytes,
@@ -46,8 +50,8 @@ impl Vtp {
                 },
                 _ => Array {
                     name,
-                    row_bytes: fields.len() * layout.precision.bytes(),
-                    values: Values::Fields(fields),
+                    row_bytes: quantities.len() * layout.precision.bytes(),
+                    values: Values::Quantities(quantities),
                     offset,
                 },
             });
@@ -55,7 +59,7 @@ impl Vtp {
         let tag = |array: &Array| {
             let (kind, parts) = match &array.values {
                 Values::Ids | Values::Rows => ("Int", 1),
-                Values::Fields(fields) => ("Float", fields.len()),
+                Values::Quantities(quantities) => ("Float", quantities.len()),
             };
             let bits = 8 * array.row_bytes / parts;
             let name = array.name;
@@ -147,7 +151,7 @@ impl Vtp {
                 piece.len * array.row_bytes,
             );
             match &array.values {
-                Values::Fields(fields) => interleave(piece, fields, layout.precision, bytes),
+                Values::Quantities(quantities) => interleave(piece, quantities, layout.precision, bytes),
                 Values::Ids => self.indices(bytes, |row| piece.id(row)),
                 Values::Rows => self.indices(bytes, |row| piece.first + row),
             }

@@ -81,11 +81,11 @@ pub fn shader(model: &Model) -> Shader {
 }
 
 struct Kernels {
-    coast: Bound,
+    integrate: Bound,
     observe: Bound,
 }
 
-pub struct Coasting {
+pub struct FieldIntegrator {
     gpu: Gpu,
     model: Model,
     bodies: Bodies,
@@ -105,20 +105,20 @@ impl Kernels {
         ]
         .concat();
         Ok(Self {
-            coast: program.bound("coast", &buffers)?,
+            integrate: program.bound("integrate", &buffers)?,
             observe: program.bound("observe", &buffers)?,
         })
     }
 }
 
-impl Coasting {
-    pub fn new(gpu: &Gpu, model: Model, state: State, traits: &Particles, clock: Clock) -> Result<Self> {
-        let bodies = Bodies::new(gpu, &model, state, traits)?;
+impl FieldIntegrator {
+    pub fn new(gpu: &Gpu, model: Model, state: State, properties: &Particles, clock: Clock) -> Result<Self> {
+        let bodies = Bodies::new(gpu, &model, state, properties)?;
         let uniforms = gpu.storage(size_of::<Uniforms>() + TIMETABLE_BYTES)?;
         let status = gpu.storage(size_of::<Status>())?;
         let kernels = Kernels::new(gpu, &model, &bodies, &uniforms, &status)?;
         // Some drivers compile a shader when it first runs, so it runs now, for no particles.
-        gpu.wait(gpu.compute(|pass| kernels.coast.dispatch(pass, [1, 1]))?)?;
+        gpu.wait(gpu.compute(|pass| kernels.integrate.dispatch(pass, [1, 1]))?)?;
         Ok(Self {
             gpu: gpu.clone(),
             pacer: Pacer::new(gpu, 1e7),
@@ -212,7 +212,7 @@ impl Coasting {
                 let rows = first..count.min(first.saturating_add(affordable));
                 let grid = self.write_uniforms(rows.clone(), done, taken)?;
                 self.pacer.submit(rows.len() as f64 * work_of_each, |pass| {
-                    self.kernels.coast.dispatch(pass, grid)
+                    self.kernels.integrate.dispatch(pass, grid)
                 })?;
                 workgroup_steps = workgroup_steps.wrapping_add((grid[0] * grid[1]).wrapping_mul(taken as u32));
                 first = rows.end;
@@ -225,7 +225,7 @@ impl Coasting {
     }
 }
 
-impl Stepper for Coasting {
+impl Stepper for FieldIntegrator {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
         for done in (0..steps).step_by(MOST_STEPS_UNCHECKED as usize) {
             self.take_steps((steps - done).min(MOST_STEPS_UNCHECKED))?;
@@ -253,7 +253,7 @@ impl Stepper for Coasting {
     }
 }
 
-impl Exchanging for Coasting {
+impl Exchanging for FieldIntegrator {
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
         let arriving = exchange.arriving_state(&self.model, self.clock.step)?;
         self.bodies = self.bodies.exchanged(&self.model, exchange, &arriving)?;
@@ -262,7 +262,7 @@ impl Exchanging for Coasting {
     }
 }
 
-impl DeviceStepper for Coasting {
+impl DeviceStepper for FieldIntegrator {
     fn source(&self) -> Source {
         self.bodies.source(&self.model)
     }

@@ -5,11 +5,11 @@ use std::marker::PhantomData;
 use std::ops::Range;
 
 use crate::error::{Error, Result, Setting, message};
-use crate::gpu::primitives::compaction::{Sieve, Stretch};
+use crate::gpu::primitives::compaction::{Compaction, Stretch};
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::{Bound, Kernel};
 use crate::gpu::runtime::storage::Storage;
-use crate::particles::{Field, Real};
+use crate::particles::{Quantity, Real};
 use crate::wording::{bytes, grouped, round_down};
 
 pub const WORKGROUP: usize = 64;
@@ -78,14 +78,14 @@ impl<T: Real> Chunk<T> {
     }
 
     /// The buffer of a field's values, and the index of the first.
-    pub fn locate(&self, field: Field) -> Option<(&Storage, usize)> {
-        let position = field.axis_in(Field::POSITION).map(|axis| (&self.positions, axis));
-        let found = position.or(field.axis_in(Field::VELOCITY).map(|axis| (&self.moves, axis)));
+    pub fn locate(&self, field: Quantity) -> Option<(&Storage, usize)> {
+        let position = field.axis_in(Quantity::POSITION).map(|axis| (&self.positions, axis));
+        let found = position.or(field.axis_in(Quantity::VELOCITY).map(|axis| (&self.moves, axis)));
         found.map(|(buffer, axis)| (buffer, axis * self.stride))
     }
 
     /// Takes its share of the values of all rows from `first` on.
-    pub fn write(&self, gpu: &Gpu, field: Field, first: usize, values: &[T]) -> Result<()> {
+    pub fn write(&self, gpu: &Gpu, field: Quantity, first: usize, values: &[T]) -> Result<()> {
         let own = self.rows.start.max(first)..self.rows.end;
         let Some((buffer, start)) = self.locate(field).filter(|_| !own.is_empty()) else {
             return Ok(());
@@ -100,8 +100,8 @@ impl<T: Real> Chunk<T> {
     }
 
     /// Plans to copy its share of those that stay in a chunk from before an exchange.
-    pub fn take_from(&self, old: &Self, sieve: &mut Sieve) -> Result<()> {
-        let staying = sieve.rows_of(old.rows.clone());
+    pub fn take_from(&self, old: &Self, compaction: &mut Compaction) -> Result<()> {
+        let staying = compaction.rows_of(old.rows.clone());
         let rows = staying.start.max(self.rows.start)..staying.end.min(self.rows.end);
         let padding = if rows.end == self.rows.end {
             self.stride - self.rows.len()
@@ -113,11 +113,11 @@ impl<T: Real> Chunk<T> {
             first_index: old.rows.start,
             padding,
         };
-        for (from, (buffer, start)) in Field::STORED
+        for (from, (buffer, start)) in Quantity::STORED
             .into_iter()
             .filter_map(|field| old.locate(field).zip(self.locate(field)))
         {
-            sieve.copy(
+            compaction.copy(
                 &stretch,
                 size_of::<T>(),
                 from,

@@ -4,14 +4,14 @@ use std::ops::Range;
 
 use super::chunks::{Chunk, GROUP, Shared, VECTORS, WORKGROUP};
 use crate::error::Result;
-use crate::gpu::primitives::compaction::Sieve;
+use crate::gpu::primitives::compaction::Compaction;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::pacing::Pacer;
 use crate::gpu::runtime::program::Program;
 use crate::gpu::runtime::readback::{Download, Ring};
 use crate::gpu::runtime::shader::Shader;
 use crate::gpu::sources::common::{DeviceEngine, Source, SourcePart};
-use crate::particles::{Field, Particles, Precision, Real};
+use crate::particles::{Particles, Precision, Quantity, Real};
 use crate::system::laws::flight::{Axis, SKIPS_WALL_TESTS, escaped};
 use crate::system::{Clock, Engine, Exchange, Exchanging, Halt, Model, Pending, System};
 
@@ -109,7 +109,7 @@ impl<T: Real> Flight<T> {
             status: gpu.storage(Progress::BYTES)?,
         };
         let chunks = Chunk::all(gpu, &shared, particles.len)?;
-        for field in Field::POSITION.into_iter().chain(Field::VELOCITY) {
+        for field in Quantity::POSITION.into_iter().chain(Quantity::VELOCITY) {
             let values = particles.take::<T>(field);
             chunks
                 .iter()
@@ -212,8 +212,8 @@ impl<T: Real> Engine for Flight<T> {
         self.check_previous(None)
     }
 
-    fn read(&mut self, fields: &[Field], rows: Range<usize>) -> Result<Pending, Halt> {
-        let fields: Vec<Field> = fields
+    fn read(&mut self, fields: &[Quantity], rows: Range<usize>) -> Result<Pending, Halt> {
+        let fields: Vec<Quantity> = fields
             .iter()
             .copied()
             .filter(|&field| self.chunks.first().is_some_and(|chunk| chunk.locate(field).is_some()))
@@ -259,13 +259,13 @@ impl<T: Real> Engine for Flight<T> {
 
 impl<T: Real> Exchanging for Flight<T> {
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
-        let mut sieve = Sieve::new(&self.gpu, &exchange.leaving)?;
+        let mut compaction = Compaction::new(&self.gpu, &exchange.leaving)?;
         let staying = self.chunks.last().map_or(0, |last| last.rows.end) - exchange.leaving.len();
-        let mut arrivals = exchange.arrivals.piece(&Field::STORED, 0..exchange.arrivals.len);
+        let mut arrivals = exchange.arrivals.piece(&Quantity::STORED, 0..exchange.arrivals.len);
         let chunks = Chunk::all(&self.gpu, &self.shared, staying + arrivals.len)?;
-        for field in Field::POSITION.into_iter().chain(Field::VELOCITY) {
+        for field in Quantity::POSITION.into_iter().chain(Quantity::VELOCITY) {
             let mut values = arrivals.take::<T>(field);
-            if let Some(axis) = field.axis_in(Field::VELOCITY) {
+            if let Some(axis) = field.axis_in(Quantity::VELOCITY) {
                 values.iter_mut().for_each(|speed| *speed *= self.axes[axis].dt);
             }
             chunks
@@ -275,9 +275,9 @@ impl<T: Real> Exchanging for Flight<T> {
         for chunk in &chunks {
             self.chunks
                 .iter()
-                .try_for_each(|old| chunk.take_from(old, &mut sieve))?;
+                .try_for_each(|old| chunk.take_from(old, &mut compaction))?;
         }
-        sieve.run(&self.reports)?;
+        compaction.run(&self.reports)?;
         self.chunks = chunks;
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! Particles with no neighbours to list in the device's buffers, and back. `shaders/gravity/bodies.wgsl` describes them.
 
 use crate::error::{Error, Result};
-use crate::gpu::primitives::compaction::Sieve;
+use crate::gpu::primitives::compaction::Compaction;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::Named;
 use crate::gpu::runtime::readback::Ring;
@@ -10,7 +10,7 @@ use crate::gpu::runtime::storage::Storage;
 use crate::gpu::sources::common::{Source, SourcePart};
 use crate::gpu::step::state::{Record, record, vector_in};
 use crate::particles::{Particles, remove_rows};
-use crate::system::{Exchange, Model, Remainders, Snapshot, State, StoredParticle, Tally};
+use crate::system::{Compensation, Exchange, Model, Snapshot, State, StoredParticle, Tally};
 
 pub struct Bodies {
     gpu: Gpu,
@@ -18,16 +18,16 @@ pub struct Bodies {
     pub ids: Vec<u32>,
     bodies: Storage,
     velocities: Storage,
-    remainders: Storage,
+    compensations: Storage,
     /// After observing: this step's velocities, and a word for the engine.
     pub observed: Storage,
     pub ring: Ring,
 }
 
 impl Bodies {
-    pub fn new(gpu: &Gpu, model: &Model, state: State, traits: &Particles) -> Result<Self> {
+    pub fn new(gpu: &Gpu, model: &Model, state: State, properties: &Particles) -> Result<Self> {
         let bodies = Self::empty(gpu, state.ids.clone()).map_err(Error::before_start)?;
-        bodies.write(model, 0, &state, traits)?;
+        bodies.write(model, 0, &state, properties)?;
         Ok(bodies)
     }
 
@@ -36,7 +36,7 @@ impl Bodies {
             gpu: gpu.clone(),
             bodies: gpu.paged(16 * ids.len())?,
             velocities: gpu.paged(16 * ids.len())?,
-            remainders: gpu.paged(32 * ids.len())?,
+            compensations: gpu.paged(32 * ids.len())?,
             observed: gpu.paged(16 * ids.len())?,
             ring: Ring::new(gpu),
             ids,
@@ -46,13 +46,13 @@ impl Bodies {
     fn write(&self, model: &Model, first: usize, state: &State, particles: &Particles) -> Result<()> {
         let rows = || 0..state.len();
         let with = |vector: [f64; 3], last: f64| record(vector, (last as f32).to_bits());
-        let traits = |row: usize| model.traits(particles, row);
-        let body = |row: usize| with(state.offsets[row], traits(row).mass);
-        let motion = |row: usize| with(state.velocities[row], traits(row).group.into());
-        let remainders = |row: usize| {
+        let properties = |row: usize| model.properties(particles, row);
+        let body = |row: usize| with(state.offsets[row], properties(row).mass);
+        let motion = |row: usize| with(state.velocities[row], properties(row).group.into());
+        let compensations = |row: usize| {
             [
-                with(state.offset_remainders[row], traits(row).radius),
-                with(state.velocity_remainders[row], 0.0),
+                with(state.offset_compensations[row], properties(row).radius),
+                with(state.velocity_compensations[row], 0.0),
             ]
         };
         self.gpu
@@ -60,9 +60,9 @@ impl Bodies {
         self.gpu
             .write(&self.velocities, 16 * first, &rows().map(motion).collect::<Vec<_>>())?;
         self.gpu.write(
-            &self.remainders,
+            &self.compensations,
             32 * first,
-            &rows().map(remainders).collect::<Vec<_>>(),
+            &rows().map(compensations).collect::<Vec<_>>(),
         )
     }
 
@@ -70,7 +70,7 @@ impl Bodies {
         [
             ("bodies", &self.bodies),
             ("velocities", &self.velocities),
-            ("remainders", &self.remainders),
+            ("compensations", &self.compensations),
         ]
     }
 
@@ -110,16 +110,16 @@ impl Bodies {
     pub fn state(&self, model: &Model) -> Result<State> {
         let bodies: Vec<Record> = self.fetch(&self.bodies)?;
         let velocities: Vec<Record> = self.fetch(&self.velocities)?;
-        let remainders: Vec<[Record; 2]> = self.fetch(&self.remainders)?;
+        let compensations: Vec<[Record; 2]> = self.fetch(&self.compensations)?;
         let particle = |row: usize| {
-            let [offset, velocity] = remainders[row].map(vector_in);
+            let [offset, velocity] = compensations[row].map(vector_in);
             StoredParticle {
                 offset: vector_in(bodies[row]),
                 velocity: vector_in(velocities[row]),
-                remainders: Remainders {
+                compensations: Compensation {
                     offset,
                     velocity,
-                    ..Remainders::default()
+                    ..Compensation::default()
                 },
                 ..StoredParticle::default()
             }
@@ -133,13 +133,13 @@ impl Bodies {
         remove_rows(&mut ids, &exchange.leaving);
         ids.extend(&arriving.ids);
         let new = Self::empty(&self.gpu, ids)?;
-        let mut sieve = Sieve::new(&self.gpu, &exchange.leaving)?;
-        let staying = sieve.whole(self.ids.len());
+        let mut compaction = Compaction::new(&self.gpu, &exchange.leaving)?;
+        let staying = compaction.whole(self.ids.len());
         new.write(model, staying.rows.len(), arriving, &exchange.arrivals)?;
-        sieve.copy(&staying, 16, (&self.bodies, 0), (&new.bodies, 0))?;
-        sieve.copy(&staying, 16, (&self.velocities, 0), (&new.velocities, 0))?;
-        sieve.copy(&staying, 32, (&self.remainders, 0), (&new.remainders, 0))?;
-        sieve.run(&self.ring)?;
+        compaction.copy(&staying, 16, (&self.bodies, 0), (&new.bodies, 0))?;
+        compaction.copy(&staying, 16, (&self.velocities, 0), (&new.velocities, 0))?;
+        compaction.copy(&staying, 32, (&self.compensations, 0), (&new.compensations, 0))?;
+        compaction.run(&self.ring)?;
         Ok(new)
     }
 

@@ -25,8 +25,8 @@ fn solver_of(gpu: &Gpu, model: &Model, bodies: &Bodies, clock: Clock) -> Result<
 }
 
 impl Gravity {
-    pub fn new(gpu: &Gpu, model: Model, state: State, traits: &Particles, clock: Clock) -> Result<Self> {
-        let bodies = Bodies::new(gpu, &model, state, traits)?;
+    pub fn new(gpu: &Gpu, model: Model, state: State, properties: &Particles, clock: Clock) -> Result<Self> {
+        let bodies = Bodies::new(gpu, &model, state, properties)?;
         Ok(Self {
             solver: solver_of(gpu, &model, &bodies, clock)?,
             gpu: gpu.clone(),

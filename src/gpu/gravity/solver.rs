@@ -194,7 +194,7 @@ impl GravitySolver {
 
     fn complete<T: Pod>(&self, sums: &Storage) -> Result<()> {
         let own: Vec<T> = self.ring.fetch(sums, self.kernels.portion.clone())?;
-        self.gpu.write(sums, 0, &self.world.pool(&own))
+        self.gpu.write(sums, 0, &self.world.all_gather(&own))
     }
 
     /// One that `observes` also sums the potential, and takes no step.

@@ -49,7 +49,10 @@ impl Search {
 
     pub fn add(&mut self, model: &Model, particles: &Particles) {
         for row in 0..particles.len {
-            self.counts[self.neighbourhood.grid.level_of(model.traits(particles, row).radius)] += 1;
+            self.counts[self
+                .neighbourhood
+                .grid
+                .level_of(model.properties(particles, row).radius)] += 1;
         }
     }
 
@@ -169,22 +172,22 @@ pub fn table(search: &Search) -> ([Cells; MOST_LEVELS], usize) {
 }
 
 /// A level is a boulder to one whose reach is this many times shorter. See `shaders/contact/large_spheres.wgsl`.
-const BOULDER_RATIO: f64 = 4.5;
+const LARGE_SPHERE_RATIO: f64 = 4.5;
 /// What `shaders/contact/large_spheres.wgsl` adds up for each.
-pub const BOULDER_BYTES: usize = 72;
+pub const LARGE_SPHERE_BYTES: usize = 72;
 
-pub fn is_boulder(search: &Search, level: usize, to_level: usize) -> bool {
-    search.grid().levels[level].reach > BOULDER_RATIO * search.grid().levels[to_level].reach
+pub fn is_large_sphere(search: &Search, level: usize, to_level: usize) -> bool {
+    search.grid().levels[level].reach > LARGE_SPHERE_RATIO * search.grid().levels[to_level].reach
 }
 
 /// How many particles are boulders to those of a level. They come first in the device's order.
-pub fn boulders_to(search: &Search, level: usize) -> usize {
-    let boulders = (0..level).filter(|&coarser| is_boulder(search, coarser, level));
-    boulders.map(|coarser| search.counts[coarser]).sum()
+pub fn large_spheres_to(search: &Search, level: usize) -> usize {
+    let large_spheres = (0..level).filter(|&coarser| is_large_sphere(search, coarser, level));
+    large_spheres.map(|coarser| search.counts[coarser]).sum()
 }
 
-pub fn boulders(search: &Search) -> usize {
-    boulders_to(search, search.grid().levels.len() - 1)
+pub fn large_spheres(search: &Search) -> usize {
+    large_spheres_to(search, search.grid().levels.len() - 1)
 }
 
 /// `Slice` in `shaders/step/state.wgsl`.
@@ -198,7 +201,7 @@ pub struct SliceShape {
     grid_width: u32,
     levels_searched: u32,
     first_peer: u32,
-    boulders: u32,
+    large_spheres: u32,
 }
 
 /// Consecutive particles of one level, whose lists have one width and share a buffer.
@@ -249,10 +252,10 @@ pub fn slices(gpu: &Gpu, search: &Search, widths: &[usize]) -> Result<Vec<Slice>
                 index: slices.len() as u32,
                 grid_width: grid[0],
                 levels_searched: (0..widths.len())
-                    .filter(|&other| !is_boulder(search, level, other))
+                    .filter(|&other| !is_large_sphere(search, level, other))
                     .count() as u32,
-                first_peer: boulders_to(search, level) as u32,
-                boulders: boulders(search) as u32,
+                first_peer: large_spheres_to(search, level) as u32,
+                large_spheres: large_spheres(search) as u32,
             };
             let lists = gpu.paged(bytes_each * row_length(rows.len()))?;
             slices.push(Slice {

@@ -24,7 +24,7 @@ pub struct Stretch {
     pub padding: usize,
 }
 
-pub struct Sieve<'a> {
+pub struct Compaction<'a> {
     gpu: &'a Gpu,
     leaving: &'a [usize],
     kernel: Kernel,
@@ -33,7 +33,7 @@ pub struct Sieve<'a> {
     copies: Vec<(Bound, [u32; 2])>,
 }
 
-impl<'a> Sieve<'a> {
+impl<'a> Compaction<'a> {
     /// `leaving` is sorted.
     pub fn new(gpu: &'a Gpu, leaving: &'a [usize]) -> Result<Self> {
         let staying_before = leaving

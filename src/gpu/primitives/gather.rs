@@ -11,7 +11,7 @@ use crate::gpu::runtime::storage::Storage;
 
 const WORKGROUP: usize = 64;
 
-pub struct Picker<'a> {
+pub struct Gather<'a> {
     gpu: &'a Gpu,
     ring: &'a Ring,
     kernel: Kernel,
@@ -19,7 +19,7 @@ pub struct Picker<'a> {
     count: usize,
 }
 
-impl<'a> Picker<'a> {
+impl<'a> Gather<'a> {
     pub fn new(gpu: &'a Gpu, ring: &'a Ring, indices: &[u32]) -> Result<Self> {
         Ok(Self {
             gpu,
@@ -31,7 +31,7 @@ impl<'a> Picker<'a> {
     }
 
     /// From a column that begins so many values into a buffer.
-    pub fn pick<T: Pod>(&self, buffer: &Storage, start: usize) -> Result<Vec<T>> {
+    pub fn gather<T: Pod>(&self, buffer: &Storage, start: usize) -> Result<Vec<T>> {
         let gpu = self.gpu;
         if self.count == 0 {
             return Ok(Vec::new());
@@ -40,10 +40,10 @@ impl<'a> Picker<'a> {
         let [across, down] = gpu.grid(self.count.div_ceil(WORKGROUP));
         let picked = gpu.paged(size_of::<T>() * self.count)?;
         let workgroups_done = gpu.storage(4)?;
-        // `Pick` in the shader.
+        // `Gather` in the shader.
         let fields = [self.count as u32, words as u32, (start * words) as u32, across];
         let kernel = self.kernel.bind(&[
-            ("pick", &gpu.storage_with(&fields)?),
+            ("gather", &gpu.storage_with(&fields)?),
             ("indices", &self.indices),
             ("column", buffer),
             ("picked", &picked),

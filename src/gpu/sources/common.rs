@@ -44,9 +44,13 @@ impl SourcePart {
     }
 }
 
-/// The buffer `ids`, with which a source that has an order of its own finds a particle's row in `traits`.
-pub fn id_list(gpu: &Gpu, source: &Source, traits: &Particles) -> Result<Storage> {
-    let ids = traits.ids.as_deref().filter(|_| !source.is_in_rows).unwrap_or_default();
+/// The buffer `ids`, with which a source that has an order of its own finds a particle's row in `properties`.
+pub fn id_list(gpu: &Gpu, source: &Source, properties: &Particles) -> Result<Storage> {
+    let ids = properties
+        .ids
+        .as_deref()
+        .filter(|_| !source.is_in_rows)
+        .unwrap_or_default();
     gpu.paged_with(&[&[ids.len() as u32], ids].concat())
 }
 

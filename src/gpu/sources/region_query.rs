@@ -9,7 +9,7 @@ use crate::geometry::{Ball, Region, Zone};
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::{Named, Program};
 use crate::gpu::runtime::readback::Ring;
-use crate::system::{Found, GHOST, Survey};
+use crate::system::{Found, GHOST, RegionReport};
 
 const WORKGROUP: usize = 256;
 const BINS: usize = 16;
@@ -70,14 +70,14 @@ fn zone_record(source: &Source, zone: &Zone) -> ZoneRecord {
     }
 }
 
-pub struct Surveyor {
+pub struct RegionQuery {
     gpu: Gpu,
     ring: Ring,
     /// For the particles that one search finds. It grows when they are more.
     room: usize,
 }
 
-impl Surveyor {
+impl RegionQuery {
     pub fn new(gpu: &Gpu) -> Self {
         Self {
             gpu: gpu.clone(),
@@ -114,7 +114,7 @@ impl Surveyor {
     }
 
     /// The particles in any of the zones, without ghosts, in the engine's own order.
-    pub fn find(&mut self, source: &Source, zones: &[Zone]) -> Result<Survey> {
+    pub fn find(&mut self, source: &Source, zones: &[Zone]) -> Result<RegionReport> {
         let records: Vec<ZoneRecord> = zones.iter().map(|zone| zone_record(source, zone)).collect();
         let job = Job {
             zones: zones.len() as u32,
@@ -150,7 +150,7 @@ impl Surveyor {
         self.room = 2 * most + 256;
         found.retain(|found| found.id.is_none_or(|id| id < GHOST));
         found.sort_unstable_by_key(|found| found.index);
-        Ok(Survey { found, top_speeds })
+        Ok(RegionReport { found, top_speeds })
     }
 
     /// Whether any particle overlaps each ball. Every particle takes at least `smallest_radius`.

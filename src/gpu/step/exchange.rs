@@ -1,47 +1,47 @@
 //! Moves the particles with neighbours that stay into buffers of the new count, on the device.
 
-use super::listed_store::{Pairs, control_buffer};
+use super::listed_store::{ListedStore, control_buffer};
 use super::state::Buffers;
 use super::uniforms::Control;
 use crate::error::Result;
 use crate::gpu::gravity::far_field::FarField;
 use crate::gpu::neighbours::search;
-use crate::gpu::primitives::compaction::Sieve;
+use crate::gpu::primitives::compaction::Compaction;
 use crate::gpu::primitives::scan::Scan;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::walls::state::first_link;
-use crate::system::{Exchange, Exchanging, Halt, Model, Traveller};
+use crate::system::{Exchange, Exchanging, Halt, Model, ParticleRecord};
 
-impl Exchanging for Pairs {
+impl Exchanging for ListedStore {
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
         let arriving = exchange.arriving_state(&self.model, self.clock.step)?;
-        self.stash_springs()?;
+        self.save_histories()?;
         let model = self.model.clone();
-        let traveller = |row| Traveller::of(&model, &arriving, &exchange.arrivals, row);
-        self.replace(&exchange.leaving, arriving.len(), traveller)?;
+        let particle_record = |row| ParticleRecord::of(&model, &arriving, &exchange.arrivals, row);
+        self.replace(&exchange.leaving, arriving.len(), particle_record)?;
         self.search.remove(&self.model, &exchange.leaving_radii);
         self.search.add(&self.model, &exchange.arrivals);
         self.list_anew()
     }
 }
 
-impl Pairs {
+impl ListedStore {
     /// The first half of an exchange. The springs must be in the stash, and `leaving` is sorted.
     pub(crate) fn replace(
         &mut self,
         leaving: &[usize],
         arriving: usize,
-        traveller: impl Fn(usize) -> Traveller,
+        particle_record: impl Fn(usize) -> ParticleRecord,
     ) -> Result<()> {
         // The lists are most of the memory, so they go first.
         self.kernels = None;
         self.slices.clear();
         self.buffers = self
             .buffers
-            .sieved(&self.gpu, &self.model, &self.control, leaving, arriving)?;
+            .compacted(&self.gpu, &self.model, &self.control, leaving, arriving)?;
         let count = self.buffers.capacity;
         self.buffers
-            .write(&self.gpu, &self.model, count - arriving..count, traveller)?;
+            .write(&self.gpu, &self.model, count - arriving..count, particle_record)?;
         if let Some(walls) = &mut self.walls {
             walls.fit(count)?;
         }
@@ -68,10 +68,17 @@ impl Pairs {
 
 impl Buffers {
     /// New buffers, whose first halves have those that stay, and then room for those that arrive.
-    fn sieved(&self, gpu: &Gpu, model: &Model, control: &Control, leaving: &[usize], arriving: usize) -> Result<Self> {
-        let mut sieve = Sieve::new(gpu, leaving)?;
-        let staying = sieve.whole(self.capacity);
-        let new = Self::empty(gpu, model, staying.rows.len() + arriving, self.stash.clone())?;
+    fn compacted(
+        &self,
+        gpu: &Gpu,
+        model: &Model,
+        control: &Control,
+        leaving: &[usize],
+        arriving: usize,
+    ) -> Result<Self> {
+        let mut compaction = Compaction::new(gpu, leaving)?;
+        let staying = compaction.whole(self.capacity);
+        let new = Self::empty(gpu, model, staying.rows.len() + arriving, self.history_buffer.clone())?;
 
         let order_side = control.order_side as usize;
         let side = control.side as usize;
@@ -82,12 +89,12 @@ impl Buffers {
         let spins = model.has_spheres().then_some((&self.spins, &new.spins));
         let moving = || [(&self.motions, &new.motions)].into_iter().chain(spins);
         halves.extend(moving().map(|(old, new)| (old, new, side, 0)));
-        if model.keeps_remainders {
+        if model.is_compensated {
             let all = moving().chain([(&self.offsets, &new.offsets)]);
             halves.extend(all.map(|(old, new)| (old, new, 2 + order_side, 2)));
         }
         for (from, to, old_half, new_half) in halves {
-            sieve.copy(
+            compaction.copy(
                 &staying,
                 16,
                 (from, old_half * self.capacity),
@@ -100,16 +107,16 @@ impl Buffers {
         if model.has_spheres() {
             links.push(((1 + order_side) * self.capacity, new.capacity));
         }
-        if model.scenery.is_some() {
+        if model.wall_set.is_some() {
             links.push((
                 first_link(self, control.order_side, control.step) / 2,
                 first_link(&new, 0, control.step) / 2,
             ));
         }
         for (old_start, new_start) in links {
-            sieve.copy(&staying, 8, (&self.sorting, old_start), (&new.sorting, new_start))?;
+            compaction.copy(&staying, 8, (&self.sorting, old_start), (&new.sorting, new_start))?;
         }
-        sieve.run(&self.ring)?;
+        compaction.run(&self.ring)?;
         Ok(new)
     }
 }

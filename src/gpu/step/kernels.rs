@@ -28,7 +28,7 @@ pub const SIZE_SLOTS: usize = SLICES + 3 * MOST_SLICES;
 #[derive(Clone, Copy)]
 enum SliceJob {
     Step,
-    Stash,
+    HistoryBuffer,
     List,
 }
 
@@ -66,9 +66,9 @@ impl Shaders {
                 .count("SPRINGS", neighbourhood.springs)
                 .count("LEVELS", neighbourhood.grid.levels.len())
                 .constant("THERMOSTAT", model.thermostat.is_some())
-                .constant("REMAINDERS", model.keeps_remainders)
-                .constant("BOULDERS", search::boulders(search) > 0)
-                .constant("WALLS", model.scenery.is_some())
+                .constant("COMPENSATED", model.is_compensated)
+                .constant("LARGE_SPHERES", search::large_spheres(search) > 0)
+                .constant("WALLS", model.wall_set.is_some())
                 .count("MOST_STAGED", MOST_STAGED)
         };
         let touching = |law| {
@@ -81,7 +81,7 @@ impl Shaders {
         };
         Self {
             walls: match &neighbourhood.law {
-                PairLaw::Contact(law) if model.scenery.is_some() => {
+                PairLaw::Contact(law) if model.wall_set.is_some() => {
                     Some([Shader::new("walls/lists"), touching(law)].map(define))
                 }
                 PairLaw::Contact(_) | PairLaw::LennardJones(_) | PairLaw::Spline(_) => None,
@@ -101,7 +101,7 @@ impl Shaders {
 struct SliceKernels {
     advance: Bound,
     observe: Bound,
-    stash_springs: Bound,
+    save_histories: Bound,
     list_neighbours: Bound,
     plan_staging: Option<Bound>,
     grid: [u32; 2],
@@ -122,7 +122,7 @@ pub struct Kernels {
     walls: Option<WallKernels>,
     plan_steps: Bound,
     plan_rebuild: Bound,
-    check_stash: Bound,
+    check_history_buffer: Bound,
 
     count_cells: Bound,
     fill_cells: Bound,
@@ -147,7 +147,7 @@ impl Kernels {
                 plan_staging: shaders.staging.as_ref().map(plan_staging).transpose()?,
                 advance: stepping.bound("advance", &buffers)?,
                 observe: stepping.bound("observe", &buffers)?,
-                stash_springs: searching.bound("stash_springs", &buffers)?,
+                save_histories: searching.bound("save_histories", &buffers)?,
                 list_neighbours: searching.bound("list_neighbours", &buffers)?,
                 grid: slice.grid,
             })
@@ -170,7 +170,7 @@ impl Kernels {
             walls: shaders.walls.as_ref().map(for_walls).transpose()?,
             plan_steps: control.bound("plan_steps", &buffers)?,
             plan_rebuild: control.bound("plan_rebuild", &buffers)?,
-            check_stash: control.bound("check_stash", &buffers)?,
+            check_history_buffer: control.bound("check_history_buffer", &buffers)?,
 
             count_cells: searching.bound("count_cells", &buffers)?,
             fill_cells: searching.bound("fill_cells", &buffers)?,
@@ -186,7 +186,7 @@ impl Kernels {
         for (index, slice) in self.slices.iter().enumerate().rev() {
             let kernel = match job {
                 SliceJob::Step => &slice.advance,
-                SliceJob::Stash => &slice.stash_springs,
+                SliceJob::HistoryBuffer => &slice.save_histories,
                 SliceJob::List => &slice.list_neighbours,
             };
             let slot = SLICES + 3 * index + job as usize;
@@ -209,8 +209,8 @@ impl Kernels {
     fn rebuild(&self, pass: &mut wgpu::ComputePass, scan: &Scan) {
         self.plan_rebuild.dispatch(pass, [1, 1]);
         if self.has_springs {
-            self.each_slice(pass, SliceJob::Stash);
-            self.check_stash.dispatch(pass, [1, 1]);
+            self.each_slice(pass, SliceJob::HistoryBuffer);
+            self.check_history_buffer.dispatch(pass, [1, 1]);
         }
         self.count_cells.dispatch_indirect(pass, &self.sizes, SORT);
         scan.sum_blocks.dispatch_indirect(pass, &self.sizes, SCAN);
@@ -226,9 +226,9 @@ impl Kernels {
     }
 
     /// Whether the lists are stale or not.
-    pub fn stash(&self, pass: &mut wgpu::ComputePass) {
+    pub fn history_buffer(&self, pass: &mut wgpu::ComputePass) {
         for slice in &self.slices {
-            slice.stash_springs.dispatch(pass, slice.grid);
+            slice.save_histories.dispatch(pass, slice.grid);
         }
     }
 

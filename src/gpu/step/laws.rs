@@ -53,7 +53,7 @@ pub fn shader(law: &PairLaw) -> Shader {
         PairLaw::Contact(law) => contact_shader("contact/spheres", law).count("BOX_MATERIAL", law.box_material),
         PairLaw::Spline(law) => Shader::new("potential/spline")
             .count("KINDS", law.pairs.side())
-            .count("PIECES", law.strengths().count())
+            .count("PIECES", law.forces_over_distance().count())
             .count("PIECE_BITS", PIECE_BITS as usize),
         PairLaw::LennardJones(law) => {
             let space = if law.pairs.side() > MOST_KINDS_IN_A_UNIFORM {
@@ -98,7 +98,11 @@ pub fn constants(law: &PairLaw) -> Result<Vec<f32>> {
                 ]
             };
             let pairs = law.records().map(record);
-            let records = pairs.pairs().iter().chain(law.strengths()).chain(law.energies());
+            let records = pairs
+                .pairs()
+                .iter()
+                .chain(law.forces_over_distance())
+                .chain(law.energies());
             Ok(records.flatten().map(|&value| value as f32).collect())
         }
         PairLaw::LennardJones(law) => {

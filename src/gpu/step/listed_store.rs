@@ -29,12 +29,13 @@ use crate::system::{Clock, Fault, Halt, Model, Neighbourhood, State};
 
 /// With room for the boulders' sums, which are 0 between steps.
 pub(crate) fn control_buffer(gpu: &Gpu, search: &Search, control: &Control) -> Result<Storage> {
-    let buffer = gpu.storage(size_of::<Control>() + search::BOULDER_BYTES * search::boulders(search).max(1))?;
+    let buffer =
+        gpu.storage(size_of::<Control>() + search::LARGE_SPHERE_BYTES * search::large_spheres(search).max(1))?;
     gpu.write(&buffer, 0, &[*control])?;
     Ok(buffer)
 }
 
-pub struct Pairs {
+pub struct ListedStore {
     pub(crate) gpu: Gpu,
     pub(crate) model: Model,
     pub(crate) search: Search,
@@ -57,32 +58,32 @@ pub struct Pairs {
     pub(crate) driver: Driver,
 }
 
-impl Pairs {
+impl ListedStore {
     pub fn new(
         gpu: &Gpu,
         model: Model,
         neighbourhood: Neighbourhood,
         state: State,
-        traits: &Particles,
+        properties: &Particles,
         clock: Clock,
     ) -> Result<Self, Halt> {
-        let search = Search::new(&model, neighbourhood, traits, gpu.limits);
+        let search = Search::new(&model, neighbourhood, properties, gpu.limits);
         let control = Control {
             step: clock.step as u32,
             has_stepped: (clock.step > 0).into(),
             is_staggered: clock.is_staggered.into(),
             stale: 1,
             restoring: 1,
-            defers_rebuilds: model.is_divided().into(),
+            defers_rebuilds: model.is_decomposed().into(),
             ..Control::zeroed()
         };
         let control_buffer = control_buffer(gpu, &search, &control)?;
         let widths = vec![8; search.counts.len()];
-        let buffers = Buffers::new(gpu, &model, &search, &state, traits).map_err(Error::before_start)?;
+        let buffers = Buffers::new(gpu, &model, &search, &state, properties).map_err(Error::before_start)?;
         let walls = model
-            .scenery
+            .wall_set
             .as_ref()
-            .map(|scenery| Walls::new(gpu, scenery, &state, &buffers, control.step));
+            .map(|wall_set| Walls::new(gpu, wall_set, &state, &buffers, control.step));
         let mut pairs = Self {
             gpu: gpu.clone(),
             buffers,
@@ -99,9 +100,9 @@ impl Pairs {
             clock,
             rounds: Rounds::new(
                 model
-                    .scenery
+                    .wall_set
                     .as_ref()
-                    .map_or(u32::MAX, |scenery| scenery.steps_between_listings),
+                    .map_or(u32::MAX, |wall_set| wall_set.steps_between_listings),
             ),
             driver: Driver::new(gpu, 1e5),
             model,
@@ -118,7 +119,7 @@ impl Pairs {
 
     pub(crate) fn bind(&mut self) -> Result<()> {
         let mut uniforms = Uniforms::new(&self.model, &self.search, &self.slices);
-        uniforms.stash_capacity = (self.buffers.stash.size() / 16) as u32;
+        uniforms.history_buffer_capacity = (self.buffers.history_buffer.size() / 16) as u32;
         uniforms.particle_grid = self.gpu.grid(self.search.count().div_ceil(WORKGROUP));
         uniforms.walls = self.walls.as_ref().map(|walls| walls.layout).unwrap_or_default();
         uniforms.scan_grid = self.scan.grid;
@@ -154,13 +155,13 @@ impl Pairs {
 
     /// Makes room for what overflowed. The device has stopped short of losing anything, and goes on from there.
     fn grow(&mut self) -> Result<()> {
-        let stash_bytes = 16 * self.control.stash_used as usize;
+        let history_buffer_bytes = 16 * self.control.history_buffer_used as usize;
         if let Some(walls) = &mut self.walls
             && walls.grow(&self.control)?
         {
             self.control.wall_lists_left = 0;
-        } else if stash_bytes as u64 > self.buffers.stash.size() {
-            self.buffers.stash = self.gpu.paged(stash_bytes + stash_bytes / 4)?;
+        } else if history_buffer_bytes as u64 > self.buffers.history_buffer.size() {
+            self.buffers.history_buffer = self.gpu.paged(history_buffer_bytes + history_buffer_bytes / 4)?;
         } else {
             for (slice, longest) in self
                 .slices
@@ -185,19 +186,19 @@ impl Pairs {
     }
 
     /// As a rebuild begins.
-    pub(crate) fn stash_springs(&mut self) -> Result<()> {
+    pub(crate) fn save_histories(&mut self) -> Result<()> {
         while let Some(kernels) = self.kernels.as_ref().filter(|_| self.search.neighbourhood.springs > 0) {
             self.gpu.write(
                 &self.control_buffer,
                 0,
                 &[Control {
-                    stash_used: 0,
+                    history_buffer_used: 0,
                     ..self.control
                 }],
             )?;
-            self.gpu.compute(|pass| kernels.stash(pass))?;
+            self.gpu.compute(|pass| kernels.history_buffer(pass))?;
             self.control = self.driver.read(&self.control_buffer)?;
-            if 16 * u64::from(self.control.stash_used) <= self.buffers.stash.size() {
+            if 16 * u64::from(self.control.history_buffer_used) <= self.buffers.history_buffer.size() {
                 break;
             }
             self.grow()?;
@@ -246,8 +247,8 @@ impl Pairs {
             .iter()
             .position(|&other| other == id)
             .map(|index| all.particle(index));
-        let wall = sphere.zip(self.model.scenery.as_ref()).and_then(|(sphere, scenery)| {
-            scenery.closest_wall(
+        let wall = sphere.zip(self.model.wall_set.as_ref()).and_then(|(sphere, wall_set)| {
+            wall_set.closest_wall(
                 grid.place(sphere.anchor, sphere.offset),
                 2.0 * grid.levels[0].reach,
                 step,
@@ -268,11 +269,11 @@ impl Pairs {
             self.clock,
             steps.into(),
         )?;
-        if let (Some(walls), Some(scenery)) = (&self.walls, &self.model.scenery) {
+        if let (Some(walls), Some(wall_set)) = (&self.walls, &self.model.wall_set) {
             let now = self.clock.step;
             walls
-                .scenery
-                .pose(&self.gpu, scenery, self.search.grid(), now..now + u64::from(steps) + 1)?;
+                .wall_set
+                .pose(&self.gpu, wall_set, self.search.grid(), now..now + u64::from(steps) + 1)?;
         }
         while let Some(kernels) = self.kernels.as_ref().filter(|_| self.control.steps_left(goal) > 0) {
             self.rounds.start(&self.control);

@@ -4,13 +4,17 @@ use std::ops::Range;
 
 use super::uniforms::Control;
 use crate::error::Result;
-use crate::gpu::neighbours::search::{STRETCHED, Search, Slice, boulders_to, is_boulder, list_rows, row_length};
+use crate::gpu::neighbours::search::{
+    STRETCHED, Search, Slice, is_large_sphere, large_spheres_to, list_rows, row_length,
+};
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::Named;
 use crate::gpu::runtime::readback::Ring;
 use crate::gpu::runtime::storage::Storage;
 use crate::particles::Particles;
-use crate::system::{GHOST, Model, Partner, Remainders, Site, Spring, State, StoredParticle, Tally, Traveller};
+use crate::system::{
+    Compensation, ContactHistory, GHOST, Model, ParticleRecord, Partner, Site, State, StoredParticle, Tally,
+};
 
 /// The bits of a vector, and one more word.
 pub type Record = [u32; 4];
@@ -32,7 +36,7 @@ pub struct Buffers {
     pub anchors: Storage,
     pub offsets: Storage,
     pub motions: Storage,
-    pub stash: Storage,
+    pub history_buffer: Storage,
     fine_positions: Storage,
     pub spins: Storage,
     pub sorting: Storage,
@@ -58,9 +62,9 @@ pub struct Downloaded {
     offsets: Vec<Record>,
     motions: Vec<Record>,
     spins: Vec<Record>,
-    offset_remainders: Vec<Record>,
-    velocity_remainders: Vec<Record>,
-    spin_remainders: Vec<Record>,
+    offset_compensations: Vec<Record>,
+    velocity_compensations: Vec<Record>,
+    spin_compensations: Vec<Record>,
 }
 
 impl Downloaded {
@@ -78,16 +82,19 @@ impl Downloaded {
     }
 
     /// It must have the stored motion.
-    pub fn traveller(&self, index: usize) -> Traveller {
+    pub fn particle_record(&self, index: usize) -> ParticleRecord {
         let real = |bits: u32| f64::from(f32::from_bits(bits));
         let (kind, radius) = match self.spins.get(index) {
             Some(spin) => (real(spin[3]) as u32, real(self.anchors[index][3])),
             None => (self.anchors[index][3], 0.0),
         };
-        Traveller {
+        ParticleRecord {
             id: self.offsets[index][3],
             kind,
-            group: self.offset_remainders.get(index).map_or(0, |remainder| remainder[3]),
+            group: self
+                .offset_compensations
+                .get(index)
+                .map_or(0, |compensation| compensation[3]),
             radius,
             inverse_mass: real(self.motions[index][3]),
             stored: self.particle(index),
@@ -102,10 +109,10 @@ impl Downloaded {
             offset: vector(&self.offsets),
             velocity: vector(&self.motions),
             spin: vector(&self.spins),
-            remainders: Remainders {
-                offset: vector(&self.offset_remainders),
-                velocity: vector(&self.velocity_remainders),
-                spin: vector(&self.spin_remainders),
+            compensations: Compensation {
+                offset: vector(&self.offset_compensations),
+                velocity: vector(&self.velocity_compensations),
+                spin: vector(&self.spin_compensations),
             },
         }
     }
@@ -114,55 +121,55 @@ impl Downloaded {
 impl Buffers {
     /// Fills the first halves, in the order of the ids, with the springs in the stash.
     pub fn new(gpu: &Gpu, model: &Model, search: &Search, state: &State, particles: &Particles) -> Result<Self> {
-        let (stash, ranges) = stash_of(model, search, state, particles);
-        let buffers = Self::empty(gpu, model, state.len(), gpu.paged_with(&stash)?)?;
+        let (history_buffer, ranges) = history_buffer_of(model, search, state, particles);
+        let buffers = Self::empty(gpu, model, state.len(), gpu.paged_with(&history_buffer)?)?;
         gpu.write(&buffers.sorting, 8 * buffers.capacity, &ranges)?;
         buffers.write(gpu, model, 0..state.len(), |row| {
-            Traveller::of(model, state, particles, row)
+            ParticleRecord::of(model, state, particles, row)
         })?;
         Ok(buffers)
     }
 
-    pub fn empty(gpu: &Gpu, model: &Model, capacity: usize, stash: Storage) -> Result<Self> {
+    pub fn empty(gpu: &Gpu, model: &Model, capacity: usize, history_buffer: Storage) -> Result<Self> {
         let halves = |count: usize| gpu.paged(16 * count * capacity);
-        let with_remainders = if model.keeps_remainders { 4 } else { 2 };
-        let sections = match (&model.scenery, model.has_spheres()) {
+        let with_compensations = if model.is_compensated { 4 } else { 2 };
+        let sections = match (&model.wall_set, model.has_spheres()) {
             (Some(_), _) => 14,
             (None, true) => 6,
             (None, false) => 2,
         };
         Ok(Self {
             anchors: halves(2)?,
-            offsets: halves(with_remainders)?,
-            motions: halves(with_remainders)?,
-            spins: halves(if model.has_spheres() { with_remainders } else { 0 })?,
+            offsets: halves(with_compensations)?,
+            motions: halves(with_compensations)?,
+            spins: halves(if model.has_spheres() { with_compensations } else { 0 })?,
             fine_positions: halves(2)?,
             sorting: gpu.paged(4 * capacity * sections)?,
-            stash,
+            history_buffer,
             capacity,
             ring: Ring::new(gpu),
         })
     }
 
-    /// Puts particles at these indices of the first halves. `traveller` counts them from 0.
+    /// Puts particles at these indices of the first halves. `particle_record` counts them from 0.
     pub fn write(
         &self,
         gpu: &Gpu,
         model: &Model,
         indices: Range<usize>,
-        traveller: impl Fn(usize) -> Traveller,
+        particle_record: impl Fn(usize) -> ParticleRecord,
     ) -> Result<()> {
         const AT_ONCE: usize = 1 << 18;
-        let remainders = 2 * self.capacity;
+        let compensations = 2 * self.capacity;
         let has_spheres = model.has_spheres();
         for first in indices.clone().step_by(AT_ONCE) {
             let numbers = first - indices.start..indices.len().min(first - indices.start + AT_ONCE);
-            let travellers: Vec<Traveller> = numbers.map(&traveller).collect();
-            let upload = |buffer: &Storage, start: usize, record_of: &dyn Fn(&Traveller) -> Record| {
+            let particle_records: Vec<ParticleRecord> = numbers.map(&particle_record).collect();
+            let upload = |buffer: &Storage, start: usize, record_of: &dyn Fn(&ParticleRecord) -> Record| {
                 gpu.write(
                     buffer,
                     16 * (start + first),
-                    &travellers.iter().map(record_of).collect::<Vec<_>>(),
+                    &particle_records.iter().map(record_of).collect::<Vec<_>>(),
                 )
             };
             upload(&self.anchors, 0, &|one| {
@@ -176,17 +183,19 @@ impl Buffers {
             if has_spheres {
                 upload(&self.spins, 0, &|one| record(one.stored.spin, bits(one.kind.into())))?;
             }
-            if !model.keeps_remainders {
+            if !model.is_compensated {
                 continue;
             }
-            upload(&self.offsets, remainders, &|one| {
-                record(one.stored.remainders.offset, one.group)
+            upload(&self.offsets, compensations, &|one| {
+                record(one.stored.compensations.offset, one.group)
             })?;
-            upload(&self.motions, remainders, &|one| {
-                record(one.stored.remainders.velocity, 0)
+            upload(&self.motions, compensations, &|one| {
+                record(one.stored.compensations.velocity, 0)
             })?;
             if has_spheres {
-                upload(&self.spins, remainders, &|one| record(one.stored.remainders.spin, 0))?;
+                upload(&self.spins, compensations, &|one| {
+                    record(one.stored.compensations.spin, 0)
+                })?;
             }
         }
         Ok(())
@@ -200,7 +209,7 @@ impl Buffers {
             ("motions", &self.motions),
             ("spins", &self.spins),
             ("sorting", &self.sorting),
-            ("stash", &self.stash),
+            ("history_buffer", &self.history_buffer),
         ]
     }
 
@@ -249,11 +258,11 @@ impl Buffers {
         };
         all.motions = half(&self.motions, side)?;
         all.spins = of_spins(side)?;
-        if motion == Motion::Stored && model.keeps_remainders {
+        if motion == Motion::Stored && model.is_compensated {
             let side = 2 + control.order_side;
-            all.offset_remainders = half(&self.offsets, side)?;
-            all.velocity_remainders = half(&self.motions, side)?;
-            all.spin_remainders = of_spins(side)?;
+            all.offset_compensations = half(&self.offsets, side)?;
+            all.velocity_compensations = half(&self.motions, side)?;
+            all.spin_compensations = of_spins(side)?;
         }
         Ok(all)
     }
@@ -272,7 +281,7 @@ impl Buffers {
     }
 
     /// `ids` are in the device's order.
-    pub fn springs(&self, search: &Search, slices: &[Slice], ids: &[u32]) -> Result<Vec<Spring>> {
+    pub fn springs(&self, search: &Search, slices: &[Slice], ids: &[u32]) -> Result<Vec<ContactHistory>> {
         let per_pair = search.neighbourhood.springs;
         let mut springs = Vec::new();
         for slice in slices.iter().filter(|_| per_pair > 0) {
@@ -281,21 +290,25 @@ impl Buffers {
             for (own, &id) in ids[slice.rows.clone()].iter().enumerate() {
                 let word = |row: usize| lists[row * len + own];
                 for slot in (0..word(0) as usize).filter(|slot| word(1 + slot) >= STRETCHED) {
-                    let mut stretches = [[0.0; 3]; 2];
-                    for (part, value) in stretches[..per_pair].as_flattened_mut().iter_mut().enumerate() {
+                    let mut displacements = [[0.0; 3]; 2];
+                    for (part, value) in displacements[..per_pair].as_flattened_mut().iter_mut().enumerate() {
                         *value = f32::from_bits(word(1 + slice.width + 3 * per_pair * slot + part)).into();
                     }
                     let other = (word(1 + slot) - STRETCHED) as usize;
                     // With its flag, the entry of a side of the box is that side, packed.
                     let partner = Partner::unpacked(ids.get(other).copied().unwrap_or(word(1 + slot)));
-                    springs.push(Spring { id, partner, stretches });
-                    if other < boulders_to(search, slice.level) {
+                    springs.push(ContactHistory {
+                        id,
+                        partner,
+                        displacements,
+                    });
+                    if other < large_spheres_to(search, slice.level) {
                         // The boulder's own copy, as the CPU keeps it: it slides the other way, and rolls the same way.
-                        let stretches = [stretches[0].map(|part| -part), stretches[1]];
-                        springs.push(Spring {
+                        let displacements = [displacements[0].map(|part| -part), displacements[1]];
+                        springs.push(ContactHistory {
                             id: ids[other],
                             partner: Partner::Particle(id),
-                            stretches,
+                            displacements,
                         });
                     }
                 }
@@ -306,51 +319,56 @@ impl Buffers {
 }
 
 /// One spring, as `shaders/neighbours/search.wgsl` stashes it.
-pub fn stashed(spring: &Spring, per_pair: usize) -> impl Iterator<Item = Record> + use<> {
+pub fn saved_history(spring: &ContactHistory, per_pair: usize) -> impl Iterator<Item = Record> + use<> {
     let partner = spring.partner.packed() & !STRETCHED;
     spring
-        .stretches
+        .displacements
         .into_iter()
         .take(per_pair)
-        .map(move |stretch| record(stretch, partner))
+        .map(move |displacement| record(displacement, partner))
 }
 
 /// The reverse.
-pub fn unstashed(id: u32, records: &[Record]) -> Spring {
+pub fn restored_history(id: u32, records: &[Record]) -> ContactHistory {
     let word = records[0][3];
     let is_side = matches!(Partner::unpacked(word | STRETCHED), Partner::Side(_));
-    Spring {
+    ContactHistory {
         id,
         partner: Partner::unpacked(if is_side { word | STRETCHED } else { word }),
-        stretches: [0, 1].map(|spring| records.get(spring).copied().map_or([0.0; 3], vector_in)),
+        displacements: [0, 1].map(|spring| records.get(spring).copied().map_or([0.0; 3], vector_in)),
     }
 }
 
 /// The springs of a state in the stash, and where each particle's start and end.
-fn stash_of(model: &Model, search: &Search, state: &State, particles: &Particles) -> (Vec<Record>, Vec<[u32; 2]>) {
+fn history_buffer_of(
+    model: &Model,
+    search: &Search,
+    state: &State,
+    particles: &Particles,
+) -> (Vec<Record>, Vec<[u32; 2]>) {
     let per_pair = search.neighbourhood.springs;
-    let level = |row: usize| search.grid().level_of(model.traits(particles, row).radius);
-    let mut stash = Vec::new();
+    let level = |row: usize| search.grid().level_of(model.properties(particles, row).radius);
+    let mut history_buffer = Vec::new();
     let mut ranges = vec![[0; 2]; if per_pair > 0 { state.len() } else { 0 }];
     for springs in state.springs.chunk_by(|a, b| a.id == b.id) {
         let Some(row) = particles.row_of(springs[0].id as usize).filter(|_| per_pair > 0) else {
             continue;
         };
-        let start = stash.len() as u32;
+        let start = history_buffer.len() as u32;
         for spring in springs {
             // A boulder does not list its fines.
             if let Partner::Particle(id) = spring.partner
                 && particles
                     .row_of(id as usize)
-                    .is_some_and(|other| is_boulder(search, level(row), level(other)))
+                    .is_some_and(|other| is_large_sphere(search, level(row), level(other)))
             {
                 continue;
             }
-            stash.extend(stashed(spring, per_pair));
+            history_buffer.extend(saved_history(spring, per_pair));
         }
-        ranges[row] = [start, stash.len() as u32];
+        ranges[row] = [start, history_buffer.len() as u32];
     }
     // Some room to start with; it grows when it overflows.
-    stash.resize(stash.len() + state.len() * per_pair, [0; 4]);
-    (stash, ranges)
+    history_buffer.resize(history_buffer.len() + state.len() * per_pair, [0; 4]);
+    (history_buffer, ranges)
 }

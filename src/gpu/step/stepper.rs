@@ -1,6 +1,6 @@
 //! Steps particles with neighbours on the device, and reads them back.
 
-use super::listed_store::Pairs;
+use super::listed_store::ListedStore;
 use super::state::Motion;
 use crate::error::Result;
 use crate::gpu::fields::codegen;
@@ -11,12 +11,12 @@ use crate::system::{Detail, Halt, Load, Model, Snapshot, State, Stepper};
 
 const STEPS_AT_ONCE: u64 = 1 << 12;
 
-impl Stepper for Pairs {
+impl Stepper for ListedStore {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
         let at_once = match &self.walls {
             _ if self.far_field.is_some() => 1,
             // The last stance is for the step after them.
-            Some(walls) if walls.scenery.steps > 1 => STEPS_AT_ONCE.min(walls.scenery.steps as u64 - 1),
+            Some(walls) if walls.wall_set.steps > 1 => STEPS_AT_ONCE.min(walls.wall_set.steps as u64 - 1),
             _ => STEPS_AT_ONCE,
         };
         let at_once = at_once.min(codegen::steps_in_timetable(self.model.fields.as_deref()));
@@ -79,7 +79,7 @@ impl Stepper for Pairs {
         let springs = self.buffers.springs(&self.search, &self.slices, &ids)?;
         let state = State::gather(&self.model, &ids, |index| all.particle(index), springs);
         match &self.walls {
-            Some(walls) => Ok(state.with_wall_springs(walls.springs(&self.buffers, &self.control, &ids)?)),
+            Some(walls) => Ok(state.with_wall_histories(walls.springs(&self.buffers, &self.control, &ids)?)),
             None => Ok(state),
         }
     }
@@ -93,7 +93,7 @@ impl Stepper for Pairs {
     }
 }
 
-impl DeviceStepper for Pairs {
+impl DeviceStepper for ListedStore {
     fn source(&self) -> Source {
         listed::source(&self.model, &self.search.neighbourhood, &self.buffers, &self.control)
     }

@@ -6,44 +6,44 @@
 use rustc_hash::FxHashMap;
 
 use super::kernels::Shaders;
-use super::listed_store::Pairs;
-use super::state::{Motion, Record, stashed, unstashed};
+use super::listed_store::ListedStore;
+use super::state::{Motion, Record, restored_history, saved_history};
 use crate::error::Result;
 use crate::gpu::neighbours::search::WORKGROUP;
-use crate::gpu::primitives::gather::Picker;
+use crate::gpu::primitives::gather::Gather;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::{Bound, Program};
 use crate::gpu::runtime::storage::Storage;
 use crate::gpu::sources::common::{DeviceStepper, Source};
 use crate::particles::Particles;
 use crate::system::{
-    Clock, Detail, GHOST, Halt, Model, Neighbourhood, Parcel, Part, Roster, Site, Snapshot, Spring, State, Stepper,
-    WallSpring,
+    Clock, ContactHistory, Detail, GHOST, Halt, MigrationBuffer, Model, Neighbourhood, OwnershipPlan, Site, Snapshot,
+    State, Stepper, Subdomain, WallHistory,
 };
 
 /// One kernel of `shaders/step/subdomain.wgsl`, with its news.
 struct Messenger {
     kernel: Bound,
     grid: [u32; 2],
-    news: Storage,
+    halo_data: Storage,
 }
 
-pub struct Share {
-    pairs: Pairs,
+pub struct GpuSubdomain {
+    pairs: ListedStore,
     /// Between the halves of a rebuild: the sites, and the history of the walls.
     sites: Vec<Site>,
-    wall_springs: Vec<WallSpring>,
+    wall_histories: Vec<WallHistory>,
     /// None if there is no news to carry.
     border: Option<Messenger>,
     ghosts: Option<Messenger>,
 }
 
-impl Share {
+impl GpuSubdomain {
     /// With no particles yet.
     pub fn new(gpu: &Gpu, model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Result<Self, Halt> {
         let nothing = Particles::default();
         Ok(Self {
-            pairs: Pairs::new(
+            pairs: ListedStore::new(
                 gpu,
                 model.clone(),
                 neighbourhood.clone(),
@@ -52,7 +52,7 @@ impl Share {
                 clock,
             )?,
             sites: Vec::new(),
-            wall_springs: Vec::new(),
+            wall_histories: Vec::new(),
             border: None,
             ghosts: None,
         })
@@ -75,21 +75,21 @@ impl Share {
     /// Puts all history where it can be copied from, and reads the sites.
     fn take_stock(&mut self) -> Result<()> {
         let pairs = &mut self.pairs;
-        pairs.stash_springs()?;
+        pairs.save_histories()?;
         let all = pairs
             .buffers
             .download(&pairs.model, &pairs.control, pairs.search.count(), Motion::None)?;
         self.sites = all.sites(pairs.model.has_spheres());
         if let Some(walls) = &pairs.walls {
-            self.wall_springs = walls.springs(&pairs.buffers, &pairs.control, &all.ids())?;
-            self.wall_springs.sort_by_key(|spring| spring.id);
+            self.wall_histories = walls.springs(&pairs.buffers, &pairs.control, &all.ids())?;
+            self.wall_histories.sort_by_key(|spring| spring.id);
         }
         Ok(())
     }
 
-    /// Of the particles that `picker` picks, which are at these indices. Sorted by id.
-    fn springs_of(&self, picker: &Picker, indices: &[u32]) -> Result<Vec<Spring>> {
-        let Pairs {
+    /// Of the particles that `gather` picks, which are at these indices. Sorted by id.
+    fn springs_of(&self, gather: &Gather, indices: &[u32]) -> Result<Vec<ContactHistory>> {
+        let ListedStore {
             gpu,
             buffers,
             control,
@@ -101,26 +101,26 @@ impl Share {
             return Ok(Vec::new());
         }
         let ranges: Vec<[u32; 2]> =
-            picker.pick(&buffers.sorting, (1 + control.order_side as usize) * buffers.capacity)?;
+            gather.gather(&buffers.sorting, (1 + control.order_side as usize) * buffers.capacity)?;
         let ids = indices.iter().map(|&index| self.sites[index as usize].id);
         let mut owners: Vec<(u32, [u32; 2])> = ids.zip(ranges).collect();
         // One that goes to several ranks is there several times.
         owners.sort_unstable();
         owners.dedup();
         let places: Vec<u32> = owners.iter().flat_map(|&(_, [start, end])| start..end).collect();
-        let records: Vec<Record> = Picker::new(gpu, &buffers.ring, &places)?.pick(&buffers.stash, 0)?;
+        let records: Vec<Record> = Gather::new(gpu, &buffers.ring, &places)?.gather(&buffers.history_buffer, 0)?;
         let ids = owners
             .iter()
             .flat_map(|&(id, [start, end])| (start..end).step_by(per_pair).map(move |_| id));
         Ok(ids
             .zip(records.chunks(per_pair))
-            .map(|(id, records)| unstashed(id, records))
+            .map(|(id, records)| restored_history(id, records))
             .collect())
     }
 
     /// Adds the arrivals' springs to the stash. They are the last in the buffers.
-    fn stash_arrivals(&mut self, parcel: &Parcel) -> Result<()> {
-        let Pairs {
+    fn save_arriving_histories(&mut self, migration_buffer: &MigrationBuffer) -> Result<()> {
+        let ListedStore {
             gpu,
             buffers,
             control,
@@ -131,27 +131,35 @@ impl Share {
         if per_pair == 0 {
             return Ok(());
         }
-        let used = control.stash_used as usize;
+        let used = control.history_buffer_used as usize;
         let mut records = Vec::new();
         let mut ranges = Vec::new();
-        for number in 0..parcel.len() {
+        for number in 0..migration_buffer.len() {
             let start = used + records.len();
-            records.extend(parcel.springs(number).flat_map(|spring| stashed(&spring, per_pair)));
+            records.extend(
+                migration_buffer
+                    .springs(number)
+                    .flat_map(|spring| saved_history(&spring, per_pair)),
+            );
             ranges.push([start as u32, (used + records.len()) as u32]);
         }
         let needed = 16 * (used + records.len());
-        if needed as u64 > buffers.stash.size() {
+        if needed as u64 > buffers.history_buffer.size() {
             let larger = gpu.paged(needed + needed / 4)?;
-            gpu.submit(|encoder| buffers.stash.copy_to(encoder, &larger, 16 * used))?;
-            buffers.stash = larger;
+            gpu.submit(|encoder| buffers.history_buffer.copy_to(encoder, &larger, 16 * used))?;
+            buffers.history_buffer = larger;
         }
-        gpu.write(&buffers.stash, 16 * used, &records)?;
-        gpu.write(&buffers.sorting, 8 * (2 * buffers.capacity - parcel.len()), &ranges)
+        gpu.write(&buffers.history_buffer, 16 * used, &records)?;
+        gpu.write(
+            &buffers.sorting,
+            8 * (2 * buffers.capacity - migration_buffer.len()),
+            &ranges,
+        )
     }
 
     /// `sites` are those now in the buffers, with the arrivals last.
-    fn restore_wall_springs(&mut self, sites: &[Site], parcel: &Parcel) -> Result<()> {
-        let Pairs {
+    fn restore_wall_histories(&mut self, sites: &[Site], migration_buffer: &MigrationBuffer) -> Result<()> {
+        let ListedStore {
             walls: Some(walls),
             buffers,
             control,
@@ -160,9 +168,9 @@ impl Share {
         else {
             return Ok(());
         };
-        let mut springs = std::mem::take(&mut self.wall_springs);
+        let mut springs = std::mem::take(&mut self.wall_histories);
         springs.retain(|spring| spring.id < GHOST);
-        springs.extend((0..parcel.len()).flat_map(|number| parcel.wall_springs(number)));
+        springs.extend((0..migration_buffer.len()).flat_map(|number| migration_buffer.wall_histories(number)));
         let indices = indices_of(springs.iter().map(|spring| spring.id), sites.iter().map(|site| site.id));
         walls.set_springs(
             &springs,
@@ -173,19 +181,19 @@ impl Share {
     }
 
     fn messenger(&self, entry: &str, indices: Vec<u32>) -> Result<Option<Messenger>> {
-        let Pairs { gpu, model, search, .. } = &self.pairs;
+        let ListedStore { gpu, model, search, .. } = &self.pairs;
         if indices.is_empty() {
             return Ok(None);
         }
-        let news = gpu.paged(self.news_bytes() * indices.len())?;
+        let halo_data = gpu.paged(self.halo_data_bytes() * indices.len())?;
         let list = gpu.paged_with(&[&[indices.len() as u32], &indices[..]].concat())?;
-        let buffers = [self.pairs.named(), vec![("indices", &list), ("news", &news)]].concat();
+        let buffers = [self.pairs.named(), vec![("indices", &list), ("halo_data", &halo_data)]].concat();
         let [across, _] = gpu.grid(search.count().div_ceil(WORKGROUP));
         let workgroups = indices.len().div_ceil(WORKGROUP) as u32;
         Ok(Some(Messenger {
             kernel: Program::new(gpu, &Shaders::new(model, search).halo)?.bound(entry, &buffers)?,
             grid: [workgroups.min(across), workgroups.div_ceil(across)],
-            news,
+            halo_data,
         }))
     }
 }
@@ -201,7 +209,7 @@ fn indices_of(wanted: impl Iterator<Item = u32>, all: impl Iterator<Item = u32>)
     indices
 }
 
-impl Part for Share {
+impl Subdomain for GpuSubdomain {
     fn step(&mut self) -> Result<bool, Halt> {
         self.pairs.take_steps(1)?;
         Ok(self.pairs.control.stale != 0)
@@ -220,41 +228,44 @@ impl Part for Share {
         Ok(self.sites.clone())
     }
 
-    fn copy_out(&mut self, indices: Option<&[u32]>) -> Result<Parcel> {
+    fn copy_out(&mut self, indices: Option<&[u32]>) -> Result<MigrationBuffer> {
         let mut all_owned = Vec::new();
         if indices.is_none() {
             self.take_stock()?;
             all_owned.extend((0..self.sites.len() as u32).filter(|&index| self.sites[index as usize].id < GHOST));
         }
         let indices = indices.unwrap_or(&all_owned);
-        let Pairs {
+        let ListedStore {
             gpu,
             buffers,
             model,
             control,
             ..
         } = &self.pairs;
-        let picker = Picker::new(gpu, &buffers.ring, indices)?;
+        let gather = Gather::new(gpu, &buffers.ring, indices)?;
         let picked = buffers.collect(model, control, Motion::Stored, |buffer, start| {
-            picker.pick(buffer, start)
+            gather.gather(buffer, start)
         })?;
-        let travellers = (0..indices.len()).map(|number| picked.traveller(number));
-        Ok(Parcel::of(
+        let particle_records = (0..indices.len()).map(|number| picked.particle_record(number));
+        Ok(MigrationBuffer::of(
             model,
-            travellers,
-            &self.springs_of(&picker, indices)?,
-            &self.wall_springs,
+            particle_records,
+            &self.springs_of(&gather, indices)?,
+            &self.wall_histories,
         ))
     }
 
-    fn relist(&mut self, roster: Roster) -> Result<(), Halt> {
-        let parcel = &roster.arrivals;
+    fn relist(&mut self, ownership_plan: OwnershipPlan) -> Result<(), Halt> {
+        let migration_buffer = &ownership_plan.arrivals;
         let mut sources = std::mem::take(&mut self.sites);
         let in_part = sources.len();
-        sources.extend((0..parcel.len()).map(|number| Site::of(&parcel.traveller(number))));
+        sources.extend((0..migration_buffer.len()).map(|number| Site::of(&migration_buffer.particle_record(number))));
         let mut stays = vec![false; in_part];
         stays.resize(sources.len(), true);
-        roster.owned.iter().for_each(|&source| stays[source as usize] = true);
+        ownership_plan
+            .owned
+            .iter()
+            .for_each(|&source| stays[source as usize] = true);
         let leaving: Vec<usize> = (0..in_part).filter(|&index| !stays[index]).collect();
         let sites: Vec<Site> = sources
             .iter()
@@ -264,20 +275,25 @@ impl Part for Share {
 
         self.border = None;
         self.ghosts = None;
-        self.pairs
-            .replace(&leaving, parcel.len(), |number| parcel.traveller(number))?;
-        self.stash_arrivals(parcel)?;
-        self.restore_wall_springs(&sites, parcel)?;
+        self.pairs.replace(&leaving, migration_buffer.len(), |number| {
+            migration_buffer.particle_record(number)
+        })?;
+        self.save_arriving_histories(migration_buffer)?;
+        self.restore_wall_histories(&sites, migration_buffer)?;
         let search = &mut self.pairs.search;
-        search.count_of_all = Some(roster.census.count);
+        search.count_of_all = Some(ownership_plan.census.count);
         search.counts.fill(0);
         for site in &sites {
             search.counts[search.neighbourhood.grid.level_of(site.radius.into())] += 1;
         }
         self.pairs.list_anew()?;
 
-        let border = || roster.border.iter().map(|&source| sources[source as usize].id);
-        let ghosts = || sources[sources.len() - roster.ghosts..].iter().map(|site| site.id);
+        let border = || ownership_plan.border.iter().map(|&source| sources[source as usize].id);
+        let ghosts = || {
+            sources[sources.len() - ownership_plan.ghosts..]
+                .iter()
+                .map(|site| site.id)
+        };
         let sorted = self.pairs.buffers.ids(&self.pairs.control, sites.len())?;
         let indices = indices_of(border().chain(ghosts()), sorted.into_iter());
         let lost = || self.pairs.gpu.failure("it has lost a particle");
@@ -289,22 +305,26 @@ impl Part for Share {
         Ok(())
     }
 
-    fn news_bytes(&self) -> usize {
+    fn halo_data_bytes(&self) -> usize {
         size_of::<Record>() * if self.pairs.model.has_spheres() { 3 } else { 1 }
     }
 
-    fn report_border(&mut self, news: &mut [u8]) -> Result<()> {
+    fn report_border(&mut self, halo_data: &mut [u8]) -> Result<()> {
         let Some(border) = &self.border else { return Ok(()) };
         self.pairs
             .gpu
             .compute(|pass| border.kernel.dispatch(pass, border.grid))?;
-        let download = self.pairs.buffers.ring.download(&[(&border.news, 0..news.len())])?;
-        download.wait(|bytes| news.copy_from_slice(bytes))
+        let download = self
+            .pairs
+            .buffers
+            .ring
+            .download(&[(&border.halo_data, 0..halo_data.len())])?;
+        download.wait(|bytes| halo_data.copy_from_slice(bytes))
     }
 
-    fn update_ghosts(&mut self, news: &[u8]) -> Result<()> {
+    fn update_ghosts(&mut self, halo_data: &[u8]) -> Result<()> {
         let Some(ghosts) = &self.ghosts else { return Ok(()) };
-        self.pairs.gpu.write(&ghosts.news, 0, news)?;
+        self.pairs.gpu.write(&ghosts.halo_data, 0, halo_data)?;
         self.pairs
             .gpu
             .compute(|pass| ghosts.kernel.dispatch(pass, ghosts.grid))

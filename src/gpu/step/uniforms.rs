@@ -26,7 +26,7 @@ pub struct Uniforms {
     spread: f32,
     seed: [u32; 2],
     slice_count: u32,
-    pub stash_capacity: u32,
+    pub history_buffer_capacity: u32,
     pub particle_grid: [u32; 2],
     pub scan_grid: [u32; 2],
     pub capacity: u32,
@@ -42,7 +42,7 @@ pub struct Uniforms {
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 pub struct WallLayout {
     pub images: u32,
-    pub stance_stride: u32,
+    pub wall_pose_stride: u32,
     pub first_sphere: u32,
     pub first_entry: u32,
 }
@@ -74,9 +74,9 @@ impl Uniforms {
             spread: langevin.spread as f32,
             seed: model.seed,
             steps_between_listings: model
-                .scenery
+                .wall_set
                 .as_ref()
-                .map_or(0, |scenery| scenery.steps_between_listings),
+                .map_or(0, |wall_set| wall_set.steps_between_listings),
             gravitational_constant: model.mutual_gravity.map_or(0.0, |law| law.constant as f32),
             slice_count: slices.len() as u32,
             step_workgroups: search::workgroups(slices),
@@ -111,7 +111,7 @@ pub struct Control {
     pub overflowed: u32,
     pub fault: u32,
     pub faulty_ids: [u32; FAULTS],
-    pub stash_used: u32,
+    pub history_buffer_used: u32,
     pub rebuilds: u32,
     pub rebuilds_offered: u32,
     pub plans: u32,

@@ -1,7 +1,7 @@
 //! The lists and contacts of the spheres near walls, in the device's buffers and back.
 //! `shaders/walls/state.wgsl` describes them.
 
-use super::geometry::DeviceScenery;
+use super::geometry::DeviceWallSet;
 use crate::error::Result;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::Named;
@@ -9,7 +9,7 @@ use crate::gpu::runtime::readback::Ring;
 use crate::gpu::runtime::storage::Storage;
 use crate::gpu::step::state::{Buffers, Record, record, vector_in};
 use crate::gpu::step::uniforms::{Control, WallLayout};
-use crate::system::{Scenery, State, WallSpring};
+use crate::system::{State, WallHistory, WallSet};
 
 const CONTACT_ROWS: usize = 3;
 
@@ -25,7 +25,7 @@ pub struct ContactRecord {
 
 pub struct Walls {
     gpu: Gpu,
-    pub scenery: DeviceScenery,
+    pub wall_set: DeviceWallSet,
     pub layout: WallLayout,
     work: Storage,
     /// What `work` has room for.
@@ -42,17 +42,17 @@ pub fn first_link(buffers: &Buffers, order_side: u32, step: u32) -> usize {
 
 impl Walls {
     /// `buffers` hold the spheres in the order of the state.
-    pub fn new(gpu: &Gpu, scenery: &Scenery, state: &State, buffers: &Buffers, step: u32) -> Result<Self> {
-        let on_device = DeviceScenery::new(gpu, scenery)?;
+    pub fn new(gpu: &Gpu, wall_set: &WallSet, state: &State, buffers: &Buffers, step: u32) -> Result<Self> {
+        let on_device = DeviceWallSet::new(gpu, wall_set)?;
         let mut walls = Self {
             gpu: gpu.clone(),
             layout: WallLayout {
-                images: scenery.images.len() as u32,
-                stance_stride: on_device.stride(scenery) as u32,
+                images: wall_set.images.len() as u32,
+                wall_pose_stride: on_device.stride(wall_set) as u32,
                 first_sphere: 0,
                 first_entry: 0,
             },
-            scenery: on_device,
+            wall_set: on_device,
 
             work: gpu.storage(0)?,
             contacts: 0,
@@ -61,14 +61,14 @@ impl Walls {
             ring: Ring::new(gpu),
         };
         let index_of = |id: u32| state.ids.binary_search(&id).ok();
-        walls.set_springs(&state.wall_springs, index_of, buffers, step)?;
+        walls.set_springs(&state.wall_histories, index_of, buffers, step)?;
         Ok(walls)
     }
 
     /// Replaces all history, for buffers whose first halves are current. Each sphere's springs lie together.
     pub fn set_springs(
         &mut self,
-        springs: &[WallSpring],
+        springs: &[WallHistory],
         index_of: impl Fn(u32) -> Option<usize>,
         buffers: &Buffers,
         step: u32,
@@ -79,7 +79,7 @@ impl Walls {
         let mut links = vec![[0u32; 2]; buffers.capacity];
         let mut contacts = vec![[[[0; 4]; CONTACT_ROWS]; 2]; springs.len()];
         for (number, spring) in springs.iter().enumerate().rev() {
-            let [slid, rolled] = spring.stretches;
+            let [slid, rolled] = spring.displacements;
             contacts[number][step as usize % 2] = [
                 record(spring.normal.into(), spring.wall),
                 record(slid, 0),
@@ -95,7 +95,7 @@ impl Walls {
     }
 
     pub fn named(&self) -> [Named<'_>; 2] {
-        [("scenery", &self.scenery.buffer), ("wall_work", &self.work)]
+        [("wall_set", &self.wall_set.buffer), ("wall_work", &self.work)]
     }
 
     /// Returns whether the walls had run out of room. Their lists must then be made again.
@@ -162,16 +162,16 @@ impl Walls {
     }
 
     /// `ids` are in the device's order.
-    pub fn springs(&self, buffers: &Buffers, control: &Control, ids: &[u32]) -> Result<Vec<WallSpring>> {
+    pub fn springs(&self, buffers: &Buffers, control: &Control, ids: &[u32]) -> Result<Vec<WallHistory>> {
         let spring = |ContactRecord {
                           index,
                           partner,
                           vectors: [normal, slid, rolled],
-                      }| WallSpring {
+                      }| WallHistory {
             id: ids[index],
             wall: partner,
             normal: normal.into(),
-            stretches: [slid, rolled],
+            displacements: [slid, rolled],
         };
         Ok(self
             .contacts(buffers, control, ids.len(), control.step)?

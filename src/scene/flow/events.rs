@@ -4,7 +4,7 @@ use glam::DVec3;
 
 use crate::error::{Remark, Setting, message};
 use crate::geometry::{Boundary, Region, Zone, ball_volume};
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::keys::zone::SinkKeys;
 use crate::wording::rounded;
@@ -31,7 +31,7 @@ impl Scene {
             return 1;
         }
         let space = self.space_with_sinks(particles);
-        let size = 2.0 * self.clearance(particles.extent(Field::Radius).0);
+        let size = 2.0 * self.clearance(particles.extent(Quantity::Radius).0);
         let mut length = if size > 0.0 {
             size
         } else {

@@ -4,7 +4,7 @@ use glam::DVec3;
 
 use crate::error::Result;
 use crate::geometry::{Region, ball_volume};
-use crate::particles::{Column, Field, Particles};
+use crate::particles::{Column, Particles, Quantity};
 use crate::random::{Purpose, Random};
 use crate::scene::definition::Scene;
 use crate::scene::keys::group::{Group, Velocity};
@@ -70,7 +70,7 @@ impl Feed {
             (Some(mass), ..) => mass.at(share),
             (_, Some((total, count)), _) => total / count.0 as f64,
             (.., Some(density)) => density * ball_volume(radius),
-            _ => Field::Mass.fallback(),
+            _ => Quantity::Mass.fallback(),
         }
     }
 
@@ -161,18 +161,18 @@ impl Feed {
         let mut particles = Particles::new(0..count);
         particles.kinds.push(self.kind, count);
         particles.groups.push(self.index as u32, count);
-        particles.set_vectors(Field::POSITION, positions);
-        for (axis, field) in Field::VELOCITY.into_iter().enumerate() {
+        particles.set_vectors(Quantity::POSITION, positions);
+        for (axis, field) in Quantity::VELOCITY.into_iter().enumerate() {
             particles.set(field, column(&|newcomer| newcomer.velocity[axis]));
         }
         if let Some(spin) = self.keys.spin {
-            particles.set_vectors(Field::SPIN, &vec![spin.0; count]);
+            particles.set_vectors(Quantity::SPIN, &vec![spin.0; count]);
         }
         if self.keys.radius.is_some() {
-            particles.set(Field::Radius, column(&|newcomer| newcomer.radius));
+            particles.set(Quantity::Radius, column(&|newcomer| newcomer.radius));
         }
         if self.has_masses() {
-            particles.set(Field::Mass, column(&|newcomer| newcomer.mass));
+            particles.set(Quantity::Mass, column(&|newcomer| newcomer.mass));
         }
         particles
     }

@@ -6,7 +6,7 @@ use super::feed::Feed;
 use crate::checks::{not_negative, positive};
 use crate::error::{Result, refuse};
 use crate::geometry::Boundary;
-use crate::particles::{AXES, Field, Particles};
+use crate::particles::{AXES, Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::keys::group::Group;
 use crate::scene::keys::motion::check_span;
@@ -53,7 +53,7 @@ impl Scene {
             }
             // One rank has them, and the others only their fields.
             if !all.world.is_first() {
-                specimens = specimens.piece(&Field::STORED, 0..0);
+                specimens = specimens.piece(&Quantity::STORED, 0..0);
             }
             all.to_mut().append(specimens);
         }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::error::{Remark, Result, message, refuse};
 use crate::formats::{FileRows, Loaded, Origins, ReadOptions, TypeLegend, source_name, types_among};
 use crate::geometry::{Boundary, Container, Name};
-use crate::particles::{Field, Particles, Precision, Real, with_values};
+use crate::particles::{Particles, Precision, Quantity, Real, with_values};
 use crate::scene::definition::Scene;
 use crate::scene::keys::group::{Aside, Group};
 use crate::scene::keys::type_key::listed;
@@ -109,7 +109,7 @@ impl Scene {
     fn drops_materials(&self, loaded: &[Option<Particles>]) -> bool {
         self.groups.iter().zip(loaded).any(|(group, particles)| {
             let has_material = |file: &Particles| {
-                file.has(Field::Material) && (0..file.len).any(|row| file.get(Field::Material, row) > 0.0)
+                file.has(Quantity::Material) && (0..file.len).any(|row| file.get(Quantity::Material, row) > 0.0)
             };
             group.material.is_none() && group.materials.is_none() && particles.as_ref().is_some_and(has_material)
         })
@@ -170,7 +170,7 @@ impl Scene {
             name,
             total: file.total(),
             legend: std::mem::take(&mut file.types),
-            has_materials: file.particles.has(Field::Material),
+            has_materials: file.particles.has(Quantity::Material),
             materials: std::mem::take(&mut file.materials),
             origins: file.take_origins().map(Arc::new),
             rows: file.into_rows(options.world),
@@ -282,7 +282,7 @@ impl Scene {
     /// In a box, a particle stays where the file has it, however often it has gone round.
     fn unwrap_on_open_axes(&self, particles: &mut Particles, shifts: &[Vec<f64>; 3]) {
         for axis in (0..3).filter(|&axis| self.boundary()[axis] == Boundary::Open) {
-            let Some(column) = particles.column_mut(Field::POSITION[axis]) else {
+            let Some(column) = particles.column_mut(Quantity::POSITION[axis]) else {
                 continue;
             };
             with_values!(column, values => for (value, shift) in values.iter_mut().zip(&shifts[axis]) {

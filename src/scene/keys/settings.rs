@@ -6,7 +6,7 @@ use super::values::Count;
 use crate::checks::{between, finite, positive};
 use crate::error::{Result, refuse};
 use crate::formats::Format;
-use crate::particles::{Field, Precision};
+use crate::particles::{Precision, Quantity};
 
 /// Where a simulation runs.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -33,7 +33,7 @@ pub struct RunSettings {
     pub every: Option<Count>,
     pub interval: Option<f64>,
     pub format: Option<Format>,
-    pub columns: Option<Vec<Field>>,
+    pub columns: Option<Vec<Quantity>>,
     pub decimals: Option<u32>,
     pub digits: Option<u32>,
     /// Written to `run.toml` for the record.
@@ -91,7 +91,7 @@ impl RunSettings {
         if !(1..=Self::MOST_DIGITS).contains(&self.digits()) {
             refuse!("digits is {}; give 1 to {}", self.digits(), Self::MOST_DIGITS);
         }
-        let columns = self.columns.as_deref().unwrap_or(&Field::POSITION);
+        let columns = self.columns.as_deref().unwrap_or(&Quantity::POSITION);
         if columns.is_empty() {
             refuse!("columns is empty; name at least one, such as x,y,z");
         }

@@ -215,7 +215,7 @@ impl WallKeys {
             }
         }
         let surface = Surface::mesh(triangles);
-        if surface.pieces.is_empty() {
+        if surface.primitives.is_empty() {
             refuse!("no triangle of the mesh has an area; save it again, with more digits");
         }
         Ok(surface)

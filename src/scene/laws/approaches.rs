@@ -6,7 +6,7 @@ use glam::DVec3;
 use rayon::prelude::*;
 
 use crate::error::{Remark, Setting, message};
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::keys::mutual_gravity::MutualGravity;
 use crate::wording::{plain, round_down, rounded};
@@ -47,10 +47,10 @@ struct Bodies<'a> {
 
 impl Bodies<'_> {
     fn mass(&self, row: usize) -> f64 {
-        self.particles.get(Field::Mass, row)
+        self.particles.get(Quantity::Mass, row)
     }
 
-    fn difference(&self, fields: [Field; 3], [body, partner]: [usize; 2]) -> DVec3 {
+    fn difference(&self, fields: [Quantity; 3], [body, partner]: [usize; 2]) -> DVec3 {
         DVec3::from(self.particles.vector(fields, body)) - DVec3::from(self.particles.vector(fields, partner))
     }
 
@@ -69,7 +69,7 @@ impl Bodies<'_> {
     /// The approaches of a body to those of the attractors that dominate it.
     fn approaches_of(&self, body: usize, attractors: &[usize]) -> impl Iterator<Item = Approach> {
         let pull_and_tide = move |partner: usize| {
-            let distance = self.softened(self.difference(Field::POSITION, [body, partner]).length());
+            let distance = self.softened(self.difference(Quantity::POSITION, [body, partner]).length());
             let pull = self.mass(partner) / (distance * distance);
             (pull, pull / distance)
         };
@@ -86,8 +86,8 @@ impl Bodies<'_> {
     }
 
     fn approach(&self, rows: [usize; 2]) -> Approach {
-        let apart = self.difference(Field::POSITION, rows);
-        let velocity = self.difference(Field::VELOCITY, rows);
+        let apart = self.difference(Quantity::POSITION, rows);
+        let velocity = self.difference(Quantity::VELOCITY, rows);
         let pull = self.law.constant * (self.mass(rows[0]) + self.mass(rows[1]));
         let start = apart.length();
         let energy = 0.5 * velocity.length_squared() - pull / self.softened(start);
@@ -109,7 +109,7 @@ impl Bodies<'_> {
             }
         }
         if self.are_solid {
-            distance = distance.max(rows.map(|row| self.particles.get(Field::Radius, row)).iter().sum());
+            distance = distance.max(rows.map(|row| self.particles.get(Quantity::Radius, row)).iter().sum());
         }
         Approach {
             rows,

@@ -1,7 +1,7 @@
 //! Notes on defaults that a user who describes real spheres is unlikely to want.
 
 use crate::error::{Remark, message};
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::keys::group::Group;
 
@@ -42,11 +42,11 @@ pub fn of_masses(scene: &Scene, files: &[Option<Particles>]) -> Option<Remark> {
             || group.total_mass.or(group.density).is_some()
             || group.material.is_some()
             || group.materials.is_some()
-            || file_has(Field::Mass);
+            || file_has(Quantity::Mass);
         !has_mass && !group.fixed
     };
     let is_sphere = |&(index, group): &(usize, &Group)| {
-        group.radius.is_some() || files[index].as_ref().is_some_and(|file| file.has(Field::Radius))
+        group.radius.is_some() || files[index].as_ref().is_some_and(|file| file.has(Quantity::Radius))
     };
     let typed = || {
         scene

@@ -3,7 +3,7 @@
 use crate::checks::{not_negative, positive};
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Boundary;
-use crate::particles::{AXES, Field, Particles};
+use crate::particles::{AXES, Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::keys::group::Group;
 use crate::scene::keys::lennard_jones::ThermostatKeys;
@@ -75,11 +75,11 @@ pub fn check_cutoff(scene: &Scene, cutoff: f64) -> Result<()> {
 }
 
 pub fn check_masses(scene: &Scene, particles: &Particles) -> Result<()> {
-    if let Some(row) = (0..particles.len).find(|&row| particles.get(Field::Mass, row) <= 0.0) {
+    if let Some(row) = (0..particles.len).find(|&row| particles.get(Quantity::Mass, row) <= 0.0) {
         refuse!(
             "{} has a mass of {}; give it one above 0",
             scene.describe(particles.id(row)),
-            particles.get(Field::Mass, row)
+            particles.get(Quantity::Mass, row)
         );
     }
     Ok(())

@@ -10,7 +10,7 @@ use super::overlaps;
 use crate::error::{Part, Remark, Result, Setting, message, refuse};
 use crate::scene::placement::obstacles::is_enclosed;
 
-use crate::particles::{Field, Particles, Precision};
+use crate::particles::{Particles, Precision, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::interaction::Interaction;
 use crate::scene::keys::contact::Contact;
@@ -29,7 +29,7 @@ impl Contact {
         if pull == 0.0 || particles.total() < 2 || scene.precision() != Precision::F32 {
             return;
         }
-        let largest = particles.extent(Field::Radius).1;
+        let largest = particles.extent(Quantity::Radius).1;
         let mut spheres = self.mobile_spheres(scene, particles);
         let too_stiff = spheres.find(|sphere| sphere.resting_overlap(pull) < spacing(sphere.radius + largest));
         if let Some(id) = particles.first_id(too_stiff.map(|sphere| sphere.row)) {
@@ -46,7 +46,7 @@ impl Contact {
     }
 
     fn check_spheres(scene: &Scene, particles: &Particles) -> Result<()> {
-        for (field, keys) in [(Field::Radius, "a radius"), (Field::Mass, "a mass or density")] {
+        for (field, keys) in [(Quantity::Radius, "a radius"), (Quantity::Mass, "a mass or density")] {
             if let Some(row) = (0..particles.len).find(|&row| particles.get(field, row) <= 0.0) {
                 let name = field.name();
                 let value = plain(particles.get(field, row));
@@ -230,8 +230,8 @@ impl Interaction for Contact {
     }
 
     fn rates(&self, scene: &Scene, particles: &Particles) -> Option<Rates> {
-        let smallest_radius = particles.extent(Field::Radius).0;
-        let heaviest = particles.extent(Field::Mass).1;
+        let smallest_radius = particles.extent(Quantity::Radius).0;
+        let heaviest = particles.extent(Quantity::Mass).1;
         let weakest = |values: &[f64]| {
             values
                 .iter()

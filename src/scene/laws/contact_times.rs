@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use glam::DVec3;
 
 use super::contact_pairs::{Elastic, Pairing};
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::keys::contact::Contact;
 use crate::system::Kind;
@@ -83,8 +83,8 @@ impl Contact {
             let (stiffness, elastic) = by_material[kind.material];
             rows.map(move |row| Sphere {
                 row,
-                radius: particles.get(Field::Radius, row),
-                mass: particles.get(Field::Mass, row),
+                radius: particles.get(Quantity::Radius, row),
+                mass: particles.get(Quantity::Mass, row),
                 stiffness,
                 elastic,
             })
@@ -113,9 +113,9 @@ impl Contact {
 /// From the surface of one ball of all the spheres, under mutual gravity.
 fn escape_speed(scene: &Scene, particles: &Particles) -> f64 {
     let Some(law) = &scene.mutual_gravity else { return 0.0 };
-    let mass: f64 = (0..particles.len).map(|row| particles.get(Field::Mass, row)).sum();
+    let mass: f64 = (0..particles.len).map(|row| particles.get(Quantity::Mass, row)).sum();
     let cube: f64 = (0..particles.len)
-        .map(|row| particles.get(Field::Radius, row).powi(3))
+        .map(|row| particles.get(Quantity::Radius, row).powi(3))
         .sum();
     (2.0 * law.constant * mass / libm::cbrt(cube)).sqrt()
 }

@@ -6,7 +6,7 @@ use glam::DVec3;
 use rayon::prelude::*;
 
 use crate::geometry::Boundary;
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::system::laws::fields::{Acceleration, GROUP, MASS, POSITION, RADIUS, TIME, VELOCITY};
 
@@ -25,10 +25,10 @@ pub type Variables = [f64; GROUP + 1];
 
 pub fn variables_of(particles: &Particles, row: usize, time: f64) -> Variables {
     let mut variables = [time; GROUP + 1];
-    variables[POSITION..][..3].copy_from_slice(&particles.vector(Field::POSITION, row));
-    variables[VELOCITY..][..3].copy_from_slice(&particles.vector(Field::VELOCITY, row));
-    variables[RADIUS] = particles.get(Field::Radius, row);
-    variables[MASS] = particles.get(Field::Mass, row);
+    variables[POSITION..][..3].copy_from_slice(&particles.vector(Quantity::POSITION, row));
+    variables[VELOCITY..][..3].copy_from_slice(&particles.vector(Quantity::VELOCITY, row));
+    variables[RADIUS] = particles.get(Quantity::Radius, row);
+    variables[MASS] = particles.get(Quantity::Mass, row);
     variables[GROUP] = particles.groups.of(row).into();
     variables
 }
@@ -94,7 +94,7 @@ fn smallest_of_groups(particles: &Particles, time: f64) -> Vec<Variables> {
         by_group.into_values().collect::<Vec<_>>()
     };
     let own = smallest_of(&mut (0..particles.len).map(|row| variables_of(particles, row, time)));
-    smallest_of(&mut particles.world.pool(&own).into_iter())
+    smallest_of(&mut particles.world.all_gather(&own).into_iter())
 }
 
 /// What the fields will ask of the time step.

@@ -2,7 +2,7 @@
 
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Boundary;
-use crate::particles::{AXES, Field, Particles, Precision, Real};
+use crate::particles::{AXES, Particles, Precision, Quantity, Real};
 use crate::scene::definition::Scene;
 use crate::wording::{plain, round_down, rounded};
 
@@ -63,12 +63,12 @@ fn check_crossing(scene: &Scene, particles: &Particles, axis: usize) -> Result<(
             Setting::Precision.to("f64")
         );
     }
-    let (slowest, fastest) = particles.extent(Field::VELOCITY[axis]);
+    let (slowest, fastest) = particles.extent(Quantity::VELOCITY[axis]);
     let start = fastest.max(-slowest);
     let pull = scene.gravity()[axis].abs();
     let speed = (start * start + 2.0 * pull * side).sqrt();
     if (speed + pull * scene.dt()) * scene.dt() > side && scene.steps() > 0 {
-        let row = (0..particles.len).find(|&row| particles.get(Field::VELOCITY[axis], row).abs() == start);
+        let row = (0..particles.len).find(|&row| particles.get(Quantity::VELOCITY[axis], row).abs() == start);
         refuse!(
             cause!(
                 "{} can reach a speed of {} along {}, and so cross the box in one step of {}",
@@ -107,14 +107,14 @@ fn is_unresolved(scene: &Scene, particles: &Particles, axis: usize) -> bool {
     let mut unresolved = 0;
     let particles = particles.sample(10_000);
     for row in 0..particles.len {
-        let start = (particles.get(Field::VELOCITY[axis], row) * dt).abs();
+        let start = (particles.get(Quantity::VELOCITY[axis], row) * dt).abs();
         let fallen = if kick > 0.0 {
             (kick * steps / 2.0).min((kick * farthest / 2.0).sqrt())
         } else {
             0.0
         };
         let stride = start + fallen;
-        let place = particles.get(Field::POSITION[axis], row).abs();
+        let place = particles.get(Quantity::POSITION[axis], row).abs();
         let lost_move = stride < FEWEST_SPACINGS * spacing((place + stride * steps / 2.0).min(farthest));
         let lost_kick = kick > 0.0 && kick < FEWEST_SPACINGS * spacing(stride) && fallen > 0.01 * start;
         moving += usize::from(stride > 0.0);

@@ -7,7 +7,7 @@ use super::pair_keys::PairIndex;
 use crate::checks::positive;
 use crate::error::{Remark, Result, refuse};
 use crate::geometry::Boundary;
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::interaction::Interaction;
 use crate::scene::keys::group::Group;
@@ -153,7 +153,7 @@ impl Interaction for LennardJones {
             );
         }
 
-        let lightest = particles.extent(Field::Mass).0;
+        let lightest = particles.extent(Quantity::Mass).0;
         let period = self.shortest_period(scene, lightest);
         let heated = atoms::heated_speed(scene, self.thermostat, lightest);
         let safe = (0.005 * period).min(0.04 * self.smallest_sigma(scene) / particles.top_speed().max(heated));
@@ -190,7 +190,7 @@ impl Interaction for LennardJones {
     }
 
     fn rates(&self, scene: &Scene, particles: &Particles) -> Option<Rates> {
-        let lightest = particles.extent(Field::Mass).0;
+        let lightest = particles.extent(Quantity::Mass).0;
         let period = self.shortest_period(scene, lightest);
         Some(Rates {
             collision_time: 0.15 * period,

@@ -3,7 +3,7 @@
 use crate::checks::check_name;
 use crate::error::{Result, refuse};
 use crate::geometry::Name;
-use crate::particles::{Field, Kinds, Particles};
+use crate::particles::{Kinds, Particles, Quantity};
 use crate::scene::definition::{Scene, in_group};
 use crate::scene::keys::group::Group;
 use crate::scene::keys::material::Material;
@@ -100,7 +100,7 @@ impl Scene {
                 );
                 continue;
             };
-            if !file.has(Field::Material) {
+            if !file.has(Quantity::Material) {
                 refuse!(
                     "group {} has `materials`, but its file has no column `material` or `type`; add one, or give one `material`",
                     index + 1
@@ -108,14 +108,14 @@ impl Scene {
             }
             let materials = self.materials_of(group);
             for row in 0..file.len {
-                let value = file.get(Field::Material, row);
+                let value = file.get(Quantity::Material, row);
                 let Some(&material) = materials
                     .get((value as usize).wrapping_sub(1))
                     .filter(|_| value.fract() == 0.0)
                 else {
                     refuse!(
                         "{} has the material {}, but `materials` names only 1 to {}; add a name, or correct the file",
-                        self.describe(match file.column(Field::Id) {
+                        self.describe(match file.column(Quantity::Id) {
                             Some(ids) => ids.get(row) as usize,
                             None => self.sharers().id_at_home(rows.start + row),
                         }),

@@ -7,7 +7,7 @@ use super::approaches::{self, FEW};
 use crate::checks::{between, not_negative, positive};
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Boundary;
-use crate::particles::{Field, Particles, Precision};
+use crate::particles::{Particles, Precision, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::interaction::Interaction;
 use crate::scene::keys::group::Group;
@@ -32,8 +32,8 @@ fn steps_are_too_short(scene: &Scene, particles: &Particles) -> bool {
     let mut moving = 0;
     let mut unresolved = 0;
     for row in (0..particles.len).step_by(particles.len.div_ceil(1000)) {
-        let size = vector(Field::POSITION, row).distance(vector(Field::POSITION, (row + 1) % particles.len));
-        let stride = vector(Field::VELOCITY, row).length() * scene.dt();
+        let size = vector(Quantity::POSITION, row).distance(vector(Quantity::POSITION, (row + 1) % particles.len));
+        let stride = vector(Quantity::VELOCITY, row).length() * scene.dt();
         moving += usize::from(stride > 0.0);
         unresolved += usize::from(stride > 0.0 && stride < 200.0 * f64::from(f32::EPSILON) * spacing(size));
     }
@@ -44,7 +44,7 @@ impl MutualGravity {
     /// A body, from a sample, that is so near to the source of its strongest tide that f32 blurs the distance between them.
     fn blurred_pair(&self, particles: &Particles) -> Option<(usize, usize)> {
         let (origin, _) = origin_and_size(particles, self.softening);
-        let place = |row| DVec3::from(particles.vector(Field::POSITION, row)) - DVec3::from(origin);
+        let place = |row| DVec3::from(particles.vector(Quantity::POSITION, row)) - DVec3::from(origin);
         let farthest = (0..particles.len)
             .map(|row| (place(row).length(), row))
             .max_by(|a, b| a.0.total_cmp(&b.0));
@@ -60,7 +60,7 @@ impl MutualGravity {
             let pulls = pulls.map(|other| {
                 (
                     other,
-                    particles.get(Field::Mass, other) / (square(other) * square(other).sqrt()),
+                    particles.get(Quantity::Mass, other) / (square(other) * square(other).sqrt()),
                 )
             });
             let (source, pull) = pulls.max_by(|a, b| a.1.total_cmp(&b.1))?;
@@ -82,12 +82,12 @@ impl MutualGravity {
         // Adding 0 turns −0 into 0, which sorts with it.
         let place = |row: usize| {
             particles
-                .vector(Field::POSITION, row)
+                .vector(Quantity::POSITION, row)
                 .map(|value| (scene.precision().round(value) + 0.0).to_bits())
         };
         let mut rows: Vec<usize> = (0..particles.len).collect();
         rows.par_sort_by_key(|&row| place(row));
-        let pulls = |row| particles.get(Field::Mass, row) > 0.0;
+        let pulls = |row| particles.get(Quantity::Mass, row) > 0.0;
         match rows
             .windows(2)
             .find(|pair| place(pair[0]) == place(pair[1]) && (pulls(pair[0]) || pulls(pair[1])))
@@ -103,8 +103,8 @@ impl MutualGravity {
 
     /// The shortest time in which the field changes an orbit, around the heaviest particle and a sample of the others.
     fn orbital_time(&self, particles: &Particles) -> f64 {
-        let mass = |row| particles.get(Field::Mass, row);
-        let place = |row| DVec3::from(particles.vector(Field::POSITION, row));
+        let mass = |row| particles.get(Quantity::Mass, row);
+        let place = |row| DVec3::from(particles.vector(Quantity::POSITION, row));
         let heaviest = (0..particles.len).max_by(|&a, &b| mass(a).total_cmp(&mass(b)));
         let sample: Vec<usize> = (0..particles.len)
             .step_by(particles.len.div_ceil(64))
@@ -174,7 +174,7 @@ impl Interaction for MutualGravity {
         if has_points
             && self.softening == 0.0
             && (0..particles.len)
-                .filter(|&row| particles.get(Field::Mass, row) > 0.0)
+                .filter(|&row| particles.get(Quantity::Mass, row) > 0.0)
                 .count()
                 > FEW
         {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Boundary;
-use crate::particles::{AXES, Field, Particles};
+use crate::particles::{AXES, Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::placement::close_pairs::Crowd;
 use crate::scene::placement::obstacles::Obstacles;
@@ -61,7 +61,7 @@ impl Findings {
     }
 
     fn of_all(self, world: World) -> Self {
-        let deepest = world.pool_values(self.deepest).into_iter().flatten();
+        let deepest = world.all_gather_values(self.deepest).into_iter().flatten();
         Self {
             count: world.total(self.count),
             ..deepest.fold(Self::default(), Self::with)
@@ -103,10 +103,10 @@ fn is_fixed(particles: &Particles, row: usize) -> bool {
 }
 
 fn check_walls(scene: &Scene, particles: &Particles, mut findings: Findings, step: u64) -> Result<Findings> {
-    let obstacles = Obstacles::at(scene, step, particles.extent(Field::Radius).1);
+    let obstacles = Obstacles::at(scene, step, particles.extent(Quantity::Radius).1);
     for row in (0..particles.len).filter(|&row| !scene.walls.is_empty() && !is_fixed(particles, row)) {
-        let radius = particles.get(Field::Radius, row);
-        let Some((wall, distance)) = obstacles.closest(particles.vector(Field::POSITION, row).into(), radius) else {
+        let radius = particles.get(Quantity::Radius, row);
+        let Some((wall, distance)) = obstacles.closest(particles.vector(Quantity::POSITION, row).into(), radius) else {
             continue;
         };
         // So close that the side it is on is a matter of rounding.
@@ -135,8 +135,8 @@ fn check_sides(scene: &Scene, particles: &Particles) -> Result<Findings> {
         let low = container.min.0[axis];
         let high = container.max.0[axis];
         for row in 0..particles.len {
-            let radius = particles.get(Field::Radius, row);
-            let centre = particles.get(Field::POSITION[axis], row);
+            let radius = particles.get(Quantity::Radius, row);
+            let centre = particles.get(Quantity::POSITION[axis], row);
             let share = 1.0 - (centre - low).min(high - centre) / radius;
             match container.boundary[axis] {
                 Boundary::Periodic if high - low < 4.0 * radius => refuse!(
@@ -169,9 +169,9 @@ fn check_sides(scene: &Scene, particles: &Particles) -> Result<Findings> {
 }
 
 fn check_pairs(scene: &Scene, particles: &Particles, findings: &Cell<Findings>) -> Result<()> {
-    let crowd = Crowd::new(scene, particles, 2.0 * particles.extent(Field::Radius).1);
+    let crowd = Crowd::new(scene, particles, 2.0 * particles.extent(Quantity::Radius).1);
     let particles = &*crowd.particles;
-    let radius = |row| particles.get(Field::Radius, row);
+    let radius = |row| particles.get(Quantity::Radius, row);
     let must_blow_up = |a: usize, b: usize, distance: f64| {
         let share = (radius(a) + radius(b) - distance) / radius(a).min(radius(b));
         if share <= DEEP || (is_fixed(particles, a) && is_fixed(particles, b)) {

@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use super::atoms;
 use crate::error::{Remark, Result, message, refuse};
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::interaction::Interaction;
 use crate::scene::keys::group::Group;
@@ -35,8 +35,8 @@ struct Heat {
 
 impl Pair {
     fn heat_of(&self, scene: &Scene, particles: &Particles) -> Heat {
-        let lightest = particles.extent(Field::Mass).0;
-        let kinetic = |row: usize| 0.5 * particles.get(Field::Mass, row) * particles.speed(row).powi(2);
+        let lightest = particles.extent(Quantity::Mass).0;
+        let kinetic = |row: usize| 0.5 * particles.get(Quantity::Mass, row) * particles.speed(row).powi(2);
         let mean = particles.world.sum((0..particles.len).map(kinetic)) / particles.total().max(1) as f64;
         Heat {
             lightest,

@@ -4,7 +4,7 @@ use glam::DVec3;
 
 use crate::error::{Remark, message};
 use crate::geometry::Region;
-use crate::particles::{AXES, Field, Particles};
+use crate::particles::{AXES, Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::system::Wall;
 use crate::system::walls::images::Sweep;
@@ -20,7 +20,7 @@ pub fn doubt_periodic_walls(scene: &Scene, particles: &Particles) -> Vec<Remark>
         return Vec::new();
     }
     let particles = scene.with_specimens(particles);
-    let (smallest, largest) = particles.extent(Field::Radius);
+    let (smallest, largest) = particles.extent(Quantity::Radius);
     let space = scene.space(&particles);
     // The engines repeat the walls that end within a radius and a skin of a side, and the skin is a fifth of a radius or more.
     let reach = largest + 0.2 * smallest;

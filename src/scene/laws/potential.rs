@@ -152,7 +152,7 @@ impl Potential {
             cutoff,
         );
         if !spline
-            .strengths
+            .forces_over_distance
             .iter()
             .chain(&spline.energies)
             .flatten()

@@ -8,7 +8,7 @@ use glam::DVec3;
 use crate::error::{Error, Remark, Result, message, refuse};
 use crate::formats::read_mesh;
 use crate::geometry::{Boundary, Region, Surface};
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::scene::definition::{Scene, in_group};
 use crate::scene::keys::group::{Aside, Group};
 use crate::scene::keys::motion::span_in_steps;
@@ -145,7 +145,7 @@ impl Scene {
             .iter()
             .map(|wall| wall.top_speed(space))
             .fold(0.0, f64::max);
-        0.1 * particles.extent(Field::Radius).0 / speed
+        0.1 * particles.extent(Quantity::Radius).0 / speed
     }
 
     /// CAD programs mostly save millimetres. It needs no particles to be placed, since that may fail for this reason.
@@ -157,7 +157,7 @@ impl Scene {
             let (region, radius) = match file {
                 Some(file) => (
                     Some(Region::new(file.bounds().0, file.bounds().1)),
-                    file.extent(Field::Radius).1,
+                    file.extent(Quantity::Radius).1,
                 ),
                 None => (group.region, 0.0),
             };

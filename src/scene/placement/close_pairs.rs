@@ -8,7 +8,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::occupancy::Occupancy;
 use crate::geometry::{Container, images};
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::random::scramble;
 use crate::scene::definition::Scene;
 use crate::world::World;
@@ -55,7 +55,7 @@ impl<'a> Crowd<'a> {
         }
         let mut rows_for: Vec<Vec<u32>> = vec![Vec::new(); world.size()];
         for row in 0..particles.len as u32 {
-            let centre = particles.vector(Field::POSITION, row as usize).into();
+            let centre = particles.vector(Quantity::POSITION, row as usize).into();
             for image in images(scene.container.as_ref(), centre, distance) {
                 for corner in 0..8 {
                     let way = DVec3::from([0, 1, 2].map(|axis| if corner >> axis & 1 == 1 { 1.001 } else { -1.001 }));
@@ -66,7 +66,7 @@ impl<'a> Crowd<'a> {
                 }
             }
         }
-        let fields = [Field::X, Field::Y, Field::Z, Field::Radius];
+        let fields = [Quantity::X, Quantity::Y, Quantity::Z, Quantity::Radius];
         crowd.particles = Cow::Owned(particles.dealt(&fields, &rows_for));
         crowd
     }
@@ -78,7 +78,7 @@ impl<'a> Crowd<'a> {
         radius: impl Fn(usize) -> f64,
         counts: impl Fn(usize, usize, f64) -> bool,
     ) -> Option<(usize, usize, f64)> {
-        let centre = |row: usize| self.particles.vector(Field::POSITION, row);
+        let centre = |row: usize| self.particles.vector(Quantity::POSITION, row);
         let world = self.districts.world;
         let is_own = |row: usize| world.is_alone() || self.districts.rank_at(centre(row).into()) == world.rank();
         // Largest first, so that no sphere searches cells much smaller than itself.

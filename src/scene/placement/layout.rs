@@ -11,7 +11,7 @@ use crate::scene::keys::group::{Group, Layout};
 use super::obstacles::Room;
 use crate::error::{Remark, Result, message, refuse};
 use crate::geometry::ball_volume;
-use crate::particles::{Column, Field, Particles, Precision};
+use crate::particles::{Column, Particles, Precision, Quantity};
 use crate::random::{Purpose, Random};
 use crate::scene::placement::orbits;
 use crate::scene::placement::scatter;
@@ -25,7 +25,7 @@ pub fn start(
     storage: Precision,
     remarks: &mut Vec<Remark>,
 ) -> Result<(Particles, u64)> {
-    let lacks_velocities = |file: &Particles| !Field::VELOCITY.iter().any(|&field| file.has(field));
+    let lacks_velocities = |file: &Particles| !Quantity::VELOCITY.iter().any(|&field| file.has(field));
     let draws_velocities: Vec<bool> = files
         .iter()
         .map(|file| file.as_ref().is_some_and(lacks_velocities))
@@ -44,21 +44,21 @@ pub fn start(
             storage,
         };
         let from_file = files[index].take().map(|file| filler.copy(file)).unwrap_or_default();
-        let lacks = |fields: &[Field]| !fields.iter().any(|field| from_file.contains(field));
+        let lacks = |fields: &[Quantity]| !fields.iter().any(|field| from_file.contains(field));
         let density_of = |material: usize| scene.material(material)?.1.density;
         let has_density = scene
             .materials_of(group)
             .into_iter()
             .any(|material| density_of(material).is_some());
         let keys = [
-            ("radius", group.radius.is_some(), &[Field::Radius][..]),
+            ("radius", group.radius.is_some(), &[Quantity::Radius][..]),
             (
                 "mass",
                 group.mass.is_some() || group.total_mass.or(group.density).is_some() || has_density,
-                &[Field::Mass],
+                &[Quantity::Mass],
             ),
-            ("velocity", group.velocity.is_some(), &Field::VELOCITY),
-            ("spin", group.spin.is_some(), &Field::SPIN),
+            ("velocity", group.velocity.is_some(), &Quantity::VELOCITY),
+            ("spin", group.spin.is_some(), &Quantity::SPIN),
         ];
         for (key, ..) in keys.iter().filter(|(_, given, fields)| *given && !lacks(fields)) {
             remarks.push(Remark::Note(message!(
@@ -67,22 +67,21 @@ pub fn start(
             )));
         }
 
-        if let Some(radius) = group.radius.as_ref().filter(|_| lacks(&[Field::Radius])) {
-            filler.fill(
-                [Field::Radius],
-                |row| [radius.draw(random.stream(Purpose::Radius, row))],
-            );
+        if let Some(radius) = group.radius.as_ref().filter(|_| lacks(&[Quantity::Radius])) {
+            filler.fill([Quantity::Radius], |row| {
+                [radius.draw(random.stream(Purpose::Radius, row))]
+            });
         }
-        if lacks(&[Field::Mass]) {
+        if lacks(&[Quantity::Mass]) {
             fill_masses(&mut filler, scene, group, random).map_err(|error| in_group(error, index))?;
         }
-        if let Some(velocity) = group.velocity.filter(|_| lacks(&Field::VELOCITY)) {
-            filler.fill(Field::VELOCITY, |row| {
+        if let Some(velocity) = group.velocity.filter(|_| lacks(&Quantity::VELOCITY)) {
+            filler.fill(Quantity::VELOCITY, |row| {
                 velocities::draw(velocity, random.stream(Purpose::Velocity, row))
             });
         }
-        if let Some(spin) = group.spin.filter(|_| lacks(&Field::SPIN)) {
-            filler.fill(Field::SPIN, |_| spin.0);
+        if let Some(spin) = group.spin.filter(|_| lacks(&Quantity::SPIN)) {
+            filler.fill(Quantity::SPIN, |_| spin.0);
         }
         let needs_room = scene.interaction().is_some_and(|law| law.room(group, 1.0) > 0.0);
         match group.layout() {
@@ -93,7 +92,7 @@ pub fn start(
             None => {}
         }
     }
-    for field in Field::POSITION {
+    for field in Quantity::POSITION {
         if !all.has(field) {
             all.set(field, Column::filled(storage, all.len, 0.0));
         }
@@ -121,7 +120,7 @@ fn ids_in_file_order(scene: &Scene, files: &[Option<Particles>], all: &Particles
     scene.groups.iter().find(|group| group.types.is_some())?;
     let mut ids: Vec<u32> = (0..all.len).map(|row| all.id(row) as u32).collect();
     for ((_, rows), file) in scene.own_rows().zip(files) {
-        if let Some(in_file) = file.as_ref().and_then(|file| file.column(Field::Id)) {
+        if let Some(in_file) = file.as_ref().and_then(|file| file.column(Quantity::Id)) {
             rows.enumerate()
                 .for_each(|(place, row)| ids[row] = in_file.get(place) as u32);
         }
@@ -140,8 +139,8 @@ struct Filler<'a> {
 
 impl Filler<'_> {
     /// Returns the fields that the file has.
-    fn copy(&mut self, mut file: Particles) -> Vec<Field> {
-        let fields: Vec<Field> = Field::STORED.into_iter().filter(|&field| file.has(field)).collect();
+    fn copy(&mut self, mut file: Particles) -> Vec<Quantity> {
+        let fields: Vec<Quantity> = Quantity::STORED.into_iter().filter(|&field| file.has(field)).collect();
         for &field in &fields {
             match file.remove(field) {
                 Some(column) if column.len() == self.all.len => self.all.set(field, column),
@@ -154,12 +153,12 @@ impl Filler<'_> {
 
     /// Over the whole group.
     fn largest_radius(&self) -> f64 {
-        let own = self.all.piece(&[Field::Radius], self.rows.clone());
-        self.all.world.greatest(own.extent(Field::Radius).1)
+        let own = self.all.piece(&[Quantity::Radius], self.rows.clone());
+        self.all.world.greatest(own.extent(Quantity::Radius).1)
     }
 
     /// `values` is given the particle's number within the whole group.
-    fn fill<const N: usize>(&mut self, fields: [Field; N], values: impl Fn(usize) -> [f64; N] + Sync) {
+    fn fill<const N: usize>(&mut self, fields: [Quantity; N], values: impl Fn(usize) -> [f64; N] + Sync) {
         let world = self.all.world;
         let first_row = self.rows.start;
         let first_id = self.first_id;
@@ -167,11 +166,11 @@ impl Filler<'_> {
     }
 
     /// `values` is given the row among those that this rank has of the group.
-    fn fill_rows<const N: usize>(&mut self, fields: [Field; N], values: impl Fn(usize) -> [f64; N] + Sync) {
+    fn fill_rows<const N: usize>(&mut self, fields: [Quantity; N], values: impl Fn(usize) -> [f64; N] + Sync) {
         const BLOCK: usize = 1 << 14;
-        let make = |field: Field, len| {
+        let make = |field: Quantity, len| {
             Column::filled(
-                if field == Field::Mass {
+                if field == Quantity::Mass {
                     Precision::F64
                 } else {
                     self.storage
@@ -220,11 +219,11 @@ enum Block<'a> {
 fn fill_masses(filler: &mut Filler, scene: &Scene, group: &Group, random: Random) -> Result<()> {
     let count = group.len();
     if let Some(mass) = group.mass {
-        filler.fill([Field::Mass], |row| {
+        filler.fill([Quantity::Mass], |row| {
             [mass.at(random.stream(Purpose::Mass, row).uniform())]
         });
     } else if let Some(total) = group.total_mass {
-        filler.fill([Field::Mass], |_| [total / count as f64]);
+        filler.fill([Quantity::Mass], |_| [total / count as f64]);
     } else if group.density.is_some() || group.material.is_some() || group.materials.is_some() {
         let density_of = |material: usize| group.density.or_else(|| scene.material(material)?.1.density);
         let kinds = filler.all.kinds.clone();
@@ -239,13 +238,13 @@ fn fill_masses(filler: &mut Filler, scene: &Scene, group: &Group, random: Random
         }
         let first_row = filler.rows.start;
         let density = |row: usize| density_of(material_of(first_row + row)).unwrap_or_default();
-        let radii = filler.all.piece(&[Field::Radius], filler.rows.clone());
+        let radii = filler.all.piece(&[Quantity::Radius], filler.rows.clone());
         if filler.largest_radius() == 0.0 {
             refuse!("density needs a radius; give one, or give the mass");
         }
 
-        filler.fill_rows([Field::Mass], |row| {
-            [density(row) * ball_volume(radii.get(Field::Radius, row))]
+        filler.fill_rows([Quantity::Mass], |row| {
+            [density(row) * ball_volume(radii.get(Quantity::Radius, row))]
         });
     }
     Ok(())
@@ -254,7 +253,7 @@ fn fill_masses(filler: &mut Filler, scene: &Scene, group: &Group, random: Random
 fn fill_positions(filler: &mut Filler, scene: &Scene, group: &Group, layout: Layout, random: Random) -> Result<()> {
     let stream = |row| random.stream(Purpose::Position, row);
     if group.orbits() {
-        filler.fill(Field::POSITION, |row| orbits::position(group, stream(row)).into());
+        filler.fill(Quantity::POSITION, |row| orbits::position(group, stream(row)).into());
         return Ok(());
     }
     let region = scene.region_of(group)?;
@@ -266,7 +265,7 @@ fn fill_positions(filler: &mut Filler, scene: &Scene, group: &Group, layout: Lay
         [0, 1, 2].map(|axis| site[axis] + group.jitter.unwrap_or(0.0) * (2.0 * shake[axis] - 1.0))
     };
     match layout {
-        Layout::Sweep => filler.fill(Field::POSITION, |row| {
+        Layout::Sweep => filler.fill(Quantity::POSITION, |row| {
             let [_, y, z] = region.at(stream(row).uniform3());
             [region.min.0[0] + region.sides()[0] * row as f64 / count as f64, y, z]
         }),
@@ -275,25 +274,27 @@ fn fill_positions(filler: &mut Filler, scene: &Scene, group: &Group, layout: Lay
             let reach = radius + group.jitter.unwrap_or(0.0) * 3f64.sqrt();
             // A sphere that lies on a wall, within rounding, does not touch it.
             let (cells, free) = Room::new(scene, group)?.free_cells(region, up, count, radius, reach * (1.0 - 1e-9))?;
-            filler.fill(Field::POSITION, |row| {
+            filler.fill(Quantity::POSITION, |row| {
                 jittered(row, in_cell(cells, up, free[row], [0.5; 3]))
             });
         }
         Layout::Grid => {
             let cells = grid_cells(region.sides(), up, count);
-            filler.fill(Field::POSITION, |row| jittered(row, in_cell(cells, up, row, [0.5; 3])));
+            filler.fill(Quantity::POSITION, |row| {
+                jittered(row, in_cell(cells, up, row, [0.5; 3]))
+            });
         }
         Layout::Fcc => {
             let cells = fcc_cells(region.sides(), count)?;
-            filler.fill(Field::POSITION, |row| {
+            filler.fill(Quantity::POSITION, |row| {
                 jittered(row, in_cell(cells, up, row / 4, FCC_BASIS[row % 4]))
             });
         }
         Layout::Funnel => {
             let sites = scene.funnel(group)?.sites();
-            filler.fill(Field::POSITION, |row| sites[row]);
+            filler.fill(Quantity::POSITION, |row| sites[row]);
         }
-        _ => filler.fill(Field::POSITION, |row| {
+        _ => filler.fill(Quantity::POSITION, |row| {
             region.at(group
                 .shape
                 .unwrap_or_default()

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::lattice::{grid_cells, in_cell};
 use crate::error::{Result, refuse};
 use crate::geometry::{Axis, Enclosure, Region};
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::keys::group::Group;
 use crate::system::{Image, Pose, Wall};
@@ -77,7 +77,7 @@ pub fn is_enclosed(scene: &Scene, particles: &Particles) -> bool {
     closed
         .filter_map(|wall| Enclosure::new(wall.surface.0.as_ref()?))
         .any(|inside| {
-            let is_inside = |row| inside.holds(particles.vector(Field::POSITION, row).into());
+            let is_inside = |row| inside.holds(particles.vector(Quantity::POSITION, row).into());
             particles.world.all((0..particles.len).into_par_iter().all(is_inside))
         })
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use glam::DVec3;
 use rayon::prelude::*;
 
-use crate::particles::{Column, Field, Particles};
+use crate::particles::{Column, Particles, Quantity};
 use crate::random::{Purpose, Random};
 use crate::scene::definition::Scene;
 use crate::scene::keys::group::{Group, Layout};
@@ -57,9 +57,9 @@ pub fn set_in_orbit(scene: &Scene, particles: &mut Particles) {
     for (_, (group, rows)) in in_orbit() {
         let places = rows
             .clone()
-            .map(|row| DVec3::from(particles.vector(Field::POSITION, row)));
+            .map(|row| DVec3::from(particles.vector(Quantity::POSITION, row)));
         let shift = centre(group) - mean(particles, rows.clone(), places);
-        add(particles, Field::POSITION, rows.clone(), |_| shift);
+        add(particles, Quantity::POSITION, rows.clone(), |_| shift);
     }
     for (index, (group, rows)) in in_orbit() {
         let members: Vec<_> = in_orbit()
@@ -69,9 +69,9 @@ pub fn set_in_orbit(scene: &Scene, particles: &mut Particles) {
         let pull = Pull::new(law, particles, &members, centre(group));
         let offsets: Vec<DVec3> = rows
             .clone()
-            .map(|row| DVec3::from(particles.vector(Field::POSITION, row)) - centre(group))
+            .map(|row| DVec3::from(particles.vector(Quantity::POSITION, row)) - centre(group))
             .collect();
-        let gm = law.constant * rows.clone().map(|row| particles.get(Field::Mass, row)).sum::<f64>();
+        let gm = law.constant * rows.clone().map(|row| particles.get(Quantity::Mass, row)).sum::<f64>();
         let disc = (group.layout() == Some(Layout::Disc)).then(|| Disc::new(group, gm, &pull));
         let alone = members.len() == 1 && disc.is_none();
         let draw = |(row, &offset): (usize, &DVec3)| {
@@ -91,17 +91,17 @@ pub fn set_in_orbit(scene: &Scene, particles: &mut Particles) {
         } else {
             pull.virial_factor(&offsets, &velocities)
         };
-        add(particles, Field::VELOCITY, rows, |row| {
+        add(particles, Quantity::VELOCITY, rows, |row| {
             (velocities[row] - drift) * factor
         });
     }
 }
 
 fn mean(particles: &Particles, rows: Range<usize>, values: impl Iterator<Item = DVec3>) -> DVec3 {
-    let total: f64 = rows.clone().map(|row| particles.get(Field::Mass, row)).sum();
+    let total: f64 = rows.clone().map(|row| particles.get(Quantity::Mass, row)).sum();
     let weight = |row| {
         if total > 0.0 {
-            particles.get(Field::Mass, row) / total
+            particles.get(Quantity::Mass, row) / total
         } else {
             1.0 / rows.len() as f64
         }
@@ -109,7 +109,7 @@ fn mean(particles: &Particles, rows: Range<usize>, values: impl Iterator<Item = 
     rows.clone().zip(values).map(|(row, value)| value * weight(row)).sum()
 }
 
-fn add(particles: &mut Particles, fields: [Field; 3], rows: Range<usize>, change: impl Fn(usize) -> DVec3) {
+fn add(particles: &mut Particles, fields: [Quantity; 3], rows: Range<usize>, change: impl Fn(usize) -> DVec3) {
     for (axis, field) in fields.into_iter().enumerate() {
         let mut values = particles.take::<f64>(field);
         for (row, value) in values[rows.clone()].iter_mut().enumerate() {
@@ -144,8 +144,8 @@ impl Pull {
             let weight = law.constant * rows.len() as f64 / sample.len() as f64;
             let source = |row| {
                 (
-                    DVec3::from(particles.vector(Field::POSITION, row)) - centre,
-                    weight * particles.get(Field::Mass, row),
+                    DVec3::from(particles.vector(Quantity::POSITION, row)) - centre,
+                    weight * particles.get(Quantity::Mass, row),
                 )
             };
             sources.extend(sample.map(source));

@@ -28,9 +28,9 @@ impl Scene {
         if self.keep_density && count != self.count() {
             *self = self.scaled(self.scale_that_holds(count)?)?;
         }
-        let is_scenery = |group: &Group| group.layout() == Some(Layout::Funnel) || (group.fixed && !self.keep_density);
-        let (scenery, shared): (Vec<_>, Vec<_>) = self.groups.iter_mut().partition(|group| is_scenery(group));
-        let kept: usize = scenery.iter().map(|group| group.len()).sum();
+        let is_wall_set = |group: &Group| group.layout() == Some(Layout::Funnel) || (group.fixed && !self.keep_density);
+        let (wall_set, shared): (Vec<_>, Vec<_>) = self.groups.iter_mut().partition(|group| is_wall_set(group));
+        let kept: usize = wall_set.iter().map(|group| group.len()).sum();
         if shared.is_empty() || count < kept + shared.len() {
             refuse!(
                 "{count} particles are too few for this scene's groups; give at least {}",
@@ -81,9 +81,9 @@ impl Scene {
             }
             weight += feed.count_by(end).max(1.0);
         }
-        let is_scenery = |group: &Group| group.fixed || group.layout() == Some(Layout::Funnel);
+        let is_wall_set = |group: &Group| group.fixed || group.layout() == Some(Layout::Funnel);
         for group in &self.groups {
-            if is_scenery(group) {
+            if is_wall_set(group) {
                 kept += group.len();
             } else {
                 weight += group.len() as f64;
@@ -96,7 +96,7 @@ impl Scene {
         if self.keep_density {
             *self = self.scaled(libm::cbrt(factor))?;
         }
-        for group in self.groups.iter_mut().filter(|group| !is_scenery(group)) {
+        for group in self.groups.iter_mut().filter(|group| !is_wall_set(group)) {
             group.count = group
                 .count
                 .map(|count| Count((count.0 as f64 * factor).round().max(1.0) as u64));

@@ -11,7 +11,7 @@ use super::obstacles::Room;
 use super::occupancy::Occupancy;
 use crate::error::{Result, refuse};
 use crate::geometry::{Axis, Boundary, Container, Region, Shape};
-use crate::particles::{Field, Particles, Real, with_values};
+use crate::particles::{Particles, Quantity, Real, with_values};
 use crate::random::{Purpose, Random};
 use crate::scene::definition::{Scene, in_group};
 use crate::scene::keys::group::Layout;
@@ -94,7 +94,7 @@ pub fn place_apart(scene: &Scene, all: &mut Particles, groups: &[usize]) -> Resu
     let mut own = Vec::new();
     for (index, (group, rows)) in scene.own_rows().enumerate() {
         for row in rows {
-            let room = law.room(group, all.get(Field::Radius, row));
+            let room = law.room(group, all.get(Quantity::Radius, row));
             if groups.contains(&index) {
                 own.push(Wanted {
                     room,
@@ -102,7 +102,7 @@ pub fn place_apart(scene: &Scene, all: &mut Particles, groups: &[usize]) -> Resu
                     group: index as u32,
                 });
             } else if group.layout() != Some(Layout::Random) {
-                taken.insert(row, all.vector(Field::POSITION, row), room);
+                taken.insert(row, all.vector(Quantity::POSITION, row), room);
             }
         }
     }
@@ -113,7 +113,7 @@ pub fn place_apart(scene: &Scene, all: &mut Particles, groups: &[usize]) -> Resu
     let count = world.total(own.len());
     let mut own = &own[..];
     for placed_before in (0..count).step_by(BATCH) {
-        let mut batch = world.pool(&own[..own.len().min(BATCH)]);
+        let mut batch = world.all_gather(&own[..own.len().min(BATCH)]);
         largest_first(&mut batch);
         let searches = batch.into_iter().take(BATCH).map(|wanted| Search::new(scene, wanted));
         let mut searches: Vec<Search> = searches.collect::<Result<_>>()?;
@@ -164,7 +164,7 @@ fn first_free(
 }
 
 fn set_position(all: &mut Particles, row: usize, place: [f64; 3]) {
-    for (field, value) in Field::POSITION.into_iter().zip(place) {
+    for (field, value) in Quantity::POSITION.into_iter().zip(place) {
         if let Some(column) = all.column_mut(field) {
             with_values!(column, values => values[row] = Real::of(value));
         }

@@ -3,7 +3,7 @@
 use glam::DVec3;
 
 use crate::error::{Result, refuse};
-use crate::particles::{Column, Field, Particles, Precision, Real, with_values};
+use crate::particles::{Column, Particles, Precision, Quantity, Real, with_values};
 use crate::random::{Purpose, Random};
 use crate::scene::definition::Scene;
 use crate::scene::keys::group::{Group, Velocity};
@@ -58,7 +58,7 @@ pub fn redraw(scene: &Scene, particles: &mut Particles, seed: u64, is_chosen: im
         };
         for row in rows {
             let drawn = draw(velocity, Random::new(seed).stream(Purpose::Velocity, particles.id(row)));
-            for (field, part) in Field::VELOCITY.into_iter().zip(drawn) {
+            for (field, part) in Quantity::VELOCITY.into_iter().zip(drawn) {
                 if let Some(column) = particles.column_mut(field) {
                     with_values!(column, values => values[row] = Real::of(part));
                 }
@@ -79,8 +79,8 @@ pub fn add_heat(scene: &Scene, particles: &mut Particles, seed: u64) -> Result<(
         .collect();
     temperatures.sort_by(f64::total_cmp);
     temperatures.dedup();
-    let masses = particles.piece(&[Field::Mass], 0..particles.len);
-    let storage = particles.column(Field::X).map_or(Precision::F64, Column::precision);
+    let masses = particles.piece(&[Quantity::Mass], 0..particles.len);
+    let storage = particles.column(Quantity::X).map_or(Precision::F64, Column::precision);
     let groups = particles.groups.clone();
     for temperature in temperatures {
         let is_warmed = |index: u32| {
@@ -93,7 +93,7 @@ pub fn add_heat(scene: &Scene, particles: &mut Particles, seed: u64) -> Result<(
                 .filter(|(index, _)| is_warmed(*index))
                 .flat_map(|(_, rows)| rows)
         };
-        let mass = |row| masses.get(Field::Mass, row);
+        let mass = |row| masses.get(Quantity::Mass, row);
         if let Some(row) = rows().find(|&row| mass(row) <= 0.0) {
             refuse!(
                 "{} has no mass, so it cannot have a temperature; give it a velocity instead",
@@ -127,7 +127,7 @@ pub fn add_heat(scene: &Scene, particles: &mut Particles, seed: u64) -> Result<(
             twice_kinetic += sums[1].value() - total_mass * *drift * *drift;
         }
         let scale = (scene.boltzmann() * temperature * (3.0 * count - 3.0) / twice_kinetic).sqrt();
-        for (axis, field) in Field::VELOCITY.into_iter().enumerate() {
+        for (axis, field) in Quantity::VELOCITY.into_iter().enumerate() {
             let mut column = particles
                 .remove(field)
                 .unwrap_or_else(|| Column::filled(storage, particles.len, 0.0));

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, ErrorKind, Setting, message};
 use crate::geometry::Boundary;
-use crate::particles::{Field, Particles, Real, with_values};
+use crate::particles::{Particles, Quantity, Real, with_values};
 use crate::system::definition::System;
 
 /// `benches/compare.py` builds without the shortcut, to measure what it gains and costs.
@@ -53,7 +53,7 @@ pub fn to_velocities(piece: &mut Particles, dt: f64) {
             *value /= T::of(dt);
         }
     }
-    for field in Field::VELOCITY {
+    for field in Quantity::VELOCITY {
         if let Some(column) = piece.column_mut(field) {
             with_values!(column, values => divide(values, dt));
         }

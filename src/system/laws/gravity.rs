@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 
-use crate::particles::{Field, Particles, Precision};
+use crate::particles::{Particles, Precision, Quantity};
 use crate::system::units::Units;
 
 /// In the scene's units.
@@ -59,9 +59,9 @@ fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
 /// from the rest.
 pub fn origin_and_size(particles: &Particles, softening: f64) -> ([f64; 3], f64) {
     let rows = || 0..particles.len;
-    let origin = Field::POSITION.map(|field| median(rows().map(|row| particles.get(field, row))).unwrap_or(0.0));
+    let origin = Quantity::POSITION.map(|field| median(rows().map(|row| particles.get(field, row))).unwrap_or(0.0));
     let distance = |row| {
-        (DVec3::from(particles.vector(Field::POSITION, row)) - DVec3::from(origin))
+        (DVec3::from(particles.vector(Quantity::POSITION, row)) - DVec3::from(origin))
             .abs()
             .max_element()
     };

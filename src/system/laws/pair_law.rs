@@ -3,7 +3,7 @@
 use super::contact::ContactLaw;
 use super::lennard_jones::LennardJonesLaw;
 use super::spline::SplineLaw;
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::system::units::Units;
 use crate::world::{ExactSum, World};
 
@@ -90,7 +90,7 @@ impl PairLaw {
     pub fn lengths(&self, particles: &Particles, natural_move: f64) -> Lengths {
         match self {
             Self::Contact(_) => {
-                let radius = particles.extent(Field::Radius).0;
+                let radius = particles.extent(Quantity::Radius).0;
                 // Lists cost in proportion to the skin, and rebuilds to the move over the skin.
                 let share = (3.5 * (natural_move / radius).sqrt()).clamp(0.2, 0.6);
                 Lengths {

@@ -50,7 +50,7 @@ pub struct Spline {
     pub closest: f64,
     pub cutoff: f64,
     /// The force over the distance, which is positive if they repel, and the energy.
-    pub strengths: Vec<Cubic>,
+    pub forces_over_distance: Vec<Cubic>,
     pub energies: Vec<Cubic>,
 }
 
@@ -61,7 +61,7 @@ impl Spline {
             lowest_square: start_of(first_piece),
             closest,
             cutoff,
-            strengths: Vec::new(),
+            forces_over_distance: Vec::new(),
             energies: Vec::new(),
         };
         // A formula need not hold at its cutoff.
@@ -72,14 +72,16 @@ impl Spline {
             let share = ((last_square - start) / width).min(1.0);
             let distances = [0.0, 0.25, 0.75, 1.0].map(|part| (start + part * share * width).sqrt());
             let samples = distances.map(&potential);
-            let strengths = [0, 1, 2, 3].map(|at| -samples[at][1] / distances[at]);
-            spline.strengths.push(cubic_through(strengths, share));
+            let forces_over_distance = [0, 1, 2, 3].map(|at| -samples[at][1] / distances[at]);
+            spline
+                .forces_over_distance
+                .push(cubic_through(forces_over_distance, share));
             spline
                 .energies
                 .push(cubic_through(samples.map(|sample| sample[0]), share));
         }
         // Rounding may take a pair at the cutoff into the next piece.
-        for pieces in [&mut spline.strengths, &mut spline.energies] {
+        for pieces in [&mut spline.forces_over_distance, &mut spline.energies] {
             let last = pieces
                 .last()
                 .map_or(0.0, |&cubic| value_of(cubic, share_of(last_square)));
@@ -95,7 +97,7 @@ impl Spline {
         let share = share_of(square);
         [
             value_of(self.energies[index], share),
-            value_of(self.strengths[index], share) * distance,
+            value_of(self.forces_over_distance[index], share) * distance,
         ]
     }
 
@@ -114,7 +116,7 @@ impl Spline {
             lowest_square: self.lowest_square / (units.length * units.length),
             closest: self.closest / units.length,
             cutoff: self.cutoff / units.length,
-            strengths: scaled(&self.strengths, units.force() / units.length),
+            forces_over_distance: scaled(&self.forces_over_distance, units.force() / units.length),
             energies: scaled(&self.energies, units.energy()),
         }
     }
@@ -170,14 +172,14 @@ impl SplineLaw {
                 cutoff_squared: spline.cutoff * spline.cutoff,
                 first_piece: self.splines[..index]
                     .iter()
-                    .map(|earlier| earlier.strengths.len() as u32)
+                    .map(|earlier| earlier.forces_over_distance.len() as u32)
                     .sum(),
             }
         })
     }
 
-    pub fn strengths(&self) -> impl Iterator<Item = &Cubic> {
-        self.splines.iter().flat_map(|spline| &spline.strengths)
+    pub fn forces_over_distance(&self) -> impl Iterator<Item = &Cubic> {
+        self.splines.iter().flat_map(|spline| &spline.forces_over_distance)
     }
 
     pub fn energies(&self) -> impl Iterator<Item = &Cubic> {

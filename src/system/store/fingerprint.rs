@@ -2,13 +2,13 @@
 
 use rayon::prelude::*;
 
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::random::scramble;
 
 /// Hashes the ids, positions and velocities. The values are rounded to f32, so that both precisions get the same hash.
 pub fn fingerprint(particles: &Particles) -> u64 {
     let of_row = |row: usize| {
-        let fields = Field::POSITION.into_iter().chain(Field::VELOCITY);
+        let fields = Quantity::POSITION.into_iter().chain(Quantity::VELOCITY);
         // Adding 0 turns −0 into 0.
         let bits = fields.map(|field| u64::from((particles.get(field, row) as f32 + 0.0).to_bits()));
         bits.fold(scramble(particles.id(row) as u64 + 1), |hash, bits| {
@@ -19,5 +19,9 @@ pub fn fingerprint(particles: &Particles) -> u64 {
         .into_par_iter()
         .map(of_row)
         .reduce(|| 0, u64::wrapping_add);
-    particles.world.pool(&[own]).into_iter().fold(0, u64::wrapping_add)
+    particles
+        .world
+        .all_gather(&[own])
+        .into_iter()
+        .fold(0, u64::wrapping_add)
 }

@@ -2,17 +2,17 @@
 
 use glam::DVec3;
 
-use super::state::{Partner, Spring, State, StoredParticle};
+use super::state::{ContactHistory, Partner, State, StoredParticle};
 use crate::particles::{Particles, Precision};
 use crate::system::model::Model;
-use crate::system::walls::wall_set::WallSpring;
+use crate::system::walls::wall_set::WallHistory;
 
 /// Set in the id of a *ghost*: a copy of another rank's particle, which this rank's particles may feel.
 pub const GHOST: u32 = 1 << 31;
 
 /// In internal units.
 #[derive(Clone, Copy, Default)]
-pub struct Traveller {
+pub struct ParticleRecord {
     pub id: u32,
     pub kind: u32,
     pub group: u32,
@@ -21,16 +21,16 @@ pub struct Traveller {
     pub stored: StoredParticle,
 }
 
-impl Traveller {
+impl ParticleRecord {
     /// `state` and `particles` have the same rows.
     pub fn of(model: &Model, state: &State, particles: &Particles, row: usize) -> Self {
-        let traits = model.traits(particles, row);
+        let properties = model.properties(particles, row);
         Self {
             id: state.ids[row],
-            kind: traits.kind,
-            group: traits.group,
-            radius: traits.radius,
-            inverse_mass: 1.0 / traits.mass,
+            kind: properties.kind,
+            group: properties.group,
+            radius: properties.radius,
+            inverse_mass: 1.0 / properties.mass,
             stored: state.particle(row),
         }
     }
@@ -41,8 +41,8 @@ impl Traveller {
 struct Shape {
     is_wide: bool,
     has_spheres: bool,
-    has_remainders: bool,
-    stretches: usize,
+    is_compensated: bool,
+    displacements: usize,
 }
 
 /// A record starts with its length, the id, the kind, the group, the anchor, and its numbers of both kinds of spring.
@@ -50,7 +50,7 @@ const HEAD_WORDS: usize = 9;
 const ID_WORD: usize = 1;
 
 /// Particles with their contacts' history, in the run's precision.
-pub struct Parcel {
+pub struct MigrationBuffer {
     shape: Shape,
     words: Vec<u32>,
     starts: Vec<usize>,
@@ -83,13 +83,13 @@ impl Reader<'_> {
     }
 }
 
-impl Parcel {
+impl MigrationBuffer {
     pub fn new(model: &Model) -> Self {
         let shape = Shape {
             is_wide: model.precision == Precision::F64,
             has_spheres: model.has_spheres(),
-            has_remainders: model.keeps_remainders,
-            stretches: model
+            is_compensated: model.is_compensated,
+            displacements: model
                 .neighbourhood
                 .as_ref()
                 .map_or(0, |neighbourhood| neighbourhood.springs),
@@ -104,61 +104,73 @@ impl Parcel {
     /// Both kinds of springs are sorted by id, and may be of other particles too.
     pub fn of(
         model: &Model,
-        travellers: impl Iterator<Item = Traveller>,
-        springs: &[Spring],
-        wall_springs: &[WallSpring],
+        particle_records: impl Iterator<Item = ParticleRecord>,
+        springs: &[ContactHistory],
+        wall_histories: &[WallHistory],
     ) -> Self {
-        let mut parcel = Self::new(model);
-        for traveller in travellers {
-            let id = traveller.id;
+        let mut migration_buffer = Self::new(model);
+        for particle_record in particle_records {
+            let id = particle_record.id;
             let own =
                 springs.partition_point(|spring| spring.id < id)..springs.partition_point(|spring| spring.id <= id);
-            let of_walls = &wall_springs[wall_springs.partition_point(|spring| spring.id < id)..];
+            let of_walls = &wall_histories[wall_histories.partition_point(|spring| spring.id < id)..];
             let of_walls = &of_walls[..of_walls.partition_point(|spring| spring.id == id)];
-            parcel.push(&traveller, &springs[own], of_walls);
+            migration_buffer.push(&particle_record, &springs[own], of_walls);
         }
-        parcel
+        migration_buffer
     }
 
     pub fn of_state(model: &Model, state: &State, particles: &Particles) -> Self {
-        let travellers = (0..state.len()).map(|row| Traveller::of(model, state, particles, row));
-        Self::of(model, travellers, &state.springs, &state.wall_springs)
+        let particle_records = (0..state.len()).map(|row| ParticleRecord::of(model, state, particles, row));
+        Self::of(model, particle_records, &state.springs, &state.wall_histories)
     }
 
-    fn push(&mut self, traveller: &Traveller, springs: &[Spring], wall_springs: &[WallSpring]) {
+    fn push(&mut self, particle_record: &ParticleRecord, springs: &[ContactHistory], wall_histories: &[WallHistory]) {
         let Shape { is_wide, .. } = self.shape;
         let start = self.words.len();
         let words = &mut self.words;
-        let StoredParticle { remainders, .. } = traveller.stored;
-        let [x, y, z] = traveller.stored.anchor;
-        words.extend([0, traveller.id, traveller.kind, traveller.group, x, y, z]);
-        words.extend([springs.len() as u32, wall_springs.len() as u32]);
-        write(words, &[traveller.inverse_mass], is_wide);
+        let StoredParticle { compensations, .. } = particle_record.stored;
+        let [x, y, z] = particle_record.stored.anchor;
+        words.extend([
+            0,
+            particle_record.id,
+            particle_record.kind,
+            particle_record.group,
+            x,
+            y,
+            z,
+        ]);
+        words.extend([springs.len() as u32, wall_histories.len() as u32]);
+        write(words, &[particle_record.inverse_mass], is_wide);
         write(
             words,
-            [traveller.stored.offset, traveller.stored.velocity].as_flattened(),
+            [particle_record.stored.offset, particle_record.stored.velocity].as_flattened(),
             is_wide,
         );
         if self.shape.has_spheres {
-            write(words, &[traveller.radius], is_wide);
-            write(words, &traveller.stored.spin, is_wide);
+            write(words, &[particle_record.radius], is_wide);
+            write(words, &particle_record.stored.spin, is_wide);
         }
-        if self.shape.has_remainders {
+        if self.shape.is_compensated {
             write(
                 words,
-                [remainders.offset, remainders.velocity, remainders.spin].as_flattened(),
+                [compensations.offset, compensations.velocity, compensations.spin].as_flattened(),
                 is_wide,
             );
         }
         for spring in springs {
             words.push(spring.partner.packed());
-            write(words, spring.stretches[..self.shape.stretches].as_flattened(), is_wide);
+            write(
+                words,
+                spring.displacements[..self.shape.displacements].as_flattened(),
+                is_wide,
+            );
         }
         // The CPU keeps these in f64, whatever the precision.
-        for spring in wall_springs {
+        for spring in wall_histories {
             words.push(spring.wall);
             write(words, &spring.normal.to_array(), true);
-            write(words, spring.stretches.as_flattened(), true);
+            write(words, spring.displacements.as_flattened(), true);
         }
         words[start] = (words.len() - start) as u32;
         self.starts.push(start);
@@ -199,67 +211,67 @@ impl Parcel {
     }
 
     #[inline]
-    pub fn traveller(&self, number: usize) -> Traveller {
+    pub fn particle_record(&self, number: usize) -> ParticleRecord {
         let Shape { is_wide, .. } = self.shape;
         let mut reader = Reader(self.record(number));
         let [_, id, kind, group, x, y, z, _, _] = reader.words();
-        let mut traveller = Traveller {
+        let mut particle_record = ParticleRecord {
             id,
             kind,
             group,
-            ..Traveller::default()
+            ..ParticleRecord::default()
         };
-        let stored = &mut traveller.stored;
+        let stored = &mut particle_record.stored;
         stored.anchor = [x, y, z];
-        [traveller.inverse_mass] = reader.values(is_wide);
+        [particle_record.inverse_mass] = reader.values(is_wide);
         stored.offset = reader.values(is_wide);
         stored.velocity = reader.values(is_wide);
         if self.shape.has_spheres {
-            [traveller.radius] = reader.values(is_wide);
+            [particle_record.radius] = reader.values(is_wide);
             stored.spin = reader.values(is_wide);
         }
-        if self.shape.has_remainders {
-            stored.remainders.offset = reader.values(is_wide);
-            stored.remainders.velocity = reader.values(is_wide);
-            stored.remainders.spin = reader.values(is_wide);
+        if self.shape.is_compensated {
+            stored.compensations.offset = reader.values(is_wide);
+            stored.compensations.velocity = reader.values(is_wide);
+            stored.compensations.spin = reader.values(is_wide);
         }
-        traveller
+        particle_record
     }
 
     /// A particle's numbers of both kinds of spring, and a reader at the first.
     fn history(&self, number: usize) -> (u32, u32, Reader<'_>) {
         let record = self.record(number);
-        let values = 7 + 4 * usize::from(self.shape.has_spheres) + 9 * usize::from(self.shape.has_remainders);
+        let values = 7 + 4 * usize::from(self.shape.has_spheres) + 9 * usize::from(self.shape.is_compensated);
         let first = HEAD_WORDS + (values << usize::from(self.shape.is_wide));
         (record[HEAD_WORDS - 2], record[HEAD_WORDS - 1], Reader(&record[first..]))
     }
 
     /// They have the particle's plain id, even if it is a ghost.
-    pub fn springs(&self, number: usize) -> impl Iterator<Item = Spring> {
+    pub fn springs(&self, number: usize) -> impl Iterator<Item = ContactHistory> {
         let (count, _, mut reader) = self.history(number);
         (0..count).map(move |_| {
             let partner = Partner::unpacked(reader.words::<1>()[0]);
-            let mut stretches = [[0.0; 3]; 2];
-            stretches[..self.shape.stretches].fill_with(|| reader.values(self.shape.is_wide));
-            Spring {
+            let mut displacements = [[0.0; 3]; 2];
+            displacements[..self.shape.displacements].fill_with(|| reader.values(self.shape.is_wide));
+            ContactHistory {
                 id: self.id(number) & !GHOST,
                 partner,
-                stretches,
+                displacements,
             }
         })
     }
 
     /// A ghost has none, since no other particle feels them.
-    pub fn wall_springs(&self, number: usize) -> impl Iterator<Item = WallSpring> {
+    pub fn wall_histories(&self, number: usize) -> impl Iterator<Item = WallHistory> {
         let (before, count, reader) = self.history(number);
-        let spring_words = 1 + ((3 * self.shape.stretches) << usize::from(self.shape.is_wide));
+        let spring_words = 1 + ((3 * self.shape.displacements) << usize::from(self.shape.is_wide));
         let mut reader = Reader(&reader.0[before as usize * spring_words..]);
         let id = self.id(number);
-        (0..if id < GHOST { count } else { 0 }).map(move |_| WallSpring {
+        (0..if id < GHOST { count } else { 0 }).map(move |_| WallHistory {
             id,
             wall: reader.words::<1>()[0],
             normal: DVec3::from(reader.values(true)),
-            stretches: [reader.values(true), reader.values(true)],
+            displacements: [reader.values(true), reader.values(true)],
         })
     }
 
@@ -267,7 +279,8 @@ impl Parcel {
         let numbers = || 0..self.len();
         let ids: Vec<u32> = numbers().map(|number| self.id(number)).collect();
         let springs = numbers().flat_map(|number| self.springs(number)).collect();
-        let wall_springs = numbers().flat_map(|number| self.wall_springs(number)).collect();
-        State::gather(model, &ids, |number| self.traveller(number).stored, springs).with_wall_springs(wall_springs)
+        let wall_histories = numbers().flat_map(|number| self.wall_histories(number)).collect();
+        State::gather(model, &ids, |number| self.particle_record(number).stored, springs)
+            .with_wall_histories(wall_histories)
     }
 }

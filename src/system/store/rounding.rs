@@ -6,7 +6,7 @@
 use glam::DVec3;
 
 use crate::geometry::Boundary;
-use crate::particles::{Field, Particles};
+use crate::particles::{Particles, Quantity};
 use crate::system::definition::System;
 
 /// How fast a law between neighbours changes things, in the scene's units.
@@ -32,7 +32,7 @@ const SLOW_SHARE: f64 = 0.01;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Digits {
     Plain,
-    Remainders,
+    Compensation,
     BeyondF32,
 }
 
@@ -53,7 +53,7 @@ pub fn digits_needed(system: &System, particles: &Particles, rates: &Rates) -> D
         .as_ref()
         .map_or(0.0, |law| law.lengths(particles, rates.natural_speed * dt).skin);
     let speed = top_speed(system, particles).max(rates.natural_speed);
-    let (lightest, heaviest) = particles.extent(Field::Mass);
+    let (lightest, heaviest) = particles.extent(Quantity::Mass);
 
     let pulls = system.gravity.into_iter().map(f64::abs);
     let steady = pulls
@@ -73,7 +73,7 @@ pub fn digits_needed(system: &System, particles: &Particles, rates: &Rates) -> D
     }
     let is_coarse = smallest_kick < finest_kick || COARSER * slow_collision < finest_kick;
     if is_coarse || COARSER * slow_move < finest_move || (falls_without_end(system) && !rates.is_enclosed) {
-        return Digits::Remainders;
+        return Digits::Compensation;
     }
     Digits::Plain
 }
@@ -84,7 +84,8 @@ fn falls_without_end(system: &System) -> bool {
 
 /// The fastest that a centre or a rim starts at, after the longest fall to a wall.
 fn top_speed(system: &System, particles: &Particles) -> f64 {
-    let rim_speed = |row| DVec3::from(particles.vector(Field::SPIN, row)).length() * particles.get(Field::Radius, row);
+    let rim_speed =
+        |row| DVec3::from(particles.vector(Quantity::SPIN, row)).length() * particles.get(Quantity::Radius, row);
     let fastest = particles.most(|row| particles.speed(row).max(rim_speed(row)));
     let Some(container) = system.container else {
         return fastest;
@@ -103,8 +104,8 @@ fn top_speed(system: &System, particles: &Particles) -> f64 {
 }
 
 /// Splits a value and its remainder anew, for a run in this precision.
-pub fn resplit(value: &mut f64, remainder: &mut f64) {
+pub fn resplit(value: &mut f64, compensation: &mut f64) {
     let rounded = f64::from(*value as f32);
-    *remainder += *value - rounded;
+    *compensation += *value - rounded;
     *value = rounded;
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::state::{State, StoredParticle, order_by_id};
 use crate::error::Error;
-use crate::particles::{Column, Field, Particles};
+use crate::particles::{Column, Particles, Quantity};
 use crate::system::definition::System;
 use crate::system::engine::{Engine, Halt, Pending, ready};
 use crate::system::flow::{Exchange, Exchanging};
@@ -30,9 +30,9 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub fn with_loads(self, model: &Model, loads: Vec<Load>, step: u64) -> Self {
-        match &model.scenery {
-            Some(scenery) => Self {
-                reactions: scenery.reactions(loads, step),
+        match &model.wall_set {
+            Some(wall_set) => Self {
+                reactions: wall_set.reactions(loads, step),
                 ..self
             },
             None => self,
@@ -68,8 +68,8 @@ impl Snapshot {
             }
         }
         let mut particles = Particles::new(0..ids.len());
-        for (field, values) in Field::STORED.into_iter().zip(columns) {
-            particles.set(field, Column::F64(values));
+        for (quantity, values) in Quantity::STORED.into_iter().zip(columns) {
+            particles.set(quantity, Column::F64(values));
         }
         if ids.iter().any(|&id| id as usize >= ids.len()) {
             particles.ids = Some(order.iter().map(|&index| ids[index as usize]).collect());
@@ -136,16 +136,16 @@ impl<S: Stepper> Engine for SnapshotEngine<S> {
         self.stepper.advance(steps)
     }
 
-    fn read(&mut self, fields: &[Field], rows: Range<usize>) -> Result<Pending, Halt> {
-        let wants_motion = fields
+    fn read(&mut self, quantities: &[Quantity], rows: Range<usize>) -> Result<Pending, Halt> {
+        let wants_motion = quantities
             .iter()
-            .any(|field| Field::VELOCITY.contains(field) || Field::SPIN.contains(field));
+            .any(|quantity| Quantity::VELOCITY.contains(quantity) || Quantity::SPIN.contains(quantity));
         let detail = if wants_motion {
             Detail::Everything
         } else {
             Detail::Positions
         };
-        Ok(ready(self.snapshot(detail)?.particles.piece(fields, rows)))
+        Ok(ready(self.snapshot(detail)?.particles.piece(quantities, rows)))
     }
 
     fn table_of_positions(&self) -> Option<Column> {

@@ -1,9 +1,9 @@
 //! The one store of interacting particles, as it passes into and out of an engine.
 
 use super::rounding::resplit;
-use crate::particles::{Field, Particles, Precision};
+use crate::particles::{Particles, Precision, Quantity};
 use crate::system::model::Model;
-use crate::system::walls::wall_set::WallSpring;
+use crate::system::walls::wall_set::WallHistory;
 
 /// What a sphere touches.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -35,16 +35,16 @@ impl Partner {
 
 /// One particle's history of one contact. Its partner has a copy of its own.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Spring {
+pub struct ContactHistory {
     pub id: u32,
     pub partner: Partner,
     /// By sliding, and by rolling.
-    pub stretches: [[f64; 3]; 2],
+    pub displacements: [[f64; 3]; 2],
 }
 
 /// What rounding has left out of a particle's state.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Remainders {
+pub struct Compensation {
     pub offset: [f64; 3],
     pub velocity: [f64; 3],
     pub spin: [f64; 3],
@@ -57,7 +57,7 @@ pub struct StoredParticle {
     pub offset: [f64; 3],
     pub velocity: [f64; 3],
     pub spin: [f64; 3],
-    pub remainders: Remainders,
+    pub compensations: Compensation,
 }
 
 /// All that changes, in internal units and in the order of the ids. A column that the model lacks is empty.
@@ -68,13 +68,13 @@ pub struct State {
     pub offsets: Vec<[f64; 3]>,
     pub velocities: Vec<[f64; 3]>,
     pub spins: Vec<[f64; 3]>,
-    pub offset_remainders: Vec<[f64; 3]>,
-    pub velocity_remainders: Vec<[f64; 3]>,
-    pub spin_remainders: Vec<[f64; 3]>,
+    pub offset_compensations: Vec<[f64; 3]>,
+    pub velocity_compensations: Vec<[f64; 3]>,
+    pub spin_compensations: Vec<[f64; 3]>,
     /// Sorted by id and partner.
-    pub springs: Vec<Spring>,
+    pub springs: Vec<ContactHistory>,
     /// Sorted by id.
-    pub wall_springs: Vec<WallSpring>,
+    pub wall_histories: Vec<WallHistory>,
 }
 
 /// The indices that put these ids in order.
@@ -96,23 +96,23 @@ impl State {
         let mut state = Self::default();
         for row in 0..particles.len {
             let (anchor, offset) = model
-                .anchor_and_offset(particles.vector(Field::POSITION, row))
+                .anchor_and_offset(particles.vector(Quantity::POSITION, row))
                 .ok_or(row)?;
-            let moves = f64::from(model.traits(particles, row).mass.is_finite());
+            let moves = f64::from(model.properties(particles, row).mass.is_finite());
             let particle = StoredParticle {
                 anchor,
                 offset,
                 velocity: particles
-                    .vector(Field::VELOCITY, row)
+                    .vector(Quantity::VELOCITY, row)
                     .map(|speed| moves * speed / model.units.speed()),
                 spin: particles
-                    .vector(Field::SPIN, row)
+                    .vector(Quantity::SPIN, row)
                     .map(|spin| moves * spin * model.units.time),
-                remainders: Remainders::default(),
+                compensations: Compensation::default(),
             };
             state.push(model, particles.id(row) as u32, particle);
         }
-        state.fit_remainders(model);
+        state.fit_compensations(model);
         Ok(state)
     }
 
@@ -121,7 +121,7 @@ impl State {
         model: &Model,
         ids: &[u32],
         particle: impl Fn(usize) -> StoredParticle,
-        springs: Vec<Spring>,
+        springs: Vec<ContactHistory>,
     ) -> Self {
         let mut state = Self {
             springs,
@@ -135,9 +135,9 @@ impl State {
     }
 
     /// Each particle's keep their order, which decides between two that match a contact equally well.
-    pub fn with_wall_springs(self, mut wall_springs: Vec<WallSpring>) -> Self {
-        wall_springs.sort_by_key(|spring| spring.id);
-        Self { wall_springs, ..self }
+    pub fn with_wall_histories(self, mut wall_histories: Vec<WallHistory>) -> Self {
+        wall_histories.sort_by_key(|spring| spring.id);
+        Self { wall_histories, ..self }
     }
 
     fn push(&mut self, model: &Model, id: u32, particle: StoredParticle) {
@@ -150,11 +150,11 @@ impl State {
         if model.has_spheres() {
             self.spins.push(particle.spin);
         }
-        if model.keeps_remainders {
-            self.offset_remainders.push(particle.remainders.offset);
-            self.velocity_remainders.push(particle.remainders.velocity);
+        if model.is_compensated {
+            self.offset_compensations.push(particle.compensations.offset);
+            self.velocity_compensations.push(particle.compensations.velocity);
             if model.has_spheres() {
-                self.spin_remainders.push(particle.remainders.spin);
+                self.spin_compensations.push(particle.compensations.spin);
             }
         }
     }
@@ -170,34 +170,38 @@ impl State {
             offset: self.offsets[row],
             velocity: self.velocities[row],
             spin: vector(&self.spins),
-            remainders: Remainders {
-                offset: vector(&self.offset_remainders),
-                velocity: vector(&self.velocity_remainders),
-                spin: vector(&self.spin_remainders),
+            compensations: Compensation {
+                offset: vector(&self.offset_compensations),
+                velocity: vector(&self.velocity_compensations),
+                spin: vector(&self.spin_compensations),
             },
         }
     }
 
     /// Splits each value from its remainder as this run's precision needs, which a checkpoint's may not.
-    pub fn fit_remainders(&mut self, model: &Model) {
+    pub fn fit_compensations(&mut self, model: &Model) {
         let columns = [
-            (&mut self.offsets, &mut self.offset_remainders),
-            (&mut self.velocities, &mut self.velocity_remainders),
-            (&mut self.spins, &mut self.spin_remainders),
+            (&mut self.offsets, &mut self.offset_compensations),
+            (&mut self.velocities, &mut self.velocity_compensations),
+            (&mut self.spins, &mut self.spin_compensations),
         ];
-        for (values, remainders) in columns {
-            if model.keeps_remainders {
-                remainders.resize(values.len(), [0.0; 3]);
+        for (values, compensations) in columns {
+            if model.is_compensated {
+                compensations.resize(values.len(), [0.0; 3]);
             }
-            for (value, remainder) in values.as_flattened_mut().iter_mut().zip(remainders.as_flattened_mut()) {
-                if !model.keeps_remainders {
-                    *value += *remainder;
+            for (value, compensation) in values
+                .as_flattened_mut()
+                .iter_mut()
+                .zip(compensations.as_flattened_mut())
+            {
+                if !model.is_compensated {
+                    *value += *compensation;
                 } else if model.precision == Precision::F32 {
-                    resplit(value, remainder);
+                    resplit(value, compensation);
                 }
             }
-            if !model.keeps_remainders {
-                *remainders = Vec::new();
+            if !model.is_compensated {
+                *compensations = Vec::new();
             }
         }
     }

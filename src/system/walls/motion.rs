@@ -170,6 +170,6 @@ impl Wall {
     /// The distance from a point at some step, if it is under `reach`.
     pub fn distance(&self, pose: &Pose, point: DVec3, reach: f64) -> Option<f64> {
         let own = pose.placing.matrix3.transpose() * (point - pose.placing.translation);
-        self.surface.closest_piece(own, reach).map(|(_, distance)| distance)
+        self.surface.closest_primitive(own, reach).map(|(_, distance)| distance)
     }
 }

@@ -25,7 +25,7 @@ pub const SAME_CONTACT: f64 = std::f64::consts::FRAC_1_SQRT_2;
 
 /// An image at one step. Speeds are in internal units.
 #[derive(Clone, Copy)]
-pub struct Stance {
+pub struct WallPose {
     pub is_there: bool,
     /// From a place to the surface's frame.
     pub to_surface: DAffine3,
@@ -43,13 +43,13 @@ pub struct Stance {
 
 /// One sphere's history of one contact with a wall. It belongs to no triangle, so that it outlasts an edge.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct WallSpring {
+pub struct WallHistory {
     pub id: u32,
     pub wall: u32,
     /// Towards the sphere.
     pub normal: DVec3,
     /// By sliding, and by rolling.
-    pub stretches: [[f64; 3]; 2],
+    pub displacements: [[f64; 3]; 2],
 }
 
 /// What a wall does to a sphere at one contact, in internal units.
@@ -79,7 +79,7 @@ pub struct Reaction {
 }
 
 #[derive(Debug, Clone)]
-pub struct Scenery {
+pub struct WallSet {
     pub walls: Vec<Wall>,
     pub images: Vec<Image>,
     /// How long the lists of pieces near each sphere last. They change no result, so they may be made at any step.
@@ -90,7 +90,7 @@ pub struct Scenery {
     dt: f64,
 }
 
-impl Scenery {
+impl WallSet {
     pub fn new(system: &System, grid: &Grid, units: Units) -> Self {
         let reach = (grid.levels[0].reach + grid.skin) * units.length;
         let mut images = Vec::new();
@@ -98,7 +98,7 @@ impl Scenery {
             images.extend(Image::all(index, wall, system.container, system.dt, reach));
         }
         let origin = DVec3::from(grid.lattice.map(|axis| axis.origin));
-        let mut scenery = Self {
+        let mut wall_set = Self {
             walls: system.walls.clone(),
             images,
             steps_between_listings: 1,
@@ -108,15 +108,15 @@ impl Scenery {
         };
         let smallest_radius = grid.levels[grid.levels.len() - 1].reach;
         let mut steps = f64::from(1 << 30);
-        for (image, stance) in scenery.images.iter().zip(scenery.stances(0)) {
-            let bounds = scenery.walls[image.wall].surface.own_bounds();
+        for (image, wall_pose) in wall_set.images.iter().zip(wall_set.wall_poses(0)) {
+            let bounds = wall_set.walls[image.wall].surface.own_bounds();
             let size = bounds.map_or(50.0 * reach, |bounds| DVec3::from(bounds.sides()).length() / 2.0) / units.length;
             steps = steps
-                .min(TRAVEL * smallest_radius / (stance.travel + stance.turn * size))
-                .min(ANGLE / stance.turn);
+                .min(TRAVEL * smallest_radius / (wall_pose.travel + wall_pose.turn * size))
+                .min(ANGLE / wall_pose.turn);
         }
-        scenery.steps_between_listings = (steps as u32).max(1);
-        scenery
+        wall_set.steps_between_listings = (steps as u32).max(1);
+        wall_set
     }
 
     /// Whether the stances are the same at every step.
@@ -126,11 +126,11 @@ impl Scenery {
             .all(|wall| wall.motions.is_empty() && wall.steps == (0.0..f64::INFINITY))
     }
 
-    pub fn stances(&self, step: u64) -> Vec<Stance> {
-        self.images.iter().map(|image| self.stance(image, step)).collect()
+    pub fn wall_poses(&self, step: u64) -> Vec<WallPose> {
+        self.images.iter().map(|image| self.wall_pose(image, step)).collect()
     }
 
-    fn stance(&self, image: &Image, step: u64) -> Stance {
+    fn wall_pose(&self, image: &Image, step: u64) -> WallPose {
         let wall = &self.walls[image.wall];
         let length = self.units.length;
         let pose = wall.pose(step as f64, self.dt);
@@ -149,7 +149,7 @@ impl Scenery {
         }
         // The tenth covers how far the axles themselves move.
         let time = 1.1 * f64::from(self.steps_between_listings) * self.dt;
-        Stance {
+        WallPose {
             is_there: wall.is_there(step),
             to_surface: DAffine3::from_mat3_translation(
                 turn_back * length,
@@ -167,13 +167,13 @@ impl Scenery {
 
     /// The wall that is closest to a place, among those within `reach`.
     pub fn closest_wall(&self, place: DVec3, reach: f64, step: u64) -> Option<usize> {
-        let distance = |(image, stance): (&Image, Stance)| {
+        let distance = |(image, wall_pose): (&Image, WallPose)| {
             let surface = &self.walls[image.wall].surface;
             let (_, distance) =
-                surface.closest_piece(stance.to_surface.transform_point3(place), reach * self.units.length)?;
-            stance.is_there.then_some((image.wall, distance))
+                surface.closest_primitive(wall_pose.to_surface.transform_point3(place), reach * self.units.length)?;
+            wall_pose.is_there.then_some((image.wall, distance))
         };
-        let distances = self.images.iter().zip(self.stances(step)).filter_map(distance);
+        let distances = self.images.iter().zip(self.wall_poses(step)).filter_map(distance);
         distances.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(wall, _)| wall)
     }
 
