@@ -1,12 +1,15 @@
-// Leapfrog under the users' fields alone, the twin of `cpu/fields/integrator.rs`. An invocation keeps its particle in registers
-// for all the steps of a dispatch. The host defines WALLED and PERIODIC, for each axis.
+// The leapfrog integrator for particles that feel only uniform gravity, the user's fields and the box. An invocation
+// keeps its particle in registers for all the steps of a dispatch.
+//
+// The host, `gpu/fields/integrator.rs`, defines WALLED and PERIODIC, which hold a boolean for each axis. The CPU twin
+// is `cpu/fields/integrator.rs`.
 
 #import gravity/bodies
 #import fields/variables
 
 const WORKGROUP = 64u;
 
-// `gpu/fields/integrator.rs` has the same numbers.
+// The kinds of fault. `gpu/fields/integrator.rs` has the same numbers.
 const FIELD = 1u;
 const OUT_OF_RANGE = 2u;
 const TOO_FAST = 3u;
@@ -18,46 +21,51 @@ struct Constants {
     restitution: f32,
     high: vec3<f32>,
     farthest: f32,
-    // At which a particle would cross the box in one step.
+    // The speed along each axis at which a particle would cross the box in one step.
     top_speeds: vec3<f32>,
-    // How far the velocities are behind at the first step.
+    // The time by which the velocities are behind the positions at the first step of the dispatch.
     first_lag: f32,
+    // The number 0, as a value that the compiler cannot fold away.
     zero: u32,
 }
 
 struct Model {
     constants: Constants,
-    // The particles of this dispatch.
+    // The range of particles that this dispatch steps.
     first: u32,
     end: u32,
     grid_width: u32,
     zero: u32,
     steps: u32,
-    // Those of earlier dispatches, since the host last looked.
+    // The steps taken by earlier dispatches since the host last read the status.
     steps_before: u32,
     @align(16) timetable: Timetable,
 }
 
 struct Status {
-    // Steps that were due, summed over workgroups. It shows a job that was killed.
+    // The steps asked for, summed over the workgroups that ran. A shortfall tells the host that a job was killed.
     steps: atomic<u32>,
-    // The earliest fault: four times the steps before it, plus its kind. Inverted, so that 0 is none.
+    // The earliest fault, as four times the number of steps before it plus its kind. The bits are inverted, so that
+    // atomicMax keeps the earliest and 0 means none.
     fault: atomic<u32>,
-    // An invocation's loops were cut short.
+    // 1 if the driver cut an invocation's loop short.
     is_cut_short: atomic<u32>,
 }
 
 @group(0) @binding(0) var<uniform> model: Model;
 @group(0) @binding(1) var<storage, read_write> status: Status;
-// After observing, this step's velocity. The last word has the particle's own fault, as in `Status`.
+// The bits of each particle's synchronised velocity, after `observe`. The last word holds the particle's own fault,
+// encoded as in `Status`.
 @group(0) @binding(8) var<storage, read_write> observed: array<vec4<u32>>;
 
+// Records a particle's fault. `turn` is the index of the step within this dispatch.
 fn report(index: u32, turn: u32, kind: u32) {
     let fault = ~(4u * (model.steps_before + turn) + kind);
     atomicMax(&status.fault, fault);
     observed[index] = vec4(0u, 0u, 0u, fault);
 }
 
+// Wraps or reflects a particle that has passed a side of the box.
 fn confined(before: Body, constants: Constants) -> Body {
     var body = before;
     var position = body.position.value;
@@ -81,7 +89,7 @@ fn index_of(id: vec3<u32>) -> u32 {
     return model.first + id.y * model.grid_width * WORKGROUP + id.x;
 }
 
-// A particle with a fault stays where it had it, for the host to report.
+// Takes `model.steps` steps. A particle with a fault keeps its state from before that step, for the host to report.
 @compute @workgroup_size(WORKGROUP)
 fn integrate(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     let index = index_of(id);
@@ -92,17 +100,18 @@ fn integrate(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invoca
         return;
     }
     var body = load_body(index);
-    // A copy, which some compilers would load again for each step.
+    // The uniforms are copied, because some compilers would otherwise reload them for each step.
     let constants = model.constants;
     var lag = constants.first_lag;
     var fault = 0u;
     var turn = 0u;
-    // The top bit of an index is 0. Lavapipe would compile a loop on a uniform alone anew for each dispatch.
+    // The top bit of an index is 0, so this equals `model.steps`. If the loop's bound depended only on a uniform,
+    // lavapipe would recompile the shader for each dispatch.
     let steps = model.steps | (index >> 31u);
     for (; turn < steps; turn++) {
         let acceleration = with_fields(variables_of(body, constants.gravity, lag), turn);
         let moved = kicked_and_drifted(body, acceleration * (lag + 0.5 * constants.dt), constants.dt, constants.zero);
-        // One test serves all faults: an acceleration that is not finite leaves the position so too.
+        // One test catches every fault, because an acceleration that is not finite also makes the position not finite.
         let is_lost = is_beyond(moved.position.value, vec3(constants.farthest));
         if is_lost || (any(WALLED | PERIODIC) && is_beyond(moved.velocity.value, constants.top_speeds)) {
             fault = select(FIELD, select(TOO_FAST, OUT_OF_RANGE, is_lost), is_finite(acceleration));
@@ -119,6 +128,7 @@ fn integrate(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invoca
     }
 }
 
+// Writes each particle's velocity, synchronised with its position, without taking a step.
 @compute @workgroup_size(WORKGROUP)
 fn observe(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     let index = index_of(id);

@@ -1,21 +1,26 @@
-// What a step needs for the users' fields. The host defines FIELDS and TIMED_VALUES, and writes
-// `fn with_fields(variables: Variables, row: u32) -> vec3<f32>`: the whole acceleration. See `system/laws/fields.rs`.
-// The shader's `model` has a `timetable`.
+// The interface between a step's shader and the user's fields, which `system/laws/fields.rs` describes.
+//
+// The host defines FIELDS and TIMED_VALUES. It also generates the function that returns the total acceleration:
+// `fn with_fields(variables: Variables, row: u32) -> vec3<f32>`, where `row` is a row of the timetable.
+// The importing shader's `model` must have a member `timetable`.
 
 #import fields/functions
 #import fields/timetable
 
+// The values of one particle that the formulas can read.
 struct Variables {
     position: vec3<f32>,
     velocity: vec3<f32>,
     radius: f32,
     mass: f32,
     group: f32,
-    // The acceleration by all else, and how far the velocity is behind.
+    // The acceleration due to all other forces.
     others: vec3<f32>,
+    // The time by which the velocity is behind the position.
     lag: f32,
 }
 
+// Returns the row of the timetable that belongs to a step.
 fn row_of_step(step: u32) -> u32 {
     return step - model.timetable.first_step;
 }

@@ -1,11 +1,14 @@
-// Particles with no neighbours to list, in the order of their ids.
+// The buffers and the leapfrog step of particles that have no neighbour lists, stored in the order of their ids.
+// `gravity/solver.wgsl` and `fields/integrator.wgsl` import this file. Its CPU twin is `cpu/gravity/bodies.rs`.
 
 #import primitives/compensation
 
-// Position and mass; and velocity and group.
+// Each particle's position and mass.
 @group(0) @binding(4) var<storage, read_write> bodies: array<vec4<f32>>;
+// Each particle's velocity and group.
 @group(0) @binding(5) var<storage, read_write> velocities: array<vec4<f32>>;
-// What rounding has left out of the position, and the radius; then what it has left out of the velocity.
+// Two vectors for each particle: the Kahan compensation of its position, with its radius in the last word, and the
+// compensation of its velocity.
 @group(0) @binding(15) var<storage, read_write> compensations: array<array<vec4<f32>, 2>>;
 
 struct Body {
@@ -29,10 +32,12 @@ fn store_body(index: u32, body: Body) {
     compensations[index] = array(vec4(body.position.compensation, body.radius), vec4(body.velocity.compensation, 0.0));
 }
 
+// Returns the variables that the user's formulas read for this particle.
 fn variables_of(body: Body, others: vec3<f32>, lag: f32) -> Variables {
     return Variables(body.position.value, body.velocity.value, body.radius, body.mass, body.group, others, lag);
 }
 
+// Adds `kick` to the velocity, and then moves the particle for `dt`. `zero` is a 0 that the compiler cannot fold away.
 fn kicked_and_drifted(before: Body, kick: vec3<f32>, dt: f32, zero: u32) -> Body {
     var body = before;
     body.velocity = add_with_compensation(body.velocity.value, body.velocity.compensation, kick, zero);
@@ -40,7 +45,8 @@ fn kicked_and_drifted(before: Body, kick: vec3<f32>, dt: f32, zero: u32) -> Body
     return body;
 }
 
-// Compared as bits, since a compiler may assume that nothing is NaN.
+// Returns whether any component is NaN, or has a magnitude of at least its limit. It compares bits, since a compiler
+// may assume that no value is NaN.
 fn is_beyond(vector: vec3<f32>, limits: vec3<f32>) -> bool {
     return any((bitcast<vec3<u32>>(vector) & vec3(0x7fffffffu)) >= bitcast<vec3<u32>>(limits));
 }

@@ -1,5 +1,7 @@
-// All pairs, with the sources tiled through workgroup memory. The host defines TEAM: so many invocations have one
-// target, and share out each tile.
+// The direct sum of gravity over all pairs, with the sources loaded into workgroup memory one tile at a time. Its CPU
+// twin is `cpu/gravity/direct.rs`.
+//
+// The host defines TEAM, the number of invocations that work on one target and divide each tile among themselves.
 
 #import gravity/solver
 
@@ -9,6 +11,7 @@ const SOURCES_OF_MEMBER = TILE / TEAM;
 
 var<workgroup> tile: array<vec4<f32>, TILE>;
 
+// Adds the gravity of one source, a position and a mass, to this invocation's sums.
 fn add_source(source: vec4<f32>, observes: bool) {
     let separation = source.xyz - targets[0];
     let square = dot(separation, separation);
@@ -18,7 +21,7 @@ fn add_source(source: vec4<f32>, observes: bool) {
     here[0] += select(0.0, source.w, observes && square == 0.0);
 }
 
-// The sum over a team, for its first member. Every invocation must call it.
+// Returns the sum of `value` over a team, to the team's first member only. Every invocation must call this function.
 fn join_team(lane: u32, value: vec4<f32>) -> vec4<f32> {
     tile[lane] = value;
     workgroupBarrier();
@@ -30,6 +33,7 @@ fn join_team(lane: u32, value: vec4<f32>) -> vec4<f32> {
     return sum;
 }
 
+// Runs one job: sums the current part of the sources for the current batch of targets.
 fn pull_part(thread: u32, lane: u32, observes: bool) {
     let in_batch = thread / WORKGROUP * TARGETS_OF_WORKGROUP + lane % TARGETS_OF_WORKGROUP;
     let first = first_of_batch() + in_batch;
@@ -38,7 +42,8 @@ fn pull_part(thread: u32, lane: u32, observes: bool) {
     targets[0] = bodies[min(first, model.count - 1u)].xyz;
     softening_squared = model.softening_squared;
     var total = vec4(0.0);
-    // The barriers need a count that is plainly the same for all, so the last part is padded with massless sources.
+    // The barriers need a loop count that the compiler can see is uniform, so the last part is padded with massless
+    // sources.
     for (var done = 0u; done < min(PART, model.count); done += TILE) {
         let source = start + done + lane;
         tile[lane] = select(vec4(0.0), bodies[min(source, model.count - 1u)], source < model.count);
@@ -51,7 +56,7 @@ fn pull_part(thread: u32, lane: u32, observes: bool) {
             add_source(tile[at + 3u], observes);
         }
         workgroupBarrier();
-        // Each tile is summed on its own, which keeps the rounding of a long sum small.
+        // Each tile has its own partial sum, which keeps the rounding error of a long sum small.
         total += sums[0];
         sums[0] = vec4(0.0);
     }
@@ -69,11 +74,13 @@ fn pull_part(thread: u32, lane: u32, observes: bool) {
     }
 }
 
+// Sums the accelerations.
 @compute @workgroup_size(WORKGROUP)
 fn pull(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     pull_part(thread_in_batch(id), lane, false);
 }
 
+// Sums the accelerations and the potentials.
 @compute @workgroup_size(WORKGROUP)
 fn observe(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     pull_part(thread_in_batch(id), lane, true);

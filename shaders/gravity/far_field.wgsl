@@ -1,8 +1,9 @@
-// Hands spheres to the solver of mutual gravity, in their own order.
+// Copies the positions and masses of spheres, in their current order, into the input buffer of `gravity/solver.wgsl`.
+// It runs in scenes that have both contacts and mutual gravity.
 
 #import step/state
 
-// The position, and the mass times G.
+// Each sphere's position, and its mass times G.
 @group(0) @binding(10) var<storage, read_write> bodies: array<vec4<f32>>;
 
 @compute @workgroup_size(WORKGROUP)

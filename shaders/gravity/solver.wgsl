@@ -1,14 +1,20 @@
-// Mutual gravity by leapfrog, the twin of `cpu/gravity/solver.rs`. The host defines TREE, WORKGROUP, TARGETS and the sizes of jobs.
+// The job control and the leapfrog step of mutual gravity. `gravity/direct.wgsl` and `gravity/tree.wgsl` import this
+// file and supply the force kernels. `gpu/gravity/kernels.rs` is the host code, and `cpu/gravity/solver.rs` the CPU
+// twin.
 //
-// A step's forces are cut into jobs: a batch of targets, and a part of the sources or of the walk. That keeps each
-// dispatch short and each invocation's loops under lavapipe's limit. The device steps through the jobs by itself.
+// An evaluation of the forces is split into jobs. A job takes one batch of targets, and one part of the sources or of
+// the tree walk. That keeps each dispatch short, and each invocation's loops under lavapipe's limit. The device moves
+// from job to job without the host: `begin`, `next_job` and `close` write the sizes of the indirect dispatches.
+//
+// The host defines TREE, WORKGROUP, TARGETS (the targets of an invocation), BATCH (the targets of a job) and PART (the
+// sources or nodes that each target visits in a job).
 
 #import gravity/bodies
 #import fields/variables
 
 
 
-// The slots of `sizes`.
+// The entries of `sizes`. They size the tree's build, its stages with one workgroup, the force kernel, and `finish`.
 const BUILD = 0u;
 const BUILD_ONE = 1u;
 const PULL = 2u;
@@ -18,63 +24,79 @@ struct Model {
     gravity: vec3<f32>,
     dt: f32,
     softening_squared: f32,
+    // The reciprocal of the softening length, or 0 without softening.
     well_depth: f32,
+    // The reciprocal of the tree's opening angle.
     opening: f32,
+    // The largest coordinate that a particle may have. Squares overflow beyond it.
     farthest: f32,
-    // Workgroups for all particles, and for a batch.
+    // The grids of workgroups that cover all particles, and one batch.
     particle_grid: vec2<u32>,
     batch_grid: vec2<u32>,
     count: u32,
+    // The number 0, as a value that the compiler cannot fold away.
     zero: u32,
-    // The targets of this rank. If they are not all, the host fills in the others' sums before each evaluation ends.
+    // The range of this rank's targets. With several ranks, the host fills in the others' sums before an evaluation
+    // ends.
     first_target: u32,
     end_target: u32,
     @align(16) timetable: Timetable,
 }
 
+// The work that the host has asked for.
 struct Goal {
+    // The value of `control.done` at which to stop.
     evaluations: u32,
-    // 1 if they take no step.
+    // 1 if the evaluations only observe, and take no step.
     observes: u32,
-    // That of the timetable's first row.
+    // The number of the evaluation that the timetable's first row belongs to.
     first_evaluation: u32,
 }
 
+// The progress of the device, which the host reads back.
 struct Control {
-    // Evaluations of the forces, whether for a step or to observe.
+    // The number of completed evaluations of the forces, whether for a step or for an observation.
     done: u32,
-    // The velocities are half a step behind.
+    // 1 if the velocities are half a step behind the positions.
     is_staggered: u32,
-    // Inverted, so that the largest is the lowest row; 0 for none.
+    // The lowest row with any fault, or 0 for none. Its bits are inverted, so that atomicMax keeps the lowest row.
     lost_row: atomic<u32>,
+    // 1 if some workgroups of a job did not run.
     killed: u32,
     jobs: u32,
-    // Likewise.
+    // The lowest row at which a field was not finite, encoded as `lost_row` is.
     row_with_faulty_field: atomic<u32>,
+    // 1 while the jobs of an evaluation are summing forces.
     pulling: u32,
+    // 1 once the sums are complete, until `close` has run.
     finishing: u32,
     batch: u32,
     part: u32,
+    // 1 if the current batch needs another part.
     unfinished: atomic<u32>,
     workgroups_done: atomic<u32>,
-    // The tree's cells for each unit of length.
+    // The number of cells of the Morton grid in a unit of length.
     scale: f32,
+    // A histogram of the binary exponent of each particle's largest coordinate, from which `scale` is chosen.
     exponents: array<atomic<u32>, 256>,
 }
 
 @group(0) @binding(0) var<uniform> model: Model;
 @group(0) @binding(1) var<uniform> goal: Goal;
 @group(0) @binding(2) var<storage, read_write> control: Control;
+// The workgroup counts of the indirect dispatches.
 @group(0) @binding(3) var<storage, read_write> sizes: array<vec4<u32>>;
-// In the order of the targets: acceleration and depth of the potential; and the mass at the target's own place.
+// Each target's acceleration, and the depth of its potential. With a tree, the targets are in Morton order.
 @group(0) @binding(6) var<storage, read_write> fields: array<vec4<f32>>;
+// The total mass at exactly each target's position, including its own.
 @group(0) @binding(7) var<storage, read_write> masses_here: array<f32>;
-// The bodies in the tree's order. After observing, by row: this step's velocity, and the potential.
+// The bodies in Morton order. The buffer is reused for results, by row: `finish` leaves the synchronised velocity and
+// the potential after an observation, and `deliver` leaves the acceleration and the potential.
 @group(0) @binding(8) var<storage, read_write> sorted: array<vec4<f32>>;
-// The high and low words of a Morton key, and the row.
+// Each body's Morton key, as a high and a low word, and its row.
 @group(0) @binding(9) var<storage, read_write> keys: array<vec4<u32>>;
 
-// Widths come from the model: on DirectX 12, `num_workgroups` is 0 in an indirect dispatch.
+// The widths of the grids come from `model`, because on DirectX 12 `num_workgroups` is 0 in an indirect dispatch.
 fn particle_of(id: vec3<u32>) -> u32 {
     return id.y * model.particle_grid.x * WORKGROUP + id.x;
 }
@@ -87,10 +109,12 @@ fn first_of_batch() -> u32 {
     return model.first_target + control.batch * BATCH;
 }
 
+// Returns the entry of `sizes` for a grid of workgroups, or an empty dispatch if it is not wanted.
 fn size(grid: vec2<u32>, wanted: bool) -> vec4<u32> {
     return select(vec4(0u), vec4(grid, 1u, 0u), wanted);
 }
 
+// Ends an evaluation, and counts it if no particle had a fault.
 @compute @workgroup_size(1)
 fn close() {
     if control.finishing != 0u && atomicLoad(&control.lost_row) == 0u {
@@ -101,6 +125,7 @@ fn close() {
     sizes[FINISH] = vec4(0u);
 }
 
+// Starts an evaluation, unless one is under way, the goal is reached, or there was a fault.
 @compute @workgroup_size(1)
 fn begin() {
     let begins = control.pulling + control.finishing == 0u && control.done != goal.evaluations && atomicLoad(&control.lost_row) + control.killed == 0u;
@@ -110,6 +135,7 @@ fn begin() {
     sizes[PULL] = size(model.batch_grid, control.pulling != 0u);
 }
 
+// Moves on to the next part or the next batch, and enables `finish` after the last batch.
 @compute @workgroup_size(1)
 fn next_job() {
     if control.pulling == 0u {
@@ -131,14 +157,16 @@ fn next_job() {
     }
 }
 
-// This invocation's targets, which take the same sources.
+// The positions of this invocation's targets, which all visit the same sources.
 var<private> targets: array<vec3<f32>, TARGETS>;
+// The running sums of each target's acceleration and depth of the potential.
 var<private> sums: array<vec4<f32>, TARGETS>;
-// A copy of the uniform, which some compilers would load again for each source.
+// A copy of the uniform, which some compilers would otherwise reload for each source.
 var<private> softening_squared: f32;
+// The running sum of the mass at exactly each target's position.
 var<private> here: array<f32, TARGETS>;
 
-// Adds a job's sums to those of the parts before it.
+// Adds this job's sums to those of the earlier parts, for the targets from `first` on.
 fn store_sums(first: u32, observes: bool) {
     for (var i = 0u; i < TARGETS && first + i < model.count; i++) {
         fields[first + i] = sums[i] + select(vec4(0.0), fields[first + i], control.part > 0u);
@@ -155,14 +183,14 @@ fn row_of_target(index: u32) -> u32 {
     return index;
 }
 
-// The acceleration, and after observing the potential.
+// Returns a target's acceleration and potential. The potential is valid only in an observation.
 fn field_at(index: u32, mass: f32) -> vec4<f32> {
     let field = fields[index];
-    // Of the mass at a particle's own place, only that of the others counts.
+    // Other bodies at the target's exact position add to its potential, but its own mass does not.
     return vec4(field.xyz, -field.w - max(masses_here[index] - mass, 0.0) * model.well_depth);
 }
 
-// For particles that another kernel steps.
+// Writes each particle's acceleration and potential by row. It replaces `finish` when another kernel takes the step.
 @compute @workgroup_size(WORKGROUP)
 fn deliver(@builtin(global_invocation_id) thread: vec3<u32>) {
     let index = particle_of(thread);
@@ -172,6 +200,7 @@ fn deliver(@builtin(global_invocation_id) thread: vec3<u32>) {
     }
 }
 
+// Adds uniform gravity and the user's fields, and then takes a leapfrog step or records an observation.
 @compute @workgroup_size(WORKGROUP)
 fn finish(@builtin(global_invocation_id) thread: vec3<u32>) {
     let index = particle_of(thread);

@@ -1,29 +1,38 @@
-// A Barnes-Hut tree with quadrupoles: Karras's binary radix tree over the Morton order, walked without a stack.
-// The host defines SHARE, SORT_LEVELS and SUMMARY_LEVELS.
-// No workgroup reads what another writes in the same dispatch.
+// A Barnes-Hut tree with quadrupoles. It is the binary radix tree of Karras (2012) over the Morton order, and is walked
+// without a stack. The CPU uses a fast multipole method instead, in `cpu/gravity/tree_walk.rs`.
+//
+// `gpu/gravity/kernels.rs` builds the tree by dispatching the entry points from `count_exponents` to `shorten`, in the
+// order of this file. No workgroup depends on what another writes in the same dispatch. The host defines SHARE (the
+// particles that share a walk), and SORT_LEVELS and SUMMARY_LEVELS (the levels that one pass covers).
 
 #import gravity/solver
 
+// The link that ends a walk.
 const END = 0xffffffffu;
-// The opening of a node that is only part of an octree cell. It is oblong, and so pulls quite unlike a point.
+// The `opening_squared` of a node that is only part of an octree cell. Such a node is oblong, and is approximated badly
+// by its moments, so it is always opened.
 const ALWAYS = 3e38;
+// Half the number of cells along each axis of the Morton grid, which has 20 bits per axis.
 const HALF_GRID = 524288.0;
 
-// Inner nodes come first, with the root at 0. Particle i is node count - 1 + i.
+// A node of the tree. The inner nodes come first, with the root at 0. The leaf of particle i is node count - 1 + i.
 struct Node {
     // The centre of mass, and the mass.
     centre: vec4<f32>,
-    // The traceless quadrupole: yz, zx and xy here, and xx and yy last.
+    // The off-diagonal elements of the traceless quadrupole (yz, zx, xy).
     cross_terms: vec3<f32>,
-    // Nearer than this to the centre of mass, the node is opened.
+    // The squared distance from the centre of mass within which the node is opened.
     opening_squared: f32,
+    // The next node of a walk that opens this one.
     child: u32,
     // The next node after this one's subtree.
     skip: u32,
+    // The xx and yy elements of the quadrupole. The zz element is minus their sum.
     squares: vec2<f32>,
 }
 
-// The second moments are about the centre of mass, so that they lose nothing far from the origin.
+// The centre of mass and the mass, the bounding box, and the second moments of a range of particles. The moments are
+// taken about the centre of mass, so that they keep their precision far from the origin.
 struct Summary {
     centre: vec4<f32>,
     low: array<f32, 3>,
@@ -46,13 +55,16 @@ struct Stage {
 }
 
 @group(0) @binding(10) var<uniform> stage: Stage;
+// The output of a pass of the merge sort.
 @group(0) @binding(11) var<storage, read_write> merged: array<vec4<u32>>;
-// A segment tree over the sorted particles, from which any range's summary follows. Entry count + i is particle i.
+// A segment tree over the sorted particles, which gives the summary of any range. Entry count + i stands for particle
+// i, and is computed on demand by `summary_at`.
 @group(0) @binding(12) var<storage, read_write> summaries: array<Summary>;
 @group(0) @binding(13) var<storage, read_write> nodes: array<Node>;
-// Where each walk stopped.
+// The node at which each invocation's walk stopped, so that the next job can resume it.
 @group(0) @binding(14) var<storage, read_write> cursors: array<u32>;
 
+// Builds the histogram of the binary exponent of each particle's largest coordinate.
 @compute @workgroup_size(WORKGROUP)
 fn count_exponents(@builtin(global_invocation_id) id: vec3<u32>) {
     let index = particle_of(id);
@@ -62,7 +74,7 @@ fn count_exponents(@builtin(global_invocation_id) id: vec3<u32>) {
     }
 }
 
-// As `grid_exponent` in `system/laws/gravity.rs`.
+// Chooses the scale of the Morton grid, as `grid_exponent` in `system/laws/gravity.rs` does, and clears the histogram.
 @compute @workgroup_size(1)
 fn choose_scale() {
     var outside = 0u;
@@ -99,7 +111,7 @@ fn is_before(a: vec4<u32>, b: vec4<u32>) -> bool {
     return a.x < b.x || (a.x == b.x && (a.y < b.y || (a.y == b.y && a.z < b.z)));
 }
 
-// How many keys of a sorted run come before this one.
+// Returns how many keys of the sorted run at `start`, whose length is `run`, come before `key`.
 fn rank_in(start: u32, run: u32, key: vec4<u32>) -> u32 {
     var rank = 0u;
     for (var stride = run; stride > 0u; stride /= 2u) {
@@ -111,7 +123,7 @@ fn rank_in(start: u32, run: u32, key: vec4<u32>) -> u32 {
     return rank;
 }
 
-// SORT_LEVELS levels of a merge sort at once: each key finds its rank in the other runs that join its own.
+// Does SORT_LEVELS levels of a merge sort at once. Each key finds its rank in the other runs that merge with its own.
 @compute @workgroup_size(WORKGROUP)
 fn merge(@builtin(global_invocation_id) id: vec3<u32>) {
     let index = particle_of(id);
@@ -154,6 +166,7 @@ fn summary_at(entry: u32) -> Summary {
     return nothing();
 }
 
+// Combines two summaries, using the parallel axis theorem for the second moments.
 fn both(a: Summary, b: Summary) -> Summary {
     let mass = a.centre.w + b.centre.w;
     let share = select(0.0, b.centre.w / mass, mass > 0.0);
@@ -168,7 +181,7 @@ fn both(a: Summary, b: Summary) -> Summary {
     );
 }
 
-// SUMMARY_LEVELS levels at once: each invocation sums up its own branch, from the bottom.
+// Fills SUMMARY_LEVELS levels of the segment tree at once. Each invocation fills one subtree, from the bottom up.
 @compute @workgroup_size(WORKGROUP)
 fn summarise(@builtin(global_invocation_id) id: vec3<u32>) {
     let top = (1u << stage.number) + particle_of(id);
@@ -182,7 +195,8 @@ fn summarise(@builtin(global_invocation_id) id: vec3<u32>) {
     }
 }
 
-// The leading bits that two sorted keys share, with the index to break ties; -1 beyond the ends.
+// Returns the length of the common prefix of the sorted keys at `a` and `b`, or -1 if `b` is out of range. Equal keys
+// are extended with their indices, to break ties.
 fn shared_bits(a: i32, b: i32) -> i32 {
     if b < 0 || b >= i32(model.count) {
         return -1;
@@ -192,16 +206,17 @@ fn shared_bits(a: i32, b: i32) -> i32 {
     return i32(select(select(64u + zeros.z, 32u + zeros.y, difference.y != 0u), zeros.x, difference.x != 0u));
 }
 
-// The depth in the octree of keys with this many bits in common. Each word has two spare bits.
+// Returns the octree depth of keys whose common prefix has this many bits. The top two bits of each word are unused.
 fn depth_of(bits: i32) -> i32 {
     return select(min((bits - 4) / 3, 20), (bits + 1) / 3 - 1, bits < 32);
 }
 
-// Whether the inner node with this index covers particles from it upwards, rather than up to it.
+// Returns whether the range of inner node `index` starts at particle `index`, rather than ending there.
 fn extends_up(index: i32) -> bool {
     return shared_bits(index, index + 1) > shared_bits(index, index - 1);
 }
 
+// Returns the node that a walk visits after a subtree whose last particle is `last`.
 fn node_after(last: i32) -> u32 {
     let next = u32(last + 1);
     if next == model.count {
@@ -210,7 +225,7 @@ fn node_after(last: i32) -> u32 {
     return select(model.count - 1u + next, next, extends_up(last + 1));
 }
 
-// The furthest step from `index` in a direction that keeps more than `bits` leading bits.
+// Returns the largest distance from `index`, in a direction of ±1, at which the common prefix is longer than `bits`.
 fn furthest(index: i32, direction: i32, bits: i32) -> i32 {
     var bound = 2;
     for (; bound < 0x40000000 && shared_bits(index, index + bound * direction) > bits; bound *= 2) {}
@@ -221,6 +236,7 @@ fn furthest(index: i32, direction: i32, bits: i32) -> i32 {
     return reached;
 }
 
+// Builds leaf `index` and inner node `index`: their links, moments and opening distance.
 @compute @workgroup_size(WORKGROUP)
 fn link(@builtin(global_invocation_id) id: vec3<u32>) {
     let index = i32(particle_of(id));
@@ -266,7 +282,7 @@ fn link(@builtin(global_invocation_id) id: vec3<u32>) {
     nodes[index] = node;
 }
 
-// Parts of cells are at most two deep.
+// Returns the first node at or below `node` that is not always opened. At most two such nodes lie on top of each other.
 fn past_parts(node: u32) -> u32 {
     var at = node;
     for (var hop = 0u; hop < 2u && at != END && nodes[at].opening_squared == ALWAYS; hop++) {
@@ -275,7 +291,7 @@ fn past_parts(node: u32) -> u32 {
     return at;
 }
 
-// Leads the walk past the nodes that are always opened. Those are not written, and only their links are followed.
+// Redirects links past the nodes that are always opened. Those nodes are only read, so the invocations do not race.
 @compute @workgroup_size(WORKGROUP)
 fn shorten(@builtin(global_invocation_id) id: vec3<u32>) {
     for (var node = particle_of(id); node < 2u * model.count - 1u; node += model.particle_grid.x * model.particle_grid.y * WORKGROUP) {
@@ -286,6 +302,7 @@ fn shorten(@builtin(global_invocation_id) id: vec3<u32>) {
     }
 }
 
+// Adds a node's monopole and quadrupole to the sums of each target. `weight` is 1, or 0 for a node that is opened.
 fn add_node(node: Node, weight: f32, observes: bool) {
     let mass = node.centre.w * weight;
     let cross_terms = node.cross_terms * weight;
@@ -320,7 +337,8 @@ fn bounds_of(first: u32, end: u32) -> Bounds {
     return bounds;
 }
 
-// The Morton order jumps, and one box around both sides of a jump could hold most of the tree.
+// Returns the particle just after the longest jump among the SHARE particles from `first` on. The walk puts a box on
+// each side of that jump, since one box across a jump in the Morton order could cover most of the tree.
 fn after_longest_jump(first: u32) -> u32 {
     var after = first + 1u;
     var longest = 0.0;
@@ -332,13 +350,14 @@ fn after_longest_jump(first: u32) -> u32 {
     return after;
 }
 
+// Returns the squared distance from a position to a box.
 fn square_to(bounds: Bounds, place: vec3<f32>) -> f32 {
     let gap = place - clamp(place, bounds.low, bounds.high);
     return dot(gap, gap);
 }
 
-// SHARE neighbouring particles take one walk, and open whatever any of them may need opened. Where they are spread over
-// several invocations, those read the same nodes at the same time.
+// Walks up to PART nodes for this invocation's targets. SHARE consecutive particles follow the same walk, and open
+// every node that any of them may need opened. If they span several invocations, those read the same nodes together.
 fn walk(thread: u32, lane: u32, observes: bool) {
     if lane == 0u {
         atomicAdd(&control.workgroups_done, 1u);
@@ -369,11 +388,13 @@ fn walk(thread: u32, lane: u32, observes: bool) {
     }
 }
 
+// Sums the accelerations.
 @compute @workgroup_size(WORKGROUP)
 fn pull(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     walk(thread_in_batch(id), lane, false);
 }
 
+// Sums the accelerations and the potentials.
 @compute @workgroup_size(WORKGROUP)
 fn observe(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     walk(thread_in_batch(id), lane, true);

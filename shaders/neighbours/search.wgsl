@@ -1,51 +1,66 @@
-// The neighbour search, the twin of `cpu/neighbours/search.rs`: a counting sort into cells, and then lists with a skin.
-// It knows no force law. The order and the lists depend on the anchors alone.
+// The rebuild of the neighbour lists: a counting sort of the particles into cells, and then a search for lists with a
+// skin. It knows no force law. The order and the lists depend on the particles' anchors, and not on their offsets.
+//
+// The host dispatches `save_histories`, `count_cells`, a prefix sum, `fill_cells`, `reorder` and `list_neighbours`. The
+// CPU's counterpart is `cpu/neighbours/search.rs`.
 
 #import step/state
 
+// The number of particles in each bucket.
 @group(0) @binding(10) var<storage, read_write> counts: array<atomic<u32>>;
+// The prefix sums of `counts`: the sorted index of each bucket's first particle.
 @group(0) @binding(11) var<storage, read> starts: array<u32>;
-// The stretched springs while the lists are rebuilt: the bits of the stretch, and the partner's id.
+// The contact history while the lists are rebuilt. An entry holds the bits of a tangential or rolling displacement, and
+// the partner's id.
 @group(0) @binding(14) var<storage, read_write> history_buffer: array<vec4<u32>>;
 
+// Along an axis that is not periodic, an anchor must stay within RANGE of MIDDLE.
 const MIDDLE = 0x40000000u;
 const RANGE = 0x30000000u;
 
-// A particle's place among those of its bucket, in the order in which they happened to arrive.
+// Returns the index in `sorting` of a particle's position within its bucket, in the arbitrary order of `count_cells`.
 fn rank_at(index: u32) -> u32 {
     return index;
 }
 
-// The ids of each bucket, in that order.
+// Returns an index into the section of `sorting` that holds the ids of each bucket's particles, in that arbitrary
+// order.
 fn arrival_at(sorted: u32) -> u32 {
     return model.capacity + sorted;
 }
 
-// Where a particle's entries in the stash start, and in the next word where they end.
+// Returns the index in `sorting` of the start of a particle's entries in the history buffer. The next word is their
+// end.
 fn history_buffer_range_at(order_side: u32, index: u32) -> u32 {
     return 2u * ((1u + order_side) * model.capacity + index);
 }
 
+// Returns the masks that wrap an anchor along each axis.
 fn masks() -> vec3<u32> {
     return (vec3(1u) << model.bits) - 1u;
 }
 
+// Returns a particle's reach, given the last word of its anchor. All points have the same reach.
 fn reach_of(radius_bits: u32) -> f32 {
     return select(model.levels[0].reach, bitcast<f32>(radius_bits), SPHERES);
 }
 
+// Returns the bucket of a cell. A run of cells along x is hashed as a whole, so that its buckets are consecutive.
 fn bucket_at(level: Level, cell: vec3<u32>) -> u32 {
     let within = cell - level.first_cell;
     let start = dot(vec3(within.x >> level.run_bits, within.yz), level.factors) >> level.hash_shift;
     return level.base + min(start + (within.x & ((1u << level.run_bits) - 1u)), level.buckets);
 }
 
+// Returns a particle's bucket, from its size level and its cell.
 fn bucket_of(anchor: vec4<u32>) -> u32 {
     var index = 0u;
     for (; index + 1u < LEVELS && bitcast<f32>(anchor.w) <= model.levels[index].above; index++) {}
     return bucket_at(model.levels[index], anchor.xyz / model.levels[index].widths);
 }
 
+// Returns the id of the partner in a list entry, or the entry itself for a side of the box. `half` is the start of the
+// half of `offsets` that the entry refers to.
 fn partner_of(entry: u32, half: u32) -> u32 {
     if entry >= FIRST_SIDE {
         return entry;
@@ -53,6 +68,7 @@ fn partner_of(entry: u32, half: u32) -> u32 {
     return offsets[half + entry].w & ~GHOST;
 }
 
+// Copies each sphere's contact history from its list to the history buffer.
 @compute @workgroup_size(WORKGROUP)
 fn save_histories(@builtin(global_invocation_id) id: vec3<u32>) {
     if !take_particle(id) {
@@ -79,6 +95,7 @@ fn save_histories(@builtin(global_invocation_id) id: vec3<u32>) {
     }
 }
 
+// Moves an anchor to the lattice point nearest its particle, and subtracts that move from the offset.
 fn move_anchor(at: u32) {
     let stored = offsets[at];
     let steps = round(bitcast<vec3<f32>>(stored.xyz) / model.quantum);
@@ -90,7 +107,7 @@ fn move_anchor(at: u32) {
     }
 }
 
-// For ranks, which must know the new anchors before they can sort.
+// Moves the anchors ahead of the sort. A domain decomposition needs the new anchors before it can sort.
 @compute @workgroup_size(WORKGROUP)
 fn move_anchors(@builtin(global_invocation_id) id: vec3<u32>) {
     if particle_of(id) < model.count {
@@ -98,7 +115,7 @@ fn move_anchors(@builtin(global_invocation_id) id: vec3<u32>) {
     }
 }
 
-// Moves each anchor to its particle, and counts it in its bucket.
+// Moves each anchor to its particle, and counts the particle in its bucket.
 @compute @workgroup_size(WORKGROUP)
 fn count_cells(@builtin(global_invocation_id) id: vec3<u32>) {
     let index = particle_of(id);
@@ -112,6 +129,7 @@ fn count_cells(@builtin(global_invocation_id) id: vec3<u32>) {
     sorting[rank_at(index)] = atomicAdd(&counts[bucket_of(anchors[at])], 1u);
 }
 
+// Writes each particle's id into its bucket's range, for `reorder` to compare.
 @compute @workgroup_size(WORKGROUP)
 fn fill_cells(@builtin(global_invocation_id) id: vec3<u32>) {
     let index = particle_of(id);
@@ -122,7 +140,8 @@ fn fill_cells(@builtin(global_invocation_id) id: vec3<u32>) {
     }
 }
 
-// Within a bucket the order is that of the ids, so that runs repeat exactly.
+// Copies each particle to its sorted index, in the other half of the buffers. The particles of a bucket are ordered by
+// id, so that runs repeat exactly.
 @compute @workgroup_size(WORKGROUP)
 fn reorder(@builtin(global_invocation_id) id: vec3<u32>) {
     let index = particle_of(id);
@@ -171,14 +190,19 @@ fn reorder(@builtin(global_invocation_id) id: vec3<u32>) {
 }
 
 var<private> own_anchor: vec3<u32>;
+// The reach of this invocation's particle, plus the skin.
 var<private> own_reach: f32;
+// The start of the half of `anchors` and `offsets` that `reorder` wrote.
 var<private> sorted_half: u32;
+// The number of neighbours found so far, and how many of them are close, as `add_entry` defines it.
 var<private> found: u32;
 var<private> found_close: u32;
+// The number of slots in this particle's list.
 var<private> room: u32;
 
-// Counts on past the width, so that the host learns how much room is needed. Spheres that all but touch go to the
-// front, so that a warp's lanes have their contacts in the same slots.
+// Appends an entry to this particle's list. It keeps counting when the list is full, so that the host learns how much
+// room is needed. Spheres that touch or nearly touch go to the front, so that the lanes of a warp have their contacts
+// in the same slots.
 fn add_entry(entry: u32, is_close: bool) {
     if found < room {
         var slot = found;
@@ -192,7 +216,8 @@ fn add_entry(entry: u32, is_close: bool) {
     found++;
 }
 
-// The first cell within `reach` anchors of a place in a cell, and how many there are.
+// Returns the first cell along an axis that is within `reach` of a position, and the number of such cells. The position
+// is `within` from the start of `cell`. Lengths are in lattice steps, and the axis has `total` cells.
 fn cell_span(cell: u32, within: f32, reach: f32, width: f32, total: u32) -> vec2<u32> {
     let before = u32(max(ceil((reach - within) / width), 0.0));
     let count = before + 1u + u32((within + reach) / width);
@@ -203,7 +228,7 @@ fn wrapped(cell: u32, total: u32) -> u32 {
     return select(cell, cell - total, cell >= total);
 }
 
-// Consecutive cells along x, which are consecutive buckets.
+// Lists the neighbours in `cells` consecutive cells along x, which must be consecutive buckets.
 fn search_cells(level: Level, cell: vec3<u32>, cells: u32) {
     let bucket = bucket_at(level, cell);
     let end = starts[min(bucket + cells, level.base + level.buckets)];
@@ -225,16 +250,17 @@ fn search_cells(level: Level, cell: vec3<u32>, cells: u32) {
     }
 }
 
+// Lists the neighbours that belong to one size level.
 fn search_level(level: Level) {
     let reach = own_reach + level.reach;
     let quantum = model.quantum;
     let unused = 32u - model.bits;
     let cell = own_anchor / level.widths;
     let within = vec3<f32>(own_anchor - cell * level.widths);
-    // Named first, since naga would hand Metal a cast of a packed vector.
+    // The widths are copied before the cast, since naga would otherwise give Metal a cast of a packed vector.
     let whole_widths = level.widths;
     let widths = vec3<f32>(whole_widths);
-    // The last cell of a periodic axis is narrower than the others, by this much.
+    // The last cell of a periodic axis is narrower than the others, so the search is widened by the difference.
     let slack = 2.0 + select(vec3(0.0), vec3<f32>(level.totals * level.widths - masks()), model.boundary == vec3(1u));
     let ys = cell_span(cell.y, within.y, reach / quantum.y + slack.y, widths.y, level.totals.y);
     let zs = cell_span(cell.z, within.z, reach / quantum.z + slack.z, widths.z, level.totals.z);
@@ -243,7 +269,7 @@ fn search_level(level: Level) {
     for (var left = ys.y * zs.y; left > 0u; left--) {
         let yz = vec2(wrapped(ys.x + row.x, level.totals.y), wrapped(zs.x + row.y, level.totals.z));
         row = select(vec2(row.x + 1u, row.y), vec2(0u, row.y + 1u), row.x + 1u == ys.y);
-        // Only the chord of the sphere that this row of cells can hold is searched.
+        // The search along x covers only the chord in which this row of cells cuts the search sphere.
         let away = bitcast<vec2<i32>>((yz * level.widths.yz + level.widths.yz / 2u - own_anchor.yz) << unused.yz) >> unused.yz;
         let gaps = max(abs(vec2<f32>(away)) - 0.5 * widths.yz - 1.0, vec2(0.0)) * quantum.yz;
         let chord = reach * reach - dot(gaps, gaps);
@@ -257,6 +283,7 @@ fn search_level(level: Level) {
     }
 }
 
+// Copies this sphere's contact history from the history buffer into the slots of its new list, matching partners by id.
 fn restore_history() {
     let range = history_buffer_range_at(control.order_side ^ 1u, slice.first + own);
     let end = sorting[range + 1u];
@@ -271,6 +298,7 @@ fn restore_history() {
     }
 }
 
+// Builds each particle's list of neighbours. A sphere also lists the sides of the box that are within its reach.
 @compute @workgroup_size(WORKGROUP)
 fn list_neighbours(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     if lane == 0u {

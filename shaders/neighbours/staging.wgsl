@@ -1,23 +1,31 @@
-// A workgroup's points share most of their neighbours, so a step fetches each of those once, into workgroup memory.
-// After a rebuild, this kernel writes the directory of those to stage, and turns the lists into places in it, two to a
-// word. A workgroup with too many keeps its lists as they are. Neither way changes a result.
+// Plans the staging of neighbours in workgroup memory. The points of a workgroup share most of their neighbours, so a
+// step can load each of those neighbours once for the whole workgroup.
+//
+// After a rebuild, `plan_staging` writes each workgroup's directory of the points to stage. It also rewrites the lists
+// as 16-bit indices into the directory, two to a word. A workgroup with too many neighbours keeps its lists as they
+// are. The results are the same either way.
 
 #import step/state
 
+// The number of slots in the hash table.
 const SLOTS = 2048u;
 const SLOTS_OF_LANE = SLOTS / WORKGROUP;
-// Consecutive points move on together, so that they stay consecutive in the directory and are fetched together.
+// The step between probes. It is the same for all keys, so that consecutive points stay consecutive in the directory
+// and their loads coalesce.
 const PROBE_STRIDE = 781u;
 const MOST_PROBES = 64u;
 
-// A set of points, each as its index plus 1.
+// A hash set of the workgroup's neighbours, with open addressing. A slot holds a point's index plus 1, or 0 if empty.
 var<workgroup> table: array<atomic<u32>, SLOTS>;
+// 1 if an insertion ran out of probes.
 var<workgroup> is_crowded: atomic<u32>;
-// For each lane's slots: a bit for each that is taken, and how many are taken before them.
+// A bit mask for each invocation, of which of its SLOTS_OF_LANE slots are occupied.
 var<workgroup> taken: array<u32, WORKGROUP>;
+// The number of occupied slots before each invocation's first slot.
 var<workgroup> taken_before: array<u32, WORKGROUP>;
 
-// The larger key keeps a slot and the smaller moves on, so no invocation waits for another.
+// Inserts a point into the hash set. In a collision the larger key keeps the slot and the smaller moves on, so that no
+// invocation waits for another.
 fn insert(index: u32) {
     var key = index + 1u;
     var slot = index % SLOTS;
@@ -31,6 +39,7 @@ fn insert(index: u32) {
     }
 }
 
+// Returns a point's index in the directory, which is the number of occupied slots before its own.
 fn staged_place_of(index: u32) -> u32 {
     var slot = index % SLOTS;
     for (var probe = 0u; probe < SLOTS && atomicLoad(&table[slot]) != index + 1u; probe++) {

@@ -1,5 +1,5 @@
-// The Lennard-Jones force, the twin of `cpu/potential/lennard_jones.rs`. The host defines KINDS, and binds `law`: an `AtomPair`
-// for each pair of kinds.
+// The Lennard-Jones force law for `step/verlet.wgsl`. Its CPU twin is `cpu/potential/lennard_jones.rs`.
+// The host defines KINDS, and binds `law`, which holds an `AtomPair` for each pair of kinds.
 
 #import step/verlet
 
@@ -7,21 +7,23 @@ struct AtomPair {
     sigma_squared: f32,
     epsilon_24: f32,
     cutoff_squared: f32,
-    // Subtracted from the energy.
+    // The constant that is subtracted from the energy.
     shift: f32,
 }
 
-// A copy, which some compilers would load again for each pair.
+// A copy of the first entry of `law`, which some compilers would otherwise reload for each pair.
 var<private> first_pair: AtomPair;
 
 fn load_law() {
     first_pair = law[0];
 }
 
+// Returns the pair's energy, given `sixth_power` = (σ/r)⁶.
 fn energy_at(pair: AtomPair, sixth_power: f32) -> f32 {
     return pair.epsilon_24 / 6.0 * sixth_power * (sixth_power - 1.0) - pair.shift;
 }
 
+// Adds the force from one neighbour. Each atom of a pair tallies half of its energy, virial and energy at the cutoff.
 fn interact(slot: u32, entry: u32, tallies: bool) {
     let other = neighbour(entry);
     var pair = first_pair;

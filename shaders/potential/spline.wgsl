@@ -1,19 +1,23 @@
-// The force of a potential that has been fitted with a spline, the twin of `cpu/potential/spline.rs`. `system/laws/spline.rs` explains
-// the pieces. The host defines KINDS, PIECES and PIECE_BITS.
+// The force law of a pair potential that has been fitted with a cubic spline, for `step/verlet.wgsl`.
+// `system/laws/spline.rs` explains the spline's pieces, and `cpu/potential/spline.rs` is the CPU twin. The host defines
+// KINDS, PIECES and PIECE_BITS.
 
 #import step/verlet
 
-// An `AtomPair` for each pair of kinds, then the cubics of the force over the distance, and then those of the energy.
+// Three tables in a row: an `AtomPair` for each pair of kinds, the cubics of the force over the distance, and the
+// cubics of the energy.
 @group(0) @binding(10) var<storage> law: array<vec4<f32>>;
 
 struct AtomPair {
+    // The squared distance at which the pair's first piece starts.
     lowest_square: f32,
+    // The squared distance below which the atoms are too close for the potential, which is a fault.
     closest_squared: f32,
     cutoff_squared: f32,
     first_piece: u32,
 }
 
-// A copy, which some compilers would load again for each pair.
+// A copy of the first `AtomPair`, which some compilers would otherwise reload for each pair.
 var<private> first_pair: AtomPair;
 
 fn pair_at(index: u32) -> AtomPair {
@@ -25,7 +29,7 @@ fn load_law() {
     first_pair = pair_at(0u);
 }
 
-// `table` is 0 for the force over the distance, and PIECES for the energy.
+// Evaluates a spline at a squared distance. `table` is 0 for the force over the distance, and PIECES for the energy.
 fn value_at(pair: AtomPair, table: u32, square: f32) -> f32 {
     let bits = bitcast<u32>(max(square, pair.lowest_square)) - bitcast<u32>(pair.lowest_square);
     let piece = pair.first_piece + (bits >> (23u - PIECE_BITS));
@@ -34,6 +38,7 @@ fn value_at(pair: AtomPair, table: u32, square: f32) -> f32 {
     return cubic.x + share * (cubic.y + share * (cubic.z + share * cubic.w));
 }
 
+// Adds the force from one neighbour. Each atom of a pair tallies half of its energy, virial and energy at the cutoff.
 fn interact(slot: u32, entry: u32, tallies: bool) {
     let other = neighbour(entry);
     var pair = first_pair;

@@ -1,21 +1,28 @@
-//! Turns a `Kick` into instructions on registers, each of which holds a value for a whole block of particles.
+//! Compiles the expression graph of a `Kick` into instructions for `interpreter.rs`.
+//!
+//! The instructions work on virtual registers, each of which holds one value for every particle of a block. The GPU's
+//! counterpart is `gpu/fields/codegen.rs`.
 
 use crate::formula::{Binary, Graph, Id, Node, Unary};
 use crate::system::laws::fields::{Kick, OTHERS, VARIABLES};
 
-/// The first `VARIABLES` hold those.
+/// The index of a virtual register. The first `VARIABLES` registers hold the formulas' variables.
 pub type RegisterNumber = usize;
 
-/// Fused ones spare a store and a load.
+/// An operation and its operands. The fused operations save storing and reloading their intermediate values.
 #[derive(Debug, Clone, Copy)]
 pub enum Operation {
     Unary(Unary, RegisterNumber),
     Binary(Binary, [RegisterNumber; 2]),
+    /// Selects the second operand where the first is not 0, and the third elsewhere.
     If([RegisterNumber; 3]),
-    /// a·b + c, a·b − c and c − a·b.
+    /// Computes a·b + c.
     MultiplyAdd([RegisterNumber; 3]),
+    /// Computes a·b − c.
     MultiplySubtract([RegisterNumber; 3]),
+    /// Computes c − a·b.
     SubtractProduct([RegisterNumber; 3]),
+    /// Computes a² + b² + c².
     SumOfSquares([RegisterNumber; 3]),
 }
 
@@ -33,18 +40,23 @@ impl Operation {
     }
 }
 
+/// A compiled program that computes a particle's total acceleration.
 #[derive(Debug)]
 pub struct Instructions {
-    /// Each with the register that it fills.
+    /// The operations in the order in which they run, each with its destination register.
     pub operations: Vec<(RegisterNumber, Operation)>,
+    /// The number of registers that the program uses.
     pub registers: usize,
+    /// The registers that hold constants, and their values.
     pub constants: Vec<(RegisterNumber, f64)>,
-    /// In the order of the kick's `timed` values.
+    /// The registers for the values that depend only on time, in the order of `Kick::timed`.
     pub timed: Vec<RegisterNumber>,
+    /// The registers that hold the x, y and z acceleration after the program has run.
     pub results: [RegisterNumber; 3],
 }
 
-/// The operation that makes a node, with nodes for its operands. A product that has no other user is taken into it.
+/// Returns the operation that computes a node, with node ids as its operands, or `None` for a constant or a variable. A
+/// product that no other node uses is fused into the operation.
 fn fused(graph: &Graph, users: &[usize], id: Id) -> Option<Operation> {
     let own_operands = |id: Id, wanted: Binary| match graph.node(id) {
         Node::Binary(operation, a, b) if operation == wanted && users[id] == 1 => Some([a, b]),
@@ -75,7 +87,7 @@ fn fused(graph: &Graph, users: &[usize], id: Id) -> Option<Operation> {
     Some(whole.unwrap_or(Operation::Binary(operation, [a, b])))
 }
 
-/// The operations that the results need, in order, each with its node.
+/// Returns the operations that the results need, in evaluation order, each with the id of the node that it computes.
 fn in_order(kick: &Kick) -> Vec<(Id, Operation)> {
     let graph = &kick.graph;
     let is_computed = |id: &Id| kick.is_needed[*id] && !kick.timed.contains(id);
@@ -86,7 +98,7 @@ fn in_order(kick: &Kick) -> Vec<(Id, Operation)> {
     {
         users[operand] += 1;
     }
-    // These must have registers of their own.
+    // Results and timed values need registers of their own, so extra users are counted to keep them from being fused.
     for &id in kick.parts.iter().chain(&kick.timed) {
         users[id] += 2;
     }
@@ -109,6 +121,7 @@ fn in_order(kick: &Kick) -> Vec<(Id, Operation)> {
 }
 
 impl Instructions {
+    /// The empty program, whose result is the acceleration due to the other forces.
     pub const NO_FIELDS: Self = Self {
         operations: Vec::new(),
         registers: VARIABLES,
@@ -116,7 +129,8 @@ impl Instructions {
         timed: Vec::new(),
         results: [OTHERS, OTHERS + 1, OTHERS + 2],
     };
-    /// A register serves again once its value has been used, so that all stay in the nearest cache.
+    /// Compiles a kick. A register is reused after the last use of its value, so that all registers stay in the L1
+    /// cache.
     pub fn new(kick: &Kick) -> Self {
         let graph = &kick.graph;
         let mut own = Self::NO_FIELDS;

@@ -1,5 +1,7 @@
-//! Leapfrog for a block of particles with no neighbours, the twin of `shaders/fields/integrator.wgsl`. The block stays in the nearest
-//! cache for all the steps of a pass.
+//! The leapfrog integrator for particles without neighbour lists, which `cpu/gravity/bodies.rs` calls for each block.
+//!
+//! A block stays in the L1 cache for all the steps of a pass. Throughout this file, `turn` is the index of a step
+//! within its pass. This is the CPU twin of `shaders/fields/integrator.wgsl`.
 
 use fearless_simd::prelude::*;
 
@@ -11,6 +13,7 @@ use crate::simd::with_simd;
 use crate::system::Fault;
 use crate::system::laws::fields::{GROUP, MASS, OTHERS, POSITION, RADIUS, VELOCITY};
 
+/// The number of SIMD rows in each column of a block.
 pub const ROWS: usize = 16;
 
 /// One value for each particle of a block.
@@ -24,13 +27,14 @@ pub fn values_mut<T: Lanes>(column: &mut Column) -> &mut [T] {
     bytemuck::cast_slice_mut(column)
 }
 
-/// Copies of the last particle fill the last block, so that they raise no alarm of their own.
+/// The state of `ROWS` rows of particles. The last block is padded with copies of the last particle, so that the
+/// padding cannot cause a fault of its own.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub struct Block {
     pub position: [Column; 3],
     pub velocity: [Column; 3],
-    /// What rounding has left out of those.
+    /// The Kahan compensations of the position and the velocity.
     pub position_compensation: [Column; 3],
     pub velocity_compensation: [Column; 3],
     pub mass: Column,
@@ -38,16 +42,16 @@ pub struct Block {
     pub group: Column,
 }
 
-/// A fault, with the steps that were taken before it and the particle's place in its block.
+/// The number of steps taken before a fault, the fault, and the index of the faulty particle within its block.
 pub type Mishap = (u64, Fault, usize);
 
-/// One thread's working memory. Positions and velocities lie in the machine's registers.
+/// One thread's working memory for stepping blocks. Positions and velocities are held in the interpreter's registers.
 pub struct FieldIntegrator<'a, T> {
     step: Step<'a, T>,
     machine: Interpreter<'a, T, ROWS>,
     position_compensation: [Column; 3],
     velocity_compensation: [Column; 3],
-    /// For each particle, its longest move along a closed axis as a share of the box.
+    /// Each particle's longest move in one step along a walled or periodic axis, as a fraction of the side of the box.
     longest_moves: Column,
 }
 
@@ -65,7 +69,7 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         }
     }
 
-    /// `far_field` has the block's own, and may be empty.
+    /// Loads a block into the registers. `far_field` holds its accelerations due to mutual gravity, and may be empty.
     fn load(&mut self, block: &Block, far_field: &[[T; 4]]) {
         let registers = &mut self.machine.registers;
         registers[POSITION..][..3].copy_from_slice(&block.position);
@@ -89,6 +93,7 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         self.longest_moves = [Row::default(); ROWS];
     }
 
+    /// Returns the time by which the velocities are behind the positions at the start of a step.
     fn lag(&self, turn: u64) -> f64 {
         if turn == 0 {
             self.step.lag()
@@ -97,6 +102,7 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         }
     }
 
+    /// Evaluates the total accelerations for a step.
     fn accelerate(&mut self, turn: u64) {
         if turn < 2 {
             self.machine.set_lag(self.lag(turn));
@@ -105,7 +111,7 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         self.machine.run();
     }
 
-    /// The first particle with a part that fails a test.
+    /// Returns the index of the first particle whose value in any of the columns fails a test.
     fn first_failing<'c>(
         columns: impl Iterator<Item = &'c Column>,
         passes: impl Fn(T) -> bool + Copy,
@@ -117,6 +123,7 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
             .min()
     }
 
+    /// Returns the fault and the index of a particle whose acceleration is not finite, if there is one.
     fn fault_of_forces(&self) -> Option<(Fault, usize)> {
         let is_finite = |value: T| value * T::of(0.0) == T::of(0.0);
         let others = self.machine.registers[OTHERS..][..3].iter();
@@ -127,6 +134,7 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         Self::first_failing(results, is_finite).map(|place| (Fault::Field, place))
     }
 
+    /// Returns the fault and the index of a particle that is out of range or has moved too fast, if there is one.
     fn fault_of_moves(&self) -> Option<(Fault, usize)> {
         let farthest = T::of(self.step.model.farthest());
         let positions = self.machine.registers[POSITION..][..3].iter();
@@ -143,14 +151,16 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         block.velocity_compensation = self.velocity_compensation;
     }
 
-    /// After a fault of the forces, the block is as it was when they were evaluated.
+    /// Takes all the steps of the pass. If an acceleration is not finite, the block is left as it was at that
+    /// evaluation.
     pub fn advance(&mut self, block: &mut Block, far_field: &[[T; 4]]) -> Result<(), Mishap> {
         self.load(block, far_field);
         for turn in 0..self.step.count {
             self.accelerate(turn);
             self.kick_and_drift(turn);
         }
-        // Every fault leaves a trace to the end, so only then are the steps gone through again to find it.
+        // Any fault still shows after the last step. So the steps run unchecked, and are repeated with checks only to
+        // locate a fault.
         let mut outcome = Ok(());
         if self.fault_of_moves().is_some() {
             self.load(block, far_field);
@@ -172,7 +182,7 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         }
     }
 
-    /// The velocities at this step.
+    /// Returns the block's velocities synchronised with its positions, without taking a step.
     pub fn observe(&mut self, block: &Block, far_field: &[[T; 4]]) -> Result<[Column; 3], Mishap> {
         self.load(block, far_field);
         self.accelerate(0);
@@ -200,6 +210,7 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         });
     }
 
+    /// Kicks the velocities along one axis for `kick_time`, and then drifts the positions for one time step.
     #[inline(always)]
     fn move_along<S: Simd>(&mut self, simd: S, axis: usize, kick_time: T) {
         let dt = T::of(self.step.model.dt);
@@ -216,7 +227,7 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         }
     }
 
-    /// Mirrors or wraps those that have passed a side of the box.
+    /// Reflects or wraps the particles that have passed a side of the box along one axis.
     #[inline(always)]
     fn confine<S: Simd>(&mut self, simd: S, axis: usize) {
         let model = self.step.model;
@@ -255,7 +266,8 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
     }
 }
 
-/// Adds `rate` times `time`, keeping in `compensation` what did not fit, to be added with the next change.
+/// Adds `rate * time` to `value` by Kahan summation, and returns the new value. `compensation` carries the rounding
+/// error on to the next addition.
 #[inline(always)]
 fn add_with_compensation<S: Simd, T: Lanes>(
     simd: S,

@@ -1,4 +1,6 @@
-//! Runs the instructions of the users' fields on a block of `ROWS` rows of particles.
+//! The interpreter that evaluates the user's fields, as `instructions.rs` has compiled them.
+//!
+//! Each instruction runs over `ROWS` SIMD rows of particles, which spreads the cost of decoding it.
 
 use std::marker::PhantomData;
 
@@ -13,7 +15,7 @@ use crate::system::laws::fields::{HALF_LAG, LAG};
 
 pub struct Interpreter<'a, T, const ROWS: usize> {
     instructions: &'a Instructions,
-    /// The caller fills those of the variables.
+    /// The virtual registers. The caller fills the registers of the variables before `run`.
     pub registers: Vec<[Row; ROWS]>,
     precision: PhantomData<T>,
 }
@@ -36,12 +38,13 @@ impl<'a, T: Lanes, const ROWS: usize> Interpreter<'a, T, ROWS> {
         bytemuck::cast_slice_mut(&mut self.registers[register]).fill(T::of(value));
     }
 
+    /// Sets the time by which the velocities are behind the positions.
     pub fn set_lag(&mut self, lag: f64) {
         self.fill(LAG, lag);
         self.fill(HALF_LAG, lag / 2.0);
     }
 
-    /// `all` has the timed values of several steps.
+    /// Loads the values that depend only on time. `all` holds them for several steps, and `turn` selects the step.
     #[inline(always)]
     pub fn set_time(&mut self, all: &[f64], turn: usize) {
         let registers = &self.instructions.timed;
@@ -50,7 +53,7 @@ impl<'a, T: Lanes, const ROWS: usize> Interpreter<'a, T, ROWS> {
         }
     }
 
-    /// The acceleration along an axis, after `run`.
+    /// Returns the acceleration along an axis, as the last `run` computed it.
     #[inline(always)]
     pub fn result(&self, axis: usize) -> &[Row; ROWS] {
         &self.registers[self.instructions.results[axis]]
@@ -64,6 +67,7 @@ impl<'a, T: Lanes, const ROWS: usize> Interpreter<'a, T, ROWS> {
     }
 }
 
+/// Runs one operation on every row, and stores the result in the register `target`.
 #[inline(always)]
 fn apply<S: Simd, T: Lanes, const ROWS: usize>(
     simd: S,
@@ -96,7 +100,7 @@ fn apply<S: Simd, T: Lanes, const ROWS: usize>(
         Operation::Binary(Binary::Subtract, operands) => each!(operands, |a, b| a - b),
         Operation::Binary(Binary::Multiply, operands) => each!(operands, |a, b| a * b),
         Operation::Binary(Binary::Divide, operands) => each!(operands, |a, b| a / b),
-        // A NaN on either side stays.
+        // The minimum and the maximum are NaN if either operand is NaN.
         Operation::Binary(Binary::Min, operands) => each!(operands, |a, b| (a.simd_lt(b) | !a.simd_eq(a)).select(a, b)),
         Operation::Binary(Binary::Max, operands) => each!(operands, |a, b| (a.simd_gt(b) | !a.simd_eq(a)).select(a, b)),
         Operation::Binary(Binary::Less, operands) => each!(operands, |a, b| a.simd_lt(b).select(one, zero)),
@@ -112,7 +116,7 @@ fn apply<S: Simd, T: Lanes, const ROWS: usize>(
     }
 }
 
-/// For the functions that have no instruction.
+/// Applies a function that has no SIMD instruction to one value at a time, in f64.
 #[inline(never)]
 fn lane_by_lane<T: Lanes, const ROWS: usize>(
     registers: &mut [[Row; ROWS]],

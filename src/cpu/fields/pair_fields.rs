@@ -1,4 +1,5 @@
-//! The users' fields on a block of particles with neighbours.
+//! Applies the user's fields to particles that have neighbour lists. `cpu/step/verlet.rs` calls it for each block, once
+//! the pair forces are summed.
 
 use fearless_simd::prelude::*;
 
@@ -17,7 +18,7 @@ pub struct PairFields<'a, T> {
 }
 
 impl<'a, T: Lanes> PairFields<'a, T> {
-    /// None if there are no fields.
+    /// Prepares the fields for one step. Returns `None` if the scene has no fields.
     pub fn new(step: &Step<'a, T>, lattice: &'a [Lattice; 3]) -> Option<Self> {
         step.model.fields.as_ref()?;
         let mut machine = Interpreter::new(step.fields);
@@ -26,7 +27,8 @@ impl<'a, T: Lanes> PairFields<'a, T> {
         Some(Self { machine, lattice })
     }
 
-    /// From the lattice's origin, and within a periodic box.
+    /// Returns the block's coordinates along an axis, measured from the lattice's origin and wrapped into a periodic
+    /// box.
     #[inline(always)]
     fn place<S: Simd>(&self, block: &Block<S, T>, axis: usize) -> Wide<S, T> {
         let lattice = &self.lattice[axis];
@@ -40,7 +42,8 @@ impl<'a, T: Lanes> PairFields<'a, T> {
         place.simd_ge(period).select(place - period, place)
     }
 
-    /// The whole acceleration, from that by all else, and the lanes in which a field is to blame that it is not finite.
+    /// Adds the fields to `others`, the acceleration due to all other forces. Returns the total, which is 0 for
+    /// particles of infinite mass, and the mask of the lanes in which a field made it infinite or NaN.
     #[inline(always)]
     pub fn add<S: Simd>(
         &mut self,

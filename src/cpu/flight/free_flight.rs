@@ -1,4 +1,7 @@
-//! Free flight: a group of particles stays in registers while it takes all its steps.
+//! Free flight on the CPU, the twin of `shaders/flight/free_flight.wgsl`.
+//!
+//! The particles and the three axes are independent. So a group of coordinates along one axis stays in SIMD registers
+//! for all the steps of a pass. Tests against the sides of the box are skipped while the group cannot reach them.
 
 use std::ops::Range;
 
@@ -15,19 +18,19 @@ use crate::simd::with_simd;
 use crate::system::laws::flight::{Axis, SKIPS_WALL_TESTS, escaped};
 use crate::system::{Clock, Engine, Exchange, Exchanging, Halt, Model, Pending, RegionReport, System, ready};
 
-/// Vectors stepped side by side, to hide the latency of each one's chain of operations.
+/// The number of SIMD vectors in a group. They are stepped together, to hide the latency of each one's operations.
 const VECTORS: usize = 8;
-/// Steps for which a group is proved clear of the walls at a time.
+/// The number of steps that one call of `sides_in_reach` looks ahead.
 const SEGMENT: u64 = 64;
-/// Values in one task, a multiple of every group size.
+/// The number of coordinates in one parallel task. It is a multiple of every group size.
 const TASK: usize = 1 << 12;
-/// Less work than this takes less time than waking a thread.
+/// The number of particle-steps below which a pass takes less time than waking a thread.
 const WORTH_SHARING: u64 = 1 << 18;
 
 pub struct Flight<T> {
     axes: [Axis<T>; 3],
     positions: [Vec<T>; 3],
-    /// v·dt if the clock is staggered, and else v.
+    /// Each particle's displacement per step, v·dt, if the clock is staggered. Before that it holds the velocity v.
     moves: [Vec<T>; 3],
     clock: Clock,
 }
@@ -42,6 +45,7 @@ impl<T: Lanes> Flight<T> {
         }
     }
 
+    /// Advances every particle by `steps`, with one load and one store of each.
     fn pass(&mut self, steps: u64) -> Result<(), Halt> {
         let holds_velocities = !self.clock.is_staggered;
         let shared = (self.positions[0].len() as u64).saturating_mul(steps + 8) >= WORTH_SHARING;
@@ -145,14 +149,15 @@ impl<T: Lanes> HostEngine for Flight<T> {
     }
 }
 
-/// Steps one axis of some particles. False if one of them left the box or overflowed.
+/// Steps the positions `x` and displacements per step `u` along one axis. Returns false if a particle escaped from the
+/// box or overflowed.
 #[inline(always)]
 fn fly<S: Simd, T: Lanes>(simd: S, axis: &Axis<T>, x: &mut [T], u: &mut [T], steps: u64) -> bool {
     let size = VECTORS * T::Register::<S>::LEN;
     let mut inside = true;
     for (x, u) in x.chunks_mut(size).zip(u.chunks_mut(size)) {
         let len = x.len();
-        // Copies of a real particle fill the last group, so that they raise no alarm of their own.
+        // The last group is padded with copies of real particles, so that the padding cannot cause a fault of its own.
         let pad = |values: &[T]| values.iter().cycle().take(size).copied().collect::<Vec<T>>();
         let mut padded = (len < size).then(|| (pad(x), pad(u)));
         let (group_x, group_u) = match &mut padded {
@@ -168,6 +173,7 @@ fn fly<S: Simd, T: Lanes>(simd: S, axis: &Axis<T>, x: &mut [T], u: &mut [T], ste
     inside
 }
 
+/// Does the work of `fly` for one full group, which stays in registers.
 #[inline(always)]
 fn fly_group<S: Simd, V: SimdFloat<S, Element: Lanes>>(
     simd: S,
@@ -192,13 +198,13 @@ fn fly_group<S: Simd, V: SimdFloat<S, Element: Lanes>>(
     let one = V::splat(simd, axis.signs[0]);
     let minus_one = V::splat(simd, axis.signs[1]);
     let has_fma = size_of::<V::Array>() >= 32;
-    // How far past a side any particle has been.
+    // The furthest that any particle has gone past a wall, or on a periodic axis its longest move in one step.
     let mut deepest = zero;
     let mut left = steps;
     while left > 0 {
         let segment = left.min(SEGMENT);
         left -= segment;
-        // Takes the segment's steps, each followed by the given code.
+        // Takes the segment's steps, and runs the given code after each move of vector `i`.
         macro_rules! each_step {
             (|$i:ident| $after_move:block) => {
                 for _ in 0..segment {
@@ -213,7 +219,8 @@ fn fly_group<S: Simd, V: SimdFloat<S, Element: Lanes>>(
         macro_rules! reflect {
             ($i:ident, $past:ident, $wall:ident) => {{
                 let past = x[$i].$past($wall);
-                // The same two subtractions, on the multiply-add units, which are otherwise idle.
+                // Both branches do the same two subtractions. The first uses the multiply-add units, which are
+                // otherwise idle.
                 let mirrored = if has_fma {
                     x[$i].mul_sub(one, $wall).mul_add(minus_one, $wall)
                 } else {
@@ -261,8 +268,8 @@ fn fly_group<S: Simd, V: SimdFloat<S, Element: Lanes>>(
     fine.all_true()
 }
 
-/// Whether any particle might pass the low and the high side within `steps`. A bounce never speeds one up,
-/// so the length of its path is bounded whether it bounces or not.
+/// Returns whether any particle might pass the low side, and the high side, within `steps`. A bounce never speeds a
+/// particle up, so the bound on the length of its path holds whether it bounces or not.
 #[inline(always)]
 fn sides_in_reach<S: Simd, V: SimdFloat<S, Element: Lanes>>(
     simd: S,

@@ -1,4 +1,7 @@
-//! Particles with no neighbours to list, in the order of their ids.
+//! The store for particles that need no neighbour lists, because they feel only mutual gravity, uniform gravity and
+//! fields. It keeps them in the order of their ids, and steps them with `cpu/fields/integrator.rs`.
+//!
+//! The GPU's counterpart is `shaders/gravity/bodies.wgsl`.
 
 use std::marker::PhantomData;
 
@@ -14,9 +17,9 @@ use crate::geometry::Zone;
 use crate::particles::{Particles, remove_rows};
 use crate::system::{Compensation, Exchange, Model, RegionReport, Snapshot, State, StoredParticle, Tally};
 
-/// Enough to make the trip to memory a small part of a pass.
+/// The most steps in a pass. It is enough to make loading and storing a block a small fraction of the work.
 const STEPS_AT_ONCE: u64 = 512;
-/// Less work than this, in steps of a block, takes less time than waking a thread.
+/// The number of block-steps below which a task takes less time than waking a thread.
 const WORTH_SHARING: usize = 16;
 
 pub struct Bodies<T> {
@@ -38,6 +41,7 @@ impl<T: Lanes> Bodies<T> {
         bodies
     }
 
+    /// Appends particles, and pads the last block with copies of the last particle.
     fn append(&mut self, model: &Model, state: &State, particles: &Particles) {
         let first = self.ids.len();
         self.ids.extend(&state.ids);
@@ -69,6 +73,7 @@ impl<T: Lanes> Bodies<T> {
         }
     }
 
+    /// Copies every quantity of the particle at index `from` to index `to`, except its id.
     fn copy(&mut self, from: usize, to: usize) {
         let per_block = size_of::<Block>() / size_of::<T>();
         let all: &mut [T] = bytemuck::cast_slice_mut(&mut self.blocks);
@@ -84,6 +89,7 @@ impl<T: Lanes> Bodies<T> {
             .map(|column| values::<T>(column)[index % Self::PER_BLOCK].wide())
     }
 
+    /// Returns a particle with only its position filled in.
     fn place(&self, index: usize) -> StoredParticle {
         StoredParticle {
             offset: Self::vector(&self.blocks[index / Self::PER_BLOCK].position, index),
@@ -104,10 +110,12 @@ impl<T: Lanes> Bodies<T> {
         }
     }
 
+    /// Returns the accelerations and potentials of one block due to mutual gravity, or an empty slice without it.
     fn far_field_of<'a>(step: &Step<'a, T>, block: usize) -> &'a [[T; 4]] {
         step.far_field.chunks(Self::PER_BLOCK).nth(block).unwrap_or_default()
     }
 
+    /// Converts a fault within a block to one that names the particle's id.
     fn stop(ids: &[u32], block: usize, (steps_taken, fault, place): Mishap) -> Stop {
         Stop {
             steps_taken,

@@ -1,5 +1,8 @@
-//! The pull between all pairs of particles with mass, each pair computed once for both. `shaders/gravity/direct.wgsl` sums
-//! each particle's own, since a GPU cannot add to two places in a fixed order.
+//! The direct sum of gravity over all pairs of massive bodies, which computes each pair once by Newton's third law.
+//!
+//! The bodies are split into tiles. Each pair of tiles is a parallel task, and the tasks' results are added in a fixed
+//! order. The GPU twin, `shaders/gravity/direct.wgsl`, computes each pair twice, since a GPU cannot add to both bodies
+//! in a fixed order.
 
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
@@ -9,17 +12,20 @@ use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::simd::with_simd;
 use crate::world::World;
 
-/// Below this many particles, summing the tiles costs more than the symmetry saves.
+/// The fewest massive bodies for which the symmetry saves more than adding up the tiles' results costs.
 pub const FEWEST: usize = 2048;
-/// The tiles depend on the count alone, so that every sum has one order for any number of threads.
+/// The most tiles. The tiling depends only on the number of bodies, so sums have one order for any number of threads.
 const MOST_TILES: usize = 24;
+/// The fewest bodies in any tile but the last.
 const SMALLEST_TILE: usize = 384;
 
 /// The x, y, z and mass of a block of particles.
 type Block = [Row; 4];
+/// The x, y and z accelerations of each block of a tile, or of all bodies.
 type Sums = Vec<[Row; 3]>;
 
-/// The accelerations of bodies, each a position and a mass, in their order.
+/// Takes each body's position and mass, and returns the accelerations in the same order. This is a collective
+/// operation.
 pub fn accelerations<T: Lanes>(
     bodies: &[[T; 4]],
     softening_squared: T,
@@ -71,10 +77,11 @@ pub fn accelerations<T: Lanes>(
     })
 }
 
-/// The accelerations of the first tile by the second, and of the second by the first, over `FALLOFF_SCALE`.
+/// Returns the accelerations of the first tile due to the second, and of the second due to the first. Both are divided
+/// by `FALLOFF_SCALE`.
 #[inline(always)]
 fn between<S: Simd, T: Lanes>(simd: S, softening_squared: T, first: &[Block], second: &[Block]) -> [Sums; 2] {
-    // Particles of the first tile that share the loads and stores of a block of the second.
+    // Up to this many bodies of the first tile share the loads and stores of each block of the second.
     const MOST: usize = 4;
     let together = if T::row_is_one_register::<S>() { MOST } else { 1 };
     let zero = Wide::<S, T>::splat(simd, T::of(0.0));
@@ -93,7 +100,7 @@ fn between<S: Simd, T: Lanes>(simd: S, softening_squared: T, first: &[Block], se
                 let place = Vec3::<Wide<S, T>>::load(simd, others);
                 let mass = others[3].load::<S, T>(simd);
                 let mut reaction = Vec3::<Wide<S, T>>::load(simd, reactions);
-                // In stages, so that the long chains of operations overlap.
+                // The work is split into three loops, so that the bodies' long dependency chains overlap.
                 let mut forces_over_distance = [zero; MOST];
                 for at in 0..together {
                     let Vec3([x, y, z]) = place - places[at];

@@ -1,7 +1,9 @@
-//! The field of far cells within a ball, as a Taylor polynomial of the fourth degree.
+//! The local expansion of the fast multipole method: the potential of distant cells within a sphere of targets, as a
+//! Taylor polynomial of the fourth degree. `tree_walk.rs` builds expansions, and `kernels.rs` evaluates them.
 //!
-//! Its variable y is the way from the ball's centre in radii, so that no power of a length overflows. Its value is the
-//! depth of the potential, Σ m / √(r² + ε²), whose gradient is the acceleration.
+//! The polynomial's variable y is the position relative to the sphere's centre, in units of its radius, so that no
+//! power of a length overflows. Its value is the depth of the potential, Σ m / √(r² + ε²), whose gradient is the
+//! acceleration.
 
 use fearless_simd::prelude::*;
 use glam::DVec3;
@@ -11,15 +13,16 @@ use super::tree::Cell;
 use crate::cpu::simd::lanes::{Lanes, Wide};
 use crate::cpu::simd::vectors::{Vec3, vec3};
 
-/// The terms up to the second degree, which is as far as a cell's shape counts.
+/// The number of terms up to the second degree, which is as far as a cell's quadrupole is expanded.
 const LOW_TERMS: usize = terms_up_to(2);
 
-/// The term that is this one times an axis' coordinate.
+/// Returns the index of `term` multiplied by the coordinate along `axis`.
 #[inline(always)]
 fn raised(term: usize, axis: usize) -> usize {
     ALL[term].raised[axis]
 }
 
+/// A local expansion about the sphere with this centre and radius.
 #[derive(Clone, Copy)]
 pub struct Expansion {
     centre: DVec3,
@@ -27,15 +30,18 @@ pub struct Expansion {
     coefficients: [f64; TERMS],
 }
 
-/// Sums over cells, each lane for some. With v the way to a cell times the radius over s = r² + ε², and t the radius
-/// squared over s, a point's depth is m / √s · (1 − 2 v·y + t y²)^−½.
+/// Sums over source cells, from which an expansion's coefficients follow. Each lane sums a subset of the cells.
+///
+/// Let r be the vector from the centre to a cell, R the expansion's radius, s = r² + ε², v = r R / s and t = R² / s. A
+/// point mass m then contributes the depth m / √s · (1 − 2 v·y + t y²)^−½.
 struct Moments<V> {
-    /// m / √s times the terms of v.
+    /// The sums of m / √s times each monomial of v.
     plain: [V; TERMS],
-    /// The same times t, and the first times t².
+    /// The sums of t · m / √s times each monomial of v, up to the second degree.
     with_t: [V; LOW_TERMS],
+    /// The sum of t² · m / √s.
     with_t_squared: V,
-    /// What the cells' own shapes add to the coefficients.
+    /// The contributions of the cells' quadrupoles to the coefficients.
     of_shapes: [V; LOW_TERMS],
 }
 
@@ -46,7 +52,8 @@ impl Expansion {
         coefficients: [0.0; TERMS],
     };
 
-    /// The same field about a ball within this one. A ball of no size keeps this radius as its unit.
+    /// Returns this expansion translated to a sphere inside its own. If `radius` is 0, the old radius stays the unit of
+    /// y.
     pub fn moved_to(&self, centre: DVec3, radius: f64) -> Self {
         let radius = if radius > 0.0 { radius } else { self.radius };
         let shift = (centre - self.centre) / self.radius;
@@ -57,7 +64,7 @@ impl Expansion {
         }
     }
 
-    /// Adds the field of the cells with these numbers.
+    /// Adds the potential of the cells whose indices are in `numbers`.
     #[inline(always)]
     pub fn add<S: Simd, T: Lanes>(&mut self, simd: S, cells: &[Cell<T>], numbers: &[u32], softening_squared: f64) {
         if numbers.is_empty() {
@@ -107,7 +114,8 @@ impl Expansion {
         self.add_moments::<S, T>(&moments);
     }
 
-    /// By the binomial series, in which (2 v·y − t y²)ⁿ has the factors 1, 1/2, 3/8, 5/16 and 35/128.
+    /// Converts moments to coefficients and adds them. It uses the binomial series of (1 − u)^−½ with u = 2 v·y − t y²,
+    /// whose factors are 1, 1/2, 3/8, 5/16 and 35/128.
     #[inline(always)]
     fn add_moments<S: Simd, T: Lanes>(&mut self, moments: &Moments<Wide<S, T>>) {
         const PLAIN: [f64; DEGREE + 1] = [1.0, 1.0, 1.5, 2.5, 4.375];
@@ -137,7 +145,7 @@ impl Expansion {
         }
     }
 
-    /// The acceleration and the depth at places within the ball.
+    /// Returns the acceleration and the depth of the potential at positions within the sphere.
     #[inline(always)]
     pub fn field<S: Simd, T: Lanes>(&self, simd: S, places: Vec3<Wide<S, T>>) -> (Vec3<Wide<S, T>>, Wide<S, T>) {
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));
@@ -162,7 +170,8 @@ impl Expansion {
 }
 
 impl<V: Copy> Moments<V> {
-    /// `unit` is the way to each cell, `ratio` the radius, and `shape` its squares and cross terms, all in units of √s.
+    /// Adds one cell in each lane. `depth` is m / √s, `unit` is r / √s and `ratio` is R / √s. The last argument is the
+    /// cell's diagonal and off-diagonal second moments per unit mass, divided by s.
     #[inline(always)]
     fn add<S: Simd, T: Lanes>(&mut self, depth: V, unit: Vec3<V>, ratio: V, [squares, cross_terms]: [Vec3<V>; 2])
     where
@@ -179,7 +188,7 @@ impl<V: Copy> Moments<V> {
         });
         self.with_t_squared = (depth * t).mul_add(t, self.with_t_squared);
 
-        // A shape adds half its second moments times the second derivatives of a point's depth.
+        // A quadrupole adds half the second moments times the second derivatives of a point mass's depth.
         let turned = turn(squares, cross_terms, unit);
         let along = turned.dot(unit);
         let trace = squares.0[0] + squares.0[1] + squares.0[2];
@@ -207,7 +216,8 @@ impl<V: Copy> Moments<V> {
     }
 }
 
-/// Of as many vectors as they have lanes, which are overwritten.
+/// Returns a vector whose lane i is the sum of the lanes of `vectors[i]`. It takes one vector per lane, and overwrites
+/// them.
 #[inline(always)]
 fn sum_lanes_of_each<S: Simd, V: SimdFloat<S>>(vectors: &mut [V]) -> V {
     for level in 1..=V::LEN.ilog2() {
@@ -219,7 +229,8 @@ fn sum_lanes_of_each<S: Simd, V: SimdFloat<S>>(vectors: &mut [V]) -> V {
     vectors[0]
 }
 
-/// A symmetric matrix times a vector.
+/// Multiplies a vector by a symmetric matrix, given as its diagonal (xx, yy, zz) and off-diagonal (yz, zx, xy)
+/// elements.
 #[inline(always)]
 pub fn turn<S: Simd, V: SimdFloat<S>>(squares: Vec3<V>, cross_terms: Vec3<V>, vector: Vec3<V>) -> Vec3<V> {
     vec3!(|axis| {

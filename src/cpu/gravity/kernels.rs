@@ -1,4 +1,8 @@
-//! The pull of bodies and of whole cells on a few targets, each in a SIMD lane.
+//! The kernels that sum the gravity of point masses and quadrupoles on a few targets, with one target in each SIMD
+//! lane.
+//!
+//! The tree walk calls them for each group. The solver calls them for the all-pairs sums that `direct.rs` does not
+//! take: those with few bodies, on tracers, or with potentials.
 
 use fearless_simd::prelude::*;
 
@@ -9,32 +13,36 @@ use crate::cpu::simd::vectors::{Vec3, scatter, vec3};
 use crate::simd::with_simd;
 use crate::system::laws::gravity::GravityField;
 
-/// Bodies summed on their own before they join the total, which keeps the rounding of a long sum small.
+/// The number of bodies in a partial sum. Adding partial sums keeps the rounding error of a long sum small.
 const TILE: usize = 512;
 
+/// Everything that attracts a set of targets.
 pub struct Sources<'a, T> {
     pub law: &'a GravityField,
     pub with_potential: bool,
-    /// Positions and masses. They include the targets' own.
+    /// The positions and masses of the point sources, which include the targets themselves.
     pub bodies: &'a [[T; 4]],
     pub cells: &'a [Cell<T>],
-    /// The numbers of those cells that pull.
+    /// The indices of the `cells` that act through their monopole and quadrupole.
     pub near_cells: &'a [u32],
+    /// The local expansion of all the more distant sources.
     pub far_field: Option<&'a Expansion>,
 }
 
-/// A vector of targets, and what has been summed for them.
+/// One target in each lane, with its running sums.
 #[derive(Clone, Copy)]
 struct Targets<V> {
     places: Vec3<V>,
     masses: V,
     accelerations: Vec3<V>,
+    /// The depth of the potential, Σ m / √(r² + ε²), which leaves out `masses_here`.
     depths: V,
+    /// The total mass at exactly the target's position, including its own.
     masses_here: V,
 }
 
 impl<T: Lanes> Sources<'_, T> {
-    /// The acceleration of each target and, if that is asked for, the potential at it.
+    /// Writes each target's acceleration to `fields`, followed by its potential if `with_potential` is set.
     pub fn pull(&self, targets: &[[T; 4]], fields: &mut [[T; 4]]) {
         with_simd!(simd => self.pull_with(simd, targets, fields));
     }
@@ -53,6 +61,7 @@ impl<T: Lanes> Sources<'_, T> {
         }
     }
 
+    /// Does the work of `pull` for `N` SIMD vectors of targets.
     #[inline(always)]
     fn pull_vectors<S: Simd, const N: usize>(&self, simd: S, targets: &[[T; 4]], fields: &mut [[T; 4]]) {
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));
@@ -82,7 +91,7 @@ impl<T: Lanes> Sources<'_, T> {
                 vector.accelerations = vector.accelerations + accelerations;
                 vector.depths += depths;
             }
-            // Of the mass at a particle's own place, only that of the others counts.
+            // Other bodies at the target's exact position add to its potential, but its own mass does not.
             let depths = vector.depths + (vector.masses_here - vector.masses).max(zero) * T::of(self.law.well_depth);
             let mut whole = [[T::of(0.0); 4]; 16];
             scatter(vector.accelerations, -depths, &mut whole);
@@ -90,6 +99,7 @@ impl<T: Lanes> Sources<'_, T> {
         }
     }
 
+    /// Adds the accelerations due to point masses.
     #[inline(always)]
     fn add_bodies<S: Simd, const N: usize>(&self, simd: S, bodies: &[[T; 4]], all: &mut [Targets<Wide<S, T>>; N]) {
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));
@@ -107,7 +117,7 @@ impl<T: Lanes> Sources<'_, T> {
         }
     }
 
-    /// Each cell is its mass and its second moments.
+    /// Adds the accelerations due to the monopoles and quadrupoles of `near_cells`.
     #[inline(always)]
     fn add_cells<S: Simd, const N: usize>(&self, simd: S, all: &mut [Targets<Wide<S, T>>; N]) {
         let softening = Wide::<S, T>::splat(simd, T::of(self.law.softening_squared));
@@ -134,6 +144,7 @@ impl<T: Lanes> Sources<'_, T> {
         }
     }
 
+    /// Adds the depth of the potential due to the point masses and `near_cells`.
     #[inline(always)]
     fn add_depths<S: Simd>(&self, simd: S, vector: &mut Targets<Wide<S, T>>) {
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));

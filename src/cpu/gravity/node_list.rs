@@ -1,12 +1,14 @@
-//! Numbers of a tree's cells, which a walk reads and appends a vector at a time.
+//! A list of indices of tree cells, which `tree_walk.rs` reads and appends to one SIMD vector at a time.
 
 use fearless_simd::{mask32x16, prelude::*, u32x16};
 
+/// The number of indices in a SIMD vector.
 const WIDTH: usize = 16;
 
 #[derive(Default)]
 pub struct NodeList {
-    /// With room for a whole vector after the last. What lies there are numbers of cells too.
+    /// The indices, with room for a whole vector after the last. That padding also holds valid indices, so that a
+    /// gather may read it.
     numbers: Vec<u32>,
     len: usize,
 }
@@ -34,7 +36,7 @@ impl NodeList {
         }
     }
 
-    /// Replaces the list with this many numbers, which the caller writes.
+    /// Sets the length of the list, and returns its entries for the caller to overwrite.
     #[inline(always)]
     pub fn refill(&mut self, len: usize) -> &mut [u32] {
         self.clear();
@@ -43,13 +45,13 @@ impl NodeList {
         &mut self.numbers[..len]
     }
 
-    /// A vector's worth, which may run past the end.
+    /// Returns `WIDTH` indices from position `first` on, which may run into the padding.
     #[inline(always)]
     pub fn from(&self, first: usize) -> &[u32] {
         &self.numbers[first..][..WIDTH]
     }
 
-    /// Appends the lanes whose bit is set. Their room must have been reserved.
+    /// Appends those of `numbers` whose bits are set in `lanes`. The caller must have reserved room for them.
     #[inline(always)]
     pub fn append<S: Simd>(&mut self, simd: S, numbers: &[u32], lanes: u64) {
         let packed = u32x16::from_slice(simd, numbers).compress(mask32x16::from_bitmask(simd, lanes));

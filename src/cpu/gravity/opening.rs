@@ -1,8 +1,10 @@
-//! Decides how each cell of a tree is to act on some targets, from an estimate of the error (Dehnen, 2014).
+//! The opening criterion of the tree walk. It decides how a source cell acts on a set of targets, from an estimate of
+//! the error of each approximation (Dehnen, 2014).
 //!
-//! The error that is allowed follows the field's *roughness* at the targets: the sum over cells of their pull times
-//! their mean square size over their distance squared. That is about what taking each cell for a point would get wrong.
-//! A heavy body or a far cluster adds pull but no roughness, so they hide nothing of the rest.
+//! The allowed error is proportional to the *roughness* of gravity at the targets: the sum over cells of m/d² · s²/d²,
+//! where m is a cell's mass, s² its mean square radius and d its distance. This is roughly the error of treating every
+//! cell as a point mass. A heavy body or a distant star cluster adds acceleration but almost no roughness, so it does
+//! not loosen the tolerance for the other sources.
 
 use fearless_simd::prelude::*;
 use glam::DVec3;
@@ -11,29 +13,34 @@ use super::tree::{Cell, LEAF};
 use crate::cpu::simd::lanes::{Lanes, Mask, Wide};
 use crate::cpu::simd::vectors::vec3;
 
-/// Targets that are summed for together, at most.
+/// The most targets in a group. The walk stops descending at a group, whose targets share their interaction lists.
 pub const GROUP: usize = 64;
 
-// These were fitted to take the least work at the same errors.
-/// A ball is taken as a whole only from this many of its radii.
+// The constants below were fitted to minimise the work at a given error.
+/// The least distance, in radii of its bounding sphere, at which a cell or a set of targets may be approximated.
 const CLEARANCE: f64 = 1.5;
-/// The errors of an expansion's terms for a cell's mass and its shape, and of leaving out its shape. They are relative
-/// to that of leaving out its third moments.
+/// The error of truncating the local expansion of a cell's monopole. This weight and the next two are relative to the
+/// error of neglecting the cell's third moments.
 const OF_EXPANDING_MASS: f64 = 0.12;
+/// The error of truncating the local expansion of a cell's quadrupole.
 const OF_EXPANDING_SHAPE: f64 = 0.48;
+/// The error of neglecting a cell's quadrupole.
 const OF_POINT: f64 = 2.75;
-/// Of a cell and its targets, the cell is split while it is wider than this share of them.
+/// A source cell is opened while its radius exceeds this fraction of the targets' radius. After that the targets are
+/// split.
 const WIDEST_KEPT: f64 = 0.85;
 
-/// The error that one interaction may have, as a share of the roughness. It keeps the median and the 99th percentile of
-/// the errors below those of Barnes and Hut's tree at this angle, which fall slowly with the count.
+/// Returns the error allowed in one interaction, as a fraction of the roughness.
+///
+/// It keeps the median and the 99th percentile of the errors below those of a Barnes-Hut tree with the opening angle
+/// `theta`. The errors of such a tree fall slowly as the number of bodies, `count`, grows.
 pub fn tolerance(theta: f64, count: usize) -> f64 {
     let relative_angle = theta / 0.5;
     let of_angle = relative_angle * relative_angle * relative_angle * relative_angle.min(1.0).sqrt();
     0.05 * of_angle * libm::pow(1e5 / count as f64, 0.13)
 }
 
-/// The box and the ball around some targets.
+/// The bounding box and the bounding sphere of a set of targets.
 pub struct Targets {
     count: usize,
     low: DVec3,
@@ -71,42 +78,47 @@ impl Targets {
     }
 }
 
+/// The test that classifies source cells for one set of targets.
 pub struct OpeningCriterion<'a> {
     targets: &'a Targets,
     softening_squared: f64,
+    /// The error in acceleration allowed for a cell that is evaluated at each target.
     allowed: f64,
+    /// The error in acceleration allowed for a cell that joins the local expansion.
     allowed_in_expansion: f64,
 }
 
-/// For a cell in each lane. The first that holds is the cheapest.
+/// The ways in which the cell in each lane may act on the targets, from the cheapest to the costliest.
 pub struct Verdict<S: Simd, T: Lanes> {
     pub has_mass: Mask<S, T>,
-    /// It may join the targets' expansion.
+    /// The cell may join the targets' local expansion.
     pub is_far: Mask<S, T>,
-    /// It may pull each target as a point, or with its shape.
+    /// The cell may act on each target as a point mass.
     pub is_point: Mask<S, T>,
+    /// The cell may act on each target through its monopole and quadrupole.
     pub is_whole: Mask<S, T>,
     pub is_leaf: Mask<S, T>,
-    /// Splitting it gains more than splitting the targets.
+    /// Opening the cell gains more accuracy than splitting the targets.
     pub is_wider: Mask<S, T>,
-    /// A lower bound, for any of the targets.
+    /// A lower bound on the cell's contribution to the roughness at any of the targets.
     pub roughness: Wide<S, T>,
 }
 
 impl<'a> OpeningCriterion<'a> {
     #[inline(always)]
     pub fn new(targets: &'a Targets, softening_squared: f64, allowed: f64) -> Self {
-        // The more targets share an interaction, the less its accuracy costs each.
+        // An expansion is shared by all the targets, so more targets can afford a tighter tolerance.
         let share = 0.5 * (GROUP as f64 / targets.count as f64).min(1.0).sqrt();
         Self {
             targets,
             softening_squared,
             allowed,
-            // A ball of no size has no unit to expand in, and needs none.
+            // Targets that all coincide have no radius to scale an expansion by, and do not need one.
             allowed_in_expansion: if targets.radius > 0.0 { allowed * share } else { 0.0 },
         }
     }
 
+    /// Classifies the cells whose indices are the first `T::LANES` of `numbers`.
     #[inline(always)]
     pub fn verdict<S: Simd, T: Lanes>(&self, simd: S, cells: &[Cell<T>], numbers: &[u32]) -> Verdict<S, T> {
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));
@@ -149,7 +161,7 @@ impl<'a> OpeningCriterion<'a> {
             is_far: is_expandable
                 & (pull * (of_third_moments + of_expanding)).simd_lt(T::of(self.allowed_in_expansion)),
             is_point: radius.simd_eq(zero) | is_clear & (pull * size_squared * T::of(OF_POINT)).simd_lt(allowed),
-            // Two points cost less than one shape.
+            // Two point masses cost less to evaluate than one quadrupole.
             is_whole: is_clear & (pull * of_third_moments).simd_lt(allowed) & count.simd_gt(T::of(2.0)),
             is_leaf: count.simd_le(T::of(LEAF as f64)),
             is_wider: radius.simd_gt(own_radius * T::of(WIDEST_KEPT)),

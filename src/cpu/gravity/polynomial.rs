@@ -1,6 +1,7 @@
-//! The terms of a polynomial of the fourth degree in x, y and z.
+//! Polynomials of the fourth degree in x, y and z, for the local expansions in `expansion.rs`.
 //!
-//! They are ordered by degree, then by the powers of y and z together, and then by that of z.
+//! A polynomial is an array of coefficients. Its terms are ordered by degree, then by the sum of the powers of y and z,
+//! and then by the power of z: 1, x, y, z, x², xy, xz, y², yz, z², and so on.
 
 use std::ops::Mul;
 
@@ -9,23 +10,26 @@ use crate::cpu::simd::vectors::Vec3;
 pub const DEGREE: usize = 4;
 pub const TERMS: usize = terms_up_to(DEGREE);
 
+/// Returns the number of terms of this degree or lower.
 pub const fn terms_up_to(degree: usize) -> usize {
     (degree + 1) * (degree + 2) * (degree + 3) / 6
 }
 
+/// Returns the index of the term with these powers of x, y and z.
 const fn term_with([x, y, z]: [usize; 3]) -> usize {
     let degree = x + y + z;
     degree * (degree + 1) * (degree + 2) / 6 + (y + z) * (y + z + 1) / 2 + z
 }
 
+/// A monomial in x, y and z.
 #[derive(Clone, Copy)]
 pub struct Term {
-    /// Of x, y and z.
+    /// The powers of x, y and z.
     pub powers: [usize; 3],
     pub degree: usize,
-    /// How often it occurs in (x + y + z)ⁿ.
+    /// The term's multinomial coefficient in (x + y + z)ⁿ, where n is its degree.
     pub multiplicity: f64,
-    /// The terms that are this one times x, y and z.
+    /// The indices of this term multiplied by x, by y and by z.
     pub raised: [usize; 3],
 }
 
@@ -43,6 +47,7 @@ const fn term([x, y, z]: [usize; 3]) -> Term {
     }
 }
 
+/// Every term, in the order of the coefficients.
 pub const ALL: [Term; TERMS] = {
     const BASE: usize = DEGREE + 1;
     let mut all = [term([0; 3]); TERMS];
@@ -57,7 +62,8 @@ pub const ALL: [Term; TERMS] = {
     all
 };
 
-/// Runs a block for each number in turn. The compiler unrolls no loop this long, and only then are the tables free.
+/// Repeats a block for each index below a constant bound. The compiler does not unroll a loop this long, and look-ups
+/// in `ALL` become constants only in unrolled code.
 macro_rules! each_term {
     ($term:ident below $end:expr => $body:block) => {
         $crate::cpu::gravity::polynomial::each_term!($term, $end, $body,
@@ -72,7 +78,7 @@ macro_rules! each_term {
 }
 pub(crate) use each_term;
 
-/// `factor` times each term at a place.
+/// Returns the value of each term at `place`, multiplied by `factor`.
 #[inline(always)]
 pub fn terms_at<V: Copy + Mul<Output = V>>(factor: V, place: Vec3<V>) -> [V; TERMS] {
     let mut terms = [factor; TERMS];
@@ -89,7 +95,7 @@ pub fn terms_at<V: Copy + Mul<Output = V>>(factor: V, place: Vec3<V>) -> [V; TER
     terms
 }
 
-/// The coefficients of p(`shift` + `scale`·y), from those of p(y).
+/// Returns the coefficients of p(`shift` + `scale`·y), given those of p(y).
 pub fn moved(mut coefficients: [f64; TERMS], shift: [f64; 3], scale: f64) -> [f64; TERMS] {
     // Horner's scheme along each axis in turn, from the highest terms down.
     macro_rules! pass {

@@ -1,4 +1,5 @@
-//! The force term of mutual gravity, the twin of `shaders/gravity/solver.wgsl`.
+//! The solver for mutual gravity, which `cpu/step/dynamics.rs` calls before each evaluation of the forces. It walks a
+//! tree or sums all pairs, and is the CPU twin of `shaders/gravity/solver.wgsl`.
 
 use rayon::prelude::*;
 
@@ -12,17 +13,21 @@ use crate::world::World;
 
 const TARGETS_IN_A_TASK: usize = 64;
 
-/// Works out the pull on every body, in memory that it keeps from step to step.
+/// Computes the gravitational acceleration of every body. It keeps its buffers from step to step.
 #[derive(Default)]
 pub struct GravitySolver<T> {
     tree: Tree<T>,
+    /// The results in the tree's order.
     sorted_fields: Vec<[T; 4]>,
+    /// The acceleration and potential of each body, in the caller's order.
     fields: Vec<[T; 4]>,
 }
 
 impl<T: Lanes> GravitySolver<T> {
-    /// From each body's position and mass, its acceleration and, if that is asked for, the potential at it.
-    /// Every rank has all the bodies, works out its portion, and gets all the results.
+    /// Takes each body's position and mass, and returns its acceleration and, if `potential` is set, its potential.
+    ///
+    /// This is a collective operation: every rank holds all the bodies, computes its portion, and receives all the
+    /// results.
     pub fn solve(&mut self, law: &GravityField, bodies: &[[T; 4]], potential: bool, world: World) -> &[[T; 4]] {
         self.fields.resize(bodies.len(), [T::of(0.0); 4]);
         if bodies.is_empty() {
@@ -46,7 +51,7 @@ impl<T: Lanes> GravitySolver<T> {
             }
             return &self.fields;
         }
-        // Tracers pull nothing, and may be most of the particles.
+        // Tracers have no mass and may be most of the particles, so they are left out of the sources.
         let has_mass = |body: &[T; 4]| body[3] > T::of(0.0);
         let (sources, tracers): (Vec<[T; 4]>, Vec<[T; 4]>) = bodies.iter().copied().partition(has_mass);
         let all = Sources {

@@ -1,4 +1,7 @@
-//! A binary tree over the Morton order, of which every third level is a cell of an octree.
+//! The tree of the fast multipole method, which `solver.rs` rebuilds for every evaluation of the forces.
+//!
+//! It is a binary tree over the bodies in Morton order. Each cell is split at the highest bit in which its keys differ,
+//! so three successive bits make one level of an octree. A cell stores its monopole and its second moments.
 
 use std::ops::Range;
 
@@ -8,33 +11,38 @@ use rayon::prelude::*;
 use crate::cpu::simd::lanes::Lanes;
 use crate::system::laws::gravity::grid_exponent;
 
-/// Particles in a leaf, at most.
+/// The most particles in a leaf.
 pub const LEAF: usize = 8;
+/// The number of bits of each coordinate in a Morton key.
 const KEY_BITS: u32 = 21;
-/// Smaller branches do not pay for waking a thread.
+/// Two subtrees are built in parallel only if each has more particles than this.
 const FEWEST_TO_SHARE: usize = 8192;
 
-/// Cells lie in depth-first order: the first child follows its parent. Each field is a record that can be gathered.
+/// A node of the tree. Cells are stored in depth-first order, so the first child follows its parent. Each member is a
+/// record of four words, which `Lanes::gather` can load.
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
 pub struct Cell<T> {
     /// The centre of mass, and the mass.
     pub place: [T; 4],
-    /// From the centre of mass: the farthest mass, and the mean square distance. Then how many particles there are, and
-    /// the way to the second child, carried, which is 0 for a leaf.
+    /// The radius that bounds the massive particles about the centre of mass, their mean square distance from it, and
+    /// the particle count. The last word holds the bits of the index offset to the second child, or 0 for a leaf.
     pub size: [T; 4],
-    /// The means of xx, yy and zz about the centre of mass. Then the first particle, carried.
+    /// The diagonal second moments per unit mass (xx, yy, zz), about the centre of mass. The last word holds the bits
+    /// of the index of the first particle.
     pub squares: [T; 4],
-    /// Those of yz, zx and xy. Then the count again, carried.
+    /// The off-diagonal second moments per unit mass (yz, zx, xy). The last word holds the bits of the particle count.
     pub cross_terms: [T; 4],
 }
 
 impl<T: Lanes> Cell<T> {
+    /// Returns the index of the second child minus that of this cell, or 0 for a leaf.
     #[inline(always)]
     pub fn way_to_second_child(&self) -> u32 {
         self.size[3].to_bits()
     }
 
+    /// Returns the range of the cell's particles in `Tree::sorted`.
     #[inline(always)]
     pub fn particles(&self) -> Range<usize> {
         let first = self.squares[3].to_bits() as usize;
@@ -42,7 +50,7 @@ impl<T: Lanes> Cell<T> {
     }
 }
 
-/// Of the particles that have mass.
+/// The moments and the bounds of a cell's massive particles, in f64, while the tree is built.
 #[derive(Clone, Copy)]
 struct Summary {
     centre: DVec3,
@@ -50,7 +58,7 @@ struct Summary {
     radius: f64,
     low: DVec3,
     high: DVec3,
-    /// The means about the centre, as in `Cell`.
+    /// The second moments per unit mass about the centre of mass, laid out as in `Cell`.
     squares: DVec3,
     cross_terms: DVec3,
 }
@@ -103,6 +111,7 @@ impl Summary {
         whole
     }
 
+    /// Combines the summaries of two cells, using the parallel axis theorem for the second moments.
     fn and(self, other: Self) -> Self {
         if self.mass == 0.0 || other.mass == 0.0 {
             return if self.mass > 0.0 { self } else { other };
@@ -147,13 +156,14 @@ impl Summary {
 
 #[derive(Default)]
 pub struct Tree<T> {
-    /// Keys and rows. The last step's order is a good start for this one's sort.
+    /// The Morton key and the row of each sorted body. The previous step's order is kept, since it is nearly sorted.
     order: Vec<(u64, u32)>,
+    /// The positions and masses of the bodies, in Morton order.
     pub sorted: Vec<[T; 4]>,
     pub cells: Vec<Cell<T>>,
 }
 
-/// Puts two zero bits after each bit.
+/// Inserts two zero bits after each of the low 21 bits, so that three coordinates can be interleaved.
 fn spread(bits: u64) -> u64 {
     let steps = [
         (32, 0x001f_0000_0000_ffff),
@@ -172,7 +182,7 @@ fn vector<T: Lanes>(place: &[T; 4]) -> DVec3 {
 }
 
 impl<T: Lanes> Tree<T> {
-    /// From each body's position and mass. There must be at least one.
+    /// Rebuilds the tree from each body's position and mass. There must be at least one body.
     pub fn rebuild(&mut self, bodies: &[[T; 4]]) {
         self.sort(bodies);
         let mut cells = std::mem::take(&mut self.cells);
@@ -181,7 +191,7 @@ impl<T: Lanes> Tree<T> {
         self.cells = cells;
     }
 
-    /// The row among the bodies of each that is `sorted`.
+    /// Returns the original row of each body in `sorted`.
     pub fn rows(&self) -> impl Iterator<Item = usize> {
         self.order.iter().map(|&(_, row)| row as usize)
     }
@@ -210,6 +220,7 @@ impl<T: Lanes> Tree<T> {
             .collect_into_vec(&mut self.sorted);
     }
 
+    /// Appends the subtree over a range of sorted particles to `cells`, and returns the summary of its root.
     fn build(&self, particles: Range<usize>, cells: &mut Vec<Cell<T>>) -> Summary {
         if particles.len() <= LEAF {
             let summary = Summary::of_leaf(&self.sorted[particles.clone()]);
@@ -218,7 +229,7 @@ impl<T: Lanes> Tree<T> {
         }
         let at = cells.len();
         cells.push(Summary::EMPTY.cell(0..0, 0));
-        // At the highest bit in which the keys differ, or in the middle if they are all the same.
+        // The cell is split at the highest bit in which its keys differ, or in the middle if they are all equal.
         let keys = &self.order[particles.clone()];
         let split = match (keys[0].0 ^ keys[keys.len() - 1].0).checked_ilog2() {
             Some(bit) => keys.partition_point(|&(key, _)| key >> bit & 1 == 0),

@@ -1,5 +1,9 @@
-//! The dual walk of a tree (Dehnen, 2002). Going down the targets, each cell expands the field of those that are far
-//! enough from it, and hands that and the rest to its children. No sum's order depends on the threads.
+//! The dual tree walk of the fast multipole method (Dehnen, 2002), which `solver.rs` runs.
+//!
+//! The walk descends through the tree's cells as targets. Each target cell adds the source cells that are far enough
+//! away to its local expansion, and passes the expansion and the remaining sources on to its children. At a group of at
+//! most `GROUP` targets, the remaining sources are summed directly. The order of every sum is independent of the
+//! threads.
 
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
@@ -15,43 +19,53 @@ use crate::cpu::simd::lanes::{Lanes, Wide};
 use crate::simd::with_simd;
 use crate::system::laws::gravity::GravityField;
 
-/// Smaller branches do not pay for waking a thread.
+/// The fewest targets in a subtree that is worth splitting between threads.
 const FEWEST_TO_SHARE: usize = 512;
 
-/// One thread's working memory.
+/// One thread's working memory: the lists of source cells for the current target cell.
 #[derive(Default)]
 struct Scratch<T> {
+    /// The cells that are yet to be classified.
     pending: NodeList,
+    /// The cells whose children are classified next.
     opened: NodeList,
-    /// Those to expand; to take whole at each target, as points or with their shapes; and the rest.
+    /// The cells that join the local expansion.
     far: NodeList,
+    /// The cells that act on each target as point masses.
     points: NodeList,
+    /// The cells that act on each target through their monopole and quadrupole.
     wholes: NodeList,
+    /// The cells that are left to the target's children. For a group, these are leaves whose bodies act one by one.
     undecided: NodeList,
+    /// The positions and masses of all the point sources of a group.
     bodies: Vec<[T; 4]>,
 }
 
-/// What a cell's children take over from it.
+/// The state that a target cell passes on to its children.
 struct Legacy {
     far_field: Expansion,
+    /// The source cells that `far_field` does not include.
     undecided: Vec<u32>,
-    /// Of the cells in `far_field`, and of all.
+    /// The roughness, as `opening.rs` defines it, due to the cells in `far_field`.
     far_roughness: f64,
+    /// The roughness due to all source cells.
     roughness: f64,
 }
 
+/// The inputs and the working memory of one walk.
 pub struct Walk<'a, T> {
     tree: &'a Tree<T>,
     law: &'a GravityField,
     with_potential: bool,
     tolerance: f64,
-    /// The sorted bodies whose fields are wanted.
+    /// The range of sorted bodies whose accelerations this rank computes.
     targets: Range<usize>,
     scratches: Vec<Mutex<Scratch<T>>>,
 }
 
 impl<'a, T: Lanes> Walk<'a, T> {
-    /// `fields` has a place for each of the tree's sorted bodies, and gets at least those of the `targets`.
+    /// Walks the tree. `fields` has an entry for each sorted body, and at least the entries of `targets` receive their
+    /// acceleration and potential.
     pub fn run(
         tree: &'a Tree<T>,
         law: &'a GravityField,
@@ -77,6 +91,8 @@ impl<'a, T: Lanes> Walk<'a, T> {
         walk.descend(0, &everything, fields);
     }
 
+    /// Computes the results for the bodies of the target cell with index `number`. `fields` covers exactly those
+    /// bodies.
     fn descend(&self, number: usize, parent: &Legacy, fields: &mut [[T; 4]]) {
         let cell = &self.tree.cells[number];
         if cell.particles().end <= self.targets.start || cell.particles().start >= self.targets.end {
@@ -104,8 +120,10 @@ impl<'a, T: Lanes> Walk<'a, T> {
         }
     }
 
-    /// Fills the scratch's lists from what the parent left undecided, a level at a time. Of a group, only leaves stay
-    /// undecided. The legacy still lacks those lists.
+    /// Sorts the sources that the parent left undecided into the scratch's lists, opening one level of cells at a time.
+    ///
+    /// If the target is a group, only leaves stay undecided. The caller must still add the `far` and `undecided` lists
+    /// to the returned state.
     #[inline(always)]
     fn sort_out<S: Simd>(&self, simd: S, cell: &Cell<T>, parent: &Legacy, scratch: &mut Scratch<T>) -> Legacy {
         let cells = &self.tree.cells[..];
@@ -177,7 +195,7 @@ impl<'a, T: Lanes> Walk<'a, T> {
         }
     }
 
-    /// Sums up what acts on a group.
+    /// Sums the point masses, the quadrupoles and the local expansion at each target of a group.
     fn pull(&self, group: &Cell<T>, far_field: &Expansion, scratch: &mut Scratch<T>, fields: &mut [[T; 4]]) {
         let Tree { cells, sorted, .. } = self.tree;
         let room = scratch.points.len() + LEAF * scratch.undecided.len();
@@ -190,7 +208,7 @@ impl<'a, T: Lanes> Walk<'a, T> {
         let mut end = scratch.points.len();
         for &number in scratch.undecided.all() {
             let leaf = cells[number as usize].particles();
-            // A copy of a fixed size is faster, and the surplus is overwritten.
+            // A copy of fixed size is faster. Its surplus is overwritten by the next leaf, or ignored.
             match sorted[leaf.start..].first_chunk::<LEAF>() {
                 Some(full) => scratch.bodies[end..end + LEAF].copy_from_slice(full),
                 None => scratch.bodies[end..end + leaf.len()].copy_from_slice(&sorted[leaf.clone()]),

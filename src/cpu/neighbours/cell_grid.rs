@@ -1,8 +1,9 @@
-//! The sorted particles, and where to look among them for a particle's neighbours. It knows no force law, only how far
-//! each particle reaches.
+//! The cell grid, which tells `search` and `cluster_list` which ranges of the sorted particles may hold neighbours. It
+//! knows no force law, only each particle's reach: two particles interact within the sum of their reaches.
 //!
-//! Particles are sorted by size level, by the column of cells along x that they lie in, and by x. Only columns
-//! with particles in them exist, so empty space costs nothing. The order and the lists depend on the anchors alone.
+//! A column is a line of cells along x. Particles are sorted by size level, then by column, then by x, and then by id.
+//! Only occupied columns are stored, so empty space costs nothing. The order and the lists depend on the particles'
+//! anchors, and not on their offsets.
 
 use std::ops::Range;
 
@@ -11,17 +12,21 @@ use rustc_hash::FxHashMap;
 
 use crate::system::{Census, Lattice, Neighbourhood};
 
+/// The most cells into which the range of a neighbour list is divided along one axis.
 const MOST_DIVISIONS: f64 = 4.0;
 
-/// What the sort needs of a particle.
+/// A particle's sort key, and its index before the sort.
 #[derive(Clone, Copy)]
 pub struct Entry {
+    /// The `column_key` of the particle's column.
     column: u64,
+    /// The x anchor in the high 32 bits, and the id in the low 32 bits.
     x_and_id: u64,
-    /// Its place in the previous order.
+    /// The particle's index in the previous order.
     pub from: u32,
 }
 
+/// Packs a size level and the y and z indices of a cell, so that columns sort by level, then z, then y.
 pub fn column_key(level: usize, y: u32, z: u32) -> u64 {
     (level as u64) << 58 | u64::from(z) << 29 | u64::from(y)
 }
@@ -40,21 +45,22 @@ impl Entry {
         }
     }
 
-    /// What it is sorted by.
+    /// Returns the key that particles are sorted by.
     #[inline]
     pub fn key(&self) -> u128 {
         u128::from(self.column) << 64 | u128::from(self.x_and_id)
     }
 }
 
-/// For each level, the width in anchors of its cells.
+/// Returns the cell widths of each size level, in lattice steps.
 pub fn cell_widths(neighbourhood: &Neighbourhood, Census { count, spans, .. }: Census) -> Vec<[u32; 3]> {
     let grid = &neighbourhood.grid;
     let widths = |reach: f64| {
         let range = 2.0 * reach + grid.skin;
         let mut divisions = 1.0;
         if !neighbourhood.has_spheres {
-            // A cluster of points should be about as long as its column is wide. Emptier columns cost more to look up.
+            // A cluster of points should be about as long as its column is wide. Narrower columns would hold fewer
+            // points, and cost more look-ups.
             let sides = [0, 1, 2].map(|axis| (f64::from(spans[axis]) * grid.lattice[axis].quantum).max(range));
             let side_of_cluster = libm::cbrt(sides.iter().product::<f64>() * 4.0 / count.max(1) as f64);
             divisions = (range / side_of_cluster).round().clamp(1.0, MOST_DIVISIONS);
@@ -69,36 +75,43 @@ pub fn sort(entries: &mut [Entry]) {
     entries.par_sort_by_key(Entry::key);
 }
 
-/// The sorted particles.
+/// The anchors and reaches of the sorted particles, with an index of the columns that they occupy.
 pub struct CellGrid<'a> {
     pub neighbourhood: &'a Neighbourhood,
     cell_widths: Vec<[u32; 3]>,
+    /// The range of particles in each occupied column, by `column_key`.
     columns: FxHashMap<u64, Range<u32>>,
-    /// Where each column ends.
+    /// The index after the last particle of each occupied column, in sorted order.
     ends: Vec<u32>,
+    /// The `column_key` of each occupied column, in sorted order.
     keys: Vec<u64>,
     pub anchors: [Vec<u32>; 3],
-    /// With half the skin.
+    /// Each particle's reach plus half the skin.
     pub reaches: Vec<f32>,
 }
 
-/// The box around particles that share their candidates.
+/// Consecutive particles of one column that lie close together, and so share one set of candidate neighbours.
 pub struct Run {
     pub particles: Range<usize>,
     column: u64,
+    /// The bounding box: the lowest and highest anchor along each axis.
     pub spans: [(u32, u32); 3],
+    /// The largest reach among the particles, including half the skin.
     pub reach: f32,
-    /// Along axes so short that the nearest image differs within the run, the period; else 0.
+    /// The period of each axis that is so short that the run's particles may see different nearest images of one
+    /// candidate. It is 0 for the other axes.
     pub periods: [f32; 3],
 }
 
 impl Run {
+    /// Returns the anchor at the middle of the bounding box along an axis.
     pub fn middle(&self, axis: usize) -> u32 {
         self.spans[axis].0.midpoint(self.spans[axis].1)
     }
 }
 
-/// The cells of an axis that hold anchors within `reach` of the span.
+/// Returns the cells along an axis that hold anchors within `reach` lattice steps of `low..=high`, wrapping at its
+/// ends.
 pub fn cells(
     axis: &Lattice,
     width: u32,
@@ -120,7 +133,7 @@ pub fn cells(
 }
 
 impl<'a> CellGrid<'a> {
-    /// `particle` gives the anchor and radius at a place in the new order.
+    /// Builds the grid from the sorted entries. `particle` returns the anchor and radius at an index in the new order.
     pub fn new(
         neighbourhood: &'a Neighbourhood,
         cell_widths: Vec<[u32; 3]>,
@@ -139,10 +152,10 @@ impl<'a> CellGrid<'a> {
         }
         drop(sorted);
         let all = || (0..count).into_par_iter().with_min_len(1024);
-        // Padded, so that a vector can be loaded from any place.
+        // The arrays are padded, so that a whole SIMD vector can be loaded from any particle's index.
         let padding = || rayon::iter::repeat_n(0u32, 16);
         let anchors = [0, 1, 2].map(|axis| all().map(|index| particle(index).0[axis]).chain(padding()).collect());
-        // The margin covers the rounding of distances.
+        // The factor 1.0001 allows for rounding errors in the distances.
         let reaches =
             all().map(|index| (neighbourhood.reach(particle(index).1) + neighbourhood.grid.skin / 2.0) as f32 * 1.0001);
         let reaches = reaches.chain(padding().map(f32::from_bits)).collect();
@@ -161,7 +174,7 @@ impl<'a> CellGrid<'a> {
         self.ends.last().map_or(0, |&end| end as usize)
     }
 
-    /// Cuts consecutive particles into runs that lie together.
+    /// Splits a range of particles into runs. A run ends with its column, or at a wide gap along x.
     pub fn runs(&self, mut particles: Range<usize>) -> impl Iterator<Item = Run> {
         std::iter::from_fn(move || {
             let start = particles.clone().next()?;
@@ -199,7 +212,7 @@ impl<'a> CellGrid<'a> {
         }
     }
 
-    /// Appends ranges that hold all the neighbours after the run's first particle.
+    /// Appends ranges of particles that include every neighbour of the run that comes after the run's first particle.
     pub fn find_ranges(&self, run: &Run, ranges: &mut Vec<Range<usize>>) {
         let spans = run.spans;
         let own_reach = f64::from(run.reach);
@@ -231,7 +244,8 @@ impl<'a> CellGrid<'a> {
                     (false, false) => ranges.extend([from..column.end, column.start..to]),
                 }
             };
-            // A boulder spans millions of its fines' columns, of which few may exist.
+            // A large sphere may span millions of columns of a finer level, of which few are occupied. Scanning the
+            // occupied columns is then faster than looking up each key.
             if ys.len() * zs.len() > self.columns.len() + 64 {
                 let mut start = 0;
                 for (&end, &key) in self.ends.iter().zip(&self.keys) {

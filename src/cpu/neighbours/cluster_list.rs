@@ -1,5 +1,7 @@
-//! Lists of cluster pairs (Páll and Hess, 2013). A cluster is four consecutive points, so the sixteen pairs between two
-//! fill a vector with no gathering.
+//! Neighbour lists of cluster pairs (Páll and Hess, 2013), which `cpu/potential` uses for points.
+//!
+//! A cluster is four consecutive points in the sorted order. The sixteen pairs between two clusters fill the SIMD lanes
+//! without any gather.
 
 use std::ops::Range;
 
@@ -9,16 +11,18 @@ use super::cell_grid::CellGrid;
 use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::simd::with_simd;
 
+/// The number of points in a cluster.
 pub const CLUSTER: usize = 4;
-/// Clusters that are searched for together.
+/// The number of consecutive clusters that share one set of candidates in the search.
 const AT_ONCE: usize = 4;
 
+/// An entry in a cluster's neighbour list.
 #[derive(Clone, Copy, Default)]
 #[repr(C, packed(2))]
 pub struct Partner {
     pub cluster: u32,
-    /// Bit 4i + j is set if point i of the listing cluster and point j of this one are neighbours. Fine positions wrap
-    /// a few ranges apart, so the other pairs must be left out.
+    /// Bit 4i + j is set if point i of the listing cluster and point j of this cluster are neighbours. The other pairs
+    /// must be masked out, because fine positions wrap after a few cutoffs and distant points could seem close.
     pub pairs: u16,
 }
 
@@ -28,13 +32,14 @@ impl Partner {
     }
 }
 
+/// The header of one cluster's list: the cluster's index, and its number of partners.
 #[derive(Clone, Copy)]
 struct Head {
     cluster: u32,
     partners: u32,
 }
 
-/// Each cluster's partners are in their order, from itself on.
+/// The neighbour lists of several clusters. Each list is sorted, and holds only the cluster itself and later clusters.
 #[derive(Default)]
 pub struct ClusterList {
     heads: Vec<Head>,
@@ -42,6 +47,7 @@ pub struct ClusterList {
 }
 
 impl ClusterList {
+    /// Returns the index and the partners of each cluster that has any.
     #[inline(always)]
     pub fn clusters(&self) -> impl Iterator<Item = (usize, &[Partner])> {
         let mut rest = &self.partners[..];
@@ -66,7 +72,7 @@ impl ClusterList {
         }
     }
 
-    /// Leaves this one empty, and returns its contents with no room to spare.
+    /// Empties this list but keeps its memory, and returns a copy of its contents with no spare capacity.
     pub fn take(&mut self) -> Self {
         let taken = Self {
             heads: self.heads.clone(),
@@ -77,7 +83,7 @@ impl ClusterList {
         taken
     }
 
-    /// The pairs of these lists whose partners are among these points.
+    /// Copies the entries of `lists` whose partner cluster starts within the points `among`.
     pub fn copy_pairs<'a>(lists: impl Iterator<Item = &'a Self>, among: &Range<usize>) -> Self {
         let mut copies = Self::default();
         for (cluster, partners) in lists.flat_map(Self::clusters) {
@@ -89,21 +95,23 @@ impl ClusterList {
     }
 }
 
-/// One thread's working memory.
+/// One thread's working memory for building cluster lists.
 #[derive(Default)]
 pub struct ClusterSearch {
     ranges: Vec<Range<usize>>,
+    /// The clusters that overlap `ranges`.
     candidates: Vec<u32>,
 
+    /// The partners found for each of the clusters that are searched together.
     lists: [Vec<Partner>; AT_ONCE],
 }
 
-/// The bits of each point with the later ones of its own cluster.
+/// The bits 4i + j of `Partner::pairs` with j > i, which count each pair within one cluster once.
 const LATER_POINTS: u16 = 0x08ce;
 
 impl ClusterSearch {
-    /// Appends the lists of these points, of which the first starts a cluster. Those outside `owned` are ghosts, and
-    /// most pairs of two ghosts are left out.
+    /// Appends the neighbour lists of `points`, which must begin at the start of a cluster. Points outside `owned` are
+    /// ghosts, and most pairs of two ghosts are left out.
     pub fn list(&mut self, columns: &CellGrid, points: Range<usize>, owned: &Range<usize>, list: &mut ClusterList) {
         for first in (points.start..points.end.min(owned.end)).step_by(AT_ONCE * CLUSTER) {
             let together = first..points.end.min(first + AT_ONCE * CLUSTER);
@@ -122,7 +130,7 @@ impl ClusterSearch {
         }
     }
 
-    /// In order, and each once.
+    /// Fills `candidates` with the clusters that may hold a neighbour of `points`, sorted and without duplicates.
     fn find_candidates(&mut self, columns: &CellGrid, points: Range<usize>) {
         self.ranges.clear();
         for run in columns.runs(points) {
@@ -138,11 +146,12 @@ impl ClusterSearch {
         }
     }
 
-    /// Fills `lists` with the candidates that have a neighbour of each cluster, and returns how many they are.
+    /// Tests the candidates against the `AT_ONCE` clusters from point `first` on. Fills `lists` with the partners of
+    /// each cluster, and returns their numbers.
     #[inline(always)]
     fn test<S: Simd>(&mut self, simd: S, columns: &CellGrid, first: usize) -> [usize; AT_ONCE] {
         let lattice = &columns.neighbourhood.grid.lattice;
-        // Shifted up, anchors wrap with the box.
+        // Anchors are shifted into the top bits, so that a wrapping subtraction gives the nearest periodic image.
         let unused = vec3!(|axis| 32 - lattice[axis].bits).0;
         let quanta =
             vec3!(|axis| f32x16::splat(simd, libm::ldexp(lattice[axis].quantum, -(unused[axis] as i32)) as f32));
@@ -177,7 +186,7 @@ impl ClusterSearch {
                         * quanta.0[axis]
                 });
                 let pairs = separation.dot(separation).simd_lt(reach * reach).to_bitmask() as u16;
-                // Always written, so that there is no branch to mispredict.
+                // The entry is written even if it is empty, so that there is no branch to mispredict.
                 lists[place][counts[place]] = Partner { cluster, pairs };
                 counts[place] += usize::from(pairs != 0);
             }
@@ -186,7 +195,8 @@ impl ClusterSearch {
     }
 }
 
-/// Without the pairs that earlier points list, and those with the padding after the last of `count` points.
+/// Removes from the partners of cluster `own` the pairs that an earlier point lists, and the pairs with the padding
+/// after the last of the `count` points.
 fn trimmed(partners: &mut [Partner], own: usize, count: usize) -> &[Partner] {
     let earlier = partners
         .iter()

@@ -1,16 +1,19 @@
-//! The sums of a tile while it is stepped. Only those just ahead of the chunk in hand are in use, so they lie in a
-//! ring that stays in the cache.
+//! The ring buffer in which a tile accumulates forces while it is stepped.
+//!
+//! Pairs add only to particles in or shortly after the current chunk, so few sums are unfinished at any time. A ring
+//! that holds only those sums stays in the cache.
 
 use std::ops::Range;
 
 use bytemuck::Zeroable;
 
-/// Between tiles it holds zeros.
+/// The force sums of one tile, with one `V` for each sphere or cluster. The tile's sums are zero again when it ends.
 pub struct Ring<V> {
+    /// The indices of the tile's own spheres or clusters.
     own: Range<usize>,
-    /// One less than a power of two.
+    /// The length of the ring, a power of two, minus one.
     mask: usize,
-    /// The first takes what belongs to other tiles.
+    /// A dummy slot, which absorbs the forces on other tiles' particles, followed by the ring.
     sums: Vec<V>,
 }
 
@@ -25,7 +28,8 @@ impl<V> Default for Ring<V> {
 }
 
 impl<V: Zeroable + Copy> Ring<V> {
-    /// At most `span` consecutive sums are in use at once.
+    /// Prepares the ring for a tile with the indices `own`, of which at most `span` consecutive ones are in use at
+    /// once.
     pub fn start(&mut self, own: Range<usize>, span: usize) {
         self.mask = span.next_power_of_two() - 1;
         let len = 1 + own.len().min(self.mask + 1);
@@ -33,6 +37,7 @@ impl<V: Zeroable + Copy> Ring<V> {
         self.own = own;
     }
 
+    /// Borrows the ring for a loop that adds forces.
     #[inline(always)]
     pub fn open(&mut self) -> OpenRing<'_, V> {
         OpenRing {
@@ -43,14 +48,14 @@ impl<V: Zeroable + Copy> Ring<V> {
         }
     }
 
-    /// Sums that do not wrap around. The caller leaves zeros in them.
+    /// Returns `count` finished sums from index `first` on, which must not wrap around. The caller must zero them.
     #[inline(always)]
     pub fn finished(&mut self, first: usize, count: usize) -> &mut [V] {
         &mut self.sums[1 + ((first - self.own.start) & self.mask)..][..count]
     }
 }
 
-/// A copy of a ring's fields, which the compiler can keep in registers.
+/// A borrowed `Ring`. Its fields are copies, which the compiler can keep in registers.
 pub struct OpenRing<'a, V> {
     first: usize,
     count: usize,
@@ -59,6 +64,7 @@ pub struct OpenRing<'a, V> {
 }
 
 impl<V> OpenRing<'_, V> {
+    /// Returns the sum for an index, or the dummy slot if the index belongs to another tile.
     #[inline(always)]
     pub fn at(&mut self, index: usize) -> &mut V {
         let own = index.wrapping_sub(self.first);

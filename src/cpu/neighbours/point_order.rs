@@ -1,4 +1,7 @@
-//! The order in which the CPU keeps points. Their sums follow its clusters, so a rank must own a stretch of it.
+//! The order in which the CPU sorts points, for use by the domain decomposition in `ranks`.
+//!
+//! The order of a point's force sum depends on how the sorted points fall into clusters. So each rank must own a
+//! contiguous range of the sorted order, or results would depend on the number of ranks.
 
 use std::ops::Range;
 
@@ -7,8 +10,9 @@ use crate::system::{Census, Lattice, Neighbourhood, Site};
 
 pub struct PointOrder {
     lattice: [Lattice; 3],
+    /// The width of a cell along each axis, in lattice steps.
     widths: [u32; 3],
-    /// No list reaches further.
+    /// An upper bound on the distance between two points that a neighbour list pairs.
     range: f64,
 }
 
@@ -21,13 +25,13 @@ impl PointOrder {
         }
     }
 
-    /// No two points have the same. Its high half is the point's column.
+    /// Returns a point's sort key, which is unique. The high 64 bits identify the point's column of cells.
     #[inline]
     pub fn key(&self, site: &Site) -> u128 {
         Entry::new(0, self.widths, site.anchor, site.id, 0).key()
     }
 
-    /// The keys of each column that may hold a neighbour of any point in this one's column.
+    /// Returns the range of keys of each column that may hold a neighbour of any point in the same column as `site`.
     pub fn keys_near(&self, site: &Site) -> impl Iterator<Item = Range<u128>> {
         let along = |axis: usize| {
             let lattice = &self.lattice[axis];

@@ -1,4 +1,7 @@
-//! Finds each sphere's later neighbours, so that each pair is found once.
+//! The neighbour search for spheres, which `cpu/contact` calls for one block of particles at a time.
+//!
+//! It builds half lists: a sphere lists only neighbours that come after it in the sorted order, so each pair is found
+//! once. The GPU's counterpart is `shaders/neighbours/search.wgsl`.
 
 use std::ops::Range;
 
@@ -8,32 +11,38 @@ use super::cell_grid::{CellGrid, Run};
 use crate::cpu::simd::vectors::vec3;
 use crate::simd::with_simd;
 
-/// One thread's working memory.
+/// One thread's working memory for the search, which also holds the results for the last block searched.
 #[derive(Default)]
 pub struct Scratch {
+    /// The ranges of sorted particles that may hold neighbours of the current run.
     ranges: Vec<Range<usize>>,
-    /// Their position from the middle of the run, and their reach.
+    /// The x, y and z of each candidate relative to the middle of the run, and its reach.
     candidates: [Vec<f32>; 4],
+    /// The index of each candidate in the sorted order.
     indices: Vec<u32>,
-    /// The neighbours of each particle of the block, one list after the other.
+    /// The neighbour lists of the block's particles, one after another.
     found: Vec<u32>,
+    /// The end of each particle's list in `found`.
     ends: Vec<usize>,
 }
 
 impl Scratch {
+    /// Returns the neighbours of the particle in this lane of the last block searched.
     pub fn neighbours(&self, lane: usize) -> &[u32] {
         let Some(&end) = self.ends.get(lane) else { return &[] };
         let start = if lane == 0 { 0 } else { self.ends[lane - 1] };
         &self.found[start..end]
     }
 
-    /// For a block of consecutive particles. Those that lie together share one set of candidates.
+    /// Finds the neighbours of a block of consecutive particles. The particles of each `Run` share one set of
+    /// candidates.
     pub fn search(&mut self, columns: &CellGrid, block: Range<usize>) {
         self.ends.clear();
         for run in columns.runs(block) {
             self.ranges.clear();
             columns.find_ranges(&run, &mut self.ranges);
-            // Each list is then in order, whichever spheres share the run, and so is each sphere's sum on any rank.
+            // Sorted ranges give sorted lists, whichever spheres share the run. So a sphere adds up its forces in the
+            // same order on any rank.
             self.ranges.sort_unstable_by_key(|range| range.start);
             with_simd!(simd => {
                 let count = self.collect(simd, columns, &run);
@@ -44,7 +53,7 @@ impl Scratch {
         }
     }
 
-    /// Packs the particles of the ranges that are in reach of the run's box, and returns how many there are.
+    /// Packs the particles of `ranges` that are within reach of the run's bounding box, and returns their number.
     #[inline(always)]
     fn collect<S: Simd>(&mut self, simd: S, columns: &CellGrid, run: &Run) -> usize {
         let room = self
@@ -62,7 +71,7 @@ impl Scratch {
                 let mut values = [f32x16::from_slice(simd, &columns.reaches[first..first + 16]); 4];
                 let mut square = f32x16::splat(simd, 0.0);
                 for (axis, lattice) in columns.neighbourhood.grid.lattice.iter().enumerate() {
-                    // Shifting up and down again wraps the difference with the box.
+                    // Shifting left and then right sign-extends the difference, which gives the nearest periodic image.
                     let away = (u32x16::from_slice(simd, &columns.anchors[axis][first..first + 16]) - run.middle(axis))
                         << (32 - lattice.bits);
                     values[axis] = (away.bitcast::<i32x16<S>>() >> (32 - lattice.bits)).to_float::<f32x16<S>>()
@@ -82,11 +91,12 @@ impl Scratch {
                 count += near.to_bitmask().count_ones() as usize;
             }
         }
-        // Nothing is within a reach of NaN, so the last vector needs no mask.
+        // Every comparison with a NaN reach is false, so the last vector needs no mask.
         self.candidates[3][count..count + 16].fill(f32::NAN);
         count
     }
 
+    /// Tests the first `count` candidates against the sphere at `index`, and appends its neighbour list to `found`.
     #[inline(always)]
     fn test<S: Simd>(&mut self, simd: S, columns: &CellGrid, run: &Run, index: usize, count: usize) {
         let mut end = self.ends.last().copied().unwrap_or(0);

@@ -1,4 +1,5 @@
-//! The part of a rebuild that all laws share: sorting the particles, so that their neighbours can be searched for.
+//! The first stage of a neighbour list rebuild, which all force laws share: it sorts the particles and builds the cell
+//! grid. Each force term then builds its own lists from the result.
 
 use std::ops::Range;
 
@@ -10,17 +11,18 @@ use crate::cpu::step::blocks::{ANCHOR, Blocks};
 use crate::system::{Census, Neighbourhood, Side};
 use crate::world::World;
 
-/// The particles in their new order.
+/// The particles in their new order, with the cell grid over them.
 pub struct Sorted<'a, T> {
     pub neighbourhood: &'a Neighbourhood,
     pub blocks: &'a Blocks<T>,
     pub columns: CellGrid<'a>,
-    /// Each particle's place in the previous order.
+    /// Each particle's index in the previous order.
     pub came_from: Vec<u32>,
 }
 
 impl<'a, T: Lanes> Sorted<'a, T> {
-    /// Keeps only those at the indices that are `staying`. With ranks, the census is that of all.
+    /// Sorts the particles whose indices are in `staying`, and drops the others. In a domain decomposition, `census`
+    /// covers the particles of all ranks.
     pub fn new(
         neighbourhood: &'a Neighbourhood,
         blocks: &'a mut Blocks<T>,
@@ -29,7 +31,7 @@ impl<'a, T: Lanes> Sorted<'a, T> {
     ) -> Self {
         let census = match census {
             Some(census) => census,
-            // The cells of spheres do not depend on it.
+            // The cell widths for spheres do not depend on the census.
             None if neighbourhood.has_spheres => Census::default(),
             None => Census::of(staying.iter().map(|&index| blocks.anchor(index as usize)), World::ALONE),
         };
@@ -56,7 +58,7 @@ impl<'a, T: Lanes> Sorted<'a, T> {
         }
     }
 
-    /// The particles of each block of a chunk.
+    /// Returns the range of particles in each block of a chunk.
     pub fn blocks_of(&self, chunk: usize) -> impl Iterator<Item = Range<usize>> + use<T> {
         let particles = self.blocks.chunk(chunk);
         let end = particles.end;
@@ -65,7 +67,7 @@ impl<'a, T: Lanes> Sorted<'a, T> {
             .map(move |first| first..end.min(first + T::LANES))
     }
 
-    /// Whether a particle may reach a side of the box before the next rebuild.
+    /// Returns whether a particle may reach a side of the box before the next rebuild.
     #[inline]
     pub fn is_near(&self, index: usize, side: &Side) -> bool {
         let grid = &self.neighbourhood.grid;

@@ -1,9 +1,9 @@
-//! Shares pairs among threads, in a way that changes no result.
+//! Divides the listed pairs among threads, so that results do not depend on the number of threads.
 //!
-//! Each pair is listed once, by its earlier particle. A tile is a run of chunks that one thread steps in order. It also
-//! holds a copy of each pair that an earlier tile lists with one of its particles, and computes those first. So a
-//! particle adds up the same forces in the same order wherever the tiles are cut, and threads share nothing that they
-//! write.
+//! Each pair is listed once, by its earlier particle. A tile is a range of chunks that one thread steps in order. A
+//! tile also holds a copy of every pair between one of its particles and a particle of an earlier tile, and computes
+//! those pairs first. So a particle adds up the same forces in the same order wherever the tiles are cut, and no two
+//! threads write to the same memory.
 
 use std::ops::Range;
 
@@ -13,34 +13,39 @@ use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::Blocks;
 use crate::cpu::step::verlet::{Outcome, Task};
 
-/// Fewer would not pay for waking a thread.
+/// The average number of chunks in a tile below which waking another thread would cost more than it saves.
 const FEWEST_CHUNKS: usize = 2;
-/// Spare tiles keep a fast core from waiting for a slow one. They are cut only while they stay this many times longer
-/// than pairs reach, so that few pairs are copied.
+/// The most tiles for each thread. Extra tiles keep a fast core from waiting for a slow one.
 const MOST_PER_THREAD: usize = 4;
+/// Extra tiles are cut only while a tile stays this many times as long as the range of indices that a typical chunk's
+/// pairs cover, so that few pairs are copied.
 const FEWEST_REACHES: usize = 8;
 
-/// What the cutting needs to know of a chunk.
+/// What `Tiles::cut` needs to know about a chunk.
 pub struct Outline {
+    /// The estimated work of stepping the chunk, in any unit that all chunks share.
     pub cost: usize,
+    /// The highest particle index in the chunk's neighbour lists.
     pub highest_partner: usize,
 }
 
+/// A range of chunks that one thread steps in order.
 pub struct Tile<List> {
     pub chunks: Range<usize>,
     pub particles: Range<usize>,
+    /// Copies of the pairs that earlier tiles list with this tile's particles.
     pub from_earlier: List,
-    /// No pair reaches this far past the first particle of the chunk in hand.
+    /// The most consecutive particles, from the start of the current chunk, that have unfinished force sums at once.
     pub span: usize,
 }
 
-/// A tile, and its share of a pass.
+/// A tile, and the tasks of its chunks in one pass.
 pub struct TileTask<'a, T, List> {
     pub tile: &'a mut Tile<List>,
     pub tasks: Vec<Task<'a, T>>,
 }
 
-/// The tiles of one term, and the working memory of each.
+/// The tiles of one force term, and the working memory of each tile.
 pub struct Tiles<List, Scratch> {
     tiles: Vec<Tile<List>>,
     scratches: Vec<Scratch>,
@@ -54,7 +59,10 @@ impl<List: Send, Scratch: Default + Send> Tiles<List, Scratch> {
         }
     }
 
-    /// `partners` gives those of a chunk. `copy` collects the pairs that some chunks list with some particles.
+    /// Divides the chunks into tiles of about equal cost.
+    ///
+    /// `partners` returns the particle indices in one chunk's neighbour lists. `copy` takes the numbers of some chunks
+    /// and a range of particles, and returns the pairs that those chunks list with those particles.
     pub fn cut<T: Lanes, Partners: Iterator<Item = usize>>(
         &mut self,
         chunks: &[Outline],
@@ -73,7 +81,8 @@ impl<List: Send, Scratch: Default + Send> Tiles<List, Scratch> {
         let threads = rayon::current_num_threads();
         let per_thread =
             (chunks.len() * per_chunk / (threads * FEWEST_REACHES * usual_reach)).clamp(1, MOST_PER_THREAD);
-        // In a periodic box the first particles reach the last, and one tile for both would hold every sum at once.
+        // One thread may still get two tiles. In a periodic box the first particles neighbour the last, so the force
+        // ring of a single tile would have to hold every particle's sum at once.
         let count = if threads > 1 {
             threads * per_thread
         } else {
@@ -111,7 +120,10 @@ impl<List: Send, Scratch: Default + Send> Tiles<List, Scratch> {
         self.scratches.resize_with(self.tiles.len(), Scratch::default);
     }
 
-    /// Steps the tiles on every core. `own` is called for each in turn, and gives what else belongs to its chunks.
+    /// Steps the tiles in parallel, and returns the outcomes in the order of the chunks.
+    ///
+    /// `own` is called for each tile in order with its number of chunks, and returns the caller's data for those
+    /// chunks.
     pub fn run<'a, T: Lanes, Own: Send>(
         &'a mut self,
         tasks: Vec<Task<'a, T>>,
@@ -131,6 +143,7 @@ impl<List: Send, Scratch: Default + Send> Tiles<List, Scratch> {
     }
 }
 
+/// Splits the chunks into about `count` consecutive ranges of similar total cost.
 fn runs_of_equal_cost(chunks: &[Outline], count: usize) -> Vec<Range<usize>> {
     let total: usize = chunks.iter().map(|chunk| chunk.cost).sum();
     let mut runs = Vec::new();

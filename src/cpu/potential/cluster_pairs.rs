@@ -1,4 +1,6 @@
-//! The forces between the points of two clusters, a pair in each SIMD lane.
+//! The kernel for the forces between two clusters, with one pair of points in each SIMD lane.
+//!
+//! `clusters.rs` calls `add_pairs` for cheap force laws. `packed_pairs.rs` builds on `Own` for the other cases.
 
 use fearless_simd::prelude::*;
 
@@ -9,11 +11,11 @@ use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::cpu::step::law::{Axis, Law, separation};
 use crate::cpu::step::verlet::Pass;
 
-/// The force on a cluster. Each lane holds a share of that on the point `lane % CLUSTER`, so that the reactions of a
-/// pair of clusters are added as they are.
+/// The x, y and z forces on a cluster. Each lane holds a partial sum for point `lane % CLUSTER`, so that the reactions
+/// from a pair of clusters can be added without a shuffle.
 pub type Forces = [Row; 3];
 
-/// Four lanes for each of a cluster's points, from `first` on.
+/// Repeats each of a cluster's values in four consecutive lanes, starting with that of point `first`.
 #[inline(always)]
 fn spread<S: Simd, T: Lanes>(simd: S, values: [T; CLUSTER], first: usize) -> Wide<S, T> {
     Wide::<S, T>::from_fn(
@@ -23,13 +25,15 @@ fn spread<S: Simd, T: Lanes>(simd: S, values: [T; CLUSTER], first: usize) -> Wid
     )
 }
 
-/// A cluster while it meets its partners. Lane 4i + j holds its point i, and a partner's point j.
+/// A cluster whose neighbour list is being traversed. Lane 4i + j pairs its point `first` + i with a partner's point j.
 pub struct Own<'a, S: Simd, T: Lanes> {
     simd: S,
+    /// The fine x, y and z positions and the kinds of the four points of every cluster.
     records: &'a [[[T; CLUSTER]; 4]],
     axes: [Axis<T>; 3],
     cluster: usize,
-    /// In f64, a vector holds only half of the pairs: those of this point and the next.
+    /// The first of the cluster's points in the lanes. It is 0 in f32, and 0 or 2 in f64, where a vector holds only
+    /// eight pairs.
     first: usize,
     place: Vec3<Wide<S, T>>,
     kind: Wide<S, T>,
@@ -52,6 +56,7 @@ impl<'a, S: Simd, T: Lanes> Own<'a, S, T> {
         }
     }
 
+    /// Returns the vector from the partner's point to this cluster's point, in each lane.
     #[inline(always)]
     pub fn separation_from(&self, partner: &Partner) -> Vec3<Wide<S, T>> {
         let theirs = &self.records[partner.cluster as usize];
@@ -62,18 +67,20 @@ impl<'a, S: Simd, T: Lanes> Own<'a, S, T> {
         )
     }
 
+    /// Returns the mask of the lanes whose pairs are in the neighbour list.
     #[inline(always)]
     pub fn listed(&self, partner: &Partner) -> Mask<S, T> {
         Mask::<S, T>::from_bitmask(self.simd, u64::from(partner.pairs) >> (CLUSTER * self.first))
     }
 
-    /// Each pair's place in a table for this many kinds.
+    /// Returns each pair's index, as a float, in a table of `kinds` × `kinds` entries.
     #[inline(always)]
     pub fn entries(&self, partner: &Partner, kinds: usize) -> Wide<S, T> {
         let theirs = T::repeat(self.simd, &self.records[partner.cluster as usize][3]);
         self.kind.mul_add(T::of(kinds as f64), theirs)
     }
 
+    /// Adds the pair forces to this cluster's running sum, and their reactions to the partner's sum in the ring.
     #[inline(always)]
     pub fn add_force(
         &mut self,
@@ -89,13 +96,15 @@ impl<'a, S: Simd, T: Lanes> Own<'a, S, T> {
             .store(reaction);
     }
 
+    /// Adds this cluster's running sum to the ring.
     #[inline(always)]
     pub fn finish(self, ring: &mut OpenRing<Forces>) {
         add_to_own::<S, T>(self.force, self.first, ring.at(self.cluster));
     }
 }
 
-/// For a cheap law with one kind of point and no tallies, which is most steps of most runs.
+/// Adds the forces of all pairs in a list to the ring. This is the fast path for a cheap law with one kind of point and
+/// no tallies, which covers most steps of most runs.
 #[inline(always)]
 pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>>(
     simd: S,
@@ -121,7 +130,7 @@ pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>>(
     }
 }
 
-/// Each four lanes of `force` belong to one point, from `first` on.
+/// Sums each four consecutive lanes of `force`, and adds the results to the cluster's points from `first` on.
 #[inline(always)]
 fn add_to_own<S: Simd, T: Lanes>(force: Vec3<Wide<S, T>>, first: usize, forces: &mut Forces) {
     for (force, row) in force.0.into_iter().zip(forces) {
@@ -139,7 +148,7 @@ fn add_to_own<S: Simd, T: Lanes>(force: Vec3<Wide<S, T>>, first: usize, forces: 
     }
 }
 
-/// The forces on the block that starts with this point.
+/// Returns the total forces on the block that starts at point `first`, and zeroes its partial sums in the ring.
 #[inline(always)]
 pub fn take<S: Simd, T: Lanes>(simd: S, ring: &mut Ring<Forces>, first: usize) -> Vec3<Wide<S, T>> {
     let clusters = ring.finished(first / CLUSTER, T::LANES / CLUSTER);

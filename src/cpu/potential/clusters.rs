@@ -1,4 +1,5 @@
-//! The term of a law between points: each pair once, a pair of clusters at a time.
+//! The force term for a pair potential between points. It builds the cluster lists and the tiles, and in each step
+//! computes every pair once, a pair of clusters at a time.
 
 use std::ops::Range;
 
@@ -19,16 +20,18 @@ use crate::cpu::step::verlet::{Outcome, Pass, Task};
 use crate::simd::with_simd;
 use crate::system::{Model, Tally};
 
-/// What a step spends on a point, in units of one pair of clusters.
+/// The cost of integrating one point, relative to the cost of computing one pair of clusters.
 const POINT_COST: usize = 2;
-/// One in this many pairs is looked at to share out the cost.
+/// One in this many cluster pairs is sampled to estimate the cost of each chunk.
 const SAMPLING: usize = 16;
 
+/// The neighbour lists of one chunk of points.
 #[derive(Default)]
 struct Chunk {
     list: ClusterList,
+    /// The highest index of a point in any partner cluster.
     highest_partner: usize,
-    /// For each block, a bit for each side of the box that it is near.
+    /// A bit mask for each block, with a bit set for each side of the box that the block's points may reach.
     sides: [u8; CHUNK_BLOCKS],
 }
 
@@ -39,6 +42,7 @@ struct Scratch {
     packing: Box<Packing>,
 }
 
+/// The force term of the pair potential `L`.
 pub struct Clusters<L> {
     law: L,
     chunks: Vec<Chunk>,
@@ -85,7 +89,7 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
     }
 
     fn list(&mut self, sorted: &Sorted<T>, _: Option<Arrivals>) {
-        // A rank's own points are one stretch of the order.
+        // The points that a rank owns are contiguous in the sorted order.
         let is_owned = |&index: &usize| !sorted.blocks.is_ghost(index);
         let points = || 0..sorted.blocks.count;
         let owned = points().find(is_owned).unwrap_or(0)..points().rfind(is_owned).map_or(0, |last| last + 1);
@@ -100,7 +104,8 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
             highest_partner: chunk.highest_partner,
         };
         let mut outlines: Vec<Outline> = self.chunks.iter().map(outline).collect();
-        // Half of a pair's cost goes to its partner, since a tile also computes the pairs that reach into it.
+        // Half of a pair's cost goes to the partner's chunk, since a tile also computes the pairs that earlier tiles
+        // list with its points.
         for chunk in &self.chunks {
             for partner in chunk.list.partners.iter().step_by(SAMPLING) {
                 outlines[CLUSTER * partner.cluster as usize / Blocks::<T>::PER_CHUNK].cost += SAMPLING / 2;
@@ -129,12 +134,14 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
     }
 }
 
+/// The read-only inputs that all tiles share during one pass.
 struct Kernel<'a, T, L> {
     pass: &'a Pass<'a, T>,
     law: &'a L,
 }
 
 impl<T: Lanes, L: Law<T>> Kernel<'_, T, L> {
+    /// Adds the pairs copied from earlier tiles. Then adds the pairs of each chunk in turn, and integrates that chunk.
     fn run_tile(&self, job: TileTask<T, ClusterList>, chunks: &[Chunk], scratch: &mut Scratch) -> Vec<Outcome> {
         let points = &job.tile.particles;
         scratch.ring.start(
@@ -156,6 +163,7 @@ impl<T: Lanes, L: Law<T>> Kernel<'_, T, L> {
         job.tasks.into_iter().zip(chunks).map(run).collect()
     }
 
+    /// Adds the forces of a list to the ring. The returned tally is zero unless the pass is observing.
     fn add(&self, list: &ClusterList, Scratch { ring, packing }: &mut Scratch) -> Tally {
         if L::IS_CHEAP && self.law.kinds() == 1 && !self.pass.is_observing {
             with_simd!(simd => add_pairs(simd, self.pass, self.law, list, ring.open()));

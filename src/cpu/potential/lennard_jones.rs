@@ -1,4 +1,4 @@
-//! The Lennard-Jones force, the twin of `shaders/potential/lennard_jones.wgsl`.
+//! The Lennard-Jones force law for the cluster kernels. It is the CPU twin of `shaders/potential/lennard_jones.wgsl`.
 
 use fearless_simd::prelude::*;
 
@@ -7,7 +7,8 @@ use crate::cpu::step::law::{Law, PairForce, pair_constants};
 use crate::system::{Coefficients, LennardJonesLaw, PairLaw, PairTable};
 
 pub struct LennardJones<T> {
-    /// σ², 24ε/σ², the cutoff's square and the shift, as records that can be gathered.
+    /// A record for each pair of kinds: σ², 24ε/σ², the squared cutoff, and the shift that is subtracted from the
+    /// energy.
     table: PairTable<[T; 4]>,
 }
 

@@ -1,5 +1,7 @@
-//! The forces between the points of two clusters, where a pair's force must be looked up. About a quarter of the lanes
-//! are in range, so those are first packed into whole vectors.
+//! The kernel for cluster pairs whose forces are costly: those with a spline, several kinds of point, or tallies.
+//!
+//! Only about a quarter of the pairs between two clusters are within the cutoff. So this kernel packs those pairs into
+//! full SIMD vectors, evaluates the force law on them, and unpacks the forces into their original lanes.
 
 use fearless_simd::prelude::*;
 
@@ -13,21 +15,24 @@ use crate::cpu::step::law::Law;
 use crate::cpu::step::verlet::{Pass, sum_of_lanes};
 use crate::system::Tally;
 
-/// Partners that are packed at once.
+/// The number of partner clusters that are packed at once.
 const BATCH: usize = 48;
 
-/// A value for each pair in range, with room for a whole vector after them.
+/// One value for each pair in range. The extra row lets a whole vector be stored after the last value.
 type Packed = [Row; BATCH + 1];
 
-/// One tile's working memory.
+/// One tile's working memory, which holds the packed pairs of a batch.
 pub struct Packing {
+    /// The number of packed pairs.
     count: usize,
+    /// Each pair's squared distance.
     squares: Packed,
-    /// Each pair's place in the law's table.
+    /// Each pair's index in the law's table of pairs of kinds.
     entries: Packed,
     forces_over_distance: Packed,
-    /// For each partner: the way from it, and a bit for each lane that is in range.
+    /// The separation vectors from each partner of the batch, in their original lanes.
     separation: [[Row; 3]; BATCH],
+    /// A bit mask for each partner, of the lanes that were packed.
     lanes: [u64; BATCH],
 }
 
@@ -45,6 +50,7 @@ impl Default for Packing {
     }
 }
 
+/// Stores the values whose bits are set in `lanes` consecutively, from index `place` on.
 #[inline(always)]
 fn append<S: Simd, T: Lanes>(simd: S, packed: &mut Packed, mut place: usize, values: Wide<S, T>, lanes: u64) {
     for part in Register::<S, T>::all(simd) {
@@ -55,7 +61,7 @@ fn append<S: Simd, T: Lanes>(simd: S, packed: &mut Packed, mut place: usize, val
     }
 }
 
-/// The reverse, with 0 in the other lanes.
+/// Reverses `append`: expands the values from index `place` on into the `lanes`, with 0 in the other lanes.
 #[inline(always)]
 fn unpacked<S: Simd, T: Lanes>(simd: S, packed: &Packed, mut place: usize, lanes: u64) -> Wide<S, T> {
     let mut row = Row::default();
@@ -69,7 +75,7 @@ fn unpacked<S: Simd, T: Lanes>(simd: S, packed: &Packed, mut place: usize, lanes
 }
 
 impl Packing {
-    /// It tallies only in a pass that observes.
+    /// Adds the forces of all pairs in a list to the ring. The returned tally is zero unless the pass is observing.
     #[inline(always)]
     pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>>(
         &mut self,
@@ -100,9 +106,10 @@ impl Packing {
         tally
     }
 
+    /// Packs the listed pairs of a batch that are within the longest cutoff.
     #[inline(always)]
     fn pack<S: Simd, T: Lanes>(&mut self, simd: S, pass: &Pass<T>, kinds: usize, own: &Own<S, T>, batch: &[Partner]) {
-        // A little more, since the law itself decides.
+        // The cutoff is slightly enlarged, because the force law makes the exact test.
         let longest_cutoff = 2.000_001 * pass.neighbourhood.reach(0.0);
         let mut count = 0;
         for ((partner, kept_apart), kept_lanes) in batch.iter().zip(&mut self.separation).zip(&mut self.lanes) {
@@ -120,6 +127,7 @@ impl Packing {
         self.count = count;
     }
 
+    /// Evaluates the force law for the packed pairs, and adds to the tally if there is one.
     #[inline(always)]
     fn look_up<S: Simd, T: Lanes, L: Law<T>>(&mut self, simd: S, law: &L, tally: Option<&mut Tally>) {
         let tallies = tally.is_some();

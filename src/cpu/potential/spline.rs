@@ -1,4 +1,5 @@
-//! The force of a potential that has been fitted with a spline, the twin of `shaders/potential/spline.wgsl`.
+//! The force law of any pair potential that has been fitted with a cubic spline, as `system/laws/spline.rs` describes.
+//! It is the CPU twin of `shaders/potential/spline.wgsl`.
 
 use fearless_simd::prelude::*;
 
@@ -8,9 +9,12 @@ use crate::system::laws::spline::{Cubic, PIECE_BITS, SplinePair};
 use crate::system::{PairLaw, PairTable, SplineLaw};
 
 pub struct Splines<T> {
-    /// `SplinePair`, as records that can be gathered. The first piece is carried.
+    /// The `SplinePair` of each pair of kinds, as a record. The last word holds the bits of the index of its first
+    /// piece.
     pairs: PairTable<[T; 4]>,
+    /// The coefficients of each cubic piece of the force over the distance, from the constant term up.
     forces_over_distance: Vec<[T; 4]>,
+    /// The coefficients of each cubic piece of the energy, from the constant term up.
     energies: Vec<[T; 4]>,
 }
 
@@ -29,6 +33,7 @@ impl<T: Lanes> Splines<T> {
     }
 }
 
+/// Evaluates one cubic in each lane. `share` is the position within the piece, from 0 to 1.
 #[inline(always)]
 fn value_of<S: Simd, T: Lanes>(simd: S, cubics: &[[T; 4]], pieces: Wide<S, T>, share: Wide<S, T>) -> Wide<S, T> {
     let [constant, linear, quadratic, cubic] = T::look_up(simd, cubics, pieces);

@@ -1,12 +1,13 @@
-//! SIMD helpers over `fearless_simd`, for both precisions.
+//! The row of SIMD lanes in which the CPU stores particles, and operations on rows for both f32 and f64.
 //!
-//! Everything here is `inline(always)`: it must be compiled into the caller that has the instruction set enabled.
+//! The SIMD functions are `inline(always)`, because they must be compiled into the caller that enables the instruction
+//! set. Rows also hold integers, such as indices and anchors, as the bit patterns of their floats.
 
 use fearless_simd::{f32x4, f32x16, f64x4, f64x8, i32x16, i64x8, prelude::*};
 
 use crate::particles::Real;
 
-/// One value for each particle of a block: 16 in f32, 8 in f64. It may also hold whole numbers of the same width.
+/// One value for each particle of a block: 16 in f32, or 8 in f64. The values may also be integers of the same width.
 #[repr(C, align(64))]
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 pub struct Row([u32; 16]);
@@ -33,53 +34,59 @@ impl Row {
     }
 }
 
+/// The SIMD vector that holds a whole `Row`. It may span several registers.
 pub type Wide<S, T> = <T as Lanes>::Wide<S>;
 pub type Mask<S, T> = <Wide<S, T> as SimdBase<S>>::Mask;
 
-/// Applying this to a whole sum, not to each term, saves a multiplication for each pair.
+/// The factor that `Lanes::falloff` leaves out. Callers apply it to a whole sum, which saves a multiplication per pair.
 pub const FALLOFF_SCALE: f64 = 1.5;
 
+/// The SIMD types and operations of a precision, f32 or f64.
 pub trait Lanes: Real {
+    /// The number of values in a `Row`.
     const LANES: usize = 64 / size_of::<Self>();
-    /// As wide as the processor's registers.
+    /// A vector as wide as the processor's registers.
     type Register<S: Simd>: SimdFloat<S, Element = Self>;
-    /// As wide as a `Row` on every processor, so that sums have one order.
+    /// A vector as wide as a `Row` on every processor, so that the order of a sum does not depend on the processor.
     type Wide<S: Simd>: SimdFloat<S, Element = Self>;
 
-    /// Whether a `Row` fits in one register. Where it does not, working on several at once runs out of registers.
+    /// Returns whether a `Row` fits in one register. If not, a kernel that interleaves several rows runs out of
+    /// registers.
     #[inline(always)]
     fn row_is_one_register<S: Simd>() -> bool {
         Self::Register::<S>::LEN == Self::LANES
     }
 
-    /// A whole number, carried in the bits of a float.
+    /// Stores an integer as the bit pattern of a float.
     fn from_bits(whole: u32) -> Self;
     fn to_bits(self) -> u32;
-    /// The wrapping difference of carried whole numbers, as floats.
+    /// Subtracts the bit patterns of `a` and `b` as wrapping integers, and converts the signed result to floats.
     fn difference<S: Simd>(a: Wide<S, Self>, b: Wide<S, Self>) -> Wide<S, Self>;
-    /// `(whole << shift) + fraction.round()`, carried.
+    /// Returns `(whole << shift) + fraction.round()`. Both `whole` and the result are integers stored as bit patterns.
     fn shift_and_add<S: Simd>(whole: Wide<S, Self>, shift: u32, fraction: Wide<S, Self>) -> Wide<S, Self>;
-    /// Counts the steps from `lowest` to `value` in their exponents and leading `bits`, on from the carried `first`.
-    /// With that comes how far `value` is to the next step, from 0 to 1. `lowest` must lie on one.
+    /// Locates `value` in a table that has `2^bits` intervals for each power of two, by its exponent and leading bits.
+    ///
+    /// Returns the index of the interval, and the position of `value` within it, from 0 to 1. `lowest` must be the
+    /// start of an interval, and `first` is the index of that interval. Both indices are stored as bit patterns.
     fn split_leading_bits<S: Simd>(
         value: Wide<S, Self>,
         lowest: Wide<S, Self>,
         first: Wide<S, Self>,
         bits: u32,
     ) -> (Wide<S, Self>, Wide<S, Self>);
-    /// The four parts of one record for each lane.
+    /// Loads the record `record(lane)` for each lane, and transposes the records into one vector for each component.
     fn gather<'a, S: Simd>(simd: S, record: impl Fn(usize) -> &'a [Self; 4]) -> [Wide<S, Self>; 4];
 
-    /// Four values, again and again.
+    /// Returns a vector in which lane i holds `values[i % 4]`.
     fn repeat<S: Simd>(simd: S, values: &[Self; 4]) -> Wide<S, Self>;
 
-    /// `gather` for one register.
+    /// Does the same as `gather`, for the lanes of one register.
     #[inline(always)]
     fn gather_register<'a, S: Simd>(simd: S, record: impl Fn(usize) -> &'a [Self; 4]) -> [Self::Register<S>; 4] {
         gather_any_register(simd, record)
     }
 
-    /// `gather` for the first records of a slice. If they are too few, the last fills the spare lanes.
+    /// Gathers the first `LANES` records of a slice. If the slice is shorter, its last record fills the spare lanes.
     #[inline(always)]
     fn gather_from<S: Simd>(simd: S, records: &[[Self; 4]]) -> [Wide<S, Self>; 4] {
         match records.get(..Self::LANES) {
@@ -96,7 +103,7 @@ pub trait Lanes: Real {
         }
     }
 
-    /// `gather` by carried indices. Those beyond the end take the last record.
+    /// Gathers the records at `indices`, which are stored as bit patterns. An index past the end reads the last record.
     #[inline(always)]
     fn look_up<S: Simd>(simd: S, records: &[[Self; 4]], indices: Wide<S, Self>) -> [Wide<S, Self>; 4] {
         let last = u32::try_from(records.len())
@@ -107,9 +114,9 @@ pub trait Lanes: Real {
         for (place, index) in places.iter_mut().zip(indices.as_slice()) {
             *place = index.to_bits().min(last);
         }
-        // Loading them back is faster than taking them out of their register one by one.
+        // Loading the indices back from memory is faster than extracting them from their register one by one.
         let places = std::hint::black_box(&places);
-        // SAFETY: no place is above the last record's.
+        // SAFETY: every index was clamped to that of the last record.
         Self::gather(
             simd,
             #[inline(always)]
@@ -117,6 +124,7 @@ pub trait Lanes: Real {
         )
     }
 
+    /// Returns a mask in which the first `count` lanes are set.
     #[inline(always)]
     fn first_lanes<S: Simd>(simd: S, count: usize) -> Mask<S, Self> {
         Mask::<S, Self>::from_bitmask(simd, (1 << count.min(Self::LANES)) - 1)
@@ -127,13 +135,14 @@ pub trait Lanes: Real {
         Wide::<S, Self>::splat(simd, Self::of(1.0)) / square.sqrt()
     }
 
-    /// `1 / (FALLOFF_SCALE * square^1.5)`
+    /// Returns `1 / (FALLOFF_SCALE * square^1.5)`: the 1/r³ of gravity, from r².
     #[inline(always)]
     fn falloff<S: Simd>(simd: S, square: Wide<S, Self>) -> Wide<S, Self> {
         Wide::<S, Self>::splat(simd, Self::of(1.0 / FALLOFF_SCALE)) / (square * square.sqrt())
     }
 }
 
+/// The portable implementation of `Lanes::gather_register`.
 #[inline(always)]
 fn gather_any_register<'a, S: Simd, T: Lanes>(simd: S, record: impl Fn(usize) -> &'a [T; 4]) -> [T::Register<S>; 4] {
     let mut fields = [T::Register::<S>::splat(simd, T::of(0.0)); 4];
@@ -153,6 +162,7 @@ fn gather_any_register<'a, S: Simd, T: Lanes>(simd: S, record: impl Fn(usize) ->
     fields
 }
 
+/// Implements the methods of `Lanes` that treat the bits of floats as integers.
 macro_rules! whole_numbers {
     ($real:ty, $wide:ident, $signed:ident) => {
         #[inline(always)]
@@ -197,7 +207,8 @@ impl Lanes for f32 {
         f32x16::block_splat(f32x4::load_array_ref(simd, values))
     }
 
-    /// Sixteen loads and a transposition, which beats the gather instructions where they exist.
+    /// Uses sixteen loads and a transposition, which is faster than the gather instructions of processors that have
+    /// them.
     #[inline(always)]
     fn gather<'a, S: Simd>(simd: S, record: impl Fn(usize) -> &'a [f32; 4]) -> [f32x16<S>; 4] {
         #[cfg(target_arch = "x86_64")]
@@ -234,7 +245,7 @@ impl Lanes for f32 {
     fn inverse_sqrt<S: Simd>(simd: S, square: f32x16<S>) -> f32x16<S> {
         #[cfg(target_arch = "x86_64")]
         if let Some(guess) = super::x86::rough_inverse_sqrt(simd, square) {
-            // One Newton step doubles the bits.
+            // One Newton step doubles the number of correct bits.
             return guess * (square * -0.5).mul_add(guess * guess, 1.5);
         }
         f32x16::splat(simd, 1.0) / square.sqrt()
@@ -244,7 +255,7 @@ impl Lanes for f32 {
     fn falloff<S: Simd>(simd: S, square: f32x16<S>) -> f32x16<S> {
         #[cfg(target_arch = "x86_64")]
         if let Some(guess) = super::x86::rough_inverse_sqrt(simd, square) {
-            // One Newton step on the cube doubles the bits.
+            // One Newton step, applied directly to the cube of the guess, doubles the number of correct bits.
             let inverse_square = guess * guess;
             return (guess * inverse_square) * (-square).mul_add(inverse_square, (2.5 / FALLOFF_SCALE) as f32);
         }
@@ -278,7 +289,7 @@ impl Lanes for f64 {
     }
 }
 
-/// Starts to fetch memory that is needed soon. The processor's own prefetching stalls at each new page.
+/// Starts to load a cache line that will be needed soon. The hardware prefetcher stalls at each new page.
 #[inline(always)]
 #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
 pub fn prefetch<V>(place: *const V) {
@@ -289,6 +300,7 @@ pub fn prefetch<V>(place: *const V) {
     };
 }
 
+/// Prefetches every cache line of a slice.
 pub fn prefetch_all<V>(values: &[V]) {
     for byte in (0..size_of_val(values)).step_by(64) {
         prefetch(values.as_ptr().cast::<u8>().wrapping_add(byte));

@@ -1,4 +1,7 @@
-//! One register's worth of a block's lanes. A long kernel that works on whole rows spends its time spilling them.
+//! Access to a row of lanes, one hardware register at a time.
+//!
+//! Without AVX-512 a row spans several registers, and a long kernel that worked on whole rows would spend its time
+//! spilling them to memory. Such kernels, as the contact force, loop over `Register::all` instead.
 
 use std::marker::PhantomData;
 
@@ -7,23 +10,26 @@ use fearless_simd::prelude::*;
 use super::lanes::{Lanes, Row, Wide};
 use super::vectors::{Vec3, WithScalar, vec3};
 
+/// The SIMD vector that fills one hardware register. `Wide` is the one that holds a whole row.
 pub type Narrow<S, T> = <T as Lanes>::Register<S>;
 pub type NarrowMask<S, T> = <Narrow<S, T> as SimdBase<S>>::Mask;
 
+/// The range of a row's lanes that one register holds.
 #[derive(Clone, Copy)]
 pub struct Register<S, T> {
     pub simd: S,
-    /// Its first lane.
+    /// The index within the row of the register's first lane.
     pub start: usize,
     precision: PhantomData<T>,
 }
 
 impl<S: Simd, T: Lanes> Register<S, T> {
+    /// The number of lanes in a register.
     pub const WIDTH: usize = Narrow::<S, T>::LEN;
-    /// In a row.
+    /// The number of registers in a row.
     pub const COUNT: usize = T::LANES / Self::WIDTH;
 
-    /// Numbers past the last start again at the first.
+    /// Returns register `number % COUNT` of a row.
     #[inline(always)]
     pub fn new(simd: S, number: usize) -> Self {
         Self {
@@ -33,7 +39,7 @@ impl<S: Simd, T: Lanes> Register<S, T> {
         }
     }
 
-    /// Those of a row, in turn.
+    /// Returns the registers of a row, in order.
     #[inline(always)]
     pub fn all(simd: S) -> impl Iterator<Item = Self> {
         (0..Self::COUNT).map(
@@ -42,7 +48,7 @@ impl<S: Simd, T: Lanes> Register<S, T> {
         )
     }
 
-    /// Which of its lanes have their bit set among a row's, and how many.
+    /// Takes a bit for each lane of a row. Returns the mask of this register's lanes, and how many of them are set.
     #[inline(always)]
     pub fn mask(self, lanes: u64) -> (NarrowMask<S, T>, usize) {
         let own = lanes >> self.start & ((1 << Self::WIDTH) - 1);
@@ -52,12 +58,13 @@ impl<S: Simd, T: Lanes> Register<S, T> {
         )
     }
 
+    /// Extracts this register's lanes from a whole row.
     #[inline(always)]
     pub fn of(self, row: Wide<S, T>) -> Narrow<S, T> {
         Narrow::<S, T>::from_slice(self.simd, &row.as_slice()[self.start..][..Self::WIDTH])
     }
 
-    /// Its share of a row of whole numbers.
+    /// Loads this register's lanes from a row of integers, as the bit patterns of floats.
     #[inline(always)]
     pub fn from_bits(self, wholes: &[u32]) -> Narrow<S, T> {
         let own = &wholes[self.start..][..Self::WIDTH];
@@ -95,14 +102,14 @@ impl<S: Simd, T: Lanes> Register<S, T> {
         }
     }
 
-    /// One record for each lane. `record` is given the lane within the row.
+    /// Gathers a record for each lane, as a vector and a scalar. `record` takes the index of the lane within the row.
     #[inline(always)]
     pub fn gather_vector<'a>(self, record: impl Fn(usize) -> &'a [T; 4]) -> WithScalar<Narrow<S, T>> {
         let [x, y, z, last] = self.gather(record);
         (Vec3([x, y, z]), last)
     }
 
-    /// The same, as four values.
+    /// Gathers a record for each lane, as four components. `record` takes the index of the lane within the row.
     #[inline(always)]
     pub fn gather<'a>(self, record: impl Fn(usize) -> &'a [T; 4]) -> [Narrow<S, T>; 4] {
         T::gather_register(

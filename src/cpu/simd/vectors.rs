@@ -1,4 +1,6 @@
-//! A vector of three parts in each SIMD lane. Like `lanes.rs`, all of it is `inline(always)`.
+//! Arithmetic on 3D vectors, with one vector in each SIMD lane.
+//!
+//! As in `lanes.rs`, every function is `inline(always)`, so that it is compiled for the caller's instruction set.
 
 use std::ops::{Add, Mul, Sub};
 
@@ -6,7 +8,7 @@ use fearless_simd::prelude::*;
 
 use super::lanes::{Lanes, Row};
 
-/// The reverse of `gather`, into consecutive records.
+/// Stores each lane's `vector` and `w` as one of consecutive records. This is the inverse of `Lanes::gather`.
 #[inline(always)]
 pub fn scatter<S: Simd, V: SimdFloat<S, Element: Lanes>>(vector: Vec3<V>, w: V, records: &mut [[V::Element; 4]]) {
     let (even_low, even_high) = vector.0[0].interleave(vector.0[2]);
@@ -18,13 +20,15 @@ pub fn scatter<S: Simd, V: SimdFloat<S, Element: Lanes>>(vector: Vec3<V>, w: V, 
     }
 }
 
-/// A vector for each lane.
+/// A 3D vector in each lane, stored as one SIMD vector for each of x, y and z.
 #[derive(Clone, Copy)]
 pub struct Vec3<V>(pub [V; 3]);
 
+/// A gathered record: its first three components as a vector, and its fourth as a scalar.
 pub type WithScalar<V> = (Vec3<V>, V);
 
-/// `Vec3([expression; 3])`, with the name standing for each axis in turn. A closure might not be inlined.
+/// Builds a `Vec3` by evaluating an expression for axes 0, 1 and 2. It is a macro because a closure might not be
+/// inlined.
 macro_rules! vec3 {
     (|$axis:ident| $part:expr) => {
         $crate::cpu::simd::vectors::Vec3([
@@ -97,7 +101,7 @@ impl<V: Copy> Vec3<V> {
         self.0[0].is_finite() & self.0[1].is_finite() & self.0[2].is_finite()
     }
 
-    /// `self + other * factor`
+    /// Returns `self + other * factor`.
     #[inline(always)]
     pub fn plus<S: Simd>(self, other: Self, factor: V) -> Self
     where
@@ -106,7 +110,7 @@ impl<V: Copy> Vec3<V> {
         vec3!(|axis| other.0[axis].mul_add(factor, self.0[axis]))
     }
 
-    /// `self + change`, keeping in `compensation` what did not fit, to be added with the next change.
+    /// Returns `self + change` by Kahan summation. `compensation` carries the rounding error on to the next addition.
     #[inline(always)]
     pub fn plus_with_compensation<S: Simd>(self, change: Self, simd: S, compensation: &mut [Row]) -> Self
     where
@@ -118,7 +122,7 @@ impl<V: Copy> Vec3<V> {
         sum
     }
 
-    /// `self` where the mask is set, and `other` elsewhere.
+    /// Returns `self` in the lanes where the mask is set, and `other` elsewhere.
     #[inline(always)]
     pub fn or_else<S: Simd>(self, mask: V::Mask, other: Self) -> Self
     where

@@ -1,4 +1,6 @@
-//! What x86-64 does faster than the portable operations can say.
+//! Faster x86-64 versions of some f32 operations in `lanes.rs`, using instructions that `fearless_simd` does not offer.
+//!
+//! Each public function returns `None` if it does not suit the instruction set, and the caller then uses portable code.
 
 use std::arch::x86_64::*;
 
@@ -21,7 +23,8 @@ kernel!(
     }
 );
 
-/// `1 / sqrt(square)` to at least 11 bits, where there is also a fused multiply-add to refine it.
+/// Approximates `1 / sqrt(square)` to at least 11 bits. It needs AVX2 or AVX-512, which have an FMA to refine the
+/// result.
 #[inline(always)]
 pub fn rough_inverse_sqrt<S: Simd>(simd: S, square: f32x16<S>) -> Option<f32x16<S>> {
     let guess = match simd.level().as_avx512() {
@@ -32,7 +35,7 @@ pub fn rough_inverse_sqrt<S: Simd>(simd: S, square: f32x16<S>) -> Option<f32x16<
 }
 
 kernel!(
-    /// Each register takes records i and i + 4, so that no shuffle crosses its middle.
+    /// Transposes eight records. Records i and i + 4 share a register, so that no shuffle crosses its 128-bit halves.
     #[inline(always)]
     fn transposed(avx2: Avx2, records: [&[f32; 4]; 8]) -> [__m256; 4] {
         let a = _mm256_set_m128(cast(*records[4]), cast(*records[0]));
@@ -52,7 +55,7 @@ kernel!(
     }
 );
 
-/// The four values of eight records, where AVX2 is the widest there is.
+/// Gathers the eight records from `first` on into one array for each component. It runs only on AVX2 without AVX-512.
 #[inline(always)]
 pub fn gather_eight<'a, S: Simd>(
     simd: S,
@@ -73,7 +76,7 @@ pub fn gather_eight<'a, S: Simd>(
     Some(cast(transposed(avx2, records)))
 }
 
-/// `Lanes::gather`, likewise.
+/// Implements `Lanes::gather` for processors that have AVX2 but not AVX-512.
 #[inline(always)]
 pub fn gather<'a, S: Simd>(simd: S, record: &impl Fn(usize) -> &'a [f32; 4]) -> Option<[f32x16<S>; 4]> {
     let low = gather_eight(simd, record, 0)?;
