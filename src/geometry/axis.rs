@@ -3,7 +3,7 @@
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
-/// The default is y, which is the vertical of a scene that names none.
+/// A coordinate axis. The default is y, which is the vertical of a scene that names none.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Axis {
@@ -14,7 +14,7 @@ pub enum Axis {
 }
 
 impl Axis {
-    /// The axis that is nearest to a direction. A tie goes to y, and then to z.
+    /// Returns the axis that is nearest to a direction. A tie goes to y, and then to z.
     pub fn nearest_to(direction: DVec3) -> Self {
         let along = |axis: &Self| direction[*axis as usize].abs();
         let nearest = [Self::X, Self::Z, Self::Y]
@@ -27,7 +27,7 @@ impl Axis {
         DVec3::AXES[self as usize]
     }
 
-    /// The numbers of the other two axes in their order, and then the number of this one.
+    /// Returns the indices of the other two axes in order, followed by the index of this axis.
     pub fn last_of_three(self) -> [usize; 3] {
         match self {
             Self::X => [1, 2, 0],

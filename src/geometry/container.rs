@@ -1,4 +1,4 @@
-//! The box and its boundaries.
+//! The simulation box with its boundary conditions, and axis-aligned regions.
 
 use glam::DVec3;
 use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
@@ -8,7 +8,7 @@ use crate::error::{Result, refuse};
 use crate::particles::AXES;
 use crate::wording::triple;
 
-/// Exactly three values. A plain array would ignore a fourth.
+/// Exactly three values. Deserialising a plain array would silently ignore a fourth.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
 pub struct Triple<T = f64>(pub [T; 3]);
 
@@ -41,6 +41,7 @@ impl Boundary {
     }
 }
 
+/// Deserialises either one boundary for all axes or a list with one for each axis.
 fn boundaries<'de, D: Deserializer<'de>>(input: D) -> std::result::Result<[Boundary; 3], D::Error> {
     #[derive(Deserialize)]
     #[serde(untagged)]
@@ -57,10 +58,10 @@ fn boundaries<'de, D: Deserializer<'de>>(input: D) -> std::result::Result<[Bound
     }
 }
 
-/// What a scene calls a material or a wall.
+/// The name of a material or a wall in a scene.
 pub type Name = arrayvec::ArrayString<48>;
 
-/// The `[box]` table.
+/// The simulation box, as the scene's `[box]` table gives it.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Container {
@@ -84,7 +85,7 @@ impl Container {
         }
     }
 
-    /// This box in place of another, whose restitution and material it takes.
+    /// Returns this box with the restitution and the material of the box that it replaces.
     pub fn replacing(self, old: Option<Self>) -> Self {
         Self {
             restitution: old.and_then(|old| old.restitution),
@@ -115,7 +116,7 @@ impl Container {
     }
 }
 
-/// A point, and its copies across the periodic sides within `reach` of it.
+/// Returns a point, followed by its periodic images across the sides of the box that are within `reach` of it.
 pub fn images(container: Option<&Container>, point: DVec3, reach: f64) -> impl Iterator<Item = DVec3> + use<> {
     let shifts =
         [0, 1, 2].map(
@@ -136,6 +137,7 @@ pub fn images(container: Option<&Container>, point: DVec3, reach: f64) -> impl I
     along(0).flat_map(move |x| along(1).flat_map(move |y| along(2).map(move |z| point + DVec3::new(x, y, z))))
 }
 
+/// An axis-aligned box.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Region {
@@ -144,12 +146,13 @@ pub struct Region {
 }
 
 impl Region {
-    /// Holds nothing, and changes nothing in a union.
+    /// The region that contains nothing, and is the identity of `union`.
     pub const EMPTY: Self = Self {
         min: Triple([f64::INFINITY; 3]),
         max: Triple([f64::NEG_INFINITY; 3]),
     };
 
+    /// Returns the bounding box of the points.
     pub fn around(points: impl IntoIterator<Item = DVec3>) -> Self {
         points.into_iter().fold(Self::EMPTY, |region, point| {
             region.union(&Self::new(point.into(), point.into()))
@@ -170,7 +173,7 @@ impl Region {
         std::array::from_fn(|axis| self.max.0[axis] - self.min.0[axis])
     }
 
-    /// The point at these shares of the sides.
+    /// Returns the point at these fractions of the sides, measured from `min`.
     pub fn at(&self, shares: [f64; 3]) -> [f64; 3] {
         let sides = self.sides();
         std::array::from_fn(|axis| (self.min.0[axis] + sides[axis] * shares[axis]).min(self.max.0[axis]))
@@ -191,7 +194,8 @@ impl Region {
         )
     }
 
-    /// Each corner moved to the nearest point of the other.
+    /// Returns this region clamped into `other`. That is their intersection if they overlap, and otherwise has no
+    /// volume.
     pub fn within(&self, other: &Self) -> Self {
         let clamped = |corner: Triple| {
             DVec3::from(corner.0)

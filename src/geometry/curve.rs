@@ -1,14 +1,14 @@
-//! A cubic spline through points, for the rows of a table.
+//! A cubic spline, which interpolates between the rows of a tabulated potential.
 
 pub struct Curve {
-    /// Rising. There are at least four.
+    /// The knots, in rising order. There are at least four.
     places: Vec<f64>,
     values: Vec<f64>,
-    /// The second derivative at each place.
+    /// The second derivative at each knot.
     bends: Vec<f64>,
 }
 
-/// The second derivative at the first of four points, of the cubic through them.
+/// Returns the second derivative, at the first of four points, of the cubic through all four.
 fn bend_at_end(x: [f64; 4], y: [f64; 4]) -> f64 {
     let slopes = [0, 1, 2].map(|at| (y[at + 1] - y[at]) / (x[at + 1] - x[at]));
     let halves = [0, 1].map(|at| (slopes[at + 1] - slopes[at]) / (x[at + 2] - x[at]));
@@ -17,6 +17,7 @@ fn bend_at_end(x: [f64; 4], y: [f64; 4]) -> f64 {
 }
 
 impl Curve {
+    /// Fits the spline. The second derivative at each end is that of the cubic through the four nearest points.
     pub fn through(places: Vec<f64>, values: Vec<f64>) -> Self {
         let last = places.len() - 1;
         let bend_at = |points: [usize; 4]| bend_at_end(points.map(|at| places[at]), points.map(|at| values[at]));
@@ -24,7 +25,8 @@ impl Curve {
         bends[0] = bend_at([0, 1, 2, 3]);
         bends[last] = bend_at([last, last - 1, last - 2, last - 3]);
 
-        // Thomas's algorithm: each bend is first found less this share of the next.
+        // The Thomas algorithm solves the tridiagonal system. The forward sweep leaves each second derivative too large
+        // by `shares[at]` times the next one, which the backward sweep subtracts.
         let mut shares = vec![0.0; places.len()];
         for at in 1..last {
             let before = places[at] - places[at - 1];
@@ -40,7 +42,7 @@ impl Curve {
         Self { places, values, bends }
     }
 
-    /// Beyond the ends, the outer cubics go on.
+    /// Evaluates the spline. Beyond the ends, it extrapolates the first or the last cubic.
     pub fn at(&self, place: f64) -> f64 {
         let high = self
             .places

@@ -1,7 +1,8 @@
-//! What lies inside a wall.
+//! Tests whether a point is inside a closed wall, for groups that fill a vessel.
 //!
-//! A vessel from CAD may be a skin or a solid shell, and may hold fins and solid parts, so the parity of one ray does
-//! not tell. A point is inside if no ray from it escapes, unless all rays agree that it is in one of the solids.
+//! A vessel from CAD may be a single surface or a thick shell, and may contain fins and solid parts, so the parity of
+//! one ray's crossings is not enough. A point is inside if none of several rays from it escapes, unless the parities of
+//! all the rays agree that the point is in one of the solids.
 
 use std::f64::consts::PI;
 use std::sync::Arc;
@@ -11,28 +12,33 @@ use glam::{DAffine3, DVec3};
 use super::surface::Surface;
 use crate::random::Random;
 
+/// The number of rays that are cast from each point.
 const RAYS: usize = 12;
+/// The number of random points in the bounding box with which a mesh's interior is sampled.
 const SAMPLES: usize = 2000;
-/// Of the samples, this many look for an opening with `RAYS` more rays each.
+/// The number of enclosed samples that each cast `RAYS` more rays to look for an opening.
 const SEARCHERS: usize = 200;
-/// Cracks between unwelded triangles let this share of rays out at most.
+/// The largest fraction of rays that may escape from a closed mesh, through cracks between unwelded triangles.
 const CRACKS: f64 = 0.002;
 
 pub struct Enclosure {
     surface: Arc<Surface>,
+    /// The transform from the scene's frame to the surface's own frame.
     into_own: DAffine3,
     directions: [DVec3; RAYS],
-    /// Of the crossings from the room inside, which is taken to be larger than the solids.
+    /// The parity of a ray's crossings from the free interior, which is assumed to be larger than the solids.
     parity: usize,
 }
 
+/// Draws random directions in opposite pairs.
 fn random_directions(random: &mut Random) -> [DVec3; RAYS] {
     let halves: [DVec3; RAYS / 2] = std::array::from_fn(|_| random.within_cone(DVec3::Y, PI));
     std::array::from_fn(|ray| halves[ray / 2] * if ray % 2 == 0 { 1.0 } else { -1.0 })
 }
 
 impl Enclosure {
-    /// None if the surface is flat, or is a mesh with an opening. A cylinder or a cone ends at its rims.
+    /// Returns `None` if the surface is flat or is a mesh with an opening. A cylinder or a cone counts as closed at its
+    /// rims.
     pub fn new(surface: &Arc<Surface>) -> Option<Self> {
         let bounds = surface.own_bounds().filter(|bounds| !bounds.sides().contains(&0.0))?;
         let mut random = Random::new(0);
@@ -63,12 +69,13 @@ impl Enclosure {
                 .filter(|&&ray| surface.crossings(point, ray) == 0)
                 .count();
         }
-        // The solid wall of an open vessel is closed, but it is not what anyone wants to fill.
+        // The thick wall of an open vessel is itself closed, but nobody wants to fill it, so the interior must be
+        // large.
         let is_roomy = enclosed.len() >= SAMPLES / 8;
         (is_roomy && escapes as f64 <= CRACKS * (SEARCHERS * RAYS) as f64).then_some(enclosure)
     }
 
-    /// None if a ray escapes.
+    /// Counts the triangles that each ray from `point` crosses, or returns `None` if some ray escapes.
     fn crossings(&self, point: DVec3) -> Option<[usize; RAYS]> {
         let mut crossings = [0; RAYS];
         for (count, &direction) in crossings.iter_mut().zip(&self.directions) {
@@ -77,12 +84,12 @@ impl Enclosure {
         Some(crossings)
     }
 
-    /// `placing` is that of the wall's pose.
+    /// Moves the enclosure to `placing`, the transform of the wall's pose.
     pub fn move_to(&mut self, placing: DAffine3) {
         self.into_own = placing.inverse();
     }
 
-    /// For a point in the scene's frame.
+    /// Returns whether a point in the scene's frame is inside.
     pub fn holds(&self, point: DVec3) -> bool {
         let point = self.into_own.transform_point3(point);
         if self.surface.is_mesh() {

@@ -1,4 +1,4 @@
-//! Triangles that stand for an exact shape in pictures and files.
+//! Triangulates planes and surfaces of revolution for pictures and output files. Contacts use the exact shapes.
 
 use std::f64::consts::TAU;
 
@@ -8,9 +8,12 @@ use super::container::Region;
 use super::primitive::Triangle;
 use super::surface::Surface;
 
+/// The number of facets around a surface of revolution.
 const AROUND: usize = 64;
+/// The number of facets along each segment of a profile, and along each side of a plane.
 const ALONG: usize = 16;
 
+/// Appends two triangles for each cell of a grid of `columns` by `ALONG` cells.
 fn add_grid(columns: usize, corner: impl Fn(usize, usize) -> DVec3, triangles: &mut Vec<Triangle>) {
     for column in 0..columns {
         for row in 0..ALONG {
@@ -23,8 +26,8 @@ fn add_grid(columns: usize, corner: impl Fn(usize, usize) -> DVec3, triangles: &
 }
 
 impl Surface {
-    /// A mesh in the same frame, or none if it is one already. A plane is cut to the part that faces `space` when it
-    /// stands at `placing`.
+    /// Returns a mesh that approximates the surface in its own frame, or `None` if it is a mesh already. A plane is cut
+    /// to the projection of `space` onto it, with the plane at `placing`.
     pub fn facets(&self, placing: DAffine3, space: Region) -> Option<Self> {
         if self.is_mesh() {
             return None;

@@ -1,4 +1,5 @@
-//! A tree of boxes over a surface's triangles. It is walked with no stack, so a shader can walk it too.
+//! A bounding volume hierarchy over a surface's triangles. It is traversed without a stack, so a shader can traverse it
+//! too.
 
 use std::ops::Range;
 
@@ -6,16 +7,17 @@ use glam::DVec3;
 
 use super::primitive::Primitive;
 
+/// The most primitives in a leaf of a mesh's hierarchy.
 const LEAF_PRIMITIVES: usize = 4;
 
-/// Nodes lie in the order of a depth-first walk.
+/// An axis-aligned bounding box in the hierarchy. Nodes are stored in depth-first order.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Node {
     pub low: DVec3,
     pub high: DVec3,
-    /// The nodes in its subtree, itself included.
+    /// The number of nodes in this node's subtree, itself included. Skipping that many nodes skips the subtree.
     pub size: u32,
-    /// Empty unless it is a leaf.
+    /// The indices of a leaf's primitives. The range is empty for an inner node.
     pub primitives: Range<u32>,
 }
 
@@ -29,7 +31,8 @@ fn corners(primitive: &Primitive) -> &[DVec3] {
     primitive.triangle().map_or(&[], |corners| corners)
 }
 
-/// Sorts triangles into the order of the leaves. The first of them has the number `first`.
+/// Appends the subtree over `primitives` to `nodes` by splitting near the median, and sorts the primitives into the
+/// order of the leaves. `first` is the index of `primitives[0]` in the whole surface.
 pub fn build(primitives: &mut [Primitive], first: u32, nodes: &mut Vec<Node>) {
     let mut low = DVec3::INFINITY;
     let mut high = DVec3::NEG_INFINITY;
@@ -48,7 +51,8 @@ pub fn build(primitives: &mut [Primitive], first: u32, nodes: &mut Vec<Node>) {
     if is_leaf {
         return;
     }
-    // Long slivers make a box longest along an axis on which their middles do not differ.
+    // Split along the widest spread of the centroids. Long slivers can make the box longest along an axis on which
+    // their centroids do not differ.
     let middle_of = |primitive: &Primitive| corners(primitive).iter().sum::<DVec3>();
     let widen = |(low, high): (DVec3, DVec3), middle| (low.min(middle), high.max(middle));
     let (lowest, highest) = primitives
@@ -64,7 +68,7 @@ pub fn build(primitives: &mut [Primitive], first: u32, nodes: &mut Vec<Node>) {
     nodes[own].size = (nodes.len() - own) as u32;
 }
 
-/// Visits, in order, the pieces of the leaves that `enters` lets the walk reach.
+/// Visits the leaves' primitives in order, skipping every subtree whose root `enters` rejects.
 pub fn walk(nodes: &[Node], enters: impl Fn(&Node) -> bool, mut visit: impl FnMut(usize)) {
     let mut next = 0;
     while let Some(node) = nodes.get(next) {

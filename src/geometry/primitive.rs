@@ -1,35 +1,36 @@
-//! The parts that a surface is made of, and their closest points. `shaders/walls/geometry.wgsl` is the twin.
+//! The primitives that a surface is made of, and their closest points. This is the CPU twin of
+//! `shaders/walls/geometry.wgsl`.
 
 use glam::{DVec2, DVec3};
 
 pub type Triangle = [DVec3; 3];
 
-/// Directions that are this close, in radians, to being parallel or at right angles are taken to be so.
+/// The angle, in radians, within which two directions count as parallel or perpendicular.
 const ROUNDING: f64 = 1e-4;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Primitive {
     Triangle(Triangle),
-    /// A line in the plane y = 0, turned about the z axis. One at negative x stands for the far side of the axis,
-    /// which a sphere also touches when it sits in a hole or in the tip of a cone.
+    /// A line segment in the plane y = 0, revolved about the z axis. A segment at negative x represents the far side of
+    /// the axis, which a sphere also touches when it sits in a hole or in the tip of a cone.
     Ring([DVec3; 2]),
-    /// z = 0.
+    /// The plane z = 0.
     Plane,
 }
 
-/// Of length 1.
+/// Returns a triangle's unit normal.
 pub fn normal_of([a, b, c]: &Triangle) -> DVec3 {
     (b - a).cross(c - a).normalize_or_zero()
 }
 
-/// The closest point to the origin.
+/// Returns the point of a line segment that is closest to the origin.
 fn closest_on_edge(start: DVec3, end: DVec3) -> DVec3 {
     let edge = end - start;
     start + edge * (-start.dot(edge) / edge.length_squared()).clamp(0.0, 1.0)
 }
 
 impl Primitive {
-    /// The vector from a point to the closest one of the piece.
+    /// Returns the vector from `point` to the closest point of the primitive.
     pub fn offset_from(&self, point: DVec3) -> DVec3 {
         match self {
             Self::Triangle(corners) => {
@@ -55,8 +56,9 @@ impl Primitive {
         }
     }
 
-    /// How the unit normal from the piece to a point changes when the point moves by a small `displacement`. `offset` is
-    /// the result of `offset_from`. The normal is constant over a flat face, and swings round an edge or a vertex.
+    /// Returns the change in the unit normal from the primitive to `point` when the point moves by a small
+    /// `displacement`. `offset` is the result of `offset_from`. The normal is constant over a flat face, and rotates
+    /// round an edge or a vertex.
     pub fn normal_change(&self, point: DVec3, offset: DVec3, displacement: DVec3) -> DVec3 {
         let distance = offset.length();
         let normal = offset / -distance;
@@ -77,7 +79,8 @@ impl Primitive {
                 } else {
                     sideways - around
                 };
-                // Near the axis the normal swings without bound, so a short radius counts as the distance.
+                // Near the axis the normal's rate of rotation is unbounded, so the radius is taken to be at least the
+                // distance.
                 let radius = point.truncate().length().max(distance);
                 over_rim / distance + around * (normal.truncate().dot(outward) / radius)
             }
@@ -85,7 +88,8 @@ impl Primitive {
         }
     }
 
-    /// A quick test, against a triangle's plane and its edges' lines. It errs only around the corners.
+    /// Returns false only if the primitive is out of `reach`. The test is quick, since it uses only a triangle's plane
+    /// and the lines of its edges, and it gives false positives only near the triangle's boundary.
     pub fn may_be_within(&self, point: DVec3, reach: f64) -> bool {
         let Some([a, b, c]) = self.triangle() else {
             return self.offset_from(point).length() < reach;
@@ -120,7 +124,7 @@ fn shorter(first: DVec3, second: DVec3) -> DVec3 {
     }
 }
 
-/// Whether a ray passes through a triangle.
+/// Returns whether a ray passes through a triangle.
 pub fn is_hit(triangle: &Triangle, origin: DVec3, direction: DVec3) -> bool {
     let [a, b, c] = triangle.map(|corner| corner - origin);
     let side = a.cross(b).dot(c);

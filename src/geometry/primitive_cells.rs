@@ -1,5 +1,7 @@
-//! Remembers which pieces of a mesh are near each cell of a grid. The long, thin triangles of CAD parts have large
-//! boxes, which makes walking the index for every sphere slow.
+//! A grid that caches the primitives of a mesh that are near each cell, for the CPU's wall contacts.
+//!
+//! The long, thin triangles of CAD parts have large bounding boxes, which makes it slow to traverse the bounding volume
+//! hierarchy for every sphere.
 
 use std::sync::OnceLock;
 
@@ -7,21 +9,23 @@ use glam::{DVec3, UVec3};
 
 use super::surface::Surface;
 
-/// A cell with more is left to the index.
+/// The most primitives that a cell lists. Queries in a more crowded cell fall back to the hierarchy.
 const MOST_PRIMITIVES: usize = 32;
 
 pub struct PrimitiveCells {
+    /// The lowest corner of the grid, in the surface's own frame.
     corner: DVec3,
+    /// The reciprocal of the cell width.
     per_width: f64,
     counts: UVec3,
-    /// The longest that the cells serve.
+    /// The largest search distance for which the lists are complete.
     reach: f64,
-    /// Each is filled when it is first asked for.
+    /// Each cell's list of primitives, filled at its first query. A cell with too many primitives holds `None`.
     cells: Vec<OnceLock<Option<Box<[u32]>>>>,
 }
 
 impl PrimitiveCells {
-    /// With about this many cells at most. A plane gets none.
+    /// Makes a grid of at most about `most_cells` cells. Returns `None` for a plane, which has no bounds.
     pub fn new(surface: &Surface, reach: f64, most_cells: usize) -> Option<Self> {
         let bounds = surface.own_bounds()?;
         let sides = DVec3::from(bounds.sides()) + 2.0 * reach;
@@ -40,7 +44,8 @@ impl PrimitiveCells {
         })
     }
 
-    /// In order, some pieces among which are all those within `reach`. None if only the index can tell.
+    /// Returns the indices of some primitives in rising order, including all within `reach` of `point`. Returns `None`
+    /// if the caller must search the hierarchy instead.
     pub fn near(&self, surface: &Surface, point: DVec3, reach: f64) -> Option<&[u32]> {
         if reach > self.reach {
             return None;

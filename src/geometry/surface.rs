@@ -1,4 +1,7 @@
-//! The shape of a wall, in a frame of its own that never moves.
+//! The shape of a wall: a triangle mesh, a surface of revolution or a plane.
+//!
+//! The shape is stored in a frame of its own, and queries are transformed into that frame, so a wall that moves never
+//! rebuilds its bounding volume hierarchy.
 
 use std::cell::Cell;
 use std::cmp::Ordering;
@@ -10,15 +13,17 @@ use super::container::Region;
 use super::index::{self, Node};
 use super::primitive::{Primitive, Triangle, is_hit};
 
-/// A triangle narrower than this share of its length has no area that its file could state.
+/// The least ratio of a triangle's width to its length. A narrower triangle has no area within the precision of its
+/// file.
 const NARROWEST: f64 = 1e-9;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Surface {
-    /// A triangle's first edge is its longest.
+    /// The primitives, in the order of the hierarchy's leaves. A triangle's first edge is its longest.
     pub primitives: Vec<Primitive>,
+    /// The bounding volume hierarchy, with its root first.
     pub nodes: Vec<Node>,
-    /// From its own frame to the scene's, before any motion.
+    /// The transform from the surface's own frame to the scene's, before any motion.
     pub placing: DAffine3,
 }
 
@@ -29,7 +34,7 @@ fn compare(first: &DVec3, second: &DVec3) -> Ordering {
         .unwrap_or(Ordering::Equal)
 }
 
-/// The one form that all ways of writing a triangle share, or none if it has no area.
+/// Returns the triangle with its corners in a canonical order, or `None` if it has no area.
 fn in_standard_form(mut corners: Triangle) -> Option<Triangle> {
     corners.sort_by(compare);
     let length_from = |start: usize| corners[start].distance_squared(corners[(start + 1) % 3]);
@@ -40,7 +45,8 @@ fn in_standard_form(mut corners: Triangle) -> Option<Triangle> {
 }
 
 impl Surface {
-    /// Neither the triangles' order nor their winding matters. Doubles, and those with no area, are left out.
+    /// Builds a mesh, which depends on neither the triangles' order nor their winding. Duplicate and degenerate
+    /// triangles are dropped.
     pub fn mesh(mut triangles: Vec<Triangle>) -> Self {
         triangles.retain_mut(|triangle| {
             in_standard_form(*triangle)
@@ -61,7 +67,7 @@ impl Surface {
         }
     }
 
-    /// A path of radii and heights, turned about the z axis.
+    /// Builds a surface of revolution about the z axis, from a profile of (radius, height) points.
     pub fn revolved(path: &[DVec2], placing: DAffine3) -> Self {
         let mut primitives = Vec::new();
         for side in [1.0, -1.0] {
@@ -107,19 +113,19 @@ impl Surface {
             .is_some_and(|primitive| primitive.triangle().is_some())
     }
 
-    /// In its own frame. A plane has none.
+    /// Returns the bounding box in the surface's own frame, or `None` for a plane.
     pub fn own_bounds(&self) -> Option<Region> {
         let Node { low, high, .. } = self.nodes[0];
         low.is_finite().then(|| Region::new(low.into(), high.into()))
     }
 
-    /// In its own frame.
+    /// Returns the centre of the bounding box in the surface's own frame, or the origin for a plane.
     pub fn middle(&self) -> DVec3 {
         self.own_bounds()
             .map_or(DVec3::ZERO, |bounds| bounds.at([0.5; 3]).into())
     }
 
-    /// In the scene's frame, before any motion.
+    /// Returns the bounding box in the scene's frame before any motion, or `None` for a plane.
     pub fn bounds(&self) -> Option<Region> {
         let own = self.own_bounds()?;
         if self.is_mesh() {
@@ -144,7 +150,8 @@ impl Surface {
         })
     }
 
-    /// Visits, in order, the pieces within `reach` of a point in its own frame, with their distances.
+    /// Visits in order the index and distance of each primitive within `reach` of `point`, which is in the surface's
+    /// own frame.
     pub fn primitives_near(&self, point: DVec3, reach: f64, mut visit: impl FnMut(usize, f64)) {
         index::walk(
             &self.nodes,
@@ -157,7 +164,7 @@ impl Surface {
         );
     }
 
-    /// The same pieces, or none if there are over `most`.
+    /// Returns the indices of the primitives within `reach` of `point`, or `None` if there are more than `most`.
     pub(super) fn candidates(&self, point: DVec3, reach: f64, most: usize) -> Option<Vec<u32>> {
         let mut found = Vec::new();
         let has_room = Cell::new(true);
@@ -182,7 +189,8 @@ impl Surface {
         Some(primitive.offset_from(point).length()).filter(|&distance| distance < reach)
     }
 
-    /// The closest of those pieces.
+    /// Returns the index and distance of the closest primitive within `reach` of `point`, which is in the surface's own
+    /// frame.
     pub fn closest_primitive(&self, point: DVec3, reach: f64) -> Option<(usize, f64)> {
         let mut closest: Option<(usize, f64)> = None;
         self.primitives_near(point, reach, |primitive, distance| {
@@ -193,7 +201,7 @@ impl Surface {
         closest
     }
 
-    /// How many triangles a ray passes through.
+    /// Counts the triangles that a ray passes through.
     pub(super) fn crossings(&self, origin: DVec3, direction: DVec3) -> usize {
         let is_on_ray = |node: &Node| {
             let to_low = (node.low - origin) / direction;

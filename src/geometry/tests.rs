@@ -1,4 +1,5 @@
-//! Closest points against the conditions that define them, and the index against a search of every triangle.
+//! Checks closest points against the conditions that define them, and the bounding volume hierarchy against a search of
+//! every triangle.
 
 use glam::{DAffine3, DVec2, DVec3};
 use proptest::prelude::*;

@@ -1,4 +1,4 @@
-//! Parts of space: where particles are placed, removed and counted.
+//! Zones: the boxes, cylinders and spheres in which particles are placed, removed and counted.
 
 use std::f64::consts::{PI, TAU};
 
@@ -9,7 +9,7 @@ use super::axis::Axis;
 use super::container::{Boundary, Container, Region};
 use crate::random::Random;
 
-/// What is inscribed in a region.
+/// A shape that is inscribed in a region, and stretched to fit the region's sides.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Shape {
@@ -20,7 +20,7 @@ pub enum Shape {
 }
 
 impl Shape {
-    /// A uniform random point of the shape that is inscribed in the unit cube. `axis` is a cylinder's.
+    /// Draws a uniform random point from the shape as inscribed in the unit cube. `axis` matters only to a cylinder.
     pub fn draw(self, axis: Axis, random: &mut Random) -> [f64; 3] {
         match self {
             Self::Box => random.uniform3(),
@@ -34,13 +34,14 @@ impl Shape {
     }
 }
 
+/// A shape inscribed in a region, or all of space outside that shape.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Zone {
     pub region: Region,
     pub shape: Shape,
     /// The axis of a cylinder.
     pub axis: Axis,
-    /// It is everything but the shape.
+    /// Whether the zone is everything outside the shape.
     pub is_outside: bool,
 }
 
@@ -54,7 +55,7 @@ impl Zone {
         }
     }
 
-    /// 1 for each axis along which the shape is round, and 0 for the others.
+    /// Returns 1 for each axis along which the shape is round, and 0 for the others.
     pub fn round_axes(&self) -> DVec3 {
         match self.shape {
             Shape::Box => DVec3::ZERO,
@@ -63,7 +64,8 @@ impl Zone {
         }
     }
 
-    /// The shape includes its surface. `shaders/sources/region_query.wgsl` does the same.
+    /// Returns whether a point is in the zone. The shape includes its surface. This is the CPU twin of the test in
+    /// `shaders/sources/region_query.wgsl`.
     #[inline]
     pub fn holds(&self, point: [f64; 3]) -> bool {
         let point = DVec3::from(point);
@@ -74,8 +76,8 @@ impl Zone {
         in_shape != self.is_outside
     }
 
-    /// How far a particle must move along each axis to get through the zone, or to a wall behind it.
-    /// It is infinite along an axis on which the zone has no far side.
+    /// Returns how far a particle must move along each axis to cross the zone, or to reach a wall of the box behind it.
+    /// The distance is infinite along an axis on which the zone has no far side.
     pub fn thickness(&self, container: Option<&Container>) -> DVec3 {
         let along = |axis: usize| {
             let (low, high) = (self.region.min.0[axis], self.region.max.0[axis]);
@@ -95,7 +97,7 @@ impl Zone {
         DVec3::from([0, 1, 2].map(along))
     }
 
-    /// Of the shape.
+    /// Returns the volume of the shape, even if the zone is the outside of it.
     pub fn volume(&self) -> f64 {
         let share = match self.shape {
             Shape::Box => 1.0,
@@ -106,7 +108,7 @@ impl Zone {
     }
 }
 
-/// The room that a particle would take.
+/// The space that a particle would occupy at a candidate place.
 #[derive(Debug, Clone, Copy)]
 pub struct Ball {
     pub center: DVec3,

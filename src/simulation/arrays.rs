@@ -1,4 +1,4 @@
-//! Starting particles that a program holds in memory.
+//! [`Arrays`], through which a program passes starting particles from memory in place of an input file.
 
 use crate::error::{Result, refuse};
 use crate::formats::Loaded;
@@ -17,7 +17,7 @@ pub struct Arrays<'a> {
 }
 
 impl<'a> Arrays<'a> {
-    /// One particle at each position.
+    /// Makes one particle at each position.
     pub fn new(positions: &'a [[f64; 3]]) -> Self {
         Self {
             positions,
@@ -29,7 +29,7 @@ impl<'a> Arrays<'a> {
         }
     }
 
-    /// With a velocity for each.
+    /// Sets each particle's velocity.
     pub fn velocities(self, velocities: &'a [[f64; 3]]) -> Self {
         Self {
             velocities: Some(velocities),
@@ -37,7 +37,7 @@ impl<'a> Arrays<'a> {
         }
     }
 
-    /// With an angular velocity for each.
+    /// Sets each particle's angular velocity.
     pub fn spins(self, spins: &'a [[f64; 3]]) -> Self {
         Self {
             spins: Some(spins),
@@ -45,7 +45,7 @@ impl<'a> Arrays<'a> {
         }
     }
 
-    /// With a radius for each.
+    /// Sets each particle's radius.
     pub fn radii(self, radii: &'a [f64]) -> Self {
         Self {
             radii: Some(radii),
@@ -53,7 +53,7 @@ impl<'a> Arrays<'a> {
         }
     }
 
-    /// With a mass for each.
+    /// Sets each particle's mass.
     pub fn masses(self, masses: &'a [f64]) -> Self {
         Self {
             masses: Some(masses),
@@ -61,7 +61,8 @@ impl<'a> Arrays<'a> {
         }
     }
 
-    /// With a type for each, from 1. The types choose the particles' groups, as those of an input file do.
+    /// Sets each particle's type, numbered from 1. The types choose the particles' groups, as those of an input file
+    /// do.
     pub fn types(self, types: &'a [u32]) -> Self {
         Self {
             types: Some(types),
@@ -69,6 +70,7 @@ impl<'a> Arrays<'a> {
         }
     }
 
+    /// Checks the arrays, and converts them to the form that a file reader returns.
     pub(crate) fn load(self, storage: Precision) -> Result<Loaded> {
         let count = self.positions.len();
         if count == 0 {
@@ -113,6 +115,7 @@ impl<'a> Arrays<'a> {
     }
 }
 
+/// Checks that there are `count` rows and that all their values are finite. `name` is used in error messages.
 pub fn check_values<const N: usize>(name: &str, values: &[[f64; N]], count: usize) -> Result<()> {
     if values.len() != count {
         refuse!(

@@ -1,4 +1,4 @@
-//! Starts the engine that suits a device, and that divides space if there are several ranks.
+//! Starts the engine for a device. An interacting system that is split between ranks gets a domain decomposition.
 
 use super::device::Device;
 use crate::cpu::{self, HostEngine};
@@ -6,6 +6,7 @@ use crate::gpu::{self, DeviceEngine, RegionQuery};
 use crate::ranks::Decomposition;
 use crate::system::{Clock, Engine, Halt, SnapshotEngine, Start};
 
+/// A running engine. A GPU's comes with the kernels that answer the region queries of feeds and sinks.
 pub enum BackEnd {
     Cpu(Box<dyn HostEngine>),
     Gpu(Box<dyn DeviceEngine>, Box<RegionQuery>),

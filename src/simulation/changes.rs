@@ -1,4 +1,4 @@
-//! Changing a run that is under way.
+//! Changes the particles or the parameters of a run that is under way, for the library and the window.
 
 use super::arrays::check_values;
 use super::energy_watch::EnergyWatch;
@@ -10,17 +10,20 @@ use crate::system::store::rounding::Digits;
 use crate::system::{Clock, Model, State, fingerprint};
 
 impl Simulation {
-    /// Moves the particles. Their velocities stay, and so does the friction of the contacts that last.
+    /// Moves the particles. They keep their velocities, and contacts that persist keep their friction history.
     /// Positions that a scene could not start from are refused, and then nothing changes.
     pub fn set_positions(&mut self, positions: &[[f64; 3]]) -> Result<()> {
         self.set_vectors("positions", Quantity::POSITION, positions)
     }
 
-    /// Gives the particles new velocities at this step. Fixed ones stay at rest, and contacts keep their friction.
+    /// Gives the particles new velocities at this step. Fixed particles stay at rest, and contacts keep their friction
+    /// history.
     pub fn set_velocities(&mut self, velocities: &[[f64; 3]]) -> Result<()> {
         self.set_vectors("velocities", Quantity::VELOCITY, velocities)
     }
 
+    /// Replaces the positions, velocities or spins, and restarts the engine from the result. `name` is used in error
+    /// messages.
     pub(crate) fn set_vectors(&mut self, name: &str, fields: [Quantity; 3], vectors: &[[f64; 3]]) -> Result<()> {
         if fields == Quantity::SPIN && !self.system.has_spheres() {
             refuse!("only spheres in contact spin; give the scene a [contact] table");
@@ -35,7 +38,8 @@ impl Simulation {
             particles.set_vectors(changing, &self.vectors(changing)?);
         }
         let before = particles.piece(&Quantity::POSITION, 0..particles.len);
-        // Particles that a program sets before the first step are starting particles, like those of a file.
+        // Particles that a program sets before the first step count as starting particles. Like those of a file, they
+        // go into the fingerprint that seeds the run's random numbers.
         let replaces_start = self.step() == 0
             && draws_random_numbers(&self.scene, &self.system)
             && (0..particles.len)
@@ -90,7 +94,7 @@ impl Simulation {
         Ok(())
     }
 
-    /// Takes a new gravity and restitution from the scene.
+    /// Takes a new gravity and restitution from `scene`, without restarting the engine.
     #[cfg_attr(not(feature = "window"), allow(dead_code))]
     pub(crate) fn retune(&mut self, scene: Scene) -> Result<()> {
         scene.check()?;
@@ -108,13 +112,14 @@ impl Simulation {
     }
 }
 
-/// Whether the user has handed back the vector that the run had, perhaps rounded to the run's precision.
+/// Returns whether `given` is the vector `seen` that the user read from the run, perhaps rounded to the run's
+/// precision.
 fn is_as_seen(given: [f64; 3], seen: [f64; 3], precision: Precision) -> bool {
     given == seen || given == seen.map(|part| precision.round(part))
 }
 
-/// The new state with the old one's friction. A particle that has not moved keeps its position, which is finer than
-/// the one that the user saw.
+/// Returns the new state with the old state's contact history. A particle that the user has not moved keeps its stored
+/// position, which is more precise than the position that the user read.
 fn carry_over(old: State, mut new: State, before: &Particles, after: &Particles, precision: Precision) -> State {
     for row in 0..new.len() {
         let seen = before.vector(Quantity::POSITION, row);

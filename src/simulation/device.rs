@@ -1,4 +1,4 @@
-//! Choosing where a scene runs.
+//! Chooses whether a scene runs on the CPU or on a GPU adapter, and says how many particles that device can hold.
 
 use serde::Serialize;
 
@@ -16,12 +16,13 @@ pub enum Device {
     Gpu(Box<Gpu>),
 }
 
-/// A device as summaries and reports name it.
+/// The description of a device that summaries and reports give.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Identity {
     pub backend: Backend,
     pub device: String,
     pub driver: String,
+    /// Whether the adapter emulates a GPU on the CPU.
     pub software: bool,
 }
 
@@ -44,7 +45,7 @@ impl Identity {
         }
     }
 
-    /// Never lets an emulated GPU pass for a real one.
+    /// Returns the device's name for display, which always marks an emulated GPU as software.
     pub fn label(&self) -> String {
         let kind = match self.backend {
             Backend::Gpu if self.software => "software GPU",
@@ -55,7 +56,7 @@ impl Identity {
     }
 }
 
-/// Why an adapter cannot run a scene, if it cannot.
+/// Returns the reason why an adapter cannot run a scene, or `None` if it can.
 pub fn obstacle(adapter: &Adapter, scene: &Scene) -> Option<String> {
     match scene.precision() {
         Precision::F32 => None,
@@ -64,7 +65,8 @@ pub fn obstacle(adapter: &Adapter, scene: &Scene) -> Option<String> {
     }
 }
 
-/// Loading the drivers takes longer than a small run, so it is skipped where Linux shows no graphics device at all.
+/// Returns false if Linux shows no graphics device at all. The caller then skips loading the drivers, which takes
+/// longer than a small run.
 fn may_have_hardware() -> bool {
     let nodes = ["dri", "nvidiactl", "dxg", "mali0", "kgsl-3d0", "nvhost-gpu", "nvgpu"];
     !cfg!(target_os = "linux")
@@ -73,7 +75,8 @@ fn may_have_hardware() -> bool {
             .any(|node| std::path::Path::new("/dev").join(node).exists())
 }
 
-/// The fastest adapter that a scheduler has not withheld. The ranks of one machine take its fastest cards in turn.
+/// Returns the fastest adapter that a job scheduler has not withheld. The ranks on one machine take its fastest cards
+/// in turn.
 fn own_adapter(listed: &[Adapter], world: World) -> Result<Adapter> {
     let all: &Vec<Adapter> = &listed
         .iter()
@@ -96,7 +99,7 @@ fn own_adapter(listed: &[Adapter], world: World) -> Result<Adapter> {
         .map_or(best, |&index| all[index].clone()))
 }
 
-/// What the user should know of the adapter that a run is on, or of the cards that it passes over.
+/// Returns warnings and notes about the chosen adapter, and about any cards that the run does not use.
 fn remarks_on(chosen: Option<&Adapter>, all: &[Adapter]) -> Vec<Remark> {
     let mut remarks = Vec::from_iter(Device::unseen_card(all));
     match (chosen.map(|adapter| (&adapter.name, &adapter.grant)), all.first()) {
@@ -140,7 +143,7 @@ fn remarks_on(chosen: Option<&Adapter>, all: &[Adapter]) -> Vec<Remark> {
 }
 
 impl Device {
-    /// A note of a card in this machine that none of the adapters shows.
+    /// Returns a note if this machine has a graphics card that none of the adapters shows.
     pub fn unseen_card(all: &[Adapter]) -> Option<Remark> {
         let hardware = all.iter().filter(|adapter| !adapter.software);
         let shown: Vec<Card> = hardware
@@ -156,7 +159,7 @@ impl Device {
         )))
     }
 
-    /// Follows the scene's `backend` and `adapter`.
+    /// Chooses the device that the scene's `backend` and `adapter` ask for. The back end `auto` falls back to the CPU.
     pub fn choose(scene: &Scene, remarks: &mut Vec<Remark>) -> Result<Self> {
         let backend = scene.run.backend.unwrap_or_default();
         let all = match (backend, &scene.run.adapter) {
@@ -176,7 +179,8 @@ impl Device {
             (_, None) => own_adapter(&all, scene.world).map(Some),
         };
         let adapter = adapter.map_err(|error| match Self::unseen_card(&all) {
-            // It is the likely cause, and notes are shown only for a run that starts.
+            // The unseen card is the likely cause. It goes into the error, because notes are shown only for a run that
+            // starts.
             Some(Remark::Note(note)) => error.after(format_args!("{note}. As it is, ")),
             _ => error,
         })?;
@@ -215,7 +219,7 @@ impl Device {
         }
     }
 
-    /// For the particles of all ranks together.
+    /// Returns the limits on memory and particle count for all ranks together.
     pub fn budget(&self, scene: &Scene) -> Budget {
         let Budget { copies, most } = self.own_budget(scene);
         let sharers = scene.sharers().size();
@@ -229,6 +233,7 @@ impl Device {
         }
     }
 
+    /// Returns the limits for a single rank on this device.
     fn own_budget(&self, scene: &Scene) -> Budget {
         match self {
             Self::Cpu => Budget {

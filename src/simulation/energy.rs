@@ -1,4 +1,4 @@
-//! Warns when a run that should conserve its energy has not.
+//! Measures the total energy, and warns if a run that should conserve it has not. `energy_watch.rs` says when to check.
 
 use glam::DVec3;
 
@@ -8,12 +8,12 @@ use crate::particles::{Particles, Precision, Quantity};
 use crate::system::{PairLaw, StartingEnergy};
 use crate::wording::rounded;
 
-/// A larger change, as a share of the energies in play, draws a warning.
+/// The largest change in total energy that draws no warning, as a fraction of the run's energy scale.
 const TOLERANCE: f64 = 0.01;
 
 impl Simulation {
-    /// `goal` is the step that the run is bound for. This does nothing if the run, or the checkpoint that it goes on from,
-    /// already has a starting energy.
+    /// Measures the energy that later checks compare with. `goal` is the step that the run is advancing to. This does
+    /// nothing if the run, or the checkpoint that it resumes, already has a starting energy.
     pub(super) fn record_starting_energy(&mut self, goal: u64) -> Result<()> {
         if self.energy_watch.is_on && goal >= self.energy_watch.first_goal && self.numerics.starting_energy.is_none() {
             let energy = self.measure_energy()?;
@@ -23,7 +23,8 @@ impl Simulation {
         Ok(())
     }
 
-    /// For a program that decides for itself when the run ends. The checks thin out, so that they cost little.
+    /// Checks the energy if a check is due, for a program that decides for itself when the run ends. The checks become
+    /// rarer as the run goes on, so that they cost little.
     pub(crate) fn check_energy_now_and_then(&mut self) -> Result<()> {
         if self.energy_watch.is_due(self.step()) {
             self.check_energy()?;
@@ -31,6 +32,7 @@ impl Simulation {
         Ok(())
     }
 
+    /// Warns, at most once, if the total energy has drifted from its starting value by more than `TOLERANCE`.
     pub(super) fn check_energy(&mut self) -> Result<()> {
         let Some(start) = self.numerics.starting_energy.filter(|_| self.energy_watch.is_on) else {
             return Ok(());
@@ -65,17 +67,20 @@ impl Simulation {
         Ok(())
     }
 
+    /// Returns the total energy at this step, and the energy scale against which a change in it is judged.
     fn measure_energy(&mut self) -> Result<StartingEnergy> {
         let (sums, tally) = self.sums()?;
         let gravity = DVec3::from(self.system.gravity);
         let kinetic = sums.kinetic + sums.rotational;
         let of_gravity = -sums.moment.dot(gravity);
-        // An unshifted potential jumps whenever a pair crosses the cutoff, which is no error of the steps.
+        // An unshifted potential jumps whenever a pair crosses the cutoff. That is no integration error, so it is
+        // subtracted.
         let at_cutoffs = match self.system.pair_law {
             Some(PairLaw::LennardJones(_) | PairLaw::Spline(_)) => tally.pairs * self.numerics.units.energy(),
             _ => 0.0,
         };
-        // The height of the origin is arbitrary, so the energy that a fall can release counts as being in play.
+        // The height of the origin is arbitrary, so the scale includes the energy that a fall to the lowest point would
+        // release.
         let mut of_fall = 0.0;
         if gravity != DVec3::ZERO {
             let bounds = self.bounds()?;
@@ -91,7 +96,7 @@ impl Simulation {
         })
     }
 
-    /// The kinetic energy that rounding can give to neighbours which start at rest, and just touch.
+    /// Returns the kinetic energy that rounding alone can give to particles that start at rest and just touching.
     fn rounding_energy(&self, mass: f64) -> f64 {
         if self.numerics.grid.is_none() {
             return 0.0;

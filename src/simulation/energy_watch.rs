@@ -1,19 +1,22 @@
-//! Whether and when a run's total energy is checked.
+//! Decides whether and when a run's total energy is checked. `energy.rs` does the measuring.
 
 use crate::geometry::Boundary;
 use crate::scene::Scene;
 use crate::system::{PairLaw, System, Wall};
 
-/// The most steps between two checks of a program that takes a few steps at a time. Early checks are closer together.
+/// The longest interval between two checks, for a program that takes a few steps at a time. Early checks are closer
+/// together.
 const STEPS_BETWEEN_CHECKS: u64 = 1000;
-/// A program that sets the particles more often than this many steps does not pay for measuring their energy.
+/// The number of steps after a program sets the particles before the starting energy is measured again. A program that
+/// sets them more often never pays for the measurement.
 const STEPS_AFTER_CHANGE: u64 = 20;
 
 pub struct EnergyWatch {
-    /// The run conserves energy, and no warning has been given yet.
+    /// Whether the run should conserve energy and has not yet been warned about.
     pub is_on: bool,
-    /// The starting energy is measured once the run is bound for this step.
+    /// The starting energy is measured once the run is asked to advance to this step or beyond.
     pub first_goal: u64,
+    /// The step of the latest check.
     pub last_check: u64,
     first_step: u64,
 }
@@ -28,17 +31,19 @@ impl EnergyWatch {
         }
     }
 
-    /// For a run whose particles a program has just set.
+    /// Postpones measuring the starting energy, after a program has set the particles.
     pub fn defer(&mut self) {
         self.first_goal = self.first_step.saturating_add(STEPS_AFTER_CHANGE);
     }
 
+    /// Returns whether a check is due. The interval doubles with each check, up to `STEPS_BETWEEN_CHECKS`.
     pub fn is_due(&self, step: u64) -> bool {
         step - self.last_check >= (self.last_check - self.first_step).clamp(1, STEPS_BETWEEN_CHECKS)
     }
 }
 
-/// Whether nothing adds or removes energy. Free flight is left out, since its first-order step is not meant to conserve it.
+/// Returns whether nothing in the scene adds or removes energy. Free flight is excluded, since its first-order step is
+/// not meant to conserve energy.
 fn conserves_energy(scene: &Scene, system: &System) -> bool {
     let boundary = system.boundary();
     let is_undamped = match &system.pair_law {

@@ -1,4 +1,7 @@
-//! Events: at steps that the scene fixes, sinks take particles and feeds give them.
+//! Carries out events, the steps at which sinks remove particles and feeds insert them.
+//!
+//! The scene alone fixes these steps (see `scene/flow/events.rs`), and the stepping loop in `running.rs` pauses at
+//! each.
 
 use glam::DVec3;
 
@@ -13,7 +16,8 @@ use crate::system::{Exchange, Found, MOST_IDS};
 use crate::wording::grouped;
 
 impl Simulation {
-    /// Inspects the sinks after a step, and holds an event if `is_event`.
+    /// Inspects the sinks after a step. At an event, this also removes the caught particles and inserts the feeds'
+    /// batches. An urgent inspection only removes.
     pub(super) fn attend_to_flow(&mut self, is_event: bool) -> Result<()> {
         self.with_flow(|simulation, flow| {
             let inspection = simulation.inspect_sinks(flow)?;
@@ -35,7 +39,7 @@ impl Simulation {
         })
     }
 
-    /// Inspects the sinks if no inspection is planned, which is so at the start and after the state has been set.
+    /// Inspects the sinks if no inspection is scheduled, as at the start and after a program has set the state.
     pub(super) fn start_inspections(&mut self) -> Result<()> {
         let is_unplanned = |flow: &Flow| !flow.sinks.is_empty() && flow.ledger.next_inspection.is_none();
         if !self.flow.as_ref().is_some_and(is_unplanned) {
@@ -52,16 +56,18 @@ impl Simulation {
         })
     }
 
+    /// Runs `job` with the `Flow` taken out of `self`, so that the job can change both.
     fn with_flow(&mut self, job: impl FnOnce(&mut Self, &mut Flow) -> Result<()>) -> Result<()> {
         let Some(mut flow) = self.flow.take() else {
             return Ok(());
         };
         let outcome = job(self, &mut flow);
         self.flow = Some(flow);
-        // The books may be ahead of the engine, so the run cannot go on.
+        // After an error the ledger may be ahead of the engine, so the run cannot continue.
         outcome.map_err(|error| self.failure.insert(error).clone())
     }
 
+    /// Removes the particles in `found` and adds `arrivals`, in both the engine and `properties`.
     fn exchange(&mut self, flow: &mut Flow, found: &[Found], mut arrivals: Particles) -> Result<()> {
         let world = self.properties.world;
         let count = self.count + arrivals.len;
@@ -95,10 +101,11 @@ impl Simulation {
         Ok(())
     }
 
-    /// Returns the rows of those that are at home here, and how many leave from all ranks.
+    /// Adds the departing particles to their sinks' totals. Returns the rows of those whose home is this rank, and the
+    /// number that depart from all ranks.
     fn book_departures(&self, found: &[Found], flow: &mut Flow) -> (Vec<usize>, usize) {
         let world = self.properties.world;
-        // In the order of the ids, so that the sums have one order.
+        // The masses are added in the order of the ids, so that the totals do not depend on the ranks.
         let departures = self.of_all_ranks(found);
         let rows: Vec<usize> = departures
             .iter()
@@ -119,7 +126,7 @@ impl Simulation {
         arrivals
     }
 
-    /// Places each feed's batch, and books it.
+    /// Places each feed's batch, records it in the ledger, and returns the new particles with their ids.
     fn gather_arrivals(&mut self, flow: &mut Flow) -> Result<Particles> {
         let step = self.step();
         let dt = self.system.dt;
@@ -164,7 +171,8 @@ impl Simulation {
         Ok(arrivals)
     }
 
-    /// Sinks may take fewer than they were meant to, and a window runs for ever.
+    /// Fails if there is no memory for a little more than `wanted` particles. The check at the start is not enough,
+    /// because sinks may remove fewer particles than intended and a window runs for ever.
     fn audit_memory(&self, next_audit: &mut usize, wanted: usize) -> Result<()> {
         if wanted < *next_audit {
             return Ok(());
@@ -182,7 +190,7 @@ impl Simulation {
         Ok(())
     }
 
-    /// The columns of feeds and sinks. `mass` is that of all particles.
+    /// Appends the columns of the feeds and sinks to `stats`. `mass` is the total mass of all particles.
     pub(super) fn add_flow(&self, stats: &mut Stats, mass: f64) {
         if let Some(Flow { ledger, .. }) = &self.flow {
             stats.count("inserted", ledger.inserted.iter().map(|amount| amount.count).sum());

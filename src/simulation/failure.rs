@@ -1,4 +1,4 @@
-//! Puts a blow-up into the scene's words.
+//! Turns an engine's halt into an error that names the particle, gives the likely cause and suggests a remedy.
 
 use crate::error::{Error, ErrorKind, Message, Setting, message};
 use crate::geometry::Boundary;
@@ -17,7 +17,8 @@ fn blow_up(id: u32, step: u64, message: Message) -> Error {
     )
 }
 
-/// A table's energies may overflow while its forces do not.
+/// Returns the error for an energy that is not finite. A tabulated potential's energies may overflow while its forces
+/// do not.
 pub fn energy_out_of_range(step: u64) -> Error {
     let message = message!(
         cause!("the energy at step {step} is beyond the range of the run's numbers"),
@@ -27,7 +28,8 @@ pub fn energy_out_of_range(step: u64) -> Error {
     Error::new(ErrorKind::BlowUp { step, particle: None }, message)
 }
 
-/// For `Fault::Field`. `state` is the engine's.
+/// Explains a `Fault::Field` by evaluating the fields for the particle in the engine's `state`. Returns `None` if the
+/// particle's home is another rank.
 pub fn explain_field(
     id: u32,
     step: u64,
@@ -60,7 +62,8 @@ pub fn explain_field(
     Some(blow_up(id, step, message))
 }
 
-/// For a sphere or an atom that has moved further than `longest_move` in one step. `start` names the step and the particle.
+/// Explains why a sphere or an atom has moved further than `longest_move` in one step. `start` is the opening of the
+/// message, which names the step and the particle.
 fn explain_long_move(start: &str, step: u64, longest_move: f64, system: &System) -> Message {
     let what = if system.walls.is_empty() {
         "moved further than the smallest particle's size in one step"
@@ -101,7 +104,7 @@ fn explain_long_move(start: &str, step: u64, longest_move: f64, system: &System)
     )
 }
 
-/// `properties` has the particles' kinds.
+/// Turns a halt into an error for the user. `properties` supplies the particles' kinds.
 pub fn explain(halt: Halt, scene: &Scene, system: &System, numerics: &Numerics, properties: &Particles) -> Error {
     let (fault, id, step) = match halt {
         Halt::Particle { fault, id, step } => (fault, id, step),

@@ -1,4 +1,8 @@
-//! One feed in a run: what it owes, and whether it keeps up.
+//! The state of one feed during a run: which particles are due at an event, and whether the feed keeps up with its
+//! rate.
+//!
+//! An amount is a mass if the feed has a `mass_rate`, and otherwise a particle count. Throughout this file, `given` is
+//! what the feed has inserted so far, and `pause` is the simulated time between two events.
 
 use crate::error::{Message, Result, message};
 use crate::scene::{Feed, Newcomer, Room, Scene};
@@ -7,18 +11,20 @@ use crate::wording::rounded;
 
 /// A feed that is behind catches up at this many times its rate.
 const CATCHING_UP: f64 = 2.0;
-/// A lag is reported after twice the time in which the region clears, so that the rate has settled. That is held
-/// between these numbers of events.
+/// The least and the greatest number of events to wait before a lag is reported. Within these limits, the wait is twice
+/// the time in which the region clears, so that the rate has settled.
 const PATIENCE: [f64; 2] = [20.0, 200.0];
-/// One that ends sooner is reported if it reached this many batches.
+/// A lag that ends before the wait is over is still reported if it grew beyond this many batches.
 const MOST_BATCHES_BEHIND: f64 = 3.0;
 
-/// When a feed began to fall behind.
+/// A period in which a feed is behind its rate.
 #[derive(Clone, Copy)]
 struct Lag {
+    /// The time at which the lag began.
     time: f64,
+    /// The amount that the feed had inserted when the lag began.
     given: f64,
-    /// The most that it has been behind.
+    /// The largest amount by which the feed has been behind.
     worst: f64,
 }
 
@@ -26,7 +32,9 @@ pub struct Feeder {
     pub feed: Feed,
     pub room: Room,
     name: String,
+    /// The mean amount of one particle.
     mean_amount: f64,
+    /// The approximate time that a new particle takes to leave the feed's region.
     clearing_time: f64,
     lag: Option<Lag>,
     has_warned: bool,
@@ -49,12 +57,12 @@ impl Feeder {
         self.feed.amount(given.count as f64, given.mass)
     }
 
-    /// The amount that is due in this time, and at least one particle.
+    /// Returns the amount that falls due between two events, which is at least one particle's.
     fn batch(&self, pause: f64) -> f64 {
         (self.feed.rate() * pause).max(self.mean_amount)
     }
 
-    /// About the length of `batch_due`, without making it.
+    /// Estimates the length of `batch_due` without generating the particles.
     pub fn count_due(&self, given: Amount, time: f64, pause: f64) -> usize {
         let amount = (self.feed.due(time) - self.amount(given)).min(CATCHING_UP * self.batch(pause));
         let left = self
@@ -65,9 +73,9 @@ impl Feeder {
         ((amount / self.mean_amount) as u64).min(left) as usize
     }
 
-    /// The next particles that are due, in order. `pause` is the time between two events.
+    /// Returns the next particles that are due by `time`, in order.
     pub fn batch_due(&self, mut given: Amount, time: f64, pause: f64) -> Vec<Newcomer> {
-        // The margin is for the rounding of a time at which a whole number is due.
+        // The margin allows for rounding when exactly an integer number of particles is due.
         let due = self.feed.due(time) * (1.0 + 1e-12);
         let limit = self.amount(given) + CATCHING_UP * self.batch(pause);
         let mut batch = Vec::new();
@@ -82,7 +90,8 @@ impl Feeder {
         batch
     }
 
-    /// Called after each event, with whether it is the feed's or the run's last. It warns only once.
+    /// Tracks the lag after each event, and returns a warning, at most once, if the feed cannot keep up. `is_last` says
+    /// that this is the last event of the feed or of the run.
     pub fn review(&mut self, given: Amount, time: f64, pause: f64, is_last: bool) -> Option<Message> {
         let is_behind = !self.batch_due(given, time, 0.0).is_empty();
         let amount = self.amount(given);

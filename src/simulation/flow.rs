@@ -1,4 +1,4 @@
-//! What a run keeps of its feeds and sinks.
+//! The state of a run's feeds and sinks, and the schedule of their events. `events.rs` acts on it.
 
 use super::feeder::Feeder;
 use crate::error::Result;
@@ -7,17 +7,18 @@ use crate::scene::Scene;
 use crate::system::Ledger;
 
 pub struct Flow {
+    /// The part of this state that checkpoints save.
     pub ledger: Ledger,
     pub feeders: Vec<Feeder>,
     pub sinks: Vec<Zone>,
-    /// For each sink, whether the user has been told that one step can cross it.
+    /// Whether the user has been warned that a particle can cross the sink in one step, with one flag for each sink.
     pub is_reported_thin: Vec<bool>,
-    /// The count at which memory is looked at again.
+    /// The particle count at which the free memory is next checked.
     pub next_audit: usize,
 }
 
 impl Flow {
-    /// `fingerprint` is that of the run's `Numerics`.
+    /// Creates the feeds and sinks. `fingerprint` comes from the run's `Numerics`, and is mixed into the feeds' seed.
     pub fn new(scene: &Scene, mut ledger: Ledger, fingerprint: u64) -> Result<Self> {
         ledger.caught.retain(|&[_, sink]| sink < scene.sinks.len());
         let feeds = scene.feeds().into_iter().zip(scene.feed_names());
@@ -32,13 +33,14 @@ impl Flow {
         })
     }
 
-    /// The first step after this one with an event, or with an inspection of the sinks.
+    /// Returns the first step after `step` that has an event or an inspection of the sinks.
     pub fn next_stop(&self, step: u64, dt: f64) -> u64 {
         let inspection = self.ledger.next_inspection.map_or(u64::MAX, |due| due.max(step + 1));
         self.next_event(step, dt).min(inspection)
     }
 
-    /// The first one after a step.
+    /// Returns the first step after `step` that has an event. Events are evenly spaced, with one more at each feed's
+    /// last step.
     pub fn next_event(&self, step: u64, dt: f64) -> u64 {
         let pause = self.ledger.steps_between_events;
         let ends = self.feeders.iter().map(|feeder| feeder.feed.last_step(dt));

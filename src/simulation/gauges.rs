@@ -1,4 +1,5 @@
-//! Sums over the particles in each gauge.
+//! Computes the statistics of each gauge: the count, mass, packing fraction and mean velocity of the particles in its
+//! zone.
 
 use glam::DVec3;
 
@@ -9,16 +10,16 @@ use crate::geometry::{Zone, ball_volume};
 use crate::particles::{BlockSums, Particles, Quantity};
 use crate::system::Amount;
 
-/// What a gauge counts.
+/// The conditions that a particle must meet to be counted by a gauge.
 struct Filter {
     zone: Zone,
     material: Option<usize>,
-    /// For each group.
+    /// Whether the gauge counts each group, indexed by group.
     takes_group: Vec<bool>,
 }
 
 impl Filter {
-    /// The count, the mass, the volume and the velocity.
+    /// Sums the count, the mass, the volume and the three velocity components over the matching particles of a chunk.
     fn sums(&self, piece: &Particles) -> BlockSums<6> {
         BlockSums::of(piece, |row| {
             let counts = self.zone.holds(piece.vector(Quantity::POSITION, row))
@@ -57,6 +58,7 @@ impl Simulation {
         filters.collect()
     }
 
+    /// Appends the columns of every gauge to `stats`.
     pub(super) fn add_gauges(&mut self, stats: &mut Stats) -> Result<()> {
         let filters = self.filters();
         if filters.is_empty() {

@@ -1,8 +1,9 @@
-//! Inspections of the sinks between events, so that no particle passes one unseen.
+//! Inspects the sinks between events, so that no particle passes through a sink unseen.
 //!
-//! Events come at a pace that suits the speeds foreseen at the start. Inspections come at a pace that follows from a strict
-//! bound on how far a particle can move. An inspection notes the particles in the sinks, and leaves them for the next event
-//! unless they could be gone by then. So it changes nothing in a run whose events are frequent enough.
+//! The interval between events suits the speeds that were predicted at the start. The interval between inspections
+//! follows from a strict bound on how far a particle can move. An inspection records the particles that are in a sink,
+//! and leaves their removal to the next event unless they could have left the sink by then. Inspections therefore
+//! change nothing in a run whose events are frequent enough.
 
 use glam::DVec3;
 
@@ -14,24 +15,27 @@ use crate::particles::AXES;
 use crate::system::{Found, RegionReport};
 use crate::wording::rounded;
 
-/// The share of a sink's thickness that a particle may move between two inspections.
+/// The fraction of a sink's thickness that a particle may move between two inspections.
 const SHARE_OF_THICKNESS: f64 = 0.5;
-/// The share along an axis on which the sink is round, where most paths through it are shorter than its thickness.
+/// The fraction that applies along an axis on which the sink is round, where most paths through the sink are shorter
+/// than its diameter.
 const SHARE_OF_DIAMETER: f64 = 0.125;
 
+/// The result of one inspection of the sinks.
 #[derive(Default)]
 pub struct Inspection {
-    /// This rank's particles that are in a sink now.
+    /// This rank's particles that are in a sink at this step.
     found: Vec<Found>,
-    /// Some particle has left the sink that it was seen in.
+    /// Whether some particle has left the sinks since an earlier inspection saw it in one.
     has_escapees: bool,
-    /// The sinks cannot wait for the next event.
+    /// Whether the caught particles must be removed at once, because they could leave their sinks before the next
+    /// event.
     pub is_urgent: bool,
     /// The highest speed along each axis, over all ranks.
     pub top_speeds: DVec3,
 }
 
-/// The sink of a particle in a list of ids and sinks that is sorted by id.
+/// Looks up a particle's sink in a list of `[id, sink]` pairs that is sorted by id.
 fn sink_of(list: &[[usize; 2]], id: usize) -> Option<usize> {
     let place = list.binary_search_by_key(&id, |&[id, _]| id).ok()?;
     Some(list[place][1])
@@ -44,7 +48,7 @@ impl Simulation {
             .map_or_else(|| self.properties.id(found.index), |id| id as usize)
     }
 
-    /// The id and the zone of what every rank has found, sorted by id.
+    /// Gathers `[id, zone]` for the particles that all ranks have found, sorted by id. This is a collective operation.
     pub(super) fn of_all_ranks(&self, found: &[Found]) -> Vec<[usize; 2]> {
         let own: Vec<[usize; 2]> = found.iter().map(|found| [self.id_of(found), found.zone]).collect();
         let mut all = self.properties.world.all_gather(&own);
@@ -52,7 +56,7 @@ impl Simulation {
         all
     }
 
-    /// Adds the particles that are in a sink to the ledger's `caught`.
+    /// Adds the particles that are in a sink to the ledger's `caught`, and warns of any sink that one step can cross.
     pub(super) fn inspect_sinks(&mut self, flow: &mut Flow) -> Result<Inspection> {
         if flow.sinks.is_empty() {
             return Ok(Inspection::default());
@@ -74,7 +78,7 @@ impl Simulation {
             is_urgent |= (top_moves * flow.ledger.steps_between_events as f64)
                 .cmpgt(thickness)
                 .any();
-            // Before the first step, the check of the scene has said the same.
+            // Before the first step, `doubt_sinks` has already given this warning.
             let crossed = (0..3).find(|&axis| self.clock.is_staggered && top_moves[axis] > thickness[axis]);
             if let Some(axis) = crossed
                 && !std::mem::replace(&mut flow.is_reported_thin[index], true)
@@ -102,7 +106,7 @@ impl Simulation {
         })
     }
 
-    /// Empties the ledger's `caught`, and returns this rank's share of those particles in the engine's order.
+    /// Empties the ledger's `caught`, and returns the caught particles that this rank owns, in the engine's order.
     pub(super) fn collect_caught(&mut self, flow: &mut Flow, inspection: Inspection) -> Result<Vec<Found>> {
         let caught = std::mem::take(&mut flow.ledger.caught);
         let candidates = if inspection.has_escapees {
@@ -115,7 +119,7 @@ impl Simulation {
         Ok(candidates.into_iter().filter_map(with_sink).collect())
     }
 
-    /// `top_speeds` must include the particles that have just arrived.
+    /// Schedules the next inspection. `top_speeds` must include the particles that have just been inserted.
     pub(super) fn plan_inspection(&self, flow: &mut Flow, top_speeds: DVec3) {
         let moves = flow.sinks.iter().map(|sink| self.longest_unseen_move(sink));
         let Some(allowed) = moves.reduce(DVec3::min) else {
@@ -128,7 +132,7 @@ impl Simulation {
         flow.ledger.next_inspection = Some(self.step().saturating_add(steps));
     }
 
-    /// How far a particle may move along each axis between two inspections of a sink.
+    /// Returns how far a particle may move along each axis between two inspections of a sink.
     fn longest_unseen_move(&self, sink: &Zone) -> DVec3 {
         let mut thickness = sink.thickness(self.system.container.as_ref());
         if sink.is_outside {
@@ -145,7 +149,7 @@ impl Simulation {
         thickness * shares
     }
 
-    /// A number of steps in which no particle can move further than `distance` along an axis.
+    /// Returns a number of steps in which no particle can move further than `distance` along an axis.
     fn steps_to_move(&self, distance: f64, axis: usize, top_speed: f64) -> f64 {
         if distance.is_infinite() {
             f64::INFINITY

@@ -1,4 +1,14 @@
-//! A running scene, whichever the back end: advance, read, change, save and restore.
+//! [`Simulation`], a running scene on either back end. The command line, the window and the library all drive it.
+//!
+//! Its methods are spread over these files:
+//!
+//! - `running` defines the type and takes the steps, with `strider` and `stopper` to keep a long call responsive.
+//! - `opening` creates, saves and resumes a simulation, with `arrays` for particles that a program holds in memory.
+//! - `device` chooses the CPU or a GPU, and `back_end` starts an engine on it.
+//! - `reading` reads the particles. `stats`, `gauges` and `walls` compute the totals and the loads on the walls.
+//! - `changes` sets positions, velocities and parameters during a run.
+//! - `events` lets feeds and sinks act, with `flow`, `feeder`, `placing`, `inspection` and `region_query`.
+//! - `energy` and `energy_watch` check that energy is conserved, and `failure` explains a blow-up.
 
 mod arrays;
 mod back_end;

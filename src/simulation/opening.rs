@@ -1,4 +1,4 @@
-//! The ways into a simulation, and into and out of a checkpoint.
+//! Creates a simulation from a scene, from arrays or from a checkpoint, and saves it as a checkpoint.
 
 use std::io::Read;
 use std::path::Path;
@@ -29,7 +29,7 @@ fn choose_device(scene: &mut Scene, backend: Backend) -> Result<Device> {
 }
 
 impl Beginning {
-    /// Makes the choices that the run's bytes depend on.
+    /// Prepares step 0, and makes the numerical choices on which the run's exact results depend.
     pub fn of(setup: Setup) -> Result<Self> {
         let Setup { scene, particles, .. } = setup;
         let needs_compensation = scene.digits_needed(&particles) != Digits::Plain;
@@ -68,7 +68,8 @@ impl Simulation {
         Self::from_scene(scene.clone(), backend, precision, &mut checkpoint::read_input)
     }
 
-    /// Like [`new`](Self::new), with these particles in place of the scene's. They keep its material.
+    /// Like [`new`](Self::new), but starts from `arrays` in place of the scene's particles. The new particles keep the
+    /// scene's material.
     pub fn from_arrays(scene: &Scene, arrays: Arrays, backend: Backend, precision: Precision) -> Result<Self> {
         let mut scene = scene.clone();
         scene.use_input(&Group {
@@ -80,7 +81,7 @@ impl Simulation {
         })
     }
 
-    /// Goes on from a checkpoint, in the precision that it was saved in.
+    /// Resumes from a checkpoint, in the precision that it was saved in.
     pub fn resume(path: impl AsRef<Path>, backend: Backend) -> Result<Self> {
         let mut checkpoint = checkpoint::open(path.as_ref(), World::ALONE)?;
         let device = choose_device(&mut checkpoint.scene, backend)?;
@@ -88,7 +89,8 @@ impl Simulation {
         Self::from_checkpoint(checkpoint, device)
     }
 
-    /// Saves the exact state as a checkpoint. It replaces an earlier checkpoint, and no other file.
+    /// Saves the exact state as a checkpoint. An earlier checkpoint at `path` is replaced, but any other file is
+    /// refused.
     pub fn save(&mut self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
         if path.exists() && !is_checkpoint_or_empty(path) {
@@ -141,7 +143,7 @@ impl Simulation {
         self.flow.as_ref().map(|flow| flow.ledger.clone())
     }
 
-    /// Where other simulations can go on from, as from a checkpoint.
+    /// Returns an in-memory copy of the exact state, from which other simulations can resume as from a checkpoint.
     pub(crate) fn beginning(&mut self) -> Result<Beginning> {
         let mut particles = self.read_stored(&Quantity::STORED, 0..self.count())?()?;
         particles.kinds = self.properties.kinds.clone();
@@ -156,7 +158,7 @@ impl Simulation {
         })
     }
 
-    /// `outputs` says where the run's results go.
+    /// Writes a checkpoint to `path`. `outputs` says where the run's results go, and is saved with the state.
     pub(crate) fn save_run(&mut self, path: &Path, outputs: &Progress) -> Result<()> {
         let progress = Progress {
             step: self.step(),

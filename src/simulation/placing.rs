@@ -1,7 +1,7 @@
-//! Finds places for a feed's batch, clear of the particles, the walls and each other.
+//! Finds places for a feed's batch that are clear of the existing particles, the walls and each other.
 //!
-//! Particles are placed strictly in their order. A large one that finds no room holds up the rest, since letting small
-//! ones pass would change the distribution of sizes.
+//! Particles are placed strictly in order. A large particle that finds no room holds up the rest, since letting small
+//! ones pass it would change the size distribution.
 
 use super::feeder::Feeder;
 use super::running::Simulation;
@@ -9,15 +9,17 @@ use crate::error::Result;
 use crate::geometry::Ball;
 use crate::scene::{Newcomer, Occupancy};
 
-/// The most places that the engine is asked about at once.
+/// The largest number of candidate places in one query to the engine.
 const PLACES_AT_ONCE: usize = 8192;
+/// Each particle tries this many places at first. The number quadruples after each failure, up to `MOST_TRIES`.
 const FEWEST_TRIES: usize = 4;
 const MOST_TRIES: usize = 128;
-/// For a particle that has failed once.
+/// The number of places that a particle tries after it has failed once, before the rest of the batch is held back.
 const LAST_TRIES: usize = 2048;
 
 impl Simulation {
-    /// Returns the places of as many of the first newcomers as fit. `taken` has this event's arrivals.
+    /// Returns places for the longest prefix of `batch` that fits. `taken` holds the particles already placed at this
+    /// event.
     pub(super) fn place(
         &self,
         feeder: &mut Feeder,
@@ -47,7 +49,8 @@ impl Simulation {
         Ok(places)
     }
 
-    /// Adds to `places` until a newcomer fails.
+    /// Gives each particle `tries` candidate places and appends its first free one to `places`. Stops at the first
+    /// particle that has none.
     fn try_places(
         &self,
         feeder: &Feeder,

@@ -1,4 +1,5 @@
-//! Reading the particles and their totals.
+//! Reads the particles and their totals from the engine. Large reads go in chunks of rows, which are processed in
+//! parallel.
 
 use std::ops::Range;
 
@@ -14,12 +15,12 @@ use crate::particles::{Column, Particles, Precision, Quantity, with_values};
 use crate::system::laws::flight;
 use crate::system::{Pending, ready};
 
-/// Pieces whose copies from a device overlap.
+/// The number of chunks that are requested together, so that their copies from a GPU overlap.
 const PIECES_AT_ONCE: usize = 16;
 
 impl Simulation {
-    /// The id of each particle that is alive, in rising order. Those that the scene starts with count from 0, and feeds
-    /// go on from there.
+    /// The id of each particle that is alive, in rising order. The starting particles are numbered from 0, and feeds
+    /// continue the numbering.
     pub fn ids(&self) -> Vec<u64> {
         (0..self.count()).map(|row| self.properties.id(row) as u64).collect()
     }
@@ -34,7 +35,7 @@ impl Simulation {
         self.vectors(Quantity::VELOCITY)
     }
 
-    /// The sums over the particles and over their interactions.
+    /// Returns the sums over the particles and the sums over their interactions.
     pub(super) fn sums(&mut self) -> Result<(Sums, Interactions)> {
         let mut sums = PartialSums::default();
         self.map_pieces(
@@ -68,7 +69,8 @@ impl Simulation {
         Ok(vectors)
     }
 
-    /// These fields row by row, as a frame has them. Masses that the run's precision cannot hold stay in f64.
+    /// Returns these quantities interleaved row by row, as a frame stores them. Masses that the run's precision cannot
+    /// hold stay in f64.
     pub(crate) fn table(&mut self, quantities: &[Quantity]) -> Result<Column> {
         if quantities == Quantity::POSITION
             && self.given.is_none()
@@ -90,7 +92,7 @@ impl Simulation {
         Ok(table)
     }
 
-    /// Ranks read their own pieces at their own pace, so all that they must do together for that comes first.
+    /// Does the collective part of a read, so that each rank can then read its own chunks at its own pace.
     pub(crate) fn prepare_to_read(&mut self, quantities: &[Quantity]) -> Result<()> {
         if !self.scene.world.is_alone() && self.given.is_none() && !self.system.is_free_flight() {
             drop(self.with_engine(|engine| engine.read(quantities, 0..0))?);
@@ -98,7 +100,7 @@ impl Simulation {
         Ok(())
     }
 
-    /// In free flight, staggered velocities come as v·dt.
+    /// Starts reading `rows` as the engine stores them. In free flight, staggered velocities are stored as v·dt.
     pub(super) fn read_stored(&mut self, quantities: &[Quantity], rows: Range<usize>) -> Result<Pending> {
         let mut piece = self.properties.piece(quantities, rows.clone());
         self.add_labels(quantities, &mut piece);
@@ -132,7 +134,8 @@ impl Simulation {
         }))
     }
 
-    /// The numbers of the material and the group, from 1. A particle with no material has 0.
+    /// Adds the material and group columns to a chunk, if `quantities` asks for them. Both are numbered from 1, and a
+    /// particle with no material has 0.
     fn add_labels(&self, quantities: &[Quantity], piece: &mut Particles) {
         if quantities.contains(&Quantity::Material) {
             let material =
@@ -145,6 +148,7 @@ impl Simulation {
         }
     }
 
+    /// Starts reading `rows`, with velocities in the scene's units. Calling the result waits for the rows.
     pub(crate) fn read(&mut self, quantities: &[Quantity], rows: Range<usize>) -> Result<Pending> {
         let stored = self.read_stored(quantities, rows)?;
         if !(self.system.is_free_flight() && self.clock.is_staggered) {
@@ -158,7 +162,7 @@ impl Simulation {
         }))
     }
 
-    /// Maps this rank's pieces on every core, and hands the results on in order.
+    /// Applies `map` to this rank's chunks of rows in parallel, and passes the results to `take` in order.
     pub(crate) fn map_pieces<R: Send>(
         &mut self,
         quantities: &[Quantity],
@@ -183,7 +187,7 @@ impl Simulation {
         self.map_pieces(quantities, std::convert::identity, take)
     }
 
-    /// The smallest box around the centres.
+    /// Returns the bounding box of the centres of the particles on all ranks.
     pub(crate) fn bounds(&mut self) -> Result<Region> {
         let mut all = Region::EMPTY;
         self.map_pieces(

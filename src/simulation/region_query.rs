@@ -1,4 +1,6 @@
-//! What sinks and feeds ask about the particles. A GPU answers on the device.
+//! The region queries of sinks and feeds: which particles are in a zone, and whether a place is occupied.
+//!
+//! A GPU answers them on the device, with `gpu/sources/region_query.rs`.
 
 use super::back_end::BackEnd;
 use super::running::Simulation;
@@ -8,7 +10,7 @@ use crate::scene::Occupancy;
 use crate::system::RegionReport;
 
 impl Simulation {
-    /// Among this rank's own, in the engine's order.
+    /// Finds this rank's particles that are in any of `zones`, in the engine's order.
     pub(super) fn find_in(&mut self, zones: &[Zone]) -> Result<RegionReport> {
         self.with_back_end(|back_end| match back_end {
             BackEnd::Cpu(engine) => {
@@ -20,7 +22,7 @@ impl Simulation {
         })
     }
 
-    /// Whether any particle overlaps each ball.
+    /// Returns whether each ball, or a periodic image of it, overlaps a particle on any rank.
     pub(super) fn blocked(&self, balls: &[Ball]) -> Result<Vec<bool>> {
         let of_points = self.scene.clearance(0.0);
         let of_spheres = self

@@ -1,4 +1,4 @@
-//! The simulation itself, and its steps.
+//! The [`Simulation`] type and its stepping loop, which hands steps to the engine and pauses for feeds and sinks.
 
 use std::time::Instant;
 
@@ -25,21 +25,23 @@ pub struct Simulation {
     pub(super) numerics: Numerics,
     pub(super) device: Device,
     pub(super) back_end: BackEnd,
-    /// None without feeds and sinks.
+    /// The state of the feeds and sinks, if the scene has any.
     pub(super) flow: Option<Flow>,
-    /// How often the particles have changed.
+    /// How many times particles have been added or removed. A renderer watches this to know when to reload
+    /// `properties`.
     pub(super) exchanges: u64,
-    /// The particles alive at each step, summed since it began.
+    /// The particle count at each step, summed over the steps that this object has taken.
     particle_steps: f64,
-    /// The ids, the kinds, and the fields that never change. With ranks, of the particles that are at home here.
+    /// The ids, kinds, groups and constant quantities of the particles whose home is this rank.
     pub(super) properties: Particles,
-    /// Of all ranks.
+    /// The number of particles on all ranks together.
     pub(super) count: usize,
-    /// What the user gave for this step, where the engine holds it in another form.
+    /// The particles exactly as the user gave them, kept until the next step. Reads use this copy, because the engine
+    /// stores them in another form.
     pub(super) given: Option<Particles>,
     pub(super) clock: Clock,
     warnings: Vec<String>,
-    /// With the notes, for a front end to word in its own way.
+    /// The warnings and notes that a front end has yet to take, and to word in its own way.
     untold: Vec<Remark>,
     /// Why the engine halted, if it has.
     pub(super) failure: Option<Error>,
@@ -48,24 +50,25 @@ pub struct Simulation {
     pub(super) energy_watch: EnergyWatch,
 }
 
-/// Where a simulation begins or goes on from.
+/// Everything from which a simulation starts or resumes.
 #[derive(Clone)]
 pub struct Beginning {
     pub scene: Scene,
     pub numerics: Numerics,
     pub particles: Particles,
-    /// The exact state. Without it, the particles' columns are.
+    /// The engine's exact state. If there is none, the state is built from `particles`.
     pub state: Option<State>,
     pub clock: Clock,
+    /// The totals and the schedule of the feeds and sinks, if the scene has any.
     pub ledger: Option<Ledger>,
 }
 
-/// Whether the steps of a run use random numbers, and not only its start.
+/// Returns whether the steps of a run use random numbers, as opposed to only its starting particles.
 pub fn draws_random_numbers(scene: &Scene, system: &System) -> bool {
     system.thermostat.is_some() || scene.has_feeds()
 }
 
-/// The particles in the form that an engine takes.
+/// Converts particles to the form that an engine stores, and refuses any that lies beyond the range of that form.
 pub fn state_of(scene: &Scene, model: &Model, particles: &Particles) -> Result<State> {
     match State::from_particles(model, particles) {
         Ok(state) => Ok(state),
@@ -119,14 +122,16 @@ impl Simulation {
         self.system.time_at(self.step())
     }
 
-    /// Reasons to doubt the results, such as a motion that f32 cannot resolve. More may come as the run goes, from
-    /// a feed that falls behind, a sink that is too thin, or energy that is not conserved. The command line prints these.
+    /// Reasons to doubt the results, such as a motion that f32 cannot resolve. The command line prints these warnings.
+    /// More may be added during the run, for a feed that falls behind, a sink that is too thin, or energy that is not
+    /// conserved.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
 }
 
 impl Simulation {
+    /// Starts an engine on `device`. Every way of making a simulation ends here.
     pub(crate) fn begin(beginning: Beginning, device: Device) -> Result<Self> {
         let Beginning {
             scene,
@@ -186,7 +191,8 @@ impl Simulation {
         })
     }
 
-    /// Every use of the engine passes through here, so that one that has halted is not used again.
+    /// Runs `job` on the back end, and turns a halt into an error. A halted engine is never used again: later calls
+    /// return the same error.
     pub(super) fn with_back_end<R>(
         &mut self,
         job: impl FnOnce(&mut BackEnd) -> std::result::Result<R, Halt>,
@@ -203,7 +209,8 @@ impl Simulation {
     fn explain(&mut self, halt: Halt) -> Error {
         if let Halt::Particle { fault, id, step } = halt {
             let state = (fault == Fault::Field).then(|| self.back_end.engine().state());
-            // Only the particle's home can describe these. It fails too, which the other ranks wait to hear.
+            // Only the particle's home rank can describe these faults. That rank fails too, so the others wait here for
+            // its message.
             if matches!(fault, Fault::Field | Fault::Crushed) && self.properties.row_of(id as usize).is_none() {
                 self.properties.world.check_in();
             }
@@ -224,6 +231,7 @@ impl Simulation {
         self.with_back_end(|back_end| job(back_end.engine()))
     }
 
+    /// Records warnings and notes for the front end.
     pub(super) fn remark(&mut self, remarks: impl IntoIterator<Item = Remark>) {
         for remark in remarks {
             if let Remark::Warning(message) = &remark {
@@ -237,7 +245,7 @@ impl Simulation {
         std::mem::take(&mut self.untold)
     }
 
-    /// The ids, kinds, groups, radii and masses. They change when `exchanges` does.
+    /// Returns the particles' ids, kinds, groups, radii and masses, which change only when `exchanges` does.
     pub(crate) fn properties(&self) -> &Particles {
         &self.properties
     }
@@ -262,6 +270,7 @@ impl Simulation {
         self.count
     }
 
+    /// Returns the statistics of communication between ranks, if the engine keeps any.
     pub(crate) fn traffic(&mut self) -> Option<Traffic> {
         self.back_end.engine().traffic()
     }
@@ -270,7 +279,7 @@ impl Simulation {
         self.numerics.uses_tree
     }
 
-    /// Where a renderer on the same device finds the particles.
+    /// Returns the GPU buffers of the particles, for a renderer on the same device. The CPU back end has none.
     pub(crate) fn source(&self) -> Option<gpu::Source> {
         match &self.back_end {
             BackEnd::Gpu(engine, _) => Some(engine.source()),
@@ -278,7 +287,7 @@ impl Simulation {
         }
     }
 
-    /// Submits about a tenth of a second of the steps up to `goal`.
+    /// Submits one stride: about a tenth of a second's worth of the steps up to step `goal`.
     pub(crate) fn stride(&mut self, goal: u64) -> Result<()> {
         let steps = self.scene.world.lowest(self.strider.steps).min(goal - self.step());
         self.record_starting_energy(goal)?;
@@ -291,15 +300,17 @@ impl Simulation {
         Ok(())
     }
 
-    /// Starts `steps` steps, which a GPU may still be taking afterwards.
+    /// Submits `steps` steps. A GPU may still be computing them when this returns.
     pub(crate) fn submit(&mut self, steps: u64) -> Result<()> {
         self.take_steps(steps, |engine, steps| engine.advance(steps))
     }
 
+    /// Submits `steps` steps, with a separate pass over memory for each. Benchmarks use this.
     pub(crate) fn submit_singly(&mut self, steps: u64) -> Result<()> {
         self.take_steps(steps, |engine, steps| engine.advance_singly(steps))
     }
 
+    /// Advances the engine by `steps` steps, pausing at each event and at each inspection of the sinks.
     fn take_steps(
         &mut self,
         steps: u64,
@@ -326,12 +337,13 @@ impl Simulation {
         Ok(())
     }
 
+    /// Waits until the engine has finished all submitted steps.
     pub(crate) fn finish(&mut self) -> Result<()> {
         self.with_engine(|engine| Ok(engine.finish()?))
     }
 }
 
-/// Moves out what no step changes.
+/// Moves the columns that no step changes out of `particles`, and returns them with the ids, kinds and groups.
 pub fn take_properties(particles: &mut Particles, system: &System) -> Particles {
     let mut properties = Particles::new(0..particles.len);
     properties.ids = particles.ids.clone();

@@ -1,4 +1,4 @@
-//! Totals over all particles, summed in f64 in a fixed order.
+//! The totals that make up one row of a run's statistics. Sums over particles are taken in f64, in a fixed order.
 
 use glam::DVec3;
 
@@ -19,7 +19,7 @@ enum Value {
 }
 
 impl Stats {
-    /// One total, such as `"kinetic"`. None if this scene has no such column.
+    /// Returns one total, such as `"kinetic"`, or `None` if this scene has no such column.
     pub fn get(&self, name: &str) -> Option<f64> {
         self.iter().find(|(known, _)| *known == name).map(|(_, value)| value)
     }
@@ -32,11 +32,12 @@ impl Stats {
         })
     }
 
+    /// Returns whether each column, in order, holds an integer count.
     pub(crate) fn are_counts(&self) -> impl Iterator<Item = bool> {
         self.columns.iter().map(|(_, value)| matches!(value, Value::Count(_)))
     }
 
-    /// The values as the shortest text that reads back exactly.
+    /// Formats each value as the shortest text that reads back exactly.
     pub(crate) fn texts(&self) -> impl Iterator<Item = String> {
         self.columns.iter().map(|(_, value)| match *value {
             Value::Count(count) => count.to_string(),
@@ -45,6 +46,7 @@ impl Stats {
         })
     }
 
+    /// Appends the columns `{name}_count` and `{name}_mass`.
     pub(super) fn amount(&mut self, name: &str, amount: Amount) {
         self.count(&format!("{name}_count"), amount.count);
         self.real(&format!("{name}_mass"), amount.mass);
@@ -58,12 +60,14 @@ impl Stats {
         self.columns.push((name.to_owned(), Value::Real(real)));
     }
 
+    /// Appends the columns `{prefix}x`, `{prefix}y` and `{prefix}z`.
     pub(super) fn vector(&mut self, prefix: &str, vector: DVec3) {
         for (axis, part) in ["x", "y", "z"].into_iter().zip(vector.to_array()) {
             self.real(&format!("{prefix}{axis}"), part);
         }
     }
 
+    /// Builds the columns that every run has, followed by the columns of its pair law.
     pub(super) fn new(step: u64, system: &System, properties: &Particles, sums: &Sums, tally: &Interactions) -> Self {
         let count = properties.total();
         let mut potential = -sums.moment.dot(system.gravity.into()) + tally.potential;
@@ -116,11 +120,12 @@ impl Stats {
     }
 }
 
-/// A tally in the scene's units.
+/// The engine's sums over interactions (a `Tally`), with the energies converted to the scene's units.
 pub struct Interactions {
     pub potential: f64,
     pub virial: f64,
-    /// The `pairs` of the tally, as it is.
+    /// `Tally::pairs`, unconverted: the number of contacts for spheres, or the pairs' energy at their cutoffs for
+    /// atoms.
     pub pairs: f64,
 }
 
@@ -134,7 +139,7 @@ impl Interactions {
     }
 }
 
-/// What each particle adds by itself.
+/// The sums of the quantities that depend on one particle alone.
 pub struct Sums {
     pub kinetic: f64,
     pub rotational: f64,
@@ -144,10 +149,11 @@ pub struct Sums {
     pub mass: f64,
 }
 
-/// Those, in their order.
+/// The fields of `Sums` as nine accumulators, in the order of their declaration.
 pub type PartialSums = BlockSums<9>;
 
 impl Sums {
+    /// Sums over one chunk of rows.
     pub fn of_piece(piece: &Particles) -> PartialSums {
         let spins = Quantity::SPIN.iter().any(|&field| piece.has(field));
         BlockSums::of(piece, |row| {
@@ -167,6 +173,7 @@ impl Sums {
         })
     }
 
+    /// Combines the partial sums of all ranks. This is a collective operation.
     pub fn of_all(own: PartialSums, world: World) -> Self {
         let [kinetic, rotational, vectors @ .., mass] = own.totals(world);
         Self {

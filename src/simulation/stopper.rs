@@ -1,4 +1,4 @@
-//! Stopping an `advance` from another thread.
+//! A handle with which another thread can interrupt `Simulation::advance`.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -17,7 +17,7 @@ impl Stopper {
         self.0.store(true, Ordering::Relaxed);
     }
 
-    /// One request stops one `advance`.
+    /// Returns whether a stop was requested, and clears the request, so that one request stops only one `advance`.
     pub(super) fn take_request(&self) -> bool {
         self.0.swap(false, Ordering::Relaxed)
     }

@@ -1,17 +1,20 @@
-//! Cuts a long stretch of steps into strides short enough to show progress and to stop between.
+//! Cuts a long sequence of steps into strides, between which a run can show its progress or be stopped.
 
 use crate::system::System;
 
+/// The wall-clock time that one stride should take.
 const STRIDE_SECONDS: f64 = 0.1;
 
 pub struct Strider {
+    /// The number of steps in the next stride.
     pub steps: u64,
+    /// The lower limit on `steps`.
     fewest: u64,
 }
 
 impl Strider {
     pub fn new(system: &System, has_flow: bool, count: usize) -> Self {
-        // Particles that take no notice of each other need many steps for each trip to memory.
+        // Particles that do not interact are fast only if they take many steps in each pass over memory.
         let affordable = |particle_steps: u64| particle_steps / count.max(1) as u64;
         let fewest = if has_flow || system.pair_law.is_some() || system.mutual_gravity.is_some() {
             1
@@ -23,7 +26,7 @@ impl Strider {
         Self { steps: fewest, fewest }
     }
 
-    /// Sizes the next stride by how long the last one took.
+    /// Sizes the next stride, given that the last one took `seconds` for `steps` steps. A stride at most quadruples.
     pub fn record(&mut self, steps: u64, seconds: f64) {
         let fitting = (steps as f64 * STRIDE_SECONDS / seconds.max(1e-9)) as u64;
         if steps == self.steps || fitting < steps {

@@ -1,4 +1,4 @@
-//! Where the walls are, and what the particles do to them.
+//! Reports the walls' poses and the loads that the particles put on them, for statistics, output files and pictures.
 
 use glam::DVec3;
 
@@ -14,13 +14,14 @@ impl Simulation {
         &self.system.walls
     }
 
-    /// None while the wall is not there.
+    /// Returns the wall's pose at this step, or `None` while the wall is absent.
     pub(crate) fn pose_of(&self, wall: &Wall) -> Option<Pose> {
         wall.is_there(self.step())
             .then(|| wall.pose(self.step() as f64, self.system.dt))
     }
 
-    /// The force and the torque on each named wall.
+    /// Appends the force and the torque on each named wall to `stats`. The torque is taken about the centre of the
+    /// wall's first rotation, or else about the origin.
     pub(super) fn add_wall_loads(&mut self, stats: &mut Stats) -> Result<()> {
         if self.walls().is_empty() {
             return Ok(());
@@ -31,7 +32,8 @@ impl Simulation {
                 continue;
             };
             let pivot = self.pose_of(wall).and_then(|pose| Some(pose.axles.first()?.center));
-            // The origin does not wrap with the wall, so arms from it go to the contacts in the box.
+            // The origin does not wrap with the wall, so a lever arm from the origin ends at the contact's image inside
+            // the box.
             let arm = |point: DVec3| match pivot {
                 Some(pivot) => point - pivot,
                 None => point - wall.wrapping.laps(point) * wall.wrapping.periods,
@@ -48,7 +50,8 @@ impl Simulation {
         Ok(())
     }
 
-    /// The walls that are there, with each contact's pressing force spread over the triangle that it is on.
+    /// Returns the triangles of the walls that are present, each with a pressure: the normal force of its contacts over
+    /// its area.
     pub(crate) fn loaded_triangles(&mut self) -> Result<Vec<LoadedTriangle>> {
         let reactions = self.with_engine(|engine| engine.reactions())?;
         let foreseen = self.scene.with_specimens(&Particles::default()).into_owned();
@@ -74,7 +77,7 @@ impl Simulation {
             };
             let facets = wall.surface.facets(placing, space);
             let mesh = facets.as_ref().unwrap_or(&wall.surface);
-            // The flat sides of facets lie a little inside their shape.
+            // Flat facets lie a little inside the curved surface that they approximate, so the search reaches further.
             let reach = radius
                 + facets
                     .as_ref()

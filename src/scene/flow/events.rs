@@ -1,4 +1,4 @@
-//! How often feeds and sinks act.
+//! Chooses the interval between events, at which feeds and sinks act, from estimates of how fast particles will move.
 
 use glam::DVec3;
 
@@ -9,24 +9,24 @@ use crate::scene::definition::Scene;
 use crate::scene::keys::zone::SinkKeys;
 use crate::wording::rounded;
 
-/// So that batches stay small where nothing moves fast.
+/// The most steps between two events, so that batches stay small where nothing moves fast.
 const LONGEST_PAUSE: f64 = 200.0;
-/// Points have no size, so they may cross this share of the scene between two events.
+/// The fraction of the scene's longest side that a point particle, which has no size, may cross between two events.
 const SHARE_OF_SCENE: f64 = 0.02;
-/// A batch takes at most this share of its region, where it is still easy to place.
+/// The largest fraction of a feed's region that one batch may fill, so that the batch is still easy to place.
 const FULLEST_BATCH: f64 = 0.05;
 
 impl Scene {
-    /// The radius of the ball that a feed keeps clear for a particle.
+    /// Returns the radius of the ball that a feed keeps clear for a particle of this radius.
     pub(crate) fn clearance(&self, radius: f64) -> f64 {
         self.interaction().map_or(0.0, |law| law.clearance(self, radius))
     }
 
-    /// The steps in which the fastest particle that can be foreseen moves its own size, and less than half way through any
-    /// sink. `simulation/inspection.rs` catches the particles that turn out faster.
-    /// `particles` include the specimens.
+    /// Returns the number of steps in which the fastest predicted particle moves at most its own size, and at most half
+    /// way through any sink. `simulation/inspection.rs` catches the particles that turn out to be faster.
+    /// `particles` must include the feeds' specimens (see `with_specimens`).
     pub(crate) fn steps_between_events(&self, particles: &Particles) -> u64 {
-        // An orbit can be at any speed.
+        // Mutual gravity can give a particle any speed.
         if self.mutual_gravity.is_some() {
             return 1;
         }
@@ -63,7 +63,8 @@ impl Scene {
         (time / self.dt()).clamp(1.0, LONGEST_PAUSE) as u64
     }
 
-    /// Only the part in the box can catch anything.
+    /// Returns a sink's least thickness along any axis. Only the part inside the box counts, since no particle reaches
+    /// the rest.
     fn thickness_of(&self, sink: &SinkKeys) -> f64 {
         let in_box = self
             .container
@@ -99,7 +100,7 @@ impl Scene {
         remarks
     }
 
-    /// Where particles can get to before a sink takes them.
+    /// Returns the region that particles can reach before a sink removes them.
     pub(crate) fn space_with_sinks(&self, particles: &Particles) -> Region {
         let start = self.space(particles);
         let reached = |sink: &Zone| {
@@ -120,7 +121,7 @@ impl Scene {
         space
     }
 
-    /// Whether one sink takes all that falls out of the scene.
+    /// Returns whether a single sink catches every particle that falls out of the scene.
     pub(crate) fn sinks_end_falls(&self, particles: &Particles) -> bool {
         if self.sinks.is_empty() {
             return false;
@@ -137,14 +138,15 @@ impl Scene {
         self.sink_zones().iter().any(|sink| sink.is_outside || lies_under(sink))
     }
 
-    /// The speed of the fastest particle after the fastest wall has thrown it, and it has fallen through all of a space.
+    /// Estimates the speed of the fastest particle after the fastest wall has thrown it and it has fallen through all
+    /// of `space`.
     pub(crate) fn speed_after_fall(&self, particles: &Particles, space: Region) -> f64 {
         let fastest = particles.top_speed() + self.top_surface_speed(self.space(particles));
         let fall = DVec3::from(space.sides()).dot(DVec3::from(self.gravity()).abs());
         (fastest * fastest + 2.0 * fall).sqrt()
     }
 
-    /// The speed at which the fastest particle can reach a sink, with what the fields may add.
+    /// Estimates the highest speed at which a particle can reach a sink, including what the fields may add.
     pub(crate) fn speed_at_sinks(&self, particles: &Particles) -> f64 {
         let space = self.space_with_sinks(particles);
         self.speed_after_fall(particles, space) + self.speed_from_fields(particles, space)

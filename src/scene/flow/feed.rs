@@ -1,4 +1,8 @@
-//! A group with a rate. What each of its particles is follows from the seed, the group and the particle's number.
+//! A feed, which is a group with a `rate` or a `mass_rate`. `simulation/feeder.rs` draws particles from it during a
+//! run.
+//!
+//! Each particle's radius, mass and velocity depend only on the seed, the group and the particle's number in the feed.
+//! An amount is a mass if the feed has a `mass_rate`, and otherwise a particle count.
 
 use glam::DVec3;
 
@@ -11,13 +15,13 @@ use crate::scene::keys::group::{Group, Velocity};
 use crate::scene::placement::scatter::inset;
 use crate::scene::placement::velocities;
 
-/// The mean mass is that of this many particles.
+/// The number of particles over which a feed's mean mass is estimated.
 const SAMPLE: u64 = 2000;
 
-/// A particle that has no place yet.
+/// A feed's particle that has no position yet.
 #[derive(Clone, Copy)]
 pub struct Newcomer {
-    /// Among those of its feed, from 0.
+    /// The particle's number within its feed, from 0.
     pub number: u64,
     pub radius: f64,
     pub mass: f64,
@@ -25,13 +29,13 @@ pub struct Newcomer {
 }
 
 pub struct Feed {
-    /// Among the groups.
+    /// The feed's index among the scene's groups.
     pub index: usize,
     pub keys: Group,
     pub region: Region,
     kind: u32,
     density: Option<f64>,
-    /// Boltzmann's constant times its temperature.
+    /// Boltzmann's constant times the feed's temperature.
     thermal_energy: f64,
     random: Random,
 }
@@ -51,7 +55,7 @@ impl Feed {
         })
     }
 
-    /// The same feed, with the random numbers of another seed.
+    /// Returns the same feed with the random numbers of another seed.
     pub fn reseeded(self, seed: u64) -> Self {
         Self {
             random: Random::new(seed).branch(self.index),
@@ -59,12 +63,12 @@ impl Feed {
         }
     }
 
-    /// Whether anything says what its particles weigh.
+    /// Returns whether the scene gives a mass, a total mass or a density for the feed's particles.
     pub fn has_masses(&self) -> bool {
         self.keys.mass.is_some() || self.keys.total_mass.or(self.density).is_some()
     }
 
-    /// `share` picks from a range of masses.
+    /// Returns the mass of a particle. If the scene gives a range of masses, `share` (0 to 1) picks a value from it.
     fn mass(&self, radius: f64, share: f64) -> f64 {
         match (self.keys.mass, self.keys.total_mass.zip(self.keys.count), self.density) {
             (Some(mass), ..) => mass.at(share),
@@ -74,6 +78,7 @@ impl Feed {
         }
     }
 
+    /// Generates the feed's particle with this number.
     pub fn newcomer(&self, number: u64) -> Newcomer {
         let stream = |purpose| self.random.stream(purpose, number as usize);
         let radius = self
@@ -98,7 +103,8 @@ impl Feed {
         }
     }
 
-    /// The places that a newcomer tries at one step, with all of a ball of radius `room` in the region.
+    /// Returns the endless sequence of places that particle `number` tries at `step`. The region is first inset by
+    /// `room`, the radius that the particle needs clear.
     pub fn places(&self, scene: &Scene, number: u64, step: u64, room: f64) -> impl Iterator<Item = [f64; 3]> + use<> {
         let region = inset(scene, self.region, room);
         let shape = self.keys.shape.unwrap_or_default();
@@ -110,35 +116,35 @@ impl Feed {
         std::iter::repeat_with(move || region.at(shape.draw(axis, &mut random)))
     }
 
-    /// In particles or in mass, as the scene gives it.
+    /// Returns the amount that the feed inserts per unit time.
     pub fn rate(&self) -> f64 {
         self.keys.rate.or(self.keys.mass_rate).unwrap_or(0.0)
     }
 
-    /// Of these two, the one that its rate is in.
+    /// Returns `mass` if the feed has a `mass_rate`, and otherwise `count`.
     pub fn amount(&self, count: f64, mass: f64) -> f64 {
         if self.keys.mass_rate.is_some() { mass } else { count }
     }
 
-    /// The amount that is due by a time, if its `count` does not end it before.
+    /// Returns the amount that is due by `time`, ignoring the limit that the feed's `count` sets.
     pub fn due(&self, time: f64) -> f64 {
         let end = time.min(self.keys.until.unwrap_or(f64::INFINITY));
         self.rate() * (end - self.keys.from.unwrap_or(0.0)).max(0.0)
     }
 
-    /// The amount that one particle is, on average.
+    /// Estimates the mean amount of one particle.
     pub fn mean_amount(&self) -> f64 {
         let amounts = (0..SAMPLE).map(|number| self.amount(1.0, self.newcomer(number).mass));
         amounts.sum::<f64>() / SAMPLE as f64
     }
 
-    /// About how many particles it gives by a time.
+    /// Estimates how many particles the feed inserts by `time`.
     pub fn count_by(&self, time: f64) -> f64 {
         let most = self.keys.count.map_or(f64::INFINITY, |count| count.0 as f64);
         (self.due(time) / self.mean_amount()).min(most).round()
     }
 
-    /// About how long its particles take to leave the region by their own motion.
+    /// Estimates how long the feed's particles take to leave its region, by their starting velocity or by falling.
     pub fn clearing_time(&self, gravity: [f64; 3]) -> f64 {
         let velocity = self.newcomer(0).velocity;
         let crossing = |axis: usize| {
@@ -148,13 +154,14 @@ impl Feed {
         (0..3).map(crossing).fold(f64::INFINITY, f64::min)
     }
 
-    /// The first step at or after `until`, which brings its last batch.
+    /// Returns the step of the feed's last batch, which is the first step at or after `until`.
     pub fn last_step(&self, dt: f64) -> u64 {
         self.keys
             .until
             .map_or(u64::MAX, |until| (until / dt * (1.0 - 1e-12)).ceil() as u64)
     }
 
+    /// Builds a table of the first `positions.len()` of `newcomers`, at those positions.
     pub fn particles(&self, newcomers: &[Newcomer], positions: &[[f64; 3]]) -> Particles {
         let count = positions.len();
         let column = |value: &dyn Fn(&Newcomer) -> f64| Column::F64(newcomers[..count].iter().map(value).collect());
@@ -177,7 +184,8 @@ impl Feed {
         particles
     }
 
-    /// The smallest and the largest that it can give, at their fastest, in opposite corners of its region.
+    /// Returns the feed's specimens: the smallest and the largest particle that it can insert, both at its highest
+    /// speed, in opposite corners of its region.
     pub fn specimens(&self) -> Particles {
         let (smallest, largest) = self.keys.radius.as_ref().map_or((0.0, 0.0), |sizes| sizes.ends());
         let fastest = match self.keys.velocity {

@@ -1,4 +1,4 @@
-//! A scene's feeds together: their checks, and the particles that stand for them before they have given any.
+//! Lists and checks a scene's feeds, and supplies the specimens that represent their particles before any is inserted.
 
 use std::borrow::Cow;
 
@@ -15,7 +15,7 @@ use crate::scene::parse::lines::Entry;
 use crate::wording::{plain, rounded};
 
 impl Scene {
-    /// With their indices among all groups.
+    /// Returns the groups that are feeds, each with its index among all groups.
     pub(crate) fn feeding_groups(&self) -> impl Iterator<Item = (usize, &Group)> {
         self.groups.iter().enumerate().filter(|(_, group)| group.is_feed())
     }
@@ -24,25 +24,26 @@ impl Scene {
         self.feeding_groups().next().is_some()
     }
 
-    /// Whether the count can change.
+    /// Returns whether the scene has feeds or sinks, so that the particle count can change.
     pub(crate) fn has_flow(&self) -> bool {
         self.has_feeds() || !self.sinks.is_empty()
     }
 
-    /// One that has no region is left out. `check_feed_regions` refuses it.
+    /// Builds the scene's feeds. A feed that has no region is left out here, and `check_feeds` refuses it.
     pub(crate) fn feeds(&self) -> Vec<Feed> {
         self.feeding_groups()
             .filter_map(|(index, _)| Feed::new(self, index).ok())
             .collect()
     }
 
-    /// About how many particles there are in the whole run, at the start and from feeds.
+    /// Estimates how many particles ever exist in the run: the starting particles plus all that the feeds insert.
     pub(crate) fn count_ever(&self) -> f64 {
         let end = self.steps() as f64 * self.dt();
         self.count() as f64 + self.feeds().iter().map(|feed| feed.count_by(end)).sum::<f64>()
     }
 
-    /// Adds the extremes of each feed, for all that is derived from sizes, masses and speeds.
+    /// Returns `particles` plus each feed's specimens, its most extreme particles. Whatever is derived from sizes,
+    /// masses and speeds, such as the time step, then suits the particles that are inserted later.
     pub(crate) fn with_specimens<'a>(&self, particles: &'a Particles) -> Cow<'a, Particles> {
         let mut all = Cow::Borrowed(particles);
         for feed in self.feeds() {
@@ -51,7 +52,7 @@ impl Scene {
                 let first = ids.last().map_or(0, |last| last + 1).max(self.count() as u32);
                 specimens.ids = Some((first..).take(specimens.len).collect());
             }
-            // One rank has them, and the others only their fields.
+            // Only the first rank holds the specimens. The other ranks get the same columns with no rows.
             if !all.world.is_first() {
                 specimens = specimens.piece(&Quantity::STORED, 0..0);
             }
@@ -91,7 +92,7 @@ impl Scene {
         entry.check("until", || check_span(group.from, group.until))
     }
 
-    /// For when the box and the walls are known.
+    /// Checks each feed's region and masses. The box and the walls must already be known.
     pub(crate) fn check_feeds(&self) -> Result<()> {
         for (index, group) in self.feeding_groups() {
             let entry = Entry {

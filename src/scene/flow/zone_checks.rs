@@ -1,4 +1,4 @@
-//! A scene's sinks and gauges together: their names and their checks.
+//! Names a scene's feeds, sinks and gauges for their columns in the statistics, and checks the sinks and gauges.
 
 use crate::checks::check_name;
 use crate::error::{Result, refuse};
@@ -9,7 +9,7 @@ use crate::scene::parse::lines::Entry;
 use crate::scene::placement::upright::check_axis;
 use crate::wording::{excerpt, nearest};
 
-/// One without a name of its own is `sink1`, `sink2` and so on.
+/// Returns each entry's name. An unnamed entry gets `noun` and its number from 1, such as `sink2`.
 fn names<'a>(noun: &str, given: impl Iterator<Item = &'a Option<String>>) -> Vec<String> {
     let named =
         |(index, name): (usize, &Option<String>)| name.clone().unwrap_or_else(|| format!("{noun}{}", index + 1));

@@ -1,4 +1,4 @@
-//! Groups whose particles come from a file.
+//! Reads the files that a scene's groups name, and gives each group its rows. Setting up a scene calls `read_files`.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -13,13 +13,14 @@ use crate::scene::keys::type_key::listed;
 use crate::scene::keys::values::Count;
 use crate::scene::placement::upright::doubt_vertical_of_input;
 
-/// The name of the file of a group whose particles a program handed over.
+/// The placeholder file name of a group whose particles a program has passed in as arrays.
 pub const IN_MEMORY: &str = "the arrays";
 
-/// Reads a group's file. It comes from above, since a checkpoint is such a file and holds a scene.
+/// A function that reads a group's file. A higher layer passes it in, because the file may be a checkpoint, which
+/// itself holds a scene.
 pub type FileReader<'a> = &'a mut dyn FnMut(&Path, &ReadOptions) -> Result<Loaded>;
 
-/// A file and how to read it. Groups with equal sources share one reading.
+/// A file and the options for reading it. Groups with equal sources read the file only once.
 type Source = (PathBuf, ReadOptions);
 
 /// A file that has been read, and whose rows the groups have yet to take.
@@ -29,14 +30,17 @@ pub struct OpenFile {
     /// The number of rows on all ranks.
     pub total: usize,
     pub legend: TypeLegend,
+    /// Whether the file has a column of materials.
     pub has_materials: bool,
-    /// As in [`Loaded::materials`].
+    /// The names of a checkpoint's materials, each with whether a particle uses it (see [`Loaded::materials`]).
     pub materials: Vec<(Name, bool)>,
+    /// Where in the file each row came from, for error messages.
     origins: Option<Arc<Origins>>,
 }
 
 impl Scene {
-    /// Reads each group's file, fills in its count, and takes the box from it if the user gave none.
+    /// Reads each group's file, fills in the group's count, and adopts the file's box if the user gave none. Returns
+    /// one entry for each group, which is `None` if the group has no particles from a file.
     pub(crate) fn read_files(
         &mut self,
         read: FileReader,
@@ -72,7 +76,7 @@ impl Scene {
                 let reads_it = |other: &usize| sources[*other].as_ref() == Some(source);
                 let is_needed_later = (index + 1..sources.len()).any(|other| reads_it(&other));
                 if self.groups[index].types.is_some() {
-                    // A feed between two groups has no starting particles, so it does not part them.
+                    // A feed has no starting particles, so the groups on either side of it still count as consecutive.
                     let takers: Vec<usize> = (index..sources.len())
                         .filter(|&other| !self.groups[other].is_feed())
                         .take_while(|other| reads_it(other) && self.groups[*other].types.is_some())
@@ -105,7 +109,7 @@ impl Scene {
         Ok(loaded)
     }
 
-    /// Whether this rank has read a particle with a material into a group that has none.
+    /// Returns whether this rank has read a particle with a material into a group that has none.
     fn drops_materials(&self, loaded: &[Option<Particles>]) -> bool {
         self.groups.iter().zip(loaded).any(|(group, particles)| {
             let has_material = |file: &Particles| {
@@ -115,6 +119,7 @@ impl Scene {
         })
     }
 
+    /// Returns each group's file and read options, or `None` for a group that has no file.
     fn sources(&self, storage: Precision) -> Vec<Option<Source>> {
         let is_input = self.input_replaces_groups;
         let is_typed = |group: &Group| group.types.is_some() && !is_input;
@@ -126,7 +131,7 @@ impl Scene {
             || !self.types.is_empty()
             || self.groups.iter().any(|group| group.types.is_some());
         let options_of = |group: &Group| {
-            // Groups that share out a file's types must read it alike.
+            // Groups that divide one file's types between them must read it with the same options.
             let shares_materials = is_typed(group) && typed_with_materials.iter().any(|other| other.file == group.file);
             ReadOptions {
                 may_be_empty: is_input && self.has_feeds(),
@@ -177,7 +182,8 @@ impl Scene {
         })
     }
 
-    /// Takes the rows that a group's `skip` and `count` choose. The last group to take any may use the file up.
+    /// Takes the rows that a group's `skip` and `count` select. `is_last` says that no later group reads the file, so
+    /// its rows may be moved out.
     fn take_range(&mut self, index: usize, first_id: usize, is_last: bool, file: &mut OpenFile) -> Result<Particles> {
         let total = file.total;
         let group = &mut self.groups[index];
@@ -198,7 +204,7 @@ impl Scene {
         taken.map_err(|error| error.within(&file.name))
     }
 
-    /// Takes the rows of neighbouring groups that each have a `type`. `takers` has their indices.
+    /// Takes the rows of consecutive groups that each have a `type`. `takers` holds the indices of those groups.
     fn take_types(&mut self, takers: &[usize], first_id: usize, file: &mut OpenFile) -> Result<Vec<Particles>> {
         let OpenFile { name, legend, .. } = &*file;
         let types = file.rows.types();
@@ -279,7 +285,8 @@ impl Scene {
         )))
     }
 
-    /// In a box, a particle stays where the file has it, however often it has gone round.
+    /// Adds the shifts of the file's image flags to the positions along open axes. Along any other axis a particle
+    /// stays where the file puts it, however often it has wrapped round.
     fn unwrap_on_open_axes(&self, particles: &mut Particles, shifts: &[Vec<f64>; 3]) {
         for axis in (0..3).filter(|&axis| self.boundary()[axis] == Boundary::Open) {
             let Some(column) = particles.column_mut(Quantity::POSITION[axis]) else {
@@ -291,6 +298,7 @@ impl Scene {
         }
     }
 
+    /// Uses the box that a file states, unless the user gave a box or the scene has mutual gravity.
     fn adopt_box(&mut self, stated: Option<Result<Container>>, name: &str, remarks: &mut Vec<Remark>) -> Result<()> {
         let user_gave_one = self.fit_box || (self.container.is_some() && !self.box_is_default);
         let Some(stated) = stated.filter(|_| !user_gave_one && self.mutual_gravity.is_none()) else {

@@ -1,4 +1,7 @@
-//! TODO
+//! Assigns the particles of input files to a scene's groups. The readers themselves are in `formats`.
+//!
+//! `files` reads each group's file and takes its rows. `replacement` rewrites the groups for `--input`, and `types`
+//! chooses the group for each particle type of that input.
 
 pub mod files;
 pub mod replacement;

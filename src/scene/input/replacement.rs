@@ -1,4 +1,6 @@
-//! `--input`: a file in place of the starting particles, and the groups that its rows go to.
+//! Implements `--input`, which replaces a scene's starting particles with those of a file.
+//!
+//! `use_input` points the groups at the file. Once the file has been read, `share_input` divides its rows between them.
 
 use super::files::OpenFile;
 use crate::error::{Remark, Result, message};
@@ -10,7 +12,7 @@ use crate::scene::keys::values::Count;
 use crate::wording::excerpt;
 
 impl Group {
-    /// A group of the same substance that reads the file of `source`.
+    /// Returns a group that has this group's physical properties and reads the file of `source`.
     fn reading(&self, source: &Self) -> Self {
         Self {
             file: source.file.clone(),
@@ -22,7 +24,8 @@ impl Group {
         }
     }
 
-    /// A group for starting particles that are like those of this feed, which has this index among the groups.
+    /// Returns a group for starting particles that have the properties of this feed. `index` is the feed's index among
+    /// the groups.
     fn start_of_feed(&self, index: usize, source: &Self) -> Self {
         Self {
             feed: Some(index as u32 + 1),
@@ -33,7 +36,8 @@ impl Group {
 }
 
 impl Scene {
-    /// Puts a file in place of the starting particles, as `--input` does. They keep their material, and feeds stay.
+    /// Replaces the starting particles with those of a file, as `--input` does. The groups keep their materials, and
+    /// feeds stay.
     /// `source` is a group with only the keys that say what to read.
     pub(crate) fn use_input(&mut self, source: &Group) -> Result<()> {
         self.count_funnels()?;
@@ -53,7 +57,7 @@ impl Scene {
         Ok(())
     }
 
-    /// Gives the groups the keys by which each takes its rows of the input.
+    /// Sets the keys by which each group selects its rows of the input.
     pub(crate) fn share_input(&mut self, source: &Group, file: &OpenFile, remarks: &mut Vec<Remark>) -> Result<()> {
         let types = file.rows.types();
         let groups = match file.total {
@@ -71,12 +75,13 @@ impl Scene {
             self.share_without_types(file, remarks);
         }
         self.input_replaces_groups = false;
-        // Groups may have come and gone, so the lines of the scene's text no longer match them.
+        // Groups may have been added or removed, so the lines of the scene's text may not match them.
         self.text = Aside(None);
         Ok(())
     }
 
-    /// `groups` has the index of the group for each of `types`. A group that gets no type stays, with no particles.
+    /// Assigns the input's rows by type. `groups` has the index of the group for each of `types`. A group that gets no
+    /// type stays, with no particles.
     fn share_by_type(
         &mut self,
         source: &Group,
@@ -119,7 +124,8 @@ impl Scene {
         )));
     }
 
-    /// A checkpoint's materials are matched by name where they can be. All others are numbered in the scene's order.
+    /// Makes the groups take each particle's material from the file. A checkpoint's materials are matched by name where
+    /// possible, and all others by their number in the scene's order.
     fn take_materials_from(&mut self, file: &OpenFile, remarks: &mut Vec<Remark>) {
         let own = self.material_names();
         let Some(&first) = own.first() else { return };
@@ -150,8 +156,9 @@ impl Scene {
         }
     }
 
-    /// A file with as many rows as the scene has particles is taken to be a frame of it, and fills its groups in order.
-    /// Any other file goes to the first group that is not fixed.
+    /// Assigns the rows of an input that has no usable types. A file with as many rows as the scene has particles is
+    /// taken to be a frame of that scene, and fills the groups in order. Any other file goes to the first group that is
+    /// not fixed.
     fn share_without_types(&mut self, file: &OpenFile, remarks: &mut Vec<Remark>) {
         self.types.clear();
         for group in &mut self.groups {

@@ -1,4 +1,5 @@
-//! The choice of a group for each type of an input, and the key `types`.
+//! Chooses the group for each particle type of an `--input` file, and checks the scene key `types`, which can list
+//! those groups.
 
 use super::files::OpenFile;
 use crate::error::{Error, Remark, Result, Setting, message, refuse};
@@ -9,7 +10,7 @@ use crate::scene::keys::type_key::listed;
 use crate::wording::{counted, excerpt};
 
 impl Scene {
-    /// Checks `types`, and each group's `feed`.
+    /// Checks the scene key `types` and each group's key `feed`.
     pub(crate) fn check_types(&self) -> Result<()> {
         let has_typed_groups = self.groups.iter().any(|group| group.types.is_some());
         if !self.types.is_empty() && !self.input_replaces_groups && !has_typed_groups {
@@ -39,15 +40,16 @@ impl Scene {
         Ok(())
     }
 
-    /// The index of the only group with this name. The starting particles of a feed share its name, and do not count.
+    /// Returns the index of the only group with this name. A group that holds a feed's starting particles has the
+    /// feed's name too, and is ignored.
     fn group_named(&self, name: &str) -> Option<usize> {
         let is_it = |(_, group): &(usize, &Group)| group.feed.is_none() && group.name.as_deref() == Some(name);
         let mut found = self.groups.iter().enumerate().filter(is_it);
         found.next().filter(|_| found.next().is_none()).map(|(index, _)| index)
     }
 
-    /// True if the scene gives types to groups of other numbers. Its own frames then need the column `group`, since a
-    /// dump's `type` would be translated a second time.
+    /// Returns whether the scene maps types to groups whose numbers may differ. The scene's own frames then need the
+    /// column `group`, since a dump's `type` would be mapped a second time when it is read back.
     pub(crate) fn renumbers_types(&self) -> bool {
         let has_other_types = |(number, group): (u32, &Group)| {
             group.len() > 0
@@ -59,19 +61,23 @@ impl Scene {
         !self.types.is_empty() || (1..).zip(&self.groups).any(has_other_types)
     }
 
-    /// True if a frame's rows do not follow the order of the groups, although their counts add up. All ranks must ask.
+    /// Returns whether a frame's rows are out of the order of the groups, although the groups' counts add up. This is a
+    /// collective operation.
     pub(crate) fn has_mixed_groups(&self, particles: &Particles) -> bool {
         !self.has_flow()
             && self.groups.iter().any(|group| group.types.is_some())
             && self.sharers().any(particles.groups != self.starting_groups())
     }
 
-    /// True if the scene's forces can differ from group to group.
+    /// Returns whether the scene's forces can differ from group to group.
     pub(crate) fn tells_types_apart(&self) -> bool {
         self.contact.is_some() || self.lennard_jones.is_some() || self.pair.is_some()
     }
 
-    /// The index of the group for each of `types`, or none if the input's types cannot be used.
+    /// Returns the index of the group for each of `types`, or `None` if the input's types cannot be used.
+    ///
+    /// The first rule that matches every type wins: the scene's list `types`, the groups' `type` keys, the groups'
+    /// names, and then the groups' numbers.
     pub(crate) fn groups_of_types(
         &self,
         types: &[i64],
@@ -154,7 +160,7 @@ impl Scene {
             }
             return Ok(Some(groups));
         }
-        // One type has nothing to tell apart, unless it is a number that no group has.
+        // Dropping a single type loses nothing, so it draws a warning only if no group has its number.
         let is_beyond_groups = count > 1 && types[0] > count as i64;
         if is_beyond_groups || types.len() > 1 && (self.tells_types_apart() || count > 1) {
             let way_out = match (legend.are_groups, types[0] < 0) {

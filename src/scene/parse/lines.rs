@@ -1,4 +1,4 @@
-//! Says where in the scene's text a key stands, for an error that is found after parsing.
+//! Finds the line of a key in the scene's text, so that an error found after parsing can point to it.
 
 use toml::de::DeTable;
 
@@ -14,7 +14,7 @@ pub struct Entry<'a> {
 }
 
 impl Entry<'_> {
-    /// That of the key, or else of the entry.
+    /// Returns the line number of `key`, from 1, or the line of the entry itself if the entry lacks that key.
     fn line_of(self, key: &str) -> Option<usize> {
         let text = self.scene.text.0.as_deref()?;
         let document = DeTable::parse(text).ok()?;
@@ -28,7 +28,7 @@ impl Entry<'_> {
         Some(text.get(..start)?.matches('\n').count() + 1)
     }
 
-    /// Runs a check of one key, and puts its place before any error.
+    /// Runs a check of one key, and prefixes any error with the entry's table, number and line.
     pub fn check(self, key: &str, check: impl FnOnce() -> Result<()>) -> Result<()> {
         let noun = if self.table == "particles" { "group" } else { "entry" };
         let placed = |error: Error| {

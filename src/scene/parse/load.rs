@@ -1,4 +1,4 @@
-//! Finding and parsing scenes.
+//! Loads built-in scenes and scene files, and rewords the TOML parser's errors for users.
 
 use std::io::Read;
 use std::path::Path;
@@ -8,13 +8,14 @@ use crate::scene::definition::Scene;
 use crate::scene::keys::group::Aside;
 use crate::wording::{excerpt, guess_or_stop};
 
+/// The size limit of a scene file, in bytes.
 const LARGEST_FILE: u64 = 1 << 24;
 
 macro_rules! built_in {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../../scenes/", $name, ".toml")))),*] };
 }
 
-/// Each built-in scene's name and text. Its first line describes it.
+/// Each built-in scene's name and text. The first line of the text describes the scene.
 pub const BUILT_IN: &[(&str, &str)] = &built_in!(
     "box",
     "fountain",
@@ -49,7 +50,7 @@ pub fn built_in_text(name: &str) -> Result<&'static str> {
 }
 
 impl Scene {
-    /// One of the scenes that `motes scene` lists.
+    /// Loads one of the scenes that `motes scene` lists.
     pub fn built_in(name: &str) -> Result<Self> {
         Ok(Self {
             box_is_default: true,
@@ -57,7 +58,7 @@ impl Scene {
         })
     }
 
-    /// A built-in scene, or else a file.
+    /// Loads the built-in scene of this name, or else the file at this path.
     pub(crate) fn named(name: &Path) -> Result<Self> {
         let bare = name.to_str().filter(|name| !name.contains(['.', '/', '\\']));
         match bare {
@@ -137,10 +138,10 @@ fn read_text(path: &Path) -> Result<String> {
     Ok(crate::formats::decode(&bytes).into_owned())
 }
 
-/// Reads keys that a program has put together, and that so have no lines.
+/// Deserialises a table that a program has built. Such a table has no lines, so an error names the path of keys.
 pub fn from_table<T: serde::de::DeserializeOwned>(table: toml::Table) -> Result<T> {
     table.try_into().map_err(|error: toml::de::Error| {
-        // Only its text has the keys that lead to the fault.
+        // The path of keys that leads to the fault appears only in the error's text.
         let text = error.to_string();
         let message = reworded(error.message());
         match text.trim_end().rsplit_once("\nin `") {
@@ -150,7 +151,7 @@ pub fn from_table<T: serde::de::DeserializeOwned>(table: toml::Table) -> Result<
     })
 }
 
-/// Puts serde's message into a user's words.
+/// Rewords a message from serde in the terms of a scene file, and suggests the nearest match for an unknown word.
 fn reworded(message: &str) -> String {
     let message = message.trim();
     let mut quoted = message.split('`').skip(1).step_by(2);
@@ -177,6 +178,7 @@ fn reworded(message: &str) -> String {
     }
 }
 
+/// Turns a parse error into a message that quotes the line at fault.
 fn explain(text: &str, error: &toml::de::Error) -> Error {
     let message = reworded(error.message());
     let Some(before) = error.span().and_then(|span| text.get(..span.start)) else {
@@ -185,7 +187,7 @@ fn explain(text: &str, error: &toml::de::Error) -> Error {
     let line = before.matches('\n').count();
     let shown = text.lines().nth(line).unwrap_or_default().trim();
     let column = before.len() - before.rfind('\n').map_or(0, |end| end + 1);
-    // A key that wants text, and got a word without quotes, has nothing to do with numbers.
+    // Advice on numbers would mislead where the fault is an unknown key or value.
     let message = super::typed_numbers::advice(text.lines().nth(line).unwrap_or_default(), column)
         .filter(|_| !message.starts_with("unknown "))
         .unwrap_or(message);

@@ -1,4 +1,4 @@
-//! What a front end lets its user change about a scene without editing it.
+//! The options with which a front end's user changes a scene without editing it, such as `--dt` and `--box`.
 
 use std::path::PathBuf;
 
@@ -11,10 +11,12 @@ use crate::scene::definition::Scene;
 use crate::scene::keys::group::Group;
 use crate::scene::keys::values::{Count, Gravity};
 
+/// The value of the option `box`.
 #[derive(Clone, Copy)]
 pub enum BoxChoice {
-    /// From the origin.
+    /// A box with these side lengths and its lowest corner at the origin.
     Sides([f64; 3]),
+    /// A box that is fitted around the starting particles.
     Fit,
 }
 
@@ -40,7 +42,7 @@ impl<'de> Deserialize<'de> for BoxChoice {
     }
 }
 
-/// Each has the name of its flag.
+/// The changes to make to a scene. Each is deserialised under the name of its command-line flag.
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Overrides {
@@ -62,7 +64,8 @@ pub struct Overrides {
 }
 
 impl Overrides {
-    /// Returns warnings of those that do less than their user is likely to expect.
+    /// Changes the scene and checks the result. Returns warnings about overrides that do less than the user is likely
+    /// to expect.
     pub fn apply(&self, scene: &mut Scene) -> Result<Vec<Remark>> {
         scene.set_length(self.steps.map(|steps| steps.0), self.duration);
         if let Some(dt) = self.dt {
@@ -132,7 +135,7 @@ fn set_box(scene: &mut Scene, choice: BoxChoice) {
             scene.keep_density = false;
         }
         BoxChoice::Fit => {
-            // The restitution needs a box to be kept in, until the fitted one takes its place.
+            // The restitution is stored in the box, so the scene needs a box until the fitted one replaces it.
             scene.container = Some(kept);
             scene.fit_box = true;
         }

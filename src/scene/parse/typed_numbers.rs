@@ -1,11 +1,14 @@
-//! Numbers as people type them and TOML forbids, such as `.5`, `1d-3` and `2/3`.
+//! Recognises numbers that people type but TOML forbids, such as `.5`, `1d-3` and `2/3`.
+//!
+//! Such numbers are never accepted. `load.rs` uses this module only to say in its error what to write instead.
 
 use crate::wording::excerpt;
 
-/// Trying the spellings takes time in the square of the length, and nobody types a longer number.
+/// The longest value that gets advice, in bytes. Trying the spellings takes quadratic time, and nobody types a longer
+/// number.
 const LONGEST_NUMBER: usize = 200;
 
-/// Units that a scene's keys may be meant in, with their sizes in metres, kilograms, seconds and radians.
+/// The units that a user may write after a number, with their sizes in metres, kilograms, seconds and radians.
 const UNITS: &[(&[&str], f64)] = &[
     (&["m", "kg", "s", "sec", "N", "Pa", "J", "rad", "Hz"], 1.0),
     (&["km", "t", "kN", "kPa"], 1e3),
@@ -20,7 +23,7 @@ const UNITS: &[(&[&str], f64)] = &[
     (&["rpm"], std::f64::consts::TAU / 60.0),
 ];
 
-/// What to write in place of the value at a byte of a line, if it looks like a number.
+/// Returns advice on what to write in place of the value at byte `at` of a line, if that value looks like a number.
 pub fn advice(line: &str, at: usize) -> Option<String> {
     let (start, typed) = value_around(line, at)?;
     if typed.is_empty() || typed.len() > LONGEST_NUMBER || is_toml_number(typed) {
@@ -38,7 +41,7 @@ pub fn advice(line: &str, at: usize) -> Option<String> {
     Some(format!("{} is not a number in a scene file; {advice}", excerpt(typed)))
 }
 
-/// The value that holds this byte, and where it starts. Outside brackets, a comma belongs to it.
+/// Returns the start and the text of the value that contains byte `at`. Outside brackets, a comma is part of the value.
 fn value_around(line: &str, at: usize) -> Option<(usize, &str)> {
     let at = line.floor_char_boundary(at);
     let first = line
@@ -57,6 +60,7 @@ fn is_toml_number(text: &str) -> bool {
     parsed.is_ok_and(|table| table["value"].is_float() || table["value"].is_integer())
 }
 
+/// Returns the advice "write …" for a value, or `None` if the value is not finite.
 fn write(value: f64) -> Option<String> {
     let text = if value == 0.0 || (1e-3..1e15).contains(&value.abs()) {
         format!("{value}")
@@ -66,6 +70,7 @@ fn write(value: f64) -> Option<String> {
     value.is_finite().then(|| format!("write {text}"))
 }
 
+/// Tries each known way of writing a number, and returns the advice for the first that fits.
 fn respell(typed: &str, is_count: bool) -> Option<String> {
     let text = plain_characters(typed);
     let text = text.trim_matches(['"', '\'']).trim_end_matches([';', ',']).trim();
@@ -93,7 +98,8 @@ fn respell(typed: &str, is_count: bool) -> Option<String> {
     with_unit(text, is_count)
 }
 
-/// The advice for a number that a unit follows. Dropping the unit alone would give another quantity.
+/// Returns the advice for a number that is followed by a unit. Merely dropping the unit would give a different
+/// quantity.
 fn with_unit(text: &str, is_count: bool) -> Option<String> {
     let ends_number = |at: &usize| text[..*at].ends_with(|c: char| c.is_ascii_digit() || c == '.');
     let mut ends = text.char_indices().rev().map(|(at, _)| at).filter(ends_number);
@@ -112,7 +118,7 @@ fn with_unit(text: &str, is_count: bool) -> Option<String> {
     })
 }
 
-/// The size of a unit such as `t/h`, `g/cm3` or `m/s^2`.
+/// Returns the size in SI units of a unit such as `t/h`, `g/cm3` or `m/s^2`.
 fn size_in_si(unit: &str) -> Option<f64> {
     let size_of = |part: &str| {
         let part = part.trim();
@@ -128,7 +134,7 @@ fn size_in_si(unit: &str) -> Option<f64> {
     parts.try_fold(first, |size, part| Some(size / size_of(part)?))
 }
 
-/// Without typographic signs, superscripts and wide digits.
+/// Replaces typographic signs, superscripts and full-width characters with ASCII, and writes every power with `^`.
 fn plain_characters(typed: &str) -> String {
     let mut text = String::new();
     let mut is_raised = false;
@@ -152,7 +158,7 @@ fn plain_characters(typed: &str) -> String {
     text.replace("**", "^").replace("x10^", "*10^").replace("x 10^", "*10^")
 }
 
-/// As Rust, C or Fortran would take it: `.5`, `5.`, `007`, `1.e3`, `1d-3`, `1.5f` and `- 3`.
+/// Parses a number as Rust, C or Fortran would write it: `.5`, `5.`, `007`, `1.e3`, `1d-3`, `1.5f` and `- 3`.
 fn number(text: &str) -> Option<f64> {
     let text = text
         .trim()
@@ -169,7 +175,7 @@ fn number(text: &str) -> Option<f64> {
         .filter(|_| text.contains(|c: char| c.is_ascii_digit()))
 }
 
-/// Products, quotients and powers, from left to right.
+/// Evaluates products, quotients and powers from left to right, and rounds the result to 15 digits.
 fn arithmetic(text: &str) -> Option<f64> {
     let value = if let Some(at) = text.rfind(['*', '/']) {
         let left = arithmetic(&text[..at])?;
@@ -188,13 +194,15 @@ fn arithmetic(text: &str) -> Option<f64> {
     format!("{value:.14e}").parse().ok()
 }
 
-/// `1 000 000`, `1'000` or `1.000.000`.
+/// Parses a number with thousands separators, such as `1 000 000`, `1'000` or `1.000.000`.
 fn digit_groups(text: &str) -> Option<f64> {
     let groups: Vec<&str> = text.split([' ', '\'', '’', '.', ',']).collect();
     let is_grouped = groups.len() > 1 && groups[0].len() <= 3 && groups[1..].iter().all(|group| group.len() == 3);
     groups.concat().parse().ok().filter(|_| is_grouped)
 }
 
+/// Returns the advice for a value with commas, which may mark decimals, thousands or the components of a vector.
+/// `whole` and `rest` are the text before and after the first comma.
 fn with_commas(text: &str, whole: &str, rest: &str) -> Option<String> {
     let as_decimal = number(&format!("{whole}.{rest}")).and_then(write);
     let as_thousands = digit_groups(text).filter(|_| !text.starts_with('0')).and_then(write);

@@ -1,4 +1,7 @@
-//! Looks for particles that start too close to each other.
+//! Finds pairs of particles that start too close together, for the checks of the pair laws in `scene/laws`.
+//!
+//! The two particles of a pair may have different home ranks. Space is therefore cut into cubes, called districts, and
+//! each rank receives and checks the particles in and near its own districts.
 
 use std::borrow::Cow;
 use std::hash::BuildHasher;
@@ -13,10 +16,11 @@ use crate::random::scramble;
 use crate::scene::definition::Scene;
 use crate::world::World;
 
-/// In the distance that matters. Wider districts share fewer particles, and are shared out less evenly.
+/// The width of a district, in units of the search distance. Wider districts duplicate fewer particles, but balance the
+/// ranks less evenly.
 const DISTRICT_WIDTH: f64 = 20.0;
 
-/// Cubes of space, which the ranks take at random.
+/// A grid of cubes, each of which is assigned to a rank by a hash of its coordinates.
 #[derive(Clone, Copy)]
 struct Districts {
     width: f64,
@@ -30,7 +34,7 @@ impl Districts {
     }
 }
 
-/// The particles in this rank's districts, and all that are near them.
+/// The particles in this rank's districts, and all particles within the search distance of those districts.
 pub struct Crowd<'a> {
     pub particles: Cow<'a, Particles>,
     container: Option<Container>,
@@ -38,7 +42,8 @@ pub struct Crowd<'a> {
 }
 
 impl<'a> Crowd<'a> {
-    /// No pair further apart than `distance` matters.
+    /// Sends each particle to the ranks that need it to find all pairs closer than `distance`. This is a collective
+    /// operation.
     pub fn new(scene: &Scene, particles: &'a Particles, distance: f64) -> Self {
         let world = particles.world;
         let districts = Districts {
@@ -71,8 +76,8 @@ impl<'a> Crowd<'a> {
         crowd
     }
 
-    /// The rows and distance of some pair that overlaps, by the radii given, and that `counts`. Each pair is offered on
-    /// one rank.
+    /// Returns the two rows and the distance of some pair that overlaps, with the radii that `radius` gives, and that
+    /// `counts` accepts. Each pair is tested on only one rank.
     pub fn first_clash(
         &self,
         radius: impl Fn(usize) -> f64,

@@ -1,4 +1,4 @@
-//! Where the regular layouts put their sites.
+//! Computes the sites of the regular layouts: `grid`, `fcc` and `funnel`.
 
 use std::f64::consts::TAU;
 
@@ -6,7 +6,7 @@ use crate::error::{Result, refuse};
 use crate::geometry::{Axis, Region};
 use crate::wording::grouped;
 
-/// The cells along each axis of the coarsest grid, near to cubic, that has `count` cells or more.
+/// Returns the cell counts along each axis of the coarsest nearly cubic grid that has at least `count` cells.
 pub fn grid_cells(sides: [f64; 3], up: Axis, count: usize) -> [usize; 3] {
     let longest = sides.into_iter().fold(0.0, f64::max);
     let total = |cells: [usize; 3]| cells.into_iter().fold(1usize, usize::saturating_mul);
@@ -36,14 +36,15 @@ pub fn grid_cells(sides: [f64; 3], up: Axis, count: usize) -> [usize; 3] {
     cells
 }
 
-/// A point in a cell, as shares of the region's sides. Cells fill the two level axes in their order, and then upwards.
+/// Returns the point at `within` in a cell, as fractions of the region's sides. Cells are numbered along the two
+/// horizontal axes in order, and then upwards.
 pub fn in_cell(cells: [usize; 3], up: Axis, cell: usize, within: [f64; 3]) -> [f64; 3] {
     let [first, second, _] = up.last_of_three().map(|axis| cells[axis]);
     let index = up.arrange([cell % first, cell / first % second], cell / (first * second));
     std::array::from_fn(|axis| (index[axis] as f64 + within[axis]) / cells[axis] as f64)
 }
 
-/// The four sites of a cell, moved off its faces so that none lies on a wall.
+/// The four sites of a face-centred cubic cell, shifted off its faces so that none lies on a wall.
 pub const FCC_BASIS: [[f64; 3]; 4] = [
     [0.25, 0.25, 0.25],
     [0.75, 0.75, 0.25],
@@ -55,7 +56,8 @@ pub fn fcc_sites(cells: [usize; 3]) -> usize {
     cells.into_iter().fold(4, usize::saturating_mul)
 }
 
-/// The first lattice of cubic cells with `count` sites or more, and the one before it.
+/// Returns the cell counts of two consecutive fcc lattices. The second is the first that has at least `count` sites and
+/// two cells across.
 pub fn fcc_around(sides: [f64; 3], count: usize) -> [[usize; 3]; 2] {
     let shortest = sides.into_iter().fold(f64::INFINITY, f64::min);
     let cells = |across: usize| sides.map(|side| ((side / shortest * across as f64).round() as usize).max(across));
@@ -63,6 +65,7 @@ pub fn fcc_around(sides: [f64; 3], count: usize) -> [[usize; 3]; 2] {
     [cells(across - 1), cells(across)]
 }
 
+/// Returns the cell counts of the fcc lattice with exactly `count` sites, or an error that names the nearest counts.
 pub fn fcc_cells(sides: [f64; 3], count: usize) -> Result<[usize; 3]> {
     if sides.contains(&0.0) {
         refuse!("an fcc lattice needs a region with some thickness on every axis");
@@ -84,9 +87,13 @@ pub fn fcc_cells(sides: [f64; 3], count: usize) -> Result<[usize; 3]> {
 pub struct Funnel {
     region: Region,
     up: Axis,
+    /// The largest distance between neighbouring spheres of a ring, and between neighbouring rings.
     spacing: f64,
+    /// The radius of the bottom ring.
     neck: f64,
+    /// The radius of the top ring.
     mouth: f64,
+    /// The number of gaps between rings, which is one less than the number of rings.
     gaps: usize,
 }
 
@@ -100,7 +107,7 @@ impl Funnel {
                 "the funnel's opening of {opening} is wider than its region allows; narrow it, or widen the region"
             );
         }
-        // Closer than a diameter, so that grains half the size cannot slip through.
+        // The spheres are closer than a diameter, so that grains of half their size cannot slip through.
         let spacing = 1.6 * radius;
         let gaps = (libm::hypot(height, mouth - neck) / spacing).ceil().max(1.0);
         if gaps * TAU * mouth / spacing > 1e9 {
@@ -116,7 +123,7 @@ impl Funnel {
         })
     }
 
-    /// Each ring's height, radius and number of spheres.
+    /// Returns each ring's height, radius and number of spheres, from the bottom up.
     fn rings(&self) -> impl Iterator<Item = (f64, f64, usize)> {
         (0..=self.gaps).map(|ring| {
             let share = ring as f64 / self.gaps as f64;

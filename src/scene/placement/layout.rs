@@ -1,4 +1,5 @@
-//! The starting particles: from each group's file where it has the column, else from its keys.
+//! Builds the starting particles. Each quantity comes from the group's file if the file has it, and otherwise from the
+//! group's keys.
 
 use std::ops::Range;
 
@@ -18,7 +19,8 @@ use crate::scene::placement::scatter;
 use crate::scene::placement::velocities;
 use crate::system::Kind;
 
-/// Returns the particles, and the seed of their random velocities.
+/// Returns the starting particles and the seed of their random velocities. `files` has each group's particles from its
+/// file.
 pub fn start(
     scene: &Scene,
     mut files: Vec<Option<Particles>>,
@@ -100,7 +102,7 @@ pub fn start(
     if !scattered.is_empty() {
         scatter::place_apart(scene, &mut all, &scattered)?;
     }
-    // Each group's rows still lie together here.
+    // Each group's rows are still contiguous here, which `redraw` relies on.
     let seed = velocities::seed_for(scene, &all);
     velocities::redraw(scene, &mut all, seed, |group| draws_velocities[group]);
     let Some(ids) = ids_in_file_order else {
@@ -115,7 +117,8 @@ pub fn start(
     Ok((mixed, seed))
 }
 
-/// The id that each row needs so that groups with a `type` keep their file's order. None if every row has it already.
+/// Returns the id that each row needs so that groups with a `type` keep their file's order, or `None` if every row
+/// already has that id.
 fn ids_in_file_order(scene: &Scene, files: &[Option<Particles>], all: &Particles) -> Option<Vec<u32>> {
     scene.groups.iter().find(|group| group.types.is_some())?;
     let mut ids: Vec<u32> = (0..all.len).map(|row| all.id(row) as u32).collect();
@@ -129,16 +132,18 @@ fn ids_in_file_order(scene: &Scene, files: &[Option<Particles>], all: &Particles
     is_mixed.then_some(ids)
 }
 
-/// Writes one group's rows.
+/// Writes one group's rows into the table of all particles.
 struct Filler<'a> {
     all: &'a mut Particles,
+    /// The group's rows on this rank.
     rows: Range<usize>,
+    /// The id of the group's first particle, on whichever rank that is.
     first_id: usize,
     storage: Precision,
 }
 
 impl Filler<'_> {
-    /// Returns the fields that the file has.
+    /// Copies the file's columns into the group's rows, and returns the quantities that the file has.
     fn copy(&mut self, mut file: Particles) -> Vec<Quantity> {
         let fields: Vec<Quantity> = Quantity::STORED.into_iter().filter(|&field| file.has(field)).collect();
         for &field in &fields {
@@ -151,13 +156,13 @@ impl Filler<'_> {
         fields
     }
 
-    /// Over the whole group.
+    /// Returns the group's largest radius over all ranks.
     fn largest_radius(&self) -> f64 {
         let own = self.all.piece(&[Quantity::Radius], self.rows.clone());
         self.all.world.greatest(own.extent(Quantity::Radius).1)
     }
 
-    /// `values` is given the particle's number within the whole group.
+    /// Fills columns with `values`, which is given the particle's number within the whole group.
     fn fill<const N: usize>(&mut self, fields: [Quantity; N], values: impl Fn(usize) -> [f64; N] + Sync) {
         let world = self.all.world;
         let first_row = self.rows.start;
@@ -165,7 +170,7 @@ impl Filler<'_> {
         self.fill_rows(fields, |row| values(world.id_at_home(first_row + row) - first_id));
     }
 
-    /// `values` is given the row among those that this rank has of the group.
+    /// Fills columns in parallel with `values`, which is given the index among this rank's rows of the group.
     fn fill_rows<const N: usize>(&mut self, fields: [Quantity; N], values: impl Fn(usize) -> [f64; N] + Sync) {
         const BLOCK: usize = 1 << 14;
         let make = |field: Quantity, len| {
@@ -211,6 +216,7 @@ impl Filler<'_> {
     }
 }
 
+/// The slice of one column that one parallel task fills.
 enum Block<'a> {
     F32(&'a mut [f32]),
     F64(&'a mut [f64]),

@@ -1,4 +1,4 @@
-//! The places that walls leave free for particles.
+//! Tests whether a place is clear of the walls and inside a group's vessel, for layouts, feeds and the overlap checks.
 
 use glam::DVec3;
 use rayon::prelude::*;
@@ -12,21 +12,22 @@ use crate::scene::keys::group::Group;
 use crate::system::{Image, Pose, Wall};
 use crate::wording::grouped;
 
-/// The walls that are there at one step.
+/// The walls that are present at one step, in their poses at that step.
 pub struct Obstacles(Vec<Obstacle>);
 
 struct Obstacle {
+    /// The wall's index in the scene.
     index: usize,
     wall: Wall,
     pose: Pose,
-    /// The vectors from the wall to each of its copies across periodic sides, and a zero for the wall itself.
+    /// The translation from the wall to each of its periodic images, including a zero for the wall itself.
     shifts: Vec<DVec3>,
 }
 
 impl Obstacles {
-    /// `reach` is the largest radius that will be asked about.
+    /// Poses the walls at `step`. `reach` is the largest radius that will be queried.
     pub fn at(scene: &Scene, step: u64, reach: f64) -> Self {
-        // At the start `dt` may not be known yet, so times cannot be rounded.
+        // At the start `dt` may not be known yet, so a wall's times cannot be rounded to steps.
         let is_there = |(index, wall): &(usize, Wall)| match step {
             0 => scene.walls[*index].from.unwrap_or(0.0) == 0.0,
             _ => wall.is_there(step),
@@ -53,7 +54,7 @@ impl Obstacles {
         )
     }
 
-    /// The number and distance of the closest wall within `reach`.
+    /// Returns the index and the distance of the closest wall within `reach` of a point.
     pub fn closest(&self, point: DVec3, reach: f64) -> Option<(usize, f64)> {
         let distances = self.0.iter().flat_map(|obstacle| {
             let distance = move |shift: &DVec3| obstacle.wall.distance(&obstacle.pose, point - shift, reach);
@@ -67,7 +68,7 @@ impl Obstacles {
     }
 }
 
-/// Whether one wall that has no opening, and is always there, has every particle inside it.
+/// Returns whether a single closed wall, present for the whole run, has every particle inside it.
 pub fn is_enclosed(scene: &Scene, particles: &Particles) -> bool {
     let lasting = scene
         .walls
@@ -82,11 +83,12 @@ pub fn is_enclosed(scene: &Scene, particles: &Particles) -> bool {
         })
 }
 
-/// Where one group's particles may be placed.
+/// The space in which one group's particles may be placed: clear of all walls, and inside the group's vessel if it has
+/// one.
 pub struct Room {
     obstacles: Obstacles,
     enclosure: Option<Enclosure>,
-    /// The number of the wall that the group is inside.
+    /// The index of the wall that the group's key `inside` names.
     vessel: Option<usize>,
 }
 
@@ -116,7 +118,7 @@ impl Room {
         })
     }
 
-    /// Puts the walls where they are at a later step.
+    /// Moves the walls to their poses at `step`.
     pub fn move_to(&mut self, scene: &Scene, group: &Group, step: u64) {
         self.obstacles = Obstacles::at(scene, step, largest_radius(group));
         if let (Some(enclosure), Some(vessel)) = (&mut self.enclosure, self.vessel) {
@@ -124,6 +126,7 @@ impl Room {
         }
     }
 
+    /// Returns whether a sphere is clear of all walls, and inside the vessel or one of its periodic images.
     pub fn holds(&self, center: [f64; 3], radius: f64) -> bool {
         let center = DVec3::from(center);
         let is_inside = |inside: &Enclosure| {
@@ -140,7 +143,8 @@ impl Room {
         self.obstacles.closest(center, radius).is_none() && self.enclosure.as_ref().is_none_or(is_inside)
     }
 
-    /// The coarsest grid that has `count` free cells, and the first of those. `reach` is the radius with the jitter.
+    /// Finds the coarsest grid that has at least `count` free cells. Returns its cell counts and the indices of its
+    /// free cells, in order. `reach` is the radius plus the largest jitter.
     pub fn free_cells(
         &self,
         region: Region,
@@ -170,7 +174,7 @@ impl Room {
                 return Ok((cells, free));
             }
             most = most.max(free.len());
-            // Half way to the guess, so as not to pass the last grid that is coarse enough.
+            // Go only half way to the estimate, so as not to skip the last grid that is coarse enough.
             let guess = total as f64 * (count as f64 / free.len() as f64).min(8.0);
             wanted = (total + 1).max(guess.midpoint(total as f64) as usize);
         }

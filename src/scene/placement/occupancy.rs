@@ -1,4 +1,6 @@
-//! Which spheres are where, for placing and checking particles.
+//! A spatial hash of spheres that answers overlap queries, for placing particles and checking their starting positions.
+//!
+//! Each size class has a grid of its own, so a wide range of radii stays fast. A cell is a linked list of its spheres.
 
 use std::collections::BTreeMap;
 
@@ -11,13 +13,14 @@ struct Sphere {
     centre: DVec3,
     radius: f64,
     row: usize,
-    /// The sphere that was put in the same cell before it.
+    /// The index of the sphere that was inserted into the same cell before this one.
     previous: Option<u32>,
 }
 
-/// The spheres whose radii lie within a factor of two, so that cells suit them.
+/// The spheres whose radii have the same binary exponent, so that one cell width suits them all.
 #[derive(Default)]
 struct SizeClass {
+    /// The largest radius in the class.
     largest: f64,
     spheres: Vec<Sphere>,
     last_in_cell: FxHashMap<[i64; 3], u32>,
@@ -25,6 +28,7 @@ struct SizeClass {
 
 pub struct Occupancy {
     container: Option<Container>,
+    /// The size classes, keyed by the binary exponent of the radius.
     classes: BTreeMap<i32, SizeClass>,
 }
 
@@ -55,7 +59,8 @@ impl Occupancy {
         class.largest = class.largest.max(radius);
     }
 
-    /// The row and distance of a sphere that overlaps this one and that `counts`.
+    /// Returns the row and the centre distance of a stored sphere that overlaps the given one and that `counts`
+    /// accepts. Periodic images are included.
     pub fn find(&self, centre: [f64; 3], radius: f64, counts: impl Fn(usize, f64) -> bool) -> Option<(usize, f64)> {
         self.classes.iter().rev().find_map(|(&exponent, class)| {
             let reach = radius + class.largest;

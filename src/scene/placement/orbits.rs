@@ -1,4 +1,8 @@
-//! The `plummer` and `disc` layouts, in equilibrium. Groups with the same centre form one galaxy.
+//! The `plummer` and `disc` layouts, which start in equilibrium under mutual gravity. Groups with the same centre form
+//! one galaxy.
+//!
+//! The Plummer sphere is sampled as in Aarseth, Hénon and Wielen (1974). The disc is exponential in radius, with a
+//! sech² vertical profile.
 
 use std::f64::consts::{PI, TAU};
 use std::ops::Range;
@@ -12,12 +16,13 @@ use crate::scene::definition::Scene;
 use crate::scene::keys::group::{Group, Layout};
 use crate::scene::keys::mutual_gravity::MutualGravity;
 
-/// The share of a Plummer sphere that is drawn; the rest would lie beyond 39 scale radii.
+/// The fraction of a Plummer sphere's mass that is sampled. The rest would lie beyond 39 scale radii.
 const PLUMMER_SHARE: f64 = 0.999;
-/// A disc's edge and its sech² scale height, in scale radii.
+/// The radius at which a disc is cut off, in scale radii.
 const DISC_EDGE: f64 = 6.0;
+/// A disc's sech² scale height, in scale radii.
 const DISC_HEIGHT: f64 = 0.1;
-/// Toomre's Q: above 1, a disc does not break into rings.
+/// Toomre's stability parameter Q. Above 1, a disc does not break into rings.
 const TOOMRE: f64 = 1.4;
 
 fn centre(group: &Group) -> DVec3 {
@@ -34,12 +39,13 @@ fn normal(group: &Group) -> DVec3 {
         .map_or(DVec3::Y, |normal| DVec3::from(normal.0).normalize())
 }
 
+/// Draws one position from the density profile of the group's layout.
 pub fn position(group: &Group, mut random: Random) -> DVec3 {
     let offset = if group.layout() == Some(Layout::Plummer) {
         let radius = 1.0 / (libm::pow(random.uniform() * PLUMMER_SHARE, -2.0 / 3.0) - 1.0).sqrt();
         random.within_cone(DVec3::Y, PI) * radius
     } else {
-        // The radii of an exponential disc are sums of two exponential variables.
+        // A radius in an exponential disc is distributed as the sum of two exponential variables.
         let radius =
             std::iter::repeat_with(|| -libm::log(random.uniform() * random.uniform())).find(|&r| r < DISC_EDGE);
         let (sine, cosine) = libm::sincos(TAU * random.uniform());
@@ -50,7 +56,7 @@ pub fn position(group: &Group, mut random: Random) -> DVec3 {
     centre(group) + offset * scale(group)
 }
 
-/// Adds orbital velocities to the groups that have such a layout, and centres each on its `center`.
+/// Moves the centre of mass of each `plummer` or `disc` group to its `center`, and adds the orbital velocities.
 pub fn set_in_orbit(scene: &Scene, particles: &mut Particles) {
     let Some(law) = &scene.mutual_gravity else { return };
     let in_orbit = || scene.rows().enumerate().filter(|(_, (group, _))| group.orbits());
@@ -97,6 +103,7 @@ pub fn set_in_orbit(scene: &Scene, particles: &mut Particles) {
     }
 }
 
+/// Returns the mass-weighted mean of `values`, or the plain mean if the rows have no mass.
 fn mean(particles: &Particles, rows: Range<usize>, values: impl Iterator<Item = DVec3>) -> DVec3 {
     let total: f64 = rows.clone().map(|row| particles.get(Quantity::Mass, row)).sum();
     let weight = |row| {
@@ -119,7 +126,8 @@ fn add(particles: &mut Particles, fields: [Quantity; 3], rows: Range<usize>, cha
     }
 }
 
-/// For G = M = a = 1, by rejection: a share q of the escape speed has the density q²(1 − q²)^3.5, which stays below 0.1.
+/// Draws a velocity at `radius` in a Plummer sphere with G = M = a = 1. The speed, as a fraction q of the escape speed,
+/// has a density proportional to q²(1 − q²)^3.5. That stays below 0.1, which is the bound for rejection sampling.
 fn plummer_velocity(radius: f64, mut random: Random) -> DVec3 {
     let share = loop {
         let share = random.uniform();
@@ -130,8 +138,9 @@ fn plummer_velocity(radius: f64, mut random: Random) -> DVec3 {
     random.within_cone(DVec3::Y, PI) * share * (2.0 / (1.0 + radius * radius).sqrt()).sqrt()
 }
 
-/// A galaxy's field, from a sample of its particles.
+/// A galaxy's gravitational acceleration, estimated from a sample of its particles.
 struct Pull {
+    /// Each sampled particle's position relative to the centre, and G times the mass that it represents.
     sources: Vec<(DVec3, f64)>,
     softening: f64,
 }
@@ -156,6 +165,7 @@ impl Pull {
         }
     }
 
+    /// Returns the acceleration at `place`, softened by the larger of `smoothing` and the scene's softening length.
     fn at(&self, place: DVec3, smoothing: f64) -> DVec3 {
         let softening = self.softening.max(smoothing);
         let pull = |&(source, gm): &(DVec3, f64)| {
@@ -169,7 +179,7 @@ impl Pull {
         self.sources.iter().map(pull).sum()
     }
 
-    /// What the velocities must be multiplied by for the virial theorem to hold in this field.
+    /// Returns the factor by which the velocities must be scaled to satisfy the virial theorem in this galaxy.
     fn virial_factor(&self, offsets: &[DVec3], velocities: &[DVec3]) -> f64 {
         let stride = offsets.len().div_ceil(4096);
         let smoothing = 0.02 * offsets.iter().map(|offset| offset.length()).sum::<f64>() / offsets.len() as f64;
@@ -191,10 +201,11 @@ impl Pull {
     }
 }
 
-/// Circular speeds, with the spread of velocities that epicyclic theory asks for.
+/// A disc's rotation curve, from which velocities are drawn with the dispersions of epicyclic theory.
 struct Disc {
     normal: DVec3,
     scale: f64,
+    /// G times the disc's mass.
     gm: f64,
     /// The square of the circular speed at the middle of each ring.
     speeds_squared: Vec<f64>,
@@ -224,6 +235,7 @@ impl Disc {
         }
     }
 
+    /// Interpolates the square of the circular speed. Inside the first ring the disc rotates rigidly.
     fn speed_squared(&self, radius: f64) -> f64 {
         let place = (radius / (DISC_EDGE * self.scale) * Self::RINGS as f64 - 0.5).min(Self::RINGS as f64 - 1.001);
         if place < 0.0 {
@@ -233,6 +245,8 @@ impl Disc {
             + self.speeds_squared[place as usize + 1] * place.fract()
     }
 
+    /// Draws the velocity of a particle at `offset` from the centre. Toomre's Q sets the radial dispersion, and the
+    /// mean rotation lags the circular speed by the asymmetric drift.
     fn velocity(&self, offset: DVec3, mut random: Random) -> DVec3 {
         let in_plane = offset.reject_from_normalized(self.normal);
         let radius = in_plane.length();

@@ -1,4 +1,4 @@
-//! Changing a scene's count, and with `keep_density` its size.
+//! Changes a scene's particle count, as `-n` does. With `keep_density`, the box, regions and walls are scaled to match.
 
 use super::lattice::{Funnel, fcc_around, fcc_sites, grid_cells};
 use crate::error::{Result, Setting, refuse};
@@ -8,7 +8,7 @@ use crate::scene::keys::group::{Group, Layout};
 use crate::scene::keys::values::Count;
 
 impl Scene {
-    /// Shares `count` particles among the groups in their present proportions, as `-n` does.
+    /// Divides `count` particles between the groups in their present proportions, as `-n` does.
     pub fn set_count(&mut self, count: usize) -> Result<()> {
         self.check()?;
         if count == 0 {
@@ -55,7 +55,8 @@ impl Scene {
         Ok(())
     }
 
-    /// The count is of all that ever are. Each feed takes as long as before, so its rate changes with its share.
+    /// Scales the scene so that the starting and inserted particles total about `count`. Each feed runs for as long as
+    /// before, so its rate is scaled too.
     fn set_count_with_feeds(&mut self, count: usize) -> Result<()> {
         let is_endless = |group: &Group| group.count.is_none() && group.until.is_none();
         let is_timed = self.duration.is_some() || self.dt.is_some() || self.interaction().is_none();
@@ -69,7 +70,7 @@ impl Scene {
         let mut end = self.duration.unwrap_or(self.steps() as f64 * self.dt());
         let mut weight = 0.0;
         let mut kept = 0;
-        // A feed that fills a vessel needs its shape.
+        // A feed that fills a vessel takes its region from the vessel's shape, so the walls must be loaded.
         self.load_walls(|| None)?;
         for feed in self.feeds() {
             if !is_endless(&feed.keys) {
@@ -106,7 +107,8 @@ impl Scene {
         Ok(())
     }
 
-    /// A count near `wanted` that the scene's lattice can hold exactly.
+    /// Returns the count nearest to `wanted` that fills the lattice exactly, if the scene is a single fcc group, and
+    /// otherwise `wanted`.
     pub(crate) fn nearest_count(&self, wanted: usize) -> usize {
         match &self.groups[..] {
             [group] if group.layout() == Some(Layout::Fcc) => {
@@ -123,6 +125,7 @@ impl Scene {
         }
     }
 
+    /// Returns the group's `region`, or else the bounds of its vessel within the box, or else the box.
     pub(crate) fn region_of(&self, group: &Group) -> Result<Region> {
         let of_box = self.container.map(|container| container.region());
         let of_vessel = self.vessel_of(group).and_then(|wall| wall.surface.0.as_ref()?.bounds());
@@ -143,7 +146,7 @@ impl Scene {
         }
     }
 
-    /// A funnel takes as many spheres as its shape needs.
+    /// Sets the count of each funnel group to the number of spheres that its shape needs.
     pub(crate) fn count_funnels(&mut self) -> Result<()> {
         for index in 0..self.groups.len() {
             if self.groups[index].layout() == Some(Layout::Funnel) {
@@ -164,7 +167,7 @@ impl Scene {
         Ok(())
     }
 
-    /// The scene with its box and regions larger by a factor, and its particles as they were.
+    /// Returns the scene with its box, regions and walls scaled by `factor`. The particles keep their sizes.
     fn scaled(&self, factor: f64) -> Result<Self> {
         let mut scene = self.clone();
         let regions = scene
@@ -198,12 +201,13 @@ impl Scene {
         Ok(scene)
     }
 
+    /// Returns the factor by which the scene's lengths must be scaled to hold `count` particles at its present density.
     fn scale_that_holds(&self, count: usize) -> Result<f64> {
         let by_volume = libm::cbrt(count as f64 / self.count() as f64);
         if self.groups.iter().all(|group| group.radius.is_none()) {
             return Ok(by_volume);
         }
-        // Spheres come whole, so a region holds a little less than its volume suggests.
+        // Only whole spheres fit, so a region holds a little less than its volume suggests.
         let mut factor = by_volume / 2.0;
         while factor < 1e3 * by_volume.max(1.0) {
             if self.capacity_at(factor).is_ok_and(|capacity| capacity >= count as f64) {
@@ -214,6 +218,7 @@ impl Scene {
         refuse!("this scene cannot be scaled to {count} particles; remove keep_density and size the box yourself")
     }
 
+    /// Estimates how many particles the scene holds when its lengths are scaled by `factor`.
     fn capacity_at(&self, factor: f64) -> Result<f64> {
         let scaled = self.scaled(factor)?;
         let mut capacity = 0.0;

@@ -1,7 +1,8 @@
-//! Random sequential addition, largest first, around the particles of the other layouts.
+//! Places the `random` layout without overlaps, by random sequential addition around the particles of the other
+//! layouts.
 //!
-//! Each particle takes the first of its own random places that is free. A rank knows only those at home on it, so all go
-//! through the same batches, and test each batch's places together.
+//! The largest particles go first, and each takes the first free place in its own random sequence. A rank knows only
+//! the particles whose home it is, so all ranks go through the same batches and test each batch's places collectively.
 
 use std::collections::VecDeque;
 
@@ -18,13 +19,16 @@ use crate::scene::keys::group::Layout;
 use crate::wording::grouped;
 use crate::world::World;
 
+/// The number of places that a particle tries before the region is declared full.
 const MOST_TRIES: usize = 20_000;
+/// The number of particles in a batch.
 const BATCH: usize = 512;
 
 /// A particle that has no place yet.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 struct Wanted {
+    /// The radius that the particle needs clear.
     room: f64,
     id: u32,
     group: u32,
@@ -34,7 +38,7 @@ fn largest_first(wanted: &mut [Wanted]) {
     wanted.sort_by(|a, b| b.room.total_cmp(&a.room).then(a.id.cmp(&b.id)));
 }
 
-/// Its places so far.
+/// One particle's search for a free place.
 struct Search {
     wanted: Wanted,
     region: Region,
@@ -42,7 +46,7 @@ struct Search {
     axis: Axis,
     random: Random,
     tries: usize,
-    /// They were free when they were tested.
+    /// The candidate places that were clear of the placed particles when they were tested.
     free: VecDeque<[f64; 3]>,
 }
 
@@ -65,7 +69,8 @@ impl Search {
     }
 }
 
-/// Each search that has no free place left tries as many again.
+/// Tests more places for each search that has no candidate left, doubling its number of tries. This is a collective
+/// operation.
 fn try_more(searches: &mut [Search], taken: &Occupancy, world: World) {
     let mut places = Vec::new();
     for (number, search) in searches
@@ -86,7 +91,7 @@ fn try_more(searches: &mut [Search], taken: &Occupancy, world: World) {
     }
 }
 
-/// Places the particles of these groups.
+/// Places the particles of `groups` so that they overlap neither the walls nor any other particle.
 pub fn place_apart(scene: &Scene, all: &mut Particles, groups: &[usize]) -> Result<()> {
     let Some(law) = scene.interaction() else { return Ok(()) };
     let world = all.world;
@@ -143,7 +148,8 @@ pub fn place_apart(scene: &Scene, all: &mut Particles, groups: &[usize]) -> Resu
     Ok(())
 }
 
-/// For the first of the searches. Whenever it tries more, so do those after it.
+/// Returns a free place for `searches[0]`, or `None` once it has used all its tries. Whenever it needs more candidates,
+/// the searches after it draw more too.
 fn first_free(
     searches: &mut [Search],
     is_free: impl Fn(&[f64; 3]) -> bool,
@@ -157,7 +163,8 @@ fn first_free(
         if searches[0].tries == MOST_TRIES {
             return None;
         }
-        // In a full region all would go on to their last try, although the first to fail ends the placing.
+        // Fewer searches draw together as the tries mount. In a full region they would otherwise all run to their last
+        // try, although the first failure ends the placing.
         let together = searches.len().min(1 + 64 * BATCH / (searches[0].tries + 1));
         try_more(&mut searches[..together], taken, world);
     }
@@ -171,7 +178,8 @@ fn set_position(all: &mut Particles, row: usize, place: [f64; 3]) {
     }
 }
 
-/// Where the centre of a sphere may be if the whole of it is to lie in the region.
+/// Returns the region in which a sphere's centre must lie for the whole sphere to be in `region`. An axis on which
+/// `region` spans a periodic box is not inset.
 pub fn inset(scene: &Scene, mut region: Region, radius: f64) -> Region {
     for (axis, side) in region.sides().into_iter().enumerate() {
         let wraps = |container: Container| {

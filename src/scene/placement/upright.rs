@@ -1,4 +1,4 @@
-//! Which way is up: for pictures, and for the layouts and regions that stand upright.
+//! Decides which way is up, for pictures and for upright layouts and regions, and warns where the default looks wrong.
 
 use glam::DVec3;
 
@@ -16,7 +16,8 @@ pub fn check_axis(shape: Option<Shape>, axis: Option<Axis>) -> Result<()> {
     Ok(())
 }
 
-/// The unit vector that points up in a picture: along `up`, or else along the axis that is most nearly against gravity.
+/// Returns the unit vector that points up in a picture: along the key `up`, or else along the axis that most nearly
+/// opposes gravity.
 pub fn upwards(scene: &Scene) -> DVec3 {
     if let Some(up) = scene.up {
         return up.direction();
@@ -30,7 +31,7 @@ pub fn upwards(scene: &Scene) -> DVec3 {
     }
 }
 
-/// Gives the axis `up`, where the scene has that key, to each `disc` layout that has no normal of its own.
+/// Makes the scene's `up` axis, if it has one, the normal of each `disc` layout that has no normal of its own.
 pub fn stand_discs_upright(scene: &mut Scene) {
     let upwards = scene.up.map(|up| Triple(up.direction().into()));
     for group in scene
@@ -101,7 +102,7 @@ pub fn doubt_vertical_of_input(scene: &Scene, file: &str, saved: Axis) -> Option
     })
 }
 
-/// Whether a group's layout would be another with another vertical. A grid that fills its whole region would not.
+/// Returns whether a group's layout depends on which axis is vertical. A grid that fills its whole region does not.
 fn rises_along_y(scene: &Scene, group: &Group) -> bool {
     let cells = |sides| grid_cells(sides, Axis::Y, group.len()).into_iter().product::<usize>();
     let leaves_gaps = || {

@@ -1,4 +1,4 @@
-//! Starting velocities: the `velocity` and `temperature` keys.
+//! Draws the starting velocities that a group's `velocity` and `temperature` keys ask for.
 
 use glam::DVec3;
 
@@ -26,14 +26,14 @@ pub fn draw(velocity: Velocity, mut random: Random) -> [f64; 3] {
 }
 
 impl Scene {
-    /// Whether some starting particles come from a file or from arrays.
+    /// Returns whether some starting particles come from a file or from arrays.
     pub(crate) fn reads_particles(&self) -> bool {
         self.groups.iter().any(|group| group.file.is_some())
     }
 }
 
-/// The seed of the starting velocities. With particles from a file it depends on those too, so that each run of a chain
-/// draws new ones.
+/// Returns the seed of the starting velocities. If particles come from a file, the seed depends on them too, so that
+/// each run in a chain of runs draws different velocities.
 pub fn seed_for(scene: &Scene, particles: &Particles) -> u64 {
     let draws = |group: &Group| group.temperature.is_some() || has_random_velocity(group);
     if scene.reads_particles() && scene.groups.iter().any(|group| !group.is_feed() && draws(group)) {
@@ -47,7 +47,7 @@ fn has_random_velocity(group: &Group) -> bool {
     matches!(group.velocity, Some(Velocity::Range(_) | Velocity::Cone { .. }))
 }
 
-/// Draws the random `velocity` of some groups again, from this seed. `is_chosen` is given a group's index.
+/// Draws the random `velocity` again from `seed`, for the groups whose index `is_chosen` accepts.
 pub fn redraw(scene: &Scene, particles: &mut Particles, seed: u64, is_chosen: impl Fn(usize) -> bool) {
     for (index, (group, rows)) in scene.own_rows().enumerate() {
         let Some(velocity) = group
@@ -67,8 +67,8 @@ pub fn redraw(scene: &Scene, particles: &mut Particles, seed: u64, is_chosen: im
     }
 }
 
-/// Adds Maxwell velocities with no net momentum, scaled to be exact over 3N − 3 degrees of freedom.
-/// Groups of the same temperature count as one body.
+/// Adds Maxwell–Boltzmann velocities with no net momentum, scaled to give the exact temperature over 3N − 3 degrees of
+/// freedom. Groups with the same temperature are treated as one body.
 pub fn add_heat(scene: &Scene, particles: &mut Particles, seed: u64) -> Result<()> {
     let mut temperatures: Vec<f64> = scene
         .groups
