@@ -53,7 +53,7 @@ fn formula_atan2(y: f32, x: f32) -> f32 {
 }
 
 // Returns sin(angle + quarters·π/2). WGSL's own sine may be off by 5e-4, and by more beyond ±π.
-fn turned_sine(angle: f32, quarters: i32) -> f32 {
+fn shifted_sine(angle: f32, quarters: i32) -> f32 {
     let turns = round(angle * 0.63661977);
     // π/2 is split into three parts, so that their products with `turns` lose no precision (Cody-Waite reduction).
     let rest = fma(turns, -7.54978995e-8, fma(turns, -4.83751297e-4, fma(turns, -1.5703125, angle)));
@@ -65,15 +65,15 @@ fn turned_sine(angle: f32, quarters: i32) -> f32 {
 }
 
 fn formula_sin(angle: f32) -> f32 {
-    return turned_sine(angle, 0);
+    return shifted_sine(angle, 0);
 }
 
 fn formula_cos(angle: f32) -> f32 {
-    return turned_sine(angle, 1);
+    return shifted_sine(angle, 1);
 }
 
 fn formula_tan(angle: f32) -> f32 {
-    return turned_sine(angle, 0) / turned_sine(angle, 1);
+    return shifted_sine(angle, 0) / shifted_sine(angle, 1);
 }
 
 // Some drivers' own tanh overflows for large arguments, and loses precision for small ones.

@@ -58,9 +58,9 @@ struct Status {
 // encoded as in `Status`.
 @group(0) @binding(8) var<storage, read_write> observed: array<vec4<u32>>;
 
-// Records a particle's fault. `turn` is the index of the step within this dispatch.
-fn report(index: u32, turn: u32, kind: u32) {
-    let fault = ~(4u * (model.steps_before + turn) + kind);
+// Records a particle's fault. `step_index` is the index of the step within this dispatch.
+fn report(index: u32, step_index: u32, kind: u32) {
+    let fault = ~(4u * (model.steps_before + step_index) + kind);
     atomicMax(&status.fault, fault);
     observed[index] = vec4(0u, 0u, 0u, fault);
 }
@@ -104,12 +104,12 @@ fn integrate(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invoca
     let constants = model.constants;
     var lag = constants.first_lag;
     var fault = 0u;
-    var turn = 0u;
+    var step_index = 0u;
     // The top bit of an index is 0, so this equals `model.steps`. If the loop's bound depended only on a uniform,
     // lavapipe would recompile the shader for each dispatch.
     let steps = model.steps | (index >> 31u);
-    for (; turn < steps; turn++) {
-        let acceleration = with_fields(variables_of(body, constants.gravity, lag), turn);
+    for (; step_index < steps; step_index++) {
+        let acceleration = with_fields(variables_of(body, constants.gravity, lag), step_index);
         let moved = kicked_and_drifted(body, acceleration * (lag + 0.5 * constants.dt), constants.dt, constants.zero);
         // One test catches every fault, because an acceleration that is not finite also makes the position not finite.
         let is_lost = is_beyond(moved.position.value, vec3(constants.farthest));
@@ -122,8 +122,8 @@ fn integrate(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invoca
     }
     store_body(index, body);
     if fault != 0u {
-        report(index, turn, fault);
-    } else if turn != steps {
+        report(index, step_index, fault);
+    } else if step_index != steps {
         atomicStore(&status.is_cut_short, 1u);
     }
 }

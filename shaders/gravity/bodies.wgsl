@@ -22,8 +22,8 @@ struct Body {
 fn load_body(index: u32) -> Body {
     let body = bodies[index];
     let motion = velocities[index];
-    let rests = compensations[index];
-    return Body(Sum(body.xyz, rests[0].xyz), Sum(motion.xyz, rests[1].xyz), body.w, rests[0].w, motion.w);
+    let extras = compensations[index];
+    return Body(Sum(body.xyz, extras[0].xyz), Sum(motion.xyz, extras[1].xyz), body.w, extras[0].w, motion.w);
 }
 
 fn store_body(index: u32, body: Body) {

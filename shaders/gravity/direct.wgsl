@@ -18,11 +18,11 @@ fn add_source(source: vec4<f32>, observes: bool) {
     let inverse = inverseSqrt(square + softening_squared);
     let depth = source.w * inverse;
     sums[0] += vec4(separation * (depth * (inverse * inverse)), select(0.0, depth, observes && square > 0.0));
-    here[0] += select(0.0, source.w, observes && square == 0.0);
+    mass_here[0] += select(0.0, source.w, observes && square == 0.0);
 }
 
 // Returns the sum of `value` over a team, to the team's first member only. Every invocation must call this function.
-fn join_team(lane: u32, value: vec4<f32>) -> vec4<f32> {
+fn sum_over_team(lane: u32, value: vec4<f32>) -> vec4<f32> {
     tile[lane] = value;
     workgroupBarrier();
     var sum = value;
@@ -34,7 +34,7 @@ fn join_team(lane: u32, value: vec4<f32>) -> vec4<f32> {
 }
 
 // Runs one job: sums the current part of the sources for the current batch of targets.
-fn pull_part(thread: u32, lane: u32, observes: bool) {
+fn run_job(thread: u32, lane: u32, observes: bool) {
     let in_batch = thread / WORKGROUP * TARGETS_OF_WORKGROUP + lane % TARGETS_OF_WORKGROUP;
     let first = first_of_batch() + in_batch;
     let first_source = lane / TARGETS_OF_WORKGROUP * SOURCES_OF_MEMBER;
@@ -62,8 +62,8 @@ fn pull_part(thread: u32, lane: u32, observes: bool) {
     }
     sums[0] = total;
     if TEAM > 1u {
-        sums[0] = join_team(lane, total);
-        here[0] = join_team(lane, vec4(here[0])).x;
+        sums[0] = sum_over_team(lane, total);
+        mass_here[0] = sum_over_team(lane, vec4(mass_here[0])).x;
     }
     if lane < TARGETS_OF_WORKGROUP && in_batch < BATCH {
         store_sums(first, observes);
@@ -77,11 +77,11 @@ fn pull_part(thread: u32, lane: u32, observes: bool) {
 // Sums the accelerations.
 @compute @workgroup_size(WORKGROUP)
 fn pull(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    pull_part(thread_in_batch(id), lane, false);
+    run_job(thread_in_batch(id), lane, false);
 }
 
 // Sums the accelerations and the potentials.
 @compute @workgroup_size(WORKGROUP)
 fn observe(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    pull_part(thread_in_batch(id), lane, true);
+    run_job(thread_in_batch(id), lane, true);
 }

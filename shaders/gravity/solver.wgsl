@@ -164,14 +164,14 @@ var<private> sums: array<vec4<f32>, TARGETS>;
 // A copy of the uniform, which some compilers would otherwise reload for each source.
 var<private> softening_squared: f32;
 // The running sum of the mass at exactly each target's position.
-var<private> here: array<f32, TARGETS>;
+var<private> mass_here: array<f32, TARGETS>;
 
 // Adds this job's sums to those of the earlier parts, for the targets from `first` on.
 fn store_sums(first: u32, observes: bool) {
     for (var i = 0u; i < TARGETS && first + i < model.count; i++) {
         fields[first + i] = sums[i] + select(vec4(0.0), fields[first + i], control.part > 0u);
         if observes {
-            masses_here[first + i] = here[i] + select(0.0, masses_here[first + i], control.part > 0u);
+            masses_here[first + i] = mass_here[i] + select(0.0, masses_here[first + i], control.part > 0u);
         }
     }
 }

@@ -2,7 +2,7 @@
 // without a stack. The CPU uses a fast multipole method instead, in `cpu/gravity/tree_walk.rs`.
 //
 // `gpu/gravity/kernels.rs` builds the tree by dispatching the entry points from `count_exponents` to `shorten`, in the
-// order of this file. No workgroup depends on what another writes in the same dispatch. The host defines SHARE (the
+// order of this file. No workgroup depends on what another writes in the same dispatch. The host defines `SHARE` (the
 // particles that share a walk), and SORT_LEVELS and SUMMARY_LEVELS (the levels that one pass covers).
 
 #import gravity/solver
@@ -151,7 +151,7 @@ fn gather(@builtin(global_invocation_id) id: vec3<u32>) {
     }
 }
 
-fn nothing() -> Summary {
+fn empty_summary() -> Summary {
     return Summary(vec4(0.0), packed(vec3(1e30)), packed(vec3(-1e30)), packed(vec3(0.0)), packed(vec3(0.0)));
 }
 
@@ -163,17 +163,17 @@ fn summary_at(entry: u32) -> Summary {
     if body.w > 0.0 {
         return Summary(body, packed(body.xyz), packed(body.xyz), packed(vec3(0.0)), packed(vec3(0.0)));
     }
-    return nothing();
+    return empty_summary();
 }
 
 // Combines two summaries, using the parallel axis theorem for the second moments.
-fn both(a: Summary, b: Summary) -> Summary {
+fn combined(a: Summary, b: Summary) -> Summary {
     let mass = a.centre.w + b.centre.w;
-    let share = select(0.0, b.centre.w / mass, mass > 0.0);
+    let fraction = select(0.0, b.centre.w / mass, mass > 0.0);
     let separation = b.centre.xyz - a.centre.xyz;
-    let weighted = separation * (a.centre.w * share);
+    let weighted = separation * (a.centre.w * fraction);
     return Summary(
-        vec4(select(a.centre.xyz + separation * share, b.centre.xyz - separation * (a.centre.w / mass), share > 0.5), mass),
+        vec4(select(a.centre.xyz + separation * fraction, b.centre.xyz - separation * (a.centre.w / mass), fraction > 0.5), mass),
         packed(min(unpacked(a.low), unpacked(b.low))),
         packed(max(unpacked(a.high), unpacked(b.high))),
         packed(unpacked(a.squares) + unpacked(b.squares) + weighted * separation),
@@ -190,7 +190,7 @@ fn summarise(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     for (var width = 1u << (SUMMARY_LEVELS - 1u); width > 0u; width /= 2u) {
         for (var entry = top * width; entry < min((top + 1u) * width, model.count); entry++) {
-            summaries[entry] = both(summary_at(2u * entry), summary_at(2u * entry + 1u));
+            summaries[entry] = combined(summary_at(2u * entry), summary_at(2u * entry + 1u));
         }
     }
 }
@@ -254,27 +254,27 @@ fn link(@builtin(global_invocation_id) id: vec3<u32>) {
     let last = max(index, other_end);
     let split = index + direction * furthest(index, direction, shared_bits(index, other_end)) + min(direction, 0);
 
-    var whole = nothing();
+    var whole = empty_summary();
     var low = model.count + u32(first);
     for (var high = model.count + u32(last) + 1u; low < high; high /= 2u) {
         if low % 2u == 1u {
-            whole = both(whole, summary_at(low));
+            whole = combined(whole, summary_at(low));
         }
         if high % 2u == 1u {
-            whole = both(whole, summary_at(high - 1u));
+            whole = combined(whole, summary_at(high - 1u));
         }
         low = (low + 1u) / 2u;
     }
     let squares = unpacked(whole.squares);
     let sides = unpacked(whole.high) - unpacked(whole.low);
-    let lopsided = distance(whole.centre.xyz, unpacked(whole.low) + 0.5 * sides);
-    let radius = min(max(sides.x, max(sides.y, sides.z)) * model.opening + lopsided, 1e19);
+    let centre_offset = distance(whole.centre.xyz, unpacked(whole.low) + 0.5 * sides);
+    let radius = min(max(sides.x, max(sides.y, sides.z)) * model.opening + centre_offset, 1e19);
     let depth = depth_of(shared_bits(first, last));
-    let is_part = depth < 20 && depth == depth_of(max(shared_bits(first, first - 1), shared_bits(last, last + 1)));
+    let is_partial_cell = depth < 20 && depth == depth_of(max(shared_bits(first, first - 1), shared_bits(last, last + 1)));
     let node = Node(
         whole.centre,
         3.0 * unpacked(whole.cross_terms),
-        select(0.0, select(radius * radius, ALWAYS, is_part), whole.centre.w > 0.0),
+        select(0.0, select(radius * radius, ALWAYS, is_partial_cell), whole.centre.w > 0.0),
         u32(select(split, inner + split, split == first)),
         node_after(last),
         3.0 * squares.xy - (squares.x + squares.y + squares.z),
@@ -283,7 +283,7 @@ fn link(@builtin(global_invocation_id) id: vec3<u32>) {
 }
 
 // Returns the first node at or below `node` that is not always opened. At most two such nodes lie on top of each other.
-fn past_parts(node: u32) -> u32 {
+fn past_partial_cells(node: u32) -> u32 {
     var at = node;
     for (var hop = 0u; hop < 2u && at != END && nodes[at].opening_squared == ALWAYS; hop++) {
         at = nodes[at].child;
@@ -296,8 +296,8 @@ fn past_parts(node: u32) -> u32 {
 fn shorten(@builtin(global_invocation_id) id: vec3<u32>) {
     for (var node = particle_of(id); node < 2u * model.count - 1u; node += model.particle_grid.x * model.particle_grid.y * WORKGROUP) {
         if nodes[node].opening_squared != ALWAYS {
-            nodes[node].child = past_parts(nodes[node].child);
-            nodes[node].skip = past_parts(nodes[node].skip);
+            nodes[node].child = past_partial_cells(nodes[node].child);
+            nodes[node].skip = past_partial_cells(nodes[node].skip);
         }
     }
 }
@@ -312,11 +312,11 @@ fn add_node(node: Node, weight: f32, observes: bool) {
         let square = dot(separation, separation);
         let inverse = inverseSqrt(square + softening_squared);
         let unit = separation * inverse;
-        let turned = (squares * unit + cross_terms.zxy * unit.yzx + cross_terms.yzx * unit.zxy) * (inverse * inverse);
-        let along = dot(turned, unit);
+        let contracted = (squares * unit + cross_terms.zxy * unit.yzx + cross_terms.yzx * unit.zxy) * (inverse * inverse);
+        let along = dot(contracted, unit);
         let depth = select(0.0, (mass + 0.5 * along) * inverse, observes && square > 0.0);
-        sums[i] += vec4((unit * (mass + 2.5 * along) - turned) * (inverse * inverse), depth);
-        here[i] += select(0.0, mass, observes && square == 0.0);
+        sums[i] += vec4((unit * (mass + 2.5 * along) - contracted) * (inverse * inverse), depth);
+        mass_here[i] += select(0.0, mass, observes && square == 0.0);
     }
 }
 
@@ -325,25 +325,25 @@ struct Bounds {
     high: vec3<f32>,
 }
 
-fn place_at(index: u32) -> vec3<f32> {
+fn position_at(index: u32) -> vec3<f32> {
     return sorted[min(index, model.count - 1u)].xyz;
 }
 
 fn bounds_of(first: u32, end: u32) -> Bounds {
-    var bounds = Bounds(place_at(first), place_at(first));
+    var bounds = Bounds(position_at(first), position_at(first));
     for (var index = first + 1u; index < end; index++) {
-        bounds = Bounds(min(bounds.low, place_at(index)), max(bounds.high, place_at(index)));
+        bounds = Bounds(min(bounds.low, position_at(index)), max(bounds.high, position_at(index)));
     }
     return bounds;
 }
 
-// Returns the particle just after the longest jump among the SHARE particles from `first` on. The walk puts a box on
+// Returns the particle just after the longest jump among the `SHARE` particles from `first` on. The walk puts a box on
 // each side of that jump, since one box across a jump in the Morton order could cover most of the tree.
 fn after_longest_jump(first: u32) -> u32 {
     var after = first + 1u;
     var longest = 0.0;
     for (var index = first + 1u; index < first + SHARE; index++) {
-        let jump = distance(place_at(index), place_at(index - 1u));
+        let jump = distance(position_at(index), position_at(index - 1u));
         after = select(after, index, jump > longest);
         longest = max(longest, jump);
     }
@@ -356,7 +356,7 @@ fn square_to(bounds: Bounds, place: vec3<f32>) -> f32 {
     return dot(gap, gap);
 }
 
-// Walks up to PART nodes for this invocation's targets. SHARE consecutive particles follow the same walk, and open
+// Walks up to PART nodes for this invocation's targets. `SHARE` consecutive particles follow the same walk, and open
 // every node that any of them may need opened. If they span several invocations, those read the same nodes together.
 fn walk(thread: u32, lane: u32, observes: bool) {
     if lane == 0u {
@@ -367,7 +367,7 @@ fn walk(thread: u32, lane: u32, observes: bool) {
         return;
     }
     for (var i = 0u; i < TARGETS; i++) {
-        targets[i] = place_at(first + i);
+        targets[i] = position_at(first + i);
     }
     let first_sharing = first / SHARE * SHARE;
     let cut = after_longest_jump(first_sharing);

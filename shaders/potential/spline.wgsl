@@ -33,9 +33,9 @@ fn load_law() {
 fn value_at(pair: AtomPair, table: u32, square: f32) -> f32 {
     let bits = bitcast<u32>(max(square, pair.lowest_square)) - bitcast<u32>(pair.lowest_square);
     let piece = pair.first_piece + (bits >> (23u - PIECE_BITS));
-    let share = bitcast<f32>(((bits << PIECE_BITS) & 0x007fffffu) | 0x3f800000u) - 1.0;
+    let fraction = bitcast<f32>(((bits << PIECE_BITS) & 0x007fffffu) | 0x3f800000u) - 1.0;
     let cubic = law[KINDS * KINDS + table + piece];
-    return cubic.x + share * (cubic.y + share * (cubic.z + share * cubic.w));
+    return cubic.x + fraction * (cubic.y + fraction * (cubic.z + fraction * cubic.w));
 }
 
 // Adds the force from one neighbour. Each atom of a pair tallies half of its energy, virial and energy at the cutoff.

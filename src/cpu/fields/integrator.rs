@@ -1,7 +1,7 @@
 //! The leapfrog integrator for particles without neighbour lists, which `cpu/gravity/bodies.rs` calls for each block.
 //!
-//! A block stays in the L1 cache for all the steps of a pass. Throughout this file, `turn` is the index of a step
-//! within its pass. This is the CPU twin of `shaders/fields/integrator.wgsl`.
+//! A block stays in the L1 cache for all the steps of a pass, and `step_index` counts from the start of that pass. This
+//! is the CPU twin of `shaders/fields/integrator.wgsl`.
 
 use fearless_simd::prelude::*;
 
@@ -43,12 +43,12 @@ pub struct Block {
 }
 
 /// The number of steps taken before a fault, the fault, and the index of the faulty particle within its block.
-pub type Mishap = (u64, Fault, usize);
+pub type BlockFault = (u64, Fault, usize);
 
 /// One thread's working memory for stepping blocks. Positions and velocities are held in the interpreter's registers.
 pub struct FieldIntegrator<'a, T> {
     step: Step<'a, T>,
-    machine: Interpreter<'a, T, ROWS>,
+    interpreter: Interpreter<'a, T, ROWS>,
     position_compensation: [Column; 3],
     velocity_compensation: [Column; 3],
     /// Each particle's longest move in one step along a walled or periodic axis, as a fraction of the side of the box.
@@ -62,7 +62,7 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         let nothing = [Row::default(); ROWS];
         Self {
             step,
-            machine: Interpreter::new(step.fields),
+            interpreter: Interpreter::new(step.fields),
             position_compensation: [nothing; 3],
             velocity_compensation: [nothing; 3],
             longest_moves: nothing,
@@ -71,19 +71,19 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
 
     /// Loads a block into the registers. `far_field` holds its accelerations due to mutual gravity, and may be empty.
     fn load(&mut self, block: &Block, far_field: &[[T; 4]]) {
-        let registers = &mut self.machine.registers;
+        let registers = &mut self.interpreter.registers;
         registers[POSITION..][..3].copy_from_slice(&block.position);
         registers[VELOCITY..][..3].copy_from_slice(&block.velocity);
         registers[MASS] = block.mass;
         registers[RADIUS] = block.radius;
         registers[GROUP] = block.group;
-        for (axis, pull) in self.step.model.gravity.map(T::of).into_iter().enumerate() {
+        for (axis, gravity) in self.step.model.gravity.map(T::of).into_iter().enumerate() {
             let others = values_mut(&mut registers[OTHERS + axis]);
             match far_field.last() {
-                None => others.fill(pull),
+                None => others.fill(gravity),
                 Some(last) => {
-                    for (other, field) in others.iter_mut().zip(far_field.iter().chain(std::iter::repeat(last))) {
-                        *other = field[axis] + pull;
+                    for (other, mutual) in others.iter_mut().zip(far_field.iter().chain(std::iter::repeat(last))) {
+                        *other = mutual[axis] + gravity;
                     }
                 }
             }
@@ -94,8 +94,8 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
     }
 
     /// Returns the time by which the velocities are behind the positions at the start of a step.
-    fn lag(&self, turn: u64) -> f64 {
-        if turn == 0 {
+    fn lag(&self, step_index: u64) -> f64 {
+        if step_index == 0 {
             self.step.lag()
         } else {
             self.step.model.dt / 2.0
@@ -103,12 +103,12 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
     }
 
     /// Evaluates the total accelerations for a step.
-    fn accelerate(&mut self, turn: u64) {
-        if turn < 2 {
-            self.machine.set_lag(self.lag(turn));
+    fn accelerate(&mut self, step_index: u64) {
+        if step_index < 2 {
+            self.interpreter.set_lag(self.lag(step_index));
         }
-        self.machine.set_time(self.step.timed_values, turn as usize);
-        self.machine.run();
+        self.interpreter.set_time(self.step.timed_values, step_index as usize);
+        self.interpreter.run();
     }
 
     /// Returns the index of the first particle whose value in any of the columns fails a test.
@@ -126,75 +126,79 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
     /// Returns the fault and the index of a particle whose acceleration is not finite, if there is one.
     fn fault_of_forces(&self) -> Option<(Fault, usize)> {
         let is_finite = |value: T| value * T::of(0.0) == T::of(0.0);
-        let others = self.machine.registers[OTHERS..][..3].iter();
-        if let Some(place) = Self::first_failing(others, is_finite) {
-            return Some((Fault::OutOfRange, place));
+        let others = self.interpreter.registers[OTHERS..][..3].iter();
+        if let Some(slot) = Self::first_failing(others, is_finite) {
+            return Some((Fault::OutOfRange, slot));
         }
-        let results = (0..3).map(|axis| self.machine.result(axis));
-        Self::first_failing(results, is_finite).map(|place| (Fault::Field, place))
+        let results = (0..3).map(|axis| self.interpreter.result(axis));
+        Self::first_failing(results, is_finite).map(|slot| (Fault::Field, slot))
     }
 
     /// Returns the fault and the index of a particle that is out of range or has moved too fast, if there is one.
     fn fault_of_moves(&self) -> Option<(Fault, usize)> {
         let farthest = T::of(self.step.model.farthest());
-        let positions = self.machine.registers[POSITION..][..3].iter();
+        let positions = self.interpreter.registers[POSITION..][..3].iter();
         let lost = Self::first_failing(positions, |value| (value < farthest) & (-value < farthest));
-        let too_fast = || Self::first_failing([&self.longest_moves].into_iter(), |share| share <= T::of(1.0));
-        lost.map(|place| (Fault::OutOfRange, place))
-            .or_else(|| too_fast().map(|place| (Fault::TooFast, place)))
+        let too_fast = || Self::first_failing([&self.longest_moves].into_iter(), |fraction| fraction <= T::of(1.0));
+        lost.map(|slot| (Fault::OutOfRange, slot))
+            .or_else(|| too_fast().map(|slot| (Fault::TooFast, slot)))
     }
 
     fn store(&self, block: &mut Block) {
-        block.position.copy_from_slice(&self.machine.registers[POSITION..][..3]);
-        block.velocity.copy_from_slice(&self.machine.registers[VELOCITY..][..3]);
+        block
+            .position
+            .copy_from_slice(&self.interpreter.registers[POSITION..][..3]);
+        block
+            .velocity
+            .copy_from_slice(&self.interpreter.registers[VELOCITY..][..3]);
         block.position_compensation = self.position_compensation;
         block.velocity_compensation = self.velocity_compensation;
     }
 
     /// Takes all the steps of the pass. If an acceleration is not finite, the block is left as it was at that
     /// evaluation.
-    pub fn advance(&mut self, block: &mut Block, far_field: &[[T; 4]]) -> Result<(), Mishap> {
+    pub fn advance(&mut self, block: &mut Block, far_field: &[[T; 4]]) -> Result<(), BlockFault> {
         self.load(block, far_field);
-        for turn in 0..self.step.count {
-            self.accelerate(turn);
-            self.kick_and_drift(turn);
+        for step_index in 0..self.step.count {
+            self.accelerate(step_index);
+            self.kick_and_drift(step_index);
         }
         // Any fault still shows after the last step. So the steps run unchecked, and are repeated with checks only to
         // locate a fault.
         let mut outcome = Ok(());
         if self.fault_of_moves().is_some() {
             self.load(block, far_field);
-            outcome = (0..self.step.count).try_for_each(|turn| self.take_checked_step(turn));
+            outcome = (0..self.step.count).try_for_each(|step_index| self.take_checked_step(step_index));
         }
         self.store(block);
         outcome
     }
 
-    fn take_checked_step(&mut self, turn: u64) -> Result<(), Mishap> {
-        self.accelerate(turn);
+    fn take_checked_step(&mut self, step_index: u64) -> Result<(), BlockFault> {
+        self.accelerate(step_index);
         let fault = self.fault_of_forces().or_else(|| {
-            self.kick_and_drift(turn);
+            self.kick_and_drift(step_index);
             self.fault_of_moves()
         });
         match fault {
-            Some((fault, place)) => Err((turn, fault, place)),
+            Some((fault, slot)) => Err((step_index, fault, slot)),
             None => Ok(()),
         }
     }
 
     /// Returns the block's velocities synchronised with its positions, without taking a step.
-    pub fn observe(&mut self, block: &Block, far_field: &[[T; 4]]) -> Result<[Column; 3], Mishap> {
+    pub fn observe(&mut self, block: &Block, far_field: &[[T; 4]]) -> Result<[Column; 3], BlockFault> {
         self.load(block, far_field);
         self.accelerate(0);
-        if let Some((fault, place)) = self.fault_of_forces() {
-            return Err((0, fault, place));
+        if let Some((fault, slot)) = self.fault_of_forces() {
+            return Err((0, fault, slot));
         }
         let lag = T::of(self.lag(0));
         let mut velocities = block.velocity;
         for (axis, column) in velocities.iter_mut().enumerate() {
             for (velocity, &acceleration) in values_mut::<T>(column)
                 .iter_mut()
-                .zip(values::<T>(self.machine.result(axis)))
+                .zip(values::<T>(self.interpreter.result(axis)))
             {
                 *velocity += acceleration * lag;
             }
@@ -202,8 +206,8 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         Ok(velocities)
     }
 
-    fn kick_and_drift(&mut self, turn: u64) {
-        let kick_time = T::of(self.lag(turn) + self.step.model.dt / 2.0);
+    fn kick_and_drift(&mut self, step_index: u64) {
+        let kick_time = T::of(self.lag(step_index) + self.step.model.dt / 2.0);
         with_simd!(simd => for axis in 0..3 {
             self.move_along(simd, axis, kick_time);
             self.confine(simd, axis);
@@ -215,8 +219,8 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
     fn move_along<S: Simd>(&mut self, simd: S, axis: usize, kick_time: T) {
         let dt = T::of(self.step.model.dt);
         let result = self.step.fields.results[axis];
-        let accelerations = self.machine.registers[result];
-        let (positions, velocities) = self.machine.registers.split_at_mut(VELOCITY);
+        let accelerations = self.interpreter.registers[result];
+        let (positions, velocities) = self.interpreter.registers.split_at_mut(VELOCITY);
         let positions = positions[POSITION + axis]
             .iter_mut()
             .zip(&mut self.position_compensation[axis]);
@@ -241,7 +245,7 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         let low = zero + T::of(container.min.0[axis]);
         let high = zero + T::of(container.max.0[axis]);
         let per_side = T::of(model.dt / container.region().sides()[axis]);
-        let registers = &mut self.machine.registers[..];
+        let registers = &mut self.interpreter.registers[..];
         for (row, longest) in self.longest_moves.iter_mut().enumerate() {
             let position = registers[POSITION + axis][row].load::<S, T>(simd);
             let velocity = registers[VELOCITY + axis][row].load::<S, T>(simd);

@@ -22,15 +22,15 @@ pub struct Interpreter<'a, T, const ROWS: usize> {
 
 impl<'a, T: Lanes, const ROWS: usize> Interpreter<'a, T, ROWS> {
     pub fn new(instructions: &'a Instructions) -> Self {
-        let mut machine = Self {
+        let mut interpreter = Self {
             instructions,
             registers: vec![[Row::default(); ROWS]; instructions.registers],
             precision: PhantomData,
         };
         for &(register, value) in &instructions.constants {
-            machine.fill(register, value);
+            interpreter.fill(register, value);
         }
-        machine
+        interpreter
     }
 
     #[inline(always)]
@@ -44,11 +44,11 @@ impl<'a, T: Lanes, const ROWS: usize> Interpreter<'a, T, ROWS> {
         self.fill(HALF_LAG, lag / 2.0);
     }
 
-    /// Loads the values that depend only on time. `all` holds them for several steps, and `turn` selects the step.
+    /// Loads the values that depend only on time. `all` holds them for several steps, and `step_index` selects the step.
     #[inline(always)]
-    pub fn set_time(&mut self, all: &[f64], turn: usize) {
+    pub fn set_time(&mut self, all: &[f64], step_index: usize) {
         let registers = &self.instructions.timed;
-        for (&register, &value) in registers.iter().zip(&all[turn * registers.len()..]) {
+        for (&register, &value) in registers.iter().zip(&all[step_index * registers.len()..]) {
             self.fill(register, value);
         }
     }
@@ -81,9 +81,9 @@ fn apply<S: Simd, T: Lanes, const ROWS: usize>(
         ($operands:expr, |$($name:ident),*| $value:expr) => {{
             let [$($name),*] = $operands;
             for row in 0..ROWS {
-                for part in Register::<S, T>::all(simd) {
-                    $(let $name = part.load(&registers[$name][row]);)*
-                    part.store($value, &mut registers[target][row]);
+                for simd_register in Register::<S, T>::all(simd) {
+                    $(let $name = simd_register.load(&registers[$name][row]);)*
+                    simd_register.store($value, &mut registers[target][row]);
                 }
             }
         }};

@@ -13,7 +13,7 @@ use crate::system::Lattice;
 use crate::system::laws::fields::{GROUP, MASS, OTHERS, POSITION, RADIUS, VELOCITY};
 
 pub struct PairFields<'a, T> {
-    machine: Interpreter<'a, T, 1>,
+    interpreter: Interpreter<'a, T, 1>,
     lattice: &'a [Lattice; 3],
 }
 
@@ -21,25 +21,25 @@ impl<'a, T: Lanes> PairFields<'a, T> {
     /// Prepares the fields for one step. Returns `None` if the scene has no fields.
     pub fn new(step: &Step<'a, T>, lattice: &'a [Lattice; 3]) -> Option<Self> {
         step.model.fields.as_ref()?;
-        let mut machine = Interpreter::new(step.fields);
-        machine.set_lag(step.lag());
-        machine.set_time(step.timed_values, 0);
-        Some(Self { machine, lattice })
+        let mut interpreter = Interpreter::new(step.fields);
+        interpreter.set_lag(step.lag());
+        interpreter.set_time(step.timed_values, 0);
+        Some(Self { interpreter, lattice })
     }
 
     /// Returns the block's coordinates along an axis, measured from the lattice's origin and wrapped into a periodic
     /// box.
     #[inline(always)]
-    fn place<S: Simd>(&self, block: &Block<S, T>, axis: usize) -> Wide<S, T> {
+    fn position<S: Simd>(&self, block: &Block<S, T>, axis: usize) -> Wide<S, T> {
         let lattice = &self.lattice[axis];
         let anchors = T::difference(block.anchor.0[axis], block.splat(T::from_bits(lattice.zero)));
-        let place = anchors.mul_add(T::of(lattice.quantum), block.offset.0[axis]);
+        let position = anchors.mul_add(T::of(lattice.quantum), block.offset.0[axis]);
         if lattice.boundary != Boundary::Periodic {
-            return place;
+            return position;
         }
         let period = T::of(lattice.period());
-        let place = place.simd_lt(T::of(0.0)).select(place + period, place);
-        place.simd_ge(period).select(place - period, place)
+        let position = position.simd_lt(T::of(0.0)).select(position + period, position);
+        position.simd_ge(period).select(position - period, position)
     }
 
     /// Adds the fields to `others`, the acceleration due to all other forces. Returns the total, which is 0 for
@@ -52,17 +52,18 @@ impl<'a, T: Lanes> PairFields<'a, T> {
         others: Vec3<Wide<S, T>>,
     ) -> (Vec3<Wide<S, T>>, Mask<S, T>) {
         let zero = block.splat(T::of(0.0));
-        let place = vec3!(|axis| self.place(block, axis));
-        let rows = self.machine.registers.as_flattened_mut();
-        place.store(&mut rows[POSITION..]);
+        let position = vec3!(|axis| self.position(block, axis));
+        let rows = self.interpreter.registers.as_flattened_mut();
+        position.store(&mut rows[POSITION..]);
         block.velocity.store(&mut rows[VELOCITY..]);
         others.store(&mut rows[OTHERS..]);
         rows[RADIUS].store(block.radius);
         rows[MASS].store(block.splat(T::of(1.0)) / block.inverse_mass);
         rows[GROUP] = *groups;
-        self.machine.run();
+        self.interpreter.run();
         let moves = block.inverse_mass.simd_gt(zero);
-        let whole = vec3!(|axis| self.machine.result(axis)[0].load::<S, T>(block.simd)).or_else(moves, Vec3([zero; 3]));
-        (whole, others.is_finite() & !whole.is_finite())
+        let total =
+            vec3!(|axis| self.interpreter.result(axis)[0].load::<S, T>(block.simd)).or_else(moves, Vec3([zero; 3]));
+        (total, others.is_finite() & !total.is_finite())
     }
 }

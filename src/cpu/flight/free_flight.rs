@@ -39,8 +39,8 @@ impl<T: Lanes> Flight<T> {
     pub fn new(system: &System, mut particles: Particles, clock: Clock) -> Self {
         Self {
             axes: Axis::all(system),
-            positions: Quantity::POSITION.map(|field| particles.take(field)),
-            moves: Quantity::VELOCITY.map(|field| particles.take(field)),
+            positions: Quantity::POSITION.map(|quantity| particles.take(quantity)),
+            moves: Quantity::VELOCITY.map(|quantity| particles.take(quantity)),
             clock,
         }
     }
@@ -92,16 +92,16 @@ impl<T: Lanes> Engine for Flight<T> {
         rayon::scope(|_| (0..steps).try_for_each(|_| self.pass(1)))
     }
 
-    fn read(&mut self, fields: &[Quantity], rows: Range<usize>) -> Result<Pending, Halt> {
-        let mut piece = Particles::new(rows.clone());
+    fn read(&mut self, quantities: &[Quantity], rows: Range<usize>) -> Result<Pending, Halt> {
+        let mut chunk = Particles::new(rows.clone());
         let stored = Quantity::POSITION
             .iter()
             .zip(&self.positions)
             .chain(Quantity::VELOCITY.iter().zip(&self.moves));
-        for (&field, values) in stored.filter(|(field, _)| fields.contains(field)) {
-            piece.set(field, T::column(values[rows.clone()].to_vec()));
+        for (&quantity, values) in stored.filter(|(quantity, _)| quantities.contains(quantity)) {
+            chunk.set(quantity, T::column(values[rows.clone()].to_vec()));
         }
-        Ok(ready(piece))
+        Ok(ready(chunk))
     }
 
     fn table_of_positions(&self) -> Option<Column> {

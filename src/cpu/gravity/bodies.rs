@@ -9,7 +9,7 @@ use bytemuck::Zeroable;
 use glam::DVec3;
 use rayon::prelude::*;
 
-use crate::cpu::fields::integrator::{Block, Column, FieldIntegrator, Mishap, values, values_mut};
+use crate::cpu::fields::integrator::{Block, BlockFault, Column, FieldIntegrator, values, values_mut};
 use crate::cpu::region_query::{Hit, find};
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::store::{Faulty, Step, Stop, Store};
@@ -90,7 +90,7 @@ impl<T: Lanes> Bodies<T> {
     }
 
     /// Returns a particle with only its position filled in.
-    fn place(&self, index: usize) -> StoredParticle {
+    fn position_only(&self, index: usize) -> StoredParticle {
         StoredParticle {
             offset: Self::vector(&self.blocks[index / Self::PER_BLOCK].position, index),
             ..StoredParticle::default()
@@ -106,7 +106,7 @@ impl<T: Lanes> Bodies<T> {
                 velocity: Self::vector(&block.velocity_compensation, index),
                 ..Compensation::default()
             },
-            ..self.place(index)
+            ..self.position_only(index)
         }
     }
 
@@ -116,10 +116,10 @@ impl<T: Lanes> Bodies<T> {
     }
 
     /// Converts a fault within a block to one that names the particle's id.
-    fn stop(ids: &[u32], block: usize, (steps_taken, fault, place): Mishap) -> Stop {
+    fn stop(ids: &[u32], block: usize, (steps_taken, fault, slot): BlockFault) -> Stop {
         Stop {
             steps_taken,
-            faulty: (fault, ids[block * Self::PER_BLOCK + place]),
+            faulty: (fault, ids[block * Self::PER_BLOCK + slot]),
         }
     }
 }
@@ -130,8 +130,8 @@ impl<T: Lanes> Store<T> for Bodies<T> {
         let blocks = bodies.par_chunks_mut(Self::PER_BLOCK).zip(&self.blocks);
         blocks.with_min_len(WORTH_SHARING).for_each(|(bodies, block)| {
             let [x, y, z] = block.position.each_ref().map(values::<T>);
-            for (place, body) in bodies.iter_mut().enumerate() {
-                *body = [x[place], y[place], z[place], values(&block.mass)[place]];
+            for (slot, body) in bodies.iter_mut().enumerate() {
+                *body = [x[slot], y[slot], z[slot], values(&block.mass)[slot]];
             }
         });
     }
@@ -150,8 +150,8 @@ impl<T: Lanes> Store<T> for Bodies<T> {
             .with_min_len(WORTH_SHARING.div_ceil(step.count as usize))
             .with_max_len(8 * WORTH_SHARING);
         let advance = |integrator: &mut FieldIntegrator<T>, (number, block): (usize, &mut Block)| {
-            let mishap = integrator.advance(block, Self::far_field_of(&step, number)).err()?;
-            Some(Self::stop(&self.ids, number, mishap))
+            let block_fault = integrator.advance(block, Self::far_field_of(&step, number)).err()?;
+            Some(Self::stop(&self.ids, number, block_fault))
         };
         match blocks
             .map_init(|| FieldIntegrator::new(step), advance)
@@ -167,12 +167,12 @@ impl<T: Lanes> Store<T> for Bodies<T> {
         let mut integrator = FieldIntegrator::new(step);
         let observe = |(number, block): (usize, &Block)| {
             let outcome = integrator.observe(block, Self::far_field_of(&step, number));
-            outcome.map_err(|mishap| Self::stop(&self.ids, number, mishap).faulty)
+            outcome.map_err(|block_fault| Self::stop(&self.ids, number, block_fault).faulty)
         };
         let velocities: Vec<[Column; 3]> = self.blocks.iter().enumerate().map(observe).collect::<Result<_, _>>()?;
         let caught_up = |index: usize| StoredParticle {
             velocity: Self::vector(&velocities[index / Self::PER_BLOCK], index),
-            ..self.place(index)
+            ..self.position_only(index)
         };
         let masses = self.blocks.iter().flat_map(|block| values::<T>(&block.mass));
         let energies = masses
@@ -186,7 +186,7 @@ impl<T: Lanes> Store<T> for Bodies<T> {
     }
 
     fn positions(&self, model: &Model) -> Snapshot {
-        Snapshot::gather(model, &self.ids, |index| self.place(index), None)
+        Snapshot::gather(model, &self.ids, |index| self.position_only(index), None)
     }
 
     fn table_of_positions(&self, model: &Model) -> Option<Vec<[T; 3]>> {
@@ -194,8 +194,8 @@ impl<T: Lanes> Store<T> for Bodies<T> {
         let blocks = table.par_chunks_mut(Self::PER_BLOCK).zip(&self.blocks);
         blocks.with_min_len(WORTH_SHARING).for_each(|(rows, block)| {
             let [xs, ys, zs] = block.position.each_ref().map(values::<T>);
-            for (place, row) in rows.iter_mut().enumerate() {
-                let offset = [xs[place], ys[place], zs[place]].map(T::wide);
+            for (slot, row) in rows.iter_mut().enumerate() {
+                let offset = [xs[slot], ys[slot], zs[slot]].map(T::wide);
                 *row = model.position_from_origin(offset).map(T::of);
             }
         });
@@ -203,7 +203,7 @@ impl<T: Lanes> Store<T> for Bodies<T> {
     }
 
     fn find(&self, model: &Model, zones: &[Zone]) -> RegionReport<Hit> {
-        let position = |index: usize| model.position([0; 3], self.place(index).offset);
+        let position = |index: usize| model.position([0; 3], self.position_only(index).offset);
         let velocity = |index: usize| {
             DVec3::from(Self::vector(&self.blocks[index / Self::PER_BLOCK].velocity, index)) * model.units.speed()
         };

@@ -41,9 +41,10 @@ pub fn accelerations<T: Lanes>(
     let per_tile = blocks.len().div_ceil(MOST_TILES).max(SMALLEST_TILE / T::LANES);
     let tiles: Vec<&[Block]> = blocks.chunks(per_tile).collect();
     let pairs: Vec<(usize, usize)> = (0..tiles.len()).flat_map(|a| (0..=a).map(move |b| (a, b))).collect();
-    let pull = |&(a, b): &(usize, usize)| with_simd!(simd => between(simd, softening_squared, tiles[a], tiles[b]));
+    let sum_forces =
+        |&(a, b): &(usize, usize)| with_simd!(simd => between(simd, softening_squared, tiles[a], tiles[b]));
     let own_pairs = &pairs[world.portion(pairs.len(), 1)];
-    let mut sums: Vec<[Sums; 2]> = own_pairs.par_iter().with_max_len(2).map(pull).collect();
+    let mut sums: Vec<[Sums; 2]> = own_pairs.par_iter().with_max_len(2).map(sum_forces).collect();
     if !world.is_alone() {
         let mut of_all = world.all_gather(&sums.as_flattened().concat()).into_iter();
         let mut next = |tile: usize| of_all.by_ref().take(tiles[tile].len()).collect();
@@ -89,28 +90,28 @@ fn between<S: Simd, T: Lanes>(simd: S, softening_squared: T, first: &[Block], se
     let [mut on_first, mut on_second] = [first, second].map(|tile| vec![[Row::default(); 3]; tile.len()]);
     for (block, results) in first.iter().zip(&mut on_first) {
         for lane in (0..T::LANES).step_by(together) {
-            let mut places = [Vec3([zero; 3]); MOST];
+            let mut positions = [Vec3([zero; 3]); MOST];
             let mut negated_masses = [zero; MOST];
             let mut sums = [Vec3([zero; 3]); MOST];
             for at in 0..together {
-                places[at] = vec3!(|axis| zero + block[axis].values::<T>()[lane + at]);
+                positions[at] = vec3!(|axis| zero + block[axis].values::<T>()[lane + at]);
                 negated_masses[at] = zero - block[3].values::<T>()[lane + at];
             }
             for (others, reactions) in second.iter().zip(&mut on_second) {
-                let place = Vec3::<Wide<S, T>>::load(simd, others);
+                let position = Vec3::<Wide<S, T>>::load(simd, others);
                 let mass = others[3].load::<S, T>(simd);
                 let mut reaction = Vec3::<Wide<S, T>>::load(simd, reactions);
                 // The work is split into three loops, so that the bodies' long dependency chains overlap.
                 let mut forces_over_distance = [zero; MOST];
                 for at in 0..together {
-                    let Vec3([x, y, z]) = place - places[at];
+                    let Vec3([x, y, z]) = position - positions[at];
                     forces_over_distance[at] = z.mul_add(z, y.mul_add(y, x.mul_add(x, softening)));
                 }
                 for force_over_distance in &mut forces_over_distance[..together] {
                     *force_over_distance = T::falloff(simd, *force_over_distance);
                 }
                 for at in 0..together {
-                    let separation = place - places[at];
+                    let separation = position - positions[at];
                     sums[at] = sums[at].plus(separation, forces_over_distance[at] * mass);
                     reaction = reaction.plus(separation, forces_over_distance[at] * negated_masses[at]);
                 }

@@ -42,7 +42,7 @@ struct Moments<V> {
     /// The sum of t² · m / √s.
     with_t_squared: V,
     /// The contributions of the cells' quadrupoles to the coefficients.
-    of_shapes: [V; LOW_TERMS],
+    quadrupoles: [V; LOW_TERMS],
 }
 
 impl Expansion {
@@ -75,7 +75,7 @@ impl Expansion {
             plain: [zero; TERMS],
             with_t: [zero; LOW_TERMS],
             with_t_squared: zero,
-            of_shapes: [zero; LOW_TERMS],
+            quadrupoles: [zero; LOW_TERMS],
         };
         let centre = vec3!(|axis| zero + T::of(self.centre[axis]));
         for numbers in numbers.chunks(T::LANES) {
@@ -87,7 +87,7 @@ impl Expansion {
             let [x, y, z, mass] = T::gather(
                 simd,
                 #[inline(always)]
-                |lane| &own[lane].place,
+                |lane| &own[lane].position,
             );
             let [xx, yy, zz, _] = T::gather(
                 simd,
@@ -103,12 +103,12 @@ impl Expansion {
             let separation = Vec3([x, y, z]) - centre;
             let inverse = T::inverse_sqrt(simd, separation.dot(separation) + T::of(softening_squared));
             let per_square = inverse * inverse;
-            let shape = [Vec3([xx, yy, zz]) * per_square, Vec3([yz, zx, xy]) * per_square];
+            let second_moments = [Vec3([xx, yy, zz]) * per_square, Vec3([yz, zx, xy]) * per_square];
             moments.add::<S, T>(
                 mass * inverse,
                 separation * inverse,
                 inverse * T::of(self.radius),
-                shape,
+                second_moments,
             );
         }
         self.add_moments::<S, T>(&moments);
@@ -126,10 +126,10 @@ impl Expansion {
             sums[term] = moments.plain[term] * T::of(PLAIN[ALL[term].degree] * ALL[term].multiplicity);
         });
         each_term!(term below LOW_TERMS => {
-            sums[term] += moments.of_shapes[term];
-            let share = moments.with_t[term] * T::of(WITH_T[ALL[term].degree] * ALL[term].multiplicity);
+            sums[term] += moments.quadrupoles[term];
+            let contribution = moments.with_t[term] * T::of(WITH_T[ALL[term].degree] * ALL[term].multiplicity);
             for axis in 0..3 {
-                sums[times_square(term, axis)] += share;
+                sums[times_square(term, axis)] += contribution;
             }
         });
         for first in 0..3 {
@@ -147,10 +147,10 @@ impl Expansion {
 
     /// Returns the acceleration and the depth of the potential at positions within the sphere.
     #[inline(always)]
-    pub fn field<S: Simd, T: Lanes>(&self, simd: S, places: Vec3<Wide<S, T>>) -> (Vec3<Wide<S, T>>, Wide<S, T>) {
+    pub fn field<S: Simd, T: Lanes>(&self, simd: S, positions: Vec3<Wide<S, T>>) -> (Vec3<Wide<S, T>>, Wide<S, T>) {
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));
         let per_radius = 1.0 / self.radius;
-        let y = vec3!(|axis| (places.0[axis] - T::of(self.centre[axis])) * T::of(per_radius));
+        let y = vec3!(|axis| (positions.0[axis] - T::of(self.centre[axis])) * T::of(per_radius));
         let terms = terms_at(zero + T::of(1.0), y);
         let mut coefficients = [T::of(0.0); TERMS];
         for (narrow, &coefficient) in coefficients.iter_mut().zip(&self.coefficients) {
@@ -189,14 +189,14 @@ impl<V: Copy> Moments<V> {
         self.with_t_squared = (depth * t).mul_add(t, self.with_t_squared);
 
         // A quadrupole adds half the second moments times the second derivatives of a point mass's depth.
-        let turned = turn(squares, cross_terms, unit);
-        let along = turned.dot(unit);
+        let contracted = symmetric_product(squares, cross_terms, unit);
+        let along = contracted.dot(unit);
         let trace = squares.0[0] + squares.0[1] + squares.0[2];
         let of_degree = |of_along: f64, of_trace: f64| along.mul_sub(T::of(of_along), trace * T::of(of_trace));
         let first = of_degree(7.5, 1.5);
         let second = of_degree(26.25, 3.75);
-        let w = turned * ratio;
-        let sums = &mut self.of_shapes;
+        let w = contracted * ratio;
+        let sums = &mut self.quadrupoles;
         sums[0] = depth.mul_add(of_degree(1.5, 0.5), sums[0]);
         for axis in 0..3 {
             let linear = raised(0, axis);
@@ -232,7 +232,7 @@ fn sum_lanes_of_each<S: Simd, V: SimdFloat<S>>(vectors: &mut [V]) -> V {
 /// Multiplies a vector by a symmetric matrix, given as its diagonal (xx, yy, zz) and off-diagonal (yz, zx, xy)
 /// elements.
 #[inline(always)]
-pub fn turn<S: Simd, V: SimdFloat<S>>(squares: Vec3<V>, cross_terms: Vec3<V>, vector: Vec3<V>) -> Vec3<V> {
+pub fn symmetric_product<S: Simd, V: SimdFloat<S>>(squares: Vec3<V>, cross_terms: Vec3<V>, vector: Vec3<V>) -> Vec3<V> {
     vec3!(|axis| {
         let [one, other] = [(axis + 1) % 3, (axis + 2) % 3];
         let across = cross_terms.0[other].mul_add(vector.0[one], cross_terms.0[one] * vector.0[other]);

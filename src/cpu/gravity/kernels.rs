@@ -6,7 +6,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::expansion::{Expansion, turn};
+use super::expansion::{Expansion, symmetric_product};
 use super::tree::Cell;
 use crate::cpu::simd::lanes::{FALLOFF_SCALE, Lanes, Wide};
 use crate::cpu::simd::vectors::{Vec3, scatter, vec3};
@@ -32,7 +32,7 @@ pub struct Sources<'a, T> {
 /// One target in each lane, with its running sums.
 #[derive(Clone, Copy)]
 struct Targets<V> {
-    places: Vec3<V>,
+    positions: Vec3<V>,
     masses: V,
     accelerations: Vec3<V>,
     /// The depth of the potential, Σ m / √(r² + ε²), which leaves out `masses_here`.
@@ -42,31 +42,31 @@ struct Targets<V> {
 }
 
 impl<T: Lanes> Sources<'_, T> {
-    /// Writes each target's acceleration to `fields`, followed by its potential if `with_potential` is set.
-    pub fn pull(&self, targets: &[[T; 4]], fields: &mut [[T; 4]]) {
-        with_simd!(simd => self.pull_with(simd, targets, fields));
+    /// Writes each target's acceleration to `results`, followed by its potential if `with_potential` is set.
+    pub fn sum_forces(&self, targets: &[[T; 4]], results: &mut [[T; 4]]) {
+        with_simd!(simd => self.sum_forces_with(simd, targets, results));
     }
 
     #[inline(always)]
-    fn pull_with<S: Simd>(&self, simd: S, targets: &[[T; 4]], fields: &mut [[T; 4]]) {
+    fn sum_forces_with<S: Simd>(&self, simd: S, targets: &[[T; 4]], results: &mut [[T; 4]]) {
         // Two vectors share each source's loads, and hide each other's latency.
         let together = if T::row_is_one_register::<S>() { 2 } else { 1 };
         let at_once = together * T::LANES;
-        for (targets, fields) in targets.chunks(at_once).zip(fields.chunks_mut(at_once)) {
+        for (targets, results) in targets.chunks(at_once).zip(results.chunks_mut(at_once)) {
             if together == 2 && targets.len() > T::LANES {
-                self.pull_vectors::<S, 2>(simd, targets, fields);
+                self.sum_vectors::<S, 2>(simd, targets, results);
             } else {
-                self.pull_vectors::<S, 1>(simd, targets, fields);
+                self.sum_vectors::<S, 1>(simd, targets, results);
             }
         }
     }
 
-    /// Does the work of `pull` for `N` SIMD vectors of targets.
+    /// Does the work of `sum_forces` for `N` SIMD vectors of targets.
     #[inline(always)]
-    fn pull_vectors<S: Simd, const N: usize>(&self, simd: S, targets: &[[T; 4]], fields: &mut [[T; 4]]) {
+    fn sum_vectors<S: Simd, const N: usize>(&self, simd: S, targets: &[[T; 4]], results: &mut [[T; 4]]) {
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));
         let blank = Targets {
-            places: Vec3([zero; 3]),
+            positions: Vec3([zero; 3]),
             masses: zero,
             accelerations: Vec3([zero; 3]),
             depths: zero,
@@ -75,19 +75,19 @@ impl<T: Lanes> Sources<'_, T> {
         let mut all = [blank; N];
         for (at, vector) in all.iter_mut().enumerate() {
             let [x, y, z, masses] = T::gather_from(simd, &targets[at * T::LANES..]);
-            vector.places = Vec3([x, y, z]);
+            vector.positions = Vec3([x, y, z]);
             vector.masses = masses;
         }
         self.add_cells(simd, &mut all);
         for tile in self.bodies.chunks(TILE) {
             self.add_bodies(simd, tile, &mut all);
         }
-        for (mut vector, fields) in all.into_iter().zip(fields.chunks_mut(T::LANES)) {
+        for (mut vector, results) in all.into_iter().zip(results.chunks_mut(T::LANES)) {
             if self.with_potential {
                 self.add_depths(simd, &mut vector);
             }
             if let Some(far_field) = self.far_field {
-                let (accelerations, depths) = far_field.field::<S, T>(simd, vector.places);
+                let (accelerations, depths) = far_field.field::<S, T>(simd, vector.positions);
                 vector.accelerations = vector.accelerations + accelerations;
                 vector.depths += depths;
             }
@@ -95,7 +95,7 @@ impl<T: Lanes> Sources<'_, T> {
             let depths = vector.depths + (vector.masses_here - vector.masses).max(zero) * T::of(self.law.well_depth);
             let mut whole = [[T::of(0.0); 4]; 16];
             scatter(vector.accelerations, -depths, &mut whole);
-            fields.copy_from_slice(&whole[..fields.len()]);
+            results.copy_from_slice(&whole[..results.len()]);
         }
     }
 
@@ -107,7 +107,7 @@ impl<T: Lanes> Sources<'_, T> {
         let mut sums = [Vec3([zero; 3]); N];
         for body in bodies {
             for at in 0..N {
-                let Vec3([x, y, z]) = vec3!(|axis| Wide::<S, T>::splat(simd, body[axis])) - all[at].places;
+                let Vec3([x, y, z]) = vec3!(|axis| Wide::<S, T>::splat(simd, body[axis])) - all[at].positions;
                 let square = z.mul_add(z, y.mul_add(y, x.mul_add(x, softening)));
                 sums[at] = sums[at].plus(Vec3([x, y, z]), T::falloff(simd, square) * body[3]);
             }
@@ -126,20 +126,20 @@ impl<T: Lanes> Sources<'_, T> {
             let squares = vec3!(|axis| Wide::<S, T>::splat(simd, cell.squares[axis]));
             let cross_terms = vec3!(|axis| Wide::<S, T>::splat(simd, cell.cross_terms[axis]));
             for vector in all.iter_mut() {
-                let Vec3([x, y, z]) = vec3!(|axis| Wide::<S, T>::splat(simd, cell.place[axis])) - vector.places;
+                let Vec3([x, y, z]) = vec3!(|axis| Wide::<S, T>::splat(simd, cell.position[axis])) - vector.positions;
                 let inverse = T::inverse_sqrt(simd, z.mul_add(z, y.mul_add(y, x.mul_add(x, softening))));
                 let per_square = inverse * inverse;
                 let unit = Vec3([x, y, z]) * inverse;
-                let turned = turn(squares, cross_terms, unit);
-                let shape = turned
+                let contracted = symmetric_product(squares, cross_terms, unit);
+                let quadrupole = contracted
                     .dot(unit)
                     .mul_sub(T::of(7.5), Wide::<S, T>::splat(simd, cell.size[1] * T::of(1.5)));
-                let force_over_distance = per_square * cell.place[3];
-                let of_shape = force_over_distance * per_square;
+                let force_over_distance = per_square * cell.position[3];
+                let quadrupole_scale = force_over_distance * per_square;
                 vector.accelerations = vector
                     .accelerations
-                    .plus(unit, shape.mul_add(of_shape, force_over_distance));
-                vector.accelerations = vector.accelerations.plus(turned, of_shape * T::of(-3.0));
+                    .plus(unit, quadrupole.mul_add(quadrupole_scale, force_over_distance));
+                vector.accelerations = vector.accelerations.plus(contracted, quadrupole_scale * T::of(-3.0));
             }
         }
     }
@@ -153,7 +153,7 @@ impl<T: Lanes> Sources<'_, T> {
             let mut depths = zero;
             let mut masses_here = zero;
             for body in tile {
-                let separation = vec3!(|axis| zero + body[axis]) - vector.places;
+                let separation = vec3!(|axis| zero + body[axis]) - vector.positions;
                 let square = separation.dot(separation);
                 let mass = zero + body[3];
                 depths += square.simd_gt(zero).select(mass / (square + softening).sqrt(), zero);
@@ -164,13 +164,14 @@ impl<T: Lanes> Sources<'_, T> {
         }
         for &number in self.near_cells {
             let cell = &self.cells[number as usize];
-            let separation = vec3!(|axis| zero + cell.place[axis]) - vector.places;
+            let separation = vec3!(|axis| zero + cell.position[axis]) - vector.positions;
             let inverse = T::inverse_sqrt(simd, separation.dot(separation) + softening);
             let unit = separation * inverse;
             let squares = vec3!(|axis| zero + cell.squares[axis]);
             let cross_terms = vec3!(|axis| zero + cell.cross_terms[axis]);
-            let shape = turn(squares, cross_terms, unit).dot(unit) * T::of(1.5) - cell.size[1] * T::of(0.5);
-            vector.depths += shape.mul_add(inverse * inverse, T::of(1.0)) * inverse * cell.place[3];
+            let quadrupole =
+                symmetric_product(squares, cross_terms, unit).dot(unit) * T::of(1.5) - cell.size[1] * T::of(0.5);
+            vector.depths += quadrupole.mul_add(inverse * inverse, T::of(1.0)) * inverse * cell.position[3];
         }
     }
 }

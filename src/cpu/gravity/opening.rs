@@ -21,11 +21,11 @@ pub const GROUP: usize = 64;
 const CLEARANCE: f64 = 1.5;
 /// The error of truncating the local expansion of a cell's monopole. This weight and the next two are relative to the
 /// error of neglecting the cell's third moments.
-const OF_EXPANDING_MASS: f64 = 0.12;
+const MONOPOLE_EXPANSION_ERROR: f64 = 0.12;
 /// The error of truncating the local expansion of a cell's quadrupole.
-const OF_EXPANDING_SHAPE: f64 = 0.48;
+const QUADRUPOLE_EXPANSION_ERROR: f64 = 0.48;
 /// The error of neglecting a cell's quadrupole.
-const OF_POINT: f64 = 2.75;
+const POINT_MASS_ERROR: f64 = 2.75;
 /// A source cell is opened while its radius exceeds this fraction of the targets' radius. After that the targets are
 /// split.
 const WIDEST_KEPT: f64 = 0.85;
@@ -55,17 +55,17 @@ impl Targets {
         let mut low = vec3!(|axis| Wide::<S, T>::splat(simd, bodies[0][axis]));
         let mut high = low;
         for some in bodies.chunks(T::LANES) {
-            let places = T::gather_from(simd, some);
-            low = vec3!(|axis| low.0[axis].min(places[axis]));
-            high = vec3!(|axis| high.0[axis].max(places[axis]));
+            let positions = T::gather_from(simd, some);
+            low = vec3!(|axis| low.0[axis].min(positions[axis]));
+            high = vec3!(|axis| high.0[axis].max(positions[axis]));
         }
         let low = DVec3::from(vec3!(|axis| low.0[axis].reduce_min().wide()).0);
         let high = DVec3::from(vec3!(|axis| high.0[axis].reduce_max().wide()).0);
         let centre = vec3!(|axis| T::of(low[axis].midpoint(high[axis])));
         let mut farthest_squared = Wide::<S, T>::splat(simd, T::of(0.0));
         for some in bodies.chunks(T::LANES) {
-            let places = T::gather_from(simd, some);
-            let separation = vec3!(|axis| places[axis] - centre.0[axis]);
+            let positions = T::gather_from(simd, some);
+            let separation = vec3!(|axis| positions[axis] - centre.0[axis]);
             farthest_squared = farthest_squared.max(separation.dot(separation));
         }
         Self {
@@ -89,14 +89,14 @@ pub struct OpeningCriterion<'a> {
 }
 
 /// The ways in which the cell in each lane may act on the targets, from the cheapest to the costliest.
-pub struct Verdict<S: Simd, T: Lanes> {
+pub struct Classification<S: Simd, T: Lanes> {
     pub has_mass: Mask<S, T>,
     /// The cell may join the targets' local expansion.
     pub is_far: Mask<S, T>,
     /// The cell may act on each target as a point mass.
     pub is_point: Mask<S, T>,
     /// The cell may act on each target through its monopole and quadrupole.
-    pub is_whole: Mask<S, T>,
+    pub is_quadrupole: Mask<S, T>,
     pub is_leaf: Mask<S, T>,
     /// Opening the cell gains more accuracy than splitting the targets.
     pub is_wider: Mask<S, T>,
@@ -108,19 +108,19 @@ impl<'a> OpeningCriterion<'a> {
     #[inline(always)]
     pub fn new(targets: &'a Targets, softening_squared: f64, allowed: f64) -> Self {
         // An expansion is shared by all the targets, so more targets can afford a tighter tolerance.
-        let share = 0.5 * (GROUP as f64 / targets.count as f64).min(1.0).sqrt();
+        let fraction = 0.5 * (GROUP as f64 / targets.count as f64).min(1.0).sqrt();
         Self {
             targets,
             softening_squared,
             allowed,
             // Targets that all coincide have no radius to scale an expansion by, and do not need one.
-            allowed_in_expansion: if targets.radius > 0.0 { allowed * share } else { 0.0 },
+            allowed_in_expansion: if targets.radius > 0.0 { allowed * fraction } else { 0.0 },
         }
     }
 
     /// Classifies the cells whose indices are the first `T::LANES` of `numbers`.
     #[inline(always)]
-    pub fn verdict<S: Simd, T: Lanes>(&self, simd: S, cells: &[Cell<T>], numbers: &[u32]) -> Verdict<S, T> {
+    pub fn classify<S: Simd, T: Lanes>(&self, simd: S, cells: &[Cell<T>], numbers: &[u32]) -> Classification<S, T> {
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));
         let targets = self.targets;
         let softening = zero + T::of(self.softening_squared);
@@ -128,41 +128,47 @@ impl<'a> OpeningCriterion<'a> {
         let [x, y, z, mass] = T::gather(
             simd,
             #[inline(always)]
-            |lane| &cells[numbers[lane] as usize].place,
+            |lane| &cells[numbers[lane] as usize].position,
         );
         let [radius, mean_square, count, _] = T::gather(
             simd,
             #[inline(always)]
             |lane| &cells[numbers[lane] as usize].size,
         );
-        let place = [x, y, z];
+        let position = [x, y, z];
 
-        let separation = vec3!(|axis| place[axis] - T::of(targets.centre[axis]));
+        let separation = vec3!(|axis| position[axis] - T::of(targets.centre[axis]));
         let distance = separation.dot(separation).sqrt();
-        let in_box = vec3!(|axis| place[axis].max(T::of(targets.low[axis])).min(T::of(targets.high[axis])));
-        let outside = vec3!(|axis| place[axis] - in_box.0[axis]);
+        let in_box = vec3!(|axis| position[axis]
+            .max(T::of(targets.low[axis]))
+            .min(T::of(targets.high[axis])));
+        let outside = vec3!(|axis| position[axis] - in_box.0[axis]);
         let gap = outside.dot(outside).sqrt().max(distance - own_radius);
         let per_gap = T::inverse_sqrt(simd, gap.mul_add(gap, softening));
         let per_gap_squared = per_gap * per_gap;
-        let pull = mass * per_gap_squared;
+        let acceleration = mass * per_gap_squared;
         let size_squared = mean_square * per_gap_squared;
         let own_size_squared = own_radius * own_radius * per_gap_squared;
-        let of_third_moments = size_squared * radius * per_gap;
-        let of_expanding = own_size_squared
-            * size_squared.mul_add(T::of(OF_EXPANDING_SHAPE), own_size_squared * T::of(OF_EXPANDING_MASS));
+        let third_moment_error = size_squared * radius * per_gap;
+        let expansion_error = own_size_squared
+            * size_squared.mul_add(
+                T::of(QUADRUPOLE_EXPANSION_ERROR),
+                own_size_squared * T::of(MONOPOLE_EXPANSION_ERROR),
+            );
 
         let is_clear = (radius * T::of(CLEARANCE)).simd_lt(gap);
         let is_expandable = is_clear & (own_radius * T::of(CLEARANCE)).simd_lt(gap);
         let allowed = T::of(self.allowed);
         let span = distance + own_radius + radius;
         let per_span_squared = (zero + T::of(1.0)) / span.mul_add(span, softening);
-        Verdict {
+        Classification {
             has_mass: mass.simd_gt(zero),
             is_far: is_expandable
-                & (pull * (of_third_moments + of_expanding)).simd_lt(T::of(self.allowed_in_expansion)),
-            is_point: radius.simd_eq(zero) | is_clear & (pull * size_squared * T::of(OF_POINT)).simd_lt(allowed),
+                & (acceleration * (third_moment_error + expansion_error)).simd_lt(T::of(self.allowed_in_expansion)),
+            is_point: radius.simd_eq(zero)
+                | is_clear & (acceleration * size_squared * T::of(POINT_MASS_ERROR)).simd_lt(allowed),
             // Two point masses cost less to evaluate than one quadrupole.
-            is_whole: is_clear & (pull * of_third_moments).simd_lt(allowed) & count.simd_gt(T::of(2.0)),
+            is_quadrupole: is_clear & (acceleration * third_moment_error).simd_lt(allowed) & count.simd_gt(T::of(2.0)),
             is_leaf: count.simd_le(T::of(LEAF as f64)),
             is_wider: radius.simd_gt(own_radius * T::of(WIDEST_KEPT)),
             roughness: mass * per_span_squared * (mean_square * per_span_squared),

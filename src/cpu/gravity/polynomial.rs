@@ -78,18 +78,18 @@ macro_rules! each_term {
 }
 pub(crate) use each_term;
 
-/// Returns the value of each term at `place`, multiplied by `factor`.
+/// Returns the value of each term at `position`, multiplied by `factor`.
 #[inline(always)]
-pub fn terms_at<V: Copy + Mul<Output = V>>(factor: V, place: Vec3<V>) -> [V; TERMS] {
+pub fn terms_at<V: Copy + Mul<Output = V>>(factor: V, position: Vec3<V>) -> [V; TERMS] {
     let mut terms = [factor; TERMS];
     each_term!(term below terms_up_to(DEGREE - 1) => {
         let Term { powers, raised, .. } = ALL[term];
-        terms[raised[0]] = terms[term] * place.0[0];
+        terms[raised[0]] = terms[term] * position.0[0];
         if powers[0] == 0 {
-            terms[raised[1]] = terms[term] * place.0[1];
+            terms[raised[1]] = terms[term] * position.0[1];
         }
         if powers[0] + powers[1] == 0 {
-            terms[raised[2]] = terms[term] * place.0[2];
+            terms[raised[2]] = terms[term] * position.0[2];
         }
     });
     terms

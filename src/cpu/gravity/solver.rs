@@ -18,9 +18,9 @@ const TARGETS_IN_A_TASK: usize = 64;
 pub struct GravitySolver<T> {
     tree: Tree<T>,
     /// The results in the tree's order.
-    sorted_fields: Vec<[T; 4]>,
+    sorted_results: Vec<[T; 4]>,
     /// The acceleration and potential of each body, in the caller's order.
-    fields: Vec<[T; 4]>,
+    results: Vec<[T; 4]>,
 }
 
 impl<T: Lanes> GravitySolver<T> {
@@ -29,13 +29,13 @@ impl<T: Lanes> GravitySolver<T> {
     /// This is a collective operation: every rank holds all the bodies, computes its portion, and receives all the
     /// results.
     pub fn solve(&mut self, law: &GravityField, bodies: &[[T; 4]], potential: bool, world: World) -> &[[T; 4]] {
-        self.fields.resize(bodies.len(), [T::of(0.0); 4]);
+        self.results.resize(bodies.len(), [T::of(0.0); 4]);
         if bodies.is_empty() {
-            return &self.fields;
+            return &self.results;
         }
         if let Some(theta) = law.theta {
             self.tree.rebuild(bodies);
-            self.sorted_fields.resize(bodies.len(), [T::of(0.0); 4]);
+            self.sorted_results.resize(bodies.len(), [T::of(0.0); 4]);
             let portion = world.portion(bodies.len(), 1);
             Walk::run(
                 &self.tree,
@@ -43,13 +43,13 @@ impl<T: Lanes> GravitySolver<T> {
                 theta,
                 potential,
                 portion.clone(),
-                &mut self.sorted_fields,
+                &mut self.sorted_results,
             );
-            world.complete(&mut self.sorted_fields, portion);
-            for (row, &field) in self.tree.rows().zip(&self.sorted_fields) {
-                self.fields[row] = field;
+            world.complete(&mut self.sorted_results, portion);
+            for (row, &result) in self.tree.rows().zip(&self.sorted_results) {
+                self.results[row] = result;
             }
-            return &self.fields;
+            return &self.results;
         }
         // Tracers have no mass and may be most of the particles, so they are left out of the sources.
         let has_mass = |body: &[T; 4]| body[3] > T::of(0.0);
@@ -62,30 +62,30 @@ impl<T: Lanes> GravitySolver<T> {
             near_cells: &[],
             far_field: None,
         };
-        let sum_on_every_core = |targets: &[[T; 4]], fields: &mut [[T; 4]]| {
+        let sum_on_every_core = |targets: &[[T; 4]], results: &mut [[T; 4]]| {
             let portion = world.portion(targets.len(), TARGETS_IN_A_TASK);
             let tasks = targets[portion.clone()].par_chunks(TARGETS_IN_A_TASK);
-            let tasks = tasks.zip(fields[portion.clone()].par_chunks_mut(TARGETS_IN_A_TASK));
-            tasks.for_each(|(targets, fields)| all.pull(targets, fields));
-            world.complete(fields, portion);
+            let tasks = tasks.zip(results[portion.clone()].par_chunks_mut(TARGETS_IN_A_TASK));
+            tasks.for_each(|(targets, results)| all.sum_forces(targets, results));
+            world.complete(results, portion);
         };
         if potential || sources.len() < direct::FEWEST {
-            sum_on_every_core(bodies, &mut self.fields);
-            return &self.fields;
+            sum_on_every_core(bodies, &mut self.results);
+            return &self.results;
         }
         let mut on_tracers = tracers.clone();
         sum_on_every_core(&tracers, &mut on_tracers);
         let mut on_tracers = on_tracers.into_iter();
         let on_sources = direct::accelerations(&sources, T::of(law.softening_squared), world);
         let mut on_sources = on_sources.map(|[x, y, z]| [x, y, z, T::of(0.0)]);
-        for (field, body) in self.fields.iter_mut().zip(bodies) {
+        for (result, body) in self.results.iter_mut().zip(bodies) {
             let next = if has_mass(body) {
                 on_sources.next()
             } else {
                 on_tracers.next()
             };
-            *field = next.unwrap_or_default();
+            *result = next.unwrap_or_default();
         }
-        &self.fields
+        &self.results
     }
 }

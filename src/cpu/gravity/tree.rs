@@ -24,7 +24,7 @@ const FEWEST_TO_SHARE: usize = 8192;
 #[repr(C, align(64))]
 pub struct Cell<T> {
     /// The centre of mass, and the mass.
-    pub place: [T; 4],
+    pub position: [T; 4],
     /// The radius that bounds the massive particles about the centre of mass, their mean square distance from it, and
     /// the particle count. The last word holds the bits of the index offset to the second child, or 0 for a leaf.
     pub size: [T; 4],
@@ -38,7 +38,7 @@ pub struct Cell<T> {
 impl<T: Lanes> Cell<T> {
     /// Returns the index of the second child minus that of this cell, or 0 for a leaf.
     #[inline(always)]
-    pub fn way_to_second_child(&self) -> u32 {
+    pub fn second_child_offset(&self) -> u32 {
         self.size[3].to_bits()
     }
 
@@ -88,11 +88,11 @@ impl Summary {
             all.filter(|&(_, mass)| mass > 0.0)
         };
         let mut whole = Self::EMPTY;
-        for (place, mass) in masses() {
-            whole.centre += place * mass;
+        for (position, mass) in masses() {
+            whole.centre += position * mass;
             whole.mass += mass;
-            whole.low = whole.low.min(place);
-            whole.high = whole.high.max(place);
+            whole.low = whole.low.min(position);
+            whole.high = whole.high.max(position);
         }
         if whole.mass == 0.0 {
             return whole;
@@ -101,8 +101,8 @@ impl Summary {
         // Rounding must not move the centre of coincident particles off them.
         whole.centre = (whole.centre * per_mass).max(whole.low).min(whole.high);
         let mut farthest_squared = 0f64;
-        for (place, mass) in masses() {
-            let separation = place - whole.centre;
+        for (position, mass) in masses() {
+            let separation = position - whole.centre;
             whole.squares += separation * separation * (mass * per_mass);
             whole.cross_terms += cross_terms(separation) * (mass * per_mass);
             farthest_squared = farthest_squared.max(separation.length_squared());
@@ -117,19 +117,19 @@ impl Summary {
             return if self.mass > 0.0 { self } else { other };
         }
         let mass = self.mass + other.mass;
-        let own_share = self.mass / mass;
-        let other_share = other.mass / mass;
+        let own_fraction = self.mass / mass;
+        let other_fraction = other.mass / mass;
         let separation = other.centre - self.centre;
         let low = self.low.min(other.low);
         let high = self.high.max(other.high);
-        let centre = (self.centre * own_share + other.centre * other_share)
+        let centre = (self.centre * own_fraction + other.centre * other_fraction)
             .max(low)
             .min(high);
         let distance = separation.length();
-        let around_both = (self.radius + distance * other_share).max(other.radius + distance * own_share);
+        let around_both = (self.radius + distance * other_fraction).max(other.radius + distance * own_fraction);
         let to_farthest_corner = (centre - low).max(high - centre).length();
         let mean = |own: DVec3, others: DVec3, between: DVec3| {
-            own * own_share + others * other_share + between * (own_share * other_share)
+            own * own_fraction + others * other_fraction + between * (own_fraction * other_fraction)
         };
         Self {
             centre,
@@ -142,12 +142,12 @@ impl Summary {
         }
     }
 
-    fn cell<T: Lanes>(&self, particles: Range<usize>, way_to_second_child: usize) -> Cell<T> {
+    fn cell<T: Lanes>(&self, particles: Range<usize>, second_child_offset: usize) -> Cell<T> {
         let record = |vector: DVec3, last: T| [T::of(vector.x), T::of(vector.y), T::of(vector.z), last];
         let size = DVec3::new(self.radius, self.squares.element_sum(), particles.len() as f64);
         Cell {
-            place: record(self.centre, T::of(self.mass)),
-            size: record(size, T::from_bits(way_to_second_child as u32)),
+            position: record(self.centre, T::of(self.mass)),
+            size: record(size, T::from_bits(second_child_offset as u32)),
             squares: record(self.squares, T::from_bits(particles.start as u32)),
             cross_terms: record(self.cross_terms, T::from_bits(particles.len() as u32)),
         }
@@ -177,8 +177,8 @@ fn spread(bits: u64) -> u64 {
         .fold(bits, |bits, (shift, mask)| (bits | bits << shift) & mask)
 }
 
-fn vector<T: Lanes>(place: &[T; 4]) -> DVec3 {
-    DVec3::new(place[0].wide(), place[1].wide(), place[2].wide())
+fn vector<T: Lanes>(position: &[T; 4]) -> DVec3 {
+    DVec3::new(position[0].wide(), position[1].wide(), position[2].wide())
 }
 
 impl<T: Lanes> Tree<T> {

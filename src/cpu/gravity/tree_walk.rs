@@ -34,7 +34,7 @@ struct Scratch<T> {
     /// The cells that act on each target as point masses.
     points: NodeList,
     /// The cells that act on each target through their monopole and quadrupole.
-    wholes: NodeList,
+    quadrupoles: NodeList,
     /// The cells that are left to the target's children. For a group, these are leaves whose bodies act one by one.
     undecided: NodeList,
     /// The positions and masses of all the point sources of a group.
@@ -42,7 +42,7 @@ struct Scratch<T> {
 }
 
 /// The state that a target cell passes on to its children.
-struct Legacy {
+struct Inherited {
     far_field: Expansion,
     /// The source cells that `far_field` does not include.
     undecided: Vec<u32>,
@@ -64,7 +64,7 @@ pub struct Walk<'a, T> {
 }
 
 impl<'a, T: Lanes> Walk<'a, T> {
-    /// Walks the tree. `fields` has an entry for each sorted body, and at least the entries of `targets` receive their
+    /// Walks the tree. `results` has an entry for each sorted body, and at least the entries of `targets` receive their
     /// acceleration and potential.
     pub fn run(
         tree: &'a Tree<T>,
@@ -72,46 +72,46 @@ impl<'a, T: Lanes> Walk<'a, T> {
         theta: f64,
         with_potential: bool,
         targets: Range<usize>,
-        fields: &mut [[T; 4]],
+        results: &mut [[T; 4]],
     ) {
         let walk = Self {
             tree,
             law,
             with_potential,
-            tolerance: tolerance(theta, fields.len()),
+            tolerance: tolerance(theta, results.len()),
             targets,
             scratches: (0..rayon::current_num_threads()).map(|_| Mutex::default()).collect(),
         };
-        let everything = Legacy {
+        let everything = Inherited {
             far_field: Expansion::NONE,
             undecided: vec![0],
             far_roughness: 0.0,
             roughness: 0.0,
         };
-        walk.descend(0, &everything, fields);
+        walk.descend(0, &everything, results);
     }
 
-    /// Computes the results for the bodies of the target cell with index `number`. `fields` covers exactly those
+    /// Computes the results for the bodies of the target cell with index `number`. `results` covers exactly those
     /// bodies.
-    fn descend(&self, number: usize, parent: &Legacy, fields: &mut [[T; 4]]) {
+    fn descend(&self, number: usize, parent: &Inherited, results: &mut [[T; 4]]) {
         let cell = &self.tree.cells[number];
         if cell.particles().end <= self.targets.start || cell.particles().start >= self.targets.end {
             return;
         }
         let scratch = &self.scratches[rayon::current_thread_index().unwrap_or(0) % self.scratches.len()];
         let mut scratch = scratch.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut legacy = with_simd!(simd => self.sort_out(simd, cell, parent, &mut scratch));
-        with_simd!(simd => legacy.far_field.add(simd, &self.tree.cells, scratch.far.all(), self.law.softening_squared));
-        if fields.len() <= GROUP {
-            return self.pull(cell, &legacy.far_field, &mut scratch, fields);
+        let mut inherited = with_simd!(simd => self.classify_sources(simd, cell, parent, &mut scratch));
+        with_simd!(simd => inherited.far_field.add(simd, &self.tree.cells, scratch.far.all(), self.law.softening_squared));
+        if results.len() <= GROUP {
+            return self.sum_forces(cell, &inherited.far_field, &mut scratch, results);
         }
-        legacy.undecided = scratch.undecided.all().to_vec();
+        inherited.undecided = scratch.undecided.all().to_vec();
         drop(scratch);
 
-        let is_worth_sharing = fields.len() >= FEWEST_TO_SHARE;
-        let (first_fields, second_fields) = fields.split_at_mut(self.tree.cells[number + 1].particles().len());
-        let mut first = || self.descend(number + 1, &legacy, first_fields);
-        let mut second = || self.descend(number + cell.way_to_second_child() as usize, &legacy, second_fields);
+        let is_worth_sharing = results.len() >= FEWEST_TO_SHARE;
+        let (first_results, second_results) = results.split_at_mut(self.tree.cells[number + 1].particles().len());
+        let mut first = || self.descend(number + 1, &inherited, first_results);
+        let mut second = || self.descend(number + cell.second_child_offset() as usize, &inherited, second_results);
         if is_worth_sharing {
             rayon::join(first, second);
         } else {
@@ -125,11 +125,17 @@ impl<'a, T: Lanes> Walk<'a, T> {
     /// If the target is a group, only leaves stay undecided. The caller must still add the `far` and `undecided` lists
     /// to the returned state.
     #[inline(always)]
-    fn sort_out<S: Simd>(&self, simd: S, cell: &Cell<T>, parent: &Legacy, scratch: &mut Scratch<T>) -> Legacy {
+    fn classify_sources<S: Simd>(
+        &self,
+        simd: S,
+        cell: &Cell<T>,
+        parent: &Inherited,
+        scratch: &mut Scratch<T>,
+    ) -> Inherited {
         let cells = &self.tree.cells[..];
         let is_group = cell.particles().len() <= GROUP;
         let targets = Targets::new(simd, &self.tree.sorted[cell.particles()]);
-        let judge = OpeningCriterion::new(&targets, self.law.softening_squared, self.tolerance * parent.roughness);
+        let criterion = OpeningCriterion::new(&targets, self.law.softening_squared, self.tolerance * parent.roughness);
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));
         let mut far_roughness = zero;
         let mut near_roughness = zero;
@@ -138,11 +144,11 @@ impl<'a, T: Lanes> Walk<'a, T> {
             opened,
             far,
             points,
-            wholes,
+            quadrupoles,
             undecided,
             ..
         } = scratch;
-        for list in [&mut *far, points, wholes, undecided] {
+        for list in [&mut *far, points, quadrupoles, undecided] {
             list.clear();
         }
         pending
@@ -150,13 +156,13 @@ impl<'a, T: Lanes> Walk<'a, T> {
             .copy_from_slice(&parent.undecided);
         while pending.len() > 0 {
             opened.clear();
-            for list in [&mut *opened, far, points, wholes, undecided] {
+            for list in [&mut *opened, far, points, quadrupoles, undecided] {
                 list.reserve(pending.len());
             }
             for first in (0..pending.len()).step_by(T::LANES) {
                 let numbers = pending.from(first);
-                let verdict = judge.verdict(simd, cells, numbers);
-                let mut left = T::first_lanes(simd, pending.len() - first) & verdict.has_mass;
+                let class = criterion.classify(simd, cells, numbers);
+                let mut left = T::first_lanes(simd, pending.len() - first) & class.has_mass;
                 macro_rules! take {
                     ($list:ident, $lanes:expr) => {{
                         let taken = left & $lanes;
@@ -165,16 +171,16 @@ impl<'a, T: Lanes> Walk<'a, T> {
                         taken
                     }};
                 }
-                far_roughness += take!(far, verdict.is_far).select(verdict.roughness, zero);
+                far_roughness += take!(far, class.is_far).select(class.roughness, zero);
                 if is_group {
-                    take!(points, verdict.is_point);
-                    take!(wholes, verdict.is_whole);
-                    take!(opened, !verdict.is_leaf);
+                    take!(points, class.is_point);
+                    take!(quadrupoles, class.is_quadrupole);
+                    take!(opened, !class.is_leaf);
                 } else {
-                    take!(opened, !verdict.is_leaf & verdict.is_wider);
+                    take!(opened, !class.is_leaf & class.is_wider);
                 }
                 undecided.append(simd, numbers, left.to_bitmask());
-                near_roughness += left.select(verdict.roughness, zero);
+                near_roughness += left.select(class.roughness, zero);
             }
             for (children, &number) in pending
                 .refill(2 * opened.len())
@@ -183,11 +189,11 @@ impl<'a, T: Lanes> Walk<'a, T> {
                 .iter_mut()
                 .zip(opened.all())
             {
-                *children = [number + 1, number + cells[number as usize].way_to_second_child()];
+                *children = [number + 1, number + cells[number as usize].second_child_offset()];
             }
         }
         let far_roughness = parent.far_roughness + far_roughness.reduce_sum().wide();
-        Legacy {
+        Inherited {
             far_field: parent.far_field.moved_to(targets.centre, targets.radius),
             undecided: Vec::new(),
             far_roughness,
@@ -196,14 +202,14 @@ impl<'a, T: Lanes> Walk<'a, T> {
     }
 
     /// Sums the point masses, the quadrupoles and the local expansion at each target of a group.
-    fn pull(&self, group: &Cell<T>, far_field: &Expansion, scratch: &mut Scratch<T>, fields: &mut [[T; 4]]) {
+    fn sum_forces(&self, group: &Cell<T>, far_field: &Expansion, scratch: &mut Scratch<T>, results: &mut [[T; 4]]) {
         let Tree { cells, sorted, .. } = self.tree;
         let room = scratch.points.len() + LEAF * scratch.undecided.len();
         if scratch.bodies.len() < room {
             scratch.bodies.resize(2 * room, [T::of(0.0); 4]);
         }
         for (body, &number) in scratch.bodies.iter_mut().zip(scratch.points.all()) {
-            *body = cells[number as usize].place;
+            *body = cells[number as usize].position;
         }
         let mut end = scratch.points.len();
         for &number in scratch.undecided.all() {
@@ -220,9 +226,9 @@ impl<'a, T: Lanes> Walk<'a, T> {
             with_potential: self.with_potential,
             bodies: &scratch.bodies[..end],
             cells,
-            near_cells: scratch.wholes.all(),
+            near_cells: scratch.quadrupoles.all(),
             far_field: Some(far_field),
         };
-        sources.pull(&sorted[group.particles()], fields);
+        sources.sum_forces(&sorted[group.particles()], results);
     }
 }

@@ -112,29 +112,29 @@ const LATER_POINTS: u16 = 0x08ce;
 impl ClusterSearch {
     /// Appends the neighbour lists of `points`, which must begin at the start of a cluster. Points outside `owned` are
     /// ghosts, and most pairs of two ghosts are left out.
-    pub fn list(&mut self, columns: &CellGrid, points: Range<usize>, owned: &Range<usize>, list: &mut ClusterList) {
+    pub fn list(&mut self, cell_grid: &CellGrid, points: Range<usize>, owned: &Range<usize>, list: &mut ClusterList) {
         for first in (points.start..points.end.min(owned.end)).step_by(AT_ONCE * CLUSTER) {
             let together = first..points.end.min(first + AT_ONCE * CLUSTER);
-            self.find_candidates(columns, together.clone());
+            self.find_candidates(cell_grid, together.clone());
             if together.end <= owned.start {
                 self.candidates
                     .retain(|&cluster| owned.contains(&(CLUSTER * cluster as usize)));
             }
-            let counts = with_simd!(simd => self.test(simd, columns, first));
-            for (place, cluster) in (first / CLUSTER..together.end.div_ceil(CLUSTER)).enumerate() {
+            let counts = with_simd!(simd => self.test(simd, cell_grid, first));
+            for (slot, cluster) in (first / CLUSTER..together.end.div_ceil(CLUSTER)).enumerate() {
                 list.push(
                     cluster,
-                    trimmed(&mut self.lists[place][..counts[place]], cluster, columns.count()),
+                    trimmed(&mut self.lists[slot][..counts[slot]], cluster, cell_grid.count()),
                 );
             }
         }
     }
 
     /// Fills `candidates` with the clusters that may hold a neighbour of `points`, sorted and without duplicates.
-    fn find_candidates(&mut self, columns: &CellGrid, points: Range<usize>) {
+    fn find_candidates(&mut self, cell_grid: &CellGrid, points: Range<usize>) {
         self.ranges.clear();
-        for run in columns.runs(points) {
-            columns.find_ranges(&run, &mut self.ranges);
+        for run in cell_grid.runs(points) {
+            cell_grid.find_ranges(&run, &mut self.ranges);
         }
         self.ranges.sort_unstable_by_key(|range| range.start);
         self.candidates.clear();
@@ -149,17 +149,17 @@ impl ClusterSearch {
     /// Tests the candidates against the `AT_ONCE` clusters from point `first` on. Fills `lists` with the partners of
     /// each cluster, and returns their numbers.
     #[inline(always)]
-    fn test<S: Simd>(&mut self, simd: S, columns: &CellGrid, first: usize) -> [usize; AT_ONCE] {
-        let lattice = &columns.neighbourhood.grid.lattice;
+    fn test<S: Simd>(&mut self, simd: S, cell_grid: &CellGrid, first: usize) -> [usize; AT_ONCE] {
+        let lattice = &cell_grid.neighbourhood.grid.lattice;
         // Anchors are shifted into the top bits, so that a wrapping subtraction gives the nearest periodic image.
         let unused = vec3!(|axis| 32 - lattice[axis].bits).0;
         let quanta =
             vec3!(|axis| f32x16::splat(simd, libm::ldexp(lattice[axis].quantum, -(unused[axis] as i32)) as f32));
-        let reach = 2.0 * columns.reaches[first];
+        let reach = 2.0 * cell_grid.reaches[first];
         let mut own = [Vec3([u32x16::splat(simd, 0); 3]); AT_ONCE];
-        for (place, own) in own.iter_mut().enumerate() {
+        for (slot, own) in own.iter_mut().enumerate() {
             *own = vec3!(|axis| {
-                let anchors = &columns.anchors[axis][first + place * CLUSTER..][..CLUSTER];
+                let anchors = &cell_grid.anchors[axis][first + slot * CLUSTER..][..CLUSTER];
                 u32x16::from_fn(
                     simd,
                     #[inline(always)]
@@ -170,7 +170,7 @@ impl ClusterSearch {
         for list in &mut self.lists {
             list.resize(list.len().max(self.candidates.len()), Partner::default());
         }
-        let anchors = vec3!(|axis| columns.anchors[axis].as_chunks::<CLUSTER>().0).0;
+        let anchors = vec3!(|axis| cell_grid.anchors[axis].as_chunks::<CLUSTER>().0).0;
         let [a, b, c, d] = &mut self.lists;
         let lists = [&mut a[..], &mut b[..], &mut c[..], &mut d[..]];
         let mut counts = [0; AT_ONCE];
@@ -178,17 +178,17 @@ impl ClusterSearch {
             let theirs = vec3!(|axis| {
                 u32x16::block_splat(u32x4::load_array_ref(simd, &anchors[axis][cluster as usize])) << unused[axis]
             });
-            for place in 0..AT_ONCE {
+            for slot in 0..AT_ONCE {
                 let separation = vec3!(|axis| {
-                    (own[place].0[axis] - theirs.0[axis])
+                    (own[slot].0[axis] - theirs.0[axis])
                         .bitcast::<i32x16<S>>()
                         .to_float::<f32x16<S>>()
                         * quanta.0[axis]
                 });
                 let pairs = separation.dot(separation).simd_lt(reach * reach).to_bitmask() as u16;
                 // The entry is written even if it is empty, so that there is no branch to mispredict.
-                lists[place][counts[place]] = Partner { cluster, pairs };
-                counts[place] += usize::from(pairs != 0);
+                lists[slot][counts[slot]] = Partner { cluster, pairs };
+                counts[slot] += usize::from(pairs != 0);
             }
         }
         counts

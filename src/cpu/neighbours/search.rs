@@ -36,18 +36,18 @@ impl Scratch {
 
     /// Finds the neighbours of a block of consecutive particles. The particles of each `Run` share one set of
     /// candidates.
-    pub fn search(&mut self, columns: &CellGrid, block: Range<usize>) {
+    pub fn search(&mut self, cell_grid: &CellGrid, block: Range<usize>) {
         self.ends.clear();
-        for run in columns.runs(block) {
+        for run in cell_grid.runs(block) {
             self.ranges.clear();
-            columns.find_ranges(&run, &mut self.ranges);
+            cell_grid.find_ranges(&run, &mut self.ranges);
             // Sorted ranges give sorted lists, whichever spheres share the run. So a sphere adds up its forces in the
             // same order on any rank.
             self.ranges.sort_unstable_by_key(|range| range.start);
             with_simd!(simd => {
-                let count = self.collect(simd, columns, &run);
+                let count = self.collect(simd, cell_grid, &run);
                 for index in run.particles.clone() {
-                    self.test(simd, columns, &run, index, count);
+                    self.test(simd, cell_grid, &run, index, count);
                 }
             });
         }
@@ -55,7 +55,7 @@ impl Scratch {
 
     /// Packs the particles of `ranges` that are within reach of the run's bounding box, and returns their number.
     #[inline(always)]
-    fn collect<S: Simd>(&mut self, simd: S, columns: &CellGrid, run: &Run) -> usize {
+    fn collect<S: Simd>(&mut self, simd: S, cell_grid: &CellGrid, run: &Run) -> usize {
         let room = self
             .indices
             .len()
@@ -68,11 +68,12 @@ impl Scratch {
         let mut count = 0;
         for range in &self.ranges {
             for first in (range.start..range.end).step_by(16) {
-                let mut values = [f32x16::from_slice(simd, &columns.reaches[first..first + 16]); 4];
+                let mut values = [f32x16::from_slice(simd, &cell_grid.reaches[first..first + 16]); 4];
                 let mut square = f32x16::splat(simd, 0.0);
-                for (axis, lattice) in columns.neighbourhood.grid.lattice.iter().enumerate() {
+                for (axis, lattice) in cell_grid.neighbourhood.grid.lattice.iter().enumerate() {
                     // Shifting left and then right sign-extends the difference, which gives the nearest periodic image.
-                    let away = (u32x16::from_slice(simd, &columns.anchors[axis][first..first + 16]) - run.middle(axis))
+                    let away = (u32x16::from_slice(simd, &cell_grid.anchors[axis][first..first + 16])
+                        - run.middle(axis))
                         << (32 - lattice.bits);
                     values[axis] = (away.bitcast::<i32x16<S>>() >> (32 - lattice.bits)).to_float::<f32x16<S>>()
                         * lattice.quantum as f32;
@@ -98,23 +99,23 @@ impl Scratch {
 
     /// Tests the first `count` candidates against the sphere at `index`, and appends its neighbour list to `found`.
     #[inline(always)]
-    fn test<S: Simd>(&mut self, simd: S, columns: &CellGrid, run: &Run, index: usize, count: usize) {
+    fn test<S: Simd>(&mut self, simd: S, cell_grid: &CellGrid, run: &Run, index: usize, count: usize) {
         let mut end = self.ends.last().copied().unwrap_or(0);
         self.found.resize(self.found.len().max(end + count + 32), 0);
         let own = vec3!(
-            |axis| (columns.anchors[axis][index].wrapping_sub(run.middle(axis)) as i32) as f32
-                * columns.neighbourhood.grid.lattice[axis].quantum as f32
+            |axis| (cell_grid.anchors[axis][index].wrapping_sub(run.middle(axis)) as i32) as f32
+                * cell_grid.neighbourhood.grid.lattice[axis].quantum as f32
         );
-        let own_reach = columns.reaches[index];
+        let own_reach = cell_grid.reaches[index];
         let wraps = run.periods != [0.0; 3];
         let padded = count.next_multiple_of(16);
-        let places = vec3!(|axis| self.candidates[axis][..padded].as_chunks::<16>().0);
+        let positions = vec3!(|axis| self.candidates[axis][..padded].as_chunks::<16>().0);
         let reaches = self.candidates[3][..padded].as_chunks::<16>().0;
         let indices = self.indices[..padded].as_chunks::<16>().0;
         let found = &mut self.found[..];
 
         for at in 0..padded / 16 {
-            let mut separation = vec3!(|axis| f32x16::load_array_ref(simd, &places.0[axis][at]) - own.0[axis]);
+            let mut separation = vec3!(|axis| f32x16::load_array_ref(simd, &positions.0[axis][at]) - own.0[axis]);
             if wraps {
                 separation = vec3!(|axis| separation.0[axis]
                     .abs()

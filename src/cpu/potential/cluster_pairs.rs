@@ -1,6 +1,6 @@
 //! The kernel for the forces between two clusters, with one pair of points in each SIMD lane.
 //!
-//! `clusters.rs` calls `add_pairs` for cheap force laws. `packed_pairs.rs` builds on `Own` for the other cases.
+//! `clusters.rs` calls `add_pairs` for cheap force laws. `packed_pairs.rs` builds on `OwnCluster` for the other cases.
 
 use fearless_simd::prelude::*;
 
@@ -26,7 +26,7 @@ fn spread<S: Simd, T: Lanes>(simd: S, values: [T; CLUSTER], first: usize) -> Wid
 }
 
 /// A cluster whose neighbour list is being traversed. Lane 4i + j pairs its point `first` + i with a partner's point j.
-pub struct Own<'a, S: Simd, T: Lanes> {
+pub struct OwnCluster<'a, S: Simd, T: Lanes> {
     simd: S,
     /// The fine x, y and z positions and the kinds of the four points of every cluster.
     records: &'a [[[T; CLUSTER]; 4]],
@@ -35,12 +35,12 @@ pub struct Own<'a, S: Simd, T: Lanes> {
     /// The first of the cluster's points in the lanes. It is 0 in f32, and 0 or 2 in f64, where a vector holds only
     /// eight pairs.
     first: usize,
-    place: Vec3<Wide<S, T>>,
+    position: Vec3<Wide<S, T>>,
     kind: Wide<S, T>,
     force: Vec3<Wide<S, T>>,
 }
 
-impl<'a, S: Simd, T: Lanes> Own<'a, S, T> {
+impl<'a, S: Simd, T: Lanes> OwnCluster<'a, S, T> {
     #[inline(always)]
     pub fn new(simd: S, pass: &Pass<'a, T>, cluster: usize, first: usize) -> Self {
         let records = pass.records.positions.as_chunks::<4>().0;
@@ -50,7 +50,7 @@ impl<'a, S: Simd, T: Lanes> Own<'a, S, T> {
             axes: pass.axes,
             cluster,
             first,
-            place: vec3!(|axis| spread(simd, records[cluster][axis], first)),
+            position: vec3!(|axis| spread(simd, records[cluster][axis], first)),
             kind: spread(simd, records[cluster][3], first),
             force: Vec3([Wide::<S, T>::splat(simd, T::of(0.0)); 3]),
         }
@@ -62,7 +62,7 @@ impl<'a, S: Simd, T: Lanes> Own<'a, S, T> {
         let theirs = &self.records[partner.cluster as usize];
         separation::<S, T>(
             vec3!(|axis| T::repeat(self.simd, &theirs[axis])),
-            self.place,
+            self.position,
             &self.axes,
         )
     }
@@ -117,7 +117,7 @@ pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>>(
     let any_pair = law.pair(simd, None);
     for (cluster, partners) in list.clusters() {
         for first in (0..CLUSTER).step_by(T::LANES / CLUSTER) {
-            let mut own = Own::new(simd, pass, cluster, first);
+            let mut own = OwnCluster::new(simd, pass, cluster, first);
             for partner in partners {
                 let separation = own.separation_from(partner);
                 let pair = law.force(simd, any_pair, separation.dot(separation), false);
@@ -137,13 +137,13 @@ fn add_to_own<S: Simd, T: Lanes>(force: Vec3<Wide<S, T>>, first: usize, forces: 
         let (even, odd) = force.deinterleave(force);
         let halves = even + odd;
         let (even, odd) = halves.deinterleave(halves);
-        let wholes = even + odd;
+        let totals = even + odd;
         let points = T::LANES / CLUSTER;
-        for (sum, &whole) in row.values_mut::<T>()[first..first + points]
+        for (sum, &total) in row.values_mut::<T>()[first..first + points]
             .iter_mut()
-            .zip(wholes.as_slice())
+            .zip(totals.as_slice())
         {
-            *sum += whole;
+            *sum += total;
         }
     }
 }
@@ -154,7 +154,7 @@ pub fn take<S: Simd, T: Lanes>(simd: S, ring: &mut Ring<Forces>, first: usize) -
     let clusters = ring.finished(first / CLUSTER, T::LANES / CLUSTER);
     let force = vec3!(|axis| {
         let mut sum = Wide::<S, T>::splat(simd, T::of(0.0));
-        for share in 0..T::LANES / CLUSTER {
+        for partial in 0..T::LANES / CLUSTER {
             let mut row = Row::default();
             for (points, forces) in row
                 .values_mut::<T>()
@@ -163,7 +163,7 @@ pub fn take<S: Simd, T: Lanes>(simd: S, ring: &mut Ring<Forces>, first: usize) -
                 .iter_mut()
                 .zip(&*clusters)
             {
-                *points = forces[axis].values::<T>().as_chunks::<CLUSTER>().0[share];
+                *points = forces[axis].values::<T>().as_chunks::<CLUSTER>().0[partial];
             }
             sum += row.load::<S, T>(simd);
         }

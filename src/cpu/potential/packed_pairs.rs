@@ -5,7 +5,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::cluster_pairs::{Forces, Own};
+use super::cluster_pairs::{Forces, OwnCluster};
 use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, Partner};
 use crate::cpu::neighbours::force_ring::OpenRing;
 use crate::cpu::simd::lanes::{Lanes, Row, Wide};
@@ -50,26 +50,26 @@ impl Default for Packing {
     }
 }
 
-/// Stores the values whose bits are set in `lanes` consecutively, from index `place` on.
+/// Stores the values whose bits are set in `lanes` consecutively, from index `slot` on.
 #[inline(always)]
-fn append<S: Simd, T: Lanes>(simd: S, packed: &mut Packed, mut place: usize, values: Wide<S, T>, lanes: u64) {
-    for part in Register::<S, T>::all(simd) {
-        let (is_wanted, count) = part.mask(lanes);
-        let room = &mut bytemuck::cast_slice_mut::<Row, T>(packed)[place..][..Register::<S, T>::WIDTH];
-        part.of(values).compress(is_wanted).store_slice(room);
-        place += count;
+fn append<S: Simd, T: Lanes>(simd: S, packed: &mut Packed, mut slot: usize, values: Wide<S, T>, lanes: u64) {
+    for register in Register::<S, T>::all(simd) {
+        let (is_wanted, count) = register.mask(lanes);
+        let room = &mut bytemuck::cast_slice_mut::<Row, T>(packed)[slot..][..Register::<S, T>::WIDTH];
+        register.of(values).compress(is_wanted).store_slice(room);
+        slot += count;
     }
 }
 
-/// Reverses `append`: expands the values from index `place` on into the `lanes`, with 0 in the other lanes.
+/// Reverses `append`: expands the values from index `slot` on into the `lanes`, with 0 in the other lanes.
 #[inline(always)]
-fn unpacked<S: Simd, T: Lanes>(simd: S, packed: &Packed, mut place: usize, lanes: u64) -> Wide<S, T> {
+fn unpacked<S: Simd, T: Lanes>(simd: S, packed: &Packed, mut slot: usize, lanes: u64) -> Wide<S, T> {
     let mut row = Row::default();
-    for part in Register::<S, T>::all(simd) {
-        let (is_wanted, count) = part.mask(lanes);
-        let values = &bytemuck::cast_slice::<Row, T>(packed)[place..][..Register::<S, T>::WIDTH];
-        part.store(Narrow::<S, T>::from_slice(simd, values).expand(is_wanted), &mut row);
-        place += count;
+    for register in Register::<S, T>::all(simd) {
+        let (is_wanted, count) = register.mask(lanes);
+        let values = &bytemuck::cast_slice::<Row, T>(packed)[slot..][..Register::<S, T>::WIDTH];
+        register.store(Narrow::<S, T>::from_slice(simd, values).expand(is_wanted), &mut row);
+        slot += count;
     }
     row.load::<S, T>(simd)
 }
@@ -88,16 +88,16 @@ impl Packing {
         let mut tally = Tally::default();
         for (cluster, partners) in list.clusters() {
             for first in (0..CLUSTER).step_by(T::LANES / CLUSTER) {
-                let mut own = Own::new(simd, pass, cluster, first);
+                let mut own = OwnCluster::new(simd, pass, cluster, first);
                 for batch in partners.chunks(BATCH) {
                     self.pack(simd, pass, law.kinds(), &own, batch);
                     let tallies = pass.is_observing && pass.owns(CLUSTER * cluster);
                     self.look_up::<S, T, L>(simd, law, Some(&mut tally).filter(|_| tallies));
-                    let mut place = 0;
+                    let mut slot = 0;
                     for ((partner, separation), &lanes) in batch.iter().zip(&self.separation).zip(&self.lanes) {
-                        let force_over_distance = unpacked::<S, T>(simd, &self.forces_over_distance, place, lanes);
+                        let force_over_distance = unpacked::<S, T>(simd, &self.forces_over_distance, slot, lanes);
                         own.add_force(partner, Vec3::load(simd, separation), force_over_distance, &mut ring);
-                        place += lanes.count_ones() as usize;
+                        slot += lanes.count_ones() as usize;
                     }
                 }
                 own.finish(&mut ring);
@@ -108,11 +108,18 @@ impl Packing {
 
     /// Packs the listed pairs of a batch that are within the longest cutoff.
     #[inline(always)]
-    fn pack<S: Simd, T: Lanes>(&mut self, simd: S, pass: &Pass<T>, kinds: usize, own: &Own<S, T>, batch: &[Partner]) {
+    fn pack<S: Simd, T: Lanes>(
+        &mut self,
+        simd: S,
+        pass: &Pass<T>,
+        kinds: usize,
+        own: &OwnCluster<S, T>,
+        batch: &[Partner],
+    ) {
         // The cutoff is slightly enlarged, because the force law makes the exact test.
         let longest_cutoff = 2.000_001 * pass.neighbourhood.reach(0.0);
         let mut count = 0;
-        for ((partner, kept_apart), kept_lanes) in batch.iter().zip(&mut self.separation).zip(&mut self.lanes) {
+        for ((partner, kept_separation), kept_lanes) in batch.iter().zip(&mut self.separation).zip(&mut self.lanes) {
             let separation = own.separation_from(partner);
             let square = separation.dot(separation);
             let lanes = (own.listed(partner) & square.simd_lt(T::of(longest_cutoff * longest_cutoff))).to_bitmask();
@@ -120,7 +127,7 @@ impl Packing {
             if kinds > 1 {
                 append::<S, T>(simd, &mut self.entries, count, own.entries(partner, kinds), lanes);
             }
-            separation.store(kept_apart);
+            separation.store(kept_separation);
             *kept_lanes = lanes;
             count += lanes.count_ones() as usize;
         }

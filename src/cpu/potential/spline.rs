@@ -33,14 +33,14 @@ impl<T: Lanes> Splines<T> {
     }
 }
 
-/// Evaluates one cubic in each lane. `share` is the position within the piece, from 0 to 1.
+/// Evaluates one cubic in each lane. `fraction` is the position within the piece, from 0 to 1.
 #[inline(always)]
-fn value_of<S: Simd, T: Lanes>(simd: S, cubics: &[[T; 4]], pieces: Wide<S, T>, share: Wide<S, T>) -> Wide<S, T> {
+fn value_of<S: Simd, T: Lanes>(simd: S, cubics: &[[T; 4]], pieces: Wide<S, T>, fraction: Wide<S, T>) -> Wide<S, T> {
     let [constant, linear, quadratic, cubic] = T::look_up(simd, cubics, pieces);
     cubic
-        .mul_add(share, quadratic)
-        .mul_add(share, linear)
-        .mul_add(share, constant)
+        .mul_add(fraction, quadratic)
+        .mul_add(fraction, linear)
+        .mul_add(fraction, constant)
 }
 
 impl<T: Lanes> Law<T> for Splines<T> {
@@ -72,15 +72,15 @@ impl<T: Lanes> Law<T> for Splines<T> {
     fn force<S: Simd>(&self, simd: S, pair: Self::Pair<S>, square: Wide<S, T>, with_energy: bool) -> PairForce<S, T> {
         let [lowest_square, closest_squared, cutoff_squared, first_piece] = pair;
         let within = square.max(lowest_square).min(cutoff_squared);
-        let (pieces, share) = T::split_leading_bits(within, lowest_square, first_piece, PIECE_BITS);
+        let (pieces, fraction) = T::split_leading_bits(within, lowest_square, first_piece, PIECE_BITS);
         let unknown = Wide::<S, T>::splat(simd, T::of(f64::NAN));
         PairForce {
             is_in_range: square.simd_lt(cutoff_squared),
             force_over_distance: square
                 .simd_lt(closest_squared)
-                .select(unknown, value_of(simd, &self.forces_over_distance, pieces, share)),
+                .select(unknown, value_of(simd, &self.forces_over_distance, pieces, fraction)),
             energy: if with_energy {
-                value_of(simd, &self.energies, pieces, share)
+                value_of(simd, &self.energies, pieces, fraction)
             } else {
                 unknown
             },

@@ -58,12 +58,12 @@ pub trait Lanes: Real {
     }
 
     /// Stores an integer as the bit pattern of a float.
-    fn from_bits(whole: u32) -> Self;
+    fn from_bits(integer: u32) -> Self;
     fn to_bits(self) -> u32;
     /// Subtracts the bit patterns of `a` and `b` as wrapping integers, and converts the signed result to floats.
     fn difference<S: Simd>(a: Wide<S, Self>, b: Wide<S, Self>) -> Wide<S, Self>;
-    /// Returns `(whole << shift) + fraction.round()`. Both `whole` and the result are integers stored as bit patterns.
-    fn shift_and_add<S: Simd>(whole: Wide<S, Self>, shift: u32, fraction: Wide<S, Self>) -> Wide<S, Self>;
+    /// Returns `(integer << shift) + fraction.round()`. Both `integer` and the result are integers stored as bit patterns.
+    fn shift_and_add<S: Simd>(integer: Wide<S, Self>, shift: u32, fraction: Wide<S, Self>) -> Wide<S, Self>;
     /// Locates `value` in a table that has `2^bits` intervals for each power of two, by its exponent and leading bits.
     ///
     /// Returns the index of the interval, and the position of `value` within it, from 0 to 1. `lowest` must be the
@@ -145,29 +145,29 @@ pub trait Lanes: Real {
 /// The portable implementation of `Lanes::gather_register`.
 #[inline(always)]
 fn gather_any_register<'a, S: Simd, T: Lanes>(simd: S, record: impl Fn(usize) -> &'a [T; 4]) -> [T::Register<S>; 4] {
-    let mut fields = [T::Register::<S>::splat(simd, T::of(0.0)); 4];
+    let mut components = [T::Register::<S>::splat(simd, T::of(0.0)); 4];
     if T::row_is_one_register::<S>() {
-        for (field, row) in fields.iter_mut().zip(T::gather(simd, record)) {
-            *field = T::Register::<S>::from_slice(simd, row.as_slice());
+        for (component, row) in components.iter_mut().zip(T::gather(simd, record)) {
+            *component = T::Register::<S>::from_slice(simd, row.as_slice());
         }
-        return fields;
+        return components;
     }
-    for (index, field) in fields.iter_mut().enumerate() {
-        *field = T::Register::<S>::from_fn(
+    for (index, component) in components.iter_mut().enumerate() {
+        *component = T::Register::<S>::from_fn(
             simd,
             #[inline(always)]
             |lane| record(lane)[index],
         );
     }
-    fields
+    components
 }
 
 /// Implements the methods of `Lanes` that treat the bits of floats as integers.
-macro_rules! whole_numbers {
+macro_rules! integer_methods {
     ($real:ty, $wide:ident, $signed:ident) => {
         #[inline(always)]
-        fn from_bits(whole: u32) -> Self {
-            Self::from_bits(whole.into())
+        fn from_bits(integer: u32) -> Self {
+            Self::from_bits(integer.into())
         }
         #[inline(always)]
         fn to_bits(self) -> u32 {
@@ -191,8 +191,8 @@ macro_rules! whole_numbers {
             (steps.bitcast(), rest.bitcast::<$wide<S>>() - 1.0)
         }
         #[inline(always)]
-        fn shift_and_add<S: Simd>(whole: $wide<S>, shift: u32, fraction: $wide<S>) -> $wide<S> {
-            ((whole.bitcast::<$signed<S>>() << shift) + fraction.round_ties_even().to_int::<$signed<S>>()).bitcast()
+        fn shift_and_add<S: Simd>(integer: $wide<S>, shift: u32, fraction: $wide<S>) -> $wide<S> {
+            ((integer.bitcast::<$signed<S>>() << shift) + fraction.round_ties_even().to_int::<$signed<S>>()).bitcast()
         }
     };
 }
@@ -200,7 +200,7 @@ macro_rules! whole_numbers {
 impl Lanes for f32 {
     type Register<S: Simd> = S::f32s;
     type Wide<S: Simd> = f32x16<S>;
-    whole_numbers!(f32, f32x16, i32x16);
+    integer_methods!(f32, f32x16, i32x16);
 
     #[inline(always)]
     fn repeat<S: Simd>(simd: S, values: &[f32; 4]) -> f32x16<S> {
@@ -266,7 +266,7 @@ impl Lanes for f32 {
 impl Lanes for f64 {
     type Register<S: Simd> = S::f64s;
     type Wide<S: Simd> = f64x8<S>;
-    whole_numbers!(f64, f64x8, i64x8);
+    integer_methods!(f64, f64x8, i64x8);
 
     #[inline(always)]
     fn repeat<S: Simd>(simd: S, values: &[f64; 4]) -> f64x8<S> {

@@ -66,8 +66,8 @@ impl<S: Simd, T: Lanes> Register<S, T> {
 
     /// Loads this register's lanes from a row of integers, as the bit patterns of floats.
     #[inline(always)]
-    pub fn from_bits(self, wholes: &[u32]) -> Narrow<S, T> {
-        let own = &wholes[self.start..][..Self::WIDTH];
+    pub fn from_bits(self, integers: &[u32]) -> Narrow<S, T> {
+        let own = &integers[self.start..][..Self::WIDTH];
         Narrow::<S, T>::from_fn(
             self.simd,
             #[inline(always)]
