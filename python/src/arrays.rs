@@ -1,4 +1,5 @@
-//! NumPy arrays, in and out. Each crosses as a copy, so none can dangle or change under the other side.
+//! Converts NumPy arrays to and from Rust. Every array is copied, so neither side can free or change data that the
+//! other uses.
 
 use motes::Arrays;
 use motes::embedding::Floats;
@@ -23,7 +24,7 @@ impl Values {
     }
 }
 
-/// A copy of a contiguous array of f64 that holds whole numbers, which the Python side has checked.
+/// A copy of a contiguous array of f64 whose values are integers, as the Python side has checked.
 struct WholeNumbers(Vec<u32>);
 
 impl<'py> FromPyObject<'_, 'py> for WholeNumbers {
@@ -35,7 +36,7 @@ impl<'py> FromPyObject<'_, 'py> for WholeNumbers {
     }
 }
 
-/// The particles to start from.
+/// The arrays of starting particles that the user passed to `motes.Simulation`.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct Given {
@@ -69,7 +70,8 @@ impl Given {
     }
 }
 
-/// NumPy does not own its memory, and so refuses to make it writeable again.
+/// Returns a read-only array with `width` columns, or a flat one if `width` is 1. NumPy does not own the memory, so it
+/// refuses to make the array writeable again.
 pub fn read_only<T: Element>(py: Python<'_>, values: Vec<T>, width: usize) -> PyResult<Bound<'_, PyAny>> {
     let rows = values.len() / width;
     let flat = values.into_pyarray(py);

@@ -1,4 +1,5 @@
-//! Lends a session to one call at a time. No lock is held while it works, so a waiting call can answer Ctrl-C.
+//! Lends a `Session` to one call at a time. No lock is held during a call, so another call that is waiting can respond
+//! to Ctrl-C.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
@@ -12,20 +13,21 @@ use crate::threads::{PATIENCE, generation};
 enum Slot {
     Idle(Box<Session>),
     Lent,
-    /// A panic may have left it half changed.
+    /// The session was dropped, because a panic may have left it in an inconsistent state.
     Lost,
 }
 
 pub struct Holder {
     slot: Mutex<Slot>,
+    /// The condition that is signalled when a loan ends.
     returned: Condvar,
-    /// The calls that wait for that.
+    /// The number of calls that are waiting on `returned`.
     waiting: AtomicU64,
-    /// That of the process which last borrowed it.
+    /// The fork generation of the process that last borrowed the session.
     generation: AtomicU64,
 }
 
-/// It gives the session back when it is dropped.
+/// Exclusive access to a session. Dropping the loan returns the session to its holder.
 pub struct Loan {
     holder: Arc<Holder>,
     session: Option<Box<Session>>,
@@ -45,7 +47,8 @@ impl Holder {
         self.slot.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// After a fork, whoever had borrowed the session is gone, and so is its GPU.
+    /// Checks that the session is usable after a fork. The child has neither the thread that had borrowed it nor its
+    /// GPU.
     fn check_inheritance(&self) -> PyResult<()> {
         match self.slot.try_lock().as_deref() {
             Ok(Slot::Idle(session)) => session.check_usable().or_raise()?,
@@ -60,7 +63,7 @@ impl Holder {
         Ok(())
     }
 
-    /// Waits for any other call to finish.
+    /// Borrows the session, after waiting for any other call to return it.
     pub fn lend(self: &Arc<Self>, py: Python) -> PyResult<Loan> {
         if self.generation.load(Relaxed) != generation() {
             self.check_inheritance()?;
@@ -110,7 +113,7 @@ impl Drop for Loan {
     fn drop(&mut self) {
         let sound = self.session.take().filter(|_| !std::thread::panicking());
         *self.holder.slot() = sound.map_or(Slot::Lost, Slot::Idle);
-        // Waking nobody still costs a system call.
+        // A notification costs a system call even if no thread is waiting.
         if self.holder.waiting.load(Relaxed) > 0 {
             self.holder.returned.notify_all();
         }

@@ -1,4 +1,4 @@
-//! Python's dicts, lists and numbers as the values of a scene file, and back.
+//! Converts between Python's dicts, lists and numbers and the TOML values of a scene file.
 
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
@@ -7,10 +7,10 @@ use toml::{Table, Value};
 
 use crate::reports::InputError;
 
-/// No scene nests this deep, so anything that does holds itself.
+/// The deepest nesting that is accepted. No scene nests this deeply, so a deeper value probably contains itself.
 const DEEPEST: usize = 16;
 
-/// What is wrong with a value, and the keys that lead to it.
+/// A value that cannot be converted: the path of keys that leads to it, and the reason.
 struct Fault {
     place: String,
     cause: String,
@@ -24,6 +24,7 @@ impl Fault {
         }
     }
 
+    /// Prepends a key or an index to the path.
     fn within(self, step: impl std::fmt::Display) -> Self {
         Self {
             place: format!("{step}{}", self.place),
@@ -38,7 +39,7 @@ impl From<PyErr> for Fault {
     }
 }
 
-/// A key whose value is None is left out.
+/// Converts a mapping to a table, and leaves out any key whose value is `None`.
 pub fn to_table(mapping: &Bound<PyMapping>) -> PyResult<Table> {
     table_of(mapping, 0).map_err(|Fault { place, cause }| match place.strip_prefix('.') {
         Some(place) => InputError::new_err(format!("`{place}` {cause}")),
@@ -75,7 +76,7 @@ fn value_of(value: &Bound<PyAny>, depth: usize) -> Result<Value, Fault> {
         return Ok(truth.is_true().into());
     }
     if value.is_instance_of::<PyInt>() {
-        // Such as a modulus or a star's mass, written as a power.
+        // An integer too large for i64, such as a star's mass written as `10**30`, becomes a float.
         return Ok(match value.extract::<i64>() {
             Ok(whole) => whole.into(),
             Err(_) => value.extract::<f64>()?.into(),
@@ -98,7 +99,7 @@ fn value_of(value: &Bound<PyAny>, depth: usize) -> Result<Value, Fault> {
             .collect::<Result<_, _>>()
             .map(Value::Array);
     }
-    // Paths, and NumPy's arrays and numbers, turn into plainer things.
+    // These methods convert paths, NumPy arrays and NumPy scalars to built-in types.
     for method in ["__fspath__", "tolist", "__float__"] {
         if value.hasattr(method)? {
             let plainer = value.call_method0(method)?;

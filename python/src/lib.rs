@@ -1,4 +1,8 @@
-//! `motes._native`: hands Python's calls to the library. The signatures and docstrings are in `python/motes`.
+//! The extension module `motes._native`, which passes Python's calls to `motes::embedding`. The public signatures and
+//! docstrings are in `python/motes`.
+//!
+//! `simulation` defines the native class. `holder` gives one call at a time access to a session, and `threads` runs the
+//! work. `arrays`, `keys` and `reports` convert arrays, dicts and errors.
 
 #![warn(clippy::undocumented_unsafe_blocks)]
 
@@ -28,7 +32,7 @@ mod _native {
 
     #[pymodule_init]
     fn init(_module: &Bound<PyModule>) -> PyResult<()> {
-        // A panic becomes an exception, and this hook is only this module's.
+        // Panics become exceptions, so they need no printing. The hook affects only this extension module.
         std::panic::set_hook(Box::new(|_| {}));
         embedding::keep_devices_open(true);
         Ok(())
@@ -47,7 +51,7 @@ mod _native {
         crate::keys::to_python(py, &embedding::scene_keys(&name).or_raise()?.into())
     }
 
-    /// For the child of a fork, which has none of its parent's threads.
+    /// Records a fork. Python calls this in the child, which has none of its parent's threads.
     #[pyfunction]
     fn note_fork() {
         crate::threads::note_fork();

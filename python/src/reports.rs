@@ -1,4 +1,4 @@
-//! Errors and warnings, with Python's names for the ways out.
+//! Converts the library's errors and warnings to Python's, with settings named as Python's keyword arguments.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 pyo3::import_exception!(motes._reports, InputError);
 pyo3::import_exception!(motes._reports, RunError);
 
-/// A setting as a keyword argument.
+/// Formats a setting as a Python keyword argument, or as the method that takes its place.
 pub fn as_keyword(name: &str, value: Option<&str>) -> String {
     match (name, value) {
         ("resume", _) => "Simulation.resume".to_owned(),
@@ -21,6 +21,7 @@ pub fn as_keyword(name: &str, value: Option<&str>) -> String {
     }
 }
 
+/// Converts a library error to an `InputError` or a `RunError`.
 pub trait OrRaise<T> {
     fn or_raise(self) -> PyResult<T>;
 }
@@ -52,6 +53,7 @@ pub fn guarded<R>(job: impl FnOnce() -> R) -> PyResult<R> {
     })
 }
 
+/// Passes each notice to `warn` or `note` in `motes._reports`.
 pub fn tell(py: Python, notices: Vec<Notice>) -> PyResult<()> {
     for notice in notices {
         let function = if notice.is_warning { "warn" } else { "note" };

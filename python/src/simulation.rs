@@ -1,4 +1,4 @@
-//! The native half of `motes.Simulation`.
+//! The native class behind `motes.Simulation`. Each method borrows the `Session` and runs a job on it.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -15,17 +15,17 @@ use crate::keys::to_table;
 use crate::reports::{OrRaise, as_keyword, tell};
 use crate::threads::{here, on_pool};
 
-/// Work shorter than this is done before other threads would have woken.
+/// The duration below which a job runs on the calling thread, because it would finish before a pool's threads woke.
 const QUICK_NANOSECONDS: u64 = 50_000;
-/// So few particles are read within that time.
+/// The most particles that can be read within `QUICK_NANOSECONDS`.
 const QUICK_TO_READ: usize = 500;
 
 #[pyclass(frozen, module = "motes._native")]
 pub struct Native {
     holder: Arc<Holder>,
-    /// 0 for every core.
+    /// The size of the thread pool, or 0 to use every core.
     threads: usize,
-    /// What a step took last.
+    /// The time per step in the last stride, or `u64::MAX` before the first.
     step_nanoseconds: AtomicU64,
 }
 
@@ -44,12 +44,13 @@ impl Native {
         })
     }
 
-    /// For what takes no time at all.
+    /// Runs a trivial read-only query on the calling thread.
     fn look<R>(&self, py: Python, look: impl FnOnce(&Session) -> R) -> PyResult<R> {
         Ok(look(self.holder.lend(py)?.session()))
     }
 
-    /// Does a job, and passes on the warnings that it gave rise to.
+    /// Runs a job and passes its warnings and notes to Python. The job runs on the calling thread if the session uses
+    /// the CPU and `is_quick` returns true, and otherwise on a pool.
     fn run_with<R: Send + 'static>(
         &self,
         py: Python,
@@ -84,7 +85,7 @@ impl Native {
         session.count() <= QUICK_TO_READ && self.step_nanoseconds.load(Relaxed) < QUICK_NANOSECONDS
     }
 
-    /// Returns how many of the steps it took.
+    /// Takes at most `steps` steps, and returns how many it took.
     fn stride(&self, py: Python, steps: u64) -> PyResult<u64> {
         let is_quick = self.step_nanoseconds.load(Relaxed).saturating_mul(steps) < QUICK_NANOSECONDS;
         let timed = move |session: &mut Session| {
@@ -172,7 +173,7 @@ impl Native {
 
     fn read<'py>(&self, py: Python<'py>, name: String) -> PyResult<Bound<'py, PyAny>> {
         if name == "ids" {
-            // Signed, since NumPy turns a mix of signed and unsigned numbers into floats.
+            // The ids are signed, because NumPy turns a mix of signed and unsigned integers into floats.
             let ids: Vec<i64> = self.look(py, Session::ids)?.into_iter().map(|id| id as i64).collect();
             return read_only(py, ids, 1);
         }

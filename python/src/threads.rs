@@ -1,4 +1,5 @@
-//! Where the library's work runs. It never uses rayon's global pool, which a fork would leave without threads.
+//! Runs the library's work on thread pools that this module owns. Rayon's global pool is never used, because a fork
+//! would leave it without threads.
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::hash_map::{Entry, HashMap};
@@ -11,9 +12,9 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::reports::{RunError, guarded};
 
-/// How often a waiting call looks for Ctrl-C.
+/// The interval at which a waiting call checks for Ctrl-C.
 pub const PATIENCE: Duration = Duration::from_millis(50);
-/// How long it then waits for the work in hand, so that a script does not end in the middle of a driver's call.
+/// How long a call waits for its job after Ctrl-C, so that a script does not exit in the middle of a driver call.
 const GRACE: Duration = Duration::from_millis(500);
 
 static FORKS: AtomicU64 = AtomicU64::new(0);
@@ -22,7 +23,7 @@ pub fn note_fork() {
     FORKS.fetch_add(1, Relaxed);
 }
 
-/// It differs between a process and its fork.
+/// Returns the fork generation, which differs between a process and its forked child.
 pub fn generation() -> u64 {
     FORKS.load(Relaxed)
 }
@@ -34,6 +35,8 @@ struct Pools {
 }
 
 impl Pools {
+    /// Leaks any pools inherited through a fork. Their threads do not exist in this process, so they cannot be shut
+    /// down.
     fn abandon_inherited(&mut self) {
         if self.generation != generation() {
             std::mem::forget(std::mem::take(&mut self.by_size));
@@ -49,9 +52,10 @@ impl Drop for Pools {
 }
 
 thread_local! {
-    /// Each Python thread has its own, so that simulations in several threads do not queue for one pool.
+    /// The pools of this Python thread. Each thread has its own, so that simulations in several threads do not queue
+    /// for one pool.
     static POOLS: RefCell<Pools> = RefCell::default();
-    /// A pool that is only the calling thread.
+    /// A pool whose only member is the calling thread.
     static OWN_POOL: OnceCell<Option<ThreadPool>> = const { OnceCell::new() };
 }
 
@@ -76,8 +80,8 @@ fn spawn(threads: usize, job: impl FnOnce() + Send + 'static) -> PyResult<()> {
     })
 }
 
-/// Runs a job on a pool of this size, or with 0 on every core, and waits without the GIL. After Ctrl-C, a job that takes
-/// long goes on by itself.
+/// Runs a job on a pool of `threads` threads (0 for every core), and waits for it without holding the GIL. After
+/// Ctrl-C, a long job continues in the background.
 pub fn on_pool<R: Send + 'static>(py: Python, threads: usize, job: impl FnOnce() -> R + Send + 'static) -> PyResult<R> {
     let (done, mut outcome) = channel();
     spawn(threads, move || _ = done.send(guarded(job)))?;
@@ -96,9 +100,9 @@ pub fn on_pool<R: Send + 'static>(py: Python, threads: usize, job: impl FnOnce()
     }
 }
 
-/// Runs a job at once on the calling thread, for work that takes less time than waking another.
+/// Runs a job on the calling thread, for work that takes less time than waking another thread.
 pub fn here<R>(job: impl FnOnce() -> R) -> PyResult<R> {
-    // From then on, rayon finds this thread to be in that pool, and hands nothing on.
+    // Once this thread belongs to a one-thread pool, rayon runs all of its parallel work here.
     let alone = || {
         ThreadPoolBuilder::new()
             .num_threads(1)

@@ -1,9 +1,11 @@
-// Spheres as ray-traced squares with true depth, and the edges of the box.
+// Draws the spheres that splat.wgsl lists, and the edges of the box and the walls.
+// Each sphere is a screen-aligned quad whose fragments intersect a ray with the sphere, which gives its true depth.
 
 #import render/view
 
 struct Sphere {
     @builtin(position) clip: vec4<f32>,
+    // The centre in eye space (xyz) and the radius (w).
     @location(0) @interpolate(flat) ball: vec4<f32>,
     @location(1) @interpolate(flat) color: vec3<f32>,
 }
@@ -19,7 +21,7 @@ fn corner_of(vertex: u32) -> vec2<f32> {
 
 @vertex
 fn sphere_corner(@builtin(vertex_index) vertex: u32, @location(0) ball: vec4<f32>, @location(1) shade: f32) -> Sphere {
-    // Off the axis, a sphere's picture is stretched.
+    // Perspective stretches a sphere that lies off the view axis, so its quad must be larger.
     let half = ball.w * view.focal / (ball.z - ball.w) * sqrt(1.0 + ball.xy * ball.xy / (ball.z * ball.z)) + 0.5;
     let color = select(color_of(shade), vec3(0.50, 0.53, 0.60), shade < 0.0);
     return Sphere(clip_of(pixel_of(ball.xyz) + corner_of(vertex) * half, 0.5), ball, color);
@@ -40,13 +42,14 @@ fn sphere_surface(sphere: Sphere) -> Shaded {
     let gloss = pow(saturate(dot(normal, normalize(light - ray))), 40.0);
     let fog = clamp(1.0 - 0.7 * (sphere.ball.z / view.distance - 1.0), 0.55, 1.1);
     let lit = (sphere.color * (0.42 + 0.66 * saturate(dot(normal, light))) + 0.35 * gloss) * fog;
-    // The rim fades to the background, which smooths it with no need to sort the spheres.
+    // The rim fades to the background colour, which antialiases it without sorting the spheres.
     let color = mix(background(sphere.clip.xy), lit, coverage);
     return Shaded(vec4(color, 1.0), view.near / (ray.z * (along - sphere.ball.w * bulge)));
 }
 
 struct Edge {
     @builtin(position) clip: vec4<f32>,
+    // The position across the line's width, from -1 to 1.
     @location(0) across: f32,
 }
 

@@ -1,26 +1,33 @@
-// Projects particles. One under a pixel adds itself to that pixel; a larger one joins the list of spheres.
-// The host adds a `source_*.wgsl`.
+// Projects the particles onto the picture. A particle of about a pixel or less is accumulated into `points`, and a
+// larger one is appended to `spheres`, which solids.wgsl draws. src/render/renderer.rs dispatches this shader.
+// The host adds a source shader, which defines `part`, `position_of`, `velocity_of` and `row_of`.
 
 #import render/view
 
+// The first two arguments of the indirect draw of the spheres.
 struct Draw {
     vertices: u32,
     instances: atomic<u32>,
 }
 
-// By row: the radius, and the shade of the starting position plus twice the number of the material's colour.
-// That is negative for a fixed particle.
+// Two values per row. x is the radius. y is the shade of the starting position plus twice the index of the material's
+// colour, or -1 for a fixed particle.
 @group(0) @binding(2) var<storage, read> traits: array<vec2<f32>>;
-// For each pixel: the points' weight, and their weighted shade. Then the depth of each pixel's nearest point.
+// Two words per pixel: the points' total weight and their weighted shade. These are followed by one word per pixel,
+// which holds the bits of the nearest point's depth.
 @group(0) @binding(3) var<storage, read_write> points: array<atomic<u32>>;
+// Five floats per sphere: the centre in eye space, the radius and the shade.
 @group(0) @binding(4) var<storage, read_write> spheres: array<f32>;
 @group(0) @binding(5) var<storage, read_write> draw: Draw;
-// The pixels with points in a sample of the picture, and the sums of their log weight and its square.
+// Sums over a sample of the pixels that hold points: their count, log2 of their weight, and the square of that
+// logarithm. The last two are scaled by 16.
 @group(0) @binding(6) var<storage, read_write> exposure: array<atomic<u32>, 4>;
 
+// The values of `view.color_by`, which match `ColorBy` on the host.
 const BY_SPEED = 0u;
 const BY_START = 2u;
 const BY_MATERIAL = 3u;
+// The smallest radius, in pixels, at which a particle is drawn as a sphere.
 const SMALLEST_SPHERE = 0.9;
 
 @compute @workgroup_size(256)
@@ -29,7 +36,8 @@ fn splat(@builtin(global_invocation_id) id: vec3<u32>) {
     if index >= part.end {
         return;
     }
-    // The top bit of an index is 0. Lavapipe would compile a branch on a uniform alone anew for each frame, and leak it.
+    // `index >> 31` is always 0, but it makes these values non-uniform. Lavapipe recompiles a branch that depends only
+    // on a uniform for every frame, and leaks the result.
     let color_by = view.color_by | (index >> 31u);
     let has_radii = (view.has_radii | (index >> 31u)) != 0u;
     let place = position_of(index, view.centre) * view.scale + view.shift;
@@ -62,20 +70,20 @@ fn splat(@builtin(global_invocation_id) id: vec3<u32>) {
         spheres[at + 4u] = shade;
     } else if all(pixel >= vec2(0.0)) && all(pixel < vec2<f32>(view.size)) {
         let at = u32(pixel.y) * view.size.x + u32(pixel.x);
-        // Nearer points count for more, which shows depth. Whole numbers add up the same in any order.
+        // Nearer points get more weight, as a depth cue. The sums are integers, so their order does not matter.
         let nearness = view.distance / eye.z;
         let weight = u32(clamp(WEIGHT * nearness * nearness * nearness, 2.0, 4.0 * WEIGHT));
         if atomicAdd(&points[2u * at], weight) < FULL {
             atomicAdd(&points[2u * at + 1u], weight * u32(saturate(shade) * 255.0));
         }
-        // With one radius, spheres are always nearer than points.
+        // If all particles have the same radius, spheres are always nearer than points, so no depth is needed.
         if has_radii {
             atomicMax(&points[2u * view.size.x * view.size.y + at], bitcast<u32>(view.near / eye.z));
         }
     }
 }
 
-// An invocation sums every fourth pixel of one row, in sixteenths of an octave.
+// Accumulates `exposure`. Each invocation samples one row at a stride of at least four pixels.
 @compute @workgroup_size(64)
 fn expose(@builtin(global_invocation_id) id: vec3<u32>) {
     let y = id.x * max(2u, view.size.y / 256u);

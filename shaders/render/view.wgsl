@@ -1,42 +1,50 @@
-// What every drawing shader knows. Lengths are in scene sizes, and the eye looks along +z with y up.
+// The uniform and the functions that all drawing shaders share. src/render/view.rs fills the uniform.
+// Lengths are in scene sizes, where 1 is the longest side of the framed region. In eye space the camera looks along +z,
+// with y up. A shade is a position from 0 to 1 on the colour map.
 
 struct View {
     right: vec3<f32>,
-    // Pixels for each unit of x / z.
+    // The focal length in pixels.
     focal: f32,
     up: vec3<f32>,
-    // Of a particle that has none of its own.
+    // The radius with which to draw a particle that has none of its own.
     radius: f32,
     forward: vec3<f32>,
-    // From the eye to what it looks at.
+    // The distance from the camera to the point that it aims at.
     distance: f32,
-    // What `position_of` subtracts, in the source's units, and what then turns its result into scene sizes.
+    // The aim point, rounded to f32 in the source's units. `position_of` subtracts it from each position.
     centre: vec3<f32>,
+    // The factor that converts the source's lengths to scene sizes.
     scale: f32,
-    // The rest of the way from `centre` to what the eye looks at.
+    // The rounding error of `centre` in scene sizes, which is added back to each position.
     shift: vec3<f32>,
+    // The distance to the near clipping plane.
     near: f32,
+    // The picture's width and height in pixels.
     size: vec2<u32>,
     color_by: u32,
     has_radii: u32,
-    // A speed or height times the first, plus the second, runs from 0 to 1 over the colour map.
+    // The scale (x) and offset (y) that convert a speed or a height to a shade.
     shade: vec2<f32>,
-    // Particles are skipped to this stride while the user drags.
+    // One particle in this many is drawn. It exceeds 1 only while the user drags the view.
     every: u32,
-    // Of the larger spheres, over which crevices are darkened.
+    // The radius within which ambient occlusion darkens the gaps between spheres.
     shadow_radius: f32,
+    // The legend's left, top, width and height in pixels, or zeros if it is hidden.
     legend: vec4<u32>,
     // The direction in which height is measured.
     vertical: vec3<f32>,
-    // Turns the radii in `traits` into scene sizes.
+    // The factor that converts the radii in `traits` to scene sizes.
     radius_scale: f32,
+    // The colour map, sampled at equal intervals.
     colors: array<vec4<f32>, 32>,
 }
 
 @group(0) @binding(0) var<uniform> view: View;
 
-// A point at the distance that the eye looks at adds this much to a pixel, and a pixel's colour stops changing here.
+// The weight that a point at the distance of the aim point adds to its pixel.
 const WEIGHT = 16.0;
+// The total weight at which a pixel stops accumulating shades, so that their sum cannot overflow.
 const FULL = 4194304u;
 
 fn color_of(shade: f32) -> vec3<f32> {
@@ -52,7 +60,8 @@ fn pixel_of(eye: vec3<f32>) -> vec2<f32> {
     return 0.5 * vec2<f32>(view.size) + vec2(eye.x, -eye.y) * (view.focal / eye.z);
 }
 
-// Depth is near / z, so that nearer is larger and far spheres keep their precision.
+// Converts a pixel to clip space. Depth is near / z (reversed z), so nearer is larger and far spheres keep their
+// precision.
 fn clip_of(pixel: vec2<f32>, depth: f32) -> vec4<f32> {
     return vec4((2.0 * pixel / vec2<f32>(view.size) - 1.0) * vec2(1.0, -1.0), depth, 1.0);
 }

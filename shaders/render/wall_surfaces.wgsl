@@ -1,4 +1,5 @@
-// Walls as tinted glass. All have one colour, so they need no sorting.
+// Draws the triangles from src/render/walls.rs as tinted glass. All have the same colour, so they need no depth
+// sorting.
 
 #import render/view
 
@@ -20,7 +21,7 @@ fn facet_corner(
     return Facet(clip, eye, cross(normalize(second - first), normalize(third - first)));
 }
 
-// Glass shows most where the eye grazes it.
+// The glass is most opaque where the line of sight grazes it.
 @fragment
 fn facet_color(facet: Facet) -> @location(0) vec4<f32> {
     let facing = abs(dot(facet.normal, normalize(facet.eye))) / max(length(facet.normal), 1e-20);

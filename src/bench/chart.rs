@@ -1,4 +1,5 @@
-//! Throughput against the count on log-log axes, with a panel for each mode.
+//! Draws the chart of `motes bench --chart`: throughput against particle count on log-log axes, with one panel per
+//! mode.
 
 use plotters::prelude::*;
 

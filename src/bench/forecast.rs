@@ -1,21 +1,24 @@
-//! How long the next count of a sweep will take. Each is ten times the last.
+//! Predicts how long the next particle count of the default sweep will take. Each count is ten times the previous one.
 
-/// The trial, and five samples of a warm-up and one step in each mode.
+/// The fewest steps that measuring one count takes: the trial run, and five samples of a warm-up and one step in each
+/// mode.
 const FEWEST_STEPS: f64 = 32.0;
 
-/// What a count took, in seconds.
+/// The timings of one particle count, in seconds.
 pub struct Cost {
-    /// One step on every device.
+    /// The time of one step, summed over the devices.
     pub step: f64,
+    /// The time that measuring this count took in all.
     pub whole: f64,
 }
 
-/// 0 until two counts are known.
+/// Returns the predicted seconds for the next count, or 0 until two counts have been measured.
 pub fn next_seconds(costs: &[Cost]) -> f64 {
     let [.., before, last] = costs else { return 0.0 };
-    // A count costs a constant, plus a part that grows tenfold.
+    // Model the total time as a constant plus a part that grows tenfold with each count.
     let steady = last.whole + f64::max(10.0 * (last.whole - before.whole), last.whole);
-    // That hides a slow step, until samples can get no shorter. A tree's step grows over tenfold, and all pairs' a hundredfold.
+    // Calibration hides a slow step from that model until a sample is a single step, so predict the step's time too. It
+    // grows more than tenfold with a tree solver, and a hundredfold with direct summation.
     let step = last.step * (last.step / before.step).clamp(20.0, 100.0);
     steady.max(FEWEST_STEPS * step)
 }
@@ -24,7 +27,8 @@ pub fn next_seconds(costs: &[Cost]) -> f64 {
 mod tests {
     use super::*;
 
-    /// The forecast and the truth for a third count, if short steps fill two seconds of samples.
+    /// Returns the predicted and the true time of a third count, assuming that measuring a count takes at least two
+    /// seconds.
     fn third(first_step: f64, growth: f64) -> (f64, f64) {
         let cost = |step: f64| Cost {
             step,

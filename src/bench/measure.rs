@@ -1,4 +1,5 @@
-//! Takes the samples. Devices take turns, so that a busy moment slows them alike.
+//! Runs the benchmark's sweep. For each particle count it calibrates the length of a sample, checks each GPU against
+//! the CPU, and takes the samples. The devices take turns, so that background load slows them all alike.
 
 use std::time::Instant;
 
@@ -11,24 +12,28 @@ use crate::scene::{Budget, Scene};
 use crate::simulation::{Beginning, Device, Simulation, set_up};
 use crate::wording::grouped;
 
+/// The target duration of a sample. Fused samples get a multiple of it.
 const SAMPLE_SECONDS: f64 = 0.08;
-/// A sweep that the user did not choose stops before a count that would take it past this.
+/// The time limit of the default sweep, which stops before a count that is predicted to exceed it.
 const SWEEP_SECONDS: f64 = 45.0;
 
+/// A device in the benchmark.
 pub struct Contender {
     pub device: Device,
-    /// The CPU always runs, as the reference, but is not always reported.
+    /// Whether the device appears in the report. The CPU always runs, as the reference, even if it is not reported.
     pub reported: bool,
 }
 
 pub struct Sweep<'a> {
     pub scene: Scene,
-    /// None keeps the scene's own count.
+    /// The particle counts to measure. `None` stands for the scene's own count.
     pub counts: Vec<Option<usize>>,
     pub counts_are_default: bool,
+    /// The steps in each sample, or `None` to calibrate them.
     pub steps: Option<u64>,
-    /// The CPU comes first.
+    /// The devices to measure, with the CPU first.
     pub contenders: Vec<Contender>,
+    /// The callback that shows what is being measured.
     pub announce: &'a dyn Fn(&str),
 }
 
@@ -88,7 +93,7 @@ impl Sweep<'_> {
         if let Some(count) = count {
             scene.set_count(count)?;
         }
-        // The starting particles are kept, so that every sample does the same work.
+        // Budget for one more copy: the starting particles are kept, so that every sample does the same work.
         let copies = 1.0
             + self
                 .contenders
@@ -104,7 +109,8 @@ impl Sweep<'_> {
         )?)
     }
 
-    /// A GPU that fails is dropped with all its figures. A failure of the CPU ends the sweep.
+    /// Runs `job` for each device. A GPU that fails is dropped with all its figures, and a failure of the CPU ends the
+    /// sweep.
     fn each_contender(
         &mut self,
         report: &mut Report,
@@ -133,7 +139,8 @@ impl Sweep<'_> {
         Ok(())
     }
 
-    /// Each device's steps in a sample of each mode, from a trial. None for one that cannot hold the particles.
+    /// Returns each device's steps per sample in each mode, from a trial run. A device that cannot hold the particles
+    /// gets `None`.
     fn calibrate(&mut self, setup: &Beginning, report: &mut Report) -> Result<Vec<Option<[u64; 3]>>> {
         let mut all = vec![None; self.contenders.len()];
         let asked = self.steps;
@@ -166,7 +173,7 @@ impl Sweep<'_> {
                     steps *= 4;
                     seconds = take_steps(&mut simulation, mode, steps)?;
                 }
-                // Fused steps get more time, so that free flight takes all of the scene's.
+                // Fused samples get more time, so that in free flight a sample can cover all of the scene's steps.
                 let share = match mode {
                     Mode::Fused if setup.scene.interaction().is_none() => 20.0,
                     Mode::Fused => 3.0,
@@ -183,7 +190,8 @@ impl Sweep<'_> {
         Ok(all)
     }
 
-    /// Runs every device for as many steps as the slowest affords, and drops those that disagree with the CPU.
+    /// Runs every device for as many steps as the slowest takes in a sample, and drops those that disagree with the
+    /// CPU.
     fn compare(&mut self, setup: &Beginning, steps: &[Option<[u64; 3]>], report: &mut Report) -> Result<()> {
         let fewest = [0, 1, 2].map(|mode| steps.iter().flatten().map(|own| own[mode]).min().unwrap_or(1));
         let mut reference = None;
@@ -200,7 +208,8 @@ impl Sweep<'_> {
         })
     }
 
-    /// Returns the seconds of a fused step, summed over the devices.
+    /// Measures one particle count and adds the results to `report`. Returns the seconds per fused step, summed over
+    /// the devices.
     fn measure(&mut self, setup: &Beginning, report: &mut Report) -> Result<f64> {
         (self.announce)(&format!("measuring {} particles", grouped(setup.particles.len)));
         if setup.clock.step > 0 {

@@ -1,4 +1,8 @@
-//! `motes bench`: measuring, statistics and reporting, each apart.
+//! The benchmark behind `motes bench`.
+//!
+//! `measure` runs a sweep over particle counts and devices. It uses `sampling` to time one device, `verify` to compare
+//! that device with the CPU, `forecast` to limit the sweep's duration, and `statistics` to reduce the samples.
+//! `results` holds the figures, which `report` formats as text and `chart` draws.
 
 pub mod chart;
 mod forecast;

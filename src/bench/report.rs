@@ -1,10 +1,11 @@
-//! A report as a table for a terminal, as Markdown, and as CSV.
+//! Formats a benchmark's `Report` as a table for a terminal, as Markdown or as CSV.
 
 use super::results::{Limits, Measurement, Mode, Report};
 use crate::error::{Setting, message};
 use crate::scene::Backend;
 use crate::wording::{bytes, grouped, rounded};
 
+/// The relative spread above which a result is reported as noisy.
 const NOISY: f64 = 0.15;
 
 impl Report {
@@ -17,7 +18,7 @@ impl Report {
         )
     }
 
-    /// `CPU`, `GPU 0`, or `software GPU 0`.
+    /// Returns a device's label: `CPU`, `GPU 0` or `software GPU 0`.
     pub(super) fn short_name(&self, limits: &Limits) -> String {
         let mut gpus = self
             .devices
@@ -50,7 +51,7 @@ impl Report {
         )
     }
 
-    /// The header, and then a row for each mode and count.
+    /// Returns the table's cells: a header row, and then a row for each mode and count.
     fn cells(&self) -> Vec<Vec<String>> {
         let has_shares = self.results.iter().any(|result| result.share_of_limit.is_some());
         let has_ratio = |limits: &Limits| {
@@ -95,7 +96,7 @@ impl Report {
         rows
     }
 
-    /// From which count each GPU wins, beyond the uncertainty.
+    /// Returns a sentence for each GPU, which gives the count from which it beats the CPU by more than the uncertainty.
     pub fn verdicts(&self) -> Vec<String> {
         let verdict = |limits: &Limits| {
             self.series(limits, Mode::Fused).next()?.ratio_to_cpu?;
@@ -131,7 +132,7 @@ impl Report {
         self.devices.iter().filter_map(verdict).collect()
     }
 
-    /// Adds what a reader must know before quoting the figures.
+    /// Adds the notes that a reader needs before quoting the figures.
     pub fn add_cautions(&mut self) {
         for limits in &self.devices {
             let largest = self

@@ -1,4 +1,4 @@
-//! What a benchmark finds.
+//! The results of a benchmark. `motes bench --json` serialises these types, so their field names are public.
 
 use serde::Serialize;
 
@@ -6,11 +6,15 @@ use crate::error::Message;
 use crate::particles::Precision;
 use crate::simulation::Identity;
 
+/// A way of taking steps. In free flight, each mode is limited by a different resource.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Mode {
+    /// Many steps for each pass over memory, which is limited by arithmetic.
     Fused,
+    /// One step for each pass, which is limited by memory bandwidth.
     Single,
+    /// One step and then a copy of the positions to the host, which is limited by the bus.
     Readback,
 }
 
@@ -22,19 +26,19 @@ impl Mode {
     }
 }
 
-/// What a device can do at best.
+/// A device's measured peak rates.
 #[derive(Debug, Clone, Serialize)]
 pub struct Limits {
     #[serde(flatten)]
     pub identity: Identity,
     pub additions_per_second: f64,
-    /// Bytes read plus bytes written.
+    /// The memory bandwidth, which counts both the bytes read and the bytes written.
     pub copy_bytes_per_second: f64,
-    /// None for the CPU.
+    /// The bandwidth from the device to the host, or `None` for the CPU.
     pub bus_bytes_per_second: Option<f64>,
 }
 
-/// What a GPU was asked to do for each step.
+/// The average work that the host gave a GPU per step.
 #[derive(Debug, Clone, Copy, Serialize)]
 pub struct PerStep {
     pub dispatches: f64,
@@ -42,6 +46,7 @@ pub struct PerStep {
     pub bytes_read_back: f64,
 }
 
+/// The result for one device, mode and particle count.
 #[derive(Debug, Clone, Serialize)]
 pub struct Measurement {
     #[serde(flatten)]
@@ -49,12 +54,13 @@ pub struct Measurement {
     pub mode: Mode,
     pub particles: usize,
     pub steps: u64,
-    /// Seconds.
+    /// The duration of each sample, in seconds.
     pub samples: Vec<f64>,
     pub particle_steps_per_second: f64,
-    /// A robust standard deviation of the samples, as a share of their median.
+    /// A robust standard deviation of the samples, as a fraction of their median.
     pub spread: f64,
-    /// Only free flight has a known amount of work.
+    /// The throughput as a fraction of the device's limit. It is given only for free flight, whose work per step is
+    /// known.
     pub share_of_limit: Option<f64>,
     pub ratio_to_cpu: Option<f64>,
     pub ratio_uncertainty: Option<f64>,
@@ -69,9 +75,9 @@ pub struct Report {
     pub devices: Vec<Limits>,
     pub results: Vec<Measurement>,
     pub notes: Vec<String>,
-    /// Devices that failed or disagreed with the CPU. They have no results.
+    /// A message for each device that failed or disagreed with the CPU. Such a device has no results.
     pub errors: Vec<String>,
-    /// Puts a message into the front end's words.
+    /// The function that turns a message into text, with settings named as the front end names them.
     #[serde(skip)]
     pub word: fn(&Message) -> String,
 }

@@ -1,4 +1,4 @@
-//! Times one device.
+//! Times the steps of one device and measures its peak rates, for the sweep in `measure`.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
@@ -14,14 +14,16 @@ use crate::system::Probe;
 use crate::wording::grouped;
 use crate::{cpu, gpu};
 
+/// The number of timings from which each median is taken.
 pub const SAMPLES: usize = 5;
+/// The time for which feeds may fill a scene before sampling starts. It is exceeded only while the scene is empty.
 const FILLING_SECONDS: f64 = 5.0;
 
-/// One device's samples at one count, for each mode.
+/// One device's samples at one particle count. Each array is indexed by `Mode`.
 #[derive(Clone, Default)]
 pub struct Samples {
     pub seconds: [Vec<f64>; 3],
-    /// The particles alive at each step, summed over one sample.
+    /// The particle count, summed over the steps of one sample.
     pub particle_steps: [f64; 3],
     pub per_step: [Option<PerStep>; 3],
 }
@@ -32,8 +34,8 @@ fn timed(job: impl FnOnce() -> Result<()>) -> Result<f64> {
     Ok(start.elapsed().as_secs_f64())
 }
 
-/// Where samples start. A scene with feeds may start empty, so it is first run on the CPU for half its length, or a
-/// few seconds.
+/// Returns the state from which every sample starts. A scene with feeds may start empty, so it is first run on the CPU
+/// for half its steps, or for `FILLING_SECONDS` if that is shorter.
 pub fn beginning_of(setup: Setup) -> Result<Beginning> {
     if !setup.scene.has_feeds() {
         return Beginning::of(setup);
@@ -52,6 +54,7 @@ pub fn beginning_of(setup: Setup) -> Result<Beginning> {
     simulation.beginning()
 }
 
+/// Takes `steps` steps in this mode, and returns the seconds that they took.
 pub fn take_steps(simulation: &mut Simulation, mode: Mode, steps: u64) -> Result<f64> {
     timed(|| {
         match mode {
@@ -68,6 +71,7 @@ pub fn take_steps(simulation: &mut Simulation, mode: Mode, steps: u64) -> Result
     })
 }
 
+/// Returns a GPU's running totals of dispatches, host waits and bytes read back, or `None` for the CPU.
 fn traffic(device: &Device) -> Option<[f64; 3]> {
     let Device::Gpu(gpu) = device else { return None };
     Some(
@@ -105,7 +109,7 @@ pub fn limits(device: &Device, precision: Precision) -> Result<Limits> {
     })
 }
 
-/// The particle-steps a second that would use up the mode's limit.
+/// Returns the particle-steps per second at which free flight would saturate the resource that limits this mode.
 pub fn ceiling(scene: &Scene, mode: Mode, limits: &Limits) -> f64 {
     let bytes = scene.precision().bytes() as f64;
     match (mode, limits.bus_bytes_per_second) {
@@ -118,7 +122,7 @@ pub fn ceiling(scene: &Scene, mode: Mode, limits: &Limits) -> f64 {
     }
 }
 
-/// The states of a run through every mode: at the start, after two steps, and at the end.
+/// Runs through every mode, and returns the states at the start, after two steps and at the end.
 pub fn states(setup: &Beginning, device: &Device, steps: [u64; 3]) -> Result<[State; 3]> {
     let mut simulation = Simulation::begin(setup.clone(), device.clone())?;
     let start = State::of(&mut simulation)?;
@@ -133,7 +137,7 @@ pub fn states(setup: &Beginning, device: &Device, steps: [u64; 3]) -> Result<[St
 /// Times each mode once on a fresh simulation.
 pub fn sample(setup: &Beginning, device: &Device, steps: [u64; 3], samples: &mut Samples) -> Result<()> {
     let mut simulation = Simulation::begin(setup.clone(), device.clone())?;
-    // Drivers compile a shader when it first runs.
+    // Warm up first, because drivers compile a shader when it first runs.
     take_steps(&mut simulation, Mode::Readback, 2)?;
     for mode in Mode::ALL {
         let before = traffic(device);
@@ -153,6 +157,8 @@ pub fn sample(setup: &Beginning, device: &Device, steps: [u64; 3], samples: &mut
     Ok(())
 }
 
+/// Fails unless a device's `states` agree with the CPU's. Interacting particles are chaotic, so their positions are
+/// compared only after two steps, and their kinetic energy at the end.
 pub fn verify(
     setup: &Beginning,
     [_, early, last]: &[State; 3],

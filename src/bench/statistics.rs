@@ -1,4 +1,4 @@
-//! Medians, and how far to trust them.
+//! Robust statistics for timing samples: the median, its spread and the uncertainty of a ratio.
 
 pub fn median(values: &[f64]) -> f64 {
     let mut sorted = values.to_vec();
@@ -6,14 +6,15 @@ pub fn median(values: &[f64]) -> f64 {
     (sorted[(sorted.len() - 1) / 2] + sorted[sorted.len() / 2]) / 2.0
 }
 
-/// The median absolute deviation, scaled to a standard deviation, as a share of the median.
+/// Returns the median absolute deviation, scaled to a standard deviation, as a fraction of the median.
 pub fn spread(values: &[f64]) -> f64 {
     let middle = median(values);
     1.4826 * median(&values.iter().map(|value| (value - middle).abs()).collect::<Vec<_>>()) / middle
 }
 
-/// The ratio of two medians, and about two standard errors of it.
+/// Returns the ratio of two medians, and its uncertainty of about two standard errors.
 pub fn ratio(above: &[f64], below: &[f64]) -> (f64, f64) {
+    // For normally distributed samples, the standard error of the median is sqrt(π / 2) times that of the mean.
     let error = |values: &[f64]| 1.2533 * spread(values) / (values.len() as f64).sqrt();
     let ratio = median(above) / median(below);
     (ratio, 2.0 * ratio * error(above).hypot(error(below)))

@@ -1,4 +1,4 @@
-//! A fast wrong answer is worth nothing, so each device's state is compared with the CPU's.
+//! Compares a device's state with the CPU's, so that the benchmark never reports the speed of a wrong result.
 
 use std::collections::BTreeMap;
 
@@ -8,9 +8,9 @@ use crate::error::Result;
 use crate::particles::Quantity;
 use crate::simulation::Simulation;
 
-/// Enough of a simulation to compare.
+/// The part of a simulation's state that is compared between devices.
 pub struct State {
-    /// Of a sample, by id.
+    /// The positions of a sample of the particles, keyed by id.
     positions: BTreeMap<usize, DVec3>,
     kinetic: f64,
 }
@@ -18,7 +18,7 @@ pub struct State {
 impl State {
     pub fn of(simulation: &mut Simulation) -> Result<Self> {
         let mut positions = BTreeMap::new();
-        // The same on every device, though a sink may have taken a few more on one.
+        // Sample by id, so that every device picks the same particles even if a sink has removed a few more on one.
         let stride = (simulation.scene().count_ever() as usize).div_ceil(200_000).min(1001) | 1;
         simulation.each_piece(&Quantity::POSITION, |piece| {
             positions.extend(
@@ -33,13 +33,13 @@ impl State {
         })
     }
 
-    /// True if 99% of the particles are where the reference has them, to within `share` of the way that it
-    /// typically moved since `start`. Rounding makes a few bounce a step apart.
+    /// Returns whether 99% of the particles match `reference`, to within `share` of its mean displacement since
+    /// `start`. The rest may differ because rounding makes a few particles bounce one step earlier or later.
     pub fn follows(&self, reference: &Self, start: &Self, share: f64) -> bool {
         let way = |(id, now): (&usize, &DVec3)| Some(now.distance(*start.positions.get(id)?));
         let moved: Vec<f64> = reference.positions.iter().filter_map(way).collect();
         let tolerance = share * moved.iter().sum::<f64>() / moved.len().max(1) as f64;
-        // Where a feed finds room may hang on the last digit, so only those that were there at the start count.
+        // Rounding can change where a feed inserts a particle, so only the particles present at the start are compared.
         let compared = reference
             .positions
             .iter()
@@ -52,7 +52,8 @@ impl State {
         100 * compared.filter(is_close).count() >= 99 * moved.len()
     }
 
-    /// For chaotic systems, whose particles part ways while their totals stay together.
+    /// Returns whether the kinetic energy is close to that of `reference`. This suits chaotic systems, whose
+    /// trajectories diverge while their totals agree.
     pub fn resembles(&self, reference: &Self, start: &Self) -> bool {
         let tolerance = 0.02 + 4.0 / (self.positions.len() as f64).sqrt();
         (self.kinetic - reference.kinetic).abs() <= tolerance * reference.kinetic.max(start.kinetic)

@@ -1,4 +1,4 @@
-//! `motes bench`.
+//! `motes bench`, which chooses the devices and particle counts, runs a `Sweep` over them and writes the report.
 
 use std::path::PathBuf;
 
@@ -17,7 +17,7 @@ const DEFAULT_COUNTS: [usize; 5] = [1_000, 10_000, 100_000, 1_000_000, 10_000_00
 #[derive(Clone)]
 struct Counts(Vec<usize>);
 
-/// `1,000,000` is one count, as it is for every other command.
+/// Parses one count or a comma-separated list. `1,000,000` is one count, as it is for every other command.
 fn parse_counts(text: &str) -> std::result::Result<Counts, String> {
     let counts = parse_positive_count(text)
         .map(|count| vec![count])
@@ -63,7 +63,7 @@ pub struct Args {
 }
 
 impl Args {
-    /// Returns how many of the outputs go to stdout.
+    /// Checks the output paths, and returns how many of them are stdout.
     fn check_outputs(&self) -> Result<usize> {
         if self.chart.as_ref().is_some_and(|path| {
             !path
@@ -86,6 +86,7 @@ impl Args {
         Ok(streams.len())
     }
 
+    /// Returns the devices to measure, with the CPU first, and adds a note about adapters that are left out.
     fn contenders(&self, scene: &Scene, notes: &mut Vec<String>) -> Result<Vec<Contender>> {
         let backend = self.device.backend.unwrap_or_default();
         let wanted = self.device.adapter.as_deref();
@@ -156,7 +157,7 @@ pub fn execute(args: Args) -> Result<()> {
         errors: Vec::new(),
         word: with_flags,
     };
-    // In a box that does not grow, another count of interacting particles would be another problem.
+    // Changing the count of interacting particles in a fixed box would change the density, and so the problem.
     let is_resizable = !scene.has_feeds()
         && scene.groups.iter().all(|group| group.file.is_none())
         && (scene.keep_density || scene.system().pair_law.is_none());

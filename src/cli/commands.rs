@@ -1,4 +1,4 @@
-//! The commands, and how their errors become exit statuses.
+//! The program's entry point. It parses the arguments, runs the chosen command and turns any error into an exit status.
 
 use std::ffi::OsString;
 use std::panic::AssertUnwindSafe;
@@ -71,7 +71,8 @@ pub fn command_line() -> ExitCode {
     exit_status_of(std::env::args_os().collect()).into()
 }
 
-/// The same with other arguments, of which the first is the program's name.
+/// Runs the `motes` program with these arguments, the first of which is the program's name, and returns its exit
+/// status.
 pub fn exit_status_of(arguments: Vec<OsString>) -> u8 {
     let world = match launch::is_asked_for(&arguments).then(launch::join) {
         None => World::ALONE,
@@ -79,7 +80,7 @@ pub fn exit_status_of(arguments: Vec<OsString>) -> u8 {
         Some(Err(error)) => {
             if launch::is_later_copy() {
                 console::fall_silent();
-                // A launcher ends all copies once one has failed, so the first gets time to speak.
+                // A launcher kills all processes once one has failed, so give rank 0 time to print the error.
                 std::thread::sleep(std::time::Duration::from_secs(1));
             }
             return report(Some(failure_of(&error)));
@@ -90,7 +91,7 @@ pub fn exit_status_of(arguments: Vec<OsString>) -> u8 {
     }
     let own_failure = match Cli::try_parse_from(arguments).map_err(without_wild_guesses) {
         Ok(cli) => attempt(cli.command, world),
-        // By itself it has colours, and prints help to stdout.
+        // With a single process, let clap print the message, since it adds colours and sends help to stdout.
         Err(error) if world.is_alone() => {
             world.leave();
             error.exit()
@@ -105,7 +106,8 @@ pub fn exit_status_of(arguments: Vec<OsString>) -> u8 {
     status
 }
 
-/// clap suggests any word with some letters in common. Its guess stays only if it is a near miss, or completes the word.
+/// Removes clap's poor suggestions. clap suggests any word with some letters in common, so a suggestion is kept only if
+/// it is a near miss or completes the typed word.
 fn without_wild_guesses(mut error: clap::Error) -> clap::Error {
     for (typed, guessed) in [
         (ContextKind::InvalidArg, ContextKind::SuggestedArg),
@@ -122,7 +124,7 @@ fn without_wild_guesses(mut error: clap::Error) -> clap::Error {
         };
         guesses.retain(|guess| guess.starts_with(&word) || nearest(&word, [guess.as_str()]).is_some());
         if guesses.is_empty() {
-            // The line of usage repeats a guessed flag.
+            // The usage line repeats the suggested flag, so remove it too.
             error.remove(ContextKind::Usage);
         } else {
             error.insert(guessed, ContextValue::Strings(guesses));
@@ -131,6 +133,7 @@ fn without_wild_guesses(mut error: clap::Error) -> clap::Error {
     error
 }
 
+/// Prints the failure, if there is one, and returns the exit status.
 fn report(failure: Option<Failure>) -> u8 {
     let Some(Failure { status, text }) = failure else {
         return 0;
@@ -141,7 +144,8 @@ fn report(failure: Option<Failure>) -> u8 {
     status
 }
 
-/// None also if it was another rank that failed.
+/// Runs a command and returns its failure, which may be a panic. Returns `None` on success, and also if another rank
+/// failed.
 fn attempt(command: Command, world: World) -> Option<Failure> {
     interrupt::listen();
     // wgpu panics when a device is lost. That is reported below in one line, without its backtrace.
@@ -171,7 +175,7 @@ fn attempt(command: Command, world: World) -> Option<Failure> {
 fn failure_of(error: &Error) -> Failure {
     let words = console::with_flags(error.message());
     let (status, text) = match error.kind() {
-        // Whoever read our output has seen enough, as `head` does.
+        // A broken pipe is not an error: the reader, such as `head`, has all the output that it wants.
         ErrorKind::Write {
             cause: std::io::ErrorKind::BrokenPipe,
             ..

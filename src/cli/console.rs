@@ -1,4 +1,4 @@
-//! Results go to stdout; progress, notes and errors to stderr.
+//! Prints for all commands. Results go to stdout, and progress, notes and errors go to stderr.
 
 use std::io::Write;
 use std::path::Path;
@@ -12,7 +12,7 @@ use crate::wording::rounded;
 
 static IS_SILENT: AtomicBool = AtomicBool::new(false);
 
-/// For the ranks after the first.
+/// Turns off all output from this process. Ranks other than 0 call it, so that each message appears once.
 pub fn fall_silent() {
     IS_SILENT.store(true, Relaxed);
 }
@@ -30,12 +30,12 @@ fn as_flag(setting: Setting, value: Option<&str>) -> String {
     }
 }
 
-/// A message of the library's, with each setting named by its flag.
+/// Returns the text of a library message, with each setting named by its command-line flag.
 pub fn with_flags(message: &Message) -> String {
     message.worded(as_flag)
 }
 
-/// Moves a bar with a simulation, and prints each warning that comes up from now on.
+/// Returns a callback that moves `bar` to the simulation's step and prints each new warning.
 pub fn follower(bar: ProgressBar, simulation: &Simulation) -> impl FnMut(&Simulation) + use<> {
     let mut told = simulation.warnings().len();
     move |simulation| {
@@ -57,7 +57,7 @@ pub fn print(text: &str) -> Result<()> {
         .map_err(|error| Error::writing(Path::new("stdout"), error))
 }
 
-/// Unlike `eprintln!`, it does not panic if stderr is closed.
+/// Prints a line to stderr. Unlike `eprintln!`, this does not panic if stderr is closed.
 pub fn tell(text: &str) {
     if !IS_SILENT.load(Relaxed) {
         _ = writeln!(std::io::stderr(), "{text}");
@@ -97,7 +97,8 @@ impl Console {
         spinner.with_finish(indicatif::ProgressFinish::AndClear)
     }
 
-    /// A bar that counts in `units` and is hidden unless stderr is a terminal. Each unit is `work` particle-steps.
+    /// Returns a progress bar that counts in `units` and is hidden unless stderr is a terminal. If `work`, the
+    /// particle-steps per unit, is given, the bar also shows the throughput.
     pub fn bar(self, done: u64, total: u64, units: &str, work: Option<f64>) -> ProgressBar {
         if self.quiet || IS_SILENT.load(Relaxed) {
             return ProgressBar::hidden();

@@ -1,4 +1,4 @@
-//! The flags that several commands share, and how they override a scene.
+//! The scene and device flags that several commands share, and the code that applies them to a scene.
 
 use std::path::PathBuf;
 
@@ -24,6 +24,7 @@ pub fn parse_positive_count(text: &str) -> std::result::Result<u64, String> {
     })
 }
 
+/// Parses a vector that is given as `x,y,z`, or as one number that `from_one` expands.
 fn one_or_three(text: &str, from_one: fn(f64) -> [f64; 3]) -> std::result::Result<[f64; 3], String> {
     match text
         .split(',')
@@ -127,7 +128,7 @@ impl SceneFlags {
         Scene::named(name)
     }
 
-    /// The scene with these flags applied.
+    /// Loads the scene and applies these flags to it.
     pub fn scene(&self, count: Option<u64>, console: Console) -> Result<Scene> {
         let mut scene = self.open()?;
         let overrides = Overrides {
@@ -169,7 +170,7 @@ pub struct DeviceFlags {
 }
 
 impl DeviceFlags {
-    /// Overrides the scene's settings.
+    /// Overrides the scene's `[run]` settings with these flags.
     pub fn apply(&self, scene: &mut Scene) -> Result<()> {
         if self.backend == Some(Backend::Cpu) && self.adapter.is_some() {
             refuse!("--adapter picks a GPU, but --backend is cpu; drop one of them");
@@ -183,9 +184,10 @@ impl DeviceFlags {
         Ok(())
     }
 
-    /// A command does this first, since anything that runs in parallel before would start a pool of its own.
+    /// Starts rayon's global thread pool. A command must call this first, because any earlier parallel work would start
+    /// a default pool.
     pub fn start_threads(&self, world: World) -> Result<()> {
-        // Rayon's default is the cores that the process is bound to.
+        // With 0 threads, rayon uses every core that the process is bound to.
         let mut default = 0;
         if world.ranks_on_cores() > 1 {
             let cores = std::thread::available_parallelism().map_or(1, usize::from);
@@ -193,7 +195,8 @@ impl DeviceFlags {
         }
         let mut pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(default, usize::from));
         if !world.is_alone() {
-            // Steps run inside `rayon::scope` and call MPI. A scope stays on the calling thread only if that is in the pool.
+            // Steps call MPI from inside `rayon::scope`, and a scope stays on the calling thread only if that thread is
+            // in the pool.
             pool = pool.use_current_thread();
         }
         pool.build_global().map_err(|error| {
@@ -212,7 +215,7 @@ pub fn choose_device(scene: &Scene, console: Console) -> Result<Device> {
     Ok(device)
 }
 
-/// Makes the starting particles, and says what there is to say about them.
+/// Creates the starting particles, and prints any notes and warnings about them.
 pub fn set_up(scene: Scene, device: &Device, console: Console) -> Result<Setup> {
     let budget = device.budget(&scene);
     let setup = crate::simulation::set_up(scene, &budget)?;

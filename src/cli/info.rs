@@ -1,4 +1,4 @@
-//! `motes devices`, `motes scene` and `motes completions`.
+//! The commands that only print information: `motes devices`, `motes scene` and `motes completions`.
 
 use super::console::print;
 use crate::error::Result;

@@ -1,36 +1,41 @@
-//! Ctrl-C and SIGTERM.
+//! Handles Ctrl-C and SIGTERM. A signal ends the process at once, unless a command has called `defer`. In that case the
+//! command polls `requested` and finishes its files first.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Instant;
 
+/// The exit status after an interruption, which by convention is 128 plus the number of SIGINT.
 pub const STATUS: u8 = 130;
 
 static DEFERRED: AtomicBool = AtomicBool::new(false);
+/// The time at which the first deferred signal arrived.
 static REQUESTED: OnceLock<Instant> = OnceLock::new();
 
-/// A signal ends the process at once, until `defer` is called.
+/// Installs the signal handlers. Until `defer` is called, a signal ends the process at once.
 pub fn listen() {
     #[cfg(unix)]
     // SAFETY: ignoring a signal runs no code of ours.
     let ignore_hangup = || unsafe { libc::signal(libc::SIGHUP, libc::SIG_IGN) };
     #[cfg(unix)]
     let is_under_nohup = ignore_hangup() == libc::SIG_IGN;
-    // Without a handler the signal still ends the process, so a failure here loses only the tidying up.
+    // Without a handler a signal still ends the process, so a failure here loses only the clean shutdown.
     _ = ctrlc::set_handler(|| {
-        // One step can take minutes, so asking again ends it. `timeout` sends two signals at once, which count as one.
+        // One step can take minutes, so a second signal ends the process. Signals within a second of the first do not
+        // count, because `timeout` sends two at once.
         if !DEFERRED.load(SeqCst) || REQUESTED.get_or_init(Instant::now).elapsed().as_secs() >= 1 {
             std::process::exit(STATUS.into());
         }
     });
-    // The handler also takes SIGHUP, which would end a run that was meant to outlive its terminal.
+    // The handler also catches SIGHUP, so ignore that signal again if the run was started under `nohup`.
     #[cfg(unix)]
     is_under_nohup.then(ignore_hangup);
     #[cfg(windows)]
     listen_to_console();
 }
 
-/// Windows ends the process as soon as the handler for a closed console returns, and that of `ctrlc` returns at once.
+/// Installs a handler for a closing console. Windows ends the process as soon as that handler returns, and the handler
+/// of `ctrlc` returns at once.
 #[cfg(windows)]
 fn listen_to_console() {
     use windows_sys::Win32::System::Console::{CTRL_BREAK_EVENT, CTRL_C_EVENT, SetConsoleCtrlHandler};
@@ -38,7 +43,7 @@ fn listen_to_console() {
         if event != CTRL_C_EVENT && event != CTRL_BREAK_EVENT {
             request_and_outwait();
         }
-        // Passes the event on to the handler of `ctrlc`.
+        // Returning 0 passes the event on to the handler of `ctrlc`.
         0
     }
     // SAFETY: the handler is a plain function that lives as long as the process, and touches only atomics.
@@ -54,7 +59,7 @@ fn request_and_outwait() {
     }
 }
 
-/// From now on there are files to finish or remove, so a signal only sets `requested`.
+/// Makes a signal only set `requested`. A command calls this once it has files to finish or remove.
 pub fn defer() {
     DEFERRED.store(true, SeqCst);
 }

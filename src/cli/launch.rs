@@ -1,4 +1,4 @@
-//! `--mpi`: joining the other ranks, and making sure that all mean the same run.
+//! Implements `--mpi`: starts MPI, and checks that all ranks have the same version, scene, files and kind of device.
 
 use std::ffi::OsString;
 use std::io::Read;
@@ -12,8 +12,8 @@ use crate::scene::{Backend, Scene};
 use crate::simulation::Device;
 use crate::world::World;
 
-/// Where launchers say how many copies they have started, and which one this is: Open MPI's, MPICH's, MVAPICH's and
-/// Slurm's.
+/// The environment variables in which a launcher gives the number of processes and this process's rank, for Open MPI,
+/// MPICH, MVAPICH and Slurm.
 const LAUNCHERS: [[&str; 2]; 4] = [
     ["OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"],
     ["PMI_SIZE", "PMI_RANK"],
@@ -29,7 +29,7 @@ pub struct MpiFlag {
     pub mpi: bool,
 }
 
-/// How many copies a launcher has started, and this one's number.
+/// Returns the number of processes that a launcher has started, and this process's rank.
 fn launched() -> Option<[usize; 2]> {
     let number = |name: &str| std::env::var(name).ok()?.parse().ok();
     LAUNCHERS
@@ -37,12 +37,13 @@ fn launched() -> Option<[usize; 2]> {
         .find_map(|[size, rank]| Some([number(size)?, number(rank)?]))
 }
 
-/// Whether this is one of several copies, and not the first.
+/// Returns whether a launcher started this process with a rank other than 0.
 pub fn is_later_copy() -> bool {
     launched().is_some_and(|[_, rank]| rank > 0)
 }
 
-/// It comes before the flags are parsed, so that one rank reports a bad one.
+/// Returns whether the arguments include `--mpi`. MPI starts before the flags are parsed, so that only one rank reports
+/// a bad flag.
 pub fn is_asked_for(arguments: &[OsString]) -> bool {
     arguments
         .iter()
@@ -68,7 +69,8 @@ pub fn join() -> Result<World> {
 }
 
 impl MpiFlag {
-    /// A command does this first.
+    /// Checks that `--mpi` agrees with the launcher and that all ranks run the same version. A command must call this
+    /// first.
     pub fn check(&self, world: World) -> Result<()> {
         match launched() {
             Some([copies, _]) if self.mpi && copies > 1 && world.is_alone() => refuse!(
@@ -90,6 +92,8 @@ impl MpiFlag {
     }
 }
 
+/// Fails unless `own` is the same text on all ranks. The error quotes the first line that differs, and ends with
+/// `way_out`.
 fn require_same(world: World, what: &str, own: &str, way_out: &str) -> Result<()> {
     let checksums = world.all_gather(&[crc32fast::hash(own.as_bytes())]);
     let Some(other) = checksums.iter().position(|&checksum| checksum != checksums[0]) else {
@@ -114,7 +118,7 @@ fn checksum_of(path: &Path) -> Result<u32> {
     }
 }
 
-/// Every rank reads these, so all must find the same bytes.
+/// Fails unless each of these files has the same contents on all ranks, since every rank reads them.
 pub fn require_same_files(world: World, paths: &[&Path]) -> Result<()> {
     if world.is_alone() {
         return Ok(());
@@ -134,20 +138,21 @@ pub fn require_same_files(world: World, paths: &[&Path]) -> Result<()> {
     require_same(world, "files", &lines, "put the same ones on every machine")
 }
 
-/// The flags must have been applied.
+/// Fails unless all ranks have the same scene and outputs. Call this after the flags have been applied to the scene.
 pub fn require_same_run(scene: &Scene, request: &Request) -> Result<()> {
     if scene.world.is_alone() {
         return Ok(());
     }
     let mut scene = scene.clone();
-    // Each rank may name its own, and the devices are compared later.
+    // Each rank may name its own back end and adapter. `require_same_device` compares the devices later.
     scene.run.backend = None;
     scene.run.adapter = None;
     let run = format!("{}fit = {}\n{request:#?}", scene.to_toml()?, scene.fit_box);
     require_same(scene.world, "scenes or flags", &run, "give all the same ones")
 }
 
-/// Another kind would round in its own way, and the bytes would then depend on the ranks.
+/// Fails unless all ranks have the same kind of device. Different kinds round differently, so the results would depend
+/// on the ranks.
 pub fn require_same_device(world: World, device: &Device) -> Result<()> {
     if world.is_alone() {
         return Ok(());

@@ -1,4 +1,9 @@
-//! The command line: each command parses its flags, calls the library, and prints.
+//! The command line. Each command parses its flags, calls the library and prints the result.
+//!
+//! - `commands` is the entry point. It dispatches to `run`, `resume`, `view`, `render`, `plot`, `bench` and `info`.
+//! - `flags`, `output_flags` and `picture_flags` define the flags that several commands share.
+//! - `console` prints messages and progress bars, and `summary` and `traffic` report on a finished run.
+//! - `interrupt` handles signals, and `launch` handles `--mpi`.
 
 mod bench;
 mod commands;

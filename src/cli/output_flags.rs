@@ -1,4 +1,5 @@
-//! The output flags of `run` and `resume`.
+//! The output flags of `motes run` and `motes resume`. The paths become a `Request`, and the rest override the scene's
+//! `[run]` table.
 
 use std::path::PathBuf;
 

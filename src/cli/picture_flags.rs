@@ -1,4 +1,4 @@
-//! The flags that `view` and `render` share.
+//! The flags that `motes view` and `motes render` share. Most of them override the scene's `[view]` table.
 
 use crate::error::Result;
 use crate::scene::{ColorBy, Scene, ViewSettings};

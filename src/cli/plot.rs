@@ -1,4 +1,4 @@
-//! `motes plot`.
+//! `motes plot`, which prints the trend of columns in a statistics file and draws them with `render::plot`.
 
 use std::path::PathBuf;
 
@@ -48,7 +48,7 @@ pub struct Args {
 struct Trend {
     last: f64,
     mean: f64,
-    /// Per unit of time, by least squares. None if there is only one time.
+    /// The least-squares slope per unit of time, or `None` if all rows have the same time.
     slope: Option<f64>,
 }
 

@@ -1,4 +1,4 @@
-//! `motes render`.
+//! `motes render`, which runs a scene without a display and writes a picture or a clip through `Film`.
 
 use std::path::PathBuf;
 use std::time::Instant;

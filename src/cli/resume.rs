@@ -1,4 +1,4 @@
-//! `motes resume`.
+//! `motes resume`, which loads a checkpoint, applies any new flags and continues the run through `summary`.
 
 use std::path::PathBuf;
 

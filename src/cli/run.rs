@@ -1,4 +1,4 @@
-//! `motes run`.
+//! `motes run`, which builds a simulation from a scene and the flags, plans its outputs and runs it through `summary`.
 
 use super::console::Console;
 use super::flags::{CountFlag, DeviceFlags, SceneFlags, choose_device, set_up};

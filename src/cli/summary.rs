@@ -1,4 +1,4 @@
-//! Runs the host loop under a progress bar, and says how it went.
+//! Runs the host loop with a progress bar and then prints a summary, for `motes run` and `motes resume`.
 
 use std::time::Instant;
 
@@ -20,13 +20,13 @@ use crate::wording::{counted, grouped, plain, rounded, shell_word};
 
 #[derive(Serialize)]
 struct Summary {
-    /// At the end.
+    /// The number of particles at the end of the run.
     particles: usize,
     #[serde(skip_serializing_if = "Option::is_none")]
     inserted: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     removed: Option<u64>,
-    /// Taken by this command, which for a resumed run is fewer than `final_step`.
+    /// The number of steps that this command took, which for a resumed run is less than `final_step`.
     steps: u64,
     final_step: u64,
     dt: f64,
@@ -53,7 +53,8 @@ pub fn run_and_report(
     json: bool,
 ) -> Result<()> {
     console.remarks(&std::mem::take(&mut plan.remarks));
-    // A stream may be blocked on its reader, and has no files to tidy up.
+    // A run that only streams to stdout has no files to finish and may be blocked on its reader, so a signal ends it at
+    // once.
     let streams = [&plan.request.folder, &plan.request.stats]
         .into_iter()
         .flatten()
@@ -76,7 +77,7 @@ pub fn run_and_report(
     .bar(first, last, "steps", steady_count);
     let mut follow = follower(bar, simulation);
     let world = simulation.scene().world;
-    // A signal to any rank stops them all at one step.
+    // A signal to any rank stops all ranks at the same step.
     let interrupted = || world.any(interrupt::requested());
     world.check_in();
     let looping = Instant::now();

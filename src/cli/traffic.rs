@@ -1,4 +1,4 @@
-//! What a run that is divided in space has sent between its ranks, for the summary.
+//! Summarises the communication and the load balance of a run with domain decomposition, for `summary`.
 
 use serde::Serialize;
 
@@ -6,7 +6,7 @@ use crate::system::Traffic;
 use crate::wording::{bytes, grouped, rounded};
 use crate::world::World;
 
-/// Each count is that of the rank which has most.
+/// The communication between ranks. Each figure is averaged over the run, and is the maximum over the ranks.
 #[derive(Serialize)]
 pub struct TrafficSummary {
     rebuilds: u64,
@@ -14,12 +14,14 @@ pub struct TrafficSummary {
     messages_per_step: f64,
     bytes_per_step: f64,
     bytes_per_rebuild: f64,
-    /// The busiest rank over the mean: by its particles at each step, and by its time in all steps.
+    /// The ratio of the largest particle count on a rank to the mean count, with both summed over the steps.
     particle_imbalance: f64,
+    /// The ratio of the busiest rank's total working time to the mean over the ranks.
     time_imbalance: f64,
 }
 
 impl TrafficSummary {
+    /// Combines the counters of all ranks. This is a collective operation, so every rank must call it.
     pub fn of(own: Traffic, world: World) -> Self {
         let most_for_each = |amount: u64, count: u64| world.greatest(amount as f64 / count.max(1) as f64);
         let over = |most: f64, mean: f64| if mean > 0.0 { most / mean } else { 1.0 };

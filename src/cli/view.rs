@@ -1,4 +1,4 @@
-//! `motes view`.
+//! `motes view`, which runs a scene in the live window of the `window` module.
 
 use super::console::Console;
 use super::flags::{CountFlag, DeviceFlags, SceneFlags};

@@ -1,4 +1,7 @@
-//! What the Python package builds on. It is no part of the library's promise, and may change in any release.
+//! The interface on which the Python package is built. It is not part of the stable API, and may change in any release.
+//!
+//! `session` opens, advances and reads a simulation, `output` writes its frames and pictures, and `words` formats its
+//! messages.
 
 mod output;
 mod session;

@@ -1,4 +1,4 @@
-//! One frame, or one picture, of a session as it is now.
+//! Writes a single frame or renders a single picture of a `Session`'s current state.
 
 use std::path::Path;
 
@@ -35,7 +35,7 @@ fn check_writable(path: &Path, overwrite: bool) -> Result<()> {
 }
 
 impl Session {
-    /// `shape` has `format`, `columns` and `decimals`.
+    /// Writes the current frame to `path`. `shape` may hold the keys `format`, `columns` and `decimals`.
     pub fn write(&mut self, path: &Path, shape: Keywords, overwrite: bool) -> Result<()> {
         let mut asked: RunSettings = from_table(shape)?;
         if asked.format.is_none() {
@@ -49,7 +49,7 @@ impl Session {
         write_frame(path, layout, &mut self.simulation)
     }
 
-    /// The bytes of a PNG. `view` has the keys of `[view]`.
+    /// Renders the current state and returns the bytes of a PNG. `view` holds keys of the scene's `[view]` table.
     pub fn picture(&mut self, view: Keywords, size: [u32; 2], shows_legend: bool) -> Result<Vec<u8>> {
         let simulation = &mut self.simulation;
         let mut settings = simulation.scene().view;
@@ -71,7 +71,7 @@ impl Session {
         png_bytes(&renderer.picture(simulation, &look, size)?)
     }
 
-    /// Writes what `picture` has made.
+    /// Writes the PNG that `picture` returned to `path`.
     pub fn write_picture(path: &Path, png: &[u8], overwrite: bool) -> Result<()> {
         if ending_of(path) != "png" {
             refuse!(

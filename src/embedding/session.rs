@@ -1,4 +1,4 @@
-//! A simulation that is opened, stepped, read and changed by keywords.
+//! `Session`, the simulation behind Python's `motes.Simulation`. Its options arrive as tables of keywords.
 
 use std::path::{Path, PathBuf};
 
@@ -14,12 +14,13 @@ use crate::scene::{IN_MEMORY, Overrides, Scene, Setup, from_table};
 use crate::simulation::{Arrays, Device, Simulation, Stats, set_up};
 use crate::world::World;
 
-/// Values by the names of their flags.
+/// Option values, keyed by the names of the corresponding flags.
 pub type Keywords = toml::Table;
 
 pub enum SceneSource {
-    /// A built-in scene, or a file.
+    /// The name of a built-in scene, or the path of a scene file.
     Named(PathBuf),
+    /// The contents of a scene file, as a table.
     Keys(toml::Table),
 }
 
@@ -28,7 +29,7 @@ pub enum Floats {
     F64(Vec<f64>),
 }
 
-/// What a built-in scene or a file says.
+/// Returns a built-in scene or a scene file as a table.
 pub fn scene_keys(name: &Path) -> Result<toml::Table> {
     let text = Scene::named(name)?.to_toml()?;
     text.parse().map_err(|error| Error::failure(format!("{error}")))
@@ -37,10 +38,11 @@ pub fn scene_keys(name: &Path) -> Result<toml::Table> {
 pub struct Session {
     pub(super) simulation: Simulation,
     pub(super) starting_shades: StartingShades,
-    /// Opened for the first picture.
+    /// The GPU that draws pictures. It is opened when the first picture is requested.
     pub(super) drawing_gpu: Option<Gpu>,
-    /// From before the simulation began.
+    /// The warnings and notes from before the simulation started that have not been taken yet.
     remarks: Vec<Remark>,
+    /// The number of calls to `set`.
     times_set: u64,
 }
 
@@ -78,7 +80,8 @@ fn fields_named(name: &str) -> Result<&'static [Quantity]> {
 }
 
 impl Session {
-    /// `overrides` are the scene flags, and `device` has `backend`, `adapter` and `precision`.
+    /// Starts a simulation. `overrides` holds the scene flags, `device` holds `backend`, `adapter` and `precision`, and
+    /// `arrays` holds any starting particles.
     pub fn open(source: SceneSource, overrides: Keywords, device: Keywords, arrays: Option<Arrays>) -> Result<Self> {
         let mut scene = match source {
             SceneSource::Named(name) => Scene::named(&name)?,
@@ -122,7 +125,7 @@ impl Session {
         })
     }
 
-    /// Those that have come up since the last call.
+    /// Returns the warnings and notes that have arisen since the last call.
     pub fn take_notices(&mut self, spell: Spelling) -> Vec<Notice> {
         let remarks = self.remarks.drain(..).chain(self.simulation.take_remarks());
         remarks.map(|remark| Notice::of(&remark, spell)).collect()
@@ -148,7 +151,7 @@ impl Session {
         self.simulation.count()
     }
 
-    /// It grows whenever the particles may have changed.
+    /// Returns a counter that increases whenever the particles may have changed.
     pub fn changes(&self) -> u64 {
         self.step() + self.times_set
     }
@@ -161,13 +164,13 @@ impl Session {
         matches!(self.simulation.device(), Device::Gpu(_))
     }
 
-    /// The whole steps nearest to a time, which the user gave as `key`.
+    /// Returns the number of steps nearest to `time`. `key` names the argument in error messages.
     pub fn steps_in(&self, key: &str, time: f64) -> Result<u64> {
         not_negative(key, time)?;
         steps_in_duration(key, time, self.dt())
     }
 
-    /// Takes about a tenth of a second of these steps, and returns how many those were.
+    /// Takes at most `steps` steps, stopping after about a tenth of a second, and returns how many it took.
     pub fn stride(&mut self, steps: u64) -> Result<u64> {
         let before = self.step();
         self.simulation.stride(before.saturating_add(steps))?;
@@ -183,7 +186,7 @@ impl Session {
         self.simulation.ids()
     }
 
-    /// The values that a frame would have, row by row, and how many each particle has.
+    /// Returns the named quantity row by row, as a frame would hold it, and the number of values per particle.
     pub fn read(&mut self, name: &str) -> Result<(Floats, usize)> {
         let fields = fields_named(name)?;
         let floats = match self.simulation.table(fields)? {
@@ -201,7 +204,7 @@ impl Session {
         self.simulation.set_vectors(name, fields, vectors)
     }
 
-    /// Each total's name and value, and whether it is a count.
+    /// Returns each statistic's name and value, and whether it is a count.
     pub fn stats(&mut self) -> Result<Vec<(String, f64, bool)>> {
         let stats: Stats = self.simulation.stats()?;
         let totals = stats.iter().zip(stats.are_counts());
@@ -214,14 +217,14 @@ impl Session {
         self.simulation.save(path)
     }
 
-    /// Lets go of a session whose GPU is another process's, without calling its driver.
+    /// Drops the session. A session that inherited a GPU through a fork is leaked instead, to avoid calling the driver.
     pub fn release(self) {
         if crate::gpu::is_inherited() && (self.runs_on_gpu() || self.drawing_gpu.is_some()) {
             std::mem::forget(self);
         }
     }
 
-    /// Refuses a session whose GPU is another process's.
+    /// Fails if the session runs on a GPU that this process inherited through a fork.
     pub fn check_usable(&self) -> Result<()> {
         if self.runs_on_gpu() {
             crate::gpu::refuse_inherited()?;

@@ -1,8 +1,8 @@
-//! Errors and remarks in a front end's own words.
+//! Formats errors, warnings and notes so that they name settings as the front end does, such as by Python's keywords.
 
 use crate::error::{Error, Message, Remark};
 
-/// Writes a setting, given the name of its flag with underscores and perhaps a value that would do.
+/// A function that formats a setting, given its flag's name with underscores and, optionally, a suggested value.
 pub type Spelling = fn(&str, Option<&str>) -> String;
 
 fn spelled(message: &Message, spell: Spelling) -> String {
@@ -13,7 +13,7 @@ pub fn worded(error: &Error, spell: Spelling) -> String {
     spelled(error.message(), spell)
 }
 
-/// Something to tell the user that does not stop the run.
+/// A warning or a note for the user, which does not stop the run.
 pub struct Notice {
     pub is_warning: bool,
     pub text: String,

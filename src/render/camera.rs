@@ -1,4 +1,6 @@
-//! An eye that orbits a point. Lengths are in scene sizes, so it works the same for microns and for galaxies.
+//! A perspective camera that orbits a target point.
+//!
+//! Lengths are in scene sizes, where 1 is the longest side of the framed region, so the camera works at any scale.
 
 use glam::{DAffine3, DMat3, DVec2, DVec3};
 
@@ -7,18 +9,19 @@ const HALF_VIEW: f64 = 0.267_949_192_431_122_7;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Camera {
-    /// From the middle of the scene.
+    /// The point that the camera orbits, relative to the centre of the scene.
     pub target: DVec3,
     /// The axis of the scene, with its sign, that points up in the picture.
     pub vertical: DVec3,
-    /// The angles are in degrees. At 0 and 0 the eye looks level, with x to the right, or y if x is the vertical.
+    /// The angle around the vertical, in degrees. At 0, x points to the right, or y does if x is the vertical.
     pub azimuth: f64,
+    /// The angle above the horizontal, in degrees.
     pub elevation: f64,
-    /// At 1 the scene just fits the picture.
+    /// The magnification. At 1 the scene just fits the picture.
     pub zoom: f64,
-    /// From the target, at a zoom of 1.
+    /// The distance from the camera to the target at a zoom of 1.
     fitted: f64,
-    /// Perspective draws the near side larger, so the eye aims this far above the target to centre the scene.
+    /// How far above the target the camera aims. This centres the scene, whose near side perspective draws larger.
     lift: f64,
 }
 
@@ -35,7 +38,7 @@ impl Camera {
         }
     }
 
-    /// Right, up and forward.
+    /// Returns the camera's right, up and forward unit vectors.
     pub fn axes(&self) -> [DVec3; 3] {
         let (sine, cosine) = self.azimuth.to_radians().sin_cos();
         let (rise, level) = self.elevation.to_radians().sin_cos();
@@ -50,18 +53,19 @@ impl Camera {
         self.fitted / self.zoom
     }
 
+    /// Returns the focal length in pixels for a picture of this size.
     pub fn focal(size: [u32; 2]) -> f64 {
         f64::from(size[1]) / 2.0 / HALF_VIEW
     }
 
-    /// Backs off until a box with these sides fills nine tenths of the picture.
+    /// Sets the distance at which a box with these sides fills nine tenths of the picture.
     pub fn fit(&mut self, sides: DVec3, size: [u32; 2]) {
         let [right, up, forward] = self.axes();
         let slopes = 0.9 * HALF_VIEW * DVec2::new(f64::from(size[0]) / f64::from(size[1]), 1.0);
         let corners: Vec<DVec3> = (0..8)
             .map(|at| DVec3::from([right, up, forward].map(|axis| axis.dot(corner_of(sides, at)))))
             .collect();
-        // The distance that each side of the picture needs.
+        // This is the least distance at which every corner lies within one edge of the picture.
         let needed = |slope: f64, extent: fn(&DVec3) -> f64| {
             corners
                 .iter()
@@ -76,12 +80,12 @@ impl Camera {
             .max(1.0);
     }
 
-    /// What the middle of the picture shows.
+    /// Returns the point that appears at the centre of the picture.
     pub fn aim(&self) -> DVec3 {
         self.target + self.axes()[1] * self.lift / self.zoom.max(1.0)
     }
 
-    /// From a place to where the eye sees it.
+    /// Returns the transform to eye space from coordinates that are relative to the centre of the scene.
     pub fn to_eye(self) -> DAffine3 {
         let [right, up, forward] = self.axes();
         let turn = DMat3::from_cols(right, up, forward).transpose();
@@ -91,7 +95,7 @@ impl Camera {
 
 #[cfg(feature = "window")]
 impl Camera {
-    /// Drags are in heights of the picture.
+    /// Turns the camera around its target. Here and in `pan`, `drag` is in units of the picture's height.
     pub fn orbit(&mut self, drag: DVec2) {
         self.azimuth = (self.azimuth - 200.0 * drag.x + 180.0).rem_euclid(360.0) - 180.0;
         self.elevation = (self.elevation + 200.0 * drag.y).clamp(-90.0, 90.0);
@@ -107,7 +111,7 @@ impl Camera {
     }
 }
 
-/// A corner of a box around the origin. Each bit of `corner` picks a side.
+/// Returns a corner of a box centred on the origin. Bits 0 to 2 of `corner` choose the upper side in x, y and z.
 pub fn corner_of(sides: DVec3, corner: usize) -> DVec3 {
     sides * DVec3::from([0, 1, 2].map(|axis| (corner >> axis & 1) as f64 - 0.5))
 }

@@ -1,4 +1,6 @@
-//! Pictures into files, one at a time. A file appears under its name only when it is complete.
+//! Writes rendered pictures as a PNG, a GIF, an MP4 or a folder of PNGs.
+//!
+//! Pictures are written one at a time, and a file appears under its name only when it is complete.
 
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
@@ -36,7 +38,7 @@ impl Kind {
         }
     }
 
-    /// Refuses what the format cannot hold, before any work is done.
+    /// Checks, before any work is done, that the format supports this size and frame rate, and that an MP4 has ffmpeg.
     pub fn check(self, size: [u32; 2], fps: u32) -> Result<()> {
         match self {
             Self::Gif if fps > 50 => {
@@ -92,7 +94,7 @@ pub fn write_png(path: &Path, picture: &Picture) -> Result<()> {
     AtomicFile::write_whole(path, &png_bytes(picture)?)
 }
 
-/// An `ffmpeg` that is stopped if the clip is abandoned.
+/// An `ffmpeg` child process, which is killed if the clip is abandoned.
 struct Ffmpeg(Child);
 
 impl Drop for Ffmpeg {
@@ -104,7 +106,7 @@ impl Drop for Ffmpeg {
 
 impl Ffmpeg {
     fn start(file: &AtomicFile, [width, height]: [u32; 2], fps: u32) -> Result<Self> {
-        // With `file:` in front, no name can pass for an option or a URL.
+        // The `file:` prefix stops ffmpeg from reading the name as an option or a URL.
         let mut target = std::ffi::OsString::from("file:");
         target.push(file.partial_path());
         let mut command = Command::new("ffmpeg");
@@ -166,7 +168,7 @@ enum Sink {
     Png,
     Folder,
     Gif(gif::Encoder<AtomicFile>),
-    /// In this order, so that the process ends before its file is removed.
+    /// The process comes first, so that it is dropped before its file is removed.
     Mp4(Ffmpeg, AtomicFile),
 }
 
@@ -217,7 +219,7 @@ impl Clip {
         })
     }
 
-    /// `name` is the name that the picture gets in a folder.
+    /// Appends a picture. `name` is its file name if the output is a folder, and is otherwise unused.
     pub fn add(&mut self, name: &str, mut picture: Picture) -> Result<()> {
         self.frames += 1;
         match &mut self.sink {
@@ -247,7 +249,7 @@ impl Clip {
         }
     }
 
-    /// Returns the number of frames.
+    /// Completes the file, and returns the number of frames.
     pub fn finish(self) -> Result<u64> {
         match self.sink {
             Sink::Png | Sink::Folder => {}

@@ -1,4 +1,5 @@
-//! The colour bar and its labels, or the materials' names, drawn on the host.
+//! Draws the legend on the CPU: a labelled colour bar, or a list of materials. `compose.wgsl` overlays it on the
+//! picture.
 
 use ab_glyph::{Font, FontRef, ScaleFont, point};
 
@@ -7,8 +8,9 @@ use super::picture::Picture;
 use crate::scene::ColorBy;
 use crate::wording::rounded;
 
-/// Lengths on it are in heights of a letter.
+/// An RGBA image of the legend. Its methods take lengths in units of the font height.
 struct Sheet {
+    /// The font height in pixels.
     unit: f32,
     size: [u32; 2],
     pixels: Vec<[u8; 4]>,
@@ -24,7 +26,7 @@ impl Sheet {
         }
     }
 
-    /// `color` is given the share of the width.
+    /// Fills a bar that starts at the left edge. `color` maps a fraction of the bar's width to a colour.
     fn bar(&mut self, [top, bottom]: [f32; 2], width: f32, color: impl Fn(f64) -> [u8; 3]) {
         let width = (width * self.unit) as u32;
         for y in (top * self.unit) as u32..(bottom * self.unit) as u32 {
@@ -35,7 +37,7 @@ impl Sheet {
         }
     }
 
-    /// With no `indent` it ends at the right.
+    /// Draws one line of text, which starts at `indent`, or is right-aligned if `indent` is `None`.
     fn write(&mut self, text: &str, indent: Option<f32>, baseline: f32) {
         let Ok(font) = FontRef::try_from_slice(epaint_default_fonts::UBUNTU_LIGHT) else {
             return;
@@ -65,7 +67,7 @@ impl Sheet {
     }
 }
 
-/// Sized for a picture of this height.
+/// Draws the legend at a size that suits a picture of this height in pixels.
 pub fn draw(look: &Look, picture_height: u32) -> Picture {
     let unit = (picture_height as f32 / 44.0).clamp(12.0, 80.0);
     let sheet = if look.color == ColorBy::Material {

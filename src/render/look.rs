@@ -1,4 +1,6 @@
-//! How a scene is shown: its framing, its colours and their range.
+//! Chooses how a scene is shown: its framing, its colour map and the range of that map.
+//!
+//! The defaults come from a sample of the particles, and the scene's `[view]` table sets the camera and the colouring.
 
 use glam::DVec3;
 
@@ -9,25 +11,27 @@ use crate::particles::{AXES, Quantity};
 use crate::scene::{ColorBy, ViewSettings, upwards};
 use crate::simulation::Simulation;
 
+/// The camera and colour settings with which `Renderer` draws a picture.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Look {
     pub camera: Camera,
     pub color: ColorBy,
-    /// Scales the particles that have no radius of their own.
+    /// The scale factor for the size of particles that have no radius.
     pub point_size: f64,
     pub shows_legend: bool,
-    /// A crowd under its own gravity has a dense core, which only small points can show.
+    /// Whether points are drawn smaller than usual, which a large self-gravitating system needs to show its dense core.
     pub shows_stars: bool,
-    /// What the camera frames.
+    /// The region that the camera frames. Its longest side is the renderer's unit of length, the scene size.
     pub region: Region,
+    /// The speed at the top of the colour map.
     pub top_speed: f64,
-    /// Along the axis on which the particles were most spread out at the start.
+    /// The starting extent of the particles, along the axis on which they were most spread out.
     pub start: Extent,
-    /// The numbers and names of the particles' materials. Each has the colour of its place here.
+    /// The number and name of each material in use. A material's index in this list selects its colour.
     pub materials: Vec<(usize, String)>,
 }
 
-/// Okabe and Ito's colours, which the colour-blind can tell apart.
+/// The Okabe-Ito palette, whose colours people with colour blindness can tell apart.
 const PALETTE: [[u8; 3]; 7] = [
     [230, 159, 0],
     [86, 180, 233],
@@ -37,7 +41,7 @@ const PALETTE: [[u8; 3]; 7] = [
     [0, 114, 178],
     [213, 94, 0],
 ];
-/// The entries of `colors` in `shaders/render/view.wgsl`.
+/// The length of `colors` in `shaders/render/view.wgsl`.
 pub const COLORS: usize = 32;
 
 fn quantile(values: impl Iterator<Item = f64>, share: f64) -> f64 {
@@ -65,7 +69,7 @@ pub struct Extent {
 }
 
 impl Extent {
-    /// Along the axis on which the particles are most spread out.
+    /// Returns the 1st to 99th percentile of the positions, along the axis on which they are most spread out.
     pub fn widest_of(simulation: &mut Simulation) -> Result<Self> {
         Ok(Self::widest(&sample(simulation)?))
     }
@@ -81,6 +85,7 @@ impl Extent {
         let [low, high] = ends[axis];
         Self { axis, low, high }
     }
+    /// Maps a coordinate to a shade: a position from 0 to 1 on the colour map.
     pub fn shade(self, coordinate: f64) -> f32 {
         if self.high > self.low {
             ((coordinate - self.low) / (self.high - self.low)).clamp(0.0, 1.0) as f32
@@ -90,7 +95,7 @@ impl Extent {
     }
 }
 
-/// It has some from each feed too, which may have given none yet.
+/// Samples about 50,000 of the particles at most, and adds some from each feed, which may not have inserted any yet.
 fn sample(simulation: &mut Simulation) -> Result<Vec<Sampled>> {
     let mut sample = Vec::new();
     for feed in simulation.scene().feeds() {
@@ -116,7 +121,8 @@ fn sample(simulation: &mut Simulation) -> Result<Vec<Sampled>> {
     Ok(sample)
 }
 
-/// The box on closed axes, and on open ones the bulk of the places and the walls.
+/// Returns the region to frame. It spans the box on closed axes, and on all axes under mutual gravity. Otherwise it
+/// spans the walls and all of `places` but the outliers.
 fn bulk(simulation: &Simulation, places: &[DVec3], margin: f64) -> Region {
     let scene = simulation.scene();
     let outliers = if places.len() < 200 {
@@ -156,12 +162,12 @@ fn bulk(simulation: &Simulation, places: &[DVec3], margin: f64) -> Region {
 }
 
 impl Look {
-    /// For a run that is about to start, with room for what is to come.
+    /// Chooses the look for a run that is about to start. The framing allows for the particles' predicted flight.
     pub fn new(simulation: &mut Simulation) -> Result<Self> {
         Self::with_settings(simulation, simulation.scene().view)
     }
 
-    /// With these in place of the scene's.
+    /// Chooses the look as `new` does, but with `settings` in place of the scene's `[view]` table.
     pub fn with_settings(simulation: &mut Simulation, settings: ViewSettings) -> Result<Self> {
         let sample = sample(simulation)?;
         let scene = simulation.scene();
@@ -179,7 +185,7 @@ impl Look {
         let foreseen: Vec<f64> = match (scene.interaction(), sinks.is_empty()) {
             (Some(_), _) => vec![0.0],
             (None, true) => vec![0.0, 0.5, 1.0],
-            // A flight may end early.
+            // A sink may end a flight early, so sample the early part of the path more densely.
             (None, false) => (0..=60).map(|part| (f64::from(part) / 60.0).powi(3)).collect(),
         };
         let path = |&Sampled { position, velocity, .. }: &Sampled| {
@@ -232,7 +238,7 @@ impl Look {
         })
     }
 
-    /// Fits the framing and the range of speeds to the particles as they are now.
+    /// Fits the framing and the range of speeds to the particles' current state.
     pub fn refit(&mut self, simulation: &mut Simulation) -> Result<()> {
         if simulation.count() == 0 {
             return Ok(());
@@ -259,7 +265,7 @@ impl Look {
         self.region.at([0.5; 3]).into()
     }
 
-    /// What the colours show, and the values at the ends of the map.
+    /// Returns the legend's title, and the values at the low and high ends of the colour map.
     pub fn range(&self) -> (String, f64, f64) {
         match self.color {
             ColorBy::Speed => ("speed".to_owned(), 0.0, self.top_speed),
@@ -276,7 +282,8 @@ impl Look {
         }
     }
 
-    /// Perceptually uniform maps, less their darkest ends, which would vanish in the background.
+    /// Returns the colour of a shade from 0 to 1. The continuous maps are perceptually uniform, and omit their darkest
+    /// ends, which would vanish against the background.
     pub fn color_at(&self, shade: f64) -> [u8; 3] {
         if self.color == ColorBy::Material {
             return PALETTE[(shade * (COLORS - 1) as f64).round() as usize % PALETTE.len()];

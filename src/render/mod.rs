@@ -1,4 +1,12 @@
-//! Draws a simulation into a texture, and its statistics into a plot. It knows no window.
+//! Draws a simulation into a texture, and its statistics into a plot. Nothing here depends on a window.
+//!
+//! `window`, `motes render` and the Python package all draw through `Renderer`. The files divide the work as follows:
+//!
+//! - `look` and `camera` choose the framing and the colours, and `view` packs them for the shaders.
+//! - `supply` and `start_shades` provide the particle data, `walls` the wall geometry and `legend` the legend.
+//! - `renderer` records the passes, with the help of `pipelines` and `passes`. The shaders are in `shaders/render`.
+//! - `picture` holds the resulting pixels, and `clip` writes them as PNG, GIF or MP4.
+//! - `plot` draws the charts of `motes plot` on the CPU.
 
 mod camera;
 pub mod clip;

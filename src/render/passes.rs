@@ -1,4 +1,4 @@
-//! Textures, and the passes that draw into them.
+//! Helpers that create wgpu textures and render passes, for `Renderer` and the window's panel.
 
 use crate::gpu::Gpu;
 

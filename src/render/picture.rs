@@ -1,10 +1,10 @@
-//! What is drawn, and the device that draws it.
+//! The type of a rendered picture, and the choice of the GPU that draws it.
 
 use crate::error::{Result, refuse};
 use crate::gpu::{Adapter, Gpu, NO_ADAPTER, usable_adapters, usable_device};
 use crate::simulation::Device;
 
-/// The GPU that simulates, or else the best one there is, since even a software adapter can draw.
+/// Returns the GPU that runs the simulation, or otherwise the best adapter available. Even a software adapter can draw.
 pub fn drawing_gpu(simulating: &Device) -> Result<Gpu> {
     if let Device::Gpu(gpu) = simulating {
         return Ok((**gpu).clone());
@@ -15,7 +15,7 @@ pub fn drawing_gpu(simulating: &Device) -> Result<Gpu> {
     }
 }
 
-/// Rows of RGBA pixels.
+/// An image of 8-bit RGBA pixels, stored row by row from the top.
 pub struct Picture {
     pub size: [u32; 2],
     pub pixels: Vec<u8>,

@@ -1,4 +1,4 @@
-//! The drawing shaders, compiled.
+//! Compiles the shaders in `shaders/render` into the pipelines that `Renderer` uses.
 
 use crate::error::Result;
 use crate::gpu::{Gpu, Kernel, Program, Shader};
@@ -14,17 +14,19 @@ pub struct Pipelines {
     pub facets: wgpu::RenderPipeline,
     gpu: Gpu,
     compose_program: Program,
+    /// The compose pipeline for each target format that has been used so far.
     compose: Vec<(wgpu::TextureFormat, wgpu::RenderPipeline)>,
 }
 
-/// A pipeline that draws a strip of triangles for each instance.
+/// The description of a render pipeline that draws one triangle strip per instance.
 struct Strip<'a> {
     program: &'a Program,
     layout: Option<&'a wgpu::PipelineLayout>,
+    /// The names of the vertex and fragment entry points.
     entries: [&'a str; 2],
     instance: &'a [wgpu::VertexAttribute],
     target: wgpu::ColorTargetState,
-    /// None for no depth test.
+    /// Whether the pipeline writes depth. `None` turns off the depth test too.
     writes_depth: Option<bool>,
 }
 
@@ -72,6 +74,7 @@ impl Strip<'_> {
 }
 
 impl Pipelines {
+    /// Compiles the pipelines. `source` is the shader code through which `splat.wgsl` reads the particles.
     pub fn new(gpu: &Gpu, source: &Shader) -> Result<Self> {
         let points = Program::new(gpu, &source.clone().import("render/splat"))?;
         let solids = Program::new(gpu, &Shader::new("render/solids"))?;
@@ -112,7 +115,7 @@ impl Pipelines {
         })
     }
 
-    /// The last stage, for a target of this format.
+    /// Returns the pipeline of the final pass for a target of this format, and compiles it on first use.
     pub fn compose(&mut self, format: wgpu::TextureFormat) -> wgpu::RenderPipeline {
         if let Some((_, pipeline)) = self.compose.iter().find(|(known, _)| *known == format) {
             return pipeline.clone();

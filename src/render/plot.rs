@@ -1,4 +1,4 @@
-//! Draws columns against time, with a panel for each kind of quantity. It needs no GPU.
+//! Draws the chart of `motes plot` on the CPU: columns of statistics against time, with one panel per kind of quantity.
 
 use std::path::Path;
 
@@ -12,7 +12,7 @@ use crate::formats::{AtomicFile, Series};
 use crate::wording::{plain, printable};
 
 const FONT: &str = "sans-serif";
-/// A longer line keeps only the extremes of each stretch.
+/// The largest number of bins in a line. A line with more points keeps only the minimum and maximum of each bin.
 const MOST_STRETCHES: usize = 2000;
 
 type Drawn = std::result::Result<(), Box<dyn std::error::Error>>;
@@ -33,12 +33,12 @@ impl PlotFormat {
     }
 }
 
-/// Every chart needs it, to lay out its text.
+/// Registers the built-in font with plotters, which needs it to lay out the text of any chart.
 pub fn register_font() {
     _ = plotters::style::register_font(FONT, FontStyle::Normal, epaint_default_fonts::UBUNTU_LIGHT);
 }
 
-/// Columns of the same quantity share a panel.
+/// Returns the kind of quantity in a column, such as "energy". Columns of the same kind share a panel.
 fn quantity_of(name: &str) -> &str {
     let ending = name.rsplit('_').next().unwrap_or(name);
     match ending {
@@ -98,7 +98,8 @@ pub fn write_plot(path: &Path, format: PlotFormat, series: &Series, size: Option
     )
 }
 
-/// With some room around the values, also where they are all alike.
+/// Returns an axis range that covers the values, padded by the fraction `margin`. The range has a width even if all
+/// values are equal.
 fn axis_for(values: impl Iterator<Item = f64>, margin: f64) -> std::ops::Range<f64> {
     let (low, high) = values.fold((f64::MAX, f64::MIN), |(low, high), value| {
         (low.min(value), high.max(value))
@@ -113,6 +114,7 @@ fn axis_for(values: impl Iterator<Item = f64>, margin: f64) -> std::ops::Range<f
     low - room..high + room
 }
 
+/// Returns the points to draw: the minimum and maximum of each bin, in time order.
 fn thinned(times: &[f64], values: &[f64]) -> Vec<(f64, f64)> {
     let points: Vec<(f64, f64)> = times.iter().copied().zip(values.iter().copied()).collect();
     let mut kept = Vec::new();
@@ -138,7 +140,7 @@ fn draw<B: DrawingBackend<ErrorType: 'static>>(page: &DrawingArea<B, Shift>, ser
             .x_label_area_size(44)
             .y_label_area_size(96)
             .build_cartesian_2d(axis_for(series.times.iter().copied(), 0.0), values.clone())?;
-        // Ticks are sums, and carry their rounding.
+        // Tick values are computed by addition, so round away their floating-point error.
         let tidy = |value: f64| plain(format!("{value:.10e}").parse().unwrap_or(value));
         let value_label = |&value: &f64| {
             tidy(if value.abs() < 1e-9 * (values.end - values.start) {

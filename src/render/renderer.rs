@@ -1,4 +1,10 @@
-//! One picture: points are summed by a compute shader, spheres are rasterised, and a last pass composes them.
+//! Draws one picture on the GPU, in four stages:
+//!
+//! 1. `splat.wgsl` projects the particles. It accumulates the small ones as points and lists the larger ones as
+//! spheres.
+//! 2. `solids.wgsl` rasterises the spheres. These two stages repeat for each batch of particles.
+//! 3. `wall_surfaces.wgsl` draws the walls, and `solids.wgsl` draws the edges.
+//! 4. `compose.wgsl` combines the background, the solids, the points and the legend.
 
 use super::legend;
 use super::look::Look;
@@ -13,8 +19,9 @@ use crate::error::{Result, Setting, refuse};
 use crate::gpu::{Gpu, Named, Ring, Storage, whole};
 use crate::simulation::Simulation;
 
-/// Particles in one submission, which bounds the list of spheres and the time that a job takes.
+/// The most particles in one submission. This limits the size of the sphere list and the duration of a GPU job.
 const BATCH: usize = 1 << 21;
+/// The bytes per pixel in the `points` buffer: a weight, a weighted shade and a depth.
 const POINT_BYTES: u64 = 12;
 
 pub fn check_size(gpu: &Gpu, [width, height]: [u32; 2]) -> Result<()> {
@@ -32,7 +39,7 @@ pub fn check_size(gpu: &Gpu, [width, height]: [u32; 2]) -> Result<()> {
     Ok(())
 }
 
-/// What depends on the picture's size.
+/// The intermediate buffers and textures, which are recreated when the picture's size changes.
 struct Layers {
     size: [u32; 2],
     points: Storage,
@@ -46,22 +53,27 @@ pub struct Renderer {
     pipelines: Pipelines,
     layers: Option<Layers>,
     view: Storage,
+    /// The uniform that tells `splat.wgsl` which particles are in the current batch.
     part: Storage,
+    /// The current batch's spheres, at 20 bytes each: the centre in eye space, the radius and the shade.
     spheres: Storage,
+    /// The arguments of the indirect draw of `spheres`.
     draw: Storage,
+    /// The statistics of the point density, from which `compose.wgsl` sets the brightness.
     exposure: Storage,
     walls: WallShapes,
+    /// The staging buffers through which pictures are read back.
     ring: Ring,
 }
 
 impl Renderer {
-    /// The simulation must be at its start, which colouring by `start` remembers.
+    /// Creates a renderer for a simulation that has not advanced yet, and records the positions for `--color start`.
     pub fn new(gpu: &Gpu, simulation: &mut Simulation, look: &Look) -> Result<Self> {
         let shades = StartingShades::along(look.start, simulation)?;
         Self::with_shades(gpu, simulation, look, shades)
     }
 
-    /// For a simulation at any step.
+    /// Creates a renderer for a simulation at any step, given the shades that were recorded at its start.
     pub fn with_shades(gpu: &Gpu, simulation: &mut Simulation, look: &Look, start: StartingShades) -> Result<Self> {
         let supply = Supply::new(gpu, simulation, look, start.shades)?;
         Ok(Self {
@@ -115,7 +127,7 @@ impl Renderer {
         })
     }
 
-    /// Draws every `every`th particle into a target that is not sRGB-encoded.
+    /// Draws one particle in `every` into `target`, whose format must not be sRGB.
     pub fn draw(
         &mut self,
         simulation: &mut Simulation,
@@ -139,7 +151,7 @@ impl Renderer {
         let canvas = Canvas {
             size,
             legend_size: legend.size,
-            // The first few from a feed are no reason for large points.
+            // Assume a minimum count, so that the first few particles from a feed are not drawn as large points.
             particles: simulation
                 .count()
                 .max(if simulation.scene().has_flow() { 5000 } else { 0 }),
@@ -248,7 +260,7 @@ impl Renderer {
                 .collect::<Vec<_>>()
                 .concat()
         })?;
-        // A picture of a step that failed is not worth keeping.
+        // Report a failed step instead of returning its picture.
         simulation.finish()?;
         Ok(Picture { size, pixels })
     }
@@ -260,13 +272,13 @@ impl Renderer {
         self.supply.radius > 0.0
     }
 
-    /// For a simulation that has started over.
+    /// Marks the uploaded particles as stale, after the simulation has been restarted.
     pub fn forget_upload(&mut self) {
         self.supply.uploaded = None;
         self.supply.made_after = None;
     }
 
-    /// For a simulation that has failed, and cannot be read any more.
+    /// Marks the uploaded particles as current, because a simulation that has failed cannot be read.
     pub fn keep_upload(&mut self, simulation: &Simulation) {
         self.supply.uploaded = Some((simulation.step(), true));
         self.supply.made_after = Some(simulation.exchanges());

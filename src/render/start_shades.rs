@@ -1,19 +1,20 @@
-//! Remembers where the particles started, for colouring by that.
+//! Records where the particles started, for `--color start`.
 
 use super::look::Extent;
 use crate::error::Result;
 use crate::particles::Quantity;
 use crate::simulation::Simulation;
 
+/// Each particle's starting coordinate along one axis, as a shade: a position from 0 to 1 on the colour map.
 #[derive(Clone)]
 pub struct StartingShades {
     pub extent: Extent,
-    /// By id, of the particles that the scene starts with.
+    /// The shade of each particle that the scene starts with, indexed by id.
     pub shades: Vec<f32>,
 }
 
 impl StartingShades {
-    /// The simulation must be at its start.
+    /// Records the shades along the axis of the widest spread. Call this before the simulation advances.
     pub fn of(simulation: &mut Simulation) -> Result<Self> {
         Self::along(Extent::widest_of(simulation)?, simulation)
     }

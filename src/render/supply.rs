@@ -1,4 +1,7 @@
-//! Gets particles to the renderer: straight from the simulation's buffers if they are on its device, else by upload.
+//! Provides the particle data that `splat.wgsl` reads.
+//!
+//! If the simulation runs on the drawing GPU, the shader reads its buffers directly. Otherwise the particles are
+//! uploaded for each step that is drawn.
 
 use std::ops::Range;
 
@@ -10,30 +13,37 @@ use crate::scene::ColorBy;
 use crate::simulation::Device;
 use crate::simulation::Simulation;
 
+/// The GPU buffers of particle data that the renderer draws from.
 pub struct Supply {
     gpu: Gpu,
-    /// Empty if the particles are on the device already.
+    /// The rows, and the position and velocity buffers, of each uploaded part. It is empty if `is_local` is true.
     uploads: Vec<(Range<usize>, [Storage; 2])>,
-    /// The step that was uploaded, and whether its velocities were.
+    /// The step that was last uploaded, and whether that upload included velocities.
     pub uploaded: Option<(u64, bool)>,
+    /// The point in the scene from which uploaded positions are measured.
     origin: [f64; 3],
-    /// The user's length that is 1 in the uploads and in `properties`.
+    /// The unit of length of the uploads and of `properties`, in the scene's units.
     pub length: f64,
+    /// The unit of the uploaded velocities, in the scene's units.
     speed: f64,
-    /// For each part, by row: the radius, and the shade of the starting position plus twice the material's colour.
+    /// One buffer per part, with two floats per row. The first is the radius. The second is the shade of the starting
+    /// position plus twice the index of the material's colour, or -1 for a fixed particle.
     pub properties: Vec<Storage>,
-    /// With which a source finds a particle's row.
+    /// The list of ids, in which the source shader looks up a particle's row.
     pub ids: Storage,
-    /// The mean radius, or 0 if the particles are points.
+    /// The mean radius in units of `length`, or 0 if the particles are points.
     pub radius: f64,
+    /// Whether the simulation runs on the GPU that draws.
     is_local: bool,
-    /// By id, of the particles that the run started with. They are kept only if the count can change.
+    /// The shade of each starting particle, indexed by id. The shades are kept only if the particle count can change.
     starting_shades: Vec<f32>,
-    /// How often the simulation's particles had changed when the buffers were made.
+    /// The number of times that the set of particles had changed when the buffers were made. `None` marks them as
+    /// stale.
     pub made_after: Option<u64>,
 }
 
-/// Writes a piece's values into each part that holds some of its rows. `offset` is in values, from a part's length.
+/// Writes a chunk's `values`, which start at row `first`, into the rows that the chunk shares with `part`. `offset` is
+/// the index in the buffer at which the part's column starts.
 fn write_rows<V: bytemuck::Pod>(
     gpu: &Gpu,
     part: (&Range<usize>, &Storage),
@@ -76,7 +86,7 @@ impl Supply {
         Ok(supply)
     }
 
-    /// For the particles that are alive now.
+    /// Allocates the buffers for the current set of particles, and fills `ids` and `properties`.
     fn make_buffers(&mut self, simulation: &mut Simulation, look: &Look) -> Result<()> {
         let gpu = &self.gpu.clone();
         let count = simulation.count();
@@ -103,7 +113,7 @@ impl Supply {
             .collect::<Result<_>>()?;
 
         let scene = simulation.scene().clone();
-        // A fed particle has the shade of its feed.
+        // A particle that a feed inserted gets the shade of the feed's centre.
         let mut feed_shades = vec![0.5; scene.groups.len()];
         for feed in scene.feeds() {
             feed_shades[feed.index] = look.start.shade(feed.region.at([0.5; 3])[look.start.axis]);
@@ -111,7 +121,7 @@ impl Supply {
         let properties_of = |piece: Particles| {
             let of_row = |row: usize| {
                 let group = piece.get(Quantity::Group, row) as usize - 1;
-                // Atoms have no radius, but are drawn as large as the room that they take.
+                // Atoms have no radius, so they are drawn about as large as the space that they occupy.
                 let room = || {
                     scene
                         .interaction()
@@ -155,6 +165,7 @@ impl Supply {
         Ok(())
     }
 
+    /// Returns the buffers to draw from: the simulation's own if they are on this GPU, and otherwise the uploads.
     pub fn source(&self, simulation: &Simulation) -> Source {
         let part = |(rows, [positions, moves]): &(Range<usize>, [Storage; 2])| SourcePart {
             rows: rows.clone(),
@@ -169,7 +180,7 @@ impl Supply {
         simulation.source().filter(|_| self.is_local).unwrap_or_else(uploaded)
     }
 
-    /// Uploads the present step, unless it is on the device already.
+    /// Uploads the current step, unless the GPU has it already.
     pub fn update(&mut self, simulation: &mut Simulation, look: &Look) -> Result<()> {
         if simulation.scene().has_flow() && self.made_after != Some(simulation.exchanges()) {
             self.make_buffers(simulation, look)?;

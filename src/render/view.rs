@@ -1,4 +1,4 @@
-//! What the drawing shaders are told of the camera and the look.
+//! Packs the camera and the `Look` into the uniform of the drawing shaders, and transforms edges into eye space.
 
 use glam::{DAffine3, DVec3};
 
@@ -9,7 +9,7 @@ use crate::gpu::Source;
 use crate::scene::ColorBy;
 use crate::simulation::Simulation;
 
-/// `View` in `shaders/render/view.wgsl`, which explains its fields.
+/// The host copy of `View` in `shaders/render/view.wgsl`, which documents the fields.
 #[repr(C)]
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 pub struct View {
@@ -35,17 +35,18 @@ pub struct View {
     colors: [[f32; 4]; COLORS],
 }
 
-/// What one picture has.
+/// The sizes and counts of one picture.
 pub struct Canvas {
     pub size: [u32; 2],
     pub legend_size: [u32; 2],
+    /// The particle count from which the size of points is chosen.
     pub particles: usize,
     /// One particle in this many is drawn.
     pub every: usize,
 }
 
 impl Canvas {
-    /// The legend's corner and size, or zeros where it would crowd the picture.
+    /// Returns the legend's left, top, width and height in pixels, or zeros if it would crowd the picture.
     fn legend(&self) -> [u32; 4] {
         let [width, height] = self.size;
         let [legend_width, legend_height] = self.legend_size;
@@ -81,7 +82,7 @@ impl View {
             ],
             _ => [0.0, 0.5],
         };
-        // Smaller as they grow more numerous, so that a cloud stays about equally see-through.
+        // Points shrink as their number grows, so that a cloud stays about equally transparent.
         let usual_radius = (0.15 * (canvas.particles as f64).powf(-0.4)).min(0.02);
         let radius = usual_radius * look.point_size * if look.shows_stars { 0.3 } else { 1.0 };
         let radius_scale = supply.length / scene_size;
@@ -121,16 +122,18 @@ impl View {
     }
 }
 
+/// Returns the distance to the near clipping plane, in scene sizes.
 fn near(camera: &Camera) -> f64 {
     0.01 * camera.distance()
 }
 
-/// From the scene's coordinates to the eye's.
+/// Returns the transform from the scene's coordinates to eye space.
 pub fn in_eye(look: &Look) -> DAffine3 {
     let shrink = DAffine3::from_scale(DVec3::splat(1.0 / look.region.longest_side()));
     look.camera.to_eye() * shrink * DAffine3::from_translation(-look.middle())
 }
 
+/// Returns the end points of the box's twelve edges, or nothing if the scene has no box.
 pub fn box_edges(simulation: &Simulation) -> Vec<[DVec3; 2]> {
     let Some(corners) = simulation
         .scene()
@@ -148,7 +151,7 @@ pub fn box_edges(simulation: &Simulation) -> Vec<[DVec3; 2]> {
     (0..8).flat_map(from_corner).collect()
 }
 
-/// The ends of edges as the eye sees them, cut off where they pass behind it.
+/// Transforms edges into eye space and clips them at the near plane.
 pub fn edges_in_eye(edges: &[[DVec3; 2]], look: &Look) -> Vec<[[f32; 3]; 2]> {
     let to_eye = in_eye(look);
     let nearest = 1.01 * near(&look.camera);

@@ -1,4 +1,4 @@
-//! The walls' triangles and sharp edges, as the eye sees them.
+//! Turns the walls into the triangles and outline edges that `Renderer` draws.
 
 use std::sync::Arc;
 
@@ -11,11 +11,12 @@ use crate::geometry::{Container, Region, Surface, normal_of};
 use crate::simulation::Simulation;
 use crate::system::{Pose, Wall};
 
-/// The cosine of 25°. Facets that meet at less are taken for a curve.
+/// The cosine of about 25°. Facets whose normals differ by less than that angle count as one smooth surface.
 const SMOOTH: f64 = 0.9;
-/// A finer mesh is drawn without its edges, which would take long to find.
+/// The most primitives in a mesh that is outlined. Finding the edges of a finer mesh would take too long.
 const MOST_OUTLINED: usize = 300_000;
 
+/// A wall's triangle mesh and its sharp edges, in the wall's own frame.
 struct Outlined {
     mesh: Arc<Surface>,
     edges: Vec<[DVec3; 2]>,
@@ -35,7 +36,7 @@ impl Outlined {
     }
 }
 
-/// Rims, and creases.
+/// Returns the mesh's boundary edges and creases.
 fn sharp_edges(mesh: &Surface) -> Vec<[DVec3; 2]> {
     let mut edges: Vec<([DVec3; 2], DVec3, bool)> = Vec::new();
     let mut numbers = FxHashMap::default();
@@ -60,7 +61,8 @@ fn sharp_edges(mesh: &Surface) -> Vec<[DVec3; 2]> {
         .collect()
 }
 
-/// The places to draw a wall at: its own, and the opposite side of the box where a wrapping wall has crossed a periodic side.
+/// Returns the translations at which to draw a wall: zero, and one period back for each periodic boundary that a
+/// wrapping wall crosses.
 fn shifts_into_box(wall: &Wall, pose: &Pose, container: Option<Container>) -> Vec<DVec3> {
     let mut shifts = vec![DVec3::ZERO];
     let (Some(container), Some(own)) = (container, wall.surface.own_bounds()) else {
@@ -83,12 +85,13 @@ fn shifts_into_box(wall: &Wall, pose: &Pose, container: Option<Container>) -> Ve
 
 #[derive(Default)]
 pub struct WallsInView {
+    /// The walls' triangles, in eye space.
     pub triangles: Vec<[[f32; 3]; 3]>,
-    /// In the scene's coordinates.
+    /// The walls' sharp edges, in the scene's coordinates.
     pub edges: Vec<[DVec3; 2]>,
 }
 
-/// For each wall, once it has been drawn.
+/// A cache of each wall's mesh and edges, which is filled when the wall is first drawn.
 #[derive(Default)]
 pub struct WallShapes(Vec<Option<Outlined>>);
 
@@ -99,7 +102,7 @@ impl WallShapes {
         let to_eye = in_eye(look);
         for (wall, shape) in simulation.walls().iter().zip(&mut self.0) {
             let Some(pose) = simulation.pose_of(wall) else { continue };
-            // How much of a plane is drawn depends on the framing.
+            // The drawn part of an unbounded wall depends on the framing, so its mesh is rebuilt every time.
             shape.take_if(|_| wall.surface.bounds().is_none());
             let Outlined { mesh, edges } =
                 shape.get_or_insert_with(|| Outlined::new(&wall.surface, pose.placing, look));

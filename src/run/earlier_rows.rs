@@ -1,4 +1,6 @@
-//! Decides whether a file of statistics belongs to the run that is being resumed, and which of its rows stay.
+//! Decides whether an existing statistics file belongs to the run being resumed, and which of its rows to keep.
+//!
+//! `opening` reads and checks the rows here, and then turns them into a `StatsFile` that appends to them.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader};
@@ -9,17 +11,19 @@ use crate::error::{Error, Remark, Result, message};
 use crate::simulation::{Simulation, Stats};
 use crate::system::time_at;
 
-/// What a checkpoint knows of its run's statistics.
+/// What a checkpoint records about its run's statistics file.
 pub struct Expected {
-    /// An older checkpoint has none.
+    /// The CRC-32 of the rows before the checkpoint's step, and that of the row at that step. Older checkpoints lack
+    /// them.
     pub checksums: Option<(u32, Option<u32>)>,
     /// The last step that the run was to reach when it was saved.
     pub last_step: u64,
-    /// True if the device, the precision and the spacing are the saved ones, so that the run repeats its rows exactly.
+    /// Whether the device, precision, version and frame interval are the saved ones, so that the run reproduces its
+    /// rows exactly.
     pub repeats: bool,
 }
 
-/// The state at the checkpoint, which stands in for the checksums that an older checkpoint lacks.
+/// The statistics of the checkpoint's state. They identify the file when an older checkpoint has no checksums.
 pub struct Totals {
     stats: Stats,
     /// The largest magnitude of any coordinate.
@@ -27,7 +31,7 @@ pub struct Totals {
 }
 
 impl Totals {
-    /// Every rank must call this.
+    /// Computes the totals. This is a collective operation, so every rank must call it.
     pub fn of(simulation: &mut Simulation) -> Result<Self> {
         let bounds = simulation.bounds()?;
         let coordinates = bounds.min.0.into_iter().chain(bounds.max.0);
@@ -37,7 +41,8 @@ impl Totals {
         })
     }
 
-    /// The row may come from another device or release, so only totals that the positions and velocities fix are compared.
+    /// Returns whether `row` agrees with these totals. The row may come from another device or release, so only totals
+    /// that the positions and velocities determine are compared.
     fn fit(&self, row: &[u8]) -> bool {
         let size = |name| self.stats.get(name).unwrap_or(0.0).abs();
         let row = String::from_utf8_lossy(row);
@@ -58,23 +63,27 @@ impl Totals {
     }
 }
 
-/// A locked file of statistics that has been read, and not yet changed.
+/// A statistics file that has been locked and read, but not yet changed.
 pub struct EarlierRows {
     file: File,
     path: PathBuf,
     header: Vec<u8>,
-    /// These cover the rows before the checkpoint's step, which end at the byte `kept`.
+    /// The checksums of the rows before the checkpoint's step.
     checksums: Checksums,
+    /// The byte offset at which the rows before the checkpoint's step end.
     kept: u64,
+    /// The row at the checkpoint's step, if the file has one.
     at_checkpoint: Option<Vec<u8>>,
-    /// The last row that has its whole line, with its step. It ends at the byte `whole`.
+    /// The step and text of the last complete row.
     last: Option<(u64, Vec<u8>)>,
+    /// The byte offset at which the last complete row ends.
     whole: u64,
+    /// Whether `check` found that the rows belong to another run.
     is_foreign: bool,
 }
 
 impl EarlierRows {
-    /// `step` is the checkpoint's. Returns None where there is no file, or an empty one.
+    /// Locks and reads the file, given the checkpoint's step. Returns `None` if the file is missing or empty.
     pub fn read(path: &Path, step: u64) -> Result<Option<Self>> {
         if !path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0) {
             return Ok(None);
@@ -140,7 +149,7 @@ impl EarlierRows {
             && self.at_checkpoint.as_ref().is_none_or(|row| totals.fit(row))
     }
 
-    /// Refuses the rows of another run, unless they may be overwritten.
+    /// Fails if the rows belong to another run, unless `overwrite` is set.
     pub fn check(
         &mut self,
         expected: &Expected,
@@ -173,7 +182,8 @@ impl EarlierRows {
         Ok(())
     }
 
-    /// Drops the rows that will be written again. It returns a warning if they may have been another run's.
+    /// Opens the file for the resumed run, and drops the rows that will be written again. Also returns a warning if the
+    /// rows may have been another run's.
     pub fn resume(
         mut self,
         expected: &Expected,
@@ -192,13 +202,14 @@ impl EarlierRows {
         let is_in_doubt =
             expected.checksums.is_none() && !overwrite && (has_later_rows || self.at_checkpoint.is_none());
         let warning = is_in_doubt.then(|| self.keep_copy()).transpose()?;
-        // A run that ended between two frames and now goes on has a last row that an unbroken run would not have.
+        // A run that ended between two frames wrote a last row that an uninterrupted run would not have, so drop that
+        // row.
         let is_at_frame = step.is_multiple_of(scene.run.every()) || step == scene.steps();
         if let Some(row) = self.at_checkpoint.as_ref().filter(|_| is_at_frame) {
             self.checksums.add(step, row);
             self.kept += row.len() as u64;
         }
-        // Another run can match this one up to the checkpoint, and differ after it.
+        // Another run can match this one up to the checkpoint and differ after it, so compare the later rows too.
         let compares =
             has_later_rows && expected.checksums.is_some() && expected.repeats && !overwrite && step < scene.steps();
         let end = if compares { self.whole } else { self.kept };
@@ -206,6 +217,7 @@ impl EarlierRows {
         Ok((file, warning))
     }
 
+    /// Copies the file to the first free name of the form `FILE.N.old`, and returns a warning that says so.
     fn keep_copy(&self) -> Result<Remark> {
         let numbered = |number: u64| {
             let mut name = self.path.clone().into_os_string();

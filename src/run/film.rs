@@ -1,4 +1,4 @@
-//! Runs a simulation to a picture or a clip.
+//! The main loop of `motes render`, which runs a simulation and renders it to a picture or a clip.
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -13,11 +13,13 @@ use crate::render::{Look, Renderer};
 use crate::scene::RunSettings;
 use crate::simulation::Simulation;
 
+/// The default length of a clip.
 const CLIP_SECONDS: u64 = 5;
 
+/// The settings and the checked output path of one `motes render` command.
 pub struct Film {
     pub size: [u32; 2],
-    /// The steps between frames. None makes a clip of five seconds.
+    /// The number of steps between frames. `None` chooses it so that the clip lasts about `CLIP_SECONDS`.
     pub every: Option<u64>,
     /// How many degrees the camera turns during the run.
     pub orbit: f64,
@@ -31,12 +33,12 @@ pub struct Film {
 
 pub struct Footage {
     pub frames: u64,
-    /// How long the first frames took to draw.
+    /// The drawing time of each of the first thousand frames.
     pub drawing_seconds: Vec<f64>,
 }
 
 impl Film {
-    /// Checks that it can be written.
+    /// Fills in the default size and frame rate, and checks that the output can be written.
     pub fn plan(path: PathBuf, size: Option<[u32; 2]>, fps: Option<u32>, digits: u32, overwrite: bool) -> Result<Self> {
         let kind = Kind::of(&path)?;
         let size = size.unwrap_or(if kind == Kind::Gif { [640, 360] } else { [1280, 720] });
@@ -44,7 +46,8 @@ impl Film {
         kind.check(size, fps)?;
         let mut leftovers = None;
         if kind == Kind::Folder {
-            // No record says how an earlier render padded its names. Narrower names than the default may be the user's own.
+            // No `run.toml` says how an earlier render padded its names, so every width from the default up counts.
+            // Narrower names may be the user's own files.
             let widths = Vec::from_iter((RunSettings::DEFAULT_DIGITS..=RunSettings::MOST_DIGITS).chain([digits]));
             leftovers = Some(Leftovers::find(&path, &["png"], &widths, overwrite, &[])?);
         } else {
@@ -64,7 +67,7 @@ impl Film {
         })
     }
 
-    /// For a command that was given a width for the pictures' names.
+    /// Fails unless the output is a folder of PNGs, the only output to which `--digits` applies.
     pub fn require_folder(&self) -> Result<()> {
         if self.kind != Kind::Folder {
             refuse!(
@@ -77,10 +80,12 @@ impl Film {
         Ok(())
     }
 
+    /// Returns a note if the names of the PNGs would not sort in step order.
     pub fn doubt_digits(&self, last_step: u64) -> Option<Remark> {
         doubt_digits(self.digits, last_step).filter(|_| self.kind == Kind::Folder)
     }
 
+    /// Runs the simulation to its last step, and draws and writes each frame.
     pub fn shoot(
         self,
         simulation: &mut Simulation,
@@ -123,11 +128,11 @@ impl Film {
             }
             let started = Instant::now();
             let picture = renderer.picture(simulation, &look, self.size)?;
-            // The first thousand frames say enough about the speed.
+            // A thousand frames are enough to estimate the drawing speed.
             if drawing_seconds.len() < 1000 {
                 drawing_seconds.push(started.elapsed().as_secs_f64());
             }
-            // Ctrl-C reaches ffmpeg too, which is then no failure of its own.
+            // Ctrl-C also ends ffmpeg, so report a write error after Ctrl-C as an interruption.
             clip.add(&Numbered::frame(step, "png").name(self.digits), picture)
                 .map_err(|error| if interrupted() { stopped(step) } else { error })?;
         }

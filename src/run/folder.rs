@@ -1,4 +1,6 @@
-//! The folder of frames, and its `run.toml`.
+//! Manages the output folder: its `run.toml`, the files of an earlier run, and renaming frames on a resume.
+//!
+//! `plan` and `opening` use these checks so that a run removes only files that Motes wrote.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -11,10 +13,15 @@ use crate::error::{Error, Result, Setting, refuse};
 use crate::formats::{AtomicFile, Format};
 use crate::scene::{RunSettings, Scene};
 
+/// The ParaView index of the `vtp` frames.
 pub const SERIES_INDEX: &str = "frames.pvd";
+/// The ParaView index of the wall files that accompany `vtp` frames.
 pub const WALLS_INDEX: &str = "walls.pvd";
+/// The copy of starting particles that were read from a pipe.
 pub const INPUT_COPY: &str = "run_input.npy";
+/// The run record: the complete scene, from which the run can be repeated.
 pub const RECORD: &str = "run.toml";
+/// The first line of the run record, which distinguishes it from a user's own file of the same name.
 const RECORD_START: &str =
     "# Written by Motes: the scene of this run, with every flag applied. `motes run` on this file repeats it.\n";
 
@@ -34,7 +41,8 @@ fn recorded_digits(folder: &Path) -> Option<u32> {
     settings.check().is_ok().then(|| settings.digits())
 }
 
-/// The widths of step that mark a file as a run's: the default, that of the new run, and that of the folder's last run.
+/// Returns the widths of the step number that identify a run's files: the default, the new run's and the previous
+/// run's.
 fn widths_in(folder: &Path, digits: u32) -> [u32; 3] {
     [
         RunSettings::DEFAULT_DIGITS,
@@ -47,7 +55,7 @@ fn is_of_run(file: Numbered) -> bool {
     run_extensions().contains(&file.extension)
 }
 
-/// True if a run into this folder may write or remove this file.
+/// Returns whether a run that writes into `folder` may write or remove `path`.
 pub fn is_reserved(folder: &Path, digits: u32, path: &Path) -> bool {
     path.file_name().and_then(|name| name.to_str()).is_some_and(|name| {
         same_file(&folder.join(name), path)
@@ -56,7 +64,7 @@ pub fn is_reserved(folder: &Path, digits: u32, path: &Path) -> bool {
     })
 }
 
-/// The steps and paths of the wanted files whose steps have one of these widths, in order.
+/// Returns the step and path of each wanted file whose step number is padded to one of `widths`, sorted by step.
 pub fn numbered_in(folder: &Path, widths: &[u32], is_wanted: impl Fn(Numbered) -> bool) -> Vec<(u64, PathBuf)> {
     let numbered = |entry: fs::DirEntry| {
         let name = entry.file_name();
@@ -69,7 +77,8 @@ pub fn numbered_in(folder: &Path, widths: &[u32], is_wanted: impl Fn(Numbered) -
     files
 }
 
-/// The new names that a resumed run with other `digits` gives its earlier files, so that all of them sort in order.
+/// The (old, new) paths of a resumed run's earlier files when `digits` has changed. Renaming keeps the names in step
+/// order.
 pub struct Renaming(Vec<(PathBuf, PathBuf)>);
 
 impl Renaming {
@@ -108,11 +117,12 @@ impl Renaming {
     }
 }
 
-/// An earlier run's files, which must go before a new run starts.
+/// The files of an earlier run, which must be removed before a new run starts.
 pub struct Leftovers(Vec<PathBuf>);
 
 impl Leftovers {
-    /// Refuses unless the folder is free or may be emptied. `inputs` are the files that the new run reads.
+    /// Finds the earlier frames in `folder`. Fails if there are any and `overwrite` is false, or if one of them is
+    /// among `inputs`, the files that the new run reads.
     pub fn find(folder: &Path, extensions: &[&str], widths: &[u32], overwrite: bool, inputs: &[&Path]) -> Result<Self> {
         if folder.as_os_str().is_empty() || (folder.exists() && !folder.is_dir()) {
             refuse!(
@@ -152,7 +162,8 @@ impl Leftovers {
         Ok(Self(frames))
     }
 
-    /// The same for the files of `motes run`.
+    /// Finds the files of an earlier `motes run`: its frames in any format, and the indexes and wall files of `vtp`
+    /// frames.
     pub fn of_run(folder: &Path, digits: u32, overwrite: bool, inputs: &[&Path]) -> Result<Self> {
         let widths = widths_in(folder, digits);
         let Self(mut files) = Self::find(folder, &run_extensions(), &widths, overwrite, inputs)?;
@@ -179,7 +190,7 @@ impl Leftovers {
         Ok(Self(files))
     }
 
-    /// Makes the folder, and removes the files.
+    /// Creates the folder if necessary, and removes the earlier run's files.
     pub fn clear(self, folder: &Path) -> Result<()> {
         fs::create_dir_all(folder).map_err(|error| Error::writing(folder, error).before_start())?;
         self.0
@@ -189,6 +200,7 @@ impl Leftovers {
     }
 }
 
+/// Writes the scene to the folder's `run.toml`.
 pub fn write_record(folder: &Path, scene: &Scene) -> Result<()> {
     AtomicFile::write_whole(
         &folder.join(RECORD),
@@ -196,7 +208,8 @@ pub fn write_record(folder: &Path, scene: &Scene) -> Result<()> {
     )
 }
 
-/// True if the folder's frames are of the same particles and physics, however far they go.
+/// Returns whether the folder's `run.toml` has the same particles and physics as `scene`. The run's length and its
+/// `[run]` settings may differ.
 pub fn holds_run(folder: &Path, scene: &Scene) -> bool {
     recorded_scene(folder).is_some_and(|recorded| {
         recorded.run.input_hash == scene.run.input_hash

@@ -1,4 +1,7 @@
-//! Frames on their way out. Stepping, readback, encoding and writing overlap, joined by a bounded queue.
+//! Reads frames from the simulation, encodes them and queues them for the writer thread in `outlet`.
+//!
+//! A frame is handled in chunks of rows. Stepping, readback, encoding and writing overlap, and a bounded queue limits
+//! the memory in use.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -19,18 +22,19 @@ use crate::scene::Scene;
 use crate::simulation::{Device, Simulation};
 use crate::system::Pending;
 
-/// The layout that the scene's `[run]` table asks for, if it can be written.
+/// Returns the frame layout that the scene's `[run]` table asks for, or an error if such frames cannot be written.
 pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<Layout> {
     let format = scene.run.format.unwrap_or_default();
     let precision = scene.precision();
-    // Where particles come and go, a row no longer tells which one it is.
+    // When feeds or sinks change the particles, the row number does not identify a particle, so the id is written too.
     let usual = scene
         .has_flow()
         .then_some(Quantity::Id)
         .into_iter()
         .chain(Quantity::POSITION);
     let mut columns = scene.run.columns.clone().unwrap_or(usual.collect());
-    // A frame would otherwise be read back with the wrong groups. Scripts may count the columns of the other formats.
+    // Add the group column if the frame would otherwise be read back with the wrong groups. CSV and NPY frames never
+    // get an extra column, because scripts may rely on their column count.
     let needs_groups = match format {
         Format::Lammps => scene.renumbers_types(),
         Format::Xyz | Format::Vtp => scene.has_mixed_groups(particles),
@@ -81,7 +85,7 @@ pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<La
     })
 }
 
-/// Keeps particles that came from a pipe, so that the run can be repeated.
+/// Saves a copy of starting particles that came from a pipe, so that the run can be repeated.
 pub fn write_input_copy(path: &Path, simulation: &mut Simulation) -> Result<()> {
     let present = simulation.read(&Quantity::STORED, 0..simulation.count().min(1))?()?;
     let mut columns: Vec<Quantity> = Quantity::STORED
@@ -105,7 +109,7 @@ pub fn write_input_copy(path: &Path, simulation: &mut Simulation) -> Result<()> 
     write_frame(path, layout, simulation)
 }
 
-/// The present frame, as a file by itself.
+/// Writes the current state as a single frame file, and returns when the file is complete.
 pub fn write_frame(path: &Path, layout: Layout, simulation: &mut Simulation) -> Result<()> {
     let quantities = layout.quantities();
     let frame = frame(simulation, layout.format)?;
@@ -131,6 +135,8 @@ pub fn write_frame(path: &Path, layout: Layout, simulation: &mut Simulation) -> 
     file.commit()
 }
 
+/// Returns the data for the current frame's header. A LAMMPS dump needs bounds on open axes too, so they enclose the
+/// particles.
 fn frame(simulation: &mut Simulation, format: Format) -> Result<Frame> {
     let container = simulation.scene().container;
     let boundary = simulation.scene().boundary();
@@ -153,17 +159,21 @@ fn frame(simulation: &mut Simulation, format: Format) -> Result<Frame> {
     })
 }
 
+/// Writes a run's frames through a background thread.
 pub struct FrameWriter {
     layout: Layout,
+    /// The queue to the writer thread. It is `None` after `close`, and on ranks other than 0.
     queue: Option<SyncSender<Job>>,
-    /// Buffers that have been written, to be filled again.
+    /// Buffers that the writer thread has finished with, for reuse.
     spare: Receiver<Encoded>,
     thread: Option<JoinHandle<Result<()>>>,
+    /// The number of frames queued so far.
     pub written: u64,
 }
 
 impl FrameWriter {
-    /// Writes into a folder, or to stdout if the layout is streamed. Ranks after the first only send it their pieces.
+    /// Starts a writer to `folder`, or to stdout if the layout is streamed. Only rank 0 writes; the other ranks send it
+    /// their chunks.
     pub fn new(folder: &Path, layout: Layout, simulation: &Simulation) -> Self {
         let (queue, jobs) = sync_channel((2 * rayon::current_num_threads() + 2).clamp(6, 24));
         let (recycle, spare) = channel();
@@ -196,7 +206,8 @@ impl FrameWriter {
         }
     }
 
-    /// Queues the present frame. If `abandon` turns true meanwhile, nothing of it will appear in a folder.
+    /// Queues the current frame. If `abandon` returns true before the last chunk is queued, no file appears for this
+    /// frame.
     pub fn write(&mut self, simulation: &mut Simulation, abandon: impl Fn() -> bool) -> Result<()> {
         self.layout.count = simulation.count();
         let encoder = Arc::new(Encoder::new(
@@ -216,9 +227,10 @@ impl FrameWriter {
         if !simulation.properties().world.is_alone() && simulation.count() > 0 {
             return self.write_together(simulation, &encoder);
         }
-        // Handing such a piece to another thread costs more than encoding it while it is in this core's cache.
+        // Encoding a binary chunk on the CPU is only a copy. Doing that here, while the chunk is in this core's cache,
+        // costs less than handing it to another thread.
         let is_only_a_copy = !self.layout.format.is_text() && matches!(simulation.device(), Device::Cpu);
-        // A rank's main thread belongs to the pool. If it is the only member, no other thread would take the job.
+        // A rank's main thread belongs to the thread pool. If it is the only member, no other thread would run the job.
         let is_whole_pool = rayon::current_thread_index().is_some() && rayon::current_num_threads() == 1;
         // An empty frame still has its header.
         let pieces = simulation
@@ -257,7 +269,8 @@ impl FrameWriter {
         Ok(())
     }
 
-    /// Each rank encodes the pieces that are at home on it.
+    /// Writes a frame on several ranks. Each rank encodes the chunks whose home rank it is, and rank 0 writes them in
+    /// order.
     fn write_together(&mut self, simulation: &mut Simulation, encoder: &Encoder) -> Result<()> {
         let quantities = self.layout.quantities();
         let step = simulation.step();
@@ -292,7 +305,7 @@ impl FrameWriter {
         Ok(())
     }
 
-    /// Returns once every queued frame is in its file.
+    /// Blocks until every queued frame has been written.
     pub fn flush(&mut self) -> Result<()> {
         let (done, flushed) = channel();
         self.send(Job::Flush(done))?;
@@ -300,7 +313,7 @@ impl FrameWriter {
     }
 
     fn send(&mut self, job: Job) -> Result<()> {
-        // The thread only stops early for an error, which closing fetches.
+        // The writer thread stops early only on an error, which `close` returns.
         if self.queue.as_ref().is_some_and(|queue| queue.send(job).is_ok()) {
             Ok(())
         } else {
@@ -308,6 +321,7 @@ impl FrameWriter {
         }
     }
 
+    /// Waits for the writer thread to finish the queue, and returns its error, if any.
     pub fn close(&mut self) -> Result<()> {
         self.queue = None;
         let Some(thread) = self.thread.take() else {
@@ -318,7 +332,7 @@ impl FrameWriter {
 }
 
 impl Drop for FrameWriter {
-    /// A run that fails still gets the frames from before the failure.
+    /// Finishes the queued frames, so that a failed run keeps the frames from before the failure.
     fn drop(&mut self) {
         _ = self.close();
     }

@@ -1,4 +1,5 @@
-//! Steps a simulation to its end, stopping for frames, statistics and checkpoints.
+//! The main loop of `motes run` and `motes resume`. It advances a simulation to its last step, and stops to write
+//! frames, statistics and checkpoints.
 
 use std::path::PathBuf;
 
@@ -9,21 +10,24 @@ use crate::error::Result;
 use crate::lock::Lock;
 use crate::simulation::Simulation;
 
+/// A run's open outputs, as `Plan::open` returns them.
 #[derive(Default)]
 pub struct Outputs {
     pub frames: Option<FrameWriter>,
     pub stats: Option<StatsFile>,
     pub checkpoint: Option<(PathBuf, Progress)>,
-    /// After the frames, so that the locks are released once the frames are written.
+    /// The locks on the checkpoint and the folder. They are declared last, so that they are released after the frames
+    /// are written.
     pub _locks: [Option<Lock>; 2],
 }
 
 impl Outputs {
+    /// Writes the statistics row and the frame of the current step.
     fn record(&mut self, simulation: &mut Simulation, interrupted: &dyn Fn() -> bool) -> Result<()> {
         if let Some(stats) = &mut self.stats {
             stats.add_row(simulation)?;
         }
-        // A checkpoint promises that the frames up to its step are there.
+        // A checkpoint guarantees that all frames up to its step exist, so a run with one never abandons a frame.
         let must_finish = self.checkpoint.is_some();
         if let Some(frames) = self.frames.as_mut() {
             frames.write(simulation, || !must_finish && interrupted())?;
@@ -31,6 +35,7 @@ impl Outputs {
         Ok(())
     }
 
+    /// Flushes the frames and the statistics, and then saves the checkpoint. Does nothing if the run has no checkpoint.
     fn save(&mut self, simulation: &mut Simulation) -> Result<()> {
         let Some((path, progress)) = &mut self.checkpoint else {
             return Ok(());
@@ -45,7 +50,8 @@ impl Outputs {
     }
 }
 
-/// Runs to the scene's last step, or until `interrupted`. A resumed run does not repeat the frame that it starts on.
+/// Runs to the scene's last step, or until `interrupted` returns true. A resumed run does not rewrite the frame that it
+/// starts on.
 pub fn run(
     simulation: &mut Simulation,
     outputs: &mut Outputs,

@@ -1,4 +1,13 @@
-//! Running a simulation to its end: the plan of its outputs, the host loop, and the files that it writes.
+//! Runs a simulation to its end and writes its outputs: frames, statistics, checkpoints and rendered clips.
+//!
+//! `cli` and `embedding` call this module. The files divide the work as follows:
+//!
+//! - `plan` checks the requested outputs without changing anything on disk, and `opening` then locks and opens them.
+//! - `host_loop` advances the simulation, and stops at each step that has an output.
+//! - `frames` encodes frames, and `outlet` is the thread that writes them.
+//! - `stats_file` writes the statistics, and `earlier_rows` checks the existing rows when a run is resumed.
+//! - `folder`, `names`, `paths` and `places` manage the output folder and the names and paths of the files.
+//! - `film` is the main loop of `motes render`.
 
 mod earlier_rows;
 mod film;

@@ -1,9 +1,9 @@
-//! The names of the files in a folder that are numbered by step.
+//! Builds and parses file names that are numbered by step, such as `frame_000100.csv`.
 
 use crate::error::{Remark, Setting, message};
 use crate::wording::grouped;
 
-/// The name of a frame, or of the file of walls beside a `vtp` frame, apart from its width.
+/// The name of a frame, or of the wall file beside a `vtp` frame, without the width of its step number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Numbered<'a> {
     stem: &'static str,
@@ -32,12 +32,13 @@ impl<'a> Numbered<'a> {
         self.stem == "frame"
     }
 
-    /// The step is padded with zeros to `digits`.
+    /// Returns the file name, with the step padded with zeros to `digits`.
     pub fn name(self, digits: u32) -> String {
         format!("{}_{:03$}.{}", self.stem, self.step, self.extension, digits as usize)
     }
 
-    /// Recognises only a name that is padded to one of `widths`, since a user's own `frame_1.csv` must not be removed.
+    /// Parses a name only if its step is padded to one of `widths`, since a user's own `frame_1.csv` must not be
+    /// removed.
     pub fn parse(name: &'a str, widths: &[u32]) -> Option<Self> {
         let (step, extension) = name.split_once('_')?.1.split_once('.')?;
         let step = step.parse().ok()?;
@@ -47,7 +48,7 @@ impl<'a> Numbered<'a> {
     }
 }
 
-/// A note for a run whose last step has more digits than its frames' names are padded to.
+/// Returns a note if `last_step` has more than `digits` digits, so that the frames' names would not sort in step order.
 pub fn doubt_digits(digits: u32, last_step: u64) -> Option<Remark> {
     let needed = last_step.checked_ilog10()? + 1;
     (needed > digits).then(|| {

@@ -1,4 +1,4 @@
-//! Locks and opens the outputs that a plan names.
+//! Turns a checked `Plan` into the open, locked `Outputs` that the host loop writes to.
 
 use std::path::Path;
 
@@ -15,7 +15,8 @@ use crate::lock::Lock;
 use crate::simulation::Simulation;
 
 impl Plan {
-    /// Makes the folder and the files. Nothing is changed until every place is locked and checked.
+    /// Creates the output folder and opens the files. No existing file changes until every output is locked and
+    /// checked.
     pub fn open(&mut self, simulation: &mut Simulation) -> Result<Outputs> {
         let writes = simulation.scene().world.is_first();
         let overwrite = self.request.overwrite;
@@ -28,7 +29,7 @@ impl Plan {
         let checkpoint = self.request.checkpoint.clone().filter(|_| writes);
         let lock_checkpoint = |path: &Path| lock_checkpoint(path, overwrite || self.continues_checkpoint);
 
-        // A checkpoint inside a new folder of frames can be locked only once that folder is made.
+        // A checkpoint inside a new output folder can be locked only after that folder has been created.
         let can_lock = |path: &&Path| path.with_file_name(".").is_dir();
         let mut checkpoint_lock = checkpoint
             .as_deref()
@@ -42,7 +43,7 @@ impl Plan {
             std::fs::create_dir_all(folder).map_err(|error| Error::writing(folder, error).before_start())?;
             folder_lock = Some(Lock::on_folder(folder).map_err(Error::before_start)?);
             match self.leftovers {
-                // Another run may have come and gone while this one was starting.
+                // Check again under the lock, because another run may have written here since the plan was made.
                 Some(_) => self.leftovers = Some(Leftovers::of_run(folder, digits, overwrite, &[])?),
                 None => renaming = Some(Renaming::find(folder, digits)?),
             }
@@ -76,7 +77,7 @@ impl Plan {
         })
     }
 
-    /// What a checkpoint records of the outputs.
+    /// Returns the output paths and settings that a checkpoint stores, so that `motes resume` can restore them.
     fn progress(&self, checkpoint: &Path) -> Progress {
         let [relative_output, relative_stats] = self
             .places
@@ -93,7 +94,8 @@ impl Plan {
         }
     }
 
-    /// The checked rows of statistics that a resumed run goes on from.
+    /// Reads and checks the existing statistics that a resumed run continues. Every rank must call this, but only rank
+    /// 0 gets the rows.
     fn earlier_rows(&self, simulation: &mut Simulation) -> Result<Option<EarlierRows>> {
         let Some((path, expected)) = self.request.stats.as_ref().zip(self.expected_rows.as_ref()) else {
             return Ok(None);
@@ -113,6 +115,8 @@ impl Plan {
         Ok(rows)
     }
 
+    /// Creates the statistics file, or continues it from `earlier_rows`. Returns `None` if no statistics were
+    /// requested.
     fn open_stats(&mut self, earlier_rows: Option<EarlierRows>, simulation: &Simulation) -> Result<Option<StatsFile>> {
         let Some(path) = &self.request.stats else {
             return Ok(None);
@@ -126,7 +130,7 @@ impl Plan {
             return Ok(Some(file));
         }
         if !is_stdout(path) {
-            // Another run may have come and gone while this one was starting.
+            // Check again, because another run may have written this file since the plan was made.
             check_replaceable(path, self.request.overwrite)?;
         }
         if self.expected_rows.is_some() && !path.exists() {
@@ -140,12 +144,13 @@ impl Plan {
     }
 }
 
+/// Locks the checkpoint's path and checks that a checkpoint can be written there.
 fn lock_checkpoint(path: &Path, may_replace: bool) -> Result<Lock> {
     check_ordinary(path)?;
     let lock = Lock::on_checkpoint(path).map_err(Error::before_start)?;
-    // Another run may have saved there while this one was starting.
+    // Check again under the lock, because another run may have saved here since the plan was made.
     check_replaceable(path, may_replace)?;
-    // This removes any half-written checkpoint, so it must wait for the lock.
+    // This check removes any half-written checkpoint, so it must come after the lock is taken.
     check_creatable(path)?;
     Ok(lock)
 }

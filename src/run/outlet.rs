@@ -1,4 +1,4 @@
-//! The thread that puts encoded pieces into files, or onto stdout.
+//! The writer thread, which takes encoded chunks of frames from `FrameWriter` and writes them to files or to stdout.
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -11,34 +11,47 @@ use crate::error::{Error, Result};
 use crate::formats::{AtomicFile, Encoded, series_index};
 use crate::system::time_at;
 
+/// An entry in the writer thread's queue. Jobs are handled in order.
 pub enum Job {
+    /// One chunk of a frame's rows.
     Piece {
         step: u64,
+        /// The channel on which the chunk arrives once it has been encoded.
         bytes: Receiver<Result<Encoded>>,
-        /// About those of the whole frame, if that is known.
+        /// The approximate size of the whole frame, if it is known, for reserving disk space.
         frame_bytes: usize,
+        /// Whether this chunk completes the frame.
         is_last: bool,
     },
+    /// The wall file that accompanies a `vtp` frame.
     Walls {
         step: u64,
         bytes: Vec<u8>,
     },
+    /// A request to update the indexes and reply, which shows that all earlier jobs are done.
     Flush(Sender<()>),
 }
 
+/// The state of the ParaView indexes that list the `vtp` files with their times.
 pub struct Series {
     pub dt: f64,
+    /// The steps of the frames written so far, including those from before a resume.
     pub steps: Vec<u64>,
+    /// The earliest time at which a new frame causes the indexes to be rewritten.
     pub due: Instant,
     pub has_walls: bool,
 }
 
+/// The state of the writer thread.
 pub struct Outlet {
+    /// The output folder, or `None` for stdout.
     pub folder: Option<PathBuf>,
     pub extension: &'static str,
     pub digits: u32,
+    /// The frame file whose last chunk has not yet arrived.
     pub open: Option<AtomicFile>,
     pub series: Option<Series>,
+    /// The channel that returns emptied buffers to `FrameWriter`.
     pub recycle: Sender<Encoded>,
 }
 
@@ -105,7 +118,8 @@ impl Outlet {
         }
     }
 
-    /// A viewer may hold the index open during the run, so only the last one must take its place.
+    /// Rewrites the indexes. A viewer may hold an index open during the run, so failing to replace it is an error only
+    /// if `is_last`.
     fn write_series(&mut self, is_last: bool) -> Result<()> {
         let (Some(folder), Some(series)) = (&self.folder, &mut self.series) else {
             return Ok(());
@@ -128,7 +142,7 @@ impl Outlet {
         if series.has_walls {
             write(WALLS_INDEX, &Numbered::walls)?;
         }
-        // The index grows with the run, so it is rewritten in at most a twentieth of the time.
+        // The index grows with the run, so limit rewriting it to a twentieth of the elapsed time.
         series.due = Instant::now() + 20 * start.elapsed();
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! Checks of the places that results go to.
+//! Compares output paths and checks that they can be written. Every command that writes a file uses these functions.
 
 use std::path::{Path, PathBuf};
 
@@ -9,6 +9,7 @@ pub fn is_stdout(path: &Path) -> bool {
     path == Path::new("-")
 }
 
+/// Returns the absolute form of `path`, but leaves `-` (stdout) as it is.
 pub fn whole_path(path: &Path) -> PathBuf {
     match std::path::absolute(path) {
         Ok(whole) if !is_stdout(path) => whole,
@@ -16,7 +17,7 @@ pub fn whole_path(path: &Path) -> PathBuf {
     }
 }
 
-/// The whole path, through any links, also where its end has yet to be made.
+/// Returns the absolute path with symbolic links resolved. The last components need not exist yet.
 pub fn resolved(path: &Path) -> Option<PathBuf> {
     let whole = std::path::absolute(path).ok()?;
     let through = |start: &Path| Some(start.canonicalize().ok()?.join(whole.strip_prefix(start).ok()?));
@@ -27,7 +28,7 @@ pub fn same_file(a: &Path, b: &Path) -> bool {
     resolved(a).is_some_and(|a| Some(a) == resolved(b))
 }
 
-/// Refuses a file that is there already, unless the user said to replace it.
+/// Fails if `path` is a folder, or if it is a non-empty file and `overwrite` is false.
 pub fn check_replaceable(path: &Path, overwrite: bool) -> Result<()> {
     match path.metadata() {
         Ok(found) if found.is_dir() => refuse!("{} is a folder; give the name of a file", path.display()),
@@ -42,6 +43,7 @@ pub fn check_replaceable(path: &Path, overwrite: bool) -> Result<()> {
     }
 }
 
+/// Fails if `path` is stdout, or exists and is not a regular file.
 pub fn check_ordinary(path: &Path) -> Result<()> {
     if is_stdout(path) || path.metadata().is_ok_and(|found| !found.is_file()) {
         refuse!("{} is not an ordinary file; give the name of one", path.display());
@@ -49,7 +51,7 @@ pub fn check_ordinary(path: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Refuses a path that an atomic write could not take the place of.
+/// Fails if an atomic write to `path` is impossible, which it tests by creating and removing the temporary file.
 pub fn check_creatable(path: &Path) -> Result<()> {
     check_ordinary(path)?;
     AtomicFile::create(path).map(drop).map_err(Error::before_start)

@@ -7,11 +7,11 @@ use super::paths::{is_stdout, resolved};
 use crate::checkpoint::Progress;
 use crate::error::{Remark, message};
 
-/// The folder of frames, or the file of statistics.
+/// The location of an output: either the folder of frames or the statistics file.
 #[derive(Clone)]
 pub struct Place {
     pub path: PathBuf,
-    /// True if the place is to move with the checkpoint, as one that the user gave as a relative path does.
+    /// Whether the output moves with the checkpoint, which is so if the user gave a relative path.
     is_relative: bool,
 }
 
@@ -23,13 +23,14 @@ impl Place {
         }
     }
 
-    /// The path from the folder of the checkpoint, for a place that moves with it.
+    /// Returns the output's path relative to the checkpoint's folder, or `None` if the output does not move with it.
     pub fn relative_to(&self, checkpoint: &Path) -> Option<PathBuf> {
         let start = in_real_folder(checkpoint).filter(|_| self.is_relative)?;
         path_between(start.parent()?, &in_real_folder(&self.path)?)
     }
 
-    /// The folder of frames and the file of statistics of the run that is saved in `checkpoint`.
+    /// Returns the folder of frames and the statistics file of the run saved in `checkpoint`. Each comes with a note
+    /// for the user if its location had to be inferred.
     pub fn saved(progress: &Progress, checkpoint: &Path) -> [Option<(Self, Option<Remark>)>; 2] {
         let checkpoint = resolved(checkpoint).unwrap_or_default();
         let home = checkpoint.parent().unwrap_or(Path::new(""));
@@ -54,8 +55,11 @@ impl Place {
         }
     }
 
-    /// An older checkpoint has only absolute paths. It is taken to be in a copy of its run's folder if the end of such a
-    /// path also leads to a file from a folder around the checkpoint. `marker` is a file that a folder of frames has.
+    /// Locates an output of an older checkpoint, which stores only absolute paths.
+    ///
+    /// The run's folder is assumed to have been copied if a suffix of the stored path also leads to a file from `home`,
+    /// the checkpoint's folder, or from one of its ancestors. For a folder of frames, `marker` names a file that the
+    /// folder must contain.
     fn inferred(whole: &Path, marker: Option<&str>, home: &Path) -> (Self, Option<Remark>) {
         let original = in_real_folder(whole).unwrap_or_else(|| whole.to_owned());
         let is_there = |twin: &PathBuf| marker.map_or(twin.clone(), |marker| twin.join(marker)).is_file();
@@ -90,7 +94,7 @@ impl Place {
     }
 }
 
-/// The absolute path with every link resolved, except one that the path itself names.
+/// Returns the absolute path with every symbolic link resolved, except a link in the last component.
 fn in_real_folder(path: &Path) -> Option<PathBuf> {
     let whole = std::path::absolute(path).ok()?;
     match whole.parent().zip(whole.file_name()) {
@@ -99,7 +103,7 @@ fn in_real_folder(path: &Path) -> Option<PathBuf> {
     }
 }
 
-/// None if the two absolute paths are on different drives.
+/// Returns the relative path from `start` to `end`, which are absolute, or `None` if they are on different drives.
 fn path_between(start: &Path, end: &Path) -> Option<PathBuf> {
     let (steps_up, rest) = start
         .ancestors()
@@ -112,7 +116,7 @@ fn path_between(start: &Path, end: &Path) -> Option<PathBuf> {
     )
 }
 
-/// `folder` must have no links in it, so that each `..` can be taken off its end.
+/// Joins two paths and resolves each `..` by dropping a component, so `folder` must contain no symbolic links.
 fn joined(folder: &Path, relative: &Path) -> PathBuf {
     let mut path = folder.to_owned();
     for part in relative.components() {

@@ -1,4 +1,7 @@
-//! Plans where a run's results go. Everything is checked before anything is written or removed.
+//! Plans where a run's results go, and checks the plan before anything is written or removed.
+//!
+//! `motes run` calls `Plan::new` and `motes resume` calls `Plan::resuming`. Both then call `settle` once the device and
+//! the particles are known, and `open` (in `opening`) to create the files.
 
 use std::path::{Path, PathBuf};
 
@@ -17,7 +20,7 @@ use crate::scene::{Group, RunSettings, Scene};
 use crate::simulation::Device;
 use crate::wording::{bytes, grouped};
 
-/// What the user asks for. The frames' format and spacing are in the scene.
+/// The outputs that the user asks for. The format of the frames and the interval between them are in the scene.
 #[derive(Debug, Clone, Default)]
 pub struct Request {
     pub folder: Option<PathBuf>,
@@ -25,13 +28,13 @@ pub struct Request {
     pub checkpoint: Option<PathBuf>,
     pub checkpoint_every: Option<u64>,
     pub overwrite: bool,
-    /// The user chose a format, columns or decimals.
+    /// Whether the user chose a format, columns or decimals.
     pub shapes_frames: bool,
-    /// The user chose the width of the step in a frame's name.
+    /// Whether the user chose the width of the step number in a frame's name.
     pub names_frames: bool,
 }
 
-/// A run as its checkpoint has it, before the flags of `resume` apply.
+/// A run as its checkpoint records it, before the flags of `motes resume` are applied.
 pub struct SavedRun<'a> {
     pub file: &'a Path,
     pub progress: &'a Progress,
@@ -39,7 +42,8 @@ pub struct SavedRun<'a> {
     pub last_step: u64,
 }
 
-/// Which of the places hold the earlier part of the same run. The rows of statistics are checked when they are opened.
+/// Which outputs already hold the earlier part of the same run. The statistics rows are checked later, when the file is
+/// opened.
 #[derive(Default)]
 struct Continued {
     folder: bool,
@@ -47,18 +51,24 @@ struct Continued {
     checkpoint: bool,
 }
 
+/// A run's checked outputs, which have not yet been opened.
 pub struct Plan {
     pub request: Request,
     pub is_resumed: bool,
     pub remarks: Vec<Remark>,
-    /// The folder of frames and the file of statistics.
+    /// The locations of the folder of frames and of the statistics file, in that order.
     pub(super) places: [Option<Place>; 2],
+    /// Whether the run saves to the checkpoint that it was resumed from, which it may replace without `--overwrite`.
     pub(super) continues_checkpoint: bool,
-    /// For a resumed run that may go on in an existing file of statistics.
+    /// What the statistics file should hold, if a resumed run may continue an existing one.
     pub(super) expected_rows: Option<Expected>,
+    /// The `[run]` table in a resumed run's checkpoint.
     saved_settings: Option<RunSettings>,
+    /// The earlier run's files to remove. It is `None` if there is no folder to write to, or if the run continues in
+    /// it.
     pub(super) leftovers: Option<Leftovers>,
     pub(super) layout: Option<Layout>,
+    /// Whether the starting particles came from a pipe and must be saved in the output folder.
     pub(super) copies_input: bool,
 }
 
@@ -78,7 +88,7 @@ fn refuse_shared_place<T>() -> Result<T> {
     )
 }
 
-/// The files that a scene names.
+/// Returns the files that a scene reads: particles, wall meshes and pair tables.
 pub fn inputs_of(scene: &Scene) -> Vec<&Path> {
     let mut inputs: Vec<&Path> = scene.groups.iter().filter_map(|group| group.file.as_deref()).collect();
     inputs.extend(scene.walls.iter().filter_map(|wall| wall.file()).map(PathBuf::as_path));
@@ -100,7 +110,7 @@ impl Plan {
         Self::checked(request, Continued::default(), &inputs, scene)
     }
 
-    /// What is not asked for anew stays as it was saved.
+    /// Plans a resumed run. Any output that `asked` does not name keeps its saved setting.
     pub fn resuming(asked: Request, scene: &Scene, saved: SavedRun) -> Result<Self> {
         let SavedRun { file, progress, .. } = saved;
         let mut notes = Vec::new();
@@ -126,7 +136,7 @@ impl Plan {
         if is_same(stats, Some(file)) {
             return refuse_shared_place();
         }
-        // Checksums recognise the statistics under any name. An older checkpoint knows only the name.
+        // Checksums identify the statistics file under any name. An older checkpoint can identify it only by its name.
         let has_saved_name = stats
             .zip(saved_stats_path)
             .is_some_and(|(new, old)| new.file_name() == old.file_name());
@@ -156,7 +166,7 @@ impl Plan {
 
     fn checked(request: Request, continued: Continued, inputs: &[&Path], scene: &Scene) -> Result<Self> {
         let (world, digits) = (scene.world, scene.run.digits());
-        // Only the first rank touches the outputs, which the others' machines need not have.
+        // Only rank 0 touches the outputs, whose paths need not exist on the other ranks' machines.
         let places = [&request.folder, &request.stats, &request.checkpoint];
         let [folder, stats, checkpoint] = places.map(|place| place.as_deref().filter(|_| world.is_first()));
         if is_same(stats, checkpoint) || is_same(stats, folder) || is_same(checkpoint, folder) {
@@ -252,7 +262,8 @@ impl Plan {
         Ok(())
     }
 
-    /// Names each input by its whole path, or by the copy that is kept of one from a pipe.
+    /// Replaces each input path in the scene with an absolute one. Particles from a pipe refer to their copy in the
+    /// output folder.
     fn pin_inputs(&mut self, scene: &mut Scene) {
         let tables = scene.pair.iter_mut().flat_map(|pair| pair.files_mut());
         for file in scene.walls.iter_mut().filter_map(|wall| wall.file_mut()).chain(tables) {
@@ -283,7 +294,7 @@ impl Plan {
     }
 }
 
-/// For the statistics and the checkpoint. `folder` is that of the frames, which the run will make.
+/// Checks the path of the statistics file or the checkpoint. `folder` is the folder of frames, which may not exist yet.
 fn check_file(path: &Path, folder: Option<&Path>, digits: u32, inputs: &[&Path], may_replace: bool) -> Result<()> {
     if inputs.iter().any(|input| input.is_file() && same_file(input, path)) {
         refuse!(

@@ -1,4 +1,6 @@
-//! The CSV of `--stats`.
+//! Writes the CSV file of `--stats`, with one row at each frame's step.
+//!
+//! The checksums of the rows go into each checkpoint, so that `earlier_rows` can recognise the file on a resume.
 
 use std::fs::{File, OpenOptions};
 use std::io::{BufRead, BufReader, Seek, SeekFrom, Write};
@@ -13,7 +15,9 @@ use crate::simulation::{Simulation, Stats};
 /// The checksums by which a checkpoint recognises the rows that its run has written.
 #[derive(Default)]
 pub struct Checksums {
+    /// The running CRC-32 of every row but the last.
     before_last: crc32fast::Hasher,
+    /// The step and text of the last row.
     last: Option<(u64, Vec<u8>)>,
 }
 
@@ -24,7 +28,7 @@ impl Checksums {
         }
     }
 
-    /// The checksums of the rows before a step, and of the row at that step. A resumed run may drop the latter.
+    /// Returns the checksum of the rows before `step`, and that of the row at `step`, which a resumed run may drop.
     pub fn at(&self, step: u64) -> (u32, Option<u32>) {
         let mut before = self.before_last.clone();
         match &self.last {
@@ -36,7 +40,7 @@ impl Checksums {
     }
 }
 
-/// The step of a row that has its whole line.
+/// Returns the step of a row, or `None` if the row is incomplete or does not start with an integer.
 pub fn step_of(row: &[u8]) -> Option<u64> {
     let first = row.strip_suffix(b"\n")?.split(|&byte| byte == b',').next()?;
     std::str::from_utf8(first).ok()?.parse().ok()
@@ -46,6 +50,7 @@ pub fn header_of(stats: &Stats) -> String {
     stats.iter().map(|(name, _)| name).collect::<Vec<_>>().join(",") + "\n"
 }
 
+/// Returns the error for a file that seems to hold another run's statistics.
 pub fn foreign_rows(path: &Path, evidence: &str) -> Error {
     Error::input(message!(
         cause!(
@@ -58,7 +63,7 @@ pub fn foreign_rows(path: &Path, evidence: &str) -> Error {
     ))
 }
 
-/// Opens and locks the file, and changes nothing in it.
+/// Opens and locks the file without changing its contents.
 pub fn open_locked(path: &Path) -> Result<File> {
     let fail = |error| Error::writing(path, error).before_start();
     let is_ordinary = path.metadata().map_or(true, |found| found.is_file());
@@ -72,6 +77,7 @@ pub fn open_locked(path: &Path) -> Result<File> {
     Ok(file)
 }
 
+/// Truncates a regular file to `length` bytes and seeks to its end. Pipes and devices are left alone.
 fn cut(mut file: &File, length: u64) -> std::io::Result<()> {
     if file.metadata()?.is_file() {
         file.set_len(length)?;
@@ -90,7 +96,7 @@ pub struct StatsFile {
     path: PathBuf,
     has_header: bool,
     checksums: Checksums,
-    /// The bytes of the file that lie past the checkpoint, and that this run has yet to reproduce.
+    /// The byte range of existing rows that lie past the checkpoint and that this run has yet to reproduce.
     unconfirmed: std::ops::Range<u64>,
 }
 
@@ -112,13 +118,13 @@ impl StatsFile {
         Self::continued(open_locked(path)?, path, Checksums::default(), 0..0)
     }
 
-    /// For the ranks that only help to sum.
+    /// Returns a sink that discards its rows, for ranks other than 0, which only contribute to the sums.
     pub fn unwritten() -> Self {
         Self::new(Out::Stream(Box::new(std::io::sink())), Path::new(""), true)
     }
 
-    /// Goes on from the start of `unconfirmed`, and drops what follows its end. The rows within it stay in the file, and
-    /// the run fails if it makes other rows for their steps.
+    /// Continues `file` from the start of `unconfirmed`, and truncates it at the end of that range. The rows within the
+    /// range stay in the file, and the run fails if it produces different rows for their steps.
     pub fn continued(file: File, path: &Path, checksums: Checksums, unconfirmed: std::ops::Range<u64>) -> Result<Self> {
         cut(&file, unconfirmed.end).map_err(|error| Error::writing(path, error).before_start())?;
         Ok(Self {
@@ -142,7 +148,7 @@ impl StatsFile {
                 Out::Stream(stream) => stream,
                 Out::File(file) => file,
             };
-            // One write a row, so that a killed run leaves whole rows.
+            // Each row is a single write, so that a killed run leaves only complete rows.
             out.write_all((header + &row).as_bytes())
                 .and_then(|()| out.flush())
                 .map_err(|error| Error::writing(&self.path, error))?;
@@ -152,7 +158,8 @@ impl StatsFile {
         Ok(())
     }
 
-    /// Returns true if the file has this row already. Otherwise it leaves the file ready for the row to be appended.
+    /// Returns true if the next unconfirmed row equals `row`. Otherwise prepares the file for `row` to be appended, or
+    /// fails if the rows conflict.
     fn confirm(&mut self, step: u64, row: &[u8], is_last: bool) -> Result<bool> {
         let (Out::File(file), false) = (&mut self.out, self.unconfirmed.is_empty()) else {
             return Ok(false);
@@ -183,10 +190,10 @@ impl StatsFile {
         Ok(is_there)
     }
 
-    /// Puts the rows on the disk, and their checksums into the progress that is about to be saved at this step.
+    /// Syncs the rows to disk, and stores their checksums in `progress`, which is about to be saved at `step`.
     pub fn vouch(&self, step: u64, progress: &mut Progress) {
         if let Out::File(file) = &self.out {
-            // A pipe or a device cannot be synced, and has nothing to lose.
+            // Ignore the error: a pipe or a device cannot be synced, and holds no data that could be lost.
             _ = file.sync_data();
             progress.stats_checksums = Some(self.checksums.at(step));
         }

@@ -1,4 +1,5 @@
-//! What the panel shows and changes.
+//! The widgets of the control panel. `Viewer` fills in `Controls` for each frame, and then applies what the user
+//! changed.
 
 use egui::{RichText, Slider, SliderClamping};
 
@@ -6,14 +7,19 @@ use super::graph::Graph;
 use crate::render::Look;
 use crate::scene::ColorBy;
 
+/// A command that a key or a button triggers.
 #[derive(Clone, Copy)]
 pub enum Action {
     Pause,
     Step,
     Restart,
+    /// Fits the camera to the particles.
     Frame,
+    /// Saves the picture as a PNG.
     Save,
+    /// Copies the scene to the clipboard as TOML.
     Copy,
+    /// Hides or shows the panel.
     Hide,
 }
 
@@ -32,19 +38,23 @@ const KEYS: [(&str, &str); 11] = [
 ];
 
 pub struct Controls<'a> {
+    /// The label and value of each line of status.
     pub facts: Vec<(&'static str, String)>,
     pub message: &'a str,
     pub paused: bool,
     pub look: &'a mut Look,
     pub speed: &'a mut f64,
+    /// The starting playback speed, on which the slider's range is centred.
     pub usual_speed: f64,
-    /// Down the y axis.
+    /// The downward component of gravity, along the camera's vertical.
     pub gravity: &'a mut f64,
+    /// The magnitude of gravity that sets the slider's range.
     pub usual_gravity: f64,
-    /// None if there is nothing to bounce off.
+    /// The coefficient of restitution, or `None` if the particles have nothing to bounce off.
     pub restitution: Option<&'a mut f64>,
     pub has_points: bool,
     pub graph: &'a mut Graph,
+    /// The actions whose buttons were clicked in this frame.
     pub actions: Vec<Action>,
 }
 

@@ -1,4 +1,4 @@
-//! The connection to the display, and its loop of events.
+//! Connects to the display and runs winit's event loop, which creates the `Viewer` and passes events to it.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -18,7 +18,7 @@ use crate::simulation::Device;
 pub struct Display(EventLoop<()>);
 
 fn no_display(cause: impl std::fmt::Display) -> Error {
-    // winit starts its messages with the place in its own source.
+    // winit prefixes its messages with a location in its own source code, so keep only the last part.
     let cause = cause.to_string();
     let cause = cause.rsplit(": ").next().unwrap_or_default().trim_end_matches('.');
     Error::input(format!(
@@ -33,7 +33,7 @@ impl Display {
         Ok(Self(events))
     }
 
-    /// Returns when the user closes the window.
+    /// Opens the window and runs the simulation in it until the user closes it.
     pub fn show(self, setup: Setup, device: Device, options: Options, note: &dyn Fn(&str)) -> Result<()> {
         let gpu = crate::render::drawing_gpu(&device)?;
         if let Some(size) = options.size {
@@ -54,6 +54,7 @@ impl Display {
 }
 
 struct App<'a> {
+    /// The arguments for the `Viewer`, which are held until winit allows a window to be created.
     waiting: Option<(Setup, Device, crate::gpu::Gpu)>,
     options: Options,
     note: &'a dyn Fn(&str),
@@ -104,7 +105,8 @@ impl ApplicationHandler for App<'_> {
         }
     }
 
-    /// Paused and untouched, the loop sleeps until there is an event.
+    /// Sleeps until the next frame is due. While the simulation is paused and idle, the loop sleeps until the next
+    /// event.
     fn about_to_wait(&mut self, events: &ActiveEventLoop) {
         let due: Option<Instant> = self.viewer.as_ref().and_then(|viewer| viewer.next_frame);
         events.set_control_flow(due.map_or(ControlFlow::Wait, ControlFlow::WaitUntil));

@@ -7,17 +7,20 @@ use egui::{Align2, Color32, FontId, Sense, Stroke, pos2, vec2};
 use crate::simulation::Simulation;
 use crate::wording::rounded;
 
-/// When there are this many rows, every other one goes.
+/// The most rows that are kept. When it is reached, every second row is dropped.
 const MOST_ROWS: usize = 1024;
+/// The shortest interval between two rows.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
 
 pub struct Graph {
-    /// Statistics cost a trip to the host, so they are taken only while it is shown.
+    /// Whether the plot is shown. Statistics need a readback from the device, so they are computed only while it is.
     is_open: bool,
     names: Vec<String>,
+    /// The index in `names` of the plotted column.
     shown: usize,
-    /// The time, and each column's value.
+    /// The rows so far, each with its simulated time and the value of every column.
     rows: Vec<(f64, Vec<f64>)>,
+    /// The earliest time at which the next row is added.
     due: Instant,
 }
 
@@ -37,13 +40,13 @@ impl Graph {
         self.rows.clear();
     }
 
-    /// Adds a row, unless that would take over a tenth of the time.
+    /// Adds a row if one is due. Rows are spaced so that they take at most about a tenth of the wall-clock time.
     pub fn follow(&mut self, simulation: &mut Simulation) {
         let started = Instant::now();
         if !self.is_open || started < self.due || self.rows.last().is_some_and(|row| row.0 == simulation.time()) {
             return;
         }
-        // The next step reports a failure.
+        // Ignore a failure here, because the next step will report it.
         let Ok(stats) = simulation.stats() else { return };
         let columns = || stats.iter().filter(|(name, _)| !["step", "time"].contains(name));
         if self.names.is_empty() {

@@ -1,4 +1,4 @@
-//! What the keys and the mouse do.
+//! Handles the window's events: keys, the mouse, resizing and redraw requests.
 
 use glam::DVec2;
 use winit::event::{MouseButton, MouseScrollDelta, WindowEvent};
@@ -8,6 +8,7 @@ use super::controls::Action;
 use super::viewer::Viewer;
 use crate::error::Result;
 
+/// Whether the event loop continues after an event.
 pub enum Next {
     Stay,
     Quit,

@@ -1,4 +1,4 @@
-//! Frames and steps over the last half second.
+//! Measures the frame rate and the step rate that the panel shows, averaged over half a second.
 
 use std::time::Instant;
 

@@ -1,4 +1,4 @@
-//! The egui panel.
+//! Connects egui to the window: it passes input to egui, lays out `Controls` and paints them over the picture.
 
 use winit::event::WindowEvent;
 
@@ -10,10 +10,11 @@ use crate::render::render_pass;
 pub struct Panel {
     pub is_hidden: bool,
     input: egui_winit::State,
-    /// egui's own serves Wayland. Its others would bring in an image library, only to copy text.
+    /// The clipboard outside Wayland, where egui has its own. egui's support for other systems would add an image
+    /// library only to copy text.
     clipboard: Option<arboard::Clipboard>,
     renderer: egui_wgpu::Renderer,
-    /// Laid out, and still to be painted.
+    /// The output of `lay_out`, which `paint` has yet to draw.
     output: Option<egui::FullOutput>,
 }
 
@@ -33,7 +34,7 @@ impl Panel {
     }
 
     pub fn handle(&mut self, screen: &Screen, event: &WindowEvent) -> egui_winit::EventResponse {
-        // A paste starts with a modifier key.
+        // A paste starts with a modifier key, so pass the clipboard's text to egui when one changes.
         if matches!(event, WindowEvent::ModifiersChanged(_))
             && self.is_typing()
             && std::env::var_os("WAYLAND_DISPLAY").is_none()
@@ -44,7 +45,8 @@ impl Panel {
         self.input.on_window_event(&screen.window, event)
     }
 
-    /// egui's own answer is for where the pointer was in the last frame, which may be long ago.
+    /// Returns whether the panel covers this pixel. egui's own test uses the pointer position of the last frame, which
+    /// may be stale.
     pub fn covers(&self, pixel: glam::DVec2) -> bool {
         let context = self.input.egui_ctx();
         let point = egui::pos2(pixel.x as f32, pixel.y as f32) / context.pixels_per_point();
@@ -64,7 +66,7 @@ impl Panel {
         self.input.set_clipboard_text(text);
     }
 
-    /// Returns how soon the panel wants to be drawn again.
+    /// Lays out the controls, and returns how soon the panel needs to be redrawn.
     pub fn lay_out(&mut self, screen: &Screen, controls: &mut Controls) -> std::time::Duration {
         let input = self.input.take_egui_input(&screen.window);
         let mut output = self.input.egui_ctx().clone().run_ui(input, |ui| {

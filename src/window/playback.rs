@@ -1,17 +1,19 @@
-//! Keeps simulated time in pace with the clock, as far as the device can without holding up input.
+//! Decides how many steps `Viewer` takes in each frame. Simulated time keeps pace with the wall clock as far as the
+//! device can manage without delaying input.
 
 use crate::scene::Scene;
 
-/// Stepping may take this long in a frame, or as long as the drawing does.
+/// The time that stepping may take in one frame. If drawing takes longer, stepping may take as long as drawing.
 const STEPPING_SECONDS: f64 = 0.012;
 
 pub struct Playback {
-    /// Simulated time for each second.
+    /// The simulated time per second of wall-clock time.
     pub speed: f64,
     pub paused: bool,
     pub falls_behind: bool,
+    /// The number of steps that are due but have not been taken.
     owed_steps: f64,
-    /// The last steps that were taken, and how long they took.
+    /// The number of steps in the last batch, and the seconds that it took.
     last: (u64, f64),
 }
 
@@ -33,12 +35,13 @@ impl Playback {
         }
     }
 
-    /// The steps to take after `elapsed` seconds, of which drawing took `drawing`. A backlog is dropped, not chased.
+    /// Returns the steps to take after `elapsed` seconds, of which drawing took `drawing`. A backlog of more than about
+    /// a tenth of a second is dropped.
     pub fn steps_due(&mut self, elapsed: f64, drawing: f64, dt: f64) -> u64 {
         self.owed_steps += elapsed * self.speed / dt;
         let (steps, seconds) = self.last;
         let budget = STEPPING_SECONDS.max(drawing);
-        // A few steps cost mostly overhead, so the allowance grows while they stay within the time.
+        // A small batch costs mostly overhead, so the batch size grows for as long as it fits the time budget.
         let affordable = if steps == 0 {
             4.0
         } else {
@@ -56,7 +59,7 @@ impl Playback {
         }
     }
 
-    /// True if even one step would make a drag stutter.
+    /// Returns whether even a single step takes long enough to make dragging stutter.
     pub fn steps_are_slow(&self) -> bool {
         self.last.0 == 1 && self.last.1 > 0.08
     }

@@ -1,4 +1,4 @@
-//! The window's surface, through resizing, minimising and loss.
+//! Manages the window's wgpu surface, including when the window is resized or minimised and when the surface is lost.
 
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ use crate::gpu::{Gpu, adapters};
 pub struct Screen {
     pub window: Arc<Window>,
     pub gpu: Gpu,
-    /// What is drawn into: the surface's format without its sRGB encoding.
+    /// The format to draw in, which is the surface's format without sRGB encoding.
     pub format: wgpu::TextureFormat,
     surface: Option<wgpu::Surface<'static>>,
     config: wgpu::SurfaceConfiguration,
@@ -24,7 +24,8 @@ fn surface(instance: &wgpu::Instance, window: &Arc<Window>) -> Result<wgpu::Surf
 }
 
 impl Screen {
-    /// Uses `preferred` if it can present. A laptop's fast adapter sometimes cannot.
+    /// Creates the surface on `preferred`, or on another adapter if `preferred` cannot present, as can happen on a
+    /// laptop.
     pub fn new(window: Arc<Window>, preferred: Gpu) -> Result<Self> {
         let fits = |adapter: &crate::gpu::Adapter| {
             surface(&adapter.instance, &window).is_ok_and(|surface| adapter.raw.is_surface_supported(&surface))
@@ -64,15 +65,15 @@ impl Screen {
         })
     }
 
-    /// None while the window is minimised.
+    /// Returns the window's size in pixels, or `None` while it is minimised.
     pub fn size(&self) -> Option<[u32; 2]> {
         Some(self.window.inner_size().into()).filter(|size: &[u32; 2]| !size.contains(&0))
     }
 
-    /// None if there is nothing to draw on just now.
+    /// Returns the texture for the next frame, or `None` if none is available at the moment.
     pub fn acquire(&mut self) -> Result<Option<wgpu::SurfaceTexture>> {
         let Some(mut size) = self.size() else { return Ok(None) };
-        // A window beyond the device's limits is stretched.
+        // A window that exceeds the device's limits is drawn at a lower resolution and stretched.
         while crate::render::check_size(&self.gpu, size).is_err() {
             size = size.map(|side| side.div_ceil(2));
         }

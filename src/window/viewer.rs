@@ -1,4 +1,4 @@
-//! What the window does in each frame.
+//! The state of the live window, and the work of each frame: advance the simulation, draw it and update the panel.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -23,25 +23,28 @@ use crate::scene::{Scene, Setup, ViewSettings};
 use crate::simulation::{Device, Simulation, set_up};
 use crate::wording::{grouped, rounded};
 
-/// Some displays do not wait for their refresh, and no eye needs more than this.
+/// The shortest time between frames. It limits the frame rate on displays that do not wait for their refresh.
 const SHORTEST_FRAME: Duration = Duration::from_millis(4);
-/// While the user drags, a subset is drawn if all the particles take longer than this.
+/// The target drawing time during a drag. If drawing all the particles takes longer, only a subset is drawn.
 const DRAG_SECONDS: f64 = 0.06;
 
 pub struct Options {
     pub title: String,
     pub size: Option<[u32; 2]>,
+    /// The step at which playback pauses.
     pub pause_at: Option<u64>,
     pub shows_legend: bool,
 }
 
 pub struct Viewer<'a> {
+    /// When to draw the next frame, or `None` to wait for an event.
     pub next_frame: Option<Instant>,
-    // Before the screen, since the clipboard must close before the window does.
+    // The panel is declared before the screen, because its clipboard must be dropped before the window.
     pub(super) panel: Panel,
     pub(super) screen: Screen,
     starting_scene: Scene,
-    /// Kept if the particles came from a file that may not be there twice.
+    /// The starting state, for restarts. It is kept only if the particles came from a file, which may not be readable
+    /// twice.
     starting_setup: Option<Setup>,
     simulation: Simulation,
     has_failed: bool,
@@ -52,7 +55,7 @@ pub struct Viewer<'a> {
     pub(super) cursor: DVec2,
     pub(super) dragging: Option<MouseButton>,
     last_frame: Instant,
-    /// For all the particles.
+    /// The time that the last drawing of all the particles took.
     drawing_seconds: f64,
     meter: Meter,
     graph: Graph,
@@ -112,6 +115,7 @@ impl<'a> Viewer<'a> {
         self.screen.window.request_redraw();
     }
 
+    /// Shows a message both in the panel and on the console.
     fn say(&mut self, message: String) {
         (self.note)(&message);
         self.message = message;
@@ -154,6 +158,7 @@ impl<'a> Viewer<'a> {
         Ok(())
     }
 
+    /// Restarts the simulation, but keeps the settings that the user has changed in the panel.
     fn restart(&mut self) -> Result<()> {
         let device = self.simulation.device().clone();
         let tuned = self.simulation.scene().clone();
@@ -193,6 +198,7 @@ impl<'a> Viewer<'a> {
         Ok(path)
     }
 
+    /// Returns the scene with the current camera and panel settings, and with absolute paths to its particle files.
     fn current_scene(&self) -> Scene {
         let mut scene = self.simulation.scene().clone();
         let camera = self.look.camera;
@@ -218,7 +224,8 @@ impl<'a> Viewer<'a> {
         scene
     }
 
-    /// A blow-up pauses the window and says why. Only a failure of the device ends it.
+    /// Advances the simulation. If it blows up, playback pauses and the error is shown. Only a device failure is
+    /// returned.
     fn take_steps(&mut self, steps: u64) -> Result<()> {
         let start = Instant::now();
         let warnings = self.simulation.warnings().len();
@@ -262,7 +269,7 @@ impl<'a> Viewer<'a> {
             self.take_steps(steps)?;
         }
         let Some(surface) = self.screen.acquire()? else {
-            // A minimised window waits for an event; one whose surface is out of date tries again.
+            // A minimised window waits for an event. A window whose surface is out of date tries again shortly.
             self.next_frame = self.screen.size().map(|_| Instant::now() + Duration::from_millis(50));
             return Ok(());
         };
@@ -333,6 +340,7 @@ impl<'a> Viewer<'a> {
         ]
     }
 
+    /// Lays out the panel and applies the user's changes. Returns how soon the panel needs to be redrawn.
     fn lay_out_panel(&mut self, every: usize) -> Result<Duration> {
         let mut scene = self.simulation.scene().clone();
         let vertical = self.look.camera.vertical;
