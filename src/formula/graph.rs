@@ -1,23 +1,25 @@
-//! Operations on variables. What is constant is worked out as it is added, and what occurs twice is kept once.
+//! The expression graph that `parse` builds and the back ends compile. Adding a node folds constants and merges common
+//! subexpressions.
 
 use indexmap::IndexMap;
 
 use super::operations::{Binary, Sloped, Unary};
 
-/// Higher whole powers are left to `pow`.
+/// The largest exponent for which a power is expanded into multiplications. Higher powers use `pow`.
 const HIGHEST_PRODUCT: f64 = 64.0;
 
-/// A node's place in its graph, which is after those of its operands.
+/// The index of a node in its graph. A node always comes after its operands.
 pub type Id = usize;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Node {
-    /// The bits of an f64.
+    /// A constant, stored as the bits of an f64 so that nodes can be hashed.
     Constant(u64),
+    /// A variable, given by its index in the list of variable names.
     Variable(usize),
     Unary(Unary, Id),
     Binary(Binary, Id, Id),
-    /// The second where the first is not 0, and else the third.
+    /// A choice, which gives the second operand where the first is not 0, and otherwise the third.
     If(Id, Id, Id),
 }
 
@@ -33,9 +35,10 @@ impl Node {
     }
 }
 
+/// The nodes of one or more formulas, in an order in which they can be evaluated.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Graph {
-    /// With a bit for each variable that the node depends on.
+    /// The nodes, each with a bit mask of the variables that it depends on.
     nodes: IndexMap<Node, u32>,
 }
 
@@ -48,7 +51,7 @@ impl Graph {
         self.nodes.keys()[id]
     }
 
-    /// A bit for each that the node depends on.
+    /// Returns a bit mask of the variables that a node depends on.
     pub fn variables_of(&self, id: Id) -> u32 {
         self.nodes[id]
     }
@@ -97,12 +100,13 @@ impl Graph {
         }
     }
 
-    /// The same with a constant on the right.
+    /// Adds a binary operation whose right operand is a constant.
     pub fn by_constant(&mut self, operation: Binary, a: Id, b: f64) -> Id {
         let b = self.constant(b);
         self.binary(operation, a, b)
     }
 
+    /// Adds a choice that gives `a` where `test` is not 0, and otherwise `b`.
     pub fn choose(&mut self, test: Id, a: Id, b: Id) -> Id {
         match self.as_constant(test) {
             Some(0.0) => b,
@@ -111,7 +115,7 @@ impl Graph {
         }
     }
 
-    /// By products and at most one root. Twice the exponent is whole.
+    /// Adds a power as repeated squaring and at most one square root. The exponent must be a multiple of 0.5.
     fn power(&mut self, base: Id, exponent: f64) -> Id {
         let one = self.constant(1.0);
         let mut product = one;
@@ -134,8 +138,8 @@ impl Graph {
         }
     }
 
-    /// Multiplies or divides, with a factor that depends on one variable alone kept for last. In `k * x / r^3`, the
-    /// quotient `k / r^3` then serves all three axes.
+    /// Multiplies or divides a product by a factor, reordered so that a factor which depends on only one variable is
+    /// applied last. In `k * x / r^3`, all three axes then share the quotient `k / r^3`.
     pub fn scale(&mut self, operation: Binary, product: Id, factor: Id) -> Id {
         if let Node::Binary(Binary::Multiply, rest, last) = self.node(product)
             && self.variables_of(last).count_ones() == 1
@@ -147,7 +151,7 @@ impl Graph {
         self.binary(operation, product, factor)
     }
 
-    /// Whether each node is needed for these results.
+    /// Returns a flag for each node that says whether these results depend on it.
     pub fn needed_for(&self, results: &[Id]) -> Vec<bool> {
         let mut is_needed = vec![false; self.len()];
         for &result in results {
@@ -161,7 +165,8 @@ impl Graph {
         is_needed
     }
 
-    /// Adds another graph's results, with these nodes in place of its variables.
+    /// Copies results from another graph, with the nodes in `variables` substituted for its variables. Returns the
+    /// results' ids in this graph.
     pub fn import<const N: usize>(&mut self, other: &Self, results: [Id; N], variables: &[Id]) -> [Id; N] {
         let mut own = vec![0; other.len()];
         let is_needed = other.needed_for(&results);
@@ -177,7 +182,7 @@ impl Graph {
         results.map(|result| own[result])
     }
 
-    /// Of every node, each passed through `round`.
+    /// Evaluates every node and passes each value through `round`, which can imitate a lower precision.
     pub fn rounded_values(&self, variables: &[f64], round: impl Fn(f64) -> f64) -> Vec<f64> {
         let mut values: Vec<f64> = Vec::with_capacity(self.len());
         for &node in self.nodes.keys() {
@@ -196,7 +201,7 @@ impl Graph {
         self.rounded_values(variables, std::convert::identity)
     }
 
-    /// A function of one variable, and its derivative by the chain rule.
+    /// Returns the value and the derivative of a formula of one variable at the point `at`.
     pub fn value_and_slope(&self, result: Id, at: f64) -> [f64; 2] {
         let mut all: Vec<Sloped> = Vec::with_capacity(result + 1);
         for &node in self.nodes.keys().take(result + 1) {

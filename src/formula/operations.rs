@@ -1,4 +1,4 @@
-//! What a formula can do: each operation's value and its exact derivative.
+//! The operations of a formula, each with its value and its exact derivative. `graph` evaluates its nodes with them.
 
 use std::f64::consts::FRAC_2_SQRT_PI;
 
@@ -16,7 +16,7 @@ pub enum Unary {
     Abs,
 }
 
-/// A comparison gives 1 or 0.
+/// An operation with two operands. A comparison gives 1 for true and 0 for false.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Binary {
     Add,
@@ -33,14 +33,15 @@ pub enum Binary {
     Unequal,
 }
 
-/// A value, and its derivative.
+/// A dual number for forward-mode automatic differentiation: a value and its derivative.
 #[derive(Debug, Clone, Copy)]
 pub struct Sloped {
     pub value: f64,
     pub slope: f64,
 }
 
-/// What does not change adds nothing to a derivative, even where its factor is infinite.
+/// Multiplies two factors of the chain rule. A factor of 0 gives 0 even if the other is infinite or NaN, so that a
+/// constant adds nothing to a derivative.
 fn times(first: f64, second: f64) -> f64 {
     if first == 0.0 || second == 0.0 {
         0.0
@@ -50,6 +51,7 @@ fn times(first: f64, second: f64) -> f64 {
 }
 
 impl Unary {
+    /// Each function with its name in a formula.
     pub const NAMED: [(&str, Self); 10] = [
         ("sqrt", Self::Sqrt),
         ("exp", Self::Exp),
@@ -63,7 +65,7 @@ impl Unary {
         ("abs", Self::Abs),
     ];
 
-    /// By `libm`, which gives the same bits on every system.
+    /// Applies the function. It uses `libm`, which gives the same bits on every system.
     pub fn of(self, x: f64) -> f64 {
         match self {
             Self::Sqrt => x.sqrt(),
@@ -79,6 +81,7 @@ impl Unary {
         }
     }
 
+    /// Applies the function to a dual number.
     pub fn sloped(self, Sloped { value: x, slope }: Sloped) -> Sloped {
         let value = self.of(x);
         let derivative = match self {
@@ -109,7 +112,7 @@ impl Binary {
             Self::Divide => a / b,
             Self::Power => libm::pow(a, b),
             Self::Atan2 => libm::atan2(a, b),
-            // Rust's own would hide a NaN.
+            // Rust's `min` and `max` would return the other operand, and so hide a NaN.
             Self::Min | Self::Max if a.is_nan() || b.is_nan() => f64::NAN,
             Self::Min => a.min(b),
             Self::Max => a.max(b),
@@ -120,6 +123,7 @@ impl Binary {
         }
     }
 
+    /// Applies the operation to two dual numbers.
     pub fn sloped(self, first: Sloped, second: Sloped) -> Sloped {
         let a = first.value;
         let b = second.value;

@@ -1,4 +1,7 @@
-//! The grammar, from the loosest binding to the tightest: one comparison, sums, products, signs, and powers.
+//! A recursive-descent parser that adds a formula to a [`Graph`].
+//!
+//! From the lowest precedence to the highest, the grammar has one comparison, sums, products, unary signs and powers.
+//! Each level is one method of `Parser`.
 
 use indexmap::{IndexMap, IndexSet};
 
@@ -9,15 +12,19 @@ use crate::checks::finite;
 use crate::error::{Error, Result, refuse};
 use crate::wording::{excerpt, grouped, guess_or_stop};
 
+/// The most characters in a formula.
 pub const LONGEST: usize = 2000;
+/// The deepest nesting in a formula, which bounds the parser's recursion.
 pub const DEEPEST: usize = 50;
 
+/// The functions that take more than one argument.
 const OTHER_FUNCTIONS: [&str; 4] = ["atan2", "min", "max", "if"];
 
 fn functions() -> impl Iterator<Item = &'static str> + Clone {
     Unary::NAMED.into_iter().map(|(name, _)| name).chain(OTHER_FUNCTIONS)
 }
 
+/// Checks that a parameter has a finite value and a valid name that is not already in use.
 pub fn check_parameter(name: &str, value: f64, variables: &[&str]) -> Result<()> {
     let shown = excerpt(name);
     if !is_name(name) {
@@ -29,11 +36,11 @@ pub fn check_parameter(name: &str, value: f64, variables: &[&str]) -> Result<()>
     finite(&format!("the parameter {shown}"), value)
 }
 
-/// What the formulas of one table may name.
+/// The variables and parameters that the formulas of one table may use.
 pub struct Names<'a> {
     variables: &'a [&'a str],
     parameters: &'a IndexMap<String, f64>,
-    /// The parameters that have been named so far.
+    /// The parameters that the formulas parsed so far have used.
     pub used: IndexSet<String>,
 }
 
@@ -46,7 +53,8 @@ impl<'a> Names<'a> {
         }
     }
 
-    /// Adds a formula to a graph whose variables are these names'.
+    /// Parses a formula into a graph, and returns the node of its result. Variables are numbered by their index in
+    /// `variables`.
     pub fn parse(&mut self, text: &str, graph: &mut Graph) -> Result<Id> {
         let length = text.chars().count();
         if length > LONGEST {
@@ -75,7 +83,9 @@ impl<'a> Names<'a> {
 
 struct Parser<'a, 'b> {
     text: &'a str,
+    /// The tokens, each with its byte offset in `text`.
     tokens: Vec<(Token<'a>, usize)>,
+    /// The index of the next token.
     next: usize,
     depth: usize,
     names: &'a mut Names<'b>,
@@ -87,7 +97,7 @@ impl<'a> Parser<'a, '_> {
         self.tokens[self.next].0
     }
 
-    /// Passes the next token if it is one of these signs.
+    /// Consumes and returns the next token if it is one of these symbols.
     fn take(&mut self, signs: &[&str]) -> Option<&'static str> {
         match self.peek() {
             Token::Sign(sign) if signs.contains(&sign) => {
@@ -155,7 +165,7 @@ impl<'a> Parser<'a, '_> {
         Ok(product)
     }
 
-    /// Every way to nest passes through here.
+    /// Parses a power with any unary signs. All recursion passes through this method, so it limits the depth.
     fn signed(&mut self) -> Result<Id> {
         if self.depth > DEEPEST {
             return Err(self.error(&format!("it is nested over {DEEPEST} deep; simplify it")));
@@ -183,6 +193,7 @@ impl<'a> Parser<'a, '_> {
         Ok(self.graph.binary(Binary::Power, base, exponent))
     }
 
+    /// Parses a number, a name, a function call or an expression in brackets.
     fn value(&mut self) -> Result<Id> {
         let own = self.next;
         match self.peek() {
@@ -208,6 +219,7 @@ impl<'a> Parser<'a, '_> {
         }
     }
 
+    /// Consumes the bracket that closes the one at token index `opening`.
     fn close(&mut self, opening: usize) -> Result<()> {
         match (self.take(&[")"]), self.peek()) {
             (Some(_), _) => Ok(()),
@@ -216,6 +228,7 @@ impl<'a> Parser<'a, '_> {
         }
     }
 
+    /// Resolves a name as a variable, a parameter or `pi`.
     fn named(&mut self, token: usize, name: &str) -> Result<Id> {
         if let Some(number) = self.names.variables.iter().position(|&variable| variable == name) {
             return Ok(self.graph.variable(number));

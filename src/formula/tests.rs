@@ -1,4 +1,5 @@
-//! Formulas against the same written in Rust, and their derivatives against differences.
+//! Tests formulas against the same expressions in Rust, their derivatives against finite differences, and the parser's
+//! errors.
 
 use std::f64::consts::PI;
 

@@ -1,13 +1,13 @@
-//! Cuts a formula into numbers, names and signs, and points at the character where it is wrong.
+//! Splits a formula into tokens for `parse`, and formats errors that point at a character of the formula.
 
 use crate::error::{Error, Result};
 use crate::wording::{excerpt, printable};
 
-/// Those of two characters come before their first.
+/// The operators and punctuation. Those of two characters come first, so that the longest one matches.
 const SIGNS: [&str; 15] = [
     "**", "<=", ">=", "==", "!=", "+", "-", "*", "/", "^", "(", ")", ",", "<", ">",
 ];
-/// Characters that an error shows on each side of its place.
+/// The number of characters that an error shows on each side of its position.
 const SHOWN: usize = 36;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -18,7 +18,7 @@ pub enum Token<'a> {
     End,
 }
 
-/// `at` counts bytes.
+/// Returns an error that quotes the formula with a caret under the byte offset `at`.
 pub fn error_at(text: &str, at: usize, problem: impl std::fmt::Display) -> Error {
     let before: Vec<char> = text[..at].chars().collect();
     let shown: String = before[before.len().saturating_sub(SHOWN)..].iter().collect();
@@ -56,6 +56,7 @@ fn number_length(text: &str) -> usize {
     }
 }
 
+/// Returns advice on what to write in place of a character that formulas do not allow.
 fn advice_on(letter: char) -> &'static str {
     match letter {
         '−' | '–' | '—' => "write -",
@@ -70,7 +71,7 @@ fn advice_on(letter: char) -> &'static str {
     }
 }
 
-/// Each with the byte that it starts at. The last is `End`.
+/// Returns the tokens of a formula, each with its byte offset. The last token is `End`.
 pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, usize)>> {
     let mut tokens = Vec::new();
     let mut rest = text.trim_start();

@@ -1,4 +1,5 @@
-//! Refuses a run that cannot fit before anything large is allocated.
+//! Estimates the memory that a run needs, so that `setup` can refuse one that does not fit before anything large is
+//! allocated.
 
 use super::definition::Scene;
 use crate::error::{Error, Result, Setting, message, refuse};
@@ -7,18 +8,19 @@ use crate::particles::Precision;
 use crate::system::MOST_IDS;
 use crate::wording::{bytes, grouped, round_down};
 
-/// Queues, staging buffers and the driver.
+/// The bytes reserved for queues, staging buffers and the driver.
 const OVERHEAD: f64 = 300e6;
 
-/// A kernel finds a pair of materials, with material 0 among them, by an index that f32 must hold exactly.
+/// The most materials that a table of differing pairs can have, besides material 0. Kernels compute a pair's index in
+/// f32, which must hold it exactly.
 const MOST_UNLIKE_MATERIALS: usize = 4095;
 
-/// The measured bytes that all copies of a law's table take for each pair of groups, or of materials.
+// These are the measured bytes for each pair of groups or materials, summed over all copies of a law's table.
 const BYTES_PER_LENNARD_JONES_PAIR: f64 = 128.0;
 const BYTES_PER_SPLINE_PAIR: f64 = 90.0;
 const BYTES_PER_PAIR_OF_MATERIALS: f64 = 550.0;
 
-/// Refuses a table of every pair that needs more memory than is free.
+/// Refuses a table of all pairs of `count` items if it needs more memory than is free. `noun` names the items.
 fn check_table(count: usize, noun: &str, bytes_per_pair: f64) -> Result<()> {
     let needed = (count as f64).powi(2) * bytes_per_pair;
     let free = if needed < OVERHEAD / 10.0 {
@@ -39,6 +41,7 @@ fn check_table(count: usize, noun: &str, bytes_per_pair: f64) -> Result<()> {
     Ok(())
 }
 
+/// Estimates the peak bytes for each particle, in the scene's precision.
 fn bytes_per_particle(scene: &Scene) -> f64 {
     let sized = scene.groups.iter().any(|group| group.radius.is_some());
     let weighed = scene
@@ -46,7 +49,7 @@ fn bytes_per_particle(scene: &Scene) -> f64 {
         .iter()
         .any(|group| group.mass.is_some() || group.density.or(group.total_mass).is_some());
     let in_flight = 24.0 + if sized { 4.0 } else { 0.0 } + if weighed { 8.0 } else { 0.0 };
-    // An exchange holds the old store and the new.
+    // While feeds and sinks change the particles, the old store and the new one both exist.
     let in_flight = if scene.has_flow() {
         2.0 * in_flight + 4.0
     } else {
@@ -59,23 +62,23 @@ fn bytes_per_particle(scene: &Scene) -> f64 {
     in_f32 * if scene.precision() == Precision::F64 { 2.0 } else { 1.0 }
 }
 
-/// What a device allows.
+/// The limits that a device puts on the number of particles.
 #[derive(Clone, Copy)]
 pub struct Budget {
-    /// How many times the particles are in the host's memory at once.
+    /// The number of copies of the particles that are in the host's memory at once.
     pub copies: f64,
     /// The most particles that the device's buffers can address.
     pub most: usize,
 }
 
 impl Budget {
-    /// The most particles that fit, beside those that are there already.
+    /// Returns the most particles that fit in total, given that `present` of them are already in memory.
     pub fn room(&self, scene: &Scene, present: usize) -> f64 {
         let more = ((available() - OVERHEAD) / (self.copies * bytes_per_particle(scene))).max(1.0);
         (present as f64 + more).min(self.most as f64)
     }
 
-    /// For when `dt` is known.
+    /// Refuses feeds that would exhaust the memory or the particle ids. The scene's `dt` must be known.
     pub fn check_feeds(&self, scene: &Scene) -> Result<()> {
         if !scene.has_flow() {
             return Ok(());
@@ -100,7 +103,8 @@ impl Budget {
         Ok(())
     }
 
-    /// A law has a table of all pairs of groups or materials, unless those pairs are all alike.
+    /// Refuses a law whose table of all pairs of groups or materials is too large. A law whose pairs are all alike
+    /// needs no such table.
     pub fn check_pair_tables(scene: &Scene) -> Result<()> {
         let groups = scene.groups.len();
         if scene
@@ -127,6 +131,7 @@ impl Budget {
         Ok(())
     }
 
+    /// Refuses a scene whose pair tables or starting particles do not fit in memory or in the device's buffers.
     pub fn check(&self, scene: &Scene) -> Result<()> {
         Self::check_pair_tables(scene)?;
         let count = scene.count();

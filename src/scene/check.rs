@@ -1,4 +1,5 @@
-//! Checks a scene's keys against each other, before any particle is made.
+//! Validates a scene's keys, singly and against each other. These checks need no particles, and `setup` repeats them
+//! whenever it has filled in more of the scene.
 
 use super::definition::{Scene, in_group};
 use super::keys::group::Group;
@@ -52,6 +53,7 @@ impl Scene {
         self.interactions().try_for_each(|interaction| interaction.check(self))
     }
 
+    /// Refuses a group's key if the scene lacks the interaction that gives the key its meaning.
     fn check_group_keys(&self, group: &Group) -> Result<()> {
         let understood: Vec<&str> = self
             .interactions()

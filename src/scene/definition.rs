@@ -1,4 +1,6 @@
-//! The keys of a scene, and what follows from them directly.
+//! The [`Scene`] type, with the top-level keys of a scene file and the values that follow directly from them.
+//!
+//! The tables within a scene are in `keys`.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -26,26 +28,37 @@ use crate::world::World;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Scene {
+    /// The number of steps to run. Default: 1000.
     pub(crate) steps: Option<Count>,
+    /// The simulated time to run, in place of `steps`. It is rounded to whole steps.
     pub(crate) duration: Option<f64>,
+    /// The time step. Default: derived from the forces, or 0.01 in free flight.
     pub(crate) dt: Option<f64>,
+    /// The vertical axis. Default: y.
     pub(crate) up: Option<Axis>,
+    /// The acceleration of uniform gravity, in length per time². Default: none.
     #[serde(default)]
     pub(crate) gravity: Gravity,
+    /// The seed of all random numbers. Default: 0.
     #[serde(default)]
     pub(crate) seed: u64,
+    /// Boltzmann's constant, in energy per unit of temperature. Default: 1.
     pub(crate) boltzmann: Option<f64>,
+    /// Whether changing the particle count also scales the box, the walls and the regions. Default: false.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) keep_density: bool,
+    /// Whether to accept a `dt` that is too long for the contacts' stiffness. Default: false.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) force_dt: bool,
-    /// The names of the groups that the types 1, 2, … of an input belong to.
+    /// The names of the groups that the types 1, 2, … of an input belong to. Default: the groups in their order.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) types: Vec<String>,
+    /// The box and its boundaries. Default: open space.
     #[serde(rename = "box")]
     pub(crate) container: Option<Container>,
     #[serde(rename = "particles", default)]
     pub(crate) groups: Vec<Group>,
+    /// The materials by name. They are numbered from 1 in this order.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) materials: IndexMap<Name, Material>,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -64,29 +77,31 @@ pub struct Scene {
     pub(crate) view: ViewSettings,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) run: RunSettings,
-    /// What it was parsed from, so that an error can name a line.
+    /// The TOML text that the scene was parsed from, so that an error can name a line.
     #[serde(skip)]
     pub(crate) text: Aside<Arc<str>>,
-    /// The box came with a built-in scene, so one stated in an input file takes its place.
+    /// Whether the box came with a built-in scene, so that a box in an input file replaces it.
     #[serde(skip)]
     pub(crate) box_is_default: bool,
+    /// Whether `--box fit` asked for a box around the starting particles, which `setup` has yet to fit.
     #[serde(skip)]
     pub(crate) fit_box: bool,
-    /// The groups' counts are those from before `--input`, which has not been read yet.
+    /// Whether the groups still have their counts from before `--input`, whose file has not been read yet.
     #[serde(skip)]
     pub(crate) input_replaces_groups: bool,
-    /// The ranks that work on it.
+    /// The ranks that run the scene.
     #[serde(skip)]
     pub(crate) world: World,
 }
 
 impl Scene {
-    /// The time step. A scene that leaves it to an interaction has it once it is set up.
+    /// Returns the time step. If the scene leaves `dt` to be derived, this returns the default until the scene is set
+    /// up.
     pub(crate) fn dt(&self) -> f64 {
         self.dt.unwrap_or(0.01)
     }
 
-    /// The vertical axis of the layouts, and of a `gravity` that is one number.
+    /// Returns the vertical axis, which orients the layouts and a `gravity` that is one number.
     pub(crate) fn up(&self) -> Axis {
         self.up.unwrap_or_default()
     }
@@ -111,7 +126,7 @@ impl Scene {
             .map_or([Boundary::Open; 3], |container| container.boundary)
     }
 
-    /// The restitution of the walls, which spheres also have among themselves.
+    /// Returns the restitution of `[contact]`, which applies to the box's walls too, or else that of the box.
     pub(crate) fn restitution(&self) -> f64 {
         let of_walls = self.container.and_then(|container| container.restitution);
         self.contact
@@ -135,7 +150,7 @@ impl Scene {
         Ok(())
     }
 
-    /// `--dt` replaces a share of the Rayleigh time as it does a `dt`.
+    /// Sets the time step, which replaces a `rayleigh_share` as well as a `dt`.
     pub(crate) fn set_dt(&mut self, dt: f64) {
         self.dt = Some(dt);
         if let Some(contact) = &mut self.contact {
@@ -143,19 +158,20 @@ impl Scene {
         }
     }
 
+    /// Returns whether the scene has mutual gravity with `solver = "auto"`.
     pub(crate) fn leaves_solver_open(&self) -> bool {
         self.mutual_gravity
             .as_ref()
             .is_some_and(|table| table.solver == Solver::Auto)
     }
 
-    /// At the start.
+    /// Returns the number of particles at the start.
     pub(crate) fn count(&self) -> usize {
         self.groups.iter().map(Group::len).fold(0, usize::saturating_add)
     }
 
-    /// Each group with the rows that it fills while the particles are laid out. Groups that take a file's types are
-    /// then mixed back into the file's order, so from there on only `Particles::groups` tells a row's group.
+    /// Returns each group with the rows that it fills while the particles are laid out. Groups that take a file's types
+    /// are then put back into the file's order, after which only `Particles::groups` tells a row's group.
     pub(crate) fn rows(&self) -> impl Iterator<Item = (&Group, Range<usize>)> {
         self.groups.iter().scan(0, |first, group| {
             *first += group.len();
@@ -163,7 +179,8 @@ impl Scene {
         })
     }
 
-    /// The ranks among which its particles are shared out. With mutual gravity, each has them all.
+    /// Returns the ranks among which the particles are distributed. With mutual gravity, every rank holds all
+    /// particles.
     pub(crate) fn sharers(&self) -> World {
         if self.mutual_gravity.is_some() {
             World::ALONE
@@ -172,13 +189,13 @@ impl Scene {
         }
     }
 
-    /// Each group with the rows that it fills among this rank's particles.
+    /// Returns each group with the rows that it fills among this rank's particles.
     pub(crate) fn own_rows(&self) -> impl Iterator<Item = (&Group, Range<usize>)> {
         self.rows()
             .map(|(group, ids)| (group, self.sharers().rows_at_home(ids)))
     }
 
-    /// The group of each starting particle of this rank, in the order of [`Self::own_rows`].
+    /// Returns the group index of each starting particle of this rank, in the order of [`Self::own_rows`].
     pub(crate) fn starting_groups(&self) -> Kinds {
         let mut groups = Kinds::default();
         for (index, (group, rows)) in self.own_rows().enumerate() {
@@ -187,7 +204,8 @@ impl Scene {
         groups
     }
 
-    /// Where the user can find a particle. The id of a starting particle is its row.
+    /// Names a particle for a message, with the file, group or feed that it came from. `row` is the particle's id,
+    /// which for a starting particle equals its row.
     pub(crate) fn describe(&self, row: usize) -> String {
         match self.rows().enumerate().find(|(_, (_, rows))| rows.contains(&row)) {
             Some((
@@ -216,6 +234,7 @@ impl Scene {
     }
 }
 
+/// Prefixes an error with the group that caused it. `index` counts from 0.
 pub fn in_group(error: Error, index: usize) -> Error {
     error.within(format_args!("[[particles]] group {}", index + 1))
 }

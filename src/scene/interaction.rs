@@ -1,4 +1,5 @@
-//! What each table of forces has to say about a scene, and the system that they add up to.
+//! The [`Interaction`] trait, which each table of forces implements in `laws`, and the assembly of a [`System`] from
+//! those tables.
 
 use super::definition::Scene;
 use super::keys::group::Group;
@@ -8,45 +9,47 @@ use crate::particles::Particles;
 use crate::system::store::rounding::{Digits, Rates, digits_needed};
 use crate::system::{Kind, System};
 
-/// What a table such as `[contact]` has to say about a scene.
+/// A table of forces, such as `[contact]`. It checks the scene, limits the time step and adds its force law to the
+/// system.
 pub(crate) trait Interaction {
     /// Checks the table's keys, and the rest of the scene against it.
     fn check(&self, scene: &Scene) -> Result<()>;
-    /// The keys of `[[particles]]` that only this interaction understands.
+    /// Returns the keys of `[[particles]]` that are valid only with this interaction.
     fn group_keys(&self) -> &'static [&'static str];
-    /// How much room a particle of this radius needs when it is placed at random.
+    /// Returns the exclusion radius that the random layout gives to a particle of this group and radius.
     fn room(&self, group: &Group, radius: f64) -> f64;
-    /// How much room a feed keeps clear for a particle of this radius, so that nothing pushes it at first.
+    /// Returns the radius that a feed keeps clear around a new particle, so that no neighbour repels it at first.
     fn clearance(&self, _: &Scene, _radius: f64) -> f64 {
         0.0
     }
 
-    /// Checks the particles that a run goes on from at `step`, and returns a safe time step.
+    /// Checks the particles from which a run starts or continues at `step`, and returns a safe time step.
     fn check_start(&self, scene: &Scene, particles: &Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64>;
-    /// How a `dt` that was not given came about, for its note.
+    /// Explains how `dt` was derived, for the note that is shown when the scene gives none.
     fn describe_dt(&self, _: &Scene, _: &Particles) -> String {
         "no dt was given, so it is derived from the forces".to_owned()
     }
-    /// Roughly the peak memory of a particle in f32.
+    /// Returns an estimate of the peak bytes for each particle in f32.
     fn bytes_per_particle(&self, scene: &Scene) -> f64;
-    /// Adds the table's force term, and the kinds that it tells apart.
+    /// Adds the table's force law to the system, with the particle kinds that the law distinguishes.
     fn add_to(&self, scene: &Scene, system: &mut System);
-    /// The kind of a group's particles.
+    /// Returns the kind of the particles in the group with this index.
     fn kind_of(&self, _: &Scene, _group: usize) -> u32 {
         0
     }
-    /// How fast things change, if the law acts between neighbours.
+    /// Returns the law's time and speed scales, or `None` if the law does not act between neighbours.
     fn rates(&self, _: &Scene, _: &Particles) -> Option<Rates> {
         None
     }
 }
 
 impl Scene {
+    /// Returns the scene's interactions, starting with the one between neighbours.
     pub(super) fn interactions(&self) -> impl Iterator<Item = &dyn Interaction> {
         fn erased<T: Interaction>(table: &Option<T>) -> Option<&dyn Interaction> {
             table.as_ref().map(|table| table as _)
         }
-        // Every field is named, so that the compiler asks whether a new one is an interaction.
+        // Every field is listed, so that adding one to `Scene` forces a decision on whether it is an interaction.
         let Self {
             contact,
             lennard_jones,
@@ -89,12 +92,13 @@ impl Scene {
         .flatten()
     }
 
-    /// The one between neighbours, if there is one. None in free flight.
+    /// Returns the first interaction, which is the one between neighbours if the scene has one. Returns `None` in free
+    /// flight.
     pub(crate) fn interaction(&self) -> Option<&dyn Interaction> {
         self.interactions().next()
     }
 
-    /// The scene in numbers. It must have been set up, so that its counts and `dt` are known.
+    /// Builds the system that the engines run. The scene must have been set up, so that its counts and `dt` are known.
     pub(crate) fn system(&self) -> System {
         let mut system = System {
             precision: self.precision(),
@@ -123,7 +127,8 @@ impl Scene {
         system
     }
 
-    /// What a run from these particles needs for its smallest changes to count.
+    /// Returns the precision that a run from these particles needs, so that rounding does not lose its smallest
+    /// changes.
     pub(crate) fn digits_needed(&self, particles: &Particles) -> Digits {
         let Some(interaction) = self.interaction() else {
             return Digits::Plain;
@@ -133,7 +138,8 @@ impl Scene {
             return Digits::Plain;
         };
         match digits_needed(&self.system(), particles, &rates) {
-            // A field or mutual gravity may be weak beside the other forces anywhere.
+            // A field or mutual gravity may anywhere be much weaker than the other forces, so it needs Kahan
+            // compensation.
             Digits::Plain if self.interactions().count() > 1 => Digits::Compensation,
             digits => digits,
         }

@@ -1,5 +1,10 @@
-//! The user's words: the keys of a scene, their checks, the starting particles, and advice.
-//! It resolves to a [`crate::system::System`] and its particles.
+//! Scenes: the user's description of a simulation, and its conversion to a [`crate::system::System`] and starting
+//! particles.
+//!
+//! `parse` reads a scene file and applies the flags to it. `definition` and `keys` hold the result. `setup` then runs
+//! the remaining stages: `check` validates the keys, `input` reads particle files, `budget` checks the memory,
+//! `placement` creates the particles, and `time` converts times to steps. `laws` checks each table of forces and
+//! derives the time step, through the trait in `interaction`. `flow` has the feeds, sinks and gauges.
 
 mod budget;
 mod check;

@@ -1,4 +1,4 @@
-//! From a scene to its checked starting particles.
+//! Sets a scene up for a run: checks it, reads its files, creates the starting particles and derives the time step.
 
 use super::budget::Budget;
 use super::definition::Scene;
@@ -16,20 +16,23 @@ use crate::system::fingerprint;
 use crate::system::store::rounding::Digits;
 use crate::wording::{grouped, plain, round_down, triple};
 
-/// A scene with everything that was left open filled in, and its particles at step 0.
+/// A scene whose derived values have all been filled in, with its particles at step 0.
 #[derive(Clone)]
 pub struct Setup {
     pub scene: Scene,
     pub particles: Particles,
+    /// The notes and warnings to show to the user.
     pub remarks: Vec<Remark>,
 }
 
 impl Setup {
+    /// Sets a scene up within a device's budget. `read` reads the particle files.
     pub fn new(mut scene: Scene, budget: &Budget, read: FileReader) -> Result<Self> {
         scene.check()?;
         let mut remarks = Vec::new();
         remarks.extend(assumptions::of_contact(&scene));
-        // Interactions keep positions finer than f32 does; free flight cannot spare the memory.
+        // With an interaction, the engines keep positions more precisely than f32 can. Free flight cannot spare the
+        // memory for that.
         let storage = if scene.interaction().is_some() {
             Precision::F64
         } else {
@@ -37,7 +40,7 @@ impl Setup {
         };
         let files = scene.read_files(read, storage, &mut remarks)?;
         scene.count_funnels()?;
-        // A file may have brought a box, or have left a group without particles.
+        // The scene is checked again, because a file may have supplied a box or left a group without particles.
         let last_warning = remarks.iter().rfind(|remark| matches!(remark, Remark::Warning(_)));
         scene.check().map_err(|error| after_likely_cause(error, last_warning))?;
         budget.check(&scene)?;
@@ -54,6 +57,8 @@ impl Setup {
         Ok(setup)
     }
 
+    /// Creates and checks the particles, and derives the time step. `files` holds the particles that each group has
+    /// read, if any.
     fn with_files(
         mut scene: Scene,
         files: Vec<Option<Particles>>,
@@ -103,7 +108,8 @@ impl Setup {
     }
 }
 
-/// Warnings are shown only for a scene that starts, so one that is the likely cause of an error goes into its message.
+/// Prefixes an error with the warning that is its likely cause. The user would not otherwise see the warning, because
+/// warnings are shown only for a scene that starts.
 fn after_likely_cause(error: Error, doubt: Option<&Remark>) -> Error {
     match doubt {
         Some(Remark::Warning(doubt)) => error.after(format_args!("{doubt}. As it is, ")),
@@ -111,8 +117,8 @@ fn after_likely_cause(error: Error, doubt: Option<&Remark>) -> Error {
     }
 }
 
-/// Checks particles that a run is to go on from, and wraps them into a periodic box. Returns a time step
-/// that is safe for the forces.
+/// Checks the particles from which a run starts or continues at `step`, and wraps them into a periodic box. Returns a
+/// time step that is safe for the forces.
 pub fn check_particles(scene: &Scene, particles: &mut Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
     if let Some(field) = scene.with_specimens(particles).first_beyond(scene.precision()) {
         refuse!(
@@ -140,7 +146,7 @@ pub fn check_particles(scene: &Scene, particles: &mut Particles, step: u64, rema
     Ok(safe_dt)
 }
 
-/// Fills in `dt`, where the scene leaves it to its forces.
+/// Fills in `dt` if the scene gives none, and adds a note on how it was derived.
 fn derive_dt(scene: &mut Scene, particles: &Particles, safe_dt: f64, remarks: &mut Vec<Remark>) {
     if scene.dt.is_none() && scene.interaction().is_some() {
         let is_asked_for = scene
@@ -172,9 +178,10 @@ fn derive_dt(scene: &mut Scene, particles: &Particles, safe_dt: f64, remarks: &m
     scene.set_dt(scene.dt());
 }
 
+/// Replaces the scene's box with one that encloses the particles with a small margin.
 fn fit_box(scene: &mut Scene, particles: &Particles) {
     let old = scene.container;
-    // The groups that filled the old box must still do so when the run is repeated.
+    // Groups that filled the old box get it as their region, so that running the saved scene places them as before.
     for group in scene
         .groups
         .iter_mut()
@@ -199,7 +206,7 @@ fn fit_box(scene: &mut Scene, particles: &Particles) {
     scene.container = Some(fitted.replacing(old));
 }
 
-/// Refuses particles outside the walls, and wraps those outside a periodic side.
+/// Refuses particles that are outside the box's walls, and wraps those that are beyond a periodic side.
 fn confine(scene: &Scene, container: &Container, particles: &mut Particles, remarks: &mut Vec<Remark>) -> Result<()> {
     for (axis, field) in Quantity::POSITION.into_iter().enumerate() {
         let low = container.min.0[axis];
@@ -251,6 +258,7 @@ fn first_outside<T: Real>(values: &[T], low: f64, high: f64) -> Option<usize> {
         .position(|&value| value < T::of(low) || value > T::of(high))
 }
 
+/// Wraps coordinates into the interval from `low` up to but excluding `high`, and returns how many were outside it.
 fn wrap<T: Real>(values: &mut [T], low: f64, high: f64) -> usize {
     let inside = |value: T| value >= T::of(low) && value < T::of(high);
     let mut wrapped = 0;

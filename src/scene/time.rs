@@ -1,4 +1,4 @@
-//! Times in the scene's units: `duration`, and the `interval` between frames.
+//! Converts simulated times, such as `duration` and the `interval` between frames, to numbers of steps.
 
 use super::definition::Scene;
 use super::keys::values::Count;
@@ -7,10 +7,10 @@ use crate::error::{Remark, Result, message, refuse};
 use crate::wording::{plain, rounded};
 
 const DEFAULT_STEPS: u64 = 1000;
-/// Above this, f64 no longer counts in ones.
+/// The most steps in a run. It is just under 2⁵³, above which f64 cannot represent every integer.
 const MOST_STEPS: f64 = 9e15;
 
-/// The whole number of steps nearest to a time.
+/// Returns the number of steps that is nearest to a time. `key` names the time in an error.
 pub fn nearest_steps(key: &str, time: f64, dt: f64) -> Result<u64> {
     let steps = (time / dt).round();
     if steps > MOST_STEPS {
@@ -23,7 +23,7 @@ pub fn nearest_steps(key: &str, time: f64, dt: f64) -> Result<u64> {
     Ok(steps as u64)
 }
 
-/// The same, for a time that must not round away.
+/// Returns the number of steps that is nearest to a time, and refuses a positive time that rounds to 0 steps.
 pub fn steps_in_duration(key: &str, time: f64, dt: f64) -> Result<u64> {
     let steps = nearest_steps(key, time, dt)?;
     if steps == 0 && time > 0.0 {
@@ -36,14 +36,15 @@ pub fn steps_in_duration(key: &str, time: f64, dt: f64) -> Result<u64> {
     Ok(steps)
 }
 
-/// The steps between frames that are `interval` apart.
+/// Returns the number of steps between frames that are `interval` apart.
 pub fn steps_between_frames(interval: f64, dt: f64) -> Result<u64> {
     positive("interval", interval)?;
     steps_in_duration("interval", interval, dt)
 }
 
 impl Scene {
-    /// With a `duration`, this is right only once `dt` is known.
+    /// Returns the number of steps in the run. If the scene gives a `duration`, the result is right only once `dt` is
+    /// known.
     pub(crate) fn steps(&self) -> u64 {
         match (self.steps, self.duration) {
             (Some(steps), _) => steps.0,
@@ -52,7 +53,7 @@ impl Scene {
         }
     }
 
-    /// A flag for either replaces whichever the scene has.
+    /// Sets the length of the run. Giving either argument replaces both `steps` and `duration`.
     pub(crate) fn set_length(&mut self, steps: Option<u64>, duration: Option<f64>) {
         if steps.is_some() || duration.is_some() {
             self.steps = steps.map(Count);
@@ -68,7 +69,8 @@ impl Scene {
         not_negative("duration", duration)
     }
 
-    /// Turns times into steps, now that `dt` is known.
+    /// Replaces `duration` with `steps` and `interval` with `every`, and notes any rounding of over 1%. The scene's
+    /// `dt` must be known.
     pub(crate) fn settle_times(&mut self, remarks: &mut Vec<Remark>) -> Result<()> {
         self.check_times()?;
         let dt = self.dt();

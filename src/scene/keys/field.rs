@@ -1,4 +1,6 @@
-//! An entry of `[[fields]]`: an acceleration or a force, as a formula for each axis.
+//! The keys of a `[[fields]]` entry, which gives an acceleration or a force as one formula for each axis.
+//!
+//! This file parses the formulas. `laws::fields` checks them against the particles.
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -12,6 +14,7 @@ use crate::particles::AXES;
 use crate::system::laws::fields::{Acceleration, GROUP, MASS, NAMES};
 use crate::wording::{excerpt, nearest};
 
+/// One component of a field, as the scene writes it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(
     untagged,
@@ -22,18 +25,23 @@ pub enum Formula {
     Text(String),
 }
 
+/// One `[[fields]]` entry. It needs exactly one of `acceleration` and `force`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, rename = "Field")]
 pub struct FieldKeys {
+    /// The x, y and z components of the acceleration, in length per time².
     pub acceleration: Option<Vec<Formula>>,
+    /// The x, y and z components of a force, which is divided by each particle's mass.
     pub force: Option<Vec<Formula>>,
+    /// The names of the groups that the field acts on. Default: all groups.
     pub groups: Option<Vec<String>>,
+    /// Named constants for the formulas. Each must be used. Default: none.
     #[serde(default, skip_serializing_if = "is_default")]
     pub parameters: IndexMap<String, f64>,
 }
 
 impl FieldKeys {
-    /// The one that holds its formulas.
+    /// Returns the name of the key that holds the formulas.
     pub fn key(&self) -> &'static str {
         if self.force.is_some() { "force" } else { "acceleration" }
     }
@@ -45,6 +53,7 @@ impl FieldKeys {
             .unwrap_or_default()
     }
 
+    /// Checks that each name in the field's `groups` is the name of one of the scene's groups.
     pub fn check_groups(&self, groups: &[Group]) -> Result<()> {
         let known = || groups.iter().filter_map(|group| group.name.as_deref());
         if self.groups.as_ref().is_some_and(Vec::is_empty) {
@@ -77,7 +86,8 @@ impl FieldKeys {
             .try_for_each(|(name, &value)| check_parameter(name, value, &NAMES))
     }
 
-    /// Also returns a parameter that no formula names.
+    /// Parses the formulas into an acceleration. Also returns the first parameter that no formula uses, if there is
+    /// one.
     pub fn parse(&self, groups: &[Group]) -> Result<(Acceleration, Option<&str>)> {
         let key = self.key();
         match (&self.acceleration, &self.force, self.formulas().len()) {
@@ -99,7 +109,7 @@ impl FieldKeys {
         if self.force.is_some() {
             let mass = graph.variable(MASS);
             for part in &mut parts {
-                // No force moves even a tracer.
+                // A zero force is not divided by the mass, so that a massless tracer gets 0 and not NaN.
                 if graph.as_constant(*part) != Some(0.0) {
                     *part = graph.binary(Binary::Divide, *part, mass);
                 }
@@ -113,7 +123,8 @@ impl FieldKeys {
         Ok((Acceleration { graph, parts }, unused.map(String::as_str)))
     }
 
-    /// None if it acts on all.
+    /// Adds a node that is 1 for particles in the field's groups and 0 for others. Returns `None` if the field acts on
+    /// every group.
     fn membership(&self, groups: &[Group], graph: &mut Graph) -> Option<Id> {
         let names = self.groups.as_ref()?;
         let acts_on = |group: &Group| group.name.as_ref().is_some_and(|name| names.contains(name));

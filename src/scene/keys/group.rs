@@ -1,4 +1,7 @@
-//! The `[[particles]]` table.
+//! The keys of a `[[particles]]` table, which describes one group of particles.
+//!
+//! `scene::placement` creates a group's particles, `scene::input` reads them from a file, and `scene::flow` inserts
+//! those of a feed.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -13,7 +16,7 @@ use crate::error::{Result, refuse};
 use crate::formats::{AtomStyle, DecimalMark, Origins};
 use crate::geometry::{Axis, Name, Region, Shape, Triple};
 
-/// Something that was read or built for a table. It is no part of what the scene says.
+/// Data that was read or built for a table and is kept beside its keys. Comparisons of scenes ignore it.
 #[derive(Debug, Clone)]
 pub struct Aside<T>(pub Option<T>);
 
@@ -29,18 +32,27 @@ impl<T> PartialEq for Aside<T> {
     }
 }
 
+/// The arrangement of a group's starting positions.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Layout {
+    /// Particle i of N lies i/N of the way along x, with random y and z.
     Sweep,
+    /// Uniformly random positions at which particles do not overlap.
     Random,
+    /// The centres of nearly cubic cells, filled from the bottom.
     Grid,
+    /// A face-centred cubic lattice, which the count must fill.
     Fcc,
+    /// Rings of spheres on a cone with a hole at its bottom. This layout sets its own count.
     Funnel,
+    /// A Plummer sphere in equilibrium under mutual gravity.
     Plummer,
+    /// An exponential disc in orbit under mutual gravity.
     Disc,
 }
 
+/// The starting velocities of a group, in length per time.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(
     untagged,
@@ -49,8 +61,9 @@ pub enum Layout {
 )]
 pub enum Velocity {
     One(Triple),
+    /// Each component is drawn uniformly from its range.
     Range(Region),
-    /// Directions within `angle` degrees of `direction`.
+    /// Directions are drawn within `angle` degrees of `direction`.
     Cone {
         direction: Triple,
         angle: f64,
@@ -58,50 +71,88 @@ pub enum Velocity {
     },
 }
 
+/// One `[[particles]]` table. `check_keys_apply` lists which keys go with which layouts.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Group {
+    /// The name by which `pairs`, fields, gauges and statistics refer to the group. Default: none.
     pub name: Option<String>,
+    /// The number of particles. A funnel or a file sets its own, and a feed stops after this many.
     pub count: Option<Count>,
+    /// The insertion rate, in particles per time. It makes the group a feed.
     pub rate: Option<f64>,
+    /// The insertion rate, in mass per time. It makes the group a feed, in place of `rate`.
     pub mass_rate: Option<f64>,
+    /// The time at which a feed starts. Default: 0.
     pub from: Option<f64>,
+    /// The time at which a feed ends. Default: never.
     pub until: Option<f64>,
+    /// The arrangement of the starting positions. Default: `"random"`.
     pub layout: Option<Layout>,
+    /// The shape that the random layout fills, which is inscribed in `region`. Default: a box.
     pub shape: Option<Shape>,
+    /// The axis of a cylindrical `shape`. Default: the scene's `up`.
     pub axis: Option<Axis>,
+    /// The largest random displacement from a grid or fcc site along each axis, a length. Default: 0.
     pub jitter: Option<f64>,
+    /// The diameter of a funnel's hole. Required for that layout.
     pub opening: Option<f64>,
+    /// The centre of a Plummer sphere or a disc. Default: the origin.
     pub center: Option<Triple>,
+    /// The scale length of a Plummer sphere or a disc. Default: 1.
     pub scale_radius: Option<f64>,
+    /// The direction of a disc's axis. Default: the scene's `up`.
     pub normal: Option<Triple>,
+    /// A file of particles, in place of a layout. Its columns take precedence over the group's keys.
     pub file: Option<PathBuf>,
+    /// The names of the file's columns, with `_` to skip one. Default: the file's header.
     pub columns: Option<Vec<String>>,
+    /// The frame of the file to read, from 0. Negative numbers count from the end. Default: −1, the last frame.
     pub frame: Option<i64>,
+    /// The file's decimal mark. Default: detected from the file.
     pub decimal: Option<DecimalMark>,
+    /// The atom style of a LAMMPS data file. Default: detected from the file.
     pub style: Option<AtomStyle>,
+    /// The number of rows to leave out at the start of the file. Default: 0.
     pub skip: Option<Count>,
+    /// The particle types whose rows the group takes from the file. Default: all rows.
     #[serde(rename = "type")]
     pub types: Option<Types>,
-    /// The number, from 1, of the feeding group that these particles count as part of.
+    /// The number, from 1, of the feeding group that the file's particles count as members of. `run.toml` uses this key
+    /// to record an input that holds a feed's particles. Default: none.
     pub feed: Option<u32>,
-    /// Where the particles stood in their file.
+    /// The location of each particle in its file, for error messages. This field is not a key.
     #[serde(skip)]
     pub provenance: Aside<Arc<Origins>>,
+    /// The name of the spheres' material. Default: none, so that the values of `[contact]` apply.
     pub material: Option<Name>,
+    /// The names of the materials that the values 1, 2, … in the file's `material` or `type` column stand for.
     pub materials: Option<Vec<Name>>,
+    /// The name of a closed wall that the random or grid layout fills. Default: none.
     pub inside: Option<Name>,
+    /// The temperature of Maxwell-Boltzmann velocities that are added to `velocity`, in the unit that the scene's
+    /// `boltzmann` sets. Default: none.
     pub temperature: Option<f64>,
+    /// The spheres' starting angular velocity, in radians per time. Default: 0.
     pub spin: Option<Triple>,
+    /// The mass per volume, which gives each sphere its mass. Default: the material's density.
     pub density: Option<f64>,
+    /// The mass of the whole group, which its particles divide equally. It replaces `mass` and `density`.
     pub total_mass: Option<f64>,
+    /// Whether the spheres never move. Default: false.
     #[serde(default, skip_serializing_if = "is_default")]
     pub fixed: bool,
+    /// The group's Lennard-Jones well depth, an energy. Default: the `epsilon` of `[lennard_jones]`.
     pub epsilon: Option<f64>,
+    /// The group's Lennard-Jones σ, a length. Default: the `sigma` of `[lennard_jones]`.
     pub sigma: Option<f64>,
+    /// The radius or its distribution. Without `[contact]`, it causes no collisions. Default: none.
     pub radius: Option<Sizes>,
+    /// The mass of each particle, or its range. Default: 1, unless a density or `total_mass` applies.
     pub mass: Option<Spread>,
+    /// The starting velocity, or its distribution. Default: 0.
     pub velocity: Option<Velocity>,
+    /// The box that the layout fills. Default: the extent of the wall `inside`, or else the scene's box.
     pub region: Option<Region>,
 }
 
@@ -110,24 +161,24 @@ impl Group {
         self.rate.is_some() || self.mass_rate.is_some()
     }
 
-    /// The particles that it starts with.
+    /// Returns the number of particles at the start, which is 0 for a feed.
     pub fn len(&self) -> usize {
         self.count
             .filter(|_| !self.is_feed())
             .map_or(0, |count| count.0 as usize)
     }
 
-    /// The layout, or none for a group that comes from a file.
+    /// Returns the layout, or `None` if the group comes from a file.
     pub fn layout(&self) -> Option<Layout> {
         self.file.is_none().then_some(self.layout.unwrap_or(Layout::Random))
     }
 
-    /// True for the layouts that find their own orbits.
+    /// Returns whether the layout puts its particles in orbit, and so sets their velocities.
     pub fn orbits(&self) -> bool {
         matches!(self.layout(), Some(Layout::Plummer | Layout::Disc))
     }
 
-    /// What the particles are made of, without where they are or how they move.
+    /// Returns a group with only the name and the particles' properties, and no count, positions or velocities.
     pub fn substance(&self) -> Self {
         let Self {
             mass,
@@ -156,7 +207,7 @@ impl Group {
     pub fn check(&self) -> Result<()> {
         self.check_keys_apply()?;
         match (self.count, self.layout()) {
-            // An input need not have particles for every group.
+            // A group that is chosen by `type` may be empty, because an input need not contain every type.
             (Some(Count(0)), _) if self.types.is_none() => refuse!("count is 0; give at least one particle"),
             (None, Some(layout)) if layout != Layout::Funnel && !self.is_feed() => {
                 refuse!("give it a count, a rate, or a file to read")
@@ -230,13 +281,14 @@ impl Group {
         }
     }
 
-    /// A key that would be ignored is a mistake that the user wants to hear of.
+    /// Refuses a key that would have no effect on this group, because it is probably a mistake.
     fn check_keys_apply(&self) -> Result<()> {
         let layout = self.layout();
         let is = |wanted: Layout| layout == Some(wanted);
         let from_file = layout.is_none();
         let moves = !self.fixed;
         let can_feed = is(Layout::Random) && moves;
+        // Each rule holds a key, whether it is given, whether it applies, and the groups that it is meant for.
         let rules = [
             ("layout", self.layout.is_some(), !from_file, "groups without a file"),
             (

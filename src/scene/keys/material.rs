@@ -1,15 +1,20 @@
-//! A table of `[materials]`.
+//! The keys of a `[materials.NAME]` table. `laws::material_table` numbers the materials.
 
 use serde::{Deserialize, Serialize};
 
 use crate::checks::{between, positive};
 use crate::error::{Result, refuse};
 
+/// The bulk properties of a material of spheres or walls.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Material {
+    /// The mass per volume, for groups that give no mass or density of their own. It has no default.
     pub density: Option<f64>,
+    /// Young's modulus for the Hertz model, a pressure. Default: the value in `[contact]`.
     pub youngs_modulus: Option<f64>,
+    /// Poisson's ratio, from −0.99 to 0.5, which is given together with `youngs_modulus`. Default: the value in
+    /// `[contact]`.
     pub poisson_ratio: Option<f64>,
 }
 

@@ -1,4 +1,5 @@
-//! The `[run]` and `[view]` tables: defaults for flags, which do not change the physics.
+//! The keys of the `[run]` and `[view]` tables. They are defaults for the flags of the same names, and do not change
+//! the physics.
 
 use serde::{Deserialize, Serialize};
 
@@ -22,33 +23,46 @@ pub enum Backend {
     Cpu,
 }
 
+/// The largest value of `decimals`.
 pub const MOST_DECIMALS: u32 = 30;
 
+/// The `[run]` table, which chooses the device and the format of the frames.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct RunSettings {
+    /// The back end. Default: `"auto"`.
     pub backend: Option<Backend>,
+    /// The GPU adapter, as an index or part of a name from `motes devices`. Default: chosen automatically.
     pub adapter: Option<String>,
+    /// The floating-point precision. Default: `"f32"`.
     pub precision: Option<Precision>,
+    /// The number of steps between frames. Default: 1.
     pub every: Option<Count>,
+    /// The simulated time between frames, in place of `every`. It is rounded to whole steps.
     pub interval: Option<f64>,
+    /// The file format of the frames. Default: `"csv"`.
     pub format: Option<Format>,
+    /// The quantities that a frame holds. Default: `x,y,z`, preceded by `id` if the scene has a feed or a sink.
     pub columns: Option<Vec<Quantity>>,
+    /// The number of decimals in text frames. Default: the shortest text that reads back exactly.
     pub decimals: Option<u32>,
+    /// The width to which the step number in a frame's file name is padded. Default: 6.
     pub digits: Option<u32>,
-    /// Written to `run.toml` for the record.
+    /// The version of Motes that ran the scene, which is written to `run.toml` as a record.
     pub version: Option<String>,
+    /// The device that ran the scene, which is written to `run.toml` as a record.
     pub device: Option<String>,
-    /// A hash of the starting particles, if some came from a file. It tells apart two runs whose inputs had one path.
+    /// A hash of the starting particles, if any came from a file. It distinguishes two runs that read different inputs
+    /// from the same path.
     pub input_hash: Option<String>,
 }
 
 impl RunSettings {
     pub const DEFAULT_DIGITS: u32 = 6;
-    /// No run has a step with more digits.
+    /// The largest value of `digits`. No step number is longer.
     pub const MOST_DIGITS: u32 = 16;
 
-    /// The width that the step in a frame's name is padded to.
+    /// Returns the width to which the step number in a frame's file name is padded.
     pub fn digits(&self) -> u32 {
         self.digits.unwrap_or(Self::DEFAULT_DIGITS)
     }
@@ -57,7 +71,8 @@ impl RunSettings {
         self.every.map_or(1, |every| every.0)
     }
 
-    /// Takes the device and the frames' shape from `asked`, where that has them.
+    /// Replaces the settings of the device and the frames with those that `asked` gives. A binary format in `asked`
+    /// also drops the scene's `decimals`.
     pub fn overrule(&mut self, asked: Self) {
         if asked.backend.is_some() || asked.adapter.is_some() {
             self.backend = asked.backend;
@@ -102,6 +117,7 @@ impl RunSettings {
     }
 }
 
+/// The quantity that colours the particles in a picture.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum ColorBy {
@@ -116,20 +132,28 @@ pub enum ColorBy {
     Material,
 }
 
+/// The `[view]` table, which sets up pictures and the window.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct ViewSettings {
+    /// The quantity that colours the particles. Default: `"speed"`.
     pub color: Option<ColorBy>,
+    /// The camera's angle about the vertical, in degrees. Default: 28.
     pub azimuth: Option<f64>,
+    /// The camera's angle above the horizontal, in degrees. Default: 20.
     pub elevation: Option<f64>,
+    /// The magnification. At 1, the box or the bulk of the particles fills the picture. Default: 1.
     pub zoom: Option<f64>,
+    /// A factor on the drawn size of particles that have no radius. Default: 1.
     pub point_size: Option<f64>,
-    /// Simulated time per second of the clock.
+    /// The window's playback speed, in simulated time per second. Default: 1, or for a scene on a very different time
+    /// scale, the whole run in 20 seconds.
     pub speed: Option<f64>,
 }
 
 impl ViewSettings {
-    /// Takes what `asked` has.
+    /// Replaces the settings of the picture with those that `asked` gives, and checks the result. `speed` is left as it
+    /// is.
     pub fn overrule(&mut self, asked: Self) -> Result<()> {
         self.color = asked.color.or(self.color);
         self.azimuth = asked.azimuth.or(self.azimuth);

@@ -1,4 +1,4 @@
-//! A group's `radius`: one value, or a distribution.
+//! The `radius` key of a group, which is one value or a size distribution. Layouts and feeds draw radii from it.
 
 use serde::{Deserialize, Serialize};
 
@@ -8,11 +8,13 @@ use crate::error::{Result, refuse};
 use crate::random::Random;
 use crate::wording::{plain, rounded};
 
-/// Thirds may be written as 0.333.
+/// How far the sum of the fractions may be from 1. The tolerance lets thirds be written as 0.333.
 const SHARES_TOLERANCE: f64 = 0.002;
-/// Values beyond `min` and `max` are drawn again, so these must leave some share in.
+/// The least probability that a radius lies between `min` and `max`. Radii outside are drawn again, so a smaller
+/// probability would make drawing slow.
 const SMALLEST_WINDOW: f64 = 0.01;
 
+/// A distribution of radii. Every value is a length, except the fractions and `spread`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(
     untagged,
@@ -21,21 +23,27 @@ const SMALLEST_WINDOW: f64 = 0.01;
                  { values, number_shares }, { mean, deviation, min, max } and { median, spread, min, max }"
 )]
 pub enum Sizes {
+    /// One radius, or a uniform distribution.
     Uniform(Spread),
+    /// Discrete radii, each with its fraction of the total mass at one density.
     ByMass {
         values: Vec<f64>,
         mass_shares: Vec<f64>,
     },
+    /// Discrete radii, each with its fraction of the particle count.
     ByNumber {
         values: Vec<f64>,
         number_shares: Vec<f64>,
     },
+    /// A normal distribution by number, truncated to `min` and `max`. `deviation` is the standard deviation.
     Normal {
         mean: f64,
         deviation: f64,
         min: f64,
         max: f64,
     },
+    /// A log-normal distribution by number, truncated to `min` and `max`. `spread` is the geometric standard deviation,
+    /// a factor above 1.
     LogNormal {
         median: f64,
         spread: f64,
@@ -45,7 +53,7 @@ pub enum Sizes {
 }
 
 impl Sizes {
-    /// The intervals that its values lie in.
+    /// Returns the intervals, as (minimum, maximum), in which the radii lie.
     pub fn ranges(&self) -> Vec<(f64, f64)> {
         match self {
             Self::Uniform(spread) => vec![spread.ends()],
@@ -64,6 +72,7 @@ impl Sizes {
         }
     }
 
+    /// Returns the smallest and the largest possible radius.
     pub fn ends(&self) -> (f64, f64) {
         let widen = |(least, most): (f64, f64), (low, high): (f64, f64)| (least.min(low), most.max(high));
         self.ranges().into_iter().fold((f64::INFINITY, 0.0), widen)
@@ -138,7 +147,7 @@ impl Sizes {
     }
 }
 
-/// The value at which the running sum of the weights passes this share of their total.
+/// Returns the value at which the running sum of the weights passes the given fraction of their total.
 fn pick(values: &[f64], weight: impl Fn(usize) -> f64, share: f64) -> f64 {
     let mut left = share * (0..values.len()).map(&weight).sum::<f64>();
     let mut picked = 0;
@@ -152,6 +161,7 @@ fn pick(values: &[f64], weight: impl Fn(usize) -> f64, share: f64) -> f64 {
     values[picked]
 }
 
+/// Draws values until one lies between `min` and `max` (rejection sampling).
 fn first_within(min: f64, max: f64, mut draw: impl FnMut() -> f64) -> f64 {
     loop {
         let value = draw();
@@ -183,7 +193,8 @@ fn check_shares(values: &[f64], key: &str, shares: &[f64]) -> Result<()> {
     Ok(())
 }
 
-/// `deviations` tells how far a radius is from the middle of the distribution.
+/// Checks that `min` and `max` keep enough of a distribution. `deviations` returns a radius's signed distance from the
+/// median, in standard deviations.
 fn check_window(min: f64, max: f64, deviations: impl Fn(f64) -> f64) -> Result<()> {
     Spread::Range { min, max }.check("radius", positive)?;
     let share_below = |radius: f64| 0.5 * libm::erfc(-deviations(radius) / std::f64::consts::SQRT_2);

@@ -1,11 +1,11 @@
-//! The key `type` of a group with a file.
+//! The `type` key of a group, which selects the rows of a particle file by their type. `scene::input` applies it.
 
 use serde::{Deserialize, Serialize};
 
 use crate::formats::TypeLegend;
 use crate::wording::excerpt;
 
-/// A type as a scene names it.
+/// A particle type as a scene writes it, such as `2` or `"Ar"`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum TypeName {
@@ -28,6 +28,8 @@ impl From<u32> for Types {
 }
 
 impl Types {
+    /// Builds the key from a file's type numbers. A negative number stands for a type that the file gives only as a
+    /// word, which `legend` holds.
     pub(crate) fn of(types: impl Iterator<Item = i64>, legend: &TypeLegend) -> Self {
         let name = |number: i64| match u32::try_from(number) {
             Ok(number) => TypeName::Number(number),
@@ -39,6 +41,7 @@ impl Types {
         }
     }
 
+    /// Returns whether the key selects the file's type with this number.
     pub(crate) fn include(&self, number: i64, legend: &TypeLegend) -> bool {
         let is_it = |name: &TypeName| match name {
             TypeName::Number(own) => i64::from(*own) == number,
@@ -51,7 +54,7 @@ impl Types {
     }
 }
 
-/// Lists types for a message, as in "1, 2, `Ar`".
+/// Formats up to 12 types for a message, as in "1, 2, `Ar`". `i64::MIN` stands for a type that is not an integer.
 pub fn listed(types: &[i64], legend: &TypeLegend) -> String {
     let shown = |&number: &i64| match legend.name_of(number) {
         Some(word) if number < 0 => excerpt(word),

@@ -1,4 +1,4 @@
-//! The kinds of value that scene keys and flags share.
+//! The value types that several scene keys and flags share: counts, uniform gravity and ranges.
 
 use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
 
@@ -6,10 +6,10 @@ use crate::error::{Result, refuse};
 use crate::geometry::Triple;
 use crate::wording::excerpt;
 
-/// Above this, f64 no longer counts in ones.
+/// 2⁵³, above which f64 cannot represent every integer.
 const LARGEST_COUNT: f64 = (1u64 << 53) as f64;
 
-/// Reads `1000000`, `1e6`, `1M`, `2.5m`, `500k`, `1_000_000` or `1,000,000`.
+/// Parses a count written as `1000000`, `1e6`, `1M`, `2.5m`, `500k`, `1_000_000` or `1,000,000`.
 pub fn parse_count(text: &str) -> std::result::Result<u64, String> {
     let advice = || {
         format!(
@@ -37,7 +37,7 @@ pub fn parse_count(text: &str) -> std::result::Result<u64, String> {
     }
 }
 
-/// A whole number, which a scene may also write as `1e6` or `"1M"`.
+/// A non-negative integer, which a scene may also write as `1e6` or `"1M"`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 pub struct Count(pub u64);
 
@@ -57,13 +57,14 @@ impl<'de> Deserialize<'de> for Count {
     }
 }
 
-/// Uniform gravity, as a scene or a flag gives it.
+/// The acceleration of uniform gravity, in length per time², as a scene or a flag gives it.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(
     untagged,
     expecting = "expected [x, y, z], or one number that pulls down the axis `up`"
 )]
 pub enum Gravity {
+    /// The magnitude of an acceleration that points down the scene's `up` axis.
     Down(f64),
     Vector(Triple),
 }
@@ -87,6 +88,7 @@ pub enum Spread {
 }
 
 impl Spread {
+    /// Returns the minimum and the maximum.
     pub fn ends(self) -> (f64, f64) {
         match self {
             Self::One(value) => (value, value),
@@ -94,11 +96,13 @@ impl Spread {
         }
     }
 
+    /// Returns the value at a fraction of the way from the minimum to the maximum.
     pub fn at(self, share: f64) -> f64 {
         let (min, max) = self.ends();
         min + (max - min) * share
     }
 
+    /// Checks both ends of the range with `each`, and checks that they are in order.
     pub fn check(self, key: &str, each: fn(&str, f64) -> Result<()>) -> Result<()> {
         let (min, max) = self.ends();
         each(key, min)?;
@@ -110,6 +114,7 @@ impl Spread {
     }
 }
 
+/// Tells serde to leave a key out of a written scene when it has its default value.
 pub fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }

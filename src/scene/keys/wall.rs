@@ -1,4 +1,6 @@
-//! The `[[walls]]` table, and the surface that it describes.
+//! The keys of a `[[walls]]` entry, and the construction of its [`Surface`].
+//!
+//! `laws::wall_checks` checks the walls against the rest of the scene.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -13,6 +15,7 @@ use crate::checks::{all_finite, check_name, direction, finite, not_negative, pos
 use crate::error::{Result, refuse};
 use crate::geometry::{Name, Surface, Triangle, Triple, turn_about};
 
+/// The source of a wall's triangles.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(
     untagged,
@@ -20,13 +23,16 @@ use crate::geometry::{Name, Surface, Triangle, Triple, turn_about};
     expecting = "expected the name of an STL, OBJ or PLY file, or { vertices = [[x, y, z], …], triangles = [[0, 1, 2], …] }"
 )]
 pub enum MeshSource {
+    /// An STL, OBJ or PLY file.
     File(PathBuf),
+    /// A mesh written in the scene. Each triangle holds three indices into `vertices`, from 0.
     Listed {
         vertices: Vec<Triple>,
         triangles: Vec<Triple<usize>>,
     },
 }
 
+/// An analytic shape, which needs no mesh.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum WallShape {
@@ -36,6 +42,7 @@ pub enum WallShape {
     Cone,
 }
 
+/// The radius of a disc or a cylinder, or the radii of a cone at its start and its end.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(untagged, expecting = "expected a number, or for a cone [at the start, at the end]")]
 pub enum Radius {
@@ -43,6 +50,7 @@ pub enum Radius {
     Ends(Vec<f64>),
 }
 
+/// A rotation by `degrees` about an axis through the origin.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Rotation {
@@ -50,30 +58,49 @@ pub struct Rotation {
     pub degrees: f64,
 }
 
+/// One wall. It needs exactly one of `mesh` and `shape`, and it is scaled, then rotated, then translated.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct WallKeys {
+    /// The wall's name. The statistics report the force and torque on each named wall. Default: none.
     pub name: Option<Name>,
+    /// The triangle mesh that forms the wall.
     pub mesh: Option<MeshSource>,
+    /// The analytic shape that forms the wall.
     pub shape: Option<WallShape>,
+    /// A point on a plane. Required for that shape.
     pub point: Option<Triple>,
+    /// The centre of a disc. Required for that shape.
     pub center: Option<Triple>,
+    /// The normal of a plane or a disc, of any length. Required for those shapes.
     pub normal: Option<Triple>,
+    /// The first end of the axis of a cylinder or a cone. Required for those shapes.
     pub start: Option<Triple>,
+    /// The second end of the axis of a cylinder or a cone. Required for those shapes.
     pub end: Option<Triple>,
+    /// The radius of a disc or a cylinder, or the two radii of a cone. Required for those shapes.
     pub radius: Option<Radius>,
+    /// The radius of the hole in a disc. Default: 0.
     pub hole: Option<f64>,
+    /// Whether discs close the ends of a cylinder or a cone. Default: false.
     #[serde(default, skip_serializing_if = "is_default")]
     pub caps: bool,
+    /// The factor by which the wall is scaled about the origin. Default: 1.
     pub scale: Option<f64>,
+    /// The rotation that follows the scaling. Default: none.
     pub rotate: Option<Rotation>,
+    /// The displacement that follows the rotation. Default: 0.
     pub translate: Option<Triple>,
+    /// The name of the wall's material. Default: none, which makes the wall rigid.
     pub material: Option<Name>,
+    /// The time at which the wall appears. Default: 0.
     pub from: Option<f64>,
+    /// The time at which the wall disappears. Default: never.
     pub until: Option<f64>,
+    /// The wall's motions, each of which acts on the result of those before it. Default: none.
     #[serde(default, skip_serializing_if = "is_default")]
     pub motion: Vec<MotionKeys>,
-    /// Once the scene is set up.
+    /// The wall's geometry, which `Scene::load_walls` fills in. This field is not a key.
     #[serde(skip)]
     pub surface: Aside<Arc<Surface>>,
 }
@@ -136,6 +163,7 @@ impl WallKeys {
         Ok(())
     }
 
+    /// Checks that the wall has every key that its shape needs, and no key of another shape.
     fn check_keys_apply(&self) -> Result<()> {
         let (what, needed, optional): (_, &[&str], &[&str]) = match (self.shape, &self.mesh) {
             (None, None) => refuse!("give it a `mesh`, or a `shape` such as \"plane\""),
@@ -189,7 +217,7 @@ impl WallKeys {
         }
     }
 
-    /// Scales, rotates and translates.
+    /// Returns the scale factor, and the rotation and translation that follow the scaling.
     fn transform(&self) -> (f64, DAffine3) {
         let rotation = self.rotate.map_or(DVec3::ZERO, |rotate| {
             DVec3::from(rotate.axis.0).normalize() * rotate.degrees.to_radians()
@@ -200,7 +228,7 @@ impl WallKeys {
         )
     }
 
-    /// `read` gives a file's triangles.
+    /// Builds the wall's surface. `read` returns the triangles of a mesh file.
     pub fn build_surface(&self, read: impl FnOnce(&PathBuf) -> Result<Vec<Triangle>>) -> Result<Surface> {
         let mut triangles = match &self.mesh {
             None => return Ok(self.exact_surface()),
@@ -221,6 +249,7 @@ impl WallKeys {
         Ok(surface)
     }
 
+    /// Builds an analytic shape: a plane, or else a surface of revolution.
     fn exact_surface(&self) -> Surface {
         let (scale, placing) = self.transform();
         let origin = vector(self.point.or(self.center).or(self.start));
@@ -234,6 +263,7 @@ impl WallKeys {
             Some(Radius::Ends(ends)) => [ends[0], ends[1]],
         };
         let length = along.length();
+        // The profile that is revolved, as points of [radius, height along the axis].
         let mut path = match (self.shape, self.caps) {
             (Some(WallShape::Disc), _) => vec![[self.hole.unwrap_or(0.0), 0.0], [far, 0.0]],
             (_, true) => vec![[0.0, 0.0], [near, 0.0], [far, length], [0.0, length]],
@@ -249,7 +279,7 @@ impl WallKeys {
         )
     }
 
-    /// The same wall in a scene that is larger by a factor.
+    /// Scales the wall, its translation and its centres of rotation by a factor about the origin.
     pub fn enlarge(&mut self, factor: f64) {
         self.scale = Some(self.scale.unwrap_or(1.0) * factor);
         let centers = self.motion.iter_mut().filter_map(|motion| motion.center.as_mut());

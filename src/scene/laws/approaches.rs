@@ -1,6 +1,7 @@
-//! The closest approaches of orbits under mutual gravity, which the time step must resolve.
+//! Predicts the closest approaches of orbits, so that `laws::mutual_gravity` can choose a time step that resolves them.
 //!
-//! Each body is taken to follow the two-body orbit around a partner that dominates its motion at the start.
+//! Each body is assumed to follow a two-body orbit around each partner that dominates its motion at the start. The
+//! orbit's energy and angular momentum give its pericentre, and the speed there.
 
 use glam::DVec3;
 use rayon::prelude::*;
@@ -11,37 +12,39 @@ use crate::scene::definition::Scene;
 use crate::scene::keys::mutual_gravity::MutualGravity;
 use crate::wording::{plain, round_down, rounded};
 
-/// Up to this many bodies, each orbit matters.
+/// The most bodies for which every single orbit must be resolved.
 pub const FEW: usize = 64;
-/// In a crowd, only orbits around a body with this share of all mass matter.
+/// Among more than `FEW` bodies, only orbits around a body with over this fraction of the total mass are resolved.
 const CENTRAL_SHARE: f64 = 0.1;
-/// A partner dominates if it gives this share of the pull on a body. Either star of a binary does so for a distant comet.
+/// A partner dominates a body if it causes this fraction of the attraction on it. Each star of a binary does so for a
+/// distant comet.
 const SHARE_OF_PULL: f64 = 0.33;
-/// A partner dominates too if it gives this share of the tide, as a planet does for its moon.
+/// A partner also dominates if it causes this fraction of the tidal field, as a planet does for its moon.
 const SHARE_OF_TIDE: f64 = 0.67;
-/// The steps that a derived `dt` cuts a passage into, among few bodies and in a crowd.
+/// The number of steps that a derived `dt` gives to a close passage, for up to `FEW` bodies and for more.
 const STEPS_IN_PASSAGE: [f64; 2] = [50.0, 20.0];
-/// A given `dt` that leaves a passage fewer steps draws a warning.
+/// A given `dt` draws a warning if a close passage takes fewer steps than this.
 const FEWEST_STEPS: f64 = 5.0;
-/// An approach that needs a step this many times shorter than the start does is as good as a collision.
+/// An approach counts as a collision if it needs a step this many times shorter than the starting positions need.
 const MOST_SHORTENING: f64 = 1e5;
 
-/// One orbit that shortens a crowd's derived step over this many times draws a warning, since every body pays for it.
+/// Among many bodies, an orbit draws a warning if it shortens the derived step by more than this factor, because every
+/// body must take the shorter step.
 const COSTLY_SHORTENING: f64 = 100.0;
 
-/// Where two bodies come closest.
+/// The closest approach of two bodies.
 #[derive(Clone, Copy)]
 struct Approach {
     rows: [usize; 2],
     distance: f64,
-    /// How long the passage lasts: the softened distance over the speed there.
+    /// The duration of the passage, which is the softened distance divided by the relative speed there.
     time: f64,
 }
 
 struct Bodies<'a> {
     law: &'a MutualGravity,
     particles: &'a Particles,
-    /// Spheres in contact come no closer than their radii allow.
+    /// Whether the bodies are spheres with contacts, which come no closer than the sum of their radii.
     are_solid: bool,
 }
 
@@ -58,7 +61,7 @@ impl Bodies<'_> {
         (distance * distance + self.law.softening * self.law.softening).sqrt()
     }
 
-    /// The bodies whose pull can make an orbit that matters.
+    /// Returns the rows of the bodies that are massive enough for orbits around them to matter.
     fn attractors(&self) -> Vec<usize> {
         let rows = 0..self.particles.len;
         let total: f64 = rows.clone().map(|row| self.mass(row)).sum();
@@ -66,7 +69,7 @@ impl Bodies<'_> {
         rows.filter(|&row| self.mass(row) > least).collect()
     }
 
-    /// The approaches of a body to those of the attractors that dominate it.
+    /// Returns a body's closest approach to each attractor that dominates it.
     fn approaches_of(&self, body: usize, attractors: &[usize]) -> impl Iterator<Item = Approach> {
         let pull_and_tide = move |partner: usize| {
             let distance = self.softened(self.difference(Quantity::POSITION, [body, partner]).length());
@@ -85,6 +88,7 @@ impl Bodies<'_> {
             .map(move |partner| self.approach([body, partner]))
     }
 
+    /// Returns the closest approach on the two-body orbit of a pair.
     fn approach(&self, rows: [usize; 2]) -> Approach {
         let apart = self.difference(Quantity::POSITION, rows);
         let velocity = self.difference(Quantity::VELOCITY, rows);
@@ -97,7 +101,8 @@ impl Bodies<'_> {
         let mut distance = start;
         let is_leaving = energy >= 0.0 && apart.dot(velocity) >= 0.0;
         if !is_leaving {
-            // The pair can be at a distance if its speed there is enough for its angular momentum.
+            // Bisection finds the pericentre. The pair can reach a distance only if its speed there is enough for its
+            // angular momentum.
             let mut too_close = 0.0;
             for _ in 0..50 {
                 let middle = (too_close + distance) / 2.0;
@@ -119,8 +124,9 @@ impl Bodies<'_> {
     }
 }
 
-/// Returns a step that resolves the closest approaches. `dt` is the scene's own, which is returned as it is with a warning
-/// if it is too long, or else the one that suits the start.
+/// Returns a time step that resolves the closest approaches. If the scene gives a step, `dt` is that step, and it is
+/// returned unchanged, with a warning if it is too long. Otherwise `dt` is the step that suits the starting positions,
+/// and the result may be shorter.
 pub fn fit_dt(scene: &Scene, law: &MutualGravity, particles: &Particles, dt: f64, remarks: &mut Vec<Remark>) -> f64 {
     let bodies = Bodies {
         law,

@@ -1,11 +1,11 @@
-//! Notes on defaults that a user who describes real spheres is unlikely to want.
+//! Notes that `setup` shows when a scene relies on a default that is unlikely to suit real particles.
 
 use crate::error::{Remark, message};
 use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::keys::group::Group;
 
-/// For a `[contact]` that says nothing of friction or restitution. It must be called while the scene still has its text.
+/// Returns a note if `[contact]` gives neither friction nor restitution. The scene must still have its text.
 pub fn of_contact(scene: &Scene) -> Option<Remark> {
     let contact = scene.contact.as_ref()?;
     let pairs_say = contact
@@ -15,7 +15,7 @@ pub fn of_contact(scene: &Scene) -> Option<Remark> {
     if contact.friction != 0.0 || contact.restitution != 1.0 || pairs_say {
         return None;
     }
-    // Only the text tells a default from the same value written out.
+    // Only the scene's text shows whether a value is the default or was written out.
     let keys = scene
         .text
         .0
@@ -32,9 +32,10 @@ pub fn of_contact(scene: &Scene) -> Option<Remark> {
     })
 }
 
-/// For spheres, or several types of atom, that nothing gives a mass. `files` has the particles of each group that reads some.
+/// Returns a note if spheres, or several types of atom, get the default mass of 1. `files` holds the particles that
+/// each group has read, if any.
 pub fn of_masses(scene: &Scene, files: &[Option<Particles>]) -> Option<Remark> {
-    // In free flight, a mass changes no motion.
+    // In free flight, the mass does not affect the motion.
     scene.interaction()?;
     let is_assumed = |&(index, group): &(usize, &Group)| {
         let file_has = |field| files[index].as_ref().is_some_and(|file| file.has(field));

@@ -1,4 +1,4 @@
-//! What every law between atoms asks of a scene.
+//! The checks and the thermostat that `[lennard_jones]` and `[pair]` share.
 
 use crate::checks::{not_negative, positive};
 use crate::error::{Remark, Result, Setting, message, refuse};
@@ -10,13 +10,13 @@ use crate::scene::keys::lennard_jones::ThermostatKeys;
 use crate::system::{Kind, PairLaw, System, Thermostat};
 use crate::wording::{excerpt, plain, round_down};
 
-/// Whether an entry of `pairs` is for these groups.
+/// Returns whether the names in an entry of `pairs` are those of these two groups, in either order.
 pub fn names_pair(names: &[String], a: &Group, b: &Group) -> bool {
     let is_for = |first: &Group, second: &Group| names.iter().map(Some).eq([first.name.as_ref(), second.name.as_ref()]);
     is_for(a, b) || is_for(b, a)
 }
 
-/// `earlier` has the names of the entries of `pairs` before this one.
+/// Checks that an entry of `pairs` names two of the scene's groups, and repeats none of the `earlier` entries.
 pub fn check_names<'a>(
     scene: &Scene,
     names: &[String],
@@ -50,15 +50,17 @@ pub fn check_thermostat(keys: Option<ThermostatKeys>) -> Result<()> {
     positive("damping_time", keys.damping_time)
 }
 
+/// Returns the thermostat's kT, or 0 without a thermostat.
 pub fn thermal_energy(scene: &Scene, thermostat: Option<ThermostatKeys>) -> f64 {
     thermostat.map_or(0.0, |keys| scene.boltzmann() * keys.temperature)
 }
 
-/// A speed that the thermostat rarely exceeds.
+/// Returns 5·√(kT/m), a speed that atoms at the thermostat's temperature rarely exceed.
 pub fn heated_speed(scene: &Scene, thermostat: Option<ThermostatKeys>, mass: f64) -> f64 {
     5.0 * (thermal_energy(scene, thermostat) / mass).sqrt()
 }
 
+/// Refuses a cutoff of over half a periodic side, which would break the minimum-image convention.
 pub fn check_cutoff(scene: &Scene, cutoff: f64) -> Result<()> {
     let sides = scene.container.map_or([0.0; 3], |container| container.region().sides());
     let too_short =
@@ -85,7 +87,7 @@ pub fn check_masses(scene: &Scene, particles: &Particles) -> Result<()> {
     Ok(())
 }
 
-/// Warns of a `dt` that is over `slack` times the safe one.
+/// Returns a warning if the scene's `dt` is over `slack` times the safe time step.
 pub fn doubt_dt(scene: &Scene, safe: f64, slack: f64) -> Option<Remark> {
     let dt = plain(scene.dt.filter(|&dt| dt > slack * safe)?);
     Some(Remark::Warning(message!(
@@ -95,7 +97,7 @@ pub fn doubt_dt(scene: &Scene, safe: f64, slack: f64) -> Option<Remark> {
     )))
 }
 
-/// Each group is a kind.
+/// Adds a pair law and its thermostat to the system, with one particle kind for each group.
 pub fn add_to(scene: &Scene, system: &mut System, law: PairLaw, thermostat: Option<ThermostatKeys>) {
     system.pair_law = Some(law);
     system.kinds = vec![Kind::default(); scene.groups.len()];

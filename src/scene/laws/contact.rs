@@ -1,4 +1,6 @@
-//! What `[contact]` means for a scene: its checks, its law, and a safe time step.
+//! The [`Interaction`] of `[contact]`: its checks, its force law, and a safe time step.
+//!
+//! `contact_pairs` computes the law's constants, and `contact_times` estimates the duration of collisions.
 
 use std::f64::consts::PI;
 
@@ -19,11 +21,11 @@ use crate::system::store::rounding::{Rates, spacing};
 use crate::system::{ContactModel, Kind, PairLaw, System};
 use crate::wording::{plain, round_down, rounded};
 
-/// Other codes step at up to this share of the Rayleigh time.
+/// The largest fraction of the Rayleigh time that other DEM programs commonly use as their time step.
 const USUAL_RAYLEIGH_SHARE: f64 = 0.2;
 
 impl Contact {
-    /// Warns if one sphere lying on another presses in by less than f32 can tell from not touching.
+    /// Warns if a sphere that rests on another overlaps it by less than f32 can resolve.
     fn check_resting_overlap(&self, scene: &Scene, particles: &Particles, remarks: &mut Vec<Remark>) {
         let pull = DVec3::from(scene.gravity()).length();
         if pull == 0.0 || particles.total() < 2 || scene.precision() != Precision::F32 {
@@ -61,7 +63,7 @@ impl Contact {
 }
 
 impl Scene {
-    /// Whether no contact loses energy. Cohesion stores it.
+    /// Returns whether every contact conserves energy. Cohesion stores energy, so it does not count as a loss.
     pub(crate) fn has_only_elastic_contacts(&self) -> bool {
         self.contact.iter().all(|contact| {
             Pairing::new(contact, self)
@@ -119,7 +121,7 @@ impl Interaction for Contact {
         let Some(shortest) = self.shortest_collision(scene, particles) else {
             refuse!("every sphere is fixed; add a group that can move")
         };
-        // Damping switches on abruptly, so a damped collision needs more steps, for stability and for accuracy.
+        // Damping switches on abruptly, so a damped collision needs more steps for both stability and accuracy.
         let damping_ratio = Pairing::new(self, scene)
             .all_that_meet()
             .map(|values| values.damping_ratio())
@@ -148,7 +150,7 @@ impl Interaction for Contact {
         if dt <= longest || scene.force_dt {
             return Ok(dt);
         }
-        // The field's usual steps are stable, though coarse at the highest speed that this scene allows.
+        // The steps that are usual in DEM are stable, but they resolve the scene's fastest collision coarsely.
         if self.model == ContactModel::Hertz
             && dt <= USUAL_RAYLEIGH_SHARE * rayleigh * (1.0 + 1e-5)
             && dt <= shortest / 5.0
@@ -204,7 +206,7 @@ impl Interaction for Contact {
     fn bytes_per_particle(&self, scene: &Scene) -> f64 {
         let resists_rolling =
             self.rolling_friction > 0.0 || self.pairs.iter().any(|pair| pair.rolling_friction.is_some());
-        // Equipment may get a thicker skin, and so longer lists.
+        // A scene with walls or sinks may get a thicker skin, and so longer neighbour lists.
         let for_skin = if scene.walls.is_empty() && scene.sinks.is_empty() {
             1.0
         } else {
@@ -253,7 +255,7 @@ impl Interaction for Contact {
             } else {
                 impact_speed(scene, particles).max(scene.speed_at_sinks(particles))
             },
-            // A sink below the equipment ends a fall too.
+            // A sink below the walls also limits how far a particle can fall.
             is_enclosed: scene.sinks_end_falls(particles) || is_enclosed(scene, particles),
             weakest_resistance: weakest(&resistances),
         })

@@ -1,4 +1,7 @@
-//! What each pair of materials does when it touches.
+//! Computes and checks the contact constants of each pair of materials, and builds the [`ContactLaw`] for
+//! `laws::contact`.
+//!
+//! Materials are given by their numbers, where 0 stands for no material.
 
 use std::collections::{BTreeMap, HashSet};
 use std::f64::consts::PI;
@@ -10,6 +13,7 @@ use crate::scene::definition::Scene;
 use crate::scene::keys::contact::{Contact, PairKeys};
 use crate::system::{ContactLaw, ContactModel, ContactPair, PairTable};
 
+/// The elastic constants of a material.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Elastic {
     pub youngs_modulus: f64,
@@ -17,12 +21,13 @@ pub struct Elastic {
 }
 
 impl Elastic {
-    /// Young's modulus over 1 − ν², as a sphere meets a rigid wall with.
+    /// Returns E / (1 − ν²), which is the effective modulus against a rigid wall.
     pub fn plane_modulus(self) -> f64 {
         self.youngs_modulus / (1.0 - self.poisson_ratio * self.poisson_ratio)
     }
 
-    /// E*, and Mindlin's spring 8G*·√(Rδ) as a share of Hertz's. With no other, that is rigid.
+    /// Returns the effective modulus E* of a contact, and the ratio of Mindlin's tangential stiffness 8G*·√(Rδ) to
+    /// Hertz's normal force per overlap. If `other` is `None`, the partner is rigid.
     fn against(self, other: Option<Self>) -> (f64, f64) {
         let shear = |own: Self| 3.0 * (1.0 - own.poisson_ratio) / (2.0 - own.poisson_ratio);
         match other {
@@ -37,7 +42,7 @@ impl Elastic {
     }
 }
 
-/// The values that hold for one pair.
+/// The contact values of one pair of materials, with the defaults from `[contact]` filled in.
 pub struct PairValues {
     pub stiffness: Option<f64>,
     pub restitution: f64,
@@ -47,7 +52,7 @@ pub struct PairValues {
 }
 
 impl PairValues {
-    /// The damping ratio ζ that gives the restitution.
+    /// Returns the damping ratio ζ that gives the pair's restitution.
     pub fn damping_ratio(&self) -> f64 {
         let log = libm::log(self.restitution);
         -log / libm::hypot(PI, log)
@@ -64,7 +69,7 @@ impl PairValues {
     }
 }
 
-/// A scene's materials, by their numbers.
+/// Looks up the contact values of any pair of a scene's materials.
 pub struct Pairing<'a> {
     contact: &'a Contact,
     scene: &'a Scene,
@@ -74,12 +79,12 @@ pub struct Pairing<'a> {
     of_walls: Vec<usize>,
     /// The number of materials that a sphere or a wall has.
     used: usize,
-    /// For each material, the others that `pairs` names it with, and the first entry that does so.
+    /// A map for each material, from each partner that `pairs` lists with it to the index of the first such entry.
     listed: Vec<BTreeMap<usize, usize>>,
 }
 
 impl Contact {
-    /// True if the law's tables need only one entry each, however many materials the scene has.
+    /// Returns whether the law's tables need only one entry each, however many materials the scene has.
     pub(crate) fn has_like_pairs(&self, scene: &Scene) -> bool {
         let pairing = Pairing::new(self, scene);
         pairing.has_like_pairs(false) && pairing.has_like_pairs(true)
@@ -115,7 +120,7 @@ impl<'a> Pairing<'a> {
         }
     }
 
-    /// A material with no constants of its own has those of `[contact]`.
+    /// Returns a material's elastic constants, or those of `[contact]` if it has none.
     pub fn elastic(&self, material: usize) -> Option<Elastic> {
         let own = self
             .scene
@@ -146,7 +151,8 @@ impl<'a> Pairing<'a> {
         }
     }
 
-    /// The values for everything that a sphere of this material can meet. Those of `[contact]` itself come at most once.
+    /// Returns the values of every contact that a sphere of this material can have. The defaults from `[contact]`
+    /// appear at most once.
     pub fn met_by(&self, material: usize) -> impl Iterator<Item = PairValues> {
         let is_used = |other: &&usize| {
             [&self.of_spheres, &self.of_walls]
@@ -161,6 +167,7 @@ impl<'a> Pairing<'a> {
             .chain(unlisted)
     }
 
+    /// Returns the values of every contact that the scene can have. Values may repeat.
     pub fn all_that_meet(&self) -> impl Iterator<Item = PairValues> {
         self.of_spheres.iter().flat_map(|&material| self.met_by(material))
     }
@@ -234,8 +241,10 @@ impl<'a> Pairing<'a> {
         self.values_of(keys).check()
     }
 
+    /// Returns the engines' constants for a sphere of one material against a sphere or a wall of the other.
     fn pair(&self, sphere: usize, other: usize, is_wall: bool) -> ContactPair {
-        // A pair that never meets copies one that does, so that a table can shrink.
+        // A pair that never meets copies one that does, so that unused materials do not stop a table from shrinking to
+        // one entry.
         let in_use = |material: usize, used: &[usize]| {
             if used.binary_search(&material).is_ok() {
                 material
@@ -272,9 +281,9 @@ impl<'a> Pairing<'a> {
         }
     }
 
-    /// True if all pairs of spheres, or else all pairs of a sphere and a wall, have the same constants.
+    /// Returns whether all sphere-wall pairs (if `is_wall`) or all sphere-sphere pairs have the same constants.
     fn has_like_pairs(&self, is_wall: bool) -> bool {
-        // Only its elastic constants, an entry of `pairs`, or being rigid can set a material apart.
+        // Materials differ only by their elastic constants, by an entry in `pairs`, or by being rigid.
         let distinct = |used: &[usize]| {
             let mut seen = HashSet::new();
             let is_new = |&material: &usize| {

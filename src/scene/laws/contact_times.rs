@@ -1,4 +1,4 @@
-//! How quickly spheres collide, which the time step must resolve.
+//! Estimates the duration of collisions between spheres, from which `laws::contact` derives the time step.
 
 use std::f64::consts::PI;
 
@@ -10,29 +10,31 @@ use crate::scene::definition::Scene;
 use crate::scene::keys::contact::Contact;
 use crate::system::Kind;
 
-/// One sphere, with the stiffest contact that it can have.
+/// One mobile sphere, with the constants of the stiffest contact that it can have.
 pub struct Sphere {
     pub row: usize,
     pub radius: f64,
     pub mass: f64,
-    /// Hooke's. Without it, a rigid wall is the stiffest that Hertz's law has.
+    /// The largest Hooke stiffness of the sphere's contacts. It is `None` in the Hertz model, where the stiffest
+    /// contact is with a rigid wall.
     stiffness: Option<f64>,
     elastic: Elastic,
 }
 
 impl Sphere {
-    /// The shortest that it can have.
+    /// Returns the duration of the sphere's shortest collision at this impact speed.
     pub fn collision_time(&self, speed: f64) -> f64 {
         if let Some(stiffness) = self.stiffness {
             return PI * (self.mass / 2.0 / stiffness).sqrt();
         }
         let softness = self.mass / self.elastic.plane_modulus();
+        // This is Hertz's duration of an elastic impact, 2.868·(m² / (R·E*²·v))^(1/5).
         let impact = 2.868 * libm::pow(softness * softness / (self.radius * speed), 0.2);
-        // A loaded contact is stiff even if nothing moves, which the Rayleigh time allows for.
+        // A loaded contact is stiff even at zero speed, so the Rayleigh time caps the estimate.
         impact.min(10.0 * self.rayleigh_time())
     }
 
-    /// How long a surface wave takes to go half way round it.
+    /// Returns the Rayleigh time, in which a surface wave travels half way round the sphere.
     pub fn rayleigh_time(&self) -> f64 {
         let Elastic {
             youngs_modulus,
@@ -43,14 +45,15 @@ impl Sphere {
         PI * crossing / (0.1631 * poisson_ratio + 0.8766)
     }
 
-    /// The shortest collision after it springs out of an overlap of this share of its radius.
+    /// Returns the duration of the shortest collision at the speed that the sphere gains from an initial Hertz overlap.
+    /// The overlap is given as a fraction of the radius.
     pub fn collision_after_release(&self, share: f64) -> f64 {
         let radius = self.radius;
         let energy = 8.0 / 15.0 * self.elastic.plane_modulus() * radius * radius * radius * libm::pow(share, 2.5);
         self.collision_time((2.0 * energy / self.mass).sqrt())
     }
 
-    /// When it lies on a sphere like itself.
+    /// Returns the overlap when the sphere rests under its own weight on an identical sphere.
     pub fn resting_overlap(&self, gravity: f64) -> f64 {
         let weight = gravity * self.mass;
         match self.stiffness {
@@ -64,6 +67,7 @@ impl Sphere {
 }
 
 impl Contact {
+    /// Returns this rank's spheres that are not fixed.
     pub(super) fn mobile_spheres<'a>(
         &self,
         scene: &Scene,
@@ -98,7 +102,7 @@ impl Contact {
         particles.world.least(times.fold(f64::INFINITY, f64::min))
     }
 
-    /// None if every sphere is fixed.
+    /// Returns the duration of the shortest collision on any rank, or `None` if every sphere is fixed.
     pub(super) fn shortest_collision(&self, scene: &Scene, particles: &Particles) -> Option<f64> {
         let speed = impact_speed(scene, particles);
         let times = self
@@ -110,7 +114,8 @@ impl Contact {
     }
 }
 
-/// From the surface of one ball of all the spheres, under mutual gravity.
+/// Returns the escape speed from the surface of one solid ball with the mass and volume of all spheres, or 0 without
+/// mutual gravity.
 fn escape_speed(scene: &Scene, particles: &Particles) -> f64 {
     let Some(law) = &scene.mutual_gravity else { return 0.0 };
     let mass: f64 = (0..particles.len).map(|row| particles.get(Quantity::Mass, row)).sum();
@@ -120,7 +125,8 @@ fn escape_speed(scene: &Scene, particles: &Particles) -> f64 {
     (2.0 * law.constant * mass / libm::cbrt(cube)).sqrt()
 }
 
-/// The fastest that two spheres can meet at, from their speeds, the walls' and how far they can fall.
+/// Estimates the highest speed at which two spheres can meet, from their starting speeds, the walls' speeds, and what
+/// gravity and fields can add.
 pub fn impact_speed(scene: &Scene, particles: &Particles) -> f64 {
     let fastest = particles.top_speed();
     let space = scene.space(particles);

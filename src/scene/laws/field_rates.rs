@@ -1,4 +1,7 @@
-//! How quickly `[[fields]]` change a particle's motion, at the start and further along its path.
+//! Estimates how quickly `[[fields]]` change a particle's motion, from which `laws::fields` derives the time step.
+//!
+//! A rate is an angular frequency or a damping rate, in radians per time. Rates come from finite differences of the
+//! fields at a sample of the particles, and along trial paths from their starting points.
 
 use std::collections::BTreeMap;
 
@@ -10,17 +13,18 @@ use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::system::laws::fields::{Acceleration, GROUP, MASS, POSITION, RADIUS, TIME, VELOCITY};
 
-/// The particles that estimates are made from.
+/// The number of particles that are sampled for an estimate.
 pub const SAMPLE: usize = 500;
-/// Up to this many particles, each matters. Of more, the fastest few are let go.
+/// The most values among which none is ignored as an outlier. It is also the most sampled paths that are followed.
 const FEW: usize = 64;
-/// A path is followed for this many steps, each of this share of a radian. That is a few orbits, however eccentric.
+/// The number of steps along a trial path, which is enough for a few orbits of any eccentricity.
 const TRIAL_STEPS: usize = 200;
+/// The length of a step along a trial path, in radians of the local rate.
 const TRIAL_SWING: f64 = 0.15;
-/// A path on which the rate grows by this factor is taken to run into a singularity.
+/// A path is assumed to reach a singularity if the rate grows by this factor along it.
 const MOST_GROWTH: f64 = 1e4;
 
-/// A formula's variables.
+/// The values of a field's variables for one particle, indexed by `POSITION`, `VELOCITY` and the other constants.
 pub type Variables = [f64; GROUP + 1];
 
 pub fn variables_of(particles: &Particles, row: usize, time: f64) -> Variables {
@@ -38,11 +42,13 @@ pub fn sample(particles: &Particles, time: f64) -> impl Iterator<Item = Variable
     (0..sample.len).map(move |row| variables_of(&sample, row, time))
 }
 
+/// Returns the sum of the fields' accelerations.
 pub fn total(fields: &[Acceleration], variables: &Variables) -> DVec3 {
     fields.iter().map(|field| DVec3::from(field.at(variables))).sum()
 }
 
-/// The largest of some, or of many nearly so.
+/// Returns the largest finite value, or 0 if there is none. Among more than `FEW` values, the top 2% are ignored as
+/// outliers.
 pub fn upper_end(values: impl Iterator<Item = f64>) -> f64 {
     let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
     values.sort_by(f64::total_cmp);
@@ -50,7 +56,8 @@ pub fn upper_end(values: impl Iterator<Item = f64>) -> f64 {
     values.iter().rev().nth(let_go).copied().unwrap_or(0.0)
 }
 
-/// In radians for each unit of time: how quickly a particle swings in the fields or is slowed, or they themselves swing.
+/// Returns the larger of a particle's angular frequency, √|∂a/∂x|, and its damping rate, |∂a/∂v|. `size` and `dt` scale
+/// the finite differences.
 fn rate_at(fields: &[Acceleration], variables: &Variables, size: f64, dt: f64) -> f64 {
     let moved = |variable: usize, by: f64| {
         let mut moved = *variables;
@@ -58,7 +65,7 @@ fn rate_at(fields: &[Acceleration], variables: &Variables, size: f64, dt: f64) -
         total(fields, &moved)
     };
     let here = total(fields, variables);
-    // The smaller of the two sides, so that a step in a formula does not pass for a slope.
+    // The smaller one-sided difference is used, so that a discontinuity is not mistaken for a slope.
     let slope = |variable: usize, by: f64| {
         (moved(variable, by) - here)
             .length()
@@ -79,9 +86,10 @@ fn rate_at(fields: &[Acceleration], variables: &Variables, size: f64, dt: f64) -
     swinging.max(slowing)
 }
 
-/// The smallest particle of each group, on which drag acts the fastest. A sample could miss it.
+/// Returns the smallest particle of each group over all ranks. Drag acts fastest on that particle, and a sample could
+/// miss it.
 fn smallest_of_groups(particles: &Particles, time: f64) -> Vec<Variables> {
-    // Every variable takes part in the order, so that the choice does not depend on the ranks.
+    // The order includes every variable, so that the choice does not depend on the number of ranks.
     let order = |variables: &Variables| (variables[RADIUS], variables[MASS], *variables);
     let smallest_of = |all: &mut dyn Iterator<Item = Variables>| {
         let mut by_group = BTreeMap::new();
@@ -97,17 +105,18 @@ fn smallest_of_groups(particles: &Particles, time: f64) -> Vec<Variables> {
     smallest_of(&mut particles.world.all_gather(&own).into_iter())
 }
 
-/// What the fields will ask of the time step.
+/// A prediction of the fields' fastest rate, and of any singularity that a particle reaches.
 #[derive(Default)]
 pub struct Outlook {
-    /// The quickest change of a motion, in radians for each unit of time.
+    /// The fastest rate of change of any motion, in radians per time.
     pub rate: f64,
-    /// When the first particle runs into a singularity of the fields, if one does.
+    /// The time at which the first particle reaches a singularity of the fields, if one does.
     pub singular_time: Option<f64>,
 }
 
 impl Outlook {
-    /// With `follows_paths`, nothing but the fields and gravity acts, so the paths of some particles can be foreseen.
+    /// Estimates the rates at this time. `follows_paths` adds trial paths, which are valid only if nothing acts but the
+    /// fields and uniform gravity.
     pub fn of(scene: &Scene, fields: &[Acceleration], particles: &Particles, time: f64, follows_paths: bool) -> Self {
         let space = scene.space(particles);
         let farthest = DVec3::from(space.min.0)
@@ -145,11 +154,11 @@ impl Outlook {
     }
 }
 
-/// Tries the fields on single particles.
+/// Evaluates the fields on single test particles.
 struct Trial<'a> {
     scene: &'a Scene,
     fields: &'a [Acceleration],
-    /// The size of the scene.
+    /// The length scale of the scene.
     size: f64,
 }
 
@@ -157,7 +166,7 @@ fn vector(variables: &Variables, first: usize) -> DVec3 {
     DVec3::from_slice(&variables[first..])
 }
 
-/// A copy of the variables with a change added to the vector that starts at `first`.
+/// Returns a copy of the variables with `change` added to the vector that starts at index `first`.
 fn shifted(mut variables: Variables, first: usize, change: DVec3) -> Variables {
     (vector(&variables, first) + change).write_to_slice(&mut variables[first..]);
     variables
@@ -172,8 +181,8 @@ impl Trial<'_> {
         total(self.fields, variables) + DVec3::from(self.scene.gravity())
     }
 
-    /// The damping rate near the speed at which drag ends the particle's acceleration, or 0 if it never does.
-    /// Quadratic drag has no rate at rest, so the start does not show it.
+    /// Returns the damping rate near the particle's terminal velocity, or 0 if it has none. Quadratic drag has a rate
+    /// of 0 at rest, so the starting state does not reveal it.
     fn terminal_rate(&self, start: &Variables) -> f64 {
         let acceleration = self.acceleration(start);
         let direction = acceleration.normalize_or_zero();
@@ -186,13 +195,13 @@ impl Trial<'_> {
         };
         let mut gains = (-30..30).map(|doublings| libm::ldexp(acceleration.length() * self.scene.dt(), doublings));
         match gains.find(|&gain| push(gain) <= 0.0) {
-            // A push that turns round at once, as dry friction does, has a step and no rate.
+            // An acceleration that reverses at once, as dry friction does, is a discontinuity and has no rate.
             Some(gain) if push(gain / 2.0) > 0.0 => (push(gain / 2.0) - push(gain)) / (gain / 2.0),
             _ => 0.0,
         }
     }
 
-    /// Whether a particle is in the box and in no sink, so that its path goes on undisturbed.
+    /// Returns whether a particle is inside the box and outside every sink, so that its path continues undisturbed.
     fn is_free(&self, variables: &Variables) -> bool {
         let position = vector(variables, POSITION).to_array();
         let in_box = self.scene.container.is_none_or(|container| {
@@ -209,8 +218,9 @@ impl Trial<'_> {
                 .any(|sink| sink.zone(self.scene.up()).holds(position))
     }
 
-    /// Follows one particle by the midpoint method, in the fields as they are at the start. Only a rate that peaks counts,
-    /// as at the closest approach of an orbit. One that keeps growing has no value that a step could be fitted to.
+    /// Integrates one particle's path by the midpoint method, with the fields frozen at the starting time. A rate
+    /// counts only once it has peaked, as at an orbit's closest approach, because no step can be fitted to a rate that
+    /// keeps growing.
     fn follow(&self, mut variables: Variables) -> Outlook {
         let mut outlook = Outlook::default();
         let mut time = variables[TIME];
@@ -230,7 +240,8 @@ impl Trial<'_> {
             if !(time + rate).is_finite() || !self.is_free(&variables) {
                 break;
             }
-            // A rate that leaps has met a step in a formula, and not a singularity or a closest approach.
+            // A sudden jump in the rate comes from a discontinuity in a formula, and not from a singularity or a close
+            // approach.
             if rate > 4.0 * last_rate && last_rate > 0.0 || last_rate > 4.0 * rate && rate > 0.0 {
                 break;
             }

@@ -1,4 +1,5 @@
-//! What `[[fields]]` mean for a scene: their checks against the particles, and a safe time step.
+//! The [`Interaction`] of `[[fields]]`: its checks against the particles, and a safe time step from the estimates in
+//! `field_rates`.
 
 use glam::DVec3;
 use rayon::prelude::*;
@@ -18,11 +19,12 @@ use crate::system::laws::fields::{Acceleration, NAMES, POSITION, TIME};
 use crate::wording::{excerpt, plain, round_down, rounded};
 
 const MOST_FIELDS: usize = 64;
-/// The share of a radian that a derived step may be of the quickest change, and beyond which a given one draws a warning.
+/// The largest product of a derived step and the fields' fastest rate, in radians.
 const SWING: f64 = 0.1;
+/// A given step draws a warning if its product with the fields' fastest rate exceeds this many radians.
 const COARSE_SWING: f64 = 0.5;
 
-/// 0 or infinity, for a value near or beyond an end of the range of f32.
+/// Imitates underflow and overflow in f32: a value near or beyond an end of its range becomes 0 or infinite.
 fn within_f32(value: f64) -> f64 {
     match value.abs() {
         ..1e-36 => 0.0,
@@ -31,7 +33,8 @@ fn within_f32(value: f64) -> f64 {
     }
 }
 
-/// Formulas are evaluated in the scene's units, whose products may leave the range of f32.
+/// Returns whether a field can be evaluated in f32 at these samples. Formulas work in the scene's units, so
+/// intermediate values may underflow or overflow.
 fn fits_f32(field: &Acceleration, samples: impl Iterator<Item = Variables>) -> bool {
     let is_needed = field.graph.needed_for(&field.parts);
     let mut constants = (0..field.graph.len())
@@ -56,13 +59,13 @@ fn fits_f32(field: &Acceleration, samples: impl Iterator<Item = Variables>) -> b
 }
 
 impl Scene {
-    /// They must have been checked.
+    /// Returns the parsed fields. The scene must have been checked, because a field that does not parse is left out.
     pub(crate) fn accelerations(&self) -> Vec<Acceleration> {
         let parsed = self.fields.iter().filter_map(|field| field.parse(&self.groups).ok());
         parsed.map(|(acceleration, _)| acceleration).collect()
     }
 
-    /// A speed that the fields may bring particles to within a space.
+    /// Estimates the speed that the fields can give to a particle that crosses a region.
     pub(in crate::scene) fn speed_from_fields(&self, particles: &Particles, space: Region) -> f64 {
         if self.fields.is_empty() {
             return 0.0;
@@ -70,6 +73,8 @@ impl Scene {
         let fields = self.accelerations();
         let reach = DVec3::from(space.sides()).length();
         let speed_from = |(number, mut variables): (usize, Variables)| {
+            // Every second sample moves to a quasi-random point of the region and a later time, to probe the fields
+            // away from the start.
             if number % 2 == 1 {
                 let shares = [0.8191725, 0.6710436, 0.5497005].map(|stride| (stride * number as f64).fract());
                 variables[POSITION..][..3].copy_from_slice(&space.at(shares));
@@ -89,7 +94,8 @@ impl Scene {
         )
     }
 
-    /// For an error: the first field that is not finite, with all its values. None if each is, in this precision.
+    /// Describes, for an error, the first field that is not finite at these variables in this precision. Returns `None`
+    /// if every field is finite.
     pub(crate) fn describe_fields_at(&self, variables: &Variables, precision: Precision) -> Option<String> {
         let describe = |(index, field): (usize, &Acceleration)| {
             let values = field.graph.rounded_values(variables, |value| precision.round(value));
@@ -112,7 +118,7 @@ impl Scene {
         self.accelerations().iter().enumerate().find_map(describe)
     }
 
-    /// For an error: the values that formulas can name.
+    /// Lists the names and values of a field's variables, for an error.
     pub(crate) fn describe_variables(variables: &Variables) -> String {
         let shown = |value: f64| plain(format!("{value:.6e}").parse().unwrap_or(value));
         let values = NAMES
@@ -199,7 +205,8 @@ impl Interaction for Vec<FieldKeys> {
             scene.check_fields_fit_f32(&fields, particles, time)?;
         }
         let is_alone = scene.interactions().count() == 1;
-        // Following paths takes too long for a program that sets the particles at every step.
+        // Paths are followed only at step 0, because they take too long for a program that sets the particles at every
+        // step.
         let outlook = Outlook::of(scene, &fields, particles, time, is_alone && step == 0);
         let rate = outlook.rate;
         if scene.dt.is_some_and(|dt| dt * rate > COARSE_SWING) {

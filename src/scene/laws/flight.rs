@@ -1,4 +1,4 @@
-//! What free flight cannot do: cross the box in one step, or resolve a very slow motion in f32.
+//! Checks a scene in free flight, which has no interaction to check it. `setup` calls these checks.
 
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Boundary;
@@ -6,6 +6,8 @@ use crate::particles::{AXES, Particles, Precision, Quantity, Real};
 use crate::scene::definition::Scene;
 use crate::wording::{plain, round_down, rounded};
 
+/// Refuses constants that overflow the precision, and particles that could cross the box in one step. Warns of motion
+/// that is too slow for f32 to resolve.
 pub fn check_start(scene: &Scene, particles: &Particles, remarks: &mut Vec<Remark>) -> Result<()> {
     let dt = scene.dt();
     let precision = scene.precision();
@@ -43,6 +45,7 @@ pub fn check_start(scene: &Scene, particles: &Particles, remarks: &mut Vec<Remar
     Ok(())
 }
 
+/// Refuses a time step in which a particle could cross the box along this axis.
 fn check_crossing(scene: &Scene, particles: &Particles, axis: usize) -> Result<()> {
     let Some(container) = scene
         .container
@@ -84,8 +87,10 @@ fn check_crossing(scene: &Scene, particles: &Particles, axis: usize) -> Result<(
     Ok(())
 }
 
-/// True if rounding would distort the motion of over a tenth of a sample of the particles by a percent or more.
+/// Returns whether f32 rounding would distort the motion along an axis by 1% or more, for over a tenth of the moving
+/// particles in a sample.
 fn is_unresolved(scene: &Scene, particles: &Particles, axis: usize) -> bool {
+    // A change of fewer than this many spacings between adjacent f32 values counts as unresolved.
     const FEWEST_SPACINGS: f64 = 32.0;
     let dt = scene.dt();
     let steps = scene.steps() as f64;

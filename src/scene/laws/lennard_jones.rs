@@ -1,4 +1,4 @@
-//! What `[lennard_jones]` means for a scene: its checks, its law, and a safe time step.
+//! The [`Interaction`] of `[lennard_jones]`: its checks, its table of pair constants, and a safe time step.
 
 use std::collections::HashSet;
 
@@ -18,15 +18,18 @@ use crate::system::store::rounding::Rates;
 use crate::system::{AtomPair, LennardJonesLaw, PairLaw, PairTable, System};
 use crate::wording::rounded;
 
-/// Closer than this many σ, a pair has over a thousand ε and explodes.
+/// The least starting distance between atoms, in units of σ. A closer pair has an energy of over 1,000 ε, and flies
+/// apart.
 const CLOSEST_START: f64 = 0.6;
 
 impl LennardJones {
+    /// Builds the index that finds the entry of `pairs` for two groups.
     fn listed(&self) -> PairIndex<'_> {
         PairIndex::new(self.pairs.iter().map(|pair| &pair.groups))
     }
 
-    /// Lorentz-Berthelot mixing, with the values of an entry of `pairs` over it.
+    /// Returns the constants of two groups by Lorentz-Berthelot mixing. The values in the given entry of `pairs` take
+    /// precedence.
     fn pair(&self, a: &Group, b: &Group, entry: Option<usize>) -> AtomPair {
         let given = entry.map(|entry| &self.pairs[entry]);
         let mixed_sigma = (a.sigma.unwrap_or(self.sigma) + b.sigma.unwrap_or(self.sigma)) / 2.0;
@@ -42,7 +45,7 @@ impl LennardJones {
         }
     }
 
-    /// The constants of every pair of groups. Groups that the law cannot tell apart count as one.
+    /// Returns the constants of every pair of groups. Groups that the law cannot distinguish count as one.
     fn all_pairs<'a>(&'a self, scene: &'a Scene) -> impl Iterator<Item = AtomPair> {
         let named: HashSet<&String> = self.pairs.iter().flat_map(|pair| &pair.groups).collect();
         let mut seen = HashSet::new();
@@ -60,7 +63,7 @@ impl LennardJones {
         })
     }
 
-    /// True if all pairs of groups have the same constants, so that the law's table needs only one entry.
+    /// Returns whether all pairs of groups have the same constants, so that the law's table needs only one entry.
     pub(crate) fn has_like_pairs(&self, scene: &Scene) -> bool {
         let mut pairs = self.all_pairs(scene);
         pairs.next().is_none_or(|first| pairs.all(|pair| pair == first))
@@ -80,7 +83,7 @@ impl LennardJones {
             .fold(f64::INFINITY, f64::min)
     }
 
-    /// The unit of time, σ·√(m/ε), of the quickest pair.
+    /// Returns the smallest Lennard-Jones time unit, σ·√(m/ε), of any pair.
     fn shortest_period(&self, scene: &Scene, mass: f64) -> f64 {
         self.all_pairs(scene)
             .map(|pair| pair.sigma * (mass / pair.epsilon).sqrt())

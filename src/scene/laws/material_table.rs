@@ -1,4 +1,4 @@
-//! A scene's materials by their numbers, and which of them each particle has.
+//! Numbers a scene's materials, checks the names that refer to them, and assigns each starting particle its kind.
 
 use crate::checks::check_name;
 use crate::error::{Result, refuse};
@@ -11,7 +11,7 @@ use crate::system::Kind;
 use crate::wording::{excerpt, nearest, plain};
 
 impl Scene {
-    /// From 1 in the scene's order, or 0 for none.
+    /// Returns a material's number, from 1 in the scene's order. No material, or an unknown one, is 0.
     pub(crate) fn material_number(&self, name: Option<Name>) -> usize {
         name.and_then(|name| self.materials.get_index_of(&name))
             .map_or(0, |index| index + 1)
@@ -21,11 +21,12 @@ impl Scene {
         self.materials.keys().copied().collect()
     }
 
+    /// Returns the material with this number, or `None` for 0.
     pub(crate) fn material(&self, number: usize) -> Option<(&Name, &Material)> {
         self.materials.get_index(number.checked_sub(1)?)
     }
 
-    /// The numbers of those that a group's particles can have.
+    /// Returns the numbers of the materials that a group's particles can have.
     pub(crate) fn materials_of(&self, group: &Group) -> Vec<usize> {
         match &group.materials {
             Some(names) => names.iter().map(|&name| self.material_number(Some(name))).collect(),
@@ -33,7 +34,7 @@ impl Scene {
         }
     }
 
-    /// The numbers of those that any particle can have, in order.
+    /// Returns the numbers of the materials that any particle can have, in ascending order.
     pub(crate) fn sphere_materials(&self) -> Vec<usize> {
         let mut numbers: Vec<usize> = self.groups.iter().flat_map(|group| self.materials_of(group)).collect();
         numbers.sort_unstable();
@@ -88,7 +89,8 @@ impl Scene {
         }
     }
 
-    /// The kinds of this rank's starting particles. `files` has what each group has read, if anything.
+    /// Returns the kinds of this rank's starting particles. `files` holds the particles that each group has read, if
+    /// any.
     pub(crate) fn kinds(&self, files: &[Option<Particles>]) -> Result<Kinds> {
         let mut kinds = Kinds::default();
         for (index, (group, rows)) in self.own_rows().enumerate() {

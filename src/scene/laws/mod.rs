@@ -1,4 +1,16 @@
-//! What each law means for a scene.
+//! Turns a scene's tables of forces into force laws, checks them against the starting particles, and derives a safe
+//! time step.
+//!
+//! Five files implement `Interaction`, and each has helpers:
+//!
+//! - `contact` uses `contact_pairs`, `contact_times`, `overlaps` and `material_table`.
+//! - `lennard_jones` and `pair` share `atoms`. `pair` also uses `pair_keys` and `potential`.
+//! - `mutual_gravity` uses `approaches`.
+//! - `fields` uses `field_rates`.
+//!
+//! `wall_checks` and `periodic_walls` deal with walls, and `flight` checks a scene that has no interaction.
+//! `step_limits` has the limits on `dt` that several laws share, and `assumptions` notes defaults that may surprise the
+//! user.
 
 mod approaches;
 pub mod assumptions;

@@ -1,4 +1,4 @@
-//! What `[mutual_gravity]` means for a scene: its checks, its law, and a safe time step.
+//! The [`Interaction`] of `[mutual_gravity]`: its checks, its force law, and a safe time step.
 
 use glam::DVec3;
 use rayon::prelude::*;
@@ -17,16 +17,19 @@ use crate::system::store::rounding::spacing;
 use crate::system::{GravityLaw, System};
 use crate::wording::{grouped, rounded};
 
-/// Up to here the exact sum costs at most about twice the tree.
+/// The most particles for which `auto` chooses direct summation. Up to this count, it costs at most about twice as much
+/// as the tree.
 const LARGEST_DIRECT: usize = 8192;
 
-/// In a solid pile the tree's errors last, and add up to a torque. This share of `theta` keeps its spin within 0.1%.
+/// The factor on `theta` in a scene with contacts. In a solid pile the tree's errors persist and add up to a torque,
+/// and this factor keeps the pile's spin within 0.1%.
 const ANGLE_WITH_CONTACTS: f64 = 0.5;
 
-/// A body should be this many spacings of f32 from what it orbits, for a force within a tenth of a percent.
+/// The least distance between a body and what it orbits, in spacings of adjacent f32 values, that keeps the force
+/// within 0.1%.
 const FEWEST_SPACINGS: f64 = 2000.0;
 
-/// True if a step moves most bodies by less than even the remainder of a position resolves.
+/// Returns whether a step moves most bodies by less than an f32 position resolves, even with Kahan compensation.
 fn steps_are_too_short(scene: &Scene, particles: &Particles) -> bool {
     let vector = |fields, row| DVec3::from(particles.vector(fields, row));
     let mut moving = 0;
@@ -41,7 +44,8 @@ fn steps_are_too_short(scene: &Scene, particles: &Particles) -> bool {
 }
 
 impl MutualGravity {
-    /// A body, from a sample, that is so near to the source of its strongest tide that f32 blurs the distance between them.
+    /// Searches a sample for a body that is so near the source of its strongest tidal field that f32 cannot resolve
+    /// their distance. Returns the rows of the body and the source.
     fn blurred_pair(&self, particles: &Particles) -> Option<(usize, usize)> {
         let (origin, _) = origin_and_size(particles, self.softening);
         let place = |row| DVec3::from(particles.vector(Quantity::POSITION, row)) - DVec3::from(origin);
@@ -52,7 +56,7 @@ impl MutualGravity {
             .step_by(particles.len.div_ceil(FEW))
             .chain(farthest.map(|(_, row)| row));
         let blur = |row| FEWEST_SPACINGS * spacing(place(row).abs().max_element());
-        // Softening hides any blur that is finer, which spares most scenes the search.
+        // Rounding errors below the softening length do not matter, which spares most scenes the search.
         let sample: Vec<usize> = sample.filter(|&row| blur(row) > self.softening).collect();
         sample.into_par_iter().find_map_first(|row| {
             let square = |other| place(row).distance_squared(place(other)) + self.softening * self.softening;
@@ -69,7 +73,7 @@ impl MutualGravity {
         })
     }
 
-    /// `Direct` or `Tree`.
+    /// Returns the solver for this many particles, which is `Direct` or `Tree` and never `Auto`.
     fn solver(&self, count: usize) -> Solver {
         match self.solver {
             Solver::Auto if count <= LARGEST_DIRECT => Solver::Direct,
@@ -78,8 +82,9 @@ impl MutualGravity {
         }
     }
 
+    /// Refuses two bodies that start at the same point, unless both are massless.
     fn check_coincident(scene: &Scene, particles: &Particles) -> Result<()> {
-        // Adding 0 turns −0 into 0, which sorts with it.
+        // Adding 0 turns −0 into 0, so that both have the same bits.
         let place = |row: usize| {
             particles
                 .vector(Quantity::POSITION, row)
@@ -101,7 +106,7 @@ impl MutualGravity {
         }
     }
 
-    /// The shortest time in which the field changes an orbit, around the heaviest particle and a sample of the others.
+    /// Returns the shortest dynamical time, 1/√(Σ G·m/r³), at the heaviest particle and at a sample of the others.
     fn orbital_time(&self, particles: &Particles) -> f64 {
         let mass = |row| particles.get(Quantity::Mass, row);
         let place = |row| DVec3::from(particles.vector(Quantity::POSITION, row));
@@ -166,7 +171,7 @@ impl Interaction for MutualGravity {
     }
 
     fn check_start(&self, scene: &Scene, particles: &Particles, _: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
-        // Spheres keep each other apart.
+        // Contacts keep spheres apart, so only point masses can come arbitrarily close.
         let has_points = scene.contact.is_none();
         if has_points && self.softening == 0.0 {
             Self::check_coincident(scene, particles)?;
@@ -207,9 +212,10 @@ impl Interaction for MutualGravity {
                 Setting::Dt
             )));
         }
-        // A few cores manage about this many pairs a second, and a large graphics card a hundred times more.
+        // A few CPU cores compute about this many pairs a second, and a large graphics card a hundred times as many.
         const PAIRS_A_SECOND: f64 = 1e10;
-        // A few bodies are followed one by one; a crowd matters as a whole, and its closest pair is brief.
+        // With few bodies, each orbit must be accurate. With many, the collective motion matters, and the closest
+        // encounter is brief.
         let steps_in_orbital_time = if particles.len <= FEW { 200.0 } else { 20.0 };
         let mut dt = scene
             .dt

@@ -1,6 +1,7 @@
-//! Spheres that start pressed into each other or into a wall.
+//! Finds spheres that overlap each other or a wall at the start, for `laws::contact`.
 //!
-//! Beds from other codes often are, so only what must blow up is refused.
+//! Beds from other programs often have overlaps, so only one that is certain to end the run is refused. Other deep
+//! overlaps draw a warning.
 
 use std::cell::Cell;
 
@@ -17,16 +18,19 @@ use crate::system::Kind;
 use crate::wording::{grouped, plain, rounded};
 use crate::world::World;
 
-/// An overlap of this share of the smaller radius draws a warning.
+/// An overlap is deep, and draws a warning, if it exceeds this fraction of the smaller radius.
 const DEEP: f64 = 0.2;
 
+/// The object that a sphere overlaps.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 enum Partner {
-    /// By its id.
+    /// Another sphere, given by its id.
     Sphere(usize),
+    /// A side of the box.
     Side {
         axis: usize,
     },
+    /// A wall, given by its index in the scene.
     Wall(usize),
 }
 
@@ -34,11 +38,11 @@ enum Partner {
 struct Overlap {
     id: usize,
     partner: Partner,
-    /// Of the smaller radius.
+    /// The depth of the overlap, as a fraction of the smaller radius.
     share: f64,
 }
 
-/// The deep overlaps so far, and the deepest of them.
+/// The number of deep overlaps found so far, and the deepest of them.
 #[derive(Clone, Copy, Default)]
 struct Findings {
     count: usize,
@@ -46,6 +50,7 @@ struct Findings {
 }
 
 impl Findings {
+    /// Adds an overlap if it is deep.
     fn with(self, overlap: Overlap) -> Self {
         if overlap.share <= DEEP {
             return self;
@@ -60,6 +65,7 @@ impl Findings {
         }
     }
 
+    /// Combines the results of all ranks. This is a collective operation.
     fn of_all(self, world: World) -> Self {
         let deepest = world.all_gather_values(self.deepest).into_iter().flatten();
         Self {
@@ -69,7 +75,7 @@ impl Findings {
     }
 }
 
-/// Returns the deepest overlap as a share of the smaller radius, or 0 if none is deep.
+/// Checks all overlaps. Returns the deepest as a fraction of the smaller radius, or 0 if none is deep.
 pub fn check(scene: &Scene, particles: &Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
     let findings = Cell::new(check_walls(scene, particles, check_sides(scene, particles)?, step)?);
     check_pairs(scene, particles, &findings)?;
@@ -109,7 +115,7 @@ fn check_walls(scene: &Scene, particles: &Particles, mut findings: Findings, ste
         let Some((wall, distance)) = obstacles.closest(particles.vector(Quantity::POSITION, row).into(), radius) else {
             continue;
         };
-        // So close that the side it is on is a matter of rounding.
+        // At so small a distance, rounding would decide which side of the wall the sphere is on.
         if distance < 1e-3 * radius {
             refuse!(
                 "{} starts with its centre on {}; keep it a radius away",
@@ -126,6 +132,7 @@ fn check_walls(scene: &Scene, particles: &Particles, mut findings: Findings, ste
     Ok(findings)
 }
 
+/// Checks the overlaps with the sides of the box, and that each periodic side is at least two diameters long.
 fn check_sides(scene: &Scene, particles: &Particles) -> Result<Findings> {
     let mut findings = Findings::default();
     let Some(container) = scene.container else {
@@ -182,7 +189,7 @@ fn check_pairs(scene: &Scene, particles: &Particles, findings: &Cell<Findings>) 
             partner: Partner::Sphere(particles.id(a.max(b))),
             share,
         }));
-        // The first step would end the run.
+        // An overlap of a whole radius would end the run in its first step.
         share >= 1.0
     };
     let Some((a, b, distance)) = crowd.first_clash(radius, must_blow_up) else {

@@ -1,4 +1,5 @@
-//! What `[pair]` means for a scene: its checks against the atoms, and a safe time step.
+//! The [`Interaction`] of `[pair]`: its checks against the atoms, and a safe time step. `pair_keys` loads the
+//! potentials.
 
 use std::cell::Cell;
 
@@ -16,20 +17,24 @@ use crate::system::store::rounding::Rates;
 use crate::system::{PairLaw, PairTable, SplineLaw, System};
 use crate::wording::{plain, rounded};
 
-/// The share of a radian that the stiffest pair may swing in a step, and of its size that an atom may move.
+/// The largest ω·dt of a derived step, where ω is the angular frequency at which the stiffest pair vibrates.
 const SWING: f64 = 0.15;
+/// The farthest that an atom may move in a derived step, as a fraction of its size.
 const STRIDE: f64 = 0.04;
-/// Hardly any meeting has more than this many times the mean thermal energy or the well's depth.
+/// Hardly any collision has more energy than this multiple of the typical thermal energy or the well depth.
 const RARE_ENERGY: f64 = 20.0;
-/// Smaller jumps at the cutoff, as a share of the energies in play, draw no note.
+/// A jump in energy at the cutoff draws a note if it exceeds this fraction of the well depth and of the typical energy.
 const NOTICEABLE_JUMP: f64 = 1e-4;
 
-/// How fast the atoms are.
+/// The scales of the atoms' motion.
 struct Heat {
+    /// The smallest mass.
     lightest: f64,
+    /// The highest speed that an atom has, or that the thermostat is likely to give it.
     top_speed: f64,
-    /// kT, or what the atoms' motion would be as heat, and the most kinetic energy that one has.
+    /// The larger of the mean kinetic energy and the thermostat's kT.
     usual: f64,
+    /// The largest kinetic energy of any atom.
     most: f64,
 }
 
@@ -52,11 +57,12 @@ impl Pair {
         self.loaded.0.iter().flat_map(|loaded| &loaded.all)
     }
 
-    /// Where a pair with the usual energy turns back. A cold one with no well stays where it is.
+    /// Returns the closest approach of a pair with the typical energy, or 0 if the potential does not stop such a pair.
     fn usual_approach(potential: &Potential, heat: &Heat) -> f64 {
         potential.turning_point(heat.usual).unwrap_or(0.0)
     }
 
+    /// Refuses a potential with an undefined core, unless its barrier is higher than the atoms' energies.
     fn check_core(&self, index: usize, potential: &Potential, heat: &Heat) -> Result<()> {
         let available = (2.0 * heat.most).max(RARE_ENERGY * heat.usual).max(potential.depth());
         if potential.core == Core::Undefined && potential.barrier() <= available {
@@ -70,6 +76,7 @@ impl Pair {
         Ok(())
     }
 
+    /// Notes a jump in energy at the cutoff, and warns of forces that do not match the energies.
     fn remark_on(&self, index: usize, potential: &Potential, heat: &Heat, remarks: &mut Vec<Remark>) {
         let name = self.name_of(index);
         let in_play = potential.depth().max(heat.usual);
@@ -107,7 +114,8 @@ impl Pair {
         }
     }
 
-    /// How close the pairs of each potential start, where that is closer than `approaches`.
+    /// Refuses atoms that start closer than their potential is defined. Also lowers each potential's entry in
+    /// `approaches` to the least starting distance of its pairs.
     fn check_distances(
         &self,
         scene: &Scene,
@@ -159,7 +167,8 @@ impl Pair {
         )
     }
 
-    /// Of the stiffest pair, in radians for each unit of time.
+    /// Returns the angular frequency at which the stiffest pair vibrates, given the closest approach for each
+    /// potential.
     fn frequency(&self, heat: &Heat, approaches: impl Iterator<Item = f64>) -> f64 {
         let stiffnesses = self
             .potentials()
@@ -219,7 +228,7 @@ impl Interaction for Pair {
     }
 
     fn add_to(&self, scene: &Scene, system: &mut System) {
-        // A device is chosen before the files are read.
+        // The device is chosen before the files are read, so a placeholder law stands in until then.
         let not_loaded = || SplineLaw {
             pairs: PairTable::new(1, |_, _| 0),
             splines: [].into(),
@@ -255,7 +264,7 @@ impl Interaction for Pair {
 }
 
 impl Scene {
-    /// For an error: what an atom of this kind must not come closer to another than.
+    /// Describes, for an error, the least distances at which the potentials of this kind of atom are defined.
     pub(crate) fn describe_core(&self, kind: usize) -> String {
         let Some((pair, loaded)) = self
             .pair

@@ -1,4 +1,6 @@
-//! From the keys of `[pair]` and its files to a potential for each pair of groups.
+//! Checks the keys of `[pair]`, reads its table files, and fits a potential for each pair of groups.
+//!
+//! A potential's index is 0 for `[pair]` itself, and counts from 1 for the entries of `pairs`.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -19,16 +21,18 @@ use crate::system::{PairTable, SplineLaw};
 use crate::wording::excerpt;
 
 const VARIABLES: [&str; 1] = ["r"];
-/// Atoms are placed at random no closer than where they have this many times their well's depth or their heat.
+/// The random layout keeps atoms far enough apart that a pair's energy stays under this multiple of the well depth or
+/// kT, whichever is larger.
 const PLACING_ENERGY: f64 = 10.0;
-/// Nor need they keep more than this share of their mean spacing, beyond which random placing jams.
+/// The random layout keeps atoms apart by at most this fraction of their mean spacing, because random placement jams
+/// beyond it.
 const SHARE_OF_SPACING: f64 = 0.8;
 
-/// Finds the entry of a law's `pairs` that names two groups, in either order.
+/// An index that finds the entry of a law's `pairs` for two groups, in either order.
 pub struct PairIndex<'a>(HashMap<[&'a str; 2], usize>);
 
 impl<'a> PairIndex<'a> {
-    /// `entries` has the names of each entry. Of two entries with the same names, the first counts.
+    /// Builds the index from each entry's group names. If two entries have the same names, the first one counts.
     pub fn new(entries: impl Iterator<Item = &'a Vec<String>>) -> Self {
         let mut index = HashMap::new();
         for (entry, names) in entries.enumerate() {
@@ -44,7 +48,7 @@ impl<'a> PairIndex<'a> {
         self.0.get(&[a.name.as_deref()?, b.name.as_deref()?]).copied()
     }
 
-    /// Refuses an entry that names no pair of the scene's groups, or one that an earlier entry names.
+    /// Refuses an entry that does not name two of the scene's groups, or that repeats an earlier entry.
     pub fn check(&self, scene: &Scene, entry: usize, names: &Vec<String>) -> Result<()> {
         let is_repeated = matches!(&names[..], [first, second] if self.0[&[first.as_str(), second.as_str()]] < entry);
         atoms::check_names(scene, names, is_repeated.then_some(names).into_iter())
@@ -53,10 +57,11 @@ impl<'a> PairIndex<'a> {
 
 enum Source<'a> {
     Formula(&'a str),
+    /// A table file, and the name of a section in it.
     Table(&'a Path, Option<&'a str>),
 }
 
-/// The table's own keys, with those of one entry of `pairs` over them.
+/// The keys of one potential: those of `[pair]`, overridden by one entry of `pairs`.
 struct Keys<'a> {
     source: Source<'a>,
     cutoff: Option<f64>,
@@ -64,7 +69,7 @@ struct Keys<'a> {
 }
 
 impl Keys<'_> {
-    /// With the parameters that it names.
+    /// Parses a formula. Returns its graph, the node of its result, and the parameters that it uses.
     fn parse(&self, text: &str) -> Result<(Graph, Id, IndexSet<String>)> {
         let mut graph = Graph::default();
         let mut names = Names::new(&VARIABLES, &self.parameters);
@@ -74,7 +79,7 @@ impl Keys<'_> {
         Ok((graph, result, names.used))
     }
 
-    /// Returns the parameters that are used.
+    /// Checks the keys, and returns the parameters that the formula uses.
     fn check(&self) -> Result<IndexSet<String>> {
         for (name, &value) in &self.parameters {
             check_parameter(name, value, &VARIABLES)?;
@@ -117,7 +122,7 @@ fn check_used(parameters: &IndexMap<String, f64>, used: &IndexSet<String>) -> Re
 }
 
 impl Pair {
-    /// `index` is 0 for the table's own potential, and else the number of an entry of `pairs`.
+    /// Names the potential with this index, for a message.
     pub fn name_of(&self, index: usize) -> String {
         match index.checked_sub(1).map(|entry| &self.pairs[entry].groups[..]) {
             Some([first, second]) => format!("[pair], for {} and {}", excerpt(first), excerpt(second)),
@@ -170,7 +175,8 @@ impl Pair {
         check_used(&self.parameters, &all_used).map_err(|error| error.within("[pair]"))
     }
 
-    /// What two atoms have when they meet, in a scene that has not started.
+    /// Returns kT at the highest temperature of any group or the thermostat. It estimates the collision energy before
+    /// the atoms exist.
     fn heat(&self, scene: &Scene) -> f64 {
         let temperatures = scene.groups.iter().filter_map(|group| group.temperature);
         (temperatures.fold(0.0, f64::max) * scene.boltzmann()).max(atoms::thermal_energy(scene, self.thermostat))
@@ -241,7 +247,8 @@ impl Pair {
 }
 
 impl Scene {
-    /// Reads the tables, unless `stored_rows` has them, and fits the splines.
+    /// Fits the splines of `[pair]`. `stored_rows` returns each table's rows in turn from a checkpoint, or `None` to
+    /// have its file read.
     pub(crate) fn load_potentials(&mut self, stored_rows: impl FnMut() -> Option<Vec<TableRow>>) -> Result<()> {
         let loaded = self
             .pair
@@ -254,7 +261,7 @@ impl Scene {
         Ok(())
     }
 
-    /// Of each potential that came from a file.
+    /// Returns the rows of each potential that came from a table file.
     pub(crate) fn table_rows(&self) -> impl Iterator<Item = &[TableRow]> {
         let potentials = self
             .pair
@@ -266,6 +273,7 @@ impl Scene {
             .filter(|rows| !rows.is_empty())
     }
 
+    /// Returns the number of potentials that come from table files. They need not have been loaded.
     pub(crate) fn tables_named(&self) -> usize {
         let count = |pair: &Pair| {
             let is_table = |&index: &usize| {

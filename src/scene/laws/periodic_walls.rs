@@ -1,4 +1,5 @@
-//! Warns of walls that cannot be periodic, so that a sphere which crosses a side of the box would meet another wall there.
+//! Warns of walls that do not continue across a periodic side, so that a sphere which crosses the side would meet a
+//! different surface. `setup` calls this check.
 
 use glam::DVec3;
 
@@ -10,11 +11,13 @@ use crate::system::Wall;
 use crate::system::walls::images::Sweep;
 use crate::wording::rounded;
 
-/// A wall is compared between two periodic sides at this many points along each of the other two axes.
+/// The number of sample points along each axis of a periodic side at which a wall is compared with the opposite side.
 const SAMPLES: usize = 48;
-/// A wall that is displaced by this share of the smallest radius between two periodic sides draws a warning.
+/// A wall draws a warning if its position differs between opposite periodic sides by more than this fraction of the
+/// smallest radius.
 const NOTICEABLE_STEP: f64 = 0.01;
 
+/// Returns a warning for each wall and axis that cannot be periodic, and a note for each wall that wraps round.
 pub fn doubt_periodic_walls(scene: &Scene, particles: &Particles) -> Vec<Remark> {
     if scene.walls.is_empty() {
         return Vec::new();
@@ -22,7 +25,8 @@ pub fn doubt_periodic_walls(scene: &Scene, particles: &Particles) -> Vec<Remark>
     let particles = scene.with_specimens(particles);
     let (smallest, largest) = particles.extent(Quantity::Radius);
     let space = scene.space(&particles);
-    // The engines repeat the walls that end within a radius and a skin of a side, and the skin is a fifth of a radius or more.
+    // The engines repeat a wall that ends within a radius plus a skin of a side, and the skin is at least a fifth of
+    // the smallest radius.
     let reach = largest + 0.2 * smallest;
     let mut remarks = Vec::new();
     for (index, wall) in scene.resolved_walls().iter().enumerate() {
@@ -63,12 +67,13 @@ pub fn doubt_periodic_walls(scene: &Scene, particles: &Particles) -> Vec<Remark>
     remarks
 }
 
-/// Compares the distances to the wall from points on the low side with those from the same points on the high side.
+/// Returns whether the distance to the wall differs by more than `tolerance` between matching points on the two
+/// periodic sides.
 fn differs_between_sides(wall: &Wall, sweep: &Sweep, space: Region, tolerance: f64) -> bool {
     let pose = wall.unwrapped_pose(0.0, 0.0);
     let across = [1, 2].map(|turn| (sweep.axis + turn) % 3);
     let spacing = across.map(|axis| space.sides()[axis] / SAMPLES as f64);
-    // A larger distance could be that to a part of the wall which lies well beyond the side.
+    // Distances are capped, because a larger one could be to a part of the wall that lies well beyond the side.
     let reach = spacing[0].hypot(spacing[1]).max(4.0 * tolerance);
     (0..SAMPLES * SAMPLES).any(|sample| {
         let mut shares = [0.0; 3];

@@ -1,4 +1,7 @@
-//! One pair's potential: from a formula or a table's rows to a spline, and what its shape says about sizes and steps.
+//! Fits a spline to one pair potential, which is given as a formula or as a table's rows.
+//!
+//! `pair_keys` builds the potentials. `pair` derives the time step and its warnings from their size, well depth and
+//! stiffness.
 
 use crate::error::{Result, refuse};
 use crate::formats::TableRow;
@@ -7,40 +10,43 @@ use crate::geometry::Curve;
 use crate::system::laws::spline::{Spline, piece_of, start_of};
 use crate::wording::{plain, rounded};
 
-/// A spline goes no further in than this share of its cutoff.
+/// The smallest distance that a spline covers, as a fraction of its cutoff.
 const INNERMOST: f64 = 1.0 / 4096.0;
 
-/// Lennard-Jones is usually cut off at this many σ.
+/// The usual Lennard-Jones cutoff in units of σ. It gives a size to a potential that has no well.
 const USUAL_SIZES_IN_CUTOFF: f64 = 2.5;
 
-/// Why a spline begins where it does.
+/// The behaviour of a potential at short range, which decides where its spline begins.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Core {
-    /// It stays finite, so atoms may pass through each other.
+    /// The potential stays finite, so atoms may pass through each other.
     Soft,
-    /// It rises without bound.
+    /// The potential rises without bound.
     Wall,
-    /// It falls without bound, or is no number.
+    /// The potential falls without bound, or is NaN.
     Undefined,
+    /// The potential comes from a table, and is unknown below the distance of the first row.
     FirstRow,
 }
 
+/// The fitted potential of one pair of groups.
 #[derive(Debug)]
 pub struct Potential {
     pub spline: Spline,
     pub core: Core,
-    /// Empty for a formula.
+    /// The table's rows, which are empty for a formula.
     pub rows: Vec<TableRow>,
     /// The energy at the cutoff, before any shift.
     pub jump: f64,
-    /// The distance, the energy above the cutoff's and the force, at each piece from the cutoff inwards.
+    /// Samples of [distance, energy relative to the cutoff, force] at the ends of the spline's intervals, from the
+    /// cutoff inwards.
     profile: Vec<[f64; 3]>,
 }
 
-/// Where the energy is largest in size between two distances, if it has no bound there.
+/// Returns the distance between `near` and `far` at which the energy diverges, if there is one.
 fn pole_between(energy: impl Fn(f64) -> f64, mut near: f64, mut far: f64) -> Option<f64> {
     let bound = 1e6 * energy(near).abs().max(energy(far).abs());
-    // On either side of a pole, the size rises towards it.
+    // The energy's magnitude rises towards a pole from both sides, so a ternary search finds it.
     for _ in 0..100 {
         let [inner, outer] = [1.0, 2.0].map(|thirds| near + (far - near) * thirds / 3.0);
         if energy(inner).abs() > energy(outer).abs() {
@@ -53,7 +59,8 @@ fn pole_between(energy: impl Fn(f64) -> f64, mut near: f64, mut far: f64) -> Opt
     (!is_bounded).then_some(far)
 }
 
-/// The first piece that a formula can be fitted on, going inwards from the cutoff.
+/// Searches inwards from the cutoff for a singularity. Returns the innermost spline interval on which the formula can
+/// be fitted, and the type of the core. `potential` returns the energy and its derivative at a distance.
 fn find_core(potential: &impl Fn(f64) -> [f64; 2], cutoff: f64) -> (u64, Core) {
     let last_square = cutoff * cutoff * (1.0 - 1e-14);
     let innermost = piece_of((cutoff * INNERMOST).powi(2));
@@ -74,7 +81,8 @@ fn find_core(potential: &impl Fn(f64) -> [f64; 2], cutoff: f64) -> (u64, Core) {
                 f64::NAN
             });
         }
-        // In a smooth piece, the slopes add up to the change.
+        // On a smooth interval, Simpson's rule over the derivative matches the change in energy. A mismatch may be a
+        // pole between the samples.
         let change = samples[4][0] - samples[0][0];
         let of_slopes = (samples[0][1] + 4.0 * samples[2][1] + samples[4][1]) * (far - near) / 6.0;
         if (change - of_slopes).abs() > 0.01 * (change.abs() + of_slopes.abs())
@@ -92,14 +100,14 @@ fn find_core(potential: &impl Fn(f64) -> [f64; 2], cutoff: f64) -> (u64, Core) {
     (innermost, core)
 }
 
-/// Whether the force has stopped growing by the innermost distance.
+/// Returns whether the force has stopped growing at the innermost distance.
 fn is_soft(potential: &impl Fn(f64) -> [f64; 2], cutoff: f64) -> bool {
     let force = |share: f64| potential(share * cutoff * INNERMOST)[1].abs();
     force(1.0) <= 1.2 * force(2.0)
 }
 
-/// The row from which a table is all 0, if its force jumps there. LAMMPS's `pair_write` ends so at the cutoff, and a
-/// spline through the jump would ring.
+/// Returns the first of a table's trailing rows of zeros, if the force jumps to 0 there. LAMMPS's `pair_write` ends a
+/// table in this way at the cutoff, and a spline through the jump would oscillate.
 fn sudden_end(rows: &[TableRow]) -> Option<usize> {
     let last = rows.iter().rposition(|row| row[1..] != [0.0; 2])?;
     let is_sudden = || rows[last][2].abs() > 3.0 * (rows[last][2] - rows[last - 1][2]).abs();
@@ -107,6 +115,7 @@ fn sudden_end(rows: &[TableRow]) -> Option<usize> {
 }
 
 impl Potential {
+    /// Fits the formula whose value is the node `result` of a graph.
     pub fn of_formula(graph: &Graph, result: Id, cutoff: f64) -> Result<Self> {
         let potential = |distance: f64| graph.value_and_slope(result, distance);
         let (first_piece, core) = find_core(&potential, cutoff);
@@ -125,7 +134,7 @@ impl Potential {
         ))
     }
 
-    /// As in LAMMPS, the energies and the forces each have a spline of their own.
+    /// Fits a table's rows. As in LAMMPS, the energies and the forces are interpolated separately.
     pub fn of_rows(rows: Vec<TableRow>, cutoff: Option<f64>) -> Result<Self> {
         let first = rows[0][0];
         let last = rows[rows.len() - 1][0];
@@ -184,12 +193,12 @@ impl Potential {
         }
     }
 
-    /// The energy that it takes to get from the cutoff to the core.
+    /// Returns the highest energy between the cutoff and the core, relative to the energy at the cutoff.
     pub fn barrier(&self) -> f64 {
         self.profile.iter().map(|point| point[1]).fold(0.0, f64::max)
     }
 
-    /// The profile up to the top of the barrier. A fall beyond that is no part of the physics.
+    /// Returns the profile from the cutoff to the top of the barrier. A fall beyond the barrier is not physical.
     fn outer_profile(&self) -> &[[f64; 3]] {
         let barrier = self.barrier();
         let top = self
@@ -199,18 +208,19 @@ impl Potential {
         &self.profile[..=top.unwrap_or(self.profile.len() - 1)]
     }
 
-    /// Of its well, or 0.
+    /// Returns the depth of the potential's well, or 0 if it has none.
     pub fn depth(&self) -> f64 {
         self.outer_profile().iter().map(|point| -point[1]).fold(0.0, f64::max)
     }
 
-    /// How close two atoms come with this much energy at the cutoff, if it stops them.
+    /// Returns the closest approach of two atoms that have this kinetic energy at the cutoff, or `None` if they cross
+    /// the barrier.
     pub fn turning_point(&self, energy: f64) -> Option<f64> {
         let point = self.outer_profile().iter().find(|point| point[1] > energy)?;
         Some(point[0])
     }
 
-    /// What σ is to Lennard-Jones.
+    /// Returns the atoms' effective diameter, which corresponds to σ in the Lennard-Jones potential.
     pub fn size(&self) -> f64 {
         let cutoff = self.spline.cutoff;
         match self.turning_point(0.1 * self.depth()).filter(|_| self.depth() > 0.0) {
@@ -219,7 +229,8 @@ impl Potential {
         }
     }
 
-    /// The largest curvature from the cutoff in to a distance. A force that is steady counts as one over the size.
+    /// Returns the largest curvature of the potential between `closest` and the cutoff. The result is at least the
+    /// force divided by the size, so that a constant force also limits the step.
     pub fn stiffness(&self, closest: f64) -> f64 {
         let size = self.size();
         let reached = self.profile.windows(2).take_while(|pair| pair[0][0] >= closest);
@@ -230,7 +241,8 @@ impl Potential {
         reached.map(of_pair).fold(0.0, f64::max)
     }
 
-    /// The largest gap between the energies and the work of the forces, as a share of the energies' changes.
+    /// Returns how far the forces disagree with the energies between `closest` and the cutoff. The result is the summed
+    /// difference between work and change in energy, as a fraction of the summed changes.
     pub fn mismatch(&self, closest: f64) -> f64 {
         let mut gaps = 0.0;
         let mut changes = 0.0;

@@ -1,5 +1,5 @@
-//! Limits on the time step that do not come from the forces between neighbours: the thermostat's damping time, and how far
-//! the fastest particle moves.
+//! Limits on the time step that do not come from the forces between neighbours: the thermostat's damping time, and how
+//! far the fastest particle moves in a step. `setup` applies them after the interactions' own limits.
 
 use glam::DVec3;
 
@@ -8,22 +8,24 @@ use crate::particles::Particles;
 use crate::scene::definition::Scene;
 use crate::wording::{plain, round_down, rounded};
 
-/// The share of the damping time that a derived step is, and the share above which a given one draws a warning.
-/// A share h makes diffusion too fast by h²/12.
+/// Two fractions of the thermostat's damping time: the longest derived step, and the longest given step that draws no
+/// warning. A fraction h makes diffusion too fast by a relative error of h²/12.
 const SHARES_OF_DAMPING_TIME: [f64; 2] = [0.1, 0.5];
-/// The same two shares of the smallest diameter, for the move of the fastest sphere in one step.
+/// How far the fastest sphere may move in a derived step and in a given step, as fractions of the smallest diameter.
 const SHARES_OF_DIAMETER: [f64; 2] = [0.1, 0.3];
-/// The same two shares of the smallest atom's size, for the move of an atom after the longest fall.
+/// How far an atom may move after the longest fall, in a derived step and in a given step, as fractions of the smallest
+/// atom's size.
 const SHARES_OF_ATOM: [f64; 2] = [0.04, 0.16];
 
+/// One upper limit on the time step.
 pub struct StepLimit {
     /// The longest step that may be derived.
     pub dt: f64,
     /// A given step that is longer than this draws a warning.
     tolerated_dt: f64,
-    /// What sets the limit, as a noun for a message.
+    /// The cause of the limit, as a noun phrase for a message.
     pub cause: String,
-    /// What a longer step does.
+    /// The effect of a longer step, as a clause for a message.
     harm: &'static str,
 }
 
@@ -43,7 +45,8 @@ fn of_thermostat(scene: &Scene) -> Option<StepLimit> {
     })
 }
 
-/// Collisions depend on relative speeds only, but the search for neighbours and walls must keep up with a shared one too.
+/// Returns the limit that the particles' highest speed sets. Collisions depend only on relative speeds, but the
+/// searches for neighbours and walls must also keep up with a common velocity.
 fn of_speed(scene: &Scene, particles: &Particles) -> Option<StepLimit> {
     let law = scene.system().pair_law?;
     let particles = &*scene.with_specimens(particles);
@@ -51,9 +54,9 @@ fn of_speed(scene: &Scene, particles: &Particles) -> Option<StepLimit> {
     let space = scene.space_with_sinks(particles);
     let known = scene.speed_after_fall(particles, space);
     let (shares, possible) = match law.cutoff() {
-        // The estimate for fields leaves out drag, so it is too high to base a warning on.
+        // The speed from fields ignores drag, so it is too high to justify a warning, and limits only a derived step.
         None => (SHARES_OF_DIAMETER, known + scene.speed_from_fields(particles, space)),
-        // The atoms' own law allows for the speeds that they start with.
+        // Without gravity, the atoms' own law has already allowed for their speeds.
         Some(_) if DVec3::from(scene.gravity()) == DVec3::ZERO => return None,
         Some(_) => (SHARES_OF_ATOM, known),
     };
@@ -69,11 +72,12 @@ fn all(scene: &Scene, particles: &Particles) -> impl Iterator<Item = StepLimit> 
     [of_thermostat(scene), of_speed(scene, particles)].into_iter().flatten()
 }
 
+/// Returns the limit with the shortest derived step.
 pub fn tightest(scene: &Scene, particles: &Particles) -> Option<StepLimit> {
     all(scene, particles).min_by(|a, b| a.dt.total_cmp(&b.dt))
 }
 
-/// Warns of each limit that the scene's own `dt` breaks.
+/// Returns a warning for each limit that the scene's own `dt` exceeds.
 pub fn doubt_dt(scene: &Scene, particles: &Particles) -> Vec<Remark> {
     let Some(dt) = scene.dt else { return Vec::new() };
     let warn = |limit: StepLimit| {

@@ -1,4 +1,5 @@
-//! A scene's walls together: their checks, their surfaces, and what they mean for the time step.
+//! Checks a scene's walls against its other tables, loads their surfaces, and derives the limit that their speed puts
+//! on the time step. The keys of one wall are in `keys::wall`.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -16,7 +17,7 @@ use crate::scene::keys::wall::WallKeys;
 use crate::system::{Wall, Wrapping};
 use crate::wording::{excerpt, nearest, rounded};
 
-/// A mesh this many times larger or smaller than the rest is likely to be in other units.
+/// A mesh that is this many times larger or smaller than the rest of the scene is probably in other units.
 const SUSPECT_RATIO: f64 = 100.0;
 
 impl Scene {
@@ -62,14 +63,15 @@ impl Scene {
         Ok(())
     }
 
-    /// The wall that a group is to be inside.
+    /// Returns the wall that a group's `inside` key names.
     pub(crate) fn vessel_of(&self, group: &Group) -> Option<&WallKeys> {
         self.walls
             .iter()
             .find(|wall| wall.name.is_some() && wall.name == group.inside)
     }
 
-    /// Builds each wall's surface. `saved` gives those of files, where a checkpoint has kept them.
+    /// Builds each wall's surface. `saved` returns each mesh file's surface in turn from a checkpoint, or `None` to
+    /// have the file read.
     pub(crate) fn load_walls(&mut self, mut saved: impl FnMut() -> Option<Surface>) -> Result<()> {
         for index in 0..self.walls.len() {
             let wall = &self.walls[index];
@@ -84,7 +86,7 @@ impl Scene {
         Ok(())
     }
 
-    /// The surfaces that came from files, in order.
+    /// Returns the surfaces that came from mesh files, in the order of the walls.
     pub(crate) fn read_meshes(&self) -> impl Iterator<Item = &Surface> {
         self.walls
             .iter()
@@ -92,7 +94,7 @@ impl Scene {
             .filter_map(|wall| wall.surface.0.as_deref())
     }
 
-    /// None before they are loaded.
+    /// Returns the walls as the engines use them. The list is empty until `load_walls` has run.
     pub(crate) fn resolved_walls(&self) -> Vec<Wall> {
         let resolved = |wall: &WallKeys| {
             let mut resolved = Wall {
@@ -108,7 +110,8 @@ impl Scene {
         self.walls.iter().filter_map(resolved).collect()
     }
 
-    /// Where the particles can get to, as far as the box and the walls tell.
+    /// Estimates the region that the particles can reach. It is the box, or else the particles' bounds, extended to the
+    /// walls if any side is open.
     pub(crate) fn space(&self, particles: &Particles) -> Region {
         let (low, high) = particles.bounds();
         let start = self
@@ -129,7 +132,7 @@ impl Scene {
             .fold(start, |space, wall| space.union(&extent(wall)))
     }
 
-    /// Belts included.
+    /// Returns the highest speed of any wall's surface within a region, including the speed of a belt.
     pub(crate) fn top_surface_speed(&self, space: Region) -> f64 {
         self.resolved_walls()
             .iter()
@@ -137,7 +140,7 @@ impl Scene {
             .fold(0.0, f64::max)
     }
 
-    /// In which no wall moves over a tenth of a radius.
+    /// Returns the longest time step in which no wall moves by more than a tenth of the smallest radius.
     pub(crate) fn longest_step_of_walls(&self, particles: &Particles) -> f64 {
         let space = self.space(particles);
         let speed = self
@@ -148,7 +151,8 @@ impl Scene {
         0.1 * particles.extent(Quantity::Radius).0 / speed
     }
 
-    /// CAD programs mostly save millimetres. It needs no particles to be placed, since that may fail for this reason.
+    /// Warns of meshes that seem to be in other units, as CAD programs mostly save millimetres. The check uses no
+    /// placed particles, because a wrong scale can make placement fail.
     pub(crate) fn doubt_scales(&self, files: &[Option<Particles>]) -> Vec<Remark> {
         let mut size = self
             .container
