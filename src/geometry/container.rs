@@ -174,9 +174,9 @@ impl Region {
     }
 
     /// Returns the point at these fractions of the sides, measured from `min`.
-    pub fn at(&self, shares: [f64; 3]) -> [f64; 3] {
+    pub fn at(&self, fractions: [f64; 3]) -> [f64; 3] {
         let sides = self.sides();
-        std::array::from_fn(|axis| (self.min.0[axis] + sides[axis] * shares[axis]).min(self.max.0[axis]))
+        std::array::from_fn(|axis| (self.min.0[axis] + sides[axis] * fractions[axis]).min(self.max.0[axis]))
     }
 
     pub fn widened(&self, margin: f64) -> Self {

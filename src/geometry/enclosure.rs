@@ -98,8 +98,8 @@ impl Enclosure {
                 .is_some_and(|counts| counts.iter().any(|count| count % 2 == self.parity));
         }
         self.surface.rings().any(|[start, end]| {
-            let share = (point.z - start.z) / (end.z - start.z);
-            (0.0..=1.0).contains(&share) && point.truncate().length() < start.lerp(end, share).x
+            let fraction = (point.z - start.z) / (end.z - start.z);
+            (0.0..=1.0).contains(&fraction) && point.truncate().length() < start.lerp(end, fraction).x
         })
     }
 }

@@ -32,12 +32,12 @@ impl Surface {
         if self.is_mesh() {
             return None;
         }
-        let share = |step: usize| step as f64 / ALONG as f64;
+        let fraction = |step: usize| step as f64 / ALONG as f64;
         let mut triangles = Vec::new();
         for [start, end] in self.rings().filter(|[start, end]| start.x + end.x > 0.0) {
             let corner = |column: usize, row: usize| {
                 let (sine, cosine) = libm::sincos(TAU * (column % AROUND) as f64 / AROUND as f64);
-                let point = start.lerp(end, share(row));
+                let point = start.lerp(end, fraction(row));
                 DVec3::new(point.x * cosine, point.x * sine, point.z)
             };
             add_grid(AROUND, corner, &mut triangles);
@@ -45,7 +45,7 @@ impl Surface {
         if self.own_bounds().is_none() {
             let into_own = placing.inverse();
             let faced = Region::around(space.corners().map(|corner| into_own.transform_point3(corner)));
-            let corner = |column, row| DVec3::from(faced.at([share(column), share(row), 0.0])).with_z(0.0);
+            let corner = |column, row| DVec3::from(faced.at([fraction(column), fraction(row), 0.0])).with_z(0.0);
             add_grid(ALONG, corner, &mut triangles);
         }
         Some(Self {

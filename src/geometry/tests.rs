@@ -31,7 +31,7 @@ proptest! {
     #![proptest_config(seeded(200))]
 
     #[test]
-    fn the_closest_point_is_on_the_triangle_and_has_all_of_it_behind(corners in prop::array::uniform3(point()), from in point()) {
+    fn the_closest_point_is_on_the_triangle_and_no_point_of_it_is_closer(corners in prop::array::uniform3(point()), from in point()) {
         let offset = Primitive::Triangle(corners).offset_from(from);
         let area = |[a, b, c]: Triangle| (b - a).cross(c - a).length();
         let parts: f64 = (0..3).map(|edge| area([from + offset, corners[edge], corners[(edge + 1) % 3]])).sum();
@@ -62,7 +62,7 @@ proptest! {
 }
 
 #[test]
-fn the_inside_is_the_room_and_not_the_solids() {
+fn the_inside_is_the_cavity_and_not_the_solids() {
     let shell = Surface::mesh([cube(1.0), cube(0.9), cube(0.2)].concat());
     let inside = Enclosure::new(&shell.into()).unwrap();
     assert_eq!(

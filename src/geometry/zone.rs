@@ -99,12 +99,12 @@ impl Zone {
 
     /// Returns the volume of the shape, even if the zone is the outside of it.
     pub fn volume(&self) -> f64 {
-        let share = match self.shape {
+        let fraction = match self.shape {
             Shape::Box => 1.0,
             Shape::Cylinder => PI / 4.0,
             Shape::Sphere => PI / 6.0,
         };
-        share * self.region.sides().iter().product::<f64>()
+        fraction * self.region.sides().iter().product::<f64>()
     }
 }
 

@@ -28,8 +28,8 @@ impl BackEnd {
                     model, state, properties, clock,
                 )?))),
                 Device::Gpu(gpu) => {
-                    let divided = Decomposition::on_gpu(gpu, model, state, properties, clock)?;
-                    Self::Gpu(Box::new(SnapshotEngine::new(divided)), region_query(gpu))
+                    let decomposition = Decomposition::on_gpu(gpu, model, state, properties, clock)?;
+                    Self::Gpu(Box::new(SnapshotEngine::new(decomposition)), region_query(gpu))
                 }
             },
             (Device::Cpu, start) => Self::Cpu(cpu::engine(start, clock)?),

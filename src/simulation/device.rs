@@ -57,7 +57,7 @@ impl Identity {
 }
 
 /// Returns the reason why an adapter cannot run a scene, or `None` if it can.
-pub fn obstacle(adapter: &Adapter, scene: &Scene) -> Option<String> {
+pub fn incompatibility(adapter: &Adapter, scene: &Scene) -> Option<String> {
     match scene.precision() {
         Precision::F32 => None,
         Precision::F64 if scene.interaction().is_some() => Some("interactions run in f64 only on the CPU".to_owned()),
@@ -199,10 +199,10 @@ impl Device {
     }
 
     pub fn open(adapter: Adapter, scene: &Scene) -> Result<Self> {
-        match obstacle(&adapter, scene) {
-            Some(obstacle) => {
+        match incompatibility(&adapter, scene) {
+            Some(incompatibility) => {
                 refuse!(
-                    cause!("{obstacle}"),
+                    cause!("{incompatibility}"),
                     "use {}, or {}",
                     Setting::Backend.to("cpu"),
                     Setting::Precision.to("f32")

@@ -45,7 +45,7 @@ impl Simulation {
             return Ok(());
         }
         self.energy_watch.is_on = false;
-        let way_out = match &self.system.mutual_gravity {
+        let remedy = match &self.system.mutual_gravity {
             Some(_) if self.system.pair_law.is_some() => "",
             Some(_) if self.uses_tree() => "raise softening, lower theta, or ",
             Some(_) => "raise softening, or ",
@@ -61,7 +61,7 @@ impl Simulation {
                 now.step
             ),
             "{}shorten {}",
-            way_out.to_owned(),
+            remedy.to_owned(),
             Setting::Dt
         ))]);
         Ok(())

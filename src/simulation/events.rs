@@ -18,14 +18,14 @@ use crate::wording::grouped;
 impl Simulation {
     /// Inspects the sinks after a step. At an event, this also removes the caught particles and inserts the feeds'
     /// batches. An urgent inspection only removes.
-    pub(super) fn attend_to_flow(&mut self, is_event: bool) -> Result<()> {
+    pub(super) fn update_flow(&mut self, is_event: bool) -> Result<()> {
         self.with_flow(|simulation, flow| {
             let inspection = simulation.inspect_sinks(flow)?;
             let mut top_speeds = inspection.top_speeds;
             if is_event || inspection.is_urgent {
                 let found = simulation.collect_caught(flow, inspection)?;
                 let arrivals = if is_event {
-                    simulation.gather_arrivals(flow)?
+                    simulation.place_arrivals(flow)?
                 } else {
                     Self::no_arrivals()
                 };
@@ -71,7 +71,7 @@ impl Simulation {
     fn exchange(&mut self, flow: &mut Flow, found: &[Found], mut arrivals: Particles) -> Result<()> {
         let world = self.properties.world;
         let count = self.count + arrivals.len;
-        let (rows, removed) = self.book_departures(found, flow);
+        let (rows, removed) = self.record_departures(found, flow);
         if removed == 0 && arrivals.len == 0 {
             return Ok(());
         }
@@ -103,10 +103,10 @@ impl Simulation {
 
     /// Adds the departing particles to their sinks' totals. Returns the rows of those whose home is this rank, and the
     /// number that depart from all ranks.
-    fn book_departures(&self, found: &[Found], flow: &mut Flow) -> (Vec<usize>, usize) {
+    fn record_departures(&self, found: &[Found], flow: &mut Flow) -> (Vec<usize>, usize) {
         let world = self.properties.world;
         // The masses are added in the order of the ids, so that the totals do not depend on the ranks.
-        let departures = self.of_all_ranks(found);
+        let departures = self.all_gather_found(found);
         let rows: Vec<usize> = departures
             .iter()
             .filter_map(|&[id, _]| self.properties.row_of(id))
@@ -127,11 +127,11 @@ impl Simulation {
     }
 
     /// Places each feed's batch, records it in the ledger, and returns the new particles with their ids.
-    fn gather_arrivals(&mut self, flow: &mut Flow) -> Result<Particles> {
+    fn place_arrivals(&mut self, flow: &mut Flow) -> Result<Particles> {
         let step = self.step();
         let dt = self.system.dt;
         let time = step as f64 * dt;
-        let pause = flow.ledger.steps_between_events as f64 * dt;
+        let interval = flow.ledger.steps_between_events as f64 * dt;
         let ends_run = step <= self.scene.steps() && flow.next_event(step, dt) > self.scene.steps();
         let mut arrivals = Particles::default();
         let mut taken = Occupancy::new(self.system.container);
@@ -140,11 +140,11 @@ impl Simulation {
             if step > last_step {
                 continue;
             }
-            self.audit_memory(
-                &mut flow.next_audit,
-                self.count() + arrivals.len + feeder.count_due(*given, time, pause),
+            self.check_memory(
+                &mut flow.next_memory_check,
+                self.count() + arrivals.len + feeder.count_due(*given, time, interval),
             )?;
-            let batch = feeder.batch_due(*given, time, pause);
+            let batch = feeder.batch_due(*given, time, interval);
             if !batch.is_empty() {
                 let places = self.place(feeder, &batch, &mut taken)?;
                 batch[..places.len()]
@@ -152,7 +152,7 @@ impl Simulation {
                     .for_each(|newcomer| given.add(newcomer.mass));
                 arrivals.append(feeder.feed.particles(&batch, &places));
             }
-            if let Some(warning) = feeder.review(*given, time, pause, ends_run || step == last_step) {
+            if let Some(warning) = feeder.review(*given, time, interval, ends_run || step == last_step) {
                 self.remark([Remark::Warning(warning)]);
             }
         }
@@ -173,13 +173,13 @@ impl Simulation {
 
     /// Fails if there is no memory for a little more than `wanted` particles. The check at the start is not enough,
     /// because sinks may remove fewer particles than intended and a window runs for ever.
-    fn audit_memory(&self, next_audit: &mut usize, wanted: usize) -> Result<()> {
-        if wanted < *next_audit {
+    fn check_memory(&self, next_memory_check: &mut usize, wanted: usize) -> Result<()> {
+        if wanted < *next_memory_check {
             return Ok(());
         }
-        *next_audit = wanted + wanted / 16;
+        *next_memory_check = wanted + wanted / 16;
         let room = self.device.budget(&self.scene).room(&self.scene, self.count());
-        if *next_audit as f64 > room {
+        if *next_memory_check as f64 > room {
             return Err(Error::failure(message!(
                 "at step {} the feeds bring the count to {}, and there is no memory for more; check that a sink takes \
                  them, or lower the rate",

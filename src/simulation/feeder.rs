@@ -2,7 +2,7 @@
 //! rate.
 //!
 //! An amount is a mass if the feed has a `mass_rate`, and otherwise a particle count. Throughout this file, `given` is
-//! what the feed has inserted so far, and `pause` is the simulated time between two events.
+//! what the feed has inserted so far, and `interval` is the simulated time between two events.
 
 use crate::error::{Message, Result, message};
 use crate::scene::{Feed, Newcomer, Room, Scene};
@@ -10,10 +10,10 @@ use crate::system::Amount;
 use crate::wording::rounded;
 
 /// A feed that is behind catches up at this many times its rate.
-const CATCHING_UP: f64 = 2.0;
+const CATCH_UP_FACTOR: f64 = 2.0;
 /// The least and the greatest number of events to wait before a lag is reported. Within these limits, the wait is twice
 /// the time in which the region clears, so that the rate has settled.
-const PATIENCE: [f64; 2] = [20.0, 200.0];
+const LAG_WAIT_EVENTS: [f64; 2] = [20.0, 200.0];
 /// A lag that ends before the wait is over is still reported if it grew beyond this many batches.
 const MOST_BATCHES_BEHIND: f64 = 3.0;
 
@@ -58,13 +58,13 @@ impl Feeder {
     }
 
     /// Returns the amount that falls due between two events, which is at least one particle's.
-    fn batch(&self, pause: f64) -> f64 {
-        (self.feed.rate() * pause).max(self.mean_amount)
+    fn batch(&self, interval: f64) -> f64 {
+        (self.feed.rate() * interval).max(self.mean_amount)
     }
 
     /// Estimates the length of `batch_due` without generating the particles.
-    pub fn count_due(&self, given: Amount, time: f64, pause: f64) -> usize {
-        let amount = (self.feed.due(time) - self.amount(given)).min(CATCHING_UP * self.batch(pause));
+    pub fn count_due(&self, given: Amount, time: f64, interval: f64) -> usize {
+        let amount = (self.feed.due(time) - self.amount(given)).min(CATCH_UP_FACTOR * self.batch(interval));
         let left = self
             .feed
             .keys
@@ -74,10 +74,10 @@ impl Feeder {
     }
 
     /// Returns the next particles that are due by `time`, in order.
-    pub fn batch_due(&self, mut given: Amount, time: f64, pause: f64) -> Vec<Newcomer> {
+    pub fn batch_due(&self, mut given: Amount, time: f64, interval: f64) -> Vec<Newcomer> {
         // The margin allows for rounding when exactly an integer number of particles is due.
         let due = self.feed.due(time) * (1.0 + 1e-12);
-        let limit = self.amount(given) + CATCHING_UP * self.batch(pause);
+        let limit = self.amount(given) + CATCH_UP_FACTOR * self.batch(interval);
         let mut batch = Vec::new();
         while self.feed.keys.count.is_none_or(|most| given.count < most.0) && self.amount(given) < limit {
             let newcomer = self.feed.newcomer(given.count);
@@ -92,11 +92,11 @@ impl Feeder {
 
     /// Tracks the lag after each event, and returns a warning, at most once, if the feed cannot keep up. `is_last` says
     /// that this is the last event of the feed or of the run.
-    pub fn review(&mut self, given: Amount, time: f64, pause: f64, is_last: bool) -> Option<Message> {
+    pub fn review(&mut self, given: Amount, time: f64, interval: f64, is_last: bool) -> Option<Message> {
         let is_behind = !self.batch_due(given, time, 0.0).is_empty();
         let amount = self.amount(given);
         let behind = self.feed.due(time) - amount;
-        let batch = self.batch(pause);
+        let batch = self.batch(interval);
         if !is_behind && self.lag.is_none() {
             return None;
         }
@@ -105,7 +105,8 @@ impl Feeder {
             given: amount,
             worst: 0.0,
         });
-        let has_lasted = time - lag.time > (2.0 * self.clearing_time).clamp(PATIENCE[0] * pause, PATIENCE[1] * pause);
+        let has_lasted = time - lag.time
+            > (2.0 * self.clearing_time).clamp(LAG_WAIT_EVENTS[0] * interval, LAG_WAIT_EVENTS[1] * interval);
         let is_recovering = lag.worst > MOST_BATCHES_BEHIND * batch && behind < lag.worst - batch / 2.0;
         lag.worst = lag.worst.max(behind);
         if is_behind {

@@ -14,7 +14,7 @@ pub struct Flow {
     /// Whether the user has been warned that a particle can cross the sink in one step, with one flag for each sink.
     pub is_reported_thin: Vec<bool>,
     /// The particle count at which the free memory is next checked.
-    pub next_audit: usize,
+    pub next_memory_check: usize,
 }
 
 impl Flow {
@@ -29,7 +29,7 @@ impl Flow {
                 .collect::<Result<_>>()?,
             sinks: scene.sink_zones(),
             is_reported_thin: vec![false; scene.sinks.len()],
-            next_audit: 100_000,
+            next_memory_check: 100_000,
         })
     }
 
@@ -42,9 +42,9 @@ impl Flow {
     /// Returns the first step after `step` that has an event. Events are evenly spaced, with one more at each feed's
     /// last step.
     pub fn next_event(&self, step: u64, dt: f64) -> u64 {
-        let pause = self.ledger.steps_between_events;
+        let interval = self.ledger.steps_between_events;
         let ends = self.feeders.iter().map(|feeder| feeder.feed.last_step(dt));
         ends.filter(|&last| last > step)
-            .fold((step / pause + 1).saturating_mul(pause), u64::min)
+            .fold((step / interval + 1).saturating_mul(interval), u64::min)
     }
 }

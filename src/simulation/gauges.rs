@@ -20,21 +20,21 @@ struct Filter {
 
 impl Filter {
     /// Sums the count, the mass, the volume and the three velocity components over the matching particles of a chunk.
-    fn sums(&self, piece: &Particles) -> BlockSums<6> {
-        BlockSums::of(piece, |row| {
-            let counts = self.zone.holds(piece.vector(Quantity::POSITION, row))
+    fn sums(&self, chunk: &Particles) -> BlockSums<6> {
+        BlockSums::of(chunk, |row| {
+            let counts = self.zone.holds(chunk.vector(Quantity::POSITION, row))
                 && self
                     .material
-                    .is_none_or(|material| piece.get(Quantity::Material, row) == material as f64)
-                && self.takes_group[piece.get(Quantity::Group, row) as usize - 1];
+                    .is_none_or(|material| chunk.get(Quantity::Material, row) == material as f64)
+                && self.takes_group[chunk.get(Quantity::Group, row) as usize - 1];
             if !counts {
                 return [0.0; 6];
             }
-            let [x, y, z] = piece.vector(Quantity::VELOCITY, row);
+            let [x, y, z] = chunk.vector(Quantity::VELOCITY, row);
             [
                 1.0,
-                piece.get(Quantity::Mass, row),
-                ball_volume(piece.get(Quantity::Radius, row)),
+                chunk.get(Quantity::Mass, row),
+                ball_volume(chunk.get(Quantity::Radius, row)),
                 x,
                 y,
                 z,
@@ -67,7 +67,7 @@ impl Simulation {
         let mut all: Vec<BlockSums<6>> = filters.iter().map(|_| BlockSums::default()).collect();
         self.map_pieces(
             &[&Quantity::READ[..], &[Quantity::Group]].concat(),
-            |piece| filters.iter().map(|filter| filter.sums(&piece)).collect::<Vec<_>>(),
+            |chunk| filters.iter().map(|filter| filter.sums(&chunk)).collect::<Vec<_>>(),
             |parts| all.iter_mut().zip(parts).for_each(|(sums, part)| sums.join(&part)),
         )?;
         for ((name, filter), sums) in self.scene.gauge_names().iter().zip(filters).zip(all) {

@@ -16,10 +16,10 @@ use crate::system::{Found, RegionReport};
 use crate::wording::rounded;
 
 /// The fraction of a sink's thickness that a particle may move between two inspections.
-const SHARE_OF_THICKNESS: f64 = 0.5;
+const THICKNESS_FRACTION: f64 = 0.5;
 /// The fraction that applies along an axis on which the sink is round, where most paths through the sink are shorter
 /// than its diameter.
-const SHARE_OF_DIAMETER: f64 = 0.125;
+const DIAMETER_FRACTION: f64 = 0.125;
 
 /// The result of one inspection of the sinks.
 #[derive(Default)]
@@ -27,7 +27,7 @@ pub struct Inspection {
     /// This rank's particles that are in a sink at this step.
     found: Vec<Found>,
     /// Whether some particle has left the sinks since an earlier inspection saw it in one.
-    has_escapees: bool,
+    has_escaped: bool,
     /// Whether the caught particles must be removed at once, because they could leave their sinks before the next
     /// event.
     pub is_urgent: bool,
@@ -49,7 +49,7 @@ impl Simulation {
     }
 
     /// Gathers `[id, zone]` for the particles that all ranks have found, sorted by id. This is a collective operation.
-    pub(super) fn of_all_ranks(&self, found: &[Found]) -> Vec<[usize; 2]> {
+    pub(super) fn all_gather_found(&self, found: &[Found]) -> Vec<[usize; 2]> {
         let own: Vec<[usize; 2]> = found.iter().map(|found| [self.id_of(found), found.zone]).collect();
         let mut all = self.properties.world.all_gather(&own);
         all.sort_unstable();
@@ -63,16 +63,16 @@ impl Simulation {
         }
         let RegionReport { found, top_speeds } = self.find_in(&flow.sinks)?;
         let top_speeds = top_speeds.map(|speed| self.properties.world.greatest(speed));
-        let present = self.of_all_ranks(&found);
+        let present = self.all_gather_found(&found);
         let caught = &mut flow.ledger.caught;
-        let has_escapees = caught.iter().any(|&[id, _]| sink_of(&present, id).is_none());
+        let has_escaped = caught.iter().any(|&[id, _]| sink_of(&present, id).is_none());
         // The sort is stable, so each particle keeps the sink that it was first seen in.
         caught.extend(present);
         caught.sort_by_key(|&[id, _]| id);
         caught.dedup_by_key(|&mut [id, _]| id);
 
         let top_moves = top_speeds * self.system.dt;
-        let mut is_urgent = has_escapees;
+        let mut is_urgent = has_escaped;
         for (index, sink) in flow.sinks.iter().enumerate() {
             let thickness = sink.thickness(self.system.container.as_ref());
             is_urgent |= (top_moves * flow.ledger.steps_between_events as f64)
@@ -100,7 +100,7 @@ impl Simulation {
         }
         Ok(Inspection {
             found,
-            has_escapees,
+            has_escaped,
             is_urgent,
             top_speeds,
         })
@@ -109,7 +109,7 @@ impl Simulation {
     /// Empties the ledger's `caught`, and returns the caught particles that this rank owns, in the engine's order.
     pub(super) fn collect_caught(&mut self, flow: &mut Flow, inspection: Inspection) -> Result<Vec<Found>> {
         let caught = std::mem::take(&mut flow.ledger.caught);
-        let candidates = if inspection.has_escapees {
+        let candidates = if inspection.has_escaped {
             self.find_in(&[Zone::of(Region::new([f64::MIN; 3], [f64::MAX; 3]))])?
                 .found
         } else {
@@ -139,14 +139,14 @@ impl Simulation {
             // A particle that leaves the region may also turn round and come back.
             thickness = thickness.min(sink.region.sides().into());
         }
-        let shares = sink.round_axes().map(|round| {
+        let fractions = sink.round_axes().map(|round| {
             if round > 0.0 {
-                SHARE_OF_DIAMETER
+                DIAMETER_FRACTION
             } else {
-                SHARE_OF_THICKNESS
+                THICKNESS_FRACTION
             }
         });
-        thickness * shares
+        thickness * fractions
     }
 
     /// Returns a number of steps in which no particle can move further than `distance` along an axis.

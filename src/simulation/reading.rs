@@ -16,7 +16,7 @@ use crate::system::laws::flight;
 use crate::system::{Pending, ready};
 
 /// The number of chunks that are requested together, so that their copies from a GPU overlap.
-const PIECES_AT_ONCE: usize = 16;
+const CHUNKS_AT_ONCE: usize = 16;
 
 impl Simulation {
     /// The id of each particle that is alive, in rising order. The starting particles are numbered from 0, and feeds
@@ -40,7 +40,7 @@ impl Simulation {
         let mut sums = PartialSums::default();
         self.map_pieces(
             &Quantity::STORED,
-            |piece| Sums::of_piece(&piece),
+            |chunk| Sums::of_chunk(&chunk),
             |part| sums.join(&part),
         )?;
         let sums = Sums::of_all(sums, self.properties.world);
@@ -63,8 +63,8 @@ impl Simulation {
 
     pub(super) fn vectors(&mut self, quantities: [Quantity; 3]) -> Result<Vec<[f64; 3]>> {
         let mut vectors = Vec::with_capacity(self.count());
-        self.each_piece(&quantities, |piece| {
-            vectors.extend((0..piece.len).map(|row| piece.vector(quantities, row)))
+        self.each_piece(&quantities, |chunk| {
+            vectors.extend((0..chunk.len).map(|row| chunk.vector(quantities, row)))
         })?;
         Ok(vectors)
     }
@@ -83,9 +83,9 @@ impl Simulation {
             precision = Precision::F64;
         }
         let mut table = Column::filled(precision, 0, 0.0);
-        let rows_of = |piece: Particles| {
-            let mut rows = Column::filled(precision, piece.len * quantities.len(), 0.0);
-            with_values!(&mut rows, values => interleave(&piece, quantities, precision, bytemuck::cast_slice_mut(values)));
+        let rows_of = |chunk: Particles| {
+            let mut rows = Column::filled(precision, chunk.len * quantities.len(), 0.0);
+            with_values!(&mut rows, values => interleave(&chunk, quantities, precision, bytemuck::cast_slice_mut(values)));
             rows
         };
         self.map_pieces(quantities, rows_of, |rows| table.append(rows))?;
@@ -102,8 +102,8 @@ impl Simulation {
 
     /// Starts reading `rows` as the engine stores them. In free flight, staggered velocities are stored as v·dt.
     pub(super) fn read_stored(&mut self, quantities: &[Quantity], rows: Range<usize>) -> Result<Pending> {
-        let mut piece = self.properties.piece(quantities, rows.clone());
-        self.add_labels(quantities, &mut piece);
+        let mut chunk = self.properties.piece(quantities, rows.clone());
+        self.add_labels(quantities, &mut chunk);
         let quantities = &quantities
             .iter()
             .copied()
@@ -114,37 +114,37 @@ impl Simulation {
                 .iter()
                 .filter(|quantity| Quantity::POSITION.contains(quantity))
             {
-                piece.set(quantity, Column::F64(Vec::new()));
+                chunk.set(quantity, Column::F64(Vec::new()));
             }
-            return Ok(ready(piece));
+            return Ok(ready(chunk));
         }
         if quantities
             .iter()
             .all(|quantity| matches!(quantity, Quantity::Radius | Quantity::Mass))
         {
-            return Ok(ready(piece));
+            return Ok(ready(chunk));
         }
         let changing = match &self.given {
             Some(given) => ready(given.piece(quantities, rows)),
             None => self.with_engine(|engine| engine.read(quantities, rows))?,
         };
         Ok(Box::new(move || {
-            piece.join(changing()?);
-            Ok(piece)
+            chunk.join(changing()?);
+            Ok(chunk)
         }))
     }
 
     /// Adds the material and group columns to a chunk, if `quantities` asks for them. Both are numbered from 1, and a
     /// particle with no material has 0.
-    fn add_labels(&self, quantities: &[Quantity], piece: &mut Particles) {
+    fn add_labels(&self, quantities: &[Quantity], chunk: &mut Particles) {
         if quantities.contains(&Quantity::Material) {
             let material =
-                |row| self.system.kinds[self.properties.kinds.of(piece.first + row) as usize].material as f32;
-            piece.set(Quantity::Material, Column::F32((0..piece.len).map(material).collect()));
+                |row| self.system.kinds[self.properties.kinds.of(chunk.first + row) as usize].material as f32;
+            chunk.set(Quantity::Material, Column::F32((0..chunk.len).map(material).collect()));
         }
         if quantities.contains(&Quantity::Group) {
-            let group = |row| self.properties.groups.of(piece.first + row) as f32 + 1.0;
-            piece.set(Quantity::Group, Column::F32((0..piece.len).map(group).collect()));
+            let group = |row| self.properties.groups.of(chunk.first + row) as f32 + 1.0;
+            chunk.set(Quantity::Group, Column::F32((0..chunk.len).map(group).collect()));
         }
     }
 
@@ -156,9 +156,9 @@ impl Simulation {
         }
         let dt = self.system.dt;
         Ok(Box::new(move || {
-            let mut piece = stored()?;
-            flight::to_velocities(&mut piece, dt);
-            Ok(piece)
+            let mut chunk = stored()?;
+            flight::to_velocities(&mut chunk, dt);
+            Ok(chunk)
         }))
     }
 
@@ -170,12 +170,12 @@ impl Simulation {
         mut take: impl FnMut(R),
     ) -> Result<()> {
         self.prepare_to_read(quantities)?;
-        for batch in self.properties.pieces().collect::<Vec<_>>().chunks(PIECES_AT_ONCE) {
+        for batch in self.properties.pieces().collect::<Vec<_>>().chunks(CHUNKS_AT_ONCE) {
             let pending: Vec<Pending> = batch
                 .iter()
                 .map(|rows| self.read(quantities, rows.clone()))
                 .collect::<Result<_>>()?;
-            let results: Vec<Result<R>> = pending.into_par_iter().map(|piece| piece().map(&map)).collect();
+            let results: Vec<Result<R>> = pending.into_par_iter().map(|chunk| chunk().map(&map)).collect();
             for result in results {
                 take(result?);
             }
@@ -192,7 +192,7 @@ impl Simulation {
         let mut all = Region::EMPTY;
         self.map_pieces(
             &Quantity::POSITION,
-            |piece| piece.bounds(),
+            |chunk| chunk.bounds(),
             |(low, high)| all = all.union(&Region::new(low, high)),
         )?;
         let world = self.properties.world;

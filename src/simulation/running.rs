@@ -42,7 +42,7 @@ pub struct Simulation {
     pub(super) clock: Clock,
     warnings: Vec<String>,
     /// The warnings and notes that a front end has yet to take, and to word in its own way.
-    untold: Vec<Remark>,
+    pending_remarks: Vec<Remark>,
     /// Why the engine halted, if it has.
     pub(super) failure: Option<Error>,
     pub(super) stopper: Stopper,
@@ -185,7 +185,7 @@ impl Simulation {
             given,
             clock,
             warnings: Vec::new(),
-            untold: Vec::new(),
+            pending_remarks: Vec::new(),
             failure: None,
             stopper: Stopper::new(),
         })
@@ -237,12 +237,12 @@ impl Simulation {
             if let Remark::Warning(message) = &remark {
                 self.warnings.push(message.to_string());
             }
-            self.untold.push(remark);
+            self.pending_remarks.push(remark);
         }
     }
 
     pub(crate) fn take_remarks(&mut self) -> Vec<Remark> {
-        std::mem::take(&mut self.untold)
+        std::mem::take(&mut self.pending_remarks)
     }
 
     /// Returns the particles' ids, kinds, groups, radii and masses, which change only when `exchanges` does.
@@ -331,7 +331,7 @@ impl Simulation {
             self.clock.advance(steps);
             self.particle_steps += steps as f64 * self.count() as f64;
             if self.step() == stop {
-                self.attend_to_flow(stop == event)?;
+                self.update_flow(stop == event)?;
             }
         }
         Ok(())

@@ -154,16 +154,16 @@ pub type PartialSums = BlockSums<9>;
 
 impl Sums {
     /// Sums over one chunk of rows.
-    pub fn of_piece(piece: &Particles) -> PartialSums {
-        let spins = Quantity::SPIN.iter().any(|&field| piece.has(field));
-        BlockSums::of(piece, |row| {
-            let mass = piece.get(Quantity::Mass, row);
-            let velocity = DVec3::from(piece.vector(Quantity::VELOCITY, row));
+    pub fn of_chunk(chunk: &Particles) -> PartialSums {
+        let spins = Quantity::SPIN.iter().any(|&field| chunk.has(field));
+        BlockSums::of(chunk, |row| {
+            let mass = chunk.get(Quantity::Mass, row);
+            let velocity = DVec3::from(chunk.vector(Quantity::VELOCITY, row));
             let momentum = mass * velocity;
-            let moment = mass * DVec3::from(piece.vector(Quantity::POSITION, row));
+            let moment = mass * DVec3::from(chunk.vector(Quantity::POSITION, row));
             let mut rotational = 0.0;
             if spins {
-                let rim = DVec3::from(piece.vector(Quantity::SPIN, row)) * piece.get(Quantity::Radius, row);
+                let rim = DVec3::from(chunk.vector(Quantity::SPIN, row)) * chunk.get(Quantity::Radius, row);
                 rotational = 0.2 * mass * rim.length_squared();
             }
             let kinetic = 0.5 * mass * velocity.length_squared();

@@ -86,8 +86,8 @@ impl Simulation {
             let into_own = placing.inverse();
             let mut forces = vec![0.0; mesh.primitives.len()];
             for reaction in reactions.iter().filter(|reaction| reaction.wall == index) {
-                if let Some((piece, _)) = mesh.closest_primitive(into_own.transform_point3(reaction.point), reach) {
-                    forces[piece] += reaction.pressing;
+                if let Some((primitive, _)) = mesh.closest_primitive(into_own.transform_point3(reaction.point), reach) {
+                    forces[primitive] += reaction.pressing;
                 }
             }
             for (&[a, b, c], force) in mesh.triangles().zip(forces) {

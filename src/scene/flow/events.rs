@@ -10,9 +10,9 @@ use crate::scene::keys::zone::SinkKeys;
 use crate::wording::rounded;
 
 /// The most steps between two events, so that batches stay small where nothing moves fast.
-const LONGEST_PAUSE: f64 = 200.0;
+const LONGEST_INTERVAL: f64 = 200.0;
 /// The fraction of the scene's longest side that a point particle, which has no size, may cross between two events.
-const SHARE_OF_SCENE: f64 = 0.02;
+const SCENE_FRACTION: f64 = 0.02;
 /// The largest fraction of a feed's region that one batch may fill, so that the batch is still easy to place.
 const FULLEST_BATCH: f64 = 0.05;
 
@@ -35,7 +35,7 @@ impl Scene {
         let mut length = if size > 0.0 {
             size
         } else {
-            SHARE_OF_SCENE * space.longest_side()
+            SCENE_FRACTION * space.longest_side()
         };
         for sink in &self.sinks {
             length = length.min(0.5 * self.thickness_of(sink));
@@ -60,7 +60,7 @@ impl Scene {
             let fitting = (FULLEST_BATCH * zone.volume() / mean_volume).max(1.0);
             time = time.min(fitting * feed.mean_amount() / feed.rate());
         }
-        (time / self.dt()).clamp(1.0, LONGEST_PAUSE) as u64
+        (time / self.dt()).clamp(1.0, LONGEST_INTERVAL) as u64
     }
 
     /// Returns a sink's least thickness along any axis. Only the part inside the box counts, since no particle reaches

@@ -68,10 +68,10 @@ impl Feed {
         self.keys.mass.is_some() || self.keys.total_mass.or(self.density).is_some()
     }
 
-    /// Returns the mass of a particle. If the scene gives a range of masses, `share` (0 to 1) picks a value from it.
-    fn mass(&self, radius: f64, share: f64) -> f64 {
+    /// Returns the mass of a particle. If the scene gives a range of masses, `fraction` (0 to 1) picks a value from it.
+    fn mass(&self, radius: f64, fraction: f64) -> f64 {
         match (self.keys.mass, self.keys.total_mass.zip(self.keys.count), self.density) {
-            (Some(mass), ..) => mass.at(share),
+            (Some(mass), ..) => mass.at(fraction),
             (_, Some((total, count)), _) => total / count.0 as f64,
             (.., Some(density)) => density * ball_volume(radius),
             _ => Quantity::Mass.fallback(),
@@ -194,8 +194,8 @@ impl Feed {
             Some(Velocity::Range(range)) => DVec3::from(range.min.0).abs().max(DVec3::from(range.max.0).abs()),
             Some(Velocity::Cone { direction, speed, .. }) => DVec3::from(direction.0).normalize() * speed.ends().1,
         };
-        let specimens = [(smallest, 0.0), (largest, 1.0)].map(|(radius, share)| {
-            let mass = self.mass(radius, share);
+        let specimens = [(smallest, 0.0), (largest, 1.0)].map(|(radius, fraction)| {
+            let mass = self.mass(radius, fraction);
             let heated = if self.thermal_energy > 0.0 {
                 3.0 * (self.thermal_energy / mass).sqrt()
             } else {

@@ -11,7 +11,7 @@ use crate::scene::definition::Scene;
 use crate::scene::keys::group::{Aside, Group};
 use crate::scene::keys::type_key::listed;
 use crate::scene::keys::values::Count;
-use crate::scene::placement::upright::doubt_vertical_of_input;
+use crate::scene::placement::upright::warn_of_input_vertical;
 
 /// The placeholder file name of a group whose particles a program has passed in as arrays.
 pub const IN_MEMORY: &str = "the arrays";
@@ -57,7 +57,7 @@ impl Scene {
             .find_map(|(group, source)| Some((group.clone(), source.clone()?)));
         if let Some((group, source)) = first_reader.filter(|_| is_input) {
             let file = self.open_file(&source, read, remarks)?;
-            self.share_input(&group, &file, remarks)?;
+            self.assign_input(&group, &file, remarks)?;
             sources = self
                 .groups
                 .iter()
@@ -88,7 +88,7 @@ impl Scene {
                     let particles = self.take_range(index, first_id, !is_needed_later, &mut file)?;
                     remarks.extend(
                         (!is_input)
-                            .then(|| self.doubt_types(index, &particles, &file))
+                            .then(|| self.warn_of_mixed_types(index, &particles, &file))
                             .flatten(),
                     );
                     loaded[index] = Some(particles);
@@ -168,7 +168,7 @@ impl Scene {
                 .iter()
                 .map(|warning| Remark::Warning(message!("{name}: {warning}"))),
         );
-        remarks.extend(file.up.and_then(|up| doubt_vertical_of_input(self, &name, up)));
+        remarks.extend(file.up.and_then(|up| warn_of_input_vertical(self, &name, up)));
         self.adopt_box(file.container.take(), &name, remarks)?;
         self.unwrap_on_open_axes(&mut file.particles, &file.image_shifts);
         Ok(OpenFile {
@@ -271,7 +271,7 @@ impl Scene {
     }
 
     /// Warns if a group with no `type` has taken particles of several types.
-    fn doubt_types(&self, index: usize, particles: &Particles, file: &OpenFile) -> Option<Remark> {
+    fn warn_of_mixed_types(&self, index: usize, particles: &Particles, file: &OpenFile) -> Option<Remark> {
         if !self.tells_types_apart() || self.groups[index].materials.is_some() {
             return None;
         }

@@ -1,6 +1,6 @@
 //! Implements `--input`, which replaces a scene's starting particles with those of a file.
 //!
-//! `use_input` points the groups at the file. Once the file has been read, `share_input` divides its rows between them.
+//! `use_input` points the groups at the file. After the file is read, `assign_input` divides its rows between them.
 
 use super::files::OpenFile;
 use crate::error::{Remark, Result, message};
@@ -58,7 +58,7 @@ impl Scene {
     }
 
     /// Sets the keys by which each group selects its rows of the input.
-    pub(crate) fn share_input(&mut self, source: &Group, file: &OpenFile, remarks: &mut Vec<Remark>) -> Result<()> {
+    pub(crate) fn assign_input(&mut self, source: &Group, file: &OpenFile, remarks: &mut Vec<Remark>) -> Result<()> {
         let types = file.rows.types();
         let groups = match file.total {
             0 => None,
@@ -66,13 +66,13 @@ impl Scene {
         };
         let groups = groups.filter(|_| self.groups.len() > 1 || types.len() > 1);
         if let Some(groups) = &groups {
-            self.share_by_type(source, &types, groups, file, remarks);
+            self.assign_by_type(source, &types, groups, file, remarks);
         }
         if file.has_materials {
             self.take_materials_from(file, remarks);
         }
         if groups.is_none() {
-            self.share_without_types(file, remarks);
+            self.assign_without_types(file, remarks);
         }
         self.input_replaces_groups = false;
         // Groups may have been added or removed, so the lines of the scene's text may not match them.
@@ -82,7 +82,7 @@ impl Scene {
 
     /// Assigns the input's rows by type. `groups` has the index of the group for each of `types`. A group that gets no
     /// type stays, with no particles.
-    fn share_by_type(
+    fn assign_by_type(
         &mut self,
         source: &Group,
         types: &[i64],
@@ -95,12 +95,12 @@ impl Scene {
         for (&number, &index) in types.iter().zip(groups) {
             types_of[index].push(number);
         }
-        let mut shares = Vec::new();
+        let mut assignments = Vec::new();
         for (index, own) in types_of.iter().enumerate() {
             let group = &mut self.groups[index];
-            if !own.is_empty() && shares.len() < 12 {
+            if !own.is_empty() && assignments.len() < 12 {
                 let name = group.name.as_ref().map(|name| format!(" ({})", excerpt(name)));
-                shares.push(format!(
+                assignments.push(format!(
                     "{} to group {}{}",
                     listed(own, &file.legend),
                     index + 1,
@@ -120,7 +120,7 @@ impl Scene {
         remarks.push(Remark::Note(message!(
             "{}: its {noun} go {}",
             file.name,
-            shares.join("; ")
+            assignments.join("; ")
         )));
     }
 
@@ -159,7 +159,7 @@ impl Scene {
     /// Assigns the rows of an input that has no usable types. A file with as many rows as the scene has particles is
     /// taken to be a frame of that scene, and fills the groups in order. Any other file goes to the first group that is
     /// not fixed.
-    fn share_without_types(&mut self, file: &OpenFile, remarks: &mut Vec<Remark>) {
+    fn assign_without_types(&mut self, file: &OpenFile, remarks: &mut Vec<Remark>) {
         self.types.clear();
         for group in &mut self.groups {
             group.types = None;

@@ -163,7 +163,7 @@ impl Scene {
         // Dropping a single type loses nothing, so it draws a warning only if no group has its number.
         let is_beyond_groups = count > 1 && types[0] > count as i64;
         if is_beyond_groups || types.len() > 1 && (self.tells_types_apart() || count > 1) {
-            let way_out = match (legend.are_groups, types[0] < 0) {
+            let remedy = match (legend.are_groups, types[0] < 0) {
                 (true, _) => "give the scene a [[particles]] table for each",
                 (false, true) => "give the scene a [[particles]] table with the name of each",
                 (false, false) => {
@@ -171,7 +171,7 @@ impl Scene {
                 }
             };
             remarks.push(Remark::Warning(message!(
-                "{name} has the {} {}, which are dropped, since they do not match the scene's {}; to keep them, {way_out}",
+                "{name} has the {} {}, which are dropped, since they do not match the scene's {}; to keep them, {remedy}",
                 if legend.are_groups { "groups" } else { "types" },
                 listed(types, legend),
                 counted(count, "group")

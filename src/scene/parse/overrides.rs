@@ -94,10 +94,10 @@ impl Overrides {
             scene.set_count(count.0 as usize)?;
         }
         scene.check()?;
-        Ok(self.idle_ones(scene))
+        Ok(self.warn_of_ineffective(scene))
     }
 
-    fn idle_ones(&self, scene: &Scene) -> Vec<Remark> {
+    fn warn_of_ineffective(&self, scene: &Scene) -> Vec<Remark> {
         let mut warnings = Vec::new();
         if self.container.is_some() && scene.mutual_gravity.is_some() && scene.boundary() == [Boundary::Open; 3] {
             warnings.push(message!(

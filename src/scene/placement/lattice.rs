@@ -126,10 +126,10 @@ impl Funnel {
     /// Returns each ring's height, radius and number of spheres, from the bottom up.
     fn rings(&self) -> impl Iterator<Item = (f64, f64, usize)> {
         (0..=self.gaps).map(|ring| {
-            let share = ring as f64 / self.gaps as f64;
-            let radius = self.neck + (self.mouth - self.neck) * share;
+            let fraction = ring as f64 / self.gaps as f64;
+            let radius = self.neck + (self.mouth - self.neck) * fraction;
             (
-                self.region.at([share; 3])[self.up as usize],
+                self.region.at([fraction; 3])[self.up as usize],
                 radius,
                 (TAU * radius / self.spacing).ceil() as usize,
             )

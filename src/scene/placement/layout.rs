@@ -100,7 +100,7 @@ pub fn start(
         }
     }
     if !scattered.is_empty() {
-        scatter::place_apart(scene, &mut all, &scattered)?;
+        scatter::place_without_overlap(scene, &mut all, &scattered)?;
     }
     // Each group's rows are still contiguous here, which `redraw` relies on.
     let seed = velocities::seed_for(scene, &all);
@@ -265,8 +265,8 @@ fn fill_positions(filler: &mut Filler, scene: &Scene, group: &Group, layout: Lay
     let region = scene.region_of(group)?;
     let count = group.len();
     let up = scene.up();
-    let jittered = |row: usize, shares: [f64; 3]| {
-        let site = region.at(shares);
+    let jittered = |row: usize, fractions: [f64; 3]| {
+        let site = region.at(fractions);
         let shake = stream(row).uniform3();
         [0, 1, 2].map(|axis| site[axis] + group.jitter.unwrap_or(0.0) * (2.0 * shake[axis] - 1.0))
     };

@@ -17,7 +17,7 @@ use crate::scene::keys::group::{Group, Layout};
 use crate::scene::keys::mutual_gravity::MutualGravity;
 
 /// The fraction of a Plummer sphere's mass that is sampled. The rest would lie beyond 39 scale radii.
-const PLUMMER_SHARE: f64 = 0.999;
+const PLUMMER_FRACTION: f64 = 0.999;
 /// The radius at which a disc is cut off, in scale radii.
 const DISC_EDGE: f64 = 6.0;
 /// A disc's sech² scale height, in scale radii.
@@ -42,7 +42,7 @@ fn normal(group: &Group) -> DVec3 {
 /// Draws one position from the density profile of the group's layout.
 pub fn position(group: &Group, mut random: Random) -> DVec3 {
     let offset = if group.layout() == Some(Layout::Plummer) {
-        let radius = 1.0 / (libm::pow(random.uniform() * PLUMMER_SHARE, -2.0 / 3.0) - 1.0).sqrt();
+        let radius = 1.0 / (libm::pow(random.uniform() * PLUMMER_FRACTION, -2.0 / 3.0) - 1.0).sqrt();
         random.within_cone(DVec3::Y, PI) * radius
     } else {
         // A radius in an exponential disc is distributed as the sum of two exponential variables.
@@ -72,13 +72,13 @@ pub fn set_in_orbit(scene: &Scene, particles: &mut Particles) {
             .filter(|(_, (other, _))| centre(other) == centre(group))
             .map(|(_, (_, rows))| rows)
             .collect();
-        let pull = Pull::new(law, particles, &members, centre(group));
+        let gravity = GalaxyGravity::new(law, particles, &members, centre(group));
         let offsets: Vec<DVec3> = rows
             .clone()
             .map(|row| DVec3::from(particles.vector(Quantity::POSITION, row)) - centre(group))
             .collect();
         let gm = law.constant * rows.clone().map(|row| particles.get(Quantity::Mass, row)).sum::<f64>();
-        let disc = (group.layout() == Some(Layout::Disc)).then(|| Disc::new(group, gm, &pull));
+        let disc = (group.layout() == Some(Layout::Disc)).then(|| Disc::new(group, gm, &gravity));
         let alone = members.len() == 1 && disc.is_none();
         let draw = |(row, &offset): (usize, &DVec3)| {
             let random = Random::new(scene.seed).branch(index).stream(Purpose::Heat, row);
@@ -95,7 +95,7 @@ pub fn set_in_orbit(scene: &Scene, particles: &mut Particles) {
         let factor = if alone {
             1.0
         } else {
-            pull.virial_factor(&offsets, &velocities)
+            gravity.virial_factor(&offsets, &velocities)
         };
         add(particles, Quantity::VELOCITY, rows, |row| {
             (velocities[row] - drift) * factor
@@ -129,23 +129,23 @@ fn add(particles: &mut Particles, fields: [Quantity; 3], rows: Range<usize>, cha
 /// Draws a velocity at `radius` in a Plummer sphere with G = M = a = 1. The speed, as a fraction q of the escape speed,
 /// has a density proportional to q²(1 − q²)^3.5. That stays below 0.1, which is the bound for rejection sampling.
 fn plummer_velocity(radius: f64, mut random: Random) -> DVec3 {
-    let share = loop {
-        let share = random.uniform();
-        if 0.1 * random.uniform() < share * share * libm::pow(1.0 - share * share, 3.5) {
-            break share;
+    let fraction = loop {
+        let fraction = random.uniform();
+        if 0.1 * random.uniform() < fraction * fraction * libm::pow(1.0 - fraction * fraction, 3.5) {
+            break fraction;
         }
     };
-    random.within_cone(DVec3::Y, PI) * share * (2.0 / (1.0 + radius * radius).sqrt()).sqrt()
+    random.within_cone(DVec3::Y, PI) * fraction * (2.0 / (1.0 + radius * radius).sqrt()).sqrt()
 }
 
 /// A galaxy's gravitational acceleration, estimated from a sample of its particles.
-struct Pull {
+struct GalaxyGravity {
     /// Each sampled particle's position relative to the centre, and G times the mass that it represents.
     sources: Vec<(DVec3, f64)>,
     softening: f64,
 }
 
-impl Pull {
+impl GalaxyGravity {
     fn new(law: &MutualGravity, particles: &Particles, members: &[Range<usize>], centre: DVec3) -> Self {
         let mut sources = Vec::new();
         for rows in members {
@@ -168,7 +168,7 @@ impl Pull {
     /// Returns the acceleration at `place`, softened by the larger of `smoothing` and the scene's softening length.
     fn at(&self, place: DVec3, smoothing: f64) -> DVec3 {
         let softening = self.softening.max(smoothing);
-        let pull = |&(source, gm): &(DVec3, f64)| {
+        let attraction = |&(source, gm): &(DVec3, f64)| {
             let square = source.distance_squared(place) + softening * softening;
             if square > 0.0 {
                 (source - place) * gm / (square * square.sqrt())
@@ -176,7 +176,7 @@ impl Pull {
                 DVec3::ZERO
             }
         };
-        self.sources.iter().map(pull).sum()
+        self.sources.iter().map(attraction).sum()
     }
 
     /// Returns the factor by which the velocities must be scaled to satisfy the virial theorem in this galaxy.
@@ -214,7 +214,7 @@ struct Disc {
 impl Disc {
     const RINGS: usize = 32;
 
-    fn new(group: &Group, gm: f64, pull: &Pull) -> Self {
+    fn new(group: &Group, gm: f64, gravity: &GalaxyGravity) -> Self {
         const SPOKES: usize = 32;
         let (first, second) = normal(group).any_orthonormal_pair();
         let ring = |ring: usize| {
@@ -222,7 +222,7 @@ impl Disc {
             let spoke = |spoke: usize| {
                 let (sine, cosine) = libm::sincos(TAU * spoke as f64 / SPOKES as f64);
                 let place = (first * cosine + second * sine) * radius;
-                -place.dot(pull.at(place, DISC_HEIGHT * scale(group)))
+                -place.dot(gravity.at(place, DISC_HEIGHT * scale(group)))
             };
             ((0..SPOKES).map(spoke).sum::<f64>() / SPOKES as f64).max(0.0)
         };

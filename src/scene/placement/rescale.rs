@@ -28,9 +28,9 @@ impl Scene {
         if self.keep_density && count != self.count() {
             *self = self.scaled(self.scale_that_holds(count)?)?;
         }
-        let is_wall_set = |group: &Group| group.layout() == Some(Layout::Funnel) || (group.fixed && !self.keep_density);
-        let (wall_set, shared): (Vec<_>, Vec<_>) = self.groups.iter_mut().partition(|group| is_wall_set(group));
-        let kept: usize = wall_set.iter().map(|group| group.len()).sum();
+        let keeps_count = |group: &Group| group.layout() == Some(Layout::Funnel) || (group.fixed && !self.keep_density);
+        let (unscaled, shared): (Vec<_>, Vec<_>) = self.groups.iter_mut().partition(|group| keeps_count(group));
+        let kept: usize = unscaled.iter().map(|group| group.len()).sum();
         if shared.is_empty() || count < kept + shared.len() {
             refuse!(
                 "{count} particles are too few for this scene's groups; give at least {}",
@@ -82,9 +82,9 @@ impl Scene {
             }
             weight += feed.count_by(end).max(1.0);
         }
-        let is_wall_set = |group: &Group| group.fixed || group.layout() == Some(Layout::Funnel);
+        let keeps_count = |group: &Group| group.fixed || group.layout() == Some(Layout::Funnel);
         for group in &self.groups {
-            if is_wall_set(group) {
+            if keeps_count(group) {
                 kept += group.len();
             } else {
                 weight += group.len() as f64;
@@ -97,7 +97,7 @@ impl Scene {
         if self.keep_density {
             *self = self.scaled(libm::cbrt(factor))?;
         }
-        for group in self.groups.iter_mut().filter(|group| !is_wall_set(group)) {
+        for group in self.groups.iter_mut().filter(|group| !keeps_count(group)) {
             group.count = group
                 .count
                 .map(|count| Count((count.0 as f64 * factor).round().max(1.0) as u64));

@@ -27,20 +27,20 @@ const BATCH: usize = 512;
 /// A particle that has no place yet.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-struct Wanted {
+struct Unplaced {
     /// The radius that the particle needs clear.
     room: f64,
     id: u32,
     group: u32,
 }
 
-fn largest_first(wanted: &mut [Wanted]) {
+fn largest_first(wanted: &mut [Unplaced]) {
     wanted.sort_by(|a, b| b.room.total_cmp(&a.room).then(a.id.cmp(&b.id)));
 }
 
 /// One particle's search for a free place.
 struct Search {
-    wanted: Wanted,
+    wanted: Unplaced,
     region: Region,
     shape: Shape,
     axis: Axis,
@@ -51,7 +51,7 @@ struct Search {
 }
 
 impl Search {
-    fn new(scene: &Scene, wanted: Wanted) -> Result<Self> {
+    fn new(scene: &Scene, wanted: Unplaced) -> Result<Self> {
         let index = wanted.group as usize;
         let group = &scene.groups[index];
         let region = scene.region_of(group).map_err(|error| in_group(error, index))?;
@@ -92,7 +92,7 @@ fn try_more(searches: &mut [Search], taken: &Occupancy, world: World) {
 }
 
 /// Places the particles of `groups` so that they overlap neither the walls nor any other particle.
-pub fn place_apart(scene: &Scene, all: &mut Particles, groups: &[usize]) -> Result<()> {
+pub fn place_without_overlap(scene: &Scene, all: &mut Particles, groups: &[usize]) -> Result<()> {
     let Some(law) = scene.interaction() else { return Ok(()) };
     let world = all.world;
     let mut taken = Occupancy::new(scene.container);
@@ -101,7 +101,7 @@ pub fn place_apart(scene: &Scene, all: &mut Particles, groups: &[usize]) -> Resu
         for row in rows {
             let room = law.room(group, all.get(Quantity::Radius, row));
             if groups.contains(&index) {
-                own.push(Wanted {
+                own.push(Unplaced {
                     room,
                     id: all.id(row) as u32,
                     group: index as u32,
@@ -124,7 +124,7 @@ pub fn place_apart(scene: &Scene, all: &mut Particles, groups: &[usize]) -> Resu
         let mut searches: Vec<Search> = searches.collect::<Result<_>>()?;
         let mut of_batch = Occupancy::new(scene.container);
         for number in 0..searches.len() {
-            let Wanted { room, id, group } = searches[number].wanted;
+            let Unplaced { room, id, group } = searches[number].wanted;
             let is_free = |&place: &[f64; 3]| {
                 of_batch.find(place, room, |_, _| true).is_none() && rooms[group as usize].holds(place, room)
             };

@@ -90,7 +90,7 @@ pub fn doubt_vertical(scene: &Scene) -> Option<Remark> {
 }
 
 /// Warns if a checkpoint was saved with an `up` that the scene which reads it seems to have forgotten.
-pub fn doubt_vertical_of_input(scene: &Scene, file: &str, saved: Axis) -> Option<Remark> {
+pub fn warn_of_input_vertical(scene: &Scene, file: &str, saved: Axis) -> Option<Remark> {
     let own = Axis::nearest_to(scene.gravity().into());
     (scene.up.is_none() && scene.gravity() != [0.0; 3] && own != saved).then(|| {
         Remark::Warning(message!(
