@@ -1,4 +1,4 @@
-//! Checks of a single value, each of which names the key that holds it.
+//! Checks of a single value from the user. Each error names the key that holds the value.
 
 use crate::error::{Result, refuse};
 use crate::wording::{excerpt, plain};
@@ -35,11 +35,12 @@ pub fn between(key: &str, value: f64, low: f64, high: f64) -> Result<()> {
     Ok(())
 }
 
+/// Checks that `vector` can be normalised.
 pub fn direction(key: &str, vector: [f64; 3]) -> Result<()> {
     positive(&format!("the length of {key}"), glam::DVec3::from(vector).length())
 }
 
-/// Names become parts of the names of columns.
+/// Checks that a name has only letters, digits, `_` and `-`, since it becomes part of the names of output columns.
 pub fn check_name(name: &str) -> Result<()> {
     if name.is_empty() || !name.chars().all(|c| c.is_alphanumeric() || "_-".contains(c)) {
         refuse!(

@@ -1,11 +1,11 @@
-//! The ways in for `cargo fuzz`. No other build has them.
+//! The entry points for `cargo fuzz`. No other build has them.
 
 use crate::formats::{ReadOptions, read_from};
 use crate::particles::Quantity;
 use crate::scene::{Budget, Scene};
 use crate::simulation::set_up;
 
-/// Reads a file that starts with `prefix`. Its length picks the flags.
+/// Reads particles from `prefix` followed by `bytes`. The length of `bytes` selects the read options.
 pub fn particles(prefix: &[u8], bytes: &[u8]) {
     let columns = (bytes.len() % 5 == 0).then(|| ["_", "x", "y", "z"].map(String::from).to_vec());
     let options = ReadOptions {
@@ -27,7 +27,7 @@ pub fn particles(prefix: &[u8], bytes: &[u8]) {
     }
 }
 
-/// Sets up a small scene, and checks that it survives being saved.
+/// Sets up a small scene, and checks that it is unchanged by being written as TOML and read back.
 pub fn scene(bytes: &[u8]) {
     let Ok(scene) = Scene::from_toml(&String::from_utf8_lossy(bytes)) else {
         return;
@@ -52,7 +52,7 @@ pub fn mesh(bytes: &[u8]) {
     }
 }
 
-/// Parses a formula, fits a spline to it, and makes a field of it.
+/// Uses the bytes as a formula, first for a pair potential and then for a force field.
 pub fn formula(bytes: &[u8]) {
     let formula = toml::Value::from(String::from_utf8_lossy(bytes).as_ref());
     let points = "dt = 1e-3\n[box]\nmax = [9, 9, 9]\n[[particles]]\ncount = 2\n";

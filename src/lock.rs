@@ -1,4 +1,4 @@
-//! Keeps two runs from writing into one place at once.
+//! File locks that keep two runs from writing to the same output folder, checkpoint or file at once.
 
 use std::ffi::OsString;
 use std::fs::{File, TryLockError};
@@ -8,7 +8,8 @@ use crate::error::{Error, Result, Setting, refuse};
 
 const NAME_IN_FOLDER: &str = ".motes.lock";
 
-/// A file system that has no locks lets every run pass.
+/// Locks `file`, or returns an error that names `place` and `setting` if another run holds the lock. On a file system
+/// that has no locks, this always succeeds.
 pub fn refuse_if_locked(file: &File, place: &Path, setting: Setting) -> Result<()> {
     if matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
         refuse!(
@@ -20,7 +21,8 @@ pub fn refuse_if_locked(file: &File, place: &Path, setting: Setting) -> Result<(
     Ok(())
 }
 
-/// A locked hidden file. The system releases the lock when the process ends, so the file of a killed run stops nobody.
+/// A locked hidden file, which is removed on drop. The operating system releases the lock when the process ends, so a
+/// file that a killed run leaves behind blocks nothing.
 pub struct Lock {
     path: PathBuf,
     _file: File,
@@ -31,7 +33,7 @@ impl Lock {
         Self::take(folder.join(NAME_IN_FOLDER), folder, Setting::Output)
     }
 
-    /// Each save replaces the checkpoint with a new file, so the lock is held on a file beside it.
+    /// Locks a checkpoint. Each save replaces the checkpoint with a new file, so the lock is held on a file beside it.
     pub fn on_checkpoint(checkpoint: &Path) -> Result<Self> {
         let mut name = OsString::from(".");
         name.push(checkpoint.file_name().unwrap_or_default());
@@ -52,10 +54,11 @@ impl Lock {
     }
 }
 
+/// Returns true if the open `file` is still the one that `path` names.
 #[cfg(unix)]
 fn is_at(file: &File, path: &Path) -> bool {
     use std::os::unix::fs::MetadataExt;
-    // A removed file has no links. A file system that counts none reports 0 for the path too.
+    // A removed file has no links. A file system that does not count links reports 0 for the path too.
     let links = |found: std::io::Result<std::fs::Metadata>| found.ok().map(|found| found.nlink());
     links(path.metadata()).is_some_and(|named| named == 0 || links(file.metadata()) != Some(0))
 }

@@ -1,6 +1,7 @@
-//! How much memory the machine has free, and giving some back to it.
+//! Finds how much memory the process may use, and controls when glibc's allocator returns memory to the system.
 
-/// Bytes that this process can still take without swapping.
+/// Returns the bytes that this process can still allocate without swapping or exceeding a cgroup's limit, or infinity
+/// if that is unknown.
 pub fn available() -> f64 {
     let Ok(mut system) = sysinfo::System::new() else {
         return f64::INFINITY;
@@ -18,7 +19,7 @@ pub fn available() -> f64 {
     in_groups.fold(on_machine, f64::min)
 }
 
-/// The bytes that `ulimit` lets this process allocate in all. An allocation beyond them aborts the process.
+/// Returns the total bytes that `ulimit` lets this process allocate. An allocation beyond that aborts the process.
 pub fn allowed() -> f64 {
     let limits = std::fs::read_to_string("/proc/self/limits").unwrap_or_default();
     let soft_limit = |line: &str| {
@@ -30,17 +31,19 @@ pub fn allowed() -> f64 {
     limits.lines().filter_map(soft_limit).fold(f64::INFINITY, f64::min)
 }
 
-/// glibc keeps what a thread has freed for that thread, so memory that passes between threads would count several times.
+/// Returns freed memory to the operating system. glibc keeps freed memory in an arena for each thread, so data that
+/// passes between threads would otherwise count several times.
 pub fn give_back() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: it takes the allocator's own locks, and releases only pages that hold no allocation.
+    // SAFETY: `malloc_trim` takes the allocator's own locks, and releases only pages that hold no allocation.
     unsafe {
         libc::malloc_trim(0)
     };
 }
 
-/// For a program of its own. Frames pass through short-lived buffers, which glibc would hand back to the system and
-/// fault in again each time.
+/// Makes glibc keep freed buffers for reuse. Frames pass through short-lived buffers, which glibc would otherwise
+/// return to the system and fault in again each time. This affects the whole process, so it is for programs, not
+/// libraries.
 pub fn keep_freed_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     for (setting, bytes) in [(libc::M_MMAP_THRESHOLD, 4 << 20), (libc::M_TRIM_THRESHOLD, 32 << 20)] {
@@ -52,13 +55,13 @@ pub fn keep_freed_memory() {
 fn free_on_machine(system: &str, total: u64, used: u64, available: u64) -> f64 {
     match (system, available) {
         (_, 0) => f64::INFINITY,
-        // There, "available" includes the pages that other programs are using.
+        // On macOS, "available" includes the pages that other programs are using.
         ("macos", _) => total.saturating_sub(used) as f64,
         _ => available as f64,
     }
 }
 
-/// Slurm and systemd limit a job through a control group of its own, below the root.
+/// Returns the limits of this process's own cgroup. Slurm and systemd limit a job there, and not at the root.
 fn own_cgroup_limits(system: &mut sysinfo::System) -> Option<sysinfo::CGroupLimits> {
     let own = sysinfo::get_current_pid().ok()?;
     let only_own = sysinfo::ProcessesToUpdate::Some(&[own]);

@@ -1,11 +1,11 @@
-//! Counter-based random numbers: a particle's values depend only on the seed, its group and its row,
-//! so they are the same for any thread count and on any platform.
+//! Counter-based random numbers from SplitMix64. A particle's values depend only on the seed, its group and its row, so
+//! they are the same for any number of threads and on any platform.
 
 use std::f64::consts::TAU;
 
 use glam::DVec3;
 
-/// What the numbers are for. Each purpose has its own stream, so that a new key moves no other value.
+/// The use of a random stream. Each purpose has its own stream, so that adding a key to a scene changes no other value.
 #[derive(Clone, Copy)]
 pub enum Purpose {
     Position,
@@ -15,9 +15,10 @@ pub enum Purpose {
     Mass,
 }
 
+/// SplitMix64's increment, which is 2⁶⁴ divided by the golden ratio.
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
-/// SplitMix64's output function.
+/// Mixes the bits with SplitMix64's output function.
 pub fn scramble(bits: u64) -> u64 {
     let bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     let bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
@@ -32,16 +33,17 @@ impl Random {
         Self(scramble(seed.wrapping_add(GOLDEN)))
     }
 
-    /// An independent stream.
+    /// Returns an independent stream for each `index`.
     pub fn branch(self, index: usize) -> Self {
         Self(scramble(self.0 ^ (index as u64).wrapping_add(1).wrapping_mul(GOLDEN)))
     }
 
+    /// Returns the stream that one particle uses for one purpose.
     pub fn stream(self, purpose: Purpose, row: usize) -> Self {
         self.branch(purpose as usize).branch(row)
     }
 
-    /// Uniform in (0, 1).
+    /// Draws a number uniformly from the open interval (0, 1).
     pub fn uniform(&mut self) -> f64 {
         self.0 = self.0.wrapping_add(GOLDEN);
         ((scramble(self.0) >> 12) as f64 + 0.5) / (1u64 << 52) as f64
@@ -51,11 +53,12 @@ impl Random {
         [self.uniform(), self.uniform(), self.uniform()]
     }
 
+    /// Draws from the standard normal distribution, by the Box–Muller transform.
     pub fn normal(&mut self) -> f64 {
         (-2.0 * libm::log(self.uniform())).sqrt() * libm::cos(TAU * self.uniform())
     }
 
-    /// A unit vector, uniform over the directions within `angle` radians of the unit vector `axis`.
+    /// Draws a unit vector uniformly from the directions within `angle` radians of the unit vector `axis`.
     pub fn within_cone(&mut self, axis: DVec3, angle: f64) -> DVec3 {
         let along = 1.0 - self.uniform() * (1.0 - libm::cos(angle));
         let (sine, cosine) = libm::sincos(TAU * self.uniform());

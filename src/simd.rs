@@ -1,10 +1,11 @@
-//! The instruction set that the CPU's kernels run on.
+//! Chooses, at run time, the SIMD instruction set that the CPU's kernels use.
 
 use std::sync::LazyLock;
 
 use fearless_simd::Level;
 
-/// The widest that the processor has. Tests narrow it with `MOTES_TEST_SIMD`, so that one machine checks them all.
+/// Returns the widest instruction set that the processor has. Tests choose a narrower one with `MOTES_TEST_SIMD`, so
+/// that one machine can check them all.
 pub fn level() -> Level {
     static LEVEL: LazyLock<Level> = LazyLock::new(|| {
         let widest = Level::new();
@@ -44,6 +45,7 @@ macro_rules! with_simd {
 }
 pub(crate) use with_simd;
 
+/// Returns the name of the instruction set in use, such as `AVX2` or `AVX-512`.
 pub fn name() -> String {
     let level = format!("{:?}", level());
     level

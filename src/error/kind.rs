@@ -1,14 +1,14 @@
-//! The library's one error type.
+//! The library's one error type, and the `refuse!` macro that returns it for bad input.
 
 use std::io;
 use std::path::{Path, PathBuf};
 
 use super::wording::{Message, Setting, message};
 
-/// The result of anything that Motes can refuse or fail at.
+/// The result of any operation that can reject its input or fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// What went wrong. It displays as a sentence that names the cause and the way out.
+/// An error from Motes. It displays as a sentence that gives the cause and says what to do about it.
 #[derive(Debug, Clone, thiserror::Error)]
 #[error("{message}")]
 pub struct Error {
@@ -17,7 +17,7 @@ pub struct Error {
     message: Box<Message>,
 }
 
-/// The facts of an [`Error`], for a program to act on.
+/// The category and details of an [`Error`], for a program to act on.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
@@ -26,15 +26,15 @@ pub enum ErrorKind {
     /// The particles do not fit in the memory of the machine or the device.
     #[non_exhaustive]
     TooLarge {
-        /// About how many would.
+        /// The approximate number of particles that would fit.
         most_particles: usize,
     },
-    /// The run became unstable, and cannot go on.
+    /// The run became unstable, and cannot continue.
     #[non_exhaustive]
     BlowUp {
-        /// The step at which that was noticed.
+        /// The step at which the instability was detected.
         step: u64,
-        /// The id of a particle that it happened to, where that is known.
+        /// The id of an affected particle, if one is known.
         particle: Option<u64>,
     },
     /// A GPU or its driver failed.
@@ -42,28 +42,28 @@ pub enum ErrorKind {
     /// A file could not be written.
     #[non_exhaustive]
     Write {
-        /// The file.
+        /// The path of the file.
         path: PathBuf,
-        /// What the system reported.
+        /// The error that the operating system reported.
         cause: io::ErrorKind,
     },
-    /// The run was asked to stop. It can go on.
+    /// The run was asked to stop, and can be continued.
     #[non_exhaustive]
     Stopped {
-        /// The step that it had reached.
+        /// The step that the run had reached.
         step: u64,
     },
-    /// Anything else.
+    /// Any other failure.
     Other,
 }
 
 impl Error {
-    /// What kind of thing went wrong, with its facts.
+    /// Returns the category of the error, with its details.
     pub fn kind(&self) -> &ErrorKind {
         &self.kind
     }
 
-    /// True if the scene, a file or an option was refused; false if the run itself failed.
+    /// Returns true if the scene, a file or an option was refused, and false if the run itself failed.
     pub fn is_bad_input(&self) -> bool {
         self.is_bad_input
     }
@@ -127,7 +127,7 @@ impl Error {
         &self.message
     }
 
-    /// Puts some words before the message.
+    /// Puts `start` before the message, with no separator.
     pub(crate) fn after(self, start: impl std::fmt::Display) -> Self {
         Self {
             message: Box::new(self.message.after(start)),
@@ -135,12 +135,12 @@ impl Error {
         }
     }
 
-    /// Says where the error happened, such as in which file.
+    /// Prefixes the message with the place where the error happened, such as a file or a line.
     pub(crate) fn within(self, place: impl std::fmt::Display) -> Self {
         self.after(format_args!("{place}: "))
     }
 
-    /// The same error, for a fault found before any work was done.
+    /// Marks the error as bad input, because it was found before the run did any work.
     pub(crate) fn before_start(self) -> Self {
         Self {
             is_bad_input: true,
@@ -149,7 +149,7 @@ impl Error {
     }
 }
 
-/// Returns a bad-input error. It takes what `message!` takes.
+/// Returns a bad-input error from the enclosing function. The arguments are those of `message!`.
 macro_rules! refuse {
     ($($message:tt)*) => {
         return Err($crate::error::Error::input($crate::error::message!($($message)*)))

@@ -1,4 +1,5 @@
-//! Errors and remarks. Their advice names settings, which each front end spells in its own way.
+//! Errors, warnings and notes for the user. `kind` defines the error type, and `wording` defines its messages. Their
+//! advice can name settings, which the command line shows as flags and the library as keys.
 
 mod kind;
 mod wording;

@@ -1,8 +1,9 @@
-//! A sentence for the user: a cause, and a way out that may name settings.
+//! Messages for the user. Each has a cause and, optionally, advice. The settings in the advice are kept apart from its
+//! text, so that each front end can show them under its own names.
 
 use std::fmt;
 
-/// Something that the user can change. The library calls it by its key, and the command line by its flag.
+/// A setting that the user can change. The library calls it by its key, and the command line by its flag.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Setting {
     Adapter,
@@ -28,7 +29,7 @@ pub enum Setting {
     Particles,
     Precision,
     Restitution,
-    /// Not a setting but a command, which each front end also spells in its own way.
+    /// The command that resumes a run. It is not a setting, but each front end has its own name for it too.
     Resume,
     Size,
     Stats,
@@ -68,16 +69,17 @@ impl Setting {
         }
     }
 
-    /// The setting with a value that would do.
+    /// Pairs the setting with a suggested value.
     pub fn to(self, value: impl fmt::Display) -> Part {
         Part::Setting(self, Some(value.to_string()))
     }
 }
 
-/// What fills one `{}` of a way out.
+/// The argument that fills one `{}` in a message's advice.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Part {
     Text(String),
+    /// A setting, with a suggested value if there is one.
     Setting(Setting, Option<String>),
 }
 
@@ -93,10 +95,12 @@ impl From<String> for Part {
     }
 }
 
+/// A sentence of the form "cause; advice".
 #[derive(Debug, Clone, PartialEq)]
 pub struct Message {
     cause: String,
-    /// Each `{}` stands for a part. It is never a user's text, so theirs cannot be taken for one.
+    /// The advice, in which each `{}` stands for one of `parts`. It is a literal, so braces in the user's text can
+    /// never be mistaken for a placeholder.
     way_out: &'static str,
     parts: Vec<Part>,
 }
@@ -111,12 +115,13 @@ impl Message {
         &self.cause
     }
 
+    /// Puts `start` before the cause, with no separator.
     pub fn after(mut self, start: impl fmt::Display) -> Self {
         self.cause = format!("{start}{}", self.cause);
         self
     }
 
-    /// The sentence, with each setting and its value as `spell` writes them.
+    /// Returns the sentence, with each setting and its value as `spell` writes them.
     pub fn worded(&self, spell: impl Fn(Setting, Option<&str>) -> String) -> String {
         let mut sentence = self.cause.clone();
         if !self.way_out.is_empty() {
@@ -160,7 +165,7 @@ impl From<&str> for Message {
     }
 }
 
-/// Makes a `Message` as `format!` makes a string. One whose way out names a setting comes in two halves:
+/// Makes a `Message` as `format!` makes a string. If the advice names a setting, the cause is given separately:
 /// `message!(cause!("{dt} is too long"), "use {} or less", Setting::Dt.to(safe))`.
 macro_rules! message {
     (cause!($($cause:tt)*), $way_out:literal $(, $part:expr)* $(,)?) => {
@@ -172,7 +177,7 @@ macro_rules! message {
 }
 pub(crate) use message;
 
-/// Something that the user should know and that does not stop the run.
+/// A message that the user should see and that does not stop the run.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Remark {
     Note(Message),

@@ -1,4 +1,10 @@
-//! Bytes to and from columns, with one module for each format. None of them knows a scene or a back end.
+//! Reads and writes file formats. Nothing here depends on a scene or a back end.
+//!
+//! - `particles` has a module for each format of particle file, and `meshes` one for each format of mesh.
+//! - `reading` detects a file's format and interprets its columns, and `writing` encodes frames.
+//! - `text` handles lines, rows and numbers for the text formats, and `scalar` decodes binary numbers.
+//! - `sections` is the container of a checkpoint, `pair_table` reads tabulated potentials, and `series` reads
+//! `--stats`.
 
 mod meshes;
 mod pair_table;

@@ -1,5 +1,5 @@
-//! A file for LAMMPS's `pair_style table`: named sections, each with a line of settings and then rows of an index, a
-//! distance, an energy and a force.
+//! Reads a tabulated pair potential in the format of LAMMPS's `pair_style table`. The file has named sections, each
+//! with a line of settings and then rows of an index, a distance, an energy and a force.
 
 use std::io::Read;
 use std::path::Path;
@@ -11,10 +11,11 @@ use crate::wording::{excerpt, grouped, guess_or_stop, plain};
 
 const LARGEST_FILE: u64 = 1 << 28;
 const FEWEST_ROWS: usize = 4;
-/// Files round their distances, so the settings' may differ from them by this share of a row's spacing.
+/// How far a row's distance may be from the one that the settings imply, as a fraction of the spacing of the rows.
+/// Files round their distances.
 const SLACK: f64 = 0.1;
 
-/// The distance, the energy and the force.
+/// A row of a table: the distance, the energy and the force.
 pub type TableRow = [f64; 3];
 
 /// A line that is not blank, without its comment.
@@ -23,7 +24,7 @@ struct Line<'a> {
     words: Vec<&'a str>,
 }
 
-/// The distances rise. With no `section`, the file must have only one.
+/// Reads a section's rows, whose distances strictly increase. If `section` is `None`, the file must have only one.
 pub fn read_pair_table(path: &Path, section: Option<&str>) -> Result<Vec<TableRow>> {
     let file = std::fs::File::open(path).map_err(unreadable);
     file.and_then(|file| read_pair_table_from(file, section))
@@ -106,12 +107,15 @@ impl Line<'_> {
     }
 }
 
-/// The ends of the distances, if the settings give them, and the power of the distance that is evenly spaced.
+/// The spacing of the distances, as the setting `R` or `RSQ` gives it.
 struct Spacing {
+    /// The first and last distances.
     ends: [f64; 2],
+    /// The power of the distance that is evenly spaced: 1 for `R`, and 2 for `RSQ`.
     power: i32,
 }
 
+/// Returns the number of rows that the settings state, and the spacing if they give one.
 fn read_settings(line: &Line) -> Result<(f64, Option<Spacing>)> {
     let mut count = 0.0;
     let mut spacing = None;
@@ -126,7 +130,7 @@ fn read_settings(line: &Line) -> Result<(f64, Option<Spacing>)> {
                     power: if word == "R" { 1 } else { 2 },
                 });
             }
-            // The slopes of the force at the ends, which the rows themselves show.
+            // FPRIME gives the slopes of the force at the ends. It is ignored, since the rows show them too.
             "FPRIME" => {}
             "BITMAP" => refuse!(
                 "line {}: a BITMAP table is not in order; write it with the style r or rsq",
@@ -143,6 +147,7 @@ fn read_settings(line: &Line) -> Result<(f64, Option<Spacing>)> {
     Ok((count, spacing))
 }
 
+/// Parses and checks a section's rows. If the settings give a spacing, its exact distances replace the rounded ones.
 fn read_section(settings: &Line, lines: &[Line]) -> Result<Vec<TableRow>> {
     let (count, spacing) = read_settings(settings)?;
     let mut rows: Vec<TableRow> = Vec::new();

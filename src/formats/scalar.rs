@@ -1,15 +1,15 @@
-//! The types of the numbers in binary files.
+//! The numeric types of binary files, which the VTK, PLY and `.npy` readers share.
 
 #[derive(Clone, Copy)]
 pub struct Scalar {
-    /// As NumPy has it: `f` for a float, `i` for a signed integer, and any other letter for an unsigned one.
+    /// NumPy's type code: `f` for a float, `i` for a signed integer, and any other letter for an unsigned integer.
     pub kind: char,
     pub bytes: usize,
     pub big_endian: bool,
 }
 
 impl Scalar {
-    /// The type that a name such as `float32`, `int8` or `uint64` stands for.
+    /// Returns the type that a name such as `float32`, `int8` or `uint64` stands for.
     pub fn sized(name: &str, big_endian: bool) -> Option<Self> {
         let (word, bits) = name.split_at(name.find(|c: char| c.is_ascii_digit())?);
         let (kind, bits) = match (word, bits.parse::<usize>().ok()?) {
@@ -25,6 +25,7 @@ impl Scalar {
         })
     }
 
+    /// Decodes the value at the start of `bytes`.
     #[inline]
     pub fn value(self, bytes: &[u8]) -> f64 {
         let push = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);

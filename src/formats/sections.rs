@@ -1,4 +1,5 @@
-//! The container of a checkpoint: a version, then named sections with a checksum each. `docs/files.md` gives the layout.
+//! The container format of a checkpoint: a version, and then named sections with a CRC-32 each. `crate::checkpoint`
+//! decides what the sections hold, and `docs/files.md` gives the layout.
 
 use std::collections::BTreeMap;
 use std::io::{Read, Write};
@@ -11,11 +12,13 @@ use crate::particles::Precision;
 
 pub const MAGIC: &[u8] = b"MOTESCKP";
 const NAME_BYTES: usize = 16;
+/// The name of the empty section that ends the file.
 const END: &str = "end";
 
 #[cfg(target_endian = "big")]
 compile_error!("checkpoints hold numbers as they lie in a little-endian memory");
 
+/// The type of a section's values. The file stores the discriminant, so the order must not change.
 #[derive(Clone, Copy)]
 pub enum Kind {
     Bytes,
@@ -33,16 +36,18 @@ impl From<Precision> for Kind {
     }
 }
 
-/// Some of a section's bytes, as they are read. All but the last part are a whole number of eight.
+/// Some consecutive bytes of a section that is being read. Every part but the last is a multiple of eight bytes long.
 pub struct SectionPart<'a> {
     pub name: &'a str,
+    /// The offset of `bytes` in the section.
     pub start: u64,
-    /// Of the whole section.
+    /// The length of the whole section in bytes.
     pub length: u64,
     pub bytes: &'a mut [u8],
 }
 
-/// Moves the values that are to be kept to the front of a part, and returns their length in bytes.
+/// A function that moves the values to be kept to the front of a part, and returns their length in bytes. It lets a
+/// rank keep only its own particles while it reads.
 pub type Sifter<'a> = &'a mut dyn FnMut(SectionPart) -> usize;
 
 pub enum Section {
@@ -58,7 +63,7 @@ pub fn damaged(name: &str) -> Error {
     ))
 }
 
-/// The sections of a file that have not been taken yet.
+/// The sections that have been read from a file and not yet taken.
 pub struct Sections {
     pub version: u32,
     by_name: BTreeMap<String, Section>,
@@ -123,7 +128,7 @@ impl Sections {
         }
     }
 
-    /// Whole numbers, in records of `N`.
+    /// Takes a section of 32-bit integers, as records of `N`.
     pub fn take_words<const N: usize>(&mut self, name: &str) -> Result<Vec<[u32; N]>> {
         match self.take(name) {
             Some(Section::U32(words)) if words.len() % N == 0 => Ok(words.as_chunks().0.to_vec()),
@@ -131,7 +136,7 @@ impl Sections {
         }
     }
 
-    /// Exactly `count` records of `N` floats.
+    /// Takes a section of f64 values, which must be exactly `count` records of `N`.
     pub fn take_floats<const N: usize>(&mut self, name: &str, count: usize) -> Result<Vec<[f64; N]>> {
         match self.take(name) {
             Some(Section::F64(values)) if values.len() == N * count => Ok(values.as_chunks().0.to_vec()),
@@ -140,7 +145,7 @@ impl Sections {
     }
 }
 
-/// The default writes nothing, for the ranks that only send.
+/// Writes a checkpoint's sections. The default writer discards everything, and serves the ranks that only send data.
 #[derive(Default)]
 pub struct Writer {
     file: Option<AtomicFile>,
@@ -165,7 +170,7 @@ impl Writer {
         }
     }
 
-    /// Starts a section, whose bytes are then written in pieces.
+    /// Starts a section of `bytes` bytes. The caller then passes its data to `write`, and calls `end_section`.
     pub fn begin(&mut self, name: &str, kind: Kind, bytes: usize) -> Result<()> {
         self.file.iter_mut().for_each(|file| file.reserve(bytes));
         self.write(
@@ -208,6 +213,7 @@ impl Writer {
     }
 }
 
+/// An input with the running checksum of the bytes read since the last section ended.
 struct Reader<R> {
     input: R,
     checksum: crc32fast::Hasher,
@@ -231,7 +237,8 @@ impl<R: Read> Reader<R> {
         Ok(bytes)
     }
 
-    /// Grows with what is really there, so that a damaged length allocates nothing.
+    /// Reads a section's `length` bytes through `sift`. Memory grows with the data that is read, so a damaged length
+    /// cannot cause a huge allocation.
     fn values<T: bytemuck::Pod>(&mut self, name: &str, length: u64, sift: Sifter) -> Result<Vec<T>> {
         const AT_ONCE: usize = 1 << 20;
         let whole_values = length - length % size_of::<T>() as u64;

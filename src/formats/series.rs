@@ -1,4 +1,4 @@
-//! Reads the table that `--stats` writes.
+//! Reads time series from the table that `--stats` writes, so that they can be plotted.
 
 use std::path::Path;
 
@@ -12,17 +12,18 @@ use crate::wording::{excerpt, guess_or_stop};
 /// Columns of numbers against time.
 pub struct Series {
     pub times: Vec<f64>,
+    /// The name and values of each column. A column has one value for each time.
     pub columns: Vec<(String, Vec<f64>)>,
 }
 
-/// The header must be among this many lines.
+/// The number of non-empty lines that are searched for the header.
 const HEAD: usize = 20;
 
 fn is_time(name: &str) -> bool {
     name.eq_ignore_ascii_case("time")
 }
 
-/// The names and the delimiter.
+/// Reads up to the header, and returns its names and its delimiter.
 fn find_header(text: &mut Text) -> Result<(Vec<String>, char)> {
     for _ in 0..HEAD {
         let line = text.next_content()?.unwrap_or_default();
@@ -40,7 +41,8 @@ fn find_header(text: &mut Text) -> Result<(Vec<String>, char)> {
     )
 }
 
-/// The indices of the wanted columns. With none, those of what flows, or else of the energies.
+/// Returns the indices of the `wanted` columns. If none is wanted, the default is the masses, or else the energies, or
+/// else every column but the step and the time.
 fn choose(known: &[String], wanted: &[String]) -> Result<Vec<usize>> {
     let mut chosen = Vec::new();
     for name in wanted.iter().map(|name| name.trim()) {
@@ -78,7 +80,7 @@ fn choose(known: &[String], wanted: &[String]) -> Result<Vec<usize>> {
 }
 
 impl Series {
-    /// The wanted columns of a file, or of stdin for `-`. The others may hold anything.
+    /// Reads the `wanted` columns of a file, or of stdin for `-`. The other columns need not hold numbers.
     pub fn read(path: &Path, wanted: &[String]) -> Result<Self> {
         let text = if path == Path::new("-") {
             Text::new(std::io::stdin())

@@ -1,8 +1,9 @@
-//! Guesses what a user meant by an unknown word. A wrong guess misleads, so only near misses and true synonyms count.
+//! Suggests a known word for an unknown one, for "did you mean" in messages. A wrong guess misleads, so only near
+//! misspellings and true synonyms count.
 
 use super::text::excerpt;
 
-/// Our words, each with its names in LAMMPS and LIGGGHTS. A word that differs in meaning or in its unit is left out.
+/// Motes's words, each with its names in LAMMPS and LIGGGHTS. A name that differs in meaning or in unit is left out.
 const SYNONYMS: &[(&str, &[&str])] = &[
     ("count", &["natoms", "nparticles"]),
     ("cutoff", &["cut", "rc", "rcut"]),
@@ -39,17 +40,17 @@ const SYNONYMS: &[(&str, &[&str])] = &[
     ("youngs_modulus", &["young", "youngs"]),
 ];
 
-/// These words are one letter from one of ours, and mean something else.
+/// Words that are one letter from a word of Motes's but mean something else, and so are never treated as misspellings.
 const NO_TYPOS: &[&str] = &[
     "acos", "asin", "atan", "atanh", "cosh", "cot", "fx", "fy", "fz", "log2", "sign", "sinh",
 ];
 
-/// Without its case, `_` and `-`, so that `youngsModulus` equals `youngs_modulus`.
+/// Returns `word` in lower case and without `_` and `-`, so that `youngsModulus` equals `youngs_modulus`.
 fn folded(word: &str) -> String {
     word.to_lowercase().replace(['_', '-'], "")
 }
 
-/// The known word that `word` is, means, or misspells. None if there is none, or if two are equally near.
+/// Returns the known word that `word` is, means or misspells, or `None` if there is none or two are equally near.
 pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let mut others = Vec::new();
     for other in known {
@@ -72,7 +73,7 @@ pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Opti
         }
         let other = folded(other);
         let difference = other.chars().count().abs_diff(length);
-        // Comparing takes time in the square of the length, and nobody types a longer name.
+        // The edit distance takes quadratic time, and nobody types a name of more than 100 characters.
         let edits = (difference <= most_edits && length <= 100).then(|| strsim::osa_distance(&word, &other))?;
         // Replacing a letter of a very short word makes another word.
         (edits <= most_edits && (length > 2 || edits == difference)).then_some(edits)
@@ -89,7 +90,7 @@ pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Opti
     }
 }
 
-/// The text between a complaint about `word` and the sentence that follows it: a guess if there is one, or a full stop.
+/// Returns the end of a sentence that rejects `word`: "; did you mean …?" if there is a guess, or else a full stop.
 pub fn guess_or_stop<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     match nearest(word, known) {
         Some(guess) => format!("; did you mean {}?", excerpt(guess)),

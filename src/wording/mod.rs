@@ -1,4 +1,5 @@
-//! The parts that messages are made of.
+//! Helpers for writing messages. `text` formats numbers, names and paths, and `guesses` suggests what a user meant by
+//! an unknown word.
 
 mod guesses;
 mod text;

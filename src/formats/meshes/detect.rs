@@ -1,6 +1,6 @@
-//! Meshes as CAD programs save them: STL and PLY, in text or binary, and OBJ.
+//! The entry point for reading a wall's mesh. It detects the format, which is STL, PLY or OBJ, and calls its reader.
 //!
-//! The crates for these formats do not say on which line a file is wrong.
+//! Motes has its own readers because the crates for these formats do not report the line of an error.
 
 use std::io::{BufReader, Read};
 use std::path::Path;
@@ -20,7 +20,7 @@ pub fn read_mesh(path: &Path) -> Result<Vec<Triangle>> {
         .map_err(|error| error.within(path.display()))
 }
 
-/// The contents decide the format.
+/// Reads the triangles of a mesh. The contents decide the format.
 pub fn read_mesh_from(input: impl Read + Send) -> Result<Vec<Triangle>> {
     let (start, input) = peek_up_to(input, foreign::START_BYTES as u64).map_err(unreadable)?;
     read_triangles(&start, input).map_err(|error| foreign::explain(&start, error))

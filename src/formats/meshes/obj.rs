@@ -1,4 +1,4 @@
-//! Wavefront OBJ: its vertices and faces. Textures, normals, groups and materials are passed over.
+//! Reads the vertices and faces of a Wavefront OBJ mesh. Textures, normals, groups and materials are ignored.
 
 use glam::DVec3;
 
@@ -36,7 +36,7 @@ pub fn read(text: &mut Text) -> Result<Vec<Triangle>> {
     Ok(triangles)
 }
 
-/// Vertices count from 1, or back from −1.
+/// Returns the vertex that a face's entry such as `3/1/2` refers to. Vertices count from 1, or backwards from −1.
 fn corner(word: &str, vertices: &[DVec3], line: usize) -> Result<DVec3> {
     let index = match word.split('/').next().unwrap_or_default().parse::<isize>() {
         Ok(back) if back < 0 => vertices.len().checked_add_signed(back),

@@ -1,4 +1,4 @@
-//! PLY meshes, in text or binary. Only the positions of the vertices and the corners of the faces are used.
+//! Reads PLY meshes, ASCII or binary. Only the positions of the vertices and the vertex indices of the faces are used.
 
 use std::io::Read;
 
@@ -22,7 +22,7 @@ pub fn recognises(start: &[u8]) -> bool {
 struct Property {
     name: String,
     scalar: Scalar,
-    /// For a list, the type of its length.
+    /// The type of the list's length, or `None` if the property is not a list.
     length: Option<Scalar>,
 }
 
@@ -153,7 +153,7 @@ fn scalar_named(name: &str, big_endian: bool) -> Option<Scalar> {
 }
 
 impl Element {
-    /// The index of the property that has one of these names.
+    /// Returns the index of the property that has one of these names, and is a list if `is_list`.
     fn find(&self, names: &[&str], is_list: bool) -> Result<usize> {
         let is_it =
             |property: &Property| names.contains(&property.name.as_str()) && property.length.is_some() == is_list;

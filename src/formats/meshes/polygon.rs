@@ -1,10 +1,10 @@
-//! Cuts the faces of a mesh into triangles.
+//! Triangulates the faces of OBJ and PLY meshes.
 
 use glam::DVec3;
 
 use crate::geometry::Triangle;
 
-/// The polygon needs three corners or more, and may be concave.
+/// Appends the triangles of a polygon, which must have three corners or more, and may be concave.
 pub fn add_polygon(corners: &[DVec3], triangles: &mut Vec<Triangle>) {
     let fan = || corners[1..].windows(2).map(|edge| [corners[0], edge[0], edge[1]]);
     let area = |[a, b, c]: Triangle| (b - a).cross(c - a);
@@ -12,7 +12,7 @@ pub fn add_polygon(corners: &[DVec3], triangles: &mut Vec<Triangle>) {
     if fan().all(|triangle| area(triangle).dot(normal) >= 0.0) {
         return triangles.extend(fan());
     }
-    // A fan would cover the notch of a concave face.
+    // A fan would cover the notch of a concave face, so the face is projected onto its plane and ear-clipped.
     let (across, along) = normal.any_orthonormal_pair();
     let flat = corners.iter().map(|corner| [corner.dot(across), corner.dot(along)]);
     let mut indices: Vec<usize> = Vec::new();

@@ -1,4 +1,4 @@
-//! STL. Its normals are not read, since every wall has two sides.
+//! Reads STL meshes, ASCII or binary. The normals are ignored, since every wall is two-sided.
 
 use std::io::{ErrorKind, Read};
 
@@ -11,17 +11,20 @@ use crate::formats::text::lines::{Text, trim};
 use crate::geometry::Triangle;
 use crate::wording::{excerpt, grouped};
 
+/// The size of a binary file's header: 80 bytes of text and a 32-bit triangle count.
 pub const HEADER_BYTES: usize = 84;
+/// The size of a binary triangle: a normal and three vertices in f32, and two bytes of attributes.
 const TRIANGLE_BYTES: usize = 50;
 
-/// A binary file may start with `solid` too, but its count has bytes that no text has.
+/// Returns true if the header has bytes that text does not, as a binary file's triangle count does. The first word
+/// cannot decide this, since a binary file may start with `solid` too.
 pub fn is_binary(header: &[u8]) -> bool {
     let is_wide_text = header.starts_with(&[0xff, 0xfe]) || header.starts_with(&[0xfe, 0xff]);
     let is_not_text = |byte: &u8| *byte < b'\t' || *byte == 0xff;
     !is_wide_text && header.iter().any(is_not_text)
 }
 
-/// Memory follows what is really there, whatever the header claims.
+/// Reads a binary STL. Memory grows with the triangles that are read, so a false count cannot cause a huge allocation.
 pub fn read_binary(mut input: impl Read) -> Result<Vec<Triangle>> {
     let mut fill = |bytes: &mut [u8]| match input.read_exact(bytes) {
         Ok(()) => Ok(true),

@@ -1,4 +1,4 @@
-//! A corner of a mesh, as a line of text gives it.
+//! Parses a vertex from a line of an OBJ or ASCII STL file.
 
 use glam::DVec3;
 
@@ -6,7 +6,7 @@ use crate::error::{Result, refuse};
 use crate::formats::text::numbers::{Notation, parse};
 use crate::wording::excerpt;
 
-/// Takes three words.
+/// Parses the next three of `words` as finite coordinates. `line` is the line number for messages.
 pub fn parse_vertex<'a>(words: &mut impl Iterator<Item = &'a str>, line: usize) -> Result<DVec3> {
     let mut vertex = DVec3::ZERO;
     for axis in 0..3 {

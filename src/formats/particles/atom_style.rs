@@ -1,8 +1,8 @@
-//! The atom styles of a LAMMPS data file.
+//! The LAMMPS atom styles that `lammps_data` can read, and the columns of each.
 
 use serde::{Deserialize, Serialize};
 
-/// Which columns the `Atoms` section has.
+/// An atom style, which says what columns the `Atoms` section has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum AtomStyle {
@@ -43,7 +43,7 @@ impl AtomStyle {
         if self.has_molecules() { 2 } else { 1 }
     }
 
-    /// `y`, `z` and any image flags follow it.
+    /// Returns the index of the column `x`. The columns `y` and `z` and any image flags follow it.
     pub(crate) fn x_column(self) -> usize {
         match self {
             Self::Atomic => 2,

@@ -1,4 +1,4 @@
-//! One section of a LAMMPS data file, such as `Atoms`.
+//! The rows of one section of a LAMMPS data file, such as `Atoms`, as `lammps_data` collects them.
 
 use std::collections::HashMap;
 
@@ -8,16 +8,19 @@ use crate::formats::text::numbers::{Notation, parse};
 use crate::wording::excerpt;
 use crate::world::World;
 
-/// A section's rows as numbers. A type's label stands as its number.
+/// A section's rows as numbers. A type label is replaced by its numeric type.
 #[derive(Default)]
 pub struct Section {
+    /// The values of the rows that this rank keeps, in row-major order.
     pub values: Vec<f64>,
+    /// The number of columns.
     pub width: usize,
-    /// A bit for each column that has only whole numbers, written as such.
+    /// A bit for each column that is written as an integer in every row, including the rows of other ranks.
     whole_columns: u32,
     pub origins: Origins,
-    /// Only the rows whose ids are at home on this rank are kept. The width, the bits and this count are of all.
+    /// The ranks that read the section. Each keeps only the rows for whose ids it is the home rank.
     pub world: World,
+    /// The number of rows on all ranks.
     pub total: usize,
 }
 
@@ -34,10 +37,12 @@ impl Section {
         self.whole_columns >> column & 1 == 1
     }
 
+    /// Returns the number of the file's line that holds `row`.
     pub fn line(&self, row: usize) -> usize {
         self.origins.lines.of(row).unwrap_or_default()
     }
 
+    /// Adds a row, whose first word must be an id or a type. `labels` maps type labels to numeric types.
     pub fn add(&mut self, words: &[&str], line: usize, labels: &HashMap<String, f64>) -> Result<()> {
         if self.total == 0 {
             self.width = words.len();

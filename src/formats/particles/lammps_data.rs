@@ -1,4 +1,5 @@
-//! The data files of LAMMPS and LIGGGHTS: a header, and then sections such as `Masses`, `Atoms` and `Velocities`.
+//! Reads the data files of LAMMPS and LIGGGHTS, which have a header and then sections such as `Masses`, `Atoms` and
+//! `Velocities`. A file need not state its atom style, so the style is inferred from the rows where necessary.
 
 use std::collections::HashMap;
 use std::f64::consts::PI;
@@ -18,10 +19,13 @@ use crate::particles::{Column, Particles, Quantity};
 use crate::wording::{excerpt, grouped};
 use crate::world::World;
 
+/// The index of the diameter in a row of the style `sphere`. The density follows it.
 const DIAMETER_COLUMN: usize = 2;
 const DENSITY_COLUMN: usize = 3;
+/// The kinds of molecular topology, which Motes drops with a warning.
 const CONNECTIONS: [&str; 4] = ["bonds", "angles", "dihedrals", "impropers"];
 
+/// Returns the words of a line, without its comment.
 fn words(line: &str) -> Vec<&str> {
     trim(line.split('#').next().unwrap_or_default())
         .split_whitespace()
@@ -38,16 +42,19 @@ pub fn recognises(head: &[String]) -> bool {
 
 #[derive(Default)]
 struct DataFile {
-    /// With the line that states it.
+    /// The number of atoms that the header states, and the number of the line that states it.
     atom_count: Option<(usize, usize)>,
     type_count: Option<f64>,
     bounds: [Option<[f64; 2]>; 3],
-    /// xy, xz and yz.
+    /// The tilt factors xy, xz and yz.
     tilt: [f64; 3],
+    /// True if the header describes a general triclinic cell.
     has_general_cell: bool,
-    /// Such as "12 bonds".
+    /// The topology that the header counts, as phrases such as "12 bonds".
     connections: Vec<String>,
+    /// The first word of the comment after `Atoms`, which usually names the atom style.
     style_comment: Option<String>,
+    /// The numeric type of each label in `Atom Type Labels`.
     labels: HashMap<String, f64>,
     masses: Section,
     atoms: Section,
@@ -170,7 +177,7 @@ impl DataFile {
             (&[count], [kind]) if CONNECTIONS.contains(kind) && count > 0.0 => {
                 self.connections.push(format!("{} {kind}", grouped(count as u64)));
             }
-            // Counts of what Motes has no use for.
+            // Any other count in the header is ignored.
             ([_], [first, ..]) if !first.ends_with("lo") => {}
             _ => {
                 refuse!(
@@ -182,6 +189,7 @@ impl DataFile {
         Ok(())
     }
 
+    /// Sorts the sections by id, and checks that they agree with the header and with each other.
     fn check_counts(&mut self) -> Result<()> {
         let (count, line) = self.atom_count.unwrap_or((0, 1));
         let rows = self.atoms.total;
@@ -205,7 +213,7 @@ impl DataFile {
         Ok(())
     }
 
-    /// Whether LAMMPS could read the rows in this style.
+    /// Returns true if LAMMPS could read the rows of `Atoms` in this style.
     fn fits(&self, style: AtomStyle) -> bool {
         let atoms = &self.atoms;
         let after_z = style.x_column() + 3;
@@ -220,7 +228,7 @@ impl DataFile {
         atoms.is_whole(1) && atoms.is_whole(style.type_column()) && atoms.world.all(has_types && has_sizes)
     }
 
-    /// Whether the other sections speak for this style.
+    /// Returns true if the header and the other sections are typical of this style. This decides among styles that fit.
     fn suits(&self, style: AtomStyle) -> bool {
         match style {
             AtomStyle::Sphere => {
@@ -230,6 +238,8 @@ impl DataFile {
         }
     }
 
+    /// Returns the atom style: the one that the user `asked` for, or the one that the file names, or the only one that
+    /// matches the file.
     fn style(&self, asked: Option<AtomStyle>) -> Result<AtomStyle> {
         let known = AtomStyle::ALL.map(AtomStyle::name).join(", ");
         let first_line = (0..self.atoms.origins.ids.len())
@@ -313,7 +323,7 @@ impl DataFile {
         }
         if style == AtomStyle::Sphere {
             let mass = |row: &[f64]| match row[DIAMETER_COLUMN] {
-                // A point has its mass in place of a density.
+                // For a particle of zero diameter, LAMMPS reads the density column as the mass.
                 0.0 => row[DENSITY_COLUMN],
                 diameter => row[DENSITY_COLUMN] * PI / 6.0 * diameter * diameter * diameter,
             };
@@ -340,7 +350,8 @@ impl DataFile {
         Ok(masses)
     }
 
-    /// Empty for an axis that no atom has gone round.
+    /// Returns, for each axis, every atom's image flag times the box length. The list is empty for an axis on which all
+    /// image flags are zero.
     fn image_shifts(&self, style: AtomStyle) -> [Vec<f64>; 3] {
         [0, 1, 2].map(|axis| {
             let column = style.x_column() + 3 + axis;
@@ -354,7 +365,7 @@ impl DataFile {
             {
                 return Vec::new();
             }
-            // One more, so that it is not empty on a rank that has no atoms.
+            // The extra 0 keeps the list from being empty on a rank that has no atoms.
             self.atoms
                 .column(column)
                 .map(|image| image * (high - low))
@@ -363,13 +374,15 @@ impl DataFile {
         })
     }
 
-    /// The file names no boundaries. Atoms get LAMMPS's default, and grains get walls unless they have gone round.
+    /// Returns the box, if the header has one. A data file states no boundary conditions, so axes are periodic, which
+    /// is LAMMPS's default. The style `sphere` gets walls instead on each axis whose image flags are all zero.
     fn container(&self, style: AtomStyle, image_shifts: &[Vec<f64>; 3]) -> Option<Result<Container>> {
         let boundary = image_shifts.each_ref().map(|shifts| match style {
             AtomStyle::Sphere if shifts.is_empty() => Boundary::Wall,
             _ => Boundary::Periodic,
         });
         if self.has_general_cell {
+            // These edges are a stand-in that gives the error for a triclinic cell.
             return Some(upright_cell([0.0; 3], [[1.0; 3]; 3], boundary));
         }
         let bounds = [self.bounds[0]?, self.bounds[1]?, self.bounds[2].unwrap_or([-0.5, 0.5])];

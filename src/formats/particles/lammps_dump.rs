@@ -1,4 +1,5 @@
-//! LAMMPS text dumps.
+//! Reads LAMMPS text dumps (`dump atom` and `dump custom`), and gives `writing::encode` the header and row layout with
+//! which to write them.
 
 use crate::error::{Result, refuse};
 use crate::formats::reading::cell::upright_cell;
@@ -27,14 +28,17 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
     pick_frame(options, || read_frame(text, options))
 }
 
+/// The cell that `BOX BOUNDS` describes, which may be triclinic.
 struct SimulationCell {
     origin: [f64; 3],
+    /// The three edge vectors.
     edges: [[f64; 3]; 3],
-    /// The far corner as the file has it, which adding the edges would round.
+    /// The upper bounds as the file gives them. Adding the edges to the origin instead would round them.
     far: [f64; 3],
     boundary: [Boundary; 3],
 }
 
+/// Reads the next frame, or returns `None` at the end of the file.
 fn read_frame(text: &mut Text, options: &ReadOptions) -> Result<Option<Loaded>> {
     let mut count = None;
     let mut cell = None;
@@ -86,6 +90,8 @@ fn read_frame(text: &mut Text, options: &ReadOptions) -> Result<Option<Loaded>> 
     Ok(None)
 }
 
+/// Reads the three lines under `BOX BOUNDS`, where `flags` are the words that follow it. A line has two numbers for an
+/// orthogonal box, three for a restricted triclinic cell, and four for a general triclinic cell.
 fn read_cell(text: &mut Text, flags: &[&str]) -> Result<SimulationCell> {
     let width = if flags.contains(&"abc") {
         4
@@ -128,7 +134,7 @@ fn read_cell(text: &mut Text, flags: &[&str]) -> Result<SimulationCell> {
             boundary,
         });
     }
-    // The bounds of a tilted cell enclose its corners.
+    // LAMMPS writes the bounding box of a triclinic cell, so the tilts must be taken off to give the cell's bounds.
     let [xy, xz, yz] = rows.map(|row| row[2]);
     let origin = [
         rows[0][0] - xy.min(0.0) - xz.min(0.0),
@@ -153,6 +159,7 @@ fn read_cell(text: &mut Text, flags: &[&str]) -> Result<SimulationCell> {
     })
 }
 
+/// Reads the rows under `ITEM: ATOMS`, whose columns are `names`. A single process also sorts the rows by id.
 fn read_atoms(
     text: &mut Text,
     names: &[&str],
@@ -216,7 +223,7 @@ fn read_atoms(
     }
     particles.convert(options.storage);
     let container = cell.map(|cell| {
-        // A flat, open axis has no thickness, and needs none.
+        // An open axis of zero thickness is given a length of 1, so that the box is valid.
         let far = [0, 1, 2]
             .map(|a| cell.far[a] + f64::from(cell.boundary[a] == Boundary::Open && cell.far[a] == cell.origin[a]));
         upright_cell(cell.origin, cell.edges, cell.boundary)
@@ -231,13 +238,15 @@ fn read_atoms(
     })
 }
 
+/// Converts the scaled (fractional) coordinates of the axes in `is_scaled` to Cartesian ones.
 fn unscale(particles: &mut Particles, cell: &SimulationCell, is_scaled: [bool; 3]) -> Result<()> {
     let mut shares = Quantity::POSITION.map(|field| {
         (0..particles.len)
             .map(|row| particles.get(field, row))
             .collect::<Vec<_>>()
     });
-    // In a tilted cell, a scaled axis also needs the shares of the later edges, which unscaled axes give from z down.
+    // In a triclinic cell, a scaled axis also needs the fractional coordinates along the later edges. Those of the
+    // unscaled axes are found by back substitution, starting from z.
     for axis in (0..3)
         .rev()
         .filter(|&axis| !is_scaled[axis] && particles.has(Quantity::POSITION[axis]))
@@ -274,6 +283,7 @@ fn unscale(particles: &mut Particles, cell: &SimulationCell, is_scaled: [bool; 3
     Ok(())
 }
 
+/// Returns the quantities that a written row has after its id and type.
 fn fields(layout: &Layout) -> impl Iterator<Item = Quantity> {
     layout
         .arrays()
@@ -282,6 +292,7 @@ fn fields(layout: &Layout) -> impl Iterator<Item = Quantity> {
         .filter(|&field| field != Quantity::Id)
 }
 
+/// Returns the cells of a written row. Ids count from 1, as in LAMMPS, and a particle's type is its group.
 pub fn cells(layout: &Layout) -> Vec<Cell> {
     [Cell::Id(1), Cell::Whole(Quantity::Group)]
         .into_iter()

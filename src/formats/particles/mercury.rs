@@ -1,4 +1,5 @@
-//! MercuryDPM's `.data` files. A frame is a line with the count, the time and the box, and then a row for each grain.
+//! Reads MercuryDPM's `.data` files. A frame is a line with the particle count, the time and the box, followed by a row
+//! for each particle.
 
 use crate::error::{Result, refuse};
 use crate::formats::reading::cell::open_unless_enclosed;
@@ -22,7 +23,7 @@ fn numbers(line: &str) -> Option<Vec<f64>> {
     words.map(|word| parse(word, Notation::PLAIN)).collect()
 }
 
-/// The count and the box that a frame's first line states.
+/// Parses the first line of a frame, and returns the particle count and the box.
 fn frame_header(line: &str) -> Option<(usize, Region)> {
     let [_, _time, x_low, y_low, z_low, x_high, y_high, z_high] = numbers(line)?[..] else {
         return None;
@@ -32,7 +33,7 @@ fn frame_header(line: &str) -> Option<(usize, Region)> {
 }
 
 pub fn recognises(head: &[String], options: &ReadOptions) -> bool {
-    // A run that inserts its grains starts with empty frames.
+    // A run that inserts its particles starts with empty frames.
     let lines = head.iter().filter(|line| !trim(line).is_empty());
     let is_empty_frame = |line: &&String| frame_header(line).is_some_and(|(count, _)| count == 0);
     let mut lines = lines.skip_while(is_empty_frame);
@@ -70,7 +71,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
         let mut rows = format.read_counted(text, count, line)?;
         let origins = rows.take_origins();
         let mut particles = columns.particles(rows.values);
-        // MercuryDPM counts its species from 0.
+        // MercuryDPM numbers its species from 0, and Motes numbers types from 1.
         if let Some(Column::F64(species)) = particles.column_mut(Quantity::Group) {
             species
                 .iter_mut()

@@ -1,6 +1,7 @@
-//! NumPy's `.npy`: a two-dimensional array with a row for each particle, or an array of records.
+//! Reads NumPy's `.npy` files, and makes the header for writing them. The file holds either a two-dimensional array
+//! with a row for each particle, or a structured array.
 //!
-//! The header is read and written here, since it names the columns in a comment, for which `npyz` has no place.
+//! The `npyz` crate is not used, since Motes names the columns in a comment in the header, which `npyz` cannot do.
 
 use std::io::Read;
 
@@ -16,9 +17,10 @@ use crate::wording::excerpt;
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 const LONGEST_HEADER: usize = 1 << 20;
-/// The header is a Python literal, so NumPy skips a comment, and we can name the columns in one.
+/// The start of the comment that names the columns. The header is a Python literal, so NumPy skips the comment.
 const COLUMNS_COMMENT: &str = "# columns: ";
 
+/// Returns a version 1.0 header, padded so that the data starts at a multiple of 64 bytes.
 pub fn header(layout: &Layout) -> Vec<u8> {
     let bytes = layout.precision.bytes();
     let count = layout.count;
@@ -45,6 +47,7 @@ pub fn header(layout: &Layout) -> Vec<u8> {
     .concat()
 }
 
+/// Returns the scalar type that a NumPy type string such as `<f4` stands for.
 fn scalar_of(descr: &str) -> Result<Scalar> {
     let mut letters = descr.trim_start_matches(['<', '>', '|', '=']).chars();
     match (letters.next(), letters.as_str().parse()) {
@@ -64,10 +67,13 @@ fn scalar_of(descr: &str) -> Result<Scalar> {
     }
 }
 
+/// The array that a header describes.
 struct Array {
     rows: usize,
+    /// The type of each column.
     scalars: Vec<Scalar>,
     names: Option<Vec<String>>,
+    /// True if the data is in Fortran (column-major) order.
     by_column: bool,
 }
 
@@ -195,7 +201,7 @@ fn read_values<T: Real>(
     options: &ReadOptions,
 ) -> Result<Particles> {
     let mut values: Vec<Vec<T>> = vec![Vec::new(); array.scalars.len()];
-    // In Fortran order each column is a table of its own.
+    // In Fortran order, each column is read as if it were an array of width 1.
     let width = if array.by_column { 1 } else { array.scalars.len() };
     let mut block = Vec::new();
     for first in (0..array.scalars.len()).step_by(width) {

@@ -1,4 +1,4 @@
-//! Makes particles of the points and the named arrays of a VTK file, legacy or XML.
+//! Turns the points and named arrays of a VTK file into particles, for `vtk_legacy` and `vtk_xml`.
 
 use crate::error::{Error, Result, refuse};
 use crate::formats::reading::columns::{Columns, check_width};
@@ -13,6 +13,7 @@ use crate::wording::{excerpt, grouped};
 /// The name under which the points themselves are listed among the arrays.
 pub const POINTS: &str = "Points";
 
+/// The name and shape of an array that has a value or a vector for each point.
 #[derive(Clone, PartialEq)]
 pub struct PointArray {
     pub name: String,
@@ -36,8 +37,8 @@ impl PointArray {
     }
 }
 
-/// The first of `arrays` holds the points. `values_of` is called once for each array in use, with its index.
-/// `unread` names the arrays that cannot be used, such as those that belong to cells.
+/// Builds `count` particles from `arrays`, the first of which holds the points. `values_of` is called once with the
+/// index of each array that is used. `unread` names the arrays that cannot be used, such as those of cells.
 pub fn load(
     arrays: &[PointArray],
     count: usize,

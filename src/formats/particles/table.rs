@@ -1,4 +1,6 @@
-//! Tables as people save them: finds the header, the delimiter and the decimal mark.
+//! Reads CSV and other delimited tables, as spreadsheets and scripts save them. This module finds the header, the
+//! delimiter and the decimal mark from the first lines, and `text::rows` then parses the rows. `reading::detect` sends
+//! here any text that no other reader recognises.
 
 use crate::error::{Result, Setting, refuse};
 use crate::formats::reading::columns::{Columns, check_width};
@@ -14,19 +16,22 @@ use crate::particles::{Quantity, by_precision};
 use crate::wording::excerpt;
 use crate::world::World;
 
-/// The header must be among this many lines.
+/// The number of lines at the start of the file that are searched for the header.
 const HEAD: usize = 1000;
+/// The possible delimiters, in the order in which they are tried.
 const DELIMITERS: [char; 5] = [';', '\t', ',', '|', SPACES];
 
+/// The layout of a table, as found from its first lines.
 struct Shape {
     columns: Columns,
     delimiter: char,
-    /// Lines above the data.
+    /// The number of lines above the data.
     skipped: usize,
-    /// Whole numbers that stood alone above the data, with their lines. One of them must be the count.
+    /// The line number and value of each integer that stands alone above the data. One must be the row count.
     counts: Vec<(usize, usize)>,
+    /// Text for the end of the summary, which says what lines were skipped.
     note: String,
-    /// About a row of units under the header.
+    /// A warning that a row of units under the header has two units of length.
     warning: Option<String>,
 }
 
@@ -61,7 +66,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
         delimiter: shape.delimiter,
         notation,
         range: options.range,
-        // A stream's frames are told apart only afterwards.
+        // A stream is split into frames only after it is read, so every rank keeps all its rows.
         world: if is_stream { World::ALONE } else { options.world },
     };
     let (origins, particles, steps, total, words) = by_precision!(options.storage, T => {
@@ -114,10 +119,12 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
     })
 }
 
+/// Returns true if the line is not a comment, and has more than delimiters and quotes.
 fn is_content(line: &str) -> bool {
     comment(line).is_none() && !trim(line).trim_matches([',', ';', '\t', ' ', '"', '|']).is_empty()
 }
 
+/// Splits a line into its fields, and drops the empty ones at the end.
 fn fields(line: &str, delimiter: char) -> Vec<String> {
     let mut fields = split(line, delimiter).unwrap_or_default();
     while fields.last().is_some_and(String::is_empty) {
@@ -137,7 +144,7 @@ fn header_names(line: &str, delimiter: char) -> Vec<String> {
     let mut names: Vec<String> = Vec::new();
     for name in fields(comment(line).unwrap_or(line), delimiter) {
         match names.last_mut() {
-            // Between spaces, `x [m]` is one name.
+            // Where spaces are the delimiter, `x [m]` is still one name.
             Some(last)
                 if delimiter == SPACES
                     && (name.starts_with(['[', '('])
@@ -155,7 +162,7 @@ fn numbers_in(line: &str, delimiter: char) -> usize {
     fields(line, delimiter).iter().filter(|field| is_number(field)).count()
 }
 
-/// The line and delimiter of the last line above the data that names an x and a y.
+/// Returns the index and delimiter of the last line above the data that names an x and a y.
 fn find_header(head: &[String]) -> Option<(usize, char)> {
     let mut best: Option<(usize, char)> = None;
     for (index, line) in head.iter().enumerate() {
@@ -186,7 +193,7 @@ fn find_header(head: &[String]) -> Option<(usize, char)> {
     best
 }
 
-/// NumPy writes a header as it was typed, whatever separates the values.
+/// Returns the delimiter of a row, which may not be the header's, since NumPy writes a header as the user typed it.
 fn row_delimiter(row: &str, in_header: char) -> char {
     [in_header]
         .into_iter()
@@ -195,6 +202,7 @@ fn row_delimiter(row: &str, in_header: char) -> char {
         .unwrap_or(in_header)
 }
 
+/// Returns the layout of a table whose header is `head[line]`. A row of units or a rule under the header is skipped.
 fn with_header(head: &[String], line: usize, delimiter: char) -> Result<Shape> {
     let mut names = header_names(&head[line], delimiter);
     let mut below = head
@@ -262,7 +270,8 @@ fn with_header(head: &[String], line: usize, delimiter: char) -> Result<Shape> {
     })
 }
 
-/// Without a header or `--input-columns`, only three columns of numbers are beyond doubt.
+/// Returns the layout of a table that has no header and no `--input-columns`. Only three columns of numbers are
+/// accepted, as x, y and z, since anything else is ambiguous.
 fn bare(head: &[String]) -> Result<Shape> {
     let all_numbers =
         |line: &str, delimiter| Some(numbers_in(line, delimiter)).filter(|&n| n == fields(line, delimiter).len());
@@ -338,6 +347,7 @@ fn bare(head: &[String]) -> Result<Shape> {
     headerless(head, Columns::from_user(&["x".into(), "y".into(), "z".into()])?, 0)
 }
 
+/// Returns the layout of a table whose columns are given, by finding the first row from `head[from]` on that fits them.
 fn headerless(head: &[String], columns: Columns, from: usize) -> Result<Shape> {
     let fits = |line: &str, delimiter| {
         let fields = fields(line, delimiter);
@@ -354,7 +364,7 @@ fn headerless(head: &[String], columns: Columns, from: usize) -> Result<Shape> {
         .skip(from)
         .filter(|(_, line)| is_content(line))
         .collect();
-    // A line of box sizes may look like a row, but then the count comes after it.
+    // A line of box sizes may look like a row, so the data starts after any count in the first two lines.
     let start = content
         .iter()
         .take(2)
@@ -400,6 +410,7 @@ fn headerless(head: &[String], columns: Columns, from: usize) -> Result<Shape> {
     })
 }
 
+/// Returns the notation of the numbers: the decimal mark that the user named, or else the one that `rows` show.
 fn notation(rows: &[String], shape: &Shape, options: &ReadOptions) -> Result<Notation> {
     if let Some(mark) = options.decimal {
         return Ok(Notation { mark, stated: true });
@@ -417,7 +428,7 @@ fn notation(rows: &[String], shape: &Shape, options: &ReadOptions) -> Result<Not
         Some(mark) => mark,
         None => match doubtful() {
             None => DecimalMark::Point,
-            // Semicolons are what spreadsheets write where the comma is the decimal mark.
+            // Spreadsheets separate fields with semicolons where the comma is the decimal mark.
             Some(_) if shape.delimiter == ';' => DecimalMark::Comma,
             Some(value) => refuse!(
                 cause!("the comma in {} may mark decimals or thousands", excerpt(&value)),

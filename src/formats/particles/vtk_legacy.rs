@@ -1,4 +1,5 @@
-//! The points of a legacy `.vtk` file, in text or binary, up to version 5.1.
+//! Reads particles from the points of a legacy `.vtk` file, ASCII or binary, up to version 5.1. This module parses the
+//! arrays, and `point_arrays` turns them into particles.
 
 use std::io::Read;
 
@@ -15,7 +16,7 @@ pub fn recognises(start: &[u8]) -> bool {
     trim(&start).split_whitespace().take(3).eq(["#", "vtk", "datafile"])
 }
 
-/// The part of the file that an array stands in.
+/// The part of the file that an array is in, which says whether the array belongs to the points or to the cells.
 #[derive(Clone, Copy, PartialEq)]
 enum Part {
     Dataset,
@@ -26,10 +27,12 @@ enum Part {
 struct Reader<'a> {
     cursor: Cursor<'a>,
     part: Part,
-    /// The number of points or cells that the present part describes.
+    /// The number of points or cells that the current part describes.
     rows: usize,
+    /// The coordinates, three for each point.
     points: Option<Vec<f64>>,
     arrays: Vec<(PointArray, Vec<f64>)>,
+    /// The names of the cell arrays, which are used only in a warning.
     cell_arrays: Vec<String>,
 }
 
@@ -62,6 +65,7 @@ pub fn read(input: impl Read, options: &ReadOptions) -> Result<Loaded> {
 }
 
 impl Reader<'_> {
+    /// Reads the version, the title and the encoding. The title may be missing.
     fn read_header(&mut self) -> Result<()> {
         let _version = self.cursor.words();
         let is_encoding = |line: &str| ["ASCII", "BINARY"].contains(&line.to_uppercase().as_str());
@@ -90,12 +94,13 @@ impl Reader<'_> {
         ))
     }
 
+    /// Parses `words[index]` as a count.
     fn count(&self, words: &[String], index: usize) -> Result<usize> {
         let count = words.get(index).and_then(|word| word.parse().ok());
         count.ok_or_else(|| self.malformed(words))
     }
 
-    /// Reads the data that the line `words` announces.
+    /// Reads the data that follows a keyword line, whose words are `words`.
     fn read_section(&mut self, words: &[String]) -> Result<()> {
         let keyword = words[0].to_uppercase();
         let rest: Vec<&str> = words[1..].iter().map(String::as_str).collect();
@@ -180,7 +185,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// Reads an array and any metadata after it. An array of strings or bits is skipped, and gives none.
+    /// Reads an array, and skips any metadata after it. Returns `None` for strings and binary bits, which are skipped.
     fn values(&mut self, kind: &str, rows: usize, components: usize) -> Result<Option<Vec<f64>>> {
         let count = rows.checked_mul(components).ok_or_else(cut_short)?;
         let values = match kind.to_lowercase().as_str() {
@@ -216,7 +221,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// Metadata ends with an empty line, but a component's name may be empty too.
+    /// Skips a METADATA block. An empty line ends the block, unless that line is the name of a component.
     fn skip_metadata(&mut self, components: usize) {
         self.cursor.words();
         while let Some(line) = self.cursor.line().filter(|line| !line.is_empty()) {

@@ -1,4 +1,6 @@
-//! The points of `.vtu` and `.vtp` files from any program: as text, in base64 or appended, and plain or with zlib.
+//! Reads particles from the points of a VTK XML file (`.vtu` or `.vtp`) that any program wrote. The arrays may be
+//! ASCII, base64 or appended, and may be compressed with zlib. The whole file is held in memory, whereas `vtp_reader`
+//! streams the frames that Motes itself wrote.
 
 use std::collections::HashMap;
 use std::io::Read;
@@ -20,7 +22,7 @@ pub fn recognises(start: &[u8]) -> bool {
     ["<?xml", "<VTKFile"].iter().any(|tag| trim(&start).starts_with(tag))
 }
 
-/// The attributes of an element.
+/// The attributes of an XML element, by name.
 #[derive(Default)]
 struct Attributes(HashMap<String, String>);
 
@@ -31,6 +33,7 @@ impl Attributes {
         Self(pairs.map(|pair| (text(pair.key.as_ref()), text(&pair.value))).collect())
     }
 
+    /// Returns the attribute's value, or an empty string if the element lacks it.
     fn get(&self, name: &str) -> &str {
         self.0.get(name).map_or("", String::as_str)
     }
@@ -53,21 +56,26 @@ struct DataArray {
     content: Vec<u8>,
 }
 
+/// A `<Piece>` element: some of the file's points, with their arrays.
 struct Piece {
+    /// The number of points.
     count: usize,
-    /// The points come first.
+    /// The piece's arrays. The first holds the coordinates of the points.
     arrays: Vec<DataArray>,
 }
 
 #[derive(Default)]
 struct Document<'a> {
+    /// The attributes of the `<VTKFile>` element.
     file: Attributes,
     pieces: Vec<Piece>,
+    /// The names of the cell arrays, which are used only in a warning.
     cell_arrays: Vec<String>,
     /// Everything after the underscore that starts the appended data.
     appended: &'a [u8],
+    /// True if the appended data is raw bytes, and false if it is base64.
     is_appended_raw: bool,
-    /// Where each array starts in the appended data.
+    /// The offset of each array in the appended data. A base64 array ends where the next one starts.
     offsets: Vec<usize>,
 }
 
@@ -100,6 +108,7 @@ pub fn read(input: impl Read, options: &ReadOptions) -> Result<Loaded> {
 }
 
 impl<'a> Document<'a> {
+    /// Parses the XML up to the appended data, which need not be valid XML. No array is decoded yet.
     fn parse(bytes: &'a [u8]) -> Result<Self> {
         let mut document = Self::default();
         let mut reader = quick_xml::Reader::from_reader(bytes);
@@ -152,7 +161,8 @@ impl<'a> Document<'a> {
         }
     }
 
-    /// Takes note of an element, and returns it if it is an array of numbers that belongs to the points.
+    /// Records what an opening tag says. Returns the array that the tag starts, if that is a numeric array of the
+    /// points.
     fn begin(&mut self, parent: Option<&str>, name: &str, attributes: Attributes) -> Result<Option<DataArray>> {
         self.offsets.extend(attributes.get("offset").parse::<usize>());
         match (parent, name) {
@@ -193,11 +203,12 @@ impl<'a> Document<'a> {
         Ok(None)
     }
 
-    /// The type that a name such as `Float32` stands for.
+    /// Returns the scalar type that a name such as `Float32` stands for, in the file's byte order.
     fn scalar(&self, name: &str) -> Option<Scalar> {
         Scalar::sized(&name.to_lowercase(), self.file.get("byte_order") == "BigEndian")
     }
 
+    /// Decodes an array of a piece that has `points` points. The components of each point are adjacent in the result.
     fn values(&self, array: &DataArray, points: usize) -> Result<Vec<f64>> {
         let scalar = self.scalar(array.attributes.get("type")).ok_or_else(cut_short)?;
         let count = points.saturating_mul(array.shape.components);
@@ -230,7 +241,7 @@ impl<'a> Document<'a> {
             .collect())
     }
 
-    /// Takes the header off an array's bytes, and inflates them. They must come to `length` bytes.
+    /// Removes the header from a binary array and decompresses its data, which must come to `length` bytes.
     fn unpack(&self, packed: &[u8], length: usize) -> Result<Vec<u8>> {
         let size_type = self.scalar(self.file.get("header_type")).or(self.scalar("UInt32"));
         let size_type = size_type.ok_or_else(cut_short)?;
@@ -243,7 +254,7 @@ impl<'a> Document<'a> {
                 bytes.extend_from_slice(cursor.take(stated as usize)?);
             }
             "vtkZLibDataCompressor" => {
-                // The header has the count of blocks, two sizes before compression, and each block's size after it.
+                // The header holds the number of blocks, two uncompressed sizes, and each block's compressed size.
                 let blocks = cursor.numbers(size_type, 3)?[0];
                 for size in cursor.numbers(size_type, blocks as usize)? {
                     let room = length.saturating_add(1) - bytes.len();
@@ -270,7 +281,7 @@ fn wrong_length() -> Error {
     Error::input("its length disagrees with NumberOfPoints; correct the count, or save the file again")
 }
 
-/// An array's header and its data may be encoded one after the other, each with its own padding.
+/// Decodes base64 text that may have padding in the middle, since an array's header and data may be encoded separately.
 fn from_base64(text: &[u8]) -> Result<Vec<u8>> {
     let letters: Vec<u8> = text
         .iter()

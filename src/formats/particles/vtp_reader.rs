@@ -1,4 +1,5 @@
-//! Streams the `.vtp` frames that Motes writes: PolyData with raw appended arrays. `vtk_xml` reads all others.
+//! Reads the `.vtp` frames that `writing::vtp` writes, which are PolyData with raw appended arrays. The arrays are
+//! streamed, so that a rank holds only its own rows. `vtk_xml` reads all other VTK XML files.
 
 use std::io::{BufRead, BufReader, Read};
 
@@ -13,15 +14,16 @@ use crate::geometry::{Boundary, Container, Region};
 use crate::particles::{AXES, Real, by_precision};
 use crate::wording::excerpt;
 
+/// The most bytes of XML that may come before the appended data.
 pub const LONGEST_HEADER: u64 = 1 << 20;
 const ROWS_AT_ONCE: usize = 1 << 16;
 
 struct Array {
-    /// One for each component.
+    /// The column name of each component, such as `velocity.x`.
     names: Vec<String>,
     is_float: bool,
     value_bytes: usize,
-    /// From the start of the appended data.
+    /// The array's offset in bytes from the start of the appended data.
     offset: u64,
 }
 
@@ -44,11 +46,12 @@ fn number<T: std::str::FromStr>(tag: &str, name: &str) -> Result<T> {
         .ok_or_else(foreign)
 }
 
-/// What follows each opening of a tag.
+/// Returns the text that follows each `<name`, up to the next one.
 fn tags<'a>(text: &'a str, name: &str) -> Vec<&'a str> {
     text.split(&format!("<{name}")).skip(1).collect()
 }
 
+/// Returns the `DataArray` tags inside the first element that is named `element`.
 fn arrays_in<'a>(header: &'a str, element: &str) -> Vec<&'a str> {
     let inside = tags(header, element)
         .first()
@@ -56,7 +59,7 @@ fn arrays_in<'a>(header: &'a str, element: &str) -> Vec<&'a str> {
     tags(inside.unwrap_or_default(), "DataArray")
 }
 
-/// Everything up to the underscore that starts the data.
+/// Reads the XML up to and including the underscore that starts the appended data.
 fn read_header(input: &mut impl BufRead) -> Result<String> {
     let mut bytes = Vec::new();
     let mut input = input.take(LONGEST_HEADER);
@@ -92,6 +95,7 @@ fn array(tag: &str, name: &str) -> Result<Array> {
     })
 }
 
+/// Returns the values of the ASCII array `name` in VTK's `FieldData` element.
 fn field_data(header: &str, name: &str) -> Option<Vec<f64>> {
     let tag = arrays_in(header, "FieldData")
         .into_iter()
@@ -100,12 +104,12 @@ fn field_data(header: &str, name: &str) -> Option<Vec<f64>> {
     values.split_whitespace().map(|word| word.parse().ok()).collect()
 }
 
-/// True if the file that starts with these bytes is laid out as Motes writes its frames.
+/// Returns true if the file that starts with these bytes is laid out as Motes writes its frames.
 pub fn recognises(mut start: &[u8]) -> bool {
     read_header(&mut start).is_ok_and(|header| arrays_of(&header).is_ok())
 }
 
-/// The number of points, and the arrays in the order of their data.
+/// Returns the number of points, and the arrays in the order of their data.
 fn arrays_of(header: &str) -> Result<(usize, Vec<Array>)> {
     let ([file], [piece], [points]) = (
         &tags(header, "VTKFile")[..],
@@ -167,7 +171,8 @@ pub fn read(input: impl Read, options: &ReadOptions) -> Result<Loaded> {
     only_frame(options, loaded)
 }
 
-/// The values of each column that means a field. Memory follows what is really there, whatever the count claims.
+/// Returns this rank's values of each column that holds a quantity, and puts any ids into `origins`. Memory grows with
+/// the data that is read, so a false `count` cannot cause a huge allocation.
 fn read_arrays<T: Real>(
     input: &mut impl Read,
     arrays: &[Array],

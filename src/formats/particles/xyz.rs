@@ -1,4 +1,6 @@
-//! Extended and plain XYZ.
+//! Reads plain and extended XYZ, and gives `writing::encode` the header and row layout with which to write extended
+//! XYZ. A frame is a line with the particle count, a comment line, and a row for each particle. In extended XYZ, the
+//! comment line has `key=value` pairs that describe the columns and the cell.
 
 use crate::error::{Error, Result, Setting, refuse};
 use crate::formats::reading::cell::{open_unless_enclosed, upright_cell};
@@ -16,26 +18,28 @@ use crate::particles::{AXES, Column, Quantity};
 use crate::wording::excerpt;
 use crate::world::World;
 
-/// The count that a frame starts with, and the words after it.
+/// Parses the first line of a frame, and returns the particle count and any words after it.
 fn count_in(line: &str) -> Option<(usize, &str)> {
     let (count, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
     let is_words = rest.split_whitespace().next().is_none_or(|word| !is_number(word));
     Some((count.parse().ok()?, rest)).filter(|_| is_words && !count.starts_with('+'))
 }
 
-/// What the rows of a plain XYZ file look like.
+/// The shape of a row in a plain XYZ file.
 #[derive(Clone, Copy, PartialEq)]
 struct RowShape {
+    /// The number of columns.
     width: usize,
     has_species: bool,
 }
 
 impl RowShape {
+    /// Returns the shape of `row`, or `None` if it cannot be a row of XYZ.
     fn of(row: &str) -> Option<Self> {
         let words: Vec<&str> = row.split_whitespace().collect();
         let has_species = match words[..] {
             [_, _, _] => false,
-            // Atomic numbers serve as species, but a fifth number could mean anything.
+            // The first of four numbers may be an atomic number. With five or more, the columns could mean anything.
             [first, _, _, _] if first.parse::<u8>().is_ok() => true,
             [first, _, _, _, ..] if !is_number(first) => true,
             _ => return None,
@@ -80,14 +84,14 @@ pub fn recognises(head: &[String], options: &ReadOptions) -> bool {
     if after_count.is_empty() {
         return lines.len() < 3 || has_names || (RowShape::of(row).is_some() && !under_header);
     }
-    // Otherwise this may be the title of a table, such as "2024 results".
+    // A count with words after it may instead be the title of a table, such as "2024 results".
     let counts_things = ["atom", "particle", "point"]
         .iter()
         .any(|noun| after_count.to_lowercase().contains(noun));
     RowShape::of(row).is_some() && !under_header && (has_names || counts_things)
 }
 
-/// The value of a key in the comment line, whatever its case and quotes.
+/// Returns the value of the key `wanted` in the comment line, without its quotes or brackets. Case is ignored.
 fn key<'a>(comment: &'a str, wanted: &str) -> Option<&'a str> {
     let mut rest = comment;
     while let Some((before, after)) = rest.split_once('=') {
@@ -130,6 +134,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
     })
 }
 
+/// Reads one frame, whose first line `count` has already been taken from `text`.
 fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loaded> {
     let count_line = text.line - 1;
     let Some((count, _)) = count_in(count) else {
@@ -140,7 +145,8 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
     };
     let first_lines = text.head_across_blocks(2)?;
     let shapes: Vec<Option<RowShape>> = first_lines.iter().map(|line| RowShape::of(line)).collect();
-    // What follows the rows tells whether a comment that looks like one of them is one.
+    // The comment line may be missing. If it looks like a row, it is read as one for the moment. If one more row
+    // follows the counted ones, then the first was the comment after all, and is dropped below.
     let may_lack_comment = count > 0
         && shapes.first().is_some_and(|first| {
             first.is_some()
@@ -189,7 +195,7 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
         delimiter: SPACES,
         notation: Notation::PLAIN,
         range: options.range,
-        // The first row may yet turn out to be the comment.
+        // Rows cannot be assigned to ranks while the first may yet turn out to be the comment.
         world: if may_lack_comment { World::ALONE } else { options.world },
     };
     let mut rows = format.read_counted(text, count, count_line)?;
@@ -244,7 +250,7 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
     })
 }
 
-/// `species:S:1:pos:R:3` gives `species`, `pos.x`, `pos.y` and `pos.z`.
+/// Expands `Properties` into column names. `species:S:1:pos:R:3` gives `species`, `pos.x`, `pos.y` and `pos.z`.
 fn property_names(properties: &str) -> Result<Vec<String>> {
     let mut names = Vec::new();
     for property in properties.split(':').collect::<Vec<_>>().chunks(3) {
@@ -264,6 +270,7 @@ fn property_names(properties: &str) -> Result<Vec<String>> {
     Ok(names)
 }
 
+/// Returns the box that `Lattice` describes, with the `Origin` and the boundary conditions in the comment line.
 fn cell(lattice: &str, comment: &str) -> Result<Container> {
     let numbers = |value: &str| {
         words(value)
@@ -287,7 +294,7 @@ fn cell(lattice: &str, comment: &str) -> Result<Container> {
             .or(flags.first())
             .is_some_and(|flag| flag.starts_with(['T', 't', '1']))
     };
-    // `pbc` cannot tell a wall from an open side, so our own files say more.
+    // `pbc` cannot tell a wall from an open side, so Motes also writes the key `boundary`.
     let stated = |axis: usize| key(comment, "boundary").and_then(|names| Boundary::named(words(names).get(axis)?));
     let boundary = [0, 1, 2].map(|axis| {
         stated(axis).unwrap_or(if periodic(axis) {
@@ -303,6 +310,7 @@ fn cell(lattice: &str, comment: &str) -> Result<Container> {
     )
 }
 
+/// Returns the cells of a written row. Every particle has the species `X`.
 pub fn cells(layout: &Layout) -> Vec<Cell> {
     let values = layout
         .arrays()

@@ -1,10 +1,11 @@
-//! Makes a box of the cell that a file states.
+//! Converts the simulation cell that a file states into a box.
 
 use crate::error::{Result, Setting, refuse};
 use crate::geometry::{Boundary, Container, Region};
 use crate::particles::{Particles, Precision, Quantity};
 use crate::world::World;
 
+/// Returns the box that has these edge vectors, or an error if the cell is triclinic.
 pub fn upright_cell(origin: [f64; 3], edges: [[f64; 3]; 3], boundary: [Boundary; 3]) -> Result<Container> {
     if (0..3).any(|edge| (0..3).any(|axis| axis != edge && edges[edge][axis].abs() > 1e-10 * edges[edge][edge].abs())) {
         refuse!(
@@ -19,8 +20,8 @@ pub fn upright_cell(origin: [f64; 3], edges: [[f64; 3]; 3], boundary: [Boundary;
     ))
 }
 
-/// For a file that does not say whether its cell has walls. An axis with no thickness becomes open, and so do all walls
-/// if a particle lies outside them.
+/// Adjusts the boundaries of a box whose file does not say whether it has walls. An axis of zero thickness becomes
+/// open, and all walls become open if any particle lies outside them.
 pub fn open_unless_enclosed(container: &mut Container, particles: &Particles, storage: Precision, world: World) {
     for axis in 0..3 {
         if container.max.0[axis] == container.min.0[axis] {

@@ -1,4 +1,5 @@
-//! A file's columns together: which of them are used, and for what.
+//! Decides which of a file's columns are used, and for what. `names` interprets one name at a time. This module
+//! resolves conflicts among the names, and turns the parsed values into particles.
 
 use super::header_warnings::{doubt_ignored, doubt_units};
 use super::loaded::{Loaded, ReadOptions};
@@ -20,6 +21,7 @@ pub struct Columns {
 }
 
 impl Columns {
+    /// Interprets the names in a file's header. Ambiguous axis numbers and positions in mixed units are errors.
     pub fn from_header(names: Vec<String>) -> Result<Self> {
         let has = |wanted: &str| names.iter().any(|name| stem_and_unit(name).0 == wanted);
         let is_red = |name: &str| stem_and_unit(name).0 == "r" && has("g") && has("b");
@@ -59,7 +61,7 @@ impl Columns {
         Self::new(names, meanings)
     }
 
-    /// From `--input-columns`, where a name that means nothing is a mistake.
+    /// Interprets the names that `--input-columns` gives, among which an unknown name is an error.
     pub fn from_user(names: &[String]) -> Result<Self> {
         if let Some(name) = names.iter().find(|name| {
             meaning(name) == Meaning::Ignored && !["_", "id", "type", "material", "group"].contains(&name.trim())
@@ -75,6 +77,7 @@ impl Columns {
         Self::new(names.to_vec(), names.iter().map(|name| meaning(name)).collect())
     }
 
+    /// Finds the id column and resolves ambiguous names. There must be an x and a y, and no quantity may occur twice.
     pub fn new(names: Vec<String>, mut meanings: Vec<Meaning>) -> Result<Self> {
         let is_id =
             |name: &String| ["id", "particleid", "particleidentifier"].contains(&stem_and_unit(name).0.as_str());
@@ -125,7 +128,7 @@ impl Columns {
         })
     }
 
-    /// Adds the columns of materials and of types, where the scene asks for them.
+    /// Marks the columns that hold the materials and the types, if `options` asks for them.
     pub fn with_labels(mut self, options: &ReadOptions) -> Self {
         let column_of = |wanted: &&str| self.names.iter().position(|name| stem(name) == *wanted);
         self.type_column = TYPE_COLUMNS.iter().filter(|_| options.wants_types).find_map(column_of);
@@ -141,7 +144,8 @@ impl Columns {
         self
     }
 
-    /// `values` has an entry for each column that means a field.
+    /// Builds particles from `values`, which has an entry for each column that holds a quantity. Diameters become
+    /// radii.
     pub fn particles<T: Real>(&self, values: Vec<Vec<T>>) -> Particles {
         fn halve<T: Real>(values: &mut [T]) {
             for value in values.iter_mut() {
@@ -168,7 +172,8 @@ impl Columns {
         particles
     }
 
-    /// What the columns say about a frame of `count` particles. The reader fills in the rest.
+    /// Returns a `Loaded` with the summary, warnings and type legend for `count` particles. The reader fills in the
+    /// rest.
     pub fn described(&self, count: usize, words: TypeWords) -> Loaded {
         let is_red = |name: &String| stem(name) == "r";
         let ignored = (self.names.iter().zip(&self.meanings))
@@ -221,6 +226,7 @@ impl Columns {
     }
 }
 
+/// Refuses a file that has more than `MOST_COLUMNS` columns.
 pub fn check_width(columns: usize) -> Result<()> {
     if columns > MOST_COLUMNS {
         refuse!(
@@ -247,7 +253,8 @@ fn listed<'a>(names: impl ExactSizeIterator<Item = &'a String>) -> String {
     names.take(12).map(shown).collect::<Vec<_>>().join(", ") + &more
 }
 
-/// Ignores the columns whose likely meaning a surer name has taken, and numbered velocities that are not a whole set.
+/// Ignores each column with an ambiguous name whose quantity another column gives, and numbered columns such as `v2`
+/// that lack the components 0 and 1.
 fn settle_likely_meanings(names: &[String], meanings: &mut [Meaning]) {
     let stems: Vec<String> = names.iter().map(|name| stem(name)).collect();
     let is_likely: Vec<bool> = (names.iter().zip(&*meanings))
@@ -262,7 +269,7 @@ fn settle_likely_meanings(names: &[String], meanings: &mut [Meaning]) {
     if taken.iter().any(|quantity| Quantity::VELOCITY.contains(quantity)) {
         taken.extend(Quantity::VELOCITY);
     }
-    // `d` is the least sure name, so it comes last.
+    // `d` is the most ambiguous name, so it comes last.
     let mut likely: Vec<usize> = (0..names.len()).filter(|&column| is_likely[column]).collect();
     likely.sort_by_key(|&column| stems[column] == "d");
     for column in likely {

@@ -1,4 +1,5 @@
-//! Tells a file's format from its contents, and hands it to that reader.
+//! The entry point for reading particles. It decompresses gzip, detects the format from the file's contents, and calls
+//! that format's reader.
 
 use std::io::Read;
 use std::path::Path;
@@ -19,10 +20,11 @@ use crate::formats::reading::foreign;
 use crate::formats::sections;
 use crate::formats::text::lines;
 
-/// A checkpoint holds a scene, which this layer does not know, so its reader comes from above.
+/// The function that reads particles from a checkpoint. The caller supplies it, since a checkpoint holds a scene, on
+/// which this layer must not depend.
 pub type CheckpointReader = fn(&mut dyn Read, &ReadOptions) -> Result<Loaded>;
 
-/// Reads a file, or stdin for `-`.
+/// Reads one frame of particles from a file, or from stdin for `-`.
 pub fn read(path: &Path, options: &ReadOptions, read_checkpoint: CheckpointReader) -> Result<Loaded> {
     let loaded = if path == Path::new("-") {
         read_from(std::io::stdin(), options, read_checkpoint)
@@ -34,7 +36,7 @@ pub fn read(path: &Path, options: &ReadOptions, read_checkpoint: CheckpointReade
     loaded.map_err(|error| error.within(source_name(path)))
 }
 
-/// The contents decide the format, so a name can be anything.
+/// Reads one frame of particles. The contents decide the format, so the file's name does not matter.
 pub fn read_from(input: impl Read + Send, options: &ReadOptions, read_checkpoint: CheckpointReader) -> Result<Loaded> {
     let (start, input) = peek(input).map_err(unreadable)?;
     let loaded = if start.starts_with(&[0x1f, 0x8b]) {

@@ -1,4 +1,5 @@
-//! Hands a file's particles to the groups that read it, and with ranks to their homes.
+//! Distributes a file's particles among the scene's groups that read the file. On several ranks, it also sends each
+//! particle to its home rank.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -9,16 +10,17 @@ use crate::error::{Result, refuse};
 use crate::particles::{Column, Particles, Quantity};
 use crate::world::{BLOCK_IDS, World};
 
-/// A file's particles, for the groups to take theirs from. With ranks, each has its place in the file as its id.
+/// A file's particles, from which the groups take theirs. On several ranks, a particle's id is its index in the file.
 pub struct FileRows(Particles);
 
 impl Loaded {
-    /// Of all ranks.
+    /// Returns the number of particles on all ranks.
     pub fn total(&self) -> usize {
         self.share.as_ref().map_or(self.particles.len, |share| share.total)
     }
 
-    /// None if they are not known.
+    /// Takes the origins of the particles. On several ranks, the ids are dropped, and the result is `None` if the
+    /// particles are ordered by id.
     pub fn take_origins(&mut self) -> Option<Origins> {
         let mut origins = std::mem::take(&mut self.origins);
         match &self.share {
@@ -33,7 +35,7 @@ impl Loaded {
         let mut particles = self.particles;
         match self.share {
             Some(share) => particles.ids = Some(share.places(world)),
-            // The reader could not leave any out.
+            // The reader kept every row, so the rows of other ranks are dropped here.
             None if !world.is_alone() => {
                 particles = particles.select(&world.at_home(0..particles.len).flatten().collect::<Vec<_>>())
             }
@@ -44,22 +46,22 @@ impl Loaded {
     }
 }
 
-/// The rows of a file that some groups have taken by their types.
+/// The rows of a file that groups have selected by type.
 pub struct TypedRows {
-    /// For each group, this rank's share of its particles and their count on all ranks. The particles have ids that
-    /// put the groups one after another. Their column `Quantity::Id` has the ids that keep the order of the file.
+    /// Each group's particles on this rank, and their count on all ranks. The particles' ids put the groups one after
+    /// another, and their column `Quantity::Id` holds other ids, which keep the order of the file.
     pub groups: Vec<(Particles, usize)>,
-    /// The rows of the file that were taken, of those that are at home on this rank.
+    /// The selected rows of the file for which this is the home rank.
     pub rows: Vec<u32>,
 }
 
-/// The type of a row. All values that are not whole numbers count as one type.
+/// Returns the type of a row. All values that are not integers count as one type, `i64::MIN`.
 fn type_of(particles: &Particles, row: usize) -> i64 {
     let value = particles.get(Quantity::Group, row);
     if value.fract() == 0.0 { value as i64 } else { i64::MIN }
 }
 
-/// The types that occur on any rank, in order. There are none if the particles have no column of types.
+/// Returns the types that occur on any rank, in ascending order. There are none if the particles have no type column.
 pub fn types_among(particles: &Particles) -> Vec<i64> {
     let rows = if particles.has(Quantity::Group) {
         0..particles.len
@@ -78,15 +80,15 @@ impl FileRows {
         types_among(&self.0)
     }
 
-    /// The number of rows of one type, on all ranks.
+    /// Returns the number of rows of one type, on all ranks.
     pub fn count_of_type(&self, number: i64) -> usize {
         self.0
             .world
             .total((0..self.0.len).filter(|&row| type_of(&self.0, row) == number).count())
     }
 
-    /// Shares out the `total` rows among so many groups, whose ids start at `first_id`. `group_of` is given a type, and
-    /// returns the group that takes it, if any does.
+    /// Distributes the file's `total` rows among `groups` groups, with ids that start at `first_id`. `group_of` is
+    /// given a type, and returns the group that takes it, if any does.
     pub fn take_by_type(
         &mut self,
         total: usize,
@@ -104,7 +106,7 @@ impl FileRows {
                 .filter_map(|(row, group)| Some((row, (*group)?)))
         };
 
-        // A block of rows is whole on one rank, so the counts of all blocks tell each rank where its own rows go.
+        // Each block of rows lies on one rank, so the counts of all blocks let each rank compute the ids of its rows.
         let block_rows = if world.is_alone() { total.max(1) } else { BLOCK_IDS };
         let blocks = total.div_ceil(block_rows).max(1);
         let mut counts = vec![0; groups * blocks];
@@ -143,8 +145,8 @@ impl FileRows {
         })
     }
 
-    /// This rank's share of some rows, which are to have the ids from `first_id` on. If this `is_only` the one
-    /// taking, they need not be copied.
+    /// Gives `rows` the ids from `first_id` on, and returns those for which this is the home rank. `is_only` says that
+    /// no other call will take rows, so that the particles can be moved and need not be copied.
     pub fn take(&mut self, rows: Range<usize>, first_id: usize, is_only: bool) -> Result<Particles> {
         let all = &mut self.0;
         let Some(places) = all.ids.clone().filter(|_| !all.world.is_alone()) else {
@@ -168,7 +170,7 @@ impl FileRows {
     }
 }
 
-/// Where each of several stretches starts, if they follow one another from `first`.
+/// Returns the exclusive prefix sums of `lengths`, starting from `first`.
 fn starts(first: usize, lengths: impl Iterator<Item = usize>) -> Vec<usize> {
     lengths
         .scan(first, |next, length| Some(std::mem::replace(next, *next + length)))

@@ -1,12 +1,13 @@
-//! Names the formats that Motes does not read, so that a refusal can say how to convert them.
+//! Recognises some formats that Motes does not read, so that the error can say how to convert them.
 
 use crate::error::Error;
 use crate::formats::text::numbers::is_number;
 
-/// Only so many of the first bytes are looked at.
+/// The number of bytes at the start of a file that are examined.
 pub const START_BYTES: usize = 4096;
 
-/// Replaces a reader's error if the file starts as a known format does. A file that reads well is never judged here.
+/// Replaces a reader's `error` with advice if the file starts like one of these formats. The tests are loose, which is
+/// safe because they are applied only to files that could not be read.
 pub fn explain(start: &[u8], error: Error) -> Error {
     let start = &start[..start.len().min(START_BYTES)];
     let text = String::from_utf8_lossy(start);
@@ -37,7 +38,8 @@ pub fn explain(start: &[u8], error: Error) -> Error {
     Error::input(format!("this is {format}, which Motes does not read; {way_out}"))
 }
 
-/// A title and a count, and then rows with a residue's number and name, an atom's name and number, and a position.
+/// Recognises GROMACS's GRO format: a title, a count, and then fixed-width rows with a residue's number and name, an
+/// atom's name and number, and a position.
 fn is_gro(lines: &[&str]) -> bool {
     let [_, count, row, ..] = lines else { return false };
     let is_whole = |text: Option<&str>| text.is_some_and(|text| text.trim().parse::<u64>().is_ok());
@@ -56,19 +58,19 @@ fn is_pdb(lines: &[&str]) -> bool {
             .any(|line| starts(line, &["ATOM   ", "HETATM", "CRYST1 ", "REMARK   ", "COMPND   "]))
 }
 
-/// The 32-bit words of `start`, read in each byte order.
+/// Returns the 32-bit words of `start`, read as little-endian and as big-endian.
 fn words(start: &[u8]) -> [Vec<u64>; 2] {
     [u32::from_le_bytes, u32::from_be_bytes]
         .map(|read| start.as_chunks().0.iter().map(|&bytes| read(bytes).into()).collect())
 }
 
-/// The header holds the time, the count, the dimensions, and the counts of gas, dark matter and stars.
+/// Recognises a binary tipsy header: the time, the count, the dimensions, and the counts of gas, dark matter and stars.
 fn is_binary_tipsy(start: &[u8]) -> bool {
     let fits = |words: &Vec<u64>| matches!(words[..], [_, _, all, 3, gas, dark, stars, ..] if all > 0 && all == gas + dark + stars);
     words(start).iter().any(fits)
 }
 
-/// Three counts, the dimensions, the time, and then one number a line.
+/// Recognises an ASCII tipsy file: three counts, the dimensions, the time, and then one number a line.
 fn is_text_tipsy(lines: &[&str]) -> bool {
     let [counts, dimensions, time, mass, ..] = lines else {
         return false;
@@ -77,7 +79,7 @@ fn is_text_tipsy(lines: &[&str]) -> bool {
     are_counts.eq([true; 3]) && dimensions.trim() == "3" && is_number(time.trim()) && is_number(mass.trim())
 }
 
-/// The header is a Fortran record of 256 bytes. The second format puts a record with its name before it.
+/// Recognises a Gadget header, which is a Fortran record of 256 bytes. Format 2 puts a record `HEAD` before it.
 fn is_gadget(start: &[u8]) -> bool {
     words(start).iter().any(|words| match words.first() {
         Some(256) => words.get(65) == Some(&256),

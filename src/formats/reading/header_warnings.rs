@@ -1,17 +1,18 @@
-//! Warnings about a file's header: ignored columns that look as if they matter, and mixed units.
+//! Warnings about a file's header: ignored columns that seem to hold a physical quantity, and mixed units of length.
 
 use super::names::{Meaning, is_length_unit, stem};
 use crate::particles::Quantity;
 use crate::wording::excerpt;
 
-/// A quantity that a column's name can suggest.
+/// A physical property, and the column names that suggest it.
 struct Noun {
+    /// The property as a warning names it.
     noun: &'static str,
-    /// A file that has one of these fields needs no other column for the quantity.
+    /// The quantities that give the property. There is no warning if the file has one of them.
     quantities: &'static [Quantity],
-    /// Words that suggest it as any part of a name.
+    /// Words that suggest the property anywhere in a name.
     parts: &'static [&'static str],
-    /// Words that suggest it only as the whole name, apart from an axis.
+    /// Words that suggest the property only as the whole name, apart from an axis suffix.
     wholes: &'static [&'static str],
 }
 
@@ -42,7 +43,7 @@ const NOUNS: [Noun; 4] = [
     },
 ];
 
-/// A warning for each quantity that `ignored` names seem to hold, and that the columns in use do not give.
+/// Returns a warning for each property that the `ignored` columns seem to hold and the columns in use do not give.
 pub fn doubt_ignored<'a>(meanings: &[Meaning], ignored: impl Iterator<Item = &'a String>) -> Vec<String> {
     let has = |quantity: &Quantity| meanings.iter().any(|meaning| meaning.quantity() == Some(*quantity));
     let mut warnings = Vec::new();
@@ -75,7 +76,7 @@ pub fn doubt_ignored<'a>(meanings: &[Meaning], ignored: impl Iterator<Item = &'a
     warnings
 }
 
-/// The unit of length in a label such as `x [mm]`, `d_um` or `vx (m/s)`.
+/// Returns the unit of length in a label such as `x [mm]`, `d_um` or `vx (m/s)`.
 fn length_unit(label: &str) -> Option<String> {
     let label = label.to_lowercase().replace(" in ", " ");
     let mut words = label.split(['[', ']', '(', ')', '/', '_', ' ']).skip(1);
@@ -86,7 +87,8 @@ fn length_unit(label: &str) -> Option<String> {
     })
 }
 
-/// `labels` has each column's name, followed by its unit if the file states one.
+/// Returns a warning if the columns in use have two units of length. `labels` has each column's name, followed by its
+/// unit if the file states one.
 pub fn doubt_units(labels: &[String], meanings: &[Meaning]) -> Option<String> {
     let has_length = |quantity: Quantity| {
         quantity == Quantity::Radius || Quantity::POSITION.contains(&quantity) || Quantity::VELOCITY.contains(&quantity)

@@ -1,4 +1,5 @@
-//! What every reader is asked and gives back, and the choice among a file's frames.
+//! The options that every reader of particles takes, the result that it returns, and the selection of one frame from a
+//! file that has several.
 
 use std::collections::VecDeque;
 use std::io::{Cursor, Read};
@@ -16,44 +17,47 @@ use crate::world::World;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct ReadOptions {
+    /// The column names that the user gave, which replace those in the file.
     pub columns: Option<Vec<String>>,
-    /// Counted from 0, or back from −1, which is the default.
+    /// The frame to read, counted from 0, or backwards from −1. The default is −1, the last frame.
     pub frame: Option<i64>,
     pub decimal: Option<DecimalMark>,
     pub style: Option<AtomStyle>,
-    /// The first of these columns that the file has gives each particle's material.
+    /// The names of the columns that can give each particle's material, in order of preference.
     pub material_columns: &'static [&'static str],
     /// Whether to read the particles' types, if the file has them.
     pub wants_types: bool,
-    /// A frame with no particles will do.
+    /// Whether a frame with no particles is accepted.
     pub may_be_empty: bool,
-    /// What the values are kept in, and what they must fit in.
+    /// The precision in which the values are stored.
     pub storage: Precision,
+    /// The precision whose range the values must fit in.
     pub range: Precision,
-    /// The ranks that read it together.
+    /// The ranks that read the file together.
     pub world: World,
 }
 
+/// One frame that has been read from a file.
 #[derive(Default)]
 pub struct Loaded {
     pub particles: Particles,
     /// The box that the file states, or why it cannot be used.
     pub container: Option<Result<Container>>,
-    /// The file gives the box's size alone.
+    /// True if the file gives the size of the box but not its boundary conditions.
     pub lacks_boundary: bool,
-    /// For each axis, how far each particle has gone round a periodic box. Empty if none has.
+    /// Each particle's image flag times the box length, for each axis. A list is empty if all its flags are zero.
     pub image_shifts: [Vec<f64>; 3],
     pub origins: Origins,
-    /// None if these are all the particles.
+    /// The rows that this rank has kept, or `None` if `particles` holds all of the frame.
     pub share: Option<RankRows>,
-    /// What was used and what was ignored.
+    /// A note for the user that says which columns were used and which were ignored.
     pub summary: String,
-    /// What was dropped or is in doubt, and may change the physics.
+    /// Warnings about data that was dropped or is doubtful, and may change the physics.
     pub warnings: Vec<String>,
     pub types: TypeLegend,
     /// The key `up` of the scene that a checkpoint was saved from.
     pub up: Option<Axis>,
-    /// If the file names its materials 1, 2, …: each name, and whether any particle is made of it.
+    /// The name of material 1, 2, …, and whether any particle is made of it. The list is empty if the file names none.
     pub materials: Vec<(Name, bool)>,
 }
 
@@ -65,7 +69,7 @@ pub fn source_name(path: &Path) -> String {
     }
 }
 
-/// The first bytes, and a reader that still starts with them.
+/// Returns the first 64 bytes of `input`, and a reader that still starts with them.
 pub fn peek(input: impl Read) -> std::io::Result<(Vec<u8>, impl Read)> {
     peek_up_to(input, 64)
 }
@@ -88,7 +92,7 @@ pub fn unreadable(error: std::io::Error) -> Error {
     ))
 }
 
-/// Picks the frame that the user asked for out of those that `next` reads.
+/// Returns the frame that `options` asks for. `next` reads one frame at each call, and returns `None` at the end.
 pub fn pick_frame(options: &ReadOptions, mut next: impl FnMut() -> Result<Option<Loaded>>) -> Result<Loaded> {
     let wanted = options.frame.unwrap_or(-1);
     let mut latest = VecDeque::new();
@@ -128,11 +132,13 @@ pub fn pick_frame(options: &ReadOptions, mut next: impl FnMut() -> Result<Option
     }
 }
 
+/// Returns the frame of a format that has only one, or an error if `options` asks for another.
 pub fn only_frame(options: &ReadOptions, frame: Loaded) -> Result<Loaded> {
     let mut frame = Some(frame);
     pick_frame(options, || Ok(frame.take()))
 }
 
+/// Refuses `--input-columns` for a format that names its own columns.
 pub fn refuse_columns(options: &ReadOptions, format: &str) -> Result<()> {
     if options.columns.is_some() {
         refuse!(

@@ -1,20 +1,23 @@
-//! What the columns that users bring mean.
+//! Interprets a column's name, as other programs and users spell it: `x`, `Points:0` and `pos_x [m]` all mean x.
+//! `columns` applies this to a whole header.
 
 use crate::particles::Quantity;
 
+/// What a column of a file holds.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Meaning {
     Ignored,
     Value(Quantity),
+    /// A diameter, which is halved to give the radius.
     Diameter,
-    /// A whole number that labels the row.
+    /// An integer that every row must have, such as a dump's atom id or a stream's step.
     Label,
-    /// Serves only to name the row in messages, and only if it is a whole number in every row.
+    /// An id that serves only to name the row in messages, and only if it is an integer in every row.
     Id,
 }
 
 impl Meaning {
-    /// True if every row must have a number in the column. A type may be a word.
+    /// Returns true if every row must have a number in the column. A type need not, since it may be a word.
     pub fn is_number(self) -> bool {
         self.quantity().is_some_and(|quantity| quantity != Quantity::Group)
     }
@@ -36,7 +39,7 @@ pub fn is_length_unit(text: &str) -> bool {
     LENGTH_UNITS.contains(&text.trim_matches(['[', ']', '(', ')']).to_lowercase().as_str())
 }
 
-/// A name in lower case and without punctuation, and its unit.
+/// Splits a name into its stem and its unit, both in lower case and without punctuation.
 pub fn stem_and_unit(name: &str) -> (String, String) {
     let name = name.to_lowercase();
     let bracket = name
@@ -50,7 +53,7 @@ pub fn stem_and_unit(name: &str) -> (String, String) {
     (letters(stem), letters(unit))
 }
 
-/// A name without its unit, its punctuation and a leading `particle`, in lower case.
+/// Returns a name in lower case, without its unit, its punctuation or a leading `particle`.
 pub fn stem(name: &str) -> String {
     let stem = stem_and_unit(name).0;
     stem.strip_prefix("particle").map(String::from).unwrap_or(stem)
@@ -63,7 +66,7 @@ pub fn meaning(name: &str) -> Meaning {
     }
 }
 
-/// The meaning of a name that counts only if no column has a surer name for the same field.
+/// Returns the meaning of an ambiguous name, which holds only if no column has a clearer name for the same quantity.
 pub fn likely_meaning(name: &str) -> Meaning {
     let stem = stem(name);
     match stem.as_bytes() {
@@ -78,6 +81,7 @@ pub fn likely_meaning(name: &str) -> Meaning {
     }
 }
 
+/// Returns the meaning of an unambiguous stem, such as `vx`, `xvelocity` or `velocity0`.
 pub fn sure_meaning(stem: &str) -> Meaning {
     let vectors = [
         (

@@ -1,6 +1,6 @@
-//! Where in its file each particle stood, so that a message can name it as the file does.
+//! Records where each particle was in its file, so that a message can name it by the file's own id and line number.
 
-/// The lines of rows that mostly follow one another, as the rows at which the count of lines jumps.
+/// A map from rows to line numbers. Rows are mostly on consecutive lines, so only the jumps are stored.
 #[derive(Debug, Clone, Default)]
 pub struct Lines(Vec<Jump>);
 
@@ -11,7 +11,7 @@ struct Jump {
 }
 
 impl Lines {
-    /// Rows must come in order. Those after this one are taken to be on the lines after it.
+    /// Records that `row` is on `line`, and that later rows are on the lines after it. Rows must be given in order.
     pub fn note(&mut self, row: usize, line: usize) {
         if self.of(row) != Some(line) {
             self.0.pop_if(|last| last.row == row);
@@ -19,19 +19,20 @@ impl Lines {
         }
     }
 
+    /// Returns the line that `row` is on, if it is known.
     pub fn of(&self, row: usize) -> Option<usize> {
         let jump = self.0[..self.0.partition_point(|jump| jump.row <= row)].last()?;
         Some(jump.line + row - jump.row)
     }
 
-    /// Adds the lines of a part, whose own rows and lines count from 0.
+    /// Appends the map of a later part of the file, whose own rows and lines count from 0.
     pub fn append(&mut self, part: &Self, first_row: usize, first_line: usize) {
         for jump in &part.0 {
             self.note(first_row + jump.row, first_line + jump.line);
         }
     }
 
-    /// The lines of these rows, in their order.
+    /// Returns the map for a table that consists of `rows`, in that order.
     pub fn select(&self, rows: impl IntoIterator<Item = usize>) -> Self {
         let mut selected = Self::default();
         for (new_row, old_row) in rows.into_iter().enumerate() {
@@ -43,18 +44,21 @@ impl Lines {
     }
 }
 
+/// The id and line that each row has in its file.
 #[derive(Debug, Clone, Default)]
 pub struct Origins {
-    /// Empty if the file has none.
+    /// The file's id of each row. The list is empty if the file has no ids.
     pub ids: Vec<u64>,
-    /// Empty for a binary file.
+    /// The line of each row. The map is empty for a binary file.
     pub lines: Lines,
-    /// If groups took the rows by type: the id of the first particle, and the row of each particle from there on.
+    /// The id of the first particle from this file, and the row of each particle from that one on. This is set only if
+    /// groups selected their rows by type.
     pub taken_rows: Option<(usize, Vec<u32>)>,
 }
 
 impl Origins {
-    /// `particle` is its number in the run, and `row` its row in `file`.
+    /// Returns a phrase that names a particle in a message. `particle` is its id in the run, and `row` its row in
+    /// `file`.
     pub fn describe(&self, particle: usize, row: usize, file: &str) -> String {
         let taken = self
             .taken_rows
@@ -69,7 +73,7 @@ impl Origins {
         }
     }
 
-    /// The order that sorts the rows by id, which these then have. Two rows with one id are refused.
+    /// Sorts the ids and lines by id, and returns the old row of each new row. Duplicate ids are an error.
     pub fn sort_by_id(&mut self) -> crate::error::Result<Vec<usize>> {
         let mut order: Vec<usize> = (0..self.ids.len()).collect();
         order.sort_by_key(|&row| self.ids[row]);

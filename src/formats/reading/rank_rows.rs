@@ -1,19 +1,20 @@
-//! On several ranks, each parses all of a file and keeps a share of it.
+//! Records which rows of a file a rank has kept. In a run on several ranks, each parses the whole file and keeps only
+//! some rows. `file_rows` then uses this record to give the particles their ids.
 
 use crate::world::World;
 
-/// Which of a file's particles a rank has kept.
+/// The particles of a file that this rank has kept.
 pub struct RankRows {
-    /// For each, a number by which it sorts among all: its row, or its id in the file.
+    /// The sort key of each kept particle, which is its row in the file or its id in the file.
     keys: Vec<u64>,
-    /// Of all ranks.
+    /// The number of particles on all ranks.
     pub total: usize,
-    /// The keys are not rows, so the lines are no longer known.
+    /// True if the keys are ids and not rows. The line of each particle is then unknown.
     pub is_reordered: bool,
 }
 
 impl RankRows {
-    /// For a reader that has kept the rows that are at home here. None for a process by itself.
+    /// Returns the record for a reader that kept the rows for which this is the home rank, or `None` on a single rank.
     pub fn by_rows(world: World, total: usize) -> Option<Self> {
         (!world.is_alone()).then(|| Self {
             keys: world.at_home(0..total).flatten().map(|row| row as u64).collect(),
@@ -22,6 +23,7 @@ impl RankRows {
         })
     }
 
+    /// Returns the record for particles that are ordered by their ids in the file, `keys`, or `None` on a single rank.
     pub fn by_ids(world: World, keys: &[u64], total: usize) -> Option<Self> {
         (!world.is_alone()).then(|| Self {
             keys: keys.to_vec(),
@@ -30,10 +32,12 @@ impl RankRows {
         })
     }
 
-    /// Each particle's place among all.
+    /// Returns each kept particle's index among those of all ranks, in the order of the keys. This is a collective
+    /// operation.
     pub(crate) fn places(self, world: World) -> Vec<u32> {
         let lowest = world.lowest(self.keys.iter().copied().fold(u64::MAX, u64::min));
         let highest = world.highest(self.keys.iter().copied().fold(0, u64::max));
+        // Consecutive keys give the indices directly, so they need not be gathered.
         if highest.wrapping_sub(lowest).wrapping_add(1) == self.total as u64 {
             return self.keys.iter().map(|key| (key - lowest) as u32).collect();
         }

@@ -1,4 +1,5 @@
-//! A cursor over a file whose lines of text announce arrays of numbers, which follow as text or in binary.
+//! A cursor over a file in memory that mixes lines of text with arrays of numbers, which may be text or binary. The VTK
+//! and PLY readers use it.
 
 use super::lines::decode;
 use super::numbers::{Notation, parse};
@@ -8,9 +9,11 @@ use crate::wording::excerpt;
 
 pub struct Cursor<'a> {
     bytes: &'a [u8],
+    /// The offset of the next unread byte.
     at: usize,
-    /// Where the line or number that was taken last starts.
+    /// The offset of the line or number that was read last.
     last: usize,
+    /// True if numbers are read as binary, and false if they are read as text.
     pub is_binary: bool,
 }
 
@@ -24,7 +27,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    /// The place of what was taken last, for a message.
+    /// Returns the position of the item that was read last, as "line 3" or "byte 120", for a message.
     pub fn place(&self) -> String {
         if self.is_binary {
             return format!("byte {}", self.last);
@@ -43,13 +46,13 @@ impl<'a> Cursor<'a> {
         Some(super::lines::trim(&decode(&rest[..length])).to_owned())
     }
 
-    /// The words of the next line that is not empty.
+    /// Reads the next line that is not empty, and returns its words.
     pub fn words(&mut self) -> Option<Vec<String>> {
         let line = std::iter::from_fn(|| self.line()).find(|line| !line.is_empty())?;
         Some(line.split_whitespace().map(String::from).collect())
     }
 
-    /// True if the next word starts with `keyword`, in any case.
+    /// Returns true if the next word starts with `keyword`, ignoring case.
     pub fn is_before(&self, keyword: &str) -> bool {
         let start = self.bytes[self.at..].trim_ascii_start().get(..keyword.len());
         start.is_some_and(|start| start.eq_ignore_ascii_case(keyword.as_bytes()))
@@ -80,7 +83,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    /// Memory follows what is really there, whatever the count claims.
+    /// Reads `count` numbers. Memory grows with the data that is read, so a false count cannot cause a huge allocation.
     pub fn numbers(&mut self, scalar: Scalar, count: usize) -> Result<Vec<f64>> {
         (0..count).map(|_| self.number(scalar)).collect()
     }

@@ -1,26 +1,29 @@
-//! Numbers as text. Common ones are spelled a batch at a time, in branch-free loops that the compiler vectorises;
-//! the rest go one by one through `zmij` or the standard library. That is 2.3 times as fast as `zmij` alone
-//! (`cargo bench --bench text`), and spelling is most of the time that a text frame takes.
+//! Formats numbers as text for `writing::encode`. Numbers of ordinary size are formatted a batch at a time, in
+//! branch-free loops that the compiler vectorises. The rest go one by one through `zmij` or the standard library. That
+//! is 2.3 times as fast as `zmij` alone (`cargo bench --bench text`), and formatting takes most of a text frame's time.
 
 use fearless_simd::dispatch;
 
 use crate::particles::{Precision, Real};
 
-/// The largest f64 with the most decimals, and some room to scribble.
+/// The bytes of room that one number needs: enough for the largest f64 with the most decimals, and some padding.
 pub const WIDEST: usize = 384;
+/// The number of values that are formatted together.
 pub const BATCH: usize = 256;
 
-/// Each of these writes at the start of `out`, and returns the length.
+/// Writes `text` at the start of `out`, and returns its length.
 pub fn word(out: &mut [u8], text: &str) -> usize {
     out[..text.len()].copy_from_slice(text.as_bytes());
     text.len()
 }
 
+/// Writes an integer at the start of `out`, and returns its length.
 pub fn whole(out: &mut [u8], value: u64) -> usize {
     word(out, itoa::Buffer::new().format(value))
 }
 
-/// Correctly rounded as by `printf`, except that a zero has no sign; or the shortest text that reads back the same.
+/// Writes any number at the start of `out`, and returns its length. With `decimals`, the number is correctly rounded as
+/// by `printf`, except that a zero has no sign. Without, it is the shortest text that reads back as the same value.
 #[inline(never)]
 pub fn any_number<T: Real>(out: &mut [u8], value: T, decimals: Option<u32>) -> usize {
     let Some(decimals) = decimals.map(|decimals| decimals as usize) else {
@@ -37,11 +40,13 @@ pub fn any_number<T: Real>(out: &mut [u8], value: T, decimals: Option<u32>) -> u
     )
 }
 
-/// A batch of numbers, each as two words of up to eight characters.
+/// The text of a batch of numbers. Each is a head and a tail of up to eight characters, packed little-endian.
 pub struct Spelled {
+    /// The sign, the integer part and the decimal point. A small number's first decimals may follow.
     heads: [u64; BATCH],
+    /// The remaining decimals.
     tails: [u64; BATCH],
-    /// The head's length, and the whole length above it. 0 for a number that is left to `any_number`.
+    /// The head's length in the lowest byte, and the total length in the next. A number that needs `any_number` has 0.
     lengths: [u64; BATCH],
 }
 
@@ -56,6 +61,8 @@ impl Default for Spelled {
 }
 
 impl Spelled {
+    /// Formats the first `BATCH` of `values`. This does nothing for more than eight decimals or for the shortest text
+    /// of an f64, which are left to `any_number`.
     pub fn spell<T: Real>(&mut self, values: &[T], decimals: Option<u32>) {
         dispatch!(crate::simd::level(), _simd => match decimals {
             Some(decimals @ 0..=8) => self.fill(values, Fixed(decimals.into())),
@@ -64,7 +71,7 @@ impl Spelled {
         });
     }
 
-    /// In short loops, since the processor cannot overlap the turns of one long one.
+    /// Formats a batch in several short loops, since the processor cannot overlap the iterations of one long loop.
     #[inline(always)]
     fn fill<T: Real>(&mut self, values: &[T], style: impl Style) {
         let count = values.len().min(BATCH);
@@ -81,6 +88,8 @@ impl Spelled {
         }
     }
 
+    /// Writes number `at` of the batch at the start of `out`, and returns its length, or `None` if it needs
+    /// `any_number`.
     #[inline(always)]
     pub fn write(&self, at: usize, out: &mut [u8; WIDEST]) -> Option<usize> {
         let head = self.lengths[at] as usize & 15;
@@ -92,7 +101,7 @@ impl Spelled {
 }
 
 const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
-/// Adding this rounds to a whole number, and leaves it in the low bits.
+/// 1.5 × 2⁵². Adding this to a number rounds it to an integer, which is left in the low bits of the mantissa.
 const ROUNDER: f64 = (3u64 << 51) as f64;
 
 #[inline(always)]
@@ -100,21 +109,23 @@ fn rounded(value: f64) -> f64 {
     value + ROUNDER - ROUNDER
 }
 
+/// Returns 10 to a power from 0 to 15, without a table look-up.
 #[inline(always)]
 fn power_of_ten(exponent: u64) -> f64 {
     let factor = |bit: u64, factor: f64| if exponent & bit != 0 { factor } else { 1.0 };
     (factor(1, 1e1) * factor(2, 1e2)) * (factor(4, 1e4) * factor(8, 1e8))
 }
 
+/// Converts a float that holds an integer below 2³², in a way that vectorises.
 #[inline(always)]
 fn integer(whole: f64) -> u64 {
     (whole + ROUNDER).to_bits() & 0xffff_ffff
 }
 
-/// Turns whole numbers below 10⁸ into their eight decimal digits, one in each byte, the first in the lowest.
+/// Turns integers below 10⁸ into their eight decimal digits, one in each byte, with the first digit in the lowest byte.
 #[inline(always)]
 fn spread_digits(words: &mut [u64]) {
-    // Each product and shift divides: by 10,000, then each half by 100, then each quarter by 10.
+    // Each multiplication and shift is a division: by 10,000, then of each half by 100, then of each quarter by 10.
     for word in &mut *words {
         let upper = ((*word & 0xffff_ffff) * 109_951_163) >> 40;
         *word = upper | word.wrapping_sub(upper * 10_000) << 32;
@@ -129,7 +140,8 @@ fn spread_digits(words: &mut [u64]) {
     }
 }
 
-/// The digits of a whole number below 10⁶ followed by a point, and their length.
+/// Takes the spread digits of an integer below 10⁶. Returns its text, with no leading zeros and with a decimal point
+/// after it, and the length of that text.
 #[inline(always)]
 fn whole_and_point(digits: u64) -> (u64, u64) {
     let skipped = u64::from((digits >> 8 | 1 << 48).trailing_zeros()) & 56;
@@ -139,20 +151,21 @@ fn whole_and_point(digits: u64) -> (u64, u64) {
     )
 }
 
-/// A way to spell numbers.
+/// A number format, as the two stages that come before and after `spread_digits`.
 trait Style {
-    /// The whole part, eight decimals as a whole number, and the marks that `join` needs.
+    /// Returns the integer part, eight decimals as an integer, and the flags that `join` needs.
     fn split(&self, value: f64) -> [u64; 3];
-    /// From the digits of those two, the head, the tail and their lengths.
+    /// Takes the results of `split`, with their digits spread, and returns the head, the tail and their packed lengths.
     fn join(&self, units: u64, decimals: u64, marks: u64) -> [u64; 3];
 }
 
-/// The lowest two marks.
+/// Packs the flags that all styles have: bit 0 for a negative number, and bit 1 if the fast path is valid for it.
 #[inline(always)]
 fn marks(is_negative: bool, is_valid: bool) -> u64 {
     u64::from(is_negative) | u64::from(is_valid) << 1
 }
 
+/// Puts the sign before the head, turns the tail's digits into ASCII, and packs the lengths.
 #[inline(always)]
 fn signed(marks: u64, (head, head_length): (u64, u64), tail: u64, tail_length: u64) -> [u64; 3] {
     let is_negative = marks & 1 != 0;
@@ -166,7 +179,7 @@ fn signed(marks: u64, (head, head_length): (u64, u64), tail: u64, tail_length: u
     ]
 }
 
-/// With this many decimals.
+/// The format with a fixed number of decimals, from 0 to 8.
 struct Fixed(u64);
 
 impl Style for Fixed {
@@ -188,7 +201,7 @@ impl Style for Fixed {
 
     #[inline(always)]
     fn join(&self, units: u64, decimals: u64, marks: u64) -> [u64; 3] {
-        // Without decimals, the point is taken back.
+        // With no decimals, a tail length of −1 removes the decimal point.
         signed(
             marks,
             whole_and_point(units),
@@ -198,8 +211,9 @@ impl Style for Fixed {
     }
 }
 
-/// As in Giulietti's Schubfach: with enough decimals that neighbouring floats differ, the shortest text is a multiple of
-/// ten that still rounds to this float, or else the nearest. From 2⁻¹³ to 10⁶ all of that is exact in f64.
+/// The format that gives the shortest text that reads back as the same f32, following Giulietti's Schubfach algorithm.
+/// The value is scaled by enough decimals that neighbouring floats differ. The shortest digits are then a multiple of
+/// ten that still rounds to this float, or else the nearest integer. From 2⁻¹³ to 10⁶, all of that is exact in f64.
 struct ShortestF32;
 
 impl Style for ShortestF32 {
@@ -207,11 +221,12 @@ impl Style for ShortestF32 {
     fn split(&self, value: f64) -> [u64; 3] {
         let size = value.abs();
         let bits = value.abs().to_bits();
-        // At a power of two the float below is nearer, so only those with a short exact text are taken here.
+        // Below a power of two the floats are closer together, so such a value is taken only if its exact text is
+        // short.
         let is_valid =
             (size == 0.0) | ((1.0 / 8192.0..1e6).contains(&size) & ((bits << 12 != 0) | (size >= 1.0 / 64.0)));
         let exponent = if is_valid & (size != 0.0) { bits >> 52 } else { 1023 };
-        // The spacing is 2^(exponent − 1046), and 1233 / 4096 is log₁₀ 2.
+        // The spacing of f32 values here is 2^(exponent − 1046), and 1233 / 4096 approximates log₁₀ 2.
         let decimals = (((1046 - exponent) * 1233) >> 12) + 1;
         let scale = power_of_ten(decimals);
         let units = if rounded(size) > size {
@@ -228,7 +243,8 @@ impl Style for ShortestF32 {
             rounded(scaled)
         };
 
-        // Decimals beyond eight go into the head, which for such a small number starts with `0.`.
+        // If there are more than eight decimals, the first ones go into the head, which then starts with `0.`. Flag bit
+        // 2 holds the ninth digit from the end, and the bits above it hold the number of extra decimals.
         let extra = decimals.saturating_sub(8);
         let carries = fraction >= 1e8;
         let tail = if carries { fraction - 1e8 } else { fraction } * power_of_ten(8u64.saturating_sub(decimals));
@@ -259,7 +275,7 @@ mod tests {
     use super::*;
     use crate::random::Random;
 
-    /// Returns how many took the fast path.
+    /// Checks the fast path against `any_number`, and returns how many values took the fast path.
     fn assert_same_both_ways<T: Real>(values: &[T], decimals: Option<u32>) -> usize {
         let mut spelled = Spelled::default();
         let mut fast = [0; WIDEST];

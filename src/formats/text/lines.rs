@@ -1,4 +1,5 @@
-//! Text in any encoding and with any line ending, as blocks of whole lines.
+//! Reads a stream of text as single lines or as blocks of whole lines. The text may be UTF-8, UTF-16 or Windows-1252,
+//! with any line ending.
 
 use std::borrow::Cow;
 use std::io::{self, Read};
@@ -7,9 +8,10 @@ use crate::error::{Result, refuse};
 use crate::formats::reading::loaded::unreadable;
 
 pub const LONGEST_LINE: usize = 1 << 20;
+/// The number of bytes that are read from the input at a time.
 const BLOCK: usize = 1 << 22;
 
-/// Turns UTF-16 into UTF-8, and drops a byte-order mark. Other bytes pass as they are.
+/// Returns a reader that drops any byte-order mark and converts UTF-16 to UTF-8. Other bytes pass unchanged.
 pub fn unicode<'a>(input: impl Read + Send + 'a) -> io::Result<Box<dyn Read + Send + 'a>> {
     let (start, mut input) = crate::formats::peek(input)?;
     if start.starts_with(&[0xff, 0xfe, 0, 0]) || start.starts_with(&[0, 0, 0xfe, 0xff]) {
@@ -34,7 +36,8 @@ pub fn unicode<'a>(input: impl Read + Send + 'a) -> io::Result<Box<dyn Read + Se
     })
 }
 
-/// UTF-8, or else Windows-1252. No guess can change a number, since digits are the same in both.
+/// Decodes bytes as UTF-8, or else as Windows-1252. A wrong guess cannot change a number, since digits are ASCII in
+/// both.
 pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
     str::from_utf8(bytes).map_or_else(
         |_| encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0,
@@ -42,17 +45,20 @@ pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
     )
 }
 
-/// Without the spaces, stray byte-order marks and end-of-file marks around it.
+/// Removes white space, stray byte-order marks and DOS end-of-file marks from both ends of `text`.
 pub fn trim(text: &str) -> &str {
     text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}'))
 }
 
+/// A buffered reader of lines that keeps count of the line number.
 pub struct Text<'a> {
     input: Box<dyn Read + Send + 'a>,
     buffer: Vec<u8>,
-    /// `buffer[start..whole]` is unread lines, each ending in `\n`.
+    /// The start of the unread lines in `buffer`.
     start: usize,
+    /// The end of the last complete line in `buffer`, just after its `\n`.
     whole: usize,
+    /// True once all of the input has been read into `buffer`.
     ended: bool,
     /// The number of the next line, from 1.
     pub line: usize,
@@ -70,7 +76,7 @@ impl<'a> Text<'a> {
         })
     }
 
-    /// Some unread whole lines; none only at the end.
+    /// Returns some whole unread lines, without consuming them. The result is empty only at the end of the input.
     pub fn block(&mut self) -> Result<&[u8]> {
         if self.start == self.whole && !self.ended {
             self.refill()?;
@@ -78,6 +84,7 @@ impl<'a> Text<'a> {
         Ok(&self.buffer[self.start..self.whole])
     }
 
+    /// Marks the first `bytes` bytes of the block as read. They must hold `lines` lines.
     pub fn consume(&mut self, bytes: usize, lines: usize) {
         self.start += bytes;
         self.line += lines;
@@ -96,7 +103,7 @@ impl<'a> Text<'a> {
         if self.ended && self.buffer.last().is_some_and(|&last| last != b'\n') {
             self.buffer.push(b'\n');
         }
-        // A `\r` alone ends a line too. One at the very end waits for the next block.
+        // A lone `\r` ends a line too. A `\r` at the very end is left until the next block shows what follows it.
         let mut from = 0;
         while let Some(at) = memchr::memchr(b'\r', &self.buffer[from..]).map(|at| from + at) {
             if self.buffer.get(at + 1).is_some_and(|&next| next != b'\n') {
@@ -106,7 +113,7 @@ impl<'a> Text<'a> {
         }
         self.start = 0;
         self.whole = memchr::memrchr(b'\n', &self.buffer).map_or(0, |at| at + 1);
-        // Each hop goes to the last line end within reach, so this takes a few steps for a block.
+        // Check the lengths of the lines. Jumping to the last line end within the limit takes only a few steps a block.
         let mut start = 0;
         while self.buffer.len() - start > LONGEST_LINE + 1 {
             let Some(end) = memchr::memrchr(b'\n', &self.buffer[start..start + LONGEST_LINE + 2]) else {
@@ -118,7 +125,7 @@ impl<'a> Text<'a> {
         Ok(())
     }
 
-    /// The next lines, without taking them.
+    /// Returns up to `most` lines of the current block, without consuming them.
     pub fn head(&mut self, most: usize) -> Result<Vec<String>> {
         let lines = self.block()?.split_inclusive(|&byte| byte == b'\n').take(most);
         Ok(lines
@@ -126,7 +133,7 @@ impl<'a> Text<'a> {
             .collect())
     }
 
-    /// The same, for a few lines that must not be cut short by the end of a block.
+    /// Returns up to `most` lines as `head` does, but reads more input if the current block has too few.
     pub fn head_across_blocks(&mut self, most: usize) -> Result<Vec<String>> {
         if self.head(most)?.len() < most && !self.ended {
             self.refill()?;
@@ -134,6 +141,7 @@ impl<'a> Text<'a> {
         self.head(most)
     }
 
+    /// Consumes the next line, and returns it trimmed.
     pub fn next_line(&mut self) -> Result<Option<String>> {
         let block = self.block()?;
         let Some(end) = memchr::memchr(b'\n', block) else {
@@ -144,7 +152,7 @@ impl<'a> Text<'a> {
         Ok(Some(line))
     }
 
-    /// The next line that is not empty.
+    /// Consumes lines up to the next one that is not empty, and returns that one.
     pub fn next_content(&mut self) -> Result<Option<String>> {
         loop {
             match self.next_line()? {

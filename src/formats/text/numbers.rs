@@ -1,5 +1,6 @@
-//! The one parser for numbers as people write them. Its own path for short decimals is 1.7 times as fast as
-//! `fast-float2` alone (`cargo bench --bench text`), which takes the rest.
+//! Parses numbers for all text formats, including decimal commas, thousands separators and Fortran exponents. A fast
+//! path for short decimals is 1.7 times as fast as `fast-float2` alone (`cargo bench --bench text`), which parses the
+//! rest.
 
 use serde::{Deserialize, Serialize};
 
@@ -15,12 +16,12 @@ pub enum DecimalMark {
 }
 
 impl DecimalMark {
-    /// The decimal mark, and the one that groups thousands beside it.
+    /// Returns the decimal mark and the thousands separator that goes with it.
     fn marks(self) -> (char, char) {
         if self == Self::Point { ('.', ',') } else { (',', '.') }
     }
 
-    /// The mark that a number must be using, if it can be read in only one way.
+    /// Returns the decimal mark that `text` must be using, if it can be read in only one way.
     pub fn shown_by(text: &str) -> Option<Self> {
         let reads = |mark| parse::<f64>(text, Notation { mark, stated: true }).is_some();
         match (reads(Self::Point), reads(Self::Comma)) {
@@ -34,7 +35,7 @@ impl DecimalMark {
 #[derive(Debug, Clone, Copy)]
 pub struct Notation {
     pub mark: DecimalMark,
-    /// The user named the mark, so a lone other one does group thousands.
+    /// True if the user named the decimal mark. Only then is the other mark in `1,234` taken to separate thousands.
     pub stated: bool,
 }
 
@@ -45,7 +46,7 @@ impl Notation {
     };
 }
 
-/// NaN and infinities parse, so that the caller can name them.
+/// Parses all of `text` as a number. NaN and infinities are accepted, so that the caller can report them.
 pub fn parse<T: Real>(text: &str, notation: Notation) -> Option<T> {
     if let Some(value) = fast_float2::parse(text)
         .ok()
@@ -86,7 +87,7 @@ pub fn parse<T: Real>(text: &str, notation: Notation) -> Option<T> {
     fast_float2::parse(plain).ok()
 }
 
-/// The number that `bytes` starts with, as programs write it, and its length.
+/// Parses the plain number that `bytes` starts with, and returns its value and its length in bytes.
 #[inline]
 pub fn parse_start<T: Real>(bytes: &[u8]) -> Option<(T, usize)> {
     bytes
@@ -95,7 +96,8 @@ pub fn parse_start<T: Real>(bytes: &[u8]) -> Option<(T, usize)> {
         .or_else(|| fast_float2::parse_partial(bytes).ok())
 }
 
-/// Up to seven digits, a point and up to eight more, with no branch on how many there are.
+/// Parses up to seven digits, a point and up to eight more digits, without branching on how many there are. Returns the
+/// value and its length, or `None` if the general parser is needed.
 #[inline]
 fn short_decimal<T: Real>(bytes: &[u8; 18]) -> Option<(T, usize)> {
     const POWERS: [u64; 9] = [1, 10, 100, 1_000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000];
@@ -110,13 +112,14 @@ fn short_decimal<T: Real>(bytes: &[u8; 18]) -> Option<(T, usize)> {
     if bytes[end].is_ascii_alphanumeric() {
         return None;
     }
-    // Both are exact in f64, so the quotient is rounded correctly. Rounding again only errs halfway between two f32s.
+    // Both operands are exact in f64, so the quotient is correctly rounded. Rounding it again to f32 can be wrong only
+    // if it lies exactly halfway between two f32s.
     let size = (whole * POWERS[after] + fraction) as i64 as f64 / POWERS[after] as i64 as f64;
     let is_halfway = T::PRECISION == Precision::F32 && size.to_bits() % (1 << 29) == 1 << 28;
     (!is_halfway).then(|| (T::of(f64::from_bits(size.to_bits() | (start as u64) << 63)), end))
 }
 
-/// The value of the digits that `bytes` starts with, and their number.
+/// Returns the value of the digits that `bytes` starts with, and their number. All eight bytes are handled at once.
 #[inline]
 fn leading_digits(bytes: [u8; 8]) -> (u64, usize) {
     let each = |byte| u64::from_le_bytes([byte; 8]);
@@ -131,6 +134,7 @@ fn leading_digits(bytes: [u8; 8]) -> (u64, usize) {
     )
 }
 
+/// Returns true if `text` is a number with either decimal mark.
 pub fn is_number(text: &str) -> bool {
     [DecimalMark::Point, DecimalMark::Comma]
         .into_iter()

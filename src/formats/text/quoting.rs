@@ -1,4 +1,4 @@
-//! Cuts a line of a table into its fields.
+//! Splits a line of a table into its fields, following CSV's rules for quotes. `rows` has a faster path for plain rows.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -7,23 +7,23 @@ use csv_core::{ReadFieldResult, Reader, ReaderBuilder, Terminator};
 
 use super::lines::trim;
 
-/// As a delimiter, any run of spaces and tabs.
+/// The delimiter that stands for any run of spaces and tabs.
 pub const SPACES: char = ' ';
 
 thread_local! {
-    /// Building a reader takes longer than reading a line.
+    /// A cached reader for each delimiter, since building a reader takes longer than reading a line.
     static READERS: RefCell<HashMap<char, Reader>> = RefCell::default();
 }
 
 fn new_reader(delimiter: char) -> Reader {
-    // Lines come one at a time, so records end at a byte that UTF-8 never has.
+    // Lines come one at a time, so the record terminator is set to a byte that UTF-8 never has.
     ReaderBuilder::new()
         .delimiter(delimiter as u8)
         .terminator(Terminator::Any(0xff))
         .build()
 }
 
-/// The fields of a line, trimmed and unquoted. None if a quote is left open.
+/// Returns the fields of a line, trimmed and unquoted, or `None` if a quote is left open.
 pub fn split(line: &str, delimiter: char) -> Option<Vec<String>> {
     let mut line = if delimiter == SPACES {
         trim(line).replace(char::is_whitespace, " ")
@@ -38,12 +38,12 @@ pub fn split(line: &str, delimiter: char) -> Option<Vec<String>> {
     })
 }
 
-/// Every field of `rest` ends with the delimiter.
+/// Reads the fields of `rest`, each of which must end with the delimiter.
 fn read_fields(reader: &mut Reader, mut rest: &str, delimiter: char) -> Option<Vec<String>> {
     let mut unquoted = vec![0; rest.len()];
     let mut fields = Vec::new();
     while !rest.is_empty() {
-        // People put spaces before a quote.
+        // `csv_core` recognises a quote only at the very start of a field, and people put spaces before it.
         rest = rest.trim_start_matches(|c: char| c.is_whitespace() && (delimiter == SPACES || c != delimiter));
         if rest.is_empty() {
             return Some(vec![String::new()]);

@@ -1,4 +1,6 @@
-//! Parses rows of numbers on every core, for all the text formats.
+//! Parses rows of particles in parallel, for tables, XYZ, LAMMPS dumps and MercuryDPM files. Each block of text is cut
+//! into parts at line ends, and the parts are parsed on all cores. A row is tried on a fast path first, and otherwise
+//! goes to a general parser that handles quotes, comments and decimal commas, and reports errors.
 
 use rayon::prelude::*;
 
@@ -14,7 +16,7 @@ use crate::particles::{Precision, Quantity, Real};
 use crate::wording::excerpt;
 use crate::world::World;
 
-/// The text of a comment line, without its marker.
+/// Returns the text of a comment line without its marker, or `None` if the line is not a comment.
 pub fn comment(line: &str) -> Option<&str> {
     let line = trim(line);
     let is_spreadsheet_error = [
@@ -28,31 +30,35 @@ pub fn comment(line: &str) -> Option<&str> {
     Some(line.trim_start_matches(marker))
 }
 
-/// Spreadsheets put such a word before the sums under a table.
+/// Returns true for a word such as `Total`, which spreadsheets put before the sums under a table.
 #[inline]
 fn is_summary_label(cell: &[u8]) -> bool {
     let labels = ["total", "totals", "sum", "mean", "average"];
     labels.iter().any(|label| cell.eq_ignore_ascii_case(label.as_bytes()))
 }
 
+/// The description of a file's rows that is needed to parse them.
 pub struct RowFormat<'a> {
     pub columns: &'a Columns,
     pub delimiter: char,
     pub notation: Notation,
-    /// What the values must fit in.
+    /// The precision whose range the values must fit in.
     pub range: Precision,
-    /// Only the rows that are at home on this rank are kept.
+    /// The ranks that read the file. Each keeps only the rows for which it is the home rank.
     pub world: World,
 }
 
+/// The parsed rows that this rank keeps, stored by column.
 pub struct Rows<T> {
-    /// One for each column that means a field.
+    /// The values of each column that holds a quantity.
     pub values: Vec<Vec<T>>,
+    /// The values of the `Meaning::Label` column, if there is one.
     pub labels: Vec<u64>,
+    /// The words that the type column holds in place of numbers.
     pub words: TypeWords,
-    /// With those that other ranks keep.
+    /// The number of rows, including those that other ranks keep.
     pub total: usize,
-    /// Some id may be missing, and then they are of no use.
+    /// The values of the `Meaning::Id` column. They are used only if every row has one.
     ids: Vec<u64>,
     lines: Lines,
 }
@@ -76,9 +82,10 @@ impl<T> Rows<T> {
     }
 }
 
-/// Why a value cannot be used, if it cannot, as the rest of a sentence that names it.
+/// Returns the reason why `value` is invalid for the quantity, if it is. The message continues a sentence that the
+/// caller starts by naming the value.
 pub fn fault(field: Quantity, value: f64, range: Precision) -> Option<Message> {
-    // The scene judges the types, and only if it uses them.
+    // The scene checks the types, and only if it uses them.
     if field == Quantity::Group {
         return None;
     }
@@ -118,7 +125,8 @@ impl RowFormat<'_> {
         }
     }
 
-    /// Reads up to `lines` lines. Memory follows what is really there, whatever a header claimed.
+    /// Reads up to `lines` lines. Memory grows with the rows that are read, so a false count cannot cause a huge
+    /// allocation.
     pub fn read<T: Real>(&self, text: &mut Text, lines: usize) -> Result<Rows<T>> {
         const PART: usize = 1 << 17;
         let mut all = self.empty(0);
@@ -133,7 +141,7 @@ impl RowFormat<'_> {
             }
             let bytes = block.len();
             let mut parts = Vec::new();
-            // A quoted field may span lines, so a block with quotes stays in one piece.
+            // A quoted field may span lines, so a block with quotes is parsed as one part.
             let part = if memchr::memchr(b'"', block).is_some() {
                 bytes
             } else {
@@ -180,7 +188,7 @@ impl RowFormat<'_> {
         Ok(all)
     }
 
-    /// Adds the words among the types of `rows` to `words`, and gives those types the numbers that they have there.
+    /// Adds the type words of `rows` to `words`, and renumbers the types in `rows` to match.
     pub fn share_words<T: Real>(&self, words: &mut TypeWords, rows: &mut Rows<T>) {
         let mut fields = self.columns.meanings.iter().filter_map(|meaning| meaning.quantity());
         if let Some(slot) = fields.position(|field| field == Quantity::Group) {
@@ -191,7 +199,8 @@ impl RowFormat<'_> {
         }
     }
 
-    /// Returns the number of lines before the end or the first error.
+    /// Parses some whole lines. Returns the number of lines before the end or the first error, and the rows or that
+    /// error.
     fn parse_part<T: Real>(&self, mut part: &[u8]) -> (usize, Result<Rows<T>>) {
         let mut rows = self.empty::<T>(part.len() / (8 * self.columns.meanings.len()));
         let mut lines = 0;
@@ -228,12 +237,13 @@ impl RowFormat<'_> {
                 count += 1;
                 continue;
             }
+            // The fast path may have stored part of the row before it gave up.
             for values in rows.values.iter_mut() {
                 values.truncate(count);
             }
             rows.labels.truncate(count);
             rows.ids.truncate(count);
-            // A line that leaves a quote open goes on in the next.
+            // A row that leaves a quote open continues on the next line.
             let mut ends = memchr::memchr_iter(b'\n', part).take(64).enumerate();
             let Some((extra, end)) = ends.find(|&(_, end)| self.is_whole_row(&decode(&part[..end]))) else {
                 return (lines, Err(Error::input(": a quote is opened and not closed; close it")));
@@ -249,11 +259,13 @@ impl RowFormat<'_> {
         (lines, Ok(rows))
     }
 
+    /// Returns true unless `text` ends inside a quoted field.
     fn is_whole_row(&self, text: &str) -> bool {
         !text.contains('"') || comment(text).is_some() || split(text, self.delimiter).is_some()
     }
 
-    /// The fast path, for rows as programs write them. Returns the line's length, or none to pass it on.
+    /// Parses one plain row on the fast path. `plan` has each column's meaning and its least and greatest valid values.
+    /// Returns the line's length in bytes, or `None` if the row needs `parse_any_row`.
     #[inline]
     fn parse_plain_row<T: Real>(&self, bytes: &[u8], plan: &[(Meaning, (T, T))], rows: &mut Rows<T>) -> Option<usize> {
         if self.notation.mark != DecimalMark::Point {
@@ -305,7 +317,8 @@ impl RowFormat<'_> {
         (bytes[at] == b'\n').then_some(at + 1)
     }
 
-    /// Errors continue a sentence that starts with the line's number.
+    /// Parses one row, comment or empty line. An error continues a sentence that the caller starts with the line
+    /// number.
     fn parse_any_row<T: Real>(&self, line: &str, rows: &mut Rows<T>) -> Result<()> {
         let meanings = &self.columns.meanings;
         if let Some(text) = comment(line) {
@@ -385,7 +398,7 @@ impl RowFormat<'_> {
         Ok(())
     }
 
-    /// Without the empty fields that trailing delimiters leave.
+    /// Splits a line into its fields, and drops the empty ones that trailing delimiters add beyond the last column.
     fn fields(&self, line: &str) -> Vec<String> {
         let mut fields = split(line, self.delimiter).unwrap_or_default();
         while fields.len() > self.columns.meanings.len() && fields.last().is_some_and(String::is_empty) {
@@ -394,7 +407,7 @@ impl RowFormat<'_> {
         fields
     }
 
-    /// Reads the rows that a header on the line `claimed_on` announced.
+    /// Reads exactly `count` rows. `claimed_on` is the number of the line that states the count.
     pub fn read_counted(&self, text: &mut Text, count: usize, claimed_on: usize) -> Result<Rows<f64>> {
         let rows = self.read(text, count)?;
         if rows.total != count {

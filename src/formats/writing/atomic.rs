@@ -1,4 +1,4 @@
-//! A file that appears under its name only when it is complete.
+//! Writes files atomically, so that a reader or a killed run never finds one half written.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use crate::error::{Error, Result};
 
-/// On Windows a file cannot be replaced while another program has it open, as viewers and virus scanners briefly do.
+/// Calls `rename`, and retries for about a second while the file is busy. On Windows, a file cannot be replaced while
+/// another program has it open, as viewers and virus scanners briefly do.
 fn retry_while_busy(mut rename: impl FnMut() -> io::Result<()>) -> io::Result<()> {
     const SHARING_VIOLATION: i32 = 32;
     let is_busy = |error: &io::Error| {
@@ -25,15 +26,18 @@ fn retry_while_busy(mut rename: impl FnMut() -> io::Result<()>) -> io::Result<()
     rename()
 }
 
+/// A file that is written under a temporary name, and renamed when it is committed. Dropping it uncommitted removes it.
 pub struct AtomicFile {
     file: File,
+    /// The temporary path.
     partial: PathBuf,
     path: PathBuf,
 }
 
 impl AtomicFile {
     pub fn create(path: &Path) -> Result<Self> {
-        // Hidden, with an ending that no series matches. The name is fixed so that a killed run's leftover is reused.
+        // The temporary file is hidden, and its extension matches no series of frames. Its name is fixed, so that it
+        // replaces any that a killed run left behind.
         let mut name = std::ffi::OsString::from(".");
         name.push(path.file_name().unwrap_or_default());
         name.push(".partial");
@@ -53,16 +57,17 @@ impl AtomicFile {
         file.commit()
     }
 
-    /// Where another program can write the contents.
+    /// Returns the temporary path, so that another program can write the contents.
     pub fn partial_path(&self) -> &Path {
         &self.partial
     }
 
+    /// Runs `action` on the file, and names the file in any error.
     pub fn with<R>(&mut self, action: impl FnOnce(&mut File) -> io::Result<R>) -> Result<R> {
         action(&mut self.file).map_err(|error| Error::writing(&self.path, error))
     }
 
-    /// Announces that this many bytes follow. Linux then writes them up to 1.6 times faster.
+    /// Preallocates the next `bytes` bytes, which Linux then writes up to 1.6 times as fast.
     pub fn reserve(&mut self, bytes: usize) {
         if bytes >= 1 << 20 {
             #[cfg(target_os = "linux")]
@@ -71,13 +76,14 @@ impl AtomicFile {
                 bytes.try_into(),
             ) {
                 use std::os::fd::AsRawFd;
-                // SAFETY: the descriptor is open, and no memory is passed. If this fails, the writes still work or say why not.
+                // SAFETY: the descriptor is open, and no memory is passed. A failure is harmless, since the writes
+                // report their own errors.
                 unsafe { libc::fallocate(self.file.as_raw_fd(), libc::FALLOC_FL_KEEP_SIZE, start, len) };
             }
         }
     }
 
-    /// A complete file that cannot take its name is kept under another, which the error gives.
+    /// Renames the file to its final path. If that fails, the file is kept under another name, which the error gives.
     pub fn commit(mut self) -> Result<()> {
         let Err(error) = retry_while_busy(|| fs::rename(&self.partial, &self.path)) else {
             return Ok(());
@@ -85,7 +91,7 @@ impl AtomicFile {
         let mut spare = self.path.clone().into_os_string();
         spare.push(".new");
         let spare = PathBuf::from(spare);
-        // Emptied, so that dropping this removes nothing.
+        // Taking the temporary path keeps `drop` from removing the file.
         let mut kept = std::mem::take(&mut self.partial);
         if spare.symlink_metadata().is_err() && fs::rename(&kept, &spare).is_ok() {
             kept = spare;
@@ -98,12 +104,13 @@ impl AtomicFile {
         )))
     }
 
-    /// For a file that will be written again: false, with nothing left behind, if it cannot be replaced just now.
+    /// Tries once to commit a file that will be written again later. On failure, it discards the file and returns
+    /// false.
     pub fn commit_if_free(self) -> bool {
         fs::rename(&self.partial, &self.path).is_ok()
     }
 
-    /// Commits so that even a power cut leaves the old file or the new one.
+    /// Commits and syncs to disk, so that even a power cut leaves either the old file or the new one.
     pub fn commit_durably(mut self) -> Result<()> {
         self.with(|file| file.sync_all())?;
         let folder = self

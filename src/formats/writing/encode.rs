@@ -1,4 +1,5 @@
-//! Turns the pieces of a frame into bytes. Pieces are independent, so any thread can take any of them.
+//! Encodes a frame of particles in any output format, one chunk of rows at a time. Chunks are independent, so any
+//! thread can encode any of them.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -11,6 +12,7 @@ use crate::formats::particles::xyz;
 use crate::formats::text::digits::{self, BATCH, Spelled, WIDEST};
 use crate::particles::{Particles, Quantity, Real, by_precision};
 
+/// The part of an encoder that depends on the format.
 enum Body {
     Text {
         header: String,
@@ -28,7 +30,7 @@ pub struct Encoder {
 }
 
 impl Encoder {
-    /// A streamed table has its header only if the frame `is_first`.
+    /// Prepares to encode `frame`. `is_first` says that it is the first frame, since a CSV stream has only one header.
     pub fn new(layout: &Arc<Layout>, frame: &Frame, is_first: bool) -> Self {
         let body = match layout.format {
             Format::Csv => {
@@ -75,7 +77,7 @@ impl Encoder {
         }
     }
 
-    /// The first piece brings the frame's header along.
+    /// Appends a chunk of rows to `out`. The chunk that starts at row 0 also writes the frame's header.
     pub fn encode(&self, piece: &Particles, out: &mut Encoded) {
         let layout = &*self.layout;
         if piece.first == 0 {
@@ -98,6 +100,8 @@ impl Encoder {
     }
 }
 
+/// Appends a chunk's rows as text. The floats of each column are formatted a batch at a time, and then joined into
+/// rows.
 fn text_rows<T: Real>(layout: &Layout, piece: &Particles, cells: &[Cell], separator: u8, out: &mut Encoded) {
     let values_of = |cell: &Cell| {
         if let Cell::Value(quantity) = cell {
@@ -138,6 +142,7 @@ fn text_rows<T: Real>(layout: &Layout, piece: &Particles, cells: &[Cell], separa
     out.parts.push((None, start..at));
 }
 
+/// Writes a cell that is not a float at the start of `out`, and returns its length.
 #[inline(never)]
 fn label(out: &mut [u8], cell: Cell, piece: &Particles, row: usize) -> usize {
     let id = piece.id(row);

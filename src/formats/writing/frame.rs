@@ -1,4 +1,4 @@
-//! What the writers of frames share.
+//! The types and helpers that all output formats share: the layout of a frame, its metadata, and its encoded bytes.
 
 use std::borrow::Cow;
 use std::io::{self, Seek, SeekFrom, Write};
@@ -35,21 +35,23 @@ impl Format {
     }
 }
 
-/// What all frames of a run share, but for the count.
+/// The format and columns of a run's frames. Only `count` can change from one frame to the next.
 #[derive(Clone)]
 pub struct Layout {
     pub format: Format,
     pub columns: Vec<Quantity>,
+    /// The number of decimals in text, or `None` for the shortest text that reads back as the same value.
     pub decimals: Option<u32>,
     pub precision: Precision,
+    /// The number of particles in the frame.
     pub count: usize,
 
-    /// All frames go into one stream.
+    /// True if all frames go into one stream, and not into a file each.
     pub streamed: bool,
 }
 
 impl Layout {
-    /// The columns as named arrays for the formats that have vectors. These always start with the position.
+    /// Groups the columns into named arrays, for the formats that have vectors. The first array is always the position.
     pub(crate) fn arrays(&self) -> Vec<(&'static str, Vec<Quantity>)> {
         let mut arrays = vec![("position", Quantity::POSITION.to_vec())];
         for &quantity in self
@@ -73,7 +75,7 @@ impl Layout {
         arrays
     }
 
-    /// The bytes of a binary frame's columns, which is most of its file; 0 for text.
+    /// Returns the size in bytes of a binary frame's columns, which make up most of its file, or 0 for a text format.
     pub fn binary_bytes(&self) -> usize {
         let indices = if self.format == Format::Vtp { 4 } else { 0 };
         let floats = self
@@ -88,7 +90,7 @@ impl Layout {
         }
     }
 
-    /// The fields that a piece must bring.
+    /// Returns the quantities that a chunk of rows must have to be encoded.
     pub fn quantities(&self) -> Vec<Quantity> {
         match self.format {
             Format::Csv | Format::Npy => self.columns.clone(),
@@ -104,6 +106,7 @@ impl Layout {
     }
 }
 
+/// The metadata that goes into a frame's header.
 pub struct Frame {
     pub step: u64,
     pub time: f64,
@@ -112,11 +115,12 @@ pub struct Frame {
     pub bounds: Region,
 }
 
-/// Bytes for a file, in parts that follow one another or have a place of their own.
+/// Encoded bytes for a file, in parts. Each part either follows the previous one or has its own offset in the file.
 #[derive(Default)]
 pub struct Encoded {
-    /// Stays long when reused, so that it is not cleared again.
+    /// The bytes of all parts. `clear` keeps the length, so that a reused buffer need not be zeroed again.
     pub(crate) bytes: Vec<u8>,
+    /// Each part's offset in the file, if it has one, and its range in `bytes`.
     pub(crate) parts: Vec<(Option<usize>, Range<usize>)>,
 }
 
@@ -125,6 +129,7 @@ impl Encoded {
         self.parts.clear();
     }
 
+    /// Adds a part of `length` bytes, and returns them for the caller to fill.
     pub(crate) fn part(&mut self, place: Option<usize>, length: usize) -> &mut [u8] {
         let start = self.parts.last().map_or(0, |(_, range)| range.end);
         self.bytes.resize(self.bytes.len().max(start + length), 0);
@@ -136,7 +141,7 @@ impl Encoded {
         self.part(place, bytes.len()).copy_from_slice(bytes);
     }
 
-    /// For sending to another rank: the number of parts, each one's place and length, and their bytes.
+    /// Serialises the parts for another rank: their number, each one's offset and length, and then their bytes.
     pub fn packed(&self) -> Vec<u8> {
         let head = |(place, range): &(Option<usize>, Range<usize>)| [place.unwrap_or(usize::MAX), range.len()];
         let heads: Vec<usize> = [self.parts.len()]
@@ -150,7 +155,7 @@ impl Encoded {
         packed
     }
 
-    /// The reverse. It adds to the parts that are there.
+    /// Appends the parts that `packed` serialised.
     pub fn unpack(&mut self, packed: &[u8]) {
         let (count, rest) = packed.split_at(size_of::<usize>());
         let (heads, mut bytes) = rest.split_at(bytemuck::pod_read_unaligned::<usize>(count) * size_of::<[usize; 2]>());
@@ -172,7 +177,7 @@ impl Encoded {
         Ok(())
     }
 
-    /// For the text formats, whose parts all follow one another.
+    /// Writes the parts in order, without seeking. This suits the text formats, whose parts have no offsets.
     pub fn stream_to(&self, out: &mut impl Write) -> io::Result<()> {
         self.parts
             .iter()
@@ -180,13 +185,14 @@ impl Encoded {
     }
 }
 
-/// One value of a row of text.
+/// The content of one column in a row of text output.
 #[derive(Clone, Copy)]
 pub(crate) enum Cell {
+    /// A quantity that is written as a float.
     Value(Quantity),
-    /// Written with no decimals.
+    /// A quantity that is written as an integer.
     Whole(Quantity),
-    /// The particle's id, plus this.
+    /// The particle's id, plus the number from which the format counts ids.
     Id(usize),
 
     Step(u64),
@@ -203,6 +209,7 @@ impl Cell {
     }
 }
 
+/// Returns a quantity's values in the precision `T`, without a copy if they are stored in that precision.
 pub(crate) fn values<T: Real>(piece: &Particles, quantity: Quantity) -> Cow<'_, [T]> {
     match piece.column(quantity) {
         Some(column) if column.precision() == T::PRECISION => Cow::Borrowed(bytemuck::cast_slice(column.bytes())),
@@ -211,7 +218,7 @@ pub(crate) fn values<T: Real>(piece: &Particles, quantity: Quantity) -> Cow<'_, 
     }
 }
 
-/// Writes the fields row by row as raw floats.
+/// Writes the quantities into `out` row by row, as little-endian floats.
 pub fn interleave(piece: &Particles, quantities: &[Quantity], precision: Precision, out: &mut [u8]) {
     match precision {
         Precision::F32 => interleave_as(piece, quantities, f32::to_le_bytes, out),
@@ -227,7 +234,7 @@ fn interleave_as<T: Real, const BYTES: usize>(
 ) {
     let (out, _) = out.as_chunks_mut::<BYTES>();
     let columns: Vec<Cow<[T]>> = quantities.iter().map(|&quantity| values(piece, quantity)).collect();
-    // Three columns are the usual frame, and a fixed width vectorises.
+    // Most frames have three columns, and a loop of fixed width vectorises.
     if let [xs, ys, zs] = &columns[..] {
         let rows = xs.iter().zip(ys.iter()).zip(zs.iter());
         for (row, ((&x, &y), &z)) in out.as_chunks_mut().0.iter_mut().zip(rows) {
@@ -242,7 +249,7 @@ fn interleave_as<T: Real, const BYTES: usize>(
     }
 }
 
-/// Numbers for a header, between spaces.
+/// Formats numbers for a header, separated by spaces.
 pub(crate) fn floats(values: &[f64]) -> String {
     values
         .iter()

@@ -1,4 +1,6 @@
-//! TODO
+//! Writes output files. `frame` has the types that all formats share, and `encode` turns particles into bytes. `vtp`
+//! and `vtp_walls` lay out VTK files of particles and of walls, and `atomic` makes a file appear only when complete.
+//! The headers of XYZ, LAMMPS dumps and `.npy` are made beside their readers, in `formats::particles`.
 
 pub mod atomic;
 pub mod encode;

@@ -1,4 +1,5 @@
-//! VTK's XML PolyData with raw appended arrays, and the `.pvd` that gives a series its times.
+//! Writes particles as VTK XML PolyData with raw appended arrays, which `particles::vtp_reader` reads back. It also
+//! makes the `.pvd` index that gives ParaView the time of each frame.
 
 use super::frame::{Encoded, Frame, Layout, floats, interleave};
 use crate::particles::{Particles, Quantity};
@@ -6,10 +7,11 @@ use crate::particles::{Particles, Quantity};
 pub const PREAMBLE: &str = "<?xml version=\"1.0\"?>\n<VTKFile type=\"PolyData\" version=\"1.0\" byte_order=\"LittleEndian\" header_type=\"UInt64\">\n";
 pub const FOOTER: &str = "\n</AppendedData>\n</VTKFile>\n";
 
+/// The content of an appended array.
 enum Values {
     Quantities(Vec<Quantity>),
     Ids,
-    /// 0, 1, 2, …: the points of the one poly-vertex without which nothing is drawn.
+    /// The indices 0, 1, 2, …, which make all points one poly-vertex cell. ParaView draws nothing without a cell.
     Rows,
 }
 
@@ -17,15 +19,16 @@ struct Array {
     name: &'static str,
     values: Values,
     row_bytes: usize,
-    /// From the start of the appended data to the array's byte count.
+    /// The offset in the appended data of the array's 8-byte length, which its values follow.
     offset: usize,
 }
 
-/// Every array's place is known beforehand, so that the pieces of a frame can be written as they come.
+/// The layout of one `.vtp` file. Every array's offset is known in advance, so chunks can be written as they arrive.
 pub struct Vtp {
     arrays: Vec<Array>,
     header: String,
     count: usize,
+    /// The size of an id or a point index: 4 bytes, or 8 if the count does not fit an `i32`.
     index_bytes: usize,
 }
 
@@ -97,7 +100,7 @@ impl Vtp {
         let points = tag(&arrays[0]);
         let vertices = tag(&arrays[last]);
         let data = arrays[1..last].iter().map(tag).collect::<String>();
-        // A poly-vertex must have a point.
+        // A poly-vertex must have a point, so an empty frame has no cell.
         let cells = count.min(1);
         let ends = inline(
             &format!("Int{}", 8 * index_bytes),
@@ -118,7 +121,7 @@ impl Vtp {
         }
     }
 
-    /// Everything but the arrays' values.
+    /// Writes everything but the arrays' values: the header, each array's length, and the footer.
     pub fn frame(&self, out: &mut Encoded) {
         out.push(None, self.header.as_bytes());
         let mut end = 0;
@@ -144,6 +147,7 @@ impl Vtp {
         }
     }
 
+    /// Writes a chunk's rows into each array, at their offset in the file.
     pub fn rows(&self, layout: &Layout, piece: &Particles, out: &mut Encoded) {
         for array in &self.arrays {
             let bytes = out.part(
@@ -159,7 +163,7 @@ impl Vtp {
     }
 }
 
-/// The `.pvd` for frames with these times and file names.
+/// Returns the text of the `.pvd` index for frames with these times and file names.
 pub fn series_index(frames: impl Iterator<Item = (f64, String)>) -> String {
     let entries: String = frames
         .map(|(time, name)| format!("<DataSet timestep=\"{}\" file=\"{name}\"/>\n", floats(&[time])))

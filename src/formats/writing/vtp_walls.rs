@@ -1,17 +1,18 @@
-//! The walls of one frame, as VTK's XML PolyData.
+//! Encodes the walls of one frame as VTK XML PolyData, with the pressure on each triangle.
 
 use super::frame::floats;
 use super::vtp::{FOOTER, PREAMBLE};
 use crate::geometry::Triangle;
 
-/// A triangle where it is now, in the scene's units.
+/// A wall's triangle at its current position, with the pressure on it, in the scene's units.
 pub struct LoadedTriangle {
     pub corners: Triangle,
-    /// Its wall's number, from 1.
+    /// The number of the triangle's wall, from 1.
     pub wall: u32,
     pub pressure: f64,
 }
 
+/// Returns the contents of a `.vtp` file. Each triangle has its own three points.
 pub fn encode_walls(triangles: &[LoadedTriangle], time: f64) -> Vec<u8> {
     let count = triangles.len();
     let mut data: Vec<u8> = Vec::new();
