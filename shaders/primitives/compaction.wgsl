@@ -1,25 +1,27 @@
-// Copies a column without the particles that leave. The others keep their order.
+// Stream compaction: copies a column without the particles that leave. The others keep their order. Each invocation
+// finds its source by a binary search. `gpu/primitives/compaction.rs` is the host side.
 
 const WORKGROUP = 64u;
 
-// A row counts the particles that stay, and an index all of them.
+// One column's copy. An index is a particle's position before the compaction, and a row is its position afterwards.
 struct Copy {
+    // The number of values to write, including any padding.
     count: u32,
-    // For each particle.
+    // The number of words per particle.
     words: u32,
     first_row: u32,
-    // It fills whatever comes after it.
+    // The last row to copy. Any padding repeats it.
     last_row: u32,
-    // The index at `source_start`.
+    // The index of the particle at `source_start`.
     first_index: u32,
-    // In words.
+    // The words at which the copy starts in the old buffer and in the new one.
     source_start: u32,
     target_start: u32,
     grid_width: u32,
 }
 
 @group(0) @binding(0) var<uniform> copy: Copy;
-// How many leave; then for each of them, how many stay before it.
+// The number of particles that leave, and then for each of them the number before it that stay.
 @group(0) @binding(1) var<storage, read> gaps: array<u32>;
 @group(0) @binding(2) var<storage, read> old_column: array<u32>;
 @group(0) @binding(3) var<storage, read_write> new_column: array<u32>;

@@ -1,13 +1,15 @@
-// Sums that keep what rounding leaves out, as `cpu/simd/lanes.rs` does.
+// Kahan summation, which carries the rounding error of each addition into the next. `cpu/simd/lanes.rs` has the CPU
+// twin.
 //
-// A compiler may treat floats as exact numbers, and would then find that nothing is ever left out. So each operation is
-// fenced off by passing its bits through `zero`, which must come from a buffer.
+// A compiler may treat floats as exact numbers, and would then simplify the compensation to 0. To prevent that, the
+// bits of each intermediate result are XORed with `zero`, which must come from a buffer.
 
 struct Sum {
     value: vec3<f32>,
     compensation: vec3<f32>,
 }
 
+// Returns `value` unchanged, in a way that the compiler cannot optimise across.
 fn fenced(value: vec3<f32>, zero: u32) -> vec3<f32> {
     return bitcast<vec3<f32>>(bitcast<vec3<u32>>(value) ^ vec3(zero));
 }

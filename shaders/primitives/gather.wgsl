@@ -1,12 +1,12 @@
-// Copies some particles' values out of a column.
+// Copies the values at the given indices of a column into a packed array. `gpu/primitives/gather.rs` is the host side.
 
 const WORKGROUP = 64u;
 
 struct Gather {
     count: u32,
-    // For each particle.
+    // The number of words per particle.
     words: u32,
-    // In words.
+    // The word at which the column starts in its buffer.
     source_start: u32,
     grid_width: u32,
 }

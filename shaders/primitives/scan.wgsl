@@ -1,7 +1,11 @@
-// An exclusive prefix sum in three dispatches. No workgroup waits for another, which Apple GPUs do not guarantee to end.
-// It also zeroes the counts for their next use. Lengths are whole blocks of 4096 values. The host defines GRID_WIDTH.
+// An exclusive prefix sum of `counts` into `starts`, which also zeroes the counts for their next use.
+// `gpu/primitives/scan.rs` is the host side, and defines GRID_WIDTH. The arrays hold whole blocks of 4096 values.
+//
+// The scan takes three dispatches (reduce, then scan), so that no workgroup waits for another. Apple GPUs do not
+// guarantee that such a wait ends.
 
 const LANES = 128u;
+// The number of 4-component vectors per invocation.
 const VECTORS = 8u;
 
 @group(0) @binding(0) var<storage, read_write> counts: array<vec4<u32>>;
@@ -10,7 +14,7 @@ const VECTORS = 8u;
 
 var<workgroup> partial: array<u32, LANES>;
 
-// The sum of the values of the lanes before this one.
+// Returns the sum of `value` over the lanes before this one. Every lane of the workgroup must call it.
 fn sum_before(lane: u32, value: u32) -> u32 {
     partial[lane] = value;
     workgroupBarrier();
@@ -29,6 +33,7 @@ fn sum_before(lane: u32, value: u32) -> u32 {
     return sum;
 }
 
+// Returns the sum of one invocation's counts, which start at the vector `first`.
 fn own_sum(first: u32) -> u32 {
     var sums = vec4(0u);
     for (var i = 0u; i < VECTORS; i++) {
@@ -45,6 +50,7 @@ fn blocks() -> u32 {
     return arrayLength(&counts) / (LANES * VECTORS);
 }
 
+// The first dispatch writes each block's total to `block_sums`.
 @compute @workgroup_size(LANES)
 fn sum_blocks(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     let block = block_of(group);
@@ -55,6 +61,7 @@ fn sum_blocks(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation
     }
 }
 
+// The second dispatch, of one workgroup, replaces the totals with their exclusive prefix sums.
 @compute @workgroup_size(LANES)
 fn scan_sums(@builtin(local_invocation_index) lane: u32) {
     let share = (blocks() + LANES - 1u) / LANES;
@@ -71,6 +78,7 @@ fn scan_sums(@builtin(local_invocation_index) lane: u32) {
     }
 }
 
+// The third dispatch scans each block, starting from the sum of the blocks before it.
 @compute @workgroup_size(LANES)
 fn scan_blocks(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     let block = block_of(group);

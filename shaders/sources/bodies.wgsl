@@ -1,4 +1,4 @@
-// The particles of `shaders/gravity/bodies.wgsl`.
+// Reads particles from the buffers of `shaders/gravity/bodies.wgsl`. `common.wgsl` describes the functions.
 
 #import sources/common
 

@@ -1,4 +1,5 @@
-// The particles of free flight, or those that the CPU uploaded. The host defines `real`.
+// Reads the particles of free flight, or those that the CPU back end uploaded. `common.wgsl` describes the functions.
+// Each buffer holds all x values, then all y, then all z, `part.strides.x` apart. The host defines `real`.
 
 #import sources/common
 
@@ -7,7 +8,7 @@
 
 fn position_of(index: u32, centre: vec3<f32>) -> vec3<f32> {
     let position = vec3(positions[index], positions[index + part.strides.x], positions[index + 2u * part.strides.x]);
-    // Subtracted in the simulation's precision, so that a scene far from the origin keeps its detail.
+    // The centre is subtracted in the simulation's precision, so that a scene far from the origin keeps its detail.
     return vec3<f32>(position - vec3<real>(centre));
 }
 

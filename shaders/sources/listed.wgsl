@@ -1,9 +1,11 @@
-// The particles of `shaders/step/state.wgsl`. The host defines SPHERES, ZERO, QUANTUM and PERIOD, which is 0 on an axis that is
-// not periodic. `part.strides` is where the current `anchors` and the current `motions` start.
+// Reads particles from the buffers of `shaders/step/state.wgsl`. `common.wgsl` describes the functions.
+//
+// The host defines SPHERES, ZERO, QUANTUM and PERIOD, which is 0 on an axis that is not periodic. `part.strides.x` is
+// the start of the current half of `anchors` and `offsets`, and `part.strides.y` that of `motions`.
 
 #import sources/common
 
-// How many ids follow, and then all of them in order. With none, each id is its row.
+// The number of ids, and then the ids in ascending order. If the number is 0, each particle's row equals its id.
 @group(0) @binding(9) var<storage, read> ids: array<u32>;
 @group(0) @binding(10) var<storage, read> anchors: array<vec4<u32>>;
 @group(0) @binding(11) var<storage, read> offsets: array<vec4<u32>>;

@@ -1,10 +1,11 @@
-// Looks at the particles for sinks and feeds. The host adds a `source_*.wgsl`, whose units these are.
+// Finds the particles in zones, for sinks, and tests whether places are free, for feeds. The host,
+// `gpu/sources/region_query.rs`, adds a source (see `common.wgsl`). All lengths and speeds are in that source's units.
 
 const WORKGROUP = 256u;
-// Along each axis of the box around the balls.
+// The number of bins along each axis of the balls' bounding box.
 const BINS = 16u;
 
-// The twin of `geometry/zone.rs`. Its corners are measured from `centre`.
+// A zone, as in `geometry/zone.rs`. Its corners are measured from `centre`.
 struct Zone {
     centre: vec3<f32>,
     is_outside: u32,
@@ -14,20 +15,22 @@ struct Zone {
 }
 
 struct Job {
-    // The low corner of the box around the balls, which they are measured from.
+    // The low corner of the balls' bounding box. The balls' centres are measured from it.
     centre: vec3<f32>,
+    // The radius of the largest ball.
     largest_ball: f32,
     bins_per_length: vec3<f32>,
-    // The room that a particle with no radius takes.
+    // The least radius that a particle is taken to have, which matters for points.
     smallest_radius: f32,
     zones: u32,
 }
 
 struct Findings {
-    // It shows a job that was killed.
+    // The host checks this count, to detect a dispatch that was killed.
     workgroups_done: atomic<u32>,
+    // The number of hits, which may exceed the room in `words`.
     count: atomic<u32>,
-    // The bits of the highest speed along each axis. Floats that are not negative sort as their bits do.
+    // The bits of the highest speed along each axis. Non-negative floats have the same order as their bits.
     top_speeds: array<atomic<u32>, 3>,
     words: array<u32>,
 }
@@ -35,7 +38,7 @@ struct Findings {
 @group(0) @binding(0) var<uniform> job: Job;
 @group(0) @binding(2) var<storage, read_write> findings: Findings;
 @group(0) @binding(3) var<storage, read> zones: array<Zone>;
-// Centres and radii, sorted by bin, and where each bin starts.
+// The balls' centres and radii, sorted by bin, and the index at which each bin starts.
 @group(0) @binding(4) var<storage, read> balls: array<vec4<f32>>;
 @group(0) @binding(5) var<storage, read> bin_starts: array<u32>;
 fn holds(zone: Zone, index: u32) -> bool {
@@ -59,14 +62,15 @@ fn record_speeds(index: u32) {
     }
     let bits = bitcast<vec3<u32>>(abs(velocity_of(index)));
     for (var axis = 0u; axis < 3u; axis++) {
-        // Few particles set a record, and reading costs less than writing.
+        // Few particles raise the maximum, and an atomic load costs less than an atomic write.
         if bits[axis] > atomicLoad(&findings.top_speeds[axis]) {
             atomicMax(&findings.top_speeds[axis], bits[axis]);
         }
     }
 }
 
-// Lists the index, the id and the first zone of each particle that is in any. It counts on past the room.
+// Appends the index, the id and the first containing zone of each particle that lies in any zone. Hits that do not fit
+// are still counted.
 @compute @workgroup_size(WORKGROUP)
 fn find(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     sign_in(lane);
@@ -92,7 +96,7 @@ fn bin_at(point: vec3<f32>) -> vec3<u32> {
     return vec3<u32>(clamp(point * job.bins_per_length, vec3(0.0), vec3(f32(BINS - 1u))));
 }
 
-// Sets the word of each ball that a particle overlaps.
+// Sets `findings.words[ball]` to 1 for each ball that a particle overlaps.
 @compute @workgroup_size(WORKGROUP)
 fn block(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     sign_in(lane);

@@ -1,4 +1,5 @@
-//! However the limits of a device cut the work up, the results stay, and a step costs few dispatches and bytes.
+//! Tests that results do not depend on how a device's limits divide the work, and that a step costs few dispatches and
+//! little memory traffic.
 
 use std::io::Write;
 use std::sync::atomic::Ordering::Relaxed;
@@ -52,7 +53,8 @@ fn the_scan_sums_beyond_one_dispatch_dimension() {
     assert!(Ring::new(&gpu).fetch::<u32>(&scan.starts, 0..counts.len()).unwrap() == expected);
 }
 
-/// Each case is a scene, its count, its steps and the size of a binding.
+/// Asserts that small limits give the same positions and picture as the device's own. Each case is a scene's name, its
+/// particle count, its steps and the bytes of a binding.
 fn assert_same_under_limits(roomy: &Gpu, cases: &[(&str, usize, u64, u64)]) {
     for &(name, count, steps, binding_bytes) in cases {
         let tight = small(binding_bytes, 7).unwrap();
@@ -216,7 +218,8 @@ fn staging_a_liquid_moves_under_a_third_of_the_bytes() {
     let for_each_atom = |counts: &[u32]| f64::from(counts.iter().sum::<u32>()) / COUNT as f64;
     let listed = for_each_atom(&words[..COUNT]);
     let staged = for_each_atom(&staged);
-    // An atom's own records and its count are 100 bytes. An index is 4, a place 2 and a position 16.
+    // An atom's own records and its neighbour count take 100 bytes. A global index takes 4, an index into the staged
+    // points 2, and a position 16.
     let gathering = 100.0 + 20.0 * listed;
     let staging = 100.0 + 2.0 * listed + 20.0 * staged;
     println!("{listed:.1} listed and {staged:.1} staged for each atom: {staging:.0} bytes against {gathering:.0}");

@@ -1,4 +1,5 @@
-//! What a device can do at best, for `motes bench` to compare with.
+//! Measures a device's peak memory bandwidth, arithmetic rate and bus bandwidth, which `motes bench` compares with the
+//! engines' speeds. The kernels are in `shaders/limits.wgsl`, and `cpu/limits.rs` is the CPU twin.
 
 use super::runtime::device::Gpu;
 use super::runtime::pacing::TARGET_SECONDS;
@@ -9,13 +10,15 @@ use crate::error::Result;
 use crate::particles::Precision;
 use crate::system::Probe;
 
+/// The iterations of the `add` kernel's loop, each of which does 128 additions.
 const ROUNDS: usize = 32;
 
 pub fn shader(precision: Precision) -> Shader {
     Shader::new("limits").real(precision).count("ROUNDS", ROUNDS)
 }
 
-/// Repeats a dispatch as often as fits one submission, since on a fast card one takes less time than submitting it.
+/// Returns a probe that repeats a dispatch to fill one submission, since on a fast card a single dispatch takes less
+/// time than submitting it. `amount` is the bytes moved, or the additions done, by one dispatch.
 fn repeated(gpu: &Gpu, bound: Bound, invocations: usize, amount: usize) -> Result<Probe> {
     let gpu = gpu.clone();
     let run = move |repeats: usize| {
@@ -29,10 +32,12 @@ fn repeated(gpu: &Gpu, bound: Bound, invocations: usize, amount: usize) -> Resul
     Ok((Box::new(move || run(repeats)), (repeats * amount) as f64))
 }
 
+/// Returns how many dispatches of this duration fill one submission.
 pub fn repeats_for(seconds_each: f64) -> usize {
     ((TARGET_SECONDS / seconds_each) as usize).clamp(1, 64)
 }
 
+/// Returns a probe of the device's memory bandwidth. It counts the bytes read and the bytes written.
 pub fn copy(gpu: &Gpu) -> Result<Probe> {
     let bytes = gpu.limits.binding_bytes.min(1 << 27) as usize;
     let kernel = Program::new(gpu, &shader(Precision::F32))?.kernel("copy");
@@ -40,6 +45,7 @@ pub fn copy(gpu: &Gpu) -> Result<Probe> {
     repeated(gpu, bound, bytes / 16, 2 * bytes)
 }
 
+/// Returns a probe of the device's rate of floating-point additions.
 pub fn additions(gpu: &Gpu, precision: Precision) -> Result<Probe> {
     const INVOCATIONS: usize = 1 << 20;
     let kernel = Program::new(gpu, &shader(precision))?.kernel("add");
@@ -47,7 +53,7 @@ pub fn additions(gpu: &Gpu, precision: Precision) -> Result<Probe> {
     repeated(gpu, bound, INVOCATIONS, INVOCATIONS * ROUNDS * 128)
 }
 
-/// From the device's memory to the host's.
+/// Returns a probe of the bandwidth from the device's memory to the host's.
 pub fn bus(gpu: &Gpu) -> Result<Probe> {
     const PART: usize = 1 << 22;
     const PARTS: usize = 16;

@@ -1,4 +1,10 @@
-//! The GPU back end, on wgpu.
+//! The GPU back end, which runs the WGSL in `shaders/` through wgpu. `cpu` is its twin, with the same folder names.
+//!
+//! `start` chooses one of four engines: `flight` for free flight, `fields` for the user's fields alone, `gravity` for
+//! mutual gravity without neighbours, and `step` (with `neighbours` and `walls`) for short-range forces.
+//!
+//! `runtime` wraps wgpu, and `primitives` has the parallel algorithms that the engines share. `sources` lets the
+//! renderer and region queries read an engine's buffers in place.
 
 mod fields;
 mod flight;

@@ -1,6 +1,7 @@
-//! Hands every kernel to AMD's compiler, which prints its registers and spills for `.ci/occupancy` to tabulate.
+//! Compiles every kernel with RADV, Mesa's driver for AMD cards, which prints the registers and spills that
+//! `.ci/occupancy` tabulates.
 //!
-//! With no card, that driver's device can make pipelines and nothing else. wgpu cannot open it, so this is plain Vulkan.
+//! Without a card, that driver's device can only create pipelines. wgpu cannot open it, so this test uses plain Vulkan.
 
 use std::ffi::CString;
 
@@ -12,7 +13,7 @@ use super::shader_tests::{all_shaders, validated};
 fn open_device() -> (ash::Entry, ash::Device) {
     let application = vk::ApplicationInfo::default().api_version(vk::API_VERSION_1_1);
     let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
-    // As wgpu does, which leaves the bounds of buffers to the hardware.
+    // wgpu enables this feature too, and leaves the bounds checks of buffers to the hardware.
     let features = vk::PhysicalDeviceFeatures::default().robust_buffer_access(true);
     let device_info = vk::DeviceCreateInfo::default()
         .queue_create_infos(&queues)
@@ -28,6 +29,7 @@ fn open_device() -> (ash::Entry, ash::Device) {
     }
 }
 
+/// Translates one entry point to SPIR-V and creates its pipeline, which makes the driver print its statistics.
 fn compile(device: &ash::Device, module: &naga::Module, info: &naga::valid::ModuleInfo, entry: &str) {
     let mut options = spv::Options {
         force_loop_bounding: false,

@@ -1,4 +1,4 @@
-//! Every variant of every shader, checked without a GPU.
+//! Checks every variant of every shader with naga, which needs no GPU.
 
 use std::path::{Path, PathBuf};
 
@@ -11,7 +11,7 @@ use crate::particles::Precision;
 use crate::scene::Setup;
 use crate::system::{Model, Numerics};
 
-/// Teams are large with the first, and absent with the second.
+/// Two sets of limits: the first gives large teams, and the second gives one invocation per particle.
 const LIMITS: [Limits; 2] = [with_threads(1 << 18), with_threads(1)];
 
 const fn with_threads(threads: usize) -> Limits {
@@ -22,7 +22,7 @@ const fn with_threads(threads: usize) -> Limits {
     }
 }
 
-/// Every operation that a formula has.
+/// A scene's field whose formulas use every operation.
 const FIELDS: &str = "[[fields]]\nacceleration = ['if(x < t, min(vx, 2)^y, max(z, 1) / mass)', 'atan2(x, y) * sin(vy) * cos(t)', \
     'tan(x) + tanh(y) - erf(z) * erfc(x) + (exp(x) == log(abs(y) + 1)) + (x <= sqrt(radius)) + (x != y)']\n";
 
@@ -34,6 +34,7 @@ fn model_of(Setup { scene, particles, .. }: &Setup, needs_compensation: bool) ->
     )
 }
 
+/// Returns every shader that a scene with neighbour lists uses.
 fn pair_shaders(setup: &Setup, limits: &Limits, needs_compensation: bool) -> Vec<Shader> {
     let model = model_of(setup, needs_compensation);
     let particles = &setup.particles;
@@ -98,6 +99,7 @@ fn every_variant() -> Vec<Shader> {
     shaders
 }
 
+/// Returns the source text of each distinct variant.
 pub fn all_shaders() -> Vec<String> {
     let texts = every_variant().into_iter().map(|shader| shader.text().to_owned());
     texts.collect::<indexmap::IndexSet<String>>().into_iter().collect()
@@ -113,7 +115,8 @@ pub fn validated(source: &str, capabilities: naga::valid::Capabilities) -> (naga
     )
 }
 
-/// Metal's manual allows casts between vectors, and does not say whether a packed one counts.
+/// Asserts that the Metal source casts no packed vector. Metal's manual allows casts between vectors, but does not say
+/// whether that includes packed ones.
 fn assert_no_packed_vector_is_cast(metal: &str) {
     let declarations = metal
         .lines()
@@ -137,7 +140,8 @@ fn assert_no_packed_vector_is_cast(metal: &str) {
 
 #[test]
 fn no_shader_asks_for_the_number_of_workgroups() {
-    // DirectX 12 gives 0 in an indirect dispatch, and any kernel may come to be dispatched so.
+    // DirectX 12 gives 0 for `num_workgroups` in an indirect dispatch, and any kernel may come to be dispatched
+    // indirectly.
     assert!(
         all_shaders()
             .iter()
@@ -232,7 +236,7 @@ fn structs_have_the_same_size_in_wgsl_and_rust() {
             "Model",
             size_of::<step::uniforms::Uniforms>() + fields::codegen::TIMETABLE_BYTES,
         ),
-        // And one of the sums that follow it.
+        // The shader's `Control` ends with a runtime-sized array, of which naga counts one element.
         ("Control", size_of::<step::uniforms::Control>() + 4),
     ];
     let module = modules
@@ -259,7 +263,7 @@ fn no_kernel_needs_over_eight_storage_buffers() {
                     && !info.get_entry_point(index)[handle].is_empty()
             };
             let used = module.global_variables.iter().filter(is_used_storage).count();
-            // A step leaves one to spare, for the law's table or the far field.
+            // The step kernel must leave one binding free for the law's table or the far field.
             let has_table = source.contains("var<storage> law") || source.contains("var<storage> far_field");
             assert!(
                 used <= 8 - usize::from(entry.name == "advance" && !has_table),

@@ -1,4 +1,4 @@
-//! Builds the engine that a system needs.
+//! Chooses and builds the GPU engine for a system, and estimates how many particles a device can hold.
 
 use super::fields::integrator::FieldIntegrator;
 use super::flight::free_flight::Flight;
@@ -10,7 +10,8 @@ use super::step::listed_store::ListedStore;
 use crate::particles::by_precision;
 use crate::system::{Clock, Halt, SnapshotEngine, Start, System};
 
-/// Shaders count the fourteen words that each has in `sorting` with 32 bits.
+/// The most interacting particles on any device. Each has up to 14 words in the buffer `sorting`, which shaders index
+/// with 32 bits.
 const MOST_INTERACTING: usize = 300_000_000;
 
 pub fn engine(gpu: &Gpu, start: Start, clock: Clock) -> Result<Box<dyn DeviceEngine>, Halt> {
@@ -50,13 +51,15 @@ pub fn engine(gpu: &Gpu, start: Start, clock: Clock) -> Result<Box<dyn DeviceEng
 }
 
 impl Gpu {
-    /// Free flight is cut into chunks, but one kernel must see all the particles that interact, in the bindings that it
-    /// may have. Memory usually runs out first.
+    /// Returns the most particles of this system that the device's bindings can hold. Memory usually runs out first.
+    ///
+    /// Free flight has no limit, since it is divided into chunks. Interacting particles must all be bound to one
+    /// kernel.
     pub fn most_particles(&self, system: &System) -> usize {
         if system.is_free_flight() {
             return usize::MAX;
         }
-        // The bytes of a particle in its widest array, and in all those of the kernel that has most.
+        // Bytes per particle: in the widest array, and in all the arrays of the kernel that binds the most.
         let (widest, together) = match (&system.pair_law, &system.walls[..]) {
             (None, _) if system.mutual_gravity.is_none() => (32, 80),
             (None, _) => (96, 192),

@@ -1,4 +1,5 @@
-//! What cannot be reached from the command line: a device that drops its work, is slow, is full or is lost.
+//! Tests of conditions that the command line cannot produce: a device that drops its work, is slow, is full or is lost.
+//! The other GPU tests also use the set-up functions here.
 
 use std::io::Write;
 
@@ -9,6 +10,7 @@ use crate::particles::Precision;
 use crate::scene::{Budget, Scene, Setup};
 use crate::simulation::{Device, Simulation, set_up};
 
+/// Opens the first adapter. If there is none, reports the test as skipped, or fails under `MOTES_TEST_STRICT`.
 pub fn open() -> Option<Gpu> {
     let Some(adapter) = adapters().into_iter().next() else {
         assert!(std::env::var_os("MOTES_TEST_STRICT").is_none(), "there is no adapter");
@@ -27,12 +29,14 @@ const ANY_SIZE: Budget = Budget {
     most: usize::MAX,
 };
 
+/// Sets up a built-in scene with `count` particles.
 pub fn setup(name: &str, count: usize) -> Setup {
     let mut scene = Scene::built_in(name).unwrap();
     scene.set_count(count).unwrap();
     set_up(scene, &ANY_SIZE).unwrap()
 }
 
+/// Sets up a scene from its TOML text.
 pub fn setup_of(text: &str) -> Setup {
     set_up(Scene::from_toml(text).unwrap(), &ANY_SIZE).unwrap()
 }
@@ -72,7 +76,7 @@ fn a_device_past_its_memory_budget_refuses_a_buffer() {
     let Some(adapter) = runtime::adapter::adapters_with_budget(0).into_iter().next() else {
         return;
     };
-    // Of the drivers that need no card, only a recent lavapipe reports a budget.
+    // The test is optional because a recent lavapipe is the only software driver that reports a memory budget.
     if std::env::var_os("MOTES_TEST_BUDGET").is_none() {
         _ = writeln!(std::io::stderr(), "SKIPPED the memory budget: `.ci/drivers` checks it");
         return;

@@ -1,4 +1,8 @@
-//! Writes the users' fields as WGSL, from their graph. Only its operations and numbers get here, and none of their text.
+//! Generates WGSL from the expression graph of the user's fields. Only operations and numbers reach the shader, and
+//! never the user's text.
+//!
+//! Subexpressions that depend on time alone are called timed values. The host evaluates them in f64 for a batch of
+//! steps, and uploads them as a timetable.
 
 use crate::error::Result;
 use crate::formula::{Binary, Id, Node, Unary};
@@ -8,12 +12,13 @@ use crate::gpu::runtime::storage::Storage;
 use crate::system::Clock;
 use crate::system::laws::fields::{Kick, VARIABLES};
 
-/// The values that `shaders/fields/timetable.wgsl` has room for.
+/// The number of values that `shaders/fields/timetable.wgsl` has room for.
 const ROOM: usize = 2048;
-/// It ends a kernel's uniforms.
+/// The size of the timetable, which comes at the end of a kernel's uniforms.
 pub const TIMETABLE_BYTES: usize = 16 + 4 * ROOM;
 
-/// In the order of a kick's variables. The time is among the timed values.
+/// The member of the shader's `Variables` for each variable of a `Kick`, in order. Time has no member, since it is a
+/// timed value.
 const MEMBERS: [&str; VARIABLES] = [
     "position.x",
     "position.y",
@@ -64,6 +69,7 @@ fn binary(operation: Binary, a: Id, b: Id) -> String {
     }
 }
 
+/// Returns the WGSL expression for one node of the graph. It refers to node `i` as `ni`.
 fn expression(kick: &Kick, id: Id) -> String {
     if let Some(number) = kick.timed.iter().position(|&timed| timed == id) {
         return format!("timed_value(row, {number}u)");
@@ -71,7 +77,7 @@ fn expression(kick: &Kick, id: Id) -> String {
     match kick.graph.node(id) {
         Node::Constant(bits) => match f64::from_bits(bits) as f32 {
             value if value.is_finite() => format!("{value:e}f"),
-            // WGSL has no literal for it.
+            // WGSL has no literal for infinity or NaN, and rejects a constant expression that gives one.
             value => format!("bitcast<f32>({}u ^ model.zero)", value.to_bits()),
         },
         Node::Variable(number) => format!("variables.{}", MEMBERS[number]),
@@ -81,7 +87,7 @@ fn expression(kick: &Kick, id: Id) -> String {
     }
 }
 
-/// Completes a shader that imports `fields`.
+/// Adds the function `with_fields` and its constants to a shader that imports `fields/variables`.
 pub fn define(shader: Shader, fields: Option<&Kick>) -> Shader {
     let mut body = "return variables.others;".to_owned();
     if let Some(kick) = fields {
@@ -100,7 +106,7 @@ pub fn define(shader: Shader, fields: Option<&Kick>) -> Shader {
         ))
 }
 
-/// The most steps that one timetable serves, with the step after them.
+/// Returns the most steps that one timetable covers, leaving a row for the step after them.
 pub fn steps_in_timetable(fields: Option<&Kick>) -> u64 {
     match fields.map_or(0, |kick| kick.timed.len()) {
         0 => u64::MAX,
@@ -108,7 +114,7 @@ pub fn steps_in_timetable(fields: Option<&Kick>) -> u64 {
     }
 }
 
-/// For `steps` steps from the clock's, and the one after them.
+/// Uploads the timed values for `steps` steps from the clock's current one, and for the step after them.
 pub fn write_timetable(gpu: &Gpu, uniforms: &Storage, fields: Option<&Kick>, clock: Clock, steps: u64) -> Result<()> {
     let Some(kick) = fields.filter(|kick| !kick.timed.is_empty()) else {
         return Ok(());
@@ -121,6 +127,7 @@ pub fn write_timetable(gpu: &Gpu, uniforms: &Storage, fields: Option<&Kick>, clo
     gpu.write(uniforms, uniforms.size() as usize - TIMETABLE_BYTES, &words)
 }
 
+/// Returns the number of calls in the formulas to functions whose WGSL contains a loop.
 pub fn functions_with_loops(kick: &Kick) -> usize {
     let has_loop = |id: &Id| {
         matches!(

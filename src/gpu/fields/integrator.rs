@@ -1,4 +1,5 @@
-//! Particles under the users' fields alone, with many steps in each dispatch.
+//! The engine for particles that feel the user's fields and not each other, in which each dispatch takes many steps. It
+//! runs `shaders/fields/integrator.wgsl`, and `cpu/fields/integrator.rs` is its CPU twin.
 
 use std::ops::Range;
 
@@ -19,22 +20,25 @@ use crate::particles::Particles;
 use crate::system::{Clock, Detail, Exchange, Exchanging, Fault, Halt, Model, Snapshot, State, Stepper};
 
 const WORKGROUP: usize = 64;
-/// The loops of an invocation, with those within its formulas, stay below this: lavapipe ends them at 65,535.
+/// The most loop iterations in an invocation, including those in its formulas. Lavapipe silently ends all loops at
+/// 65,535.
 const MOST_ITERATIONS: u64 = 60_000;
 const LONGEST_LOOP_OF_A_FUNCTION: u64 = 64;
+/// The most steps in a dispatch.
 const MOST_STEPS: u64 = 4096;
-/// Between two looks at the status, so that a fault's step fits its word.
+/// The most steps between two reads of the status, so that a fault's step fits in its word.
 const MOST_STEPS_UNCHECKED: u64 = 1 << 24;
-/// Enough to make the trip to memory a small part of a dispatch. Where that is too long for all particles, some go first.
+/// The fewest steps to aim for in a dispatch, so that loading and storing the particles is a small part of its time. If
+/// that takes too long for all the particles, they are divided among several dispatches.
 const FEWEST_STEPS: u64 = 512;
 const FEWEST_PARTICLES: usize = 1 << 14;
-/// A trip to memory costs about as much as this many steps.
+/// The cost of loading and storing a particle, in steps.
 const STEPS_OF_A_TRIP: u64 = 8;
 
-/// The kinds of fault in `shaders/fields/integrator.wgsl`, from 1.
+/// The faults of `shaders/fields/integrator.wgsl`, in the order of their codes, which start at 1.
 const FAULTS: [Fault; 3] = [Fault::Field, Fault::OutOfRange, Fault::TooFast];
 
-/// `Model` in the shader, up to its timetable.
+/// Mirrors `Model` in the shader, without the timetable at its end.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 struct Uniforms {
@@ -56,6 +60,7 @@ struct Uniforms {
     padding: [u32; 2],
 }
 
+/// Mirrors `Status` in the shader.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 struct Status {
@@ -117,7 +122,7 @@ impl FieldIntegrator {
         let uniforms = gpu.storage(size_of::<Uniforms>() + TIMETABLE_BYTES)?;
         let status = gpu.storage(size_of::<Status>())?;
         let kernels = Kernels::new(gpu, &model, &bodies, &uniforms, &status)?;
-        // Some drivers compile a shader when it first runs, so it runs now, for no particles.
+        // Some drivers compile a shader when it first runs, so the kernel runs here once, for no particles.
         gpu.wait(gpu.compute(|pass| kernels.integrate.dispatch(pass, [1, 1]))?)?;
         Ok(Self {
             gpu: gpu.clone(),
@@ -131,7 +136,8 @@ impl FieldIntegrator {
         })
     }
 
-    /// For the next dispatch. Returns its grid.
+    /// Uploads the uniforms for a dispatch that takes `steps` steps, starting `steps_before` steps after the clock.
+    /// Returns the dispatch grid.
     fn write_uniforms(&self, rows: Range<usize>, steps_before: u64, steps: u64) -> Result<[u32; 2]> {
         let grid = self.gpu.grid(rows.len().div_ceil(WORKGROUP));
         let model = &self.model;
@@ -167,6 +173,7 @@ impl FieldIntegrator {
         Ok(grid)
     }
 
+    /// Returns the most steps that one dispatch can take with these formulas.
     fn most_steps(&self) -> u64 {
         let fields = self.model.fields.as_deref();
         let iterations = 1 + LONGEST_LOOP_OF_A_FUNCTION * fields.map_or(0, codegen::functions_with_loops) as u64;
@@ -175,7 +182,8 @@ impl FieldIntegrator {
             .clamp(1, MOST_STEPS)
     }
 
-    /// Waits for all that was submitted, whose workgroups were to take this many steps between them.
+    /// Waits for all submitted work, and fails with its earliest fault. `workgroup_steps` is the number of steps that
+    /// the device must report, summed over workgroups.
     fn check(&mut self, workgroup_steps: u32) -> Result<(), Halt> {
         self.pacer.finish()?;
         let status = self.bodies.ring.fetch::<Status>(&self.status, 0..1)?[0];

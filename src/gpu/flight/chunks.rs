@@ -1,5 +1,5 @@
-//! Free flight's particles in the device's buffers, in chunks that are each small enough for one binding and one
-//! dispatch. The chunks follow from the count alone.
+//! Stores the particles of free flight on the device, in chunks that each fit one binding and one dispatch. On a given
+//! device, the division into chunks depends only on the particle count.
 
 use std::marker::PhantomData;
 use std::ops::Range;
@@ -13,10 +13,11 @@ use crate::particles::{Quantity, Real};
 use crate::wording::{bytes, grouped, round_down};
 
 pub const WORKGROUP: usize = 64;
+/// The number of 4-component vectors that one invocation steps.
 pub const VECTORS: usize = 4;
-/// Particles that one workgroup steps, on one axis.
+/// The number of particles that one workgroup steps, along one axis.
 pub const GROUP: usize = WORKGROUP * VECTORS * 4;
-/// Large enough to fill any card, and small enough that a slow one takes many steps per dispatch.
+/// The most particles in a chunk. This fills any card, yet lets a slow one take many steps per dispatch.
 const LARGEST_CHUNK: usize = 1 << 21;
 
 /// The kernels, and the buffers that all chunks share.
@@ -30,9 +31,11 @@ pub struct Shared {
 
 pub struct Chunk<T> {
     pub rows: Range<usize>,
-    /// Values on each axis. Copies of a real particle fill the last workgroup, so that they raise no alarm of their own.
+    /// The number of values per axis in each buffer. The last workgroup is padded with copies of a real particle, so
+    /// that the padding causes no fault of its own.
     pub stride: usize,
     pub positions: Storage,
+    /// The velocities, which the kernel `scale` turns into displacements per step before the first step.
     pub moves: Storage,
     pub scale: Bound,
     pub fly: Bound,
@@ -40,8 +43,9 @@ pub struct Chunk<T> {
 }
 
 impl<T: Real> Chunk<T> {
+    /// Allocates the chunks for `count` particles.
     pub fn all(gpu: &Gpu, shared: &Shared, count: usize) -> Result<Vec<Self>> {
-        // A gauge has four words for each particle.
+        // A chunk must also fit one binding at the four words per particle that a gauge needs.
         let bindable = gpu.limits.binding_bytes as usize / (3 * size_of::<T>()).max(16);
         let chunk_len = (LARGEST_CHUNK.min(bindable) / GROUP).clamp(1, gpu.limits.workgroups as usize) * GROUP;
         let chunk = |first: usize| {
@@ -77,14 +81,16 @@ impl<T: Real> Chunk<T> {
         [(self.stride / GROUP) as u32, 3]
     }
 
-    /// The buffer of a field's values, and the index of the first.
+    /// Returns the buffer that holds a quantity and the index of its first value, or `None` if the chunk does not store
+    /// it.
     pub fn locate(&self, field: Quantity) -> Option<(&Storage, usize)> {
         let position = field.axis_in(Quantity::POSITION).map(|axis| (&self.positions, axis));
         let found = position.or(field.axis_in(Quantity::VELOCITY).map(|axis| (&self.moves, axis)));
         found.map(|(buffer, axis)| (buffer, axis * self.stride))
     }
 
-    /// Takes its share of the values of all rows from `first` on.
+    /// Uploads the values that belong to this chunk, and its padding. `values` covers all rows from `first` to the
+    /// last.
     pub fn write(&self, gpu: &Gpu, field: Quantity, first: usize, values: &[T]) -> Result<()> {
         let own = self.rows.start.max(first)..self.rows.end;
         let Some((buffer, start)) = self.locate(field).filter(|_| !own.is_empty()) else {
@@ -99,7 +105,7 @@ impl<T: Real> Chunk<T> {
         )
     }
 
-    /// Plans to copy its share of those that stay in a chunk from before an exchange.
+    /// Plans the copies of the particles that stay in the chunk `old` and whose new rows fall in this chunk.
     pub fn take_from(&self, old: &Self, compaction: &mut Compaction) -> Result<()> {
         let staying = compaction.rows_of(old.rows.clone());
         let rows = staying.start.max(self.rows.start)..staying.end.min(self.rows.end);
@@ -128,6 +134,7 @@ impl<T: Real> Chunk<T> {
     }
 }
 
+/// Returns the error for a run of `wanted` particles, when memory ran out after `fitted` of them.
 fn too_many<T>(gpu: &Gpu, wanted: usize, fitted: usize) -> Error {
     let needed = bytes((6 * size_of::<T>() * wanted) as f64);
     let largest = round_down(0.95 * fitted.max(2) as f64);

@@ -1,4 +1,5 @@
-//! Free flight on the device.
+//! The engine for free flight, in which each dispatch takes many steps. It runs `shaders/flight/free_flight.wgsl`, and
+//! `cpu/flight/free_flight.rs` is its CPU twin.
 
 use std::ops::Range;
 
@@ -15,12 +16,15 @@ use crate::particles::{Particles, Precision, Quantity, Real};
 use crate::system::laws::flight::{Axis, SKIPS_WALL_TESTS, escaped};
 use crate::system::{Clock, Engine, Exchange, Exchanging, Halt, Model, Pending, System};
 
-/// Far below the 65,535 iterations at which lavapipe silently ends an invocation's loops.
+/// The most steps in a dispatch. This is far below the 65,535 iterations at which lavapipe silently ends an
+/// invocation's loops.
 const MOST_STEPS: u64 = 4096;
-/// Enough to make the trip to memory a small part of a dispatch.
+/// The fewest steps to aim for in a dispatch, so that loading and storing the particles is a small part of its time.
 const FEWEST_STEPS: u64 = 512;
+/// The most dispatches in a submission.
 const MOST_DISPATCHES: usize = 256;
 
+/// `may_regroup` guards the shader's additions against a compiler that reassociates them.
 pub fn shader(precision: Precision, may_regroup: bool) -> Shader {
     let shader = Shader::new("flight/free_flight")
         .real(precision)
@@ -37,21 +41,25 @@ pub struct Flight<T> {
     chunks: Vec<Chunk<T>>,
     shared: Shared,
     pacer: Pacer,
+    /// The staging buffers for chunks of rows.
     pieces: Ring,
+    /// The staging buffers for the status.
     reports: Ring,
     progress: Progress,
     /// The status after the previous `advance`, which is checked while the next one runs.
     unchecked: Option<(Download, Progress)>,
 }
 
-/// What the device must have counted once it has done all that was submitted.
+/// The progress that the device must report once it has done all the submitted work.
 #[derive(Clone, Copy)]
 struct Progress {
     clock: Clock,
+    /// The steps taken, summed over workgroups. The count wraps around.
     workgroup_steps: u32,
 }
 
 impl Progress {
+    /// The size of `Status` in the shader: the count of steps, and a flag for an escaped particle.
     const BYTES: usize = 8;
 
     fn verify(self, gpu: &Gpu, status: &[u8]) -> Result<()> {
@@ -65,7 +73,7 @@ impl Progress {
     }
 }
 
-/// `Axis` in the shader.
+/// Mirrors `Axis` in the shader.
 #[repr(C, packed)]
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 struct AxisConstants<T> {
@@ -96,7 +104,8 @@ fn constants<T: Real>(axes: &[Axis<T>; 3]) -> [AxisConstants<T>; 3] {
 
 impl<T: Real> Flight<T> {
     pub fn new(gpu: &Gpu, system: &System, mut particles: Particles, clock: Clock) -> Result<Self> {
-        // Lavapipe keeps sums as they are written, which the tests check bit for bit, and pays double for an `fma`.
+        // Lavapipe needs no guard against regrouping: it keeps sums as they are written, which the tests check bit for
+        // bit. The guard's `fma` would cost it twice as much as an addition.
         let is_lavapipe =
             gpu.adapter.name.contains("llvmpipe") && gpu.adapter.raw.get_info().backend == wgpu::Backend::Vulkan;
         let program = Program::new(gpu, &shader(T::PRECISION, !is_lavapipe))?;
@@ -115,7 +124,7 @@ impl<T: Real> Flight<T> {
                 .iter()
                 .try_for_each(|chunk| chunk.write(gpu, field, 0, &values))?;
         }
-        // Some drivers compile a shader when it first runs, so it runs now, for no steps.
+        // Some drivers compile a shader when it first runs, so the kernel runs here once, for no steps.
         if let Some(chunk) = chunks.first() {
             gpu.wait(gpu.compute(|pass| chunk.fly.dispatch(pass, [1, 1]))?)?;
         }
@@ -139,7 +148,7 @@ impl<T: Real> Flight<T> {
         })
     }
 
-    /// Takes `passes` trips over all chunks, of `steps` steps each.
+    /// Dispatches every chunk `passes` times, with `steps` steps in each dispatch.
     fn sweep(&mut self, steps: u64, passes: u64) -> Result<()> {
         if !self.progress.clock.is_staggered {
             self.gpu.compute(|pass| {
@@ -149,7 +158,7 @@ impl<T: Real> Flight<T> {
             })?;
         }
         self.gpu.write(&self.shared.steps, 0, &[steps as u32])?;
-        // A trip to memory costs about as much as this many steps.
+        // Loading and storing a particle costs about as much as 64 steps.
         let work = |chunk: &Chunk<T>| chunk.stride as f64 * (steps + 64) as f64;
         let mut queue = (0..passes).flat_map(|_| &self.chunks).peekable();
         while queue.peek().is_some() {
@@ -171,6 +180,7 @@ impl<T: Real> Flight<T> {
         Ok(())
     }
 
+    /// Verifies the status that is waiting to be checked, and puts `next` in its place.
     fn check_previous(&mut self, next: Option<(Download, Progress)>) -> Result<()> {
         match std::mem::replace(&mut self.unchecked, next) {
             Some((download, progress)) => download.wait(|status| progress.verify(&self.gpu, status))?,
@@ -218,7 +228,7 @@ impl<T: Real> Engine for Flight<T> {
             .copied()
             .filter(|&field| self.chunks.first().is_some_and(|chunk| chunk.locate(field).is_some()))
             .collect();
-        // The status comes along, so that no piece of a failed step is ever written.
+        // The status is downloaded with the values, so that no rows of a failed step are ever written out.
         let mut parts = vec![(&self.shared.status, 0..Progress::BYTES)];
         for &field in &fields {
             for chunk in self

@@ -1,4 +1,5 @@
-//! Particles with no neighbours to list in the device's buffers, and back. `shaders/gravity/bodies.wgsl` describes them.
+//! Uploads, downloads and compacts particles that have no neighbour lists, for the gravity engine and the field
+//! integrator. `shaders/gravity/bodies.wgsl` describes the buffers.
 
 use crate::error::{Error, Result};
 use crate::gpu::primitives::compaction::Compaction;
@@ -14,12 +15,13 @@ use crate::system::{Compensation, Exchange, Model, Snapshot, State, StoredPartic
 
 pub struct Bodies {
     gpu: Gpu,
-    /// Shaders know a particle by its row here.
+    /// The particles' ids, in ascending order. Shaders identify a particle by its row in this list.
     pub ids: Vec<u32>,
     bodies: Storage,
     velocities: Storage,
     compensations: Storage,
-    /// After observing: this step's velocities, and a word for the engine.
+    /// The output of an observation: each particle's velocity at the current step, and a fourth word that the engine
+    /// defines.
     pub observed: Storage,
     pub ring: Ring,
 }
@@ -43,6 +45,7 @@ impl Bodies {
         })
     }
 
+    /// Uploads the particles of `state` to the rows from `first` on.
     fn write(&self, model: &Model, first: usize, state: &State, particles: &Particles) -> Result<()> {
         let rows = || 0..state.len();
         let with = |vector: [f64; 3], last: f64| record(vector, (last as f32).to_bits());
@@ -74,6 +77,7 @@ impl Bodies {
         ]
     }
 
+    /// Downloads one element per particle.
     pub fn fetch<T: bytemuck::Pod>(&self, buffer: &Storage) -> Result<Vec<T>> {
         self.ring.fetch(buffer, 0..self.ids.len())
     }
@@ -87,7 +91,8 @@ impl Bodies {
         Ok(Snapshot::gather(model, &self.ids, particle, None))
     }
 
-    /// After observing, which must leave the potential as each particle's last word.
+    /// Returns a full snapshot. An observation must have run, and left each particle's potential in the fourth word of
+    /// `observed`.
     pub fn everything(&self, model: &Model) -> Result<Snapshot> {
         let bodies: Vec<Record> = self.fetch(&self.bodies)?;
         let observed: Vec<Record> = self.fetch(&self.observed)?;
@@ -127,7 +132,7 @@ impl Bodies {
         Ok(State::gather(model, &self.ids, particle, Vec::new()))
     }
 
-    /// In buffers of the new count.
+    /// Returns new buffers that hold the particles that stay, followed by those that arrive.
     pub fn exchanged(&self, model: &Model, exchange: &Exchange, arriving: &State) -> Result<Self> {
         let mut ids = self.ids.clone();
         remove_rows(&mut ids, &exchange.leaving);

@@ -1,4 +1,5 @@
-//! Mutual gravity on particles with neighbours. It is summed before each step, for the step to add.
+//! Mutual gravity for particles that also have neighbour lists. `ListedStore` evaluates it before each step, and the
+//! step kernel adds the result to the short-range forces.
 
 use super::solver::GravitySolver;
 use crate::error::{Error, Result};
@@ -9,6 +10,7 @@ use crate::system::{Clock, Model};
 
 pub struct FarField {
     gpu: Gpu,
+    /// Each particle's position and mass, copied from the store for the solver.
     bodies: Storage,
     /// Each particle's acceleration and potential, in the store's order.
     fields: Storage,
@@ -16,7 +18,7 @@ pub struct FarField {
 }
 
 impl FarField {
-    /// None without mutual gravity.
+    /// Returns `None` if the model has no mutual gravity.
     pub fn new(gpu: &Gpu, model: &Model, count: usize) -> Result<Option<Self>> {
         if model.mutual_gravity.is_none() {
             return Ok(None);
@@ -36,7 +38,8 @@ impl FarField {
         [("bodies", &self.bodies), ("far_field", &self.fields)]
     }
 
-    /// `publish` and its grid copy the particles to the solver. The lists must be valid, so that the order stays.
+    /// Evaluates gravity at the current positions, which the kernel `publish` first copies to the solver. The neighbour
+    /// lists must be valid, so that no rebuild reorders the particles before the result is used.
     pub fn solve(&mut self, (publish, grid): &(Bound, [u32; 2]), with_potential: bool) -> Result<()> {
         self.gpu.compute(|pass| publish.dispatch(pass, *grid))?;
         self.solver.evaluate(1, with_potential).map(drop)

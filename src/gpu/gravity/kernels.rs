@@ -1,4 +1,8 @@
-//! The kernels of mutual gravity, and the order in which they run.
+//! Divides an evaluation of mutual gravity into dispatches, binds their kernels, and records them in order for
+//! `solver.rs`.
+//!
+//! A target is a particle whose force is being summed, and a source is one that attracts it. A job is one dispatch, in
+//! which a batch of targets visits a part of the sources or of the tree's nodes.
 
 use std::ops::Range;
 
@@ -11,44 +15,48 @@ use crate::gpu::runtime::storage::Storage;
 use crate::system::Model;
 use crate::system::laws::fields::Kick;
 
-/// The targets in a job times the sources or nodes that each visits in it.
+/// The most interactions in a job: its targets times the sources or nodes that each visits.
 const INTERACTIONS_IN_A_JOB: usize = 1 << 30;
+/// The most targets in a job.
 const LARGEST_BATCH: usize = 1 << 18;
-/// Well within lavapipe's limit on loops.
+/// The most sources or nodes that a target visits in a job. This is well within lavapipe's limit on loop iterations.
 const LONGEST_PART: usize = 1 << 13;
-/// Particles that share a walk of the tree.
+/// The number of consecutive particles that share one walk of the tree.
 const SHARE: usize = 8;
 const LARGEST_TEAM: usize = 16;
-/// Each pass takes as many levels as it must for these. The rest of the tree's build is six dispatches.
+/// The most dispatches that sort the keys, and that summarise the nodes. Each covers as many levels as these limits
+/// require. The rest of the tree's build takes six dispatches.
 const MOST_SORT_PASSES: u32 = 9;
 const MOST_SUMMARY_PASSES: u32 = 5;
 
-/// The slots of `sizes` in the shader.
+// The slots of `sizes`, the buffer of indirect dispatch sizes in `shaders/gravity/solver.wgsl`.
 const BUILD: usize = 0;
 const BUILD_ONE: usize = 1;
 const PULL: usize = 2;
 const FINISH: usize = 3;
 
-/// How an evaluation of the forces is cut up. It follows from the count and the kind of device.
+/// How an evaluation of the forces is divided into jobs. It depends on the particle count and the kind of device.
 #[derive(Clone, Copy)]
 pub struct Shape {
     count: usize,
-    /// The targets that this rank has.
+    /// The number of targets that this rank has.
     portion: usize,
     uses_tree: bool,
     workgroup: usize,
-    /// The targets in a job, and the sources or nodes that each visits in it.
+    /// The number of targets in a job.
     batch: usize,
+    /// The number of sources or nodes that each target visits in a job.
     part: usize,
-    /// One of these is 1: the invocations for each target, and the targets for each invocation.
+    /// The number of invocations per target, which is 1 with a tree.
     team: usize,
+    /// The number of targets per invocation, which is 1 with direct summation.
     targets: usize,
 }
 
 impl Shape {
     pub fn new(limits: &Limits, count: usize, uses_tree: bool) -> Self {
         let workgroup = if uses_tree { 64 } else { 256 };
-        // Batches of one size, so that the last is not mostly empty.
+        // The batches are made equal, so that the last is not mostly empty.
         let batch = match count.div_ceil(LARGEST_BATCH) {
             1 => count.next_power_of_two().max(LARGEST_BATCH / 2),
             batches => count.div_ceil(batches).next_multiple_of(workgroup * SHARE),
@@ -70,12 +78,12 @@ impl Shape {
         }
     }
 
-    /// In a job.
+    /// Returns the number of invocations in a job.
     pub fn threads(&self) -> usize {
         (self.batch.min(self.portion) * self.team).div_ceil(self.targets)
     }
 
-    /// Of a binary tree over the particles.
+    /// Returns the depth of a balanced binary tree over the particles.
     fn levels(&self) -> u32 {
         self.count.next_power_of_two().ilog2()
     }
@@ -84,7 +92,7 @@ impl Shape {
         self.levels().div_ceil(most_passes).max(1) as usize
     }
 
-    /// The level at which each pass starts.
+    /// Returns the level at which each pass starts.
     fn passes(&self, most_passes: u32) -> Vec<u32> {
         (0..self.levels()).step_by(self.levels_in_a_pass(most_passes)).collect()
     }
@@ -111,7 +119,7 @@ impl Shape {
     }
 }
 
-/// A kernel that helps to build the tree, and its slot of `sizes`.
+/// One dispatch of the tree's build: a kernel, and the slot of `sizes` that holds its size.
 struct Stage {
     kernel: Bound,
     slot: usize,
@@ -128,16 +136,18 @@ pub struct Kernels {
     sizes: Storage,
     pub particle_grid: [u32; 2],
     pub batch_grid: [u32; 2],
-    /// In an evaluation of the forces, as far as is known.
+    /// The estimated number of jobs in an evaluation. The solver updates it from the latest evaluations.
     pub jobs: u32,
+    /// The cost of a job for the pacer, in interactions.
     pub work_of_job: f64,
-    /// This rank's targets, and the sums that the ranks fill in for each other: `fields` and `masses_here`.
+    /// The targets of this rank.
     pub portion: Range<usize>,
+    /// The shader's `fields` and `masses_here`, which the ranks fill in for each other.
     pub sums: [Storage; 2],
 }
 
 impl Kernels {
-    /// `state` has the buffers that outlast an evaluation.
+    /// `state` holds the buffers that outlast an evaluation. The scratch buffers are allocated here.
     pub fn new(gpu: &Gpu, model: &Model, state: &[Named], count: usize) -> Result<Self> {
         let uses_tree = model.mutual_gravity.is_some_and(|law| law.theta.is_some());
         let takes_steps = model.neighbourhood.is_none();
@@ -188,7 +198,7 @@ impl Kernels {
         })
     }
 
-    /// Some drivers compile a shader when it is first dispatched, so this dispatches all with a size of 0.
+    /// Dispatches every kernel with no workgroups, since some drivers compile a shader when it is first dispatched.
     pub fn warm_up(&self, pass: &mut wgpu::ComputePass) {
         let own = [
             &self.begin,
@@ -203,8 +213,8 @@ impl Kernels {
         }
     }
 
-    /// Records about this many jobs, with the tree's build before each evaluation. Unless it `ends` them, the device
-    /// waits after the first.
+    /// Records about `jobs` jobs, with the tree's build before each evaluation. If `ends` is false, the device idles
+    /// once the first evaluation's sums are complete, until `end_evaluation` is recorded.
     pub fn record(&self, pass: &mut wgpu::ComputePass, jobs: u32, observes: bool, ends: bool) {
         let sum_forces = if observes { &self.observe } else { &self.pull };
         for _ in 0..jobs.div_ceil(self.jobs) {
@@ -222,14 +232,16 @@ impl Kernels {
         }
     }
 
-    /// The kick and the drift, if the sums are complete.
+    /// Records the end of an evaluation, which takes the step or delivers the accelerations. The device skips it unless
+    /// the sums are complete.
     pub fn end_evaluation(&self, pass: &mut wgpu::ComputePass) {
         self.finish.dispatch_indirect(pass, &self.sizes, FINISH);
         self.close.dispatch(pass, [1, 1]);
     }
 }
 
-/// Keys, a merge sort that ends in `keys[0]`, the summaries from the bottom up, and the nodes.
+/// Returns the dispatches that build the tree. They compute Morton keys, merge-sort them into `keys[0]`, summarise the
+/// nodes from the bottom up, and link them.
 fn tree_stages(
     gpu: &Gpu,
     program: &Program,

@@ -1,4 +1,5 @@
-//! Particles with no neighbours to list, under mutual gravity.
+//! The engine for particles under mutual gravity that have no neighbour lists. The solver's last kernel takes each
+//! leapfrog step.
 
 use super::bodies::Bodies;
 use super::solver::GravitySolver;
@@ -9,6 +10,7 @@ use crate::gpu::sources::common::{DeviceStepper, Source};
 use crate::particles::Particles;
 use crate::system::{Clock, Detail, Exchange, Exchanging, Halt, Model, Snapshot, State, Stepper};
 
+/// The most steps in one call to the solver.
 const STEPS_AT_ONCE: u64 = 1 << 12;
 
 pub struct Gravity {
@@ -36,7 +38,7 @@ impl Gravity {
         })
     }
 
-    /// With no steps, it observes.
+    /// Takes `steps` steps. If `steps` is 0, observes the velocities and potentials instead.
     fn evaluate(&mut self, steps: u64) -> Result<(), Halt> {
         self.solver.write_timetable(&self.model, self.clock, steps)?;
         let outcome = self.solver.evaluate(steps.max(1) as u32, steps == 0)?;

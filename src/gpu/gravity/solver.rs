@@ -1,4 +1,8 @@
-//! Evaluates mutual gravity on the device, again and again until a goal, with the tree built and walked there.
+//! Runs evaluations of mutual gravity on the device, which also builds and walks the tree. This is the host side of
+//! `shaders/gravity/solver.wgsl`, which explains the fields of the mirrored structs.
+//!
+//! An evaluation is divided into jobs, each one short dispatch. With several ranks, each holds all the particles and
+//! sums the forces on a portion of them.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -13,7 +17,7 @@ use crate::gpu::runtime::storage::Storage;
 use crate::system::{Clock, Fault, Model};
 use crate::world::World;
 
-/// `Model` in `shaders/gravity/solver.wgsl`, up to its timetable.
+/// Mirrors `Model` in the shader, without the timetable at its end.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 struct Uniforms {
@@ -31,6 +35,7 @@ struct Uniforms {
     end_target: u32,
 }
 
+/// Mirrors `Goal` in the shader.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 struct Goal {
@@ -39,7 +44,7 @@ struct Goal {
     first_evaluation: u32,
 }
 
-/// The start of `Control` in the shader.
+/// Mirrors the start of `Control` in the shader.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 struct Control {
@@ -53,11 +58,11 @@ struct Control {
     finishing: u32,
 }
 
-/// The jobs up to a goal.
+/// The task of running jobs until a goal is reached.
 struct Evaluating<'a> {
     kernels: &'a Kernels,
     goal: Goal,
-    /// It stops when this rank's sums of one evaluation are done.
+    /// Whether several ranks share the work. If so, the task ends when this rank has its sums for one evaluation.
     is_shared: bool,
 }
 
@@ -81,10 +86,11 @@ impl Task for Evaluating<'_> {
     }
 }
 
-/// How far the evaluations came.
+/// The result of `GravitySolver::evaluate`.
 pub struct Outcome {
+    /// The number of evaluations that were completed.
     pub done: u32,
-    /// With the particle's row.
+    /// The fault that stopped the evaluations, and the row of the particle that caused it.
     pub fault: Option<(Fault, usize)>,
 }
 
@@ -102,8 +108,11 @@ pub struct GravitySolver {
 }
 
 impl GravitySolver {
-    /// `particles` has `bodies` and `sorted`. Without neighbours it has the rest of `shaders/gravity/bodies.wgsl` too, and each
-    /// evaluation ends with a step. With them, it leaves each particle's acceleration and potential in `sorted`.
+    /// `particles` must include the buffers `bodies` and `sorted`.
+    ///
+    /// For a model without neighbour lists it must also include the other buffers of `shaders/gravity/bodies.wgsl`, and
+    /// each evaluation ends with a step. Otherwise an evaluation leaves each particle's acceleration and potential in
+    /// `sorted`.
     pub fn new(gpu: &Gpu, model: &Model, particles: &[Named], count: usize, clock: Clock) -> Result<Self> {
         let uniforms = gpu.storage(size_of::<Uniforms>() + TIMETABLE_BYTES)?;
         let goal = gpu.storage(size_of::<Goal>())?;
@@ -135,6 +144,7 @@ impl GravitySolver {
         Ok(solver)
     }
 
+    /// Uploads the model's parameters.
     pub fn retune(&self, model: &Model) -> Result<()> {
         let Some(law) = model.mutual_gravity else {
             return Ok(());
@@ -156,7 +166,7 @@ impl GravitySolver {
         self.gpu.write(&self.uniforms, 0, &[uniforms])
     }
 
-    /// For the steps that follow.
+    /// Uploads the time-dependent values of the user's fields for the next `steps` steps.
     pub fn write_timetable(&self, model: &Model, clock: Clock, steps: u64) -> Result<()> {
         codegen::write_timetable(&self.gpu, &self.uniforms, model.fields.as_deref(), clock, steps)
     }
@@ -174,7 +184,8 @@ impl GravitySolver {
         Ok(())
     }
 
-    /// Each rank sums the forces on its portion, and then all take the same step.
+    /// Runs evaluations on several ranks. Each rank sums the forces on its portion, the sums are all-gathered, and
+    /// every rank takes the same step.
     fn run_with_others(&mut self, goal: Goal) -> Result<()> {
         while self.control.done != goal.evaluations && self.control.lost_row == 0 {
             self.run(goal)?;
@@ -192,12 +203,13 @@ impl GravitySolver {
         Ok(())
     }
 
+    /// Fills in the other ranks' portions of `sums`. This is a collective operation.
     fn complete<T: Pod>(&self, sums: &Storage) -> Result<()> {
         let own: Vec<T> = self.ring.fetch(sums, self.kernels.portion.clone())?;
         self.gpu.write(sums, 0, &self.world.all_gather(&own))
     }
 
-    /// One that `observes` also sums the potential, and takes no step.
+    /// Evaluates the forces `times` times. An evaluation that `observes` also sums the potential, and takes no step.
     pub fn evaluate(&mut self, times: u32, observes: bool) -> Result<Outcome> {
         if self.count == 0 {
             return Ok(Outcome {

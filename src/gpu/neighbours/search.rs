@@ -1,4 +1,7 @@
-//! The shape of the neighbour search on the device: its table of cells, and its lists cut into slices.
+//! Lays out the neighbour search of `shaders/neighbours/search.wgsl`: its table of cells, and its neighbour lists.
+//!
+//! Particles are grouped by size into levels, coarsest first, and each level has its own cells. A level's lists are
+//! divided into slices, each with its own buffer and dispatch. Points are particles without a radius, such as atoms.
 
 use std::ops::Range;
 
@@ -13,23 +16,25 @@ pub const WORKGROUP: usize = 64;
 
 pub const MOST_SLICES: usize = 64;
 pub const MOST_LEVELS: usize = 20;
+/// The flag of a list entry whose contact has a history.
 pub const STRETCHED: u32 = 1 << 31;
-/// The points that a workgroup can stage: at 16 bytes each, as many as the smallest workgroup memory holds.
+/// The most points that a workgroup can stage, that is, copy into workgroup memory. At 16 bytes each, they fill the
+/// smallest workgroup memory that a device may have.
 pub const MOST_STAGED: usize = 1016;
-/// With 64 particles, the largest workgroup that every device allows.
+/// The most invocations per particle. With 64 particles, this gives the largest workgroup that every device allows.
 const LARGEST_TEAM: usize = 4;
-/// Staged points take so much workgroup memory that only the largest workgroups fill a card. So however many there
-/// are, they get the team of this many.
+/// The cap on the count that sets the team size for points. Staged points take so much workgroup memory that only the
+/// largest workgroups fill a card, so larger systems keep the team size of this count.
 const MOST_POINTS_COUNTED: usize = 1 << 16;
-/// Small enough that a slow card lists a slice's neighbours well within the system's time limit.
+/// The most particles in a slice. A slow card lists their neighbours well within the operating system's time limit.
 const LARGEST_SLICE: usize = 1 << 21;
 
-/// What the shape of the search depends on.
+/// The parameters that determine the layout of the search.
 pub struct Search {
     pub neighbourhood: Neighbourhood,
-    /// The particles in each level.
+    /// The number of particles in each level.
     pub counts: Vec<usize>,
-    /// The particles of all ranks, if these are only one's.
+    /// The number of particles on all ranks, if this search covers one subdomain.
     pub count_of_all: Option<usize>,
     limits: Limits,
 }
@@ -47,6 +52,7 @@ impl Search {
         search
     }
 
+    /// Adds particles to the counts of their levels.
     pub fn add(&mut self, model: &Model, particles: &Particles) {
         for row in 0..particles.len {
             self.counts[self
@@ -56,7 +62,7 @@ impl Search {
         }
     }
 
-    /// The radii are in the user's units.
+    /// Subtracts particles with these radii, in the user's units, from the counts of their levels.
     pub fn remove(&mut self, model: &Model, radii: &[f64]) {
         for radius in radii {
             self.counts[self
@@ -65,7 +71,7 @@ impl Search {
                 .level_of(model.precision.round(radius / model.units.length))] -= 1;
         }
     }
-    /// The invocations for each particle.
+    /// Returns the number of invocations per particle.
     pub fn team(&self) -> usize {
         let most_counted = if self.neighbourhood.has_spheres {
             usize::MAX
@@ -76,7 +82,8 @@ impl Search {
         self.limits.team(count.min(most_counted), LARGEST_TEAM)
     }
 
-    /// Only a software adapter has points without a team. Its workgroup memory is no nearer than the rest.
+    /// Returns whether the step stages neighbours in workgroup memory. Points have no team only on a software adapter,
+    /// whose workgroup memory is no faster than its other memory.
     pub fn is_staged(&self) -> bool {
         !self.neighbourhood.has_spheres && self.team() > 1
     }
@@ -90,7 +97,7 @@ impl Search {
     }
 }
 
-/// `Level` in `shaders/step/state.wgsl`.
+/// The cells of one level. This mirrors `Level` in `shaders/step/state.wgsl`.
 #[repr(C)]
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 pub struct Cells {
@@ -107,13 +114,14 @@ pub struct Cells {
     padding: [u32; 2],
 }
 
-/// Each level's cells, and the length of the table. The table is the box's own grid if that is small,
-/// and otherwise a hash of runs of cells, so that emptiness costs no memory.
+/// Returns each level's cells, and the length of the cell table. A level in a small closed box has a bucket for every
+/// cell. Any other level hashes runs of cells along x, so that empty space costs no memory.
 pub fn table(search: &Search) -> ([Cells; MOST_LEVELS], usize) {
     let mut all = [Cells::default(); MOST_LEVELS];
     let mut base = 0;
-    // A cutoff spans many points, so finer cells spare many distance tests. But only in wide rows do a workgroup's points
-    // lie together, with few neighbours between them to stage.
+    // The cells per interaction range, along each axis. A cutoff spans many points, so finer cells save many distance
+    // tests. Staging needs wide rows of cells, however, so that a workgroup's points lie together and have few
+    // neighbours in all.
     let divisions = if search.neighbourhood.has_spheres {
         [2.0, 1.0, 1.0]
     } else if search.is_staged() {
@@ -127,7 +135,8 @@ pub fn table(search: &Search) -> ([Cells; MOST_LEVELS], usize) {
         });
         let first_cell = [0, 1, 2].map(|axis| search.grid().lattice[axis].zero / widths[axis]);
         let across = [0, 1, 2].map(|axis| search.grid().lattice[axis].top / widths[axis] - first_cell[axis] + 1);
-        // A particle can overshoot a box that is thinner than its move, and so leave the box's own grid.
+        // A particle can overshoot a box that is thinner than its longest move, and so leave a grid that covers only
+        // the box.
         let is_closed = search.grid().lattice.iter().all(|axis| {
             axis.boundary != Boundary::Open
                 && f64::from(axis.top - axis.zero) * axis.quantum > search.grid().longest_move
@@ -142,7 +151,8 @@ pub fn table(search: &Search) -> ([Cells; MOST_LEVELS], usize) {
                 across.into_iter().product(),
             )
         } else {
-            // These factors are 2³² over the powers of 1.2207, which spread any compact shape evenly.
+            // The hash's factors are 2³² divided by powers of 1.2207, which spread any compact shape evenly over the
+            // buckets.
             (
                 5,
                 [0xd1b5_4a33, 0xabc9_8389, 0x8cb9_2ba7],
@@ -171,26 +181,29 @@ pub fn table(search: &Search) -> ([Cells; MOST_LEVELS], usize) {
     (all, base as usize + 1)
 }
 
-/// A level is a boulder to one whose reach is this many times shorter. See `shaders/contact/large_spheres.wgsl`.
+/// A level's spheres count as large for any level whose reach is over this many times shorter. See
+/// `shaders/contact/large_spheres.wgsl`.
 const LARGE_SPHERE_RATIO: f64 = 4.5;
-/// What `shaders/contact/large_spheres.wgsl` adds up for each.
+/// The bytes of the sums that `shaders/contact/large_spheres.wgsl` accumulates for each large sphere.
 pub const LARGE_SPHERE_BYTES: usize = 72;
 
+/// Returns whether the spheres of `level` count as large for those of `to_level`.
 pub fn is_large_sphere(search: &Search, level: usize, to_level: usize) -> bool {
     search.grid().levels[level].reach > LARGE_SPHERE_RATIO * search.grid().levels[to_level].reach
 }
 
-/// How many particles are boulders to those of a level. They come first in the device's order.
+/// Returns how many spheres count as large for those of `level`. They come first in the device's order.
 pub fn large_spheres_to(search: &Search, level: usize) -> usize {
     let large_spheres = (0..level).filter(|&coarser| is_large_sphere(search, coarser, level));
     large_spheres.map(|coarser| search.counts[coarser]).sum()
 }
 
+/// Returns how many spheres count as large for the finest level.
 pub fn large_spheres(search: &Search) -> usize {
     large_spheres_to(search, search.grid().levels.len() - 1)
 }
 
-/// `Slice` in `shaders/step/state.wgsl`.
+/// Mirrors `Slice` in `shaders/step/state.wgsl`.
 #[repr(C)]
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 pub struct SliceShape {
@@ -208,13 +221,16 @@ pub struct SliceShape {
 pub struct Slice {
     pub level: usize,
     pub rows: Range<usize>,
+    /// The number of neighbours that each particle's list has room for.
     pub width: usize,
     pub grid: [u32; 2],
+    /// A uniform buffer that holds the slice's `SliceShape`.
     pub shape: Storage,
     pub lists: Storage,
 }
 
-/// The words that each particle has in `lists`.
+/// Returns the number of words per particle in `lists`: the neighbour count, the entries and their contact histories,
+/// and the directory of staged points.
 pub fn list_rows(width: usize, search: &Search) -> usize {
     let directory = if search.is_staged() {
         (MOST_STAGED + 1).div_ceil(WORKGROUP)
@@ -224,12 +240,12 @@ pub fn list_rows(width: usize, search: &Search) -> usize {
     1 + width * (1 + 3 * search.neighbourhood.springs) + directory
 }
 
-/// Of a slice's lists: whole workgroups.
+/// Returns the length of a row of a slice's `lists`, which is the particle count rounded up to whole workgroups.
 pub fn row_length(particles: usize) -> usize {
     particles.next_multiple_of(WORKGROUP)
 }
 
-/// `widths` has the slots of each level's lists.
+/// Divides each level into slices, and allocates their lists. `widths` holds each level's list width.
 pub fn slices(gpu: &Gpu, search: &Search, widths: &[usize]) -> Result<Vec<Slice>> {
     let mut slices = Vec::new();
     let mut start = 0;
@@ -272,7 +288,7 @@ pub fn slices(gpu: &Gpu, search: &Search, widths: &[usize]) -> Result<Vec<Slice>
     Ok(slices)
 }
 
-/// Of one dispatch for each slice.
+/// Returns the total number of workgroups when every slice is dispatched once.
 pub fn workgroups(slices: &[Slice]) -> u32 {
     slices.iter().map(|slice| slice.grid[0] * slice.grid[1]).sum()
 }

@@ -1,4 +1,7 @@
-//! Copies an engine's columns into new buffers on the device, without the particles that leave.
+//! Stream compaction: copies an engine's columns into new buffers on the device, without the particles that leave. The
+//! others keep their order. The kernel is in `shaders/primitives/compaction.wgsl`.
+//!
+//! Here an index is a particle's position before the compaction, and a row is its position afterwards.
 
 use std::ops::Range;
 
@@ -11,30 +14,34 @@ use crate::gpu::runtime::storage::Storage;
 
 const WORKGROUP: usize = 64;
 
-/// Where a column starts, in particles from the start of a buffer.
+/// A buffer, and the element at which a column starts in it.
 pub type Place<'a> = (&'a Storage, usize);
 
-/// Some of those that stay. A row counts them alone, and an index counts all.
+/// A range of consecutive rows to copy.
 #[derive(Clone)]
 pub struct Stretch {
     pub rows: Range<usize>,
-    /// That of the old column's first value.
+    /// The index of the first particle in the old column.
     pub first_index: usize,
-    /// Copies of the last row that follow it.
+    /// How many copies of the last row to append.
     pub padding: usize,
 }
 
+/// A set of planned copies that all remove the same particles.
 pub struct Compaction<'a> {
     gpu: &'a Gpu,
     leaving: &'a [usize],
     kernel: Kernel,
+    /// The number of particles that leave, and then for each of them the number before it that stay.
     gaps: Storage,
+    /// A counter that shows whether the device ran every workgroup.
     workgroups_done: Storage,
+    /// Each planned copy's kernel and dispatch grid.
     copies: Vec<(Bound, [u32; 2])>,
 }
 
 impl<'a> Compaction<'a> {
-    /// `leaving` is sorted.
+    /// `leaving` holds the indices of the particles to remove, in ascending order.
     pub fn new(gpu: &'a Gpu, leaving: &'a [usize]) -> Result<Self> {
         let staying_before = leaving
             .iter()
@@ -51,13 +58,13 @@ impl<'a> Compaction<'a> {
         })
     }
 
-    /// The rows of those among these indices that stay.
+    /// Returns the rows of the particles in `indices` that stay.
     pub fn rows_of(&self, indices: Range<usize>) -> Range<usize> {
         let row = |index: usize| index - self.leaving.partition_point(|&gone| gone < index);
         row(indices.start)..row(indices.end)
     }
 
-    /// For a column that has all `count` particles.
+    /// Returns the range that covers a whole column of `count` particles.
     pub fn whole(&self, count: usize) -> Stretch {
         Stretch {
             rows: self.rows_of(0..count),
@@ -66,7 +73,7 @@ impl<'a> Compaction<'a> {
         }
     }
 
-    /// Plans a copy of `bytes` for each particle.
+    /// Plans the copy of one column, which has `bytes` bytes per particle.
     pub fn copy(&mut self, stretch: &Stretch, bytes: usize, from: Place, to: Place) -> Result<()> {
         if stretch.rows.is_empty() {
             return Ok(());
@@ -74,7 +81,7 @@ impl<'a> Compaction<'a> {
         let count = stretch.rows.len() + stretch.padding;
         let words = bytes / 4;
         let grid = self.gpu.grid(count.div_ceil(WORKGROUP));
-        // `Copy` in the shader.
+        // The order matches `Copy` in the shader.
         let fields = [
             count,
             words,
@@ -96,7 +103,7 @@ impl<'a> Compaction<'a> {
         Ok(())
     }
 
-    /// Makes the copies, and waits for them.
+    /// Runs the planned copies, and waits for them.
     pub fn run(self, ring: &Ring) -> Result<()> {
         self.gpu.compute(|pass| {
             self.copies

@@ -1,4 +1,5 @@
-//! Reads some particles' values back, without the others' crossing the bus.
+//! Reads back the values of chosen particles. `shaders/primitives/gather.wgsl` packs them on the device, so that the
+//! other particles' values do not cross the bus.
 
 use bytemuck::Pod;
 
@@ -30,7 +31,7 @@ impl<'a> Gather<'a> {
         })
     }
 
-    /// From a column that begins so many values into a buffer.
+    /// Returns the value at each of the indices, from the column that begins at element `start` of `buffer`.
     pub fn gather<T: Pod>(&self, buffer: &Storage, start: usize) -> Result<Vec<T>> {
         let gpu = self.gpu;
         if self.count == 0 {
@@ -40,7 +41,7 @@ impl<'a> Gather<'a> {
         let [across, down] = gpu.grid(self.count.div_ceil(WORKGROUP));
         let picked = gpu.paged(size_of::<T>() * self.count)?;
         let workgroups_done = gpu.storage(4)?;
-        // `Gather` in the shader.
+        // The order matches `Gather` in the shader.
         let fields = [self.count as u32, words as u32, (start * words) as u32, across];
         let kernel = self.kernel.bind(&[
             ("gather", &gpu.storage_with(&fields)?),

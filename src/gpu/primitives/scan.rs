@@ -1,4 +1,5 @@
-//! An exclusive prefix sum on the device.
+//! An exclusive prefix sum on the device, with which the neighbour search finds where each cell starts. The kernels are
+//! in `shaders/primitives/scan.wgsl`.
 
 use crate::error::Result;
 use crate::gpu::runtime::device::Gpu;
@@ -6,17 +7,19 @@ use crate::gpu::runtime::program::{Bound, Program};
 use crate::gpu::runtime::shader::Shader;
 use crate::gpu::runtime::storage::Storage;
 
+/// The number of values that one workgroup scans.
 const BLOCK: usize = 4096;
 
 pub fn shader(grid_width: u32) -> Shader {
     Shader::new("primitives/scan").count("GRID_WIDTH", grid_width as usize)
 }
 
-/// Sums `counts` into `starts`, and zeroes `counts`.
+/// The buffers and kernels of a scan. Dispatching the three kernels in order writes the prefix sums of `counts` to
+/// `starts`, and zeroes `counts`.
 pub struct Scan {
     pub counts: Storage,
     pub starts: Storage,
-    /// Of the first and last stage. The second takes one workgroup.
+    /// The dispatch grid of `sum_blocks` and `scan_blocks`. `scan_sums` takes one workgroup.
     pub grid: [u32; 2],
     pub sum_blocks: Bound,
     pub scan_sums: Bound,

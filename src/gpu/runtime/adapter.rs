@@ -1,4 +1,4 @@
-//! Finding and choosing adapters.
+//! Lists the machine's adapters, and finds the one that the user names. `device.rs` opens it.
 
 use std::sync::OnceLock;
 
@@ -11,17 +11,19 @@ use crate::wording::excerpt;
 pub const NO_ADAPTER: &str = "no GPU adapter was found. Install your card's Vulkan, Metal or DirectX 12 driver \
     (on Debian and Ubuntu, mesa-vulkan-drivers and libvulkan1 also give a software one)";
 
-/// Past this share of the memory that the system grants it, a card pages to the host and crawls.
+/// The percentage of the system's memory budget at which allocations fail. Beyond it, a card swaps to the host's memory
+/// and becomes very slow.
 const MEMORY_BUDGET_PERCENT: u8 = 95;
 
 type DisplayHandle = Box<dyn Fn() -> Box<dyn WgpuHasDisplayHandle> + Send + Sync>;
 
 static DISPLAY: OnceLock<DisplayHandle> = OnceLock::new();
 
-/// The process that first loaded the drivers.
+/// The id of the process that first loaded the drivers.
 static LOADED_BY: OnceLock<u32> = OnceLock::new();
 
-/// Whether this process is a fork of one that had loaded the drivers. Their threads are gone, so any call may hang.
+/// Returns whether this process is a fork of one that had loaded the drivers. The drivers' threads do not survive a
+/// fork, so any call to them may hang.
 pub fn is_inherited() -> bool {
     LOADED_BY.get().is_some_and(|&loader| loader != std::process::id())
 }
@@ -37,13 +39,13 @@ pub fn refuse_inherited() -> Result<()> {
     Ok(())
 }
 
-/// Names the display that a window will open on. OpenGL must know it before adapters are listed, or it cannot present.
+/// Sets the display that a window will open on. OpenGL must know it before adapters are listed, or it cannot present.
 #[cfg(feature = "window")]
 pub fn use_display(display: impl WgpuHasDisplayHandle + Clone) {
     _ = DISPLAY.set(Box::new(move || Box::new(display.clone())));
 }
 
-/// The likely fastest first.
+/// The kinds of adapter, ordered from the likely fastest to the slowest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum AdapterKind {
     Discrete,
@@ -63,6 +65,7 @@ impl std::fmt::Display for AdapterKind {
     }
 }
 
+/// A graphics card under one driver, or a program that emulates one.
 #[derive(Clone)]
 pub struct Adapter {
     pub raw: wgpu::Adapter,
@@ -73,6 +76,7 @@ pub struct Adapter {
     pub kind: AdapterKind,
     pub software: bool,
     pub has_f64: bool,
+    /// Whether a batch scheduler lets this process use the card.
     pub grant: Grant,
 }
 
@@ -82,7 +86,8 @@ fn is_software(info: &wgpu::AdapterInfo) -> bool {
     info.device_type == wgpu::DeviceType::Cpu || emulators.iter().any(|emulator| name.contains(emulator))
 }
 
-/// The indices of each card under the first driver that lists it; software adapters only where there is no card.
+/// Returns the indices of the adapters to benchmark: each card once, under the first graphics API that lists it.
+/// Software adapters are included only if there is no card.
 pub fn worth_measuring(all: &[wgpu::AdapterInfo]) -> Vec<usize> {
     let has_hardware = all.iter().any(|info| !is_software(info));
     let is_wanted = |&index: &usize| {
@@ -90,7 +95,7 @@ pub fn worth_measuring(all: &[wgpu::AdapterInfo]) -> Vec<usize> {
         let first = all
             .iter()
             .find(|other| (other.vendor, other.device) == (info.vendor, info.device));
-        // Two cards of one model are both listed by the same driver.
+        // A second adapter of the same model under the same API is a second card, and not a duplicate.
         let is_duplicate = first.is_some_and(|first| first.backend != info.backend);
         !(is_duplicate || has_hardware && is_software(info))
     };
@@ -132,7 +137,8 @@ impl Adapter {
     }
 }
 
-/// A card may have an adapter under each graphics API, so the adapters of each API are counted apart.
+/// Sets each adapter's grant from the scheduler's environment variables. A card may have an adapter under each graphics
+/// API, so each API's adapters are numbered separately.
 fn apply_grants(all: &mut [Adapter]) {
     for backend in wgpu::Backend::ALL {
         let is_of_backend = |adapter: &&mut Adapter| !adapter.software && adapter.raw.get_info().backend == backend;
@@ -148,23 +154,24 @@ fn apply_grants(all: &mut [Adapter]) {
     }
 }
 
-/// Every adapter that runs compute shaders, the likely fastest first.
-/// `WGPU_BACKEND=gl` lists the OpenGL ones, which are left out otherwise.
+/// Returns every adapter that runs compute shaders, the likely fastest first. OpenGL adapters are listed only with
+/// `WGPU_BACKEND=gl`.
 pub fn adapters() -> Vec<Adapter> {
     adapters_with_budget(MEMORY_BUDGET_PERCENT)
 }
 
+/// Returns the adapters, set to refuse allocations beyond `percent` of the system's memory budget.
 pub fn adapters_with_budget(percent: u8) -> Vec<Adapter> {
     LOADED_BY.get_or_init(std::process::id);
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
     descriptor.backends = wgpu::Backends::PRIMARY;
     descriptor.display = DISPLAY.get().map(|handle| handle());
 
-    // Our own shaders write every indirect call, and checking each would cost a dispatch. DirectX 12 then gives them no
-    // `num_workgroups`, which a test keeps them from asking for.
+    // Validating indirect dispatches would cost an extra dispatch each, and only our own shaders write their sizes.
+    // Without the validation DirectX 12 gives them no `num_workgroups`, so a test checks that no shader uses it.
     descriptor.flags = wgpu::InstanceFlags::empty();
     descriptor = descriptor.with_env();
-    // After `with_env`, which resets it.
+    // The threshold is set after `with_env`, which resets it.
     descriptor.memory_budget_thresholds.for_resource_creation = Some(percent);
     let instance = wgpu::Instance::new(descriptor);
     let mut found = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
@@ -179,7 +186,8 @@ pub fn adapters_with_budget(percent: u8) -> Vec<Adapter> {
     found
 }
 
-/// The adapter with this index, or the first whose name or driver contains the text and that is not withheld.
+/// Returns the adapter whose index is `wanted`, or else the first whose name or driver contains that text. Adapters
+/// that are not withheld are preferred.
 pub fn find(all: &[Adapter], wanted: &str) -> Result<Adapter> {
     if all.is_empty() {
         refuse!(cause!("{NO_ADAPTER}"), "or use {}", Setting::Backend.to("cpu"));

@@ -1,14 +1,16 @@
-//! The graphics cards that Linux knows of, and which of them a scheduler has given to this process.
+//! Finds the graphics cards on Linux's PCI bus, and works out which of them a batch scheduler has given to this
+//! process.
 //!
 //! Vulkan ignores `CUDA_VISIBLE_DEVICES` and the like, so Motes has to match those variables to adapters itself.
 
 use std::path::Path;
 
+// PCI vendor ids.
 const NVIDIA: u32 = 0x10de;
 const AMD: u32 = 0x1002;
 const INTEL: u32 = 0x8086;
 
-/// The variables that restrict each vendor's cards.
+/// The environment variables with which a scheduler restricts each vendor's cards.
 const VARIABLES: [(u32, &str); 5] = [
     (NVIDIA, "CUDA_VISIBLE_DEVICES"),
     (AMD, "ROCR_VISIBLE_DEVICES"),
@@ -23,7 +25,7 @@ pub struct Card {
     pub vendor: u32,
     /// The PCI device id, or 0 if it is not known.
     pub model: u32,
-    /// The PCI address, such as `0000:3b:00.0`, or nothing if it is not known.
+    /// The PCI address, such as `0000:3b:00.0`, or an empty string if it is not known.
     pub address: String,
     /// NVIDIA's identifier, which starts with `GPU-`.
     pub uuid: Option<String>,
@@ -47,7 +49,7 @@ impl Card {
         }
     }
 
-    /// The usual reasons why no adapter shows such a card.
+    /// Returns advice on the usual reasons why an installed card of this vendor has no adapter.
     pub fn advice(&self) -> &'static str {
         match self.vendor {
             NVIDIA => {
@@ -60,7 +62,7 @@ impl Card {
     }
 }
 
-/// The cards on the PCI bus, in the order of their addresses. Other systems than Linux have none.
+/// Returns the cards on the PCI bus, in the order of their addresses. The list is empty on systems other than Linux.
 pub fn installed() -> Vec<Card> {
     if cfg!(target_os = "linux") {
         installed_under(Path::new("/"))
@@ -81,7 +83,7 @@ fn installed_under(root: &Path) -> Vec<Card> {
         let address = entry.file_name().into_string().ok()?;
         let is_card = match vendor {
             NVIDIA | AMD => true,
-            // Intel's graphics on the first bus is part of the processor.
+            // An Intel device on the first bus is the processor's integrated graphics.
             INTEL => is_display && !address.starts_with("0000:00:"),
             _ => false,
         };
@@ -103,7 +105,8 @@ fn installed_under(root: &Path) -> Vec<Card> {
     cards
 }
 
-/// The first installed card of a model that no adapter has. A scheduler may rightly hide some cards of one model.
+/// Returns the first installed card whose model no adapter shows. Only models are compared, since a scheduler may
+/// rightly hide some of the cards of one model.
 pub fn unseen<'a>(installed: &'a [Card], shown: &[Card]) -> Option<&'a Card> {
     let shows = |card: &Card, adapter: &Card| adapter.vendor == card.vendor && [0, card.model].contains(&adapter.model);
     installed
@@ -111,7 +114,7 @@ pub fn unseen<'a>(installed: &'a [Card], shown: &[Card]) -> Option<&'a Card> {
         .find(|card| !shown.iter().any(|adapter| shows(card, adapter)))
 }
 
-/// What a scheduler says of one card. Each variant with a text holds the variable and its value.
+/// Whether a scheduler lets this process use a card. Each string is the deciding variable, as `NAME=value`.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub enum Grant {
     #[default]
@@ -121,7 +124,8 @@ pub enum Grant {
     Unknown(String),
 }
 
-/// The grant of each card in `shown`, which has the cards of one graphics API. `variable` reads the environment.
+/// Returns the grant of each card in `shown`, which holds the cards of one graphics API. `variable` reads the
+/// environment.
 pub fn grants(
     shown: &[Card],
     installed: impl Fn() -> Vec<Card>,
@@ -144,7 +148,7 @@ pub fn grants(
         } else if value.is_empty() || listed.len() >= cards.len() {
             continue;
         } else {
-            // These vendors' numbers need not follow the bus, so only a list of no cards can be matched.
+            // AMD's and Intel's numbers need not follow the bus order, so only an empty list can be matched to cards.
             listed.is_empty().then(Vec::new)
         };
         let setting = format!("{name}={}", crate::wording::printable(&value));
@@ -159,7 +163,8 @@ pub fn grants(
     grants
 }
 
-/// The distinct entries of a list, up to the first that names no card, such as `-1` or Slurm's `NoDevFiles`.
+/// Returns the distinct entries of a comma-separated list, up to the first that names no card, such as `-1` or Slurm's
+/// `NoDevFiles`.
 fn listed(value: &str) -> Vec<&str> {
     let names_card = |entry: &&str| {
         entry.starts_with(|c: char| c.is_ascii_digit()) || entry.starts_with("GPU-") || entry.starts_with("MIG-")
@@ -168,7 +173,8 @@ fn listed(value: &str) -> Vec<&str> {
     entries.into_iter().collect()
 }
 
-/// The places in `cards`, which is in bus order, that the list names. None if they cannot be told.
+/// Returns the indices in `cards`, which is in bus order, that the entries of `CUDA_VISIBLE_DEVICES` name. Returns
+/// `None` if they cannot be determined.
 fn chosen_by_cuda(listed: &[&str], cards: &[&Card], installed: &[Card], is_in_bus_order: bool) -> Option<Vec<usize>> {
     let numbers: Option<Vec<usize>> = listed.iter().map(|entry| entry.parse().ok()).collect();
     let Some(numbers) = numbers else {
@@ -206,7 +212,7 @@ mod tests {
         }
     }
 
-    /// A letter for each card: free, withheld or unknown.
+    /// Returns a letter for each card's grant: F for free, W for withheld and U for unknown.
     fn letters(shown: &[Card], installed: &[Card], environment: &str) -> String {
         let variable = |name: &str| {
             let mut settings = environment.split(' ').filter_map(|setting| setting.split_once('='));

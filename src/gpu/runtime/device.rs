@@ -1,4 +1,5 @@
-//! An open device: buffers, submissions, and turning its faults into errors.
+//! An open device. It allocates and writes buffers, submits work, waits for it, and turns the device's faults into
+//! errors.
 
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -14,16 +15,18 @@ use super::storage::{PAGE_GRAIN, Storage};
 use crate::error::{Error, Message, Result, Setting, message};
 use crate::wording::bytes;
 
-/// OpenGL waits for two seconds at most, whatever it is asked, so longer waits are made of short ones.
+/// The timeout of one poll. OpenGL waits for two seconds at most, whatever it is asked, so a long wait is made of short
+/// ones.
 const ONE_WAIT: Duration = Duration::from_secs(1);
-/// Submissions are sized to milliseconds, so a device that is silent for this long has hung.
+/// The time after which a device is taken to have hung. Submissions are sized to take milliseconds.
 const LONGEST_WAIT: Duration = Duration::from_secs(600);
 
-/// The invocations in flight that keep the largest cards busy, and those that are plenty for a processor's cores.
+/// The number of concurrent invocations that keeps the largest cards busy.
 const THREADS_OF_A_CARD: usize = 1 << 18;
+/// The number of concurrent invocations that is plenty for a software adapter on the CPU's cores.
 const THREADS_OF_SOFTWARE: usize = 1 << 11;
 
-/// Ways out of a fault. Each names the CPU back end.
+// The advice that ends an error message. In each, `{}` stands for the setting that selects the CPU back end.
 const TRY_AGAIN: &str = "try again, or use {}";
 const REPORT_IT: &str = "use {}, and please report this with your driver";
 const USE_FEWER: &str = "use fewer particles, or {}";
@@ -32,24 +35,27 @@ fn device_error(cause: String, way_out: &'static str) -> Error {
     Error::device(Message::new(cause, way_out, vec![Setting::Backend.to("cpu")]))
 }
 
-/// What a device reported by itself.
+/// A fault that the device reported through a callback.
 enum Fault {
     Lost(String),
     OutOfMemory,
     Rejected(String),
 }
 
-/// The sizes that work is cut to. Tests lower them.
+/// The limits that decide how work is divided. Tests lower them.
 #[derive(Clone, Copy)]
 pub struct Limits {
+    /// The size of the largest storage binding.
     pub binding_bytes: u64,
+    /// The most workgroups along one dimension of a dispatch.
     pub workgroups: u32,
-    /// The invocations that fill the device.
+    /// The number of concurrent invocations that keeps the device busy.
     pub threads: usize,
 }
 
 impl Limits {
-    /// How many invocations share the work of each of `count` particles, as a power of two.
+    /// Returns how many invocations share each particle's work, so that `count` particles fill the device. The result
+    /// is a power of two, and at most `largest`.
     pub fn team(&self, count: usize, largest: usize) -> usize {
         1 << (self.threads / count.max(1)).clamp(1, largest).ilog2()
     }
@@ -59,7 +65,7 @@ impl Limits {
     }
 }
 
-/// What decides the speed on a real card, and can be counted on any.
+/// Counts of the operations that decide the speed on a real card. They can be measured on any adapter.
 #[derive(Default)]
 pub struct Traffic {
     pub dispatches: AtomicU64,
@@ -67,6 +73,7 @@ pub struct Traffic {
     pub bytes_read_back: AtomicU64,
 }
 
+/// A handle to an open device. Clones share the device.
 #[derive(Clone)]
 pub struct Gpu {
     pub adapter: Adapter,
@@ -74,10 +81,12 @@ pub struct Gpu {
     pub queue: wgpu::Queue,
     pub limits: Limits,
     pub traffic: Arc<Traffic>,
+    /// The first fault that the device reported. Every later check fails with it.
     fault: Arc<OnceLock<Fault>>,
-    /// By their text. Setting a simulation's state builds its engine anew, which should not compile anything.
+    /// The compiled shaders, keyed by their source. Setting a simulation's state rebuilds its engine, which should not
+    /// recompile them.
     pub(crate) modules: Arc<Mutex<HashMap<String, Arc<Module>>>>,
-    /// Stands in for Metal, which can drop a job and report it as done.
+    /// Makes downloads copy nothing, to imitate Metal, which can drop a submission and report it as complete.
     #[cfg(test)]
     pub drops_downloads: Arc<std::sync::atomic::AtomicBool>,
 }
@@ -85,7 +94,8 @@ pub struct Gpu {
 impl Gpu {
     pub fn open(adapter: Adapter) -> Result<Self> {
         let offered = adapter.raw.limits();
-        // Only sizes are raised, so what runs here runs on any adapter. A kernel needs over eight buffers only for pages.
+        // Only limits on sizes and counts are raised, so a kernel that runs here runs on any adapter. A kernel needs
+        // more than eight storage buffers only for pages.
         let required_limits = wgpu::Limits {
             max_storage_buffer_binding_size: offered.max_storage_buffer_binding_size,
             max_buffer_size: offered.max_buffer_size,
@@ -118,7 +128,7 @@ impl Gpu {
             });
         }));
         device.set_device_lost_callback(move |_, message| {
-            // wgpu gives up on a device that has no room for an upload.
+            // wgpu reports the device as lost when it has no memory for an upload.
             let is_full = message == wgpu::hal::DeviceError::OutOfMemory.to_string();
             _ = on_loss.set(if is_full {
                 Fault::OutOfMemory
@@ -151,17 +161,18 @@ impl Gpu {
         })
     }
 
-    /// For what may not happen again, such as a job that the system killed.
+    /// Returns the error for a failure that may not recur, such as a submission that the operating system killed.
     pub fn failure(&self, cause: &str) -> Error {
         self.explain(cause, TRY_AGAIN)
     }
 
-    /// For what would happen again, such as a shader that the driver rejects.
+    /// Returns the error for a failure that would recur, such as a shader that the driver rejects.
     pub fn defect(&self, cause: &str) -> Error {
         self.explain(cause, REPORT_IT)
     }
 
-    /// What the device reported comes first, since it is why anything after it went wrong.
+    /// Builds a one-line error. A fault that the device reported replaces `cause`, since it explains whatever went
+    /// wrong after it.
     fn explain(&self, cause: &str, way_out: &'static str) -> Error {
         let (cause, way_out) = match self.fault.get() {
             None => (cause.to_owned(), way_out),
@@ -176,6 +187,7 @@ impl Gpu {
         )
     }
 
+    /// Fails if the device has reported a fault.
     pub fn check(&self) -> Result<()> {
         if self.fault.get().is_some() {
             Err(self.failure(""))
@@ -184,7 +196,7 @@ impl Gpu {
         }
     }
 
-    /// wgpu panics in some calls once a device is lost.
+    /// Runs a wgpu call, and turns a fault or a panic into an error. Some calls panic once the device is lost.
     fn guarded<R>(&self, call: impl FnOnce() -> R) -> Result<R> {
         self.check()?;
         let result = catch_unwind(AssertUnwindSafe(call)).map_err(|_| self.failure("the device was lost"))?;
@@ -226,17 +238,17 @@ impl Gpu {
         )
     }
 
-    /// Zeros that shaders can read and write, in one binding.
+    /// Allocates `size` zeroed bytes that shaders can read and write, in one binding.
     pub fn storage(&self, size: usize) -> Result<Storage> {
         Ok(Storage::new(vec![self.page(size as u64)?]))
     }
 
-    /// The same in as many bindings as it takes, for a compute shader's plain array.
+    /// Allocates `size` zeroed bytes in as many pages as they need. Only a compute shader's plain array can be paged.
     pub fn paged(&self, size: usize) -> Result<Storage> {
         if size as u64 <= self.limits.binding_bytes {
             return self.storage(size);
         }
-        // Shaders count words with 32 bits.
+        // Shaders index 4-byte words with 32 bits.
         if size as u64 > 4 << 32 {
             return Err(self.no_room_for(size as u64));
         }
@@ -259,7 +271,7 @@ impl Gpu {
         Ok(storage)
     }
 
-    /// Takes effect before the next submission.
+    /// Uploads values at a byte offset. The write takes effect before the next submission runs.
     pub fn write<T: bytemuck::Pod>(&self, storage: &Storage, offset: usize, values: &[T]) -> Result<()> {
         const STAGED: usize = 1 << 24;
         for (index, part) in bytemuck::cast_slice::<T, u8>(values).chunks(STAGED).enumerate() {
@@ -267,7 +279,7 @@ impl Gpu {
             for span in storage.spans(start..start + part.len()) {
                 self.guarded(|| self.queue.write_buffer(span.page, span.offset, &part[span.bytes]))?;
             }
-            // Large uploads go through at once, so that their staging copies do not pile up.
+            // Large uploads are flushed at once, so that their staging copies do not accumulate.
             if part.len() > STAGED / 4 {
                 self.wait(self.submit(|_| {})?)?;
             }
@@ -283,7 +295,7 @@ impl Gpu {
         })
     }
 
-    /// Submits many dispatches in one pass.
+    /// Submits one compute pass, with the dispatches that `record` adds to it.
     pub fn compute(&self, record: impl FnOnce(&mut wgpu::ComputePass)) -> Result<wgpu::SubmissionIndex> {
         self.submit(|encoder| record(&mut encoder.begin_compute_pass(&Default::default())))
     }
@@ -294,6 +306,7 @@ impl Gpu {
         self.wait_in_turns(submission, ONE_WAIT)
     }
 
+    /// Waits for a submission by polling, with `turn` as the timeout of each poll.
     pub fn wait_in_turns(&self, submission: wgpu::SubmissionIndex, turn: Duration) -> Result<()> {
         let started = Instant::now();
         while started.elapsed() < LONGEST_WAIT {

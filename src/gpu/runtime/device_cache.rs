@@ -1,5 +1,5 @@
-//! A program that makes many simulations keeps the drivers loaded and its devices open. Opening one and compiling its
-//! shaders takes longer than a small run, and drivers leak a little each time.
+//! Keeps the drivers loaded and the devices open, for a program that makes many simulations. Opening a device and
+//! compiling its shaders takes longer than a small run, and drivers leak a little memory each time.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock, PoisonError};
@@ -12,11 +12,13 @@ static KEEPS: AtomicBool = AtomicBool::new(false);
 static ADAPTERS: OnceLock<Vec<Adapter>> = OnceLock::new();
 static DEVICES: Mutex<Vec<Gpu>> = Mutex::new(Vec::new());
 
-/// It holds for those that are opened from now on.
+/// Sets whether GPU devices stay open for later simulations. The setting applies to devices that are opened after the
+/// call.
 pub fn keep_devices_open(keeps: bool) {
     KEEPS.store(keeps, Relaxed);
 }
 
+/// Returns the adapters, from the cache if it is on. Fails in a process forked from one that had loaded the drivers.
 pub fn usable_adapters() -> Result<Vec<Adapter>> {
     refuse_inherited()?;
     Ok(if KEEPS.load(Relaxed) {
@@ -26,6 +28,7 @@ pub fn usable_adapters() -> Result<Vec<Adapter>> {
     })
 }
 
+/// Opens the adapter's device. If the cache is on, reuses an open device that has had no fault.
 pub fn usable_device(adapter: Adapter) -> Result<Gpu> {
     if !KEEPS.load(Relaxed) {
         return Gpu::open(adapter);

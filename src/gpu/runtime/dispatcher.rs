@@ -1,4 +1,5 @@
-//! Keeps a device busy with work whose amount only the device knows, such as steps that may stall for a rebuild.
+//! Keeps a device busy with work whose amount only the device knows, such as steps that may stall until the neighbour
+//! lists are rebuilt. The `step` and `gravity` engines use it.
 
 use std::collections::VecDeque;
 
@@ -8,21 +9,22 @@ use super::readback::{Download, Ring};
 use super::storage::Storage;
 use crate::error::Result;
 
-/// Dispatches that have nothing to do are cheap, but not free.
+/// The most units in one submission. Surplus dispatches do nothing, but still cost a little time.
 const MOST_UNITS: u32 = 512;
 
-/// Work that the device does in units, and reports on.
+/// Work that the device does in units, such as steps, while it records its progress in a control buffer.
 pub trait Task {
-    /// The start of the buffer that the device keeps its books in.
+    /// The layout of the start of the control buffer.
     type Status: bytemuck::Pod;
 
-    /// Surplus units must do nothing.
+    /// Records the dispatches of `units` units. Units beyond the end of the work must do nothing.
     fn record(&mut self, pass: &mut wgpu::ComputePass, units: u32);
 
-    /// The units that are still to do. 0 ends the work.
+    /// Returns how many units remain. Returning 0 ends the task.
     fn units_left(&mut self, status: &Self::Status) -> u32;
 }
 
+/// Runs a `Task` to its end, with up to two submissions in flight.
 pub struct Driver {
     gpu: Gpu,
     pacer: Pacer,
@@ -38,7 +40,10 @@ impl Driver {
         }
     }
 
-    /// Submits units of `work` each, and reads the status in `control` back after each submission while the next runs.
+    /// Runs the task, and returns its final status. The status in `control` is read back after each submission, while
+    /// the next one runs.
+    ///
+    /// `previous` is the status at the start, and `work` is the cost of one unit for the pacer.
     pub fn run<S: bytemuck::Pod>(
         &mut self,
         task: &mut impl Task<Status = S>,
@@ -74,6 +79,7 @@ impl Driver {
         }
     }
 
+    /// Reads the status back, after all that has been submitted.
     pub fn read<S: bytemuck::Pod>(&self, control: &Storage) -> Result<S> {
         self.ring
             .download(&[(control, 0..size_of::<S>())])?

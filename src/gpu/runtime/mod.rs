@@ -1,4 +1,9 @@
-//! TODO
+//! The layer over wgpu that every engine and the renderer use. It knows nothing of the physics.
+//!
+//! - `adapter`, `cards`, `device` and `device_cache` find, choose and open a device.
+//! - `storage` and `readback` hold arrays on the device and copy them to the host.
+//! - `shader`, `module`, `paging` and `program` assemble, compile and bind shaders.
+//! - `pacing` and `dispatcher` divide work into submissions of a safe length.
 
 pub mod adapter;
 pub mod cards;

@@ -1,4 +1,4 @@
-//! A compiled shader, and which buffers each of its entry points uses.
+//! Compiles a shader, and records which buffers each entry point uses, so that `program.rs` can bind them by name.
 
 use std::collections::HashMap;
 use std::sync::Mutex;
@@ -11,7 +11,7 @@ pub struct Slot {
     pub name: String,
     pub group: u32,
     pub binding: u32,
-    /// The bytes of an element, if it is an array in storage.
+    /// The bytes per element, if the buffer is declared as an array.
     pub stride: Option<u32>,
     pub is_storage: bool,
 }
@@ -19,12 +19,13 @@ pub struct Slot {
 pub struct Module {
     pub raw: wgpu::ShaderModule,
     pub source: String,
+    /// The buffers that each entry point uses, by the entry point's name.
     slots: HashMap<String, Vec<Slot>>,
     pipelines: Mutex<HashMap<String, wgpu::ComputePipeline>>,
 }
 
 impl Module {
-    /// Fails with the compiler's message.
+    /// Compiles WGSL source. The error is the compiler's message.
     pub fn compile(device: &wgpu::Device, source: &str) -> Result<Self, String> {
         let parsed = naga::front::wgsl::parse_str(source).map_err(|error| error.emit_to_string(source))?;
         let mut validator =
@@ -59,7 +60,8 @@ impl Module {
             label: None,
             source: wgpu::ShaderSource::Naga(std::borrow::Cow::Owned(parsed)),
         };
-        // The counter that wgpu adds to every loop stops drivers from unrolling. Debug builds, and so tests, keep it.
+        // The iteration counter that wgpu adds to every loop stops drivers from unrolling it. Only debug builds, and so
+        // the tests, keep the counter.
         let checks = wgpu::ShaderRuntimeChecks {
             force_loop_bounding: cfg!(debug_assertions),
             ..wgpu::ShaderRuntimeChecks::checked()
@@ -79,6 +81,7 @@ impl Module {
         self.slots.get(entry).cloned().unwrap_or_default()
     }
 
+    /// Returns an entry point's pipeline, which is created on first use.
     pub fn pipeline(&self, device: &wgpu::Device, entry: &str) -> wgpu::ComputePipeline {
         let create = || {
             device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
@@ -86,7 +89,8 @@ impl Module {
                 layout: None,
                 module: &self.raw,
                 entry_point: Some(entry),
-                // Kernels write their workgroup memory before they read it. One invocation would clear it alone.
+                // Kernels write their workgroup memory before they read it, and clearing it would be left to a single
+                // invocation.
                 compilation_options: wgpu::PipelineCompilationOptions {
                     zero_initialize_workgroup_memory: false,
                     ..Default::default()

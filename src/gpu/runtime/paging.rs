@@ -1,11 +1,12 @@
-//! Rewrites a shader so that some of its arrays are each several bindings. WGSL has arrays of bindings only as an
-//! extension, so each access becomes a choice among the pages.
+//! Rewrites a shader's text so that each array that is split into pages (see `storage.rs`) takes one binding per page.
+//! WGSL has arrays of bindings only as an extension, so each access becomes a chain of branches over the pages.
 //!
-//! It relies on the style of `shaders/`: an array is declared on one line, and an assignment to it starts a line.
+//! The rewriting relies on the style of `shaders/`: an array is declared on one line, and an assignment to an element
+//! starts a line.
 
 use std::fmt::Write;
 
-/// The pages of binding b are the bindings from `FIRST_PAGE_BINDING + b * MOST_PAGES` on.
+/// The pages of binding `b` take the bindings from `FIRST_PAGE_BINDING + b * MOST_PAGES` on.
 const FIRST_PAGE_BINDING: u32 = 32;
 pub const MOST_PAGES: usize = 48;
 
@@ -13,7 +14,7 @@ pub struct PagedArray<'a> {
     pub name: &'a str,
     pub binding: u32,
     pub pages: usize,
-    /// In each page but the last.
+    /// The number of elements in each page but the last.
     pub elements: u64,
 }
 
@@ -21,7 +22,7 @@ pub fn page_binding(binding: u32, page: usize) -> u32 {
     FIRST_PAGE_BINDING + binding * MOST_PAGES as u32 + page as u32
 }
 
-/// None if one of them is not a plain array.
+/// Returns the source with these arrays split into pages, or `None` if one of them is not declared as a plain array.
 pub fn with_pages(source: &str, arrays: &[PagedArray]) -> Option<String> {
     let code = source.lines().map(|line| line.split("//").next().unwrap_or_default());
     let mut text = code.collect::<Vec<_>>().join("\n");
@@ -31,7 +32,7 @@ pub fn with_pages(source: &str, arrays: &[PagedArray]) -> Option<String> {
     Some(text)
 }
 
-/// The place of the bracket that closes the one at `opening`.
+/// Returns the index of the bracket that closes the one at `opening`.
 fn closing(text: &str, opening: usize) -> Option<usize> {
     let mut depth = 0;
     let closes = |letter: char| {
@@ -46,6 +47,7 @@ fn is_in_name(letter: char) -> bool {
 }
 
 impl PagedArray<'_> {
+    /// Replaces the array's declaration and every access to it, and appends the accessor function that they call.
     fn rewrite(&self, text: &mut String) -> Option<()> {
         let name = self.name;
         let declaration = text
@@ -59,7 +61,7 @@ impl PagedArray<'_> {
             renamed.replace(&format!("@binding({})", self.binding), &binding)
         };
         let declarations: Vec<String> = (0..self.pages).map(page).collect();
-        // Of every page, so that a kernel binds all or none.
+        // The length names every page, so that a kernel uses either all of the pages or none.
         let lengths: Vec<String> = (0..self.pages)
             .map(|page| format!("arrayLength(&{name}_{page})"))
             .collect();
@@ -69,7 +71,8 @@ impl PagedArray<'_> {
             .replace(&format!("arrayLength(&{name})"), &length)
             .replace(&format!("atomicAdd(&{name}["), &format!("add_to_{name}(&{name}["));
 
-        // From the end, so that an access within another's index or value has been rewritten before it.
+        // Accesses are rewritten from last to first, so that one nested in another's index or value is rewritten before
+        // the outer one.
         let accesses: Vec<usize> = text.rmatch_indices(&format!("{name}[")).map(|(at, _)| at).collect();
         for start in accesses {
             if !text[..start].ends_with(is_in_name) {
@@ -90,6 +93,7 @@ impl PagedArray<'_> {
         write!(text, "\nfn {signature} {{ {body} }}").ok()
     }
 
+    /// Rewrites the access that begins at `start`: a pointer for an atomic addition, an assignment or a read.
     fn rewrite_access(&self, text: &mut String, start: usize) -> Option<()> {
         let opening = start + self.name.len();
         let end = closing(text, opening)? + 1;
@@ -117,7 +121,7 @@ impl PagedArray<'_> {
         Some(())
     }
 
-    /// A statement on the element at `paged_index`, in whichever page it lies.
+    /// Returns WGSL that applies `statement` to the element at `paged_index`, in whichever page it lies.
     fn choice(&self, statement: impl Fn(&str) -> String) -> String {
         let branch = |page: usize| {
             let first = page as u64 * self.elements;

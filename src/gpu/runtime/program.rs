@@ -1,4 +1,5 @@
-//! Compute shaders, with their buffers bound by name.
+//! Binds buffers to compute shaders by name, and dispatches them. A `Program` is a compiled shader, a `Kernel` is one
+//! of its entry points, and a `Bound` is a kernel with its buffers.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,11 +11,14 @@ use super::shader::Shader;
 use super::storage::Storage;
 use crate::error::Result;
 
+/// The most compiled shaders that a device caches.
 const MOST_MODULES: usize = 64;
 
+/// A buffer, and the name that shaders declare it under.
 pub type Named<'a> = (&'a str, &'a Storage);
 
-/// With its size spelled out: wgpu pads a buffer, and would bind the padding too, which may exceed the device's limit.
+/// Returns a binding of the whole buffer. The size is explicit because wgpu pads a buffer and would bind the padding
+/// too, which may exceed the device's limit.
 pub fn whole(buffer: &wgpu::Buffer) -> wgpu::BindingResource<'_> {
     wgpu::BindingResource::Buffer(wgpu::BufferBinding {
         buffer,
@@ -30,7 +34,7 @@ pub struct Kernel {
     slots: Vec<Slot>,
 }
 
-/// A kernel with its buffers.
+/// A kernel with its buffers bound, ready to dispatch.
 #[derive(Clone)]
 pub struct Bound {
     gpu: Gpu,
@@ -52,7 +56,8 @@ impl Program {
     fn compile(gpu: &Gpu, text: &str) -> Result<Self> {
         let mut modules = gpu.modules.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
         if !modules.contains_key(text) {
-            // Each value of a formula's parameter makes another shader. Those in use live on in their kernels.
+            // Each value of a formula's parameter makes a new shader, so the cache must be bounded. Modules that are in
+            // use stay alive through their kernels.
             if modules.len() >= MOST_MODULES {
                 modules.clear();
             }
@@ -78,14 +83,14 @@ impl Program {
         }
     }
 
-    /// A kernel with its buffers.
+    /// Returns an entry point with its buffers bound.
     pub fn bound(&self, entry: &str, buffers: &[Named]) -> Result<Bound> {
         self.kernel(entry).bind(buffers)
     }
 }
 
 impl Kernel {
-    /// Picks the buffers that the kernel uses out of those offered. Of two with one name, the first counts.
+    /// Binds the buffers that the kernel uses, and ignores the rest. If two have the same name, the first is used.
     pub fn bind(&self, buffers: &[Named]) -> Result<Bound> {
         let gpu = &self.program.gpu;
         let mut used = Vec::new();
@@ -117,7 +122,7 @@ impl Kernel {
         })
     }
 
-    /// The shader as it is, or rewritten for the arrays that have several pages.
+    /// Returns the kernel's program, rewritten and recompiled if any of its arrays has several pages.
     fn program_for(&self, used: &[(&Slot, &Storage)]) -> Result<Program> {
         let gpu = &self.program.gpu;
         let paged = || used.iter().filter(|(_, storage)| storage.pages().len() > 1);
@@ -176,7 +181,7 @@ impl Bound {
         pass.dispatch_workgroups(x, y, 1);
     }
 
-    /// Dispatches as many workgroups as the device itself wrote into a slot of 16 bytes.
+    /// Dispatches the number of workgroups that the device itself wrote into `sizes`, whose slots are 16 bytes each.
     pub fn dispatch_indirect(&self, pass: &mut wgpu::ComputePass, sizes: &Storage, slot: usize) {
         self.select(pass);
         pass.dispatch_workgroups_indirect(sizes.only_page(), 16 * slot as u64);
@@ -184,7 +189,7 @@ impl Bound {
 }
 
 impl Gpu {
-    /// The storage buffers that one kernel may have.
+    /// Returns the most storage buffers that one kernel may bind.
     pub fn most_bindings(&self) -> usize {
         const MOST_UNIFORMS: u32 = 3;
         let limits = self.device.limits();
@@ -193,7 +198,8 @@ impl Gpu {
             .max_storage_buffers_per_shader_stage
             .min(of_any_kind.saturating_sub(MOST_UNIFORMS)) as usize
     }
-    /// At least `workgroups` workgroups, in two dimensions where one does not hold them.
+    /// Returns a dispatch grid of at least `workgroups` workgroups. It uses a second dimension if they exceed the limit
+    /// of one.
     pub fn grid(&self, workgroups: usize) -> [u32; 2] {
         let rows = workgroups.div_ceil(self.limits.workgroups as usize).max(1);
         [workgroups.div_ceil(rows) as u32, rows as u32]

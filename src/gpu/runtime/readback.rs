@@ -1,7 +1,7 @@
-//! A ring of staging buffers: copies come back while later steps run.
+//! Copies data from the device to the host through a ring of staging buffers, while later steps run.
 //!
-//! Metal reports a job that failed as complete, which would leave a reused buffer with an earlier download's bytes.
-//! So each download ends with its own serial number.
+//! Metal reports a failed submission as complete, which would leave an earlier download's bytes in a reused buffer.
+//! Each download therefore ends with a serial number, which the host checks.
 
 use std::cell::{Cell, OnceCell};
 use std::ops::Range;
@@ -12,6 +12,7 @@ use super::device::Gpu;
 use super::storage::Storage;
 use crate::error::Result;
 
+/// A pool of staging buffers. Each `Download` sends its buffer back through a channel once it has been read.
 pub struct Ring {
     gpu: Gpu,
     returned: Receiver<wgpu::Buffer>,
@@ -22,13 +23,15 @@ pub struct Ring {
 
 const SERIAL_BYTES: u64 = 8;
 
-/// A copy on its way. Whoever holds it bounds the ring's size: a buffer is made only when none has come back.
+/// A copy to the host that is in progress. A staging buffer is allocated only when no returned one fits, so the
+/// downloads that a caller holds bound the ring's size.
 pub struct Download {
     gpu: Gpu,
     staging: wgpu::Buffer,
     size: u64,
     serial: u64,
     submission: wgpu::SubmissionIndex,
+    /// Receives whether the staging buffer was mapped successfully.
     mapped: Receiver<bool>,
     way_back: Sender<wgpu::Buffer>,
 }
@@ -45,7 +48,7 @@ impl Ring {
         }
     }
 
-    /// Starts to copy byte ranges back, one after the other.
+    /// Starts a download of these byte ranges, concatenated in order.
     pub fn download(&self, parts: &[(&Storage, Range<usize>)]) -> Result<Download> {
         self.download_with(
             parts.iter().map(|(_, range)| range.len() as u64).sum(),
@@ -59,7 +62,8 @@ impl Ring {
         )
     }
 
-    /// `record` fills the first `size` bytes of the staging buffer that it is given.
+    /// Starts a download whose commands come from `record`, which must fill the first `size` bytes of the staging
+    /// buffer.
     pub fn download_with(
         &self,
         size: u64,
@@ -106,7 +110,8 @@ impl Ring {
         })
     }
 
-    /// Waits for some values of a buffer, which come in parts so that staging stays small.
+    /// Downloads the elements `wanted` of a buffer and waits for them. They come in parts, so that the staging buffer
+    /// stays small.
     pub fn fetch<T: bytemuck::Pod>(&self, buffer: &Storage, wanted: Range<usize>) -> Result<Vec<T>> {
         let mut values = vec![T::zeroed(); wanted.len()];
         const PART: usize = 1 << 23;
@@ -123,7 +128,8 @@ impl Ring {
 }
 
 impl Download {
-    /// `take` should copy the bytes out in bulk, since mapped memory can be uncached.
+    /// Waits for the bytes and passes them to `take`, which should copy them in bulk, since mapped memory can be
+    /// uncached.
     pub fn wait<R>(self, take: impl FnOnce(&[u8]) -> R) -> Result<R> {
         self.gpu.wait(self.submission)?;
         // Another thread's poll may be the one that runs the callback, a moment later.

@@ -1,4 +1,5 @@
-//! Puts a shader together from the files in `shaders/`, each of which names what it needs with `#import` lines.
+//! Assembles a shader's source from the files in `shaders/`, which name their dependencies with `#import` lines, and
+//! from constants and declarations that the host adds. `program.rs` compiles the result.
 
 use std::fmt::Display;
 
@@ -10,12 +11,14 @@ macro_rules! files {
     };
 }
 
+/// The name and text of every file in `shaders/`, embedded at compile time.
 pub const FILES: &[(&str, &str)] = files!["limits",];
 
-/// WGSL declarations may come in any order, so each file is simply added once.
+/// A shader's source text. WGSL declarations may come in any order, so each file is simply appended once.
 #[derive(Clone, Default)]
 pub struct Shader {
     text: String,
+    /// The names of the files that the text includes.
     pub files: Vec<&'static str>,
 }
 
@@ -43,7 +46,7 @@ impl Shader {
         self
     }
 
-    /// Defines a constant that the files leave to the host.
+    /// Defines a constant that the files expect from the host.
     pub fn constant(mut self, name: &str, value: impl Display) -> Self {
         self.text += &format!("const {name} = {value};\n");
         self
@@ -54,7 +57,7 @@ impl Shader {
         self.constant(name, format_args!("{value}u"))
     }
 
-    /// Adds a declaration that the files leave to the host.
+    /// Adds a declaration, such as a binding or a function, that the files expect from the host.
     pub fn declare(mut self, declaration: impl Display) -> Self {
         self.text += &format!("{declaration};\n");
         self

@@ -1,22 +1,24 @@
-//! An array on the device. One that is larger than a binding may be is cut into pages, which `paging.rs` hides from
-//! the shaders.
+//! An array on the device. An array that exceeds the size limit of a binding is split into several buffers, called
+//! pages, which `paging.rs` hides from the shaders.
 
 use std::ops::Range;
 
-/// Every element's size divides this, so none lies across two pages.
+/// A page's size in bytes is a multiple of this. Every element's size divides it, so no element straddles two pages.
 pub const PAGE_GRAIN: u64 = 192;
 
+/// A handle to an array on the device. Clones refer to the same memory.
 #[derive(Clone, Debug)]
 pub struct Storage {
-    /// All but the last have one size.
+    /// The array's buffers, in order. All but the last have the same size.
     pages: Vec<wgpu::Buffer>,
 }
 
-/// The share of some bytes that lies in one page.
+/// The part of a byte range that lies in one page.
 pub struct Span<'a> {
     pub page: &'a wgpu::Buffer,
+    /// The byte offset at which the span starts in its page.
     pub offset: u64,
-    /// Counted from the first of those bytes.
+    /// The span's bytes, counted from the start of the whole range.
     pub bytes: Range<usize>,
 }
 
@@ -29,7 +31,7 @@ impl Storage {
         &self.pages
     }
 
-    /// For what `Gpu::storage` made.
+    /// Returns the buffer of an array that has one page, as those from `Gpu::storage` do.
     pub fn only_page(&self) -> &wgpu::Buffer {
         debug_assert_eq!(self.pages.len(), 1);
         &self.pages[0]
@@ -39,13 +41,14 @@ impl Storage {
         self.pages.iter().map(wgpu::Buffer::size).sum()
     }
 
+    /// Splits a byte range of the array at the page boundaries.
     pub fn spans(&self, bytes: Range<usize>) -> impl Iterator<Item = Span<'_>> {
         let page_bytes = self.pages[0].size() as usize;
         let last = self.pages.len() - 1;
         self.pages.iter().enumerate().filter_map(move |(number, page)| {
             let page_start = number * page_bytes;
             let start = bytes.start.max(page_start);
-            // Bytes past the end stay with the last page, so that wgpu reports them.
+            // Bytes past the end are assigned to the last page, so that wgpu reports the overrun.
             let end = if number == last {
                 bytes.end
             } else {
@@ -59,7 +62,7 @@ impl Storage {
         })
     }
 
-    /// Copies its first bytes to the start of another.
+    /// Records a copy of the first `bytes` bytes to the start of `other`.
     pub fn copy_to(&self, encoder: &mut wgpu::CommandEncoder, other: &Self, bytes: usize) {
         for from in self.spans(0..bytes) {
             for to in other.spans(from.bytes) {

@@ -1,4 +1,5 @@
-//! How a renderer or a survey reads particles out of a back end's own buffers.
+//! Describes an engine's buffers, so that the renderer or a region query can read the particles without a copy.
+//! `shaders/sources/common.wgsl` is the shaders' side of this interface.
 
 use std::ops::Range;
 
@@ -10,11 +11,14 @@ use crate::gpu::runtime::storage::Storage;
 use crate::particles::{Particles, Precision};
 use crate::system::{Engine, Exchanging, SnapshotEngine, Stepper};
 
+/// An engine whose particles are on a GPU.
 pub trait DeviceEngine: Engine + Exchanging {
-    /// Where the particles are, until the next step or exchange. Their velocities may be half a step behind.
+    /// Returns the particles' source, which is valid until they step or any are added or removed. The velocities may be
+    /// half a step behind.
     fn source(&self) -> Source;
 }
 
+/// A stepper whose particles are on a GPU. `SnapshotEngine` makes a `DeviceEngine` of it.
 pub trait DeviceStepper: Stepper + Exchanging {
     fn source(&self) -> Source;
 }
@@ -25,10 +29,10 @@ impl<S: DeviceStepper> DeviceEngine for SnapshotEngine<S> {
     }
 }
 
-/// Particles that one dispatch can see.
+/// A range of particles whose buffers can be bound to one dispatch.
 pub struct SourcePart {
     pub rows: Range<usize>,
-    /// The shader's `part.strides`.
+    /// The shader's `part.strides`, whose meaning each source's shader defines.
     pub strides: [usize; 2],
     pub buffers: Vec<(&'static str, Storage)>,
 }
@@ -38,13 +42,14 @@ impl SourcePart {
         self.buffers.iter().map(|(name, buffer)| (*name, buffer))
     }
 
-    /// `Part` in `shaders/sources/common.wgsl`, for some of its particles.
+    /// Returns the uniform `Part` of `shaders/sources/common.wgsl`, for the particles at `indices` within this part.
     pub fn uniform(&self, indices: Range<usize>) -> [u32; 4] {
         [indices.start, indices.end, self.strides[0], self.strides[1]].map(|word| word as u32)
     }
 }
 
-/// The buffer `ids`, with which a source that has an order of its own finds a particle's row in `properties`.
+/// Uploads the buffer `ids`: a count, and then the sorted ids. A source with an order of its own searches it for a
+/// particle's row in `properties`.
 pub fn id_list(gpu: &Gpu, source: &Source, properties: &Particles) -> Result<Storage> {
     let ids = properties
         .ids
@@ -54,20 +59,22 @@ pub fn id_list(gpu: &Gpu, source: &Source, properties: &Particles) -> Result<Sto
     gpu.paged_with(&[&[ids.len() as u32], ids].concat())
 }
 
+/// An engine's buffers, and the shader code that reads particles from them.
 pub struct Source {
-    /// Its particles lie in the order of their ids.
+    /// Whether the particles are stored in the order of their ids.
     pub is_in_rows: bool,
-    /// One of the `source_*.wgsl`.
+    /// The file of `shaders/sources` that reads these buffers, with its constants defined.
     pub shader: Shader,
     pub parts: Vec<SourcePart>,
-    /// The user's position is `origin + position * length`, and speed is `speed` times the shader's.
+    /// The origin of the shader's coordinates. In the user's units, a position is `origin + position * length`.
     pub origin: [f64; 3],
     pub length: f64,
+    /// The factor that converts the shader's velocities to the user's units.
     pub speed: f64,
 }
 
 impl Source {
-    /// Buffers `positions` and `moves` that hold all x values, then all y, then all z.
+    /// Returns the source for buffers `positions` and `moves` that each hold all x values, then all y, then all z.
     pub fn columns(precision: Precision, parts: Vec<SourcePart>, speed: f64) -> Self {
         let shader = Shader::new("sources/columns").real(precision);
         Self {

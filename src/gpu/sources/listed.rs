@@ -1,4 +1,4 @@
-//! Particles with neighbours, as a renderer or a survey reads them.
+//! The `Source` of particles with neighbour lists, which `shaders/sources/listed.wgsl` reads.
 
 use super::common::{Source, SourcePart};
 use crate::geometry::Boundary;

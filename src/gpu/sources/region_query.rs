@@ -1,4 +1,5 @@
-//! Finds and tests against an engine's particles on the device, with `shaders/sources/region_query.wgsl`.
+//! Finds the particles in zones, for sinks, and tests whether places are free, for feeds. It runs
+//! `shaders/sources/region_query.wgsl` on an engine's own buffers, and `cpu/region_query.rs` is its CPU twin.
 
 use bytemuck::{Pod, Zeroable};
 use glam::DVec3;
@@ -12,20 +13,21 @@ use crate::gpu::runtime::readback::Ring;
 use crate::system::{Found, GHOST, RegionReport};
 
 const WORKGROUP: usize = 256;
+/// The number of bins along each axis of the grid that the balls are sorted into.
 const BINS: usize = 16;
-/// `Findings` has these before its words.
+/// The number of words before `words` in the shader's `Findings`.
 const HEADER_WORDS: usize = 5;
 
-/// `Findings` in the shader.
+/// The downloaded contents of `Findings` in the shader.
 struct Findings {
     /// How many particles were found, which may be more than `words` has room for.
     count: usize,
-    /// In the source's units.
+    /// The highest speed along each axis, in the source's units.
     top_speeds: DVec3,
     words: Vec<u32>,
 }
 
-/// `Zone` in the shader.
+/// Mirrors `Zone` in the shader. `after_low` and `after_high` are padding.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 struct ZoneRecord {
@@ -39,7 +41,7 @@ struct ZoneRecord {
     padding: u32,
 }
 
-/// `Job` in the shader.
+/// Mirrors `Job` in the shader.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 struct Job {
@@ -51,8 +53,9 @@ struct Job {
     padding: [u32; 3],
 }
 
+/// Converts a point from the user's coordinates to the source's.
 fn in_source(source: &Source, point: DVec3) -> DVec3 {
-    // Finite, since a compiler may assume so.
+    // The result is kept finite, since a shader compiler may assume that floats are.
     ((point - DVec3::from(source.origin)) / source.length).clamp(DVec3::splat(-1e37), DVec3::splat(1e37))
 }
 
@@ -73,7 +76,7 @@ fn zone_record(source: &Source, zone: &Zone) -> ZoneRecord {
 pub struct RegionQuery {
     gpu: Gpu,
     ring: Ring,
-    /// For the particles that one search finds. It grows when they are more.
+    /// The number of hits to allocate room for. A query that finds more runs again with enough room.
     room: usize,
 }
 
@@ -86,7 +89,7 @@ impl RegionQuery {
         }
     }
 
-    /// Runs a kernel over one part.
+    /// Runs a kernel over one part of the source, with `own` as further buffers and room for `words` words of output.
     fn run(&self, entry: &str, source: &Source, part: &SourcePart, own: &[Named], words: usize) -> Result<Findings> {
         let gpu = &self.gpu;
         let findings = gpu.storage(4 * (HEADER_WORDS + words))?;
@@ -113,7 +116,7 @@ impl RegionQuery {
         })
     }
 
-    /// The particles in any of the zones, without ghosts, in the engine's own order.
+    /// Returns the particles that lie in any of the zones, without ghosts, in the engine's own order.
     pub fn find(&mut self, source: &Source, zones: &[Zone]) -> Result<RegionReport> {
         let records: Vec<ZoneRecord> = zones.iter().map(|zone| zone_record(source, zone)).collect();
         let job = Job {
@@ -153,12 +156,13 @@ impl RegionQuery {
         Ok(RegionReport { found, top_speeds })
     }
 
-    /// Whether any particle overlaps each ball. Every particle takes at least `smallest_radius`.
+    /// Returns, for each ball, whether any particle overlaps it. A particle's radius is taken to be at least
+    /// `smallest_radius`.
     pub fn blocked(&self, source: &Source, balls: &[Ball], smallest_radius: f64) -> Result<Vec<bool>> {
         let bounds = Region::around(balls.iter().map(|ball| in_source(source, ball.center)));
         let centre = DVec3::from(bounds.min.0).as_vec3().as_dvec3();
         let farthest = centre.abs().max_element() + bounds.longest_side();
-        // Wider by more than f32 rounds, so that no overlap is missed.
+        // Each ball is enlarged by more than f32's rounding error, so that no overlap is missed.
         let radius_of = |ball: &Ball| ball.radius / source.length + 5e-7 * farthest;
         let largest_ball = balls.iter().map(radius_of).fold(0.0, f64::max);
         let bins_per_length = BINS as f64 / (DVec3::from(bounds.sides()) + largest_ball);

@@ -1,4 +1,5 @@
-//! Moves the particles with neighbours that stay into buffers of the new count, on the device.
+//! Removes and adds the particles of a `ListedStore`. The particles that stay are compacted into new buffers without
+//! leaving the device.
 
 use super::listed_store::{ListedStore, control_buffer};
 use super::state::Buffers;
@@ -26,14 +27,15 @@ impl Exchanging for ListedStore {
 }
 
 impl ListedStore {
-    /// The first half of an exchange. The springs must be in the stash, and `leaving` is sorted.
+    /// Removes the particles at the sorted indices `leaving`, and appends `arriving` new ones. The contact histories
+    /// must already be in the history buffer, and `list_anew` must follow.
     pub(crate) fn replace(
         &mut self,
         leaving: &[usize],
         arriving: usize,
         particle_record: impl Fn(usize) -> ParticleRecord,
     ) -> Result<()> {
-        // The lists are most of the memory, so they go first.
+        // The neighbour lists take most of the memory, so they are freed before the new buffers are allocated.
         self.kernels = None;
         self.slices.clear();
         self.buffers = self
@@ -48,7 +50,8 @@ impl ListedStore {
         Ok(())
     }
 
-    /// The second half, for which the search must have the new counts.
+    /// Reallocates everything that depends on the particle count, and builds the neighbour lists. `search` must already
+    /// have the new counts.
     pub(crate) fn list_anew(&mut self) -> Result<(), Halt> {
         self.control = Control {
             side: 0,
@@ -67,7 +70,7 @@ impl ListedStore {
 }
 
 impl Buffers {
-    /// New buffers, whose first halves have those that stay, and then room for those that arrive.
+    /// Returns new buffers whose first halves hold the particles that stay, followed by room for those that arrive.
     fn compacted(
         &self,
         gpu: &Gpu,
@@ -102,7 +105,8 @@ impl Buffers {
             )?;
         }
 
-        // Each particle has two words for its place in the stash, and two for its contacts with walls.
+        // In `sorting`, each sphere has two words for its range in the history buffer, and two that link it to its wall
+        // contacts.
         let mut links = Vec::new();
         if model.has_spheres() {
             links.push(((1 + order_side) * self.capacity, new.capacity));

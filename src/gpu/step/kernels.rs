@@ -1,4 +1,5 @@
-//! The kernels of particles with neighbours, and the order in which they run.
+//! Assembles the shaders of `ListedStore`, binds their kernels, and records the dispatches of steps, rebuilds and
+//! observations.
 
 use super::laws;
 use super::uniforms::Control;
@@ -15,7 +16,7 @@ use crate::gpu::runtime::storage::Storage;
 use crate::system::walls::wall_set::{FLATNESS, MOST_EXTRA_ROUNDS, SAME_CONTACT, SHARING_ROUNDS, SHARING_TOLERANCE};
 use crate::system::{Model, PairLaw};
 
-/// The slots of `sizes` in `shaders/step/control.wgsl`.
+// The slots of `sizes`, the buffer of indirect dispatch sizes in `shaders/step/control.wgsl`.
 const SORT: usize = 0;
 const SCAN: usize = 1;
 const SCAN_SUMS: usize = 2;
@@ -24,7 +25,7 @@ const LIST_WALLS: usize = 4;
 const SLICES: usize = 5;
 pub const SIZE_SLOTS: usize = SLICES + 3 * MOST_SLICES;
 
-/// The dispatches that each slice has a slot for.
+/// The dispatches that each slice has a slot of `sizes` for, in the order of the slots.
 #[derive(Clone, Copy)]
 enum SliceJob {
     Step,
@@ -36,16 +37,19 @@ pub struct Shaders {
     pub control: Shader,
     pub search: Shader,
     pub step: Shader,
+    /// The shader that packs and unpacks halo data.
     pub halo: Shader,
 
+    /// The shader that plans which points each workgroup stages, if the step stages them.
     pub staging: Option<Shader>,
-    /// With mutual gravity.
+    /// The shader that copies the particles to the gravity solver, if there is mutual gravity.
     pub publish: Option<Shader>,
-    /// Their lists, and their contacts.
+    /// The shaders of the wall lists and of the wall forces, if there are walls.
     pub walls: Option<[Shader; 2]>,
 }
 
-/// Only with mutual gravity does a step take a binding for it.
+/// Adds the user's fields and mutual gravity to the step's shader. The far field takes a binding only if there is
+/// mutual gravity.
 fn with_other_terms(step: Shader, model: &Model) -> Shader {
     let step =
         codegen::define(step, model.fields.as_deref()).constant("MUTUAL_GRAVITY", model.mutual_gravity.is_some());
@@ -115,9 +119,9 @@ struct WallKernels {
     grid: [u32; 2],
 }
 
-/// Bound to today's buffers.
+/// The engine's kernels with their buffers bound. They must be rebuilt whenever a buffer is replaced.
 pub struct Kernels {
-    /// With its grid.
+    /// The kernel that copies the particles to the gravity solver, and its dispatch grid.
     pub publish: Option<(Bound, [u32; 2])>,
     walls: Option<WallKernels>,
     plan_steps: Bound,
@@ -182,7 +186,7 @@ impl Kernels {
     }
 
     fn each_slice(&self, pass: &mut wgpu::ComputePass, job: SliceJob) {
-        // Fines come before the boulders that they push.
+        // The finest slices run first, since small spheres add up the forces on the large spheres that they touch.
         for (index, slice) in self.slices.iter().enumerate().rev() {
             let kernel = match job {
                 SliceJob::Step => &slice.advance,
@@ -197,7 +201,7 @@ impl Kernels {
         }
     }
 
-    /// The device skips it if the lists are stale.
+    /// Records a step, which the device skips if the lists are stale.
     fn step(&self, pass: &mut wgpu::ComputePass) {
         if let Some(walls) = &self.walls {
             walls.touch.dispatch_indirect(pass, &self.sizes, TOUCH_WALLS);
@@ -205,7 +209,7 @@ impl Kernels {
         self.each_slice(pass, SliceJob::Step);
     }
 
-    /// The device skips it unless the lists are stale.
+    /// Records a rebuild of the neighbour lists and the wall lists. The device skips each unless it is due.
     fn rebuild(&self, pass: &mut wgpu::ComputePass, scan: &Scan) {
         self.plan_rebuild.dispatch(pass, [1, 1]);
         if self.has_springs {
@@ -225,7 +229,7 @@ impl Kernels {
         }
     }
 
-    /// Whether the lists are stale or not.
+    /// Records dispatches that save the contact histories to the history buffer, whether or not the lists are stale.
     pub fn history_buffer(&self, pass: &mut wgpu::ComputePass) {
         for slice in &self.slices {
             slice.save_histories.dispatch(pass, slice.grid);
@@ -242,7 +246,7 @@ impl Kernels {
     }
 }
 
-/// Steps up to the one numbered `goal`, with the rebuilds among them.
+/// The task of stepping until the step number `goal`, with rebuilds among the steps.
 pub struct Stepping<'a> {
     pub kernels: &'a Kernels,
     pub scan: &'a Scan,

@@ -1,16 +1,16 @@
-//! Each law's shader, and the constants that it reads.
+//! Chooses the step's shader for each pair law, and packs the constants that the shader reads.
 
 use crate::error::{Result, Setting, refuse};
 use crate::gpu::runtime::shader::Shader;
 use crate::system::laws::spline::{PIECE_BITS, SplinePair};
 use crate::system::{ContactLaw, ContactModel, ContactPair, FrictionLimit, PairLaw};
 
-/// The pairs of this many kinds of atom fill the smallest uniform buffer that a device may offer.
+/// The most kinds of atom whose table of pairs fits the smallest uniform buffer that a device may offer.
 const MOST_KINDS_IN_A_UNIFORM: usize = 32;
-/// Likewise, with material 0.
+/// The most materials whose tables of pairs fit that uniform buffer, besides the default material 0.
 const MOST_MATERIALS: usize = 15;
 
-/// `ContactPair` in `shaders/contact/force.wgsl`.
+/// Mirrors `ContactPair` in `shaders/contact/force.wgsl`.
 #[repr(C)]
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 struct ContactConstants {
@@ -39,7 +39,7 @@ impl ContactConstants {
     }
 }
 
-/// A shader that imports `contact_force`.
+/// Returns the shader `file`, with the constants that its import `contact/force` needs.
 pub fn contact_shader(file: &str, law: &ContactLaw) -> Shader {
     Shader::new(file)
         .constant("HERTZ", law.model == ContactModel::Hertz)
@@ -70,7 +70,7 @@ pub fn shader(law: &PairLaw) -> Shader {
     }
 }
 
-/// The contents of the shader's `law`.
+/// Returns the contents of the shader's buffer `law`.
 pub fn constants(law: &PairLaw) -> Result<Vec<f32>> {
     match law {
         PairLaw::Contact(law) if law.materials > MOST_MATERIALS + 1 => refuse!(

@@ -1,7 +1,8 @@
-//! Any force between neighbours, with the whole step on the device.
+//! The engine for any short-range force, which runs whole steps and rebuilds its neighbour lists on the device.
+//! `cpu/step/listed_store.rs` is its CPU twin.
 //!
 //! The device runs a step only while its lists are valid, and a rebuild only when they are not, so the results do not
-//! depend on how the host cuts its submissions.
+//! depend on how the host divides the work into submissions.
 
 use bytemuck::Zeroable;
 
@@ -27,7 +28,7 @@ use crate::gpu::walls::state::Walls;
 use crate::particles::Particles;
 use crate::system::{Clock, Fault, Halt, Model, Neighbourhood, State};
 
-/// With room for the boulders' sums, which are 0 between steps.
+/// Allocates a buffer that holds `control`, followed by the large spheres' sums, which are 0 between steps.
 pub(crate) fn control_buffer(gpu: &Gpu, search: &Search, control: &Control) -> Result<Storage> {
     let buffer =
         gpu.storage(size_of::<Control>() + search::LARGE_SPHERE_BYTES * search::large_spheres(search).max(1))?;
@@ -46,12 +47,12 @@ pub struct ListedStore {
     /// Each level's list width, which grows when a list overflows.
     pub(crate) widths: Vec<usize>,
     pub(crate) slices: Vec<Slice>,
-    /// None only while the buffers that they are bound to are being replaced.
+    /// The bound kernels. This is `None` only while their buffers are being replaced.
     pub(crate) kernels: Option<Kernels>,
     pub(crate) uniforms: Storage,
     pub(crate) goal: Storage,
     pub(crate) control_buffer: Storage,
-    /// As last read back.
+    /// The contents of `control_buffer` when it was last read back.
     pub(crate) control: Control,
     pub(crate) clock: Clock,
     pub(crate) rounds: Rounds,
@@ -117,6 +118,7 @@ impl ListedStore {
         }
     }
 
+    /// Uploads the uniforms and the law's constants, and binds the kernels to the current buffers.
     pub(crate) fn bind(&mut self) -> Result<()> {
         let mut uniforms = Uniforms::new(&self.model, &self.search, &self.slices);
         uniforms.history_buffer_capacity = (self.buffers.history_buffer.size() / 16) as u32;
@@ -153,7 +155,7 @@ impl ListedStore {
         buffers
     }
 
-    /// Makes room for what overflowed. The device has stopped short of losing anything, and goes on from there.
+    /// Enlarges the buffer that overflowed. The device stops before it loses any data, and resumes from the same point.
     fn grow(&mut self) -> Result<()> {
         let history_buffer_bytes = 16 * self.control.history_buffer_used as usize;
         if let Some(walls) = &mut self.walls
@@ -170,7 +172,7 @@ impl ListedStore {
             {
                 self.widths[slice.level] = self.widths[slice.level].max(longest + longest / 10 + 1);
             }
-            // The old lists go first, so that both are never in memory.
+            // The old lists are freed first, so that the old and the new are never in memory together.
             self.kernels = None;
             self.slices.clear();
             self.gpu.wait(self.gpu.submit(|_| {})?)?;
@@ -185,7 +187,8 @@ impl ListedStore {
         self.bind()
     }
 
-    /// As a rebuild begins.
+    /// Copies the contact histories from the lists to the history buffer, as the start of a rebuild does. The buffer
+    /// grows until they fit.
     pub(crate) fn save_histories(&mut self) -> Result<()> {
         while let Some(kernels) = self.kernels.as_ref().filter(|_| self.search.neighbourhood.springs > 0) {
             self.gpu.write(
@@ -206,6 +209,7 @@ impl ListedStore {
         Ok(())
     }
 
+    /// Fails with the fault that `control` reports, if there is one.
     pub(crate) fn check(&self) -> Result<(), Halt> {
         let step = self.clock.step + u64::from(self.control.step.wrapping_sub(self.clock.step as u32));
         let id = !self.control.faulty_ids.get(self.control.fault as usize).unwrap_or(&0);
@@ -236,7 +240,8 @@ impl ListedStore {
         &self.slices
     }
 
-    /// The wall that a sphere's centre is at.
+    /// Returns the wall closest to the centre of the sphere `id`, for the message that the sphere has passed through
+    /// it.
     fn wall_at(&self, id: u32, step: u64) -> Result<usize> {
         let all = self
             .buffers
@@ -257,7 +262,8 @@ impl ListedStore {
         wall.ok_or_else(|| self.gpu.defect("it found a wall where there is none"))
     }
 
-    /// Takes the steps, and leaves the lists valid.
+    /// Takes the steps, and leaves the lists valid. In a domain decomposition, stale lists are left for the ranks to
+    /// rebuild together.
     pub(crate) fn take_steps(&mut self, steps: u32) -> Result<(), Halt> {
         let rebuilds_before = self.control.rebuilds;
         let goal = self.control.step.wrapping_add(steps);
@@ -298,6 +304,8 @@ impl ListedStore {
         Ok(())
     }
 
+    /// Computes the velocities, energies and wall loads at the current step, and leaves them on the device. It retries
+    /// if a buffer overflows.
     pub(crate) fn observe(&mut self) -> Result<(), Halt> {
         loop {
             self.observe_once()?;

@@ -1,4 +1,8 @@
-//! Particles with neighbours in the device's buffers, and back. `shaders/step/state.wgsl` describes each buffer.
+//! Allocates, uploads and downloads the buffers of particles with neighbour lists. `shaders/step/state.wgsl` describes
+//! each buffer.
+//!
+//! Most buffers are double-buffered: `Control::side` and `Control::order_side` say which half is current. The device
+//! sorts the particles by cell, so its order differs from the order of the ids.
 
 use std::ops::Range;
 
@@ -16,7 +20,7 @@ use crate::system::{
     Compensation, ContactHistory, GHOST, Model, ParticleRecord, Partner, Site, State, StoredParticle, Tally,
 };
 
-/// The bits of a vector, and one more word.
+/// A 16-byte element of a buffer: usually the bits of three `f32` components, and one more word.
 pub type Record = [u32; 4];
 
 pub fn record(vector: [f64; 3], last: u32) -> Record {
@@ -36,11 +40,13 @@ pub struct Buffers {
     pub anchors: Storage,
     pub offsets: Storage,
     pub motions: Storage,
+    /// The contact histories, which are saved here while the neighbour lists are rebuilt.
     pub history_buffer: Storage,
     fine_positions: Storage,
     pub spins: Storage,
+    /// The sort's scratch space, and each sphere's links to its saved histories and its wall contacts.
     pub sorting: Storage,
-    /// The particles in each half.
+    /// The number of particles in each half of a buffer.
     pub capacity: usize,
     pub ring: Ring,
 }
@@ -49,13 +55,13 @@ pub struct Buffers {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Motion {
     None,
-    /// Those that `observe` has left.
+    /// The values at the current step, which the kernel `observe` writes to the spare half.
     Observed,
-    /// Those of the state, with the remainders.
+    /// The values that the integrator stores, with their Kahan compensations.
     Stored,
 }
 
-/// The buffers' contents, in the device's order. What was not asked for is empty.
+/// The downloaded contents of the buffers, in the device's order. Columns that were not requested are empty.
 #[derive(Default)]
 pub struct Downloaded {
     anchors: Vec<Record>,
@@ -81,7 +87,7 @@ impl Downloaded {
         self.offsets.iter().map(|offset| offset[3]).collect()
     }
 
-    /// It must have the stored motion.
+    /// Returns a particle's whole record. The download must have used `Motion::Stored`.
     pub fn particle_record(&self, index: usize) -> ParticleRecord {
         let real = |bits: u32| f64::from(f32::from_bits(bits));
         let (kind, radius) = match self.spins.get(index) {
@@ -119,7 +125,7 @@ impl Downloaded {
 }
 
 impl Buffers {
-    /// Fills the first halves, in the order of the ids, with the springs in the stash.
+    /// Uploads a state to the first halves, in the order of the ids, and its contact histories to the history buffer.
     pub fn new(gpu: &Gpu, model: &Model, search: &Search, state: &State, particles: &Particles) -> Result<Self> {
         let (history_buffer, ranges) = history_buffer_of(model, search, state, particles);
         let buffers = Self::empty(gpu, model, state.len(), gpu.paged_with(&history_buffer)?)?;
@@ -151,7 +157,8 @@ impl Buffers {
         })
     }
 
-    /// Puts particles at these indices of the first halves. `particle_record` counts them from 0.
+    /// Uploads particles to these indices of the first halves. The argument of `particle_record` counts from 0 at the
+    /// first of them.
     pub fn write(
         &self,
         gpu: &Gpu,
@@ -218,7 +225,7 @@ impl Buffers {
         self.ring.fetch(buffer, start..start + count)
     }
 
-    /// In the device's order.
+    /// Downloads the ids, in the device's order.
     pub fn ids(&self, control: &Control, count: usize) -> Result<Vec<u32>> {
         let offsets = self.half(&self.offsets, control.order_side, count)?;
         Ok(offsets.iter().map(|offset| offset[3]).collect())
@@ -230,7 +237,8 @@ impl Buffers {
         })
     }
 
-    /// `fetch` gets the wanted records of one half of a buffer, and is given where that starts.
+    /// Downloads each column through `fetch`, which is given a buffer and the element at which the wanted half starts,
+    /// and returns the records that the caller wants.
     pub fn collect(
         &self,
         model: &Model,
@@ -267,7 +275,8 @@ impl Buffers {
         Ok(all)
     }
 
-    /// After observing. `ids` are in the device's order.
+    /// Sums the potential energy, virial and pair count that an observation left for each particle, without the ghosts.
+    /// `ids` are in the device's order.
     pub fn tally(&self, control: &Control, ids: &[u32]) -> Result<Tally> {
         let mut tally = Tally::default();
         let shares = self.half(&self.fine_positions, control.side ^ 1, ids.len())?;
@@ -280,7 +289,7 @@ impl Buffers {
         Ok(tally)
     }
 
-    /// `ids` are in the device's order.
+    /// Downloads the contact histories from the neighbour lists. `ids` are in the device's order.
     pub fn springs(&self, search: &Search, slices: &[Slice], ids: &[u32]) -> Result<Vec<ContactHistory>> {
         let per_pair = search.neighbourhood.springs;
         let mut springs = Vec::new();
@@ -295,7 +304,7 @@ impl Buffers {
                         *value = f32::from_bits(word(1 + slice.width + 3 * per_pair * slot + part)).into();
                     }
                     let other = (word(1 + slot) - STRETCHED) as usize;
-                    // With its flag, the entry of a side of the box is that side, packed.
+                    // The entry for a side of the box, including its flag, equals that side's packed `Partner`.
                     let partner = Partner::unpacked(ids.get(other).copied().unwrap_or(word(1 + slot)));
                     springs.push(ContactHistory {
                         id,
@@ -303,7 +312,8 @@ impl Buffers {
                         displacements,
                     });
                     if other < large_spheres_to(search, slice.level) {
-                        // The boulder's own copy, as the CPU keeps it: it slides the other way, and rolls the same way.
+                        // The CPU keeps a copy of the history for the large sphere too. Its tangential displacement is
+                        // reversed, and its rolling displacement is the same.
                         let displacements = [displacements[0].map(|part| -part), displacements[1]];
                         springs.push(ContactHistory {
                             id: ids[other],
@@ -318,7 +328,8 @@ impl Buffers {
     }
 }
 
-/// One spring, as `shaders/neighbours/search.wgsl` stashes it.
+/// Encodes a contact history as `shaders/neighbours/search.wgsl` saves it in the history buffer: `per_pair` records,
+/// each a displacement and the partner.
 pub fn saved_history(spring: &ContactHistory, per_pair: usize) -> impl Iterator<Item = Record> + use<> {
     let partner = spring.partner.packed() & !STRETCHED;
     spring
@@ -328,7 +339,7 @@ pub fn saved_history(spring: &ContactHistory, per_pair: usize) -> impl Iterator<
         .map(move |displacement| record(displacement, partner))
 }
 
-/// The reverse.
+/// Decodes the records of `saved_history` for the particle `id`.
 pub fn restored_history(id: u32, records: &[Record]) -> ContactHistory {
     let word = records[0][3];
     let is_side = matches!(Partner::unpacked(word | STRETCHED), Partner::Side(_));
@@ -339,7 +350,7 @@ pub fn restored_history(id: u32, records: &[Record]) -> ContactHistory {
     }
 }
 
-/// The springs of a state in the stash, and where each particle's start and end.
+/// Returns the contents of the history buffer for a state, and each particle's start and end in it.
 fn history_buffer_of(
     model: &Model,
     search: &Search,
@@ -356,7 +367,7 @@ fn history_buffer_of(
         };
         let start = history_buffer.len() as u32;
         for spring in springs {
-            // A boulder does not list its fines.
+            // A large sphere does not list its small neighbours, so only they keep the contact's history.
             if let Partner::Particle(id) = spring.partner
                 && particles
                     .row_of(id as usize)
@@ -368,7 +379,7 @@ fn history_buffer_of(
         }
         ranges[row] = [start, history_buffer.len() as u32];
     }
-    // Some room to start with; it grows when it overflows.
+    // The buffer starts with some spare room, and grows when it overflows.
     history_buffer.resize(history_buffer.len() + state.len() * per_pair, [0; 4]);
     (history_buffer, ranges)
 }

@@ -1,4 +1,4 @@
-//! Steps particles with neighbours on the device, and reads them back.
+//! Implements `Stepper` for `ListedStore`: advances it in batches of steps, and downloads its snapshots and its state.
 
 use super::listed_store::ListedStore;
 use super::state::Motion;
@@ -9,13 +9,14 @@ use crate::gpu::sources::listed;
 use crate::gpu::walls::state::ContactRecord;
 use crate::system::{Detail, Halt, Load, Model, Snapshot, State, Stepper};
 
+/// The most steps in a batch.
 const STEPS_AT_ONCE: u64 = 1 << 12;
 
 impl Stepper for ListedStore {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
         let at_once = match &self.walls {
             _ if self.far_field.is_some() => 1,
-            // The last stance is for the step after them.
+            // The buffer must also hold the poses for the step after the batch.
             Some(walls) if walls.wall_set.steps > 1 => STEPS_AT_ONCE.min(walls.wall_set.steps as u64 - 1),
             _ => STEPS_AT_ONCE,
         };

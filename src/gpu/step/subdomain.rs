@@ -1,7 +1,7 @@
-//! One rank's share of the particles with neighbours, on its device.
+//! One rank's subdomain on its device. `ranks/decomposition.rs` drives it, and `cpu/step/subdomain.rs` is its CPU twin.
 //!
-//! In a step only the news of the ghosts crosses the bus. In a rebuild the host also reads every anchor and id, and the
-//! whole of those particles that it sends.
+//! In a step, the halo data are the only particle data that cross the bus. In a rebuild, the host also reads every
+//! anchor and id, and the whole records of the particles that it sends to other ranks.
 
 use rustc_hash::FxHashMap;
 
@@ -21,7 +21,7 @@ use crate::system::{
     State, Stepper, Subdomain, WallHistory,
 };
 
-/// One kernel of `shaders/step/subdomain.wgsl`, with its news.
+/// A kernel of `shaders/step/subdomain.wgsl` that packs or unpacks halo data, and the buffer that holds the data.
 struct Messenger {
     kernel: Bound,
     grid: [u32; 2],
@@ -30,16 +30,18 @@ struct Messenger {
 
 pub struct GpuSubdomain {
     pairs: ListedStore,
-    /// Between the halves of a rebuild: the sites, and the history of the walls.
+    /// Each particle's site in the device's order, kept from `unlist` to `relist`.
     sites: Vec<Site>,
+    /// The histories of wall contacts, sorted by id, and kept from `unlist` to `relist`.
     wall_histories: Vec<WallHistory>,
-    /// None if there is no news to carry.
+    /// The kernel that packs the halo data of the particles that other ranks have ghosts of, if there are any.
     border: Option<Messenger>,
+    /// The kernel that unpacks halo data into this rank's ghosts, if there are any.
     ghosts: Option<Messenger>,
 }
 
 impl GpuSubdomain {
-    /// With no particles yet.
+    /// Creates a subdomain with no particles.
     pub fn new(gpu: &Gpu, model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Result<Self, Halt> {
         let nothing = Particles::default();
         Ok(Self {
@@ -72,7 +74,7 @@ impl GpuSubdomain {
         pairs.check()
     }
 
-    /// Puts all history where it can be copied from, and reads the sites.
+    /// Saves the contact histories to the history buffer, and downloads the sites and the histories of wall contacts.
     fn take_stock(&mut self) -> Result<()> {
         let pairs = &mut self.pairs;
         pairs.save_histories()?;
@@ -87,7 +89,7 @@ impl GpuSubdomain {
         Ok(())
     }
 
-    /// Of the particles that `gather` picks, which are at these indices. Sorted by id.
+    /// Returns the contact histories of the particles at `indices`, sorted by id. `gather` must have the same indices.
     fn springs_of(&self, gather: &Gather, indices: &[u32]) -> Result<Vec<ContactHistory>> {
         let ListedStore {
             gpu,
@@ -104,7 +106,7 @@ impl GpuSubdomain {
             gather.gather(&buffers.sorting, (1 + control.order_side as usize) * buffers.capacity)?;
         let ids = indices.iter().map(|&index| self.sites[index as usize].id);
         let mut owners: Vec<(u32, [u32; 2])> = ids.zip(ranges).collect();
-        // One that goes to several ranks is there several times.
+        // A particle that goes to several ranks appears in `indices` several times.
         owners.sort_unstable();
         owners.dedup();
         let places: Vec<u32> = owners.iter().flat_map(|&(_, [start, end])| start..end).collect();
@@ -118,7 +120,8 @@ impl GpuSubdomain {
             .collect())
     }
 
-    /// Adds the arrivals' springs to the stash. They are the last in the buffers.
+    /// Appends the arriving particles' contact histories to the history buffer. Those particles must be the last in the
+    /// buffers.
     fn save_arriving_histories(&mut self, migration_buffer: &MigrationBuffer) -> Result<()> {
         let ListedStore {
             gpu,
@@ -157,7 +160,8 @@ impl GpuSubdomain {
         )
     }
 
-    /// `sites` are those now in the buffers, with the arrivals last.
+    /// Uploads the wall histories of the particles that stay or arrive. `sites` lists the particles in the buffers,
+    /// with the arrivals last.
     fn restore_wall_histories(&mut self, sites: &[Site], migration_buffer: &MigrationBuffer) -> Result<()> {
         let ListedStore {
             walls: Some(walls),
@@ -180,6 +184,7 @@ impl GpuSubdomain {
         )
     }
 
+    /// Binds a halo kernel to the particles at `indices`. Returns `None` if there are none.
     fn messenger(&self, entry: &str, indices: Vec<u32>) -> Result<Option<Messenger>> {
         let ListedStore { gpu, model, search, .. } = &self.pairs;
         if indices.is_empty() {
@@ -198,7 +203,7 @@ impl GpuSubdomain {
     }
 }
 
-/// Where each of the wanted ids stands among all, if it does.
+/// Maps each wanted id to its index in `all`, or to `None` if it is absent.
 fn indices_of(wanted: impl Iterator<Item = u32>, all: impl Iterator<Item = u32>) -> FxHashMap<u32, Option<u32>> {
     let mut indices: FxHashMap<u32, Option<u32>> = wanted.map(|id| (id, None)).collect();
     for (index, id) in (0..).zip(all) {
@@ -219,7 +224,8 @@ impl Subdomain for GpuSubdomain {
         self.pairs.snapshot(detail)
     }
 
-    /// An exchange leaves the anchors where they are, as it does in one process.
+    /// Moves the anchors only if the lists are stale. Adding or removing particles leaves them in place, as it does on
+    /// a single rank.
     fn unlist(&mut self, is_stale: bool) -> Result<Vec<Site>, Halt> {
         if is_stale {
             self.move_anchors()?;

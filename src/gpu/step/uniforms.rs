@@ -1,10 +1,11 @@
-//! The host's twins of `Model` and `Control` in `shaders/step/state.wgsl`, which explains their fields.
+//! The host's copies of the structs in `shaders/step/state.wgsl`, which explains their fields. The layouts must match.
 
 use bytemuck::{Pod, Zeroable};
 
 use crate::gpu::neighbours::search::{self, Cells, MOST_LEVELS, MOST_SLICES, Search, Slice};
 use crate::system::Model;
 
+/// Mirrors `Model` in the shader, without the timetable at its end.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 pub struct Uniforms {
@@ -48,7 +49,7 @@ pub struct WallLayout {
 }
 
 impl Uniforms {
-    /// The public fields, which depend on the buffers, are left at 0.
+    /// Leaves the public fields at 0. They depend on the buffers, and `ListedStore::bind` sets them.
     pub fn new(model: &Model, search: &Search, slices: &[Slice]) -> Self {
         let grid = search.grid();
         let langevin = model.thermostat.unwrap_or_default();
@@ -87,7 +88,7 @@ impl Uniforms {
     }
 }
 
-/// The values of `Control::fault`.
+// The values of `Control::fault`, which is 0 if there is no fault.
 pub const TOO_FAST: u32 = 1;
 pub const CRUSHED: u32 = 2;
 pub const FIELD: u32 = 3;
@@ -97,6 +98,7 @@ pub const JOB_KILLED: u32 = 6;
 pub const THROUGH_WALL: u32 = 7;
 const FAULTS: usize = 8;
 
+/// Mirrors `Control` in the shader, without the large spheres' sums at its end.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 pub struct Control {
@@ -127,7 +129,8 @@ pub struct Control {
 }
 
 impl Control {
-    /// A rebuild that is due counts as one.
+    /// Returns how many steps the device can still take towards `goal` without the host's help. The result is at least
+    /// 1 if the device has a rebuild to do.
     pub fn steps_left(&self, goal: u32) -> u32 {
         let waits_for_host = self.stale != 0 && self.restoring < self.defers_rebuilds;
         if self.fault + self.overflowed > 0 || waits_for_host {
@@ -135,7 +138,7 @@ impl Control {
         }
         goal.wrapping_sub(self.step).max(self.needs_lists().into())
     }
-    /// No step can be taken before a rebuild.
+    /// Returns whether the neighbour lists or the wall lists must be rebuilt before the next step.
     pub fn needs_lists(&self) -> bool {
         self.stale != 0 || self.wall_lists_left == 0
     }

@@ -1,4 +1,9 @@
-//! The walls' geometry and stances as `shaders/walls/geometry.wgsl` reads them: in internal units, from each surface's middle.
+//! Uploads the walls' geometry and poses in the layout that `shaders/walls/geometry.wgsl` reads. Lengths are in
+//! internal units, and are measured from the middle of each surface.
+//!
+//! The buffer is an array of 16-byte rows: first the poses for a run of steps, and then each wall's tree nodes and
+//! primitives. For more precision than f32 has, a coordinate is split into a 12-bit "top" on a coarse grid and the
+//! rest.
 
 use std::ops::Range;
 
@@ -12,26 +17,29 @@ use crate::gpu::step::state::{Record, record};
 use crate::system::{Grid, Image, WallPose, WallSet};
 use crate::wording::grouped;
 
+// The rows that a pose, a node and a primitive each take.
 const WALL_POSE_ROWS: usize = 14;
 const NODE_ROWS: usize = 2;
 const PRIMITIVE_ROWS: usize = 6;
+// The codes of the kinds of primitive.
 const TRIANGLE: u32 = 0;
 const RING: u32 = 1;
 const PLANE: u32 = 2;
-/// In all images together.
+/// The most poses that the buffer holds, over all steps and all images of the walls.
 const MOST_WALL_POSES: usize = 1 << 13;
-/// Uploads go in parts, so that a large mesh is never on the host twice.
+/// The most nodes or primitives in one upload, so that the host never holds a second copy of a large mesh.
 const AT_ONCE: usize = 1 << 16;
 
 pub struct DeviceWallSet {
     pub buffer: Storage,
-    /// How many steps' stances it holds.
+    /// The number of steps whose poses the buffer holds. It is 1 if no wall moves.
     pub steps: usize,
     /// The rows of each wall's nodes.
     nodes: Vec<Range<usize>>,
 }
 
-/// The power of two that the largest of these coordinates is about 2048 of.
+/// Returns the grid spacing for the tops of these vectors: a power of two, of which the largest coordinate is 1024 to
+/// 2048 times.
 fn grid_of(vectors: &[DVec3]) -> f64 {
     let largest = vectors
         .iter()
@@ -40,6 +48,7 @@ fn grid_of(vectors: &[DVec3]) -> f64 {
     libm::ldexp(1.0, libm::ilogb(largest) - 10)
 }
 
+/// Rounds a vector to the nearest multiple of `grid`.
 fn top_of(vector: DVec3, grid: f64) -> DVec3 {
     (vector / grid).round() * grid
 }
@@ -48,6 +57,8 @@ fn with_float(vector: DVec3, last: f64) -> Record {
     record(vector.into(), (last as f32).to_bits())
 }
 
+/// Encodes a primitive as two rows per corner: the top with one component of the normal, and the rest with the
+/// primitive's kind. `place` converts a point to the buffer's coordinates.
 fn primitive_rows(primitive: &Primitive, place: impl Fn(DVec3) -> DVec3) -> [Record; PRIMITIVE_ROWS] {
     let (kind, corners, normal) = match *primitive {
         Primitive::Triangle(corners) => (TRIANGLE, corners, normal_of(&corners)),
@@ -66,8 +77,11 @@ fn primitive_rows(primitive: &Primitive, place: impl Fn(DVec3) -> DVec3) -> [Rec
     bytemuck::cast(rows)
 }
 
+/// Encodes a node's bounding box. The low corner's row ends with an inner node's size or a leaf's first primitive row,
+/// and the high corner's with the number of primitives.
 fn node_rows(node: &Node, first_primitive: usize, place: impl Fn(DVec3) -> DVec3) -> [Record; NODE_ROWS] {
-    // Finite, since a compiler may assume so, and wider by more than f32 rounds.
+    // The box is kept finite, since a shader compiler may assume that floats are, and is padded by more than f32's
+    // rounding error.
     let [low, high] = [node.low, node.high].map(|corner| place(corner).clamp(DVec3::splat(-1e15), DVec3::splat(1e15)));
     let padding = 1e-6 * low.abs().max(high.abs());
     let link = if node.primitives.is_empty() {
@@ -134,7 +148,7 @@ impl DeviceWallSet {
         Ok(Self { buffer, steps, nodes })
     }
 
-    /// Rows from one step's stances to the next's.
+    /// Returns the number of rows from one step's poses to the next step's, or 0 if no wall moves.
     pub fn stride(&self, wall_set: &WallSet) -> usize {
         if self.steps == 1 {
             0
@@ -143,7 +157,7 @@ impl DeviceWallSet {
         }
     }
 
-    /// Uploads the stances of as many of these steps as fit.
+    /// Uploads the poses for as many of these steps as fit.
     pub fn pose(&self, gpu: &Gpu, wall_set: &WallSet, grid: &Grid, steps: Range<u64>) -> Result<()> {
         let mut rows = Vec::new();
         for step in steps.take(self.steps) {
@@ -154,6 +168,7 @@ impl DeviceWallSet {
         gpu.write(&self.buffer, 0, &rows)
     }
 
+    /// Encodes the pose of one image of a wall. The shader's constants from `TOPS` to `NODES` name the rows.
     fn wall_pose_rows(
         &self,
         wall_set: &WallSet,

@@ -1,5 +1,5 @@
-//! The lists and contacts of the spheres near walls, in the device's buffers and back.
-//! `shaders/walls/state.wgsl` describes them.
+//! Holds the wall lists and wall contacts of the spheres on the device, and uploads and downloads their contact
+//! history. `shaders/walls/state.wgsl` describes the buffers.
 
 use super::geometry::DeviceWallSet;
 use crate::error::Result;
@@ -11,15 +11,17 @@ use crate::gpu::step::state::{Buffers, Record, record, vector_in};
 use crate::gpu::step::uniforms::{Control, WallLayout};
 use crate::system::{State, WallHistory, WallSet};
 
+/// The 16-byte rows that one contact takes.
 const CONTACT_ROWS: usize = 3;
 
-/// The history of a contact, or after observing its load.
+/// A contact as downloaded. It holds the contact's history after a step, or its load after an observation.
 pub struct ContactRecord {
-    /// The sphere, in the device's order.
+    /// The sphere's index in the device's order.
     pub index: usize,
-    /// The wall, or the image.
+    /// The index of the wall in a history, or of the wall's image in a load.
     pub partner: u32,
-    /// The normal and the stretches; or the way to the wall, the force and the torque.
+    /// A history has the normal and the tangential and rolling displacements. A load has the separation from the sphere
+    /// to the wall, the force and the torque.
     pub vectors: [[f64; 3]; CONTACT_ROWS],
 }
 
@@ -27,21 +29,23 @@ pub struct Walls {
     gpu: Gpu,
     pub wall_set: DeviceWallSet,
     pub layout: WallLayout,
+    /// The shader's `wall_work`: the contacts, then the spheres near walls, then the entries of their lists.
     work: Storage,
-    /// What `work` has room for.
+    /// The numbers of contacts, list entries and spheres that `work` has room for.
     contacts: usize,
     entries: usize,
     spheres: usize,
     ring: Ring,
 }
 
-/// The first word of `sorting` that links the spheres to their contacts before a step. See `wall_link_at`.
+/// Returns the word of `sorting` at which the links for `step` begin. A sphere's link is two words: its first wall
+/// contact before that step, and how many it has. This mirrors the shader's `wall_link_at`.
 pub fn first_link(buffers: &Buffers, order_side: u32, step: u32) -> usize {
     2 * (3 + 2 * order_side + step % 2) as usize * buffers.capacity
 }
 
 impl Walls {
-    /// `buffers` hold the spheres in the order of the state.
+    /// `buffers` must hold the spheres in the same order as `state`.
     pub fn new(gpu: &Gpu, wall_set: &WallSet, state: &State, buffers: &Buffers, step: u32) -> Result<Self> {
         let on_device = DeviceWallSet::new(gpu, wall_set)?;
         let mut walls = Self {
@@ -65,7 +69,8 @@ impl Walls {
         Ok(walls)
     }
 
-    /// Replaces all history, for buffers whose first halves are current. Each sphere's springs lie together.
+    /// Replaces the history of all wall contacts. The first halves of `buffers` must be current, and each sphere's
+    /// histories must be consecutive. `index_of` maps an id to its index on the device.
     pub fn set_springs(
         &mut self,
         springs: &[WallHistory],
@@ -98,7 +103,7 @@ impl Walls {
         [("wall_set", &self.wall_set.buffer), ("wall_work", &self.work)]
     }
 
-    /// Returns whether the walls had run out of room. Their lists must then be made again.
+    /// Enlarges the work buffer if it overflowed, and returns whether it did. The wall lists must then be rebuilt.
     pub fn grow(&mut self, control: &Control) -> Result<bool> {
         let contacts = control.wall_contacts as usize;
         let entries = control.wall_entries as usize;
@@ -112,7 +117,7 @@ impl Walls {
         Ok(true)
     }
 
-    /// For a new count of spheres.
+    /// Resizes the work buffer, if needed, for a new number of spheres.
     pub fn fit(&mut self, spheres: usize) -> Result<()> {
         if (self.spheres / 2..=self.spheres).contains(&spheres) {
             return Ok(());
@@ -121,7 +126,7 @@ impl Walls {
         self.make_room(self.contacts, self.entries)
     }
 
-    /// The contacts stay.
+    /// Reallocates the work buffer. The contacts are kept, but the lists are lost.
     fn make_room(&mut self, contacts: usize, entries: usize) -> Result<()> {
         let first_sphere = 2 * CONTACT_ROWS * contacts;
         let first_entry = first_sphere + self.spheres;
@@ -136,7 +141,7 @@ impl Walls {
         Ok(())
     }
 
-    /// Those that the spheres have before this step.
+    /// Downloads the contacts that the first `count` spheres have before `step`.
     pub fn contacts(
         &self,
         buffers: &Buffers,
@@ -161,7 +166,7 @@ impl Walls {
         Ok(contacts)
     }
 
-    /// `ids` are in the device's order.
+    /// Downloads the history of every wall contact. `ids` are in the device's order.
     pub fn springs(&self, buffers: &Buffers, control: &Control, ids: &[u32]) -> Result<Vec<WallHistory>> {
         let spring = |ContactRecord {
                           index,
