@@ -22,7 +22,7 @@ pub fn particles(prefix: &[u8], bytes: &[u8]) {
         assert!(
             Quantity::POSITION
                 .into_iter()
-                .all(|field| loaded.particles.extent(field).1.is_finite())
+                .all(|quantity| loaded.particles.extent(quantity).1.is_finite())
         );
     }
 }

@@ -101,14 +101,14 @@ pub struct Message {
     cause: String,
     /// The advice, in which each `{}` stands for one of `parts`. It is a literal, so braces in the user's text can
     /// never be mistaken for a placeholder.
-    way_out: &'static str,
+    advice: &'static str,
     parts: Vec<Part>,
 }
 
 impl Message {
-    pub fn new(cause: String, way_out: &'static str, parts: Vec<Part>) -> Self {
-        debug_assert_eq!(way_out.matches("{}").count(), parts.len(), "{way_out}");
-        Self { cause, way_out, parts }
+    pub fn new(cause: String, advice: &'static str, parts: Vec<Part>) -> Self {
+        debug_assert_eq!(advice.matches("{}").count(), parts.len(), "{advice}");
+        Self { cause, advice, parts }
     }
 
     pub fn cause(&self) -> &str {
@@ -124,11 +124,11 @@ impl Message {
     /// Returns the sentence, with each setting and its value as `spell` writes them.
     pub fn worded(&self, spell: impl Fn(Setting, Option<&str>) -> String) -> String {
         let mut sentence = self.cause.clone();
-        if !self.way_out.is_empty() {
+        if !self.advice.is_empty() {
             sentence += "; ";
         }
         let mut parts = self.parts.iter();
-        for words in self.way_out.split("{}") {
+        for words in self.advice.split("{}") {
             sentence += words;
             match parts.next() {
                 Some(Part::Text(text)) => sentence += text,
@@ -168,8 +168,8 @@ impl From<&str> for Message {
 /// Makes a `Message` as `format!` makes a string. If the advice names a setting, the cause is given separately:
 /// `message!(cause!("{dt} is too long"), "use {} or less", Setting::Dt.to(safe))`.
 macro_rules! message {
-    (cause!($($cause:tt)*), $way_out:literal $(, $part:expr)* $(,)?) => {
-        $crate::error::Message::new(format!($($cause)*), $way_out, vec![$($crate::error::Part::from($part)),*])
+    (cause!($($cause:tt)*), $advice:literal $(, $part:expr)* $(,)?) => {
+        $crate::error::Message::new(format!($($cause)*), $advice, vec![$($crate::error::Part::from($part)),*])
     };
     ($($whole:tt)*) => {
         $crate::error::Message::from(format!($($whole)*))

@@ -13,7 +13,7 @@ const LARGEST_FILE: u64 = 1 << 28;
 const FEWEST_ROWS: usize = 4;
 /// How far a row's distance may be from the one that the settings imply, as a fraction of the spacing of the rows.
 /// Files round their distances.
-const SLACK: f64 = 0.1;
+const DISTANCE_TOLERANCE: f64 = 0.1;
 
 /// A row of a table: the distance, the energy and the force.
 pub type TableRow = [f64; 3];
@@ -181,7 +181,7 @@ fn read_section(settings: &Line, lines: &[Line]) -> Result<Vec<TableRow>> {
         let distance = |index: f64| libm::pow(low + (high - low) * index / (count - 1.0), 1.0 / f64::from(power));
         for (index, (row, line)) in rows.iter_mut().zip(lines).enumerate() {
             let due = distance(index as f64);
-            let is_close = (row[0] - due).abs() <= SLACK * (distance(index as f64 + 1.0) - due).abs();
+            let is_close = (row[0] - due).abs() <= DISTANCE_TOLERANCE * (distance(index as f64 + 1.0) - due).abs();
             if !is_close {
                 refuse!(
                     "line {} has the distance {}, where line {} implies {}; correct one of them",

@@ -48,7 +48,7 @@ pub struct SectionPart<'a> {
 
 /// A function that moves the values to be kept to the front of a part, and returns their length in bytes. It lets a
 /// rank keep only its own particles while it reads.
-pub type Sifter<'a> = &'a mut dyn FnMut(SectionPart) -> usize;
+pub type SectionFilter<'a> = &'a mut dyn FnMut(SectionPart) -> usize;
 
 pub enum Section {
     Bytes(Vec<u8>),
@@ -70,7 +70,7 @@ pub struct Sections {
 }
 
 impl Sections {
-    pub fn read(input: impl Read, newest_version: u32, sift: Sifter) -> Result<Self> {
+    pub fn read(input: impl Read, newest_version: u32, filter: SectionFilter) -> Result<Self> {
         let (start, input) = peek(input).map_err(unreadable)?;
         if !MAGIC.starts_with(&start[..start.len().min(MAGIC.len())]) {
             refuse!(
@@ -93,7 +93,7 @@ impl Sections {
         }
         let mut by_name = BTreeMap::new();
         loop {
-            let (name, section) = reader.section(sift)?;
+            let (name, section) = reader.section(filter)?;
             if name == END {
                 break;
             }
@@ -237,9 +237,9 @@ impl<R: Read> Reader<R> {
         Ok(bytes)
     }
 
-    /// Reads a section's `length` bytes through `sift`. Memory grows with the data that is read, so a damaged length
+    /// Reads a section's `length` bytes through `filter`. Memory grows with the data that is read, so a damaged length
     /// cannot cause a huge allocation.
-    fn values<T: bytemuck::Pod>(&mut self, name: &str, length: u64, sift: Sifter) -> Result<Vec<T>> {
+    fn values<T: bytemuck::Pod>(&mut self, name: &str, length: u64, filter: SectionFilter) -> Result<Vec<T>> {
         const AT_ONCE: usize = 1 << 20;
         let whole_values = length - length % size_of::<T>() as u64;
         let mut values = Vec::new();
@@ -255,13 +255,13 @@ impl<R: Read> Reader<R> {
                 length,
                 bytes,
             };
-            let added = sift(part) / size_of::<T>();
+            let added = filter(part) / size_of::<T>();
             values.truncate(kept + added);
         }
         Ok(values)
     }
 
-    fn section(&mut self, sift: Sifter) -> Result<(String, Section)> {
+    fn section(&mut self, filter: SectionFilter) -> Result<(String, Section)> {
         let corrupted = || {
             Error::input("the checkpoint is corrupted: a checksum does not match; copy it again, or use an earlier one")
         };
@@ -274,10 +274,10 @@ impl<R: Read> Reader<R> {
             .get(kind as usize)
             .ok_or_else(corrupted)?
         {
-            Kind::Bytes => Section::Bytes(self.values(&name, bytes, sift)?),
-            Kind::U32 => Section::U32(self.values(&name, bytes, sift)?),
-            Kind::F32 => Section::F32(self.values(&name, bytes, sift)?),
-            Kind::F64 => Section::F64(self.values(&name, bytes, sift)?),
+            Kind::Bytes => Section::Bytes(self.values(&name, bytes, filter)?),
+            Kind::U32 => Section::U32(self.values(&name, bytes, filter)?),
+            Kind::F32 => Section::F32(self.values(&name, bytes, filter)?),
+            Kind::F64 => Section::F64(self.values(&name, bytes, filter)?),
         };
         let computed = self.checksum.clone().finalize();
         let stored = u32::from_le_bytes(self.array()?);

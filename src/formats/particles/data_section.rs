@@ -16,7 +16,7 @@ pub struct Section {
     /// The number of columns.
     pub width: usize,
     /// A bit for each column that is written as an integer in every row, including the rows of other ranks.
-    whole_columns: u32,
+    integer_columns: u32,
     pub origins: Origins,
     /// The ranks that read the section. Each keeps only the rows for whose ids it is the home rank.
     pub world: World,
@@ -33,8 +33,8 @@ impl Section {
         self.rows().map(move |row| row[column])
     }
 
-    pub fn is_whole(&self, column: usize) -> bool {
-        self.whole_columns >> column & 1 == 1
+    pub fn is_integer(&self, column: usize) -> bool {
+        self.integer_columns >> column & 1 == 1
     }
 
     /// Returns the number of the file's line that holds `row`.
@@ -46,7 +46,7 @@ impl Section {
     pub fn add(&mut self, words: &[&str], line: usize, labels: &HashMap<String, f64>) -> Result<()> {
         if self.total == 0 {
             self.width = words.len();
-            self.whole_columns = u32::MAX;
+            self.integer_columns = u32::MAX;
         }
         if words.len() != self.width {
             refuse!(
@@ -68,12 +68,12 @@ impl Section {
                 );
             };
             if label.is_none() && word.parse::<i64>().is_err() {
-                self.whole_columns &= !1u32.unbounded_shl(column as u32);
+                self.integer_columns &= !1u32.unbounded_shl(column as u32);
             }
             self.values.push(value);
         }
         let id = self.values[self.values.len() - self.width];
-        if !self.is_whole(0) || id < 0.0 {
+        if !self.is_integer(0) || id < 0.0 {
             refuse!(
                 "line {line}: {} is not an id or a type; give a whole number",
                 excerpt(words[0])

@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 use super::atom_style::AtomStyle;
 use super::data_section::Section;
 use crate::error::{Error, Result, Setting, refuse};
-use crate::formats::reading::cell::upright_cell;
+use crate::formats::reading::cell::orthogonal_box;
 use crate::formats::reading::loaded::{Loaded, ReadOptions, only_frame, refuse_columns};
 use crate::formats::reading::rank_rows::RankRows;
 use crate::formats::reading::types::TypeLegend;
@@ -68,19 +68,19 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
     file.check_counts()?;
     let style = file.style(options.style)?;
     let mut particles = file.particles(style)?;
-    for field in Quantity::STORED {
-        let fault_of = |row| Some((row, fault(field, particles.get(field, row), options.range)?));
+    for quantity in Quantity::STORED {
+        let fault_of = |row| Some((row, fault(quantity, particles.get(quantity, row), options.range)?));
         if let Some((row, fault)) = (0..particles.len).find_map(fault_of) {
-            let place = format!("line {}: the atom's {}", file.atoms.line(row), field.name());
+            let place = format!("line {}: the atom's {}", file.atoms.line(row), quantity.name());
             return Err(Error::input(fault.after(place)));
         }
     }
-    for (field, is_wanted) in [
+    for (quantity, is_wanted) in [
         (Quantity::Material, options.material_columns.contains(&"type")),
         (Quantity::Group, options.wants_types),
     ] {
         if is_wanted {
-            particles.set(field, Column::F64(file.atoms.column(style.type_column()).collect()));
+            particles.set(quantity, Column::F64(file.atoms.column(style.type_column()).collect()));
         }
     }
     particles.convert(options.storage);
@@ -217,7 +217,7 @@ impl DataFile {
     fn fits(&self, style: AtomStyle) -> bool {
         let atoms = &self.atoms;
         let after_z = style.x_column() + 3;
-        let has_images = atoms.width == after_z + 3 && (after_z..after_z + 3).all(|column| atoms.is_whole(column));
+        let has_images = atoms.width == after_z + 3 && (after_z..after_z + 3).all(|column| atoms.is_integer(column));
         if atoms.width != after_z && !has_images {
             return false;
         }
@@ -225,7 +225,7 @@ impl DataFile {
         let has_types = atoms.column(style.type_column()).all(|value| types.contains(&value));
         let is_solid = |row: &[f64]| row[DIAMETER_COLUMN] >= 0.0 && row[DENSITY_COLUMN] > 0.0;
         let has_sizes = style != AtomStyle::Sphere || atoms.rows().all(is_solid);
-        atoms.is_whole(1) && atoms.is_whole(style.type_column()) && atoms.world.all(has_types && has_sizes)
+        atoms.is_integer(1) && atoms.is_integer(style.type_column()) && atoms.world.all(has_types && has_sizes)
     }
 
     /// Returns true if the header and the other sections are typical of this style. This decides among styles that fit.
@@ -308,8 +308,8 @@ impl DataFile {
 
     fn particles(&self, style: AtomStyle) -> Result<Particles> {
         let mut particles = Particles::new(0..self.atoms.origins.ids.len());
-        for (axis, field) in Quantity::POSITION.into_iter().enumerate() {
-            particles.set(field, Column::F64(self.atoms.column(style.x_column() + axis).collect()));
+        for (axis, quantity) in Quantity::POSITION.into_iter().enumerate() {
+            particles.set(quantity, Column::F64(self.atoms.column(style.x_column() + axis).collect()));
         }
         if !matches!((self.velocities.width, style), (0 | 4, _) | (7, AtomStyle::Sphere)) {
             refuse!(
@@ -318,8 +318,8 @@ impl DataFile {
             );
         }
         let motions = Quantity::VELOCITY.into_iter().chain(Quantity::SPIN);
-        for (column, field) in (1..self.velocities.width).zip(motions) {
-            particles.set(field, Column::F64(self.velocities.column(column).collect()));
+        for (column, quantity) in (1..self.velocities.width).zip(motions) {
+            particles.set(quantity, Column::F64(self.velocities.column(column).collect()));
         }
         if style == AtomStyle::Sphere {
             let mass = |row: &[f64]| match row[DIAMETER_COLUMN] {
@@ -383,14 +383,14 @@ impl DataFile {
         });
         if self.has_general_cell {
             // These edges are a stand-in that gives the error for a triclinic cell.
-            return Some(upright_cell([0.0; 3], [[1.0; 3]; 3], boundary));
+            return Some(orthogonal_box([0.0; 3], [[1.0; 3]; 3], boundary));
         }
         let bounds = [self.bounds[0]?, self.bounds[1]?, self.bounds[2].unwrap_or([-0.5, 0.5])];
         let region = Region::new(bounds.map(|[low, _]| low), bounds.map(|[_, high]| high));
         let [x, y, z] = region.sides();
         let [xy, xz, yz] = self.tilt;
-        let upright = upright_cell(region.min.0, [[x, 0.0, 0.0], [xy, y, 0.0], [xz, yz, z]], boundary);
-        Some(upright.map(|_| Container::new(region, boundary)))
+        let orthogonal = orthogonal_box(region.min.0, [[x, 0.0, 0.0], [xy, y, 0.0], [xz, yz, z]], boundary);
+        Some(orthogonal.map(|_| Container::new(region, boundary)))
     }
 
     fn warnings(&self, style: AtomStyle) -> Vec<String> {
@@ -420,7 +420,7 @@ impl DataFile {
     fn summary(&self, style: AtomStyle, particles: &Particles) -> String {
         let used: Vec<&str> = Quantity::STORED
             .into_iter()
-            .filter(|&field| particles.has(field))
+            .filter(|&quantity| particles.has(quantity))
             .map(Quantity::name)
             .chain(particles.has(Quantity::Group).then_some("type"))
             .collect();

@@ -2,7 +2,7 @@
 //! which to write them.
 
 use crate::error::{Result, refuse};
-use crate::formats::reading::cell::upright_cell;
+use crate::formats::reading::cell::orthogonal_box;
 use crate::formats::reading::columns::Columns;
 use crate::formats::reading::loaded::{Loaded, ReadOptions, pick_frame, refuse_columns};
 use crate::formats::reading::names::{Meaning, meaning};
@@ -190,7 +190,7 @@ fn read_atoms(
         names.iter().map(meaning_of).collect(),
     )
     .map_err(|error| error.within(format_args!("line {}", first_row - 1)))?
-    .with_labels(options);
+    .with_type_columns(options);
     let format = RowFormat {
         columns: &columns,
         delimiter: SPACES,
@@ -226,7 +226,7 @@ fn read_atoms(
         // An open axis of zero thickness is given a length of 1, so that the box is valid.
         let far = [0, 1, 2]
             .map(|a| cell.far[a] + f64::from(cell.boundary[a] == Boundary::Open && cell.far[a] == cell.origin[a]));
-        upright_cell(cell.origin, cell.edges, cell.boundary)
+        orthogonal_box(cell.origin, cell.edges, cell.boundary)
             .map(|_| Container::new(Region::new(cell.origin, far), cell.boundary))
     });
     Ok(Loaded {
@@ -240,9 +240,9 @@ fn read_atoms(
 
 /// Converts the scaled (fractional) coordinates of the axes in `is_scaled` to Cartesian ones.
 fn unscale(particles: &mut Particles, cell: &SimulationCell, is_scaled: [bool; 3]) -> Result<()> {
-    let mut shares = Quantity::POSITION.map(|field| {
+    let mut fractions = Quantity::POSITION.map(|quantity| {
         (0..particles.len)
-            .map(|row| particles.get(field, row))
+            .map(|row| particles.get(quantity, row))
             .collect::<Vec<_>>()
     });
     // In a triclinic cell, a scaled axis also needs the fractional coordinates along the later edges. Those of the
@@ -255,19 +255,19 @@ fn unscale(particles: &mut Particles, cell: &SimulationCell, is_scaled: [bool; 3
             refuse!("a general triclinic cell cannot mix scaled and unscaled axes; dump x, y and z");
         }
         let length = cell.edges[axis][axis];
-        let share = |row: usize| {
+        let fraction = |row: usize| {
             let tilt: f64 = (axis + 1..3)
-                .map(|edge| shares[edge][row] * cell.edges[edge][axis])
+                .map(|edge| fractions[edge][row] * cell.edges[edge][axis])
                 .sum();
             if length == 0.0 {
                 0.0
             } else {
-                (shares[axis][row] - cell.origin[axis] - tilt) / length
+                (fractions[axis][row] - cell.origin[axis] - tilt) / length
             }
         };
-        shares[axis] = (0..particles.len).map(share).collect();
+        fractions[axis] = (0..particles.len).map(fraction).collect();
     }
-    for (axis, field) in Quantity::POSITION
+    for (axis, quantity) in Quantity::POSITION
         .into_iter()
         .enumerate()
         .filter(|&(axis, _)| is_scaled[axis])
@@ -275,28 +275,28 @@ fn unscale(particles: &mut Particles, cell: &SimulationCell, is_scaled: [bool; 3
         let place = |row: usize| {
             cell.origin[axis]
                 + (0..3)
-                    .map(|edge| shares[edge][row] * cell.edges[edge][axis])
+                    .map(|edge| fractions[edge][row] * cell.edges[edge][axis])
                     .sum::<f64>()
         };
-        particles.set(field, Column::F64((0..particles.len).map(place).collect()));
+        particles.set(quantity, Column::F64((0..particles.len).map(place).collect()));
     }
     Ok(())
 }
 
 /// Returns the quantities that a written row has after its id and type.
-fn fields(layout: &Layout) -> impl Iterator<Item = Quantity> {
+fn quantities(layout: &Layout) -> impl Iterator<Item = Quantity> {
     layout
         .arrays()
         .into_iter()
-        .flat_map(|(_, fields)| fields)
-        .filter(|&field| field != Quantity::Id)
+        .flat_map(|(_, quantities)| quantities)
+        .filter(|&quantity| quantity != Quantity::Id)
 }
 
 /// Returns the cells of a written row. Ids count from 1, as in LAMMPS, and a particle's type is its group.
 pub fn cells(layout: &Layout) -> Vec<Cell> {
-    [Cell::Id(1), Cell::Whole(Quantity::Group)]
+    [Cell::Id(1), Cell::Integer(Quantity::Group)]
         .into_iter()
-        .chain(fields(layout).map(|field| Cell::of(field, 1)))
+        .chain(quantities(layout).map(|quantity| Cell::of(quantity, 1)))
         .collect()
 }
 
@@ -308,7 +308,7 @@ pub fn header(layout: &Layout, frame: &Frame) -> String {
     let bounds = [0, 1, 2]
         .map(|axis| floats(&[frame.bounds.min.0[axis], frame.bounds.max.0[axis]]))
         .join("\n");
-    let names: Vec<String> = fields(layout).map(|field| field.name().replace('w', "omega")).collect();
+    let names: Vec<String> = quantities(layout).map(|quantity| quantity.name().replace('w', "omega")).collect();
     let step = frame.step;
     let count = layout.count;
     let names = names.join(" ");

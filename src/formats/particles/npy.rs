@@ -32,7 +32,7 @@ pub fn header(layout: &Layout) -> Vec<u8> {
             layout
                 .columns
                 .iter()
-                .map(|field| field.name())
+                .map(|quantity| quantity.name())
                 .collect::<Vec<_>>()
                 .join(",")
         );
@@ -169,7 +169,7 @@ pub fn read(mut input: impl Read, options: &ReadOptions) -> Result<Loaded> {
             Setting::InputColumns
         ),
     };
-    let columns = columns.with_labels(options);
+    let columns = columns.with_type_columns(options);
     if columns.names.len() != width {
         refuse!(
             cause!("the array has {width} columns and {} are named", columns.names.len()),
@@ -219,11 +219,11 @@ fn read_values<T: Real>(
             let mut offset = 0;
             for (column, scalar) in (first..).zip(scalars) {
                 for (row, bytes) in block.chunks_exact(row_bytes).enumerate() {
-                    let Some(field) = columns.meanings[column].quantity() else {
+                    let Some(quantity) = columns.meanings[column].quantity() else {
                         break;
                     };
                     let value = scalar.value(&bytes[offset..]);
-                    if let Some(fault) = fault(field, value, options.range) {
+                    if let Some(fault) = fault(quantity, value, options.range) {
                         let place = format!("row {}, column {}: {value:e}", first_row + row + 1, column + 1);
                         return Err(Error::input(fault.after(place)));
                     }

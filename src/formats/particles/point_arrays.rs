@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result, refuse};
 use crate::formats::reading::columns::{Columns, check_width};
-use crate::formats::reading::header_warnings::doubt_ignored;
+use crate::formats::reading::header_warnings::ignored_column_warnings;
 use crate::formats::reading::loaded::{Loaded, ReadOptions, only_frame};
 use crate::formats::reading::names::Meaning;
 use crate::formats::reading::origins::Origins;
@@ -59,7 +59,7 @@ pub fn load(
             names.push(name);
         }
     }
-    let columns = Columns::new(names, meanings)?.with_labels(options);
+    let columns = Columns::new(names, meanings)?.with_type_columns(options);
     let mut used = Vec::new();
     let mut origins = Origins::default();
     let mut meanings = &columns.meanings[..];
@@ -82,9 +82,9 @@ pub fn load(
             if *meaning == Meaning::Id {
                 origins.ids = column().map(|id| id as u64).collect();
             }
-            let Some(field) = meaning.quantity() else { continue };
+            let Some(quantity) = meaning.quantity() else { continue };
             for (row, value) in (1..).zip(column()) {
-                if let Some(fault) = fault(field, value, options.range) {
+                if let Some(fault) = fault(quantity, value, options.range) {
                     let place = format!("point {row}, {}: {value:e}", excerpt(&array.name));
                     return Err(Error::input(fault.after(place)));
                 }
@@ -98,7 +98,7 @@ pub fn load(
         ..columns.described(count, Default::default())
     };
     loaded.particles.convert(options.storage);
-    if !doubt_ignored(&columns.meanings, unread.iter()).is_empty() {
+    if !ignored_column_warnings(&columns.meanings, unread.iter()).is_empty() {
         let names: Vec<String> = unread.iter().take(12).map(|name| excerpt(name)).collect();
         loaded.warnings.push(format!(
             "the arrays {} are ignored, since Motes reads only point data; in ParaView, apply Cell Data to Point Data",

@@ -4,7 +4,7 @@
 
 use crate::error::{Result, Setting, refuse};
 use crate::formats::reading::columns::{Columns, check_width};
-use crate::formats::reading::header_warnings::doubt_units;
+use crate::formats::reading::header_warnings::mixed_units_warning;
 use crate::formats::reading::loaded::{Loaded, ReadOptions, only_frame, pick_frame};
 use crate::formats::reading::names::{Meaning, is_length_unit, meaning};
 use crate::formats::reading::rank_rows::RankRows;
@@ -51,7 +51,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
         (None, Some((line, delimiter))) => with_header(&head, line, delimiter)?,
         (None, None) => bare(&head)?,
     };
-    shape.columns = shape.columns.with_labels(options);
+    shape.columns = shape.columns.with_type_columns(options);
     // `motes run -o -` writes many frames as one table.
     let is_stream = options.columns.is_none() && shape.columns.names.starts_with(&["step".into(), "id".into()]);
     if is_stream {
@@ -171,7 +171,7 @@ fn find_header(head: &[String]) -> Option<(usize, char)> {
         }
         let is_header = |&delimiter: &char| {
             let names = header_names(line, delimiter);
-            let names_field = |field| names.iter().any(|name| meaning(name) == Meaning::Value(field));
+            let has_column = |quantity| names.iter().any(|name| meaning(name) == Meaning::Value(quantity));
             // A comment that mentions x and y is a header only if it has as many words as the rows have values.
             let fits = || {
                 head[index + 1..].iter().find(|row| is_content(row)).is_some_and(|row| {
@@ -179,7 +179,7 @@ fn find_header(head: &[String]) -> Option<(usize, char)> {
                     fields(row, row_delimiter).len() == names.len() && numbers_in(row, row_delimiter) >= 2
                 })
             };
-            names_field(Quantity::X) && names_field(Quantity::Y) && (comment(line).is_none() || fits())
+            has_column(Quantity::X) && has_column(Quantity::Y) && (comment(line).is_none() || fits())
         };
         let outranked = comment(line).is_some() && best.is_some_and(|(at, _)| comment(&head[at]).is_none());
         if line.contains(char::is_alphabetic) && !outranked {
@@ -261,7 +261,7 @@ fn with_header(head: &[String], line: usize, delimiter: char) -> Result<Shape> {
         .map(|(name, unit)| format!("{name} {unit}"))
         .collect();
     Ok(Shape {
-        warning: doubt_units(&labels, &columns.meanings).filter(|_| skipped > line + 1),
+        warning: mixed_units_warning(&labels, &columns.meanings).filter(|_| skipped > line + 1),
         columns,
         delimiter,
         skipped,

@@ -27,7 +27,7 @@ struct Array {
     offset: u64,
 }
 
-fn foreign() -> Error {
+fn damaged_header() -> Error {
     Error::input("the header of this .vtp frame is damaged; write the frame again")
 }
 
@@ -43,7 +43,7 @@ fn attribute<'a>(tag: &'a str, name: &str) -> Option<&'a str> {
 fn number<T: std::str::FromStr>(tag: &str, name: &str) -> Result<T> {
     attribute(tag, name)
         .and_then(|text| text.trim().parse().ok())
-        .ok_or_else(foreign)
+        .ok_or_else(damaged_header)
 }
 
 /// Returns the text that follows each `<name`, up to the next one.
@@ -71,7 +71,7 @@ fn read_header(input: &mut impl BufRead) -> Result<String> {
             return Ok(String::from_utf8_lossy(&bytes).into_owned());
         }
     }
-    Err(foreign())
+    Err(damaged_header())
 }
 
 fn array(tag: &str, name: &str) -> Result<Array> {
@@ -80,12 +80,12 @@ fn array(tag: &str, name: &str) -> Result<Array> {
         Some("Float64") => (true, 8),
         Some("Int32") => (false, 4),
         Some("Int64") => (false, 8),
-        _ => return Err(foreign()),
+        _ => return Err(damaged_header()),
     };
     let names = match attribute(tag, "NumberOfComponents") {
         None | Some("1") => vec![name.to_owned()],
         Some("3") => AXES.map(|axis| format!("{name}.{axis}")).to_vec(),
-        Some(_) => return Err(foreign()),
+        Some(_) => return Err(damaged_header()),
     };
     Ok(Array {
         names,
@@ -116,7 +116,7 @@ fn arrays_of(header: &str) -> Result<(usize, Vec<Array>)> {
         &tags(header, "Piece")[..],
         &arrays_in(header, "Points")[..],
     ) else {
-        return Err(foreign());
+        return Err(damaged_header());
     };
     let expected = [
         ("type", "PolyData"),
@@ -128,12 +128,12 @@ fn arrays_of(header: &str) -> Result<(usize, Vec<Array>)> {
         .any(|&(name, value)| attribute(file, name) != Some(value))
         || file.contains("compressor=")
     {
-        return Err(foreign());
+        return Err(damaged_header());
     }
     let count: usize = number(piece, "NumberOfPoints")?;
     let mut arrays = vec![array(points, "position")?];
     for tag in arrays_in(header, "PointData") {
-        arrays.push(array(tag, attribute(tag, "Name").ok_or_else(foreign)?)?);
+        arrays.push(array(tag, attribute(tag, "Name").ok_or_else(damaged_header)?)?);
     }
     arrays.sort_by_key(|array| array.offset);
     Ok((count, arrays))
@@ -145,7 +145,7 @@ pub fn read(input: impl Read, options: &ReadOptions) -> Result<Loaded> {
     let header = read_header(&mut input)?;
     let (count, arrays) = arrays_of(&header)?;
     let columns =
-        Columns::from_header(arrays.iter().flat_map(|array| array.names.clone()).collect())?.with_labels(options);
+        Columns::from_header(arrays.iter().flat_map(|array| array.names.clone()).collect())?.with_type_columns(options);
     let mut origins = Origins::default();
     let particles = by_precision!(options.storage, T => {
         columns.particles(read_arrays::<T>(&mut input, &arrays, &columns, count, options, &mut origins)?)
@@ -186,7 +186,7 @@ fn read_arrays<T: Real>(
     let mut position = 0u64;
     let mut block = Vec::new();
     for array in arrays {
-        let gap = array.offset.checked_sub(position).ok_or_else(foreign)?;
+        let gap = array.offset.checked_sub(position).ok_or_else(damaged_header)?;
         std::io::copy(&mut input.take(gap), &mut std::io::sink()).map_err(truncated)?;
         let mut length = [0; 8];
         input.read_exact(&mut length).map_err(truncated)?;
@@ -211,13 +211,13 @@ fn read_arrays<T: Real>(
                 if array.names == ["id"] {
                     origins.ids.push(value as u64);
                 }
-                let Some(field) = columns.meanings[column].quantity() else {
+                let Some(quantity) = columns.meanings[column].quantity() else {
                     continue;
                 };
-                if let Some(fault) = fault(field, value, options.range) {
+                if let Some(fault) = fault(quantity, value, options.range) {
                     let row = row + 1;
                     return Err(Error::input(
-                        fault.after(format_args!("row {row}, {}: {value:e}", field.name())),
+                        fault.after(format_args!("row {row}, {}: {value:e}", quantity.name())),
                     ));
                 }
                 values[column].push(T::of(value));

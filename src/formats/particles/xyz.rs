@@ -3,7 +3,7 @@
 //! comment line has `key=value` pairs that describe the columns and the cell.
 
 use crate::error::{Error, Result, Setting, refuse};
-use crate::formats::reading::cell::{open_unless_enclosed, upright_cell};
+use crate::formats::reading::cell::{open_unless_enclosed, orthogonal_box};
 use crate::formats::reading::columns::{Columns, check_width};
 use crate::formats::reading::loaded::{Loaded, ReadOptions, pick_frame, refuse_columns};
 use crate::formats::reading::names::{Meaning, meaning};
@@ -178,7 +178,7 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
         }
     };
     // ASE stores momenta, which give velocities only with the masses.
-    let has = |field| names.iter().any(|name| meaning(name) == Meaning::Value(field));
+    let has = |quantity| names.iter().any(|name| meaning(name) == Meaning::Value(quantity));
     let from_momenta = has(Quantity::Mass) && !has(Quantity::Vx) && names.iter().any(|name| name == "momenta.x");
     let meaning_of = |name: &String| {
         meaning(&if from_momenta {
@@ -189,7 +189,7 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
     };
     let columns = Columns::new(names.clone(), names.iter().map(meaning_of).collect())
         .map_err(in_comment)?
-        .with_labels(options);
+        .with_type_columns(options);
     let format = RowFormat {
         columns: &columns,
         delimiter: SPACES,
@@ -207,7 +207,7 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
             .is_some_and(|next| RowShape::of(next) == shapes[0])
     {
         let mut last = format.read_counted(text, 1, count_line)?;
-        format.share_words(&mut rows.words, &mut last);
+        format.merge_words(&mut rows.words, &mut last);
         for (values, last) in rows.values.iter_mut().zip(last.values) {
             values.remove(0);
             values.extend(last);
@@ -217,8 +217,8 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
     let mut particles = columns.particles(rows.values);
     let mut described = columns.described(count, rows.words);
     if from_momenta {
-        for field in Quantity::VELOCITY {
-            let speeds = (0..particles.len).map(|row| particles.get(field, row) / particles.get(Quantity::Mass, row));
+        for quantity in Quantity::VELOCITY {
+            let speeds = (0..particles.len).map(|row| particles.get(quantity, row) / particles.get(Quantity::Mass, row));
             let speeds: Vec<f64> = speeds.collect();
             if let Some(row) = speeds.iter().position(|speed| !speed.is_finite()) {
                 refuse!(
@@ -226,7 +226,7 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
                     count_line + 2 + format.world.id_at_home(row)
                 );
             }
-            particles.set(field, Column::F64(speeds));
+            particles.set(quantity, Column::F64(speeds));
         }
     } else if !has(Quantity::Vx) && names.iter().any(|name| name == "momenta.x") {
         described.warnings.retain(|warning| !warning.contains("`momenta."));
@@ -303,7 +303,7 @@ fn cell(lattice: &str, comment: &str) -> Result<Container> {
             Boundary::Wall
         })
     });
-    upright_cell(
+    orthogonal_box(
         origin,
         [0, 3, 6].map(|at| [vectors[at], vectors[at + 1], vectors[at + 2]]),
         boundary,
@@ -315,14 +315,14 @@ pub fn cells(layout: &Layout) -> Vec<Cell> {
     let values = layout
         .arrays()
         .into_iter()
-        .flat_map(|(_, fields)| fields)
-        .map(|field| Cell::of(field, 0));
+        .flat_map(|(_, quantities)| quantities)
+        .map(|quantity| Cell::of(quantity, 0));
     [Cell::Word("X")].into_iter().chain(values).collect()
 }
 
 pub fn header(layout: &Layout, frame: &Frame) -> String {
     let mut properties = String::from("species:S:1");
-    for (name, fields) in layout.arrays() {
+    for (name, quantities) in layout.arrays() {
         let renamed = [
             ("position", "pos"),
             ("velocity", "velo"),
@@ -334,8 +334,8 @@ pub fn header(layout: &Layout, frame: &Frame) -> String {
         properties += &format!(
             ":{}:{}:{}",
             renamed.map_or(name, |names| names.1),
-            if fields[0].is_whole() { 'I' } else { 'R' },
-            fields.len()
+            if quantities[0].is_whole() { 'I' } else { 'R' },
+            quantities.len()
         );
     }
     let boundary = frame

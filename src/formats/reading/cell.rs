@@ -6,7 +6,7 @@ use crate::particles::{Particles, Precision, Quantity};
 use crate::world::World;
 
 /// Returns the box that has these edge vectors, or an error if the cell is triclinic.
-pub fn upright_cell(origin: [f64; 3], edges: [[f64; 3]; 3], boundary: [Boundary; 3]) -> Result<Container> {
+pub fn orthogonal_box(origin: [f64; 3], edges: [[f64; 3]; 3], boundary: [Boundary; 3]) -> Result<Container> {
     if (0..3).any(|edge| (0..3).any(|axis| axis != edge && edges[edge][axis].abs() > 1e-10 * edges[edge][edge].abs())) {
         refuse!(
             cause!("the cell is tilted (triclinic), and Motes has only upright boxes"),

@@ -1,7 +1,7 @@
 //! Decides which of a file's columns are used, and for what. `names` interprets one name at a time. This module
 //! resolves conflicts among the names, and turns the parsed values into particles.
 
-use super::header_warnings::{doubt_ignored, doubt_units};
+use super::header_warnings::{ignored_column_warnings, mixed_units_warning};
 use super::loaded::{Loaded, ReadOptions};
 use super::names::{Meaning, likely_meaning, meaning, stem, stem_and_unit, sure_meaning};
 use super::types::{TYPE_COLUMNS, TypeLegend, TypeWords};
@@ -129,7 +129,7 @@ impl Columns {
     }
 
     /// Marks the columns that hold the materials and the types, if `options` asks for them.
-    pub fn with_labels(mut self, options: &ReadOptions) -> Self {
+    pub fn with_type_columns(mut self, options: &ReadOptions) -> Self {
         let column_of = |wanted: &&str| self.names.iter().position(|name| stem(name) == *wanted);
         self.type_column = TYPE_COLUMNS.iter().filter(|_| options.wants_types).find_map(column_of);
         let material_column = options.material_columns.iter().find_map(column_of);
@@ -179,8 +179,8 @@ impl Columns {
         let ignored = (self.names.iter().zip(&self.meanings))
             .filter(|(name, meaning)| **meaning == Meaning::Ignored && !is_red(name))
             .map(|(name, _)| name);
-        let mut warnings = doubt_ignored(&self.meanings, ignored);
-        warnings.extend(doubt_units(&self.names, &self.meanings));
+        let mut warnings = ignored_column_warnings(&self.meanings, ignored);
+        warnings.extend(mixed_units_warning(&self.names, &self.meanings));
         Loaded {
             summary: self.summary(count),
             warnings,

@@ -34,7 +34,7 @@ impl Loaded {
     pub fn into_rows(self, world: World) -> FileRows {
         let mut particles = self.particles;
         match self.share {
-            Some(share) => particles.ids = Some(share.places(world)),
+            Some(share) => particles.ids = Some(share.indices(world)),
             // The reader kept every row, so the rows of other ranks are dropped here.
             None if !world.is_alone() => {
                 particles = particles.select(&world.at_home(0..particles.len).flatten().collect::<Vec<_>>())
@@ -131,7 +131,7 @@ impl FileRows {
         own.remove(Quantity::Group);
         own.ids = Some(ids_by_group);
         own.set(Quantity::Id, Column::F64(ids_in_file));
-        let share_of = |group: usize| {
+        let particles_of = |group: usize| {
             let particles = if world.is_alone() {
                 own.select(&rows_of[group])
             } else {
@@ -140,7 +140,7 @@ impl FileRows {
             (particles, counts[group * blocks..][..blocks].iter().sum())
         };
         Ok(TypedRows {
-            groups: (0..groups).map(share_of).collect(),
+            groups: (0..groups).map(particles_of).collect(),
             rows,
         })
     }
@@ -149,7 +149,7 @@ impl FileRows {
     /// no other call will take rows, so that the particles can be moved and need not be copied.
     pub fn take(&mut self, rows: Range<usize>, first_id: usize, is_only: bool) -> Result<Particles> {
         let all = &mut self.0;
-        let Some(places) = all.ids.clone().filter(|_| !all.world.is_alone()) else {
+        let Some(indices) = all.ids.clone().filter(|_| !all.world.is_alone()) else {
             let is_whole = is_only && rows.len() == all.len;
             return Ok(if is_whole {
                 std::mem::take(all)
@@ -157,12 +157,12 @@ impl FileRows {
                 all.piece(&Quantity::ALL, rows)
             });
         };
-        let id_at = |&place: &u32| (place as usize + first_id).wrapping_sub(rows.start) as u32;
-        all.ids = Some(places.iter().map(id_at).collect());
+        let id_at = |&index: &u32| (index as usize + first_id).wrapping_sub(rows.start) as u32;
+        all.ids = Some(indices.iter().map(id_at).collect());
         all.kinds = Default::default();
         all.groups = Default::default();
-        let own = all.sent_home(|row| rows.contains(&(places[row] as usize)));
-        all.ids = Some(places);
+        let own = all.sent_home(|row| rows.contains(&(indices[row] as usize)));
+        all.ids = Some(indices);
         if (1..own.len).any(|row| own.id(row - 1) == own.id(row)) {
             refuse!("two atoms have the same id; give each its own. A run without ranks names their lines");
         }

@@ -13,7 +13,7 @@ pub fn explain(start: &[u8], error: Error) -> Error {
     let text = String::from_utf8_lossy(start);
     let lines: Vec<&str> = text.trim_start_matches('\u{feff}').lines().collect();
     let with_pynbody = "load it with pynbody, and save the columns x, y, z, vx, vy, vz and mass as CSV";
-    let (format, way_out) = if lines.first().is_some_and(|line| line.starts_with("ISO-10303-21")) {
+    let (format, advice) = if lines.first().is_some_and(|line| line.starts_with("ISO-10303-21")) {
         (
             "a STEP file of CAD surfaces",
             "export it as STL from a CAD program such as FreeCAD, or run `gmsh part.step -2 -o part.stl`",
@@ -35,18 +35,18 @@ pub fn explain(start: &[u8], error: Error) -> Error {
     } else {
         return error;
     };
-    Error::input(format!("this is {format}, which Motes does not read; {way_out}"))
+    Error::input(format!("this is {format}, which Motes does not read; {advice}"))
 }
 
 /// Recognises GROMACS's GRO format: a title, a count, and then fixed-width rows with a residue's number and name, an
 /// atom's name and number, and a position.
 fn is_gro(lines: &[&str]) -> bool {
     let [_, count, row, ..] = lines else { return false };
-    let is_whole = |text: Option<&str>| text.is_some_and(|text| text.trim().parse::<u64>().is_ok());
-    is_whole(Some(count))
-        && is_whole(row.get(..5))
+    let is_integer = |text: Option<&str>| text.is_some_and(|text| text.trim().parse::<u64>().is_ok());
+    is_integer(Some(count))
+        && is_integer(row.get(..5))
         && row.get(5..15).is_some_and(|names| names.contains(char::is_alphabetic))
-        && is_whole(row.get(15..20))
+        && is_integer(row.get(15..20))
         && row.get(20..).is_some_and(|rest| rest.matches('.').count() >= 3)
 }
 

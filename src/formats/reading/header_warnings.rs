@@ -5,7 +5,7 @@ use crate::particles::Quantity;
 use crate::wording::excerpt;
 
 /// A physical property, and the column names that suggest it.
-struct Noun {
+struct Property {
     /// The property as a warning names it.
     noun: &'static str,
     /// The quantities that give the property. There is no warning if the file has one of them.
@@ -16,26 +16,26 @@ struct Noun {
     wholes: &'static [&'static str],
 }
 
-const NOUNS: [Noun; 4] = [
-    Noun {
+const PROPERTIES: [Property; 4] = [
+    Property {
         noun: "a spin",
         quantities: &Quantity::SPIN,
         parts: &["angvel", "angular", "angmom", "omega"],
         wholes: &[],
     },
-    Noun {
+    Property {
         noun: "a size",
         quantities: &[Quantity::Radius],
         parts: &["radius", "radii", "diam", "size", "volume"],
         wholes: &["r", "rp", "dp", "dia", "vol", "rad", "d"],
     },
-    Noun {
+    Property {
         noun: "a velocity",
         quantities: &Quantity::VELOCITY,
         parts: &["veloc", "speed", "momentum", "momenta"],
         wholes: &["u", "v", "vel", "velo", "up", "vp"],
     },
-    Noun {
+    Property {
         noun: "a mass",
         quantities: &[Quantity::Mass],
         parts: &["mass", "density", "weight"],
@@ -44,7 +44,7 @@ const NOUNS: [Noun; 4] = [
 ];
 
 /// Returns a warning for each property that the `ignored` columns seem to hold and the columns in use do not give.
-pub fn doubt_ignored<'a>(meanings: &[Meaning], ignored: impl Iterator<Item = &'a String>) -> Vec<String> {
+pub fn ignored_column_warnings<'a>(meanings: &[Meaning], ignored: impl Iterator<Item = &'a String>) -> Vec<String> {
     let has = |quantity: &Quantity| meanings.iter().any(|meaning| meaning.quantity() == Some(*quantity));
     let mut warnings = Vec::new();
     let mut reported = Vec::new();
@@ -57,10 +57,10 @@ pub fn doubt_ignored<'a>(meanings: &[Meaning], ignored: impl Iterator<Item = &'a
                 excerpt(name)
             ));
         }
-        let suggested = NOUNS.iter().find(|quantity| {
-            quantity.parts.iter().any(|part| stem.contains(part)) || quantity.wholes.contains(&without_axis)
+        let suggested = PROPERTIES.iter().find(|property| {
+            property.parts.iter().any(|part| stem.contains(part)) || property.wholes.contains(&without_axis)
         });
-        if let Some(Noun { noun, quantities, .. }) = suggested
+        if let Some(Property { noun, quantities, .. }) = suggested
             && !quantities.iter().any(has)
             && !reported.contains(noun)
         {
@@ -89,7 +89,7 @@ fn length_unit(label: &str) -> Option<String> {
 
 /// Returns a warning if the columns in use have two units of length. `labels` has each column's name, followed by its
 /// unit if the file states one.
-pub fn doubt_units(labels: &[String], meanings: &[Meaning]) -> Option<String> {
+pub fn mixed_units_warning(labels: &[String], meanings: &[Meaning]) -> Option<String> {
     let has_length = |quantity: Quantity| {
         quantity == Quantity::Radius || Quantity::POSITION.contains(&quantity) || Quantity::VELOCITY.contains(&quantity)
     };

@@ -34,7 +34,7 @@ impl RankRows {
 
     /// Returns each kept particle's index among those of all ranks, in the order of the keys. This is a collective
     /// operation.
-    pub(crate) fn places(self, world: World) -> Vec<u32> {
+    pub(crate) fn indices(self, world: World) -> Vec<u32> {
         let lowest = world.lowest(self.keys.iter().copied().fold(u64::MAX, u64::min));
         let highest = world.highest(self.keys.iter().copied().fold(0, u64::max));
         // Consecutive keys give the indices directly, so they need not be gathered.

@@ -18,7 +18,7 @@ pub fn word(out: &mut [u8], text: &str) -> usize {
 }
 
 /// Writes an integer at the start of `out`, and returns its length.
-pub fn whole(out: &mut [u8], value: u64) -> usize {
+pub fn integer(out: &mut [u8], value: u64) -> usize {
     word(out, itoa::Buffer::new().format(value))
 }
 
@@ -118,8 +118,8 @@ fn power_of_ten(exponent: u64) -> f64 {
 
 /// Converts a float that holds an integer below 2³², in a way that vectorises.
 #[inline(always)]
-fn integer(whole: f64) -> u64 {
-    (whole + ROUNDER).to_bits() & 0xffff_ffff
+fn to_integer(value: f64) -> u64 {
+    (value + ROUNDER).to_bits() & 0xffff_ffff
 }
 
 /// Turns integers below 10⁸ into their eight decimal digits, one in each byte, with the first digit in the lowest byte.
@@ -143,7 +143,7 @@ fn spread_digits(words: &mut [u64]) {
 /// Takes the spread digits of an integer below 10⁶. Returns its text, with no leading zeros and with a decimal point
 /// after it, and the length of that text.
 #[inline(always)]
-fn whole_and_point(digits: u64) -> (u64, u64) {
+fn integer_and_point(digits: u64) -> (u64, u64) {
     let skipped = u64::from((digits >> 8 | 1 << 48).trailing_zeros()) & 56;
     (
         (digits >> 8 | u64::from_le_bytes(*b"0000000.")) >> skipped,
@@ -156,20 +156,20 @@ trait Style {
     /// Returns the integer part, eight decimals as an integer, and the flags that `join` needs.
     fn split(&self, value: f64) -> [u64; 3];
     /// Takes the results of `split`, with their digits spread, and returns the head, the tail and their packed lengths.
-    fn join(&self, units: u64, decimals: u64, marks: u64) -> [u64; 3];
+    fn join(&self, units: u64, decimals: u64, flags: u64) -> [u64; 3];
 }
 
 /// Packs the flags that all styles have: bit 0 for a negative number, and bit 1 if the fast path is valid for it.
 #[inline(always)]
-fn marks(is_negative: bool, is_valid: bool) -> u64 {
+fn flags(is_negative: bool, is_valid: bool) -> u64 {
     u64::from(is_negative) | u64::from(is_valid) << 1
 }
 
 /// Puts the sign before the head, turns the tail's digits into ASCII, and packs the lengths.
 #[inline(always)]
-fn signed(marks: u64, (head, head_length): (u64, u64), tail: u64, tail_length: u64) -> [u64; 3] {
-    let is_negative = marks & 1 != 0;
-    let is_valid = marks & 2 != 0;
+fn signed(flags: u64, (head, head_length): (u64, u64), tail: u64, tail_length: u64) -> [u64; 3] {
+    let is_negative = flags & 1 != 0;
+    let is_valid = flags & 2 != 0;
     let head_length = head_length + u64::from(is_negative);
     let lengths = head_length | head_length.wrapping_add(tail_length) << 8;
     [
@@ -193,18 +193,18 @@ impl Style for Fixed {
         let units = rounded((nearest + 0.5) * (1.0 / scale) - 0.5);
         let decimals = (nearest - units * scale) * (1e8 / scale);
         [
-            integer(units),
-            integer(decimals),
-            marks((value < 0.0) & (nearest != 0.0), is_valid),
+            to_integer(units),
+            to_integer(decimals),
+            flags((value < 0.0) & (nearest != 0.0), is_valid),
         ]
     }
 
     #[inline(always)]
-    fn join(&self, units: u64, decimals: u64, marks: u64) -> [u64; 3] {
+    fn join(&self, units: u64, decimals: u64, flags: u64) -> [u64; 3] {
         // With no decimals, a tail length of −1 removes the decimal point.
         signed(
-            marks,
-            whole_and_point(units),
+            flags,
+            integer_and_point(units),
             decimals,
             if self.0 == 0 { u64::MAX } else { self.0 },
         )
@@ -248,22 +248,22 @@ impl Style for ShortestF32 {
         let extra = decimals.saturating_sub(8);
         let carries = fraction >= 1e8;
         let tail = if carries { fraction - 1e8 } else { fraction } * power_of_ten(8u64.saturating_sub(decimals));
-        let marks = marks(value.is_sign_negative(), is_valid) | u64::from(carries) << 2 | extra << 3;
-        [integer(units), integer(tail), marks]
+        let flags = flags(value.is_sign_negative(), is_valid) | u64::from(carries) << 2 | extra << 3;
+        [to_integer(units), to_integer(tail), flags]
     }
 
     #[inline(always)]
-    fn join(&self, units: u64, decimals: u64, marks: u64) -> [u64; 3] {
-        let carries = marks >> 2 & 1;
-        let extra = marks >> 3;
+    fn join(&self, units: u64, decimals: u64, flags: u64) -> [u64; 3] {
+        let carries = flags >> 2 & 1;
+        let extra = flags >> 3;
         let small = (
             u64::from_le_bytes(*b"0.000000") | carries << ((8 * extra + 8) & 63),
             extra + 2,
         );
         let tail_length = (71 - u64::from((decimals | u64::from(extra == 0)).leading_zeros())) / 8;
         signed(
-            marks,
-            if extra > 0 { small } else { whole_and_point(units) },
+            flags,
+            if extra > 0 { small } else { integer_and_point(units) },
             decimals,
             tail_length,
         )

@@ -57,7 +57,7 @@ pub struct Text<'a> {
     /// The start of the unread lines in `buffer`.
     start: usize,
     /// The end of the last complete line in `buffer`, just after its `\n`.
-    whole: usize,
+    lines_end: usize,
     /// True once all of the input has been read into `buffer`.
     ended: bool,
     /// The number of the next line, from 1.
@@ -70,7 +70,7 @@ impl<'a> Text<'a> {
             input: unicode(input).map_err(unreadable)?,
             buffer: Vec::new(),
             start: 0,
-            whole: 0,
+            lines_end: 0,
             ended: false,
             line: 1,
         })
@@ -78,10 +78,10 @@ impl<'a> Text<'a> {
 
     /// Returns some whole unread lines, without consuming them. The result is empty only at the end of the input.
     pub fn block(&mut self) -> Result<&[u8]> {
-        if self.start == self.whole && !self.ended {
+        if self.start == self.lines_end && !self.ended {
             self.refill()?;
         }
-        Ok(&self.buffer[self.start..self.whole])
+        Ok(&self.buffer[self.start..self.lines_end])
     }
 
     /// Marks the first `bytes` bytes of the block as read. They must hold `lines` lines.
@@ -112,7 +112,7 @@ impl<'a> Text<'a> {
             from = at + 1;
         }
         self.start = 0;
-        self.whole = memchr::memrchr(b'\n', &self.buffer).map_or(0, |at| at + 1);
+        self.lines_end = memchr::memrchr(b'\n', &self.buffer).map_or(0, |at| at + 1);
         // Check the lengths of the lines. Jumping to the last line end within the limit takes only a few steps a block.
         let mut start = 0;
         while self.buffer.len() - start > LONGEST_LINE + 1 {

@@ -84,15 +84,15 @@ impl<T> Rows<T> {
 
 /// Returns the reason why `value` is invalid for the quantity, if it is. The message continues a sentence that the
 /// caller starts by naming the value.
-pub fn fault(field: Quantity, value: f64, range: Precision) -> Option<Message> {
+pub fn fault(quantity: Quantity, value: f64, range: Precision) -> Option<Message> {
     // The scene checks the types, and only if it uses them.
-    if field == Quantity::Group {
+    if quantity == Quantity::Group {
         return None;
     }
     if value.is_nan() {
         return Some(message!(" is not a number; remove the row, or give a value"));
     }
-    if value.is_infinite() || (field != Quantity::Mass && range.round(value).is_infinite()) {
+    if value.is_infinite() || (quantity != Quantity::Mass && range.round(value).is_infinite()) {
         return Some(match range {
             Precision::F32 => message!(
                 cause!(" is beyond the range of f32"),
@@ -102,7 +102,7 @@ pub fn fault(field: Quantity, value: f64, range: Precision) -> Option<Message> {
             Precision::F64 => message!(" is not finite; correct it"),
         });
     }
-    if value < 0.0 && [Quantity::Radius, Quantity::Mass].contains(&field) {
+    if value < 0.0 && [Quantity::Radius, Quantity::Mass].contains(&quantity) {
         return Some(message!(" is negative; give 0 or more"));
     }
     None
@@ -110,13 +110,13 @@ pub fn fault(field: Quantity, value: f64, range: Precision) -> Option<Message> {
 
 impl RowFormat<'_> {
     fn empty<T>(&self, capacity: usize) -> Rows<T> {
-        let fields = self
+        let quantities = self
             .columns
             .meanings
             .iter()
             .filter(|meaning| meaning.quantity().is_some());
         Rows {
-            values: fields.map(|_| Vec::with_capacity(capacity)).collect(),
+            values: quantities.map(|_| Vec::with_capacity(capacity)).collect(),
             labels: Vec::new(),
             words: TypeWords::default(),
             total: 0,
@@ -162,7 +162,7 @@ impl RowFormat<'_> {
             for (lines, rows) in parsed {
                 let mut rows =
                     rows.map_err(|error| error.after(format_args!("line {}", first_line + taken + lines)))?;
-                self.share_words(&mut all.words, &mut rows);
+                self.merge_words(&mut all.words, &mut rows);
                 let first_row = all.total;
                 all.lines.append(&rows.lines, first_row, first_line + taken);
                 all.ids.extend(rows.ids.iter().filter(|_| self.world.is_alone()));
@@ -189,9 +189,9 @@ impl RowFormat<'_> {
     }
 
     /// Adds the type words of `rows` to `words`, and renumbers the types in `rows` to match.
-    pub fn share_words<T: Real>(&self, words: &mut TypeWords, rows: &mut Rows<T>) {
-        let mut fields = self.columns.meanings.iter().filter_map(|meaning| meaning.quantity());
-        if let Some(slot) = fields.position(|field| field == Quantity::Group) {
+    pub fn merge_words<T: Real>(&self, words: &mut TypeWords, rows: &mut Rows<T>) {
+        let mut quantities = self.columns.meanings.iter().filter_map(|meaning| meaning.quantity());
+        if let Some(slot) = quantities.position(|quantity| quantity == Quantity::Group) {
             let renumbered = words.absorb(&rows.words);
             for value in &mut rows.values[slot] {
                 *value = T::of(renumbered(value.wide()));
@@ -212,9 +212,9 @@ impl RowFormat<'_> {
             }
             .min(T::LARGEST),
         );
-        let bounds = |field| {
+        let bounds = |quantity| {
             (
-                if [Quantity::Radius, Quantity::Mass].contains(&field) {
+                if [Quantity::Radius, Quantity::Mass].contains(&quantity) {
                     T::of(0.0)
                 } else {
                     -largest
@@ -298,10 +298,10 @@ impl RowFormat<'_> {
                 if length == 0 || matches!(rest[0], b'%' | b'/') || (column == 0 && is_summary_label(&rest[..length])) {
                     return None;
                 }
-                let whole = || str::from_utf8(&rest[..length]).ok()?.parse::<u64>().ok();
+                let integer = || str::from_utf8(&rest[..length]).ok()?.parse::<u64>().ok();
                 match meaning {
-                    Meaning::Label => rows.labels.push(whole()?),
-                    Meaning::Id => rows.ids.extend(whole()),
+                    Meaning::Label => rows.labels.push(integer()?),
+                    Meaning::Id => rows.ids.extend(integer()),
                     Meaning::Value(Quantity::Group) => {
                         let word = str::from_utf8(&rest[..length]).ok()?;
                         slots.next()?.push(T::of(rows.words.number_of(word)));
@@ -373,10 +373,10 @@ impl RowFormat<'_> {
                         .map_err(|_| Error::input(format!("{} is not a whole number; correct it", place())))?,
                 );
             }
-            let Some((field, values)) = meaning.quantity().and_then(|field| Some((field, slots.next()?))) else {
+            let Some((quantity, values)) = meaning.quantity().and_then(|quantity| Some((quantity, slots.next()?))) else {
                 continue;
             };
-            if field == Quantity::Group {
+            if quantity == Quantity::Group {
                 values.push(T::of(rows.words.number_of(text)));
                 continue;
             }
@@ -390,7 +390,7 @@ impl RowFormat<'_> {
                 }
                 refuse!("{} is not a number; give one", place());
             };
-            if let Some(fault) = fault(field, value.wide(), self.range) {
+            if let Some(fault) = fault(quantity, value.wide(), self.range) {
                 return Err(Error::input(fault.after(place())));
             }
             values.push(value);

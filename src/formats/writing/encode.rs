@@ -78,9 +78,9 @@ impl Encoder {
     }
 
     /// Appends a chunk of rows to `out`. The chunk that starts at row 0 also writes the frame's header.
-    pub fn encode(&self, piece: &Particles, out: &mut Encoded) {
+    pub fn encode(&self, chunk: &Particles, out: &mut Encoded) {
         let layout = &*self.layout;
-        if piece.first == 0 {
+        if chunk.first == 0 {
             match &self.body {
                 Body::Text { header, .. } => out.push(None, header.as_bytes()),
                 Body::Npy => out.push(None, &npy::header(layout)),
@@ -89,23 +89,23 @@ impl Encoder {
         }
         match &self.body {
             Body::Text { cells, separator, .. } => {
-                by_precision!(layout.precision, T => text_rows::<T>(layout, piece, cells, *separator, out))
+                by_precision!(layout.precision, T => text_rows::<T>(layout, chunk, cells, *separator, out))
             }
             Body::Npy => {
-                let bytes = out.part(None, piece.len * layout.columns.len() * layout.precision.bytes());
-                interleave(piece, &layout.columns, layout.precision, bytes);
+                let bytes = out.part(None, chunk.len * layout.columns.len() * layout.precision.bytes());
+                interleave(chunk, &layout.columns, layout.precision, bytes);
             }
-            Body::Vtp(vtp) => vtp.rows(layout, piece, out),
+            Body::Vtp(vtp) => vtp.rows(layout, chunk, out),
         }
     }
 }
 
 /// Appends a chunk's rows as text. The floats of each column are formatted a batch at a time, and then joined into
 /// rows.
-fn text_rows<T: Real>(layout: &Layout, piece: &Particles, cells: &[Cell], separator: u8, out: &mut Encoded) {
+fn text_rows<T: Real>(layout: &Layout, chunk: &Particles, cells: &[Cell], separator: u8, out: &mut Encoded) {
     let values_of = |cell: &Cell| {
         if let Cell::Value(quantity) = cell {
-            values::<T>(piece, *quantity)
+            values::<T>(chunk, *quantity)
         } else {
             Cow::default()
         }
@@ -116,7 +116,7 @@ fn text_rows<T: Real>(layout: &Layout, piece: &Particles, cells: &[Cell], separa
         .collect();
     let start = out.parts.last().map_or(0, |(_, range)| range.end);
     let mut at = start;
-    for first in (0..piece.len).step_by(BATCH) {
+    for first in (0..chunk.len).step_by(BATCH) {
         if out.bytes.len() < at + BATCH * cells.len() * WIDEST {
             out.bytes.resize(at + at / 8 + BATCH * cells.len() * WIDEST, 0);
         }
@@ -124,14 +124,14 @@ fn text_rows<T: Real>(layout: &Layout, piece: &Particles, cells: &[Cell], separa
             spelled.spell(values.get(first..).unwrap_or_default(), layout.decimals);
         }
         let bytes = &mut out.bytes[..];
-        for row in 0..BATCH.min(piece.len - first) {
+        for row in 0..BATCH.min(chunk.len - first) {
             for (cell, values, spelled) in &columns {
                 let Some(to) = bytes[at..].first_chunk_mut() else {
                     unreachable!("there is room for the widest batch")
                 };
                 let length = spelled.write(row, to).unwrap_or_else(|| match values.get(first + row) {
                     Some(&value) => digits::any_number(to, value, layout.decimals),
-                    None => label(to, *cell, piece, first + row),
+                    None => label(to, *cell, chunk, first + row),
                 });
                 to[length] = separator;
                 at += length + 1;
@@ -144,13 +144,13 @@ fn text_rows<T: Real>(layout: &Layout, piece: &Particles, cells: &[Cell], separa
 
 /// Writes a cell that is not a float at the start of `out`, and returns its length.
 #[inline(never)]
-fn label(out: &mut [u8], cell: Cell, piece: &Particles, row: usize) -> usize {
-    let id = piece.id(row);
+fn label(out: &mut [u8], cell: Cell, chunk: &Particles, row: usize) -> usize {
+    let id = chunk.id(row);
     match cell {
-        Cell::Whole(quantity) => digits::whole(out, piece.get(quantity, row) as u64),
-        Cell::Id(first) => digits::whole(out, (first + id) as u64),
+        Cell::Integer(quantity) => digits::integer(out, chunk.get(quantity, row) as u64),
+        Cell::Id(first) => digits::integer(out, (first + id) as u64),
 
-        Cell::Step(step) => digits::whole(out, step),
+        Cell::Step(step) => digits::integer(out, step),
         Cell::Word(word) => digits::word(out, word),
         Cell::Value(_) => 0,
     }

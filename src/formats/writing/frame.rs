@@ -130,20 +130,20 @@ impl Encoded {
     }
 
     /// Adds a part of `length` bytes, and returns them for the caller to fill.
-    pub(crate) fn part(&mut self, place: Option<usize>, length: usize) -> &mut [u8] {
+    pub(crate) fn part(&mut self, offset: Option<usize>, length: usize) -> &mut [u8] {
         let start = self.parts.last().map_or(0, |(_, range)| range.end);
         self.bytes.resize(self.bytes.len().max(start + length), 0);
-        self.parts.push((place, start..start + length));
+        self.parts.push((offset, start..start + length));
         &mut self.bytes[start..start + length]
     }
 
-    pub(crate) fn push(&mut self, place: Option<usize>, bytes: &[u8]) {
-        self.part(place, bytes.len()).copy_from_slice(bytes);
+    pub(crate) fn push(&mut self, offset: Option<usize>, bytes: &[u8]) {
+        self.part(offset, bytes.len()).copy_from_slice(bytes);
     }
 
     /// Serialises the parts for another rank: their number, each one's offset and length, and then their bytes.
     pub fn packed(&self) -> Vec<u8> {
-        let head = |(place, range): &(Option<usize>, Range<usize>)| [place.unwrap_or(usize::MAX), range.len()];
+        let head = |(offset, range): &(Option<usize>, Range<usize>)| [offset.unwrap_or(usize::MAX), range.len()];
         let heads: Vec<usize> = [self.parts.len()]
             .into_iter()
             .chain(self.parts.iter().flat_map(head))
@@ -159,18 +159,18 @@ impl Encoded {
     pub fn unpack(&mut self, packed: &[u8]) {
         let (count, rest) = packed.split_at(size_of::<usize>());
         let (heads, mut bytes) = rest.split_at(bytemuck::pod_read_unaligned::<usize>(count) * size_of::<[usize; 2]>());
-        for [place, length] in bytemuck::pod_collect_to_vec::<u8, [usize; 2]>(heads) {
+        for [offset, length] in bytemuck::pod_collect_to_vec::<u8, [usize; 2]>(heads) {
             self.push(
-                Some(place).filter(|&place| place < usize::MAX),
+                Some(offset).filter(|&offset| offset < usize::MAX),
                 bytes.split_off(..length).unwrap_or_default(),
             );
         }
     }
 
     pub fn write_to(&self, out: &mut (impl Write + Seek)) -> io::Result<()> {
-        for (place, range) in &self.parts {
-            if let Some(place) = *place {
-                out.seek(SeekFrom::Start(place as u64))?;
+        for (offset, range) in &self.parts {
+            if let Some(offset) = *offset {
+                out.seek(SeekFrom::Start(offset as u64))?;
             }
             out.write_all(&self.bytes[range.clone()])?;
         }
@@ -191,7 +191,7 @@ pub(crate) enum Cell {
     /// A quantity that is written as a float.
     Value(Quantity),
     /// A quantity that is written as an integer.
-    Whole(Quantity),
+    Integer(Quantity),
     /// The particle's id, plus the number from which the format counts ids.
     Id(usize),
 
@@ -203,37 +203,37 @@ impl Cell {
     pub(crate) fn of(quantity: Quantity, first_id: usize) -> Self {
         match quantity {
             Quantity::Id => Self::Id(first_id),
-            _ if quantity.is_whole() => Self::Whole(quantity),
+            _ if quantity.is_whole() => Self::Integer(quantity),
             _ => Self::Value(quantity),
         }
     }
 }
 
 /// Returns a quantity's values in the precision `T`, without a copy if they are stored in that precision.
-pub(crate) fn values<T: Real>(piece: &Particles, quantity: Quantity) -> Cow<'_, [T]> {
-    match piece.column(quantity) {
+pub(crate) fn values<T: Real>(chunk: &Particles, quantity: Quantity) -> Cow<'_, [T]> {
+    match chunk.column(quantity) {
         Some(column) if column.precision() == T::PRECISION => Cow::Borrowed(bytemuck::cast_slice(column.bytes())),
-        _ if quantity == Quantity::Id => (0..piece.len).map(|row| T::of(piece.id(row) as f64)).collect(),
-        _ => (0..piece.len).map(|row| T::of(piece.get(quantity, row))).collect(),
+        _ if quantity == Quantity::Id => (0..chunk.len).map(|row| T::of(chunk.id(row) as f64)).collect(),
+        _ => (0..chunk.len).map(|row| T::of(chunk.get(quantity, row))).collect(),
     }
 }
 
 /// Writes the quantities into `out` row by row, as little-endian floats.
-pub fn interleave(piece: &Particles, quantities: &[Quantity], precision: Precision, out: &mut [u8]) {
+pub fn interleave(chunk: &Particles, quantities: &[Quantity], precision: Precision, out: &mut [u8]) {
     match precision {
-        Precision::F32 => interleave_as(piece, quantities, f32::to_le_bytes, out),
-        Precision::F64 => interleave_as(piece, quantities, f64::to_le_bytes, out),
+        Precision::F32 => interleave_as(chunk, quantities, f32::to_le_bytes, out),
+        Precision::F64 => interleave_as(chunk, quantities, f64::to_le_bytes, out),
     }
 }
 
 fn interleave_as<T: Real, const BYTES: usize>(
-    piece: &Particles,
+    chunk: &Particles,
     quantities: &[Quantity],
     bytes: impl Fn(T) -> [u8; BYTES],
     out: &mut [u8],
 ) {
     let (out, _) = out.as_chunks_mut::<BYTES>();
-    let columns: Vec<Cow<[T]>> = quantities.iter().map(|&quantity| values(piece, quantity)).collect();
+    let columns: Vec<Cow<[T]>> = quantities.iter().map(|&quantity| values(chunk, quantity)).collect();
     // Most frames have three columns, and a loop of fixed width vectorises.
     if let [xs, ys, zs] = &columns[..] {
         let rows = xs.iter().zip(ys.iter()).zip(zs.iter());

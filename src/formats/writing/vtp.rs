@@ -148,16 +148,16 @@ impl Vtp {
     }
 
     /// Writes a chunk's rows into each array, at their offset in the file.
-    pub fn rows(&self, layout: &Layout, piece: &Particles, out: &mut Encoded) {
+    pub fn rows(&self, layout: &Layout, chunk: &Particles, out: &mut Encoded) {
         for array in &self.arrays {
             let bytes = out.part(
-                Some(self.header.len() + array.offset + 8 + piece.first * array.row_bytes),
-                piece.len * array.row_bytes,
+                Some(self.header.len() + array.offset + 8 + chunk.first * array.row_bytes),
+                chunk.len * array.row_bytes,
             );
             match &array.values {
-                Values::Quantities(quantities) => interleave(piece, quantities, layout.precision, bytes),
-                Values::Ids => self.indices(bytes, |row| piece.id(row)),
-                Values::Rows => self.indices(bytes, |row| piece.first + row),
+                Values::Quantities(quantities) => interleave(chunk, quantities, layout.precision, bytes),
+                Values::Ids => self.indices(bytes, |row| chunk.id(row)),
+                Values::Rows => self.indices(bytes, |row| chunk.first + row),
             }
         }
     }
