@@ -1,7 +1,8 @@
-// The force of one contact, the twin of `cpu/contact/force.rs`. `docs/physics.md` states the laws.
+// The contact law for one contact, which `contact/spheres` and `walls/forces` share. `cpu/contact/force.rs` is the CPU
+// twin of this shader, and `docs/physics.md` states the equations.
 // The host defines HERTZ, CAPS_SPRING, SLIP_OFFSETS_DASHPOT, SPRINGS and MATERIALS.
 
-// `ContactPair` in `system/laws/contact.rs`.
+// The constants of a pair of materials. `ContactPair` in `system/laws/contact.rs` explains the fields.
 struct ContactPair {
     stiffness: f32,
     dashpot: f32,
@@ -13,45 +14,48 @@ struct ContactPair {
     padding: f32,
 }
 
-// Each pair of materials: first between spheres, and then a wall's with a sphere's.
+// Two square tables of materials: the first for two spheres, and the second for a wall and a sphere.
 @group(0) @binding(10) var<uniform> law: array<ContactPair, 2u * MATERIALS * MATERIALS>;
 
 fn pair_of(is_wall: bool, other_material: u32, material: u32) -> ContactPair {
     return law[(select(0u, MATERIALS, is_wall) + other_material) * MATERIALS + material];
 }
 
-// Seen from one of its spheres.
-struct Touch {
-    // Towards the sphere.
+// The geometry, motion and history of a contact, as seen from one of its spheres.
+struct ContactInput {
+    // The unit normal, which points towards the sphere.
     normal: vec3<f32>,
     overlap: f32,
     reduced_radius: f32,
+    // The sum of the two inverse masses, which is the inverse of the reduced mass.
     inverse_masses: f32,
-    // From the sphere's centre to the point of contact.
+    // The distance from the sphere's centre to the contact point.
     arm: f32,
     relative_velocity: vec3<f32>,
-    // The sum of each spin times its arm.
+    // The sum over both spheres of the angular velocity times the lever arm.
     rim_spin: vec3<f32>,
     relative_spin: vec3<f32>,
     // The time since the forces were last evaluated.
     elapsed: f32,
-    // The history.
+    // The tangential and rolling displacements from the previous step.
     slid: vec3<f32>,
     rolled: vec3<f32>,
 }
 
+// The force and torque on the sphere, the contact's potential energy, and its new displacements.
 struct Response {
     force: vec3<f32>,
     torque: vec3<f32>,
-    // The parts of those that friction and rolling resistance make.
+    // The force of sliding friction, and the force of rolling resistance times the reduced radius. The torque on the
+    // other sphere follows from these.
     friction: vec3<f32>,
-    resisting: vec3<f32>,
+    rolling_resistance: vec3<f32>,
     energy: f32,
     slid: vec3<f32>,
     rolled: vec3<f32>,
 }
 
-// A spring and a dashpot side by side, which slip together at a limit.
+// A spring and a dashpot in parallel, which act in the tangent plane and slip together at the Coulomb limit.
 struct Slider {
     spring: f32,
     dashpot: f32,
@@ -66,51 +70,53 @@ struct Resistance {
     elastic_squared: f32,
 }
 
+// Advances a slider's displacement by one step, and returns its force. The contact slips if that reaches `limit`.
 fn resist(slider: Slider, before: vec3<f32>, velocity: vec3<f32>, limit: f32) -> Resistance {
     var displacement = before + velocity * slider.elapsed;
-    // The spring turns with the contact.
+    // Project the displacement onto the tangent plane, which rotates with the contact.
     displacement -= slider.normal * dot(displacement, slider.normal);
     let damping = velocity * -slider.dashpot;
     var resistance = damping - displacement * slider.spring;
     let tested = select(resistance, displacement * -slider.spring, CAPS_SPRING);
     let square = dot(tested, tested);
-    // A contact without friction slips even before its spring has stretched.
+    // Equality counts, so that a frictionless contact slips even with zero displacement.
     if square >= limit * limit {
         resistance = tested * (limit * inverseSqrt(max(square, 1e-37)));
         displacement = select(-resistance, damping - resistance, SLIP_OFFSETS_DASHPOT) / slider.spring;
     }
-    // The displacement that offsets the dashpot is bookkeeping, and no spring holds more force than the limit.
+    // Displacement that only offsets the dashpot stores no energy, so count no more than the limit allows.
     let longest = limit / slider.spring;
     return Resistance(resistance, displacement, min(dot(displacement, displacement), longest * longest));
 }
 
-fn respond(pair: ContactPair, touch: Touch) -> Response {
+// Evaluates the contact law. The overlap must be positive.
+fn respond(pair: ContactPair, touch: ContactInput) -> Response {
     let normal = touch.normal;
     let overlap = touch.overlap;
     let spring = pair.stiffness * select(1.0, sqrt(touch.reduced_radius * overlap), HERTZ);
     let dashpot = pair.dashpot * sqrt(spring / touch.inverse_masses);
-    let parting = dot(touch.relative_velocity, normal);
-    let push = spring * overlap - dashpot * parting;
-    let pull = pair.adhesion * touch.reduced_radius;
+    let normal_speed = dot(touch.relative_velocity, normal);
+    let repulsion = spring * overlap - dashpot * normal_speed;
+    let adhesion = pair.adhesion * touch.reduced_radius;
 
     let slider = Slider(spring * pair.shear, dashpot * pair.shear_dashpot, normal, touch.elapsed);
-    let sliding = touch.relative_velocity - normal * parting - cross(touch.rim_spin, normal);
-    let friction = resist(slider, touch.slid, sliding, pair.friction * abs(push));
+    let sliding = touch.relative_velocity - normal * normal_speed - cross(touch.rim_spin, normal);
+    let friction = resist(slider, touch.slid, sliding, pair.friction * abs(repulsion));
     var response = Response();
     var twisting = friction.force * -touch.arm;
     var displacement_squared = friction.elastic_squared;
     if SPRINGS > 1u {
         let rolling = cross(touch.relative_spin, normal) * touch.reduced_radius;
-        let resistance = resist(slider, touch.rolled, rolling, pair.rolling_friction * abs(push));
-        response.resisting = resistance.force * touch.reduced_radius;
+        let resistance = resist(slider, touch.rolled, rolling, pair.rolling_friction * abs(repulsion));
+        response.rolling_resistance = resistance.force * touch.reduced_radius;
         response.rolled = resistance.displacement;
-        twisting += response.resisting;
+        twisting += response.rolling_resistance;
         displacement_squared += resistance.elastic_squared;
     }
-    response.force = friction.force + normal * (push - pull);
+    response.force = friction.force + normal * (repulsion - adhesion);
     response.torque = cross(normal, twisting);
     response.friction = friction.force;
     response.slid = friction.displacement;
-    response.energy = spring * overlap * overlap * select(0.5, 0.4, HERTZ) + 0.5 * slider.spring * displacement_squared - pull * overlap;
+    response.energy = spring * overlap * overlap * select(0.5, 0.4, HERTZ) + 0.5 * slider.spring * displacement_squared - adhesion * overlap;
     return response;
 }

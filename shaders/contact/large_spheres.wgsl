@@ -1,5 +1,6 @@
-// Contacts between a boulder and its fines. A boulder may touch millions, so each fine lists it, and adds its reaction.
-// Whole numbers add up the same in any order.
+// Accumulates the forces of small spheres on a much larger one. A large sphere may touch millions, so it does not list
+// them. Each small sphere lists the large one instead, and adds the reaction to it atomically. The sums are fixed-point
+// integers, so their order does not change the result.
 
 #import step/state
 
@@ -7,7 +8,7 @@
 const FRACTION_BITS = 88;
 const SUM_WORDS = 3u;
 
-// Returns the carry, or the borrow.
+// Adds to or subtracts from one word of a sum, and returns the carry or the borrow.
 fn add_word(at: u32, amount: u32, subtracts: bool) -> u32 {
     if amount == 0u {
         return 0u;
@@ -16,10 +17,11 @@ fn add_word(at: u32, amount: u32, subtracts: bool) -> u32 {
     return u32(select(before + amount < before, before < amount, subtracts));
 }
 
+// Converts a value to fixed point, and adds it to the sum whose first word is `at`.
 fn add_exactly(at: u32, value: f32) {
     let bits = bitcast<u32>(value);
     let subtracts = bits >= 0x80000000u;
-    // Where the lowest bit of the mantissa belongs.
+    // The position in the sum of the mantissa's lowest bit.
     let place = min(i32((bits >> 23u) & 255u) - 150 + FRACTION_BITS, 70);
     let mantissa = ((bits & 0x7fffffu) | 0x800000u) >> u32(clamp(-place, 0, 31));
     let shift = u32(max(place, 0));
@@ -35,7 +37,7 @@ fn add_exactly(at: u32, value: f32) {
     }
 }
 
-// Reads a sum, and leaves 0 for the next step.
+// Returns a sum as a float, and resets it to 0 for the next step.
 fn take_exactly(at: u32) -> f32 {
     var words = vec3(
         atomicExchange(&control.sums[at], 0u),
@@ -50,7 +52,7 @@ fn take_exactly(at: u32) -> f32 {
     return select(size, -size, is_negative);
 }
 
-// `vector` is 0 for the acceleration, and 1 for the torque over the mass and the radius.
+// Adds to one of a large sphere's two vectors: 0 is its acceleration, and 1 its torque divided by its mass and radius.
 fn add_to_large_sphere(large_sphere: u32, vector: u32, value: vec3<f32>) {
     let at = (2u * large_sphere + vector) * 3u * SUM_WORDS;
     add_exactly(at, value.x);
@@ -58,7 +60,8 @@ fn add_to_large_sphere(large_sphere: u32, vector: u32, value: vec3<f32>) {
     add_exactly(at + 2u * SUM_WORDS, value.z);
 }
 
-fn take_from_fines(large_sphere: u32, vector: u32) -> vec3<f32> {
+// Returns one of the vectors that `add_to_large_sphere` accumulates, and resets it.
+fn take_large_sphere_sum(large_sphere: u32, vector: u32) -> vec3<f32> {
     let at = (2u * large_sphere + vector) * 3u * SUM_WORDS;
     return vec3(take_exactly(at), take_exactly(at + SUM_WORDS), take_exactly(at + 2u * SUM_WORDS));
 }

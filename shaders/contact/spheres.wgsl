@@ -1,10 +1,11 @@
-// A sphere's contacts with its neighbours and the box, the twin of `cpu/contact/spheres.rs`. The host defines BOX_MATERIAL.
+// The law shader that `step/verlet` calls for a sphere's contacts with its neighbours and the box.
+// `cpu/contact/spheres.rs` is the CPU twin of this shader. The host defines BOX_MATERIAL.
 
 #import step/verlet
 #import contact/large_spheres
 #import contact/force
 
-// With no materials: copies of the uniform, which some compilers would load again for each pair.
+// Copies of the constants for a scene with one material. Some compilers would reload the uniform for each pair.
 var<private> only_pair: ContactPair;
 var<private> box_stiffness: f32;
 
@@ -13,7 +14,8 @@ fn load_law() {
     box_stiffness = pair_of(true, 0u, 0u).stiffness;
 }
 
-// The box and spheres take the same path, so that a warp with both pays once.
+// Adds the contact in one slot of the sphere's list, and updates its history unless `tallies` is set. Sides of the box
+// and spheres take the same code path, so that a warp with both does not diverge.
 fn interact(slot: u32, entry: u32, tallies: bool) {
     let partner = entry & ~STRETCHED;
     let is_wall = partner >= FIRST_SIDE;
@@ -38,9 +40,9 @@ fn interact(slot: u32, entry: u32, tallies: bool) {
     if MATERIALS > 1u {
         pair = pair_of(is_wall, u32(spin.w) / 2u, me.kind / 2u);
     }
-    // The arms meet at one point, so that angular momentum is conserved.
+    // Both lever arms end at the same point, so that angular momentum is conserved.
     let arms = vec2(me.radius, other.radius) * select(distance / both, 1.0, is_wall);
-    var touch = Touch();
+    var touch = ContactInput();
     touch.normal = select(other.separation / distance, across * select(1.0, -1.0, high), is_wall);
     touch.overlap = overlap;
     touch.reduced_radius = select(me.radius * other.radius / both, me.radius, is_wall);
@@ -61,11 +63,11 @@ fn interact(slot: u32, entry: u32, tallies: bool) {
             store_spring(spring_at(slot, 1u), response.rolled);
         }
     }
-    // A boulder does not list its fines, so they count the whole contact, and act on it.
+    // A large sphere does not list its small neighbours, so they apply the reaction and tally the whole contact.
     let is_large_sphere = LARGE_SPHERES && partner < slice.first_peer;
     if is_large_sphere && motion.w > 0.0 {
         add_to_large_sphere(partner, 0u, response.force * -motion.w);
-        add_to_large_sphere(partner, 1u, cross(touch.normal, response.friction * arms.y + response.resisting) * (-motion.w / other.radius));
+        add_to_large_sphere(partner, 1u, cross(touch.normal, response.friction * arms.y + response.rolling_resistance) * (-motion.w / other.radius));
     }
     if touch.inverse_masses > 0.0 {
         force += response.force;

@@ -1,10 +1,9 @@
-// Decides on the device what the next dispatches do, so that the host never waits between steps.
-// A dispatch that has nothing to do gets a size of 0.
+// Plans the steps and rebuilds on the device, so that the host never waits between steps. Each `plan_` kernel writes
+// the sizes of the indirect dispatches that follow it, and a dispatch with nothing to do gets a size of 0.
 
 #import step/state
 
-// The slots of `sizes`: the sort, the scan's two shapes, the walls' step and lists, and then for each slice its step, its
-// stash and its lists.
+// The slots of `sizes`, which `gpu/step/kernels.rs` mirrors. From SLICES onwards, each slice has three slots.
 const SORT = 0u;
 const SCAN = 1u;
 const SCAN_SUMS = 2u;
@@ -12,7 +11,7 @@ const TOUCH_WALLS = 3u;
 const LIST_WALLS = 4u;
 const SLICES = 5u;
 
-// The kinds of dispatch that each slice has.
+// A slice's three dispatches: its step, saving its contact history to the history buffer, and building its lists.
 const STEP = 0u;
 const HISTORY_BUFFER = 1u;
 const LIST = 2u;
@@ -37,8 +36,8 @@ fn size_rebuild(wanted: bool) {
     size_slices(LIST, wanted);
 }
 
-// Books whatever ran last, and returns whether more may run.
-fn settle() -> bool {
+// Updates `control` with the work done since the last plan. Returns false after a fault or an overflow.
+fn record_progress() -> bool {
     let workgroups = atomicExchange(&control.workgroups_done, 0u);
     let dispatched = workgroups / max(model.step_workgroups, 1u);
     if workgroups != select(dispatched, 1u, control.rebuilding != 0u) * model.step_workgroups {
@@ -46,7 +45,7 @@ fn settle() -> bool {
     }
     let is_sound = atomicLoad(&control.fault) + atomicLoad(&control.overflowed) == 0u;
     let allowed = atomicExchange(&control.steps_allowed, 0u);
-    // Steps of no particles have no workgroups to count.
+    // A step with no particles has no workgroups to count.
     let started = select(min(allowed, dispatched), allowed, model.step_workgroups == 0u);
     let steps = started - u32(!is_sound && started > 0u);
     control.wall_lists_left -= u32(WALLS) * steps;
@@ -72,9 +71,10 @@ fn settle() -> bool {
     return is_sound;
 }
 
+// Allows steps up to the host's goal, for as long as the neighbour and wall lists are valid.
 @compute @workgroup_size(1)
 fn plan_steps() {
-    let has_lists = settle() && atomicLoad(&control.stale) == 0u && control.wall_lists_left > 0u;
+    let has_lists = record_progress() && atomicLoad(&control.stale) == 0u && control.wall_lists_left > 0u;
     let steps_left = goal.step - control.step;
     let allowed = u32(has_lists) * select(steps_left, min(steps_left, control.wall_lists_left), WALLS);
     let wanted = allowed > 0u;
@@ -90,9 +90,10 @@ fn plan_steps() {
     }
 }
 
+// Enables a rebuild of the wall lists if they have expired and the neighbour lists are valid.
 @compute @workgroup_size(1)
 fn plan_wall_lists() {
-    let wanted = settle() && atomicLoad(&control.stale) == 0u && control.wall_lists_left == 0u;
+    let wanted = record_progress() && atomicLoad(&control.stale) == 0u && control.wall_lists_left == 0u;
     control.listing_walls = u32(wanted);
     sizes[LIST_WALLS] = size(model.particle_grid, wanted);
     if wanted {
@@ -101,9 +102,10 @@ fn plan_wall_lists() {
     }
 }
 
+// Enables a rebuild of the neighbour lists if they are stale, unless that is deferred to the host.
 @compute @workgroup_size(1)
 fn plan_rebuild() {
-    let wanted = settle() && atomicLoad(&control.stale) != 0u && control.restoring >= control.defers_rebuilds;
+    let wanted = record_progress() && atomicLoad(&control.stale) != 0u && control.restoring >= control.defers_rebuilds;
     control.rebuilds_offered++;
     size_rebuild(wanted);
     size_slices(HISTORY_BUFFER, wanted && control.restoring == 0u);
@@ -112,7 +114,7 @@ fn plan_rebuild() {
     }
 }
 
-// The old lists must survive a stash that did not fit.
+// Cancels the rebuild if the contact history did not fit its buffer, so that the old lists survive.
 @compute @workgroup_size(1)
 fn check_history_buffer() {
     if atomicLoad(&control.history_buffer_used) > model.history_buffer_capacity {

@@ -1,6 +1,9 @@
-// The buffers of particles with neighbours. `system/store/lattice.rs` explains anchors, offsets and fine positions.
-// The host defines SPHERES, SPRINGS, LEVELS, THERMOSTAT, REMAINDERS, BOULDERS, WALLS and MOST_STAGED. They are constants,
-// since lavapipe may compile a shader anew for each dispatch, and leak it, if a branch depends on a uniform alone.
+// The buffers of particles with neighbour lists, and the accessors that their kernels share. `gpu/step/uniforms.rs`
+// mirrors the structs, and `system/store/lattice.rs` explains anchors, offsets and fine positions.
+//
+// The host defines SPHERES, SPRINGS, LEVELS, THERMOSTAT, COMPENSATED, LARGE_SPHERES, WALLS and MOST_STAGED. They are
+// constants because, if a branch depends only on a uniform, lavapipe may recompile and leak the shader at each
+// dispatch.
 
 #import primitives/compensation
 #import fields/timetable
@@ -9,18 +12,19 @@ const WORKGROUP = 64u;
 const MOST_SLICES = 64u;
 const MOST_LEVELS = 20u;
 
-// In a list: the entry has a stretched spring; and entries from here up are sides of the box.
+// The bit of a list entry that is set if the entry has contact history.
 const STRETCHED = 0x80000000u;
+// List entries from this value upwards name sides of the box.
 const FIRST_SIDE = 0x7ffffff8u;
 
-// In an id: the particle is another rank's, and what a step makes of it does not count. See `shaders/step/subdomain.wgsl`.
+// The bit of an id that marks a ghost. What a step computes for a ghost is discarded. See
+// `shaders/step/subdomain.wgsl`.
 const GHOST = 0x80000000u;
 
-// In place of an inverse mass: the walls have left a force here.
-const PUSHED = -1.0;
+// The value that replaces an inverse mass in `motions` to show that the record holds a force from the walls.
+const HAS_WALL_FORCE = -1.0;
 
-// `gpu/step/uniforms.rs` has the same numbers.
-// Of several in one step, the highest is reported.
+// The fault codes, which match those in `gpu/step/uniforms.rs`. If a step has several, the highest is reported.
 const TOO_FAST = 1u;
 const CRUSHED = 2u;
 const FIELD = 3u;
@@ -30,31 +34,35 @@ const JOB_KILLED = 6u;
 const THROUGH_WALL = 7u;
 const FAULTS = 8u;
 
-// Each bucket of the table holds the particles of one cell, or of several that hash alike.
+// The cell grid of one size level. Each bucket of its table holds the particles of one cell, or of several cells with
+// the same hash.
 struct Level {
+    // The size of a cell along each axis, in anchors.
     widths: vec3<u32>,
     above: f32,
     first_cell: vec3<u32>,
     reach: f32,
-    // What the run of cells along x, the y and the z cell are multiplied by.
+    // The multipliers that map a cell to a bucket: for its run of cells along x, its y index and its z index.
     factors: vec3<u32>,
     hash_shift: u32,
-    // The cells of each axis.
+    // The number of cells along each axis.
     totals: vec3<u32>,
     run_bits: u32,
+    // The level's first bucket in the table.
     base: u32,
     buckets: u32,
 }
 
 struct WallLayout {
     images: u32,
-    // Rows of `wall_set` from one step's stances to the next's; 0 if nothing moves.
+    // The number of rows in `wall_set` between the poses of consecutive steps, or 0 if no wall moves.
     wall_pose_stride: u32,
-    // Rows of `wall_work`.
+    // The rows at which the sections of spheres and of listed primitives start in `wall_work`.
     first_sphere: u32,
     first_entry: u32,
 }
 
+// The constants of a run, in internal units.
 struct Model {
     quantum: vec3<f32>,
     dt: f32,
@@ -65,25 +73,27 @@ struct Model {
     shift: vec3<u32>,
     count: u32,
     bits: vec3<u32>,
+    // A zero that the compiler cannot see, with which `fenced` keeps it from rearranging arithmetic.
     zero: u32,
-    // 0 for a wall, 1 for periodic, 2 for open.
+    // The boundary of each axis: 0 for a wall, 1 for periodic and 2 for open.
     boundary: vec3<u32>,
     restitution: f32,
     low_sides: vec3<u32>,
-    // The share of a velocity that the thermostat takes.
+    // The fraction of a velocity that the thermostat removes in one step.
     lost: f32,
     high_sides: vec3<u32>,
+    // The standard deviation of the velocity that the thermostat adds in one step, for a mass of 1.
     spread: f32,
     seed: vec2<u32>,
     slice_count: u32,
     history_buffer_capacity: u32,
-    // Workgroups for all particles, and for the scan.
+    // The dispatch sizes, in workgroups, for a kernel over all particles and for the prefix sum.
     particle_grid: vec2<u32>,
     scan_grid: vec2<u32>,
-    // The particles that each half of a buffer has room for.
+    // The number of particles that fit in each half of a buffer.
     capacity: u32,
     steps_between_listings: u32,
-    // Of all slices together.
+    // The number of workgroups in one step, summed over all slices.
     step_workgroups: u32,
     gravitational_constant: f32,
     @align(16) walls: WallLayout,
@@ -96,56 +106,62 @@ struct Model {
 struct Slice {
     first: u32,
     count: u32,
+    // The number of slots in each particle's list.
     width: u32,
     index: u32,
     grid_width: u32,
-    // Its particles search the levels before this one. Finer ones find them instead.
+    // The number of levels that the slice searches, from the coarsest. Particles of finer levels list the slice's
+    // instead.
     levels_searched: u32,
-    // The particles before this one are boulders to them.
+    // The number of particles that are large spheres relative to this slice. They come first in the buffers.
     first_peer: u32,
-    // The particles before this one are boulders to the finest level.
+    // The number of particles that are large spheres relative to the finest level.
     large_spheres: u32,
 }
 
+// The state that `step/control` plans dispatches from, and that the host reads to follow the run.
 struct Control {
-    // This and the next three are as of the last plan. See `turn`.
+    // The step number. This field and the next three are as of the last plan, and `turn` counts the steps since.
     step: u32,
     has_stepped: u32,
-    // The velocities are half a step behind.
+    // Whether the velocities are half a step behind the positions.
     is_staggered: u32,
-    // Which half of `fine_positions`, `motions` and `spins` is current, and which of `anchors` and `offsets`.
+    // The half of `fine_positions`, `motions` and `spins` that is current.
     side: u32,
+    // The half of `anchors` and `offsets` that is current.
     order_side: u32,
-    // Some particle has moved over half the skin, so the lists may miss a pair.
+    // Whether some particle has moved more than half the skin, so that the lists may miss a pair.
     stale: atomic<u32>,
-    // The lists are to be built from the anchors and the stash as they are, at the start or after they overflowed.
+    // Whether the next rebuild must use the anchors and the history buffer as they are: at the start, or after an
+    // overflow.
     restoring: u32,
-    // Stale lists wait for the host, which has the other ranks to ask.
+    // Whether stale lists wait for the host, which must rebuild together with the other ranks.
     defers_rebuilds: u32,
     overflowed: atomic<u32>,
     fault: atomic<u32>,
-    // For each kind of fault. Inverted, so that the largest is the lowest id.
+    // The lowest id with each kind of fault. The bits are inverted, so that `atomicMax` finds it.
     faulty_ids: array<atomic<u32>, FAULTS>,
     history_buffer_used: atomic<u32>,
     rebuilds: u32,
-    // Whether they were due or not.
+    // The number of times that `plan_rebuild` has run, whether or not a rebuild was due.
     rebuilds_offered: u32,
-    // It shows the host that the device is at work.
+    // The number of plans so far, which shows the host that the device is making progress.
     plans: u32,
-    // Of those after the last plan. A step that makes the lists stale, or fails, is the last.
+    // The number of steps that may run after the last plan. A step that fails or makes the lists stale is the last.
     steps_allowed: atomic<u32>,
     rebuilding: u32,
-    // Since the last plan.
+    // The number of workgroups that have run since the last plan.
     workgroups_done: atomic<u32>,
-    // How many more steps the lists of walls hold for, and whether they are being made.
+    // The number of steps for which the wall lists remain valid.
     wall_lists_left: u32,
+    // Whether the wall lists are being rebuilt.
     listing_walls: u32,
     spheres_near_walls: atomic<u32>,
     wall_entries: atomic<u32>,
     wall_contacts: atomic<u32>,
-    // The longest list of each slice that did not fit.
+    // The length of the longest neighbour list that did not fit, for each slice.
     longest: array<atomic<u32>, MOST_SLICES>,
-    // For each boulder: what its fines have added up in this step. See `shaders/contact/large_spheres.wgsl`.
+    // The sums of this step's forces from small spheres on each large sphere. See `shaders/contact/large_spheres.wgsl`.
     sums: array<atomic<u32>>,
 }
 
@@ -155,38 +171,42 @@ struct Goal {
     first_step: u32,
 }
 
-// Group 0 lasts while the particles fit. Group 1 is one slice's, and is replaced whenever a list overflows.
+// Group 0 lasts as long as the particles fit. Group 1 belongs to one slice, and is replaced whenever a list overflows.
 @group(0) @binding(0) var<uniform> model: Model;
 @group(0) @binding(1) var<uniform> goal: Goal;
 @group(0) @binding(2) var<storage, read_write> control: Control;
-// These five hold each particle twice: its current values, and those being written. With REMAINDERS, `offsets`,
-// `motions` and `spins` go on with two more halves, of what rounding has left out, which follow `order_side`.
-// The last word of an offset's remainder is the group.
-// The anchor; and the bits of a sphere's radius, or a point's kind.
+// The next five buffers each have two halves: the current values, and those being written. With COMPENSATED, `offsets`,
+// `motions` and `spins` have two more halves for the Kahan compensations, and `order_side` selects the current one. The
+// last word of an offset's compensation holds the particle's group.
+//
+// Each particle's anchor, followed by the bits of a sphere's radius or by a point particle's kind.
 @group(0) @binding(3) var<storage, read_write> anchors: array<vec4<u32>>;
-// The bits of the offset, and the id.
+// The bits of each particle's offset, followed by its id.
 @group(0) @binding(4) var<storage, read_write> offsets: array<vec4<u32>>;
-// The fine position, and the same last word as the anchor.
+// Each particle's fine position, followed by the same last word as in `anchors`.
 @group(0) @binding(5) var<storage, read_write> fine_positions: array<vec4<u32>>;
-// The velocity, and the inverse mass.
+// Each particle's velocity, followed by its inverse mass.
 @group(0) @binding(6) var<storage, read_write> motions: array<vec4<f32>>;
-// For spheres: the spin, and the kind.
+// Each sphere's angular velocity, followed by its kind.
 @group(0) @binding(7) var<storage, read_write> spins: array<vec4<f32>>;
 
-// Sections of `model.capacity` words. See `wall_link_at`, and `shaders/neighbours/search.wgsl` for those before.
+// Sections of `model.capacity` words. `shaders/neighbours/search.wgsl` describes the first, and `wall_link_at` the
+// last.
 @group(0) @binding(12) var<storage, read_write> sorting: array<u32>;
 
 @group(1) @binding(0) var<uniform> slice: Slice;
-// Rows with a word for each particle, so that accesses coalesce: its number of neighbours, an entry for each slot,
-// and then the bits of the three parts of each slot's SPRINGS, or for points each workgroup's directory.
+// The slice's neighbour lists, in rows with one word for each particle so that accesses coalesce. The first row holds
+// the neighbour counts, and one row of entries follows for each slot. For spheres, each slot then has three rows for
+// each of its SPRINGS displacement vectors. Staged point particles have each workgroup's directory there instead.
 @group(1) @binding(1) var<storage, read_write> lists: array<u32>;
 
-// Widths come from uniforms: on DirectX 12, `num_workgroups` is 0 in an indirect dispatch.
+// Returns an invocation's particle index. The width is a uniform, since DirectX 12 gives 0 for `num_workgroups` in an
+// indirect dispatch.
 fn particle_of(id: vec3<u32>) -> u32 {
     return id.y * model.particle_grid.x * WORKGROUP + id.x;
 }
 
-// How many steps have been dispatched since the last plan, before this one. So a step needs no dispatch to plan it.
+// The number of steps dispatched between the last plan and this step. Counting them saves a plan before every step.
 var<private> turn: u32;
 
 fn step_now() -> u32 {
@@ -201,22 +221,25 @@ fn time_since_forces() -> f32 {
     return select(0.0, model.dt, control.has_stepped + turn > 0u);
 }
 
-// Others of this dispatch may be reading the count, and find their turn allowed either way.
+// Makes this step the last until the next plan. Invocations that read the count concurrently still find this step
+// allowed.
 fn allow_no_more_steps() {
     atomicMin(&control.steps_allowed, turn + 1u);
 }
 
-// The first of a sphere's contacts with walls before this step, and in the next word how many it has.
+// Returns the index in `sorting` of two words: the first of the wall contacts that a sphere had before `step`, and
+// their count.
 fn wall_link_at(order_side: u32, step: u32, index: u32) -> u32 {
     return 2u * ((3u + 2u * order_side + step % 2u) * model.capacity + index);
 }
 
-// This invocation's particle within the slice, and the slice's count in whole workgroups.
+// The index of this invocation's particle within the slice.
 var<private> own: u32;
+// The length of a row of `lists`: the slice's particle count, rounded up to whole workgroups.
 var<private> row_length: u32;
 var<private> first_spring_row: u32;
 
-// Returns false for the spare invocations of the last workgroups.
+// Sets the three variables above. Returns false for the spare invocations of the last workgroups.
 fn take_particle(id: vec3<u32>) -> bool {
     own = id.y * slice.grid_width * WORKGROUP + id.x;
     row_length = (slice.count + WORKGROUP - 1u) / WORKGROUP * WORKGROUP;
@@ -224,15 +247,18 @@ fn take_particle(id: vec3<u32>) -> bool {
     return own < slice.count;
 }
 
+// Returns the index in `lists` of this particle's entry in a slot.
 fn entry_at(slot: u32) -> u32 {
     return (slot + 1u) * row_length + own;
 }
 
-// The index of the point that this workgroup stages at a place. The place MOST_STAGED has how many there are.
+// Returns the index in `lists` of the word that names the particle which this workgroup stages at `place`. The word at
+// place MOST_STAGED holds the number of staged particles.
 fn directory_at(place: u32) -> u32 {
     return (first_spring_row + place / WORKGROUP) * row_length + own / WORKGROUP * WORKGROUP + place % WORKGROUP;
 }
 
+// Returns the index in `lists` of a slot's displacement vector. `spring` is 0 for tangential and 1 for rolling.
 fn spring_at(slot: u32, spring: u32) -> u32 {
     return (first_spring_row + 3u * (slot * SPRINGS + spring)) * row_length + own;
 }
@@ -252,25 +278,26 @@ fn fine_position(anchor: vec3<u32>, offset: vec3<f32>) -> vec3<u32> {
     return (anchor << model.shift) + bitcast<vec3<u32>>(vec3<i32>(round(offset / model.fine_quantum)));
 }
 
-// From the lattice's origin, and within a periodic box.
+// Returns a position measured from the lattice's origin, and wrapped into the box along periodic axes.
 fn place_of(anchor: vec3<u32>, offset: vec3<f32>) -> vec3<f32> {
     let place = side_gaps(anchor, offset, false);
     let period = select(vec3(0.0), vec3<f32>(model.high_sides - model.low_sides) * model.quantum, model.boundary == vec3(1u));
     return place + select(vec3(0.0), period, place < vec3(0.0)) - select(vec3(0.0), period, place >= period);
 }
 
-// How deep a sphere is in the low or the high walls. The offset comes last, since a stiff sphere's overlap is only a few
-// spacings of its radius.
+// Returns a sphere's overlaps with the three low or high sides of the box. The offset is added last, since a stiff
+// sphere's overlap is only a few ulps of its radius.
 fn side_depths(anchor: vec3<u32>, offset: vec3<f32>, radius: f32, high: bool) -> vec3<f32> {
     return fenced(radius - side_gaps(anchor, vec3(0.0), high), model.zero) - offset * select(1.0, -1.0, high);
 }
 
-// From a wall, and positive inside the box.
+// Returns a point's distances from the three low or high sides of the box, which are positive inside it.
 fn side_gaps(anchor: vec3<u32>, offset: vec3<f32>, high: bool) -> vec3<f32> {
     let anchors_away = bitcast<vec3<i32>>(anchor - select(model.low_sides, model.high_sides, high));
     return (vec3<f32>(anchors_away) * model.quantum + offset) * select(1.0, -1.0, high);
 }
 
+// Records a particle's fault and stops further steps. Faults of ghosts are ignored.
 fn report(fault: u32, id: u32) {
     if id >= GHOST {
         return;
@@ -280,7 +307,8 @@ fn report(fault: u32, id: u32) {
     allow_no_more_steps();
 }
 
-// Lavapipe ends all of an invocation's loops after 65,535 iterations, silently. This one then ends early too.
+// Reports a fault if this invocation's loops were cut short. Lavapipe silently ends all of an invocation's loops after
+// 65,535 iterations, in which case the loop here ends early too.
 fn check_loops(id: u32) {
     var turns = 0u;
     for (; turns < 2u + (id >> 31u); turns++) {}

@@ -1,15 +1,17 @@
-// The news that ranks trade after each step, the twin of `cpu/step/subdomain.rs`: the offsets of the particles that others have
-// as ghosts, and a sphere's velocity and spin. A ghost steps like any particle, and is then put right.
+// Packs and unpacks the halo data that ranks exchange after each step: the offset of each particle that another rank
+// holds as a ghost, and a sphere's velocity and spin. A ghost is stepped like any particle, and is then overwritten
+// with its owner's values. `cpu/step/subdomain.rs` is the CPU twin of this shader.
 
 #import step/state
 
+// The number of rows of `halo_data` for each particle.
 const ROWS = select(1u, 3u, SPHERES);
 
-// How many follow, and then their indices.
+// The number of particles to pack or unpack, followed by their indices.
 @group(0) @binding(10) var<storage, read> indices: array<u32>;
 @group(0) @binding(11) var<storage, read_write> halo_data: array<vec4<u32>>;
 
-// The host dispatches one row of workgroups, or rows as wide as those for all particles.
+// For `particle_of` to work, the host dispatches either one row of workgroups or rows as wide as `model.particle_grid`.
 @compute @workgroup_size(WORKGROUP)
 fn report_border(@builtin(global_invocation_id) id: vec3<u32>) {
     let number = particle_of(id);

@@ -1,19 +1,21 @@
-// A workgroup has WORKGROUP particles, and TEAM invocations for each, which share out its list. The first leads it.
-// The lanes of a warp are the same member of consecutive particles, so their accesses coalesce.
+// Sums a particle's forces across its team. A workgroup has WORKGROUP particles, and each has a team of TEAM
+// invocations that divide its neighbour list. The first member is the leader, and receives the totals. A warp holds the
+// same member of consecutive particles, so its memory accesses coalesce.
 
 #import step/state
 
-// It holds the staged points while forces are summed, and afterwards the members' sums.
+// Workgroup memory, which holds the staged particles while forces are summed, and afterwards the members' partial sums.
 var<workgroup> scratch: array<vec4<u32>, max(select(1u, MOST_STAGED, STAGED), 3u * (TEAM - 1u) * WORKGROUP)>;
 
 var<private> force: vec3<f32>;
 var<private> torque: vec3<f32>;
-// The particle's share of the potential, the virial and the pairs.
+// The particle's contributions to the potential energy, the virial and the pair count.
 var<private> tally: vec3<f32>;
 var<private> crushed: bool;
 
-// Where the sums of a lane that does not lead are handed over.
-fn share_at(lane: u32, vector: u32) -> u32 {
+// Returns the index in `scratch` of a partial sum from a member other than the leader. `vector` is 0 for the force, 1
+// for the torque and 2 for the tally.
+fn partial_sum_at(lane: u32, vector: u32) -> u32 {
     return vector * (TEAM - 1u) * WORKGROUP + lane - WORKGROUP;
 }
 
@@ -23,12 +25,12 @@ fn join_team(lane: u32, tallies: bool) {
         workgroupBarrier();
     }
     if TEAM > 1u && lane >= WORKGROUP {
-        scratch[share_at(lane, 0u)] = vec4(bitcast<vec3<u32>>(force), u32(crushed));
+        scratch[partial_sum_at(lane, 0u)] = vec4(bitcast<vec3<u32>>(force), u32(crushed));
         if SPHERES {
-            scratch[share_at(lane, 1u)] = vec4(bitcast<vec3<u32>>(torque), 0u);
+            scratch[partial_sum_at(lane, 1u)] = vec4(bitcast<vec3<u32>>(torque), 0u);
         }
         if tallies {
-            scratch[share_at(lane, 2u)] = vec4(bitcast<vec3<u32>>(tally), 0u);
+            scratch[partial_sum_at(lane, 2u)] = vec4(bitcast<vec3<u32>>(tally), 0u);
         }
     }
     if TEAM > 1u {
@@ -36,13 +38,13 @@ fn join_team(lane: u32, tallies: bool) {
     }
     for (var member = 1u; member < TEAM && lane < WORKGROUP; member++) {
         let other = member * WORKGROUP + lane;
-        force += bitcast<vec3<f32>>(scratch[share_at(other, 0u)].xyz);
-        crushed |= scratch[share_at(other, 0u)].w != 0u;
+        force += bitcast<vec3<f32>>(scratch[partial_sum_at(other, 0u)].xyz);
+        crushed |= scratch[partial_sum_at(other, 0u)].w != 0u;
         if SPHERES {
-            torque += bitcast<vec3<f32>>(scratch[share_at(other, 1u)].xyz);
+            torque += bitcast<vec3<f32>>(scratch[partial_sum_at(other, 1u)].xyz);
         }
         if tallies {
-            tally += bitcast<vec3<f32>>(scratch[share_at(other, 2u)].xyz);
+            tally += bitcast<vec3<f32>>(scratch[partial_sum_at(other, 2u)].xyz);
         }
     }
 }

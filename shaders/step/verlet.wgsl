@@ -1,6 +1,9 @@
-// Velocity Verlet for any force between neighbours, the twin of `cpu/step/verlet.rs`. A particle's forces are summed
-// in an order that its list fixes, with no float atomics. The host defines TEAM, STAGED and MUTUAL_GRAVITY, and writes
-// `fn far_field_at(index: u32) -> vec4<f32>`: the acceleration and potential of mutual gravity.
+// The velocity Verlet integrator for particles with neighbour lists. `cpu/step/verlet.rs` is the CPU twin of this
+// shader.
+// A particle's forces are summed in an order that its list fixes, with no float atomics.
+//
+// The host defines TEAM, STAGED and MUTUAL_GRAVITY. It also supplies `fn far_field_at(index: u32) -> vec4<f32>`, which
+// returns the acceleration and potential of mutual gravity.
 //
 // A law's shader imports this one. It binds its `law` at 10, and defines `fn load_law()` and
 // `fn interact(slot: u32, entry: u32, tallies: bool)`, which adds to `force`, `torque` and `tally`.
@@ -10,14 +13,14 @@
 #import fields/variables
 #import step/team
 
-// In place of a turn: the step is to be skipped.
+// The value of `turn` for a step that must be skipped.
 const NOT_DUE = 0xffffffffu;
 
 var<workgroup> shared_turn: u32;
 
 
 struct Particle {
-    // In `anchors` and `offsets`.
+    // The particle's index in the current half of `anchors` and `offsets`.
     home: u32,
     id: u32,
     anchor: vec3<u32>,
@@ -28,25 +31,27 @@ struct Particle {
     velocity: vec3<f32>,
     inverse_mass: f32,
     spin: vec3<f32>,
-    // In the low walls and in the high ones.
+    // A sphere's overlaps with the low and high sides of the box.
     low_depths: vec3<f32>,
     high_depths: vec3<f32>,
 }
 
+// The particle that this invocation works on.
 var<private> me: Particle;
-// Where the current half of `fine_positions`, `motions` and `spins` starts.
+// The index at which the current half of `fine_positions`, `motions` and `spins` starts.
 var<private> current: u32;
 // The time since the forces were last evaluated.
 var<private> elapsed: f32;
-// Copies of the uniforms that every pair needs, which some compilers would load again each time.
+// A copy of the uniform that every pair needs, which some compilers would otherwise reload for each pair.
 var<private> fine_quantum: vec3<f32>;
-// How many points the workgroup has staged, or 0 if its lists hold their indices. See `shaders/neighbours/staging.wgsl`.
+// The number of particles staged in workgroup memory, or 0 if the lists hold global indices. See
+// `shaders/neighbours/staging.wgsl`.
 var<private> staged: u32;
 
 struct Neighbour {
-    // From it to this particle.
+    // The vector from the neighbour to this particle.
     separation: vec3<f32>,
-    // Spheres have the first, and points the second.
+    // Two readings of the same word: `radius` is valid for spheres, and `kind` for point particles.
     radius: f32,
     kind: u32,
 }
@@ -69,7 +74,8 @@ fn scramble(value: vec3<u32>) -> vec3<u32> {
     return bits ^ (bits >> vec3(16u));
 }
 
-// Nearly normal noise with a variance of 1: the sum of four random bytes, from the seed, the step and the id alone.
+// Returns nearly Gaussian noise with mean 0 and variance 1 for the thermostat. Each component is the scaled sum of four
+// random bytes, which depend only on the seed, the step and the particle's id.
 fn noise() -> vec3<f32> {
     let first_key = scramble(vec3(step_now() ^ model.seed.x));
     let bits = scramble(scramble(me.id + first_key) ^ scramble(scramble(first_key) + model.seed.y + vec3(0u, 1u, 2u)));
@@ -80,7 +86,7 @@ fn noise() -> vec3<f32> {
 struct Accelerations {
     linear: vec3<f32>,
     angular: vec3<f32>,
-    // The users' fields are not finite, and the particle must stay as it is.
+    // Whether a force field gave a value that is not finite, in which case the particle must not move.
     is_faulty: bool,
 }
 
@@ -110,16 +116,18 @@ fn load_particle() {
     }
     }
 
-fn take_push_of_walls() {
+// Starts the sums from the force, torque and energy that `walls/forces` left for this sphere, if any.
+fn load_wall_force() {
     let next = model.capacity - current + slice.first + own;
-    let push = motions[next];
-    if push.w == PUSHED {
-        force = push.xyz;
+    let wall_force = motions[next];
+    if wall_force.w == HAS_WALL_FORCE {
+        force = wall_force.xyz;
         torque = spins[next].xyz;
         tally.x = spins[next].w;
     }
 }
 
+// Copies the fine positions of the workgroup's neighbours into workgroup memory.
 fn stage(lane: u32) {
     staged = lists[directory_at(MOST_STAGED)];
     for (var place = lane; place < staged; place += TEAM * WORKGROUP) {
@@ -127,8 +135,9 @@ fn stage(lane: u32) {
     }
 }
 
-// Staged lists have two entries to a word, so points are shared out in twos.
-fn meet_staged(member: u32, listed: u32, tallies: bool) {
+// Calls `interact` for one team member's slots. A staged list packs two entries in a word, so members take two at a
+// time.
+fn interact_staged(member: u32, listed: u32, tallies: bool) {
     for (var slot = 2u * member; slot < listed; slot += 2u * TEAM) {
         let word = lists[entry_at(select(slot, slot / 2u, staged > 0u))];
         var entries = vec2(word & 0xffffu, word >> 16u);
@@ -142,7 +151,8 @@ fn meet_staged(member: u32, listed: u32, tallies: bool) {
     }
 }
 
-// Loads the particle and sums what acts on it. Returns whether this invocation leads one. All must call it.
+// Loads the particle and sums the forces on it. Returns whether this invocation leads a particle's team. Every
+// invocation must call it, because it contains barriers.
 fn sum_forces(group: vec3<u32>, lane: u32, is_due: bool, tallies: bool) -> bool {
     let has_particle = take_particle(vec3(group.x * WORKGROUP + lane % WORKGROUP, group.yz)) && is_due;
     let member = lane / WORKGROUP;
@@ -156,11 +166,11 @@ fn sum_forces(group: vec3<u32>, lane: u32, is_due: bool, tallies: bool) -> bool 
     if has_particle {
         load_particle();
         if WALLS && member == 0u {
-            take_push_of_walls();
+            load_wall_force();
         }
         let listed = lists[own];
         if STAGED {
-            meet_staged(member, listed, tallies);
+            interact_staged(member, listed, tallies);
         } else {
             for (var slot = member; slot < listed; slot += TEAM) {
                 interact(slot, lists[entry_at(slot)], tallies);
@@ -172,6 +182,7 @@ fn sum_forces(group: vec3<u32>, lane: u32, is_due: bool, tallies: bool) -> bool 
     return has_particle && member == 0u;
 }
 
+// Returns the accelerations from the summed forces, gravity, any small spheres and the force fields.
 fn accelerations_of_sums() -> Accelerations {
     let index = slice.first + own;
     var linear = select(vec3(0.0), force * me.inverse_mass + model.gravity, me.inverse_mass > 0.0);
@@ -185,27 +196,28 @@ fn accelerations_of_sums() -> Accelerations {
         angular = torque * (2.5 * me.inverse_mass / (me.radius * me.radius));
     }
     if LARGE_SPHERES && index < slice.large_spheres {
-        linear += take_from_fines(index, 0u);
-        angular += take_from_fines(index, 1u) * (2.5 / me.radius);
+        linear += take_large_sphere_sum(index, 0u);
+        angular += take_large_sphere_sum(index, 1u) * (2.5 / me.radius);
     }
     if !FIELDS || me.inverse_mass == 0.0 {
         return Accelerations(linear, angular, false);
     }
     let group = f32(offsets[me.home + 2u * model.capacity].w);
     let variables = Variables(place_of(me.anchor, me.offset), me.velocity, me.radius, 1.0 / me.inverse_mass, group, linear, lag());
-    let whole = with_fields(variables, row_of_step(step_now()));
-    let is_faulty = is_finite(linear) && !is_finite(whole);
+    let with_field_terms = with_fields(variables, row_of_step(step_now()));
+    let is_faulty = is_finite(linear) && !is_finite(with_field_terms);
     if is_faulty {
         report(FIELD, me.id);
     }
-    return Accelerations(whole, angular, is_faulty);
+    return Accelerations(with_field_terms, angular, is_faulty);
 }
 
-// The walls ran out of room, or a sphere went through one. The state must stay as it is.
-fn is_called_off() -> bool {
+// Returns whether the step must not run, because a wall buffer overflowed or a sphere passed through a wall.
+fn is_cancelled() -> bool {
     return WALLS && atomicLoad(&control.overflowed) != 0u;
 }
 
+// Kicks and drifts the particle with Kahan compensation.
 fn move_with_compensations(kick: vec3<f32>, turn: vec3<f32>) {
     let at = me.home + 2u * model.capacity;
     let velocity = add_with_compensation(me.velocity, motions[at].xyz, kick, model.zero);
@@ -222,19 +234,21 @@ fn move_with_compensations(kick: vec3<f32>, turn: vec3<f32>) {
     }
 }
 
-// How far the velocities are behind the positions.
+// Returns the time by which the velocities lag behind the positions.
 fn lag() -> f32 {
     return select(0.0, 0.5 * model.dt, control.is_staggered + turn > 0u);
 }
 
-fn check() {
+// Reports a fault if the particle is crushed or moves too far in one step.
+fn check_motion() {
     let moved = me.velocity * model.dt;
-    // Compared as bits, since a compiler may assume that nothing is NaN.
+    // Compare the bits, since a compiler may assume that no float is NaN.
     if crushed || bitcast<u32>(dot(moved, moved)) > bitcast<u32>(model.longest_move * model.longest_move) {
         report(select(TOO_FAST, CRUSHED, crushed), me.id);
     }
 }
 
+// Reflects a point particle that has crossed one of the low or high sides of the box.
 fn reflect(high: bool) {
     let gap = side_gaps(me.anchor, me.offset, high);
     let past = select(vec3(0.0), gap, model.boundary == vec3(0u)) < vec3(0.0);
@@ -242,17 +256,19 @@ fn reflect(high: bool) {
     me.velocity = select(me.velocity, me.velocity * -model.restitution, past);
 }
 
-// Dispatches run one after the other, so the count of workgroups before this one tells which step it belongs to.
+// Sets `turn`, and returns whether that step may run. Dispatches run one after another, so the number of workgroups
+// before this one tells which step it belongs to.
 fn take_turn(lane: u32) -> bool {
     if lane == 0u {
         let own_turn = atomicAdd(&control.workgroups_done, 1u) / model.step_workgroups;
-        shared_turn = select(NOT_DUE, own_turn, own_turn < atomicLoad(&control.steps_allowed) && !is_called_off());
+        shared_turn = select(NOT_DUE, own_turn, own_turn < atomicLoad(&control.steps_allowed) && !is_cancelled());
     }
     workgroupBarrier();
     turn = shared_turn;
     return turn != NOT_DUE;
 }
 
+// Advances the particles of one slice by one step.
 @compute @workgroup_size(TEAM * WORKGROUP)
 fn advance(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     if !sum_forces(group, lane, take_turn(lane), false) {
@@ -265,7 +281,7 @@ fn advance(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
     if accelerations.is_faulty {
         return;
     }
-    // One kick rounds half as often as two.
+    // Merging the previous step's closing half kick with this step's opening one halves the number of roundings.
     let kick_time = lag() + 0.5 * model.dt;
     var kick = accelerations.linear * kick_time;
     if THERMOSTAT {
@@ -279,7 +295,7 @@ fn advance(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
         me.spin += accelerations.angular * kick_time;
         me.offset += me.velocity * model.dt;
     }
-    check();
+    check_motion();
     if !SPHERES {
         reflect(false);
         reflect(true);
@@ -297,19 +313,20 @@ fn advance(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
     }
 }
 
-// Leaves this step's velocities, spins and tallies in the halves that the next step will overwrite.
+// Evaluates the forces without advancing. It leaves this step's velocities, spins and tallies for the host, in the
+// halves that the next step will overwrite.
 @compute @workgroup_size(TEAM * WORKGROUP)
 fn observe(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     if lane == 0u {
         atomicAdd(&control.workgroups_done, 1u);
     }
-    if !sum_forces(group, lane, !is_called_off(), true) {
+    if !sum_forces(group, lane, !is_cancelled(), true) {
         return;
     }
     let accelerations = accelerations_of_sums();
     me.velocity += accelerations.linear * lag();
     me.spin += accelerations.angular * lag();
-    check();
+    check_motion();
     let next = model.capacity - current + slice.first + own;
     fine_positions[next] = vec4(bitcast<vec3<u32>>(tally), 0u);
     motions[next] = vec4(me.velocity, 0.0);

@@ -1,5 +1,6 @@
-// What the walls do to the spheres near them, the twin of `cpu/walls/forces.rs` and `cpu/walls/reduction.rs`. It runs before
-// the step, and leaves each sum in the halves of `motions` and `spins` that the step will overwrite.
+// Computes the forces of the walls on the spheres near them. `cpu/walls/forces.rs` and `cpu/walls/reduction.rs` are the
+// CPU twins of this shader. It runs before each step, and passes its sums to `step/verlet` in the halves of `motions`
+// and `spins` that the step will overwrite.
 // The host defines FLATNESS and SAME_CONTACT.
 
 #import walls/state
@@ -10,6 +11,7 @@ fn wall_of(image: u32) -> u32 {
     return wall_set[wall_pose_of(image) + NODES].z;
 }
 
+// Stores a contact for each listed primitive that the sphere touches, and returns their number.
 fn find_touched(anchor: vec3<u32>, offset: vec3<f32>, listed: u32) -> u32 {
     var touched = 0u;
     var image = model.walls.images;
@@ -21,30 +23,32 @@ fn find_touched(anchor: vec3<u32>, offset: vec3<f32>, listed: u32) -> u32 {
             image = entry.x;
             point = in_surface_frame(wall_pose, anchor, offset);
         }
-        let way = offset_to(point, entry.y);
-        if dot(way, way) < radius * radius && row(wall_pose + VELOCITY).w > 0.0 {
-            let first = wall_pose + TURN_BACK;
-            wall_work[touched_at(touched)] = packed(mat3x3(row(first).xyz, row(first + 1u).xyz, row(first + 2u).xyz) * way, number);
+        let to_wall = offset_to(point, entry.y);
+        if dot(to_wall, to_wall) < radius * radius && row(wall_pose + VELOCITY).w > 0.0 {
+            let first = wall_pose + TO_SURFACE;
+            wall_work[touched_at(touched)] = packed(mat3x3(row(first).xyz, row(first + 1u).xyz, row(first + 2u).xyz) * to_wall, number);
             touched++;
         }
     }
     return touched;
 }
 
-// What lies on or behind the plane of a deeper contact is the same surface again. Leaves the deepest first.
+// Drops each contact on or behind the tangent plane of a deeper one, since it is the same surface again. Returns the
+// number of contacts left, of which the deepest is first.
 fn drop_hidden(touched: u32) -> u32 {
     var left = touched;
     for (var accepted = 0u; accepted + 1u < left; accepted++) {
         var deepest = wall_work[touched_at(accepted)];
         var plane = bitcast<vec3<f32>>(deepest.xyz);
         for (var number = accepted + 1u; number < left; number++) {
-            let way = vector_at(touched_at(number));
-            if dot(way, way) < dot(plane, plane) {
+            let to_wall = vector_at(touched_at(number));
+            if dot(to_wall, to_wall) < dot(plane, plane) {
                 deepest = wall_work[touched_at(number)];
-                plane = way;
+                plane = to_wall;
             }
         }
-        // Each that stays moves up by one, into room that has been read. The deepest itself does not stay.
+        // Put the deepest contact first, and write each survivor one iteration late, into a slot already read. The
+        // deepest contact's old copy fails the test.
         var carried = deepest;
         var kept = accepted;
         for (var number = accepted; number < left; number++) {
@@ -61,7 +65,8 @@ fn drop_hidden(touched: u32) -> u32 {
     return left;
 }
 
-// The number, among the last step's contacts, of the one that this contact goes on from, or their count if there is none.
+// Returns the number of the previous step's contact whose history this contact inherits, or `before.y` if there is
+// none. `before` holds the first of the sphere's previous contacts and their count.
 fn matching_contact(before: vec2<u32>, wall: u32, normal: vec3<f32>) -> u32 {
     var best = before.y;
     var best_cosine = SAME_CONTACT;
@@ -76,7 +81,8 @@ fn matching_contact(before: vec2<u32>, wall: u32, normal: vec3<f32>) -> u32 {
     return best;
 }
 
-fn push_from_walls(near: u32, tallies: bool) {
+// Sums the wall forces on one sphere. `near` is its number among the spheres that are near walls.
+fn sum_wall_forces(near: u32, tallies: bool) {
     if near >= atomicLoad(&control.spheres_near_walls) {
         return;
     }
@@ -104,37 +110,37 @@ fn push_from_walls(near: u32, tallies: bool) {
     let spin = spins[side_now() * model.capacity + index];
     let last_link = wall_link_at(control.order_side, step_now(), index);
     let before = vec2(sorting[last_link], sorting[last_link + 1u]);
-    var felt = 0u;
+    var loaded_contacts = 0u;
     if contacts > 1u {
         share_loads(contacts);
     }
     var force = vec3(0.0);
     var torque_and_energy = vec4(0.0);
     for (var number = 0u; number < contacts; number++) {
-        var way = vector_at(touched_at(number));
-        let distance = length(way);
-        let share = select(1.0, share_of(number), contacts > 1u);
-        if distance >= radius || share <= 0.0 {
+        var to_wall = vector_at(touched_at(number));
+        let distance = length(to_wall);
+        let fraction = select(1.0, load_fraction(number), contacts > 1u);
+        if distance >= radius || fraction <= 0.0 {
             continue;
         }
         let entry = wall_work[first_entry + 2u * wall_work[touched_at(number)].w];
         let image = entry.x;
         let wall_pose = wall_pose_of(image);
         if contacts > 1u {
-            way = tilted_normal(number, contacts, wall_pose, entry.y, anchor.xyz, offset) * -distance;
+            to_wall = tilted_normal(number, contacts, wall_pose, entry.y, anchor.xyz, offset) * -distance;
         }
         let wall_spin = row(wall_pose + SPIN).xyz;
         let arm = from_middle(wall_pose, anchor.xyz);
-        let velocity = motion.xyz - row(wall_pose + VELOCITY).xyz - cross(wall_spin, arm + offset + way);
+        let velocity = motion.xyz - row(wall_pose + VELOCITY).xyz - cross(wall_spin, arm + offset + to_wall);
         let belt = row(wall_pose + SURFACE_VELOCITY).xyz;
-        var touch = Touch();
+        var touch = ContactInput();
         touch.elapsed = time_since_forces();
         if distance <= length(velocity) * touch.elapsed && stored.w < GHOST {
             report(THROUGH_WALL, stored.w);
             atomicStore(&control.overflowed, 1u);
         }
         touch.overlap = radius - distance;
-        touch.normal = way / -distance;
+        touch.normal = to_wall / -distance;
         touch.reduced_radius = radius;
         touch.inverse_masses = motion.w;
         touch.arm = radius;
@@ -147,35 +153,37 @@ fn push_from_walls(near: u32, tallies: bool) {
             touch.rolled = vector_at(contact_at(step_now(), before.x + earlier) + 2u);
         }
         var response = respond(pair_of(true, wall_set[wall_pose + NODES].w, u32(spin.w) / 2u), touch);
-        response.force *= share;
-        response.torque *= share;
+        response.force *= fraction;
+        response.torque *= fraction;
         force += response.force;
-        torque_and_energy += vec4(response.torque, response.energy * share);
+        torque_and_energy += vec4(response.torque, response.energy * fraction);
 
-        let at = contact_at(step_now() + 1u, first_contact + felt);
+        let at = contact_at(step_now() + 1u, first_contact + loaded_contacts);
         wall_work[at] = select(packed(touch.normal, wall_of(image)), packed(touch.normal * -distance, image), tallies);
         wall_work[at + 1u] = packed(select(response.slid, response.force, tallies), 0u);
         wall_work[at + 2u] = packed(select(response.rolled, response.torque, tallies), 0u);
-        felt++;
+        loaded_contacts++;
     }
     sorting[link] = first_contact;
-    sorting[link + 1u] = felt;
+    sorting[link + 1u] = loaded_contacts;
     let next = (side_now() ^ 1u) * model.capacity + index;
-    motions[next] = vec4(force, PUSHED);
+    motions[next] = vec4(force, HAS_WALL_FORCE);
     spins[next] = torque_and_energy;
     check_loops(stored.w);
 }
 
+// Computes the wall forces for the next step, if that step is allowed to run.
 @compute @workgroup_size(WORKGROUP)
 fn touch_walls(@builtin(global_invocation_id) id: vec3<u32>) {
     turn = atomicLoad(&control.workgroups_done) / model.step_workgroups;
     if turn < atomicLoad(&control.steps_allowed) {
-        push_from_walls(particle_of(id), false);
+        sum_wall_forces(particle_of(id), false);
     }
 }
 
-// Leaves each contact's way to the wall, force and torque where the next step will put its history.
+// Computes the wall forces for an observation. Each contact's vector to the wall, force and torque are left for the
+// host in the rows where the next step will write its history.
 @compute @workgroup_size(WORKGROUP)
 fn observe_walls(@builtin(global_invocation_id) id: vec3<u32>) {
-    push_from_walls(particle_of(id), true);
+    sum_wall_forces(particle_of(id), true);
 }

@@ -1,20 +1,23 @@
-// Lists the pieces of wall near each sphere, the twin of `cpu/walls/lists.rs`. The lists change no result.
+// The broad phase for walls: lists the primitives near each sphere. When the lists are built does not affect the
+// results. `cpu/walls/lists.rs` is the CPU twin of this shader.
 
 #import walls/state
 
-// Counts the pieces within reach of an anchor. It lists them too, from `first` on, if `writes`.
+// Returns the number of primitives within reach of an anchor, by walking each image's bounding volume hierarchy. If
+// `writes` is set, it also lists them, starting at entry `first`.
 fn search_walls(anchor: vec4<u32>, first: u32, writes: bool) -> u32 {
     var found = 0u;
     for (var image = 0u; image < model.walls.images; image++) {
         let wall_pose = wall_pose_of(image);
         let point = in_surface_frame(wall_pose, anchor.xyz, vec3(0.0));
-        let roughly = point.top + point.rest;
+        let roughly = point.high + point.low;
         let own_reach = bitcast<f32>(anchor.w) + 0.501 * model.skin;
         let margins = row(wall_pose + MARGINS);
         let reach = own_reach + margins.x + margins.y * (length(roughly) + own_reach);
         let nodes = wall_set[wall_pose + NODES];
         for (var node = nodes.x; node < nodes.y;) {
-            // A leaf has the first of its pieces, and their count. Any other node has its size, and 0.
+            // A leaf's last words are its first primitive and their count. An inner node's are its subtree's size and
+            // 0.
             let low = wall_set[node];
             let high = wall_set[node + 1u];
             let gap = roughly - clamp(roughly, bitcast<vec3<f32>>(low.xyz), bitcast<vec3<f32>>(high.xyz));
@@ -51,7 +54,7 @@ fn list_walls(@builtin(global_invocation_id) id: vec3<u32>) {
     if found == 0u {
         sorting[wall_link_at(control.order_side, control.step, index) + 1u] = 0u;
     } else {
-        // Counts on past the room, so that the host learns how much is needed.
+        // The count goes on past the buffer's capacity, so that the host learns how much is needed.
         let first = atomicAdd(&control.wall_entries, found);
         wall_work[model.walls.first_sphere + atomicAdd(&control.spheres_near_walls, 1u)] = vec4(index, first, found, 0u);
         if model.walls.first_entry + 2u * (first + found) <= arrayLength(&wall_work) {

@@ -1,18 +1,21 @@
-// Shares a sphere's load among its contacts with walls. `cpu/walls/load_sharing.rs` is the twin, and explains the method.
+// Shares a sphere's load among its contacts with walls. `cpu/walls/load_sharing.rs` is the CPU twin of this shader, and
+// explains the method.
 // The host defines HERTZ, SHARING_TOLERANCE, SHARING_ROUNDS and MOST_EXTRA_ROUNDS.
 
 #import walls/state
 
-// The first of this sphere's entries in `wall_work`, and its radius. An entry has two rows. The first names an image and a
-// piece that are near the sphere. The second is room for one contact: the way to the wall, and the touched entry's number.
+// The row of this sphere's first entry in `wall_work`. An entry has two rows. The first names an image and a primitive
+// near the sphere. The second can hold one contact: the vector to the wall, and the number of the touched entry.
 var<private> first_entry: u32;
+// The radius of this invocation's sphere.
 var<private> radius: f32;
 
+// Returns the row in `wall_work` of one of this sphere's contacts.
 fn touched_at(number: u32) -> u32 {
     return first_entry + 2u * number + 1u;
 }
 
-// A contact's load and its residual, which it keeps in the spare words of the row before its own.
+// Returns a contact's load and residual, which are stored in the spare words of the row before the contact's.
 fn unknown_of(number: u32) -> vec2<f32> {
     return bitcast<vec2<f32>>(wall_work[touched_at(number) - 1u].zw);
 }
@@ -30,18 +33,18 @@ fn overlap_of(number: u32) -> f32 {
     return max(radius - length(vector_at(touched_at(number))), 1e-12);
 }
 
-// The square root of a contact's elastic energy, apart from a constant.
+// Returns the square root of a contact's elastic energy, up to a constant factor.
 fn depth_of(number: u32) -> f32 {
     let overlap = overlap_of(number);
     return overlap * select(1.0, sqrt(sqrt(overlap)), HERTZ);
 }
 
-// One minus the coupling of two contacts.
+// Returns one minus the coupling of two contacts with these normals.
 fn gap_between(first: vec3<f32>, second: vec3<f32>) -> f32 {
     return min(dot(first - second, first - second), 1.0);
 }
 
-// The best changes of two loads that leave neither of them negative, while all other loads stay as they are.
+// Returns the optimal changes to two loads that leave neither negative, with all other loads held fixed.
 fn best_changes(loads: vec2<f32>, residuals: vec2<f32>, gap: f32) -> vec2<f32> {
     let free = (residuals - residuals.yx + gap * residuals.yx) / (gap * (2.0 - gap));
     let taking_over = max(residuals + (1.0 - gap) * loads.yx, -loads);
@@ -95,24 +98,24 @@ fn share_loads(contacts: u32) {
     }
 }
 
-// A contact's force and energy are this share of those that it would have alone.
-fn share_of(number: u32) -> f32 {
+// Returns a contact's force and energy as a fraction of those that it would have alone.
+fn load_fraction(number: u32) -> f32 {
     return unknown_of(number).x * depth_of(0u) / depth_of(number);
 }
 
-// The direction of a contact's normal force. On an edge the normal turns as the sphere moves, which changes the coupling.
-// That part of the energy's gradient tilts the force.
+// Returns the direction of a contact's normal force. On an edge the normal rotates as the sphere moves, which changes
+// the coupling. That part of the energy's gradient tilts the force.
 fn tilted_normal(number: u32, contacts: u32, wall_pose: u32, primitive: u32, anchor: vec3<u32>, offset: vec3<f32>) -> vec3<f32> {
     let normal = normal_of(number);
-    var pull = vec3(0.0);
+    var coupling_gradient = vec3(0.0);
     for (var other = 0u; other < contacts; other++) {
         let other_normal = normal_of(other);
-        pull += (other_normal - normal) * select(0.0, unknown_of(other).x, gap_between(normal, other_normal) < 1.0);
+        coupling_gradient += (other_normal - normal) * select(0.0, unknown_of(other).x, gap_between(normal, other_normal) < 1.0);
     }
-    let displacement = pull * (2.0 * overlap_of(number) / select(1.0, 1.25, HERTZ) * depth_of(0u) / depth_of(number));
-    let turn_back = wall_pose + TURN_BACK;
-    let point = times_rows(turn_back, from_middle(wall_pose, anchor) + offset);
-    let way = times_rows(turn_back, vector_at(touched_at(number)));
-    let change = normal_change(primitive, point, way, times_rows(turn_back, displacement));
-    return normalize(normal + mat3x3(row(turn_back).xyz, row(turn_back + 1u).xyz, row(turn_back + 2u).xyz) * change);
+    let displacement = coupling_gradient * (2.0 * overlap_of(number) / select(1.0, 1.25, HERTZ) * depth_of(0u) / depth_of(number));
+    let to_surface = wall_pose + TO_SURFACE;
+    let point = times_rows(to_surface, from_middle(wall_pose, anchor) + offset);
+    let to_wall = times_rows(to_surface, vector_at(touched_at(number)));
+    let change = normal_change(primitive, point, to_wall, times_rows(to_surface, displacement));
+    return normalize(normal + mat3x3(row(to_surface).xyz, row(to_surface + 1u).xyz, row(to_surface + 2u).xyz) * change);
 }

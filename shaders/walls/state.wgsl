@@ -1,18 +1,21 @@
-// The buffers of the walls' own kernels.
+// The working buffer that `walls/lists` and `walls/forces` share, and its accessors. `gpu/walls/state.rs` allocates it.
 
 #import step/state
 #import walls/geometry
 
-// First the contacts, then one row for each sphere near a wall, then two for each piece that is listed.
-// A contact has CONTACT_ROWS. Even and odd ones belong to even and odd steps, so that the buffer can grow at its end.
+// The buffer has three sections: the contacts, one row for each sphere near a wall, and two rows for each listed
+// primitive. The contacts of even and odd steps are interleaved, so that their section can grow at its end.
 @group(0) @binding(16) var<storage, read_write> wall_work: array<vec4<u32>>;
 
+// A contact's rows hold its normal and wall, its tangential displacement, and its rolling displacement.
 const CONTACT_ROWS = 3u;
 
+// Returns the first row in `wall_work` of a contact that `step` reads as its history.
 fn contact_at(step: u32, number: u32) -> u32 {
     return (2u * number + step % 2u) * CONTACT_ROWS;
 }
 
+// Returns the first row in `wall_set` of an image's pose at the current step.
 fn wall_pose_of(image: u32) -> u32 {
     return (step_now() - goal.first_step) * model.walls.wall_pose_stride + image * WALL_POSE_ROWS;
 }

@@ -1,4 +1,4 @@
-//! What the CPU can do at best, for `motes bench` to compare with.
+//! Probes of the CPU's peak memory bandwidth and arithmetic rate, which `motes bench` compares its results with.
 
 use std::hint::black_box;
 
@@ -9,7 +9,7 @@ use super::simd::lanes::Lanes;
 use crate::particles::{Precision, by_precision};
 use crate::system::Probe;
 
-/// Counts the bytes read and the bytes written.
+/// Returns a probe that copies a buffer on all threads. Its work counts both the bytes read and the bytes written.
 pub fn copy(bytes: usize) -> Probe {
     const TASK: usize = 1 << 22;
     let source = vec![1u8; bytes];
@@ -25,9 +25,11 @@ pub fn copy(bytes: usize) -> Probe {
     (Box::new(job), 2.0 * bytes as f64)
 }
 
+/// The number of independent sums, which hides the latency of an addition.
 const CHAINS: usize = 12;
 const ROUNDS: usize = 1 << 18;
 
+/// Returns a probe that makes SIMD additions on all threads. Its work is the number of scalar additions.
 pub fn additions(precision: Precision) -> Probe {
     let tasks = 32 * rayon::current_num_threads();
     let level = crate::simd::level();
@@ -39,7 +41,7 @@ pub fn additions(precision: Precision) -> Probe {
     (Box::new(job), (tasks * task()) as f64)
 }
 
-/// Returns how many additions it made.
+/// Runs one task of the probe, and returns the number of scalar additions that it made.
 #[inline(always)]
 fn add<S: Simd, T: Lanes>(simd: S) -> usize {
     let increment = T::Register::<S>::splat(simd, black_box(T::of(1e-3)));

@@ -1,4 +1,8 @@
-//! The CPU back end: every core, with SIMD chosen at run time.
+//! The CPU back end, which uses every core and chooses its SIMD instruction set at run time.
+//!
+//! `start` builds the engine for a system. `step` holds the time step of interacting particles, and `neighbours` their
+//! neighbour search. The forces are in `contact`, `walls`, `potential`, `gravity` and `fields`. `flight` moves
+//! particles that do not interact, and `simd` has the vector types that all the kernels use.
 
 mod contact;
 mod fields;

@@ -1,6 +1,6 @@
-//! What the processor is called, and how much of it is in use.
+//! Describes the processor for reports: its name, and the threads and instruction set in use.
 
-/// The processor's name, as its maker gives it.
+/// Returns the processor's brand name, or its architecture if the name is unknown.
 pub fn name() -> String {
     let Ok(mut system) = sysinfo::System::new() else {
         return std::env::consts::ARCH.to_owned();
@@ -14,7 +14,7 @@ pub fn name() -> String {
     brand.unwrap_or(std::env::consts::ARCH).to_owned()
 }
 
-/// The threads and instructions in use.
+/// Returns the number of threads and the SIMD instruction set in use, as text.
 pub fn details() -> String {
     let instructions = crate::simd::name();
     match rayon::current_num_threads() {

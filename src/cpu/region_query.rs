@@ -1,4 +1,4 @@
-//! Finds the particles that are in some zones.
+//! Region queries on the CPU, which find the particles inside given zones for feeds and sinks.
 
 use glam::DVec3;
 use rayon::prelude::*;
@@ -6,26 +6,28 @@ use rayon::prelude::*;
 use crate::geometry::Zone;
 use crate::system::{Engine, Exchanging, Found, RegionReport, Subdomain};
 
-/// In the user's units.
+/// A particle that a region query found. Its position and radius are in the user's units.
 pub struct Hit {
     pub found: Found,
     pub position: [f64; 3],
-    /// Of a sphere in contact, and else 0.
+    /// The radius of a sphere under a contact law, and 0 for any other particle.
     pub radius: f64,
 }
 
+/// An engine whose particles are in host memory.
 pub trait HostEngine: Engine + Exchanging {
-    /// In the engine's own order.
+    /// Returns the particles inside the zones, in the engine's storage order.
     fn find(&self, zones: &[Zone]) -> RegionReport<Hit>;
 }
 
-/// One rank's share of a run on the CPU.
+/// One rank's subdomain on the CPU.
 pub trait HostSubdomain: Subdomain {
-    /// Among its own particles.
+    /// Returns the particles inside the zones, leaving out ghosts.
     fn find(&self, zones: &[Zone]) -> RegionReport<Hit>;
 }
 
-/// `position`, `velocity` and `id` are given a particle's index.
+/// Tests `count` particles against the zones, and finds the highest speed along each axis. Each closure takes a
+/// particle's index. A hit names the first zone that holds the particle, and its radius is left at 0.
 pub fn find(
     zones: &[Zone],
     count: usize,

@@ -1,4 +1,4 @@
-//! Builds the engine that a system needs.
+//! Builds the CPU engine for a system, by choosing its precision, its particle store and its force term.
 
 use super::contact::spheres::Contacts;
 use super::flight::free_flight::Flight;
@@ -17,6 +17,7 @@ use crate::error::Error;
 use crate::particles::{Particles, by_precision};
 use crate::system::{Clock, Halt, Model, Neighbourhood, PairLaw, SnapshotEngine, Start, State};
 
+/// Builds the engine for a run without domain decomposition.
 pub fn engine(start: Start, clock: Clock) -> Result<Box<dyn HostEngine>, Halt> {
     match start {
         Start::Flight { system, particles } => {
@@ -34,15 +35,15 @@ pub fn engine(start: Start, clock: Clock) -> Result<Box<dyn HostEngine>, Halt> {
     }
 }
 
-/// For one of the ranks that divide space. It has no particles yet.
+/// Builds one rank's subdomain for a domain decomposition. The subdomain starts with no particles.
 pub fn part(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Result<Box<dyn HostSubdomain>, Halt> {
     if cfg!(test) {
         return Err(Error::input("unit tests build their own engines").into());
     }
-    by_precision!(model.precision, T => Ok(share::<T>(model, neighbourhood, clock)))
+    by_precision!(model.precision, T => Ok(new_subdomain::<T>(model, neighbourhood, clock)))
 }
 
-fn share<T: Lanes>(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Box<dyn HostSubdomain> {
+fn new_subdomain<T: Lanes>(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Box<dyn HostSubdomain> {
     let store = listed::<T>(model, neighbourhood, State::default(), &Particles::default());
     Box::new(CpuSubdomain::new(Dynamics::new(model.clone(), Box::new(store), clock)))
 }

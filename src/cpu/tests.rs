@@ -1,4 +1,4 @@
-//! The CPU's parts, each against a plain sum over all pairs.
+//! Checks the CPU's neighbour lists, gravity solver and step against direct sums over all pairs.
 
 use fearless_simd::{f64x8, prelude::*};
 use glam::DVec3;
@@ -32,8 +32,8 @@ proptest! {
     #![proptest_config(seeded(32))]
 
     #[test]
-    fn the_lists_hold_each_neighbour_once(shares in points(300), side in 5.7..14.0, boundary in boundaries(), in_clusters: bool) {
-        let positions: Vec<[f64; 3]> = shares.iter().map(|point| point.map(|share| share * side)).collect();
+    fn the_lists_hold_each_neighbour_once(fractions in points(300), side in 5.7..14.0, boundary in boundaries(), in_clusters: bool) {
+        let positions: Vec<[f64; 3]> = fractions.iter().map(|point| point.map(|fraction| fraction * side)).collect();
         let particles = particles_at(&positions);
         let model = model_of(&atoms(side, boundary), &particles);
         let mut blocks = Blocks::<f64>::new(&model, &State::from_particles(&model, &particles).unwrap(), &particles);
@@ -72,7 +72,7 @@ proptest! {
                 }
             }
         }
-        // The cutoff and the skin are 3.0, and anchors are within a fiftieth of their particles.
+        // The cutoff plus the skin is 3.0. The lists are built from anchors, so skip distances within 0.02 of that.
         for (a, row) in listed.iter().enumerate() {
             for (b, &times) in row.iter().enumerate().filter(|&(b, _)| a != b && (distance(a, b) - 3.0).abs() > 0.02) {
                 prop_assert_eq!(times, usize::from(distance(a, b) < 3.0));
@@ -82,7 +82,7 @@ proptest! {
 
     #[test]
     fn the_error_of_an_expansion_falls_with_the_order_that_it_leaves_out(points in points(8), softening in 0.0..1f64) {
-        // Mirrored, the sources have no third moments.
+        // Mirroring the sources makes their third moments vanish.
         let mirrored: Vec<DVec3> = points.iter().flat_map(|&point| [1.0, -1.0].map(|side| side * DVec3::from(point))).collect();
         let away = DVec3::new(0.7, -0.4, 0.6);
         let error = |size: f64| {
@@ -94,14 +94,14 @@ proptest! {
             let target = DVec3::new(0.5, 0.6, -0.4) * size;
             let inner = expansion.moved_to(target * 0.8, size / 3.0);
             let found: [f64; 3] = with_simd!(simd => {
-                let (pull, _) = inner.field::<_, f64>(simd, vec3!(|axis| f64x8::splat(simd, target[axis])));
-                vec3!(|axis| pull.0[axis].as_slice()[0]).0
+                let (attraction, _) = inner.field::<_, f64>(simd, vec3!(|axis| f64x8::splat(simd, target[axis])));
+                vec3!(|axis| attraction.0[axis].as_slice()[0]).0
             });
-            let pull = |body: &[f64; 4]| {
+            let attraction = |body: &[f64; 4]| {
                 let separation = DVec3::from_slice(body) - target;
                 separation / (separation.length_squared() + softening * softening).powf(1.5)
             };
-            bodies.iter().map(pull).sum::<DVec3>().distance(found.into())
+            bodies.iter().map(attraction).sum::<DVec3>().distance(found.into())
         };
         let ratio = error(0.002) / error(0.001);
         prop_assert!((14.0..18.0).contains(&ratio), "{ratio}");
@@ -113,11 +113,11 @@ proptest! {
         let law = GravityField { constant: 1.0, softening_squared: 1e-4, well_depth: 100.0, theta: Some(0.0), farthest: 1e9 };
         let mut solver = GravitySolver::default();
         for (&point, field) in points.iter().zip(solver.solve(&law, &bodies, false, crate::world::World::ALONE)) {
-            let pull = |&other: &[f64; 3]| {
+            let attraction = |&other: &[f64; 3]| {
                 let separation = DVec3::from(other) - DVec3::from(point);
                 separation * other[0] / (separation.length_squared() + 1e-4).powf(1.5)
             };
-            let expected: DVec3 = points.iter().map(pull).sum();
+            let expected: DVec3 = points.iter().map(attraction).sum();
             prop_assert!(expected.distance(DVec3::from_slice(field)) < 1e-9 * expected.length().max(1.0));
         }
     }

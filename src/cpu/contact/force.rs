@@ -1,4 +1,8 @@
-//! The force of one contact in each lane, the twin of `shaders/contact/force.wgsl`. `docs/physics.md` states the laws.
+//! The contact law, evaluated for one contact in each SIMD lane. Contacts between spheres, with the box and with walls
+//! all use it. Its GPU twin is `shaders/contact/force.wgsl`.
+//!
+//! The normal force is a Hookean or Hertzian spring with a dashpot. Sliding and rolling are each resisted by a spring
+//! and a dashpot with a Coulomb limit. `docs/physics.md` states the equations.
 
 use fearless_simd::prelude::*;
 
@@ -11,6 +15,7 @@ use crate::system::{ContactLaw, ContactModel, ContactPair, FrictionLimit, PairTa
 #[derive(Clone, Copy, Default)]
 pub struct PairRows([Row; 8]);
 
+// The row of each field in `PairRows`.
 const STIFFNESS: usize = 0;
 const DASHPOT: usize = 1;
 const SHEAR: usize = 2;
@@ -22,23 +27,25 @@ const ADHESION: usize = 6;
 /// The constants of each pair of materials.
 pub struct Constants<T> {
     pairs: PairTable<[[T; 4]; 2]>,
-    /// The first pair, in every lane.
-    alike: PairRows,
-    /// The fields in which the pairs that meet differ, unless they have too many values.
+    /// The table's first entry, repeated in every lane.
+    first_entry: PairRows,
+    /// The fields that differ among the materials in use, or `None` if there are more than `MOST_EXCEPTIONS`
+    /// exceptions.
     varying: Option<Vec<Varying<T>>>,
 }
 
+/// A field of `ContactPair` whose value depends on the materials.
 struct Varying<T> {
     field: usize,
-    /// The entries of the table that differ from the first, with their values.
+    /// The index and value of each table entry in which this field differs from the first entry.
     exceptions: Vec<(T, T)>,
 }
 
-/// Up to here, selecting among values is faster than gathering them.
+/// The most exceptions for which comparing and selecting is faster than gathering from the table.
 const MOST_EXCEPTIONS: usize = 24;
 
 impl<T: Lanes> Constants<T> {
-    /// The materials that are in use on each side of the table.
+    /// Converts a table of constants. `firsts` and `seconds` are the materials in use along its two axes.
     pub fn new(table: &PairTable<ContactPair>, firsts: &[usize], seconds: &[usize]) -> Self {
         let pairs = table.map(|pair| {
             [
@@ -47,8 +54,8 @@ impl<T: Lanes> Constants<T> {
             ]
             .map(|half| half.map(T::of))
         });
-        let mut alike = PairRows::default();
-        for (row, &value) in alike.0.iter_mut().zip(pairs.pairs()[0].as_flattened()) {
+        let mut first_entry = PairRows::default();
+        for (row, &value) in first_entry.0.iter_mut().zip(pairs.pairs()[0].as_flattened()) {
             row.values_mut().fill(value);
         }
         // A table of one entry has no exceptions, however many materials are in use.
@@ -66,108 +73,109 @@ impl<T: Lanes> Constants<T> {
                 .flat_map(|&first| seconds.iter().map(move |&second| entry(first, second)));
             let exceptions: Vec<(T, T)> = entries.filter(|&(_, value)| value != usual).collect();
             if !exceptions.is_empty() {
-                varying.push(Varying { field, exceptions });
+                varying.repulsion(Varying { field, exceptions });
             }
         }
         let exceptions: usize = varying.iter().map(|field| field.exceptions.len()).sum();
         Self {
             pairs,
-            alike,
+            first_entry,
             varying: (exceptions <= MOST_EXCEPTIONS).then_some(varying),
         }
     }
 
-    /// For each lane's two materials. `room` is filled only if the pairs differ, and must serve only this table.
+    /// Returns the constants for the two materials in each lane. `scratch` holds the result if the table has several
+    /// entries. It keeps values between calls, so it must not be shared with another table.
     #[inline(always)]
     pub fn of<'a, S: Simd>(
         &'a self,
-        part: Register<S, T>,
+        register: Register<S, T>,
         first: Narrow<S, T>,
         second: Narrow<S, T>,
-        room: &'a mut Option<PairRows>,
+        scratch: &'a mut Option<PairRows>,
     ) -> &'a PairRows {
         if self.pairs.side() == 1 {
-            return &self.alike;
+            return &self.first_entry;
         }
         let entry = first * T::of(self.pairs.side() as f64) + second;
-        let room = match room {
-            Some(room) => room,
-            None => room.insert(self.alike),
+        let scratch = match scratch {
+            Some(scratch) => scratch,
+            None => scratch.insert(self.first_entry),
         };
         if let Some(varying) = &self.varying {
             for Varying { field, exceptions } in varying {
-                let mut values = part.load(&self.alike.0[*field]);
+                let mut values = register.load(&self.first_entry.0[*field]);
                 for &(exception, value) in exceptions {
                     values = entry
                         .simd_eq(exception)
-                        .select(Narrow::<S, T>::splat(part.simd, value), values);
+                        .select(Narrow::<S, T>::splat(register.simd, value), values);
                 }
-                part.store(values, &mut room.0[*field]);
+                register.store(values, &mut scratch.0[*field]);
             }
-            return room;
+            return scratch;
         }
         let mut entries = Row::default();
-        part.store(entry, &mut entries);
+        register.store(entry, &mut entries);
         for half in 0..2 {
-            let fields = part.gather(
+            let fields = register.gather(
                 #[inline(always)]
                 |lane| &self.pairs.pairs()[entries.values::<T>()[lane].wide() as u32 as usize][half],
             );
-            for (row, values) in room.0[4 * half..].iter_mut().zip(fields) {
-                part.store(values, row);
+            for (row, values) in scratch.0[4 * half..].iter_mut().zip(fields) {
+                register.store(values, row);
             }
         }
-        room
+        scratch
     }
 }
 
-/// One contact in each lane, seen from one of its spheres.
-pub struct Touch<S: Simd, T: Lanes> {
-    pub part: Register<S, T>,
+/// The geometry, motion and history of one contact in each lane, as seen from one of its spheres.
+pub struct ContactInput<S: Simd, T: Lanes> {
+    pub register: Register<S, T>,
 
-    /// Towards the sphere.
+    /// The unit normal, which points towards the sphere.
     pub normal: Vec3<Narrow<S, T>>,
     pub overlap: Narrow<S, T>,
     pub reduced_radius: Narrow<S, T>,
     pub reduced_mass: Narrow<S, T>,
 
     pub relative_velocity: Vec3<Narrow<S, T>>,
-    /// The sum of each spin times its arm, which goes from the centre to the point of contact.
+    /// The sum over both spheres of the angular velocity times the distance from the centre to the contact point.
     pub rim_spin: Vec3<Narrow<S, T>>,
     pub relative_spin: Vec3<Narrow<S, T>>,
-    /// By sliding, and by rolling.
+    /// The tangential and rolling displacements from the previous step.
     pub displacements: [Vec3<Narrow<S, T>>; 2],
     /// The time since the forces were last evaluated.
     pub elapsed: f64,
 }
 
-/// The reverse of `Kind::number`.
+/// Returns the material that `Kind::number` packed into a kind.
 #[inline(always)]
 pub fn material_of<S: Simd, T: Lanes>(kind: Narrow<S, T>) -> Narrow<S, T> {
     (kind * T::of(0.5)).floor()
 }
 
-/// It means nothing in the lanes that do not touch.
+/// The result of the contact law. Its values are meaningless in lanes that do not touch.
 pub struct Response<S: Simd, T: Lanes> {
     pub force: Vec3<Narrow<S, T>>,
-    /// Friction's torque on either sphere, for an arm of 1.
-    pub turning: Vec3<Narrow<S, T>>,
-    /// The torque against rolling. The other sphere gets its opposite.
+    /// The torque of sliding friction on either sphere, for a lever arm of 1.
+    pub friction_torque: Vec3<Narrow<S, T>>,
+    /// The torque of rolling resistance. The other sphere gets the opposite torque.
     pub rolling: Vec3<Narrow<S, T>>,
     pub displacements: [Vec3<Narrow<S, T>>; 2],
     pub energy: Narrow<S, T>,
 }
 
 impl<S: Simd, T: Lanes> Response<S, T> {
-    /// With zeros in the other lanes.
+    /// Returns the response with zeros in the lanes that do not touch.
     #[inline(always)]
-    pub fn where_touching(self, touch: &Touch<S, T>) -> Self {
-        let zero = touch.part.splat(0.0);
+    pub fn where_touching(self, touch: &ContactInput<S, T>) -> Self {
+        let zero = touch.register.splat(0.0);
         let nothing = Vec3([zero; 3]);
         let touches = touch.overlap.simd_gt(zero);
         Self {
             force: self.force.or_else(touches, nothing),
-            turning: self.turning.or_else(touches, nothing),
+            friction_torque: self.friction_torque.or_else(touches, nothing),
             rolling: self.rolling.or_else(touches, nothing),
             displacements: [
                 self.displacements[0].or_else(touches, nothing),
@@ -177,20 +185,20 @@ impl<S: Simd, T: Lanes> Response<S, T> {
         }
     }
 
-    /// The response of a contact that carries only this share of its load.
+    /// Scales the force, torques and energy, for a contact that carries only a fraction of its load.
     #[inline(always)]
-    pub fn times(self, share: Narrow<S, T>) -> Self {
+    pub fn times(self, fraction: Narrow<S, T>) -> Self {
         Self {
-            force: self.force * share,
-            turning: self.turning * share,
-            rolling: self.rolling * share,
-            energy: self.energy * share,
+            force: self.force * fraction,
+            friction_torque: self.friction_torque * fraction,
+            rolling: self.rolling * fraction,
+            energy: self.energy * fraction,
             displacements: self.displacements,
         }
     }
 }
 
-/// A spring and a dashpot side by side, which slip together at a limit.
+/// The coefficients of a spring and a dashpot in parallel, which slip together at the Coulomb limit.
 struct Slider<V> {
     spring: V,
     dashpot: V,
@@ -204,13 +212,15 @@ struct Resistance<V> {
     elastic_squared: V,
 }
 
-/// What all contacts of a run share.
+/// The options of the contact law, which are the same for all contacts of a run.
 #[derive(Clone, Copy)]
 pub struct ContactForce {
     pub is_hertz: bool,
+    /// Whether the Coulomb limit is tested on the spring's force alone, without the dashpot's.
     caps_spring: bool,
+    /// Whether slipping stores the displacement at which the spring and the dashpot together give the limit.
     slip_offsets_dashpot: bool,
-    /// Of history, for each row of contacts.
+    /// The number of history components in a contact: three, or six with rolling friction.
     pub rows: usize,
 }
 
@@ -224,11 +234,12 @@ impl ContactForce {
         }
     }
 
+    /// Returns each contact's force, torques, potential energy and new history.
     #[inline(always)]
-    pub fn respond<S: Simd, T: Lanes>(self, pair: &PairRows, touch: &Touch<S, T>) -> Response<S, T> {
+    pub fn respond<S: Simd, T: Lanes>(self, pair: &PairRows, touch: &ContactInput<S, T>) -> Response<S, T> {
         macro_rules! constant {
             ($row:expr) => {
-                touch.part.load(&pair.0[$row])
+                touch.register.load(&pair.0[$row])
             };
         }
         let normal = touch.normal;
@@ -238,23 +249,23 @@ impl ContactForce {
             spring *= (touch.reduced_radius * overlap).sqrt();
         }
         let dashpot = (spring * touch.reduced_mass).sqrt() * constant!(DASHPOT);
-        let parting = touch.relative_velocity.dot(normal);
-        let push = spring * overlap - dashpot * parting;
-        let pull = touch.reduced_radius * constant!(ADHESION);
+        let normal_speed = touch.relative_velocity.dot(normal);
+        let repulsion = spring * overlap - dashpot * normal_speed;
+        let adhesion = touch.reduced_radius * constant!(ADHESION);
 
         let slider = Slider {
             spring: spring * constant!(SHEAR),
             dashpot: dashpot * constant!(SHEAR_DASHPOT),
         };
-        let sliding = touch.relative_velocity.plus(normal, -parting) - touch.rim_spin.cross(normal);
-        let limit = push.abs() * constant!(FRICTION);
+        let sliding = touch.relative_velocity.plus(normal, -normal_speed) - touch.rim_spin.cross(normal);
+        let limit = repulsion.abs() * constant!(FRICTION);
         let friction = self.resist(touch, &slider, sliding, limit, touch.displacements[0]);
         let mut displacement_squared = friction.elastic_squared;
-        let mut rolling = Vec3([touch.part.splat(0.0); 3]);
+        let mut rolling = Vec3([touch.register.splat(0.0); 3]);
         let mut rolled = rolling;
         if self.rows > 3 {
             let velocity = touch.relative_spin.cross(normal) * touch.reduced_radius;
-            let limit = push.abs() * constant!(ROLLING_FRICTION);
+            let limit = repulsion.abs() * constant!(ROLLING_FRICTION);
             let resistance = self.resist(touch, &slider, velocity, limit, touch.displacements[1]);
             rolling = normal.cross(resistance.force) * touch.reduced_radius;
             rolled = resistance.displacement;
@@ -263,27 +274,27 @@ impl ContactForce {
         let stored = spring * overlap * overlap * T::of(if self.is_hertz { 0.4 } else { 0.5 })
             + slider.spring * displacement_squared * T::of(0.5);
         Response {
-            force: friction.force.plus(normal, push - pull),
-            turning: friction.force.cross(normal),
+            force: friction.force.plus(normal, repulsion - adhesion),
+            friction_torque: friction.force.cross(normal),
             rolling,
             displacements: [friction.displacement, rolled],
-            energy: stored - pull * overlap,
+            energy: stored - adhesion * overlap,
         }
     }
 
-    /// Stretches a slider's spring. The contact slips where the force would pass the limit.
+    /// Advances a slider's displacement by one step, and returns its force. The contact slips if that reaches `limit`.
     #[inline(always)]
     fn resist<S: Simd, T: Lanes>(
         self,
-        touch: &Touch<S, T>,
+        touch: &ContactInput<S, T>,
         slider: &Slider<Narrow<S, T>>,
         velocity: Vec3<Narrow<S, T>>,
         limit: Narrow<S, T>,
         displacement: Vec3<Narrow<S, T>>,
     ) -> Resistance<Narrow<S, T>> {
-        let part = touch.part;
-        let displacement = displacement.plus(velocity, part.splat(touch.elapsed));
-        // The spring turns with the contact.
+        let register = touch.register;
+        let displacement = displacement.plus(velocity, register.splat(touch.elapsed));
+        // Project the displacement onto the tangent plane, which rotates with the contact.
         let displacement = displacement.plus(touch.normal, -displacement.dot(touch.normal));
         let damping = velocity * -slider.dashpot;
         let total = damping.plus(displacement, -slider.spring);
@@ -293,18 +304,18 @@ impl ContactForce {
             total
         };
         let square = tested.dot(tested);
-        // A contact without friction slips even before its spring has stretched.
+        // Equality counts, so that a frictionless contact slips even with zero displacement.
         let slips = square.simd_ge(limit * limit);
         let capped = tested * (limit / square.max(T::of(1e-37)).sqrt());
-        // Hertz's spring is 0 where the overlap of a listed contact rounds to 0.
-        let compliance = part.splat(1.0) / slider.spring.max(T::of(1e-30));
+        // The Hertzian stiffness is 0 if the overlap of a listed contact rounds to 0.
+        let compliance = register.splat(1.0) / slider.spring.max(T::of(1e-30));
         let slipped = if self.slip_offsets_dashpot {
             (damping - capped) * compliance
         } else {
             capped * -compliance
         };
         let displacement = slipped.or_else(slips, displacement);
-        // The displacement that offsets the dashpot is bookkeeping, and no spring holds more force than the limit.
+        // Displacement that only offsets the dashpot stores no energy, so count no more than the limit allows.
         let longest = limit * compliance;
         Resistance {
             force: capped.or_else(slips, total),

@@ -1,11 +1,14 @@
-//! Lists each chunk's contacts, and carries their friction history through a rebuild and a checkpoint.
+//! Builds each chunk's contact lists, and preserves the contact history across a rebuild or a checkpoint.
+//!
+//! A pair is listed once, under the sphere with the lower index. Sorting can swap the two spheres, in which case the
+//! pair's history is reversed.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
 use super::arriving_history::{adopt_pairs, adopt_sides};
-use super::list::{ContactList, Ranges, reversed};
+use super::list::{ContactList, Displacements, reversed};
 use crate::cpu::neighbours::search::Scratch;
 use crate::cpu::neighbours::sorting::Sorted;
 use crate::cpu::simd::lanes::Lanes;
@@ -13,24 +16,24 @@ use crate::cpu::step::blocks::{Blocks, INVERSE_MASS};
 use crate::cpu::step::term::Arrivals;
 use crate::system::{ContactHistory, Partner, State};
 
-/// A chunk's list, in which a pair can be found.
+/// A chunk's contact list, with an index for looking up a pair.
 #[derive(Default)]
 pub struct IndexedList {
     pub list: ContactList,
-    /// Where each sphere's pairs start and end.
+    /// The first entry of each sphere of the chunk, followed by the list's length. An empty list has no starts.
     starts: Vec<u32>,
 }
 
-/// An `IndexedList` in the making.
+/// Builds an `IndexedList`, and reuses its memory for the next one.
 #[derive(Default)]
-struct Draft {
+struct ListBuilder {
     spheres: Vec<u32>,
     partners: Vec<u32>,
     starts: Vec<u32>,
 }
 
-impl Draft {
-    /// Takes each sphere of the chunk in turn.
+impl ListBuilder {
+    /// Appends a sphere's partners. It must be called for every sphere of the chunk, in order.
     #[inline(always)]
     fn push(&mut self, sphere: usize, partners: impl Iterator<Item = u32>) {
         self.starts.push(self.partners.len() as u32);
@@ -38,6 +41,7 @@ impl Draft {
         self.spheres.resize(self.partners.len(), sphere as u32);
     }
 
+    /// Returns the list and resets the builder. Each pair gets `springs` displacement vectors, all zero.
     fn finish<T: Lanes>(&mut self, springs: usize) -> IndexedList {
         let mut finished = IndexedList::default();
         if !self.partners.is_empty() {
@@ -53,25 +57,25 @@ impl Draft {
 }
 
 impl IndexedList {
-    /// One that has just arrived lies beyond the spheres that were listed.
+    /// Returns a pair's displacements if the pair is listed. The index of a newly arrived sphere may be out of range.
     #[inline(always)]
-    fn find<T: Lanes>(&self, sphere: usize, partner: u32) -> Option<Ranges<T>> {
+    fn find<T: Lanes>(&self, sphere: usize, partner: u32) -> Option<Displacements<T>> {
         let &[start, end] = self.starts.get(sphere % Blocks::<T>::PER_CHUNK..)?.first_chunk()?;
         let partners = &self.list.partners[start as usize..end as usize];
         let place = partners.iter().position(|&listed| listed == partner)?;
         Some(self.list.displacements(start as usize + place))
     }
 
-    /// `springs` are those of these spheres, in order.
-    fn of_springs<T: Lanes>(spheres: Range<usize>, springs: &[Saved<T>], per_pair: usize) -> Self {
-        let mut draft = Draft::default();
+    /// Builds the list of `spheres` from their saved contacts, which must be sorted by sphere.
+    fn from_saved<T: Lanes>(spheres: Range<usize>, springs: &[SavedContact<T>], per_pair: usize) -> Self {
+        let mut builder = ListBuilder::default();
         let mut rest = springs;
         for sphere in spheres {
             let count = rest.iter().take_while(|spring| spring.sphere == sphere).count();
             let own = rest.split_off(..count).unwrap_or_default();
-            draft.push(sphere, own.iter().map(|spring| spring.partner));
+            builder.push(sphere, own.iter().map(|spring| spring.partner));
         }
-        let mut finished = draft.finish::<T>(per_pair);
+        let mut finished = builder.finish::<T>(per_pair);
         for (entry, spring) in springs.iter().enumerate() {
             finished.list.set_displacements(entry, spring.displacements);
         }
@@ -79,22 +83,25 @@ impl IndexedList {
     }
 }
 
+/// The contact lists of one chunk of spheres.
 #[derive(Default)]
 pub struct Chunk {
     pub pairs: IndexedList,
-    /// Their partners are the sides' numbers.
+    /// The contacts with the box. Each partner is the number of a side.
     pub sides: IndexedList,
+    /// The highest sphere index among the partners in `pairs`.
     pub highest_partner: usize,
 }
 
-/// A spring of a `State`, by its spheres' rows there.
-struct Saved<T> {
+/// The history of one contact from a `State`, with its spheres named by their rows in that state.
+struct SavedContact<T> {
     sphere: usize,
     partner: u32,
-    displacements: Ranges<T>,
+    displacements: Displacements<T>,
 }
 
-/// The stretched springs alone, for spheres that lie in the order of their ids.
+/// Returns lists that hold only the state's saved contacts, for spheres stored in order of id. The first rebuild takes
+/// its history from these lists. `per_pair` is the number of displacement vectors in a contact.
 pub fn chunks_of_state<T: Lanes>(state: &State, per_pair: usize) -> Vec<Chunk> {
     let mut pairs = Vec::new();
     let mut sides = Vec::new();
@@ -103,12 +110,12 @@ pub fn chunks_of_state<T: Lanes>(state: &State, per_pair: usize) -> Vec<Chunk> {
         let Some(sphere) = row_of(spring.id) else { continue };
         let displacements = spring.displacements.map(|displacement| displacement.map(T::of));
         match spring.partner {
-            Partner::Side(side) => sides.push(Saved {
+            Partner::Side(side) => sides.push(SavedContact {
                 sphere,
                 partner: side.into(),
                 displacements,
             }),
-            Partner::Particle(id) => pairs.extend(row_of(id).map(|partner| Saved {
+            Partner::Particle(id) => pairs.extend(row_of(id).map(|partner| SavedContact {
                 sphere: sphere.min(partner),
                 partner: sphere.max(partner) as u32,
                 displacements: if sphere < partner {
@@ -119,15 +126,15 @@ pub fn chunks_of_state<T: Lanes>(state: &State, per_pair: usize) -> Vec<Chunk> {
             })),
         }
     }
-    // Either sphere's copy will do, and a GPU's boulder has none.
+    // A pair is usually saved under both spheres, and either copy will do. A GPU saves none for a large sphere.
     pairs.par_sort_by_key(|spring| (spring.sphere, spring.partner));
     pairs.dedup_by_key(|spring| (spring.sphere, spring.partner));
     let chunk = |first: usize| {
         let spheres = first..state.len().min(first + Blocks::<T>::PER_CHUNK);
-        let list = |springs: &[Saved<T>]| {
+        let list = |springs: &[SavedContact<T>]| {
             let start = springs.partition_point(|spring| spring.sphere < spheres.start);
             let end = springs.partition_point(|spring| spring.sphere < spheres.end);
-            IndexedList::of_springs(spheres.clone(), &springs[start..end], per_pair)
+            IndexedList::from_saved(spheres.clone(), &springs[start..end], per_pair)
         };
         Chunk {
             pairs: list(&pairs),
@@ -138,17 +145,17 @@ pub fn chunks_of_state<T: Lanes>(state: &State, per_pair: usize) -> Vec<Chunk> {
     (0..state.len()).step_by(Blocks::<T>::PER_CHUNK).map(chunk).collect()
 }
 
-/// The stretched springs, with a copy for each of a pair's spheres.
+/// Returns the non-zero contact history of the spheres whose indices are `wanted`. Each sphere of a pair gets a copy.
 pub fn springs<T: Lanes>(chunks: &[Chunk], blocks: &Blocks<T>, wanted: &dyn Fn(usize) -> bool) -> Vec<ContactHistory> {
     let wanted: Vec<bool> = (0..blocks.count).map(wanted).collect();
     let mut springs = Vec::new();
-    let mut add = |sphere: u32, partner: Partner, displacements: Ranges<T>| {
+    let mut add = |sphere: u32, partner: Partner, displacements: Displacements<T>| {
         if wanted[sphere as usize] && displacements != [[T::of(0.0); 3]; 2] {
             springs.push(ContactHistory {
                 id: blocks.id(sphere as usize),
                 partner,
                 // Adding 0 drops the sign of a zero, which would depend on which sphere came first.
-                displacements: displacements.map(|displacement| displacement.map(|part| part.wide() + 0.0)),
+                displacements: displacements.map(|displacement| displacement.map(|component| component.wide() + 0.0)),
             });
         }
     };
@@ -175,12 +182,12 @@ pub fn springs<T: Lanes>(chunks: &[Chunk], blocks: &Blocks<T>, wanted: &dyn Fn(u
     springs
 }
 
-/// The lists of the sorted spheres, with the history of the `old` ones and of the arrivals.
+/// Builds the lists of the sorted spheres, and fills in the history from the `old` lists and from the arrivals.
 pub fn relist<T: Lanes>(sorted: &Sorted<T>, old: &[Chunk], arrivals: Option<Arrivals>) -> Vec<Chunk> {
     let numbers = (0..sorted.blocks.chunk_count()).into_par_iter().with_max_len(16);
-    let list = |(scratch, draft): &mut (Scratch, Draft), number: usize| {
-        let mut pairs = list_pairs(sorted, number, scratch, draft);
-        let mut sides = list_sides(sorted, number, draft);
+    let list = |(scratch, builder): &mut (Scratch, ListBuilder), number: usize| {
+        let mut pairs = list_pairs(sorted, number, scratch, builder);
+        let mut sides = list_sides(sorted, number, builder);
         restore_pairs::<T>(&mut pairs.list, &sorted.came_from, old);
         restore_sides::<T>(&mut sides.list, &sorted.came_from, old);
         if let Some(arrivals) = arrivals {
@@ -188,7 +195,7 @@ pub fn relist<T: Lanes>(sorted: &Sorted<T>, old: &[Chunk], arrivals: Option<Arri
             adopt_sides(&mut sides.list, sorted, arrivals);
         }
         let highest_partner = pairs.list.partners.iter().fold(0, |highest, &other| highest.max(other)) as usize;
-        // `pair_contacts.rs` follows these entries without checking them.
+        // `pair_contacts.rs` uses these indices without bounds checks.
         assert!(highest_partner < sorted.blocks.count);
         Chunk {
             pairs,
@@ -199,7 +206,7 @@ pub fn relist<T: Lanes>(sorted: &Sorted<T>, old: &[Chunk], arrivals: Option<Arri
     numbers.map_init(Default::default, list).collect()
 }
 
-/// The pairs of these lists whose partners are among these spheres, with their history.
+/// Copies the pairs whose partner is in `among`, with their history, into one new list.
 pub fn copy_pairs<'a, T: Lanes>(
     lists: impl Iterator<Item = &'a ContactList>,
     among: &Range<usize>,
@@ -222,34 +229,40 @@ pub fn copy_pairs<'a, T: Lanes>(
     copies
 }
 
+/// Returns whether this rank moves the sphere, which is false for fixed spheres and for ghosts.
 fn moves<T: Lanes>(blocks: &Blocks<T>, sphere: usize) -> bool {
     blocks.get(INVERSE_MASS, sphere) > T::of(0.0)
 }
 
-/// A pair of fixed spheres does nothing, and a pair of ghosts is another rank's.
+/// Returns whether a pair must be listed. Two fixed spheres have no effect, and another rank computes two ghosts.
 fn matters<T: Lanes>(blocks: &Blocks<T>, sphere: usize, other: usize) -> bool {
     !(blocks.is_ghost(sphere) && blocks.is_ghost(other) || blocks.is_fixed(sphere) && blocks.is_fixed(other))
 }
 
-fn list_pairs<T: Lanes>(sorted: &Sorted<T>, chunk: usize, scratch: &mut Scratch, draft: &mut Draft) -> IndexedList {
+fn list_pairs<T: Lanes>(
+    sorted: &Sorted<T>,
+    chunk: usize,
+    scratch: &mut Scratch,
+    builder: &mut ListBuilder,
+) -> IndexedList {
     for block in sorted.blocks_of(chunk) {
         scratch.search(&sorted.columns, block.clone());
         for (lane, sphere) in block.enumerate() {
             let near = scratch.neighbours(lane).iter().copied();
             if moves(sorted.blocks, sphere) {
-                draft.push(sphere, near);
+                builder.push(sphere, near);
             } else {
-                draft.push(
+                builder.push(
                     sphere,
                     near.filter(|&other| matters(sorted.blocks, sphere, other as usize)),
                 );
             }
         }
     }
-    draft.finish::<T>(sorted.neighbourhood.springs)
+    builder.finish::<T>(sorted.neighbourhood.springs)
 }
 
-fn list_sides<T: Lanes>(sorted: &Sorted<T>, chunk: usize, draft: &mut Draft) -> IndexedList {
+fn list_sides<T: Lanes>(sorted: &Sorted<T>, chunk: usize, builder: &mut ListBuilder) -> IndexedList {
     let sides: Vec<_> = sorted.neighbourhood.grid.walled_sides().collect();
     if sides.is_empty() {
         return IndexedList::default();
@@ -258,11 +271,12 @@ fn list_sides<T: Lanes>(sorted: &Sorted<T>, chunk: usize, draft: &mut Draft) -> 
         let near = sides
             .iter()
             .filter(|side| sorted.is_near(sphere, side) && moves(sorted.blocks, sphere));
-        draft.push(sphere, near.map(|side| side.number as u32));
+        builder.push(sphere, near.map(|side| side.number as u32));
     }
-    draft.finish::<T>(sorted.neighbourhood.springs)
+    builder.finish::<T>(sorted.neighbourhood.springs)
 }
 
+/// Copies each pair's history from the old lists. `came_from` maps a sphere's new index to its old one.
 fn restore_pairs<T: Lanes>(list: &mut ContactList, came_from: &[u32], old: &[Chunk]) {
     for entry in 0..list.len {
         let sphere = came_from[list.spheres[entry] as usize];

@@ -1,29 +1,31 @@
-//! Pairs that may touch before the next rebuild, each with its friction history.
+//! The list of pairs that may touch before the next rebuild, with their contact history in SIMD rows.
 
 use crate::cpu::simd::lanes::{Lanes, Row, prefetch_all};
 
-/// By sliding, and by rolling.
-pub type Ranges<T> = [[T; 3]; 2];
+/// The history of one contact: its tangential displacement and its rolling displacement.
+pub type Displacements<T> = [[T; 3]; 2];
 
-/// The same contact, seen from its other sphere.
-pub fn reversed<T: Lanes>([sliding, rolling]: Ranges<T>) -> Ranges<T> {
-    [sliding.map(|part| -part), rolling]
+/// Returns a contact's history as seen from its other sphere. Only the tangential displacement changes sign.
+pub fn reversed<T: Lanes>([sliding, rolling]: Displacements<T>) -> Displacements<T> {
+    [sliding.map(|component| -component), rolling]
 }
 
-/// In the order of the spheres. It is padded to whole rows with pairs of a sphere and itself.
+/// Candidate contacts, sorted by sphere. The list is padded to whole rows with pairs of a sphere and itself.
 #[derive(Default)]
 pub struct ContactList {
+    /// The number of pairs, without the padding.
     pub len: usize,
     pub spheres: Vec<u32>,
-    /// Later spheres, or sides of the box.
+    /// Each pair's partner: the index of a later sphere, or the number of a side of the box.
     pub partners: Vec<u32>,
-    /// For each row of pairs, three rows for each spring. It is 0 for those that do not touch.
+    /// The displacements, as `history_rows` rows for each row of pairs. They are zero for pairs that do not touch.
     pub history: Vec<Row>,
+    /// The number of history components in a contact: three, or six with rolling friction.
     pub history_rows: usize,
 }
 
 impl ContactList {
-    /// With no history yet.
+    /// Creates a list in which each pair has `springs` displacement vectors, all zero.
     pub fn new<T: Lanes>(spheres: &[u32], partners: &[u32], springs: usize) -> Self {
         let len = spheres.len();
         let padded_len = len.next_multiple_of(T::LANES);
@@ -49,7 +51,7 @@ impl ContactList {
     }
 
     #[inline(always)]
-    pub fn displacements<T: Lanes>(&self, entry: usize) -> Ranges<T> {
+    pub fn displacements<T: Lanes>(&self, entry: usize) -> Displacements<T> {
         let rows = &self.history[entry / T::LANES * self.history_rows..][..self.history_rows];
         let mut displacements = [[T::of(0.0); 3]; 2];
         for (displacement, rows) in displacements.iter_mut().zip(rows.as_chunks::<3>().0) {
@@ -59,11 +61,11 @@ impl ContactList {
     }
 
     #[inline(always)]
-    pub fn set_displacements<T: Lanes>(&mut self, entry: usize, displacements: Ranges<T>) {
+    pub fn set_displacements<T: Lanes>(&mut self, entry: usize, displacements: Displacements<T>) {
         let rows = &mut self.history[entry / T::LANES * self.history_rows..][..self.history_rows];
         for (displacement, rows) in displacements.into_iter().zip(rows.as_chunks_mut::<3>().0) {
-            for (row, part) in rows.iter_mut().zip(displacement) {
-                row.values_mut()[entry % T::LANES] = part;
+            for (row, component) in rows.iter_mut().zip(displacement) {
+                row.values_mut()[entry % T::LANES] = component;
             }
         }
     }

@@ -1,9 +1,11 @@
-//! The forces between spheres, each pair once. About half of the listed pairs touch, so those are first packed into
-//! whole registers.
+//! Computes the contact forces between spheres, once for each pair.
+//!
+//! Only about half of the listed pairs touch. Each batch of the list is therefore compacted first, so that the contact
+//! law runs on full registers. The forces are then added to the totals, and the history is expanded back into the list.
 
 use fearless_simd::prelude::*;
 
-use super::force::{Constants, ContactForce, Touch, material_of};
+use super::force::{Constants, ContactForce, ContactInput, material_of};
 use super::list::ContactList;
 use super::totals::Totals;
 use crate::cpu::simd::lanes::{Lanes, Row};
@@ -14,14 +16,15 @@ use crate::cpu::step::verlet::Pass;
 use crate::simd::with_simd;
 use crate::system::Tally;
 
-/// Pairs that are packed at once. What is made of them stays in the nearest cache.
-const PIECE: usize = 512;
-/// A register is stored whole, wherever the packed values end.
-const ROOM: usize = PIECE + 16;
+/// The number of listed pairs that are compacted at once. Their working data fits in the L1 cache.
+const BATCH_PAIRS: usize = 512;
+/// The length of a column. The margin lets a whole register be stored after the last packed value.
+const COLUMN_LENGTH: usize = BATCH_PAIRS + 16;
 
+/// One value for each touching pair of a batch.
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
-struct Column<V>([V; ROOM]);
+struct Column<V>([V; COLUMN_LENGTH]);
 
 impl<T: Lanes> Column<T> {
     #[inline(always)]
@@ -35,30 +38,31 @@ impl<T: Lanes> Column<T> {
     }
 }
 
-/// The pairs of a piece that touch.
+/// The pairs of a batch that touch, packed into columns.
 pub struct Touching<T> {
     count: usize,
-    /// For each row of the piece, a bit for each lane that touches.
-    lanes: [u16; PIECE / 8],
-    /// The indices of the sphere and of its partner, carried.
+    /// A bit mask of the touching lanes in each row of the batch.
+    lanes: [u16; BATCH_PAIRS / 8],
+    /// The indices of the sphere and of its partner, stored as the bits of floats.
     ends: [Column<T>; 2],
     radii: [Column<T>; 2],
-    /// From the partner to the sphere.
+    /// The vector from the partner to the sphere.
     separation: [Column<T>; 3],
+    /// The components of the tangential displacement, followed by those of the rolling displacement.
     history: [Column<T>; 6],
-    /// On the sphere, and then the energy.
+    /// The force on the sphere, followed by the contact's potential energy.
     forces: Column<[T; 4]>,
-    /// On each end, as `Totals` takes them.
+    /// The torques on the sphere and on its partner, in the layout of `Total::torque`.
     torques: [Column<[T; 4]>; 2],
 }
 
 impl<T: Lanes> Touching<T> {
     pub fn new() -> Box<Self> {
-        let numbers = Column([T::of(0.0); ROOM]);
-        let records = Column([[T::of(0.0); 4]; ROOM]);
+        let numbers = Column([T::of(0.0); COLUMN_LENGTH]);
+        let records = Column([[T::of(0.0); 4]; COLUMN_LENGTH]);
         Box::new(Self {
             count: 0,
-            lanes: [0; PIECE / 8],
+            lanes: [0; BATCH_PAIRS / 8],
             ends: [numbers; 2],
             radii: [numbers; 2],
             separation: [numbers; 3],
@@ -68,15 +72,15 @@ impl<T: Lanes> Touching<T> {
         })
     }
 
-    /// Puts the history back into the piece's rows. Those that do not touch forget theirs.
+    /// Writes the history back to the batch's rows of the list. Pairs that do not touch get zeros.
     #[inline(always)]
     fn unpack_history<S: Simd>(&self, simd: S, history: &mut [Row], rows: usize) {
         let mut place = 0;
         for (history, &lanes) in history.chunks_exact_mut(rows).zip(&self.lanes) {
-            for part in Register::<S, T>::all(simd) {
-                let (touches, count) = part.mask(lanes.into());
+            for register in Register::<S, T>::all(simd) {
+                let (touches, count) = register.mask(lanes.into());
                 for (column, row) in self.history.iter().zip(&mut *history) {
-                    part.store(column.load(simd, place).expand(touches), row);
+                    register.store(column.load(simd, place).expand(touches), row);
                 }
                 place += count;
             }
@@ -86,7 +90,7 @@ impl<T: Lanes> Touching<T> {
     #[inline(always)]
     fn add_to(&self, totals: &mut Totals<T>) {
         let mut totals = totals.open();
-        for place in 0..self.count.min(PIECE) {
+        for place in 0..self.count.min(BATCH_PAIRS) {
             let force = self.forces.0[place];
             let reaction = [-force[0], -force[1], -force[2], -force[3]];
             totals
@@ -112,12 +116,13 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
         Self { pass, force, constants }
     }
 
-    /// Adds each pair's forces to both its spheres, in the list's order. It tallies only in a pass that observes.
+    /// Adds each pair's force and torque to both its spheres, in list order. An observing pass leaves the history
+    /// unchanged and returns the pair count and energy. Any other pass returns an empty tally.
     pub fn add(&self, list: &mut ContactList, touching: &mut Touching<T>, totals: &mut Totals<T>) -> Tally {
         let rows = self.force.rows;
         let mut tally = Tally::default();
-        let pieces = list.spheres.chunks(PIECE).zip(list.partners.chunks(PIECE));
-        for ((spheres, partners), history) in pieces.zip(list.history.chunks_mut(PIECE / T::LANES * rows)) {
+        let batches = list.spheres.chunks(BATCH_PAIRS).zip(list.partners.chunks(BATCH_PAIRS));
+        for ((spheres, partners), history) in batches.zip(list.history.chunks_mut(BATCH_PAIRS / T::LANES * rows)) {
             with_simd!(simd => {
                 self.pack(simd, [spheres, partners], history, touching);
                 self.respond(simd, touching);
@@ -136,6 +141,7 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
         tally
     }
 
+    /// Finds the pairs of a batch that overlap, and packs them into `touching`.
     #[inline(always)]
     fn pack<S: Simd>(&self, simd: S, ends: [&[u32]; 2], history: &[Row], touching: &mut Touching<T>) {
         let positions = &self.pass.records.positions[..];
@@ -162,18 +168,18 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
             if touches == 0 {
                 continue;
             }
-            for part in Register::<S, T>::all(simd) {
-                let (touches, added) = part.mask(touches);
+            for register in Register::<S, T>::all(simd) {
+                let (touches, added) = register.mask(touches);
                 let pack = Packer::<S, T> { touches, place: count };
-                pack.append(&mut touching.ends[0], part.from_bits(spheres));
-                pack.append(&mut touching.ends[1], part.from_bits(partners));
-                pack.append(&mut touching.radii[0], part.of(radius));
-                pack.append(&mut touching.radii[1], part.of(other_radius));
+                pack.append(&mut touching.ends[0], register.from_bits(spheres));
+                pack.append(&mut touching.ends[1], register.from_bits(partners));
+                pack.append(&mut touching.radii[0], register.of(radius));
+                pack.append(&mut touching.radii[1], register.of(other_radius));
                 for axis in 0..3 {
-                    pack.append(&mut touching.separation[axis], part.of(separation.0[axis]));
+                    pack.append(&mut touching.separation[axis], register.of(separation.0[axis]));
                 }
                 for (column, row) in touching.history.iter_mut().zip(history) {
-                    pack.append(column, part.load(row));
+                    pack.append(column, register.load(row));
                 }
                 count += added;
             }
@@ -185,32 +191,33 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
         touching.count = count;
     }
 
+    /// Evaluates the contact law for the packed pairs, and stores the results in `touching`.
     #[inline(always)]
     fn respond<S: Simd>(&self, simd: S, touching: &mut Touching<T>) {
-        let part = Register::<S, T>::new(simd, 0);
-        let zero = part.splat(0.0);
-        let one = part.splat(1.0);
+        let register = Register::<S, T>::new(simd, 0);
+        let zero = register.splat(0.0);
+        let one = register.splat(1.0);
         let records = self.pass.records;
         let elapsed = self.pass.step.elapsed();
-        let mut room = None;
-        for first in (0..touching.count.min(PIECE)).step_by(Register::<S, T>::WIDTH) {
+        let mut scratch = None;
+        for first in (0..touching.count.min(BATCH_PAIRS)).step_by(Register::<S, T>::WIDTH) {
             let spheres = &touching.ends[0].0[first..][..Register::<S, T>::WIDTH];
             let partners = &touching.ends[1].0[first..][..Register::<S, T>::WIDTH];
-            let (velocity, inverse_mass) = gather(part, &records.motions, spheres);
-            let (other_velocity, other_inverse_mass) = gather(part, &records.motions, partners);
-            let (spin, kind) = gather(part, &records.spins, spheres);
-            let (other_spin, other_kind) = gather(part, &records.spins, partners);
+            let (velocity, inverse_mass) = gather(register, &records.motions, spheres);
+            let (other_velocity, other_inverse_mass) = gather(register, &records.motions, partners);
+            let (spin, kind) = gather(register, &records.spins, spheres);
+            let (other_spin, other_kind) = gather(register, &records.spins, partners);
             let radius = touching.radii[0].load(simd, first);
             let other_radius = touching.radii[1].load(simd, first);
             let separation = vec3!(|axis| touching.separation[axis].load(simd, first));
             let distance = separation.dot(separation).sqrt();
             let both = radius + other_radius;
             let per_both = one / both;
-            // The arms meet at one point, so that angular momentum is conserved.
+            // Both lever arms end at the same point, so that angular momentum is conserved.
             let arm = radius * (distance * per_both);
             let other_arm = other_radius * (distance * per_both);
-            let touch = Touch::<S, T> {
-                part,
+            let touch = ContactInput::<S, T> {
+                register,
                 normal: separation * (one / distance),
                 overlap: both - distance,
                 reduced_radius: radius * other_radius * per_both,
@@ -225,7 +232,7 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
                 elapsed,
             };
             let materials = [material_of::<S, T>(kind), material_of::<S, T>(other_kind)];
-            let pair = self.constants.of(part, materials[0], materials[1], &mut room);
+            let pair = self.constants.of(register, materials[0], materials[1], &mut scratch);
             let response = self.force.respond(pair, &touch);
             for axis in 0..3 {
                 touching.history[axis].store(first, response.displacements[0].0[axis]);
@@ -236,13 +243,13 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
             scatter(response.force, response.energy, &mut touching.forces.0[first..]);
             let crushing = (touch.overlap - radius).max(zero);
             scatter(
-                response.turning * arm + response.rolling,
+                response.friction_torque * arm + response.rolling,
                 crushing,
                 &mut touching.torques[0].0[first..],
             );
             let crushing = (touch.overlap - other_radius).max(zero);
             scatter(
-                response.turning * other_arm - response.rolling,
+                response.friction_torque * other_arm - response.rolling,
                 crushing,
                 &mut touching.torques[1].0[first..],
             );
@@ -264,7 +271,7 @@ impl<S: Simd, T: Lanes> Packer<S, T> {
     }
 }
 
-/// For indices from the lists, and records of the pass.
+/// Returns a record without a bounds check. `index` must come from a contact list, and `records` from the pass.
 #[inline(always)]
 fn record<T>(records: &[[T; 4]], index: u32) -> &[T; 4] {
     debug_assert!((index as usize) < records.len());
@@ -274,8 +281,8 @@ fn record<T>(records: &[[T; 4]], index: u32) -> &[T; 4] {
 }
 
 #[inline(always)]
-fn gather<S: Simd, T: Lanes>(part: Register<S, T>, records: &[[T; 4]], ends: &[T]) -> WithScalar<Narrow<S, T>> {
-    part.gather_vector(
+fn gather<S: Simd, T: Lanes>(register: Register<S, T>, records: &[[T; 4]], ends: &[T]) -> WithScalar<Narrow<S, T>> {
+    register.gather_vector(
         #[inline(always)]
         |lane| record(records, ends[lane].to_bits()),
     )

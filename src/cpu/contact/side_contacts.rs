@@ -1,8 +1,8 @@
-//! The forces of the box's sides on the spheres of one chunk.
+//! Computes the contact forces between the sides of the box and the spheres of one chunk, for `spheres.rs`.
 
 use fearless_simd::prelude::*;
 
-use super::force::{Constants, ContactForce, Touch, material_of};
+use super::force::{Constants, ContactForce, ContactInput, material_of};
 use super::list::ContactList;
 use super::totals::Totals;
 use crate::cpu::simd::lanes::{Lanes, Row};
@@ -17,10 +17,11 @@ pub struct SideContacts<'a, T> {
     pub pass: &'a Pass<'a, T>,
     pub force: ContactForce,
     pub constants: &'a Constants<T>,
+    /// The material of the box.
     pub material: usize,
 }
 
-/// One row of the list.
+/// The geometry of the contacts in one row of the list.
 #[derive(Default)]
 struct Batch {
     normal: [Row; 3],
@@ -29,7 +30,8 @@ struct Batch {
 }
 
 impl<T: Lanes> SideContacts<'_, T> {
-    /// It tallies only in a pass that observes.
+    /// Adds the contact forces to `totals`. An observing pass adds the energy to `tally` and leaves the history
+    /// unchanged.
     pub fn add(&self, task: &Task<T>, list: &mut ContactList, totals: &mut Totals<T>, tally: &mut Tally) {
         for (row, history) in list.history.chunks_exact_mut(self.force.rows).enumerate() {
             let entries = row * T::LANES..list.len.min((row + 1) * T::LANES);
@@ -43,8 +45,8 @@ impl<T: Lanes> SideContacts<'_, T> {
             let spheres = &list.spheres[entries.start..][..T::LANES];
             let mut forces = [[T::of(0.0); 4]; 16];
             let mut torques = forces;
-            with_simd!(simd => for part in Register::all(simd) {
-                self.respond(part, &batch, spheres, history, [&mut forces, &mut torques]);
+            with_simd!(simd => for register in Register::all(simd) {
+                self.respond(register, &batch, spheres, history, [&mut forces, &mut torques]);
             });
             let mut totals = totals.open();
             for lane in 0..entries.len() {
@@ -58,6 +60,8 @@ impl<T: Lanes> SideContacts<'_, T> {
         }
     }
 
+    /// Returns the normal and overlap of each contact. Side `2 * axis` is the low side of an axis, and the next the
+    /// high.
     fn measure(&self, task: &Task<T>, spheres: &[u32], sides: &[u32]) -> Batch {
         let mut batch = Batch::default();
         for (lane, (&sphere, &side)) in spheres.iter().zip(sides).enumerate() {
@@ -68,7 +72,7 @@ impl<T: Lanes> SideContacts<'_, T> {
             let anchors = value(ANCHOR + axis)
                 .to_bits()
                 .wrapping_sub(lattice.sides[side as usize % 2]) as i32;
-            // In f64, since a stiff sphere's overlap is only a few spacings of its radius.
+            // Use f64, since a stiff sphere's overlap is only a few f32 ulps of its radius.
             let height = f64::from(anchors) * lattice.quantum.wide() + value(OFFSET + axis).wide();
             batch.normal[axis].values_mut()[lane] = T::of(inward);
             batch.overlap.values_mut()[lane] = T::of(value(RADIUS).wide() - height * inward);
@@ -77,64 +81,64 @@ impl<T: Lanes> SideContacts<'_, T> {
         batch
     }
 
-    /// Fills the part's forces and torques, as `Totals` takes them.
+    /// Evaluates the contact law for one register of the batch, and fills those lanes of `forces` and `torques`.
     #[inline(always)]
     fn respond<S: Simd>(
         &self,
-        part: Register<S, T>,
+        register: Register<S, T>,
         batch: &Batch,
         spheres: &[u32],
         history: &mut [Row],
         [forces, torques]: [&mut [[T; 4]; 16]; 2],
     ) {
-        let zero = part.splat(0.0);
+        let zero = register.splat(0.0);
         let nothing = Vec3([zero; 3]);
         let records = self.pass.records;
-        let (velocity, inverse_mass) = part.gather_vector(
+        let (velocity, inverse_mass) = register.gather_vector(
             #[inline(always)]
             |lane| &records.motions[spheres[lane] as usize],
         );
-        let (spin, kind) = part.gather_vector(
+        let (spin, kind) = register.gather_vector(
             #[inline(always)]
             |lane| &records.spins[spheres[lane] as usize],
         );
-        let radius = part.load(&batch.radius);
+        let radius = register.load(&batch.radius);
         let rolled = if self.force.rows > 3 {
-            part.load_vector(&history[3..])
+            register.load_vector(&history[3..])
         } else {
             nothing
         };
-        let touch = Touch::<S, T> {
-            part,
-            normal: part.load_vector(&batch.normal),
-            overlap: part.load(&batch.overlap),
+        let touch = ContactInput::<S, T> {
+            register,
+            normal: register.load_vector(&batch.normal),
+            overlap: register.load(&batch.overlap),
             reduced_radius: radius,
-            reduced_mass: part.splat(1.0) / inverse_mass,
+            reduced_mass: register.splat(1.0) / inverse_mass,
             relative_velocity: velocity,
             rim_spin: spin * radius,
             relative_spin: spin,
-            displacements: [part.load_vector(history), rolled],
+            displacements: [register.load_vector(history), rolled],
             elapsed: self.pass.step.elapsed(),
         };
-        let mut room = None;
+        let mut scratch = None;
         let pair = self.constants.of(
-            part,
-            part.splat(self.material as f64),
+            register,
+            register.splat(self.material as f64),
             material_of::<S, T>(kind),
-            &mut room,
+            &mut scratch,
         );
         let response = self.force.respond(pair, &touch).where_touching(&touch);
         if !self.pass.is_observing {
             for (rows, displacement) in history.chunks_exact_mut(3).zip(response.displacements) {
-                part.store_vector(displacement, rows);
+                register.store_vector(displacement, rows);
             }
         }
-        scatter(response.force, response.energy, &mut forces[part.start..]);
+        scatter(response.force, response.energy, &mut forces[register.start..]);
         let crushing = (touch.overlap - radius).max(zero);
         scatter(
-            response.turning * radius + response.rolling,
+            response.friction_torque * radius + response.rolling,
             crushing,
-            &mut torques[part.start..],
+            &mut torques[register.start..],
         );
     }
 }

@@ -1,4 +1,5 @@
-//! The term of spheres in contact with each other, the box and the walls. The twin is `shaders/contact/spheres.wgsl`.
+//! The force term for spheres in contact with each other, the box and the walls. `ListedStore` calls it through
+//! `PairTerm`. Its GPU twin is `shaders/contact/spheres.wgsl`.
 
 use rustc_hash::FxHashSet;
 
@@ -21,11 +22,14 @@ use crate::cpu::walls::state::Walls;
 use crate::simd::with_simd;
 use crate::system::{ContactHistory, ContactLaw, Load, Model, PairLaw, State, WallHistory};
 
-/// What a step spends on a sphere, and on its being near a side or a wall, in units of one listed pair.
+/// The time that a step spends on one sphere, in units of one listed pair. These costs balance the tiles.
 const SPHERE_COST: usize = 2;
+/// The extra cost of a sphere that is near a side of the box.
 const SIDE_COST: usize = 3;
+/// The extra cost of a sphere that is near a wall.
 const WALL_COST: usize = 8;
 
+/// The contact law, with its constants for pairs of spheres and for the box.
 struct Laws<T> {
     force: ContactForce,
     between_spheres: Constants<T>,
@@ -41,6 +45,7 @@ struct Scratch<T> {
     walls: WallScratch<T>,
 }
 
+/// The contact force term, with its lists and their contact history.
 pub struct Contacts<T> {
     laws: Laws<T>,
     chunks: Vec<Chunk>,
@@ -48,10 +53,10 @@ pub struct Contacts<T> {
     walls: Option<Walls<T>>,
 }
 
-/// Of one tile.
+/// The contact lists of one tile, with an element for each of its chunks.
 struct Lists<'a> {
     chunks: &'a mut [Chunk],
-    /// Empty if there are no walls.
+    /// The wall lists, which are empty if the scene has no walls.
     walls: &'a mut [WallLists],
 }
 
@@ -65,6 +70,7 @@ impl<T: Lanes> Laws<T> {
         }
     }
 
+    /// Sums the forces on a tile's spheres and integrates them, one chunk at a time. Returns each chunk's outcome.
     fn run_tile(
         &self,
         pass: &Pass<T>,
@@ -89,7 +95,7 @@ impl<T: Lanes> Laws<T> {
         let mut wall_lists = lists.walls.iter_mut();
         let run = |(task, chunk): (Task<T>, &mut Chunk)| {
             let wall_lists = wall_lists.next();
-            // These are too short for the processor to foresee, and are fetched faster all at once.
+            // These arrays are too short for the hardware prefetcher, and load faster when requested together.
             chunk.pairs.list.prefetch();
             prefetch_all(task.rows);
             chunk.sides.list.prefetch();
@@ -130,7 +136,7 @@ impl<T: Lanes> PairTerm<T> for Contacts<T> {
     fn list(&mut self, sorted: &Sorted<T>, arrivals: Option<Arrivals>) {
         self.chunks = history::relist(sorted, &self.chunks, arrivals);
         let outline = |(number, chunk): (usize, &Chunk)| {
-            // The walls are listed later, and will have changed little.
+            // The wall lists are rebuilt later. The old ones are close enough to estimate the cost.
             let near_walls = self.walls.as_ref().map_or(0, |walls| walls.spheres_near(number));
             let beside_pairs =
                 SPHERE_COST * Blocks::<T>::PER_CHUNK + SIDE_COST * chunk.sides.list.len + WALL_COST * near_walls;

@@ -1,4 +1,4 @@
-//! The sums of the contacts on the spheres of one tile.
+//! Accumulates the contact forces and torques on the spheres of one tile, until the integrator takes them.
 
 use fearless_simd::prelude::*;
 
@@ -7,11 +7,13 @@ use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::simd::vectors::Vec3;
 use crate::cpu::step::law::Sums;
 
+/// The total force and torque on one sphere.
 #[derive(Clone, Copy, bytemuck::Zeroable)]
 #[repr(C, align(32))]
 pub struct Total<T> {
+    /// The force. The fourth element is never read.
     force: [T; 4],
-    /// And then a number above 0 if a contact is deeper than the sphere's radius.
+    /// The torque. The fourth element is positive if some overlap exceeds the sphere's radius.
     torque: [T; 4],
 }
 
@@ -20,14 +22,14 @@ pub type Totals<T> = Ring<Total<T>>;
 impl<T: Lanes> Total<T> {
     #[inline(always)]
     pub fn add(&mut self, force: [T; 4], torque: [T; 4]) {
-        for part in 0..4 {
-            self.force[part] += force[part];
-            self.torque[part] += torque[part];
+        for component in 0..4 {
+            self.force[component] += force[component];
+            self.torque[component] += torque[component];
         }
     }
 }
 
-/// For the block that starts with this sphere.
+/// Moves the totals of the block that starts at sphere `first` into `sums`, and resets them to zero.
 #[inline(always)]
 pub fn take<S: Simd, T: Lanes>(simd: S, totals: &mut Totals<T>, first: usize, sums: &mut Sums<S, T>) {
     let totals = totals.finished(first, T::LANES);

@@ -1,4 +1,7 @@
-//! Particles with neighbours, in blocks of one SIMD vector. Each block has a row for each named column.
+//! The memory layout of the particles in a `ListedStore`: an array of structures of arrays.
+//!
+//! A block holds as many particles as a SIMD row has lanes, and has one row for each scalar quantity. Consecutive
+//! blocks form a chunk, which is the unit of work.
 
 use std::ops::Range;
 
@@ -9,34 +12,35 @@ use crate::cpu::simd::lanes::{Lanes, Row};
 use crate::particles::Particles;
 use crate::system::{Compensation, Fault, GHOST, Grid, Kind, Model, ParticleRecord, State, StoredParticle};
 
-/// Blocks in one task, which share their lists' memory.
+/// The number of blocks in a chunk. A chunk is one task of a pass, and its particles share their lists' memory.
 pub const CHUNK_BLOCKS: usize = 8;
 
-/// Where each column lies among a block's rows. A vector takes three.
+// The first row of each quantity within a block. A vector takes three rows.
 pub const ANCHOR: usize = 0;
 pub const OFFSET: usize = 3;
 pub const VELOCITY: usize = 6;
 pub const INVERSE_MASS: usize = 9;
 pub const KIND: usize = 10;
 pub const ID: usize = 11;
-/// Only spheres have these.
+// Only spheres have the next two quantities.
 pub const SPIN: usize = 12;
 pub const RADIUS: usize = 15;
 
-/// Where each remainder lies after `first_compensation`, if the model keeps them.
+// The rows of the Kahan compensations, counted from `first_compensation`, if the model keeps them.
 pub const OFFSET_COMPENSATION: usize = 0;
 pub const VELOCITY_COMPENSATION: usize = 3;
 pub const SPIN_COMPENSATION: usize = 6;
 
-/// With fields, a block's last row has the groups.
+/// Returns the row at which the Kahan compensations start. If the model has force fields, one last row after the
+/// compensations holds each particle's group.
 pub fn first_compensation(has_spheres: bool) -> usize {
     if has_spheres { RADIUS + 1 } else { SPIN }
 }
 
-/// The padding of the last block stays at rest, and inert.
+/// All particles of a store, in blocks. The spare lanes of the last block stay at rest and exert no force.
 pub struct Blocks<T> {
     pub rows: Vec<Row>,
-    /// Rows in a block.
+    /// The number of rows in a block.
     pub stride: usize,
     pub count: usize,
     has_spheres: bool,
@@ -65,14 +69,14 @@ impl<T: Lanes> Blocks<T> {
         blocks
     }
 
-    /// `particle_record` is given each number below `count`.
+    /// Appends `count` particles. `particle_record` is called with each number below `count`.
     pub fn append(&mut self, model: &Model, count: usize, particle_record: impl Fn(usize) -> ParticleRecord) {
         let compensations = first_compensation(self.has_spheres);
         let first = self.count;
         self.count += count;
         let rows = self.count.div_ceil(T::LANES) * self.stride;
         if rows > self.rows.capacity() {
-            // Doubling would make the peak depend on when it happens.
+            // Grow by a sixteenth, since doubling would make the peak memory depend on when it happens.
             self.rows.reserve_exact(rows - self.rows.len() + self.rows.len() / 16);
         }
         self.rows.resize(rows, Row::default());
@@ -105,12 +109,12 @@ impl<T: Lanes> Blocks<T> {
         self.count.div_ceil(Self::PER_CHUNK)
     }
 
-    /// The particles of a chunk.
+    /// Returns the indices of a chunk's particles.
     pub fn chunk(&self, number: usize) -> Range<usize> {
         number * Self::PER_CHUNK..self.count.min((number + 1) * Self::PER_CHUNK)
     }
 
-    /// The count, with the padding.
+    /// Returns the particle count, rounded up to whole blocks.
     pub fn padded_count(&self) -> usize {
         self.rows.len() / self.stride * T::LANES
     }
@@ -130,7 +134,7 @@ impl<T: Lanes> Blocks<T> {
         }
     }
 
-    /// Zero for a column that these particles lack.
+    /// Returns the vector that starts at `row`, or zero if the blocks end before it.
     #[inline(always)]
     pub fn vector(&self, row: usize, index: usize) -> [f64; 3] {
         if row + 3 <= self.stride {
@@ -150,7 +154,7 @@ impl<T: Lanes> Blocks<T> {
         self.marked_id(index) & !GHOST
     }
 
-    /// With `GHOST`, for a ghost.
+    /// Returns a particle's id, with the `GHOST` bit set if it is a ghost.
     #[inline(always)]
     pub fn marked_id(&self, index: usize) -> u32 {
         self.get(ID, index).to_bits()
@@ -161,13 +165,13 @@ impl<T: Lanes> Blocks<T> {
         self.marked_id(index) >= GHOST
     }
 
-    /// For a sphere. A ghost need not be, although it has no inverse mass here.
+    /// Returns whether a sphere is fixed. The inverse mass cannot tell, because it is also zero for every ghost.
     #[inline(always)]
     pub fn is_fixed(&self, index: usize) -> bool {
         Kind::of_sphere(self.get(KIND, index).wide() as u32).is_fixed
     }
 
-    /// Zero for a point.
+    /// Returns a sphere's radius, or zero for a point particle.
     #[inline(always)]
     pub fn radius(&self, index: usize) -> f64 {
         if self.has_spheres {
@@ -212,7 +216,8 @@ impl<T: Lanes> Blocks<T> {
         }
     }
 
-    /// Moves each anchor to the lattice point nearest to its particle.
+    /// Moves each anchor to the lattice point nearest to its particle. Fails if a particle has left the lattice's
+    /// range.
     pub fn move_anchors(&mut self, grid: &Grid) -> Result<(), Faulty> {
         let count = self.count;
         let blocks = self.rows.par_chunks_mut(self.stride).with_min_len(64).enumerate();
@@ -240,8 +245,8 @@ impl<T: Lanes> Blocks<T> {
         }
     }
 
-    /// Puts the particles into a new order, a few rows at a time so that the copy stays small.
-    /// Those that are not named are dropped.
+    /// Reorders the particles so that index `i` gets the particle from `came_from[i]`, and drops those not named.
+    /// It moves a few rows at a time, to keep the temporary copy small.
     pub fn permute(&mut self, came_from: &[u32]) {
         const AT_ONCE: usize = 4;
         let mut moved = vec![[Row::default(); AT_ONCE]; came_from.len().div_ceil(T::LANES)];

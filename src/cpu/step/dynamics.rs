@@ -1,4 +1,5 @@
-//! The one step of interacting particles: rebuild if needed, sum the force terms, integrate.
+//! The loop over time steps for interacting particles. Each step solves mutual gravity, lets the store add the pair
+//! forces and integrate, and then rebuilds the neighbour lists if they are stale.
 
 use super::store::{Faulty, Step, Store};
 use crate::cpu::fields::instructions::Instructions;
@@ -12,11 +13,12 @@ use crate::system::{
     Clock, Detail, Exchange, Exchanging, Halt, Model, RegionReport, Snapshot, SnapshotEngine, State, Stepper,
 };
 
+/// The CPU's `Stepper`: a particle store, together with the force terms that need no neighbour lists.
 pub struct Dynamics<T, S: ?Sized = dyn Store<T>> {
     pub(crate) model: Model,
     pub(crate) store: Box<S>,
     gravity: GravitySolver<T>,
-    /// What the solver is given.
+    /// The input of the gravity solver: each particle's position, followed by its mass times G.
     bodies: Vec<[T; 4]>,
     fields: Instructions,
     timed_values: Vec<f64>,
@@ -39,7 +41,8 @@ impl<T: Lanes, S: Store<T> + ?Sized> Dynamics<T, S> {
         }
     }
 
-    /// Sums the terms that are not between neighbours.
+    /// Solves mutual gravity and evaluates the fields' time-dependent values for a pass of `count` steps. Returns the
+    /// store and the inputs of that pass.
     fn prepare(&mut self, count: u64, with_potential: bool) -> (&mut S, Step<'_, T>) {
         let mut far_field = &[][..];
         if let Some(law) = &self.model.mutual_gravity {
@@ -62,12 +65,13 @@ impl<T: Lanes, S: Store<T> + ?Sized> Dynamics<T, S> {
         )
     }
 
-    /// The lists are valid before it and after it.
+    /// Takes `count` steps in one pass. The neighbour lists must be valid before the call, and are valid after it.
     fn take_steps(&mut self, count: u64) -> Result<(), Faulty> {
         self.integrate(count)?;
         self.store.rebuild_if_stale(&self.model)
     }
 
+    /// Takes `count` steps in one pass, which may leave the neighbour lists stale.
     pub(crate) fn integrate(&mut self, count: u64) -> Result<(), Faulty> {
         let (store, step) = self.prepare(count, false);
         if let Err(stop) = store.integrate(step) {
@@ -89,7 +93,7 @@ impl<T: Lanes, S: Store<T> + ?Sized> Dynamics<T, S> {
 
 impl<T: Lanes, S: Store<T> + ?Sized> Stepper for Dynamics<T, S> {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
-        // Inside the pool, a step's tasks go to threads that are still awake.
+        // Running the loop inside the thread pool hands each step's tasks to threads that are still awake.
         let at_once = self.store.steps_at_once(&self.model);
         let mut passes = (0..steps).step_by(at_once as usize);
         let outcome = rayon::scope(|_| passes.try_for_each(|done| self.take_steps(at_once.min(steps - done))));

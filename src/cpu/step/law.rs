@@ -1,4 +1,5 @@
-//! What a force between neighbours must do on the CPU, and the data of a pass.
+//! The trait that pair potentials implement on the CPU, and the data types that force kernels share with the
+//! integrator.
 
 use fearless_simd::prelude::*;
 
@@ -6,27 +7,27 @@ use crate::cpu::simd::lanes::{Lanes, Mask, Wide};
 use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::system::{Lattice, PairLaw, PairTable};
 
-/// The CPU's half of a force law between points.
+/// A pair potential between point particles, evaluated for one pair in each SIMD lane.
 pub trait Law<T: Lanes>: Send + Sync + 'static {
     /// The constants of a pair in each lane.
     type Pair<S: Simd>: Copy;
 
-    /// Working it out for pairs that are out of range costs less than leaving them out.
+    /// Whether evaluating the law for pairs beyond the cutoff costs less than filtering those pairs out.
     const IS_CHEAP: bool;
 
-    /// Takes the new constants of the same law.
+    /// Updates the law's constants. The kind of law must not change.
     fn retune(&mut self, law: &PairLaw);
-    /// The side of its table of pairs.
+    /// Returns the number of particle kinds along each axis of the law's table of pairs.
     fn kinds(&self) -> usize;
-    /// From places in that table, or else of its first. Mark this and `force` with `inline(always)`, or they lose the
-    /// instruction set.
+    /// Returns the constants at each lane's index in the table of pairs, or the first entry's if `entries` is `None`.
+    /// Mark this method and `force` with `inline(always)`, or they are compiled without the SIMD instruction set.
     fn pair<S: Simd>(&self, simd: S, entries: Option<Wide<S, T>>) -> Self::Pair<S>;
     fn cutoff_squared<S: Simd>(pair: Self::Pair<S>) -> Wide<S, T>;
-    /// From the square of the distance.
+    /// Returns the force at the squared distance `square`, and also the energy if `with_energy` is set.
     fn force<S: Simd>(&self, simd: S, pair: Self::Pair<S>, square: Wide<S, T>, with_energy: bool) -> PairForce<S, T>;
 }
 
-/// `Law::pair`, for a law with four constants to a pair.
+/// Implements `Law::pair` for a law with four constants for each pair.
 #[inline(always)]
 pub fn pair_constants<S: Simd, T: Lanes>(
     simd: S,
@@ -45,42 +46,48 @@ pub fn pair_constants<S: Simd, T: Lanes>(
     T::look_up(simd, pairs, entries)
 }
 
+/// The result of a pair potential in each lane.
 pub struct PairForce<S: Simd, T: Lanes> {
-    /// The rest means nothing in the other lanes.
+    /// The lanes that are within the cutoff. The other fields are meaningless in the remaining lanes.
     pub is_in_range: Mask<S, T>,
-    /// The force over the distance. It is positive if they repel, and NaN if they are too close for the law.
+    /// The force divided by the distance. It is positive for repulsion, and NaN if the pair is too close for the law.
     pub force_over_distance: Wide<S, T>,
     pub energy: Wide<S, T>,
 }
 
+/// The totals of the pair forces on one block, which a force term hands to the integrator.
 pub struct Sums<S: Simd, T: Lanes> {
     pub force: Vec3<Wide<S, T>>,
     pub torque: Vec3<Wide<S, T>>,
-    /// The lanes that are pressed in too far to go on.
+    /// The lanes whose particles are too close to another for the run to continue.
     pub crushed: Mask<S, T>,
-    /// A bit for each side of the box that may have to mirror a point.
+    /// A bit for each side of the box that a point particle of the block may cross.
     pub reflecting_sides: u8,
 }
 
-/// What neighbours read of each other, four values at a time.
+/// The copy of the particles' state that their neighbours read, in records of four values.
 #[derive(Default)]
 pub struct Records<Column> {
-    /// A sphere's fine position and radius. Four points share four records: their x, their y, their z and their kinds.
+    /// A sphere's fine position, followed by its radius. Point particles are stored in clusters of four instead, with
+    /// one record each for their x, y, z and kind.
     pub positions: Column,
-    /// For spheres: the velocity and the inverse mass.
+    /// A sphere's velocity, followed by its inverse mass. Point particles have none.
     pub motions: Column,
-    /// For spheres: the spin and the kind.
+    /// A sphere's angular velocity, followed by its kind. Point particles have none.
     pub spins: Column,
 }
 
 /// One axis of the lattice, in the kernel's precision.
 #[derive(Clone, Copy)]
 pub struct Axis<T> {
+    /// The spacing of the anchors.
     pub quantum: T,
+    /// The length of one unit of a fine position, which is a fixed-point integer with as many bits as `T`.
     pub fine_quantum: T,
     pub per_fine_quantum: T,
+    /// The left shift that turns an anchor into a fine position.
     pub shift: u32,
-    /// The anchors of the low and the high side.
+    /// The anchors of the box's low and high sides.
     pub sides: [u32; 2],
 }
 
@@ -98,7 +105,7 @@ impl<T: Lanes> Axis<T> {
     }
 }
 
-/// A block of particles, while it is stepped.
+/// A block of particles, loaded into SIMD registers for integration.
 pub struct Block<S: Simd, T: Lanes> {
     pub simd: S,
     pub kind: Wide<S, T>,
@@ -117,7 +124,7 @@ impl<S: Simd, T: Lanes> Block<S, T> {
     }
 }
 
-/// The vector from one fine position to another.
+/// Returns the vector from one fine position to the nearest periodic image of another.
 #[inline(always)]
 pub fn separation<S: Simd, T: Lanes>(
     from: Vec3<Wide<S, T>>,

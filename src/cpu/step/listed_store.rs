@@ -1,4 +1,5 @@
-//! The store of particles with neighbours: it runs the passes on every core, and rebuilds stale lists.
+//! The `Store` for particles with neighbour lists. It runs each pass on all cores, and rebuilds the lists when they are
+//! stale. Its GPU twin is `gpu/step/listed_store.rs`.
 
 use glam::DVec3;
 use rayon::prelude::*;
@@ -18,13 +19,18 @@ use crate::particles::{Particles, remove_rows};
 use crate::simd::with_simd;
 use crate::system::{Clock, Exchange, Model, Neighbourhood, ParticleRecord, RegionReport, Snapshot, State};
 
-/// With fewer particles memory matters little, and taking it again costs a noticeable share of a rebuild.
+/// The particle count above which a rebuild returns free memory to the system. With fewer particles the memory matters
+/// little, and allocating it again takes a noticeable fraction of a rebuild.
 const FEWEST_TO_GIVE_BACK: usize = 500_000;
 
+/// The purpose of a pass over the particles.
 #[derive(Clone, Copy, PartialEq)]
 enum Purpose {
+    /// Computes the forces and advances one step.
     Step,
+    /// Computes the forces for this step's velocities and energies, without advancing.
     Observe,
+    /// Only writes the records that neighbours read.
     Publish,
 }
 
@@ -32,14 +38,16 @@ pub struct ListedStore<T> {
     pub(crate) term: Box<dyn PairTerm<T>>,
     pub(crate) neighbourhood: Neighbourhood,
     pub(crate) blocks: Blocks<T>,
+    /// The records that a pass reads. It writes `next_records`, and the two are then swapped.
     pub(crate) records: Records<Vec<[T; 4]>>,
     next_records: Records<Vec<[T; 4]>>,
+    /// Whether some particle has moved more than half the skin since the last rebuild.
     pub(crate) is_stale: bool,
-    /// For each particle, whether it is a ghost. Empty if none is.
+    /// A flag for each particle that says whether it is a ghost. The vector is empty without domain decomposition.
     pub(crate) ghosts: Vec<bool>,
 }
 
-/// One for each chunk.
+/// Splits the blocks and the records to be written into one task for each chunk.
 fn tasks<'a, T: Lanes>(blocks: &'a mut Blocks<T>, next_records: &'a mut Records<Vec<[T; 4]>>) -> Vec<Task<'a, T>> {
     let per_chunk = Blocks::<T>::PER_CHUNK;
     let mut positions = next_records.positions.chunks_mut(per_chunk);
@@ -88,9 +96,9 @@ impl<T: Lanes> ListedStore<T> {
         }
     }
 
-    /// The first half of a rebuild.
+    /// Starts a rebuild: frees the records and lists that it will replace, and moves the anchors to the particles.
     pub(crate) fn unlist(&mut self) -> Result<(), Faulty> {
-        // Memory peaks during a rebuild, which makes these useless anyway.
+        // Memory use peaks during a rebuild, and the new order makes the records useless anyway.
         self.records = Records::default();
         self.next_records = Records::default();
         self.term.unlist();
@@ -98,7 +106,7 @@ impl<T: Lanes> ListedStore<T> {
         self.blocks.move_anchors(&self.neighbourhood.grid)
     }
 
-    /// The second half. `leaving` is sorted.
+    /// Finishes a rebuild: drops the particles at the sorted indices `leaving`, sorts the rest and builds their lists.
     fn list(&mut self, model: &Model, leaving: &[usize]) {
         let mut staying: Vec<u32> = (0..self.blocks.count as u32).collect();
         remove_rows(&mut staying, leaving);
@@ -107,7 +115,7 @@ impl<T: Lanes> ListedStore<T> {
         self.publish(model);
     }
 
-    /// Makes the records of particles that have just been listed.
+    /// Allocates and fills the records after a rebuild.
     pub(crate) fn publish(&mut self, model: &Model) {
         self.give_back_memory();
         let column = |is_needed: bool| vec![[T::of(0.0); 4]; if is_needed { self.blocks.padded_count() } else { 0 }];
@@ -149,7 +157,7 @@ impl<T: Lanes> ListedStore<T> {
                 .for_each(|task| with_simd!(simd => pass.publish(simd, task)));
         } else {
             self.term.prepare(step, &self.blocks);
-            // In the chunks' order, so that the sums are the same for any number of threads.
+            // Add the outcomes in chunk order, so that the sums are the same for any number of threads.
             for outcome in self.term.run(&pass, tasks(&mut self.blocks, &mut self.next_records)) {
                 total.add(outcome);
             }
@@ -161,7 +169,7 @@ impl<T: Lanes> ListedStore<T> {
         total
     }
 
-    /// The rows that observing overwrites.
+    /// Returns the indices of the velocity and spin rows, which an observing pass overwrites.
     fn motion_rows(&self) -> impl Iterator<Item = usize> + use<T> {
         let spins = if self.neighbourhood.has_spheres {
             SPIN..SPIN + 3

@@ -1,4 +1,5 @@
-//! Takes the positions of particles with neighbours straight to their rows, in one trip to memory.
+//! Writes the positions of a `ListedStore` into a table indexed by id, in one pass over memory and without sorting.
+//! This is the fast path behind `Engine::table_of_positions`.
 
 use rayon::prelude::*;
 
@@ -8,10 +9,10 @@ use crate::simd::with_simd;
 use crate::system::Grid;
 
 const BLOCKS_IN_A_TASK: usize = 512;
-/// How far ahead the rows to be written are fetched. The blocks that name them are fetched twice as far ahead.
+/// The prefetch distance for the table's rows, in blocks. The blocks that hold their ids are prefetched twice as far.
 const BLOCKS_AHEAD: usize = 6;
 
-/// Rows that several threads fill, each its own.
+/// A table that several threads fill at once, each writing different rows.
 struct SharedRows<T> {
     first: *mut [T; 3],
     len: usize,
@@ -21,10 +22,10 @@ struct SharedRows<T> {
 unsafe impl<T: Send> Sync for SharedRows<T> {}
 
 impl<T> SharedRows<T> {
-    /// False if there is no such row.
+    /// Writes a row, or returns false if the row is out of range.
     ///
     /// # Safety
-    /// No other call may be for the same row.
+    /// No other call may write the same row.
     #[inline(always)]
     unsafe fn set(&self, row: usize, position: [T; 3]) -> bool {
         if row < self.len {
@@ -40,7 +41,8 @@ impl<T> SharedRows<T> {
     }
 }
 
-/// Both the blocks, of which half is skipped, and the order of the ids defeat the processor's own guesses.
+/// Prefetches later blocks and their table rows. The hardware cannot predict either, since half of each block is
+/// skipped and the ids are in no order.
 #[inline(always)]
 fn fetch_ahead<T: Lanes>(blocks: &Blocks<T>, current: usize, rows: &SharedRows<T>) {
     let block = |ahead: usize| {
@@ -60,6 +62,7 @@ fn fetch_ahead<T: Lanes>(blocks: &Blocks<T>, current: usize, rows: &SharedRows<T
     }
 }
 
+/// Returns the x, y and z of a block's particles, in the user's units.
 #[inline(always)]
 fn coordinates<T: Lanes>(block: &[Row], grid: &Grid) -> [Row; 3] {
     let mut coordinates = [Row::default(); 3];
@@ -73,7 +76,7 @@ fn coordinates<T: Lanes>(block: &[Row], grid: &Grid) -> [Row; 3] {
     coordinates
 }
 
-/// None unless each id is a row, as it is until a particle has left.
+/// Returns the positions in order of id, or `None` if the ids are not exactly `0..count`, as after a particle has left.
 pub fn positions_by_id<T: Lanes>(blocks: &Blocks<T>, grid: &Grid) -> Option<Vec<[T; 3]>> {
     let count = blocks.count;
     let mut table = Vec::with_capacity(count);
@@ -90,7 +93,7 @@ pub fn positions_by_id<T: Lanes>(blocks: &Blocks<T>, grid: &Grid) -> Option<Vec<
             let coordinates = coordinates::<T>(block, grid);
             for (lane, id) in block[ID].values::<T>().iter().enumerate().take(count - first) {
                 let position = [0, 1, 2].map(|axis| coordinates[axis].values::<T>()[lane]);
-                // SAFETY: no two particles have one id.
+                // SAFETY: ids are unique, so no other call writes this row.
                 has_rows &= unsafe { rows.set(id.to_bits() as usize, position) };
             }
         });

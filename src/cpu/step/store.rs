@@ -1,4 +1,5 @@
-//! What a step asks of the particles, however they are laid out in memory.
+//! The interface between `Dynamics` and the particle storage. `ListedStore` implements it for particles with neighbour
+//! lists, and `gravity::bodies::Bodies` for those without.
 
 use crate::cpu::fields::instructions::Instructions;
 
@@ -9,35 +10,36 @@ use crate::system::{Clock, Exchange, Fault, Model, RegionReport, Snapshot, State
 /// A fault, and the id of the particle that had it.
 pub type Faulty = (Fault, u32);
 
-/// The earliest fault of a pass.
+/// The earliest fault of a pass, and the number of steps completed before it.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub struct Stop {
     pub steps_taken: u64,
     pub faulty: Faulty,
 }
 
-/// What one evaluation of the forces is given.
+/// The inputs of one pass over the particles.
 #[derive(Clone, Copy)]
 pub struct Step<'a, T> {
     pub model: &'a Model,
     pub clock: Clock,
-    /// The steps that a pass takes, at most the store's `steps_at_once`.
+    /// The number of steps that the pass takes, which is at most the store's `steps_at_once`.
     pub count: u64,
-    /// The users' fields, and their timed values for each of those steps. With no fields, they pass the others' sum on.
+    /// The compiled force fields. Without fields, the instructions return the other terms' acceleration unchanged.
     pub fields: &'a Instructions,
+    /// The fields' time-dependent values for each step of the pass.
     pub timed_values: &'a [f64],
-    /// For each particle in the store's order: the acceleration and potential of terms that were summed beforehand.
-    /// Empty if there are none.
+    /// Each particle's acceleration and potential from mutual gravity, in the store's order. The slice is empty without
+    /// mutual gravity.
     pub far_field: &'a [[T; 4]],
 }
 
 impl<T> Step<'_, T> {
-    /// The time since the forces were last evaluated.
+    /// Returns the time since the forces were last evaluated, which is zero at the start of a run.
     pub fn elapsed(&self) -> f64 {
         if self.clock.step > 0 { self.model.dt } else { 0.0 }
     }
 
-    /// How far the velocities are behind the positions.
+    /// Returns the time by which the velocities lag behind the positions.
     pub fn lag(&self) -> f64 {
         if self.clock.is_staggered {
             self.model.dt / 2.0
@@ -47,26 +49,28 @@ impl<T> Step<'_, T> {
     }
 }
 
+/// Particle storage that can compute its own short-range forces and integrate them.
 pub trait Store<T: Copy>: Send {
     /// Makes the neighbour lists valid, as they must be before any force is evaluated.
     fn rebuild_if_stale(&mut self, _: &Model) -> Result<(), Faulty> {
         Ok(())
     }
 
-    /// Each particle's position, and its mass times G.
+    /// Fills `bodies` with each particle's position, followed by its mass times G.
     fn bodies(&self, model: &Model, bodies: &mut Vec<[T; 4]>);
 
-    /// Particles that take no notice of each other can take many steps for one trip to memory.
+    /// Returns the most steps that one pass may take. Particles that do not interact can take many while in the cache.
     fn steps_at_once(&self, _: &Model) -> u64 {
         1
     }
 
-    /// Adds the terms between neighbours, kicks and drifts. They share a pass, which spares a trip to memory.
+    /// Adds the pair forces, then kicks and drifts the particles. Doing both in one pass saves memory traffic.
     fn integrate(&mut self, step: Step<T>) -> Result<(), Stop>;
 
-    /// The same forces, for this step's velocities and energies. The state does not change.
+    /// Evaluates the forces to return a snapshot with this step's velocities and energies. The state does not change.
     fn observe(&mut self, step: Step<T>) -> Result<Snapshot, Faulty>;
 
+    /// Returns a snapshot without evaluating the forces, so it has no energies and its velocities may be staggered.
     fn positions(&self, model: &Model) -> Snapshot;
 
     /// See `Engine::table_of_positions`.
@@ -76,9 +80,9 @@ pub trait Store<T: Copy>: Send {
 
     fn find(&self, model: &Model, zones: &[Zone]) -> RegionReport<Hit>;
 
-    /// The lists are valid after it.
+    /// Removes and adds particles for sinks and feeds, and leaves the neighbour lists valid.
     fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), Faulty>;
 
-    /// Takes the new constants of the same law.
+    /// Updates the constants of the force law. The kind of law must not change.
     fn retune(&mut self, _: &Model) {}
 }

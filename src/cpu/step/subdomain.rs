@@ -1,8 +1,8 @@
-//! One rank's share of the particles with neighbours.
+//! One rank's subdomain of a domain decomposition on the CPU. `ranks::decomposition` drives it through `Subdomain`.
 //!
-//! A ghost lies among the rank's own particles where one process would have it, so every sum has the same order. Its
-//! rows are those of a fixed particle, which a step leaves alone. Its neighbours read only its records, and those are
-//! replaced by its owner's after each step.
+//! Ghosts are sorted among the rank's own particles, in the order that a single process would use, so every sum has the
+//! same order on any number of ranks. A ghost is stored with zero inverse mass, so a step does not move it. Its
+//! neighbours read only its `Records`, which are overwritten with its owner's halo data after each step.
 
 use super::dynamics::Dynamics;
 use super::listed_store::ListedStore;
@@ -20,11 +20,13 @@ use crate::system::{
 
 pub struct CpuSubdomain<T> {
     dynamics: Dynamics<T, ListedStore<T>>,
-    /// Indices, in the order of the news.
+    /// The indices of the particles that other ranks hold as ghosts, in the order of the outgoing halo data.
     border: Vec<u32>,
+    /// The indices of the ghosts, in the order of the incoming halo data.
     ghosts: Vec<u32>,
 }
 
+/// Clears a ghost's inverse mass, offset and motion, so that a step leaves it alone. Other particles are unchanged.
 fn inert_if_ghost(particle_record: ParticleRecord) -> ParticleRecord {
     if particle_record.id < GHOST {
         return particle_record;
@@ -40,7 +42,7 @@ fn inert_if_ghost(particle_record: ParticleRecord) -> ParticleRecord {
 }
 
 impl<T: Lanes> CpuSubdomain<T> {
-    /// With no particles yet.
+    /// Wraps `dynamics`, whose store must have no particles yet.
     pub fn new(dynamics: Dynamics<T, ListedStore<T>>) -> Self {
         Self {
             dynamics,

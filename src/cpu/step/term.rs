@@ -1,4 +1,5 @@
-//! What the store asks of a force between neighbours, which keeps the lists that suit it.
+//! The interface between `ListedStore` and a short-range force term. Each term keeps neighbour lists in the form that
+//! suits it. `contact::spheres` and `potential::clusters` implement it.
 
 use rustc_hash::FxHashSet;
 
@@ -9,39 +10,39 @@ use crate::cpu::neighbours::sorting::Sorted;
 use crate::cpu::simd::lanes::Lanes;
 use crate::system::{ContactHistory, Load, MigrationBuffer, Model, WallHistory};
 
-/// Particles from other ranks, which bring their history with them.
+/// The particles that arrive from other ranks during a rebuild, with their contact history.
 #[derive(Clone, Copy)]
 pub struct Arrivals<'a> {
     pub migration_buffer: &'a MigrationBuffer,
-    /// The index of the first, before the sort.
+    /// The index of the first arriving particle before the sort.
     pub first: usize,
 }
 
 pub trait PairTerm<T: Lanes>: Send + 'static {
-    /// Lets go of what the next lists will not need, before memory peaks.
+    /// Frees whatever the next lists will not need, before memory use peaks in the rebuild.
     fn unlist(&mut self) {}
 
-    /// Makes new lists, and hands on what the old ones remember.
+    /// Builds new neighbour lists, and carries over any contact history from the old ones.
     fn list(&mut self, sorted: &Sorted<T>, arrivals: Option<Arrivals>);
 
-    /// Comes before each `run`, while the particles can still be read as a whole.
+    /// Prepares for a pass. It is called before each `run`, while the blocks are not yet split into tasks.
     fn prepare(&mut self, _: Step<T>, _: &Blocks<T>) {}
 
-    /// Gives each chunk's task to `Pass::run`, on every core. The outcomes are in the tasks' order.
+    /// Sums the forces in parallel, and passes each task to `Pass::run`. Returns the outcomes in the tasks' order.
     fn run(&mut self, pass: &Pass<T>, tasks: Vec<Task<T>>) -> Vec<Outcome>;
 
-    /// Takes the new constants of the same law.
+    /// Updates the constants of the force law. The kind of law must not change.
     fn retune(&mut self, model: &Model);
 
-    /// The history of the particles whose indices are `wanted`.
+    /// Returns the contact history of the particles whose indices are `wanted`, and the history of all wall contacts.
     fn springs(&self, _: &Blocks<T>, _wanted: &dyn Fn(usize) -> bool) -> (Vec<ContactHistory>, Vec<WallHistory>) {
         Default::default()
     }
 
-    /// The particles with these ids are leaving.
+    /// Drops the history of the particles with these ids, which are about to leave.
     fn forget(&mut self, _: FxHashSet<u32>) {}
 
-    /// What the last pass that observed found on the walls.
+    /// Returns the loads on the walls, after an observing pass.
     fn loads(&self) -> Vec<Load> {
         Vec::new()
     }

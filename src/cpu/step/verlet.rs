@@ -1,4 +1,8 @@
-//! Velocity Verlet for any force between neighbours: one pass a step, with a particle in each SIMD lane.
+//! The velocity Verlet integrator for particles with neighbour lists, with one particle in each SIMD lane. Its GPU twin
+//! is `shaders/step/verlet.wgsl`.
+//!
+//! A step is one pass over memory: a `PairTerm` sums a chunk's forces, and calls `Pass::run` to integrate that chunk at
+//! once. Velocities are staggered, so the closing half kick of one step merges with the opening half kick of the next.
 
 use fearless_simd::prelude::*;
 
@@ -15,39 +19,41 @@ use crate::cpu::simd::vectors::{Vec3, WithScalar, scatter, vec3};
 
 use crate::system::{Fault, GHOST, Neighbourhood, Tally};
 
-/// What all blocks of one pass share.
+/// The read-only data that all chunks share during one pass over the particles.
 pub struct Pass<'a, T> {
     pub step: Step<'a, T>,
     pub neighbourhood: &'a Neighbourhood,
     pub axes: [Axis<T>; 3],
     pub records: &'a Records<Vec<[T; 4]>>,
-    /// Leaves this step's velocities in the rows, adds up the energies, and changes no history.
+    /// Whether the pass only observes. It then leaves this step's velocities in the rows and sums the energies, but
+    /// changes no position or contact history.
     pub is_observing: bool,
-    /// For each particle, whether it is a ghost. Empty if none is.
+    /// A flag for each particle that says whether it is a ghost. The slice is empty without domain decomposition.
     pub ghosts: &'a [bool],
 }
 
-/// One chunk's share of a pass.
+/// The data that a pass may write for one chunk.
 pub struct Task<'a, T> {
-    /// Of its first particle.
+    /// The index of the chunk's first particle.
     pub index: usize,
     pub rows: &'a mut [Row],
-    /// Rows in a block.
+    /// The number of rows in a block.
     pub stride: usize,
     pub next_records: Records<&'a mut [[T; 4]]>,
 }
 
 impl<T: Lanes> Task<'_, T> {
-    /// Of a particle, by its place within the chunk.
+    /// Returns a particle's value in a row of its block. `own` is the particle's index within the chunk.
     #[inline(always)]
     pub fn get(&self, row: usize, own: usize) -> T {
         self.rows[own / T::LANES * self.stride + row].values()[own % T::LANES]
     }
 }
 
+/// The result of a pass over one or more chunks.
 #[derive(Default)]
 pub struct Outcome {
-    /// Some particle has moved over half the skin, so the lists may miss a pair.
+    /// Whether some particle has moved more than half the skin, so that the lists may miss a pair.
     pub is_stale: bool,
     pub fault: Option<Faulty>,
     pub tally: Tally,
@@ -60,6 +66,7 @@ impl Outcome {
         self.tally.join(&other.tally);
     }
 
+    /// Records a fault. The lowest of several is kept, so the order in which they are found does not matter.
     pub fn note(&mut self, fault: Option<Faulty>) {
         self.fault = self.fault.into_iter().chain(fault).min();
     }
@@ -77,6 +84,7 @@ pub fn sum_of_lanes<T: Lanes>(lanes: &[T]) -> f64 {
     lanes.iter().map(|lane| lane.wide()).sum()
 }
 
+/// Returns the lowest particle id among the lanes that are set.
 #[inline(always)]
 fn first_id<S: Simd, T: Lanes>(lanes: Mask<S, T>, ids: &Row) -> u32 {
     lowest_id::<T>(lanes.to_bitmask(), ids)
@@ -90,12 +98,12 @@ fn lowest_id<T: Lanes>(lanes: u64, ids: &Row) -> u32 {
 }
 
 impl<T: Lanes> Pass<'_, T> {
-    /// A pair counts towards the totals on the rank that owns its earlier particle.
+    /// Returns whether this rank owns a particle. A pair is tallied by the rank that owns its earlier particle.
     #[inline(always)]
     pub fn owns(&self, index: usize) -> bool {
         self.ghosts.get(index) != Some(&true)
     }
-    /// `act` adds up what acts on each block in turn, and is given its number within the chunk.
+    /// Integrates one chunk. `act` is called with each block's number in the chunk, and supplies its pair forces.
     #[inline(always)]
     pub fn run<S: Simd>(&self, simd: S, mut task: Task<T>, mut act: impl FnMut(usize, &mut Sums<S, T>)) -> Outcome {
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));
@@ -114,12 +122,12 @@ impl<T: Lanes> Pass<'_, T> {
             act(number, &mut sums);
             let (mut acceleration, potential) = self.acceleration(&block, &sums, task.index + first);
             if let Some(fields) = &mut fields {
-                let (whole, is_faulty) = fields.add(&block, &rows[task.stride - 1], acceleration);
+                let (with_fields, is_faulty) = fields.add(&block, &rows[task.stride - 1], acceleration);
                 if is_faulty.any_true() {
                     outcome.note(Some((Fault::Field, first_id::<S, T>(is_faulty, &rows[ID]))));
                     continue;
                 }
-                acceleration = whole;
+                acceleration = with_fields;
             }
             self.integrate(&mut block, acceleration, &sums, rows);
             if let Some(faulty) = self.fault_in(&block, &sums, &rows[ID]) {
@@ -141,7 +149,7 @@ impl<T: Lanes> Pass<'_, T> {
         outcome
     }
 
-    /// Only writes the records.
+    /// Writes a chunk's records without moving its particles.
     #[inline(always)]
     pub fn publish<S: Simd>(&self, simd: S, mut task: Task<T>) {
         for (number, rows) in task.rows.chunks_exact(task.stride).enumerate() {
@@ -193,6 +201,7 @@ impl<T: Lanes> Pass<'_, T> {
         }
     }
 
+    /// Returns the fixed-point position from which separations are computed. See `Lattice::shift`.
     #[inline(always)]
     fn fine_position<S: Simd>(&self, anchor: Vec3<Wide<S, T>>, offset: Vec3<Wide<S, T>>) -> Vec3<Wide<S, T>> {
         vec3!(|axis| T::shift_and_add(
@@ -202,27 +211,29 @@ impl<T: Lanes> Pass<'_, T> {
         ))
     }
 
-    /// All the force terms together, for the block whose first particle has this index. A fixed particle has none.
-    /// It comes with each particle's share of the far field's potential.
+    /// Returns the acceleration from pair forces and gravity for the block that starts at particle `first`, and each
+    /// particle's half of its mutual gravitational energy. Both are zero for a fixed particle.
     #[inline(always)]
     fn acceleration<S: Simd>(&self, block: &Block<S, T>, sums: &Sums<S, T>, first: usize) -> WithScalar<Wide<S, T>> {
         let zero = block.splat(T::of(0.0));
         let moves = block.inverse_mass.simd_gt(zero);
-        let mut pull = vec3!(|axis| block.splat(T::of(self.step.model.gravity[axis])));
+        let mut gravity_sum = vec3!(|axis| block.splat(T::of(self.step.model.gravity[axis])));
         let mut energy = zero;
         if let Some(last) = self.step.far_field.len().checked_sub(1) {
             let [x, y, z, potential] = T::gather(block.simd, |lane| &self.step.far_field[last.min(first + lane)]);
-            pull = pull + Vec3([x, y, z]);
+            gravity_sum = gravity_sum + Vec3([x, y, z]);
             energy = moves.select(potential * T::of(0.5) / block.inverse_mass, zero);
         }
         (
-            pull.plus(sums.force, block.inverse_mass)
+            gravity_sum
+                .plus(sums.force, block.inverse_mass)
                 .or_else(moves, Vec3([zero; 3])),
             energy,
         )
     }
 
-    /// The second half kick of the last step, and unless observing, the first half kick and the drift of the next.
+    /// Applies the previous step's closing half kick. Unless observing, also applies this step's opening half kick and
+    /// drift.
     #[inline(always)]
     fn integrate<S: Simd>(
         &self,
@@ -238,7 +249,7 @@ impl<T: Lanes> Pass<'_, T> {
         let lag = block.splat(T::of(self.step.lag()));
         let moves = block.inverse_mass.simd_gt(zero);
 
-        // One kick rounds half as often as two.
+        // Merging the two half kicks halves the number of roundings.
         let kick_time = if self.is_observing { lag } else { lag + dt * T::of(0.5) };
         let mut kick = acceleration * kick_time;
         if let Some(langevin) = model.thermostat.filter(|_| !self.is_observing) {
@@ -247,10 +258,10 @@ impl<T: Lanes> Pass<'_, T> {
             kick = kick.plus(velocity, block.splat(T::of(-langevin.lost)));
             kick = kick.plus(noise, block.inverse_mass.sqrt() * T::of(langevin.spread));
         }
-        let mut turn = Vec3([zero; 3]);
+        let mut angular_kick = Vec3([zero; 3]);
         if self.neighbourhood.has_spheres {
             let inverse_inertia = block.inverse_mass * T::of(2.5) / (block.radius * block.radius);
-            turn = sums.torque * moves.select(inverse_inertia * kick_time, zero);
+            angular_kick = sums.torque * moves.select(inverse_inertia * kick_time, zero);
         }
 
         if model.is_compensated && !self.is_observing {
@@ -261,7 +272,7 @@ impl<T: Lanes> Pass<'_, T> {
                     .plus_with_compensation(kick, simd, &mut compensations[VELOCITY_COMPENSATION..]);
             block.spin = block
                 .spin
-                .plus_with_compensation(turn, simd, &mut compensations[SPIN_COMPENSATION..]);
+                .plus_with_compensation(angular_kick, simd, &mut compensations[SPIN_COMPENSATION..]);
             block.offset = block.offset.plus_with_compensation(
                 block.velocity * dt,
                 simd,
@@ -269,7 +280,7 @@ impl<T: Lanes> Pass<'_, T> {
             );
         } else {
             block.velocity = block.velocity + kick;
-            block.spin = block.spin + turn;
+            block.spin = block.spin + angular_kick;
             if self.is_observing {
                 return;
             }
@@ -280,7 +291,7 @@ impl<T: Lanes> Pass<'_, T> {
         }
     }
 
-    /// Mirrors the points that have passed a side of the box.
+    /// Reflects the point particles that have crossed a side of the box. `sides` has a bit for each side to test.
     #[inline(always)]
     fn reflect<S: Simd>(&self, block: &mut Block<S, T>, sides: u8, moves: Mask<S, T>) {
         let zero = block.splat(T::of(0.0));
@@ -302,11 +313,12 @@ impl<T: Lanes> Pass<'_, T> {
         }
     }
 
+    /// Returns a fault if a particle of the block is crushed or moves too far in one step.
     #[inline(always)]
     fn fault_in<S: Simd>(&self, block: &Block<S, T>, sums: &Sums<S, T>, ids: &Row) -> Option<Faulty> {
         let dt = T::of(self.step.model.dt);
         let longest_move = self.neighbourhood.grid.longest_move;
-        // Negated, so that a NaN counts.
+        // The comparison is negated so that a NaN counts as too fast.
         let too_fast = !(block.velocity.dot(block.velocity) * dt * dt).simd_le(T::of(longest_move * longest_move));
         if (too_fast | sums.crushed).all_false() {
             return None;
@@ -319,7 +331,8 @@ impl<T: Lanes> Pass<'_, T> {
         Some((fault, first_id::<S, T>(lanes, ids)))
     }
 
-    /// Nearly normal noise with a variance of 1: the sum of four random bytes, from the seed, the step and the id alone.
+    /// Returns nearly Gaussian noise with mean 0 and variance 1 for the thermostat. It is the scaled sum of four random
+    /// bytes, which depend only on the seed, the step, the particle's id and the axis.
     #[inline(always)]
     fn noise<S: Simd>(&self, simd: S, ids: &Row, axis: usize) -> Wide<S, T> {
         let seed = self.step.model.seed;

@@ -1,13 +1,14 @@
-//! The forces of the walls on the spheres of one chunk, with a contact in each lane.
+//! Computes the forces of the walls on the spheres of one chunk, with one contact in each SIMD lane. The GPU twin is
+//! `shaders/walls/forces.wgsl`.
 
 use fearless_simd::prelude::*;
 use glam::DVec3;
 
 use super::lists::WallLists;
-use super::narrow_phase::Touches;
+use super::narrow_phase::NarrowPhase;
 use super::reduction::earlier_displacements;
 use super::triangles::Vectors;
-use crate::cpu::contact::force::{Constants, ContactForce, Touch, material_of};
+use crate::cpu::contact::force::{Constants, ContactForce, ContactInput, material_of};
 use crate::cpu::contact::totals::Totals;
 use crate::cpu::simd::lanes::{Lanes, Row};
 use crate::cpu::simd::register::Register;
@@ -17,20 +18,20 @@ use crate::cpu::step::verlet::{Outcome, Pass, Task};
 use crate::simd::with_simd;
 use crate::system::{Fault, Load, WallHistory, WallPose, WallSet};
 
-/// One contact in each lane. Spare lanes hold earlier contacts, whose results nobody reads.
+/// The inputs and results of one row of contacts. Spare lanes hold stale contacts, whose results are never read.
 #[derive(Clone, Copy, Default)]
 struct Batch<T> {
     spheres: [u32; 16],
     images: [u32; 16],
-    /// The normal, and the overlap.
+    /// Each contact's normal, followed by its overlap.
     shapes: [[T; 4]; 16],
-    /// The wall's velocity at the contact, and the sphere's radius.
+    /// The wall's velocity at each contact point, followed by the sphere's radius.
     motions: [[T; 4]; 16],
-    /// The share of its load that each contact carries.
-    shares: Row,
-    /// By sliding, and by rolling.
+    /// The fraction of its load that each contact carries. See `load_sharing.rs`.
+    fractions: Row,
+    /// The tangential and rolling displacements.
     displacements: [Vectors; 2],
-    /// As `Totals` takes them, with the energy after the force.
+    /// The force on each sphere, followed by the contact's potential energy.
     forces: [[T; 4]; 16],
     torques: [[T; 4]; 16],
     /// A bit for each lane in which the last step may have carried the sphere's centre through the wall.
@@ -40,17 +41,17 @@ struct Batch<T> {
 /// One thread's working memory.
 #[derive(Default)]
 pub struct WallScratch<T> {
-    touches: Touches,
+    narrow_phase: NarrowPhase,
     normals: Vec<DVec3>,
     batches: Vec<Batch<T>>,
 }
 
-/// What all chunks of one pass share.
+/// The wall data that all chunks share during one pass.
 pub struct WallPass<'a, T> {
     pass: &'a Pass<'a, T>,
     wall_set: &'a WallSet,
     wall_poses: Vec<WallPose>,
-    /// For each image: its spin and its material; and its surface's velocity.
+    /// Two records for each image: its angular velocity and material, and then its surface velocity.
     images: Vec<[[T; 4]; 2]>,
     force: ContactForce,
     constants: &'a Constants<T>,
@@ -85,6 +86,7 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         }
     }
 
+    /// Adds the walls' forces on the task's spheres to `totals`.
     pub fn run(
         &self,
         task: &Task<T>,
@@ -97,50 +99,51 @@ impl<'a, T: Lanes> WallPass<'a, T> {
             return Outcome::default();
         }
         scratch
-            .touches
+            .narrow_phase
             .find(self.wall_set, &self.wall_poses, task, lists, self.force.is_hertz);
-        let batches = scratch.touches.contacts.len().div_ceil(T::LANES);
+        let batches = scratch.narrow_phase.contacts.len().div_ceil(T::LANES);
         scratch
             .batches
             .resize(scratch.batches.len().max(batches), Batch::default());
         self.fill_batches(task, lists, scratch);
-        self.take_history(lists, scratch);
+        self.load_history(lists, scratch);
         with_simd!(simd => for batch in &mut scratch.batches[..batches] {
             batch.passed_through = 0;
-            for part in Register::all(simd) {
-                self.respond(part, batch);
+            for register in Register::all(simd) {
+                self.respond(register, batch);
             }
         });
-        self.hand_out(task, lists, scratch, totals)
+        self.apply_results(task, lists, scratch, totals)
     }
 
     fn fill_batches(&self, task: &Task<T>, lists: &WallLists, scratch: &mut WallScratch<T>) {
-        let touches = &scratch.touches;
+        let narrow_phase = &scratch.narrow_phase;
         scratch.normals.clear();
-        for (contacts, batch) in touches.contacts.chunks(T::LANES).zip(&mut scratch.batches) {
+        for (contacts, batch) in narrow_phase.contacts.chunks(T::LANES).zip(&mut scratch.batches) {
             // Spare lanes must name a sphere and an image that exist.
             batch.spheres = [task.index as u32; 16];
             batch.images = [0; 16];
             for (lane, contact) in contacts.iter().enumerate() {
                 let nearby = &lists.nearby[contact.nearby as usize];
                 let wall_pose = &self.wall_poses[nearby.image as usize];
-                let lever = touches.centers[contact.nearby as usize] + contact.offset - wall_pose.middle;
+                let lever = narrow_phase.centers[contact.nearby as usize] + contact.offset - wall_pose.middle;
                 let distance = contact.offset.length();
                 let normal = contact.offset * (-1.0 / distance.max(1e-300));
                 scratch.normals.push(normal);
                 batch.spheres[lane] += contact.sphere;
                 batch.images[lane] = nearby.image;
-                batch.shares.values_mut()[lane] = T::of(contact.share);
+                batch.fractions.values_mut()[lane] = T::of(contact.fraction);
                 batch.shapes[lane] = record(normal, nearby.radius - distance);
                 batch.motions[lane] = record(wall_pose.velocity + wall_pose.spin.cross(lever), nearby.radius);
             }
         }
     }
 
-    fn take_history(&self, lists: &WallLists, scratch: &mut WallScratch<T>) {
+    /// Copies each contact's displacements from the previous step into its batch.
+    fn load_history(&self, lists: &WallLists, scratch: &mut WallScratch<T>) {
         let owners = &lists.spring_spheres;
         let mut start = 0;
-        for (slot, (contact, &normal)) in scratch.touches.contacts.iter().zip(&scratch.normals).enumerate() {
+        for (slot, (contact, &normal)) in scratch.narrow_phase.contacts.iter().zip(&scratch.normals).enumerate() {
             start += owners[start..]
                 .iter()
                 .take_while(|&&owner| owner < contact.sphere)
@@ -158,11 +161,12 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         }
     }
 
+    /// Evaluates the contact law for one register of a batch.
     #[inline(always)]
-    fn respond<S: Simd>(&self, part: Register<S, T>, batch: &mut Batch<T>) {
+    fn respond<S: Simd>(&self, register: Register<S, T>, batch: &mut Batch<T>) {
         macro_rules! gather {
             (|$lane:ident| $record:expr) => {
-                part.gather_vector(
+                register.gather_vector(
                     #[inline(always)]
                     |$lane| &$record,
                 )
@@ -176,41 +180,41 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         let (wall_spin, wall_material) = gather!(|lane| self.images[batch.images[lane] as usize][0]);
         let (belt, _) = gather!(|lane| self.images[batch.images[lane] as usize][1]);
         let approach = velocity - wall_velocity;
-        let touch = Touch::<S, T> {
-            part,
+        let touch = ContactInput::<S, T> {
+            register,
             normal,
             overlap,
             reduced_radius: radius,
-            reduced_mass: part.splat(1.0) / inverse_mass,
+            reduced_mass: register.splat(1.0) / inverse_mass,
             relative_velocity: approach - belt.plus(normal, -belt.dot(normal)),
             rim_spin: spin * radius,
             relative_spin: spin - wall_spin,
             displacements: [
-                part.load_vector(&batch.displacements[0].0),
-                part.load_vector(&batch.displacements[1].0),
+                register.load_vector(&batch.displacements[0].0),
+                register.load_vector(&batch.displacements[1].0),
             ],
             elapsed: self.pass.step.elapsed(),
         };
-        let mut room = None;
+        let mut pair_rows = None;
         let pair = self
             .constants
-            .of(part, wall_material, material_of::<S, T>(kind), &mut room);
+            .of(register, wall_material, material_of::<S, T>(kind), &mut pair_rows);
         let response = self
             .force
             .respond(pair, &touch)
-            .times(part.load(&batch.shares))
+            .times(register.load(&batch.fractions))
             .where_touching(&touch);
-        scatter(response.force, response.energy, &mut batch.forces[part.start..]);
-        let torque = response.turning * radius + response.rolling;
-        scatter(torque, part.splat(0.0), &mut batch.torques[part.start..]);
-        part.store_vector(response.displacements[0], &mut batch.displacements[0].0);
-        part.store_vector(response.displacements[1], &mut batch.displacements[1].0);
+        scatter(response.force, response.energy, &mut batch.forces[register.start..]);
+        let torque = response.friction_torque * radius + response.rolling;
+        scatter(torque, register.splat(0.0), &mut batch.torques[register.start..]);
+        register.store_vector(response.displacements[0], &mut batch.displacements[0].0);
+        register.store_vector(response.displacements[1], &mut batch.displacements[1].0);
         let last_move = approach.dot(approach).sqrt() * T::of(touch.elapsed);
-        batch.passed_through |= (radius - overlap).simd_le(last_move).to_bitmask() << part.start;
+        batch.passed_through |= (radius - overlap).simd_le(last_move).to_bitmask() << register.start;
     }
 
-    /// Adds each contact to its sphere, and keeps its history or its load.
-    fn hand_out(
+    /// Adds each contact's force to its sphere, and saves its new history. An observing pass saves its load instead.
+    fn apply_results(
         &self,
         task: &Task<T>,
         lists: &mut WallLists,
@@ -219,12 +223,12 @@ impl<'a, T: Lanes> WallPass<'a, T> {
     ) -> Outcome {
         let mut totals = totals.open();
         let mut outcome = Outcome::default();
-        let touches = &scratch.touches;
+        let narrow_phase = &scratch.narrow_phase;
         if !self.pass.is_observing {
             lists.springs.clear();
             lists.spring_spheres.clear();
         }
-        for (slot, (contact, &normal)) in touches.contacts.iter().zip(&scratch.normals).enumerate() {
+        for (slot, (contact, &normal)) in narrow_phase.contacts.iter().zip(&scratch.normals).enumerate() {
             let batch = &scratch.batches[slot / T::LANES];
             let lane = slot % T::LANES;
             let id = task.get(ID, contact.sphere as usize).to_bits();
@@ -239,7 +243,7 @@ impl<'a, T: Lanes> WallPass<'a, T> {
                 lists.loads.push(Load {
                     id,
                     image: batch.images[lane],
-                    center: touches.centers[contact.nearby as usize],
+                    center: narrow_phase.centers[contact.nearby as usize],
                     offset: contact.offset,
                     force: vector_in(batch.forces[lane]),
                     torque: vector_in(batch.torques[lane]),

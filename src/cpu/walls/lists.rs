@@ -1,4 +1,5 @@
-//! The pieces of wall near each sphere of a chunk. A chunk that is far from all walls has nothing in its lists.
+//! The broad phase for walls: lists the primitives near each sphere of a chunk. A chunk far from all walls has empty
+//! lists. The GPU twin is `shaders/walls/lists.wgsl`.
 
 use std::ops::Range;
 
@@ -10,34 +11,36 @@ use crate::cpu::step::blocks::{Blocks, INVERSE_MASS};
 use crate::geometry::PrimitiveCells;
 use crate::system::{Grid, Load, WallHistory, WallPose, WallSet};
 
-/// What one sphere has near it of one image of a wall.
+/// A sphere, and the primitives near it that belong to one periodic image of a wall.
 pub struct Nearby {
-    /// Within the chunk.
+    /// The sphere's index within its chunk.
     pub sphere: u32,
     pub image: u32,
     pub wall: u32,
-    /// The place of the sphere's anchor.
+    /// The position of the sphere's anchor, in internal units.
     pub anchor: DVec3,
     pub radius: f64,
-    /// Each piece has a lane of `triangles`.
+    /// The lanes of `WallLists::triangles` that hold the primitives, one in each lane.
     pub lanes: Range<u32>,
 }
 
+/// One chunk's candidate contacts with walls, and their history.
 #[derive(Default)]
 pub struct WallLists {
-    /// In the order of the spheres, and then of the images.
+    /// The spheres that are near walls, sorted by sphere and then by image.
     pub nearby: Vec<Nearby>,
     pub triangles: Vec<Triangles>,
-    /// The lanes of the pieces that are not triangles. Such a lane of `triangles` is blank.
+    /// The lanes whose primitives are not triangles. Those lanes of `triangles` are blank.
     pub exact_primitives: Vec<u32>,
-    /// For each lane, the number of its `Nearby`.
+    /// The index in `nearby` that each lane belongs to.
     pub owners: Vec<u32>,
-    /// For each lane, the number of its piece in the wall's surface.
+    /// The index of each lane's primitive in its wall's surface.
     pub primitives: Vec<u32>,
-    /// In the order of the spheres; and each one's sphere within the chunk.
+    /// The contact history, sorted by sphere.
     pub springs: Vec<WallHistory>,
+    /// The index within the chunk of the sphere that each element of `springs` belongs to.
     pub spring_spheres: Vec<u32>,
-    /// What observing found.
+    /// The loads on the walls that the last pass found, if it was an observing pass.
     pub loads: Vec<Load>,
 }
 
@@ -51,24 +54,27 @@ impl WallLists {
     }
 }
 
+/// The inputs of a rebuild of the wall lists, which all chunks share.
 pub struct WallSearch<'a> {
     pub wall_set: &'a WallSet,
     pub wall_poses: &'a [WallPose],
     pub grid: &'a Grid,
-    /// For each wall.
+    /// Each wall's cell grid. A wall without one is searched through its bounding volume hierarchy.
     pub cells: &'a [Option<PrimitiveCells>],
-    /// Sorted by id.
+    /// The contact history of all spheres, sorted by id.
     pub springs: &'a [WallHistory],
 }
 
-/// How far a sphere of this radius must look, this far from a surface's middle. It is in the scene's units.
+/// Returns the search radius, in the scene's units, that covers the motion of a sphere and a wall until the next
+/// rebuild. `radius` is the sphere's, and `distance` is from the sphere to the surface's middle, both in internal
+/// units.
 pub fn listing_reach(wall_set: &WallSet, grid: &Grid, wall_pose: &WallPose, radius: f64, distance: f64) -> f64 {
     let own = radius + 0.501 * grid.skin;
     (own + wall_pose.travel + wall_pose.turn * (distance + own)) * wall_set.units.length
 }
 
 impl WallSearch<'_> {
-    /// `nearby` has no pieces yet.
+    /// Lists the primitives of one image that are near a sphere. `nearby.lanes` must be empty on entry.
     fn list_image(&self, mut nearby: Nearby, lists: &mut WallLists) {
         let wall = nearby.wall as usize;
         let surface = &self.wall_set.walls[wall].surface;
@@ -114,6 +120,7 @@ impl WallSearch<'_> {
         }
     }
 
+    /// Rebuilds the lists of the chunk that holds `spheres`. Fixed spheres and ghosts are left out.
     pub fn list<T: Lanes>(&self, blocks: &Blocks<T>, spheres: Range<usize>, lists: &mut WallLists) {
         lists.nearby.clear();
         lists.triangles.clear();

@@ -1,11 +1,11 @@
 //! Shares a sphere's load among its contacts with walls, so that a shallow crease is as stiff as a flat wall and the
-//! elastic force is still the gradient of one energy. `shaders/walls/load_sharing.wgsl` is the twin.
+//! elastic force is still the gradient of one energy. The GPU twin is `shaders/walls/load_sharing.wgsl`.
 //!
 //! Let η be the square root of a contact's elastic energy, apart from a constant: the overlap under Hooke's law, and its
 //! 1.25th power under Hertz's. A load g on one contact also relieves each other contact by K·g, where the coupling
 //! K = 1 − |n₁ − n₂|² falls from 1 for equal normals to 0 for normals that are 60° apart. The energy is the largest value
-//! of 2·Σ g·η − Σ Σ K·g·g over all loads g ≥ 0. Its gradient gives each contact the share g/η of the force that it would
-//! have alone.
+//! of 2·Σ g·η − Σ Σ K·g·g over all loads g ≥ 0. Its gradient gives each contact the fraction g/η of the force that it
+//! would have alone.
 //!
 //! A contact's load falls to 0 before a deeper contact hides it, so the energy does not jump when contacts come and go.
 
@@ -14,23 +14,25 @@ use glam::DVec3;
 use super::reduction::WallContact;
 use crate::system::walls::wall_set::{MOST_EXTRA_ROUNDS, SHARING_ROUNDS, SHARING_TOLERANCE};
 
+/// One contact's variables in the maximisation.
 struct Unknown {
     normal: DVec3,
     overlap: f64,
-    /// The η of the module's comment.
+    /// The square root of the contact's elastic energy: η in the module's comment.
     depth: f64,
+    /// The contact's load: g in the module's comment.
     load: f64,
     /// The part of the depth that the loads do not account for yet.
     residual: f64,
 }
 
 impl Unknown {
-    /// One minus the coupling with another contact.
+    /// Returns one minus the coupling with a contact that has this normal.
     fn gap(&self, normal: DVec3) -> f64 {
         self.normal.distance_squared(normal).min(1.0)
     }
 
-    /// A contact without a load may be relieved by more than its depth.
+    /// Returns how far the contact is from optimal. A negative residual is allowed if the contact has no load.
     fn violation(&self) -> f64 {
         if self.load > 0.0 {
             self.residual.abs()
@@ -40,14 +42,14 @@ impl Unknown {
     }
 }
 
-/// One thread's working memory.
+/// Solves for the loads of one sphere at a time, and reuses its memory.
 #[derive(Default)]
-pub struct Sharing(Vec<Unknown>);
+pub struct LoadSolver(Vec<Unknown>);
 
-impl Sharing {
-    /// Sets the share of each of one sphere's contacts, of which the deepest is first, and drops those without a load.
-    /// `normal_change` says how a contact's normal changes when the sphere's centre moves by a small vector.
-    pub fn share(
+impl LoadSolver {
+    /// Sets the load fraction of each of a sphere's contacts, and drops those with no load. The deepest must be first.
+    /// `normal_change` returns the change in a contact's normal when the sphere's centre moves by a small vector.
+    pub fn share_loads(
         &mut self,
         contacts: &mut Vec<WallContact>,
         radius: f64,
@@ -73,17 +75,17 @@ impl Sharing {
         self.solve();
         let power = if is_hertz { 1.25 } else { 1.0 };
         for (contact, own) in contacts.iter_mut().zip(&self.0) {
-            contact.share = own.load / own.depth;
+            contact.fraction = own.load / own.depth;
             let coupled = self.0.iter().filter(|other| other.gap(own.normal) < 1.0);
-            let pull: DVec3 = coupled.map(|other| (other.normal - own.normal) * other.load).sum();
+            let coupling_gradient: DVec3 = coupled.map(|other| (other.normal - own.normal) * other.load).sum();
             // On an edge the normal turns as the sphere moves, which changes the coupling. That part of the energy's
             // gradient tilts the force.
-            if own.load > 0.0 && pull != DVec3::ZERO {
-                let tilt = normal_change(contact, pull * (2.0 * own.overlap / (power * own.depth)));
+            if own.load > 0.0 && coupling_gradient != DVec3::ZERO {
+                let tilt = normal_change(contact, coupling_gradient * (2.0 * own.overlap / (power * own.depth)));
                 contact.offset = (own.normal + tilt).normalize() * -contact.offset.length();
             }
         }
-        contacts.retain(|contact| contact.share > 0.0);
+        contacts.retain(|contact| contact.fraction > 0.0);
     }
 
     /// Finds the loads two at a time, as sequential minimal optimisation does. One round is exact for two contacts.
@@ -120,7 +122,7 @@ impl Sharing {
     }
 }
 
-/// The index of the first of the largest values, if that value is above the floor.
+/// Returns the index of the largest value, if that value is above `floor`. The first of equal values wins.
 fn first_above(values: impl Iterator<Item = (usize, f64)>, mut floor: f64) -> Option<usize> {
     let mut best = None;
     for (index, value) in values {
@@ -131,7 +133,7 @@ fn first_above(values: impl Iterator<Item = (usize, f64)>, mut floor: f64) -> Op
     best
 }
 
-/// The best changes of two loads that leave neither of them negative, while all other loads stay as they are.
+/// Returns the optimal changes to two loads that leave neither negative, with all other loads held fixed.
 fn best_changes(own: &Unknown, other: &Unknown) -> [f64; 2] {
     let gap = own.gap(other.normal).max(1e-6);
     let free = |a: &Unknown, b: &Unknown| (a.residual - b.residual + gap * b.residual) / (gap * (2.0 - gap));

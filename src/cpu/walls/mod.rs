@@ -1,4 +1,9 @@
-//! TODO
+//! Contacts between spheres and walls on the CPU. `contact::spheres` calls this module, and `shaders/walls` is its GPU
+//! twin.
+//!
+//! `state` owns the lists and decides when to rebuild them, and `lists` is the broad phase, which lists the primitives
+//! near each sphere. In each step, `narrow_phase` finds the touched primitives with the help of `triangles`,
+//! `reduction` drops redundant contacts, `load_sharing` weights the rest, and `forces` applies the contact law.
 
 pub mod forces;
 pub mod lists;

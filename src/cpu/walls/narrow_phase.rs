@@ -1,9 +1,10 @@
-//! Finds where the spheres of one chunk touch the walls, in f64.
+//! The narrow phase for walls: finds where the spheres of one chunk touch the listed primitives. It works in f64, and
+//! `forces.rs` calls it in every pass.
 
 use glam::DVec3;
 
 use super::lists::{Nearby, WallLists};
-use super::load_sharing::Sharing;
+use super::load_sharing::LoadSolver;
 use super::reduction::{WallContact, drop_hidden};
 use super::triangles::{Vectors, WIDTH, find_offsets};
 use crate::cpu::simd::lanes::Lanes;
@@ -11,24 +12,26 @@ use crate::cpu::step::blocks::OFFSET;
 use crate::cpu::step::verlet::Task;
 use crate::system::{WallPose, WallSet};
 
-/// One thread's working memory, and its result.
+/// The results of the narrow phase for one chunk, and its working memory.
 #[derive(Default)]
-pub struct Touches {
-    /// Of each `Nearby`'s sphere.
+pub struct NarrowPhase {
+    /// The centre of the sphere of each `Nearby`.
     pub centers: Vec<DVec3>,
-    /// In the order of the spheres.
+    /// The contacts that carry a load, sorted by sphere.
     pub contacts: Vec<WallContact>,
-    /// From the sphere to the piece in each lane, in the surface's frame.
+    /// The vector from the sphere's centre to the primitive in each lane, in the surface's frame.
     offsets: Vec<Vectors>,
-    /// A bit for each lane whose piece is touched.
+    /// A bit for each lane, which is set if the sphere touches the primitive.
     touched: Vec<u8>,
-    /// One for each piece that is touched, and those of one sphere.
+    /// A contact for every touched primitive, before the redundant ones are dropped.
     primitives: Vec<WallContact>,
+    /// The elements of `primitives` that belong to the sphere being processed.
     own_primitives: Vec<WallContact>,
-    sharing: Sharing,
+    sharing: LoadSolver,
 }
 
-impl Touches {
+impl NarrowPhase {
+    /// Fills `centers` and `contacts` for the task's chunk.
     pub fn find<T: Lanes>(
         &mut self,
         wall_set: &WallSet,
@@ -67,12 +70,13 @@ impl Touches {
             if self.own_primitives.len() > 1 {
                 let radius = lists.nearby[own[0].nearby as usize].radius;
                 self.sharing
-                    .share(&mut self.own_primitives, radius, is_hertz, normal_change);
+                    .share_loads(&mut self.own_primitives, radius, is_hertz, normal_change);
             }
             self.contacts.extend(self.own_primitives.iter().copied());
         }
     }
 
+    /// Fills `offsets` and `touched`. Triangles are measured with SIMD, and other primitives one at a time.
     fn measure(&mut self, wall_set: &WallSet, wall_poses: &[WallPose], lists: &WallLists) {
         let batches = lists.triangles.len();
         self.offsets.resize(self.offsets.len().max(batches), Vectors::default());
@@ -101,6 +105,7 @@ impl Touches {
         }
     }
 
+    /// Fills `primitives` from the bits of `touched`, leaving out walls that are absent at this step.
     fn collect_primitives(&mut self, wall_poses: &[WallPose], lists: &WallLists) {
         self.primitives.clear();
         for (word, &bytes) in self.touched.as_chunks::<8>().0.iter().enumerate() {
@@ -118,7 +123,7 @@ impl Touches {
                         wall: nearby.wall,
                         offset: wall_pose.from_surface * self.offsets[lane / WIDTH].get::<f64>(lane % WIDTH),
                         lane: lane as u32,
-                        share: 1.0,
+                        fraction: 1.0,
                     });
                 }
             }

@@ -1,27 +1,29 @@
-//! From the pieces that a sphere touches to the contacts that it feels. `docs/physics.md` states the rule, and
-//! `shaders/walls/forces.wgsl` is the twin.
+//! Reduces the primitives that a sphere touches to distinct contacts, and matches those with the previous step's.
+//! `docs/physics.md` states the rule, and the GPU twin is in `shaders/walls/forces.wgsl`.
 
 use glam::DVec3;
 
 use crate::system::WallHistory;
 use crate::system::walls::wall_set::{FLATNESS, SAME_CONTACT};
 
+/// A contact between a sphere and one primitive of a wall.
 #[derive(Clone, Copy)]
 pub struct WallContact {
-    /// Within the chunk; and the number of its `Nearby` for this wall's image.
+    /// The sphere's index within its chunk.
     pub sphere: u32,
+    /// The index in `WallLists::nearby` of this sphere and wall image.
     pub nearby: u32,
     pub wall: u32,
-    /// From the sphere's centre to the wall.
+    /// The vector from the sphere's centre to the contact point.
     pub offset: DVec3,
-    /// The lane of the wall lists that holds the touched piece.
+    /// The lane of the wall lists that holds the touched primitive.
     pub lane: u32,
-    /// The contact's force and energy are this share of those that it would have alone.
-    pub share: f64,
+    /// The contact's force and energy, as a fraction of those that it would have alone.
+    pub fraction: f64,
 }
 
 impl WallContact {
-    /// Towards the sphere.
+    /// Returns the unit normal, which points towards the sphere.
     pub fn normal(&self) -> DVec3 {
         -self.offset.normalize_or_zero()
     }
@@ -50,8 +52,8 @@ pub fn drop_hidden(contacts: &mut Vec<WallContact>) {
     }
 }
 
-/// The friction history that a contact goes on from. Two contacts may go on from the same one, so that a sphere keeps
-/// its history while its load passes from one side of a crease to the other.
+/// Returns the displacements of the previous contact with this wall whose normal is closest, or zeros if none is close.
+/// Two contacts may inherit the same history, so that a sphere keeps it while its load passes across a crease.
 pub fn earlier_displacements(springs: &[WallHistory], wall: u32, normal: DVec3) -> [[f64; 3]; 2] {
     let mut displacements = [[0.0; 3]; 2];
     let mut best_cosine = SAME_CONTACT;

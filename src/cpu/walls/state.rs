@@ -1,4 +1,4 @@
-//! Keeps the lists and the friction history of the spheres near walls.
+//! Owns the wall lists and their contact history between steps, and rebuilds the lists when they expire.
 
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
@@ -15,16 +15,17 @@ use crate::system::{ContactLaw, Grid, Load, Wall, WallHistory, WallSet};
 pub struct Walls<T> {
     force: ContactForce,
     constants: Constants<T>,
-    /// One for each chunk.
+    /// The wall lists of each chunk.
     lists: Vec<WallLists>,
-    /// Made at the first listing, and again when the spheres have become far more.
+    /// Each wall's cell grid, which is built with the first lists and again when the sphere count has doubled.
     cells: Vec<Option<PrimitiveCells>>,
+    /// The sphere count at which `cells` is next rebuilt.
     spheres_for_new_cells: usize,
-    /// The first step at which the lists no longer hold.
+    /// The first step at which the lists are no longer valid.
     expiry: u64,
 }
 
-/// For each wall. They serve the finest spheres and the next level, and take no more memory than the spheres do.
+/// Builds each wall's cell grid. The grids serve the two finest size levels, and use no more memory than the spheres.
 fn cells_of(wall_set: &WallSet, grid: &Grid, spheres: usize) -> Vec<Option<PrimitiveCells>> {
     let radius = grid.levels[grid.levels.len().saturating_sub(2)].reach;
     let most_cells = (8 * spheres).min(1 << 21) / wall_set.walls.len();
@@ -59,23 +60,25 @@ impl<T: Lanes> Walls<T> {
         }
     }
 
-    /// For when the spheres have new anchors, or a new order.
+    /// Forces a rebuild of the lists, which is needed whenever the spheres get new anchors or a new order.
     pub fn expire(&mut self) {
         self.expiry = 0;
     }
 
+    /// Drops the contact history of the spheres with these ids. The caller must then call `expire`.
     pub fn forget(&mut self, ids: FxHashSet<u32>) {
         for lists in &mut self.lists {
             lists.springs.retain(|spring| !ids.contains(&spring.id));
         }
     }
 
-    /// Takes the history of spheres that have arrived. The lists must then expire.
+    /// Adds the contact history of spheres from other ranks. The caller must then call `expire`.
     pub fn adopt(&mut self, springs: impl Iterator<Item = WallHistory>) {
         self.lists.resize_with(self.lists.len().max(1), WallLists::default);
         self.lists[0].springs.extend(springs);
     }
 
+    /// Returns the history of all contacts with walls.
     pub fn springs(&self) -> Vec<WallHistory> {
         self.lists.iter().flat_map(|lists| &lists.springs).copied().collect()
     }
@@ -84,11 +87,12 @@ impl<T: Lanes> Walls<T> {
         self.lists.iter().flat_map(|lists| &lists.loads).copied().collect()
     }
 
+    /// Returns the number of sphere and wall image pairs that a chunk lists.
     pub fn spheres_near(&self, chunk: usize) -> usize {
         self.lists.get(chunk).map_or(0, |lists| lists.nearby.len())
     }
 
-    /// Makes the lists valid for this step.
+    /// Rebuilds the lists if they are not valid for this step.
     pub fn prepare(&mut self, wall_set: &WallSet, grid: &Grid, blocks: &Blocks<T>, step: u64) {
         if step >= self.expiry {
             let mut springs = self.springs();
@@ -111,7 +115,7 @@ impl<T: Lanes> Walls<T> {
         }
     }
 
-    /// The walls' share of a pass, and the lists of each chunk.
+    /// Returns the wall data that all chunks share during a pass, and each chunk's lists.
     pub fn pass<'a>(&'a mut self, wall_set: &'a WallSet, pass: &'a Pass<T>) -> (WallPass<'a, T>, &'a mut [WallLists]) {
         (
             WallPass::new(pass, wall_set, self.force, &self.constants),

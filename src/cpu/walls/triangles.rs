@@ -1,6 +1,6 @@
-//! The closest points of eight triangles at once, the twin of `Primitive::offset_from`.
+//! Finds the closest points of eight triangles at once for the narrow phase: the SIMD form of `Primitive::offset_from`.
 //!
-//! It is in f64 in either precision: in f32, a point on a triangle a thousand radii long is coarser than an overlap.
+//! It always works in f64. On a triangle a thousand radii long, the rounding error of f32 would exceed an overlap.
 
 use fearless_simd::{f64x8, prelude::*};
 use glam::DVec3;
@@ -30,17 +30,18 @@ impl Vectors {
 
     #[inline(always)]
     pub fn set<T: Lanes>(&mut self, lane: usize, vector: DVec3) {
-        for (row, part) in self.0.iter_mut().zip(vector.to_array()) {
-            row.values_mut::<T>()[lane] = T::of(part);
+        for (row, component) in self.0.iter_mut().zip(vector.to_array()) {
+            row.values_mut::<T>()[lane] = T::of(component);
         }
     }
 }
 
+/// A triangle in each lane.
 #[derive(Clone, Copy, Default)]
 pub struct Triangles {
     corners: [Vectors; 3],
     normals: Vectors,
-    /// Of the sphere that each is listed for. It is 0 in a lane with no triangle.
+    /// The squared radius of the sphere that each triangle is listed for, or 0 in a lane with no triangle.
     radii_squared: Row,
 }
 
@@ -53,6 +54,7 @@ impl Triangles {
         self.normals.set::<f64>(lane, normal_of(triangle));
     }
 
+    /// Returns the vector from each point to the closest point of its triangle.
     #[inline(always)]
     fn offsets_from<S: Simd>(&self, simd: S, points: Vec3<f64x8<S>>) -> Vec3<f64x8<S>> {
         let zero = f64x8::splat(simd, 0.0);
@@ -66,8 +68,8 @@ impl Triangles {
             return to_face;
         }
         let to_edges = vec3!(|edge| {
-            let share = -corners[edge].dot(edges[edge]) / edges[edge].dot(edges[edge]);
-            corners[edge].plus(edges[edge], share.max(0.0).min(1.0))
+            let fraction = -corners[edge].dot(edges[edge]) / edges[edge].dot(edges[edge]);
+            corners[edge].plus(edges[edge], fraction.max(0.0).min(1.0))
         })
         .0;
         let mut shortest = to_edges[0];
@@ -78,7 +80,7 @@ impl Triangles {
     }
 }
 
-/// Replaces each point by the vector from it to its triangle, and sets a bit for each that its sphere touches.
+/// Replaces each sphere centre in `points` with the vector to its triangle, and sets a bit in `touched` if they touch.
 pub fn find_offsets(triangles: &[Triangles], points: &mut [Vectors], touched: &mut [u8]) {
     with_simd!(simd => for ((triangles, points), touched) in triangles.iter().zip(points).zip(touched) {
         let offsets = triangles.offsets_from(simd, Vec3::load(simd, &points.0));
