@@ -25,9 +25,9 @@ impl Values {
 }
 
 /// A copy of a contiguous array of f64 whose values are integers, as the Python side has checked.
-struct WholeNumbers(Vec<u32>);
+struct Integers(Vec<u32>);
 
-impl<'py> FromPyObject<'_, 'py> for WholeNumbers {
+impl<'py> FromPyObject<'_, 'py> for Integers {
     type Error = PyErr;
 
     fn extract(array: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
@@ -45,7 +45,7 @@ pub struct Given {
     spins: Option<Values>,
     radii: Option<Values>,
     masses: Option<Values>,
-    types: Option<WholeNumbers>,
+    types: Option<Integers>,
 }
 
 impl Given {

@@ -8,7 +8,7 @@ use motes::embedding::Session;
 use pyo3::prelude::*;
 
 use crate::reports::{OrRaise, RunError};
-use crate::threads::{PATIENCE, generation};
+use crate::threads::{POLL_INTERVAL, generation};
 
 enum Slot {
     Idle(Box<Session>),
@@ -87,7 +87,7 @@ impl Holder {
             }
             let is_lent = |slot: &mut Slot| matches!(slot, Slot::Lent);
             self.waiting.fetch_add(1, Relaxed);
-            py.detach(|| drop(self.returned.wait_timeout_while(self.slot(), PATIENCE, is_lent)));
+            py.detach(|| drop(self.returned.wait_timeout_while(self.slot(), POLL_INTERVAL, is_lent)));
             self.waiting.fetch_sub(1, Relaxed);
             py.check_signals()?;
         }

@@ -78,7 +78,7 @@ fn value_of(value: &Bound<PyAny>, depth: usize) -> Result<Value, Fault> {
     if value.is_instance_of::<PyInt>() {
         // An integer too large for i64, such as a star's mass written as `10**30`, becomes a float.
         return Ok(match value.extract::<i64>() {
-            Ok(whole) => whole.into(),
+            Ok(integer) => integer.into(),
             Err(_) => value.extract::<f64>()?.into(),
         });
     }
@@ -117,7 +117,7 @@ fn value_of(value: &Bound<PyAny>, depth: usize) -> Result<Value, Fault> {
 pub fn to_python<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyAny>> {
     match value {
         Value::String(text) => text.into_bound_py_any(py),
-        Value::Integer(whole) => whole.into_bound_py_any(py),
+        Value::Integer(integer) => integer.into_bound_py_any(py),
         Value::Float(number) => number.into_bound_py_any(py),
         Value::Boolean(truth) => truth.into_bound_py_any(py),
         Value::Datetime(moment) => moment.to_string().into_bound_py_any(py),

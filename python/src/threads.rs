@@ -13,7 +13,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use crate::reports::{RunError, guarded};
 
 /// The interval at which a waiting call checks for Ctrl-C.
-pub const PATIENCE: Duration = Duration::from_millis(50);
+pub const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// How long a call waits for its job after Ctrl-C, so that a script does not exit in the middle of a driver call.
 const GRACE: Duration = Duration::from_millis(500);
 
@@ -90,7 +90,7 @@ pub fn on_pool<R: Send + 'static>(py: Python, threads: usize, job: impl FnOnce()
         py.detach(move || outcome.recv_timeout(time))
     };
     loop {
-        match wait(PATIENCE) {
+        match wait(POLL_INTERVAL) {
             Ok(result) => return result,
             Err(RecvTimeoutError::Disconnected) => {
                 return Err(RunError::new_err("the threads have gone; please report this"));

@@ -21,7 +21,7 @@ fn on_screen(pixel: vec2<i32>) -> vec2<u32> {
 
 // Returns the fraction of light that reaches a sphere's surface, by screen-space ambient occlusion. It samples the
 // depth at twelve points on a golden-angle spiral, and each nearer sample casts some shadow.
-fn daylight(pixel: vec2<f32>, depth: f32) -> f32 {
+fn ambient_light(pixel: vec2<f32>, depth: f32) -> f32 {
     let z = view.near / depth;
     var shadow = 0.0;
     for (var tap = 0u; tap < 12u; tap++) {
@@ -65,7 +65,7 @@ fn compose(@builtin(position) position: vec4<f32>) -> @location(0) vec4<f32> {
     var color = solid.rgb + (1.0 - solid.a) * background(position.xy);
     var hidden = false;
     if depth > 0.0 {
-        color *= daylight(position.xy, depth);
+        color *= ambient_light(position.xy, depth);
         let at = 2u * view.size.x * view.size.y + pixel.y * view.size.x + pixel.x;
         hidden = bitcast<f32>(select(points[at / 2u].x, points[at / 2u].y, at % 2u == 1u)) < depth;
     }

@@ -34,7 +34,7 @@ struct View {
     legend: vec4<u32>,
     // The direction in which height is measured.
     vertical: vec3<f32>,
-    // The factor that converts the radii in `traits` to scene sizes.
+    // The factor that converts the radii in `properties` to scene sizes.
     radius_scale: f32,
     // The colour map, sampled at equal intervals.
     colors: array<vec4<f32>, 32>,

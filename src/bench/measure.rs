@@ -174,12 +174,12 @@ impl Sweep<'_> {
                     seconds = take_steps(&mut simulation, mode, steps)?;
                 }
                 // Fused samples get more time, so that in free flight a sample can cover all of the scene's steps.
-                let share = match mode {
+                let time_factor = match mode {
                     Mode::Fused if setup.scene.interaction().is_none() => 20.0,
                     Mode::Fused => 3.0,
                     Mode::Single | Mode::Readback => 1.0,
                 };
-                let affordable = (share * SAMPLE_SECONDS * steps as f64 / seconds) as u64;
+                let affordable = (time_factor * SAMPLE_SECONDS * steps as f64 / seconds) as u64;
                 // Sinks may empty the scene by its end.
                 let longest = setup.scene.steps() / if setup.scene.has_flow() { 16 } else { 1 };
                 chosen[mode as usize] = asked.unwrap_or(affordable.clamp(1, longest.max(1)));
@@ -261,7 +261,7 @@ impl Sweep<'_> {
                     spread: spread(seconds),
                     share_of_limit: limits.map(|limits| rate / ceiling(&setup.scene, mode, limits)),
                     ratio_to_cpu: to_cpu.map(|(ratio, _)| ratio),
-                    ratio_uncertainty: to_cpu.map(|(_, doubt)| doubt),
+                    ratio_uncertainty: to_cpu.map(|(_, uncertainty)| uncertainty),
                     per_step: samples[index].per_step[mode as usize],
                 }
             }));

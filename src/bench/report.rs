@@ -106,7 +106,7 @@ impl Report {
                     result
                         .ratio_to_cpu
                         .zip(result.ratio_uncertainty)
-                        .is_some_and(|(ratio, doubt)| ratio - doubt > 1.0)
+                        .is_some_and(|(ratio, uncertainty)| ratio - uncertainty > 1.0)
                 };
                 series
                     .iter()

@@ -63,7 +63,7 @@ pub fn take_steps(simulation: &mut Simulation, mode: Mode, steps: u64) -> Result
             Mode::Readback => {
                 for _ in 0..steps {
                     simulation.submit(1)?;
-                    simulation.map_pieces(&Quantity::POSITION, |piece| drop(std::hint::black_box(piece)), |()| {})?;
+                    simulation.map_pieces(&Quantity::POSITION, |chunk| drop(std::hint::black_box(chunk)), |()| {})?;
                 }
             }
         }
@@ -114,7 +114,12 @@ pub fn ceiling(scene: &Scene, mode: Mode, limits: &Limits) -> f64 {
     let bytes = scene.precision().bytes() as f64;
     match (mode, limits.bus_bytes_per_second) {
         (Mode::Fused, _) => {
-            limits.additions_per_second / (3 + scene.gravity().iter().filter(|&&pull| pull != 0.0).count()) as f64
+            limits.additions_per_second
+                / (3 + scene
+                    .gravity()
+                    .iter()
+                    .filter(|&&acceleration| acceleration != 0.0)
+                    .count()) as f64
         }
         (Mode::Single, _) => limits.copy_bytes_per_second / (12.0 * bytes),
         (Mode::Readback, Some(bus)) => bus / (3.0 * bytes),

@@ -20,11 +20,11 @@ impl State {
         let mut positions = BTreeMap::new();
         // Sample by id, so that every device picks the same particles even if a sink has removed a few more on one.
         let stride = (simulation.scene().count_ever() as usize).div_ceil(200_000).min(1001) | 1;
-        simulation.each_piece(&Quantity::POSITION, |piece| {
+        simulation.each_piece(&Quantity::POSITION, |chunk| {
             positions.extend(
-                (0..piece.len)
-                    .filter(|&row| piece.id(row) % stride == 0)
-                    .map(|row| (piece.id(row), DVec3::from(piece.vector(Quantity::POSITION, row)))),
+                (0..chunk.len)
+                    .filter(|&row| chunk.id(row) % stride == 0)
+                    .map(|row| (chunk.id(row), DVec3::from(chunk.vector(Quantity::POSITION, row)))),
             );
         })?;
         Ok(Self {
@@ -33,12 +33,12 @@ impl State {
         })
     }
 
-    /// Returns whether 99% of the particles match `reference`, to within `share` of its mean displacement since
+    /// Returns whether 99% of the particles match `reference`, to within `fraction` of its mean displacement since
     /// `start`. The rest may differ because rounding makes a few particles bounce one step earlier or later.
-    pub fn follows(&self, reference: &Self, start: &Self, share: f64) -> bool {
-        let way = |(id, now): (&usize, &DVec3)| Some(now.distance(*start.positions.get(id)?));
-        let moved: Vec<f64> = reference.positions.iter().filter_map(way).collect();
-        let tolerance = share * moved.iter().sum::<f64>() / moved.len().max(1) as f64;
+    pub fn follows(&self, reference: &Self, start: &Self, fraction: f64) -> bool {
+        let displacement = |(id, now): (&usize, &DVec3)| Some(now.distance(*start.positions.get(id)?));
+        let moved: Vec<f64> = reference.positions.iter().filter_map(displacement).collect();
+        let tolerance = fraction * moved.iter().sum::<f64>() / moved.len().max(1) as f64;
         // Rounding can change where a feed inserts a particle, so only the particles present at the start are compared.
         let compared = reference
             .positions

@@ -78,8 +78,8 @@ pub fn exit_status_of(arguments: Vec<OsString>) -> u8 {
         None => World::ALONE,
         Some(Ok(world)) => world,
         Some(Err(error)) => {
-            if launch::is_later_copy() {
-                console::fall_silent();
+            if launch::is_later_rank() {
+                console::silence();
                 // A launcher kills all processes once one has failed, so give rank 0 time to print the error.
                 std::thread::sleep(std::time::Duration::from_secs(1));
             }
@@ -87,9 +87,9 @@ pub fn exit_status_of(arguments: Vec<OsString>) -> u8 {
         }
     };
     if !world.is_first() {
-        console::fall_silent();
+        console::silence();
     }
-    let own_failure = match Cli::try_parse_from(arguments).map_err(without_wild_guesses) {
+    let own_failure = match Cli::try_parse_from(arguments).map_err(without_poor_suggestions) {
         Ok(cli) => attempt(cli.command, world),
         // With a single process, let clap print the message, since it adds colours and sends help to stdout.
         Err(error) if world.is_alone() => {
@@ -108,7 +108,7 @@ pub fn exit_status_of(arguments: Vec<OsString>) -> u8 {
 
 /// Removes clap's poor suggestions. clap suggests any word with some letters in common, so a suggestion is kept only if
 /// it is a near miss or completes the typed word.
-fn without_wild_guesses(mut error: clap::Error) -> clap::Error {
+fn without_poor_suggestions(mut error: clap::Error) -> clap::Error {
     for (typed, guessed) in [
         (ContextKind::InvalidArg, ContextKind::SuggestedArg),
         (ContextKind::InvalidValue, ContextKind::SuggestedValue),

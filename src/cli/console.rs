@@ -13,7 +13,7 @@ use crate::wording::rounded;
 static IS_SILENT: AtomicBool = AtomicBool::new(false);
 
 /// Turns off all output from this process. Ranks other than 0 call it, so that each message appears once.
-pub fn fall_silent() {
+pub fn silence() {
     IS_SILENT.store(true, Relaxed);
 }
 
@@ -36,7 +36,7 @@ pub fn with_flags(message: &Message) -> String {
 }
 
 /// Returns a callback that moves `bar` to the simulation's step and prints each new warning.
-pub fn follower(bar: ProgressBar, simulation: &Simulation) -> impl FnMut(&Simulation) + use<> {
+pub fn progress_callback(bar: ProgressBar, simulation: &Simulation) -> impl FnMut(&Simulation) + use<> {
     let mut told = simulation.warnings().len();
     move |simulation| {
         bar.set_position(simulation.step());

@@ -42,7 +42,7 @@ fn one_or_three(text: &str, from_one: fn(f64) -> [f64; 3]) -> std::result::Resul
 }
 
 fn parse_gravity(text: &str) -> std::result::Result<Gravity, String> {
-    let vector = one_or_three(text, |pull| [pull; 3])?;
+    let vector = one_or_three(text, |acceleration| [acceleration; 3])?;
     Ok(if text.contains(',') {
         Gravity::Vector(Triple(vector))
     } else {

@@ -41,7 +41,7 @@ fn listen_to_console() {
     use windows_sys::Win32::System::Console::{CTRL_BREAK_EVENT, CTRL_C_EVENT, SetConsoleCtrlHandler};
     extern "system" fn handle(event: u32) -> i32 {
         if event != CTRL_C_EVENT && event != CTRL_BREAK_EVENT {
-            request_and_outwait();
+            request_and_block();
         }
         // Returning 0 passes the event on to the handler of `ctrlc`.
         0
@@ -52,7 +52,7 @@ fn listen_to_console() {
 
 /// Asks the run to stop, and blocks until the process ends, unless there is nothing to finish.
 #[cfg(any(windows, test))]
-fn request_and_outwait() {
+fn request_and_block() {
     REQUESTED.get_or_init(Instant::now);
     while DEFERRED.load(SeqCst) {
         std::thread::park();
@@ -73,7 +73,7 @@ mod tests {
     #[test]
     fn a_closing_console_asks_for_a_stop_and_waits_for_it() {
         super::defer();
-        let handler = std::thread::spawn(super::request_and_outwait);
+        let handler = std::thread::spawn(super::request_and_block);
         while !super::requested() {
             std::thread::yield_now();
         }

@@ -38,7 +38,7 @@ fn launched() -> Option<[usize; 2]> {
 }
 
 /// Returns whether a launcher started this process with a rank other than 0.
-pub fn is_later_copy() -> bool {
+pub fn is_later_rank() -> bool {
     launched().is_some_and(|[_, rank]| rank > 0)
 }
 
@@ -93,8 +93,8 @@ impl MpiFlag {
 }
 
 /// Fails unless `own` is the same text on all ranks. The error quotes the first line that differs, and ends with
-/// `way_out`.
-fn require_same(world: World, what: &str, own: &str, way_out: &str) -> Result<()> {
+/// `remedy`.
+fn require_same(world: World, what: &str, own: &str, remedy: &str) -> Result<()> {
     let checksums = world.all_gather(&[crc32fast::hash(own.as_bytes())]);
     let Some(other) = checksums.iter().position(|&checksum| checksum != checksums[0]) else {
         return Ok(());
@@ -103,7 +103,7 @@ fn require_same(world: World, what: &str, own: &str, way_out: &str) -> Result<()
     let texts: Vec<String> = world.all_gather_values(shown).into_iter().flatten().collect();
     let lines = |rank: usize| texts[rank].lines().chain(["nothing more"]);
     let (first, second) = lines(0).zip(lines(1)).find(|(a, b)| a != b).unwrap_or_default();
-    refuse!("the ranks have different {what}: rank 0 has `{first}`, and rank {other} has `{second}`; {way_out}")
+    refuse!("the ranks have different {what}: rank 0 has `{first}`, and rank {other} has `{second}`; {remedy}")
 }
 
 fn checksum_of(path: &Path) -> Result<u32> {

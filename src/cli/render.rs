@@ -1,9 +1,9 @@
-//! `motes render`, which runs a scene without a display and writes a picture or a clip through `Film`.
+//! `motes render`, which runs a scene without a display and writes a picture or a clip through `RenderJob`.
 
 use std::path::PathBuf;
 use std::time::Instant;
 
-use super::console::{Console, follower, print};
+use super::console::{Console, print, progress_callback};
 use super::flags::{CountFlag, DeviceFlags, SceneFlags, choose_device, parse_positive_count, set_up};
 use super::interrupt;
 use super::picture_flags::PictureFlags;
@@ -11,7 +11,7 @@ use crate::bench::median;
 use crate::checks::finite;
 use crate::error::Result;
 use crate::render::{check_size, drawing_gpu};
-use crate::run::Film;
+use crate::run::RenderJob;
 use crate::scene::time::steps_between_frames;
 use crate::simulation::Identity;
 use crate::simulation::Simulation;
@@ -75,7 +75,7 @@ pub fn execute(args: Args) -> Result<()> {
     args.picture.apply(&mut scene)?;
     scene.run.digits = args.digits.or(scene.run.digits);
     scene.run.check()?;
-    let mut film = Film::plan(
+    let mut job = RenderJob::plan(
         path.clone(),
         args.picture.size,
         args.fps,
@@ -83,33 +83,33 @@ pub fn execute(args: Args) -> Result<()> {
         args.overwrite,
     )?;
     if args.digits.is_some() {
-        film.require_folder()?;
+        job.require_folder()?;
     }
-    let size = film.size;
+    let size = job.size;
     let device = choose_device(&scene, args.console)?;
     let gpu = drawing_gpu(&device)?;
     check_size(&gpu, size)?;
     let mut simulation = Simulation::start(set_up(scene, &device, args.console)?, device)?;
-    film.orbit = args.orbit;
-    film.shows_legend = !args.picture.no_legend;
-    film.every = match args.interval {
+    job.orbit = args.orbit;
+    job.shows_legend = !args.picture.no_legend;
+    job.every = match args.interval {
         Some(interval) => Some(steps_between_frames(interval, simulation.scene().dt())?),
         None => args.every,
     };
 
     let last = simulation.scene().steps();
-    args.console.remarks(film.doubt_digits(last).as_slice());
-    let mut follow = follower(args.console.bar(0, last, "steps", None), &simulation);
+    args.console.remarks(job.digits_note(last).as_slice());
+    let mut follow = progress_callback(args.console.bar(0, last, "steps", None), &simulation);
     interrupt::defer();
-    let footage = film.shoot(&mut simulation, &gpu, &interrupt::requested, &mut follow)?;
-    let frames = footage.frames;
+    let rendered = job.render(&mut simulation, &gpu, &interrupt::requested, &mut follow)?;
+    let frames = rendered.frames;
     drop(follow);
 
     let particles = simulation.count();
     let drawn_on = Identity::of_adapter(&gpu.adapter);
     let simulated_on = simulation.device().identity();
     let total_seconds = started.elapsed().as_secs_f64();
-    let rate = particles as f64 / median(&footage.drawing_seconds);
+    let rate = particles as f64 / median(&rendered.drawing_seconds);
     if args.json {
         let summary = serde_json::json!({
             "particles": particles, "steps": last, "frames": frames, "width": size[0], "height": size[1], "simulated_on": simulated_on,

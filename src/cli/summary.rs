@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use serde::Serialize;
 
-use super::console::{Console, follower, print, tell};
+use super::console::{Console, print, progress_callback, tell};
 use super::interrupt;
 use super::traffic::TrafficSummary;
 use crate::error::{Error, Result};
@@ -75,7 +75,7 @@ pub fn run_and_report(
         quiet: console.quiet || shares_terminal,
     }
     .bar(first, last, "steps", steady_count);
-    let mut follow = follower(bar, simulation);
+    let mut follow = progress_callback(bar, simulation);
     let world = simulation.scene().world;
     // A signal to any rank stops all ranks at the same step.
     let interrupted = || world.any(interrupt::requested());

@@ -68,7 +68,7 @@ fn check_sources(overrides: &Overrides, has_arrays: bool) -> Result<()> {
     Ok(())
 }
 
-fn fields_named(name: &str) -> Result<&'static [Quantity]> {
+fn quantities_named(name: &str) -> Result<&'static [Quantity]> {
     Ok(match name {
         "positions" => &Quantity::POSITION,
         "velocities" => &Quantity::VELOCITY,
@@ -188,20 +188,20 @@ impl Session {
 
     /// Returns the named quantity row by row, as a frame would hold it, and the number of values per particle.
     pub fn read(&mut self, name: &str) -> Result<(Floats, usize)> {
-        let fields = fields_named(name)?;
-        let floats = match self.simulation.table(fields)? {
+        let quantities = quantities_named(name)?;
+        let floats = match self.simulation.table(quantities)? {
             Column::F32(values) => Floats::F32(values),
             Column::F64(values) => Floats::F64(values),
         };
-        Ok((floats, fields.len()))
+        Ok((floats, quantities.len()))
     }
 
     pub fn set(&mut self, name: &str, vectors: &[[f64; 3]]) -> Result<()> {
-        let Ok(fields) = fields_named(name)?.try_into() else {
+        let Ok(quantities) = quantities_named(name)?.try_into() else {
             refuse!("the {name} cannot change during a run; start a new one");
         };
         self.times_set += 1;
-        self.simulation.set_vectors(name, fields, vectors)
+        self.simulation.set_vectors(name, quantities, vectors)
     }
 
     /// Returns each statistic's name and value, and whether it is a count.

@@ -44,12 +44,12 @@ const PALETTE: [[u8; 3]; 7] = [
 /// The length of `colors` in `shaders/render/view.wgsl`.
 pub const COLORS: usize = 32;
 
-fn quantile(values: impl Iterator<Item = f64>, share: f64) -> f64 {
+fn quantile(values: impl Iterator<Item = f64>, fraction: f64) -> f64 {
     let mut values: Vec<f64> = values.collect();
     if values.is_empty() {
         return 0.0;
     }
-    let at = ((values.len() - 1) as f64 * share).round() as usize;
+    let at = ((values.len() - 1) as f64 * fraction).round() as usize;
     *values.select_nth_unstable_by(at, f64::total_cmp).1
 }
 
@@ -75,8 +75,9 @@ impl Extent {
     }
 
     fn widest(sample: &[Sampled]) -> Self {
-        let ends = [0, 1, 2]
-            .map(|axis| [0.01, 0.99].map(|share| quantile(sample.iter().map(|sampled| sampled.position[axis]), share)));
+        let ends = [0, 1, 2].map(|axis| {
+            [0.01, 0.99].map(|fraction| quantile(sample.iter().map(|sampled| sampled.position[axis]), fraction))
+        });
         let widest = ends.iter().map(|[low, high]| high - low).fold(0.0, f64::max);
         let axis = ends
             .iter()
@@ -109,12 +110,12 @@ fn sample(simulation: &mut Simulation) -> Result<Vec<Sampled>> {
         }
     }
     let stride = simulation.count().div_ceil(50_000);
-    simulation.each_piece(&Quantity::STORED, |piece| {
-        for row in (0..piece.len).step_by(stride) {
+    simulation.each_piece(&Quantity::STORED, |chunk| {
+        for row in (0..chunk.len).step_by(stride) {
             sample.push(Sampled {
-                position: piece.vector(Quantity::POSITION, row).into(),
-                velocity: piece.vector(Quantity::VELOCITY, row).into(),
-                radius: piece.get(Quantity::Radius, row),
+                position: chunk.vector(Quantity::POSITION, row).into(),
+                velocity: chunk.vector(Quantity::VELOCITY, row).into(),
+                radius: chunk.get(Quantity::Radius, row),
             });
         }
     })?;
@@ -182,16 +183,16 @@ impl Look {
         let gravity = DVec3::from(scene.gravity());
         let duration = scene.steps() as f64 * scene.dt();
         let sinks = scene.sink_zones();
-        let foreseen: Vec<f64> = match (scene.interaction(), sinks.is_empty()) {
+        let path_times: Vec<f64> = match (scene.interaction(), sinks.is_empty()) {
             (Some(_), _) => vec![0.0],
             (None, true) => vec![0.0, 0.5, 1.0],
             // A sink may end a flight early, so sample the early part of the path more densely.
             (None, false) => (0..=60).map(|part| (f64::from(part) / 60.0).powi(3)).collect(),
         };
         let path = |&Sampled { position, velocity, .. }: &Sampled| {
-            let later = foreseen[1..]
+            let later = path_times[1..]
                 .iter()
-                .map(move |share| position + (velocity + gravity * share * duration / 2.0) * share * duration);
+                .map(move |fraction| position + (velocity + gravity * fraction * duration / 2.0) * fraction * duration);
             let is_alive = |place: &DVec3| !sinks.iter().any(|sink| sink.holds(place.to_array()));
             std::iter::once(position).chain(later.take_while(is_alive))
         };

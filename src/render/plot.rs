@@ -13,7 +13,7 @@ use crate::wording::{plain, printable};
 
 const FONT: &str = "sans-serif";
 /// The largest number of bins in a line. A line with more points keeps only the minimum and maximum of each bin.
-const MOST_STRETCHES: usize = 2000;
+const MOST_BINS: usize = 2000;
 
 type Drawn = std::result::Result<(), Box<dyn std::error::Error>>;
 
@@ -118,11 +118,11 @@ fn axis_for(values: impl Iterator<Item = f64>, margin: f64) -> std::ops::Range<f
 fn thinned(times: &[f64], values: &[f64]) -> Vec<(f64, f64)> {
     let points: Vec<(f64, f64)> = times.iter().copied().zip(values.iter().copied()).collect();
     let mut kept = Vec::new();
-    for stretch in points.chunks(points.len().div_ceil(MOST_STRETCHES)) {
-        let by_value = |&a: &usize, &b: &usize| stretch[a].1.total_cmp(&stretch[b].1);
-        let mut ends = [(0..stretch.len()).min_by(by_value), (0..stretch.len()).max_by(by_value)];
+    for bin in points.chunks(points.len().div_ceil(MOST_BINS)) {
+        let by_value = |&a: &usize, &b: &usize| bin[a].1.total_cmp(&bin[b].1);
+        let mut ends = [(0..bin.len()).min_by(by_value), (0..bin.len()).max_by(by_value)];
         ends.sort_unstable();
-        kept.extend(ends.into_iter().flatten().map(|index| stretch[index]));
+        kept.extend(ends.into_iter().flatten().map(|index| bin[index]));
     }
     kept.dedup();
     kept

@@ -12,7 +12,7 @@ use super::passes::{render_pass, texture};
 use super::picture::Picture;
 use super::pipelines::{COLOR, DEPTH, Pipelines};
 use super::start_shades::StartingShades;
-use super::supply::Supply;
+use super::supply::ParticleBuffers;
 use super::view::{Canvas, View, box_edges, edges_in_eye};
 use super::walls::WallShapes;
 use crate::error::{Result, Setting, refuse};
@@ -49,7 +49,7 @@ struct Layers {
 
 pub struct Renderer {
     gpu: Gpu,
-    supply: Supply,
+    supply: ParticleBuffers,
     pipelines: Pipelines,
     layers: Option<Layers>,
     view: Storage,
@@ -75,7 +75,7 @@ impl Renderer {
 
     /// Creates a renderer for a simulation at any step, given the shades that were recorded at its start.
     pub fn with_shades(gpu: &Gpu, simulation: &mut Simulation, look: &Look, start: StartingShades) -> Result<Self> {
-        let supply = Supply::new(gpu, simulation, look, start.shades)?;
+        let supply = ParticleBuffers::new(gpu, simulation, look, start.shades)?;
         Ok(Self {
             pipelines: Pipelines::new(gpu, &supply.source(simulation).shader)?,
             supply,
@@ -175,7 +175,9 @@ impl Renderer {
             render_pass(encoder, &layers.solids, Some(&layers.depths), true);
         })?;
         for (part, properties) in source.parts.iter().zip(&self.supply.properties) {
-            let own = part.named().chain([("traits", properties), ("ids", &self.supply.ids)]);
+            let own = part
+                .named()
+                .chain([("properties", properties), ("ids", &self.supply.ids)]);
             let splat = self
                 .pipelines
                 .splat

@@ -20,12 +20,12 @@ impl StartingShades {
     }
 
     pub fn along(extent: Extent, simulation: &mut Simulation) -> Result<Self> {
-        let field = Quantity::POSITION[extent.axis];
+        let quantity = Quantity::POSITION[extent.axis];
         let mut shades = vec![0.5; simulation.scene().count()];
-        simulation.each_piece(&[field], |piece| {
-            for row in 0..piece.len {
-                if let Some(shade) = shades.get_mut(piece.id(row)) {
-                    *shade = extent.shade(piece.get(field, row));
+        simulation.each_piece(&[quantity], |chunk| {
+            for row in 0..chunk.len {
+                if let Some(shade) = shades.get_mut(chunk.id(row)) {
+                    *shade = extent.shade(chunk.get(quantity, row));
                 }
             }
         })?;

@@ -14,7 +14,7 @@ use crate::simulation::Device;
 use crate::simulation::Simulation;
 
 /// The GPU buffers of particle data that the renderer draws from.
-pub struct Supply {
+pub struct ParticleBuffers {
     gpu: Gpu,
     /// The rows, and the position and velocity buffers, of each uploaded part. It is empty if `is_local` is true.
     uploads: Vec<(Range<usize>, [Storage; 2])>,
@@ -52,18 +52,18 @@ fn write_rows<V: bytemuck::Pod>(
     values: &[V],
 ) -> Result<()> {
     let (rows, buffer) = part;
-    let shared = rows.start.max(first)..rows.end.min(first + values.len());
-    if shared.is_empty() {
+    let overlap = rows.start.max(first)..rows.end.min(first + values.len());
+    if overlap.is_empty() {
         return Ok(());
     }
     gpu.write(
         buffer,
-        (offset + shared.start - rows.start) * size_of::<V>(),
-        &values[shared.start - first..shared.end - first],
+        (offset + overlap.start - rows.start) * size_of::<V>(),
+        &values[overlap.start - first..overlap.end - first],
     )
 }
 
-impl Supply {
+impl ParticleBuffers {
     pub fn new(gpu: &Gpu, simulation: &mut Simulation, look: &Look, starting_shades: Vec<f32>) -> Result<Self> {
         let mut supply = Self {
             gpu: gpu.clone(),
@@ -118,20 +118,20 @@ impl Supply {
         for feed in scene.feeds() {
             feed_shades[feed.index] = look.start.shade(feed.region.at([0.5; 3])[look.start.axis]);
         }
-        let properties_of = |piece: Particles| {
+        let properties_of = |chunk: Particles| {
             let of_row = |row: usize| {
-                let group = piece.get(Quantity::Group, row) as usize - 1;
+                let group = chunk.get(Quantity::Group, row) as usize - 1;
                 // Atoms have no radius, so they are drawn about as large as the space that they occupy.
                 let room = || {
                     scene
                         .interaction()
                         .map_or(0.0, |law| 1.15 * law.room(&scene.groups[group], 0.0))
                 };
-                let radius = Some(piece.get(Quantity::Radius, row))
+                let radius = Some(chunk.get(Quantity::Radius, row))
                     .filter(|&radius| radius > 0.0)
                     .unwrap_or_else(room);
-                let shade = self.starting_shades.get(piece.id(row)).unwrap_or(&feed_shades[group]);
-                let material = piece.get(Quantity::Material, row) as usize;
+                let shade = self.starting_shades.get(chunk.id(row)).unwrap_or(&feed_shades[group]);
+                let material = chunk.get(Quantity::Material, row) as usize;
                 let color = look
                     .materials
                     .iter()
@@ -147,9 +147,9 @@ impl Supply {
                     },
                 ]
             };
-            let properties: Vec<[f32; 2]> = (0..piece.len).map(of_row).collect();
+            let properties: Vec<[f32; 2]> = (0..chunk.len).map(of_row).collect();
             for (part, buffer) in source.parts.iter().zip(&self.properties) {
-                write_rows(gpu, (&part.rows, buffer), 0, piece.first, &properties)?;
+                write_rows(gpu, (&part.rows, buffer), 0, chunk.first, &properties)?;
             }
             gpu.submit(|_| {})
                 .map(|_| properties.iter().map(|own| f64::from(own[0])).sum::<f64>())
@@ -193,27 +193,27 @@ impl Supply {
         {
             return Ok(());
         }
-        let fields = &Quantity::STORED[..if with_velocities { 6 } else { 3 }];
-        let upload = |piece: Particles| {
-            for (index, &field) in fields.iter().enumerate() {
+        let quantities = &Quantity::STORED[..if with_velocities { 6 } else { 3 }];
+        let upload = |chunk: Particles| {
+            for (index, &quantity) in quantities.iter().enumerate() {
                 let (zero, scale) = if index < 3 {
                     (self.origin[index], 1.0 / self.length)
                 } else {
                     (0.0, 1.0 / self.speed)
                 };
                 let narrow = |value: f64| ((value - zero) * scale) as f32;
-                let values: Vec<f32> = match piece.column(field) {
+                let values: Vec<f32> = match chunk.column(quantity) {
                     Some(column) => {
                         with_values!(column, values => values.iter().map(|value| narrow(value.wide())).collect())
                     }
-                    None => vec![0.0; piece.len],
+                    None => vec![0.0; chunk.len],
                 };
                 for (rows, buffers) in &self.uploads {
                     write_rows(
                         &self.gpu,
                         (rows, &buffers[index / 3]),
                         index % 3 * rows.len(),
-                        piece.first,
+                        chunk.first,
                         &values,
                     )?;
                 }
@@ -221,7 +221,7 @@ impl Supply {
             self.gpu.submit(|_| {}).map(drop)
         };
         let mut outcomes = Vec::new();
-        simulation.map_pieces(fields, upload, |outcome| outcomes.push(outcome))?;
+        simulation.map_pieces(quantities, upload, |outcome| outcomes.push(outcome))?;
         self.uploaded = Some((simulation.step(), with_velocities));
         outcomes.into_iter().collect()
     }

@@ -4,7 +4,7 @@ use glam::{DAffine3, DVec3};
 
 use super::camera::Camera;
 use super::look::{COLORS, Look};
-use super::supply::Supply;
+use super::supply::ParticleBuffers;
 use crate::gpu::Source;
 use crate::scene::ColorBy;
 use crate::simulation::Simulation;
@@ -64,7 +64,7 @@ impl Canvas {
 }
 
 impl View {
-    pub fn new(supply: &Supply, source: &Source, look: &Look, canvas: &Canvas) -> Self {
+    pub fn new(supply: &ParticleBuffers, source: &Source, look: &Look, canvas: &Canvas) -> Self {
         let camera = look.camera;
         let scene_size = look.region.longest_side();
         let narrow = |vector: DVec3| vector.as_vec3().to_array();

@@ -71,13 +71,13 @@ pub struct EarlierRows {
     /// The checksums of the rows before the checkpoint's step.
     checksums: Checksums,
     /// The byte offset at which the rows before the checkpoint's step end.
-    kept: u64,
+    kept_end: u64,
     /// The row at the checkpoint's step, if the file has one.
     at_checkpoint: Option<Vec<u8>>,
     /// The step and text of the last complete row.
     last: Option<(u64, Vec<u8>)>,
     /// The byte offset at which the last complete row ends.
-    whole: u64,
+    complete_end: u64,
     /// Whether `check` found that the rows belong to another run.
     is_foreign: bool,
 }
@@ -99,14 +99,14 @@ impl EarlierRows {
         let header = next_line()?;
         let mut checksums = Checksums::default();
         let (mut at_checkpoint, mut last) = (None, None);
-        let [mut kept, mut whole] = [header.len() as u64; 2];
+        let [mut kept_end, mut complete_end] = [header.len() as u64; 2];
         loop {
             let row = next_line()?;
             let Some(row_step) = step_of(&row) else { break };
-            whole += row.len() as u64;
+            complete_end += row.len() as u64;
             if row_step < step {
                 checksums.add(row_step, &row);
-                kept = whole;
+                kept_end = complete_end;
             } else if row_step == step {
                 at_checkpoint = Some(row.clone());
             }
@@ -117,10 +117,10 @@ impl EarlierRows {
             path: path.to_owned(),
             header,
             checksums,
-            kept,
+            kept_end,
             at_checkpoint,
             last,
-            whole,
+            complete_end,
             is_foreign: false,
         }))
     }
@@ -207,13 +207,13 @@ impl EarlierRows {
         let is_at_frame = step.is_multiple_of(scene.run.every()) || step == scene.steps();
         if let Some(row) = self.at_checkpoint.as_ref().filter(|_| is_at_frame) {
             self.checksums.add(step, row);
-            self.kept += row.len() as u64;
+            self.kept_end += row.len() as u64;
         }
         // Another run can match this one up to the checkpoint and differ after it, so compare the later rows too.
         let compares =
             has_later_rows && expected.checksums.is_some() && expected.repeats && !overwrite && step < scene.steps();
-        let end = if compares { self.whole } else { self.kept };
-        let file = StatsFile::continued(self.file, &self.path, self.checksums, self.kept..end)?;
+        let end = if compares { self.complete_end } else { self.kept_end };
+        let file = StatsFile::continued(self.file, &self.path, self.checksums, self.kept_end..end)?;
         Ok((file, warning))
     }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::folder::Leftovers;
-use super::names::{Numbered, doubt_digits};
+use super::names::{Numbered, digits_note};
 use super::paths::{check_creatable, check_replaceable};
 use crate::error::{Error, Remark, Result, Setting, refuse};
 use crate::gpu::Gpu;
@@ -17,7 +17,7 @@ use crate::simulation::Simulation;
 const CLIP_SECONDS: u64 = 5;
 
 /// The settings and the checked output path of one `motes render` command.
-pub struct Film {
+pub struct RenderJob {
     pub size: [u32; 2],
     /// The number of steps between frames. `None` chooses it so that the clip lasts about `CLIP_SECONDS`.
     pub every: Option<u64>,
@@ -31,13 +31,13 @@ pub struct Film {
     leftovers: Option<Leftovers>,
 }
 
-pub struct Footage {
+pub struct RenderSummary {
     pub frames: u64,
     /// The drawing time of each of the first thousand frames.
     pub drawing_seconds: Vec<f64>,
 }
 
-impl Film {
+impl RenderJob {
     /// Fills in the default size and frame rate, and checks that the output can be written.
     pub fn plan(path: PathBuf, size: Option<[u32; 2]>, fps: Option<u32>, digits: u32, overwrite: bool) -> Result<Self> {
         let kind = Kind::of(&path)?;
@@ -81,18 +81,18 @@ impl Film {
     }
 
     /// Returns a note if the names of the PNGs would not sort in step order.
-    pub fn doubt_digits(&self, last_step: u64) -> Option<Remark> {
-        doubt_digits(self.digits, last_step).filter(|_| self.kind == Kind::Folder)
+    pub fn digits_note(&self, last_step: u64) -> Option<Remark> {
+        digits_note(self.digits, last_step).filter(|_| self.kind == Kind::Folder)
     }
 
     /// Runs the simulation to its last step, and draws and writes each frame.
-    pub fn shoot(
+    pub fn render(
         self,
         simulation: &mut Simulation,
         gpu: &Gpu,
         interrupted: &dyn Fn() -> bool,
         progress: &mut dyn FnMut(&Simulation),
-    ) -> Result<Footage> {
+    ) -> Result<RenderSummary> {
         let mut look = Look {
             shows_legend: self.shows_legend,
             ..Look::new(simulation)?
@@ -136,7 +136,7 @@ impl Film {
             clip.add(&Numbered::frame(step, "png").name(self.digits), picture)
                 .map_err(|error| if interrupted() { stopped(step) } else { error })?;
         }
-        Ok(Footage {
+        Ok(RenderSummary {
             frames: clip.finish()?,
             drawing_seconds,
         })

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use super::folder::numbered_in;
 use super::names::Numbered;
-use super::outlet::{Job, Outlet, Series};
+use super::outlet::{Job, Series, WriterThread};
 use crate::error::{Result, Setting, refuse};
 use crate::formats::{AtomicFile, Encoded, Encoder, Format, Frame, Layout, encode_walls};
 use crate::geometry::{Boundary, Region};
@@ -114,9 +114,9 @@ pub fn write_frame(path: &Path, layout: Layout, simulation: &mut Simulation) -> 
     let quantities = layout.quantities();
     let frame = frame(simulation, layout.format)?;
     let encoder = Encoder::new(&Arc::new(layout), &frame, true);
-    let encode = |piece: Particles| {
+    let encode = |chunk: Particles| {
         let mut bytes = Encoded::default();
-        encoder.encode(&piece, &mut bytes);
+        encoder.encode(&chunk, &mut bytes);
         bytes
     };
     let mut file = AtomicFile::create(path)?;
@@ -188,7 +188,7 @@ impl FrameWriter {
             due: Instant::now(),
             has_walls: !simulation.walls().is_empty(),
         });
-        let outlet = Outlet {
+        let outlet = WriterThread {
             folder: (!layout.streamed).then(|| folder.to_owned()),
             extension: layout.format.extension(),
             digits,
@@ -225,7 +225,7 @@ impl FrameWriter {
         let quantities = self.layout.quantities();
         simulation.prepare_to_read(&quantities)?;
         if !simulation.properties().world.is_alone() && simulation.count() > 0 {
-            return self.write_together(simulation, &encoder);
+            return self.write_on_ranks(simulation, &encoder);
         }
         // Encoding a binary chunk on the CPU is only a copy. Doing that here, while the chunk is in this core's cache,
         // costs less than handing it to another thread.
@@ -242,13 +242,13 @@ impl FrameWriter {
                 return Ok(());
             }
             let is_last = rows.end == simulation.count();
-            let piece = simulation.read(&quantities, rows)?;
+            let chunk = simulation.read(&quantities, rows)?;
             let mut out = self.spare.try_recv().unwrap_or_default();
             let encoder = encoder.clone();
             let (done, bytes) = channel();
             let encode = move || {
-                let encoded = piece().map(|piece| {
-                    encoder.encode(&piece, &mut out);
+                let encoded = chunk().map(|chunk| {
+                    encoder.encode(&chunk, &mut out);
                     out
                 });
                 _ = done.send(encoded);
@@ -258,7 +258,7 @@ impl FrameWriter {
             } else {
                 rayon::spawn_fifo(encode)
             }
-            self.send(Job::Piece {
+            self.send(Job::Chunk {
                 step: simulation.step(),
                 bytes,
                 frame_bytes: self.layout.binary_bytes(),
@@ -271,15 +271,15 @@ impl FrameWriter {
 
     /// Writes a frame on several ranks. Each rank encodes the chunks whose home rank it is, and rank 0 writes them in
     /// order.
-    fn write_together(&mut self, simulation: &mut Simulation, encoder: &Encoder) -> Result<()> {
+    fn write_on_ranks(&mut self, simulation: &mut Simulation, encoder: &Encoder) -> Result<()> {
         let quantities = self.layout.quantities();
         let step = simulation.step();
         let catalogue = Catalogue::of(simulation.properties());
-        let encode = |(own, piece): (&OwnPiece, Pending)| {
-            let mut piece = piece()?;
-            piece.first = own.first;
+        let encode = |(own, chunk): (&OwnPiece, Pending)| {
+            let mut chunk = chunk()?;
+            chunk.first = own.first;
             let mut bytes = Encoded::default();
-            encoder.encode(&piece, &mut bytes);
+            encoder.encode(&chunk, &mut bytes);
             Ok(bytes.packed())
         };
         let make = |pieces: &[OwnPiece]| {
@@ -294,7 +294,7 @@ impl FrameWriter {
             let (done, bytes) = channel();
             _ = done.send(Ok(encoded));
             left -= 1;
-            self.send(Job::Piece {
+            self.send(Job::Chunk {
                 step,
                 bytes,
                 frame_bytes: self.layout.binary_bytes(),

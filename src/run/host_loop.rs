@@ -44,7 +44,7 @@ impl Outputs {
             FrameWriter::flush(frames)?;
         }
         if let Some(stats) = &self.stats {
-            stats.vouch(simulation.step(), progress);
+            stats.sync_and_record(simulation.step(), progress);
         }
         simulation.save_run(path, progress)
     }

@@ -22,7 +22,7 @@ mod places;
 mod plan;
 mod stats_file;
 
-pub use film::Film;
+pub use film::RenderJob;
 pub use folder::RECORD;
 pub use frames::{layout as frame_layout, write_frame};
 pub use paths::{check_creatable, check_replaceable, is_stdout, same_file};

@@ -49,7 +49,7 @@ impl<'a> Numbered<'a> {
 }
 
 /// Returns a note if `last_step` has more than `digits` digits, so that the frames' names would not sort in step order.
-pub fn doubt_digits(digits: u32, last_step: u64) -> Option<Remark> {
+pub fn digits_note(digits: u32, last_step: u64) -> Option<Remark> {
     let needed = last_step.checked_ilog10()? + 1;
     (needed > digits).then(|| {
         Remark::Note(message!(

@@ -6,7 +6,7 @@ use super::earlier_rows::{EarlierRows, Totals};
 use super::folder::{self, INPUT_COPY, Leftovers, Renaming};
 use super::frames::{self, FrameWriter};
 use super::host_loop::Outputs;
-use super::paths::{check_creatable, check_ordinary, check_replaceable, is_stdout, whole_path};
+use super::paths::{absolute_path, check_creatable, check_ordinary, check_replaceable, is_stdout};
 use super::plan::Plan;
 use super::stats_file::StatsFile;
 use crate::checkpoint::Progress;
@@ -84,8 +84,8 @@ impl Plan {
             .each_ref()
             .map(|place| place.as_ref()?.relative_to(checkpoint));
         Progress {
-            output: self.request.folder.as_deref().map(whole_path),
-            stats: self.request.stats.as_deref().map(whole_path),
+            output: self.request.folder.as_deref().map(absolute_path),
+            stats: self.request.stats.as_deref().map(absolute_path),
             checkpoint_every: self.request.checkpoint_every,
             has_relative_paths: true,
             relative_output,

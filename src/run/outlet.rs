@@ -14,7 +14,7 @@ use crate::system::time_at;
 /// An entry in the writer thread's queue. Jobs are handled in order.
 pub enum Job {
     /// One chunk of a frame's rows.
-    Piece {
+    Chunk {
         step: u64,
         /// The channel on which the chunk arrives once it has been encoded.
         bytes: Receiver<Result<Encoded>>,
@@ -24,10 +24,7 @@ pub enum Job {
         is_last: bool,
     },
     /// The wall file that accompanies a `vtp` frame.
-    Walls {
-        step: u64,
-        bytes: Vec<u8>,
-    },
+    Walls { step: u64, bytes: Vec<u8> },
     /// A request to update the indexes and reply, which shows that all earlier jobs are done.
     Flush(Sender<()>),
 }
@@ -43,7 +40,7 @@ pub struct Series {
 }
 
 /// The state of the writer thread.
-pub struct Outlet {
+pub struct WriterThread {
     /// The output folder, or `None` for stdout.
     pub folder: Option<PathBuf>,
     pub extension: &'static str,
@@ -55,7 +52,7 @@ pub struct Outlet {
     pub recycle: Sender<Encoded>,
 }
 
-impl Outlet {
+impl WriterThread {
     pub fn run(mut self, jobs: Receiver<Job>) -> Result<()> {
         let result = jobs.into_iter().try_for_each(|job| match job {
             Job::Flush(done) => {
@@ -67,7 +64,7 @@ impl Outlet {
                 Some(folder) => AtomicFile::write_whole(&folder.join(Numbered::walls(step).name(self.digits)), &bytes),
                 None => Ok(()),
             },
-            Job::Piece {
+            Job::Chunk {
                 step,
                 bytes,
                 frame_bytes,

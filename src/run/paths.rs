@@ -10,18 +10,18 @@ pub fn is_stdout(path: &Path) -> bool {
 }
 
 /// Returns the absolute form of `path`, but leaves `-` (stdout) as it is.
-pub fn whole_path(path: &Path) -> PathBuf {
+pub fn absolute_path(path: &Path) -> PathBuf {
     match std::path::absolute(path) {
-        Ok(whole) if !is_stdout(path) => whole,
+        Ok(absolute) if !is_stdout(path) => absolute,
         _ => path.to_owned(),
     }
 }
 
 /// Returns the absolute path with symbolic links resolved. The last components need not exist yet.
 pub fn resolved(path: &Path) -> Option<PathBuf> {
-    let whole = std::path::absolute(path).ok()?;
-    let through = |start: &Path| Some(start.canonicalize().ok()?.join(whole.strip_prefix(start).ok()?));
-    whole.ancestors().find_map(through)
+    let absolute = std::path::absolute(path).ok()?;
+    let through = |start: &Path| Some(start.canonicalize().ok()?.join(absolute.strip_prefix(start).ok()?));
+    absolute.ancestors().find_map(through)
 }
 
 pub fn same_file(a: &Path, b: &Path) -> bool {

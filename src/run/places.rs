@@ -33,13 +33,13 @@ impl Place {
     /// for the user if its location had to be inferred.
     pub fn saved(progress: &Progress, checkpoint: &Path) -> [Option<(Self, Option<Remark>)>; 2] {
         let checkpoint = resolved(checkpoint).unwrap_or_default();
-        let home = checkpoint.parent().unwrap_or(Path::new(""));
-        let find = |whole: &Option<PathBuf>, relative: &Option<PathBuf>, marker: Option<&str>| {
-            let whole = whole.as_deref()?;
+        let checkpoint_folder = checkpoint.parent().unwrap_or(Path::new(""));
+        let find = |absolute: &Option<PathBuf>, relative: &Option<PathBuf>, marker: Option<&str>| {
+            let absolute = absolute.as_deref()?;
             Some(match relative {
-                Some(relative) => (Self::moving(joined(home, relative)), None),
-                None if progress.has_relative_paths || is_stdout(whole) => (Self::given(whole), None),
-                None => Self::inferred(whole, marker, home),
+                Some(relative) => (Self::moving(joined(checkpoint_folder, relative)), None),
+                None if progress.has_relative_paths || is_stdout(absolute) => (Self::given(absolute), None),
+                None => Self::inferred(absolute, marker, checkpoint_folder),
             })
         };
         [
@@ -57,18 +57,17 @@ impl Place {
 
     /// Locates an output of an older checkpoint, which stores only absolute paths.
     ///
-    /// The run's folder is assumed to have been copied if a suffix of the stored path also leads to a file from `home`,
-    /// the checkpoint's folder, or from one of its ancestors. For a folder of frames, `marker` names a file that the
-    /// folder must contain.
-    fn inferred(whole: &Path, marker: Option<&str>, home: &Path) -> (Self, Option<Remark>) {
-        let original = in_real_folder(whole).unwrap_or_else(|| whole.to_owned());
-        let is_there = |twin: &PathBuf| marker.map_or(twin.clone(), |marker| twin.join(marker)).is_file();
+    /// The run's folder is assumed to have been copied if a suffix of the stored path also leads to a file from
+    /// `checkpoint_folder` or one of its ancestors. For a folder of frames, `marker` names a file that it must contain.
+    fn inferred(absolute: &Path, marker: Option<&str>, checkpoint_folder: &Path) -> (Self, Option<Remark>) {
+        let original = in_real_folder(absolute).unwrap_or_else(|| absolute.to_owned());
+        let is_there = |copy: &PathBuf| marker.map_or(copy.clone(), |marker| copy.join(marker)).is_file();
         let mut endings: Vec<&Path> = original
             .ancestors()
             .flat_map(|start| original.strip_prefix(start))
             .collect();
         endings.reverse();
-        let twin = home
+        let copy = checkpoint_folder
             .ancestors()
             .take_while(|around| !original.starts_with(around))
             .flat_map(|around| {
@@ -78,28 +77,28 @@ impl Place {
                     .map(move |ending| around.join(ending))
             })
             .find(is_there);
-        let Some(twin) = twin else {
+        let Some(copy) = copy else {
             let place = Self {
-                path: whole.to_owned(),
-                is_relative: original.starts_with(home),
+                path: absolute.to_owned(),
+                is_relative: original.starts_with(checkpoint_folder),
             };
             return (place, None);
         };
         let note = message!(
             "the run's folder seems to have been copied or moved, so the run goes on in {} and not in {}",
-            twin.display(),
-            whole.display()
+            copy.display(),
+            absolute.display()
         );
-        (Self::moving(twin), Some(Remark::Note(note)))
+        (Self::moving(copy), Some(Remark::Note(note)))
     }
 }
 
 /// Returns the absolute path with every symbolic link resolved, except a link in the last component.
 fn in_real_folder(path: &Path) -> Option<PathBuf> {
-    let whole = std::path::absolute(path).ok()?;
-    match whole.parent().zip(whole.file_name()) {
+    let absolute = std::path::absolute(path).ok()?;
+    match absolute.parent().zip(absolute.file_name()) {
         Some((folder, name)) => Some(resolved(folder)?.join(name)),
-        None => resolved(&whole),
+        None => resolved(&absolute),
     }
 }
 

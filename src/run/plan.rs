@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use super::earlier_rows::Expected;
 use super::folder::{self, INPUT_COPY, Leftovers};
 use super::frames;
-use super::names::doubt_digits;
-use super::paths::{check_replaceable, is_stdout, same_file, whole_path};
+use super::names::digits_note;
+use super::paths::{absolute_path, check_replaceable, is_stdout, same_file};
 use super::places::Place;
 use crate::checkpoint::Progress;
 use crate::error::{Remark, Result, Setting, message, refuse};
@@ -224,7 +224,7 @@ impl Plan {
         scene.run.version = Some(env!("CARGO_PKG_VERSION").to_owned());
         scene.run.device = Some(identity.label());
         if !self.is_resumed {
-            self.pin_inputs(scene);
+            self.resolve_inputs(scene);
         }
         if let Some((expected, saved)) = self.expected_rows.as_mut().zip(self.saved_settings.as_ref()) {
             let deciding = |run: &RunSettings| (run.every(), run.precision, run.version.clone(), run.device.clone());
@@ -257,24 +257,24 @@ impl Plan {
             )));
         }
         self.remarks
-            .extend(doubt_digits(scene.run.digits(), scene.steps()).filter(|_| !layout.streamed));
+            .extend(digits_note(scene.run.digits(), scene.steps()).filter(|_| !layout.streamed));
         self.layout = Some(layout);
         Ok(())
     }
 
     /// Replaces each input path in the scene with an absolute one. Particles from a pipe refer to their copy in the
     /// output folder.
-    fn pin_inputs(&mut self, scene: &mut Scene) {
+    fn resolve_inputs(&mut self, scene: &mut Scene) {
         let tables = scene.pair.iter_mut().flat_map(|pair| pair.files_mut());
         for file in scene.walls.iter_mut().filter_map(|wall| wall.file_mut()).chain(tables) {
-            *file = file.canonicalize().unwrap_or_else(|_| whole_path(file));
+            *file = file.canonicalize().unwrap_or_else(|_| absolute_path(file));
         }
         let material_names = scene.material_names();
         let mut first_row = 0;
         for (number, group) in (1u32..).zip(&mut scene.groups) {
             if let Some(file) = &group.file {
                 match file.canonicalize() {
-                    Ok(whole) if whole.is_file() && !is_stdout(file) => group.file = Some(whole),
+                    Ok(absolute) if absolute.is_file() && !is_stdout(file) => group.file = Some(absolute),
                     _ => {
                         *group = Group {
                             file: Some(INPUT_COPY.into()),

@@ -78,7 +78,7 @@ pub fn open_locked(path: &Path) -> Result<File> {
 }
 
 /// Truncates a regular file to `length` bytes and seeks to its end. Pipes and devices are left alone.
-fn cut(mut file: &File, length: u64) -> std::io::Result<()> {
+fn truncate_to(mut file: &File, length: u64) -> std::io::Result<()> {
     if file.metadata()?.is_file() {
         file.set_len(length)?;
         file.seek(SeekFrom::End(0))?;
@@ -126,7 +126,7 @@ impl StatsFile {
     /// Continues `file` from the start of `unconfirmed`, and truncates it at the end of that range. The rows within the
     /// range stay in the file, and the run fails if it produces different rows for their steps.
     pub fn continued(file: File, path: &Path, checksums: Checksums, unconfirmed: std::ops::Range<u64>) -> Result<Self> {
-        cut(&file, unconfirmed.end).map_err(|error| Error::writing(path, error).before_start())?;
+        truncate_to(&file, unconfirmed.end).map_err(|error| Error::writing(path, error).before_start())?;
         Ok(Self {
             checksums,
             unconfirmed: unconfirmed.clone(),
@@ -185,13 +185,13 @@ impl StatsFile {
         }
         if !is_there || is_last || self.unconfirmed.is_empty() {
             self.unconfirmed.end = self.unconfirmed.start;
-            cut(file, self.unconfirmed.end).map_err(fail)?;
+            truncate_to(file, self.unconfirmed.end).map_err(fail)?;
         }
         Ok(is_there)
     }
 
     /// Syncs the rows to disk, and stores their checksums in `progress`, which is about to be saved at `step`.
-    pub fn vouch(&self, step: u64, progress: &mut Progress) {
+    pub fn sync_and_record(&self, step: u64, progress: &mut Progress) {
         if let Out::File(file) = &self.out {
             // Ignore the error: a pipe or a device cannot be synced, and holds no data that could be lost.
             _ = file.sync_data();

@@ -146,7 +146,7 @@ impl Controls<'_> {
 #[cfg(test)]
 mod tests {
     #[test]
-    fn the_panel_has_letters_to_write_with() {
+    fn the_default_font_has_the_glyphs_of_the_key_list() {
         let text = super::KEYS.map(|(key, effect)| format!("{key}{effect}")).concat();
         let mut output = egui::Context::default().run_ui(Default::default(), |ui| {
             assert!(ui.fonts_mut(|fonts| fonts.has_glyphs(&egui::FontId::default(), &text)));

@@ -93,7 +93,7 @@ impl Graph {
         let values = || self.rows.iter().map(|(_, values)| values[self.shown]);
         let low = values().fold(f64::INFINITY, f64::min);
         let high = values().fold(f64::NEG_INFINITY, f64::max);
-        let share = |value: f64, low: f64, high: f64| {
+        let fraction = |value: f64, low: f64, high: f64| {
             if high > low {
                 ((value - low) / (high - low)) as f32
             } else {
@@ -103,8 +103,8 @@ impl Graph {
         let inner = frame.shrink(4.0);
         let point = |((time, _), value): (&(f64, Vec<f64>), f64)| {
             pos2(
-                inner.left() + inner.width() * share(*time, *start, *end),
-                inner.bottom() - inner.height() * share(value, low, high),
+                inner.left() + inner.width() * fraction(*time, *start, *end),
+                inner.bottom() - inner.height() * fraction(value, low, high),
             )
         };
         painter.line(

@@ -344,13 +344,13 @@ impl<'a> Viewer<'a> {
     fn lay_out_panel(&mut self, every: usize) -> Result<Duration> {
         let mut scene = self.simulation.scene().clone();
         let vertical = self.look.camera.vertical;
-        let pull_of = |scene: &Scene| 0.0 - vertical.dot(scene.gravity().into());
-        let mut gravity = pull_of(&scene);
+        let downward_gravity = |scene: &Scene| 0.0 - vertical.dot(scene.gravity().into());
+        let mut gravity = downward_gravity(&scene);
         let mut restitution = scene.restitution();
         let mut speed = self.playback.speed;
         let usual_speed = Playback::new(&self.starting_scene).speed;
-        let usual_gravity = Some(pull_of(&self.starting_scene).abs())
-            .filter(|&pull| pull > 0.0)
+        let usual_gravity = Some(downward_gravity(&self.starting_scene).abs())
+            .filter(|&acceleration| acceleration > 0.0)
             .unwrap_or(0.1 * self.look.region.longest_side() / (usual_speed * usual_speed));
         let bounces = scene.contact.is_some() || scene.boundary().contains(&Boundary::Wall);
         let mut controls = Controls {
@@ -379,7 +379,7 @@ impl<'a> Viewer<'a> {
         } else {
             self.playback.speed
         };
-        if gravity != pull_of(&scene) || restitution != scene.restitution() {
+        if gravity != downward_gravity(&scene) || restitution != scene.restitution() {
             let level = DVec3::from(scene.gravity()).reject_from_normalized(vertical);
             scene.gravity = Gravity::Vector(Triple((level - vertical * gravity).into()));
             let changed = if bounces {
