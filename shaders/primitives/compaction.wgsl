@@ -28,7 +28,7 @@ struct Copy {
 @group(0) @binding(4) var<storage, read_write> workgroups_done: atomic<u32>;
 
 @compute @workgroup_size(WORKGROUP)
-fn sift(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+fn compact(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     if lane == 0u {
         atomicAdd(&workgroups_done, 1u);
     }

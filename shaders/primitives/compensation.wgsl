@@ -15,8 +15,8 @@ fn fenced(value: vec3<f32>, zero: u32) -> vec3<f32> {
 }
 
 fn add_with_compensation(value: vec3<f32>, compensation: vec3<f32>, change: vec3<f32>, zero: u32) -> Sum {
-    let owed = fenced(change + compensation, zero);
-    let sum = fenced(value + owed, zero);
-    let taken = fenced(sum - value, zero);
-    return Sum(sum, owed - taken);
+    let corrected = fenced(change + compensation, zero);
+    let sum = fenced(value + corrected, zero);
+    let added = fenced(sum - value, zero);
+    return Sum(sum, corrected - added);
 }

@@ -14,11 +14,11 @@ struct Gather {
 @group(0) @binding(0) var<uniform> gather: Gather;
 @group(0) @binding(1) var<storage, read> indices: array<u32>;
 @group(0) @binding(2) var<storage, read> column: array<u32>;
-@group(0) @binding(3) var<storage, read_write> picked: array<u32>;
+@group(0) @binding(3) var<storage, read_write> gathered: array<u32>;
 @group(0) @binding(4) var<storage, read_write> workgroups_done: atomic<u32>;
 
 @compute @workgroup_size(WORKGROUP)
-fn copy_out(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+fn gather_values(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     if lane == 0u {
         atomicAdd(&workgroups_done, 1u);
     }
@@ -28,6 +28,6 @@ fn copy_out(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_inv
     }
     let source = gather.source_start + indices[own] * gather.words;
     for (var word = 0u; word < gather.words; word++) {
-        picked[own * gather.words + word] = column[source + word];
+        gathered[own * gather.words + word] = column[source + word];
     }
 }

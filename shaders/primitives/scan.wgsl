@@ -64,14 +64,14 @@ fn sum_blocks(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation
 // The second dispatch, of one workgroup, replaces the totals with their exclusive prefix sums.
 @compute @workgroup_size(LANES)
 fn scan_sums(@builtin(local_invocation_index) lane: u32) {
-    let share = (blocks() + LANES - 1u) / LANES;
-    let end = min((lane + 1u) * share, blocks());
+    let blocks_per_lane = (blocks() + LANES - 1u) / LANES;
+    let end = min((lane + 1u) * blocks_per_lane, blocks());
     var own = 0u;
-    for (var block = lane * share; block < end; block++) {
+    for (var block = lane * blocks_per_lane; block < end; block++) {
         own += block_sums[block];
     }
     var sum = sum_before(lane, own);
-    for (var block = lane * share; block < end; block++) {
+    for (var block = lane * blocks_per_lane; block < end; block++) {
         let value = block_sums[block];
         block_sums[block] = sum;
         sum += value;

@@ -48,7 +48,7 @@ fn holds(zone: Zone, index: u32) -> bool {
     return in_shape != (zone.is_outside != 0u);
 }
 
-fn sign_in(lane: u32) {
+fn count_workgroup(lane: u32) {
     if lane == 0u {
         atomicAdd(&findings.workgroups_done, 1u);
     }
@@ -73,7 +73,7 @@ fn record_speeds(index: u32) {
 // are still counted.
 @compute @workgroup_size(WORKGROUP)
 fn find(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    sign_in(lane);
+    count_workgroup(lane);
     let index = part.first + thread.x;
     if index >= part.end {
         return;
@@ -99,7 +99,7 @@ fn bin_at(point: vec3<f32>) -> vec3<u32> {
 // Sets `findings.words[ball]` to 1 for each ball that a particle overlaps.
 @compute @workgroup_size(WORKGROUP)
 fn block(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
-    sign_in(lane);
+    count_workgroup(lane);
     let index = part.first + thread.x;
     if index >= part.end {
         return;

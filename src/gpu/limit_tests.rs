@@ -87,7 +87,7 @@ fn tiny_limits_change_neither_the_results_nor_the_picture() {
 }
 
 #[test]
-fn several_times_what_one_binding_holds_gives_the_same_results_and_picture() {
+fn paged_buffers_give_the_same_results_and_picture() {
     let Some(roomy) = open() else { return };
     if roomy.most_bindings() < 32 {
         _ = writeln!(std::io::stderr(), "SKIPPED pages: the adapter has too few bindings");
@@ -106,7 +106,7 @@ fn several_times_what_one_binding_holds_gives_the_same_results_and_picture() {
 }
 
 #[test]
-fn particles_come_and_go_across_chunks_and_dispatches() {
+fn feeds_and_sinks_give_the_same_results_under_small_limits() {
     let Some(roomy) = open() else { return };
     let zones = "[[sinks]]\nregion = { min = [0, 0, 0], max = [3, 12, 12] }\n[[gauges]]\nregion = { min = [4, 0, 0], max = [9, 9, 9] }";
     let feed =

@@ -42,7 +42,7 @@ pub fn setup_of(text: &str) -> Setup {
 }
 
 #[test]
-fn a_download_that_the_device_dropped_is_not_taken_for_the_one_before() {
+fn a_dropped_download_fails_instead_of_returning_stale_bytes() {
     let Some(gpu) = open() else { return };
     let ring = Ring::new(&gpu);
     let buffer = gpu.storage_with(&[7u32]).unwrap();
@@ -65,7 +65,7 @@ fn a_wait_that_times_out_goes_on_waiting() {
         .kernel("add");
     let bound = kernel.bind(&[("sums", &sums)]).unwrap();
     let submission = gpu.compute(|pass| bound.dispatch(pass, [1024, 1])).unwrap();
-    gpu.wait_in_turns(submission, std::time::Duration::from_micros(1))
+    gpu.wait_by_polling(submission, std::time::Duration::from_micros(1))
         .unwrap();
     assert!(Ring::new(&gpu).fetch::<f32>(&sums, 0..1).unwrap()[0] > 1.0);
     assert_eq!([0.5, 0.01, 1e-5].map(limits::repeats_for), [1, 3, 64]);

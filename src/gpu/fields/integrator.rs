@@ -33,7 +33,7 @@ const MOST_STEPS_UNCHECKED: u64 = 1 << 24;
 const FEWEST_STEPS: u64 = 512;
 const FEWEST_PARTICLES: usize = 1 << 14;
 /// The cost of loading and storing a particle, in steps.
-const STEPS_OF_A_TRIP: u64 = 8;
+const LOAD_COST_IN_STEPS: u64 = 8;
 
 /// The faults of `shaders/fields/integrator.wgsl`, in the order of their codes, which start at 1.
 const FAULTS: [Fault; 3] = [Fault::Field, Fault::OutOfRange, Fault::TooFast];
@@ -151,7 +151,7 @@ impl FieldIntegrator {
         let mut clock = self.clock;
         clock.advance(steps_before);
         let uniforms = Uniforms {
-            gravity: model.gravity.map(|pull| pull as f32),
+            gravity: model.gravity.map(|acceleration| acceleration as f32),
             dt: model.dt as f32,
             low: corners[0].map(|side| side as f32),
             restitution: model.restitution as f32,
@@ -213,7 +213,7 @@ impl FieldIntegrator {
         while done < steps {
             let affordable = (self.pacer.budget() / count.max(WORKGROUP) as f64) as u64;
             let taken = affordable.max(FEWEST_STEPS).min(self.most_steps()).min(steps - done);
-            let work_of_each = (taken + STEPS_OF_A_TRIP) as f64;
+            let work_of_each = (taken + LOAD_COST_IN_STEPS) as f64;
             let mut first = 0;
             while first < count {
                 let affordable = ((self.pacer.budget() / work_of_each) as usize).max(FEWEST_PARTICLES);

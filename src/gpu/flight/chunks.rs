@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::ops::Range;
 
 use crate::error::{Error, Result, Setting, message};
-use crate::gpu::primitives::compaction::{Compaction, Stretch};
+use crate::gpu::primitives::compaction::{Compaction, RowRange};
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::{Bound, Kernel};
 use crate::gpu::runtime::storage::Storage;
@@ -83,17 +83,17 @@ impl<T: Real> Chunk<T> {
 
     /// Returns the buffer that holds a quantity and the index of its first value, or `None` if the chunk does not store
     /// it.
-    pub fn locate(&self, field: Quantity) -> Option<(&Storage, usize)> {
-        let position = field.axis_in(Quantity::POSITION).map(|axis| (&self.positions, axis));
-        let found = position.or(field.axis_in(Quantity::VELOCITY).map(|axis| (&self.moves, axis)));
+    pub fn locate(&self, quantity: Quantity) -> Option<(&Storage, usize)> {
+        let position = quantity.axis_in(Quantity::POSITION).map(|axis| (&self.positions, axis));
+        let found = position.or(quantity.axis_in(Quantity::VELOCITY).map(|axis| (&self.moves, axis)));
         found.map(|(buffer, axis)| (buffer, axis * self.stride))
     }
 
     /// Uploads the values that belong to this chunk, and its padding. `values` covers all rows from `first` to the
     /// last.
-    pub fn write(&self, gpu: &Gpu, field: Quantity, first: usize, values: &[T]) -> Result<()> {
+    pub fn write(&self, gpu: &Gpu, quantity: Quantity, first: usize, values: &[T]) -> Result<()> {
         let own = self.rows.start.max(first)..self.rows.end;
-        let Some((buffer, start)) = self.locate(field).filter(|_| !own.is_empty()) else {
+        let Some((buffer, start)) = self.locate(quantity).filter(|_| !own.is_empty()) else {
             return Ok(());
         };
         let offset = |row: usize| (start + row - self.rows.start) * size_of::<T>();
@@ -114,20 +114,20 @@ impl<T: Real> Chunk<T> {
         } else {
             0
         };
-        let stretch = Stretch {
+        let range = RowRange {
             rows,
             first_index: old.rows.start,
             padding,
         };
         for (from, (buffer, start)) in Quantity::STORED
             .into_iter()
-            .filter_map(|field| old.locate(field).zip(self.locate(field)))
+            .filter_map(|quantity| old.locate(quantity).zip(self.locate(quantity)))
         {
             compaction.copy(
-                &stretch,
+                &range,
                 size_of::<T>(),
                 from,
-                (buffer, start + stretch.rows.start - self.rows.start),
+                (buffer, start + range.rows.start - self.rows.start),
             )?;
         }
         Ok(())

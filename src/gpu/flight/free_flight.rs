@@ -42,9 +42,9 @@ pub struct Flight<T> {
     shared: Shared,
     pacer: Pacer,
     /// The staging buffers for chunks of rows.
-    pieces: Ring,
+    row_downloads: Ring,
     /// The staging buffers for the status.
-    reports: Ring,
+    status_downloads: Ring,
     progress: Progress,
     /// The status after the previous `advance`, which is checked while the next one runs.
     unchecked: Option<(Download, Progress)>,
@@ -118,19 +118,19 @@ impl<T: Real> Flight<T> {
             status: gpu.storage(Progress::BYTES)?,
         };
         let chunks = Chunk::all(gpu, &shared, particles.len)?;
-        for field in Quantity::POSITION.into_iter().chain(Quantity::VELOCITY) {
-            let values = particles.take::<T>(field);
+        for quantity in Quantity::POSITION.into_iter().chain(Quantity::VELOCITY) {
+            let values = particles.take::<T>(quantity);
             chunks
                 .iter()
-                .try_for_each(|chunk| chunk.write(gpu, field, 0, &values))?;
+                .try_for_each(|chunk| chunk.write(gpu, quantity, 0, &values))?;
         }
         // Some drivers compile a shader when it first runs, so the kernel runs here once, for no steps.
         if let Some(chunk) = chunks.first() {
             gpu.wait(gpu.compute(|pass| chunk.fly.dispatch(pass, [1, 1]))?)?;
         }
         let pacer = Pacer::new(gpu, 1e8);
-        let pieces = Ring::new(gpu);
-        let reports = Ring::new(gpu);
+        let row_downloads = Ring::new(gpu);
+        let status_downloads = Ring::new(gpu);
         let progress = Progress {
             clock,
             workgroup_steps: 0,
@@ -141,8 +141,8 @@ impl<T: Real> Flight<T> {
             chunks,
             shared,
             pacer,
-            pieces,
-            reports,
+            row_downloads,
+            status_downloads,
             progress,
             unchecked: None,
         })
@@ -189,7 +189,7 @@ impl<T: Real> Flight<T> {
     }
 
     fn request_status(&mut self) -> Result<()> {
-        let download = self.reports.download(&[(&self.shared.status, 0..Progress::BYTES)])?;
+        let download = self.status_downloads.download(&[(&self.shared.status, 0..Progress::BYTES)])?;
         self.check_previous(Some((download, self.progress)))
     }
 }
@@ -222,21 +222,21 @@ impl<T: Real> Engine for Flight<T> {
         self.check_previous(None)
     }
 
-    fn read(&mut self, fields: &[Quantity], rows: Range<usize>) -> Result<Pending, Halt> {
-        let fields: Vec<Quantity> = fields
+    fn read(&mut self, quantities: &[Quantity], rows: Range<usize>) -> Result<Pending, Halt> {
+        let quantities: Vec<Quantity> = quantities
             .iter()
             .copied()
-            .filter(|&field| self.chunks.first().is_some_and(|chunk| chunk.locate(field).is_some()))
+            .filter(|&quantity| self.chunks.first().is_some_and(|chunk| chunk.locate(quantity).is_some()))
             .collect();
         // The status is downloaded with the values, so that no rows of a failed step are ever written out.
         let mut parts = vec![(&self.shared.status, 0..Progress::BYTES)];
-        for &field in &fields {
+        for &quantity in &quantities {
             for chunk in self
                 .chunks
                 .iter()
                 .filter(|chunk| chunk.rows.start < rows.end && rows.start < chunk.rows.end)
             {
-                let Some((buffer, start)) = chunk.locate(field) else {
+                let Some((buffer, start)) = chunk.locate(quantity) else {
                     continue;
                 };
                 let offset = |row: usize| {
@@ -245,7 +245,7 @@ impl<T: Real> Engine for Flight<T> {
                 parts.push((buffer, offset(rows.start)..offset(rows.end)));
             }
         }
-        let download = self.pieces.download(&parts)?;
+        let download = self.row_downloads.download(&parts)?;
         let gpu = self.gpu.clone();
         let progress = self.progress;
         Ok(Box::new(move || {
@@ -253,8 +253,8 @@ impl<T: Real> Engine for Flight<T> {
                 let (status, values) = bytes.split_at(Progress::BYTES);
                 progress.verify(&gpu, status)?;
                 let mut piece = Particles::new(rows.clone());
-                for (field, values) in fields.into_iter().zip(values.chunks(rows.len() * size_of::<T>())) {
-                    piece.set(field, T::column(bytemuck::pod_collect_to_vec(values)));
+                for (quantity, values) in quantities.into_iter().zip(values.chunks(rows.len() * size_of::<T>())) {
+                    piece.set(quantity, T::column(bytemuck::pod_collect_to_vec(values)));
                 }
                 Ok(piece)
             })?
@@ -273,21 +273,21 @@ impl<T: Real> Exchanging for Flight<T> {
         let staying = self.chunks.last().map_or(0, |last| last.rows.end) - exchange.leaving.len();
         let mut arrivals = exchange.arrivals.piece(&Quantity::STORED, 0..exchange.arrivals.len);
         let chunks = Chunk::all(&self.gpu, &self.shared, staying + arrivals.len)?;
-        for field in Quantity::POSITION.into_iter().chain(Quantity::VELOCITY) {
-            let mut values = arrivals.take::<T>(field);
-            if let Some(axis) = field.axis_in(Quantity::VELOCITY) {
+        for quantity in Quantity::POSITION.into_iter().chain(Quantity::VELOCITY) {
+            let mut values = arrivals.take::<T>(quantity);
+            if let Some(axis) = quantity.axis_in(Quantity::VELOCITY) {
                 values.iter_mut().for_each(|speed| *speed *= self.axes[axis].dt);
             }
             chunks
                 .iter()
-                .try_for_each(|chunk| chunk.write(&self.gpu, field, staying, &values))?;
+                .try_for_each(|chunk| chunk.write(&self.gpu, quantity, staying, &values))?;
         }
         for chunk in &chunks {
             self.chunks
                 .iter()
                 .try_for_each(|old| chunk.take_from(old, &mut compaction))?;
         }
-        compaction.run(&self.reports)?;
+        compaction.run(&self.status_downloads)?;
         self.chunks = chunks;
         Ok(())
     }

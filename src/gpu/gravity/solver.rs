@@ -10,7 +10,7 @@ use super::kernels::Kernels;
 use crate::error::Result;
 use crate::gpu::fields::codegen::{self, TIMETABLE_BYTES};
 use crate::gpu::runtime::device::Gpu;
-use crate::gpu::runtime::dispatcher::{Driver, Task};
+use crate::gpu::runtime::dispatcher::{Dispatcher, Task};
 use crate::gpu::runtime::program::Named;
 use crate::gpu::runtime::readback::Ring;
 use crate::gpu::runtime::storage::Storage;
@@ -102,7 +102,7 @@ pub struct GravitySolver {
     control_buffer: Storage,
     control: Control,
     kernels: Kernels,
-    driver: Driver,
+    dispatcher: Dispatcher,
     world: World,
     ring: Ring,
 }
@@ -135,7 +135,7 @@ impl GravitySolver {
             goal,
             control_buffer,
             control,
-            driver: Driver::new(gpu, 1e8),
+            dispatcher: Dispatcher::new(gpu, 1e8),
             world: model.world,
             ring: Ring::new(gpu),
         };
@@ -150,7 +150,7 @@ impl GravitySolver {
             return Ok(());
         };
         let uniforms = Uniforms {
-            gravity: model.gravity.map(|pull| pull as f32),
+            gravity: model.gravity.map(|acceleration| acceleration as f32),
             dt: model.dt as f32,
             softening_squared: law.softening_squared as f32,
             well_depth: law.well_depth as f32,
@@ -179,7 +179,7 @@ impl GravitySolver {
             is_shared: !self.world.is_alone(),
         };
         self.control = self
-            .driver
+            .dispatcher
             .run(&mut task, &self.control_buffer, self.control, kernels.work_of_job)?;
         Ok(())
     }
@@ -198,7 +198,7 @@ impl GravitySolver {
                 self.complete::<f32>(masses_here)?;
             }
             self.gpu.compute(|pass| self.kernels.end_evaluation(pass))?;
-            self.control = self.driver.read(&self.control_buffer)?;
+            self.control = self.dispatcher.read(&self.control_buffer)?;
         }
         Ok(())
     }

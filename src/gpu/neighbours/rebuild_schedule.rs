@@ -22,7 +22,7 @@ pub enum Job {
     Rebuild,
 }
 
-pub struct Rounds {
+pub struct RebuildSchedule {
     /// A running estimate of how many steps the lists stay valid for.
     steps_between_rebuilds: f64,
     /// The most steps that the wall lists stay valid for. They are also rebuilt by a `Job::Rebuild`.
@@ -35,7 +35,7 @@ pub struct Rounds {
     has_plan: bool,
 }
 
-impl Rounds {
+impl RebuildSchedule {
     pub fn new(longest_interval: u32) -> Self {
         Self {
             steps_between_rebuilds: 8.0,

@@ -19,7 +19,7 @@ pub type Place<'a> = (&'a Storage, usize);
 
 /// A range of consecutive rows to copy.
 #[derive(Clone)]
-pub struct Stretch {
+pub struct RowRange {
     pub rows: Range<usize>,
     /// The index of the first particle in the old column.
     pub first_index: usize,
@@ -51,7 +51,7 @@ impl<'a> Compaction<'a> {
         Ok(Self {
             gpu,
             leaving,
-            kernel: Program::new(gpu, &Shader::new("primitives/compaction"))?.kernel("sift"),
+            kernel: Program::new(gpu, &Shader::new("primitives/compaction"))?.kernel("compact"),
             gaps: gpu.paged_with(&gaps)?,
             workgroups_done: gpu.storage(4)?,
             copies: Vec::new(),
@@ -65,8 +65,8 @@ impl<'a> Compaction<'a> {
     }
 
     /// Returns the range that covers a whole column of `count` particles.
-    pub fn whole(&self, count: usize) -> Stretch {
-        Stretch {
+    pub fn whole(&self, count: usize) -> RowRange {
+        RowRange {
             rows: self.rows_of(0..count),
             first_index: 0,
             padding: 0,
@@ -74,20 +74,20 @@ impl<'a> Compaction<'a> {
     }
 
     /// Plans the copy of one column, which has `bytes` bytes per particle.
-    pub fn copy(&mut self, stretch: &Stretch, bytes: usize, from: Place, to: Place) -> Result<()> {
-        if stretch.rows.is_empty() {
+    pub fn copy(&mut self, range: &RowRange, bytes: usize, from: Place, to: Place) -> Result<()> {
+        if range.rows.is_empty() {
             return Ok(());
         }
-        let count = stretch.rows.len() + stretch.padding;
+        let count = range.rows.len() + range.padding;
         let words = bytes / 4;
         let grid = self.gpu.grid(count.div_ceil(WORKGROUP));
         // The order matches `Copy` in the shader.
         let fields = [
             count,
             words,
-            stretch.rows.start,
-            stretch.rows.end - 1,
-            stretch.first_index,
+            range.rows.start,
+            range.rows.end - 1,
+            range.first_index,
             from.1 * words,
             to.1 * words,
             grid[0] as usize,

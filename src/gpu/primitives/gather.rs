@@ -25,7 +25,7 @@ impl<'a> Gather<'a> {
         Ok(Self {
             gpu,
             ring,
-            kernel: Program::new(gpu, &Shader::new("primitives/gather"))?.kernel("copy_out"),
+            kernel: Program::new(gpu, &Shader::new("primitives/gather"))?.kernel("gather_values"),
             indices: gpu.paged_with(indices)?,
             count: indices.len(),
         })
@@ -39,7 +39,7 @@ impl<'a> Gather<'a> {
         }
         let words = size_of::<T>() / 4;
         let [across, down] = gpu.grid(self.count.div_ceil(WORKGROUP));
-        let picked = gpu.paged(size_of::<T>() * self.count)?;
+        let gathered = gpu.paged(size_of::<T>() * self.count)?;
         let workgroups_done = gpu.storage(4)?;
         // The order matches `Gather` in the shader.
         let fields = [self.count as u32, words as u32, (start * words) as u32, across];
@@ -47,13 +47,13 @@ impl<'a> Gather<'a> {
             ("gather", &gpu.storage_with(&fields)?),
             ("indices", &self.indices),
             ("column", buffer),
-            ("picked", &picked),
+            ("gathered", &gathered),
             ("workgroups_done", &workgroups_done),
         ])?;
         gpu.compute(|pass| kernel.dispatch(pass, [across, down]))?;
         if self.ring.fetch::<u32>(&workgroups_done, 0..1)? != [across * down] {
             return Err(gpu.failure("it did not finish the work that it was given"));
         }
-        self.ring.fetch(&picked, 0..self.count)
+        self.ring.fetch(&gathered, 0..self.count)
     }
 }

@@ -303,16 +303,16 @@ impl Gpu {
     /// Waits for one submission, and leaves later ones running.
     pub fn wait(&self, submission: wgpu::SubmissionIndex) -> Result<()> {
         self.traffic.host_waits.fetch_add(1, Relaxed);
-        self.wait_in_turns(submission, ONE_WAIT)
+        self.wait_by_polling(submission, ONE_WAIT)
     }
 
-    /// Waits for a submission by polling, with `turn` as the timeout of each poll.
-    pub fn wait_in_turns(&self, submission: wgpu::SubmissionIndex, turn: Duration) -> Result<()> {
+    /// Waits for a submission by polling, with `timeout` as the timeout of each poll.
+    pub fn wait_by_polling(&self, submission: wgpu::SubmissionIndex, timeout: Duration) -> Result<()> {
         let started = Instant::now();
         while started.elapsed() < LONGEST_WAIT {
             let wait = wgpu::PollType::Wait {
                 submission_index: Some(submission.clone()),
-                timeout: Some(turn),
+                timeout: Some(timeout),
             };
             match self.guarded(|| self.device.poll(wait))? {
                 Ok(_) => return Ok(()),

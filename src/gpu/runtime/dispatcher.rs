@@ -25,13 +25,13 @@ pub trait Task {
 }
 
 /// Runs a `Task` to its end, with up to two submissions in flight.
-pub struct Driver {
+pub struct Dispatcher {
     gpu: Gpu,
     pacer: Pacer,
     ring: Ring,
 }
 
-impl Driver {
+impl Dispatcher {
     pub fn new(gpu: &Gpu, budget: f64) -> Self {
         Self {
             gpu: gpu.clone(),

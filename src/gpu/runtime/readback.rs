@@ -16,7 +16,7 @@ use crate::error::Result;
 pub struct Ring {
     gpu: Gpu,
     returned: Receiver<wgpu::Buffer>,
-    way_back: Sender<wgpu::Buffer>,
+    return_buffer: Sender<wgpu::Buffer>,
     last_serial: Cell<u64>,
     serial_on_device: OnceCell<Storage>,
 }
@@ -33,16 +33,16 @@ pub struct Download {
     submission: wgpu::SubmissionIndex,
     /// Receives whether the staging buffer was mapped successfully.
     mapped: Receiver<bool>,
-    way_back: Sender<wgpu::Buffer>,
+    return_buffer: Sender<wgpu::Buffer>,
 }
 
 impl Ring {
     pub fn new(gpu: &Gpu) -> Self {
-        let (way_back, returned) = channel();
+        let (return_buffer, returned) = channel();
         Self {
             gpu: gpu.clone(),
             returned,
-            way_back,
+            return_buffer,
             last_serial: Cell::new(0),
             serial_on_device: OnceCell::new(),
         }
@@ -86,10 +86,10 @@ impl Ring {
                 .map(|buffer| self.serial_on_device.get_or_init(|| buffer))?,
         };
         self.gpu.write(serial_on_device, 0, &[serial])?;
-        let (tell, mapped) = channel();
+        let (send_mapped, mapped) = channel();
         let submission = self.gpu.submit(|encoder| {
             encoder.map_buffer_on_submit(&staging, wgpu::MapMode::Read, ..whole, move |result| {
-                _ = tell.send(result.is_ok())
+                _ = send_mapped.send(result.is_ok())
             });
             #[cfg(test)]
             if self.gpu.drops_downloads.load(Relaxed) {
@@ -106,7 +106,7 @@ impl Ring {
             serial,
             submission,
             mapped,
-            way_back: self.way_back.clone(),
+            return_buffer: self.return_buffer.clone(),
         })
     }
 
@@ -145,7 +145,7 @@ impl Download {
         let result = take(bytes);
         drop(view);
         self.staging.unmap();
-        _ = self.way_back.send(self.staging);
+        _ = self.return_buffer.send(self.staging);
         Ok(result)
     }
 }

@@ -22,13 +22,13 @@ impl Exchanging for ListedStore {
         self.replace(&exchange.leaving, arriving.len(), particle_record)?;
         self.search.remove(&self.model, &exchange.leaving_radii);
         self.search.add(&self.model, &exchange.arrivals);
-        self.list_anew()
+        self.rebuild_lists()
     }
 }
 
 impl ListedStore {
     /// Removes the particles at the sorted indices `leaving`, and appends `arriving` new ones. The contact histories
-    /// must already be in the history buffer, and `list_anew` must follow.
+    /// must already be in the history buffer, and `rebuild_lists` must follow.
     pub(crate) fn replace(
         &mut self,
         leaving: &[usize],
@@ -52,7 +52,7 @@ impl ListedStore {
 
     /// Reallocates everything that depends on the particle count, and builds the neighbour lists. `search` must already
     /// have the new counts.
-    pub(crate) fn list_anew(&mut self) -> Result<(), Halt> {
+    pub(crate) fn rebuild_lists(&mut self) -> Result<(), Halt> {
         self.control = Control {
             side: 0,
             order_side: 0,

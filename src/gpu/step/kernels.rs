@@ -5,7 +5,7 @@ use super::laws;
 use super::uniforms::Control;
 use crate::error::Result;
 use crate::gpu::fields::codegen;
-use crate::gpu::neighbours::rebuild_schedule::{Job, Rounds};
+use crate::gpu::neighbours::rebuild_schedule::{Job, RebuildSchedule};
 use crate::gpu::neighbours::search::{self, MOST_SLICES, MOST_STAGED, Search, Slice};
 use crate::gpu::primitives::scan::Scan;
 use crate::gpu::runtime::device::Gpu;
@@ -133,7 +133,7 @@ pub struct Kernels {
     reorder: Bound,
     slices: Vec<SliceKernels>,
     sizes: Storage,
-    has_springs: bool,
+    has_histories: bool,
 }
 
 impl Kernels {
@@ -181,7 +181,7 @@ impl Kernels {
             reorder: searching.bound("reorder", &buffers)?,
             slices: slices.iter().map(for_slice).collect::<Result<_>>()?,
             sizes: sizes.clone(),
-            has_springs: search.neighbourhood.springs > 0,
+            has_histories: search.neighbourhood.springs > 0,
         })
     }
 
@@ -212,7 +212,7 @@ impl Kernels {
     /// Records a rebuild of the neighbour lists and the wall lists. The device skips each unless it is due.
     fn rebuild(&self, pass: &mut wgpu::ComputePass, scan: &Scan) {
         self.plan_rebuild.dispatch(pass, [1, 1]);
-        if self.has_springs {
+        if self.has_histories {
             self.each_slice(pass, SliceJob::HistoryBuffer);
             self.check_history_buffer.dispatch(pass, [1, 1]);
         }
@@ -230,7 +230,7 @@ impl Kernels {
     }
 
     /// Records dispatches that save the contact histories to the history buffer, whether or not the lists are stale.
-    pub fn history_buffer(&self, pass: &mut wgpu::ComputePass) {
+    pub fn save_histories(&self, pass: &mut wgpu::ComputePass) {
         for slice in &self.slices {
             slice.save_histories.dispatch(pass, slice.grid);
         }
@@ -250,7 +250,7 @@ impl Kernels {
 pub struct Stepping<'a> {
     pub kernels: &'a Kernels,
     pub scan: &'a Scan,
-    pub rounds: &'a mut Rounds,
+    pub schedule: &'a mut RebuildSchedule,
     pub goal: u32,
 }
 
@@ -258,7 +258,7 @@ impl Task for Stepping<'_> {
     type Status = Control;
 
     fn record(&mut self, pass: &mut wgpu::ComputePass, steps: u32) {
-        for job in self.rounds.jobs(steps) {
+        for job in self.schedule.jobs(steps) {
             match job {
                 Job::Plan => self.kernels.plan_steps.dispatch(pass, [1, 1]),
                 Job::Step => self.kernels.step(pass),
@@ -268,7 +268,7 @@ impl Task for Stepping<'_> {
     }
 
     fn units_left(&mut self, control: &Control) -> u32 {
-        self.rounds.note(control);
+        self.schedule.note(control);
         control.steps_left(self.goal)
     }
 }

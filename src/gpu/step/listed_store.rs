@@ -13,12 +13,12 @@ use crate::gpu::fields::codegen::{self, TIMETABLE_BYTES};
 use crate::gpu::gravity::far_field::FarField;
 use crate::gpu::neighbours::search::{self, MOST_SLICES, Search, Slice, WORKGROUP};
 use crate::gpu::runtime::device::Gpu;
-use crate::gpu::runtime::dispatcher::Driver;
+use crate::gpu::runtime::dispatcher::Dispatcher;
 
 use super::uniforms::{
     CRUSHED, Control, FIELD, JOB_KILLED, LOOP_CUT_SHORT, OUT_OF_RANGE, THROUGH_WALL, TOO_FAST, Uniforms,
 };
-use crate::gpu::neighbours::rebuild_schedule::Rounds;
+use crate::gpu::neighbours::rebuild_schedule::RebuildSchedule;
 use crate::gpu::primitives::scan::Scan;
 use crate::gpu::runtime::program::Named;
 
@@ -55,8 +55,8 @@ pub struct ListedStore {
     /// The contents of `control_buffer` when it was last read back.
     pub(crate) control: Control,
     pub(crate) clock: Clock,
-    pub(crate) rounds: Rounds,
-    pub(crate) driver: Driver,
+    pub(crate) schedule: RebuildSchedule,
+    pub(crate) dispatcher: Dispatcher,
 }
 
 impl ListedStore {
@@ -85,7 +85,7 @@ impl ListedStore {
             .wall_set
             .as_ref()
             .map(|wall_set| Walls::new(gpu, wall_set, &state, &buffers, control.step));
-        let mut pairs = Self {
+        let mut store = Self {
             gpu: gpu.clone(),
             buffers,
             walls: walls.transpose().map_err(Error::before_start)?,
@@ -99,22 +99,22 @@ impl ListedStore {
             control_buffer,
             control,
             clock,
-            rounds: Rounds::new(
+            schedule: RebuildSchedule::new(
                 model
                     .wall_set
                     .as_ref()
                     .map_or(u32::MAX, |wall_set| wall_set.steps_between_listings),
             ),
-            driver: Driver::new(gpu, 1e5),
+            dispatcher: Dispatcher::new(gpu, 1e5),
             model,
             search,
         };
         drop(state);
-        pairs.bind()?;
-        match pairs.take_steps(0) {
+        store.bind()?;
+        match store.take_steps(0) {
             Err(Halt::Other(error)) => Err(error.before_start().into()),
             Err(halt) => Err(halt),
-            Ok(()) => Ok(pairs),
+            Ok(()) => Ok(store),
         }
     }
 
@@ -199,8 +199,8 @@ impl ListedStore {
                     ..self.control
                 }],
             )?;
-            self.gpu.compute(|pass| kernels.history_buffer(pass))?;
-            self.control = self.driver.read(&self.control_buffer)?;
+            self.gpu.compute(|pass| kernels.save_histories(pass))?;
+            self.control = self.dispatcher.read(&self.control_buffer)?;
             if 16 * u64::from(self.control.history_buffer_used) <= self.buffers.history_buffer.size() {
                 break;
             }
@@ -282,16 +282,16 @@ impl ListedStore {
                 .pose(&self.gpu, wall_set, self.search.grid(), now..now + u64::from(steps) + 1)?;
         }
         while let Some(kernels) = self.kernels.as_ref().filter(|_| self.control.steps_left(goal) > 0) {
-            self.rounds.start(&self.control);
+            self.schedule.start(&self.control);
             let mut task = Stepping {
                 kernels,
                 scan: &self.scan,
-                rounds: &mut self.rounds,
+                schedule: &mut self.schedule,
                 goal,
             };
             let work_of_step = self.search.count() as f64 + 1e3;
             self.control = self
-                .driver
+                .dispatcher
                 .run(&mut task, &self.control_buffer, self.control, work_of_step)?;
             self.check()?;
             if self.control.overflowed > 0 {
@@ -299,7 +299,7 @@ impl ListedStore {
             }
         }
         self.clock.advance(steps.into());
-        self.rounds
+        self.schedule
             .learn(steps, self.control.rebuilds.wrapping_sub(rebuilds_before));
         Ok(())
     }
@@ -334,7 +334,7 @@ impl ListedStore {
         if let Some(kernels) = &self.kernels {
             self.gpu.compute(|pass| kernels.observe(pass))?;
         }
-        self.control = self.driver.read(&self.control_buffer)?;
+        self.control = self.dispatcher.read(&self.control_buffer)?;
         if std::mem::take(&mut self.control.workgroups_done) != search::workgroups(&self.slices) {
             self.control.fault = JOB_KILLED;
         }

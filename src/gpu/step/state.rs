@@ -279,9 +279,9 @@ impl Buffers {
     /// `ids` are in the device's order.
     pub fn tally(&self, control: &Control, ids: &[u32]) -> Result<Tally> {
         let mut tally = Tally::default();
-        let shares = self.half(&self.fine_positions, control.side ^ 1, ids.len())?;
-        for (share, _) in shares.into_iter().zip(ids).filter(|&(_, &id)| id < GHOST) {
-            let [potential, virial, pairs] = vector_in(share);
+        let contributions = self.half(&self.fine_positions, control.side ^ 1, ids.len())?;
+        for (contribution, _) in contributions.into_iter().zip(ids).filter(|&(_, &id)| id < GHOST) {
+            let [potential, virial, pairs] = vector_in(contribution);
             tally.potential.add(potential);
             tally.virial.add(virial);
             tally.pairs.add(pairs);
@@ -290,9 +290,9 @@ impl Buffers {
     }
 
     /// Downloads the contact histories from the neighbour lists. `ids` are in the device's order.
-    pub fn springs(&self, search: &Search, slices: &[Slice], ids: &[u32]) -> Result<Vec<ContactHistory>> {
+    pub fn histories(&self, search: &Search, slices: &[Slice], ids: &[u32]) -> Result<Vec<ContactHistory>> {
         let per_pair = search.neighbourhood.springs;
-        let mut springs = Vec::new();
+        let mut histories = Vec::new();
         for slice in slices.iter().filter(|_| per_pair > 0) {
             let len = row_length(slice.rows.len());
             let lists: Vec<u32> = self.ring.fetch(&slice.lists, 0..list_rows(slice.width, search) * len)?;
@@ -306,7 +306,7 @@ impl Buffers {
                     let other = (word(1 + slot) - STRETCHED) as usize;
                     // The entry for a side of the box, including its flag, equals that side's packed `Partner`.
                     let partner = Partner::unpacked(ids.get(other).copied().unwrap_or(word(1 + slot)));
-                    springs.push(ContactHistory {
+                    histories.push(ContactHistory {
                         id,
                         partner,
                         displacements,
@@ -315,7 +315,7 @@ impl Buffers {
                         // The CPU keeps a copy of the history for the large sphere too. Its tangential displacement is
                         // reversed, and its rolling displacement is the same.
                         let displacements = [displacements[0].map(|part| -part), displacements[1]];
-                        springs.push(ContactHistory {
+                        histories.push(ContactHistory {
                             id: ids[other],
                             partner: Partner::Particle(id),
                             displacements,
@@ -324,15 +324,15 @@ impl Buffers {
                 }
             }
         }
-        Ok(springs)
+        Ok(histories)
     }
 }
 
 /// Encodes a contact history as `shaders/neighbours/search.wgsl` saves it in the history buffer: `per_pair` records,
 /// each a displacement and the partner.
-pub fn saved_history(spring: &ContactHistory, per_pair: usize) -> impl Iterator<Item = Record> + use<> {
-    let partner = spring.partner.packed() & !STRETCHED;
-    spring
+pub fn saved_history(history: &ContactHistory, per_pair: usize) -> impl Iterator<Item = Record> + use<> {
+    let partner = history.partner.packed() & !STRETCHED;
+    history
         .displacements
         .into_iter()
         .take(per_pair)
@@ -346,7 +346,7 @@ pub fn restored_history(id: u32, records: &[Record]) -> ContactHistory {
     ContactHistory {
         id,
         partner: Partner::unpacked(if is_side { word | STRETCHED } else { word }),
-        displacements: [0, 1].map(|spring| records.get(spring).copied().map_or([0.0; 3], vector_in)),
+        displacements: [0, 1].map(|index| records.get(index).copied().map_or([0.0; 3], vector_in)),
     }
 }
 
@@ -361,21 +361,21 @@ fn history_buffer_of(
     let level = |row: usize| search.grid().level_of(model.properties(particles, row).radius);
     let mut history_buffer = Vec::new();
     let mut ranges = vec![[0; 2]; if per_pair > 0 { state.len() } else { 0 }];
-    for springs in state.springs.chunk_by(|a, b| a.id == b.id) {
-        let Some(row) = particles.row_of(springs[0].id as usize).filter(|_| per_pair > 0) else {
+    for histories in state.springs.chunk_by(|a, b| a.id == b.id) {
+        let Some(row) = particles.row_of(histories[0].id as usize).filter(|_| per_pair > 0) else {
             continue;
         };
         let start = history_buffer.len() as u32;
-        for spring in springs {
+        for history in histories {
             // A large sphere does not list its small neighbours, so only they keep the contact's history.
-            if let Partner::Particle(id) = spring.partner
+            if let Partner::Particle(id) = history.partner
                 && particles
                     .row_of(id as usize)
                     .is_some_and(|other| is_large_sphere(search, level(row), level(other)))
             {
                 continue;
             }
-            history_buffer.extend(saved_history(spring, per_pair));
+            history_buffer.extend(saved_history(history, per_pair));
         }
         ranges[row] = [start, history_buffer.len() as u32];
     }

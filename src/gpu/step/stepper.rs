@@ -77,10 +77,10 @@ impl Stepper for ListedStore {
             .buffers
             .download(&self.model, &self.control, self.search.count(), Motion::Stored)?;
         let ids = all.ids();
-        let springs = self.buffers.springs(&self.search, &self.slices, &ids)?;
-        let state = State::gather(&self.model, &ids, |index| all.particle(index), springs);
+        let histories = self.buffers.histories(&self.search, &self.slices, &ids)?;
+        let state = State::gather(&self.model, &ids, |index| all.particle(index), histories);
         match &self.walls {
-            Some(walls) => Ok(state.with_wall_histories(walls.springs(&self.buffers, &self.control, &ids)?)),
+            Some(walls) => Ok(state.with_wall_histories(walls.histories(&self.buffers, &self.control, &ids)?)),
             None => Ok(state),
         }
     }

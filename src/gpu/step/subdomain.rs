@@ -22,22 +22,22 @@ use crate::system::{
 };
 
 /// A kernel of `shaders/step/subdomain.wgsl` that packs or unpacks halo data, and the buffer that holds the data.
-struct Messenger {
+struct HaloKernel {
     kernel: Bound,
     grid: [u32; 2],
     halo_data: Storage,
 }
 
 pub struct GpuSubdomain {
-    pairs: ListedStore,
+    store: ListedStore,
     /// Each particle's site in the device's order, kept from `unlist` to `relist`.
     sites: Vec<Site>,
     /// The histories of wall contacts, sorted by id, and kept from `unlist` to `relist`.
     wall_histories: Vec<WallHistory>,
     /// The kernel that packs the halo data of the particles that other ranks have ghosts of, if there are any.
-    border: Option<Messenger>,
+    border: Option<HaloKernel>,
     /// The kernel that unpacks halo data into this rank's ghosts, if there are any.
-    ghosts: Option<Messenger>,
+    ghosts: Option<HaloKernel>,
 }
 
 impl GpuSubdomain {
@@ -45,7 +45,7 @@ impl GpuSubdomain {
     pub fn new(gpu: &Gpu, model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Result<Self, Halt> {
         let nothing = Particles::default();
         Ok(Self {
-            pairs: ListedStore::new(
+            store: ListedStore::new(
                 gpu,
                 model.clone(),
                 neighbourhood.clone(),
@@ -61,43 +61,43 @@ impl GpuSubdomain {
     }
 
     pub fn source(&self) -> Source {
-        self.pairs.source()
+        self.store.source()
     }
 
     fn move_anchors(&mut self) -> Result<(), Halt> {
-        let pairs = &mut self.pairs;
-        let program = Program::new(&pairs.gpu, &Shaders::new(&pairs.model, &pairs.search).search)?;
-        let kernel = program.bound("move_anchors", &pairs.named())?;
-        let grid = pairs.gpu.grid(pairs.search.count().div_ceil(WORKGROUP));
-        pairs.gpu.compute(|pass| kernel.dispatch(pass, grid))?;
-        pairs.control = pairs.driver.read(&pairs.control_buffer)?;
-        pairs.check()
+        let store = &mut self.store;
+        let program = Program::new(&store.gpu, &Shaders::new(&store.model, &store.search).search)?;
+        let kernel = program.bound("move_anchors", &store.named())?;
+        let grid = store.gpu.grid(store.search.count().div_ceil(WORKGROUP));
+        store.gpu.compute(|pass| kernel.dispatch(pass, grid))?;
+        store.control = store.dispatcher.read(&store.control_buffer)?;
+        store.check()
     }
 
     /// Saves the contact histories to the history buffer, and downloads the sites and the histories of wall contacts.
-    fn take_stock(&mut self) -> Result<()> {
-        let pairs = &mut self.pairs;
-        pairs.save_histories()?;
-        let all = pairs
+    fn download_sites(&mut self) -> Result<()> {
+        let store = &mut self.store;
+        store.save_histories()?;
+        let all = store
             .buffers
-            .download(&pairs.model, &pairs.control, pairs.search.count(), Motion::None)?;
-        self.sites = all.sites(pairs.model.has_spheres());
-        if let Some(walls) = &pairs.walls {
-            self.wall_histories = walls.springs(&pairs.buffers, &pairs.control, &all.ids())?;
-            self.wall_histories.sort_by_key(|spring| spring.id);
+            .download(&store.model, &store.control, store.search.count(), Motion::None)?;
+        self.sites = all.sites(store.model.has_spheres());
+        if let Some(walls) = &store.walls {
+            self.wall_histories = walls.histories(&store.buffers, &store.control, &all.ids())?;
+            self.wall_histories.sort_by_key(|history| history.id);
         }
         Ok(())
     }
 
     /// Returns the contact histories of the particles at `indices`, sorted by id. `gather` must have the same indices.
-    fn springs_of(&self, gather: &Gather, indices: &[u32]) -> Result<Vec<ContactHistory>> {
+    fn histories_of(&self, gather: &Gather, indices: &[u32]) -> Result<Vec<ContactHistory>> {
         let ListedStore {
             gpu,
             buffers,
             control,
             search,
             ..
-        } = &self.pairs;
+        } = &self.store;
         let per_pair = search.neighbourhood.springs;
         if per_pair == 0 {
             return Ok(Vec::new());
@@ -129,7 +129,7 @@ impl GpuSubdomain {
             control,
             search,
             ..
-        } = &mut self.pairs;
+        } = &mut self.store;
         let per_pair = search.neighbourhood.springs;
         if per_pair == 0 {
             return Ok(());
@@ -142,7 +142,7 @@ impl GpuSubdomain {
             records.extend(
                 migration_buffer
                     .springs(number)
-                    .flat_map(|spring| saved_history(&spring, per_pair)),
+                    .flat_map(|history| saved_history(&history, per_pair)),
             );
             ranges.push([start as u32, (used + records.len()) as u32]);
         }
@@ -168,16 +168,16 @@ impl GpuSubdomain {
             buffers,
             control,
             ..
-        } = &mut self.pairs
+        } = &mut self.store
         else {
             return Ok(());
         };
-        let mut springs = std::mem::take(&mut self.wall_histories);
-        springs.retain(|spring| spring.id < GHOST);
-        springs.extend((0..migration_buffer.len()).flat_map(|number| migration_buffer.wall_histories(number)));
-        let indices = indices_of(springs.iter().map(|spring| spring.id), sites.iter().map(|site| site.id));
-        walls.set_springs(
-            &springs,
+        let mut histories = std::mem::take(&mut self.wall_histories);
+        histories.retain(|history| history.id < GHOST);
+        histories.extend((0..migration_buffer.len()).flat_map(|number| migration_buffer.wall_histories(number)));
+        let indices = indices_of(histories.iter().map(|history| history.id), sites.iter().map(|site| site.id));
+        walls.set_histories(
+            &histories,
             |id| indices[&id].map(|index| index as usize),
             buffers,
             control.step,
@@ -185,17 +185,17 @@ impl GpuSubdomain {
     }
 
     /// Binds a halo kernel to the particles at `indices`. Returns `None` if there are none.
-    fn messenger(&self, entry: &str, indices: Vec<u32>) -> Result<Option<Messenger>> {
-        let ListedStore { gpu, model, search, .. } = &self.pairs;
+    fn halo_kernel(&self, entry: &str, indices: Vec<u32>) -> Result<Option<HaloKernel>> {
+        let ListedStore { gpu, model, search, .. } = &self.store;
         if indices.is_empty() {
             return Ok(None);
         }
         let halo_data = gpu.paged(self.halo_data_bytes() * indices.len())?;
         let list = gpu.paged_with(&[&[indices.len() as u32], &indices[..]].concat())?;
-        let buffers = [self.pairs.named(), vec![("indices", &list), ("halo_data", &halo_data)]].concat();
+        let buffers = [self.store.named(), vec![("indices", &list), ("halo_data", &halo_data)]].concat();
         let [across, _] = gpu.grid(search.count().div_ceil(WORKGROUP));
         let workgroups = indices.len().div_ceil(WORKGROUP) as u32;
-        Ok(Some(Messenger {
+        Ok(Some(HaloKernel {
             kernel: Program::new(gpu, &Shaders::new(model, search).halo)?.bound(entry, &buffers)?,
             grid: [workgroups.min(across), workgroups.div_ceil(across)],
             halo_data,
@@ -216,12 +216,12 @@ fn indices_of(wanted: impl Iterator<Item = u32>, all: impl Iterator<Item = u32>)
 
 impl Subdomain for GpuSubdomain {
     fn step(&mut self) -> Result<bool, Halt> {
-        self.pairs.take_steps(1)?;
-        Ok(self.pairs.control.stale != 0)
+        self.store.take_steps(1)?;
+        Ok(self.store.control.stale != 0)
     }
 
     fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt> {
-        self.pairs.snapshot(detail)
+        self.store.snapshot(detail)
     }
 
     /// Moves the anchors only if the lists are stale. Adding or removing particles leaves them in place, as it does on
@@ -230,14 +230,14 @@ impl Subdomain for GpuSubdomain {
         if is_stale {
             self.move_anchors()?;
         }
-        self.take_stock()?;
+        self.download_sites()?;
         Ok(self.sites.clone())
     }
 
     fn copy_out(&mut self, indices: Option<&[u32]>) -> Result<MigrationBuffer> {
         let mut all_owned = Vec::new();
         if indices.is_none() {
-            self.take_stock()?;
+            self.download_sites()?;
             all_owned.extend((0..self.sites.len() as u32).filter(|&index| self.sites[index as usize].id < GHOST));
         }
         let indices = indices.unwrap_or(&all_owned);
@@ -247,16 +247,16 @@ impl Subdomain for GpuSubdomain {
             model,
             control,
             ..
-        } = &self.pairs;
+        } = &self.store;
         let gather = Gather::new(gpu, &buffers.ring, indices)?;
-        let picked = buffers.collect(model, control, Motion::Stored, |buffer, start| {
+        let gathered = buffers.collect(model, control, Motion::Stored, |buffer, start| {
             gather.gather(buffer, start)
         })?;
-        let particle_records = (0..indices.len()).map(|number| picked.particle_record(number));
+        let particle_records = (0..indices.len()).map(|number| gathered.particle_record(number));
         Ok(MigrationBuffer::of(
             model,
             particle_records,
-            &self.springs_of(&gather, indices)?,
+            &self.histories_of(&gather, indices)?,
             &self.wall_histories,
         ))
     }
@@ -264,15 +264,15 @@ impl Subdomain for GpuSubdomain {
     fn relist(&mut self, ownership_plan: OwnershipPlan) -> Result<(), Halt> {
         let migration_buffer = &ownership_plan.arrivals;
         let mut sources = std::mem::take(&mut self.sites);
-        let in_part = sources.len();
+        let old_count = sources.len();
         sources.extend((0..migration_buffer.len()).map(|number| Site::of(&migration_buffer.particle_record(number))));
-        let mut stays = vec![false; in_part];
+        let mut stays = vec![false; old_count];
         stays.resize(sources.len(), true);
         ownership_plan
             .owned
             .iter()
             .for_each(|&source| stays[source as usize] = true);
-        let leaving: Vec<usize> = (0..in_part).filter(|&index| !stays[index]).collect();
+        let leaving: Vec<usize> = (0..old_count).filter(|&index| !stays[index]).collect();
         let sites: Vec<Site> = sources
             .iter()
             .zip(stays)
@@ -281,18 +281,18 @@ impl Subdomain for GpuSubdomain {
 
         self.border = None;
         self.ghosts = None;
-        self.pairs.replace(&leaving, migration_buffer.len(), |number| {
+        self.store.replace(&leaving, migration_buffer.len(), |number| {
             migration_buffer.particle_record(number)
         })?;
         self.save_arriving_histories(migration_buffer)?;
         self.restore_wall_histories(&sites, migration_buffer)?;
-        let search = &mut self.pairs.search;
+        let search = &mut self.store.search;
         search.count_of_all = Some(ownership_plan.census.count);
         search.counts.fill(0);
         for site in &sites {
             search.counts[search.neighbourhood.grid.level_of(site.radius.into())] += 1;
         }
-        self.pairs.list_anew()?;
+        self.store.rebuild_lists()?;
 
         let border = || ownership_plan.border.iter().map(|&source| sources[source as usize].id);
         let ghosts = || {
@@ -300,28 +300,28 @@ impl Subdomain for GpuSubdomain {
                 .iter()
                 .map(|site| site.id)
         };
-        let sorted = self.pairs.buffers.ids(&self.pairs.control, sites.len())?;
+        let sorted = self.store.buffers.ids(&self.store.control, sites.len())?;
         let indices = indices_of(border().chain(ghosts()), sorted.into_iter());
-        let lost = || self.pairs.gpu.failure("it has lost a particle");
+        let lost = || self.store.gpu.failure("it has lost a particle");
         let index_of = |id: u32| indices[&id].ok_or_else(lost);
         let border = border().map(index_of).collect::<Result<_>>()?;
         let ghosts = ghosts().map(index_of).collect::<Result<_>>()?;
-        self.border = self.messenger("report_border", border)?;
-        self.ghosts = self.messenger("update_ghosts", ghosts)?;
+        self.border = self.halo_kernel("report_border", border)?;
+        self.ghosts = self.halo_kernel("update_ghosts", ghosts)?;
         Ok(())
     }
 
     fn halo_data_bytes(&self) -> usize {
-        size_of::<Record>() * if self.pairs.model.has_spheres() { 3 } else { 1 }
+        size_of::<Record>() * if self.store.model.has_spheres() { 3 } else { 1 }
     }
 
     fn report_border(&mut self, halo_data: &mut [u8]) -> Result<()> {
         let Some(border) = &self.border else { return Ok(()) };
-        self.pairs
+        self.store
             .gpu
             .compute(|pass| border.kernel.dispatch(pass, border.grid))?;
         let download = self
-            .pairs
+            .store
             .buffers
             .ring
             .download(&[(&border.halo_data, 0..halo_data.len())])?;
@@ -330,8 +330,8 @@ impl Subdomain for GpuSubdomain {
 
     fn update_ghosts(&mut self, halo_data: &[u8]) -> Result<()> {
         let Some(ghosts) = &self.ghosts else { return Ok(()) };
-        self.pairs.gpu.write(&ghosts.halo_data, 0, halo_data)?;
-        self.pairs
+        self.store.gpu.write(&ghosts.halo_data, 0, halo_data)?;
+        self.store
             .gpu
             .compute(|pass| ghosts.kernel.dispatch(pass, ghosts.grid))
             .map(drop)

@@ -62,7 +62,7 @@ impl Uniforms {
             dt: model.dt as f32,
             fine_quantum: grid.lattice.map(|axis| axis.fine_quantum() as f32),
             skin: grid.skin as f32,
-            gravity: model.gravity.map(|pull| pull as f32),
+            gravity: model.gravity.map(|acceleration| acceleration as f32),
             longest_move: grid.longest_move as f32,
             shift: grid.lattice.map(|axis| axis.shift),
             count: search.count() as u32,

@@ -65,32 +65,32 @@ impl Walls {
             ring: Ring::new(gpu),
         };
         let index_of = |id: u32| state.ids.binary_search(&id).ok();
-        walls.set_springs(&state.wall_histories, index_of, buffers, step)?;
+        walls.set_histories(&state.wall_histories, index_of, buffers, step)?;
         Ok(walls)
     }
 
     /// Replaces the history of all wall contacts. The first halves of `buffers` must be current, and each sphere's
     /// histories must be consecutive. `index_of` maps an id to its index on the device.
-    pub fn set_springs(
+    pub fn set_histories(
         &mut self,
-        springs: &[WallHistory],
+        histories: &[WallHistory],
         index_of: impl Fn(u32) -> Option<usize>,
         buffers: &Buffers,
         step: u32,
     ) -> Result<()> {
-        if self.contacts < springs.len().max(1) {
-            self.make_room(springs.len().max(16), self.entries.max(16))?;
+        if self.contacts < histories.len().max(1) {
+            self.make_room(histories.len().max(16), self.entries.max(16))?;
         }
         let mut links = vec![[0u32; 2]; buffers.capacity];
-        let mut contacts = vec![[[[0; 4]; CONTACT_ROWS]; 2]; springs.len()];
-        for (number, spring) in springs.iter().enumerate().rev() {
-            let [slid, rolled] = spring.displacements;
+        let mut contacts = vec![[[[0; 4]; CONTACT_ROWS]; 2]; histories.len()];
+        for (number, history) in histories.iter().enumerate().rev() {
+            let [tangential, rolling] = history.displacements;
             contacts[number][step as usize % 2] = [
-                record(spring.normal.into(), spring.wall),
-                record(slid, 0),
-                record(rolled, 0),
+                record(history.normal.into(), history.wall),
+                record(tangential, 0),
+                record(rolling, 0),
             ];
-            if let Some(index) = index_of(spring.id) {
+            if let Some(index) = index_of(history.id) {
                 links[index] = [number as u32, links[index][1] + 1];
             }
         }
@@ -167,21 +167,21 @@ impl Walls {
     }
 
     /// Downloads the history of every wall contact. `ids` are in the device's order.
-    pub fn springs(&self, buffers: &Buffers, control: &Control, ids: &[u32]) -> Result<Vec<WallHistory>> {
-        let spring = |ContactRecord {
+    pub fn histories(&self, buffers: &Buffers, control: &Control, ids: &[u32]) -> Result<Vec<WallHistory>> {
+        let history = |ContactRecord {
                           index,
                           partner,
-                          vectors: [normal, slid, rolled],
+                          vectors: [normal, tangential, rolling],
                       }| WallHistory {
             id: ids[index],
             wall: partner,
             normal: normal.into(),
-            displacements: [slid, rolled],
+            displacements: [tangential, rolling],
         };
         Ok(self
             .contacts(buffers, control, ids.len(), control.step)?
             .into_iter()
-            .map(spring)
+            .map(history)
             .collect())
     }
 }
