@@ -3,10 +3,10 @@
 
 use indexmap::IndexMap;
 
-use super::operations::{Binary, Sloped, Unary};
+use super::operations::{Binary, Dual, Unary};
 
 /// The largest exponent for which a power is expanded into multiplications. Higher powers use `pow`.
-const HIGHEST_PRODUCT: f64 = 64.0;
+const MAX_EXPANDED_EXPONENT: f64 = 64.0;
 
 /// The index of a node in its graph. A node always comes after its operands.
 pub type Id = usize;
@@ -92,7 +92,7 @@ impl Graph {
             (Binary::Add, Some(0.0), _) | (Binary::Multiply, Some(1.0), _) => b,
             (Binary::Add | Binary::Subtract, _, Some(0.0)) | (Binary::Multiply | Binary::Divide, _, Some(1.0)) => a,
             (Binary::Power, _, Some(exponent))
-                if (2.0 * exponent).fract() == 0.0 && exponent.abs() <= HIGHEST_PRODUCT =>
+                if (2.0 * exponent).fract() == 0.0 && exponent.abs() <= MAX_EXPANDED_EXPONENT =>
             {
                 self.power(a, exponent)
             }
@@ -203,16 +203,16 @@ impl Graph {
 
     /// Returns the value and the derivative of a formula of one variable at the point `at`.
     pub fn value_and_slope(&self, result: Id, at: f64) -> [f64; 2] {
-        let mut all: Vec<Sloped> = Vec::with_capacity(result + 1);
+        let mut all: Vec<Dual> = Vec::with_capacity(result + 1);
         for &node in self.nodes.keys().take(result + 1) {
             all.push(match node {
-                Node::Constant(bits) => Sloped {
+                Node::Constant(bits) => Dual {
                     value: f64::from_bits(bits),
                     slope: 0.0,
                 },
-                Node::Variable(_) => Sloped { value: at, slope: 1.0 },
-                Node::Unary(operation, x) => operation.sloped(all[x]),
-                Node::Binary(operation, a, b) => operation.sloped(all[a], all[b]),
+                Node::Variable(_) => Dual { value: at, slope: 1.0 },
+                Node::Unary(operation, x) => operation.of_dual(all[x]),
+                Node::Binary(operation, a, b) => operation.of_dual(all[a], all[b]),
                 Node::If(test, a, b) => all[if all[test].value != 0.0 { a } else { b }],
             });
         }

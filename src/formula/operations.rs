@@ -35,14 +35,14 @@ pub enum Binary {
 
 /// A dual number for forward-mode automatic differentiation: a value and its derivative.
 #[derive(Debug, Clone, Copy)]
-pub struct Sloped {
+pub struct Dual {
     pub value: f64,
     pub slope: f64,
 }
 
 /// Multiplies two factors of the chain rule. A factor of 0 gives 0 even if the other is infinite or NaN, so that a
 /// constant adds nothing to a derivative.
-fn times(first: f64, second: f64) -> f64 {
+fn chain_product(first: f64, second: f64) -> f64 {
     if first == 0.0 || second == 0.0 {
         0.0
     } else {
@@ -82,7 +82,7 @@ impl Unary {
     }
 
     /// Applies the function to a dual number.
-    pub fn sloped(self, Sloped { value: x, slope }: Sloped) -> Sloped {
+    pub fn of_dual(self, Dual { value: x, slope }: Dual) -> Dual {
         let value = self.of(x);
         let derivative = match self {
             Self::Sqrt => 0.5 / value,
@@ -96,9 +96,9 @@ impl Unary {
             Self::Erfc => -FRAC_2_SQRT_PI * libm::exp(-x * x),
             Self::Abs => x.signum(),
         };
-        Sloped {
+        Dual {
             value,
-            slope: times(derivative, slope),
+            slope: chain_product(derivative, slope),
         }
     }
 }
@@ -124,7 +124,7 @@ impl Binary {
     }
 
     /// Applies the operation to two dual numbers.
-    pub fn sloped(self, first: Sloped, second: Sloped) -> Sloped {
+    pub fn of_dual(self, first: Dual, second: Dual) -> Dual {
         let a = first.value;
         let b = second.value;
         let value = self.of(a, b);
@@ -133,14 +133,14 @@ impl Binary {
             Self::Subtract => [1.0, -1.0],
             Self::Multiply => [b, a],
             Self::Divide => [1.0 / b, -value / b],
-            Self::Power => [b * libm::pow(a, b - 1.0), times(value, libm::log(a))],
+            Self::Power => [b * libm::pow(a, b - 1.0), chain_product(value, libm::log(a))],
             Self::Atan2 => [b, -a].map(|part| part / (a * a + b * b)),
             Self::Min | Self::Max => [f64::from(value == a), f64::from(value != a)],
             Self::Less | Self::LessOrEqual | Self::Equal | Self::Unequal => [0.0; 2],
         };
-        Sloped {
+        Dual {
             value,
-            slope: times(by_first, first.slope) + times(by_second, second.slope),
+            slope: chain_product(by_first, first.slope) + chain_product(by_second, second.slope),
         }
     }
 }

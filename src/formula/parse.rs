@@ -13,9 +13,9 @@ use crate::error::{Error, Result, refuse};
 use crate::wording::{excerpt, grouped, guess_or_stop};
 
 /// The most characters in a formula.
-pub const LONGEST: usize = 2000;
+pub const MAX_LENGTH: usize = 2000;
 /// The deepest nesting in a formula, which bounds the parser's recursion.
-pub const DEEPEST: usize = 50;
+pub const MAX_DEPTH: usize = 50;
 
 /// The functions that take more than one argument.
 const OTHER_FUNCTIONS: [&str; 4] = ["atan2", "min", "max", "if"];
@@ -57,11 +57,11 @@ impl<'a> Names<'a> {
     /// `variables`.
     pub fn parse(&mut self, text: &str, graph: &mut Graph) -> Result<Id> {
         let length = text.chars().count();
-        if length > LONGEST {
+        if length > MAX_LENGTH {
             refuse!(
                 "the formula has {} characters; shorten it to {}",
                 grouped(length),
-                grouped(LONGEST)
+                grouped(MAX_LENGTH)
             );
         }
         let mut parser = Parser {
@@ -75,7 +75,7 @@ impl<'a> Names<'a> {
         let result = parser.comparison()?;
         match parser.peek() {
             Token::End => Ok(result),
-            Token::Sign(")") => Err(parser.error("this bracket closes nothing; remove it")),
+            Token::Symbol(")") => Err(parser.error("this bracket closes nothing; remove it")),
             _ => Err(parser.lacks_operator()),
         }
     }
@@ -98,11 +98,11 @@ impl<'a> Parser<'a, '_> {
     }
 
     /// Consumes and returns the next token if it is one of these symbols.
-    fn take(&mut self, signs: &[&str]) -> Option<&'static str> {
+    fn take(&mut self, symbols: &[&str]) -> Option<&'static str> {
         match self.peek() {
-            Token::Sign(sign) if signs.contains(&sign) => {
+            Token::Symbol(symbol) if symbols.contains(&symbol) => {
                 self.next += 1;
-                Some(sign)
+                Some(symbol)
             }
             _ => None,
         }
@@ -118,20 +118,22 @@ impl<'a> Parser<'a, '_> {
 
     fn lacks_operator(&self) -> Error {
         self.error(match self.peek() {
-            Token::Sign(",") => "a comma belongs between a function's arguments; write decimals with a point",
+            Token::Symbol(",") => "a comma belongs between a function's arguments; write decimals with a point",
             _ => "an operator is missing; write * to multiply",
         })
     }
 
     fn comparison(&mut self) -> Result<Id> {
-        const SIGNS: [&str; 6] = ["<", "<=", ">", ">=", "==", "!="];
+        const SYMBOLS: [&str; 6] = ["<", "<=", ">", ">=", "==", "!="];
         let left = self.sum()?;
-        let Some(sign) = self.take(&SIGNS) else { return Ok(left) };
+        let Some(symbol) = self.take(&SYMBOLS) else {
+            return Ok(left);
+        };
         let right = self.sum()?;
-        if self.take(&SIGNS).is_some() {
+        if self.take(&SYMBOLS).is_some() {
             return Err(self.error_on(self.next - 1, "comparisons do not chain; write (a < b) * (b < c)"));
         }
-        Ok(match sign {
+        Ok(match symbol {
             "<" => self.graph.binary(Binary::Less, left, right),
             ">" => self.graph.binary(Binary::Less, right, left),
             "<=" => self.graph.binary(Binary::LessOrEqual, left, right),
@@ -143,21 +145,25 @@ impl<'a> Parser<'a, '_> {
 
     fn sum(&mut self) -> Result<Id> {
         let mut sum = self.product()?;
-        while let Some(sign) = self.take(&["+", "-"]) {
+        while let Some(symbol) = self.take(&["+", "-"]) {
             let term = self.product()?;
             sum = self
                 .graph
-                .binary(if sign == "+" { Binary::Add } else { Binary::Subtract }, sum, term);
+                .binary(if symbol == "+" { Binary::Add } else { Binary::Subtract }, sum, term);
         }
         Ok(sum)
     }
 
     fn product(&mut self) -> Result<Id> {
         let mut product = self.signed()?;
-        while let Some(sign) = self.take(&["*", "/"]) {
+        while let Some(symbol) = self.take(&["*", "/"]) {
             let factor = self.signed()?;
             product = self.graph.scale(
-                if sign == "*" { Binary::Multiply } else { Binary::Divide },
+                if symbol == "*" {
+                    Binary::Multiply
+                } else {
+                    Binary::Divide
+                },
                 product,
                 factor,
             );
@@ -167,8 +173,8 @@ impl<'a> Parser<'a, '_> {
 
     /// Parses a power with any unary signs. All recursion passes through this method, so it limits the depth.
     fn signed(&mut self) -> Result<Id> {
-        if self.depth > DEEPEST {
-            return Err(self.error(&format!("it is nested over {DEEPEST} deep; simplify it")));
+        if self.depth > MAX_DEPTH {
+            return Err(self.error(&format!("it is nested over {MAX_DEPTH} deep; simplify it")));
         }
         self.depth += 1;
         let result = match self.take(&["+", "-"]) {
@@ -209,12 +215,12 @@ impl<'a> Parser<'a, '_> {
                     self.named(own, name)
                 }
             }
-            Token::Sign("(") => {
+            Token::Symbol("(") => {
                 self.next += 1;
                 let inner = self.comparison()?;
                 self.close(own).map(|()| inner)
             }
-            Token::Sign(sign) => Err(self.error(&format!("a value is missing before `{sign}`; add one"))),
+            Token::Symbol(symbol) => Err(self.error(&format!("a value is missing before `{symbol}`; add one"))),
             Token::End => Err(self.error("it ends where a value is due; add one")),
         }
     }
@@ -242,7 +248,7 @@ impl<'a> Parser<'a, '_> {
         }
         let parameters = self.names.parameters.keys().map(String::as_str);
         let (what, known, or_else): (_, Vec<&str>, _) = match self.peek() {
-            Token::Sign("(") => ("function", functions().collect(), ""),
+            Token::Symbol("(") => ("function", functions().collect(), ""),
             _ => (
                 "name",
                 self.names

@@ -6,7 +6,7 @@ use std::f64::consts::PI;
 use indexmap::IndexMap;
 use proptest::prelude::*;
 
-use super::parse::{DEEPEST, LONGEST};
+use super::parse::{MAX_DEPTH, MAX_LENGTH};
 use super::*;
 use crate::error::Result;
 use crate::system::tests::seeded;
@@ -51,7 +51,7 @@ proptest! {
     #![proptest_config(seeded(64))]
 
     #[test]
-    fn values_and_slopes_are_those_of_plain_arithmetic(r in 0.4..2.5f64) {
+    fn values_and_derivatives_match_rust_arithmetic(r in 0.4..2.5f64) {
         for (text, plain) in CASES {
             let (graph, result) = parsed(text).unwrap();
             let [value, slope] = graph.value_and_slope(result, r);
@@ -74,7 +74,7 @@ proptest! {
 }
 
 #[test]
-fn an_error_points_at_its_character_and_names_the_way_out() {
+fn an_error_points_at_its_character_and_suggests_a_fix() {
     for (text, character, words) in [
         ("σ * depth", 5, "did you mean `Depth`"),
         ("sqr(r)", 1, "did you mean `sqrt`"),
@@ -99,9 +99,14 @@ fn an_error_points_at_its_character_and_names_the_way_out() {
 #[test]
 fn length_and_nesting_are_limited_as_stated() {
     let nested = |depth: usize| format!("{}r{}", "(".repeat(depth), ")".repeat(depth));
-    assert!(parsed(&nested(DEEPEST)).is_ok() && parsed(&format!("{} r", "r*".repeat(LONGEST / 2 - 1))).is_ok());
-    for text in [nested(DEEPEST + 1), "-".repeat(999) + "r", "r^".repeat(900) + "r"] {
+    assert!(parsed(&nested(MAX_DEPTH)).is_ok() && parsed(&format!("{} r", "r*".repeat(MAX_LENGTH / 2 - 1))).is_ok());
+    for text in [nested(MAX_DEPTH + 1), "-".repeat(999) + "r", "r^".repeat(900) + "r"] {
         assert!(parsed(&text).unwrap_err().to_string().contains("50 deep"));
     }
-    assert!(parsed(&"r+".repeat(LONGEST)).unwrap_err().to_string().contains("2,000"));
+    assert!(
+        parsed(&"r+".repeat(MAX_LENGTH))
+            .unwrap_err()
+            .to_string()
+            .contains("2,000")
+    );
 }

@@ -4,25 +4,27 @@ use crate::error::{Error, Result};
 use crate::wording::{excerpt, printable};
 
 /// The operators and punctuation. Those of two characters come first, so that the longest one matches.
-const SIGNS: [&str; 15] = [
+const SYMBOLS: [&str; 15] = [
     "**", "<=", ">=", "==", "!=", "+", "-", "*", "/", "^", "(", ")", ",", "<", ">",
 ];
 /// The number of characters that an error shows on each side of its position.
-const SHOWN: usize = 36;
+const CONTEXT_CHARACTERS: usize = 36;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Token<'a> {
     Number(f64),
     Name(&'a str),
-    Sign(&'static str),
+    Symbol(&'static str),
     End,
 }
 
 /// Returns an error that quotes the formula with a caret under the byte offset `at`.
 pub fn error_at(text: &str, at: usize, problem: impl std::fmt::Display) -> Error {
     let before: Vec<char> = text[..at].chars().collect();
-    let shown: String = before[before.len().saturating_sub(SHOWN)..].iter().collect();
-    let after: String = text[at..].chars().take(SHOWN).collect();
+    let shown: String = before[before.len().saturating_sub(CONTEXT_CHARACTERS)..]
+        .iter()
+        .collect();
+    let after: String = text[at..].chars().take(CONTEXT_CHARACTERS).collect();
     let line = printable(&format!("{shown}{after}"));
     let margin = " ".repeat(shown.chars().count());
     Error::input(format!(
@@ -90,8 +92,8 @@ pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, usize)>> {
             (Token::Number(number), digits.len())
         } else if first.is_alphabetic() || first == '_' {
             (Token::Name(&rest[..name_length(rest)]), name_length(rest))
-        } else if let Some(sign) = SIGNS.into_iter().find(|sign| rest.starts_with(sign)) {
-            (Token::Sign(sign), sign.len())
+        } else if let Some(symbol) = SYMBOLS.into_iter().find(|symbol| rest.starts_with(symbol)) {
+            (Token::Symbol(symbol), symbol.len())
         } else {
             let shown = excerpt(&first.to_string());
             return Err(error_at(

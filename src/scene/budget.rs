@@ -110,14 +110,14 @@ impl Budget {
         if scene
             .lennard_jones
             .as_ref()
-            .is_some_and(|law| !law.has_like_pairs(scene))
+            .is_some_and(|law| !law.has_uniform_pairs(scene))
         {
             check_table(groups, "groups of atoms", BYTES_PER_LENNARD_JONES_PAIR)?;
         }
         if scene.pair.as_ref().is_some_and(|law| !law.pairs.is_empty()) {
             check_table(groups, "groups of atoms", BYTES_PER_SPLINE_PAIR)?;
         }
-        if scene.contact.as_ref().is_some_and(|law| !law.has_like_pairs(scene)) {
+        if scene.contact.as_ref().is_some_and(|law| !law.has_uniform_pairs(scene)) {
             let count = scene.materials.len();
             if count > MOST_UNLIKE_MATERIALS {
                 refuse!(

@@ -108,7 +108,7 @@ impl Scene {
 
     pub(crate) fn gravity(&self) -> [f64; 3] {
         match self.gravity {
-            Gravity::Down(pull) => self.up().arrange([0.0; 2], -pull),
+            Gravity::Down(acceleration) => self.up().arrange([0.0; 2], -acceleration),
             Gravity::Vector(vector) => vector.0,
         }
     }

@@ -3,7 +3,7 @@
 use super::budget::Budget;
 use super::definition::Scene;
 use super::input::files::FileReader;
-use super::laws::periodic_walls::doubt_periodic_walls;
+use super::laws::periodic_walls::warn_of_periodic_walls;
 use super::laws::{assumptions, flight, step_limits};
 use super::placement::upright::{doubt_vertical, stand_discs_upright};
 use crate::error::{Error, Remark, Result, Setting, message, refuse};
@@ -49,10 +49,10 @@ impl Setup {
         scene.load_potentials(|| None)?;
         stand_discs_upright(&mut scene);
         remarks.extend(doubt_vertical(&scene));
-        let doubts = scene.doubt_scales(&files);
-        remarks.extend(doubts.iter().cloned());
+        let warnings = scene.warn_of_mesh_units(&files);
+        remarks.extend(warnings.iter().cloned());
         let setup = Self::with_files(scene, files, storage, remarks)
-            .map_err(|error| after_likely_cause(error, doubts.first()))?;
+            .map_err(|error| after_likely_cause(error, warnings.first()))?;
         budget.check_feeds(&setup.scene)?;
         Ok(setup)
     }
@@ -88,7 +88,7 @@ impl Setup {
         scene.settle_times(&mut remarks)?;
         scene.check()?;
         remarks.extend(scene.doubt_sinks(&particles));
-        remarks.extend(doubt_periodic_walls(&scene, &particles));
+        remarks.extend(warn_of_periodic_walls(&scene, &particles));
         if scene.precision() == Precision::F32 && scene.digits_needed(&particles) == Digits::BeyondF32 {
             remarks.push(Remark::Warning(message!(
                 cause!(
@@ -110,9 +110,9 @@ impl Setup {
 
 /// Prefixes an error with the warning that is its likely cause. The user would not otherwise see the warning, because
 /// warnings are shown only for a scene that starts.
-fn after_likely_cause(error: Error, doubt: Option<&Remark>) -> Error {
-    match doubt {
-        Some(Remark::Warning(doubt)) => error.after(format_args!("{doubt}. As it is, ")),
+fn after_likely_cause(error: Error, warning: Option<&Remark>) -> Error {
+    match warning {
+        Some(Remark::Warning(warning)) => error.after(format_args!("{warning}. As it is, ")),
         _ => error,
     }
 }
@@ -120,11 +120,11 @@ fn after_likely_cause(error: Error, doubt: Option<&Remark>) -> Error {
 /// Checks the particles from which a run starts or continues at `step`, and wraps them into a periodic box. Returns a
 /// time step that is safe for the forces.
 pub fn check_particles(scene: &Scene, particles: &mut Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
-    if let Some(field) = scene.with_specimens(particles).first_beyond(scene.precision()) {
+    if let Some(quantity) = scene.with_specimens(particles).first_beyond(scene.precision()) {
         refuse!(
             cause!(
                 "some starting `{}` is beyond the range of {}",
-                field.name(),
+                quantity.name(),
                 scene.precision().name()
             ),
             "change the units, or use {}",
@@ -142,7 +142,7 @@ pub fn check_particles(scene: &Scene, particles: &mut Particles, step: u64, rema
     for interaction in scene.interactions() {
         safe_dt = safe_dt.min(interaction.check_start(scene, particles, step, remarks)?);
     }
-    remarks.extend(step_limits::doubt_dt(scene, particles));
+    remarks.extend(step_limits::warn_of_long_dt(scene, particles));
     Ok(safe_dt)
 }
 
@@ -172,7 +172,7 @@ fn derive_dt(scene: &mut Scene, particles: &Particles, safe_dt: f64, remarks: &m
             how.unwrap_or_default()
         )));
         if is_asked_for {
-            remarks.extend(step_limits::doubt_dt(scene, particles));
+            remarks.extend(step_limits::warn_of_long_dt(scene, particles));
         }
     }
     scene.set_dt(scene.dt());
@@ -208,10 +208,10 @@ fn fit_box(scene: &mut Scene, particles: &Particles) {
 
 /// Refuses particles that are outside the box's walls, and wraps those that are beyond a periodic side.
 fn confine(scene: &Scene, container: &Container, particles: &mut Particles, remarks: &mut Vec<Remark>) -> Result<()> {
-    for (axis, field) in Quantity::POSITION.into_iter().enumerate() {
+    for (axis, quantity) in Quantity::POSITION.into_iter().enumerate() {
         let low = container.min.0[axis];
         let high = container.max.0[axis];
-        let Some(column) = particles.column_mut(field) else {
+        let Some(column) = particles.column_mut(quantity) else {
             continue;
         };
         let outside = match container.boundary[axis] {

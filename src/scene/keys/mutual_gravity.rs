@@ -11,7 +11,7 @@ pub enum Solver {
     Auto,
     /// Exact summation over all pairs.
     Direct,
-    /// The Barnes-Hut approximation.
+    /// An approximation that treats distant particles together, as the cells of a tree.
     Tree,
 }
 

@@ -9,10 +9,10 @@ use crate::random::Random;
 use crate::wording::{plain, rounded};
 
 /// How far the sum of the fractions may be from 1. The tolerance lets thirds be written as 0.333.
-const SHARES_TOLERANCE: f64 = 0.002;
+const FRACTION_SUM_TOLERANCE: f64 = 0.002;
 /// The least probability that a radius lies between `min` and `max`. Radii outside are drawn again, so a smaller
 /// probability would make drawing slow.
-const SMALLEST_WINDOW: f64 = 0.01;
+const MIN_ACCEPTANCE: f64 = 0.01;
 
 /// A distribution of radii. Every value is a length, except the fractions and `spread`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -26,15 +26,9 @@ pub enum Sizes {
     /// One radius, or a uniform distribution.
     Uniform(Spread),
     /// Discrete radii, each with its fraction of the total mass at one density.
-    ByMass {
-        values: Vec<f64>,
-        mass_shares: Vec<f64>,
-    },
+    ByMass { values: Vec<f64>, mass_shares: Vec<f64> },
     /// Discrete radii, each with its fraction of the particle count.
-    ByNumber {
-        values: Vec<f64>,
-        number_shares: Vec<f64>,
-    },
+    ByNumber { values: Vec<f64>, number_shares: Vec<f64> },
     /// A normal distribution by number, truncated to `min` and `max`. `deviation` is the standard deviation.
     Normal {
         mean: f64,
@@ -59,13 +53,13 @@ impl Sizes {
             Self::Uniform(spread) => vec![spread.ends()],
             Self::ByMass {
                 values,
-                mass_shares: shares,
+                mass_shares: fractions,
             }
             | Self::ByNumber {
                 values,
-                number_shares: shares,
+                number_shares: fractions,
             } => {
-                let present = values.iter().zip(shares).filter(|(_, share)| **share > 0.0);
+                let present = values.iter().zip(fractions).filter(|(_, fraction)| **fraction > 0.0);
                 present.map(|(&value, _)| (value, value)).collect()
             }
             Self::Normal { min, max, .. } | Self::LogNormal { min, max, .. } => vec![(*min, *max)],
@@ -113,11 +107,11 @@ impl Sizes {
             Self::ByMass {
                 ref values,
                 ref mass_shares,
-            } => check_shares(values, "mass_shares", mass_shares),
+            } => check_fractions(values, "mass_shares", mass_shares),
             Self::ByNumber {
                 ref values,
                 ref number_shares,
-            } => check_shares(values, "number_shares", number_shares),
+            } => check_fractions(values, "number_shares", number_shares),
             Self::Normal {
                 mean,
                 deviation,
@@ -148,8 +142,8 @@ impl Sizes {
 }
 
 /// Returns the value at which the running sum of the weights passes the given fraction of their total.
-fn pick(values: &[f64], weight: impl Fn(usize) -> f64, share: f64) -> f64 {
-    let mut left = share * (0..values.len()).map(&weight).sum::<f64>();
+fn pick(values: &[f64], weight: impl Fn(usize) -> f64, fraction: f64) -> f64 {
+    let mut left = fraction * (0..values.len()).map(&weight).sum::<f64>();
     let mut picked = 0;
     for index in (0..values.len()).filter(|&index| weight(index) > 0.0) {
         picked = index;
@@ -171,20 +165,20 @@ fn first_within(min: f64, max: f64, mut draw: impl FnMut() -> f64) -> f64 {
     }
 }
 
-fn check_shares(values: &[f64], key: &str, shares: &[f64]) -> Result<()> {
-    if values.len() != shares.len() {
+fn check_fractions(values: &[f64], key: &str, fractions: &[f64]) -> Result<()> {
+    if values.len() != fractions.len() {
         refuse!(
             "radius has {} values and {} {key}; give one share for each",
             values.len(),
-            shares.len()
+            fractions.len()
         );
     }
     values.iter().try_for_each(|&value| positive("a radius", value))?;
-    shares
+    fractions
         .iter()
-        .try_for_each(|&share| not_negative(&format!("one of {key}"), share))?;
-    let total: f64 = shares.iter().sum();
-    if (total - 1.0).abs() > SHARES_TOLERANCE {
+        .try_for_each(|&fraction| not_negative(&format!("one of {key}"), fraction))?;
+    let total: f64 = fractions.iter().sum();
+    if (total - 1.0).abs() > FRACTION_SUM_TOLERANCE {
         refuse!(
             "{key} add up to {}; make them add up to 1, as in [0.3, 0.7]",
             rounded(total + 0.0)
@@ -197,8 +191,8 @@ fn check_shares(values: &[f64], key: &str, shares: &[f64]) -> Result<()> {
 /// median, in standard deviations.
 fn check_window(min: f64, max: f64, deviations: impl Fn(f64) -> f64) -> Result<()> {
     Spread::Range { min, max }.check("radius", positive)?;
-    let share_below = |radius: f64| 0.5 * libm::erfc(-deviations(radius) / std::f64::consts::SQRT_2);
-    if share_below(max) - share_below(min) < SMALLEST_WINDOW {
+    let probability_below = |radius: f64| 0.5 * libm::erfc(-deviations(radius) / std::f64::consts::SQRT_2);
+    if probability_below(max) - probability_below(min) < MIN_ACCEPTANCE {
         refuse!(
             "the min and max of radius leave out over 99% of its distribution; widen them, or give only min and max"
         );

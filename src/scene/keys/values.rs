@@ -97,9 +97,9 @@ impl Spread {
     }
 
     /// Returns the value at a fraction of the way from the minimum to the maximum.
-    pub fn at(self, share: f64) -> f64 {
+    pub fn at(self, fraction: f64) -> f64 {
         let (min, max) = self.ends();
-        min + (max - min) * share
+        min + (max - min) * fraction
     }
 
     /// Checks both ends of the range with `each`, and checks that they are in order.

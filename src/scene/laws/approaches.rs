@@ -15,12 +15,12 @@ use crate::wording::{plain, round_down, rounded};
 /// The most bodies for which every single orbit must be resolved.
 pub const FEW: usize = 64;
 /// Among more than `FEW` bodies, only orbits around a body with over this fraction of the total mass are resolved.
-const CENTRAL_SHARE: f64 = 0.1;
+const CENTRAL_MASS_FRACTION: f64 = 0.1;
 /// A partner dominates a body if it causes this fraction of the attraction on it. Each star of a binary does so for a
 /// distant comet.
-const SHARE_OF_PULL: f64 = 0.33;
+const DOMINANT_ATTRACTION: f64 = 0.33;
 /// A partner also dominates if it causes this fraction of the tidal field, as a planet does for its moon.
-const SHARE_OF_TIDE: f64 = 0.67;
+const DOMINANT_TIDE: f64 = 0.67;
 /// The number of steps that a derived `dt` gives to a close passage, for up to `FEW` bodies and for more.
 const STEPS_IN_PASSAGE: [f64; 2] = [50.0, 20.0];
 /// A given `dt` draws a warning if a close passage takes fewer steps than this.
@@ -53,8 +53,8 @@ impl Bodies<'_> {
         self.particles.get(Quantity::Mass, row)
     }
 
-    fn difference(&self, fields: [Quantity; 3], [body, partner]: [usize; 2]) -> DVec3 {
-        DVec3::from(self.particles.vector(fields, body)) - DVec3::from(self.particles.vector(fields, partner))
+    fn difference(&self, quantities: [Quantity; 3], [body, partner]: [usize; 2]) -> DVec3 {
+        DVec3::from(self.particles.vector(quantities, body)) - DVec3::from(self.particles.vector(quantities, partner))
     }
 
     fn softened(&self, distance: f64) -> f64 {
@@ -65,23 +65,27 @@ impl Bodies<'_> {
     fn attractors(&self) -> Vec<usize> {
         let rows = 0..self.particles.len;
         let total: f64 = rows.clone().map(|row| self.mass(row)).sum();
-        let least = if rows.len() <= FEW { 0.0 } else { CENTRAL_SHARE * total };
+        let least = if rows.len() <= FEW {
+            0.0
+        } else {
+            CENTRAL_MASS_FRACTION * total
+        };
         rows.filter(|&row| self.mass(row) > least).collect()
     }
 
     /// Returns a body's closest approach to each attractor that dominates it.
     fn approaches_of(&self, body: usize, attractors: &[usize]) -> impl Iterator<Item = Approach> {
-        let pull_and_tide = move |partner: usize| {
+        let attraction_and_tide = move |partner: usize| {
             let distance = self.softened(self.difference(Quantity::POSITION, [body, partner]).length());
-            let pull = self.mass(partner) / (distance * distance);
-            (pull, pull / distance)
+            let attraction = self.mass(partner) / (distance * distance);
+            (attraction, attraction / distance)
         };
         let others = attractors.iter().copied().filter(move |&partner| partner != body);
-        let add = |sums: (f64, f64), (pull, tide)| (sums.0 + pull, sums.1 + tide);
-        let (pulls, tides) = others.clone().map(pull_and_tide).fold((0.0, 0.0), add);
+        let add = |sums: (f64, f64), (attraction, tide)| (sums.0 + attraction, sums.1 + tide);
+        let (attractions, tides) = others.clone().map(attraction_and_tide).fold((0.0, 0.0), add);
         let dominates = move |&partner: &usize| {
-            let (pull, tide) = pull_and_tide(partner);
-            pull >= SHARE_OF_PULL * pulls || tide >= SHARE_OF_TIDE * tides
+            let (attraction, tide) = attraction_and_tide(partner);
+            attraction >= DOMINANT_ATTRACTION * attractions || tide >= DOMINANT_TIDE * tides
         };
         others
             .filter(dominates)
@@ -90,16 +94,16 @@ impl Bodies<'_> {
 
     /// Returns the closest approach on the two-body orbit of a pair.
     fn approach(&self, rows: [usize; 2]) -> Approach {
-        let apart = self.difference(Quantity::POSITION, rows);
+        let separation = self.difference(Quantity::POSITION, rows);
         let velocity = self.difference(Quantity::VELOCITY, rows);
-        let pull = self.law.constant * (self.mass(rows[0]) + self.mass(rows[1]));
-        let start = apart.length();
-        let energy = 0.5 * velocity.length_squared() - pull / self.softened(start);
-        let squared_speed_at = |distance: f64| 2.0 * (energy + pull / self.softened(distance));
-        let squared_momentum = apart.cross(velocity).length_squared();
+        let gm = self.law.constant * (self.mass(rows[0]) + self.mass(rows[1]));
+        let start = separation.length();
+        let energy = 0.5 * velocity.length_squared() - gm / self.softened(start);
+        let squared_speed_at = |distance: f64| 2.0 * (energy + gm / self.softened(distance));
+        let squared_momentum = separation.cross(velocity).length_squared();
 
         let mut distance = start;
-        let is_leaving = energy >= 0.0 && apart.dot(velocity) >= 0.0;
+        let is_leaving = energy >= 0.0 && separation.dot(velocity) >= 0.0;
         if !is_leaving {
             // Bisection finds the pericentre. The pair can reach a distance only if its speed there is enough for its
             // angular momentum.

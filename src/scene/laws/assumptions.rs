@@ -38,7 +38,7 @@ pub fn of_masses(scene: &Scene, files: &[Option<Particles>]) -> Option<Remark> {
     // In free flight, the mass does not affect the motion.
     scene.interaction()?;
     let is_assumed = |&(index, group): &(usize, &Group)| {
-        let file_has = |field| files[index].as_ref().is_some_and(|file| file.has(field));
+        let file_has = |quantity| files[index].as_ref().is_some_and(|file| file.has(quantity));
         let has_mass = group.mass.is_some()
             || group.total_mass.or(group.density).is_some()
             || group.material.is_some()

@@ -56,7 +56,7 @@ pub fn thermal_energy(scene: &Scene, thermostat: Option<ThermostatKeys>) -> f64 
 }
 
 /// Returns 5·√(kT/m), a speed that atoms at the thermostat's temperature rarely exceed.
-pub fn heated_speed(scene: &Scene, thermostat: Option<ThermostatKeys>, mass: f64) -> f64 {
+pub fn top_thermal_speed(scene: &Scene, thermostat: Option<ThermostatKeys>, mass: f64) -> f64 {
     5.0 * (thermal_energy(scene, thermostat) / mass).sqrt()
 }
 
@@ -88,7 +88,7 @@ pub fn check_masses(scene: &Scene, particles: &Particles) -> Result<()> {
 }
 
 /// Returns a warning if the scene's `dt` is over `slack` times the safe time step.
-pub fn doubt_dt(scene: &Scene, safe: f64, slack: f64) -> Option<Remark> {
+pub fn warn_of_long_dt(scene: &Scene, safe: f64, slack: f64) -> Option<Remark> {
     let dt = plain(scene.dt.filter(|&dt| dt > slack * safe)?);
     Some(Remark::Warning(message!(
         cause!("dt = {dt} is long for these atoms, so energy may drift"),

@@ -6,7 +6,7 @@ use std::f64::consts::PI;
 
 use glam::DVec3;
 
-use super::contact_pairs::Pairing;
+use super::contact_pairs::MaterialPairs;
 use super::contact_times::impact_speed;
 use super::overlaps;
 use crate::error::{Part, Remark, Result, Setting, message, refuse};
@@ -22,18 +22,18 @@ use crate::system::{ContactModel, Kind, PairLaw, System};
 use crate::wording::{plain, round_down, rounded};
 
 /// The largest fraction of the Rayleigh time that other DEM programs commonly use as their time step.
-const USUAL_RAYLEIGH_SHARE: f64 = 0.2;
+const USUAL_RAYLEIGH_FRACTION: f64 = 0.2;
 
 impl Contact {
     /// Warns if a sphere that rests on another overlaps it by less than f32 can resolve.
     fn check_resting_overlap(&self, scene: &Scene, particles: &Particles, remarks: &mut Vec<Remark>) {
-        let pull = DVec3::from(scene.gravity()).length();
-        if pull == 0.0 || particles.total() < 2 || scene.precision() != Precision::F32 {
+        let gravity = DVec3::from(scene.gravity()).length();
+        if gravity == 0.0 || particles.total() < 2 || scene.precision() != Precision::F32 {
             return;
         }
         let largest = particles.extent(Quantity::Radius).1;
         let mut spheres = self.mobile_spheres(scene, particles);
-        let too_stiff = spheres.find(|sphere| sphere.resting_overlap(pull) < spacing(sphere.radius + largest));
+        let too_stiff = spheres.find(|sphere| sphere.resting_overlap(gravity) < spacing(sphere.radius + largest));
         if let Some(id) = particles.first_id(too_stiff.map(|sphere| sphere.row)) {
             remarks.push(Remark::Warning(message!(
                 cause!(
@@ -48,10 +48,10 @@ impl Contact {
     }
 
     fn check_spheres(scene: &Scene, particles: &Particles) -> Result<()> {
-        for (field, keys) in [(Quantity::Radius, "a radius"), (Quantity::Mass, "a mass or density")] {
-            if let Some(row) = (0..particles.len).find(|&row| particles.get(field, row) <= 0.0) {
-                let name = field.name();
-                let value = plain(particles.get(field, row));
+        for (quantity, keys) in [(Quantity::Radius, "a radius"), (Quantity::Mass, "a mass or density")] {
+            if let Some(row) = (0..particles.len).find(|&row| particles.get(quantity, row) <= 0.0) {
+                let name = quantity.name();
+                let value = plain(particles.get(quantity, row));
                 refuse!(
                     "{} has a {name} of {value}; with [contact], give it {keys} above 0",
                     scene.describe(particles.id(row))
@@ -66,8 +66,8 @@ impl Scene {
     /// Returns whether every contact conserves energy. Cohesion stores energy, so it does not count as a loss.
     pub(crate) fn has_only_elastic_contacts(&self) -> bool {
         self.contact.iter().all(|contact| {
-            Pairing::new(contact, self)
-                .all_that_meet()
+            MaterialPairs::new(contact, self)
+                .possible_contacts()
                 .all(|pair| pair.restitution == 1.0 && pair.friction == 0.0 && pair.rolling_friction == 0.0)
         })
     }
@@ -89,7 +89,7 @@ impl Interaction for Contact {
                 );
             }
         }
-        Pairing::new(self, scene).check()
+        MaterialPairs::new(self, scene).check()
     }
 
     fn group_keys(&self) -> &'static [&'static str] {
@@ -122,8 +122,8 @@ impl Interaction for Contact {
             refuse!("every sphere is fixed; add a group that can move")
         };
         // Damping switches on abruptly, so a damped collision needs more steps for both stability and accuracy.
-        let damping_ratio = Pairing::new(self, scene)
-            .all_that_meet()
+        let damping_ratio = MaterialPairs::new(self, scene)
+            .possible_contacts()
             .map(|values| values.damping_ratio())
             .fold(0.0, f64::max);
         let longest = shortest / (10.0 + 10.0 * damping_ratio);
@@ -152,7 +152,7 @@ impl Interaction for Contact {
         }
         // The steps that are usual in DEM are stable, but they resolve the scene's fastest collision coarsely.
         if self.model == ContactModel::Hertz
-            && dt <= USUAL_RAYLEIGH_SHARE * rayleigh * (1.0 + 1e-5)
+            && dt <= USUAL_RAYLEIGH_FRACTION * rayleigh * (1.0 + 1e-5)
             && dt <= shortest / 5.0
         {
             remarks.push(Remark::Warning(message!(
@@ -216,7 +216,7 @@ impl Interaction for Contact {
     }
 
     fn add_to(&self, scene: &Scene, system: &mut System) {
-        let law = Pairing::new(self, scene).law();
+        let law = MaterialPairs::new(self, scene).law();
         system.kinds = (0..2 * law.materials as u32).map(Kind::of_sphere).collect();
         system.pair_law = Some(PairLaw::Contact(law));
         system.walls = scene.resolved_walls();
@@ -243,7 +243,7 @@ impl Interaction for Contact {
                 .unwrap_or(0.0)
         };
         let mut resistances = Vec::new();
-        for values in Pairing::new(self, scene).all_that_meet() {
+        for values in MaterialPairs::new(self, scene).possible_contacts() {
             let cohesion = 2.0 * PI * values.surface_energy * smallest_radius / heaviest;
             let friction = weakest(&[values.friction, 5.0 / 7.0 * values.rolling_friction]);
             resistances.push(friction * weakest(&[DVec3::from(scene.gravity()).length(), cohesion]));

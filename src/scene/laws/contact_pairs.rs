@@ -70,7 +70,7 @@ impl PairValues {
 }
 
 /// Looks up the contact values of any pair of a scene's materials.
-pub struct Pairing<'a> {
+pub struct MaterialPairs<'a> {
     contact: &'a Contact,
     scene: &'a Scene,
     /// The materials that spheres have, in ascending order.
@@ -85,13 +85,13 @@ pub struct Pairing<'a> {
 
 impl Contact {
     /// Returns whether the law's tables need only one entry each, however many materials the scene has.
-    pub(crate) fn has_like_pairs(&self, scene: &Scene) -> bool {
-        let pairing = Pairing::new(self, scene);
-        pairing.has_like_pairs(false) && pairing.has_like_pairs(true)
+    pub(crate) fn has_uniform_pairs(&self, scene: &Scene) -> bool {
+        let material_pairs = MaterialPairs::new(self, scene);
+        material_pairs.has_uniform_pairs(false) && material_pairs.has_uniform_pairs(true)
     }
 }
 
-impl<'a> Pairing<'a> {
+impl<'a> MaterialPairs<'a> {
     pub fn new(contact: &'a Contact, scene: &'a Scene) -> Self {
         let of_box = scene
             .container
@@ -153,7 +153,7 @@ impl<'a> Pairing<'a> {
 
     /// Returns the values of every contact that a sphere of this material can have. The defaults from `[contact]`
     /// appear at most once.
-    pub fn met_by(&self, material: usize) -> impl Iterator<Item = PairValues> {
+    pub fn contacts_of(&self, material: usize) -> impl Iterator<Item = PairValues> {
         let is_used = |other: &&usize| {
             [&self.of_spheres, &self.of_walls]
                 .iter()
@@ -168,8 +168,8 @@ impl<'a> Pairing<'a> {
     }
 
     /// Returns the values of every contact that the scene can have. Values may repeat.
-    pub fn all_that_meet(&self) -> impl Iterator<Item = PairValues> {
-        self.of_spheres.iter().flat_map(|&material| self.met_by(material))
+    pub fn possible_contacts(&self) -> impl Iterator<Item = PairValues> {
+        self.of_spheres.iter().flat_map(|&material| self.contacts_of(material))
     }
 
     pub fn check(&self) -> Result<()> {
@@ -181,7 +181,7 @@ impl<'a> Pairing<'a> {
         let contact = self.contact;
         let is_elastic = contact.youngs_modulus.is_some() || contact.poisson_ratio.is_some();
         if contact.model == ContactModel::Hooke {
-            if is_elastic || self.all_that_meet().any(|values| values.stiffness.is_none()) {
+            if is_elastic || self.possible_contacts().any(|values| values.stiffness.is_none()) {
                 refuse!("model = \"hooke\" takes a stiffness, and no youngs_modulus or poisson_ratio");
             }
             if let Some((name, _)) = self
@@ -282,7 +282,7 @@ impl<'a> Pairing<'a> {
     }
 
     /// Returns whether all sphere-wall pairs (if `is_wall`) or all sphere-sphere pairs have the same constants.
-    fn has_like_pairs(&self, is_wall: bool) -> bool {
+    fn has_uniform_pairs(&self, is_wall: bool) -> bool {
         // Materials differ only by their elastic constants, by an entry in `pairs`, or by being rigid.
         let distinct = |used: &[usize]| {
             let mut seen = HashSet::new();
@@ -303,7 +303,7 @@ impl<'a> Pairing<'a> {
 
     pub fn law(&self) -> ContactLaw {
         let materials = self.scene.materials.len() + 1;
-        let side = |is_wall: bool| if self.has_like_pairs(is_wall) { 1 } else { materials };
+        let side = |is_wall: bool| if self.has_uniform_pairs(is_wall) { 1 } else { materials };
         ContactLaw {
             model: self.contact.model,
             friction_limit: self.contact.friction_limit,

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use glam::DVec3;
 
-use super::contact_pairs::{Elastic, Pairing};
+use super::contact_pairs::{Elastic, MaterialPairs};
 use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::keys::contact::Contact;
@@ -47,9 +47,9 @@ impl Sphere {
 
     /// Returns the duration of the shortest collision at the speed that the sphere gains from an initial Hertz overlap.
     /// The overlap is given as a fraction of the radius.
-    pub fn collision_after_release(&self, share: f64) -> f64 {
+    pub fn collision_after_release(&self, fraction: f64) -> f64 {
         let radius = self.radius;
-        let energy = 8.0 / 15.0 * self.elastic.plane_modulus() * radius * radius * radius * libm::pow(share, 2.5);
+        let energy = 8.0 / 15.0 * self.elastic.plane_modulus() * radius * radius * radius * libm::pow(fraction, 2.5);
         self.collision_time((2.0 * energy / self.mass).sqrt())
     }
 
@@ -73,13 +73,13 @@ impl Contact {
         scene: &Scene,
         particles: &'a Particles,
     ) -> impl Iterator<Item = Sphere> + use<'a> {
-        let pairing = Pairing::new(self, scene);
+        let material_pairs = MaterialPairs::new(self, scene);
         let hardest = |material: usize| {
-            let stiffness = pairing
-                .met_by(material)
+            let stiffness = material_pairs
+                .contacts_of(material)
                 .filter_map(|values| values.stiffness)
                 .reduce(f64::max);
-            (stiffness, pairing.elastic(material).unwrap_or_default())
+            (stiffness, material_pairs.elastic(material).unwrap_or_default())
         };
         let by_material: Vec<_> = (0..=scene.materials.len()).map(hardest).collect();
         let runs = particles.kinds.runs().map(|(kind, rows)| (Kind::of_sphere(kind), rows));

@@ -20,7 +20,7 @@ const FEW: usize = 64;
 /// The number of steps along a trial path, which is enough for a few orbits of any eccentricity.
 const TRIAL_STEPS: usize = 200;
 /// The length of a step along a trial path, in radians of the local rate.
-const TRIAL_SWING: f64 = 0.15;
+const TRIAL_RADIANS_PER_STEP: f64 = 0.15;
 /// A path is assumed to reach a singularity if the rate grows by this factor along it.
 const MOST_GROWTH: f64 = 1e4;
 
@@ -49,11 +49,11 @@ pub fn total(fields: &[Acceleration], variables: &Variables) -> DVec3 {
 
 /// Returns the largest finite value, or 0 if there is none. Among more than `FEW` values, the top 2% are ignored as
 /// outliers.
-pub fn upper_end(values: impl Iterator<Item = f64>) -> f64 {
+pub fn robust_max(values: impl Iterator<Item = f64>) -> f64 {
     let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
     values.sort_by(f64::total_cmp);
-    let let_go = if values.len() <= FEW { 0 } else { values.len() / 50 };
-    values.iter().rev().nth(let_go).copied().unwrap_or(0.0)
+    let outliers = if values.len() <= FEW { 0 } else { values.len() / 50 };
+    values.iter().rev().nth(outliers).copied().unwrap_or(0.0)
 }
 
 /// Returns the larger of a particle's angular frequency, √|∂a/∂x|, and its damping rate, |∂a/∂v|. `size` and `dt` scale
@@ -76,14 +76,14 @@ fn rate_at(fields: &[Acceleration], variables: &Variables, size: f64, dt: f64) -
         .length()
         .max(here.length() * dt)
         .max(1e-6 * size / dt);
-    let swinging = (0..3)
+    let angular_frequency = (0..3)
         .map(|axis| slope(POSITION + axis, 1e-6 * size))
         .fold(0.0, f64::max)
         .sqrt();
-    let slowing = (0..3)
+    let damping_rate = (0..3)
         .map(|axis| slope(VELOCITY + axis, 1e-6 * speed))
         .fold(0.0, f64::max);
-    swinging.max(slowing)
+    angular_frequency.max(damping_rate)
 }
 
 /// Returns the smallest particle of each group over all ranks. Drag acts fastest on that particle, and a sample could
@@ -107,14 +107,14 @@ fn smallest_of_groups(particles: &Particles, time: f64) -> Vec<Variables> {
 
 /// A prediction of the fields' fastest rate, and of any singularity that a particle reaches.
 #[derive(Default)]
-pub struct Outlook {
+pub struct RateEstimate {
     /// The fastest rate of change of any motion, in radians per time.
     pub rate: f64,
     /// The time at which the first particle reaches a singularity of the fields, if one does.
     pub singular_time: Option<f64>,
 }
 
-impl Outlook {
+impl RateEstimate {
     /// Estimates the rates at this time. `follows_paths` adds trial paths, which are valid only if nothing acts but the
     /// fields and uniform gravity.
     pub fn of(scene: &Scene, fields: &[Acceleration], particles: &Particles, time: f64, follows_paths: bool) -> Self {
@@ -129,7 +129,7 @@ impl Outlook {
             .unwrap_or(1.0);
         let trial = Trial { scene, fields, size };
         let sampled: Vec<Variables> = sample(particles, time).collect();
-        let mut rates = vec![upper_end(sampled.iter().map(|variables| trial.rate(variables)))];
+        let mut rates = vec![robust_max(sampled.iter().map(|variables| trial.rate(variables)))];
         rates.extend(fields.iter().map(|field| field.frequency(time)));
 
         let mut smallest = Vec::new();
@@ -221,15 +221,15 @@ impl Trial<'_> {
     /// Integrates one particle's path by the midpoint method, with the fields frozen at the starting time. A rate
     /// counts only once it has peaked, as at an orbit's closest approach, because no step can be fitted to a rate that
     /// keeps growing.
-    fn follow(&self, mut variables: Variables) -> Outlook {
-        let mut outlook = Outlook::default();
+    fn follow(&self, mut variables: Variables) -> RateEstimate {
+        let mut estimate = RateEstimate::default();
         let mut time = variables[TIME];
         let mut last_rate = self.rate(&variables);
         let singular_rate = MOST_GROWTH * last_rate;
         for _ in 0..TRIAL_STEPS {
             let (velocity, acceleration) = (vector(&variables, VELOCITY), self.acceleration(&variables));
             let crossing_rate = (velocity.length() / self.size).max((acceleration.length() / self.size).sqrt());
-            let step = TRIAL_SWING / last_rate.max(crossing_rate);
+            let step = TRIAL_RADIANS_PER_STEP / last_rate.max(crossing_rate);
             let advanced = |by: f64, velocity: DVec3, acceleration: DVec3| {
                 shifted(shifted(variables, POSITION, by * velocity), VELOCITY, by * acceleration)
             };
@@ -246,14 +246,14 @@ impl Trial<'_> {
                 break;
             }
             if rate > singular_rate && singular_rate > 0.0 {
-                outlook.singular_time = Some(time);
+                estimate.singular_time = Some(time);
                 break;
             }
             if rate <= last_rate {
-                outlook.rate = outlook.rate.max(last_rate);
+                estimate.rate = estimate.rate.max(last_rate);
             }
             last_rate = rate;
         }
-        outlook
+        estimate
     }
 }

@@ -5,7 +5,7 @@ use glam::DVec3;
 use rayon::prelude::*;
 
 pub use super::field_rates::variables_of;
-use super::field_rates::{Outlook, SAMPLE, Variables, sample, total, upper_end};
+use super::field_rates::{RateEstimate, SAMPLE, Variables, robust_max, sample, total};
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Region;
 use crate::particles::{AXES, Particles, Precision};
@@ -20,9 +20,9 @@ use crate::wording::{excerpt, plain, round_down, rounded};
 
 const MOST_FIELDS: usize = 64;
 /// The largest product of a derived step and the fields' fastest rate, in radians.
-const SWING: f64 = 0.1;
+const RADIANS_PER_STEP: f64 = 0.1;
 /// A given step draws a warning if its product with the fields' fastest rate exceeds this many radians.
-const COARSE_SWING: f64 = 0.5;
+const TOLERATED_RADIANS_PER_STEP: f64 = 0.5;
 
 /// Imitates underflow and overflow in f32: a value near or beyond an end of its range becomes 0 or infinite.
 fn within_f32(value: f64) -> f64 {
@@ -76,14 +76,14 @@ impl Scene {
             // Every second sample moves to a quasi-random point of the region and a later time, to probe the fields
             // away from the start.
             if number % 2 == 1 {
-                let shares = [0.8191725, 0.6710436, 0.5497005].map(|stride| (stride * number as f64).fract());
-                variables[POSITION..][..3].copy_from_slice(&space.at(shares));
+                let fractions = [0.8191725, 0.6710436, 0.5497005].map(|stride| (stride * number as f64).fract());
+                variables[POSITION..][..3].copy_from_slice(&space.at(fractions));
                 variables[TIME] = self.dt() * 37.0 * number as f64;
             }
             (2.0 * total(&fields, &variables).length() * reach).sqrt()
         };
         let starts: Vec<Variables> = sample(particles, 0.0).collect();
-        upper_end(
+        robust_max(
             starts
                 .iter()
                 .copied()
@@ -207,9 +207,9 @@ impl Interaction for Vec<FieldKeys> {
         let is_alone = scene.interactions().count() == 1;
         // Paths are followed only at step 0, because they take too long for a program that sets the particles at every
         // step.
-        let outlook = Outlook::of(scene, &fields, particles, time, is_alone && step == 0);
-        let rate = outlook.rate;
-        if scene.dt.is_some_and(|dt| dt * rate > COARSE_SWING) {
+        let estimate = RateEstimate::of(scene, &fields, particles, time, is_alone && step == 0);
+        let rate = estimate.rate;
+        if scene.dt.is_some_and(|dt| dt * rate > TOLERATED_RADIANS_PER_STEP) {
             remarks.push(Remark::Warning(message!(
                 cause!(
                     "dt = {} is long for fields that change a motion within {}",
@@ -217,14 +217,14 @@ impl Interaction for Vec<FieldKeys> {
                     rounded(1.0 / rate)
                 ),
                 "try {}",
-                Setting::Dt.to(plain(round_down(SWING / rate)))
+                Setting::Dt.to(plain(round_down(RADIANS_PER_STEP / rate)))
             )));
         }
-        let safe = (SWING / rate).min(if is_alone { scene.dt() } else { f64::INFINITY });
+        let safe = (RADIANS_PER_STEP / rate).min(if is_alone { scene.dt() } else { f64::INFINITY });
         let end = scene
             .duration
             .unwrap_or(scene.steps() as f64 * scene.dt.unwrap_or(safe));
-        if let Some(when) = outlook.singular_time.filter(|&when| when < end) {
+        if let Some(when) = estimate.singular_time.filter(|&when| when < end) {
             remarks.push(Remark::Warning(message!(
                 "near time {} a particle reaches a place where the fields change too quickly for any step, so its path \
                  will be wrong; keep the fields finite there, as with sqrt(r^2 + a^2) in place of a distance r",

@@ -18,7 +18,7 @@ pub fn check_start(scene: &Scene, particles: &Particles, remarks: &mut Vec<Remar
         .flatten()
         .map(|corner| 4.0 * corner);
     let mut constants = corners
-        .chain(scene.gravity().map(|pull| pull * dt * dt))
+        .chain(scene.gravity().map(|acceleration| acceleration * dt * dt))
         .chain([dt, 1.0 / dt]);
     if constants.any(|value| !precision.round(value).is_finite()) {
         refuse!(
@@ -68,9 +68,9 @@ fn check_crossing(scene: &Scene, particles: &Particles, axis: usize) -> Result<(
     }
     let (slowest, fastest) = particles.extent(Quantity::VELOCITY[axis]);
     let start = fastest.max(-slowest);
-    let pull = scene.gravity()[axis].abs();
-    let speed = (start * start + 2.0 * pull * side).sqrt();
-    if (speed + pull * scene.dt()) * scene.dt() > side && scene.steps() > 0 {
+    let acceleration = scene.gravity()[axis].abs();
+    let speed = (start * start + 2.0 * acceleration * side).sqrt();
+    if (speed + acceleration * scene.dt()) * scene.dt() > side && scene.steps() > 0 {
         let row = (0..particles.len).find(|&row| particles.get(Quantity::VELOCITY[axis], row).abs() == start);
         refuse!(
             cause!(

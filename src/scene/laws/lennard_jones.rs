@@ -64,7 +64,7 @@ impl LennardJones {
     }
 
     /// Returns whether all pairs of groups have the same constants, so that the law's table needs only one entry.
-    pub(crate) fn has_like_pairs(&self, scene: &Scene) -> bool {
+    pub(crate) fn has_uniform_pairs(&self, scene: &Scene) -> bool {
         let mut pairs = self.all_pairs(scene);
         pairs.next().is_none_or(|first| pairs.all(|pair| pair == first))
     }
@@ -158,9 +158,9 @@ impl Interaction for LennardJones {
 
         let lightest = particles.extent(Quantity::Mass).0;
         let period = self.shortest_period(scene, lightest);
-        let heated = atoms::heated_speed(scene, self.thermostat, lightest);
+        let heated = atoms::top_thermal_speed(scene, self.thermostat, lightest);
         let safe = (0.005 * period).min(0.04 * self.smallest_sigma(scene) / particles.top_speed().max(heated));
-        remarks.extend(atoms::doubt_dt(scene, safe, 3.0));
+        remarks.extend(atoms::warn_of_long_dt(scene, safe, 3.0));
         Ok(safe)
     }
 
@@ -171,7 +171,7 @@ impl Interaction for LennardJones {
     fn add_to(&self, scene: &Scene, system: &mut System) {
         let groups = &scene.groups;
         let listed = self.listed();
-        let side = if self.has_like_pairs(scene) {
+        let side = if self.has_uniform_pairs(scene) {
             groups.len().min(1)
         } else {
             groups.len()
@@ -197,7 +197,7 @@ impl Interaction for LennardJones {
         let period = self.shortest_period(scene, lightest);
         Some(Rates {
             collision_time: 0.15 * period,
-            natural_speed: atoms::heated_speed(scene, self.thermostat, lightest)
+            natural_speed: atoms::top_thermal_speed(scene, self.thermostat, lightest)
                 .max(self.smallest_sigma(scene) / period),
             is_enclosed: false,
             weakest_resistance: 0.0,

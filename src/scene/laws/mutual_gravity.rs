@@ -23,7 +23,7 @@ const LARGEST_DIRECT: usize = 8192;
 
 /// The factor on `theta` in a scene with contacts. In a solid pile the tree's errors persist and add up to a torque,
 /// and this factor keeps the pile's spin within 0.1%.
-const ANGLE_WITH_CONTACTS: f64 = 0.5;
+const THETA_FACTOR_WITH_CONTACTS: f64 = 0.5;
 
 /// The least distance between a body and what it orbits, in spacings of adjacent f32 values, that keeps the force
 /// within 0.1%.
@@ -31,7 +31,7 @@ const FEWEST_SPACINGS: f64 = 2000.0;
 
 /// Returns whether a step moves most bodies by less than an f32 position resolves, even with Kahan compensation.
 fn steps_are_too_short(scene: &Scene, particles: &Particles) -> bool {
-    let vector = |fields, row| DVec3::from(particles.vector(fields, row));
+    let vector = |quantities, row| DVec3::from(particles.vector(quantities, row));
     let mut moving = 0;
     let mut unresolved = 0;
     for row in (0..particles.len).step_by(particles.len.div_ceil(1000)) {
@@ -46,7 +46,7 @@ fn steps_are_too_short(scene: &Scene, particles: &Particles) -> bool {
 impl MutualGravity {
     /// Searches a sample for a body that is so near the source of its strongest tidal field that f32 cannot resolve
     /// their distance. Returns the rows of the body and the source.
-    fn blurred_pair(&self, particles: &Particles) -> Option<(usize, usize)> {
+    fn unresolved_pair(&self, particles: &Particles) -> Option<(usize, usize)> {
         let (origin, _) = origin_and_size(particles, self.softening);
         let place = |row| DVec3::from(particles.vector(Quantity::POSITION, row)) - DVec3::from(origin);
         let farthest = (0..particles.len)
@@ -55,21 +55,21 @@ impl MutualGravity {
         let sample = (0..particles.len)
             .step_by(particles.len.div_ceil(FEW))
             .chain(farthest.map(|(_, row)| row));
-        let blur = |row| FEWEST_SPACINGS * spacing(place(row).abs().max_element());
+        let resolution = |row| FEWEST_SPACINGS * spacing(place(row).abs().max_element());
         // Rounding errors below the softening length do not matter, which spares most scenes the search.
-        let sample: Vec<usize> = sample.filter(|&row| blur(row) > self.softening).collect();
+        let sample: Vec<usize> = sample.filter(|&row| resolution(row) > self.softening).collect();
         sample.into_par_iter().find_map_first(|row| {
             let square = |other| place(row).distance_squared(place(other)) + self.softening * self.softening;
-            let pulls = (0..particles.len).filter(|&other| other != row);
-            let pulls = pulls.map(|other| {
+            let others = (0..particles.len).filter(|&other| other != row);
+            let tides = others.map(|other| {
                 (
                     other,
                     particles.get(Quantity::Mass, other) / (square(other) * square(other).sqrt()),
                 )
             });
-            let (source, pull) = pulls.max_by(|a, b| a.1.total_cmp(&b.1))?;
-            let is_blurred = square(source).sqrt() < blur(row);
-            (pull > 0.0 && is_blurred).then_some((row, source))
+            let (source, tide) = tides.max_by(|a, b| a.1.total_cmp(&b.1))?;
+            let is_unresolved = square(source).sqrt() < resolution(row);
+            (tide > 0.0 && is_unresolved).then_some((row, source))
         })
     }
 
@@ -92,10 +92,10 @@ impl MutualGravity {
         };
         let mut rows: Vec<usize> = (0..particles.len).collect();
         rows.par_sort_by_key(|&row| place(row));
-        let pulls = |row| particles.get(Quantity::Mass, row) > 0.0;
+        let has_mass = |row| particles.get(Quantity::Mass, row) > 0.0;
         match rows
             .windows(2)
-            .find(|pair| place(pair[0]) == place(pair[1]) && (pulls(pair[0]) || pulls(pair[1])))
+            .find(|pair| place(pair[0]) == place(pair[1]) && (has_mass(pair[0]) || has_mass(pair[1])))
         {
             Some(pair) => refuse!(
                 "{} and {} start at the same point, where their pull is infinite; move one, or set softening above 0",
@@ -188,7 +188,7 @@ impl Interaction for MutualGravity {
             ));
         }
         if scene.precision() == Precision::F32
-            && let Some((body, source)) = self.blurred_pair(particles)
+            && let Some((body, source)) = self.unresolved_pair(particles)
         {
             remarks.push(Remark::Warning(message!(
                 cause!(
@@ -251,7 +251,7 @@ impl Interaction for MutualGravity {
             softening: self.softening,
             theta: self.theta
                 * if scene.contact.is_some() {
-                    ANGLE_WITH_CONTACTS
+                    THETA_FACTOR_WITH_CONTACTS
                 } else {
                     1.0
                 },

@@ -19,7 +19,7 @@ use crate::wording::{grouped, plain, rounded};
 use crate::world::World;
 
 /// An overlap is deep, and draws a warning, if it exceeds this fraction of the smaller radius.
-const DEEP: f64 = 0.2;
+const DEEP_OVERLAP: f64 = 0.2;
 
 /// The object that a sphere overlaps.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -27,9 +27,7 @@ enum Partner {
     /// Another sphere, given by its id.
     Sphere(usize),
     /// A side of the box.
-    Side {
-        axis: usize,
-    },
+    Side { axis: usize },
     /// A wall, given by its index in the scene.
     Wall(usize),
 }
@@ -44,15 +42,15 @@ struct Overlap {
 
 /// The number of deep overlaps found so far, and the deepest of them.
 #[derive(Clone, Copy, Default)]
-struct Findings {
+struct DeepOverlaps {
     count: usize,
     deepest: Option<Overlap>,
 }
 
-impl Findings {
+impl DeepOverlaps {
     /// Adds an overlap if it is deep.
     fn with(self, overlap: Overlap) -> Self {
-        if overlap.share <= DEEP {
+        if overlap.share <= DEEP_OVERLAP {
             return self;
         }
         let deepest = self
@@ -77,12 +75,12 @@ impl Findings {
 
 /// Checks all overlaps. Returns the deepest as a fraction of the smaller radius, or 0 if none is deep.
 pub fn check(scene: &Scene, particles: &Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
-    let findings = Cell::new(check_walls(scene, particles, check_sides(scene, particles)?, step)?);
-    check_pairs(scene, particles, &findings)?;
-    let Findings {
+    let deep_overlaps = Cell::new(check_walls(scene, particles, check_sides(scene, particles)?, step)?);
+    check_pairs(scene, particles, &deep_overlaps)?;
+    let DeepOverlaps {
         count,
         deepest: Some(deepest),
-    } = findings.get().of_all(particles.world)
+    } = deep_overlaps.get().of_all(particles.world)
     else {
         return Ok(0.0);
     };
@@ -108,7 +106,12 @@ fn is_fixed(particles: &Particles, row: usize) -> bool {
     Kind::of_sphere(particles.kinds.of(row)).is_fixed
 }
 
-fn check_walls(scene: &Scene, particles: &Particles, mut findings: Findings, step: u64) -> Result<Findings> {
+fn check_walls(
+    scene: &Scene,
+    particles: &Particles,
+    mut deep_overlaps: DeepOverlaps,
+    step: u64,
+) -> Result<DeepOverlaps> {
     let obstacles = Obstacles::at(scene, step, particles.extent(Quantity::Radius).1);
     for row in (0..particles.len).filter(|&row| !scene.walls.is_empty() && !is_fixed(particles, row)) {
         let radius = particles.get(Quantity::Radius, row);
@@ -123,20 +126,20 @@ fn check_walls(scene: &Scene, particles: &Particles, mut findings: Findings, ste
                 scene.describe_wall(wall)
             );
         }
-        findings = findings.with(Overlap {
+        deep_overlaps = deep_overlaps.with(Overlap {
             id: particles.id(row),
             partner: Partner::Wall(wall),
             share: 1.0 - distance / radius,
         });
     }
-    Ok(findings)
+    Ok(deep_overlaps)
 }
 
 /// Checks the overlaps with the sides of the box, and that each periodic side is at least two diameters long.
-fn check_sides(scene: &Scene, particles: &Particles) -> Result<Findings> {
-    let mut findings = Findings::default();
+fn check_sides(scene: &Scene, particles: &Particles) -> Result<DeepOverlaps> {
+    let mut deep_overlaps = DeepOverlaps::default();
     let Some(container) = scene.container else {
-        return Ok(findings);
+        return Ok(deep_overlaps);
     };
     for (axis, axis_name) in AXES.into_iter().enumerate() {
         let low = container.min.0[axis];
@@ -151,7 +154,7 @@ fn check_sides(scene: &Scene, particles: &Particles) -> Result<Findings> {
                     scene.describe(particles.id(row)),
                     plain(4.0 * radius)
                 ),
-                Boundary::Wall if share > DEEP && !is_fixed(particles, row) => {
+                Boundary::Wall if share > DEEP_OVERLAP && !is_fixed(particles, row) => {
                     if share >= 1.0 {
                         refuse!(
                             cause!(
@@ -162,7 +165,7 @@ fn check_sides(scene: &Scene, particles: &Particles) -> Result<Findings> {
                             Setting::Box.to("fit")
                         );
                     }
-                    findings = findings.with(Overlap {
+                    deep_overlaps = deep_overlaps.with(Overlap {
                         id: particles.id(row),
                         partner: Partner::Side { axis },
                         share,
@@ -172,19 +175,19 @@ fn check_sides(scene: &Scene, particles: &Particles) -> Result<Findings> {
             }
         }
     }
-    Ok(findings)
+    Ok(deep_overlaps)
 }
 
-fn check_pairs(scene: &Scene, particles: &Particles, findings: &Cell<Findings>) -> Result<()> {
+fn check_pairs(scene: &Scene, particles: &Particles, deep_overlaps: &Cell<DeepOverlaps>) -> Result<()> {
     let crowd = Crowd::new(scene, particles, 2.0 * particles.extent(Quantity::Radius).1);
     let particles = &*crowd.particles;
     let radius = |row| particles.get(Quantity::Radius, row);
-    let must_blow_up = |a: usize, b: usize, distance: f64| {
+    let is_fatal = |a: usize, b: usize, distance: f64| {
         let share = (radius(a) + radius(b) - distance) / radius(a).min(radius(b));
-        if share <= DEEP || (is_fixed(particles, a) && is_fixed(particles, b)) {
+        if share <= DEEP_OVERLAP || (is_fixed(particles, a) && is_fixed(particles, b)) {
             return false;
         }
-        findings.set(findings.get().with(Overlap {
+        deep_overlaps.set(deep_overlaps.get().with(Overlap {
             id: particles.id(a.min(b)),
             partner: Partner::Sphere(particles.id(a.max(b))),
             share,
@@ -192,7 +195,7 @@ fn check_pairs(scene: &Scene, particles: &Particles, findings: &Cell<Findings>) 
         // An overlap of a whole radius would end the run in its first step.
         share >= 1.0
     };
-    let Some((a, b, distance)) = crowd.first_clash(radius, must_blow_up) else {
+    let Some((a, b, distance)) = crowd.first_clash(radius, is_fatal) else {
         return Ok(());
     };
     let fault = match distance {

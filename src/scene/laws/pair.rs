@@ -18,38 +18,38 @@ use crate::system::{PairLaw, PairTable, SplineLaw, System};
 use crate::wording::{plain, rounded};
 
 /// The largest ω·dt of a derived step, where ω is the angular frequency at which the stiffest pair vibrates.
-const SWING: f64 = 0.15;
+const RADIANS_PER_STEP: f64 = 0.15;
 /// The farthest that an atom may move in a derived step, as a fraction of its size.
-const STRIDE: f64 = 0.04;
+const SIZES_PER_STEP: f64 = 0.04;
 /// Hardly any collision has more energy than this multiple of the typical thermal energy or the well depth.
 const RARE_ENERGY: f64 = 20.0;
 /// A jump in energy at the cutoff draws a note if it exceeds this fraction of the well depth and of the typical energy.
 const NOTICEABLE_JUMP: f64 = 1e-4;
 
 /// The scales of the atoms' motion.
-struct Heat {
+struct ThermalScales {
     /// The smallest mass.
     lightest: f64,
     /// The highest speed that an atom has, or that the thermostat is likely to give it.
     top_speed: f64,
     /// The larger of the mean kinetic energy and the thermostat's kT.
-    usual: f64,
+    typical_energy: f64,
     /// The largest kinetic energy of any atom.
-    most: f64,
+    highest_energy: f64,
 }
 
 impl Pair {
-    fn heat_of(&self, scene: &Scene, particles: &Particles) -> Heat {
+    fn thermal_scales(&self, scene: &Scene, particles: &Particles) -> ThermalScales {
         let lightest = particles.extent(Quantity::Mass).0;
         let kinetic = |row: usize| 0.5 * particles.get(Quantity::Mass, row) * particles.speed(row).powi(2);
         let mean = particles.world.sum((0..particles.len).map(kinetic)) / particles.total().max(1) as f64;
-        Heat {
+        ThermalScales {
             lightest,
             top_speed: particles
                 .top_speed()
-                .max(atoms::heated_speed(scene, self.thermostat, lightest)),
-            usual: mean.max(atoms::thermal_energy(scene, self.thermostat)),
-            most: particles.most(kinetic),
+                .max(atoms::top_thermal_speed(scene, self.thermostat, lightest)),
+            typical_energy: mean.max(atoms::thermal_energy(scene, self.thermostat)),
+            highest_energy: particles.most(kinetic),
         }
     }
 
@@ -58,13 +58,15 @@ impl Pair {
     }
 
     /// Returns the closest approach of a pair with the typical energy, or 0 if the potential does not stop such a pair.
-    fn usual_approach(potential: &Potential, heat: &Heat) -> f64 {
-        potential.turning_point(heat.usual).unwrap_or(0.0)
+    fn usual_approach(potential: &Potential, scales: &ThermalScales) -> f64 {
+        potential.turning_point(scales.typical_energy).unwrap_or(0.0)
     }
 
     /// Refuses a potential with an undefined core, unless its barrier is higher than the atoms' energies.
-    fn check_core(&self, index: usize, potential: &Potential, heat: &Heat) -> Result<()> {
-        let available = (2.0 * heat.most).max(RARE_ENERGY * heat.usual).max(potential.depth());
+    fn check_core(&self, index: usize, potential: &Potential, scales: &ThermalScales) -> Result<()> {
+        let available = (2.0 * scales.highest_energy)
+            .max(RARE_ENERGY * scales.typical_energy)
+            .max(potential.depth());
         if potential.core == Core::Undefined && potential.barrier() <= available {
             refuse!(
                 "{}: the potential is not finite below r = {}, and nothing keeps atoms from getting there; give it a core \
@@ -77,9 +79,9 @@ impl Pair {
     }
 
     /// Notes a jump in energy at the cutoff, and warns of forces that do not match the energies.
-    fn remark_on(&self, index: usize, potential: &Potential, heat: &Heat, remarks: &mut Vec<Remark>) {
+    fn remark_on(&self, index: usize, potential: &Potential, scales: &ThermalScales, remarks: &mut Vec<Remark>) {
         let name = self.name_of(index);
-        let in_play = potential.depth().max(heat.usual);
+        let in_play = potential.depth().max(scales.typical_energy);
         if !self.shift
             && potential.jump.abs()
                 > NOTICEABLE_JUMP * in_play.max(1e-8 * potential.spline.at(potential.size())[0].abs())
@@ -97,7 +99,7 @@ impl Pair {
                 .unwrap_or(0.0),
         );
         if mismatch > 0.02 {
-            let (cause, way_out) = if potential.rows.is_empty() {
+            let (cause, advice) = if potential.rows.is_empty() {
                 (
                     "the potential has a step, which no force can follow",
                     "make it continuous",
@@ -109,7 +111,7 @@ impl Pair {
                 )
             };
             remarks.push(Remark::Warning(message!(
-                "{name}: {cause}, so the total energy will drift; {way_out}"
+                "{name}: {cause}, so the total energy will drift; {advice}"
             )));
         }
     }
@@ -169,12 +171,12 @@ impl Pair {
 
     /// Returns the angular frequency at which the stiffest pair vibrates, given the closest approach for each
     /// potential.
-    fn frequency(&self, heat: &Heat, approaches: impl Iterator<Item = f64>) -> f64 {
+    fn frequency(&self, scales: &ThermalScales, approaches: impl Iterator<Item = f64>) -> f64 {
         let stiffnesses = self
             .potentials()
             .zip(approaches)
             .map(|(potential, closest)| potential.stiffness(closest));
-        (2.0 * stiffnesses.fold(0.0, f64::max) / heat.lightest).sqrt()
+        (2.0 * stiffnesses.fold(0.0, f64::max) / scales.lightest).sqrt()
     }
 }
 
@@ -202,20 +204,20 @@ impl Interaction for Pair {
         let particles = &*scene.with_specimens(present);
         atoms::check_cutoff(scene, loaded.law.longest_cutoff())?;
         atoms::check_masses(scene, particles)?;
-        let heat = self.heat_of(scene, particles);
+        let scales = self.thermal_scales(scene, particles);
         for (index, potential) in loaded.all.iter().enumerate() {
-            self.check_core(index, potential, &heat)?;
-            self.remark_on(index, potential, &heat, remarks);
+            self.check_core(index, potential, &scales)?;
+            self.remark_on(index, potential, &scales, remarks);
         }
         let approaches: Vec<Cell<f64>> = self
             .potentials()
-            .map(|potential| Self::usual_approach(potential, &heat).into())
+            .map(|potential| Self::usual_approach(potential, &scales).into())
             .collect();
         self.check_distances(scene, loaded, present, &approaches)?;
 
-        let frequency = self.frequency(&heat, approaches.iter().map(Cell::get));
-        let safe = (SWING / frequency).min(STRIDE * loaded.law.size / heat.top_speed);
-        remarks.extend(atoms::doubt_dt(scene, safe, 4.0));
+        let frequency = self.frequency(&scales, approaches.iter().map(Cell::get));
+        let safe = (RADIANS_PER_STEP / frequency).min(SIZES_PER_STEP * loaded.law.size / scales.top_speed);
+        remarks.extend(atoms::warn_of_long_dt(scene, safe, 4.0));
         Ok(if safe.is_finite() { safe } else { scene.dt() })
     }
 
@@ -247,16 +249,16 @@ impl Interaction for Pair {
     }
 
     fn rates(&self, scene: &Scene, particles: &Particles) -> Option<Rates> {
-        let heat = self.heat_of(scene, particles);
+        let scales = self.thermal_scales(scene, particles);
         let frequency = self.frequency(
-            &heat,
+            &scales,
             self.potentials()
-                .map(|potential| Self::usual_approach(potential, &heat)),
+                .map(|potential| Self::usual_approach(potential, &scales)),
         );
         let depth = self.potentials().map(Potential::depth).fold(0.0, f64::max);
         Some(Rates {
             collision_time: (4.0 / frequency).min(1e6 * scene.dt()),
-            natural_speed: heat.top_speed.max((depth / heat.lightest).sqrt()),
+            natural_speed: scales.top_speed.max((depth / scales.lightest).sqrt()),
             is_enclosed: false,
             weakest_resistance: 0.0,
         })

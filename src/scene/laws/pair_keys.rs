@@ -26,7 +26,7 @@ const VARIABLES: [&str; 1] = ["r"];
 const PLACING_ENERGY: f64 = 10.0;
 /// The random layout keeps atoms apart by at most this fraction of their mean spacing, because random placement jams
 /// beyond it.
-const SHARE_OF_SPACING: f64 = 0.8;
+const FRACTION_OF_SPACING: f64 = 0.8;
 
 /// An index that finds the entry of a law's `pairs` for two groups, in either order.
 pub struct PairIndex<'a>(HashMap<[&'a str; 2], usize>);
@@ -177,7 +177,7 @@ impl Pair {
 
     /// Returns kT at the highest temperature of any group or the thermostat. It estimates the collision energy before
     /// the atoms exist.
-    fn heat(&self, scene: &Scene) -> f64 {
+    fn highest_thermal_energy(&self, scene: &Scene) -> f64 {
         let temperatures = scene.groups.iter().filter_map(|group| group.temperature);
         (temperatures.fold(0.0, f64::max) * scene.boltzmann()).max(atoms::thermal_energy(scene, self.thermostat))
     }
@@ -214,7 +214,7 @@ impl Pair {
 
         let distance_at = |times: f64| {
             let of = |potential: &Potential| {
-                let energy = times * potential.depth().max(self.heat(scene));
+                let energy = times * potential.depth().max(self.highest_thermal_energy(scene));
                 let stopped = potential.turning_point(energy).filter(|_| energy > 0.0);
                 stopped
                     .unwrap_or(potential.size() / 2.0)
@@ -236,7 +236,7 @@ impl Pair {
         let known_from = all.iter().map(|potential| potential.spline.closest).fold(0.0, f64::max);
         Ok(Potentials {
             room: distance_at(PLACING_ENERGY)
-                .min(SHARE_OF_SPACING * spacing)
+                .min(FRACTION_OF_SPACING * spacing)
                 .max(1.05 * known_from)
                 / 2.0,
             clearance: distance_at(0.1) / 2.0,

@@ -18,7 +18,7 @@ const SAMPLES: usize = 48;
 const NOTICEABLE_STEP: f64 = 0.01;
 
 /// Returns a warning for each wall and axis that cannot be periodic, and a note for each wall that wraps round.
-pub fn doubt_periodic_walls(scene: &Scene, particles: &Particles) -> Vec<Remark> {
+pub fn warn_of_periodic_walls(scene: &Scene, particles: &Particles) -> Vec<Remark> {
     if scene.walls.is_empty() {
         return Vec::new();
     }
@@ -76,11 +76,11 @@ fn differs_between_sides(wall: &Wall, sweep: &Sweep, space: Region, tolerance: f
     // Distances are capped, because a larger one could be to a part of the wall that lies well beyond the side.
     let reach = spacing[0].hypot(spacing[1]).max(4.0 * tolerance);
     (0..SAMPLES * SAMPLES).any(|sample| {
-        let mut shares = [0.0; 3];
-        shares[across[0]] = ((sample % SAMPLES) as f64 + 0.5) / SAMPLES as f64;
-        shares[across[1]] = ((sample / SAMPLES) as f64 + 0.5) / SAMPLES as f64;
+        let mut fractions = [0.0; 3];
+        fractions[across[0]] = ((sample % SAMPLES) as f64 + 0.5) / SAMPLES as f64;
+        fractions[across[1]] = ((sample / SAMPLES) as f64 + 0.5) / SAMPLES as f64;
         let [low, high] = sweep.sides.map(|side| {
-            let mut point = DVec3::from(space.at(shares));
+            let mut point = DVec3::from(space.at(fractions));
             point[sweep.axis] = side;
             wall.distance(&pose, point, reach).unwrap_or(reach)
         });

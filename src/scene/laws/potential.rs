@@ -67,7 +67,8 @@ fn find_core(potential: &impl Fn(f64) -> [f64; 2], cutoff: f64) -> (u64, Core) {
 
     for piece in (innermost..=piece_of(last_square)).rev() {
         let [near, far] = [start_of(piece), start_of(piece + 1).min(last_square)].map(f64::sqrt);
-        let places = [0.0, 0.25, 0.5, 0.75, 1.0].map(|share| (near * near + share * (far * far - near * near)).sqrt());
+        let places =
+            [0.0, 0.25, 0.5, 0.75, 1.0].map(|fraction| (near * near + fraction * (far * far - near * near)).sqrt());
         let samples = places.map(potential);
         let ends_at = |energy: f64| (piece + 1, if energy > 0.0 { Core::Wall } else { Core::Undefined });
         if let Some(sample) = samples
@@ -102,7 +103,7 @@ fn find_core(potential: &impl Fn(f64) -> [f64; 2], cutoff: f64) -> (u64, Core) {
 
 /// Returns whether the force has stopped growing at the innermost distance.
 fn is_soft(potential: &impl Fn(f64) -> [f64; 2], cutoff: f64) -> bool {
-    let force = |share: f64| potential(share * cutoff * INNERMOST)[1].abs();
+    let force = |fraction: f64| potential(fraction * cutoff * INNERMOST)[1].abs();
     force(1.0) <= 1.2 * force(2.0)
 }
 

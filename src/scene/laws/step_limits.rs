@@ -10,12 +10,12 @@ use crate::wording::{plain, round_down, rounded};
 
 /// Two fractions of the thermostat's damping time: the longest derived step, and the longest given step that draws no
 /// warning. A fraction h makes diffusion too fast by a relative error of h²/12.
-const SHARES_OF_DAMPING_TIME: [f64; 2] = [0.1, 0.5];
+const FRACTIONS_OF_DAMPING_TIME: [f64; 2] = [0.1, 0.5];
 /// How far the fastest sphere may move in a derived step and in a given step, as fractions of the smallest diameter.
-const SHARES_OF_DIAMETER: [f64; 2] = [0.1, 0.3];
+const FRACTIONS_OF_DIAMETER: [f64; 2] = [0.1, 0.3];
 /// How far an atom may move after the longest fall, in a derived step and in a given step, as fractions of the smallest
 /// atom's size.
-const SHARES_OF_ATOM: [f64; 2] = [0.04, 0.16];
+const FRACTIONS_OF_ATOM_SIZE: [f64; 2] = [0.04, 0.16];
 
 /// One upper limit on the time step.
 pub struct StepLimit {
@@ -36,7 +36,7 @@ fn of_thermostat(scene: &Scene) -> Option<StepLimit> {
         .as_ref()
         .and_then(|law| law.thermostat)
         .or_else(of_pair)?;
-    let [dt, tolerated_dt] = SHARES_OF_DAMPING_TIME.map(|share| share * keys.damping_time);
+    let [dt, tolerated_dt] = FRACTIONS_OF_DAMPING_TIME.map(|fraction| fraction * keys.damping_time);
     Some(StepLimit {
         dt,
         tolerated_dt,
@@ -53,16 +53,16 @@ fn of_speed(scene: &Scene, particles: &Particles) -> Option<StepLimit> {
     let size = law.lengths(particles, 0.0).size;
     let space = scene.space_with_sinks(particles);
     let known = scene.speed_after_fall(particles, space);
-    let (shares, possible) = match law.cutoff() {
+    let (fractions, possible) = match law.cutoff() {
         // The speed from fields ignores drag, so it is too high to justify a warning, and limits only a derived step.
-        None => (SHARES_OF_DIAMETER, known + scene.speed_from_fields(particles, space)),
+        None => (FRACTIONS_OF_DIAMETER, known + scene.speed_from_fields(particles, space)),
         // Without gravity, the atoms' own law has already allowed for their speeds.
         Some(_) if DVec3::from(scene.gravity()) == DVec3::ZERO => return None,
-        Some(_) => (SHARES_OF_ATOM, known),
+        Some(_) => (FRACTIONS_OF_ATOM_SIZE, known),
     };
     Some(StepLimit {
-        dt: shares[0] * size / possible,
-        tolerated_dt: shares[1] * size / known,
+        dt: fractions[0] * size / possible,
+        tolerated_dt: fractions[1] * size / known,
         cause: format!("the speed of {} that a particle can reach", rounded(possible)),
         harm: "a particle may move too far in one step",
     })
@@ -78,7 +78,7 @@ pub fn tightest(scene: &Scene, particles: &Particles) -> Option<StepLimit> {
 }
 
 /// Returns a warning for each limit that the scene's own `dt` exceeds.
-pub fn doubt_dt(scene: &Scene, particles: &Particles) -> Vec<Remark> {
+pub fn warn_of_long_dt(scene: &Scene, particles: &Particles) -> Vec<Remark> {
     let Some(dt) = scene.dt else { return Vec::new() };
     let warn = |limit: StepLimit| {
         Remark::Warning(message!(

@@ -153,7 +153,7 @@ impl Scene {
 
     /// Warns of meshes that seem to be in other units, as CAD programs mostly save millimetres. The check uses no
     /// placed particles, because a wrong scale can make placement fail.
-    pub(crate) fn doubt_scales(&self, files: &[Option<Particles>]) -> Vec<Remark> {
+    pub(crate) fn warn_of_mesh_units(&self, files: &[Option<Particles>]) -> Vec<Remark> {
         let mut size = self
             .container
             .map_or(0.0, |container| container.region().longest_side());
