@@ -7,7 +7,7 @@ use ::mpi::Threading;
 use ::mpi::collective::SystemOperation;
 use ::mpi::datatype::PartitionMut;
 use ::mpi::environment::{Universe, processor_name};
-use ::mpi::properties::{Communicator, CommunicatorCollectives, Destination, Source};
+use ::mpi::traits::{Communicator, CommunicatorCollectives, Destination, Source};
 use ::mpi::topology::SimpleCommunicator;
 
 use super::transport::Transport;
