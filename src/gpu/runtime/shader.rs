@@ -12,7 +12,50 @@ macro_rules! files {
 }
 
 /// The name and text of every file in `shaders/`, embedded at compile time.
-pub const FILES: &[(&str, &str)] = files!["limits",];
+pub const FILES: &[(&str, &str)] = files![
+    "contact/force",
+    "contact/large_spheres",
+    "contact/spheres",
+    "fields/functions",
+    "fields/integrator",
+    "fields/timetable",
+    "fields/variables",
+    "flight/free_flight",
+    "gravity/bodies",
+    "gravity/direct",
+    "gravity/far_field",
+    "gravity/solver",
+    "gravity/tree",
+    "limits",
+    "neighbours/search",
+    "neighbours/staging",
+    "potential/lennard_jones",
+    "potential/spline",
+    "primitives/compaction",
+    "primitives/compensation",
+    "primitives/gather",
+    "primitives/scan",
+    "render/compose",
+    "render/solids",
+    "render/splat",
+    "render/view",
+    "render/wall_surfaces",
+    "sources/bodies",
+    "sources/columns",
+    "sources/common",
+    "sources/listed",
+    "sources/region_query",
+    "step/control",
+    "step/state",
+    "step/subdomain",
+    "step/team",
+    "step/verlet",
+    "walls/forces",
+    "walls/geometry",
+    "walls/lists",
+    "walls/load_sharing",
+    "walls/state",
+];
 
 /// A shader's source text. WGSL declarations may come in any order, so each file is simply appended once.
 #[derive(Clone, Default)]
