@@ -1,4 +1,4 @@
-//! What a checkpoint holds.
+//! The contents of a checkpoint in memory, and the version of its format.
 
 use std::path::PathBuf;
 
@@ -8,20 +8,22 @@ use crate::particles::Particles;
 use crate::scene::Scene;
 use crate::system::{Clock, Ledger, Numerics, State};
 
-/// A new feature adds a section. Only a change in what an existing one means needs a new version.
+/// The version of the format. A new feature adds a section, and only a change in the meaning of an existing section
+/// needs a new version.
 pub const VERSION: u32 = 2;
 
-/// The `progress` section: how far the run is, and where its results go.
+/// The `progress` section: the step that the run has reached, and where its results go.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Progress {
     pub step: u64,
-    /// True if the velocities were set at this step.
+    /// Whether the velocities were set at this step, in which case they are not staggered.
     #[serde(default)]
     pub has_set_velocities: bool,
     pub output: Option<PathBuf>,
     pub stats: Option<PathBuf>,
     pub checkpoint_every: Option<u64>,
-    /// False in an older checkpoint, which does not say which of its absolute paths were given as relative ones.
+    /// Whether the two relative paths are recorded. An older checkpoint does not say which of its absolute paths were
+    /// given as relative ones.
     #[serde(default)]
     pub has_relative_paths: bool,
     /// The path to `output` from the checkpoint's folder, if it was given as a relative path.
@@ -41,14 +43,15 @@ impl Progress {
     }
 }
 
+/// A checkpoint that has been read and validated.
 pub struct Checkpoint {
     pub scene: Scene,
     pub progress: Progress,
     pub numerics: Numerics,
-    /// As the engine gave them: in free flight, staggered velocities are v·dt.
+    /// The particles as the engine gave them. In free flight, staggered velocities are stored as v·dt.
     pub particles: Particles,
-    /// None in free flight.
+    /// The exact state of interacting particles, or `None` in free flight.
     pub state: Option<State>,
-    /// None without feeds and sinks.
+    /// The totals of the feeds and sinks, or `None` if the scene has neither.
     pub ledger: Option<Ledger>,
 }

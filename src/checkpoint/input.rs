@@ -17,7 +17,7 @@ pub fn read_input(path: &Path, options: &ReadOptions) -> Result<Loaded> {
     formats::read(path, options, read_particles)
 }
 
-/// The particles alone, to start another scene from.
+/// Reads only the particles of a checkpoint, so that another scene can start from them.
 pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loaded> {
     refuse_columns(options, "a checkpoint")?;
     let checkpoint = read(input, options.world)?;
@@ -99,7 +99,7 @@ pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loa
     )
 }
 
-/// Warns of the state that only a resume would keep.
+/// Returns a warning if the checkpoint has state that only resuming it would keep.
 fn dropped_state(checkpoint: &Checkpoint) -> Option<String> {
     let Checkpoint {
         scene,
@@ -113,13 +113,13 @@ fn dropped_state(checkpoint: &Checkpoint) -> Option<String> {
         let [first, last] = [0, step].map(|step| wall.pose(step as f64, scene.dt()).placing);
         first != last || wall.is_there(0) != wall.is_there(step)
     };
-    let is_stretched = |displacements: &[[f64; 3]; 2]| displacements.as_flattened().iter().any(|&part| part != 0.0);
+    let is_displaced = |displacements: &[[f64; 3]; 2]| displacements.as_flattened().iter().any(|&part| part != 0.0);
     let has_history = particles.world.any(state.as_ref().is_some_and(|state| {
-        state.springs.iter().any(|spring| is_stretched(&spring.displacements))
+        state.springs.iter().any(|history| is_displaced(&history.displacements))
             || state
                 .wall_histories
                 .iter()
-                .any(|spring| is_stretched(&spring.displacements))
+                .any(|history| is_displaced(&history.displacements))
     }));
     let dropped = if scene.system().walls.iter().any(has_changed) {
         format!(

@@ -1,4 +1,8 @@
-//! A run's exact state in a file. `docs/files.md` lists the sections.
+//! Checkpoints, which hold a run's exact state in a file. `docs/files.md` lists the sections.
+//!
+//! `write` saves the `contents` through a `stream` that collects them from all ranks. `read` loads them through a
+//! `selection` that keeps each rank's own particles, and `version_1` upgrades old files. `walls` and `tables` handle
+//! the sections of those features, and `input` starts a new run from a checkpoint's particles.
 
 mod contents;
 mod input;

@@ -1,10 +1,11 @@
-//! Reads any version, and trusts none of its numbers.
+//! Reads a checkpoint of any version. The file may be damaged, so its contents are validated before an engine uses
+//! them.
 
 use std::io::Read;
 use std::path::Path;
 
 use super::contents::{Checkpoint, Progress, VERSION};
-use super::selection::{Kept, Selection};
+use super::selection::{KeptRecords, Selection};
 use super::{tables, version_1, walls};
 use crate::error::{Result, refuse};
 use crate::formats::sections::{Section, Sections, damaged};
@@ -15,7 +16,7 @@ use crate::system::{ContactHistory, Ledger, Numerics, Partner, State, System};
 use crate::wording::excerpt;
 use crate::world::World;
 
-/// With ranks, each gets the particles that are at home on it.
+/// Reads a checkpoint file. With several ranks, each rank keeps the particles that are at home on it.
 pub fn open(path: &Path, world: World) -> Result<Checkpoint> {
     let file = std::fs::File::open(path).map_err(unreadable);
     file.and_then(|file| read(file, world))
@@ -28,7 +29,7 @@ fn take_json<T: serde::de::DeserializeOwned>(sections: &mut Sections, name: &str
 
 pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
     let mut selection = Selection::new(world);
-    let mut sections = Sections::read(input, VERSION, &mut |part| selection.sift(part))?;
+    let mut sections = Sections::read(input, VERSION, &mut |part| selection.retain(part))?;
     let mut scene = Scene::from_toml(&String::from_utf8_lossy(&sections.take_bytes("scene")?))?;
     scene.world = world;
     scene.check()?;
@@ -47,7 +48,7 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
         ..2 => vec![[0, scene.count() as u32]],
         _ => sections.take_words("ids")?,
     };
-    let rows = Kept::of_ids(&id_runs, particles.world);
+    let rows = KeptRecords::of_ids(&id_runs, particles.world);
     particles.ids = ids_of(&id_runs, &particles)?;
     let numerics = if sections.version < 2 {
         particles.kinds = scene.kinds(&[])?;
@@ -73,7 +74,7 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
     } else {
         Some(take_state(&mut sections, &system, &numerics, &particles)?)
     };
-    // Going on without a section would give another run in silence.
+    // Ignoring an unknown section would silently continue a different run.
     if let Some(name) = sections.names().next() {
         refuse!(
             "the checkpoint has a section {}, newer than this Motes; upgrade Motes",
@@ -92,25 +93,26 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
 
 fn take_columns(sections: &mut Sections) -> Result<Particles> {
     let mut particles = Particles::default();
-    for field in Quantity::STORED {
-        let column = match sections.take(field.name()) {
+    for quantity in Quantity::STORED {
+        let column = match sections.take(quantity.name()) {
             Some(Section::F32(values)) => Column::F32(values),
             Some(Section::F64(values)) => Column::F64(values),
-            None if !Quantity::POSITION.contains(&field) => continue,
-            _ => return Err(damaged(field.name())),
+            None if !Quantity::POSITION.contains(&quantity) => continue,
+            _ => return Err(damaged(quantity.name())),
         };
-        if field == Quantity::X {
+        if quantity == Quantity::X {
             particles.len = column.len();
         }
         if column.len() != particles.len {
-            return Err(damaged(field.name()));
+            return Err(damaged(quantity.name()));
         }
-        particles.set(field, column);
+        particles.set(quantity, column);
     }
     Ok(particles)
 }
 
-/// From the first id and the length of each run.
+/// Expands runs of ids, each a first id and a length, into the ids of this rank's rows. Returns `None` if every id
+/// equals its row.
 fn ids_of(runs: &[[u32; 2]], particles: &Particles) -> Result<Option<Vec<u32>>> {
     let count = particles.len;
     let world = particles.world;
@@ -131,8 +133,9 @@ fn ids_of(runs: &[[u32; 2]], particles: &Particles) -> Result<Option<Vec<u32>>> 
     Ok(Some(ids))
 }
 
-/// Runs of rows, each with a value below `limit`.
-fn take_runs(sections: &mut Sections, name: &str, rows: &Kept, limit: usize) -> Result<Kinds> {
+/// Takes a run-length encoded section, checks that every value is below `limit`, and returns the values of this rank's
+/// rows.
+fn take_runs(sections: &mut Sections, name: &str, rows: &KeptRecords, limit: usize) -> Result<Kinds> {
     let mut runs = Kinds::default();
     for [value, length] in sections.take_words(name)? {
         if value as usize >= limit {
@@ -182,9 +185,9 @@ fn take_state(sections: &mut Sections, system: &System, numerics: &Numerics, par
         wall_histories: if system.walls.is_empty() {
             Vec::new()
         } else {
-            walls::take_springs(sections)?
+            walls::take_histories(sections)?
         },
-        springs: take_springs(
+        springs: take_histories(
             sections,
             system.pair_law.as_ref().map_or(0, |law| law.springs()),
             particles,
@@ -199,13 +202,14 @@ fn take_state(sections: &mut Sections, system: &System, numerics: &Numerics, par
     Ok(state)
 }
 
-fn take_springs(sections: &mut Sections, per_pair: usize, particles: &Particles) -> Result<Vec<ContactHistory>> {
+/// Takes the contact histories, each of which has `per_pair` displacement vectors.
+fn take_histories(sections: &mut Sections, per_pair: usize, particles: &Particles) -> Result<Vec<ContactHistory>> {
     let pairs = sections.take_words::<2>("spring_pairs")?;
     let displacements = sections.take_floats::<3>("springs", pairs.len() * per_pair)?;
     if !pairs.is_sorted_by_key(|&[id, _]| id) || pairs.iter().any(|&[id, _]| particles.row_of(id as usize).is_none()) {
         return Err(damaged("spring_pairs"));
     }
-    let spring = |(&[id, partner], own): (&[u32; 2], &[[f64; 3]])| {
+    let history = |(&[id, partner], own): (&[u32; 2], &[[f64; 3]])| {
         let mut displacements = [[0.0; 3]; 2];
         displacements[..own.len()].copy_from_slice(own);
         ContactHistory {
@@ -217,6 +221,6 @@ fn take_springs(sections: &mut Sections, per_pair: usize, particles: &Particles)
     Ok(pairs
         .iter()
         .zip(displacements.chunks(per_pair.max(1)))
-        .map(spring)
+        .map(history)
         .collect())
 }

@@ -1,5 +1,7 @@
-//! Keeps, of the sections that stream past, only what is at home on this rank. It relies on the order in which they are
-//! written: the scene and the ids before the columns, and the pairs before their springs.
+//! Filters a checkpoint's sections as they are read, so that each rank keeps only the particles that are at home on it.
+//!
+//! The filter relies on the order in which sections are written: the scene and the ids come before the columns, and the
+//! pairs in contact come before their histories.
 
 use std::ops::Range;
 
@@ -8,7 +10,7 @@ use crate::particles::Quantity;
 use crate::scene::Scene;
 use crate::world::World;
 
-/// With a record for each particle, beside the fields.
+/// The sections that have one record for each particle, besides the columns of `Quantity::STORED`.
 const STATE: [&str; 7] = [
     "anchors",
     "offsets",
@@ -19,16 +21,17 @@ const STATE: [&str; 7] = [
     "spins_rest",
 ];
 
-/// Some of a section's records.
+/// The records of a section that this rank keeps.
 #[derive(Default)]
-pub struct Kept {
+pub struct KeptRecords {
+    /// The sorted ranges of the indices of the kept records.
     pub runs: Vec<Range<usize>>,
-    /// With those that are not kept.
+    /// The number of records in the section, whether kept or not.
     pub total: usize,
 }
 
-impl Kept {
-    /// From the first id and the length of each run of ids.
+impl KeptRecords {
+    /// Selects the rows that are at home on this rank, given the first id and the length of each run of ids.
     pub fn of_ids(id_runs: &[[u32; 2]], world: World) -> Self {
         let mut kept = Self::default();
         for &[first, length] in id_runs {
@@ -49,7 +52,8 @@ impl Kept {
         }
     }
 
-    fn sift(&self, part: SectionPart, record_bytes: usize) -> usize {
+    /// Moves the kept bytes to the front of `part`, and returns their length.
+    fn retain(&self, part: SectionPart, record_bytes: usize) -> usize {
         let start = part.start as usize;
         let end = start + part.bytes.len();
         let first = self.runs.partition_point(|run| run.end * record_bytes <= start);
@@ -65,20 +69,22 @@ impl Kept {
         length
     }
 
-    fn sift_section(&self, part: SectionPart) -> usize {
+    fn retain_section(&self, part: SectionPart) -> usize {
         let record_bytes = part.length as usize / self.total.max(1);
-        self.sift(part, record_bytes)
+        self.retain(part, record_bytes)
     }
 }
 
 #[derive(Default)]
 pub struct Selection {
-    /// Once the scene is known, the ranks that share its particles.
+    /// The ranks of the run. Once the scene is known, these are the ranks among which its particles are distributed.
     world: World,
     scene: Vec<u8>,
     id_runs: Vec<u8>,
-    rows: Option<Kept>,
-    pairs: Kept,
+    /// The particles to keep, which are chosen when the first column arrives.
+    rows: Option<KeptRecords>,
+    /// The contacts to keep, from the latest section of pairs.
+    pairs: KeptRecords,
 }
 
 impl Selection {
@@ -89,7 +95,8 @@ impl Selection {
         }
     }
 
-    pub fn sift(&mut self, part: SectionPart) -> usize {
+    /// Moves the bytes that this rank keeps to the front of `part`, and returns their length.
+    pub fn retain(&mut self, part: SectionPart) -> usize {
         let name = part.name;
         let is_column = STATE.contains(&name) || Quantity::STORED.iter().any(|quantity| quantity.name() == name);
         if is_column && self.rows.is_none() && !self.world.is_alone() {
@@ -101,15 +108,15 @@ impl Selection {
         match (name, &self.rows) {
             ("scene", _) => self.scene.extend_from_slice(part.bytes),
             ("ids", _) => self.id_runs.extend_from_slice(part.bytes),
-            ("spring_pairs" | "wall_pairs", _) => return self.sift_pairs(part),
-            ("springs" | "wall_springs", _) => return self.pairs.sift_section(part),
-            (_, Some(rows)) if is_column => return rows.sift_section(part),
+            ("spring_pairs" | "wall_pairs", _) => return self.retain_pairs(part),
+            ("springs" | "wall_springs", _) => return self.pairs.retain_section(part),
+            (_, Some(rows)) if is_column => return rows.retain_section(part),
             _ => {}
         }
         part.bytes.len()
     }
 
-    /// A scene that cannot be read is reported later.
+    /// Chooses the rows to keep. If the scene cannot be parsed, everything is kept, and `read` reports the error later.
     fn pick_rows(&mut self) {
         let Ok(mut scene) = Scene::from_toml(&String::from_utf8_lossy(&self.scene)) else {
             return self.world = World::ALONE;
@@ -121,12 +128,12 @@ impl Selection {
         if id_runs.is_empty() {
             id_runs.push([0, scene.count() as u32]);
         }
-        self.rows = Some(Kept::of_ids(&id_runs, self.world));
+        self.rows = Some(KeptRecords::of_ids(&id_runs, self.world));
     }
 
-    fn sift_pairs(&mut self, part: SectionPart) -> usize {
+    fn retain_pairs(&mut self, part: SectionPart) -> usize {
         if part.start == 0 {
-            self.pairs = Kept::default();
+            self.pairs = KeptRecords::default();
         }
         for pair in part.bytes.as_chunks::<8>().0 {
             let [id, _]: [u32; 2] = bytemuck::pod_read_unaligned(pair);
@@ -136,6 +143,6 @@ impl Selection {
                 self.pairs.keep(number..number + 1);
             }
         }
-        self.pairs.sift(part, 8)
+        self.pairs.retain(part, 8)
     }
 }

@@ -1,4 +1,5 @@
-//! Writes the sections that have something of every particle, piece by piece and from all ranks.
+//! Writes the sections that hold per-particle data, chunk by chunk and from all ranks. Every method is a collective
+//! operation.
 
 use std::ops::Range;
 
@@ -10,7 +11,7 @@ use crate::particles::{Catalogue, Particles};
 
 pub struct Stream<'a> {
     pub file: Writer,
-    /// This rank's.
+    /// The particles that are at home on this rank.
     pub properties: &'a Particles,
     catalogue: Catalogue,
 }
@@ -24,7 +25,7 @@ impl<'a> Stream<'a> {
         }
     }
 
-    /// This rank has `own_bytes` of it. `bytes_of` is given the rows of each piece.
+    /// Writes a section to which this rank contributes `own_bytes`. `bytes_of` encodes the rows of one chunk.
     pub fn section(
         &mut self,
         name: &str,
@@ -34,20 +35,20 @@ impl<'a> Stream<'a> {
     ) -> Result<()> {
         self.file.begin(name, kind, self.properties.world.total(own_bytes))?;
         self.catalogue.stream(
-            |pieces| pieces.iter().map(|piece| bytes_of(piece.rows.clone())).collect(),
+            |chunks| chunks.iter().map(|chunk| bytes_of(chunk.rows.clone())).collect(),
             |bytes| self.file.write(bytes),
         )?;
         self.file.end_section()
     }
 
-    /// A value for each particle, or for none.
+    /// Writes a section with one value for each particle, or an empty section if `values` is empty.
     pub fn column<T: Pod>(&mut self, name: &str, kind: Kind, values: &[T]) -> Result<()> {
         self.section(name, kind, size_of_val(values), |rows| {
             Ok(bytemuck::cast_slice(values.get(rows).unwrap_or_default()).to_vec())
         })
     }
 
-    /// A record of `record_bytes` for each of some contacts, which are sorted by `id_of`.
+    /// Writes a section with a record of `record_bytes` for each contact. The contacts must be sorted by `id_of`.
     pub fn contacts<C>(
         &mut self,
         (name, kind, record_bytes): (&str, Kind, usize),
@@ -66,7 +67,8 @@ impl<'a> Stream<'a> {
         })
     }
 
-    /// Runs of a value and a length, of which those that `join` become one. `runs_of` is given the rows of each piece.
+    /// Writes a section of runs, each a value and a length. `runs_of` encodes the rows of one chunk, and `join` says
+    /// whether a run continues into the next run's value, so that the two merge.
     pub fn runs(
         &mut self,
         name: &str,
@@ -76,7 +78,7 @@ impl<'a> Stream<'a> {
         let mut runs: Vec<[u32; 2]> = Vec::new();
         let bytes_of = |rows| bytemuck::cast_slice(&runs_of(rows)).to_vec();
         self.catalogue.stream::<Error>(
-            |pieces| Ok(pieces.iter().map(|piece| bytes_of(piece.rows.clone())).collect()),
+            |chunks| Ok(chunks.iter().map(|chunk| bytes_of(chunk.rows.clone())).collect()),
             |bytes| {
                 for [value, length] in bytemuck::pod_collect_to_vec::<u8, [u32; 2]>(bytes) {
                     match runs.last_mut() {

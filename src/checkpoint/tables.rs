@@ -1,4 +1,5 @@
-//! The sections of a run whose potentials came from files: their rows.
+//! The sections that hold the rows of tabulated potentials, so that a run can resume without the files that they came
+//! from.
 
 use crate::error::Result;
 use crate::formats::TableRow;
@@ -14,7 +15,7 @@ pub fn write(file: &mut Writer, scene: &Scene) -> Result<()> {
     file.floats("tables", scene.table_rows().collect::<Vec<_>>().concat().as_flattened())
 }
 
-/// Fits the scene's potentials, with no file to read.
+/// Takes the tables from the checkpoint, and fits the scene's potentials without reading any other file.
 pub fn take(sections: &mut Sections, scene: &mut Scene) -> Result<()> {
     let mut tables: Vec<Vec<TableRow>> = Vec::new();
     if scene.tables_named() > 0 {

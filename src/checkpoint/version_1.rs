@@ -1,4 +1,5 @@
-//! Version 1 has no ids, kinds or numerics. They follow from its scene, by the rules that it was written with.
+//! Upgrades a checkpoint of version 1, which has no ids, kinds or numerics. They are derived from its scene, by the
+//! rules that version 1 used, so the constants here must not change.
 
 use crate::error::Result;
 use crate::formats::sections::{Section, Sections, damaged};
@@ -11,7 +12,8 @@ const SKIN_IN_RADII: f64 = 0.2;
 const SKIN_IN_SIGMAS: f64 = 0.3;
 const LARGEST_DIRECT_SUM: usize = 8192;
 
-/// Takes the sections that later versions lack, and leaves the rest as those have them.
+/// Returns the numerics of a version 1 checkpoint. It takes the sections that later versions lack, and leaves the
+/// others in the form that later versions use.
 pub fn upgrade(sections: &mut Sections, scene: &Scene, particles: &Particles) -> Result<Numerics> {
     let system = scene.system();
     if let Some(law) = &system.pair_law {

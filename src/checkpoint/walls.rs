@@ -43,32 +43,33 @@ pub fn take_meshes(sections: &mut Sections, scene: &mut Scene) -> Result<()> {
     scene.load_walls(|| meshes.next())
 }
 
-pub fn write_springs(stream: &mut Stream, springs: &[WallHistory]) -> Result<()> {
-    let id_of = |spring: &WallHistory| spring.id;
-    stream.contacts(("wall_pairs", Kind::U32, 8), springs, id_of, |spring, bytes| {
-        bytes.extend_from_slice(bytemuck::cast_slice(&[spring.id, spring.wall]));
+/// Writes two sections: the particle and wall of each history, and then its normal and its two displacements.
+pub fn write_histories(stream: &mut Stream, springs: &[WallHistory]) -> Result<()> {
+    let id_of = |history: &WallHistory| history.id;
+    stream.contacts(("wall_pairs", Kind::U32, 8), springs, id_of, |history, bytes| {
+        bytes.extend_from_slice(bytemuck::cast_slice(&[history.id, history.wall]));
     })?;
-    stream.contacts(("wall_springs", Kind::F64, 72), springs, id_of, |spring, bytes| {
+    stream.contacts(("wall_springs", Kind::F64, 72), springs, id_of, |history, bytes| {
         let vectors = [
-            spring.normal.to_array(),
-            spring.displacements[0],
-            spring.displacements[1],
+            history.normal.to_array(),
+            history.displacements[0],
+            history.displacements[1],
         ];
         bytes.extend_from_slice(bytemuck::cast_slice(&vectors));
     })
 }
 
-pub fn take_springs(sections: &mut Sections) -> Result<Vec<WallHistory>> {
+pub fn take_histories(sections: &mut Sections) -> Result<Vec<WallHistory>> {
     let pairs = sections.take_words::<2>("wall_pairs")?;
     let vectors = sections.take_floats::<3>("wall_springs", 3 * pairs.len())?;
     if !pairs.is_sorted_by_key(|&[id, _]| id) {
         return Err(damaged("wall_pairs"));
     }
-    let spring = |(&[id, wall], &[normal, slid, rolled]): (&[u32; 2], &[[f64; 3]; 3])| WallHistory {
+    let history = |(&[id, wall], &[normal, slid, rolled]): (&[u32; 2], &[[f64; 3]; 3])| WallHistory {
         id,
         wall,
         normal: normal.into(),
         displacements: [slid, rolled],
     };
-    Ok(pairs.iter().zip(vectors.as_chunks().0).map(spring).collect())
+    Ok(pairs.iter().zip(vectors.as_chunks().0).map(history).collect())
 }

@@ -1,4 +1,4 @@
-//! Writes the newest version.
+//! Writes a checkpoint in the newest version of the format. `selection.rs` depends on the order of the sections.
 
 use std::ops::Range;
 use std::path::Path;
@@ -12,25 +12,28 @@ use crate::particles::{Column, Kinds, Particles, Precision, Quantity};
 use crate::scene::Scene;
 use crate::system::{ContactHistory, Ledger, Numerics, State};
 
-/// Everything but the columns, which are too large to hold twice. With ranks, the particles are those at home here.
+/// Everything that a checkpoint saves except the particles' columns, which are too large to hold twice. With several
+/// ranks, it describes the particles that are at home on this rank.
 pub struct Saved<'a> {
     pub scene: &'a Scene,
     pub progress: &'a Progress,
     pub numerics: &'a Numerics,
-    /// The ids, the kinds and the groups.
+    /// The particles' ids, kinds and groups.
     pub labels: &'a Particles,
     pub ledger: Option<Ledger>,
     pub state: Option<&'a State>,
 }
 
-type ReadPiece<'a> = &'a mut dyn FnMut(&[Quantity], Range<usize>) -> Result<Particles>;
+/// A function that fetches some quantities of a range of rows from the engine.
+type ReadChunk<'a> = &'a mut dyn FnMut(&[Quantity], Range<usize>) -> Result<Particles>;
 
 fn json(value: &impl serde::Serialize) -> Result<Vec<u8>> {
     serde_json::to_vec(value).map_err(|error| Error::input(format!("cannot save the run: {error}; rename it")))
 }
 
-/// Replaces the file only once the new one is whole and on the disk. The first rank writes it.
-pub fn write(path: &Path, saved: &Saved, read_piece: ReadPiece) -> Result<()> {
+/// Writes a checkpoint, and replaces the old file only once the new one is complete and on the disk. All ranks call
+/// this, and the first rank writes the file.
+pub fn write(path: &Path, saved: &Saved, read_chunk: ReadChunk) -> Result<()> {
     let mut file = Writer::default();
     if saved.scene.world.is_first() {
         file = Writer::create(path, VERSION)?;
@@ -47,20 +50,20 @@ pub fn write(path: &Path, saved: &Saved, read_piece: ReadPiece) -> Result<()> {
     if saved.ledger.is_some() || saved.scene.groups.iter().any(|group| group.types.is_some()) {
         write_runs(&mut stream, "groups", &saved.labels.groups)?;
     }
-    write_columns(&mut stream, read_piece)?;
+    write_columns(&mut stream, read_chunk)?;
     if let Some(state) = saved.state {
         let springs = saved.scene.system().pair_law.map_or(0, |law| law.springs());
         write_state(&mut stream, state, springs)?;
         if !saved.scene.walls.is_empty() {
             walls::write_meshes(&mut stream.file, saved.scene)?;
-            walls::write_springs(&mut stream, &state.wall_histories)?;
+            walls::write_histories(&mut stream, &state.wall_histories)?;
         }
     }
     tables::write(&mut stream.file, saved.scene)?;
     stream.file.finish()
 }
 
-/// The first id and the length of each run of consecutive ids.
+/// Writes the first id and the length of each run of consecutive ids.
 fn write_ids(stream: &mut Stream) -> Result<()> {
     let labels = stream.properties;
     let runs_of = |rows: Range<usize>| match &labels.ids {
@@ -75,7 +78,7 @@ fn write_ids(stream: &mut Stream) -> Result<()> {
     })
 }
 
-/// The value and the length of each run.
+/// Writes the value and the length of each run of equal values.
 fn write_runs(stream: &mut Stream, name: &str, values: &Kinds) -> Result<()> {
     let runs_of = |rows: Range<usize>| {
         let within = values.within(rows);
@@ -84,9 +87,9 @@ fn write_runs(stream: &mut Stream, name: &str, values: &Kinds) -> Result<()> {
     stream.runs(name, runs_of, |[value, _], next| value == next)
 }
 
-fn write_columns(stream: &mut Stream, read_piece: ReadPiece) -> Result<()> {
+fn write_columns(stream: &mut Stream, read_chunk: ReadChunk) -> Result<()> {
     let count = stream.properties.len;
-    let first_row = read_piece(&Quantity::STORED, 0..count.min(1))?;
+    let first_row = read_chunk(&Quantity::STORED, 0..count.min(1))?;
     // A rank that has no particles does not know which columns they have.
     let own = Quantity::STORED.map(|quantity| first_row.column(quantity).map(Column::precision));
     let of_ranks: Vec<(bool, [Option<Precision>; 11])> = stream.properties.world.all_gather_values((count > 0, own));
@@ -97,8 +100,8 @@ fn write_columns(stream: &mut Stream, read_piece: ReadPiece) -> Result<()> {
     for (quantity, precision) in Quantity::STORED.into_iter().zip(precisions) {
         let Some(precision) = precision else { continue };
         stream.section(quantity.name(), precision.into(), count * precision.bytes(), |rows| {
-            let piece = read_piece(&[quantity], rows)?;
-            Ok(piece
+            let chunk = read_chunk(&[quantity], rows)?;
+            Ok(chunk
                 .column(quantity)
                 .map(|column| column.bytes().to_vec())
                 .unwrap_or_default())
@@ -107,6 +110,7 @@ fn write_columns(stream: &mut Stream, read_piece: ReadPiece) -> Result<()> {
     Ok(())
 }
 
+/// Writes the exact state. `springs` is the number of displacement vectors in each contact history.
 fn write_state(stream: &mut Stream, state: &State, springs: usize) -> Result<()> {
     stream.column("anchors", Kind::U32, &state.anchors)?;
     stream.column("offsets", Kind::F64, &state.offsets)?;
@@ -122,21 +126,21 @@ fn write_state(stream: &mut Stream, state: &State, springs: usize) -> Result<()>
             stream.column(name, Kind::F64, values)?;
         }
     }
-    let id_of = |spring: &ContactHistory| spring.id;
+    let id_of = |history: &ContactHistory| history.id;
     stream.contacts(
         ("spring_pairs", Kind::U32, 8),
         &state.springs,
         id_of,
-        |spring, bytes| {
-            bytes.extend_from_slice(bytemuck::cast_slice(&[spring.id, spring.partner.packed()]));
+        |history, bytes| {
+            bytes.extend_from_slice(bytemuck::cast_slice(&[history.id, history.partner.packed()]));
         },
     )?;
     stream.contacts(
         ("springs", Kind::F64, 24 * springs),
         &state.springs,
         id_of,
-        |spring, bytes| {
-            bytes.extend_from_slice(bytemuck::cast_slice(&spring.displacements[..springs]));
+        |history, bytes| {
+            bytes.extend_from_slice(bytemuck::cast_slice(&history.displacements[..springs]));
         },
     )
 }

@@ -1,28 +1,29 @@
-//! Streams something of every particle to the first rank, in the order of the ids, a few pieces at a time.
+//! Streams per-particle data to the first rank in the order of the ids, a few chunks of rows at a time. Frames and
+//! checkpoints are written this way.
 
 use std::ops::Range;
 
 use super::table::Particles;
 use crate::world::{BLOCK_IDS, World};
 
-/// The blocks that the first rank holds at once.
+/// The number of blocks of ids that the first rank holds at once.
 const BLOCKS_IN_A_ROUND: usize = 32;
 
-/// Some consecutive particles of this rank.
+/// A chunk of consecutive rows on this rank.
 #[derive(Clone)]
 pub struct OwnPiece {
     pub rows: Range<usize>,
-    /// Where its first stands among those of all ranks.
+    /// The index of the chunk's first particle among the particles of all ranks.
     pub first: usize,
 }
 
 struct Entry {
     home: usize,
-    /// The rows are those at its home.
-    piece: OwnPiece,
+    /// The chunk, whose rows are those of the table on its home rank.
+    chunk: OwnPiece,
 }
 
-/// The pieces of all ranks, in order.
+/// A list of the chunks of all ranks, in the order of their ids.
 pub struct Catalogue {
     world: World,
     entries: Vec<Entry>,
@@ -34,7 +35,7 @@ impl Catalogue {
         let own: Vec<Range<usize>> = if world.is_alone() {
             particles.pieces().collect()
         } else {
-            particles.stretches(BLOCK_IDS).collect()
+            particles.block_ranges(BLOCK_IDS).collect()
         };
         let described = |rows: &Range<usize>| [particles.id(rows.start), rows.start, rows.end];
         let mut all = world.all_gather(&own.iter().map(described).collect::<Vec<_>>());
@@ -43,7 +44,7 @@ impl Catalogue {
             let first = std::mem::replace(so_far, *so_far + end - start);
             Some(Entry {
                 home: world.home_of(id),
-                piece: OwnPiece {
+                chunk: OwnPiece {
                     rows: start..end,
                     first,
                 },
@@ -55,12 +56,13 @@ impl Catalogue {
         }
     }
 
-    /// The number of pieces.
+    /// Returns the number of chunks.
     pub fn len(&self) -> usize {
         self.entries.len()
     }
 
-    /// Each rank `makes` the bytes of its pieces of a round, and the first rank `takes` those of all, in order.
+    /// Streams the chunks in rounds, as a collective operation. In each round, every rank calls `make` to encode its
+    /// own chunks, and the first rank calls `take` with the bytes of each chunk in order.
     pub fn stream<E>(
         &self,
         mut make: impl FnMut(&[OwnPiece]) -> Result<Vec<Vec<u8>>, E>,
@@ -72,7 +74,7 @@ impl Catalogue {
             .chunks(if world.is_alone() { 1 } else { BLOCKS_IN_A_ROUND })
         {
             let own = round.iter().filter(|entry| entry.home == world.rank());
-            let made = make(&own.map(|entry| entry.piece.clone()).collect::<Vec<_>>())?;
+            let made = make(&own.map(|entry| entry.chunk.clone()).collect::<Vec<_>>())?;
             if world.is_alone() {
                 made.iter().try_for_each(|bytes| take(bytes))?;
                 continue;

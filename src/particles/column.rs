@@ -1,10 +1,11 @@
-//! One quantity of many particles, in either precision.
+//! A column holds one quantity of many particles, in either precision. The trait `Real` lets code be generic over the
+//! precision.
 
 use std::ops::Range;
 
 use super::precision::{Precision, by_precision};
 
-/// `f32` or `f64`.
+/// A floating-point type that a run can use: `f32` or `f64`.
 pub trait Real:
     fearless_simd::SimdFloatElement + bytemuck::Pod + zmij::Float + fast_float2::FastFloat + Send + Sync
 {
@@ -12,9 +13,10 @@ pub trait Real:
     const SPACING_AT_ONE: f64;
     const LARGEST: f64;
     fn of(value: f64) -> Self;
+    /// Converts the value to f64.
     fn wide(self) -> f64;
     fn column(values: Vec<Self>) -> Column;
-    /// The column's values, converted if they have the other precision.
+    /// Returns the column's values, converted if they have the other precision.
     fn vector(column: Column) -> Vec<Self>;
 }
 
@@ -94,18 +96,19 @@ impl Column {
         with_values!(self, values => Real::column(values[rows].to_vec()))
     }
 
-    /// It keeps its precision.
+    /// Appends the values of `other`, converted to this column's precision.
     pub fn append(&mut self, other: Self) {
         with_values!(self, values => values.append(&mut Real::vector(other)));
     }
 
-    /// The least and the greatest value.
+    /// Returns the minimum and the maximum.
     pub fn extent(&self) -> (f64, f64) {
         with_values!(self, values => extent(values))
     }
 }
 
-/// Closes the gaps, and gives back memory that is no longer needed. `removed` is sorted.
+/// Removes the rows at the sorted indices `removed`, keeps the order of the others, and frees memory that is no longer
+/// needed.
 pub fn remove_rows<V: Copy>(values: &mut Vec<V>, removed: &[usize]) {
     for (number, &row) in removed.iter().enumerate() {
         let end = removed.get(number + 1).copied().unwrap_or(values.len());
@@ -117,7 +120,8 @@ pub fn remove_rows<V: Copy>(values: &mut Vec<V>, removed: &[usize]) {
     }
 }
 
-/// Sixteen lanes at a time, so that it vectorises. A NaN makes both ends NaN, so that it cannot hide.
+/// Returns the minimum and the maximum, using sixteen lanes so that the loop vectorises. Any NaN makes both results
+/// NaN, so that it is noticed.
 fn extent<T: Real>(values: &[T]) -> (f64, f64) {
     let mut low = [T::of(f64::INFINITY); 16];
     let mut high = [T::of(f64::NEG_INFINITY); 16];

@@ -1,6 +1,7 @@
-//! Which kind each particle is, or which group it is in.
+//! A run-length encoded column of integers, which holds each particle's kind or its group.
 
-/// Runs of rows of one kind, so that a hundred million alike take no memory. Rows beyond the last are of kind 0.
+/// The kind of each row, stored as runs so that a hundred million equal values take almost no memory. Rows beyond the
+/// last run have kind 0.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Kinds(Vec<Run>);
 
@@ -27,7 +28,7 @@ impl Kinds {
         }
     }
 
-    /// `removed` is sorted.
+    /// Removes the rows at the sorted indices `removed`.
     pub fn remove_rows(&mut self, removed: &[usize]) {
         let removed_before = |end: usize| removed.partition_point(|&row| row < end);
         for (kind, rows) in std::mem::take(self).runs() {
@@ -38,7 +39,7 @@ impl Kinds {
         }
     }
 
-    /// Those of some rows.
+    /// Returns the kinds of a range of rows.
     pub fn within(&self, rows: std::ops::Range<usize>) -> Self {
         let mut within = Self::default();
         let mut start = rows.start;
@@ -61,7 +62,7 @@ impl Kinds {
         self.0.get(index).map_or(0, |run| run.kind)
     }
 
-    /// Each run's kind and rows.
+    /// Returns each run's kind and rows.
     pub fn runs(&self) -> impl Iterator<Item = (u32, std::ops::Range<usize>)> {
         self.0.iter().scan(0, |start, run| {
             Some((run.kind, std::mem::replace(start, run.end)..run.end))

@@ -1,11 +1,14 @@
-//! Particles on the host, one array for each quantity.
+//! Particles on the host, stored as one array for each quantity.
+//!
+//! `table` defines [`Particles`], which is built from `column`, `kinds`, `quantity` and `precision`. `distributed`,
+//! `sums` and `catalogue` work on a table whose rows are spread over several ranks.
 
 mod catalogue;
 mod column;
+mod distributed;
 mod kinds;
 mod precision;
 mod quantity;
-mod shares;
 mod sums;
 mod table;
 

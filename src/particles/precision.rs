@@ -23,7 +23,7 @@ impl Precision {
         by_precision!(self, T => std::any::type_name::<T>())
     }
 
-    /// The nearest number of this precision.
+    /// Rounds a value to the nearest number of this precision.
     pub(crate) fn round(self, value: f64) -> f64 {
         match self {
             Self::F32 => f64::from(value as f32),

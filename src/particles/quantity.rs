@@ -1,4 +1,4 @@
-//! The quantities that a particle has.
+//! The per-particle quantities, which name the columns of a `Particles` table and of files.
 
 use serde::{Deserialize, Serialize};
 
@@ -30,12 +30,12 @@ impl Quantity {
         use Quantity::*;
         [Id, X, Y, Z, Vx, Vy, Vz, Wx, Wy, Wz, Radius, Mass, Material, Group]
     };
-    /// The stored fields and the material.
+    /// The quantities that are read from an input file: the stored quantities and the material.
     pub const READ: [Self; 12] = {
         use Quantity::*;
         [X, Y, Z, Vx, Vy, Vz, Wx, Wy, Wz, Radius, Mass, Material]
     };
-    /// Everything but the whole numbers.
+    /// The floating-point quantities, which are all but the id, the material and the group.
     pub const STORED: [Self; 11] = {
         use Quantity::*;
         [X, Y, Z, Vx, Vy, Vz, Wx, Wy, Wz, Radius, Mass]
@@ -47,7 +47,7 @@ impl Quantity {
         ][self as usize]
     }
 
-    /// The value of a particle that was given none.
+    /// Returns the default value, for a particle that was given none.
     pub fn fallback(self) -> f64 {
         if self == Self::Mass { 1.0 } else { 0.0 }
     }
@@ -56,6 +56,7 @@ impl Quantity {
         matches!(self, Self::Id | Self::Material | Self::Group)
     }
 
+    /// Returns the axis of this quantity, if it is a component of `vector`.
     pub fn axis_in(self, vector: [Self; 3]) -> Option<usize> {
         vector.iter().position(|&quantity| quantity == self)
     }

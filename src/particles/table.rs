@@ -1,4 +1,5 @@
-//! A table of particles, with a row for each.
+//! The table of particles, with one row for each. Scenes, file formats and engines pass particles to each other in this
+//! form.
 
 use std::ops::Range;
 
@@ -8,22 +9,24 @@ use super::precision::{Precision, by_precision};
 use super::quantity::Quantity;
 use crate::world::{BLOCK_IDS, World};
 
-/// Frames move in pieces of about this many rows, so that memory does not grow with their size.
-const PIECE_ROWS: usize = 16 * BLOCK_IDS;
+/// Frames are processed in chunks of about this many rows, so that the memory needed does not grow with a frame's size.
+const CHUNK_ROWS: usize = 16 * BLOCK_IDS;
 
-/// Particles in the order of their ids: all of a run's, or one piece of a frame. Fields that nobody set take no memory.
+/// Particles in the order of their ids: either all those of a run, or one chunk of a frame. A quantity that is not set
+/// takes no memory.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Particles {
-    /// Where the first row stands in its frame.
+    /// The index of the first row within its frame.
     pub first: usize,
     pub len: usize,
-    /// None if each particle's id is its row in the frame.
+    /// The id of each row, or `None` if each particle's id is its row in the frame.
     pub ids: Option<Vec<u32>>,
-    /// Indices into the system's kinds. Pieces leave them out.
+    /// Each row's index into the system's kinds. Chunks leave this empty.
     pub kinds: Kinds,
-    /// Indices into the scene's groups. Pieces leave them out too.
+    /// Each row's index into the scene's groups. Chunks leave this empty.
     pub groups: Kinds,
-    /// The ranks that hold the rest, over all of which `extent` and `bounds` then go. Pieces have none.
+    /// The ranks over which the table is distributed. `extent` and `bounds` reduce over all of them. A chunk is local
+    /// to one rank.
     pub world: World,
     columns: [Option<Column>; 14],
 }
@@ -37,7 +40,7 @@ impl Particles {
         }
     }
 
-    /// This rank's share of so many, with no fields yet.
+    /// Returns a table with no columns, whose rows are the ids below `count` that are at home on this rank.
     pub fn at_home(world: World, count: usize) -> Self {
         let ids = || world.at_home(0..count).flatten().map(|id| id as u32).collect();
         Self {
@@ -47,7 +50,7 @@ impl Particles {
         }
     }
 
-    /// The first row whose id is not below this one.
+    /// Returns the number of rows whose ids are below `id`.
     pub fn rows_below(&self, id: usize) -> usize {
         match &self.ids {
             Some(ids) => ids.partition_point(|&own| (own as usize) < id),
@@ -55,8 +58,9 @@ impl Particles {
         }
     }
 
-    /// Cuts the rows, between blocks of ids, into stretches of at most this many. That is a multiple of a block.
-    pub fn stretches(&self, rows: usize) -> impl Iterator<Item = Range<usize>> {
+    /// Splits the rows into ranges of at most `rows`, which must be a multiple of `BLOCK_IDS`. No block of ids is
+    /// split.
+    pub fn block_ranges(&self, rows: usize) -> impl Iterator<Item = Range<usize>> {
         let mut start = 0;
         std::iter::from_fn(move || {
             let last = (start < self.len).then(|| self.len.min(start + rows + 1 - BLOCK_IDS) - 1)?;
@@ -65,8 +69,9 @@ impl Particles {
         })
     }
 
+    /// Returns the ranges of rows in which a frame is processed.
     pub fn pieces(&self) -> impl Iterator<Item = Range<usize>> {
-        self.stretches(PIECE_ROWS)
+        self.block_ranges(CHUNK_ROWS)
     }
 
     pub fn id(&self, row: usize) -> usize {
@@ -83,7 +88,7 @@ impl Particles {
         }
     }
 
-    /// Sets three fields from a vector for each row.
+    /// Sets three columns from one vector for each row.
     pub fn set_vectors(&mut self, quantities: [Quantity; 3], vectors: &[[f64; 3]]) {
         for (axis, quantity) in quantities.into_iter().enumerate() {
             self.set(
@@ -114,7 +119,7 @@ impl Particles {
         self.columns[quantity as usize].take()
     }
 
-    /// Moves a field's values out, or makes them from its fallback.
+    /// Moves a quantity's values out of the table. If it is not set, every row gets its default value.
     pub fn take<T: Real>(&mut self, quantity: Quantity) -> Vec<T> {
         self.remove(quantity)
             .map_or_else(|| vec![T::of(quantity.fallback()); self.len], T::vector)
@@ -131,7 +136,7 @@ impl Particles {
         quantities.map(|quantity| self.get(quantity, row))
     }
 
-    /// A copy of some rows, with those of `quantities` that are set.
+    /// Returns a copy of some rows, with those of `quantities` that are set.
     pub fn piece(&self, quantities: &[Quantity], rows: Range<usize>) -> Self {
         let mut piece = Self::new(rows.clone());
         piece.ids = self.ids.as_ref().map(|ids| ids[rows.clone()].to_vec());
@@ -141,14 +146,14 @@ impl Particles {
         piece
     }
 
-    /// Adds the fields of `other`, which holds the same rows.
+    /// Adds the columns of `other`, which must hold the same rows. They replace any columns of the same quantities.
     pub fn join(&mut self, other: Self) {
         for (mine, theirs) in self.columns.iter_mut().zip(other.columns) {
             *mine = theirs.or(mine.take());
         }
     }
 
-    /// Adds rows at the end. A field that only one of the two has is filled in with its fallback.
+    /// Adds rows at the end. A column that only one of the two tables has is filled with its default value.
     pub fn append(&mut self, mut other: Self) {
         for quantity in Quantity::STORED {
             let mine = self.remove(quantity);
@@ -169,7 +174,7 @@ impl Particles {
         self.len += other.len;
     }
 
-    /// The others keep their ids. `removed` is sorted.
+    /// Removes the rows at the sorted indices `removed`. The other particles keep their ids.
     pub fn remove_rows(&mut self, removed: &[usize]) {
         remove_rows(self.listed_ids(), removed);
         for column in self.columns.iter_mut().flatten() {
@@ -185,7 +190,8 @@ impl Particles {
             .get_or_insert_with(|| (self.first as u32..(self.first + self.len) as u32).collect())
     }
 
-    /// Masses stay as they are, since they may lie beyond f32.
+    /// Converts the positions, velocities, spins and radii to a precision. Masses are not converted, since they may lie
+    /// beyond the range of f32.
     pub fn convert(&mut self, precision: Precision) {
         for column in &mut self.columns[..Quantity::Mass as usize] {
             *column = column
@@ -194,6 +200,7 @@ impl Particles {
         }
     }
 
+    /// Returns the minimum and the maximum of a quantity over all ranks.
     #[track_caller]
     pub fn extent(&self, quantity: Quantity) -> (f64, f64) {
         let fallback = (quantity.fallback(), quantity.fallback());
@@ -201,11 +208,11 @@ impl Particles {
         (self.world.least(low), self.world.greatest(high))
     }
 
-    /// A field with a value that this precision cannot hold.
+    /// Returns the first quantity that has a value which is not finite in this precision.
     pub fn first_beyond(&self, precision: Precision) -> Option<Quantity> {
         Quantity::STORED.into_iter().find(|&quantity| {
             let (low, high) = self.extent(quantity);
-            // Masses are scaled before they meet an f32, so galaxies can be given in kilograms.
+            // Masses are scaled to internal units before they become f32, so galaxies can be given in kilograms.
             let held = if quantity == Quantity::Mass {
                 Precision::F64
             } else {
@@ -215,13 +222,13 @@ impl Particles {
         })
     }
 
-    /// Whether every mass keeps its size in this precision.
+    /// Whether no mass overflows, or underflows to 0, in this precision.
     pub fn masses_fit(&self, precision: Precision) -> bool {
         let (lightest, heaviest) = self.extent(Quantity::Mass);
         precision.round(heaviest.max(0.0)).is_finite() && (lightest == 0.0 || precision.round(lightest) > 0.0)
     }
 
-    /// The corners of the smallest box around the centres.
+    /// Returns the low and high corners of the bounding box of the centres, over all ranks.
     pub fn bounds(&self) -> ([f64; 3], [f64; 3]) {
         let extents = Quantity::POSITION.map(|quantity| self.extent(quantity));
         (extents.map(|extent| extent.0), extents.map(|extent| extent.1))

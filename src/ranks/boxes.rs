@@ -1,4 +1,5 @@
-//! Gives each rank a box, by halving the particles again and again across their longest side.
+//! Gives each rank a box by recursive coordinate bisection: the particles are split repeatedly across their longest
+//! extent. `migration` uses the boxes for spheres, and for all particles on a GPU.
 
 use std::ops::Range;
 
@@ -6,35 +7,38 @@ use crate::random::scramble;
 use crate::system::{Census, Model, Neighbourhood, Site};
 use crate::world::World;
 
-/// The boxes are cut again when a rank has this many times the mean.
+/// The boxes are cut again when a rank has more than this many times the mean number of particles.
 const MOST_IMBALANCE: f64 = 1.05;
-/// The cuts come from a sample, which with this many for each rank places them within about a percent.
+/// The number of particles that are sampled for each rank, which places the cuts to within about 1%.
 const SAMPLE_FOR_A_RANK: usize = 8192;
 const LARGEST_SAMPLE: usize = 1 << 19;
-/// Grains lie dense below and thin above, so a cut across gravity would share the count evenly but not the work.
+/// The weight of an extent along gravity. Grains are dense at the bottom and sparse at the top, so a horizontal cut
+/// would balance the count but not the work.
 const WEIGHT_OF_HEIGHT: f64 = 0.4;
 
-/// On each axis, the anchors that a box holds.
+/// A box, as its range of anchors along each axis.
 type Bounds = [Range<u32>; 3];
 
+/// A plane that splits a range of ranks in two.
 #[derive(Clone, Copy, Default)]
 struct Cut {
     axis: usize,
-    /// The first anchor on its high side.
+    /// The first anchor on the high side of the cut.
     at: u32,
 }
 
 pub struct Boxes {
     world: World,
     neighbourhood: Neighbourhood,
-    /// What an anchor along each axis counts for, when the longest side is looked for.
+    /// The weighted length of one anchor along each axis, which is used to find the longest extent.
     weights: [f64; 3],
-    /// By the first rank on its high side.
+    /// The cuts, each indexed by the first rank on its high side.
     cuts: Vec<Cut>,
+    /// The box of each rank.
     bounds: Vec<Bounds>,
-    /// The other ranks whose boxes are within any particle's reach of this one's.
+    /// The other ranks whose boxes are within the longest listing range of this rank's box.
     neighbours: Vec<usize>,
-    /// No particle in it reaches another box.
+    /// The interior of this rank's box, where no particle is within range of another box.
     core: Bounds,
 }
 
@@ -43,7 +47,7 @@ fn middle_of(ranks: &Range<usize>) -> usize {
 }
 
 impl Boxes {
-    /// They must be balanced before they are used.
+    /// Makes boxes with no cuts. `balance` must be called before they are used.
     pub fn new(model: &Model, neighbourhood: &Neighbourhood) -> Self {
         let down = glam::DVec3::from(model.gravity).normalize_or_zero().abs();
         let weight =
@@ -59,7 +63,8 @@ impl Boxes {
         }
     }
 
-    /// Makes the cuts follow the particles, if they have fallen behind. `sites` are this rank's own.
+    /// Places the cuts if there are none yet, or if the load is too uneven. `sites` are this rank's own particles. This
+    /// is a collective operation.
     pub fn balance<'a>(&mut self, sites: impl Iterator<Item = &'a Site>, census: Census) {
         let ranks = self.world.size();
         let mean = census.count.div_ceil(ranks);
@@ -92,6 +97,7 @@ impl Boxes {
         });
     }
 
+    /// Divides `bounds` among `ranks` recursively, so that each rank gets an equal number of the sampled anchors.
     fn split(&mut self, sample: &mut [[u32; 3]], ranks: Range<usize>, bounds: Bounds) {
         if ranks.len() == 1 {
             self.bounds[ranks.start] = bounds;
@@ -101,7 +107,7 @@ impl Boxes {
             let anchors = || sample.iter().map(|anchor| anchor[axis]);
             f64::from(anchors().max().unwrap_or(0) - anchors().min().unwrap_or(0)) * self.weights[axis]
         };
-        // Of sides that are about as long, z is cut first, which leaves the engines' rows of cells whole.
+        // Among extents that are about equally long, z is cut first, which leaves the engines' rows of cells whole.
         let longest = (0..3).map(length).fold(0.0, f64::max);
         let axis = (0..3).rfind(|&axis| length(axis) >= 0.8 * longest).unwrap_or(2);
         let middle = middle_of(&ranks);
@@ -135,7 +141,7 @@ impl Boxes {
         ranks.start
     }
 
-    /// The other ranks that may list one of this rank's particles.
+    /// Returns the other ranks that need one of this rank's particles as a ghost.
     pub fn ranks_near(&self, site: &Site) -> impl Iterator<Item = usize> {
         let is_in_core = (0..3).all(|axis| self.core[axis].contains(&site.anchor[axis]));
         let neighbours = if is_in_core { &[][..] } else { &self.neighbours };
@@ -146,13 +152,15 @@ impl Boxes {
         })
     }
 
-    /// How far from a particle of this reach any other can list it. The margin covers the engines' rounding.
+    /// Returns the longest distance at which another particle can list a particle of this reach. The margin covers the
+    /// engines' rounding.
     fn range_of(&self, reach: f64) -> f64 {
         let grid = &self.neighbourhood.grid;
         1.001 * (reach + grid.levels[0].reach + grid.skin)
     }
 
-    /// Anchors wrap on every axis, but only on a periodic one do particles come near that.
+    /// Whether two boxes are within `range` of each other. Anchors wrap on every axis, but particles come near the wrap
+    /// only on a periodic one.
     fn is_within(&self, first: &Bounds, second: &Bounds, range: f64) -> bool {
         let gap = |axis: usize| {
             let lattice = &self.neighbourhood.grid.lattice[axis];

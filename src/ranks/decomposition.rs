@@ -1,11 +1,12 @@
-//! The step of a divided run: each part steps, all agree whether to rebuild, and neighbours trade news of their ghosts.
+//! The time step under domain decomposition. Each subdomain takes a step, the ranks agree on whether to rebuild, and
+//! neighbouring ranks exchange halo data.
 
 use std::time::Instant;
 
 use super::boxes::Boxes;
 use super::gather_by_id;
 use super::halo::Links;
-use super::migration::{Division, Migration};
+use super::migration::{Migration, Partition};
 use crate::cpu::{self, Hit, HostEngine, HostSubdomain};
 use crate::error::Error;
 use crate::geometry::Zone;
@@ -16,36 +17,41 @@ use crate::system::{
     SnapshotEngine, State, Stepper, Subdomain, Traffic,
 };
 
-/// What a rank says of its step. The highest counts.
+/// The lowest of the three statuses that a rank can report after a step. The highest status of any rank decides what
+/// all do next.
 const STEPPED: u64 = 0;
 const STALE: u64 = 1;
 const FAULTY: u64 = 2;
 
+/// A `Stepper` that keeps this rank's subdomain in step with those of the other ranks.
 pub struct Decomposition<P: ?Sized> {
-    part: Box<P>,
+    subdomain: Box<P>,
     model: Model,
-    division: Division,
+    partition: Partition,
     links: Links,
     step: u64,
-    /// Since the last rebuild.
+    /// The number of ghosts on this rank since the last rebuild.
     ghosts: usize,
+    /// The largest number of particles that any rank owns.
     most_owned: usize,
+    /// The number of particles on all ranks together.
     count: usize,
     traffic: Traffic,
 }
 
 impl Decomposition<dyn HostSubdomain> {
-    /// `state` and `properties` are of the particles that are at home here.
+    /// Starts a decomposition on the CPU. `state` and `properties` describe the particles that are at home on this
+    /// rank.
     pub fn on_cpu(model: &Model, state: State, properties: &Particles, clock: Clock) -> Result<Self, Halt> {
         let neighbourhood = neighbourhood_of(model)?;
-        let division = if neighbourhood.has_spheres {
-            Division::Boxes(Boxes::new(model, neighbourhood))
+        let partition = if neighbourhood.has_spheres {
+            Partition::Boxes(Boxes::new(model, neighbourhood))
         } else {
-            Division::Ranges(neighbourhood.clone())
+            Partition::Ranges(neighbourhood.clone())
         };
         Self::new(
             cpu::part(model, neighbourhood, clock)?,
-            division,
+            partition,
             model,
             state,
             properties,
@@ -57,10 +63,10 @@ impl Decomposition<dyn HostSubdomain> {
 impl Decomposition<gpu::GpuSubdomain> {
     pub fn on_gpu(gpu: &Gpu, model: &Model, state: State, properties: &Particles, clock: Clock) -> Result<Self, Halt> {
         let neighbourhood = neighbourhood_of(model)?;
-        let part = Box::new(gpu::GpuSubdomain::new(gpu, model, neighbourhood, clock)?);
+        let subdomain = Box::new(gpu::GpuSubdomain::new(gpu, model, neighbourhood, clock)?);
         Self::new(
-            part,
-            Division::Boxes(Boxes::new(model, neighbourhood)),
+            subdomain,
+            Partition::Boxes(Boxes::new(model, neighbourhood)),
             model,
             state,
             properties,
@@ -76,6 +82,7 @@ fn neighbourhood_of(model: &Model) -> Result<&Neighbourhood, Error> {
         .ok_or_else(|| Error::failure("only particles with neighbours are divided in space"))
 }
 
+/// Packs a fault into words that sort by step, then by the type of fault, the wall and the id.
 fn packed(fault: Fault, id: u32, step: u64) -> [u64; 4] {
     let (number, wall) = match fault {
         Fault::ThroughWall(wall) => (0, wall),
@@ -104,8 +111,8 @@ fn unpacked([step, number, wall, id]: [u64; 4]) -> Halt {
 
 impl<P: Subdomain + ?Sized> Decomposition<P> {
     fn new(
-        part: Box<P>,
-        division: Division,
+        subdomain: Box<P>,
+        partition: Partition,
         model: &Model,
         state: State,
         properties: &Particles,
@@ -113,10 +120,10 @@ impl<P: Subdomain + ?Sized> Decomposition<P> {
     ) -> Result<Self, Halt> {
         let newcomers = MigrationBuffer::of_state(model, &state, properties);
         drop(state);
-        let mut divided = Self {
-            part,
+        let mut decomposition = Self {
+            subdomain,
             model: model.clone(),
-            division,
+            partition,
             links: Links::default(),
             step: clock.step,
             ghosts: 0,
@@ -124,13 +131,15 @@ impl<P: Subdomain + ?Sized> Decomposition<P> {
             count: 0,
             traffic: Traffic::default(),
         };
-        divided.rebuild(false, &[], newcomers)?;
-        divided.traffic = Traffic::default();
-        Ok(divided)
+        decomposition.rebuild(false, &[], newcomers)?;
+        decomposition.traffic = Traffic::default();
+        Ok(decomposition)
     }
 
-    /// Returns the highest of the ranks' words. If a particle has a fault, every rank halts with the same one. A rank that
-    /// fails otherwise leaves at once, and the others hear of that here.
+    /// Returns this rank's result and the highest status of any rank, where `word_of` gives a result's status.
+    ///
+    /// If any rank has a faulty particle, every rank halts with the same fault. A rank with any other error returns at
+    /// once, and the other ranks learn of its failure here.
     fn agree<R>(&self, outcome: Result<R, Halt>, word_of: impl Fn(&R) -> u64) -> Result<(R, u64), Halt> {
         let world = self.model.world;
         let (word, own_fault) = match &outcome {
@@ -147,26 +156,27 @@ impl<P: Subdomain + ?Sized> Decomposition<P> {
         Ok((outcome?, word))
     }
 
+    /// Returns the outcome, unless any rank has a fault. This is a collective operation.
     fn checked<R>(&self, outcome: Result<R, Halt>) -> Result<R, Halt> {
         Ok(self.agree(outcome, |_| STEPPED)?.0)
     }
 
     fn take_step(&mut self) -> Result<(), Halt> {
         let started = Instant::now();
-        let outcome = self.part.step();
+        let outcome = self.subdomain.step();
         if matches!(outcome, Ok(false)) {
-            self.links.collect(&mut *self.part)?;
+            self.links.collect(&mut *self.subdomain)?;
         }
-        self.book_step(started);
+        self.record_step(started);
         let (_, word) = self.agree(outcome, |&is_stale| if is_stale { STALE } else { STEPPED })?;
         self.step += 1;
         if word == STALE {
             return self.rebuild(true, &[], MigrationBuffer::new(&self.model));
         }
-        Ok(self.links.deliver(&mut *self.part, self.model.world)?)
+        Ok(self.links.deliver(&mut *self.subdomain, self.model.world)?)
     }
 
-    fn book_step(&mut self, started: Instant) {
+    fn record_step(&mut self, started: Instant) {
         let traffic = &mut self.traffic;
         traffic.busy_seconds += started.elapsed().as_secs_f64();
         traffic.steps += 1;
@@ -177,38 +187,41 @@ impl<P: Subdomain + ?Sized> Decomposition<P> {
         traffic.mean_owned += self.count as f64 / self.model.world.size() as f64;
     }
 
+    /// Removes the particles at the indices `leaving`, adds `newcomers`, migrates particles, and rebuilds the ghosts
+    /// and the neighbour lists.
     fn rebuild(&mut self, is_stale: bool, leaving: &[usize], newcomers: MigrationBuffer) -> Result<(), Halt> {
         let world = self.model.world;
-        let sites = self.part.unlist(is_stale);
+        let sites = self.subdomain.unlist(is_stale);
         let sites = self.checked(sites)?;
-        let moved = Migration::new(&mut *self.part, &self.model, sites).run(&mut self.division, leaving, newcomers)?;
+        let moved =
+            Migration::new(&mut *self.subdomain, &self.model, sites).run(&mut self.partition, leaving, newcomers)?;
         let owned = moved.ownership_plan.owned.len();
         self.ghosts = moved.ownership_plan.ghosts;
         self.count = moved.ownership_plan.census.count;
         self.traffic.rebuilds += 1;
         self.traffic.rebuild_bytes += moved.bytes_sent as u64;
-        self.part.relist(moved.ownership_plan)?;
+        self.subdomain.relist(moved.ownership_plan)?;
         self.links
-            .connect(&moved.sent, &moved.received, self.part.halo_data_bytes());
-        self.links.collect(&mut *self.part)?;
+            .connect(&moved.sent, &moved.received, self.subdomain.halo_data_bytes());
+        self.links.collect(&mut *self.subdomain)?;
         self.most_owned = world.highest(owned as u64) as usize;
-        Ok(self.links.deliver(&mut *self.part, world)?)
+        Ok(self.links.deliver(&mut *self.subdomain, world)?)
     }
 }
 
 impl<P: Subdomain + ?Sized> Stepper for Decomposition<P> {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
-        // Inside the pool, a step's tasks go to threads that are still awake.
+        // Running inside the thread pool lets a step's tasks go to threads that are still awake.
         rayon::scope(|_| (0..steps).try_for_each(|_| self.take_step()))
     }
 
     fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt> {
-        let of_part = self.part.snapshot(detail);
-        Ok(gather_by_id::snapshot(self.checked(of_part)?, self.model.world))
+        let local = self.subdomain.snapshot(detail);
+        Ok(gather_by_id::snapshot(self.checked(local)?, self.model.world))
     }
 
     fn state(&mut self) -> Result<State, Error> {
-        Ok(gather_by_id::state(self.part.copy_out(None)?, &self.model))
+        Ok(gather_by_id::state(self.subdomain.copy_out(None)?, &self.model))
     }
 
     fn retune(&mut self, _: Model) -> Result<(), Error> {
@@ -223,7 +236,7 @@ impl<P: Subdomain + ?Sized> Stepper for Decomposition<P> {
 }
 
 impl<P: Subdomain + ?Sized> Exchanging for Decomposition<P> {
-    /// The arrivals are those that are at home here.
+    /// Applies an exchange whose arrivals are the new particles that are at home on this rank.
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
         let arriving = self.checked(exchange.arriving_state(&self.model, self.step))?;
         let newcomers = MigrationBuffer::of_state(&self.model, &arriving, &exchange.arrivals);
@@ -233,12 +246,12 @@ impl<P: Subdomain + ?Sized> Exchanging for Decomposition<P> {
 
 impl HostEngine for SnapshotEngine<Decomposition<dyn HostSubdomain>> {
     fn find(&self, zones: &[Zone]) -> RegionReport<Hit> {
-        self.stepper.part.find(zones)
+        self.stepper.subdomain.find(zones)
     }
 }
 
 impl DeviceStepper for Decomposition<gpu::GpuSubdomain> {
     fn source(&self) -> Source {
-        self.part.source()
+        self.subdomain.source()
     }
 }

@@ -1,19 +1,22 @@
-//! Takes what a part knows of its particles to their homes, for frames, statistics and checkpoints.
+//! Sends a subdomain's particles to their home ranks, for frames, statistics and checkpoints. Every function here is a
+//! collective operation.
 
 use crate::system::{GHOST, MigrationBuffer, Model, Reaction, Snapshot, State};
 use crate::world::World;
 
-pub fn snapshot(mut of_part: Snapshot, world: World) -> Snapshot {
-    let particles = &mut of_part.particles;
+/// Turns a subdomain's snapshot into a snapshot of the particles that are at home on this rank.
+pub fn snapshot(mut local: Snapshot, world: World) -> Snapshot {
+    let particles = &mut local.particles;
     particles.world = world;
     Snapshot {
         particles: particles.sent_home(|row| particles.id(row) < GHOST as usize),
-        reactions: reactions(&of_part.reactions, world),
-        tally: of_part.tally.map(|tally| tally.of_all(world)),
+        reactions: reactions(&local.reactions, world),
+        tally: local.tally.map(|tally| tally.all_reduce(world)),
     }
 }
 
-/// The first rank gets them all, in the order of one process. They are few, since only a surface touches a wall.
+/// Gathers all reactions on the first rank, in the order that a single process gives. They are few, since only the
+/// outer layer of particles touches a wall.
 fn reactions(own: &[Reaction], world: World) -> Vec<Reaction> {
     let packed = |reaction: &Reaction| {
         let numbers = [reaction.id.into(), reaction.wall as f64, reaction.pressing];
@@ -38,6 +41,7 @@ fn reactions(own: &[Reaction], world: World) -> Vec<Reaction> {
     all
 }
 
+/// Turns the records of a subdomain's own particles into the state of the particles that are at home on this rank.
 pub fn state(mut migration_buffer: MigrationBuffer, model: &Model) -> State {
     let world = model.world;
     let mut outgoing = vec![Vec::new(); world.size()];

@@ -1,12 +1,14 @@
-//! What passes between neighbouring ranks after each step: news of the particles that the other has as ghosts.
+//! The halo exchange: after each step, a rank sends its neighbours the halo data of the particles that they hold as
+//! ghosts.
 
 use crate::error::Result;
 use crate::system::Subdomain;
 use crate::world::World;
 
-/// A rank, and the bytes of a message.
+/// The other rank of a message, and the message's length in bytes.
 type Link = (usize, usize);
 
+/// The messages and buffers of one rank's halo exchange, which keep their sizes between rebuilds.
 #[derive(Default)]
 pub struct Links {
     outgoing: Vec<Link>,
@@ -16,7 +18,8 @@ pub struct Links {
 }
 
 impl Links {
-    /// From the particles that go to each rank and that come from each, and the bytes of one.
+    /// Sizes the messages, given the number of particles that are sent to each rank and received from each, and the
+    /// bytes of halo data for one particle.
     pub fn connect(&mut self, sent: &[usize], received: &[usize], bytes: usize) {
         let links = |counts: &[usize]| {
             let all = counts.iter().map(|count| count * bytes).enumerate();
@@ -28,28 +31,32 @@ impl Links {
         self.received.resize(received.iter().sum::<usize>() * bytes, 0);
     }
 
+    /// Returns the number of messages that this rank sends after a step.
     pub fn messages(&self) -> usize {
         self.outgoing.len()
     }
 
+    /// Returns the number of bytes that this rank sends after a step.
     pub fn bytes(&self) -> usize {
         self.sent.len()
     }
 
-    pub fn collect(&mut self, part: &mut (impl Subdomain + ?Sized)) -> Result<()> {
-        part.report_border(&mut self.sent)
+    /// Fills the send buffer from the subdomain.
+    pub fn collect(&mut self, subdomain: &mut (impl Subdomain + ?Sized)) -> Result<()> {
+        subdomain.report_border(&mut self.sent)
     }
 
-    /// Sends what was collected. The ranks must have checked in since, so that all are known to take part.
-    pub fn deliver(&mut self, part: &mut (impl Subdomain + ?Sized), world: World) -> Result<()> {
+    /// Sends the collected halo data and updates the ghosts. The ranks must have checked in since `collect`, so that
+    /// all are known to take part.
+    pub fn deliver(&mut self, subdomain: &mut (impl Subdomain + ?Sized), world: World) -> Result<()> {
         let mut sent = &self.sent[..];
         let mut received = &mut self.received[..];
         let message = |&(rank, bytes): &Link| (rank, sent.split_off(..bytes).unwrap_or_default());
         let room = |&(rank, bytes): &Link| (rank, received.split_off_mut(..bytes).unwrap_or_default());
-        world.swap(
+        world.send_receive(
             self.outgoing.iter().map(message).collect(),
             self.incoming.iter().map(room).collect(),
         );
-        part.update_ghosts(&self.received)
+        subdomain.update_ghosts(&self.received)
     }
 }

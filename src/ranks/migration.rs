@@ -1,4 +1,5 @@
-//! A rebuild across ranks: particles move to their new owners with their history, and ghosts are picked anew.
+//! Migration at a rebuild: particles move to their new owners with their contact history, and the ghosts are chosen
+//! again. The result is an `OwnershipPlan` for the subdomain.
 
 use super::boxes::Boxes;
 use super::ranges::{self, Keyed, Ranges};
@@ -7,56 +8,65 @@ use crate::error::Result;
 use crate::system::{Census, GHOST, MigrationBuffer, Model, Neighbourhood, OwnershipPlan, Site, Subdomain};
 use crate::world::World;
 
-/// How space is divided.
-pub enum Division {
+/// The method that assigns particles to ranks.
+pub enum Partition {
     Boxes(Boxes),
-    /// For points on the CPU.
+    /// Ranges of the sorted order, which point particles use on the CPU.
     Ranges(Neighbourhood),
 }
 
-/// For each rank, some sources.
+/// One list for each rank, of sources or of the words of packed records.
 type Lists = Vec<Vec<u32>>;
 
-/// A rebuild under way. A *source* is an index in the part's order, or past that, in `arrivals`.
+/// A migration in progress. A *source* is an index into the subdomain's order, and indices past the end of that order
+/// continue into `arrivals`.
 pub struct Migration<'a, P: ?Sized> {
-    part: &'a mut P,
+    subdomain: &'a mut P,
     world: World,
-    /// By source.
+    /// The site of each particle, indexed by source.
     sites: Vec<Site>,
-    in_part: usize,
+    /// The number of particles that the subdomain held, including ghosts. It is also the source of the first arrival.
+    in_subdomain: usize,
     arrivals: MigrationBuffer,
     bytes_sent: usize,
 }
 
-/// What came of it.
-pub struct Moved {
+/// The plan that a migration produces, and the sizes of the halo exchange that follows from it.
+pub struct MigrationOutcome {
     pub ownership_plan: OwnershipPlan,
-    /// For each rank: how many of this one's it has as ghosts, and how many of its own this one has.
+    /// The number of this rank's particles that each rank holds as ghosts.
     pub sent: Vec<usize>,
+    /// The number of each rank's particles that this rank holds as ghosts.
     pub received: Vec<usize>,
     pub bytes_sent: usize,
 }
 
 impl<'a, P: Subdomain + ?Sized> Migration<'a, P> {
-    /// `sites` are from the part's `unlist`.
-    pub fn new(part: &'a mut P, model: &Model, sites: Vec<Site>) -> Self {
+    /// Prepares a migration. `sites` is the result of the subdomain's `unlist`.
+    pub fn new(subdomain: &'a mut P, model: &Model, sites: Vec<Site>) -> Self {
         Self {
-            part,
+            subdomain,
             world: model.world,
-            in_part: sites.len(),
+            in_subdomain: sites.len(),
             sites,
             arrivals: MigrationBuffer::new(model),
             bytes_sent: 0,
         }
     }
 
-    /// `leaving` are indices in the part, and `newcomers` are at home here.
-    pub fn run(mut self, division: &mut Division, leaving: &[usize], newcomers: MigrationBuffer) -> Result<Moved> {
-        // The old ghosts go, and with them those that leave the run.
+    /// Runs the migration, as a collective operation. `leaving` holds the subdomain's indices of the particles to
+    /// remove, and `newcomers` holds the inserted particles that are at home on this rank.
+    pub fn run(
+        mut self,
+        partition: &mut Partition,
+        leaving: &[usize],
+        newcomers: MigrationBuffer,
+    ) -> Result<MigrationOutcome> {
+        // Particles that leave the run are marked as ghosts, so that they are dropped with the old ghosts.
         leaving.iter().for_each(|&index| self.sites[index].id |= GHOST);
-        let mut present: Vec<u32> = (0..self.in_part as u32).collect();
+        let mut present: Vec<u32> = (0..self.in_subdomain as u32).collect();
         present.retain(|&source| self.sites[source as usize].id < GHOST);
-        present.extend(self.in_part as u32..(self.in_part + newcomers.len()) as u32);
+        present.extend(self.in_subdomain as u32..(self.in_subdomain + newcomers.len()) as u32);
         self.arrivals = newcomers;
         self.note_arrivals();
         let census = Census::of(
@@ -64,15 +74,15 @@ impl<'a, P: Subdomain + ?Sized> Migration<'a, P> {
             self.world,
         );
 
-        let (owned, ghosts_for) = match division {
-            Division::Boxes(boxes) => self.by_boxes(boxes, present, census)?,
-            Division::Ranges(neighbourhood) => self.by_stretches(&PointOrder::new(neighbourhood, census), present)?,
+        let (owned, ghosts_for) = match partition {
+            Partition::Boxes(boxes) => self.by_boxes(boxes, present, census)?,
+            Partition::Ranges(neighbourhood) => self.by_ranges(&PointOrder::new(neighbourhood, census), present)?,
         };
         let first_ghost = self.arrivals.len();
         let outgoing = self.records_of(&ghosts_for)?;
-        let received = self.trade(outgoing);
+        let received = self.send_records(outgoing);
         (first_ghost..self.arrivals.len()).for_each(|number| self.arrivals.make_ghost(number));
-        Ok(Moved {
+        Ok(MigrationOutcome {
             sent: ghosts_for.iter().map(Vec::len).collect(),
             received,
             bytes_sent: self.bytes_sent,
@@ -86,7 +96,7 @@ impl<'a, P: Subdomain + ?Sized> Migration<'a, P> {
         })
     }
 
-    /// Returns the sources that this rank now owns, and the ghosts for each other.
+    /// Migrates by boxes. Returns the sources that this rank then owns, and the sources that each rank needs as ghosts.
     fn by_boxes(&mut self, boxes: &mut Boxes, mut owned: Vec<u32>, census: Census) -> Result<(Vec<u32>, Lists)> {
         boxes.balance(owned.iter().map(|&source| &self.sites[source as usize]), census);
         let mut moving = self.empty_lists();
@@ -101,20 +111,21 @@ impl<'a, P: Subdomain + ?Sized> Migration<'a, P> {
         Ok((owned, ghosts_for))
     }
 
-    fn by_stretches(&mut self, order: &PointOrder, present: Vec<u32>) -> Result<(Vec<u32>, Lists)> {
+    /// Migrates by ranges of the sorted order, and returns the same lists as `by_boxes`.
+    fn by_ranges(&mut self, order: &PointOrder, present: Vec<u32>) -> Result<(Vec<u32>, Lists)> {
         let keyed = |sites: &[Site], source: u32| Keyed {
             key: order.key(&sites[source as usize]),
             source,
         };
         let mut points: Vec<Keyed> = present.into_iter().map(|source| keyed(&self.sites, source)).collect();
         ranges::sort(&mut points);
-        let stretches = Ranges::cut(&points, self.world);
+        let key_ranges = Ranges::cut(&points, self.world);
         let mut moving = self.empty_lists();
-        points.retain(|point| self.stays(point.source, stretches.owner_of(point.key), &mut moving));
+        points.retain(|point| self.stays(point.source, key_ranges.owner_of(point.key), &mut moving));
         let arrived = self.migrate(&moving)?;
         points.extend(arrived.map(|source| keyed(&self.sites, source)));
         ranges::sort(&mut points);
-        let ghosts_for = stretches.ghosts_for_each(&points, &self.sites, order);
+        let ghosts_for = key_ranges.ghosts_for_each(&points, &self.sites, order);
         Ok((points.iter().map(|point| point.source).collect(), ghosts_for))
     }
 
@@ -122,35 +133,37 @@ impl<'a, P: Subdomain + ?Sized> Migration<'a, P> {
         vec![Vec::new(); self.world.size()]
     }
 
-    /// If not, it is listed for its owner. Newcomers always are, so that the arrivals can then be replaced.
+    /// Returns whether a particle stays in the subdomain, and otherwise lists it in `moving` for its owner. Newcomers
+    /// are always listed, even for this rank, so that `migrate` can replace `arrivals`.
     #[inline]
     fn stays(&self, source: u32, owner: usize, moving: &mut Lists) -> bool {
-        let stays = owner == self.world.rank() && (source as usize) < self.in_part;
+        let stays = owner == self.world.rank() && (source as usize) < self.in_subdomain;
         if !stays {
             moving[owner].push(source);
         }
         stays
     }
 
-    /// Returns the sources of those that have come.
+    /// Sends the listed particles to their owners, and returns the sources of the particles that have arrived.
     fn migrate(&mut self, moving: &Lists) -> Result<std::ops::Range<u32>> {
         let outgoing = self.records_of(moving)?;
         self.arrivals.clear();
-        self.sites.truncate(self.in_part);
-        self.trade(outgoing);
+        self.sites.truncate(self.in_subdomain);
+        self.send_records(outgoing);
         self.note_arrivals();
-        Ok(self.in_part as u32..self.sites.len() as u32)
+        Ok(self.in_subdomain as u32..self.sites.len() as u32)
     }
 
+    /// Turns each rank's list of sources into packed records.
     fn records_of(&mut self, lists: &Lists) -> Result<Lists> {
-        let is_in_part = |source: &u32| (*source as usize) < self.in_part;
-        let indices: Vec<u32> = lists.iter().flatten().copied().filter(is_in_part).collect();
-        let copies = self.part.copy_out(Some(&indices))?;
+        let is_in_subdomain = |source: &u32| (*source as usize) < self.in_subdomain;
+        let indices: Vec<u32> = lists.iter().flatten().copied().filter(is_in_subdomain).collect();
+        let copies = self.subdomain.copy_out(Some(&indices))?;
         let mut numbers = 0..;
         let mut records = self.empty_lists();
         for (words, sources) in records.iter_mut().zip(lists) {
             for &source in sources {
-                words.extend_from_slice(match (source as usize).checked_sub(self.in_part) {
+                words.extend_from_slice(match (source as usize).checked_sub(self.in_subdomain) {
                     Some(number) => self.arrivals.record(number),
                     None => copies.record(numbers.next().unwrap_or_default()),
                 });
@@ -159,8 +172,9 @@ impl<'a, P: Subdomain + ?Sized> Migration<'a, P> {
         Ok(records)
     }
 
-    /// Adds what comes to the arrivals, and returns how many came from each rank.
-    fn trade(&mut self, outgoing: Lists) -> Vec<usize> {
+    /// Sends each rank its records and appends the received ones to `arrivals`. Returns the number that came from each
+    /// rank.
+    fn send_records(&mut self, outgoing: Lists) -> Vec<usize> {
         let words: usize = outgoing.iter().map(Vec::len).sum();
         self.bytes_sent += size_of::<u32>() * (words - outgoing[self.world.rank()].len());
         let count_of = |records: Vec<u32>| {

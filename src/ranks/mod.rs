@@ -1,5 +1,10 @@
-//! Divides particles with neighbours among ranks, in space. Each rank steps a part of either back end, and to the rest
-//! of the program it looks like an engine of the particles that are at home on it.
+//! Domain decomposition for particles with neighbours.
+//!
+//! Each rank steps one subdomain on either back end. To the rest of the program, it looks like an engine of the
+//! particles that are at home on that rank.
+//!
+//! `decomposition` runs the steps, and `halo` updates the ghosts after each one. At a rebuild, `migration` moves
+//! particles to the owners that `boxes` or `ranges` chooses. `gather_by_id` sends results to the home ranks.
 
 mod boxes;
 mod decomposition;

@@ -1,14 +1,16 @@
-//! Gives each rank a stretch of the CPU's order of points. Four in a row are a cluster, whose sums are made together, so
-//! the stretches and the ghosts are of whole clusters.
+//! Gives each rank a contiguous range of the order in which the CPU sorts point particles.
+//!
+//! Four consecutive points form a cluster, whose forces are summed together. Both the ranges and the ghosts therefore
+//! consist of whole clusters, so that the sums equal those of a single process.
 
 use crate::cpu::{CLUSTER, PointOrder};
 use crate::system::Site;
 use crate::world::World;
 
-/// From each rank, to place the cuts.
+/// The number of keys that each rank contributes to the sample which places the cuts.
 const SAMPLE: usize = 256;
 
-/// A point's place in the order, and its source.
+/// A point's sort key in the `PointOrder`, and its source as `OwnershipPlan` defines it.
 #[derive(Clone, Copy)]
 pub struct Keyed {
     pub key: u128,
@@ -27,14 +29,16 @@ pub struct Ranges {
 }
 
 impl Ranges {
-    /// `points` are those that this rank holds now, sorted.
+    /// Cuts the order into about equal ranges of whole clusters. `points` are this rank's current points, sorted. This
+    /// is a collective operation.
     pub fn cut(points: &[Keyed], world: World) -> Self {
         let rough = even_cuts(points, world);
         let below = |key: u128| points.partition_point(|point| point.key < key);
         let own_below: Vec<usize> = rough.iter().map(|&key| below(key)).collect();
         let all_below = world.totals(&own_below);
 
-        // A cut moves down to the start of its cluster, past at most three points. They are the last of some stretch.
+        // A cut moves down to the start of its cluster, past at most three points. Those are among the last three that
+        // some rank holds below a cut, so only such keys are gathered.
         let mut last_ones = Vec::new();
         let mut start = 0;
         for &end in &own_below {
@@ -61,10 +65,11 @@ impl Ranges {
         self.starts.partition_point(|&start| start <= key)
     }
 
-    /// For each rank, the sources of this rank's points that it may list. `points` are its own, sorted.
+    /// Returns, for each rank, the sources of the points that it needs from this rank as ghosts. `points` are this
+    /// rank's own points, sorted.
     pub fn ghosts_for_each(&self, points: &[Keyed], sites: &[Site], order: &PointOrder) -> Vec<Vec<u32>> {
         let mut ghosts = vec![Vec::new(); self.world.size()];
-        // For each rank, how many of the points it has been given or passed over.
+        // `done` counts, for each rank, the points that have already been listed for it or skipped.
         let mut done = vec![0; self.world.size()];
         let mut start = 0;
         for column in points.chunk_by(|a, b| a.key >> 64 == b.key >> 64) {
@@ -83,14 +88,14 @@ impl Ranges {
         ghosts
     }
 
-    /// Another rank, and one whose stretch is not empty.
+    /// Whether `rank` is another rank, and its range is not empty.
     fn is_peer(&self, rank: usize) -> bool {
         let start = rank.checked_sub(1).map_or(0, |before| self.starts[before]);
         rank != self.world.rank() && self.starts.get(rank) != Some(&start)
     }
 }
 
-/// Keys that cut all the points about evenly.
+/// Returns keys that divide the points of all ranks about evenly, without regard to clusters.
 fn even_cuts(points: &[Keyed], world: World) -> Vec<u128> {
     let runs = points.chunks(points.len().div_ceil(SAMPLE).max(1));
     let mut sample = world.all_gather(&runs.map(|run| [run[0].key, run.len() as u128]).collect::<Vec<_>>());

@@ -1,4 +1,4 @@
-//! What is simulated, with every default and derived value filled in.
+//! The definition of what is simulated. A scene builds a [`System`], with every default and derived value filled in.
 
 use super::laws::fields::Acceleration;
 use super::laws::gravity::GravityLaw;
@@ -8,16 +8,16 @@ use crate::geometry::{Boundary, Container};
 use crate::particles::Precision;
 use crate::world::World;
 
-/// What the laws can tell of a particle, beside its radius and mass.
+/// The properties that the laws can distinguish particles by, besides radius and mass.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Kind {
     pub is_fixed: bool,
-    /// From 1 in the scene's order, or 0 for none.
+    /// The material's number, counted from 1 in the scene's order, or 0 for no material.
     pub material: usize,
 }
 
 impl Kind {
-    /// The reverse of `number`.
+    /// Decodes a sphere's kind, as the inverse of `number`.
     pub fn of_sphere(number: u32) -> Self {
         Self {
             is_fixed: number % 2 == 1,
@@ -25,7 +25,8 @@ impl Kind {
         }
     }
 
-    /// Among spheres. The kernels find the material by halving it.
+    /// Encodes a sphere's kind as twice its material, plus 1 if it is fixed. The kernels halve the number to find the
+    /// material.
     pub fn number(self) -> u32 {
         2 * self.material as u32 + u32::from(self.is_fixed)
     }
@@ -39,7 +40,8 @@ pub struct Thermostat {
     pub damping_time: f64,
 }
 
-/// In the scene's units. Each force is a term of the one step; with none but uniform gravity, that is free flight.
+/// The forces, boundaries and time step of a simulation, in the scene's units. All forces are terms of the same step. A
+/// system with no force but uniform gravity is in *free flight*.
 #[derive(Debug, Clone, PartialEq)]
 pub struct System {
     pub precision: Precision,
@@ -48,7 +50,7 @@ pub struct System {
     pub boltzmann: f64,
     pub kinds: Vec<Kind>,
     pub container: Option<Container>,
-    /// Of points that the box reflects.
+    /// The coefficient of restitution of point particles that the box reflects.
     pub restitution: f64,
     pub gravity: [f64; 3],
     pub pair_law: Option<PairLaw>,
@@ -56,9 +58,9 @@ pub struct System {
     pub fields: Vec<Acceleration>,
     pub thermostat: Option<Thermostat>,
     pub walls: Vec<Wall>,
-    /// The intervals that the radii of particles yet to come lie in.
+    /// The intervals, each as (lowest, highest), that hold the radii of the particles which feeds will insert.
     pub fed_radii: Vec<(f64, f64)>,
-    /// The ranks that work on it.
+    /// The ranks that run the system.
     pub world: World,
 }
 
@@ -82,7 +84,7 @@ impl System {
 }
 
 pub fn time_at(step: u64, dt: f64) -> f64 {
-    // Fifteen digits show 3 × 0.1 as 0.3.
+    // Rounding to fifteen digits makes 3 × 0.1 print as 0.3.
     let time = step as f64 * dt;
     format!("{time:.14e}").parse().unwrap_or(time)
 }

@@ -1,4 +1,5 @@
-//! Particles that come and go: what an engine is asked, and what is booked.
+//! The insertion and removal of particles by feeds and sinks: the requests that `simulation` makes of an engine, and
+//! the ledger of the totals.
 
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
@@ -9,21 +10,21 @@ use super::model::Model;
 use super::store::state::State;
 use crate::particles::{Particles, Quantity};
 
-/// Larger words stand for the sides of the box, and for flags.
+/// The limit on the number of ids. Larger values are reserved for the sides of the box and for flags.
 pub const MOST_IDS: u32 = (1 << 31) - 16;
 
 /// A particle that an engine has found in a zone.
 #[derive(Debug, Clone, Copy)]
 pub struct Found {
-    /// In the engine's own order.
+    /// The particle's index in the engine's own order.
     pub index: usize,
-    /// None where that order is the order of the ids.
+    /// The particle's id, or `None` if the engine keeps its particles in the order of their ids.
     pub id: Option<u32>,
-    /// The first that holds it.
+    /// The index of the first zone that contains the particle.
     pub zone: usize,
 }
 
-/// What an engine reports after a pass over its own particles.
+/// The result of a region query over an engine's own particles.
 #[derive(Debug)]
 pub struct RegionReport<T = Found> {
     /// The particles in the zones, in the engine's own order.
@@ -41,23 +42,24 @@ impl<T> Default for RegionReport<T> {
     }
 }
 
-/// What one event changes. It comes after a step, so the velocities are staggered.
+/// The particles that one event removes and inserts. An event follows a step, so the engine's velocities are staggered.
 pub struct Exchange {
-    /// The indices of those that leave, in the engine's own order, sorted.
+    /// The sorted indices of the particles to remove, in the engine's own order.
     pub leaving: Vec<usize>,
     pub leaving_radii: Vec<f64>,
-    /// Their ids are above all others.
+    /// The particles to insert. Their ids are higher than all existing ids.
     pub arrivals: Particles,
 }
 
-/// An engine whose count can change.
+/// An engine that can insert and remove particles.
 pub trait Exchanging {
-    /// The others keep their state, and every contact among them its history.
+    /// Applies the exchange. The remaining particles keep their state, and the contacts among them keep their history.
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt>;
 }
 
 impl Exchange {
-    /// The arrivals' velocities are put half a step behind, so that this step shows the ones they were given.
+    /// Returns the state of the inserted particles. Their velocities are moved half a step back, so that this step's
+    /// output shows the velocities that they were given.
     pub fn arriving_state(&self, model: &Model, step: u64) -> Result<State, Halt> {
         let mut state = State::from_particles(model, &self.arrivals).map_err(|row| Halt::Particle {
             fault: Fault::OutOfRange,
@@ -65,13 +67,14 @@ impl Exchange {
             step,
         })?;
         for (row, velocity) in state.velocities.iter_mut().enumerate() {
-            let pull = self.acceleration_of(model, row, *velocity, step);
-            *velocity = [0, 1, 2].map(|axis| velocity[axis] - 0.5 * model.dt * pull[axis]);
+            let acceleration = self.acceleration_of(model, row, *velocity, step);
+            *velocity = [0, 1, 2].map(|axis| velocity[axis] - 0.5 * model.dt * acceleration[axis]);
         }
         Ok(state)
     }
 
-    /// One that is not finite is left for the step to report.
+    /// Returns the acceleration of an inserted particle by gravity and the force fields. A component that is not finite
+    /// becomes 0, and the next step reports the fault.
     fn acceleration_of(&self, model: &Model, row: usize, velocity: [f64; 3], step: u64) -> [f64; 3] {
         let Some(kick) = &model.fields else {
             return model.gravity;
@@ -92,6 +95,7 @@ impl Exchange {
     }
 }
 
+/// A number of particles and their total mass.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Amount {
     pub count: u64,
@@ -105,18 +109,18 @@ impl Amount {
     }
 }
 
-/// What has come and gone so far.
+/// The running totals and the schedule of a run's feeds and sinks. A checkpoint saves them.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Ledger {
-    /// Chosen once, since the bytes depend on it.
+    /// The interval between events. It is chosen once, since the results depend on it.
     pub steps_between_events: u64,
     pub next_id: u32,
-    /// By each feed.
+    /// The amount that each feed has inserted.
     pub inserted: Vec<Amount>,
-    /// By each sink.
+    /// The amount that each sink has removed.
     pub removed: Vec<Amount>,
-    /// The step by which the sinks must be inspected again. None until the particles' speeds have been measured.
+    /// The step by which the sinks must be inspected again, or `None` until the particles' speeds have been measured.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub next_inspection: Option<u64>,
     /// Each particle that has been seen in a sink and is not yet removed: its id and the sink's index, sorted by id.

@@ -1,7 +1,11 @@
-//! The problem in numbers alone, and what both back ends share: units, laws, the store of particles, and the little
-//! that the rest of the program may ask of an engine.
+//! The numerical description of a simulation, and what both back ends have in common.
 //!
-//! A [`System`] is in the scene's units. With its [`Numerics`] it gives a [`Model`], in an engine's own.
+//! A [`System`] is in the scene's units. Together with its [`Numerics`] it gives a [`Model`], which is in an engine's
+//! internal units.
+//!
+//! `laws` and `walls` hold the constants of the forces, and `store` defines how particles are represented. `engine`,
+//! `flow` and `subdomain` are the interfaces that a back end implements for stepping, for inserting and removing
+//! particles, and for domain decomposition.
 
 mod definition;
 mod engine;

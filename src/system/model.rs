@@ -1,4 +1,4 @@
-//! A system as an engine sees it: in internal units, with every constant derived once and in f64.
+//! A system in the form that the engines use: in internal units, with every constant derived once in f64.
 
 use std::sync::Arc;
 
@@ -15,26 +15,28 @@ use crate::particles::{Particles, Precision, Quantity};
 use crate::random::scramble;
 use crate::world::World;
 
-/// What the thermostat does in one step.
+/// The coefficients of one step of the Langevin thermostat.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Langevin {
-    /// The share of a velocity that it takes.
+    /// The fraction of a velocity that friction removes.
     pub lost: f64,
-    /// The spread of velocities that it adds, at a mass of 1.
+    /// The standard deviation of the random velocity that is added, for a particle of mass 1.
     pub spread: f64,
 }
 
-/// A law between neighbours, and the grid that finds them.
+/// A pair law, and the grid of its neighbour search.
 #[derive(Debug, Clone)]
 pub struct Neighbourhood {
     pub law: PairLaw,
     pub grid: Grid,
     pub has_spheres: bool,
-    /// Vectors of history that each pair keeps.
+    /// The number of displacement vectors in each pair's contact history.
     pub springs: usize,
 }
 
 impl Neighbourhood {
+    /// Returns a particle's reach: a sphere's radius, or half the longest cutoff for a point. Two particles interact
+    /// within the sum of their reaches.
     pub fn reach(&self, radius: f64) -> f64 {
         if self.has_spheres {
             radius
@@ -44,10 +46,12 @@ impl Neighbourhood {
     }
 }
 
+/// The constants that an engine needs, in internal units unless stated otherwise.
 #[derive(Debug, Clone)]
 pub struct Model {
     pub precision: Precision,
     pub units: Units,
+    /// The point that stored positions are relative to, in the scene's coordinates.
     pub origin: [f64; 3],
     pub dt: f64,
     pub gravity: [f64; 3],
@@ -55,22 +59,26 @@ pub struct Model {
     pub neighbourhood: Option<Neighbourhood>,
     pub mutual_gravity: Option<GravityField>,
     pub fields: Option<Arc<Kick>>,
-    /// Of particles with no neighbours. Where it is closed, their units are the scene's.
+    /// The box, in the scene's units, for particles without a pair law. If the box is closed, their internal units
+    /// equal the scene's.
     pub container: Option<Container>,
     pub thermostat: Option<Langevin>,
     pub wall_set: Option<WallSet>,
+    /// The low and high words of the seed of the run's random numbers.
     pub seed: [u32; 2],
+    /// Whether offsets, velocities and spins have Kahan compensation terms.
     pub is_compensated: bool,
     pub world: World,
+    /// A flag for each kind, which is set if its particles never move.
     fixed_kinds: Vec<bool>,
 }
 
-/// What never changes about a particle.
+/// The properties of a particle that never change, in internal units.
 pub struct Properties {
     pub kind: u32,
     pub group: u32,
     pub radius: f64,
-    /// Infinite for a fixed particle.
+    /// The mass, which is infinite for a fixed particle.
     pub mass: f64,
 }
 
@@ -105,7 +113,7 @@ impl Model {
             units,
             origin: numerics.origin,
             dt: system.dt / units.time,
-            gravity: system.gravity.map(|pull| pull / units.acceleration()),
+            gravity: system.gravity.map(|acceleration| acceleration / units.acceleration()),
             restitution: system.restitution,
             is_compensated: neighbourhood.is_none()
                 || (precision == Precision::F32 && (numerics.needs_compensation || !system.fields.is_empty())),
@@ -129,7 +137,7 @@ impl Model {
         }
     }
 
-    /// How far an offset may go before its square, or the offset itself, overflows.
+    /// Returns the largest offset that is allowed. Beyond it, the offset or its square overflows.
     pub fn farthest(&self) -> f64 {
         match (self.mutual_gravity, self.precision) {
             (Some(law), _) => law.farthest,
@@ -138,7 +146,8 @@ impl Model {
         }
     }
 
-    /// Whether ranks divide its particles in space. With mutual gravity each holds them all.
+    /// Whether the run uses domain decomposition. With mutual gravity it does not, since every rank holds all the
+    /// particles.
     pub fn is_decomposed(&self) -> bool {
         !self.world.is_alone() && self.neighbourhood.is_some() && self.mutual_gravity.is_none()
     }
@@ -166,7 +175,8 @@ impl Model {
         }
     }
 
-    /// A position in the user's coordinates. With no grid there are no anchors, and the offset is from the origin.
+    /// Returns a stored position in the scene's coordinates. Without a grid there are no anchors, and the offset is
+    /// relative to the origin.
     pub fn position(&self, anchor: [u32; 3], offset: [f64; 3]) -> [f64; 3] {
         match &self.neighbourhood {
             Some(neighbourhood) => {
@@ -181,7 +191,8 @@ impl Model {
         std::array::from_fn(|axis| self.origin[axis] + offset[axis] * self.units.length)
     }
 
-    /// The reverse of `position`. None beyond the range.
+    /// Splits a position into an anchor and an offset, as the inverse of `position`. Returns `None` if it is out of
+    /// range.
     pub fn anchor_and_offset(&self, position: [f64; 3]) -> Option<([u32; 3], [f64; 3])> {
         let mut anchor = [0; 3];
         let mut offset = [0.0; 3];

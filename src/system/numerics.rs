@@ -1,5 +1,5 @@
-//! The choices that a run's bytes depend on, beyond its scene. They are made once, and a checkpoint keeps them, so the
-//! rules here can be tuned without changing a run that is resumed.
+//! The numerical choices that a run's results depend on, besides its scene. They are made once and saved in
+//! checkpoints, so the rules here can be tuned without changing a resumed run.
 
 use serde::{Deserialize, Serialize};
 
@@ -16,19 +16,21 @@ use crate::particles::{Particles, Quantity};
 #[serde(deny_unknown_fields)]
 pub struct Numerics {
     pub units: Units,
-    /// The user's coordinates of the point that positions are held from.
+    /// The point that stored positions are relative to, in the scene's coordinates.
     pub origin: [f64; 3],
-    /// Present with a law between neighbours.
+    /// The grid of the neighbour search, if the system has a pair law.
     pub grid: Option<Grid>,
-    /// The changes of a step are too small for f32 alone, whichever precision this run has.
+    /// Whether one step's changes are too small for f32 without Kahan compensation. This is recorded even in an f64
+    /// run.
     #[serde(rename = "needs_remainders")]
     pub needs_compensation: bool,
+    /// Whether mutual gravity uses the tree rather than the direct sum.
     pub uses_tree: bool,
     /// A hash of the starting particles if the user supplied them, and else 0. It is mixed into the seed of the thermostat
     /// and the feeds, so that a run which starts from the end of another does not repeat its random numbers.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub fingerprint: u64,
-    /// Measured before the first step of a run that conserves energy. It changes no result.
+    /// The energy before the first step, if the run conserves energy. It changes no result.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub starting_energy: Option<StartingEnergy>,
 }
@@ -37,18 +39,18 @@ fn is_zero(value: &u64) -> bool {
     *value == 0
 }
 
-/// What a run's total energy is later compared with.
+/// The reference against which a run's drift in energy is measured.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct StartingEnergy {
     pub step: u64,
-    /// The total, with pair potentials shifted to 0 at their cutoffs.
+    /// The total energy, with pair potentials shifted to 0 at their cutoffs.
     pub total: f64,
-    /// The size of the energies in play, which is not small just because they cancel in the total.
+    /// The magnitude of the energy's terms, which stays large even if they cancel in the total.
     pub scale: f64,
 }
 
 impl Numerics {
-    /// `natural_speed` is that of the law's `Rates`.
+    /// Makes the choices for a new run. `natural_speed` comes from the law's `Rates`.
     pub fn choose(
         system: &System,
         particles: &Particles,
@@ -82,7 +84,7 @@ impl Numerics {
         })
     }
 
-    /// `middle` is the origin of the open axes.
+    /// Makes the choices for a system with a pair law. `middle` becomes the origin along the open axes.
     pub fn with_neighbours(
         system: &System,
         law: &PairLaw,
@@ -97,7 +99,7 @@ impl Numerics {
                 reach: cutoff / 2.0 / units.length,
             }],
             None => {
-                // Rounded here, so that the levels are those that an engine finds.
+                // The radii are rounded to the run's precision, so that an engine puts each sphere in the same level.
                 let rounded = |radius: f64| system.precision.round(radius / units.length);
                 let present = (0..particles.len)
                     .map(|row| particles.get(Quantity::Radius, row))
@@ -107,7 +109,8 @@ impl Numerics {
             }
         };
         let skin = lengths.skin / units.length;
-        // A sphere that has crossed a wall must still touch it, to be caught. Walls move a tenth of a radius at most.
+        // A sphere that has crossed a wall must still touch it for the fault to be detected. Walls move at most a tenth
+        // of a radius in a step.
         let longest_move = if system.walls.is_empty() {
             lengths.size
         } else {
@@ -141,13 +144,14 @@ impl Numerics {
         })
     }
 
-    /// Units in which G is 1, and a system of this size turns in about one unit of time.
+    /// Makes the choices for mutual gravity without a pair law. In the units chosen, G is 1 and the dynamical time of a
+    /// system of this size is about 1.
     pub fn for_orbits(system: &System, law: &GravityLaw, particles: &Particles, origin: [f64; 3], size: f64) -> Self {
         let size = Units::near(size, 1.0, 1.0).length;
         let total_mass: f64 = (0..particles.len).map(|row| particles.get(Quantity::Mass, row)).sum();
-        let pull = law.constant * total_mass;
-        let period = if pull > 0.0 {
-            size * (size / pull).sqrt()
+        let gravitational_parameter = law.constant * total_mass;
+        let period = if gravitational_parameter > 0.0 {
+            size * (size / gravitational_parameter).sqrt()
         } else {
             system.dt
         };
@@ -164,7 +168,8 @@ impl Numerics {
         }
     }
 
-    /// False for values that no run can have saved, and that an engine could not work with.
+    /// Checks values that were read from a checkpoint. Returns false if no run of this system could have saved them,
+    /// since an engine could not work with such values.
     pub fn suits(&self, system: &System) -> bool {
         let is_positive = |value: f64| value > 0.0 && value.is_finite();
         let has_units = [self.units.length, self.units.time, self.units.mass]

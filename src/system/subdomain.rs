@@ -1,4 +1,5 @@
-//! What dividing space among ranks asks of an engine for particles with neighbours.
+//! The interface that domain decomposition needs from an engine. `ranks` calls it, and `cpu/step/subdomain.rs` and
+//! `gpu/step/subdomain.rs` implement it.
 
 use super::engine::Halt;
 use super::store::migration::{MigrationBuffer, ParticleRecord};
@@ -6,13 +7,14 @@ use super::store::snapshot::{Detail, Snapshot};
 use crate::error::Result;
 use crate::world::World;
 
-/// Where a particle is, as far as the lists know.
+/// A particle's anchor, id and radius, which are all that is needed to choose its owner and the ranks that need it as a
+/// ghost.
 #[derive(Clone, Copy)]
 pub struct Site {
     pub anchor: [u32; 3],
-    /// With `GHOST`, for a ghost.
+    /// The particle's id, with the `GHOST` bit set for a ghost.
     pub id: u32,
-    /// 0 for a point.
+    /// The radius in internal units, which is 0 for a point.
     pub radius: f32,
 }
 
@@ -26,17 +28,18 @@ impl Site {
     }
 }
 
-/// What an engine's choices follow, which must be those of all the particles for the bytes to be those of one process.
+/// The global counts and extents that an engine bases its choices on. They cover all ranks, so that the results are
+/// bit-identical to those of a single process.
 #[derive(Clone, Copy, Default)]
 pub struct Census {
     pub count: usize,
     pub most_on_a_rank: usize,
-    /// On each axis, from the lowest anchor to the highest.
+    /// The distance from the lowest anchor to the highest along each axis.
     pub spans: [u32; 3],
 }
 
 impl Census {
-    /// `anchors` are those of this rank's own particles.
+    /// Takes the census, given the anchors of the particles that this rank owns. This is a collective operation.
     pub fn of(anchors: impl Iterator<Item = [u32; 3]>, world: World) -> Self {
         let mut count = 0;
         let mut low = [u32::MAX; 3];
@@ -61,38 +64,47 @@ impl Census {
     }
 }
 
-/// The particles that a part holds after a rebuild. A *source* is an index in its old order, or past that, in `arrivals`.
+/// The particles that a subdomain holds after a rebuild.
+///
+/// A *source* identifies a particle. It is an index into the subdomain's old order, and indices past the end of that
+/// order continue into `arrivals`.
 pub struct OwnershipPlan {
-    /// The sources of its own. The closer they are to the engine's order, the quicker it sorts them.
+    /// The sources of the owned particles. The closer they are to the engine's order, the faster the engine sorts them.
     pub owned: Vec<u32>,
-    /// The sources of those that it reports on after each step, in that order. One may come several times.
+    /// The sources of the particles whose halo data is sent after each step, in the order of sending. A particle
+    /// appears once for each rank that has it as a ghost.
     pub border: Vec<u32>,
-    /// The particles that it now owns, and then the ghosts, in the order in which it hears of them after each step.
+    /// The newly owned particles, followed by the ghosts in the order in which their halo data arrives after each step.
     pub arrivals: MigrationBuffer,
+    /// The number of ghosts at the end of `arrivals`.
     pub ghosts: usize,
     pub census: Census,
 }
 
-/// One rank's own particles, and ghosts of all that they can reach.
+/// The particles that one rank owns, and ghosts of all the particles that they can interact with.
 pub trait Subdomain: Send {
-    /// The ghosts' ids have `GHOST`, and the tally leaves them out.
+    /// Returns a snapshot that includes the ghosts, whose ids have the `GHOST` bit. The tally leaves the ghosts out.
     fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt>;
-    /// Takes a step with the lists as they are. True if it has made them stale.
+    /// Takes one step with the current neighbour lists. Returns true if the step has made the lists stale.
     fn step(&mut self) -> Result<bool, Halt>;
 
-    /// The first half of a rebuild, which is for stale lists or else for an exchange. In the engine's order.
+    /// Begins a rebuild, and returns the site of every particle in the engine's order. `is_stale` is true if the cause
+    /// is stale lists, and false if particles are being inserted or removed.
     fn unlist(&mut self, is_stale: bool) -> Result<Vec<Site>, Halt>;
 
-    /// Copies of the particles at these indices. With None, of all that it owns.
+    /// Copies the particles at these indices, or all the owned particles if `indices` is `None`.
     fn copy_out(&mut self, indices: Option<&[u32]>) -> Result<MigrationBuffer>;
 
-    /// The second half. The ghosts are of no use until it has heard of them.
+    /// Ends a rebuild by applying the plan and making the neighbour lists. Ghosts are invalid until `update_ghosts` has
+    /// run.
     fn relist(&mut self, ownership_plan: OwnershipPlan) -> Result<(), Halt>;
 
-    /// What its neighbours need of one particle after each step.
+    /// Returns the size of one particle's halo data.
     fn halo_data_bytes(&self) -> usize;
 
+    /// Writes the halo data of the particles in the plan's `border`, in that order.
     fn report_border(&mut self, halo_data: &mut [u8]) -> Result<()>;
 
+    /// Updates the ghosts from the halo data that their owners have sent.
     fn update_ghosts(&mut self, halo_data: &[u8]) -> Result<()>;
 }

@@ -1,4 +1,4 @@
-//! The numbers that both back ends start from. It also builds small systems for the engines' own tests.
+//! Tests of the data that both back ends start from, and builders of small systems for the engines' own tests.
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -7,6 +7,7 @@ use super::*;
 use crate::geometry::{Boundary, Container, Region};
 use crate::particles::{Column, Particles, Precision, Quantity};
 
+/// Returns a proptest configuration with a fixed seed, so that every run tries the same cases.
 pub fn seeded(cases: u32) -> ProptestConfig {
     ProptestConfig {
         cases,
@@ -22,7 +23,7 @@ pub fn boundaries() -> impl Strategy<Value = [Boundary; 3]> {
     ))
 }
 
-/// Atoms in a cube from the origin.
+/// Returns a system of Lennard-Jones atoms in a cube with one corner at the origin.
 pub fn atoms(side: f64, boundary: [Boundary; 3]) -> System {
     let pairs = PairTable::new(1, |_, _| AtomPair {
         epsilon: 1.0,
@@ -66,8 +67,8 @@ proptest! {
     #![proptest_config(seeded(64))]
 
     #[test]
-    fn a_position_survives_the_lattice(side in 6.0..1e5, shares in prop::array::uniform3(0.0..1.0), boundary in boundaries()) {
-        let position = shares.map(|share: f64| share * side);
+    fn a_position_round_trips_through_the_lattice(side in 6.0..1e5, fractions in prop::array::uniform3(0.0..1.0), boundary in boundaries()) {
+        let position = fractions.map(|fraction: f64| fraction * side);
         let model = model_of(&atoms(side, boundary), &particles_at(&[position]));
         let (anchor, offset) = model.anchor_and_offset(position).unwrap();
         let skin = model.neighbourhood.as_ref().unwrap().grid.skin;
@@ -77,7 +78,7 @@ proptest! {
     }
 
     #[test]
-    fn chosen_numerics_are_sound_and_survive_json(side in 6.0..1e5, boundary in boundaries()) {
+    fn chosen_numerics_are_valid_and_round_trip_through_json(side in 6.0..1e5, boundary in boundaries()) {
         let system = atoms(side, boundary);
         let numerics = Numerics::choose(&system, &particles_at(&[[1.0; 3]]), 0.0, true).unwrap();
         prop_assert!(numerics.suits(&system));
@@ -94,7 +95,7 @@ proptest! {
     }
 
     #[test]
-    fn rows_come_and_go_with_all_that_they_hold(stays in prop::collection::vec(any::<bool>(), 1..60)) {
+    fn removing_and_appending_rows_keeps_ids_and_kinds(stays in prop::collection::vec(any::<bool>(), 1..60)) {
         let numbered = |ids: &[usize]| {
             let mut particles = particles_at(&ids.iter().map(|&id| [id as f64; 3]).collect::<Vec<_>>());
             particles.ids = Some(ids.iter().map(|&id| id as u32).collect());
@@ -110,7 +111,7 @@ proptest! {
     }
 
     #[test]
-    fn any_order_of_any_ids_gathers_sorted(ids in prop::collection::hash_set(0..40u32, 1..40)) {
+    fn gathering_sorts_particles_by_id(ids in prop::collection::hash_set(0..40u32, 1..40)) {
         let ids: Vec<u32> = ids.into_iter().collect();
         let model = model_of(&atoms(10.0, [Boundary::Wall; 3]), &particles_at(&[[1.0; 3]]));
         let particle = |index: usize| StoredParticle { velocity: [ids[index].into(); 3], ..StoredParticle::default() };
@@ -133,8 +134,9 @@ fn a_table_of_pairs_shrinks_only_if_all_are_alike() {
 }
 
 #[test]
-fn the_tail_is_nists() {
-    // 800 atoms in a cube of side 10, cut at 3σ, from NIST's Standard Reference Simulation Website.
+fn the_tail_correction_matches_nist() {
+    // The reference is 800 atoms in a cube of side 10 with a cutoff of 3σ, from NIST's Standard Reference Simulation
+    // Website.
     let pairs = PairTable::new(1, |_, _| AtomPair {
         epsilon: 1.0,
         sigma: 1.0,

@@ -1,8 +1,8 @@
-//! The units inside an engine.
+//! The internal units of an engine, which are chosen so that f32 neither overflows nor underflows.
 
 use serde::{Deserialize, Serialize};
 
-/// The user's length, time and mass that are 1 inside an engine, so that f32 neither overflows nor underflows.
+/// The internal units of length, time and mass, each expressed in the scene's units.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Units {
     pub length: f64,
@@ -11,7 +11,7 @@ pub struct Units {
 }
 
 impl Units {
-    /// The powers of two at or below these, so that scaling loses nothing.
+    /// Rounds each scale down to a power of two, so that converting between units is exact.
     pub fn near(length: f64, time: f64, mass: f64) -> Self {
         let power_below = |value: f64| {
             if value > 0.0 {

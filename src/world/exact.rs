@@ -1,23 +1,26 @@
-//! A sum that does not round, and so is the same in any order and however it is split.
+//! An exact sum of floats, which is the same in any order and however the terms are split among threads or ranks.
 //!
-//! The crates for this keep their digits private, and ranks must add them word by word.
+//! The sum is a long accumulator: a fixed-point number that spans the whole range of f64. Existing crates keep their
+//! digits private, but ranks must add them word by word.
 
 const DIGIT_BITS: usize = 32;
-/// Enough for the whole range of f64, and for the carries of 2⁶⁴ terms.
+/// The number of digits, which is enough for the whole range of f64 and for the carries of 2⁶⁴ terms.
 const DIGITS: usize = 68;
 /// The value of the lowest bit is 2 to this power.
 const LOWEST_EXPONENT: i32 = -1074;
-/// A word holds this many digits before it must carry.
+/// The number of additions after which carries must be propagated, so that no word overflows.
 const MOST_UNCARRIED: u32 = 1 << 30;
 
 #[derive(Debug, Clone, Default)]
 pub struct ExactSum {
-    /// The digits, lowest first, and then how many terms were NaN, +∞ and −∞. Empty until something is added.
+    /// The digits, lowest first, followed by the counts of terms that were NaN, +∞ and −∞. The vector is empty until a
+    /// term is added.
     words: Vec<i64>,
+    /// The number of additions since carries were last propagated.
     uncarried: u32,
 }
 
-/// Leaves every digit but the highest between 0 and its base.
+/// Propagates carries, which leaves every digit but the highest in the range 0..2³².
 fn carry(words: &mut [i64]) {
     for digit in 0..DIGITS - 1 {
         words[digit + 1] += words[digit] >> DIGIT_BITS;
@@ -49,6 +52,7 @@ impl ExactSum {
         }
     }
 
+    /// Prepares for one more addition, by allocating the words or propagating carries if necessary.
     #[inline]
     fn make_room(&mut self) {
         if self.words.is_empty() {
@@ -71,7 +75,7 @@ impl ExactSum {
         }
     }
 
-    /// Those of several sums can be added one by one.
+    /// Returns the words with carries propagated. The words of several sums can be added element by element.
     pub(super) fn words(&self) -> [i64; Self::WORDS] {
         let mut words = [0; Self::WORDS];
         words[..self.words.len()].copy_from_slice(&self.words);
@@ -85,7 +89,7 @@ impl ExactSum {
         Self { words, uncarried: 1 }
     }
 
-    /// The nearest f64.
+    /// Returns the sum, rounded to the nearest f64.
     pub fn value(&self) -> f64 {
         let mut words = self.words();
         match words[DIGITS..] {
@@ -104,8 +108,8 @@ impl ExactSum {
             .unwrap_or(0)
             .saturating_sub(2);
         let leading = digits[lowest..][..3].iter().rev();
-        let leading = leading.fold(0, |whole: u128, &digit| whole << DIGIT_BITS | digit as u128);
-        // The rest only decides a tie.
+        let leading = leading.fold(0, |integer: u128, &digit| integer << DIGIT_BITS | digit as u128);
+        // The lower digits matter only for breaking a tie, so they become one sticky bit.
         let has_rest = digits[..lowest].iter().any(|&digit| digit != 0);
         let exponent = LOWEST_EXPONENT + (lowest * DIGIT_BITS) as i32;
         sign as f64 * libm::ldexp((leading | u128::from(has_rest)) as f64, exponent)
@@ -140,21 +144,21 @@ mod tests {
         #![proptest_config(crate::system::tests::seeded(256))]
 
         #[test]
-        fn two_terms_round_as_one_addition_does(a: f64, b: f64, share in -2.0..2.0) {
+        fn two_terms_round_as_one_addition_does(a: f64, b: f64, fraction in -2.0..2.0) {
             prop_assert_eq!(sum(&[a, b]), a + b);
-            prop_assert_eq!(sum(&[a / 2.0, a / 2.0 * share]), a / 2.0 + a / 2.0 * share);
+            prop_assert_eq!(sum(&[a / 2.0, a / 2.0 * fraction]), a / 2.0 + a / 2.0 * fraction);
         }
 
         #[test]
-        fn terms_that_cancel_leave_no_trace(noise: Vec<f64>, wholes: Vec<i32>) {
-            let mut first: ExactSum = noise.iter().copied().chain(wholes.iter().map(|&whole| whole.into())).collect();
+        fn opposite_terms_cancel_exactly(noise: Vec<f64>, integers: Vec<i32>) {
+            let mut first: ExactSum = noise.iter().copied().chain(integers.iter().map(|&integer| integer.into())).collect();
             first.join(&noise.iter().rev().map(|value| -value).collect());
-            prop_assert_eq!(first.value(), wholes.iter().map(|&whole| i64::from(whole)).sum::<i64>() as f64);
+            prop_assert_eq!(first.value(), integers.iter().map(|&integer| i64::from(integer)).sum::<i64>() as f64);
         }
     }
 
     #[test]
-    fn what_is_not_finite_stays_so() {
+    fn infinities_and_nans_propagate() {
         assert_eq!(sum(&[1.0, f64::NEG_INFINITY]), f64::NEG_INFINITY);
         assert_eq!(sum(&[f64::MAX, f64::MAX]), f64::INFINITY);
         assert!(sum(&[f64::INFINITY, f64::NEG_INFINITY]).is_nan() && sum(&[f64::NAN]).is_nan());

@@ -1,11 +1,13 @@
-//! Each particle has a *home*: the rank that makes it, keeps what never changes about it, and encodes it for files.
-//! Blocks of ids go to the ranks in turn, so no table is needed, and feeds fill all ranks alike.
+//! Each particle has a *home rank*, which creates it, keeps its constant properties, and encodes it for files.
+//!
+//! Blocks of ids are assigned to the ranks round-robin, so no table is needed, and feeds fill all ranks evenly.
 
 use std::ops::Range;
 
 use super::members::World;
 
-/// Totals are summed block by block, so their bits depend on this and not on the ranks.
+/// The number of ids in a block. Totals are summed block by block, so their rounding depends on this number and not on
+/// the number of ranks.
 pub const BLOCK_IDS: usize = 4096;
 
 impl World {
@@ -17,14 +19,14 @@ impl World {
         self.is_alone() || self.home_of(id) == self.rank()
     }
 
-    /// The runs of these ids that are at home here.
+    /// Returns the sub-ranges of `ids` that are at home on this rank.
     pub fn at_home(self, ids: Range<usize>) -> impl Iterator<Item = Range<usize>> {
         let blocks = ids.start / BLOCK_IDS..ids.end.div_ceil(BLOCK_IDS);
         let own = blocks.filter(move |block| self.is_home(block * BLOCK_IDS));
         own.map(move |block| ids.start.max(block * BLOCK_IDS)..ids.end.min((block + 1) * BLOCK_IDS))
     }
 
-    /// Where these ids stand among all from 0 on that are at home here.
+    /// Returns the rows that `ids` occupy in a table of all the ids, from 0 up, that are at home on this rank.
     pub fn rows_at_home(self, ids: Range<usize>) -> Range<usize> {
         let round = BLOCK_IDS * self.size();
         let below =
@@ -32,7 +34,7 @@ impl World {
         below(ids.start)..below(ids.end)
     }
 
-    /// The reverse: the id in such a row.
+    /// Returns the id in a row of that table, as the inverse of `rows_at_home`.
     pub fn id_at_home(self, row: usize) -> usize {
         (row / BLOCK_IDS * self.size() + self.rank()) * BLOCK_IDS + row % BLOCK_IDS
     }

@@ -1,7 +1,8 @@
-//! Who the ranks are, and how all of them end when one fails.
+//! The ranks of a run, and how all of them stop when one fails.
 //!
-//! Every exchange begins with the same small one, in which the ranks *check in*. A rank that has failed checks in once
-//! more, saying so. That reaches the others whichever exchange they have come to, and they unwind to `conclude`.
+//! Every collective operation begins with the same small all-reduce, in which the ranks *check in*. A rank that has
+//! failed checks in once more, with a flag set. The flag reaches the other ranks at whichever operation they have come
+//! to, and they unwind to `conclude`.
 
 use std::hash::BuildHasher;
 use std::panic::Location;
@@ -15,29 +16,30 @@ pub(super) struct Members {
     pub transport: Box<dyn Transport>,
     rank: usize,
     size: usize,
-    /// Among the ranks of this machine.
+    /// This rank's index among the ranks on the same machine.
     place_on_host: usize,
     ranks_on_host: usize,
-    /// Those that are bound to the same cores, this one included.
+    /// The number of ranks that are bound to the same cores as this one, including itself.
     ranks_on_cores: usize,
+    /// Whether a check-in has reported another rank's failure.
     knows_of_failure: AtomicBool,
 }
 
-/// The default is one process by itself.
+/// A handle to the ranks of a run, like an MPI communicator. The default is a single process.
 #[derive(Clone, Copy, Default)]
 pub struct World(pub(super) Option<&'static Members>);
 
-/// What a rank unwinds with when another has failed.
+/// The panic payload with which a rank unwinds when another rank has failed.
 pub struct PeerFailed;
 
-/// How a process is to end.
+/// The exit status and the message of a failed run.
 #[derive(Clone)]
 pub struct Failure {
     pub status: u8,
     pub text: String,
 }
 
-/// It is no part of the value of whatever holds it.
+/// All worlds compare equal, so that a world does not affect the equality of a struct that holds it.
 impl PartialEq for World {
     fn eq(&self, _: &Self) -> bool {
         true
@@ -50,7 +52,7 @@ impl std::fmt::Debug for World {
     }
 }
 
-/// The lowest of the cores that this process may run on.
+/// Returns the lowest core that this process may run on, or 0 if that is unknown.
 fn first_core() -> u64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let cores = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:"));
@@ -65,7 +67,7 @@ impl World {
         let rank = transport.rank();
         let size = transport.size();
         let own = [FxBuildHasher.hash_one(transport.host()), first_core()];
-        let all = transport.concatenate(&own, &vec![own.len(); size]);
+        let all = transport.all_gather(&own, &vec![own.len(); size]);
         let all = all.as_chunks::<2>().0;
         let is_on_host = |other: &&[u64; 2]| other[0] == own[0];
         Self(Some(Box::leak(Box::new(Members {
@@ -91,7 +93,7 @@ impl World {
         self.size() == 1
     }
 
-    /// The first rank prints, and writes the files.
+    /// Whether this is rank 0, which prints and writes the files.
     pub fn is_first(self) -> bool {
         self.rank() == 0
     }
@@ -108,14 +110,15 @@ impl World {
         self.0.map_or(1, |members| members.ranks_on_cores)
     }
 
-    /// None if there is nobody to talk to.
+    /// Returns the transport, or `None` if there is no other rank.
     pub(super) fn transport(self) -> Option<&'static dyn Transport> {
         self.0
             .filter(|members| members.size > 1)
             .map(|members| &*members.transport)
     }
 
-    /// The highest of the ranks' words. All ranks must come to it from the same line of code.
+    /// Checks in, and returns the maximum of `word` over the ranks. All ranks must call this from the same line of
+    /// code. It unwinds with `PeerFailed` if another rank has failed.
     #[track_caller]
     pub fn highest(self, word: u64) -> u64 {
         let Some(members) = self.0.filter(|members| members.size > 1) else {
@@ -124,37 +127,40 @@ impl World {
         let place = Location::caller();
         let line = u64::from(place.line()) << 32 | u64::from(place.column());
         let mut words = [0, line, !line, word];
-        members.transport.highest(&mut words);
+        members.transport.all_reduce_max(&mut words);
         let [has_failed, highest_line, lowest_line, highest] = words;
         if has_failed != 0 {
             members.knows_of_failure.store(true, Relaxed);
             std::panic::resume_unwind(Box::new(PeerFailed));
         }
-        // Going on would mix one exchange's numbers into another's.
+        // The ranks have come from different calls, and continuing would mix the data of two collective operations.
         assert!(highest_line == !lowest_line, "the ranks losing step at {place}");
         highest
     }
 
-    /// Begins an exchange, or waits to hear of a failure.
+    /// Waits for all ranks, as a barrier does, and unwinds if one has failed. Every collective operation begins with
+    /// this.
     #[track_caller]
     pub fn check_in(self) {
         self.highest(0);
     }
 
-    /// Every rank's last exchange. All get the failure of the lowest rank that has one of its own.
+    /// Ends the run on every rank, whether it failed or not. Returns the failure of the lowest rank that has one of its
+    /// own.
     pub fn conclude(self, own: Option<Failure>) -> Option<Failure> {
         let Some(members) = self.0.filter(|members| members.size > 1) else {
             return own;
         };
         if !members.knows_of_failure.load(Relaxed) {
-            // A rank that is done counts as failed to any that still expects something of it.
-            members.transport.highest(&mut [1, 0, 0, 0]);
+            // A rank that has finished counts as failed to any rank that is still waiting for it in a collective
+            // operation.
+            members.transport.all_reduce_max(&mut [1, 0, 0, 0]);
         }
         let words_of = |failure: Failure| std::iter::once(failure.status).chain(failure.text.into_bytes());
         let words: Vec<u64> = own.into_iter().flat_map(words_of).map(u64::from).collect();
-        let lengths = members.transport.trade_words(&vec![words.len() as u64; members.size]);
+        let lengths = members.transport.all_to_all(&vec![words.len() as u64; members.size]);
         let lengths: Vec<usize> = lengths.into_iter().map(|length| length as usize).collect();
-        let all = members.transport.concatenate(&words, &lengths);
+        let all = members.transport.all_gather(&words, &lengths);
         let length = lengths.into_iter().find(|&length| length > 0)?;
         let text: Vec<u8> = all[1..length].iter().map(|&byte| byte as u8).collect();
         Some(Failure {
@@ -163,11 +169,11 @@ impl World {
         })
     }
 
-    /// Waits for all ranks, so that none ends before the first has printed.
+    /// Finalises the transport. It first waits for all ranks, so that none exits before the first rank has printed.
     pub fn leave(self) {
         if let Some(members) = self.0 {
-            members.transport.highest(&mut [0]);
-            members.transport.finish();
+            members.transport.all_reduce_max(&mut [0]);
+            members.transport.finalize();
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Lists that pass between the ranks. Every rank makes the same calls.
+//! Operations that move lists between ranks, named as in MPI. Every rank must make the same calls in the same order.
 
 use std::ops::Range;
 
@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use super::members::World;
 
 impl World {
-    /// Gives each rank its list, and returns the list from each.
+    /// Sends `outgoing[rank]` to each rank, and returns the list received from each.
     #[track_caller]
     pub fn all_to_all<T: Pod>(self, mut outgoing: Vec<Vec<T>>) -> Vec<Vec<T>> {
         self.check_in();
@@ -18,9 +18,9 @@ impl World {
         };
         let own = std::mem::take(&mut outgoing[self.rank()]);
         let lengths: Vec<u64> = outgoing.iter().map(|list| list.len() as u64).collect();
-        let lengths = transport.trade_words(&lengths).into_iter();
+        let lengths = transport.all_to_all(&lengths).into_iter();
         let mut incoming: Vec<Vec<T>> = lengths.map(|length| vec![T::zeroed(); length as usize]).collect();
-        transport.swap(
+        transport.send_receive(
             outgoing
                 .iter()
                 .map(|list| bytemuck::cast_slice(list))
@@ -36,7 +36,7 @@ impl World {
         incoming
     }
 
-    /// The first rank gets the list of each, and the others get empty ones.
+    /// Returns every rank's list on the first rank, and empty lists on the others.
     #[track_caller]
     pub fn gather<T: Pod>(self, own: Vec<T>) -> Vec<Vec<T>> {
         let mut outgoing = vec![Vec::new(); self.size()];
@@ -44,18 +44,18 @@ impl World {
         self.all_to_all(outgoing)
     }
 
-    /// Every rank's list, one after the other.
+    /// Returns the lists of all ranks, concatenated in the order of the ranks.
     #[track_caller]
     pub fn all_gather<T: Pod>(self, own: &[T]) -> Vec<T> {
         self.check_in();
         let Some(transport) = self.transport() else {
             return own.to_vec();
         };
-        let lengths = transport.trade_words(&vec![size_of_val(own) as u64; self.size()]);
+        let lengths = transport.all_to_all(&vec![size_of_val(own) as u64; self.size()]);
         let in_words: Vec<usize> = lengths.iter().map(|&bytes| bytes.div_ceil(8) as usize).collect();
         let mut words = vec![0; in_words[self.rank()]];
         bytemuck::cast_slice_mut(&mut words)[..size_of_val(own)].copy_from_slice(bytemuck::cast_slice::<T, u8>(own));
-        let words = transport.concatenate(&words, &in_words);
+        let words = transport.all_gather(&words, &in_words);
 
         let mut all = vec![T::zeroed(); lengths.iter().sum::<u64>() as usize / size_of::<T>()];
         let mut room: &mut [u8] = bytemuck::cast_slice_mut(&mut all);
@@ -69,7 +69,7 @@ impl World {
         all
     }
 
-    /// Every rank's value, for something small that is not plain numbers.
+    /// Returns every rank's value. The values travel as JSON, so this suits small values that are not plain numbers.
     #[track_caller]
     pub fn all_gather_values<T: Serialize + DeserializeOwned>(self, own: T) -> Vec<T> {
         if self.is_alone() {
@@ -81,21 +81,24 @@ impl World {
         values.map(|value| value.expect("all ranks write it alike")).collect()
     }
 
-    /// Between ranks that know what to expect of each other. It must follow a check-in with nothing between that can
-    /// fail, since a rank that has failed would not answer.
-    pub fn swap(self, outgoing: Vec<(usize, &[u8])>, incoming: Vec<(usize, &mut [u8])>) {
+    /// Sends and receives point-to-point messages whose lengths both sides know. Each message is paired with the other
+    /// rank.
+    ///
+    /// The call must follow a check-in with nothing in between that can fail, since a rank that has failed would not
+    /// answer.
+    pub fn send_receive(self, outgoing: Vec<(usize, &[u8])>, incoming: Vec<(usize, &mut [u8])>) {
         if let Some(transport) = self.transport() {
-            transport.swap(outgoing, incoming);
+            transport.send_receive(outgoing, incoming);
         }
     }
 
-    /// This rank's even share of so many things, cut at multiples of `grain`.
+    /// Divides `count` items evenly among the ranks, at multiples of `grain`, and returns this rank's range.
     pub fn portion(self, count: usize, grain: usize) -> Range<usize> {
         let cut = |rank: usize| count.min(count.div_ceil(grain) * rank / self.size() * grain);
         cut(self.rank())..cut(self.rank() + 1)
     }
 
-    /// Fills in what the other ranks have made of their portions.
+    /// Fills `values` with every rank's portion, given that this rank has computed the range `own`.
     #[track_caller]
     pub fn complete<T: Pod>(self, values: &mut [T], own: Range<usize>) {
         if !self.is_alone() {

@@ -1,7 +1,11 @@
-//! The processes that share a run, and what they can say to each other. A process by itself is a world of one, in which
-//! every exchange is a plain copy, so the code above needs few special cases.
+//! The processes of a run, and the communication between them. A single process is a world of one rank, in which every
+//! collective operation is a plain copy, so callers need few special cases.
+//!
+//! `members` defines [`World`] and handles failures. `messages` and `reductions` build the collective operations on a
+//! `transport`, which `mpi` implements. `exact` makes sums independent of their order, and `homes` assigns ids to
+//! ranks.
 
-// Without MPI, nothing makes a world of several.
+// Without MPI, no code creates a world of several ranks.
 #![cfg_attr(not(feature = "mpi"), allow(dead_code))]
 
 mod exact;

@@ -1,4 +1,4 @@
-//! The transport, on the system's MPI library.
+//! The implementation of `Transport` on the system's MPI library. No other file calls MPI.
 
 use std::sync::{Mutex, PoisonError};
 use std::thread::{self, ThreadId};
@@ -7,22 +7,22 @@ use ::mpi::Threading;
 use ::mpi::collective::SystemOperation;
 use ::mpi::datatype::PartitionMut;
 use ::mpi::environment::{Universe, processor_name};
-use ::mpi::traits::{Communicator, CommunicatorCollectives, Destination, Source};
 use ::mpi::topology::SimpleCommunicator;
+use ::mpi::traits::{Communicator, CommunicatorCollectives, Destination, Source};
 
 use super::transport::Transport;
 
-/// MPI counts with 31 bits, so longer messages go in parts.
+/// The most bytes in one message. MPI's counts have 31 bits, so longer messages are split.
 const LONGEST_MESSAGE: usize = 1 << 30;
 
 struct Mpi {
-    /// Dropping the universe ends MPI.
+    /// The handle whose drop finalises MPI.
     universe: Mutex<Option<Universe>>,
     /// The thread that started MPI, which alone may call it.
     thread: ThreadId,
 }
 
-/// Fails with the cause.
+/// Initialises MPI and returns its transport. The error is a message that gives the cause.
 pub fn start() -> Result<Box<dyn Transport>, String> {
     // Open MPI before 4.1.7 grants `Serialized` too, but then corrupts messages that other threads send through UCX.
     match ::mpi::initialize_with_threading(Threading::Funneled) {
@@ -44,7 +44,7 @@ impl Mpi {
         );
     }
 
-    fn everyone(&self) -> SimpleCommunicator {
+    fn communicator(&self) -> SimpleCommunicator {
         self.assert_thread();
         SimpleCommunicator::world()
     }
@@ -52,11 +52,11 @@ impl Mpi {
 
 impl Transport for Mpi {
     fn rank(&self) -> usize {
-        self.everyone().rank() as usize
+        self.communicator().rank() as usize
     }
 
     fn size(&self) -> usize {
-        self.everyone().size() as usize
+        self.communicator().size() as usize
     }
 
     fn host(&self) -> String {
@@ -64,29 +64,31 @@ impl Transport for Mpi {
         processor_name().unwrap_or_default()
     }
 
-    fn highest(&self, words: &mut [u64]) {
-        // Some libraries compare unsigned words as signed ones, so they are sent as those, in the same order.
+    fn all_reduce_max(&self, words: &mut [u64]) {
+        // Some libraries compare unsigned integers as signed ones. Flipping the top bit gives signed integers in the
+        // same order.
         let own: Vec<i64> = words.iter().map(|&word| word as i64 ^ i64::MIN).collect();
         let mut highest = vec![0; words.len()];
-        self.everyone()
+        self.communicator()
             .all_reduce_into(&own[..], &mut highest[..], SystemOperation::max());
         for (word, highest) in words.iter_mut().zip(highest) {
             *word = (highest ^ i64::MIN) as u64;
         }
     }
 
-    fn sum(&self, words: &mut [i64]) {
+    fn all_reduce_sum(&self, words: &mut [i64]) {
         let own = words.to_vec();
-        self.everyone().all_reduce_into(&own[..], words, SystemOperation::sum());
+        self.communicator()
+            .all_reduce_into(&own[..], words, SystemOperation::sum());
     }
 
-    fn trade_words(&self, words: &[u64]) -> Vec<u64> {
+    fn all_to_all(&self, words: &[u64]) -> Vec<u64> {
         let mut received = vec![0; words.len()];
-        self.everyone().all_to_all_into(words, &mut received[..]);
+        self.communicator().all_to_all_into(words, &mut received[..]);
         received
     }
 
-    fn concatenate(&self, own: &[u64], lengths: &[usize]) -> Vec<u64> {
+    fn all_gather(&self, own: &[u64], lengths: &[usize]) -> Vec<u64> {
         let total: usize = lengths.iter().sum();
         assert!(i32::try_from(total).is_ok(), "the ranks have over 16 GB to share");
         let counts: Vec<i32> = lengths.iter().map(|&length| length as i32).collect();
@@ -94,23 +96,23 @@ impl Transport for Mpi {
         let starts: Vec<i32> = counts.iter().scan(0, start_of).collect();
         let mut all = vec![0; total];
         if total > 0 {
-            self.everyone()
+            self.communicator()
                 .all_gather_varcount_into(own, &mut PartitionMut::new(&mut all[..], counts, starts));
         }
         all
     }
 
-    fn swap(&self, outgoing: Vec<(usize, &[u8])>, incoming: Vec<(usize, &mut [u8])>) {
-        let everyone = self.everyone();
+    fn send_receive(&self, outgoing: Vec<(usize, &[u8])>, incoming: Vec<(usize, &mut [u8])>) {
+        let communicator = self.communicator();
         ::mpi::request::scope(|scope| {
             let mut requests = Vec::new();
             for (rank, bytes) in incoming {
-                let sender = everyone.process_at_rank(rank as i32);
+                let sender = communicator.process_at_rank(rank as i32);
                 let parts = bytes.chunks_mut(LONGEST_MESSAGE);
                 requests.extend(parts.map(|part| sender.immediate_receive_into(scope, part)));
             }
             for (rank, bytes) in outgoing {
-                let receiver = everyone.process_at_rank(rank as i32);
+                let receiver = communicator.process_at_rank(rank as i32);
                 let parts = bytes.chunks(LONGEST_MESSAGE);
                 requests.extend(parts.map(|part| receiver.immediate_send(scope, part)));
             }
@@ -120,7 +122,7 @@ impl Transport for Mpi {
         });
     }
 
-    fn finish(&self) {
+    fn finalize(&self) {
         self.assert_thread();
         self.universe.lock().unwrap_or_else(PoisonError::into_inner).take();
     }

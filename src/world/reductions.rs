@@ -1,9 +1,10 @@
-//! One answer from all ranks, which none of their order can change. Every rank makes the same calls.
+//! All-reduce operations, which give every rank the same result whatever the order of the reduction. Every rank must
+//! make the same calls in the same order.
 
 use super::exact::ExactSum;
 use super::members::World;
 
-/// A word that sorts as the number does, with NaN above all.
+/// Maps a float to an integer with the same ordering, with NaN above everything else.
 fn sortable(value: f64) -> u64 {
     match value.to_bits() {
         _ if value.is_nan() => u64::MAX,
@@ -17,11 +18,13 @@ fn from_sortable(word: u64) -> f64 {
 }
 
 impl World {
+    /// Whether `own` is true on any rank.
     #[track_caller]
     pub fn any(self, own: bool) -> bool {
         self.highest(own.into()) == 1
     }
 
+    /// Whether `own` is true on every rank.
     #[track_caller]
     pub fn all(self, own: bool) -> bool {
         !self.any(!own)
@@ -32,13 +35,13 @@ impl World {
         !self.highest(!own)
     }
 
-    /// NaN if any is.
+    /// Returns the maximum over the ranks, which is NaN if any rank's value is NaN.
     #[track_caller]
     pub fn greatest(self, own: f64) -> f64 {
         from_sortable(self.highest(sortable(own)))
     }
 
-    /// NaN if any is.
+    /// Returns the minimum over the ranks, which is NaN if any rank's value is NaN.
     #[track_caller]
     pub fn least(self, own: f64) -> f64 {
         -self.greatest(-own)
@@ -49,14 +52,15 @@ impl World {
         self.totals(&[own])[0]
     }
 
+    /// Returns the element-wise sums over the ranks.
     #[track_caller]
     pub fn totals(self, own: &[usize]) -> Vec<usize> {
         let mut words: Vec<i64> = own.iter().map(|&count| count as i64).collect();
-        self.add_up(&mut words);
+        self.all_reduce_words(&mut words);
         words.into_iter().map(|total| total as usize).collect()
     }
 
-    /// For each place, whether any rank has it set.
+    /// Returns the element-wise logical OR over the ranks.
     #[track_caller]
     pub fn any_of_each(self, own: Vec<bool>) -> Vec<bool> {
         if self.is_alone() {
@@ -66,19 +70,20 @@ impl World {
         self.totals(&counts).into_iter().map(|count| count > 0).collect()
     }
 
-    /// Gives every rank the sums over all.
+    /// Replaces each exact sum with its total over the ranks.
     #[track_caller]
     pub fn join_sums(self, sums: &mut [ExactSum]) {
         if self.is_alone() {
             return;
         }
         let mut words: Vec<i64> = sums.iter().flat_map(ExactSum::words).collect();
-        self.add_up(&mut words);
+        self.all_reduce_words(&mut words);
         for (sum, words) in sums.iter_mut().zip(words.chunks(ExactSum::WORDS)) {
             *sum = ExactSum::of_words(words);
         }
     }
 
+    /// Returns the sum of the values of all ranks, computed exactly and rounded once.
     #[track_caller]
     pub fn sum(self, values: impl IntoIterator<Item = f64>) -> f64 {
         let mut sum = [values.into_iter().collect()];
@@ -87,10 +92,10 @@ impl World {
     }
 
     #[track_caller]
-    fn add_up(self, words: &mut [i64]) {
+    fn all_reduce_words(self, words: &mut [i64]) {
         self.check_in();
         if let Some(transport) = self.transport().filter(|_| !words.is_empty()) {
-            transport.sum(words);
+            transport.all_reduce_sum(words);
         }
     }
 }

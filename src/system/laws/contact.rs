@@ -1,10 +1,11 @@
-//! The constants of spheres in contact. `docs/physics.md` states the laws.
+//! The constants of the contact laws between spheres, which both back ends read. `docs/physics.md` states the laws.
 
 use serde::{Deserialize, Serialize};
 
 use super::pair_table::PairTable;
 use crate::system::units::Units;
 
+/// The normal force law: a linear spring (Hooke), or the Hertz-Mindlin law of elastic spheres.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum ContactModel {
@@ -13,7 +14,7 @@ pub enum ContactModel {
     Hertz,
 }
 
-/// What Coulomb's limit caps.
+/// The part of the tangential force that Coulomb's limit caps.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum FrictionLimit {
@@ -24,19 +25,20 @@ pub enum FrictionLimit {
     Spring,
 }
 
-/// What two surfaces do when they touch.
+/// The contact constants of one pair of materials.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct ContactPair {
-    /// The normal spring. Hertz's is this times the root of the reduced radius times the overlap.
+    /// The normal stiffness. In Hertz's law, the stiffness is this constant times √(reduced radius × overlap).
     pub stiffness: f64,
-    /// The normal dashpot is this times the root of the spring times the reduced mass.
+    /// The normal damping coefficient is this constant times √(normal stiffness × reduced mass).
     pub dashpot: f64,
-    /// The tangential spring and dashpot, as shares of the normal ones.
+    /// The tangential stiffness, as a fraction of the normal stiffness.
     pub shear: f64,
+    /// The tangential damping coefficient, as a fraction of the normal one.
     pub shear_dashpot: f64,
     pub friction: f64,
     pub rolling_friction: f64,
-    /// The pull of cohesion is this times the reduced radius.
+    /// The cohesive force is this constant times the reduced radius.
     pub adhesion: f64,
 }
 
@@ -59,13 +61,14 @@ impl ContactPair {
 pub struct ContactLaw {
     pub model: ContactModel,
     pub friction_limit: FrictionLimit,
-    /// With material 0, which is that of a sphere that names none, and a rigid wall's.
+    /// The number of materials, including material 0, which is that of a rigid wall and of a sphere that names none.
     pub materials: usize,
-    /// Those that spheres have.
+    /// The numbers of the materials that at least one sphere has.
     pub sphere_materials: Vec<usize>,
     pub between_spheres: PairTable<ContactPair>,
-    /// By the wall's material, and then the sphere's.
+    /// The constants of contacts with walls, indexed by the wall's material and then the sphere's.
     pub with_walls: PairTable<ContactPair>,
+    /// The material of the sides of the box.
     pub box_material: usize,
 }
 
@@ -88,7 +91,8 @@ impl ContactLaw {
         self.model == ContactModel::Hooke && self.friction_limit == FrictionLimit::Total
     }
 
-    /// One for sliding, and one for rolling if anything resists it.
+    /// Returns the number of displacement vectors in a contact's history: the tangential displacement, and also the
+    /// rolling displacement if any pair has rolling friction.
     pub fn springs(&self) -> usize {
         let mut pairs = self.between_spheres.pairs().iter().chain(self.with_walls.pairs());
         if pairs.any(|pair| pair.rolling_friction > 0.0) {

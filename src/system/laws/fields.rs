@@ -1,14 +1,16 @@
-//! Accelerations that users write as formulas, and how a step uses them.
+//! Force fields, which are accelerations that users write as formulas.
+//!
+//! `Kick` combines all of a scene's fields into one expression graph, which `cpu/fields` and `gpu/fields` compile.
 
 use std::ops::Range;
 
 use crate::formula::{Binary, Graph, Id, Node, Unary};
 use crate::system::units::Units;
 
-/// What a user's formula may name.
+/// The variables that a user's formula may name, in the order of their indices.
 pub const NAMES: [&str; 9] = ["x", "y", "z", "vx", "vy", "vz", "t", "radius", "mass"];
 
-/// The variables of a graph. A vector takes three.
+/// The index of the first position variable in a graph. Each vector takes three consecutive indices.
 pub const POSITION: usize = 0;
 pub const VELOCITY: usize = 3;
 pub const TIME: usize = 6;
@@ -16,16 +18,19 @@ pub const RADIUS: usize = 7;
 pub const MASS: usize = 8;
 /// The index of the particle's group.
 pub const GROUP: usize = 9;
-/// Only a `Kick` has these: the acceleration by all else, how far the velocity is behind, and half of that.
+/// The acceleration from all other forces. This variable and the two after it occur only in a `Kick`.
 pub const OTHERS: usize = 10;
+/// The time by which the stored velocity lags behind the step.
 pub const LAG: usize = 13;
 pub const HALF_LAG: usize = 14;
 pub const VARIABLES: usize = 15;
 
-/// Of one entry of `[[fields]]`, in the scene's units. It is 0 for the groups that it does not act on.
+/// The acceleration of one entry of `[[fields]]`, in the scene's units. It is 0 for the groups that the entry does not
+/// act on.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Acceleration {
     pub graph: Graph,
+    /// The nodes of the x, y and z components.
     pub parts: [Id; 3],
 }
 
@@ -35,7 +40,7 @@ impl Acceleration {
         self.parts.map(|part| values[part])
     }
 
-    /// Of the quickest sine or cosine whose angle grows with the time alone, in radians for each unit of it.
+    /// Returns the highest angular frequency, at this time, of any sine or cosine whose argument depends on time alone.
     pub fn frequency(&self, time: f64) -> f64 {
         let is_needed = self.graph.needed_for(&self.parts);
         let of_node = |id: Id| match self.graph.node(id) {
@@ -60,22 +65,27 @@ impl Acceleration {
     }
 }
 
-/// A particle's whole acceleration at a step, in internal units, from its velocity half a step before.
+/// The expression for a particle's total acceleration at a step, in internal units, given its velocity half a step
+/// earlier.
 ///
-/// The velocity at the step is estimated twice, from a quarter and a half of a step on. That is second order, as one
-/// estimate would be, and a turn by an angle a changes the speed by only a⁶/128.
+/// The velocity at the step is estimated in two stages, by advancing it a quarter of a step and then half a step. One
+/// stage would also be second order, but with two, turning the velocity by an angle a changes the speed by only a⁶/128.
 #[derive(Debug, Clone)]
 pub struct Kick {
     pub graph: Graph,
+    /// The nodes of the x, y and z components.
     pub parts: [Id; 3],
+    /// A flag for each node, which is set if a kernel must evaluate the node or load it as a `timed` value.
     pub is_needed: Vec<bool>,
-    /// The values that depend on the time alone. The host works them out for each step in f64, since f32 soon loses a phase.
+    /// The nodes that depend on time alone. The host evaluates them in f64 for each step, since f32 soon loses the
+    /// phase of an oscillation.
     pub timed: Vec<Id>,
     dt: f64,
 }
 
 impl Kick {
-    /// Positions are held from `origin`. It and `dt` are in the scene's units.
+    /// Combines the fields. Stored positions are relative to `origin`, and both `origin` and `dt` are in the scene's
+    /// units.
     pub fn new(fields: &[Acceleration], units: &Units, origin: [f64; 3], dt: f64) -> Self {
         let mut graph = Graph::default();
         let own: [Id; VARIABLES] = std::array::from_fn(|number| graph.variable(number));
@@ -87,7 +97,7 @@ impl Kick {
         named[RADIUS] = graph.by_constant(Binary::Multiply, own[RADIUS], units.length);
         named[MASS] = graph.by_constant(Binary::Multiply, own[MASS], units.mass);
 
-        // Those that the velocity has no part in come first, so that their sum is shared.
+        // Fields that do not depend on velocity come first, so that all three evaluations reuse their sum.
         let mut fields: Vec<&Acceleration> = fields.iter().collect();
         fields.sort_by_key(|field| field.depends_on(VELOCITY..VELOCITY + 3));
         let mut total_at = |graph: &mut Graph, velocity: [Id; 3]| {
@@ -134,7 +144,7 @@ impl Kick {
         }
     }
 
-    /// The `timed` values of each of some steps.
+    /// Returns the values of the `timed` nodes at each of `steps` consecutive steps, one step after another.
     pub fn timed_values(&self, first_step: u64, steps: u64) -> Vec<f64> {
         let mut all = Vec::new();
         let mut variables = [0.0; VARIABLES];
@@ -146,7 +156,7 @@ impl Kick {
         all
     }
 
-    /// In f64. `variables` need not have the time.
+    /// Evaluates the acceleration on the host in f64. The time is taken from `step`, not from `variables`.
     pub fn at(&self, mut variables: [f64; VARIABLES], step: u64) -> [f64; 3] {
         variables[TIME] = step as f64 * self.dt;
         let values = self.graph.values(&variables);

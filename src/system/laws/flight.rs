@@ -1,27 +1,31 @@
-//! Free flight with u = v·dt as the state: a step is `u += kick; x += u`, with nothing to fuse into an FMA.
+//! The constants of free flight, in which only uniform gravity and the box act. `cpu/flight` and `gpu/flight` use them.
+//!
+//! The state holds u = v·dt in place of the velocity. A step is then `u += kick; x += u`, which has no product that a
+//! compiler could fuse into a multiply-add and so round differently.
 
 use crate::error::{Error, ErrorKind, Setting, message};
 use crate::geometry::Boundary;
 use crate::particles::{Particles, Quantity, Real, with_values};
 use crate::system::definition::System;
 
-/// `benches/compare.py` builds without the shortcut, to measure what it gains and costs.
+/// Whether the kernels skip the wall tests for particles that cannot reach a wall. `benches/compare.py` also builds
+/// without this shortcut, to measure what it gains and costs.
 pub const SKIPS_WALL_TESTS: bool = option_env!("MOTES_ALWAYS_TEST_WALLS").is_none();
 
-/// Everything that one axis's step needs. The three axes are independent.
+/// The constants of the step along one axis. The three axes are independent.
 #[derive(Debug, Clone, Copy)]
 pub struct Axis<T> {
     pub boundary: Boundary,
     pub dt: T,
-    /// g·dt²
+    /// The change of u in one step, g·dt².
     pub kick: T,
     pub low: T,
     pub high: T,
-    /// −e
+    /// The factor that a bounce applies to u, which is minus the coefficient of restitution.
     pub bounce: T,
-    /// More than rounding can add to a particle's move in one step.
+    /// An upper bound on what rounding can add to a particle's displacement in one step.
     pub slack: T,
-    /// 1 and −1, as values that a compiler cannot fold away.
+    /// The numbers 1 and −1, held as data so that a compiler cannot fold them away.
     pub signs: [T; 2],
 }
 
@@ -47,19 +51,20 @@ impl<T: Real> Axis<T> {
 }
 
 /// Turns the stored u = v·dt back into v.
-pub fn to_velocities(piece: &mut Particles, dt: f64) {
+pub fn to_velocities(chunk: &mut Particles, dt: f64) {
     fn divide<T: Real>(values: &mut [T], dt: f64) {
         for value in values.iter_mut() {
             *value /= T::of(dt);
         }
     }
-    for field in Quantity::VELOCITY {
-        if let Some(column) = piece.column_mut(field) {
+    for quantity in Quantity::VELOCITY {
+        if let Some(column) = chunk.column_mut(quantity) {
             with_values!(column, values => divide(values, dt));
         }
     }
 }
 
+/// Returns the error for a particle that has become too fast for the box to reflect.
 pub fn escaped(step: u64) -> Error {
     let message = message!(
         cause!("by step {step} a particle had become fast enough to cross the box in one step, or to overflow"),

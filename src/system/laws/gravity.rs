@@ -1,30 +1,33 @@
-//! The constants of mutual gravity: a = Σ G·m·r / (r² + ε²)^1.5.
+//! The constants of mutual gravity, a = Σ G·m·r / (r² + ε²)^1.5, for the solvers in `cpu/gravity` and `gpu/gravity`.
 
 use glam::DVec3;
 
 use crate::particles::{Particles, Precision, Quantity};
 use crate::system::units::Units;
 
-/// In the scene's units.
+/// The settings of mutual gravity, in the scene's units.
 #[derive(Debug, Clone, PartialEq)]
 pub struct GravityLaw {
     pub constant: f64,
     pub softening: f64,
+    /// The opening angle of the Barnes-Hut tree.
     pub theta: f64,
     pub uses_tree: bool,
 }
 
-/// In internal units. Where gravity is the only interaction, they make G 1.
+/// The constants of mutual gravity in internal units. Where gravity is the only interaction, those units make G equal
+/// to 1.
 #[derive(Debug, Clone, Copy)]
 pub struct GravityField {
     pub constant: f64,
-    /// Never quite 0, so that a particle's pull on itself is 0 and not NaN.
+    /// The square of the softening length ε. It is never quite 0, so that a particle's attraction to itself is 0 and
+    /// not NaN.
     pub softening_squared: f64,
-    /// 1 / softening, or 0 without softening.
+    /// The depth of a unit mass's potential at its own position, 1/ε, or 0 without softening.
     pub well_depth: f64,
-    /// The tree's opening angle. None sums all pairs.
+    /// The tree's opening angle, or `None` for a direct sum over all pairs.
     pub theta: Option<f64>,
-    /// Beyond this, squares overflow.
+    /// The largest coordinate allowed. Beyond it, squared distances overflow.
     pub farthest: f64,
 }
 
@@ -55,11 +58,12 @@ fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
     (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f64::total_cmp).1)
 }
 
-/// The point that positions are held from, and the size of the system: medians, so that an outlier takes no precision
-/// from the rest.
+/// Returns the origin for stored positions, and the size of the system. Both are medians, so that an outlier does not
+/// cost the other particles precision.
 pub fn origin_and_size(particles: &Particles, softening: f64) -> ([f64; 3], f64) {
     let rows = || 0..particles.len;
-    let origin = Quantity::POSITION.map(|field| median(rows().map(|row| particles.get(field, row))).unwrap_or(0.0));
+    let origin =
+        Quantity::POSITION.map(|quantity| median(rows().map(|row| particles.get(quantity, row))).unwrap_or(0.0));
     let distance = |row| {
         (DVec3::from(particles.vector(Quantity::POSITION, row)) - DVec3::from(origin))
             .abs()
@@ -68,16 +72,17 @@ pub fn origin_and_size(particles: &Particles, softening: f64) -> ([f64; 3], f64)
     let size = median(rows().map(distance).filter(|&distance| distance > 0.0))
         .unwrap_or(0.0)
         .max(softening);
-    // A system around the user's origin keeps it, and with it its coordinates' exact values.
+    // A system that lies around the scene's origin keeps that origin, so that its coordinates stay exact.
     if origin.iter().all(|part| part.abs() <= 2.0 * size) {
         return ([0.0; 3], size);
     }
     (origin, size)
 }
 
-/// The power of two that half the side of the tree's grid has, from how many particles have each binary exponent
-/// as their largest coordinate. A few far outliers are left outside it, so that they take no resolution from the rest.
-/// `shaders/gravity/tree.wgsl` does the same.
+/// Returns half the side of the tree's grid, as a biased f32 exponent. `shaders/gravity/tree.wgsl` does the same.
+///
+/// `counts` is a histogram of the biased exponent of each particle's largest coordinate. Up to 1% of the particles are
+/// left outside the grid if they are far outliers, so that they do not cost the others resolution.
 pub fn grid_exponent(counts: &[u32; 256]) -> usize {
     let total: u32 = counts.iter().sum();
     let mut outside = 0;

@@ -1,10 +1,11 @@
-//! The constants of Lennard-Jones atoms: U = 4ε·((σ/r)¹² − (σ/r)⁶) below a cutoff.
+//! The constants of the Lennard-Jones potential, U = 4ε·((σ/r)¹² − (σ/r)⁶) below a cutoff, and its tail correction.
 
 use std::f64::consts::PI;
 
 use super::pair_table::PairTable;
 use crate::system::units::Units;
 
+/// The Lennard-Jones parameters of one pair of kinds.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct AtomPair {
     pub epsilon: f64,
@@ -13,32 +14,35 @@ pub struct AtomPair {
 }
 
 impl AtomPair {
-    /// (σ/cutoff)³
+    /// Returns (σ/cutoff)³.
     fn cube_at_cutoff(&self) -> f64 {
         let ratio = self.sigma / self.cutoff;
         ratio * ratio * ratio
     }
 }
 
-/// A pair as the kernels read it. `AtomPair` in `shaders/potential/lennard_jones.wgsl` has the same fields.
+/// A pair's parameters in the form that the kernels read. `AtomPair` in `shaders/potential/lennard_jones.wgsl` has the
+/// same layout.
 #[repr(C)]
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 pub struct Coefficients {
     pub sigma_squared: f64,
     pub epsilon_24: f64,
     pub cutoff_squared: f64,
-    /// Subtracted from the energy.
+    /// The constant that is subtracted from the pair's energy.
     pub shift: f64,
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct LennardJonesLaw {
     pub pairs: PairTable<AtomPair>,
+    /// Whether the energy is shifted to 0 at the cutoff.
     pub is_shifted: bool,
+    /// Whether the reported energy and pressure include the tail correction.
     pub has_tail: bool,
 }
 
-/// What the pairs beyond the cutoff would add, in a uniform fluid.
+/// The tail correction: the energy and pressure that the pairs beyond the cutoff would add in a uniform fluid.
 #[derive(Default)]
 pub struct Tail {
     pub potential: f64,
@@ -83,7 +87,7 @@ impl LennardJonesLaw {
         })
     }
 
-    /// `counts` has the atoms of each kind.
+    /// Returns the tail correction, given the number of atoms of each kind.
     pub fn tail(&self, counts: &[usize], volume: f64) -> Tail {
         let mut tail = Tail::default();
         if !self.has_tail {

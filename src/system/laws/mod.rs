@@ -1,4 +1,7 @@
-//! TODO
+//! The constants of each force law. The kernels that apply them are in `cpu` and `gpu`.
+//!
+//! `pair_law` lists the laws between neighbours, which are `contact`, `lennard_jones` and `spline`. Each keeps its
+//! constants in a `pair_table`. The other laws are mutual `gravity`, the users' force `fields`, and free `flight`.
 
 pub mod contact;
 pub mod fields;

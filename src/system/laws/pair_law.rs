@@ -1,4 +1,5 @@
-//! The laws that act between neighbours. Every `match` on them is exhaustive, so the compiler names what a new one needs.
+//! The laws that act between neighbours. Every `match` on `PairLaw` is exhaustive, so the compiler lists the places
+//! that a new law must extend.
 
 use super::contact::ContactLaw;
 use super::lennard_jones::LennardJonesLaw;
@@ -14,11 +15,11 @@ pub enum PairLaw {
     Spline(SplineLaw),
 }
 
-/// What a law asks of the neighbour search.
+/// The length scales that a law sets for the neighbour search.
 pub struct Lengths {
-    /// The smallest particle's size. Moving further in one step is a failure.
+    /// The size of the smallest particle. A particle that moves further than this in one step stops the run.
     pub size: f64,
-    /// Neighbours are listed this far beyond their range.
+    /// The Verlet skin: neighbours are listed this far beyond their range of interaction.
     pub skin: f64,
 }
 
@@ -33,8 +34,8 @@ impl Lengths {
 pub struct Tally {
     pub potential: ExactSum,
     pub virial: ExactSum,
-    /// For spheres, the number of contacts. For atoms, the energy that the pairs in range would have at their cutoffs,
-    /// which is 0 for a shifted potential.
+    /// The number of contacts, if the particles are spheres. For atoms it is the energy that the pairs in range would
+    /// have at their cutoffs, which is 0 for a shifted potential.
     pub pairs: ExactSum,
 }
 
@@ -46,8 +47,8 @@ impl Tally {
         self.pairs.join(&other.pairs);
     }
 
-    /// Over all ranks.
-    pub fn of_all(self, world: World) -> Self {
+    /// Returns the sums over all ranks. This is a collective operation.
+    pub fn all_reduce(self, world: World) -> Self {
         let mut sums = [self.potential, self.virial, self.pairs];
         world.join_sums(&mut sums);
         let [potential, virial, pairs] = sums;
@@ -68,8 +69,8 @@ impl PairLaw {
         }
     }
 
-    /// With a cutoff the particles are points, which the box reflects.
-    /// Without, they are spheres: they reach as far as their radius, spin, and touch the box.
+    /// Returns the longest cutoff if the particles are points, which the box reflects. Returns `None` if they are
+    /// spheres, which reach as far as their radius, spin, and make contacts with the box.
     pub fn cutoff(&self) -> Option<f64> {
         match self {
             Self::Contact(_) => None,
@@ -78,7 +79,7 @@ impl PairLaw {
         }
     }
 
-    /// Vectors of history that each pair keeps.
+    /// Returns the number of displacement vectors in each pair's contact history.
     pub fn springs(&self) -> usize {
         match self {
             Self::Contact(law) => law.springs(),
@@ -86,16 +87,18 @@ impl PairLaw {
         }
     }
 
-    /// `natural_move` is how far walls and falls may bring a particle to go in one step, or 0 if nothing keeps it moving.
+    /// Chooses the length scales. `natural_move` is the displacement in one step that moving walls and falling can give
+    /// a particle, or 0 if nothing keeps the particles moving.
     pub fn lengths(&self, particles: &Particles, natural_move: f64) -> Lengths {
         match self {
             Self::Contact(_) => {
                 let radius = particles.extent(Quantity::Radius).0;
-                // Lists cost in proportion to the skin, and rebuilds to the move over the skin.
-                let share = (3.5 * (natural_move / radius).sqrt()).clamp(0.2, 0.6);
+                // The cost of the lists grows with the skin, and that of rebuilds with the displacement over the skin,
+                // so the best skin grows as the square root of the displacement.
+                let fraction = (3.5 * (natural_move / radius).sqrt()).clamp(0.2, 0.6);
                 Lengths {
                     size: 2.0 * radius,
-                    skin: share * radius,
+                    skin: fraction * radius,
                 }
             }
             Self::LennardJones(law) => Lengths::of_atoms(law.smallest_sigma()),

@@ -1,6 +1,7 @@
 //! A law's constants for each pair of kinds.
 
-/// It shrinks to one entry if all pairs are alike, which lets a kernel skip the look-up.
+/// A square table with an entry for each pair of kinds. It shrinks to one entry if all pairs are equal, which lets a
+/// kernel skip the look-up.
 #[derive(Debug, Clone, PartialEq)]
 pub struct PairTable<Pair> {
     side: usize,
@@ -23,7 +24,7 @@ impl<Pair: PartialEq> PairTable<Pair> {
 }
 
 impl<Pair> PairTable<Pair> {
-    /// The pair of kinds a and b is entry `a * side + b`, unless the side is 1.
+    /// Returns the number of rows. The pair of kinds a and b is entry `a * side + b`, unless the side is 1.
     pub fn side(&self) -> usize {
         self.side
     }

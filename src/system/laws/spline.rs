@@ -1,33 +1,36 @@
-//! Any pair potential as cubic pieces in the square of the distance, so that one kernel serves all.
+//! Tabulates any pair potential as a piecewise cubic in the squared distance, so that one kernel serves all potentials.
+//! `cpu/potential/spline.rs` and `shaders/potential/spline.wgsl` evaluate the tables.
 //!
-//! Each doubling of the square has the same number of pieces. So the leading bits of a float are the number of its
-//! piece, and the rest the place within it, and a steep core gets short pieces.
+//! Each doubling of the squared distance has the same number of pieces. The leading bits of a float are therefore the
+//! index of its piece, and the other bits are its position within the piece. A steep core also gets short pieces.
 
 use std::sync::Arc;
 
 use super::pair_table::PairTable;
 use crate::system::units::Units;
 
-/// A doubling has 2 to this power of pieces. For Lennard-Jones, the force is then right to 2 parts in 10⁹.
+/// Each doubling of the squared distance has 2 to this power of pieces. The Lennard-Jones force is then accurate to 2
+/// parts in 10⁹.
 pub const PIECE_BITS: u32 = 7;
 const UNUSED_BITS: u32 = f64::MANTISSA_DIGITS - 1 - PIECE_BITS;
 
-/// Pieces are numbered in the order of their squares.
+/// Returns the index of the piece that holds a squared distance. Indices grow with the distance.
 pub fn piece_of(square: f64) -> u64 {
     square.to_bits() >> UNUSED_BITS
 }
 
+/// Returns the squared distance at which a piece starts.
 pub fn start_of(piece: u64) -> f64 {
     f64::from_bits(piece << UNUSED_BITS)
 }
 
-/// Its coefficients, from the constant up, in the share of the piece.
+/// The coefficients of a cubic, constant term first. Its variable runs from 0 to 1 across a piece.
 pub type Cubic = [f64; 4];
 
-/// The cubic through four values, at 0, 1/4, 3/4 and all of the first `share` of a piece.
-fn cubic_through([a, b, c, d]: [f64; 4], share: f64) -> Cubic {
-    // So short a part needs no more, and the rest would overflow.
-    if share < 1e-7 {
+/// Returns the cubic through four values, which lie at 0, 1/4, 3/4 and 1 times `fraction` of the way through a piece.
+fn cubic_through([a, b, c, d]: [f64; 4], fraction: f64) -> Cubic {
+    // A constant is enough for so short an interval, and the higher coefficients would overflow.
+    if fraction < 1e-7 {
         return [a, 0.0, 0.0, 0.0];
     }
     let linear = (-19.0 * a + 24.0 * b - 8.0 * c + 3.0 * d) / 3.0;
@@ -35,27 +38,28 @@ fn cubic_through([a, b, c, d]: [f64; 4], share: f64) -> Cubic {
     let cubic = (-16.0 * a + 32.0 * b - 32.0 * c + 16.0 * d) / 3.0;
     [
         a,
-        linear / share,
-        quadratic / (share * share),
-        cubic / (share * share * share),
+        linear / fraction,
+        quadratic / (fraction * fraction),
+        cubic / (fraction * fraction * fraction),
     ]
 }
 
-/// One pair's potential.
+/// The tabulated potential of one pair of kinds.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Spline {
-    /// Where the first piece starts. It holds on for closer pairs.
+    /// The squared distance at which the first piece starts. Closer pairs use the table's values at this distance.
     pub lowest_square: f64,
-    /// Closer than this, the potential is not known, and the run ends. It may be 0.
+    /// The distance below which the potential is unknown, so that a closer pair stops the run. It may be 0.
     pub closest: f64,
     pub cutoff: f64,
-    /// The force over the distance, which is positive if they repel, and the energy.
+    /// The pieces of the force divided by the distance, which is positive for repulsion.
     pub forces_over_distance: Vec<Cubic>,
     pub energies: Vec<Cubic>,
 }
 
 impl Spline {
-    /// `potential` gives the energy and its derivative at a distance, and must be finite from `first_piece` on.
+    /// Tabulates `potential`, which returns the energy and its derivative at a distance. Both must be finite from
+    /// `first_piece` onwards.
     pub fn fit(potential: impl Fn(f64) -> [f64; 2], first_piece: u64, closest: f64, cutoff: f64) -> Self {
         let mut spline = Self {
             lowest_square: start_of(first_piece),
@@ -64,40 +68,40 @@ impl Spline {
             forces_over_distance: Vec::new(),
             energies: Vec::new(),
         };
-        // A formula need not hold at its cutoff.
+        // A formula need not be valid exactly at its cutoff.
         let last_square = cutoff * cutoff * (1.0 - 1e-14);
         for piece in first_piece..=piece_of(last_square) {
             let start = start_of(piece);
             let width = start_of(piece + 1) - start;
-            let share = ((last_square - start) / width).min(1.0);
-            let distances = [0.0, 0.25, 0.75, 1.0].map(|part| (start + part * share * width).sqrt());
+            let fraction = ((last_square - start) / width).min(1.0);
+            let distances = [0.0, 0.25, 0.75, 1.0].map(|part| (start + part * fraction * width).sqrt());
             let samples = distances.map(&potential);
             let forces_over_distance = [0, 1, 2, 3].map(|at| -samples[at][1] / distances[at]);
             spline
                 .forces_over_distance
-                .push(cubic_through(forces_over_distance, share));
+                .push(cubic_through(forces_over_distance, fraction));
             spline
                 .energies
-                .push(cubic_through(samples.map(|sample| sample[0]), share));
+                .push(cubic_through(samples.map(|sample| sample[0]), fraction));
         }
         // Rounding may take a pair at the cutoff into the next piece.
         for pieces in [&mut spline.forces_over_distance, &mut spline.energies] {
             let last = pieces
                 .last()
-                .map_or(0.0, |&cubic| value_of(cubic, share_of(last_square)));
+                .map_or(0.0, |&cubic| value_of(cubic, fraction_of(last_square)));
             pieces.push([last, 0.0, 0.0, 0.0]);
         }
         spline
     }
 
-    /// The energy, and the force, as the kernels find them.
+    /// Returns the energy and the force at a distance, as the kernels compute them.
     pub fn at(&self, distance: f64) -> [f64; 2] {
         let square = (distance * distance).clamp(self.lowest_square, self.cutoff * self.cutoff);
         let index = (piece_of(square) - piece_of(self.lowest_square)) as usize;
-        let share = share_of(square);
+        let fraction = fraction_of(square);
         [
-            value_of(self.energies[index], share),
-            value_of(self.forces_over_distance[index], share) * distance,
+            value_of(self.energies[index], fraction),
+            value_of(self.forces_over_distance[index], fraction) * distance,
         ]
     }
 
@@ -109,7 +113,7 @@ impl Spline {
         }
     }
 
-    /// The units' length is a power of two, so the pieces stay.
+    /// Converts to internal units. The unit of length is a power of two, so the pieces keep their boundaries.
     fn in_units(&self, units: &Units) -> Self {
         let scaled = |pieces: &[Cubic], unit: f64| pieces.iter().map(|cubic| cubic.map(|part| part / unit)).collect();
         Self {
@@ -122,31 +126,32 @@ impl Spline {
     }
 }
 
-/// How far a square is through its piece.
-fn share_of(square: f64) -> f64 {
+/// Returns the position of a squared distance within its piece, from 0 to 1.
+fn fraction_of(square: f64) -> f64 {
     let piece = piece_of(square);
     (square - start_of(piece)) / (start_of(piece + 1) - start_of(piece))
 }
 
-fn value_of([constant, linear, quadratic, cubic]: Cubic, share: f64) -> f64 {
-    constant + share * (linear + share * (quadratic + share * cubic))
+fn value_of([constant, linear, quadratic, cubic]: Cubic, fraction: f64) -> f64 {
+    constant + fraction * (linear + fraction * (quadratic + fraction * cubic))
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct SplineLaw {
-    /// Which spline each pair of kinds has.
+    /// The index into `splines` for each pair of kinds.
     pub pairs: PairTable<usize>,
     pub splines: Arc<[Spline]>,
-    /// What σ is to Lennard-Jones, for the smallest pair.
+    /// The size of the smallest pair, which plays the role of σ in the Lennard-Jones potential.
     pub size: f64,
 }
 
-/// A pair as the kernels read it. `AtomPair` in `shaders/potential/spline.wgsl` has the same fields.
+/// A pair's limits in the form that the kernels read. `AtomPair` in `shaders/potential/spline.wgsl` has the same
+/// members.
 pub struct SplinePair {
     pub lowest_square: f64,
     pub closest_squared: f64,
     pub cutoff_squared: f64,
-    /// Among the pieces of all splines.
+    /// The index of this spline's first piece, when the pieces of all splines are concatenated.
     pub first_piece: u32,
 }
 

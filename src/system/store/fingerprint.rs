@@ -1,4 +1,5 @@
-//! A hash of some particles, which does not depend on how the ranks share them.
+//! A hash of a set of particles, which does not depend on how they are distributed among ranks. `Numerics` mixes it
+//! into the seed.
 
 use rayon::prelude::*;
 
@@ -8,9 +9,9 @@ use crate::random::scramble;
 /// Hashes the ids, positions and velocities. The values are rounded to f32, so that both precisions get the same hash.
 pub fn fingerprint(particles: &Particles) -> u64 {
     let of_row = |row: usize| {
-        let fields = Quantity::POSITION.into_iter().chain(Quantity::VELOCITY);
+        let quantities = Quantity::POSITION.into_iter().chain(Quantity::VELOCITY);
         // Adding 0 turns −0 into 0.
-        let bits = fields.map(|field| u64::from((particles.get(field, row) as f32 + 0.0).to_bits()));
+        let bits = quantities.map(|quantity| u64::from((particles.get(quantity, row) as f32 + 0.0).to_bits()));
         bits.fold(scramble(particles.id(row) as u64 + 1), |hash, bits| {
             scramble(hash ^ bits)
         })

@@ -1,4 +1,4 @@
-//! Where particles with neighbours lie, and how they are sorted by size for the search.
+//! The geometry of the neighbour search: a lattice for each axis, and the levels that group particles by size.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,24 +6,25 @@ use super::lattice::Lattice;
 use crate::geometry::Boundary;
 use crate::world::World;
 
-/// Particles whose reach is within a factor of two, which share a grid of cells.
+/// A class of particles whose reaches are within a factor of two. Each level has its own grid of cells.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Level {
-    /// Those that reach further than this belong to it, or to a level before it.
+    /// The exclusive lower bound on the reach. A particle that reaches further belongs to this level or to an earlier
+    /// one.
     pub above: f64,
-    /// Two particles interact within the sum of their reaches.
+    /// The largest reach in the level. Two particles interact within the sum of their reaches.
     pub reach: f64,
 }
 
-/// In internal units.
+/// The parameters of the neighbour search, in internal units.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Grid {
     pub lattice: [Lattice; 3],
-    /// Largest first. Points have one.
+    /// The levels, largest particles first. Point particles have a single level.
     pub levels: Vec<Level>,
-    /// Neighbours are listed this far beyond their range.
+    /// The Verlet skin: neighbours are listed this far beyond their range of interaction.
     pub skin: f64,
-    /// Moving further in one step is a failure.
+    /// The longest displacement allowed in one step. A particle that moves further stops the run.
     pub longest_move: f64,
 }
 
@@ -33,6 +34,7 @@ pub struct Side {
     /// Twice the axis, plus 1 for the high side.
     pub number: usize,
     pub axis: usize,
+    /// The side's position on the lattice of its axis.
     pub anchor: u32,
 }
 
@@ -44,7 +46,7 @@ impl Grid {
             .unwrap_or(self.levels.len() - 1)
     }
 
-    /// A position in internal units, from the lattice's origin. It is not wrapped into a periodic box.
+    /// Returns a position in internal units, relative to the lattice's origin. It is not wrapped into a periodic box.
     #[inline]
     pub fn place(&self, anchor: [u32; 3], offset: [f64; 3]) -> glam::DVec3 {
         let along = |axis: usize| {
@@ -54,7 +56,7 @@ impl Grid {
         glam::DVec3::new(along(0), along(1), along(2))
     }
 
-    /// The sides of the box that are walls.
+    /// Returns the sides of the box that are walls.
     pub fn walled_sides(&self) -> impl Iterator<Item = Side> {
         (0..6).filter_map(|number| {
             let axis = number / 2;
@@ -65,7 +67,8 @@ impl Grid {
     }
 }
 
-/// Halves the largest radius until every one has a level. The radii of this rank lie in these intervals.
+/// Makes levels, from the largest radius down, until every radius has one. `radii` gives the intervals that hold this
+/// rank's radii. This is a collective operation.
 pub fn levels_of(radii: impl Iterator<Item = (f64, f64)> + Clone, world: World) -> Vec<Level> {
     let mut levels: Vec<Level> = Vec::new();
     let mut bound = f64::INFINITY;

@@ -1,7 +1,8 @@
-//! Positions of particles with neighbours: a whole-number anchor on a fine lattice, plus a small float offset.
+//! The positions of particles with neighbours, stored as an integer *anchor* on a fine lattice plus a small
+//! floating-point *offset*.
 //!
-//! Precision is then the same everywhere in the box. Anchors move only when the neighbour lists are rebuilt,
-//! so the lists are a function of the anchors, and an offset is the distance moved since.
+//! Precision is then the same everywhere in the box. Anchors move only when the neighbour lists are rebuilt, so the
+//! lists are a function of the anchors, and an offset measures the displacement since the last rebuild.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,40 +11,42 @@ use crate::geometry::{Boundary, Container};
 use crate::particles::AXES;
 use crate::wording::rounded;
 
-/// What a lattice must serve.
+/// The box and the length scales that a lattice is chosen for.
 pub struct LatticeRequest {
     pub container: Option<Container>,
     /// The origin of the open axes.
     pub middle: [f64; 3],
     pub length_unit: f64,
-    /// In internal units, as is `farthest`.
+    /// The Verlet skin, in internal units.
     pub skin: f64,
-    /// The longest distance between listed neighbours.
+    /// The longest distance between listed neighbours, in internal units.
     pub farthest: f64,
 }
 
-/// One axis.
+/// The lattice of anchors along one axis.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Lattice {
     pub boundary: Boundary,
-    /// The user's coordinate of the anchor `zero`, which is the low side of a box.
+    /// The scene's coordinate of the anchor `zero`.
     pub origin: f64,
+    /// The anchor at the origin, which is the low side of the box unless the axis is open.
     pub zero: u32,
-    /// The anchor of the high side.
+    /// The anchor of the high side of the box.
     pub top: u32,
-    /// The spacing, in internal units.
+    /// The spacing between anchors, in internal units.
     pub quantum: f64,
-    /// Anchors wrap at 2^bits, which only those on a periodic axis reach.
+    /// Anchors wrap at 2^bits. Only on a periodic axis do they reach that value.
     pub bits: u32,
-    /// `anchor << shift`, plus the scaled offset, is a fine position that wraps several interaction ranges apart.
-    /// The difference of two is exact, and is to the nearest periodic image.
+    /// `anchor << shift`, plus the scaled offset, is a 32-bit *fine position*, whose period is several interaction
+    /// ranges or the period of the box. The difference of two fine positions is exact, and follows the minimum image
+    /// convention.
     pub shift: u32,
     length_unit: f64,
 }
 
 impl Lattice {
     const MIDDLE: u32 = 1 << 30;
-    /// How far from the middle an anchor may go on an open axis.
+    /// The furthest that an anchor may be from `MIDDLE` on an axis that is not periodic.
     pub const RANGE: u32 = 3 << 28;
 
     pub fn new(request: &LatticeRequest, axis: usize) -> Result<Self> {
@@ -103,7 +106,7 @@ impl Lattice {
         })
     }
 
-    /// Whether `new` could have made it, which one from a file must show.
+    /// Checks that a lattice which was read from a checkpoint could have come from `new`.
     pub fn is_sound(&self, skin: f64, farthest: f64) -> bool {
         let has_range = (1..=31).contains(&self.bits) && (32 - self.bits..32).contains(&self.shift);
         has_range
@@ -118,16 +121,17 @@ impl Lattice {
         (1 << self.bits) - 1
     }
 
-    /// From the low side of the box to the high one.
+    /// Returns the distance from the low side of the box to the high side, in internal units.
     pub fn period(&self) -> f64 {
         f64::from(self.top - self.zero) * self.quantum
     }
 
-    /// The length of one unit of a fine position of 32 bits.
+    /// Returns the length of one unit of a fine position.
     pub fn fine_quantum(&self) -> f64 {
         libm::ldexp(self.quantum, -(self.shift as i32))
     }
 
+    /// Whether an anchor is within the lattice's range.
     pub fn holds(&self, anchor: u32) -> bool {
         if self.boundary == Boundary::Periodic {
             anchor <= self.mask()
@@ -136,7 +140,7 @@ impl Lattice {
         }
     }
 
-    /// None beyond the range.
+    /// Splits a coordinate of the scene into the nearest anchor and an offset. Returns `None` if it is out of range.
     pub fn split(&self, coordinate: f64) -> Option<(u32, f64)> {
         let place = (coordinate - self.origin) / self.length_unit;
         let steps = (place / self.quantum).round();
@@ -147,7 +151,8 @@ impl Lattice {
         self.holds(anchor).then_some((anchor, place - steps * self.quantum))
     }
 
-    /// It has no branch, so that a loop over it vectorises.
+    /// Returns the scene's coordinate of an anchor and an offset, wrapped into a periodic box or clamped between walls.
+    /// The function has no branch, so that a loop over it vectorises.
     #[inline(always)]
     pub fn coordinate(&self, anchor: u32, offset: f64) -> f64 {
         let side = self.period();
@@ -164,13 +169,13 @@ impl Lattice {
         self.origin + place * self.length_unit
     }
 
-    /// The width in anchors of cells that are at least `length` wide and divide the axis evenly.
+    /// Returns the width, in anchors, of cells that are at least `length` wide and divide the axis evenly.
     pub fn cell_width(&self, length: f64) -> u32 {
         let period = 1u32 << self.bits;
         period.div_ceil((period / self.anchors_in(length)).max(1))
     }
 
-    /// Enough anchors to span `length`.
+    /// Returns a number of anchors that is enough to span `length`.
     pub fn anchors_in(&self, length: f64) -> u32 {
         (length / self.quantum) as u32 + 1
     }

@@ -1,4 +1,4 @@
-//! All that an engine holds of one particle, and a packed list of such, as they pass between ranks.
+//! Particle records, and the packed buffers in which `ranks` sends them from one rank to another.
 
 use glam::DVec3;
 
@@ -10,7 +10,7 @@ use crate::system::walls::wall_set::WallHistory;
 /// Set in the id of a *ghost*: a copy of another rank's particle, which this rank's particles may feel.
 pub const GHOST: u32 = 1 << 31;
 
-/// In internal units.
+/// Everything that an engine holds about one particle, except its contact history, in internal units.
 #[derive(Clone, Copy, Default)]
 pub struct ParticleRecord {
     pub id: u32,
@@ -22,7 +22,7 @@ pub struct ParticleRecord {
 }
 
 impl ParticleRecord {
-    /// `state` and `particles` have the same rows.
+    /// Returns the record of one row. `state` and `particles` must have the same rows.
     pub fn of(model: &Model, state: &State, particles: &Particles, row: usize) -> Self {
         let properties = model.properties(particles, row);
         Self {
@@ -36,23 +36,27 @@ impl ParticleRecord {
     }
 }
 
-/// Which values a record has, and how wide they are.
+/// The values that a packed record contains, and their width.
 #[derive(Clone, Copy)]
-struct Shape {
+struct Layout {
+    /// Whether each value is an f64 in two words, rather than an f32 in one.
     is_wide: bool,
     has_spheres: bool,
     is_compensated: bool,
+    /// The number of displacement vectors in each contact history.
     displacements: usize,
 }
 
-/// A record starts with its length, the id, the kind, the group, the anchor, and its numbers of both kinds of spring.
+/// The length of a record's header. Its words are the record's length, the id, the kind, the group, the anchor (three
+/// words), the number of contact histories and the number of wall histories.
 const HEAD_WORDS: usize = 9;
 const ID_WORD: usize = 1;
 
-/// Particles with their contacts' history, in the run's precision.
+/// Packed particle records of varying length, each with its contact histories, in the run's precision.
 pub struct MigrationBuffer {
-    shape: Shape,
+    layout: Layout,
     words: Vec<u32>,
+    /// The index into `words` at which each record starts.
     starts: Vec<usize>,
 }
 
@@ -85,7 +89,7 @@ impl Reader<'_> {
 
 impl MigrationBuffer {
     pub fn new(model: &Model) -> Self {
-        let shape = Shape {
+        let layout = Layout {
             is_wide: model.precision == Precision::F64,
             has_spheres: model.has_spheres(),
             is_compensated: model.is_compensated,
@@ -95,13 +99,14 @@ impl MigrationBuffer {
                 .map_or(0, |neighbourhood| neighbourhood.springs),
         };
         Self {
-            shape,
+            layout,
             words: Vec::new(),
             starts: Vec::new(),
         }
     }
 
-    /// Both kinds of springs are sorted by id, and may be of other particles too.
+    /// Packs the records with their histories. Both lists of histories must be sorted by id, and may include other
+    /// particles.
     pub fn of(
         model: &Model,
         particle_records: impl Iterator<Item = ParticleRecord>,
@@ -112,9 +117,9 @@ impl MigrationBuffer {
         for particle_record in particle_records {
             let id = particle_record.id;
             let own =
-                springs.partition_point(|spring| spring.id < id)..springs.partition_point(|spring| spring.id <= id);
-            let of_walls = &wall_histories[wall_histories.partition_point(|spring| spring.id < id)..];
-            let of_walls = &of_walls[..of_walls.partition_point(|spring| spring.id == id)];
+                springs.partition_point(|history| history.id < id)..springs.partition_point(|history| history.id <= id);
+            let of_walls = &wall_histories[wall_histories.partition_point(|history| history.id < id)..];
+            let of_walls = &of_walls[..of_walls.partition_point(|history| history.id == id)];
             migration_buffer.push(&particle_record, &springs[own], of_walls);
         }
         migration_buffer
@@ -126,7 +131,7 @@ impl MigrationBuffer {
     }
 
     fn push(&mut self, particle_record: &ParticleRecord, springs: &[ContactHistory], wall_histories: &[WallHistory]) {
-        let Shape { is_wide, .. } = self.shape;
+        let Layout { is_wide, .. } = self.layout;
         let start = self.words.len();
         let words = &mut self.words;
         let StoredParticle { compensations, .. } = particle_record.stored;
@@ -147,30 +152,30 @@ impl MigrationBuffer {
             [particle_record.stored.offset, particle_record.stored.velocity].as_flattened(),
             is_wide,
         );
-        if self.shape.has_spheres {
+        if self.layout.has_spheres {
             write(words, &[particle_record.radius], is_wide);
             write(words, &particle_record.stored.spin, is_wide);
         }
-        if self.shape.is_compensated {
+        if self.layout.is_compensated {
             write(
                 words,
                 [compensations.offset, compensations.velocity, compensations.spin].as_flattened(),
                 is_wide,
             );
         }
-        for spring in springs {
-            words.push(spring.partner.packed());
+        for history in springs {
+            words.push(history.partner.packed());
             write(
                 words,
-                spring.displacements[..self.shape.displacements].as_flattened(),
+                history.displacements[..self.layout.displacements].as_flattened(),
                 is_wide,
             );
         }
-        // The CPU keeps these in f64, whatever the precision.
-        for spring in wall_histories {
-            words.push(spring.wall);
-            write(words, &spring.normal.to_array(), true);
-            write(words, spring.displacements.as_flattened(), true);
+        // The CPU keeps wall histories in f64, whatever the run's precision.
+        for history in wall_histories {
+            words.push(history.wall);
+            write(words, &history.normal.to_array(), true);
+            write(words, history.displacements.as_flattened(), true);
         }
         words[start] = (words.len() - start) as u32;
         self.starts.push(start);
@@ -180,19 +185,19 @@ impl MigrationBuffer {
         self.starts.len()
     }
 
-    /// It gives its memory back too.
+    /// Empties the buffer and frees its memory.
     pub fn clear(&mut self) {
         self.words = Vec::new();
         self.starts = Vec::new();
     }
 
-    /// One particle's words, which `append` takes.
+    /// Returns the words of one record, in the form that `append` takes.
     pub fn record(&self, number: usize) -> &[u32] {
         let start = self.starts[number];
         &self.words[start..][..self.words[start] as usize]
     }
 
-    /// Takes any number of records.
+    /// Appends any number of complete packed records.
     pub fn append(&mut self, records: &[u32]) {
         let mut start = self.words.len();
         self.words.extend_from_slice(records);
@@ -212,7 +217,7 @@ impl MigrationBuffer {
 
     #[inline]
     pub fn particle_record(&self, number: usize) -> ParticleRecord {
-        let Shape { is_wide, .. } = self.shape;
+        let Layout { is_wide, .. } = self.layout;
         let mut reader = Reader(self.record(number));
         let [_, id, kind, group, x, y, z, _, _] = reader.words();
         let mut particle_record = ParticleRecord {
@@ -226,11 +231,11 @@ impl MigrationBuffer {
         [particle_record.inverse_mass] = reader.values(is_wide);
         stored.offset = reader.values(is_wide);
         stored.velocity = reader.values(is_wide);
-        if self.shape.has_spheres {
+        if self.layout.has_spheres {
             [particle_record.radius] = reader.values(is_wide);
             stored.spin = reader.values(is_wide);
         }
-        if self.shape.is_compensated {
+        if self.layout.is_compensated {
             stored.compensations.offset = reader.values(is_wide);
             stored.compensations.velocity = reader.values(is_wide);
             stored.compensations.spin = reader.values(is_wide);
@@ -238,21 +243,21 @@ impl MigrationBuffer {
         particle_record
     }
 
-    /// A particle's numbers of both kinds of spring, and a reader at the first.
-    fn history(&self, number: usize) -> (u32, u32, Reader<'_>) {
+    /// Returns a record's numbers of contact histories and of wall histories, and a reader at the first history.
+    fn history_reader(&self, number: usize) -> (u32, u32, Reader<'_>) {
         let record = self.record(number);
-        let values = 7 + 4 * usize::from(self.shape.has_spheres) + 9 * usize::from(self.shape.is_compensated);
-        let first = HEAD_WORDS + (values << usize::from(self.shape.is_wide));
+        let values = 7 + 4 * usize::from(self.layout.has_spheres) + 9 * usize::from(self.layout.is_compensated);
+        let first = HEAD_WORDS + (values << usize::from(self.layout.is_wide));
         (record[HEAD_WORDS - 2], record[HEAD_WORDS - 1], Reader(&record[first..]))
     }
 
-    /// They have the particle's plain id, even if it is a ghost.
+    /// Returns a record's contact histories. Their ids never have the `GHOST` bit.
     pub fn springs(&self, number: usize) -> impl Iterator<Item = ContactHistory> {
-        let (count, _, mut reader) = self.history(number);
+        let (count, _, mut reader) = self.history_reader(number);
         (0..count).map(move |_| {
             let partner = Partner::unpacked(reader.words::<1>()[0]);
             let mut displacements = [[0.0; 3]; 2];
-            displacements[..self.shape.displacements].fill_with(|| reader.values(self.shape.is_wide));
+            displacements[..self.layout.displacements].fill_with(|| reader.values(self.layout.is_wide));
             ContactHistory {
                 id: self.id(number) & !GHOST,
                 partner,
@@ -261,11 +266,11 @@ impl MigrationBuffer {
         })
     }
 
-    /// A ghost has none, since no other particle feels them.
+    /// Returns a record's wall histories. A ghost has none, since its wall contacts act on no other particle.
     pub fn wall_histories(&self, number: usize) -> impl Iterator<Item = WallHistory> {
-        let (before, count, reader) = self.history(number);
-        let spring_words = 1 + ((3 * self.shape.displacements) << usize::from(self.shape.is_wide));
-        let mut reader = Reader(&reader.0[before as usize * spring_words..]);
+        let (before, count, reader) = self.history_reader(number);
+        let history_words = 1 + ((3 * self.layout.displacements) << usize::from(self.layout.is_wide));
+        let mut reader = Reader(&reader.0[before as usize * history_words..]);
         let id = self.id(number);
         (0..if id < GHOST { count } else { 0 }).map(move |_| WallHistory {
             id,

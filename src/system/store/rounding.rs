@@ -1,7 +1,8 @@
-//! Whether f32 alone can hold what one step changes.
+//! Decides whether f32 can resolve the changes of one step.
 //!
-//! With real stiffness a step is so short that it changes a velocity by less than the spacing of f32. Such a run keeps
-//! a remainder beside each offset, velocity and spin: the part of the changes that has not fitted in yet.
+//! With a realistic stiffness, a step is so short that it changes a velocity by less than the spacing of f32. Such a
+//! run uses Kahan compensation: beside each offset, velocity and spin, it keeps the part of the changes that rounding
+//! has left out.
 
 use glam::DVec3;
 
@@ -9,34 +10,39 @@ use crate::geometry::Boundary;
 use crate::particles::{Particles, Quantity};
 use crate::system::definition::System;
 
-/// How fast a law between neighbours changes things, in the scene's units.
+/// The time and speed scales of a pair law, in the scene's units.
 pub struct Rates {
-    /// How long the shortest collision lasts.
+    /// The duration of the shortest collision.
     pub collision_time: f64,
     /// A speed that the law itself can bring about, or 0.
     pub natural_speed: f64,
     /// The weakest steady deceleration, such as that of rolling resistance, or 0.
     pub weakest_resistance: f64,
-    /// A closed wall keeps every particle from falling further than `natural_speed` allows for.
+    /// Whether a closed wall keeps every particle from falling further than `natural_speed` allows for.
     pub is_enclosed: bool,
 }
 
-/// Rounding alters a change of this many spacings by at most a quarter of a percent.
+/// The smallest change that plain f32 may be used for, in spacings of f32. Rounding alters such a change by at most
+/// 0.25%.
 const FEWEST_SPACINGS: f64 = 200.0;
-/// Friction and single collisions may be this many times coarser than gravity, which is 2%.
+/// Friction and single collisions may be resolved this many times more coarsely than gravity, which is to 2%.
 const COARSER: f64 = 8.0;
-/// Motions and collisions count down to this share of the top speed.
-const SLOW_SHARE: f64 = 0.01;
+/// Motions and collisions must be resolved down to this fraction of the top speed.
+const SLOW_FRACTION: f64 = 0.01;
 
-/// What a run needs for its smallest changes to count.
+/// The arithmetic that a run needs to resolve its smallest changes.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Digits {
+    /// Plain f32 is enough.
     Plain,
+    /// The run needs f32 with Kahan compensation.
     Compensation,
+    /// Even compensated f32 is not enough.
     BeyondF32,
 }
 
-/// The distance from one f32 of this size to the next. Internal units are powers of two, so it holds in any of them.
+/// Returns the spacing of f32 values of this magnitude. Internal units are powers of two, so the result is valid in any
+/// of them.
 pub fn spacing(value: f64) -> f64 {
     if value > 0.0 {
         libm::ldexp(f32::EPSILON.into(), libm::ilogb(value))
@@ -45,7 +51,8 @@ pub fn spacing(value: f64) -> f64 {
     }
 }
 
-/// The number of steps plays no part, so that a run that is extended equals one that was long from the start.
+/// Returns the arithmetic that a run needs. The number of steps plays no part, so that an extended run equals one that
+/// was long from the start.
 pub fn digits_needed(system: &System, particles: &Particles, rates: &Rates) -> Digits {
     let dt = system.dt;
     let skin = system
@@ -55,16 +62,16 @@ pub fn digits_needed(system: &System, particles: &Particles, rates: &Rates) -> D
     let speed = top_speed(system, particles).max(rates.natural_speed);
     let (lightest, heaviest) = particles.extent(Quantity::Mass);
 
-    let pulls = system.gravity.into_iter().map(f64::abs);
-    let steady = pulls
+    let accelerations = system.gravity.into_iter().map(f64::abs);
+    let steady = accelerations
         .chain([COARSER * rates.weakest_resistance])
         .filter(|&acceleration| acceleration > 0.0);
     let mut smallest_kick = steady.fold(f64::INFINITY, f64::min) * dt;
     if let Some(thermostat) = system.thermostat {
         smallest_kick = smallest_kick.min(speed * dt / thermostat.damping_time);
     }
-    let slow_collision = SLOW_SHARE * speed * (lightest / heaviest) * dt / rates.collision_time;
-    let slow_move = SLOW_SHARE * speed * dt;
+    let slow_collision = SLOW_FRACTION * speed * (lightest / heaviest) * dt / rates.collision_time;
+    let slow_move = SLOW_FRACTION * speed * dt;
 
     let finest_kick = FEWEST_SPACINGS * spacing(speed);
     let finest_move = FEWEST_SPACINGS * spacing(skin / 2.0);
@@ -82,7 +89,7 @@ fn falls_without_end(system: &System) -> bool {
     (0..3).any(|axis| system.gravity[axis] != 0.0 && system.boundary()[axis] != Boundary::Wall)
 }
 
-/// The fastest that a centre or a rim starts at, after the longest fall to a wall.
+/// Returns the highest initial speed of any centre or rim, increased by the longest fall to a side of the box.
 fn top_speed(system: &System, particles: &Particles) -> f64 {
     let rim_speed =
         |row| DVec3::from(particles.vector(Quantity::SPIN, row)).length() * particles.get(Quantity::Radius, row);
@@ -92,18 +99,18 @@ fn top_speed(system: &System, particles: &Particles) -> f64 {
     };
     let (lowest, highest) = particles.bounds();
     let mut energy = 0.5 * fastest * fastest;
-    for (axis, pull) in system.gravity.into_iter().enumerate() {
-        let fall = if pull < 0.0 {
+    for (axis, acceleration) in system.gravity.into_iter().enumerate() {
+        let fall = if acceleration < 0.0 {
             highest[axis] - container.min.0[axis]
         } else {
             container.max.0[axis] - lowest[axis]
         };
-        energy += pull.abs() * fall.max(0.0);
+        energy += acceleration.abs() * fall.max(0.0);
     }
     (2.0 * energy).sqrt()
 }
 
-/// Splits a value and its remainder anew, for a run in this precision.
+/// Rounds a value to f32, and adds the rounding error to its compensation term.
 pub fn resplit(value: &mut f64, compensation: &mut f64) {
     let rounded = f64::from(*value as f32);
     *compensation += *value - rounded;

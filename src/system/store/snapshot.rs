@@ -1,4 +1,7 @@
-//! Interacting particles lie in an order that suits the engine, so a frame is gathered whole and then cut up.
+//! Output from the engines of interacting particles.
+//!
+//! Such an engine keeps its particles in an order of its own, so a frame is gathered whole into a [`Snapshot`] and then
+//! cut into chunks of rows. [`SnapshotEngine`] does this for any [`Stepper`], and so makes it an `Engine`.
 
 use std::ops::Range;
 
@@ -13,22 +16,24 @@ use crate::system::model::Model;
 use crate::system::traffic::Traffic;
 use crate::system::walls::wall_set::{Load, Reaction};
 
+/// The contents that are requested of a snapshot.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Detail {
     Positions,
-    /// Also this step's velocities, spins and energies, which take an evaluation of the forces.
+    /// The positions, and this step's velocities, spins and energies, which need an evaluation of the forces.
     Everything,
 }
 
-/// The particles in the order of their ids and in the user's units.
+/// The particles at one step, in the order of their ids and in the scene's units.
 pub struct Snapshot {
     pub particles: Particles,
-    /// Present if the velocities are.
+    /// The sums over the interactions, which are present exactly when the velocities are.
     pub tally: Option<Tally>,
     pub reactions: Vec<Reaction>,
 }
 
 impl Snapshot {
+    /// Adds the reactions on the walls that correspond to these loads.
     pub fn with_loads(self, model: &Model, loads: Vec<Load>, step: u64) -> Self {
         match &model.wall_set {
             Some(wall_set) => Self {
@@ -38,7 +43,8 @@ impl Snapshot {
             None => self,
         }
     }
-    /// Collects an engine's particles, which have these ids in its own order. With a tally they bring their motion.
+    /// Collects an engine's particles in the order of their ids. `ids` and the argument of `particle` follow the
+    /// engine's own order. Velocities and spins are included only if there is a tally.
     pub fn gather(
         model: &Model,
         ids: &[u32],
@@ -82,11 +88,13 @@ impl Snapshot {
     }
 }
 
-/// A back end's half of an engine for interacting particles.
+/// The operations that a back end implements for interacting particles. `SnapshotEngine` supplies the rest of an
+/// `Engine`.
 pub trait Stepper: Send {
-    /// Each step rebuilds the lists if they need it, sums the force terms, and integrates.
+    /// Advances by `steps`. Each step rebuilds the neighbour lists if they are stale, sums the force terms, and
+    /// integrates.
     fn advance(&mut self, steps: u64) -> Result<(), Halt>;
-    /// The state does not change.
+    /// Returns a snapshot of this step, without changing the state.
     fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt>;
     /// See `Engine::table_of_positions`.
     fn table_of_positions(&self) -> Option<Column> {
@@ -99,7 +107,7 @@ pub trait Stepper: Send {
     }
 }
 
-/// Serves a frame's pieces from one snapshot.
+/// An engine that caches its stepper's latest snapshot, and serves all the chunks of a frame from it.
 pub struct SnapshotEngine<S> {
     pub stepper: S,
     latest: Option<Snapshot>,

@@ -1,14 +1,14 @@
-//! The one store of interacting particles, as it passes into and out of an engine.
+//! The exact state of interacting particles, in the form that an engine starts from and that a checkpoint saves.
 
 use super::rounding::resplit;
 use crate::particles::{Particles, Precision, Quantity};
 use crate::system::model::Model;
 use crate::system::walls::wall_set::WallHistory;
 
-/// What a sphere touches.
+/// The other body in a sphere's contact.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Partner {
-    /// By its id.
+    /// Another particle, identified by its id.
     Particle(u32),
     /// A side of the box: twice the axis, plus 1 for the high side.
     Side(u8),
@@ -17,7 +17,8 @@ pub enum Partner {
 impl Partner {
     const FIRST_SIDE: u32 = u32::MAX - 7;
 
-    /// One word, for lists and checkpoints. Ids stay below 2³¹.
+    /// Packs the partner into one word, for neighbour lists and checkpoints. Ids stay below 2³¹, so the sides take the
+    /// highest values.
     pub fn packed(self) -> u32 {
         match self {
             Self::Particle(id) => id,
@@ -38,11 +39,11 @@ impl Partner {
 pub struct ContactHistory {
     pub id: u32,
     pub partner: Partner,
-    /// By sliding, and by rolling.
+    /// The tangential displacement and the rolling displacement.
     pub displacements: [[f64; 3]; 2],
 }
 
-/// What rounding has left out of a particle's state.
+/// A particle's Kahan compensation terms: what rounding has left out of its offset, velocity and spin.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Compensation {
     pub offset: [f64; 3],
@@ -60,7 +61,8 @@ pub struct StoredParticle {
     pub compensations: Compensation,
 }
 
-/// All that changes, in internal units and in the order of the ids. A column that the model lacks is empty.
+/// Everything that changes during a run, in internal units and in the order of the ids. A column that the model does
+/// not use is empty.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct State {
     pub ids: Vec<u32>,
@@ -71,13 +73,13 @@ pub struct State {
     pub offset_compensations: Vec<[f64; 3]>,
     pub velocity_compensations: Vec<[f64; 3]>,
     pub spin_compensations: Vec<[f64; 3]>,
-    /// Sorted by id and partner.
+    /// The histories of contacts with particles and with the sides of the box, sorted by id and then by partner.
     pub springs: Vec<ContactHistory>,
-    /// Sorted by id.
+    /// The histories of contacts with walls, sorted by id.
     pub wall_histories: Vec<WallHistory>,
 }
 
-/// The indices that put these ids in order.
+/// Returns the permutation that sorts these ids, which must be distinct.
 pub fn order_by_id(ids: &[u32]) -> Vec<u32> {
     let mut order: Vec<u32> = (0..ids.len() as u32).collect();
     if ids.iter().all(|&id| (id as usize) < ids.len()) {
@@ -91,7 +93,7 @@ pub fn order_by_id(ids: &[u32]) -> Vec<u32> {
 }
 
 impl State {
-    /// Fails with the row of a particle that is out of range.
+    /// Converts particles from the scene's units. The error is the row of a particle whose position is out of range.
     pub fn from_particles(model: &Model, particles: &Particles) -> Result<Self, usize> {
         let mut state = Self::default();
         for row in 0..particles.len {
@@ -116,7 +118,8 @@ impl State {
         Ok(state)
     }
 
-    /// Collects an engine's particles, which have these ids in its own order.
+    /// Collects an engine's particles in the order of their ids. `ids` and the argument of `particle` follow the
+    /// engine's own order.
     pub fn gather(
         model: &Model,
         ids: &[u32],
@@ -127,16 +130,17 @@ impl State {
             springs,
             ..Self::default()
         };
-        state.springs.sort_by_key(|spring| (spring.id, spring.partner));
+        state.springs.sort_by_key(|history| (history.id, history.partner));
         for index in order_by_id(ids) {
             state.push(model, ids[index as usize], particle(index as usize));
         }
         state
     }
 
-    /// Each particle's keep their order, which decides between two that match a contact equally well.
+    /// Adds the wall histories. The sort is stable, because the order of a particle's histories decides between two
+    /// that match a contact equally well.
     pub fn with_wall_histories(self, mut wall_histories: Vec<WallHistory>) -> Self {
-        wall_histories.sort_by_key(|spring| spring.id);
+        wall_histories.sort_by_key(|history| history.id);
         Self { wall_histories, ..self }
     }
 
@@ -178,7 +182,8 @@ impl State {
         }
     }
 
-    /// Splits each value from its remainder as this run's precision needs, which a checkpoint's may not.
+    /// Splits each value from its compensation term, or merges the two, as this run needs. A checkpoint may have been
+    /// saved in another precision.
     pub fn fit_compensations(&mut self, model: &Model) {
         let columns = [
             (&mut self.offsets, &mut self.offset_compensations),

@@ -1,7 +1,8 @@
 //! The copies of a wall across the periodic sides of a box.
 //!
-//! A wall that stays near its start has fixed images. A wall that travels along a periodic axis *wraps*: its pose drops
-//! whole periods, and its images take turns, so that only an image far outside the box ever jumps.
+//! A wall that stays near its start has fixed images. A wall that travels along a periodic axis *wraps*: whole periods
+//! are subtracted from its pose, and its images are reused cyclically, so that only an image far outside the box ever
+//! jumps. `WallSet` gives the engines a pose for each image.
 
 use glam::DVec3;
 
@@ -27,6 +28,7 @@ impl Wrapping {
 /// A wall, or one of its copies across periodic sides.
 #[derive(Debug, Clone, Copy)]
 pub struct Image {
+    /// The index of the wall in the system.
     pub wall: usize,
     /// The copy's distance from the wall, in periods, before the wall has wrapped.
     slot: DVec3,
@@ -36,7 +38,7 @@ pub struct Image {
 }
 
 impl Image {
-    /// The images of a wall that a sphere in the box can come within `reach` of. The wall itself is first.
+    /// Returns the images of a wall that a sphere in the box can come within `reach` of. The wall itself is first.
     pub fn all(index: usize, wall: &Wall, container: Option<Container>, dt: f64, reach: f64) -> Vec<Self> {
         let mut images = vec![Self {
             wall: index,
@@ -60,17 +62,19 @@ impl Image {
         images
     }
 
-    /// The vector from the wall to this copy, in the scene's units, after the wall has wrapped by these laps.
+    /// Returns the vector from the wall to this copy, in the scene's units, after the wall has wrapped by `laps`
+    /// periods.
     pub fn shift(&self, laps: DVec3) -> DVec3 {
         let turned = (self.slot + laps + self.last_slot).rem_euclid(2.0 * self.last_slot + 1.0) - self.last_slot;
         DVec3::select(laps.cmpeq(DVec3::ZERO), self.slot, turned) * self.periods
     }
 }
 
-/// Where a wall goes along one periodic axis. Each pair of numbers is a low end and a high end.
+/// The interval that a wall sweeps along one periodic axis. Each pair of numbers is a low end and a high end.
 #[derive(Clone, Copy)]
 pub struct Sweep {
     pub axis: usize,
+    /// The coordinates of the box's two sides.
     pub sides: [f64; 2],
     /// The wall's extent before any motion.
     pub start: [f64; 2],
@@ -80,12 +84,12 @@ pub struct Sweep {
     covered: [f64; 2],
     /// The wall's greatest length along the axis.
     longest: f64,
-    /// The wall turns about some other axis, which changes its extent along this one.
+    /// Whether the wall turns about some other axis, which changes its extent along this one.
     pub tilts: bool,
 }
 
 impl Sweep {
-    /// One sweep for each periodic axis of the box.
+    /// Returns one sweep for each periodic axis of the box.
     pub fn all(wall: &Wall, container: Option<Container>, dt: f64) -> impl Iterator<Item = Self> {
         (0..3).filter_map(move |axis| {
             let container = container.filter(|container| container.boundary[axis] == Boundary::Periodic)?;
@@ -106,7 +110,7 @@ impl Sweep {
             None if is_across(placing.z_axis) => [f64::NEG_INFINITY, f64::INFINITY],
             None => [placing.translation[axis]; 2],
         };
-        // A turn about another axis is followed with a ball that holds every position which the wall can take.
+        // A wall that turns about another axis is bounded by a ball that holds every position which the wall can take.
         let mut center = placing.transform_point3(wall.surface.middle());
         let own_size = wall
             .surface
@@ -118,7 +122,7 @@ impl Sweep {
         let mut tilts = false;
         for motion in &wall.motions {
             let time = (motion.steps.end - motion.steps.start) * dt;
-            // Infinity times 0 is not a number.
+            // A motion with no end lasts an infinite time, which multiplied by a speed of 0 would give NaN.
             let distance = |speed: f64| if speed > 0.0 { speed * time } else { 0.0 };
             match motion.movement {
                 Movement::Slide { velocity } => {
@@ -177,6 +181,7 @@ impl Sweep {
         self.swept[0] > self.sides[1] + reach || self.swept[1] < self.sides[0] - reach
     }
 
+    /// Whether the wall wraps: its motion takes it across a side of the box, and it is short enough to be repeated.
     pub fn wraps(&self) -> bool {
         let leaves = self.swept != self.start && (self.swept[0] < self.sides[0] || self.swept[1] > self.sides[1]);
         let is_short = match self.tilts {
@@ -186,16 +191,17 @@ impl Sweep {
         leaves && is_short && !self.stays_outside(0.0)
     }
 
-    /// Whether the wall goes on across the periodic sides by its images. A longer wall must span the box by itself.
+    /// Whether images continue the wall across the periodic sides. A wall that is too long for that must span the box
+    /// by itself.
     pub fn repeats(&self, reach: f64) -> bool {
         let is_short = self.length() <= 1.0 + 2.0 * reach / self.period() && self.longest.is_finite();
         self.wraps() || is_short && !self.stays_outside(reach) && (self.swept[1] - self.swept[0]).is_finite()
     }
 
-    /// The first and the last slot of the images along this axis.
+    /// Returns the first and the last slot of the images along this axis.
     fn slots(&self, reach: f64) -> [i32; 2] {
         if self.wraps() {
-            // The image that jumps must stay out of reach until the walls are next listed.
+            // The image that jumps must stay out of reach until the wall lists are next rebuilt.
             let last = ((self.longest / 2.0 + 1.4 * reach) / self.period())
                 .ceil()
                 .clamp(1.0, 4.0) as i32;

@@ -1,4 +1,5 @@
-//! A wall and its motion, in the scene's units. Its pose is a closed function of the step, and never accumulated.
+//! A wall and its motion, in the scene's units. The pose is a closed-form function of the step, so no error
+//! accumulates.
 
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -10,32 +11,36 @@ use crate::geometry::{Region, Surface, turn_about};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Movement {
+    /// A rotation at the angular velocity `spin`, about an axis through `center`.
     Turn { spin: DVec3, center: DVec3 },
+    /// A translation at constant velocity.
     Slide { velocity: DVec3 },
+    /// A displacement of amplitude·sin(2π·frequency·t).
     Shake { amplitude: DVec3, frequency: f64 },
+    /// A conveyor belt: the surface has this velocity, while the wall stays where it is.
     Belt { velocity: DVec3 },
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Motion {
     pub movement: Movement,
-    /// Whole numbers, or infinity for no end.
+    /// The steps during which the movement runs. The bounds are integers, or infinity for no end.
     pub steps: Range<f64>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Wall {
     pub surface: Arc<Surface>,
-    /// 0 for a rigid wall.
+    /// The number of the wall's material, which is 0 for a rigid wall.
     pub material: usize,
-    /// When it is there.
+    /// The steps during which the wall exists.
     pub steps: Range<f64>,
-    /// Each acts on the result of those before it.
+    /// The wall's motions. Each is applied to the result of those before it.
     pub motions: Vec<Motion>,
     pub wrapping: Wrapping,
 }
 
-/// The box that a wall wraps round.
+/// The periodic box that a travelling wall is wrapped back into.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Wrapping {
     pub middle: DVec3,
@@ -44,31 +49,32 @@ pub struct Wrapping {
 }
 
 impl Wrapping {
-    /// The whole periods by which a point has left the box.
+    /// Returns the whole number of periods by which a point has left the box along each axis.
     pub fn laps(&self, point: DVec3) -> DVec3 {
         let laps = ((point - self.middle) / self.periods).round();
         DVec3::select(self.periods.cmpgt(DVec3::ZERO), laps, DVec3::ZERO)
     }
 }
 
-/// The axis of a turn, where later motions have carried it.
+/// The axis and angular velocity of a `Movement::Turn`, after the later motions have moved it.
 #[derive(Clone, Copy)]
-pub struct Axle {
+pub struct RotationAxis {
     pub center: DVec3,
     pub spin: DVec3,
 }
 
-/// Where a wall is, and how it moves.
+/// A wall's position, orientation and velocity at one time.
 #[derive(Default)]
 pub struct Pose {
-    /// From the surface's frame to the scene's.
+    /// The transform from the surface's frame to the scene's.
     pub placing: DAffine3,
-    /// Of the point of its frame that is at the scene's origin.
+    /// The wall's rigid-body velocity at the scene's origin.
     pub velocity: DVec3,
     pub spin: DVec3,
+    /// The velocity that belts add to the surface.
     pub surface_velocity: DVec3,
-    /// Of all its turns, also those that are not under way.
-    pub axles: Vec<Axle>,
+    /// The axes of all the wall's rotations, including those that are not running at this time.
+    pub axles: Vec<RotationAxis>,
     /// The whole periods by which the wall has been moved back into a periodic box.
     pub laps: DVec3,
 }
@@ -78,15 +84,15 @@ impl Pose {
         self.velocity + self.spin.cross(point)
     }
 
-    /// Carries the wall, and the motions that it has so far, to another place.
-    fn carry(&mut self, carried: DAffine3) {
-        self.placing = carried * self.placing;
-        self.spin = carried.transform_vector3(self.spin);
-        self.velocity = carried.transform_vector3(self.velocity) - self.spin.cross(carried.translation);
-        self.surface_velocity = carried.transform_vector3(self.surface_velocity);
-        for axle in &mut self.axles {
-            axle.center = carried.transform_point3(axle.center);
-            axle.spin = carried.transform_vector3(axle.spin);
+    /// Applies a rigid transform to the wall, and to the velocities and axes that it has so far.
+    fn transform(&mut self, transform: DAffine3) {
+        self.placing = transform * self.placing;
+        self.spin = transform.transform_vector3(self.spin);
+        self.velocity = transform.transform_vector3(self.velocity) - self.spin.cross(transform.translation);
+        self.surface_velocity = transform.transform_vector3(self.surface_velocity);
+        for rotation_axis in &mut self.axles {
+            rotation_axis.center = transform.transform_point3(rotation_axis.center);
+            rotation_axis.spin = transform.transform_vector3(rotation_axis.spin);
         }
     }
 }
@@ -96,12 +102,12 @@ impl Wall {
         self.steps.contains(&(step as f64))
     }
 
-    /// The pose at a step, with the wall's middle inside the box along each axis on which it wraps.
+    /// Returns the pose at a step, with the wall's middle inside the box along each axis on which it wraps.
     pub fn pose(&self, step: f64, dt: f64) -> Pose {
         let mut pose = self.unwrapped_pose(step, dt);
         pose.laps = self.wrapping.laps(pose.placing.transform_point3(self.surface.middle()));
         if pose.laps != DVec3::ZERO {
-            pose.carry(DAffine3::from_translation(-pose.laps * self.wrapping.periods));
+            pose.transform(DAffine3::from_translation(-pose.laps * self.wrapping.periods));
         }
         pose
     }
@@ -116,18 +122,18 @@ impl Wall {
             let running = f64::from(steps.contains(&step));
             match *movement {
                 Movement::Turn { spin, center } => {
-                    pose.carry(turn_about(center, spin * elapsed));
+                    pose.transform(turn_about(center, spin * elapsed));
                     pose.spin += spin * running;
                     pose.velocity -= spin.cross(center) * running;
-                    pose.axles.push(Axle { center, spin });
+                    pose.axles.push(RotationAxis { center, spin });
                 }
                 Movement::Slide { velocity } => {
-                    pose.carry(DAffine3::from_translation(velocity * elapsed));
+                    pose.transform(DAffine3::from_translation(velocity * elapsed));
                     pose.velocity += velocity * running;
                 }
                 Movement::Shake { amplitude, frequency } => {
                     let (sine, cosine) = libm::sincos(TAU * frequency * elapsed);
-                    pose.carry(DAffine3::from_translation(amplitude * sine));
+                    pose.transform(DAffine3::from_translation(amplitude * sine));
                     pose.velocity += amplitude * (TAU * frequency * cosine * running);
                 }
                 Movement::Belt { velocity } => pose.surface_velocity += velocity * running,
@@ -136,7 +142,7 @@ impl Wall {
         pose
     }
 
-    /// The most that its slides and shakes add up to.
+    /// Returns an upper bound on the speed that the wall's slides and shakes give it together.
     pub fn sliding_speed(&self) -> f64 {
         let speed = |motion: &Motion| match motion.movement {
             Movement::Slide { velocity } => velocity.length(),
@@ -154,20 +160,21 @@ impl Wall {
         self.motions.iter().map(speed).sum()
     }
 
-    /// About the fastest that any part of it travels. Of a plane, only the part in `space` counts.
+    /// Estimates the highest speed of any point of the wall. For an infinite plane, only the points within `space`
+    /// count.
     pub fn top_speed(&self, space: Region) -> f64 {
         let axles = self.unwrapped_pose(0.0, 0.0).axles;
         let turning_speed = |point: DVec3| {
             axles
                 .iter()
-                .map(|axle| axle.spin.cross(point - axle.center).length())
+                .map(|rotation_axis| rotation_axis.spin.cross(point - rotation_axis.center).length())
                 .sum()
         };
         let corners = self.surface.bounds().unwrap_or(space).corners();
         self.sliding_speed() + corners.into_iter().map(turning_speed).fold(0.0, f64::max)
     }
 
-    /// The distance from a point at some step, if it is under `reach`.
+    /// Returns the distance from a point to the wall in this pose, if it is less than `reach`.
     pub fn distance(&self, pose: &Pose, point: DVec3, reach: f64) -> Option<f64> {
         let own = pose.placing.matrix3.transpose() * (point - pose.placing.translation);
         self.surface.closest_primitive(own, reach).map(|(_, distance)| distance)

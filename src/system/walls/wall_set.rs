@@ -1,4 +1,4 @@
-//! The walls as an engine sees them, and what it reports of them.
+//! The walls in the form that `cpu/walls` and `gpu/walls` use, and the contact forces that the engines report back.
 //!
 //! A *place* is a position in internal units, measured from the lattice's origin. Surfaces keep the scene's units.
 
@@ -10,83 +10,96 @@ use crate::system::definition::System;
 use crate::system::store::grid::Grid;
 use crate::system::units::Units;
 
-/// Between two listings a wall travels about this share of the smallest radius, and turns by at most this angle.
+/// Between two rebuilds of the wall lists, a wall travels about this fraction of the smallest radius.
 const TRAVEL: f64 = 0.3;
+/// Between two rebuilds of the wall lists, a wall turns by at most this angle, in radians.
 const ANGLE: f64 = 0.05;
-/// A contact that lies this little before the plane of a deeper one is the same surface.
+/// A contact counts as the same surface as a deeper one unless it lies in front of that one's tangent plane by more
+/// than this fraction of the plane's distance from the sphere's centre.
 pub const FLATNESS: f64 = 1e-4;
-/// The sharing of a load among a sphere's contacts ends once no contact is off by this share of the deepest overlap.
+/// Load sharing among a sphere's contacts has converged once no contact's error exceeds this fraction of the deepest
+/// overlap.
 pub const SHARING_TOLERANCE: f64 = 1e-5;
-/// The sharing takes at most this many rounds, plus one for each contact up to `MOST_EXTRA_ROUNDS`.
+/// Load sharing takes at most this many iterations, plus one for each contact up to `MOST_EXTRA_ROUNDS`.
 pub const SHARING_ROUNDS: usize = 24;
 pub const MOST_EXTRA_ROUNDS: usize = 8;
-/// A contact goes on from the last step's if their normals are within 45°.
+/// A contact inherits the history of one from the last step if the cosine between their normals exceeds this, which is
+/// within 45°.
 pub const SAME_CONTACT: f64 = std::f64::consts::FRAC_1_SQRT_2;
 
-/// An image at one step. Speeds are in internal units.
+/// The pose of one image of a wall at one step. Velocities are in internal units, and half a step behind.
 #[derive(Clone, Copy)]
 pub struct WallPose {
+    /// Whether the wall exists at this step.
     pub is_there: bool,
-    /// From a place to the surface's frame.
+    /// The transform from a place to the surface's frame.
     pub to_surface: DAffine3,
-    /// From a vector in the surface's frame to one between places.
+    /// The transform from a vector in the surface's frame to one in internal units.
     pub from_surface: DMat3,
-    /// The place of the surface's middle, and its velocity.
+    /// The place of the surface's middle.
     pub middle: DVec3,
+    /// The velocity of the surface's middle.
     pub velocity: DVec3,
     pub spin: DVec3,
     pub surface_velocity: DVec3,
-    /// Before the next listing it moves at most the first, plus the second times the distance from its middle.
+    /// An upper bound on how far the middle moves before the wall lists are next rebuilt.
     pub travel: f64,
+    /// An upper bound on the angle turned in that time. A point at a distance r from the middle moves at most `travel +
+    /// turn * r`.
     pub turn: f64,
 }
 
-/// One sphere's history of one contact with a wall. It belongs to no triangle, so that it outlasts an edge.
+/// The history of one contact between a sphere and a wall. It is tied to no triangle, so it survives when the contact
+/// crosses an edge.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct WallHistory {
     pub id: u32,
     pub wall: u32,
-    /// Towards the sphere.
+    /// The contact normal, which points towards the sphere.
     pub normal: DVec3,
-    /// By sliding, and by rolling.
+    /// The tangential displacement and the rolling displacement.
     pub displacements: [[f64; 3]; 2],
 }
 
-/// What a wall does to a sphere at one contact, in internal units.
+/// The force and torque that a wall exerts on a sphere at one contact, in internal units.
 #[derive(Debug, Clone, Copy)]
 pub struct Load {
     pub id: u32,
+    /// The index into `WallSet::images`.
     pub image: u32,
-    /// The place of the sphere's centre, and the way from there to the wall.
+    /// The place of the sphere's centre.
     pub center: DVec3,
+    /// The vector from the sphere's centre to the contact point on the wall.
     pub offset: DVec3,
     pub force: DVec3,
-    /// About the centre.
+    /// The torque about the sphere's centre.
     pub torque: DVec3,
 }
 
-/// What a sphere does to a wall at one contact, in the scene's units.
+/// The force and torque that a sphere exerts on a wall at one contact, in the scene's units.
 #[derive(Debug, Clone, Copy)]
 pub struct Reaction {
     pub id: u32,
     pub wall: usize,
     pub point: DVec3,
     pub force: DVec3,
-    /// About `point`.
+    /// The torque about `point`.
     pub torque: DVec3,
-    /// The part of the force that presses into the wall.
+    /// The normal component of the force, which is positive into the wall.
     pub pressing: f64,
 }
 
+/// All the walls of a system, with their periodic images.
 #[derive(Debug, Clone)]
 pub struct WallSet {
     pub walls: Vec<Wall>,
     pub images: Vec<Image>,
-    /// How long the lists of pieces near each sphere last. They change no result, so they may be made at any step.
+    /// The number of steps for which each sphere's list of nearby primitives stays valid. The lists change no result,
+    /// so they may be rebuilt at any step.
     pub steps_between_listings: u32,
     pub units: Units,
     origin: DVec3,
-    /// In the scene's units.
+    /// The time step, in the scene's units.
     dt: f64,
 }
 
@@ -119,13 +132,14 @@ impl WallSet {
         wall_set
     }
 
-    /// Whether the stances are the same at every step.
+    /// Whether the poses are the same at every step.
     pub fn is_still(&self) -> bool {
         self.walls
             .iter()
             .all(|wall| wall.motions.is_empty() && wall.steps == (0.0..f64::INFINITY))
     }
 
+    /// Returns the pose of each image at a step.
     pub fn wall_poses(&self, step: u64) -> Vec<WallPose> {
         self.images.iter().map(|image| self.wall_pose(image, step)).collect()
     }
@@ -134,7 +148,7 @@ impl WallSet {
         let wall = &self.walls[image.wall];
         let length = self.units.length;
         let pose = wall.pose(step as f64, self.dt);
-        // The spheres' velocities are half a step behind too.
+        // The wall's velocity is taken half a step earlier, to match the spheres' staggered velocities.
         let earlier = wall.unwrapped_pose((step as f64 - 0.5).max(0.0), self.dt);
         let middle = pose.placing.transform_point3(wall.surface.middle());
         let turn_back = pose.placing.matrix3.transpose();
@@ -142,12 +156,12 @@ impl WallSet {
 
         let mut speed = wall.sliding_speed();
         let mut spin = 0.0;
-        for axle in &pose.axles {
-            let arm = middle - axle.center;
-            speed += axle.spin.cross(arm).length() + ANGLE * axle.spin.length() * arm.length();
-            spin += axle.spin.length();
+        for rotation_axis in &pose.axles {
+            let arm = middle - rotation_axis.center;
+            speed += rotation_axis.spin.cross(arm).length() + ANGLE * rotation_axis.spin.length() * arm.length();
+            spin += rotation_axis.spin.length();
         }
-        // The tenth covers how far the axles themselves move.
+        // The extra tenth allows for the motion of the rotation axes themselves.
         let time = 1.1 * f64::from(self.steps_between_listings) * self.dt;
         WallPose {
             is_there: wall.is_there(step),
@@ -165,7 +179,7 @@ impl WallSet {
         }
     }
 
-    /// The wall that is closest to a place, among those within `reach`.
+    /// Returns the index of the wall that is closest to a place, among those within `reach`.
     pub fn closest_wall(&self, place: DVec3, reach: f64, step: u64) -> Option<usize> {
         let distance = |(image, wall_pose): (&Image, WallPose)| {
             let surface = &self.walls[image.wall].surface;
@@ -177,7 +191,8 @@ impl WallSet {
         distances.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(wall, _)| wall)
     }
 
-    /// In the order of the ids, so that their sums have one order.
+    /// Converts loads on spheres into reactions on walls. They are sorted by id, so that they are always summed in the
+    /// same order.
     pub fn reactions(&self, mut loads: Vec<Load>, step: u64) -> Vec<Reaction> {
         let laps: Vec<DVec3> = self
             .walls

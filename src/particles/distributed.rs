@@ -1,5 +1,5 @@
-//! Particles that the ranks share: answers about all of them, and moving them between ranks. Every rank makes the same
-//! calls, and has the same fields.
+//! Operations on particles that are distributed among ranks: reductions over all of them, and transfers between ranks.
+//! Every rank must make the same calls, and must have the same columns.
 
 use glam::DVec3;
 
@@ -16,13 +16,13 @@ fn kinds_of(values: impl Iterator<Item = f64>) -> Kinds {
 }
 
 impl Particles {
-    /// On all ranks together.
+    /// Returns the number of particles on all ranks together.
     #[track_caller]
     pub fn total(&self) -> usize {
         self.world.total(self.len)
     }
 
-    /// The largest of a value of each row, and at least 0.
+    /// Returns the maximum of `value` over the rows of all ranks, or 0 if that is larger.
     #[track_caller]
     pub fn most(&self, value: impl Fn(usize) -> f64) -> f64 {
         self.world.greatest((0..self.len).map(value).fold(0.0, f64::max))
@@ -37,43 +37,44 @@ impl Particles {
         self.most(|row| self.speed(row))
     }
 
-    /// The lowest id among the rows that the ranks have picked.
+    /// Returns the lowest id among the rows that the ranks pass, or `None` if no rank passes a row.
     #[track_caller]
     pub fn first_id(&self, row: Option<usize>) -> Option<usize> {
         let id = self.world.lowest(row.map_or(u64::MAX, |row| self.id(row) as u64));
         (id < u64::MAX).then_some(id as usize)
     }
 
-    /// About so many, evenly spaced among all, for every rank.
+    /// Returns an evenly spaced sample of up to `most` of all the particles. Every rank gets the same sample.
     pub fn sample(&self, most: usize) -> Self {
         let stride = self.total().div_ceil(most).max(1);
         if self.world.is_alone() {
             return self.select(&(0..self.len).step_by(stride).collect::<Vec<_>>());
         }
-        // Ranks sample only at the start, when each id is its place among all.
+        // Ranks take samples only at the start of a run, when the ids have no gaps.
         let rows: Vec<usize> = (0..self.len)
             .filter(|&row| self.id(row).is_multiple_of(stride))
             .collect();
-        self.carried(&Quantity::READ, |value| {
+        self.transferred(&Quantity::READ, |value| {
             self.world
                 .all_gather(&rows.iter().map(|&row| value(row)).collect::<Vec<_>>())
         })
     }
 
-    /// A copy of some rows, which belongs to this rank alone.
+    /// Returns a copy of some rows, as a table that is local to this rank.
     pub fn select(&self, rows: &[usize]) -> Self {
-        self.carried(&Quantity::ALL, |value| rows.iter().map(|&row| value(row)).collect())
+        self.transferred(&Quantity::ALL, |value| rows.iter().map(|&row| value(row)).collect())
     }
 
-    /// Sends each rank these fields of its list of rows. What arrives belongs to this rank alone.
+    /// Sends these quantities of the rows `rows_for[rank]` to each rank. Returns the received particles, as a table
+    /// that is local to this rank.
     pub fn dealt(&self, quantities: &[Quantity], rows_for: &[Vec<u32>]) -> Self {
-        self.carried(quantities, |value| {
+        self.transferred(quantities, |value| {
             let values_of = |rows: &Vec<u32>| rows.iter().map(|&row| value(row as usize)).collect();
             self.world.all_to_all(rows_for.iter().map(values_of).collect()).concat()
         })
     }
 
-    /// Takes each of the rows that `keeps` accepts to its home.
+    /// Sends each row that `keeps` accepts to its home rank, and returns the particles that are at home on this rank.
     pub fn sent_home(&self, keeps: impl Fn(usize) -> bool) -> Self {
         let mut rows_for = vec![Vec::new(); self.world.size()];
         for row in (0..self.len).filter(|&row| keeps(row)) {
@@ -84,10 +85,10 @@ impl Particles {
         arrived
     }
 
-    /// `carry` is given each column in turn, as the value of a row, and returns the new rows' values. Those are then put
-    /// in the order of their ids.
-    fn carried(&self, quantities: &[Quantity], carry: impl Fn(&dyn Fn(usize) -> f64) -> Vec<f64>) -> Self {
-        let ids = carry(&|row| self.id(row) as f64);
+    /// Builds a new table column by column, and sorts it by id. `transfer` is called for each column with a function
+    /// from a row to its value, and returns the values of the new rows.
+    fn transferred(&self, quantities: &[Quantity], transfer: impl Fn(&dyn Fn(usize) -> f64) -> Vec<f64>) -> Self {
+        let ids = transfer(&|row| self.id(row) as f64);
         let mut order: Vec<u32> = (0..ids.len() as u32).collect();
         order.sort_by_key(|&place| ids[place as usize] as u64);
         let in_order = |values: Vec<f64>| order.iter().map(move |&place| values[place as usize]);
@@ -95,12 +96,12 @@ impl Particles {
         let mut moved = Self::new(0..ids.len());
         moved.ids = Some(in_order(ids).map(|id| id as u32).collect());
         if self.world.any(self.kinds.len() + self.groups.len() > 0) {
-            moved.kinds = kinds_of(in_order(carry(&|row| self.kinds.of(row).into())));
-            moved.groups = kinds_of(in_order(carry(&|row| self.groups.of(row).into())));
+            moved.kinds = kinds_of(in_order(transfer(&|row| self.kinds.of(row).into())));
+            moved.groups = kinds_of(in_order(transfer(&|row| self.groups.of(row).into())));
         }
         for &quantity in quantities {
             if let Some(column) = self.column(quantity) {
-                let values = in_order(carry(&|row| column.get(row)));
+                let values = in_order(transfer(&|row| column.get(row)));
                 let column: Column = by_precision!(column.precision(), T => T::column(values.map(T::of).collect()));
                 moved.set(quantity, column);
             }
