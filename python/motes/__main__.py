@@ -1,4 +1,4 @@
-"""The `motes` command."""
+"""The entry point of the `motes` command and of `python -m motes`."""
 
 import sys
 

@@ -1,6 +1,7 @@
-"""Checks what a call was given, and puts it into the form that the native module takes.
+"""Checks the arguments of the public functions, and converts them to the types that the native module takes.
 
-NumPy is imported only when an array comes, so that the `motes` command starts without it.
+A `name` parameter is the argument's name, for error messages.
+NumPy is imported only when an array is passed, so that the `motes` command starts without it.
 """
 
 from __future__ import annotations
@@ -18,12 +19,13 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import ArrayLike, NDArray
 
-# Above this, a float no longer counts in ones.
+# A float64 holds every integer up to 2**53 exactly.
 MOST_STEPS = 2**53
 MOST_THREADS = 1024
 
 
 def refuse_unknown(unknown: Mapping[str, object], function: Callable[..., object]) -> None:
+    """Raises `InputError` if `function` was given unknown keywords, and suggests the nearest known one."""
     for name in unknown:
         parameters = inspect.signature(function).parameters.values()
         known = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
@@ -32,8 +34,8 @@ def refuse_unknown(unknown: Mapping[str, object], function: Callable[..., object
         raise InputError(f"unknown keyword `{name}`; {guess}Known here: {', '.join(known)}")
 
 
-def whole_number(name: str, value: object, least: int, most: int = MOST_STEPS) -> int:
-    """It may be a float with no fraction, such as 1e6."""
+def integer(name: str, value: object, least: int, most: int = MOST_STEPS) -> int:
+    """Returns `value` as an int from `least` to `most`. A float with no fraction, such as 1e6, is accepted."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         if not value < least and value <= most and float(value).is_integer():
             return int(float(value))
@@ -56,20 +58,22 @@ def path(name: str, value: object) -> str:
 
 
 def names(value: str | Sequence[str] | None) -> Sequence[str] | None:
-    """A list, or one string with commas as on the command line."""
+    """Splits a comma-separated string into names, as the command line does. Other values pass through."""
     return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
 
 
 def picture_size(size: Any) -> tuple[int, int]:
+    """Returns the width and height in pixels, from a pair or from a string such as "1280x720"."""
     try:
         width, height = map(int, size.lower().split("x")) if isinstance(size, str) else size
     except (TypeError, ValueError):
         raise InputError(f"`size` is {size!r}; give a width and a height, such as (1280, 720)") from None
-    return whole_number("size", width, 1, 2**20), whole_number("size", height, 1, 2**20)
+    return integer("size", width, 1, 2**20), integer("size", height, 1, 2**20)
 
 
 def thread_count(threads: int | None) -> int:
-    return 0 if threads is None else whole_number("threads", threads, 1, MOST_THREADS)
+    """Returns the number of threads, or 0 to ask the native module for its default."""
+    return 0 if threads is None else integer("threads", threads, 1, MOST_THREADS)
 
 
 def device(backend: str | None, adapter: int | str | None, precision: str | None) -> dict[str, object]:
@@ -91,6 +95,7 @@ def _floats(name: str, values: ArrayLike) -> NDArray[np.float64]:
 
 
 def vectors(name: str, values: ArrayLike) -> NDArray[np.float64]:
+    """Returns `values` as a contiguous array of the shape (N, 3)."""
     array = _floats(name, values)
     if array.ndim != 2 or array.shape[1] != 3:
         advice = ", such as its transpose" if array.ndim == 2 and array.shape[0] == 3 else ""
@@ -99,7 +104,7 @@ def vectors(name: str, values: ArrayLike) -> NDArray[np.float64]:
 
 
 def scalars(name: str, values: ArrayLike, count: int) -> NDArray[np.float64]:
-    """One number serves for all."""
+    """Returns `values` as a one-dimensional array. A single number is repeated `count` times."""
     array = _floats(name, values)
     if array.ndim > 1:
         raise InputError(f"`{name}` has the shape {array.shape}; give an array of the shape ({count},), or one number")
@@ -116,7 +121,7 @@ def type_numbers(values: ArrayLike, count: int) -> NDArray[np.float64]:
 
 
 def particles(given: Mapping[str, ArrayLike | None]) -> dict[str, NDArray[np.float64] | None] | None:
-    """The arrays to start from, or None if the scene's own particles are to be made."""
+    """Returns the checked starting arrays, or None if none were given and the scene places the particles."""
     if given["positions"] is None:
         for name, values in given.items():
             if values is not None:

@@ -1,4 +1,4 @@
-"""What `Simulation.frames` yields."""
+"""The snapshot of a simulation that `Simulation.frames` yields."""
 
 from __future__ import annotations
 
@@ -12,7 +12,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """A simulation as it was at one step. Its attributes are those of `Simulation`, and stay as they are."""
+    """A snapshot of a simulation at one step.
+
+    Each attribute means the same as the attribute of `Simulation` with that name. A frame does not change when the
+    simulation advances, so frames can be kept in a list.
+    """
 
     step: int
     time: float
@@ -25,7 +29,7 @@ class Frame:
     _stats: dict[str, float] = field(repr=False)
 
     def stats(self) -> dict[str, float]:
-        """The totals at this step, as `Simulation.stats` gave them."""
+        """Returns the energies and other totals that `Simulation.stats` returned at this step."""
         return dict(self._stats)
 
     def __len__(self) -> int:

@@ -1,4 +1,4 @@
-"""Errors, warnings, notes and progress."""
+"""The exceptions, warnings, log messages and progress bar through which a simulation reports to its user."""
 
 import logging
 import sys
@@ -8,19 +8,19 @@ from types import FrameType
 
 
 class InputError(ValueError):
-    """A scene, an array, a file or a keyword was refused. The simulation is as it was."""
+    """A scene, an array, a file or a keyword argument is invalid. The simulation is unchanged."""
 
 
 class RunError(RuntimeError):
-    """The run failed, as by a blow-up, a full disk or a lost GPU."""
+    """The run failed, for example because it became unstable, the disk filled up or the GPU was lost."""
 
 
 class SimulationWarning(UserWarning):
-    """A reason to doubt the results, such as a time step that is too long."""
+    """The results may be inaccurate, for example because the time step is too long."""
 
 
 def warn(text: str) -> None:
-    """Warns at the user's own line."""
+    """Issues a `SimulationWarning` that points at the first caller outside this package. Called from Rust."""
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_globals.get("__package__") == __package__:
@@ -30,11 +30,12 @@ def warn(text: str) -> None:
 
 
 def note(text: str) -> None:
+    """Logs a message to the `motes` logger at the level INFO. Called from Rust."""
     logging.getLogger("motes").info("%s", text)
 
 
 class ProgressBar:
-    """One line on stderr, which terminals and notebooks both redraw."""
+    """A progress bar that redraws one line of stderr, which works in both terminals and notebooks."""
 
     WIDTH = 30
     SECONDS_BETWEEN_DRAWINGS = 0.1

@@ -1,4 +1,4 @@
-"""The simulation as Python sees it."""
+"""The `Simulation` class and the `scene` function, which check their arguments and call the native module."""
 
 from __future__ import annotations
 
@@ -18,27 +18,35 @@ Backend = Literal["auto", "cpu", "gpu"]
 Precision = Literal["f32", "f64"]
 Progress = bool | Callable[[int, int], object]
 
+# The width and height, in pixels, of the picture that Jupyter shows.
 NOTEBOOK_SIZE = (800, 450)
 
 
 def scene(name: str | PathLike[str]) -> dict[str, Any]:
-    """The keys of a built-in scene or of a scene file, as a dict to change and give to `Simulation`."""
+    """Returns a built-in scene or a scene file as a dict, which you can edit and pass to `Simulation`."""
     return _native.scene_keys(_arguments.path("name", name))
 
 
 class Simulation:
-    """A scene's particles, on the CPU or a GPU, at some step.
+    """A particle simulation that runs on the CPU or on a GPU.
 
-    `scene` is the name of a built-in scene, the path of a scene file, or a dict with a scene's keys. `positions`, of
-    the shape (N, 3), takes the place of the scene's particles, with `velocities`, `spins`, `radii` and `masses`; what
-    is left out comes from the scene. `types`, from 1, chooses each particle's group, as the types of an input file do.
-    The other keywords are the flags of `motes run`, and override the scene.
+    `scene` is the name of a built-in scene, the path of a scene file, or a dict with the keys of a scene file.
 
-    The arrays that it gives are read-only copies in the run's precision, with a row for each particle in the order of
-    `ids`. To change the particles, assign a whole array to `positions`, `velocities` or `spins`.
+    To start from your own particles instead of the scene's, pass `positions`, an array of the shape (N, 3). You may add
+    `velocities` and `spins`, of the same shape, and `radii` and `masses`, each of the shape (N,) or a single number.
+    The scene supplies any that you leave out. `types` assigns each particle to one of the scene's groups, which are
+    numbered from 1, as the `type` column of an input file does.
+
+    Every other keyword means the same as the flag of `motes run` with that name, and overrides the scene.
+
+    The array attributes, such as `positions`, are read-only copies in the precision of the run. They have one row for
+    each particle, in the order of `ids`. To change the particles, assign a whole array to `positions`, `velocities` or
+    `spins`.
+
+    Invalid arguments raise `InputError`, and a run that fails raises `RunError`.
     """
 
-    # So that a misspelt assignment is an error.
+    # With slots, assigning to a misspelt attribute raises an error.
     __slots__ = ("__weakref__", "_arrays", "_native")
 
     def __init__(
@@ -109,7 +117,8 @@ class Simulation:
 
     def _begin(self, native: _native.Native) -> None:
         self._native = native
-        # Each with the count of changes at which it was read, so that `sim.positions[i]` in a loop copies only once.
+        # A cache of the arrays that have been read, so that `sim.positions[i]` in a loop copies the positions once.
+        # Each array is stored with the value of `Native.changes` at which it was read.
         self._arrays: dict[str, tuple[int, NDArray[Any]]] = {}
 
     @classmethod
@@ -123,7 +132,10 @@ class Simulation:
         precision: Precision | None = None,
         **unknown: NoReturn,
     ) -> Simulation:
-        """Goes on from a checkpoint of `save` or of the command line, by default on the back end that it was on."""
+        """Returns a simulation that continues from a checkpoint, written by `save` or by `motes run --checkpoint`.
+
+        By default it runs on the back end that wrote the checkpoint.
+        """
         _arguments.refuse_unknown(unknown, cls.resume)
         device = _arguments.device(backend, adapter, precision)
         native = _native.Native.resume(_arguments.path("path", path), device, _arguments.thread_count(threads))
@@ -135,18 +147,21 @@ class Simulation:
         if steps is not None and duration is not None:
             raise InputError("`steps` and `duration` say the same thing; keep one")
         if steps is not None:
-            return _arguments.whole_number("steps", steps, 0)
+            return _arguments.integer("steps", steps, 0)
         if duration is not None:
             return self._native.steps_in("duration", _arguments.number("duration", duration))
         return max(0, self._native.last_step() - self.step)
 
     def advance(self, steps: int | None = None, *, duration: float | None = None, progress: Progress = False) -> None:
-        """Takes `steps` steps, or those nearest to `duration`, or with neither the rest of the scene's.
+        """Advances the simulation by `steps` steps, or by the number of steps nearest to the simulated time `duration`.
 
-        Other threads run meanwhile. After Ctrl-C the simulation is at some whole step, and can go on. `progress` is
-        True for a bar, or a function that is given the steps done and their total about ten times a second.
+        With neither argument, it runs to the scene's last step. Other Python threads can run during the call. Ctrl-C
+        stops the simulation between two steps, and you can advance it again afterwards.
+
+        `progress=True` shows a progress bar. `progress` may also be a function, which is called about ten times a
+        second with the number of steps done and the total.
         """
-        # The usual call comes first, since a step may take under a microsecond.
+        # The commonest call skips the slower checks below, since a step may take under a microsecond.
         if type(steps) is int and 0 <= steps < _arguments.MOST_STEPS and duration is None and progress is False:
             return self._native.advance(steps, None)
         total = self._steps(steps, duration)
@@ -167,35 +182,38 @@ class Simulation:
         interval: float | None = None,
         progress: Progress = False,
     ) -> Iterator[Frame]:
-        """Advances as `advance` does, and yields a `Frame` now, then `every` steps or `interval` apart, and at the end.
+        """Advances the simulation as `advance` does, and yields snapshots of it along the way.
 
-        The simulation is at each frame's step while the loop's body runs, which may change it.
+        It yields a `Frame` at the current step, at regular intervals after that, and at the last step. Give the
+        interval in steps with `every`, or in simulated time with `interval`. The default is every step.
+
+        While the body of your loop runs, the simulation waits at the frame's step, and you may change it.
         """
         if every is not None and interval is not None:
             raise InputError("`every` and `interval` say the same thing; keep one")
         if interval is not None:
             every = self._native.steps_in("interval", _arguments.number("interval", interval))
-        apart = 1 if every is None else _arguments.whole_number("every" if interval is None else "interval", every, 1)
-        return self._frames(self._steps(steps, duration), apart, progress)
+        stride = 1 if every is None else _arguments.integer("every" if interval is None else "interval", every, 1)
+        return self._frames(self._steps(steps, duration), stride, progress)
 
-    def _frames(self, total: int, apart: int, progress: Progress) -> Iterator[Frame]:
+    def _frames(self, total: int, stride: int, progress: Progress) -> Iterator[Frame]:
         bar = ProgressBar()
         report = progress if callable(progress) else bar
         done = 0
 
-        def report_of_all(taken: int, _: int) -> object:
+        def report_overall(taken: int, _: int) -> object:
             return report(done + taken, total)
 
         try:
             yield self._frame()
-            for done in range(0, total, apart):
-                self._native.advance(min(apart, total - done), report_of_all if progress else None)
+            for done in range(0, total, stride):
+                self._native.advance(min(stride, total - done), report_overall if progress else None)
                 yield self._frame()
         finally:
             bar.close()
 
     def _frame(self) -> Frame:
-        # The totals come first, since they bring the velocities and the positions with them.
+        # Computing the statistics also fetches the positions and velocities, so it comes first to save a second fetch.
         stats = self.stats()
         return Frame(
             self.step, self.time, self.ids, self.positions, self.velocities, self.spins, self.radii, self.masses, stats
@@ -213,26 +231,26 @@ class Simulation:
 
     @property
     def dt(self) -> float:
-        """The length of a step, as given or as derived from the forces."""
+        """The time step. Unless you or the scene gave one, it is derived from the forces."""
         return self._native.dt()
 
     @property
     def device(self) -> str:
-        """The kind and the name of what it runs on."""
+        """The kind and name of the processor or GPU that runs the simulation."""
         return self._native.device()
 
     def __len__(self) -> int:
         return self._native.count()
 
     def __bool__(self) -> bool:
-        # One that waits for its feed is still a simulation.
+        # Python would otherwise use `__len__`, and a simulation whose feed has not yet added particles would be false.
         return True
 
     def _read(self, name: str) -> NDArray[Any]:
         changes = self._native.changes()
         kept = self._arrays.pop(name, None)
         if kept is None or kept[0] != changes:
-            # The old one goes first, so that its memory can serve again.
+            # Free the stale array before reading the new one, so that its memory can be reused.
             del kept
             kept = (changes, self._native.read(name))
         self._arrays[name] = kept
@@ -240,12 +258,15 @@ class Simulation:
 
     @property
     def ids(self) -> NDArray[np.int64]:
-        """Each particle's id, in rising order. A particle keeps it for life."""
+        """The particles' ids in ascending order, of the shape (N,). A particle's id never changes."""
         return self._read("ids")
 
     @property
     def positions(self) -> NDArray[np.floating[Any]]:
-        """The centres, of the shape (N, 3). Setting them keeps the friction of the contacts that last."""
+        """The particles' centres, of the shape (N, 3).
+
+        When you assign new positions, pairs that stay in contact keep their contact history, and so their friction.
+        """
         return self._read("positions")
 
     @positions.setter
@@ -254,7 +275,10 @@ class Simulation:
 
     @property
     def velocities(self) -> NDArray[np.floating[Any]]:
-        """Of the shape (N, 3). Setting them keeps the friction history, and leaves fixed particles at rest."""
+        """The particles' velocities, of the shape (N, 3).
+
+        When you assign new velocities, the contact history is kept and fixed particles stay at rest.
+        """
         return self._read("velocities")
 
     @velocities.setter
@@ -263,7 +287,7 @@ class Simulation:
 
     @property
     def spins(self) -> NDArray[np.floating[Any]]:
-        """The angular velocities, of the shape (N, 3). Those of spheres in contact can be set."""
+        """The particles' angular velocities, of the shape (N, 3). They can be assigned if the scene has contacts."""
         return self._read("spins")
 
     @spins.setter
@@ -272,20 +296,23 @@ class Simulation:
 
     @property
     def radii(self) -> NDArray[np.floating[Any]]:
-        """Of the shape (N,), and 0 for points."""
+        """The particles' radii, of the shape (N,). A point particle has a radius of 0."""
         return self._read("radii")
 
     @property
     def masses(self) -> NDArray[np.floating[Any]]:
-        """Of the shape (N,). They are float64 also where float32 cannot hold them."""
+        """The particles' masses, of the shape (N,). A float32 run gives float64 if float32 cannot hold them."""
         return self._read("masses")
 
     def stats(self) -> dict[str, float]:
-        """The energies and the other totals at this step, by the names of the columns of `--stats`."""
+        """Returns the energies and other totals at this step. The keys are the column names of `motes run --stats`."""
         return {name: int(value) if is_count else value for name, value, is_count in self._native.stats()}
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Saves the exact state as a checkpoint. It replaces an earlier checkpoint, and no other file."""
+        """Saves the exact state to a checkpoint file, from which `Simulation.resume` can continue.
+
+        An earlier checkpoint at `path` is replaced, but any other kind of file is never overwritten.
+        """
         self._native.save(_arguments.path("path", path))
 
     def write(
@@ -298,7 +325,11 @@ class Simulation:
         overwrite: bool = False,
         **unknown: NoReturn,
     ) -> None:
-        """Writes this step as one frame, by default in the format that the name ends in."""
+        """Writes the particles at this step to a file.
+
+        By default the file's extension chooses the format. `format`, `columns` and `decimals` mean the same as the
+        flags of `motes run`. An existing file is replaced only if `overwrite` is true.
+        """
         _arguments.refuse_unknown(unknown, self.write)
         shape = {"format": format, "columns": _arguments.names(columns), "decimals": decimals}
         self._native.write(_arguments.path("path", path), shape, bool(overwrite))
@@ -317,7 +348,11 @@ class Simulation:
         overwrite: bool = False,
         **unknown: NoReturn,
     ) -> None:
-        """Draws this step into a PNG file. That needs a GPU adapter, though a software one will do."""
+        """Draws the particles at this step, and saves the picture as a PNG file.
+
+        The keywords mean the same as the flags of `motes render`. Drawing needs a GPU adapter, which may be a software
+        one.
+        """
         _arguments.refuse_unknown(unknown, self.render)
         file = _arguments.path("path", path)
         view = {"color": color, "azimuth": azimuth, "elevation": elevation, "zoom": zoom, "point_size": point_size}
@@ -325,7 +360,7 @@ class Simulation:
         self._native.write_picture(file, png, bool(overwrite))
 
     def _repr_png_(self) -> bytes | None:
-        """What Jupyter shows. Where nothing can be drawn, it shows the text."""
+        """Returns the picture that Jupyter shows, or None if drawing fails, in which case Jupyter shows the `repr`."""
         try:
             return self._native.picture({}, NOTEBOOK_SIZE, True)
         except (InputError, RunError):
