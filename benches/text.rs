@@ -45,14 +45,14 @@ fn parse_all(mut text: &[u8], parse: impl Fn(&[u8]) -> Option<(f32, usize)>) {
 fn main() {
     let mut random = random::Random::new(0);
     let values: Vec<f32> = (0..1 << 20).map(|_| 100.0 * random.uniform() as f32).collect();
-    let mut spell = || {
-        let mut spelled = digits::Spelled::default();
+    let mut format_batch = || {
+        let mut formatted = digits::FormattedBatch::default();
         let mut out = [0; digits::WIDEST];
         for batch in values.chunks(digits::BATCH) {
-            spelled.spell(batch, None);
+            formatted.format_batch(batch, None);
             for (row, &value) in batch.iter().enumerate() {
                 black_box(
-                    spelled
+                    formatted
                         .write(row, &mut out)
                         .unwrap_or_else(|| digits::any_number(&mut out, value, None)),
                 );
@@ -65,7 +65,7 @@ fn main() {
             black_box(digits::word(black_box(&mut out), zmij::Buffer::new().format(value)));
         }
     };
-    compare("digits.rs beside zmij", &mut spell, &mut spell_with_zmij);
+    compare("digits.rs beside zmij", &mut format_batch, &mut spell_with_zmij);
 
     let text: String = values.iter().map(|value| format!("{value},")).collect();
     compare(

@@ -17,7 +17,7 @@ fn load_law() {
 // Adds the contact in one slot of the sphere's list, and updates its history unless `tallies` is set. Sides of the box
 // and spheres take the same code path, so that a warp with both does not diverge.
 fn interact(slot: u32, entry: u32, tallies: bool) {
-    let partner = entry & ~STRETCHED;
+    let partner = entry & ~HAS_HISTORY;
     let is_wall = partner >= FIRST_SIDE;
     let index = select(partner, 0u, is_wall);
     let other = neighbour(index);
@@ -27,8 +27,8 @@ fn interact(slot: u32, entry: u32, tallies: bool) {
     let distance = length(other.separation);
     let overlap = select(both - distance, dot(select(me.low_depths, me.high_depths, high), across), is_wall);
     let touches = overlap > 0.0;
-    if touches != (entry >= STRETCHED) && !tallies {
-        lists[entry_at(slot)] = entry ^ STRETCHED;
+    if touches != (entry >= HAS_HISTORY) && !tallies {
+        lists[entry_at(slot)] = entry ^ HAS_HISTORY;
     }
     if !touches {
         return;
@@ -52,15 +52,15 @@ fn interact(slot: u32, entry: u32, tallies: bool) {
     touch.rim_spin = me.spin * arms.x + spin.xyz * arms.y;
     touch.relative_spin = me.spin - spin.xyz;
     touch.elapsed = elapsed;
-    touch.slid = select(vec3(0.0), load_spring(spring_at(slot, 0u)), entry >= STRETCHED);
+    touch.slid = select(vec3(0.0), load_displacement(displacement_at(slot, 0u)), entry >= HAS_HISTORY);
     if SPRINGS > 1u {
-        touch.rolled = select(vec3(0.0), load_spring(spring_at(slot, 1u)), entry >= STRETCHED);
+        touch.rolled = select(vec3(0.0), load_displacement(displacement_at(slot, 1u)), entry >= HAS_HISTORY);
     }
     let response = respond(pair, touch);
     if !tallies {
-        store_spring(spring_at(slot, 0u), response.slid);
+        store_displacement(displacement_at(slot, 0u), response.slid);
         if SPRINGS > 1u {
-            store_spring(spring_at(slot, 1u), response.rolled);
+            store_displacement(displacement_at(slot, 1u), response.rolled);
         }
     }
     // A large sphere does not list its small neighbours, so they apply the reaction and tally the whole contact.

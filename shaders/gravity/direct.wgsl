@@ -76,7 +76,7 @@ fn run_job(thread: u32, lane: u32, observes: bool) {
 
 // Sums the accelerations.
 @compute @workgroup_size(WORKGROUP)
-fn pull(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+fn sum_forces(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     run_job(thread_in_batch(id), lane, false);
 }
 

@@ -17,7 +17,7 @@
 // The entries of `sizes`. They size the tree's build, its stages with one workgroup, the force kernel, and `finish`.
 const BUILD = 0u;
 const BUILD_ONE = 1u;
-const PULL = 2u;
+const SUM_FORCES = 2u;
 const FINISH = 3u;
 
 struct Model {
@@ -67,7 +67,7 @@ struct Control {
     // The lowest row at which a field was not finite, encoded as `lost_row` is.
     row_with_faulty_field: atomic<u32>,
     // 1 while the jobs of an evaluation are summing forces.
-    pulling: u32,
+    summing: u32,
     // 1 once the sums are complete, until `close` has run.
     finishing: u32,
     batch: u32,
@@ -128,17 +128,17 @@ fn close() {
 // Starts an evaluation, unless one is under way, the goal is reached, or there was a fault.
 @compute @workgroup_size(1)
 fn begin() {
-    let begins = control.pulling + control.finishing == 0u && control.done != goal.evaluations && atomicLoad(&control.lost_row) + control.killed == 0u;
-    control.pulling |= u32(begins);
+    let begins = control.summing + control.finishing == 0u && control.done != goal.evaluations && atomicLoad(&control.lost_row) + control.killed == 0u;
+    control.summing |= u32(begins);
     sizes[BUILD] = size(model.particle_grid, begins);
     sizes[BUILD_ONE] = size(vec2(1u), begins);
-    sizes[PULL] = size(model.batch_grid, control.pulling != 0u);
+    sizes[SUM_FORCES] = size(model.batch_grid, control.summing != 0u);
 }
 
 // Moves on to the next part or the next batch, and enables `finish` after the last batch.
 @compute @workgroup_size(1)
 fn next_job() {
-    if control.pulling == 0u {
+    if control.summing == 0u {
         return;
     }
     control.killed |= u32(atomicExchange(&control.workgroups_done, 0u) != model.batch_grid.x * model.batch_grid.y);
@@ -150,9 +150,9 @@ fn next_job() {
     }
     if first_of_batch() >= model.end_target {
         control.batch = 0u;
-        control.pulling = 0u;
+        control.summing = 0u;
         control.finishing = 1u;
-        sizes[PULL] = vec4(0u);
+        sizes[SUM_FORCES] = vec4(0u);
         sizes[FINISH] = size(model.particle_grid, true);
     }
 }

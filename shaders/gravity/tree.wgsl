@@ -2,7 +2,7 @@
 // without a stack. The CPU uses a fast multipole method instead, in `cpu/gravity/tree_walk.rs`.
 //
 // `gpu/gravity/kernels.rs` builds the tree by dispatching the entry points from `count_exponents` to `shorten`, in the
-// order of this file. No workgroup depends on what another writes in the same dispatch. The host defines `SHARE` (the
+// order of this file. No workgroup depends on what another writes in the same dispatch. The host defines `PARTICLES_PER_WALK` (the
 // particles that share a walk), and SORT_LEVELS and SUMMARY_LEVELS (the levels that one pass covers).
 
 #import gravity/solver
@@ -337,12 +337,12 @@ fn bounds_of(first: u32, end: u32) -> Bounds {
     return bounds;
 }
 
-// Returns the particle just after the longest jump among the `SHARE` particles from `first` on. The walk puts a box on
+// Returns the particle just after the longest jump among the `PARTICLES_PER_WALK` particles from `first` on. The walk puts a box on
 // each side of that jump, since one box across a jump in the Morton order could cover most of the tree.
 fn after_longest_jump(first: u32) -> u32 {
     var after = first + 1u;
     var longest = 0.0;
-    for (var index = first + 1u; index < first + SHARE; index++) {
+    for (var index = first + 1u; index < first + PARTICLES_PER_WALK; index++) {
         let jump = distance(position_at(index), position_at(index - 1u));
         after = select(after, index, jump > longest);
         longest = max(longest, jump);
@@ -356,7 +356,7 @@ fn square_to(bounds: Bounds, place: vec3<f32>) -> f32 {
     return dot(gap, gap);
 }
 
-// Walks up to PART nodes for this invocation's targets. `SHARE` consecutive particles follow the same walk, and open
+// Walks up to PART nodes for this invocation's targets. `PARTICLES_PER_WALK` consecutive particles follow the same walk, and open
 // every node that any of them may need opened. If they span several invocations, those read the same nodes together.
 fn walk(thread: u32, lane: u32, observes: bool) {
     if lane == 0u {
@@ -369,10 +369,10 @@ fn walk(thread: u32, lane: u32, observes: bool) {
     for (var i = 0u; i < TARGETS; i++) {
         targets[i] = position_at(first + i);
     }
-    let first_sharing = first / SHARE * SHARE;
+    let first_sharing = first / PARTICLES_PER_WALK * PARTICLES_PER_WALK;
     let cut = after_longest_jump(first_sharing);
     let before_cut = bounds_of(first_sharing, cut);
-    let after_cut = bounds_of(cut, first_sharing + SHARE);
+    let after_cut = bounds_of(cut, first_sharing + PARTICLES_PER_WALK);
     softening_squared = model.softening_squared;
     var at = select(0u, cursors[thread], control.part > 0u);
     for (var visits = 0u; visits < PART && at != END; visits++) {
@@ -390,7 +390,7 @@ fn walk(thread: u32, lane: u32, observes: bool) {
 
 // Sums the accelerations.
 @compute @workgroup_size(WORKGROUP)
-fn pull(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+fn sum_forces(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     walk(thread_in_batch(id), lane, false);
 }
 

@@ -86,9 +86,9 @@ fn save_histories(@builtin(global_invocation_id) id: vec3<u32>) {
     sorting[range + 1u] = at + needed;
     for (var slot = 0u; slot < listed && at + needed <= model.history_buffer_capacity; slot++) {
         let entry = lists[entry_at(slot)];
-        for (var spring = 0u; spring < SPRINGS && entry >= STRETCHED; spring++) {
-            let displacement = load_spring(spring_at(slot, spring));
-            history_buffer[at] = vec4(bitcast<vec3<u32>>(displacement), partner_of(entry - STRETCHED, half));
+        for (var spring = 0u; spring < SPRINGS && entry >= HAS_HISTORY; spring++) {
+            let displacement = load_displacement(displacement_at(slot, spring));
+            history_buffer[at] = vec4(bitcast<vec3<u32>>(displacement), partner_of(entry - HAS_HISTORY, half));
             at++;
             needed--;
         }
@@ -290,10 +290,10 @@ fn restore_history() {
     for (var at = sorting[range]; at < end; at += max(SPRINGS, 1u)) {
         let partner = history_buffer[at].w;
         var slot = 0u;
-        for (; slot < found && partner_of(lists[entry_at(slot)] & ~STRETCHED, sorted_half) != partner; slot++) {}
+        for (; slot < found && partner_of(lists[entry_at(slot)] & ~HAS_HISTORY, sorted_half) != partner; slot++) {}
         for (var spring = 0u; spring < SPRINGS && slot < found; spring++) {
-            store_spring(spring_at(slot, spring), bitcast<vec3<f32>>(history_buffer[at + spring].xyz));
-            lists[entry_at(slot)] |= STRETCHED;
+            store_displacement(displacement_at(slot, spring), bitcast<vec3<f32>>(history_buffer[at + spring].xyz));
+            lists[entry_at(slot)] |= HAS_HISTORY;
         }
     }
 }

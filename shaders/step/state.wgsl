@@ -13,7 +13,7 @@ const MOST_SLICES = 64u;
 const MOST_LEVELS = 20u;
 
 // The bit of a list entry that is set if the entry has contact history.
-const STRETCHED = 0x80000000u;
+const HAS_HISTORY = 0x80000000u;
 // List entries from this value upwards name sides of the box.
 const FIRST_SIDE = 0x7ffffff8u;
 
@@ -237,13 +237,13 @@ fn wall_link_at(order_side: u32, step: u32, index: u32) -> u32 {
 var<private> own: u32;
 // The length of a row of `lists`: the slice's particle count, rounded up to whole workgroups.
 var<private> row_length: u32;
-var<private> first_spring_row: u32;
+var<private> first_history_row: u32;
 
 // Sets the three variables above. Returns false for the spare invocations of the last workgroups.
 fn take_particle(id: vec3<u32>) -> bool {
     own = id.y * slice.grid_width * WORKGROUP + id.x;
     row_length = (slice.count + WORKGROUP - 1u) / WORKGROUP * WORKGROUP;
-    first_spring_row = slice.width + 1u;
+    first_history_row = slice.width + 1u;
     return own < slice.count;
 }
 
@@ -255,19 +255,19 @@ fn entry_at(slot: u32) -> u32 {
 // Returns the index in `lists` of the word that names the particle which this workgroup stages at `place`. The word at
 // place MOST_STAGED holds the number of staged particles.
 fn directory_at(place: u32) -> u32 {
-    return (first_spring_row + place / WORKGROUP) * row_length + own / WORKGROUP * WORKGROUP + place % WORKGROUP;
+    return (first_history_row + place / WORKGROUP) * row_length + own / WORKGROUP * WORKGROUP + place % WORKGROUP;
 }
 
 // Returns the index in `lists` of a slot's displacement vector. `spring` is 0 for tangential and 1 for rolling.
-fn spring_at(slot: u32, spring: u32) -> u32 {
-    return (first_spring_row + 3u * (slot * SPRINGS + spring)) * row_length + own;
+fn displacement_at(slot: u32, spring: u32) -> u32 {
+    return (first_history_row + 3u * (slot * SPRINGS + spring)) * row_length + own;
 }
 
-fn load_spring(at: u32) -> vec3<f32> {
+fn load_displacement(at: u32) -> vec3<f32> {
     return bitcast<vec3<f32>>(vec3(lists[at], lists[at + row_length], lists[at + 2u * row_length]));
 }
 
-fn store_spring(at: u32, displacement: vec3<f32>) {
+fn store_displacement(at: u32, displacement: vec3<f32>) {
     let bits = bitcast<vec3<u32>>(displacement);
     lists[at] = bits.x;
     lists[at + row_length] = bits.y;

@@ -70,7 +70,7 @@ impl Sweep<'_> {
                     let step = self.measure(&setup, report)?;
                     costs.push(Cost {
                         step,
-                        whole: begun.elapsed().as_secs_f64(),
+                        total: begun.elapsed().as_secs_f64(),
                     });
                 }
                 Err(error) => {

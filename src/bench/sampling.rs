@@ -63,7 +63,7 @@ pub fn take_steps(simulation: &mut Simulation, mode: Mode, steps: u64) -> Result
             Mode::Readback => {
                 for _ in 0..steps {
                     simulation.submit(1)?;
-                    simulation.map_pieces(&Quantity::POSITION, |chunk| drop(std::hint::black_box(chunk)), |()| {})?;
+                    simulation.map_chunks(&Quantity::POSITION, |chunk| drop(std::hint::black_box(chunk)), |()| {})?;
                 }
             }
         }

@@ -20,7 +20,7 @@ impl State {
         let mut positions = BTreeMap::new();
         // Sample by id, so that every device picks the same particles even if a sink has removed a few more on one.
         let stride = (simulation.scene().count_ever() as usize).div_ceil(200_000).min(1001) | 1;
-        simulation.each_piece(&Quantity::POSITION, |chunk| {
+        simulation.each_chunk(&Quantity::POSITION, |chunk| {
             positions.extend(
                 (0..chunk.len)
                     .filter(|&row| chunk.id(row) % stride == 0)

@@ -37,7 +37,7 @@ pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loa
         let numbers: Vec<usize> = (0..particles.len).map(material).collect();
         let mut is_used = vec![false; scene.materials.len() + 1];
         numbers.iter().for_each(|&number| is_used[number] = true);
-        let is_used = particles.world.any_of_each(is_used).into_iter().skip(1);
+        let is_used = particles.world.all_reduce_or(is_used).into_iter().skip(1);
         materials.extend(scene.material_names().into_iter().zip(is_used));
         particles.set(
             Quantity::Material,
@@ -59,7 +59,7 @@ pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loa
     particles.groups = Default::default();
     let total = particles.total();
     let ids: Vec<u64> = particles.ids.take().into_iter().flatten().map(u64::from).collect();
-    let share = RankRows::by_ids(std::mem::take(&mut particles.world), &ids, total);
+    let rank_rows = RankRows::by_ids(std::mem::take(&mut particles.world), &ids, total);
     particles.convert(options.storage);
     if let Some(quantity) = particles.first_beyond(options.storage) {
         refuse!(
@@ -88,7 +88,7 @@ pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loa
         Loaded {
             particles,
             container: scene.container.map(Ok),
-            share,
+            rank_rows,
             summary,
             warnings,
             types,

@@ -40,7 +40,7 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
     let system = scene.system();
     let progress: Progress = take_json(&mut sections, "progress")?;
     let mut particles = take_columns(&mut sections)?;
-    particles.world = scene.sharers();
+    particles.world = scene.distributing_ranks();
     if particles.total() != scene.count() && !scene.has_flow() {
         return Err(damaged("x"));
     }

@@ -122,7 +122,7 @@ impl Selection {
             return self.world = World::ALONE;
         };
         scene.world = self.world;
-        self.world = scene.sharers();
+        self.world = scene.distributing_ranks();
         let mut id_runs: Vec<[u32; 2]> = bytemuck::pod_collect_to_vec(&self.id_runs);
         // Version 1 has no ids.
         if id_runs.is_empty() {

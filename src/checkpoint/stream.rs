@@ -33,7 +33,8 @@ impl<'a> Stream<'a> {
         own_bytes: usize,
         mut bytes_of: impl FnMut(Range<usize>) -> Result<Vec<u8>>,
     ) -> Result<()> {
-        self.file.begin(name, kind, self.properties.world.total(own_bytes))?;
+        self.file
+            .begin(name, kind, self.properties.world.all_reduce_sum(own_bytes))?;
         self.catalogue.stream(
             |chunks| chunks.iter().map(|chunk| bytes_of(chunk.rows.clone())).collect(),
             |bytes| self.file.write(bytes),

@@ -7,7 +7,7 @@ use crate::formats::sections::{Sections, Writer, damaged};
 use crate::scene::Scene;
 
 pub fn write(file: &mut Writer, scene: &Scene) -> Result<()> {
-    if scene.tables_named() == 0 {
+    if scene.table_file_count() == 0 {
         return Ok(());
     }
     let sizes: Vec<u32> = scene.table_rows().map(|rows| rows.len() as u32).collect();
@@ -18,7 +18,7 @@ pub fn write(file: &mut Writer, scene: &Scene) -> Result<()> {
 /// Takes the tables from the checkpoint, and fits the scene's potentials without reading any other file.
 pub fn take(sections: &mut Sections, scene: &mut Scene) -> Result<()> {
     let mut tables: Vec<Vec<TableRow>> = Vec::new();
-    if scene.tables_named() > 0 {
+    if scene.table_file_count() > 0 {
         let sizes = sections.take_words::<1>("table_sizes")?;
         let mut rows = sections
             .take_floats::<3>("tables", sizes.iter().map(|&[size]| size as usize).sum())?
@@ -31,7 +31,7 @@ pub fn take(sections: &mut Sections, scene: &mut Scene) -> Result<()> {
             && rows.is_sorted_by(|a, b| a[0] < b[0])
             && rows.as_flattened().iter().all(|value| value.is_finite())
     };
-    if tables.len() != scene.tables_named() || !tables.iter().all(is_sound) {
+    if tables.len() != scene.table_file_count() || !tables.iter().all(is_sound) {
         return Err(damaged("tables"));
     }
     let mut tables = tables.into_iter();

@@ -41,7 +41,7 @@ pub fn upgrade(sections: &mut Sections, scene: &Scene, particles: &Particles) ->
     let origin = sections.take_floats::<3>("origin", 1)?[0];
     let [size] = sections.take_floats::<1>("size", 1)?[0];
     let mut numerics = Numerics::for_orbits(&system, law, particles, origin, size);
-    if scene.leaves_solver_open() {
+    if scene.has_auto_solver() {
         numerics.uses_tree = particles.len > LARGEST_DIRECT_SUM;
     }
     let offsets = sections.take("places").ok_or_else(|| damaged("places"))?;

@@ -10,8 +10,11 @@ use crate::scene::Scene;
 use crate::system::WallHistory;
 
 pub fn write_meshes(file: &mut Writer, scene: &Scene) -> Result<()> {
-    let sizes: Vec<u32> = scene.read_meshes().map(|mesh| mesh.primitives.len() as u32).collect();
-    let corners = scene.read_meshes().flat_map(Surface::triangles).flatten();
+    let sizes: Vec<u32> = scene
+        .meshes_from_files()
+        .map(|mesh| mesh.primitives.len() as u32)
+        .collect();
+    let corners = scene.meshes_from_files().flat_map(Surface::triangles).flatten();
     file.words("mesh_sizes", &sizes)?;
     file.floats("meshes", &corners.flat_map(DVec3::to_array).collect::<Vec<_>>())
 }

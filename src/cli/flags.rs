@@ -175,7 +175,7 @@ impl DeviceFlags {
         if self.backend == Some(Backend::Cpu) && self.adapter.is_some() {
             refuse!("--adapter picks a GPU, but --backend is cpu; drop one of them");
         }
-        scene.run.overrule(RunSettings {
+        scene.run.override_with(RunSettings {
             backend: self.backend,
             adapter: self.adapter.clone(),
             precision: self.precision,

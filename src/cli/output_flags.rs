@@ -63,7 +63,7 @@ impl OutputFlags {
     }
 
     pub fn apply(&self, scene: &mut Scene) -> Result<()> {
-        scene.run.overrule(RunSettings {
+        scene.run.override_with(RunSettings {
             every: self.every.map(Count),
             interval: self.interval,
             format: self.format,

@@ -40,7 +40,7 @@ pub struct PictureFlags {
 
 impl PictureFlags {
     pub fn apply(&self, scene: &mut Scene) -> Result<()> {
-        scene.view.overrule(ViewSettings {
+        scene.view.override_with(ViewSettings {
             color: self.color,
             azimuth: self.azimuth,
             elevation: self.elevation,

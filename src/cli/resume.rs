@@ -58,7 +58,7 @@ pub fn execute(args: Args, world: World) -> Result<()> {
     scene.set_length(args.steps, args.duration);
     args.output.apply(scene)?;
     let mut remarks = Vec::new();
-    scene.settle_times(&mut remarks)?;
+    scene.convert_times_to_steps(&mut remarks)?;
     args.console.remarks(&remarks);
     if let Some(duration) = args.duration.filter(|_| scene.steps() < step) {
         let time = crate::system::time_at(step, scene.dt());

@@ -23,9 +23,9 @@ pub struct TrafficSummary {
 impl TrafficSummary {
     /// Combines the counters of all ranks. This is a collective operation, so every rank must call it.
     pub fn of(own: Traffic, world: World) -> Self {
-        let most_for_each = |amount: u64, count: u64| world.greatest(amount as f64 / count.max(1) as f64);
+        let most_for_each = |amount: u64, count: u64| world.all_reduce_max_f64(amount as f64 / count.max(1) as f64);
         let over = |most: f64, mean: f64| if mean > 0.0 { most / mean } else { 1.0 };
-        let mean_seconds = world.sum([own.busy_seconds]) / world.size() as f64;
+        let mean_seconds = world.all_reduce_sum_f64([own.busy_seconds]) / world.size() as f64;
         Self {
             rebuilds: own.rebuilds,
             ghosts: most_for_each(own.ghosts, own.steps),
@@ -33,7 +33,7 @@ impl TrafficSummary {
             bytes_per_step: most_for_each(own.step_bytes, own.steps),
             bytes_per_rebuild: most_for_each(own.rebuild_bytes, own.rebuilds),
             particle_imbalance: over(own.most_owned, own.mean_owned),
-            time_imbalance: over(world.greatest(own.busy_seconds), mean_seconds),
+            time_imbalance: over(world.all_reduce_max_f64(own.busy_seconds), mean_seconds),
         }
     }
 

@@ -24,4 +24,4 @@ pub use neighbours::cluster_list::CLUSTER;
 pub use neighbours::point_order::PointOrder;
 pub use processor::{details, name};
 pub use region_query::{Hit, HostEngine, HostSubdomain};
-pub use start::{engine, part};
+pub use start::{engine, subdomain};

@@ -36,7 +36,7 @@ pub fn engine(start: Start, clock: Clock) -> Result<Box<dyn HostEngine>, Halt> {
 }
 
 /// Builds one rank's subdomain for a domain decomposition. The subdomain starts with no particles.
-pub fn part(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Result<Box<dyn HostSubdomain>, Halt> {
+pub fn subdomain(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Result<Box<dyn HostSubdomain>, Halt> {
     if cfg!(test) {
         return Err(Error::input("unit tests build their own engines").into());
     }

@@ -55,7 +55,7 @@ proptest! {
         };
         if in_clusters {
             let mut list = ClusterList::default();
-            ClusterSearch::default().list(&sorted.columns, 0..positions.len(), &(0..positions.len()), &mut list);
+            ClusterSearch::default().list(&sorted.cell_grid, 0..positions.len(), &(0..positions.len()), &mut list);
             for (cluster, partners) in list.clusters() {
                 for partner in partners {
                     for bit in (0..16).filter(|bit| partner.pairs >> bit & 1 == 1) {
@@ -66,7 +66,7 @@ proptest! {
         } else {
             let mut scratch = Scratch::default();
             for block in (0..sorted.blocks.chunk_count()).flat_map(|chunk| sorted.blocks_of(chunk)) {
-                scratch.search(&sorted.columns, block.clone());
+                scratch.search(&sorted.cell_grid, block.clone());
                 for (lane, own) in block.enumerate() {
                     scratch.neighbours(lane).iter().for_each(|&other| note(own, other as usize));
                 }

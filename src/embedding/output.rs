@@ -42,7 +42,7 @@ impl Session {
             asked.format = Some(format_of(path)?);
         }
         let mut scene = self.simulation.scene().clone();
-        scene.run.overrule(asked);
+        scene.run.override_with(asked);
         scene.run.check()?;
         let layout = frame_layout(&scene, self.simulation.properties(), false)?;
         check_writable(path, overwrite)?;
@@ -53,7 +53,7 @@ impl Session {
     pub fn picture(&mut self, view: Keywords, size: [u32; 2], shows_legend: bool) -> Result<Vec<u8>> {
         let simulation = &mut self.simulation;
         let mut settings = simulation.scene().view;
-        settings.overrule(from_table(view)?)?;
+        settings.override_with(from_table(view)?)?;
         crate::gpu::refuse_inherited()?;
         let gpu = match &self.drawing_gpu {
             Some(gpu) => gpu,

@@ -93,7 +93,7 @@ impl Session {
             overrides.input = Some(IN_MEMORY.into());
         }
         let mut remarks = overrides.apply(&mut scene)?;
-        scene.run.overrule(from_table(device)?);
+        scene.run.override_with(from_table(device)?);
         let device = Device::choose(&scene, &mut remarks)?;
         scene.run.backend = Some(device.identity().backend);
         let budget = device.budget(&scene);
@@ -107,7 +107,7 @@ impl Session {
     pub fn resume(path: &Path, device: Keywords) -> Result<Self> {
         let mut saved = checkpoint::open(path, World::ALONE)?;
         let scene = &mut saved.scene;
-        scene.run.overrule(from_table(device)?);
+        scene.run.override_with(from_table(device)?);
         let mut remarks = Vec::new();
         let device = Device::choose(scene, &mut remarks)?;
         scene.run.backend = Some(device.identity().backend);
@@ -176,7 +176,7 @@ impl Session {
         self.simulation.stride(before.saturating_add(steps))?;
         let taken = self.step() - before;
         if taken == steps {
-            self.simulation.check_energy_now_and_then()?;
+            self.simulation.check_energy_if_due()?;
             self.simulation.finish()?;
         }
         Ok(taken)

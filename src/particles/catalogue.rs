@@ -11,7 +11,7 @@ const BLOCKS_IN_A_ROUND: usize = 32;
 
 /// A chunk of consecutive rows on this rank.
 #[derive(Clone)]
-pub struct OwnPiece {
+pub struct OwnChunk {
     pub rows: Range<usize>,
     /// The index of the chunk's first particle among the particles of all ranks.
     pub first: usize,
@@ -20,7 +20,7 @@ pub struct OwnPiece {
 struct Entry {
     home: usize,
     /// The chunk, whose rows are those of the table on its home rank.
-    chunk: OwnPiece,
+    chunk: OwnChunk,
 }
 
 /// A list of the chunks of all ranks, in the order of their ids.
@@ -33,7 +33,7 @@ impl Catalogue {
     pub fn of(particles: &Particles) -> Self {
         let world = particles.world;
         let own: Vec<Range<usize>> = if world.is_alone() {
-            particles.pieces().collect()
+            particles.chunks().collect()
         } else {
             particles.block_ranges(BLOCK_IDS).collect()
         };
@@ -44,7 +44,7 @@ impl Catalogue {
             let first = std::mem::replace(so_far, *so_far + end - start);
             Some(Entry {
                 home: world.home_of(id),
-                chunk: OwnPiece {
+                chunk: OwnChunk {
                     rows: start..end,
                     first,
                 },
@@ -65,7 +65,7 @@ impl Catalogue {
     /// own chunks, and the first rank calls `take` with the bytes of each chunk in order.
     pub fn stream<E>(
         &self,
-        mut make: impl FnMut(&[OwnPiece]) -> Result<Vec<Vec<u8>>, E>,
+        mut make: impl FnMut(&[OwnChunk]) -> Result<Vec<Vec<u8>>, E>,
         mut take: impl FnMut(&[u8]) -> Result<(), E>,
     ) -> Result<(), E> {
         let world = self.world;

@@ -19,13 +19,14 @@ impl Particles {
     /// Returns the number of particles on all ranks together.
     #[track_caller]
     pub fn total(&self) -> usize {
-        self.world.total(self.len)
+        self.world.all_reduce_sum(self.len)
     }
 
     /// Returns the maximum of `value` over the rows of all ranks, or 0 if that is larger.
     #[track_caller]
     pub fn most(&self, value: impl Fn(usize) -> f64) -> f64 {
-        self.world.greatest((0..self.len).map(value).fold(0.0, f64::max))
+        self.world
+            .all_reduce_max_f64((0..self.len).map(value).fold(0.0, f64::max))
     }
 
     pub fn speed(&self, row: usize) -> f64 {
@@ -40,7 +41,9 @@ impl Particles {
     /// Returns the lowest id among the rows that the ranks pass, or `None` if no rank passes a row.
     #[track_caller]
     pub fn first_id(&self, row: Option<usize>) -> Option<usize> {
-        let id = self.world.lowest(row.map_or(u64::MAX, |row| self.id(row) as u64));
+        let id = self
+            .world
+            .all_reduce_min(row.map_or(u64::MAX, |row| self.id(row) as u64));
         (id < u64::MAX).then_some(id as usize)
     }
 
@@ -67,7 +70,7 @@ impl Particles {
 
     /// Sends these quantities of the rows `rows_for[rank]` to each rank. Returns the received particles, as a table
     /// that is local to this rank.
-    pub fn dealt(&self, quantities: &[Quantity], rows_for: &[Vec<u32>]) -> Self {
+    pub fn all_to_all(&self, quantities: &[Quantity], rows_for: &[Vec<u32>]) -> Self {
         self.transferred(quantities, |value| {
             let values_of = |rows: &Vec<u32>| rows.iter().map(|&row| value(row as usize)).collect();
             self.world.all_to_all(rows_for.iter().map(values_of).collect()).concat()
@@ -80,7 +83,7 @@ impl Particles {
         for row in (0..self.len).filter(|&row| keeps(row)) {
             rows_for[self.world.home_of(self.id(row))].push(row as u32);
         }
-        let mut arrived = self.dealt(&Quantity::ALL, &rows_for);
+        let mut arrived = self.all_to_all(&Quantity::ALL, &rows_for);
         arrived.world = self.world;
         arrived
     }

@@ -12,7 +12,7 @@ mod quantity;
 mod sums;
 mod table;
 
-pub use catalogue::{Catalogue, OwnPiece};
+pub use catalogue::{Catalogue, OwnChunk};
 
 pub(crate) use column::with_values;
 pub use column::{Column, Real, remove_rows};

@@ -52,7 +52,7 @@ impl Quantity {
         if self == Self::Mass { 1.0 } else { 0.0 }
     }
 
-    pub fn is_whole(self) -> bool {
+    pub fn is_integer(self) -> bool {
         matches!(self, Self::Id | Self::Material | Self::Group)
     }
 

@@ -35,7 +35,7 @@ impl<const N: usize> BlockSums<N> {
 
     /// Returns the sums over all ranks. This is a collective operation.
     pub fn totals(mut self, world: World) -> [f64; N] {
-        world.join_sums(&mut self.0);
+        world.all_reduce_exact(&mut self.0);
         self.0.map(|sum| sum.value())
     }
 }

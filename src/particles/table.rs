@@ -70,7 +70,7 @@ impl Particles {
     }
 
     /// Returns the ranges of rows in which a frame is processed.
-    pub fn pieces(&self) -> impl Iterator<Item = Range<usize>> {
+    pub fn chunks(&self) -> impl Iterator<Item = Range<usize>> {
         self.block_ranges(CHUNK_ROWS)
     }
 
@@ -137,13 +137,13 @@ impl Particles {
     }
 
     /// Returns a copy of some rows, with those of `quantities` that are set.
-    pub fn piece(&self, quantities: &[Quantity], rows: Range<usize>) -> Self {
-        let mut piece = Self::new(rows.clone());
-        piece.ids = self.ids.as_ref().map(|ids| ids[rows.clone()].to_vec());
+    pub fn chunk(&self, quantities: &[Quantity], rows: Range<usize>) -> Self {
+        let mut chunk = Self::new(rows.clone());
+        chunk.ids = self.ids.as_ref().map(|ids| ids[rows.clone()].to_vec());
         for &quantity in quantities {
-            piece.columns[quantity as usize] = self.column(quantity).map(|column| column.rows(rows.clone()));
+            chunk.columns[quantity as usize] = self.column(quantity).map(|column| column.rows(rows.clone()));
         }
-        piece
+        chunk
     }
 
     /// Adds the columns of `other`, which must hold the same rows. They replace any columns of the same quantities.
@@ -205,7 +205,7 @@ impl Particles {
     pub fn extent(&self, quantity: Quantity) -> (f64, f64) {
         let fallback = (quantity.fallback(), quantity.fallback());
         let (low, high) = self.column(quantity).map_or(fallback, Column::extent);
-        (self.world.least(low), self.world.greatest(high))
+        (self.world.all_reduce_min_f64(low), self.world.all_reduce_max_f64(high))
     }
 
     /// Returns the first quantity that has a value which is not finite in this precision.

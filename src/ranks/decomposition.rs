@@ -50,7 +50,7 @@ impl Decomposition<dyn HostSubdomain> {
             Partition::Ranges(neighbourhood.clone())
         };
         Self::new(
-            cpu::part(model, neighbourhood, clock)?,
+            cpu::subdomain(model, neighbourhood, clock)?,
             partition,
             model,
             state,
@@ -147,7 +147,7 @@ impl<P: Subdomain + ?Sized> Decomposition<P> {
             &Err(Halt::Particle { fault, id, step }) => (FAULTY, Some(packed(fault, id, step))),
             Err(other) => return Err(other.clone()),
         };
-        let word = world.highest(word);
+        let word = world.all_reduce_max(word);
         if word == FAULTY
             && let Some(first) = world.all_gather(own_fault.as_slice()).into_iter().min()
         {
@@ -204,7 +204,7 @@ impl<P: Subdomain + ?Sized> Decomposition<P> {
         self.links
             .connect(&moved.sent, &moved.received, self.subdomain.halo_data_bytes());
         self.links.collect(&mut *self.subdomain)?;
-        self.most_owned = world.highest(owned as u64) as usize;
+        self.most_owned = world.all_reduce_max(owned as u64) as usize;
         Ok(self.links.deliver(&mut *self.subdomain, world)?)
     }
 }

@@ -35,7 +35,7 @@ impl Ranges {
         let rough = even_cuts(points, world);
         let below = |key: u128| points.partition_point(|point| point.key < key);
         let own_below: Vec<usize> = rough.iter().map(|&key| below(key)).collect();
-        let all_below = world.totals(&own_below);
+        let all_below = world.all_reduce_sums(&own_below);
 
         // A cut moves down to the start of its cluster, past at most three points. Those are among the last three that
         // some rank holds below a cut, so only such keys are gathered.

@@ -100,17 +100,17 @@ impl Extent {
 fn sample(simulation: &mut Simulation) -> Result<Vec<Sampled>> {
     let mut sample = Vec::new();
     for feed in simulation.scene().feeds() {
-        for newcomer in (0..150).map(|number| feed.newcomer(number)) {
-            let places = feed.places(simulation.scene(), newcomer.number, 0, 0.0).take(1);
+        for new_particle in (0..150).map(|number| feed.new_particle(number)) {
+            let places = feed.places(simulation.scene(), new_particle.number, 0, 0.0).take(1);
             sample.extend(places.map(|place| Sampled {
                 position: place.into(),
-                velocity: newcomer.velocity,
-                radius: newcomer.radius,
+                velocity: new_particle.velocity,
+                radius: new_particle.radius,
             }));
         }
     }
     let stride = simulation.count().div_ceil(50_000);
-    simulation.each_piece(&Quantity::STORED, |chunk| {
+    simulation.each_chunk(&Quantity::STORED, |chunk| {
         for row in (0..chunk.len).step_by(stride) {
             sample.push(Sampled {
                 position: chunk.vector(Quantity::POSITION, row).into(),

@@ -22,7 +22,7 @@ impl StartingShades {
     pub fn along(extent: Extent, simulation: &mut Simulation) -> Result<Self> {
         let quantity = Quantity::POSITION[extent.axis];
         let mut shades = vec![0.5; simulation.scene().count()];
-        simulation.each_piece(&[quantity], |chunk| {
+        simulation.each_chunk(&[quantity], |chunk| {
             for row in 0..chunk.len {
                 if let Some(shade) = shades.get_mut(chunk.id(row)) {
                     *shade = extent.shade(chunk.get(quantity, row));

@@ -155,7 +155,7 @@ impl ParticleBuffers {
                 .map(|_| properties.iter().map(|own| f64::from(own[0])).sum::<f64>())
         };
         let mut sums = Vec::new();
-        simulation.map_pieces(
+        simulation.map_chunks(
             &[Quantity::Radius, Quantity::Material, Quantity::Group],
             properties_of,
             |sum| sums.push(sum),
@@ -221,7 +221,7 @@ impl ParticleBuffers {
             self.gpu.submit(|_| {}).map(drop)
         };
         let mut outcomes = Vec::new();
-        simulation.map_pieces(quantities, upload, |outcome| outcomes.push(outcome))?;
+        simulation.map_chunks(quantities, upload, |outcome| outcomes.push(outcome))?;
         self.uploaded = Some((simulation.step(), with_velocities));
         outcomes.into_iter().collect()
     }

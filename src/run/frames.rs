@@ -17,7 +17,7 @@ use super::outlet::{Job, Series, WriterThread};
 use crate::error::{Result, Setting, refuse};
 use crate::formats::{AtomicFile, Encoded, Encoder, Format, Frame, Layout, encode_walls};
 use crate::geometry::{Boundary, Region};
-use crate::particles::{Catalogue, OwnPiece, Particles, Precision, Quantity};
+use crate::particles::{Catalogue, OwnChunk, Particles, Precision, Quantity};
 use crate::scene::Scene;
 use crate::simulation::{Device, Simulation};
 use crate::system::Pending;
@@ -130,7 +130,7 @@ pub fn write_frame(path: &Path, layout: Layout, simulation: &mut Simulation) -> 
     if simulation.count() == 0 {
         write(encode(Particles::default()));
     }
-    simulation.map_pieces(&quantities, encode, write)?;
+    simulation.map_chunks(&quantities, encode, write)?;
     outcome?;
     file.commit()
 }
@@ -235,7 +235,7 @@ impl FrameWriter {
         // An empty frame still has its header.
         let pieces = simulation
             .properties()
-            .pieces()
+            .chunks()
             .chain((simulation.count() == 0).then_some(0..0));
         for rows in pieces.collect::<Vec<_>>() {
             if !self.layout.streamed && abandon() {
@@ -275,14 +275,14 @@ impl FrameWriter {
         let quantities = self.layout.quantities();
         let step = simulation.step();
         let catalogue = Catalogue::of(simulation.properties());
-        let encode = |(own, chunk): (&OwnPiece, Pending)| {
+        let encode = |(own, chunk): (&OwnChunk, Pending)| {
             let mut chunk = chunk()?;
             chunk.first = own.first;
             let mut bytes = Encoded::default();
             encoder.encode(&chunk, &mut bytes);
             Ok(bytes.packed())
         };
-        let make = |pieces: &[OwnPiece]| {
+        let make = |pieces: &[OwnChunk]| {
             let pending = pieces.iter().map(|own| simulation.read(&quantities, own.rows.clone()));
             let pending: Vec<Pending> = pending.collect::<Result<_>>()?;
             pieces.par_iter().zip(pending).map(encode).collect()

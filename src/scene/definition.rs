@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::keys::contact::Contact;
 use super::keys::field::FieldKeys;
-use super::keys::group::{Aside, Group};
+use super::keys::group::{Attached, Group};
 use super::keys::lennard_jones::LennardJones;
 use super::keys::material::Material;
 use super::keys::mutual_gravity::{MutualGravity, Solver};
@@ -79,7 +79,7 @@ pub struct Scene {
     pub(crate) run: RunSettings,
     /// The TOML text that the scene was parsed from, so that an error can name a line.
     #[serde(skip)]
-    pub(crate) text: Aside<Arc<str>>,
+    pub(crate) text: Attached<Arc<str>>,
     /// Whether the box came with a built-in scene, so that a box in an input file replaces it.
     #[serde(skip)]
     pub(crate) box_is_default: bool,
@@ -159,7 +159,7 @@ impl Scene {
     }
 
     /// Returns whether the scene has mutual gravity with `solver = "auto"`.
-    pub(crate) fn leaves_solver_open(&self) -> bool {
+    pub(crate) fn has_auto_solver(&self) -> bool {
         self.mutual_gravity
             .as_ref()
             .is_some_and(|table| table.solver == Solver::Auto)
@@ -181,7 +181,7 @@ impl Scene {
 
     /// Returns the ranks among which the particles are distributed. With mutual gravity, every rank holds all
     /// particles.
-    pub(crate) fn sharers(&self) -> World {
+    pub(crate) fn distributing_ranks(&self) -> World {
         if self.mutual_gravity.is_some() {
             World::ALONE
         } else {
@@ -192,7 +192,7 @@ impl Scene {
     /// Returns each group with the rows that it fills among this rank's particles.
     pub(crate) fn own_rows(&self) -> impl Iterator<Item = (&Group, Range<usize>)> {
         self.rows()
-            .map(|(group, ids)| (group, self.sharers().rows_at_home(ids)))
+            .map(|(group, ids)| (group, self.distributing_ranks().rows_at_home(ids)))
     }
 
     /// Returns the group index of each starting particle of this rank, in the order of [`Self::own_rows`].

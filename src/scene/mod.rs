@@ -21,7 +21,7 @@ pub mod time;
 
 pub use budget::Budget;
 pub use definition::Scene;
-pub use flow::feed::{Feed, Newcomer};
+pub use flow::feed::{Feed, NewParticle};
 pub use input::files::{FileReader, IN_MEMORY};
 pub use keys::group::Group;
 pub use keys::mutual_gravity::Solver;

@@ -5,7 +5,7 @@ use super::definition::Scene;
 use super::input::files::FileReader;
 use super::laws::periodic_walls::warn_of_periodic_walls;
 use super::laws::{assumptions, flight, step_limits};
-use super::placement::upright::{doubt_vertical, stand_discs_upright};
+use super::placement::upright::{stand_discs_upright, warn_of_default_vertical};
 use crate::error::{Error, Remark, Result, Setting, message, refuse};
 use crate::geometry::{Boundary, Container, Region};
 use crate::particles::{AXES, Particles, Precision, Quantity, Real, with_values};
@@ -48,7 +48,7 @@ impl Setup {
         scene.load_walls(|| None)?;
         scene.load_potentials(|| None)?;
         stand_discs_upright(&mut scene);
-        remarks.extend(doubt_vertical(&scene));
+        remarks.extend(warn_of_default_vertical(&scene));
         let warnings = scene.warn_of_mesh_units(&files);
         remarks.extend(warnings.iter().cloned());
         let setup = Self::with_files(scene, files, storage, remarks)
@@ -78,16 +78,16 @@ impl Setup {
         scene.check_feeds()?;
 
         if scene.interaction().is_none() {
-            scene.settle_times(&mut remarks)?;
+            scene.convert_times_to_steps(&mut remarks)?;
         }
         let safe_dt = check_particles(&scene, &mut particles, 0, &mut remarks)?;
         scene.run.input_hash = scene
             .reads_particles()
             .then(|| format!("{:016x}", fingerprint(&particles)));
         derive_dt(&mut scene, &particles, safe_dt, &mut remarks);
-        scene.settle_times(&mut remarks)?;
+        scene.convert_times_to_steps(&mut remarks)?;
         scene.check()?;
-        remarks.extend(scene.doubt_sinks(&particles));
+        remarks.extend(scene.warn_of_thin_sinks(&particles));
         remarks.extend(warn_of_periodic_walls(&scene, &particles));
         if scene.precision() == Precision::F32 && scene.digits_needed(&particles) == Digits::BeyondF32 {
             remarks.push(Remark::Warning(message!(
@@ -219,7 +219,7 @@ fn confine(scene: &Scene, container: &Container, particles: &mut Particles, rema
             Boundary::Wall => with_values!(column, values => first_outside(values, low, high)),
             Boundary::Periodic => {
                 let wrapped = with_values!(column, values => wrap(values, low, high));
-                let wrapped = particles.world.total(wrapped);
+                let wrapped = particles.world.all_reduce_sum(wrapped);
                 if wrapped > 0 {
                     let count = grouped(wrapped);
                     let axis = AXES[axis];

@@ -71,7 +71,7 @@ impl Scene {
 
     /// Replaces `duration` with `steps` and `interval` with `every`, and notes any rounding of over 1%. The scene's
     /// `dt` must be known.
-    pub(crate) fn settle_times(&mut self, remarks: &mut Vec<Remark>) -> Result<()> {
+    pub(crate) fn convert_times_to_steps(&mut self, remarks: &mut Vec<Remark>) -> Result<()> {
         self.check_times()?;
         let dt = self.dt();
         let mut note_rounding = |key: &str, time: f64, steps: u64| {

@@ -37,7 +37,7 @@ impl Simulation {
         for changing in [Quantity::POSITION, Quantity::VELOCITY].into_iter().chain(spins) {
             particles.set_vectors(changing, &self.vectors(changing)?);
         }
-        let before = particles.piece(&Quantity::POSITION, 0..particles.len);
+        let before = particles.chunk(&Quantity::POSITION, 0..particles.len);
         // Particles that a program sets before the first step count as starting particles. Like those of a file, they
         // go into the fingerprint that seeds the run's random numbers.
         let replaces_start = self.step() == 0

@@ -222,11 +222,11 @@ impl Device {
     /// Returns the limits on memory and particle count for all ranks together.
     pub fn budget(&self, scene: &Scene) -> Budget {
         let Budget { copies, most } = self.own_budget(scene);
-        let sharers = scene.sharers().size();
+        let distributing_ranks = scene.distributing_ranks().size();
         Budget {
-            copies: copies * scene.world.ranks_on_host() as f64 / sharers as f64,
-            most: if sharers > 1 {
-                most.saturating_mul(sharers).min(MOST_IDS as usize)
+            copies: copies * scene.world.ranks_on_host() as f64 / distributing_ranks as f64,
+            most: if distributing_ranks > 1 {
+                most.saturating_mul(distributing_ranks).min(MOST_IDS as usize)
             } else {
                 most
             },

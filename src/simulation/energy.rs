@@ -25,7 +25,7 @@ impl Simulation {
 
     /// Checks the energy if a check is due, for a program that decides for itself when the run ends. The checks become
     /// rarer as the run goes on, so that they cost little.
-    pub(crate) fn check_energy_now_and_then(&mut self) -> Result<()> {
+    pub(crate) fn check_energy_if_due(&mut self) -> Result<()> {
         if self.energy_watch.is_due(self.step()) {
             self.check_energy()?;
         }

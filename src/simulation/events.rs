@@ -149,7 +149,7 @@ impl Simulation {
                 let places = self.place(feeder, &batch, &mut taken)?;
                 batch[..places.len()]
                     .iter()
-                    .for_each(|newcomer| given.add(newcomer.mass));
+                    .for_each(|new_particle| given.add(new_particle.mass));
                 arrivals.append(feeder.feed.particles(&batch, &places));
             }
             if let Some(warning) = feeder.review(*given, time, interval, ends_run || step == last_step) {

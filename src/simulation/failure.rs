@@ -40,7 +40,7 @@ pub fn explain_field(
 ) -> Option<Error> {
     let row = properties.row_of(id as usize)?;
     let stored = state.particle(row);
-    let mut particle = properties.piece(&[Quantity::Radius, Quantity::Mass], row..row + 1);
+    let mut particle = properties.chunk(&[Quantity::Radius, Quantity::Mass], row..row + 1);
     particle.groups.push(properties.groups.of(row), 1);
     particle.set_vectors(Quantity::POSITION, &[model.position(stored.anchor, stored.offset)]);
     particle.set_vectors(

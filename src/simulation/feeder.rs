@@ -5,7 +5,7 @@
 //! what the feed has inserted so far, and `interval` is the simulated time between two events.
 
 use crate::error::{Message, Result, message};
-use crate::scene::{Feed, Newcomer, Room, Scene};
+use crate::scene::{Feed, NewParticle, Room, Scene};
 use crate::system::Amount;
 use crate::wording::rounded;
 
@@ -74,18 +74,18 @@ impl Feeder {
     }
 
     /// Returns the next particles that are due by `time`, in order.
-    pub fn batch_due(&self, mut given: Amount, time: f64, interval: f64) -> Vec<Newcomer> {
+    pub fn batch_due(&self, mut given: Amount, time: f64, interval: f64) -> Vec<NewParticle> {
         // The margin allows for rounding when exactly an integer number of particles is due.
         let due = self.feed.due(time) * (1.0 + 1e-12);
         let limit = self.amount(given) + CATCH_UP_FACTOR * self.batch(interval);
         let mut batch = Vec::new();
         while self.feed.keys.count.is_none_or(|most| given.count < most.0) && self.amount(given) < limit {
-            let newcomer = self.feed.newcomer(given.count);
-            given.add(newcomer.mass);
+            let new_particle = self.feed.new_particle(given.count);
+            given.add(new_particle.mass);
             if self.amount(given) > due {
                 break;
             }
-            batch.push(newcomer);
+            batch.push(new_particle);
         }
         batch
     }

@@ -65,7 +65,7 @@ impl Simulation {
             return Ok(());
         }
         let mut all: Vec<BlockSums<6>> = filters.iter().map(|_| BlockSums::default()).collect();
-        self.map_pieces(
+        self.map_chunks(
             &[&Quantity::READ[..], &[Quantity::Group]].concat(),
             |chunk| filters.iter().map(|filter| filter.sums(&chunk)).collect::<Vec<_>>(),
             |parts| all.iter_mut().zip(parts).for_each(|(sums, part)| sums.join(&part)),

@@ -62,7 +62,7 @@ impl Simulation {
             return Ok(Inspection::default());
         }
         let RegionReport { found, top_speeds } = self.find_in(&flow.sinks)?;
-        let top_speeds = top_speeds.map(|speed| self.properties.world.greatest(speed));
+        let top_speeds = top_speeds.map(|speed| self.properties.world.all_reduce_max_f64(speed));
         let present = self.all_gather_found(&found);
         let caught = &mut flow.ledger.caught;
         let has_escaped = caught.iter().any(|&[id, _]| sink_of(&present, id).is_none());
@@ -78,7 +78,7 @@ impl Simulation {
             is_urgent |= (top_moves * flow.ledger.steps_between_events as f64)
                 .cmpgt(thickness)
                 .any();
-            // Before the first step, `doubt_sinks` has already given this warning.
+            // Before the first step, `warn_of_thin_sinks` has already given this warning.
             let crossed = (0..3).find(|&axis| self.clock.is_staggered && top_moves[axis] > thickness[axis]);
             if let Some(axis) = crossed
                 && !std::mem::replace(&mut flow.is_reported_thin[index], true)

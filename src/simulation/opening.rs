@@ -167,7 +167,7 @@ impl Simulation {
         };
         let state = self.with_engine(|engine| Ok(engine.state()?))?;
         self.prepare_to_read(&Quantity::STORED)?;
-        let mut labels = self.properties.piece(&[], 0..self.properties.len);
+        let mut labels = self.properties.chunk(&[], 0..self.properties.len);
         labels.kinds = self.properties.kinds.clone();
         labels.groups = self.properties.groups.clone();
         labels.world = self.properties.world;

@@ -7,7 +7,7 @@ use super::feeder::Feeder;
 use super::running::Simulation;
 use crate::error::Result;
 use crate::geometry::Ball;
-use crate::scene::{Newcomer, Occupancy};
+use crate::scene::{NewParticle, Occupancy};
 
 /// The largest number of candidate places in one query to the engine.
 const PLACES_AT_ONCE: usize = 8192;
@@ -23,12 +23,13 @@ impl Simulation {
     pub(super) fn place(
         &self,
         feeder: &mut Feeder,
-        batch: &[Newcomer],
+        batch: &[NewParticle],
         taken: &mut Occupancy,
     ) -> Result<Vec<[f64; 3]>> {
         let step = self.step();
         if self.system.pair_law.is_none() {
-            let first_place = |newcomer: &Newcomer| feeder.feed.places(&self.scene, newcomer.number, step, 0.0).next();
+            let first_place =
+                |new_particle: &NewParticle| feeder.feed.places(&self.scene, new_particle.number, step, 0.0).next();
             return Ok(batch.iter().filter_map(first_place).collect());
         }
         feeder.room.move_to(&self.scene, &feeder.feed.keys, step);
@@ -54,17 +55,17 @@ impl Simulation {
     fn try_places(
         &self,
         feeder: &Feeder,
-        newcomers: &[Newcomer],
+        new_particles: &[NewParticle],
         tries: usize,
         taken: &mut Occupancy,
         places: &mut Vec<[f64; 3]>,
     ) -> Result<()> {
         let mut balls = Vec::new();
-        for newcomer in newcomers {
-            let radius = self.scene.clearance(newcomer.radius);
+        for new_particle in new_particles {
+            let radius = self.scene.clearance(new_particle.radius);
             let centers = feeder
                 .feed
-                .places(&self.scene, newcomer.number, self.step(), radius)
+                .places(&self.scene, new_particle.number, self.step(), radius)
                 .take(tries);
             balls.extend(centers.map(|center| Ball {
                 center: center.into(),

@@ -38,7 +38,7 @@ impl Simulation {
     /// Returns the sums over the particles and the sums over their interactions.
     pub(super) fn sums(&mut self) -> Result<(Sums, Interactions)> {
         let mut sums = PartialSums::default();
-        self.map_pieces(
+        self.map_chunks(
             &Quantity::STORED,
             |chunk| Sums::of_chunk(&chunk),
             |part| sums.join(&part),
@@ -63,7 +63,7 @@ impl Simulation {
 
     pub(super) fn vectors(&mut self, quantities: [Quantity; 3]) -> Result<Vec<[f64; 3]>> {
         let mut vectors = Vec::with_capacity(self.count());
-        self.each_piece(&quantities, |chunk| {
+        self.each_chunk(&quantities, |chunk| {
             vectors.extend((0..chunk.len).map(|row| chunk.vector(quantities, row)))
         })?;
         Ok(vectors)
@@ -88,7 +88,7 @@ impl Simulation {
             with_values!(&mut rows, values => interleave(&chunk, quantities, precision, bytemuck::cast_slice_mut(values)));
             rows
         };
-        self.map_pieces(quantities, rows_of, |rows| table.append(rows))?;
+        self.map_chunks(quantities, rows_of, |rows| table.append(rows))?;
         Ok(table)
     }
 
@@ -102,12 +102,12 @@ impl Simulation {
 
     /// Starts reading `rows` as the engine stores them. In free flight, staggered velocities are stored as v·dt.
     pub(super) fn read_stored(&mut self, quantities: &[Quantity], rows: Range<usize>) -> Result<Pending> {
-        let mut chunk = self.properties.piece(quantities, rows.clone());
+        let mut chunk = self.properties.chunk(quantities, rows.clone());
         self.add_labels(quantities, &mut chunk);
         let quantities = &quantities
             .iter()
             .copied()
-            .filter(|quantity| !quantity.is_whole())
+            .filter(|quantity| !quantity.is_integer())
             .collect::<Vec<_>>();
         if rows.is_empty() {
             for &quantity in quantities
@@ -125,7 +125,7 @@ impl Simulation {
             return Ok(ready(chunk));
         }
         let changing = match &self.given {
-            Some(given) => ready(given.piece(quantities, rows)),
+            Some(given) => ready(given.chunk(quantities, rows)),
             None => self.with_engine(|engine| engine.read(quantities, rows))?,
         };
         Ok(Box::new(move || {
@@ -163,14 +163,14 @@ impl Simulation {
     }
 
     /// Applies `map` to this rank's chunks of rows in parallel, and passes the results to `take` in order.
-    pub(crate) fn map_pieces<R: Send>(
+    pub(crate) fn map_chunks<R: Send>(
         &mut self,
         quantities: &[Quantity],
         map: impl Fn(Particles) -> R + Sync,
         mut take: impl FnMut(R),
     ) -> Result<()> {
         self.prepare_to_read(quantities)?;
-        for batch in self.properties.pieces().collect::<Vec<_>>().chunks(CHUNKS_AT_ONCE) {
+        for batch in self.properties.chunks().collect::<Vec<_>>().chunks(CHUNKS_AT_ONCE) {
             let pending: Vec<Pending> = batch
                 .iter()
                 .map(|rows| self.read(quantities, rows.clone()))
@@ -183,22 +183,22 @@ impl Simulation {
         Ok(())
     }
 
-    pub(crate) fn each_piece(&mut self, quantities: &[Quantity], take: impl FnMut(Particles)) -> Result<()> {
-        self.map_pieces(quantities, std::convert::identity, take)
+    pub(crate) fn each_chunk(&mut self, quantities: &[Quantity], take: impl FnMut(Particles)) -> Result<()> {
+        self.map_chunks(quantities, std::convert::identity, take)
     }
 
     /// Returns the bounding box of the centres of the particles on all ranks.
     pub(crate) fn bounds(&mut self) -> Result<Region> {
         let mut all = Region::EMPTY;
-        self.map_pieces(
+        self.map_chunks(
             &Quantity::POSITION,
             |chunk| chunk.bounds(),
             |(low, high)| all = all.union(&Region::new(low, high)),
         )?;
         let world = self.properties.world;
         Ok(Region::new(
-            all.min.0.map(|low| world.least(low)),
-            all.max.0.map(|high| world.greatest(high)),
+            all.min.0.map(|low| world.all_reduce_min_f64(low)),
+            all.max.0.map(|high| world.all_reduce_max_f64(high)),
         ))
     }
 }

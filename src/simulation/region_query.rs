@@ -57,6 +57,6 @@ impl Simulation {
         for (owner, overlaps) in owners.into_iter().zip(overlaps) {
             blocked[owner] |= overlaps;
         }
-        Ok(self.properties.world.any_of_each(blocked))
+        Ok(self.properties.world.all_reduce_or(blocked))
     }
 }

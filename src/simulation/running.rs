@@ -103,7 +103,7 @@ impl Simulation {
             }
             self.stride(goal)?;
         }
-        self.check_energy_now_and_then()?;
+        self.check_energy_if_due()?;
         self.finish()
     }
 
@@ -289,7 +289,11 @@ impl Simulation {
 
     /// Submits one stride: about a tenth of a second's worth of the steps up to step `goal`.
     pub(crate) fn stride(&mut self, goal: u64) -> Result<()> {
-        let steps = self.scene.world.lowest(self.strider.steps).min(goal - self.step());
+        let steps = self
+            .scene
+            .world
+            .all_reduce_min(self.strider.steps)
+            .min(goal - self.step());
         self.record_starting_energy(goal)?;
         let started = Instant::now();
         self.submit(steps)?;

@@ -84,7 +84,7 @@ impl Stats {
                     counts[kind as usize] += rows.len();
                 }
                 let tail = match law {
-                    PairLaw::LennardJones(law) => law.tail(&properties.world.totals(&counts), volume),
+                    PairLaw::LennardJones(law) => law.tail(&properties.world.all_reduce_sums(&counts), volume),
                     _ => Default::default(),
                 };
                 let freedom = (3.0 * count as f64 - 3.0).max(3.0);

@@ -31,7 +31,9 @@ impl Simulation {
             let Some(name) = self.scene.walls[index].name else {
                 continue;
             };
-            let pivot = self.pose_of(wall).and_then(|pose| Some(pose.axles.first()?.center));
+            let pivot = self
+                .pose_of(wall)
+                .and_then(|pose| Some(pose.rotation_axes.first()?.center));
             // The origin does not wrap with the wall, so a lever arm from the origin ends at the contact's image inside
             // the box.
             let arm = |point: DVec3| match pivot {

@@ -120,7 +120,7 @@ impl World {
     /// Checks in, and returns the maximum of `word` over the ranks. All ranks must call this from the same line of
     /// code. It unwinds with `PeerFailed` if another rank has failed.
     #[track_caller]
-    pub fn highest(self, word: u64) -> u64 {
+    pub fn all_reduce_max(self, word: u64) -> u64 {
         let Some(members) = self.0.filter(|members| members.size > 1) else {
             return word;
         };
@@ -142,7 +142,7 @@ impl World {
     /// this.
     #[track_caller]
     pub fn check_in(self) {
-        self.highest(0);
+        self.all_reduce_max(0);
     }
 
     /// Ends the run on every rank, whether it failed or not. Returns the failure of the lowest rank that has one of its

@@ -100,7 +100,7 @@ impl World {
 
     /// Fills `values` with every rank's portion, given that this rank has computed the range `own`.
     #[track_caller]
-    pub fn complete<T: Pod>(self, values: &mut [T], own: Range<usize>) {
+    pub fn all_gather_in_place<T: Pod>(self, values: &mut [T], own: Range<usize>) {
         if !self.is_alone() {
             let all = self.all_gather(&values[own]);
             values.copy_from_slice(&all);

@@ -21,7 +21,7 @@ impl World {
     /// Whether `own` is true on any rank.
     #[track_caller]
     pub fn any(self, own: bool) -> bool {
-        self.highest(own.into()) == 1
+        self.all_reduce_max(own.into()) == 1
     }
 
     /// Whether `own` is true on every rank.
@@ -31,30 +31,30 @@ impl World {
     }
 
     #[track_caller]
-    pub fn lowest(self, own: u64) -> u64 {
-        !self.highest(!own)
+    pub fn all_reduce_min(self, own: u64) -> u64 {
+        !self.all_reduce_max(!own)
     }
 
     /// Returns the maximum over the ranks, which is NaN if any rank's value is NaN.
     #[track_caller]
-    pub fn greatest(self, own: f64) -> f64 {
-        from_sortable(self.highest(sortable(own)))
+    pub fn all_reduce_max_f64(self, own: f64) -> f64 {
+        from_sortable(self.all_reduce_max(sortable(own)))
     }
 
     /// Returns the minimum over the ranks, which is NaN if any rank's value is NaN.
     #[track_caller]
-    pub fn least(self, own: f64) -> f64 {
-        -self.greatest(-own)
+    pub fn all_reduce_min_f64(self, own: f64) -> f64 {
+        -self.all_reduce_max_f64(-own)
     }
 
     #[track_caller]
-    pub fn total(self, own: usize) -> usize {
-        self.totals(&[own])[0]
+    pub fn all_reduce_sum(self, own: usize) -> usize {
+        self.all_reduce_sums(&[own])[0]
     }
 
     /// Returns the element-wise sums over the ranks.
     #[track_caller]
-    pub fn totals(self, own: &[usize]) -> Vec<usize> {
+    pub fn all_reduce_sums(self, own: &[usize]) -> Vec<usize> {
         let mut words: Vec<i64> = own.iter().map(|&count| count as i64).collect();
         self.all_reduce_words(&mut words);
         words.into_iter().map(|total| total as usize).collect()
@@ -62,17 +62,20 @@ impl World {
 
     /// Returns the element-wise logical OR over the ranks.
     #[track_caller]
-    pub fn any_of_each(self, own: Vec<bool>) -> Vec<bool> {
+    pub fn all_reduce_or(self, own: Vec<bool>) -> Vec<bool> {
         if self.is_alone() {
             return own;
         }
         let counts: Vec<usize> = own.into_iter().map(usize::from).collect();
-        self.totals(&counts).into_iter().map(|count| count > 0).collect()
+        self.all_reduce_sums(&counts)
+            .into_iter()
+            .map(|count| count > 0)
+            .collect()
     }
 
     /// Replaces each exact sum with its total over the ranks.
     #[track_caller]
-    pub fn join_sums(self, sums: &mut [ExactSum]) {
+    pub fn all_reduce_exact(self, sums: &mut [ExactSum]) {
         if self.is_alone() {
             return;
         }
@@ -85,9 +88,9 @@ impl World {
 
     /// Returns the sum of the values of all ranks, computed exactly and rounded once.
     #[track_caller]
-    pub fn sum(self, values: impl IntoIterator<Item = f64>) -> f64 {
+    pub fn all_reduce_sum_f64(self, values: impl IntoIterator<Item = f64>) -> f64 {
         let mut sum = [values.into_iter().collect()];
-        self.join_sums(&mut sum);
+        self.all_reduce_exact(&mut sum);
         sum[0].value()
     }
 

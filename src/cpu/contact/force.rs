@@ -73,7 +73,7 @@ impl<T: Lanes> Constants<T> {
                 .flat_map(|&first| seconds.iter().map(move |&second| entry(first, second)));
             let exceptions: Vec<(T, T)> = entries.filter(|&(_, value)| value != usual).collect();
             if !exceptions.is_empty() {
-                varying.repulsion(Varying { field, exceptions });
+                varying.push(Varying { field, exceptions });
             }
         }
         let exceptions: usize = varying.iter().map(|field| field.exceptions.len()).sum();

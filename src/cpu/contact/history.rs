@@ -246,7 +246,7 @@ fn list_pairs<T: Lanes>(
     builder: &mut ListBuilder,
 ) -> IndexedList {
     for block in sorted.blocks_of(chunk) {
-        scratch.search(&sorted.columns, block.clone());
+        scratch.search(&sorted.cell_grid, block.clone());
         for (lane, sphere) in block.enumerate() {
             let near = scratch.neighbours(lane).iter().copied();
             if moves(sorted.blocks, sphere) {

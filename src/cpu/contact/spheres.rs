@@ -10,7 +10,7 @@ use super::pair_contacts::{PairContacts, Touching};
 use super::side_contacts::SideContacts;
 use super::totals::{self, Totals};
 use crate::cpu::neighbours::sorting::Sorted;
-use crate::cpu::neighbours::tiles::{Outline, TileTask, Tiles};
+use crate::cpu::neighbours::tiles::{ChunkSummary, TileTask, Tiles};
 use crate::cpu::simd::lanes::{Lanes, prefetch_all};
 use crate::cpu::step::blocks::Blocks;
 use crate::cpu::step::store::Step;
@@ -140,12 +140,12 @@ impl<T: Lanes> PairTerm<T> for Contacts<T> {
             let near_walls = self.walls.as_ref().map_or(0, |walls| walls.spheres_near(number));
             let beside_pairs =
                 SPHERE_COST * Blocks::<T>::PER_CHUNK + SIDE_COST * chunk.sides.list.len + WALL_COST * near_walls;
-            Outline {
+            ChunkSummary {
                 cost: chunk.pairs.list.len + beside_pairs,
                 highest_partner: chunk.highest_partner,
             }
         };
-        let outlines: Vec<Outline> = self.chunks.iter().enumerate().map(outline).collect();
+        let outlines: Vec<ChunkSummary> = self.chunks.iter().enumerate().map(outline).collect();
         let partners = |number: usize| {
             self.chunks[number]
                 .pairs

@@ -119,7 +119,7 @@ impl<T: Lanes> Engine for Flight<T> {
 
 impl<T: Lanes> Exchanging for Flight<T> {
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
-        let mut arrivals = exchange.arrivals.piece(&Quantity::STORED, 0..exchange.arrivals.len);
+        let mut arrivals = exchange.arrivals.chunk(&Quantity::STORED, 0..exchange.arrivals.len);
         for (index, axis) in self.axes.iter().enumerate() {
             remove_rows(&mut self.positions[index], &exchange.leaving);
             remove_rows(&mut self.moves[index], &exchange.leaving);

@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use crate::cpu::fields::integrator::{Block, BlockFault, Column, FieldIntegrator, values, values_mut};
 use crate::cpu::region_query::{Hit, find};
 use crate::cpu::simd::lanes::Lanes;
-use crate::cpu::step::store::{Faulty, Step, Stop, Store};
+use crate::cpu::step::store::{ParticleFault, Step, Stop, Store};
 use crate::geometry::Zone;
 use crate::particles::{Particles, remove_rows};
 use crate::system::{Compensation, Exchange, Model, RegionReport, Snapshot, State, StoredParticle, Tally};
@@ -163,7 +163,7 @@ impl<T: Lanes> Store<T> for Bodies<T> {
         }
     }
 
-    fn observe(&mut self, step: Step<T>) -> Result<Snapshot, Faulty> {
+    fn observe(&mut self, step: Step<T>) -> Result<Snapshot, ParticleFault> {
         let mut integrator = FieldIntegrator::new(step);
         let observe = |(number, block): (usize, &Block)| {
             let outcome = integrator.observe(block, Self::far_field_of(&step, number));
@@ -210,7 +210,7 @@ impl<T: Lanes> Store<T> for Bodies<T> {
         find(zones, self.ids.len(), position, velocity, |_| None)
     }
 
-    fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), Faulty> {
+    fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), ParticleFault> {
         for (number, &gone) in exchange.leaving.iter().enumerate() {
             let end = exchange.leaving.get(number + 1).copied().unwrap_or(self.ids.len());
             (gone + 1..end).for_each(|index| self.copy(index, index - number - 1));

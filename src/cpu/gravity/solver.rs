@@ -45,7 +45,7 @@ impl<T: Lanes> GravitySolver<T> {
                 portion.clone(),
                 &mut self.sorted_results,
             );
-            world.complete(&mut self.sorted_results, portion);
+            world.all_gather_in_place(&mut self.sorted_results, portion);
             for (row, &result) in self.tree.rows().zip(&self.sorted_results) {
                 self.results[row] = result;
             }
@@ -67,7 +67,7 @@ impl<T: Lanes> GravitySolver<T> {
             let tasks = targets[portion.clone()].par_chunks(TARGETS_IN_A_TASK);
             let tasks = tasks.zip(results[portion.clone()].par_chunks_mut(TARGETS_IN_A_TASK));
             tasks.for_each(|(targets, results)| all.sum_forces(targets, results));
-            world.complete(results, portion);
+            world.all_gather_in_place(results, portion);
         };
         if potential || sources.len() < direct::FEWEST {
             sum_on_every_core(bodies, &mut self.results);

@@ -15,7 +15,7 @@ use crate::world::World;
 pub struct Sorted<'a, T> {
     pub neighbourhood: &'a Neighbourhood,
     pub blocks: &'a Blocks<T>,
-    pub columns: CellGrid<'a>,
+    pub cell_grid: CellGrid<'a>,
     /// Each particle's index in the previous order.
     pub came_from: Vec<u32>,
 }
@@ -47,13 +47,13 @@ impl<'a, T: Lanes> Sorted<'a, T> {
         blocks.permute(&came_from);
 
         let blocks = &*blocks;
-        let columns = CellGrid::new(neighbourhood, cell_widths, sorted, |index| {
+        let cell_grid = CellGrid::new(neighbourhood, cell_widths, sorted, |index| {
             (blocks.anchor(index), blocks.radius(index))
         });
         Self {
             neighbourhood,
             blocks,
-            columns,
+            cell_grid,
             came_from,
         }
     }

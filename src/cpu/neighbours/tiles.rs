@@ -22,7 +22,7 @@ const MOST_PER_THREAD: usize = 4;
 const FEWEST_REACHES: usize = 8;
 
 /// What `Tiles::cut` needs to know about a chunk.
-pub struct Outline {
+pub struct ChunkSummary {
     /// The estimated work of stepping the chunk, in any unit that all chunks share.
     pub cost: usize,
     /// The highest particle index in the chunk's neighbour lists.
@@ -65,7 +65,7 @@ impl<List: Send, Scratch: Default + Send> Tiles<List, Scratch> {
     /// and a range of particles, and returns the pairs that those chunks list with those particles.
     pub fn cut<T: Lanes, Partners: Iterator<Item = usize>>(
         &mut self,
-        chunks: &[Outline],
+        chunks: &[ChunkSummary],
         partners: impl Fn(usize) -> Partners + Sync,
         copy: impl Fn(&[usize], &Range<usize>) -> List + Sync,
     ) {
@@ -144,7 +144,7 @@ impl<List: Send, Scratch: Default + Send> Tiles<List, Scratch> {
 }
 
 /// Splits the chunks into about `count` consecutive ranges of similar total cost.
-fn runs_of_equal_cost(chunks: &[Outline], count: usize) -> Vec<Range<usize>> {
+fn runs_of_equal_cost(chunks: &[ChunkSummary], count: usize) -> Vec<Range<usize>> {
     let total: usize = chunks.iter().map(|chunk| chunk.cost).sum();
     let mut runs = Vec::new();
     let mut start = 0;

@@ -11,7 +11,7 @@ use super::packed_pairs::Packing;
 use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, ClusterSearch, Partner};
 use crate::cpu::neighbours::force_ring::Ring;
 use crate::cpu::neighbours::sorting::Sorted;
-use crate::cpu::neighbours::tiles::{Outline, TileTask, Tiles};
+use crate::cpu::neighbours::tiles::{ChunkSummary, TileTask, Tiles};
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::{Blocks, CHUNK_BLOCKS};
 use crate::cpu::step::law::Law;
@@ -67,7 +67,7 @@ impl Chunk {
         search: &mut ClusterSearch,
         draft: &mut ClusterList,
     ) -> Self {
-        search.list(&sorted.columns, sorted.blocks.chunk(number), owned, draft);
+        search.list(&sorted.cell_grid, sorted.blocks.chunk(number), owned, draft);
         let mut sides = [0; CHUNK_BLOCKS];
         for (sides, block) in sides.iter_mut().zip(sorted.blocks_of(number)) {
             let near = sorted.neighbourhood.grid.walled_sides();
@@ -99,11 +99,11 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
             *chunk = Chunk::new(sorted, number, &owned, search, draft);
         });
 
-        let outline = |chunk: &Chunk| Outline {
+        let outline = |chunk: &Chunk| ChunkSummary {
             cost: POINT_COST * Blocks::<T>::PER_CHUNK + chunk.list.partners.len() / 2,
             highest_partner: chunk.highest_partner,
         };
-        let mut outlines: Vec<Outline> = self.chunks.iter().map(outline).collect();
+        let mut outlines: Vec<ChunkSummary> = self.chunks.iter().map(outline).collect();
         // Half of a pair's cost goes to the partner's chunk, since a tile also computes the pairs that earlier tiles
         // list with its points.
         for chunk in &self.chunks {

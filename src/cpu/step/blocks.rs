@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::store::Faulty;
+use super::store::ParticleFault;
 use crate::cpu::simd::lanes::{Lanes, Row};
 use crate::particles::Particles;
 use crate::system::{Compensation, Fault, GHOST, Grid, Kind, Model, ParticleRecord, State, StoredParticle};
@@ -218,7 +218,7 @@ impl<T: Lanes> Blocks<T> {
 
     /// Moves each anchor to the lattice point nearest to its particle. Fails if a particle has left the lattice's
     /// range.
-    pub fn move_anchors(&mut self, grid: &Grid) -> Result<(), Faulty> {
+    pub fn move_anchors(&mut self, grid: &Grid) -> Result<(), ParticleFault> {
         let count = self.count;
         let blocks = self.rows.par_chunks_mut(self.stride).with_min_len(64).enumerate();
         let lost = blocks.filter_map(|(block, rows)| {

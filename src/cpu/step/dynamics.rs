@@ -1,7 +1,7 @@
 //! The loop over time steps for interacting particles. Each step solves mutual gravity, lets the store add the pair
 //! forces and integrate, and then rebuilds the neighbour lists if they are stale.
 
-use super::store::{Faulty, Step, Store};
+use super::store::{ParticleFault, Step, Store};
 use crate::cpu::fields::instructions::Instructions;
 use crate::cpu::gravity::solver::GravitySolver;
 use crate::cpu::region_query::{Hit, HostEngine};
@@ -66,13 +66,13 @@ impl<T: Lanes, S: Store<T> + ?Sized> Dynamics<T, S> {
     }
 
     /// Takes `count` steps in one pass. The neighbour lists must be valid before the call, and are valid after it.
-    fn take_steps(&mut self, count: u64) -> Result<(), Faulty> {
+    fn take_steps(&mut self, count: u64) -> Result<(), ParticleFault> {
         self.integrate(count)?;
         self.store.rebuild_if_stale(&self.model)
     }
 
     /// Takes `count` steps in one pass, which may leave the neighbour lists stale.
-    pub(crate) fn integrate(&mut self, count: u64) -> Result<(), Faulty> {
+    pub(crate) fn integrate(&mut self, count: u64) -> Result<(), ParticleFault> {
         let (store, step) = self.prepare(count, false);
         if let Err(stop) = store.integrate(step) {
             self.clock.advance(stop.steps_taken);
@@ -82,7 +82,7 @@ impl<T: Lanes, S: Store<T> + ?Sized> Dynamics<T, S> {
         Ok(())
     }
 
-    pub(crate) fn halt(&self, (fault, id): Faulty) -> Halt {
+    pub(crate) fn halt(&self, (fault, id): ParticleFault) -> Halt {
         Halt::Particle {
             fault,
             id,

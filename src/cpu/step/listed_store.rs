@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::blocks::{Blocks, CHUNK_BLOCKS, INVERSE_MASS, OFFSET, SPIN, VELOCITY};
 use super::law::{Axis, Records};
 use super::position_table::positions_by_id;
-use super::store::{Faulty, Step, Stop, Store};
+use super::store::{ParticleFault, Step, Stop, Store};
 use super::term::PairTerm;
 use super::verlet::{Outcome, Pass, Task};
 use crate::cpu::fields::instructions::Instructions;
@@ -97,7 +97,7 @@ impl<T: Lanes> ListedStore<T> {
     }
 
     /// Starts a rebuild: frees the records and lists that it will replace, and moves the anchors to the particles.
-    pub(crate) fn unlist(&mut self) -> Result<(), Faulty> {
+    pub(crate) fn unlist(&mut self) -> Result<(), ParticleFault> {
         // Memory use peaks during a rebuild, and the new order makes the records useless anyway.
         self.records = Records::default();
         self.next_records = Records::default();
@@ -186,7 +186,7 @@ impl<T: Lanes> ListedStore<T> {
 }
 
 impl<T: Lanes> Store<T> for ListedStore<T> {
-    fn rebuild_if_stale(&mut self, model: &Model) -> Result<(), Faulty> {
+    fn rebuild_if_stale(&mut self, model: &Model) -> Result<(), ParticleFault> {
         if self.is_stale {
             self.unlist()?;
             self.list(model, &[]);
@@ -212,7 +212,7 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
         report
     }
 
-    fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), Faulty> {
+    fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), ParticleFault> {
         self.unlist()?;
         self.term
             .forget(exchange.leaving.iter().map(|&index| self.blocks.id(index)).collect());
@@ -246,7 +246,7 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
         }
     }
 
-    fn observe(&mut self, step: Step<T>) -> Result<Snapshot, Faulty> {
+    fn observe(&mut self, step: Step<T>) -> Result<Snapshot, ParticleFault> {
         let kept: Vec<Row> = self.motion_rows().map(|row| self.blocks.rows[row]).collect();
         let outcome = self.pass(step, Purpose::Observe);
         if let Some(faulty) = outcome.fault {

@@ -8,13 +8,13 @@ use crate::geometry::Zone;
 use crate::system::{Clock, Exchange, Fault, Model, RegionReport, Snapshot, State};
 
 /// A fault, and the id of the particle that had it.
-pub type Faulty = (Fault, u32);
+pub type ParticleFault = (Fault, u32);
 
 /// The earliest fault of a pass, and the number of steps completed before it.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub struct Stop {
     pub steps_taken: u64,
-    pub faulty: Faulty,
+    pub faulty: ParticleFault,
 }
 
 /// The inputs of one pass over the particles.
@@ -52,7 +52,7 @@ impl<T> Step<'_, T> {
 /// Particle storage that can compute its own short-range forces and integrate them.
 pub trait Store<T: Copy>: Send {
     /// Makes the neighbour lists valid, as they must be before any force is evaluated.
-    fn rebuild_if_stale(&mut self, _: &Model) -> Result<(), Faulty> {
+    fn rebuild_if_stale(&mut self, _: &Model) -> Result<(), ParticleFault> {
         Ok(())
     }
 
@@ -68,7 +68,7 @@ pub trait Store<T: Copy>: Send {
     fn integrate(&mut self, step: Step<T>) -> Result<(), Stop>;
 
     /// Evaluates the forces to return a snapshot with this step's velocities and energies. The state does not change.
-    fn observe(&mut self, step: Step<T>) -> Result<Snapshot, Faulty>;
+    fn observe(&mut self, step: Step<T>) -> Result<Snapshot, ParticleFault>;
 
     /// Returns a snapshot without evaluating the forces, so it has no energies and its velocities may be staggered.
     fn positions(&self, model: &Model) -> Snapshot;
@@ -81,7 +81,7 @@ pub trait Store<T: Copy>: Send {
     fn find(&self, model: &Model, zones: &[Zone]) -> RegionReport<Hit>;
 
     /// Removes and adds particles for sinks and feeds, and leaves the neighbour lists valid.
-    fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), Faulty>;
+    fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), ParticleFault>;
 
     /// Updates the constants of the force law. The kind of law must not change.
     fn retune(&mut self, _: &Model) {}

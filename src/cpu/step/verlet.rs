@@ -12,7 +12,7 @@ use super::blocks::{
 };
 
 use super::law::{Axis, Block, Records, Sums};
-use super::store::{Faulty, Step};
+use super::store::{ParticleFault, Step};
 use crate::cpu::fields::pair_fields::PairFields;
 use crate::cpu::simd::lanes::{Lanes, Mask, Row, Wide};
 use crate::cpu::simd::vectors::{Vec3, WithScalar, scatter, vec3};
@@ -55,7 +55,7 @@ impl<T: Lanes> Task<'_, T> {
 pub struct Outcome {
     /// Whether some particle has moved more than half the skin, so that the lists may miss a pair.
     pub is_stale: bool,
-    pub fault: Option<Faulty>,
+    pub fault: Option<ParticleFault>,
     pub tally: Tally,
 }
 
@@ -67,7 +67,7 @@ impl Outcome {
     }
 
     /// Records a fault. The lowest of several is kept, so the order in which they are found does not matter.
-    pub fn note(&mut self, fault: Option<Faulty>) {
+    pub fn note(&mut self, fault: Option<ParticleFault>) {
         self.fault = self.fault.into_iter().chain(fault).min();
     }
 }
@@ -315,7 +315,7 @@ impl<T: Lanes> Pass<'_, T> {
 
     /// Returns a fault if a particle of the block is crushed or moves too far in one step.
     #[inline(always)]
-    fn fault_in<S: Simd>(&self, block: &Block<S, T>, sums: &Sums<S, T>, ids: &Row) -> Option<Faulty> {
+    fn fault_in<S: Simd>(&self, block: &Block<S, T>, sums: &Sums<S, T>, ids: &Row) -> Option<ParticleFault> {
         let dt = T::of(self.step.model.dt);
         let longest_move = self.neighbourhood.grid.longest_move;
         // The comparison is negated so that a NaN counts as too fast.

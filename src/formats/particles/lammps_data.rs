@@ -100,7 +100,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
             },
             container: file.container(style, &image_shifts),
             image_shifts,
-            share: RankRows::by_ids(options.world, &file.atoms.origins.ids, file.atoms.total),
+            rank_rows: RankRows::by_ids(options.world, &file.atoms.origins.ids, file.atoms.total),
             origins: std::mem::take(&mut file.atoms.origins),
             particles,
             ..Loaded::default()
@@ -309,7 +309,10 @@ impl DataFile {
     fn particles(&self, style: AtomStyle) -> Result<Particles> {
         let mut particles = Particles::new(0..self.atoms.origins.ids.len());
         for (axis, quantity) in Quantity::POSITION.into_iter().enumerate() {
-            particles.set(quantity, Column::F64(self.atoms.column(style.x_column() + axis).collect()));
+            particles.set(
+                quantity,
+                Column::F64(self.atoms.column(style.x_column() + axis).collect()),
+            );
         }
         if !matches!((self.velocities.width, style), (0 | 4, _) | (7, AtomStyle::Sphere)) {
             refuse!(

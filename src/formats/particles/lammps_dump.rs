@@ -203,12 +203,12 @@ fn read_atoms(
         ids: std::mem::take(&mut rows.labels),
         ..rows.take_origins()
     };
-    let share = if names.contains(&"id") {
+    let rank_rows = if names.contains(&"id") {
         RankRows::by_ids(options.world, &origins.ids, count)
     } else {
         RankRows::by_rows(options.world, count)
     };
-    if share.is_none() && !origins.ids.is_sorted_by(|a, b| a < b) {
+    if rank_rows.is_none() && !origins.ids.is_sorted_by(|a, b| a < b) {
         let order = origins.sort_by_id()?;
         for values in rows.values.iter_mut() {
             *values = order.iter().map(|&row| values[row]).collect();
@@ -233,7 +233,7 @@ fn read_atoms(
         particles,
         container,
         origins,
-        share,
+        rank_rows,
         ..columns.described(count, rows.words)
     })
 }
@@ -308,7 +308,9 @@ pub fn header(layout: &Layout, frame: &Frame) -> String {
     let bounds = [0, 1, 2]
         .map(|axis| floats(&[frame.bounds.min.0[axis], frame.bounds.max.0[axis]]))
         .join("\n");
-    let names: Vec<String> = quantities(layout).map(|quantity| quantity.name().replace('w', "omega")).collect();
+    let names: Vec<String> = quantities(layout)
+        .map(|quantity| quantity.name().replace('w', "omega"))
+        .collect();
     let step = frame.step;
     let count = layout.count;
     let names = names.join(" ");

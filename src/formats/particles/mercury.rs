@@ -85,7 +85,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
             particles,
             container: Some(Ok(container)),
             origins,
-            share: RankRows::by_rows(options.world, count),
+            rank_rows: RankRows::by_rows(options.world, count),
             ..columns.described(count, rows.words)
         }))
     })

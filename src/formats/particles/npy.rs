@@ -187,7 +187,7 @@ pub fn read(mut input: impl Read, options: &ReadOptions) -> Result<Loaded> {
     only_frame(
         options,
         Loaded {
-            share: RankRows::by_rows(options.world, array.rows),
+            rank_rows: RankRows::by_rows(options.world, array.rows),
             particles,
             ..columns.described(array.rows, Default::default())
         },

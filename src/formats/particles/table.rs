@@ -89,7 +89,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
         described.summary += &shape.note;
         described.warnings.extend(shape.warning.clone());
         Loaded {
-            share: RankRows::by_rows(format.world, total),
+            rank_rows: RankRows::by_rows(format.world, total),
             particles,
             origins,
             ..described
@@ -102,7 +102,7 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
     let mut first = 0;
     pick_frame(options, || {
         Ok(runs.next().map(|run| {
-            let mut piece = particles.piece(&Quantity::ALL, first..first + run.len());
+            let mut piece = particles.chunk(&Quantity::ALL, first..first + run.len());
             let rows = first..first + run.len();
             let ids = origins.ids.get(rows.clone()).unwrap_or_default().to_vec();
             piece.first = 0;

@@ -154,7 +154,7 @@ pub fn read(input: impl Read, options: &ReadOptions) -> Result<Loaded> {
     let mut loaded = Loaded {
         particles,
         origins,
-        share: RankRows::by_rows(options.world, count),
+        rank_rows: RankRows::by_rows(options.world, count),
         ..columns.described(count, Default::default())
     };
     if let Some(&[x_low, x_high, y_low, y_high, z_low, z_high]) = field_data(&header, "box").as_deref() {

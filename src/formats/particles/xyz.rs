@@ -218,7 +218,8 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
     let mut described = columns.described(count, rows.words);
     if from_momenta {
         for quantity in Quantity::VELOCITY {
-            let speeds = (0..particles.len).map(|row| particles.get(quantity, row) / particles.get(Quantity::Mass, row));
+            let speeds =
+                (0..particles.len).map(|row| particles.get(quantity, row) / particles.get(Quantity::Mass, row));
             let speeds: Vec<f64> = speeds.collect();
             if let Some(row) = speeds.iter().position(|speed| !speed.is_finite()) {
                 refuse!(
@@ -245,7 +246,7 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
         particles,
         container,
         origins,
-        share: RankRows::by_rows(format.world, count),
+        rank_rows: RankRows::by_rows(format.world, count),
         ..described
     })
 }
@@ -334,7 +335,7 @@ pub fn header(layout: &Layout, frame: &Frame) -> String {
         properties += &format!(
             ":{}:{}:{}",
             renamed.map_or(name, |names| names.1),
-            if quantities[0].is_whole() { 'I' } else { 'R' },
+            if quantities[0].is_integer() { 'I' } else { 'R' },
             quantities.len()
         );
     }

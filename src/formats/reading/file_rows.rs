@@ -16,15 +16,17 @@ pub struct FileRows(Particles);
 impl Loaded {
     /// Returns the number of particles on all ranks.
     pub fn total(&self) -> usize {
-        self.share.as_ref().map_or(self.particles.len, |share| share.total)
+        self.rank_rows
+            .as_ref()
+            .map_or(self.particles.len, |rank_rows| rank_rows.total)
     }
 
     /// Takes the origins of the particles. On several ranks, the ids are dropped, and the result is `None` if the
     /// particles are ordered by id.
     pub fn take_origins(&mut self) -> Option<Origins> {
         let mut origins = std::mem::take(&mut self.origins);
-        match &self.share {
-            Some(share) if share.is_reordered => return None,
+        match &self.rank_rows {
+            Some(rank_rows) if rank_rows.is_reordered => return None,
             Some(_) => origins.ids = Vec::new(),
             None => {}
         }
@@ -33,8 +35,8 @@ impl Loaded {
 
     pub fn into_rows(self, world: World) -> FileRows {
         let mut particles = self.particles;
-        match self.share {
-            Some(share) => particles.ids = Some(share.indices(world)),
+        match self.rank_rows {
+            Some(rank_rows) => particles.ids = Some(rank_rows.indices(world)),
             // The reader kept every row, so the rows of other ranks are dropped here.
             None if !world.is_alone() => {
                 particles = particles.select(&world.at_home(0..particles.len).flatten().collect::<Vec<_>>())
@@ -84,7 +86,7 @@ impl FileRows {
     pub fn count_of_type(&self, number: i64) -> usize {
         self.0
             .world
-            .total((0..self.0.len).filter(|&row| type_of(&self.0, row) == number).count())
+            .all_reduce_sum((0..self.0.len).filter(|&row| type_of(&self.0, row) == number).count())
     }
 
     /// Distributes the file's `total` rows among `groups` groups, with ids that start at `first_id`. `group_of` is
@@ -111,7 +113,7 @@ impl FileRows {
         let blocks = total.div_ceil(block_rows).max(1);
         let mut counts = vec![0; groups * blocks];
         taken().for_each(|(row, group)| counts[group * blocks + own.id(row) / block_rows] += 1);
-        let counts = world.totals(&counts);
+        let counts = world.all_reduce_sums(&counts);
         let in_block = |block: usize| counts.iter().skip(block).step_by(blocks).sum();
         let mut next_by_group = starts(first_id, counts.iter().copied());
         let mut next_in_file = starts(first_id, (0..blocks).map(in_block));
@@ -154,7 +156,7 @@ impl FileRows {
             return Ok(if is_whole {
                 std::mem::take(all)
             } else {
-                all.piece(&Quantity::ALL, rows)
+                all.chunk(&Quantity::ALL, rows)
             });
         };
         let id_at = |&index: &u32| (index as usize + first_id).wrapping_sub(rows.start) as u32;

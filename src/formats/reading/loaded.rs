@@ -49,7 +49,7 @@ pub struct Loaded {
     pub image_shifts: [Vec<f64>; 3],
     pub origins: Origins,
     /// The rows that this rank has kept, or `None` if `particles` holds all of the frame.
-    pub share: Option<RankRows>,
+    pub rank_rows: Option<RankRows>,
     /// A note for the user that says which columns were used and which were ignored.
     pub summary: String,
     /// Warnings about data that was dropped or is doubtful, and may change the physics.

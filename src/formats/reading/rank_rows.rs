@@ -35,8 +35,8 @@ impl RankRows {
     /// Returns each kept particle's index among those of all ranks, in the order of the keys. This is a collective
     /// operation.
     pub(crate) fn indices(self, world: World) -> Vec<u32> {
-        let lowest = world.lowest(self.keys.iter().copied().fold(u64::MAX, u64::min));
-        let highest = world.highest(self.keys.iter().copied().fold(0, u64::max));
+        let lowest = world.all_reduce_min(self.keys.iter().copied().fold(u64::MAX, u64::min));
+        let highest = world.all_reduce_max(self.keys.iter().copied().fold(0, u64::max));
         // Consecutive keys give the indices directly, so they need not be gathered.
         if highest.wrapping_sub(lowest).wrapping_add(1) == self.total as u64 {
             return self.keys.iter().map(|key| (key - lowest) as u32).collect();

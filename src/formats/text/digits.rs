@@ -41,7 +41,7 @@ pub fn any_number<T: Real>(out: &mut [u8], value: T, decimals: Option<u32>) -> u
 }
 
 /// The text of a batch of numbers. Each is a head and a tail of up to eight characters, packed little-endian.
-pub struct Spelled {
+pub struct FormattedBatch {
     /// The sign, the integer part and the decimal point. A small number's first decimals may follow.
     heads: [u64; BATCH],
     /// The remaining decimals.
@@ -50,7 +50,7 @@ pub struct Spelled {
     lengths: [u64; BATCH],
 }
 
-impl Default for Spelled {
+impl Default for FormattedBatch {
     fn default() -> Self {
         Self {
             heads: [0; BATCH],
@@ -60,10 +60,10 @@ impl Default for Spelled {
     }
 }
 
-impl Spelled {
+impl FormattedBatch {
     /// Formats the first `BATCH` of `values`. This does nothing for more than eight decimals or for the shortest text
     /// of an f64, which are left to `any_number`.
-    pub fn spell<T: Real>(&mut self, values: &[T], decimals: Option<u32>) {
+    pub fn format_batch<T: Real>(&mut self, values: &[T], decimals: Option<u32>) {
         dispatch!(crate::simd::level(), _simd => match decimals {
             Some(decimals @ 0..=8) => self.fill(values, Fixed(decimals.into())),
             None if T::PRECISION == Precision::F32 => self.fill(values, ShortestF32),
@@ -277,14 +277,14 @@ mod tests {
 
     /// Checks the fast path against `any_number`, and returns how many values took the fast path.
     fn assert_same_both_ways<T: Real>(values: &[T], decimals: Option<u32>) -> usize {
-        let mut spelled = Spelled::default();
+        let mut formatted = FormattedBatch::default();
         let mut fast = [0; WIDEST];
         let mut slow = [0; WIDEST];
         let mut count = 0;
         for batch in values.chunks(BATCH) {
-            spelled.spell(batch, decimals);
+            formatted.format_batch(batch, decimals);
             for (at, &value) in batch.iter().enumerate() {
-                let Some(length) = spelled.write(at, &mut fast) else {
+                let Some(length) = formatted.write(at, &mut fast) else {
                     continue;
                 };
                 let expected = any_number(&mut slow, value, decimals);

@@ -373,7 +373,8 @@ impl RowFormat<'_> {
                         .map_err(|_| Error::input(format!("{} is not a whole number; correct it", place())))?,
                 );
             }
-            let Some((quantity, values)) = meaning.quantity().and_then(|quantity| Some((quantity, slots.next()?))) else {
+            let Some((quantity, values)) = meaning.quantity().and_then(|quantity| Some((quantity, slots.next()?)))
+            else {
                 continue;
             };
             if quantity == Quantity::Group {

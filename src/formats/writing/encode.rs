@@ -9,7 +9,7 @@ use super::vtp::Vtp;
 use crate::formats::particles::lammps_dump;
 use crate::formats::particles::npy;
 use crate::formats::particles::xyz;
-use crate::formats::text::digits::{self, BATCH, Spelled, WIDEST};
+use crate::formats::text::digits::{self, BATCH, FormattedBatch, WIDEST};
 use crate::particles::{Particles, Quantity, Real, by_precision};
 
 /// The part of an encoder that depends on the format.
@@ -110,9 +110,9 @@ fn text_rows<T: Real>(layout: &Layout, chunk: &Particles, cells: &[Cell], separa
             Cow::default()
         }
     };
-    let mut columns: Vec<(Cell, Cow<[T]>, Spelled)> = cells
+    let mut columns: Vec<(Cell, Cow<[T]>, FormattedBatch)> = cells
         .iter()
-        .map(|cell| (*cell, values_of(cell), Spelled::default()))
+        .map(|cell| (*cell, values_of(cell), FormattedBatch::default()))
         .collect();
     let start = out.parts.last().map_or(0, |(_, range)| range.end);
     let mut at = start;
@@ -120,19 +120,21 @@ fn text_rows<T: Real>(layout: &Layout, chunk: &Particles, cells: &[Cell], separa
         if out.bytes.len() < at + BATCH * cells.len() * WIDEST {
             out.bytes.resize(at + at / 8 + BATCH * cells.len() * WIDEST, 0);
         }
-        for (_, values, spelled) in &mut columns {
-            spelled.spell(values.get(first..).unwrap_or_default(), layout.decimals);
+        for (_, values, formatted) in &mut columns {
+            formatted.format_batch(values.get(first..).unwrap_or_default(), layout.decimals);
         }
         let bytes = &mut out.bytes[..];
         for row in 0..BATCH.min(chunk.len - first) {
-            for (cell, values, spelled) in &columns {
+            for (cell, values, formatted) in &columns {
                 let Some(to) = bytes[at..].first_chunk_mut() else {
                     unreachable!("there is room for the widest batch")
                 };
-                let length = spelled.write(row, to).unwrap_or_else(|| match values.get(first + row) {
-                    Some(&value) => digits::any_number(to, value, layout.decimals),
-                    None => label(to, *cell, chunk, first + row),
-                });
+                let length = formatted
+                    .write(row, to)
+                    .unwrap_or_else(|| match values.get(first + row) {
+                        Some(&value) => digits::any_number(to, value, layout.decimals),
+                        None => label(to, *cell, chunk, first + row),
+                    });
                 to[length] = separator;
                 at += length + 1;
             }

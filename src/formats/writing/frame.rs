@@ -203,7 +203,7 @@ impl Cell {
     pub(crate) fn of(quantity: Quantity, first_id: usize) -> Self {
         match quantity {
             Quantity::Id => Self::Id(first_id),
-            _ if quantity.is_whole() => Self::Integer(quantity),
+            _ if quantity.is_integer() => Self::Integer(quantity),
             _ => Self::Value(quantity),
         }
     }

@@ -189,7 +189,9 @@ impl<T: Real> Flight<T> {
     }
 
     fn request_status(&mut self) -> Result<()> {
-        let download = self.status_downloads.download(&[(&self.shared.status, 0..Progress::BYTES)])?;
+        let download = self
+            .status_downloads
+            .download(&[(&self.shared.status, 0..Progress::BYTES)])?;
         self.check_previous(Some((download, self.progress)))
     }
 }
@@ -226,7 +228,11 @@ impl<T: Real> Engine for Flight<T> {
         let quantities: Vec<Quantity> = quantities
             .iter()
             .copied()
-            .filter(|&quantity| self.chunks.first().is_some_and(|chunk| chunk.locate(quantity).is_some()))
+            .filter(|&quantity| {
+                self.chunks
+                    .first()
+                    .is_some_and(|chunk| chunk.locate(quantity).is_some())
+            })
             .collect();
         // The status is downloaded with the values, so that no rows of a failed step are ever written out.
         let mut parts = vec![(&self.shared.status, 0..Progress::BYTES)];
@@ -271,7 +277,7 @@ impl<T: Real> Exchanging for Flight<T> {
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
         let mut compaction = Compaction::new(&self.gpu, &exchange.leaving)?;
         let staying = self.chunks.last().map_or(0, |last| last.rows.end) - exchange.leaving.len();
-        let mut arrivals = exchange.arrivals.piece(&Quantity::STORED, 0..exchange.arrivals.len);
+        let mut arrivals = exchange.arrivals.chunk(&Quantity::STORED, 0..exchange.arrivals.len);
         let chunks = Chunk::all(&self.gpu, &self.shared, staying + arrivals.len)?;
         for quantity in Quantity::POSITION.into_iter().chain(Quantity::VELOCITY) {
             let mut values = arrivals.take::<T>(quantity);

@@ -22,7 +22,7 @@ const LARGEST_BATCH: usize = 1 << 18;
 /// The most sources or nodes that a target visits in a job. This is well within lavapipe's limit on loop iterations.
 const LONGEST_PART: usize = 1 << 13;
 /// The number of consecutive particles that share one walk of the tree.
-const SHARE: usize = 8;
+const PARTICLES_PER_WALK: usize = 8;
 const LARGEST_TEAM: usize = 16;
 /// The most dispatches that sort the keys, and that summarise the nodes. Each covers as many levels as these limits
 /// require. The rest of the tree's build takes six dispatches.
@@ -32,7 +32,7 @@ const MOST_SUMMARY_PASSES: u32 = 5;
 // The slots of `sizes`, the buffer of indirect dispatch sizes in `shaders/gravity/solver.wgsl`.
 const BUILD: usize = 0;
 const BUILD_ONE: usize = 1;
-const PULL: usize = 2;
+const SUM_FORCES: usize = 2;
 const FINISH: usize = 3;
 
 /// How an evaluation of the forces is divided into jobs. It depends on the particle count and the kind of device.
@@ -59,10 +59,13 @@ impl Shape {
         // The batches are made equal, so that the last is not mostly empty.
         let batch = match count.div_ceil(LARGEST_BATCH) {
             1 => count.next_power_of_two().max(LARGEST_BATCH / 2),
-            batches => count.div_ceil(batches).next_multiple_of(workgroup * SHARE),
+            batches => count.div_ceil(batches).next_multiple_of(workgroup * PARTICLES_PER_WALK),
         };
         let (team, targets) = if uses_tree {
-            (1, 1 << (batch.min(count) / limits.threads).clamp(1, SHARE).ilog2())
+            (
+                1,
+                1 << (batch.min(count) / limits.threads).clamp(1, PARTICLES_PER_WALK).ilog2(),
+            )
         } else {
             (limits.team(count, LARGEST_TEAM), 1)
         };
@@ -104,7 +107,7 @@ impl Shape {
     pub fn shader(&self, fields: Option<&Kick>) -> Shader {
         let own = if self.uses_tree {
             Shader::new("gravity/tree")
-                .count("SHARE", SHARE)
+                .count("PARTICLES_PER_WALK", PARTICLES_PER_WALK)
                 .count("SORT_LEVELS", self.levels_in_a_pass(MOST_SORT_PASSES))
                 .count("SUMMARY_LEVELS", self.levels_in_a_pass(MOST_SUMMARY_PASSES))
         } else {
@@ -128,7 +131,7 @@ struct Stage {
 pub struct Kernels {
     begin: Bound,
     build: Vec<Stage>,
-    pull: Bound,
+    sum_forces: Bound,
     observe: Bound,
     next_job: Bound,
     finish: Bound,
@@ -151,7 +154,7 @@ impl Kernels {
     pub fn new(gpu: &Gpu, model: &Model, state: &[Named], count: usize) -> Result<Self> {
         let uses_tree = model.mutual_gravity.is_some_and(|law| law.theta.is_some());
         let takes_steps = model.neighbourhood.is_none();
-        let portion = model.world.portion(count, SHARE);
+        let portion = model.world.portion(count, PARTICLES_PER_WALK);
         let shape = Shape {
             portion: portion.len().max(1),
             ..Shape::new(&gpu.limits, count, uses_tree)
@@ -183,7 +186,7 @@ impl Kernels {
             } else {
                 Vec::new()
             },
-            pull: program.bound("pull", &buffers)?,
+            sum_forces: program.bound("sum_forces", &buffers)?,
             observe: program.bound("observe", &buffers)?,
             next_job: program.bound("next_job", &buffers)?,
             finish: program.bound(if takes_steps { "finish" } else { "deliver" }, &buffers)?,
@@ -202,7 +205,7 @@ impl Kernels {
     pub fn warm_up(&self, pass: &mut wgpu::ComputePass) {
         let own = [
             &self.begin,
-            &self.pull,
+            &self.sum_forces,
             &self.observe,
             &self.next_job,
             &self.finish,
@@ -216,14 +219,14 @@ impl Kernels {
     /// Records about `jobs` jobs, with the tree's build before each evaluation. If `ends` is false, the device idles
     /// once the first evaluation's sums are complete, until `end_evaluation` is recorded.
     pub fn record(&self, pass: &mut wgpu::ComputePass, jobs: u32, observes: bool, ends: bool) {
-        let sum_forces = if observes { &self.observe } else { &self.pull };
+        let sum_forces = if observes { &self.observe } else { &self.sum_forces };
         for _ in 0..jobs.div_ceil(self.jobs) {
             self.begin.dispatch(pass, [1, 1]);
             for stage in &self.build {
                 stage.kernel.dispatch_indirect(pass, &self.sizes, stage.slot);
             }
             for _ in 0..self.jobs.min(jobs) {
-                sum_forces.dispatch_indirect(pass, &self.sizes, PULL);
+                sum_forces.dispatch_indirect(pass, &self.sizes, SUM_FORCES);
                 self.next_job.dispatch(pass, [1, 1]);
             }
             if ends {

@@ -54,7 +54,7 @@ struct Control {
     killed: u32,
     jobs: u32,
     row_with_faulty_field: u32,
-    pulling: u32,
+    summing: u32,
     finishing: u32,
 }
 

@@ -17,7 +17,7 @@ pub const WORKGROUP: usize = 64;
 pub const MOST_SLICES: usize = 64;
 pub const MOST_LEVELS: usize = 20;
 /// The flag of a list entry whose contact has a history.
-pub const STRETCHED: u32 = 1 << 31;
+pub const HAS_HISTORY: u32 = 1 << 31;
 /// The most points that a workgroup can stage, that is, copy into workgroup memory. At 16 bytes each, they fill the
 /// smallest workgroup memory that a device may have.
 pub const MOST_STAGED: usize = 1016;

@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::uniforms::Control;
 use crate::error::Result;
 use crate::gpu::neighbours::search::{
-    STRETCHED, Search, Slice, is_large_sphere, large_spheres_to, list_rows, row_length,
+    HAS_HISTORY, Search, Slice, is_large_sphere, large_spheres_to, list_rows, row_length,
 };
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::Named;
@@ -298,12 +298,12 @@ impl Buffers {
             let lists: Vec<u32> = self.ring.fetch(&slice.lists, 0..list_rows(slice.width, search) * len)?;
             for (own, &id) in ids[slice.rows.clone()].iter().enumerate() {
                 let word = |row: usize| lists[row * len + own];
-                for slot in (0..word(0) as usize).filter(|slot| word(1 + slot) >= STRETCHED) {
+                for slot in (0..word(0) as usize).filter(|slot| word(1 + slot) >= HAS_HISTORY) {
                     let mut displacements = [[0.0; 3]; 2];
                     for (part, value) in displacements[..per_pair].as_flattened_mut().iter_mut().enumerate() {
                         *value = f32::from_bits(word(1 + slice.width + 3 * per_pair * slot + part)).into();
                     }
-                    let other = (word(1 + slot) - STRETCHED) as usize;
+                    let other = (word(1 + slot) - HAS_HISTORY) as usize;
                     // The entry for a side of the box, including its flag, equals that side's packed `Partner`.
                     let partner = Partner::unpacked(ids.get(other).copied().unwrap_or(word(1 + slot)));
                     histories.push(ContactHistory {
@@ -331,7 +331,7 @@ impl Buffers {
 /// Encodes a contact history as `shaders/neighbours/search.wgsl` saves it in the history buffer: `per_pair` records,
 /// each a displacement and the partner.
 pub fn saved_history(history: &ContactHistory, per_pair: usize) -> impl Iterator<Item = Record> + use<> {
-    let partner = history.partner.packed() & !STRETCHED;
+    let partner = history.partner.packed() & !HAS_HISTORY;
     history
         .displacements
         .into_iter()
@@ -342,10 +342,10 @@ pub fn saved_history(history: &ContactHistory, per_pair: usize) -> impl Iterator
 /// Decodes the records of `saved_history` for the particle `id`.
 pub fn restored_history(id: u32, records: &[Record]) -> ContactHistory {
     let word = records[0][3];
-    let is_side = matches!(Partner::unpacked(word | STRETCHED), Partner::Side(_));
+    let is_side = matches!(Partner::unpacked(word | HAS_HISTORY), Partner::Side(_));
     ContactHistory {
         id,
-        partner: Partner::unpacked(if is_side { word | STRETCHED } else { word }),
+        partner: Partner::unpacked(if is_side { word | HAS_HISTORY } else { word }),
         displacements: [0, 1].map(|index| records.get(index).copied().map_or([0.0; 3], vector_in)),
     }
 }

@@ -175,7 +175,10 @@ impl GpuSubdomain {
         let mut histories = std::mem::take(&mut self.wall_histories);
         histories.retain(|history| history.id < GHOST);
         histories.extend((0..migration_buffer.len()).flat_map(|number| migration_buffer.wall_histories(number)));
-        let indices = indices_of(histories.iter().map(|history| history.id), sites.iter().map(|site| site.id));
+        let indices = indices_of(
+            histories.iter().map(|history| history.id),
+            sites.iter().map(|site| site.id),
+        );
         walls.set_histories(
             &histories,
             |id| indices[&id].map(|index| index as usize),

@@ -169,10 +169,10 @@ impl Walls {
     /// Downloads the history of every wall contact. `ids` are in the device's order.
     pub fn histories(&self, buffers: &Buffers, control: &Control, ids: &[u32]) -> Result<Vec<WallHistory>> {
         let history = |ContactRecord {
-                          index,
-                          partner,
-                          vectors: [normal, tangential, rolling],
-                      }| WallHistory {
+                           index,
+                           partner,
+                           vectors: [normal, tangential, rolling],
+                       }| WallHistory {
             id: ids[index],
             wall: partner,
             normal: normal.into(),

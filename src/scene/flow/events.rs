@@ -54,7 +54,7 @@ impl Scene {
                 ..Zone::of(feed.region.widened(size / 2.0))
             };
             let mean_volume = (0..200)
-                .map(|number| ball_volume(self.clearance(feed.newcomer(number).radius)))
+                .map(|number| ball_volume(self.clearance(feed.new_particle(number).radius)))
                 .sum::<f64>()
                 / 200.0;
             let fitting = (FULLEST_BATCH * zone.volume() / mean_volume).max(1.0);
@@ -77,7 +77,7 @@ impl Scene {
     }
 
     /// Warns of sinks that a particle can pass in one step.
-    pub(crate) fn doubt_sinks(&self, particles: &Particles) -> Vec<Remark> {
+    pub(crate) fn warn_of_thin_sinks(&self, particles: &Particles) -> Vec<Remark> {
         let mut remarks = Vec::new();
         if self.sinks.is_empty() {
             return remarks;

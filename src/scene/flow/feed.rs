@@ -20,7 +20,7 @@ const SAMPLE: u64 = 2000;
 
 /// A feed's particle that has no position yet.
 #[derive(Clone, Copy)]
-pub struct Newcomer {
+pub struct NewParticle {
     /// The particle's number within its feed, from 0.
     pub number: u64,
     pub radius: f64,
@@ -79,7 +79,7 @@ impl Feed {
     }
 
     /// Generates the feed's particle with this number.
-    pub fn newcomer(&self, number: u64) -> Newcomer {
+    pub fn new_particle(&self, number: u64) -> NewParticle {
         let stream = |purpose| self.random.stream(purpose, number as usize);
         let radius = self
             .keys
@@ -95,7 +95,7 @@ impl Feed {
             let mut heat = stream(Purpose::Heat);
             velocity += DVec3::from([(); 3].map(|()| heat.normal())) * (self.thermal_energy / mass).sqrt();
         }
-        Newcomer {
+        NewParticle {
             number,
             radius,
             mass,
@@ -134,7 +134,7 @@ impl Feed {
 
     /// Estimates the mean amount of one particle.
     pub fn mean_amount(&self) -> f64 {
-        let amounts = (0..SAMPLE).map(|number| self.amount(1.0, self.newcomer(number).mass));
+        let amounts = (0..SAMPLE).map(|number| self.amount(1.0, self.new_particle(number).mass));
         amounts.sum::<f64>() / SAMPLE as f64
     }
 
@@ -146,7 +146,7 @@ impl Feed {
 
     /// Estimates how long the feed's particles take to leave its region, by their starting velocity or by falling.
     pub fn clearing_time(&self, gravity: [f64; 3]) -> f64 {
-        let velocity = self.newcomer(0).velocity;
+        let velocity = self.new_particle(0).velocity;
         let crossing = |axis: usize| {
             let side = self.region.sides()[axis];
             (side / velocity[axis].abs()).min((2.0 * side / gravity[axis].abs()).sqrt())
@@ -161,25 +161,26 @@ impl Feed {
             .map_or(u64::MAX, |until| (until / dt * (1.0 - 1e-12)).ceil() as u64)
     }
 
-    /// Builds a table of the first `positions.len()` of `newcomers`, at those positions.
-    pub fn particles(&self, newcomers: &[Newcomer], positions: &[[f64; 3]]) -> Particles {
+    /// Builds a table of the first `positions.len()` of `new_particles`, at those positions.
+    pub fn particles(&self, new_particles: &[NewParticle], positions: &[[f64; 3]]) -> Particles {
         let count = positions.len();
-        let column = |value: &dyn Fn(&Newcomer) -> f64| Column::F64(newcomers[..count].iter().map(value).collect());
+        let column =
+            |value: &dyn Fn(&NewParticle) -> f64| Column::F64(new_particles[..count].iter().map(value).collect());
         let mut particles = Particles::new(0..count);
         particles.kinds.push(self.kind, count);
         particles.groups.push(self.index as u32, count);
         particles.set_vectors(Quantity::POSITION, positions);
         for (axis, field) in Quantity::VELOCITY.into_iter().enumerate() {
-            particles.set(field, column(&|newcomer| newcomer.velocity[axis]));
+            particles.set(field, column(&|new_particle| new_particle.velocity[axis]));
         }
         if let Some(spin) = self.keys.spin {
             particles.set_vectors(Quantity::SPIN, &vec![spin.0; count]);
         }
         if self.keys.radius.is_some() {
-            particles.set(Quantity::Radius, column(&|newcomer| newcomer.radius));
+            particles.set(Quantity::Radius, column(&|new_particle| new_particle.radius));
         }
         if self.has_masses() {
-            particles.set(Quantity::Mass, column(&|newcomer| newcomer.mass));
+            particles.set(Quantity::Mass, column(&|new_particle| new_particle.mass));
         }
         particles
     }
@@ -201,7 +202,7 @@ impl Feed {
             } else {
                 0.0
             };
-            Newcomer {
+            NewParticle {
                 number: 0,
                 radius,
                 mass,

@@ -54,7 +54,7 @@ impl Scene {
             }
             // Only the first rank holds the specimens. The other ranks get the same columns with no rows.
             if !all.world.is_first() {
-                specimens = specimens.piece(&Quantity::STORED, 0..0);
+                specimens = specimens.chunk(&Quantity::STORED, 0..0);
             }
             all.to_mut().append(specimens);
         }

@@ -8,7 +8,7 @@ use crate::formats::{FileRows, Loaded, Origins, ReadOptions, TypeLegend, source_
 use crate::geometry::{Boundary, Container, Name};
 use crate::particles::{Particles, Precision, Quantity, Real, with_values};
 use crate::scene::definition::Scene;
-use crate::scene::keys::group::{Aside, Group};
+use crate::scene::keys::group::{Attached, Group};
 use crate::scene::keys::type_key::listed;
 use crate::scene::keys::values::Count;
 use crate::scene::placement::upright::warn_of_input_vertical;
@@ -97,7 +97,7 @@ impl Scene {
             }
             first_id = first_id.saturating_add(self.groups[index].len());
         }
-        if is_input && self.contact.is_some() && self.sharers().any(self.drops_materials(&loaded)) {
+        if is_input && self.contact.is_some() && self.distributing_ranks().any(self.drops_materials(&loaded)) {
             remarks.push(Remark::Warning(message!(
                 "the materials of the input are dropped in each group that has no `material`, whose particles take the \
                  constants of [contact]; to keep them, define them under [materials] and name one in each group"
@@ -149,7 +149,7 @@ impl Scene {
                 wants_types,
                 storage,
                 range: self.precision(),
-                world: self.sharers(),
+                world: self.distributing_ranks(),
             }
         };
         let source_of = |group: &Group| Some((group.file.clone()?, options_of(group)));
@@ -199,7 +199,7 @@ impl Scene {
             );
         }
         group.count = Some(Count(count as u64));
-        group.provenance = Aside(file.origins.clone());
+        group.provenance = Attached(file.origins.clone());
         let taken = file.rows.take(first..first + count, first_id, is_last);
         taken.map_err(|error| error.within(&file.name))
     }
@@ -243,7 +243,7 @@ impl Scene {
         let origins = file
             .origins
             .as_ref()
-            .filter(|_| self.sharers().is_alone())
+            .filter(|_| self.distributing_ranks().is_alone())
             .map(|origins| {
                 Arc::new(Origins {
                     taken_rows: Some((first_id, taken.rows)),
@@ -265,7 +265,7 @@ impl Scene {
                 ),
                 _ => group.count = Some(Count(found as u64)),
             }
-            group.provenance = Aside(origins.clone());
+            group.provenance = Attached(origins.clone());
         }
         Ok(taken.groups.into_iter().map(|(particles, _)| particles).collect())
     }

@@ -6,7 +6,7 @@ use super::files::OpenFile;
 use crate::error::{Remark, Result, message};
 use crate::geometry::Name;
 use crate::scene::definition::Scene;
-use crate::scene::keys::group::{Aside, Group};
+use crate::scene::keys::group::{Attached, Group};
 use crate::scene::keys::type_key::{Types, listed};
 use crate::scene::keys::values::Count;
 use crate::wording::excerpt;
@@ -76,7 +76,7 @@ impl Scene {
         }
         self.input_replaces_groups = false;
         // Groups may have been added or removed, so the lines of the scene's text may not match them.
-        self.text = Aside(None);
+        self.text = Attached(None);
         Ok(())
     }
 

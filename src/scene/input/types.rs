@@ -66,7 +66,9 @@ impl Scene {
     pub(crate) fn has_mixed_groups(&self, particles: &Particles) -> bool {
         !self.has_flow()
             && self.groups.iter().any(|group| group.types.is_some())
-            && self.sharers().any(particles.groups != self.starting_groups())
+            && self
+                .distributing_ranks()
+                .any(particles.groups != self.starting_groups())
     }
 
     /// Returns whether the scene's forces can differ from group to group.

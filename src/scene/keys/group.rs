@@ -18,15 +18,15 @@ use crate::geometry::{Axis, Name, Region, Shape, Triple};
 
 /// Data that was read or built for a table and is kept beside its keys. Comparisons of scenes ignore it.
 #[derive(Debug, Clone)]
-pub struct Aside<T>(pub Option<T>);
+pub struct Attached<T>(pub Option<T>);
 
-impl<T> Default for Aside<T> {
+impl<T> Default for Attached<T> {
     fn default() -> Self {
         Self(None)
     }
 }
 
-impl<T> PartialEq for Aside<T> {
+impl<T> PartialEq for Attached<T> {
     fn eq(&self, _: &Self) -> bool {
         true
     }
@@ -123,7 +123,7 @@ pub struct Group {
     pub feed: Option<u32>,
     /// The location of each particle in its file, for error messages. This field is not a key.
     #[serde(skip)]
-    pub provenance: Aside<Arc<Origins>>,
+    pub provenance: Attached<Arc<Origins>>,
     /// The name of the spheres' material. Default: none, so that the values of `[contact]` apply.
     pub material: Option<Name>,
     /// The names of the materials that the values 1, 2, … in the file's `material` or `type` column stand for.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::group::Aside;
+use super::group::Attached;
 use super::lennard_jones::ThermostatKeys;
 use super::values::is_default;
 use crate::scene::laws::potential::Potential;
@@ -39,7 +39,7 @@ pub struct Pair {
     pub pairs: Vec<PairOverride>,
     /// The fitted potentials, which `Scene::load_potentials` fills in. This field is not a key.
     #[serde(skip)]
-    pub loaded: Aside<Arc<Potentials>>,
+    pub loaded: Attached<Arc<Potentials>>,
 }
 
 /// The potential of one pair of groups. Each key has the meaning of the same key in [`Pair`], and defaults to its

@@ -73,7 +73,7 @@ impl RunSettings {
 
     /// Replaces the settings of the device and the frames with those that `asked` gives. A binary format in `asked`
     /// also drops the scene's `decimals`.
-    pub fn overrule(&mut self, asked: Self) {
+    pub fn override_with(&mut self, asked: Self) {
         if asked.backend.is_some() || asked.adapter.is_some() {
             self.backend = asked.backend;
             self.adapter = asked.adapter;
@@ -154,7 +154,7 @@ pub struct ViewSettings {
 impl ViewSettings {
     /// Replaces the settings of the picture with those that `asked` gives, and checks the result. `speed` is left as it
     /// is.
-    pub fn overrule(&mut self, asked: Self) -> Result<()> {
+    pub fn override_with(&mut self, asked: Self) -> Result<()> {
         self.color = asked.color.or(self.color);
         self.azimuth = asked.azimuth.or(self.azimuth);
         self.elevation = asked.elevation.or(self.elevation);

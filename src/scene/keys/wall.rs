@@ -8,7 +8,7 @@ use std::sync::Arc;
 use glam::{DAffine3, DMat3, DVec2, DVec3};
 use serde::{Deserialize, Serialize};
 
-use super::group::Aside;
+use super::group::Attached;
 use super::motion::{MotionKeys, check_span};
 use super::values::is_default;
 use crate::checks::{all_finite, check_name, direction, finite, not_negative, positive};
@@ -102,7 +102,7 @@ pub struct WallKeys {
     pub motion: Vec<MotionKeys>,
     /// The wall's geometry, which `Scene::load_walls` fills in. This field is not a key.
     #[serde(skip)]
-    pub surface: Aside<Arc<Surface>>,
+    pub surface: Attached<Arc<Surface>>,
 }
 
 fn vector(key: Option<Triple>) -> DVec3 {

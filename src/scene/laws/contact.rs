@@ -133,7 +133,8 @@ impl Interaction for Contact {
             let shortest = released
                 .map(|sphere| sphere.collision_after_release(deepest_overlap))
                 .fold(shortest, f64::min);
-            let resolved = particles.world.least(shortest) / (30.0 + damping_ratio * (60.0 + 250.0 * damping_ratio));
+            let resolved =
+                particles.world.all_reduce_min_f64(shortest) / (30.0 + damping_ratio * (60.0 + 250.0 * damping_ratio));
             return Ok(resolved.min(scene.longest_step_of_walls(particles) / 5.0));
         };
         let for_walls = scene.longest_step_of_walls(particles);

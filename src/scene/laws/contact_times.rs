@@ -99,7 +99,7 @@ impl Contact {
         let times = self
             .mobile_spheres(scene, particles)
             .map(|sphere| sphere.rayleigh_time());
-        particles.world.least(times.fold(f64::INFINITY, f64::min))
+        particles.world.all_reduce_min_f64(times.fold(f64::INFINITY, f64::min))
     }
 
     /// Returns the duration of the shortest collision on any rank, or `None` if every sphere is fixed.
@@ -109,7 +109,7 @@ impl Contact {
             .mobile_spheres(scene, particles)
             .map(|sphere| sphere.collision_time(speed));
         let own = times.reduce(f64::min);
-        let shortest = particles.world.least(own.unwrap_or(f64::INFINITY));
+        let shortest = particles.world.all_reduce_min_f64(own.unwrap_or(f64::INFINITY));
         particles.world.any(own.is_some()).then_some(shortest)
     }
 }

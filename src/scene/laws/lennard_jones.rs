@@ -12,7 +12,7 @@ use crate::scene::definition::Scene;
 use crate::scene::interaction::Interaction;
 use crate::scene::keys::group::Group;
 use crate::scene::keys::lennard_jones::LennardJones;
-use crate::scene::placement::close_pairs::Crowd;
+use crate::scene::placement::close_pairs::LocalParticles;
 
 use crate::system::store::rounding::Rates;
 use crate::system::{AtomPair, LennardJonesLaw, PairLaw, PairTable, System};
@@ -143,13 +143,13 @@ impl Interaction for LennardJones {
         }
         atoms::check_masses(scene, particles)?;
         let widest = self.largest_sigma(scene);
-        let crowd = Crowd::new(scene, present, CLOSEST_START * widest);
-        let group = |row| &scene.groups[crowd.particles.groups.of(row) as usize];
+        let local = LocalParticles::new(scene, present, CLOSEST_START * widest);
+        let group = |row| &scene.groups[local.particles.groups.of(row) as usize];
         let listed = self.listed();
         let sigma = |a, b| self.pair(group(a), group(b), listed.find(group(a), group(b))).sigma;
         let too_close = |a, b, distance| distance < CLOSEST_START * sigma(a, b);
-        if let Some((a, b, distance)) = crowd.first_clash(|_| CLOSEST_START * widest / 2.0, too_close) {
-            let [a, b] = [a, b].map(|row| scene.describe(crowd.particles.id(row)));
+        if let Some((a, b, distance)) = local.first_overlap(|_| CLOSEST_START * widest / 2.0, too_close) {
+            let [a, b] = [a, b].map(|row| scene.describe(local.particles.id(row)));
             let distance = rounded(distance);
             refuse!(
                 "{a} and {b} start only {distance} apart, under {CLOSEST_START} sigma; move them apart or remove one"

@@ -119,7 +119,7 @@ impl Scene {
                         "{} has the material {}, but `materials` names only 1 to {}; add a name, or correct the file",
                         self.describe(match file.column(Quantity::Id) {
                             Some(ids) => ids.get(row) as usize,
-                            None => self.sharers().id_at_home(rows.start + row),
+                            None => self.distributing_ranks().id_at_home(rows.start + row),
                         }),
                         plain(value),
                         materials.len()

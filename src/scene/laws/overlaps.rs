@@ -11,7 +11,7 @@ use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Boundary;
 use crate::particles::{AXES, Particles, Quantity};
 use crate::scene::definition::Scene;
-use crate::scene::placement::close_pairs::Crowd;
+use crate::scene::placement::close_pairs::LocalParticles;
 use crate::scene::placement::obstacles::Obstacles;
 
 use crate::system::Kind;
@@ -67,7 +67,7 @@ impl DeepOverlaps {
     fn of_all(self, world: World) -> Self {
         let deepest = world.all_gather_values(self.deepest).into_iter().flatten();
         Self {
-            count: world.total(self.count),
+            count: world.all_reduce_sum(self.count),
             ..deepest.fold(Self::default(), Self::with)
         }
     }
@@ -179,8 +179,8 @@ fn check_sides(scene: &Scene, particles: &Particles) -> Result<DeepOverlaps> {
 }
 
 fn check_pairs(scene: &Scene, particles: &Particles, deep_overlaps: &Cell<DeepOverlaps>) -> Result<()> {
-    let crowd = Crowd::new(scene, particles, 2.0 * particles.extent(Quantity::Radius).1);
-    let particles = &*crowd.particles;
+    let local = LocalParticles::new(scene, particles, 2.0 * particles.extent(Quantity::Radius).1);
+    let particles = &*local.particles;
     let radius = |row| particles.get(Quantity::Radius, row);
     let is_fatal = |a: usize, b: usize, distance: f64| {
         let share = (radius(a) + radius(b) - distance) / radius(a).min(radius(b));
@@ -195,7 +195,7 @@ fn check_pairs(scene: &Scene, particles: &Particles, deep_overlaps: &Cell<DeepOv
         // An overlap of a whole radius would end the run in its first step.
         share >= 1.0
     };
-    let Some((a, b, distance)) = crowd.first_clash(radius, is_fatal) else {
+    let Some((a, b, distance)) = local.first_overlap(radius, is_fatal) else {
         return Ok(());
     };
     let fault = match distance {

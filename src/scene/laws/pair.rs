@@ -9,7 +9,7 @@ use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::interaction::Interaction;
 use crate::scene::keys::group::Group;
-use crate::scene::placement::close_pairs::Crowd;
+use crate::scene::placement::close_pairs::LocalParticles;
 
 use crate::scene::keys::pair::{Pair, Potentials};
 use crate::scene::laws::potential::{Core, Potential};
@@ -42,7 +42,8 @@ impl Pair {
     fn thermal_scales(&self, scene: &Scene, particles: &Particles) -> ThermalScales {
         let lightest = particles.extent(Quantity::Mass).0;
         let kinetic = |row: usize| 0.5 * particles.get(Quantity::Mass, row) * particles.speed(row).powi(2);
-        let mean = particles.world.sum((0..particles.len).map(kinetic)) / particles.total().max(1) as f64;
+        let mean =
+            particles.world.all_reduce_sum_f64((0..particles.len).map(kinetic)) / particles.total().max(1) as f64;
         ThermalScales {
             lightest,
             top_speed: particles
@@ -131,8 +132,8 @@ impl Pair {
             .chain(self.potentials().map(|potential| potential.spline.closest));
         let widest = widest.fold(0.0, f64::max);
         let world = present.world;
-        let crowd = Crowd::new(scene, present, widest);
-        let present = &*crowd.particles;
+        let local = LocalParticles::new(scene, present, widest);
+        let present = &*local.particles;
         let index_of = |a: usize, b: usize| {
             *loaded
                 .law
@@ -145,10 +146,10 @@ impl Pair {
             approach.set(approach.get().min(distance));
             distance < known_from(a, b)
         };
-        let Some((a, b, distance)) = crowd.first_clash(|_| widest / 2.0, is_unknown) else {
+        let Some((a, b, distance)) = local.first_overlap(|_| widest / 2.0, is_unknown) else {
             approaches
                 .iter()
-                .for_each(|approach| approach.set(world.least(approach.get())));
+                .for_each(|approach| approach.set(world.all_reduce_min_f64(approach.get())));
             return Ok(());
         };
         let limit = match loaded.all[index_of(a, b)].core {

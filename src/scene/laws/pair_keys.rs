@@ -14,7 +14,7 @@ use crate::error::{Error, Result, refuse};
 use crate::formats::{TableRow, read_pair_table};
 use crate::formula::{Graph, Id, Names, check_parameter};
 use crate::scene::definition::Scene;
-use crate::scene::keys::group::{Aside, Group};
+use crate::scene::keys::group::{Attached, Group};
 use crate::scene::keys::pair::{Pair, PairOverride, Potentials};
 use crate::scene::laws::potential::Potential;
 use crate::system::{PairTable, SplineLaw};
@@ -256,7 +256,7 @@ impl Scene {
             .map(|pair| pair.load(self, stored_rows))
             .transpose()?;
         if let Some(pair) = &mut self.pair {
-            pair.loaded = Aside(loaded.map(Arc::new));
+            pair.loaded = Attached(loaded.map(Arc::new));
         }
         Ok(())
     }
@@ -274,7 +274,7 @@ impl Scene {
     }
 
     /// Returns the number of potentials that come from table files. They need not have been loaded.
-    pub(crate) fn tables_named(&self) -> usize {
+    pub(crate) fn table_file_count(&self) -> usize {
         let count = |pair: &Pair| {
             let is_table = |&index: &usize| {
                 pair.keys(index)

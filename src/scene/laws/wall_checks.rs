@@ -11,7 +11,7 @@ use crate::formats::read_mesh;
 use crate::geometry::{Boundary, Region, Surface};
 use crate::particles::{Particles, Quantity};
 use crate::scene::definition::{Scene, in_group};
-use crate::scene::keys::group::{Aside, Group};
+use crate::scene::keys::group::{Attached, Group};
 use crate::scene::keys::motion::span_in_steps;
 use crate::scene::keys::wall::WallKeys;
 use crate::system::{Wall, Wrapping};
@@ -48,7 +48,7 @@ impl Scene {
             }
         }
         for (index, group) in self.groups.iter().enumerate() {
-            let Some(name) = group.inside.filter(|_| self.vessel_of(group).is_none()) else {
+            let Some(name) = group.inside.filter(|_| self.enclosing_wall(group).is_none()) else {
                 continue;
             };
             let advice = match nearest(&name, self.walls.iter().filter_map(|wall| wall.name.as_deref())) {
@@ -64,7 +64,7 @@ impl Scene {
     }
 
     /// Returns the wall that a group's `inside` key names.
-    pub(crate) fn vessel_of(&self, group: &Group) -> Option<&WallKeys> {
+    pub(crate) fn enclosing_wall(&self, group: &Group) -> Option<&WallKeys> {
         self.walls
             .iter()
             .find(|wall| wall.name.is_some() && wall.name == group.inside)
@@ -81,13 +81,13 @@ impl Scene {
                     .build_surface(|path| read_mesh(path))
                     .map_err(|error| self.in_wall(error, index))?,
             };
-            self.walls[index].surface = Aside(Some(Arc::new(surface)));
+            self.walls[index].surface = Attached(Some(Arc::new(surface)));
         }
         Ok(())
     }
 
     /// Returns the surfaces that came from mesh files, in the order of the walls.
-    pub(crate) fn read_meshes(&self) -> impl Iterator<Item = &Surface> {
+    pub(crate) fn meshes_from_files(&self) -> impl Iterator<Item = &Surface> {
         self.walls
             .iter()
             .filter(|wall| wall.file().is_some())

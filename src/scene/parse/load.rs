@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crate::error::{Error, Result, Setting, message, refuse};
 use crate::scene::definition::Scene;
-use crate::scene::keys::group::Aside;
+use crate::scene::keys::group::Attached;
 use crate::wording::{excerpt, guess_or_stop};
 
 /// The size limit of a scene file, in bytes.
@@ -96,7 +96,7 @@ impl Scene {
         let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
         let scene = toml::from_str(text).map_err(|error| explain(text, &error))?;
         Ok(Self {
-            text: Aside(Some(text.into())),
+            text: Attached(Some(text.into())),
             ..scene
         })
     }

@@ -35,13 +35,13 @@ impl Districts {
 }
 
 /// The particles in this rank's districts, and all particles within the search distance of those districts.
-pub struct Crowd<'a> {
+pub struct LocalParticles<'a> {
     pub particles: Cow<'a, Particles>,
     container: Option<Container>,
     districts: Districts,
 }
 
-impl<'a> Crowd<'a> {
+impl<'a> LocalParticles<'a> {
     /// Sends each particle to the ranks that need it to find all pairs closer than `distance`. This is a collective
     /// operation.
     pub fn new(scene: &Scene, particles: &'a Particles, distance: f64) -> Self {
@@ -50,13 +50,13 @@ impl<'a> Crowd<'a> {
             width: DISTRICT_WIDTH * distance,
             world,
         };
-        let mut crowd = Self {
+        let mut local = Self {
             particles: Cow::Borrowed(particles),
             container: scene.container,
             districts,
         };
         if world.is_alone() {
-            return crowd;
+            return local;
         }
         let mut rows_for: Vec<Vec<u32>> = vec![Vec::new(); world.size()];
         for row in 0..particles.len as u32 {
@@ -72,13 +72,13 @@ impl<'a> Crowd<'a> {
             }
         }
         let fields = [Quantity::X, Quantity::Y, Quantity::Z, Quantity::Radius];
-        crowd.particles = Cow::Owned(particles.dealt(&fields, &rows_for));
-        crowd
+        local.particles = Cow::Owned(particles.all_to_all(&fields, &rows_for));
+        local
     }
 
     /// Returns the two rows and the distance of some pair that overlaps, with the radii that `radius` gives, and that
     /// `counts` accepts. Each pair is tested on only one rank.
-    pub fn first_clash(
+    pub fn first_overlap(
         &self,
         radius: impl Fn(usize) -> f64,
         counts: impl Fn(usize, usize, f64) -> bool,

@@ -32,7 +32,7 @@ pub fn start(
         .iter()
         .map(|file| file.as_ref().is_some_and(lacks_velocities))
         .collect();
-    let mut all = Particles::at_home(scene.sharers(), scene.count());
+    let mut all = Particles::at_home(scene.distributing_ranks(), scene.count());
     all.kinds = scene.kinds(&files)?;
     all.groups = scene.starting_groups();
     let ids_in_file_order = ids_in_file_order(scene, &files, &all);
@@ -41,7 +41,7 @@ pub fn start(
         let random = Random::new(scene.seed).branch(index);
         let mut filler = Filler {
             all: &mut all,
-            rows: scene.sharers().rows_at_home(ids.clone()),
+            rows: scene.distributing_ranks().rows_at_home(ids.clone()),
             first_id: ids.start,
             storage,
         };
@@ -158,8 +158,8 @@ impl Filler<'_> {
 
     /// Returns the group's largest radius over all ranks.
     fn largest_radius(&self) -> f64 {
-        let own = self.all.piece(&[Quantity::Radius], self.rows.clone());
-        self.all.world.greatest(own.extent(Quantity::Radius).1)
+        let own = self.all.chunk(&[Quantity::Radius], self.rows.clone());
+        self.all.world.all_reduce_max_f64(own.extent(Quantity::Radius).1)
     }
 
     /// Fills columns with `values`, which is given the particle's number within the whole group.
@@ -244,7 +244,7 @@ fn fill_masses(filler: &mut Filler, scene: &Scene, group: &Group, random: Random
         }
         let first_row = filler.rows.start;
         let density = |row: usize| density_of(material_of(first_row + row)).unwrap_or_default();
-        let radii = filler.all.piece(&[Quantity::Radius], filler.rows.clone());
+        let radii = filler.all.chunk(&[Quantity::Radius], filler.rows.clone());
         if filler.largest_radius() == 0.0 {
             refuse!("density needs a radius; give one, or give the mass");
         }

@@ -99,7 +99,7 @@ fn largest_radius(group: &Group) -> f64 {
 impl Room {
     pub fn new(scene: &Scene, group: &Group) -> Result<Self> {
         let mut enclosure = None;
-        if let Some(surface) = scene.vessel_of(group).and_then(|wall| wall.surface.0.as_ref()) {
+        if let Some(surface) = scene.enclosing_wall(group).and_then(|wall| wall.surface.0.as_ref()) {
             enclosure = Enclosure::new(surface);
             if enclosure.is_none() {
                 refuse!(

@@ -128,7 +128,9 @@ impl Scene {
     /// Returns the group's `region`, or else the bounds of its vessel within the box, or else the box.
     pub(crate) fn region_of(&self, group: &Group) -> Result<Region> {
         let of_box = self.container.map(|container| container.region());
-        let of_vessel = self.vessel_of(group).and_then(|wall| wall.surface.0.as_ref()?.bounds());
+        let of_vessel = self
+            .enclosing_wall(group)
+            .and_then(|wall| wall.surface.0.as_ref()?.bounds());
         let shared = of_vessel.zip(of_box).map(|(vessel, of_box)| vessel.within(&of_box));
         match group.region.or(shared).or(of_vessel).or(of_box) {
             Some(region) => Ok(region),

@@ -85,7 +85,7 @@ fn try_more(searches: &mut [Search], taken: &Occupancy, world: World) {
     }
     let is_taken =
         |&(number, place): &(usize, [f64; 3])| taken.find(place, searches[number].wanted.room, |_, _| true).is_some();
-    let are_taken = world.any_of_each(places.par_iter().with_min_len(64).map(is_taken).collect());
+    let are_taken = world.all_reduce_or(places.par_iter().with_min_len(64).map(is_taken).collect());
     for ((number, place), _) in places.into_iter().zip(are_taken).filter(|(_, is_taken)| !is_taken) {
         searches[number].free.push_back(place);
     }
@@ -115,7 +115,7 @@ pub fn place_without_overlap(scene: &Scene, all: &mut Particles, groups: &[usize
     let room_of = |(index, group)| Room::new(scene, group).map_err(|error| in_group(error, index));
     let rooms: Vec<Room> = scene.groups.iter().enumerate().map(room_of).collect::<Result<_>>()?;
 
-    let count = world.total(own.len());
+    let count = world.all_reduce_sum(own.len());
     let mut own = &own[..];
     for placed_before in (0..count).step_by(BATCH) {
         let mut batch = world.all_gather(&own[..own.len().min(BATCH)]);

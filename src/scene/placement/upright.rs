@@ -44,7 +44,7 @@ pub fn stand_discs_upright(scene: &mut Scene) {
 }
 
 /// Warns of a layout or a region that stands along y by default, where gravity suggests another vertical.
-pub fn doubt_vertical(scene: &Scene) -> Option<Remark> {
+pub fn warn_of_default_vertical(scene: &Scene) -> Option<Remark> {
     let vertical = Axis::nearest_to(scene.gravity().into());
     if scene.up.is_some() || vertical == Axis::Y {
         return None;

@@ -79,7 +79,7 @@ pub fn add_heat(scene: &Scene, particles: &mut Particles, seed: u64) -> Result<(
         .collect();
     temperatures.sort_by(f64::total_cmp);
     temperatures.dedup();
-    let masses = particles.piece(&[Quantity::Mass], 0..particles.len);
+    let masses = particles.chunk(&[Quantity::Mass], 0..particles.len);
     let storage = particles.column(Quantity::X).map_or(Precision::F64, Column::precision);
     let groups = particles.groups.clone();
     for temperature in temperatures {
@@ -108,8 +108,8 @@ pub fn add_heat(scene: &Scene, particles: &mut Particles, seed: u64) -> Result<(
                 .normal()
                 / mass(row).sqrt()
         };
-        let total_mass = particles.world.sum(rows().map(mass));
-        let count = particles.world.total(rows().count()) as f64;
+        let total_mass = particles.world.all_reduce_sum_f64(rows().map(mass));
+        let count = particles.world.all_reduce_sum(rows().count()) as f64;
         if count < 2.0 {
             refuse!("one particle has no temperature; give it a velocity instead");
         }
@@ -122,7 +122,7 @@ pub fn add_heat(scene: &Scene, particles: &mut Particles, seed: u64) -> Result<(
                 sums[0].add(mass(row) / total_mass * velocity);
                 sums[1].add(mass(row) * velocity * velocity);
             }
-            particles.world.join_sums(&mut sums);
+            particles.world.all_reduce_exact(&mut sums);
             *drift = sums[0].value();
             twice_kinetic += sums[1].value() - total_mass * *drift * *drift;
         }

@@ -50,7 +50,7 @@ impl Tally {
     /// Returns the sums over all ranks. This is a collective operation.
     pub fn all_reduce(self, world: World) -> Self {
         let mut sums = [self.potential, self.virial, self.pairs];
-        world.join_sums(&mut sums);
+        world.all_reduce_exact(&mut sums);
         let [potential, virial, pairs] = sums;
         Self {
             potential,

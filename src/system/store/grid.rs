@@ -74,7 +74,7 @@ pub fn levels_of(radii: impl Iterator<Item = (f64, f64)> + Clone, world: World) 
     let mut bound = f64::INFINITY;
     loop {
         let within = radii.clone().filter(|&(low, _)| low <= bound);
-        let reach = world.greatest(within.map(|(_, high)| high.min(bound)).fold(-1.0, f64::max));
+        let reach = world.all_reduce_max_f64(within.map(|(_, high)| high.min(bound)).fold(-1.0, f64::max));
         if reach < 0.0 {
             break;
         }

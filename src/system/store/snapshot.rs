@@ -153,7 +153,7 @@ impl<S: Stepper> Engine for SnapshotEngine<S> {
         } else {
             Detail::Positions
         };
-        Ok(ready(self.snapshot(detail)?.particles.piece(quantities, rows)))
+        Ok(ready(self.snapshot(detail)?.particles.chunk(quantities, rows)))
     }
 
     fn table_of_positions(&self) -> Option<Column> {

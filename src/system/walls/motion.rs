@@ -74,7 +74,7 @@ pub struct Pose {
     /// The velocity that belts add to the surface.
     pub surface_velocity: DVec3,
     /// The axes of all the wall's rotations, including those that are not running at this time.
-    pub axles: Vec<RotationAxis>,
+    pub rotation_axes: Vec<RotationAxis>,
     /// The whole periods by which the wall has been moved back into a periodic box.
     pub laps: DVec3,
 }
@@ -90,7 +90,7 @@ impl Pose {
         self.spin = transform.transform_vector3(self.spin);
         self.velocity = transform.transform_vector3(self.velocity) - self.spin.cross(transform.translation);
         self.surface_velocity = transform.transform_vector3(self.surface_velocity);
-        for rotation_axis in &mut self.axles {
+        for rotation_axis in &mut self.rotation_axes {
             rotation_axis.center = transform.transform_point3(rotation_axis.center);
             rotation_axis.spin = transform.transform_vector3(rotation_axis.spin);
         }
@@ -125,7 +125,7 @@ impl Wall {
                     pose.transform(turn_about(center, spin * elapsed));
                     pose.spin += spin * running;
                     pose.velocity -= spin.cross(center) * running;
-                    pose.axles.push(RotationAxis { center, spin });
+                    pose.rotation_axes.push(RotationAxis { center, spin });
                 }
                 Movement::Slide { velocity } => {
                     pose.transform(DAffine3::from_translation(velocity * elapsed));
@@ -163,9 +163,9 @@ impl Wall {
     /// Estimates the highest speed of any point of the wall. For an infinite plane, only the points within `space`
     /// count.
     pub fn top_speed(&self, space: Region) -> f64 {
-        let axles = self.unwrapped_pose(0.0, 0.0).axles;
+        let rotation_axes = self.unwrapped_pose(0.0, 0.0).rotation_axes;
         let turning_speed = |point: DVec3| {
-            axles
+            rotation_axes
                 .iter()
                 .map(|rotation_axis| rotation_axis.spin.cross(point - rotation_axis.center).length())
                 .sum()

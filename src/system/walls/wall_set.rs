@@ -156,7 +156,7 @@ impl WallSet {
 
         let mut speed = wall.sliding_speed();
         let mut spin = 0.0;
-        for rotation_axis in &pose.axles {
+        for rotation_axis in &pose.rotation_axes {
             let arm = middle - rotation_axis.center;
             speed += rotation_axis.spin.cross(arm).length() + ANGLE * rotation_axis.spin.length() * arm.length();
             spin += rotation_axis.spin.length();
