@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Runs Motes and its peers in turns, and prints the tables of docs/performance.md.
+"""Times Motes and comparable programs (its peers) alternately, and prints the tables of docs/performance.md.
 
 compare.py [--rounds N] [GROUP ...]
 """
@@ -32,7 +32,7 @@ from harness import (
 )
 
 Measure = Callable[[], float]
-# What is compared, the two measurements, and the target for their ratio.
+# A row of a table: its label, the two measurements, and the target for their ratio.
 Row = tuple[str, Measure, Measure, str]
 CPU, GPU, BOX = "--backend cpu", "--backend gpu", "-n 1048576"
 
@@ -46,7 +46,7 @@ def other(workload: str, name: str) -> Measure:
 
 
 def writing(arguments: str, key: str = "step_seconds") -> tuple[float, int]:
-    """The seconds that a run with frames took, and the bytes that it wrote."""
+    """Returns the seconds that a run with frames took, and the bytes that it wrote."""
     shutil.rmtree(CACHE / "out", ignore_errors=True)
     (CACHE / "out").mkdir()
     seconds = motes(f"run {CPU} {arguments}")[key]
@@ -81,7 +81,7 @@ def scaling() -> list[Row]:
 
 
 def shortcut() -> list[Row]:
-    """Against a build that tests both walls at every step."""
+    """Compares free flight with a build that never skips the wall tests."""
     plain = CACHE / "motes-always-tests-walls"
     if not plain.exists():
         environment = os.environ | {"MOTES_ALWAYS_TEST_WALLS": "1"}
@@ -153,7 +153,7 @@ def files() -> list[Row]:
 
 
 def resumed(checkpoint: str, steps: int, flags: str) -> Measure:
-    """Leaves the checkpoint and its statistics as they are."""
+    """Measures the speed of a resumed run, without changing the checkpoint or its statistics file."""
     outputs = "--checkpoint spare.ckpt --stats spare.csv --every 1e9 --overwrite"
     return rate(f"resume {checkpoint} --steps {steps} {flags} {outputs}")
 
@@ -196,7 +196,7 @@ def bed() -> list[Row]:
 
 
 def started(name: str, path: str, steps: int) -> str:
-    """A checkpoint of a scene, some way in."""
+    """Returns a cached checkpoint of a scene after `steps` steps."""
     if not (CACHE / f"{name}.ckpt").exists():
         motes(f"run {path} --steps {steps} {CPU} --checkpoint {name}.ckpt")
     return f"{name}.ckpt"
@@ -208,7 +208,7 @@ def drum() -> list[Row]:
 
 
 def chute(name: str, length: int, source: str = "") -> str:
-    """Grains from a feed run down a slope into a sink. With a `source`, there are only those of that file."""
+    """Writes a scene whose grains run from a feed down a slope into a sink, or come only from the file `source`."""
     text = (
         f"dt = 1e-3\ngravity = [2, -9.6, 0]\n[box]\nmax = [{length}, 40, 60]\nboundary = ['open', 'wall', 'periodic']\n"
     )
@@ -306,7 +306,7 @@ def render() -> list[Row]:
 
 
 def limits(rounds: int) -> None:
-    """The figures that have no peer."""
+    """Prints the measurements that have no peer to compare with."""
     print("\n| Work, on the CPU | Measured | Target |\n|---|--:|--:|")
     runs = [
         ("`box`, 10 million, writing frames", "-n 10M --steps 4 -o out", 58),

@@ -1,4 +1,4 @@
-"""Runs Motes and its peers, for `compare.py` and `validate.py`."""
+"""Runs Motes and the programs that it is compared with, for the other scripts in this folder."""
 
 import json
 import os
@@ -12,9 +12,9 @@ from typing import Any
 ROOT = Path(__file__).resolve().parent.parent
 MOTES = Path(os.environ.get("MOTES", ROOT / "target/release/motes"))
 PEERS = ROOT / "benches/peers"
-# From the cache, where commands run.
+# The folder of benchmark scenes, relative to `CACHE`, in which commands run.
 SCENES = "../../benches/scenes"
-# What is slow to make and the same each time: settled beds and large input files.
+# The folder for files that are slow to make and never change, such as settled beds and large inputs.
 CACHE = ROOT / "target/bench"
 
 
@@ -31,7 +31,7 @@ def mpirun(ranks: int) -> list[str]:
 
 
 def motes(arguments: str, binary: Path = MOTES, ranks: int | None = None) -> dict[str, Any]:
-    """The JSON summary of a command, with its `wall_seconds` and the `peak_bytes` of its largest process."""
+    """Returns a command's JSON summary, and adds its `wall_seconds` and the `peak_bytes` of its largest process."""
     command = [str(binary), *arguments.split(), "--json", "--quiet"]
     if ranks is not None:
         command = [*mpirun(ranks), *command, "--mpi"]
@@ -60,20 +60,20 @@ def peer(workload: str, name: str) -> float:
 
 
 def lammps(script: str) -> str:
-    """The log of a script, run as `peers.py` runs it."""
+    """Runs a LAMMPS script with one MPI rank per core, and returns its log."""
     (CACHE / "in.lmp").write_text(script)
     launcher = mpirun(len(os.sched_getaffinity(0)))
     return subprocess.check_output([*launcher, "lmp", "-log", "none", "-in", "in.lmp"], cwd=CACHE, text=True)
 
 
 def thermo(log: str) -> list[list[float]]:
-    """The rows that the first `run` printed."""
+    """Returns the thermo rows that the first `run` in a LAMMPS log printed."""
     table = re.split(r"^Step .*\n|^Loop time", log, flags=re.MULTILINE)[1]
     return [[float(word) for word in line.split()] for line in table.splitlines()]
 
 
 def lammps_bed() -> str:
-    """The log of `bed.lmp`, which also leaves the settled bed in `bed.restart`."""
+    """Returns the log of `bed.lmp`, which also leaves the settled bed in `bed.restart`."""
     log = CACHE / "bed.log"
     if not log.exists():
         log.write_text(lammps((PEERS / "bed.lmp").read_text().replace("run 2000", "write_restart bed.restart")))
@@ -81,7 +81,7 @@ def lammps_bed() -> str:
 
 
 def motes_bed() -> str:
-    """A checkpoint of the settled bed. Its statistics are in `bed.csv`."""
+    """Returns a cached checkpoint of the settled bed. Its statistics are in `bed.csv`."""
     if not (CACHE / "bed.ckpt").exists():
         motes("run bed --backend cpu --every 2500 --stats bed.csv --checkpoint bed.ckpt --overwrite")
     return "bed.ckpt"

@@ -6,7 +6,7 @@ import numpy as np
 from harness import CACHE
 from numpy.typing import NDArray
 
-# For each triangle, each corner's three coordinates.
+# An array of the shape (triangles, 3 corners, 3 coordinates).
 Triangles: TypeAlias = NDArray[Any]
 
 
@@ -18,7 +18,7 @@ def stl(name: str, triangles: Triangles) -> str:
 
 
 def cube(side: float, cells: int) -> Triangles:
-    """From the origin, with 12 × cells² triangles."""
+    """Returns a cube with one corner at the origin, as 12 × cells² triangles."""
     corners = np.array([[[0, 0], [1, 0], [1, 1]], [[0, 0], [1, 1], [0, 1]]])
     flat = (np.indices((cells, cells)).reshape(2, -1).T[:, None, None] + corners).reshape(-1, 3, 2) * side / cells
     return np.concatenate([np.insert(flat, axis, level, axis=2) for axis in range(3) for level in (0, side)])

@@ -1,4 +1,4 @@
-//! Summing points into pixels with the rasteriser's `PointList`, and with a compute shader as the renderer does:
+//! Compares two ways to sum points into pixels: the rasteriser's `PointList`, and the renderer's compute shader. Run
 //! `cargo bench --bench point_list`.
 
 use std::time::Instant;

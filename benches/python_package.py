@@ -27,7 +27,7 @@ def seconds(job: Callable[[], object]) -> float:
 
 
 def in_turns(*measures: Callable[[], float]) -> list[float]:
-    """The median of each, from interleaved runs."""
+    """Returns the median of each measurement over interleaved rounds."""
     rounds = [[measure() for measure in measures] for _ in range(ROUNDS)]
     return [median(column) for column in zip(*rounds)]
 
@@ -45,7 +45,7 @@ def long_advance(scene: str, count: int) -> None:
 
 
 def overhead(start: Callable[[], Callable[[int], object]]) -> Callable[[], float]:
-    """What a call of one step takes beyond that step."""
+    """Measures the time that a call for one step takes in addition to the step itself."""
 
     def measure() -> float:
         singly, at_once = start(), start()
@@ -102,7 +102,7 @@ def importing() -> None:
 
 def interrupting() -> None:
     sim = motes.Simulation("cluster", particles="3M", backend="cpu")
-    # A shell's background jobs start with it ignored.
+    # A shell starts its background jobs with SIGINT ignored, so the handler must be restored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     start = time.perf_counter()
     threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGINT]).start()

@@ -33,7 +33,7 @@ def mirrored(rows: np.ndarray, axis: int, side: float) -> np.ndarray:
 
 
 def wide_bed() -> str:
-    """Eight copies of the settled bed, at rest, as a LAMMPS data file and a scene that reads it."""
+    """Writes eight copies of the settled bed, at rest, as a LAMMPS data file, and a scene that reads that file."""
     motes(f"run bed --input {motes_bed()} --steps 0 {CPU} -o settled --overwrite")
     rows = np.loadtxt(CACHE / "settled/frame_000000.csv", delimiter=",", skiprows=1)
     for axis, side in [(0, BED_SIDE), (2, BED_SIDE), (0, 2 * BED_SIDE)]:
@@ -105,7 +105,7 @@ def counts() -> None:
 
 @dataclass
 class Workload:
-    """Lengths are in diameters."""
+    """A workload whose scaling is predicted. Its lengths are in particle diameters."""
 
     name: str
     rate: float

@@ -1,4 +1,4 @@
-//! Each law's steps on each back end, for noticing a change in speed: `cargo bench --bench steps`.
+//! Times the steps of each law on each back end, to detect changes in speed. Run `cargo bench --bench steps`.
 
 use criterion::{BatchSize, Criterion, Throughput, criterion_group, criterion_main};
 use motes::{Backend, Precision, Scene, Simulation};

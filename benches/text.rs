@@ -1,4 +1,5 @@
-//! Motes's own spelling and parsing of numbers beside the crates that they fall back on: `cargo bench --bench text`.
+//! Times Motes's own formatting and parsing of numbers against the crates that they fall back on. Run
+//! `cargo bench --bench text`.
 
 // These modules are private to the library, so they are compiled in here, and mostly unused.
 #![allow(dead_code, unused_imports, unused_macros)]

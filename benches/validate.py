@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""The long comparisons of docs/validation.md. Prints its table, draws its plots, and fails if a bar is missed."""
+"""Runs the long comparisons of docs/validation.md, makes its table and plots, and fails if a tolerance is missed."""
 
 import sys
 
@@ -15,7 +15,7 @@ missed: list[str] = []
 
 
 def stats(name: str, arguments: str) -> pd.DataFrame:
-    """Kept between calls of this script; remove target/bench to run everything again."""
+    """Returns the statistics of a run. They are cached, so remove target/bench to repeat the run."""
     path = CACHE / f"{name}.stats.csv"
     if not path.exists():
         motes(f"run {arguments} --stats running.csv --overwrite")
@@ -49,12 +49,12 @@ def bed(plot: plt.Axes) -> None:
 
 
 def drift(energies: list[float]) -> float:
-    """How far the line through a run's energies moves from its first step to its last."""
+    """Returns how much a straight line fitted to a run's energies changes from the first step to the last."""
     return abs(float(np.polyfit(np.linspace(0, 1, len(energies)), energies, 1)[0]))
 
 
 def shifted_energies(seed: int) -> tuple[list[float], dict[str, pd.Series]]:
-    """LAMMPS's and ours, for 4,000 atoms of `melt`. The first 500 steps are left out, since melting moves them once."""
+    """Returns LAMMPS's and Motes's energies for 4,000 atoms of `melt`, after the 500 steps in which they melt."""
     name = f"shifted{seed or ''}"
     log = CACHE / f"{name}.log"
     if not log.exists():
@@ -69,7 +69,7 @@ def shifted_energies(seed: int) -> tuple[list[float], dict[str, pd.Series]]:
 
 
 def shifted(plot: plt.Axes) -> None:
-    """One seed's drift scatters by more than its size in both programs, so each figure is the r.m.s. over seeds."""
+    """Compares the r.m.s. energy drift over several seeds, since in both programs its scatter exceeds its mean."""
     samples = [shifted_energies(seed) for seed in range(DRIFT_SEEDS)]
     each = [[drift(reference), *(drift(list(run)) for run in runs.values())] for reference, runs in samples]
     expected, *drifts = np.sqrt(np.mean(np.square(each), axis=0))
@@ -83,7 +83,7 @@ def shifted(plot: plt.Axes) -> None:
 
 
 def plummer(plot: plt.Axes) -> None:
-    """A crossing time is G·M^2.5 / (2|E|)^1.5 = 6.26, so ten take 2,500 steps of 0.025."""
+    """Runs a Plummer sphere for ten crossing times of G·M^2.5 / (2|E|)^1.5 = 6.26, or 2,500 steps of 0.025."""
     text = built_in("cluster").replace("softening = 0.01", "softening = 0.04").replace('"auto"', '"tree"')
     errors, radii = [], []
     for name, backend in BACKENDS.items():

@@ -1,6 +1,6 @@
 #!/usr/bin/env python3
-"""The long comparisons of walls in docs/validation.md. Prints their table, draws their plots, and fails if a bar is
-missed. Runs are kept in target/bench; remove it to repeat them.
+"""Runs the long comparisons of walls in docs/validation.md, makes their table and plots, and fails if a tolerance is
+missed. Runs are cached in target/bench; remove it to repeat them.
 
 validate_equipment.py [CHECK ...]
 """
@@ -36,7 +36,7 @@ missed: list[str] = []
 
 
 def report(name: str, references: list[float], value: float, slack: float = 0.03) -> None:
-    """The bar is the span of the references, and `slack` of their size beyond it."""
+    """Prints a row. The value must lie in the range of the references, widened by the fraction `slack`."""
     print(f"| {name} | {', '.join(f'{known:.5g}' for known in references)} | {value:.5g} |", flush=True)
     margin = slack * max(abs(known) for known in references)
     if not min(references) - margin <= value <= max(references) + margin:
@@ -44,7 +44,7 @@ def report(name: str, references: list[float], value: float, slack: float = 0.03
 
 
 def run(name: str, arguments: str) -> pd.DataFrame:
-    """The statistics of a run, whose frames are in the folder `name`."""
+    """Returns the cached statistics of a run, whose frames are in the folder `name`."""
     path = CACHE / f"{name}.stats.csv"
     if not path.exists():
         motes(f"run {arguments} -o {name} --format npy --stats {name}.running.csv --overwrite")
@@ -62,7 +62,7 @@ def dosta_wall(name: str) -> str:
 
 
 def dosta_group(name: str, material: str, skip: int, count: int) -> str:
-    """The impact's last row stands for the ball in another layout, and is left out."""
+    """Returns the keys of a group from Dosta's files. The impact's last row, the ball in another layout, is skipped."""
     lines = (DOSTA / f"{name}_particles.txt").read_text().splitlines()
     (CACHE / f"dosta-{name}.txt").write_text("\n".join(line for line in lines if len(line.split()) == 4))
     source = f"file = 'dosta-{name}.txt'\nskip = {skip}\ncount = {count}"
@@ -77,7 +77,7 @@ def impact(plot: plt.Axes) -> None:
     stats = run("dosta-impact", f"{path} --dt 5e-7 --duration 0.05 --interval 0.001 --backend cpu")
     heights = pd.Series({step: frame("dosta-impact", step)[-1, 2] for step in stats.index})
     report("Impact: the ball's z at 0.03 s", [-0.0784, -0.0780], heights[60_000])
-    # After the rebound, the eight codes' means on other beds reach further than these two runs.
+    # After the rebound, the eight codes' means on other beds vary more than these two runs, so they are included.
     report("Impact: the ball's z at 0.05 s", [-0.0386, -0.0414, -0.0485, -0.0551], heights[100_000])
     start = run("dosta-impact-gpu", f"{path} --dt 5e-7 --duration 0.002 --interval 0.002 --backend gpu")
     report(
@@ -106,7 +106,7 @@ def drum(plot: plt.Axes) -> None:
 
 
 def tumble(plot: plt.Axes) -> None:
-    """The `drum` workload, turned faster. One that escaped would fall for good."""
+    """Checks that no grain escapes from a fast-turning `drum`. An escaped grain would keep falling."""
     text = (CACHE / SCENES / "drum.toml").read_text().replace("[0, 0, 3]", "[0, 0, 8]")
     path = scene("tumble", text.replace("drum.stl", f"{SCENES}/drum.stl"))
     for name, backend, turns in [("CPU", "cpu", 10.0), ("a GPU adapter", "gpu", 0.25)]:

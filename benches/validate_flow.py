@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""The long comparisons of flow in docs/validation.md, run as those of validate_equipment.py are.
+"""Runs the long comparisons of flow in docs/validation.md, in the same way as validate_equipment.py.
 
 validate_flow.py [CHECK ...]
 """
@@ -47,7 +47,7 @@ def settled(name: str, text: str, duration: float) -> str:
 
 
 def flat_silo(count: int, diameters: float, duration: float, backend: str = "cpu") -> pd.DataFrame:
-    """The orifice is in diameters of a bead."""
+    """Returns the statistics of a flat-bottomed silo whose orifice is `diameters` bead diameters wide."""
     filling = f"count = {count}\nlayout = 'grid'\ninside = 'silo'\njitter = 1e-4\n"
     filling += f"region = {{ min = [-0.06, 0, -0.06], max = [0.06, {count * 1.0e-5}, 0.06] }}\n"
     bed = settled(f"flat{count}", BEADS + filling + FLOOR, 0.4)
@@ -90,7 +90,7 @@ def hopper_in_liggghts(seed: int) -> pd.DataFrame:
 
 
 def hopper(plot: plt.Axes) -> None:
-    """One run's rate has a standard error of about 1%, so each side is a mean over seeds."""
+    """Compares the discharge rate with LIGGGHTS, as means over seeds, since one run has a standard error of 1%."""
     seeds = range(2)
     theirs = [hopper_in_liggghts(seed) for seed in seeds]
     ours = [run(f"hopper{seed}", f"{SCENES}/hopper.toml --seed {seed} --interval 0.02 --backend cpu") for seed in seeds]
@@ -104,7 +104,7 @@ def hopper(plot: plt.Axes) -> None:
 
 
 def silo(plot: plt.Axes) -> None:
-    """The packing is settled from softer grains, which are larger by about what they are pressed in."""
+    """Discharges Dosta's silo. Its packing is settled from softer grains, enlarged by about their overlap."""
     gate = "[[walls]]\nshape = 'plane'\npoint = [0, 0, -0.0554222]\nnormal = [0, 0, 1]\nmaterial = 'steel'\n"
     feed = "[[particles]]\nrate = 4e5\ncount = 100000\nradius = 0.00201\nmaterial = 'm1'\nvelocity = [0, 0, -3.5]\n"
     feed += "inside = 'bin'\nregion = { min = [-0.1, -0.1, 0.25], max = [0.1, 0.1, 0.31] }\n"

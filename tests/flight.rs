@@ -1,4 +1,4 @@
-//! Free flight against the step as it is stated, in plain scalar f64.
+//! Compares free flight with a plain scalar f64 version of the documented step.
 
 use motes::{Backend, Precision, Scene, Simulation};
 
@@ -117,7 +117,7 @@ proptest! {
 
     #[test]
     fn random_boxes_follow_the_reference_and_the_back_ends_agree(
-        (corner, shape, pull) in (in_cube(), in_cube(), in_cube()),
+        (corner, shape, acceleration) in (in_cube(), in_cube(), in_cube()),
         boundary in prop::array::uniform3(prop::sample::select(&["wall", "wall", "periodic", "open"][..])),
         dt in 0.001..0.02,
         restitution in 0.6..1.0,
@@ -127,16 +127,16 @@ proptest! {
     ) {
         let low = corner * 30.0;
         let high = low + 21.0 + shape * 20.0;
-        let gravity = pull * DVec3::new(3.0, 10.0, 0.0);
+        let gravity = acceleration * DVec3::new(3.0, 10.0, 0.0);
         assert_box_follows_the_reference(Law { dt, gravity, low, high, restitution, boundary }, count, steps, speed);
     }
 }
 
 #[test]
 fn one_wall_reflects_while_the_other_is_out_of_reach() {
-    for (pull, lowest) in [(-9.81, 0), (9.81, 98)] {
+    for (acceleration, lowest) in [(-9.81, 0), (9.81, 98)] {
         let law = Law {
-            gravity: DVec3::Y * pull,
+            gravity: DVec3::Y * acceleration,
             ..BOX
         };
         let lab = Lab::with(&format!(
@@ -147,7 +147,7 @@ fn one_wall_reflects_while_the_other_is_out_of_reach() {
         ));
         for backend in backends() {
             let errors = law.errors(&lab.trace(&format!("s.toml --every 303 {backend}")), 303);
-            assert!(quantile(errors, 0.9) < 1e-3, "{backend}, with a pull of {pull}");
+            assert!(quantile(errors, 0.9) < 1e-3, "{backend}, with a pull of {acceleration}");
         }
     }
 }
@@ -159,7 +159,7 @@ fn runs_repeat_exactly() {
 
 #[test]
 fn skipping_wall_tests_changes_nothing() {
-    // One step at a time never skips them.
+    // A run that advances one step at a time never skips the wall tests.
     let scene = Scene::built_in("fountain")
         .map(|mut scene| scene.set_count(3000).map(|()| scene))
         .unwrap()
@@ -222,7 +222,7 @@ fn a_particle_never_crosses_the_box_silently() {
     lab.write("fast.csv", "x,y,z,vx\n1,1,1,0\n1,1,1,25000\n");
     lab.refuses("run --input fast.csv -o out", &["row 2", "cross the box", "--dt"]);
     for backend in backends() {
-        // It reaches a box a step after 1,000 steps.
+        // After 1,000 steps, a particle moves by the whole side of the box in each step.
         lab.ok(&format!("run s.toml --steps 990 {backend}"));
         assert!(
             lab.stderr(1, &format!("run s.toml --steps 1010 {backend}"))

@@ -1,9 +1,10 @@
-//! Holds the source to the table of layers in `docs/architecture.md`: no import goes up or sideways, and none in a circle.
+//! Checks the source against the layers in `docs/architecture.md`. No module may import from its own layer or a higher
+//! one, and imports may form no cycle.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-/// Lowest first. A module imports only from earlier rows.
+/// The top-level modules of each layer, lowest layer first. A module may import only from earlier rows.
 const LAYERS: &[&[&str]] = &[
     &["wording", "random", "simd", "memory", "world"],
     &["error", "particles"],
@@ -46,7 +47,7 @@ fn read_sources(folder: &Path, prefix: &str, sources: &mut Sources) {
     }
 }
 
-/// The paths that `text` starts with: one, or several for `a::{b, c::d}`.
+/// Returns the path at the start of `text`, or several paths if it has braces, as in `a::{b, c::d}`.
 fn paths_at(text: &str) -> Vec<String> {
     let end = text
         .find(|c: char| !c.is_alphanumeric() && !"_:".contains(c))
@@ -74,11 +75,11 @@ fn paths_after(code: &str, start: &str) -> Vec<String> {
         .collect()
 }
 
-/// The module that defines what a path names, through any re-export.
+/// Returns the module that defines the item at `path`, following re-exports.
 fn definer(sources: &Sources, path: &str) -> String {
     let is_within = |module: &&String| path == **module || path.starts_with(&format!("{module}::"));
     let Some(module) = sources.keys().filter(is_within).max_by_key(|module| module.len()) else {
-        // A name that the crate's root exports, which only a front end could use.
+        // The path names an export of the crate's root, which only the top layers may use.
         return "cli".to_owned();
     };
     let item = path[module.len()..]
@@ -132,7 +133,7 @@ fn faults(sources: &Sources) -> Vec<String> {
             .filter(|other| top(other) != top(module) && layer(other) >= layer(module));
         faults.extend(upward.map(|other| format!("{module} imports {other}")));
     }
-    // Whatever imports nothing that is left, or is imported by nothing that is left, is in no circle.
+    // A module that imports no remaining module, or that none of them imports, is in no cycle, so it is removed.
     loop {
         let before = graph.clone();
         graph.retain(|module, others| {
@@ -143,7 +144,7 @@ fn faults(sources: &Sources) -> Vec<String> {
             break;
         }
     }
-    faults.extend(graph.keys().map(|module| format!("{module} is in a circle")));
+    faults.extend(graph.keys().map(|module| format!("{module} is in a cycle")));
     faults
 }
 
@@ -156,7 +157,7 @@ fn imports_follow_the_layers() {
 }
 
 #[test]
-fn an_upward_import_and_a_circle_through_a_re_export_are_found() {
+fn an_upward_import_and_a_cycle_through_a_re_export_are_found() {
     let files = [
         ("cpu", "pub use a::{A, Other};"),
         ("cpu::a", "use super::b::B;"),
@@ -169,6 +170,6 @@ fn an_upward_import_and_a_circle_through_a_re_export_are_found() {
         .collect();
     assert_eq!(
         faults(&sources),
-        ["cpu::b imports gpu", "cpu::a is in a circle", "cpu::b is in a circle"]
+        ["cpu::b imports gpu", "cpu::a is in a cycle", "cpu::b is in a cycle"]
     );
 }

@@ -1,4 +1,4 @@
-//! The library, as a program that depends on it uses it.
+//! Uses the Rust library through its public items, as another crate would.
 
 use motes::{Arrays, Backend, ErrorKind, Precision, Scene, Simulation};
 
@@ -106,7 +106,7 @@ fn setting_the_state_keeps_friction() {
         let mut simulation =
             Simulation::from_arrays(&Scene::from_toml(FLOOR).unwrap(), arrays, backend, Precision::F32).unwrap();
         simulation.advance(5000).unwrap();
-        // Only the stretched springs hold it on the slope. Without them it would slip by 3e-5 each time.
+        // Only its contact history holds the sphere on the slope. Without that it would slip by 3e-5 in each round.
         let rest = simulation.positions().unwrap();
         for _ in 0..5 {
             simulation.set_velocities(&[[0.0; 3]]).unwrap();
@@ -156,7 +156,7 @@ fn another_thread_stops_an_advance_and_the_run_goes_on_unchanged() {
 }
 
 #[test]
-fn errors_carry_their_facts_and_name_no_flag() {
+fn errors_have_structured_kinds_and_name_no_flag() {
     let mut scene = Scene::built_in("box").unwrap();
     scene.set_count(1 << 45).unwrap();
     let too_large = Simulation::new(&scene, Backend::Cpu, Precision::F32).err().unwrap();

@@ -1,4 +1,5 @@
-//! Runs the real program as a user would. One test binary, since linking wgpu takes a while.
+//! The integration tests, which run the real program as a user would. They form one binary, because linking wgpu is
+//! slow.
 
 mod cli;
 mod common;

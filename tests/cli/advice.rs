@@ -1,4 +1,4 @@
-//! Messages advise only what is true: near misses, synonyms, converted units, and what the device is.
+//! Checks that the advice in messages is true: suggested spellings, synonyms, converted units and the kind of device.
 
 use crate::common::*;
 
@@ -85,7 +85,7 @@ fn a_number_with_a_unit_is_converted_or_left_to_the_user() {
 #[test]
 fn a_software_adapter_is_named_at_the_start() {
     if has_gpu() && gpu_is_software() {
-        // The run is refused after its device is chosen, so the note cannot be the summary's.
+        // The run is refused after its device is chosen, so the note cannot have come from the final summary.
         let message = Lab::new().stderr(2, "run --backend gpu --input absent.csv");
         assert!(
             message.starts_with("note: ") && message.contains("is a software adapter"),

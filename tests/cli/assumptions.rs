@@ -1,4 +1,4 @@
-//! Notes on the defaults that a scene of spheres gets.
+//! Checks the notes that say which defaults a scene of spheres has been given.
 
 use crate::common::*;
 

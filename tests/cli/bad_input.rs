@@ -1,9 +1,9 @@
-//! Mistakes end with exit 2 and the way out, before anything is written.
+//! Checks that bad flags and scenes exit with status 2 and say how to mend them, before anything is written.
 
 use crate::common::*;
 
 #[test]
-fn senseless_flags_are_refused() {
+fn invalid_flags_are_refused() {
     let lab = Lab::new();
     let cases: &[(&str, &[&str])] = &[
         ("-n 0", &["1 or more"]),
@@ -59,7 +59,7 @@ fn no_adapter_says_what_to_install() {
 }
 
 #[test]
-fn senseless_scenes_are_refused() {
+fn invalid_scenes_are_refused() {
     const GROUP: &str = "[box]\nmax = [9, 9, 9]\n[[particles]]\ncount = 5\n";
     let cases: &[(String, &[&str])] = &[
         (format!("\nstpes = 3\n{GROUP}"), &["line 2", "did you mean `steps`"]),

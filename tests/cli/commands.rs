@@ -1,4 +1,4 @@
-//! The command line as a whole: names, files, streams and signals.
+//! Checks how the commands handle file names, streams, signals and memory.
 
 use std::io::Read;
 use std::process::Stdio;
@@ -235,7 +235,7 @@ fn ctrl_c_leaves_only_whole_frames() {
     );
 }
 
-/// The peak of resident memory, as last seen before the command ended.
+/// Runs a command, and returns the last peak of resident memory that Linux reported before it ended.
 #[cfg(target_os = "linux")]
 fn peak_megabytes(lab: &Lab, arguments: &str) -> f64 {
     let mut child = lab
@@ -263,7 +263,7 @@ fn steps_and_frames_leak_no_memory() {
         .filter(|_| has_gpu())
     {
         let command = format!("render {scene} --backend gpu --every 1 --size 16x16 -o a.gif --overwrite -q --steps");
-        // The first run fills the driver's cache of shaders, which takes more memory than the rest.
+        // The first run only fills the driver's shader cache, because compiling takes more memory than running.
         let [_, short, long] = [2, 30, 230].map(|steps| peak_megabytes(&lab, &format!("{command} {steps}")));
         assert!(long < short + 15.0, "{scene}: from {short} to {long} MB");
     }
@@ -272,7 +272,7 @@ fn steps_and_frames_leak_no_memory() {
 #[cfg(unix)]
 #[test]
 fn an_index_that_cannot_be_replaced_costs_no_frame_and_no_checkpoint() {
-    // A folder in its place refuses every rename, as a file does that ParaView holds open on Windows.
+    // A folder with the index's name makes every rename fail, as happens on Windows while ParaView has the file open.
     let lab = Lab::new();
     std::fs::create_dir_all(lab.path("out/frames.pvd")).unwrap();
     let message = lab.stderr(
@@ -294,7 +294,8 @@ fn an_index_that_cannot_be_replaced_costs_no_frame_and_no_checkpoint() {
 #[cfg(target_os = "linux")]
 #[test]
 fn a_job_s_own_memory_limit_refuses_a_run_that_the_machine_could_hold() {
-    // In a mount namespace of its own, plain files stand in for the control groups: 1 GB for ours, and none at the root.
+    // In a private mount namespace, plain files imitate the control groups. The process's own group has a limit of 1
+    // GB, and its ancestors have none.
     let script = r#"
         set -e
         mount -t tmpfs none /sys/fs/cgroup

@@ -1,4 +1,4 @@
-//! `--digits`: the width of the step in the names of frames, wall files and pictures.
+//! Checks `--digits`, which sets the width of the step number in the names of frames, wall files and pictures.
 
 use crate::common::*;
 

@@ -1,8 +1,8 @@
-//! Scenes with thousands of groups or materials, or with very long keys.
+//! Checks scenes that have thousands of groups or materials, or very long keys.
 
 use crate::common::*;
 
-/// One particle in each group, at the corners of a grid whose spacing is 2.
+/// Returns the keys of `count` groups of one particle each, on a grid whose spacing is 2.
 fn groups(count: usize, keys: impl Fn(usize) -> String) -> String {
     let group = |index: usize| {
         let min = [index % 20, index / 20 % 20, index / 400].map(|place| 2.0 * place as f64);
@@ -21,7 +21,7 @@ fn materials(count: usize, keys: impl Fn(usize) -> String) -> String {
         .collect()
 }
 
-/// Runs a scene in 500 MB, and returns its stderr.
+/// Runs a scene with its memory limited to 500 MB, and returns its stderr.
 #[cfg(target_os = "linux")]
 fn in_little_memory(status: i32, scene: &str) -> String {
     let lab = Lab::with(scene);

@@ -1,4 +1,4 @@
-//! Copies that a launcher has started without `--mpi`, and `--mpi` in a build that has none.
+//! Checks what happens when a launcher starts several copies without `--mpi`, and when a build without MPI is given it.
 
 use std::process::Stdio;
 
@@ -56,7 +56,7 @@ fn a_second_run_stays_out_of_a_folder_and_a_file_that_are_being_written() {
         assert!(String::from_utf8_lossy(&attempt.stderr).contains("another run is writing to"));
     }
     assert!(before == (lab.frames("out"), lab.read("s.csv")));
-    // A run that was killed holds nothing.
+    // A run that was killed leaves no lock behind.
     lab.ok("run -n 5 --steps 0 --backend cpu --overwrite -o out");
     assert_eq!(lab.names("out"), ["frame_000000.csv", "run.toml"]);
 }

@@ -1,4 +1,4 @@
-//! TODO
+//! Tests of the command line: its commands, flags, messages and files.
 
 mod advice;
 mod assumptions;

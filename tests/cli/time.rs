@@ -1,4 +1,4 @@
-//! Times in seconds, steps as shares of the Rayleigh time, and numbers as people type them.
+//! Checks durations, time steps given as a fraction of the Rayleigh time, and advice on numbers that TOML forbids.
 
 use std::f64::consts::PI;
 
@@ -37,7 +37,7 @@ fn durations_and_intervals_become_the_nearest_steps() {
 }
 
 #[test]
-fn a_share_of_the_rayleigh_time_sets_dt() {
+fn a_fraction_of_the_rayleigh_time_sets_dt() {
     let rayleigh = PI * 0.01 * (2500.0 / (1e9 / 2.4f64)).sqrt() / (0.1631 * 0.2 + 0.8766);
     let lab = Lab::with(&format!("duration = 1e-3\n{GRAINS}rayleigh_share = 0.15"));
     let summary = lab.json("run s.toml -o out --every 1k");

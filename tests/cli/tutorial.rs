@@ -1,5 +1,5 @@
-//! Follows `docs/tutorial.md`: saves each scene under the name in its first line, and runs each `motes` command.
-//! None of them may draw a warning.
+//! Follows `docs/tutorial.md`. It saves each scene under the name in the scene's first line, and runs each `motes`
+//! command. No command may print a warning.
 
 use crate::common::*;
 
@@ -22,7 +22,7 @@ fn the_tutorials_commands_work() {
             }
         }
     }
-    // A random packing fills 55% to 64% of the tray, which puts its centre of mass at this height.
+    // A random packing has a volume fraction of 55% to 64%, which gives the height of the bed's centre of mass.
     let stats = Table::parse(&String::from_utf8(lab.read("pour.csv")).unwrap());
     let glass = 2000.0 * 4.0 / 3.0 * std::f64::consts::PI * 0.002f64.powi(3);
     assert_near(
@@ -33,7 +33,7 @@ fn the_tutorials_commands_work() {
     );
     assert!(*stats.column("kinetic").last().unwrap() < 1e-3 * quantile(stats.column("kinetic"), 1.0));
     assert!(lab.path("pour/frames.pvd").exists());
-    // LIGGGHTS gives this for the same hopper and beads, with a little less friction on the wall.
+    // The expected rate is from LIGGGHTS, for the same hopper and beads with a little less friction on the wall.
     let rate = &lab.json("plot hopper.csv --from 0.35")["columns"]["out_mass"]["slope"];
     assert_near(rate.as_f64().unwrap(), 0.351, 0.08, "the discharge rate");
 }

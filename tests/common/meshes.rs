@@ -1,4 +1,4 @@
-//! Meshes for tests, and the files that hold them.
+//! Generates triangle meshes for the tests, writes them as STL, and reads back the wall files of a run.
 
 use std::f64::consts::TAU;
 
@@ -6,7 +6,7 @@ use glam::DVec3;
 
 pub type Triangle = [DVec3; 3];
 
-/// Two triangles for each cell. `corner` is given shares from 0 to 1.
+/// Returns a grid with two triangles in each cell. `corner` maps surface coordinates, each from 0 to 1, to a point.
 pub fn sheet([columns, rows]: [usize; 2], corner: impl Fn(f64, f64) -> DVec3) -> Vec<Triangle> {
     let at = |column: usize, row: usize| corner(column as f64 / columns as f64, row as f64 / rows as f64);
     let cell = |(i, j)| {
@@ -21,7 +21,7 @@ pub fn sheet([columns, rows]: [usize; 2], corner: impl Fn(f64, f64) -> DVec3) ->
         .collect()
 }
 
-/// From the origin to `far`.
+/// Returns the surface of the cuboid from the origin to `far`, with `cells` cells along each edge.
 pub fn cuboid(far: DVec3, cells: usize) -> Vec<Triangle> {
     let face = |(axis, side): (usize, f64)| {
         sheet([cells; 2], |u, v| {
@@ -34,9 +34,9 @@ pub fn cuboid(far: DVec3, cells: usize) -> Vec<Triangle> {
         .collect()
 }
 
-/// Closed, about the z axis. A crease runs along its lowest line.
+/// Returns a closed drum about the z axis. A crease between two facets runs along its lowest line.
 pub fn drum(radius: f64, length: f64, facets: usize) -> Vec<Triangle> {
-    let around = |share: f64| DVec3::new((TAU * share).sin(), -(TAU * share).cos(), 0.0) * radius;
+    let around = |fraction: f64| DVec3::new((TAU * fraction).sin(), -(TAU * fraction).cos(), 0.0) * radius;
     let mut triangles = sheet([facets, 1], |u, v| around(u) + DVec3::Z * length * v);
     for z in [0.0, length] {
         triangles.extend(sheet([facets, 1], |u, v| around(u) * v + DVec3::Z * z));
@@ -70,7 +70,7 @@ pub fn binary_stl(title: &str, triangles: &[Triangle]) -> Vec<u8> {
     bytes
 }
 
-/// The triangles of a `walls_*.vtp`, and the pressure on each.
+/// Returns the triangles of a `walls_*.vtp` file, and the pressure on each.
 pub fn read_walls(file: &[u8]) -> (Vec<Triangle>, Vec<f64>) {
     let mut rest = &file[file.windows(3).position(|bytes| bytes == b">\n_").unwrap() + 3..];
     let [coordinates, pressures] = [(); 2].map(|()| {

@@ -1,4 +1,5 @@
-//! A scratch folder to run `motes` in, and readers for what it writes.
+//! What all integration tests share: a scratch folder to run `motes` in, readers for its tables and pictures, and the
+//! list of back ends that this machine has.
 
 pub mod meshes;
 pub mod random_scenes;
@@ -13,13 +14,14 @@ pub use glam::DVec3;
 pub use proptest::prelude::*;
 pub use proptest::test_runner::TestRunner;
 
-/// Says so past the test harness, which would hide it. `.ci/run` sets `MOTES_TEST_STRICT`, so nothing is skipped there.
+/// Reports that a check was skipped, or fails if `MOTES_TEST_STRICT` is set, as it is in `.ci/run`.
 pub fn skip(reason: &str) {
     assert!(std::env::var_os("MOTES_TEST_STRICT").is_none(), "{reason}");
     say_skipped(reason);
 }
 
-/// For what not even `.ci/run` can install.
+/// Reports a skipped check even under `MOTES_TEST_STRICT`, for what CI cannot install. It writes straight to stderr,
+/// because the test harness hides `eprintln!`.
 pub fn say_skipped(reason: &str) {
     _ = writeln!(
         std::io::stderr(),
@@ -28,8 +30,10 @@ pub fn say_skipped(reason: &str) {
     );
 }
 
+/// The output of `motes devices`. Its first line is the CPU, and its second is the default adapter.
 static DEVICES: LazyLock<String> = LazyLock::new(|| Lab::new().ok("devices"));
 
+/// Returns whether there is an adapter, and reports a skipped check if there is none.
 pub fn has_gpu() -> bool {
     let found = DEVICES.lines().count() > 1;
     if !found {
@@ -42,11 +46,12 @@ pub fn gpu_is_software() -> bool {
     DEVICES.lines().nth(1).is_some_and(|line| line.contains("software GPU"))
 }
 
-/// Lavapipe rounds as the CPU does, and has f64. Hardware need not.
+/// Returns whether the adapter is lavapipe, which has f64 and rounds as the CPU does. Other adapters need not.
 pub fn gpu_is_lavapipe() -> bool {
     DEVICES.lines().nth(1).is_some_and(|line| line.contains("llvmpipe"))
 }
 
+/// Returns the flags that select each available back end, with the CPU first.
 pub fn backends() -> Vec<&'static str> {
     ["--backend cpu"]
         .into_iter()
@@ -60,7 +65,7 @@ pub fn backends_and_f64() -> Vec<&'static str> {
     [backends(), vec![F64]].concat()
 }
 
-/// Others' data files lie beside the repository, not in it.
+/// Returns the path of a third-party data file, if it is present. Such files are kept outside the repository.
 pub fn shared_data(name: &str) -> Option<PathBuf> {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data").join(name);
     if !path.exists() {
@@ -69,6 +74,7 @@ pub fn shared_data(name: &str) -> Option<PathBuf> {
     path.exists().then_some(path)
 }
 
+/// A temporary folder in which a test writes its inputs and runs `motes`.
 pub struct Lab(tempfile::TempDir);
 
 impl Lab {
@@ -76,14 +82,14 @@ impl Lab {
         Self(tempfile::tempdir().unwrap())
     }
 
-    /// With a scene in `s.toml`.
+    /// Creates a folder that holds `scene` as `s.toml`.
     pub fn with(scene: &str) -> Self {
         let lab = Self::new();
         lab.write("s.toml", scene);
         lab
     }
 
-    /// With a copy of every file in one folder of `tests/fixtures`.
+    /// Creates a folder that holds a copy of every file in one folder of `tests/fixtures`.
     pub fn with_fixtures(folder: &str) -> Self {
         let lab = Self::new();
         for entry in std::fs::read_dir(
@@ -153,7 +159,7 @@ impl Lab {
         command
     }
 
-    /// Stdout and stderr of a command that must end with this status.
+    /// Runs a command, asserts that it exits with `status` and does not panic, and returns its stdout and stderr.
     pub fn expect(&self, status: i32, command: &mut Command) -> (String, String) {
         let Output {
             status: ended,
@@ -183,7 +189,7 @@ impl Lab {
         self.expect(status, &mut self.command(arguments)).1
     }
 
-    /// Asserts exit 2, a message with these words, and that nothing was written.
+    /// Asserts that a command exits with status 2, that its message has all of `words`, and that it creates no file.
     #[track_caller]
     pub fn refuses(&self, arguments: &str, words: &[&str]) {
         let before = self.names(".");
@@ -199,7 +205,7 @@ impl Lab {
         serde_json::from_str(&self.ok(&format!("{arguments} --json"))).unwrap()
     }
 
-    /// Every column of every frame of `motes run`.
+    /// Runs `motes run`, and returns the particles of every frame as one table.
     pub fn trace(&self, arguments: &str) -> Table {
         Table::parse(&self.ok(&format!(
             "run {arguments} -o - --columns x,y,z,vx,vy,vz,wx,wy,wz,radius,mass"
@@ -215,7 +221,8 @@ impl Lab {
         Table::parse(&self.ok(&format!("run {arguments} --stats -")))
     }
 
-    /// The promise that every interaction keeps: the same bytes twice, for any threads, any `--every`, and through a resume.
+    /// Asserts, on each back end, that a run writes the same bytes with other threads, with another `--every`, and when
+    /// it is stopped and resumed.
     pub fn assert_repeats(&self, scene: &str, steps: u64) {
         for (index, backend) in backends_and_f64().into_iter().enumerate() {
             let run = |name: &str, flags: &str| {
@@ -253,6 +260,7 @@ impl Lab {
     }
 }
 
+/// A CSV file of numbers with a header.
 pub struct Table {
     pub names: Vec<String>,
     pub rows: Vec<Vec<f64>>,
@@ -279,7 +287,7 @@ impl Table {
         self.rows.iter().map(|row| row[at]).collect()
     }
 
-    /// The columns `{prefix}x`, `{prefix}y` and `{prefix}z`.
+    /// Returns the columns `{prefix}x`, `{prefix}y` and `{prefix}z` as vectors.
     pub fn vectors(&self, prefix: &str) -> Vec<DVec3> {
         let [x, y, z] = ["x", "y", "z"].map(|axis| self.column(&format!("{prefix}{axis}")));
         (0..x.len()).map(|row| DVec3::new(x[row], y[row], z[row])).collect()
@@ -297,26 +305,31 @@ impl Table {
     }
 }
 
+/// Asserts that `value` is within a relative `tolerance` of `expected`.
 #[track_caller]
-pub fn assert_near(value: f64, expected: f64, share: f64, what: &str) {
+pub fn assert_near(value: f64, expected: f64, tolerance: f64, what: &str) {
     assert!(
-        (value - expected).abs() <= share * expected.abs(),
-        "{what}: {value} is not within {share} of {expected}"
+        (value - expected).abs() <= tolerance * expected.abs(),
+        "{what}: {value} is not within {tolerance} of {expected}"
     );
 }
 
-pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64 {
+pub fn quantile(values: impl IntoIterator<Item = f64>, fraction: f64) -> f64 {
     let mut values: Vec<f64> = values.into_iter().collect();
     values.sort_by(f64::total_cmp);
-    values[((values.len() - 1) as f64 * share).round() as usize]
+    values[((values.len() - 1) as f64 * fraction).round() as usize]
 }
 
-/// The nearest image of a separation. A side of 0 is not periodic.
-pub fn nearest_image(apart: DVec3, sides: DVec3) -> DVec3 {
-    DVec3::select(sides.cmpgt(DVec3::ZERO), apart - sides * (apart / sides).round(), apart)
+/// Returns the minimum image of a separation. An axis whose side is 0 is not periodic.
+pub fn nearest_image(separation: DVec3, sides: DVec3) -> DVec3 {
+    DVec3::select(
+        sides.cmpgt(DVec3::ZERO),
+        separation - sides * (separation / sides).round(),
+        separation,
+    )
 }
 
-/// For property tests: the same cases every time.
+/// Returns a proptest configuration that generates the same cases every time.
 pub fn seeded(cases: u32) -> ProptestConfig {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
     ProptestConfig {
@@ -328,12 +341,12 @@ pub fn seeded(cases: u32) -> ProptestConfig {
     }
 }
 
-/// One value, for an input that is too large to shrink.
+/// Draws one value from a strategy, for inputs that are too large for proptest to shrink.
 pub fn draw<S: Strategy>(runner: &mut TestRunner, strategy: S) -> S::Value {
     proptest::strategy::ValueTree::current(&strategy.new_tree(runner).unwrap())
 }
 
-/// In the cube from −1 to 1.
+/// Returns a strategy for points in the cube from −1 to 1.
 pub fn in_cube() -> impl Strategy<Value = DVec3> {
     prop::array::uniform3(-1.0..1.0).prop_map(DVec3::from)
 }
@@ -358,7 +371,7 @@ impl Image {
         self.pixels[y * self.width + x]
     }
 
-    /// The centres of the pixels that have a particle's colour. The background, box and text are greys.
+    /// Returns the centres of the pixels that show particles. The background, the box and the text are grey.
     pub fn coloured(&self) -> Vec<glam::DVec2> {
         let is_coloured = |pixel: &[u8; 3]| pixel.iter().max().unwrap() - pixel.iter().min().unwrap() > 38;
         let centre = |at: usize| glam::DVec2::new((at % self.width) as f64, (at / self.width) as f64) + 0.5;

@@ -1,4 +1,5 @@
-//! Seeded random scenes that combine features. A new feature adds its keys here, and so joins every property test.
+//! Seeded random scenes that combine features, for `step/properties.rs`. Add the keys of a new feature here, and every
+//! property test will cover it.
 
 use super::meshes::*;
 use super::*;
@@ -13,7 +14,7 @@ pub enum Law {
     Gravity,
 }
 
-/// What a scene may hold, beside its law.
+/// The features that a scene may have besides its law.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Freedom {
     /// Any feature may appear.
@@ -29,24 +30,24 @@ pub struct RandomScene {
     pub text: String,
     pub gravity: DVec3,
     pub dt: f64,
-    /// The names of its walls.
+    /// The names of the scene's walls.
     pub walls: Vec<&'static str>,
 }
 
-/// `MOTES_TEST_SCENES` sets the number of scenes of each law, for a longer search.
+/// Generates `usual_count` scenes for each law. Set `MOTES_TEST_SCENES` to a larger count for a longer search.
 pub fn random_scenes(laws: &[Law], usual_count: usize, freedom: Freedom) -> impl Iterator<Item = RandomScene> {
     let count = std::env::var("MOTES_TEST_SCENES").map_or(usual_count, |text| text.parse().unwrap());
-    let mut dice = Dice(TestRunner::new(seeded(1)));
+    let mut generator = Generator(TestRunner::new(seeded(1)));
     let laws = laws.iter().cycle().take(count * laws.len());
-    laws.map(move |&law| dice.scene(law, freedom))
+    laws.map(move |&law| generator.scene(law, freedom))
 }
 
-struct Dice(TestRunner);
+struct Generator(TestRunner);
 
-/// Every scene lies in the cube from the origin to this side.
+/// The side of the cube, with a corner at the origin, that holds every scene.
 const SIDE: f64 = 8.0;
 
-impl Dice {
+impl Generator {
     fn number(&mut self, low: f64, high: f64) -> f64 {
         (draw(&mut self.0, low..high) * 1e3).round() / 1e3
     }
@@ -74,7 +75,7 @@ impl Dice {
         let boundary = [(); 3].map(|()| match (law, freedom) {
             (Law::Gravity, _) => "open",
             (_, Freedom::OnlyNamedWalls) => self.pick(&["periodic", "open"]),
-            // Atoms and points are reflected by the box, which keeps their energy only to the first order in dt.
+            // The box reflects atoms and points, and a reflection conserves energy only to first order in dt.
             (_, Freedom::NoSources) if !has_spheres => self.pick(&["periodic", "open"]),
             _ => self.pick(&["wall", "periodic", "open"]),
         });
@@ -177,7 +178,7 @@ impl Dice {
         ["soft", "hard"].map(group).concat()
     }
 
-    /// A vessel round the particles, and an obstacle among them.
+    /// Returns the keys of a vessel round the particles and of an obstacle among them.
     fn walls(&mut self, lab: &Lab, may_move: bool) -> String {
         let facets = self.pick(&[5, 12, 30, 100]);
         lab.write("drum.stl", ascii_stl(&drum(3.0, 6.0, facets)));
@@ -204,7 +205,7 @@ impl Dice {
         )
     }
 
-    /// Feeds, sinks, gauges and fields.
+    /// Returns the keys of a random choice of a feed, a sink, a gauge and a field.
     fn flow(&mut self, law: Law) -> String {
         let shape = self.pick(&["box", "cylinder", "sphere"]);
         let zone = format!("shape = '{shape}'\nregion = {{ min = [2, 2, 2], max = [5, 4, 6] }}");

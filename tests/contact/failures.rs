@@ -1,4 +1,4 @@
-//! Spheres that cannot start, and spheres that blow up.
+//! Checks the errors for spheres whose starting state is invalid, and for runs that become unstable.
 
 use crate::common::*;
 use crate::contact::spheres::{HOOKE, spheres};

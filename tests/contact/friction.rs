@@ -1,4 +1,4 @@
-//! Coulomb's limit in impacts that slide or roll from start to end.
+//! Checks the Coulomb limit in impacts that slide or roll from start to end.
 
 use crate::common::*;
 
@@ -6,7 +6,7 @@ const MASS: f64 = 2500.0 * 4.0 / 3.0 * std::f64::consts::PI * 8e-9;
 const PLANE: &str = "[[walls]]\nshape = 'plane'\npoint = [0, 0, 0]\nnormal = [0, 1, 0]";
 const BOX: &str = "[box]\nmax = [1, 1, 1]";
 
-/// A grain of glass hits a floor at 0.1 m/s. Returns its state at every 15th step.
+/// Runs a glass grain that hits a floor at 0.1 m/s, and returns its state at every 15th step.
 fn impact(backend: &str, floor: &str, keys: &str, sliding: f64, spin: f64) -> Table {
     let lab = Lab::with(&format!(
         "dt = 1e-7\nsteps = 1500\n[[particles]]\nfile = 'in.csv'\nradius = 0.002\ndensity = 2500\n{floor}\n\
@@ -20,7 +20,7 @@ fn impact(backend: &str, floor: &str, keys: &str, sliding: f64, spin: f64) -> Ta
     lab.trace(&format!("s.toml {backend} --every 15"))
 }
 
-/// The integral of |Fn| over the contact, for a unit mass. It is the total variation of the normal velocity.
+/// Returns the integral of |Fn| over the contact, per unit mass, which is the total variation of the normal velocity.
 fn normal_impulse(trace: &Table) -> f64 {
     trace
         .column("vy")
@@ -30,7 +30,7 @@ fn normal_impulse(trace: &Table) -> f64 {
 }
 
 #[test]
-fn a_sliding_contact_gets_the_whole_impulse_of_friction() {
+fn a_sliding_contact_gets_the_full_impulse_of_friction() {
     for backend in backends() {
         for (restitution, floor) in [(0.1, BOX), (0.3, PLANE), (0.5, BOX), (0.8, PLANE), (1.0, BOX)] {
             for sliding in [0.3, 1.0] {
@@ -48,7 +48,7 @@ fn a_sliding_contact_gets_the_whole_impulse_of_friction() {
 }
 
 #[test]
-fn rolling_resistance_gets_its_whole_impulse_too() {
+fn a_rolling_contact_gets_the_full_impulse_of_rolling_resistance() {
     for backend in backends() {
         for restitution in [0.1, 0.3, 0.9] {
             let keys = format!("rolling_friction = 0.1\nrestitution = {restitution}");
@@ -80,7 +80,7 @@ fn the_glancing_grain_ends_at_the_speed_that_analysis_gives() {
 
 #[test]
 fn capping_the_spring_alone_gives_the_impulses_of_liggghts() {
-    // The tangential impulse over the normal one in LIGGGHTS 3.8, for a restitution and a sliding speed.
+    // Each case has the restitution, the sliding speed, and the ratio of tangential to normal impulse in LIGGGHTS 3.8.
     let cases = [
         (0.11, 0.1, 0.2563),
         (0.11, 0.3, 0.6164),
@@ -123,7 +123,7 @@ fn a_contact_without_friction_has_no_tangential_force_or_energy() {
 
 #[test]
 fn spheres_that_barely_touch_feel_no_force() {
-    // Some of these overlaps round to 0 after the pair has been found to touch, which leaves Hertz's law no spring.
+    // Some of these overlaps round to 0 after the pair is found to touch, which makes the Hertzian stiffness 0.
     let mut runner = TestRunner::new(seeded(1));
     let pair = |number: u32| {
         let first = DVec3::new(3.0 * f64::from(number % 40), 3.0 * f64::from(number / 40), 0.0);

@@ -1,4 +1,4 @@
-//! Several materials: their constants, their columns, and their mistakes.
+//! Checks scenes with several materials: the mixed constants, the output columns and the error messages.
 
 use std::f64::consts::PI;
 
@@ -8,7 +8,7 @@ const TABLES: &str = "[materials.rubber]\ndensity = 1100\nyoungs_modulus = 1e7\n
     [materials.glass]\ndensity = 2500\nyoungs_modulus = 4e7\npoisson_ratio = 0.2\n";
 const RADIUS: f64 = 0.01;
 
-/// Types 1 and 2 are glass and rubber. Rows are the type, the position and the velocity.
+/// Creates a scene from rows of type, position and velocity. Type 1 is glass, and type 2 is rubber.
 fn mixture(top: &str, tables: &str, rows: &[[f64; 7]]) -> Lab {
     let lab = Lab::with(&format!(
         "{top}\n[[particles]]\nfile = 'in.csv'\nradius = {RADIUS}\nmaterials = ['glass', 'rubber']\n{tables}"
@@ -22,7 +22,7 @@ fn mass(density: f64) -> f64 {
 }
 
 #[test]
-fn an_impact_of_two_materials_has_hertzs_depth_and_length() {
+fn an_impact_of_two_materials_has_the_hertzian_overlap_and_duration() {
     let modulus = 1.0 / ((1.0 - 0.45 * 0.45) / 1e7 + (1.0 - 0.2 * 0.2) / 4e7);
     let glass = [1.0, 0.0, RADIUS, 0.0, 0.0, -1.0, 0.0];
     let floor = "[[walls]]\nshape = 'plane'\npoint = [0, 0, 0]\nnormal = [0, 1, 0]\nmaterial = 'rubber'";
@@ -143,7 +143,7 @@ fn materials_survive_every_format_and_a_checkpoint() {
 }
 
 #[test]
-fn mistakes_are_named() {
+fn invalid_materials_are_refused_by_name() {
     let hertz = format!("{TABLES}[contact]\nmodel = 'hertz'\n");
     let cases = [
         (

@@ -1,4 +1,4 @@
-//! TODO
+//! Tests of contacts between spheres. Contacts with meshes and shapes are tested in `walls`.
 
 mod failures;
 mod friction;

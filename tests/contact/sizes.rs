@@ -1,13 +1,14 @@
-//! Spheres of very different sizes.
+//! Checks contacts between spheres of very different sizes.
 
 use std::f64::consts::PI;
 
 use crate::common::*;
 
-/// A boulder of radius 1 with `count` fines spread over it, each pressed in by a tenth of its radius.
+/// Creates a sphere of radius 1 that is coated with `count` fine ones, each overlapping it by a tenth of its own
+/// radius. Also returns the direction of each fine sphere.
 fn coated(ratio: f64, count: usize, law: &str) -> (Lab, Vec<DVec3>) {
     let radius = 1.0 / ratio;
-    // A spiral over one half, so that the pushes do not cancel.
+    // The fine spheres lie on a spiral over one hemisphere, so that their forces do not cancel.
     let direction = |index: usize| {
         let height = (index as f64 + 0.5) / count as f64;
         let (sine, cosine) = (index as f64 * PI * (3.0 - 5f64.sqrt())).sin_cos();
@@ -19,18 +20,18 @@ fn coated(ratio: f64, count: usize, law: &str) -> (Lab, Vec<DVec3>) {
         "[[particles]]\nfile = 'in.csv'\n[contact]\nstiffness = 1e4\n{law}"
     ));
     let fine = |direction: &DVec3| [&(direction * (1.0 + 0.9 * radius)).to_array()[..], &[radius, 1.0, 0.0]].concat();
-    let boulder = vec![0.0, 0.0, 0.0, 1.0, 1e3, 0.5 * radius];
+    let large = vec![0.0, 0.0, 0.0, 1.0, 1e3, 0.5 * radius];
     lab.write_rows(
         "in.csv",
         "x,y,z,radius,mass,wz",
-        [boulder].into_iter().chain(directions.iter().map(fine)),
+        [large].into_iter().chain(directions.iter().map(fine)),
     );
     (lab, directions)
 }
 
 #[test]
-fn a_boulder_feels_every_one_of_its_fines() {
-    // The second has more contacts than a shader's loop may take turns on lavapipe.
+fn a_large_sphere_feels_every_fine_one_that_touches_it() {
+    // The second case has more contacts than lavapipe allows iterations in one loop of a shader.
     for (ratio, count) in [(100.0, 9000), (1000.0, 70_000)] {
         let (lab, directions) = coated(ratio, count, "");
         let expected = directions.iter().sum::<DVec3>() * (-1e4 * 0.1 / ratio) / 1e3;
@@ -47,7 +48,7 @@ fn a_boulder_feels_every_one_of_its_fines() {
 }
 
 #[test]
-fn friction_between_a_boulder_and_its_fines_is_mutual_and_survives_a_checkpoint() {
+fn friction_between_large_and_fine_spheres_is_mutual_and_survives_a_checkpoint() {
     let (lab, _) = coated(30.0, 300, "friction = 0.5\nrolling_friction = 0.1\nrestitution = 0.5");
     let spin_change = |frame: Table| frame.vectors("w")[0].z - 0.5 / 30.0;
     let reference = spin_change(lab.last_frame(&format!("s.toml --steps 80 --dt 2e-4 {F64}")));
@@ -66,7 +67,7 @@ fn friction_between_a_boulder_and_its_fines_is_mutual_and_survives_a_checkpoint(
 }
 
 #[test]
-fn a_boulder_beside_a_block_of_fines_runs() {
+fn a_large_sphere_beside_a_block_of_fine_ones_runs() {
     let lab = Lab::with_fixtures("faults");
     for backend in backends() {
         assert_eq!(

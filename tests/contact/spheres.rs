@@ -1,4 +1,4 @@
-//! Contacts against analysis, LAMMPS's figures, and a plain sum over all pairs.
+//! Compares contacts between spheres with analysis, with LAMMPS, and with a plain sum over all pairs.
 
 use std::f64::consts::PI;
 
@@ -7,21 +7,21 @@ use crate::common::*;
 pub const HOOKE: &str = "[contact]\nmodel = 'hooke'\nstiffness = 2e5\n";
 const SPHERES: &str = "x,y,z,vx,vy,vz,radius,mass";
 
-/// A scene whose spheres are rows of position, velocity, radius and mass.
+/// Creates a scene from rows of position, velocity, radius and mass.
 pub fn spheres(top: &str, law: &str, rows: &[[f64; 8]]) -> Lab {
     let lab = Lab::with(&format!("{top}\n[[particles]]\nfile = 'in.csv'\n{law}"));
     lab.write_rows("in.csv", SPHERES, rows.iter().map(|row| row.to_vec()));
     lab
 }
 
-/// From LAMMPS 29 Sep 2021: vx before; vx, vy and wz after.
+/// Oblique impacts in LAMMPS 29 Sep 2021. Each row has vx before the impact, and then vx, vy and wz after it.
 const OBLIQUE: [[f64; 4]; 3] = [
     [1.0, 0.6166, 0.4999, -1.9171],
     [3.0, 2.2173, 0.4999, -3.9134],
     [8.0, 7.1993, 0.4999, -4.0037],
 ];
 
-/// The impacts of `OBLIQUE`, in a box `side` diameters wide and in other units.
+/// Checks the impacts of `OBLIQUE` in the far corner of a box `side` diameters wide, in the given units.
 fn assert_oblique(side: f64, [length, mass, time]: [f64; 3]) {
     let speed = length / time;
     let rows = [0, 1, 2].map(|at| {
@@ -124,7 +124,7 @@ fn hertz_overlap_force_and_duration_match_the_formulas() {
 
 #[test]
 fn restitution_is_what_was_asked_for() {
-    // Each meets a wall, an equal or a heavier sphere, after gaps that put the impact at different points of a step.
+    // A sphere hits a wall, an equal sphere or a heavier one. The gaps put the impacts at different phases of a step.
     let gaps = [0.0, 1.3e-5, 2.9e-5, 4.7e-5, 7.1e-5, 9.7e-5].into_iter().enumerate();
     let rows: Vec<[f64; 8]> = gaps
         .flat_map(|(at, gap)| {
@@ -185,7 +185,7 @@ fn a_sliding_sphere_ends_rolling_and_rolling_resistance_slows_it() {
 
 #[test]
 fn cohesion_holds_up_to_the_pull_off_force() {
-    // DMT pulls with 4πγR, here 10, so a sphere on the ceiling holds a weight of 9.9 and drops one of 10.1.
+    // The DMT adhesion is 4πγR = 10, so a sphere stays on the ceiling with a weight of 9.9 and falls with 10.1.
     let law = format!("{HOOKE}restitution = 0.3\nsurface_energy = {}", 10.0 / (2.0 * PI));
     for backend in backends() {
         let hanging = |weight: f64| {
@@ -198,7 +198,7 @@ fn cohesion_holds_up_to_the_pull_off_force() {
         };
         assert_near(hanging(6.0), (10.0 - 6.0) / 2e5, 0.01, backend);
         assert!(hanging(9.9) > 0.0 && hanging(10.1) < -1e-3, "{backend}");
-        // Between equal spheres R is half the radius.
+        // For two equal spheres, the effective radius R is half the radius.
         let pair = spheres(
             "steps = 1500\ndt = 1e-4",
             &law,
@@ -339,13 +339,13 @@ fn the_contacts_found_are_those_of_all_pairs() {
         let boundary = sides
             .to_array()
             .map(|side| if side > 0.0 { "periodic" } else { "open" });
-        let scenery = if fixed > 0 {
+        let fixed_group = if fixed > 0 {
             format!("[[particles]]\nfile = 'in.csv'\nskip = 0\ncount = {fixed}\nfixed = true")
         } else {
             String::new()
         };
         let top = format!(
-            "steps = 1\ndt = 1e-7\n[box]\nmax = {}\nboundary = {boundary:?}\n{scenery}",
+            "steps = 1\ndt = 1e-7\n[box]\nmax = {}\nboundary = {boundary:?}\n{fixed_group}",
             sides.max(DVec3::ONE)
         );
         let rows: Vec<_> = all
@@ -356,8 +356,8 @@ fn the_contacts_found_are_those_of_all_pairs() {
         let mut forces = vec![DVec3::ZERO; all.len()];
         let mut touching = 0.0;
         for (a, b) in (fixed..all.len()).flat_map(|a| (0..a).map(move |b| (a, b))) {
-            let apart = nearest_image(all[a].0 - all[b].0, sides);
-            let push = apart.normalize() * 2e5 * (all[a].1 + all[b].1 - apart.length()).max(0.0);
+            let separation = nearest_image(all[a].0 - all[b].0, sides);
+            let push = separation.normalize() * 2e5 * (all[a].1 + all[b].1 - separation.length()).max(0.0);
             (forces[a], forces[b]) = (forces[a] + push, if b < fixed { DVec3::ZERO } else { forces[b] - push });
             touching += f64::from(push != DVec3::ZERO);
         }

@@ -1,10 +1,10 @@
-//! `[[fields]]` against motions that are known exactly, alone and with each interaction.
+//! Compares `[[fields]]` with motions that have exact solutions, alone and together with each interaction.
 
 use std::f64::consts::TAU;
 
 use crate::common::*;
 
-/// With each of them, a lone particle must move as in free flight.
+/// The keys of each interaction. None of them may change the motion of a lone particle.
 const INTERACTIONS: [&str; 6] = [
     "",
     "[contact]\nstiffness = 0.01",
@@ -14,7 +14,7 @@ const INTERACTIONS: [&str; 6] = [
     "[contact]\nstiffness = 0.01\n[mutual_gravity]\nconstant = 1e-6",
 ];
 
-/// One particle, at x = 1.
+/// Creates a scene with one particle, at x = 1, in a field.
 fn lone(velocity: &str, acceleration: &str, interaction: &str) -> Lab {
     let radius = if interaction.contains("contact") {
         "radius = 5\n"
@@ -46,7 +46,7 @@ fn along_x(values: [f64; 2]) -> [DVec3; 2] {
 #[test]
 fn halving_dt_quarters_the_error() {
     let fading = (-3f64).exp();
-    // From its nearest point, an orbit of eccentricity 0.44 gets to the end of its minor axis.
+    // An orbit of eccentricity 0.44 runs from its periapsis to the end of its minor axis.
     let axis: f64 = 1.0 / 0.56;
     let to_minor_axis = (TAU / 4.0 - 0.44) * axis.powf(1.5);
     let kepler = [
@@ -167,7 +167,7 @@ fn every_function_agrees_with_the_standard_library() {
 }
 
 #[test]
-fn fields_add_up_for_their_groups_and_a_force_is_over_the_mass() {
+fn fields_add_up_for_their_groups_and_a_force_is_divided_by_the_mass() {
     for interaction in INTERACTIONS {
         let radius = if interaction.contains("contact") {
             "radius = 5\n"
@@ -268,7 +268,7 @@ fn fed_particles_feel_the_fields_from_when_they_arrive() {
 }
 
 #[test]
-fn a_field_that_is_no_number_ends_the_run_with_its_values() {
+fn a_field_that_gives_nan_ends_the_run_and_reports_its_variables() {
     for interaction in INTERACTIONS {
         let lab = lone("[-1, 0, 0]", "[0, '1e-3 * sqrt(x - 0.505)', 0]", interaction);
         for backend in backends_and_f64() {

@@ -1,4 +1,4 @@
-//! TODO
+//! Tests of the force fields that users write as formulas.
 
 mod formulas;
 mod recipes;

@@ -1,4 +1,4 @@
-//! Runs each recipe of `docs/forces.md`, and checks what it claims against analysis.
+//! Runs each recipe of `docs/forces.md`, and compares its result with analysis.
 
 use std::collections::BTreeMap;
 
@@ -12,9 +12,10 @@ fn recipes() -> BTreeMap<String, String> {
         .collect()
 }
 
-/// From a particle's first position to its last velocity, or to its last position.
+/// A function from a particle's first position to its expected last velocity or position.
 type Outcome = fn(DVec3) -> DVec3;
 
+/// Each field recipe's name, the prefix of the columns to check, and their expected values.
 const FIELDS: [(&str, &str, Outcome); 6] = [
     ("drag", "v", |_| {
         DVec3::NEG_Y * f64::sqrt(8.0 * 0.001 * 1000.0 * 9.81 / (3.0 * 1.2 * 0.48))
@@ -23,7 +24,7 @@ const FIELDS: [(&str, &str, Outcome); 6] = [
     ("orbit", "", |start| start),
     ("trap", "", |start| -start),
     ("magnet", "v", |_| DVec3::new(0.0, -1.0, 0.2)),
-    // A straight line, seen from a frame that has turned by a radian.
+    // The particle moves in a straight line, and is seen from a frame that has turned by one radian.
     ("rotating", "", |start| {
         glam::DQuat::from_rotation_z(-1.0) * (start + DVec3::Z.cross(start))
     }),
@@ -39,7 +40,7 @@ const POTENTIALS: [(&str, Crystal); 3] = [
 ];
 
 #[test]
-fn the_fields_do_what_they_say() {
+fn the_field_recipes_match_analysis() {
     let recipes = recipes();
     assert_eq!(recipes.len(), FIELDS.len() + POTENTIALS.len(), "a recipe has no check");
     for (name, prefix, outcome) in FIELDS {

@@ -1,4 +1,4 @@
-//! Feeds, and distributions of sizes.
+//! Checks the rate, placement and size distribution of the particles that feeds insert.
 
 use crate::common::*;
 
@@ -15,7 +15,7 @@ fn a_feed_stays_within_a_batch_of_its_rate_over_a_million_particles() {
          [[particles]]\nname = 'c'\nrate = 3\ncount = 20\nregion = { min = [0, 0, 0], max = [0, 9, 9] }\n\
          [[sinks]]\nregion = { min = [0.2, 0, 0], max = [9, 9, 9] }",
     );
-    // They cross a fiftieth of the scene between two batches.
+    // The time between two batches is at most that in which a particle crosses a fiftieth of the scene.
     let pause = 0.18;
     for backend in backends() {
         let stats = lab.stats(&format!("s.toml --every 97 {backend}"));
@@ -38,7 +38,7 @@ fn a_feed_stays_within_a_batch_of_its_rate_over_a_million_particles() {
 }
 
 #[test]
-fn a_newcomer_has_its_velocity_and_then_flies_as_any_other() {
+fn an_inserted_particle_starts_with_the_feeds_velocity_and_then_falls_freely() {
     for law in ["[contact]\nstiffness = 100", "[lennard_jones]\nepsilon = 1e-9"] {
         let lab = Lab::with(&format!(
             "dt = 0.01\ngravity = 2\n[[particles]]\nrate = 1e3\ncount = 1\nradius = 0.5\nvelocity = [3, 4, 0]\n\
@@ -63,12 +63,12 @@ fn a_newcomer_has_its_velocity_and_then_flies_as_any_other() {
     }
 }
 
-/// The key, and the mean and the deviation of the radius.
+/// Values of the key `radius`, each with the mean and the standard deviation of the radii that it gives.
 const DISTRIBUTIONS: [(&str, f64, f64); 4] = [
     ("{ values = [0.2, 0.5], number_shares = [0.8, 0.2] }", 0.26, 0.12),
-    // By number, 0.3 / 0.2³ to 0.7 / 0.5³, which is 0.8701 to 0.1299.
+    // The number fractions are in the ratio 0.3 / 0.2³ to 0.7 / 0.5³, so they are 0.8701 and 0.1299.
     ("{ values = [0.2, 0.5], mass_shares = [0.3, 0.7] }", 0.238_98, 0.100_87),
-    // Cut at one deviation below and two above, which moves the mean by 0.2296 of one and leaves 0.7209.
+    // Truncating at −σ and +2σ raises the mean by 0.2296 σ, and leaves a standard deviation of 0.7209 σ.
     (
         "{ mean = 0.3, deviation = 0.1, min = 0.2, max = 0.5 }",
         0.322_96,
@@ -107,7 +107,7 @@ fn starting_groups_have_their_distributions() {
 #[test]
 fn a_crowded_feed_keeps_its_distribution_overlaps_nothing_and_warns_once() {
     for (index, distribution) in DISTRIBUTIONS.into_iter().enumerate() {
-        // All drift together, so any overlap would stay to be seen. The wall runs along the stream.
+        // All spheres drift together, so any overlap lasts until the final frame. The wall runs along the stream.
         let lab = Lab::with(&format!(
             "dt = 0.01\n[box]\nmax = [200, 4, 4]\nboundary = ['open', 'periodic', 'wall']\n[contact]\nstiffness = 1e-6\n\
              [[walls]]\nshape = 'cylinder'\nstart = [-9, 2, 2]\nend = [200, 2, 2]\nradius = 0.6\n\

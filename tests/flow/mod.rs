@@ -1,4 +1,4 @@
-//! TODO
+//! Tests of feeds, sinks and gauges, with which the number of particles changes during a run.
 
 mod feeds;
 mod outputs;

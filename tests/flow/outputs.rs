@@ -1,8 +1,8 @@
-//! Frames, pictures and benchmarks of a count that changes.
+//! Checks frames, pictures and benchmarks of runs whose particle count changes.
 
 use crate::common::*;
 
-/// Empty at the start, and again from step 300.
+/// A stream of spheres. The scene is empty at the start, and again from step 300.
 const PASSING: &str = "dt = 0.01\nsteps = 300\n[contact]\nstiffness = 10\n\
     [[particles]]\nrate = 100\nuntil = 1\nradius = 0.2\nvelocity = [5, 0, 0]\nregion = { min = [0, 0, 0], max = [2, 6, 6] }\n\
     [[sinks]]\nregion = { min = [6, -9, -9], max = [20, 20, 20] }";
@@ -52,7 +52,7 @@ fn every_format_reads_back_full_or_empty() {
 }
 
 #[test]
-fn pictures_show_those_that_are_alive() {
+fn pictures_show_only_the_particles_that_are_present() {
     if !has_gpu() {
         return;
     }

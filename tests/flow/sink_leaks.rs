@@ -1,4 +1,4 @@
-//! No particle passes a sink, whatever gave it its speed.
+//! Checks that no particle jumps over a sink, whatever accelerated it.
 
 use motes::{Backend, Precision, Scene, Simulation};
 
@@ -7,9 +7,9 @@ use crate::common::*;
 /// Ten particles at rest in a row along x, 1 apart.
 const ROW: &str = "dt = 0.01\n[[particles]]\ncount = 10\nlayout = 'grid'\nradius = 0.2\nmass = 1\n\
     region = { min = [0, 0, 0], max = [10, 0, 0] }\n";
-/// A sink across their way. At a speed of 20, it is two and a half steps thick.
+/// A sink across the row's path. A particle with a speed of 20 crosses it in two and a half steps.
 const SLAB: &str = "[[sinks]]\nname = 'slab'\nregion = { min = [12, -9, -9], max = [12.5, 9, 9] }\n";
-/// The laws are too weak to deflect anything.
+/// The keys of each law, with constants too weak to deflect any particle.
 const LAWS: [&str; 5] = [
     "",
     "[[fields]]\nacceleration = ['1e-9 * x', 0, 0]\n",
@@ -60,7 +60,7 @@ fn a_program_that_sets_the_velocities_at_every_step_loses_no_particle_past_a_sin
     }
 }
 
-/// A field that sets in late brings the row to a speed of 20.
+/// Returns a scene in which a field switches on late, and accelerates the row to a speed of 20.
 pub fn late_push(law: &str) -> String {
     format!("{ROW}{SLAB}{law}[[fields]]\nacceleration = ['if(t > 0.095, if(t < 0.195, 200, 0), 0)', 0, 0]\n")
 }
@@ -94,7 +94,7 @@ fn the_gap_at_a_periodic_side_takes_what_crosses_it() {
     }
 }
 
-/// The first particle of the row starts just inside a thick sink, and is out of it after two steps.
+/// Returns a scene whose first particle starts just inside a thick sink, and has left it after two steps.
 pub fn slipping_out(law: &str) -> String {
     format!("{ROW}velocity = [0.1, 0, 0]\n[[sinks]]\nregion = {{ min = [-9, -9, -9], max = [0.5015, 9, 9] }}\n{law}")
 }

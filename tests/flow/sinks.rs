@@ -1,4 +1,4 @@
-//! Sinks and gauges, and the books that they keep with the feeds.
+//! Checks sinks and gauges, and that the counts and masses of feeds, sinks and frames balance.
 
 use std::collections::BTreeSet;
 
@@ -27,7 +27,7 @@ const STARS: &str = "dt = 0.02\n[[particles]]\ncount = 400\nlayout = 'plummer'\n
 const EACH_LAW: [(&str, u64); 4] = [(POURING, 400), (POINTS, 100), (ATOMS, 120), (STARS, 40)];
 
 #[test]
-fn what_starts_and_comes_less_what_goes_is_what_there_is() {
+fn counts_and_masses_balance_with_what_is_inserted_and_removed() {
     for (scene, steps) in EACH_LAW {
         let lab = Lab::with(&format!(
             "{scene}[[gauges]]\nname = 'all'\nregion = {{ min = [-1e9, -1e9, -1e9], max = [1e9, 1e9, 1e9] }}"
@@ -75,13 +75,13 @@ fn what_starts_and_comes_less_what_goes_is_what_there_is() {
 #[test]
 fn runs_with_flow_repeat_exactly() {
     for (scene, steps) in EACH_LAW {
-        // Half of this is between two events.
+        // The run is interrupted at half of these steps, which falls between two events.
         Lab::with(scene).assert_repeats("s.toml", steps - 4);
     }
 }
 
 #[test]
-fn a_sink_takes_those_that_reach_it_and_a_run_may_become_empty() {
+fn a_sink_removes_the_particles_that_reach_it_and_a_run_may_become_empty() {
     let laws = [
         "",
         "[contact]\nstiffness = 10",
@@ -95,7 +95,7 @@ fn a_sink_takes_those_that_reach_it_and_a_run_may_become_empty() {
              [[sinks]]\nregion = {{ min = [10, -1, -1], max = [10.06, 1, 1] }}\n{law}"
         ));
         for backend in backends() {
-            // They are 1 apart, and the first is 0.5 from a sink that is only six steps thick.
+            // The particles are 1 apart, and the first is 0.5 from a sink that it would cross in six steps.
             let stats = lab.stats(&format!("s.toml --steps 1200 --every 100 {backend}"));
             let expected: Vec<f64> = (0..=12).map(|time| f64::from(time.min(10))).collect();
             assert_eq!(stats.column("sink1_count"), expected, "{backend} {law}");
@@ -124,7 +124,7 @@ fn a_sink_that_one_step_can_cross_draws_a_warning() {
 
 #[test]
 fn contacts_keep_their_friction_as_others_come_and_go() {
-    // Each sphere sticks to a slope by its history alone: on the box's floor, on a wall, and on a fixed boulder.
+    // Only contact history holds the three spheres on their slopes: the box's floor, a wall and a large fixed sphere.
     let held = "dt = 1e-3\ngravity = [1, -9.81, 0]\n[box]\nmin = [-30, 0, -30]\nmax = [30, 40, 30]\n\
         [contact]\nstiffness = 2e4\nrestitution = 0.2\nfriction = 0.6\nrolling_friction = 0.5\n\
         [[walls]]\nshape = 'disc'\ncenter = [10, 3, 0]\nnormal = [0, 1, 0]\nradius = 2\n\
@@ -146,7 +146,7 @@ fn contacts_keep_their_friction_as_others_come_and_go() {
             .zip(busy.at_step(1500).vectors(""))
             .enumerate()
         {
-            // One lost history is a slip of about 2e-4.
+            // Losing a contact's history once would let its sphere slip by about 2e-4.
             assert!(
                 alone.distance(busy) < 2e-5,
                 "{backend}, sphere {row}: {alone} and {busy}"
@@ -156,7 +156,7 @@ fn contacts_keep_their_friction_as_others_come_and_go() {
 }
 
 #[test]
-fn a_gauge_sums_what_the_frame_has_in_it() {
+fn a_gauge_agrees_with_sums_over_the_frame() {
     type Filter = fn(DVec3, f64) -> bool;
     let pi = std::f64::consts::PI;
     let gauges: [(&str, f64, Filter); 4] = [
@@ -173,7 +173,7 @@ fn a_gauge_sums_what_the_frame_has_in_it() {
     for backend in backends_and_f64() {
         let stats = lab.stats(&format!("s.toml --steps 333 --every 1e9 {backend}"));
         let frame = lab.last_frame(&format!("s.toml --steps 333 {backend}"));
-        for (index, (_, share, counts)) in gauges.into_iter().enumerate() {
+        for (index, (_, fraction, counts)) in gauges.into_iter().enumerate() {
             let is_in = |&row: &usize| {
                 let place = (frame.vectors("")[row] - DVec3::new(-1.0, 1.5, 0.0)) / DVec3::new(3.0, 1.5, 4.0);
                 place.abs().max_element() <= 1.0 && counts(place, frame.column("id")[row])
@@ -188,7 +188,7 @@ fn a_gauge_sums_what_the_frame_has_in_it() {
             assert_near(read("mass"), sum("mass", 1), 1e-6, "the mass");
             assert_near(
                 read("packing"),
-                4.0 / 3.0 * pi * sum("radius", 3) / (144.0 * share),
+                4.0 / 3.0 * pi * sum("radius", 3) / (144.0 * fraction),
                 1e-5,
                 "the packing",
             );
@@ -203,7 +203,7 @@ fn a_gauge_sums_what_the_frame_has_in_it() {
 }
 
 #[test]
-fn a_periodic_side_is_no_way_out_of_a_region_that_is_the_box() {
+fn crossing_a_periodic_side_does_not_leave_a_region_that_fills_the_box() {
     let region = "region = { min = [0, 0, 0], max = [12, 12, 12] }";
     let start = ATOMS.split("[[sinks]]").next().unwrap();
     let lab = Lab::with(&format!(

@@ -1,4 +1,4 @@
-//! The files of other programs. Those in `fixtures/vtk` were written by VTK's own writers.
+//! Checks that the files of other programs are read correctly. VTK's own writers made the files in `fixtures/vtk`.
 
 use crate::common::*;
 
@@ -116,7 +116,7 @@ fn every_encoding_of_vtk_gives_the_same_particles() {
     }
 }
 
-/// A floor at y = 0 in the shape of an L, as one concave face.
+/// Returns a PLY file of an L-shaped floor at y = 0, as one concave face.
 fn floor(format: &str) -> Vec<u8> {
     let corners: [[f32; 3]; 6] =
         [[4, 0], [4, 2], [2, 2], [2, 4], [0, 4], [0, 0]].map(|[x, z]| [x as f32, 0.0, z as f32]);

@@ -1,4 +1,4 @@
-//! Files as people have them give the same particles as their clean form.
+//! Checks that untidy tables give the same particles as clean ones, or are refused, and that frames read back exactly.
 
 use std::io::Write;
 

@@ -1,4 +1,4 @@
-//! Data files of LAMMPS and LIGGGHTS.
+//! Checks the reader of LAMMPS and LIGGGHTS data files.
 
 use std::f64::consts::PI;
 

@@ -1,4 +1,4 @@
-//! TODO
+//! Tests of the particle files that Motes reads and writes.
 
 mod dialects;
 mod files;

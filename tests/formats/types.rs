@@ -1,4 +1,5 @@
-//! A file's types and groups choose the groups of a scene, and what an input drops is a warning.
+//! Checks that the types and groups in a file select the scene's groups, and that data dropped from a file draws a
+//! warning.
 
 use std::f64::consts::PI;
 
@@ -82,7 +83,7 @@ fn the_key_types_chooses_the_groups() {
     let with_types = |list: &str| lab.write("s.toml", format!("types = {list}\n{}", text(&lab, "mixture.toml")));
     with_types("['B', 'A']");
     lab.ok("run s.toml --input mixture.data --backend cpu -o out --format lammps --checkpoint c");
-    // The run's own results hold groups, which must not be swapped a second time.
+    // The run's own outputs hold group numbers and not types, so they must not be swapped a second time.
     for input in ["mixture.data", "c", "out/frame_000000.lammpstrj"] {
         let frame = first_frame(&lab, &format!("s.toml --input {input}"));
         assert_eq!(frame.column("group"), [2.0, 1.0, 2.0, 1.0], "{input}");

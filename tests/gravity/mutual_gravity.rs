@@ -1,4 +1,4 @@
-//! Mutual gravity against known orbits, pytreegrav's errors, and a plain sum over all pairs.
+//! Compares mutual gravity with known orbits, with pytreegrav's errors, and with a plain sum over all pairs.
 
 use std::f64::consts::{PI, TAU};
 
@@ -17,7 +17,7 @@ fn bodies(top: &str, law: &str, rows: impl IntoIterator<Item = (DVec3, DVec3, f6
     lab
 }
 
-fn pull(place: DVec3, sources: &[(DVec3, f64)], softening: f64) -> DVec3 {
+fn acceleration(place: DVec3, sources: &[(DVec3, f64)], softening: f64) -> DVec3 {
     sources
         .iter()
         .filter(|(at, _)| *at != place)
@@ -25,7 +25,8 @@ fn pull(place: DVec3, sources: &[(DVec3, f64)], softening: f64) -> DVec3 {
         .sum()
 }
 
-/// The relative errors of a sample of the forces, read off the speeds after a tiny step from rest.
+/// Returns the relative errors of a sample of the forces, which it measures from the velocities after a tiny step from
+/// rest.
 fn force_errors(sources: &[(DVec3, f64)], softening: f64, keys: &str, backend: &str) -> Vec<f64> {
     let lab = bodies(
         "steps = 1\ndt = 1e-9",
@@ -36,7 +37,7 @@ fn force_errors(sources: &[(DVec3, f64)], softening: f64, keys: &str, backend: &
         .at_step(1)
         .vectors("v");
     let error = |row: usize| {
-        let expected = pull(sources[row].0, sources, softening);
+        let expected = acceleration(sources[row].0, sources, softening);
         (speeds[row] / 1e-9).distance(expected) / expected.length()
     };
     (0..sources.len())
@@ -46,7 +47,8 @@ fn force_errors(sources: &[(DVec3, f64)], softening: f64, keys: &str, backend: &
         .collect()
 }
 
-/// Drawn here, as pytreegrav's figures were: a scale radius of 1, cut at 20.
+/// Draws a Plummer sphere like the one that pytreegrav was measured on: its scale radius is 1, and it is truncated at
+/// 20.
 fn plummer(count: usize) -> Vec<(DVec3, f64)> {
     let runner = &mut TestRunner::deterministic();
     let mut place = || {
@@ -107,7 +109,7 @@ fn direct_matches_a_plain_sum() {
 
 #[test]
 #[ignore = "takes minutes on a software adapter"]
-fn direct_matches_a_plain_sum_of_many() {
+fn direct_matches_a_plain_sum_over_many_bodies() {
     for (count, backend) in [100_000, 140_000]
         .into_iter()
         .flat_map(|count| backends().into_iter().map(move |it| (count, it)))
@@ -129,10 +131,10 @@ fn the_tree_is_no_worse_than_pytreegrav() {
     }
 }
 
-/// The bars are the first release's median and 99th percentile on the same particles, on the CPU and on lavapipe, so that
-/// `theta` keeps its meaning. None is below f32's rounding.
+/// The limits are the median and 99th percentile of the first release's errors on the same particles, on the CPU and on
+/// lavapipe, so that `theta` keeps its meaning. No limit is below the rounding error of f32.
 #[test]
-fn the_tree_is_no_worse_than_the_first_release_whatever_pulls_most() {
+fn the_tree_is_no_worse_than_the_first_release_for_any_mass_distribution() {
     const COUNT: usize = 12_000;
     let sphere = plummer(COUNT);
     let flattened = |mass: f64| {
@@ -175,7 +177,7 @@ fn the_tree_is_no_worse_than_the_first_release_whatever_pulls_most() {
         for backend in backends_and_f64() {
             let [median, worst] = bars[usize::from(backend.contains("gpu"))];
             let errors = force_errors(sources, 0.01, &format!("solver = 'tree'\ntheta = {theta}"), backend);
-            let found = [0.5, 0.99].map(|share| quantile(errors.clone(), share));
+            let found = [0.5, 0.99].map(|fraction| quantile(errors.clone(), fraction));
 
             assert!(
                 found[0] <= median && found[1] <= worst,
@@ -186,7 +188,7 @@ fn the_tree_is_no_worse_than_the_first_release_whatever_pulls_most() {
 }
 
 #[test]
-fn the_tree_s_potential_is_the_plain_sum_s() {
+fn the_tree_gives_the_potential_of_the_direct_sum() {
     let potential = |solver: &str, backend: &str| {
         let sources = plummer(9000).into_iter().map(|(at, mass)| (at, DVec3::ZERO, mass));
         let lab = bodies(
@@ -221,7 +223,7 @@ fn coincident_particles_and_a_far_outlier_get_the_right_answer() {
     let piled = [vec![(DVec3::new(0.3, 0.2, 0.1), 1e-5); 70_000], plummer(1000)].concat();
     let stretched = [plummer(140_000), vec![(DVec3::new(1e9, -3e8, 0.0), 1e-4)]].concat();
     for backend in backends() {
-        // The pile sits where the other pulls nearly cancel, which magnifies the error of any tree.
+        // The coincident particles lie where the other forces nearly cancel, which magnifies any tree's relative error.
         for (sources, keys) in [
             (&piled, "solver = 'tree'\ntheta = 0.25"),
             (&stretched, "solver = 'tree'"),

@@ -1,4 +1,4 @@
-//! Contacts with mutual gravity.
+//! Checks spheres that have both contacts and mutual gravity.
 
 use crate::common::*;
 
@@ -6,7 +6,7 @@ use crate::common::*;
 fn two_spheres_rest_on_each_other_at_the_analytic_overlap() {
     let lab = Lab::with("duration = 20\n[contact]\nstiffness = 500\nrestitution = 0.2\n[mutual_gravity]\nconstant = 2");
     lab.write("in.csv", "x,y,z,radius,mass\n0,0,0,1,3\n1.6,0,0,0.5,2\n");
-    // The spring carries the pull at the distance that it leaves.
+    // At rest, the spring's force equals the attraction. The overlap is found by fixed-point iteration.
     let overlap = (0..50).fold(0.0, |overlap: f64, _| 2.0 * 3.0 * 2.0 / (1.5 - overlap).powi(2) / 500.0);
     for backend in backends_and_f64() {
         let x = lab.last_frame(&format!("s.toml --input in.csv {backend}")).column("x");
@@ -21,7 +21,7 @@ fn two_spheres_rest_on_each_other_at_the_analytic_overlap() {
     }
 }
 
-/// The momentum, and the angular momentum with the spheres' spins.
+/// Returns the total momentum and the total angular momentum, which includes the spheres' spins.
 fn momenta(frame: &Table) -> [DVec3; 2] {
     let [places, velocities, spins] = ["", "v", "w"].map(|prefix| frame.vectors(prefix));
     let radii = frame.column("radius");
@@ -65,7 +65,7 @@ fn colliding_piles_merge_and_keep_their_momentum_and_angular_momentum() {
             }
             let places = end.vectors("");
             let centre = places.iter().sum::<DVec3>() / 300.0;
-            // Packed to 60%, they would fill a ball of radius 4.
+            // At a packing fraction of 60%, the spheres would fill a ball of radius 4.
             assert!(quantile(places.iter().map(|place| place.distance(centre)), 0.9) < 5.5);
         }
     }

@@ -1,11 +1,11 @@
-//! A run that should conserve its energy warns at its end if it has not.
+//! Checks that a run which should conserve energy warns at its end if it has not, and that no other run does.
 
 use motes::{Backend, Precision, Scene, Simulation};
 
 use crate::common::*;
 
 const WARNING: &str = "the total energy changed by";
-/// Two bodies fall together from rest, and their steps are far too long for the passage near time 0.79.
+/// Two bodies fall together from rest. The time step is far too long for their close approach near time 0.79.
 pub const PLUNGE: &str = "dt = 0.01\n[mutual_gravity]\nsoftening = 0.005\n[[particles]]\ncount = 2\nlayout = 'grid'\n\
     region = { min = [0, 0, 0], max = [2, 0, 0] }\n";
 /// Atoms vibrate in a crystal. Many cross the cutoff, where the potential jumps by a third of its depth.
@@ -28,7 +28,7 @@ fn a_change_is_reported_with_no_statistics_and_across_a_resume() {
         assert!(change_of_total(&lab, &format!("s.toml --steps 100 {backend}")) > 0.5);
         assert!(!warns(&lab, &format!("run s.toml --steps 50 --checkpoint c {backend}")));
         assert!(warns(&lab, "resume c --steps 100"));
-        // These steps add no error of their own, but the run as a whole is still wrong.
+        // The added step makes no error of its own, but the energy of the whole run is still wrong.
         assert!(warns(&lab, "resume c --steps 101"));
     }
 }
@@ -95,7 +95,7 @@ fn a_total_near_zero_is_no_reason_to_warn() {
 }
 
 #[test]
-fn runs_with_a_source_or_a_loss_of_energy_are_not_judged() {
+fn runs_with_a_source_or_a_loss_of_energy_draw_no_warning() {
     let atoms = format!("{UNSHIFTED}[lennard_jones]\ncutoff = 2\nshift = true\n");
     let spheres = "steps = 300\ndt = 1e-3\n[box]\nmax = [4, 4, 4]\n[[particles]]\ncount = 20\nradius = 0.5\ntemperature = 9\n\
         [contact]\nstiffness = 2e4\n";

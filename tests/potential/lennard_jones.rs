@@ -1,10 +1,10 @@
-//! Lennard-Jones against NIST's and LAMMPS's figures, and a plain sum over all pairs.
+//! Compares the Lennard-Jones potential with NIST, with LAMMPS, and with a plain sum over all pairs.
 
 use std::f64::consts::PI;
 
 use crate::common::*;
 
-/// The potential, and the force on each atom. `pair` gives ε and σ.
+/// Returns the potential energy and the force on each atom. `pair` gives ε and σ for two rows.
 fn all_pairs(
     places: &[DVec3],
     sides: DVec3,
@@ -14,12 +14,12 @@ fn all_pairs(
     let mut potential = 0.0;
     let mut forces = vec![DVec3::ZERO; places.len()];
     for (a, b) in (0..places.len()).flat_map(|a| (0..a).map(move |b| (a, b))) {
-        let apart = nearest_image(places[a] - places[b], sides);
+        let separation = nearest_image(places[a] - places[b], sides);
         let (epsilon, sigma) = pair(a, b);
-        if apart.length() < cutoff {
-            let sixth = (sigma / apart.length()).powi(6);
+        if separation.length() < cutoff {
+            let sixth = (sigma / separation.length()).powi(6);
             potential += 4.0 * epsilon * (sixth * sixth - sixth);
-            let force = apart * 24.0 * epsilon * (2.0 * sixth * sixth - sixth) / apart.length_squared();
+            let force = separation * 24.0 * epsilon * (2.0 * sixth * sixth - sixth) / separation.length_squared();
             (forces[a], forces[b]) = (forces[a] + force, forces[b] - force);
         }
     }
@@ -30,7 +30,8 @@ pub fn periodic(side: f64) -> String {
     format!("[box]\nmax = [{side:e}, {side:e}, {side:e}]\nboundary = 'periodic'\n")
 }
 
-/// Each configuration's number and side, and its energy and virial at cutoffs of 3 and 4.
+/// NIST's reference configurations. Each has its number, its box's side, and its energy and virial at cutoffs of 3 and
+/// 4.
 pub const NIST: [(u32, f64, [[f64; 2]; 2]); 3] = [
     (1, 10.0, [[-4351.5402, -568.6655], [-4467.4957, -1263.8834]]),
     (2, 8.0, [[-690.0040, -568.4573], [-704.6033, -655.9876]]),
@@ -183,7 +184,8 @@ fn no_pair_is_missed_or_doubled_among_fast_atoms_in_small_boxes() {
             let stats = lab.stats(&format!("s.toml --every 7 {backend}"));
             for (step, potential) in stats.column("step").into_iter().zip(stats.column("potential")) {
                 let places = trace.at_step(step as u64).vectors("");
-                // A pair at the cutoff has 0.016, and the frames' rounding may put one on its other side.
+                // A pair at the cutoff has an energy of −0.016, and rounding in the frame may move a pair across the
+                // cutoff.
                 let bounds = [2.49999, 2.50001].map(|cutoff| all_pairs(&places, wraps, cutoff, |_, _| (1.0, 1.0)).0);
                 assert!(
                     potential < bounds[0] + 0.008 && potential > bounds[1] - 0.008,

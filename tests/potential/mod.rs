@@ -1,4 +1,4 @@
-//! TODO
+//! Tests of the pair potentials between atoms, and of the warning about energy drift.
 
 mod energy_drift;
 mod lennard_jones;

@@ -1,4 +1,4 @@
-//! `[pair]` against NIST's figures, LAMMPS's forces and plain sums over all pairs.
+//! Compares `[pair]` potentials with NIST, with LAMMPS, and with plain sums over all pairs.
 
 use crate::common::*;
 use crate::potential::lennard_jones::{NIST, periodic};
@@ -7,7 +7,7 @@ const LENNARD_JONES: &str = "potential = '4 * (r^-12 - r^-6)'";
 const MORSE: &str =
     "potential = 'D * (exp(-2*a*(r - r0)) - 2*exp(-a*(r - r0)))'\nparameters = { D = 1, a = 2, r0 = 1.1 }";
 
-/// A step this short from rest gives each atom a speed that is its force times the step.
+/// One step from rest that is so short that each atom's momentum is its force times the time step.
 const INSTANT: &str = "steps = 1\ndt = 1e-7\n";
 
 fn assert_forces(frame: &Table, expected: &[DVec3], what: &str) {
@@ -80,8 +80,8 @@ fn each_pair_of_groups_has_its_own_parameters_formula_and_cutoff() {
     let mut potential = 0.0;
     let mut forces = vec![DVec3::ZERO; 300];
     for (a, b) in (0..300).flat_map(|a| (0..a).map(move |b| (a, b))) {
-        let (way, r) = nearest_image(places[a] - places[b], DVec3::splat(8.0)).normalize_and_length();
-        let force = way * (energy(a, b, r - 1e-7) - energy(a, b, r + 1e-7)) / 2e-7;
+        let (direction, r) = nearest_image(places[a] - places[b], DVec3::splat(8.0)).normalize_and_length();
+        let force = direction * (energy(a, b, r - 1e-7) - energy(a, b, r + 1e-7)) / 2e-7;
         potential += energy(a, b, r);
         forces[a] += force;
         forces[b] -= force;

@@ -12,14 +12,14 @@ def backend(request):
 
 @pytest.fixture
 def command(tmp_path, monkeypatch):
-    """Runs the package's own `motes` command in a scratch folder, which is also the working one."""
+    """Returns a function that runs the package's `motes` command, and makes a scratch folder the working one."""
     monkeypatch.chdir(tmp_path)
     return lambda arguments: subprocess.check_output([sys.executable, "-m", "motes", *arguments.split()], text=True)
 
 
 @pytest.fixture
 def script(tmp_path):
-    """Runs Python in a process of its own. One that hangs fails the test."""
+    """Returns a function that runs Python source in a new process. The test fails if that process hangs."""
 
     def run(source):
         (tmp_path / "script.py").write_text(textwrap.dedent(source))

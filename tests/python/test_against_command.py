@@ -1,4 +1,4 @@
-"""The package against the command line: the same values, files and checkpoints."""
+"""Checks that the package gives the same values, files and checkpoints as the command line."""
 
 import csv
 import io
@@ -70,7 +70,7 @@ def test_checkpoints_pass_each_way(command, scene, count, backend):
     "format, ending", [(name, name) for name in ["csv", "vtp", "xyz", "npy"]] + [("lammps", "lammpstrj")]
 )
 @pytest.mark.parametrize("scene, count, steps", [("box", 70_000, 20), ("hopper", 300, 0)])
-def test_a_written_frame_is_the_commands(command, format, ending, scene, count, steps):
+def test_a_written_frame_equals_that_of_the_command(command, format, ending, scene, count, steps):
     command(
         f"run {scene} -n {count} --steps {steps} --every 20 --backend cpu -o out --format {format} --columns {COLUMNS}"
     )
@@ -82,7 +82,7 @@ def test_a_written_frame_is_the_commands(command, format, ending, scene, count, 
     assert Path(f"one.{ending}").read_bytes() == expected and Path("other.dat").read_bytes() == expected
 
 
-def test_frames_are_the_commands_and_stay_as_they_are(command, backend):
+def test_frames_equal_those_of_the_command_and_never_change(command, backend):
     command(f"run bed -n 500 --steps 250 --every 100 --backend {backend} -o out --format npy --columns {COLUMNS} -q")
     frames = list(motes.Simulation("bed", particles=500, backend=backend).frames(250, every=100))
     assert [frame.stats()["step"] for frame in frames] == [0, 100, 200, 250]
@@ -96,7 +96,7 @@ def test_every_built_in_scene_works_as_a_dict(command):
         assert np.array_equal(table_of(runs[0]), table_of(runs[1])) and runs[0].dt == runs[1].dt, name
 
 
-def test_keywords_are_the_flags(command):
+def test_keywords_act_as_the_flags_do(command):
     np.save("start.npy", np.random.default_rng(1).random((50, 6)))
     flags = "--input start.npy --input-columns x,y,z,vx,vy,vz --box 2,3,4 --gravity 1,2,3 --restitution 0.5 --dt 0.02"
     last = pd.read_csv(io.StringIO(command(f"run {flags} --duration 4 --every 1e9 --backend cpu -o - -q"))).tail(50)
@@ -115,13 +115,13 @@ def test_keywords_are_the_flags(command):
 
 
 @pytest.mark.parametrize("scene", ["column", "bed"])
-def test_a_picture_is_the_commands(command, scene, backend):
+def test_a_picture_equals_that_of_the_command(command, scene, backend):
     command(f"render {scene} -n 800 --steps 1500 --backend {backend} --size 320x200 --zoom 1.2 -o theirs.png -q")
     sim = motes.Simulation(scene, particles=800, backend=backend)
     sim.advance(1500)
     sim.render("ours.png", size=(320, 200), zoom=1.2)
     from matplotlib.image import imread
 
-    # The command has scaled the positions to the starting view, which rounds a few pixels otherwise.
+    # The command scales the positions to the view of the first frame, so a few pixels round differently.
     assert (abs(imread("ours.png") - imread("theirs.png")) > 0.02).mean() < 0.002
     assert imread(io.BytesIO(sim._repr_png_())).shape == (450, 800, 3)

@@ -1,4 +1,4 @@
-"""`save` stays out of a checkpoint that a run is using."""
+"""Checks that `save` refuses to replace a checkpoint that a running command is using."""
 
 import subprocess
 import sys

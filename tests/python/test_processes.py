@@ -1,4 +1,4 @@
-"""Threads, forks, Ctrl-C and memory."""
+"""Checks that simulations work with threads, forks and Ctrl-C, and leak no memory."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -43,7 +43,7 @@ def test_advance_lets_other_threads_run():
 
 @pytest.mark.parametrize("method", ["fork", "spawn", "forkserver"])
 @pytest.mark.parametrize("parent", ["cpu", "gpu"])
-def test_a_pool_gives_right_results_or_the_way_out(script, method, parent, backend):
+def test_a_pool_gives_right_results_or_advises_spawn(script, method, parent, backend):
     printed = script(f"""
         import multiprocessing
         import motes

@@ -36,7 +36,7 @@ def motes(folder, arguments):
 
 @pytest.fixture(scope="module", params=["f32", "f64"])
 def run(request, tmp_path_factory):
-    """A folder for each format, and the last CSV frame as the values that all must hold."""
+    """Writes a run in each format. Its last CSV frame gives the values that every format must hold."""
     folder = tmp_path_factory.mktemp("run")
     (folder / "s.toml").write_text(SCENE)
     for name in ["csv", "vtp", "xyz", "lammps", "npy"]:
@@ -132,7 +132,7 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_their_files_are_read(tmp_path, name):
+def test_the_files_of_other_programs_are_read(tmp_path, name):
     WRITERS[name](tmp_path / name)
     table = pd.read_csv(io.StringIO(motes(tmp_path, f"run --input {name} --steps 0 -o -")))
     assert_same(VALUES, table, ["x", "y", "z"], float)
@@ -170,7 +170,7 @@ region = { min = [6, -9, -9], max = [20, 20, 20] }
 
 @pytest.fixture(scope="module")
 def flow(tmp_path_factory):
-    """A folder for each format, and the CSV frames, of which the first and the last are empty."""
+    """Writes a run with a feed and a sink in each format. Its first and last frames are empty."""
     folder = tmp_path_factory.mktemp("flow")
     (folder / "s.toml").write_text(FLOW)
     for name in ["csv", "vtp", "xyz", "lammps", "npy"]:

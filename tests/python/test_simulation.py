@@ -1,4 +1,4 @@
-"""Scenes from dicts, arrays in and out, warnings and bad input."""
+"""Checks scenes given as dicts, reading and assigning arrays, warnings, and the errors for bad input."""
 
 import copy
 import doctest
@@ -83,7 +83,7 @@ def test_arrays_are_read_only_and_outlive_the_simulation(name):
 
 
 def test_setting_velocities_keeps_the_friction_history(backend):
-    """A stuck contact stretches its spring by the ball's weight along the slope. Without history it would jump."""
+    """A tangential displacement holds the ball on the slope. If that history were lost, the ball would slip."""
     scene = {"contact": {"stiffness": 1e4, "restitution": 0.1, "friction": 1, "rolling_friction": 1}}
     sim = motes.Simulation(scene, positions=[[5, 0.5, 5]], radii=0.5, box=10, gravity=[2, -10, 0], backend=backend)
     sim.advance(duration=2)

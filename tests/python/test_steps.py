@@ -1,4 +1,4 @@
-"""Sinks, the check of energy and the thermostat's noise, when Python sets the particles or ends the run."""
+"""Checks sinks, the energy warning and the thermostat's noise when Python sets the particles or ends the run."""
 
 import numpy as np
 import pytest
@@ -16,7 +16,7 @@ def test_a_sink_takes_particles_whose_speed_was_set(backend):
 
 @pytest.mark.parametrize("steps", [None, 100])
 def test_a_change_of_energy_warns(steps, backend):
-    """Two bodies fall together, and the steps are far too long for their passage near step 79."""
+    """Two bodies fall together, and the time step is far too long for their close approach near step 79."""
     scene = {"dt": 0.01, "steps": 150, "mutual_gravity": {"softening": 0.005}}
     with pytest.warns(motes.SimulationWarning, match="closest approach"):
         sim = motes.Simulation(scene, positions=[[0, 0, 0], [1, 0, 0]], backend=backend)

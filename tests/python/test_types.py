@@ -1,4 +1,4 @@
-"""Types choose the groups, from arrays as from files."""
+"""Checks that particle types select the scene's groups, whether they come from an array or from a file."""
 
 from pathlib import Path
 

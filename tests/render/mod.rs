@@ -1,4 +1,4 @@
-//! TODO
+//! Tests of pictures, plots and the window.
 
 mod pictures;
 mod plot;

@@ -1,4 +1,4 @@
-//! Pictures made without a display, judged by their pixels.
+//! Checks the pixels of the pictures and clips that `motes render` makes without a display.
 
 use glam::DVec2;
 
@@ -11,7 +11,8 @@ fn picture(lab: &Lab, flags: &str) -> Image {
     Image::from_png(&lab.read("p.png"))
 }
 
-/// The camera has a field of view of 30°, and stands where the near face of the box fills nine tenths of the height.
+/// Returns the pixel that a point projects to, and the pixels per unit of length there. The camera has a field of view
+/// of 30°, and stands where the near face of the box fills nine tenths of the height.
 fn projected(place: DVec3) -> (DVec2, f64) {
     let slope = 15f64.to_radians().tan();
     let pixels_per_unit = 150.0 / slope / (50.0 / (0.9 * slope) + 100.0 - place.z);
@@ -79,7 +80,8 @@ fn the_nearer_sphere_hides_the_farther_and_a_point_behind_it() {
 
 #[test]
 fn a_state_in_several_buffers_is_drawn_whole() {
-    // The sweep puts each buffer's particles in its own slab of the box.
+    // The sweep layout puts the particles of each buffer in a separate slab of the box, so a missing buffer leaves a
+    // gap.
     for backend in backends().into_iter().filter(|_| has_gpu()) {
         let lit = picture(&Lab::new(), &format!("-n 4.5M --color height {backend}")).coloured();
         let middle: Vec<usize> = lit

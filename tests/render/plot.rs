@@ -1,4 +1,4 @@
-//! `motes plot`.
+//! Checks the charts and figures that `motes plot` makes from a statistics file.
 
 use crate::common::*;
 
@@ -6,7 +6,7 @@ const STATS: &str =
     "step,time,particles,out_mass,<b>&_mass\n0,0,9,0,1\n1,0.5,8,0,1\n2,1,7,1.5,1\n3,1.5,6,3,1\n4,2,5,4.5,1\n";
 
 #[test]
-fn it_draws_the_columns_and_gives_their_slopes() {
+fn plot_draws_the_columns_and_gives_their_slopes() {
     let lab = Lab::new();
     lab.write("s.csv", STATS);
     let figures = &lab.json("plot s.csv --from 0.5 -o p.svg")["columns"];

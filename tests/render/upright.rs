@@ -1,10 +1,10 @@
-//! The keys `up` and `axis`, and pictures that follow gravity.
+//! Checks the keys `up` and `axis`, and that pictures are drawn with gravity pointing down.
 
 use crate::common::*;
 
 const CONTACT: &str = "[contact]\nstiffness = 1e4\nfriction = 0.5\n";
 
-/// A vector of a scene whose vertical is y, as it is in the same scene with another vertical.
+/// Converts a vector from a scene whose vertical axis is y to the same scene with the vertical axis `up`.
 fn with_up(up: &str, [x, y, z]: [f64; 3]) -> [f64; 3] {
     match up {
         "x" => [y, x, z],
@@ -123,7 +123,8 @@ fn pictures_and_heights_follow_gravity() {
     if !has_gpu() {
         return;
     }
-    // Each scene is the first one, turned: a tall box with a large sphere low on the left and a small one high on the right.
+    // Each scene is a rotation of the first: a tall box with a large sphere low on the left and a small one high on the
+    // right.
     type Turn = fn([f64; 3]) -> [f64; 3];
     let turns: [(&str, Turn); 5] = [
         ("gravity = 1", |point| point),

@@ -1,4 +1,4 @@
-//! The real window under Xvfb, driven by xdotool and judged by screenshots.
+//! Opens the real window under Xvfb, sends it input with xdotool, and checks screenshots of it.
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
@@ -6,11 +6,12 @@ use std::time::{Duration, Instant};
 
 use crate::common::*;
 
+/// A child process that is ended when it is dropped.
 struct Running(Child);
 
 impl Drop for Running {
     fn drop(&mut self) {
-        // SIGTERM, so that Xvfb removes its lock.
+        // `Child::kill` would send SIGKILL. With SIGTERM, Xvfb removes its lock file.
         if self.0.try_wait().unwrap().is_none() {
             _ = Command::new("sh")
                 .args(["-c", &format!("kill {}", self.0.id())])
@@ -108,7 +109,7 @@ impl Desktop {
             .0
     }
 
-    /// Xvfb keeps its screen in a file, after a header.
+    /// Returns a screenshot. Xvfb keeps the screen's pixels in a file, after a header.
     fn screen(&self) -> Image {
         let bytes = self.lab.read("Xvfb_screen0");
         let pixels = bytes[bytes.len() - 900 * 600 * 4..]
@@ -120,7 +121,7 @@ impl Desktop {
         Image { width: 900, pixels }
     }
 
-    /// The coloured pixels to the right of the panel.
+    /// Returns the coloured pixels to the right of the panel.
     fn particles(&self) -> Vec<glam::DVec2> {
         self.screen()
             .coloured()

@@ -1,14 +1,15 @@
-//! A run that starts from the end of another draws new random numbers.
+//! Checks that a run which starts from the end of another draws new random numbers.
 
 use motes::{Arrays, Backend, Precision, Scene, Simulation};
 
 use crate::common::*;
 
-/// Atoms too far apart to meet, whose velocities the thermostat forgets within a few steps.
+/// Atoms that are too far apart to interact, with a thermostat that randomises their velocities within a few steps.
 pub const DILUTE: &str = "dt = 0.002\nsteps = 50\n[[particles]]\ncount = 216\nlayout = 'grid'\n\
     region = { min = [0, 0, 0], max = [60, 60, 60] }\n[lennard_jones]\nthermostat = { temperature = 1, damping_time = 0.01 }\n";
 
-/// Between 3N independent values, it has a standard deviation of 1/√(3N), which is 0.04 for 216 particles.
+/// Returns the correlation of two sets of N vectors. If they are independent, its standard deviation is 1/√(3N), which
+/// is 0.04 for 216 particles.
 fn correlation(first: &[DVec3], second: &[DVec3]) -> f64 {
     let dot = |a: &[DVec3], b: &[DVec3]| a.iter().zip(b).map(|(a, b)| a.dot(*b)).sum::<f64>();
     assert!(first.len() >= 200 && first.len() == second.len());

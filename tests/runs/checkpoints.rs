@@ -1,8 +1,9 @@
-//! A run is never lost. That a resumed run equals an unbroken one is checked for each law by `assert_repeats`.
+//! Checks that checkpoints survive signals, move between back ends and versions, and are refused if damaged. Each law's
+//! own tests call `assert_repeats` to check that a resumed run equals an unbroken one.
 
 use crate::common::*;
 
-/// Sends a signal once a file appears. Returns the exit status and stderr.
+/// Runs a command, sends it `signal` as soon as `file` appears, and returns its exit status and stderr.
 #[cfg(unix)]
 pub fn stop_at(lab: &Lab, arguments: &str, file: &str, signal: &str) -> (Option<i32>, String) {
     use std::process::{Command, Stdio};
@@ -136,7 +137,7 @@ fn damaged_checkpoints_are_refused_by_name() {
         [start, &header, &crc32fast::hash(&header).to_le_bytes(), end].concat(),
     );
     lab.refuses("resume richer", &["from_the_future", "upgrade"]);
-    // A NaN under a checksum that fits it: the section has 28 bytes of header, and 20 floats.
+    // This file has a NaN with a valid checksum. The section has a header of 28 bytes, and then 20 floats.
     let mut forged = whole.clone();
     let at = whole
         .windows(16)
@@ -152,7 +153,8 @@ fn damaged_checkpoints_are_refused_by_name() {
     lab.refuses("run --checkpoint c", &["--overwrite"]);
 }
 
-/// Each fixture was saved from the scene beside it, and must go on as that scene does. Never write them again.
+/// Each checkpoint was saved from the scene beside it by an earlier version, and must continue as that scene does.
+/// Never regenerate these fixtures.
 #[test]
 fn files_of_every_version_still_open() {
     let laws = ["flight", "contact", "lennard_jones", "mutual_gravity"];

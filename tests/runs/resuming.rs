@@ -1,4 +1,4 @@
-//! `resume` writes only into its own run's files, and two runs never share a checkpoint.
+//! Checks that `motes resume` writes only to its own run's files, and that two runs never share a checkpoint.
 
 use std::process::Stdio;
 
@@ -190,7 +190,7 @@ fn a_second_run_stays_out_of_a_checkpoint_that_is_in_use() {
         assert!(String::from_utf8_lossy(&attempt.stderr).contains("another run is writing to c"));
     }
     assert_eq!(lab.read("c"), saved);
-    // A run that was killed holds nothing.
+    // A run that was killed leaves no lock behind.
     lab.ok("resume c --steps 5");
     assert_eq!(lab.names("."), ["c", "out"]);
 }

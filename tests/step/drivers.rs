@@ -1,4 +1,5 @@
-//! Every kernel once, against the CPU. `.ci/drivers` runs this on each driver that needs no card.
+//! Runs every GPU kernel once, and compares it with the CPU. `.ci/drivers` repeats this on each driver that needs no
+//! card.
 
 use crate::common::*;
 

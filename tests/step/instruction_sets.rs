@@ -1,4 +1,4 @@
-//! The other tests check the widest instruction set against references. These hold the narrower ones to it.
+//! Compares each narrower SIMD instruction set with the widest, which the other tests compare with references.
 #![cfg(target_arch = "x86_64")]
 
 use crate::common::*;

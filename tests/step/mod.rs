@@ -1,4 +1,4 @@
-//! TODO
+//! Tests that apply to the step under every law: drivers, instruction sets, threads, rounding and the choice of `dt`.
 
 mod drivers;
 mod instruction_sets;

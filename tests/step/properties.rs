@@ -1,4 +1,4 @@
-//! What must hold in any scene, tested on the seeded random scenes of `common/random_scenes.rs`.
+//! Checks properties that must hold in any scene, on the seeded random scenes of `common/random_scenes.rs`.
 
 use crate::common::random_scenes::{Freedom, Law, RandomScene, random_scenes};
 use crate::common::*;

@@ -1,4 +1,5 @@
-//! Changes below the spacing of f32 still add up. The expected values are from analysis.
+//! Checks that Kahan compensation accumulates changes that are smaller than the spacing of f32. The expected values are
+//! from analysis.
 
 use std::f64::consts::PI;
 
@@ -20,7 +21,7 @@ const GLASS: Material = Material {
 const G: f64 = 9.81;
 const ROLLING_FRICTION: f64 = 0.01;
 
-/// One ball of each material and size. `row` has its height, velocity along x and y, and spin about z.
+/// Creates a scene with one ball. `row` holds its height, its velocity along x and y, and its spin about z.
 fn ball(material: &Material, radius: f64, row: [f64; 4]) -> Lab {
     let lab = Lab::with(&format!(
         "gravity = {G}\n[box]\nmax = [2, 2, 2]\n[[particles]]\nfile = 'in.csv'\nradius = {radius:e}\ndensity = {}\n\
@@ -32,7 +33,8 @@ fn ball(material: &Material, radius: f64, row: [f64; 4]) -> Lab {
     lab
 }
 
-/// The change of a column, for each unit of time, over a run that is long enough for f32 to show it.
+/// Returns the ball's mean acceleration, from a momentum column. The run must be long enough for f32 to show the
+/// change.
 fn rate_of(lab: &Lab, column: &str, duration: f64, backend: &str) -> f64 {
     let stats = lab.stats(&format!("s.toml --duration {duration:e} --every 1e15 {backend}"));
     let mass = 2.0 * stats.column("kinetic")[0] / stats.vectors("momentum_")[0].length_squared();
@@ -50,7 +52,7 @@ fn assert_slows(material: &Material, radius: f64, speed: f64, backend: &str) {
     let weight = material.density * 4.0 / 3.0 * PI * radius.powi(3) * G;
     let overlap = (0.75 * weight * 0.91 / (material.modulus * radius.sqrt())).powf(2.0 / 3.0);
     let lab = ball(material, radius, [radius - overlap, speed, 0.0, -speed / radius]);
-    // Long beside one bounce on its own overlap, in which the friction builds up.
+    // The run must be much longer than one vibration of the contact, during which the friction builds up.
     let duration = f64::max(2e-4 * speed, 300.0 * (overlap / G).sqrt());
     let found = rate_of(&lab, "momentum_x", duration, backend);
     assert_near(
@@ -144,7 +146,8 @@ fn a_distant_body_falls_and_a_fast_atom_feels_gravity_and_its_thermostat() {
         format!("{atom}thermostat = {{ temperature = 0, damping_time = 100 }}"),
     );
     for backend in backends() {
-        // In the time 8 it falls by t² / 2r², which is three spacings, and by a thousandth of one in a step.
+        // By time 8 the comet falls by t² / 2r², which is three spacings of f32. In one step it falls by a thousandth
+        // of one.
         let comet = lab
             .last_frame(&format!("comet.toml --steps 8000 {backend}"))
             .vectors("")[2];
@@ -168,7 +171,7 @@ fn a_distant_body_falls_and_a_fast_atom_feels_gravity_and_its_thermostat() {
 }
 
 #[test]
-fn remainders_repeat_exactly_and_survive_a_change_of_precision() {
+fn kahan_compensation_repeats_exactly_and_survives_a_change_of_precision() {
     let lab = Lab::with(
         "gravity = 9.81\n[box]\nmax = [0.01, 0.01, 0.01]\n[[particles]]\ncount = 60\nradius = 1e-3\ndensity = 7800\n\
          velocity = { min = [-9, -9, -9], max = [9, 9, 9] }\n\
@@ -184,7 +187,7 @@ fn remainders_repeat_exactly_and_survive_a_change_of_precision() {
 }
 
 #[test]
-fn what_is_still_beyond_f32_is_announced() {
+fn motion_that_f32_still_cannot_resolve_draws_a_warning() {
     let lab = Lab::with_fixtures("faults");
     for scene in ["steel_fall.toml", "steel_roll.toml", "comet.toml"] {
         assert_eq!(lab.stderr(0, &format!("run {scene} --steps 1 -q")), "");

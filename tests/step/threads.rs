@@ -1,8 +1,10 @@
-//! Threads cut the particles into tiles at different places, and compute the pairs across each cut twice.
+//! Checks that results do not depend on the number of threads. That number moves the boundaries between tiles, and a
+//! pair across a boundary is computed by both tiles.
 
 use crate::common::*;
 
-/// The checkpoint has every bit of the state, with the friction history.
+/// Compares statistics and checkpoints, which hold every bit of the state and the contact history. Returns the
+/// statistics.
 fn assert_same_for_any_threads(scene: &str, steps: u32) -> Table {
     let lab = Lab::with(scene);
     for precision in ["f32", "f64"] {
@@ -22,7 +24,7 @@ fn assert_same_for_any_threads(scene: &str, steps: u32) -> Table {
 }
 
 #[test]
-fn spheres_of_all_sizes_do_not_notice_the_cuts() {
+fn spheres_of_all_sizes_give_the_same_bytes_on_any_number_of_threads() {
     let stats = assert_same_for_any_threads(
         "dt = 7e-4\ngravity = [5, -60, 9]\n[box]\nmax = [8, 14, 150]\nboundary = ['wall', 'wall', 'periodic']\n\
          [[particles]]\ncount = 3\nradius = 2.5\nmass = 20\n\
@@ -35,7 +37,7 @@ fn spheres_of_all_sizes_do_not_notice_the_cuts() {
 }
 
 #[test]
-fn atoms_do_not_notice_the_cuts() {
+fn atoms_give_the_same_bytes_on_any_number_of_threads() {
     let stats = assert_same_for_any_threads(
         "dt = 0.004\n[box]\nmax = [8, 8, 160]\nboundary = ['wall', 'periodic', 'periodic']\n\
          [[particles]]\ncount = 3001\ntemperature = 2\n[[particles]]\ncount = 1000\nsigma = 0.9\n[lennard_jones]",

@@ -1,4 +1,5 @@
-//! What a derived `dt` respects, and the warnings for a given one that does not.
+//! Checks that a derived `dt` resolves the fastest motion in a scene, and that a given `dt` draws a warning if it does
+//! not.
 
 use std::f64::consts::TAU;
 
@@ -44,12 +45,12 @@ fn colloids_diffuse_as_einstein_says() {
     assert!(derived_dt(&atoms, "s.toml") <= 1e-4);
 }
 
-/// The distance from the Sun of Halley's comet, which starts at the far end of its orbit, from Kepler's equation.
+/// Returns the distance of Halley's comet from the Sun at `time` after aphelion, by solving Kepler's equation.
 fn halleys_distance(time: f64) -> f64 {
-    let (pull, farthest, speed) = (39.4784, 35.1, 0.1922f64);
-    let axis = 1.0 / (2.0 / farthest - speed * speed / pull);
+    let (attraction, farthest, speed) = (39.4784, 35.1, 0.1922f64);
+    let axis = 1.0 / (2.0 / farthest - speed * speed / attraction);
     let eccentricity = farthest / axis - 1.0;
-    let mean = (pull / axis.powi(3)).sqrt() * time;
+    let mean = (attraction / axis.powi(3)).sqrt() * time;
     let anomaly = (0..2000).fold(mean, |anomaly: f64, _| mean - eccentricity * anomaly.sin());
     axis * (1.0 + eccentricity * anomaly.cos())
 }
@@ -58,7 +59,7 @@ fn halleys_distance(time: f64) -> f64 {
 fn a_comet_keeps_its_orbit_through_its_closest_approach() {
     let lab = Lab::with_fixtures("faults");
     for backend in backends() {
-        // A GPU takes long over each step of two bodies, so the run ends two years after the first approach.
+        // Steps of only two bodies are slow on a GPU, so the run ends two years after the first perihelion.
         let comet = lab
             .last_frame(&format!("halley.toml --duration 40 {backend}"))
             .vectors("")[1];
@@ -72,7 +73,7 @@ fn a_comet_keeps_its_orbit_through_its_closest_approach() {
     );
 }
 
-/// The comet passes the Sun at 0.586 AU, at 11.5 AU a year.
+/// The time scale of the comet's perihelion passage in years: a distance of 0.586 AU at a speed of 11.5 AU a year.
 const HALLEYS_PASSAGE: f64 = 0.586 / 11.5;
 const COMET: &str =
     "[[particles]]\ncount = 1\nregion = { min = [35.1, 0, 0], max = [35.1, 0, 0] }\nvelocity = [0, 0, 0.1922]\n";
@@ -101,10 +102,10 @@ fn one_eccentric_orbit_counts_among_many_tracers_and_in_a_field() {
         "among tracers",
     );
 
-    let pull = ["x", "y", "z"].map(|axis| format!("'-39.4784 * {axis} / (x^2 + y^2 + z^2)^1.5'"));
+    let attraction = ["x", "y", "z"].map(|axis| format!("'-39.4784 * {axis} / (x^2 + y^2 + z^2)^1.5'"));
     lab.write(
         "field.toml",
-        format!("{COMET}[[fields]]\nacceleration = [{}]", pull.join(", ")),
+        format!("{COMET}[[fields]]\nacceleration = [{}]", attraction.join(", ")),
     );
     assert!(derived_dt(&lab, "field.toml") < HALLEYS_PASSAGE / 8.0);
     assert!(warnings(&lab, "field.toml --dt 0.1").contains("is long for fields"));
@@ -187,7 +188,7 @@ fn atoms_that_share_a_high_speed_or_fall_far_run() {
 }
 
 #[test]
-fn a_sphere_that_falls_for_ever_is_said_to() {
+fn the_error_for_an_endless_fall_names_its_cause() {
     let lab = Lab::with(
         "gravity = 100\ndt = 0.01\n[contact]\nstiffness = 10\n[[particles]]\ncount = 1\nradius = 0.5\nregion = { min = [0, 0, 0], max = [0, 0, 0] }",
     );

@@ -1,4 +1,4 @@
-//! One sphere on seams, creases, corners and rims.
+//! Checks single spheres on the seams, creases, corners and rims of walls.
 
 use crate::common::meshes::*;
 use crate::common::*;
@@ -7,7 +7,7 @@ pub const LAW: &str = "[contact]\nmodel = 'hooke'\nstiffness = 2e4\nrestitution 
 pub const FLOOR: &str = "[[walls]]\nname = 'w'\nshape = 'plane'\npoint = [0, 0, 0]\nnormal = [0, 1, 0]\n";
 pub const MESH: &str = "[[walls]]\nname = 'w'\nmesh = 'w.stl'\n";
 
-/// Spheres of radius 0.5 and mass 1, from rows of position, velocity and spin.
+/// Creates a scene with spheres of radius 0.5 and mass 1, from rows of position, velocity and spin.
 pub fn balls(top: &str, tables: &str, rows: &[[f64; 9]]) -> Lab {
     let lab = Lab::with(&format!(
         "{top}\n[[particles]]\nfile = 'in.csv'\nradius = 0.5\nmass = 1\n{tables}"
@@ -21,8 +21,8 @@ pub fn at_rest([x, y, z]: [f64; 3]) -> [f64; 9] {
 }
 
 #[test]
-fn no_tiling_of_a_plane_shows() {
-    // On a slope, a lost spring shows as a jolt. The first two run along seams and over vertices.
+fn every_triangulation_of_a_plane_acts_as_the_plane() {
+    // On a slope, a lost contact history shows as a jolt. The first two spheres run along seams and over vertices.
     let rows = [
         [-2.0, 0.4995, -2.0, 2.0, 0.0, 2.0, 4.0, 0.0, -4.0],
         [-4.0, 0.4995, -4.8, 6.0, 0.0, 0.0, 0.0, 0.0, 0.0],
@@ -106,7 +106,8 @@ fn corners_creases_and_holes_carry_the_weight() {
     let half_angle = |degrees: f64| (degrees / 2.0).to_radians().cos();
     let hole =
         "[[walls]]\nname = 'w'\nshape = 'disc'\ncenter = [0, 0, 0]\nnormal = [0, 1, 0]\nradius = 2\nhole = 0.3\n";
-    // The wall, the height of a sphere that just touches, and how far its weight of 10 then sinks it.
+    // Each case has the wall's keys, its mesh, the height of a sphere that just touches it, and how far a weight of 10
+    // then lowers the sphere.
     let cases = [
         (MESH, vee(90.0), 0.5 / half_angle(90.0), 5e-4),
         (MESH, vee(2.0), 0.5 / half_angle(2.0), 5e-4),
@@ -145,7 +146,7 @@ fn corners_creases_and_holes_carry_the_weight() {
 #[test]
 fn edges_vertices_and_rims_bounce_along_the_line_to_the_centre() {
     let shape = |keys: &str| format!("[[walls]]\n{keys}\n");
-    // Each has its closest point at the origin, for a sphere that comes from +x and +y.
+    // The sphere comes from +x and +y, and the closest point of each wall is the origin.
     let cases = [
         (MESH.to_owned(), DVec3::new(0.6, 0.8, 0.0)),
         (format!("{MESH}translate = [0, 0, -1]"), DVec3::new(0.48, 0.64, 0.6)),
@@ -188,7 +189,7 @@ fn a_stiff_grain_rests_at_hertzs_overlap_far_along_a_tilted_triangle() {
     let law =
         "[contact]\nmodel = 'hertz'\nyoungs_modulus = 1e9\npoisson_ratio = 0.3\nrestitution = 0.1\nfriction = 0.5\n";
     let foot = 700.0 * across + 200.0 * along;
-    let axis = |share: f64| (foot + normal * 600.0 + along * share).to_array();
+    let axis = |distance: f64| (foot + normal * 600.0 + along * distance).to_array();
     let cylinder = format!(
         "[[walls]]\nname = 'w'\nshape = 'cylinder'\nstart = {:?}\nend = {:?}\nradius = 600\n",
         axis(-900.0),
@@ -215,7 +216,7 @@ fn a_stiff_grain_rests_at_hertzs_overlap_far_along_a_tilted_triangle() {
 
 #[test]
 fn cohesion_holds_a_sphere_under_a_wall_up_to_the_pull_off_force() {
-    // The pull is 4π·γ·R = 10.
+    // The adhesive force is 4π·γ·R = 10.
     let law = format!("{LAW}surface_energy = {}\n{FLOOR}", 5.0 / std::f64::consts::PI);
     for backend in backends() {
         for (gravity, holds) in [(9.0, true), (11.0, false)] {

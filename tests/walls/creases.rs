@@ -1,4 +1,5 @@
-//! The elastic force of a faceted wall is the gradient of one energy, which does not depend on the triangles.
+//! Checks that the elastic force of a faceted wall conserves energy, and does not depend on how the wall is
+//! triangulated.
 
 use std::f64::consts::{PI, TAU};
 
@@ -6,7 +7,7 @@ use crate::common::meshes::*;
 use crate::common::*;
 use crate::walls::contacts::{LAW, MESH, at_rest, balls};
 
-/// Both laws press a sphere of radius 0.5 in by about 6% of that at a speed of 3.
+/// Two elastic laws. With either, a sphere of radius 0.5 at a speed of 3 overlaps a wall by about 6% of its radius.
 const ELASTIC: [&str; 2] = [
     "[contact]\nstiffness = 1e4\n",
     "[contact]\nmodel = 'hertz'\nyoungs_modulus = 7e4\npoisson_ratio = 0.3\n",
@@ -18,13 +19,13 @@ fn launched(position: DVec3, velocity: DVec3) -> [f64; 9] {
     [x, y, z, vx, vy, vz, 0.0, 0.0, 0.0]
 }
 
-/// A sphere just short of a convex surface round the origin, on its way to a place near one of the surface's edges.
+/// Returns the position and velocity of a sphere just inside a convex surface round the origin, moving towards an edge.
 fn aimed_at_a_crease(runner: &mut TestRunner, surface: &[Triangle]) -> (DVec3, DVec3) {
     let corners = surface[draw(runner, 0..surface.len())];
     let first = draw(runner, 0..3usize);
     // A third of the spheres aim at a vertex.
-    let share = draw(runner, -0.5..1.0f64).max(0.0);
-    let outward = (corners[first].lerp(corners[(first + 1) % 3], share) + 0.1 * draw(runner, in_cube())).normalize();
+    let fraction = draw(runner, -0.5..1.0f64).max(0.0);
+    let outward = (corners[first].lerp(corners[(first + 1) % 3], fraction) + 0.1 * draw(runner, in_cube())).normalize();
     let room = |[a, b, c]: &Triangle| {
         let normal = (b - a).cross(c - a).try_normalize()?;
         let normal = normal * normal.dot(*a).signum();
@@ -43,7 +44,7 @@ fn bounce(law: &str, wall: &str, mesh: &[Triangle], rows: &[[f64; 9]], backend: 
     lab.trace(&format!("s.toml {backend} --every 300"))
 }
 
-/// A sphere may be in a second bounce at any one frame, so its largest kinetic energy in the last three frames counts.
+/// Checks each sphere's largest kinetic energy in the last three frames, since any one frame may catch a second bounce.
 fn assert_energies_are_kept(trace: &Table, rows: &[[f64; 9]], case: &str) {
     let frames = [900, 1200, 1500].map(|step| trace.at_step(step).vectors("v"));
     let mut bounced = 0;
@@ -58,14 +59,14 @@ fn assert_energies_are_kept(trace: &Table, rows: &[[f64; 9]], case: &str) {
     assert!(bounced * 10 >= rows.len() * 9, "{case}: only {bounced} bounced");
 }
 
-/// The side of a drum of radius 3, without its ends.
+/// Returns the curved side of a drum of radius 3, without its ends.
 fn tube(facets: usize, sections: usize, [start, end]: [f64; 2]) -> Vec<Triangle> {
     sheet([facets, sections], |u, v| {
         DVec3::new(3.0 * (TAU * u).sin(), -3.0 * (TAU * u).cos(), start + (end - start) * v)
     })
 }
 
-/// Each sphere has its own stretch of the drum, 2 long.
+/// Returns spheres that are about to hit the drum's creases. Each is alone in a section of the drum that is 2 long.
 fn spheres_in_a_drum(facets: usize, count: usize) -> Vec<[f64; 9]> {
     let mut runner = TestRunner::new(seeded(1));
     let ring = tube(facets, 1, [-1e-3, 1e-3]);

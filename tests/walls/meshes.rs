@@ -1,4 +1,4 @@
-//! Meshes as CAD programs save them, and as they get damaged.
+//! Checks the readers of meshes, on files as CAD programs save them and on damaged ones.
 
 use crate::common::meshes::*;
 use crate::common::*;
@@ -163,7 +163,7 @@ fn public_meshes_have_their_triangles_and_their_extent() {
         ("MembraneSelfTest.stl", 36, -0.03, 0.04),
         ("RotatingDrum.stl", 164, -75.0, 75.0),
         ("Casing.stl", 268, -452.0, 452.0),
-        // Of its 4,048, NumPy finds 148 to be doubles.
+        // The file has 4,048 triangles, of which NumPy finds 148 to be duplicates.
         ("Screw.stl", 3900, -459.0, 476.0),
         ("Big Seasaw.STL", 392, 226.283, 381.331),
         ("hourglass_cap.obj", 112, -1.97412, 1.97439),

@@ -1,4 +1,4 @@
-//! TODO
+//! Tests of walls made from shapes and meshes. `contacts.rs` has the scene builders that the other files share.
 
 mod contacts;
 mod creases;

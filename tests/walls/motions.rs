@@ -1,4 +1,4 @@
-//! Walls that move, against analysis.
+//! Compares spheres on moving walls with analysis.
 
 use std::f64::consts::{FRAC_PI_2, TAU};
 
@@ -43,7 +43,7 @@ fn a_belt_leaves_a_sphere_rolling_at_two_sevenths_of_its_speed() {
 #[test]
 fn a_sphere_on_a_turntable_circles_at_two_sevenths_of_its_spin() {
     for backend in backends() {
-        // It rolls from the start: the table runs at 3.5 along −z under it.
+        // The sphere rolls without slipping from the start. Beneath it, the table moves at 3.5 along −z.
         let row = [11.0, 0.4995, 0.0, 0.0, 0.0, -1.0, 5.0, 0.0, 0.0];
         let lab = on_floor(
             "duration = 1.5\ndt = 4e-4\ngravity = 10",
@@ -95,7 +95,7 @@ fn entries_act_in_order_and_keep_their_last_displacement() {
 }
 
 #[test]
-fn a_wall_is_there_from_from_until_until() {
+fn a_wall_acts_only_between_its_from_and_until_times() {
     for backend in backends() {
         let top = "duration = 0.5\ndt = 4e-4\ngravity = 10";
         let gone = on_floor(top, "until = 0.2", at_rest([0.0, 0.4995, 0.0]));

@@ -1,4 +1,4 @@
-//! Walls in a periodic box: those that wrap round it, and the warnings for those that cannot.
+//! Checks walls that wrap round a periodic box, and the warnings for walls that cannot.
 
 use crate::common::meshes::*;
 use crate::common::*;
@@ -77,7 +77,7 @@ fn a_wall_that_lies_across_a_side_is_felt_on_both() {
             backend,
         );
     }
-    // Layouts keep clear of the copy too.
+    // A layout must also keep particles clear of the wall's periodic image.
     let group = "[[particles]]\ncount = 200\nradius = 0.1\nregion = { min = [2.6, -0.5, 0], max = [4, 0.5, 4] }";
     lab.write("s.toml", format!("steps = 0\n{BOX}\n{group}\n{LAW}{MESH}"));
     assert!(lab.trace("s.toml").column("y").iter().all(|y| y.abs() >= 0.0999));

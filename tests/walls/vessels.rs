@@ -1,4 +1,4 @@
-//! Many grains in walls: filling, loads, repeats, files and pictures.
+//! Checks vessels that hold many grains: filling, loads on the walls, reproducibility, files and pictures.
 
 use crate::common::meshes::*;
 use crate::common::*;
@@ -49,7 +49,7 @@ fn a_closed_mesh_carries_a_settled_beds_weight() {
         let stats = Table::parse(&String::from_utf8(lab.read("s.csv")).unwrap());
         assert_near(stats.last("w_fy"), -1000.0, 0.005, backend);
         assert_near(stats.last("w_tz"), -1000.0 * stats.last("center_x"), 0.005, backend);
-        // The floor has all that friction on the sides does not.
+        // The floor carries the weight, apart from what friction transfers to the sides.
         let (triangles, pressures) = read_walls(&lab.read("out/walls_004000.vtp"));
         let on_floor = triangles
             .iter()
@@ -93,7 +93,7 @@ fn a_checkpoint_holds_its_meshes() {
 }
 
 #[test]
-fn the_back_ends_agree_until_chaos_parts_them() {
+fn the_back_ends_agree_over_a_short_run() {
     if !has_gpu() {
         return;
     }
