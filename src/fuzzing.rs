@@ -2,7 +2,7 @@
 
 use crate::formats::{ReadOptions, read_from};
 use crate::particles::Quantity;
-use crate::scene::{Budget, Scene};
+use crate::scene::{Budget, Scene, to_toml};
 use crate::simulation::set_up;
 
 /// Reads particles from `prefix` followed by `bytes`. The length of `bytes` selects the read options.
@@ -38,7 +38,7 @@ pub fn scene(bytes: &[u8]) {
         && let Ok(setup) = set_up(scene, &Budget { copies: 1.0, most: 64 })
     {
         assert_eq!(
-            setup.scene.to_toml().and_then(|text| Scene::from_toml(&text)).ok(),
+            to_toml(setup.scene).and_then(|text| Scene::from_toml(&text)).ok(),
             Some(setup.scene)
         );
     }

@@ -8,7 +8,7 @@ use super::results::{Measurement, Mode, Report};
 use super::sampling::{SAMPLES, Samples, beginning_of, ceiling, limits, sample, states, take_steps, verify};
 use super::statistics::{median, ratio, spread};
 use crate::error::{Result, Setting, message};
-use crate::scene::{Budget, Scene};
+use crate::scene::{Budget, Scene, first_interaction};
 use crate::simulation::{Beginning, Device, Simulation, set_up};
 use crate::wording::grouped;
 
@@ -163,7 +163,7 @@ impl Sweep<'_> {
             simulation.advance(1)?;
             let mut chosen = [0; 3];
             for mode in Mode::ALL {
-                let mut steps = if mode == Mode::Fused && setup.scene.interaction().is_none() {
+                let mut steps = if mode == Mode::Fused && first_interaction(&setup.scene).is_none() {
                     128
                 } else {
                     1
@@ -175,7 +175,7 @@ impl Sweep<'_> {
                 }
                 // Fused samples get more time, so that in free flight a sample can cover all of the scene's steps.
                 let time_factor = match mode {
-                    Mode::Fused if setup.scene.interaction().is_none() => 20.0,
+                    Mode::Fused if first_interaction(&setup.scene).is_none() => 20.0,
                     Mode::Fused => 3.0,
                     Mode::Single | Mode::Readback => 1.0,
                 };
@@ -243,7 +243,7 @@ impl Sweep<'_> {
                 .devices
                 .iter()
                 .find(|limits| limits.identity == identity)
-                .filter(|_| setup.scene.interaction().is_none());
+                .filter(|_| first_interaction(&setup.scene).is_none());
             report.results.extend(Mode::ALL.map(|mode| {
                 let seconds = &samples[index].seconds[mode as usize];
                 let steps = steps[mode as usize];

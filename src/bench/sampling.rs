@@ -8,7 +8,7 @@ use super::statistics::median;
 use super::verify::State;
 use crate::error::{Error, Result, refuse};
 use crate::particles::{Precision, Quantity};
-use crate::scene::{Scene, Setup};
+use crate::scene::{Scene, Setup, first_interaction};
 use crate::simulation::{Beginning, Device, Simulation};
 use crate::system::Probe;
 use crate::wording::grouped;
@@ -169,7 +169,7 @@ pub fn verify(
     [_, early, last]: &[State; 3],
     [start, cpu_early, cpu_last]: &[State; 3],
 ) -> Result<()> {
-    let agrees = match setup.scene.interaction() {
+    let agrees = match first_interaction(&setup.scene) {
         None => last.follows(cpu_last, start, 1e-4),
         Some(_) => early.follows(cpu_early, start, 0.01) && last.resembles(cpu_last, start),
     };

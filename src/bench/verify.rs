@@ -6,6 +6,7 @@ use glam::DVec3;
 
 use crate::error::Result;
 use crate::particles::Quantity;
+use crate::scene::count_ever;
 use crate::simulation::Simulation;
 
 /// The part of a simulation's state that is compared between devices.
@@ -19,7 +20,7 @@ impl State {
     pub fn of(simulation: &mut Simulation) -> Result<Self> {
         let mut positions = BTreeMap::new();
         // Sample by id, so that every device picks the same particles even if a sink has removed a few more on one.
-        let stride = (simulation.scene().count_ever() as usize).div_ceil(200_000).min(1001) | 1;
+        let stride = (count_ever(simulation.scene()) as usize).div_ceil(200_000).min(1001) | 1;
         simulation.each_chunk(&Quantity::POSITION, |chunk| {
             positions.extend(
                 (0..chunk.len)

@@ -8,6 +8,7 @@ use super::read::read;
 use crate::error::{Result, Setting, refuse};
 use crate::formats::{self, Loaded, RankRows, ReadOptions, TypeLegend, only_frame, refuse_columns};
 use crate::particles::{Column, Quantity};
+use crate::scene::{build_system, first_interaction};
 use crate::system::laws::flight;
 use crate::system::{Kind, Wall};
 use crate::wording::grouped;
@@ -28,7 +29,7 @@ pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loa
         mut particles,
         ..
     } = checkpoint;
-    if scene.interaction().is_none() && progress.clock().is_staggered {
+    if first_interaction(&scene).is_none() && progress.clock().is_staggered {
         flight::to_velocities(&mut particles, scene.dt());
     }
     let mut materials = Vec::new();
@@ -121,7 +122,7 @@ fn dropped_state(checkpoint: &Checkpoint) -> Option<String> {
                 .iter()
                 .any(|history| is_displaced(&history.displacements))
     }));
-    let dropped = if scene.system().walls.iter().any(has_changed) {
+    let dropped = if build_system(scene).walls.iter().any(has_changed) {
         format!(
             "its walls had moved, come or gone by step {step}, but this run starts at time 0 with each wall in its first \
              pose, and any friction history is dropped"

@@ -11,7 +11,7 @@ use crate::error::{Result, refuse};
 use crate::formats::sections::{Section, Sections, damaged};
 use crate::formats::unreadable;
 use crate::particles::{Column, Kinds, Particles, Quantity};
-use crate::scene::Scene;
+use crate::scene::{Scene, build_system, check_feeds, check_scene, material_kinds};
 use crate::system::{ContactHistory, Ledger, Numerics, Partner, State, System};
 use crate::wording::excerpt;
 use crate::world::World;
@@ -32,12 +32,12 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
     let mut sections = Sections::read(input, VERSION, &mut |part| selection.retain(part))?;
     let mut scene = Scene::from_toml(&String::from_utf8_lossy(&sections.take_bytes("scene")?))?;
     scene.world = world;
-    scene.check()?;
+    check_scene(&scene)?;
     if !scene.walls.is_empty() {
         walls::take_meshes(&mut sections, &mut scene)?;
     }
     tables::take(&mut sections, &mut scene)?;
-    let system = scene.system();
+    let system = build_system(&scene);
     let progress: Progress = take_json(&mut sections, "progress")?;
     let mut particles = take_columns(&mut sections)?;
     particles.world = scene.distributing_ranks();
@@ -51,7 +51,7 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
     let rows = KeptRecords::of_ids(&id_runs, particles.world);
     particles.ids = ids_of(&id_runs, &particles)?;
     let numerics = if sections.version < 2 {
-        particles.kinds = scene.kinds(&[])?;
+        particles.kinds = material_kinds(&scene, &[])?;
         version_1::upgrade(&mut sections, &scene, &particles)?
     } else {
         particles.kinds = take_runs(&mut sections, "kinds", &rows, system.kinds.len())?;
@@ -63,7 +63,7 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
         particles.groups = take_runs(&mut sections, "groups", &rows, scene.groups.len())?;
     }
     if scene.has_flow() {
-        scene.check_feeds()?;
+        check_feeds(&scene)?;
         ledger = Some(take_ledger(&mut sections, &scene, &particles)?);
     }
     if !numerics.suits(&system) {

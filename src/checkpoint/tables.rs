@@ -4,21 +4,21 @@
 use crate::error::Result;
 use crate::formats::TableRow;
 use crate::formats::sections::{Sections, Writer, damaged};
-use crate::scene::Scene;
+use crate::scene::{Scene, load_potentials, table_file_count, table_rows};
 
 pub fn write(file: &mut Writer, scene: &Scene) -> Result<()> {
-    if scene.table_file_count() == 0 {
+    if table_file_count(scene) == 0 {
         return Ok(());
     }
-    let sizes: Vec<u32> = scene.table_rows().map(|rows| rows.len() as u32).collect();
+    let sizes: Vec<u32> = table_rows(scene).map(|rows| rows.len() as u32).collect();
     file.words("table_sizes", &sizes)?;
-    file.floats("tables", scene.table_rows().collect::<Vec<_>>().concat().as_flattened())
+    file.floats("tables", table_rows(scene).collect::<Vec<_>>().concat().as_flattened())
 }
 
 /// Takes the tables from the checkpoint, and fits the scene's potentials without reading any other file.
 pub fn take(sections: &mut Sections, scene: &mut Scene) -> Result<()> {
     let mut tables: Vec<Vec<TableRow>> = Vec::new();
-    if scene.table_file_count() > 0 {
+    if table_file_count(scene) > 0 {
         let sizes = sections.take_words::<1>("table_sizes")?;
         let mut rows = sections
             .take_floats::<3>("tables", sizes.iter().map(|&[size]| size as usize).sum())?
@@ -31,9 +31,9 @@ pub fn take(sections: &mut Sections, scene: &mut Scene) -> Result<()> {
             && rows.is_sorted_by(|a, b| a[0] < b[0])
             && rows.as_flattened().iter().all(|value| value.is_finite())
     };
-    if tables.len() != scene.table_file_count() || !tables.iter().all(is_sound) {
+    if tables.len() != table_file_count(scene) || !tables.iter().all(is_sound) {
         return Err(damaged("tables"));
     }
     let mut tables = tables.into_iter();
-    scene.load_potentials(|| tables.next())
+    load_potentials(scene, || tables.next())
 }

@@ -4,7 +4,7 @@
 use crate::error::Result;
 use crate::formats::sections::{Section, Sections, damaged};
 use crate::particles::{Particles, Quantity};
-use crate::scene::Scene;
+use crate::scene::{Scene, build_system, digits_needed_by};
 use crate::system::store::rounding::Digits;
 use crate::system::{Lengths, Numerics, PairLaw};
 
@@ -15,7 +15,7 @@ const LARGEST_DIRECT_SUM: usize = 8192;
 /// Returns the numerics of a version 1 checkpoint. It takes the sections that later versions lack, and leaves the
 /// others in the form that later versions use.
 pub fn upgrade(sections: &mut Sections, scene: &Scene, particles: &Particles) -> Result<Numerics> {
-    let system = scene.system();
+    let system = build_system(scene);
     if let Some(law) = &system.pair_law {
         let (smallest_radius, _) = particles.extent(Quantity::Radius);
         let lengths = match law {
@@ -32,7 +32,7 @@ pub fn upgrade(sections: &mut Sections, scene: &Scene, particles: &Particles) ->
         };
         let origin = sections.take_floats::<3>("origin", 1)?[0];
         let mut numerics = Numerics::with_neighbours(&system, law, particles, lengths, origin)?;
-        numerics.needs_compensation = scene.digits_needed(particles) != Digits::Plain;
+        numerics.needs_compensation = digits_needed_by(scene, particles) != Digits::Plain;
         return Ok(numerics);
     }
     let Some(law) = &system.mutual_gravity else {

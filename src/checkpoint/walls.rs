@@ -6,15 +6,14 @@ use super::stream::Stream;
 use crate::error::Result;
 use crate::formats::sections::{Kind, Sections, Writer, damaged};
 use crate::geometry::{Surface, Triangle};
-use crate::scene::Scene;
+use crate::scene::{Scene, load_walls, meshes_from_files};
 use crate::system::WallHistory;
 
 pub fn write_meshes(file: &mut Writer, scene: &Scene) -> Result<()> {
-    let sizes: Vec<u32> = scene
-        .meshes_from_files()
+    let sizes: Vec<u32> = meshes_from_files(scene)
         .map(|mesh| mesh.primitives.len() as u32)
         .collect();
-    let corners = scene.meshes_from_files().flat_map(Surface::triangles).flatten();
+    let corners = meshes_from_files(scene).flat_map(Surface::triangles).flatten();
     file.words("mesh_sizes", &sizes)?;
     file.floats("meshes", &corners.flat_map(DVec3::to_array).collect::<Vec<_>>())
 }
@@ -43,7 +42,7 @@ pub fn take_meshes(sections: &mut Sections, scene: &mut Scene) -> Result<()> {
         return Err(damaged("meshes"));
     }
     let mut meshes = meshes.into_iter();
-    scene.load_walls(|| meshes.next())
+    load_walls(scene, || meshes.next())
 }
 
 /// Writes two sections: the particle and wall of each history, and then its normal and its two displacements.

@@ -9,7 +9,7 @@ use super::{tables, walls};
 use crate::error::{Error, Result};
 use crate::formats::sections::{Kind, Writer};
 use crate::particles::{Column, Kinds, Particles, Precision, Quantity};
-use crate::scene::Scene;
+use crate::scene::{Scene, build_system, to_toml};
 use crate::system::{ContactHistory, Ledger, Numerics, State};
 
 /// Everything that a checkpoint saves except the particles' columns, which are too large to hold twice. With several
@@ -38,7 +38,7 @@ pub fn write(path: &Path, saved: &Saved, read_chunk: ReadChunk) -> Result<()> {
     if saved.scene.world.is_first() {
         file = Writer::create(path, VERSION)?;
     }
-    file.bytes("scene", saved.scene.to_toml()?.as_bytes())?;
+    file.bytes("scene", to_toml(saved.scene)?.as_bytes())?;
     file.bytes("progress", &json(saved.progress)?)?;
     file.bytes("numerics", &json(saved.numerics)?)?;
     let mut stream = Stream::new(file, saved.labels);
@@ -52,7 +52,7 @@ pub fn write(path: &Path, saved: &Saved, read_chunk: ReadChunk) -> Result<()> {
     }
     write_columns(&mut stream, read_chunk)?;
     if let Some(state) = saved.state {
-        let springs = saved.scene.system().pair_law.map_or(0, |law| law.springs());
+        let springs = build_system(saved.scene).pair_law.map_or(0, |law| law.springs());
         write_state(&mut stream, state, springs)?;
         if !saved.scene.walls.is_empty() {
             walls::write_meshes(&mut stream.file, saved.scene)?;

@@ -9,7 +9,7 @@ use crate::error::{Error, Result, refuse};
 use crate::formats::AtomicFile;
 use crate::gpu::{NO_ADAPTER, adapters, find_adapter, worth_measuring};
 use crate::run::{check_creatable, check_replaceable, is_stdout};
-use crate::scene::{Backend, Scene};
+use crate::scene::{Backend, Scene, build_system, nearest_count};
 use crate::simulation::Device;
 
 const DEFAULT_COUNTS: [usize; 5] = [1_000, 10_000, 100_000, 1_000_000, 10_000_000];
@@ -160,10 +160,10 @@ pub fn execute(args: Args) -> Result<()> {
     // Changing the count of interacting particles in a fixed box would change the density, and so the problem.
     let is_resizable = !scene.has_feeds()
         && scene.groups.iter().all(|group| group.file.is_none())
-        && (scene.keep_density || scene.system().pair_law.is_none());
+        && (scene.keep_density || build_system(&scene).pair_law.is_none());
     let mut counts = match &args.particles {
         Some(Counts(counts)) => counts.iter().copied().map(Some).collect(),
-        None if is_resizable => DEFAULT_COUNTS.map(|count| Some(scene.nearest_count(count))).to_vec(),
+        None if is_resizable => DEFAULT_COUNTS.map(|count| Some(nearest_count(&scene, count))).to_vec(),
         None => vec![None],
     };
     counts.sort_unstable();

@@ -9,7 +9,7 @@ use crate::geometry::Triple;
 use crate::particles::Precision;
 use crate::run::RECORD;
 use crate::scene::keys::values::{Count, Gravity, parse_count};
-use crate::scene::{BUILT_IN, Backend, BoxChoice, Overrides, RunSettings, Scene, Setup};
+use crate::scene::{BUILT_IN, Backend, BoxChoice, Overrides, RunSettings, Scene, Setup, load_named};
 use crate::simulation::Device;
 use crate::wording::excerpt;
 use crate::world::World;
@@ -125,7 +125,7 @@ impl SceneFlags {
                 name.join(RECORD).display()
             );
         }
-        Scene::named(name)
+        load_named(name)
     }
 
     /// Loads the scene and applies these flags to it.

@@ -8,7 +8,7 @@ use super::console::tell;
 use crate::error::{Result, refuse};
 use crate::formats::unreadable;
 use crate::run::{Request, is_stdout};
-use crate::scene::{Backend, Scene};
+use crate::scene::{Backend, Scene, to_toml};
 use crate::simulation::Device;
 use crate::world::World;
 
@@ -147,7 +147,7 @@ pub fn require_same_run(scene: &Scene, request: &Request) -> Result<()> {
     // Each rank may name its own back end and adapter. `require_same_device` compares the devices later.
     scene.run.backend = None;
     scene.run.adapter = None;
-    let run = format!("{}fit = {}\n{request:#?}", scene.to_toml()?, scene.fit_box);
+    let run = format!("{}fit = {}\n{request:#?}", to_toml(&scene)?, scene.fit_box);
     require_same(scene.world, "scenes or flags", &run, "give all the same ones")
 }
 

@@ -10,6 +10,7 @@ use super::summary::run_and_report;
 use crate::checkpoint;
 use crate::error::{Result, refuse};
 use crate::run::{Plan, SavedRun};
+use crate::scene::convert_times_to_steps;
 use crate::scene::keys::values::parse_count;
 use crate::simulation::Simulation;
 use crate::world::World;
@@ -58,7 +59,7 @@ pub fn execute(args: Args, world: World) -> Result<()> {
     scene.set_length(args.steps, args.duration);
     args.output.apply(scene)?;
     let mut remarks = Vec::new();
-    scene.convert_times_to_steps(&mut remarks)?;
+    convert_times_to_steps(scene, &mut remarks)?;
     args.console.remarks(&remarks);
     if let Some(duration) = args.duration.filter(|_| scene.steps() < step) {
         let time = crate::system::time_at(step, scene.dt());

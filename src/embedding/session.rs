@@ -10,7 +10,7 @@ use crate::gpu::Gpu;
 use crate::particles::{Column, Quantity};
 use crate::render::StartingShades;
 use crate::scene::time::steps_in_duration;
-use crate::scene::{IN_MEMORY, Overrides, Scene, Setup, from_table};
+use crate::scene::{IN_MEMORY, Overrides, Setup, from_table, load_named, to_toml};
 use crate::simulation::{Arrays, Device, Simulation, Stats, set_up};
 use crate::world::World;
 
@@ -31,7 +31,7 @@ pub enum Floats {
 
 /// Returns a built-in scene or a scene file as a table.
 pub fn scene_keys(name: &Path) -> Result<toml::Table> {
-    let text = Scene::named(name)?.to_toml()?;
+    let text = to_toml(&load_named(name)?)?;
     text.parse().map_err(|error| Error::failure(format!("{error}")))
 }
 
@@ -84,7 +84,7 @@ impl Session {
     /// `arrays` holds any starting particles.
     pub fn open(source: SceneSource, overrides: Keywords, device: Keywords, arrays: Option<Arrays>) -> Result<Self> {
         let mut scene = match source {
-            SceneSource::Named(name) => Scene::named(&name)?,
+            SceneSource::Named(name) => load_named(&name)?,
             SceneSource::Keys(keys) => from_table(keys)?,
         };
         let mut overrides: Overrides = from_table(overrides)?;

@@ -8,7 +8,7 @@ use super::runtime::device::Limits;
 use super::tests::{open, setup, setup_of};
 use super::*;
 use crate::render::{Look, Renderer};
-use crate::scene::Setup;
+use crate::scene::{Setup, build_system};
 use crate::simulation::{Beginning, Device, Simulation};
 use crate::system::{Model, State, Stepper};
 
@@ -196,7 +196,7 @@ fn staging_a_liquid_moves_under_a_third_of_the_bytes() {
         clock,
         ..
     } = Beginning::of(setup("melt", COUNT)).unwrap();
-    let model = Model::new(&scene.system(), &numerics);
+    let model = Model::new(&build_system(scene), &numerics);
     let state = State::from_particles(&model, &particles).unwrap();
     let neighbourhood = model.neighbourhood.clone().unwrap();
     let mut engine =

@@ -8,7 +8,7 @@ use super::runtime::paging::{PagedArray, with_pages};
 use super::tests::{setup, setup_of};
 use super::*;
 use crate::particles::Precision;
-use crate::scene::Setup;
+use crate::scene::{Setup, build_system};
 use crate::system::{Model, Numerics};
 
 /// Two sets of limits: the first gives large teams, and the second gives one invocation per particle.
@@ -27,7 +27,7 @@ const FIELDS: &str = "[[fields]]\nacceleration = ['if(x < t, min(vx, 2)^y, max(z
     'tan(x) + tanh(y) - erf(z) * erfc(x) + (exp(x) == log(abs(y) + 1)) + (x <= sqrt(radius)) + (x != y)']\n";
 
 fn model_of(Setup { scene, particles, .. }: &Setup, needs_compensation: bool) -> Model {
-    let system = scene.system();
+    let system = build_system(scene);
     Model::new(
         &system,
         &Numerics::choose(&system, particles, 0.0, needs_compensation).unwrap(),

@@ -8,7 +8,9 @@ use super::camera::Camera;
 use crate::error::{Result, refuse};
 use crate::geometry::{Boundary, Region};
 use crate::particles::{AXES, Quantity};
-use crate::scene::{ColorBy, ViewSettings, upwards};
+use crate::scene::{
+    ColorBy, ViewSettings, feeds_of, first_interaction, sink_zones, sphere_materials, top_surface_speed, upwards,
+};
 use crate::simulation::Simulation;
 
 /// The camera and colour settings with which `Renderer` draws a picture.
@@ -99,7 +101,7 @@ impl Extent {
 /// Samples about 50,000 of the particles at most, and adds some from each feed, which may not have inserted any yet.
 fn sample(simulation: &mut Simulation) -> Result<Vec<Sampled>> {
     let mut sample = Vec::new();
-    for feed in simulation.scene().feeds() {
+    for feed in feeds_of(simulation.scene()) {
         for new_particle in (0..150).map(|number| feed.new_particle(number)) {
             let places = feed.places(simulation.scene(), new_particle.number, 0, 0.0).take(1);
             sample.extend(places.map(|place| Sampled {
@@ -182,8 +184,8 @@ impl Look {
         } = settings;
         let gravity = DVec3::from(scene.gravity());
         let duration = scene.steps() as f64 * scene.dt();
-        let sinks = scene.sink_zones();
-        let path_times: Vec<f64> = match (scene.interaction(), sinks.is_empty()) {
+        let sinks = sink_zones(scene);
+        let path_times: Vec<f64> = match (first_interaction(scene), sinks.is_empty()) {
             (Some(_), _) => vec![0.0],
             (None, true) => vec![0.0, 0.5, 1.0],
             // A sink may end a flight early, so sample the early part of the path more densely.
@@ -201,7 +203,7 @@ impl Look {
 
         let floor = DVec3::select(gravity.cmplt(DVec3::ZERO), region.min.0.into(), region.max.0.into());
         // Colliding particles lose much of their energy on the way down.
-        let kept = if scene.interaction().is_none() { 2.0 } else { 0.8 };
+        let kept = if first_interaction(scene).is_none() { 2.0 } else { 0.8 };
         let speeds = sample.iter().map(|Sampled { position, velocity, .. }| {
             (velocity.length_squared() + kept * gravity.dot(floor - *position).max(0.0)).sqrt()
         });
@@ -209,7 +211,7 @@ impl Look {
             .filter(|&speed| speed > 0.0)
             .unwrap_or(region.longest_side() / duration.max(scene.dt()));
 
-        let top_speed = top_speed.max(scene.top_surface_speed(region));
+        let top_speed = top_speed.max(top_surface_speed(scene, region));
         if color == Some(ColorBy::Material) && scene.materials.is_empty() {
             refuse!("the scene has no [materials] to colour by; choose speed, height or start");
         }
@@ -219,7 +221,7 @@ impl Look {
                 .checked_sub(1)
                 .map_or("other".to_owned(), |index| names[index].to_string())
         };
-        let in_use = scene.sphere_materials().into_iter().filter(|_| !names.is_empty());
+        let in_use = sphere_materials(scene).into_iter().filter(|_| !names.is_empty());
 
         Ok(Self {
             camera: Camera::new(

@@ -9,7 +9,7 @@ use super::look::{COLORS, Look};
 use crate::error::Result;
 use crate::gpu::{Gpu, Source, SourcePart, Storage, id_list};
 use crate::particles::{Particles, Precision, Quantity, Real, with_values};
-use crate::scene::ColorBy;
+use crate::scene::{ColorBy, feeds_of, first_interaction};
 use crate::simulation::Device;
 use crate::simulation::Simulation;
 
@@ -115,18 +115,14 @@ impl ParticleBuffers {
         let scene = simulation.scene().clone();
         // A particle that a feed inserted gets the shade of the feed's centre.
         let mut feed_shades = vec![0.5; scene.groups.len()];
-        for feed in scene.feeds() {
+        for feed in feeds_of(&scene) {
             feed_shades[feed.index] = look.start.shade(feed.region.at([0.5; 3])[look.start.axis]);
         }
         let properties_of = |chunk: Particles| {
             let of_row = |row: usize| {
                 let group = chunk.get(Quantity::Group, row) as usize - 1;
                 // Atoms have no radius, so they are drawn about as large as the space that they occupy.
-                let room = || {
-                    scene
-                        .interaction()
-                        .map_or(0.0, |law| 1.15 * law.room(&scene.groups[group], 0.0))
-                };
+                let room = || first_interaction(&scene).map_or(0.0, |law| 1.15 * law.room(&scene.groups[group], 0.0));
                 let radius = Some(chunk.get(Quantity::Radius, row))
                     .filter(|&radius| radius > 0.0)
                     .unwrap_or_else(room);

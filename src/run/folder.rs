@@ -11,7 +11,7 @@ use super::names::Numbered;
 use super::paths::same_file;
 use crate::error::{Error, Result, Setting, refuse};
 use crate::formats::{AtomicFile, Format};
-use crate::scene::{RunSettings, Scene};
+use crate::scene::{RunSettings, Scene, to_toml};
 
 /// The ParaView index of the `vtp` frames.
 pub const SERIES_INDEX: &str = "frames.pvd";
@@ -204,7 +204,7 @@ impl Leftovers {
 pub fn write_record(folder: &Path, scene: &Scene) -> Result<()> {
     AtomicFile::write_whole(
         &folder.join(RECORD),
-        format!("{RECORD_START}{}", scene.to_toml()?).as_bytes(),
+        format!("{RECORD_START}{}", to_toml(scene)?).as_bytes(),
     )
 }
 

@@ -18,7 +18,7 @@ use crate::error::{Result, Setting, refuse};
 use crate::formats::{AtomicFile, Encoded, Encoder, Format, Frame, Layout, encode_walls};
 use crate::geometry::{Boundary, Region};
 use crate::particles::{Catalogue, OwnChunk, Particles, Precision, Quantity};
-use crate::scene::Scene;
+use crate::scene::{Scene, count_ever, has_mixed_groups, renumbers_types, with_specimens};
 use crate::simulation::{Device, Simulation};
 use crate::system::Pending;
 
@@ -36,8 +36,8 @@ pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<La
     // Add the group column if the frame would otherwise be read back with the wrong groups. CSV and NPY frames never
     // get an extra column, because scripts may rely on their column count.
     let needs_groups = match format {
-        Format::Lammps => scene.renumbers_types(),
-        Format::Xyz | Format::Vtp => scene.has_mixed_groups(particles),
+        Format::Lammps => renumbers_types(scene),
+        Format::Xyz | Format::Vtp => has_mixed_groups(scene, particles),
         Format::Csv | Format::Npy => false,
     };
     if needs_groups && !columns.contains(&Quantity::Group) {
@@ -60,8 +60,8 @@ pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<La
             Setting::Decimals
         );
     }
-    let masses_fit = scene.with_specimens(particles).masses_fit(precision);
-    let ids_fit = format != Format::Npy || precision == Precision::F64 || scene.count_ever() <= f64::from(1 << 24);
+    let masses_fit = with_specimens(scene, particles).masses_fit(precision);
+    let ids_fit = format != Format::Npy || precision == Precision::F64 || count_ever(scene) <= f64::from(1 << 24);
     if let Some((quantity, _)) = [(Quantity::Mass, masses_fit), (Quantity::Id, ids_fit)]
         .into_iter()
         .find(|(quantity, fits)| columns.contains(quantity) && !fits)

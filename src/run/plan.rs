@@ -16,7 +16,7 @@ use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::formats::{Format, Layout};
 use crate::particles::{Particles, Quantity};
 use crate::scene::keys::values::Count;
-use crate::scene::{Group, RunSettings, Scene};
+use crate::scene::{Group, RunSettings, Scene, has_mixed_groups, to_toml};
 use crate::simulation::Device;
 use crate::wording::{bytes, grouped};
 
@@ -233,10 +233,10 @@ impl Plan {
         let Some(folder) = &self.request.folder else {
             return Ok(());
         };
-        scene.to_toml()?;
+        to_toml(scene)?;
         let layout = frames::layout(scene, particles, is_stdout(folder))?;
         let has_groups = layout.format == Format::Lammps || layout.columns.contains(&Quantity::Group);
-        if !has_groups && scene.has_mixed_groups(particles) {
+        if !has_groups && has_mixed_groups(scene, particles) {
             self.remarks.push(Remark::Warning(message!(
                 cause!(
                     "the particles keep the order of their file, in which the groups are mixed, so a run that starts from \

@@ -2,6 +2,8 @@
 //! allocated.
 
 use super::definition::Scene;
+use super::flow::feed_checks::count_ever;
+use super::interaction::interactions;
 use crate::error::{Error, Result, Setting, message, refuse};
 use crate::memory::{allowed, available};
 use crate::particles::Precision;
@@ -55,9 +57,7 @@ fn bytes_per_particle(scene: &Scene) -> f64 {
     } else {
         in_flight
     };
-    let of_laws = scene
-        .interactions()
-        .map(|interaction| interaction.bytes_per_particle(scene));
+    let of_laws = interactions(scene).map(|interaction| interaction.bytes_per_particle(scene));
     let in_f32 = of_laws.reduce(|sum, bytes| sum + bytes).unwrap_or(in_flight);
     in_f32 * if scene.precision() == Precision::F64 { 2.0 } else { 1.0 }
 }
@@ -83,7 +83,7 @@ impl Budget {
         if !scene.has_flow() {
             return Ok(());
         }
-        let ever = scene.count_ever();
+        let ever = count_ever(scene);
         let reached = grouped(ever as u64);
         let room = self.room(scene, 0);
         if scene.sinks.is_empty() && ever > room {

@@ -20,9 +20,11 @@ use super::keys::values::{Count, Gravity, is_default};
 use super::keys::wall::WallKeys;
 use super::keys::zone::{GaugeKeys, SinkKeys};
 use crate::error::{Error, Result, Setting, refuse};
-use crate::geometry::{Axis, Boundary, Container, Name};
+use crate::geometry::{Axis, Boundary, Container, Name, Region};
 use crate::particles::{Kinds, Precision};
 use crate::world::World;
+
+const DEFAULT_STEPS: u64 = 1000;
 
 /// What to simulate. The keys of a scene file are described in `docs/scenes.md`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -165,6 +167,88 @@ impl Scene {
             .is_some_and(|table| table.solver == Solver::Auto)
     }
 
+    /// Returns the groups that are feeds, each with its index among all groups.
+    pub(crate) fn feeding_groups(&self) -> impl Iterator<Item = (usize, &Group)> {
+        self.groups.iter().enumerate().filter(|(_, group)| group.is_feed())
+    }
+
+    pub(crate) fn has_feeds(&self) -> bool {
+        self.feeding_groups().next().is_some()
+    }
+
+    /// Returns whether the scene has feeds or sinks, so that the particle count can change.
+    pub(crate) fn has_flow(&self) -> bool {
+        self.has_feeds() || !self.sinks.is_empty()
+    }
+
+    pub(crate) fn feed_names(&self) -> Vec<String> {
+        names("feed", self.feeding_groups().map(|(_, group)| &group.name))
+    }
+
+    pub(crate) fn sink_names(&self) -> Vec<String> {
+        names("sink", self.sinks.iter().map(|sink| &sink.name))
+    }
+
+    pub(crate) fn gauge_names(&self) -> Vec<String> {
+        names("gauge", self.gauges.iter().map(|gauge| &gauge.name))
+    }
+
+    /// Returns a material's number, from 1 in the scene's order. No material, or an unknown one, is 0.
+    pub(crate) fn material_number(&self, name: Option<Name>) -> usize {
+        name.and_then(|name| self.materials.get_index_of(&name))
+            .map_or(0, |index| index + 1)
+    }
+
+    pub(crate) fn material_names(&self) -> Vec<Name> {
+        self.materials.keys().copied().collect()
+    }
+
+    /// Returns the material with this number, or `None` for 0.
+    pub(crate) fn material(&self, number: usize) -> Option<(&Name, &Material)> {
+        self.materials.get_index(number.checked_sub(1)?)
+    }
+
+    /// Returns the wall that a group's `inside` key names.
+    pub(crate) fn enclosing_wall(&self, group: &Group) -> Option<&WallKeys> {
+        self.walls
+            .iter()
+            .find(|wall| wall.name.is_some() && wall.name == group.inside)
+    }
+
+    /// Returns the group's `region`, or else the bounds of its vessel within the box, or else the box.
+    pub(crate) fn region_of(&self, group: &Group) -> Result<Region> {
+        let of_box = self.container.map(|container| container.region());
+        let of_vessel = self
+            .enclosing_wall(group)
+            .and_then(|wall| wall.surface.0.as_ref()?.bounds());
+        let shared = of_vessel.zip(of_box).map(|(vessel, of_box)| vessel.within(&of_box));
+        match group.region.or(shared).or(of_vessel).or(of_box) {
+            Some(region) => Ok(region),
+            None if group.inside.is_some() => refuse!("a plane has no inside; give the group a region in its place"),
+            None => refuse!(
+                "with no [box], a group needs a region, such as region = {{ min = [0, 0, 0], max = [1, 1, 1] }}"
+            ),
+        }
+    }
+
+    /// Returns the number of steps in the run. If the scene gives a `duration`, the result is right only once `dt` is
+    /// known.
+    pub(crate) fn steps(&self) -> u64 {
+        match (self.steps, self.duration) {
+            (Some(steps), _) => steps.0,
+            (None, Some(duration)) => (duration / self.dt()).round() as u64,
+            (None, None) => DEFAULT_STEPS,
+        }
+    }
+
+    /// Sets the length of the run. Giving either argument replaces both `steps` and `duration`.
+    pub(crate) fn set_length(&mut self, steps: Option<u64>, duration: Option<f64>) {
+        if steps.is_some() || duration.is_some() {
+            self.steps = steps.map(Count);
+            self.duration = duration;
+        }
+    }
+
     /// Returns the number of particles at the start.
     pub(crate) fn count(&self) -> usize {
         self.groups.iter().map(Group::len).fold(0, usize::saturating_add)
@@ -237,4 +321,11 @@ impl Scene {
 /// Prefixes an error with the group that caused it. `index` counts from 0.
 pub fn in_group(error: Error, index: usize) -> Error {
     error.within(format_args!("[[particles]] group {}", index + 1))
+}
+
+/// Returns each entry's name. An unnamed entry gets `noun` and its number from 1, such as `sink2`.
+fn names<'a>(noun: &str, given: impl Iterator<Item = &'a Option<String>>) -> Vec<String> {
+    let named =
+        |(index, name): (usize, &Option<String>)| name.clone().unwrap_or_else(|| format!("{noun}{}", index + 1));
+    given.enumerate().map(named).collect()
 }

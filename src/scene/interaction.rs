@@ -1,17 +1,15 @@
-//! The [`Interaction`] trait, which each table of forces implements in `laws`, and the assembly of a [`System`] from
-//! those tables.
+//! The [`Interaction`] trait, which each table of forces implements in `laws`, and the list of a scene's tables.
 
 use super::definition::Scene;
 use super::keys::group::Group;
-use super::keys::sizes::Sizes;
 use crate::error::{Remark, Result};
 use crate::particles::Particles;
-use crate::system::store::rounding::{Digits, Rates, digits_needed};
-use crate::system::{Kind, System};
+use crate::system::System;
+use crate::system::store::rounding::Rates;
 
 /// A table of forces, such as `[contact]`. It checks the scene, limits the time step and adds its force law to the
 /// system.
-pub(crate) trait Interaction {
+pub trait Interaction {
     /// Checks the table's keys, and the rest of the scene against it.
     fn check(&self, scene: &Scene) -> Result<()>;
     /// Returns the keys of `[[particles]]` that are valid only with this interaction.
@@ -43,105 +41,56 @@ pub(crate) trait Interaction {
     }
 }
 
-impl Scene {
-    /// Returns the scene's interactions, starting with the one between neighbours.
-    pub(super) fn interactions(&self) -> impl Iterator<Item = &dyn Interaction> {
-        fn erased<T: Interaction>(table: &Option<T>) -> Option<&dyn Interaction> {
-            table.as_ref().map(|table| table as _)
-        }
-        // Every field is listed, so that adding one to `Scene` forces a decision on whether it is an interaction.
-        let Self {
-            contact,
-            lennard_jones,
-            pair,
-            mutual_gravity,
-            fields,
-            steps: _,
-            duration: _,
-            dt: _,
-            up: _,
-            gravity: _,
-            seed: _,
-            boltzmann: _,
-            keep_density: _,
-            force_dt: _,
-            container: _,
-            groups: _,
-            types: _,
-            materials: _,
-            walls: _,
-            sinks: _,
-            gauges: _,
-            text: _,
-            view: _,
-            run: _,
-            box_is_default: _,
-            fit_box: _,
-            input_replaces_groups: _,
-            world: _,
-        } = self;
-        let fields = (!fields.is_empty()).then_some(fields as _);
-        [
-            erased(contact),
-            erased(lennard_jones),
-            erased(pair),
-            erased(mutual_gravity),
-            fields,
-        ]
-        .into_iter()
-        .flatten()
+/// Returns the scene's interactions, starting with the one between neighbours.
+pub fn interactions(scene: &Scene) -> impl Iterator<Item = &dyn Interaction> {
+    fn erased<T: Interaction>(table: &Option<T>) -> Option<&dyn Interaction> {
+        table.as_ref().map(|table| table as _)
     }
+    // Every field is listed, so that adding one to `Scene` forces a decision on whether it is an interaction.
+    let Scene {
+        contact,
+        lennard_jones,
+        pair,
+        mutual_gravity,
+        fields,
+        steps: _,
+        duration: _,
+        dt: _,
+        up: _,
+        gravity: _,
+        seed: _,
+        boltzmann: _,
+        keep_density: _,
+        force_dt: _,
+        container: _,
+        groups: _,
+        types: _,
+        materials: _,
+        walls: _,
+        sinks: _,
+        gauges: _,
+        text: _,
+        view: _,
+        run: _,
+        box_is_default: _,
+        fit_box: _,
+        input_replaces_groups: _,
+        world: _,
+    } = scene;
+    let fields = (!fields.is_empty()).then_some(fields as _);
+    [
+        erased(contact),
+        erased(lennard_jones),
+        erased(pair),
+        erased(mutual_gravity),
+        fields,
+    ]
+    .into_iter()
+    .flatten()
+}
 
-    /// Returns the first interaction, which is the one between neighbours if the scene has one. Returns `None` in free
-    /// flight.
-    pub(crate) fn interaction(&self) -> Option<&dyn Interaction> {
-        self.interactions().next()
-    }
-
-    /// Builds the system that the engines run. The scene must have been set up, so that its counts and `dt` are known.
-    pub(crate) fn system(&self) -> System {
-        let mut system = System {
-            precision: self.precision(),
-            dt: self.dt(),
-            seed: self.seed,
-            boltzmann: self.boltzmann(),
-            kinds: vec![Kind::default()],
-            container: self.container,
-            restitution: self.restitution(),
-            gravity: self.gravity(),
-            pair_law: None,
-            mutual_gravity: None,
-            fields: Vec::new(),
-            thermostat: None,
-            walls: Vec::new(),
-            world: self.world,
-            fed_radii: self
-                .feeding_groups()
-                .filter_map(|(_, group)| group.radius.as_ref())
-                .flat_map(Sizes::ranges)
-                .collect(),
-        };
-        for interaction in self.interactions() {
-            interaction.add_to(self, &mut system);
-        }
-        system
-    }
-
-    /// Returns the precision that a run from these particles needs, so that rounding does not lose its smallest
-    /// changes.
-    pub(crate) fn digits_needed(&self, particles: &Particles) -> Digits {
-        let Some(interaction) = self.interaction() else {
-            return Digits::Plain;
-        };
-        let particles = &self.with_specimens(particles);
-        let Some(rates) = interaction.rates(self, particles) else {
-            return Digits::Plain;
-        };
-        match digits_needed(&self.system(), particles, &rates) {
-            // A field or mutual gravity may anywhere be much weaker than the other forces, so it needs Kahan
-            // compensation.
-            Digits::Plain if self.interactions().count() > 1 => Digits::Compensation,
-            digits => digits,
-        }
-    }
+/// Returns the first interaction, which is the one between neighbours if the scene has one. Returns `None` in free
+/// flight.
+pub fn first_interaction(scene: &Scene) -> Option<&dyn Interaction> {
+    interactions(scene).next()
 }

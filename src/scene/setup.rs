@@ -1,11 +1,21 @@
 //! Sets a scene up for a run: checks it, reads its files, creates the starting particles and derives the time step.
 
+use super::assembly::digits_needed_by;
 use super::budget::Budget;
+use super::check::check_scene;
 use super::definition::Scene;
-use super::input::files::FileReader;
+use super::flow::events::warn_of_thin_sinks;
+use super::flow::feed_checks::{check_feeds, with_specimens};
+use super::input::files::{FileReader, read_files};
+use super::interaction::{first_interaction, interactions};
+use super::laws::pair_keys::load_potentials;
 use super::laws::periodic_walls::warn_of_periodic_walls;
+use super::laws::wall_checks::{load_walls, warn_of_mesh_units};
 use super::laws::{assumptions, flight, step_limits};
+use super::placement::rescale::count_funnels;
 use super::placement::upright::{stand_discs_upright, warn_of_default_vertical};
+use super::placement::velocities::reads_particles;
+use super::time::convert_times_to_steps;
 use crate::error::{Error, Remark, Result, Setting, message, refuse};
 use crate::geometry::{Boundary, Container, Region};
 use crate::particles::{AXES, Particles, Precision, Quantity, Real, with_values};
@@ -28,28 +38,28 @@ pub struct Setup {
 impl Setup {
     /// Sets a scene up within a device's budget. `read` reads the particle files.
     pub fn new(mut scene: Scene, budget: &Budget, read: FileReader) -> Result<Self> {
-        scene.check()?;
+        check_scene(&scene)?;
         let mut remarks = Vec::new();
         remarks.extend(assumptions::of_contact(&scene));
         // With an interaction, the engines keep positions more precisely than f32 can. Free flight cannot spare the
         // memory for that.
-        let storage = if scene.interaction().is_some() {
+        let storage = if first_interaction(&scene).is_some() {
             Precision::F64
         } else {
             scene.precision()
         };
-        let files = scene.read_files(read, storage, &mut remarks)?;
-        scene.count_funnels()?;
+        let files = read_files(&mut scene, read, storage, &mut remarks)?;
+        count_funnels(&mut scene)?;
         // The scene is checked again, because a file may have supplied a box or left a group without particles.
         let last_warning = remarks.iter().rfind(|remark| matches!(remark, Remark::Warning(_)));
-        scene.check().map_err(|error| after_likely_cause(error, last_warning))?;
+        check_scene(&scene).map_err(|error| after_likely_cause(error, last_warning))?;
         budget.check(&scene)?;
 
-        scene.load_walls(|| None)?;
-        scene.load_potentials(|| None)?;
+        load_walls(&mut scene, || None)?;
+        load_potentials(&mut scene, || None)?;
         stand_discs_upright(&mut scene);
         remarks.extend(warn_of_default_vertical(&scene));
-        let warnings = scene.warn_of_mesh_units(&files);
+        let warnings = warn_of_mesh_units(&scene, &files);
         remarks.extend(warnings.iter().cloned());
         let setup = Self::with_files(scene, files, storage, remarks)
             .map_err(|error| after_likely_cause(error, warnings.first()))?;
@@ -71,25 +81,23 @@ impl Setup {
         velocities::add_heat(&scene, &mut particles, seed)?;
         orbits::set_in_orbit(&scene, &mut particles);
         if std::mem::take(&mut scene.fit_box) {
-            let all = scene.with_specimens(&particles);
+            let all = with_specimens(&scene, &particles);
             fit_box(&mut scene, &all);
-            scene.check()?;
+            check_scene(&scene)?;
         }
-        scene.check_feeds()?;
+        check_feeds(&scene)?;
 
-        if scene.interaction().is_none() {
-            scene.convert_times_to_steps(&mut remarks)?;
+        if first_interaction(&scene).is_none() {
+            convert_times_to_steps(&mut scene, &mut remarks)?;
         }
         let safe_dt = check_particles(&scene, &mut particles, 0, &mut remarks)?;
-        scene.run.input_hash = scene
-            .reads_particles()
-            .then(|| format!("{:016x}", fingerprint(&particles)));
+        scene.run.input_hash = reads_particles(&scene).then(|| format!("{:016x}", fingerprint(&particles)));
         derive_dt(&mut scene, &particles, safe_dt, &mut remarks);
-        scene.convert_times_to_steps(&mut remarks)?;
-        scene.check()?;
-        remarks.extend(scene.warn_of_thin_sinks(&particles));
+        convert_times_to_steps(&mut scene, &mut remarks)?;
+        check_scene(&scene)?;
+        remarks.extend(warn_of_thin_sinks(&scene, &particles));
         remarks.extend(warn_of_periodic_walls(&scene, &particles));
-        if scene.precision() == Precision::F32 && scene.digits_needed(&particles) == Digits::BeyondF32 {
+        if scene.precision() == Precision::F32 && digits_needed_by(&scene, &particles) == Digits::BeyondF32 {
             remarks.push(Remark::Warning(message!(
                 cause!(
                     "a step changes the velocities by less than f32 can keep, even with its remainders, so the weakest \
@@ -120,7 +128,7 @@ fn after_likely_cause(error: Error, warning: Option<&Remark>) -> Error {
 /// Checks the particles from which a run starts or continues at `step`, and wraps them into a periodic box. Returns a
 /// time step that is safe for the forces.
 pub fn check_particles(scene: &Scene, particles: &mut Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
-    if let Some(quantity) = scene.with_specimens(particles).first_beyond(scene.precision()) {
+    if let Some(quantity) = with_specimens(scene, particles).first_beyond(scene.precision()) {
         refuse!(
             cause!(
                 "some starting `{}` is beyond the range of {}",
@@ -134,12 +142,12 @@ pub fn check_particles(scene: &Scene, particles: &mut Particles, step: u64, rema
     if let Some(container) = scene.container {
         confine(scene, &container, particles, remarks)?;
     }
-    if scene.interaction().is_none() {
-        flight::check_start(scene, &scene.with_specimens(particles), remarks)?;
+    if first_interaction(scene).is_none() {
+        flight::check_start(scene, &with_specimens(scene, particles), remarks)?;
         return Ok(scene.dt());
     }
     let mut safe_dt = f64::INFINITY;
-    for interaction in scene.interactions() {
+    for interaction in interactions(scene) {
         safe_dt = safe_dt.min(interaction.check_start(scene, particles, step, remarks)?);
     }
     remarks.extend(step_limits::warn_of_long_dt(scene, particles));
@@ -148,7 +156,7 @@ pub fn check_particles(scene: &Scene, particles: &mut Particles, step: u64, rema
 
 /// Fills in `dt` if the scene gives none, and adds a note on how it was derived.
 fn derive_dt(scene: &mut Scene, particles: &Particles, safe_dt: f64, remarks: &mut Vec<Remark>) {
-    if scene.dt.is_none() && scene.interaction().is_some() {
+    if scene.dt.is_none() && first_interaction(scene).is_some() {
         let is_asked_for = scene
             .contact
             .as_ref()
@@ -162,9 +170,8 @@ fn derive_dt(scene: &mut Scene, particles: &Particles, safe_dt: f64, remarks: &m
         scene.dt = Some(dt);
         let how = match limit {
             Some(limit) => Some(format!("no dt was given, so it is derived from {}", limit.cause)),
-            None => scene
-                .interaction()
-                .map(|interaction| interaction.describe_dt(scene, &scene.with_specimens(particles))),
+            None => first_interaction(scene)
+                .map(|interaction| interaction.describe_dt(scene, &with_specimens(scene, particles))),
         };
         remarks.push(Remark::Note(message!(
             "dt = {}: {}",

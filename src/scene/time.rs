@@ -6,7 +6,6 @@ use crate::checks::{not_negative, positive};
 use crate::error::{Remark, Result, message, refuse};
 use crate::wording::{plain, rounded};
 
-const DEFAULT_STEPS: u64 = 1000;
 /// The most steps in a run. It is just under 2⁵³, above which f64 cannot represent every integer.
 const MOST_STEPS: f64 = 9e15;
 
@@ -42,58 +41,38 @@ pub fn steps_between_frames(interval: f64, dt: f64) -> Result<u64> {
     steps_in_duration("interval", interval, dt)
 }
 
-impl Scene {
-    /// Returns the number of steps in the run. If the scene gives a `duration`, the result is right only once `dt` is
-    /// known.
-    pub(crate) fn steps(&self) -> u64 {
-        match (self.steps, self.duration) {
-            (Some(steps), _) => steps.0,
-            (None, Some(duration)) => (duration / self.dt()).round() as u64,
-            (None, None) => DEFAULT_STEPS,
-        }
+pub fn check_times(scene: &Scene) -> Result<()> {
+    let Some(duration) = scene.duration else { return Ok(()) };
+    if scene.steps.is_some() {
+        refuse!("steps and duration say the same thing; keep one");
     }
+    not_negative("duration", duration)
+}
 
-    /// Sets the length of the run. Giving either argument replaces both `steps` and `duration`.
-    pub(crate) fn set_length(&mut self, steps: Option<u64>, duration: Option<f64>) {
-        if steps.is_some() || duration.is_some() {
-            self.steps = steps.map(Count);
-            self.duration = duration;
+/// Replaces `duration` with `steps` and `interval` with `every`, and notes any rounding of over 1%. The scene's
+/// `dt` must be known.
+pub fn convert_times_to_steps(scene: &mut Scene, remarks: &mut Vec<Remark>) -> Result<()> {
+    check_times(scene)?;
+    let dt = scene.dt();
+    let mut note_rounding = |key: &str, time: f64, steps: u64| {
+        if (steps as f64 * dt - time).abs() > 0.01 * time {
+            let time = plain(time);
+            let nearest = rounded(steps as f64 * dt);
+            remarks.push(Remark::Note(message!(
+                "the {key} of {time} is rounded to whole steps, and so is {nearest}"
+            )));
         }
+    };
+    if let Some(duration) = scene.duration.take() {
+        let steps = steps_in_duration("duration", duration, dt)?;
+        note_rounding("duration", duration, steps);
+        scene.steps = Some(Count(steps));
     }
-
-    pub(super) fn check_times(&self) -> Result<()> {
-        let Some(duration) = self.duration else { return Ok(()) };
-        if self.steps.is_some() {
-            refuse!("steps and duration say the same thing; keep one");
-        }
-        not_negative("duration", duration)
+    scene.steps = Some(Count(scene.steps()));
+    if let Some(interval) = scene.run.interval.take() {
+        let steps = steps_between_frames(interval, dt)?;
+        note_rounding("interval", interval, steps);
+        scene.run.every = Some(Count(steps));
     }
-
-    /// Replaces `duration` with `steps` and `interval` with `every`, and notes any rounding of over 1%. The scene's
-    /// `dt` must be known.
-    pub(crate) fn convert_times_to_steps(&mut self, remarks: &mut Vec<Remark>) -> Result<()> {
-        self.check_times()?;
-        let dt = self.dt();
-        let mut note_rounding = |key: &str, time: f64, steps: u64| {
-            if (steps as f64 * dt - time).abs() > 0.01 * time {
-                let time = plain(time);
-                let nearest = rounded(steps as f64 * dt);
-                remarks.push(Remark::Note(message!(
-                    "the {key} of {time} is rounded to whole steps, and so is {nearest}"
-                )));
-            }
-        };
-        if let Some(duration) = self.duration.take() {
-            let steps = steps_in_duration("duration", duration, dt)?;
-            note_rounding("duration", duration, steps);
-            self.steps = Some(Count(steps));
-        }
-        self.steps = Some(Count(self.steps()));
-        if let Some(interval) = self.run.interval.take() {
-            let steps = steps_between_frames(interval, dt)?;
-            note_rounding("interval", interval, steps);
-            self.run.every = Some(Count(steps));
-        }
-        Ok(())
-    }
+    Ok(())
 }

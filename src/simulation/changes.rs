@@ -5,7 +5,7 @@ use super::energy_watch::EnergyWatch;
 use super::running::{Beginning, Simulation, draws_random_numbers, state_of};
 use crate::error::{Result, refuse};
 use crate::particles::{Particles, Precision, Quantity};
-use crate::scene::{Scene, check_particles};
+use crate::scene::{Scene, build_system, check_particles, check_scene, digits_needed_by};
 use crate::system::store::rounding::Digits;
 use crate::system::{Clock, Model, State, fingerprint};
 
@@ -52,7 +52,7 @@ impl Simulation {
         check_particles(&self.scene, &mut particles, self.step(), &mut remarks)?;
 
         let mut numerics = self.numerics.clone();
-        numerics.needs_compensation |= self.scene.digits_needed(&particles) != Digits::Plain;
+        numerics.needs_compensation |= digits_needed_by(&self.scene, &particles) != Digits::Plain;
         numerics.starting_energy = None;
         if replaces_start {
             numerics.fingerprint = fingerprint(&particles);
@@ -97,8 +97,8 @@ impl Simulation {
     /// Takes a new gravity and restitution from `scene`, without restarting the engine.
     #[cfg_attr(not(feature = "window"), allow(dead_code))]
     pub(crate) fn retune(&mut self, scene: Scene) -> Result<()> {
-        scene.check()?;
-        let system = scene.system();
+        check_scene(&scene)?;
+        let system = build_system(&scene);
         let model = Model::new(&system, &self.numerics);
         self.with_engine(|engine| Ok(engine.retune(&system, model)?))?;
         self.numerics.starting_energy = None;

@@ -6,7 +6,7 @@ use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::gpu::cards::{self, Card, Grant};
 use crate::gpu::{self, Adapter, Gpu};
 use crate::particles::Precision;
-use crate::scene::{Backend, Budget, Scene};
+use crate::scene::{Backend, Budget, Scene, build_system, first_interaction};
 use crate::system::MOST_IDS;
 use crate::world::World;
 
@@ -60,7 +60,9 @@ impl Identity {
 pub fn incompatibility(adapter: &Adapter, scene: &Scene) -> Option<String> {
     match scene.precision() {
         Precision::F32 => None,
-        Precision::F64 if scene.interaction().is_some() => Some("interactions run in f64 only on the CPU".to_owned()),
+        Precision::F64 if first_interaction(scene).is_some() => {
+            Some("interactions run in f64 only on the CPU".to_owned())
+        }
         Precision::F64 => (!adapter.has_f64).then(|| format!("{} has no f64", adapter.name)),
     }
 }
@@ -238,7 +240,7 @@ impl Device {
         match self {
             Self::Cpu => Budget {
                 copies: 1.0,
-                most: if scene.interaction().is_some() {
+                most: if first_interaction(scene).is_some() {
                     i32::MAX as usize
                 } else {
                     usize::MAX
@@ -251,7 +253,8 @@ impl Device {
                     2.0
                 },
                 // `Budget::check` refuses a scene whose tables of pairs are too large to build.
-                most: Budget::check_pair_tables(scene).map_or(usize::MAX, |()| gpu.most_particles(&scene.system())),
+                most: Budget::check_pair_tables(scene)
+                    .map_or(usize::MAX, |()| gpu.most_particles(&build_system(scene))),
             },
         }
     }

@@ -5,6 +5,7 @@ use glam::DVec3;
 use super::running::Simulation;
 use crate::error::{Remark, Result, Setting, message};
 use crate::particles::{Particles, Precision, Quantity};
+use crate::scene::space_of;
 use crate::system::{PairLaw, StartingEnergy};
 use crate::wording::rounded;
 
@@ -86,7 +87,9 @@ impl Simulation {
             let bounds = self.bounds()?;
             let mut corners = Particles::new(0..2);
             corners.set_vectors(Quantity::POSITION, &[bounds.min.0, bounds.max.0]);
-            let potentials = self.scene.space(&corners).corners().map(|corner| -corner.dot(gravity));
+            let potentials = space_of(&self.scene, &corners)
+                .corners()
+                .map(|corner| -corner.dot(gravity));
             of_fall = of_gravity - sums.mass * potentials.into_iter().fold(f64::INFINITY, f64::min);
         }
         Ok(StartingEnergy {

@@ -1,7 +1,7 @@
 //! Decides whether and when a run's total energy is checked. `energy.rs` does the measuring.
 
 use crate::geometry::Boundary;
-use crate::scene::Scene;
+use crate::scene::{Scene, has_only_elastic_contacts};
 use crate::system::{PairLaw, System, Wall};
 
 /// The longest interval between two checks, for a program that takes a few steps at a time. Early checks are closer
@@ -47,7 +47,7 @@ impl EnergyWatch {
 fn conserves_energy(scene: &Scene, system: &System) -> bool {
     let boundary = system.boundary();
     let is_undamped = match &system.pair_law {
-        Some(PairLaw::Contact(_)) => scene.has_only_elastic_contacts(),
+        Some(PairLaw::Contact(_)) => has_only_elastic_contacts(scene),
         _ => system.thermostat.is_none() && (system.restitution == 1.0 || !boundary.contains(&Boundary::Wall)),
     };
     let is_steady = |wall: &Wall| wall.motions.is_empty() && wall.is_there(0) && wall.steps.end.is_infinite();

@@ -3,7 +3,7 @@
 use crate::error::{Error, ErrorKind, Message, Setting, message};
 use crate::geometry::Boundary;
 use crate::particles::{AXES, Particles, Quantity};
-use crate::scene::{Scene, variables_of};
+use crate::scene::{Scene, describe_core, describe_fields_at, describe_variables, describe_wall, variables_of};
 use crate::system::{Fault, Halt, Model, Numerics, PairLaw, State, System};
 use crate::wording::{plain, rounded};
 
@@ -48,13 +48,13 @@ pub fn explain_field(
         &[stored.velocity.map(|speed| speed * model.units.speed())],
     );
     let variables = variables_of(&particle, 0, step as f64 * scene.dt());
-    let what = scene.describe_fields_at(&variables, model.precision);
+    let what = describe_fields_at(scene, &variables, model.precision);
     let message = message!(
         cause!(
             "the run blew up at step {step}: {} for {}, with {}",
             what.unwrap_or("the fields are not finite within a step's change of the velocity".to_owned()),
             scene.describe(id as usize),
-            Scene::describe_variables(&variables)
+            describe_variables(&variables)
         ),
         "guard the formula with if(…), or shorten {} if the values have run away",
         Setting::Dt
@@ -116,10 +116,10 @@ pub fn explain(halt: Halt, scene: &Scene, system: &System, numerics: &Numerics, 
         return blow_up(id, step, explain_long_move(&start, step, longest_move, system));
     }
     let what = match fault {
-        Fault::ThroughWall(wall) => &format!("passed through {}", scene.describe_wall(wall)),
+        Fault::ThroughWall(wall) => &format!("passed through {}", describe_wall(scene, wall)),
         Fault::Crushed if matches!(system.pair_law, Some(PairLaw::Spline(_))) => {
             let kind = properties.row_of(id as usize).map_or(0, |row| properties.kinds.of(row));
-            &format!("came closer to another than {}", scene.describe_core(kind as usize))
+            &format!("came closer to another than {}", describe_core(scene, kind as usize))
         }
         Fault::Crushed if !system.has_spheres() => "met another at one point",
         Fault::Field => "met a field that is not finite",

@@ -3,7 +3,7 @@
 use super::feeder::Feeder;
 use crate::error::Result;
 use crate::geometry::Zone;
-use crate::scene::Scene;
+use crate::scene::{Scene, feeds_of, sink_zones};
 use crate::system::Ledger;
 
 pub struct Flow {
@@ -21,13 +21,13 @@ impl Flow {
     /// Creates the feeds and sinks. `fingerprint` comes from the run's `Numerics`, and is mixed into the feeds' seed.
     pub fn new(scene: &Scene, mut ledger: Ledger, fingerprint: u64) -> Result<Self> {
         ledger.caught.retain(|&[_, sink]| sink < scene.sinks.len());
-        let feeds = scene.feeds().into_iter().zip(scene.feed_names());
+        let feeds = feeds_of(scene).into_iter().zip(scene.feed_names());
         Ok(Self {
             ledger,
             feeders: feeds
                 .map(|(feed, name)| Feeder::new(scene, feed.reseeded(scene.seed ^ fingerprint), name))
                 .collect::<Result<_>>()?,
-            sinks: scene.sink_zones(),
+            sinks: sink_zones(scene),
             is_reported_thin: vec![false; scene.sinks.len()],
             next_memory_check: 100_000,
         })

@@ -10,7 +10,10 @@ use crate::checkpoint::{self, Checkpoint, Progress, Saved};
 use crate::error::{Result, refuse};
 use crate::formats::sections::MAGIC;
 use crate::particles::{Precision, Quantity};
-use crate::scene::{Backend, Budget, FileReader, Group, IN_MEMORY, Scene, Setup};
+use crate::scene::{
+    Backend, Budget, FileReader, Group, IN_MEMORY, Scene, Setup, build_system, digits_needed_by, first_interaction,
+    reads_particles, steps_between_events, use_input, with_specimens,
+};
 use crate::system::store::rounding::Digits;
 use crate::system::{Amount, Clock, Ledger, Numerics, fingerprint};
 use crate::world::World;
@@ -32,18 +35,18 @@ impl Beginning {
     /// Prepares step 0, and makes the numerical choices on which the run's exact results depend.
     pub fn of(setup: Setup) -> Result<Self> {
         let Setup { scene, particles, .. } = setup;
-        let needs_compensation = scene.digits_needed(&particles) != Digits::Plain;
-        let foreseen = scene.with_specimens(&particles);
-        let rates = scene.interaction().and_then(|law| law.rates(&scene, &foreseen));
+        let needs_compensation = digits_needed_by(&scene, &particles) != Digits::Plain;
+        let foreseen = with_specimens(&scene, &particles);
+        let rates = first_interaction(&scene).and_then(|law| law.rates(&scene, &foreseen));
         let natural_speed = rates.map_or(0.0, |rates| rates.natural_speed);
-        let system = scene.system();
+        let system = build_system(&scene);
         let mut numerics = Numerics::choose(&system, &foreseen, natural_speed, needs_compensation)?;
-        if scene.reads_particles() && draws_random_numbers(&scene, &system) {
+        if reads_particles(&scene) && draws_random_numbers(&scene, &system) {
             numerics.fingerprint = fingerprint(&particles);
         }
         let count = particles.total();
         let ledger = scene.has_flow().then(|| Ledger {
-            steps_between_events: scene.steps_between_events(&foreseen),
+            steps_between_events: steps_between_events(&scene, &foreseen),
             next_id: count as u32,
             inserted: vec![Amount::default(); scene.feeding_groups().count()],
             removed: vec![Amount::default(); scene.sinks.len()],
@@ -72,10 +75,13 @@ impl Simulation {
     /// scene's material.
     pub fn from_arrays(scene: &Scene, arrays: Arrays, backend: Backend, precision: Precision) -> Result<Self> {
         let mut scene = scene.clone();
-        scene.use_input(&Group {
-            file: Some(IN_MEMORY.into()),
-            ..Group::default()
-        })?;
+        use_input(
+            &mut scene,
+            &Group {
+                file: Some(IN_MEMORY.into()),
+                ..Group::default()
+            },
+        )?;
         Self::from_scene(scene, backend, precision, &mut |_, options| {
             arrays.load(options.storage)
         })

@@ -7,7 +7,7 @@ use super::feeder::Feeder;
 use super::running::Simulation;
 use crate::error::Result;
 use crate::geometry::Ball;
-use crate::scene::{NewParticle, Occupancy};
+use crate::scene::{NewParticle, Occupancy, clearance_of};
 
 /// The largest number of candidate places in one query to the engine.
 const PLACES_AT_ONCE: usize = 8192;
@@ -62,7 +62,7 @@ impl Simulation {
     ) -> Result<()> {
         let mut balls = Vec::new();
         for new_particle in new_particles {
-            let radius = self.scene.clearance(new_particle.radius);
+            let radius = clearance_of(&self.scene, new_particle.radius);
             let centers = feeder
                 .feed
                 .places(&self.scene, new_particle.number, self.step(), radius)

@@ -6,7 +6,7 @@ use super::back_end::BackEnd;
 use super::running::Simulation;
 use crate::error::Result;
 use crate::geometry::{Ball, Region, Zone, images};
-use crate::scene::Occupancy;
+use crate::scene::{Occupancy, clearance_of};
 use crate::system::RegionReport;
 
 impl Simulation {
@@ -24,7 +24,7 @@ impl Simulation {
 
     /// Returns whether each ball, or a periodic image of it, overlaps a particle on any rank.
     pub(super) fn blocked(&self, balls: &[Ball]) -> Result<Vec<bool>> {
-        let of_points = self.scene.clearance(0.0);
+        let of_points = clearance_of(&self.scene, 0.0);
         let of_spheres = self
             .numerics
             .grid

@@ -13,7 +13,7 @@ use super::strider::Strider;
 use crate::error::{Error, Remark, Result, Setting, refuse};
 use crate::gpu;
 use crate::particles::{Particles, Quantity};
-use crate::scene::Scene;
+use crate::scene::{Scene, build_system};
 use crate::system::{Clock, Engine, Fault, Halt, Ledger, Model, Numerics, Start, State, System, Traffic};
 
 /// A scene's particles, on the CPU or a GPU, at some step.
@@ -141,7 +141,7 @@ impl Simulation {
             clock,
             ledger,
         } = beginning;
-        let system = scene.system();
+        let system = build_system(&scene);
         let model = Model::new(&system, &numerics);
         let state = match state {
             None if !system.is_free_flight() => Some(state_of(&scene, &model, &particles)?),

@@ -7,6 +7,7 @@ use super::stats::Stats;
 use crate::error::Result;
 use crate::formats::LoadedTriangle;
 use crate::particles::{Particles, Quantity};
+use crate::scene::{space_of, with_specimens};
 use crate::system::{Pose, Wall};
 
 impl Simulation {
@@ -56,7 +57,7 @@ impl Simulation {
     /// its area.
     pub(crate) fn loaded_triangles(&mut self) -> Result<Vec<LoadedTriangle>> {
         let reactions = self.with_engine(|engine| engine.reactions())?;
-        let foreseen = self.scene.with_specimens(&Particles::default()).into_owned();
+        let foreseen = with_specimens(&self.scene, &Particles::default()).into_owned();
         let radius = self
             .properties
             .extent(Quantity::Radius)
@@ -65,7 +66,7 @@ impl Simulation {
         let space = if self.count() > 0 {
             self.bounds()?
         } else {
-            self.scene.space(&foreseen)
+            space_of(&self.scene, &foreseen)
         }
         .widened(radius);
         let mut triangles = Vec::new();

@@ -1,7 +1,7 @@
 //! Decides how many steps `Viewer` takes in each frame. Simulated time keeps pace with the wall clock as far as the
 //! device can manage without delaying input.
 
-use crate::scene::Scene;
+use crate::scene::{Scene, first_interaction};
 
 /// The time that stepping may take in one frame. If drawing takes longer, stepping may take as long as drawing.
 const STEPPING_SECONDS: f64 = 0.012;
@@ -20,8 +20,8 @@ pub struct Playback {
 impl Playback {
     pub fn new(scene: &Scene) -> Self {
         let duration = scene.steps().max(1000) as f64 * scene.dt();
-        let is_in_seconds =
-            (1.0..=100.0).contains(&duration) || (scene.interaction().is_none() && (1e-4..=0.1).contains(&scene.dt()));
+        let is_in_seconds = (1.0..=100.0).contains(&duration)
+            || (first_interaction(scene).is_none() && (1e-4..=0.1).contains(&scene.dt()));
         let speed = scene
             .view
             .speed

@@ -19,6 +19,7 @@ use crate::geometry::{Boundary, Triple};
 use crate::gpu::Gpu;
 use crate::render::{Look, Renderer, clip::write_png};
 use crate::scene::keys::values::Gravity;
+use crate::scene::to_toml;
 use crate::scene::{Scene, Setup, ViewSettings};
 use crate::simulation::{Device, Simulation, set_up};
 use crate::wording::{grouped, rounded};
@@ -150,7 +151,7 @@ impl<'a> Viewer<'a> {
                 self.say(message);
             }
             Action::Copy => {
-                self.panel.copy(self.current_scene().to_toml()?);
+                self.panel.copy(to_toml(&self.current_scene())?);
                 self.say("copied the scene; paste it into a .toml file".to_owned());
             }
             Action::Hide => self.panel.is_hidden = !self.panel.is_hidden,

@@ -11,6 +11,7 @@ use crate::geometry::{Region, ball_volume};
 use crate::particles::{Column, Particles, Quantity};
 use crate::random::{Purpose, Random};
 use crate::scene::definition::Scene;
+use crate::scene::interaction::first_interaction;
 use crate::scene::keys::group::{Group, Velocity};
 use crate::scene::placement::scatter::inset;
 use crate::scene::placement::velocities;
@@ -47,7 +48,7 @@ impl Feed {
         Ok(Self {
             index,
             region: scene.region_of(&keys)?,
-            kind: scene.interaction().map_or(0, |law| law.kind_of(scene, index)),
+            kind: first_interaction(scene).map_or(0, |law| law.kind_of(scene, index)),
             density: keys.density.or(material.and_then(|(_, material)| material.density)),
             thermal_energy: scene.boltzmann() * keys.temperature.unwrap_or(0.0),
             random: Random::new(scene.seed).branch(index),

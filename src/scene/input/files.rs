@@ -3,9 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::open_file::OpenFile;
+use super::replacement::assign_input;
+use super::types::tells_types_apart;
 use crate::error::{Remark, Result, message, refuse};
-use crate::formats::{FileRows, Loaded, Origins, ReadOptions, TypeLegend, source_name, types_among};
-use crate::geometry::{Boundary, Container, Name};
+use crate::formats::{Loaded, Origins, ReadOptions, source_name, types_among};
+use crate::geometry::{Boundary, Container};
 use crate::particles::{Particles, Precision, Quantity, Real, with_values};
 use crate::scene::definition::Scene;
 use crate::scene::keys::group::{Attached, Group};
@@ -23,296 +26,295 @@ pub type FileReader<'a> = &'a mut dyn FnMut(&Path, &ReadOptions) -> Result<Loade
 /// A file and the options for reading it. Groups with equal sources read the file only once.
 type Source = (PathBuf, ReadOptions);
 
-/// A file that has been read, and whose rows the groups have yet to take.
-pub struct OpenFile {
-    pub name: String,
-    pub rows: FileRows,
-    /// The number of rows on all ranks.
-    pub total: usize,
-    pub legend: TypeLegend,
-    /// Whether the file has a column of materials.
-    pub has_materials: bool,
-    /// The names of a checkpoint's materials, each with whether a particle uses it (see [`Loaded::materials`]).
-    pub materials: Vec<(Name, bool)>,
-    /// Where in the file each row came from, for error messages.
-    origins: Option<Arc<Origins>>,
-}
-
-impl Scene {
-    /// Reads each group's file, fills in the group's count, and adopts the file's box if the user gave none. Returns
-    /// one entry for each group, which is `None` if the group has no particles from a file.
-    pub(crate) fn read_files(
-        &mut self,
-        read: FileReader,
-        storage: Precision,
-        remarks: &mut Vec<Remark>,
-    ) -> Result<Vec<Option<Particles>>> {
-        let mut sources = self.sources(storage);
-        let mut open: Vec<(Source, OpenFile)> = Vec::new();
-        let is_input = self.input_replaces_groups;
-        let first_reader = self
+/// Reads each group's file, fills in the group's count, and adopts the file's box if the user gave none. Returns
+/// one entry for each group, which is `None` if the group has no particles from a file.
+pub fn read_files(
+    scene: &mut Scene,
+    read: FileReader,
+    storage: Precision,
+    remarks: &mut Vec<Remark>,
+) -> Result<Vec<Option<Particles>>> {
+    let mut sources = file_sources(scene, storage);
+    let mut open: Vec<(Source, OpenFile)> = Vec::new();
+    let is_input = scene.input_replaces_groups;
+    let first_reader = scene
+        .groups
+        .iter()
+        .zip(&sources)
+        .find_map(|(group, source)| Some((group.clone(), source.clone()?)));
+    if let Some((group, source)) = first_reader.filter(|_| is_input) {
+        let file = open_file(scene, &source, read, remarks)?;
+        assign_input(scene, &group, &file, remarks)?;
+        sources = scene
             .groups
             .iter()
-            .zip(&sources)
-            .find_map(|(group, source)| Some((group.clone(), source.clone()?)));
-        if let Some((group, source)) = first_reader.filter(|_| is_input) {
-            let file = self.open_file(&source, read, remarks)?;
-            self.assign_input(&group, &file, remarks)?;
-            sources = self
-                .groups
-                .iter()
-                .map(|group| group.file.as_ref().map(|_| source.clone()))
-                .collect();
-            open.push((source, file));
-        }
-        let mut loaded = vec![None; sources.len()];
-        let mut first_id = 0usize;
-        for (index, source) in sources.iter().enumerate() {
-            if let (Some(source), None) = (source, &loaded[index]) {
-                let mut file = match open.iter().position(|(known, _)| known == source) {
-                    Some(place) => open.swap_remove(place).1,
-                    None => self.open_file(source, read, remarks)?,
-                };
-                let reads_it = |other: &usize| sources[*other].as_ref() == Some(source);
-                let is_needed_later = (index + 1..sources.len()).any(|other| reads_it(&other));
-                if self.groups[index].types.is_some() {
-                    // A feed has no starting particles, so the groups on either side of it still count as consecutive.
-                    let takers: Vec<usize> = (index..sources.len())
-                        .filter(|&other| !self.groups[other].is_feed())
-                        .take_while(|other| reads_it(other) && self.groups[*other].types.is_some())
-                        .collect();
-                    for (&taker, particles) in takers.iter().zip(self.take_types(&takers, first_id, &mut file)?) {
-                        loaded[taker] = Some(particles);
-                    }
-                } else {
-                    let particles = self.take_range(index, first_id, !is_needed_later, &mut file)?;
-                    remarks.extend(
-                        (!is_input)
-                            .then(|| self.warn_of_mixed_types(index, &particles, &file))
-                            .flatten(),
-                    );
-                    loaded[index] = Some(particles);
-                }
-                open.extend(is_needed_later.then(|| (source.clone(), file)));
-            }
-            first_id = first_id.saturating_add(self.groups[index].len());
-        }
-        if is_input && self.contact.is_some() && self.distributing_ranks().any(self.drops_materials(&loaded)) {
-            remarks.push(Remark::Warning(message!(
-                "the materials of the input are dropped in each group that has no `material`, whose particles take the \
-                 constants of [contact]; to keep them, define them under [materials] and name one in each group"
-            )));
-        }
-        for (group, particles) in self.groups.iter().zip(&mut loaded) {
-            particles.take_if(|_| group.len() == 0);
-        }
-        Ok(loaded)
-    }
-
-    /// Returns whether this rank has read a particle with a material into a group that has none.
-    fn drops_materials(&self, loaded: &[Option<Particles>]) -> bool {
-        self.groups.iter().zip(loaded).any(|(group, particles)| {
-            let has_material = |file: &Particles| {
-                file.has(Quantity::Material) && (0..file.len).any(|row| file.get(Quantity::Material, row) > 0.0)
-            };
-            group.material.is_none() && group.materials.is_none() && particles.as_ref().is_some_and(has_material)
-        })
-    }
-
-    /// Returns each group's file and read options, or `None` for a group that has no file.
-    fn sources(&self, storage: Precision) -> Vec<Option<Source>> {
-        let is_input = self.input_replaces_groups;
-        let is_typed = |group: &Group| group.types.is_some() && !is_input;
-        let typed_with_materials: Vec<&Group> = (self.groups.iter())
-            .filter(|group| is_typed(group) && group.materials.is_some())
+            .map(|group| group.file.as_ref().map(|_| source.clone()))
             .collect();
-        let wants_types = self.tells_types_apart()
-            || self.groups.len() > 1
-            || !self.types.is_empty()
-            || self.groups.iter().any(|group| group.types.is_some());
-        let options_of = |group: &Group| {
-            // Groups that divide one file's types between them must read it with the same options.
-            let shares_materials = is_typed(group) && typed_with_materials.iter().any(|other| other.file == group.file);
-            ReadOptions {
-                may_be_empty: is_input && self.has_feeds(),
-                columns: group.columns.clone(),
-                frame: group.frame,
-                decimal: group.decimal,
-                style: group.style,
-                material_columns: if group.materials.is_some() || shares_materials {
-                    &["material", "type"]
-                } else if is_input && !self.materials.is_empty() {
-                    &["material"]
-                } else {
-                    &[]
-                },
-                wants_types,
-                storage,
-                range: self.precision(),
-                world: self.distributing_ranks(),
+        open.push((source, file));
+    }
+    let mut loaded = vec![None; sources.len()];
+    let mut first_id = 0usize;
+    for (index, source) in sources.iter().enumerate() {
+        if let (Some(source), None) = (source, &loaded[index]) {
+            let mut file = match open.iter().position(|(known, _)| known == source) {
+                Some(place) => open.swap_remove(place).1,
+                None => open_file(scene, source, read, remarks)?,
+            };
+            let reads_it = |other: &usize| sources[*other].as_ref() == Some(source);
+            let is_needed_later = (index + 1..sources.len()).any(|other| reads_it(&other));
+            if scene.groups[index].types.is_some() {
+                // A feed has no starting particles, so the groups on either side of it still count as consecutive.
+                let takers: Vec<usize> = (index..sources.len())
+                    .filter(|&other| !scene.groups[other].is_feed())
+                    .take_while(|other| reads_it(other) && scene.groups[*other].types.is_some())
+                    .collect();
+                for (&taker, particles) in takers.iter().zip(take_types(scene, &takers, first_id, &mut file)?) {
+                    loaded[taker] = Some(particles);
+                }
+            } else {
+                let particles = take_range(scene, index, first_id, !is_needed_later, &mut file)?;
+                remarks.extend(
+                    (!is_input)
+                        .then(|| warn_of_mixed_types(scene, index, &particles, &file))
+                        .flatten(),
+                );
+                loaded[index] = Some(particles);
             }
-        };
-        let source_of = |group: &Group| Some((group.file.clone()?, options_of(group)));
-        self.groups.iter().map(source_of).collect()
-    }
-
-    fn open_file(&mut self, (path, options): &Source, read: FileReader, remarks: &mut Vec<Remark>) -> Result<OpenFile> {
-        let name = source_name(path);
-        let mut file = read(path, options)?;
-        if let (true, Some(Ok(stated)), Some(own)) = (file.lacks_boundary, &mut file.container, self.container) {
-            stated.boundary = own.boundary;
+            open.extend(is_needed_later.then(|| (source.clone(), file)));
         }
-        remarks.push(Remark::Note(message!("{name}: {}", file.summary)));
-        remarks.extend(
-            file.warnings
-                .iter()
-                .map(|warning| Remark::Warning(message!("{name}: {warning}"))),
-        );
-        remarks.extend(file.up.and_then(|up| warn_of_input_vertical(self, &name, up)));
-        self.adopt_box(file.container.take(), &name, remarks)?;
-        self.unwrap_on_open_axes(&mut file.particles, &file.image_shifts);
-        Ok(OpenFile {
-            name,
-            total: file.total(),
-            legend: std::mem::take(&mut file.types),
-            has_materials: file.particles.has(Quantity::Material),
-            materials: std::mem::take(&mut file.materials),
-            origins: file.take_origins().map(Arc::new),
-            rows: file.into_rows(options.world),
-        })
+        first_id = first_id.saturating_add(scene.groups[index].len());
     }
+    if is_input && scene.contact.is_some() && scene.distributing_ranks().any(drops_materials(scene, &loaded)) {
+        remarks.push(Remark::Warning(message!(
+            "the materials of the input are dropped in each group that has no `material`, whose particles take the \
+             constants of [contact]; to keep them, define them under [materials] and name one in each group"
+        )));
+    }
+    for (group, particles) in scene.groups.iter().zip(&mut loaded) {
+        particles.take_if(|_| group.len() == 0);
+    }
+    Ok(loaded)
+}
 
-    /// Takes the rows that a group's `skip` and `count` select. `is_last` says that no later group reads the file, so
-    /// its rows may be moved out.
-    fn take_range(&mut self, index: usize, first_id: usize, is_last: bool, file: &mut OpenFile) -> Result<Particles> {
-        let total = file.total;
-        let group = &mut self.groups[index];
-        let first = group.skip.map_or(0, |skip| skip.0 as usize);
-        let count = group
-            .count
-            .map_or(total.saturating_sub(first), |count| count.0 as usize);
-        if count == 0 || first + count > total || (group.skip.is_none() && count != total) {
-            refuse!(
-                "{} has {total} particles, which disagrees with count and skip of group {}; remove them",
+/// Returns whether this rank has read a particle with a material into a group that has none.
+fn drops_materials(scene: &Scene, loaded: &[Option<Particles>]) -> bool {
+    scene.groups.iter().zip(loaded).any(|(group, particles)| {
+        let has_material = |file: &Particles| {
+            file.has(Quantity::Material) && (0..file.len).any(|row| file.get(Quantity::Material, row) > 0.0)
+        };
+        group.material.is_none() && group.materials.is_none() && particles.as_ref().is_some_and(has_material)
+    })
+}
+
+/// Returns each group's file and read options, or `None` for a group that has no file.
+fn file_sources(scene: &Scene, storage: Precision) -> Vec<Option<Source>> {
+    let is_input = scene.input_replaces_groups;
+    let is_typed = |group: &Group| group.types.is_some() && !is_input;
+    let typed_with_materials: Vec<&Group> = (scene.groups.iter())
+        .filter(|group| is_typed(group) && group.materials.is_some())
+        .collect();
+    let wants_types = tells_types_apart(scene)
+        || scene.groups.len() > 1
+        || !scene.types.is_empty()
+        || scene.groups.iter().any(|group| group.types.is_some());
+    let options_of = |group: &Group| {
+        // Groups that divide one file's types between them must read it with the same options.
+        let shares_materials = is_typed(group) && typed_with_materials.iter().any(|other| other.file == group.file);
+        ReadOptions {
+            may_be_empty: is_input && scene.has_feeds(),
+            columns: group.columns.clone(),
+            frame: group.frame,
+            decimal: group.decimal,
+            style: group.style,
+            material_columns: if group.materials.is_some() || shares_materials {
+                &["material", "type"]
+            } else if is_input && !scene.materials.is_empty() {
+                &["material"]
+            } else {
+                &[]
+            },
+            wants_types,
+            storage,
+            range: scene.precision(),
+            world: scene.distributing_ranks(),
+        }
+    };
+    let source_of = |group: &Group| Some((group.file.clone()?, options_of(group)));
+    scene.groups.iter().map(source_of).collect()
+}
+
+fn open_file(
+    scene: &mut Scene,
+    (path, options): &Source,
+    read: FileReader,
+    remarks: &mut Vec<Remark>,
+) -> Result<OpenFile> {
+    let name = source_name(path);
+    let mut file = read(path, options)?;
+    if let (true, Some(Ok(stated)), Some(own)) = (file.lacks_boundary, &mut file.container, scene.container) {
+        stated.boundary = own.boundary;
+    }
+    remarks.push(Remark::Note(message!("{name}: {}", file.summary)));
+    remarks.extend(
+        file.warnings
+            .iter()
+            .map(|warning| Remark::Warning(message!("{name}: {warning}"))),
+    );
+    remarks.extend(file.up.and_then(|up| warn_of_input_vertical(scene, &name, up)));
+    adopt_box(scene, file.container.take(), &name, remarks)?;
+    unwrap_on_open_axes(scene, &mut file.particles, &file.image_shifts);
+    Ok(OpenFile {
+        name,
+        total: file.total(),
+        legend: std::mem::take(&mut file.types),
+        has_materials: file.particles.has(Quantity::Material),
+        materials: std::mem::take(&mut file.materials),
+        origins: file.take_origins().map(Arc::new),
+        rows: file.into_rows(options.world),
+    })
+}
+
+/// Takes the rows that a group's `skip` and `count` select. `is_last` says that no later group reads the file, so
+/// its rows may be moved out.
+fn take_range(
+    scene: &mut Scene,
+    index: usize,
+    first_id: usize,
+    is_last: bool,
+    file: &mut OpenFile,
+) -> Result<Particles> {
+    let total = file.total;
+    let group = &mut scene.groups[index];
+    let first = group.skip.map_or(0, |skip| skip.0 as usize);
+    let count = group
+        .count
+        .map_or(total.saturating_sub(first), |count| count.0 as usize);
+    if count == 0 || first + count > total || (group.skip.is_none() && count != total) {
+        refuse!(
+            "{} has {total} particles, which disagrees with count and skip of group {}; remove them",
+            file.name,
+            index + 1
+        );
+    }
+    group.count = Some(Count(count as u64));
+    group.provenance = Attached(file.origins.clone());
+    let taken = file.rows.take(first..first + count, first_id, is_last);
+    taken.map_err(|error| error.within(&file.name))
+}
+
+/// Takes the rows of consecutive groups that each have a `type`. `takers` holds the indices of those groups.
+fn take_types(scene: &mut Scene, takers: &[usize], first_id: usize, file: &mut OpenFile) -> Result<Vec<Particles>> {
+    let OpenFile { name, legend, .. } = &*file;
+    let types = file.rows.types();
+    if types.is_empty() {
+        refuse!(
+            "group {} has a `type`, but {name} has no column `type` or `group`; add one, or remove the key",
+            takers[0] + 1
+        );
+    }
+    let mut taker_of = std::collections::BTreeMap::new();
+    for &number in &types {
+        let takes = |place: &usize| {
+            scene.groups[takers[*place]]
+                .types
+                .iter()
+                .any(|own| own.include(number, legend))
+        };
+        match (0..takers.len()).filter(takes).collect::<Vec<_>>()[..] {
+            [] => {}
+            [place] => drop(taker_of.insert(number, place)),
+            [first, second, ..] => refuse!(
+                "groups {} and {} both take the type {} of {name}; give it to one",
+                takers[first] + 1,
+                takers[second] + 1,
+                listed(&[number], legend)
+            ),
+        }
+    }
+    let present = listed(&types, legend);
+    let taken = (file.rows)
+        .take_by_type(file.total, takers.len(), first_id, |number| {
+            taker_of.get(&number).copied()
+        })
+        .map_err(|error| error.within(&file.name))?;
+    // A rank knows only its own rows, so with ranks a message cannot name a particle's line.
+    let origins = file
+        .origins
+        .as_ref()
+        .filter(|_| scene.distributing_ranks().is_alone())
+        .map(|origins| {
+            Arc::new(Origins {
+                taken_rows: Some((first_id, taken.rows)),
+                ..Origins::clone(origins)
+            })
+        });
+    for (&index, &(_, found)) in takers.iter().zip(&taken.groups) {
+        let group = &mut scene.groups[index];
+        match group.count {
+            None if found == 0 => refuse!(
+                "{} has no particles of the type of group {}, only of {present}; correct `type`",
                 file.name,
                 index + 1
-            );
+            ),
+            Some(Count(count)) if count != found as u64 => refuse!(
+                "{} has {found} particles of the type of group {}, whose count is {count}; remove `count`",
+                file.name,
+                index + 1
+            ),
+            _ => group.count = Some(Count(found as u64)),
         }
-        group.count = Some(Count(count as u64));
-        group.provenance = Attached(file.origins.clone());
-        let taken = file.rows.take(first..first + count, first_id, is_last);
-        taken.map_err(|error| error.within(&file.name))
+        group.provenance = Attached(origins.clone());
     }
+    Ok(taken.groups.into_iter().map(|(particles, _)| particles).collect())
+}
 
-    /// Takes the rows of consecutive groups that each have a `type`. `takers` holds the indices of those groups.
-    fn take_types(&mut self, takers: &[usize], first_id: usize, file: &mut OpenFile) -> Result<Vec<Particles>> {
-        let OpenFile { name, legend, .. } = &*file;
-        let types = file.rows.types();
-        if types.is_empty() {
-            refuse!(
-                "group {} has a `type`, but {name} has no column `type` or `group`; add one, or remove the key",
-                takers[0] + 1
-            );
-        }
-        let mut taker_of = std::collections::BTreeMap::new();
-        for &number in &types {
-            let takes = |place: &usize| {
-                self.groups[takers[*place]]
-                    .types
-                    .iter()
-                    .any(|own| own.include(number, legend))
-            };
-            match (0..takers.len()).filter(takes).collect::<Vec<_>>()[..] {
-                [] => {}
-                [place] => drop(taker_of.insert(number, place)),
-                [first, second, ..] => refuse!(
-                    "groups {} and {} both take the type {} of {name}; give it to one",
-                    takers[first] + 1,
-                    takers[second] + 1,
-                    listed(&[number], legend)
-                ),
-            }
-        }
-        let present = listed(&types, legend);
-        let taken = (file.rows)
-            .take_by_type(file.total, takers.len(), first_id, |number| {
-                taker_of.get(&number).copied()
-            })
-            .map_err(|error| error.within(&file.name))?;
-        // A rank knows only its own rows, so with ranks a message cannot name a particle's line.
-        let origins = file
-            .origins
-            .as_ref()
-            .filter(|_| self.distributing_ranks().is_alone())
-            .map(|origins| {
-                Arc::new(Origins {
-                    taken_rows: Some((first_id, taken.rows)),
-                    ..Origins::clone(origins)
-                })
-            });
-        for (&index, &(_, found)) in takers.iter().zip(&taken.groups) {
-            let group = &mut self.groups[index];
-            match group.count {
-                None if found == 0 => refuse!(
-                    "{} has no particles of the type of group {}, only of {present}; correct `type`",
-                    file.name,
-                    index + 1
-                ),
-                Some(Count(count)) if count != found as u64 => refuse!(
-                    "{} has {found} particles of the type of group {}, whose count is {count}; remove `count`",
-                    file.name,
-                    index + 1
-                ),
-                _ => group.count = Some(Count(found as u64)),
-            }
-            group.provenance = Attached(origins.clone());
-        }
-        Ok(taken.groups.into_iter().map(|(particles, _)| particles).collect())
+/// Warns if a group with no `type` has taken particles of several types.
+fn warn_of_mixed_types(scene: &Scene, index: usize, particles: &Particles, file: &OpenFile) -> Option<Remark> {
+    if !tells_types_apart(scene) || scene.groups[index].materials.is_some() {
+        return None;
     }
+    let types = Some(types_among(particles)).filter(|types| types.len() > 1)?;
+    Some(Remark::Warning(message!(
+        "{} has the types {}, and group {} treats them all alike; give each type a group with the key `type`, or \
+         list them all in this group's `type`",
+        file.name,
+        listed(&types, &file.legend),
+        index + 1
+    )))
+}
 
-    /// Warns if a group with no `type` has taken particles of several types.
-    fn warn_of_mixed_types(&self, index: usize, particles: &Particles, file: &OpenFile) -> Option<Remark> {
-        if !self.tells_types_apart() || self.groups[index].materials.is_some() {
-            return None;
-        }
-        let types = Some(types_among(particles)).filter(|types| types.len() > 1)?;
-        Some(Remark::Warning(message!(
-            "{} has the types {}, and group {} treats them all alike; give each type a group with the key `type`, or \
-             list them all in this group's `type`",
-            file.name,
-            listed(&types, &file.legend),
-            index + 1
-        )))
-    }
-
-    /// Adds the shifts of the file's image flags to the positions along open axes. Along any other axis a particle
-    /// stays where the file puts it, however often it has wrapped round.
-    fn unwrap_on_open_axes(&self, particles: &mut Particles, shifts: &[Vec<f64>; 3]) {
-        for axis in (0..3).filter(|&axis| self.boundary()[axis] == Boundary::Open) {
-            let Some(column) = particles.column_mut(Quantity::POSITION[axis]) else {
-                continue;
-            };
-            with_values!(column, values => for (value, shift) in values.iter_mut().zip(&shifts[axis]) {
-                *value = Real::of(value.wide() + shift);
-            });
-        }
-    }
-
-    /// Uses the box that a file states, unless the user gave a box or the scene has mutual gravity.
-    fn adopt_box(&mut self, stated: Option<Result<Container>>, name: &str, remarks: &mut Vec<Remark>) -> Result<()> {
-        let user_gave_one = self.fit_box || (self.container.is_some() && !self.box_is_default);
-        let Some(stated) = stated.filter(|_| !user_gave_one && self.mutual_gravity.is_none()) else {
-            return Ok(());
+/// Adds the shifts of the file's image flags to the positions along open axes. Along any other axis a particle
+/// stays where the file puts it, however often it has wrapped round.
+fn unwrap_on_open_axes(scene: &Scene, particles: &mut Particles, shifts: &[Vec<f64>; 3]) {
+    for axis in (0..3).filter(|&axis| scene.boundary()[axis] == Boundary::Open) {
+        let Some(column) = particles.column_mut(Quantity::POSITION[axis]) else {
+            continue;
         };
-        let stated = stated.map_err(|error| error.within(name))?;
-        stated.check().map_err(|error| error.within(name))?;
-        let boundary = stated.boundary.map(|boundary| boundary.name()).join(", ");
-        remarks.push(Remark::Note(message!(
-            "{name}: using its box, {} ({boundary})",
-            stated.region()
-        )));
-        self.container = Some(stated.replacing(self.container));
-        self.box_is_default = false;
-        Ok(())
+        with_values!(column, values => for (value, shift) in values.iter_mut().zip(&shifts[axis]) {
+            *value = Real::of(value.wide() + shift);
+        });
     }
+}
+
+/// Uses the box that a file states, unless the user gave a box or the scene has mutual gravity.
+fn adopt_box(
+    scene: &mut Scene,
+    stated: Option<Result<Container>>,
+    name: &str,
+    remarks: &mut Vec<Remark>,
+) -> Result<()> {
+    let user_gave_one = scene.fit_box || (scene.container.is_some() && !scene.box_is_default);
+    let Some(stated) = stated.filter(|_| !user_gave_one && scene.mutual_gravity.is_none()) else {
+        return Ok(());
+    };
+    let stated = stated.map_err(|error| error.within(name))?;
+    stated.check().map_err(|error| error.within(name))?;
+    let boundary = stated.boundary.map(|boundary| boundary.name()).join(", ");
+    remarks.push(Remark::Note(message!(
+        "{name}: using its box, {} ({boundary})",
+        stated.region()
+    )));
+    scene.container = Some(stated.replacing(scene.container));
+    scene.box_is_default = false;
+    Ok(())
 }

@@ -37,7 +37,7 @@ pub struct Pair {
     /// Potentials for particular pairs of groups. There is no mixing rule, so other pairs use the keys above.
     #[serde(default, skip_serializing_if = "is_default")]
     pub pairs: Vec<PairOverride>,
-    /// The fitted potentials, which `Scene::load_potentials` fills in. This field is not a key.
+    /// The fitted potentials, which `load_potentials` fills in. This field is not a key.
     #[serde(skip)]
     pub loaded: Attached<Arc<Potentials>>,
 }

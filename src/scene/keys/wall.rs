@@ -100,7 +100,7 @@ pub struct WallKeys {
     /// The wall's motions, each of which acts on the result of those before it. Default: none.
     #[serde(default, skip_serializing_if = "is_default")]
     pub motion: Vec<MotionKeys>,
-    /// The wall's geometry, which `Scene::load_walls` fills in. This field is not a key.
+    /// The wall's geometry, which `load_walls` fills in. This field is not a key.
     #[serde(skip)]
     pub surface: Attached<Arc<Surface>>,
 }

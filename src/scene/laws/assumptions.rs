@@ -35,8 +35,7 @@ pub fn of_contact(scene: &Scene) -> Option<Remark> {
 /// Returns a note if spheres, or several types of atom, get the default mass of 1. `files` holds the particles that
 /// each group has read, if any.
 pub fn of_masses(scene: &Scene, files: &[Option<Particles>]) -> Option<Remark> {
-    // In free flight, the mass does not affect the motion.
-    scene.interaction()?;
+    // In free flight, the mass does not affect the first_interaction(motion.scene)?;
     let is_assumed = |&(index, group): &(usize, &Group)| {
         let file_has = |quantity| files[index].as_ref().is_some_and(|file| file.has(quantity));
         let has_mass = group.mass.is_some()

@@ -9,7 +9,10 @@ use glam::DVec3;
 use super::contact_pairs::MaterialPairs;
 use super::contact_times::impact_speed;
 use super::overlaps;
+use super::wall_checks::{longest_step_of_walls, resolved_walls};
 use crate::error::{Part, Remark, Result, Setting, message, refuse};
+use crate::scene::flow::events::{sinks_end_falls, speed_at_sinks};
+use crate::scene::flow::feed_checks::with_specimens;
 use crate::scene::placement::obstacles::is_enclosed;
 
 use crate::particles::{Particles, Precision, Quantity};
@@ -62,15 +65,13 @@ impl Contact {
     }
 }
 
-impl Scene {
-    /// Returns whether every contact conserves energy. Cohesion stores energy, so it does not count as a loss.
-    pub(crate) fn has_only_elastic_contacts(&self) -> bool {
-        self.contact.iter().all(|contact| {
-            MaterialPairs::new(contact, self)
-                .possible_contacts()
-                .all(|pair| pair.restitution == 1.0 && pair.friction == 0.0 && pair.rolling_friction == 0.0)
-        })
-    }
+/// Returns whether every contact conserves energy. Cohesion stores energy, so it does not count as a loss.
+pub fn has_only_elastic_contacts(scene: &Scene) -> bool {
+    scene.contact.iter().all(|contact| {
+        MaterialPairs::new(contact, scene)
+            .possible_contacts()
+            .all(|pair| pair.restitution == 1.0 && pair.friction == 0.0 && pair.rolling_friction == 0.0)
+    })
 }
 
 impl Interaction for Contact {
@@ -106,7 +107,7 @@ impl Interaction for Contact {
 
     fn check_start(&self, scene: &Scene, particles: &Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
         let present = particles;
-        let particles = &*scene.with_specimens(present);
+        let particles = &*with_specimens(scene, present);
         Self::check_spheres(scene, particles)?;
         let deepest_overlap = overlaps::check(scene, present, step, remarks)?;
         if scene
@@ -135,9 +136,9 @@ impl Interaction for Contact {
                 .fold(shortest, f64::min);
             let resolved =
                 particles.world.all_reduce_min_f64(shortest) / (30.0 + damping_ratio * (60.0 + 250.0 * damping_ratio));
-            return Ok(resolved.min(scene.longest_step_of_walls(particles) / 5.0));
+            return Ok(resolved.min(longest_step_of_walls(scene, particles) / 5.0));
         };
-        let for_walls = scene.longest_step_of_walls(particles);
+        let for_walls = longest_step_of_walls(scene, particles);
         if dt > for_walls {
             refuse!(
                 cause!(
@@ -220,7 +221,7 @@ impl Interaction for Contact {
         let law = MaterialPairs::new(self, scene).law();
         system.kinds = (0..2 * law.materials as u32).map(Kind::of_sphere).collect();
         system.pair_law = Some(PairLaw::Contact(law));
-        system.walls = scene.resolved_walls();
+        system.walls = resolved_walls(scene);
     }
 
     fn kind_of(&self, scene: &Scene, group: usize) -> u32 {
@@ -254,10 +255,10 @@ impl Interaction for Contact {
             natural_speed: if scene.walls.is_empty() && scene.sinks.is_empty() {
                 0.0
             } else {
-                impact_speed(scene, particles).max(scene.speed_at_sinks(particles))
+                impact_speed(scene, particles).max(speed_at_sinks(scene, particles))
             },
             // A sink below the walls also limits how far a particle can fall.
-            is_enclosed: scene.sinks_end_falls(particles) || is_enclosed(scene, particles),
+            is_enclosed: sinks_end_falls(scene, particles) || is_enclosed(scene, particles),
             weakest_resistance: weakest(&resistances),
         })
     }

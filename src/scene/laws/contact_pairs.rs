@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::f64::consts::PI;
 
+use super::material_table::{check_material_is_known, sphere_materials};
 use crate::checks::{between, not_negative, positive};
 use crate::error::{Result, refuse};
 use crate::geometry::Boundary;
@@ -101,7 +102,7 @@ impl<'a> MaterialPairs<'a> {
         let mut of_walls: Vec<usize> = of_walls.map(|name| scene.material_number(name)).collect();
         of_walls.sort_unstable();
         of_walls.dedup();
-        let of_spheres = scene.sphere_materials();
+        let of_spheres = sphere_materials(scene);
         let mut listed = vec![BTreeMap::new(); scene.materials.len() + 1];
         for (entry, keys) in contact.pairs.iter().enumerate() {
             if let [first, second] = keys.materials[..] {
@@ -229,8 +230,8 @@ impl<'a> MaterialPairs<'a> {
                 keys.materials.len()
             );
         };
-        self.scene.check_material_is_known(&first)?;
-        self.scene.check_material_is_known(&second)?;
+        check_material_is_known(self.scene, &first)?;
+        check_material_is_known(self.scene, &second)?;
         let pair = [first, second].map(|name| self.scene.material_number(Some(name)));
         if self.listed[pair[0]][&pair[1]] < index {
             refuse!("`{first}` with `{second}` is listed twice; keep one");

@@ -5,6 +5,8 @@ use std::f64::consts::PI;
 use glam::DVec3;
 
 use super::contact_pairs::{Elastic, MaterialPairs};
+use super::fields::speed_from_fields;
+use super::wall_checks::{space_of, top_surface_speed};
 use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::keys::contact::Contact;
@@ -129,10 +131,10 @@ fn escape_speed(scene: &Scene, particles: &Particles) -> f64 {
 /// gravity and fields can add.
 pub fn impact_speed(scene: &Scene, particles: &Particles) -> f64 {
     let fastest = particles.top_speed();
-    let space = scene.space(particles);
+    let space = space_of(scene, particles);
     let fall = DVec3::from(space.sides()).dot(DVec3::from(scene.gravity()).abs());
-    2.0 * (fastest + scene.top_surface_speed(space))
+    2.0 * (fastest + top_surface_speed(scene, space))
         + (2.0 * fall).sqrt()
-        + scene.speed_from_fields(particles, space)
+        + speed_from_fields(scene, particles, space)
         + 2.0 * escape_speed(scene, particles)
 }

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use glam::DVec3;
 use rayon::prelude::*;
 
+use super::wall_checks::space_of;
 use crate::geometry::Boundary;
 use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
@@ -118,7 +119,7 @@ impl RateEstimate {
     /// Estimates the rates at this time. `follows_paths` adds trial paths, which are valid only if nothing acts but the
     /// fields and uniform gravity.
     pub fn of(scene: &Scene, fields: &[Acceleration], particles: &Particles, time: f64, follows_paths: bool) -> Self {
-        let space = scene.space(particles);
+        let space = space_of(scene, particles);
         let farthest = DVec3::from(space.min.0)
             .abs()
             .max(DVec3::from(space.max.0).abs())

@@ -10,7 +10,8 @@ use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Region;
 use crate::particles::{AXES, Particles, Precision};
 use crate::scene::definition::Scene;
-use crate::scene::interaction::Interaction;
+use crate::scene::flow::feed_checks::with_specimens;
+use crate::scene::interaction::{Interaction, interactions};
 use crate::scene::keys::field::{FieldKeys, Formula};
 use crate::scene::keys::group::Group;
 use crate::scene::parse::lines::Entry;
@@ -58,105 +59,101 @@ fn fits_f32(field: &Acceleration, samples: impl Iterator<Item = Variables>) -> b
     worst <= 1e-4 * largest
 }
 
-impl Scene {
-    /// Returns the parsed fields. The scene must have been checked, because a field that does not parse is left out.
-    pub(crate) fn accelerations(&self) -> Vec<Acceleration> {
-        let parsed = self.fields.iter().filter_map(|field| field.parse(&self.groups).ok());
-        parsed.map(|(acceleration, _)| acceleration).collect()
-    }
+/// Returns the parsed fields. The scene must have been checked, because a field that does not parse is left out.
+pub fn field_accelerations(scene: &Scene) -> Vec<Acceleration> {
+    let parsed = scene.fields.iter().filter_map(|field| field.parse(&scene.groups).ok());
+    parsed.map(|(acceleration, _)| acceleration).collect()
+}
 
-    /// Estimates the speed that the fields can give to a particle that crosses a region.
-    pub(in crate::scene) fn speed_from_fields(&self, particles: &Particles, space: Region) -> f64 {
-        if self.fields.is_empty() {
-            return 0.0;
+/// Estimates the speed that the fields can give to a particle that crosses a region.
+pub fn speed_from_fields(scene: &Scene, particles: &Particles, space: Region) -> f64 {
+    if scene.fields.is_empty() {
+        return 0.0;
+    }
+    let fields = field_accelerations(scene);
+    let reach = DVec3::from(space.sides()).length();
+    let speed_from = |(number, mut variables): (usize, Variables)| {
+        // Every second sample moves to a quasi-random point of the region and a later time, to probe the fields
+        // away from the start.
+        if number % 2 == 1 {
+            let fractions = [0.8191725, 0.6710436, 0.5497005].map(|stride| (stride * number as f64).fract());
+            variables[POSITION..][..3].copy_from_slice(&space.at(fractions));
+            variables[TIME] = scene.dt() * 37.0 * number as f64;
         }
-        let fields = self.accelerations();
-        let reach = DVec3::from(space.sides()).length();
-        let speed_from = |(number, mut variables): (usize, Variables)| {
-            // Every second sample moves to a quasi-random point of the region and a later time, to probe the fields
-            // away from the start.
-            if number % 2 == 1 {
-                let fractions = [0.8191725, 0.6710436, 0.5497005].map(|stride| (stride * number as f64).fract());
-                variables[POSITION..][..3].copy_from_slice(&space.at(fractions));
-                variables[TIME] = self.dt() * 37.0 * number as f64;
-            }
-            (2.0 * total(&fields, &variables).length() * reach).sqrt()
-        };
-        let starts: Vec<Variables> = sample(particles, 0.0).collect();
-        robust_max(
-            starts
-                .iter()
-                .copied()
-                .cycle()
-                .take(2 * SAMPLE)
-                .enumerate()
-                .map(speed_from),
-        )
-    }
-
-    /// Describes, for an error, the first field that is not finite at these variables in this precision. Returns `None`
-    /// if every field is finite.
-    pub(crate) fn describe_fields_at(&self, variables: &Variables, precision: Precision) -> Option<String> {
-        let describe = |(index, field): (usize, &Acceleration)| {
-            let values = field.graph.rounded_values(variables, |value| precision.round(value));
-            let parts = field.parts.map(|part| values[part]);
-            let axis = parts.iter().position(|part| !part.is_finite())?;
-            let keys = &self.fields[index];
-            let formula = match &keys.formulas()[axis] {
-                Formula::Number(number) => plain(*number),
-                Formula::Text(text) => excerpt(text),
-            };
-            let per_mass = if keys.force.is_some() { " over the mass" } else { "" };
-            Some(format!(
-                "the {} {formula} along {} of [[fields]] entry {}{per_mass} is {}",
-                keys.key(),
-                AXES[axis],
-                index + 1,
-                parts[axis]
-            ))
-        };
-        self.accelerations().iter().enumerate().find_map(describe)
-    }
-
-    /// Lists the names and values of a field's variables, for an error.
-    pub(crate) fn describe_variables(variables: &Variables) -> String {
-        let shown = |value: f64| plain(format!("{value:.6e}").parse().unwrap_or(value));
-        let values = NAMES
+        (2.0 * total(&fields, &variables).length() * reach).sqrt()
+    };
+    let starts: Vec<Variables> = sample(particles, 0.0).collect();
+    robust_max(
+        starts
             .iter()
-            .zip(variables)
-            .map(|(name, &value)| format!("{name} = {}", shown(value)));
-        values.collect::<Vec<_>>().join(", ")
-    }
+            .copied()
+            .cycle()
+            .take(2 * SAMPLE)
+            .enumerate()
+            .map(speed_from),
+    )
+}
 
-    fn check_fields_are_finite(&self, fields: &[Acceleration], particles: &Particles, time: f64) -> Result<()> {
-        let is_fixed = |row: usize| self.groups[particles.groups.of(row) as usize].fixed;
-        let is_faulty =
-            |&row: &usize| !is_fixed(row) && !total(fields, &variables_of(particles, row, time)).is_finite();
-        let Some(row) = (0..particles.len).into_par_iter().find_first(is_faulty) else {
-            return Ok(());
+/// Describes, for an error, the first field that is not finite at these variables in this precision. Returns `None`
+/// if every field is finite.
+pub fn describe_fields_at(scene: &Scene, variables: &Variables, precision: Precision) -> Option<String> {
+    let describe = |(index, field): (usize, &Acceleration)| {
+        let values = field.graph.rounded_values(variables, |value| precision.round(value));
+        let parts = field.parts.map(|part| values[part]);
+        let axis = parts.iter().position(|part| !part.is_finite())?;
+        let keys = &scene.fields[index];
+        let formula = match &keys.formulas()[axis] {
+            Formula::Number(number) => plain(*number),
+            Formula::Text(text) => excerpt(text),
         };
-        let variables = variables_of(particles, row, time);
-        refuse!(
-            "{} for {}, which starts with {}; guard the formula with if(…), or start the particle elsewhere",
-            self.describe_fields_at(&variables, Precision::F64)
-                .unwrap_or("the fields' sum is not finite".to_owned()),
-            self.describe(particles.id(row)),
-            Self::describe_variables(&variables)
-        )
-    }
+        let per_mass = if keys.force.is_some() { " over the mass" } else { "" };
+        Some(format!(
+            "the {} {formula} along {} of [[fields]] entry {}{per_mass} is {}",
+            keys.key(),
+            AXES[axis],
+            index + 1,
+            parts[axis]
+        ))
+    };
+    field_accelerations(scene).iter().enumerate().find_map(describe)
+}
 
-    fn check_fields_fit_f32(&self, fields: &[Acceleration], particles: &Particles, time: f64) -> Result<()> {
-        for (index, field) in fields.iter().enumerate() {
-            if !fits_f32(field, sample(particles, time)) {
-                refuse!(
-                    cause!("[[fields]] entry {} has values beyond the range of f32", index + 1),
-                    "change the units, gather small and large constants into one, or use {}",
-                    Setting::Precision.to("f64")
-                );
-            }
+/// Lists the names and values of a field's variables, for an error.
+pub fn describe_variables(variables: &Variables) -> String {
+    let shown = |value: f64| plain(format!("{value:.6e}").parse().unwrap_or(value));
+    let values = NAMES
+        .iter()
+        .zip(variables)
+        .map(|(name, &value)| format!("{name} = {}", shown(value)));
+    values.collect::<Vec<_>>().join(", ")
+}
+
+fn check_fields_are_finite(scene: &Scene, fields: &[Acceleration], particles: &Particles, time: f64) -> Result<()> {
+    let is_fixed = |row: usize| scene.groups[particles.groups.of(row) as usize].fixed;
+    let is_faulty = |&row: &usize| !is_fixed(row) && !total(fields, &variables_of(particles, row, time)).is_finite();
+    let Some(row) = (0..particles.len).into_par_iter().find_first(is_faulty) else {
+        return Ok(());
+    };
+    let variables = variables_of(particles, row, time);
+    refuse!(
+        "{} for {}, which starts with {}; guard the formula with if(…), or start the particle elsewhere",
+        describe_fields_at(scene, &variables, Precision::F64).unwrap_or("the fields' sum is not finite".to_owned()),
+        scene.describe(particles.id(row)),
+        describe_variables(&variables)
+    )
+}
+
+fn check_fields_fit_f32(fields: &[Acceleration], particles: &Particles, time: f64) -> Result<()> {
+    for (index, field) in fields.iter().enumerate() {
+        if !fits_f32(field, sample(particles, time)) {
+            refuse!(
+                cause!("[[fields]] entry {} has values beyond the range of f32", index + 1),
+                "change the units, gather small and large constants into one, or use {}",
+                Setting::Precision.to("f64")
+            );
         }
-        Ok(())
     }
+    Ok(())
 }
 
 impl Interaction for Vec<FieldKeys> {
@@ -197,14 +194,14 @@ impl Interaction for Vec<FieldKeys> {
     }
 
     fn check_start(&self, scene: &Scene, present: &Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
-        let fields = scene.accelerations();
+        let fields = field_accelerations(scene);
         let time = step as f64 * scene.dt();
-        scene.check_fields_are_finite(&fields, present, time)?;
-        let particles = &*scene.with_specimens(present);
+        check_fields_are_finite(scene, &fields, present, time)?;
+        let particles = &*with_specimens(scene, present);
         if scene.precision() == Precision::F32 {
-            scene.check_fields_fit_f32(&fields, particles, time)?;
+            check_fields_fit_f32(&fields, particles, time)?;
         }
-        let is_alone = scene.interactions().count() == 1;
+        let is_alone = interactions(scene).count() == 1;
         // Paths are followed only at step 0, because they take too long for a program that sets the particles at every
         // step.
         let estimate = RateEstimate::of(scene, &fields, particles, time, is_alone && step == 0);
@@ -243,6 +240,6 @@ impl Interaction for Vec<FieldKeys> {
     }
 
     fn add_to(&self, scene: &Scene, system: &mut System) {
-        system.fields = scene.accelerations();
+        system.fields = field_accelerations(scene);
     }
 }

@@ -4,6 +4,7 @@ use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Boundary;
 use crate::particles::{AXES, Particles, Precision, Quantity, Real};
 use crate::scene::definition::Scene;
+use crate::scene::flow::events::{sinks_end_falls, space_with_sinks};
 use crate::wording::{plain, round_down, rounded};
 
 /// Refuses constants that overflow the precision, and particles that could cross the box in one step. Warns of motion
@@ -98,9 +99,7 @@ fn is_unresolved(scene: &Scene, particles: &Particles, axis: usize) -> bool {
     let closed = scene
         .container
         .filter(|container| container.boundary[axis] != Boundary::Open);
-    let until_sinks = scene
-        .sinks_end_falls(particles)
-        .then(|| scene.space_with_sinks(particles));
+    let until_sinks = sinks_end_falls(scene, particles).then(|| space_with_sinks(scene, particles));
     let farthest = closed
         .map(|container| container.region())
         .or(until_sinks)

@@ -9,6 +9,7 @@ use crate::error::{Remark, Result, refuse};
 use crate::geometry::Boundary;
 use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
+use crate::scene::flow::feed_checks::with_specimens;
 use crate::scene::interaction::Interaction;
 use crate::scene::keys::group::Group;
 use crate::scene::keys::lennard_jones::LennardJones;
@@ -136,7 +137,7 @@ impl Interaction for LennardJones {
     }
 
     fn check_start(&self, scene: &Scene, present: &Particles, _: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
-        let particles = &*scene.with_specimens(present);
+        let particles = &*with_specimens(scene, present);
         atoms::check_cutoff(scene, self.longest_cutoff(scene))?;
         if self.tail && scene.boundary().contains(&Boundary::Open) {
             refuse!("tail corrections need a density; give a [box] with no open side, or remove `tail`");

@@ -7,6 +7,7 @@ use std::cell::Cell;
 
 use serde::{Deserialize, Serialize};
 
+use super::wall_checks::describe_wall;
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Boundary;
 use crate::particles::{AXES, Particles, Quantity};
@@ -87,7 +88,7 @@ pub fn check(scene: &Scene, particles: &Particles, step: u64, remarks: &mut Vec<
     let partner = match deepest.partner {
         Partner::Sphere(id) => scene.describe(id),
         Partner::Side { axis } => format!("a wall along {}", AXES[axis]),
-        Partner::Wall(wall) => scene.describe_wall(wall),
+        Partner::Wall(wall) => describe_wall(scene, wall),
     };
     let others = match count - 1 {
         0 => String::new(),
@@ -123,7 +124,7 @@ fn check_walls(
             refuse!(
                 "{} starts with its centre on {}; keep it a radius away",
                 scene.describe(particles.id(row)),
-                scene.describe_wall(wall)
+                describe_wall(scene, wall)
             );
         }
         deep_overlaps = deep_overlaps.with(Overlap {

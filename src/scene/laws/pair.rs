@@ -7,6 +7,7 @@ use super::atoms;
 use crate::error::{Remark, Result, message, refuse};
 use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
+use crate::scene::flow::feed_checks::with_specimens;
 use crate::scene::interaction::Interaction;
 use crate::scene::keys::group::Group;
 use crate::scene::placement::close_pairs::LocalParticles;
@@ -202,7 +203,7 @@ impl Interaction for Pair {
         let Some(loaded) = &self.loaded.0 else {
             return Ok(scene.dt());
         };
-        let particles = &*scene.with_specimens(present);
+        let particles = &*with_specimens(scene, present);
         atoms::check_cutoff(scene, loaded.law.longest_cutoff())?;
         atoms::check_masses(scene, particles)?;
         let scales = self.thermal_scales(scene, particles);
@@ -266,39 +267,37 @@ impl Interaction for Pair {
     }
 }
 
-impl Scene {
-    /// Describes, for an error, the least distances at which the potentials of this kind of atom are defined.
-    pub(crate) fn describe_core(&self, kind: usize) -> String {
-        let Some((pair, loaded)) = self
-            .pair
-            .as_ref()
-            .and_then(|pair| Some((pair, pair.loaded.0.as_ref()?)))
-        else {
-            return "the potential allows".to_owned();
+/// Describes, for an error, the least distances at which the potentials of this kind of atom are defined.
+pub fn describe_core(scene: &Scene, kind: usize) -> String {
+    let Some((pair, loaded)) = scene
+        .pair
+        .as_ref()
+        .and_then(|pair| Some((pair, pair.loaded.0.as_ref()?)))
+    else {
+        return "the potential allows".to_owned();
+    };
+    let mut indices: Vec<usize> = (0..scene.groups.len())
+        .map(|other| *loaded.law.pairs.get(kind, other))
+        .collect();
+    indices.sort_unstable();
+    indices.dedup();
+    let describe = |index: usize| {
+        let potential = &loaded.all[index];
+        let closest = potential.spline.closest;
+        let [energy, force] = potential.spline.at(closest).map(rounded);
+        let limit = if potential.core == Core::FirstRow {
+            "the first row of the table"
+        } else {
+            "the last usable value"
         };
-        let mut indices: Vec<usize> = (0..self.groups.len())
-            .map(|other| *loaded.law.pairs.get(kind, other))
-            .collect();
-        indices.sort_unstable();
-        indices.dedup();
-        let describe = |index: usize| {
-            let potential = &loaded.all[index];
-            let closest = potential.spline.closest;
-            let [energy, force] = potential.spline.at(closest).map(rounded);
-            let limit = if potential.core == Core::FirstRow {
-                "the first row of the table"
-            } else {
-                "the last usable value"
-            };
-            format!(
-                "r = {}, {limit} of {}, where the energy is {energy} and the force {force}",
-                rounded(closest),
-                pair.name_of(index)
-            )
-        };
-        let limited = indices
-            .into_iter()
-            .filter(|&index| loaded.all[index].core != Core::Soft);
-        limited.map(describe).collect::<Vec<_>>().join(", or ")
-    }
+        format!(
+            "r = {}, {limit} of {}, where the energy is {energy} and the force {force}",
+            rounded(closest),
+            pair.name_of(index)
+        )
+    };
+    let limited = indices
+        .into_iter()
+        .filter(|&index| loaded.all[index].core != Core::Soft);
+    limited.map(describe).collect::<Vec<_>>().join(", or ")
 }

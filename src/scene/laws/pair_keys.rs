@@ -246,42 +246,40 @@ impl Pair {
     }
 }
 
-impl Scene {
-    /// Fits the splines of `[pair]`. `stored_rows` returns each table's rows in turn from a checkpoint, or `None` to
-    /// have its file read.
-    pub(crate) fn load_potentials(&mut self, stored_rows: impl FnMut() -> Option<Vec<TableRow>>) -> Result<()> {
-        let loaded = self
-            .pair
-            .as_ref()
-            .map(|pair| pair.load(self, stored_rows))
-            .transpose()?;
-        if let Some(pair) = &mut self.pair {
-            pair.loaded = Attached(loaded.map(Arc::new));
-        }
-        Ok(())
+/// Fits the splines of `[pair]`. `stored_rows` returns each table's rows in turn from a checkpoint, or `None` to
+/// have its file read.
+pub fn load_potentials(scene: &mut Scene, stored_rows: impl FnMut() -> Option<Vec<TableRow>>) -> Result<()> {
+    let loaded = scene
+        .pair
+        .as_ref()
+        .map(|pair| pair.load(scene, stored_rows))
+        .transpose()?;
+    if let Some(pair) = &mut scene.pair {
+        pair.loaded = Attached(loaded.map(Arc::new));
     }
+    Ok(())
+}
 
-    /// Returns the rows of each potential that came from a table file.
-    pub(crate) fn table_rows(&self) -> impl Iterator<Item = &[TableRow]> {
-        let potentials = self
-            .pair
-            .iter()
-            .filter_map(|pair| pair.loaded.0.as_ref())
-            .flat_map(|loaded| &loaded.all);
-        potentials
-            .map(|potential| &potential.rows[..])
-            .filter(|rows| !rows.is_empty())
-    }
+/// Returns the rows of each potential that came from a table file.
+pub fn table_rows(scene: &Scene) -> impl Iterator<Item = &[TableRow]> {
+    let potentials = scene
+        .pair
+        .iter()
+        .filter_map(|pair| pair.loaded.0.as_ref())
+        .flat_map(|loaded| &loaded.all);
+    potentials
+        .map(|potential| &potential.rows[..])
+        .filter(|rows| !rows.is_empty())
+}
 
-    /// Returns the number of potentials that come from table files. They need not have been loaded.
-    pub(crate) fn table_file_count(&self) -> usize {
-        let count = |pair: &Pair| {
-            let is_table = |&index: &usize| {
-                pair.keys(index)
-                    .is_ok_and(|keys| matches!(keys.source, Source::Table(..)))
-            };
-            (0..=pair.pairs.len()).filter(is_table).count()
+/// Returns the number of potentials that come from table files. They need not have been loaded.
+pub fn table_file_count(scene: &Scene) -> usize {
+    let count = |pair: &Pair| {
+        let is_table = |&index: &usize| {
+            pair.keys(index)
+                .is_ok_and(|keys| matches!(keys.source, Source::Table(..)))
         };
-        self.pair.as_ref().map_or(0, count)
-    }
+        (0..=pair.pairs.len()).filter(is_table).count()
+    };
+    scene.pair.as_ref().map_or(0, count)
 }

@@ -3,10 +3,12 @@
 
 use glam::DVec3;
 
+use super::wall_checks::{describe_wall, resolved_walls, space_of};
 use crate::error::{Remark, message};
 use crate::geometry::Region;
 use crate::particles::{AXES, Particles, Quantity};
 use crate::scene::definition::Scene;
+use crate::scene::flow::feed_checks::with_specimens;
 use crate::system::Wall;
 use crate::system::walls::images::Sweep;
 use crate::wording::rounded;
@@ -22,18 +24,18 @@ pub fn warn_of_periodic_walls(scene: &Scene, particles: &Particles) -> Vec<Remar
     if scene.walls.is_empty() {
         return Vec::new();
     }
-    let particles = scene.with_specimens(particles);
+    let particles = with_specimens(scene, particles);
     let (smallest, largest) = particles.extent(Quantity::Radius);
-    let space = scene.space(&particles);
+    let space = space_of(scene, &particles);
     // The engines repeat a wall that ends within a radius plus a skin of a side, and the skin is at least a fifth of
     // the smallest radius.
     let reach = largest + 0.2 * smallest;
     let mut remarks = Vec::new();
-    for (index, wall) in scene.resolved_walls().iter().enumerate() {
+    for (index, wall) in resolved_walls(scene).iter().enumerate() {
         if wall.wrapping.periods != DVec3::ZERO {
             remarks.push(Remark::Note(message!(
                 "{} moves across a periodic side, and comes back in at the other; to take it away instead, give it `until`",
-                scene.describe_wall(index)
+                describe_wall(scene, index)
             )));
         }
         for sweep in Sweep::all(wall, scene.container, scene.dt()) {
@@ -59,7 +61,7 @@ pub fn warn_of_periodic_walls(scene: &Scene, particles: &Particles) -> Vec<Remar
             };
             remarks.push(Remark::Warning(message!(
                 "{} cannot be periodic along {}: {reason}",
-                scene.describe_wall(index),
+                describe_wall(scene, index),
                 AXES[sweep.axis]
             )));
         }

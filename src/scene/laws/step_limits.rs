@@ -3,9 +3,13 @@
 
 use glam::DVec3;
 
+use super::fields::speed_from_fields;
 use crate::error::{Remark, Setting, message};
 use crate::particles::Particles;
+use crate::scene::assembly::build_system;
 use crate::scene::definition::Scene;
+use crate::scene::flow::events::{space_with_sinks, speed_after_fall};
+use crate::scene::flow::feed_checks::with_specimens;
 use crate::wording::{plain, round_down, rounded};
 
 /// Two fractions of the thermostat's damping time: the longest derived step, and the longest given step that draws no
@@ -48,14 +52,17 @@ fn of_thermostat(scene: &Scene) -> Option<StepLimit> {
 /// Returns the limit that the particles' highest speed sets. Collisions depend only on relative speeds, but the
 /// searches for neighbours and walls must also keep up with a common velocity.
 fn of_speed(scene: &Scene, particles: &Particles) -> Option<StepLimit> {
-    let law = scene.system().pair_law?;
-    let particles = &*scene.with_specimens(particles);
+    let law = build_system(scene).pair_law?;
+    let particles = &*with_specimens(scene, particles);
     let size = law.lengths(particles, 0.0).size;
-    let space = scene.space_with_sinks(particles);
-    let known = scene.speed_after_fall(particles, space);
+    let space = space_with_sinks(scene, particles);
+    let known = speed_after_fall(scene, particles, space);
     let (fractions, possible) = match law.cutoff() {
         // The speed from fields ignores drag, so it is too high to justify a warning, and limits only a derived step.
-        None => (FRACTIONS_OF_DIAMETER, known + scene.speed_from_fields(particles, space)),
+        None => (
+            FRACTIONS_OF_DIAMETER,
+            known + speed_from_fields(scene, particles, space),
+        ),
         // Without gravity, the atoms' own law has already allowed for their speeds.
         Some(_) if DVec3::from(scene.gravity()) == DVec3::ZERO => return None,
         Some(_) => (FRACTIONS_OF_ATOM_SIZE, known),

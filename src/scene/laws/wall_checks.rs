@@ -6,12 +6,13 @@ use std::sync::Arc;
 
 use glam::DVec3;
 
+use super::material_table::check_material_is_known;
 use crate::error::{Error, Remark, Result, message, refuse};
 use crate::formats::read_mesh;
 use crate::geometry::{Boundary, Region, Surface};
 use crate::particles::{Particles, Quantity};
 use crate::scene::definition::{Scene, in_group};
-use crate::scene::keys::group::{Attached, Group};
+use crate::scene::keys::group::Attached;
 use crate::scene::keys::motion::span_in_steps;
 use crate::scene::keys::wall::WallKeys;
 use crate::system::{Wall, Wrapping};
@@ -20,178 +21,168 @@ use crate::wording::{excerpt, nearest, rounded};
 /// A mesh that is this many times larger or smaller than the rest of the scene is probably in other units.
 const SUSPECT_RATIO: f64 = 100.0;
 
-impl Scene {
-    pub(crate) fn describe_wall(&self, index: usize) -> String {
-        match self.walls[index].name {
-            Some(name) => format!("the wall `{name}`"),
-            None => format!("wall {}", index + 1),
+pub fn describe_wall(scene: &Scene, index: usize) -> String {
+    match scene.walls[index].name {
+        Some(name) => format!("the wall `{name}`"),
+        None => format!("wall {}", index + 1),
+    }
+}
+
+fn in_wall(scene: &Scene, error: Error, index: usize) -> Error {
+    error.within(format_args!("[[walls]], {}", describe_wall(scene, index)))
+}
+
+pub fn check_walls(scene: &Scene) -> Result<()> {
+    if scene.contact.is_none() && !scene.walls.is_empty() {
+        refuse!("[[walls]] act on spheres in contact; add a [contact] table, or remove them");
+    }
+    let mut names = HashSet::new();
+    for (index, wall) in scene.walls.iter().enumerate() {
+        wall.check().map_err(|error| in_wall(scene, error, index))?;
+        if let Some(material) = &wall.material {
+            check_material_is_known(scene, material).map_err(|error| in_wall(scene, error, index))?;
+        }
+        if let Some(name) = wall.name.filter(|&name| !names.insert(name)) {
+            refuse!("two walls have the name `{name}`; give each its own");
         }
     }
-
-    fn in_wall(&self, error: Error, index: usize) -> Error {
-        error.within(format_args!("[[walls]], {}", self.describe_wall(index)))
-    }
-
-    pub(crate) fn check_walls(&self) -> Result<()> {
-        if self.contact.is_none() && !self.walls.is_empty() {
-            refuse!("[[walls]] act on spheres in contact; add a [contact] table, or remove them");
-        }
-        let mut names = HashSet::new();
-        for (index, wall) in self.walls.iter().enumerate() {
-            wall.check().map_err(|error| self.in_wall(error, index))?;
-            if let Some(material) = &wall.material {
-                self.check_material_is_known(material)
-                    .map_err(|error| self.in_wall(error, index))?;
-            }
-            if let Some(name) = wall.name.filter(|&name| !names.insert(name)) {
-                refuse!("two walls have the name `{name}`; give each its own");
-            }
-        }
-        for (index, group) in self.groups.iter().enumerate() {
-            let Some(name) = group.inside.filter(|_| self.enclosing_wall(group).is_none()) else {
-                continue;
-            };
-            let advice = match nearest(&name, self.walls.iter().filter_map(|wall| wall.name.as_deref())) {
-                Some(guess) => format!("did you mean `{guess}`?"),
-                None => "give that name to one of the [[walls]]".to_owned(),
-            };
-            return Err(in_group(
-                Error::input(format!("there is no wall {}; {advice}", excerpt(&name))),
-                index,
-            ));
-        }
-        Ok(())
-    }
-
-    /// Returns the wall that a group's `inside` key names.
-    pub(crate) fn enclosing_wall(&self, group: &Group) -> Option<&WallKeys> {
-        self.walls
-            .iter()
-            .find(|wall| wall.name.is_some() && wall.name == group.inside)
-    }
-
-    /// Builds each wall's surface. `saved` returns each mesh file's surface in turn from a checkpoint, or `None` to
-    /// have the file read.
-    pub(crate) fn load_walls(&mut self, mut saved: impl FnMut() -> Option<Surface>) -> Result<()> {
-        for index in 0..self.walls.len() {
-            let wall = &self.walls[index];
-            let surface = match wall.file().and_then(|_| saved()) {
-                Some(surface) => surface,
-                None => wall
-                    .build_surface(|path| read_mesh(path))
-                    .map_err(|error| self.in_wall(error, index))?,
-            };
-            self.walls[index].surface = Attached(Some(Arc::new(surface)));
-        }
-        Ok(())
-    }
-
-    /// Returns the surfaces that came from mesh files, in the order of the walls.
-    pub(crate) fn meshes_from_files(&self) -> impl Iterator<Item = &Surface> {
-        self.walls
-            .iter()
-            .filter(|wall| wall.file().is_some())
-            .filter_map(|wall| wall.surface.0.as_deref())
-    }
-
-    /// Returns the walls as the engines use them. The list is empty until `load_walls` has run.
-    pub(crate) fn resolved_walls(&self) -> Vec<Wall> {
-        let resolved = |wall: &WallKeys| {
-            let mut resolved = Wall {
-                surface: wall.surface.0.clone()?,
-                material: self.material_number(wall.material),
-                steps: span_in_steps(wall.from, wall.until, self.dt()),
-                motions: wall.motion.iter().map(|motion| motion.resolved(self.dt())).collect(),
-                wrapping: Wrapping::default(),
-            };
-            resolved.wrapping = Wrapping::of(&resolved, self.container, self.dt());
-            Some(resolved)
+    for (index, group) in scene.groups.iter().enumerate() {
+        let Some(name) = group.inside.filter(|_| scene.enclosing_wall(group).is_none()) else {
+            continue;
         };
-        self.walls.iter().filter_map(resolved).collect()
-    }
-
-    /// Estimates the region that the particles can reach. It is the box, or else the particles' bounds, extended to the
-    /// walls if any side is open.
-    pub(crate) fn space(&self, particles: &Particles) -> Region {
-        let (low, high) = particles.bounds();
-        let start = self
-            .container
-            .map_or(Region::new(low, high), |container| container.region());
-        if !self.boundary().contains(&Boundary::Open) {
-            return start;
-        }
-        let extent = |wall: &Wall| {
-            let plane = wall.surface.placing;
-            let foot = |corner: DVec3| corner - (corner - plane.translation).project_onto(plane.z_axis);
-            wall.surface
-                .bounds()
-                .unwrap_or_else(|| Region::around(start.corners().map(foot)))
+        let advice = match nearest(&name, scene.walls.iter().filter_map(|wall| wall.name.as_deref())) {
+            Some(guess) => format!("did you mean `{guess}`?"),
+            None => "give that name to one of the [[walls]]".to_owned(),
         };
-        self.resolved_walls()
-            .iter()
-            .fold(start, |space, wall| space.union(&extent(wall)))
+        return Err(in_group(
+            Error::input(format!("there is no wall {}; {advice}", excerpt(&name))),
+            index,
+        ));
     }
+    Ok(())
+}
 
-    /// Returns the highest speed of any wall's surface within a region, including the speed of a belt.
-    pub(crate) fn top_surface_speed(&self, space: Region) -> f64 {
-        self.resolved_walls()
-            .iter()
-            .map(|wall| wall.top_speed(space) + wall.belt_speed())
-            .fold(0.0, f64::max)
+/// Builds each wall's surface. `saved` returns each mesh file's surface in turn from a checkpoint, or `None` to
+/// have the file read.
+pub fn load_walls(scene: &mut Scene, mut saved: impl FnMut() -> Option<Surface>) -> Result<()> {
+    for index in 0..scene.walls.len() {
+        let wall = &scene.walls[index];
+        let surface = match wall.file().and_then(|_| saved()) {
+            Some(surface) => surface,
+            None => wall
+                .build_surface(|path| read_mesh(path))
+                .map_err(|error| in_wall(scene, error, index))?,
+        };
+        scene.walls[index].surface = Attached(Some(Arc::new(surface)));
     }
+    Ok(())
+}
 
-    /// Returns the longest time step in which no wall moves by more than a tenth of the smallest radius.
-    pub(crate) fn longest_step_of_walls(&self, particles: &Particles) -> f64 {
-        let space = self.space(particles);
-        let speed = self
-            .resolved_walls()
-            .iter()
-            .map(|wall| wall.top_speed(space))
-            .fold(0.0, f64::max);
-        0.1 * particles.extent(Quantity::Radius).0 / speed
+/// Returns the surfaces that came from mesh files, in the order of the walls.
+pub fn meshes_from_files(scene: &Scene) -> impl Iterator<Item = &Surface> {
+    scene
+        .walls
+        .iter()
+        .filter(|wall| wall.file().is_some())
+        .filter_map(|wall| wall.surface.0.as_deref())
+}
+
+/// Returns the walls as the engines use them. The list is empty until `load_walls` has run.
+pub fn resolved_walls(scene: &Scene) -> Vec<Wall> {
+    let resolved = |wall: &WallKeys| {
+        let mut resolved = Wall {
+            surface: wall.surface.0.clone()?,
+            material: scene.material_number(wall.material),
+            steps: span_in_steps(wall.from, wall.until, scene.dt()),
+            motions: wall.motion.iter().map(|motion| motion.resolved(scene.dt())).collect(),
+            wrapping: Wrapping::default(),
+        };
+        resolved.wrapping = Wrapping::of(&resolved, scene.container, scene.dt());
+        Some(resolved)
+    };
+    scene.walls.iter().filter_map(resolved).collect()
+}
+
+/// Estimates the region that the particles can reach. It is the box, or else the particles' bounds, extended to the
+/// walls if any side is open.
+pub fn space_of(scene: &Scene, particles: &Particles) -> Region {
+    let (low, high) = particles.bounds();
+    let start = scene
+        .container
+        .map_or(Region::new(low, high), |container| container.region());
+    if !scene.boundary().contains(&Boundary::Open) {
+        return start;
     }
+    let extent = |wall: &Wall| {
+        let plane = wall.surface.placing;
+        let foot = |corner: DVec3| corner - (corner - plane.translation).project_onto(plane.z_axis);
+        wall.surface
+            .bounds()
+            .unwrap_or_else(|| Region::around(start.corners().map(foot)))
+    };
+    resolved_walls(scene)
+        .iter()
+        .fold(start, |space, wall| space.union(&extent(wall)))
+}
 
-    /// Warns of meshes that seem to be in other units, as CAD programs mostly save millimetres. The check uses no
-    /// placed particles, because a wrong scale can make placement fail.
-    pub(crate) fn warn_of_mesh_units(&self, files: &[Option<Particles>]) -> Vec<Remark> {
-        let mut size = self
-            .container
-            .map_or(0.0, |container| container.region().longest_side());
-        for (group, file) in self.groups.iter().zip(files) {
-            let (region, radius) = match file {
-                Some(file) => (
-                    Some(Region::new(file.bounds().0, file.bounds().1)),
-                    file.extent(Quantity::Radius).1,
-                ),
-                None => (group.region, 0.0),
-            };
-            let radius = group.radius.as_ref().map_or(radius, |radius| radius.ends().1);
-            let heaped = 8.0 * radius * libm::cbrt(group.count.map_or(1.0, |count| count.0 as f64));
-            size = size.max(heaped).max(region.map_or(0.0, |region| region.longest_side()));
+/// Returns the highest speed of any wall's surface within a region, including the speed of a belt.
+pub fn top_surface_speed(scene: &Scene, space: Region) -> f64 {
+    resolved_walls(scene)
+        .iter()
+        .map(|wall| wall.top_speed(space) + wall.belt_speed())
+        .fold(0.0, f64::max)
+}
+
+/// Returns the longest time step in which no wall moves by more than a tenth of the smallest radius.
+pub fn longest_step_of_walls(scene: &Scene, particles: &Particles) -> f64 {
+    let space = space_of(scene, particles);
+    let speed = resolved_walls(scene)
+        .iter()
+        .map(|wall| wall.top_speed(space))
+        .fold(0.0, f64::max);
+    0.1 * particles.extent(Quantity::Radius).0 / speed
+}
+
+/// Warns of meshes that seem to be in other units, as CAD programs mostly save millimetres. The check uses no
+/// placed particles, because a wrong scale can make placement fail.
+pub fn warn_of_mesh_units(scene: &Scene, files: &[Option<Particles>]) -> Vec<Remark> {
+    let mut size = scene
+        .container
+        .map_or(0.0, |container| container.region().longest_side());
+    for (group, file) in scene.groups.iter().zip(files) {
+        let (region, radius) = match file {
+            Some(file) => (
+                Some(Region::new(file.bounds().0, file.bounds().1)),
+                file.extent(Quantity::Radius).1,
+            ),
+            None => (group.region, 0.0),
+        };
+        let radius = group.radius.as_ref().map_or(radius, |radius| radius.ends().1);
+        let heaped = 8.0 * radius * libm::cbrt(group.count.map_or(1.0, |count| count.0 as f64));
+        size = size.max(heaped).max(region.map_or(0.0, |region| region.longest_side()));
+    }
+    let mut remarks = Vec::new();
+    for (index, wall) in scene.walls.iter().enumerate().filter(|(_, wall)| wall.file().is_some()) {
+        let Some(across) = wall
+            .surface
+            .0
+            .as_ref()
+            .and_then(|surface| surface.bounds())
+            .map(|bounds| bounds.longest_side())
+        else {
+            continue;
+        };
+        if size > 0.0 && (across / size).max(size / across) > SUSPECT_RATIO {
+            let scale = wall.scale.unwrap_or(1.0) * if across > size { 0.001 } else { 1000.0 };
+            remarks.push(Remark::Warning(message!(
+                "{} is {} across, and the rest of the scene about {}; if its file is in other units, give it a \
+                 scale, such as scale = {}",
+                describe_wall(scene, index),
+                rounded(across),
+                rounded(size),
+                rounded(scale)
+            )));
         }
-        let mut remarks = Vec::new();
-        for (index, wall) in self.walls.iter().enumerate().filter(|(_, wall)| wall.file().is_some()) {
-            let Some(across) = wall
-                .surface
-                .0
-                .as_ref()
-                .and_then(|surface| surface.bounds())
-                .map(|bounds| bounds.longest_side())
-            else {
-                continue;
-            };
-            if size > 0.0 && (across / size).max(size / across) > SUSPECT_RATIO {
-                let scale = wall.scale.unwrap_or(1.0) * if across > size { 0.001 } else { 1000.0 };
-                remarks.push(Remark::Warning(message!(
-                    "{} is {} across, and the rest of the scene about {}; if its file is in other units, give it a \
-                     scale, such as scale = {}",
-                    self.describe_wall(index),
-                    rounded(across),
-                    rounded(size),
-                    rounded(scale)
-                )));
-            }
-        }
-        remarks
     }
+    remarks
 }

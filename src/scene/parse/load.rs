@@ -49,62 +49,58 @@ pub fn built_in_text(name: &str) -> Result<&'static str> {
     )
 }
 
-impl Scene {
-    /// Loads one of the scenes that `motes scene` lists.
-    pub fn built_in(name: &str) -> Result<Self> {
-        Ok(Self {
-            box_is_default: true,
-            ..Self::from_toml(built_in_text(name)?)?
-        })
-    }
+/// Loads one of the scenes that `motes scene` lists.
+pub fn load_built_in(name: &str) -> Result<Scene> {
+    Ok(Scene {
+        box_is_default: true,
+        ..parse_scene(built_in_text(name)?)?
+    })
+}
 
-    /// Loads the built-in scene of this name, or else the file at this path.
-    pub(crate) fn named(name: &Path) -> Result<Self> {
-        let bare = name.to_str().filter(|name| !name.contains(['.', '/', '\\']));
-        match bare {
-            Some(bare) if BUILT_IN.iter().any(|(known, _)| *known == bare) || !name.is_file() => Self::built_in(bare),
-            _ => Self::open(name),
-        }
+/// Loads the built-in scene of this name, or else the file at this path.
+pub fn load_named(name: &Path) -> Result<Scene> {
+    let bare = name.to_str().filter(|name| !name.contains(['.', '/', '\\']));
+    match bare {
+        Some(bare) if BUILT_IN.iter().any(|(known, _)| *known == bare) || !name.is_file() => load_built_in(bare),
+        _ => load_file(name),
     }
+}
 
-    /// Reads a scene file. Paths in it are relative to its folder.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        let mut scene = read_text(path)
-            .and_then(|text| Self::from_toml(&text))
-            .map_err(|e| e.within(path.display()))?;
-        let meshes = scene.walls.iter_mut().filter_map(|wall| wall.file_mut());
-        for file in scene
-            .groups
-            .iter_mut()
-            .filter_map(|group| group.file.as_mut())
-            .chain(meshes)
-            .chain(scene.pair.iter_mut().flat_map(|pair| pair.files_mut()))
-        {
-            *file = path
-                .parent()
-                .filter(|folder| *folder != Path::new(""))
-                .unwrap_or(Path::new("."))
-                .join(&*file);
-        }
-        Ok(scene)
+/// Reads a scene file. Paths in it are relative to its folder.
+pub fn load_file(path: &Path) -> Result<Scene> {
+    let mut scene = read_text(path)
+        .and_then(|text| parse_scene(&text))
+        .map_err(|e| e.within(path.display()))?;
+    let meshes = scene.walls.iter_mut().filter_map(|wall| wall.file_mut());
+    for file in scene
+        .groups
+        .iter_mut()
+        .filter_map(|group| group.file.as_mut())
+        .chain(meshes)
+        .chain(scene.pair.iter_mut().flat_map(|pair| pair.files_mut()))
+    {
+        *file = path
+            .parent()
+            .filter(|folder| *folder != Path::new(""))
+            .unwrap_or(Path::new("."))
+            .join(&*file);
     }
+    Ok(scene)
+}
 
-    /// Parses the text of a scene file. Paths in it are relative to the working folder.
-    pub fn from_toml(text: &str) -> Result<Self> {
-        let text = text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ");
-        let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-        let scene = toml::from_str(text).map_err(|error| explain(text, &error))?;
-        Ok(Self {
-            text: Attached(Some(text.into())),
-            ..scene
-        })
-    }
+/// Parses the text of a scene file. Paths in it are relative to the working folder.
+pub fn parse_scene(text: &str) -> Result<Scene> {
+    let text = text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ");
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    let scene = toml::from_str(text).map_err(|error| explain(text, &error))?;
+    Ok(Scene {
+        text: Attached(Some(text.into())),
+        ..scene
+    })
+}
 
-    pub(crate) fn to_toml(&self) -> Result<String> {
-        toml::to_string(self)
-            .map_err(|error| Error::input(format!("the scene cannot be saved: {error}; rename the file")))
-    }
+pub fn to_toml(scene: &Scene) -> Result<String> {
+    toml::to_string(scene).map_err(|error| Error::input(format!("the scene cannot be saved: {error}; rename the file")))
 }
 
 fn read_text(path: &Path) -> Result<String> {

@@ -7,9 +7,12 @@ use serde::{Deserialize, Deserializer};
 use crate::error::{Remark, Result, Setting, message};
 use crate::formats::{AtomStyle, DecimalMark};
 use crate::geometry::{Boundary, Container, Region, Triple};
+use crate::scene::check::check_scene;
 use crate::scene::definition::Scene;
+use crate::scene::input::replacement::use_input;
 use crate::scene::keys::group::Group;
 use crate::scene::keys::values::{Count, Gravity};
+use crate::scene::placement::rescale::set_count;
 
 /// The value of the option `box`.
 #[derive(Clone, Copy)]
@@ -81,19 +84,22 @@ impl Overrides {
             scene.set_restitution(restitution)?;
         }
         if let Some(file) = &self.input {
-            scene.use_input(&Group {
-                file: Some(file.clone()),
-                columns: self.input_columns.clone(),
-                frame: self.input_frame,
-                decimal: self.input_decimal,
-                style: self.input_style,
-                ..Group::default()
-            })?;
+            use_input(
+                scene,
+                &Group {
+                    file: Some(file.clone()),
+                    columns: self.input_columns.clone(),
+                    frame: self.input_frame,
+                    decimal: self.input_decimal,
+                    style: self.input_style,
+                    ..Group::default()
+                },
+            )?;
         }
         if let Some(count) = self.particles {
-            scene.set_count(count.0 as usize)?;
+            set_count(scene, count.0 as usize)?;
         }
-        scene.check()?;
+        check_scene(scene)?;
         Ok(self.warn_of_ineffective(scene))
     }
 

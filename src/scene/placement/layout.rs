@@ -6,8 +6,11 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::lattice::{FCC_BASIS, fcc_cells, grid_cells, in_cell};
+use super::rescale::funnel_of;
 use crate::scene::definition::{Scene, in_group};
+use crate::scene::interaction::first_interaction;
 use crate::scene::keys::group::{Group, Layout};
+use crate::scene::laws::material_table::{material_kinds, materials_of};
 
 use super::obstacles::Room;
 use crate::error::{Remark, Result, message, refuse};
@@ -33,7 +36,7 @@ pub fn start(
         .map(|file| file.as_ref().is_some_and(lacks_velocities))
         .collect();
     let mut all = Particles::at_home(scene.distributing_ranks(), scene.count());
-    all.kinds = scene.kinds(&files)?;
+    all.kinds = material_kinds(scene, &files)?;
     all.groups = scene.starting_groups();
     let ids_in_file_order = ids_in_file_order(scene, &files, &all);
     let mut scattered = Vec::new();
@@ -48,8 +51,7 @@ pub fn start(
         let from_file = files[index].take().map(|file| filler.copy(file)).unwrap_or_default();
         let lacks = |fields: &[Quantity]| !fields.iter().any(|field| from_file.contains(field));
         let density_of = |material: usize| scene.material(material)?.1.density;
-        let has_density = scene
-            .materials_of(group)
+        let has_density = materials_of(scene, group)
             .into_iter()
             .any(|material| density_of(material).is_some());
         let keys = [
@@ -85,7 +87,7 @@ pub fn start(
         if let Some(spin) = group.spin.filter(|_| lacks(&Quantity::SPIN)) {
             filler.fill(Quantity::SPIN, |_| spin.0);
         }
-        let needs_room = scene.interaction().is_some_and(|law| law.room(group, 1.0) > 0.0);
+        let needs_room = first_interaction(scene).is_some_and(|law| law.room(group, 1.0) > 0.0);
         match group.layout() {
             Some(Layout::Random) if needs_room => scattered.push(index),
             Some(layout) => {
@@ -297,7 +299,7 @@ fn fill_positions(filler: &mut Filler, scene: &Scene, group: &Group, layout: Lay
             });
         }
         Layout::Funnel => {
-            let sites = scene.funnel(group)?.sites();
+            let sites = funnel_of(scene, group)?.sites();
             filler.fill(Quantity::POSITION, |row| sites[row]);
         }
         _ => filler.fill(Quantity::POSITION, |row| {

@@ -9,6 +9,7 @@ use crate::geometry::{Axis, Enclosure, Region};
 use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::keys::group::Group;
+use crate::scene::laws::wall_checks::resolved_walls;
 use crate::system::{Image, Pose, Wall};
 use crate::wording::grouped;
 
@@ -44,8 +45,7 @@ impl Obstacles {
             }
         };
         Self(
-            scene
-                .resolved_walls()
+            resolved_walls(scene)
                 .into_iter()
                 .enumerate()
                 .filter(is_there)
@@ -122,7 +122,7 @@ impl Room {
     pub fn move_to(&mut self, scene: &Scene, group: &Group, step: u64) {
         self.obstacles = Obstacles::at(scene, step, largest_radius(group));
         if let (Some(enclosure), Some(vessel)) = (&mut self.enclosure, self.vessel) {
-            enclosure.move_to(scene.resolved_walls()[vessel].pose(step as f64, scene.dt()).placing);
+            enclosure.move_to(resolved_walls(scene)[vessel].pose(step as f64, scene.dt()).placing);
         }
     }
 

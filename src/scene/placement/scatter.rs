@@ -15,6 +15,7 @@ use crate::geometry::{Axis, Boundary, Container, Region, Shape};
 use crate::particles::{Particles, Quantity, Real, with_values};
 use crate::random::{Purpose, Random};
 use crate::scene::definition::{Scene, in_group};
+use crate::scene::interaction::first_interaction;
 use crate::scene::keys::group::Layout;
 use crate::wording::grouped;
 use crate::world::World;
@@ -93,7 +94,9 @@ fn try_more(searches: &mut [Search], taken: &Occupancy, world: World) {
 
 /// Places the particles of `groups` so that they overlap neither the walls nor any other particle.
 pub fn place_without_overlap(scene: &Scene, all: &mut Particles, groups: &[usize]) -> Result<()> {
-    let Some(law) = scene.interaction() else { return Ok(()) };
+    let Some(law) = first_interaction(scene) else {
+        return Ok(());
+    };
     let world = all.world;
     let mut taken = Occupancy::new(scene.container);
     let mut own = Vec::new();

@@ -25,18 +25,16 @@ pub fn draw(velocity: Velocity, mut random: Random) -> [f64; 3] {
     }
 }
 
-impl Scene {
-    /// Returns whether some starting particles come from a file or from arrays.
-    pub(crate) fn reads_particles(&self) -> bool {
-        self.groups.iter().any(|group| group.file.is_some())
-    }
+/// Returns whether some starting particles come from a file or from arrays.
+pub fn reads_particles(scene: &Scene) -> bool {
+    scene.groups.iter().any(|group| group.file.is_some())
 }
 
 /// Returns the seed of the starting velocities. If particles come from a file, the seed depends on them too, so that
 /// each run in a chain of runs draws different velocities.
 pub fn seed_for(scene: &Scene, particles: &Particles) -> u64 {
     let draws = |group: &Group| group.temperature.is_some() || has_random_velocity(group);
-    if scene.reads_particles() && scene.groups.iter().any(|group| !group.is_feed() && draws(group)) {
+    if reads_particles(scene) && scene.groups.iter().any(|group| !group.is_feed() && draws(group)) {
         scene.seed ^ fingerprint(particles)
     } else {
         scene.seed
