@@ -10,6 +10,8 @@ mod read;
 mod selection;
 mod stream;
 mod tables;
+#[cfg(test)]
+mod tests;
 mod version_1;
 mod walls;
 mod write;

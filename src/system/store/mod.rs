@@ -11,3 +11,5 @@ pub mod migration;
 pub mod rounding;
 pub mod snapshot;
 pub mod state;
+#[cfg(test)]
+pub mod tests;
