@@ -304,6 +304,18 @@ class Simulation:
         """The particles' masses, of the shape (N,). A float32 run gives float64 if float32 cannot hold them."""
         return self._read("masses")
 
+    def get(self, columns: str | Sequence[str]) -> NDArray[Any]:
+        """Returns columns of the current frame as a read-only array, with a row for each particle in the order of `ids`.
+
+        `columns` takes the same names as `motes run --columns`, either as a list or in one string such as
+        "x,vx,radius". One name gives the shape (N,), and K names give (N, K).
+
+        The array holds int64 if all the columns are integers, such as `id` and `group`. Otherwise it holds floats of
+        the run's precision. So that no value is rounded, a float32 run gives float64 if you mix integer columns with
+        others, or ask for masses that float32 cannot hold.
+        """
+        return self._native.get({"columns": _arguments.names(columns)})
+
     def stats(self) -> dict[str, float]:
         """Returns the energies and other totals at this step. The keys are the column names of `motes run --stats`."""
         return {name: int(value) if is_count else value for name, value, is_count in self._native.stats()}

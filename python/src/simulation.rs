@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-use motes::embedding::{SceneSource, Session};
+use motes::embedding::{self, SceneSource, Session};
 use pyo3::prelude::*;
 use pyo3::types::PyMapping;
 
@@ -180,6 +180,15 @@ impl Native {
         let is_quick = |session: &Session| self.is_quick_to_read(session);
         let (floats, width) = self.run_with(py, is_quick, move |session| session.read(&name))?;
         of_floats(py, floats, width)
+    }
+
+    fn get<'py>(&self, py: Python<'py>, keywords: &Bound<PyMapping>) -> PyResult<Bound<'py, PyAny>> {
+        let keywords = to_table(keywords)?;
+        let is_quick = |session: &Session| self.is_quick_to_read(session);
+        match self.run_with(py, is_quick, move |session| session.get(keywords))? {
+            (embedding::Values::Floats(floats), width) => of_floats(py, floats, width),
+            (embedding::Values::Integers(integers), width) => read_only(py, integers, width),
+        }
     }
 
     fn set(&self, py: Python, name: String, values: Values) -> PyResult<()> {

@@ -29,6 +29,15 @@ pub enum Floats {
     F64(Vec<f64>),
 }
 
+impl Floats {
+    pub(super) fn of(column: Column) -> Self {
+        match column {
+            Column::F32(values) => Self::F32(values),
+            Column::F64(values) => Self::F64(values),
+        }
+    }
+}
+
 /// Returns a built-in scene or a scene file as a table.
 pub fn scene_keys(name: &Path) -> Result<toml::Table> {
     let text = to_toml(&load_named(name)?)?;
@@ -37,6 +46,8 @@ pub fn scene_keys(name: &Path) -> Result<toml::Table> {
 
 pub struct Session {
     pub(super) simulation: Simulation,
+    /// The quantities that the scene's laws declare.
+    pub(super) declared: Vec<Quantity>,
     pub(super) starting_shades: StartingShades,
     /// The GPU that draws pictures. It is opened when the first picture is requested.
     pub(super) drawing_gpu: Option<Gpu>,
@@ -117,6 +128,7 @@ impl Session {
 
     fn of(mut simulation: Simulation, remarks: Vec<Remark>) -> Result<Self> {
         Ok(Self {
+            declared: simulation.scene().system().declared_quantities(),
             starting_shades: StartingShades::of(&mut simulation)?,
             simulation,
             drawing_gpu: None,
@@ -189,11 +201,7 @@ impl Session {
     /// Returns the named quantity row by row, as a frame would hold it, and the number of values per particle.
     pub fn read(&mut self, name: &str) -> Result<(Floats, usize)> {
         let quantities = quantities_named(name)?;
-        let floats = match self.simulation.table(quantities)? {
-            Column::F32(values) => Floats::F32(values),
-            Column::F64(values) => Floats::F64(values),
-        };
-        Ok((floats, quantities.len()))
+        Ok((Floats::of(self.simulation.table(quantities)?), quantities.len()))
     }
 
     pub fn set(&mut self, name: &str, vectors: &[[f64; 3]]) -> Result<()> {

@@ -13,6 +13,8 @@ mod reading;
 mod scalar;
 pub mod sections;
 mod series;
+#[cfg(test)]
+mod tests;
 mod text;
 mod writing;
 

@@ -14,7 +14,7 @@ const CHUNK_ROWS: usize = 16 * BLOCK_IDS;
 
 /// Particles in the order of their ids: either all those of a run, or one chunk of a frame. A quantity that is not set
 /// takes no memory.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Particles {
     /// The index of the first row within its frame.
     pub first: usize,
@@ -28,7 +28,13 @@ pub struct Particles {
     /// The ranks over which the table is distributed. `extent` and `bounds` reduce over all of them. A chunk is local
     /// to one rank.
     pub world: World,
-    columns: [Option<Column>; 14],
+    columns: [Option<Column>; Quantity::ALL.len()],
+}
+
+impl Default for Particles {
+    fn default() -> Self {
+        Self::new(0..0)
+    }
 }
 
 impl Particles {
@@ -36,7 +42,11 @@ impl Particles {
         Self {
             first: rows.start,
             len: rows.len(),
-            ..Self::default()
+            ids: None,
+            kinds: Kinds::default(),
+            groups: Kinds::default(),
+            world: World::default(),
+            columns: Quantity::ALL.map(|_| None),
         }
     }
 
@@ -190,10 +200,14 @@ impl Particles {
             .get_or_insert_with(|| (self.first as u32..(self.first + self.len) as u32).collect())
     }
 
-    /// Converts the positions, velocities, spins and radii to a precision. Masses are not converted, since they may lie
-    /// beyond the range of f32.
+    /// Converts the stored quantities to a precision. Masses are not converted, since they may lie beyond the range of
+    /// f32.
     pub fn convert(&mut self, precision: Precision) {
-        for column in &mut self.columns[..Quantity::Mass as usize] {
+        for quantity in Quantity::STORED
+            .into_iter()
+            .filter(|&quantity| quantity != Quantity::Mass)
+        {
+            let column = &mut self.columns[quantity as usize];
             *column = column
                 .take()
                 .map(|column| by_precision!(precision, T => T::column(T::vector(column))));

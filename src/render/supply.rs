@@ -189,7 +189,11 @@ impl ParticleBuffers {
         {
             return Ok(());
         }
-        let quantities = &Quantity::STORED[..if with_velocities { 6 } else { 3 }];
+        let quantities = &[
+            &Quantity::POSITION[..],
+            if with_velocities { &Quantity::VELOCITY } else { &[] },
+        ]
+        .concat();
         let upload = |chunk: Particles| {
             for (index, &quantity) in quantities.iter().enumerate() {
                 let (zero, scale) = if index < 3 {

@@ -22,17 +22,34 @@ use crate::scene::{Scene, count_ever, has_mixed_groups, renumbers_types, with_sp
 use crate::simulation::{Device, Simulation};
 use crate::system::Pending;
 
+/// Refuses a column that a scene whose laws declare the quantities `declared` does not have.
+pub fn check_available(columns: &[Quantity], declared: &[Quantity]) -> Result<()> {
+    for quantity in columns {
+        if let Some(advice) = quantity.advice_if_missing(declared) {
+            refuse!("the particles of this scene have no `{}`; {advice}", quantity.name());
+        }
+    }
+    Ok(())
+}
+
 /// Returns the frame layout that the scene's `[run]` table asks for, or an error if such frames cannot be written.
 pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<Layout> {
     let format = scene.run.format.unwrap_or_default();
     let precision = scene.precision();
+    let declared = scene.system().declared_quantities();
     // When feeds or sinks change the particles, the row number does not identify a particle, so the id is written too.
     let usual = scene
         .has_flow()
         .then_some(Quantity::Id)
         .into_iter()
-        .chain(Quantity::POSITION);
+        .chain(Quantity::POSITION)
+        .chain(
+            Quantity::STORED
+                .into_iter()
+                .filter(|quantity| declared.contains(quantity)),
+        );
     let mut columns = scene.run.columns.clone().unwrap_or(usual.collect());
+    check_available(&columns, &declared)?;
     // Add the group column if the frame would otherwise be read back with the wrong groups. CSV and NPY frames never
     // get an extra column, because scripts may rely on their column count.
     let needs_groups = match format {
@@ -88,9 +105,10 @@ pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<La
 /// Saves a copy of starting particles that came from a pipe, so that the run can be repeated.
 pub fn write_input_copy(path: &Path, simulation: &mut Simulation) -> Result<()> {
     let present = simulation.read(&Quantity::STORED, 0..simulation.count().min(1))?()?;
+    let declared = simulation.scene().system().declared_quantities();
     let mut columns: Vec<Quantity> = Quantity::STORED
         .into_iter()
-        .filter(|&quantity| present.has(quantity))
+        .filter(|&quantity| present.has(quantity) || declared.contains(&quantity))
         .collect();
     columns.extend((!simulation.scene().materials.is_empty()).then_some(Quantity::Material));
     let has_types = simulation.scene().groups.iter().any(|group| group.types.is_some());

@@ -24,6 +24,6 @@ mod stats_file;
 
 pub use film::RenderJob;
 pub use folder::RECORD;
-pub use frames::{layout as frame_layout, write_frame};
+pub use frames::{check_available, layout as frame_layout, write_frame};
 pub use paths::{check_creatable, check_replaceable, is_stdout, same_file};
 pub use plan::{Plan, Request, SavedRun, inputs_of};

@@ -5,7 +5,7 @@ use super::laws::gravity::GravityLaw;
 use super::laws::pair_law::PairLaw;
 use super::walls::motion::Wall;
 use crate::geometry::{Boundary, Container};
-use crate::particles::Precision;
+use crate::particles::{Precision, Quantity};
 use crate::world::World;
 
 /// The properties that the laws can distinguish particles by, besides radius and mass.
@@ -71,6 +71,11 @@ impl System {
 
     pub fn has_spheres(&self) -> bool {
         self.pair_law.as_ref().is_some_and(|law| law.cutoff().is_none())
+    }
+
+    /// Returns the quantities that the laws add to those which every scene has.
+    pub fn declared_quantities(&self) -> Vec<Quantity> {
+        Vec::new()
     }
 
     pub fn boundary(&self) -> [Boundary; 3] {

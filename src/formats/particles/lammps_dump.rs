@@ -5,7 +5,7 @@ use crate::error::{Result, refuse};
 use crate::formats::reading::cell::orthogonal_box;
 use crate::formats::reading::columns::Columns;
 use crate::formats::reading::loaded::{Loaded, ReadOptions, pick_frame, refuse_columns};
-use crate::formats::reading::names::{Meaning, meaning};
+use crate::formats::reading::names::{Meaning, meaning_with};
 use crate::formats::reading::rank_rows::RankRows;
 use crate::formats::text::lines::{Text, trim};
 use crate::formats::text::numbers::{Notation, parse};
@@ -177,7 +177,7 @@ fn read_atoms(
         Some(axis) => Meaning::Value(Quantity::POSITION[axis]),
         None if *name == "id" => Meaning::Label,
         None if *name == "diameter" && names.contains(&"radius") => Meaning::Ignored,
-        None => meaning(name),
+        None => meaning_with(name, &options.declared),
     };
     if names.iter().filter(|name| **name == "id").count() > 1 {
         refuse!(
@@ -308,9 +308,7 @@ pub fn header(layout: &Layout, frame: &Frame) -> String {
     let bounds = [0, 1, 2]
         .map(|axis| floats(&[frame.bounds.min.0[axis], frame.bounds.max.0[axis]]))
         .join("\n");
-    let names: Vec<String> = quantities(layout)
-        .map(|quantity| quantity.name().replace('w', "omega"))
-        .collect();
+    let names: Vec<&str> = quantities(layout).map(Quantity::lammps_name).collect();
     let step = frame.step;
     let count = layout.count;
     let names = names.join(" ");

@@ -48,7 +48,7 @@ pub fn recognises(head: &[String], options: &ReadOptions) -> bool {
 }
 
 pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
-    let columns = Columns::from_header(COLUMNS.map(String::from).to_vec())?.with_type_columns(options);
+    let columns = Columns::from_header(COLUMNS.map(String::from).to_vec(), &[])?.with_type_columns(options);
     let format = RowFormat {
         columns: &columns,
         delimiter: SPACES,

@@ -160,9 +160,9 @@ pub fn read(mut input: impl Read, options: &ReadOptions) -> Result<Loaded> {
     let array = parse_header(&String::from_utf8_lossy(&header))?;
     let width = array.scalars.len();
     let columns = match (&options.columns, &array.names) {
-        (Some(names), _) => Columns::from_user(names)?,
-        (None, Some(names)) => Columns::from_header(names.clone())?,
-        (None, None) if width == 3 => Columns::from_user(&["x".into(), "y".into(), "z".into()])?,
+        (Some(names), _) => Columns::from_user(names, &options.declared)?,
+        (None, Some(names)) => Columns::from_header(names.clone(), &options.declared)?,
+        (None, None) if width == 3 => Columns::from_user(&["x".into(), "y".into(), "z".into()], &[])?,
         (None, None) => refuse!(
             cause!("the array has {width} columns and no names"),
             "name them with {}, such as x,y,z,vx,vy,vz",

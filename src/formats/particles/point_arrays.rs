@@ -4,10 +4,10 @@ use crate::error::{Error, Result, refuse};
 use crate::formats::reading::columns::{Columns, check_width};
 use crate::formats::reading::header_warnings::ignored_column_warnings;
 use crate::formats::reading::loaded::{Loaded, ReadOptions, only_frame};
-use crate::formats::reading::names::Meaning;
+use crate::formats::reading::names::{Meaning, component_names, is_vtk_vector, meaning_with};
 use crate::formats::reading::origins::Origins;
 use crate::formats::text::rows::fault;
-use crate::particles::AXES;
+use crate::particles::{AXES, Quantity};
 use crate::wording::{excerpt, grouped};
 
 /// The name under which the points themselves are listed among the arrays.
@@ -21,19 +21,21 @@ pub struct PointArray {
 }
 
 impl PointArray {
-    fn column_names(&self) -> Vec<String> {
+    fn column_names(&self, declared: &[Quantity]) -> Vec<String> {
         match self.components {
             1 => vec![self.name.clone()],
             2 | 3 => AXES[..self.components]
                 .iter()
                 .map(|axis| format!("{}.{axis}", self.name))
                 .collect(),
+            count if self.is_usable(declared) => component_names(&self.name, count),
             count => vec![format!("{} ({count} components)", self.name)],
         }
     }
 
-    fn is_usable(&self) -> bool {
+    fn is_usable(&self, declared: &[Quantity]) -> bool {
         (1..=3).contains(&self.components)
+            || is_vtk_vector(&self.name, self.components, Quantity::stored_with(declared))
     }
 }
 
@@ -47,14 +49,15 @@ pub fn load(
     mut values_of: impl FnMut(usize) -> Result<Vec<f64>>,
 ) -> Result<Loaded> {
     check_width(arrays.len())?;
+    let declared = &options.declared;
     let mut names = Vec::new();
     let mut meanings: Vec<Meaning> = Vec::new();
     for (index, array) in arrays.iter().enumerate() {
-        for name in array.column_names() {
-            let meaning = crate::formats::reading::names::meaning(&name);
+        for name in array.column_names(declared) {
+            let meaning = meaning_with(&name, declared);
             // Some programs repeat the points as an array.
             let repeats_points = index > 0 && meanings.iter().take(3).any(|&of_points| of_points == meaning);
-            let is_used = array.is_usable() && !repeats_points;
+            let is_used = array.is_usable(declared) && !repeats_points;
             meanings.push(if is_used { meaning } else { Meaning::Ignored });
             names.push(name);
         }
@@ -64,8 +67,10 @@ pub fn load(
     let mut origins = Origins::default();
     let mut meanings = &columns.meanings[..];
     for (index, array) in arrays.iter().enumerate() {
-        let own = meanings.split_off(..array.column_names().len()).unwrap_or_default();
-        if !array.is_usable() || own.iter().all(|&meaning| meaning == Meaning::Ignored) {
+        let own = meanings
+            .split_off(..array.column_names(declared).len())
+            .unwrap_or_default();
+        if !array.is_usable(declared) || own.iter().all(|&meaning| meaning == Meaning::Ignored) {
             continue;
         }
         let values = values_of(index)?;

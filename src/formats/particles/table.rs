@@ -45,10 +45,10 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
     let mut shape = match (&options.columns, find_header(&head)) {
         (Some(names), header) => headerless(
             &head,
-            Columns::from_user(names)?,
+            Columns::from_user(names, &options.declared)?,
             header.map_or(0, |header| header.0 + 1),
         )?,
-        (None, Some((line, delimiter))) => with_header(&head, line, delimiter)?,
+        (None, Some((line, delimiter))) => with_header(&head, line, delimiter, &options.declared)?,
         (None, None) => bare(&head)?,
     };
     shape.columns = shape.columns.with_type_columns(options);
@@ -203,7 +203,7 @@ fn row_delimiter(row: &str, in_header: char) -> char {
 }
 
 /// Returns the layout of a table whose header is `head[line]`. A row of units or a rule under the header is skipped.
-fn with_header(head: &[String], line: usize, delimiter: char) -> Result<Shape> {
+fn with_header(head: &[String], line: usize, delimiter: char, declared: &[Quantity]) -> Result<Shape> {
     let mut names = header_names(&head[line], delimiter);
     let mut below = head
         .iter()
@@ -250,7 +250,8 @@ fn with_header(head: &[String], line: usize, delimiter: char) -> Result<Shape> {
             line + 1
         );
     }
-    let columns = Columns::from_header(names).map_err(|error| error.within(format_args!("line {}", line + 1)))?;
+    let columns =
+        Columns::from_header(names, declared).map_err(|error| error.within(format_args!("line {}", line + 1)))?;
     let note = if skipped > line + 1 {
         format!("; skipped line {skipped}, under the header")
     } else {
@@ -344,7 +345,7 @@ fn bare(head: &[String]) -> Result<Shape> {
             first + 1
         );
     }
-    headerless(head, Columns::from_user(&["x".into(), "y".into(), "z".into()])?, 0)
+    headerless(head, Columns::from_user(&["x".into(), "y".into(), "z".into()], &[])?, 0)
 }
 
 /// Returns the layout of a table whose columns are given, by finding the first row from `head[from]` on that fits them.

@@ -6,12 +6,13 @@ use std::io::{BufRead, BufReader, Read};
 use crate::error::{Error, Result, refuse};
 use crate::formats::reading::columns::Columns;
 use crate::formats::reading::loaded::{Loaded, ReadOptions, only_frame, refuse_columns, unreadable};
+use crate::formats::reading::names::{component_names, is_vtk_vector};
 use crate::formats::reading::origins::Origins;
 use crate::formats::reading::rank_rows::RankRows;
 use crate::formats::text::cursor::cut_short;
 use crate::formats::text::rows::fault;
 use crate::geometry::{Boundary, Container, Region};
-use crate::particles::{AXES, Real, by_precision};
+use crate::particles::{Quantity, Real, by_precision};
 use crate::wording::excerpt;
 
 /// The most bytes of XML that may come before the appended data.
@@ -82,13 +83,12 @@ fn array(tag: &str, name: &str) -> Result<Array> {
         Some("Int64") => (false, 8),
         _ => return Err(damaged_header()),
     };
-    let names = match attribute(tag, "NumberOfComponents") {
-        None | Some("1") => vec![name.to_owned()],
-        Some("3") => AXES.map(|axis| format!("{name}.{axis}")).to_vec(),
-        Some(_) => return Err(damaged_header()),
-    };
+    let width = attribute(tag, "NumberOfComponents")
+        .map_or(Some(1), |width| width.parse().ok())
+        .filter(|&width| matches!(width, 1 | 3) || is_vtk_vector(name, width, Quantity::ALL))
+        .ok_or_else(damaged_header)?;
     Ok(Array {
-        names,
+        names: component_names(name, width),
         is_float,
         value_bytes,
         offset: number(tag, "offset")?,
@@ -144,8 +144,8 @@ pub fn read(input: impl Read, options: &ReadOptions) -> Result<Loaded> {
     let mut input = BufReader::new(input);
     let header = read_header(&mut input)?;
     let (count, arrays) = arrays_of(&header)?;
-    let columns =
-        Columns::from_header(arrays.iter().flat_map(|array| array.names.clone()).collect())?.with_type_columns(options);
+    let names = arrays.iter().flat_map(|array| array.names.clone()).collect();
+    let columns = Columns::from_header(names, &options.declared)?.with_type_columns(options);
     let mut origins = Origins::default();
     let particles = by_precision!(options.storage, T => {
         columns.particles(read_arrays::<T>(&mut input, &arrays, &columns, count, options, &mut origins)?)

@@ -6,7 +6,7 @@ use crate::error::{Error, Result, Setting, refuse};
 use crate::formats::reading::cell::{open_unless_enclosed, orthogonal_box};
 use crate::formats::reading::columns::{Columns, check_width};
 use crate::formats::reading::loaded::{Loaded, ReadOptions, pick_frame, refuse_columns};
-use crate::formats::reading::names::{Meaning, meaning};
+use crate::formats::reading::names::{Meaning, component_names, meaning, meaning_with};
 use crate::formats::reading::rank_rows::RankRows;
 use crate::formats::text::lines::{Text, trim};
 use crate::formats::text::numbers::{Notation, is_number, parse};
@@ -14,7 +14,7 @@ use crate::formats::text::quoting::SPACES;
 use crate::formats::text::rows::RowFormat;
 use crate::formats::writing::frame::{Cell, Frame, Layout, floats};
 use crate::geometry::{Boundary, Container};
-use crate::particles::{AXES, Column, Quantity};
+use crate::particles::{Column, Quantity};
 use crate::wording::excerpt;
 use crate::world::World;
 
@@ -181,11 +181,12 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
     let has = |quantity| names.iter().any(|name| meaning(name) == Meaning::Value(quantity));
     let from_momenta = has(Quantity::Mass) && !has(Quantity::Vx) && names.iter().any(|name| name == "momenta.x");
     let meaning_of = |name: &String| {
-        meaning(&if from_momenta {
+        let name = if from_momenta {
             name.replace("momenta", "v")
         } else {
             name.clone()
-        })
+        };
+        meaning_with(&name, &options.declared)
     };
     let columns = Columns::new(names.clone(), names.iter().map(meaning_of).collect())
         .map_err(in_comment)?
@@ -262,11 +263,7 @@ fn property_names(properties: &str) -> Result<Vec<String>> {
             );
         };
         check_width(names.len().saturating_add(width))?;
-        match width {
-            1 => names.push(property[0].to_owned()),
-            3 => names.extend(AXES.map(|axis| format!("{}.{axis}", property[0]))),
-            _ => names.extend((1..=width).map(|part| format!("{} part {part}", property[0]))),
-        }
+        names.extend(component_names(property[0], width));
     }
     Ok(names)
 }
@@ -323,18 +320,11 @@ pub fn cells(layout: &Layout) -> Vec<Cell> {
 
 pub fn header(layout: &Layout, frame: &Frame) -> String {
     let mut properties = String::from("species:S:1");
-    for (name, quantities) in layout.arrays() {
-        let renamed = [
-            ("position", "pos"),
-            ("velocity", "velo"),
-            ("spin", "omega"),
-            ("mass", "masses"),
-        ]
-        .into_iter()
-        .find(|names| names.0 == name);
+    for (_, quantities) in layout.arrays() {
+        let vector = quantities[0].vector().filter(|_| quantities.len() > 1);
         properties += &format!(
             ":{}:{}:{}",
-            renamed.map_or(name, |names| names.1),
+            vector.map_or(quantities[0].xyz_name(), |vector| vector.xyz_name),
             if quantities[0].is_integer() { 'I' } else { 'R' },
             quantities.len()
         );

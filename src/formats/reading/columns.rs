@@ -3,7 +3,7 @@
 
 use super::header_warnings::{ignored_column_warnings, mixed_units_warning};
 use super::loaded::{Loaded, ReadOptions};
-use super::names::{Meaning, likely_meaning, meaning, stem, stem_and_unit, sure_meaning};
+use super::names::{Meaning, likely_meaning, meaning_with, stem, stem_and_unit, sure_meaning};
 use super::types::{TYPE_COLUMNS, TypeLegend, TypeWords};
 use crate::error::{Result, Setting, refuse};
 use crate::particles::{Particles, Quantity, Real, with_values};
@@ -22,12 +22,18 @@ pub struct Columns {
 
 impl Columns {
     /// Interprets the names in a file's header. Ambiguous axis numbers and positions in mixed units are errors.
-    pub fn from_header(names: Vec<String>) -> Result<Self> {
+    pub fn from_header(names: Vec<String>, declared: &[Quantity]) -> Result<Self> {
         let has = |wanted: &str| names.iter().any(|name| stem_and_unit(name).0 == wanted);
         let is_red = |name: &str| stem_and_unit(name).0 == "r" && has("g") && has("b");
         let meanings = names
             .iter()
-            .map(|name| if is_red(name) { Meaning::Ignored } else { meaning(name) })
+            .map(|name| {
+                if is_red(name) {
+                    Meaning::Ignored
+                } else {
+                    meaning_with(name, declared)
+                }
+            })
             .collect();
         let counts_from_one = |name: &&String| {
             let stem = stem_and_unit(name).0;
@@ -62,11 +68,15 @@ impl Columns {
     }
 
     /// Interprets the names that `--input-columns` gives, among which an unknown name is an error.
-    pub fn from_user(names: &[String]) -> Result<Self> {
+    pub fn from_user(names: &[String], declared: &[Quantity]) -> Result<Self> {
+        let meaning = |name: &String| meaning_with(name, declared);
         if let Some(name) = names.iter().find(|name| {
             meaning(name) == Meaning::Ignored && !["_", "id", "type", "material", "group"].contains(&name.trim())
         }) {
-            let known = Quantity::STORED.map(Quantity::name).join(", ");
+            let known = Quantity::stored_with(declared)
+                .map(Quantity::name)
+                .collect::<Vec<_>>()
+                .join(", ");
             refuse!(
                 cause!("the names that were given have the unknown column {}", excerpt(name)),
                 "in {}, use {}, diameter, id, type, or _ to skip one",
@@ -74,7 +84,7 @@ impl Columns {
                 known
             );
         }
-        Self::new(names.to_vec(), names.iter().map(|name| meaning(name)).collect())
+        Self::new(names.to_vec(), names.iter().map(meaning).collect())
     }
 
     /// Finds the id column and resolves ambiguous names. There must be an x and a y, and no quantity may occur twice.

@@ -12,7 +12,7 @@ use crate::error::{Error, Result, Setting, message, refuse};
 use crate::formats::particles::atom_style::AtomStyle;
 use crate::formats::text::numbers::DecimalMark;
 use crate::geometry::{Axis, Container, Name};
-use crate::particles::{Particles, Precision};
+use crate::particles::{Particles, Precision, Quantity};
 use crate::world::World;
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -27,6 +27,8 @@ pub struct ReadOptions {
     pub material_columns: &'static [&'static str],
     /// Whether to read the particles' types, if the file has them.
     pub wants_types: bool,
+    /// The quantities that the scene's laws declare. A column of a quantity that needs a law is otherwise ignored.
+    pub declared: Vec<Quantity>,
     /// Whether a frame with no particles is accepted.
     pub may_be_empty: bool,
     /// The precision in which the values are stored.

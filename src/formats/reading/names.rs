@@ -1,7 +1,7 @@
 //! Interprets a column's name, as other programs and users spell it: `x`, `Points:0` and `pos_x [m]` all mean x.
 //! `columns` applies this to a whole header.
 
-use crate::particles::Quantity;
+use crate::particles::{AXES, Quantity};
 
 /// What a column of a file holds.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -64,6 +64,50 @@ pub fn meaning(name: &str) -> Meaning {
         Meaning::Ignored => likely_meaning(name),
         sure => sure,
     }
+}
+
+/// Returns the meaning of a name in a scene whose laws declare the quantities `declared`.
+pub fn meaning_with(name: &str, declared: &[Quantity]) -> Meaning {
+    match meaning(name) {
+        Meaning::Ignored => {
+            let stem = stem(name);
+            Quantity::stored_with(declared)
+                .find(|&quantity| is_written_as(quantity, &stem))
+                .map_or(Meaning::Ignored, Meaning::Value)
+        }
+        known => known,
+    }
+}
+
+/// Returns true if `stem` is that of a name which the quantity has in one of the frame formats.
+fn is_written_as(quantity: Quantity, stem: &str) -> bool {
+    let is_stem_of = |name: &str| name.chars().filter(|c| c.is_alphanumeric()).eq(stem.chars());
+    let is_component = quantity.vector().is_some_and(|vector| {
+        [vector.vtk_name, vector.xyz_name].into_iter().any(|array| {
+            (component_names(array, vector.components().count()).iter())
+                .zip(vector.components())
+                .any(|(name, component)| component == quantity && is_stem_of(name))
+        })
+    });
+    is_component
+        || [quantity.name(), quantity.xyz_name(), quantity.lammps_name()]
+            .into_iter()
+            .any(is_stem_of)
+}
+
+/// Returns a column name for each of the `width` components of an array, such as `pos.x`, `pos.y` and `pos.z`.
+pub fn component_names(array: &str, width: usize) -> Vec<String> {
+    match width {
+        1 => vec![array.to_owned()],
+        3 => AXES.map(|axis| format!("{array}.{axis}")).to_vec(),
+        _ => (1..=width).map(|part| format!("{array} part {part}")).collect(),
+    }
+}
+
+/// Returns true if a VTK array of this name and width is the vector that one of `quantities` belongs to.
+pub fn is_vtk_vector(array: &str, width: usize, quantities: impl IntoIterator<Item = Quantity>) -> bool {
+    (quantities.into_iter().filter_map(Quantity::vector))
+        .any(|vector| vector.vtk_name == array && vector.components().count() == width)
 }
 
 /// Returns the meaning of an ambiguous name, which holds only if no column has a clearer name for the same quantity.

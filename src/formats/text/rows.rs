@@ -102,7 +102,7 @@ pub fn fault(quantity: Quantity, value: f64, range: Precision) -> Option<Message
             Precision::F64 => message!(" is not finite; correct it"),
         });
     }
-    if value < 0.0 && [Quantity::Radius, Quantity::Mass].contains(&quantity) {
+    if value < 0.0 && quantity.is_non_negative() {
         return Some(message!(" is negative; give 0 or more"));
     }
     None
@@ -212,9 +212,9 @@ impl RowFormat<'_> {
             }
             .min(T::LARGEST),
         );
-        let bounds = |quantity| {
+        let bounds = |quantity: Quantity| {
             (
-                if [Quantity::Radius, Quantity::Mass].contains(&quantity) {
+                if quantity.is_non_negative() {
                     T::of(0.0)
                 } else {
                     -largest

@@ -53,21 +53,13 @@ pub struct Layout {
 impl Layout {
     /// Groups the columns into named arrays, for the formats that have vectors. The first array is always the position.
     pub(crate) fn arrays(&self) -> Vec<(&'static str, Vec<Quantity>)> {
-        let mut arrays = vec![("position", Quantity::POSITION.to_vec())];
-        for &quantity in self
-            .columns
-            .iter()
-            .filter(|quantity| !Quantity::POSITION.contains(quantity))
-        {
-            let is_whole = |quantities: &[Quantity; 3]| {
-                quantities.contains(&quantity) && quantities.iter().all(|part| self.columns.contains(part))
+        let mut arrays = Vec::new();
+        let is_written = |part: Quantity| Quantity::POSITION.contains(&part) || self.columns.contains(&part);
+        for &quantity in Quantity::POSITION.iter().chain(&self.columns) {
+            let array = match quantity.vector().filter(|vector| vector.components().all(is_written)) {
+                Some(vector) => (vector.vtk_name, vector.components().collect()),
+                None => (quantity.name(), vec![quantity]),
             };
-            let vector = [("velocity", Quantity::VELOCITY), ("spin", Quantity::SPIN)]
-                .into_iter()
-                .find(|(_, quantities)| is_whole(quantities));
-            let array = vector.map_or((quantity.name(), vec![quantity]), |(name, quantities)| {
-                (name, quantities.to_vec())
-            });
             if !arrays.contains(&array) {
                 arrays.push(array);
             }
