@@ -142,19 +142,27 @@ fn every_command_works_with_every_built_in_scene() {
     for name in names {
         let text = Lab::new().ok(&format!("scene {name}"));
         let lab = Lab::with(&text);
-        // With a feed, the count is that of the whole run. `flow_outputs.rs` checks it.
-        let counts = if text.contains("rate = ") { 0..=500 } else { 500..=500 };
+        // With a feed, `-n` is the count that the feed inserts in all.
+        let (size, expected) = match &*name {
+            // The feed takes 0.45 s to insert its count, so only 0.16 of a bead is due after 8 steps of 1.8e-5 s.
+            "hopper" => (500, 0..=0),
+            // The feed inserts the mass of 200 average grains in the run; 500 would not fit its region. The masses
+            // have a standard deviation of 0.95 of their mean, so the count has one of 0.95·√200 = 13. Two are allowed.
+            "conveyor" => (200, 174..=226),
+            _ => (500, 500..=500),
+        };
         assert!(
             lab.trace(&format!("{name} -n 500 --steps 2")).rows == lab.trace("s.toml -n 500 --steps 2").rows,
             "{name}"
         );
         for (backend, format) in backends().into_iter().zip(["vtp", "lammps"]) {
-            let scene = format!("{name} -n 500 --steps 4 {backend}");
+            let scene = format!("{name} -n {size} --steps 8 {backend}");
             let summary = lab.json(&format!(
                 "run {scene} -o out --format {format} --stats s.csv --checkpoint c --overwrite"
             ));
-            assert!(counts.contains(&summary["particles"].as_u64().unwrap()), "{scene}");
-            assert_eq!(lab.json("resume c --steps 6")["final_step"], 6);
+            let count = summary["particles"].as_u64().unwrap();
+            assert!(expected.contains(&count), "{scene}: {count}");
+            assert_eq!(lab.json("resume c --steps 10")["final_step"], 10);
             if has_gpu() {
                 lab.ok(&format!(
                     "render {scene} -o p.png --size 160x90 --no-legend --overwrite"

@@ -104,6 +104,12 @@ fn starting_groups_have_their_distributions() {
     }
 }
 
+/// Returns the number that follows `words` in a message.
+fn number_after(message: &str, words: &str) -> f64 {
+    let number = message.split_once(words).unwrap().1.split(' ').next().unwrap();
+    number.replace(',', "").parse().unwrap()
+}
+
 #[test]
 fn a_crowded_feed_keeps_its_distribution_overlaps_nothing_and_warns_once() {
     for (index, distribution) in DISTRIBUTIONS.into_iter().enumerate() {
@@ -133,17 +139,15 @@ fn a_crowded_feed_keeps_its_distribution_overlaps_nothing_and_warns_once() {
                 );
             }
             assert_eq!(errors.matches("warning: the feed `jet`").count(), 1, "{errors}");
-            let reached: f64 = errors
-                .split("reaches a rate of ")
-                .nth(1)
-                .unwrap()
-                .split(' ')
-                .next()
-                .unwrap()
-                .replace(',', "")
-                .parse()
-                .unwrap();
-            assert_near(reached, spheres.len() as f64 / 3.0, 0.6, "the rate that it names");
+            // The warning gives the mean rate from the start of the lag until the region has cleared twice, which takes
+            // 2 · 3 / 5 = 1.2. The period ends at the next batch, which the statistics show as a rise in the count.
+            let start = (number_after(&errors, "from time ") / 0.01).round() as usize;
+            let stats = lab.stats(&format!("s.toml --steps {} --every 1 {backend}", start + 140));
+            let counts = stats.column("jet_count");
+            let end = (start + 121..).find(|&step| counts[step] > counts[step - 1]).unwrap();
+            let rate = (counts[end] - counts[start]) / (0.01 * (end - start) as f64);
+            // The message rounds the rate to three digits.
+            assert_near(number_after(&errors, "reaches a rate of "), rate, 0.005, &errors);
             assert!(errors.contains("enlarge its region"));
         }
     }

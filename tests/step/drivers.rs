@@ -37,7 +37,12 @@ fn every_kernel_agrees_with_the_cpu() {
         });
         let (start, end) = cpu.split_at(cpu.len() / 2);
         let change = quantile(start.iter().zip(end).map(|(start, end)| start.distance(*end)), 0.95);
-        let error = quantile(cpu.iter().zip(&gpu).map(|(cpu, gpu)| cpu.distance(*gpu)), 0.99);
+        assert_eq!(gpu.len(), cpu.len(), "{scene}");
+        // The first frame is the same on both back ends, so only the last one is compared.
+        let error = quantile(
+            end.iter().zip(&gpu[start.len()..]).map(|(cpu, gpu)| cpu.distance(*gpu)),
+            0.99,
+        );
         assert!(error < 3e-3 * change, "{scene}: {error} beside {change}");
         lab.ok(&format!(
             "render {scene} --backend gpu -o p.png --size 160x90 --no-legend --overwrite"
