@@ -51,8 +51,23 @@ pub fn is_asked_for(arguments: &[OsString]) -> bool {
         .any(|word| word == "--mpi")
 }
 
+/// Joins the other ranks, calls `run`, and returns its exit status.
+///
+/// In a build with debug assertions, `MOTES_TEST_RANKS=N` runs N ranks on threads of this process instead, so that
+/// tests need no MPI.
+pub fn run_as_rank(run: impl Fn(World) -> u8 + Sync) -> Result<u8> {
+    #[cfg(debug_assertions)]
+    if let Ok(text) = std::env::var("MOTES_TEST_RANKS") {
+        let Ok(size @ 1..=64) = text.parse::<usize>() else {
+            refuse!("MOTES_TEST_RANKS is `{text}`; set it to a number of ranks from 1 to 64");
+        };
+        return Ok(crate::world::run_on_threads(size, run)[0]);
+    }
+    join().map(run)
+}
+
 #[cfg(feature = "mpi")]
-pub fn join() -> Result<World> {
+fn join() -> Result<World> {
     let world = match crate::world::start_mpi() {
         Ok(transport) => World::of(transport),
         Err(cause) => refuse!("cannot use MPI: {cause}; build Motes with another library"),
@@ -61,7 +76,7 @@ pub fn join() -> Result<World> {
 }
 
 #[cfg(not(feature = "mpi"))]
-pub fn join() -> Result<World> {
+fn join() -> Result<World> {
     refuse!(
         "this build of Motes has no MPI; install an MPI library and libclang (on Debian: openmpi-bin, libopenmpi-dev and \
          libclang-dev), and build it with `cargo install --locked --path . --features mpi`"

@@ -133,8 +133,11 @@ impl World {
             members.knows_of_failure.store(true, Relaxed);
             std::panic::resume_unwind(Box::new(PeerFailed));
         }
-        // The ranks have come from different calls, and continuing would mix the data of two collective operations.
-        assert!(highest_line == !lowest_line, "the ranks losing step at {place}");
+        // Continuing would mix the data of two collective operations.
+        assert!(
+            highest_line == !lowest_line,
+            "the ranks reached different collective operations, and this rank is at {place}"
+        );
         highest
     }
 

@@ -1,12 +1,11 @@
 //! Starts ranks, and compares what they write with what one process does.
 
-use std::collections::BTreeMap;
 use std::process::{Command, Stdio};
 
+pub use crate::common::ranks::{COLUMNS, assert_same_contents, contents};
 use crate::common::*;
 
 pub const MOTES: &str = env!("CARGO_BIN_EXE_motes");
-pub const COLUMNS: &str = "--columns id,x,y,z,vx,vy,vz,wx,wy,wz,radius,mass,material,group";
 
 pub fn mpirun() -> String {
     std::env::var("MOTES_TEST_MPIRUN").unwrap_or("mpirun".to_owned())
@@ -43,22 +42,9 @@ pub fn into(folder: &str) -> String {
     format!("-o {folder} --stats {folder}/stats.csv {COLUMNS}")
 }
 
-pub fn contents(lab: &Lab, folder: &str) -> BTreeMap<String, Vec<u8>> {
-    let read = |name: String| (name.clone(), lab.read(&format!("{folder}/{name}")));
-    lab.names(folder).into_iter().map(read).collect()
-}
-
 #[track_caller]
 pub fn assert_same_files(lab: &Lab, expected: &str, found: &str, what: &str) {
-    let [expected, found] = [expected, found].map(|folder| contents(lab, folder));
-    assert!(
-        expected.len() >= 3 && expected.keys().eq(found.keys()),
-        "{what}: {:?}",
-        found.keys()
-    );
-    for (name, bytes) in &expected {
-        assert!(found[name] == *bytes, "{what}: {name} differs");
-    }
+    assert_same_contents(&contents(lab, expected), &contents(lab, found), what);
 }
 
 /// The files, the notes and the warnings must be those of one process. Returns the last summary.
