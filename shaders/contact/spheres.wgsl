@@ -28,13 +28,13 @@ fn interact(slot: u32, entry: u32, tallies: bool) {
     let overlap = select(both - distance, dot(select(me.low_depths, me.high_depths, high), across), is_wall);
     let touches = overlap > 0.0;
     if touches != (entry >= HAS_HISTORY) && !tallies {
-        lists[entry_at(slot)] = entry ^ HAS_HISTORY;
+        set_lists(entry_at(slot), entry ^ HAS_HISTORY);
     }
     if !touches {
         return;
     }
-    let motion = select(motions[current + index], vec4(0.0), is_wall);
-    let spin = select(spins[current + index], vec4(0.0, 0.0, 0.0, f32(2u * BOX_MATERIAL)), is_wall);
+    let motion = select(motions_at(current + index), vec4(0.0), is_wall);
+    let spin = select(spins_at(current + index), vec4(0.0, 0.0, 0.0, f32(2u * BOX_MATERIAL)), is_wall);
     var pair = only_pair;
     pair.stiffness = select(pair.stiffness, box_stiffness, is_wall);
     if MATERIALS > 1u {

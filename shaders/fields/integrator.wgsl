@@ -56,13 +56,13 @@ struct Status {
 @group(0) @binding(1) var<storage, read_write> status: Status;
 // The bits of each particle's synchronised velocity, after `observe`. The last word holds the particle's own fault,
 // encoded as in `Status`.
-@group(0) @binding(8) var<storage, read_write> observed: array<vec4<u32>>;
+#array 0 8 read_write observed: vec4<u32> { w: u32 }
 
 // Records a particle's fault. `step_index` is the index of the step within this dispatch.
 fn report(index: u32, step_index: u32, kind: u32) {
     let fault = ~(4u * (model.steps_before + step_index) + kind);
     atomicMax(&status.fault, fault);
-    observed[index] = vec4(0u, 0u, 0u, fault);
+    set_observed(index, vec4(0u, 0u, 0u, fault));
 }
 
 // Wraps or reflects a particle that has passed a side of the box.
@@ -96,7 +96,7 @@ fn integrate(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invoca
     if lane == 0u {
         atomicAdd(&status.steps, model.steps);
     }
-    if index >= model.end || observed[index].w != 0u {
+    if index >= model.end || observed_w_at(index) != 0u {
         return;
     }
     var body = load_body(index);
@@ -141,7 +141,7 @@ fn observe(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocati
     let body = load_body(index);
     let constants = model.constants;
     let acceleration = with_fields(variables_of(body, constants.gravity, constants.first_lag), 0u);
-    observed[index] = vec4(bitcast<vec3<u32>>(body.velocity.value + acceleration * constants.first_lag), 0u);
+    set_observed(index, vec4(bitcast<vec3<u32>>(body.velocity.value + acceleration * constants.first_lag), 0u));
     if !is_finite(acceleration) {
         report(index, 0u, FIELD);
     }

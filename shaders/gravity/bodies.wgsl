@@ -4,12 +4,12 @@
 #import primitives/compensation
 
 // Each particle's position and mass.
-@group(0) @binding(4) var<storage, read_write> bodies: array<vec4<f32>>;
+#array 0 4 read_write bodies: vec4<f32> { w: f32 }
 // Each particle's velocity and group.
-@group(0) @binding(5) var<storage, read_write> velocities: array<vec4<f32>>;
+#array 0 5 read_write velocities: vec4<f32>
 // Two vectors for each particle: the Kahan compensation of its position, with its radius in the last word, and the
 // compensation of its velocity.
-@group(0) @binding(15) var<storage, read_write> compensations: array<array<vec4<f32>, 2>>;
+#array 0 15 read_write compensations: array<vec4<f32>, 2>
 
 struct Body {
     position: Sum,
@@ -20,16 +20,16 @@ struct Body {
 }
 
 fn load_body(index: u32) -> Body {
-    let body = bodies[index];
-    let motion = velocities[index];
-    let extras = compensations[index];
+    let body = bodies_at(index);
+    let motion = velocities_at(index);
+    let extras = compensations_at(index);
     return Body(Sum(body.xyz, extras[0].xyz), Sum(motion.xyz, extras[1].xyz), body.w, extras[0].w, motion.w);
 }
 
 fn store_body(index: u32, body: Body) {
-    bodies[index] = vec4(body.position.value, body.mass);
-    velocities[index] = vec4(body.velocity.value, body.group);
-    compensations[index] = array(vec4(body.position.compensation, body.radius), vec4(body.velocity.compensation, 0.0));
+    set_bodies(index, vec4(body.position.value, body.mass));
+    set_velocities(index, vec4(body.velocity.value, body.group));
+    set_compensations(index, array(vec4(body.position.compensation, body.radius), vec4(body.velocity.compensation, 0.0)));
 }
 
 // Returns the variables that the user's formulas read for this particle.

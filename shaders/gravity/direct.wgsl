@@ -39,14 +39,14 @@ fn run_job(thread: u32, lane: u32, observes: bool) {
     let first = first_of_batch() + in_batch;
     let first_source = lane / TARGETS_OF_WORKGROUP * SOURCES_OF_MEMBER;
     let start = control.part * PART;
-    targets[0] = bodies[min(first, model.count - 1u)].xyz;
+    targets[0] = bodies_at(min(first, model.count - 1u)).xyz;
     softening_squared = model.softening_squared;
     var total = vec4(0.0);
     // The barriers need a loop count that the compiler can see is uniform, so the last part is padded with massless
     // sources.
     for (var done = 0u; done < min(PART, model.count); done += TILE) {
         let source = start + done + lane;
-        tile[lane] = select(vec4(0.0), bodies[min(source, model.count - 1u)], source < model.count);
+        tile[lane] = select(vec4(0.0), bodies_at(min(source, model.count - 1u)), source < model.count);
         workgroupBarrier();
         let end = min(first_source + SOURCES_OF_MEMBER, model.count - min(start + done, model.count));
         for (var at = first_source; at < end; at += 4u) {

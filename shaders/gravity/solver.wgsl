@@ -87,14 +87,14 @@ struct Control {
 // The workgroup counts of the indirect dispatches.
 @group(0) @binding(3) var<storage, read_write> sizes: array<vec4<u32>>;
 // Each target's acceleration, and the depth of its potential. With a tree, the targets are in Morton order.
-@group(0) @binding(6) var<storage, read_write> fields: array<vec4<f32>>;
+#array 0 6 read_write fields: vec4<f32>
 // The total mass at exactly each target's position, including its own.
-@group(0) @binding(7) var<storage, read_write> masses_here: array<f32>;
+#array 0 7 read_write masses_here: f32
 // The bodies in Morton order. The buffer is reused for results, by row: `finish` leaves the synchronised velocity and
 // the potential after an observation, and `deliver` leaves the acceleration and the potential.
-@group(0) @binding(8) var<storage, read_write> sorted: array<vec4<f32>>;
+#array 0 8 read_write sorted: vec4<f32>
 // Each body's Morton key, as a high and a low word, and its row.
-@group(0) @binding(9) var<storage, read_write> keys: array<vec4<u32>>;
+#array 0 9 read_write keys: vec4<u32> { z: u32 }
 
 // The widths of the grids come from `model`, because on DirectX 12 `num_workgroups` is 0 in an indirect dispatch.
 fn particle_of(id: vec3<u32>) -> u32 {
@@ -169,25 +169,25 @@ var<private> mass_here: array<f32, TARGETS>;
 // Adds this job's sums to those of the earlier parts, for the targets from `first` on.
 fn store_sums(first: u32, observes: bool) {
     for (var i = 0u; i < TARGETS && first + i < model.count; i++) {
-        fields[first + i] = sums[i] + select(vec4(0.0), fields[first + i], control.part > 0u);
+        set_fields(first + i, sums[i] + select(vec4(0.0), fields_at(first + i), control.part > 0u));
         if observes {
-            masses_here[first + i] = mass_here[i] + select(0.0, masses_here[first + i], control.part > 0u);
+            set_masses_here(first + i, mass_here[i] + select(0.0, masses_here_at(first + i), control.part > 0u));
         }
     }
 }
 
 fn row_of_target(index: u32) -> u32 {
     if TREE {
-        return keys[index].z;
+        return keys_z_at(index);
     }
     return index;
 }
 
 // Returns a target's acceleration and potential. The potential is valid only in an observation.
 fn field_at(index: u32, mass: f32) -> vec4<f32> {
-    let field = fields[index];
+    let field = fields_at(index);
     // Other bodies at the target's exact position add to its potential, but its own mass does not.
-    return vec4(field.xyz, -field.w - max(masses_here[index] - mass, 0.0) * model.well_depth);
+    return vec4(field.xyz, -field.w - max(masses_here_at(index) - mass, 0.0) * model.well_depth);
 }
 
 // Writes each particle's acceleration and potential by row. It replaces `finish` when another kernel takes the step.
@@ -196,7 +196,7 @@ fn deliver(@builtin(global_invocation_id) thread: vec3<u32>) {
     let index = particle_of(thread);
     if index < model.count {
         let row = row_of_target(index);
-        sorted[row] = field_at(index, bodies[row].w);
+        set_sorted(row, field_at(index, bodies_w_at(row)));
     }
 }
 
@@ -219,7 +219,7 @@ fn finish(@builtin(global_invocation_id) thread: vec3<u32>) {
     }
     let moved = kicked_and_drifted(body, acceleration * (lag + 0.5 * model.dt * f32(1u - goal.observes)), model.dt, model.zero);
     if goal.observes != 0u {
-        sorted[row] = vec4(moved.velocity.value, field.w);
+        set_sorted(row, vec4(moved.velocity.value, field.w));
     } else {
         store_body(row, moved);
     }

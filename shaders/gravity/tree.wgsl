@@ -56,20 +56,20 @@ struct Stage {
 
 @group(0) @binding(10) var<uniform> stage: Stage;
 // The output of a pass of the merge sort.
-@group(0) @binding(11) var<storage, read_write> merged: array<vec4<u32>>;
+#array 0 11 read_write merged: vec4<u32>
 // A segment tree over the sorted particles, which gives the summary of any range. Entry count + i stands for particle
 // i, and is computed on demand by `summary_at`.
-@group(0) @binding(12) var<storage, read_write> summaries: array<Summary>;
-@group(0) @binding(13) var<storage, read_write> nodes: array<Node>;
+#array 0 12 read_write summaries: Summary
+#array 0 13 read_write nodes: Node { opening_squared: f32, child: u32, skip: u32 }
 // The node at which each invocation's walk stopped, so that the next job can resume it.
-@group(0) @binding(14) var<storage, read_write> cursors: array<u32>;
+#array 0 14 read_write cursors: u32
 
 // Builds the histogram of the binary exponent of each particle's largest coordinate.
 @compute @workgroup_size(WORKGROUP)
 fn count_exponents(@builtin(global_invocation_id) id: vec3<u32>) {
     let index = particle_of(id);
     if index < model.count {
-        let body = abs(bodies[index].xyz);
+        let body = abs(bodies_at(index).xyz);
         atomicAdd(&control.exponents[(bitcast<u32>(max(body.x, max(body.y, body.z))) >> 23u) & 255u], 1u);
     }
 }
@@ -102,8 +102,8 @@ fn morton(cell: vec3<u32>) -> u32 {
 fn make_keys(@builtin(global_invocation_id) id: vec3<u32>) {
     let index = particle_of(id);
     if index < model.count {
-        let cell = vec3<u32>(clamp(bodies[index].xyz * control.scale + HALF_GRID, vec3(0.0), vec3(2.0 * HALF_GRID - 1.0)));
-        keys[index] = vec4(morton(cell >> vec3(10u)), morton(cell), index, 0u);
+        let cell = vec3<u32>(clamp(bodies_at(index).xyz * control.scale + HALF_GRID, vec3(0.0), vec3(2.0 * HALF_GRID - 1.0)));
+        set_keys(index, vec4(morton(cell >> vec3(10u)), morton(cell), index, 0u));
     }
 }
 
@@ -116,7 +116,7 @@ fn rank_in(start: u32, run: u32, key: vec4<u32>) -> u32 {
     var rank = 0u;
     for (var stride = run; stride > 0u; stride /= 2u) {
         let probe = start + rank + stride - 1u;
-        if rank + stride <= run && probe < model.count && is_before(keys[min(probe, model.count - 1u)], key) {
+        if rank + stride <= run && probe < model.count && is_before(keys_at(min(probe, model.count - 1u)), key) {
             rank += stride;
         }
     }
@@ -130,7 +130,7 @@ fn merge(@builtin(global_invocation_id) id: vec3<u32>) {
     if index >= model.count {
         return;
     }
-    let key = keys[index];
+    let key = keys_at(index);
     let run = 1u << stage.number;
     let first = index & ~((run << SORT_LEVELS) - 1u);
     var place = first + index % run;
@@ -140,14 +140,14 @@ fn merge(@builtin(global_invocation_id) id: vec3<u32>) {
             place += rank_in(start, run, key);
         }
     }
-    merged[place] = key;
+    set_merged(place, key);
 }
 
 @compute @workgroup_size(WORKGROUP)
 fn gather(@builtin(global_invocation_id) id: vec3<u32>) {
     let index = particle_of(id);
     if index < model.count {
-        sorted[index] = bodies[keys[index].z];
+        set_sorted(index, bodies_at(keys_z_at(index)));
     }
 }
 
@@ -157,9 +157,9 @@ fn empty_summary() -> Summary {
 
 fn summary_at(entry: u32) -> Summary {
     if entry < model.count {
-        return summaries[entry];
+        return summaries_at(entry);
     }
-    let body = sorted[entry - model.count];
+    let body = sorted_at(entry - model.count);
     if body.w > 0.0 {
         return Summary(body, packed(body.xyz), packed(body.xyz), packed(vec3(0.0)), packed(vec3(0.0)));
     }
@@ -190,7 +190,7 @@ fn summarise(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     for (var width = 1u << (SUMMARY_LEVELS - 1u); width > 0u; width /= 2u) {
         for (var entry = top * width; entry < min((top + 1u) * width, model.count); entry++) {
-            summaries[entry] = combined(summary_at(2u * entry), summary_at(2u * entry + 1u));
+            set_summaries(entry, combined(summary_at(2u * entry), summary_at(2u * entry + 1u)));
         }
     }
 }
@@ -201,7 +201,7 @@ fn shared_bits(a: i32, b: i32) -> i32 {
     if b < 0 || b >= i32(model.count) {
         return -1;
     }
-    let difference = keys[a].xy ^ keys[b].xy;
+    let difference = keys_at(u32(a)).xy ^ keys_at(u32(b)).xy;
     let zeros = countLeadingZeros(vec3(difference, u32(a ^ b)));
     return i32(select(select(64u + zeros.z, 32u + zeros.y, difference.y != 0u), zeros.x, difference.x != 0u));
 }
@@ -244,7 +244,7 @@ fn link(@builtin(global_invocation_id) id: vec3<u32>) {
     if index > inner {
         return;
     }
-    nodes[inner + index] = Node(sorted[index], vec3(0.0), 0.0, END, node_after(index), vec2(0.0));
+    set_nodes(inner + index, Node(sorted_at(index), vec3(0.0), 0.0, END, node_after(index), vec2(0.0)));
     if index == inner {
         return;
     }
@@ -279,14 +279,14 @@ fn link(@builtin(global_invocation_id) id: vec3<u32>) {
         node_after(last),
         3.0 * squares.xy - (squares.x + squares.y + squares.z),
     );
-    nodes[index] = node;
+    set_nodes(index, node);
 }
 
 // Returns the first node at or below `node` that is not always opened. At most two such nodes lie on top of each other.
 fn past_partial_cells(node: u32) -> u32 {
     var at = node;
-    for (var hop = 0u; hop < 2u && at != END && nodes[at].opening_squared == ALWAYS; hop++) {
-        at = nodes[at].child;
+    for (var hop = 0u; hop < 2u && at != END && nodes_opening_squared_at(at) == ALWAYS; hop++) {
+        at = nodes_child_at(at);
     }
     return at;
 }
@@ -295,9 +295,9 @@ fn past_partial_cells(node: u32) -> u32 {
 @compute @workgroup_size(WORKGROUP)
 fn shorten(@builtin(global_invocation_id) id: vec3<u32>) {
     for (var node = particle_of(id); node < 2u * model.count - 1u; node += model.particle_grid.x * model.particle_grid.y * WORKGROUP) {
-        if nodes[node].opening_squared != ALWAYS {
-            nodes[node].child = past_partial_cells(nodes[node].child);
-            nodes[node].skip = past_partial_cells(nodes[node].skip);
+        if nodes_opening_squared_at(node) != ALWAYS {
+            set_nodes_child(node, past_partial_cells(nodes_child_at(node)));
+            set_nodes_skip(node, past_partial_cells(nodes_skip_at(node)));
         }
     }
 }
@@ -326,7 +326,7 @@ struct Bounds {
 }
 
 fn position_at(index: u32) -> vec3<f32> {
-    return sorted[min(index, model.count - 1u)].xyz;
+    return sorted_at(min(index, model.count - 1u)).xyz;
 }
 
 fn bounds_of(first: u32, end: u32) -> Bounds {
@@ -374,15 +374,15 @@ fn walk(thread: u32, lane: u32, observes: bool) {
     let before_cut = bounds_of(first_sharing, cut);
     let after_cut = bounds_of(cut, first_sharing + PARTICLES_PER_WALK);
     softening_squared = model.softening_squared;
-    var at = select(0u, cursors[thread], control.part > 0u);
+    var at = select(0u, cursors_at(thread), control.part > 0u);
     for (var visits = 0u; visits < PART && at != END; visits++) {
-        let node = nodes[at];
+        let node = nodes_at(at);
         let is_far = min(square_to(before_cut, node.centre.xyz), square_to(after_cut, node.centre.xyz)) >= node.opening_squared;
         add_node(node, f32(is_far), observes);
         at = select(node.child, node.skip, is_far);
     }
     store_sums(first, observes);
-    cursors[thread] = at;
+    set_cursors(thread, at);
     if at != END {
         atomicStore(&control.unfinished, 1u);
     }

@@ -7,12 +7,12 @@
 #import step/state
 
 // The number of particles in each bucket.
-@group(0) @binding(10) var<storage, read_write> counts: array<atomic<u32>>;
+#array 0 10 read_write counts: atomic<u32>
 // The prefix sums of `counts`: the sorted index of each bucket's first particle.
-@group(0) @binding(11) var<storage, read> starts: array<u32>;
+#array 0 11 read starts: u32
 // The contact history while the lists are rebuilt. An entry holds the bits of a tangential or rolling displacement, and
 // the partner's id.
-@group(0) @binding(14) var<storage, read_write> history_buffer: array<vec4<u32>>;
+#array 0 14 read_write history_buffer: vec4<u32> { w: u32 }
 
 // Along an axis that is not periodic, an anchor must stay within RANGE of MIDDLE.
 const MIDDLE = 0x40000000u;
@@ -65,7 +65,7 @@ fn partner_of(entry: u32, half: u32) -> u32 {
     if entry >= FIRST_SIDE {
         return entry;
     }
-    return offsets[half + entry].w & ~GHOST;
+    return offsets_w_at(half + entry) & ~GHOST;
 }
 
 // Copies each sphere's contact history from its list to the history buffer.
@@ -75,20 +75,20 @@ fn save_histories(@builtin(global_invocation_id) id: vec3<u32>) {
         return;
     }
     let half = control.order_side * model.capacity;
-    let listed = lists[own];
+    let listed = lists_at(own);
     var needed = 0u;
     for (var slot = 0u; slot < listed; slot++) {
-        needed += SPRINGS * (lists[entry_at(slot)] >> 31u);
+        needed += SPRINGS * (lists_at(entry_at(slot)) >> 31u);
     }
     var at = atomicAdd(&control.history_buffer_used, needed);
     let range = history_buffer_range_at(control.order_side, slice.first + own);
-    sorting[range] = at;
-    sorting[range + 1u] = at + needed;
+    set_sorting(range, at);
+    set_sorting(range + 1u, at + needed);
     for (var slot = 0u; slot < listed && at + needed <= model.history_buffer_capacity; slot++) {
-        let entry = lists[entry_at(slot)];
+        let entry = lists_at(entry_at(slot));
         for (var spring = 0u; spring < SPRINGS && entry >= HAS_HISTORY; spring++) {
             let displacement = load_displacement(displacement_at(slot, spring));
-            history_buffer[at] = vec4(bitcast<vec3<u32>>(displacement), partner_of(entry - HAS_HISTORY, half));
+            set_history_buffer(at, vec4(bitcast<vec3<u32>>(displacement), partner_of(entry - HAS_HISTORY, half)));
             at++;
             needed--;
         }
@@ -97,11 +97,11 @@ fn save_histories(@builtin(global_invocation_id) id: vec3<u32>) {
 
 // Moves an anchor to the lattice point nearest its particle, and subtracts that move from the offset.
 fn move_anchor(at: u32) {
-    let stored = offsets[at];
+    let stored = offsets_at(at);
     let steps = round(bitcast<vec3<f32>>(stored.xyz) / model.quantum);
-    let anchor = (anchors[at].xyz + bitcast<vec3<u32>>(vec3<i32>(steps))) & masks();
-    anchors[at] = vec4(anchor, anchors[at].w);
-    offsets[at] = vec4(bitcast<vec3<u32>>(bitcast<vec3<f32>>(stored.xyz) - steps * model.quantum), stored.w);
+    let anchor = (anchors_at(at).xyz + bitcast<vec3<u32>>(vec3<i32>(steps))) & masks();
+    set_anchors(at, vec4(anchor, anchors_w_at(at)));
+    set_offsets(at, vec4(bitcast<vec3<u32>>(bitcast<vec3<f32>>(stored.xyz) - steps * model.quantum), stored.w));
     if any(select(anchor - (MIDDLE - RANGE + 1u), vec3(0u), model.boundary == vec3(1u)) >= vec3(2u * RANGE - 1u)) {
         report(OUT_OF_RANGE, stored.w);
     }
@@ -126,7 +126,7 @@ fn count_cells(@builtin(global_invocation_id) id: vec3<u32>) {
     if control.restoring == 0u {
         move_anchor(at);
     }
-    sorting[rank_at(index)] = atomicAdd(&counts[bucket_of(anchors[at])], 1u);
+    set_sorting(rank_at(index), add_to_counts(bucket_of(anchors_at(at)), 1u));
 }
 
 // Writes each particle's id into its bucket's range, for `reorder` to compare.
@@ -135,8 +135,8 @@ fn fill_cells(@builtin(global_invocation_id) id: vec3<u32>) {
     let index = particle_of(id);
     if index < model.count {
         let at = control.order_side * model.capacity + index;
-        let sorted = starts[bucket_of(anchors[at])] + sorting[rank_at(index)];
-        sorting[arrival_at(sorted)] = offsets[at].w & ~GHOST;
+        let sorted = starts_at(bucket_of(anchors_at(at))) + sorting_at(rank_at(index));
+        set_sorting(arrival_at(sorted), offsets_w_at(at) & ~GHOST);
     }
 }
 
@@ -148,43 +148,43 @@ fn reorder(@builtin(global_invocation_id) id: vec3<u32>) {
     if index >= model.count {
         return;
     }
-    let anchor = anchors[control.order_side * model.capacity + index];
-    let offset = offsets[control.order_side * model.capacity + index];
+    let anchor = anchors_at(control.order_side * model.capacity + index);
+    let offset = offsets_at(control.order_side * model.capacity + index);
     let bucket = bucket_of(anchor);
-    let end = starts[bucket + 1u];
-    var sorted = starts[bucket];
+    let end = starts_at(bucket + 1u);
+    var sorted = starts_at(bucket);
     for (var other = sorted; other < end; other++) {
-        sorted += u32(sorting[arrival_at(other)] < (offset.w & ~GHOST));
+        sorted += u32(sorting_at(arrival_at(other)) < (offset.w & ~GHOST));
     }
     check_loops(offset.w);
-    anchors[(control.order_side ^ 1u) * model.capacity + sorted] = anchor;
-    offsets[(control.order_side ^ 1u) * model.capacity + sorted] = offset;
+    set_anchors((control.order_side ^ 1u) * model.capacity + sorted, anchor);
+    set_offsets((control.order_side ^ 1u) * model.capacity + sorted, offset);
     let source = control.side * model.capacity + index;
     let destination = (control.side ^ 1u) * model.capacity + sorted;
-    fine_positions[destination] = vec4(fine_position(anchor.xyz, bitcast<vec3<f32>>(offset.xyz)), anchor.w);
-    motions[destination] = motions[source];
+    set_fine_positions(destination, vec4(fine_position(anchor.xyz, bitcast<vec3<f32>>(offset.xyz)), anchor.w));
+    set_motions(destination, motions_at(source));
     if SPHERES {
-        spins[destination] = spins[source];
+        set_spins(destination, spins_at(source));
     }
     if SPRINGS > 0u {
         let old_range = history_buffer_range_at(control.order_side, index);
         let new_range = history_buffer_range_at(control.order_side ^ 1u, sorted);
-        sorting[new_range] = sorting[old_range];
-        sorting[new_range + 1u] = sorting[old_range + 1u];
+        set_sorting(new_range, sorting_at(old_range));
+        set_sorting(new_range + 1u, sorting_at(old_range + 1u));
     }
     if WALLS {
         let old_link = wall_link_at(control.order_side, control.step, index);
         let new_link = wall_link_at(control.order_side ^ 1u, control.step, sorted);
-        sorting[new_link] = sorting[old_link];
-        sorting[new_link + 1u] = sorting[old_link + 1u];
+        set_sorting(new_link, sorting_at(old_link));
+        set_sorting(new_link + 1u, sorting_at(old_link + 1u));
     }
     if COMPENSATED {
         let old_place = (2u + control.order_side) * model.capacity + index;
         let new_place = (3u - control.order_side) * model.capacity + sorted;
-        offsets[new_place] = offsets[old_place];
-        motions[new_place] = motions[old_place];
+        set_offsets(new_place, offsets_at(old_place));
+        set_motions(new_place, motions_at(old_place));
         if SPHERES {
-            spins[new_place] = spins[old_place];
+            set_spins(new_place, spins_at(old_place));
         }
     }
 }
@@ -207,11 +207,11 @@ fn add_entry(entry: u32, is_close: bool) {
     if found < room {
         var slot = found;
         if SPHERES && is_close {
-            lists[entry_at(found)] = lists[entry_at(found_close)];
+            set_lists(entry_at(found), lists_at(entry_at(found_close)));
             slot = found_close;
             found_close++;
         }
-        lists[entry_at(slot)] = entry;
+        set_lists(entry_at(slot), entry);
     }
     found++;
 }
@@ -231,7 +231,7 @@ fn wrapped(cell: u32, total: u32) -> u32 {
 // Lists the neighbours in `cells` consecutive cells along x, which must be consecutive buckets.
 fn search_cells(level: Level, cell: vec3<u32>, cells: u32) {
     let bucket = bucket_at(level, cell);
-    let end = starts[min(bucket + cells, level.base + level.buckets)];
+    let end = starts_at(min(bucket + cells, level.base + level.buckets));
     let unused = 32u - model.bits;
     let quantum = model.quantum;
     let itself = slice.first + own;
@@ -239,8 +239,8 @@ fn search_cells(level: Level, cell: vec3<u32>, cells: u32) {
     let margin = 0.93 * model.skin;
     let corner = cell * level.widths;
     let extent = level.widths * vec3(cells, 1u, 1u);
-    for (var other = starts[bucket]; other < end; other++) {
-        let anchor = anchors[sorted_half + other];
+    for (var other = starts_at(bucket); other < end; other++) {
+        let anchor = anchors_at(sorted_half + other);
         let separation = vec3<f32>(bitcast<vec3<i32>>((anchor.xyz - own_anchor) << unused) >> unused) * quantum;
         let reach = own_reach + select(point_reach, bitcast<f32>(anchor.w), SPHERES);
         // A bucket may also hold other cells' particles, which would be listed twice.
@@ -286,14 +286,14 @@ fn search_level(level: Level) {
 // Copies this sphere's contact history from the history buffer into the slots of its new list, matching partners by id.
 fn restore_history() {
     let range = history_buffer_range_at(control.order_side ^ 1u, slice.first + own);
-    let end = sorting[range + 1u];
-    for (var at = sorting[range]; at < end; at += max(SPRINGS, 1u)) {
-        let partner = history_buffer[at].w;
+    let end = sorting_at(range + 1u);
+    for (var at = sorting_at(range); at < end; at += max(SPRINGS, 1u)) {
+        let partner = history_buffer_w_at(at);
         var slot = 0u;
-        for (; slot < found && partner_of(lists[entry_at(slot)] & ~HAS_HISTORY, sorted_half) != partner; slot++) {}
+        for (; slot < found && partner_of(lists_at(entry_at(slot)) & ~HAS_HISTORY, sorted_half) != partner; slot++) {}
         for (var spring = 0u; spring < SPRINGS && slot < found; spring++) {
-            store_displacement(displacement_at(slot, spring), bitcast<vec3<f32>>(history_buffer[at + spring].xyz));
-            lists[entry_at(slot)] |= HAS_HISTORY;
+            store_displacement(displacement_at(slot, spring), bitcast<vec3<f32>>(history_buffer_at(at + spring).xyz));
+            set_lists(entry_at(slot), lists_at(entry_at(slot)) | HAS_HISTORY);
         }
     }
 }
@@ -309,7 +309,7 @@ fn list_neighbours(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_
     }
     room = slice.width;
     sorted_half = (control.order_side ^ 1u) * model.capacity;
-    let anchor = anchors[sorted_half + slice.first + own];
+    let anchor = anchors_at(sorted_half + slice.first + own);
     own_anchor = anchor.xyz;
     own_reach = (reach_of(anchor.w) + model.skin) * 1.00001;
     for (var index = 0u; index < select(LEVELS, slice.levels_searched, LARGE_SPHERES); index++) {
@@ -321,8 +321,8 @@ fn list_neighbours(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_
             add_entry(FIRST_SIDE + wall, true);
         }
     }
-    let own_id = offsets[sorted_half + slice.first + own].w;
-    lists[own] = min(found, room);
+    let own_id = offsets_w_at(sorted_half + slice.first + own);
+    set_lists(own, min(found, room));
     if found > room {
         atomicMax(&control.longest[slice.index], found);
         atomicStore(&control.overflowed, 1u);

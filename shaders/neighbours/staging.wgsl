@@ -53,7 +53,7 @@ fn staged_place_of(index: u32) -> u32 {
 fn plan_staging(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
     var listed = 0u;
     if take_particle(id) {
-        listed = lists[own];
+        listed = lists_at(own);
     }
     let first_slot = lane * SLOTS_OF_LANE;
     for (var slot = first_slot; slot < first_slot + SLOTS_OF_LANE; slot++) {
@@ -63,7 +63,7 @@ fn plan_staging(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_inv
     workgroupBarrier();
 
     for (var slot = 0u; slot < listed && atomicLoad(&is_crowded) == 0u; slot++) {
-        insert(lists[entry_at(slot)]);
+        insert(lists_at(entry_at(slot)));
     }
     workgroupBarrier();
 
@@ -88,15 +88,16 @@ fn plan_staging(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_inv
     }
     let fits = total <= MOST_STAGED && atomicLoad(&is_crowded) == 0u;
     if lane == 0u {
-        lists[directory_at(MOST_STAGED)] = select(0u, total, fits);
+        set_lists(directory_at(MOST_STAGED), select(0u, total, fits));
     }
     for (var left = select(0u, bits, fits); left != 0u; left &= left - 1u) {
-        lists[directory_at(before)] = atomicLoad(&table[first_slot + firstTrailingBit(left)]) - 1u;
+        set_lists(directory_at(before), atomicLoad(&table[first_slot + firstTrailingBit(left)]) - 1u);
         before++;
     }
     for (var slot = 0u; slot < listed && fits; slot += 2u) {
         let second = min(slot + 1u, listed - 1u);
-        lists[entry_at(slot / 2u)] = staged_place_of(lists[entry_at(slot)]) | (staged_place_of(lists[entry_at(second)]) << 16u);
+        let word = staged_place_of(lists_at(entry_at(slot))) | (staged_place_of(lists_at(entry_at(second))) << 16u);
+        set_lists(entry_at(slot / 2u), word);
     }
     check_loops(0u);
 }

@@ -22,9 +22,9 @@ struct Copy {
 
 @group(0) @binding(0) var<uniform> copy: Copy;
 // The number of particles that leave, and then for each of them the number before it that stay.
-@group(0) @binding(1) var<storage, read> gaps: array<u32>;
-@group(0) @binding(2) var<storage, read> old_column: array<u32>;
-@group(0) @binding(3) var<storage, read_write> new_column: array<u32>;
+#array 0 1 read gaps: u32
+#array 0 2 read old_column: u32
+#array 0 3 read_write new_column: u32
 @group(0) @binding(4) var<storage, read_write> workgroups_done: atomic<u32>;
 
 @compute @workgroup_size(WORKGROUP)
@@ -38,9 +38,9 @@ fn compact(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_invo
     }
     let row = min(copy.first_row + own, copy.last_row);
     var gone_before = 0u;
-    for (var high = gaps[0]; gone_before < high;) {
+    for (var high = gaps_at(0u); gone_before < high;) {
         let middle = (gone_before + high) / 2u;
-        if gaps[1u + middle] <= row {
+        if gaps_at(1u + middle) <= row {
             gone_before = middle + 1u;
         } else {
             high = middle;
@@ -48,6 +48,6 @@ fn compact(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(local_invo
     }
     let source = copy.source_start + (row + gone_before - copy.first_index) * copy.words;
     for (var word = 0u; word < copy.words; word++) {
-        new_column[copy.target_start + own * copy.words + word] = old_column[source + word];
+        set_new_column(copy.target_start + own * copy.words + word, old_column_at(source + word));
     }
 }

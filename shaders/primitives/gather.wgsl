@@ -12,9 +12,9 @@ struct Gather {
 }
 
 @group(0) @binding(0) var<uniform> gather: Gather;
-@group(0) @binding(1) var<storage, read> indices: array<u32>;
-@group(0) @binding(2) var<storage, read> column: array<u32>;
-@group(0) @binding(3) var<storage, read_write> gathered: array<u32>;
+#array 0 1 read indices: u32
+#array 0 2 read column: u32
+#array 0 3 read_write gathered: u32
 @group(0) @binding(4) var<storage, read_write> workgroups_done: atomic<u32>;
 
 @compute @workgroup_size(WORKGROUP)
@@ -26,8 +26,8 @@ fn gather_values(@builtin(global_invocation_id) thread: vec3<u32>, @builtin(loca
     if own >= gather.count {
         return;
     }
-    let source = gather.source_start + indices[own] * gather.words;
+    let source = gather.source_start + indices_at(own) * gather.words;
     for (var word = 0u; word < gather.words; word++) {
-        gathered[own * gather.words + word] = column[source + word];
+        set_gathered(own * gather.words + word, column_at(source + word));
     }
 }

@@ -8,8 +8,8 @@ const LANES = 128u;
 // The number of 4-component vectors per invocation.
 const VECTORS = 8u;
 
-@group(0) @binding(0) var<storage, read_write> counts: array<vec4<u32>>;
-@group(0) @binding(1) var<storage, read_write> starts: array<vec4<u32>>;
+#array 0 0 read_write counts: vec4<u32>
+#array 0 1 read_write starts: vec4<u32>
 @group(0) @binding(2) var<storage, read_write> block_sums: array<u32>;
 
 var<workgroup> partial: array<u32, LANES>;
@@ -37,7 +37,7 @@ fn sum_before(lane: u32, value: u32) -> u32 {
 fn own_sum(first: u32) -> u32 {
     var sums = vec4(0u);
     for (var i = 0u; i < VECTORS; i++) {
-        sums += counts[first + i];
+        sums += counts_at(first + i);
     }
     return sums.x + sums.y + sums.z + sums.w;
 }
@@ -47,7 +47,7 @@ fn block_of(group: vec3<u32>) -> u32 {
 }
 
 fn blocks() -> u32 {
-    return arrayLength(&counts) / (LANES * VECTORS);
+    return counts_length() / (LANES * VECTORS);
 }
 
 // The first dispatch writes each block's total to `block_sums`.
@@ -91,10 +91,10 @@ fn scan_blocks(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocatio
     if block < blocks() {
         sum += block_sums[block];
         for (var i = first; i < first + VECTORS; i++) {
-            let count = counts[i];
-            starts[i] = sum + vec4(0u, count.x, count.x + count.y, count.x + count.y + count.z);
+            let count = counts_at(i);
+            set_starts(i, sum + vec4(0u, count.x, count.x + count.y, count.x + count.y + count.z));
             sum += count.x + count.y + count.z + count.w;
-            counts[i] = vec4(0u);
+            set_counts(i, vec4(0u));
         }
     }
 }

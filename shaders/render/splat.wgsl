@@ -12,7 +12,7 @@ struct Draw {
 
 // Two values per row. x is the radius. y is the shade of the starting position plus twice the index of the material's
 // colour, or -1 for a fixed particle.
-@group(0) @binding(2) var<storage, read> properties: array<vec2<f32>>;
+#array 0 2 read properties: vec2<f32>
 // Two words per pixel: the points' total weight and their weighted shade. These are followed by one word per pixel,
 // which holds the bits of the nearest point's depth.
 @group(0) @binding(3) var<storage, read_write> points: array<atomic<u32>>;
@@ -44,7 +44,7 @@ fn splat(@builtin(global_invocation_id) id: vec3<u32>) {
     let eye = vec3(dot(place, view.right), dot(place, view.up), dot(place, view.forward) + view.distance);
     var own = vec2(0.0);
     if has_radii || color_by == BY_START {
-        own = properties[row_of(index)];
+        own = properties_at(row_of(index));
     }
     let radius = select(view.radius, own.x * view.radius_scale, own.x > 0.0);
     let pixel = pixel_of(eye);

@@ -2,15 +2,15 @@
 
 #import sources/common
 
-@group(0) @binding(10) var<storage, read> bodies: array<vec4<f32>>;
-@group(0) @binding(11) var<storage, read> velocities: array<vec4<f32>>;
+#array 0 10 read bodies: vec4<f32>
+#array 0 11 read velocities: vec4<f32>
 
 fn position_of(index: u32, centre: vec3<f32>) -> vec3<f32> {
-    return bodies[index].xyz - centre;
+    return bodies_at(index).xyz - centre;
 }
 
 fn velocity_of(index: u32) -> vec3<f32> {
-    return velocities[index].xyz;
+    return velocities_at(index).xyz;
 }
 
 fn radius_of(index: u32) -> f32 {

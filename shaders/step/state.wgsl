@@ -180,25 +180,25 @@ struct Goal {
 // last word of an offset's compensation holds the particle's group.
 //
 // Each particle's anchor, followed by the bits of a sphere's radius or by a point particle's kind.
-@group(0) @binding(3) var<storage, read_write> anchors: array<vec4<u32>>;
+#array 0 3 read_write anchors: vec4<u32> { w: u32 }
 // The bits of each particle's offset, followed by its id.
-@group(0) @binding(4) var<storage, read_write> offsets: array<vec4<u32>>;
+#array 0 4 read_write offsets: vec4<u32> { w: u32 }
 // Each particle's fine position, followed by the same last word as in `anchors`.
-@group(0) @binding(5) var<storage, read_write> fine_positions: array<vec4<u32>>;
+#array 0 5 read_write fine_positions: vec4<u32>
 // Each particle's velocity, followed by its inverse mass.
-@group(0) @binding(6) var<storage, read_write> motions: array<vec4<f32>>;
+#array 0 6 read_write motions: vec4<f32> { w: f32 }
 // Each sphere's angular velocity, followed by its kind.
-@group(0) @binding(7) var<storage, read_write> spins: array<vec4<f32>>;
+#array 0 7 read_write spins: vec4<f32> { w: f32 }
 
 // Sections of `model.capacity` words. `shaders/neighbours/search.wgsl` describes the first, and `wall_link_at` the
 // last.
-@group(0) @binding(12) var<storage, read_write> sorting: array<u32>;
+#array 0 12 read_write sorting: u32
 
 @group(1) @binding(0) var<uniform> slice: Slice;
 // The slice's neighbour lists, in rows with one word for each particle so that accesses coalesce. The first row holds
 // the neighbour counts, and one row of entries follows for each slot. For spheres, each slot then has three rows for
 // each of its SPRINGS displacement vectors. Staged point particles have each workgroup's directory there instead.
-@group(1) @binding(1) var<storage, read_write> lists: array<u32>;
+#array 1 1 read_write lists: u32
 
 // Returns an invocation's particle index. The width is a uniform, since DirectX 12 gives 0 for `num_workgroups` in an
 // indirect dispatch.
@@ -264,14 +264,14 @@ fn displacement_at(slot: u32, spring: u32) -> u32 {
 }
 
 fn load_displacement(at: u32) -> vec3<f32> {
-    return bitcast<vec3<f32>>(vec3(lists[at], lists[at + row_length], lists[at + 2u * row_length]));
+    return bitcast<vec3<f32>>(vec3(lists_at(at), lists_at(at + row_length), lists_at(at + 2u * row_length)));
 }
 
 fn store_displacement(at: u32, displacement: vec3<f32>) {
     let bits = bitcast<vec3<u32>>(displacement);
-    lists[at] = bits.x;
-    lists[at + row_length] = bits.y;
-    lists[at + 2u * row_length] = bits.z;
+    set_lists(at, bits.x);
+    set_lists(at + row_length, bits.y);
+    set_lists(at + 2u * row_length, bits.z);
 }
 
 fn fine_position(anchor: vec3<u32>, offset: vec3<f32>) -> vec3<u32> {

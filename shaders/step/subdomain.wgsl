@@ -8,38 +8,38 @@
 const ROWS = select(1u, 3u, SPHERES);
 
 // The number of particles to pack or unpack, followed by their indices.
-@group(0) @binding(10) var<storage, read> indices: array<u32>;
-@group(0) @binding(11) var<storage, read_write> halo_data: array<vec4<u32>>;
+#array 0 10 read indices: u32
+#array 0 11 read_write halo_data: vec4<u32>
 
 // For `particle_of` to work, the host dispatches either one row of workgroups or rows as wide as `model.particle_grid`.
 @compute @workgroup_size(WORKGROUP)
 fn report_border(@builtin(global_invocation_id) id: vec3<u32>) {
     let number = particle_of(id);
-    if number >= indices[0] {
+    if number >= indices_at(0u) {
         return;
     }
-    let index = indices[1u + number];
-    halo_data[ROWS * number] = offsets[control.order_side * model.capacity + index];
+    let index = indices_at(1u + number);
+    set_halo_data(ROWS * number, offsets_at(control.order_side * model.capacity + index));
     if SPHERES {
-        halo_data[ROWS * number + 1u] = bitcast<vec4<u32>>(motions[control.side * model.capacity + index]);
-        halo_data[ROWS * number + 2u] = bitcast<vec4<u32>>(spins[control.side * model.capacity + index]);
+        set_halo_data(ROWS * number + 1u, bitcast<vec4<u32>>(motions_at(control.side * model.capacity + index)));
+        set_halo_data(ROWS * number + 2u, bitcast<vec4<u32>>(spins_at(control.side * model.capacity + index)));
     }
 }
 
 @compute @workgroup_size(WORKGROUP)
 fn update_ghosts(@builtin(global_invocation_id) id: vec3<u32>) {
     let number = particle_of(id);
-    if number >= indices[0] {
+    if number >= indices_at(0u) {
         return;
     }
-    let home = control.order_side * model.capacity + indices[1u + number];
-    let current = control.side * model.capacity + indices[1u + number];
-    let offset = halo_data[ROWS * number];
-    let anchor = anchors[home];
-    offsets[home] = vec4(offset.xyz, offset.w | GHOST);
-    fine_positions[current] = vec4(fine_position(anchor.xyz, bitcast<vec3<f32>>(offset.xyz)), anchor.w);
+    let home = control.order_side * model.capacity + indices_at(1u + number);
+    let current = control.side * model.capacity + indices_at(1u + number);
+    let offset = halo_data_at(ROWS * number);
+    let anchor = anchors_at(home);
+    set_offsets(home, vec4(offset.xyz, offset.w | GHOST));
+    set_fine_positions(current, vec4(fine_position(anchor.xyz, bitcast<vec3<f32>>(offset.xyz)), anchor.w));
     if SPHERES {
-        motions[current] = bitcast<vec4<f32>>(halo_data[ROWS * number + 1u]);
-        spins[current] = bitcast<vec4<f32>>(halo_data[ROWS * number + 2u]);
+        set_motions(current, bitcast<vec4<f32>>(halo_data_at(ROWS * number + 1u)));
+        set_spins(current, bitcast<vec4<f32>>(halo_data_at(ROWS * number + 2u)));
     }
 }

@@ -61,7 +61,7 @@ fn neighbour(entry: u32) -> Neighbour {
     if STAGED && staged > 0u {
         record = scratch[entry];
     } else {
-        record = fine_positions[current + entry];
+        record = fine_positions_at(current + entry);
     }
     let separation = vec3<f32>(bitcast<vec3<i32>>(me.fine_position - record.xyz)) * fine_quantum;
     return Neighbour(separation, bitcast<f32>(record.w), record.w);
@@ -96,9 +96,9 @@ fn load_particle() {
     fine_quantum = model.fine_quantum;
     load_law();
     me.home = control.order_side * model.capacity + index;
-    let anchor = anchors[me.home];
-    let stored = offsets[me.home];
-    let motion = motions[current + index];
+    let anchor = anchors_at(me.home);
+    let stored = offsets_at(me.home);
+    let motion = motions_at(current + index);
     me.id = stored.w;
     me.anchor = anchor.xyz;
     me.offset = bitcast<vec3<f32>>(stored.xyz);
@@ -107,7 +107,7 @@ fn load_particle() {
     me.velocity = motion.xyz;
     me.inverse_mass = motion.w;
     if SPHERES {
-        let spin = spins[current + index];
+        let spin = spins_at(current + index);
         me.spin = spin.xyz;
         me.kind = u32(spin.w);
         me.radius = bitcast<f32>(anchor.w);
@@ -119,19 +119,19 @@ fn load_particle() {
 // Starts the sums from the force, torque and energy that `walls/forces` left for this sphere, if any.
 fn load_wall_force() {
     let next = model.capacity - current + slice.first + own;
-    let wall_force = motions[next];
+    let wall_force = motions_at(next);
     if wall_force.w == HAS_WALL_FORCE {
         force = wall_force.xyz;
-        torque = spins[next].xyz;
-        tally.x = spins[next].w;
+        torque = spins_at(next).xyz;
+        tally.x = spins_w_at(next);
     }
 }
 
 // Copies the fine positions of the workgroup's neighbours into workgroup memory.
 fn stage(lane: u32) {
-    staged = lists[directory_at(MOST_STAGED)];
+    staged = lists_at(directory_at(MOST_STAGED));
     for (var place = lane; place < staged; place += TEAM * WORKGROUP) {
-        scratch[place] = fine_positions[current + lists[directory_at(place)]];
+        scratch[place] = fine_positions_at(current + lists_at(directory_at(place)));
     }
 }
 
@@ -139,10 +139,10 @@ fn stage(lane: u32) {
 // time.
 fn interact_staged(member: u32, listed: u32, tallies: bool) {
     for (var slot = 2u * member; slot < listed; slot += 2u * TEAM) {
-        let word = lists[entry_at(select(slot, slot / 2u, staged > 0u))];
+        let word = lists_at(entry_at(select(slot, slot / 2u, staged > 0u)));
         var entries = vec2(word & 0xffffu, word >> 16u);
         if staged == 0u {
-            entries = vec2(word, lists[entry_at(slot + 1u)]);
+            entries = vec2(word, lists_at(entry_at(slot + 1u)));
         }
         interact(slot, entries.x, tallies);
         if slot + 1u < listed {
@@ -168,12 +168,12 @@ fn sum_forces(group: vec3<u32>, lane: u32, is_due: bool, tallies: bool) -> bool 
         if WALLS && member == 0u {
             load_wall_force();
         }
-        let listed = lists[own];
+        let listed = lists_at(own);
         if STAGED {
             interact_staged(member, listed, tallies);
         } else {
             for (var slot = member; slot < listed; slot += TEAM) {
-                interact(slot, lists[entry_at(slot)], tallies);
+                interact(slot, lists_at(entry_at(slot)), tallies);
             }
         }
         check_loops(me.id);
@@ -202,7 +202,7 @@ fn accelerations_of_sums() -> Accelerations {
     if !FIELDS || me.inverse_mass == 0.0 {
         return Accelerations(linear, angular, false);
     }
-    let group = f32(offsets[me.home + 2u * model.capacity].w);
+    let group = f32(offsets_w_at(me.home + 2u * model.capacity));
     let variables = Variables(place_of(me.anchor, me.offset), me.velocity, me.radius, 1.0 / me.inverse_mass, group, linear, lag());
     let with_field_terms = with_fields(variables, row_of_step(step_now()));
     let is_faulty = is_finite(linear) && !is_finite(with_field_terms);
@@ -220,17 +220,17 @@ fn is_cancelled() -> bool {
 // Kicks and drifts the particle with Kahan compensation.
 fn move_with_compensations(kick: vec3<f32>, turn: vec3<f32>) {
     let at = me.home + 2u * model.capacity;
-    let velocity = add_with_compensation(me.velocity, motions[at].xyz, kick, model.zero);
+    let velocity = add_with_compensation(me.velocity, motions_at(at).xyz, kick, model.zero);
     me.velocity = velocity.value;
-    motions[at] = vec4(velocity.compensation, 0.0);
-    let before = offsets[at];
+    set_motions(at, vec4(velocity.compensation, 0.0));
+    let before = offsets_at(at);
     let offset = add_with_compensation(me.offset, bitcast<vec3<f32>>(before.xyz), me.velocity * model.dt, model.zero);
     me.offset = offset.value;
-    offsets[at] = vec4(bitcast<vec3<u32>>(offset.compensation), before.w);
+    set_offsets(at, vec4(bitcast<vec3<u32>>(offset.compensation), before.w));
     if SPHERES {
-        let spin = add_with_compensation(me.spin, spins[at].xyz, turn, model.zero);
+        let spin = add_with_compensation(me.spin, spins_at(at).xyz, turn, model.zero);
         me.spin = spin.value;
-        spins[at] = vec4(spin.compensation, 0.0);
+        set_spins(at, vec4(spin.compensation, 0.0));
     }
 }
 
@@ -305,11 +305,11 @@ fn advance(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
         allow_no_more_steps();
     }
     let next = model.capacity - current + slice.first + own;
-    offsets[me.home] = vec4(bitcast<vec3<u32>>(me.offset), me.id);
-    fine_positions[next] = vec4(fine_position(me.anchor, me.offset), select(me.kind, bitcast<u32>(me.radius), SPHERES));
-    motions[next] = vec4(me.velocity, me.inverse_mass);
+    set_offsets(me.home, vec4(bitcast<vec3<u32>>(me.offset), me.id));
+    set_fine_positions(next, vec4(fine_position(me.anchor, me.offset), select(me.kind, bitcast<u32>(me.radius), SPHERES)));
+    set_motions(next, vec4(me.velocity, me.inverse_mass));
     if SPHERES {
-        spins[next] = vec4(me.spin, f32(me.kind));
+        set_spins(next, vec4(me.spin, f32(me.kind)));
     }
 }
 
@@ -328,9 +328,9 @@ fn observe(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
     me.spin += accelerations.angular * lag();
     check_motion();
     let next = model.capacity - current + slice.first + own;
-    fine_positions[next] = vec4(bitcast<vec3<u32>>(tally), 0u);
-    motions[next] = vec4(me.velocity, 0.0);
+    set_fine_positions(next, vec4(bitcast<vec3<u32>>(tally), 0u));
+    set_motions(next, vec4(me.velocity, 0.0));
     if SPHERES {
-        spins[next] = vec4(me.spin, f32(me.kind));
+        set_spins(next, vec4(me.spin, f32(me.kind)));
     }
 }

@@ -17,7 +17,7 @@ fn find_touched(anchor: vec3<u32>, offset: vec3<f32>, listed: u32) -> u32 {
     var image = model.walls.images;
     var point = Split();
     for (var number = 0u; number < listed; number++) {
-        let entry = wall_work[first_entry + 2u * number];
+        let entry = wall_work_at(first_entry + 2u * number);
         let wall_pose = wall_pose_of(entry.x);
         if entry.x != image {
             image = entry.x;
@@ -26,7 +26,8 @@ fn find_touched(anchor: vec3<u32>, offset: vec3<f32>, listed: u32) -> u32 {
         let to_wall = offset_to(point, entry.y);
         if dot(to_wall, to_wall) < radius * radius && row(wall_pose + VELOCITY).w > 0.0 {
             let first = wall_pose + TO_SURFACE;
-            wall_work[touched_at(touched)] = packed(mat3x3(row(first).xyz, row(first + 1u).xyz, row(first + 2u).xyz) * to_wall, number);
+            let rotation = mat3x3(row(first).xyz, row(first + 1u).xyz, row(first + 2u).xyz);
+            set_wall_work(touched_at(touched), packed(rotation * to_wall, number));
             touched++;
         }
     }
@@ -38,12 +39,12 @@ fn find_touched(anchor: vec3<u32>, offset: vec3<f32>, listed: u32) -> u32 {
 fn drop_hidden(touched: u32) -> u32 {
     var left = touched;
     for (var accepted = 0u; accepted + 1u < left; accepted++) {
-        var deepest = wall_work[touched_at(accepted)];
+        var deepest = wall_work_at(touched_at(accepted));
         var plane = bitcast<vec3<f32>>(deepest.xyz);
         for (var number = accepted + 1u; number < left; number++) {
             let to_wall = vector_at(touched_at(number));
             if dot(to_wall, to_wall) < dot(plane, plane) {
-                deepest = wall_work[touched_at(number)];
+                deepest = wall_work_at(touched_at(number));
                 plane = to_wall;
             }
         }
@@ -52,14 +53,14 @@ fn drop_hidden(touched: u32) -> u32 {
         var carried = deepest;
         var kept = accepted;
         for (var number = accepted; number < left; number++) {
-            let other = wall_work[touched_at(number)];
+            let other = wall_work_at(touched_at(number));
             if dot(bitcast<vec3<f32>>(other.xyz), plane) < (1.0 - FLATNESS) * dot(plane, plane) {
-                wall_work[touched_at(kept)] = carried;
+                set_wall_work(touched_at(kept), carried);
                 carried = other;
                 kept++;
             }
         }
-        wall_work[touched_at(kept)] = carried;
+        set_wall_work(touched_at(kept), carried);
         left = kept + 1u;
     }
     return left;
@@ -73,7 +74,7 @@ fn matching_contact(before: vec2<u32>, wall: u32, normal: vec3<f32>) -> u32 {
     for (var number = 0u; number < before.y; number++) {
         let at = contact_at(step_now(), before.x + number);
         let cosine = dot(vector_at(at), normal);
-        if wall_work[at].w == wall && cosine > best_cosine {
+        if wall_work_w_at(at) == wall && cosine > best_cosine {
             best = number;
             best_cosine = cosine;
         }
@@ -86,16 +87,16 @@ fn sum_wall_forces(near: u32, tallies: bool) {
     if near >= atomicLoad(&control.spheres_near_walls) {
         return;
     }
-    let listing = wall_work[model.walls.first_sphere + near];
+    let listing = wall_work_at(model.walls.first_sphere + near);
     let index = listing.x;
     first_entry = model.walls.first_entry + 2u * listing.y;
-    let anchor = anchors[control.order_side * model.capacity + index];
-    let stored = offsets[control.order_side * model.capacity + index];
+    let anchor = anchors_at(control.order_side * model.capacity + index);
+    let stored = offsets_at(control.order_side * model.capacity + index);
     let offset = bitcast<vec3<f32>>(stored.xyz);
     radius = bitcast<f32>(anchor.w);
     let contacts = drop_hidden(find_touched(anchor.xyz, offset, listing.z));
     let link = wall_link_at(control.order_side, step_now() + 1u, index);
-    sorting[link + 1u] = 0u;
+    set_sorting(link + 1u, 0u);
     if contacts == 0u {
         return;
     }
@@ -106,10 +107,10 @@ fn sum_wall_forces(near: u32, tallies: bool) {
         return;
     }
 
-    let motion = motions[side_now() * model.capacity + index];
-    let spin = spins[side_now() * model.capacity + index];
+    let motion = motions_at(side_now() * model.capacity + index);
+    let spin = spins_at(side_now() * model.capacity + index);
     let last_link = wall_link_at(control.order_side, step_now(), index);
-    let before = vec2(sorting[last_link], sorting[last_link + 1u]);
+    let before = vec2(sorting_at(last_link), sorting_at(last_link + 1u));
     var loaded_contacts = 0u;
     if contacts > 1u {
         share_loads(contacts);
@@ -123,7 +124,7 @@ fn sum_wall_forces(near: u32, tallies: bool) {
         if distance >= radius || fraction <= 0.0 {
             continue;
         }
-        let entry = wall_work[first_entry + 2u * wall_work[touched_at(number)].w];
+        let entry = wall_work_at(first_entry + 2u * wall_work_w_at(touched_at(number)));
         let image = entry.x;
         let wall_pose = wall_pose_of(image);
         if contacts > 1u {
@@ -159,16 +160,16 @@ fn sum_wall_forces(near: u32, tallies: bool) {
         torque_and_energy += vec4(response.torque, response.energy * fraction);
 
         let at = contact_at(step_now() + 1u, first_contact + loaded_contacts);
-        wall_work[at] = select(packed(touch.normal, wall_of(image)), packed(touch.normal * -distance, image), tallies);
-        wall_work[at + 1u] = packed(select(response.slid, response.force, tallies), 0u);
-        wall_work[at + 2u] = packed(select(response.rolled, response.torque, tallies), 0u);
+        set_wall_work(at, select(packed(touch.normal, wall_of(image)), packed(touch.normal * -distance, image), tallies));
+        set_wall_work(at + 1u, packed(select(response.slid, response.force, tallies), 0u));
+        set_wall_work(at + 2u, packed(select(response.rolled, response.torque, tallies), 0u));
         loaded_contacts++;
     }
-    sorting[link] = first_contact;
-    sorting[link + 1u] = loaded_contacts;
+    set_sorting(link, first_contact);
+    set_sorting(link + 1u, loaded_contacts);
     let next = (side_now() ^ 1u) * model.capacity + index;
-    motions[next] = vec4(force, HAS_WALL_FORCE);
-    spins[next] = torque_and_energy;
+    set_motions(next, vec4(force, HAS_WALL_FORCE));
+    set_spins(next, torque_and_energy);
     check_loops(stored.w);
 }
 

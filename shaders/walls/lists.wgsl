@@ -27,7 +27,7 @@ fn search_walls(anchor: vec4<u32>, first: u32, writes: bool) -> u32 {
                 let offset = offset_to(point, primitive);
                 if dot(offset, offset) < reach * reach {
                     if writes {
-                        wall_work[model.walls.first_entry + 2u * (first + found)] = vec4(image, primitive, 0u, 0u);
+                        set_wall_work(model.walls.first_entry + 2u * (first + found), vec4(image, primitive, 0u, 0u));
                     }
                     found++;
                 }
@@ -45,23 +45,23 @@ fn list_walls(@builtin(global_invocation_id) id: vec3<u32>) {
         return;
     }
     let home = control.order_side * model.capacity + index;
-    let anchor = anchors[home];
+    let anchor = anchors_at(home);
     var found = 0u;
-    if motions[control.side * model.capacity + index].w > 0.0 {
+    if motions_w_at(control.side * model.capacity + index) > 0.0 {
         found = search_walls(anchor, 0u, false);
     }
-    sorting[wall_link_at(control.order_side, control.step + 1u, index) + 1u] = 0u;
+    set_sorting(wall_link_at(control.order_side, control.step + 1u, index) + 1u, 0u);
     if found == 0u {
-        sorting[wall_link_at(control.order_side, control.step, index) + 1u] = 0u;
+        set_sorting(wall_link_at(control.order_side, control.step, index) + 1u, 0u);
     } else {
         // The count goes on past the buffer's capacity, so that the host learns how much is needed.
         let first = atomicAdd(&control.wall_entries, found);
-        wall_work[model.walls.first_sphere + atomicAdd(&control.spheres_near_walls, 1u)] = vec4(index, first, found, 0u);
-        if model.walls.first_entry + 2u * (first + found) <= arrayLength(&wall_work) {
+        set_wall_work(model.walls.first_sphere + atomicAdd(&control.spheres_near_walls, 1u), vec4(index, first, found, 0u));
+        if model.walls.first_entry + 2u * (first + found) <= wall_work_length() {
             _ = search_walls(anchor, first, true);
         } else {
             atomicStore(&control.overflowed, 1u);
         }
     }
-    check_loops(offsets[home].w);
+    check_loops(offsets_w_at(home));
 }

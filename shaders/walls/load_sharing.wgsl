@@ -17,12 +17,12 @@ fn touched_at(number: u32) -> u32 {
 
 // Returns a contact's load and residual, which are stored in the spare words of the row before the contact's.
 fn unknown_of(number: u32) -> vec2<f32> {
-    return bitcast<vec2<f32>>(wall_work[touched_at(number) - 1u].zw);
+    return bitcast<vec2<f32>>(wall_work_at(touched_at(number) - 1u).zw);
 }
 
 fn set_unknown(number: u32, unknown: vec2<f32>) {
     let at = touched_at(number) - 1u;
-    wall_work[at] = vec4(wall_work[at].xy, bitcast<vec2<u32>>(unknown));
+    set_wall_work(at, vec4(wall_work_at(at).xy, bitcast<vec2<u32>>(unknown)));
 }
 
 fn normal_of(number: u32) -> vec3<f32> {

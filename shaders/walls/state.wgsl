@@ -5,7 +5,7 @@
 
 // The buffer has three sections: the contacts, one row for each sphere near a wall, and two rows for each listed
 // primitive. The contacts of even and odd steps are interleaved, so that their section can grow at its end.
-@group(0) @binding(16) var<storage, read_write> wall_work: array<vec4<u32>>;
+#array 0 16 read_write wall_work: vec4<u32> { w: u32 }
 
 // A contact's rows hold its normal and wall, its tangential displacement, and its rolling displacement.
 const CONTACT_ROWS = 3u;
@@ -25,5 +25,5 @@ fn packed(vector: vec3<f32>, last: u32) -> vec4<u32> {
 }
 
 fn vector_at(at: u32) -> vec3<f32> {
-    return bitcast<vec3<f32>>(wall_work[at].xyz);
+    return bitcast<vec3<f32>>(wall_work_at(at).xyz);
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::gravity::kernels::Shape;
 use super::runtime::device::Limits;
-use super::runtime::paging::{PagedArray, with_pages};
+use super::runtime::paging::Pages;
 use super::tests::{setup, setup_of};
 use super::*;
 use crate::particles::Precision;
@@ -101,7 +101,7 @@ fn every_variant() -> Vec<Shader> {
 
 /// Returns the source text of each distinct variant.
 pub fn all_shaders() -> Vec<String> {
-    let texts = every_variant().into_iter().map(|shader| shader.text().to_owned());
+    let texts = every_variant().into_iter().map(|shader| shader.text());
     texts.collect::<indexmap::IndexSet<String>>().into_iter().collect()
 }
 
@@ -153,7 +153,7 @@ fn no_shader_asks_for_the_number_of_workgroups() {
 fn a_step_of_free_flight_has_no_sum_that_a_compiler_could_regroup() {
     use naga::{BinaryOperator, Expression};
     let (module, _) = validated(
-        flight::free_flight::shader(Precision::F32, true).text(),
+        &flight::free_flight::shader(Precision::F32, true).text(),
         naga::valid::Capabilities::empty(),
     );
     for name in ["integrate", "reflect", "reflect_off_one", "wrap"] {
@@ -220,7 +220,7 @@ fn every_shader_validates_and_translates_to_msl_and_hlsl() {
         flight::free_flight::shader(Precision::F64, true),
         limits::shader(Precision::F64),
     ] {
-        validated(source.text(), naga::valid::Capabilities::FLOAT64);
+        validated(&source.text(), naga::valid::Capabilities::FLOAT64);
     }
 }
 
@@ -264,7 +264,7 @@ fn no_kernel_needs_over_eight_storage_buffers() {
             };
             let used = module.global_variables.iter().filter(is_used_storage).count();
             // The step kernel must leave one binding free for the law's table or the far field.
-            let has_table = source.contains("var<storage> law") || source.contains("var<storage> far_field");
+            let has_table = source.contains("var<storage> law") || source.contains("var<storage, read> far_field");
             assert!(
                 used <= 8 - usize::from(entry.name == "advance" && !has_table),
                 "{}",
@@ -276,10 +276,16 @@ fn no_kernel_needs_over_eight_storage_buffers() {
 
 #[test]
 fn every_array_that_grows_with_the_count_can_be_cut_into_pages() {
-    const NEVER_PAGED: [&str; 4] = ["sizes", "points", "block_sums", "wall_set"];
-    for source in all_shaders() {
+    // The host allocates each of these as one binding. It divides `positions`, `moves` and `spheres` into batches itself.
+    const NEVER_PAGED: &str = "sizes points block_sums wall_set law legend zones balls bin_starts source copied sums \
+        positions moves spheres";
+    let pages = Pages { count: 3, elements: 96 };
+    let texts = every_variant()
+        .into_iter()
+        .map(|shader| shader.paged_text(|_| Some(pages)));
+    for source in texts.collect::<indexmap::IndexSet<String>>() {
+        // A paged array has no variable of its own name, so a shader that bypasses the accessors fails here.
         let (module, _) = validated(&source, naga::valid::Capabilities::empty());
-        let mut arrays = Vec::new();
         for (_, global) in module.global_variables.iter() {
             let name = global.name.as_deref().unwrap();
             if let naga::TypeInner::Array {
@@ -287,22 +293,12 @@ fn every_array_that_grows_with_the_count_can_be_cut_into_pages() {
                 stride,
                 ..
             } = module.types[global.ty].inner
-                && !NEVER_PAGED.contains(&name)
+                && !NEVER_PAGED.split(' ').any(|never| never == name)
             {
+                assert!(name.contains("_page_"), "declare `{name}` with #array");
                 assert_eq!(runtime::storage::PAGE_GRAIN % u64::from(stride), 0, "{name}");
-                let binding = global.binding.as_ref().unwrap().binding;
-                arrays.push(PagedArray {
-                    name,
-                    binding,
-                    pages: 3,
-                    elements: 96,
-                });
             }
         }
-        validated(
-            &with_pages(&source, &arrays).unwrap(),
-            naga::valid::Capabilities::empty(),
-        );
     }
 }
 

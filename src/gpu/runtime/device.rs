@@ -243,7 +243,7 @@ impl Gpu {
         Ok(Storage::new(vec![self.page(size as u64)?]))
     }
 
-    /// Allocates `size` zeroed bytes in as many pages as they need. Only a compute shader's plain array can be paged.
+    /// Allocates `size` zeroed bytes in as many pages as they need. A shader must declare the array with `#array`.
     pub fn paged(&self, size: usize) -> Result<Storage> {
         if size as u64 <= self.limits.binding_bytes {
             return self.storage(size);

@@ -18,7 +18,6 @@ pub struct Slot {
 
 pub struct Module {
     pub raw: wgpu::ShaderModule,
-    pub source: String,
     /// The buffers that each entry point uses, by the entry point's name.
     slots: HashMap<String, Vec<Slot>>,
     pipelines: Mutex<HashMap<String, wgpu::ComputePipeline>>,
@@ -71,7 +70,6 @@ impl Module {
         let raw = unsafe { device.create_shader_module_trusted(descriptor, checks) };
         Ok(Self {
             raw,
-            source: source.to_owned(),
             slots,
             pipelines: Mutex::default(),
         })

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::device::Gpu;
 use super::module::{Module, Slot};
-use super::paging::{MOST_PAGES, PagedArray, page_binding, with_pages};
+use super::paging::{MOST_PAGES, Pages, page_binding};
 use super::shader::Shader;
 use super::storage::Storage;
 use crate::error::Result;
@@ -45,29 +45,33 @@ pub struct Bound {
 #[derive(Clone)]
 pub struct Program {
     gpu: Gpu,
+    shader: Arc<Shader>,
+    /// The shader compiled with one binding for each array.
     module: Arc<Module>,
+}
+
+/// Compiles WGSL, or takes it from the device's cache.
+fn compile(gpu: &Gpu, text: &str) -> Result<Arc<Module>> {
+    let mut modules = gpu.modules.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+    if !modules.contains_key(text) {
+        // Each value of a formula's parameter makes a new shader, so the cache must be bounded. Modules that are in
+        // use stay alive through their kernels.
+        if modules.len() >= MOST_MODULES {
+            modules.clear();
+        }
+        let module = Module::compile(&gpu.device, text).map_err(|message| gpu.defect(&message))?;
+        gpu.check()?;
+        modules.insert(text.to_owned(), Arc::new(module));
+    }
+    Ok(modules[text].clone())
 }
 
 impl Program {
     pub fn new(gpu: &Gpu, shader: &Shader) -> Result<Self> {
-        Self::compile(gpu, shader.text())
-    }
-
-    fn compile(gpu: &Gpu, text: &str) -> Result<Self> {
-        let mut modules = gpu.modules.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-        if !modules.contains_key(text) {
-            // Each value of a formula's parameter makes a new shader, so the cache must be bounded. Modules that are in
-            // use stay alive through their kernels.
-            if modules.len() >= MOST_MODULES {
-                modules.clear();
-            }
-            let module = Module::compile(&gpu.device, text).map_err(|message| gpu.defect(&message))?;
-            gpu.check()?;
-            modules.insert(text.to_owned(), Arc::new(module));
-        }
         Ok(Self {
             gpu: gpu.clone(),
-            module: modules[text].clone(),
+            shader: Arc::new(shader.clone()),
+            module: compile(gpu, &shader.text())?,
         })
     }
 
@@ -100,7 +104,7 @@ impl Kernel {
                 None => return Err(gpu.defect(&format!("no buffer is bound to `{}`", slot.name))),
             }
         }
-        let pipeline = self.program_for(&used)?.module.pipeline(&gpu.device, &self.entry);
+        let pipeline = self.module_for(&used)?.pipeline(&gpu.device, &self.entry);
         gpu.check()?;
         let bind_group = |group: u32| {
             let own = used.iter().filter(|(slot, _)| slot.group == group);
@@ -122,31 +126,30 @@ impl Kernel {
         })
     }
 
-    /// Returns the kernel's program, rewritten and recompiled if any of its arrays has several pages.
-    fn program_for(&self, used: &[(&Slot, &Storage)]) -> Result<Program> {
+    /// Returns the kernel's module, which is compiled again with other accessors if any of its arrays has several pages.
+    fn module_for(&self, used: &[(&Slot, &Storage)]) -> Result<Arc<Module>> {
         let gpu = &self.program.gpu;
         let paged = || used.iter().filter(|(_, storage)| storage.pages().len() > 1);
         let Some((_, largest)) = paged().max_by_key(|(_, storage)| storage.size()) else {
-            return Ok(self.program.clone());
+            return Ok(self.program.module.clone());
         };
         let in_storage = used.iter().filter(|(slot, _)| slot.is_storage);
         let bindings: usize = in_storage.map(|(_, storage)| storage.pages().len()).sum();
         if bindings > gpu.most_bindings() || largest.pages().len() > MOST_PAGES {
             return Err(gpu.no_room_for(largest.size()));
         }
-        let arrays = paged().map(|(slot, storage)| {
-            Some(PagedArray {
-                name: &slot.name,
-                binding: slot.binding,
-                pages: storage.pages().len(),
+        let shader = &self.program.shader;
+        if let Some((slot, _)) = paged().find(|(slot, _)| !shader.can_page(&slot.name)) {
+            return Err(gpu.defect(&format!("`{}` cannot take `{}` in pages", self.entry, slot.name)));
+        }
+        let text = shader.paged_text(|name| {
+            let (slot, storage) = paged().find(|(slot, _)| slot.name == name)?;
+            Some(Pages {
+                count: storage.pages().len(),
                 elements: storage.pages()[0].size() / u64::from(slot.stride?),
             })
         });
-        let arrays: Option<Vec<PagedArray>> = arrays.collect();
-        match arrays.and_then(|arrays| with_pages(&self.program.module.source, &arrays)) {
-            Some(text) => Program::compile(gpu, &text),
-            None => Err(gpu.defect(&format!("`{}` cannot take its buffers in pages", self.entry))),
-        }
+        compile(gpu, &text)
     }
 }
 

@@ -1,8 +1,10 @@
 //! Assembles a shader's source from the files in `shaders/`, which name their dependencies with `#import` lines, and
-//! from constants and declarations that the host adds. `program.rs` compiles the result.
+//! from constants and declarations that the host adds. `paging.rs` expands their `#array` lines, and `program.rs`
+//! compiles the result.
 
 use std::fmt::Display;
 
+use super::paging::{Array, Pages};
 use crate::particles::Precision;
 
 macro_rules! files {
@@ -60,7 +62,9 @@ pub const FILES: &[(&str, &str)] = files![
 /// A shader's source text. WGSL declarations may come in any order, so each file is simply appended once.
 #[derive(Clone, Default)]
 pub struct Shader {
+    /// The text, without the bindings and accessors of `arrays`.
     text: String,
+    arrays: Vec<Array>,
     /// The names of the files that the text includes.
     pub files: Vec<&'static str>,
 }
@@ -81,12 +85,26 @@ impl Shader {
         }
         self.files.push(name);
         for line in text.lines() {
-            match line.strip_prefix("#import ") {
-                Some(needed) => self = self.import(needed.trim()),
-                None => self.text.extend([line, "\n"]),
+            match line.split_once(' ') {
+                Some(("#import", needed)) => self = self.import(needed.trim()),
+                Some(("#array", directive)) => self = self.array(directive),
+                _ => self.text.extend([line, "\n"]),
             }
         }
         self
+    }
+
+    /// Declares a storage array that can be paged, and its accessors. `directive` is the text that would follow `#array`
+    /// in a file, such as `0 3 read_write anchors: vec4<u32>`.
+    pub fn array(mut self, directive: &str) -> Self {
+        let array = Array::parse(directive).expect("every directive is well formed, as a test checks");
+        self.arrays.push(array);
+        self
+    }
+
+    /// Returns whether the shader declares an array of this name that can be paged.
+    pub fn can_page(&self, name: &str) -> bool {
+        self.arrays.iter().any(|array| array.name == name)
     }
 
     /// Defines a constant that the files expect from the host.
@@ -112,7 +130,15 @@ impl Shader {
         self
     }
 
-    pub fn text(&self) -> &str {
-        &self.text
+    /// Returns the WGSL in which every array is one binding.
+    pub fn text(&self) -> String {
+        self.paged_text(|_| None)
+    }
+
+    /// Returns the WGSL in which each array is divided as `pages_of` says for its name.
+    pub fn paged_text(&self, pages_of: impl Fn(&str) -> Option<Pages>) -> String {
+        let mut text = self.text.clone();
+        text.extend(self.arrays.iter().map(|array| array.wgsl(pages_of(&array.name))));
+        text
     }
 }

@@ -54,9 +54,7 @@ fn with_other_terms(step: Shader, model: &Model) -> Shader {
     let step =
         codegen::define(step, model.fields.as_deref()).constant("MUTUAL_GRAVITY", model.mutual_gravity.is_some());
     match model.mutual_gravity {
-        Some(_) => step
-            .declare("@group(0) @binding(13) var<storage> far_field: array<vec4<f32>>")
-            .declare("fn far_field_at(index: u32) -> vec4<f32> { return far_field[index]; }"),
+        Some(_) => step.array("0 13 read far_field: vec4<f32>"),
         None => step.declare("fn far_field_at(index: u32) -> vec4<f32> { return vec4(0.0); }"),
     }
 }
