@@ -31,7 +31,7 @@ fn draw(report: &Report, text: &mut String) -> std::result::Result<(), Box<dyn s
         let y = 48 + 22 * index as i32;
         legend.draw(&Circle::new((26, y), 5, style(index).filled()))?;
         legend.draw(&Text::new(
-            format!("{}: {}", report.short_name(limits), limits.identity.device),
+            format!("{}: {}", limits.short_name(), limits.identity.device),
             (40, y - 6),
             ("sans-serif", 16),
         ))?;

@@ -20,6 +20,8 @@ const SWEEP_SECONDS: f64 = 45.0;
 /// A device in the benchmark.
 pub struct Contender {
     pub device: Device,
+    /// The GPU's index in `motes devices`, or `None` for the CPU.
+    pub adapter: Option<usize>,
     /// Whether the device appears in the report. The CPU always runs, as the reference, even if it is not reported.
     pub reported: bool,
 }
@@ -40,12 +42,12 @@ pub struct Sweep<'a> {
 impl Sweep<'_> {
     pub fn run(mut self, report: &mut Report) -> Result<()> {
         let started = Instant::now();
-        (self.announce)("measuring each device's limits");
+        (self.announce)("measuring each device's peak rates");
         self.each_contender(report, |_, contender, report| {
             report.devices.extend(
                 contender
                     .reported
-                    .then(|| limits(&contender.device, report.precision))
+                    .then(|| limits(&contender.device, contender.adapter, report.precision))
                     .transpose()?,
             );
             Ok(())
@@ -56,10 +58,10 @@ impl Sweep<'_> {
             if self.counts_are_default && started.elapsed().as_secs_f64() + next_seconds(&costs) > SWEEP_SECONDS {
                 report.note(message!(
                     cause!(
-                        "The sweep stops before {} particles to stay under a minute",
+                        "The benchmark stopped before {} particles, to finish within a minute",
                         grouped(count.unwrap_or(0))
                     ),
-                    "ask for more with {}.",
+                    "to measure larger counts, list them with {}.",
                     Setting::Particles
                 ));
                 break;
@@ -128,9 +130,9 @@ impl Sweep<'_> {
                     let reason = (report.word)(error.message());
                     report
                         .errors
-                        .push(format!("{} gets no figures: {reason}.", identity.label()));
-                    report.results.retain(|result| result.identity != identity);
-                    report.devices.retain(|limits| limits.identity != identity);
+                        .push(format!("{} failed, so it has no results: {reason}.", identity.label()));
+                    report.results.retain(|result| result.adapter != contender.adapter);
+                    report.devices.retain(|limits| limits.adapter != contender.adapter);
                     contender.reported = false;
                 }
                 outcome => outcome?,
@@ -215,7 +217,7 @@ impl Sweep<'_> {
         if setup.clock.step > 0 {
             let (step, count) = (grouped(setup.clock.step), grouped(setup.particles.len));
             report.notes.push(format!(
-                "Samples start at step {step}, where the feeds have brought the count to {count}."
+                "Timing starts at step {step}, when the scene's feeds have brought the particle count to {count}."
             ));
         }
         let steps = self.calibrate(setup, report)?;
@@ -242,8 +244,13 @@ impl Sweep<'_> {
             let limits = report
                 .devices
                 .iter()
+<<<<<<< ours
                 .find(|limits| limits.identity == identity)
                 .filter(|_| first_interaction(&setup.scene).is_none());
+=======
+                .find(|limits| limits.adapter == contender.adapter)
+                .filter(|_| setup.scene.interaction().is_none());
+>>>>>>> theirs
             report.results.extend(Mode::ALL.map(|mode| {
                 let seconds = &samples[index].seconds[mode as usize];
                 let steps = steps[mode as usize];
@@ -253,6 +260,7 @@ impl Sweep<'_> {
                 let to_cpu = both.map(|(cpu, own)| ratio(&cpu, &own));
                 Measurement {
                     identity: identity.clone(),
+                    adapter: contender.adapter,
                     mode,
                     particles,
                     steps,

@@ -1,6 +1,9 @@
-//! Formats a benchmark's `Report` as a table for a terminal, as Markdown or as CSV.
+//! Formats a benchmark's `Report` as a table for a terminal, as Markdown or as CSV. The first two also explain
+//! the table's terms, and end with the conclusion.
 
 use super::results::{Limits, Measurement, Mode, Report};
+use super::sampling::SAMPLES;
+use super::statistics::exceeds_one;
 use crate::error::{Setting, message};
 use crate::scene::Backend;
 use crate::wording::{bytes, grouped, rounded};
@@ -11,41 +14,23 @@ const NOISY: f64 = 0.15;
 impl Report {
     fn title(&self) -> String {
         format!(
-            "Motes {}, scene {}, {}: particle-steps per second, as the median ± its spread",
+            "Motes {}, scene {}, {}: speed in particle-steps per second (particles × steps ÷ seconds)",
             self.version,
             self.scene,
             self.precision.name()
         )
     }
 
-    /// Returns a device's label: `CPU`, `GPU 0` or `software GPU 0`.
-    pub(super) fn short_name(&self, limits: &Limits) -> String {
-        let mut gpus = self
-            .devices
-            .iter()
-            .filter(|limits| limits.identity.backend == Backend::Gpu);
-        match gpus.position(|other| other.identity == limits.identity) {
-            Some(index) => format!("{}GPU {index}", if limits.identity.software { "software " } else { "" }),
-            None => "CPU".to_owned(),
-        }
-    }
-
-    pub(super) fn series(&self, limits: &Limits, mode: Mode) -> impl Iterator<Item = &Measurement> {
-        self.results
-            .iter()
-            .filter(move |result| result.mode == mode && result.identity == limits.identity)
-    }
-
     fn describe(&self, limits: &Limits) -> String {
-        let bus = limits
-            .bus_bytes_per_second
-            .map_or(String::new(), |rate| format!(", reads back {}/s", bytes(rate)));
+        let bus = limits.bus_bytes_per_second.map_or(String::new(), |rate| {
+            format!(", and {}/s read back to the CPU", bytes(rate))
+        });
         let identity = &limits.identity;
         let additions = rounded(limits.additions_per_second);
         let copy = bytes(limits.copy_bytes_per_second);
         format!(
-            "{}: {} ({}). At best {additions} additions/s, copies {copy}/s{bus}.",
-            self.short_name(limits),
+            "{}: {} ({}). Peak rates: {additions} additions/s, {copy}/s copying memory{bus}.",
+            limits.short_name(),
             identity.device,
             identity.driver
         )
@@ -60,12 +45,11 @@ impl Report {
         };
         let mut rows = vec![vec!["mode".to_owned(), "particles".to_owned()]];
         for limits in &self.devices {
-            rows[0].push(self.short_name(limits));
+            rows[0].push(limits.short_name());
             rows[0].extend(has_shares.then(|| "of limit".to_owned()));
             rows[0].extend(has_ratio(limits).then(|| "÷ CPU".to_owned()));
         }
-        let mut counts: Vec<usize> = self.results.iter().map(|result| result.particles).collect();
-        counts.dedup();
+        let counts = self.counts();
         for (mode, &count) in Mode::ALL
             .into_iter()
             .flat_map(|mode| counts.iter().map(move |count| (mode, count)))
@@ -96,7 +80,46 @@ impl Report {
         rows
     }
 
-    /// Returns a sentence for each GPU, which gives the count from which it beats the CPU by more than the uncertainty.
+    /// Returns each term that the table uses, with its meaning. A meaning has line breaks for a terminal.
+    fn legend(&self) -> Vec<(&'static str, String)> {
+        let mut terms = vec![
+            (
+                "fused",
+                "Many steps at a time, as a run takes them between frames.".to_owned(),
+            ),
+            (
+                "single",
+                "One step at a time, so every step reads and writes all particles in memory.".to_owned(),
+            ),
+            (
+                "readback",
+                "One step at a time, with the positions copied out after each, as for a frame.".to_owned(),
+            ),
+            (
+                "±",
+                format!("Each speed is the median of {SAMPLES} timings, ± their spread. Higher is faster."),
+            ),
+        ];
+        if self.results.iter().any(|result| result.share_of_limit.is_some()) {
+            terms.push((
+                "of limit",
+                "The speed as a percentage of a limit estimated from the device's peak rates: of\n\
+                 additions for fused, and of moving data for single and readback. It can pass 100%\n\
+                 when the particles fit in a cache, or because updating in place beats copying."
+                    .to_owned(),
+            ));
+        }
+        if self.results.iter().any(|result| result.ratio_to_cpu.is_some()) {
+            terms.push((
+                "÷ CPU",
+                "The GPU's speed divided by the CPU's, ± its uncertainty. Above 1, the GPU is faster.".to_owned(),
+            ));
+        }
+        terms
+    }
+
+    /// Returns a sentence for each GPU, which gives the count from which it beats the CPU by more than the uncertainty
+    /// in each mode. The sentences are the `verdicts` of the JSON report.
     pub fn verdicts(&self) -> Vec<String> {
         let verdict = |limits: &Limits| {
             self.series(limits, Mode::Fused).next()?.ratio_to_cpu?;
@@ -106,7 +129,7 @@ impl Report {
                     result
                         .ratio_to_cpu
                         .zip(result.ratio_uncertainty)
-                        .is_some_and(|(ratio, uncertainty)| ratio - uncertainty > 1.0)
+                        .is_some_and(exceeds_one)
                 };
                 series
                     .iter()
@@ -122,11 +145,11 @@ impl Report {
             Some(if Mode::ALL.into_iter().any(|mode| wins_from(mode).is_some()) {
                 format!(
                     "The {} beats the CPU {}.",
-                    self.short_name(limits),
+                    limits.short_name(),
                     Mode::ALL.map(clause).join(", ")
                 )
             } else {
-                format!("The {} never beats the CPU at these counts.", self.short_name(limits))
+                format!("The {} never beats the CPU at these counts.", limits.short_name())
             })
         };
         self.devices.iter().filter_map(verdict).collect()
@@ -142,10 +165,10 @@ impl Report {
             if let Some((count, cost)) = largest.and_then(|result| Some((grouped(result.particles), result.per_step?)))
             {
                 let [dispatches, waits, bytes] = [cost.dispatches, cost.host_waits, cost.bytes_read_back].map(rounded);
-                let name = self.short_name(limits);
+                let name = limits.name_in_sentence();
                 self.notes.push(format!(
-                    "A fused step of {count} particles costs the {name} {dispatches} dispatches, {waits} \
-                     host waits and {bytes} bytes read back."
+                    "On {name}, a fused step of {count} particles averages {dispatches} dispatches (launches of GPU \
+                     code), {waits} waits by the CPU, and {bytes} bytes read back."
                 ));
             }
         }
@@ -154,42 +177,33 @@ impl Report {
             .iter()
             .filter(|result| result.mode == Mode::Fused && result.share_of_limit.is_none());
         if let Some(steps) = interacting.map(|result| result.steps).min() {
-            self.note(message!(cause!("Samples start with the scene"), "the shortest fused one has {}. Later steps can cost several times more, as particles meet and their neighbours change.", Setting::Steps.to(steps)));
-        }
-        if self.devices.iter().any(|limits| limits.identity.software) {
-            self.notes.push(
-                "A software GPU runs the shaders on the CPU. Its figures say nothing about a graphics card.".into(),
-            );
-        }
-        if self
-            .results
-            .iter()
-            .any(|result| result.share_of_limit.is_some_and(|share| share > 1.0))
-        {
-            self.notes.push(
-                "A result can pass its limit when the particles fit in a cache, or by updating them in place.".into(),
-            );
+            self.note(message!(
+                cause!("Each timing covers only the start of the scene"),
+                "the shortest fused one has {}. Later steps can take several times as long, as particles meet and \
+                 their neighbours change.",
+                Setting::Steps.to(steps)
+            ));
         }
         let noisy = self.results.iter().filter(|result| result.spread > NOISY).count();
         if noisy > 0 {
             let all = self.results.len();
             let percent = 100.0 * NOISY;
             self.note(message!(
-                cause!("Warning: {noisy} of {all} results are noisy, over ±{percent:.0}%"),
+                cause!("Warning: {noisy} of {all} results are noisy, with a spread above ±{percent:.0}%"),
                 "close other programs, or raise {}.",
                 Setting::Steps
             ));
         }
         if cfg!(debug_assertions) {
             self.notes
-                .push("Warning: this is a debug build, and much slower. Build with --release.".into());
+                .push("Warning: this is a debug build, which is much slower. Build Motes with --release.".into());
         }
     }
 
     fn remarks(&self) -> impl Iterator<Item = String> {
-        self.verdicts()
-            .into_iter()
-            .chain(self.notes.iter().cloned())
+        self.notes
+            .iter()
+            .cloned()
             .chain(self.errors.iter().map(|error| format!("Error: {error}")))
     }
 
@@ -207,12 +221,20 @@ impl Report {
             row.iter().enumerate().map(pad).collect::<Vec<_>>().join("   ")
         };
         let devices = self.devices.iter().map(|limits| self.describe(limits));
+        let explain =
+            |(term, meaning): (&str, String)| format!("{term:<10} {}", meaning.replace('\n', "\n           "));
         let parts = [
             [self.title()].into_iter().chain(devices).collect(),
             cells.iter().map(line).collect(),
+            self.legend().into_iter().map(explain).collect(),
             self.remarks().collect::<Vec<_>>(),
+            ["Conclusion".to_owned()].into_iter().chain(self.conclusion()).collect(),
         ];
-        parts.map(|lines| lines.join("\n")).join("\n\n")
+        let paragraphs = parts.iter().filter(|lines| !lines.is_empty());
+        paragraphs
+            .map(|lines| lines.join("\n"))
+            .collect::<Vec<_>>()
+            .join("\n\n")
     }
 
     pub fn markdown(&self) -> String {
@@ -239,11 +261,19 @@ impl Report {
             .iter()
             .map(|limits| format!("- {}\n", escape(&self.describe(limits))))
             .collect();
-        let remarks: String = self
-            .remarks()
-            .map(|remark| format!("\n{}\n", escape(&remark)))
+        let legend: String = self
+            .legend()
+            .iter()
+            .map(|(term, meaning)| format!("- **{term}**: {}\n", escape(meaning)))
             .collect();
-        format!("{}\n\n{devices}\n{}{remarks}", escape(&self.title()), rows.concat())
+        let paragraph = |text: String| format!("\n{}\n", escape(&text));
+        let remarks: String = self.remarks().map(paragraph).collect();
+        let conclusion: String = self.conclusion().into_iter().map(paragraph).collect();
+        format!(
+            "{}\n\n{devices}\n{}\n{legend}{remarks}\n**Conclusion**\n{conclusion}",
+            escape(&self.title()),
+            rows.concat()
+        )
     }
 
     pub fn csv(&self) -> String {
@@ -278,45 +308,22 @@ impl Report {
 
 #[cfg(test)]
 mod tests {
+    use super::super::results::made_up;
     use super::*;
-    use crate::simulation::Identity;
 
+    /// Returns a report in which a GPU is this many times as fast as the CPU at 10, 100 and 1,000 particles.
     fn report(ratios: [f64; 3]) -> Report {
-        let identity = Identity {
-            backend: Backend::Gpu,
-            device: "a|b <c>".into(),
-            driver: String::new(),
-            software: false,
-        };
-        let result = |(particles, ratio): (usize, f64)| Measurement {
-            identity: identity.clone(),
-            mode: Mode::Fused,
-            particles,
-            steps: 1,
-            samples: vec![1.0],
-            particle_steps_per_second: ratio,
-            spread: 0.2,
-            share_of_limit: None,
-            ratio_to_cpu: Some(ratio),
-            ratio_uncertainty: Some(0.1),
-            per_step: None,
-        };
-        let results = [10, 100, 1000].into_iter().zip(ratios).map(result).collect();
-        let devices = vec![Limits {
-            identity,
-            additions_per_second: 1.0,
-            copy_bytes_per_second: 1.0,
-            bus_bytes_per_second: None,
-        }];
-        Report {
-            version: "0",
-            scene: "box".into(),
-            precision: Default::default(),
-            devices,
-            results,
-            notes: Vec::new(),
-            errors: Vec::new(),
-            word: ToString::to_string,
+        made_up::report(&[(None, &[1.0; 3]), (Some(0), &ratios)])
+    }
+
+    #[test]
+    fn the_text_explains_the_columns_that_it_has_and_ends_with_the_conclusion() {
+        let mut report = report([0.1, 2.0, 9.0]);
+        assert!(!report.table().contains("of limit"));
+        report.results[0].share_of_limit = Some(1.55);
+        for text in [report.table(), report.markdown()] {
+            assert!(text.contains("155%") && text.contains("can pass 100%") && text.contains("Many steps at a time"));
+            assert!(text.trim_end().ends_with(report.conclusion().last().unwrap()));
         }
     }
 
@@ -331,7 +338,7 @@ mod tests {
     fn noise_is_flagged_and_names_stay_text() {
         let mut report = report([1.0; 3]);
         report.add_cautions();
-        assert!(report.table().contains("3 of 3 results are noisy"));
+        assert!(report.table().contains("6 of 6 results are noisy"));
         assert!(report.markdown().contains(r"a\|b \<c\>"));
         assert!(super::super::chart::svg(&report).unwrap().contains("a|b &lt;c&gt;"));
     }

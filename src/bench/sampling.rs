@@ -84,7 +84,7 @@ fn traffic(device: &Device) -> Option<[f64; 3]> {
     )
 }
 
-pub fn limits(device: &Device, precision: Precision) -> Result<Limits> {
+pub fn limits(device: &Device, adapter: Option<usize>, precision: Precision) -> Result<Limits> {
     let rate = |(mut job, amount): Probe| -> Result<f64> {
         job()?;
         Ok(amount / median(&(0..SAMPLES).map(|_| timed(&mut job)).collect::<Result<Vec<_>>>()?))
@@ -103,6 +103,7 @@ pub fn limits(device: &Device, precision: Precision) -> Result<Limits> {
     };
     Ok(Limits {
         identity: device.identity(),
+        adapter,
         additions_per_second,
         copy_bytes_per_second,
         bus_bytes_per_second,

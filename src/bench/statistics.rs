@@ -20,6 +20,12 @@ pub fn ratio(above: &[f64], below: &[f64]) -> (f64, f64) {
     (ratio, 2.0 * ratio * error(above).hypot(error(below)))
 }
 
+/// Returns whether a ratio is above 1 by more than its uncertainty. The test uses the ratio's logarithm, so that it
+/// does not depend on which of two devices is the numerator.
+pub fn exceeds_one((ratio, uncertainty): (f64, f64)) -> bool {
+    ratio.ln() > uncertainty / ratio
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -27,35 +27,38 @@ fn parse_counts(text: &str) -> std::result::Result<Counts, String> {
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Modes:\n  fused     many steps for each trip to memory; bound by arithmetic\n  \
-    single    one step for each dispatch or pass; bound by memory bandwidth\n  \
-    readback  one step, then the positions on the host; bound by the bus\n\n\
-    By default it measures the CPU and each graphics card once. --steps sets the steps of each sample."
+    after_help = "By default, this times the CPU and each graphics card, and ends by saying which device to use.\n\
+    Here --steps sets the number of steps in each timing. Each device is timed in three modes:\n  \
+    fused     Many steps at a time, as a run takes them between frames\n  \
+    single    One step at a time, so every step reads and writes all particles in memory\n  \
+    readback  One step at a time, with the positions copied out after each, as for a frame\n\n\
+    Examples:\n  motes bench\n  motes bench melt -n 4000,32000 --markdown melt.md --chart melt.svg"
 )]
 pub struct Args {
-    /// One count or a list, such as 1k,100k,10M [default: a sweep from 1k to 10M]
+    /// The particle counts to time, such as 1k,100k,10M [default: 1k to 10M as time allows, or the scene's own count if
+    /// the scene cannot be resized]
     #[arg(short = 'n', long, value_name = "LIST", value_parser = parse_counts, allow_hyphen_values = true, help_heading = "Scene")]
     particles: Option<Counts>,
     #[command(flatten)]
     scene: SceneFlags,
     #[command(flatten)]
     device: DeviceFlags,
-    /// Also measure software adapters beside hardware, and a card under each of its drivers
+    /// Also time software GPUs when there is a graphics card, and time each card under all of its drivers
     #[arg(long, conflicts_with = "adapter", help_heading = "Device")]
     all_adapters: bool,
-    /// Print everything as one JSON object, with the raw samples
+    /// Print the report as one JSON object, which includes every timing
     #[arg(long, help_heading = "Output")]
     json: bool,
-    /// Write the results as CSV; `-` is stdout
+    /// Write the results to this CSV file, or to standard output with `-`
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     csv: Option<PathBuf>,
-    /// Write the table as Markdown; `-` is stdout
+    /// Write the report to this Markdown file, or to standard output with `-`
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     markdown: Option<PathBuf>,
-    /// Draw a log-log chart as SVG
+    /// Draw speed against particle count in this SVG file
     #[arg(long, value_name = "FILE.svg", help_heading = "Output")]
     chart: Option<PathBuf>,
-    /// Replace files that are there already
+    /// Replace output files that already exist
     #[arg(long, help_heading = "Output")]
     overwrite: bool,
     #[command(flatten)]
@@ -70,7 +73,7 @@ impl Args {
                 .extension()
                 .is_some_and(|ending| ending.eq_ignore_ascii_case("svg"))
         }) {
-            refuse!("the chart is an SVG; give --chart a name that ends in .svg");
+            refuse!("the chart can only be an SVG file; give --chart a name that ends in .svg");
         }
         let (streams, files): (Vec<_>, Vec<_>) = [&self.csv, &self.markdown, &self.chart]
             .into_iter()
@@ -92,12 +95,14 @@ impl Args {
         let wanted = self.device.adapter.as_deref();
         let mut contenders = vec![Contender {
             device: Device::Cpu,
+            adapter: None,
             reported: backend != Backend::Gpu,
         }];
         if backend == Backend::Cpu {
             return Ok(contenders);
         }
-        let mut all = adapters();
+        let listed = adapters();
+        let mut all = listed.clone();
         if wanted.is_none() {
             all.retain(|adapter| !adapter.is_withheld());
         }
@@ -113,14 +118,20 @@ impl Args {
             None => {
                 let kept = worth_measuring(&all.iter().map(|adapter| adapter.raw.get_info()).collect::<Vec<_>>());
                 if kept.len() < all.len() {
-                    notes.push("Software adapters and second drivers were left out; --all-adapters has them.".into());
+                    notes.push(
+                        "Software GPUs and a card's other drivers were not timed; add --all-adapters for them.".into(),
+                    );
                 }
                 kept.into_iter().map(|index| all[index].clone()).collect()
             }
         };
         for adapter in chosen {
             match Device::open(adapter.clone(), scene) {
-                Ok(device) => contenders.push(Contender { device, reported: true }),
+                Ok(device) => contenders.push(Contender {
+                    device,
+                    adapter: listed.iter().position(|other| other.raw == adapter.raw),
+                    reported: true,
+                }),
                 Err(error) => {
                     notes.push(format!("Skipped {}: {}.", adapter.name, with_flags(error.message())));
                     refusal = Some(error);
@@ -140,7 +151,7 @@ pub fn execute(args: Args) -> Result<()> {
         refuse!("there is nothing to time in 0 steps; give --steps 1 or more");
     }
     if args.scene.duration.is_some() {
-        refuse!("samples are counted in steps; give --steps in place of --duration");
+        refuse!("the benchmark times a number of steps; give --steps in place of --duration");
     }
     let mut scene = args.scene.scene(None, args.console)?;
     args.device.apply(&mut scene)?;
@@ -200,12 +211,13 @@ pub fn execute(args: Args) -> Result<()> {
     if args.json {
         let mut json = serde_json::json!(report);
         json["verdicts"] = report.verdicts().into();
+        json["conclusion"] = report.conclusion().into();
         print(&json.to_string())?;
     } else if streams == 0 {
         print(&report.table())?;
     }
     if args.json || args.csv.as_deref().is_some_and(is_stdout) {
-        for note in report.notes.iter() {
+        for note in report.notes.iter().chain(&report.conclusion()) {
             args.console.note(note);
         }
     }

@@ -14,10 +14,15 @@ use crate::world::{Failure, PeerFailed, World};
 
 #[derive(Parser)]
 #[command(name = "motes", version, max_term_width = 120, arg_required_else_help = true)]
-#[command(about = "Simulates millions of particles on any GPU or CPU")]
+#[command(about = "Motes simulates millions of particles, such as grains, atoms or stars, on a GPU or a CPU")]
 #[command(
-    after_help = "Start with:\n  motes run -n 1M --steps 1000 --every 100 -o frames\n  motes view fountain\n\n\
-    Exit status: 0 done, 1 failed while running, 2 bad flags or input, 130 interrupted."
+    after_help = "A scene describes what to simulate: the particles, their container and the forces on them.\n\
+    A frame is a snapshot of the particles at one time step.\n\n\
+    Start with:\n  \
+    motes view fountain                                 Watch a built-in scene\n  \
+    motes run -n 1M --steps 1000 --every 100 -o frames  Simulate a million particles, and save 11 frames\n  \
+    motes bench                                         Find out which of your devices is fastest\n\n\
+    The exit status is 0 on success, 1 if a run fails, 2 for bad flags or input, and 130 if interrupted."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -26,28 +31,28 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Simulate, and write frames and statistics
+    /// Simulate a scene, and write the particles and statistics to files
     Run(run::Args),
-    /// Continue a run from its checkpoint
+    /// Continue a run from a checkpoint file that it saved
     Resume(resume::Args),
-    /// Simulate in a live window
+    /// Simulate a scene, and watch it in a window
     View(view::Args),
-    /// Simulate to a picture or a clip, with no display
+    /// Simulate a scene, and save a picture or a video of it without opening a window
     Render(render::Args),
-    /// Draw columns of a statistics file against time
+    /// Plot a run's statistics against time
     Plot(plot::Args),
-    /// Compare the throughput of the CPU and each GPU
+    /// Time a scene on the CPU and on each GPU, and say which to use
     Bench(bench::Args),
-    /// List the CPU and the GPU adapters
+    /// List the CPU and the GPUs that Motes can use
     Devices(info::DevicesArgs),
-    /// List the built-in scenes, or print one as a file to edit
+    /// List the built-in scenes, or print one as a TOML file that you can edit
     Scene {
-        /// The scene to print
+        /// The name of the scene to print. Leave it out to list all the scenes
         name: Option<String>,
     },
-    /// Print completions for a shell
+    /// Print a script that gives your shell tab completion for Motes
     Completions {
-        /// The shell that will read them
+        /// The shell to write the script for
         shell: clap_complete::Shell,
     },
 }

@@ -67,7 +67,7 @@ pub fn tell(text: &str) {
 #[derive(clap::Args, Clone, Copy)]
 #[command(next_help_heading = "Messages")]
 pub struct Console {
-    /// Show no progress and no notes; warnings and errors still appear
+    /// Hide the progress bar and notes. Warnings and errors still appear
     #[arg(short, long)]
     pub quiet: bool,
 }

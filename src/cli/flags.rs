@@ -71,46 +71,49 @@ pub struct CountFlag {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Scene")]
 pub struct SceneFlags {
-    /// A built-in scene (see `motes scene`) or a TOML file
+    /// What to simulate: the name of a built-in scene (`motes scene` lists them), or a TOML scene file
     #[arg(default_value = "box", help_heading = None)]
     pub scene: PathBuf,
-    /// The number of steps; 0 gives only the starting state
+    /// The number of time steps to take. With 0, a run gives only the starting state
     #[arg(long, value_name = "N", value_parser = parse_count, allow_hyphen_values = true)]
     pub steps: Option<u64>,
-    /// The simulated time, in place of --steps
+    /// How long to simulate, in the scene's unit of time. Use this or --steps
     #[arg(long, value_name = "T", conflicts_with = "steps", allow_hyphen_values = true)]
     pub duration: Option<f64>,
-    /// The length of a step
+    /// The length of one time step, in the scene's unit of time
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     dt: Option<f64>,
-    /// Accept a dt that is too long for the contacts' stiffness
+    /// Run even if the time step is too long to resolve collisions between the particles
     #[arg(long)]
     force_dt: bool,
-    /// The seed of everything random
+    /// The seed for random numbers. The same seed gives the same starting particles
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
     seed: Option<u64>,
-    /// One number, pulling down the scene's `up` axis (y by default), or x,y,z
+    /// The acceleration of gravity: a vector x,y,z, or one number, which acts downwards along the scene's `up` axis (y
+    /// unless the scene sets it)
     #[arg(long, value_name = "G", value_parser = parse_gravity, allow_hyphen_values = true)]
     gravity: Option<Gravity>,
-    /// One side length or x,y,z, from the origin; `fit` encloses the starting particles
+    /// The size of the box, which has a corner at the origin: one length for a cube, or three as x,y,z. Give `fit` for
+    /// a box that just encloses the starting particles
     #[arg(long = "box", value_name = "L", value_parser = parse_box, allow_hyphen_values = true)]
     container: Option<BoxChoice>,
-    /// The share of its speed that a particle keeps in a bounce, from 0 to 1
+    /// The coefficient of restitution, from 0 (no rebound) to 1 (a bounce loses no speed)
     #[arg(long, value_name = "E", allow_hyphen_values = true)]
     restitution: Option<f64>,
-    /// Start from a table, XYZ file, LAMMPS dump or data file, .npy, .vtp or checkpoint; `-` is stdin
+    /// Read the starting particles from this file, or from standard input with `-`. It can be a text table such as CSV,
+    /// an XYZ file, a LAMMPS dump or data file, a .npy or .vtp file, or a checkpoint
     #[arg(long, value_name = "FILE")]
     pub input: Option<PathBuf>,
-    /// Name the input's columns, with `_` to skip one, such as _,x,y,z
+    /// The names of the input file's columns, in order, such as _,x,y,z. The name `_` skips a column
     #[arg(long, value_name = "LIST", value_delimiter = ',', requires = "input")]
     input_columns: Option<Vec<String>>,
-    /// Which of the input's frames to read, from 0; negative counts from the end [default: -1]
+    /// The frame to read from an input file that holds several: 0 is the first, and -1 is the last [default: -1]
     #[arg(long, value_name = "K", allow_hyphen_values = true, requires = "input")]
     input_frame: Option<i64>,
-    /// The input's decimal mark, where the file leaves it in doubt
+    /// The decimal mark of the input file's numbers, if Motes cannot tell it from the file
     #[arg(long, value_name = "MARK", requires = "input")]
     input_decimal: Option<DecimalMark>,
-    /// The atom style of a LAMMPS data file, where the file leaves it in doubt
+    /// The atom style of a LAMMPS data file, if Motes cannot tell it from the file
     #[arg(long, value_name = "STYLE", requires = "input")]
     input_style: Option<AtomStyle>,
 }
@@ -155,17 +158,17 @@ impl SceneFlags {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Device")]
 pub struct DeviceFlags {
-    /// Where to simulate [default: auto]
-    #[arg(long, value_name = "B")]
+    /// Whether to simulate on the CPU or on a GPU [default: auto]
+    #[arg(long, value_name = "BACKEND")]
     pub backend: Option<Backend>,
-    /// A GPU, by its index or part of its name in `motes devices`
-    #[arg(long, value_name = "A")]
+    /// The GPU to use: its number in `motes devices`, or part of its name
+    #[arg(long, value_name = "GPU")]
     pub adapter: Option<String>,
-    /// The number of CPU threads [default: all cores]
+    /// The number of CPU threads to use [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024), allow_hyphen_values = true)]
     threads: Option<u16>,
-    /// The floating-point type [default: f32]
-    #[arg(long, value_name = "P")]
+    /// The floating-point precision of the simulation [default: f32]
+    #[arg(long, value_name = "TYPE")]
     pub precision: Option<Precision>,
 }
 

@@ -8,6 +8,10 @@ use crate::scene::{BUILT_IN, built_in_text};
 use crate::simulation::{Device, Identity};
 
 #[derive(clap::Args)]
+#[command(
+    after_help = "To choose a GPU for a run, give --adapter the number at the start of its line. To choose the CPU, \
+    give --backend cpu. A software GPU is a program that imitates a graphics card on the CPU."
+)]
 pub struct DevicesArgs {
     /// Print the list as JSON
     #[arg(long)]
@@ -28,9 +32,9 @@ pub fn devices(args: DevicesArgs) -> Result<()> {
         .iter()
         .position(|adapter| !adapter.software && !adapter.is_withheld());
     let mark = |index: Option<usize>| if index == default { "  [default]" } else { "" };
-    let mut text = format!("cpu  {} ({}; f64){}\n", cpu.device, cpu.driver, mark(None));
+    let mut text = format!("cpu  {} ({}; supports f64){}\n", cpu.device, cpu.driver, mark(None));
     for (index, adapter) in adapters.iter().enumerate() {
-        let f64 = if adapter.has_f64 { "f64" } else { "no f64" };
+        let f64 = if adapter.has_f64 { "supports f64" } else { "f32 only" };
         let withheld = match &adapter.grant {
             Grant::Withheld(setting) => format!("  [left out by {setting}]"),
             _ => String::new(),

@@ -14,37 +14,41 @@ use crate::scene::{RunSettings, Scene};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Output")]
 pub struct OutputFlags {
-    /// Write DIR/frame_000100.csv and so on, numbered by step; `-` streams to stdout
+    /// Write frames (snapshots of the particles) to this folder, or to standard output with `-`. Each file is named
+    /// after its step, as in frame_000100.csv
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
-    /// A frame every K steps, and always the first and the last [default: 1]
+    /// Write a frame every K steps. The first and last steps always get one [default: 1]
     #[arg(long, value_name = "K", value_parser = parse_positive_count, allow_hyphen_values = true)]
     every: Option<u64>,
-    /// The simulated time between frames, in place of --every
+    /// Write a frame at this interval of simulated time. Use this or --every
     #[arg(long, value_name = "T", conflicts_with = "every", allow_hyphen_values = true)]
     interval: Option<f64>,
-    /// The frames' format [default: csv]
-    #[arg(long, value_name = "F")]
+    /// The file format of the frames [default: csv]
+    #[arg(long, value_name = "FORMAT")]
     format: Option<Format>,
-    /// The frames' columns [default: x,y,z]
+    /// The quantities to write for each particle, separated by commas [default: x,y,z, or id,x,y,z if the scene adds or
+    /// removes particles]
     #[arg(long, value_name = "LIST", value_delimiter = ',', ignore_case = true)]
     columns: Option<Vec<Quantity>>,
-    /// Fixed decimals [default: the shortest text that reads back exactly]
+    /// Write numbers with this many decimal places [default: as many as each number needs to be read back exactly]
     #[arg(long, value_name = "D", allow_hyphen_values = true)]
     decimals: Option<u32>,
-    /// The width of the step number in a frame's name [default: 6]
+    /// Pad the step number in each frame's file name to this many digits [default: 6]
     #[arg(long, value_name = "N", allow_hyphen_values = true)]
     digits: Option<u32>,
-    /// Write energies, momentum and more as a CSV row at each frame's step; `-` is stdout
+    /// Write statistics, such as the total energy and momentum, to this CSV file, or to standard output with `-`. Rows
+    /// are written as often as --every or --interval says
     #[arg(long, value_name = "FILE")]
     stats: Option<PathBuf>,
-    /// Save the exact state at the end, and on Ctrl-C or SIGTERM
+    /// Save the run to this file when it ends or is interrupted (Ctrl-C or SIGTERM), so that `motes resume` can
+    /// continue it
     #[arg(long, value_name = "FILE")]
     checkpoint: Option<PathBuf>,
-    /// Also save it every K steps
+    /// Also save the checkpoint every K steps
     #[arg(long, value_name = "K", value_parser = parse_positive_count, allow_hyphen_values = true)]
     checkpoint_every: Option<u64>,
-    /// Replace an earlier run's frames, statistics and checkpoint, and nothing else
+    /// Replace the frames, statistics and checkpoint of an earlier run. Other files are left alone
     #[arg(long)]
     overwrite: bool,
 }

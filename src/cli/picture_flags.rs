@@ -15,25 +15,26 @@ pub fn parse_size(text: &str) -> std::result::Result<[u32; 2], String> {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Picture")]
 pub struct PictureFlags {
-    /// The size in pixels [default: 1280x720, and 640x360 for a GIF]
+    /// The width and height of the picture, in pixels [default: 1280x720, or 640x360 for a GIF]
     #[arg(long, value_name = "WxH", value_parser = parse_size)]
     pub size: Option<[u32; 2]>,
-    /// What the colours show [default: speed]
+    /// The property that sets each particle's colour [default: speed]
     #[arg(long, value_name = "BY", alias = "colour")]
     color: Option<ColorBy>,
-    /// The camera's angle around the y axis; 0 looks down z [default: 28]
+    /// The camera's angle around the scene's vertical axis. At 0, the x axis points to the right, or the y axis does if
+    /// x is vertical [default: 28]
     #[arg(long, value_name = "DEGREES", allow_hyphen_values = true)]
     azimuth: Option<f64>,
-    /// The camera's angle above the horizon [default: 20]
+    /// The camera's angle above the horizontal, from -90 to 90 [default: 20]
     #[arg(long, value_name = "DEGREES", allow_hyphen_values = true)]
     elevation: Option<f64>,
-    /// Above 1 moves the camera closer [default: 1]
+    /// The magnification. At 1 the scene fills the picture, and larger values move the camera closer [default: 1]
     #[arg(long, value_name = "FACTOR", allow_hyphen_values = true)]
     zoom: Option<f64>,
-    /// Scales the particles that have no radius of their own [default: 1]
+    /// Multiply the drawn size of point particles, which have no radius, by this factor [default: 1]
     #[arg(long, value_name = "FACTOR", allow_hyphen_values = true)]
     point_size: Option<f64>,
-    /// Leave out the colour bar
+    /// Hide the bar that shows what the colours mean
     #[arg(long)]
     pub no_legend: bool,
 }

@@ -14,32 +14,34 @@ use crate::wording::{plain, printable};
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "It also prints each column's last value, its mean, and the slope of the best straight line.\n\n\
+    after_help = "This also prints a summary of each column: its last value, its mean, and its slope against time, \
+    from a least-squares fit.\n\n\
     Examples:\n  motes plot stats.csv -o flow.svg\n  motes plot stats.csv --columns out_mass --from 0.6 --until 1.2"
 )]
 pub struct Args {
-    /// A file that --stats wrote; `-` is stdin
+    /// A statistics file from `motes run --stats`, or `-` for standard input
     #[arg(value_name = "STATS")]
     file: PathBuf,
-    /// A .svg or a .png
+    /// Save the plot to this .svg or .png file. Without this flag, only the summary is printed
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// The columns to draw [default: the masses of feeds, sinks and gauges, or else the energies]
+    /// The columns to plot, separated by commas [default: the masses that the scene's feeds add, its sinks remove and
+    /// its gauges hold, or the energies if it has none of these]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     columns: Vec<String>,
-    /// Leave out the rows before this time
+    /// Ignore the rows before this simulated time
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     from: Option<f64>,
-    /// Leave out the rows after this time
+    /// Ignore the rows after this simulated time
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     until: Option<f64>,
-    /// In pixels, such as 1000x520
+    /// The width and height of the plot in pixels, such as 1000x520
     #[arg(long, value_name = "WxH", value_parser = parse_size)]
     size: Option<[u32; 2]>,
-    /// Replace the picture if it is there already
+    /// Replace the output file if it already exists
     #[arg(long)]
     overwrite: bool,
-    /// Print the figures as one JSON object
+    /// Print the summary as one JSON object
     #[arg(long)]
     json: bool,
 }
@@ -76,7 +78,7 @@ pub fn execute(args: Args) -> Result<()> {
     if let Some(path) = &args.output {
         if same_file(path, &args.file) {
             refuse!(
-                "{} is the input, and would be lost; choose another name",
+                "{} is the input file, and the plot would replace it; give -o another name",
                 path.display()
             );
         }

@@ -27,13 +27,14 @@ pub struct Args {
     count: CountFlag,
     #[command(flatten)]
     scene: SceneFlags,
-    /// A .png of the last step, a .gif, an .mp4 (needs ffmpeg), or a folder for PNGs
+    /// The file to write: a .png picture of the last step, or a .gif or .mp4 video (.mp4 needs ffmpeg). A name with no
+    /// extension gives a folder with one PNG for each frame
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     output: PathBuf,
-    /// A frame every K steps [default: whatever makes a clip of five seconds]
+    /// Draw a frame every K steps [default: the number that makes the video five seconds long]
     #[arg(long, value_name = "K", value_parser = parse_positive_count, allow_hyphen_values = true, help_heading = "Output")]
     every: Option<u64>,
-    /// The simulated time between frames, in place of --every
+    /// Draw a frame at this interval of simulated time. Use this or --every
     #[arg(
         long,
         value_name = "T",
@@ -42,18 +43,18 @@ pub struct Args {
         help_heading = "Output"
     )]
     interval: Option<f64>,
-    /// Frames a second [default: 30, and 20 for a GIF]
+    /// The video's frame rate, in frames per second [default: 30, or 20 for a GIF]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=240), help_heading = "Output")]
     fps: Option<u32>,
-    /// The width of the step number in the names of a folder's PNGs [default: 6]
+    /// When writing a folder, pad the step number in each file name to this many digits [default: 6]
     #[arg(long, value_name = "N", allow_hyphen_values = true, help_heading = "Output")]
     digits: Option<u32>,
-    /// Replace the file, or an earlier render's PNGs in the folder
+    /// Replace the output file, or the PNGs that an earlier render left in the folder
     #[arg(long, help_heading = "Output")]
     overwrite: bool,
     #[command(flatten)]
     picture: PictureFlags,
-    /// Turn the camera this far around the scene during the run
+    /// Move the camera around the scene's vertical axis by this angle over the course of the run
     #[arg(long, value_name = "DEGREES", default_value_t = 0.0, allow_hyphen_values = true)]
     orbit: f64,
     #[command(flatten)]
@@ -119,7 +120,7 @@ pub fn execute(args: Args) -> Result<()> {
     }
     let frames = counted(frames, "frame");
     print(&format!(
-        "Rendered   {frames} of {}x{} to {}, in {} s\nSimulated  {} for {} on the {}\nDrawn      on the {}",
+        "Rendered   {frames} of {}x{} pixels to {}, in {} s\nSimulated  {} for {} on the {}\nDrawn      on the {}",
         size[0],
         size[1],
         path.display(),

@@ -17,16 +17,18 @@ use crate::world::World;
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "The run keeps its saved settings and files, and goes on saving to CHECKPOINT. Flags override them."
+    after_help = "The run keeps the settings and output files that it was saved with, in place of the defaults \
+    above, unless a flag changes them. It goes on saving to CHECKPOINT.\n\n\
+    Example:\n  motes run melt --steps 1000 --checkpoint melt.ckpt\n  motes resume melt.ckpt --steps 5000"
 )]
 pub struct Args {
-    /// A file that --checkpoint wrote
+    /// A checkpoint file from `motes run --checkpoint`
     #[arg(value_name = "CHECKPOINT")]
     file: PathBuf,
-    /// A new total of steps, counted from the start of the run
+    /// The step at which to stop, counted from the start of the original run [default: the run's saved total]
     #[arg(long, value_name = "N", value_parser = parse_count, allow_hyphen_values = true)]
     steps: Option<u64>,
-    /// A new total of simulated time, in place of --steps
+    /// The simulated time at which to stop, counted from the start of the original run. Use this or --steps
     #[arg(long, value_name = "T", conflicts_with = "steps", allow_hyphen_values = true)]
     duration: Option<f64>,
     #[command(flatten)]
@@ -64,12 +66,14 @@ pub fn execute(args: Args, world: World) -> Result<()> {
     if let Some(duration) = args.duration.filter(|_| scene.steps() < step) {
         let time = crate::system::time_at(step, scene.dt());
         refuse!(
-            "the checkpoint is at time {time}, past --duration {duration}; that flag is the total, so give at least {time}"
+            "the checkpoint is at time {time}, past --duration {duration}; that flag counts from the start of the run, \
+             so give at least {time}"
         );
     }
     if scene.steps() < step {
         refuse!(
-            "the checkpoint is at step {step}, past --steps {}; that flag is the total, so give at least {step}",
+            "the checkpoint is at step {step}, past --steps {}; that flag counts from the start of the run, so give \
+             at least {step}",
             scene.steps()
         );
     }

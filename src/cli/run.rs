@@ -11,8 +11,12 @@ use crate::simulation::Simulation;
 use crate::world::World;
 
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  motes run -n 1M --steps 1000 --every 100 -o frames\n  \
-    motes run melt --every 50 --stats melt.csv\n  motes run --input start.csv --box fit --steps 0 -o -")]
+#[command(
+    after_help = "Flags override the settings in the scene. Without -o, --stats or --checkpoint, a run writes no \
+    files and only prints a summary.\n\n\
+    Examples:\n  motes run -n 1M --steps 1000 --every 100 -o frames\n  \
+    motes run melt --every 50 --stats melt.csv\n  motes run --input start.csv --box fit --steps 0 -o -"
+)]
 pub struct Args {
     #[command(flatten)]
     count: CountFlag,

@@ -86,13 +86,16 @@ pub fn run_and_report(
     drop(follow);
     if interrupted() && (simulation.step() < last || plan.request.checkpoint.is_none()) {
         let next = match &plan.request.checkpoint {
-            Some(path) if world.is_alone() => format!("saved. Continue with:\n  motes resume {}", shell_word(path)),
+            Some(path) if world.is_alone() => format!(
+                "the checkpoint is saved. Continue with:\n  motes resume {}",
+                shell_word(path)
+            ),
             Some(path) => format!(
-                "saved. Continue with:\n  mpirun -n {} motes resume {} --mpi",
+                "the checkpoint is saved. Continue with:\n  mpirun -n {} motes resume {} --mpi",
                 world.size(),
                 shell_word(path)
             ),
-            None => "--checkpoint FILE would have let it continue".to_owned(),
+            None => "to be able to continue a run, start it with --checkpoint FILE".to_owned(),
         };
         return Err(Error::stopped(
             simulation.step(),
@@ -147,14 +150,14 @@ impl Summary {
         let dt = plain(self.dt);
         let solver = self.solver.map_or("", |solver| {
             if solver == Solver::Tree {
-                ", tree solver"
+                ", with gravity from the tree solver"
             } else {
-                ", direct solver"
+                ", with gravity summed over all pairs"
             }
         });
         let mut lines = vec![
             format!(
-                "Simulated  {count} for {steps} of {dt}, in {}{solver}",
+                "Simulated  {count} for {steps} with dt = {dt}, in {}{solver}",
                 self.precision.name()
             ),
             format!("Device     {} ({})", self.identity.label(), self.identity.driver),
@@ -167,11 +170,14 @@ impl Summary {
         if self.identity.software {
             lines.insert(
                 2,
-                "           A software adapter runs on the CPU, so this is not the speed of a GPU.".to_owned(),
+                "           A software GPU runs on the CPU, so this is not the speed of a graphics card.".to_owned(),
             );
         }
         if let (Some(inserted), Some(removed)) = (self.inserted, self.removed) {
-            lines[0] = format!("Simulated  {steps} of {dt}, in {}{solver}", self.precision.name());
+            lines[0] = format!(
+                "Simulated  {steps} with dt = {dt}, in {}{solver}",
+                self.precision.name()
+            );
             lines.insert(
                 1,
                 format!(
@@ -186,11 +192,15 @@ impl Summary {
             let traffic = self
                 .traffic
                 .as_ref()
-                .map(|traffic| format!(", with {}", traffic.describe()));
-            lines.push(format!("Ranks      {}{}", self.ranks, traffic.unwrap_or_default()));
+                .map(|traffic| format!("\n           {}", traffic.describe()));
+            lines.push(format!(
+                "Ranks      {} MPI processes{}",
+                self.ranks,
+                traffic.unwrap_or_default()
+            ));
         }
         lines.push(match &plan.request.folder {
-            Some(folder) if is_stdout(folder) => format!("Frames     {} on stdout", grouped(self.frames)),
+            Some(folder) if is_stdout(folder) => format!("Frames     {} on standard output", grouped(self.frames)),
             Some(folder) => format!("Frames     {} in {}", grouped(self.frames), folder.display()),
             None => "Frames     none; add -o frames --every 100 to write some".to_owned(),
         });

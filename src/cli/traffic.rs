@@ -39,7 +39,8 @@ impl TrafficSummary {
 
     pub fn describe(&self) -> String {
         format!(
-            "up to {} ghosts and {} a step each; the busiest had {} times the mean load",
+            "Each held up to {} ghosts (copies of its neighbours' particles) and sent up to {} per step.\n           \
+             The busiest worked {} times as long as the average.",
             grouped(self.ghosts.round() as u64),
             bytes(self.bytes_per_step),
             rounded(self.time_imbalance)

@@ -7,8 +7,19 @@ use crate::error::Result;
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Drag orbits, right-drag pans and the wheel zooms. Space pauses, N takes one step, R restarts, F frames the scene, \
-    S saves a PNG, C copies the scene, H hides the panel and Esc quits.\n\nIt runs until you quit. With --steps it pauses at that step."
+    after_help = "The simulation runs until you quit. With --steps or --duration, it pauses at that point.\n\n\
+    Controls:\n  \
+    Drag        Turn the camera around the scene\n  \
+    Right-drag  Move the camera sideways, up or down\n  \
+    Wheel       Zoom\n  \
+    Space       Pause or continue\n  \
+    N           Take one step\n  \
+    R           Restart the simulation\n  \
+    F           Fit the scene in the window\n  \
+    S           Save the picture as a PNG\n  \
+    C           Copy the scene, with its current settings, to the clipboard\n  \
+    H           Hide or show the control panel\n  \
+    Esc         Quit"
 )]
 pub struct Args {
     #[command(flatten)]
@@ -17,7 +28,8 @@ pub struct Args {
     scene: SceneFlags,
     #[command(flatten)]
     picture: PictureFlags,
-    /// Simulated time for each second of the clock [default: 1, if that suits the scene's length]
+    /// The playback speed, as simulated time per second of real time [default: 1, or the whole run in 20 seconds if the
+    /// scene's time scale is very different]
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     speed: Option<f64>,
     #[command(flatten)]
@@ -50,5 +62,7 @@ pub fn execute(args: Args) -> Result<()> {
 
 #[cfg(not(feature = "window"))]
 pub fn execute(_: Args) -> Result<()> {
-    crate::error::refuse!("this build has no window; use `motes render`, or build Motes with its default features")
+    crate::error::refuse!(
+        "this build of Motes cannot open a window; use `motes render`, or build Motes with its default features"
+    )
 }

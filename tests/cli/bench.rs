@@ -37,8 +37,15 @@ fn the_figures_follow_from_the_samples_and_every_export_labels_the_device() {
                 && text("b.svg").contains("software GPU")
                 && text("b.csv").contains(",true,fused,")
         );
-        assert!(text("b.md").contains("beats the CPU"));
+        assert!(text("b.md").contains("say nothing about a graphics card"));
+        assert!(report["verdicts"].to_string().contains("beats the CPU"));
+        // The adapter index in the report must be the one that `--adapter` takes.
+        let gpu = &report["devices"][1];
+        let run = lab.json(&format!("run --steps 1 --adapter {}", gpu["adapter"]));
+        assert_eq!((&run["device"], &run["driver"]), (&gpu["device"], &gpu["driver"]));
     }
+    let markdown = String::from_utf8(lab.read("b.md")).unwrap();
+    assert!(markdown.contains("can pass 100%") && markdown.contains(report["conclusion"][0].as_str().unwrap()));
     lab.refuses("bench --csv b.csv", &["--overwrite"]);
     lab.refuses("bench --chart b.jpg", &[".svg"]);
     lab.refuses("bench -n 1e13", &["largest run that fits"]);
