@@ -112,7 +112,7 @@ fn dropped_state(checkpoint: &Checkpoint) -> Option<String> {
     let step = progress.step;
     let has_changed = |wall: &Wall| {
         let [first, last] = [0, step].map(|step| wall.pose(step as f64, scene.dt()).placing);
-        first != last || wall.is_there(0) != wall.is_there(step)
+        first != last || wall.start.placing != wall.surface.placing || wall.is_there(0) != wall.is_there(step)
     };
     let is_displaced = |displacements: &[[f64; 3]; 2]| displacements.as_flattened().iter().any(|&part| part != 0.0);
     let has_history = particles.world.any(state.as_ref().is_some_and(|state| {

@@ -1,9 +1,10 @@
 //! Checkpoints, which hold a run's exact state in a file. `docs/files.md` lists the sections.
 //!
 //! `write` saves the `contents` through a `stream` that collects them from all ranks. `read` loads them through a
-//! `selection` that keeps each rank's own particles, and `version_1` upgrades old files. `walls` and `tables` handle
-//! the sections of those features, and `input` starts a new run from a checkpoint's particles.
+//! `selection` that keeps each rank's own particles, and `version_1` upgrades old files. `walls`, `tables` and
+//! `arrangement` handle the sections of those features, and `input` starts a new run from a checkpoint's particles.
 
+mod arrangement;
 mod contents;
 mod input;
 mod read;

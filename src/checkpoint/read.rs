@@ -4,6 +4,7 @@
 use std::io::Read;
 use std::path::Path;
 
+use super::arrangement::{self, Arrangement};
 use super::contents::{Checkpoint, Progress, VERSION};
 use super::selection::{KeptRecords, Selection};
 use super::{tables, version_1, walls};
@@ -37,8 +38,11 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
         walls::take_meshes(&mut sections, &mut scene)?;
     }
     tables::take(&mut sections, &mut scene)?;
-    let system = build_system(&scene);
     let progress: Progress = take_json(&mut sections, "progress")?;
+    if sections.has(arrangement::SECTION) {
+        take_json::<Arrangement>(&mut sections, arrangement::SECTION)?.apply(&mut scene, progress.step)?;
+    }
+    let system = build_system(&scene);
     let mut particles = take_columns(&mut sections)?;
     particles.world = scene.distributing_ranks();
     if particles.total() != scene.count() && !scene.has_flow() {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
+use super::arrangement::{self, Arrangement};
 use super::contents::{Progress, VERSION};
 use super::stream::Stream;
 use super::{tables, walls};
@@ -38,7 +39,11 @@ pub fn write(path: &Path, saved: &Saved, read_chunk: ReadChunk) -> Result<()> {
     if saved.scene.world.is_first() {
         file = Writer::create(path, VERSION)?;
     }
-    file.bytes("scene", to_toml(saved.scene)?.as_bytes())?;
+    let (given_scene, changes) = Arrangement::split(saved.scene);
+    file.bytes("scene", to_toml(&given_scene)?.as_bytes())?;
+    if let Some(changes) = changes {
+        file.bytes(arrangement::SECTION, &json(&changes)?)?;
+    }
     file.bytes("progress", &json(saved.progress)?)?;
     file.bytes("numerics", &json(saved.numerics)?)?;
     let mut stream = Stream::new(file, saved.labels);

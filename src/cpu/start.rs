@@ -13,7 +13,6 @@ use super::step::listed_store::ListedStore;
 use super::step::store::Store;
 use super::step::subdomain::CpuSubdomain;
 use super::step::term::PairTerm;
-use crate::error::Error;
 use crate::particles::{Particles, by_precision};
 use crate::system::{Clock, Halt, Model, Neighbourhood, PairLaw, SnapshotEngine, Start, State};
 
@@ -23,8 +22,6 @@ pub fn engine(start: Start, clock: Clock) -> Result<Box<dyn HostEngine>, Halt> {
         Start::Flight { system, particles } => {
             by_precision!(system.precision, T => Ok(Box::new(Flight::<T>::new(system, particles, clock))))
         }
-        // Every kernel in both precisions is slow to compile, and `tests/` runs them in the ordinary build.
-        Start::Interacting { .. } if cfg!(test) => Err(Error::input("unit tests build their own engines").into()),
         Start::Interacting {
             model,
             state,
@@ -37,9 +34,6 @@ pub fn engine(start: Start, clock: Clock) -> Result<Box<dyn HostEngine>, Halt> {
 
 /// Builds one rank's subdomain for a domain decomposition. The subdomain starts with no particles.
 pub fn subdomain(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Result<Box<dyn HostSubdomain>, Halt> {
-    if cfg!(test) {
-        return Err(Error::input("unit tests build their own engines").into());
-    }
     by_precision!(model.precision, T => Ok(new_subdomain::<T>(model, neighbourhood, clock)))
 }
 

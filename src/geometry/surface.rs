@@ -127,15 +127,24 @@ impl Surface {
 
     /// Returns the bounding box in the scene's frame before any motion, or `None` for a plane.
     pub fn bounds(&self) -> Option<Region> {
+        self.bounds_at(self.placing)
+    }
+
+    /// Returns the bounding box in the scene's frame for any rigid `placing`, or `None` for a plane.
+    pub fn bounds_at(&self, placing: DAffine3) -> Option<Region> {
         let own = self.own_bounds()?;
         if self.is_mesh() {
-            return Some(own);
+            if placing == DAffine3::IDENTITY {
+                return Some(own);
+            }
+            let corners = self.triangles().flatten();
+            return Some(Region::around(corners.map(|&corner| placing.transform_point3(corner))));
         }
-        let axis = self.placing.z_axis;
+        let axis = placing.z_axis;
         let across = DVec3::from(axis.to_array().map(|part| (1.0 - part * part).max(0.0).sqrt()));
         let extremes = self
             .ring_ends()
-            .map(|end| self.placing.translation + axis * end.z + across * end.x);
+            .map(|end| placing.translation + axis * end.z + across * end.x);
         Some(Region::around(extremes))
     }
 

@@ -94,10 +94,15 @@ impl Simulation {
         Ok(())
     }
 
-    /// Takes a new gravity and restitution from `scene`, without restarting the engine.
+    /// Takes a new gravity and restitution from `scene`, without restarting the engine. New wall motions
+    /// or another box restart it.
     #[cfg_attr(not(feature = "window"), allow(dead_code))]
     pub(crate) fn retune(&mut self, scene: Scene) -> Result<()> {
         check_scene(&scene)?;
+        if self.is_rearranged_by(&scene) {
+            return self.rearrange(scene);
+        }
+        let scene = self.with_own_arrangement(scene);
         let system = build_system(&scene);
         let model = Model::new(&system, &self.numerics);
         self.with_engine(|engine| Ok(engine.retune(&system, model)?))?;

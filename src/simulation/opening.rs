@@ -151,7 +151,9 @@ impl Simulation {
 
     /// Returns an in-memory copy of the exact state, from which other simulations can resume as from a checkpoint.
     pub(crate) fn beginning(&mut self) -> Result<Beginning> {
-        let mut particles = self.read_stored(&Quantity::STORED, 0..self.count())?()?;
+        self.prepare_to_read(&Quantity::STORED)?;
+        let mut particles = self.read_stored(&Quantity::STORED, 0..self.properties.len)?()?;
+        particles.world = self.properties.world;
         particles.kinds = self.properties.kinds.clone();
         particles.groups = self.properties.groups.clone();
         Ok(Beginning {

@@ -41,5 +41,5 @@ pub use store::state::{Compensation, ContactHistory, Partner, State, StoredParti
 pub use subdomain::{Census, OwnershipPlan, Site, Subdomain};
 pub use traffic::Traffic;
 pub use walls::images::Image;
-pub use walls::motion::{Motion, Movement, Pose, Wall, Wrapping};
+pub use walls::motion::{Motion, MotionStart, Movement, Pose, Velocities, Wall, Wrapping};
 pub use walls::wall_set::{Load, Reaction, WallHistory, WallPose, WallSet};

@@ -1,5 +1,5 @@
-//! The numerical choices that a run's results depend on, besides its scene. They are made once and saved in
-//! checkpoints, so the rules here can be tuned without changing a resumed run.
+//! The numerical choices that a run's results depend on, besides its scene. They are made at the start and saved in
+//! checkpoints, so the rules here can be tuned without changing a resumed run. A new box changes only the lattice.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,6 +10,7 @@ use super::store::grid::{Grid, Level, levels_of};
 use super::store::lattice::{Lattice, LatticeRequest};
 use super::units::Units;
 use crate::error::Result;
+use crate::geometry::Container;
 use crate::particles::{Particles, Quantity};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -123,11 +124,7 @@ impl Numerics {
             skin,
             farthest: 2.0 * (levels[0].reach + skin),
         };
-        let lattice = [
-            Lattice::new(&request, 0)?,
-            Lattice::new(&request, 1)?,
-            Lattice::new(&request, 2)?,
-        ];
+        let lattice = Lattice::of_axes(&request)?;
         Ok(Self {
             units,
             origin: lattice.map(|axis| axis.origin),
@@ -168,6 +165,20 @@ impl Numerics {
         }
     }
 
+    /// Derives the lattice and the origin again for another box. Stored positions must then be converted.
+    pub fn fit_to_box(&mut self, container: Option<Container>) -> Result<()> {
+        let Some(grid) = &mut self.grid else { return Ok(()) };
+        grid.lattice = Lattice::of_axes(&LatticeRequest {
+            container,
+            middle: grid.lattice.map(|axis| axis.middle()),
+            length_unit: self.units.length,
+            skin: grid.skin,
+            farthest: 2.0 * (grid.levels[0].reach + grid.skin),
+        })?;
+        self.origin = grid.lattice.map(|axis| axis.origin);
+        Ok(())
+    }
+
     /// Checks values that were read from a checkpoint. Returns false if no run of this system could have saved them,
     /// since an engine could not work with such values.
     pub fn suits(&self, system: &System) -> bool {
@@ -191,5 +202,8 @@ impl Numerics {
                 .lattice
                 .iter()
                 .all(|axis| axis.is_sound(grid.skin, 2.0 * (grid.levels[0].reach + grid.skin)))
+            && system
+                .container
+                .is_none_or(|container| (0..3).all(|axis| grid.lattice[axis].spans(&container, axis)))
     }
 }

@@ -49,6 +49,11 @@ impl Lattice {
     /// The furthest that an anchor may be from `MIDDLE` on an axis that is not periodic.
     pub const RANGE: u32 = 3 << 28;
 
+    /// Chooses the lattices of the three axes.
+    pub fn of_axes(request: &LatticeRequest) -> Result<[Self; 3]> {
+        Ok([Self::new(request, 0)?, Self::new(request, 1)?, Self::new(request, 2)?])
+    }
+
     pub fn new(request: &LatticeRequest, axis: usize) -> Result<Self> {
         let LatticeRequest {
             length_unit,
@@ -115,6 +120,18 @@ impl Lattice {
             && self.length_unit > 0.0
             && self.quantum <= skin / 4.0
             && farthest <= self.quantum * f64::from(Self::RANGE) / 64.0
+    }
+
+    /// Whether the lattice runs from one side of the box to the other. An open axis has no sides to match.
+    pub fn spans(&self, container: &Container, axis: usize) -> bool {
+        self.boundary == Boundary::Open
+            || self.origin == container.min.0[axis]
+                && self.period() == container.region().sides()[axis] / self.length_unit
+    }
+
+    /// Returns the scene's coordinate of the middle of the box, or of the origin on an open axis.
+    pub fn middle(&self) -> f64 {
+        self.origin + self.period() / 2.0 * self.length_unit
     }
 
     pub fn mask(&self) -> u32 {

@@ -104,12 +104,14 @@ impl Sweep {
 
     fn new(wall: &Wall, axis: usize, sides: [f64; 2], dt: f64) -> Self {
         let is_across = |direction: DVec3| direction.cross(DVec3::AXES[axis]).length() > PARALLEL * direction.length();
-        let placing = wall.surface.placing;
-        let start = match wall.surface.bounds() {
+        let placing = wall.start.placing;
+        let shift = wall.start.shift[axis];
+        let start = match wall.start.bounds {
             Some(bounds) => [bounds.min.0[axis], bounds.max.0[axis]],
             None if is_across(placing.z_axis) => [f64::NEG_INFINITY, f64::INFINITY],
             None => [placing.translation[axis]; 2],
         };
+        let start = start.map(|end| end + shift);
         // A wall that turns about another axis is bounded by a ball that holds every position which the wall can take.
         let mut center = placing.transform_point3(wall.surface.middle());
         let own_size = wall
@@ -143,8 +145,9 @@ impl Sweep {
                 Movement::Belt { .. } => {}
             }
         }
+        let center = center[axis] + shift;
         let (swept, longest) = match tilts {
-            true => ([center[axis] - radius, center[axis] + radius], diameter),
+            true => ([center - radius, center + radius], diameter),
             false => ([start[0] - travel[0], start[1] + travel[1]], start[1] - start[0]),
         };
         Self {

@@ -1,5 +1,5 @@
-//! A wall and its motion, in the scene's units. The pose is a closed-form function of the step, so no error
-//! accumulates.
+//! A wall and its motion, in the scene's units. The pose is a closed-form function of the steps since the motions
+//! started, so no error accumulates.
 
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -24,8 +24,49 @@ pub enum Movement {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Motion {
     pub movement: Movement,
-    /// The steps during which the movement runs. The bounds are integers, or infinity for no end.
+    /// The steps during which the movement runs, counted from `MotionStart::step`. The bounds are integers, or infinity
+    /// for no end.
     pub steps: Range<f64>,
+}
+
+/// The step and the pose from which a wall's motions start. This is the part of a wall that a run can change, and that
+/// a checkpoint saves.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct MotionStart {
+    pub step: u64,
+    /// The transform from the surface's frame to the scene's, before the motions act.
+    pub placing: DAffine3,
+    /// The bounding box of the surface at `placing`, or `None` for a plane.
+    pub bounds: Option<Region>,
+    /// The wall's velocities half a step before `step`, which the contacts at `step` need.
+    pub earlier: Velocities,
+    /// A translation that follows the motions. It holds the periods by which the wall had wrapped in earlier boxes.
+    pub shift: DVec3,
+}
+
+/// The velocities of a wall, with the same meanings as in `Pose`.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Velocities {
+    pub velocity: DVec3,
+    pub spin: DVec3,
+    pub surface_velocity: DVec3,
+}
+
+impl MotionStart {
+    pub fn new(surface: &Surface, step: u64, placing: DAffine3) -> Self {
+        Self {
+            step,
+            placing,
+            bounds: surface.bounds_at(placing),
+            earlier: Velocities::default(),
+            shift: DVec3::ZERO,
+        }
+    }
+
+    /// Returns the start that a scene gives: step 0, with the surface where its keys put it.
+    pub fn initial(surface: &Surface) -> Self {
+        Self::new(surface, 0, surface.placing)
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -37,6 +78,7 @@ pub struct Wall {
     pub steps: Range<f64>,
     /// The wall's motions. Each is applied to the result of those before it.
     pub motions: Vec<Motion>,
+    pub start: MotionStart,
     pub wrapping: Wrapping,
 }
 
@@ -112,9 +154,15 @@ impl Wall {
         pose
     }
 
+    /// Returns the pose without wrapping. Any step before the motions start gives the starting placing.
     pub fn unwrapped_pose(&self, step: f64, dt: f64) -> Pose {
+        let step = step - self.start.step as f64;
+        let earlier = if step < 0.0 { self.start.earlier } else { Velocities::default() };
         let mut pose = Pose {
-            placing: self.surface.placing,
+            placing: self.start.placing,
+            velocity: earlier.velocity,
+            spin: earlier.spin,
+            surface_velocity: earlier.surface_velocity,
             ..Pose::default()
         };
         for Motion { movement, steps } in &self.motions {
@@ -139,7 +187,41 @@ impl Wall {
                 Movement::Belt { velocity } => pose.surface_velocity += velocity * running,
             }
         }
+        if self.start.shift != DVec3::ZERO {
+            pose.transform(DAffine3::from_translation(self.start.shift));
+        }
         pose
+    }
+
+    /// Returns the start for new motions that take over at `step`, from the pose that the wall has reached.
+    pub fn start_at(&self, step: u64, dt: f64) -> MotionStart {
+        if step == 0 {
+            return self.start;
+        }
+        let pose = self.pose(step as f64, dt);
+        let earlier = self.unwrapped_pose(step as f64 - 0.5, dt);
+        MotionStart {
+            earlier: Velocities {
+                velocity: earlier.velocity_at(pose.laps * self.wrapping.periods),
+                spin: earlier.spin,
+                surface_velocity: earlier.surface_velocity,
+            },
+            ..MotionStart::new(&self.surface, step, pose.placing)
+        }
+    }
+
+    /// Returns the start with which the wall continues its motions from `step` without a jump, if the box's periods
+    /// change at that step.
+    pub fn start_for_new_box(&self, step: u64, dt: f64) -> MotionStart {
+        MotionStart {
+            shift: self.start.shift - self.pose(step as f64, dt).laps * self.wrapping.periods,
+            ..self.start
+        }
+    }
+
+    /// Whether the wall's pose and velocities are the same at every step.
+    pub fn is_still(&self) -> bool {
+        self.motions.is_empty() && self.start.earlier == Velocities::default()
     }
 
     /// Returns an upper bound on the speed that the wall's slides and shakes give it together.
@@ -170,7 +252,8 @@ impl Wall {
                 .map(|rotation_axis| rotation_axis.spin.cross(point - rotation_axis.center).length())
                 .sum()
         };
-        let corners = self.surface.bounds().unwrap_or(space).corners();
+        let shifted = |bounds: Region| bounds.corners().map(|corner| corner + self.start.shift);
+        let corners = self.start.bounds.map_or(space.corners(), shifted);
         self.sliding_speed() + corners.into_iter().map(turning_speed).fold(0.0, f64::max)
     }
 

@@ -136,7 +136,7 @@ impl WallSet {
     pub fn is_still(&self) -> bool {
         self.walls
             .iter()
-            .all(|wall| wall.motions.is_empty() && wall.steps == (0.0..f64::INFINITY))
+            .all(|wall| wall.is_still() && wall.steps == (0.0..f64::INFINITY))
     }
 
     /// Returns the pose of each image at a step.
