@@ -12,7 +12,6 @@ mod gravity;
 mod layers;
 mod library;
 mod potential;
-#[cfg(all(feature = "mpi", unix))]
 mod ranks;
 mod render;
 mod runs;

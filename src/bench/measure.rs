@@ -244,13 +244,8 @@ impl Sweep<'_> {
             let limits = report
                 .devices
                 .iter()
-<<<<<<< ours
-                .find(|limits| limits.identity == identity)
-                .filter(|_| first_interaction(&setup.scene).is_none());
-=======
                 .find(|limits| limits.adapter == contender.adapter)
-                .filter(|_| setup.scene.interaction().is_none());
->>>>>>> theirs
+                .filter(|_| first_interaction(&setup.scene).is_none());
             report.results.extend(Mode::ALL.map(|mode| {
                 let seconds = &samples[index].seconds[mode as usize];
                 let steps = steps[mode as usize];

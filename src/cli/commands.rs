@@ -79,18 +79,21 @@ pub fn command_line() -> ExitCode {
 /// Runs the `motes` program with these arguments, the first of which is the program's name, and returns its exit
 /// status.
 pub fn exit_status_of(arguments: Vec<OsString>) -> u8 {
-    let world = match launch::is_asked_for(&arguments).then(launch::join) {
-        None => World::ALONE,
-        Some(Ok(world)) => world,
-        Some(Err(error)) => {
-            if launch::is_later_rank() {
-                console::silence();
-                // A launcher kills all processes once one has failed, so give rank 0 time to print the error.
-                std::thread::sleep(std::time::Duration::from_secs(1));
-            }
-            return report(Some(failure_of(&error)));
+    if !launch::is_asked_for(&arguments) {
+        return exit_status_on(World::ALONE, &arguments);
+    }
+    launch::run_as_rank(|world| exit_status_on(world, &arguments)).unwrap_or_else(|error| {
+        if launch::is_later_rank() {
+            console::silence();
+            // A launcher kills all processes once one has failed, so give rank 0 time to print the error.
+            std::thread::sleep(std::time::Duration::from_secs(1));
         }
-    };
+        report(Some(failure_of(&error)))
+    })
+}
+
+/// Runs the program as one rank of `world`, and returns its exit status.
+fn exit_status_on(world: World, arguments: &[OsString]) -> u8 {
     if !world.is_first() {
         console::silence();
     }
