@@ -35,7 +35,9 @@ pub fn read_pair_table_from(input: impl Read + Send, section: Option<&str>) -> R
     let mut bytes = Vec::new();
     let read = unicode(input).and_then(|input| input.take(LARGEST_FILE + 1).read_to_end(&mut bytes));
     if read.map_err(unreadable)? as u64 > LARGEST_FILE || bytes.contains(&0) {
-        refuse!("this is no table of a potential; give a text file such as LAMMPS's pair_write makes");
+        refuse!(
+            "this file is not a tabulated potential; give a text file in the format that LAMMPS's pair_write writes"
+        );
     }
     let text = decode(&bytes).replace("\r\n", "\n").replace('\r', "\n");
     let line_of =
@@ -70,18 +72,29 @@ pub fn read_pair_table_from(input: impl Read + Send, section: Option<&str>) -> R
     };
     let index = match (section, &names[..]) {
         (_, []) => {
-            refuse!("it has no section; start one with its name on a line, and `N` and the number of rows on the next")
+            refuse!(
+                "the table file has no section; start a section with its name on one line, and `N` and the number of \
+                 rows on the next"
+            )
         }
         (None, [_]) => 0,
-        (None, _) => refuse!("it has the sections {}; name one with `section`", listed()),
+        (None, _) => refuse!(
+            "the table file has the sections {}; choose one with `section`",
+            listed()
+        ),
         (Some(wanted), _) => match names.iter().filter(|&&name| name == wanted).count() {
             0 => {
                 let guess = guess_or_stop(wanted, names.iter().copied());
-                refuse!("it has no section {}{guess} It has {}", excerpt(wanted), listed())
+                refuse!(
+                    "the table file has no section {}{guess} It has {}",
+                    excerpt(wanted),
+                    listed()
+                )
             }
             1 => names.iter().position(|&name| name == wanted).unwrap_or(0),
             _ => refuse!(
-                "it has several sections {}, as pair_write appends to a file; keep one",
+                "the table file has several sections named {}, perhaps because pair_write appends to an existing \
+                 file; keep one",
                 excerpt(wanted)
             ),
         },
@@ -97,9 +110,9 @@ impl Line<'_> {
         // Fortran writes its exponents with a D.
         match word.replace(['d', 'D'], "e").parse() {
             Ok(number) if f64::is_finite(number) => Ok(number),
-            _ if word.is_empty() => refuse!("line {} ends where a number is due; add it", self.number),
+            _ if word.is_empty() => refuse!("line {} ends where a number is expected; add the number", self.number),
             _ => refuse!(
-                "line {} has {} where a finite number is due; correct it, or drop the row",
+                "line {} has {} where a finite number is expected; correct it, or drop the row",
                 self.number,
                 excerpt(word)
             ),
@@ -133,11 +146,12 @@ fn read_settings(line: &Line) -> Result<(f64, Option<Spacing>)> {
             // FPRIME gives the slopes of the force at the ends. It is ignored, since the rows show them too.
             "FPRIME" => {}
             "BITMAP" => refuse!(
-                "line {}: a BITMAP table is not in order; write it with the style r or rsq",
+                "line {}: Motes does not read BITMAP tables, whose rows are not sorted by distance; write the table \
+                 with the style r or rsq",
                 line.number
             ),
             _ => refuse!(
-                "line {} has the setting {}; a table has N, R, RSQ and FPRIME",
+                "line {} has the unknown setting {}; use only N, R, RSQ and FPRIME",
                 line.number,
                 excerpt(word)
             ),
@@ -163,7 +177,7 @@ fn read_section(settings: &Line, lines: &[Line]) -> Result<Vec<TableRow>> {
     }
     if rows.len() as f64 != count {
         refuse!(
-            "line {} promises {} rows, and {} follow; correct N, or write the file again",
+            "line {} declares {} rows, but {} follow; correct N, or write the file again",
             settings.number,
             plain(count),
             grouped(rows.len())
@@ -203,7 +217,7 @@ fn read_section(settings: &Line, lines: &[Line]) -> Result<Vec<TableRow>> {
         }
     }) {
         refuse!(
-            "line {} has the distance {}; distances must rise from 0 or more",
+            "line {} has the distance {}; distances must be 0 or more, and must increase from row to row",
             lines[at].number,
             plain(rows[at][0])
         );

@@ -35,7 +35,7 @@ fn find_header(text: &mut Text) -> Result<(Vec<String>, char)> {
         }
     }
     refuse!(
-        cause!("no header names a column `time` beside others"),
+        cause!("the file has no header with a column `time` and at least one other column"),
         "give a file that {} wrote",
         Setting::Stats
     )
@@ -107,7 +107,7 @@ impl Series {
             }
             if cells.len() < names.len() || cells[names.len()..].iter().any(|cell| !cell.is_empty()) {
                 refuse!(
-                    "line {number} has {} values, and the header {}; correct it or remove it",
+                    "line {number} has {} values, but the header has {}; correct the line or remove it",
                     cells.len(),
                     names.len()
                 );

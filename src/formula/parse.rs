@@ -28,7 +28,7 @@ fn functions() -> impl Iterator<Item = &'static str> + Clone {
 pub fn check_parameter(name: &str, value: f64, variables: &[&str]) -> Result<()> {
     let shown = excerpt(name);
     if !is_name(name) {
-        refuse!("no formula could name the parameter {shown}; use letters, digits and _, and start with a letter");
+        refuse!("{shown} is not a valid name for a parameter; use letters, digits and _, and start with a letter");
     }
     if name == "pi" || variables.contains(&name) || functions().any(|function| function == name) {
         refuse!("{shown} already has a meaning in a formula; give the parameter another name");
@@ -59,7 +59,7 @@ impl<'a> Names<'a> {
         let length = text.chars().count();
         if length > MAX_LENGTH {
             refuse!(
-                "the formula has {} characters; shorten it to {}",
+                "the formula has {} characters; shorten it to at most {}",
                 grouped(length),
                 grouped(MAX_LENGTH)
             );
@@ -75,7 +75,7 @@ impl<'a> Names<'a> {
         let result = parser.comparison()?;
         match parser.peek() {
             Token::End => Ok(result),
-            Token::Symbol(")") => Err(parser.error("this bracket closes nothing; remove it")),
+            Token::Symbol(")") => Err(parser.error("this bracket has no matching opening bracket; remove it")),
             _ => Err(parser.lacks_operator()),
         }
     }
@@ -174,7 +174,9 @@ impl<'a> Parser<'a, '_> {
     /// Parses a power with any unary signs. All recursion passes through this method, so it limits the depth.
     fn signed(&mut self) -> Result<Id> {
         if self.depth > MAX_DEPTH {
-            return Err(self.error(&format!("it is nested over {MAX_DEPTH} deep; simplify it")));
+            return Err(self.error(&format!(
+                "the formula is nested over {MAX_DEPTH} levels deep; simplify it"
+            )));
         }
         self.depth += 1;
         let result = match self.take(&["+", "-"]) {
@@ -221,7 +223,7 @@ impl<'a> Parser<'a, '_> {
                 self.close(own).map(|()| inner)
             }
             Token::Symbol(symbol) => Err(self.error(&format!("a value is missing before `{symbol}`; add one"))),
-            Token::End => Err(self.error("it ends where a value is due; add one")),
+            Token::End => Err(self.error("the formula ends where a value is expected; add one")),
         }
     }
 
@@ -258,7 +260,7 @@ impl<'a> Parser<'a, '_> {
                     .chain(["pi"])
                     .chain(parameters)
                     .collect(),
-                ". Others go in `parameters`",
+                ". Define other names in `parameters`",
             ),
         };
         let guess = guess_or_stop(name, known.iter().copied());

@@ -80,14 +80,14 @@ fn an_error_points_at_its_character_and_suggests_a_fix() {
         ("sqr(r)", 1, "did you mean `sqrt`"),
         ("2r", 2, "write * to multiply"),
         ("r * (1 + r", 5, "never closed"),
-        ("r)", 2, "closes nothing"),
+        ("r)", 2, "no matching opening bracket"),
         ("r −  1", 3, "write -"),
         ("0,5 * r", 2, "decimals with a point"),
         ("1 < r < 2", 7, "do not chain"),
         ("r + if(r, 1)", 5, "if(test, a, b)"),
-        ("r * ", 5, "a value is due"),
-        ("1.2.3", 1, "no finite number"),
-        ("1e999", 1, "no finite number"),
+        ("r * ", 5, "a value is expected"),
+        ("1.2.3", 1, "not a finite number"),
+        ("1e999", 1, "not a finite number"),
     ] {
         let message = parsed(text).unwrap_err().to_string();
         let pointer = format!("\n    {text}\n{}^", " ".repeat(3 + character));
@@ -101,7 +101,7 @@ fn length_and_nesting_are_limited_as_stated() {
     let nested = |depth: usize| format!("{}r{}", "(".repeat(depth), ")".repeat(depth));
     assert!(parsed(&nested(MAX_DEPTH)).is_ok() && parsed(&format!("{} r", "r*".repeat(MAX_LENGTH / 2 - 1))).is_ok());
     for text in [nested(MAX_DEPTH + 1), "-".repeat(999) + "r", "r^".repeat(900) + "r"] {
-        assert!(parsed(&text).unwrap_err().to_string().contains("50 deep"));
+        assert!(parsed(&text).unwrap_err().to_string().contains("50 levels deep"));
     }
     assert!(
         parsed(&"r+".repeat(MAX_LENGTH))

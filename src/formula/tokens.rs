@@ -67,9 +67,9 @@ fn advice_on(letter: char) -> &'static str {
         '²' | '³' => "write a power as r^2",
         '=' => "compare with ==, and give only the right-hand side of an equation",
         '[' | ']' | '{' | '}' => "use round brackets",
-        '&' | '|' => "multiply two tests for `and`, and take their max for `or`",
+        '&' | '|' => "for `and`, write (a < b) * (c < d), and for `or`, write max(a < b, c < d)",
         '?' | ':' => "write if(test, a, b)",
-        _ => "a formula has numbers, names, brackets, comparisons and + - * / ^",
+        _ => "use only numbers, names, brackets, comparisons and + - * / ^",
     }
 }
 
@@ -86,7 +86,7 @@ pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, usize)>> {
                 return Err(error_at(
                     text,
                     at,
-                    format_args!("{digits} is no finite number; write one as 0.25 or 1e-3"),
+                    format_args!("{digits} is not a finite number; write a number such as 0.25 or 1e-3"),
                 ));
             };
             (Token::Number(number), digits.len())
@@ -99,7 +99,7 @@ pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, usize)>> {
             return Err(error_at(
                 text,
                 at,
-                format_args!("{shown} has no meaning; {}", advice_on(first)),
+                format_args!("{shown} is not allowed in a formula; {}", advice_on(first)),
             ));
         };
         tokens.push((token, at));

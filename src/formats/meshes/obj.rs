@@ -46,7 +46,7 @@ fn corner(word: &str, vertices: &[DVec3], line: usize) -> Result<DVec3> {
     match index.and_then(|index| vertices.get(index)) {
         Some(&vertex) => Ok(vertex),
         None => refuse!(
-            "line {line}: {} is none of the {} vertices above it; correct it",
+            "line {line}: {} does not refer to any of the {} vertices defined above this line; correct it",
             excerpt(word),
             vertices.len()
         ),

@@ -45,7 +45,9 @@ pub fn read(input: impl Read) -> Result<Vec<Triangle>> {
                 element.find(&["z"], false)?,
             ],
             "face" if element.count > 0 => vec![element.find(&["vertex_indices", "vertex_index"], true)?],
-            "tristrips" => refuse!("this PLY file has strips of triangles; save it with faces"),
+            "tristrips" => refuse!(
+                "this PLY file has triangle strips, which Motes does not read; save the mesh with ordinary faces"
+            ),
             _ if element.properties.is_empty() => continue,
             _ => Vec::new(),
         };
@@ -80,7 +82,7 @@ fn triangulate(vertices: &[DVec3], faces: &[Vec<f64>]) -> Result<Vec<Triangle>> 
         let corner = |&index: &f64| match vertices.get(index as usize) {
             Some(&vertex) if index >= 0.0 && index.fract() == 0.0 => Ok(vertex),
             _ => refuse!(
-                "face {number} has the corner {}, which is none of the {} vertices, counted from 0; correct it",
+                "face {number} refers to vertex {}, but the file has only {} vertices, numbered from 0; correct it",
                 plain(index),
                 grouped(vertices.len())
             ),

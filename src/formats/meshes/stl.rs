@@ -103,7 +103,7 @@ pub fn read_text(text: &mut Text) -> Result<Vec<Triangle>> {
             .any(is)
         {
             refuse!(
-                "line {line}: {} is not a word of STL; correct it, or get the whole file",
+                "line {line}: {} is not an STL keyword; correct it, or get the whole file",
                 excerpt(keyword)
             );
         }

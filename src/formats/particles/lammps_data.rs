@@ -265,7 +265,7 @@ impl DataFile {
             ];
             if stated.is_none() && foreign.iter().any(|style| comment.split('/').next() == Some(style)) {
                 refuse!(
-                    "its atom style is {}, and Motes reads {known}; write a dump of it instead",
+                    "its atom style is {}, but Motes reads only {known}; write a LAMMPS dump file instead",
                     excerpt(comment)
                 );
             }
@@ -299,8 +299,8 @@ impl DataFile {
                 Setting::InputStyle
             ),
             ([], _) => refuse!(
-                "line {first_line}: rows of {} columns like these fit none of the atom styles {known}; correct them, or \
-                 write a dump instead",
+                "line {first_line}: rows of {} columns like these fit none of the atom styles {known}; correct them, \
+                 or write a LAMMPS dump file instead",
                 self.atoms.width
             ),
         }
@@ -414,7 +414,8 @@ impl DataFile {
         }
         if let Some(section) = self.ignored_sections.iter().find(|name| name.starts_with("`Pair")) {
             warnings.push(format!(
-                "its section {section} is not read, so the forces are the scene's; check that the scene has the same values"
+                "its section {section} is not read, so the forces come from the scene; check that the scene has the \
+                 same values"
             ));
         }
         warnings

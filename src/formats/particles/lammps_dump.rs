@@ -50,7 +50,8 @@ fn read_frame(text: &mut Text, options: &ReadOptions) -> Result<Option<Loaded>> 
             .map(|item| item.split_whitespace().collect::<Vec<_>>())
         else {
             refuse!(
-                "line {}: {} stands where an ITEM should; NUMBER OF ATOMS disagrees with the rows, so correct it",
+                "line {}: found {} where an ITEM line was expected; NUMBER OF ATOMS disagrees with the rows, so \
+                 correct that count",
                 text.line - 1,
                 excerpt(&line)
             );

@@ -63,8 +63,8 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
         let line = text.line - 1;
         let Some((count, region)) = frame_header(&header) else {
             refuse!(
-                "line {line}: {} stands where a MercuryDPM frame's count, time and box should; the count above \
-                 disagrees with its rows, so correct it",
+                "line {line}: found {} where a MercuryDPM frame's count, time and box were expected; the previous \
+                 frame's count disagrees with its rows, so correct that count",
                 excerpt(&header)
             );
         };

@@ -125,7 +125,10 @@ fn parse_header(header: &str) -> Result<Array> {
                 let parts: &[&str] = match rest.trim_end_matches([')', ',', ' ']) {
                     "" => &[""],
                     ", (3" => &[".x", ".y", ".z"],
-                    _ => refuse!("the field {} is neither a number nor three; drop it", excerpt(name)),
+                    _ => refuse!(
+                        "the field {} is neither a single number nor a vector of three; remove it from the array",
+                        excerpt(name)
+                    ),
                 };
                 names.extend(parts.iter().map(|part| format!("{name}{part}")));
                 scalars.resize(names.len(), scalar_of(descr)?);
@@ -172,8 +175,8 @@ pub fn read(mut input: impl Read, options: &ReadOptions) -> Result<Loaded> {
     let columns = columns.with_type_columns(options);
     if columns.names.len() != width {
         refuse!(
-            cause!("the array has {width} columns and {} are named", columns.names.len()),
-            "give {} a name or _ for each",
+            cause!("the array has {width} columns, but {} are named", columns.names.len()),
+            "give {} a name or _ for each column",
             Setting::InputColumns
         );
     }

@@ -79,7 +79,8 @@ pub fn read(text: &mut Text, options: &ReadOptions) -> Result<Loaded> {
         .filter(|_| shape.counts.iter().all(|stated| stated.1 != total))
     {
         refuse!(
-            "line {line}: the count is {count}, but {total} rows follow; correct it, or put # before it if it is no count"
+            "line {line}: the count is {count}, but {total} rows follow; correct it, or put # before the line if it \
+             is not a count of particles"
         );
     }
     let frame = |particles: crate::particles::Particles, origins| {
@@ -289,7 +290,7 @@ fn bare(head: &[String]) -> Result<Shape> {
         match rows().next() {
             Some((index, line)) => refuse!(
                 cause!("line {}, {}: no header names columns x and y", index + 1, excerpt(line)),
-                "add one, or name the columns with {}, such as _,x,y,z",
+                "add a header, or name the columns with {}, such as _,x,y,z",
                 Setting::InputColumns
             ),
             None => refuse!("it holds no particles; give a file with at least one row"),
@@ -341,7 +342,8 @@ fn bare(head: &[String]) -> Result<Shape> {
         .any(|delimiter| fields(&head[first], delimiter) == ["0", "1", "2"]);
     if numbers_columns && head.get(first + 1).is_some_and(|row| row.contains('.')) {
         refuse!(
-            "line {}: 0, 1, 2 could be a particle or pandas' names for the columns; put a header x,y,z above it or in its place",
+            "line {}: 0, 1, 2 could be a particle or pandas' names for the columns; put a header x,y,z above the line \
+             if it is a particle, or in its place if it is not",
             first + 1
         );
     }
@@ -399,7 +401,7 @@ fn headerless(head: &[String], columns: Columns, from: usize) -> Result<Shape> {
         }
     }
     let note = above().last().map_or(String::new(), |(index, _)| {
-        format!("; skipped what stands above line {}", index + 2)
+        format!("; skipped the text above line {}", index + 2)
     });
     Ok(Shape {
         columns,
@@ -432,7 +434,10 @@ fn notation(rows: &[String], shape: &Shape, options: &ReadOptions) -> Result<Not
             // Spreadsheets separate fields with semicolons where the comma is the decimal mark.
             Some(_) if shape.delimiter == ';' => DecimalMark::Comma,
             Some(value) => refuse!(
-                cause!("the comma in {} may mark decimals or thousands", excerpt(&value)),
+                cause!(
+                    "the comma in {} could be a decimal mark or a thousands separator",
+                    excerpt(&value)
+                ),
                 "pass {} or {}",
                 Setting::InputDecimal.to("comma"),
                 Setting::InputDecimal.to("point")

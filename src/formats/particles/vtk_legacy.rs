@@ -77,7 +77,7 @@ impl Reader<'_> {
         };
         if !is_encoding(&encoding) {
             refuse!(
-                "{}: {} stands where a VTK file has ASCII or BINARY; correct it",
+                "{}: found {} where the word ASCII or BINARY was expected; correct it",
                 self.cursor.place(),
                 excerpt(&encoding)
             );
@@ -194,7 +194,7 @@ impl Reader<'_> {
             name => match scalar_named(name) {
                 Some(scalar) => Some(self.cursor.numbers(scalar, count)?),
                 None => refuse!(
-                    "{}: {} is not a type of VTK's; write float, double or int",
+                    "{}: {} is not a VTK data type; write float, double or int",
                     self.cursor.place(),
                     excerpt(kind)
                 ),

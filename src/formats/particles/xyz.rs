@@ -139,7 +139,8 @@ fn read_frame(text: &mut Text, count: &str, options: &ReadOptions) -> Result<Loa
     let count_line = text.line - 1;
     let Some((count, _)) = count_in(count) else {
         refuse!(
-            "line {count_line}: {} stands where a frame's count should; the count above disagrees with its rows, so correct it",
+            "line {count_line}: found {} where a frame's count of particles was expected; the previous frame's count \
+             disagrees with its rows, so correct that count",
             excerpt(count)
         );
     };

@@ -9,7 +9,7 @@ use crate::world::World;
 pub fn orthogonal_box(origin: [f64; 3], edges: [[f64; 3]; 3], boundary: [Boundary; 3]) -> Result<Container> {
     if (0..3).any(|edge| (0..3).any(|axis| axis != edge && edges[edge][axis].abs() > 1e-10 * edges[edge][edge].abs())) {
         refuse!(
-            cause!("the cell is tilted (triclinic), and Motes has only upright boxes"),
+            cause!("the cell is tilted (triclinic), and Motes supports only rectangular (orthogonal) boxes"),
             "give a box yourself, such as {}",
             Setting::Box.to("fit")
         );

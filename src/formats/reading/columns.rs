@@ -42,7 +42,7 @@ impl Columns {
         };
         if let Some(name) = names.iter().find(counts_from_one) {
             refuse!(
-                cause!("{} could be the first axis or the second", excerpt(name)),
+                cause!("the column {} could be the first axis or the second", excerpt(name)),
                 "name the columns with {}",
                 Setting::InputColumns
             );
@@ -59,7 +59,7 @@ impl Columns {
             && let Some((other, _)) = units.find(|(_, other)| *other != unit)
         {
             refuse!(
-                "{} and {} are in different units, which Motes does not convert; give them in one",
+                "{} and {} are in different units, which Motes does not convert; convert them to the same unit",
                 excerpt(first),
                 excerpt(other)
             );
@@ -78,7 +78,7 @@ impl Columns {
                 .collect::<Vec<_>>()
                 .join(", ");
             refuse!(
-                cause!("the names that were given have the unknown column {}", excerpt(name)),
+                cause!("the list of column names has the unknown column {}", excerpt(name)),
                 "in {}, use {}, diameter, id, type, or _ to skip one",
                 Setting::InputColumns,
                 known
@@ -124,7 +124,7 @@ impl Columns {
                             quantity.name(),
                             listed(names.iter())
                         ),
-                        "add one, or name them with {}",
+                        "add that column, or name the columns with {}",
                         Setting::InputColumns
                     )
                 }
@@ -240,7 +240,8 @@ impl Columns {
 pub fn check_width(columns: usize) -> Result<()> {
     if columns > MOST_COLUMNS {
         refuse!(
-            "{} columns are more than the limit of {MOST_COLUMNS}; give one particle a row, and drop unused columns",
+            "{} columns are more than the limit of {MOST_COLUMNS}; put each particle on its own row, and drop unused \
+             columns",
             grouped(columns)
         );
     }

@@ -166,7 +166,10 @@ impl FileRows {
         let own = all.sent_home(|row| rows.contains(&(indices[row] as usize)));
         all.ids = Some(indices);
         if (1..own.len).any(|row| own.id(row - 1) == own.id(row)) {
-            refuse!("two atoms have the same id; give each its own. A run without ranks names their lines");
+            refuse!(
+                "two atoms have the same id; give each atom its own id. To see which lines they are on, run without \
+                 --mpi"
+            );
         }
         Ok(own)
     }

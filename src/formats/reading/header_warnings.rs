@@ -67,7 +67,7 @@ pub fn ignored_column_warnings<'a>(meanings: &[Meaning], ignored: impl Iterator<
             reported.push(noun);
             let known: Vec<&str> = quantities.iter().map(|quantity| quantity.name()).collect();
             warnings.push(format!(
-                "the column {} looks like {noun}, but is ignored; to use it, give it as `{}`",
+                "the column {} looks like {noun}, but is ignored; to use it, rename it to `{}`",
                 excerpt(name),
                 known.join("`, `")
             ));
@@ -101,7 +101,8 @@ pub fn mixed_units_warning(labels: &[String], meanings: &[Meaning]) -> Option<St
     let (first, unit) = units.next()?;
     let (other, _) = units.find(|(_, other)| *other != unit)?;
     Some(format!(
-        "the header has two units of length, in {} and {}, and Motes does not convert units; give all columns in one",
+        "the header has two units of length, in {} and {}, and Motes does not convert units; convert all columns to \
+         the same unit",
         excerpt(first),
         excerpt(other)
     ))

@@ -90,7 +90,7 @@ pub fn whole_file(mut input: impl Read) -> Result<Vec<u8>> {
 
 pub fn unreadable(error: std::io::Error) -> Error {
     Error::input(format!(
-        "cannot read it: {error}; check the path, and that the file is whole"
+        "cannot read it: {error}; check the path, and that the file is complete"
     ))
 }
 
@@ -103,7 +103,7 @@ pub fn pick_frame(options: &ReadOptions, mut next: impl FnMut() -> Result<Option
         0 => error,
         _ => Error::input(message!(
             cause!("{error}"),
-            "the frames before it are whole, so pass {}",
+            "the earlier frames are complete, so pass {}",
             Setting::InputFrame.to(seen - 1)
         )),
     };

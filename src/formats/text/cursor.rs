@@ -76,7 +76,7 @@ impl<'a> Cursor<'a> {
         match parse(&word, Notation::PLAIN) {
             Some(value) => Ok(value),
             None => refuse!(
-                "{}: {} stands where a number should; correct it, or the count above it",
+                "{}: found {} where a number was expected; correct it, or the count above it",
                 self.place(),
                 excerpt(&word)
             ),

@@ -118,7 +118,9 @@ impl<'a> Text<'a> {
         while self.buffer.len() - start > LONGEST_LINE + 1 {
             let Some(end) = memchr::memrchr(b'\n', &self.buffer[start..start + LONGEST_LINE + 2]) else {
                 let line = self.line + memchr::memchr_iter(b'\n', &self.buffer[..start]).count();
-                refuse!("line {line} is longer than the limit of {LONGEST_LINE} bytes; give one particle a line");
+                refuse!(
+                    "line {line} is longer than the limit of {LONGEST_LINE} bytes; put each particle on its own line"
+                );
             };
             start += end + 1;
         }

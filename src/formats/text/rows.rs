@@ -340,7 +340,7 @@ impl RowFormat<'_> {
             let advice = if fields.len() > meanings.len() && self.delimiter == ',' {
                 "if the commas are decimal marks, separate the columns with semicolons"
             } else {
-                "give every row the same columns"
+                "give every row the same number of columns"
             };
             refuse!(
                 ": {} values where there are {} columns; {advice}",
@@ -384,7 +384,7 @@ impl RowFormat<'_> {
             let Some(value) = parse::<T>(text, self.notation) else {
                 if is_number(text) {
                     refuse!(
-                        cause!("{} has another decimal mark than the rest", place()),
+                        cause!("{} has a different decimal mark from the other numbers", place()),
                         "name the mark with {}",
                         Setting::InputDecimal
                     );

@@ -97,8 +97,8 @@ impl AtomicFile {
             kept = spare;
         }
         Err(Error::failure(format!(
-            "cannot replace {}: {error}. The new file is whole, in {}; close any program that has the old one open, and \
-             rename it",
+            "cannot replace {}: {error}. The new file is complete, and is saved as {}; close any program that has the \
+             old one open, and rename the new one",
             self.path.display(),
             kept.display()
         )))
