@@ -32,8 +32,8 @@ fn check_table(count: usize, noun: &str, bytes_per_pair: f64) -> Result<()> {
     };
     if needed > free {
         refuse!(
-            "{} {noun} whose pairs differ need {} of memory for a table of all pairs, and {} is free; merge those that \
-             are alike, so that at most {} remain",
+            "{} {noun} with different pair parameters need {} of memory for a table of all pairs, and {} is free; \
+             merge those that are alike, so that at most {} remain",
             grouped(count),
             bytes(needed),
             bytes(free),
@@ -88,15 +88,15 @@ impl Budget {
         let room = self.room(scene, 0);
         if scene.sinks.is_empty() && ever > room {
             let message = message!(
-                "with no sink the feeds would reach {reached} particles, and about {} fit in memory; add a sink, or end \
-                 the feeds sooner with count or until",
+                "with no sink the feeds would reach {reached} particles, but only about {} fit in memory; add a sink, \
+                 or end the feeds sooner with `count` or `until`",
                 grouped(round_down(room) as u64)
             );
             return Err(Error::too_large(room, message));
         }
         if ever > f64::from(MOST_IDS) {
             refuse!(
-                "the run would make {reached} particles, and has ids for {}; lower the rate, or shorten the run",
+                "the run would create {reached} particles, but has ids for only {}; lower the rate, or shorten the run",
                 grouped(MOST_IDS)
             );
         }
@@ -121,7 +121,8 @@ impl Budget {
             let count = scene.materials.len();
             if count > MOST_UNLIKE_MATERIALS {
                 refuse!(
-                    "the scene has {} materials whose pairs differ; merge those that are alike, so that at most {} remain",
+                    "the scene has {} materials with different pair parameters; merge those that are alike, so that \
+                     at most {} remain",
                     grouped(count),
                     grouped(MOST_UNLIKE_MATERIALS)
                 );
@@ -160,7 +161,7 @@ impl Budget {
         if count > self.most {
             let message = message!(
                 cause!(
-                    "{} particles need {}, beyond this device's buffers",
+                    "{} particles need {}, more than this device's buffers can hold",
                     grouped(count),
                     bytes(needed)
                 ),

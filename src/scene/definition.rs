@@ -143,7 +143,7 @@ impl Scene {
             (Some(contact), _) => contact.restitution = restitution,
             (None, Some(container)) => container.restitution = Some(restitution),
             (None, None) => refuse!(
-                cause!("this scene has nothing to bounce off"),
+                cause!("this scene has nothing to bounce off, so a restitution has no effect"),
                 "add {}, or drop {}",
                 Setting::Box,
                 Setting::Restitution
@@ -224,7 +224,9 @@ impl Scene {
         let shared = of_vessel.zip(of_box).map(|(vessel, of_box)| vessel.within(&of_box));
         match group.region.or(shared).or(of_vessel).or(of_box) {
             Some(region) => Ok(region),
-            None if group.inside.is_some() => refuse!("a plane has no inside; give the group a region in its place"),
+            None if group.inside.is_some() => {
+                refuse!("a plane has no inside; give the group a region instead of `inside`")
+            }
             None => refuse!(
                 "with no [box], a group needs a region, such as region = {{ min = [0, 0, 0], max = [1, 1, 1] }}"
             ),

@@ -100,8 +100,8 @@ impl Setup {
         if scene.precision() == Precision::F32 && digits_needed_by(&scene, &particles) == Digits::BeyondF32 {
             remarks.push(Remark::Warning(message!(
                 cause!(
-                    "a step changes the velocities by less than f32 can keep, even with its remainders, so the weakest \
-                     forces will be lost"
+                    "the change of velocity in one step is too small for f32 to resolve, even with compensated \
+                     (Kahan) summation, so the weakest forces will be lost"
                 ),
                 "use {}, or a longer {}",
                 Setting::Precision.to("f64"),
@@ -120,7 +120,9 @@ impl Setup {
 /// warnings are shown only for a scene that starts.
 fn after_likely_cause(error: Error, warning: Option<&Remark>) -> Error {
     match warning {
-        Some(Remark::Warning(warning)) => error.after(format_args!("{warning}. As it is, ")),
+        Some(Remark::Warning(warning)) => error.after(format_args!(
+            "{warning}. This is the likely cause of the following error: "
+        )),
         _ => error,
     }
 }
@@ -131,7 +133,7 @@ pub fn check_particles(scene: &Scene, particles: &mut Particles, step: u64, rema
     if let Some(quantity) = with_specimens(scene, particles).first_beyond(scene.precision()) {
         refuse!(
             cause!(
-                "some starting `{}` is beyond the range of {}",
+                "a starting value of `{}` is beyond the range of {}",
                 quantity.name(),
                 scene.precision().name()
             ),

@@ -14,7 +14,7 @@ pub fn nearest_steps(key: &str, time: f64, dt: f64) -> Result<u64> {
     let steps = (time / dt).round();
     if steps > MOST_STEPS {
         refuse!(
-            "{key} is {}, which is over 9e15 steps of {}; give a shorter one",
+            "{key} is {}, which is over 9e15 steps of {}; give a shorter time",
             plain(time),
             plain(dt)
         );
@@ -27,7 +27,7 @@ pub fn steps_in_duration(key: &str, time: f64, dt: f64) -> Result<u64> {
     let steps = nearest_steps(key, time, dt)?;
     if steps == 0 && time > 0.0 {
         refuse!(
-            "{key} is {}, under half a step of {}; give a longer one",
+            "{key} is {}, under half a step of {}; give a longer time",
             plain(time),
             plain(dt)
         );
@@ -44,7 +44,7 @@ pub fn steps_between_frames(interval: f64, dt: f64) -> Result<u64> {
 pub fn check_times(scene: &Scene) -> Result<()> {
     let Some(duration) = scene.duration else { return Ok(()) };
     if scene.steps.is_some() {
-        refuse!("steps and duration say the same thing; keep one");
+        refuse!("steps and duration both set the length of the run; keep one");
     }
     not_negative("duration", duration)
 }
@@ -59,7 +59,7 @@ pub fn convert_times_to_steps(scene: &mut Scene, remarks: &mut Vec<Remark>) -> R
             let time = plain(time);
             let nearest = rounded(steps as f64 * dt);
             remarks.push(Remark::Note(message!(
-                "the {key} of {time} is rounded to whole steps, and so is {nearest}"
+                "the {key} of {time} is rounded to whole steps, and becomes {nearest}"
             )));
         }
     };

@@ -126,8 +126,9 @@ impl Feeder {
             "rate"
         };
         Some(message!(
-            "the feed `{}` finds too little free room from time {}, and reaches a {key} of {} in place of {}; enlarge its \
-             region, above all across the flow, raise its velocity, or clear what blocks it",
+            "the feed `{}` has had too little free room to insert particles since time {}, and reaches a {key} of {} \
+             instead of {}; enlarge its region, especially across the direction of flow, raise its velocity, or clear \
+             what blocks it",
             self.name,
             rounded(lag.time),
             rounded(reached),

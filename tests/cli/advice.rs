@@ -21,7 +21,7 @@ fn a_word_that_is_no_near_miss_gets_no_guess() {
         (field("rand(x)"), "Known here: sqrt"),
         (field("sinh(x)"), "Known here: sqrt"),
         (field("q"), "`parameters`"),
-        (field("x") + "\ngroups = ['gravel']", "give one that `name`"),
+        (field("x") + "\ngroups = ['gravel']", "set that `name`"),
         (
             "[[gauges]]\ngroup = 'gravel'\nregion = { min = [0, 0, 0], max = [1, 1, 1] }".to_owned(),
             "give that name",

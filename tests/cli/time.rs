@@ -55,7 +55,7 @@ fn a_fraction_of_the_rayleigh_time_sets_dt() {
     Lab::with(&format!("dt = 1e-6\n{GRAINS}rayleigh_share = 0.1")).refuses("run s.toml", &["keep one"]);
     Lab::with(&format!("{GRAINS}rayleigh_share = 15")).refuses("run s.toml", &["0.1 for 10%"]);
     Lab::with(&format!("gravity = 1e4\n{GRAINS}rayleigh_share = 0.9"))
-        .refuses("run s.toml", &["safe one is rayleigh_share"]);
+        .refuses("run s.toml", &["safe setting is rayleigh_share"]);
     Lab::with(&format!(
         "{POINTS}radius = 0.1\n[contact]\nstiffness = 1\nrayleigh_share = 0.1"
     ))

@@ -138,7 +138,7 @@ fn materials_survive_every_format_and_a_checkpoint() {
     lab.ok("run s.toml --steps 0 -o plain");
     assert!(
         lab.stderr(0, "run drum --steps 0 --input plain/frame_000000.csv")
-            .contains("taken to be `glass`")
+            .contains("given the material `glass`")
     );
 }
 

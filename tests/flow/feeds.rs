@@ -141,7 +141,7 @@ fn a_crowded_feed_keeps_its_distribution_overlaps_nothing_and_warns_once() {
             assert_eq!(errors.matches("warning: the feed `jet`").count(), 1, "{errors}");
             // The warning gives the mean rate from the start of the lag until the region has cleared twice, which takes
             // 2 · 3 / 5 = 1.2. The period ends at the next batch, which the statistics show as a rise in the count.
-            let start = (number_after(&errors, "from time ") / 0.01).round() as usize;
+            let start = (number_after(&errors, "since time ") / 0.01).round() as usize;
             let stats = lab.stats(&format!("s.toml --steps {} --every 1 {backend}", start + 140));
             let counts = stats.column("jet_count");
             let end = (start + 121..).find(|&step| counts[step] > counts[step - 1]).unwrap();
@@ -201,7 +201,7 @@ fn bad_flows_are_refused_by_key_and_line() {
         ),
         (
             "radius = 1\nfrom = 2\nuntil = 1",
-            &["line 9", "until", "not after from"],
+            &["line 9", "until", "not after `from`"],
         ),
         ("radius = 1\nmass_rate = 2", &["line 6", "keep one"]),
         ("radius = 1\nlayout = 'grid'", &["`rate`", "random"]),
@@ -225,6 +225,6 @@ fn bad_flows_are_refused_by_key_and_line() {
     Lab::with(&format!("[[particles]]\nrate = 1e12\n{region}"))
         .refuses("run s.toml", &["no sink", "10,000,000,000,000"]);
     Lab::with(&format!("[mutual_gravity]\n[[particles]]\nrate = 1\n{region}"))
-        .refuses("run s.toml", &["line 3", "no feeds"]);
+        .refuses("run s.toml", &["line 3", "cannot be combined with feeds"]);
     Lab::with(&format!("[[particles]]\nmass_rate = 1\n{region}")).refuses("run s.toml", &["line 2", "give a mass"]);
 }

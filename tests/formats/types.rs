@@ -141,7 +141,7 @@ fn a_group_takes_the_rows_of_its_type() {
     scene("count = 2\nskip = 0", "skip = 4");
     assert!(warnings(&lab, "s.toml").contains("group 1 treats them all alike"));
     for (second, words) in [
-        ("type = 4", "only of 1, 2, 3"),
+        ("type = 4", "its types are 1, 2, 3"),
         ("type = 1", "both take"),
         ("type = 2\ncount = 3", "count is 3"),
         ("type = 2\nskip = 1", "`skip`"),

@@ -283,7 +283,7 @@ fn bad_starts_are_refused_and_a_blow_up_stops() {
     let lab = Lab::new();
     lab.write("in.csv", "x,y,z\n0.1,1,1\n3,3,3\n5.9,1,1\n");
     let cases: [(&str, &[&str]); 5] = [
-        ("cutoff = 3.1", &["half the periodic side", "at most 3"]),
+        ("cutoff = 3.1", &["half the length of the periodic box", "at most 3"]),
         ("sigma = 0", &["sigma", "above 0"]),
         ("epsilon = -1", &["epsilon", "above 0"]),
         ("pairs = [{ groups = ['A', 'B'] }]", &["`A`", "name"]),

@@ -154,7 +154,7 @@ fn bad_potentials_are_refused() {
             "potential = '1 / r'\ncutoff = 2\nparameters = { A = 1 }",
             &["`A`", "remove"],
         ),
-        ("potential = '-1 / r'\ncutoff = 2", &["not finite", "repels"]),
+        ("potential = '-1 / r'\ncutoff = 2", &["not finite", "repulsive core"]),
         ("potential = 'sqrt(r - 1)'\ncutoff = 2", &["not finite", "r = 1"]),
         ("potential = 'log(1 - r)'\ncutoff = 2", &["not finite"]),
         (

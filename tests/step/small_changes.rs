@@ -202,12 +202,12 @@ fn motion_that_f32_still_cannot_resolve_draws_a_warning() {
     );
     assert!(
         lab.stderr(0, "run comet.toml --steps 1 -q")
-            .contains("to resolve its orbit")
+            .contains("cannot resolve its orbit")
     );
     lab.write("steel_roll.csv", "x,y,z,radius\n0.1,0.1,0.1,1e-5\n0.2,0.2,0.2,1e-5\n");
     assert!(
         lab.stderr(0, "run steel_roll.toml --steps 1 --dt 1e-10 -q")
-            .contains("tremble")
+            .contains("jitter")
     );
     assert_eq!(
         lab.stderr(0, "run steel_roll.toml --steps 1 --dt 1e-10 -q --precision f64"),

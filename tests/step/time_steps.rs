@@ -108,7 +108,7 @@ fn one_eccentric_orbit_counts_among_many_tracers_and_in_a_field() {
         format!("{COMET}[[fields]]\nacceleration = [{}]", attraction.join(", ")),
     );
     assert!(derived_dt(&lab, "field.toml") < HALLEYS_PASSAGE / 8.0);
-    assert!(warnings(&lab, "field.toml --dt 0.1").contains("is long for fields"));
+    assert!(warnings(&lab, "field.toml --dt 0.1").contains("is too long for the fields"));
 }
 
 #[test]
@@ -117,7 +117,7 @@ fn a_fall_onto_a_point_mass_draws_a_warning() {
     let lab = Lab::with(&format!(
         "{at_rest}[[particles]]\ncount = 1\nregion = {{ min = [0, 0, 0], max = [0, 0, 0] }}\n[mutual_gravity]"
     ));
-    assert!(warnings(&lab, "s.toml").contains("all but collide"));
+    assert!(warnings(&lab, "s.toml").contains("near collision"));
     // The fall takes π/2·√(35.1³ / (2·4000)) = 3.65.
     lab.write(
         "field.toml",
@@ -183,7 +183,7 @@ fn atoms_that_share_a_high_speed_or_fall_far_run() {
     ] {
         let lab = Lab::with(&scene);
         assert!(derived_dt(&lab, "s.toml") * 500.0 <= 0.04);
-        assert!(warnings(&lab, "s.toml --dt 0.002").contains("is long for"));
+        assert!(warnings(&lab, "s.toml --dt 0.002").contains("is too long for"));
     }
 }
 

@@ -145,7 +145,7 @@ fn mistaken_keys_are_named() {
         ),
         ("mesh = 'w.stl'\nhole = 1".to_owned(), "no `hole`"),
         ("mesh = 'w.stl'\nname = 'a,b'".to_owned(), "only letters"),
-        ("mesh = 'w.stl'\nfrom = 2\nuntil = 1".to_owned(), "not after from"),
+        ("mesh = 'w.stl'\nfrom = 2\nuntil = 1".to_owned(), "not after `from`"),
         (
             "mesh = 'w.stl'\nmotion = [{ spin = [0, 0, 1], velocity = [1, 0, 0] }]".to_owned(),
             "an entry for each",

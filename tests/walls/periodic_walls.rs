@@ -109,7 +109,7 @@ fn a_wall_that_cannot_be_periodic_draws_a_warning() {
         (
             format!("{FLOOR}motion = [{{ spin = [0, 1, 0] }}]"),
             Vec::new(),
-            Some("turns about another axis"),
+            Some("rotates about another axis"),
         ),
         (MESH.to_owned(), ramp, Some("along x: its shape differs")),
         (MESH.to_owned(), floor(6.0, 7.0), Some("outside the box")),

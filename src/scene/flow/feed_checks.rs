@@ -64,10 +64,13 @@ pub fn check_sizes_and_rates(scene: &Scene, index: usize) -> Result<()> {
         let Some(rate) = rate else { continue };
         entry.check(key, || {
             if group.rate.is_some() && group.mass_rate.is_some() {
-                refuse!("rate and mass_rate say the same thing; keep one");
+                refuse!("rate and mass_rate both set how fast the feed adds particles; keep one");
             }
             if scene.mutual_gravity.is_some() {
-                refuse!("[mutual_gravity] takes sinks, but no feeds; give a count in place of {key}");
+                refuse!(
+                    "[mutual_gravity] cannot be combined with feeds, which add particles during a run; give a count \
+                     in place of {key}"
+                );
             }
             positive(key, rate)
         })?;
@@ -121,7 +124,7 @@ fn check_feed_region(scene: &Scene, group: &Group) -> Result<()> {
             && container.region().sides()[axis] < 2.0 * diameter
         {
             refuse!(
-                "the periodic box is under two diameters along {}; make it at least {}",
+                "the periodic box is shorter than two particle diameters along {}; make it at least {}",
                 AXES[axis],
                 plain(2.0 * diameter)
             );
@@ -133,7 +136,10 @@ fn check_feed_region(scene: &Scene, group: &Group) -> Result<()> {
 fn check_masses(feed: &Feed) -> Result<()> {
     let keys = &feed.keys;
     if keys.total_mass.is_some() && keys.count.is_none() {
-        refuse!("total_mass is shared among a count of particles; give the count, or the mass of each");
+        refuse!(
+            "total_mass is divided among the particles, so it needs a count; give `count`, or give each particle's \
+             `mass` instead"
+        );
     }
     if let Some(name) = keys.material.filter(|_| !feed.has_masses()) {
         refuse!("its material has no density; give one in [materials.{name}], or give the group a mass");

@@ -44,7 +44,10 @@ pub fn check_zones(scene: &Scene) -> Result<()> {
     for name in &all {
         check_name(name)?;
         if !seen.insert(name) {
-            refuse!("two feeds, sinks or gauges have the name `{name}`, which their columns would share; rename one");
+            refuse!(
+                "two feeds, sinks or gauges have the name `{name}`, so their columns in the statistics would have the \
+                 same name; rename one"
+            );
         }
     }
     Ok(())
@@ -65,7 +68,8 @@ fn check_zone(scene: &Scene, region: Region) -> Result<()> {
     let shared = region.within(&container.region());
     match (0..3).find(|&axis| container.boundary[axis] != Boundary::Open && shared.sides()[axis] == 0.0) {
         Some(axis) => refuse!(
-            "region lies outside the box along {}, where no particle can get; move it into the box, {}, or open that side",
+            "region lies outside the box along {}, where no particle can reach it; move it into the box, {}, or open \
+             that side",
             AXES[axis],
             container.region()
         ),

@@ -86,8 +86,9 @@ pub fn read_files(
     }
     if is_input && scene.contact.is_some() && scene.distributing_ranks().any(drops_materials(scene, &loaded)) {
         remarks.push(Remark::Warning(message!(
-            "the materials of the input are dropped in each group that has no `material`, whose particles take the \
-             constants of [contact]; to keep them, define them under [materials] and name one in each group"
+            "the materials of the input are dropped in each group that has no `material`, and that group's particles \
+             use the constants in [contact]; to keep the materials, define them under [materials] and name one in \
+             each group"
         )));
     }
     for (group, particles) in scene.groups.iter().zip(&mut loaded) {
@@ -191,7 +192,7 @@ fn take_range(
         .map_or(total.saturating_sub(first), |count| count.0 as usize);
     if count == 0 || first + count > total || (group.skip.is_none() && count != total) {
         refuse!(
-            "{} has {total} particles, which disagrees with count and skip of group {}; remove them",
+            "{} has {total} particles, which disagrees with `count` and `skip` of group {}; remove those keys",
             file.name,
             index + 1
         );
@@ -224,7 +225,7 @@ fn take_types(scene: &mut Scene, takers: &[usize], first_id: usize, file: &mut O
             [] => {}
             [place] => drop(taker_of.insert(number, place)),
             [first, second, ..] => refuse!(
-                "groups {} and {} both take the type {} of {name}; give it to one",
+                "groups {} and {} both take the type {} of {name}; give that type to only one group",
                 takers[first] + 1,
                 takers[second] + 1,
                 listed(&[number], legend)
@@ -252,7 +253,7 @@ fn take_types(scene: &mut Scene, takers: &[usize], first_id: usize, file: &mut O
         let group = &mut scene.groups[index];
         match group.count {
             None if found == 0 => refuse!(
-                "{} has no particles of the type of group {}, only of {present}; correct `type`",
+                "{} has no particles of the type of group {}, and its types are {present}; correct `type`",
                 file.name,
                 index + 1
             ),

@@ -119,7 +119,7 @@ fn assign_by_type(
     }
     let noun = if file.legend.are_groups { "groups" } else { "types" };
     remarks.push(Remark::Note(message!(
-        "{}: its {noun} go {}",
+        "{}: its {noun} are assigned as follows: {}",
         file.name,
         assignments.join("; ")
     )));
@@ -140,7 +140,8 @@ fn take_materials_from(scene: &mut Scene, file: &OpenFile, remarks: &mut Vec<Rem
         };
         if taken != name && is_used {
             remarks.push(Remark::Warning(message!(
-                "{}: the scene has no material `{name}`, so those particles are taken to be `{taken}`",
+                "{}: the scene has no material `{name}`, so particles of that material are given the material \
+                 `{taken}`",
                 file.name
             )));
         }
@@ -179,7 +180,8 @@ fn assign_without_types(scene: &mut Scene, file: &OpenFile, remarks: &mut Vec<Re
             group.skip = Some(Count(first as u64));
         }
         return remarks.push(Remark::Note(message!(
-            "{}: its rows fill the scene's groups in order, by their counts; a column `group` would say otherwise",
+            "{}: its rows fill the scene's groups in order, by their counts; to assign the rows differently, add a \
+             column `group` to the file",
             file.name
         )));
     }
@@ -189,13 +191,13 @@ fn assign_without_types(scene: &mut Scene, file: &OpenFile, remarks: &mut Vec<Re
         && scene.groups.iter().any(|group| group.material != Some(name))
     {
         remarks.push(Remark::Warning(message!(
-            "every particle of the input is taken to be `{name}`; to keep several materials, give the file a column \
-             `group`, `type` or `material`"
+            "every particle of the input is given the material `{name}`; to keep several materials, give the file a \
+             column `group`, `type` or `material`"
         )));
     } else if tells_types_apart(scene) && starting().count() > 1 && !file.has_materials {
         remarks.push(Remark::Warning(message!(
-            "every {} of the input is taken to be of group {}; to keep several kinds, give the file a column `group` \
-             or `type`, or give the groups counts that add up to its {count}",
+            "every {} of the input is put in group {}; to keep several kinds, give the file a column `group` or \
+             `type`, or give the groups counts that add up to the input's total of {count}",
             if scene.contact.is_some() { "sphere" } else { "atom" },
             kept + 1
         )));

@@ -33,7 +33,10 @@ pub fn check_types(scene: &Scene) -> Result<()> {
                 .is_some_and(Group::is_feed)
         };
         if let Some(number) = group.feed.filter(|&number| !is_feed(number)) {
-            let error = message!("feed is {number}, but group {number} has no rate; give the number of a feed");
+            let error = message!(
+                "`feed` is {number}, but group {number} has no rate, so it is not a feed; give the number of a group \
+                 that has a rate"
+            );
             return Err(in_group(Error::input(error), index));
         }
     }
@@ -132,8 +135,8 @@ pub fn groups_of_types(
         });
         if let Some((number, index, named)) = contradicted {
             remarks.push(Remark::Warning(message!(
-                "{name} has the types {}, and not all of them match a group's `type` or name, so they go by their \
-                 numbers: {} goes to group {} and not to group {}; give each of them a group",
+                "{name} has the types {}, and not all of them match a group's `type` or name, so types are assigned \
+                 to groups by number: {} goes to group {} and not to group {}; give each type a group",
                 listed(types, legend),
                 listed(&[number], legend),
                 index + 1,
@@ -141,8 +144,9 @@ pub fn groups_of_types(
             )));
         } else if types.len() == 1 && count > 1 && file.total == scene.count() && !scene.has_flow() {
             remarks.push(Remark::Warning(message!(
-                "every particle of {name} has one type, so all go to group {}, although the groups' counts add up to \
-                 its rows; to fill the groups in order, remove that column",
+                "every particle of {name} has the same type, so all go to group {}, although the groups' counts add \
+                 up to the file's number of rows; to fill the groups in order, remove the column of types from the \
+                 file",
                 groups[0] + 1
             )));
         }

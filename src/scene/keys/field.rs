@@ -57,7 +57,9 @@ impl FieldKeys {
     pub fn check_groups(&self, groups: &[Group]) -> Result<()> {
         let known = || groups.iter().filter_map(|group| group.name.as_deref());
         if self.groups.as_ref().is_some_and(Vec::is_empty) {
-            refuse!("groups is empty; name some, or remove it to act on all");
+            refuse!(
+                "groups is empty; name at least one group, or remove the key so that the field acts on all particles"
+            );
         }
         let Some(name) = self
             .groups
@@ -74,7 +76,7 @@ impl FieldKeys {
                 excerpt(guess)
             ),
             None => refuse!(
-                "no [[particles]] table has the name {}; give one that `name`",
+                "no [[particles]] table has the name {}; set that `name` in one of them, or correct the name",
                 excerpt(name)
             ),
         }
@@ -91,8 +93,10 @@ impl FieldKeys {
     pub fn parse(&self, groups: &[Group]) -> Result<(Acceleration, Option<&str>)> {
         let key = self.key();
         match (&self.acceleration, &self.force, self.formulas().len()) {
-            (Some(_), Some(_), _) => refuse!("acceleration and force say the same thing; keep one"),
-            (None, None, _) => refuse!("it does nothing; give an acceleration or a force, such as [\"-k * x\", 0, 0]"),
+            (Some(_), Some(_), _) => refuse!("acceleration and force are two ways to define a field; keep one"),
+            (None, None, _) => {
+                refuse!("the field has no formulas; give an acceleration or a force, such as [\"-k * x\", 0, 0]")
+            }
             (_, _, 3) => {}
             (_, _, count) => refuse!("{key} has {count} formulas; give three, for x, y and z"),
         }

@@ -210,7 +210,7 @@ impl Group {
             // A group that is chosen by `type` may be empty, because an input need not contain every type.
             (Some(Count(0)), _) if self.types.is_none() => refuse!("count is 0; give at least one particle"),
             (None, Some(layout)) if layout != Layout::Funnel && !self.is_feed() => {
-                refuse!("give it a count, a rate, or a file to read")
+                refuse!("the group has no particles; give it a count, a rate, or a file to read")
             }
             _ => {}
         }
@@ -220,10 +220,10 @@ impl Group {
             .count()
             > 1
         {
-            refuse!("mass, density and total_mass say the same thing; keep one");
+            refuse!("mass, density and total_mass each set the particles' mass; keep one");
         }
         if self.material.is_some() && self.materials.is_some() {
-            refuse!("material and materials say the same thing; keep one");
+            refuse!("material and materials both set the group's material; keep one");
         }
         if self.materials.as_ref().is_some_and(Vec::is_empty) {
             refuse!("materials is empty; name one for each value of the file's column");

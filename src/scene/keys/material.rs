@@ -29,7 +29,7 @@ impl Material {
                 between("poisson_ratio", poisson, -0.99, 0.5)
             }
             (None, None) => Ok(()),
-            _ => refuse!("youngs_modulus and poisson_ratio go together; give both"),
+            _ => refuse!("youngs_modulus and poisson_ratio are needed together; give both"),
         }
     }
 }

@@ -40,7 +40,7 @@ pub fn check_span(from: Option<f64>, until: Option<f64>) -> Result<()> {
     not_negative("until", until)?;
     if until <= from {
         refuse!(
-            "until is {}, which is not after from, {}; give a later time",
+            "`until` is {}, which is not after `from` ({}); give a later time",
             plain(until),
             plain(from)
         );
@@ -75,7 +75,7 @@ impl MotionKeys {
         match (self.amplitude, self.frequency) {
             (Some(_), Some(frequency)) => positive("frequency", frequency)?,
             (None, None) => {}
-            _ => refuse!("amplitude and frequency go together; give both"),
+            _ => refuse!("amplitude and frequency are needed together; give both"),
         }
         check_span(self.from, self.until)
     }

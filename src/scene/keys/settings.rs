@@ -93,12 +93,12 @@ impl RunSettings {
     pub fn check(&self) -> Result<()> {
         if let Some(interval) = self.interval {
             if self.every.is_some() {
-                refuse!("every and interval say the same thing; keep one");
+                refuse!("every and interval both set how often output is written; keep one");
             }
             positive("interval", interval)?;
         }
         if self.every() == 0 {
-            refuse!("every is 0; give 1 or more");
+            refuse!("`every` is 0; give 1 or more");
         }
         if let Some(decimals) = self.decimals.filter(|&decimals| decimals > MOST_DECIMALS) {
             refuse!("decimals is {decimals}; give at most {MOST_DECIMALS}, or leave it out for exact values");

@@ -131,7 +131,7 @@ impl Sizes {
                 positive("median", median)?;
                 if !(spread > 1.0 && spread.is_finite()) {
                     refuse!(
-                        "spread is {}; it is a factor, the geometric deviation, so give one above 1, such as 1.3",
+                        "spread is {}; it is the geometric standard deviation, so give a factor above 1, such as 1.3",
                         plain(spread)
                     );
                 }

@@ -58,7 +58,7 @@ impl Types {
 pub fn listed(types: &[i64], legend: &TypeLegend) -> String {
     let shown = |&number: &i64| match legend.name_of(number) {
         Some(word) if number < 0 => excerpt(word),
-        _ if number == i64::MIN => "one that is not a whole number".to_owned(),
+        _ if number == i64::MIN => "a type that is not a whole number".to_owned(),
         _ => number.to_string(),
     };
     let more = if types.len() > 12 { ", …" } else { "" };

@@ -61,7 +61,7 @@ impl<'de> Deserialize<'de> for Count {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(
     untagged,
-    expecting = "expected [x, y, z], or one number that pulls down the axis `up`"
+    expecting = "expected [x, y, z], or one number for gravity that points down along the `up` axis"
 )]
 pub enum Gravity {
     /// The magnitude of an acceleration that points down the scene's `up` axis.

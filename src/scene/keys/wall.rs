@@ -166,8 +166,8 @@ impl WallKeys {
     /// Checks that the wall has every key that its shape needs, and no key of another shape.
     fn check_keys_apply(&self) -> Result<()> {
         let (what, needed, optional): (_, &[&str], &[&str]) = match (self.shape, &self.mesh) {
-            (None, None) => refuse!("give it a `mesh`, or a `shape` such as \"plane\""),
-            (Some(_), Some(_)) => refuse!("mesh and shape say the same thing; keep one"),
+            (None, None) => refuse!("the wall has no geometry; give it a `mesh`, or a `shape` such as \"plane\""),
+            (Some(_), Some(_)) => refuse!("mesh and shape both set the wall's geometry; keep one"),
             (None, Some(_)) => ("mesh", &[], &[]),
             (Some(WallShape::Plane), None) => ("plane", &["point", "normal"], &[]),
             (Some(WallShape::Disc), None) => ("disc", &["center", "normal", "radius"], &["hole"]),
@@ -188,7 +188,7 @@ impl WallKeys {
             .iter()
             .find(|(key, is_given)| *is_given && !needed.contains(key) && !optional.contains(key))
         {
-            refuse!("a {what} has no `{key}`; remove it");
+            refuse!("a {what} takes no `{key}`; remove it");
         }
         match keys.iter().find(|(key, is_given)| !is_given && needed.contains(key)) {
             Some((key, _)) => refuse!("a {what} needs {}; give `{key}`", needed.join(", ")),
@@ -203,7 +203,7 @@ impl WallKeys {
                 positive("radius", radius)?;
                 not_negative("hole", self.hole.unwrap_or(0.0))?;
                 if self.hole.is_some_and(|hole| hole >= radius) {
-                    refuse!("the hole leaves nothing of the disc; give it a radius under {radius}");
+                    refuse!("the hole is at least as large as the disc; give the hole a radius under {radius}");
                 }
                 Ok(())
             }

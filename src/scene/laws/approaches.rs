@@ -149,8 +149,8 @@ pub fn fit_dt(scene: &Scene, law: &MutualGravity, particles: &Particles, dt: f64
     let names = |approach: Approach| approach.rows.map(|row| scene.describe(particles.id(row)));
     if let Some([body, partner]) = quickest(true).map(names) {
         remarks.push(Remark::Warning(message!(
-            "{body} and {partner} are on course to all but collide, which the steps cannot follow; raise softening, or give \
-             them more sideways velocity"
+            "{body} and {partner} are on course for a near collision, which the time step cannot resolve; raise \
+             softening, or give them more sideways velocity"
         )));
     }
     let Some(approach) = quickest(false) else { return dt };
@@ -159,8 +159,9 @@ pub fn fit_dt(scene: &Scene, law: &MutualGravity, particles: &Particles, dt: f64
         if resolving < dt {
             let [body, partner] = names(approach);
             let text = message!(
-                "{body} passes within {} of {partner}, which makes the derived dt {} times shorter than the start needs; \
-                 softening, or a dt of your own, trades that orbit's accuracy for speed",
+                "{body} passes within {} of {partner}, which makes the derived dt {} times shorter than the starting \
+                 positions need; for a faster run in which that orbit is less accurate, raise softening or set dt \
+                 yourself",
                 rounded(approach.distance),
                 rounded(dt / resolving)
             );
@@ -177,8 +178,8 @@ pub fn fit_dt(scene: &Scene, law: &MutualGravity, particles: &Particles, dt: f64
         let [body, partner] = names(approach);
         remarks.push(Remark::Warning(message!(
             cause!(
-                "dt = {} is long for the closest approach of {body} to {partner}, which is at a distance of {} and lasts \
-                 about {}, so that orbit will be wrong",
+                "dt = {} is too long for the closest approach of {body} to {partner}, which is at a distance of {} \
+                 and lasts about {}, so that orbit will be wrong",
                 plain(dt),
                 rounded(approach.distance),
                 rounded(approach.time)

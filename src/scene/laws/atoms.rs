@@ -23,7 +23,7 @@ pub fn check_names<'a>(
     mut earlier: impl Iterator<Item = &'a Vec<String>>,
 ) -> Result<()> {
     let [first, second] = names else {
-        refuse!("a pair has two names, as in groups = [\"A\", \"B\"]")
+        refuse!("a pair needs two group names, as in groups = [\"A\", \"B\"]")
     };
     if let Some(name) = names
         .iter()
@@ -69,7 +69,8 @@ pub fn check_cutoff(scene: &Scene, cutoff: f64) -> Result<()> {
         let cutoff = plain(cutoff);
         let half = plain(sides[axis] / 2.0);
         refuse!(
-            "the cutoff of {cutoff} is above half the periodic side along {}; use at most {half}, or a larger box",
+            "the cutoff of {cutoff} is more than half the length of the periodic box along {}; use at most {half}, or \
+             a larger box",
             AXES[axis]
         );
     }
@@ -91,7 +92,7 @@ pub fn check_masses(scene: &Scene, particles: &Particles) -> Result<()> {
 pub fn warn_of_long_dt(scene: &Scene, safe: f64, slack: f64) -> Option<Remark> {
     let dt = plain(scene.dt.filter(|&dt| dt > slack * safe)?);
     Some(Remark::Warning(message!(
-        cause!("dt = {dt} is long for these atoms, so energy may drift"),
+        cause!("dt = {dt} is too long for these atoms, so energy may drift"),
         "try {}",
         Setting::Dt.to(plain(round_down(safe)))
     )))

@@ -40,8 +40,8 @@ impl Contact {
         if let Some(id) = particles.first_id(too_stiff.map(|sphere| sphere.row)) {
             remarks.push(Remark::Warning(message!(
                 cause!(
-                    "{} is so stiff that its weight presses it into another sphere by less than f32 resolves, so \
-                     spheres at rest will tremble",
+                    "{} is so stiff that the overlap caused by its own weight is too small for f32 to resolve, so \
+                     spheres at rest will jitter",
                     scene.describe(id)
                 ),
                 "use {}, or a softer material",
@@ -81,11 +81,12 @@ impl Interaction for Contact {
                 refuse!("rayleigh_share needs the elastic constants of model = \"hertz\"; give dt instead");
             }
             if scene.dt.is_some() {
-                refuse!("dt and rayleigh_share say the same thing; keep one");
+                refuse!("dt and rayleigh_share both set the time step; keep one");
             }
             if !(share > 0.0 && share <= 1.0) {
                 refuse!(
-                    "rayleigh_share is {}; give a share above 0 and up to 1, such as 0.1 for 10%",
+                    "rayleigh_share is {}; give a fraction of the Rayleigh time above 0 and up to 1, such as 0.1 for \
+                     10%",
                     plain(share)
                 );
             }
@@ -115,7 +116,9 @@ impl Interaction for Contact {
             .is_some_and(|container| container.restitution.is_some_and(|own| own != self.restitution))
         {
             remarks.push(Remark::Note(
-                "the walls follow [contact], so the restitution in [box] is not used".into(),
+                "collisions with the box's walls use the restitution in [contact], so the restitution in [box] is not \
+                 used"
+                    .into(),
             ));
         }
         self.check_resting_overlap(scene, particles, remarks);
@@ -142,7 +145,8 @@ impl Interaction for Contact {
         if dt > for_walls {
             refuse!(
                 cause!(
-                    "in a step of {} a wall moves over a tenth of the smallest radius, and could jump past a sphere",
+                    "in one time step of {} a wall moves more than a tenth of the smallest radius, and could jump \
+                     past a sphere",
                     plain(dt)
                 ),
                 "slow it down, or use {}",
@@ -158,8 +162,8 @@ impl Interaction for Contact {
             && dt <= shortest / 5.0
         {
             remarks.push(Remark::Warning(message!(
-                "the fastest possible collision takes only {} steps, so its restitution will be off; dt = {} or \
-                 rayleigh_share = {} would resolve it",
+                "the fastest possible collision takes only {} steps, so its restitution will be inaccurate; dt = {} \
+                 or rayleigh_share = {} would resolve it",
                 rounded(shortest / dt),
                 plain(round_down(longest)),
                 plain(round_down(longest / rayleigh))
@@ -181,7 +185,7 @@ impl Interaction for Contact {
                 "{given} is too long for this stiffness: a collision lasts {}",
                 rounded(shortest)
             ),
-            "the longest safe one is {}. Leave it out to have dt derived, or pass {} to go ahead",
+            "the longest safe setting is {}. Leave it out to have dt derived, or pass {} to go ahead",
             safe,
             Setting::ForceDt
         )
@@ -199,8 +203,8 @@ impl Interaction for Contact {
             (ContactModel::Hooke, _) => derived.to_owned(),
             (ContactModel::Hertz, Some(_)) => format!("that is {share}"),
             (ContactModel::Hertz, None) => format!(
-                "{derived}. It is {share}; other codes take 10% to 20%, and rayleigh_share = 0.1 in [contact] trades \
-                 some accuracy in fast collisions for that speed"
+                "{derived}. It is {share}; other DEM codes use 10% to 20%, and rayleigh_share = 0.1 in [contact] \
+                 gives such a step, which runs faster but resolves fast collisions less accurately"
             ),
         }
     }

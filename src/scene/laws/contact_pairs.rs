@@ -202,7 +202,7 @@ impl<'a> MaterialPairs<'a> {
             let or_material = if self.scene.materials.is_empty() {
                 ""
             } else {
-                "; or give every group a material that has them"
+                "; or give every group a material that has both constants"
             };
             refuse!("model = \"hertz\" takes youngs_modulus and poisson_ratio, and no stiffness{or_material}");
         }
@@ -237,7 +237,10 @@ impl<'a> MaterialPairs<'a> {
             refuse!("`{first}` with `{second}` is listed twice; keep one");
         }
         if keys.stiffness.is_some() && self.contact.model == ContactModel::Hertz {
-            refuse!("stiffness is for model = \"hooke\", since \"hertz\" takes it from the materials; remove it");
+            refuse!(
+                "stiffness is for model = \"hooke\", since \"hertz\" derives the stiffness from the materials; remove \
+                 the key"
+            );
         }
         self.values_of(keys).check()
     }

@@ -106,7 +106,11 @@ pub fn describe_fields_at(scene: &Scene, variables: &Variables, precision: Preci
             Formula::Number(number) => plain(*number),
             Formula::Text(text) => excerpt(text),
         };
-        let per_mass = if keys.force.is_some() { " over the mass" } else { "" };
+        let per_mass = if keys.force.is_some() {
+            ", divided by the mass,"
+        } else {
+            ""
+        };
         Some(format!(
             "the {} {formula} along {} of [[fields]] entry {}{per_mass} is {}",
             keys.key(),
@@ -137,7 +141,8 @@ fn check_fields_are_finite(scene: &Scene, fields: &[Acceleration], particles: &P
     let variables = variables_of(particles, row, time);
     refuse!(
         "{} for {}, which starts with {}; guard the formula with if(…), or start the particle elsewhere",
-        describe_fields_at(scene, &variables, Precision::F64).unwrap_or("the fields' sum is not finite".to_owned()),
+        describe_fields_at(scene, &variables, Precision::F64)
+            .unwrap_or("the sum of the fields is not finite".to_owned()),
         scene.describe(particles.id(row)),
         describe_variables(&variables)
     )
@@ -148,7 +153,7 @@ fn check_fields_fit_f32(fields: &[Acceleration], particles: &Particles, time: f6
         if !fits_f32(field, sample(particles, time)) {
             refuse!(
                 cause!("[[fields]] entry {} has values beyond the range of f32", index + 1),
-                "change the units, gather small and large constants into one, or use {}",
+                "change the units, combine very small and very large constants into one, or use {}",
                 Setting::Precision.to("f64")
             );
         }
@@ -160,7 +165,7 @@ impl Interaction for Vec<FieldKeys> {
     fn check(&self, scene: &Scene) -> Result<()> {
         if self.len() > MOST_FIELDS {
             refuse!(
-                "the scene has {} [[fields]]; add some together, to leave {MOST_FIELDS}",
+                "the scene has {} [[fields]]; combine some by adding their formulas, to leave at most {MOST_FIELDS}",
                 self.len()
             );
         }
@@ -178,7 +183,7 @@ impl Interaction for Vec<FieldKeys> {
             })?;
             if let Some(name) = unused {
                 entry.check("parameters", || {
-                    refuse!("no formula names the parameter {}; use it, or remove it", excerpt(name))
+                    refuse!("no formula uses the parameter {}; use it, or remove it", excerpt(name))
                 })?;
             }
         }
@@ -209,7 +214,7 @@ impl Interaction for Vec<FieldKeys> {
         if scene.dt.is_some_and(|dt| dt * rate > TOLERATED_RADIANS_PER_STEP) {
             remarks.push(Remark::Warning(message!(
                 cause!(
-                    "dt = {} is long for fields that change a motion within {}",
+                    "dt = {} is too long for the fields, which change a particle's motion on a time scale of {}",
                     plain(scene.dt()),
                     rounded(1.0 / rate)
                 ),
@@ -232,7 +237,7 @@ impl Interaction for Vec<FieldKeys> {
     }
 
     fn describe_dt(&self, _: &Scene, _: &Particles) -> String {
-        "no dt was given, so it is 0.01, or less where the fields need that".to_owned()
+        "no dt was given, so it is 0.01, or less where the fields need a shorter step".to_owned()
     }
 
     fn bytes_per_particle(&self, _: &Scene) -> f64 {

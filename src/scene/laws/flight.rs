@@ -34,8 +34,8 @@ pub fn check_start(scene: &Scene, particles: &Particles, remarks: &mut Vec<Remar
     if let Some(axis) = (0..3).find(|&axis| precision == Precision::F32 && is_unresolved(scene, particles, axis)) {
         remarks.push(Remark::Warning(message!(
             cause!(
-                "f32 cannot resolve the motion along {}: a step changes the numbers by little more than their \
-                 spacing, so the results will be wrong",
+                "f32 cannot resolve the motion along {}: the change in one step is barely larger than the rounding \
+                 error, so the results will be wrong",
                 AXES[axis]
             ),
             "use {}, or a longer {}",
@@ -59,7 +59,7 @@ fn check_crossing(scene: &Scene, particles: &Particles, axis: usize) -> Result<(
     if side == 0.0 {
         refuse!(
             cause!(
-                "in {} both sides of the box along {} are the same number",
+                "in {} the box's min and max along {} round to the same number",
                 precision.name(),
                 AXES[axis]
             ),

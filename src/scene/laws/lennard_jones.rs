@@ -140,7 +140,10 @@ impl Interaction for LennardJones {
         let particles = &*with_specimens(scene, present);
         atoms::check_cutoff(scene, self.longest_cutoff(scene))?;
         if self.tail && scene.boundary().contains(&Boundary::Open) {
-            refuse!("tail corrections need a density; give a [box] with no open side, or remove `tail`");
+            refuse!(
+                "tail corrections need a density, which an open box does not have; give a [box] with no open side, or \
+                 remove `tail`"
+            );
         }
         atoms::check_masses(scene, particles)?;
         let widest = self.largest_sigma(scene);

@@ -55,7 +55,7 @@ pub fn check_material_is_known(scene: &Scene, name: &Name) -> Result<()> {
 
 pub fn check_materials(scene: &Scene) -> Result<()> {
     if scene.contact.is_none() && !scene.materials.is_empty() {
-        refuse!("[materials] are for spheres in contact; add a [contact] table, or remove them");
+        refuse!("[materials] apply only to spheres with contact forces; add a [contact] table, or remove them");
     }
     for (name, material) in &scene.materials {
         check_name(name)?;

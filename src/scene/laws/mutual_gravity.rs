@@ -98,7 +98,8 @@ impl MutualGravity {
             .find(|pair| place(pair[0]) == place(pair[1]) && (has_mass(pair[0]) || has_mass(pair[1])))
         {
             Some(pair) => refuse!(
-                "{} and {} start at the same point, where their pull is infinite; move one, or set softening above 0",
+                "{} and {} start at the same point, where their gravitational attraction is infinite; move one, or \
+                 set softening above 0",
                 scene.describe(pair[0]),
                 scene.describe(pair[1])
             ),
@@ -140,12 +141,15 @@ impl Interaction for MutualGravity {
         if scene.contact.is_some() {
             if scene.groups.iter().any(|group| group.fixed) {
                 refuse!(
-                    "fixed spheres do not go with [mutual_gravity]; make them heavy instead, or use [[walls]], and a \
-                     field for their pull"
+                    "fixed spheres cannot be combined with [mutual_gravity]; make them heavy instead, or replace them \
+                     with [[walls]] and model their attraction with [[fields]]"
                 );
             }
             if scene.boundary().contains(&Boundary::Periodic) {
-                refuse!("[mutual_gravity] has no periodic images; make the box's boundary \"wall\" or \"open\"");
+                refuse!(
+                    "[mutual_gravity] does not support periodic boundaries; make the box's boundary \"wall\" or \
+                     \"open\""
+                );
             }
             return Ok(());
         }
@@ -184,7 +188,7 @@ impl Interaction for MutualGravity {
                 > FEW
         {
             remarks.push(Remark::Warning(
-                "without softening, pairs that pass closely gain false energy; set softening above 0".into(),
+                "without softening, close encounters add spurious energy; set softening above 0".into(),
             ));
         }
         if scene.precision() == Precision::F32
@@ -192,7 +196,8 @@ impl Interaction for MutualGravity {
         {
             remarks.push(Remark::Warning(message!(
                 cause!(
-                    "{} is too near to {}, for their distance from the others, for f32 to resolve its orbit",
+                    "{} is so close to {}, compared with their distance from the other bodies, that f32 cannot \
+                     resolve its orbit",
                     scene.describe(body),
                     scene.describe(source)
                 ),
@@ -206,7 +211,7 @@ impl Interaction for MutualGravity {
             && steps_are_too_short(scene, particles)
         {
             remarks.push(Remark::Warning(message!(
-                cause!("f32 cannot resolve steps this short"),
+                cause!("f32 cannot resolve the particles' motion in steps this short"),
                 "use {}, or a longer {}",
                 Setting::Precision.to("f64"),
                 Setting::Dt
@@ -233,7 +238,7 @@ impl Interaction for MutualGravity {
 
         if !dt.is_finite() && has_points {
             refuse!(
-                cause!("nothing here pulls on anything, so no dt can be derived"),
+                cause!("no particle attracts another, so no dt can be derived"),
                 "give {}",
                 Setting::Dt
             );

@@ -92,11 +92,14 @@ pub fn check(scene: &Scene, particles: &Particles, step: u64, remarks: &mut Vec<
     };
     let others = match count - 1 {
         0 => String::new(),
-        others => format!(", and {} more contacts by over a fifth of it", grouped(others)),
+        others => format!(
+            ", and {} more contacts overlap by over a fifth of the smaller radius",
+            grouped(others)
+        ),
     };
     remarks.push(Remark::Warning(message!(
-        "{} and {partner} start pressed together by {:.0}% of the smaller radius{others}. They will spring apart, unless \
-         [contact] is as soft as the law that made this bed",
+        "{} and {partner} start overlapping by {:.0}% of the smaller radius{others}. They will spring apart, unless \
+         [contact] is as soft as the contact model that produced these positions",
         scene.describe(deepest.id),
         100.0 * deepest.share
     )));
@@ -122,7 +125,7 @@ fn check_walls(
         // At so small a distance, rounding would decide which side of the wall the sphere is on.
         if distance < 1e-3 * radius {
             refuse!(
-                "{} starts with its centre on {}; keep it a radius away",
+                "{} starts with its centre on {}; move it at least one radius away",
                 scene.describe(particles.id(row)),
                 describe_wall(scene, wall)
             );
@@ -162,7 +165,7 @@ fn check_sides(scene: &Scene, particles: &Particles) -> Result<DeepOverlaps> {
                                 "{} starts with its centre on a wall along {axis_name}",
                                 scene.describe(particles.id(row))
                             ),
-                            "keep it a radius away, or use {}",
+                            "move it at least one radius from the wall, or use {}",
                             Setting::Box.to("fit")
                         );
                     }
@@ -202,7 +205,7 @@ fn check_pairs(scene: &Scene, particles: &Particles, deep_overlaps: &Cell<DeepOv
     let fault = match distance {
         0.0 => "have the same centre".to_owned(),
         _ => format!(
-            "overlap by {}, which is the smaller radius or more",
+            "overlap by {}, which is at least the radius of the smaller one",
             rounded(radius(a) + radius(b) - distance)
         ),
     };

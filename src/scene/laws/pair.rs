@@ -71,8 +71,8 @@ impl Pair {
             .max(potential.depth());
         if potential.core == Core::Undefined && potential.barrier() <= available {
             refuse!(
-                "{}: the potential is not finite below r = {}, and nothing keeps atoms from getting there; give it a core \
-                 that repels, or keep it finite, as with sqrt(r^2 + a^2) in place of r",
+                "{}: the potential is not finite below r = {}, and nothing keeps atoms from getting there; give the \
+                 potential a repulsive core, or keep it finite, as with sqrt(r^2 + a^2) in place of r",
                 self.name_of(index),
                 rounded(potential.spline.closest)
             );
@@ -89,7 +89,7 @@ impl Pair {
                 > NOTICEABLE_JUMP * in_play.max(1e-8 * potential.spline.at(potential.size())[0].abs())
         {
             remarks.push(Remark::Note(message!(
-                "{name}: the potential jumps from {} to 0 at its cutoff, so the total energy will not be steady; \
+                "{name}: the potential jumps from {} to 0 at its cutoff, so the total energy will not be conserved; \
                  shift = true removes the jump",
                 rounded(potential.jump)
             )));
@@ -103,7 +103,7 @@ impl Pair {
         if mismatch > 0.02 {
             let (cause, advice) = if potential.rows.is_empty() {
                 (
-                    "the potential has a step, which no force can follow",
+                    "the potential has a discontinuity, where the force is undefined",
                     "make it continuous",
                 )
             } else {
@@ -291,7 +291,7 @@ pub fn describe_core(scene: &Scene, kind: usize) -> String {
             "the last usable value"
         };
         format!(
-            "r = {}, {limit} of {}, where the energy is {energy} and the force {force}",
+            "r = {}, {limit} of {}, where the energy is {energy} and the force is {force}",
             rounded(closest),
             pair.name_of(index)
         )

@@ -90,7 +90,7 @@ impl Keys<'_> {
         }
         match self.source {
             Source::Formula(_) if self.cutoff.is_none() => {
-                refuse!("a formula needs a cutoff; give the distance at which it ends")
+                refuse!("a formula needs a cutoff; give the distance at which the potential ends")
             }
             Source::Formula(text) => Ok(self.parse(text)?.2),
             Source::Table(..) => Ok(IndexSet::new()),
@@ -114,7 +114,7 @@ impl Keys<'_> {
 fn check_used(parameters: &IndexMap<String, f64>, used: &IndexSet<String>) -> Result<()> {
     match parameters.keys().find(|&name| !used.contains(name)) {
         Some(name) => refuse!(
-            "no potential names the parameter {}; use it, or remove it",
+            "no potential uses the parameter {}; use it, or remove it",
             excerpt(name)
         ),
         None => Ok(()),
@@ -144,8 +144,10 @@ impl Pair {
             .as_deref()
             .or(self.section.as_deref().filter(|_| !has_source));
         let source = match (potential, table) {
-            (Some(_), Some(_)) => refuse!("potential and table say the same thing; keep one"),
-            (None, None) => refuse!("it has no potential; give a formula of r as `potential`, or a file as `table`"),
+            (Some(_), Some(_)) => refuse!("potential and table both define the pair potential; keep one"),
+            (None, None) => {
+                refuse!("the pair has no potential; give a formula of r as `potential`, or a file as `table`")
+            }
             (Some(_), None) if section.is_some() => refuse!("`section` is only for a table; remove it"),
             (Some(text), None) => Source::Formula(text),
             (None, Some(path)) => Source::Table(path, section),

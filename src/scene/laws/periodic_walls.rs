@@ -34,27 +34,30 @@ pub fn warn_of_periodic_walls(scene: &Scene, particles: &Particles) -> Vec<Remar
     for (index, wall) in resolved_walls(scene).iter().enumerate() {
         if wall.wrapping.periods != DVec3::ZERO {
             remarks.push(Remark::Note(message!(
-                "{} moves across a periodic side, and comes back in at the other; to take it away instead, give it `until`",
+                "{} moves across a periodic boundary, and re-enters on the opposite side; to remove the wall instead, \
+                 give it an `until` time",
                 describe_wall(scene, index)
             )));
         }
         for sweep in Sweep::all(wall, scene.container, scene.dt()) {
             let period = rounded(sweep.period());
             let reason = if sweep.stays_outside(reach) {
-                "it lies outside the box, where nothing touches it; move it between the two sides".to_owned()
+                "it lies outside the box, where nothing touches it; move it between the two periodic boundaries"
+                    .to_owned()
             } else if sweep.tilts && (sweep.length() > 0.999 || wall.surface.bounds().is_none()) {
-                "it spans the box and turns about another axis; make it smaller than the box, or give that axis walls"
+                "it spans the box and rotates about another axis; make it smaller than the box, or make the periodic \
+                 axis's boundary \"wall\""
                     .to_owned()
             } else if sweep.repeats(reach) && sweep.length() <= 1.0 + 2.0 * reach / sweep.period() {
                 continue;
             } else if !sweep.repeats(reach) && !sweep.covers(0.5 * reach) {
                 format!(
-                    "it is too long to be repeated, and one of its ends is in the box or moves into it; make it {period} \
-                     long, as the box is, or give it a `surface_velocity` in place of a `velocity`"
+                    "it is too long to be repeated periodically, and one of its ends is in the box or moves into it; \
+                     make it {period} long, as the box is, or give it a `surface_velocity` in place of a `velocity`"
                 )
             } else if differs_between_sides(wall, &sweep, space, NOTICEABLE_STEP * smallest) {
-                "its shape differs between the two sides, so spheres that cross them will jump into it or drop off it; \
-                 for a slope, lay the wall along that axis and tilt `gravity`"
+                "its shape differs between the two periodic boundaries, so spheres that cross them will jump into it \
+                 or drop off it; for a slope, lay the wall along that axis and tilt `gravity`"
                     .to_owned()
             } else {
                 continue;

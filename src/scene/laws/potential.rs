@@ -142,7 +142,7 @@ impl Potential {
         let cutoff = cutoff.unwrap_or(last);
         if cutoff <= first || cutoff > last * (1.0 + 1e-9) {
             refuse!(
-                "the cutoff is {}, and the table runs from {} to {}; give one within it",
+                "the cutoff is {}, but the table runs from {} to {}; give a cutoff in that range",
                 plain(cutoff),
                 plain(first),
                 plain(last)
@@ -168,7 +168,7 @@ impl Potential {
             .flatten()
             .all(|part| part.is_finite())
         {
-            refuse!("the table's numbers are too large or too close to interpolate; change its units");
+            refuse!("the table's numbers are too large or too close together to interpolate; change its units");
         }
         Ok(Self::new(
             spline,

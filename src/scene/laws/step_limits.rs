@@ -89,7 +89,7 @@ pub fn warn_of_long_dt(scene: &Scene, particles: &Particles) -> Vec<Remark> {
     let Some(dt) = scene.dt else { return Vec::new() };
     let warn = |limit: StepLimit| {
         Remark::Warning(message!(
-            cause!("dt = {} is long for {}, so {}", plain(dt), limit.cause, limit.harm),
+            cause!("dt = {} is too long for {}, so {}", plain(dt), limit.cause, limit.harm),
             "try {}",
             Setting::Dt.to(plain(round_down(limit.dt)))
         ))

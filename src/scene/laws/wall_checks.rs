@@ -34,7 +34,7 @@ fn in_wall(scene: &Scene, error: Error, index: usize) -> Error {
 
 pub fn check_walls(scene: &Scene) -> Result<()> {
     if scene.contact.is_none() && !scene.walls.is_empty() {
-        refuse!("[[walls]] act on spheres in contact; add a [contact] table, or remove them");
+        refuse!("[[walls]] act only on spheres with contact forces; add a [contact] table, or remove them");
     }
     let mut names = HashSet::new();
     for (index, wall) in scene.walls.iter().enumerate() {
@@ -43,7 +43,7 @@ pub fn check_walls(scene: &Scene) -> Result<()> {
             check_material_is_known(scene, material).map_err(|error| in_wall(scene, error, index))?;
         }
         if let Some(name) = wall.name.filter(|&name| !names.insert(name)) {
-            refuse!("two walls have the name `{name}`; give each its own");
+            refuse!("two walls have the name `{name}`; give each wall its own name");
         }
     }
     for (index, group) in scene.groups.iter().enumerate() {
@@ -175,8 +175,8 @@ pub fn warn_of_mesh_units(scene: &Scene, files: &[Option<Particles>]) -> Vec<Rem
         if size > 0.0 && (across / size).max(size / across) > SUSPECT_RATIO {
             let scale = wall.scale.unwrap_or(1.0) * if across > size { 0.001 } else { 1000.0 };
             remarks.push(Remark::Warning(message!(
-                "{} is {} across, and the rest of the scene about {}; if its file is in other units, give it a \
-                 scale, such as scale = {}",
+                "{} is {} across, but the rest of the scene is about {} across; if its file is in other units, give \
+                 it a scale, such as scale = {}",
                 describe_wall(scene, index),
                 rounded(across),
                 rounded(size),

@@ -108,7 +108,7 @@ impl Overrides {
         if self.container.is_some() && scene.mutual_gravity.is_some() && scene.boundary() == [Boundary::Open; 3] {
             warnings.push(message!(
                 cause!("mutual gravity acts in open space"),
-                "{} adds no walls and only frames the picture",
+                "{} adds no walls and only sets the region that pictures show",
                 Setting::Box
             ));
         }

@@ -111,7 +111,7 @@ fn with_unit(text: &str, is_count: bool) -> Option<String> {
         return Some("give a whole number with no unit".to_owned());
     }
     let in_si = size_in_si(unit).and_then(|size| write(format!("{:.6e}", value * size).parse().ok()?));
-    let convert = "a scene has no units, so convert it to those that the rest of the scene is in";
+    let convert = "a scene has no units, so convert the value to the units that the rest of the scene uses";
     Some(match in_si {
         Some(advice) => format!("{convert}. If they are metres, kilograms and seconds, {advice} with no unit"),
         None => format!("{convert}, and give only the result"),

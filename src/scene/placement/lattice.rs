@@ -76,7 +76,7 @@ pub fn fcc_cells(sides: [f64; 3], count: usize) -> Result<[usize; 3]> {
         None => {
             let [below, above] = around.map(fcc_sites);
             refuse!(
-                "{} particles do not fill an fcc lattice in this region; use {below} or {above}",
+                "{} particles do not fill an fcc lattice in this region; use {below} or {above} particles",
                 grouped(count)
             )
         }

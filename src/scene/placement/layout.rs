@@ -66,7 +66,7 @@ pub fn start(
         ];
         for (key, ..) in keys.iter().filter(|(_, given, fields)| *given && !lacks(fields)) {
             remarks.push(Remark::Note(message!(
-                "group {}: the {key} in the file is used, not the scene's",
+                "group {}: the {key} in the file is used, not the scene's {key}",
                 index + 1
             )));
         }

@@ -103,7 +103,7 @@ impl Room {
             enclosure = Enclosure::new(surface);
             if enclosure.is_none() {
                 refuse!(
-                    "the wall `{}` is not closed, so it has no inside; give the group a region in its place",
+                    "the wall `{}` is not closed, so it has no inside; give the group a region instead of `inside`",
                     group.inside.unwrap_or_default()
                 );
             }

@@ -64,7 +64,7 @@ fn set_count_with_feeds(scene: &mut Scene, count: usize) -> Result<()> {
     if !is_timed && scene.feeding_groups().any(|(_, group)| is_endless(group)) {
         refuse!(
             cause!("a feed has no count, and the run's length is not known yet"),
-            "give a duration, or drop {}",
+            "give the run a duration, or drop {}",
             Setting::Particles
         );
     }
@@ -143,7 +143,8 @@ pub fn count_funnels(scene: &mut Scene) -> Result<()> {
             );
             if *scene.groups[index].count.get_or_insert(count) != count {
                 refuse!(
-                    "the funnel of group {} takes {} spheres; remove its count",
+                    "the funnel of group {} is built of {} spheres, which differs from the group's count; remove \
+                     `count`",
                     index + 1,
                     count.0
                 );

@@ -133,8 +133,8 @@ pub fn place_without_overlap(scene: &Scene, all: &mut Particles, groups: &[usize
             };
             let Some(place) = first_free(&mut searches[number..], is_free, &taken, world) else {
                 refuse!(
-                    "only {} of {} particles fit at random without overlap (random placing fills about a third of a region); \
-                     enlarge the region of group {}, lower the count, or use layout = \"grid\"",
+                    "only {} of {} particles fit at random without overlap (random placement fills about a third of a \
+                     region); enlarge the region of group {}, lower the count, or use layout = \"grid\"",
                     grouped(placed_before + number),
                     grouped(count),
                     group + 1

@@ -109,7 +109,7 @@ pub fn add_heat(scene: &Scene, particles: &mut Particles, seed: u64) -> Result<(
         let total_mass = particles.world.all_reduce_sum_f64(rows().map(mass));
         let count = particles.world.all_reduce_sum(rows().count()) as f64;
         if count < 2.0 {
-            refuse!("one particle has no temperature; give it a velocity instead");
+            refuse!("a single particle cannot have a temperature; give it a velocity instead");
         }
         let mut drift = [0.0; 3];
         let mut twice_kinetic = 0.0;
