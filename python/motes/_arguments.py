@@ -125,7 +125,7 @@ def particles(given: Mapping[str, ArrayLike | None]) -> dict[str, NDArray[np.flo
     if given["positions"] is None:
         for name, values in given.items():
             if values is not None:
-                raise InputError(f"`{name}` has no particles to belong to; give `positions` too")
+                raise InputError(f"`{name}` was given without `positions`; give `positions` too")
         return None
     positions = vectors("positions", given["positions"])
     arrays: dict[str, NDArray[np.float64] | None] = dict.fromkeys(given)

@@ -145,7 +145,7 @@ class Simulation:
 
     def _steps(self, steps: int | None, duration: float | None) -> int:
         if steps is not None and duration is not None:
-            raise InputError("`steps` and `duration` say the same thing; keep one")
+            raise InputError("`steps` and `duration` both set the length of the run; keep one")
         if steps is not None:
             return _arguments.integer("steps", steps, 0)
         if duration is not None:
@@ -190,7 +190,7 @@ class Simulation:
         While the body of your loop runs, the simulation waits at the frame's step, and you may change it.
         """
         if every is not None and interval is not None:
-            raise InputError("`every` and `interval` say the same thing; keep one")
+            raise InputError("`every` and `interval` both set how often a frame is yielded; keep one")
         if interval is not None:
             every = self._native.steps_in("interval", _arguments.number("interval", interval))
         stride = 1 if every is None else _arguments.integer("every" if interval is None else "interval", every, 1)

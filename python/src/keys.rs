@@ -64,7 +64,9 @@ fn table_of(mapping: &Bound<PyMapping>, depth: usize) -> Result<Table, Fault> {
 
 fn value_of(value: &Bound<PyAny>, depth: usize) -> Result<Value, Fault> {
     if depth > DEEPEST {
-        return Err(Fault::new("is nested too deeply; make sure that nothing holds itself"));
+        return Err(Fault::new(
+            "is nested too deeply; check that no list or dict contains itself",
+        ));
     }
     if let Ok(number) = value.cast::<PyFloat>() {
         if number.value().is_nan() {

@@ -93,7 +93,9 @@ pub fn on_pool<R: Send + 'static>(py: Python, threads: usize, job: impl FnOnce()
         match wait(POLL_INTERVAL) {
             Ok(result) => return result,
             Err(RecvTimeoutError::Disconnected) => {
-                return Err(RunError::new_err("the threads have gone; please report this"));
+                return Err(RunError::new_err(
+                    "the simulation's worker threads have stopped unexpectedly; please report this",
+                ));
             }
             Err(RecvTimeoutError::Timeout) => py.check_signals().inspect_err(|_| _ = wait(GRACE))?,
         }

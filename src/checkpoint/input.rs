@@ -65,7 +65,7 @@ pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loa
     if let Some(quantity) = particles.first_beyond(options.storage) {
         refuse!(
             cause!(
-                "some `{}` is beyond the range of {}",
+                "a value of `{}` is beyond the range of {}",
                 quantity.name(),
                 options.storage.name()
             ),
@@ -124,13 +124,15 @@ fn dropped_state(checkpoint: &Checkpoint) -> Option<String> {
     }));
     let dropped = if build_system(scene).walls.iter().any(has_changed) {
         format!(
-            "its walls had moved, come or gone by step {step}, but this run starts at time 0 with each wall in its first \
-             pose, and any friction history is dropped"
+            "the checkpoint's walls had moved, appeared or disappeared by step {step}, but this run starts at time 0 \
+             with each wall in its first pose, and any friction history is dropped"
         )
     } else if has_history {
-        "the friction history of its contacts is dropped, so a pile at rest may slip".to_owned()
+        "the friction history of the checkpoint's contacts is dropped, so a pile at rest may slip".to_owned()
     } else {
         return None;
     };
-    Some(format!("{dropped}; to go on exactly, resume the checkpoint instead"))
+    Some(format!(
+        "{dropped}; to continue the run exactly, resume the checkpoint instead"
+    ))
 }

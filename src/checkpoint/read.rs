@@ -81,7 +81,7 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
     // Ignoring an unknown section would silently continue a different run.
     if let Some(name) = sections.names().next() {
         refuse!(
-            "the checkpoint has a section {}, newer than this Motes; upgrade Motes",
+            "the checkpoint has a section {} from a newer version of Motes; upgrade Motes",
             excerpt(name)
         );
     }

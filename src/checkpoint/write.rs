@@ -29,7 +29,11 @@ pub struct Saved<'a> {
 type ReadChunk<'a> = &'a mut dyn FnMut(&[Quantity], Range<usize>) -> Result<Particles>;
 
 fn json(value: &impl serde::Serialize) -> Result<Vec<u8>> {
-    serde_json::to_vec(value).map_err(|error| Error::input(format!("cannot save the run: {error}; rename it")))
+    serde_json::to_vec(value).map_err(|error| {
+        Error::input(format!(
+            "cannot save the run: {error}; rename any file or folder whose path is not valid UTF-8"
+        ))
+    })
 }
 
 /// Writes a checkpoint, and replaces the old file only once the new one is complete and on the disk. All ranks call

@@ -36,7 +36,7 @@ pub fn devices(args: DevicesArgs) -> Result<()> {
     for (index, adapter) in adapters.iter().enumerate() {
         let f64 = if adapter.has_f64 { "supports f64" } else { "f32 only" };
         let withheld = match &adapter.grant {
-            Grant::Withheld(setting) => format!("  [left out by {setting}]"),
+            Grant::Withheld(setting) => format!("  [excluded by {setting}]"),
             _ => String::new(),
         };
         text += &format!(

@@ -89,8 +89,8 @@ impl MpiFlag {
     pub fn check(&self, world: World) -> Result<()> {
         match launched() {
             Some([copies, _]) if self.mpi && copies > 1 && world.is_alone() => refuse!(
-                "{copies} copies were started, but MPI finds this one alone; use the launcher of the MPI library that \
-                 Motes was built with, or with srun its --mpi=pmix or --mpi=pmi2"
+                "{copies} copies of Motes were started, but MPI reports only one process; use the launcher of the MPI \
+                 library that Motes was built with, or give srun --mpi=pmix or --mpi=pmi2"
             ),
             Some([copies, 0]) if !self.mpi && copies > 1 => tell(&format!(
                 "warning: {copies} copies were started without --mpi, so each is an independent run; add --mpi to share \
@@ -102,7 +102,7 @@ impl MpiFlag {
             world,
             "versions of Motes",
             env!("CARGO_PKG_VERSION"),
-            "install the same one on every machine",
+            "install the same version on every machine",
         )
     }
 }
@@ -142,7 +142,8 @@ pub fn require_same_files(world: World, paths: &[&Path]) -> Result<()> {
     for path in paths {
         if is_stdout(path) || path.metadata().is_ok_and(|found| !found.is_file()) {
             refuse!(
-                "every rank must read {}, which is not an ordinary file; save it as one",
+                "every rank must read {}, which is not an ordinary file; save the data to a file, and give that \
+                 file's path",
                 path.display()
             );
         }
@@ -150,7 +151,7 @@ pub fn require_same_files(world: World, paths: &[&Path]) -> Result<()> {
             .map_err(|error| error.within(format_args!("rank {}, {}", world.rank(), path.display())))?;
         lines += &format!("{} with the checksum {checksum:08x}\n", path.display());
     }
-    require_same(world, "files", &lines, "put the same ones on every machine")
+    require_same(world, "files", &lines, "put the same files on every machine")
 }
 
 /// Fails unless all ranks have the same scene and outputs. Call this after the flags have been applied to the scene.
@@ -163,7 +164,12 @@ pub fn require_same_run(scene: &Scene, request: &Request) -> Result<()> {
     scene.run.backend = None;
     scene.run.adapter = None;
     let run = format!("{}fit = {}\n{request:#?}", to_toml(&scene)?, scene.fit_box);
-    require_same(scene.world, "scenes or flags", &run, "give all the same ones")
+    require_same(
+        scene.world,
+        "scenes or flags",
+        &run,
+        "give every rank the same scene and flags",
+    )
 }
 
 /// Fails unless all ranks have the same kind of device. Different kinds round differently, so the results would depend
@@ -181,6 +187,6 @@ pub fn require_same_device(world: World, device: &Device) -> Result<()> {
         world,
         "kinds of device",
         &kind,
-        "choose machines of one kind, or give all the same --backend and --adapter",
+        "choose machines of one kind, or give every rank the same --backend and --adapter",
     )
 }

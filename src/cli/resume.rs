@@ -66,14 +66,14 @@ pub fn execute(args: Args, world: World) -> Result<()> {
     if let Some(duration) = args.duration.filter(|_| scene.steps() < step) {
         let time = crate::system::time_at(step, scene.dt());
         refuse!(
-            "the checkpoint is at time {time}, past --duration {duration}; that flag counts from the start of the run, \
-             so give at least {time}"
+            "the checkpoint is at time {time}, past --duration {duration}; --duration counts from the start of the \
+             run, so give at least {time}"
         );
     }
     if scene.steps() < step {
         refuse!(
-            "the checkpoint is at step {step}, past --steps {}; that flag counts from the start of the run, so give \
-             at least {step}",
+            "the checkpoint is at step {step}, past --steps {}; --steps counts from the start of the run, so give at \
+             least {step}",
             scene.steps()
         );
     }

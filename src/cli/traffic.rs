@@ -39,8 +39,8 @@ impl TrafficSummary {
 
     pub fn describe(&self) -> String {
         format!(
-            "Each held up to {} ghosts (copies of its neighbours' particles) and sent up to {} per step.\n           \
-             The busiest worked {} times as long as the average.",
+            "Each rank held up to {} ghosts (copies of its neighbours' particles) and sent up to {} per \
+             step.\n           The busiest rank worked {} times as long as the average.",
             grouped(self.ghosts.round() as u64),
             bytes(self.bytes_per_step),
             rounded(self.time_imbalance)

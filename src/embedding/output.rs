@@ -22,7 +22,7 @@ fn format_of(path: &Path) -> Result<Format> {
         "lammpstrj" | "lammps" | "dump" => Format::Lammps,
         "npy" => Format::Npy,
         _ => refuse!(
-            cause!("the name {} does not tell the format", path.display()),
+            cause!("cannot tell the format from the file name {}", path.display()),
             "end it in .csv, .vtp, .xyz, .lammpstrj or .npy, or give {}",
             Setting::Format
         ),

@@ -59,11 +59,11 @@ pub struct Session {
 
 fn check_sources(overrides: &Overrides, has_arrays: bool) -> Result<()> {
     if overrides.steps.is_some() && overrides.duration.is_some() {
-        refuse!("steps and duration say the same thing; keep one");
+        refuse!("steps and duration both set the length of the run; keep one");
     }
     if has_arrays && (overrides.input.is_some() || overrides.particles.is_some()) {
         refuse!(
-            cause!("the positions say what the particles are"),
+            cause!("the `positions` array already defines the particles"),
             "drop {} and {}",
             Setting::Input,
             Setting::Particles
@@ -206,7 +206,7 @@ impl Session {
 
     pub fn set(&mut self, name: &str, vectors: &[[f64; 3]]) -> Result<()> {
         let Ok(quantities) = quantities_named(name)?.try_into() else {
-            refuse!("the {name} cannot change during a run; start a new one");
+            refuse!("the {name} cannot change during a run; start a new simulation");
         };
         self.times_set += 1;
         self.simulation.set_vectors(name, quantities, vectors)

@@ -226,7 +226,7 @@ impl<P: Subdomain + ?Sized> Stepper for Decomposition<P> {
 
     fn retune(&mut self, _: Model) -> Result<(), Error> {
         Err(Error::input(
-            "the laws of a run on several ranks cannot change; start another",
+            "the forces and other settings cannot change during a run on several MPI ranks; start a new run",
         ))
     }
 

@@ -11,7 +11,7 @@ pub fn drawing_gpu(simulating: &Device) -> Result<Gpu> {
     }
     match usable_adapters()?.into_iter().min_by_key(Adapter::is_withheld) {
         Some(adapter) => usable_device(adapter),
-        None => refuse!("drawing needs an adapter, even a software one, and {NO_ADAPTER}"),
+        None => refuse!("drawing needs a GPU adapter, even a software one, and {NO_ADAPTER}"),
     }
 }
 

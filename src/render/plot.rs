@@ -63,7 +63,7 @@ pub fn write_plot(path: &Path, format: PlotFormat, series: &Series, size: Option
     let [width, height] = size.unwrap_or([1000, (260 * panels).clamp(520, 8000)]);
     if width < 300 || height < 120 * panels || width.max(height) > 8000 {
         refuse!(
-            "this plot needs from 300x{} to 8000x8000 pixels; give such a size, or fewer columns",
+            "this plot needs a size from 300x{} to 8000x8000 pixels; give a size in that range, or plot fewer columns",
             120 * panels
         );
     }

@@ -230,8 +230,8 @@ impl EarlierRows {
             .unwrap_or_default();
         std::fs::copy(&self.path, &copy).map_err(|error| Error::writing(&copy, error).before_start())?;
         Ok(Remark::Warning(message!(
-            "the checkpoint is from an older Motes, and cannot tell whether another run has written to {} since; the run \
-             goes on in that file, and {} keeps the file as it was",
+            "the checkpoint is from an older Motes, and cannot tell whether another run has written to {} since; the \
+             run continues writing to that file, and {} is a backup of it",
             self.path.display(),
             copy.display()
         )))

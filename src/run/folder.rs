@@ -98,7 +98,7 @@ impl Renaming {
             if new.symlink_metadata().is_ok() {
                 refuse!(
                     cause!(
-                        "{} would be renamed to {}, which is there already",
+                        "{} would be renamed to {}, which already exists",
                         old.display(),
                         new.display()
                     ),
@@ -127,7 +127,7 @@ impl Leftovers {
         if folder.as_os_str().is_empty() || (folder.exists() && !folder.is_dir()) {
             refuse!(
                 cause!("`{}` is not a folder", folder.display()),
-                "give {} the name of one",
+                "give {} the name of a folder",
                 Setting::Output
             );
         }

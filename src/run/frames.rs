@@ -63,7 +63,7 @@ pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<La
     if !format.is_text() && streamed {
         refuse!(
             cause!(
-                "{} frames are binary files, which cannot share stdout",
+                "{} frames are binary files, which cannot be written to standard output",
                 format.extension()
             ),
             "give {} a folder, or use csv, xyz or lammps",

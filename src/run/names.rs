@@ -54,10 +54,10 @@ pub fn digits_note(digits: u32, last_step: u64) -> Option<Remark> {
     (needed > digits).then(|| {
         Remark::Note(message!(
             cause!(
-                "the frames' names grow longer after step {}, so they will not sort in the order of their steps",
+                "the frames' file names gain a digit after step {}, so they will not sort in the order of their steps",
                 grouped(10u64.pow(digits) - 1)
             ),
-            "{} gives all names one length",
+            "{} gives all names the same length",
             Setting::Digits.to(needed)
         ))
     })

@@ -34,7 +34,7 @@ pub fn check_replaceable(path: &Path, overwrite: bool) -> Result<()> {
         Ok(found) if found.is_dir() => refuse!("{} is a folder; give the name of a file", path.display()),
         Ok(found) if found.is_file() && found.len() > 0 && !overwrite => {
             refuse!(
-                cause!("{} is there already", path.display()),
+                cause!("{} already exists", path.display()),
                 "pass {} to replace it, or choose another name",
                 Setting::Overwrite
             )
@@ -46,7 +46,10 @@ pub fn check_replaceable(path: &Path, overwrite: bool) -> Result<()> {
 /// Fails if `path` is stdout, or exists and is not a regular file.
 pub fn check_ordinary(path: &Path) -> Result<()> {
     if is_stdout(path) || path.metadata().is_ok_and(|found| !found.is_file()) {
-        refuse!("{} is not an ordinary file; give the name of one", path.display());
+        refuse!(
+            "{} is not an ordinary file; give the name of an ordinary file",
+            path.display()
+        );
     }
     Ok(())
 }

@@ -85,7 +85,7 @@ impl Place {
             return (place, None);
         };
         let note = message!(
-            "the run's folder seems to have been copied or moved, so the run goes on in {} and not in {}",
+            "the run's folder seems to have been copied or moved, so the run continues writing to {} and not to {}",
             copy.display(),
             absolute.display()
         );

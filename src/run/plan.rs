@@ -81,7 +81,7 @@ fn is_same(first: Option<&Path>, second: Option<&Path>) -> bool {
 fn refuse_shared_place<T>() -> Result<T> {
     refuse!(
         cause!("two outputs name the same place"),
-        "give each of {}, {} and {} its own",
+        "give each of {}, {} and {} its own path",
         Setting::Output,
         Setting::Stats,
         Setting::Checkpoint
@@ -100,7 +100,7 @@ impl Plan {
     pub fn new(request: Request, scene: &Scene, scene_file: &Path) -> Result<Self> {
         if request.checkpoint_every.is_some() && request.checkpoint.is_none() {
             refuse!(
-                cause!("there is no file to save to"),
+                cause!("there is no checkpoint file to save to"),
                 "add {}, or drop {}",
                 Setting::Checkpoint.to("FILE"),
                 Setting::CheckpointEvery
@@ -196,7 +196,7 @@ impl Plan {
         }
         if request.names_frames && request.folder.as_deref().is_none_or(is_stdout) {
             remarks.push(Remark::Warning(message!(
-                cause!("no files of frames are written"),
+                cause!("no frame files are written"),
                 "{} does nothing unless {} names a folder",
                 Setting::Digits,
                 Setting::Output
@@ -239,8 +239,9 @@ impl Plan {
         if !has_groups && has_mixed_groups(scene, particles) {
             self.remarks.push(Remark::Warning(message!(
                 cause!(
-                    "the particles keep the order of their file, in which the groups are mixed, so a run that starts from \
-                     one of these frames will have the wrong groups"
+                    "the particles keep the order of their input file, in which the groups are mixed, and the frames \
+                     do not record the groups, so a run that starts from one of these frames will have the wrong \
+                     groups"
                 ),
                 "add `group` to {}",
                 Setting::Columns
@@ -252,7 +253,7 @@ impl Plan {
         if size > 2e9 && !layout.streamed {
             self.remarks.push(Remark::Note(message!(
                 cause!("{} frames will take about {}", grouped(frames), bytes(size)),
-                "a larger {} writes fewer",
+                "a larger {} writes fewer frames",
                 Setting::Every
             )));
         }
@@ -304,7 +305,7 @@ fn check_file(path: &Path, folder: Option<&Path>, digits: u32, inputs: &[&Path],
     }
     if folder.is_some_and(|folder| folder::is_reserved(folder, digits, path)) {
         refuse!(
-            "{} is a name that the folder of frames uses for its own files; choose another name",
+            "{} is a name that Motes uses for its own files in the output folder; choose another name",
             path.display()
         );
     }

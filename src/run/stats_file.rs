@@ -57,7 +57,7 @@ pub fn foreign_rows(path: &Path, evidence: &str) -> Error {
             "{} does not hold this run's statistics, and may be another run's: {evidence}",
             path.display()
         ),
-        "choose another file with {}, or pass {} to replace them",
+        "choose another file with {}, or pass {} to replace the file's rows",
         Setting::Stats,
         Setting::Overwrite
     ))
@@ -179,7 +179,7 @@ impl StatsFile {
             if !is_at_other_end {
                 return Err(foreign_rows(
                     &self.path,
-                    &format!("they differ from this run's at step {step}"),
+                    &format!("its rows differ from this run's at step {step}"),
                 ));
             }
         }

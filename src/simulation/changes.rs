@@ -26,7 +26,7 @@ impl Simulation {
     /// messages.
     pub(crate) fn set_vectors(&mut self, name: &str, fields: [Quantity; 3], vectors: &[[f64; 3]]) -> Result<()> {
         if fields == Quantity::SPIN && !self.system.has_spheres() {
-            refuse!("only spheres in contact spin; give the scene a [contact] table");
+            refuse!("only spheres with contact forces can spin; give the scene a [contact] table");
         }
         check_values(name, vectors, self.count())?;
         if vectors.is_empty() {

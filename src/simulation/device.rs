@@ -63,7 +63,7 @@ pub fn incompatibility(adapter: &Adapter, scene: &Scene) -> Option<String> {
         Precision::F64 if first_interaction(scene).is_some() => {
             Some("interactions run in f64 only on the CPU".to_owned())
         }
-        Precision::F64 => (!adapter.has_f64).then(|| format!("{} has no f64", adapter.name)),
+        Precision::F64 => (!adapter.has_f64).then(|| format!("{} does not support f64", adapter.name)),
     }
 }
 
@@ -87,8 +87,8 @@ fn own_adapter(listed: &[Adapter], world: World) -> Result<Adapter> {
         .collect();
     if let (None, Some(Grant::Withheld(setting))) = (all.first(), listed.first().map(|adapter| &adapter.grant)) {
         refuse!(
-            cause!("{setting} leaves this process no card"),
-            "ask the scheduler for one, or use {}",
+            cause!("{setting} allows this process no graphics card"),
+            "ask the job scheduler for a GPU, or use {}",
             Setting::Backend.to("cpu")
         );
     }
@@ -106,15 +106,16 @@ fn remarks_on(chosen: Option<&Adapter>, all: &[Adapter]) -> Vec<Remark> {
     let mut remarks = Vec::from_iter(Device::unseen_card(all));
     match (chosen.map(|adapter| (&adapter.name, &adapter.grant)), all.first()) {
         (Some((name, Grant::Withheld(setting))), _) => remarks.push(Remark::Warning(message!(
-            cause!("{setting} leaves out the chosen {name}, so that card may be another job's"),
-            "drop {} to use the cards that it lists",
+            cause!("{setting} excludes the chosen {name}, so that card may belong to another job"),
+            "drop {} to use the cards that the variable lists",
             Setting::Adapter
         ))),
         (Some((name, Grant::Unknown(setting))), _) => remarks.push(Remark::Warning(message!(
             cause!(
-                "Motes cannot tell which adapters {setting} means, so the {name} that it runs on may be another job's"
+                "Motes cannot tell which adapters {setting} means, so the {name} that this run uses may belong to \
+                 another job"
             ),
-            "check it against `motes devices`, and choose the right one with {}",
+            "compare the variable with `motes devices`, and choose the right GPU with {}",
             Setting::Adapter
         ))),
         (
@@ -126,7 +127,7 @@ fn remarks_on(chosen: Option<&Adapter>, all: &[Adapter]) -> Vec<Remark> {
             }),
         ) if chosen.is_none_or(|own| own.name != *name) => {
             remarks.push(Remark::Note(message!(
-                "{setting} leaves out the {name}, so the run does not use it"
+                "{setting} excludes the {name}, so the run does not use it"
             )));
         }
         _ => {}
@@ -154,7 +155,8 @@ impl Device {
         let installed = cards::installed();
         let card = cards::unseen(&installed, &shown)?;
         Some(Remark::Note(message!(
-            "this machine has an {} card at {} that no adapter shows, so Motes cannot use it; {}",
+            "this machine has an {} card at {} that is not among the GPU adapters that the drivers report, so Motes \
+             cannot use it; {}",
             card.maker(),
             card.address,
             card.advice()
@@ -167,7 +169,7 @@ impl Device {
         let all = match (backend, &scene.run.adapter) {
             (Backend::Cpu, None) => return Ok(Self::Cpu),
             (Backend::Cpu, Some(_)) => refuse!(
-                cause!("an adapter is a GPU, but the back end is cpu"),
+                cause!("a GPU adapter was chosen, but the back end is cpu"),
                 "drop {} or {}",
                 Setting::Adapter,
                 Setting::Backend
@@ -183,7 +185,9 @@ impl Device {
         let adapter = adapter.map_err(|error| match Self::unseen_card(&all) {
             // The unseen card is the likely cause. It goes into the error, because notes are shown only for a run that
             // starts.
-            Some(Remark::Note(note)) => error.after(format_args!("{note}. As it is, ")),
+            Some(Remark::Note(note)) => error.after(format_args!(
+                "{note}. This is the likely cause of the following error: "
+            )),
             _ => error,
         })?;
         remarks.extend(remarks_on(adapter.as_ref(), &all));

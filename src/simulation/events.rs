@@ -181,8 +181,8 @@ impl Simulation {
         let room = self.device.budget(&self.scene).room(&self.scene, self.count());
         if *next_memory_check as f64 > room {
             return Err(Error::failure(message!(
-                "at step {} the feeds bring the count to {}, and there is no memory for more; check that a sink takes \
-                 them, or lower the rate",
+                "at step {} the feeds bring the number of particles to {}, and there is no memory for more; check \
+                 that a sink removes particles, or lower the rate",
                 self.step(),
                 grouped(wanted)
             )));

@@ -21,7 +21,7 @@ fn blow_up(id: u32, step: u64, message: Message) -> Error {
 /// do not.
 pub fn energy_out_of_range(step: u64) -> Error {
     let message = message!(
-        cause!("the energy at step {step} is beyond the range of the run's numbers"),
+        cause!("the energy at step {step} is beyond the range of the run's floating-point precision"),
         "check the potential's values, or use {}",
         Setting::Precision.to("f64")
     );
@@ -52,11 +52,11 @@ pub fn explain_field(
     let message = message!(
         cause!(
             "the run blew up at step {step}: {} for {}, with {}",
-            what.unwrap_or("the fields are not finite within a step's change of the velocity".to_owned()),
+            what.unwrap_or("the fields become infinite or NaN as the velocity changes during the step".to_owned()),
             scene.describe(id as usize),
             describe_variables(&variables)
         ),
-        "guard the formula with if(…), or shorten {} if the values have run away",
+        "guard the formula with if(…), or shorten {} if the values have diverged",
         Setting::Dt
     );
     Some(blow_up(id, step, message))
@@ -72,7 +72,7 @@ fn explain_long_move(start: &str, step: u64, longest_move: f64, system: &System)
     };
     let speed = longest_move / system.dt;
     let fact = format!(
-        "{start} {what}. Its speed is above {}, and dt = {} is too long for that",
+        "{start} {what}. Its speed is above {}, and dt = {} is too long for that speed",
         rounded(speed),
         plain(system.dt)
     );
@@ -86,7 +86,7 @@ fn explain_long_move(start: &str, step: u64, longest_move: f64, system: &System)
                 "{fact}. Most likely it has kept falling along {}, where the box has no wall",
                 AXES[axis]
             ),
-            "give it a floor or a sink, or shorten {}",
+            "add a floor or a sink, or shorten {}",
             Setting::Dt
         );
     }
@@ -98,7 +98,9 @@ fn explain_long_move(start: &str, step: u64, longest_move: f64, system: &System)
         );
     }
     message!(
-        cause!("{fact}. If nothing should be so fast, the steps are too long for the forces and have added energy"),
+        cause!(
+            "{fact}. If no particle should be so fast, the time step is too long for the forces and has added energy"
+        ),
         "shorten {}",
         Setting::Dt
     )
@@ -119,14 +121,19 @@ pub fn explain(halt: Halt, scene: &Scene, system: &System, numerics: &Numerics, 
         Fault::ThroughWall(wall) => &format!("passed through {}", describe_wall(scene, wall)),
         Fault::Crushed if matches!(system.pair_law, Some(PairLaw::Spline(_))) => {
             let kind = properties.row_of(id as usize).map_or(0, |row| properties.kinds.of(row));
-            &format!("came closer to another than {}", describe_core(scene, kind as usize))
+            &format!(
+                "came closer to another particle than {}",
+                describe_core(scene, kind as usize)
+            )
         }
-        Fault::Crushed if !system.has_spheres() => "met another at one point",
-        Fault::Field => "met a field that is not finite",
+        Fault::Crushed if !system.has_spheres() => "reached the same position as another particle",
+        Fault::Field => "reached a point where a field is not finite",
         Fault::TooFast => "became fast enough to cross the box in one step",
-        Fault::OutOfRange if system.pair_law.is_none() => "was flung out of range",
-        Fault::Crushed => "was pressed in by more than its radius",
-        Fault::OutOfRange => "flew a million sizes away",
+        Fault::OutOfRange if system.pair_law.is_none() => {
+            "was flung beyond the range of positions that Motes can store"
+        }
+        Fault::Crushed => "overlapped another body by more than its radius",
+        Fault::OutOfRange => "flew a million particle sizes away",
     };
     let message = match &system.pair_law {
         None if system.mutual_gravity.is_none() || fault == Fault::Field => message!(
@@ -140,7 +147,10 @@ pub fn explain(halt: Halt, scene: &Scene, system: &System, numerics: &Numerics, 
             Setting::Dt
         ),
         None => message!(
-            cause!("{start} was flung out of range. Most likely it passed very close to another"),
+            cause!(
+                "{start} was flung beyond the range of positions that Motes can store. Most likely it passed very \
+                 close to another particle"
+            ),
             "raise softening, or shorten {}",
             Setting::Dt
         ),
@@ -149,7 +159,8 @@ pub fn explain(halt: Halt, scene: &Scene, system: &System, numerics: &Numerics, 
         }
         Some(_) if matches!(fault, Fault::ThroughWall(_)) => message!(
             cause!(
-                "{start} {what}. Most likely it is too soft for its speed or its load, or walls that close in have caught it"
+                "{start} {what}. Most likely the particle is too soft for its speed or its load, or it was crushed \
+                 between moving walls"
             ),
             "raise the stiffness, widen the gap, or shorten {}",
             Setting::Dt

@@ -101,7 +101,7 @@ impl Simulation {
         let path = path.as_ref();
         if path.exists() && !is_checkpoint_or_empty(path) {
             refuse!(
-                "{} is there already, and is not a checkpoint; choose another name",
+                "{} already exists, and is not a checkpoint; choose another name",
                 path.display()
             );
         }

@@ -74,13 +74,13 @@ pub fn state_of(scene: &Scene, model: &Model, particles: &Particles) -> Result<S
         Ok(state) => Ok(state),
         Err(row) if model.neighbourhood.is_some() => {
             refuse!(
-                "{} starts over a million sizes from the middle of the others; move it closer",
+                "{} starts over a million particle sizes from the centre of the other particles; move it closer",
                 scene.describe(particles.id(row))
             )
         }
         Err(row) => refuse!(
             cause!(
-                "{} is over 1e17 times further out than the others",
+                "{} is over 1e17 times further out than the other particles",
                 scene.describe(particles.id(row))
             ),
             "remove it, or use {}",

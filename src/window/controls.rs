@@ -30,7 +30,7 @@ const KEYS: [(&str, &str); 11] = [
     ("Space", "pause"),
     ("N", "take one step"),
     ("R", "restart"),
-    ("F", "frame the scene"),
+    ("F", "fit the scene"),
     ("S", "save a PNG"),
     ("C", "copy the scene"),
     ("H", "hide this panel"),

@@ -36,12 +36,12 @@ impl Screen {
             adapters().into_iter().find(fits).map(Gpu::open).transpose()?
         };
         let Some(gpu) = gpu else {
-            refuse!("no adapter can draw on this display; update the graphics driver, or use `motes render`")
+            refuse!("no GPU adapter can draw on this display; update the graphics driver, or use `motes render`")
         };
         let surface = surface(&gpu.adapter.instance, &window)?;
         let mut config = surface
             .get_default_config(&gpu.adapter.raw, 1, 1)
-            .ok_or_else(|| gpu.defect("it offers no format for the window"))?;
+            .ok_or_else(|| gpu.defect("the GPU offers no pixel format for the window"))?;
         let formats = surface.get_capabilities(&gpu.adapter.raw).formats;
         let is_plain = |format: &wgpu::TextureFormat| {
             matches!(

@@ -324,7 +324,7 @@ impl<'a> Viewer<'a> {
             String::new()
         };
         let behind = if self.playback.falls_behind && !self.playback.paused {
-            ", behind the clock"
+            ", playback lags"
         } else {
             ""
         };

@@ -150,7 +150,7 @@ def holding_itself():
         ({"particles": [{"count": 1, "mass": {1}}]}, {}, "type set"),
         ({"particles": [{"count": 1, "mass": 1j}]}, {}, "type complex"),
         ({1: 2}, {}, "keys are strings"),
-        (holding_itself(), {}, "holds itself"),
+        (holding_itself(), {}, "contains itself"),
         ("bed", {"partciles": 5}, "did you mean `particles`"),
         ("bed", {"particles": -5}, "`particles`"),
         ("bed", {"particles": 10**13}, r"particles=\d+"),

@@ -39,7 +39,7 @@ fn a_blow_up_and_bad_input_are_worded_as_by_one_process() {
         let alone = only_error(&lab, status, &mut lab.command(&arguments));
         assert_eq!(only_error(&lab, status, &mut on_ranks(&lab, 3, &arguments)), alone);
     }
-    assert!(only_error(&lab, 2, &mut on_ranks(&lab, 2, "run --input -")).contains("save it as one"));
+    assert!(only_error(&lab, 2, &mut on_ranks(&lab, 2, "run --input -")).contains("save the data to a file"));
 }
 
 #[test]

@@ -110,7 +110,7 @@ fn a_checkpoint_starts_another_scene() {
 fn a_checkpoint_beyond_f32_starts_only_an_f64_run() {
     let lab = Lab::new();
     lab.ok("run --box 1e40 --steps 0 --precision f64 --checkpoint c");
-    lab.refuses("run --input c --box fit", &["c: some `x`", "--precision f64"]);
+    lab.refuses("run --input c --box fit", &["c: a value of `x`", "--precision f64"]);
     lab.ok("run --input c --box fit --precision f64");
 }
 

@@ -202,7 +202,10 @@ impl FieldIntegrator {
                 id: self.bodies.ids[row],
                 step: self.clock.step + u64::from(!status.fault / 4),
             }),
-            None => Err(self.gpu.defect("it reported a fault that no particle has").into()),
+            None => Err(self
+                .gpu
+                .defect("it reported a fault in a particle, but no such particle was found")
+                .into()),
         }
     }
 

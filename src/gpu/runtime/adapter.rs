@@ -31,7 +31,7 @@ pub fn is_inherited() -> bool {
 pub fn refuse_inherited() -> Result<()> {
     if is_inherited() {
         refuse!(
-            cause!("this process was forked from one that had opened a GPU, and drivers do not survive that"),
+            cause!("this process was forked from one that had opened a GPU, and GPU drivers do not work after a fork"),
             "start processes with the method \"spawn\", or use {}",
             Setting::Backend.to("cpu")
         );

@@ -53,11 +53,14 @@ impl Card {
     pub fn advice(&self) -> &'static str {
         match self.vendor {
             NVIDIA => {
-                "install its Vulkan driver. A container needs `graphics` in NVIDIA_DRIVER_CAPABILITIES, a batch job must \
-                 ask for the card, and a MIG slice has no Vulkan"
+                "install the card's Vulkan driver. A container needs `graphics` in NVIDIA_DRIVER_CAPABILITIES, a \
+                 batch job must ask for the card, and a MIG slice has no Vulkan"
             }
-            AMD => "install its Vulkan driver. A batch job must ask for the card, and Instinct cards have no Vulkan",
-            _ => "install its Vulkan driver. A batch job must ask for the card",
+            AMD => {
+                "install the card's Vulkan driver. A batch job must ask for the card, and Instinct cards have no \
+                 Vulkan"
+            }
+            _ => "install the card's Vulkan driver. A batch job must ask for the card",
         }
     }
 }

@@ -28,7 +28,7 @@ const THREADS_OF_SOFTWARE: usize = 1 << 11;
 
 // The advice that ends an error message. In each, `{}` stands for the setting that selects the CPU back end.
 const TRY_AGAIN: &str = "try again, or use {}";
-const REPORT_IT: &str = "use {}, and please report this with your driver";
+const REPORT_IT: &str = "use {}, and please report this with the name and version of your graphics driver";
 const USE_FEWER: &str = "use fewer particles, or {}";
 
 fn device_error(cause: String, way_out: &'static str) -> Error {
@@ -113,7 +113,7 @@ impl Gpu {
         let (device, queue) = pollster::block_on(adapter.raw.request_device(&descriptor)).map_err(|error| {
             Error::input(message!(
                 cause!("cannot use {}: {error}", adapter.name),
-                "pick another with {}, or use {}",
+                "pick another GPU with {}, or use {}",
                 Setting::Adapter,
                 Setting::Backend.to("cpu")
             ))

@@ -74,7 +74,7 @@ pub fn shader(law: &PairLaw) -> Shader {
 pub fn constants(law: &PairLaw) -> Result<Vec<f32>> {
     match law {
         PairLaw::Contact(law) if law.materials > MOST_MATERIALS + 1 => refuse!(
-            cause!("a GPU takes at most {MOST_MATERIALS} materials"),
+            cause!("the GPU back end supports at most {MOST_MATERIALS} materials"),
             "remove some, or use {}",
             Setting::Backend.to("cpu")
         ),

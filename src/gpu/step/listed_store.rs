@@ -259,7 +259,10 @@ impl ListedStore {
                 step,
             )
         });
-        wall.ok_or_else(|| self.gpu.defect("it found a wall where there is none"))
+        wall.ok_or_else(|| {
+            self.gpu
+                .defect("it reported that a particle passed through a wall, but no wall is near that particle")
+        })
     }
 
     /// Takes the steps, and leaves the lists valid. In a domain decomposition, stale lists are left for the ranks to

@@ -113,7 +113,7 @@ impl DeviceWallSet {
             let primitives: usize = wall_set.walls.iter().map(|wall| wall.surface.primitives.len()).sum();
             refuse!(
                 cause!(
-                    "{} triangles are more than {} holds",
+                    "the walls have {} triangles, more than {} can hold",
                     grouped(primitives),
                     gpu.adapter.name
                 ),

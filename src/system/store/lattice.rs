@@ -78,7 +78,7 @@ impl Lattice {
             if quantum > skin / 4.0 {
                 let longest = rounded(f64::from(span) * skin / 4.0 * length_unit);
                 refuse!(
-                    "the box is too long along {} for particles this small; make it at most {longest}",
+                    "the box is too long along {} for particles this small; make that side at most {longest}",
                     AXES[axis]
                 );
             }
@@ -95,7 +95,8 @@ impl Lattice {
         };
         if farthest / quantum > f64::from(Self::RANGE) / 64.0 {
             refuse!(
-                "the particles differ too much in size, from each other or from the box; keep them within 10,000 to 1"
+                "the particles differ too much in size, from each other or from the box; keep the ratio of sizes \
+                 within 10,000 to 1"
             );
         }
         let shift = 32 - bits_for(4.0 * farthest / quantum).min(bits);
