@@ -35,7 +35,13 @@ pub fn scene(bytes: &[u8]) {
     if scene.groups.iter().all(|group| group.file.is_none())
         && scene.walls.iter().all(|wall| wall.file().is_none())
         && scene.pair.iter().all(|pair| pair.files().next().is_none())
-        && let Ok(setup) = set_up(scene, &Budget { copies: 1.0, most: 64 })
+        && let Ok(setup) = set_up(
+            scene,
+            &Budget {
+                most: 64,
+                ..Budget::ALONE
+            },
+        )
     {
         assert_eq!(
             to_toml(setup.scene).and_then(|text| Scene::from_toml(&text)).ok(),

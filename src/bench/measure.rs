@@ -11,6 +11,7 @@ use crate::error::{Result, Setting, message};
 use crate::scene::{Budget, Scene, first_interaction};
 use crate::simulation::{Beginning, Device, Simulation, set_up};
 use crate::wording::grouped;
+use crate::world::World;
 
 /// The target duration of a sample. Fused samples get a multiple of it.
 const SAMPLE_SECONDS: f64 = 0.08;
@@ -100,13 +101,13 @@ impl Sweep<'_> {
             + self
                 .contenders
                 .iter()
-                .map(|contender| contender.device.budget(&scene).copies)
+                .map(|contender| contender.device.budget(&scene, World::ALONE).copies)
                 .fold(1.0, f64::max);
         beginning_of(set_up(
             scene,
             &Budget {
                 copies,
-                most: usize::MAX,
+                ..Budget::ALONE
             },
         )?)
     }
@@ -149,7 +150,7 @@ impl Sweep<'_> {
         self.each_contender(report, |index, contender, report| {
             let started = contender
                 .device
-                .budget(&setup.scene)
+                .budget(&setup.scene, World::ALONE)
                 .check(&setup.scene)
                 .and_then(|()| Simulation::begin(setup.clone(), contender.device.clone()));
             let mut simulation = match started {

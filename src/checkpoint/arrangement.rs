@@ -56,8 +56,16 @@ impl SavedStart {
         let rotation = placing.matrix3;
         let is_rigid = (rotation.transpose() * rotation).abs_diff_eq(DMat3::IDENTITY, ROTATION_TOLERANCE)
             && rotation.determinant() * surface.placing.matrix3.determinant() > 0.0;
-        let vectors = [self.placing[3], self.velocity, self.spin, self.surface_velocity, self.shift];
-        let is_in_range = vectors.iter().all(|&vector| DVec3::from(vector).length_squared().is_finite());
+        let vectors = [
+            self.placing[3],
+            self.velocity,
+            self.spin,
+            self.surface_velocity,
+            self.shift,
+        ];
+        let is_in_range = vectors
+            .iter()
+            .all(|&vector| DVec3::from(vector).length_squared().is_finite());
         (self.step <= step && is_rigid && is_in_range).then(|| MotionStart {
             earlier: Velocities {
                 velocity: self.velocity.into(),
@@ -79,7 +87,9 @@ impl Arrangement {
         }
         let walls = given.walls.iter_mut();
         let arrangement = Self {
-            walls: walls.map(|wall| wall.motion_start.0.take().map(SavedStart::new)).collect(),
+            walls: walls
+                .map(|wall| wall.motion_start.0.take().map(SavedStart::new))
+                .collect(),
             container: running.container.filter(|_| running.container != given.container),
         };
         let differs = arrangement.container.is_some() || arrangement.walls.iter().any(Option::is_some);
@@ -93,7 +103,11 @@ impl Arrangement {
         }
         for (wall, saved) in scene.walls.iter_mut().zip(self.walls) {
             let Some(saved) = saved else { continue };
-            let start = wall.surface.0.as_ref().and_then(|surface| saved.validated(surface, step));
+            let start = wall
+                .surface
+                .0
+                .as_ref()
+                .and_then(|surface| saved.validated(surface, step));
             wall.motion_start.0 = Some(start.ok_or_else(|| damaged(SECTION))?);
         }
         if let Some(container) = self.container {

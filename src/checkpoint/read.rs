@@ -32,7 +32,6 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
     let mut selection = Selection::new(world);
     let mut sections = Sections::read(input, VERSION, &mut |part| selection.retain(part))?;
     let mut scene = Scene::from_toml(&String::from_utf8_lossy(&sections.take_bytes("scene")?))?;
-    scene.world = world;
     check_scene(&scene)?;
     if !scene.walls.is_empty() {
         walls::take_meshes(&mut sections, &mut scene)?;
@@ -44,7 +43,7 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
     }
     let system = build_system(&scene);
     let mut particles = take_columns(&mut sections)?;
-    particles.world = scene.distributing_ranks();
+    particles.world = scene.distributing_ranks(world);
     if particles.total() != scene.count() && !scene.has_flow() {
         return Err(damaged("x"));
     }
@@ -55,14 +54,14 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
     let rows = KeptRecords::of_ids(&id_runs, particles.world);
     particles.ids = ids_of(&id_runs, &particles)?;
     let numerics = if sections.version < 2 {
-        particles.kinds = material_kinds(&scene, &[])?;
+        particles.kinds = material_kinds(&scene, &[], particles.world)?;
         version_1::upgrade(&mut sections, &scene, &particles)?
     } else {
         particles.kinds = take_runs(&mut sections, "kinds", &rows, system.kinds.len())?;
         take_json(&mut sections, "numerics")?
     };
     let mut ledger = None;
-    particles.groups = scene.starting_groups();
+    particles.groups = scene.starting_groups(particles.world);
     if scene.has_flow() || scene.groups.iter().any(|group| group.types.is_some()) {
         particles.groups = take_runs(&mut sections, "groups", &rows, scene.groups.len())?;
     }
@@ -92,6 +91,7 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
         particles,
         state,
         ledger,
+        world,
     })
 }
 

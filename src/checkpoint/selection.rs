@@ -118,11 +118,10 @@ impl Selection {
 
     /// Chooses the rows to keep. If the scene cannot be parsed, everything is kept, and `read` reports the error later.
     fn pick_rows(&mut self) {
-        let Ok(mut scene) = Scene::from_toml(&String::from_utf8_lossy(&self.scene)) else {
+        let Ok(scene) = Scene::from_toml(&String::from_utf8_lossy(&self.scene)) else {
             return self.world = World::ALONE;
         };
-        scene.world = self.world;
-        self.world = scene.distributing_ranks();
+        self.world = scene.distributing_ranks(self.world);
         let mut id_runs: Vec<[u32; 2]> = bytemuck::pod_collect_to_vec(&self.id_runs);
         // Version 1 has no ids.
         if id_runs.is_empty() {

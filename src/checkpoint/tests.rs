@@ -20,6 +20,7 @@ fn saved_and_opened(sample: &Sample) -> Checkpoint {
         numerics: &sample.numerics,
         labels: &sample.particles,
         ledger: None,
+        world: World::ALONE,
         state: Some(&sample.state),
     };
     write(&path, &saved, &mut |quantities, rows| {

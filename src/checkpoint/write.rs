@@ -12,6 +12,7 @@ use crate::formats::sections::{Kind, Writer};
 use crate::particles::{Column, Kinds, Particles, Precision, Quantity};
 use crate::scene::{Scene, build_system, to_toml};
 use crate::system::{ContactHistory, Ledger, Numerics, State};
+use crate::world::World;
 
 /// Everything that a checkpoint saves except the particles' columns, which are too large to hold twice. With several
 /// ranks, it describes the particles that are at home on this rank.
@@ -23,6 +24,8 @@ pub struct Saved<'a> {
     pub labels: &'a Particles,
     pub ledger: Option<Ledger>,
     pub state: Option<&'a State>,
+    /// The ranks of the run.
+    pub world: World,
 }
 
 /// A function that fetches some quantities of a range of rows from the engine.
@@ -40,7 +43,7 @@ fn json(value: &impl serde::Serialize) -> Result<Vec<u8>> {
 /// this, and the first rank writes the file.
 pub fn write(path: &Path, saved: &Saved, read_chunk: ReadChunk) -> Result<()> {
     let mut file = Writer::default();
-    if saved.scene.world.is_first() {
+    if saved.world.is_first() {
         file = Writer::create(path, VERSION)?;
     }
     let (given_scene, changes) = Arrangement::split(saved.scene);
@@ -101,7 +104,8 @@ fn write_columns(stream: &mut Stream, read_chunk: ReadChunk) -> Result<()> {
     let first_row = read_chunk(&Quantity::STORED, 0..count.min(1))?;
     // A rank that has no particles does not know which columns they have.
     let own = Quantity::STORED.map(|quantity| first_row.column(quantity).map(Column::precision));
-    let of_ranks: Vec<(bool, [Option<Precision>; 11])> = stream.properties.world.all_gather_values((count > 0, own));
+    let of_ranks: Vec<(bool, [Option<Precision>; Quantity::STORED.len()])> =
+        stream.properties.world.all_gather_values((count > 0, own));
     let precisions = of_ranks
         .into_iter()
         .find(|(has_particles, _)| *has_particles)

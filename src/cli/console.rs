@@ -1,8 +1,8 @@
 //! Prints for all commands. Results go to stdout, and progress, notes and errors go to stderr.
 
+use std::cell::Cell;
 use std::io::Write;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use indicatif::{ProgressBar, ProgressState, ProgressStyle};
 
@@ -10,11 +10,14 @@ use crate::error::{Error, Message, Remark, Result, Setting};
 use crate::simulation::Simulation;
 use crate::wording::rounded;
 
-static IS_SILENT: AtomicBool = AtomicBool::new(false);
+thread_local! {
+    static IS_SILENT: Cell<bool> = const { Cell::new(false) };
+}
 
-/// Turns off all output from this process. Ranks other than 0 call it, so that each message appears once.
+/// Turns off all output from this thread, which must be the one that runs the command. Ranks other than 0 call it, so
+/// that each message appears once.
 pub fn silence() {
-    IS_SILENT.store(true, Relaxed);
+    IS_SILENT.set(true);
 }
 
 fn as_flag(setting: Setting, value: Option<&str>) -> String {
@@ -48,7 +51,7 @@ pub fn progress_callback(bar: ProgressBar, simulation: &Simulation) -> impl FnMu
 }
 
 pub fn print(text: &str) -> Result<()> {
-    if IS_SILENT.load(Relaxed) {
+    if IS_SILENT.get() {
         return Ok(());
     }
     let mut out = std::io::stdout().lock();
@@ -59,7 +62,7 @@ pub fn print(text: &str) -> Result<()> {
 
 /// Prints a line to stderr. Unlike `eprintln!`, this does not panic if stderr is closed.
 pub fn tell(text: &str) {
-    if !IS_SILENT.load(Relaxed) {
+    if !IS_SILENT.get() {
         _ = writeln!(std::io::stderr(), "{text}");
     }
 }
@@ -100,7 +103,7 @@ impl Console {
     /// Returns a progress bar that counts in `units` and is hidden unless stderr is a terminal. If `work`, the
     /// particle-steps per unit, is given, the bar also shows the throughput.
     pub fn bar(self, done: u64, total: u64, units: &str, work: Option<f64>) -> ProgressBar {
-        if self.quiet || IS_SILENT.load(Relaxed) {
+        if self.quiet || IS_SILENT.get() {
             return ProgressBar::hidden();
         }
         let rate = move |state: &ProgressState, out: &mut dyn std::fmt::Write| {

@@ -202,7 +202,12 @@ impl DeviceFlags {
             // in the pool.
             pool = pool.use_current_thread();
         }
-        pool.build_global().map_err(|error| {
+        // Ranks that are threads of one process each need a pool of their own, which must last as long as the rank.
+        let started = match super::launch::ranks_on_threads() {
+            Some(_) if !world.is_alone() => pool.build().map(std::mem::forget),
+            _ => pool.build_global(),
+        };
+        started.map_err(|error| {
             Error::input(format!(
                 "cannot start the threads: {error}; ask for fewer with --threads"
             ))
@@ -210,17 +215,17 @@ impl DeviceFlags {
     }
 }
 
-pub fn choose_device(scene: &Scene, console: Console) -> Result<Device> {
+pub fn choose_device(scene: &Scene, world: World, console: Console) -> Result<Device> {
     let mut remarks = Vec::new();
-    let device = Device::choose(scene, &mut remarks)?;
-    super::launch::require_same_device(scene.world, &device)?;
+    let device = Device::choose(scene, world, &mut remarks)?;
+    super::launch::require_same_device(world, &device)?;
     console.remarks(&remarks);
     Ok(device)
 }
 
 /// Creates the starting particles, and prints any notes and warnings about them.
-pub fn set_up(scene: Scene, device: &Device, console: Console) -> Result<Setup> {
-    let budget = device.budget(&scene);
+pub fn set_up(scene: Scene, device: &Device, world: World, console: Console) -> Result<Setup> {
+    let budget = device.budget(&scene, world);
     let setup = crate::simulation::set_up(scene, &budget)?;
     console.remarks(&setup.remarks);
     Ok(setup)

@@ -51,13 +51,18 @@ pub fn is_asked_for(arguments: &[OsString]) -> bool {
         .any(|word| word == "--mpi")
 }
 
+/// Returns the value of `MOTES_TEST_RANKS`, with which tests run that many ranks on threads of one process, without MPI.
+/// A release build ignores it.
+pub fn ranks_on_threads() -> Option<String> {
+    std::env::var("MOTES_TEST_RANKS")
+        .ok()
+        .filter(|_| cfg!(debug_assertions))
+}
+
 /// Joins the other ranks, calls `run`, and returns its exit status.
-///
-/// In a build with debug assertions, `MOTES_TEST_RANKS=N` runs N ranks on threads of this process instead, so that
-/// tests need no MPI.
 pub fn run_as_rank(run: impl Fn(World) -> u8 + Sync) -> Result<u8> {
     #[cfg(debug_assertions)]
-    if let Ok(text) = std::env::var("MOTES_TEST_RANKS") {
+    if let Some(text) = ranks_on_threads() {
         let Ok(size @ 1..=64) = text.parse::<usize>() else {
             refuse!("MOTES_TEST_RANKS is `{text}`; set it to a number of ranks from 1 to 64");
         };
@@ -155,8 +160,8 @@ pub fn require_same_files(world: World, paths: &[&Path]) -> Result<()> {
 }
 
 /// Fails unless all ranks have the same scene and outputs. Call this after the flags have been applied to the scene.
-pub fn require_same_run(scene: &Scene, request: &Request) -> Result<()> {
-    if scene.world.is_alone() {
+pub fn require_same_run(world: World, scene: &Scene, request: &Request) -> Result<()> {
+    if world.is_alone() {
         return Ok(());
     }
     let mut scene = scene.clone();
@@ -165,7 +170,7 @@ pub fn require_same_run(scene: &Scene, request: &Request) -> Result<()> {
     scene.run.adapter = None;
     let run = format!("{}fit = {}\n{request:#?}", to_toml(&scene)?, scene.fit_box);
     require_same(
-        scene.world,
+        world,
         "scenes or flags",
         &run,
         "give every rank the same scene and flags",

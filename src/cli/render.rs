@@ -16,6 +16,7 @@ use crate::scene::time::steps_between_frames;
 use crate::simulation::Identity;
 use crate::simulation::Simulation;
 use crate::wording::{counted, rounded};
+use crate::world::World;
 
 #[derive(clap::Args)]
 #[command(
@@ -87,10 +88,10 @@ pub fn execute(args: Args) -> Result<()> {
         job.require_folder()?;
     }
     let size = job.size;
-    let device = choose_device(&scene, args.console)?;
+    let device = choose_device(&scene, World::ALONE, args.console)?;
     let gpu = drawing_gpu(&device)?;
     check_size(&gpu, size)?;
-    let mut simulation = Simulation::start(set_up(scene, &device, args.console)?, device)?;
+    let mut simulation = Simulation::start(set_up(scene, &device, World::ALONE, args.console)?, device)?;
     job.orbit = args.orbit;
     job.shows_legend = !args.picture.no_legend;
     job.every = match args.interval {

@@ -83,11 +83,11 @@ pub fn execute(args: Args, world: World) -> Result<()> {
         ));
     }
     args.device.apply(scene)?;
-    require_same_run(scene, &args.output.request())?;
-    let mut plan = Plan::resuming(args.output.request(), scene, saved_run)?;
-    let device = choose_device(scene, args.console)?;
-    device.budget(scene).check(scene)?;
-    device.budget(scene).check_feeds(scene)?;
+    require_same_run(world, scene, &args.output.request())?;
+    let mut plan = Plan::resuming(args.output.request(), scene, saved_run, world)?;
+    let device = choose_device(scene, world, args.console)?;
+    device.budget(scene, world).check(scene)?;
+    device.budget(scene, world).check_feeds(scene)?;
     plan.settle(scene, &saved.particles, &device, step)?;
     run_and_report(
         &mut Simulation::from_checkpoint(saved, device)?,

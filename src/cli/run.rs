@@ -42,12 +42,11 @@ pub fn execute(args: Args, world: World) -> Result<()> {
     let mut scene = args.scene.scene(args.count.particles, args.console)?;
     args.device.apply(&mut scene)?;
     args.output.apply(&mut scene)?;
-    scene.world = world;
-    require_same_run(&scene, &args.output.request())?;
+    require_same_run(world, &scene, &args.output.request())?;
     require_same_files(world, &inputs_of(&scene))?;
-    let mut plan = Plan::new(args.output.request(), &scene, &args.scene.scene)?;
-    let device = choose_device(&scene, args.console)?;
-    let mut setup = set_up(scene, &device, args.console)?;
+    let mut plan = Plan::new(args.output.request(), &scene, &args.scene.scene, world)?;
+    let device = choose_device(&scene, world, args.console)?;
+    let mut setup = set_up(scene, &device, world, args.console)?;
     plan.settle(&mut setup.scene, &setup.particles, &device, 0)?;
     let mut simulation = Simulation::start(setup, device)?;
     run_and_report(&mut simulation, plan, started, args.console, args.json)

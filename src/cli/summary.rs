@@ -76,7 +76,7 @@ pub fn run_and_report(
     }
     .bar(first, last, "steps", steady_count);
     let mut follow = progress_callback(bar, simulation);
-    let world = simulation.scene().world;
+    let world = simulation.world();
     // A signal to any rank stops all ranks at the same step.
     let interrupted = || world.any(interrupt::requested());
     world.check_in();

@@ -4,6 +4,7 @@ use super::console::Console;
 use super::flags::{CountFlag, DeviceFlags, SceneFlags};
 use super::picture_flags::PictureFlags;
 use crate::error::Result;
+use crate::world::World;
 
 #[derive(clap::Args)]
 #[command(
@@ -49,8 +50,8 @@ pub fn execute(args: Args) -> Result<()> {
     args.device.apply(&mut scene)?;
     args.picture.apply(&mut scene)?;
     let display = Display::connect()?;
-    let device = choose_device(&scene, args.console)?;
-    let setup = set_up(scene, &device, args.console)?;
+    let device = choose_device(&scene, World::ALONE, args.console)?;
+    let setup = set_up(scene, &device, World::ALONE, args.console)?;
     let options = Options {
         title: format!("Motes: {}", args.scene.scene.display()),
         size: args.picture.size,

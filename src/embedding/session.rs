@@ -10,7 +10,7 @@ use crate::gpu::Gpu;
 use crate::particles::{Column, Quantity};
 use crate::render::StartingShades;
 use crate::scene::time::steps_in_duration;
-use crate::scene::{IN_MEMORY, Overrides, Setup, from_table, load_named, to_toml};
+use crate::scene::{IN_MEMORY, Overrides, Setup, declared_quantities, from_table, load_named, to_toml};
 use crate::simulation::{Arrays, Device, Simulation, Stats, set_up};
 use crate::world::World;
 
@@ -105,9 +105,9 @@ impl Session {
         }
         let mut remarks = overrides.apply(&mut scene)?;
         scene.run.override_with(from_table(device)?);
-        let device = Device::choose(&scene, &mut remarks)?;
+        let device = Device::choose(&scene, World::ALONE, &mut remarks)?;
         scene.run.backend = Some(device.identity().backend);
-        let budget = device.budget(&scene);
+        let budget = device.budget(&scene, World::ALONE);
         let setup = match arrays {
             Some(arrays) => Setup::new(scene, &budget, &mut |_, options| arrays.load(options.storage))?,
             None => set_up(scene, &budget)?,
@@ -120,15 +120,16 @@ impl Session {
         let scene = &mut saved.scene;
         scene.run.override_with(from_table(device)?);
         let mut remarks = Vec::new();
-        let device = Device::choose(scene, &mut remarks)?;
+        let device = Device::choose(scene, World::ALONE, &mut remarks)?;
         scene.run.backend = Some(device.identity().backend);
-        device.budget(scene).check(scene)?;
+        let budget = device.budget(scene, World::ALONE);
+        budget.check(scene)?;
         Self::of(Simulation::from_checkpoint(saved, device)?, remarks)
     }
 
     fn of(mut simulation: Simulation, remarks: Vec<Remark>) -> Result<Self> {
         Ok(Self {
-            declared: simulation.scene().system().declared_quantities(),
+            declared: declared_quantities(simulation.scene()),
             starting_shades: StartingShades::of(&mut simulation)?,
             simulation,
             drawing_gpu: None,

@@ -196,7 +196,7 @@ fn staging_a_liquid_moves_under_a_third_of_the_bytes() {
         clock,
         ..
     } = Beginning::of(setup("melt", COUNT)).unwrap();
-    let model = Model::new(&build_system(scene), &numerics);
+    let model = Model::new(&build_system(&scene), &numerics);
     let state = State::from_particles(&model, &particles).unwrap();
     let neighbourhood = model.neighbourhood.clone().unwrap();
     let mut engine =

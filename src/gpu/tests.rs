@@ -24,21 +24,16 @@ pub fn open() -> Option<Gpu> {
     Some(Gpu::open(adapter).unwrap())
 }
 
-const ANY_SIZE: Budget = Budget {
-    copies: 1.0,
-    most: usize::MAX,
-};
-
 /// Sets up a built-in scene with `count` particles.
 pub fn setup(name: &str, count: usize) -> Setup {
     let mut scene = Scene::built_in(name).unwrap();
     scene.set_count(count).unwrap();
-    set_up(scene, &ANY_SIZE).unwrap()
+    set_up(scene, &Budget::ALONE).unwrap()
 }
 
 /// Sets up a scene from its TOML text.
 pub fn setup_of(text: &str) -> Setup {
-    set_up(Scene::from_toml(text).unwrap(), &ANY_SIZE).unwrap()
+    set_up(Scene::from_toml(text).unwrap(), &Budget::ALONE).unwrap()
 }
 
 #[test]

@@ -18,7 +18,7 @@ use crate::error::{Result, Setting, refuse};
 use crate::formats::{AtomicFile, Encoded, Encoder, Format, Frame, Layout, encode_walls};
 use crate::geometry::{Boundary, Region};
 use crate::particles::{Catalogue, OwnChunk, Particles, Precision, Quantity};
-use crate::scene::{Scene, count_ever, has_mixed_groups, renumbers_types, with_specimens};
+use crate::scene::{Scene, count_ever, declared_quantities, has_mixed_groups, renumbers_types, with_specimens};
 use crate::simulation::{Device, Simulation};
 use crate::system::Pending;
 
@@ -36,7 +36,7 @@ pub fn check_available(columns: &[Quantity], declared: &[Quantity]) -> Result<()
 pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<Layout> {
     let format = scene.run.format.unwrap_or_default();
     let precision = scene.precision();
-    let declared = scene.system().declared_quantities();
+    let declared = declared_quantities(scene);
     // When feeds or sinks change the particles, the row number does not identify a particle, so the id is written too.
     let usual = scene
         .has_flow()
@@ -105,7 +105,7 @@ pub fn layout(scene: &Scene, particles: &Particles, streamed: bool) -> Result<La
 /// Saves a copy of starting particles that came from a pipe, so that the run can be repeated.
 pub fn write_input_copy(path: &Path, simulation: &mut Simulation) -> Result<()> {
     let present = simulation.read(&Quantity::STORED, 0..simulation.count().min(1))?()?;
-    let declared = simulation.scene().system().declared_quantities();
+    let declared = declared_quantities(simulation.scene());
     let mut columns: Vec<Quantity> = Quantity::STORED
         .into_iter()
         .filter(|&quantity| present.has(quantity) || declared.contains(&quantity))
@@ -214,7 +214,7 @@ impl FrameWriter {
             series,
             recycle,
         };
-        let writes = simulation.scene().world.is_first();
+        let writes = simulation.world().is_first();
         Self {
             layout,
             queue: writes.then_some(queue),

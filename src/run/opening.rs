@@ -18,7 +18,7 @@ impl Plan {
     /// Creates the output folder and opens the files. No existing file changes until every output is locked and
     /// checked.
     pub fn open(&mut self, simulation: &mut Simulation) -> Result<Outputs> {
-        let writes = simulation.scene().world.is_first();
+        let writes = simulation.world().is_first();
         let overwrite = self.request.overwrite;
         let digits = simulation.scene().run.digits();
         let folder = self
@@ -105,7 +105,7 @@ impl Plan {
             .is_none()
             .then(|| Totals::of(simulation))
             .transpose()?;
-        if !simulation.scene().world.is_first() {
+        if !simulation.world().is_first() {
             return Ok(None);
         }
         let mut rows = EarlierRows::read(path, simulation.step())?;
@@ -121,7 +121,7 @@ impl Plan {
         let Some(path) = &self.request.stats else {
             return Ok(None);
         };
-        if !simulation.scene().world.is_first() {
+        if !simulation.world().is_first() {
             return Ok(Some(StatsFile::unwritten()));
         }
         if let Some((rows, expected)) = earlier_rows.zip(self.expected_rows.as_ref()) {

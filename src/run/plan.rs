@@ -19,6 +19,7 @@ use crate::scene::keys::values::Count;
 use crate::scene::{Group, RunSettings, Scene, has_mixed_groups, to_toml};
 use crate::simulation::Device;
 use crate::wording::{bytes, grouped};
+use crate::world::World;
 
 /// The outputs that the user asks for. The format of the frames and the interval between them are in the scene.
 #[derive(Debug, Clone, Default)]
@@ -97,7 +98,7 @@ pub fn inputs_of(scene: &Scene) -> Vec<&Path> {
 }
 
 impl Plan {
-    pub fn new(request: Request, scene: &Scene, scene_file: &Path) -> Result<Self> {
+    pub fn new(request: Request, scene: &Scene, scene_file: &Path, world: World) -> Result<Self> {
         if request.checkpoint_every.is_some() && request.checkpoint.is_none() {
             refuse!(
                 cause!("there is no checkpoint file to save to"),
@@ -107,11 +108,11 @@ impl Plan {
             );
         }
         let inputs = [inputs_of(scene), vec![scene_file]].concat();
-        Self::checked(request, Continued::default(), &inputs, scene)
+        Self::checked(request, Continued::default(), &inputs, scene, world)
     }
 
     /// Plans a resumed run. Any output that `asked` does not name keeps its saved setting.
-    pub fn resuming(asked: Request, scene: &Scene, saved: SavedRun) -> Result<Self> {
+    pub fn resuming(asked: Request, scene: &Scene, saved: SavedRun, world: World) -> Result<Self> {
         let SavedRun { file, progress, .. } = saved;
         let mut notes = Vec::new();
         let mut choose = |asked: &Option<PathBuf>, saved: Option<(Place, Option<Remark>)>| match asked {
@@ -153,7 +154,7 @@ impl Plan {
             last_step: saved.last_step,
             repeats: false,
         });
-        let mut plan = Self::checked(request, continued, &[], scene)?;
+        let mut plan = Self::checked(request, continued, &[], scene, world)?;
         plan.remarks.extend(notes);
         Ok(Self {
             is_resumed: true,
@@ -164,8 +165,8 @@ impl Plan {
         })
     }
 
-    fn checked(request: Request, continued: Continued, inputs: &[&Path], scene: &Scene) -> Result<Self> {
-        let (world, digits) = (scene.world, scene.run.digits());
+    fn checked(request: Request, continued: Continued, inputs: &[&Path], scene: &Scene, world: World) -> Result<Self> {
+        let digits = scene.run.digits();
         // Only rank 0 touches the outputs, whose paths need not exist on the other ranks' machines.
         let places = [&request.folder, &request.stats, &request.checkpoint];
         let [folder, stats, checkpoint] = places.map(|place| place.as_deref().filter(|_| world.is_first()));

@@ -24,7 +24,6 @@ pub fn build_system(scene: &Scene) -> System {
         fields: Vec::new(),
         thermostat: None,
         walls: Vec::new(),
-        world: scene.world,
         fed_radii: scene
             .feeding_groups()
             .filter_map(|(_, group)| group.radius.as_ref())

@@ -9,6 +9,7 @@ use crate::memory::{allowed, available};
 use crate::particles::Precision;
 use crate::system::MOST_IDS;
 use crate::wording::{bytes, grouped, round_down};
+use crate::world::World;
 
 /// The bytes reserved for queues, staging buffers and the driver.
 const OVERHEAD: f64 = 300e6;
@@ -62,16 +63,24 @@ fn bytes_per_particle(scene: &Scene) -> f64 {
     in_f32 * if scene.precision() == Precision::F64 { 2.0 } else { 1.0 }
 }
 
-/// The limits that a device puts on the number of particles.
+/// The resources of a run: its ranks, and the limits that their devices put on the number of particles.
 #[derive(Clone, Copy)]
 pub struct Budget {
     /// The number of copies of the particles that are in the host's memory at once.
     pub copies: f64,
     /// The most particles that the device's buffers can address.
     pub most: usize,
+    pub world: World,
 }
 
 impl Budget {
+    /// The budget of one process with one copy of the particles, which only the memory limits.
+    pub const ALONE: Self = Self {
+        copies: 1.0,
+        most: usize::MAX,
+        world: World::ALONE,
+    };
+
     /// Returns the most particles that fit in total, given that `present` of them are already in memory.
     pub fn room(&self, scene: &Scene, present: usize) -> f64 {
         let more = ((available() - OVERHEAD) / (self.copies * bytes_per_particle(scene))).max(1.0);

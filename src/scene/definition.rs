@@ -91,9 +91,9 @@ pub struct Scene {
     /// Whether the groups still have their counts from before `--input`, whose file has not been read yet.
     #[serde(skip)]
     pub(crate) input_replaces_groups: bool,
-    /// The ranks that run the scene.
+    /// The box that the user gave, if the run has since replaced `container` with another.
     #[serde(skip)]
-    pub(crate) world: World,
+    pub(crate) given_box: Attached<Container>,
 }
 
 impl Scene {
@@ -265,26 +265,25 @@ impl Scene {
         })
     }
 
-    /// Returns the ranks among which the particles are distributed. With mutual gravity, every rank holds all
+    /// Returns the ranks of `world` among which the particles are distributed. With mutual gravity, every rank holds all
     /// particles.
-    pub(crate) fn distributing_ranks(&self) -> World {
+    pub(crate) fn distributing_ranks(&self, world: World) -> World {
         if self.mutual_gravity.is_some() {
             World::ALONE
         } else {
-            self.world
+            world
         }
     }
 
-    /// Returns each group with the rows that it fills among this rank's particles.
-    pub(crate) fn own_rows(&self) -> impl Iterator<Item = (&Group, Range<usize>)> {
-        self.rows()
-            .map(|(group, ids)| (group, self.distributing_ranks().rows_at_home(ids)))
+    /// Returns each group with the rows that it fills among this rank's particles. `ranks` are the distributing ranks.
+    pub(crate) fn own_rows(&self, ranks: World) -> impl Iterator<Item = (&Group, Range<usize>)> {
+        self.rows().map(move |(group, ids)| (group, ranks.rows_at_home(ids)))
     }
 
     /// Returns the group index of each starting particle of this rank, in the order of [`Self::own_rows`].
-    pub(crate) fn starting_groups(&self) -> Kinds {
+    pub(crate) fn starting_groups(&self, ranks: World) -> Kinds {
         let mut groups = Kinds::default();
-        for (index, (group, rows)) in self.own_rows().enumerate() {
+        for (index, (group, rows)) in self.own_rows(ranks).enumerate() {
             groups.push(group.feed.map_or(index as u32, |number| number - 1), rows.len());
         }
         groups

@@ -3,7 +3,7 @@
 use super::definition::Scene;
 use super::keys::group::Group;
 use crate::error::{Remark, Result};
-use crate::particles::Particles;
+use crate::particles::{Particles, Quantity};
 use crate::system::System;
 use crate::system::store::rounding::Rates;
 
@@ -31,6 +31,10 @@ pub trait Interaction {
     fn bytes_per_particle(&self, scene: &Scene) -> f64;
     /// Adds the table's force law to the system, with the particle kinds that the law distinguishes.
     fn add_to(&self, scene: &Scene, system: &mut System);
+    /// Returns the quantities that the law adds to those which every scene has.
+    fn quantities(&self, _: &Scene) -> Vec<Quantity> {
+        Vec::new()
+    }
     /// Returns the kind of the particles in the group with this index.
     fn kind_of(&self, _: &Scene, _group: usize) -> u32 {
         0
@@ -75,7 +79,7 @@ pub fn interactions(scene: &Scene) -> impl Iterator<Item = &dyn Interaction> {
         box_is_default: _,
         fit_box: _,
         input_replaces_groups: _,
-        world: _,
+        given_box: _,
     } = scene;
     let fields = (!fields.is_empty()).then_some(fields as _);
     [
@@ -93,4 +97,11 @@ pub fn interactions(scene: &Scene) -> impl Iterator<Item = &dyn Interaction> {
 /// flight.
 pub fn first_interaction(scene: &Scene) -> Option<&dyn Interaction> {
     interactions(scene).next()
+}
+
+/// Returns the quantities that the scene's laws add to those which every scene has.
+pub fn declared_quantities(scene: &Scene) -> Vec<Quantity> {
+    interactions(scene)
+        .flat_map(|interaction| interaction.quantities(scene))
+        .collect()
 }

@@ -25,6 +25,7 @@ use crate::scene::placement::velocities;
 use crate::system::fingerprint;
 use crate::system::store::rounding::Digits;
 use crate::wording::{grouped, plain, round_down, triple};
+use crate::world::World;
 
 /// A scene whose derived values have all been filled in, with its particles at step 0.
 #[derive(Clone)]
@@ -33,6 +34,8 @@ pub struct Setup {
     pub particles: Particles,
     /// The notes and warnings to show to the user.
     pub remarks: Vec<Remark>,
+    /// The ranks that run the scene.
+    pub world: World,
 }
 
 impl Setup {
@@ -48,7 +51,8 @@ impl Setup {
         } else {
             scene.precision()
         };
-        let files = read_files(&mut scene, read, storage, &mut remarks)?;
+        let ranks = scene.distributing_ranks(budget.world);
+        let files = read_files(&mut scene, read, storage, ranks, &mut remarks)?;
         count_funnels(&mut scene)?;
         // The scene is checked again, because a file may have supplied a box or left a group without particles.
         let last_warning = remarks.iter().rfind(|remark| matches!(remark, Remark::Warning(_)));
@@ -61,7 +65,7 @@ impl Setup {
         remarks.extend(warn_of_default_vertical(&scene));
         let warnings = warn_of_mesh_units(&scene, &files);
         remarks.extend(warnings.iter().cloned());
-        let setup = Self::with_files(scene, files, storage, remarks)
+        let setup = Self::with_files(scene, files, storage, budget.world, remarks)
             .map_err(|error| after_likely_cause(error, warnings.first()))?;
         budget.check_feeds(&setup.scene)?;
         Ok(setup)
@@ -73,10 +77,12 @@ impl Setup {
         mut scene: Scene,
         files: Vec<Option<Particles>>,
         storage: Precision,
+        world: World,
         mut remarks: Vec<Remark>,
     ) -> Result<Self> {
         let of_masses = assumptions::of_masses(&scene, &files);
-        let (mut particles, seed) = layout::start(&scene, files, storage, &mut remarks)?;
+        let (mut particles, seed) =
+            layout::start(&scene, files, storage, scene.distributing_ranks(world), &mut remarks)?;
         remarks.extend(of_masses);
         velocities::add_heat(&scene, &mut particles, seed)?;
         orbits::set_in_orbit(&scene, &mut particles);
@@ -112,6 +118,7 @@ impl Setup {
             scene,
             particles,
             remarks,
+            world,
         })
     }
 }

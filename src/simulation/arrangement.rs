@@ -11,7 +11,10 @@ use crate::error::{Remark, Result, refuse};
 use crate::geometry::Container;
 use crate::particles::Quantity;
 use crate::scene::keys::wall::WallKeys;
-use crate::scene::{Scene, build_system, check_feeds, check_particles, check_scene, digits_needed_by, first_interaction, warn_of_periodic_walls};
+use crate::scene::{
+    Scene, build_system, check_feeds, check_particles, check_scene, digits_needed_by, first_interaction,
+    warn_of_periodic_walls,
+};
 use crate::system::laws::flight;
 use crate::system::store::rounding::Digits;
 use crate::system::{Model, State};
@@ -81,7 +84,11 @@ impl Beginning {
             motion: Vec::new(),
             ..wall.clone()
         };
-        if !walls.iter().map(without_motion).eq(self.scene.walls.iter().map(without_motion)) {
+        if !walls
+            .iter()
+            .map(without_motion)
+            .eq(self.scene.walls.iter().map(without_motion))
+        {
             refuse!("only the `motion` of a wall can change during a run; keep the same walls, with their other keys");
         }
         let system = build_system(&self.scene);
@@ -149,7 +156,8 @@ impl Beginning {
         check_particles(&self.scene, &mut particles, self.clock.step, remarks)?;
         remarks.extend(warn_of_periodic_walls(&self.scene, &particles));
         self.numerics.needs_compensation |= digits_needed_by(&self.scene, &particles) != Digits::Plain;
-        self.particles.join(particles.chunk(&Quantity::POSITION, 0..particles.len));
+        self.particles
+            .join(particles.chunk(&Quantity::POSITION, 0..particles.len));
         Ok(())
     }
 }

@@ -4,11 +4,11 @@ use glam::DVec3;
 
 use super::arrays::Arrays;
 use super::running::Simulation;
+use crate::checkpoint;
 use crate::error::Result;
 use crate::formats::sections::damaged;
 use crate::particles::Precision;
 use crate::scene::{Backend, Scene};
-use crate::checkpoint;
 use crate::system::MotionStart;
 
 const DT: f64 = 1e-3;
@@ -192,7 +192,10 @@ fn a_change_that_does_not_fit_is_refused_and_leaves_the_run_alone() {
         (periodic_box(2.5) + &wall, "overlap by 0.9"),
         (periodic_box(1.5) + &wall, "under two diameters"),
         (format!("[box]\nmax = [2, 4, 4]\n{wall}"), "outside the walls"),
-        (periodic_box(4.0) + &disc(2.0, "{ velocity = [99, 0, 0] }"), "slow it down"),
+        (
+            periodic_box(4.0) + &disc(2.0, "{ velocity = [99, 0, 0] }"),
+            "slow it down",
+        ),
         (periodic_box(4.0) + &disc(2.5, ""), "only the `motion`"),
     ];
     for (tables, cause) in cases {

@@ -85,6 +85,7 @@ impl Simulation {
             state,
             clock,
             ledger,
+            world: self.world,
         };
         let mut changed = Self::begin(beginning, self.device.clone())?;
         changed.stopper = self.stopper();
@@ -104,7 +105,7 @@ impl Simulation {
         }
         let scene = self.with_own_arrangement(scene);
         let system = build_system(&scene);
-        let model = Model::new(&system, &self.numerics);
+        let model = Model::new(&system, &self.numerics).on_ranks(self.world);
         self.with_engine(|engine| Ok(engine.retune(&system, model)?))?;
         self.numerics.starting_energy = None;
         self.energy_watch = EnergyWatch::new(&scene, &system, self.step());

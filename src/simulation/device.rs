@@ -164,7 +164,7 @@ impl Device {
     }
 
     /// Chooses the device that the scene's `backend` and `adapter` ask for. The back end `auto` falls back to the CPU.
-    pub fn choose(scene: &Scene, remarks: &mut Vec<Remark>) -> Result<Self> {
+    pub fn choose(scene: &Scene, world: World, remarks: &mut Vec<Remark>) -> Result<Self> {
         let backend = scene.run.backend.unwrap_or_default();
         let all = match (backend, &scene.run.adapter) {
             (Backend::Cpu, None) => return Ok(Self::Cpu),
@@ -179,8 +179,8 @@ impl Device {
         };
         let adapter = match (backend, &scene.run.adapter) {
             (_, Some(wanted)) => gpu::find_adapter(&all, wanted).map(Some),
-            (Backend::Auto, None) => Ok(own_adapter(&all, scene.world).ok().filter(|adapter| !adapter.software)),
-            (_, None) => own_adapter(&all, scene.world).map(Some),
+            (Backend::Auto, None) => Ok(own_adapter(&all, world).ok().filter(|adapter| !adapter.software)),
+            (_, None) => own_adapter(&all, world).map(Some),
         };
         let adapter = adapter.map_err(|error| match Self::unseen_card(&all) {
             // The unseen card is the likely cause. It goes into the error, because notes are shown only for a run that
@@ -226,11 +226,12 @@ impl Device {
     }
 
     /// Returns the limits on memory and particle count for all ranks together.
-    pub fn budget(&self, scene: &Scene) -> Budget {
-        let Budget { copies, most } = self.own_budget(scene);
-        let distributing_ranks = scene.distributing_ranks().size();
+    pub fn budget(&self, scene: &Scene, world: World) -> Budget {
+        let Budget { copies, most, .. } = self.own_budget(scene);
+        let distributing_ranks = scene.distributing_ranks(world).size();
         Budget {
-            copies: copies * scene.world.ranks_on_host() as f64 / distributing_ranks as f64,
+            world,
+            copies: copies * world.ranks_on_host() as f64 / distributing_ranks as f64,
             most: if distributing_ranks > 1 {
                 most.saturating_mul(distributing_ranks).min(MOST_IDS as usize)
             } else {
@@ -243,6 +244,7 @@ impl Device {
     fn own_budget(&self, scene: &Scene) -> Budget {
         match self {
             Self::Cpu => Budget {
+                world: World::ALONE,
                 copies: 1.0,
                 most: if first_interaction(scene).is_some() {
                     i32::MAX as usize
@@ -251,6 +253,7 @@ impl Device {
                 },
             },
             Self::Gpu(gpu) => Budget {
+                world: World::ALONE,
                 copies: if gpu.adapter.kind == gpu::AdapterKind::Discrete {
                     1.0
                 } else {

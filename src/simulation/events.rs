@@ -178,7 +178,10 @@ impl Simulation {
             return Ok(());
         }
         *next_memory_check = wanted + wanted / 16;
-        let room = self.device.budget(&self.scene).room(&self.scene, self.count());
+        let room = self
+            .device
+            .budget(&self.scene, self.world)
+            .room(&self.scene, self.count());
         if *next_memory_check as f64 > room {
             return Err(Error::failure(message!(
                 "at step {} the feeds bring the number of particles to {}, and there is no memory for more; check \

@@ -28,13 +28,18 @@ fn choose_device(scene: &mut Scene, backend: Backend) -> Result<Device> {
     if backend == Backend::Cpu {
         scene.run.adapter = None;
     }
-    Device::choose(scene, &mut Vec::new())
+    Device::choose(scene, World::ALONE, &mut Vec::new())
 }
 
 impl Beginning {
     /// Prepares step 0, and makes the numerical choices on which the run's exact results depend.
     pub fn of(setup: Setup) -> Result<Self> {
-        let Setup { scene, particles, .. } = setup;
+        let Setup {
+            scene,
+            particles,
+            world,
+            ..
+        } = setup;
         let needs_compensation = digits_needed_by(&scene, &particles) != Digits::Plain;
         let foreseen = with_specimens(&scene, &particles);
         let rates = first_interaction(&scene).and_then(|law| law.rates(&scene, &foreseen));
@@ -61,6 +66,7 @@ impl Beginning {
             state: None,
             clock: Clock::default(),
             ledger,
+            world,
         })
     }
 }
@@ -91,7 +97,9 @@ impl Simulation {
     pub fn resume(path: impl AsRef<Path>, backend: Backend) -> Result<Self> {
         let mut checkpoint = checkpoint::open(path.as_ref(), World::ALONE)?;
         let device = choose_device(&mut checkpoint.scene, backend)?;
-        device.budget(&checkpoint.scene).check(&checkpoint.scene)?;
+        device
+            .budget(&checkpoint.scene, World::ALONE)
+            .check(&checkpoint.scene)?;
         Self::from_checkpoint(checkpoint, device)
     }
 
@@ -112,7 +120,7 @@ impl Simulation {
     fn from_scene(mut scene: Scene, backend: Backend, precision: Precision, read: FileReader) -> Result<Self> {
         scene.run.precision = Some(precision);
         let device = choose_device(&mut scene, backend)?;
-        let budget = device.budget(&scene);
+        let budget = device.budget(&scene, World::ALONE);
         Self::start(Setup::new(scene, &budget, read)?, device)
     }
 
@@ -131,6 +139,7 @@ impl Simulation {
             particles,
             state,
             ledger,
+            world,
         } = checkpoint;
         Self::begin(
             Beginning {
@@ -140,6 +149,7 @@ impl Simulation {
                 state,
                 clock: progress.clock(),
                 ledger,
+                world,
             },
             device,
         )
@@ -163,6 +173,7 @@ impl Simulation {
             state: self.with_engine(|engine| Ok(engine.state()?))?,
             clock: self.clock,
             ledger: self.ledger(),
+            world: self.world,
         })
     }
 
@@ -188,6 +199,7 @@ impl Simulation {
             numerics: &self.numerics.clone(),
             labels: &labels,
             ledger: self.ledger(),
+            world: self.world,
 
             state: state.as_ref(),
         };

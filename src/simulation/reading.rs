@@ -94,7 +94,7 @@ impl Simulation {
 
     /// Does the collective part of a read, so that each rank can then read its own chunks at its own pace.
     pub(crate) fn prepare_to_read(&mut self, quantities: &[Quantity]) -> Result<()> {
-        if !self.scene.world.is_alone() && self.given.is_none() && !self.system.is_free_flight() {
+        if !self.world.is_alone() && self.given.is_none() && !self.system.is_free_flight() {
             drop(self.with_engine(|engine| engine.read(quantities, 0..0))?);
         }
         Ok(())

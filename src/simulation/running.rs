@@ -15,6 +15,7 @@ use crate::gpu;
 use crate::particles::{Particles, Quantity};
 use crate::scene::{Scene, build_system};
 use crate::system::{Clock, Engine, Fault, Halt, Ledger, Model, Numerics, Start, State, System, Traffic};
+use crate::world::World;
 
 /// A scene's particles, on the CPU or a GPU, at some step.
 ///
@@ -24,6 +25,7 @@ pub struct Simulation {
     pub(super) system: System,
     pub(super) numerics: Numerics,
     pub(super) device: Device,
+    pub(super) world: World,
     pub(super) back_end: BackEnd,
     /// The state of the feeds and sinks, if the scene has any.
     pub(super) flow: Option<Flow>,
@@ -61,6 +63,7 @@ pub struct Beginning {
     pub clock: Clock,
     /// The totals and the schedule of the feeds and sinks, if the scene has any.
     pub ledger: Option<Ledger>,
+    pub world: World,
 }
 
 /// Returns whether the steps of a run use random numbers, as opposed to only its starting particles.
@@ -140,9 +143,10 @@ impl Simulation {
             state,
             clock,
             ledger,
+            world,
         } = beginning;
         let system = build_system(&scene);
-        let model = Model::new(&system, &numerics);
+        let model = Model::new(&system, &numerics).on_ranks(world);
         let state = match state {
             None if !system.is_free_flight() => Some(state_of(&scene, &model, &particles)?),
             state => state,
@@ -181,6 +185,7 @@ impl Simulation {
             system,
             numerics,
             device,
+            world,
             properties,
             given,
             clock,
@@ -262,6 +267,10 @@ impl Simulation {
         &self.scene
     }
 
+    pub(crate) fn world(&self) -> World {
+        self.world
+    }
+
     pub(crate) fn device(&self) -> &Device {
         &self.device
     }
@@ -289,11 +298,7 @@ impl Simulation {
 
     /// Submits one stride: about a tenth of a second's worth of the steps up to step `goal`.
     pub(crate) fn stride(&mut self, goal: u64) -> Result<()> {
-        let steps = self
-            .scene
-            .world
-            .all_reduce_min(self.strider.steps)
-            .min(goal - self.step());
+        let steps = self.world.all_reduce_min(self.strider.steps).min(goal - self.step());
         self.record_starting_energy(goal)?;
         let started = Instant::now();
         self.submit(steps)?;

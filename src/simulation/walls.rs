@@ -71,7 +71,7 @@ impl Simulation {
         .widened(radius);
         let mut triangles = Vec::new();
         // Only the first rank has the reactions.
-        if !self.scene.world.is_first() {
+        if !self.world.is_first() {
             return Ok(triangles);
         }
         for (index, wall) in self.walls().iter().enumerate() {

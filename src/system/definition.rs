@@ -5,8 +5,7 @@ use super::laws::gravity::GravityLaw;
 use super::laws::pair_law::PairLaw;
 use super::walls::motion::Wall;
 use crate::geometry::{Boundary, Container};
-use crate::particles::{Precision, Quantity};
-use crate::world::World;
+use crate::particles::Precision;
 
 /// The properties that the laws can distinguish particles by, besides radius and mass.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -60,8 +59,6 @@ pub struct System {
     pub walls: Vec<Wall>,
     /// The intervals, each as (lowest, highest), that hold the radii of the particles which feeds will insert.
     pub fed_radii: Vec<(f64, f64)>,
-    /// The ranks that run the system.
-    pub world: World,
 }
 
 impl System {
@@ -71,11 +68,6 @@ impl System {
 
     pub fn has_spheres(&self) -> bool {
         self.pair_law.as_ref().is_some_and(|law| law.cutoff().is_none())
-    }
-
-    /// Returns the quantities that the laws add to those which every scene has.
-    pub fn declared_quantities(&self) -> Vec<Quantity> {
-        Vec::new()
     }
 
     pub fn boundary(&self) -> [Boundary; 3] {

@@ -132,9 +132,14 @@ impl Model {
                 .filter(|_| !system.walls.is_empty())
                 .map(|grid| WallSet::new(system, grid, units)),
             seed: [seed as u32, (seed >> 32) as u32],
-            world: system.world,
+            world: World::ALONE,
             fixed_kinds: system.kinds.iter().map(|kind| kind.is_fixed).collect(),
         }
+    }
+
+    /// Returns the model for a run on these ranks.
+    pub fn on_ranks(self, world: World) -> Self {
+        Self { world, ..self }
     }
 
     /// Returns the largest offset that is allowed. Beyond it, the offset or its square overflows.

@@ -31,7 +31,6 @@ pub fn atoms(side: f64, boundary: [Boundary; 3]) -> System {
         cutoff: 2.5,
     });
     System {
-        world: Default::default(),
         precision: Precision::F64,
         dt: 0.001,
         seed: 0,

@@ -23,6 +23,7 @@ use crate::scene::to_toml;
 use crate::scene::{Scene, Setup, ViewSettings};
 use crate::simulation::{Device, Simulation, set_up};
 use crate::wording::{grouped, rounded};
+use crate::world::World;
 
 /// The shortest time between frames. It limits the frame rate on displays that do not wait for their refresh.
 const SHORTEST_FRAME: Duration = Duration::from_millis(4);
@@ -165,7 +166,10 @@ impl<'a> Viewer<'a> {
         let tuned = self.simulation.scene().clone();
         let setup = match &self.starting_setup {
             Some(setup) => setup.clone(),
-            None => set_up(self.starting_scene.clone(), &device.budget(&self.starting_scene))?,
+            None => set_up(
+                self.starting_scene.clone(),
+                &device.budget(&self.starting_scene, World::ALONE),
+            )?,
         };
         self.simulation = Simulation::start(setup, device)?;
         self.simulation.retune(tuned)?;

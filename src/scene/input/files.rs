@@ -11,10 +11,12 @@ use crate::formats::{Loaded, Origins, ReadOptions, source_name, types_among};
 use crate::geometry::{Boundary, Container};
 use crate::particles::{Particles, Precision, Quantity, Real, with_values};
 use crate::scene::definition::Scene;
+use crate::scene::interaction::declared_quantities;
 use crate::scene::keys::group::{Attached, Group};
 use crate::scene::keys::type_key::listed;
 use crate::scene::keys::values::Count;
 use crate::scene::placement::upright::warn_of_input_vertical;
+use crate::world::World;
 
 /// The placeholder file name of a group whose particles a program has passed in as arrays.
 pub const IN_MEMORY: &str = "the arrays";
@@ -27,14 +29,16 @@ pub type FileReader<'a> = &'a mut dyn FnMut(&Path, &ReadOptions) -> Result<Loade
 type Source = (PathBuf, ReadOptions);
 
 /// Reads each group's file, fills in the group's count, and adopts the file's box if the user gave none. Returns
-/// one entry for each group, which is `None` if the group has no particles from a file.
+/// one entry for each group, which is `None` if the group has no particles from a file. Each of `ranks` keeps its own
+/// rows.
 pub fn read_files(
     scene: &mut Scene,
     read: FileReader,
     storage: Precision,
+    ranks: World,
     remarks: &mut Vec<Remark>,
 ) -> Result<Vec<Option<Particles>>> {
-    let mut sources = file_sources(scene, storage);
+    let mut sources = file_sources(scene, storage, ranks);
     let mut open: Vec<(Source, OpenFile)> = Vec::new();
     let is_input = scene.input_replaces_groups;
     let first_reader = scene
@@ -68,7 +72,10 @@ pub fn read_files(
                     .filter(|&other| !scene.groups[other].is_feed())
                     .take_while(|other| reads_it(other) && scene.groups[*other].types.is_some())
                     .collect();
-                for (&taker, particles) in takers.iter().zip(take_types(scene, &takers, first_id, &mut file)?) {
+                for (&taker, particles) in takers
+                    .iter()
+                    .zip(take_types(scene, &takers, first_id, &mut file, ranks)?)
+                {
                     loaded[taker] = Some(particles);
                 }
             } else {
@@ -84,7 +91,7 @@ pub fn read_files(
         }
         first_id = first_id.saturating_add(scene.groups[index].len());
     }
-    if is_input && scene.contact.is_some() && scene.distributing_ranks().any(drops_materials(scene, &loaded)) {
+    if is_input && scene.contact.is_some() && ranks.any(drops_materials(scene, &loaded)) {
         remarks.push(Remark::Warning(message!(
             "the materials of the input are dropped in each group that has no `material`, and that group's particles \
              use the constants in [contact]; to keep the materials, define them under [materials] and name one in \
@@ -108,7 +115,7 @@ fn drops_materials(scene: &Scene, loaded: &[Option<Particles>]) -> bool {
 }
 
 /// Returns each group's file and read options, or `None` for a group that has no file.
-fn file_sources(scene: &Scene, storage: Precision) -> Vec<Option<Source>> {
+fn file_sources(scene: &Scene, storage: Precision, ranks: World) -> Vec<Option<Source>> {
     let is_input = scene.input_replaces_groups;
     let is_typed = |group: &Group| group.types.is_some() && !is_input;
     let typed_with_materials: Vec<&Group> = (scene.groups.iter())
@@ -137,7 +144,8 @@ fn file_sources(scene: &Scene, storage: Precision) -> Vec<Option<Source>> {
             wants_types,
             storage,
             range: scene.precision(),
-            world: scene.distributing_ranks(),
+            world: ranks,
+            declared: declared_quantities(scene),
         }
     };
     let source_of = |group: &Group| Some((group.file.clone()?, options_of(group)));
@@ -204,7 +212,13 @@ fn take_range(
 }
 
 /// Takes the rows of consecutive groups that each have a `type`. `takers` holds the indices of those groups.
-fn take_types(scene: &mut Scene, takers: &[usize], first_id: usize, file: &mut OpenFile) -> Result<Vec<Particles>> {
+fn take_types(
+    scene: &mut Scene,
+    takers: &[usize],
+    first_id: usize,
+    file: &mut OpenFile,
+    ranks: World,
+) -> Result<Vec<Particles>> {
     let OpenFile { name, legend, .. } = &*file;
     let types = file.rows.types();
     if types.is_empty() {
@@ -239,16 +253,12 @@ fn take_types(scene: &mut Scene, takers: &[usize], first_id: usize, file: &mut O
         })
         .map_err(|error| error.within(&file.name))?;
     // A rank knows only its own rows, so with ranks a message cannot name a particle's line.
-    let origins = file
-        .origins
-        .as_ref()
-        .filter(|_| scene.distributing_ranks().is_alone())
-        .map(|origins| {
-            Arc::new(Origins {
-                taken_rows: Some((first_id, taken.rows)),
-                ..Origins::clone(origins)
-            })
-        });
+    let origins = file.origins.as_ref().filter(|_| ranks.is_alone()).map(|origins| {
+        Arc::new(Origins {
+            taken_rows: Some((first_id, taken.rows)),
+            ..Origins::clone(origins)
+        })
+    });
     for (&index, &(_, found)) in takers.iter().zip(&taken.groups) {
         let group = &mut scene.groups[index];
         match group.count {

@@ -69,9 +69,9 @@ pub fn renumbers_types(scene: &Scene) -> bool {
 pub fn has_mixed_groups(scene: &Scene, particles: &Particles) -> bool {
     !scene.has_flow()
         && scene.groups.iter().any(|group| group.types.is_some())
-        && scene
-            .distributing_ranks()
-            .any(particles.groups != scene.starting_groups())
+        && particles
+            .world
+            .any(particles.groups != scene.starting_groups(particles.world))
 }
 
 /// Returns whether the scene's forces can differ from group to group.

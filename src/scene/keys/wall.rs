@@ -14,6 +14,7 @@ use super::values::is_default;
 use crate::checks::{all_finite, check_name, direction, finite, not_negative, positive};
 use crate::error::{Result, refuse};
 use crate::geometry::{Name, Surface, Triangle, Triple, turn_about};
+use crate::system::MotionStart;
 
 /// The source of a wall's triangles.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -103,6 +104,9 @@ pub struct WallKeys {
     /// The wall's geometry, which `load_walls` fills in. This field is not a key.
     #[serde(skip)]
     pub surface: Attached<Arc<Surface>>,
+    /// The step and the pose from which `motion` starts, if the run has changed them. This field is not a key.
+    #[serde(skip)]
+    pub motion_start: Attached<MotionStart>,
 }
 
 fn vector(key: Option<Triple>) -> DVec3 {

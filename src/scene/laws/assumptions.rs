@@ -3,6 +3,7 @@
 use crate::error::{Remark, message};
 use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
+use crate::scene::interaction::first_interaction;
 use crate::scene::keys::group::Group;
 
 /// Returns a note if `[contact]` gives neither friction nor restitution. The scene must still have its text.
@@ -35,7 +36,8 @@ pub fn of_contact(scene: &Scene) -> Option<Remark> {
 /// Returns a note if spheres, or several types of atom, get the default mass of 1. `files` holds the particles that
 /// each group has read, if any.
 pub fn of_masses(scene: &Scene, files: &[Option<Particles>]) -> Option<Remark> {
-    // In free flight, the mass does not affect the first_interaction(motion.scene)?;
+    // In free flight, the mass does not affect the motion.
+    first_interaction(scene)?;
     let is_assumed = |&(index, group): &(usize, &Group)| {
         let file_has = |quantity| files[index].as_ref().is_some_and(|file| file.has(quantity));
         let has_mass = group.mass.is_some()

@@ -9,6 +9,7 @@ use crate::scene::interaction::first_interaction;
 use crate::scene::keys::group::Group;
 use crate::system::Kind;
 use crate::wording::{excerpt, nearest, plain};
+use crate::world::World;
 
 /// Returns the numbers of the materials that a group's particles can have.
 pub fn materials_of(scene: &Scene, group: &Group) -> Vec<usize> {
@@ -76,9 +77,9 @@ pub fn check_materials(scene: &Scene) -> Result<()> {
 
 /// Returns the kinds of this rank's starting particles. `files` holds the particles that each group has read, if
 /// any.
-pub fn material_kinds(scene: &Scene, files: &[Option<Particles>]) -> Result<Kinds> {
+pub fn material_kinds(scene: &Scene, files: &[Option<Particles>], ranks: World) -> Result<Kinds> {
     let mut kinds = Kinds::default();
-    for (index, (group, rows)) in scene.own_rows().enumerate() {
+    for (index, (group, rows)) in scene.own_rows(ranks).enumerate() {
         let (Some(Some(file)), Some(_)) = (files.get(index), &group.materials) else {
             kinds.push(
                 first_interaction(scene).map_or(0, |interaction| interaction.kind_of(scene, index)),
@@ -103,7 +104,7 @@ pub fn material_kinds(scene: &Scene, files: &[Option<Particles>]) -> Result<Kind
                     "{} has the material {}, but `materials` names only 1 to {}; add a name, or correct the file",
                     scene.describe(match file.column(Quantity::Id) {
                         Some(ids) => ids.get(row) as usize,
-                        None => scene.distributing_ranks().id_at_home(rows.start + row),
+                        None => ranks.id_at_home(rows.start + row),
                     }),
                     plain(value),
                     materials.len()

@@ -15,7 +15,7 @@ use crate::scene::definition::{Scene, in_group};
 use crate::scene::keys::group::Attached;
 use crate::scene::keys::motion::span_in_steps;
 use crate::scene::keys::wall::WallKeys;
-use crate::system::{Wall, Wrapping};
+use crate::system::{MotionStart, Wall, Wrapping};
 use crate::wording::{excerpt, nearest, rounded};
 
 /// A mesh that is this many times larger or smaller than the rest of the scene is probably in other units.
@@ -90,8 +90,10 @@ pub fn meshes_from_files(scene: &Scene) -> impl Iterator<Item = &Surface> {
 /// Returns the walls as the engines use them. The list is empty until `load_walls` has run.
 pub fn resolved_walls(scene: &Scene) -> Vec<Wall> {
     let resolved = |wall: &WallKeys| {
+        let surface = wall.surface.0.clone()?;
         let mut resolved = Wall {
-            surface: wall.surface.0.clone()?,
+            start: wall.motion_start.0.unwrap_or_else(|| MotionStart::initial(&surface)),
+            surface,
             material: scene.material_number(wall.material),
             steps: span_in_steps(wall.from, wall.until, scene.dt()),
             motions: wall.motion.iter().map(|motion| motion.resolved(scene.dt())).collect(),

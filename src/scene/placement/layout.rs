@@ -21,6 +21,7 @@ use crate::scene::placement::orbits;
 use crate::scene::placement::scatter;
 use crate::scene::placement::velocities;
 use crate::system::Kind;
+use crate::world::World;
 
 /// Returns the starting particles and the seed of their random velocities. `files` has each group's particles from its
 /// file.
@@ -28,6 +29,7 @@ pub fn start(
     scene: &Scene,
     mut files: Vec<Option<Particles>>,
     storage: Precision,
+    ranks: World,
     remarks: &mut Vec<Remark>,
 ) -> Result<(Particles, u64)> {
     let lacks_velocities = |file: &Particles| !Quantity::VELOCITY.iter().any(|&field| file.has(field));
@@ -35,16 +37,16 @@ pub fn start(
         .iter()
         .map(|file| file.as_ref().is_some_and(lacks_velocities))
         .collect();
-    let mut all = Particles::at_home(scene.distributing_ranks(), scene.count());
-    all.kinds = material_kinds(scene, &files)?;
-    all.groups = scene.starting_groups();
+    let mut all = Particles::at_home(ranks, scene.count());
+    all.kinds = material_kinds(scene, &files, ranks)?;
+    all.groups = scene.starting_groups(ranks);
     let ids_in_file_order = ids_in_file_order(scene, &files, &all);
     let mut scattered = Vec::new();
     for (index, (group, ids)) in scene.rows().enumerate().filter(|(_, (_, ids))| !ids.is_empty()) {
         let random = Random::new(scene.seed).branch(index);
         let mut filler = Filler {
             all: &mut all,
-            rows: scene.distributing_ranks().rows_at_home(ids.clone()),
+            rows: ranks.rows_at_home(ids.clone()),
             first_id: ids.start,
             storage,
         };
@@ -124,7 +126,7 @@ pub fn start(
 fn ids_in_file_order(scene: &Scene, files: &[Option<Particles>], all: &Particles) -> Option<Vec<u32>> {
     scene.groups.iter().find(|group| group.types.is_some())?;
     let mut ids: Vec<u32> = (0..all.len).map(|row| all.id(row) as u32).collect();
-    for ((_, rows), file) in scene.own_rows().zip(files) {
+    for ((_, rows), file) in scene.own_rows(all.world).zip(files) {
         if let Some(in_file) = file.as_ref().and_then(|file| file.column(Quantity::Id)) {
             rows.enumerate()
                 .for_each(|(place, row)| ids[row] = in_file.get(place) as u32);

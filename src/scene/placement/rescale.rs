@@ -8,6 +8,7 @@ use crate::scene::flow::feed_checks::feeds_of;
 use crate::scene::interaction::first_interaction;
 use crate::scene::keys::group::{Group, Layout};
 use crate::scene::keys::values::Count;
+use crate::scene::laws::wall_checks::load_walls;
 
 /// Divides `count` particles between the groups in their present proportions, as `-n` does.
 pub fn set_count(scene: &mut Scene, count: usize) -> Result<()> {
@@ -71,7 +72,8 @@ fn set_count_with_feeds(scene: &mut Scene, count: usize) -> Result<()> {
     let mut end = scene.duration.unwrap_or(scene.steps() as f64 * scene.dt());
     let mut weight = 0.0;
     let mut kept = 0;
-    // A feed that fills a vessel takes its region from the vessel's shape, so the walls must be load_walls(loaded.scene, || None)?;
+    // A feed that fills a vessel takes its region from the vessel's shape, so the walls must be loaded.
+    load_walls(scene, || None)?;
     for feed in feeds_of(scene) {
         if !is_endless(&feed.keys) {
             weight += feed.count_by(f64::INFINITY);

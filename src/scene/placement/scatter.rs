@@ -100,7 +100,7 @@ pub fn place_without_overlap(scene: &Scene, all: &mut Particles, groups: &[usize
     let world = all.world;
     let mut taken = Occupancy::new(scene.container);
     let mut own = Vec::new();
-    for (index, (group, rows)) in scene.own_rows().enumerate() {
+    for (index, (group, rows)) in scene.own_rows(world).enumerate() {
         for row in rows {
             let room = law.room(group, all.get(Quantity::Radius, row));
             if groups.contains(&index) {

@@ -47,7 +47,7 @@ fn has_random_velocity(group: &Group) -> bool {
 
 /// Draws the random `velocity` again from `seed`, for the groups whose index `is_chosen` accepts.
 pub fn redraw(scene: &Scene, particles: &mut Particles, seed: u64, is_chosen: impl Fn(usize) -> bool) {
-    for (index, (group, rows)) in scene.own_rows().enumerate() {
+    for (index, (group, rows)) in scene.own_rows(particles.world).enumerate() {
         let Some(velocity) = group
             .velocity
             .filter(|_| has_random_velocity(group) && is_chosen(index))

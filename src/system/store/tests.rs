@@ -5,7 +5,7 @@ use proptest::prelude::*;
 
 use crate::particles::{Particles, Precision, Quantity};
 use crate::random::Random;
-use crate::scene::{Budget, Scene, Setup};
+use crate::scene::{Budget, Scene, Setup, build_system};
 use crate::simulation::set_up;
 use crate::system::tests::seeded;
 use crate::system::{
@@ -38,12 +38,8 @@ impl Sample {
         ];
         let mut scene = Scene::from_toml(&format!("{GROUP}{}", laws[number])).unwrap();
         scene.run.precision = Some(if is_f64 { Precision::F64 } else { Precision::F32 });
-        let any_size = Budget {
-            copies: 1.0,
-            most: usize::MAX,
-        };
-        let Setup { scene, particles, .. } = set_up(scene, &any_size).unwrap();
-        let system = scene.system();
+        let Setup { scene, particles, .. } = set_up(scene, &Budget::ALONE).unwrap();
+        let system = build_system(&scene);
         let numerics = Numerics::choose(&system, &particles, 0.0, is_compensated).unwrap();
         let model = Model::new(&system, &numerics);
         let mut state = State::from_particles(&model, &particles).unwrap();

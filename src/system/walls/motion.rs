@@ -157,7 +157,11 @@ impl Wall {
     /// Returns the pose without wrapping. Any step before the motions start gives the starting placing.
     pub fn unwrapped_pose(&self, step: f64, dt: f64) -> Pose {
         let step = step - self.start.step as f64;
-        let earlier = if step < 0.0 { self.start.earlier } else { Velocities::default() };
+        let earlier = if step < 0.0 {
+            self.start.earlier
+        } else {
+            Velocities::default()
+        };
         let mut pose = Pose {
             placing: self.start.placing,
             velocity: earlier.velocity,
