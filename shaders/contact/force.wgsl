@@ -1,6 +1,9 @@
 // The contact law for one contact, which `contact/spheres` and `walls/forces` share. `cpu/contact/force.rs` is the CPU
 // twin of this shader, and `docs/physics.md` states the equations.
-// The host defines HERTZ, CAPS_SPRING, SLIP_OFFSETS_DASHPOT, SPRINGS and MATERIALS.
+//
+// The host defines HERTZ, CAPS_SPRING, SLIP_OFFSETS_DASHPOT and MATERIALS. It also defines ROLLING_RECORD, the record of
+// the history that holds the rolling displacement, which is 0 if there is none. The importing shader keeps the history,
+// and defines `fn load_history(record: u32) -> vec3<f32>` and `fn store_history(record: u32, values: vec3<f32>)`.
 
 // The constants of a pair of materials. `ContactPair` in `system/laws/contact.rs` explains the fields.
 struct ContactPair {
@@ -21,7 +24,7 @@ fn pair_of(is_wall: bool, other_material: u32, material: u32) -> ContactPair {
     return law[(select(0u, MATERIALS, is_wall) + other_material) * MATERIALS + material];
 }
 
-// The geometry, motion and history of a contact, as seen from one of its spheres.
+// The geometry and motion of a contact, as seen from one of its spheres.
 struct ContactInput {
     // The unit normal, which points towards the sphere.
     normal: vec3<f32>,
@@ -37,12 +40,9 @@ struct ContactInput {
     relative_spin: vec3<f32>,
     // The time since the forces were last evaluated.
     elapsed: f32,
-    // The tangential and rolling displacements from the previous step.
-    slid: vec3<f32>,
-    rolled: vec3<f32>,
 }
 
-// The force and torque on the sphere, the contact's potential energy, and its new displacements.
+// The force and torque on the sphere, and the contact's potential energy.
 struct Response {
     force: vec3<f32>,
     torque: vec3<f32>,
@@ -51,8 +51,6 @@ struct Response {
     friction: vec3<f32>,
     rolling_resistance: vec3<f32>,
     energy: f32,
-    slid: vec3<f32>,
-    rolled: vec3<f32>,
 }
 
 // A spring and a dashpot in parallel, which act in the tangent plane and slip together at the Coulomb limit.
@@ -89,10 +87,16 @@ fn resist(slider: Slider, before: vec3<f32>, velocity: vec3<f32>, limit: f32) ->
     return Resistance(resistance, displacement, min(dot(displacement, displacement), longest * longest));
 }
 
-// Evaluates the contact law. The overlap must be positive.
+// Evaluates the contact law, and advances the history by one step.
 fn respond(pair: ContactPair, touch: ContactInput) -> Response {
+    // All loads come before the first store, so that a card can wait for them together.
+    let slid = load_history(0u);
+    var rolled = vec3(0.0);
+    if ROLLING_RECORD > 0u {
+        rolled = load_history(ROLLING_RECORD);
+    }
     let normal = touch.normal;
-    let overlap = touch.overlap;
+    let overlap = select(touch.overlap, max(touch.overlap, 0.0), REACH > 0.0);
     let spring = pair.stiffness * select(1.0, sqrt(touch.reduced_radius * overlap), HERTZ);
     let dashpot = pair.dashpot * sqrt(spring / touch.inverse_masses);
     let normal_speed = dot(touch.relative_velocity, normal);
@@ -101,22 +105,23 @@ fn respond(pair: ContactPair, touch: ContactInput) -> Response {
 
     let slider = Slider(spring * pair.shear, dashpot * pair.shear_dashpot, normal, touch.elapsed);
     let sliding = touch.relative_velocity - normal * normal_speed - cross(touch.rim_spin, normal);
-    let friction = resist(slider, touch.slid, sliding, pair.friction * abs(repulsion));
+    let friction = resist(slider, slid, sliding, pair.friction * abs(repulsion));
     var response = Response();
-    var twisting = friction.force * -touch.arm;
+    // The tangential forces, each times its lever arm along the normal.
+    var lever_forces = friction.force * -touch.arm;
     var displacement_squared = friction.elastic_squared;
-    if SPRINGS > 1u {
+    if ROLLING_RECORD > 0u {
         let rolling = cross(touch.relative_spin, normal) * touch.reduced_radius;
-        let resistance = resist(slider, touch.rolled, rolling, pair.rolling_friction * abs(repulsion));
+        let resistance = resist(slider, rolled, rolling, pair.rolling_friction * abs(repulsion));
         response.rolling_resistance = resistance.force * touch.reduced_radius;
-        response.rolled = resistance.displacement;
-        twisting += response.rolling_resistance;
+        store_history(ROLLING_RECORD, resistance.displacement);
+        lever_forces += response.rolling_resistance;
         displacement_squared += resistance.elastic_squared;
     }
     response.force = friction.force + normal * (repulsion - adhesion);
-    response.torque = cross(normal, twisting);
+    response.torque = cross(normal, lever_forces);
     response.friction = friction.force;
-    response.slid = friction.displacement;
+    store_history(0u, friction.displacement);
     response.energy = spring * overlap * overlap * select(0.5, 0.4, HERTZ) + 0.5 * slider.spring * displacement_squared - adhesion * overlap;
     return response;
 }

@@ -2,11 +2,14 @@
 // them. Each small sphere lists the large one instead, and adds the reaction to it atomically. The sums are fixed-point
 // integers, so their order does not change the result.
 
-#import step/state
+#import step/exact_sums
 
 // A sum is 96 bits in two's complement, lowest word first, with this many bits after the point.
 const FRACTION_BITS = 88;
 const SUM_WORDS = 3u;
+// A large sphere has a sum for each component of two vectors, followed by an exact sum for each of the COLUMN_SUMS.
+const VECTORS_WORDS = 6u * SUM_WORDS;
+const LARGE_SPHERE_WORDS = VECTORS_WORDS + COLUMN_SUMS * EXACT_SUM_WORDS;
 
 // Adds to or subtracts from one word of a sum, and returns the carry or the borrow.
 fn add_word(at: u32, amount: u32, subtracts: bool) -> u32 {
@@ -54,7 +57,7 @@ fn take_exactly(at: u32) -> f32 {
 
 // Adds to one of a large sphere's two vectors: 0 is its acceleration, and 1 its torque divided by its mass and radius.
 fn add_to_large_sphere(large_sphere: u32, vector: u32, value: vec3<f32>) {
-    let at = (2u * large_sphere + vector) * 3u * SUM_WORDS;
+    let at = TOTALS_WORDS + large_sphere * LARGE_SPHERE_WORDS + vector * 3u * SUM_WORDS;
     add_exactly(at, value.x);
     add_exactly(at + SUM_WORDS, value.y);
     add_exactly(at + 2u * SUM_WORDS, value.z);
@@ -62,6 +65,29 @@ fn add_to_large_sphere(large_sphere: u32, vector: u32, value: vec3<f32>) {
 
 // Returns one of the vectors that `add_to_large_sphere` accumulates, and resets it.
 fn take_large_sphere_sum(large_sphere: u32, vector: u32) -> vec3<f32> {
-    let at = (2u * large_sphere + vector) * 3u * SUM_WORDS;
+    let at = TOTALS_WORDS + large_sphere * LARGE_SPHERE_WORDS + vector * 3u * SUM_WORDS;
     return vec3(take_exactly(at), take_exactly(at + SUM_WORDS), take_exactly(at + 2u * SUM_WORDS));
+}
+
+// Returns the first word of one of a large sphere's column sums.
+fn column_sum_at(large_sphere: u32, number: u32) -> u32 {
+    return TOTALS_WORDS + large_sphere * LARGE_SPHERE_WORDS + VECTORS_WORDS + number * EXACT_SUM_WORDS;
+}
+
+// Adds to a large sphere's `column_sums`, which `step/team` describes.
+fn add_to_large_sphere_columns(large_sphere: u32, sums: vec4<f32>) {
+    var rest = sums;
+    for (var number = 0u; number < COLUMN_SUMS; number++) {
+        add_to_exact_sum(column_sum_at(large_sphere, number), rest.x);
+        rest = rest.yzwx;
+    }
+}
+
+// Returns the sums that `add_to_large_sphere_columns` accumulates, and resets them.
+fn take_large_sphere_columns(large_sphere: u32) -> vec4<f32> {
+    var sums = vec4(0.0);
+    for (var number = COLUMN_SUMS; number > 0u; number--) {
+        sums = vec4(take_exact_sum(column_sum_at(large_sphere, number - 1u)), sums.xyz);
+    }
+    return sums;
 }

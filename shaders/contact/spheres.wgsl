@@ -14,6 +14,22 @@ fn load_law() {
     box_stiffness = pair_of(true, 0u, 0u).stiffness;
 }
 
+// The slot of the contact that is being evaluated, whether the contact is older than this step, and whether its new
+// history is to be stored.
+var<private> contact_slot: u32;
+var<private> has_history: bool;
+var<private> stores_history: bool;
+
+fn load_history(record: u32) -> vec3<f32> {
+    return select(vec3(0.0), load_listed_history(contact_slot, record), has_history);
+}
+
+fn store_history(record: u32, values: vec3<f32>) {
+    if stores_history {
+        store_listed_history(contact_slot, record, values);
+    }
+}
+
 // Adds the contact in one slot of the sphere's list, and updates its history unless `tallies` is set. Sides of the box
 // and spheres take the same code path, so that a warp with both does not diverge.
 fn interact(slot: u32, entry: u32, tallies: bool) {
@@ -26,7 +42,7 @@ fn interact(slot: u32, entry: u32, tallies: bool) {
     let both = me.radius + select(other.radius, 0.0, is_wall);
     let distance = length(other.separation);
     let overlap = select(both - distance, dot(select(me.low_depths, me.high_depths, high), across), is_wall);
-    let touches = overlap > 0.0;
+    let touches = overlap > -REACH;
     if touches != (entry >= HAS_HISTORY) && !tallies {
         set_lists(entry_at(slot), entry ^ HAS_HISTORY);
     }
@@ -52,22 +68,23 @@ fn interact(slot: u32, entry: u32, tallies: bool) {
     touch.rim_spin = me.spin * arms.x + spin.xyz * arms.y;
     touch.relative_spin = me.spin - spin.xyz;
     touch.elapsed = elapsed;
-    touch.slid = select(vec3(0.0), load_displacement(displacement_at(slot, 0u)), entry >= HAS_HISTORY);
-    if SPRINGS > 1u {
-        touch.rolled = select(vec3(0.0), load_displacement(displacement_at(slot, 1u)), entry >= HAS_HISTORY);
-    }
+    contact_slot = slot;
+    has_history = entry >= HAS_HISTORY;
+    stores_history = !tallies;
     let response = respond(pair, touch);
-    if !tallies {
-        store_displacement(displacement_at(slot, 0u), response.slid);
-        if SPRINGS > 1u {
-            store_displacement(displacement_at(slot, 1u), response.rolled);
-        }
-    }
     // A large sphere does not list its small neighbours, so they apply the reaction and tally the whole contact.
     let is_large_sphere = LARGE_SPHERES && partner < slice.first_peer;
     if is_large_sphere && motion.w > 0.0 {
         add_to_large_sphere(partner, 0u, response.force * -motion.w);
         add_to_large_sphere(partner, 1u, cross(touch.normal, response.friction * arms.y + response.rolling_resistance) * (-motion.w / other.radius));
+    }
+    if COLUMN_SUMS > 0u && !tallies && !is_wall {
+        let other_columns = load_columns(current + index);
+        let contact_radius = sqrt(touch.reduced_radius * max(overlap, 0.0));
+        column_sums += column_sums_of_pair(me.columns, other_columns, contact_radius);
+        if is_large_sphere {
+            add_to_large_sphere_columns(partner, column_sums_of_pair(other_columns, me.columns, contact_radius));
+        }
     }
     if touch.inverse_masses > 0.0 {
         force += response.force;

@@ -1,18 +1,13 @@
 // The leapfrog integrator for particles that feel only uniform gravity, the user's fields and the box. An invocation
 // keeps its particle in registers for all the steps of a dispatch.
 //
-// The host, `gpu/fields/integrator.rs`, defines WALLED and PERIODIC, which hold a boolean for each axis. The CPU twin
-// is `cpu/fields/integrator.rs`.
+// The host, `gpu/fields/integrator.rs`, defines WALLED and PERIODIC, which hold a boolean for each axis, and the fault
+// codes of `gpu/faults.rs`. The CPU twin is `cpu/fields/integrator.rs`.
 
 #import gravity/bodies
 #import fields/variables
 
 const WORKGROUP = 64u;
-
-// The kinds of fault. `gpu/fields/integrator.rs` has the same numbers.
-const FIELD = 1u;
-const OUT_OF_RANGE = 2u;
-const TOO_FAST = 3u;
 
 struct Constants {
     gravity: vec3<f32>,
@@ -45,8 +40,8 @@ struct Model {
 struct Status {
     // The steps asked for, summed over the workgroups that ran. A shortfall tells the host that a job was killed.
     steps: atomic<u32>,
-    // The earliest fault, as four times the number of steps before it plus its kind. The bits are inverted, so that
-    // atomicMax keeps the earliest and 0 means none.
+    // The earliest fault, as `report` encodes it. The bits are inverted, so that atomicMax keeps the earliest step, and
+    // within it the highest code. 0 means that there is no fault.
     fault: atomic<u32>,
     // 1 if the driver cut an invocation's loop short.
     is_cut_short: atomic<u32>,
@@ -56,13 +51,13 @@ struct Status {
 @group(0) @binding(1) var<storage, read_write> status: Status;
 // The bits of each particle's synchronised velocity, after `observe`. The last word holds the particle's own fault,
 // encoded as in `Status`.
-#array 0 8 read_write observed: vec4<u32> { w: u32 }
+#array 0 8 read_write reports: vec4<u32> { w: u32 }
 
 // Records a particle's fault. `step_index` is the index of the step within this dispatch.
-fn report(index: u32, step_index: u32, kind: u32) {
-    let fault = ~(4u * (model.steps_before + step_index) + kind);
+fn report(index: u32, step_index: u32, code: u32) {
+    let fault = ~(FAULT_CODES * (model.steps_before + step_index) + FAULT_CODES - 1u - code);
     atomicMax(&status.fault, fault);
-    set_observed(index, vec4(0u, 0u, 0u, fault));
+    set_reports(index, vec4(0u, 0u, 0u, fault));
 }
 
 // Wraps or reflects a particle that has passed a side of the box.
@@ -96,7 +91,7 @@ fn integrate(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invoca
     if lane == 0u {
         atomicAdd(&status.steps, model.steps);
     }
-    if index >= model.end || observed_w_at(index) != 0u {
+    if index >= model.end || reports_w_at(index) != 0u {
         return;
     }
     var body = load_body(index);
@@ -141,7 +136,7 @@ fn observe(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocati
     let body = load_body(index);
     let constants = model.constants;
     let acceleration = with_fields(variables_of(body, constants.gravity, constants.first_lag), 0u);
-    set_observed(index, vec4(bitcast<vec3<u32>>(body.velocity.value + acceleration * constants.first_lag), 0u));
+    set_reports(index, vec4(bitcast<vec3<u32>>(body.velocity.value + acceleration * constants.first_lag), 0u));
     if !is_finite(acceleration) {
         report(index, 0u, FIELD);
     }

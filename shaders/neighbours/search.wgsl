@@ -10,7 +10,7 @@
 #array 0 10 read_write counts: atomic<u32>
 // The prefix sums of `counts`: the sorted index of each bucket's first particle.
 #array 0 11 read starts: u32
-// The contact history while the lists are rebuilt. An entry holds the bits of a tangential or rolling displacement, and
+// The contact history while the lists are rebuilt. An entry holds the bits of one record of a contact's history, and
 // the partner's id.
 #array 0 14 read_write history_buffer: vec4<u32> { w: u32 }
 
@@ -78,7 +78,7 @@ fn save_histories(@builtin(global_invocation_id) id: vec3<u32>) {
     let listed = lists_at(own);
     var needed = 0u;
     for (var slot = 0u; slot < listed; slot++) {
-        needed += SPRINGS * (lists_at(entry_at(slot)) >> 31u);
+        needed += HISTORY_RECORDS * (lists_at(entry_at(slot)) >> 31u);
     }
     var at = atomicAdd(&control.history_buffer_used, needed);
     let range = history_buffer_range_at(control.order_side, slice.first + own);
@@ -86,9 +86,9 @@ fn save_histories(@builtin(global_invocation_id) id: vec3<u32>) {
     set_sorting(range + 1u, at + needed);
     for (var slot = 0u; slot < listed && at + needed <= model.history_buffer_capacity; slot++) {
         let entry = lists_at(entry_at(slot));
-        for (var spring = 0u; spring < SPRINGS && entry >= HAS_HISTORY; spring++) {
-            let displacement = load_displacement(displacement_at(slot, spring));
-            set_history_buffer(at, vec4(bitcast<vec3<u32>>(displacement), partner_of(entry - HAS_HISTORY, half)));
+        for (var record = 0u; record < HISTORY_RECORDS && entry >= HAS_HISTORY; record++) {
+            let values = load_listed_history(slot, record);
+            set_history_buffer(at, vec4(bitcast<vec3<u32>>(values), partner_of(entry - HAS_HISTORY, half)));
             at++;
             needed--;
         }
@@ -166,7 +166,10 @@ fn reorder(@builtin(global_invocation_id) id: vec3<u32>) {
     if SPHERES {
         set_spins(destination, spins_at(source));
     }
-    if SPRINGS > 0u {
+    for (var record = 0u; record < COLUMN_RECORDS; record++) {
+        set_motions(column_record_at(record, destination), motions_at(column_record_at(record, source)));
+    }
+    if HISTORY_RECORDS > 0u {
         let old_range = history_buffer_range_at(control.order_side, index);
         let new_range = history_buffer_range_at(control.order_side ^ 1u, sorted);
         set_sorting(new_range, sorting_at(old_range));
@@ -287,12 +290,12 @@ fn search_level(level: Level) {
 fn restore_history() {
     let range = history_buffer_range_at(control.order_side ^ 1u, slice.first + own);
     let end = sorting_at(range + 1u);
-    for (var at = sorting_at(range); at < end; at += max(SPRINGS, 1u)) {
+    for (var at = sorting_at(range); at < end; at += max(HISTORY_RECORDS, 1u)) {
         let partner = history_buffer_w_at(at);
         var slot = 0u;
         for (; slot < found && partner_of(lists_at(entry_at(slot)) & ~HAS_HISTORY, sorted_half) != partner; slot++) {}
-        for (var spring = 0u; spring < SPRINGS && slot < found; spring++) {
-            store_displacement(displacement_at(slot, spring), bitcast<vec3<f32>>(history_buffer_at(at + spring).xyz));
+        for (var record = 0u; record < HISTORY_RECORDS && slot < found; record++) {
+            store_listed_history(slot, record, bitcast<vec3<f32>>(history_buffer_at(at + record).xyz));
             set_lists(entry_at(slot), lists_at(entry_at(slot)) | HAS_HISTORY);
         }
     }
@@ -326,7 +329,7 @@ fn list_neighbours(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_
     if found > room {
         atomicMax(&control.longest[slice.index], found);
         atomicStore(&control.overflowed, 1u);
-    } else if SPRINGS > 0u {
+    } else if HISTORY_RECORDS > 0u {
         restore_history();
     }
     check_loops(own_id);

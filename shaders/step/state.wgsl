@@ -1,9 +1,9 @@
 // The buffers of particles with neighbour lists, and the accessors that their kernels share. `gpu/step/uniforms.rs`
 // mirrors the structs, and `system/store/lattice.rs` explains anchors, offsets and fine positions.
 //
-// The host defines SPHERES, SPRINGS, LEVELS, THERMOSTAT, COMPENSATED, LARGE_SPHERES, WALLS and MOST_STAGED. They are
-// constants because, if a branch depends only on a uniform, lavapipe may recompile and leak the shader at each
-// dispatch.
+// The host defines SPHERES, HISTORY_WIDTH, REACH, LEVELS, THERMOSTAT, COMPENSATED, LARGE_SPHERES, WALLS, COLUMN_SUMS and
+// MOST_STAGED. They are constants because, if a branch depends only on a uniform, lavapipe may recompile and leak the
+// shader at each dispatch. `gpu/faults.rs` defines the fault codes, and `gpu/step/columns.rs` the declared columns.
 
 #import primitives/compensation
 #import fields/timetable
@@ -24,15 +24,8 @@ const GHOST = 0x80000000u;
 // The value that replaces an inverse mass in `motions` to show that the record holds a force from the walls.
 const HAS_WALL_FORCE = -1.0;
 
-// The fault codes, which match those in `gpu/step/uniforms.rs`. If a step has several, the highest is reported.
-const TOO_FAST = 1u;
-const CRUSHED = 2u;
-const FIELD = 3u;
-const OUT_OF_RANGE = 4u;
-const LOOP_CUT_SHORT = 5u;
-const JOB_KILLED = 6u;
-const THROUGH_WALL = 7u;
-const FAULTS = 8u;
+// A contact's history is loaded and stored in records of three values. The last record may have fewer.
+const HISTORY_RECORDS = (HISTORY_WIDTH + 2u) / 3u;
 
 // The cell grid of one size level. Each bucket of its table holds the particles of one cell, or of several cells with
 // the same hash.
@@ -140,7 +133,7 @@ struct Control {
     overflowed: atomic<u32>,
     fault: atomic<u32>,
     // The lowest id with each kind of fault. The bits are inverted, so that `atomicMax` finds it.
-    faulty_ids: array<atomic<u32>, FAULTS>,
+    faulty_ids: array<atomic<u32>, FAULT_CODES>,
     history_buffer_used: atomic<u32>,
     rebuilds: u32,
     // The number of times that `plan_rebuild` has run, whether or not a rebuild was due.
@@ -161,7 +154,7 @@ struct Control {
     wall_contacts: atomic<u32>,
     // The length of the longest neighbour list that did not fit, for each slice.
     longest: array<atomic<u32>, MOST_SLICES>,
-    // The sums of this step's forces from small spheres on each large sphere. See `shaders/contact/large_spheres.wgsl`.
+    // The running totals, and what small spheres add to each large sphere in this step. See `gpu/step/sums.rs`.
     sums: array<atomic<u32>>,
 }
 
@@ -185,7 +178,7 @@ struct Goal {
 #array 0 4 read_write offsets: vec4<u32> { w: u32 }
 // Each particle's fine position, followed by the same last word as in `anchors`.
 #array 0 5 read_write fine_positions: vec4<u32>
-// Each particle's velocity, followed by its inverse mass.
+// Each particle's velocity, followed by its inverse mass. The declared columns follow in halves of their own.
 #array 0 6 read_write motions: vec4<f32> { w: f32 }
 // Each sphere's angular velocity, followed by its kind.
 #array 0 7 read_write spins: vec4<f32> { w: f32 }
@@ -196,8 +189,8 @@ struct Goal {
 
 @group(1) @binding(0) var<uniform> slice: Slice;
 // The slice's neighbour lists, in rows with one word for each particle so that accesses coalesce. The first row holds
-// the neighbour counts, and one row of entries follows for each slot. For spheres, each slot then has three rows for
-// each of its SPRINGS displacement vectors. Staged point particles have each workgroup's directory there instead.
+// the neighbour counts, and one row of entries follows for each slot. For spheres, each slot then has a row for each
+// value of its history. Staged point particles have each workgroup's directory there instead.
 #array 1 1 read_write lists: u32
 
 // Returns an invocation's particle index. The width is a uniform, since DirectX 12 gives 0 for `num_workgroups` in an
@@ -258,20 +251,43 @@ fn directory_at(place: u32) -> u32 {
     return (first_history_row + place / WORKGROUP) * row_length + own / WORKGROUP * WORKGROUP + place % WORKGROUP;
 }
 
-// Returns the index in `lists` of a slot's displacement vector. `spring` is 0 for tangential and 1 for rolling.
-fn displacement_at(slot: u32, spring: u32) -> u32 {
-    return (first_history_row + 3u * (slot * SPRINGS + spring)) * row_length + own;
+// Returns the index in `lists` of the first value in one record of a slot's history.
+fn history_at(slot: u32, record: u32) -> u32 {
+    return (first_history_row + slot * HISTORY_WIDTH + 3u * record) * row_length + own;
 }
 
-fn load_displacement(at: u32) -> vec3<f32> {
-    return bitcast<vec3<f32>>(vec3(lists_at(at), lists_at(at + row_length), lists_at(at + 2u * row_length)));
+// Returns whether a record of a history has this component.
+fn history_has(record: u32, component: u32) -> bool {
+    return HISTORY_WIDTH % 3u == 0u || 3u * record + component < HISTORY_WIDTH;
 }
 
-fn store_displacement(at: u32, displacement: vec3<f32>) {
-    let bits = bitcast<vec3<u32>>(displacement);
+fn load_listed_history(slot: u32, record: u32) -> vec3<f32> {
+    let at = history_at(slot, record);
+    var bits = vec3(lists_at(at), 0u, 0u);
+    if history_has(record, 1u) {
+        bits.y = lists_at(at + row_length);
+    }
+    if history_has(record, 2u) {
+        bits.z = lists_at(at + 2u * row_length);
+    }
+    return bitcast<vec3<f32>>(bits);
+}
+
+fn store_listed_history(slot: u32, record: u32, values: vec3<f32>) {
+    let at = history_at(slot, record);
+    let bits = bitcast<vec3<u32>>(values);
     set_lists(at, bits.x);
-    set_lists(at + row_length, bits.y);
-    set_lists(at + 2u * row_length, bits.z);
+    if history_has(record, 1u) {
+        set_lists(at + row_length, bits.y);
+    }
+    if history_has(record, 2u) {
+        set_lists(at + 2u * row_length, bits.z);
+    }
+}
+
+// Returns the index in `motions` of one record of a particle's declared columns, given the index of its velocity.
+fn column_record_at(record: u32, at: u32) -> u32 {
+    return at + (FIRST_COLUMN_HALF + 2u * record) * model.capacity;
 }
 
 fn fine_position(anchor: vec3<u32>, offset: vec3<f32>) -> vec3<u32> {

@@ -1,11 +1,13 @@
 // Packs and unpacks the halo data that ranks exchange after each step: the offset of each particle that another rank
-// holds as a ghost, and a sphere's velocity and spin. A ghost is stepped like any particle, and is then overwritten
-// with its owner's values. `cpu/step/subdomain.rs` is the CPU twin of this shader.
+// holds as a ghost, a sphere's velocity and spin, and the declared columns that neighbours read. A ghost is stepped
+// like any particle, and is then overwritten with its owner's values.
+// `cpu/step/subdomain.rs` is the CPU twin of this shader.
 
 #import step/state
 
-// The number of rows of `halo_data` for each particle.
-const ROWS = select(1u, 3u, SPHERES);
+// The number of rows of `halo_data` for each particle, without and with its declared columns.
+const OWN_ROWS = select(1u, 3u, SPHERES);
+const ROWS = OWN_ROWS + GHOST_RECORDS;
 
 // The number of particles to pack or unpack, followed by their indices.
 #array 0 10 read indices: u32
@@ -24,6 +26,10 @@ fn report_border(@builtin(global_invocation_id) id: vec3<u32>) {
         set_halo_data(ROWS * number + 1u, bitcast<vec4<u32>>(motions_at(control.side * model.capacity + index)));
         set_halo_data(ROWS * number + 2u, bitcast<vec4<u32>>(spins_at(control.side * model.capacity + index)));
     }
+    for (var record = 0u; record < GHOST_RECORDS; record++) {
+        let values = motions_at(column_record_at(record, control.side * model.capacity + index));
+        set_halo_data(ROWS * number + OWN_ROWS + record, bitcast<vec4<u32>>(values));
+    }
 }
 
 @compute @workgroup_size(WORKGROUP)
@@ -41,5 +47,8 @@ fn update_ghosts(@builtin(global_invocation_id) id: vec3<u32>) {
     if SPHERES {
         set_motions(current, bitcast<vec4<f32>>(halo_data_at(ROWS * number + 1u)));
         set_spins(current, bitcast<vec4<f32>>(halo_data_at(ROWS * number + 2u)));
+    }
+    for (var record = 0u; record < GHOST_RECORDS; record++) {
+        set_motions(column_record_at(record, current), bitcast<vec4<f32>>(halo_data_at(ROWS * number + OWN_ROWS + record)));
     }
 }

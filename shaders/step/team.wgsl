@@ -12,9 +12,11 @@ var<private> torque: vec3<f32>;
 // The particle's contributions to the potential energy, the virial and the pair count.
 var<private> tally: vec3<f32>;
 var<private> crushed: bool;
+// The sums over contacts from which a law advances its declared columns. It uses the first COLUMN_SUMS components.
+var<private> column_sums: vec4<f32>;
 
 // Returns the index in `scratch` of a partial sum from a member other than the leader. `vector` is 0 for the force, 1
-// for the torque and 2 for the tally.
+// for the torque, and 2 for an observation's tally or a step's column sums.
 fn partial_sum_at(lane: u32, vector: u32) -> u32 {
     return vector * (TEAM - 1u) * WORKGROUP + lane - WORKGROUP;
 }
@@ -31,6 +33,8 @@ fn join_team(lane: u32, tallies: bool) {
         }
         if tallies {
             scratch[partial_sum_at(lane, 2u)] = vec4(bitcast<vec3<u32>>(tally), 0u);
+        } else if COLUMN_SUMS > 0u {
+            scratch[partial_sum_at(lane, 2u)] = bitcast<vec4<u32>>(column_sums);
         }
     }
     if TEAM > 1u {
@@ -45,6 +49,8 @@ fn join_team(lane: u32, tallies: bool) {
         }
         if tallies {
             tally += bitcast<vec3<f32>>(scratch[partial_sum_at(other, 2u)].xyz);
+        } else if COLUMN_SUMS > 0u {
+            column_sums += bitcast<vec4<f32>>(scratch[partial_sum_at(other, 2u)]);
         }
     }
 }

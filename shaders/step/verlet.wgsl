@@ -6,7 +6,8 @@
 // returns the acceleration and potential of mutual gravity.
 //
 // A law's shader imports this one. It binds its `law` at 10, and defines `fn load_law()` and
-// `fn interact(slot: u32, entry: u32, tallies: bool)`, which adds to `force`, `torque` and `tally`.
+// `fn interact(slot: u32, entry: u32, tallies: bool)`, which adds to `force`, `torque`, `tally` and `column_sums`. The
+// host also imports the functions that `step/no_columns` describes.
 
 #import step/state
 #import contact/large_spheres
@@ -17,7 +18,6 @@
 const NOT_DUE = 0xffffffffu;
 
 var<workgroup> shared_turn: u32;
-
 
 struct Particle {
     // The particle's index in the current half of `anchors` and `offsets`.
@@ -34,6 +34,7 @@ struct Particle {
     // A sphere's overlaps with the low and high sides of the box.
     low_depths: vec3<f32>,
     high_depths: vec3<f32>,
+    columns: Columns,
 }
 
 // The particle that this invocation works on.
@@ -106,6 +107,7 @@ fn load_particle() {
     me.kind = anchor.w;
     me.velocity = motion.xyz;
     me.inverse_mass = motion.w;
+    me.columns = load_columns(current + index);
     if SPHERES {
         let spin = spins_at(current + index);
         me.spin = spin.xyz;
@@ -114,9 +116,9 @@ fn load_particle() {
         me.low_depths = side_depths(me.anchor, me.offset, me.radius, false);
         me.high_depths = side_depths(me.anchor, me.offset, me.radius, true);
     }
-    }
+}
 
-// Starts the sums from the force, torque and energy that `walls/forces` left for this sphere, if any.
+// Starts the sums from the force, torque, energy and column sums that `walls/forces` left for this sphere, if any.
 fn load_wall_force() {
     let next = model.capacity - current + slice.first + own;
     let wall_force = motions_at(next);
@@ -124,6 +126,9 @@ fn load_wall_force() {
         force = wall_force.xyz;
         torque = spins_at(next).xyz;
         tally.x = spins_w_at(next);
+        if COLUMN_SUMS > 0u {
+            column_sums = motions_at(column_record_at(0u, next));
+        }
     }
 }
 
@@ -300,7 +305,8 @@ fn advance(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
         reflect(false);
         reflect(true);
     }
-    if dot(me.offset, me.offset) > 0.25 * model.skin * model.skin && me.id < GHOST {
+    let free_skin = model.skin - 2.0 * REACH;
+    if dot(me.offset, me.offset) > 0.25 * free_skin * free_skin && me.id < GHOST {
         atomicStore(&control.stale, 1u);
         allow_no_more_steps();
     }
@@ -311,6 +317,10 @@ fn advance(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
     if SPHERES {
         set_spins(next, vec4(me.spin, f32(me.kind)));
     }
+    if LARGE_SPHERES && COLUMN_SUMS > 0u && slice.first + own < slice.large_spheres {
+        column_sums += take_large_sphere_columns(slice.first + own);
+    }
+    store_columns(next, advanced_columns(me.columns, column_sums, me.id));
 }
 
 // Evaluates the forces without advancing. It leaves this step's velocities, spins and tallies for the host, in the

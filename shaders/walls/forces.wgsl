@@ -1,11 +1,31 @@
 // Computes the forces of the walls on the spheres near them. `cpu/walls/forces.rs` and `cpu/walls/reduction.rs` are the
 // CPU twins of this shader. It runs before each step, and passes its sums to `step/verlet` in the halves of `motions`
 // and `spins` that the step will overwrite.
-// The host defines FLATNESS and SAME_CONTACT.
+// The host defines FLATNESS, SAME_CONTACT and LISTS_FIXED.
 
 #import walls/state
 #import walls/load_sharing
 #import contact/force
+#import step/exact_sums
+
+// The value of `old_contact` for a contact that inherits no history.
+const NEW_CONTACT = 0xffffffffu;
+
+// The first rows in `wall_work` of the contact that is being evaluated, in the previous step and in this one.
+var<private> old_contact: u32;
+var<private> new_contact: u32;
+
+fn load_history(record: u32) -> vec3<f32> {
+    if old_contact == NEW_CONTACT {
+        return vec3(0.0);
+    }
+    return vector_at(old_contact + 1u + record);
+}
+
+// An observation stores the history too, but then overwrites it with the loads.
+fn store_history(record: u32, values: vec3<f32>) {
+    set_wall_work(new_contact + 1u + record, packed(values, 0u));
+}
 
 fn wall_of(image: u32) -> u32 {
     return wall_set[wall_pose_of(image) + NODES].z;
@@ -24,7 +44,7 @@ fn find_touched(anchor: vec3<u32>, offset: vec3<f32>, listed: u32) -> u32 {
             point = in_surface_frame(wall_pose, anchor, offset);
         }
         let to_wall = offset_to(point, entry.y);
-        if dot(to_wall, to_wall) < radius * radius && row(wall_pose + VELOCITY).w > 0.0 {
+        if dot(to_wall, to_wall) < (radius + REACH) * (radius + REACH) && row(wall_pose + VELOCITY).w > 0.0 {
             let first = wall_pose + TO_SURFACE;
             let rotation = mat3x3(row(first).xyz, row(first + 1u).xyz, row(first + 2u).xyz);
             set_wall_work(touched_at(touched), packed(rotation * to_wall, number));
@@ -117,16 +137,36 @@ fn sum_wall_forces(near: u32, tallies: bool) {
     }
     var force = vec3(0.0);
     var torque_and_energy = vec4(0.0);
+    var column_sums = vec4(0.0);
     for (var number = 0u; number < contacts; number++) {
         var to_wall = vector_at(touched_at(number));
         let distance = length(to_wall);
         let fraction = select(1.0, load_fraction(number), contacts > 1u);
-        if distance >= radius || fraction <= 0.0 {
+        if distance >= radius + REACH || fraction <= 0.0 {
             continue;
         }
         let entry = wall_work_at(first_entry + 2u * wall_work_w_at(touched_at(number)));
         let image = entry.x;
         let wall_pose = wall_pose_of(image);
+        new_contact = contact_at(step_now() + 1u, first_contact + loaded_contacts);
+        var added_sums = vec4(0.0);
+        if COLUMN_SUMS > 0u && !tallies {
+            let own_columns = load_columns(side_now() * model.capacity + index);
+            let wall_values = vec2(row(wall_pose + SPIN).w, row(wall_pose + SURFACE_VELOCITY).w);
+            let contact_radius = sqrt(radius * max(radius - distance, 0.0));
+            added_sums = column_sums_of_wall(own_columns, wall_values, contact_radius) * fraction;
+            column_sums += added_sums;
+        }
+        let added_to_total = bitcast<u32>(added_sums.x * model.dt);
+        // A fixed sphere feels no force. Its contact is stored with no normal and no history, only for the running total.
+        if LISTS_FIXED && motion.w == 0.0 {
+            set_wall_work(new_contact, packed(vec3(0.0), wall_of(image)));
+            for (var record = 0u; record < HISTORY_RECORDS; record++) {
+                set_wall_work(new_contact + 1u + record, packed(vec3(0.0), added_to_total));
+            }
+            loaded_contacts += u32(!tallies);
+            continue;
+        }
         if contacts > 1u {
             to_wall = tilted_normal(number, contacts, wall_pose, entry.y, anchor.xyz, offset) * -distance;
         }
@@ -149,20 +189,20 @@ fn sum_wall_forces(near: u32, tallies: bool) {
         touch.rim_spin = spin.xyz * radius;
         touch.relative_spin = spin.xyz - wall_spin;
         let earlier = matching_contact(before, wall_of(image), touch.normal);
-        if earlier < before.y {
-            touch.slid = vector_at(contact_at(step_now(), before.x + earlier) + 1u);
-            touch.rolled = vector_at(contact_at(step_now(), before.x + earlier) + 2u);
-        }
+        old_contact = select(NEW_CONTACT, contact_at(step_now(), before.x + earlier), earlier < before.y);
         var response = respond(pair_of(true, wall_set[wall_pose + NODES].w, u32(spin.w) / 2u), touch);
         response.force *= fraction;
         response.torque *= fraction;
         force += response.force;
         torque_and_energy += vec4(response.torque, response.energy * fraction);
 
-        let at = contact_at(step_now() + 1u, first_contact + loaded_contacts);
-        set_wall_work(at, select(packed(touch.normal, wall_of(image)), packed(touch.normal * -distance, image), tallies));
-        set_wall_work(at + 1u, packed(select(response.slid, response.force, tallies), 0u));
-        set_wall_work(at + 2u, packed(select(response.rolled, response.torque, tallies), 0u));
+        set_wall_work(new_contact, select(packed(touch.normal, wall_of(image)), packed(touch.normal * -distance, image), tallies));
+        if tallies {
+            set_wall_work(new_contact + 1u, packed(response.force, 0u));
+            set_wall_work(new_contact + 2u, packed(response.torque, 0u));
+        } else if TOTALS > 0u {
+            set_wall_work_w(new_contact + 1u, added_to_total);
+        }
         loaded_contacts++;
     }
     set_sorting(link, first_contact);
@@ -170,6 +210,9 @@ fn sum_wall_forces(near: u32, tallies: bool) {
     let next = (side_now() ^ 1u) * model.capacity + index;
     set_motions(next, vec4(force, HAS_WALL_FORCE));
     set_spins(next, torque_and_energy);
+    if COLUMN_SUMS > 0u {
+        set_motions(column_record_at(0u, next), column_sums);
+    }
     check_loops(stored.w);
 }
 
@@ -179,6 +222,26 @@ fn touch_walls(@builtin(global_invocation_id) id: vec3<u32>) {
     turn = atomicLoad(&control.workgroups_done) / model.step_workgroups;
     if turn < atomicLoad(&control.steps_allowed) {
         sum_wall_forces(particle_of(id), false);
+    }
+}
+
+// Adds each contact's amount to its wall's running total. This kernel runs between `touch_walls` and the step, when it is
+// known whether the step is cancelled, so that a step which has to run again is counted once.
+@compute @workgroup_size(WORKGROUP)
+fn add_wall_totals(@builtin(global_invocation_id) id: vec3<u32>) {
+    turn = atomicLoad(&control.workgroups_done) / model.step_workgroups;
+    let is_taken = turn < atomicLoad(&control.steps_allowed) && atomicLoad(&control.overflowed) == 0u;
+    if !is_taken || particle_of(id) >= atomicLoad(&control.spheres_near_walls) {
+        return;
+    }
+    let index = wall_work_at(model.walls.first_sphere + particle_of(id)).x;
+    if offsets_w_at(control.order_side * model.capacity + index) >= GHOST {
+        return;
+    }
+    let link = wall_link_at(control.order_side, step_now() + 1u, index);
+    for (var number = 0u; number < sorting_at(link + 1u); number++) {
+        let contact = contact_at(step_now() + 1u, sorting_at(link) + number);
+        add_to_total(wall_work_w_at(contact), bitcast<f32>(wall_work_w_at(contact + 1u)));
     }
 }
 

@@ -18,6 +18,7 @@ const LOW_MATRIX = 3u;
 const TO_SURFACE = 6u;
 // The velocity of the surface's middle. The last word is 1 if the wall is present at this step, and otherwise 0.
 const VELOCITY = 9u;
+// The last words of the next two rows hold the values that `column_sums_of_wall` takes.
 const SPIN = 10u;
 const SURFACE_VELOCITY = 11u;
 // The furthest that the wall can translate and rotate before the lists are rebuilt.

@@ -1,5 +1,6 @@
 // The broad phase for walls: lists the primitives near each sphere. When the lists are built does not affect the
 // results. `cpu/walls/lists.rs` is the CPU twin of this shader.
+// The host defines LISTS_FIXED, which says whether the law acts on fixed spheres too.
 
 #import walls/state
 
@@ -47,7 +48,7 @@ fn list_walls(@builtin(global_invocation_id) id: vec3<u32>) {
     let home = control.order_side * model.capacity + index;
     let anchor = anchors_at(home);
     var found = 0u;
-    if motions_w_at(control.side * model.capacity + index) > 0.0 {
+    if LISTS_FIXED || motions_w_at(control.side * model.capacity + index) > 0.0 {
         found = search_walls(anchor, 0u, false);
     }
     set_sorting(wall_link_at(control.order_side, control.step + 1u, index) + 1u, 0u);

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::particles::Particles;
 use crate::scene::Scene;
 use crate::system::{Clock, Ledger, Numerics, State};
-use crate::world::World;
+use crate::world::{ExactSum, World};
 
 /// The version of the format. A new feature adds a section, and only a change in the meaning of an existing section
 /// needs a new version.
@@ -55,6 +55,8 @@ pub struct Checkpoint {
     pub state: Option<State>,
     /// The totals of the feeds and sinks, or `None` if the scene has neither.
     pub ledger: Option<Ledger>,
+    /// The value of each running total. See `Model::totals`.
+    pub totals: Vec<ExactSum>,
     /// The ranks that have read the checkpoint.
     pub world: World,
 }

@@ -32,6 +32,11 @@ pub fn read_particles(input: &mut dyn Read, options: &ReadOptions) -> Result<Loa
     if first_interaction(&scene).is_none() && progress.clock().is_staggered {
         flight::to_velocities(&mut particles, scene.dt());
     }
+    for quantity in Quantity::STORED {
+        if quantity.advice_if_missing(&options.declared).is_some() {
+            particles.remove(quantity);
+        }
+    }
     let mut materials = Vec::new();
     if !options.material_columns.is_empty() && !scene.materials.is_empty() {
         let material = |row| Kind::of_sphere(particles.kinds.of(row)).material;
@@ -114,13 +119,12 @@ fn dropped_state(checkpoint: &Checkpoint) -> Option<String> {
         let [first, last] = [0, step].map(|step| wall.pose(step as f64, scene.dt()).placing);
         first != last || wall.start.placing != wall.surface.placing || wall.is_there(0) != wall.is_there(step)
     };
-    let is_displaced = |displacements: &[[f64; 3]; 2]| displacements.as_flattened().iter().any(|&part| part != 0.0);
     let has_history = particles.world.any(state.as_ref().is_some_and(|state| {
-        state.springs.iter().any(|history| is_displaced(&history.displacements))
-            || state
-                .wall_histories
-                .iter()
-                .any(|history| is_displaced(&history.displacements))
+        let histories = [state.contacts.values(), state.wall_contacts.values()];
+        histories
+            .iter()
+            .flat_map(|history| history.values())
+            .any(|&value| value != 0.0)
     }));
     let dropped = if build_system(scene).walls.iter().any(has_changed) {
         format!(

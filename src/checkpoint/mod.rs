@@ -2,10 +2,12 @@
 //!
 //! `write` saves the `contents` through a `stream` that collects them from all ranks. `read` loads them through a
 //! `selection` that keeps each rank's own particles, and `version_1` upgrades old files. `walls`, `tables` and
-//! `arrangement` handle the sections of those features, and `input` starts a new run from a checkpoint's particles.
+//! `arrangement` handle the sections of those features, and `declared` those of the state that laws declare.
+//! `input` starts a new run from a checkpoint's particles.
 
 mod arrangement;
 mod contents;
+mod declared;
 mod input;
 mod read;
 mod selection;

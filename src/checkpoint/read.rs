@@ -7,13 +7,13 @@ use std::path::Path;
 use super::arrangement::{self, Arrangement};
 use super::contents::{Checkpoint, Progress, VERSION};
 use super::selection::{KeptRecords, Selection};
-use super::{tables, version_1, walls};
+use super::{declared, tables, version_1, walls};
 use crate::error::{Result, refuse};
 use crate::formats::sections::{Section, Sections, damaged};
 use crate::formats::unreadable;
 use crate::particles::{Column, Kinds, Particles, Quantity};
 use crate::scene::{Scene, build_system, check_feeds, check_scene, material_kinds};
-use crate::system::{ContactHistory, Ledger, Numerics, Partner, State, System};
+use crate::system::{ContactHistory, ContactKey, Ledger, Numerics, Partner, State, System, WallHistory};
 use crate::wording::excerpt;
 use crate::world::World;
 
@@ -77,6 +77,7 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
     } else {
         Some(take_state(&mut sections, &system, &numerics, &particles)?)
     };
+    let totals = declared::take_totals(&mut sections, system.totals())?;
     // Ignoring an unknown section would silently continue a different run.
     if let Some(name) = sections.names().next() {
         refuse!(
@@ -91,6 +92,7 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
         particles,
         state,
         ledger,
+        totals,
         world,
     })
 }
@@ -186,16 +188,13 @@ fn take_state(sections: &mut Sections, system: &System, numerics: &Numerics, par
         offsets: sections.take_floats("offsets", count)?,
         velocities: sections.take_floats("half_velocities", count)?,
         spins: sections.take_floats("half_spins", spin_count)?,
-        wall_histories: if system.walls.is_empty() {
-            Vec::new()
+        columns: declared::take_columns(sections, &system.schema(&numerics.units), count)?,
+        wall_contacts: if system.walls.is_empty() {
+            WallHistory::new(system.history_width())
         } else {
-            walls::take_histories(sections)?
+            walls::take_history(sections, system.history_width())?
         },
-        springs: take_histories(
-            sections,
-            system.pair_law.as_ref().map_or(0, |law| law.springs()),
-            particles,
-        )?,
+        contacts: take_history(sections, system.history_width(), particles)?,
     };
     if let Some(grid) = &numerics.grid {
         let is_held = |anchor: &[u32; 3]| (0..3).all(|axis| grid.lattice[axis].holds(anchor[axis]));
@@ -206,25 +205,17 @@ fn take_state(sections: &mut Sections, system: &System, numerics: &Numerics, par
     Ok(state)
 }
 
-/// Takes the contact histories, each of which has `per_pair` displacement vectors.
-fn take_histories(sections: &mut Sections, per_pair: usize, particles: &Particles) -> Result<Vec<ContactHistory>> {
+/// Takes the history of the contacts with particles and the box, each of which has `width` values.
+fn take_history(sections: &mut Sections, width: usize, particles: &Particles) -> Result<ContactHistory> {
     let pairs = sections.take_words::<2>("spring_pairs")?;
-    let displacements = sections.take_floats::<3>("springs", pairs.len() * per_pair)?;
+    let values = sections.take_floats::<1>("springs", pairs.len() * width)?;
     if !pairs.is_sorted_by_key(|&[id, _]| id) || pairs.iter().any(|&[id, _]| particles.row_of(id as usize).is_none()) {
         return Err(damaged("spring_pairs"));
     }
-    let history = |(&[id, partner], own): (&[u32; 2], &[[f64; 3]])| {
-        let mut displacements = [[0.0; 3]; 2];
-        displacements[..own.len()].copy_from_slice(own);
-        ContactHistory {
-            id,
-            partner: Partner::unpacked(partner),
-            displacements,
-        }
-    };
-    Ok(pairs
-        .iter()
-        .zip(displacements.chunks(per_pair.max(1)))
-        .map(history)
-        .collect())
+    let mut history = ContactHistory::new(width);
+    for (&[id, partner], values) in pairs.iter().zip(values.as_flattened().chunks(width.max(1))) {
+        let partner = Partner::unpacked(partner);
+        history.push(ContactKey { id, partner }, |slot| values[slot]);
+    }
+    Ok(history)
 }

@@ -5,12 +5,14 @@
 
 use std::ops::Range;
 
+use super::declared::COLUMN_PREFIX;
 use crate::formats::sections::SectionPart;
 use crate::particles::Quantity;
 use crate::scene::Scene;
 use crate::world::World;
 
-/// The sections that have one record for each particle, besides the columns of `Quantity::STORED`.
+/// The sections that have one record for each particle, besides those of `Quantity::STORED` and of the
+/// declared columns.
 const STATE: [&str; 7] = [
     "anchors",
     "offsets",
@@ -98,7 +100,9 @@ impl Selection {
     /// Moves the bytes that this rank keeps to the front of `part`, and returns their length.
     pub fn retain(&mut self, part: SectionPart) -> usize {
         let name = part.name;
-        let is_column = STATE.contains(&name) || Quantity::STORED.iter().any(|quantity| quantity.name() == name);
+        let is_column = STATE.contains(&name)
+            || name.starts_with(COLUMN_PREFIX)
+            || Quantity::STORED.iter().any(|quantity| quantity.name() == name);
         if is_column && self.rows.is_none() && !self.world.is_alone() {
             self.pick_rows();
         }

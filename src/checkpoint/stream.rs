@@ -8,6 +8,7 @@ use bytemuck::Pod;
 use crate::error::{Error, Result};
 use crate::formats::sections::{Kind, Writer};
 use crate::particles::{Catalogue, Particles};
+use crate::system::store::history::{History, Key};
 
 pub struct Stream<'a> {
     pub file: Writer,
@@ -49,21 +50,21 @@ impl<'a> Stream<'a> {
         })
     }
 
-    /// Writes a section with a record of `record_bytes` for each contact. The contacts must be sorted by `id_of`.
-    pub fn contacts<C>(
+    /// Writes a section with a record of `record_bytes` for each contact. The history must be sorted by id.
+    pub fn contacts<K: Key>(
         &mut self,
         (name, kind, record_bytes): (&str, Kind, usize),
-        contacts: &[C],
-        id_of: impl Fn(&C) -> u32,
-        write: impl Fn(&C, &mut Vec<u8>),
+        history: &History<K>,
+        write: impl Fn(K, &[f64], &mut Vec<u8>),
     ) -> Result<()> {
         let properties = self.properties;
-        let before = |id: usize| contacts.partition_point(|contact| (id_of(contact) as usize) < id);
-        self.section(name, kind, record_bytes * contacts.len(), |rows| {
+        let before = |id: usize| history.keys().partition_point(|key| (key.id() as usize) < id);
+        self.section(name, kind, record_bytes * history.len(), |rows| {
+            let contacts = before(properties.id(rows.start))..before(properties.id(rows.end - 1) + 1);
             let mut bytes = Vec::new();
-            for contact in &contacts[before(properties.id(rows.start))..before(properties.id(rows.end - 1) + 1)] {
-                write(contact, &mut bytes);
-            }
+            history
+                .entries(contacts)
+                .for_each(|(key, values)| write(key, values, &mut bytes));
             Ok(bytes)
         })
     }

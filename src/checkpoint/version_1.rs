@@ -16,7 +16,7 @@ const LARGEST_DIRECT_SUM: usize = 8192;
 /// others in the form that later versions use.
 pub fn upgrade(sections: &mut Sections, scene: &Scene, particles: &Particles) -> Result<Numerics> {
     let system = build_system(scene);
-    if let Some(law) = &system.pair_law {
+    if let Some(law) = system.pair_law() {
         let (smallest_radius, _) = particles.extent(Quantity::Radius);
         let lengths = match law {
             PairLaw::Contact(_) if smallest_radius <= 0.0 => return Err(damaged("radius")),
@@ -35,7 +35,7 @@ pub fn upgrade(sections: &mut Sections, scene: &Scene, particles: &Particles) ->
         numerics.needs_compensation = digits_needed_by(scene, particles) != Digits::Plain;
         return Ok(numerics);
     }
-    let Some(law) = &system.mutual_gravity else {
+    let Some(law) = system.mutual_gravity() else {
         return Numerics::choose(&system, particles, 0.0, false);
     };
     let origin = sections.take_floats::<3>("origin", 1)?[0];

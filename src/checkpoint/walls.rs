@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::formats::sections::{Kind, Sections, Writer, damaged};
 use crate::geometry::{Surface, Triangle};
 use crate::scene::{Scene, load_walls, meshes_from_files};
-use crate::system::WallHistory;
+use crate::system::{WallHistory, WallKey};
 
 pub fn write_meshes(file: &mut Writer, scene: &Scene) -> Result<()> {
     let sizes: Vec<u32> = meshes_from_files(scene)
@@ -45,33 +45,40 @@ pub fn take_meshes(sections: &mut Sections, scene: &mut Scene) -> Result<()> {
     load_walls(scene, || meshes.next())
 }
 
-/// Writes two sections: the particle and wall of each history, and then its normal and its two displacements.
-pub fn write_histories(stream: &mut Stream, springs: &[WallHistory]) -> Result<()> {
-    let id_of = |history: &WallHistory| history.id;
-    stream.contacts(("wall_pairs", Kind::U32, 8), springs, id_of, |history, bytes| {
-        bytes.extend_from_slice(bytemuck::cast_slice(&[history.id, history.wall]));
-    })?;
-    stream.contacts(("wall_springs", Kind::F64, 72), springs, id_of, |history, bytes| {
-        let vectors = [
-            history.normal.to_array(),
-            history.displacements[0],
-            history.displacements[1],
-        ];
-        bytes.extend_from_slice(bytemuck::cast_slice(&vectors));
-    })
+/// Returns the number of values that a contact takes in `wall_springs`: its normal, and its history padded with zeros to
+/// at least six values.
+fn record_width(history_width: usize) -> usize {
+    3 + history_width.max(6)
 }
 
-pub fn take_histories(sections: &mut Sections) -> Result<Vec<WallHistory>> {
+/// Writes two sections: the particle and wall of each contact, and then its normal and its history.
+pub fn write_history(stream: &mut Stream, history: &WallHistory, width: usize) -> Result<()> {
+    stream.contacts(("wall_pairs", Kind::U32, 8), history, |key, _, bytes| {
+        bytes.extend_from_slice(bytemuck::cast_slice(&[key.id, key.wall]));
+    })?;
+    let record_bytes = 8 * record_width(width);
+    stream.contacts(
+        ("wall_springs", Kind::F64, record_bytes),
+        history,
+        |key, values, bytes| {
+            let end = bytes.len() + record_bytes;
+            bytes.extend_from_slice(bytemuck::cast_slice(&key.normal.to_array()));
+            bytes.extend_from_slice(bytemuck::cast_slice(values));
+            bytes.resize(end, 0);
+        },
+    )
+}
+
+pub fn take_history(sections: &mut Sections, width: usize) -> Result<WallHistory> {
     let pairs = sections.take_words::<2>("wall_pairs")?;
-    let vectors = sections.take_floats::<3>("wall_springs", 3 * pairs.len())?;
+    let records = sections.take_floats::<1>("wall_springs", pairs.len() * record_width(width))?;
     if !pairs.is_sorted_by_key(|&[id, _]| id) {
         return Err(damaged("wall_pairs"));
     }
-    let history = |(&[id, wall], &[normal, slid, rolled]): (&[u32; 2], &[[f64; 3]; 3])| WallHistory {
-        id,
-        wall,
-        normal: normal.into(),
-        displacements: [slid, rolled],
-    };
-    Ok(pairs.iter().zip(vectors.as_chunks().0).map(history).collect())
+    let mut history = WallHistory::new(width);
+    for (&[id, wall], record) in pairs.iter().zip(records.as_flattened().chunks(record_width(width))) {
+        let normal = DVec3::from_slice(record);
+        history.push(WallKey { id, wall, normal }, |slot| record[3 + slot]);
+    }
+    Ok(history)
 }

@@ -6,13 +6,13 @@ use std::path::Path;
 use super::arrangement::{self, Arrangement};
 use super::contents::{Progress, VERSION};
 use super::stream::Stream;
-use super::{tables, walls};
+use super::{declared, tables, walls};
 use crate::error::{Error, Result};
 use crate::formats::sections::{Kind, Writer};
 use crate::particles::{Column, Kinds, Particles, Precision, Quantity};
 use crate::scene::{Scene, build_system, to_toml};
-use crate::system::{ContactHistory, Ledger, Numerics, State};
-use crate::world::World;
+use crate::system::{Ledger, Numerics, State};
+use crate::world::{ExactSum, World};
 
 /// Everything that a checkpoint saves except the particles' columns, which are too large to hold twice. With several
 /// ranks, it describes the particles that are at home on this rank.
@@ -24,6 +24,7 @@ pub struct Saved<'a> {
     pub labels: &'a Particles,
     pub ledger: Option<Ledger>,
     pub state: Option<&'a State>,
+    pub totals: &'a [ExactSum],
     /// The ranks of the run.
     pub world: World,
 }
@@ -64,12 +65,18 @@ pub fn write(path: &Path, saved: &Saved, read_chunk: ReadChunk) -> Result<()> {
     }
     write_columns(&mut stream, read_chunk)?;
     if let Some(state) = saved.state {
-        let springs = build_system(saved.scene).pair_law.map_or(0, |law| law.springs());
-        write_state(&mut stream, state, springs)?;
+        let system = build_system(saved.scene);
+        write_state(&mut stream, state, system.history_width())?;
+        declared::write_columns(&mut stream, &system.schema(&saved.numerics.units), &state.columns)?;
         if !saved.scene.walls.is_empty() {
             walls::write_meshes(&mut stream.file, saved.scene)?;
-            walls::write_histories(&mut stream, &state.wall_histories)?;
+            walls::write_history(&mut stream, &state.wall_contacts, system.history_width())?;
         }
+    }
+    if !saved.totals.is_empty() {
+        stream
+            .file
+            .bytes(declared::TOTALS, &json(&declared::totals_as_json(saved.totals))?)?;
     }
     tables::write(&mut stream.file, saved.scene)?;
     stream.file.finish()
@@ -123,8 +130,8 @@ fn write_columns(stream: &mut Stream, read_chunk: ReadChunk) -> Result<()> {
     Ok(())
 }
 
-/// Writes the exact state. `springs` is the number of displacement vectors in each contact history.
-fn write_state(stream: &mut Stream, state: &State, springs: usize) -> Result<()> {
+/// Writes the exact state. `width` is the number of values in the history of one contact.
+fn write_state(stream: &mut Stream, state: &State, width: usize) -> Result<()> {
     stream.column("anchors", Kind::U32, &state.anchors)?;
     stream.column("offsets", Kind::F64, &state.offsets)?;
     stream.column("half_velocities", Kind::F64, &state.velocities)?;
@@ -139,21 +146,14 @@ fn write_state(stream: &mut Stream, state: &State, springs: usize) -> Result<()>
             stream.column(name, Kind::F64, values)?;
         }
     }
-    let id_of = |history: &ContactHistory| history.id;
+    stream.contacts(("spring_pairs", Kind::U32, 8), &state.contacts, |key, _, bytes| {
+        bytes.extend_from_slice(bytemuck::cast_slice(&[key.id, key.partner.packed()]));
+    })?;
     stream.contacts(
-        ("spring_pairs", Kind::U32, 8),
-        &state.springs,
-        id_of,
-        |history, bytes| {
-            bytes.extend_from_slice(bytemuck::cast_slice(&[history.id, history.partner.packed()]));
-        },
-    )?;
-    stream.contacts(
-        ("springs", Kind::F64, 24 * springs),
-        &state.springs,
-        id_of,
-        |history, bytes| {
-            bytes.extend_from_slice(bytemuck::cast_slice(&history.displacements[..springs]));
+        ("springs", Kind::F64, 8 * width),
+        &state.contacts,
+        |_, values, bytes| {
+            bytes.extend_from_slice(bytemuck::cast_slice(values));
         },
     )
 }

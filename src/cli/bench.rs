@@ -171,7 +171,7 @@ pub fn execute(args: Args) -> Result<()> {
     // Changing the count of interacting particles in a fixed box would change the density, and so the problem.
     let is_resizable = !scene.has_feeds()
         && scene.groups.iter().all(|group| group.file.is_none())
-        && (scene.keep_density || build_system(&scene).pair_law.is_none());
+        && (scene.keep_density || build_system(&scene).pair_law().is_none());
     let mut counts = match &args.particles {
         Some(Counts(counts)) => counts.iter().copied().map(Some).collect(),
         None if is_resizable => DEFAULT_COUNTS.map(|count| Some(nearest_count(&scene, count))).to_vec(),

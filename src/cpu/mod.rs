@@ -23,5 +23,4 @@ mod walls;
 pub use neighbours::cluster_list::CLUSTER;
 pub use neighbours::point_order::PointOrder;
 pub use processor::{details, name};
-pub use region_query::{Hit, HostEngine, HostSubdomain};
 pub use start::{engine, subdomain};

@@ -4,27 +4,7 @@ use glam::DVec3;
 use rayon::prelude::*;
 
 use crate::geometry::Zone;
-use crate::system::{Engine, Exchanging, Found, RegionReport, Subdomain};
-
-/// A particle that a region query found. Its position and radius are in the user's units.
-pub struct Hit {
-    pub found: Found,
-    pub position: [f64; 3],
-    /// The radius of a sphere under a contact law, and 0 for any other particle.
-    pub radius: f64,
-}
-
-/// An engine whose particles are in host memory.
-pub trait HostEngine: Engine + Exchanging {
-    /// Returns the particles inside the zones, in the engine's storage order.
-    fn find(&self, zones: &[Zone]) -> RegionReport<Hit>;
-}
-
-/// One rank's subdomain on the CPU.
-pub trait HostSubdomain: Subdomain {
-    /// Returns the particles inside the zones, leaving out ghosts.
-    fn find(&self, zones: &[Zone]) -> RegionReport<Hit>;
-}
+use crate::system::{Found, Hit, RegionReport};
 
 /// Tests `count` particles against the zones, and finds the highest speed along each axis. Each closure takes a
 /// particle's index. A hit names the first zone that holds the particle, and its radius is left at 0.

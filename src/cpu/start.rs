@@ -6,7 +6,6 @@ use super::gravity::bodies::Bodies;
 use super::potential::clusters::Clusters;
 use super::potential::lennard_jones::LennardJones;
 use super::potential::spline::Splines;
-use super::region_query::{HostEngine, HostSubdomain};
 use super::simd::lanes::Lanes;
 use super::step::dynamics::Dynamics;
 use super::step::listed_store::ListedStore;
@@ -14,10 +13,10 @@ use super::step::store::Store;
 use super::step::subdomain::CpuSubdomain;
 use super::step::term::PairTerm;
 use crate::particles::{Particles, by_precision};
-use crate::system::{Clock, Halt, Model, Neighbourhood, PairLaw, SnapshotEngine, Start, State};
+use crate::system::{Clock, Engine, Halt, Model, Neighbourhood, PairLaw, Start, State, Subdomain};
 
 /// Builds the engine for a run without domain decomposition.
-pub fn engine(start: Start, clock: Clock) -> Result<Box<dyn HostEngine>, Halt> {
+pub fn engine(start: Start, clock: Clock) -> Result<Box<dyn Engine>, Halt> {
     match start {
         Start::Flight { system, particles } => {
             by_precision!(system.precision, T => Ok(Box::new(Flight::<T>::new(system, particles, clock))))
@@ -33,12 +32,12 @@ pub fn engine(start: Start, clock: Clock) -> Result<Box<dyn HostEngine>, Halt> {
 }
 
 /// Builds one rank's subdomain for a domain decomposition. The subdomain starts with no particles.
-pub fn subdomain(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Result<Box<dyn HostSubdomain>, Halt> {
+pub fn subdomain(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Result<Box<dyn Subdomain>, Halt> {
     by_precision!(model.precision, T => Ok(new_subdomain::<T>(model, neighbourhood, clock)))
 }
 
-fn new_subdomain<T: Lanes>(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Box<dyn HostSubdomain> {
-    let store = listed::<T>(model, neighbourhood, State::default(), &Particles::default());
+fn new_subdomain<T: Lanes>(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Box<dyn Subdomain> {
+    let store = listed::<T>(model, neighbourhood, State::empty(model), &Particles::default());
     Box::new(CpuSubdomain::new(Dynamics::new(model.clone(), Box::new(store), clock)))
 }
 
@@ -56,10 +55,10 @@ fn listed<T: Lanes>(
     ListedStore::new(term, model, neighbourhood, state, properties)
 }
 
-fn interacting<T: Lanes>(model: Model, state: State, properties: &Particles, clock: Clock) -> Box<dyn HostEngine> {
+fn interacting<T: Lanes>(model: Model, state: State, properties: &Particles, clock: Clock) -> Box<dyn Engine> {
     let store: Box<dyn Store<T>> = match &model.neighbourhood {
         None => Box::new(Bodies::new(&model, state, properties)),
         Some(neighbourhood) => Box::new(listed(&model, neighbourhood, state, properties)),
     };
-    Box::new(SnapshotEngine::new(Dynamics::new(model, store, clock)))
+    Box::new(Dynamics::new(model, store, clock))
 }

@@ -22,7 +22,7 @@ use crate::particles::Quantity;
 use crate::simd::with_simd;
 use crate::system::laws::gravity::GravityField;
 use crate::system::tests::{atoms, boundaries, model_of, particles_at, seeded};
-use crate::system::{Clock, Detail, GravityLaw, State, Stepper, System};
+use crate::system::{Clock, Engine, GravityLaw, Requests, State, Sum, System, Term};
 
 fn points(most: usize) -> impl Strategy<Value = Vec<[f64; 3]>> {
     prop::collection::vec(prop::array::uniform3(0.0..1.0), 2..most)
@@ -125,17 +125,17 @@ proptest! {
 
 #[test]
 fn force_terms_add_up_in_one_step_whatever_the_ids() {
-    let mutual_gravity = Some(GravityLaw {
+    let mutual_gravity = Term::MutualGravity(GravityLaw {
         constant: 3.0,
         softening: 0.0,
         theta: 0.5,
         uses_tree: false,
     });
-    let system = System {
-        mutual_gravity,
+    let mut system = System {
         gravity: [0.5, 0.0, 0.0],
         ..atoms(10.0, [Boundary::Open; 3])
     };
+    system.add_term(mutual_gravity);
     let mut particles = particles_at(&[[1.0, 1.0, 1.0], [2.5, 1.0, 1.0]]);
     particles.ids = Some(vec![7, 4000]);
     let model = model_of(&system, &particles);
@@ -154,17 +154,10 @@ fn force_terms_add_up_in_one_step_whatever_the_ids() {
     let energy_unit = model.units.energy();
     let mut dynamics = Dynamics::new(model, Box::new(store), Clock::default());
 
-    let potential = dynamics
-        .snapshot(Detail::Everything)
-        .unwrap()
-        .tally
-        .unwrap()
-        .potential
-        .value()
-        * energy_unit;
+    let potential = dynamics.observe(Requests::ALL).unwrap().tally[Sum::Potential].value() * energy_unit;
     assert!((potential - (4.0 * (1.5f64.powi(-12) - 1.5f64.powi(-6)) - 3.0 / 1.5)).abs() < 1e-9);
     dynamics.advance(1).unwrap();
-    let after = dynamics.snapshot(Detail::Everything).unwrap().particles;
+    let after = dynamics.observe(Requests::ALL).unwrap().particles;
     let attraction = 24.0 * (1.5f64.powi(-7) - 2.0 * 1.5f64.powi(-13)) + 3.0 / (1.5 * 1.5);
     assert_eq!(after.ids, particles.ids);
     assert!((after.get(Quantity::Vx, 0) / system.dt - (0.5 + attraction)).abs() < 1e-4);

@@ -10,7 +10,7 @@ use super::*;
 use crate::render::{Look, Renderer};
 use crate::scene::{Setup, build_system};
 use crate::simulation::{Beginning, Device, Simulation};
-use crate::system::{Model, State, Stepper};
+use crate::system::{Engine, Model, State};
 
 fn limited(change: impl FnOnce(&mut Limits)) -> Option<Gpu> {
     let mut gpu = open()?;

@@ -6,9 +6,12 @@
 //! `runtime` wraps wgpu, and `primitives` has the parallel algorithms that the engines share. `sources` lets the
 //! renderer and region queries read an engine's buffers in place.
 
+mod faults;
 mod fields;
 mod flight;
 mod gravity;
+#[cfg(test)]
+mod layout_tests;
 #[cfg(test)]
 mod limit_tests;
 pub mod limits;
@@ -34,11 +37,14 @@ pub use runtime::adapter::{
 pub use runtime::cards;
 pub use runtime::device::Gpu;
 pub use runtime::device_cache::{keep_devices_open, usable_adapters, usable_device};
+#[cfg(test)]
+pub use runtime::mirror::Layout;
+pub(crate) use runtime::mirror::mirrored;
 pub use runtime::program::{Kernel, Named, Program, whole};
 pub use runtime::readback::Ring;
 pub use runtime::shader::Shader;
 pub use runtime::storage::Storage;
-pub use sources::common::{DeviceEngine, DeviceStepper, Source, SourcePart, id_list};
+pub use sources::common::{DeviceEngine, Source, SourcePart, id_list};
 pub use sources::region_query::RegionQuery;
 pub use start::engine;
 pub use step::subdomain::GpuSubdomain;

@@ -47,7 +47,7 @@ fn pair_shaders(setup: &Setup, limits: &Limits, needs_compensation: bool) -> Vec
     shaders
 }
 
-fn every_variant() -> Vec<Shader> {
+pub fn every_variant() -> Vec<Shader> {
     let mut shaders = vec![
         flight::free_flight::shader(Precision::F32, true),
         limits::shader(Precision::F32),
@@ -178,7 +178,7 @@ fn a_step_of_free_flight_has_no_sum_that_a_compiler_could_regroup() {
     }
 }
 
-fn files_under(folder: &Path) -> Vec<PathBuf> {
+pub fn files_under(folder: &Path) -> Vec<PathBuf> {
     let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
     paths
         .flat_map(|path| if path.is_dir() { files_under(&path) } else { vec![path] })
@@ -221,35 +221,6 @@ fn every_shader_validates_and_translates_to_msl_and_hlsl() {
         limits::shader(Precision::F64),
     ] {
         validated(&source.text(), naga::valid::Capabilities::FLOAT64);
-    }
-}
-
-#[test]
-fn structs_have_the_same_size_in_wgsl_and_rust() {
-    let modules: Vec<_> = all_shaders()
-        .iter()
-        .map(|source| naga::front::wgsl::parse_str(source).unwrap())
-        .collect();
-    let sizes = [
-        ("Level", size_of::<neighbours::search::Cells>()),
-        (
-            "Model",
-            size_of::<step::uniforms::Uniforms>() + fields::codegen::TIMETABLE_BYTES,
-        ),
-        // The shader's `Control` ends with a runtime-sized array, of which naga counts one element.
-        ("Control", size_of::<step::uniforms::Control>() + 4),
-    ];
-    let module = modules
-        .iter()
-        .find(|module| module.entry_points.iter().any(|entry| entry.name == "plan_steps"))
-        .unwrap();
-    for (name, size) in sizes {
-        let (_, found) = module
-            .types
-            .iter()
-            .find(|(_, found)| found.name.as_deref() == Some(name))
-            .unwrap();
-        assert_eq!(found.inner.size(module.to_ctx()) as usize, size, "{name}");
     }
 }
 

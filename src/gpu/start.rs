@@ -6,9 +6,10 @@ use super::gravity::leapfrog::Gravity;
 use super::runtime::device::Gpu;
 use super::runtime::paging::MOST_PAGES;
 use super::sources::common::DeviceEngine;
+use super::step::columns;
 use super::step::listed_store::ListedStore;
 use crate::particles::by_precision;
-use crate::system::{Clock, Halt, SnapshotEngine, Start, System};
+use crate::system::{Clock, Halt, Start, System, Units};
 
 /// The most interacting particles on any device. Each has up to 14 words in the buffer `sorting`, which shaders index
 /// with 32 bits.
@@ -24,28 +25,22 @@ pub fn engine(gpu: &Gpu, start: Start, clock: Clock) -> Result<Box<dyn DeviceEng
             state,
             properties,
         } => match model.neighbourhood.clone() {
-            Some(neighbourhood) => Ok(Box::new(SnapshotEngine::new(ListedStore::new(
+            Some(neighbourhood) => Ok(Box::new(ListedStore::new(
                 gpu,
                 model.clone(),
                 neighbourhood,
                 state,
                 properties,
                 clock,
-            )?))),
-            None if model.mutual_gravity.is_none() => Ok(Box::new(SnapshotEngine::new(FieldIntegrator::new(
+            )?)),
+            None if model.mutual_gravity.is_none() => Ok(Box::new(FieldIntegrator::new(
                 gpu,
                 model.clone(),
                 state,
                 properties,
                 clock,
-            )?))),
-            None => Ok(Box::new(SnapshotEngine::new(Gravity::new(
-                gpu,
-                model.clone(),
-                state,
-                properties,
-                clock,
-            )?))),
+            )?)),
+            None => Ok(Box::new(Gravity::new(gpu, model.clone(), state, properties, clock)?)),
         },
     }
 }
@@ -60,12 +55,15 @@ impl Gpu {
             return usize::MAX;
         }
         // Bytes per particle: in the widest array, and in all the arrays of the kernel that binds the most.
-        let (widest, together) = match (&system.pair_law, &system.walls[..]) {
-            (None, _) if system.mutual_gravity.is_none() => (32, 80),
+        let (widest, together) = match (system.pair_law(), &system.walls[..]) {
+            (None, _) if system.mutual_gravity().is_none() => (32, 80),
             (None, _) => (96, 192),
             (Some(_), []) => (32, 208),
             (Some(_), _) => (64, 240),
         };
+        // The declared columns lengthen `motions`, which has 32 bytes without them. Their units do not matter here.
+        let columns = 32 * columns::records(&system.schema(&Units::near(1.0, 1.0, 1.0)));
+        let (widest, together) = (usize::max(widest, 32 + columns), together + columns);
         let page_bytes = self.limits.page_bytes() as usize;
         // Each of a kernel's eight arrays may leave most of its last page empty.
         let in_pages = (self.most_bindings() - 8).min(MOST_PAGES) * page_bytes / together;

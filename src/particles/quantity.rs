@@ -184,6 +184,11 @@ impl Quantity {
         vector.iter().position(|&quantity| quantity == self)
     }
 
+    /// Returns whether a scene has this quantity only if one of its laws declares it.
+    pub fn needs_declaring(self) -> bool {
+        self.entry().declared_if.is_some()
+    }
+
     /// Returns `None` if a scene whose laws declare `declared` has this quantity, and otherwise advice on how to get it.
     pub fn advice_if_missing(self, declared: &[Self]) -> Option<&'static str> {
         self.entry().declared_if.filter(|_| !declared.contains(&self))

@@ -7,15 +7,16 @@ use super::boxes::Boxes;
 use super::gather_by_id;
 use super::halo::Links;
 use super::migration::{Migration, Partition};
-use crate::cpu::{self, Hit, HostEngine, HostSubdomain};
+use crate::cpu;
 use crate::error::Error;
 use crate::geometry::Zone;
-use crate::gpu::{self, DeviceStepper, Gpu, Source};
+use crate::gpu::{self, DeviceEngine, Gpu, Source};
 use crate::particles::Particles;
 use crate::system::{
-    Clock, Detail, Exchange, Exchanging, Fault, Halt, MigrationBuffer, Model, Neighbourhood, RegionReport, Snapshot,
-    SnapshotEngine, State, Stepper, Subdomain, Traffic,
+    Clock, Engine, Exchange, Halt, Hit, MigrationBuffer, Model, Neighbourhood, ParticleFault, RegionReport, Requests,
+    Snapshot, State, Subdomain, System, Traffic,
 };
+use crate::world::ExactSum;
 
 /// The lowest of the three statuses that a rank can report after a step. The highest status of any rank decides what
 /// all do next.
@@ -23,7 +24,7 @@ const STEPPED: u64 = 0;
 const STALE: u64 = 1;
 const FAULTY: u64 = 2;
 
-/// A `Stepper` that keeps this rank's subdomain in step with those of the other ranks.
+/// An engine that keeps this rank's subdomain in step with those of the other ranks.
 pub struct Decomposition<P: ?Sized> {
     subdomain: Box<P>,
     model: Model,
@@ -39,7 +40,7 @@ pub struct Decomposition<P: ?Sized> {
     traffic: Traffic,
 }
 
-impl Decomposition<dyn HostSubdomain> {
+impl Decomposition<dyn Subdomain> {
     /// Starts a decomposition on the CPU. `state` and `properties` describe the particles that are at home on this
     /// rank.
     pub fn on_cpu(model: &Model, state: State, properties: &Particles, clock: Clock) -> Result<Self, Halt> {
@@ -82,33 +83,6 @@ fn neighbourhood_of(model: &Model) -> Result<&Neighbourhood, Error> {
         .ok_or_else(|| Error::failure("only particles with neighbours are divided in space"))
 }
 
-/// Packs a fault into words that sort by step, then by the type of fault, the wall and the id.
-fn packed(fault: Fault, id: u32, step: u64) -> [u64; 4] {
-    let (number, wall) = match fault {
-        Fault::ThroughWall(wall) => (0, wall),
-        Fault::Crushed => (1, 0),
-        Fault::Field => (2, 0),
-        Fault::TooFast => (3, 0),
-        Fault::OutOfRange => (4, 0),
-    };
-    [step, number, wall as u64, id.into()]
-}
-
-fn unpacked([step, number, wall, id]: [u64; 4]) -> Halt {
-    let through_wall = Fault::ThroughWall(wall as usize);
-    Halt::Particle {
-        fault: [
-            through_wall,
-            Fault::Crushed,
-            Fault::Field,
-            Fault::TooFast,
-            Fault::OutOfRange,
-        ][number as usize],
-        id: id as u32,
-        step,
-    }
-}
-
 impl<P: Subdomain + ?Sized> Decomposition<P> {
     fn new(
         subdomain: Box<P>,
@@ -144,14 +118,16 @@ impl<P: Subdomain + ?Sized> Decomposition<P> {
         let world = self.model.world;
         let (word, own_fault) = match &outcome {
             Ok(result) => (word_of(result), None),
-            &Err(Halt::Particle { fault, id, step }) => (FAULTY, Some(packed(fault, id, step))),
+            &Err(Halt::Particle { fault, id, step }) => (FAULTY, Some((step, ParticleFault::new(fault, id)))),
             Err(other) => return Err(other.clone()),
         };
         let word = world.all_reduce_max(word);
-        if word == FAULTY
-            && let Some(first) = world.all_gather(own_fault.as_slice()).into_iter().min()
-        {
-            return Err(unpacked(first));
+        if word == FAULTY {
+            let steps = world.all_gather(own_fault.map(|(step, _)| step).as_slice());
+            let faults = world.all_gather(own_fault.map(|(_, faulty)| faulty).as_slice());
+            if let Some((step, faulty)) = steps.into_iter().zip(faults).min() {
+                return Err(Halt::at(step, faulty));
+            }
         }
         Ok((outcome?, word))
     }
@@ -209,22 +185,32 @@ impl<P: Subdomain + ?Sized> Decomposition<P> {
     }
 }
 
-impl<P: Subdomain + ?Sized> Stepper for Decomposition<P> {
+impl<P: Subdomain + ?Sized> Engine for Decomposition<P> {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
         // Running inside the thread pool lets a step's tasks go to threads that are still awake.
         rayon::scope(|_| (0..steps).try_for_each(|_| self.take_step()))
     }
 
-    fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt> {
-        let local = self.subdomain.snapshot(detail);
+    fn observe(&mut self, requests: Requests) -> Result<Snapshot, Halt> {
+        let local = self.subdomain.observe(requests);
         Ok(gather_by_id::snapshot(self.checked(local)?, self.model.world))
     }
 
-    fn state(&mut self) -> Result<State, Error> {
-        Ok(gather_by_id::state(self.subdomain.copy_out(None)?, &self.model))
+    fn state(&mut self) -> Result<Option<State>, Error> {
+        Ok(Some(gather_by_id::state(self.subdomain.copy_out(None)?, &self.model)))
     }
 
-    fn retune(&mut self, _: Model) -> Result<(), Error> {
+    fn take_totals(&mut self) -> Result<Vec<ExactSum>, Error> {
+        let mut totals = self.subdomain.take_totals()?;
+        self.model.world.all_reduce_exact(&mut totals);
+        Ok(totals)
+    }
+
+    fn find(&self, zones: &[Zone]) -> Option<RegionReport<Hit>> {
+        self.subdomain.find(zones)
+    }
+
+    fn retune(&mut self, _: &System, _: Model) -> Result<(), Error> {
         Err(Error::input(
             "the forces and other settings cannot change during a run on several MPI ranks; start a new run",
         ))
@@ -233,9 +219,7 @@ impl<P: Subdomain + ?Sized> Stepper for Decomposition<P> {
     fn traffic(&self) -> Option<Traffic> {
         Some(self.traffic)
     }
-}
 
-impl<P: Subdomain + ?Sized> Exchanging for Decomposition<P> {
     /// Applies an exchange whose arrivals are the new particles that are at home on this rank.
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
         let arriving = self.checked(exchange.arriving_state(&self.model, self.step))?;
@@ -244,13 +228,7 @@ impl<P: Subdomain + ?Sized> Exchanging for Decomposition<P> {
     }
 }
 
-impl HostEngine for SnapshotEngine<Decomposition<dyn HostSubdomain>> {
-    fn find(&self, zones: &[Zone]) -> RegionReport<Hit> {
-        self.stepper.subdomain.find(zones)
-    }
-}
-
-impl DeviceStepper for Decomposition<gpu::GpuSubdomain> {
+impl DeviceEngine for Decomposition<gpu::GpuSubdomain> {
     fn source(&self) -> Source {
         self.subdomain.source()
     }

@@ -11,7 +11,7 @@ pub fn snapshot(mut local: Snapshot, world: World) -> Snapshot {
     Snapshot {
         particles: particles.sent_home(|row| particles.id(row) < GHOST as usize),
         reactions: reactions(&local.reactions, world),
-        tally: local.tally.map(|tally| tally.all_reduce(world)),
+        tally: local.tally.all_reduce(world),
     }
 }
 

@@ -28,3 +28,5 @@ pub use passes::render_pass;
 pub use picture::drawing_gpu;
 pub use renderer::{Renderer, check_size};
 pub use start_shades::StartingShades;
+#[cfg(test)]
+pub use view::View;

@@ -6,33 +6,37 @@ use super::camera::Camera;
 use super::look::{COLORS, Look};
 use super::supply::ParticleBuffers;
 use crate::gpu::Source;
+use crate::gpu::mirrored;
 use crate::scene::ColorBy;
 use crate::simulation::Simulation;
 
-/// The host copy of `View` in `shaders/render/view.wgsl`, which documents the fields.
-#[repr(C)]
-#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
-pub struct View {
-    right: [f32; 3],
-    focal: f32,
-    up: [f32; 3],
-    radius: f32,
-    forward: [f32; 3],
-    distance: f32,
-    centre: [f32; 3],
-    scale: f32,
-    shift: [f32; 3],
-    near: f32,
-    size: [u32; 2],
-    color_by: u32,
-    has_radii: u32,
-    shade: [f32; 2],
-    every: u32,
-    shadow_radius: f32,
-    legend: [u32; 4],
-    vertical: [f32; 3],
-    radius_scale: f32,
-    colors: [[f32; 4]; COLORS],
+mirrored! {
+    "render/view" View:
+    /// The host copy of `View` in `shaders/render/view.wgsl`, which documents the fields.
+    #[repr(C)]
+    #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+    pub struct View {
+        right: [f32; 3],
+        focal: f32,
+        up: [f32; 3],
+        radius: f32,
+        forward: [f32; 3],
+        distance: f32,
+        centre: [f32; 3],
+        scale: f32,
+        shift: [f32; 3],
+        near: f32,
+        size: [u32; 2],
+        color_by: u32,
+        has_radii: u32,
+        shade: [f32; 2],
+        every: u32,
+        shadow_radius: f32,
+        legend: [u32; 4],
+        vertical: [f32; 3],
+        radius_scale: f32,
+        colors: [[f32; 4]; COLORS],
+    }
 }
 
 /// The sizes and counts of one picture.

@@ -6,7 +6,7 @@ use super::interaction::{first_interaction, interactions};
 use super::keys::sizes::Sizes;
 use crate::particles::Particles;
 use crate::system::store::rounding::{Digits, digits_needed};
-use crate::system::{Kind, System};
+use crate::system::{Kind, Shape, System};
 
 /// Builds the system that the engines run. The scene must have been set up, so that its counts and `dt` are known.
 pub fn build_system(scene: &Scene) -> System {
@@ -19,9 +19,8 @@ pub fn build_system(scene: &Scene) -> System {
         container: scene.container,
         restitution: scene.restitution(),
         gravity: scene.gravity(),
-        pair_law: None,
-        mutual_gravity: None,
-        fields: Vec::new(),
+        shape: Shape::Point,
+        terms: Vec::new(),
         thermostat: None,
         walls: Vec::new(),
         fed_radii: scene

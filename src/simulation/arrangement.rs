@@ -1,4 +1,4 @@
-//! Gives a run new wall motions or another box, by restarting its engine from the exact state.
+//! Gives the exact state of a run new wall motions or another box. `changes.rs` then restarts the engine from it.
 //!
 //! A run's *arrangement* is the start of each wall's motions, and the box. The simulation keeps it in its own copy of
 //! the scene (`WallKeys::motion_start`, `Scene::container` and `Scene::given_box`), from which all walls and boxes are
@@ -42,36 +42,15 @@ impl Simulation {
         }
     }
 
-    /// Continues the run under a scene whose wall motions or box differ. After an error, the run is unchanged.
-    pub(super) fn rearrange(&mut self, scene: Scene) -> Result<()> {
-        let mut remarks = Vec::new();
-        let mut beginning = self.beginning()?;
+    /// Gives a copy of this run's state another scene, whose wall motions or box may differ.
+    pub(super) fn rearrange(&self, beginning: &mut Beginning, scene: Scene, remarks: &mut Vec<Remark>) -> Result<()> {
         beginning.scene = self.with_own_arrangement(scene.clone());
         beginning.set_motions(&scene.walls)?;
-        if has_new_box(&scene, &self.scene) {
-            beginning.set_box(scene.container, &mut remarks)?;
-            beginning.scene.given_box.0 = None;
-        } else {
-            beginning.check(&mut remarks)?;
+        if !has_new_box(&scene, &self.scene) {
+            return beginning.check(remarks);
         }
-        self.restart(beginning, remarks)
-    }
-
-    /// Restarts the engine with the same particles at the same step. The warnings, counters and stopper are kept.
-    fn restart(&mut self, mut beginning: Beginning, remarks: Vec<Remark>) -> Result<()> {
-        beginning.numerics.starting_energy = None;
-        if let Some(ledger) = &mut beginning.ledger {
-            ledger.next_inspection = None;
-        }
-        let restarted = Self::begin(beginning, self.device.clone())?;
-        self.scene = restarted.scene;
-        self.system = restarted.system;
-        self.numerics = restarted.numerics;
-        self.back_end = restarted.back_end;
-        self.flow = restarted.flow;
-        self.given = restarted.given;
-        self.energy_watch = restarted.energy_watch;
-        self.remark(remarks);
+        beginning.set_box(scene.container, remarks)?;
+        beginning.scene.given_box.0 = None;
         Ok(())
     }
 }

@@ -137,8 +137,8 @@ fn a_resized_periodic_box_keeps_positions_and_history() {
     });
     change(&mut resized, &periodic_box(5.3)).unwrap();
     let [before, after] = [&mut kept, &mut resized].map(|run| run.beginning().unwrap().state.unwrap());
-    assert!(before.springs[0].displacements[0][1].abs() > 1e-5);
-    assert_eq!(before.springs, after.springs);
+    assert!(before.contacts.values().row(0)[1].abs() > 1e-5);
+    assert_eq!(before.contacts, after.contacts);
     assert_ne!(before.anchors, after.anchors);
     for steps in [0, 10] {
         kept.advance(steps).unwrap();

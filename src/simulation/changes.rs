@@ -1,13 +1,30 @@
-//! Changes the particles or the parameters of a run that is under way, for the library and the window.
+//! The one operation that changes a run under way. Feeds and sinks, the library's setters and the window all use it.
+//!
+//! Particles are removed and added in place, and so are new constants such as gravity. Anything else restarts the engine
+//! from its exact state. Either way, the contacts that persist keep their history, and the running totals continue.
 
 use super::arrays::check_values;
 use super::energy_watch::EnergyWatch;
-use super::running::{Beginning, Simulation, draws_random_numbers, state_of};
-use crate::error::{Result, refuse};
+use super::running::{Beginning, Simulation, draws_random_numbers, state_of, take_properties};
+use crate::error::{Remark, Result, refuse};
 use crate::particles::{Particles, Precision, Quantity};
-use crate::scene::{Scene, build_system, check_particles, check_scene, digits_needed_by};
+use crate::scene::{Scene, build_system, check_particles, check_scene, declared_quantities, digits_needed_by};
 use crate::system::store::rounding::Digits;
-use crate::system::{Clock, Model, State, fingerprint};
+use crate::system::{Clock, Exchange, Found, Model, State, fingerprint};
+
+/// What to change in a run. The parts take effect in the order of the fields. If `values` or `scene` is refused, neither
+/// takes effect.
+#[derive(Default)]
+pub struct Change {
+    /// The particles to remove from this rank, as a region query has found them. A step must have been taken.
+    pub removed: Vec<Found>,
+    /// The particles to add on all ranks, with ids above all those in use. A step must have been taken.
+    pub added: Particles,
+    /// New values of some of the quantities that change during a run, with a row for every particle.
+    pub values: Option<Particles>,
+    /// The scene to go on with. Its gravity, its restitution, its walls' motions and its box may differ.
+    pub scene: Option<Scene>,
+}
 
 impl Simulation {
     /// Moves the particles. They keep their velocities, and contacts that persist keep their friction history.
@@ -22,8 +39,7 @@ impl Simulation {
         self.set_vectors("velocities", Quantity::VELOCITY, velocities)
     }
 
-    /// Replaces the positions, velocities or spins, and restarts the engine from the result. `name` is used in error
-    /// messages.
+    /// Replaces the positions, velocities or spins. `name` is used in error messages.
     pub(crate) fn set_vectors(&mut self, name: &str, fields: [Quantity; 3], vectors: &[[f64; 3]]) -> Result<()> {
         if fields == Quantity::SPIN && !self.system.has_spheres() {
             refuse!("only spheres with contact forces can spin; give the scene a [contact] table");
@@ -32,77 +48,76 @@ impl Simulation {
         if vectors.is_empty() {
             return Ok(());
         }
-        let mut particles = self.properties.clone();
-        let spins = self.system.has_spheres().then_some(Quantity::SPIN);
-        for changing in [Quantity::POSITION, Quantity::VELOCITY].into_iter().chain(spins) {
-            particles.set_vectors(changing, &self.vectors(changing)?);
-        }
-        let before = particles.chunk(&Quantity::POSITION, 0..particles.len);
-        // Particles that a program sets before the first step count as starting particles. Like those of a file, they
-        // go into the fingerprint that seeds the run's random numbers.
-        let replaces_start = self.step() == 0
-            && draws_random_numbers(&self.scene, &self.system)
-            && (0..particles.len)
-                .any(|row| !is_as_seen(vectors[row], particles.vector(fields, row), self.system.precision));
-        particles.set_vectors(fields, vectors);
-        if self.system.is_free_flight() {
-            particles.convert(self.system.precision);
-        }
-        let mut remarks = Vec::new();
-        check_particles(&self.scene, &mut particles, self.step(), &mut remarks)?;
+        let mut values = Particles::new(0..vectors.len());
+        values.set_vectors(fields, vectors);
+        self.change(Change {
+            values: Some(values),
+            ..Change::default()
+        })
+    }
 
-        let mut numerics = self.numerics.clone();
-        numerics.needs_compensation |= digits_needed_by(&self.scene, &particles) != Digits::Plain;
-        numerics.starting_energy = None;
-        if replaces_start {
-            numerics.fingerprint = fingerprint(&particles);
+    /// Takes a new gravity and restitution from `scene`, and any new motions of its walls or new box.
+    #[cfg_attr(not(feature = "window"), allow(dead_code))]
+    pub(crate) fn retune(&mut self, scene: Scene) -> Result<()> {
+        self.change(Change {
+            scene: Some(scene),
+            ..Change::default()
+        })
+    }
+
+    /// Applies a change. This is a collective operation.
+    pub(super) fn change(&mut self, change: Change) -> Result<()> {
+        self.exchange(&change.removed, change.added)?;
+        change.scene.iter().try_for_each(check_scene)?;
+        let mut remarks = Vec::new();
+        let (mut beginning, scene) = match (change.values, change.scene) {
+            (None, None) => return Ok(()),
+            (None, Some(scene)) if !self.is_rearranged_by(&scene) => return self.take_constants(scene),
+            (None, scene) => (self.beginning()?, scene),
+            (Some(values), scene) => (self.beginning_with(values, &mut remarks)?, scene),
+        };
+        if let Some(scene) = scene {
+            self.rearrange(&mut beginning, scene, &mut remarks)?;
         }
-        let mut state = None;
-        if let Some(old) = self.with_engine(|engine| Ok(engine.state()?))? {
-            let new = state_of(&self.scene, &Model::new(&self.system, &numerics), &particles)?;
-            state = Some(carry_over(old, new, &before, &particles, self.system.precision));
+        self.restart(beginning, remarks)
+    }
+
+    /// Removes and adds particles, in both the engine and `properties`.
+    fn exchange(&mut self, removed: &[Found], mut arrivals: Particles) -> Result<()> {
+        let world = self.properties.world;
+        let departures = self.all_gather_found(removed);
+        if departures.is_empty() && arrivals.len == 0 {
+            return Ok(());
         }
-        let clock = Clock {
-            is_staggered: false,
-            ..self.clock
+        self.count = self.count + arrivals.len - departures.len();
+        if !world.is_alone() {
+            let own: Vec<usize> = (0..arrivals.len)
+                .filter(|&row| world.is_home(arrivals.id(row)))
+                .collect();
+            arrivals = arrivals.select(&own);
+        }
+        let rows: Vec<usize> = departures
+            .iter()
+            .filter_map(|&[id, _]| self.properties.row_of(id))
+            .collect();
+        let mut exchange = Exchange {
+            leaving: removed.iter().map(|found| found.index).collect(),
+            leaving_radii: rows
+                .iter()
+                .map(|&row| self.properties.get(Quantity::Radius, row))
+                .collect(),
+            arrivals,
         };
-        // A particle that has been seen in a sink is still removed, unless the program has put it somewhere else.
-        let has_stayed = |row: usize| {
-            let [given, seen] = [&particles, &before].map(|table| table.vector(Quantity::POSITION, row));
-            is_as_seen(given, seen, self.system.precision)
-        };
-        let ledger = self.ledger().map(|mut ledger| {
-            ledger.next_inspection = None;
-            ledger
-                .caught
-                .retain(|&[id, _]| particles.row_of(id).is_some_and(has_stayed));
-            ledger
-        });
-        let beginning = Beginning {
-            scene: self.scene.clone(),
-            numerics,
-            particles,
-            state,
-            clock,
-            ledger,
-            world: self.world,
-        };
-        let mut changed = Self::begin(beginning, self.device.clone())?;
-        changed.stopper = self.stopper();
-        changed.energy_watch.defer();
-        changed.remark(remarks);
-        *self = changed;
+        self.with_engine(|engine| engine.exchange(&exchange))?;
+        self.properties.remove_rows(&rows);
+        self.properties
+            .append(take_properties(&mut exchange.arrivals, &self.system));
+        self.exchanges += 1;
         Ok(())
     }
 
-    /// Takes a new gravity and restitution from `scene`, without restarting the engine. New wall motions
-    /// or another box restart it.
-    #[cfg_attr(not(feature = "window"), allow(dead_code))]
-    pub(crate) fn retune(&mut self, scene: Scene) -> Result<()> {
-        check_scene(&scene)?;
-        if self.is_rearranged_by(&scene) {
-            return self.rearrange(scene);
-        }
+    /// Gives the engine the constants of a scene that has this run's walls and box.
+    fn take_constants(&mut self, scene: Scene) -> Result<()> {
         let scene = self.with_own_arrangement(scene);
         let system = build_system(&scene);
         let model = Model::new(&system, &self.numerics).on_ranks(self.world);
@@ -115,6 +130,112 @@ impl Simulation {
         self.scene = scene;
         self.system = system;
         Ok(())
+    }
+
+    /// Starts a new engine at the same step. `remarks` come from checking the new particles, and replace the warnings.
+    fn restart(&mut self, mut beginning: Beginning, remarks: Vec<Remark>) -> Result<()> {
+        beginning.numerics.starting_energy = None;
+        if let Some(ledger) = &mut beginning.ledger {
+            ledger.next_inspection = None;
+        }
+        let mut restarted = Self::begin(beginning, self.device.clone())?;
+        restarted.stopper = self.stopper();
+        restarted.exchanges = self.exchanges;
+        restarted.energy_watch.defer();
+        restarted.remark(remarks);
+        *self = restarted;
+        Ok(())
+    }
+
+    /// Checks new values for the particles, and returns the state that has them.
+    fn beginning_with(&mut self, values: Particles, remarks: &mut Vec<Remark>) -> Result<Beginning> {
+        let precision = self.system.precision;
+        let mut particles = self.properties.clone();
+        let spins = self.system.has_spheres().then_some(Quantity::SPIN);
+        for changing in [Quantity::POSITION, Quantity::VELOCITY].into_iter().chain(spins) {
+            particles.set_vectors(changing, &self.vectors(changing)?);
+        }
+        for quantity in declared_quantities(&self.scene) {
+            particles.join(self.read(&[quantity], 0..particles.len)?()?);
+        }
+        let before = particles.chunk(&Quantity::POSITION, 0..particles.len);
+        // Particles that a program sets before the first step count as starting particles. Like those of a file, they
+        // go into the fingerprint that seeds the run's random numbers.
+        let is_new = |vector: [Quantity; 3]| {
+            let differs = |row| !is_as_seen(values.vector(vector, row), particles.vector(vector, row), precision);
+            values.has(vector[0]) && (0..particles.len).any(differs)
+        };
+        let replaces_start = self.step() == 0
+            && draws_random_numbers(&self.scene, &self.system)
+            && [Quantity::POSITION, Quantity::VELOCITY, Quantity::SPIN]
+                .into_iter()
+                .any(is_new);
+        let given: Vec<Quantity> = Quantity::STORED
+            .into_iter()
+            .filter(|&quantity| values.has(quantity))
+            .collect();
+        particles.join(values);
+        if self.system.is_free_flight() {
+            particles.convert(self.system.precision);
+        }
+        check_particles(&self.scene, &mut particles, self.step(), remarks)?;
+
+        let mut numerics = self.numerics.clone();
+        numerics.needs_compensation |= digits_needed_by(&self.scene, &particles) != Digits::Plain;
+        if replaces_start {
+            numerics.fingerprint = fingerprint(&particles);
+        }
+        let mut state = None;
+        if let Some(old) = self.with_engine(|engine| Ok(engine.state()?))? {
+            let model = Model::new(&self.system, &numerics);
+            let mut new = state_of(&self.scene, &model, &particles)?;
+            keep_columns(&old, &mut new, &model, &given);
+            state = Some(carry_over(old, new, &before, &particles, precision));
+        }
+        let clock = Clock {
+            is_staggered: false,
+            ..self.clock
+        };
+        // A particle that has been seen in a sink is still removed, unless the program has put it somewhere else.
+        let has_stayed = |row: usize| {
+            let [given, seen] = [&particles, &before].map(|table| table.vector(Quantity::POSITION, row));
+            is_as_seen(given, seen, precision)
+        };
+        let ledger = self.ledger().map(|mut ledger| {
+            ledger
+                .caught
+                .retain(|&[id, _]| particles.row_of(id).is_some_and(has_stayed));
+            ledger
+        });
+        Ok(Beginning {
+            scene: self.scene.clone(),
+            numerics,
+            particles,
+            state,
+            clock,
+            ledger,
+            totals: self.totals()?,
+            world: self.world,
+        })
+    }
+}
+
+/// Copies the exact values of each declared column from the old state, unless one of its quantities has been `given`.
+fn keep_columns(old: &State, new: &mut State, model: &Model, given: &[Quantity]) {
+    for column in &model.schema.columns {
+        if column
+            .declared
+            .quantities
+            .iter()
+            .any(|quantity| given.contains(quantity))
+        {
+            continue;
+        }
+        for row in 0..new.len() {
+            column
+                .all_slots()
+                .for_each(|slot| new.columns.row_mut(row)[slot] = old.columns.row(row)[slot]);
+        }
     }
 }
 
@@ -143,8 +264,8 @@ fn carry_over(old: State, mut new: State, before: &Particles, after: &Particles,
         }
     }
     State {
-        springs: old.springs,
-        wall_histories: old.wall_histories,
+        contacts: old.contacts,
+        wall_contacts: old.wall_contacts,
         ..new
     }
 }

@@ -256,6 +256,9 @@ impl Device {
                 world: World::ALONE,
                 copies: if gpu.adapter.kind == gpu::AdapterKind::Discrete {
                     1.0
+                } else if scene.lennard_jones.is_some() || scene.pair.is_some() {
+                    // A GPU lists each pair of atoms twice, where the CPU lists pairs of clusters once.
+                    3.0
                 } else {
                     2.0
                 },

@@ -6,7 +6,7 @@ use super::running::Simulation;
 use crate::error::{Remark, Result, Setting, message};
 use crate::particles::{Particles, Precision, Quantity};
 use crate::scene::space_of;
-use crate::system::{PairLaw, StartingEnergy};
+use crate::system::StartingEnergy;
 use crate::wording::rounded;
 
 /// The largest change in total energy that draws no warning, as a fraction of the run's energy scale.
@@ -46,8 +46,8 @@ impl Simulation {
             return Ok(());
         }
         self.energy_watch.is_on = false;
-        let remedy = match &self.system.mutual_gravity {
-            Some(_) if self.system.pair_law.is_some() => "",
+        let remedy = match self.system.mutual_gravity() {
+            Some(_) if self.system.pair_law().is_some() => "",
             Some(_) if self.uses_tree() => "raise softening, lower theta, or ",
             Some(_) => "raise softening, or ",
             None => "",
@@ -74,12 +74,6 @@ impl Simulation {
         let gravity = DVec3::from(self.system.gravity);
         let kinetic = sums.kinetic + sums.rotational;
         let of_gravity = -sums.moment.dot(gravity);
-        // An unshifted potential jumps whenever a pair crosses the cutoff. That is no integration error, so it is
-        // subtracted.
-        let at_cutoffs = match self.system.pair_law {
-            Some(PairLaw::LennardJones(_) | PairLaw::Spline(_)) => tally.pairs * self.numerics.units.energy(),
-            _ => 0.0,
-        };
         // The height of the origin is arbitrary, so the scale includes the energy that a fall to the lowest point would
         // release.
         let mut of_fall = 0.0;
@@ -94,7 +88,9 @@ impl Simulation {
         }
         Ok(StartingEnergy {
             step: self.step(),
-            total: kinetic + of_gravity + tally.potential - at_cutoffs,
+            // An unshifted potential jumps whenever a pair crosses the cutoff. That is no integration error, so it is
+            // subtracted.
+            total: kinetic + of_gravity + tally.potential - tally.energy_at_cutoffs,
             scale: kinetic.max(of_fall).max(self.rounding_energy(sums.mass) / TOLERANCE),
         })
     }

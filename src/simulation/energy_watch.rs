@@ -46,7 +46,7 @@ impl EnergyWatch {
 /// not meant to conserve energy.
 fn conserves_energy(scene: &Scene, system: &System) -> bool {
     let boundary = system.boundary();
-    let is_undamped = match &system.pair_law {
+    let is_undamped = match system.pair_law() {
         Some(PairLaw::Contact(_)) => has_only_elastic_contacts(scene),
         _ => system.thermostat.is_none() && (system.restitution == 1.0 || !boundary.contains(&Boundary::Wall)),
     };
@@ -54,7 +54,7 @@ fn conserves_energy(scene: &Scene, system: &System) -> bool {
     let falls_for_ever = (0..3).any(|axis| boundary[axis] == Boundary::Periodic && system.gravity[axis] != 0.0);
     is_undamped
         && !system.is_free_flight()
-        && system.fields.is_empty()
+        && !system.has_fields()
         && !scene.has_flow()
         && system.walls.iter().all(is_steady)
         && !falls_for_ever

@@ -5,14 +5,14 @@
 
 use glam::DVec3;
 
-use super::back_end::BackEnd;
+use super::changes::Change;
 use super::flow::Flow;
-use super::running::{Simulation, take_properties};
+use super::running::Simulation;
 use super::stats::Stats;
 use crate::error::{Error, Remark, Result, message};
 use crate::particles::{Particles, Quantity};
 use crate::scene::Occupancy;
-use crate::system::{Exchange, Found, MOST_IDS};
+use crate::system::{Found, MOST_IDS};
 use crate::wording::grouped;
 
 impl Simulation {
@@ -32,7 +32,12 @@ impl Simulation {
                 for row in 0..arrivals.len {
                     top_speeds = top_speeds.max(DVec3::from(arrivals.vector(Quantity::VELOCITY, row)).abs());
                 }
-                simulation.exchange(flow, &found, arrivals)?;
+                simulation.record_departures(&found, flow);
+                simulation.change(Change {
+                    removed: found,
+                    added: arrivals,
+                    ..Change::default()
+                })?;
             }
             simulation.plan_inspection(flow, top_speeds);
             Ok(())
@@ -67,43 +72,8 @@ impl Simulation {
         outcome.map_err(|error| self.failure.insert(error).clone())
     }
 
-    /// Removes the particles in `found` and adds `arrivals`, in both the engine and `properties`.
-    fn exchange(&mut self, flow: &mut Flow, found: &[Found], mut arrivals: Particles) -> Result<()> {
-        let world = self.properties.world;
-        let count = self.count + arrivals.len;
-        let (rows, removed) = self.record_departures(found, flow);
-        if removed == 0 && arrivals.len == 0 {
-            return Ok(());
-        }
-        self.count = count - removed;
-        if !world.is_alone() {
-            let own: Vec<usize> = (0..arrivals.len)
-                .filter(|&row| world.is_home(arrivals.id(row)))
-                .collect();
-            arrivals = arrivals.select(&own);
-        }
-        let mut exchange = Exchange {
-            leaving: found.iter().map(|found| found.index).collect(),
-            leaving_radii: rows
-                .iter()
-                .map(|&row| self.properties.get(Quantity::Radius, row))
-                .collect(),
-            arrivals,
-        };
-        self.with_back_end(|back_end| match back_end {
-            BackEnd::Cpu(engine) => engine.exchange(&exchange),
-            BackEnd::Gpu(engine, _) => engine.exchange(&exchange),
-        })?;
-        self.properties.remove_rows(&rows);
-        self.properties
-            .append(take_properties(&mut exchange.arrivals, &self.system));
-        self.exchanges += 1;
-        Ok(())
-    }
-
-    /// Adds the departing particles to their sinks' totals. Returns the rows of those whose home is this rank, and the
-    /// number that depart from all ranks.
-    fn record_departures(&self, found: &[Found], flow: &mut Flow) -> (Vec<usize>, usize) {
+    /// Adds the departing particles to their sinks' totals.
+    fn record_departures(&self, found: &[Found], flow: &mut Flow) {
         let world = self.properties.world;
         // The masses are added in the order of the ids, so that the totals do not depend on the ranks.
         let departures = self.all_gather_found(found);
@@ -117,7 +87,6 @@ impl Simulation {
         for (&[_, sink], [_, mass]) in departures.iter().zip(masses) {
             flow.ledger.removed[sink].add(mass);
         }
-        (rows, departures.len())
     }
 
     fn no_arrivals() -> Particles {

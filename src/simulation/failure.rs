@@ -119,7 +119,7 @@ pub fn explain(halt: Halt, scene: &Scene, system: &System, numerics: &Numerics, 
     }
     let what = match fault {
         Fault::ThroughWall(wall) => &format!("passed through {}", describe_wall(scene, wall)),
-        Fault::Crushed if matches!(system.pair_law, Some(PairLaw::Spline(_))) => {
+        Fault::Crushed if matches!(system.pair_law(), Some(PairLaw::Spline(_))) => {
             let kind = properties.row_of(id as usize).map_or(0, |row| properties.kinds.of(row));
             &format!(
                 "came closer to another particle than {}",
@@ -129,14 +129,14 @@ pub fn explain(halt: Halt, scene: &Scene, system: &System, numerics: &Numerics, 
         Fault::Crushed if !system.has_spheres() => "reached the same position as another particle",
         Fault::Field => "reached a point where a field is not finite",
         Fault::TooFast => "became fast enough to cross the box in one step",
-        Fault::OutOfRange if system.pair_law.is_none() => {
+        Fault::OutOfRange if system.pair_law().is_none() => {
             "was flung beyond the range of positions that Motes can store"
         }
         Fault::Crushed => "overlapped another body by more than its radius",
         Fault::OutOfRange => "flew a million particle sizes away",
     };
-    let message = match &system.pair_law {
-        None if system.mutual_gravity.is_none() || fault == Fault::Field => message!(
+    let message = match system.pair_law() {
+        None if system.mutual_gravity().is_none() || fault == Fault::Field => message!(
             cause!("{start} {what}. Most likely dt is too long for the fields"),
             "shorten {}",
             Setting::Dt

@@ -6,7 +6,7 @@
 //! - `opening` creates, saves and resumes a simulation, with `arrays` for particles that a program holds in memory.
 //! - `device` chooses the CPU or a GPU, and `back_end` starts an engine on it.
 //! - `reading` reads the particles. `stats`, `gauges` and `walls` compute the totals and the loads on the walls.
-//! - `changes` sets positions, velocities and parameters during a run, and `arrangement` the walls' motions and the box.
+//! - `changes` removes, adds and changes particles and takes new parameters, with `arrangement` for walls and the box.
 //! - `events` lets feeds and sinks act, with `flow`, `feeder`, `placing`, `inspection` and `region_query`.
 //! - `energy` and `energy_watch` check that energy is conserved, and `failure` explains a blow-up.
 

@@ -16,7 +16,7 @@ use crate::scene::{
 };
 use crate::system::store::rounding::Digits;
 use crate::system::{Amount, Clock, Ledger, Numerics, fingerprint};
-use crate::world::World;
+use crate::world::{ExactSum, World};
 
 /// Reads the scene's files, and makes and checks its particles.
 pub fn set_up(scene: Scene, budget: &Budget) -> Result<Setup> {
@@ -66,6 +66,7 @@ impl Beginning {
             state: None,
             clock: Clock::default(),
             ledger,
+            totals: vec![ExactSum::default(); system.totals()],
             world,
         })
     }
@@ -139,6 +140,7 @@ impl Simulation {
             particles,
             state,
             ledger,
+            totals,
             world,
         } = checkpoint;
         Self::begin(
@@ -149,6 +151,7 @@ impl Simulation {
                 state,
                 clock: progress.clock(),
                 ledger,
+                totals,
                 world,
             },
             device,
@@ -172,6 +175,7 @@ impl Simulation {
             particles,
             state: self.with_engine(|engine| Ok(engine.state()?))?,
             clock: self.clock,
+            totals: self.totals()?,
             ledger: self.ledger(),
             world: self.world,
         })
@@ -202,6 +206,7 @@ impl Simulation {
             world: self.world,
 
             state: state.as_ref(),
+            totals: &self.totals()?,
         };
         checkpoint::write(path, &saved, &mut |fields, rows| self.read_stored(fields, rows)?())
     }

@@ -21,13 +21,13 @@ impl Simulation {
     /// Returns places for the longest prefix of `batch` that fits. `taken` holds the particles already placed at this
     /// event.
     pub(super) fn place(
-        &self,
+        &mut self,
         feeder: &mut Feeder,
         batch: &[NewParticle],
         taken: &mut Occupancy,
     ) -> Result<Vec<[f64; 3]>> {
         let step = self.step();
-        if self.system.pair_law.is_none() {
+        if self.system.pair_law().is_none() {
             let first_place =
                 |new_particle: &NewParticle| feeder.feed.places(&self.scene, new_particle.number, step, 0.0).next();
             return Ok(batch.iter().filter_map(first_place).collect());
@@ -53,7 +53,7 @@ impl Simulation {
     /// Gives each particle `tries` candidate places and appends its first free one to `places`. Stops at the first
     /// particle that has none.
     fn try_places(
-        &self,
+        &mut self,
         feeder: &Feeder,
         new_particles: &[NewParticle],
         tries: usize,

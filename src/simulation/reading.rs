@@ -13,7 +13,7 @@ use crate::formats::interleave;
 use crate::geometry::Region;
 use crate::particles::{Column, Particles, Precision, Quantity, with_values};
 use crate::system::laws::flight;
-use crate::system::{Pending, ready};
+use crate::system::{Pending, Requests, ready};
 
 /// The number of chunks that are requested together, so that their copies from a GPU overlap.
 const CHUNKS_AT_ONCE: usize = 16;
@@ -37,6 +37,13 @@ impl Simulation {
 
     /// Returns the sums over the particles and the sums over their interactions.
     pub(super) fn sums(&mut self) -> Result<(Sums, Interactions)> {
+        let tally = self.observe(
+            Requests {
+                wall_loads: false,
+                ..Requests::ALL
+            },
+            |snapshot| snapshot.tally.clone(),
+        )?;
         let mut sums = PartialSums::default();
         self.map_chunks(
             &Quantity::STORED,
@@ -44,12 +51,12 @@ impl Simulation {
             |part| sums.join(&part),
         )?;
         let sums = Sums::of_all(sums, self.properties.world);
-        let tally = self.with_engine(|engine| engine.tally())?;
         Ok((sums, Interactions::of(&tally, self.numerics.units.energy())))
     }
 
     /// The energies, the momentum and the other totals at this step.
     pub fn stats(&mut self) -> Result<Stats> {
+        self.observe(Requests::ALL, |_| ())?;
         let (sums, tally) = self.sums()?;
         if !(tally.potential + tally.virial).is_finite() {
             return Err(energy_out_of_range(self.step()));
@@ -74,7 +81,7 @@ impl Simulation {
     pub(crate) fn table(&mut self, quantities: &[Quantity]) -> Result<Column> {
         if quantities == Quantity::POSITION
             && self.given.is_none()
-            && let Some(table) = self.with_engine(|engine| Ok(engine.table_of_positions()))?
+            && let Some(table) = self.with_back_end(|back_end| Ok(back_end.engine().table_of_positions()))?
         {
             return Ok(table);
         }
@@ -95,7 +102,7 @@ impl Simulation {
     /// Does the collective part of a read, so that each rank can then read its own chunks at its own pace.
     pub(crate) fn prepare_to_read(&mut self, quantities: &[Quantity]) -> Result<()> {
         if !self.world.is_alone() && self.given.is_none() && !self.system.is_free_flight() {
-            drop(self.with_engine(|engine| engine.read(quantities, 0..0))?);
+            self.observe(Requests::for_quantities(quantities), |_| ())?;
         }
         Ok(())
     }
@@ -126,7 +133,7 @@ impl Simulation {
         }
         let changing = match &self.given {
             Some(given) => ready(given.chunk(quantities, rows)),
-            None => self.with_engine(|engine| engine.read(quantities, rows))?,
+            None => self.with_back_end(|back_end| back_end.read(quantities, rows))?,
         };
         Ok(Box::new(move || {
             chunk.join(changing()?);

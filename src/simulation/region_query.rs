@@ -7,23 +7,30 @@ use super::running::Simulation;
 use crate::error::Result;
 use crate::geometry::{Ball, Region, Zone, images};
 use crate::scene::{Occupancy, clearance_of};
-use crate::system::RegionReport;
+use crate::system::{Hit, RegionReport};
+
+fn find_on_host(back_end: &BackEnd, zones: &[Zone]) -> RegionReport<Hit> {
+    back_end
+        .engine()
+        .find(zones)
+        .expect("an engine that is not on a GPU searches its own particles")
+}
 
 impl Simulation {
     /// Finds this rank's particles that are in any of `zones`, in the engine's order.
     pub(super) fn find_in(&mut self, zones: &[Zone]) -> Result<RegionReport> {
-        self.with_back_end(|back_end| match back_end {
-            BackEnd::Cpu(engine) => {
-                let RegionReport { found, top_speeds } = engine.find(zones);
+        self.with_back_end(|back_end| match back_end.on_device() {
+            Some((source, region_query)) => Ok(region_query.find(&source, zones)?),
+            None => {
+                let RegionReport { found, top_speeds } = find_on_host(back_end, zones);
                 let found = found.iter().map(|hit| hit.found).collect();
                 Ok(RegionReport { found, top_speeds })
             }
-            BackEnd::Gpu(engine, region_query) => Ok(region_query.find(&engine.source(), zones)?),
         })
     }
 
     /// Returns whether each ball, or a periodic image of it, overlaps a particle on any rank.
-    pub(super) fn blocked(&self, balls: &[Ball]) -> Result<Vec<bool>> {
+    pub(super) fn blocked(&mut self, balls: &[Ball]) -> Result<Vec<bool>> {
         let of_points = clearance_of(&self.scene, 0.0);
         let of_spheres = self
             .numerics
@@ -40,12 +47,12 @@ impl Simulation {
                 all.push(Ball { center, ..*ball });
             }
         }
-        let overlaps = match &self.back_end {
-            BackEnd::Gpu(engine, region_query) => region_query.blocked(&engine.source(), &all, of_points)?,
-            BackEnd::Cpu(engine) => {
+        let overlaps = match self.back_end.on_device() {
+            Some((source, region_query)) => region_query.blocked(&source, &all, of_points)?,
+            None => {
                 let near = Region::around(all.iter().map(|ball| ball.center)).widened(2.0 * largest);
                 let mut taken = Occupancy::new(None);
-                for hit in engine.find(&[Zone::of(near)]).found {
+                for hit in find_on_host(&self.back_end, &[Zone::of(near)]).found {
                     taken.insert(0, hit.position, hit.radius.max(of_points));
                 }
                 all.iter()

@@ -14,8 +14,10 @@ use crate::error::{Error, Remark, Result, Setting, refuse};
 use crate::gpu;
 use crate::particles::{Particles, Quantity};
 use crate::scene::{Scene, build_system};
-use crate::system::{Clock, Engine, Fault, Halt, Ledger, Model, Numerics, Start, State, System, Traffic};
-use crate::world::World;
+use crate::system::{
+    Clock, Engine, Fault, Halt, Ledger, Model, Numerics, Requests, Snapshot, Start, State, System, Traffic,
+};
+use crate::world::{ExactSum, World};
 
 /// A scene's particles, on the CPU or a GPU, at some step.
 ///
@@ -42,6 +44,8 @@ pub struct Simulation {
     /// stores them in another form.
     pub(super) given: Option<Particles>,
     pub(super) clock: Clock,
+    /// Each running total, without what the engine has added since `totals` was last called.
+    pub(super) totals: Vec<ExactSum>,
     warnings: Vec<String>,
     /// The warnings and notes that a front end has yet to take, and to word in its own way.
     pending_remarks: Vec<Remark>,
@@ -63,6 +67,8 @@ pub struct Beginning {
     pub clock: Clock,
     /// The totals and the schedule of the feeds and sinks, if the scene has any.
     pub ledger: Option<Ledger>,
+    /// The value of each running total. See `Model::totals`.
+    pub totals: Vec<ExactSum>,
     pub world: World,
 }
 
@@ -143,13 +149,18 @@ impl Simulation {
             state,
             clock,
             ledger,
+            totals,
             world,
         } = beginning;
         let system = build_system(&scene);
         let model = Model::new(&system, &numerics).on_ranks(world);
         let state = match state {
-            None if !system.is_free_flight() => Some(state_of(&scene, &model, &particles)?),
-            state => state,
+            Some(mut state) => {
+                state.start_unsaved_columns(&model, &particles);
+                Some(state)
+            }
+            None if system.is_free_flight() => None,
+            None => Some(state_of(&scene, &model, &particles)?),
         };
         let properties = take_properties(&mut particles, &system);
         let mut given = None;
@@ -189,6 +200,7 @@ impl Simulation {
             properties,
             given,
             clock,
+            totals,
             warnings: Vec::new(),
             pending_remarks: Vec::new(),
             failure: None,
@@ -213,7 +225,7 @@ impl Simulation {
 
     fn explain(&mut self, halt: Halt) -> Error {
         if let Halt::Particle { fault, id, step } = halt {
-            let state = (fault == Fault::Field).then(|| self.back_end.engine().state());
+            let state = (fault == Fault::Field).then(|| self.back_end.engine_mut().state());
             // Only the particle's home rank can describe these faults. That rank fails too, so the others wait here for
             // its message.
             if matches!(fault, Fault::Field | Fault::Crushed) && self.properties.row_of(id as usize).is_none() {
@@ -229,11 +241,29 @@ impl Simulation {
         explain(halt, &self.scene, &self.system, &self.numerics, &self.properties)
     }
 
+    /// Runs `job` as `with_back_end` does, on an engine that it may change.
     pub(super) fn with_engine<R>(
         &mut self,
         job: impl FnOnce(&mut dyn Engine) -> std::result::Result<R, Halt>,
     ) -> Result<R> {
-        self.with_back_end(|back_end| job(back_end.engine()))
+        self.with_back_end(|back_end| job(back_end.engine_mut()))
+    }
+
+    /// Returns a part of this step's snapshot, which `part` picks. This is a collective operation.
+    pub(super) fn observe<R>(&mut self, requests: Requests, part: impl FnOnce(&Snapshot) -> R) -> Result<R> {
+        self.with_back_end(|back_end| back_end.snapshot(requests).map(part))
+    }
+
+    /// Returns the value of each running total, in internal units. This is a collective operation.
+    pub(super) fn totals(&mut self) -> Result<Vec<ExactSum>> {
+        if !self.totals.is_empty() {
+            let added = self.with_back_end(|back_end| Ok(back_end.engine_to_read().take_totals()?))?;
+            self.totals
+                .iter_mut()
+                .zip(&added)
+                .for_each(|(total, added)| total.join(added));
+        }
+        Ok(self.totals.clone())
     }
 
     /// Records warnings and notes for the front end.
@@ -280,7 +310,7 @@ impl Simulation {
     }
 
     /// Returns the statistics of communication between ranks, if the engine keeps any.
-    pub(crate) fn traffic(&mut self) -> Option<Traffic> {
+    pub(crate) fn traffic(&self) -> Option<Traffic> {
         self.back_end.engine().traffic()
     }
 
@@ -290,10 +320,7 @@ impl Simulation {
 
     /// Returns the GPU buffers of the particles, for a renderer on the same device. The CPU back end has none.
     pub(crate) fn source(&self) -> Option<gpu::Source> {
-        match &self.back_end {
-            BackEnd::Gpu(engine, _) => Some(engine.source()),
-            BackEnd::Cpu(_) => None,
-        }
+        self.back_end.source()
     }
 
     /// Submits one stride: about a tenth of a second's worth of the steps up to step `goal`.
@@ -348,7 +375,7 @@ impl Simulation {
 
     /// Waits until the engine has finished all submitted steps.
     pub(crate) fn finish(&mut self) -> Result<()> {
-        self.with_engine(|engine| Ok(engine.finish()?))
+        self.with_back_end(|back_end| Ok(back_end.engine_to_read().finish()?))
     }
 }
 

@@ -3,7 +3,7 @@
 use glam::DVec3;
 
 use crate::particles::{BlockSums, Particles, Quantity};
-use crate::system::{Amount, PairLaw, System, Tally};
+use crate::system::{Amount, PairLaw, Sum, System, Tally};
 use crate::world::World;
 
 /// Totals at one step, in the scene's units. They have the names of the columns in `docs/commands.md`.
@@ -72,9 +72,9 @@ impl Stats {
         let count = properties.total();
         let mut potential = -sums.moment.dot(system.gravity.into()) + tally.potential;
         let mut of_law = Self { columns: Vec::new() };
-        match &system.pair_law {
+        match system.pair_law() {
             None => {}
-            Some(PairLaw::Contact(_)) => of_law.count("contacts", tally.pairs.round() as u64),
+            Some(PairLaw::Contact(_)) => of_law.count("contacts", tally.contacts),
             Some(law @ (PairLaw::LennardJones(_) | PairLaw::Spline(_))) => {
                 let volume = system
                     .container
@@ -124,17 +124,17 @@ impl Stats {
 pub struct Interactions {
     pub potential: f64,
     pub virial: f64,
-    /// `Tally::pairs`, unconverted: the number of contacts for spheres, or the pairs' energy at their cutoffs for
-    /// atoms.
-    pub pairs: f64,
+    pub energy_at_cutoffs: f64,
+    pub contacts: u64,
 }
 
 impl Interactions {
     pub fn of(tally: &Tally, energy_unit: f64) -> Self {
         Self {
-            potential: tally.potential.value() * energy_unit,
-            virial: tally.virial.value() * energy_unit,
-            pairs: tally.pairs.value(),
+            potential: tally[Sum::Potential].value() * energy_unit,
+            virial: tally[Sum::Virial].value() * energy_unit,
+            energy_at_cutoffs: tally[Sum::EnergyAtCutoffs].value() * energy_unit,
+            contacts: tally[Sum::Contacts].value().round() as u64,
         }
     }
 }

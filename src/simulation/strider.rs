@@ -16,9 +16,9 @@ impl Strider {
     pub fn new(system: &System, has_flow: bool, count: usize) -> Self {
         // Particles that do not interact are fast only if they take many steps in each pass over memory.
         let affordable = |particle_steps: u64| particle_steps / count.max(1) as u64;
-        let fewest = if has_flow || system.pair_law.is_some() || system.mutual_gravity.is_some() {
+        let fewest = if has_flow || system.pair_law().is_some() || system.mutual_gravity().is_some() {
             1
-        } else if system.fields.is_empty() {
+        } else if !system.has_fields() {
             affordable(4_000_000_000).clamp(256, 1024)
         } else {
             affordable(250_000_000).clamp(16, 256)

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::formats::LoadedTriangle;
 use crate::particles::{Particles, Quantity};
 use crate::scene::{space_of, with_specimens};
-use crate::system::{Pose, Wall};
+use crate::system::{Pose, Reaction, Requests, Wall};
 
 impl Simulation {
     pub(crate) fn walls(&self) -> &[Wall] {
@@ -21,13 +21,22 @@ impl Simulation {
             .then(|| wall.pose(self.step() as f64, self.system.dt))
     }
 
+    /// Returns the force of each contact on a wall. With several ranks, only the first gets them.
+    fn reactions(&mut self) -> Result<Vec<Reaction>> {
+        let requests = Requests {
+            wall_loads: true,
+            ..Requests::NONE
+        };
+        self.observe(requests, |snapshot| snapshot.reactions.clone())
+    }
+
     /// Appends the force and the torque on each named wall to `stats`. The torque is taken about the centre of the
     /// wall's first rotation, or else about the origin.
     pub(super) fn add_wall_loads(&mut self, stats: &mut Stats) -> Result<()> {
         if self.walls().is_empty() {
             return Ok(());
         }
-        let reactions = self.with_engine(|engine| engine.reactions())?;
+        let reactions = self.reactions()?;
         for (index, wall) in self.walls().iter().enumerate() {
             let Some(name) = self.scene.walls[index].name else {
                 continue;
@@ -56,7 +65,7 @@ impl Simulation {
     /// Returns the triangles of the walls that are present, each with a pressure: the normal force of its contacts over
     /// its area.
     pub(crate) fn loaded_triangles(&mut self) -> Result<Vec<LoadedTriangle>> {
-        let reactions = self.with_engine(|engine| engine.reactions())?;
+        let reactions = self.reactions()?;
         let foreseen = with_specimens(&self.scene, &Particles::default()).into_owned();
         let radius = self
             .properties

@@ -3,6 +3,8 @@
 use super::laws::fields::Acceleration;
 use super::laws::gravity::GravityLaw;
 use super::laws::pair_law::PairLaw;
+use super::store::schema::Schema;
+use super::units::Units;
 use super::walls::motion::Wall;
 use crate::geometry::{Boundary, Container};
 use crate::particles::Precision;
@@ -39,8 +41,39 @@ pub struct Thermostat {
     pub damping_time: f64,
 }
 
-/// The forces, boundaries and time step of a simulation, in the scene's units. All forces are terms of the same step. A
-/// system with no force but uniform gravity is in *free flight*.
+/// The shape of a system's particles.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Shape {
+    /// A point, such as an atom or a star. It does not spin, and the sides of the box reflect it.
+    Point,
+    /// A sphere, which spins, reaches as far as its radius, and makes contacts with walls and the sides of the box.
+    Sphere,
+}
+
+/// One of the forces that a step adds up before it integrates.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Term {
+    MutualGravity(GravityLaw),
+    /// A short-range law between neighbours. The engines fuse it with the integrator, which saves a pass over memory.
+    Pair(PairLaw),
+    /// The user's force fields.
+    Fields(Vec<Acceleration>),
+}
+
+impl Term {
+    /// Returns the term's place in the order of evaluation. The fields are last, because a drag needs the velocity that
+    /// the other terms bring about.
+    fn place(&self) -> usize {
+        match self {
+            Self::MutualGravity(_) => 0,
+            Self::Pair(_) => 1,
+            Self::Fields(_) => 2,
+        }
+    }
+}
+
+/// The forces, boundaries and time step of a simulation, in the scene's units. A system that has no force terms, and so at
+/// most uniform gravity, is in *free flight*.
 #[derive(Debug, Clone, PartialEq)]
 pub struct System {
     pub precision: Precision,
@@ -52,9 +85,9 @@ pub struct System {
     /// The coefficient of restitution of point particles that the box reflects.
     pub restitution: f64,
     pub gravity: [f64; 3],
-    pub pair_law: Option<PairLaw>,
-    pub mutual_gravity: Option<GravityLaw>,
-    pub fields: Vec<Acceleration>,
+    pub shape: Shape,
+    /// The force terms, in the order of their evaluation, which `add_term` keeps.
+    pub terms: Vec<Term>,
     pub thermostat: Option<Thermostat>,
     pub walls: Vec<Wall>,
     /// The intervals, each as (lowest, highest), that hold the radii of the particles which feeds will insert.
@@ -62,12 +95,50 @@ pub struct System {
 }
 
 impl System {
+    pub fn add_term(&mut self, term: Term) {
+        self.terms.push(term);
+        self.terms.sort_by_key(Term::place);
+    }
+
+    pub fn pair_law(&self) -> Option<&PairLaw> {
+        self.terms.iter().find_map(|term| match term {
+            Term::Pair(law) => Some(law),
+            _ => None,
+        })
+    }
+
+    pub fn mutual_gravity(&self) -> Option<&GravityLaw> {
+        self.terms.iter().find_map(|term| match term {
+            Term::MutualGravity(law) => Some(law),
+            _ => None,
+        })
+    }
+
+    pub fn has_fields(&self) -> bool {
+        self.terms.iter().any(|term| matches!(term, Term::Fields(_)))
+    }
+
     pub fn is_free_flight(&self) -> bool {
-        self.pair_law.is_none() && self.mutual_gravity.is_none() && self.fields.is_empty()
+        self.terms.is_empty()
     }
 
     pub fn has_spheres(&self) -> bool {
-        self.pair_law.as_ref().is_some_and(|law| law.cutoff().is_none())
+        self.shape == Shape::Sphere
+    }
+
+    /// Returns the columns that the laws declare, for an engine with these internal units.
+    pub fn schema(&self, units: &Units) -> Schema {
+        Schema::new(self.pair_law().map_or(Vec::new(), |law| law.columns(units)))
+    }
+
+    /// Returns the number of values in the history of one contact.
+    pub fn history_width(&self) -> usize {
+        self.pair_law().map_or(0, |law| law.pair_state().width)
+    }
+
+    /// Returns the number of running totals that the laws keep. See `Model::totals`.
+    pub fn totals(&self) -> usize {
+        0
     }
 
     pub fn boundary(&self) -> [Boundary; 3] {

@@ -4,13 +4,17 @@
 use std::ops::Range;
 
 use super::definition::System;
-use super::laws::pair_law::Tally;
+use super::fault::{Fault, ParticleFault};
+use super::flow::{Exchange, Hit, RegionReport};
 use super::model::Model;
+use super::observation::Requests;
+use super::store::snapshot::Snapshot;
 use super::store::state::State;
 use super::traffic::Traffic;
-use super::walls::wall_set::Reaction;
 use crate::error::{Error, Result};
+use crate::geometry::Zone;
 use crate::particles::{Column, Particles, Quantity};
+use crate::world::ExactSum;
 
 /// A read of particles that may still be in progress on the device. Calling it waits for the result.
 pub type Pending = Box<dyn FnOnce() -> Result<Particles> + Send>;
@@ -52,26 +56,21 @@ pub enum Start<'a> {
     },
 }
 
-/// A failure of one particle, which stops the run.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Fault {
-    /// A sphere has passed through the wall with this index.
-    ThroughWall(usize),
-    /// A sphere's overlap is too deep, or two atoms are closer than their potential is defined.
-    Crushed,
-    /// A force field is not finite. The engine's state holds the particle as it was when the fields were evaluated.
-    Field,
-    /// The particle has moved further in one step than is allowed.
-    TooFast,
-    /// The particle's position is beyond the range that the engine can store.
-    OutOfRange,
-}
-
 /// The reason why an engine stopped. An engine knows a particle only by its id, so the caller writes the message.
 #[derive(Debug, Clone)]
 pub enum Halt {
     Particle { fault: Fault, id: u32, step: u64 },
     Other(Error),
+}
+
+impl Halt {
+    pub fn at(step: u64, faulty: ParticleFault) -> Self {
+        Self::Particle {
+            fault: faulty.fault(),
+            id: faulty.id,
+            step,
+        }
+    }
 }
 
 impl From<Error> for Halt {
@@ -83,10 +82,10 @@ impl From<Error> for Halt {
 /// Holds the particles' state and advances it. After a `Halt`, only `state` may be called.
 pub trait Engine: Send {
     /// Advances by `steps`. A device may still be working on them when this returns.
-    fn advance(&mut self, steps: u64) -> std::result::Result<(), Halt>;
+    fn advance(&mut self, steps: u64) -> Result<(), Halt>;
 
     /// Advances like `advance`, but loads and stores the particles at every step.
-    fn advance_singly(&mut self, steps: u64) -> std::result::Result<(), Halt> {
+    fn advance_singly(&mut self, steps: u64) -> Result<(), Halt> {
         (0..steps).try_for_each(|_| self.advance(1))
     }
 
@@ -95,36 +94,48 @@ pub trait Engine: Send {
         Ok(())
     }
 
-    /// Reads these rows of the `quantities` that change during a run. Free flight returns its velocities as they are
-    /// stored.
-    fn read(&mut self, quantities: &[Quantity], rows: Range<usize>) -> std::result::Result<Pending, Halt>;
+    /// Returns a snapshot of this step, without changing the state. In free flight the snapshot is empty, because there
+    /// are no interactions and `read_rows` gives the particles.
+    fn observe(&mut self, _: Requests) -> Result<Snapshot, Halt> {
+        Ok(Snapshot::default())
+    }
+
+    /// Reads some rows of the quantities that change during a run, with the velocities as they are stored. Returns
+    /// `None` unless the engine is one for free flight, which alone can do so without a snapshot of all the particles.
+    fn read_rows(&mut self, _: &[Quantity], _rows: Range<usize>) -> Result<Option<Pending>, Halt> {
+        Ok(None)
+    }
 
     /// Returns all positions as consecutive (x, y, z) triples in the run's precision, if the engine can do so faster
-    /// than `read`.
+    /// than through a snapshot.
     fn table_of_positions(&self) -> Option<Column> {
         None
     }
 
-    /// Returns the sums over the interactions at this step.
-    fn tally(&mut self) -> std::result::Result<Tally, Halt> {
-        Ok(Tally::default())
-    }
-
-    /// Returns the forces that the spheres exert on the walls at this step.
-    fn reactions(&mut self) -> std::result::Result<Vec<Reaction>, Halt> {
-        Ok(Vec::new())
-    }
-
-    /// Returns the exact state, or `None` if `read` already gives it, as in free flight.
+    /// Returns the exact state, or `None` if `read_rows` already gives it.
     fn state(&mut self) -> Result<Option<State>> {
         Ok(None)
     }
+
+    /// Returns what the steps since the last call have added to each running total (see `Model::totals`).
+    fn take_totals(&mut self) -> Result<Vec<ExactSum>> {
+        Ok(Vec::new())
+    }
+
+    /// Returns the particles inside the zones, in the engine's own order. Returns `None` if the particles are on a GPU,
+    /// where `gpu::RegionQuery` searches them.
+    fn find(&self, _: &[Zone]) -> Option<RegionReport<Hit>> {
+        None
+    }
+
+    /// Removes and adds particles. The others keep their state, and the contacts among them keep their history.
+    fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt>;
+
+    /// Takes new constants, such as gravity, for a system that is otherwise the same.
+    fn retune(&mut self, system: &System, model: Model) -> Result<()>;
 
     /// Returns the communication counters, if the engine uses domain decomposition.
     fn traffic(&self) -> Option<Traffic> {
         None
     }
-
-    /// Takes new constants, such as gravity, for a system that is otherwise the same.
-    fn retune(&mut self, system: &System, model: Model) -> Result<()>;
 }

@@ -4,7 +4,8 @@
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
-use super::engine::{Fault, Halt};
+use super::engine::Halt;
+use super::fault::Fault;
 use super::laws::fields::{GROUP, MASS, OTHERS, POSITION, RADIUS, VARIABLES, VELOCITY};
 use super::model::Model;
 use super::store::state::State;
@@ -22,6 +23,14 @@ pub struct Found {
     pub id: Option<u32>,
     /// The index of the first zone that contains the particle.
     pub zone: usize,
+}
+
+/// A particle that a region query on the CPU has found. Its position and radius are in the scene's units.
+pub struct Hit {
+    pub found: Found,
+    pub position: [f64; 3],
+    /// The radius of a sphere under a contact law, and 0 for any other particle.
+    pub radius: f64,
 }
 
 /// The result of a region query over an engine's own particles.
@@ -49,12 +58,6 @@ pub struct Exchange {
     pub leaving_radii: Vec<f64>,
     /// The particles to insert. Their ids are higher than all existing ids.
     pub arrivals: Particles,
-}
-
-/// An engine that can insert and remove particles.
-pub trait Exchanging {
-    /// Applies the exchange. The remaining particles keep their state, and the contacts among them keep their history.
-    fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt>;
 }
 
 impl Exchange {

@@ -3,16 +3,18 @@
 //! A [`System`] is in the scene's units. Together with its [`Numerics`] it gives a [`Model`], which is in an engine's
 //! internal units.
 //!
-//! `laws` and `walls` hold the constants of the forces, and `store` defines how particles are represented. `engine`,
-//! `flow` and `subdomain` are the interfaces that a back end implements for stepping, for inserting and removing
-//! particles, and for domain decomposition.
+//! `laws` and `walls` hold the constants of the forces, and `store` defines how particles are represented. `engine` and
+//! `subdomain` are the interfaces that a back end implements. `observation`, `flow` and `fault` define what passes
+//! through them: requests for output, particles that come and go, and failures.
 
 mod definition;
 mod engine;
+mod fault;
 mod flow;
 pub mod laws;
 mod model;
 mod numerics;
+mod observation;
 pub mod store;
 mod subdomain;
 #[cfg(test)]
@@ -21,25 +23,30 @@ mod traffic;
 mod units;
 pub mod walls;
 
-pub use definition::{Kind, System, Thermostat, time_at};
-pub use engine::{Clock, Engine, Fault, Halt, Pending, Probe, Start, ready};
-pub use flow::{Amount, Exchange, Exchanging, Found, Ledger, MOST_IDS, RegionReport};
+pub use definition::{Kind, Shape, System, Term, Thermostat, time_at};
+pub use engine::{Clock, Engine, Halt, Pending, Probe, Start, ready};
+pub use fault::{Fault, ParticleFault};
+pub use flow::{Amount, Exchange, Found, Hit, Ledger, MOST_IDS, RegionReport};
 pub use laws::contact::{ContactLaw, ContactModel, ContactPair, FrictionLimit};
 pub use laws::gravity::GravityLaw;
 pub use laws::lennard_jones::{AtomPair, Coefficients, LennardJonesLaw};
-pub use laws::pair_law::{Lengths, PairLaw, Tally};
+pub use laws::pair_law::{Lengths, PairLaw};
 pub use laws::pair_table::PairTable;
 pub use laws::spline::SplineLaw;
 pub use model::{Model, Neighbourhood};
 pub use numerics::{Numerics, StartingEnergy};
+pub use observation::{Requests, Sum, Tally};
 pub use store::fingerprint::fingerprint;
 pub use store::grid::{Grid, Side};
+pub use store::history::{ContactHistory, ContactKey, PairState, Partner, WallHistory, WallKey};
 pub use store::lattice::Lattice;
 pub use store::migration::{GHOST, MigrationBuffer, ParticleRecord};
-pub use store::snapshot::{Detail, Snapshot, SnapshotEngine, Stepper};
-pub use store::state::{Compensation, ContactHistory, Partner, State, StoredParticle};
+pub use store::schema::{Schema, no_columns};
+pub use store::snapshot::Snapshot;
+pub use store::state::{Compensation, State, StoredParticle};
 pub use subdomain::{Census, OwnershipPlan, Site, Subdomain};
 pub use traffic::Traffic;
+pub use units::Units;
 pub use walls::images::Image;
 pub use walls::motion::{Motion, MotionStart, Movement, Pose, Velocities, Wall, Wrapping};
-pub use walls::wall_set::{Load, Reaction, WallHistory, WallPose, WallSet};
+pub use walls::wall_set::{Load, Reaction, WallPose, WallSet};

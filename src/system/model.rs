@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
-use super::definition::System;
+use super::definition::{System, Term};
 use super::laws::fields::Kick;
 use super::laws::gravity::GravityField;
 use super::laws::pair_law::PairLaw;
 use super::numerics::Numerics;
 use super::store::grid::Grid;
+use super::store::history::PairState;
+use super::store::schema::Schema;
 use super::units::Units;
 use super::walls::wall_set::WallSet;
 use crate::geometry::Container;
@@ -30,11 +32,30 @@ pub struct Neighbourhood {
     pub law: PairLaw,
     pub grid: Grid,
     pub has_spheres: bool,
-    /// The number of displacement vectors in each pair's contact history.
-    pub springs: usize,
+    pub pair_state: PairState,
 }
 
 impl Neighbourhood {
+    fn new(system: &System, law: &PairLaw, mut grid: Grid, units: &Units) -> Self {
+        // A run may be resumed in another precision, and host and device must agree on each particle's level.
+        for level in &mut grid.levels {
+            level.above = system.precision.round(level.above);
+        }
+        let law = law.in_units(units);
+        Self {
+            pair_state: law.pair_state(),
+            law,
+            grid,
+            has_spheres: system.has_spheres(),
+        }
+    }
+
+    /// Returns the part of the skin that is left for motion, once the pair state's reach has been allowed for. The lists
+    /// are stale when a particle has moved half of it.
+    pub fn free_skin(&self) -> f64 {
+        self.grid.skin - 2.0 * self.pair_state.reach
+    }
+
     /// Returns a particle's reach: a sphere's radius, or half the longest cutoff for a point. Two particles interact
     /// within the sum of their reaches.
     pub fn reach(&self, radius: f64) -> f64 {
@@ -68,6 +89,11 @@ pub struct Model {
     pub seed: [u32; 2],
     /// Whether offsets, velocities and spins have Kahan compensation terms.
     pub is_compensated: bool,
+    /// The columns that the laws keep for each particle.
+    pub schema: Schema,
+    /// The number of *running totals*: sums to which every step adds, such as the heat that a wall has given. They are
+    /// exact, so they do not depend on when they are read.
+    pub totals: usize,
     pub world: World,
     /// A flag for each kind, which is set if its particles never move.
     fixed_kinds: Vec<bool>,
@@ -86,22 +112,18 @@ impl Model {
     pub fn new(system: &System, numerics: &Numerics) -> Self {
         let units = numerics.units;
         let precision = system.precision;
-        let neighbourhood = system
-            .pair_law
-            .as_ref()
-            .zip(numerics.grid.clone())
-            .map(|(law, mut grid)| {
-                // A run may be resumed in another precision, and host and device must agree on each particle's level.
-                for level in &mut grid.levels {
-                    level.above = precision.round(level.above);
+        let mut neighbourhood = None;
+        let mut mutual_gravity = None;
+        let mut fields = None;
+        for term in &system.terms {
+            match term {
+                Term::MutualGravity(law) => mutual_gravity = Some(law.field(&units, precision, numerics.uses_tree)),
+                Term::Pair(law) => {
+                    neighbourhood = (numerics.grid.clone()).map(|grid| Neighbourhood::new(system, law, grid, &units));
                 }
-                Neighbourhood {
-                    law: law.in_units(&units),
-                    grid,
-                    has_spheres: system.has_spheres(),
-                    springs: law.springs(),
-                }
-            });
+                Term::Fields(own) => fields = Some(Arc::new(Kick::new(own, &units, numerics.origin, system.dt))),
+            }
+        }
         let thermostat = system.thermostat.map(|thermostat| {
             let lost = -libm::expm1(-system.dt / thermostat.damping_time);
             let spread = (lost * (2.0 - lost) * thermostat.thermal_energy / units.energy()).sqrt();
@@ -116,15 +138,11 @@ impl Model {
             gravity: system.gravity.map(|acceleration| acceleration / units.acceleration()),
             restitution: system.restitution,
             is_compensated: neighbourhood.is_none()
-                || (precision == Precision::F32 && (numerics.needs_compensation || !system.fields.is_empty())),
-            fields: (!system.fields.is_empty())
-                .then(|| Arc::new(Kick::new(&system.fields, &units, numerics.origin, system.dt))),
+                || (precision == Precision::F32 && (numerics.needs_compensation || fields.is_some())),
+            fields,
             container: system.container,
             neighbourhood,
-            mutual_gravity: system
-                .mutual_gravity
-                .as_ref()
-                .map(|law| law.field(&units, precision, numerics.uses_tree)),
+            mutual_gravity,
             thermostat,
             wall_set: numerics
                 .grid
@@ -132,6 +150,8 @@ impl Model {
                 .filter(|_| !system.walls.is_empty())
                 .map(|grid| WallSet::new(system, grid, units)),
             seed: [seed as u32, (seed >> 32) as u32],
+            schema: system.schema(&units),
+            totals: system.totals(),
             world: World::ALONE,
             fixed_kinds: system.kinds.iter().map(|kind| kind.is_fixed).collect(),
         }
@@ -161,6 +181,13 @@ impl Model {
         self.neighbourhood
             .as_ref()
             .is_some_and(|neighbourhood| neighbourhood.has_spheres)
+    }
+
+    /// Returns the number of values in the history of one contact.
+    pub fn history_width(&self) -> usize {
+        self.neighbourhood
+            .as_ref()
+            .map_or(0, |neighbourhood| neighbourhood.pair_state.width)
     }
 
     pub fn properties(&self, particles: &Particles, row: usize) -> Properties {

@@ -58,7 +58,7 @@ impl Numerics {
         natural_speed: f64,
         needs_compensation: bool,
     ) -> Result<Self> {
-        if let Some(law) = &system.pair_law {
+        if let Some(law) = system.pair_law() {
             let lengths = law.lengths(particles, natural_speed * system.dt);
             let length = Units::near(lengths.size, 1.0, 1.0).length;
             let (low, high) = particles.bounds();
@@ -69,7 +69,7 @@ impl Numerics {
                 ..numerics
             });
         }
-        if let Some(law) = &system.mutual_gravity {
+        if let Some(law) = system.mutual_gravity() {
             let (origin, size) = origin_and_size(particles, law.softening);
             return Ok(Self::for_orbits(system, law, particles, origin, size));
         }
@@ -135,7 +135,7 @@ impl Numerics {
                 longest_move: longest_move / units.length,
             }),
             needs_compensation: false,
-            uses_tree: system.mutual_gravity.as_ref().is_some_and(|law| law.uses_tree),
+            uses_tree: system.mutual_gravity().is_some_and(|law| law.uses_tree),
             fingerprint: 0,
             starting_energy: None,
         })
@@ -187,14 +187,14 @@ impl Numerics {
             .into_iter()
             .all(is_positive);
         let Some(grid) = &self.grid else {
-            return has_units && system.pair_law.is_none();
+            return has_units && system.pair_law().is_none();
         };
         let has_levels = (1..=20).contains(&grid.levels.len())
             && grid.levels.iter().all(|level| is_positive(level.reach))
             && grid.levels.is_sorted_by(|larger, smaller| larger.reach > smaller.reach);
         has_units
             && has_levels
-            && system.pair_law.is_some()
+            && system.pair_law().is_some()
             && is_positive(grid.skin)
             && is_positive(grid.longest_move)
             && grid.lattice.map(|axis| axis.boundary) == system.boundary()

@@ -2,10 +2,13 @@
 //! `gpu/step/subdomain.rs` implement it.
 
 use super::engine::Halt;
+use super::flow::{Hit, RegionReport};
+use super::observation::Requests;
 use super::store::migration::{MigrationBuffer, ParticleRecord};
-use super::store::snapshot::{Detail, Snapshot};
+use super::store::snapshot::Snapshot;
 use crate::error::Result;
-use crate::world::World;
+use crate::geometry::Zone;
+use crate::world::{ExactSum, World};
 
 /// A particle's anchor, id and radius, which are all that is needed to choose its owner and the ranks that need it as a
 /// ghost.
@@ -84,7 +87,16 @@ pub struct OwnershipPlan {
 /// The particles that one rank owns, and ghosts of all the particles that they can interact with.
 pub trait Subdomain: Send {
     /// Returns a snapshot that includes the ghosts, whose ids have the `GHOST` bit. The tally leaves the ghosts out.
-    fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt>;
+    fn observe(&mut self, requests: Requests) -> Result<Snapshot, Halt>;
+
+    /// Does what `Engine::take_totals` does, for the particles that this rank owns.
+    fn take_totals(&mut self) -> Result<Vec<ExactSum>>;
+
+    /// Does what `Engine::find` does, for the particles that this rank owns.
+    fn find(&self, _: &[Zone]) -> Option<RegionReport<Hit>> {
+        None
+    }
+
     /// Takes one step with the current neighbour lists. Returns true if the step has made the lists stale.
     fn step(&mut self) -> Result<bool, Halt>;
 

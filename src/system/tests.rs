@@ -39,13 +39,12 @@ pub fn atoms(side: f64, boundary: [Boundary; 3]) -> System {
         container: Some(Container::new(Region::new([0.0; 3], [side; 3]), boundary)),
         restitution: 1.0,
         gravity: [0.0; 3],
-        pair_law: Some(PairLaw::LennardJones(LennardJonesLaw {
+        shape: Shape::Point,
+        terms: vec![Term::Pair(PairLaw::LennardJones(LennardJonesLaw {
             pairs,
             is_shifted: false,
             has_tail: true,
-        })),
-        mutual_gravity: None,
-        fields: Vec::new(),
+        }))],
         thermostat: None,
         walls: Vec::new(),
         fed_radii: Vec::new(),
@@ -114,8 +113,8 @@ proptest! {
         let ids: Vec<u32> = ids.into_iter().collect();
         let model = model_of(&atoms(10.0, [Boundary::Wall; 3]), &particles_at(&[[1.0; 3]]));
         let particle = |index: usize| StoredParticle { velocity: [ids[index].into(); 3], ..StoredParticle::default() };
-        let state = State::gather(&model, &ids, particle, Vec::new());
-        let frame = Snapshot::gather(&model, &ids, particle, Some(Tally::default())).particles;
+        let state = State::gather(&model, &ids, particle, no_columns);
+        let frame = Snapshot::gather(&model, Requests::ALL, &ids, particle, no_columns).particles;
         prop_assert!(state.ids.is_sorted());
         for (row, &id) in state.ids.iter().enumerate() {
             prop_assert_eq!(state.velocities[row][0], f64::from(id));

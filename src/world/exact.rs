@@ -89,6 +89,17 @@ impl ExactSum {
         Self { words, uncarried: 1 }
     }
 
+    /// Returns numbers that add up to exactly this sum, the largest first. They depend only on the sum's value.
+    pub fn parts(&self) -> Vec<f64> {
+        let mut rest = self.clone();
+        let mut parts = Vec::new();
+        while rest.value() != 0.0 && parts.last().is_none_or(|last: &f64| last.is_finite()) {
+            parts.push(rest.value());
+            rest.add(-rest.value());
+        }
+        parts
+    }
+
     /// Returns the sum, rounded to the nearest f64.
     pub fn value(&self) -> f64 {
         let mut words = self.words();
@@ -147,6 +158,13 @@ mod tests {
         fn two_terms_round_as_one_addition_does(a: f64, b: f64, fraction in -2.0..2.0) {
             prop_assert_eq!(sum(&[a, b]), a + b);
             prop_assert_eq!(sum(&[a / 2.0, a / 2.0 * fraction]), a / 2.0 + a / 2.0 * fraction);
+        }
+
+        #[test]
+        fn the_parts_of_a_sum_add_up_to_it_exactly(terms: Vec<f32>) {
+            let mut sum: ExactSum = terms.iter().map(|&term| f64::from(term)).collect();
+            sum.extend(sum.parts().into_iter().map(|part| -part));
+            prop_assert_eq!(sum.value(), 0.0);
         }
 
         #[test]

@@ -3,6 +3,7 @@
 
 pub mod meshes;
 pub mod random_scenes;
+pub mod ranks;
 
 use std::collections::BTreeMap;
 use std::io::Write;

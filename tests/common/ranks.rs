@@ -58,7 +58,11 @@ impl Lab {
     #[track_caller]
     pub fn assert_same_on_ranks(&self, ranks: usize, arguments: &str) -> Table {
         let columns = if arguments.contains("--columns") { "" } else { COLUMNS };
-        let backends = if arguments.contains("--backend") { vec![""] } else { backends() };
+        let backends = if arguments.contains("--backend") {
+            vec![""]
+        } else {
+            backends()
+        };
         let mut alone = Files::new();
         for backend in backends {
             let run = format!("run {arguments} {backend} {columns} {RESULTS} --json");

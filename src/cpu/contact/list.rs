@@ -1,14 +1,7 @@
 //! The list of pairs that may touch before the next rebuild, with their contact history in SIMD rows.
 
 use crate::cpu::simd::lanes::{Lanes, Row, prefetch_all};
-
-/// The history of one contact: its tangential displacement and its rolling displacement.
-pub type Displacements<T> = [[T; 3]; 2];
-
-/// Returns a contact's history as seen from its other sphere. Only the tangential displacement changes sign.
-pub fn reversed<T: Lanes>([sliding, rolling]: Displacements<T>) -> Displacements<T> {
-    [sliding.map(|component| -component), rolling]
-}
+use crate::system::PairState;
 
 /// Candidate contacts, sorted by sphere. The list is padded to whole rows with pairs of a sphere and itself.
 #[derive(Default)]
@@ -18,15 +11,15 @@ pub struct ContactList {
     pub spheres: Vec<u32>,
     /// Each pair's partner: the index of a later sphere, or the number of a side of the box.
     pub partners: Vec<u32>,
-    /// The displacements, as `history_rows` rows for each row of pairs. They are zero for pairs that do not touch.
+    /// The history, as `width` rows for each row of pairs. It is zero for pairs that do not touch.
     pub history: Vec<Row>,
-    /// The number of history components in a contact: three, or six with rolling friction.
-    pub history_rows: usize,
+    /// The number of values in the history of one contact.
+    pub width: usize,
 }
 
 impl ContactList {
-    /// Creates a list in which each pair has `springs` displacement vectors, all zero.
-    pub fn new<T: Lanes>(spheres: &[u32], partners: &[u32], springs: usize) -> Self {
+    /// Creates a list in which each pair has a history of `width` zeros.
+    pub fn new<T: Lanes>(spheres: &[u32], partners: &[u32], width: usize) -> Self {
         let len = spheres.len();
         let padded_len = len.next_multiple_of(T::LANES);
         let padded = |indices: &[u32]| {
@@ -39,8 +32,8 @@ impl ContactList {
             len,
             spheres: padded(spheres),
             partners: padded(partners),
-            history: vec![Row::default(); padded_len / T::LANES * 3 * springs],
-            history_rows: 3 * springs,
+            history: vec![Row::default(); padded_len / T::LANES * width],
+            width,
         }
     }
 
@@ -50,23 +43,20 @@ impl ContactList {
         prefetch_all(&self.history);
     }
 
+    /// Returns the value in one slot of an entry's history.
     #[inline(always)]
-    pub fn displacements<T: Lanes>(&self, entry: usize) -> Displacements<T> {
-        let rows = &self.history[entry / T::LANES * self.history_rows..][..self.history_rows];
-        let mut displacements = [[T::of(0.0); 3]; 2];
-        for (displacement, rows) in displacements.iter_mut().zip(rows.as_chunks::<3>().0) {
-            *displacement = rows.each_ref().map(|row| row.values()[entry % T::LANES]);
-        }
-        displacements
+    pub fn value<T: Lanes>(&self, entry: usize, slot: usize) -> T {
+        self.history[entry / T::LANES * self.width + slot].values()[entry % T::LANES]
     }
 
+    /// Sets an entry's history from `value`, which takes a slot. If the values are those that the entry's partner sees,
+    /// `reversed_by` must be the law's pair state.
     #[inline(always)]
-    pub fn set_displacements<T: Lanes>(&mut self, entry: usize, displacements: Displacements<T>) {
-        let rows = &mut self.history[entry / T::LANES * self.history_rows..][..self.history_rows];
-        for (displacement, rows) in displacements.into_iter().zip(rows.as_chunks_mut::<3>().0) {
-            for (row, component) in rows.iter_mut().zip(displacement) {
-                row.values_mut()[entry % T::LANES] = component;
-            }
+    pub fn set_history<T: Lanes>(&mut self, entry: usize, reversed_by: Option<PairState>, value: impl Fn(usize) -> T) {
+        let reversal = reversed_by.unwrap_or_default();
+        let rows = &mut self.history[entry / T::LANES * self.width..][..self.width];
+        for (slot, row) in rows.iter_mut().enumerate() {
+            row.values_mut()[entry % T::LANES] = reversal.reversed(slot, value(slot));
         }
     }
 }

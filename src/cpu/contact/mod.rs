@@ -1,13 +1,16 @@
 //! Contact forces between spheres on the CPU: the discrete element method.
 //!
 //! `spheres` is the force term that the step calls, and it drives the other modules. `force` is the contact law, which
-//! `pair_contacts` applies between spheres and `side_contacts` between a sphere and the box. `totals` accumulates the
-//! results. `list` stores the candidate contacts with their history, `history` rebuilds those lists, and
-//! `arriving_history` adds the history that comes from other ranks. Contacts with walls are in `cpu/walls`.
+//! reads its `constants` and its `history_lanes`. `pair_contacts` applies the law between spheres, `side_contacts`
+//! applies it between a sphere and the box, and `totals` accumulates the results. `list` stores the candidate contacts
+//! with their history, `history` rebuilds those lists, and `arriving_history` adds the history that comes from other
+//! ranks. Contacts with walls are in `cpu/walls`.
 
 pub mod arriving_history;
+pub mod constants;
 pub mod force;
 pub mod history;
+pub mod history_lanes;
 pub mod list;
 pub mod pair_contacts;
 pub mod side_contacts;

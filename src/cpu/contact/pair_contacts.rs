@@ -5,16 +5,18 @@
 
 use fearless_simd::prelude::*;
 
-use super::force::{Constants, ContactForce, ContactInput, material_of};
+use super::constants::{Constants, material_of};
+use super::force::{ContactForce, ContactInput};
+use super::history_lanes::HistoryLanes;
 use super::list::ContactList;
 use super::totals::Totals;
 use crate::cpu::simd::lanes::{Lanes, Row};
 use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
 use crate::cpu::simd::vectors::{Vec3, WithScalar, scatter, vec3};
 use crate::cpu::step::law::separation;
-use crate::cpu::step::verlet::Pass;
+use crate::cpu::step::pass::Pass;
 use crate::simd::with_simd;
-use crate::system::Tally;
+use crate::system::{Sum, Tally};
 
 /// The number of listed pairs that are compacted at once. Their working data fits in the L1 cache.
 const BATCH_PAIRS: usize = 512;
@@ -38,6 +40,25 @@ impl<T: Lanes> Column<T> {
     }
 }
 
+/// The history of the packed pairs from `place` on.
+struct PackedHistory<'a, S, T> {
+    simd: S,
+    columns: &'a mut [Column<T>],
+    place: usize,
+}
+
+impl<S: Simd, T: Lanes> HistoryLanes<S, T> for PackedHistory<'_, S, T> {
+    #[inline(always)]
+    fn load(&self, slot: usize) -> Narrow<S, T> {
+        self.columns[slot].load(self.simd, self.place)
+    }
+
+    #[inline(always)]
+    fn store(&mut self, slot: usize, values: Narrow<S, T>) {
+        self.columns[slot].store::<S>(self.place, values);
+    }
+}
+
 /// The pairs of a batch that touch, packed into columns.
 pub struct Touching<T> {
     count: usize,
@@ -48,8 +69,8 @@ pub struct Touching<T> {
     radii: [Column<T>; 2],
     /// The vector from the partner to the sphere.
     separation: [Column<T>; 3],
-    /// The components of the tangential displacement, followed by those of the rolling displacement.
-    history: [Column<T>; 6],
+    /// A column for each slot of the history.
+    history: Box<[Column<T>]>,
     /// The force on the sphere, followed by the contact's potential energy.
     forces: Column<[T; 4]>,
     /// The torques on the sphere and on its partner, in the layout of `Total::torque`.
@@ -57,7 +78,8 @@ pub struct Touching<T> {
 }
 
 impl<T: Lanes> Touching<T> {
-    pub fn new() -> Box<Self> {
+    /// Returns an empty batch for contacts with `width` values in their history.
+    pub fn new(width: usize) -> Box<Self> {
         let numbers = Column([T::of(0.0); COLUMN_LENGTH]);
         let records = Column([[T::of(0.0); 4]; COLUMN_LENGTH]);
         Box::new(Self {
@@ -66,7 +88,7 @@ impl<T: Lanes> Touching<T> {
             ends: [numbers; 2],
             radii: [numbers; 2],
             separation: [numbers; 3],
-            history: [numbers; 6],
+            history: vec![numbers; width].into(),
             forces: records,
             torques: [records; 2],
         })
@@ -74,9 +96,9 @@ impl<T: Lanes> Touching<T> {
 
     /// Writes the history back to the batch's rows of the list. Pairs that do not touch get zeros.
     #[inline(always)]
-    fn unpack_history<S: Simd>(&self, simd: S, history: &mut [Row], rows: usize) {
+    fn unpack_history<S: Simd>(&self, simd: S, history: &mut [Row]) {
         let mut place = 0;
-        for (history, &lanes) in history.chunks_exact_mut(rows).zip(&self.lanes) {
+        for (history, &lanes) in history.chunks_exact_mut(self.history.len()).zip(&self.lanes) {
             for register in Register::<S, T>::all(simd) {
                 let (touches, count) = register.mask(lanes.into());
                 for (column, row) in self.history.iter().zip(&mut *history) {
@@ -117,9 +139,9 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
     }
 
     /// Adds each pair's force and torque to both its spheres, in list order. An observing pass leaves the history
-    /// unchanged and returns the pair count and energy. Any other pass returns an empty tally.
+    /// unchanged. The returned tally is empty unless sums are requested.
     pub fn add(&self, list: &mut ContactList, touching: &mut Touching<T>, totals: &mut Totals<T>) -> Tally {
-        let rows = self.force.rows;
+        let rows = touching.history.len();
         let mut tally = Tally::default();
         let batches = list.spheres.chunks(BATCH_PAIRS).zip(list.partners.chunks(BATCH_PAIRS));
         for ((spheres, partners), history) in batches.zip(list.history.chunks_mut(BATCH_PAIRS / T::LANES * rows)) {
@@ -128,26 +150,27 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
                 self.respond(simd, touching);
                 touching.add_to(totals);
                 if !self.pass.is_observing {
-                    touching.unpack_history(simd, history, rows);
+                    touching.unpack_history(simd, history);
                 }
             });
-            if self.pass.is_observing {
+            if self.pass.requests.sums {
                 let pairs = touching.ends[0].0.iter().zip(&touching.forces.0).take(touching.count);
                 let counted = pairs.filter(|(sphere, _)| self.pass.owns(sphere.to_bits() as usize));
-                tally.pairs.add(counted.clone().count() as f64);
-                tally.potential.extend(counted.map(|(_, force)| force[3].wide()));
+                tally[Sum::Contacts].add(counted.clone().count() as f64);
+                tally[Sum::Potential].extend(counted.map(|(_, force)| force[3].wide()));
             }
         }
         tally
     }
 
-    /// Finds the pairs of a batch that overlap, and packs them into `touching`.
+    /// Finds the pairs of a batch that touch, and packs them into `touching`.
     #[inline(always)]
     fn pack<S: Simd>(&self, simd: S, ends: [&[u32]; 2], history: &[Row], touching: &mut Touching<T>) {
         let positions = &self.pass.records.positions[..];
+        let reach = T::of(self.pass.neighbourhood.pair_state.reach);
         let mut count = 0;
         let listed = ends[0].chunks_exact(T::LANES).zip(ends[1].chunks_exact(T::LANES));
-        let rows = history.chunks_exact(self.force.rows).zip(&mut touching.lanes);
+        let rows = history.chunks_exact(touching.history.len()).zip(&mut touching.lanes);
         for ((spheres, partners), (history, lanes)) in listed.zip(rows) {
             let [x, y, z, radius] = T::gather(
                 simd,
@@ -162,8 +185,8 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
             );
             let separation = separation::<S, T>(Vec3([x, y, z]), own, &self.pass.axes);
             let square = separation.dot(separation);
-            let both = radius + other_radius;
-            let touches = (square.simd_lt(both * both) & square.simd_gt(T::of(0.0))).to_bitmask();
+            let range = radius + other_radius + reach;
+            let touches = (square.simd_lt(range * range) & square.simd_gt(T::of(0.0))).to_bitmask();
             *lanes = touches as u16;
             if touches == 0 {
                 continue;
@@ -225,21 +248,16 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
                 relative_velocity: velocity - other_velocity,
                 rim_spin: spin * arm + other_spin * other_arm,
                 relative_spin: spin - other_spin,
-                displacements: [
-                    vec3!(|axis| touching.history[axis].load(simd, first)),
-                    vec3!(|axis| touching.history[3 + axis].load(simd, first)),
-                ],
                 elapsed,
             };
             let materials = [material_of::<S, T>(kind), material_of::<S, T>(other_kind)];
             let pair = self.constants.of(register, materials[0], materials[1], &mut scratch);
-            let response = self.force.respond(pair, &touch);
-            for axis in 0..3 {
-                touching.history[axis].store(first, response.displacements[0].0[axis]);
-                if self.force.rows > 3 {
-                    touching.history[3 + axis].store(first, response.displacements[1].0[axis]);
-                }
-            }
+            let history = PackedHistory {
+                simd,
+                columns: &mut touching.history,
+                place: first,
+            };
+            let response = self.force.respond(pair, &touch, history);
             scatter(response.force, response.energy, &mut touching.forces.0[first..]);
             let crushing = (touch.overlap - radius).max(zero);
             scatter(

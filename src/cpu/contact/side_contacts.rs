@@ -2,16 +2,18 @@
 
 use fearless_simd::prelude::*;
 
-use super::force::{Constants, ContactForce, ContactInput, material_of};
+use super::constants::{Constants, material_of};
+use super::force::{ContactForce, ContactInput};
+use super::history_lanes::HistoryRows;
 use super::list::ContactList;
 use super::totals::Totals;
 use crate::cpu::simd::lanes::{Lanes, Row};
 use crate::cpu::simd::register::Register;
-use crate::cpu::simd::vectors::{Vec3, scatter};
+use crate::cpu::simd::vectors::scatter;
 use crate::cpu::step::blocks::{ANCHOR, OFFSET, RADIUS};
-use crate::cpu::step::verlet::{Pass, Task};
+use crate::cpu::step::pass::{Pass, Task};
 use crate::simd::with_simd;
-use crate::system::Tally;
+use crate::system::{Sum, Tally};
 
 pub struct SideContacts<'a, T> {
     pub pass: &'a Pass<'a, T>,
@@ -30,13 +32,14 @@ struct Batch {
 }
 
 impl<T: Lanes> SideContacts<'_, T> {
-    /// Adds the contact forces to `totals`. An observing pass adds the energy to `tally` and leaves the history
-    /// unchanged.
+    /// Adds the contact forces to `totals`. An observing pass leaves the history unchanged, and adds the energy to
+    /// `tally` if sums are requested.
     pub fn add(&self, task: &Task<T>, list: &mut ContactList, totals: &mut Totals<T>, tally: &mut Tally) {
-        for (row, history) in list.history.chunks_exact_mut(self.force.rows).enumerate() {
+        let reach = T::of(self.pass.neighbourhood.pair_state.reach);
+        for (row, history) in list.history.chunks_exact_mut(list.width.max(1)).enumerate() {
             let entries = row * T::LANES..list.len.min((row + 1) * T::LANES);
             let batch = self.measure(task, &list.spheres[entries.clone()], &list.partners[entries.clone()]);
-            if batch.overlap.values::<T>().iter().all(|&overlap| overlap <= T::of(0.0)) {
+            if batch.overlap.values::<T>().iter().all(|&overlap| overlap <= -reach) {
                 if !self.pass.is_observing {
                     history.fill(Row::default());
                 }
@@ -52,10 +55,8 @@ impl<T: Lanes> SideContacts<'_, T> {
             for lane in 0..entries.len() {
                 totals.at(spheres[lane] as usize).add(forces[lane], torques[lane]);
             }
-            if self.pass.is_observing {
-                tally
-                    .potential
-                    .extend(forces[..entries.len()].iter().map(|force| force[3].wide()));
+            if self.pass.requests.sums {
+                tally[Sum::Potential].extend(forces[..entries.len()].iter().map(|force| force[3].wide()));
             }
         }
     }
@@ -92,7 +93,6 @@ impl<T: Lanes> SideContacts<'_, T> {
         [forces, torques]: [&mut [[T; 4]; 16]; 2],
     ) {
         let zero = register.splat(0.0);
-        let nothing = Vec3([zero; 3]);
         let records = self.pass.records;
         let (velocity, inverse_mass) = register.gather_vector(
             #[inline(always)]
@@ -103,11 +103,6 @@ impl<T: Lanes> SideContacts<'_, T> {
             |lane| &records.spins[spheres[lane] as usize],
         );
         let radius = register.load(&batch.radius);
-        let rolled = if self.force.rows > 3 {
-            register.load_vector(&history[3..])
-        } else {
-            nothing
-        };
         let touch = ContactInput::<S, T> {
             register,
             normal: register.load_vector(&batch.normal),
@@ -117,7 +112,6 @@ impl<T: Lanes> SideContacts<'_, T> {
             relative_velocity: velocity,
             rim_spin: spin * radius,
             relative_spin: spin,
-            displacements: [register.load_vector(history), rolled],
             elapsed: self.pass.step.elapsed(),
         };
         let mut scratch = None;
@@ -127,12 +121,17 @@ impl<T: Lanes> SideContacts<'_, T> {
             material_of::<S, T>(kind),
             &mut scratch,
         );
-        let response = self.force.respond(pair, &touch).where_touching(&touch);
-        if !self.pass.is_observing {
-            for (rows, displacement) in history.chunks_exact_mut(3).zip(response.displacements) {
-                register.store_vector(displacement, rows);
-            }
-        }
+        let touches = touch.overlap.simd_gt(T::of(-self.pass.neighbourhood.pair_state.reach));
+        let history = HistoryRows {
+            register,
+            rows: history,
+            touches,
+            is_read_only: self.pass.is_observing,
+        };
+        let response = self
+            .force
+            .respond(pair, &touch, history)
+            .where_touching(register, touches);
         scatter(response.force, response.energy, &mut forces[register.start..]);
         let crushing = (touch.overlap - radius).max(zero);
         scatter(

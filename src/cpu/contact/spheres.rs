@@ -3,7 +3,8 @@
 
 use rustc_hash::FxHashSet;
 
-use super::force::{Constants, ContactForce};
+use super::constants::Constants;
+use super::force::ContactForce;
 use super::history::{self, Chunk};
 use super::list::ContactList;
 use super::pair_contacts::{PairContacts, Touching};
@@ -13,14 +14,15 @@ use crate::cpu::neighbours::sorting::Sorted;
 use crate::cpu::neighbours::tiles::{ChunkSummary, TileTask, Tiles};
 use crate::cpu::simd::lanes::{Lanes, prefetch_all};
 use crate::cpu::step::blocks::Blocks;
+use crate::cpu::step::pass::{Outcome, Pass, Task};
 use crate::cpu::step::store::Step;
 use crate::cpu::step::term::{Arrivals, PairTerm};
-use crate::cpu::step::verlet::{Outcome, Pass, Task};
+use crate::cpu::step::verlet::Verlet;
 use crate::cpu::walls::forces::{WallPass, WallScratch};
 use crate::cpu::walls::lists::WallLists;
 use crate::cpu::walls::state::Walls;
 use crate::simd::with_simd;
-use crate::system::{ContactHistory, ContactLaw, Load, Model, PairLaw, State, WallHistory};
+use crate::system::{ContactHistory, ContactLaw, Load, Model, PairLaw, PairState, State, WallHistory};
 
 /// The time that a step spends on one sphere, in units of one listed pair. These costs balance the tiles.
 const SPHERE_COST: usize = 2;
@@ -48,6 +50,7 @@ struct Scratch<T> {
 /// The contact force term, with its lists and their contact history.
 pub struct Contacts<T> {
     laws: Laws<T>,
+    pair_state: PairState,
     chunks: Vec<Chunk>,
     tiles: Tiles<ContactList, Scratch<T>>,
     walls: Option<Walls<T>>,
@@ -74,6 +77,7 @@ impl<T: Lanes> Laws<T> {
     fn run_tile(
         &self,
         pass: &Pass<T>,
+        integrator: &Verlet<T>,
         walls: Option<&WallPass<T>>,
         job: TileTask<T, ContactList>,
         lists: Lists,
@@ -88,7 +92,9 @@ impl<T: Lanes> Laws<T> {
         };
 
         let totals = &mut scratch.totals;
-        let touching = scratch.touching.get_or_insert_with(Touching::new);
+        let touching = scratch
+            .touching
+            .get_or_insert_with(|| Touching::new(pass.neighbourhood.pair_state.width));
         totals.start(job.tile.particles.clone(), job.tile.span);
         pairs.add(&mut job.tile.from_earlier, touching, totals);
 
@@ -110,7 +116,7 @@ impl<T: Lanes> Laws<T> {
             }
             let first = task.index;
             outcome.add(
-                with_simd!(simd => pass.run(simd, task, #[inline(always)] |number, sums| {
+                with_simd!(simd => integrator.run(simd, task, #[inline(always)] |number, sums| {
                     totals::take(simd, totals, first + number * T::LANES, sums);
                 })),
             );
@@ -122,10 +128,11 @@ impl<T: Lanes> Laws<T> {
 
 impl<T: Lanes> Contacts<T> {
     pub fn new(law: &ContactLaw, model: &Model, state: &State) -> Self {
-        let walls = |wall_set| Walls::new(law, wall_set, state.wall_histories.clone());
+        let walls = |wall_set| Walls::new(law, wall_set, state.wall_contacts.clone());
         Self {
             laws: Laws::new(law),
-            chunks: history::chunks_of_state::<T>(state, law.springs()),
+            pair_state: law.pair_state(),
+            chunks: history::chunks_of_state::<T>(state, law.pair_state()),
             tiles: Tiles::new(),
             walls: model.wall_set.as_ref().map(walls),
         }
@@ -133,7 +140,7 @@ impl<T: Lanes> Contacts<T> {
 }
 
 impl<T: Lanes> PairTerm<T> for Contacts<T> {
-    fn list(&mut self, sorted: &Sorted<T>, arrivals: Option<Arrivals>) {
+    fn list(&mut self, sorted: &Sorted<T>, arrivals: Arrivals) {
         self.chunks = history::relist(sorted, &self.chunks, arrivals);
         let outline = |(number, chunk): (usize, &Chunk)| {
             // The wall lists are rebuilt later. The old ones are close enough to estimate the cost.
@@ -156,12 +163,10 @@ impl<T: Lanes> PairTerm<T> for Contacts<T> {
         };
         self.tiles.cut::<T, _>(&outlines, partners, |earlier, spheres| {
             let lists = earlier.iter().map(|&number| &self.chunks[number].pairs.list);
-            history::copy_pairs::<T>(lists, spheres, sorted.neighbourhood.springs)
+            history::copy_pairs::<T>(lists, spheres, self.pair_state.width)
         });
         if let Some(walls) = &mut self.walls {
-            if let Some(Arrivals { migration_buffer, .. }) = arrivals {
-                walls.adopt((0..migration_buffer.len()).flat_map(|number| migration_buffer.wall_histories(number)));
-            }
+            walls.adopt(&arrivals.migration_buffer.wall_contacts());
             walls.expire();
         }
     }
@@ -174,7 +179,7 @@ impl<T: Lanes> PairTerm<T> for Contacts<T> {
         }
     }
 
-    fn run(&mut self, pass: &Pass<T>, tasks: Vec<Task<T>>) -> Vec<Outcome> {
+    fn run(&mut self, pass: &Pass<T>, integrator: &Verlet<T>, tasks: Vec<Task<T>>) -> Vec<Outcome> {
         let (wall_pass, mut wall_lists) = match (&mut self.walls, &pass.step.model.wall_set) {
             (Some(walls), Some(wall_set)) => {
                 let (wall_pass, lists) = walls.pass(wall_set, pass);
@@ -188,7 +193,8 @@ impl<T: Lanes> PairTerm<T> for Contacts<T> {
             walls: wall_lists.split_off_mut(..count).unwrap_or_default(),
         };
         self.tiles.run(tasks, next_lists, |job, lists, scratch| {
-            self.laws.run_tile(pass, wall_pass.as_ref(), job, lists, scratch)
+            self.laws
+                .run_tile(pass, integrator, wall_pass.as_ref(), job, lists, scratch)
         })
     }
 
@@ -196,16 +202,17 @@ impl<T: Lanes> PairTerm<T> for Contacts<T> {
         if let Some(PairLaw::Contact(law)) = model.neighbourhood.as_ref().map(|neighbourhood| &neighbourhood.law) {
             self.laws = Laws::new(law);
             if let (Some(walls), Some(wall_set)) = (&mut self.walls, &model.wall_set) {
-                *walls = Walls::new(law, wall_set, walls.springs());
+                *walls = Walls::new(law, wall_set, walls.history());
             }
         }
     }
 
-    fn springs(&self, blocks: &Blocks<T>, wanted: &dyn Fn(usize) -> bool) -> (Vec<ContactHistory>, Vec<WallHistory>) {
-        let of_walls = self.walls.as_ref().map(Walls::springs);
+    fn history(&self, blocks: &Blocks<T>, wanted: &dyn Fn(usize) -> bool) -> (ContactHistory, WallHistory) {
         (
-            history::springs(&self.chunks, blocks, wanted),
-            of_walls.unwrap_or_default(),
+            history::copy_out(&self.chunks, blocks, self.pair_state, wanted),
+            self.walls
+                .as_ref()
+                .map_or(WallHistory::new(self.pair_state.width), Walls::history),
         )
     }
 

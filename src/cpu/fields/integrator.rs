@@ -126,12 +126,19 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
     /// Returns the fault and the index of a particle whose acceleration is not finite, if there is one.
     fn fault_of_forces(&self) -> Option<(Fault, usize)> {
         let is_finite = |value: T| value * T::of(0.0) == T::of(0.0);
-        let others = self.interpreter.registers[OTHERS..][..3].iter();
-        if let Some(slot) = Self::first_failing(others, is_finite) {
-            return Some((Fault::OutOfRange, slot));
-        }
-        let results = (0..3).map(|axis| self.interpreter.result(axis));
-        Self::first_failing(results, is_finite).map(|slot| (Fault::Field, slot))
+        let others = || self.interpreter.registers[OTHERS..][..3].iter();
+        let results = || (0..3).map(|axis| self.interpreter.result(axis));
+        let lost = Self::first_failing(others(), is_finite);
+        // The fields are at fault only for a particle whose other forces are finite.
+        let has_faulty_field = |&slot: &usize| {
+            let is_finite_in = |column: &Column| is_finite(values(column)[slot]);
+            others().all(is_finite_in) && !results().all(is_finite_in)
+        };
+        let field =
+            Self::first_failing(results(), is_finite).and_then(|first| (first..Self::PER_BLOCK).find(has_faulty_field));
+        field
+            .map(|slot| (Fault::Field, slot))
+            .or(lost.map(|slot| (Fault::OutOfRange, slot)))
     }
 
     /// Returns the fault and the index of a particle that is out of range or has moved too fast, if there is one.

@@ -9,14 +9,14 @@ use fearless_simd::prelude::*;
 use glam::DVec3;
 use rayon::prelude::*;
 
-use crate::cpu::region_query::{Hit, HostEngine, find};
+use crate::cpu::region_query::find;
 use crate::cpu::simd::lanes::Lanes;
 use crate::error::Error;
 use crate::geometry::{Boundary, Zone};
 use crate::particles::{Column, Particles, Quantity, Real, remove_rows};
 use crate::simd::with_simd;
 use crate::system::laws::flight::{Axis, SKIPS_WALL_TESTS, escaped};
-use crate::system::{Clock, Engine, Exchange, Exchanging, Halt, Model, Pending, RegionReport, System, ready};
+use crate::system::{Clock, Engine, Exchange, Halt, Hit, Model, Pending, RegionReport, System, ready};
 
 /// The number of SIMD vectors in a group. They are stepped together, to hide the latency of each one's operations.
 const VECTORS: usize = 8;
@@ -92,7 +92,7 @@ impl<T: Lanes> Engine for Flight<T> {
         rayon::scope(|_| (0..steps).try_for_each(|_| self.pass(1)))
     }
 
-    fn read(&mut self, quantities: &[Quantity], rows: Range<usize>) -> Result<Pending, Halt> {
+    fn read_rows(&mut self, quantities: &[Quantity], rows: Range<usize>) -> Result<Option<Pending>, Halt> {
         let mut chunk = Particles::new(rows.clone());
         let stored = Quantity::POSITION
             .iter()
@@ -101,7 +101,7 @@ impl<T: Lanes> Engine for Flight<T> {
         for (&quantity, values) in stored.filter(|(quantity, _)| quantities.contains(quantity)) {
             chunk.set(quantity, T::column(values[rows.clone()].to_vec()));
         }
-        Ok(ready(chunk))
+        Ok(Some(ready(chunk)))
     }
 
     fn table_of_positions(&self) -> Option<Column> {
@@ -115,9 +115,7 @@ impl<T: Lanes> Engine for Flight<T> {
         self.axes = Axis::all(system);
         Ok(())
     }
-}
 
-impl<T: Lanes> Exchanging for Flight<T> {
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
         let mut arrivals = exchange.arrivals.chunk(&Quantity::STORED, 0..exchange.arrivals.len);
         for (index, axis) in self.axes.iter().enumerate() {
@@ -129,23 +127,21 @@ impl<T: Lanes> Exchanging for Flight<T> {
         }
         Ok(())
     }
-}
 
-impl<T: Lanes> HostEngine for Flight<T> {
-    fn find(&self, zones: &[Zone]) -> RegionReport<Hit> {
+    fn find(&self, zones: &[Zone]) -> Option<RegionReport<Hit>> {
         let [xs, ys, zs] = &self.positions;
         let to_speed = if self.clock.is_staggered {
             1.0 / self.axes[0].dt.wide()
         } else {
             1.0
         };
-        find(
+        Some(find(
             zones,
             xs.len(),
             |row| [xs[row].wide(), ys[row].wide(), zs[row].wide()],
             |row| DVec3::from(self.moves.each_ref().map(|moves| moves[row].wide())) * to_speed,
             |_| None,
-        )
+        ))
     }
 }
 

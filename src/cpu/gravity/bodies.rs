@@ -10,12 +10,15 @@ use glam::DVec3;
 use rayon::prelude::*;
 
 use crate::cpu::fields::integrator::{Block, BlockFault, Column, FieldIntegrator, values, values_mut};
-use crate::cpu::region_query::{Hit, find};
+use crate::cpu::region_query::find;
 use crate::cpu::simd::lanes::Lanes;
-use crate::cpu::step::store::{ParticleFault, Step, Stop, Store};
+use crate::cpu::step::store::{Step, Stop, Store};
 use crate::geometry::Zone;
 use crate::particles::{Particles, remove_rows};
-use crate::system::{Compensation, Exchange, Model, RegionReport, Snapshot, State, StoredParticle, Tally};
+use crate::system::{
+    Compensation, Exchange, Hit, Model, ParticleFault, RegionReport, Requests, Snapshot, State, StoredParticle, Sum,
+    Tally, no_columns,
+};
 
 /// The most steps in a pass. It is enough to make loading and storing a block a small fraction of the work.
 const STEPS_AT_ONCE: u64 = 512;
@@ -119,7 +122,7 @@ impl<T: Lanes> Bodies<T> {
     fn stop(ids: &[u32], block: usize, (steps_taken, fault, slot): BlockFault) -> Stop {
         Stop {
             steps_taken,
-            faulty: (fault, ids[block * Self::PER_BLOCK + slot]),
+            faulty: ParticleFault::new(fault, ids[block * Self::PER_BLOCK + slot]),
         }
     }
 }
@@ -163,13 +166,19 @@ impl<T: Lanes> Store<T> for Bodies<T> {
         }
     }
 
-    fn observe(&mut self, step: Step<T>) -> Result<Snapshot, ParticleFault> {
+    fn observe(&mut self, step: Step<T>, requests: Requests) -> Result<Snapshot, ParticleFault> {
         let mut integrator = FieldIntegrator::new(step);
-        let observe = |(number, block): (usize, &Block)| {
-            let outcome = integrator.observe(block, Self::far_field_of(&step, number));
-            outcome.map_err(|block_fault| Self::stop(&self.ids, number, block_fault).faulty)
-        };
-        let velocities: Vec<[Column; 3]> = self.blocks.iter().enumerate().map(observe).collect::<Result<_, _>>()?;
+        let mut velocities = Vec::with_capacity(self.blocks.len());
+        let mut faults = Vec::new();
+        for (number, block) in self.blocks.iter().enumerate() {
+            match integrator.observe(block, Self::far_field_of(&step, number)) {
+                Ok(of_block) => velocities.push(of_block),
+                Err(block_fault) => faults.push(Self::stop(&self.ids, number, block_fault).faulty),
+            }
+        }
+        if let Some(faulty) = faults.into_iter().min() {
+            return Err(faulty);
+        }
         let caught_up = |index: usize| StoredParticle {
             velocity: Self::vector(&velocities[index / Self::PER_BLOCK], index),
             ..self.position_only(index)
@@ -178,15 +187,19 @@ impl<T: Lanes> Store<T> for Bodies<T> {
         let energies = masses
             .zip(step.far_field)
             .map(|(mass, field)| mass.wide() * field[3].wide());
-        let tally = Tally {
-            potential: energies.map(|energy| 0.5 * energy).collect(),
-            ..Tally::default()
-        };
-        Ok(Snapshot::gather(step.model, &self.ids, caught_up, Some(tally)))
+        let mut tally = Tally::default();
+        tally[Sum::Potential].extend(energies.map(|energy| 0.5 * energy));
+        Ok(Snapshot::gather(step.model, requests, &self.ids, caught_up, no_columns).with_tally(tally))
     }
 
-    fn positions(&self, model: &Model) -> Snapshot {
-        Snapshot::gather(model, &self.ids, |index| self.position_only(index), None)
+    fn stored(&self, model: &Model, requests: Requests) -> Snapshot {
+        Snapshot::gather(
+            model,
+            requests,
+            &self.ids,
+            |index| self.position_only(index),
+            no_columns,
+        )
     }
 
     fn table_of_positions(&self, model: &Model) -> Option<Vec<[T; 3]>> {
@@ -221,6 +234,6 @@ impl<T: Lanes> Store<T> for Bodies<T> {
     }
 
     fn state(&self, model: &Model) -> State {
-        State::gather(model, &self.ids, |index| self.particle(index), Vec::new())
+        State::gather(model, &self.ids, |index| self.particle(index), no_columns)
     }
 }

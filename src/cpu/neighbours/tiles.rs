@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::Blocks;
-use crate::cpu::step::verlet::{Outcome, Task};
+use crate::cpu::step::pass::{Outcome, Task};
 
 /// The average number of chunks in a tile below which waking another thread would cost more than it saves.
 const FEWEST_CHUNKS: usize = 2;

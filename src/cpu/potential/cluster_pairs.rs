@@ -9,7 +9,7 @@ use crate::cpu::neighbours::force_ring::{OpenRing, Ring};
 use crate::cpu::simd::lanes::{Lanes, Mask, Row, Wide};
 use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::cpu::step::law::{Axis, Law, separation};
-use crate::cpu::step::verlet::Pass;
+use crate::cpu::step::pass::Pass;
 
 /// The x, y and z forces on a cluster. Each lane holds a partial sum for point `lane % CLUSTER`, so that the reactions
 /// from a pair of clusters can be added without a shuffle.

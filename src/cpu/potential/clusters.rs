@@ -15,8 +15,9 @@ use crate::cpu::neighbours::tiles::{ChunkSummary, TileTask, Tiles};
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::{Blocks, CHUNK_BLOCKS};
 use crate::cpu::step::law::Law;
+use crate::cpu::step::pass::{Outcome, Pass, Task};
 use crate::cpu::step::term::{Arrivals, PairTerm};
-use crate::cpu::step::verlet::{Outcome, Pass, Task};
+use crate::cpu::step::verlet::Verlet;
 use crate::simd::with_simd;
 use crate::system::{Model, Tally};
 
@@ -88,7 +89,7 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
         self.chunks.clear();
     }
 
-    fn list(&mut self, sorted: &Sorted<T>, _: Option<Arrivals>) {
+    fn list(&mut self, sorted: &Sorted<T>, _: Arrivals) {
         // The points that a rank owns are contiguous in the sorted order.
         let is_owned = |&index: &usize| !sorted.blocks.is_ghost(index);
         let points = || 0..sorted.blocks.count;
@@ -118,8 +119,12 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
         });
     }
 
-    fn run(&mut self, pass: &Pass<T>, tasks: Vec<Task<T>>) -> Vec<Outcome> {
-        let kernel = Kernel { pass, law: &self.law };
+    fn run(&mut self, pass: &Pass<T>, integrator: &Verlet<T>, tasks: Vec<Task<T>>) -> Vec<Outcome> {
+        let kernel = Kernel {
+            pass,
+            integrator,
+            law: &self.law,
+        };
         let mut chunks = &self.chunks[..];
         let next_chunks = |count: usize| chunks.split_off(..count).unwrap_or_default();
         self.tiles.run(tasks, next_chunks, |job, chunks, scratch| {
@@ -137,6 +142,7 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
 /// The read-only inputs that all tiles share during one pass.
 struct Kernel<'a, T, L> {
     pass: &'a Pass<'a, T>,
+    integrator: &'a Verlet<'a, T>,
     law: &'a L,
 }
 
@@ -152,7 +158,7 @@ impl<T: Lanes, L: Law<T>> Kernel<'_, T, L> {
         let run = |(task, chunk): (Task<T>, &Chunk)| {
             let tally = self.add(&chunk.list, scratch);
             let first = task.index;
-            let mut outcome = with_simd!(simd => self.pass.run(simd, task, #[inline(always)] |number, sums| {
+            let mut outcome = with_simd!(simd => self.integrator.run(simd, task, #[inline(always)] |number, sums| {
                 sums.force = take::<_, T>(simd, &mut scratch.ring, first + number * T::LANES);
                 sums.crushed = sums.force.0[0].is_nan();
                 sums.reflecting_sides = chunk.sides[number];
@@ -163,7 +169,7 @@ impl<T: Lanes, L: Law<T>> Kernel<'_, T, L> {
         job.tasks.into_iter().zip(chunks).map(run).collect()
     }
 
-    /// Adds the forces of a list to the ring. The returned tally is zero unless the pass is observing.
+    /// Adds the forces of a list to the ring. The returned tally is zero unless the pass asks for sums.
     fn add(&self, list: &ClusterList, Scratch { ring, packing }: &mut Scratch) -> Tally {
         if L::IS_CHEAP && self.law.kinds() == 1 && !self.pass.is_observing {
             with_simd!(simd => add_pairs(simd, self.pass, self.law, list, ring.open()));

@@ -12,8 +12,9 @@ use crate::cpu::simd::lanes::{Lanes, Row, Wide};
 use crate::cpu::simd::register::{Narrow, Register};
 use crate::cpu::simd::vectors::Vec3;
 use crate::cpu::step::law::Law;
-use crate::cpu::step::verlet::{Pass, sum_of_lanes};
-use crate::system::Tally;
+use crate::cpu::step::pass::Pass;
+use crate::cpu::step::verlet::sum_of_lanes;
+use crate::system::{Sum, Tally};
 
 /// The number of partner clusters that are packed at once.
 const BATCH: usize = 48;
@@ -75,7 +76,7 @@ fn unpacked<S: Simd, T: Lanes>(simd: S, packed: &Packed, mut slot: usize, lanes:
 }
 
 impl Packing {
-    /// Adds the forces of all pairs in a list to the ring. The returned tally is zero unless the pass is observing.
+    /// Adds the forces of all pairs in a list to the ring. The returned tally is zero unless the pass asks for sums.
     #[inline(always)]
     pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>>(
         &mut self,
@@ -91,7 +92,7 @@ impl Packing {
                 let mut own = OwnCluster::new(simd, pass, cluster, first);
                 for batch in partners.chunks(BATCH) {
                     self.pack(simd, pass, law.kinds(), &own, batch);
-                    let tallies = pass.is_observing && pass.owns(CLUSTER * cluster);
+                    let tallies = pass.requests.sums && pass.owns(CLUSTER * cluster);
                     self.look_up::<S, T, L>(simd, law, Some(&mut tally).filter(|_| tallies));
                     let mut slot = 0;
                     for ((partner, separation), &lanes) in batch.iter().zip(&self.separation).zip(&self.lanes) {
@@ -162,9 +163,9 @@ impl Packing {
             }
         }
         if let Some(tally) = tally {
-            tally.potential.add(sum_of_lanes(potential.as_slice()));
-            tally.virial.add(sum_of_lanes(virial.as_slice()));
-            tally.pairs.add(sum_of_lanes(at_cutoffs.as_slice()));
+            tally[Sum::Potential].add(sum_of_lanes(potential.as_slice()));
+            tally[Sum::Virial].add(sum_of_lanes(virial.as_slice()));
+            tally[Sum::EnergyAtCutoffs].add(sum_of_lanes(at_cutoffs.as_slice()));
         }
     }
 }

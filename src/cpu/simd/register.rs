@@ -95,13 +95,6 @@ impl<S: Simd, T: Lanes> Register<S, T> {
         vec3!(|axis| self.load(&rows[axis]))
     }
 
-    #[inline(always)]
-    pub fn store_vector(self, vector: Vec3<Narrow<S, T>>, rows: &mut [Row]) {
-        for (axis, row) in rows[..3].iter_mut().enumerate() {
-            self.store(vector.0[axis], row);
-        }
-    }
-
     /// Gathers a record for each lane, as a vector and a scalar. `record` takes the index of the lane within the row.
     #[inline(always)]
     pub fn gather_vector<'a>(self, record: impl Fn(usize) -> &'a [T; 4]) -> WithScalar<Narrow<S, T>> {

@@ -7,10 +7,11 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::store::ParticleFault;
 use crate::cpu::simd::lanes::{Lanes, Row};
 use crate::particles::Particles;
-use crate::system::{Compensation, Fault, GHOST, Grid, Kind, Model, ParticleRecord, State, StoredParticle};
+use crate::system::{
+    Compensation, Fault, GHOST, Grid, Kind, Model, ParticleFault, ParticleRecord, State, StoredParticle,
+};
 
 /// The number of blocks in a chunk. A chunk is one task of a pass, and its particles share their lists' memory.
 pub const CHUNK_BLOCKS: usize = 8;
@@ -31,10 +32,15 @@ pub const OFFSET_COMPENSATION: usize = 0;
 pub const VELOCITY_COMPENSATION: usize = 3;
 pub const SPIN_COMPENSATION: usize = 6;
 
-/// Returns the row at which the Kahan compensations start. If the model has force fields, one last row after the
-/// compensations holds each particle's group.
+/// Returns the row at which the Kahan compensations start.
 pub fn first_compensation(has_spheres: bool) -> usize {
     if has_spheres { RADIUS + 1 } else { SPIN }
+}
+
+/// Returns the row of the first slot of the model's `Schema`. If the model has force fields, one last row after the
+/// slots holds each particle's group.
+pub fn first_slot(model: &Model) -> usize {
+    first_compensation(model.has_spheres()) + if model.is_compensated { SPIN_COMPENSATION + 3 } else { 0 }
 }
 
 /// All particles of a store, in blocks. The spare lanes of the last block stay at rest and exert no force.
@@ -44,6 +50,8 @@ pub struct Blocks<T> {
     pub stride: usize,
     pub count: usize,
     has_spheres: bool,
+    is_compensated: bool,
+    first_slot: usize,
     precision: std::marker::PhantomData<T>,
 }
 
@@ -51,26 +59,31 @@ impl<T: Lanes> Blocks<T> {
     pub const PER_CHUNK: usize = CHUNK_BLOCKS * T::LANES;
 
     pub fn new(model: &Model, state: &State, particles: &Particles) -> Self {
-        let has_spheres = model.has_spheres();
-        let compensations = first_compensation(has_spheres);
-        let stride = compensations
-            + if model.is_compensated { SPIN_COMPENSATION + 3 } else { 0 }
-            + usize::from(model.fields.is_some());
         let mut blocks = Self {
             rows: Vec::new(),
-            stride,
+            stride: first_slot(model) + model.schema.width + usize::from(model.fields.is_some()),
             count: 0,
-            has_spheres,
+            has_spheres: model.has_spheres(),
+            is_compensated: model.is_compensated,
+            first_slot: first_slot(model),
             precision: Default::default(),
         };
-        blocks.append(model, state.len(), |row| {
-            ParticleRecord::of(model, state, particles, row)
+        let particle_record = |row| ParticleRecord::of(model, state, particles, row);
+        blocks.append(model, state.len(), particle_record, |row, slot| {
+            state.columns.row(row)[slot]
         });
         blocks
     }
 
-    /// Appends `count` particles. `particle_record` is called with each number below `count`.
-    pub fn append(&mut self, model: &Model, count: usize, particle_record: impl Fn(usize) -> ParticleRecord) {
+    /// Appends `count` particles. Both functions are called with each number below `count`, and `slot_value` also with
+    /// each slot of the `Schema`.
+    pub fn append(
+        &mut self,
+        model: &Model,
+        count: usize,
+        particle_record: impl Fn(usize) -> ParticleRecord,
+        slot_value: impl Fn(usize, usize) -> f64,
+    ) {
         let compensations = first_compensation(self.has_spheres);
         let first = self.count;
         self.count += count;
@@ -92,6 +105,9 @@ impl<T: Lanes> Blocks<T> {
             if self.has_spheres {
                 self.set_vector(SPIN, index, particle.spin.map(T::of));
                 self.set(RADIUS, index, T::of(particle_record.radius));
+            }
+            for slot in 0..model.schema.width {
+                self.set(self.first_slot + slot, index, T::of(slot_value(row, slot)));
             }
             if model.fields.is_some() {
                 self.set(self.stride - 1, index, T::of(particle_record.group.into()));
@@ -134,14 +150,15 @@ impl<T: Lanes> Blocks<T> {
         }
     }
 
-    /// Returns the vector that starts at `row`, or zero if the blocks end before it.
+    /// Returns the vector that starts at `row`.
     #[inline(always)]
     pub fn vector(&self, row: usize, index: usize) -> [f64; 3] {
-        if row + 3 <= self.stride {
-            [0, 1, 2].map(|axis| self.get(row + axis, index).wide())
-        } else {
-            [0.0; 3]
-        }
+        [0, 1, 2].map(|axis| self.get(row + axis, index).wide())
+    }
+
+    /// Returns a particle's value in a slot of the `Schema`.
+    pub fn slot_value(&self, index: usize, slot: usize) -> f64 {
+        self.get(self.first_slot + slot, index).wide()
     }
 
     #[inline(always)]
@@ -208,10 +225,14 @@ impl<T: Lanes> Blocks<T> {
             } else {
                 [0.0; 3]
             },
-            compensations: Compensation {
-                offset: self.vector(compensations + OFFSET_COMPENSATION, index),
-                velocity: self.vector(compensations + VELOCITY_COMPENSATION, index),
-                spin: self.vector(compensations + SPIN_COMPENSATION, index),
+            compensations: if self.is_compensated {
+                Compensation {
+                    offset: self.vector(compensations + OFFSET_COMPENSATION, index),
+                    velocity: self.vector(compensations + VELOCITY_COMPENSATION, index),
+                    spin: self.vector(compensations + SPIN_COMPENSATION, index),
+                }
+            } else {
+                Compensation::default()
             },
         }
     }
@@ -233,14 +254,15 @@ impl<T: Lanes> Blocks<T> {
                     let anchor = &mut rows[ANCHOR + axis].values_mut::<T>()[lane];
                     *anchor = T::from_bits(anchor.to_bits().wrapping_add_signed(quanta) & lattice.mask());
                     if !lattice.holds(anchor.to_bits()) {
-                        lost = Some(rows[ID].values::<T>()[lane].to_bits() & !GHOST);
+                        let id = rows[ID].values::<T>()[lane].to_bits() & !GHOST;
+                        lost = Some(lost.map_or(id, |lowest: u32| lowest.min(id)));
                     }
                 }
             }
             lost
         });
         match lost.min() {
-            Some(id) => Err((Fault::OutOfRange, id)),
+            Some(id) => Err(ParticleFault::new(Fault::OutOfRange, id)),
             None => Ok(()),
         }
     }

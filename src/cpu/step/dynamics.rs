@@ -1,19 +1,22 @@
-//! The loop over time steps for interacting particles. Each step solves mutual gravity, lets the store add the pair
-//! forces and integrate, and then rebuilds the neighbour lists if they are stale.
+//! The loop over time steps for interacting particles.
+//!
+//! A step follows the order of the system's force terms. Mutual gravity is summed first, in a pass of its own. The store
+//! then adds the pair term and the fields, and integrates, all in one pass over memory. Last, the neighbour lists are
+//! rebuilt if they are stale.
 
-use super::store::{ParticleFault, Step, Store};
+use super::store::{Step, Store};
 use crate::cpu::fields::instructions::Instructions;
 use crate::cpu::gravity::solver::GravitySolver;
-use crate::cpu::region_query::{Hit, HostEngine};
 use crate::cpu::simd::lanes::Lanes;
 use crate::error::Error;
 use crate::geometry::Zone;
 use crate::particles::Column;
 use crate::system::{
-    Clock, Detail, Exchange, Exchanging, Halt, Model, RegionReport, Snapshot, SnapshotEngine, State, Stepper,
+    Clock, Engine, Exchange, Halt, Hit, Model, ParticleFault, RegionReport, Requests, Snapshot, State, System,
 };
+use crate::world::ExactSum;
 
-/// The CPU's `Stepper`: a particle store, together with the force terms that need no neighbour lists.
+/// The CPU's engine for interacting particles: a particle store, and the force terms that need no neighbour lists.
 pub struct Dynamics<T, S: ?Sized = dyn Store<T>> {
     pub(crate) model: Model,
     pub(crate) store: Box<S>,
@@ -82,16 +85,12 @@ impl<T: Lanes, S: Store<T> + ?Sized> Dynamics<T, S> {
         Ok(())
     }
 
-    pub(crate) fn halt(&self, (fault, id): ParticleFault) -> Halt {
-        Halt::Particle {
-            fault,
-            id,
-            step: self.clock.step,
-        }
+    pub(crate) fn halt(&self, faulty: ParticleFault) -> Halt {
+        Halt::at(self.clock.step, faulty)
     }
 }
 
-impl<T: Lanes, S: Store<T> + ?Sized> Stepper for Dynamics<T, S> {
+impl<T: Lanes, S: Store<T> + ?Sized> Engine for Dynamics<T, S> {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
         // Running the loop inside the thread pool hands each step's tasks to threads that are still awake.
         let at_once = self.store.steps_at_once(&self.model);
@@ -100,12 +99,12 @@ impl<T: Lanes, S: Store<T> + ?Sized> Stepper for Dynamics<T, S> {
         outcome.map_err(|faulty| self.halt(faulty))
     }
 
-    fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt> {
-        if detail == Detail::Positions {
-            return Ok(self.store.positions(&self.model));
+    fn observe(&mut self, requests: Requests) -> Result<Snapshot, Halt> {
+        if !requests.need_forces() {
+            return Ok(self.store.stored(&self.model, requests));
         }
         let (store, step) = self.prepare(1, true);
-        store.observe(step).map_err(|faulty| self.halt(faulty))
+        store.observe(step, requests).map_err(|faulty| self.halt(faulty))
     }
 
     fn table_of_positions(&self) -> Option<Column> {
@@ -113,27 +112,27 @@ impl<T: Lanes, S: Store<T> + ?Sized> Stepper for Dynamics<T, S> {
         Some(T::column(table.into_flattened()))
     }
 
-    fn state(&mut self) -> Result<State, Error> {
-        Ok(self.store.state(&self.model))
+    fn state(&mut self) -> Result<Option<State>, Error> {
+        Ok(Some(self.store.state(&self.model)))
     }
 
-    fn retune(&mut self, model: Model) -> Result<(), Error> {
-        self.store.retune(&model);
-        self.model = model;
-        Ok(())
+    fn take_totals(&mut self) -> Result<Vec<ExactSum>, Error> {
+        Ok(self.store.take_totals())
     }
-}
 
-impl<T: Lanes> Exchanging for Dynamics<T> {
+    fn find(&self, zones: &[Zone]) -> Option<RegionReport<Hit>> {
+        Some(self.store.find(&self.model, zones))
+    }
+
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
         let arriving = exchange.arriving_state(&self.model, self.clock.step)?;
         let outcome = rayon::scope(|_| self.store.exchange(&self.model, exchange, arriving));
         outcome.map_err(|faulty| self.halt(faulty))
     }
-}
 
-impl<T: Lanes> HostEngine for SnapshotEngine<Dynamics<T>> {
-    fn find(&self, zones: &[Zone]) -> RegionReport<Hit> {
-        self.stepper.store.find(&self.stepper.model, zones)
+    fn retune(&mut self, _: &System, model: Model) -> Result<(), Error> {
+        self.store.retune(&model);
+        self.model = model;
+        Ok(())
     }
 }

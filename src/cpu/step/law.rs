@@ -5,7 +5,7 @@ use fearless_simd::prelude::*;
 
 use crate::cpu::simd::lanes::{Lanes, Mask, Wide};
 use crate::cpu::simd::vectors::{Vec3, vec3};
-use crate::system::{Lattice, PairLaw, PairTable};
+use crate::system::{Lattice, Model, PairLaw, PairTable};
 
 /// A pair potential between point particles, evaluated for one pair in each SIMD lane.
 pub trait Law<T: Lanes>: Send + Sync + 'static {
@@ -75,6 +75,13 @@ pub struct Records<Column> {
     pub motions: Column,
     /// A sphere's angular velocity, followed by its kind. Point particles have none.
     pub spins: Column,
+    /// The slots of the `Schema` that neighbours read, in `slot_records` records for each particle.
+    pub slots: Column,
+}
+
+/// Returns the number of records of `Records::slots` that each particle has.
+pub fn slot_records(model: &Model) -> usize {
+    model.schema.ghost_width.div_ceil(4)
 }
 
 /// One axis of the lattice, in the kernel's precision.

@@ -5,19 +5,24 @@ use glam::DVec3;
 use rayon::prelude::*;
 
 use super::blocks::{Blocks, CHUNK_BLOCKS, INVERSE_MASS, OFFSET, SPIN, VELOCITY};
-use super::law::{Axis, Records};
+use super::law::{Axis, Records, slot_records};
+use super::pass::{Outcome, Pass, Task};
 use super::position_table::positions_by_id;
-use super::store::{ParticleFault, Step, Stop, Store};
-use super::term::PairTerm;
-use super::verlet::{Outcome, Pass, Task};
+use super::store::{Step, Stop, Store};
+use super::term::{Arrivals, PairTerm};
+use super::verlet::Verlet;
 use crate::cpu::fields::instructions::Instructions;
 use crate::cpu::neighbours::sorting::Sorted;
-use crate::cpu::region_query::{Hit, find};
+use crate::cpu::region_query::find;
 use crate::cpu::simd::lanes::{Lanes, Row};
 use crate::geometry::Zone;
 use crate::particles::{Particles, remove_rows};
 use crate::simd::with_simd;
-use crate::system::{Clock, Exchange, Model, Neighbourhood, ParticleRecord, RegionReport, Snapshot, State};
+use crate::system::{
+    Census, Clock, Exchange, GHOST, Hit, MigrationBuffer, Model, Neighbourhood, ParticleFault, ParticleRecord,
+    RegionReport, Requests, Snapshot, State, StoredParticle,
+};
+use crate::world::ExactSum;
 
 /// The particle count above which a rebuild returns free memory to the system. With fewer particles the memory matters
 /// little, and allocating it again takes a noticeable fraction of a rebuild.
@@ -28,8 +33,8 @@ const FEWEST_TO_GIVE_BACK: usize = 500_000;
 enum Purpose {
     /// Computes the forces and advances one step.
     Step,
-    /// Computes the forces for this step's velocities and energies, without advancing.
-    Observe,
+    /// Computes the forces for the requested output, without advancing.
+    Observe(Requests),
     /// Only writes the records that neighbours read.
     Publish,
 }
@@ -45,14 +50,36 @@ pub struct ListedStore<T> {
     pub(crate) is_stale: bool,
     /// A flag for each particle that says whether it is a ghost. The vector is empty without domain decomposition.
     pub(crate) ghosts: Vec<bool>,
+    /// What the steps have added to each running total since the totals were last taken.
+    totals: Vec<ExactSum>,
+}
+
+/// Clears a ghost's inverse mass, offset and motion, so that a step leaves it alone. Other particles are unchanged.
+fn inert_if_ghost(particle_record: ParticleRecord) -> ParticleRecord {
+    if particle_record.id < GHOST {
+        return particle_record;
+    }
+    ParticleRecord {
+        inverse_mass: 0.0,
+        stored: StoredParticle {
+            anchor: particle_record.stored.anchor,
+            ..StoredParticle::default()
+        },
+        ..particle_record
+    }
 }
 
 /// Splits the blocks and the records to be written into one task for each chunk.
-fn tasks<'a, T: Lanes>(blocks: &'a mut Blocks<T>, next_records: &'a mut Records<Vec<[T; 4]>>) -> Vec<Task<'a, T>> {
+fn tasks<'a, T: Lanes>(
+    model: &Model,
+    blocks: &'a mut Blocks<T>,
+    next_records: &'a mut Records<Vec<[T; 4]>>,
+) -> Vec<Task<'a, T>> {
     let per_chunk = Blocks::<T>::PER_CHUNK;
     let mut positions = next_records.positions.chunks_mut(per_chunk);
     let mut motions = next_records.motions.chunks_mut(per_chunk);
     let mut spins = next_records.spins.chunks_mut(per_chunk);
+    let mut slots = next_records.slots.chunks_mut(per_chunk * slot_records(model).max(1));
     let stride = blocks.stride;
     let task = |(chunk, rows)| Task {
         index: chunk * per_chunk,
@@ -62,6 +89,7 @@ fn tasks<'a, T: Lanes>(blocks: &'a mut Blocks<T>, next_records: &'a mut Records<
             positions: positions.next().unwrap_or_default(),
             motions: motions.next().unwrap_or_default(),
             spins: spins.next().unwrap_or_default(),
+            slots: slots.next().unwrap_or_default(),
         },
     };
     let chunks = blocks.rows.chunks_mut(CHUNK_BLOCKS * stride);
@@ -84,9 +112,10 @@ impl<T: Lanes> ListedStore<T> {
             next_records: Records::default(),
             is_stale: false,
             ghosts: Vec::new(),
+            totals: vec![ExactSum::default(); model.totals],
         };
         drop(state);
-        store.list(model, &[]);
+        store.relist(model);
         store
     }
 
@@ -106,24 +135,60 @@ impl<T: Lanes> ListedStore<T> {
         self.blocks.move_anchors(&self.neighbourhood.grid)
     }
 
-    /// Finishes a rebuild: drops the particles at the sorted indices `leaving`, sorts the rest and builds their lists.
-    fn list(&mut self, model: &Model, leaving: &[usize]) {
-        let mut staying: Vec<u32> = (0..self.blocks.count as u32).collect();
-        remove_rows(&mut staying, leaving);
-        self.term
-            .list(&Sorted::new(&self.neighbourhood, &mut self.blocks, staying, None), None);
+    /// Finishes a rebuild in which no particle comes or goes.
+    fn relist(&mut self, model: &Model) {
+        self.replace(
+            model,
+            (0..self.blocks.count as u32).collect(),
+            MigrationBuffer::new(model),
+            None,
+        );
         self.publish(model);
     }
 
-    /// Allocates and fills the records after a rebuild.
+    /// Continues a rebuild: removes and adds particles, sorts them, and builds their lists. Every contact between two
+    /// particles that stay or arrive keeps its history. `publish` must follow.
+    ///
+    /// `staying` has the indices of the particles to keep, where `arrivals` continue the indices of those present. In a
+    /// domain decomposition, `census` covers all ranks. Returns the index that each particle had before the sort.
+    pub(crate) fn replace(
+        &mut self,
+        model: &Model,
+        staying: Vec<u32>,
+        arrivals: MigrationBuffer,
+        census: Option<Census>,
+    ) -> Vec<u32> {
+        let first = self.blocks.count;
+        if model.wall_set.is_some() && (staying.len() != first || arrivals.len() > 0) {
+            let mut stays = vec![false; first + arrivals.len()];
+            staying.iter().for_each(|&index| stays[index as usize] = true);
+            let leaving = (0..first).filter(|&index| !stays[index] && !self.blocks.is_ghost(index));
+            self.term.forget(leaving.map(|index| self.blocks.id(index)).collect());
+        }
+        let particle_record = |number| inert_if_ghost(arrivals.particle_record(number));
+        self.blocks
+            .append(model, arrivals.len(), particle_record, |number, slot| {
+                arrivals.slot_value(number, slot)
+            });
+        let sorted = Sorted::new(&self.neighbourhood, &mut self.blocks, staying, census);
+        let arrivals = Arrivals {
+            migration_buffer: &arrivals,
+            first,
+        };
+        self.term.list(&sorted, arrivals);
+        sorted.came_from
+    }
+
+    /// Finishes a rebuild: allocates and fills the records.
     pub(crate) fn publish(&mut self, model: &Model) {
         self.give_back_memory();
-        let column = |is_needed: bool| vec![[T::of(0.0); 4]; if is_needed { self.blocks.padded_count() } else { 0 }];
-        let has_spheres = self.neighbourhood.has_spheres;
+        let column = |per_particle: usize| vec![[T::of(0.0); 4]; per_particle * self.blocks.padded_count()];
+        let of_spheres = usize::from(self.neighbourhood.has_spheres);
         let blank = || Records {
-            positions: column(true),
-            motions: column(has_spheres),
-            spins: column(has_spheres),
+            positions: column(1),
+            motions: column(of_spheres),
+            spins: column(of_spheres),
+            slots: column(slot_records(model)),
         };
         self.records = blank();
         self.next_records = blank();
@@ -141,28 +206,37 @@ impl<T: Lanes> ListedStore<T> {
     fn pass(&mut self, step: Step<T>, purpose: Purpose) -> Outcome {
         // The terms read the records without checking their indices.
         assert_eq!(self.records.positions.len(), self.blocks.padded_count());
+        let requests = match purpose {
+            Purpose::Observe(requests) => Some(requests),
+            Purpose::Step | Purpose::Publish => None,
+        };
         let pass = Pass {
             step,
             neighbourhood: &self.neighbourhood,
             axes: self.neighbourhood.grid.lattice.map(Axis::new),
             records: &self.records,
-            is_observing: purpose == Purpose::Observe,
+            is_observing: requests.is_some(),
+            requests: requests.unwrap_or(Requests::NONE),
             ghosts: &self.ghosts,
         };
+        let integrator = Verlet::new(pass);
         let mut total = Outcome::default();
         if purpose == Purpose::Publish {
-            let tasks = tasks(&mut self.blocks, &mut self.next_records).into_par_iter();
+            let tasks = tasks(step.model, &mut self.blocks, &mut self.next_records).into_par_iter();
             tasks
                 .with_min_len(8)
-                .for_each(|task| with_simd!(simd => pass.publish(simd, task)));
+                .for_each(|task| with_simd!(simd => integrator.publish(simd, task)));
         } else {
             self.term.prepare(step, &self.blocks);
-            // Add the outcomes in chunk order, so that the sums are the same for any number of threads.
-            for outcome in self.term.run(&pass, tasks(&mut self.blocks, &mut self.next_records)) {
+            let tasks = tasks(step.model, &mut self.blocks, &mut self.next_records);
+            for outcome in self.term.run(&pass, &integrator, tasks) {
                 total.add(outcome);
             }
         }
-        if purpose != Purpose::Observe {
+        if !pass.is_observing {
+            for &(index, amount) in &total.increments {
+                self.totals[index].add(amount);
+            }
             std::mem::swap(&mut self.records, &mut self.next_records);
             self.is_stale = total.is_stale;
         }
@@ -189,7 +263,7 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
     fn rebuild_if_stale(&mut self, model: &Model) -> Result<(), ParticleFault> {
         if self.is_stale {
             self.unlist()?;
-            self.list(model, &[]);
+            self.relist(model);
         }
         Ok(())
     }
@@ -214,11 +288,15 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
 
     fn exchange(&mut self, model: &Model, exchange: &Exchange, arriving: State) -> Result<(), ParticleFault> {
         self.unlist()?;
-        self.term
-            .forget(exchange.leaving.iter().map(|&index| self.blocks.id(index)).collect());
-        let particle_record = |row| ParticleRecord::of(model, &arriving, &exchange.arrivals, row);
-        self.blocks.append(model, arriving.len(), particle_record);
-        self.list(model, &exchange.leaving);
+        let mut staying: Vec<u32> = (0..(self.blocks.count + arriving.len()) as u32).collect();
+        remove_rows(&mut staying, &exchange.leaving);
+        self.replace(
+            model,
+            staying,
+            MigrationBuffer::of_state(model, &arriving, &exchange.arrivals),
+            None,
+        );
+        self.publish(model);
         Ok(())
     }
 
@@ -246,31 +324,33 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
         }
     }
 
-    fn observe(&mut self, step: Step<T>) -> Result<Snapshot, ParticleFault> {
+    fn observe(&mut self, step: Step<T>, requests: Requests) -> Result<Snapshot, ParticleFault> {
         let kept: Vec<Row> = self.motion_rows().map(|row| self.blocks.rows[row]).collect();
-        let outcome = self.pass(step, Purpose::Observe);
+        let outcome = self.pass(step, Purpose::Observe(requests));
         if let Some(faulty) = outcome.fault {
             return Err(faulty);
         }
-        let snapshot = Snapshot::gather(
-            step.model,
-            &self.blocks.marked_ids(),
-            |index| self.blocks.particle(index),
-            Some(outcome.tally),
-        );
+        let snapshot = self.stored(step.model, requests).with_tally(outcome.tally);
         for (row, values) in self.motion_rows().zip(kept) {
             self.blocks.rows[row] = values;
         }
         Ok(snapshot.with_loads(step.model, self.term.loads(), step.clock.step))
     }
 
-    fn positions(&self, model: &Model) -> Snapshot {
+    fn stored(&self, model: &Model, requests: Requests) -> Snapshot {
+        let blocks = &self.blocks;
+        let slot_value = |index, slot| blocks.slot_value(index, slot);
         Snapshot::gather(
             model,
-            &self.blocks.marked_ids(),
-            |index| self.blocks.particle(index),
-            None,
+            requests,
+            &blocks.marked_ids(),
+            |index| blocks.particle(index),
+            slot_value,
         )
+    }
+
+    fn take_totals(&mut self) -> Vec<ExactSum> {
+        self.totals.iter_mut().map(std::mem::take).collect()
     }
 
     fn table_of_positions(&self, _: &Model) -> Option<Vec<[T; 3]>> {
@@ -278,14 +358,11 @@ impl<T: Lanes> Store<T> for ListedStore<T> {
     }
 
     fn state(&self, model: &Model) -> State {
-        let (springs, wall_histories) = self.term.springs(&self.blocks, &|_| true);
-        State::gather(
-            model,
-            &self.blocks.marked_ids(),
-            |index| self.blocks.particle(index),
-            springs,
-        )
-        .with_wall_histories(wall_histories)
+        let blocks = &self.blocks;
+        let (contacts, wall_contacts) = self.term.history(blocks, &|_| true);
+        let slot_value = |index, slot| blocks.slot_value(index, slot);
+        State::gather(model, &blocks.marked_ids(), |index| blocks.particle(index), slot_value)
+            .with_history(contacts, wall_contacts)
     }
 
     fn retune(&mut self, model: &Model) {

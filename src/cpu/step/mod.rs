@@ -9,6 +9,7 @@ pub mod blocks;
 pub mod dynamics;
 pub mod law;
 pub mod listed_store;
+pub mod pass;
 pub mod position_table;
 pub mod store;
 pub mod subdomain;

@@ -2,13 +2,9 @@
 //! lists, and `gravity::bodies::Bodies` for those without.
 
 use crate::cpu::fields::instructions::Instructions;
-
-use crate::cpu::region_query::Hit;
 use crate::geometry::Zone;
-use crate::system::{Clock, Exchange, Fault, Model, RegionReport, Snapshot, State};
-
-/// A fault, and the id of the particle that had it.
-pub type ParticleFault = (Fault, u32);
+use crate::system::{Clock, Exchange, Hit, Model, ParticleFault, RegionReport, Requests, Snapshot, State};
+use crate::world::ExactSum;
 
 /// The earliest fault of a pass, and the number of steps completed before it.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -67,11 +63,16 @@ pub trait Store<T: Copy>: Send {
     /// Adds the pair forces, then kicks and drifts the particles. Doing both in one pass saves memory traffic.
     fn integrate(&mut self, step: Step<T>) -> Result<(), Stop>;
 
-    /// Evaluates the forces to return a snapshot with this step's velocities and energies. The state does not change.
-    fn observe(&mut self, step: Step<T>) -> Result<Snapshot, ParticleFault>;
+    /// Runs an observing pass, and returns a snapshot with what is requested. The state does not change.
+    fn observe(&mut self, step: Step<T>, requests: Requests) -> Result<Snapshot, ParticleFault>;
 
-    /// Returns a snapshot without evaluating the forces, so it has no energies and its velocities may be staggered.
-    fn positions(&self, model: &Model) -> Snapshot;
+    /// Returns a snapshot of stored values, for requests that need no forces.
+    fn stored(&self, model: &Model, requests: Requests) -> Snapshot;
+
+    /// See `Engine::take_totals`.
+    fn take_totals(&mut self) -> Vec<ExactSum> {
+        Vec::new()
+    }
 
     /// See `Engine::table_of_positions`.
     fn table_of_positions(&self, model: &Model) -> Option<Vec<[T; 3]>>;

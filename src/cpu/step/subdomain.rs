@@ -5,18 +5,15 @@
 //! neighbours read only its `Records`, which are overwritten with its owner's halo data after each step.
 
 use super::dynamics::Dynamics;
+use super::law::slot_records;
 use super::listed_store::ListedStore;
-use super::store::Store;
-use super::term::Arrivals;
-use crate::cpu::neighbours::sorting::Sorted;
-use crate::cpu::region_query::{Hit, HostSubdomain};
 use crate::cpu::simd::lanes::Lanes;
 use crate::error::Error;
 use crate::geometry::Zone;
 use crate::system::{
-    Detail, GHOST, Halt, MigrationBuffer, OwnershipPlan, ParticleRecord, RegionReport, Site, Snapshot, Stepper,
-    StoredParticle, Subdomain,
+    Engine, Halt, Hit, MigrationBuffer, OwnershipPlan, RegionReport, Requests, Site, Snapshot, Subdomain,
 };
+use crate::world::ExactSum;
 
 pub struct CpuSubdomain<T> {
     dynamics: Dynamics<T, ListedStore<T>>,
@@ -24,21 +21,6 @@ pub struct CpuSubdomain<T> {
     border: Vec<u32>,
     /// The indices of the ghosts, in the order of the incoming halo data.
     ghosts: Vec<u32>,
-}
-
-/// Clears a ghost's inverse mass, offset and motion, so that a step leaves it alone. Other particles are unchanged.
-fn inert_if_ghost(particle_record: ParticleRecord) -> ParticleRecord {
-    if particle_record.id < GHOST {
-        return particle_record;
-    }
-    ParticleRecord {
-        inverse_mass: 0.0,
-        stored: StoredParticle {
-            anchor: particle_record.stored.anchor,
-            ..StoredParticle::default()
-        },
-        ..particle_record
-    }
 }
 
 impl<T: Lanes> CpuSubdomain<T> {
@@ -54,12 +36,26 @@ impl<T: Lanes> CpuSubdomain<T> {
     fn store(&self) -> &ListedStore<T> {
         &self.dynamics.store
     }
+
+    /// Returns the size of a particle's halo data without its slots: three records for a sphere, or a point's position.
+    fn own_halo_bytes(&self) -> usize {
+        size_of::<T>() * if self.store().neighbourhood.has_spheres { 12 } else { 3 }
+    }
 }
 
 impl<T: Lanes> Subdomain for CpuSubdomain<T> {
-    fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt> {
-        self.dynamics.snapshot(detail)
+    fn observe(&mut self, requests: Requests) -> Result<Snapshot, Halt> {
+        self.dynamics.observe(requests)
     }
+
+    fn take_totals(&mut self) -> Result<Vec<ExactSum>, Error> {
+        self.dynamics.take_totals()
+    }
+
+    fn find(&self, zones: &[Zone]) -> Option<RegionReport<Hit>> {
+        self.dynamics.find(zones)
+    }
+
     fn step(&mut self) -> Result<bool, Halt> {
         self.dynamics
             .integrate(1)
@@ -91,79 +87,63 @@ impl<T: Lanes> Subdomain for CpuSubdomain<T> {
         }
         let mut is_wanted = vec![false; blocks.count];
         indices.iter().for_each(|&index| is_wanted[index as usize] = true);
-        let (mut springs, mut wall_histories) = term.springs(blocks, &|index| is_wanted[index]);
-        springs.sort_unstable_by_key(|spring| spring.id);
-        wall_histories.sort_by_key(|spring| spring.id);
-        let particle_records = indices
-            .iter()
-            .map(|&index| blocks.particle_record(model, index as usize));
-        Ok(MigrationBuffer::of(model, particle_records, &springs, &wall_histories))
+        let (contacts, wall_contacts) = term.history(blocks, &|index| is_wanted[index]);
+        Ok(MigrationBuffer::of(
+            model,
+            indices
+                .iter()
+                .map(|&index| blocks.particle_record(model, index as usize)),
+            |number, slot| blocks.slot_value(indices[number] as usize, slot),
+            &contacts.sorted_by_id(),
+            &wall_contacts.sorted_by_id(),
+        ))
     }
 
     fn relist(&mut self, ownership_plan: OwnershipPlan) -> Result<(), Halt> {
         let Dynamics { model, store, .. } = &mut self.dynamics;
-        let migration_buffer = ownership_plan.arrivals;
-        let first = store.blocks.count;
-        let sources = first + migration_buffer.len();
+        let sources = store.blocks.count + ownership_plan.arrivals.len();
         let ghosts = (sources - ownership_plan.ghosts) as u32..sources as u32;
-        if model.wall_set.is_some() {
-            let mut stays = vec![false; sources];
-            ownership_plan
-                .owned
-                .iter()
-                .for_each(|&source| stays[source as usize] = true);
-            let leaving = (0..first).filter(|&index| !stays[index] && !store.blocks.is_ghost(index));
-            store.term.forget(leaving.map(|index| store.blocks.id(index)).collect());
-        }
-        let particle_record = |number: usize| inert_if_ghost(migration_buffer.particle_record(number));
-        store.blocks.append(model, migration_buffer.len(), particle_record);
-
         let mut staying = ownership_plan.owned;
         staying.extend(ghosts.clone());
-        let sorted = Sorted::new(
-            &store.neighbourhood,
-            &mut store.blocks,
-            staying,
-            Some(ownership_plan.census),
-        );
-        store.term.list(
-            &sorted,
-            Some(Arrivals {
-                migration_buffer: &migration_buffer,
-                first,
-            }),
-        );
-        drop(migration_buffer);
+        let came_from = store.replace(model, staying, ownership_plan.arrivals, Some(ownership_plan.census));
         let mut index_of = vec![0; sources];
-        for (index, &source) in sorted.came_from.iter().enumerate() {
+        for (index, &source) in came_from.iter().enumerate() {
             index_of[source as usize] = index as u32;
         }
-        store.ghosts = sorted.came_from.iter().map(|source| ghosts.contains(source)).collect();
+        store.ghosts = came_from.iter().map(|source| ghosts.contains(source)).collect();
         self.border = ownership_plan
             .border
             .iter()
             .map(|&source| index_of[source as usize])
             .collect();
         self.ghosts = ghosts.map(|source| index_of[source as usize]).collect();
-        drop(sorted);
+        drop(came_from);
         store.publish(model);
         Ok(())
     }
 
+    /// A particle's halo data are its own records, followed by the records of the slots that neighbours read.
     fn halo_data_bytes(&self) -> usize {
-        size_of::<T>() * if self.store().neighbourhood.has_spheres { 12 } else { 3 }
+        self.own_halo_bytes() + size_of::<[T; 4]>() * slot_records(&self.dynamics.model)
     }
 
     fn report_border(&mut self, halo_data: &mut [u8]) -> Result<(), Error> {
         let records = &self.store().records;
+        let (own_bytes, slot_records) = (self.own_halo_bytes(), slot_records(&self.dynamics.model));
         let indices = self.border.iter().map(|&index| index as usize);
         for (index, halo_data) in indices.zip(halo_data.chunks_exact_mut(self.halo_data_bytes())) {
+            let (own, slots) = halo_data.split_at_mut(own_bytes);
             if self.store().neighbourhood.has_spheres {
                 let values = [records.positions[index], records.motions[index], records.spins[index]];
-                halo_data.copy_from_slice(bytemuck::bytes_of(&values));
+                own.copy_from_slice(bytemuck::bytes_of(&values));
             } else {
                 let values = [0, 1, 2].map(|axis| records.positions[index / 4 * 4 + axis][index % 4]);
-                halo_data.copy_from_slice(bytemuck::bytes_of(&values));
+                own.copy_from_slice(bytemuck::bytes_of(&values));
+            }
+            if slot_records > 0 {
+                slots.copy_from_slice(bytemuck::cast_slice(
+                    &records.slots[index * slot_records..][..slot_records],
+                ));
             }
         }
         Ok(())
@@ -171,27 +151,24 @@ impl<T: Lanes> Subdomain for CpuSubdomain<T> {
 
     fn update_ghosts(&mut self, halo_data: &[u8]) -> Result<(), Error> {
         let halo_data = halo_data.chunks_exact(self.halo_data_bytes());
+        let (own_bytes, slot_records) = (self.own_halo_bytes(), slot_records(&self.dynamics.model));
         let store = &mut *self.dynamics.store;
         let records = &mut store.records;
         for (index, halo_data) in self.ghosts.iter().map(|&index| index as usize).zip(halo_data) {
+            let (own, slots) = halo_data.split_at(own_bytes);
             if store.neighbourhood.has_spheres {
                 [records.positions[index], records.motions[index], records.spins[index]] =
-                    bytemuck::pod_read_unaligned(halo_data);
+                    bytemuck::pod_read_unaligned(own);
             } else {
-                for (axis, value) in bytemuck::pod_read_unaligned::<[T; 3]>(halo_data)
-                    .into_iter()
-                    .enumerate()
-                {
+                for (axis, value) in bytemuck::pod_read_unaligned::<[T; 3]>(own).into_iter().enumerate() {
                     records.positions[index / 4 * 4 + axis][index % 4] = value;
                 }
             }
+            if slot_records > 0 {
+                bytemuck::cast_slice_mut(&mut records.slots[index * slot_records..][..slot_records])
+                    .copy_from_slice(slots);
+            }
         }
         Ok(())
-    }
-}
-
-impl<T: Lanes> HostSubdomain for CpuSubdomain<T> {
-    fn find(&self, zones: &[Zone]) -> RegionReport<Hit> {
-        self.store().find(&self.dynamics.model, zones)
     }
 }

@@ -1,75 +1,26 @@
 //! The velocity Verlet integrator for particles with neighbour lists, with one particle in each SIMD lane. Its GPU twin
 //! is `shaders/step/verlet.wgsl`.
 //!
-//! A step is one pass over memory: a `PairTerm` sums a chunk's forces, and calls `Pass::run` to integrate that chunk at
-//! once. Velocities are staggered, so the closing half kick of one step merges with the opening half kick of the next.
+//! A step is one pass over memory: `ListedStore` gives the integrator to its `PairTerm`, which hands over each chunk
+//! as soon as its forces are summed. Velocities are staggered, so the closing half kick of one step merges with the
+//! opening half kick of the next.
 
 use fearless_simd::prelude::*;
 
 use super::blocks::{
     ANCHOR, ID, INVERSE_MASS, KIND, OFFSET, OFFSET_COMPENSATION, RADIUS, SPIN, SPIN_COMPENSATION, VELOCITY,
-    VELOCITY_COMPENSATION, first_compensation,
+    VELOCITY_COMPENSATION, first_compensation, first_slot,
 };
-
-use super::law::{Axis, Block, Records, Sums};
-use super::store::{ParticleFault, Step};
+use super::law::{Block, Records, Sums, slot_records};
+use super::pass::{Outcome, Pass, Task};
 use crate::cpu::fields::pair_fields::PairFields;
 use crate::cpu::simd::lanes::{Lanes, Mask, Row, Wide};
 use crate::cpu::simd::vectors::{Vec3, WithScalar, scatter, vec3};
+use crate::system::{Fault, GHOST, ParticleFault, Sum};
 
-use crate::system::{Fault, GHOST, Neighbourhood, Tally};
-
-/// The read-only data that all chunks share during one pass over the particles.
-pub struct Pass<'a, T> {
-    pub step: Step<'a, T>,
-    pub neighbourhood: &'a Neighbourhood,
-    pub axes: [Axis<T>; 3],
-    pub records: &'a Records<Vec<[T; 4]>>,
-    /// Whether the pass only observes. It then leaves this step's velocities in the rows and sums the energies, but
-    /// changes no position or contact history.
-    pub is_observing: bool,
-    /// A flag for each particle that says whether it is a ghost. The slice is empty without domain decomposition.
-    pub ghosts: &'a [bool],
-}
-
-/// The data that a pass may write for one chunk.
-pub struct Task<'a, T> {
-    /// The index of the chunk's first particle.
-    pub index: usize,
-    pub rows: &'a mut [Row],
-    /// The number of rows in a block.
-    pub stride: usize,
-    pub next_records: Records<&'a mut [[T; 4]]>,
-}
-
-impl<T: Lanes> Task<'_, T> {
-    /// Returns a particle's value in a row of its block. `own` is the particle's index within the chunk.
-    #[inline(always)]
-    pub fn get(&self, row: usize, own: usize) -> T {
-        self.rows[own / T::LANES * self.stride + row].values()[own % T::LANES]
-    }
-}
-
-/// The result of a pass over one or more chunks.
-#[derive(Default)]
-pub struct Outcome {
-    /// Whether some particle has moved more than half the skin, so that the lists may miss a pair.
-    pub is_stale: bool,
-    pub fault: Option<ParticleFault>,
-    pub tally: Tally,
-}
-
-impl Outcome {
-    pub fn add(&mut self, other: Self) {
-        self.is_stale |= other.is_stale;
-        self.note(other.fault);
-        self.tally.join(&other.tally);
-    }
-
-    /// Records a fault. The lowest of several is kept, so the order in which they are found does not matter.
-    pub fn note(&mut self, fault: Option<ParticleFault>) {
-        self.fault = self.fault.into_iter().chain(fault).min();
-    }
+/// The integrator of one pass.
+pub struct Verlet<'a, T> {
+    pass: Pass<'a, T>,
 }
 
 /// A 32-bit hash with little bias, the same as in `shaders/step/verlet.wgsl`.
@@ -97,19 +48,18 @@ fn lowest_id<T: Lanes>(lanes: u64, ids: &Row) -> u32 {
         .fold(u32::MAX, u32::min)
 }
 
-impl<T: Lanes> Pass<'_, T> {
-    /// Returns whether this rank owns a particle. A pair is tallied by the rank that owns its earlier particle.
-    #[inline(always)]
-    pub fn owns(&self, index: usize) -> bool {
-        self.ghosts.get(index) != Some(&true)
+impl<'a, T: Lanes> Verlet<'a, T> {
+    pub fn new(pass: Pass<'a, T>) -> Self {
+        Self { pass }
     }
+
     /// Integrates one chunk. `act` is called with each block's number in the chunk, and supplies its pair forces.
     #[inline(always)]
     pub fn run<S: Simd>(&self, simd: S, mut task: Task<T>, mut act: impl FnMut(usize, &mut Sums<S, T>)) -> Outcome {
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));
         let mut outcome = Outcome::default();
         let mut farthest_squared = zero;
-        let mut fields = PairFields::new(&self.step, &self.neighbourhood.grid.lattice);
+        let mut fields = PairFields::new(&self.pass.step, &self.pass.neighbourhood.grid.lattice);
         for (number, rows) in task.rows.chunks_exact_mut(task.stride).enumerate() {
             let first = number * T::LANES;
             let mut block = self.load(simd, rows);
@@ -124,7 +74,10 @@ impl<T: Lanes> Pass<'_, T> {
             if let Some(fields) = &mut fields {
                 let (with_fields, is_faulty) = fields.add(&block, &rows[task.stride - 1], acceleration);
                 if is_faulty.any_true() {
-                    outcome.note(Some((Fault::Field, first_id::<S, T>(is_faulty, &rows[ID]))));
+                    outcome.note(Some(ParticleFault::new(
+                        Fault::Field,
+                        first_id::<S, T>(is_faulty, &rows[ID]),
+                    )));
                     continue;
                 }
                 acceleration = with_fields;
@@ -135,16 +88,17 @@ impl<T: Lanes> Pass<'_, T> {
             }
             block.offset.store(&mut rows[OFFSET..]);
             block.velocity.store(&mut rows[VELOCITY..]);
-            if self.neighbourhood.has_spheres {
+            if self.pass.neighbourhood.has_spheres {
                 block.spin.store(&mut rows[SPIN..]);
             }
-            if self.is_observing {
-                outcome.tally.potential.add(sum_of_lanes(potential.as_slice()));
+            if self.pass.requests.sums {
+                outcome.tally[Sum::Potential].add(sum_of_lanes(potential.as_slice()));
             }
             farthest_squared = farthest_squared.max(block.offset.dot(block.offset));
             self.write_records(&block, first, &mut task.next_records);
         }
-        let skin = self.neighbourhood.grid.skin;
+        self.write_slots(&mut task);
+        let skin = self.pass.neighbourhood.free_skin();
         outcome.is_stale = farthest_squared.simd_gt(T::of(skin * skin / 4.0)).any_true();
         outcome
     }
@@ -155,12 +109,35 @@ impl<T: Lanes> Pass<'_, T> {
         for (number, rows) in task.rows.chunks_exact(task.stride).enumerate() {
             self.write_records(&self.load(simd, rows), number * T::LANES, &mut task.next_records);
         }
+        self.write_slots(&mut task);
+    }
+
+    /// Copies the slots that neighbours read from a chunk's rows to its records.
+    #[inline(always)]
+    fn write_slots(&self, task: &mut Task<T>) {
+        let model = self.pass.step.model;
+        if model.schema.ghost_width == 0 {
+            return;
+        }
+        let per_particle = 4 * slot_records(model);
+        let records = task
+            .next_records
+            .slots
+            .as_flattened_mut()
+            .chunks_mut(per_particle * T::LANES);
+        for (rows, records) in task.rows.chunks_exact(task.stride).zip(records) {
+            for (slot, row) in rows[first_slot(model)..][..model.schema.ghost_width].iter().enumerate() {
+                for (record, &value) in records.chunks_exact_mut(per_particle).zip(row.values()) {
+                    record[slot] = value;
+                }
+            }
+        }
     }
 
     #[inline(always)]
     fn write_records<S: Simd>(&self, block: &Block<S, T>, first: usize, records: &mut Records<&mut [[T; 4]]>) {
         let fine_position = self.fine_position::<S>(block.anchor, block.offset);
-        if self.neighbourhood.has_spheres {
+        if self.pass.neighbourhood.has_spheres {
             scatter(fine_position, block.radius, &mut records.positions[first..]);
             scatter(block.velocity, block.inverse_mass, &mut records.motions[first..]);
             scatter(block.spin, block.kind, &mut records.spins[first..]);
@@ -178,7 +155,7 @@ impl<T: Lanes> Pass<'_, T> {
     #[inline(always)]
     fn load<S: Simd>(&self, simd: S, rows: &[Row]) -> Block<S, T> {
         let zero = Wide::<S, T>::splat(simd, T::of(0.0));
-        let has_spheres = self.neighbourhood.has_spheres;
+        let has_spheres = self.pass.neighbourhood.has_spheres;
         let anchor = Vec3::load(simd, &rows[ANCHOR..]);
         let offset = Vec3::load(simd, &rows[OFFSET..]);
         Block {
@@ -206,8 +183,8 @@ impl<T: Lanes> Pass<'_, T> {
     fn fine_position<S: Simd>(&self, anchor: Vec3<Wide<S, T>>, offset: Vec3<Wide<S, T>>) -> Vec3<Wide<S, T>> {
         vec3!(|axis| T::shift_and_add(
             anchor.0[axis],
-            self.axes[axis].shift,
-            offset.0[axis] * self.axes[axis].per_fine_quantum
+            self.pass.axes[axis].shift,
+            offset.0[axis] * self.pass.axes[axis].per_fine_quantum
         ))
     }
 
@@ -217,10 +194,10 @@ impl<T: Lanes> Pass<'_, T> {
     fn acceleration<S: Simd>(&self, block: &Block<S, T>, sums: &Sums<S, T>, first: usize) -> WithScalar<Wide<S, T>> {
         let zero = block.splat(T::of(0.0));
         let moves = block.inverse_mass.simd_gt(zero);
-        let mut gravity_sum = vec3!(|axis| block.splat(T::of(self.step.model.gravity[axis])));
+        let mut gravity_sum = vec3!(|axis| block.splat(T::of(self.pass.step.model.gravity[axis])));
         let mut energy = zero;
-        if let Some(last) = self.step.far_field.len().checked_sub(1) {
-            let [x, y, z, potential] = T::gather(block.simd, |lane| &self.step.far_field[last.min(first + lane)]);
+        if let Some(last) = self.pass.step.far_field.len().checked_sub(1) {
+            let [x, y, z, potential] = T::gather(block.simd, |lane| &self.pass.step.far_field[last.min(first + lane)]);
             gravity_sum = gravity_sum + Vec3([x, y, z]);
             energy = moves.select(potential * T::of(0.5) / block.inverse_mass, zero);
         }
@@ -242,30 +219,34 @@ impl<T: Lanes> Pass<'_, T> {
         sums: &Sums<S, T>,
         rows: &mut [Row],
     ) {
-        let model = self.step.model;
+        let model = self.pass.step.model;
         let simd = block.simd;
         let zero = block.splat(T::of(0.0));
         let dt = block.splat(T::of(model.dt));
-        let lag = block.splat(T::of(self.step.lag()));
+        let lag = block.splat(T::of(self.pass.step.lag()));
         let moves = block.inverse_mass.simd_gt(zero);
 
         // Merging the two half kicks halves the number of roundings.
-        let kick_time = if self.is_observing { lag } else { lag + dt * T::of(0.5) };
+        let kick_time = if self.pass.is_observing {
+            lag
+        } else {
+            lag + dt * T::of(0.5)
+        };
         let mut kick = acceleration * kick_time;
-        if let Some(langevin) = model.thermostat.filter(|_| !self.is_observing) {
+        if let Some(langevin) = model.thermostat.filter(|_| !self.pass.is_observing) {
             let noise = vec3!(|axis| self.noise(simd, &rows[ID], axis));
             let velocity = block.velocity.plus(acceleration, lag);
             kick = kick.plus(velocity, block.splat(T::of(-langevin.lost)));
             kick = kick.plus(noise, block.inverse_mass.sqrt() * T::of(langevin.spread));
         }
         let mut angular_kick = Vec3([zero; 3]);
-        if self.neighbourhood.has_spheres {
+        if self.pass.neighbourhood.has_spheres {
             let inverse_inertia = block.inverse_mass * T::of(2.5) / (block.radius * block.radius);
             angular_kick = sums.torque * moves.select(inverse_inertia * kick_time, zero);
         }
 
-        if model.is_compensated && !self.is_observing {
-            let compensations = &mut rows[first_compensation(self.neighbourhood.has_spheres)..];
+        if model.is_compensated && !self.pass.is_observing {
+            let compensations = &mut rows[first_compensation(self.pass.neighbourhood.has_spheres)..];
             block.velocity =
                 block
                     .velocity
@@ -281,7 +262,7 @@ impl<T: Lanes> Pass<'_, T> {
         } else {
             block.velocity = block.velocity + kick;
             block.spin = block.spin + angular_kick;
-            if self.is_observing {
+            if self.pass.is_observing {
                 return;
             }
             block.offset = block.offset.plus(block.velocity, dt);
@@ -297,7 +278,7 @@ impl<T: Lanes> Pass<'_, T> {
         let zero = block.splat(T::of(0.0));
         for side in 0..6 {
             if sides >> side & 1 == 1 {
-                let axis = &self.axes[side / 2];
+                let axis = &self.pass.axes[side / 2];
                 let inward = block.splat(T::of(if side % 2 == 0 { 1.0 } else { -1.0 }));
                 let anchors = T::difference(
                     block.anchor.0[side / 2],
@@ -308,7 +289,7 @@ impl<T: Lanes> Pass<'_, T> {
                 let offset = &mut block.offset.0[side / 2];
                 *offset = is_past.select(*offset + (depth + depth) * inward, *offset);
                 let velocity = &mut block.velocity.0[side / 2];
-                *velocity = is_past.select(*velocity * T::of(-self.step.model.restitution), *velocity);
+                *velocity = is_past.select(*velocity * T::of(-self.pass.step.model.restitution), *velocity);
             }
         }
     }
@@ -316,8 +297,8 @@ impl<T: Lanes> Pass<'_, T> {
     /// Returns a fault if a particle of the block is crushed or moves too far in one step.
     #[inline(always)]
     fn fault_in<S: Simd>(&self, block: &Block<S, T>, sums: &Sums<S, T>, ids: &Row) -> Option<ParticleFault> {
-        let dt = T::of(self.step.model.dt);
-        let longest_move = self.neighbourhood.grid.longest_move;
+        let dt = T::of(self.pass.step.model.dt);
+        let longest_move = self.pass.neighbourhood.grid.longest_move;
         // The comparison is negated so that a NaN counts as too fast.
         let too_fast = !(block.velocity.dot(block.velocity) * dt * dt).simd_le(T::of(longest_move * longest_move));
         if (too_fast | sums.crushed).all_false() {
@@ -328,15 +309,15 @@ impl<T: Lanes> Pass<'_, T> {
         } else {
             (Fault::TooFast, too_fast)
         };
-        Some((fault, first_id::<S, T>(lanes, ids)))
+        Some(ParticleFault::new(fault, first_id::<S, T>(lanes, ids)))
     }
 
     /// Returns nearly Gaussian noise with mean 0 and variance 1 for the thermostat. It is the scaled sum of four random
     /// bytes, which depend only on the seed, the step, the particle's id and the axis.
     #[inline(always)]
     fn noise<S: Simd>(&self, simd: S, ids: &Row, axis: usize) -> Wide<S, T> {
-        let seed = self.step.model.seed;
-        let first_key = mix(self.step.clock.step as u32 ^ seed[0]);
+        let seed = self.pass.step.model.seed;
+        let first_key = mix(self.pass.step.clock.step as u32 ^ seed[0]);
         let second_key = mix(mix(first_key).wrapping_add(seed[1]).wrapping_add(axis as u32));
         let mut noise = Row::default();
         for (value, id) in noise.values_mut::<T>().iter_mut().zip(ids.values::<T>()) {

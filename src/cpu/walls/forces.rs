@@ -6,17 +6,18 @@ use glam::DVec3;
 
 use super::lists::WallLists;
 use super::narrow_phase::NarrowPhase;
-use super::reduction::earlier_displacements;
-use super::triangles::Vectors;
-use crate::cpu::contact::force::{Constants, ContactForce, ContactInput, material_of};
+use super::reduction::matching_contact;
+use crate::cpu::contact::constants::{Constants, material_of};
+use crate::cpu::contact::force::{ContactForce, ContactInput};
+use crate::cpu::contact::history_lanes::HistoryRows;
 use crate::cpu::contact::totals::Totals;
 use crate::cpu::simd::lanes::{Lanes, Row};
 use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::scatter;
 use crate::cpu::step::blocks::ID;
-use crate::cpu::step::verlet::{Outcome, Pass, Task};
+use crate::cpu::step::pass::{Outcome, Pass, Task};
 use crate::simd::with_simd;
-use crate::system::{Fault, Load, WallHistory, WallPose, WallSet};
+use crate::system::{Fault, Load, ParticleFault, Sum, WallKey, WallPose, WallSet};
 
 /// The inputs and results of one row of contacts. Spare lanes hold stale contacts, whose results are never read.
 #[derive(Clone, Copy, Default)]
@@ -29,8 +30,6 @@ struct Batch<T> {
     motions: [[T; 4]; 16],
     /// The fraction of its load that each contact carries. See `load_sharing.rs`.
     fractions: Row,
-    /// The tangential and rolling displacements.
-    displacements: [Vectors; 2],
     /// The force on each sphere, followed by the contact's potential energy.
     forces: [[T; 4]; 16],
     torques: [[T; 4]; 16],
@@ -44,6 +43,8 @@ pub struct WallScratch<T> {
     narrow_phase: NarrowPhase,
     normals: Vec<DVec3>,
     batches: Vec<Batch<T>>,
+    /// The history of the contacts, with a row for each slot in each batch.
+    history: Vec<Row>,
 }
 
 /// The wall data that all chunks share during one pass.
@@ -98,19 +99,29 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         if lists.nearby.is_empty() {
             return Outcome::default();
         }
-        scratch
-            .narrow_phase
-            .find(self.wall_set, &self.wall_poses, task, lists, self.force.is_hertz);
+        let pair_state = self.pass.neighbourhood.pair_state;
+        scratch.narrow_phase.find(
+            self.wall_set,
+            &self.wall_poses,
+            task,
+            lists,
+            self.force.is_hertz,
+            pair_state.reach,
+        );
         let batches = scratch.narrow_phase.contacts.len().div_ceil(T::LANES);
         scratch
             .batches
             .resize(scratch.batches.len().max(batches), Batch::default());
+        scratch
+            .history
+            .resize(scratch.batches.len() * pair_state.width, Row::default());
         self.fill_batches(task, lists, scratch);
         self.load_history(lists, scratch);
-        with_simd!(simd => for batch in &mut scratch.batches[..batches] {
+        let histories = scratch.history.chunks_exact_mut(pair_state.width);
+        with_simd!(simd => for (batch, history) in scratch.batches[..batches].iter_mut().zip(histories) {
             batch.passed_through = 0;
             for register in Register::all(simd) {
-                self.respond(register, batch);
+                self.respond(register, batch, history);
             }
         });
         self.apply_results(task, lists, scratch, totals)
@@ -139,11 +150,12 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         }
     }
 
-    /// Copies each contact's displacements from the previous step into its batch.
+    /// Copies each contact's history from the previous step into its batch.
     fn load_history(&self, lists: &WallLists, scratch: &mut WallScratch<T>) {
-        let owners = &lists.spring_spheres;
+        let width = self.pass.neighbourhood.pair_state.width;
+        let owners = &lists.history_spheres;
         let mut start = 0;
-        for (slot, (contact, &normal)) in scratch.narrow_phase.contacts.iter().zip(&scratch.normals).enumerate() {
+        for (number, (contact, &normal)) in scratch.narrow_phase.contacts.iter().zip(&scratch.normals).enumerate() {
             start += owners[start..]
                 .iter()
                 .take_while(|&&owner| owner < contact.sphere)
@@ -152,18 +164,20 @@ impl<'a, T: Lanes> WallPass<'a, T> {
                 .iter()
                 .take_while(|&&owner| owner == contact.sphere)
                 .count();
-            let displacements = earlier_displacements(&lists.springs[start..start + count], contact.wall, normal);
-            let rows = &mut scratch.batches[slot / T::LANES].displacements;
-            rows[0].set::<T>(slot % T::LANES, displacements[0].into());
-            if self.force.rows > 3 {
-                rows[1].set::<T>(slot % T::LANES, displacements[1].into());
+            let previous = matching_contact(&lists.history.keys()[start..start + count], contact.wall, normal);
+            let values = previous.map_or(&[][..], |found| lists.history.values().row(start + found));
+            for (slot, row) in scratch.history[number / T::LANES * width..][..width]
+                .iter_mut()
+                .enumerate()
+            {
+                row.values_mut()[number % T::LANES] = T::of(values.get(slot).copied().unwrap_or(0.0));
             }
         }
     }
 
     /// Evaluates the contact law for one register of a batch.
     #[inline(always)]
-    fn respond<S: Simd>(&self, register: Register<S, T>, batch: &mut Batch<T>) {
+    fn respond<S: Simd>(&self, register: Register<S, T>, batch: &mut Batch<T>, history: &mut [Row]) {
         macro_rules! gather {
             (|$lane:ident| $record:expr) => {
                 register.gather_vector(
@@ -189,31 +203,31 @@ impl<'a, T: Lanes> WallPass<'a, T> {
             relative_velocity: approach - belt.plus(normal, -belt.dot(normal)),
             rim_spin: spin * radius,
             relative_spin: spin - wall_spin,
-            displacements: [
-                register.load_vector(&batch.displacements[0].0),
-                register.load_vector(&batch.displacements[1].0),
-            ],
             elapsed: self.pass.step.elapsed(),
         };
         let mut pair_rows = None;
         let pair = self
             .constants
             .of(register, wall_material, material_of::<S, T>(kind), &mut pair_rows);
-        let response = self
-            .force
-            .respond(pair, &touch)
+        let touches = overlap.simd_gt(T::of(-self.pass.neighbourhood.pair_state.reach));
+        let history = HistoryRows {
+            register,
+            rows: history,
+            touches,
+            is_read_only: false,
+        };
+        let response = self.force.respond(pair, &touch, history);
+        let response = response
             .times(register.load(&batch.fractions))
-            .where_touching(&touch);
+            .where_touching(register, touches);
         scatter(response.force, response.energy, &mut batch.forces[register.start..]);
         let torque = response.friction_torque * radius + response.rolling;
         scatter(torque, register.splat(0.0), &mut batch.torques[register.start..]);
-        register.store_vector(response.displacements[0], &mut batch.displacements[0].0);
-        register.store_vector(response.displacements[1], &mut batch.displacements[1].0);
         let last_move = approach.dot(approach).sqrt() * T::of(touch.elapsed);
         batch.passed_through |= (radius - overlap).simd_le(last_move).to_bitmask() << register.start;
     }
 
-    /// Adds each contact's force to its sphere, and saves its new history. An observing pass saves its load instead.
+    /// Adds each contact's force to its sphere, and saves its new history unless the pass only observes.
     fn apply_results(
         &self,
         task: &Task<T>,
@@ -224,22 +238,25 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         let mut totals = totals.open();
         let mut outcome = Outcome::default();
         let narrow_phase = &scratch.narrow_phase;
+        let width = self.pass.neighbourhood.pair_state.width;
         if !self.pass.is_observing {
-            lists.springs.clear();
-            lists.spring_spheres.clear();
+            lists.history.clear();
+            lists.history_spheres.clear();
         }
-        for (slot, (contact, &normal)) in narrow_phase.contacts.iter().zip(&scratch.normals).enumerate() {
-            let batch = &scratch.batches[slot / T::LANES];
-            let lane = slot % T::LANES;
+        for (number, (contact, &normal)) in narrow_phase.contacts.iter().zip(&scratch.normals).enumerate() {
+            let batch = &scratch.batches[number / T::LANES];
+            let lane = number % T::LANES;
             let id = task.get(ID, contact.sphere as usize).to_bits();
             totals
                 .at(batch.spheres[lane] as usize)
                 .add(batch.forces[lane], batch.torques[lane]);
             if batch.passed_through >> lane & 1 == 1 {
-                outcome.note(Some((Fault::ThroughWall(contact.wall as usize), id)));
+                outcome.note(Some(ParticleFault::new(Fault::ThroughWall(contact.wall as usize), id)));
             }
-            if self.pass.is_observing {
-                outcome.tally.potential.add(batch.forces[lane][3].wide());
+            if self.pass.requests.sums {
+                outcome.tally[Sum::Potential].add(batch.forces[lane][3].wide());
+            }
+            if self.pass.requests.wall_loads {
                 lists.loads.push(Load {
                     id,
                     image: batch.images[lane],
@@ -248,19 +265,15 @@ impl<'a, T: Lanes> WallPass<'a, T> {
                     force: vector_in(batch.forces[lane]),
                     torque: vector_in(batch.torques[lane]),
                 });
-                continue;
             }
-            let mut displacements = [batch.displacements[0].get::<T>(lane).into(), [0.0; 3]];
-            if self.force.rows > 3 {
-                displacements[1] = batch.displacements[1].get::<T>(lane).into();
+            if !self.pass.is_observing {
+                let history = &scratch.history[number / T::LANES * width..][..width];
+                let wall = contact.wall;
+                lists.history_spheres.push(contact.sphere);
+                lists.history.push(WallKey { id, wall, normal }, |slot| {
+                    history[slot].values::<T>()[lane].wide()
+                });
             }
-            lists.spring_spheres.push(contact.sphere);
-            lists.springs.push(WallHistory {
-                id,
-                wall: contact.wall,
-                normal,
-                displacements,
-            });
         }
         outcome
     }

@@ -37,10 +37,10 @@ pub struct WallLists {
     /// The index of each lane's primitive in its wall's surface.
     pub primitives: Vec<u32>,
     /// The contact history, sorted by sphere.
-    pub springs: Vec<WallHistory>,
-    /// The index within the chunk of the sphere that each element of `springs` belongs to.
-    pub spring_spheres: Vec<u32>,
-    /// The loads on the walls that the last pass found, if it was an observing pass.
+    pub history: WallHistory,
+    /// The index within the chunk of the sphere that each contact in `history` belongs to.
+    pub history_spheres: Vec<u32>,
+    /// The loads on the walls that the last pass found, if it was asked for them.
     pub loads: Vec<Load>,
 }
 
@@ -49,8 +49,9 @@ impl WallLists {
         prefetch_all(&self.nearby);
         prefetch_all(&self.triangles);
         prefetch_all(&self.owners);
-        prefetch_all(&self.springs);
-        prefetch_all(&self.spring_spheres);
+        prefetch_all(self.history.keys());
+        prefetch_all(self.history.values().values());
+        prefetch_all(&self.history_spheres);
     }
 }
 
@@ -62,7 +63,9 @@ pub struct WallSearch<'a> {
     /// Each wall's cell grid. A wall without one is searched through its bounding volume hierarchy.
     pub cells: &'a [Option<PrimitiveCells>],
     /// The contact history of all spheres, sorted by id.
-    pub springs: &'a [WallHistory],
+    pub history: &'a WallHistory,
+    /// The widest gap across which a contact acts.
+    pub reach: f64,
 }
 
 /// Returns the search radius, in the scene's units, that covers the motion of a sphere and a wall until the next
@@ -97,7 +100,7 @@ impl WallSearch<'_> {
                     lists.triangles[lane / WIDTH].set(
                         lane % WIDTH,
                         triangle,
-                        nearby.radius * self.wall_set.units.length,
+                        (nearby.radius + self.reach) * self.wall_set.units.length,
                     );
                 }
                 None => lists.exact_primitives.push(lane as u32),
@@ -127,8 +130,8 @@ impl WallSearch<'_> {
         lists.exact_primitives.clear();
         lists.owners.clear();
         lists.primitives.clear();
-        lists.springs.clear();
-        lists.spring_spheres.clear();
+        lists.history.clear();
+        lists.history_spheres.clear();
         for index in spheres
             .clone()
             .filter(|&index| blocks.get(INVERSE_MASS, index).wide() > 0.0)
@@ -149,11 +152,8 @@ impl WallSearch<'_> {
         }
         for own in lists.nearby.chunk_by(|a, b| a.sphere == b.sphere) {
             let id = blocks.id(spheres.start + own[0].sphere as usize);
-            let first = self.springs.partition_point(|spring| spring.id < id);
-            lists
-                .springs
-                .extend(self.springs[first..].iter().take_while(|spring| spring.id == id));
-            lists.spring_spheres.resize(lists.springs.len(), own[0].sphere);
+            lists.history.extend(self.history.entries(self.history.range_of(id)));
+            lists.history_spheres.resize(lists.history.len(), own[0].sphere);
         }
     }
 }

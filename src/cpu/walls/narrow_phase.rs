@@ -9,7 +9,7 @@ use super::reduction::{WallContact, drop_hidden};
 use super::triangles::{Vectors, WIDTH, find_offsets};
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::OFFSET;
-use crate::cpu::step::verlet::Task;
+use crate::cpu::step::pass::Task;
 use crate::system::{WallPose, WallSet};
 
 /// The results of the narrow phase for one chunk, and its working memory.
@@ -31,7 +31,7 @@ pub struct NarrowPhase {
 }
 
 impl NarrowPhase {
-    /// Fills `centers` and `contacts` for the task's chunk.
+    /// Fills `centers` and `contacts` for the task's chunk. `reach` is the widest gap across which a contact acts.
     pub fn find<T: Lanes>(
         &mut self,
         wall_set: &WallSet,
@@ -39,6 +39,7 @@ impl NarrowPhase {
         task: &Task<T>,
         lists: &WallLists,
         is_hertz: bool,
+        reach: f64,
     ) {
         let center = |nearby: &Nearby| {
             let offset = [0, 1, 2].map(|axis| task.get(OFFSET + axis, nearby.sphere as usize).wide());
@@ -46,7 +47,7 @@ impl NarrowPhase {
         };
         self.centers.clear();
         self.centers.extend(lists.nearby.iter().map(center));
-        self.measure(wall_set, wall_poses, lists);
+        self.measure(wall_set, wall_poses, lists, reach);
         self.collect_primitives(wall_poses, lists);
         self.contacts.clear();
         let normal_change = |contact: &WallContact, displacement: DVec3| {
@@ -77,7 +78,7 @@ impl NarrowPhase {
     }
 
     /// Fills `offsets` and `touched`. Triangles are measured with SIMD, and other primitives one at a time.
-    fn measure(&mut self, wall_set: &WallSet, wall_poses: &[WallPose], lists: &WallLists) {
+    fn measure(&mut self, wall_set: &WallSet, wall_poses: &[WallPose], lists: &WallLists, reach: f64) {
         let batches = lists.triangles.len();
         self.offsets.resize(self.offsets.len().max(batches), Vectors::default());
         self.touched.clear();
@@ -99,9 +100,9 @@ impl NarrowPhase {
             let nearby = &lists.nearby[number];
             let primitive = &wall_set.walls[nearby.wall as usize].surface.primitives[lists.primitives[lane] as usize];
             let offset = primitive.offset_from(point_of(number));
-            let reach = nearby.radius * wall_set.units.length;
+            let range = (nearby.radius + reach) * wall_set.units.length;
             self.offsets[lane / WIDTH].set::<f64>(lane % WIDTH, offset);
-            self.touched[lane / WIDTH] |= u8::from(offset.length_squared() < reach * reach) << (lane % WIDTH);
+            self.touched[lane / WIDTH] |= u8::from(offset.length_squared() < range * range) << (lane % WIDTH);
         }
     }
 

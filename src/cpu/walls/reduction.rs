@@ -3,7 +3,7 @@
 
 use glam::DVec3;
 
-use crate::system::WallHistory;
+use crate::system::WallKey;
 use crate::system::walls::wall_set::{FLATNESS, SAME_CONTACT};
 
 /// A contact between a sphere and one primitive of a wall.
@@ -52,17 +52,17 @@ pub fn drop_hidden(contacts: &mut Vec<WallContact>) {
     }
 }
 
-/// Returns the displacements of the previous contact with this wall whose normal is closest, or zeros if none is close.
-/// Two contacts may inherit the same history, so that a sphere keeps it while its load passes across a crease.
-pub fn earlier_displacements(springs: &[WallHistory], wall: u32, normal: DVec3) -> [[f64; 3]; 2] {
-    let mut displacements = [[0.0; 3]; 2];
+/// Returns the index of the previous contact with this wall whose normal is closest, or `None` if none is close. Two
+/// contacts may inherit the same history, so that a sphere keeps it while its load passes across a crease.
+pub fn matching_contact(previous: &[WallKey], wall: u32, normal: DVec3) -> Option<usize> {
+    let mut best = None;
     let mut best_cosine = SAME_CONTACT;
-    for spring in springs.iter().filter(|spring| spring.wall == wall) {
-        let cosine = spring.normal.dot(normal);
+    for (index, key) in previous.iter().enumerate().filter(|(_, key)| key.wall == wall) {
+        let cosine = key.normal.dot(normal);
         if cosine > best_cosine {
             best_cosine = cosine;
-            displacements = spring.displacements;
+            best = Some(index);
         }
     }
-    displacements
+    best
 }

@@ -5,16 +5,18 @@ use rustc_hash::FxHashSet;
 
 use super::forces::WallPass;
 use super::lists::{WallLists, WallSearch, listing_reach};
-use crate::cpu::contact::force::{Constants, ContactForce};
+use crate::cpu::contact::constants::Constants;
+use crate::cpu::contact::force::ContactForce;
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::Blocks;
-use crate::cpu::step::verlet::Pass;
+use crate::cpu::step::pass::Pass;
 use crate::geometry::PrimitiveCells;
-use crate::system::{ContactLaw, Grid, Load, Wall, WallHistory, WallSet};
+use crate::system::{ContactLaw, Grid, Load, PairState, Wall, WallHistory, WallSet};
 
 pub struct Walls<T> {
     force: ContactForce,
     constants: Constants<T>,
+    pair_state: PairState,
     /// The wall lists of each chunk.
     lists: Vec<WallLists>,
     /// Each wall's cell grid, which is built with the first lists and again when the sphere count has doubled.
@@ -43,15 +45,16 @@ fn cells_of(wall_set: &WallSet, grid: &Grid, spheres: usize) -> Vec<Option<Primi
 }
 
 impl<T: Lanes> Walls<T> {
-    pub fn new(law: &ContactLaw, wall_set: &WallSet, springs: Vec<WallHistory>) -> Self {
+    pub fn new(law: &ContactLaw, wall_set: &WallSet, history: WallHistory) -> Self {
         let mut materials: Vec<usize> = wall_set.walls.iter().map(|wall| wall.material).collect();
         materials.sort_unstable();
         materials.dedup();
         Self {
             force: ContactForce::new(law),
             constants: Constants::new(&law.with_walls, &materials, &law.sphere_materials),
+            pair_state: law.pair_state(),
             lists: vec![WallLists {
-                springs,
+                history,
                 ..WallLists::default()
             }],
             cells: Vec::new(),
@@ -68,19 +71,28 @@ impl<T: Lanes> Walls<T> {
     /// Drops the contact history of the spheres with these ids. The caller must then call `expire`.
     pub fn forget(&mut self, ids: FxHashSet<u32>) {
         for lists in &mut self.lists {
-            lists.springs.retain(|spring| !ids.contains(&spring.id));
+            lists.history.retain(|key| !ids.contains(&key.id));
         }
     }
 
     /// Adds the contact history of spheres from other ranks. The caller must then call `expire`.
-    pub fn adopt(&mut self, springs: impl Iterator<Item = WallHistory>) {
-        self.lists.resize_with(self.lists.len().max(1), WallLists::default);
-        self.lists[0].springs.extend(springs);
+    pub fn adopt(&mut self, history: &WallHistory) {
+        self.resize(self.lists.len().max(1));
+        self.lists[0].history.extend(history.iter());
+    }
+
+    fn resize(&mut self, chunks: usize) {
+        self.lists.resize_with(chunks, || WallLists {
+            history: WallHistory::new(self.pair_state.width),
+            ..WallLists::default()
+        });
     }
 
     /// Returns the history of all contacts with walls.
-    pub fn springs(&self) -> Vec<WallHistory> {
-        self.lists.iter().flat_map(|lists| &lists.springs).copied().collect()
+    pub fn history(&self) -> WallHistory {
+        let mut history = WallHistory::new(self.pair_state.width);
+        history.extend(self.lists.iter().flat_map(|lists| lists.history.iter()));
+        history
     }
 
     pub fn loads(&self) -> Vec<Load> {
@@ -95,8 +107,8 @@ impl<T: Lanes> Walls<T> {
     /// Rebuilds the lists if they are not valid for this step.
     pub fn prepare(&mut self, wall_set: &WallSet, grid: &Grid, blocks: &Blocks<T>, step: u64) {
         if step >= self.expiry {
-            let mut springs = self.springs();
-            springs.sort_by_key(|spring| spring.id);
+            let history = self.history().sorted_by_id();
+            self.resize(blocks.chunk_count());
             if blocks.count >= self.spheres_for_new_cells {
                 self.cells = cells_of(wall_set, grid, blocks.count);
                 self.spheres_for_new_cells = 2 * blocks.count + 100;
@@ -106,9 +118,9 @@ impl<T: Lanes> Walls<T> {
                 wall_poses: &wall_set.wall_poses(step),
                 grid,
                 cells: &self.cells,
-                springs: &springs,
+                history: &history,
+                reach: self.pair_state.reach,
             };
-            self.lists.resize_with(blocks.chunk_count(), WallLists::default);
             let lists = self.lists.par_iter_mut().with_max_len(16).enumerate();
             lists.for_each(|(chunk, lists)| search.list(blocks, blocks.chunk(chunk), lists));
             self.expiry = step + u64::from(wall_set.steps_between_listings);

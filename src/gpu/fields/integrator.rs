@@ -6,18 +6,20 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 
 use super::codegen::{self, TIMETABLE_BYTES};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::geometry::Boundary;
+use crate::gpu::faults;
 use crate::gpu::gravity::bodies::Bodies;
 use crate::gpu::runtime::device::Gpu;
+use crate::gpu::runtime::mirror::mirrored;
 use crate::gpu::runtime::pacing::Pacer;
 use crate::gpu::runtime::program::{Bound, Program};
 use crate::gpu::runtime::shader::Shader;
 use crate::gpu::runtime::storage::Storage;
-use crate::gpu::sources::common::{DeviceStepper, Source};
+use crate::gpu::sources::common::{DeviceEngine, Source};
 use crate::gpu::step::state::Record;
 use crate::particles::Particles;
-use crate::system::{Clock, Detail, Exchange, Exchanging, Fault, Halt, Model, Snapshot, State, Stepper};
+use crate::system::{Clock, Engine, Exchange, Halt, Model, Requests, Snapshot, State, System};
 
 const WORKGROUP: usize = 64;
 /// The most loop iterations in an invocation, including those in its formulas. Lavapipe silently ends all loops at
@@ -35,38 +37,50 @@ const FEWEST_PARTICLES: usize = 1 << 14;
 /// The cost of loading and storing a particle, in steps.
 const LOAD_COST_IN_STEPS: u64 = 8;
 
-/// The faults of `shaders/fields/integrator.wgsl`, in the order of their codes, which start at 1.
-const FAULTS: [Fault; 3] = [Fault::Field, Fault::OutOfRange, Fault::TooFast];
-
-/// Mirrors `Model` in the shader, without the timetable at its end.
-#[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-struct Uniforms {
-    gravity: [f32; 3],
-    dt: f32,
-    low: [f32; 3],
-    restitution: f32,
-    high: [f32; 3],
-    farthest: f32,
-    top_speeds: [f32; 3],
-    first_lag: f32,
-    constant_zero: [u32; 4],
-    first: u32,
-    end: u32,
-    grid_width: u32,
-    zero: u32,
-    steps: u32,
-    steps_before: u32,
-    padding: [u32; 2],
+mirrored! {
+    "fields/integrator" Constants:
+    #[repr(C)]
+    #[derive(Clone, Copy, Pod, Zeroable)]
+    pub struct Constants {
+        gravity: [f32; 3],
+        dt: f32,
+        low: [f32; 3],
+        restitution: f32,
+        high: [f32; 3],
+        farthest: f32,
+        top_speeds: [f32; 3],
+        first_lag: f32,
+        zero: u32,
+        padding: [u32; 3],
+    }
 }
 
-/// Mirrors `Status` in the shader.
-#[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-struct Status {
-    steps: u32,
-    fault: u32,
-    is_cut_short: u32,
+mirrored! {
+    "fields/integrator" Model:
+    /// The uniforms, without the timetable at their end.
+    #[repr(C)]
+    #[derive(Clone, Copy, Pod, Zeroable)]
+    pub struct Uniforms {
+        constants: Constants,
+        first: u32,
+        end: u32,
+        grid_width: u32,
+        zero: u32,
+        steps: u32,
+        steps_before: u32,
+        padding: [u32; 2],
+    }
+}
+
+mirrored! {
+    "fields/integrator" Status:
+    #[repr(C)]
+    #[derive(Clone, Copy, Pod, Zeroable)]
+    pub struct Status {
+        steps: u32,
+        fault: u32,
+        is_cut_short: u32,
+    }
 }
 
 fn boundaries(model: &Model) -> [Boundary; 3] {
@@ -80,9 +94,12 @@ pub fn shader(model: &Model) -> Shader {
         let [x, y, z] = boundaries(model).map(|boundary| boundary == wanted);
         format!("vec3({x}, {y}, {z})")
     };
-    codegen::define(Shader::new("fields/integrator"), model.fields.as_deref())
-        .constant("WALLED", axes_that_are(Boundary::Wall))
-        .constant("PERIODIC", axes_that_are(Boundary::Periodic))
+    codegen::define(
+        faults::define(Shader::new("fields/integrator")),
+        model.fields.as_deref(),
+    )
+    .constant("WALLED", axes_that_are(Boundary::Wall))
+    .constant("PERIODIC", axes_that_are(Boundary::Periodic))
 }
 
 struct Kernels {
@@ -94,6 +111,8 @@ pub struct FieldIntegrator {
     gpu: Gpu,
     model: Model,
     bodies: Bodies,
+    /// Each particle's velocity after an observation, followed by its fault if it has had one.
+    reports: Storage,
     uniforms: Storage,
     status: Storage,
     kernels: Kernels,
@@ -102,11 +121,18 @@ pub struct FieldIntegrator {
 }
 
 impl Kernels {
-    fn new(gpu: &Gpu, model: &Model, bodies: &Bodies, uniforms: &Storage, status: &Storage) -> Result<Self> {
+    fn new(
+        gpu: &Gpu,
+        model: &Model,
+        bodies: &Bodies,
+        reports: &Storage,
+        uniforms: &Storage,
+        status: &Storage,
+    ) -> Result<Self> {
         let program = Program::new(gpu, &shader(model))?;
         let buffers = [
             bodies.named(),
-            [("model", uniforms), ("status", status), ("observed", &bodies.observed)],
+            [("model", uniforms), ("status", status), ("reports", reports)],
         ]
         .concat();
         Ok(Self {
@@ -121,7 +147,8 @@ impl FieldIntegrator {
         let bodies = Bodies::new(gpu, &model, state, properties)?;
         let uniforms = gpu.storage(size_of::<Uniforms>() + TIMETABLE_BYTES)?;
         let status = gpu.storage(size_of::<Status>())?;
-        let kernels = Kernels::new(gpu, &model, &bodies, &uniforms, &status)?;
+        let reports = bodies.records().map_err(Error::before_start)?;
+        let kernels = Kernels::new(gpu, &model, &bodies, &reports, &uniforms, &status)?;
         // Some drivers compile a shader when it first runs, so the kernel runs here once, for no particles.
         gpu.wait(gpu.compute(|pass| kernels.integrate.dispatch(pass, [1, 1]))?)?;
         Ok(Self {
@@ -129,6 +156,7 @@ impl FieldIntegrator {
             pacer: Pacer::new(gpu, 1e7),
             model,
             bodies,
+            reports,
             uniforms,
             status,
             kernels,
@@ -150,7 +178,7 @@ impl FieldIntegrator {
         };
         let mut clock = self.clock;
         clock.advance(steps_before);
-        let uniforms = Uniforms {
+        let constants = Constants {
             gravity: model.gravity.map(|acceleration| acceleration as f32),
             dt: model.dt as f32,
             low: corners[0].map(|side| side as f32),
@@ -159,6 +187,10 @@ impl FieldIntegrator {
             farthest: model.farthest() as f32,
             top_speeds: [0, 1, 2].map(top_speed),
             first_lag: if clock.is_staggered { 0.5 * model.dt as f32 } else { 0.0 },
+            ..Constants::zeroed()
+        };
+        let uniforms = Uniforms {
+            constants,
             first: rows.start as u32,
             end: rows.end as u32,
             grid_width: grid[0],
@@ -194,13 +226,14 @@ impl FieldIntegrator {
         if status.fault == 0 {
             return Ok(());
         }
-        let observed: Vec<Record> = self.bodies.fetch(&self.bodies.observed)?;
-        let row = observed.iter().position(|record| record[3] == status.fault);
-        match row.zip(FAULTS.get((!status.fault as usize % 4).wrapping_sub(1))) {
-            Some((row, &fault)) => Err(Halt::Particle {
+        let reports: Vec<Record> = self.bodies.fetch(&self.reports)?;
+        let row = reports.iter().position(|record| record[3] == status.fault);
+        let codes = faults::CODES as u32;
+        match row.zip(faults::decode(codes - 1 - !status.fault % codes)) {
+            Some((row, fault)) => Err(Halt::Particle {
                 fault,
                 id: self.bodies.ids[row],
-                step: self.clock.step + u64::from(!status.fault / 4),
+                step: self.clock.step + u64::from(!status.fault / codes),
             }),
             None => Err(self
                 .gpu
@@ -236,7 +269,7 @@ impl FieldIntegrator {
     }
 }
 
-impl Stepper for FieldIntegrator {
+impl Engine for FieldIntegrator {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
         for done in (0..steps).step_by(MOST_STEPS_UNCHECKED as usize) {
             self.take_steps((steps - done).min(MOST_STEPS_UNCHECKED))?;
@@ -244,36 +277,44 @@ impl Stepper for FieldIntegrator {
         Ok(())
     }
 
-    fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt> {
-        if detail == Detail::Positions {
-            return Ok(self.bodies.positions(&self.model)?);
+    fn observe(&mut self, requests: Requests) -> Result<Snapshot, Halt> {
+        let mut velocities = Vec::new();
+        if requests.need_forces() {
+            let grid = self.write_uniforms(0..self.bodies.ids.len(), 0, 0)?;
+            self.gpu.compute(|pass| self.kernels.observe.dispatch(pass, grid))?;
+            self.check(grid[0] * grid[1])?;
+            velocities = self.bodies.fetch(&self.reports)?;
         }
-        let grid = self.write_uniforms(0..self.bodies.ids.len(), 0, 0)?;
-        self.gpu.compute(|pass| self.kernels.observe.dispatch(pass, grid))?;
-        self.check(grid[0] * grid[1])?;
-        Ok(self.bodies.everything(&self.model)?)
+        let positions = self.bodies.positions_and_masses()?;
+        Ok(self.bodies.snapshot(&self.model, requests, &positions, &velocities))
     }
 
-    fn state(&mut self) -> Result<State> {
-        self.bodies.state(&self.model)
+    fn state(&mut self) -> Result<Option<State>> {
+        self.bodies.state(&self.model).map(Some)
     }
 
-    fn retune(&mut self, model: Model) -> Result<()> {
+    fn retune(&mut self, _: &System, model: Model) -> Result<()> {
         self.model = model;
         Ok(())
     }
-}
 
-impl Exchanging for FieldIntegrator {
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
         let arriving = exchange.arriving_state(&self.model, self.clock.step)?;
         self.bodies = self.bodies.exchanged(&self.model, exchange, &arriving)?;
-        self.kernels = Kernels::new(&self.gpu, &self.model, &self.bodies, &self.uniforms, &self.status)?;
+        self.reports = self.bodies.records()?;
+        self.kernels = Kernels::new(
+            &self.gpu,
+            &self.model,
+            &self.bodies,
+            &self.reports,
+            &self.uniforms,
+            &self.status,
+        )?;
         Ok(())
     }
 }
 
-impl DeviceStepper for FieldIntegrator {
+impl DeviceEngine for FieldIntegrator {
     fn source(&self) -> Source {
         self.bodies.source(&self.model)
     }

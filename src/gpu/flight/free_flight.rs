@@ -7,6 +7,7 @@ use super::chunks::{Chunk, GROUP, Shared, VECTORS, WORKGROUP};
 use crate::error::Result;
 use crate::gpu::primitives::compaction::Compaction;
 use crate::gpu::runtime::device::Gpu;
+use crate::gpu::runtime::mirror::mirrored;
 use crate::gpu::runtime::pacing::Pacer;
 use crate::gpu::runtime::program::Program;
 use crate::gpu::runtime::readback::{Download, Ring};
@@ -14,7 +15,7 @@ use crate::gpu::runtime::shader::Shader;
 use crate::gpu::sources::common::{DeviceEngine, Source, SourcePart};
 use crate::particles::{Particles, Precision, Quantity, Real};
 use crate::system::laws::flight::{Axis, SKIPS_WALL_TESTS, escaped};
-use crate::system::{Clock, Engine, Exchange, Exchanging, Halt, Model, Pending, System};
+use crate::system::{Clock, Engine, Exchange, Halt, Model, Pending, System};
 
 /// The most steps in a dispatch. This is far below the 65,535 iterations at which lavapipe silently ends an
 /// invocation's loops.
@@ -73,19 +74,21 @@ impl Progress {
     }
 }
 
-/// Mirrors `Axis` in the shader.
-#[repr(C, packed)]
-#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
-struct AxisConstants<T> {
-    boundary: T,
-    dt: T,
-    kick: T,
-    low: T,
-    high: T,
-    bounce: T,
-    slack: T,
-    largest: T,
-    one: T,
+mirrored! {
+    "flight/free_flight" Axis:
+    #[repr(C, packed)]
+    #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+    pub struct AxisConstants<T> {
+        boundary: T,
+        dt: T,
+        kick: T,
+        low: T,
+        high: T,
+        bounce: T,
+        slack: T,
+        largest: T,
+        one: T,
+    }
 }
 
 fn constants<T: Real>(axes: &[Axis<T>; 3]) -> [AxisConstants<T>; 3] {
@@ -224,7 +227,7 @@ impl<T: Real> Engine for Flight<T> {
         self.check_previous(None)
     }
 
-    fn read(&mut self, quantities: &[Quantity], rows: Range<usize>) -> Result<Pending, Halt> {
+    fn read_rows(&mut self, quantities: &[Quantity], rows: Range<usize>) -> Result<Option<Pending>, Halt> {
         let quantities: Vec<Quantity> = quantities
             .iter()
             .copied()
@@ -254,7 +257,7 @@ impl<T: Real> Engine for Flight<T> {
         let download = self.row_downloads.download(&parts)?;
         let gpu = self.gpu.clone();
         let progress = self.progress;
-        Ok(Box::new(move || {
+        Ok(Some(Box::new(move || {
             download.wait(|bytes| {
                 let (status, values) = bytes.split_at(Progress::BYTES);
                 progress.verify(&gpu, status)?;
@@ -264,16 +267,14 @@ impl<T: Real> Engine for Flight<T> {
                 }
                 Ok(piece)
             })?
-        }))
+        })))
     }
 
     fn retune(&mut self, system: &System, _: Model) -> Result<()> {
         self.axes = Axis::all(system);
         self.gpu.write(&self.shared.constants, 0, &constants(&self.axes))
     }
-}
 
-impl<T: Real> Exchanging for Flight<T> {
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
         let mut compaction = Compaction::new(&self.gpu, &exchange.leaving)?;
         let staying = self.chunks.last().map_or(0, |last| last.rows.end) - exchange.leaving.len();

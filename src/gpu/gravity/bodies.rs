@@ -11,7 +11,7 @@ use crate::gpu::runtime::storage::Storage;
 use crate::gpu::sources::common::{Source, SourcePart};
 use crate::gpu::step::state::{Record, record, vector_in};
 use crate::particles::{Particles, remove_rows};
-use crate::system::{Compensation, Exchange, Model, Snapshot, State, StoredParticle, Tally};
+use crate::system::{Compensation, Exchange, Model, Requests, Snapshot, State, StoredParticle, no_columns};
 
 pub struct Bodies {
     gpu: Gpu,
@@ -20,9 +20,6 @@ pub struct Bodies {
     bodies: Storage,
     velocities: Storage,
     compensations: Storage,
-    /// The output of an observation: each particle's velocity at the current step, and a fourth word that the engine
-    /// defines.
-    pub observed: Storage,
     pub ring: Ring,
 }
 
@@ -39,7 +36,6 @@ impl Bodies {
             bodies: gpu.paged(16 * ids.len())?,
             velocities: gpu.paged(16 * ids.len())?,
             compensations: gpu.paged(32 * ids.len())?,
-            observed: gpu.paged(16 * ids.len())?,
             ring: Ring::new(gpu),
             ids,
         })
@@ -82,34 +78,24 @@ impl Bodies {
         self.ring.fetch(buffer, 0..self.ids.len())
     }
 
-    pub fn positions(&self, model: &Model) -> Result<Snapshot> {
-        let bodies: Vec<Record> = self.fetch(&self.bodies)?;
-        let particle = |row: usize| StoredParticle {
-            offset: vector_in(bodies[row]),
-            ..StoredParticle::default()
-        };
-        Ok(Snapshot::gather(model, &self.ids, particle, None))
+    /// Allocates a buffer with one record for each particle, for an engine's observations.
+    pub fn records(&self) -> Result<Storage> {
+        self.gpu.paged(16 * self.ids.len())
     }
 
-    /// Returns a full snapshot. An observation must have run, and left each particle's potential in the fourth word of
-    /// `observed`.
-    pub fn everything(&self, model: &Model) -> Result<Snapshot> {
-        let bodies: Vec<Record> = self.fetch(&self.bodies)?;
-        let observed: Vec<Record> = self.fetch(&self.observed)?;
-        let last = |record: &Record| f64::from(f32::from_bits(record[3]));
-        let with_potential = bodies.iter().zip(&observed).filter(|(_, observed)| observed[3] != 0);
-        let tally = Tally {
-            potential: with_potential
-                .map(|(body, observed)| 0.5 * last(body) * last(observed))
-                .collect(),
-            ..Tally::default()
-        };
+    /// Downloads each particle's position and mass.
+    pub fn positions_and_masses(&self) -> Result<Vec<Record>> {
+        self.fetch(&self.bodies)
+    }
+
+    /// Returns a snapshot of these positions. If motion is requested, `velocities` must hold an observation's.
+    pub fn snapshot(&self, model: &Model, requests: Requests, positions: &[Record], velocities: &[Record]) -> Snapshot {
         let particle = |row: usize| StoredParticle {
-            offset: vector_in(bodies[row]),
-            velocity: vector_in(observed[row]),
+            offset: vector_in(positions[row]),
+            velocity: velocities.get(row).copied().map_or([0.0; 3], vector_in),
             ..StoredParticle::default()
         };
-        Ok(Snapshot::gather(model, &self.ids, particle, Some(tally)))
+        Snapshot::gather(model, requests, &self.ids, particle, no_columns)
     }
 
     pub fn state(&self, model: &Model) -> Result<State> {
@@ -129,7 +115,7 @@ impl Bodies {
                 ..StoredParticle::default()
             }
         };
-        Ok(State::gather(model, &self.ids, particle, Vec::new()))
+        Ok(State::gather(model, &self.ids, particle, no_columns))
     }
 
     /// Returns new buffers that hold the particles that stay, followed by those that arrive.

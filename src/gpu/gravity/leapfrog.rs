@@ -3,12 +3,14 @@
 
 use super::bodies::Bodies;
 use super::solver::GravitySolver;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::gpu::fields::codegen::steps_in_timetable;
 use crate::gpu::runtime::device::Gpu;
-use crate::gpu::sources::common::{DeviceStepper, Source};
+use crate::gpu::runtime::storage::Storage;
+use crate::gpu::sources::common::{DeviceEngine, Source};
+use crate::gpu::step::state::Record;
 use crate::particles::Particles;
-use crate::system::{Clock, Detail, Exchange, Exchanging, Halt, Model, Snapshot, State, Stepper};
+use crate::system::{Clock, Engine, Exchange, Halt, Model, Requests, Snapshot, State, Sum, System};
 
 /// The most steps in one call to the solver.
 const STEPS_AT_ONCE: u64 = 1 << 12;
@@ -17,20 +19,24 @@ pub struct Gravity {
     gpu: Gpu,
     model: Model,
     bodies: Bodies,
+    /// The solver's working space, in which an observation leaves each particle's velocity and potential.
+    observed: Storage,
     solver: GravitySolver,
     clock: Clock,
 }
 
-fn solver_of(gpu: &Gpu, model: &Model, bodies: &Bodies, clock: Clock) -> Result<GravitySolver> {
-    let buffers = [&bodies.named()[..], &[("sorted", &bodies.observed)]].concat();
+fn solver_of(gpu: &Gpu, model: &Model, bodies: &Bodies, observed: &Storage, clock: Clock) -> Result<GravitySolver> {
+    let buffers = [&bodies.named()[..], &[("sorted", observed)]].concat();
     GravitySolver::new(gpu, model, &buffers, bodies.ids.len(), clock)
 }
 
 impl Gravity {
     pub fn new(gpu: &Gpu, model: Model, state: State, properties: &Particles, clock: Clock) -> Result<Self> {
         let bodies = Bodies::new(gpu, &model, state, properties)?;
+        let observed = bodies.records().map_err(Error::before_start)?;
         Ok(Self {
-            solver: solver_of(gpu, &model, &bodies, clock)?,
+            solver: solver_of(gpu, &model, &bodies, &observed, clock)?,
+            observed,
             gpu: gpu.clone(),
             model,
             bodies,
@@ -54,7 +60,7 @@ impl Gravity {
     }
 }
 
-impl Stepper for Gravity {
+impl Engine for Gravity {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
         let at_once = STEPS_AT_ONCE.min(steps_in_timetable(self.model.fields.as_deref()));
         for done in (0..steps).step_by(at_once as usize) {
@@ -63,34 +69,44 @@ impl Stepper for Gravity {
         Ok(())
     }
 
-    fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt> {
-        if detail == Detail::Positions {
-            return Ok(self.bodies.positions(&self.model)?);
+    fn observe(&mut self, requests: Requests) -> Result<Snapshot, Halt> {
+        let mut observed: Vec<Record> = Vec::new();
+        if requests.need_forces() {
+            self.evaluate(0)?;
+            observed = self.bodies.fetch(&self.observed)?;
         }
-        self.evaluate(0)?;
-        Ok(self.bodies.everything(&self.model)?)
+        let bodies = self.bodies.positions_and_masses()?;
+        let mut snapshot = self.bodies.snapshot(&self.model, requests, &bodies, &observed);
+        if requests.sums {
+            let last = |record: &Record| f64::from(f32::from_bits(record[3]));
+            let energies = bodies
+                .iter()
+                .zip(&observed)
+                .map(|(body, observed)| 0.5 * last(body) * last(observed));
+            snapshot.tally[Sum::Potential].extend(energies);
+        }
+        Ok(snapshot)
     }
 
-    fn state(&mut self) -> Result<State> {
-        self.bodies.state(&self.model)
+    fn state(&mut self) -> Result<Option<State>> {
+        self.bodies.state(&self.model).map(Some)
     }
 
-    fn retune(&mut self, model: Model) -> Result<()> {
+    fn retune(&mut self, _: &System, model: Model) -> Result<()> {
         self.model = model;
         self.solver.retune(&self.model)
     }
-}
 
-impl Exchanging for Gravity {
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
         let arriving = exchange.arriving_state(&self.model, self.clock.step)?;
         self.bodies = self.bodies.exchanged(&self.model, exchange, &arriving)?;
-        self.solver = solver_of(&self.gpu, &self.model, &self.bodies, self.clock)?;
+        self.observed = self.bodies.records()?;
+        self.solver = solver_of(&self.gpu, &self.model, &self.bodies, &self.observed, self.clock)?;
         Ok(())
     }
 }
 
-impl DeviceStepper for Gravity {
+impl DeviceEngine for Gravity {
     fn source(&self) -> Source {
         self.bodies.source(&self.model)
     }

@@ -11,51 +11,60 @@ use crate::error::Result;
 use crate::gpu::fields::codegen::{self, TIMETABLE_BYTES};
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::dispatcher::{Dispatcher, Task};
+use crate::gpu::runtime::mirror::mirrored;
 use crate::gpu::runtime::program::Named;
 use crate::gpu::runtime::readback::Ring;
 use crate::gpu::runtime::storage::Storage;
 use crate::system::{Clock, Fault, Model};
 use crate::world::World;
 
-/// Mirrors `Model` in the shader, without the timetable at its end.
-#[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-struct Uniforms {
-    gravity: [f32; 3],
-    dt: f32,
-    softening_squared: f32,
-    well_depth: f32,
-    opening: f32,
-    farthest: f32,
-    particle_grid: [u32; 2],
-    batch_grid: [u32; 2],
-    count: u32,
-    zero: u32,
-    first_target: u32,
-    end_target: u32,
+mirrored! {
+    "gravity/solver" Model:
+    /// The uniforms, without the timetable at their end.
+    #[repr(C)]
+    #[derive(Clone, Copy, Pod, Zeroable)]
+    pub struct Uniforms {
+        gravity: [f32; 3],
+        dt: f32,
+        softening_squared: f32,
+        well_depth: f32,
+        opening: f32,
+        farthest: f32,
+        particle_grid: [u32; 2],
+        batch_grid: [u32; 2],
+        count: u32,
+        zero: u32,
+        first_target: u32,
+        end_target: u32,
+    }
 }
 
-/// Mirrors `Goal` in the shader.
-#[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-struct Goal {
-    evaluations: u32,
-    observes: u32,
-    first_evaluation: u32,
+mirrored! {
+    "gravity/solver" Goal:
+    #[repr(C)]
+    #[derive(Clone, Copy, Pod, Zeroable)]
+    pub struct Goal {
+        evaluations: u32,
+        observes: u32,
+        first_evaluation: u32,
+    }
 }
 
-/// Mirrors the start of `Control` in the shader.
-#[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-struct Control {
-    done: u32,
-    is_staggered: u32,
-    lost_row: u32,
-    killed: u32,
-    jobs: u32,
-    row_with_faulty_field: u32,
-    summing: u32,
-    finishing: u32,
+mirrored! {
+    "gravity/solver" Control:
+    /// The part of the solver's state that the host reads.
+    #[repr(C)]
+    #[derive(Clone, Copy, Pod, Zeroable)]
+    pub struct Control {
+        done: u32,
+        is_staggered: u32,
+        lost_row: u32,
+        killed: u32,
+        jobs: u32,
+        row_with_faulty_field: u32,
+        summing: u32,
+        finishing: u32,
+    }
 }
 
 /// The task of running jobs until a goal is reached.

@@ -8,6 +8,7 @@ use std::ops::Range;
 use crate::error::Result;
 use crate::geometry::Boundary;
 use crate::gpu::runtime::device::{Gpu, Limits};
+use crate::gpu::runtime::mirror::mirrored;
 use crate::gpu::runtime::storage::Storage;
 use crate::particles::Particles;
 use crate::system::{Grid, Model, Neighbourhood};
@@ -97,21 +98,24 @@ impl Search {
     }
 }
 
-/// The cells of one level. This mirrors `Level` in `shaders/step/state.wgsl`.
-#[repr(C)]
-#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
-pub struct Cells {
-    widths: [u32; 3],
-    above: f32,
-    first_cell: [u32; 3],
-    reach: f32,
-    factors: [u32; 3],
-    hash_shift: u32,
-    totals: [u32; 3],
-    run_bits: u32,
-    base: u32,
-    buckets: u32,
-    padding: [u32; 2],
+mirrored! {
+    "step/state" Level:
+    /// The cells of one level.
+    #[repr(C)]
+    #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+    pub struct Cells {
+        widths: [u32; 3],
+        above: f32,
+        first_cell: [u32; 3],
+        reach: f32,
+        factors: [u32; 3],
+        hash_shift: u32,
+        totals: [u32; 3],
+        run_bits: u32,
+        base: u32,
+        buckets: u32,
+        padding: [u32; 2],
+    }
 }
 
 /// Returns each level's cells, and the length of the cell table. A level in a small closed box has a bucket for every
@@ -184,8 +188,6 @@ pub fn table(search: &Search) -> ([Cells; MOST_LEVELS], usize) {
 /// A level's spheres count as large for any level whose reach is over this many times shorter. See
 /// `shaders/contact/large_spheres.wgsl`.
 const LARGE_SPHERE_RATIO: f64 = 4.5;
-/// The bytes of the sums that `shaders/contact/large_spheres.wgsl` accumulates for each large sphere.
-pub const LARGE_SPHERE_BYTES: usize = 72;
 
 /// Returns whether the spheres of `level` count as large for those of `to_level`.
 pub fn is_large_sphere(search: &Search, level: usize, to_level: usize) -> bool {
@@ -203,18 +205,20 @@ pub fn large_spheres(search: &Search) -> usize {
     large_spheres_to(search, search.grid().levels.len() - 1)
 }
 
-/// Mirrors `Slice` in `shaders/step/state.wgsl`.
-#[repr(C)]
-#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
-pub struct SliceShape {
-    first: u32,
-    count: u32,
-    width: u32,
-    index: u32,
-    grid_width: u32,
-    levels_searched: u32,
-    first_peer: u32,
-    large_spheres: u32,
+mirrored! {
+    "step/state" Slice:
+    #[repr(C)]
+    #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+    pub struct SliceShape {
+        first: u32,
+        count: u32,
+        width: u32,
+        index: u32,
+        grid_width: u32,
+        levels_searched: u32,
+        first_peer: u32,
+        large_spheres: u32,
+    }
 }
 
 /// Consecutive particles of one level, whose lists have one width and share a buffer.
@@ -237,7 +241,7 @@ pub fn list_rows(width: usize, search: &Search) -> usize {
     } else {
         0
     };
-    1 + width * (1 + 3 * search.neighbourhood.springs) + directory
+    1 + width * (1 + search.neighbourhood.pair_state.width) + directory
 }
 
 /// Returns the length of a row of a slice's `lists`, which is the particle count rounded up to whole workgroups.

@@ -3,6 +3,7 @@
 //! - `adapter`, `cards`, `device` and `device_cache` find, choose and open a device.
 //! - `storage` and `readback` hold arrays on the device and copy them to the host.
 //! - `shader`, `module`, `paging` and `program` assemble, compile and bind shaders.
+//! - `mirror` declares the structs that the host shares with shaders.
 //! - `pacing` and `dispatcher` divide work into submissions of a safe length.
 
 pub mod adapter;
@@ -10,6 +11,7 @@ pub mod cards;
 pub mod device;
 pub mod device_cache;
 pub mod dispatcher;
+pub mod mirror;
 pub mod module;
 pub mod pacing;
 pub mod paging;

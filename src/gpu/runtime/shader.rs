@@ -48,6 +48,8 @@ pub const FILES: &[(&str, &str)] = files![
     "sources/listed",
     "sources/region_query",
     "step/control",
+    "step/exact_sums",
+    "step/no_columns",
     "step/state",
     "step/subdomain",
     "step/team",

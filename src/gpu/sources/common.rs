@@ -9,24 +9,13 @@ use crate::gpu::runtime::program::Named;
 use crate::gpu::runtime::shader::Shader;
 use crate::gpu::runtime::storage::Storage;
 use crate::particles::{Particles, Precision};
-use crate::system::{Engine, Exchanging, SnapshotEngine, Stepper};
+use crate::system::Engine;
 
 /// An engine whose particles are on a GPU.
-pub trait DeviceEngine: Engine + Exchanging {
+pub trait DeviceEngine: Engine {
     /// Returns the particles' source, which is valid until they step or any are added or removed. The velocities may be
     /// half a step behind.
     fn source(&self) -> Source;
-}
-
-/// A stepper whose particles are on a GPU. `SnapshotEngine` makes a `DeviceEngine` of it.
-pub trait DeviceStepper: Stepper + Exchanging {
-    fn source(&self) -> Source;
-}
-
-impl<S: DeviceStepper> DeviceEngine for SnapshotEngine<S> {
-    fn source(&self) -> Source {
-        self.stepper.source()
-    }
 }
 
 /// A range of particles whose buffers can be bound to one dispatch.

@@ -8,6 +8,7 @@ use super::common::{Source, SourcePart};
 use crate::error::Result;
 use crate::geometry::{Ball, Region, Zone};
 use crate::gpu::runtime::device::Gpu;
+use crate::gpu::runtime::mirror::mirrored;
 use crate::gpu::runtime::program::{Named, Program};
 use crate::gpu::runtime::readback::Ring;
 use crate::system::{Found, GHOST, RegionReport};
@@ -27,30 +28,34 @@ struct Findings {
     words: Vec<u32>,
 }
 
-/// Mirrors `Zone` in the shader. `after_low` and `after_high` are padding.
-#[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-struct ZoneRecord {
-    centre: [f32; 3],
-    is_outside: u32,
-    low: [f32; 3],
-    after_low: u32,
-    high: [f32; 3],
-    after_high: u32,
-    round_axes: [f32; 3],
-    padding: u32,
+mirrored! {
+    "sources/region_query" Zone:
+    #[repr(C)]
+    #[derive(Clone, Copy, Pod, Zeroable)]
+    pub struct ZoneRecord {
+        centre: [f32; 3],
+        is_outside: u32,
+        low: [f32; 3],
+        padding_after_low: u32,
+        high: [f32; 3],
+        padding_after_high: u32,
+        round_axes: [f32; 3],
+        padding: u32,
+    }
 }
 
-/// Mirrors `Job` in the shader.
-#[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-struct Job {
-    centre: [f32; 3],
-    largest_ball: f32,
-    bins_per_length: [f32; 3],
-    smallest_radius: f32,
-    zones: u32,
-    padding: [u32; 3],
+mirrored! {
+    "sources/region_query" Job:
+    #[repr(C)]
+    #[derive(Clone, Copy, Pod, Zeroable)]
+    pub struct Job {
+        centre: [f32; 3],
+        largest_ball: f32,
+        bins_per_length: [f32; 3],
+        smallest_radius: f32,
+        zones: u32,
+        padding: [u32; 3],
+    }
 }
 
 /// Converts a point from the user's coordinates to the source's.

@@ -1,8 +1,11 @@
 //! Removes and adds the particles of a `ListedStore`. The particles that stay are compacted into new buffers without
 //! leaving the device.
 
-use super::listed_store::{ListedStore, control_buffer};
+use super::columns;
+use super::history;
+use super::listed_store::ListedStore;
 use super::state::Buffers;
+use super::sums::control_buffer;
 use super::uniforms::Control;
 use crate::error::Result;
 use crate::gpu::gravity::far_field::FarField;
@@ -11,30 +14,14 @@ use crate::gpu::primitives::compaction::Compaction;
 use crate::gpu::primitives::scan::Scan;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::walls::state::first_link;
-use crate::system::{Exchange, Exchanging, Halt, Model, ParticleRecord};
-
-impl Exchanging for ListedStore {
-    fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt> {
-        let arriving = exchange.arriving_state(&self.model, self.clock.step)?;
-        self.save_histories()?;
-        let model = self.model.clone();
-        let particle_record = |row| ParticleRecord::of(&model, &arriving, &exchange.arrivals, row);
-        self.replace(&exchange.leaving, arriving.len(), particle_record)?;
-        self.search.remove(&self.model, &exchange.leaving_radii);
-        self.search.add(&self.model, &exchange.arrivals);
-        self.rebuild_lists()
-    }
-}
+use crate::system::{Halt, MigrationBuffer, Model};
 
 impl ListedStore {
-    /// Removes the particles at the sorted indices `leaving`, and appends `arriving` new ones. The contact histories
-    /// must already be in the history buffer, and `rebuild_lists` must follow.
-    pub(crate) fn replace(
-        &mut self,
-        leaving: &[usize],
-        arriving: usize,
-        particle_record: impl Fn(usize) -> ParticleRecord,
-    ) -> Result<()> {
+    /// Removes the particles at the sorted indices `leaving`, and appends the arrivals with the history of their contacts
+    /// with particles and the box. The history of the others must already be in the history buffer, and `rebuild_lists`
+    /// must follow.
+    pub(crate) fn replace(&mut self, leaving: &[usize], arrivals: &MigrationBuffer) -> Result<()> {
+        let arriving = arrivals.len();
         // The neighbour lists take most of the memory, so they are freed before the new buffers are allocated.
         self.kernels = None;
         self.slices.clear();
@@ -42,12 +29,44 @@ impl ListedStore {
             .buffers
             .compacted(&self.gpu, &self.model, &self.control, leaving, arriving)?;
         let count = self.buffers.capacity;
-        self.buffers
-            .write(&self.gpu, &self.model, count - arriving..count, particle_record)?;
+        self.buffers.write(
+            &self.gpu,
+            &self.model,
+            count - arriving..count,
+            |number| arrivals.particle_record(number),
+            |number, slot| arrivals.slot_value(number, slot),
+        )?;
+        if arrivals.has_contacts() {
+            self.append_histories(arrivals)?;
+        }
         if let Some(walls) = &mut self.walls {
             walls.fit(count)?;
         }
         Ok(())
+    }
+
+    /// Appends the arrivals' contact history to the history buffer. The arrivals must be the last particles in the buffers.
+    fn append_histories(&mut self, arrivals: &MigrationBuffer) -> Result<()> {
+        let Self { gpu, buffers, .. } = self;
+        let width = self.model.history_width();
+        let used = self.control.history_buffer_used as usize;
+        let mut records = Vec::new();
+        let mut ranges = Vec::new();
+        for number in 0..arrivals.len() {
+            let start = used + records.len();
+            for (key, values) in arrivals.contacts(number) {
+                records.extend(history::encode(key.partner, width, |slot| values.get(slot)));
+            }
+            ranges.push([start as u32, (used + records.len()) as u32]);
+        }
+        let needed = 16 * (used + records.len());
+        if needed as u64 > buffers.history_buffer.size() {
+            let larger = gpu.paged(needed + needed / 4)?;
+            gpu.submit(|encoder| buffers.history_buffer.copy_to(encoder, &larger, 16 * used))?;
+            buffers.history_buffer = larger;
+        }
+        gpu.write(&buffers.history_buffer, 16 * used, &records)?;
+        gpu.write(&buffers.sorting, 8 * (2 * buffers.capacity - arrivals.len()), &ranges)
     }
 
     /// Reallocates everything that depends on the particle count, and builds the neighbour lists. `search` must already
@@ -60,7 +79,8 @@ impl ListedStore {
             restoring: 1,
             ..self.control
         };
-        self.control_buffer = control_buffer(&self.gpu, &self.search, &self.control)?;
+        self.move_totals()?;
+        self.control_buffer = control_buffer(&self.gpu, &self.model, &self.search, &self.control)?;
         self.far_field = FarField::new(&self.gpu, &self.model, self.search.count())?;
         self.scan = Scan::new(&self.gpu, search::table(&self.search).1)?;
         self.slices = search::slices(&self.gpu, &self.search, &self.widths)?;
@@ -95,6 +115,9 @@ impl Buffers {
         if model.is_compensated {
             let all = moving().chain([(&self.offsets, &new.offsets)]);
             halves.extend(all.map(|(old, new)| (old, new, 2 + order_side, 2)));
+        }
+        for first in (0..columns::records(&model.schema)).map(|record| columns::first_half(model, record)) {
+            halves.push((&self.motions, &new.motions, first + side, first));
         }
         for (from, to, old_half, new_half) in halves {
             compaction.copy(

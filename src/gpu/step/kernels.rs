@@ -1,9 +1,10 @@
 //! Assembles the shaders of `ListedStore`, binds their kernels, and records the dispatches of steps, rebuilds and
 //! observations.
 
-use super::laws;
 use super::uniforms::Control;
+use super::{columns, laws, sums};
 use crate::error::Result;
+use crate::gpu::faults;
 use crate::gpu::fields::codegen;
 use crate::gpu::neighbours::rebuild_schedule::{Job, RebuildSchedule};
 use crate::gpu::neighbours::search::{self, MOST_SLICES, MOST_STAGED, Search, Slice};
@@ -39,7 +40,6 @@ pub struct Shaders {
     pub step: Shader,
     /// The shader that packs and unpacks halo data.
     pub halo: Shader,
-
     /// The shader that plans which points each workgroup stages, if the step stages them.
     pub staging: Option<Shader>,
     /// The shader that copies the particles to the gravity solver, if there is mutual gravity.
@@ -63,9 +63,15 @@ impl Shaders {
     pub fn new(model: &Model, search: &Search) -> Self {
         let neighbourhood = &search.neighbourhood;
         let define = |shader: Shader| {
-            shader
+            columns::define(faults::define(shader), model)
+                .import(laws::columns_file(&neighbourhood.law))
                 .constant("SPHERES", neighbourhood.has_spheres)
-                .count("SPRINGS", neighbourhood.springs)
+                .count("HISTORY_WIDTH", neighbourhood.pair_state.width)
+                .constant("REACH", format_args!("{:e}f", neighbourhood.pair_state.reach as f32))
+                .constant("LISTS_FIXED", neighbourhood.law.acts_on_fixed())
+                .count("COLUMN_SUMS", laws::column_sums(&neighbourhood.law))
+                .count("TOTALS", model.totals)
+                .count("MAGNITUDE_WORDS", sums::MAGNITUDE_WORDS)
                 .count("LEVELS", neighbourhood.grid.levels.len())
                 .constant("THERMOSTAT", model.thermostat.is_some())
                 .constant("COMPENSATED", model.is_compensated)
@@ -113,6 +119,8 @@ struct WallKernels {
     plan_lists: Bound,
     list: Bound,
     touch: Bound,
+    /// The kernel that adds to the running totals, if there are any.
+    add_totals: Option<Bound>,
     observe: Bound,
     grid: [u32; 2],
 }
@@ -125,7 +133,6 @@ pub struct Kernels {
     plan_steps: Bound,
     plan_rebuild: Bound,
     check_history_buffer: Bound,
-
     count_cells: Bound,
     fill_cells: Bound,
     reorder: Bound,
@@ -163,6 +170,9 @@ impl Kernels {
                 plan_lists: control.bound("plan_wall_lists", &buffers)?,
                 list: Program::new(gpu, listing)?.bound("list_walls", &buffers)?,
                 touch: touching.bound("touch_walls", &buffers)?,
+                add_totals: (model.totals > 0)
+                    .then(|| touching.bound("add_wall_totals", &buffers))
+                    .transpose()?,
                 observe: touching.bound("observe_walls", &buffers)?,
                 grid: particle_grid,
             })
@@ -173,13 +183,12 @@ impl Kernels {
             plan_steps: control.bound("plan_steps", &buffers)?,
             plan_rebuild: control.bound("plan_rebuild", &buffers)?,
             check_history_buffer: control.bound("check_history_buffer", &buffers)?,
-
             count_cells: searching.bound("count_cells", &buffers)?,
             fill_cells: searching.bound("fill_cells", &buffers)?,
             reorder: searching.bound("reorder", &buffers)?,
             slices: slices.iter().map(for_slice).collect::<Result<_>>()?,
             sizes: sizes.clone(),
-            has_histories: search.neighbourhood.springs > 0,
+            has_histories: model.history_width() > 0,
         })
     }
 
@@ -203,6 +212,9 @@ impl Kernels {
     fn step(&self, pass: &mut wgpu::ComputePass) {
         if let Some(walls) = &self.walls {
             walls.touch.dispatch_indirect(pass, &self.sizes, TOUCH_WALLS);
+            if let Some(add_totals) = &walls.add_totals {
+                add_totals.dispatch_indirect(pass, &self.sizes, TOUCH_WALLS);
+            }
         }
         self.each_slice(pass, SliceJob::Step);
     }

@@ -1,27 +1,30 @@
 //! Chooses the step's shader for each pair law, and packs the constants that the shader reads.
 
 use crate::error::{Result, Setting, refuse};
+use crate::gpu::runtime::mirror::mirrored;
 use crate::gpu::runtime::shader::Shader;
 use crate::system::laws::spline::{PIECE_BITS, SplinePair};
-use crate::system::{ContactLaw, ContactModel, ContactPair, FrictionLimit, PairLaw};
+use crate::system::{ContactLaw, ContactModel, ContactPair, FrictionLimit, PairLaw, Units, Wall};
 
 /// The most kinds of atom whose table of pairs fits the smallest uniform buffer that a device may offer.
 const MOST_KINDS_IN_A_UNIFORM: usize = 32;
 /// The most materials whose tables of pairs fit that uniform buffer, besides the default material 0.
 const MOST_MATERIALS: usize = 15;
 
-/// Mirrors `ContactPair` in `shaders/contact/force.wgsl`.
-#[repr(C)]
-#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
-struct ContactConstants {
-    stiffness: f32,
-    dashpot: f32,
-    shear: f32,
-    shear_dashpot: f32,
-    friction: f32,
-    rolling_friction: f32,
-    adhesion: f32,
-    padding: f32,
+mirrored! {
+    "contact/force" ContactPair:
+    #[repr(C)]
+    #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+    pub struct ContactConstants {
+        stiffness: f32,
+        dashpot: f32,
+        shear: f32,
+        shear_dashpot: f32,
+        friction: f32,
+        rolling_friction: f32,
+        adhesion: f32,
+        padding: f32,
+    }
 }
 
 impl ContactConstants {
@@ -46,6 +49,26 @@ pub fn contact_shader(file: &str, law: &ContactLaw) -> Shader {
         .constant("CAPS_SPRING", law.friction_limit == FrictionLimit::Spring)
         .constant("SLIP_OFFSETS_DASHPOT", law.slip_offsets_dashpot())
         .count("MATERIALS", law.materials)
+        .count(
+            "ROLLING_RECORD",
+            law.history_layout().rolling.map_or(0, |slot| slot / 3),
+        )
+}
+
+/// Returns the file with the functions that evolve the law's declared columns. `shaders/step/no_columns.wgsl` describes
+/// them.
+pub fn columns_file(_law: &PairLaw) -> &'static str {
+    "step/no_columns"
+}
+
+/// Returns the number of sums over contacts, at most four, from which the law advances its declared columns.
+pub fn column_sums(_law: &PairLaw) -> usize {
+    0
+}
+
+/// Returns the two values that the law's `column_sums_of_wall` gets for a wall.
+pub fn wall_values(_wall: &Wall, _units: &Units) -> [f64; 2] {
+    [0.0; 2]
 }
 
 pub fn shader(law: &PairLaw) -> Shader {

@@ -8,33 +8,24 @@ use bytemuck::Zeroable;
 
 use super::kernels::{Kernels, Stepping};
 use super::laws;
-use super::state::{Buffers, Motion};
+use super::state::{Buffers, Contents};
+use super::sums::{self, control_buffer};
+use super::uniforms::{Control, Uniforms};
+use crate::error::{Error, Result, Setting, message};
+use crate::gpu::faults::{self, JOB_KILLED, LOOP_CUT_SHORT};
 use crate::gpu::fields::codegen::{self, TIMETABLE_BYTES};
 use crate::gpu::gravity::far_field::FarField;
+use crate::gpu::neighbours::rebuild_schedule::RebuildSchedule;
 use crate::gpu::neighbours::search::{self, MOST_SLICES, Search, Slice, WORKGROUP};
+use crate::gpu::primitives::scan::Scan;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::dispatcher::Dispatcher;
-
-use super::uniforms::{
-    CRUSHED, Control, FIELD, JOB_KILLED, LOOP_CUT_SHORT, OUT_OF_RANGE, THROUGH_WALL, TOO_FAST, Uniforms,
-};
-use crate::gpu::neighbours::rebuild_schedule::RebuildSchedule;
-use crate::gpu::primitives::scan::Scan;
 use crate::gpu::runtime::program::Named;
-
-use crate::error::{Error, Result, Setting, message};
 use crate::gpu::runtime::storage::Storage;
 use crate::gpu::walls::state::Walls;
 use crate::particles::Particles;
 use crate::system::{Clock, Fault, Halt, Model, Neighbourhood, State};
-
-/// Allocates a buffer that holds `control`, followed by the large spheres' sums, which are 0 between steps.
-pub(crate) fn control_buffer(gpu: &Gpu, search: &Search, control: &Control) -> Result<Storage> {
-    let buffer =
-        gpu.storage(size_of::<Control>() + search::LARGE_SPHERE_BYTES * search::large_spheres(search).max(1))?;
-    gpu.write(&buffer, 0, &[*control])?;
-    Ok(buffer)
-}
+use crate::world::ExactSum;
 
 pub struct ListedStore {
     pub(crate) gpu: Gpu,
@@ -54,6 +45,8 @@ pub struct ListedStore {
     pub(crate) control_buffer: Storage,
     /// The contents of `control_buffer` when it was last read back.
     pub(crate) control: Control,
+    /// The part of each running total that has been moved out of `control_buffer` and not yet taken.
+    pub(crate) totals: Vec<ExactSum>,
     pub(crate) clock: Clock,
     pub(crate) schedule: RebuildSchedule,
     pub(crate) dispatcher: Dispatcher,
@@ -78,13 +71,13 @@ impl ListedStore {
             defers_rebuilds: model.is_decomposed().into(),
             ..Control::zeroed()
         };
-        let control_buffer = control_buffer(gpu, &search, &control)?;
+        let control_buffer = control_buffer(gpu, &model, &search, &control)?;
         let widths = vec![8; search.counts.len()];
         let buffers = Buffers::new(gpu, &model, &search, &state, properties).map_err(Error::before_start)?;
         let walls = model
             .wall_set
             .as_ref()
-            .map(|wall_set| Walls::new(gpu, wall_set, &state, &buffers, control.step));
+            .map(|wall_set| Walls::new(gpu, wall_set, model.history_width(), &state, &buffers, control.step));
         let mut store = Self {
             gpu: gpu.clone(),
             buffers,
@@ -98,6 +91,7 @@ impl ListedStore {
             goal: gpu.storage(16)?,
             control_buffer,
             control,
+            totals: vec![ExactSum::default(); model.totals],
             clock,
             schedule: RebuildSchedule::new(
                 model
@@ -190,7 +184,7 @@ impl ListedStore {
     /// Copies the contact histories from the lists to the history buffer, as the start of a rebuild does. The buffer
     /// grows until they fit.
     pub(crate) fn save_histories(&mut self) -> Result<()> {
-        while let Some(kernels) = self.kernels.as_ref().filter(|_| self.search.neighbourhood.springs > 0) {
+        while let Some(kernels) = self.kernels.as_ref().filter(|_| self.model.history_width() > 0) {
             self.gpu.write(
                 &self.control_buffer,
                 0,
@@ -209,17 +203,17 @@ impl ListedStore {
         Ok(())
     }
 
+    /// Moves the running totals from the device to `totals`.
+    pub(crate) fn move_totals(&mut self) -> Result<()> {
+        sums::move_totals(&self.gpu, &self.buffers.ring, &self.control_buffer, &mut self.totals)
+    }
+
     /// Fails with the fault that `control` reports, if there is one.
     pub(crate) fn check(&self) -> Result<(), Halt> {
         let step = self.clock.step + u64::from(self.control.step.wrapping_sub(self.clock.step as u32));
         let id = !self.control.faulty_ids.get(self.control.fault as usize).unwrap_or(&0);
         let fault = match self.control.fault {
             0 => return Ok(()),
-            CRUSHED => Fault::Crushed,
-            FIELD => Fault::Field,
-            TOO_FAST => Fault::TooFast,
-            OUT_OF_RANGE => Fault::OutOfRange,
-            THROUGH_WALL => Fault::ThroughWall(self.wall_at(id, step)?),
             LOOP_CUT_SHORT => {
                 return Err(Halt::Other(Error::device(message!(
                     cause!(
@@ -230,7 +224,11 @@ impl ListedStore {
                     Setting::Backend.to("cpu")
                 ))));
             }
-            _ => return Err(self.gpu.failure("it did not finish the work that it was given").into()),
+            code => match faults::decode(code) {
+                Some(Fault::ThroughWall(_)) => Fault::ThroughWall(self.wall_at(id, step)?),
+                Some(fault) => fault,
+                None => return Err(self.gpu.failure("it did not finish the work that it was given").into()),
+            },
         };
         Err(Halt::Particle { fault, id, step })
     }
@@ -245,7 +243,7 @@ impl ListedStore {
     fn wall_at(&self, id: u32, step: u64) -> Result<usize> {
         let all = self
             .buffers
-            .download(&self.model, &self.control, self.search.count(), Motion::None)?;
+            .download(&self.model, &self.control, self.search.count(), Contents::POSITIONS)?;
         let grid = self.search.grid();
         let sphere = all
             .ids()
@@ -309,7 +307,7 @@ impl ListedStore {
 
     /// Computes the velocities, energies and wall loads at the current step, and leaves them on the device. It retries
     /// if a buffer overflows.
-    pub(crate) fn observe(&mut self) -> Result<(), Halt> {
+    pub(crate) fn run_observing_pass(&mut self) -> Result<(), Halt> {
         loop {
             self.observe_once()?;
             if self.control.overflowed == 0 {

@@ -7,18 +7,15 @@
 use std::ops::Range;
 
 use super::uniforms::Control;
+use super::{columns, history};
 use crate::error::Result;
-use crate::gpu::neighbours::search::{
-    HAS_HISTORY, Search, Slice, is_large_sphere, large_spheres_to, list_rows, row_length,
-};
+use crate::gpu::neighbours::search::Search;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::Named;
 use crate::gpu::runtime::readback::Ring;
 use crate::gpu::runtime::storage::Storage;
 use crate::particles::Particles;
-use crate::system::{
-    Compensation, ContactHistory, GHOST, Model, ParticleRecord, Partner, Site, State, StoredParticle, Tally,
-};
+use crate::system::{Compensation, GHOST, Model, ParticleRecord, Site, State, StoredParticle, Sum, Tally};
 
 /// A 16-byte element of a buffer: usually the bits of three `f32` components, and one more word.
 pub type Record = [u32; 4];
@@ -61,6 +58,25 @@ pub enum Motion {
     Stored,
 }
 
+/// What to read back, besides the ids and the positions.
+#[derive(Clone, Copy)]
+pub struct Contents {
+    pub motion: Motion,
+    /// Whether to read the declared columns.
+    pub columns: bool,
+}
+
+impl Contents {
+    pub const POSITIONS: Self = Self {
+        motion: Motion::None,
+        columns: false,
+    };
+    pub const STATE: Self = Self {
+        motion: Motion::Stored,
+        columns: true,
+    };
+}
+
 /// The downloaded contents of the buffers, in the device's order. Columns that were not requested are empty.
 #[derive(Default)]
 pub struct Downloaded {
@@ -71,6 +87,8 @@ pub struct Downloaded {
     offset_compensations: Vec<Record>,
     velocity_compensations: Vec<Record>,
     spin_compensations: Vec<Record>,
+    /// The declared columns, as each of their records for all the particles.
+    columns: Vec<Vec<Record>>,
 }
 
 impl Downloaded {
@@ -87,7 +105,7 @@ impl Downloaded {
         self.offsets.iter().map(|offset| offset[3]).collect()
     }
 
-    /// Returns a particle's whole record. The download must have used `Motion::Stored`.
+    /// Returns a particle's whole record. The download must have used `Contents::STATE`.
     pub fn particle_record(&self, index: usize) -> ParticleRecord {
         let real = |bits: u32| f64::from(f32::from_bits(bits));
         let (kind, radius) = match self.spins.get(index) {
@@ -105,6 +123,11 @@ impl Downloaded {
             inverse_mass: real(self.motions[index][3]),
             stored: self.particle(index),
         }
+    }
+
+    /// Returns a particle's value in a slot of the `Schema`.
+    pub fn slot_value(&self, index: usize, slot: usize) -> f64 {
+        f32::from_bits(self.columns[slot / 4][index][slot % 4]).into()
     }
 
     pub fn particle(&self, index: usize) -> StoredParticle {
@@ -127,12 +150,16 @@ impl Downloaded {
 impl Buffers {
     /// Uploads a state to the first halves, in the order of the ids, and its contact histories to the history buffer.
     pub fn new(gpu: &Gpu, model: &Model, search: &Search, state: &State, particles: &Particles) -> Result<Self> {
-        let (history_buffer, ranges) = history_buffer_of(model, search, state, particles);
+        let (history_buffer, ranges) = history::buffer_of(model, search, state, particles);
         let buffers = Self::empty(gpu, model, state.len(), gpu.paged_with(&history_buffer)?)?;
         gpu.write(&buffers.sorting, 8 * buffers.capacity, &ranges)?;
-        buffers.write(gpu, model, 0..state.len(), |row| {
-            ParticleRecord::of(model, state, particles, row)
-        })?;
+        buffers.write(
+            gpu,
+            model,
+            0..state.len(),
+            |row| ParticleRecord::of(model, state, particles, row),
+            |row, slot| state.columns.row(row)[slot],
+        )?;
         Ok(buffers)
     }
 
@@ -147,7 +174,7 @@ impl Buffers {
         Ok(Self {
             anchors: halves(2)?,
             offsets: halves(with_compensations)?,
-            motions: halves(with_compensations)?,
+            motions: halves(columns::first_half(model, columns::records(&model.schema)))?,
             spins: halves(if model.has_spheres() { with_compensations } else { 0 })?,
             fine_positions: halves(2)?,
             sorting: gpu.paged(4 * capacity * sections)?,
@@ -157,21 +184,40 @@ impl Buffers {
         })
     }
 
-    /// Uploads particles to these indices of the first halves. The argument of `particle_record` counts from 0 at the
-    /// first of them.
+    /// Uploads particles to these indices of the first halves. Both functions take a number that counts from 0 at the
+    /// first of them, and `slot_value` also takes a slot of the `Schema`.
     pub fn write(
         &self,
         gpu: &Gpu,
         model: &Model,
         indices: Range<usize>,
         particle_record: impl Fn(usize) -> ParticleRecord,
+        slot_value: impl Fn(usize, usize) -> f64,
     ) -> Result<()> {
         const AT_ONCE: usize = 1 << 18;
         let compensations = 2 * self.capacity;
         let has_spheres = model.has_spheres();
         for first in indices.clone().step_by(AT_ONCE) {
             let numbers = first - indices.start..indices.len().min(first - indices.start + AT_ONCE);
-            let particle_records: Vec<ParticleRecord> = numbers.map(&particle_record).collect();
+            let particle_records: Vec<ParticleRecord> = numbers.clone().map(&particle_record).collect();
+            for record in 0..columns::records(&model.schema) {
+                let slots = |number: usize| -> Record {
+                    let slots = [0, 1, 2, 3].map(|part| 4 * record + part);
+                    slots.map(|slot| {
+                        if slot < model.schema.width {
+                            bits(slot_value(number, slot))
+                        } else {
+                            0
+                        }
+                    })
+                };
+                let start = columns::first_half(model, record) * self.capacity + first;
+                gpu.write(
+                    &self.motions,
+                    16 * start,
+                    &numbers.clone().map(slots).collect::<Vec<_>>(),
+                )?;
+            }
             let upload = |buffer: &Storage, start: usize, record_of: &dyn Fn(&ParticleRecord) -> Record| {
                 gpu.write(
                     buffer,
@@ -231,8 +277,8 @@ impl Buffers {
         Ok(offsets.iter().map(|offset| offset[3]).collect())
     }
 
-    pub fn download(&self, model: &Model, control: &Control, count: usize, motion: Motion) -> Result<Downloaded> {
-        self.collect(model, control, motion, |buffer, start| {
+    pub fn download(&self, model: &Model, control: &Control, count: usize, contents: Contents) -> Result<Downloaded> {
+        self.collect(model, control, contents, |buffer, start| {
             self.ring.fetch(buffer, start..start + count)
         })
     }
@@ -243,7 +289,7 @@ impl Buffers {
         &self,
         model: &Model,
         control: &Control,
-        motion: Motion,
+        contents: Contents,
         fetch: impl Fn(&Storage, usize) -> Result<Vec<Record>>,
     ) -> Result<Downloaded> {
         let half = |buffer: &Storage, side: u32| fetch(buffer, side as usize * self.capacity);
@@ -259,14 +305,20 @@ impl Buffers {
             offsets: half(&self.offsets, control.order_side)?,
             ..Downloaded::default()
         };
-        let side = match motion {
+        for record in (0..columns::records(&model.schema)).filter(|_| contents.columns) {
+            all.columns.push(half(
+                &self.motions,
+                columns::first_half(model, record) as u32 + control.side,
+            )?);
+        }
+        let side = match contents.motion {
             Motion::None => return Ok(all),
             Motion::Observed => control.side ^ 1,
             Motion::Stored => control.side,
         };
         all.motions = half(&self.motions, side)?;
         all.spins = of_spins(side)?;
-        if motion == Motion::Stored && model.is_compensated {
+        if contents.motion == Motion::Stored && model.is_compensated {
             let side = 2 + control.order_side;
             all.offset_compensations = half(&self.offsets, side)?;
             all.velocity_compensations = half(&self.motions, side)?;
@@ -275,111 +327,23 @@ impl Buffers {
         Ok(all)
     }
 
-    /// Sums the potential energy, virial and pair count that an observation left for each particle, without the ghosts.
-    /// `ids` are in the device's order.
-    pub fn tally(&self, control: &Control, ids: &[u32]) -> Result<Tally> {
+    /// Sums the contributions that an observation left for each particle, without the ghosts. `ids` are in the device's order.
+    pub fn tally(&self, model: &Model, control: &Control, ids: &[u32]) -> Result<Tally> {
         let mut tally = Tally::default();
+        let third = if model.has_spheres() {
+            Sum::Contacts
+        } else {
+            Sum::EnergyAtCutoffs
+        };
         let contributions = self.half(&self.fine_positions, control.side ^ 1, ids.len())?;
         for (contribution, _) in contributions.into_iter().zip(ids).filter(|&(_, &id)| id < GHOST) {
-            let [potential, virial, pairs] = vector_in(contribution);
-            tally.potential.add(potential);
-            tally.virial.add(virial);
-            tally.pairs.add(pairs);
+            for (sum, value) in [Sum::Potential, Sum::Virial, third]
+                .into_iter()
+                .zip(vector_in(contribution))
+            {
+                tally[sum].add(value);
+            }
         }
         Ok(tally)
     }
-
-    /// Downloads the contact histories from the neighbour lists. `ids` are in the device's order.
-    pub fn histories(&self, search: &Search, slices: &[Slice], ids: &[u32]) -> Result<Vec<ContactHistory>> {
-        let per_pair = search.neighbourhood.springs;
-        let mut histories = Vec::new();
-        for slice in slices.iter().filter(|_| per_pair > 0) {
-            let len = row_length(slice.rows.len());
-            let lists: Vec<u32> = self.ring.fetch(&slice.lists, 0..list_rows(slice.width, search) * len)?;
-            for (own, &id) in ids[slice.rows.clone()].iter().enumerate() {
-                let word = |row: usize| lists[row * len + own];
-                for slot in (0..word(0) as usize).filter(|slot| word(1 + slot) >= HAS_HISTORY) {
-                    let mut displacements = [[0.0; 3]; 2];
-                    for (part, value) in displacements[..per_pair].as_flattened_mut().iter_mut().enumerate() {
-                        *value = f32::from_bits(word(1 + slice.width + 3 * per_pair * slot + part)).into();
-                    }
-                    let other = (word(1 + slot) - HAS_HISTORY) as usize;
-                    // The entry for a side of the box, including its flag, equals that side's packed `Partner`.
-                    let partner = Partner::unpacked(ids.get(other).copied().unwrap_or(word(1 + slot)));
-                    histories.push(ContactHistory {
-                        id,
-                        partner,
-                        displacements,
-                    });
-                    if other < large_spheres_to(search, slice.level) {
-                        // The CPU keeps a copy of the history for the large sphere too. Its tangential displacement is
-                        // reversed, and its rolling displacement is the same.
-                        let displacements = [displacements[0].map(|part| -part), displacements[1]];
-                        histories.push(ContactHistory {
-                            id: ids[other],
-                            partner: Partner::Particle(id),
-                            displacements,
-                        });
-                    }
-                }
-            }
-        }
-        Ok(histories)
-    }
-}
-
-/// Encodes a contact history as `shaders/neighbours/search.wgsl` saves it in the history buffer: `per_pair` records,
-/// each a displacement and the partner.
-pub fn saved_history(history: &ContactHistory, per_pair: usize) -> impl Iterator<Item = Record> + use<> {
-    let partner = history.partner.packed() & !HAS_HISTORY;
-    history
-        .displacements
-        .into_iter()
-        .take(per_pair)
-        .map(move |displacement| record(displacement, partner))
-}
-
-/// Decodes the records of `saved_history` for the particle `id`.
-pub fn restored_history(id: u32, records: &[Record]) -> ContactHistory {
-    let word = records[0][3];
-    let is_side = matches!(Partner::unpacked(word | HAS_HISTORY), Partner::Side(_));
-    ContactHistory {
-        id,
-        partner: Partner::unpacked(if is_side { word | HAS_HISTORY } else { word }),
-        displacements: [0, 1].map(|index| records.get(index).copied().map_or([0.0; 3], vector_in)),
-    }
-}
-
-/// Returns the contents of the history buffer for a state, and each particle's start and end in it.
-fn history_buffer_of(
-    model: &Model,
-    search: &Search,
-    state: &State,
-    particles: &Particles,
-) -> (Vec<Record>, Vec<[u32; 2]>) {
-    let per_pair = search.neighbourhood.springs;
-    let level = |row: usize| search.grid().level_of(model.properties(particles, row).radius);
-    let mut history_buffer = Vec::new();
-    let mut ranges = vec![[0; 2]; if per_pair > 0 { state.len() } else { 0 }];
-    for histories in state.springs.chunk_by(|a, b| a.id == b.id) {
-        let Some(row) = particles.row_of(histories[0].id as usize).filter(|_| per_pair > 0) else {
-            continue;
-        };
-        let start = history_buffer.len() as u32;
-        for history in histories {
-            // A large sphere does not list its small neighbours, so only they keep the contact's history.
-            if let Partner::Particle(id) = history.partner
-                && particles
-                    .row_of(id as usize)
-                    .is_some_and(|other| is_large_sphere(search, level(row), level(other)))
-            {
-                continue;
-            }
-            history_buffer.extend(saved_history(history, per_pair));
-        }
-        ranges[row] = [start, history_buffer.len() as u32];
-    }
-    // The buffer starts with some spare room, and grows when it overflows.
-    history_buffer.resize(history_buffer.len() + state.len() * per_pair, [0; 4]);
-    (history_buffer, ranges)
 }

@@ -7,19 +7,21 @@ use rustc_hash::FxHashMap;
 
 use super::kernels::Shaders;
 use super::listed_store::ListedStore;
-use super::state::{Motion, Record, restored_history, saved_history};
+use super::state::{Contents, Record};
+use super::{columns, history};
 use crate::error::Result;
 use crate::gpu::neighbours::search::WORKGROUP;
 use crate::gpu::primitives::gather::Gather;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::{Bound, Program};
 use crate::gpu::runtime::storage::Storage;
-use crate::gpu::sources::common::{DeviceStepper, Source};
+use crate::gpu::sources::common::{DeviceEngine, Source};
 use crate::particles::Particles;
 use crate::system::{
-    Clock, ContactHistory, Detail, GHOST, Halt, MigrationBuffer, Model, Neighbourhood, OwnershipPlan, Site, Snapshot,
-    State, Stepper, Subdomain, WallHistory,
+    Clock, ContactHistory, ContactKey, Engine, GHOST, Halt, MigrationBuffer, Model, Neighbourhood, OwnershipPlan,
+    Requests, Site, Snapshot, State, Subdomain, WallHistory,
 };
+use crate::world::ExactSum;
 
 /// A kernel of `shaders/step/subdomain.wgsl` that packs or unpacks halo data, and the buffer that holds the data.
 struct HaloKernel {
@@ -33,7 +35,7 @@ pub struct GpuSubdomain {
     /// Each particle's site in the device's order, kept from `unlist` to `relist`.
     sites: Vec<Site>,
     /// The histories of wall contacts, sorted by id, and kept from `unlist` to `relist`.
-    wall_histories: Vec<WallHistory>,
+    wall_histories: WallHistory,
     /// The kernel that packs the halo data of the particles that other ranks have ghosts of, if there are any.
     border: Option<HaloKernel>,
     /// The kernel that unpacks halo data into this rank's ghosts, if there are any.
@@ -49,12 +51,12 @@ impl GpuSubdomain {
                 gpu,
                 model.clone(),
                 neighbourhood.clone(),
-                State::default(),
+                State::empty(model),
                 &nothing,
                 clock,
             )?,
             sites: Vec::new(),
-            wall_histories: Vec::new(),
+            wall_histories: WallHistory::default(),
             border: None,
             ghosts: None,
         })
@@ -80,17 +82,18 @@ impl GpuSubdomain {
         store.save_histories()?;
         let all = store
             .buffers
-            .download(&store.model, &store.control, store.search.count(), Motion::None)?;
+            .download(&store.model, &store.control, store.search.count(), Contents::POSITIONS)?;
         self.sites = all.sites(store.model.has_spheres());
         if let Some(walls) = &store.walls {
-            self.wall_histories = walls.histories(&store.buffers, &store.control, &all.ids())?;
-            self.wall_histories.sort_by_key(|history| history.id);
+            self.wall_histories = walls
+                .history(&store.buffers, &store.control, &all.ids())?
+                .sorted_by_id();
         }
         Ok(())
     }
 
     /// Returns the contact histories of the particles at `indices`, sorted by id. `gather` must have the same indices.
-    fn histories_of(&self, gather: &Gather, indices: &[u32]) -> Result<Vec<ContactHistory>> {
+    fn histories_of(&self, gather: &Gather, indices: &[u32]) -> Result<ContactHistory> {
         let ListedStore {
             gpu,
             buffers,
@@ -98,9 +101,10 @@ impl GpuSubdomain {
             search,
             ..
         } = &self.store;
-        let per_pair = search.neighbourhood.springs;
+        let mut contacts = ContactHistory::new(search.neighbourhood.pair_state.width);
+        let per_pair = history::records(search.neighbourhood.pair_state.width);
         if per_pair == 0 {
-            return Ok(Vec::new());
+            return Ok(contacts);
         }
         let ranges: Vec<[u32; 2]> =
             gather.gather(&buffers.sorting, (1 + control.order_side as usize) * buffers.capacity)?;
@@ -114,50 +118,11 @@ impl GpuSubdomain {
         let ids = owners
             .iter()
             .flat_map(|&(id, [start, end])| (start..end).step_by(per_pair).map(move |_| id));
-        Ok(ids
-            .zip(records.chunks(per_pair))
-            .map(|(id, records)| restored_history(id, records))
-            .collect())
-    }
-
-    /// Appends the arriving particles' contact histories to the history buffer. Those particles must be the last in the
-    /// buffers.
-    fn save_arriving_histories(&mut self, migration_buffer: &MigrationBuffer) -> Result<()> {
-        let ListedStore {
-            gpu,
-            buffers,
-            control,
-            search,
-            ..
-        } = &mut self.store;
-        let per_pair = search.neighbourhood.springs;
-        if per_pair == 0 {
-            return Ok(());
+        for (id, records) in ids.zip(records.chunks(per_pair)) {
+            let partner = history::partner_in(records);
+            contacts.push(ContactKey { id, partner }, |slot| history::unpack(records, slot));
         }
-        let used = control.history_buffer_used as usize;
-        let mut records = Vec::new();
-        let mut ranges = Vec::new();
-        for number in 0..migration_buffer.len() {
-            let start = used + records.len();
-            records.extend(
-                migration_buffer
-                    .springs(number)
-                    .flat_map(|history| saved_history(&history, per_pair)),
-            );
-            ranges.push([start as u32, (used + records.len()) as u32]);
-        }
-        let needed = 16 * (used + records.len());
-        if needed as u64 > buffers.history_buffer.size() {
-            let larger = gpu.paged(needed + needed / 4)?;
-            gpu.submit(|encoder| buffers.history_buffer.copy_to(encoder, &larger, 16 * used))?;
-            buffers.history_buffer = larger;
-        }
-        gpu.write(&buffers.history_buffer, 16 * used, &records)?;
-        gpu.write(
-            &buffers.sorting,
-            8 * (2 * buffers.capacity - migration_buffer.len()),
-            &ranges,
-        )
+        Ok(contacts)
     }
 
     /// Uploads the wall histories of the particles that stay or arrive. `sites` lists the particles in the buffers,
@@ -173,13 +138,13 @@ impl GpuSubdomain {
             return Ok(());
         };
         let mut histories = std::mem::take(&mut self.wall_histories);
-        histories.retain(|history| history.id < GHOST);
-        histories.extend((0..migration_buffer.len()).flat_map(|number| migration_buffer.wall_histories(number)));
+        histories.retain(|key| key.id < GHOST);
+        histories.extend(migration_buffer.wall_contacts().iter());
         let indices = indices_of(
-            histories.iter().map(|history| history.id),
+            histories.keys().iter().map(|key| key.id),
             sites.iter().map(|site| site.id),
         );
-        walls.set_histories(
+        walls.set_history(
             &histories,
             |id| indices[&id].map(|index| index as usize),
             buffers,
@@ -223,8 +188,12 @@ impl Subdomain for GpuSubdomain {
         Ok(self.store.control.stale != 0)
     }
 
-    fn snapshot(&mut self, detail: Detail) -> Result<Snapshot, Halt> {
-        self.store.snapshot(detail)
+    fn observe(&mut self, requests: Requests) -> Result<Snapshot, Halt> {
+        self.store.observe(requests)
+    }
+
+    fn take_totals(&mut self) -> Result<Vec<ExactSum>> {
+        self.store.take_totals()
     }
 
     /// Moves the anchors only if the lists are stale. Adding or removing particles leaves them in place, as it does on
@@ -252,13 +221,14 @@ impl Subdomain for GpuSubdomain {
             ..
         } = &self.store;
         let gather = Gather::new(gpu, &buffers.ring, indices)?;
-        let gathered = buffers.collect(model, control, Motion::Stored, |buffer, start| {
+        let gathered = buffers.collect(model, control, Contents::STATE, |buffer, start| {
             gather.gather(buffer, start)
         })?;
         let particle_records = (0..indices.len()).map(|number| gathered.particle_record(number));
         Ok(MigrationBuffer::of(
             model,
             particle_records,
+            |number, slot| gathered.slot_value(number, slot),
             &self.histories_of(&gather, indices)?,
             &self.wall_histories,
         ))
@@ -284,10 +254,7 @@ impl Subdomain for GpuSubdomain {
 
         self.border = None;
         self.ghosts = None;
-        self.store.replace(&leaving, migration_buffer.len(), |number| {
-            migration_buffer.particle_record(number)
-        })?;
-        self.save_arriving_histories(migration_buffer)?;
+        self.store.replace(&leaving, migration_buffer)?;
         self.restore_wall_histories(&sites, migration_buffer)?;
         let search = &mut self.store.search;
         search.count_of_all = Some(ownership_plan.census.count);
@@ -315,7 +282,8 @@ impl Subdomain for GpuSubdomain {
     }
 
     fn halo_data_bytes(&self) -> usize {
-        size_of::<Record>() * if self.store.model.has_spheres() { 3 } else { 1 }
+        let model = &self.store.model;
+        size_of::<Record>() * (columns::ghost_records(&model.schema) + if model.has_spheres() { 3 } else { 1 })
     }
 
     fn report_border(&mut self, halo_data: &mut [u8]) -> Result<()> {

@@ -2,50 +2,58 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use crate::gpu::faults;
 use crate::gpu::neighbours::search::{self, Cells, MOST_LEVELS, MOST_SLICES, Search, Slice};
+use crate::gpu::runtime::mirror::mirrored;
 use crate::system::Model;
 
-/// Mirrors `Model` in the shader, without the timetable at its end.
-#[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-pub struct Uniforms {
-    quantum: [f32; 3],
-    dt: f32,
-    fine_quantum: [f32; 3],
-    skin: f32,
-    gravity: [f32; 3],
-    longest_move: f32,
-    shift: [u32; 3],
-    count: u32,
-    bits: [u32; 3],
-    zero: u32,
-    boundary: [u32; 3],
-    restitution: f32,
-    low_sides: [u32; 3],
-    lost: f32,
-    high_sides: [u32; 3],
-    spread: f32,
-    seed: [u32; 2],
-    slice_count: u32,
-    pub history_buffer_capacity: u32,
-    pub particle_grid: [u32; 2],
-    pub scan_grid: [u32; 2],
-    pub capacity: u32,
-    steps_between_listings: u32,
-    step_workgroups: u32,
-    gravitational_constant: f32,
-    pub walls: WallLayout,
-    levels: [Cells; MOST_LEVELS],
-    slice_grids: [[u32; 4]; MOST_SLICES],
+mirrored! {
+    "step/state" Model:
+    /// The uniforms, without the timetable at their end.
+    #[repr(C)]
+    #[derive(Clone, Copy, Pod, Zeroable)]
+    pub struct Uniforms {
+        quantum: [f32; 3],
+        dt: f32,
+        fine_quantum: [f32; 3],
+        skin: f32,
+        gravity: [f32; 3],
+        longest_move: f32,
+        shift: [u32; 3],
+        count: u32,
+        bits: [u32; 3],
+        zero: u32,
+        boundary: [u32; 3],
+        restitution: f32,
+        low_sides: [u32; 3],
+        lost: f32,
+        high_sides: [u32; 3],
+        spread: f32,
+        seed: [u32; 2],
+        slice_count: u32,
+        pub history_buffer_capacity: u32,
+        pub particle_grid: [u32; 2],
+        pub scan_grid: [u32; 2],
+        pub capacity: u32,
+        steps_between_listings: u32,
+        step_workgroups: u32,
+        gravitational_constant: f32,
+        pub walls: WallLayout,
+        levels: [Cells; MOST_LEVELS],
+        slice_grids: [[u32; 4]; MOST_SLICES],
+    }
 }
 
-#[repr(C)]
-#[derive(Clone, Copy, Default, Pod, Zeroable)]
-pub struct WallLayout {
-    pub images: u32,
-    pub wall_pose_stride: u32,
-    pub first_sphere: u32,
-    pub first_entry: u32,
+mirrored! {
+    "step/state" WallLayout:
+    #[repr(C)]
+    #[derive(Clone, Copy, Default, Pod, Zeroable)]
+    pub struct WallLayout {
+        pub images: u32,
+        pub wall_pose_stride: u32,
+        pub first_sphere: u32,
+        pub first_entry: u32,
+    }
 }
 
 impl Uniforms {
@@ -88,44 +96,37 @@ impl Uniforms {
     }
 }
 
-// The values of `Control::fault`, which is 0 if there is no fault.
-pub const TOO_FAST: u32 = 1;
-pub const CRUSHED: u32 = 2;
-pub const FIELD: u32 = 3;
-pub const OUT_OF_RANGE: u32 = 4;
-pub const LOOP_CUT_SHORT: u32 = 5;
-pub const JOB_KILLED: u32 = 6;
-pub const THROUGH_WALL: u32 = 7;
-const FAULTS: usize = 8;
-
-/// Mirrors `Control` in the shader, without the large spheres' sums at its end.
-#[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-pub struct Control {
-    pub step: u32,
-    pub has_stepped: u32,
-    pub is_staggered: u32,
-    pub side: u32,
-    pub order_side: u32,
-    pub stale: u32,
-    pub restoring: u32,
-    pub defers_rebuilds: u32,
-    pub overflowed: u32,
-    pub fault: u32,
-    pub faulty_ids: [u32; FAULTS],
-    pub history_buffer_used: u32,
-    pub rebuilds: u32,
-    pub rebuilds_offered: u32,
-    pub plans: u32,
-    pub steps_allowed: u32,
-    pub rebuilding: u32,
-    pub workgroups_done: u32,
-    pub wall_lists_left: u32,
-    pub listing_walls: u32,
-    pub spheres_near_walls: u32,
-    pub wall_entries: u32,
-    pub wall_contacts: u32,
-    pub longest: [u32; MOST_SLICES],
+mirrored! {
+    "step/state" Control:
+    /// The state that the device plans its dispatches from, without the sums at its end.
+    #[repr(C)]
+    #[derive(Clone, Copy, Pod, Zeroable)]
+    pub struct Control {
+        pub step: u32,
+        pub has_stepped: u32,
+        pub is_staggered: u32,
+        pub side: u32,
+        pub order_side: u32,
+        pub stale: u32,
+        pub restoring: u32,
+        pub defers_rebuilds: u32,
+        pub overflowed: u32,
+        pub fault: u32,
+        pub faulty_ids: [u32; faults::CODES],
+        pub history_buffer_used: u32,
+        pub rebuilds: u32,
+        pub rebuilds_offered: u32,
+        pub plans: u32,
+        pub steps_allowed: u32,
+        pub rebuilding: u32,
+        pub workgroups_done: u32,
+        pub wall_lists_left: u32,
+        pub listing_walls: u32,
+        pub spheres_near_walls: u32,
+        pub wall_entries: u32,
+        pub wall_contacts: u32,
+        pub longest: [u32; MOST_SLICES],
+    }
 }
 
 impl Control {

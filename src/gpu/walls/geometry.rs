@@ -13,6 +13,7 @@ use crate::error::{Result, Setting, refuse};
 use crate::geometry::{Node, Primitive, Surface, normal_of};
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::storage::Storage;
+use crate::gpu::step::laws::wall_values;
 use crate::gpu::step::state::{Record, record};
 use crate::system::{Grid, Image, WallPose, WallSet};
 use crate::wording::grouped;
@@ -191,10 +192,11 @@ impl DeviceWallSet {
             rows[6 + axis] = with_float(turn_back.row(axis), wall_pose.middle[axis]);
         }
         let nodes = &self.nodes[image.wall];
+        let law_values = wall_values(wall, &wall_set.units);
         rows[9..].copy_from_slice(&[
             with_float(wall_pose.velocity, wall_pose.is_there.into()),
-            with_float(wall_pose.spin, 0.0),
-            with_float(wall_pose.surface_velocity, 0.0),
+            with_float(wall_pose.spin, law_values[0]),
+            with_float(wall_pose.surface_velocity, law_values[1]),
             record([wall_pose.travel, wall_pose.turn, 0.0], 0),
             [nodes.start, nodes.end, image.wall, wall.material].map(|word| word as u32),
         ]);

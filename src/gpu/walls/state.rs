@@ -1,29 +1,18 @@
 //! Holds the wall lists and wall contacts of the spheres on the device, and uploads and downloads their contact
 //! history. `shaders/walls/state.wgsl` describes the buffers.
 
+use glam::DVec3;
+
 use super::geometry::DeviceWallSet;
 use crate::error::Result;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::Named;
 use crate::gpu::runtime::readback::Ring;
 use crate::gpu::runtime::storage::Storage;
+use crate::gpu::step::history;
 use crate::gpu::step::state::{Buffers, Record, record, vector_in};
 use crate::gpu::step::uniforms::{Control, WallLayout};
-use crate::system::{State, WallHistory, WallSet};
-
-/// The 16-byte rows that one contact takes.
-const CONTACT_ROWS: usize = 3;
-
-/// A contact as downloaded. It holds the contact's history after a step, or its load after an observation.
-pub struct ContactRecord {
-    /// The sphere's index in the device's order.
-    pub index: usize,
-    /// The index of the wall in a history, or of the wall's image in a load.
-    pub partner: u32,
-    /// A history has the normal and the tangential and rolling displacements. A load has the separation from the sphere
-    /// to the wall, the force and the torque.
-    pub vectors: [[f64; 3]; CONTACT_ROWS],
-}
+use crate::system::{Load, State, WallHistory, WallKey, WallSet};
 
 pub struct Walls {
     gpu: Gpu,
@@ -31,6 +20,8 @@ pub struct Walls {
     pub layout: WallLayout,
     /// The shader's `wall_work`: the contacts, then the spheres near walls, then the entries of their lists.
     work: Storage,
+    /// The number of values in the history of one contact.
+    history_width: usize,
     /// The numbers of contacts, list entries and spheres that `work` has room for.
     contacts: usize,
     entries: usize,
@@ -46,7 +37,14 @@ pub fn first_link(buffers: &Buffers, order_side: u32, step: u32) -> usize {
 
 impl Walls {
     /// `buffers` must hold the spheres in the same order as `state`.
-    pub fn new(gpu: &Gpu, wall_set: &WallSet, state: &State, buffers: &Buffers, step: u32) -> Result<Self> {
+    pub fn new(
+        gpu: &Gpu,
+        wall_set: &WallSet,
+        history_width: usize,
+        state: &State,
+        buffers: &Buffers,
+        step: u32,
+    ) -> Result<Self> {
         let on_device = DeviceWallSet::new(gpu, wall_set)?;
         let mut walls = Self {
             gpu: gpu.clone(),
@@ -57,7 +55,7 @@ impl Walls {
                 first_entry: 0,
             },
             wall_set: on_device,
-
+            history_width,
             work: gpu.storage(0)?,
             contacts: 0,
             entries: 0,
@@ -65,15 +63,20 @@ impl Walls {
             ring: Ring::new(gpu),
         };
         let index_of = |id: u32| state.ids.binary_search(&id).ok();
-        walls.set_histories(&state.wall_histories, index_of, buffers, step)?;
+        walls.set_history(&state.wall_contacts, index_of, buffers, step)?;
         Ok(walls)
+    }
+
+    /// Returns the number of 16-byte rows that one contact takes. This mirrors the shader's `CONTACT_ROWS`.
+    fn contact_rows(&self) -> usize {
+        1 + history::records(self.history_width).max(2)
     }
 
     /// Replaces the history of all wall contacts. The first halves of `buffers` must be current, and each sphere's
     /// histories must be consecutive. `index_of` maps an id to its index on the device.
-    pub fn set_histories(
+    pub fn set_history(
         &mut self,
-        histories: &[WallHistory],
+        histories: &WallHistory,
         index_of: impl Fn(u32) -> Option<usize>,
         buffers: &Buffers,
         step: u32,
@@ -82,16 +85,20 @@ impl Walls {
             self.make_room(histories.len().max(16), self.entries.max(16))?;
         }
         let mut links = vec![[0u32; 2]; buffers.capacity];
-        let mut contacts = vec![[[[0; 4]; CONTACT_ROWS]; 2]; histories.len()];
-        for (number, history) in histories.iter().enumerate().rev() {
-            let [tangential, rolling] = history.displacements;
-            contacts[number][step as usize % 2] = [
-                record(history.normal.into(), history.wall),
-                record(tangential, 0),
-                record(rolling, 0),
-            ];
-            if let Some(index) = index_of(history.id) {
-                links[index] = [number as u32, links[index][1] + 1];
+        let rows = self.contact_rows();
+        let mut contacts: Vec<Record> = vec![[0; 4]; 2 * rows * histories.len()];
+        for (number, (key, values)) in histories.iter().enumerate() {
+            let own = &mut contacts[(2 * number + step as usize % 2) * rows..][..rows];
+            own[0] = record(key.normal.into(), key.wall);
+            for (row, packed) in own[1..]
+                .iter_mut()
+                .zip(history::pack(self.history_width, 0, |slot| values[slot]))
+            {
+                *row = packed;
+            }
+            if let Some(index) = index_of(key.id) {
+                let count = links[index][1];
+                links[index] = [number as u32 - count, count + 1];
             }
         }
         self.gpu.write(&self.work, 0, &contacts)?;
@@ -128,7 +135,7 @@ impl Walls {
 
     /// Reallocates the work buffer. The contacts are kept, but the lists are lost.
     fn make_room(&mut self, contacts: usize, entries: usize) -> Result<()> {
-        let first_sphere = 2 * CONTACT_ROWS * contacts;
+        let first_sphere = 2 * self.contact_rows() * contacts;
         let first_entry = first_sphere + self.spheres;
         let work = self.gpu.paged(16 * (first_entry + 2 * entries))?;
         let kept = 16 * self.layout.first_sphere as usize;
@@ -141,47 +148,67 @@ impl Walls {
         Ok(())
     }
 
-    /// Downloads the contacts that the first `count` spheres have before `step`.
-    pub fn contacts(
+    /// Downloads the contacts that the first `count` spheres have before `step`, and calls `visit` with each one's sphere
+    /// and rows.
+    fn each_contact(
         &self,
         buffers: &Buffers,
         control: &Control,
-        count: usize,
-        step: u32,
-    ) -> Result<Vec<ContactRecord>> {
+        (count, step): (usize, u32),
+        mut visit: impl FnMut(usize, &[Record]),
+    ) -> Result<()> {
         let first = first_link(buffers, control.order_side, step) / 2;
         let links: Vec<[u32; 2]> = self.ring.fetch(&buffers.sorting, first..first + count)?;
-        let all: Vec<[[Record; CONTACT_ROWS]; 2]> = self.ring.fetch(&self.work, 0..self.contacts)?;
-        let mut contacts = Vec::new();
+        let rows = self.contact_rows();
+        let all: Vec<Record> = self.ring.fetch(&self.work, 0..2 * rows * self.contacts)?;
         for (index, [first, length]) in links.into_iter().enumerate() {
-            for both_steps in all.iter().skip(first as usize).take(length as usize) {
-                let rows = both_steps[step as usize % 2];
-                contacts.push(ContactRecord {
-                    index,
-                    partner: rows[0][3],
-                    vectors: rows.map(vector_in),
-                });
+            for both_steps in all.chunks_exact(2 * rows).skip(first as usize).take(length as usize) {
+                visit(index, &both_steps[step as usize % 2 * rows..][..rows]);
             }
         }
-        Ok(contacts)
+        Ok(())
     }
 
     /// Downloads the history of every wall contact. `ids` are in the device's order.
-    pub fn histories(&self, buffers: &Buffers, control: &Control, ids: &[u32]) -> Result<Vec<WallHistory>> {
-        let history = |ContactRecord {
-                           index,
-                           partner,
-                           vectors: [normal, tangential, rolling],
-                       }| WallHistory {
-            id: ids[index],
-            wall: partner,
-            normal: normal.into(),
-            displacements: [tangential, rolling],
-        };
-        Ok(self
-            .contacts(buffers, control, ids.len(), control.step)?
-            .into_iter()
-            .map(history)
-            .collect())
+    pub fn history(&self, buffers: &Buffers, control: &Control, ids: &[u32]) -> Result<WallHistory> {
+        let mut contacts = WallHistory::new(self.history_width);
+        self.each_contact(buffers, control, (ids.len(), control.step), |index, rows| {
+            let key = WallKey {
+                id: ids[index],
+                wall: rows[0][3],
+                normal: vector_in(rows[0]).into(),
+            };
+            contacts.push(key, |slot| history::unpack(&rows[1..], slot));
+        })?;
+        Ok(contacts)
+    }
+
+    /// Downloads the loads that an observation has left. `ids` are in the device's order, as is the index for which
+    /// `center` returns a sphere's place.
+    pub fn loads(
+        &self,
+        buffers: &Buffers,
+        control: &Control,
+        ids: &[u32],
+        center: impl Fn(usize) -> DVec3,
+    ) -> Result<Vec<Load>> {
+        let mut loads = Vec::new();
+        self.each_contact(
+            buffers,
+            control,
+            (ids.len(), control.step.wrapping_add(1)),
+            |index, rows| {
+                let [offset, force, torque] = [0, 1, 2].map(|row| vector_in(rows[row]).into());
+                loads.push(Load {
+                    id: ids[index],
+                    image: rows[0][3],
+                    center: center(index),
+                    offset,
+                    force,
+                    torque,
+                });
+            },
+        )?;
+        Ok(loads)
     }
 }

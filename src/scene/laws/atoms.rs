@@ -7,8 +7,11 @@ use crate::particles::{AXES, Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::keys::group::Group;
 use crate::scene::keys::lennard_jones::ThermostatKeys;
-use crate::system::{Kind, PairLaw, System, Thermostat};
+use crate::system::{Kind, PairLaw, System, Term, Thermostat};
 use crate::wording::{excerpt, plain, round_down};
+
+/// The peak memory for each atom on the CPU, as measured for `melt` with statistics and a checkpoint.
+pub const BYTES_PER_ATOM: f64 = 340.0;
 
 /// Returns whether the names in an entry of `pairs` are those of these two groups, in either order.
 pub fn names_pair(names: &[String], a: &Group, b: &Group) -> bool {
@@ -100,7 +103,7 @@ pub fn warn_of_long_dt(scene: &Scene, safe: f64, slack: f64) -> Option<Remark> {
 
 /// Adds a pair law and its thermostat to the system, with one particle kind for each group.
 pub fn add_to(scene: &Scene, system: &mut System, law: PairLaw, thermostat: Option<ThermostatKeys>) {
-    system.pair_law = Some(law);
+    system.add_term(Term::Pair(law));
     system.kinds = vec![Kind::default(); scene.groups.len()];
     system.thermostat = thermostat.map(|keys| Thermostat {
         thermal_energy: thermal_energy(scene, thermostat),

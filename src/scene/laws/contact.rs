@@ -21,7 +21,7 @@ use crate::scene::interaction::Interaction;
 use crate::scene::keys::contact::Contact;
 use crate::scene::keys::group::Group;
 use crate::system::store::rounding::{Rates, spacing};
-use crate::system::{ContactModel, Kind, PairLaw, System};
+use crate::system::{ContactModel, Kind, PairLaw, Shape, System, Term};
 use crate::wording::{plain, round_down, rounded};
 
 /// The largest fraction of the Rayleigh time that other DEM programs commonly use as their time step.
@@ -224,7 +224,8 @@ impl Interaction for Contact {
     fn add_to(&self, scene: &Scene, system: &mut System) {
         let law = MaterialPairs::new(self, scene).law();
         system.kinds = (0..2 * law.materials as u32).map(Kind::of_sphere).collect();
-        system.pair_law = Some(PairLaw::Contact(law));
+        system.shape = Shape::Sphere;
+        system.add_term(Term::Pair(PairLaw::Contact(law)));
         system.walls = resolved_walls(scene);
     }
 

@@ -311,6 +311,7 @@ impl<'a> MaterialPairs<'a> {
         ContactLaw {
             model: self.contact.model,
             friction_limit: self.contact.friction_limit,
+            reach: 0.0,
             materials,
             sphere_materials: self.of_spheres.clone(),
             between_spheres: PairTable::new(side(false), |first, second| self.pair(first, second, false)),

@@ -15,8 +15,8 @@ use crate::scene::interaction::{Interaction, interactions};
 use crate::scene::keys::field::{FieldKeys, Formula};
 use crate::scene::keys::group::Group;
 use crate::scene::parse::lines::Entry;
-use crate::system::System;
 use crate::system::laws::fields::{Acceleration, NAMES, POSITION, TIME};
+use crate::system::{System, Term};
 use crate::wording::{excerpt, plain, round_down, rounded};
 
 const MOST_FIELDS: usize = 64;
@@ -245,6 +245,6 @@ impl Interaction for Vec<FieldKeys> {
     }
 
     fn add_to(&self, scene: &Scene, system: &mut System) {
-        system.fields = field_accelerations(scene);
+        system.add_term(Term::Fields(field_accelerations(scene)));
     }
 }

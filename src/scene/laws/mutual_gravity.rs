@@ -14,7 +14,7 @@ use crate::scene::keys::group::Group;
 use crate::scene::keys::mutual_gravity::{MutualGravity, Solver};
 use crate::system::laws::gravity::origin_and_size;
 use crate::system::store::rounding::spacing;
-use crate::system::{GravityLaw, System};
+use crate::system::{GravityLaw, System, Term};
 use crate::wording::{grouped, rounded};
 
 /// The most particles for which `auto` chooses direct summation. Up to this count, it costs at most about twice as much
@@ -251,7 +251,7 @@ impl Interaction for MutualGravity {
     }
 
     fn add_to(&self, scene: &Scene, system: &mut System) {
-        system.mutual_gravity = Some(GravityLaw {
+        system.add_term(Term::MutualGravity(GravityLaw {
             constant: self.constant,
             softening: self.softening,
             theta: self.theta
@@ -261,6 +261,6 @@ impl Interaction for MutualGravity {
                     1.0
                 },
             uses_tree: self.solver(scene.count()) == Solver::Tree,
-        });
+        }));
     }
 }

@@ -228,7 +228,7 @@ impl Interaction for Pair {
     }
 
     fn bytes_per_particle(&self, _: &Scene) -> f64 {
-        500.0
+        atoms::BYTES_PER_ATOM
     }
 
     fn add_to(&self, scene: &Scene, system: &mut System) {

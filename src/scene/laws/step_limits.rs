@@ -10,6 +10,7 @@ use crate::scene::assembly::build_system;
 use crate::scene::definition::Scene;
 use crate::scene::flow::events::{space_with_sinks, speed_after_fall};
 use crate::scene::flow::feed_checks::with_specimens;
+use crate::system::Shape;
 use crate::wording::{plain, round_down, rounded};
 
 /// Two fractions of the thermostat's damping time: the longest derived step, and the longest given step that draws no
@@ -52,20 +53,21 @@ fn of_thermostat(scene: &Scene) -> Option<StepLimit> {
 /// Returns the limit that the particles' highest speed sets. Collisions depend only on relative speeds, but the
 /// searches for neighbours and walls must also keep up with a common velocity.
 fn of_speed(scene: &Scene, particles: &Particles) -> Option<StepLimit> {
-    let law = build_system(scene).pair_law?;
+    let system = build_system(scene);
+    let law = system.pair_law()?;
     let particles = &*with_specimens(scene, particles);
     let size = law.lengths(particles, 0.0).size;
     let space = space_with_sinks(scene, particles);
     let known = speed_after_fall(scene, particles, space);
-    let (fractions, possible) = match law.cutoff() {
+    let (fractions, possible) = match system.shape {
         // The speed from fields ignores drag, so it is too high to justify a warning, and limits only a derived step.
-        None => (
+        Shape::Sphere => (
             FRACTIONS_OF_DIAMETER,
             known + speed_from_fields(scene, particles, space),
         ),
         // Without gravity, the atoms' own law has already allowed for their speeds.
-        Some(_) if DVec3::from(scene.gravity()) == DVec3::ZERO => return None,
-        Some(_) => (FRACTIONS_OF_ATOM_SIZE, known),
+        Shape::Point if DVec3::from(scene.gravity()) == DVec3::ZERO => return None,
+        Shape::Point => (FRACTIONS_OF_ATOM_SIZE, known),
     };
     Some(StepLimit {
         dt: fractions[0] * size / possible,

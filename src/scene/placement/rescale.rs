@@ -10,6 +10,9 @@ use crate::scene::keys::group::{Group, Layout};
 use crate::scene::keys::values::Count;
 use crate::scene::laws::wall_checks::load_walls;
 
+/// The fewest particles of a feed whose count is rounded. Rounding changes such a count by at most 0.5%.
+const FEWEST_TO_ROUND: f64 = 100.0;
+
 /// Divides `count` particles between the groups in their present proportions, as `-n` does.
 pub fn set_count(scene: &mut Scene, count: usize) -> Result<()> {
     check_scene(scene)?;
@@ -69,7 +72,7 @@ fn set_count_with_feeds(scene: &mut Scene, count: usize) -> Result<()> {
             Setting::Particles
         );
     }
-    let mut end = scene.duration.unwrap_or(scene.steps() as f64 * scene.dt());
+    let end = scene.duration.unwrap_or(scene.steps() as f64 * scene.dt());
     let mut weight = 0.0;
     let mut kept = 0;
     // A feed that fills a vessel takes its region from the vessel's shape, so the walls must be loaded.
@@ -79,10 +82,16 @@ fn set_count_with_feeds(scene: &mut Scene, count: usize) -> Result<()> {
             weight += feed.count_by(f64::INFINITY);
             continue;
         }
-        if end == 0.0 {
-            end = 1.0;
-        }
-        weight += feed.count_by(end).max(1.0);
+        // A feed that the run never reaches is scaled as if it ran for one unit of time.
+        let from = feed.keys.from.unwrap_or(0.0);
+        let until = if end > from { end } else { from + 1.0 };
+        let whole = feed.count_by(until);
+        // Rounding to whole particles would distort the scale of a feed that inserts only a few, or none.
+        weight += if whole < FEWEST_TO_ROUND {
+            feed.due(until) / feed.mean_amount()
+        } else {
+            whole
+        };
     }
     let keeps_count = |group: &Group| group.fixed || group.layout() == Some(Layout::Funnel);
     for group in &scene.groups {

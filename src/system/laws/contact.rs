@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::pair_table::PairTable;
+use crate::system::store::history::PairState;
 use crate::system::units::Units;
 
 /// The normal force law: a linear spring (Hooke), or the Hertz-Mindlin law of elastic spheres.
@@ -70,6 +71,8 @@ pub struct ContactLaw {
     pub with_walls: PairTable<ContactPair>,
     /// The material of the sides of the box.
     pub box_material: usize,
+    /// The widest gap across which a contact acts and keeps its history. See `PairState::reach`.
+    pub reach: f64,
 }
 
 impl ContactLaw {
@@ -78,6 +81,7 @@ impl ContactLaw {
             sphere_materials: self.sphere_materials.clone(),
             between_spheres: self.between_spheres.map(|pair| pair.in_units(self.model, units)),
             with_walls: self.with_walls.map(|pair| pair.in_units(self.model, units)),
+            reach: self.reach / units.length,
             ..*self
         }
     }
@@ -91,14 +95,30 @@ impl ContactLaw {
         self.model == ContactModel::Hooke && self.friction_limit == FrictionLimit::Total
     }
 
-    /// Returns the number of displacement vectors in a contact's history: the tangential displacement, and also the
-    /// rolling displacement if any pair has rolling friction.
-    pub fn springs(&self) -> usize {
+    /// Returns where each displacement lies in a contact's history. A scene pays only for those that it uses.
+    pub fn history_layout(&self) -> HistoryLayout {
         let mut pairs = self.between_spheres.pairs().iter().chain(self.with_walls.pairs());
-        if pairs.any(|pair| pair.rolling_friction > 0.0) {
-            2
-        } else {
-            1
+        let rolls = pairs.any(|pair| pair.rolling_friction > 0.0);
+        HistoryLayout {
+            rolling: rolls.then_some(3),
+            width: if rolls { 6 } else { 3 },
         }
     }
+
+    pub fn pair_state(&self) -> PairState {
+        PairState {
+            width: self.history_layout().width,
+            // Only the tangential displacement is reversed for the other sphere.
+            odd: 0b111,
+            reach: self.reach,
+        }
+    }
+}
+
+/// The slots of a contact's history. The tangential displacement always takes the first three.
+#[derive(Debug, Clone, Copy)]
+pub struct HistoryLayout {
+    /// The first of the three slots of the rolling displacement, if any pair of materials has rolling friction.
+    pub rolling: Option<usize>,
+    pub width: usize,
 }

@@ -5,8 +5,9 @@ use super::contact::ContactLaw;
 use super::lennard_jones::LennardJonesLaw;
 use super::spline::SplineLaw;
 use crate::particles::{Particles, Quantity};
+use crate::system::store::history::PairState;
+use crate::system::store::schema::DeclaredColumn;
 use crate::system::units::Units;
-use crate::world::{ExactSum, World};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum PairLaw {
@@ -29,37 +30,6 @@ impl Lengths {
     }
 }
 
-/// Sums over the interactions, in internal units.
-#[derive(Debug, Clone, Default)]
-pub struct Tally {
-    pub potential: ExactSum,
-    pub virial: ExactSum,
-    /// The number of contacts, if the particles are spheres. For atoms it is the energy that the pairs in range would
-    /// have at their cutoffs, which is 0 for a shifted potential.
-    pub pairs: ExactSum,
-}
-
-impl Tally {
-    #[inline]
-    pub fn join(&mut self, other: &Self) {
-        self.potential.join(&other.potential);
-        self.virial.join(&other.virial);
-        self.pairs.join(&other.pairs);
-    }
-
-    /// Returns the sums over all ranks. This is a collective operation.
-    pub fn all_reduce(self, world: World) -> Self {
-        let mut sums = [self.potential, self.virial, self.pairs];
-        world.all_reduce_exact(&mut sums);
-        let [potential, virial, pairs] = sums;
-        Self {
-            potential,
-            virial,
-            pairs,
-        }
-    }
-}
-
 impl PairLaw {
     pub fn in_units(&self, units: &Units) -> Self {
         match self {
@@ -69,8 +39,7 @@ impl PairLaw {
         }
     }
 
-    /// Returns the longest cutoff if the particles are points, which the box reflects. Returns `None` if they are
-    /// spheres, which reach as far as their radius, spin, and make contacts with the box.
+    /// Returns the longest cutoff of a potential, or `None` for a law whose range depends on the particles' radii.
     pub fn cutoff(&self) -> Option<f64> {
         match self {
             Self::Contact(_) => None,
@@ -79,26 +48,38 @@ impl PairLaw {
         }
     }
 
-    /// Returns the number of displacement vectors in each pair's contact history.
-    pub fn springs(&self) -> usize {
+    /// Declares the state that the law keeps for each interacting pair.
+    pub fn pair_state(&self) -> PairState {
         match self {
-            Self::Contact(law) => law.springs(),
-            Self::LennardJones(_) | Self::Spline(_) => 0,
+            Self::Contact(law) => law.pair_state(),
+            Self::LennardJones(_) | Self::Spline(_) => PairState::default(),
         }
+    }
+
+    /// Declares the columns that the law keeps for each particle. The law must be in the scene's units.
+    pub fn columns(&self, _units: &Units) -> Vec<DeclaredColumn> {
+        Vec::new()
+    }
+
+    /// Returns whether the law changes anything of a fixed sphere. The engines must then list its contacts with walls and
+    /// with other fixed spheres, although those exert no force.
+    pub fn acts_on_fixed(&self) -> bool {
+        false
     }
 
     /// Chooses the length scales. `natural_move` is the displacement in one step that moving walls and falling can give
     /// a particle, or 0 if nothing keeps the particles moving.
     pub fn lengths(&self, particles: &Particles, natural_move: f64) -> Lengths {
         match self {
-            Self::Contact(_) => {
+            Self::Contact(law) => {
                 let radius = particles.extent(Quantity::Radius).0;
                 // The cost of the lists grows with the skin, and that of rebuilds with the displacement over the skin,
                 // so the best skin grows as the square root of the displacement.
                 let fraction = (3.5 * (natural_move / radius).sqrt()).clamp(0.2, 0.6);
                 Lengths {
                     size: 2.0 * radius,
-                    skin: fraction * radius,
+                    // `Neighbourhood::free_skin` takes twice the reach off again.
+                    skin: (fraction * radius).max(law.reach) + 2.0 * law.reach,
                 }
             }
             Self::LennardJones(law) => Lengths::of_atoms(law.smallest_sigma()),

@@ -1,16 +1,20 @@
-//! Particle records, and the packed buffers in which `ranks` sends them from one rank to another.
+//! Particle records, and the packed buffers that carry them into an engine: from another rank, or from a feed.
+//!
+//! A packed record has four parts, in this order: a header, the particle's values, the history of its contacts with
+//! particles and the box, and the history of its contacts with walls.
 
 use glam::DVec3;
 
-use super::state::{ContactHistory, Partner, State, StoredParticle};
+use super::history::{ContactHistory, ContactKey, Partner, WallHistory, WallKey};
+use super::state::{State, StoredParticle};
 use crate::particles::{Particles, Precision};
 use crate::system::model::Model;
-use crate::system::walls::wall_set::WallHistory;
 
 /// Set in the id of a *ghost*: a copy of another rank's particle, which this rank's particles may feel.
 pub const GHOST: u32 = 1 << 31;
 
-/// Everything that an engine holds about one particle, except its contact history, in internal units.
+/// Everything that an engine holds about one particle, in internal units, except its contact history and the
+/// columns of the `Schema`.
 #[derive(Clone, Copy, Default)]
 pub struct ParticleRecord {
     pub id: u32,
@@ -43,14 +47,50 @@ struct Layout {
     is_wide: bool,
     has_spheres: bool,
     is_compensated: bool,
-    /// The number of displacement vectors in each contact history.
-    displacements: usize,
+    /// The number of values that `each_value` visits.
+    own_values: usize,
+    /// The number of slots of the `Schema`, which follow those values.
+    slots: usize,
+    /// The number of values in the history of one contact.
+    history_width: usize,
+}
+
+impl Layout {
+    /// Visits each value of a record that this layout holds. Packing and unpacking both follow this one list.
+    #[inline(always)]
+    fn each_value(self, record: &mut ParticleRecord, mut visit: impl FnMut(&mut f64)) {
+        let StoredParticle {
+            offset,
+            velocity,
+            spin,
+            compensations,
+            ..
+        } = &mut record.stored;
+        visit(&mut record.inverse_mass);
+        offset.iter_mut().for_each(&mut visit);
+        velocity.iter_mut().for_each(&mut visit);
+        if self.has_spheres {
+            visit(&mut record.radius);
+            spin.iter_mut().for_each(&mut visit);
+        }
+        if self.is_compensated {
+            compensations.offset.iter_mut().for_each(&mut visit);
+            compensations.velocity.iter_mut().for_each(&mut visit);
+            compensations.spin.iter_mut().for_each(&mut visit);
+        }
+    }
+
+    /// Returns the number of words that `values` values take.
+    fn words(self, values: usize) -> usize {
+        values << usize::from(self.is_wide)
+    }
 }
 
 /// The length of a record's header. Its words are the record's length, the id, the kind, the group, the anchor (three
-/// words), the number of contact histories and the number of wall histories.
-const HEAD_WORDS: usize = 9;
+/// words), and the number of contacts with particles and the box.
+const HEAD_WORDS: usize = 8;
 const ID_WORD: usize = 1;
+const CONTACTS_WORD: usize = 7;
 
 /// Packed particle records of varying length, each with its contact histories, in the run's precision.
 pub struct MigrationBuffer {
@@ -60,44 +100,44 @@ pub struct MigrationBuffer {
     starts: Vec<usize>,
 }
 
-fn write(words: &mut Vec<u32>, values: &[f64], is_wide: bool) {
+#[inline(always)]
+fn write(words: &mut Vec<u32>, value: f64, is_wide: bool) {
     if is_wide {
-        words.extend_from_slice(bytemuck::cast_slice(values));
+        words.extend(bytemuck::cast::<f64, [u32; 2]>(value));
     } else {
-        words.extend(values.iter().map(|&value| (value as f32).to_bits()));
+        words.push((value as f32).to_bits());
     }
 }
 
-struct Reader<'a>(&'a [u32]);
+/// Consecutive values within a packed record.
+#[derive(Clone, Copy)]
+pub struct PackedValues<'a> {
+    words: &'a [u32],
+    is_wide: bool,
+}
 
-impl Reader<'_> {
-    #[inline]
-    fn words<const N: usize>(&mut self) -> [u32; N] {
-        let (first, rest) = self.0.split_first_chunk().expect("a record is whole");
-        self.0 = rest;
-        *first
-    }
-
-    #[inline]
-    fn values<const N: usize>(&mut self, is_wide: bool) -> [f64; N] {
-        std::array::from_fn(|_| match is_wide {
-            true => bytemuck::cast(self.words::<2>()),
-            false => f32::from_bits(self.words::<1>()[0]).into(),
-        })
+impl PackedValues<'_> {
+    #[inline(always)]
+    pub fn get(self, index: usize) -> f64 {
+        if self.is_wide {
+            bytemuck::cast([self.words[2 * index], self.words[2 * index + 1]])
+        } else {
+            f32::from_bits(self.words[index]).into()
+        }
     }
 }
 
 impl MigrationBuffer {
     pub fn new(model: &Model) -> Self {
-        let layout = Layout {
+        let mut layout = Layout {
             is_wide: model.precision == Precision::F64,
             has_spheres: model.has_spheres(),
             is_compensated: model.is_compensated,
-            displacements: model
-                .neighbourhood
-                .as_ref()
-                .map_or(0, |neighbourhood| neighbourhood.springs),
+            own_values: 0,
+            slots: model.schema.width,
+            history_width: model.history_width(),
         };
+        layout.each_value(&mut ParticleRecord::default(), |_| layout.own_values += 1);
         Self {
             layout,
             words: Vec::new(),
@@ -105,77 +145,53 @@ impl MigrationBuffer {
         }
     }
 
-    /// Packs the records with their histories. Both lists of histories must be sorted by id, and may include other
-    /// particles.
+    /// Packs records with their columns and their contact history. `slot_value` takes the number of a record and a slot
+    /// of the `Schema`. Both histories must be sorted by id, and may include other particles.
     pub fn of(
         model: &Model,
-        particle_records: impl Iterator<Item = ParticleRecord>,
-        springs: &[ContactHistory],
-        wall_histories: &[WallHistory],
+        records: impl Iterator<Item = ParticleRecord>,
+        slot_value: impl Fn(usize, usize) -> f64,
+        contacts: &ContactHistory,
+        wall_contacts: &WallHistory,
     ) -> Self {
-        let mut migration_buffer = Self::new(model);
-        for particle_record in particle_records {
-            let id = particle_record.id;
-            let own =
-                springs.partition_point(|history| history.id < id)..springs.partition_point(|history| history.id <= id);
-            let of_walls = &wall_histories[wall_histories.partition_point(|history| history.id < id)..];
-            let of_walls = &of_walls[..of_walls.partition_point(|history| history.id == id)];
-            migration_buffer.push(&particle_record, &springs[own], of_walls);
+        let mut buffer = Self::new(model);
+        for (number, record) in records.enumerate() {
+            buffer.push(record, |slot| slot_value(number, slot), contacts, wall_contacts);
         }
-        migration_buffer
+        buffer
     }
 
     pub fn of_state(model: &Model, state: &State, particles: &Particles) -> Self {
-        let particle_records = (0..state.len()).map(|row| ParticleRecord::of(model, state, particles, row));
-        Self::of(model, particle_records, &state.springs, &state.wall_histories)
+        let records = (0..state.len()).map(|row| ParticleRecord::of(model, state, particles, row));
+        let slot_value = |row, slot| state.columns.row(row)[slot];
+        Self::of(model, records, slot_value, &state.contacts, &state.wall_contacts)
     }
 
-    fn push(&mut self, particle_record: &ParticleRecord, springs: &[ContactHistory], wall_histories: &[WallHistory]) {
-        let Layout { is_wide, .. } = self.layout;
+    fn push(
+        &mut self,
+        mut record: ParticleRecord,
+        slot_value: impl Fn(usize) -> f64,
+        contacts: &ContactHistory,
+        wall_contacts: &WallHistory,
+    ) {
+        let layout = self.layout;
         let start = self.words.len();
         let words = &mut self.words;
-        let StoredParticle { compensations, .. } = particle_record.stored;
-        let [x, y, z] = particle_record.stored.anchor;
-        words.extend([
-            0,
-            particle_record.id,
-            particle_record.kind,
-            particle_record.group,
-            x,
-            y,
-            z,
-        ]);
-        words.extend([springs.len() as u32, wall_histories.len() as u32]);
-        write(words, &[particle_record.inverse_mass], is_wide);
-        write(
-            words,
-            [particle_record.stored.offset, particle_record.stored.velocity].as_flattened(),
-            is_wide,
-        );
-        if self.layout.has_spheres {
-            write(words, &[particle_record.radius], is_wide);
-            write(words, &particle_record.stored.spin, is_wide);
+        let contacts = contacts.entries(contacts.range_of(record.id));
+        let wall_contacts = wall_contacts.entries(wall_contacts.range_of(record.id));
+        let [x, y, z] = record.stored.anchor;
+        words.extend([0, record.id, record.kind, record.group, x, y, z, contacts.len() as u32]);
+        layout.each_value(&mut record, |value| write(words, *value, layout.is_wide));
+        (0..layout.slots).for_each(|slot| write(words, slot_value(slot), layout.is_wide));
+        for (key, values) in contacts {
+            words.push(key.partner.packed());
+            values.iter().for_each(|&value| write(words, value, layout.is_wide));
         }
-        if self.layout.is_compensated {
-            write(
-                words,
-                [compensations.offset, compensations.velocity, compensations.spin].as_flattened(),
-                is_wide,
-            );
-        }
-        for history in springs {
-            words.push(history.partner.packed());
-            write(
-                words,
-                history.displacements[..self.layout.displacements].as_flattened(),
-                is_wide,
-            );
-        }
-        // The CPU keeps wall histories in f64, whatever the run's precision.
-        for history in wall_histories {
-            words.push(history.wall);
-            write(words, &history.normal.to_array(), true);
-            write(words, history.displacements.as_flattened(), true);
+        // The CPU keeps the history of wall contacts in f64, whatever the run's precision.
+        for (key, values) in wall_contacts {
+            words.push(key.wall);
+            let normal = key.normal.to_array();
+            normal.iter().chain(values).for_each(|&value| write(words, value, true));
         }
         words[start] = (words.len() - start) as u32;
         self.starts.push(start);
@@ -215,77 +231,104 @@ impl MigrationBuffer {
         self.words[self.starts[number] + ID_WORD] |= GHOST;
     }
 
+    /// Returns a record's own values, followed by its slots of the `Schema`.
+    #[inline]
+    fn values(&self, number: usize) -> PackedValues<'_> {
+        PackedValues {
+            words: &self.words[self.starts[number] + HEAD_WORDS..],
+            is_wide: self.layout.is_wide,
+        }
+    }
+
     #[inline]
     pub fn particle_record(&self, number: usize) -> ParticleRecord {
-        let Layout { is_wide, .. } = self.layout;
-        let mut reader = Reader(self.record(number));
-        let [_, id, kind, group, x, y, z, _, _] = reader.words();
-        let mut particle_record = ParticleRecord {
+        let &[_, id, kind, group, x, y, z] = self.record(number).first_chunk().expect("a record has a header");
+        let mut record = ParticleRecord {
             id,
             kind,
             group,
             ..ParticleRecord::default()
         };
-        let stored = &mut particle_record.stored;
-        stored.anchor = [x, y, z];
-        [particle_record.inverse_mass] = reader.values(is_wide);
-        stored.offset = reader.values(is_wide);
-        stored.velocity = reader.values(is_wide);
-        if self.layout.has_spheres {
-            [particle_record.radius] = reader.values(is_wide);
-            stored.spin = reader.values(is_wide);
-        }
-        if self.layout.is_compensated {
-            stored.compensations.offset = reader.values(is_wide);
-            stored.compensations.velocity = reader.values(is_wide);
-            stored.compensations.spin = reader.values(is_wide);
-        }
-        particle_record
+        record.stored.anchor = [x, y, z];
+        let values = self.values(number);
+        let mut index = 0;
+        self.layout.each_value(&mut record, |value| {
+            *value = values.get(index);
+            index += 1;
+        });
+        record
     }
 
-    /// Returns a record's numbers of contact histories and of wall histories, and a reader at the first history.
-    fn history_reader(&self, number: usize) -> (u32, u32, Reader<'_>) {
+    /// Returns a record's value in a slot of the `Schema`.
+    pub fn slot_value(&self, number: usize, slot: usize) -> f64 {
+        self.values(number).get(self.layout.own_values + slot)
+    }
+
+    /// Returns whether any record has a contact with a particle or the box.
+    pub fn has_contacts(&self) -> bool {
+        self.starts.iter().any(|start| self.words[start + CONTACTS_WORD] > 0)
+    }
+
+    /// Returns the number of words in a contact with a particle or the box, and a record's words for those contacts and
+    /// for its contacts with walls.
+    #[inline]
+    fn history_words(&self, number: usize) -> (usize, &[u32], &[u32]) {
+        let layout = self.layout;
         let record = self.record(number);
-        let values = 7 + 4 * usize::from(self.layout.has_spheres) + 9 * usize::from(self.layout.is_compensated);
-        let first = HEAD_WORDS + (values << usize::from(self.layout.is_wide));
-        (record[HEAD_WORDS - 2], record[HEAD_WORDS - 1], Reader(&record[first..]))
+        let per_contact = 1 + layout.words(layout.history_width);
+        let history = &record[HEAD_WORDS + layout.words(layout.own_values + layout.slots)..];
+        let (contacts, wall_contacts) = history.split_at(per_contact * record[CONTACTS_WORD] as usize);
+        (per_contact, contacts, wall_contacts)
     }
 
-    /// Returns a record's contact histories. Their ids never have the `GHOST` bit.
-    pub fn springs(&self, number: usize) -> impl Iterator<Item = ContactHistory> {
-        let (count, _, mut reader) = self.history_reader(number);
-        (0..count).map(move |_| {
-            let partner = Partner::unpacked(reader.words::<1>()[0]);
-            let mut displacements = [[0.0; 3]; 2];
-            displacements[..self.layout.displacements].fill_with(|| reader.values(self.layout.is_wide));
-            ContactHistory {
-                id: self.id(number) & !GHOST,
-                partner,
-                displacements,
+    /// Returns a record's contacts with particles and the box. Their ids never have the `GHOST` bit.
+    #[inline]
+    pub fn contacts(&self, number: usize) -> impl Iterator<Item = (ContactKey, PackedValues<'_>)> {
+        let (per_contact, words, _) = self.history_words(number);
+        let id = self.id(number) & !GHOST;
+        let is_wide = self.layout.is_wide;
+        words.chunks_exact(per_contact).map(move |words| {
+            let partner = Partner::unpacked(words[0]);
+            (
+                ContactKey { id, partner },
+                PackedValues {
+                    words: &words[1..],
+                    is_wide,
+                },
+            )
+        })
+    }
+
+    /// Returns the history of all the records' contacts with walls. A ghost has none, since its wall contacts act on no
+    /// other particle.
+    pub fn wall_contacts(&self) -> WallHistory {
+        let mut history = WallHistory::new(self.layout.history_width);
+        for number in (0..self.len()).filter(|&number| self.id(number) < GHOST) {
+            let (.., words) = self.history_words(number);
+            for words in words.chunks_exact(1 + 2 * (3 + self.layout.history_width)) {
+                let values = PackedValues {
+                    words: &words[1..],
+                    is_wide: true,
+                };
+                let key = WallKey {
+                    id: self.id(number),
+                    wall: words[0],
+                    normal: DVec3::from([0, 1, 2].map(|axis| values.get(axis))),
+                };
+                history.push(key, |slot| values.get(3 + slot));
             }
-        })
-    }
-
-    /// Returns a record's wall histories. A ghost has none, since its wall contacts act on no other particle.
-    pub fn wall_histories(&self, number: usize) -> impl Iterator<Item = WallHistory> {
-        let (before, count, reader) = self.history_reader(number);
-        let history_words = 1 + ((3 * self.layout.displacements) << usize::from(self.layout.is_wide));
-        let mut reader = Reader(&reader.0[before as usize * history_words..]);
-        let id = self.id(number);
-        (0..if id < GHOST { count } else { 0 }).map(move |_| WallHistory {
-            id,
-            wall: reader.words::<1>()[0],
-            normal: DVec3::from(reader.values(true)),
-            displacements: [reader.values(true), reader.values(true)],
-        })
+        }
+        history
     }
 
     pub fn into_state(self, model: &Model) -> State {
-        let numbers = || 0..self.len();
-        let ids: Vec<u32> = numbers().map(|number| self.id(number)).collect();
-        let springs = numbers().flat_map(|number| self.springs(number)).collect();
-        let wall_histories = numbers().flat_map(|number| self.wall_histories(number)).collect();
-        State::gather(model, &ids, |number| self.particle_record(number).stored, springs)
-            .with_wall_histories(wall_histories)
+        let ids: Vec<u32> = (0..self.len()).map(|number| self.id(number)).collect();
+        let mut contacts = ContactHistory::new(self.layout.history_width);
+        for (key, values) in (0..self.len()).flat_map(|number| self.contacts(number)) {
+            contacts.push(key, |slot| values.get(slot));
+        }
+        let particle = |number| self.particle_record(number).stored;
+        State::gather(model, &ids, particle, |number, slot| self.slot_value(number, slot))
+            .with_history(contacts, self.wall_contacts())
     }
 }

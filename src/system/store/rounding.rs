@@ -56,8 +56,7 @@ pub fn spacing(value: f64) -> f64 {
 pub fn digits_needed(system: &System, particles: &Particles, rates: &Rates) -> Digits {
     let dt = system.dt;
     let skin = system
-        .pair_law
-        .as_ref()
+        .pair_law()
         .map_or(0.0, |law| law.lengths(particles, rates.natural_speed * dt).skin);
     let speed = top_speed(system, particles).max(rates.natural_speed);
     let (lightest, heaviest) = particles.extent(Quantity::Mass);

@@ -1,47 +1,10 @@
 //! The exact state of interacting particles, in the form that an engine starts from and that a checkpoint saves.
 
+use super::history::{ContactHistory, WallHistory};
 use super::rounding::resplit;
+use super::rows::Rows;
 use crate::particles::{Particles, Precision, Quantity};
 use crate::system::model::Model;
-use crate::system::walls::wall_set::WallHistory;
-
-/// The other body in a sphere's contact.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Partner {
-    /// Another particle, identified by its id.
-    Particle(u32),
-    /// A side of the box: twice the axis, plus 1 for the high side.
-    Side(u8),
-}
-
-impl Partner {
-    const FIRST_SIDE: u32 = u32::MAX - 7;
-
-    /// Packs the partner into one word, for neighbour lists and checkpoints. Ids stay below 2³¹, so the sides take the
-    /// highest values.
-    pub fn packed(self) -> u32 {
-        match self {
-            Self::Particle(id) => id,
-            Self::Side(number) => Self::FIRST_SIDE + u32::from(number),
-        }
-    }
-
-    pub fn unpacked(word: u32) -> Self {
-        match word.checked_sub(Self::FIRST_SIDE) {
-            Some(number) => Self::Side(number as u8),
-            None => Self::Particle(word),
-        }
-    }
-}
-
-/// One particle's history of one contact. Its partner has a copy of its own.
-#[derive(Debug, Clone, PartialEq)]
-pub struct ContactHistory {
-    pub id: u32,
-    pub partner: Partner,
-    /// The tangential displacement and the rolling displacement.
-    pub displacements: [[f64; 3]; 2],
-}
 
 /// A particle's Kahan compensation terms: what rounding has left out of its offset, velocity and spin.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -51,7 +14,7 @@ pub struct Compensation {
     pub spin: [f64; 3],
 }
 
-/// One particle as an engine holds it.
+/// One particle as an engine holds it, without the columns of the `Schema`.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct StoredParticle {
     pub anchor: [u32; 3],
@@ -73,10 +36,12 @@ pub struct State {
     pub offset_compensations: Vec<[f64; 3]>,
     pub velocity_compensations: Vec<[f64; 3]>,
     pub spin_compensations: Vec<[f64; 3]>,
-    /// The histories of contacts with particles and with the sides of the box, sorted by id and then by partner.
-    pub springs: Vec<ContactHistory>,
-    /// The histories of contacts with walls, sorted by id.
-    pub wall_histories: Vec<WallHistory>,
+    /// Each particle's row of the `Schema`.
+    pub columns: Rows,
+    /// The history of the contacts with particles and with the sides of the box, sorted by id and then by partner.
+    pub contacts: ContactHistory,
+    /// The history of the contacts with walls, sorted by id.
+    pub wall_contacts: WallHistory,
 }
 
 /// Returns the permutation that sorts these ids, which must be distinct.
@@ -93,9 +58,19 @@ pub fn order_by_id(ids: &[u32]) -> Vec<u32> {
 }
 
 impl State {
+    /// Returns the state of no particles.
+    pub fn empty(model: &Model) -> Self {
+        Self {
+            columns: Rows::zeros(model.schema.width, 0),
+            contacts: ContactHistory::new(model.history_width()),
+            wall_contacts: WallHistory::new(model.history_width()),
+            ..Self::default()
+        }
+    }
+
     /// Converts particles from the scene's units. The error is the row of a particle whose position is out of range.
     pub fn from_particles(model: &Model, particles: &Particles) -> Result<Self, usize> {
-        let mut state = Self::default();
+        let mut state = Self::empty(model);
         for row in 0..particles.len {
             let (anchor, offset) = model
                 .anchor_and_offset(particles.vector(Quantity::POSITION, row))
@@ -112,39 +87,52 @@ impl State {
                     .map(|spin| moves * spin * model.units.time),
                 compensations: Compensation::default(),
             };
-            state.push(model, particles.id(row) as u32, particle);
+            state.push(model, particles.id(row) as u32, particle, |_| 0.0);
+            for column in &model.schema.columns {
+                column.start(particles, row, state.columns.row_mut(row));
+            }
         }
         state.fit_compensations(model);
         Ok(state)
     }
 
-    /// Collects an engine's particles in the order of their ids. `ids` and the argument of `particle` follow the
-    /// engine's own order.
+    /// Collects an engine's particles in the order of their ids. `ids` follows the engine's own order, as does the index
+    /// that `particle` and `slot_value` take. `slot_value` also takes a slot of the `Schema`.
     pub fn gather(
         model: &Model,
         ids: &[u32],
         particle: impl Fn(usize) -> StoredParticle,
-        springs: Vec<ContactHistory>,
+        slot_value: impl Fn(usize, usize) -> f64,
     ) -> Self {
-        let mut state = Self {
-            springs,
-            ..Self::default()
-        };
-        state.springs.sort_by_key(|history| (history.id, history.partner));
-        for index in order_by_id(ids) {
-            state.push(model, ids[index as usize], particle(index as usize));
+        let mut state = Self::empty(model);
+        for index in order_by_id(ids).into_iter().map(|index| index as usize) {
+            state.push(model, ids[index], particle(index), |slot| slot_value(index, slot));
         }
         state
     }
 
-    /// Adds the wall histories. The sort is stable, because the order of a particle's histories decides between two
-    /// that match a contact equally well.
-    pub fn with_wall_histories(self, mut wall_histories: Vec<WallHistory>) -> Self {
-        wall_histories.sort_by_key(|history| history.id);
-        Self { wall_histories, ..self }
+    /// Adds the history of the contacts, which may come in any order of ids.
+    pub fn with_history(self, contacts: ContactHistory, wall_contacts: WallHistory) -> Self {
+        Self {
+            contacts: contacts.sorted_by(|&key| key),
+            wall_contacts: wall_contacts.sorted_by_id(),
+            ..self
+        }
     }
 
-    fn push(&mut self, model: &Model, id: u32, particle: StoredParticle) {
+    /// Gives the columns that a checkpoint does not save their starting values. `particles` must have the state's rows.
+    pub fn start_unsaved_columns(&mut self, model: &Model, particles: &Particles) {
+        for column in model.schema.columns.iter().filter(|column| !column.declared.is_saved) {
+            for row in 0..self.len() {
+                let slots = self.columns.row_mut(row);
+                column.all_slots().for_each(|slot| slots[slot] = 0.0);
+                column.start(particles, row, slots);
+            }
+        }
+    }
+
+    fn push(&mut self, model: &Model, id: u32, particle: StoredParticle, slot_value: impl Fn(usize) -> f64) {
+        self.columns.push(slot_value);
         self.ids.push(id);
         self.offsets.push(particle.offset);
         self.velocities.push(particle.velocity);
@@ -185,6 +173,11 @@ impl State {
     /// Splits each value from its compensation term, or merges the two, as this run needs. A checkpoint may have been
     /// saved in another precision.
     pub fn fit_compensations(&mut self, model: &Model) {
+        for row in (0..self.len()).filter(|_| model.schema.width > 0) {
+            model
+                .schema
+                .fit_compensations(model.precision, self.columns.row_mut(row));
+        }
         let columns = [
             (&mut self.offsets, &mut self.offset_compensations),
             (&mut self.velocities, &mut self.velocity_compensations),

@@ -8,9 +8,7 @@ use crate::random::Random;
 use crate::scene::{Budget, Scene, Setup, build_system};
 use crate::simulation::set_up;
 use crate::system::tests::seeded;
-use crate::system::{
-    ContactHistory, GHOST, MigrationBuffer, Model, Numerics, Partner, Snapshot, State, Tally, WallHistory,
-};
+use crate::system::{ContactKey, GHOST, MigrationBuffer, Model, Numerics, Partner, Requests, Snapshot, State, WallKey};
 
 const GROUP: &str = "dt = 1e-5\n[box]\nsize = [20, 20, 20]\n[[particles]]\ncount = 30\nvelocity = [1, 2, 3]\n";
 const SPHERES: &str = "radius = 0.5\nspin = [3, 2, 1]\n[contact]\nstiffness = 1e4\nfriction = 0.5\n";
@@ -66,35 +64,23 @@ fn randomise(state: &mut State, model: &Model, mut random: Random) {
     ] {
         column.as_flattened_mut().fill_with(&mut value);
     }
-    let vectors = model.neighbourhood.as_ref().unwrap().springs;
-    let mut displacements = || {
-        let mut displacements = [[0.0; 3]; 2];
-        displacements[..vectors].as_flattened_mut().fill_with(&mut value);
-        displacements
-    };
+    for row in 0..state.len() {
+        state.columns.row_mut(row).fill_with(&mut value);
+    }
     // The particles have from 0 to 3 contacts of each kind, so that their records differ in length.
-    for id in (0..state.len() as u32).filter(|_| vectors > 0) {
+    for id in (0..state.len() as u32).filter(|_| model.history_width() > 0) {
         for partner in [Partner::Particle(id / 2), Partner::Particle(id + 1), Partner::Side(5)]
             .into_iter()
             .take(id as usize % 4)
         {
-            state.springs.push(ContactHistory {
-                id,
-                partner,
-                displacements: displacements(),
-            });
+            state.contacts.push(ContactKey { id, partner }, |_| value());
         }
         for normal in DVec3::AXES
             .into_iter()
             .take(id as usize % 3)
             .filter(|_| model.wall_set.is_some())
         {
-            state.wall_histories.push(WallHistory {
-                id,
-                wall: 0,
-                normal,
-                displacements: displacements(),
-            });
+            state.wall_contacts.push(WallKey { id, wall: 0, normal }, |_| value());
         }
     }
 }
@@ -109,9 +95,10 @@ proptest! {
         let mut ids = state.ids.clone();
         ids.rotate_left(turn);
         let particle = |index: usize| state.particle(ids[index] as usize);
-        prop_assert_eq!(&State::gather(&model, &ids, particle, Vec::new()), &state);
-        let shown = Snapshot::gather(&model, &ids, particle, Some(Tally::default())).particles;
-        for quantity in [Quantity::POSITION, Quantity::VELOCITY, Quantity::SPIN].concat() {
+        let slot_value = |index: usize, slot: usize| state.columns.row(ids[index] as usize)[slot];
+        prop_assert_eq!(&State::gather(&model, &ids, particle, slot_value), &state);
+        let shown = Snapshot::gather(&model, Requests::ALL, &ids, particle, slot_value).particles;
+        for quantity in Quantity::STORED.into_iter().filter(|quantity| ![Quantity::Radius, Quantity::Mass].contains(quantity)) {
             for row in 0..particles.len {
                 prop_assert!((shown.get(quantity, row) - particles.get(quantity, row)).abs() < 1e-12);
             }
@@ -142,9 +129,9 @@ fn a_ghost_keeps_its_contact_history_and_drops_its_wall_history() {
         ..
     } = Sample::new(3, false, false, 1);
     let mut buffer = MigrationBuffer::of_state(&model, &state, &particles);
-    assert_eq!(buffer.wall_histories(2).count(), 2);
+    assert_eq!(buffer.wall_contacts().range_of(2).len(), 2);
     buffer.make_ghost(2);
     assert_eq!(buffer.id(2), 2 | GHOST);
-    assert_eq!(buffer.springs(2).map(|history| history.id).collect::<Vec<_>>(), [2, 2]);
-    assert_eq!(buffer.wall_histories(2).count(), 0);
+    assert_eq!(buffer.contacts(2).map(|(key, _)| key.id).collect::<Vec<_>>(), [2, 2]);
+    assert_eq!(buffer.wall_contacts().range_of(2).len(), 0);
 }

@@ -49,18 +49,6 @@ pub struct WallPose {
     pub turn: f64,
 }
 
-/// The history of one contact between a sphere and a wall. It is tied to no triangle, so it survives when the contact
-/// crosses an edge.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct WallHistory {
-    pub id: u32,
-    pub wall: u32,
-    /// The contact normal, which points towards the sphere.
-    pub normal: DVec3,
-    /// The tangential displacement and the rolling displacement.
-    pub displacements: [[f64; 3]; 2],
-}
-
 /// The force and torque that a wall exerts on a sphere at one contact, in internal units.
 #[derive(Debug, Clone, Copy)]
 pub struct Load {
