@@ -1,4 +1,7 @@
-"""Starts from a crystal of argon that ASE has built, and hands the atoms back. The units are ASE's: Å, eV and u."""
+"""Builds an argon crystal with the Atomic Simulation Environment (ASE), simulates it, and copies the result back.
+
+All values are in ASE's units: ångströms, electronvolts and atomic mass units.
+"""
 
 import numpy as np
 from ase import units

@@ -1,4 +1,7 @@
-"""Finds the friction at which poured beads heap up at a measured angle, as one does before simulating a real powder."""
+"""Finds the friction coefficient at which poured beads form a heap with a measured angle of repose.
+
+This is a common way to calibrate a simulation of a real powder.
+"""
 
 import numpy as np
 from scipy.optimize import brentq
@@ -29,7 +32,8 @@ def angle_of_repose(friction: float) -> float:
     sim = motes.Simulation(scene)
     sim.advance()
     x, y, z = sim.positions.T
-    # A cone has its centre of mass at a quarter of its height, and half of its mass within half of its radius.
+    # Treat the heap as a cone. A cone's centre of mass is at a quarter of its height, and half of its mass lies within
+    # half of its base radius from the axis.
     height = 4 * y.mean()
     radius = 2 * np.median(np.hypot(x, z))
     return float(np.degrees(np.arctan2(height, radius)))

@@ -1,4 +1,7 @@
-"""Drops a ball for each restitution and stiffness, and tabulates how high it bounces. In theory: e² of the drop."""
+"""Drops a ball with each combination of restitution and stiffness, and prints a table of how high it bounces.
+
+In theory, a ball with the restitution e rebounds to e² times the height from which it fell.
+"""
 
 import itertools
 
