@@ -1,9 +1,10 @@
 // The contact law for one contact, which `contact/spheres` and `walls/forces` share. `cpu/contact/force.rs` is the CPU
 // twin of this shader, and `docs/physics.md` states the equations.
 //
-// The host defines HERTZ, CAPS_SPRING, SLIP_OFFSETS_DASHPOT and MATERIALS. It also defines ROLLING_RECORD, the record of
-// the history that holds the rolling displacement, which is 0 if there is none. The importing shader keeps the history,
-// and defines `fn load_history(record: u32) -> vec3<f32>` and `fn store_history(record: u32, values: vec3<f32>)`.
+// The host defines HERTZ, CAPS_SPRING, SLIP_OFFSETS_DASHPOT and MATERIALS. It also defines ROLLING_RECORD and
+// TWISTING_RECORD, the records of the history that hold the rolling displacement and the angle of twist. Each is 0 if the
+// scene does not use it. The importing shader keeps the history, and
+// defines `fn load_history(record: u32) -> vec3<f32>` and `fn store_history(record: u32, values: vec3<f32>)`.
 
 // The constants of a pair of materials. `ContactPair` in `system/laws/contact.rs` explains the fields.
 struct ContactPair {
@@ -46,10 +47,11 @@ struct ContactInput {
 struct Response {
     force: vec3<f32>,
     torque: vec3<f32>,
-    // The force of sliding friction, and the force of rolling resistance times the reduced radius. The torque on the
-    // other sphere follows from these.
+    // The force of sliding friction, the force of rolling resistance times the reduced radius, and the torque of twisting
+    // friction about the normal. The torque on the other sphere follows from these.
     friction: vec3<f32>,
     rolling_resistance: vec3<f32>,
+    twisting: f32,
     energy: f32,
 }
 
@@ -87,6 +89,29 @@ fn resist(slider: Slider, before: vec3<f32>, velocity: vec3<f32>, limit: f32) ->
     return Resistance(resistance, displacement, min(dot(displacement, displacement), longest * longest));
 }
 
+struct Twist {
+    torque: f32,
+    angle: f32,
+    energy: f32,
+}
+
+// Advances the angle of twist by one step, and returns the torque of twisting friction (Marshall, 2009). The model spreads
+// the tangential slider and its Coulomb limit evenly over the contact's disc, and slips as `resist` does.
+fn twist(slider: Slider, radius_squared: f32, before: f32, rate: f32, sliding_limit: f32) -> Twist {
+    let spring = max(0.5 * slider.spring * radius_squared, 1e-30);
+    let limit = sliding_limit * sqrt(radius_squared) * (2.0 / 3.0);
+    var angle = before + rate * slider.elapsed;
+    let damping = -0.5 * slider.dashpot * radius_squared * rate;
+    var torque = damping - spring * angle;
+    let tested = select(torque, -spring * angle, CAPS_SPRING);
+    if abs(tested) >= limit {
+        torque = clamp(tested, -limit, limit);
+        angle = select(-torque, damping - torque, SLIP_OFFSETS_DASHPOT) / spring;
+    }
+    let elastic = min(abs(angle), limit / spring);
+    return Twist(torque, angle, 0.5 * spring * elastic * elastic);
+}
+
 // Evaluates the contact law, and advances the history by one step.
 fn respond(pair: ContactPair, touch: ContactInput) -> Response {
     // All loads come before the first store, so that a card can wait for them together.
@@ -94,6 +119,10 @@ fn respond(pair: ContactPair, touch: ContactInput) -> Response {
     var rolled = vec3(0.0);
     if ROLLING_RECORD > 0u {
         rolled = load_history(ROLLING_RECORD);
+    }
+    var twisted = 0.0;
+    if TWISTING_RECORD > 0u {
+        twisted = load_history(TWISTING_RECORD).x;
     }
     let normal = touch.normal;
     let overlap = select(touch.overlap, max(touch.overlap, 0.0), REACH > 0.0);
@@ -123,5 +152,13 @@ fn respond(pair: ContactPair, touch: ContactInput) -> Response {
     response.friction = friction.force;
     store_history(0u, friction.displacement);
     response.energy = spring * overlap * overlap * select(0.5, 0.4, HERTZ) + 0.5 * slider.spring * displacement_squared - adhesion * overlap;
+    if TWISTING_RECORD > 0u {
+        let rate = dot(touch.relative_spin, normal);
+        let resistance = twist(slider, touch.reduced_radius * overlap, twisted, rate, pair.friction * abs(repulsion));
+        store_history(TWISTING_RECORD, vec3(resistance.angle, 0.0, 0.0));
+        response.twisting = resistance.torque;
+        response.torque += normal * resistance.torque;
+        response.energy += resistance.energy;
+    }
     return response;
 }

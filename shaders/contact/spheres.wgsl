@@ -76,7 +76,11 @@ fn interact(slot: u32, entry: u32, tallies: bool) {
     let is_large_sphere = LARGE_SPHERES && partner < slice.first_peer;
     if is_large_sphere && motion.w > 0.0 {
         add_to_large_sphere(partner, 0u, response.force * -motion.w);
-        add_to_large_sphere(partner, 1u, cross(touch.normal, response.friction * arms.y + response.rolling_resistance) * (-motion.w / other.radius));
+        var reaction = cross(touch.normal, response.friction * arms.y + response.rolling_resistance);
+        if TWISTING_RECORD > 0u {
+            reaction += touch.normal * response.twisting;
+        }
+        add_to_large_sphere(partner, 1u, reaction * (-motion.w / other.radius));
     }
     if COLUMN_SUMS > 0u && !tallies && !is_wall {
         let other_columns = load_columns(current + index);

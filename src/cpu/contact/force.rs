@@ -1,8 +1,8 @@
 //! The contact law, evaluated for one contact in each SIMD lane. Contacts between spheres, with the box and with walls
 //! all use it. Its GPU twin is `shaders/contact/force.wgsl`.
 //!
-//! The normal force is a Hookean or Hertzian spring with a dashpot. Sliding and rolling are each resisted by a spring
-//! and a dashpot with a Coulomb limit. `docs/physics.md` states the equations.
+//! The normal force is a Hookean or Hertzian spring with a dashpot. Sliding, rolling and twisting are each resisted by a
+//! spring and a dashpot with a Coulomb limit. `docs/physics.md` states the equations.
 
 use fearless_simd::prelude::*;
 
@@ -37,7 +37,7 @@ pub struct Response<S: Simd, T: Lanes> {
     pub force: Vec3<Narrow<S, T>>,
     /// The torque of sliding friction on either sphere, for a lever arm of 1.
     pub friction_torque: Vec3<Narrow<S, T>>,
-    /// The torque of rolling resistance. The other sphere gets the opposite torque.
+    /// The torque of rolling and twisting resistance. The other sphere gets the opposite torque.
     pub rolling: Vec3<Narrow<S, T>>,
     pub energy: Narrow<S, T>,
 }
@@ -80,6 +80,13 @@ struct Resistance<V> {
     displacement: Vec3<V>,
     /// The square of the part of the displacement that stores energy.
     elastic_squared: V,
+}
+
+/// The torque of twisting friction about the contact normal, with its new angle of twist and its elastic energy.
+struct Twist<V> {
+    torque: V,
+    angle: V,
+    energy: V,
 }
 
 /// The options of the contact law, which are the same for all contacts of a run.
@@ -145,13 +152,55 @@ impl ContactForce {
             history.store_vector(slot, resistance.displacement);
             displacement_squared += resistance.elastic_squared;
         }
-        let stored = spring * overlap * overlap * T::of(if self.is_hertz { 0.4 } else { 0.5 })
+        let mut stored = spring * overlap * overlap * T::of(if self.is_hertz { 0.4 } else { 0.5 })
             + slider.spring * displacement_squared * T::of(0.5);
+        if let Some(slot) = self.layout.twisting {
+            let twist = self.twist(touch, &slider, overlap, limit, history.load(slot));
+            history.store(slot, twist.angle);
+            rolling = rolling.plus(normal, twist.torque);
+            stored += twist.energy;
+        }
         Response {
             force: friction.force.plus(normal, repulsion - adhesion),
             friction_torque: friction.force.cross(normal),
             rolling,
             energy: stored - adhesion * overlap,
+        }
+    }
+
+    /// Advances the angle of twist by one step, and returns the torque of twisting friction (Marshall, 2009). The model
+    /// spreads the tangential `slider` and its Coulomb limit evenly over the contact's disc, and slips as `resist` does.
+    #[inline(always)]
+    fn twist<S: Simd, T: Lanes>(
+        self,
+        touch: &ContactInput<S, T>,
+        slider: &Slider<Narrow<S, T>>,
+        overlap: Narrow<S, T>,
+        sliding_limit: Narrow<S, T>,
+        angle: Narrow<S, T>,
+    ) -> Twist<Narrow<S, T>> {
+        let radius_squared = touch.reduced_radius * overlap;
+        let spring = slider.spring * radius_squared * T::of(0.5);
+        let limit = sliding_limit * radius_squared.sqrt() * T::of(2.0 / 3.0);
+        let rate = touch.relative_spin.dot(touch.normal);
+        let angle = angle + rate * T::of(touch.elapsed);
+        let damping = -(slider.dashpot * radius_squared * T::of(0.5)) * rate;
+        let total = damping - spring * angle;
+        let tested = if self.caps_spring { -spring * angle } else { total };
+        let slips = tested.abs().simd_ge(limit);
+        let capped = tested.max(-limit).min(limit);
+        let compliance = touch.register.splat(1.0) / spring.max(T::of(1e-30));
+        let slipped = if self.slip_offsets_dashpot {
+            damping - capped
+        } else {
+            -capped
+        } * compliance;
+        let angle = slips.select(slipped, angle);
+        let elastic = angle.abs().min(limit * compliance);
+        Twist {
+            torque: slips.select(capped, total),
+            angle,
+            energy: spring * elastic * elastic * T::of(0.5),
         }
     }
 

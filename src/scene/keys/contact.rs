@@ -29,6 +29,9 @@ pub struct Contact {
     /// The dimensionless coefficient of rolling resistance. Default: 0.
     #[serde(default, skip_serializing_if = "is_default")]
     pub rolling_friction: f64,
+    /// Whether friction also resists spin about the contact normal, by Marshall's model. Default: false.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub twisting: bool,
     /// Whether Coulomb's limit caps the whole tangential force (`"total"`) or its spring part (`"spring"`). Default:
     /// `"total"`.
     #[serde(default, skip_serializing_if = "is_default")]

@@ -211,14 +211,15 @@ impl Interaction for Contact {
 
     fn bytes_per_particle(&self, scene: &Scene) -> f64 {
         let resists_rolling =
-            self.rolling_friction > 0.0 || self.pairs.iter().any(|pair| pair.rolling_friction.is_some());
+            self.rolling_friction > 0.0 || self.pairs.iter().any(|pair| pair.rolling_friction > Some(0.0));
+        let history_width = 3 + 3 * u8::from(resists_rolling) + u8::from(self.twisting);
         // A scene with walls or sinks may get a thicker skin, and so longer neighbour lists.
         let for_skin = if scene.walls.is_empty() && scene.sinks.is_empty() {
             1.0
         } else {
             1.3
         };
-        for_skin * if resists_rolling { 750.0 } else { 550.0 }
+        for_skin * (350.0 + 200.0 / 3.0 * f64::from(history_width))
     }
 
     fn add_to(&self, scene: &Scene, system: &mut System) {
@@ -249,11 +250,24 @@ impl Interaction for Contact {
                 .reduce(f64::min)
                 .unwrap_or(0.0)
         };
+        let gravity = DVec3::from(scene.gravity()).length();
+        // Twisting friction is weaker than sliding friction by the ratio of the contact's radius to the sphere's.
+        let mut twisting_ratio = 0.0;
+        if self.twisting && gravity > 0.0 {
+            let ratios = self
+                .mobile_spheres(scene, particles)
+                .map(|sphere| (sphere.resting_overlap(gravity) / sphere.radius).sqrt());
+            twisting_ratio = particles.world.all_reduce_min_f64(ratios.fold(1.0, f64::min));
+        }
         let mut resistances = Vec::new();
         for values in MaterialPairs::new(self, scene).possible_contacts() {
             let cohesion = 2.0 * PI * values.surface_energy * smallest_radius / heaviest;
-            let friction = weakest(&[values.friction, 5.0 / 7.0 * values.rolling_friction]);
-            resistances.push(friction * weakest(&[DVec3::from(scene.gravity()).length(), cohesion]));
+            let friction = weakest(&[
+                values.friction,
+                5.0 / 7.0 * values.rolling_friction,
+                twisting_ratio * values.friction,
+            ]);
+            resistances.push(friction * weakest(&[gravity, cohesion]));
         }
         Some(Rates {
             collision_time: self.shortest_collision(scene, particles).unwrap_or(f64::INFINITY),

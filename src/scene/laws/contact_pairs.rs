@@ -180,6 +180,12 @@ impl<'a> MaterialPairs<'a> {
                 .map_err(|error| error.within(format_args!("[contact] pair {}", index + 1)))?;
         }
         let contact = self.contact;
+        let has_friction = contact.friction > 0.0 || contact.pairs.iter().any(|pair| pair.friction > Some(0.0));
+        if contact.twisting && !has_friction {
+            refuse!(
+                "twisting is limited by the sliding friction, which is 0; give [contact] a `friction`, or remove `twisting`"
+            );
+        }
         let is_elastic = contact.youngs_modulus.is_some() || contact.poisson_ratio.is_some();
         if contact.model == ContactModel::Hooke {
             if is_elastic || self.possible_contacts().any(|values| values.stiffness.is_none()) {
@@ -311,6 +317,7 @@ impl<'a> MaterialPairs<'a> {
         ContactLaw {
             model: self.contact.model,
             friction_limit: self.contact.friction_limit,
+            twisting: self.contact.twisting,
             reach: 0.0,
             materials,
             sphere_materials: self.of_spheres.clone(),

@@ -62,6 +62,8 @@ impl ContactPair {
 pub struct ContactLaw {
     pub model: ContactModel,
     pub friction_limit: FrictionLimit,
+    /// Whether friction resists spin about the contact normal.
+    pub twisting: bool,
     /// The number of materials, including material 0, which is that of a rigid wall and of a sphere that names none.
     pub materials: usize,
     /// The numbers of the materials that at least one sphere has.
@@ -99,9 +101,11 @@ impl ContactLaw {
     pub fn history_layout(&self) -> HistoryLayout {
         let mut pairs = self.between_spheres.pairs().iter().chain(self.with_walls.pairs());
         let rolls = pairs.any(|pair| pair.rolling_friction > 0.0);
+        let of_vectors = if rolls { 6 } else { 3 };
         HistoryLayout {
             rolling: rolls.then_some(3),
-            width: if rolls { 6 } else { 3 },
+            twisting: self.twisting.then_some(of_vectors),
+            width: of_vectors + usize::from(self.twisting),
         }
     }
 
@@ -120,5 +124,7 @@ impl ContactLaw {
 pub struct HistoryLayout {
     /// The first of the three slots of the rolling displacement, if any pair of materials has rolling friction.
     pub rolling: Option<usize>,
+    /// The slot of the angle of twist, if the law has twisting friction.
+    pub twisting: Option<usize>,
     pub width: usize,
 }
