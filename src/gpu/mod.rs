@@ -26,7 +26,7 @@ mod sources;
 mod start;
 mod step;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod walls;
 
 #[cfg(feature = "window")]

@@ -71,6 +71,7 @@ pub fn every_variant() -> Vec<Shader> {
         Source::columns(Precision::F32, Vec::new(), 1.0).shader,
     ];
     let large_sphere = setup_of(include_str!("../../tests/fixtures/faults/boulder.toml"));
+    let heated = setup_of(include_str!("../../tests/fixtures/heat/everything.toml"));
     let groups: String = (1..=40)
         .map(|number| format!("[[particles]]\ncount = 1\nepsilon = {number}\n"))
         .collect();
@@ -84,7 +85,7 @@ pub fn every_variant() -> Vec<Shader> {
     let setups = ["bed", "column", "melt", "droplets", "mixer", "drum", "morse", "rubble"].map(|name| setup(name, 500));
     for (index, setup) in setups
         .iter()
-        .chain([&large_sphere, &many_kinds, &in_fields])
+        .chain([&large_sphere, &many_kinds, &in_fields, &heated])
         .enumerate()
     {
         shaders.extend(

@@ -103,7 +103,11 @@ quantities! {
     Mass, "mass" => Entry { is_non_negative: true, fallback: 1.0, xyz_name: Some("masses"), ..STORED_REAL };
     Material, "material" => Entry { role: Role::Read, ..WRITTEN_INTEGER };
     Group, "group" => WRITTEN_INTEGER;
+    Temperature, "temperature" => Entry { declared_if: Some(TO_CONDUCT), ..STORED_REAL };
 }
+
+const TO_CONDUCT: &str =
+    "give the spheres a material with `conductivity` and `heat_capacity`, and their group a `heat`";
 
 const POSITION: Option<Vector> = Vector::named("position", "pos");
 const VELOCITY: Option<Vector> = Vector::named("velocity", "velo");

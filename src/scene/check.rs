@@ -68,6 +68,7 @@ fn check_group_keys(scene: &Scene, group: &Group) -> Result<()> {
     let keys = [
         ("fixed", group.fixed, "[contact]"),
         ("spin", group.spin.is_some(), "[contact]"),
+        ("heat", group.heat.is_some(), "[contact]"),
         ("epsilon", group.epsilon.is_some(), "[lennard_jones]"),
         ("sigma", group.sigma.is_some(), "[lennard_jones]"),
         ("plummer or disc", group.orbits(), "[mutual_gravity]"),

@@ -127,6 +127,17 @@ pub fn explain(halt: Halt, scene: &Scene, system: &System, numerics: &Numerics, 
             )
         }
         Fault::Crushed if !system.has_spheres() => "reached the same position as another particle",
+        Fault::HeatUnstable => {
+            let message = message!(
+                cause!(
+                    "{start} has contacts that conduct too much heat for a step of {}, so its temperature would overshoot",
+                    plain(system.dt)
+                ),
+                "shorten {}, or leave it out of the scene",
+                Setting::Dt
+            );
+            return blow_up(id, step, message);
+        }
         Fault::Field => "reached a point where a field is not finite",
         Fault::TooFast => "became fast enough to cross the box in one step",
         Fault::OutOfRange if system.pair_law().is_none() => {

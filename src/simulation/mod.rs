@@ -5,7 +5,7 @@
 //! - `running` defines the type and takes the steps, with `strider` and `stopper` to keep a long call responsive.
 //! - `opening` creates, saves and resumes a simulation, with `arrays` for particles that a program holds in memory.
 //! - `device` chooses the CPU or a GPU, and `back_end` starts an engine on it.
-//! - `reading` reads the particles. `stats`, `gauges` and `walls` compute the totals and the loads on the walls.
+//! - `reading` reads the particles. `stats`, `gauges`, `walls` and `heat` compute the totals and the loads on the walls.
 //! - `changes` removes, adds and changes particles and takes new parameters, with `arrangement` for walls and the box.
 //! - `events` lets feeds and sinks act, with `flow`, `feeder`, `placing`, `inspection` and `region_query`.
 //! - `energy` and `energy_watch` check that energy is conserved, and `failure` explains a blow-up.
@@ -16,6 +16,8 @@ mod arrangement_tests;
 mod arrays;
 mod back_end;
 mod changes;
+#[cfg(test)]
+mod declaration_tests;
 mod device;
 mod energy;
 mod energy_watch;
@@ -24,6 +26,7 @@ mod failure;
 mod feeder;
 mod flow;
 mod gauges;
+mod heat;
 mod inspection;
 mod opening;
 mod placing;

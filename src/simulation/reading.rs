@@ -65,6 +65,7 @@ impl Simulation {
         self.add_wall_loads(&mut stats)?;
         self.add_flow(&mut stats, sums.mass);
         self.add_gauges(&mut stats)?;
+        self.add_heat(&mut stats)?;
         Ok(stats)
     }
 

@@ -1,5 +1,7 @@
 //! The definition of what is simulated. A scene builds a [`System`], with every default and derived value filled in.
 
+use super::kind::Kind;
+use super::laws::conduction::ConductionLaw;
 use super::laws::fields::Acceleration;
 use super::laws::gravity::GravityLaw;
 use super::laws::pair_law::PairLaw;
@@ -8,30 +10,6 @@ use super::units::Units;
 use super::walls::motion::Wall;
 use crate::geometry::{Boundary, Container};
 use crate::particles::Precision;
-
-/// The properties that the laws can distinguish particles by, besides radius and mass.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Kind {
-    pub is_fixed: bool,
-    /// The material's number, counted from 1 in the scene's order, or 0 for no material.
-    pub material: usize,
-}
-
-impl Kind {
-    /// Decodes a sphere's kind, as the inverse of `number`.
-    pub fn of_sphere(number: u32) -> Self {
-        Self {
-            is_fixed: number % 2 == 1,
-            material: number as usize / 2,
-        }
-    }
-
-    /// Encodes a sphere's kind as twice its material, plus 1 if it is fixed. The kernels halve the number to find the
-    /// material.
-    pub fn number(self) -> u32 {
-        2 * self.material as u32 + u32::from(self.is_fixed)
-    }
-}
 
 /// A Langevin thermostat.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -114,6 +92,10 @@ impl System {
         })
     }
 
+    pub fn conduction(&self) -> Option<&ConductionLaw> {
+        self.pair_law()?.conduction()
+    }
+
     pub fn has_fields(&self) -> bool {
         self.terms.iter().any(|term| matches!(term, Term::Fields(_)))
     }
@@ -138,7 +120,12 @@ impl System {
 
     /// Returns the number of running totals that the laws keep. See `Model::totals`.
     pub fn totals(&self) -> usize {
-        0
+        // If any wall is heated, every wall has a total for the heat that it has given.
+        if self.walls.iter().any(|wall| wall.heat.is_some()) {
+            self.walls.len()
+        } else {
+            0
+        }
     }
 
     pub fn boundary(&self) -> [Boundary; 3] {

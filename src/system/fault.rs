@@ -18,6 +18,8 @@ pub enum Fault {
     OutOfRange,
     /// The particle has moved further in one step than is allowed.
     TooFast,
+    /// The step is too long for the heat that flows through a sphere's contacts.
+    HeatUnstable,
 }
 
 impl Fault {
@@ -28,6 +30,7 @@ impl Fault {
         (Self::Crushed, "CRUSHED"),
         (Self::OutOfRange, "OUT_OF_RANGE"),
         (Self::TooFast, "TOO_FAST"),
+        (Self::HeatUnstable, "HEAT_UNSTABLE"),
     ];
 
     /// Returns the index of this fault's kind in `KINDS`.

@@ -225,9 +225,11 @@ impl Lab {
     /// Asserts, on each back end, that a run writes the same bytes with other threads, with another `--every`, and when
     /// it is stopped and resumed.
     pub fn assert_repeats(&self, scene: &str, steps: u64) {
+        let conducts = std::fs::read_to_string(self.path(scene)).is_ok_and(|text| text.contains("conductivity"));
+        let temperature = if conducts { ",temperature" } else { "" };
         for (index, backend) in backends_and_f64().into_iter().enumerate() {
             let run = |name: &str, flags: &str| {
-                self.ok(&format!("run {scene} {backend} -o {name}{index} --stats {name}{index}.csv --columns x,y,z,vx,vy,vz,wx,wy,wz {flags}"));
+                self.ok(&format!("run {scene} {backend} -o {name}{index} --stats {name}{index}.csv --columns x,y,z,vx,vy,vz,wx,wy,wz{temperature} {flags}"));
             };
             let every = steps / 4;
             let last = format!("frame_{steps:06}.csv");

@@ -92,15 +92,16 @@ impl Generator {
             [SIDE; 3]
         );
         text += &self.law(law, is_free);
-        text += &self.groups(law);
+        let conducts = text.contains("conductivity");
+        text += &self.groups(law, conducts);
         let lab = Lab::new();
         let mut walls = Vec::new();
         if has_spheres {
             walls = vec!["vessel", "obstacle"];
-            text += &self.walls(&lab, freedom != Freedom::NoSources);
+            text += &self.walls(&lab, freedom != Freedom::NoSources, conducts);
         }
         if is_free {
-            text += &self.flow(law);
+            text += &self.flow(law, conducts);
         }
         lab.write("s.toml", &text);
         RandomScene {
@@ -137,10 +138,14 @@ impl Generator {
     }
 
     fn contact(&mut self, model: &str, soft: &str, hard: &str) -> String {
-        let mut text =
-            format!("[materials.soft]\ndensity = 3\n{soft}[materials.hard]\ndensity = 5\n{hard}[contact]\n{model}");
+        let thermal = self.maybe(0.6, "conductivity = 9\nheat_capacity = 2");
+        let mut text = format!(
+            "[materials.soft]\ndensity = 3\n{thermal}{soft}[materials.hard]\ndensity = 5\n{thermal}{hard}[contact]\n{model}"
+        );
         text += &format!("restitution = {}\n", self.pick(&[0.2, 0.5, 0.9, 1.0]));
-        text += &format!("friction = {}\n", self.pick(&[0.0, 0.1, 0.5, 1.0]));
+        let friction = self.pick(&[0.0, 0.1, 0.5, 1.0]);
+        text += &format!("friction = {friction}\n");
+        text += &self.maybe(if friction > 0.0 { 0.6 } else { 0.0 }, "twisting = true");
         text += &self.maybe(0.4, "rolling_friction = 0.1");
         text += &self.maybe(0.3, "surface_energy = 3");
         text += &self.maybe(0.3, "friction_limit = 'spring'");
@@ -150,11 +155,18 @@ impl Generator {
         )
     }
 
-    fn groups(&mut self, law: Law) -> String {
+    /// Returns the key for a random temperature of a group or a wall, if the scene conducts heat.
+    fn heat(&mut self, conducts: bool) -> String {
+        let line = format!("heat = {{ temperature = {} }}", self.number(200.0, 900.0));
+        self.maybe(conducts.into(), &line)
+    }
+
+    fn groups(&mut self, law: Law, conducts: bool) -> String {
         let group = |name: &str| {
             let keys = match law {
                 Law::Hooke | Law::Hertz => format!(
-                    "radius = {{ min = 0.3, max = 0.45 }}\nmaterial = '{name}'\ninside = 'vessel'\n{}",
+                    "radius = {{ min = 0.3, max = 0.45 }}\nmaterial = '{name}'\ninside = 'vessel'\n{}{}",
+                    self.heat(conducts),
                     self.maybe(0.5, "spin = [5, -3, 8]")
                 ),
                 _ => format!(
@@ -179,7 +191,7 @@ impl Generator {
     }
 
     /// Returns the keys of a vessel round the particles and of an obstacle among them.
-    fn walls(&mut self, lab: &Lab, may_move: bool) -> String {
+    fn walls(&mut self, lab: &Lab, may_move: bool, conducts: bool) -> String {
         let facets = self.pick(&[5, 12, 30, 100]);
         lab.write("drum.stl", ascii_stl(&drum(3.0, 6.0, facets)));
         let vessel = self.pick(&[
@@ -199,22 +211,24 @@ impl Generator {
             "{ surface_velocity = [1, 2, 3] }",
         ]);
         let motion = self.maybe(if may_move { 0.8 } else { 0.0 }, &format!("motion = [{motion}]"));
-        let material = self.maybe(0.5, "material = 'hard'");
+        let material = self.maybe(0.5, "material = 'hard'") + &self.heat(conducts);
         format!(
             "[[walls]]\nname = 'vessel'\n{vessel}\n{motion}{material}[[walls]]\nname = 'obstacle'\n{obstacle}\n{motion}"
         )
     }
 
     /// Returns the keys of a random choice of a feed, a sink, a gauge and a field.
-    fn flow(&mut self, law: Law) -> String {
+    fn flow(&mut self, law: Law, conducts: bool) -> String {
         let shape = self.pick(&["box", "cylinder", "sphere"]);
         let zone = format!("shape = '{shape}'\nregion = {{ min = [2, 2, 2], max = [5, 4, 6] }}");
         let substance = match law {
             Law::Hooke | Law::Hertz => "radius = 0.3\nmaterial = 'soft'",
             _ => "mass = 1",
         };
-        let feed =
-            format!("[[particles]]\nrate = 60\n{substance}\nregion = {{ min = [3, 4.2, 3], max = [5.5, 6, 5.5] }}");
+        let heat = self.heat(conducts);
+        let feed = format!(
+            "[[particles]]\nrate = 60\n{substance}\n{heat}region = {{ min = [3, 4.2, 3], max = [5.5, 6, 5.5] }}"
+        );
         let chance_of_flow = if law == Law::Gravity { 0.0 } else { 0.6 };
         [
             self.maybe(chance_of_flow, &feed),

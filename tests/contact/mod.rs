@@ -2,6 +2,8 @@
 
 mod failures;
 mod friction;
+mod heat;
 mod materials;
 mod sizes;
 mod spheres;
+mod twisting;

@@ -73,6 +73,27 @@ fn a_fault_and_bad_input_have_the_message_of_one_process() {
 }
 
 #[test]
+fn simultaneous_faults_rank_alike_on_every_back_end_and_number_of_ranks() {
+    // In one step, the field becomes NaN for the spheres with the highest ids, and flings all the others too fast.
+    let lab = Lab::with(
+        "dt = 1e-3\n[box]\nmax = [40, 3, 3]\n[[particles]]\ncount = 20\nradius = 0.5\nlayout = 'sweep'\n\
+         region = { min = [1, 1, 1], max = [39, 2, 2] }\n[contact]\nstiffness = 1e3\n\
+         [[fields]]\nacceleration = ['if(t > 0.0045, 1e8 * sqrt(30 - x), 0)', 0, 0]",
+    );
+    for backend in backends() {
+        let run = format!("run s.toml {backend}");
+        let alone = lab.stderr(1, &run);
+        assert!(
+            alone.contains("at step 5") && alone.contains("particle 16") && alone.contains("formula"),
+            "{alone}"
+        );
+        if has_ranks_on_threads() {
+            assert_eq!(lab.expect(1, &mut lab.command_on_ranks(3, &run)).1, alone);
+        }
+    }
+}
+
+#[test]
 fn a_bad_number_of_ranks_is_refused() {
     if has_ranks_on_threads() {
         let lab = Lab::new();

@@ -18,9 +18,11 @@ fn every_kernel_agrees_with_the_cpu() {
     let lab = Lab::new();
     lab.write("sizes.toml", SIZES);
     lab.write("tree.toml", TREE);
+    lab.write("heat.toml", include_str!("../fixtures/heat/everything.toml"));
     let scenes = [
         "box --steps 300",
         "sizes.toml --steps 400",
+        "heat.toml --steps 100",
         "bed -n 200 --steps 900",
         "drum -n 600 --steps 1500",
         "droplets -n 200 --steps 60",
@@ -62,4 +64,19 @@ fn every_kernel_agrees_with_the_cpu() {
             .unwrap()
             .is_empty()
     );
+}
+
+#[test]
+fn the_kernels_of_conduction_agree_with_the_cpu_and_conserve_heat() {
+    if !has_gpu() {
+        return;
+    }
+    let lab = Lab::with_fixtures("heat");
+    let [cpu, gpu] = ["cpu", "gpu"]
+        .map(|backend| lab.stats(&format!("everything.toml --backend {backend} --steps 100 --every 100")));
+    for wall in ["belt_heat", "back_heat"] {
+        assert_near(gpu.last(wall), cpu.last(wall), 1e-3, wall);
+    }
+    let kept = gpu.last("heat") - gpu.last("belt_heat") - gpu.last("back_heat");
+    assert_near(kept, cpu.column("heat")[0], 1e-6, "the heat");
 }

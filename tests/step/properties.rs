@@ -74,3 +74,18 @@ fn the_forces_on_the_walls_balance_the_change_of_momentum() {
         }
     }
 }
+
+#[test]
+fn the_heat_changes_only_by_what_the_walls_give() {
+    let scenes = random_scenes(&[Law::Hooke, Law::Hertz], 3, Freedom::OnlyNamedWalls);
+    let conducting: Vec<RandomScene> = scenes.filter(|scene| scene.text.contains("conductivity")).collect();
+    assert!(conducting.len() >= 2);
+    for RandomScene { lab, text, .. } in conducting {
+        for backend in backends() {
+            let stats = lab.stats(&format!("s.toml {backend} --steps 400 --every 400"));
+            let given = stats.last("vessel_heat");
+            assert!(given != 0.0, "{text}");
+            assert_near(stats.last("heat") - given, stats.column("heat")[0], 1e-6, &text);
+        }
+    }
+}

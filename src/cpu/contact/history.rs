@@ -243,9 +243,11 @@ fn moves<T: Lanes>(blocks: &Blocks<T>, sphere: usize) -> bool {
     blocks.get(INVERSE_MASS, sphere) > T::of(0.0)
 }
 
-/// Returns whether a pair must be listed. Two fixed spheres have no effect, and another rank computes two ghosts.
-fn matters<T: Lanes>(blocks: &Blocks<T>, sphere: usize, other: usize) -> bool {
-    !(blocks.is_ghost(sphere) && blocks.is_ghost(other) || blocks.is_fixed(sphere) && blocks.is_fixed(other))
+/// Returns whether a pair must be listed. Another rank computes two ghosts, and two fixed spheres usually have no effect.
+fn matters<T: Lanes>(sorted: &Sorted<T>, sphere: usize, other: usize) -> bool {
+    let blocks = sorted.blocks;
+    let is_idle = || blocks.is_fixed(sphere) && blocks.is_fixed(other) && !sorted.neighbourhood.law.acts_on_fixed();
+    !(blocks.is_ghost(sphere) && blocks.is_ghost(other) || is_idle())
 }
 
 fn list_pairs<T: Lanes>(
@@ -261,10 +263,7 @@ fn list_pairs<T: Lanes>(
             if moves(sorted.blocks, sphere) {
                 builder.push(sphere, near);
             } else {
-                builder.push(
-                    sphere,
-                    near.filter(|&other| matters(sorted.blocks, sphere, other as usize)),
-                );
+                builder.push(sphere, near.filter(|&other| matters(sorted, sphere, other as usize)));
             }
         }
     }

@@ -4,9 +4,10 @@
 //! reads its `constants` and its `history_lanes`. `pair_contacts` applies the law between spheres, `side_contacts`
 //! applies it between a sphere and the box, and `totals` accumulates the results. `list` stores the candidate contacts
 //! with their history, `history` rebuilds those lists, and `arriving_history` adds the history that comes from other
-//! ranks. Contacts with walls are in `cpu/walls`.
+//! ranks. `conduction` lets heat flow through the contacts. Contacts with walls are in `cpu/walls`.
 
 pub mod arriving_history;
+pub mod conduction;
 pub mod constants;
 pub mod force;
 pub mod history;

@@ -109,6 +109,48 @@ impl<T: Lanes> Touching<T> {
         }
     }
 
+    /// Calls `visit` with the indices of the two spheres and the contact radius of each pair, in list order.
+    #[inline(always)]
+    pub fn each_contact<S: Simd>(&self, simd: S, mut visit: impl FnMut([usize; 2], T)) {
+        for first in (0..self.count).step_by(Register::<S, T>::WIDTH) {
+            let radius = self.radii[0].load(simd, first);
+            let other_radius = self.radii[1].load(simd, first);
+            let separation = vec3!(|axis| self.separation[axis].load(simd, first));
+            let overlap = (radius + other_radius - separation.dot(separation).sqrt()).max(T::of(0.0));
+            let contact_radii = (radius * other_radius / (radius + other_radius) * overlap).sqrt();
+            for (place, &contact_radius) in (first..self.count).zip(contact_radii.as_slice()) {
+                visit(self.spheres(place), contact_radius);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn spheres(&self, place: usize) -> [usize; 2] {
+        [
+            self.ends[0].0[place].to_bits() as usize,
+            self.ends[1].0[place].to_bits() as usize,
+        ]
+    }
+
+    /// Returns whether both spheres of a pair are fixed, given each sphere's velocity and inverse mass.
+    fn is_fixed_pair(&self, place: usize, motions: &[[T; 4]]) -> bool {
+        self.spheres(place)
+            .iter()
+            .all(|&sphere| motions[sphere][3] == T::of(0.0))
+    }
+
+    /// Clears the forces and the history of the pairs of two fixed spheres, for which the contact law has no meaning.
+    fn clear_fixed_pairs(&mut self, motions: &[[T; 4]]) {
+        for place in 0..self.count {
+            if self.is_fixed_pair(place, motions) {
+                let nothing = [T::of(0.0); 4];
+                self.forces.0[place] = nothing;
+                self.torques.iter_mut().for_each(|torques| torques.0[place] = nothing);
+                self.history.iter_mut().for_each(|column| column.0[place] = T::of(0.0));
+            }
+        }
+    }
+
     #[inline(always)]
     fn add_to(&self, totals: &mut Totals<T>) {
         let mut totals = totals.open();
@@ -139,8 +181,17 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
     }
 
     /// Adds each pair's force and torque to both its spheres, in list order. An observing pass leaves the history
-    /// unchanged. The returned tally is empty unless sums are requested.
-    pub fn add(&self, list: &mut ContactList, touching: &mut Touching<T>, totals: &mut Totals<T>) -> Tally {
+    /// unchanged. The returned tally is empty unless sums are requested. `visit` is called with each batch of pairs
+    /// that touch.
+    pub fn add(
+        &self,
+        list: &mut ContactList,
+        touching: &mut Touching<T>,
+        totals: &mut Totals<T>,
+        visit: &mut dyn FnMut(&Touching<T>),
+    ) -> Tally {
+        let lists_fixed_pairs = self.pass.neighbourhood.law.acts_on_fixed();
+        let motions = &self.pass.records.motions;
         let rows = touching.history.len();
         let mut tally = Tally::default();
         let batches = list.spheres.chunks(BATCH_PAIRS).zip(list.partners.chunks(BATCH_PAIRS));
@@ -148,16 +199,23 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
             with_simd!(simd => {
                 self.pack(simd, [spheres, partners], history, touching);
                 self.respond(simd, touching);
+                if lists_fixed_pairs {
+                    touching.clear_fixed_pairs(motions);
+                }
                 touching.add_to(totals);
                 if !self.pass.is_observing {
                     touching.unpack_history(simd, history);
                 }
             });
+            visit(touching);
             if self.pass.requests.sums {
-                let pairs = touching.ends[0].0.iter().zip(&touching.forces.0).take(touching.count);
-                let counted = pairs.filter(|(sphere, _)| self.pass.owns(sphere.to_bits() as usize));
+                let is_counted = |&place: &usize| {
+                    self.pass.owns(touching.spheres(place)[0])
+                        && !(lists_fixed_pairs && touching.is_fixed_pair(place, motions))
+                };
+                let counted = (0..touching.count).filter(is_counted);
                 tally[Sum::Contacts].add(counted.clone().count() as f64);
-                tally[Sum::Potential].extend(counted.map(|(_, force)| force[3].wide()));
+                tally[Sum::Potential].extend(counted.map(|place| touching.forces.0[place][3].wide()));
             }
         }
         tally

@@ -3,6 +3,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::conduction::{Conduction, Flows};
 use super::constants::Constants;
 use super::force::ContactForce;
 use super::history::{self, Chunk};
@@ -43,6 +44,7 @@ struct Laws<T> {
 #[derive(Default)]
 struct Scratch<T> {
     totals: Totals<T>,
+    flows: Flows<T>,
     touching: Option<Box<Touching<T>>>,
     walls: WallScratch<T>,
 }
@@ -96,10 +98,20 @@ impl<T: Lanes> Laws<T> {
             .touching
             .get_or_insert_with(|| Touching::new(pass.neighbourhood.pair_state.width));
         totals.start(job.tile.particles.clone(), job.tile.span);
-        pairs.add(&mut job.tile.from_earlier, touching, totals);
+        let conduction = Conduction::new(pass);
+        let flows = &mut scratch.flows;
+        if conduction.is_some() {
+            flows.start(job.tile.particles.clone(), job.tile.span);
+        }
+        let conduct = |touching: &Touching<T>, flows: &mut Flows<T>| {
+            conduction.iter().for_each(|law| law.add_pairs(touching, flows));
+        };
+        pairs.add(&mut job.tile.from_earlier, touching, totals, &mut |touching| {
+            conduct(touching, flows)
+        });
 
         let mut wall_lists = lists.walls.iter_mut();
-        let run = |(task, chunk): (Task<T>, &mut Chunk)| {
+        let run = |(mut task, chunk): (Task<T>, &mut Chunk)| {
             let wall_lists = wall_lists.next();
             // These arrays are too short for the hardware prefetcher, and load faster when requested together.
             chunk.pairs.list.prefetch();
@@ -107,12 +119,23 @@ impl<T: Lanes> Laws<T> {
             chunk.sides.list.prefetch();
             wall_lists.as_deref().inspect(|lists| lists.prefetch());
             let mut outcome = Outcome {
-                tally: pairs.add(&mut chunk.pairs.list, touching, totals),
+                tally: pairs.add(&mut chunk.pairs.list, touching, totals, &mut |touching| {
+                    conduct(touching, flows)
+                }),
                 ..Outcome::default()
             };
             sides.add(&task, &mut chunk.sides.list, totals, &mut outcome.tally);
             if let (Some(walls), Some(lists)) = (walls, wall_lists) {
                 outcome.add(walls.run(&task, lists, &mut scratch.walls, totals));
+                if let Some(conduction) = &conduction {
+                    scratch
+                        .walls
+                        .touches(&task, lists)
+                        .for_each(|touch| conduction.add_wall(touch, flows, &mut outcome));
+                }
+            }
+            if let Some(conduction) = &conduction {
+                conduction.advance(&mut task, flows, &mut outcome);
             }
             let first = task.index;
             outcome.add(
@@ -175,7 +198,7 @@ impl<T: Lanes> PairTerm<T> for Contacts<T> {
         if let (Some(walls), Some(wall_set), Some(neighbourhood)) =
             (&mut self.walls, &step.model.wall_set, &step.model.neighbourhood)
         {
-            walls.prepare(wall_set, &neighbourhood.grid, blocks, step.clock.step);
+            walls.prepare(wall_set, neighbourhood, blocks, step.clock.step);
         }
     }
 

@@ -14,7 +14,7 @@ use crate::cpu::contact::totals::Totals;
 use crate::cpu::simd::lanes::{Lanes, Row};
 use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::scatter;
-use crate::cpu::step::blocks::ID;
+use crate::cpu::step::blocks::{ID, INVERSE_MASS};
 use crate::cpu::step::pass::{Outcome, Pass, Task};
 use crate::simd::with_simd;
 use crate::system::{Fault, Load, ParticleFault, Sum, WallKey, WallPose, WallSet};
@@ -45,6 +45,31 @@ pub struct WallScratch<T> {
     batches: Vec<Batch<T>>,
     /// The history of the contacts, with a row for each slot in each batch.
     history: Vec<Row>,
+}
+
+/// A contact between a sphere and a wall, for the laws that act beside the contact force.
+pub struct WallTouch {
+    /// The sphere's index in the store.
+    pub sphere: usize,
+    pub wall: usize,
+    pub contact_radius: f64,
+    /// The fraction of its load that the contact carries. See `load_sharing.rs`.
+    pub fraction: f64,
+}
+
+impl<T> WallScratch<T> {
+    /// Returns the contacts that `WallPass::run` has just found for this task and these lists.
+    pub fn touches(&self, task: &Task<T>, lists: &WallLists) -> impl Iterator<Item = WallTouch> {
+        self.narrow_phase.contacts.iter().map(|contact| {
+            let radius = lists.nearby[contact.nearby as usize].radius;
+            WallTouch {
+                sphere: task.index + contact.sphere as usize,
+                wall: contact.wall as usize,
+                contact_radius: (radius * (radius - contact.offset.length()).max(0.0)).sqrt(),
+                fraction: contact.fraction,
+            }
+        })
+    }
 }
 
 /// The wall data that all chunks share during one pass.
@@ -97,6 +122,7 @@ impl<'a, T: Lanes> WallPass<'a, T> {
     ) -> Outcome {
         lists.loads.clear();
         if lists.nearby.is_empty() {
+            scratch.narrow_phase.contacts.clear();
             return Outcome::default();
         }
         let pair_state = self.pass.neighbourhood.pair_state;
@@ -239,11 +265,16 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         let mut outcome = Outcome::default();
         let narrow_phase = &scratch.narrow_phase;
         let width = self.pass.neighbourhood.pair_state.width;
+        let lists_fixed = self.pass.neighbourhood.law.acts_on_fixed();
         if !self.pass.is_observing {
             lists.history.clear();
             lists.history_spheres.clear();
         }
         for (number, (contact, &normal)) in narrow_phase.contacts.iter().zip(&scratch.normals).enumerate() {
+            // A fixed sphere feels no force.
+            if lists_fixed && task.get(INVERSE_MASS, contact.sphere as usize) == T::of(0.0) {
+                continue;
+            }
             let batch = &scratch.batches[number / T::LANES];
             let lane = number % T::LANES;
             let id = task.get(ID, contact.sphere as usize).to_bits();

@@ -66,6 +66,8 @@ pub struct WallSearch<'a> {
     pub history: &'a WallHistory,
     /// The widest gap across which a contact acts.
     pub reach: f64,
+    /// Whether fixed spheres are listed too.
+    pub lists_fixed: bool,
 }
 
 /// Returns the search radius, in the scene's units, that covers the motion of a sphere and a wall until the next
@@ -123,7 +125,7 @@ impl WallSearch<'_> {
         }
     }
 
-    /// Rebuilds the lists of the chunk that holds `spheres`. Fixed spheres and ghosts are left out.
+    /// Rebuilds the lists of the chunk that holds `spheres`. Ghosts are left out.
     pub fn list<T: Lanes>(&self, blocks: &Blocks<T>, spheres: Range<usize>, lists: &mut WallLists) {
         lists.nearby.clear();
         lists.triangles.clear();
@@ -132,10 +134,9 @@ impl WallSearch<'_> {
         lists.primitives.clear();
         lists.history.clear();
         lists.history_spheres.clear();
-        for index in spheres
-            .clone()
-            .filter(|&index| blocks.get(INVERSE_MASS, index).wide() > 0.0)
-        {
+        for index in spheres.clone().filter(|&index| {
+            blocks.get(INVERSE_MASS, index).wide() > 0.0 || (self.lists_fixed && !blocks.is_ghost(index))
+        }) {
             let anchor = self.grid.place(blocks.anchor(index), [0.0; 3]);
             for image in 0..self.wall_poses.len() as u32 {
                 let first_lane = lists.owners.len() as u32;

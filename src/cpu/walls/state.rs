@@ -11,7 +11,7 @@ use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::Blocks;
 use crate::cpu::step::pass::Pass;
 use crate::geometry::PrimitiveCells;
-use crate::system::{ContactLaw, Grid, Load, PairState, Wall, WallHistory, WallSet};
+use crate::system::{ContactLaw, Grid, Load, Neighbourhood, PairState, Wall, WallHistory, WallSet};
 
 pub struct Walls<T> {
     force: ContactForce,
@@ -105,7 +105,8 @@ impl<T: Lanes> Walls<T> {
     }
 
     /// Rebuilds the lists if they are not valid for this step.
-    pub fn prepare(&mut self, wall_set: &WallSet, grid: &Grid, blocks: &Blocks<T>, step: u64) {
+    pub fn prepare(&mut self, wall_set: &WallSet, neighbourhood: &Neighbourhood, blocks: &Blocks<T>, step: u64) {
+        let grid = &neighbourhood.grid;
         if step >= self.expiry {
             let history = self.history().sorted_by_id();
             self.resize(blocks.chunk_count());
@@ -120,6 +121,7 @@ impl<T: Lanes> Walls<T> {
                 cells: &self.cells,
                 history: &history,
                 reach: self.pair_state.reach,
+                lists_fixed: neighbourhood.law.acts_on_fixed(),
             };
             let lists = self.lists.par_iter_mut().with_max_len(16).enumerate();
             lists.for_each(|(chunk, lists)| search.list(blocks, blocks.chunk(chunk), lists));

@@ -15,6 +15,7 @@ macro_rules! files {
 
 /// The name and text of every file in `shaders/`, embedded at compile time.
 pub const FILES: &[(&str, &str)] = files![
+    "contact/conduction",
     "contact/force",
     "contact/large_spheres",
     "contact/spheres",

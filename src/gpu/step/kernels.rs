@@ -63,8 +63,7 @@ impl Shaders {
     pub fn new(model: &Model, search: &Search) -> Self {
         let neighbourhood = &search.neighbourhood;
         let define = |shader: Shader| {
-            columns::define(faults::define(shader), model)
-                .import(laws::columns_file(&neighbourhood.law))
+            laws::with_column_functions(columns::define(faults::define(shader), model), &neighbourhood.law)
                 .constant("SPHERES", neighbourhood.has_spheres)
                 .count("HISTORY_WIDTH", neighbourhood.pair_state.width)
                 .constant("REACH", format_args!("{:e}f", neighbourhood.pair_state.reach as f32))

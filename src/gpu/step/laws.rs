@@ -3,6 +3,7 @@
 use crate::error::{Result, Setting, refuse};
 use crate::gpu::runtime::mirror::mirrored;
 use crate::gpu::runtime::shader::Shader;
+use crate::system::laws::conduction::LARGEST_STABLE_FRACTION;
 use crate::system::laws::spline::{PIECE_BITS, SplinePair};
 use crate::system::{ContactLaw, ContactModel, ContactPair, FrictionLimit, PairLaw, Units, Wall};
 
@@ -53,22 +54,31 @@ pub fn contact_shader(file: &str, law: &ContactLaw) -> Shader {
             "ROLLING_RECORD",
             law.history_layout().rolling.map_or(0, |slot| slot / 3),
         )
+        .count(
+            "TWISTING_RECORD",
+            law.history_layout().twisting.map_or(0, |slot| slot / 3),
+        )
 }
 
-/// Returns the file with the functions that evolve the law's declared columns. `shaders/step/no_columns.wgsl` describes
-/// them.
-pub fn columns_file(_law: &PairLaw) -> &'static str {
-    "step/no_columns"
+/// Imports the functions that evolve the law's declared columns. `shaders/step/no_columns.wgsl` describes them.
+pub fn with_column_functions(shader: Shader, law: &PairLaw) -> Shader {
+    match law.conduction() {
+        Some(_) => shader
+            .import("contact/conduction")
+            .constant("LARGEST_STABLE_FRACTION", format_args!("{LARGEST_STABLE_FRACTION:e}f")),
+        None => shader.import("step/no_columns"),
+    }
 }
 
 /// Returns the number of sums over contacts, at most four, from which the law advances its declared columns.
-pub fn column_sums(_law: &PairLaw) -> usize {
-    0
+pub fn column_sums(law: &PairLaw) -> usize {
+    if law.conduction().is_some() { 2 } else { 0 }
 }
 
 /// Returns the two values that the law's `column_sums_of_wall` gets for a wall.
-pub fn wall_values(_wall: &Wall, _units: &Units) -> [f64; 2] {
-    [0.0; 2]
+pub fn wall_values(wall: &Wall, units: &Units) -> [f64; 2] {
+    let heat = wall.heat.map(|heat| heat.in_units(units));
+    heat.map_or([0.0, -1.0], |heat| [heat.temperature, heat.resistivity])
 }
 
 pub fn shader(law: &PairLaw) -> Shader {

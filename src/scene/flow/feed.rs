@@ -177,6 +177,9 @@ impl Feed {
         if let Some(spin) = self.keys.spin {
             particles.set_vectors(Quantity::SPIN, &vec![spin.0; count]);
         }
+        if let Some(temperature) = self.keys.heat.and_then(|heat| heat.temperature) {
+            particles.set(Quantity::Temperature, column(&|_| temperature));
+        }
         if self.keys.radius.is_some() {
             particles.set(Quantity::Radius, column(&|new_particle| new_particle.radius));
         }

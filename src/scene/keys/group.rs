@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::heat::GroupHeat;
 use super::sizes::Sizes;
 use super::type_key::Types;
 use super::values::{Count, Spread, is_default};
@@ -133,6 +134,8 @@ pub struct Group {
     /// The temperature of Maxwell-Boltzmann velocities that are added to `velocity`, in the unit that the scene's
     /// `boltzmann` sets. Default: none.
     pub temperature: Option<f64>,
+    /// The spheres' own temperature, for heat conduction. Default: none.
+    pub heat: Option<GroupHeat>,
     /// The spheres' starting angular velocity, in radians per time. Default: 0.
     pub spin: Option<Triple>,
     /// The mass per volume, which gives each sphere its mass. Default: the material's density.
@@ -192,6 +195,7 @@ impl Group {
         Self {
             name: self.name.clone(),
             material: self.material,
+            heat: self.heat,
             materials: self.materials.clone(),
             radius: self.radius.clone(),
             mass,

@@ -16,12 +16,21 @@ pub struct Material {
     /// Poisson's ratio, from −0.99 to 0.5, which is given together with `youngs_modulus`. Default: the value in
     /// `[contact]`.
     pub poisson_ratio: Option<f64>,
+    /// The thermal conductivity, in power per length and degree. Default: none, so that the material insulates.
+    pub conductivity: Option<f64>,
+    /// The specific heat capacity, in energy per mass and degree. Spheres that conduct need it, and walls do not.
+    pub heat_capacity: Option<f64>,
 }
 
 impl Material {
     pub fn check(&self) -> Result<()> {
-        if let Some(density) = self.density {
-            positive("density", density)?;
+        let values = [
+            ("density", self.density),
+            ("conductivity", self.conductivity),
+            ("heat_capacity", self.heat_capacity),
+        ];
+        for (key, value) in values {
+            value.map_or(Ok(()), |value| positive(key, value))?;
         }
         match (self.youngs_modulus, self.poisson_ratio) {
             (Some(modulus), Some(poisson)) => {

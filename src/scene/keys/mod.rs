@@ -9,6 +9,7 @@
 pub mod contact;
 pub mod field;
 pub mod group;
+pub mod heat;
 pub mod lennard_jones;
 pub mod material;
 pub mod motion;

@@ -9,6 +9,7 @@ use glam::{DAffine3, DMat3, DVec2, DVec3};
 use serde::{Deserialize, Serialize};
 
 use super::group::Attached;
+use super::heat::WallHeat;
 use super::motion::{MotionKeys, check_span};
 use super::values::is_default;
 use crate::checks::{all_finite, check_name, direction, finite, not_negative, positive};
@@ -94,6 +95,8 @@ pub struct WallKeys {
     pub translate: Option<Triple>,
     /// The name of the wall's material. Default: none, which makes the wall rigid.
     pub material: Option<Name>,
+    /// The wall's temperature, for heat conduction. Default: none, so that the wall insulates.
+    pub heat: Option<WallHeat>,
     /// The time at which the wall appears. Default: 0.
     pub from: Option<f64>,
     /// The time at which the wall disappears. Default: never.

@@ -8,8 +8,8 @@ use glam::DVec3;
 
 use super::contact_pairs::MaterialPairs;
 use super::contact_times::impact_speed;
-use super::overlaps;
 use super::wall_checks::{longest_step_of_walls, resolved_walls};
+use super::{conduction, overlaps};
 use crate::error::{Part, Remark, Result, Setting, message, refuse};
 use crate::scene::flow::events::{sinks_end_falls, speed_at_sinks};
 use crate::scene::flow::feed_checks::with_specimens;
@@ -91,11 +91,12 @@ impl Interaction for Contact {
                 );
             }
         }
-        MaterialPairs::new(self, scene).check()
+        MaterialPairs::new(self, scene).check()?;
+        conduction::check(scene)
     }
 
     fn group_keys(&self) -> &'static [&'static str] {
-        &["fixed", "spin"]
+        &["fixed", "spin", "heat"]
     }
 
     fn room(&self, _: &Group, radius: f64) -> f64 {
@@ -122,8 +123,14 @@ impl Interaction for Contact {
             ));
         }
         self.check_resting_overlap(scene, particles, remarks);
-        let Some(shortest) = self.shortest_collision(scene, particles) else {
-            refuse!("every sphere is fixed; add a group that can move")
+        remarks.extend(conduction::note_insulators(scene));
+        let shortest = match self.shortest_collision(scene, particles) {
+            Some(shortest) => shortest,
+            // A bed of fixed spheres still conducts heat, and then only conduction limits the time step.
+            None if self.rayleigh_share.is_none() && conduction::shortest_thermal_time(scene, particles).is_some() => {
+                f64::INFINITY
+            }
+            None => refuse!("every sphere is fixed; add a group that can move"),
         };
         // Damping switches on abruptly, so a damped collision needs more steps for both stability and accuracy.
         let damping_ratio = MaterialPairs::new(self, scene)
@@ -220,6 +227,7 @@ impl Interaction for Contact {
             1.3
         };
         for_skin * (350.0 + 200.0 / 3.0 * f64::from(history_width))
+            + if conduction::conducts(scene) { 100.0 } else { 0.0 }
     }
 
     fn add_to(&self, scene: &Scene, system: &mut System) {
@@ -228,6 +236,10 @@ impl Interaction for Contact {
         system.shape = Shape::Sphere;
         system.add_term(Term::Pair(PairLaw::Contact(law)));
         system.walls = resolved_walls(scene);
+    }
+
+    fn quantities(&self, scene: &Scene) -> Vec<Quantity> {
+        Vec::from_iter(conduction::conducts(scene).then_some(Quantity::Temperature))
     }
 
     fn kind_of(&self, scene: &Scene, group: usize) -> u32 {

@@ -319,6 +319,7 @@ impl<'a> MaterialPairs<'a> {
             friction_limit: self.contact.friction_limit,
             twisting: self.contact.twisting,
             reach: 0.0,
+            conduction: super::conduction::law(self.scene),
             materials,
             sphere_materials: self.of_spheres.clone(),
             between_spheres: PairTable::new(side(false), |first, second| self.pair(first, second, false)),

@@ -3,7 +3,7 @@
 //!
 //! Five files implement `Interaction`, and each has helpers:
 //!
-//! - `contact` uses `contact_pairs`, `contact_times`, `overlaps` and `material_table`.
+//! - `contact` uses `contact_pairs`, `contact_times`, `overlaps`, `material_table` and `conduction`.
 //! - `lennard_jones` and `pair` share `atoms`. `pair` also uses `pair_keys` and `potential`.
 //! - `mutual_gravity` uses `approaches`.
 //! - `fields` uses `field_rates`.
@@ -15,6 +15,7 @@
 mod approaches;
 pub mod assumptions;
 mod atoms;
+pub mod conduction;
 pub mod contact;
 mod contact_pairs;
 mod contact_times;

@@ -1,8 +1,10 @@
-//! Limits on the time step that do not come from the forces between neighbours: the thermostat's damping time, and how
-//! far the fastest particle moves in a step. `setup` applies them after the interactions' own limits.
+//! Limits on the time step that do not come from the forces between neighbours: the thermostat's damping time, heat
+//! conduction, and how far the fastest particle moves in a step. `setup` applies them after the interactions' own
+//! limits.
 
 use glam::DVec3;
 
+use super::conduction::{conducts, shortest_thermal_time};
 use super::fields::speed_from_fields;
 use crate::error::{Remark, Setting, message};
 use crate::particles::Particles;
@@ -16,6 +18,8 @@ use crate::wording::{plain, round_down, rounded};
 /// Two fractions of the thermostat's damping time: the longest derived step, and the longest given step that draws no
 /// warning. A fraction h makes diffusion too fast by a relative error of h²/12.
 const FRACTIONS_OF_DAMPING_TIME: [f64; 2] = [0.1, 0.5];
+/// The longest derived step and the longest given step that draws no warning, as fractions of the shortest thermal time.
+const FRACTIONS_OF_THERMAL_TIME: [f64; 2] = [0.1, 1.0];
 /// How far the fastest sphere may move in a derived step and in a given step, as fractions of the smallest diameter.
 const FRACTIONS_OF_DIAMETER: [f64; 2] = [0.1, 0.3];
 /// How far an atom may move after the longest fall, in a derived step and in a given step, as fractions of the smallest
@@ -50,6 +54,20 @@ fn of_thermostat(scene: &Scene) -> Option<StepLimit> {
     })
 }
 
+fn of_conduction(scene: &Scene, particles: &Particles) -> Option<StepLimit> {
+    let time = conducts(scene).then(|| shortest_thermal_time(scene, &with_specimens(scene, particles)))??;
+    let [dt, tolerated_dt] = FRACTIONS_OF_THERMAL_TIME.map(|fraction| fraction * time);
+    Some(StepLimit {
+        dt,
+        tolerated_dt,
+        cause: format!(
+            "heat conduction, which can change a sphere's temperature within a time of {}",
+            rounded(time)
+        ),
+        harm: "the temperatures will be inaccurate unless the contacts are small",
+    })
+}
+
 /// Returns the limit that the particles' highest speed sets. Collisions depend only on relative speeds, but the
 /// searches for neighbours and walls must also keep up with a common velocity.
 fn of_speed(scene: &Scene, particles: &Particles) -> Option<StepLimit> {
@@ -78,7 +96,13 @@ fn of_speed(scene: &Scene, particles: &Particles) -> Option<StepLimit> {
 }
 
 fn all(scene: &Scene, particles: &Particles) -> impl Iterator<Item = StepLimit> + use<> {
-    [of_thermostat(scene), of_speed(scene, particles)].into_iter().flatten()
+    [
+        of_thermostat(scene),
+        of_conduction(scene, particles),
+        of_speed(scene, particles),
+    ]
+    .into_iter()
+    .flatten()
 }
 
 /// Returns the limit with the shortest derived step.

@@ -15,6 +15,7 @@ use crate::scene::definition::{Scene, in_group};
 use crate::scene::keys::group::Attached;
 use crate::scene::keys::motion::span_in_steps;
 use crate::scene::keys::wall::WallKeys;
+use crate::system::laws::conduction::HeatedWall;
 use crate::system::{MotionStart, Wall, Wrapping};
 use crate::wording::{excerpt, nearest, rounded};
 
@@ -28,7 +29,7 @@ pub fn describe_wall(scene: &Scene, index: usize) -> String {
     }
 }
 
-fn in_wall(scene: &Scene, error: Error, index: usize) -> Error {
+pub fn in_wall(scene: &Scene, error: Error, index: usize) -> Error {
     error.within(format_args!("[[walls]], {}", describe_wall(scene, index)))
 }
 
@@ -95,6 +96,12 @@ pub fn resolved_walls(scene: &Scene) -> Vec<Wall> {
             start: wall.motion_start.0.unwrap_or_else(|| MotionStart::initial(&surface)),
             surface,
             material: scene.material_number(wall.material),
+            heat: wall.heat.map(|heat| HeatedWall {
+                temperature: heat.temperature,
+                resistivity: (scene.material(scene.material_number(wall.material)))
+                    .and_then(|(_, material)| material.conductivity)
+                    .map_or(0.0, f64::recip),
+            }),
             steps: span_in_steps(wall.from, wall.until, scene.dt()),
             motions: wall.motion.iter().map(|motion| motion.resolved(scene.dt())).collect(),
             wrapping: Wrapping::default(),

@@ -6,17 +6,17 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::lattice::{FCC_BASIS, fcc_cells, grid_cells, in_cell};
-use super::rescale::funnel_of;
-use crate::scene::definition::{Scene, in_group};
-use crate::scene::interaction::first_interaction;
-use crate::scene::keys::group::{Group, Layout};
-use crate::scene::laws::material_table::{material_kinds, materials_of};
-
 use super::obstacles::Room;
+use super::rescale::funnel_of;
 use crate::error::{Remark, Result, message, refuse};
 use crate::geometry::ball_volume;
 use crate::particles::{Column, Particles, Precision, Quantity};
 use crate::random::{Purpose, Random};
+use crate::scene::definition::{Scene, in_group};
+use crate::scene::interaction::first_interaction;
+use crate::scene::keys::group::{Group, Layout};
+use crate::scene::laws::conduction::starting_temperature;
+use crate::scene::laws::material_table::{material_kinds, materials_of};
 use crate::scene::placement::orbits;
 use crate::scene::placement::scatter;
 use crate::scene::placement::velocities;
@@ -65,6 +65,11 @@ pub fn start(
             ),
             ("velocity", group.velocity.is_some(), &Quantity::VELOCITY),
             ("spin", group.spin.is_some(), &Quantity::SPIN),
+            (
+                "temperature",
+                group.heat.is_some_and(|heat| heat.temperature.is_some()),
+                &[Quantity::Temperature],
+            ),
         ];
         for (key, ..) in keys.iter().filter(|(_, given, fields)| *given && !lacks(fields)) {
             remarks.push(Remark::Note(message!(
@@ -88,6 +93,11 @@ pub fn start(
         }
         if let Some(spin) = group.spin.filter(|_| lacks(&Quantity::SPIN)) {
             filler.fill(Quantity::SPIN, |_| spin.0);
+        }
+        if lacks(&[Quantity::Temperature])
+            && let Some(temperature) = starting_temperature(scene, group).map_err(|error| in_group(error, index))?
+        {
+            filler.fill([Quantity::Temperature], |_| [temperature]);
         }
         let needs_room = first_interaction(scene).is_some_and(|law| law.room(group, 1.0) > 0.0);
         match group.layout() {

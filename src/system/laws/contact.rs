@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::conduction::ConductionLaw;
 use super::pair_table::PairTable;
 use crate::system::store::history::PairState;
 use crate::system::units::Units;
@@ -75,6 +76,8 @@ pub struct ContactLaw {
     pub box_material: usize,
     /// The widest gap across which a contact acts and keeps its history. See `PairState::reach`.
     pub reach: f64,
+    /// The law of heat conduction through the contacts, which stays in the scene's units.
+    pub conduction: Option<ConductionLaw>,
 }
 
 impl ContactLaw {
@@ -83,6 +86,7 @@ impl ContactLaw {
             sphere_materials: self.sphere_materials.clone(),
             between_spheres: self.between_spheres.map(|pair| pair.in_units(self.model, units)),
             with_walls: self.with_walls.map(|pair| pair.in_units(self.model, units)),
+            conduction: self.conduction.clone(),
             reach: self.reach / units.length,
             ..*self
         }

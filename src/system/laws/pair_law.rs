@@ -1,6 +1,7 @@
 //! The laws that act between neighbours. Every `match` on `PairLaw` is exhaustive, so the compiler lists the places
 //! that a new law must extend.
 
+use super::conduction::ConductionLaw;
 use super::contact::ContactLaw;
 use super::lennard_jones::LennardJonesLaw;
 use super::spline::SplineLaw;
@@ -48,6 +49,13 @@ impl PairLaw {
         }
     }
 
+    pub fn conduction(&self) -> Option<&ConductionLaw> {
+        match self {
+            Self::Contact(law) => law.conduction.as_ref(),
+            Self::LennardJones(_) | Self::Spline(_) => None,
+        }
+    }
+
     /// Declares the state that the law keeps for each interacting pair.
     pub fn pair_state(&self) -> PairState {
         match self {
@@ -56,15 +64,15 @@ impl PairLaw {
         }
     }
 
-    /// Declares the columns that the law keeps for each particle. The law must be in the scene's units.
-    pub fn columns(&self, _units: &Units) -> Vec<DeclaredColumn> {
-        Vec::new()
+    /// Declares the columns that the law keeps for each particle.
+    pub fn columns(&self, units: &Units) -> Vec<DeclaredColumn> {
+        self.conduction().map_or(Vec::new(), |law| law.columns(units))
     }
 
     /// Returns whether the law changes anything of a fixed sphere. The engines must then list its contacts with walls and
     /// with other fixed spheres, although those exert no force.
     pub fn acts_on_fixed(&self) -> bool {
-        false
+        self.conduction().is_some_and(|law| law.has_fixed_spheres)
     }
 
     /// Chooses the length scales. `natural_move` is the displacement in one step that moving walls and falling can give

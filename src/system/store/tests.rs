@@ -12,10 +12,12 @@ use crate::system::{ContactKey, GHOST, MigrationBuffer, Model, Numerics, Partner
 
 const GROUP: &str = "dt = 1e-5\n[box]\nsize = [20, 20, 20]\n[[particles]]\ncount = 30\nvelocity = [1, 2, 3]\n";
 const SPHERES: &str = "radius = 0.5\nspin = [3, 2, 1]\n[contact]\nstiffness = 1e4\nfriction = 0.5\n";
+const HOT: &str = "material = 'steel'\nheat = { temperature = 300.1 }\n";
+const STEEL: &str = "[materials.steel]\ndensity = 2\nconductivity = 3\nheat_capacity = 5\n";
 const FLOOR: &str = "[[walls]]\nshape = 'plane'\npoint = [0, 0, 0]\nnormal = [0, 1, 0]\n";
 
 /// The number of scenes that `Sample::new` knows.
-pub const SAMPLES: usize = 4;
+pub const SAMPLES: usize = 6;
 
 /// A small scene's starting particles, and a state of them in which every value that an engine stores is random.
 pub struct Sample {
@@ -33,6 +35,10 @@ impl Sample {
             SPHERES.to_owned(),
             format!("{SPHERES}{FLOOR}"),
             format!("{SPHERES}rolling_friction = 0.1\n{FLOOR}"),
+            format!("{SPHERES}twisting = true\n{FLOOR}"),
+            format!(
+                "{HOT}{SPHERES}twisting = true\nrolling_friction = 0.1\n{FLOOR}heat = {{ temperature = 1 }}\n{STEEL}"
+            ),
         ];
         let mut scene = Scene::from_toml(&format!("{GROUP}{}", laws[number])).unwrap();
         scene.run.precision = Some(if is_f64 { Precision::F64 } else { Precision::F32 });

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use glam::{DAffine3, DVec3};
 
 use crate::geometry::{Region, Surface, turn_about};
+use crate::system::laws::conduction::HeatedWall;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Movement {
@@ -74,6 +75,8 @@ pub struct Wall {
     pub surface: Arc<Surface>,
     /// The number of the wall's material, which is 0 for a rigid wall.
     pub material: usize,
+    /// The wall's temperature and conductivity, or `None` if it insulates.
+    pub heat: Option<HeatedWall>,
     /// The steps during which the wall exists.
     pub steps: Range<f64>,
     /// The wall's motions. Each is applied to the result of those before it.
