@@ -12,13 +12,13 @@ mod camera;
 pub mod clip;
 mod legend;
 mod look;
+mod particle_buffers;
 mod passes;
 mod picture;
 mod pipelines;
 pub mod plot;
 mod renderer;
 mod start_shades;
-mod supply;
 mod view;
 mod walls;
 

@@ -8,11 +8,11 @@
 
 use super::legend;
 use super::look::Look;
+use super::particle_buffers::ParticleBuffers;
 use super::passes::{render_pass, texture};
 use super::picture::Picture;
 use super::pipelines::{COLOR, DEPTH, Pipelines};
 use super::start_shades::StartingShades;
-use super::supply::ParticleBuffers;
 use super::view::{Canvas, View, box_edges, edges_in_eye};
 use super::walls::WallShapes;
 use crate::error::{Result, Setting, refuse};

@@ -4,7 +4,7 @@ use glam::{DAffine3, DVec3};
 
 use super::camera::Camera;
 use super::look::{COLORS, Look};
-use super::supply::ParticleBuffers;
+use super::particle_buffers::ParticleBuffers;
 use crate::gpu::Source;
 use crate::gpu::mirrored;
 use crate::scene::ColorBy;

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use super::folder::numbered_in;
 use super::names::Numbered;
-use super::outlet::{Job, Series, WriterThread};
+use super::writer_thread::{Job, Series, WriterThread};
 use crate::error::{Result, Setting, refuse};
 use crate::formats::{AtomicFile, Encoded, Encoder, Format, Frame, Layout, encode_walls};
 use crate::geometry::{Boundary, Region};

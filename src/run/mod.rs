@@ -10,20 +10,20 @@
 //! - `film` is the main loop of `motes render`.
 
 mod earlier_rows;
-mod film;
 mod folder;
 mod frames;
 pub mod host_loop;
 mod names;
 mod opening;
-mod outlet;
 mod paths;
 mod places;
 mod plan;
+mod render_job;
 mod stats_file;
+mod writer_thread;
 
-pub use film::RenderJob;
 pub use folder::RECORD;
 pub use frames::{check_available, layout as frame_layout, write_frame};
 pub use paths::{check_creatable, check_replaceable, is_stdout, same_file};
 pub use plan::{Plan, Request, SavedRun, inputs_of};
+pub use render_job::RenderJob;

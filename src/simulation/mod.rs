@@ -5,9 +5,9 @@
 //! - `running` defines the type and takes the steps, with `strider` and `stopper` to keep a long call responsive.
 //! - `opening` creates, saves and resumes a simulation, with `arrays` for particles that a program holds in memory.
 //! - `device` chooses the CPU or a GPU, and `back_end` starts an engine on it.
-//! - `reading` reads the particles. `stats`, `gauges`, `walls` and `heat` compute the totals and the loads on the walls.
+//! - `reading` reads the particles. `stats`, `walls` and `heat` compute the totals and the loads on the walls.
 //! - `changes` removes, adds and changes particles and takes new parameters, with `arrangement` for walls and the box.
-//! - `events` lets feeds and sinks act, with `flow`, `feeder`, `placing`, `inspection` and `region_query`.
+//! - `flow` lets feeds and sinks act, and reads the gauges.
 //! - `energy` and `energy_watch` check that energy is conserved, and `failure` explains a blow-up.
 
 mod arrangement;
@@ -21,17 +21,11 @@ mod declaration_tests;
 mod device;
 mod energy;
 mod energy_watch;
-mod events;
 mod failure;
-mod feeder;
 mod flow;
-mod gauges;
 mod heat;
-mod inspection;
 mod opening;
-mod placing;
 mod reading;
-mod region_query;
 mod running;
 mod stats;
 mod stopper;

@@ -59,10 +59,9 @@ impl Module {
             label: None,
             source: wgpu::ShaderSource::Naga(std::borrow::Cow::Owned(parsed)),
         };
-        // The iteration counter that wgpu adds to every loop stops drivers from unrolling it. Only debug builds, and so
-        // the tests, keep the counter.
+        // The iteration counter that wgpu adds to every loop stops drivers from unrolling it.
         let checks = wgpu::ShaderRuntimeChecks {
-            force_loop_bounding: cfg!(debug_assertions),
+            force_loop_bounding: false,
             ..wgpu::ShaderRuntimeChecks::checked()
         };
         // SAFETY: only the guard against endless loops is off. Every loop in `shaders/` moves a counter

@@ -27,7 +27,7 @@ pub fn clearance_of(scene: &Scene, radius: f64) -> f64 {
 }
 
 /// Returns the number of steps in which the fastest predicted particle moves at most its own size, and at most half
-/// way through any sink. `simulation/inspection.rs` catches the particles that turn out to be faster.
+/// way through any sink. `simulation/flow/inspection.rs` catches the particles that turn out to be faster.
 /// `particles` must include the feeds' specimens (see `with_specimens`).
 pub fn steps_between_events(scene: &Scene, particles: &Particles) -> u64 {
     // Mutual gravity can give a particle any speed.

@@ -1,4 +1,4 @@
-//! A feed, which is a group with a `rate` or a `mass_rate`. `simulation/feeder.rs` draws particles from it during a
+//! A feed, which is a group with a `rate` or a `mass_rate`. `simulation/flow/feeder.rs` draws particles from it during a
 //! run.
 //!
 //! Each particle's radius, mass and velocity depend only on the seed, the group and the particle's number in the feed.

@@ -7,11 +7,11 @@
 
 use glam::DVec3;
 
-use super::flow::Flow;
-use super::running::Simulation;
+use super::state::Flow;
 use crate::error::{Remark, Result, Setting, message};
 use crate::geometry::{Region, Zone};
 use crate::particles::AXES;
+use crate::simulation::running::Simulation;
 use crate::system::{Found, RegionReport};
 use crate::wording::rounded;
 
@@ -49,7 +49,7 @@ impl Simulation {
     }
 
     /// Gathers `[id, zone]` for the particles that all ranks have found, sorted by id. This is a collective operation.
-    pub(super) fn all_gather_found(&self, found: &[Found]) -> Vec<[usize; 2]> {
+    pub(in crate::simulation) fn all_gather_found(&self, found: &[Found]) -> Vec<[usize; 2]> {
         let own: Vec<[usize; 2]> = found.iter().map(|found| [self.id_of(found), found.zone]).collect();
         let mut all = self.properties.world.all_gather(&own);
         all.sort_unstable();
@@ -57,7 +57,7 @@ impl Simulation {
     }
 
     /// Adds the particles that are in a sink to the ledger's `caught`, and warns of any sink that one step can cross.
-    pub(super) fn inspect_sinks(&mut self, flow: &mut Flow) -> Result<Inspection> {
+    pub(in crate::simulation) fn inspect_sinks(&mut self, flow: &mut Flow) -> Result<Inspection> {
         if flow.sinks.is_empty() {
             return Ok(Inspection::default());
         }
@@ -107,7 +107,11 @@ impl Simulation {
     }
 
     /// Empties the ledger's `caught`, and returns the caught particles that this rank owns, in the engine's order.
-    pub(super) fn collect_caught(&mut self, flow: &mut Flow, inspection: Inspection) -> Result<Vec<Found>> {
+    pub(in crate::simulation) fn collect_caught(
+        &mut self,
+        flow: &mut Flow,
+        inspection: Inspection,
+    ) -> Result<Vec<Found>> {
         let caught = std::mem::take(&mut flow.ledger.caught);
         let candidates = if inspection.has_escaped {
             self.find_in(&[Zone::of(Region::new([f64::MIN; 3], [f64::MAX; 3]))])?
@@ -120,7 +124,7 @@ impl Simulation {
     }
 
     /// Schedules the next inspection. `top_speeds` must include the particles that have just been inserted.
-    pub(super) fn plan_inspection(&self, flow: &mut Flow, top_speeds: DVec3) {
+    pub(in crate::simulation) fn plan_inspection(&self, flow: &mut Flow, top_speeds: DVec3) {
         let moves = flow.sinks.iter().map(|sink| self.longest_unseen_move(sink));
         let Some(allowed) = moves.reduce(DVec3::min) else {
             return;

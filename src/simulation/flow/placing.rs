@@ -4,10 +4,10 @@
 //! ones pass it would change the size distribution.
 
 use super::feeder::Feeder;
-use super::running::Simulation;
 use crate::error::Result;
 use crate::geometry::Ball;
 use crate::scene::{NewParticle, Occupancy, clearance_of};
+use crate::simulation::running::Simulation;
 
 /// The largest number of candidate places in one query to the engine.
 const PLACES_AT_ONCE: usize = 8192;
@@ -20,7 +20,7 @@ const LAST_TRIES: usize = 2048;
 impl Simulation {
     /// Returns places for the longest prefix of `batch` that fits. `taken` holds the particles already placed at this
     /// event.
-    pub(super) fn place(
+    pub(in crate::simulation) fn place(
         &mut self,
         feeder: &mut Feeder,
         batch: &[NewParticle],

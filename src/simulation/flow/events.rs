@@ -5,20 +5,20 @@
 
 use glam::DVec3;
 
-use super::changes::Change;
-use super::flow::Flow;
-use super::running::Simulation;
-use super::stats::Stats;
+use super::state::Flow;
 use crate::error::{Error, Remark, Result, message};
 use crate::particles::{Particles, Quantity};
 use crate::scene::Occupancy;
+use crate::simulation::changes::Change;
+use crate::simulation::running::Simulation;
+use crate::simulation::stats::Stats;
 use crate::system::{Found, MOST_IDS};
 use crate::wording::grouped;
 
 impl Simulation {
     /// Inspects the sinks after a step. At an event, this also removes the caught particles and inserts the feeds'
     /// batches. An urgent inspection only removes.
-    pub(super) fn update_flow(&mut self, is_event: bool) -> Result<()> {
+    pub(in crate::simulation) fn update_flow(&mut self, is_event: bool) -> Result<()> {
         self.with_flow(|simulation, flow| {
             let inspection = simulation.inspect_sinks(flow)?;
             let mut top_speeds = inspection.top_speeds;
@@ -45,7 +45,7 @@ impl Simulation {
     }
 
     /// Inspects the sinks if no inspection is scheduled, as at the start and after a program has set the state.
-    pub(super) fn start_inspections(&mut self) -> Result<()> {
+    pub(in crate::simulation) fn start_inspections(&mut self) -> Result<()> {
         let is_unplanned = |flow: &Flow| !flow.sinks.is_empty() && flow.ledger.next_inspection.is_none();
         if !self.flow.as_ref().is_some_and(is_unplanned) {
             return Ok(());
@@ -163,7 +163,7 @@ impl Simulation {
     }
 
     /// Appends the columns of the feeds and sinks to `stats`. `mass` is the total mass of all particles.
-    pub(super) fn add_flow(&self, stats: &mut Stats, mass: f64) {
+    pub(in crate::simulation) fn add_flow(&self, stats: &mut Stats, mass: f64) {
         if let Some(Flow { ledger, .. }) = &self.flow {
             stats.count("inserted", ledger.inserted.iter().map(|amount| amount.count).sum());
             stats.count("removed", ledger.removed.iter().map(|amount| amount.count).sum());

@@ -3,11 +3,11 @@
 
 use glam::DVec3;
 
-use super::running::Simulation;
-use super::stats::Stats;
 use crate::error::Result;
 use crate::geometry::{Zone, ball_volume};
 use crate::particles::{BlockSums, Particles, Quantity};
+use crate::simulation::running::Simulation;
+use crate::simulation::stats::Stats;
 use crate::system::Amount;
 
 /// The conditions that a particle must meet to be counted by a gauge.
@@ -59,7 +59,7 @@ impl Simulation {
     }
 
     /// Appends the columns of every gauge to `stats`.
-    pub(super) fn add_gauges(&mut self, stats: &mut Stats) -> Result<()> {
+    pub(in crate::simulation) fn add_gauges(&mut self, stats: &mut Stats) -> Result<()> {
         let filters = self.filters();
         if filters.is_empty() {
             return Ok(());

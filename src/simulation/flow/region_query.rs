@@ -2,11 +2,11 @@
 //!
 //! A GPU answers them on the device, with `gpu/sources/region_query.rs`.
 
-use super::back_end::BackEnd;
-use super::running::Simulation;
 use crate::error::Result;
 use crate::geometry::{Ball, Region, Zone, images};
 use crate::scene::{Occupancy, clearance_of};
+use crate::simulation::back_end::BackEnd;
+use crate::simulation::running::Simulation;
 use crate::system::{Hit, RegionReport};
 
 fn find_on_host(back_end: &BackEnd, zones: &[Zone]) -> RegionReport<Hit> {
@@ -18,7 +18,7 @@ fn find_on_host(back_end: &BackEnd, zones: &[Zone]) -> RegionReport<Hit> {
 
 impl Simulation {
     /// Finds this rank's particles that are in any of `zones`, in the engine's order.
-    pub(super) fn find_in(&mut self, zones: &[Zone]) -> Result<RegionReport> {
+    pub(in crate::simulation) fn find_in(&mut self, zones: &[Zone]) -> Result<RegionReport> {
         self.with_back_end(|back_end| match back_end.on_device() {
             Some((source, region_query)) => Ok(region_query.find(&source, zones)?),
             None => {
@@ -30,7 +30,7 @@ impl Simulation {
     }
 
     /// Returns whether each ball, or a periodic image of it, overlaps a particle on any rank.
-    pub(super) fn blocked(&mut self, balls: &[Ball]) -> Result<Vec<bool>> {
+    pub(in crate::simulation) fn blocked(&mut self, balls: &[Ball]) -> Result<Vec<bool>> {
         let of_points = clearance_of(&self.scene, 0.0);
         let of_spheres = self
             .numerics
