@@ -7,7 +7,7 @@
 //! - `frames` encodes frames, and `outlet` is the thread that writes them.
 //! - `stats_file` writes the statistics, and `earlier_rows` checks the existing rows when a run is resumed.
 //! - `folder`, `names`, `paths` and `places` manage the output folder and the names and paths of the files.
-//! - `film` is the main loop of `motes render`.
+//! - `render_job` is the main loop of `motes render`.
 
 mod earlier_rows;
 mod folder;
