@@ -46,7 +46,8 @@ impl Lock {
             let file = File::options().create(true).append(true).open(&path);
             let file = file.map_err(|error| Error::writing(place, error))?;
             refuse_if_locked(&file, place, setting)?;
-            // A run that has just ended may have removed the file that was opened, and a third run may have made another.
+            // A run that has just ended may have removed the file that was opened, and a third run may have made
+            // another.
             if is_at(&file, &path) {
                 return Ok(Self { path, _file: file });
             }

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
 # A float64 holds every integer up to 2**53 exactly.
-MOST_STEPS = 2**53
-MOST_THREADS = 1024
+MAX_STEPS = 2**53
+MAX_THREADS = 1024
 
 
 def refuse_unknown(unknown: Mapping[str, object], function: Callable[..., object]) -> None:
@@ -34,12 +34,12 @@ def refuse_unknown(unknown: Mapping[str, object], function: Callable[..., object
         raise InputError(f"unknown keyword `{name}`; {guess}Known here: {', '.join(known)}")
 
 
-def integer(name: str, value: object, least: int, most: int = MOST_STEPS) -> int:
+def integer(name: str, value: object, least: int, most: int = MAX_STEPS) -> int:
     """Returns `value` as an int from `least` to `most`. A float with no fraction, such as 1e6, is accepted."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         if not value < least and value <= most and float(value).is_integer():
             return int(float(value))
-    limit = f"from {least} to {most}" if most < MOST_STEPS else f"of {least} or more"
+    limit = f"from {least} to {most}" if most < MAX_STEPS else f"of {least} or more"
     raise InputError(f"`{name}` is {value!r}; give a whole number {limit}")
 
 
@@ -73,7 +73,7 @@ def picture_size(size: Any) -> tuple[int, int]:
 
 def thread_count(threads: int | None) -> int:
     """Returns the number of threads, or 0 to ask the native module for its default."""
-    return 0 if threads is None else integer("threads", threads, 1, MOST_THREADS)
+    return 0 if threads is None else integer("threads", threads, 1, MAX_THREADS)
 
 
 def device(backend: str | None, adapter: int | str | None, precision: str | None) -> dict[str, object]:

@@ -162,7 +162,7 @@ class Simulation:
         second with the number of steps done and the total.
         """
         # The commonest call skips the slower checks below, since a step may take under a microsecond.
-        if type(steps) is int and 0 <= steps < _arguments.MOST_STEPS and duration is None and progress is False:
+        if type(steps) is int and 0 <= steps < _arguments.MAX_STEPS and duration is None and progress is False:
             return self._native.advance(steps, None)
         total = self._steps(steps, duration)
         if callable(progress):

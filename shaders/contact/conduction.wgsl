@@ -1,5 +1,6 @@
 // Heat conduction through contacts. `system/laws/conduction.rs` states the law and declares its columns, and
-// `cpu/contact/conduction.rs` is the CPU twin of this shader. It defines the functions that `step/no_columns` describes.
+// `cpu/contact/conduction.rs` is the CPU twin of this shader. It defines the functions that `step/no_columns`
+// describes.
 //
 // A sphere's first column sum is the heat that flows into it in unit time, and its second is the conductance of all its
 // contacts. The host defines LARGEST_STABLE_FRACTION.

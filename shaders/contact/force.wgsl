@@ -2,9 +2,9 @@
 // twin of this shader, and `docs/physics.md` states the equations.
 //
 // The host defines HERTZ, CAPS_SPRING, SLIP_OFFSETS_DASHPOT and MATERIALS. It also defines ROLLING_RECORD and
-// TWISTING_RECORD, the records of the history that hold the rolling displacement and the angle of twist. Each is 0 if the
-// scene does not use it. The importing shader keeps the history, and
-// defines `fn load_history(record: u32) -> vec3<f32>` and `fn store_history(record: u32, values: vec3<f32>)`.
+// TWISTING_RECORD, the records of the history that hold the rolling displacement and the angle of twist. Each is 0 if
+// the scene does not use it. The importing shader keeps the history, and defines `fn load_history(record: u32) ->
+// vec3<f32>` and `fn store_history(record: u32, values: vec3<f32>)`.
 
 // The constants of a pair of materials. `ContactPair` in `system/laws/contact.rs` explains the fields.
 struct ContactPair {
@@ -47,8 +47,8 @@ struct ContactInput {
 struct Response {
     force: vec3<f32>,
     torque: vec3<f32>,
-    // The force of sliding friction, the force of rolling resistance times the reduced radius, and the torque of twisting
-    // friction about the normal. The torque on the other sphere follows from these.
+    // The force of sliding friction, the force of rolling resistance times the reduced radius, and the torque of
+    // twisting friction about the normal. The torque on the other sphere follows from these.
     friction: vec3<f32>,
     rolling_resistance: vec3<f32>,
     twisting: f32,
@@ -95,8 +95,8 @@ struct Twist {
     energy: f32,
 }
 
-// Advances the angle of twist by one step, and returns the torque of twisting friction (Marshall, 2009). The model spreads
-// the tangential slider and its Coulomb limit evenly over the contact's disc, and slips as `resist` does.
+// Advances the angle of twist by one step, and returns the torque of twisting friction (Marshall, 2009). The model
+// spreads the tangential slider and its Coulomb limit evenly over the contact's disc, and slips as `resist` does.
 fn twist(slider: Slider, radius_squared: f32, before: f32, rate: f32, sliding_limit: f32) -> Twist {
     let spring = max(0.5 * slider.spring * radius_squared, 1e-30);
     let limit = sliding_limit * sqrt(radius_squared) * (2.0 / 3.0);

@@ -6,8 +6,8 @@ fn not_a_number(value: f32) -> f32 {
     return bitcast<f32>(bitcast<u32>(value) | 0x7fc00000u);
 }
 
-// A compiler may assume that no value is NaN or infinite, and LLVM also recognises a plain test of the bits and folds it
-// away. So the bits pass through `model.zero`, whose value the compiler cannot know.
+// A compiler may assume that no value is NaN or infinite, and LLVM also recognises a plain test of the bits and folds
+// it away. So the bits pass through `model.zero`, whose value the compiler cannot know.
 fn is_nan(value: f32) -> bool {
     return ((bitcast<u32>(value) ^ model.zero) & 0x7fffffffu) > 0x7f800000u;
 }

@@ -2,8 +2,9 @@
 // without a stack. The CPU uses a fast multipole method instead, in `cpu/gravity/tree_walk.rs`.
 //
 // `gpu/gravity/kernels.rs` builds the tree by dispatching the entry points from `count_exponents` to `shorten`, in the
-// order of this file. No workgroup depends on what another writes in the same dispatch. The host defines `PARTICLES_PER_WALK` (the
-// particles that share a walk), and SORT_LEVELS and SUMMARY_LEVELS (the levels that one pass covers).
+// order of this file. No workgroup depends on what another writes in the same dispatch. The host defines
+// `PARTICLES_PER_WALK` (the particles that share a walk), and SORT_LEVELS and SUMMARY_LEVELS (the levels that one pass
+// covers).
 
 #import gravity/solver
 
@@ -337,8 +338,8 @@ fn bounds_of(first: u32, end: u32) -> Bounds {
     return bounds;
 }
 
-// Returns the particle just after the longest jump among the `PARTICLES_PER_WALK` particles from `first` on. The walk puts a box on
-// each side of that jump, since one box across a jump in the Morton order could cover most of the tree.
+// Returns the particle just after the longest jump among the `PARTICLES_PER_WALK` particles from `first` on. The walk
+// puts a box on each side of that jump, since one box across a jump in the Morton order could cover most of the tree.
 fn after_longest_jump(first: u32) -> u32 {
     var after = first + 1u;
     var longest = 0.0;
@@ -356,8 +357,9 @@ fn square_to(bounds: Bounds, place: vec3<f32>) -> f32 {
     return dot(gap, gap);
 }
 
-// Walks up to PART nodes for this invocation's targets. `PARTICLES_PER_WALK` consecutive particles follow the same walk, and open
-// every node that any of them may need opened. If they span several invocations, those read the same nodes together.
+// Walks up to PART nodes for this invocation's targets. `PARTICLES_PER_WALK` consecutive particles follow the same
+// walk, and open every node that any of them may need opened. If they span several invocations, those read the same
+// nodes together.
 fn walk(thread: u32, lane: u32, observes: bool) {
     if lane == 0u {
         atomicAdd(&control.workgroups_done, 1u);

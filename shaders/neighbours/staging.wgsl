@@ -13,7 +13,7 @@ const SLOTS_OF_LANE = SLOTS / WORKGROUP;
 // The step between probes. It is the same for all keys, so that consecutive points stay consecutive in the directory
 // and their loads coalesce.
 const PROBE_STRIDE = 781u;
-const MOST_PROBES = 64u;
+const MAX_PROBES = 64u;
 
 // A hash set of the workgroup's neighbours, with open addressing. A slot holds a point's index plus 1, or 0 if empty.
 var<workgroup> table: array<atomic<u32>, SLOTS>;
@@ -29,7 +29,7 @@ var<workgroup> taken_before: array<u32, WORKGROUP>;
 fn insert(index: u32) {
     var key = index + 1u;
     var slot = index % SLOTS;
-    for (var probe = 0u; probe < MOST_PROBES && key != 0u; probe++) {
+    for (var probe = 0u; probe < MAX_PROBES && key != 0u; probe++) {
         let before = atomicMax(&table[slot], key);
         key = select(min(before, key), 0u, before == key);
         slot = (slot + PROBE_STRIDE) % SLOTS;
@@ -86,9 +86,9 @@ fn plan_staging(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_inv
     if own >= row_length {
         return;
     }
-    let fits = total <= MOST_STAGED && atomicLoad(&is_crowded) == 0u;
+    let fits = total <= MAX_STAGED && atomicLoad(&is_crowded) == 0u;
     if lane == 0u {
-        set_lists(directory_at(MOST_STAGED), select(0u, total, fits));
+        set_lists(directory_at(MAX_STAGED), select(0u, total, fits));
     }
     for (var left = select(0u, bits, fits); left != 0u; left &= left - 1u) {
         set_lists(directory_at(before), atomicLoad(&table[first_slot + firstTrailingBit(left)]) - 1u);

@@ -5,8 +5,8 @@
 
 #import step/state
 
-// A sum has one magnitude for its positive terms and one for its negative terms, so that no borrow has to ripple through
-// all its words. A magnitude's lowest word comes first, and its lowest bit is worth 2^-149.
+// A sum has one magnitude for its positive terms and one for its negative terms, so that no borrow has to ripple
+// through all its words. A magnitude's lowest word comes first, and its lowest bit is worth 2^-149.
 const EXACT_SUM_WORDS = 2u * MAGNITUDE_WORDS;
 // The running totals take the first words of `control.sums`.
 const TOTALS_WORDS = TOTALS * EXACT_SUM_WORDS;

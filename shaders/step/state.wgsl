@@ -1,16 +1,16 @@
 // The buffers of particles with neighbour lists, and the accessors that their kernels share. `gpu/step/uniforms.rs`
 // mirrors the structs, and `system/store/lattice.rs` explains anchors, offsets and fine positions.
 //
-// The host defines SPHERES, HISTORY_WIDTH, REACH, LEVELS, THERMOSTAT, COMPENSATED, LARGE_SPHERES, WALLS, COLUMN_SUMS and
-// MOST_STAGED. They are constants because, if a branch depends only on a uniform, lavapipe may recompile and leak the
-// shader at each dispatch. `gpu/faults.rs` defines the fault codes, and `gpu/step/columns.rs` the declared columns.
+// The host defines SPHERES, HISTORY_WIDTH, REACH, LEVELS, THERMOSTAT, COMPENSATED, LARGE_SPHERES, WALLS, COLUMN_SUMS
+// and MAX_STAGED. They are constants because, if a branch depends only on a uniform, lavapipe may recompile and leak
+// the shader at each dispatch. `gpu/faults.rs` defines the fault codes, and `gpu/step/columns.rs` the declared columns.
 
 #import primitives/compensation
 #import fields/timetable
 
 const WORKGROUP = 64u;
-const MOST_SLICES = 64u;
-const MOST_LEVELS = 20u;
+const MAX_SLICES = 64u;
+const MAX_LEVELS = 20u;
 
 // The bit of a list entry that is set if the entry has contact history.
 const HAS_HISTORY = 0x80000000u;
@@ -90,8 +90,8 @@ struct Model {
     step_workgroups: u32,
     gravitational_constant: f32,
     @align(16) walls: WallLayout,
-    levels: array<Level, MOST_LEVELS>,
-    slice_grids: array<vec4<u32>, MOST_SLICES>,
+    levels: array<Level, MAX_LEVELS>,
+    slice_grids: array<vec4<u32>, MAX_SLICES>,
     timetable: Timetable,
 }
 
@@ -153,7 +153,7 @@ struct Control {
     wall_entries: atomic<u32>,
     wall_contacts: atomic<u32>,
     // The length of the longest neighbour list that did not fit, for each slice.
-    longest: array<atomic<u32>, MOST_SLICES>,
+    longest: array<atomic<u32>, MAX_SLICES>,
     // The running totals, and what small spheres add to each large sphere in this step. See `gpu/step/sums.rs`.
     sums: array<atomic<u32>>,
 }
@@ -246,7 +246,7 @@ fn entry_at(slot: u32) -> u32 {
 }
 
 // Returns the index in `lists` of the word that names the particle which this workgroup stages at `place`. The word at
-// place MOST_STAGED holds the number of staged particles.
+// place MAX_STAGED holds the number of staged particles.
 fn directory_at(place: u32) -> u32 {
     return (first_history_row + place / WORKGROUP) * row_length + own / WORKGROUP * WORKGROUP + place % WORKGROUP;
 }

@@ -5,7 +5,7 @@
 #import step/state
 
 // Workgroup memory, which holds the staged particles while forces are summed, and afterwards the members' partial sums.
-var<workgroup> scratch: array<vec4<u32>, max(select(1u, MOST_STAGED, STAGED), 3u * (TEAM - 1u) * WORKGROUP)>;
+var<workgroup> scratch: array<vec4<u32>, max(select(1u, MAX_STAGED, STAGED), 3u * (TEAM - 1u) * WORKGROUP)>;
 
 var<private> force: vec3<f32>;
 var<private> torque: vec3<f32>;

@@ -134,7 +134,7 @@ fn load_wall_force() {
 
 // Copies the fine positions of the workgroup's neighbours into workgroup memory.
 fn stage(lane: u32) {
-    staged = lists_at(directory_at(MOST_STAGED));
+    staged = lists_at(directory_at(MAX_STAGED));
     for (var place = lane; place < staged; place += TEAM * WORKGROUP) {
         scratch[place] = fine_positions_at(current + lists_at(directory_at(place)));
     }

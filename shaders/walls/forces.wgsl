@@ -158,7 +158,8 @@ fn sum_wall_forces(near: u32, tallies: bool) {
             column_sums += added_sums;
         }
         let added_to_total = bitcast<u32>(added_sums.x * model.dt);
-        // A fixed sphere feels no force. Its contact is stored with no normal and no history, only for the running total.
+        // A fixed sphere feels no force. Its contact is stored with no normal and no history, only for the running
+        // total.
         if LISTS_FIXED && motion.w == 0.0 {
             set_wall_work(new_contact, packed(vec3(0.0), wall_of(image)));
             for (var record = 0u; record < HISTORY_RECORDS; record++) {
@@ -225,8 +226,8 @@ fn touch_walls(@builtin(global_invocation_id) id: vec3<u32>) {
     }
 }
 
-// Adds each contact's amount to its wall's running total. This kernel runs between `touch_walls` and the step, when it is
-// known whether the step is cancelled, so that a step which has to run again is counted once.
+// Adds each contact's amount to its wall's running total. This kernel runs between `touch_walls` and the step, when it
+// is known whether the step is cancelled, so that a step which has to run again is counted once.
 @compute @workgroup_size(WORKGROUP)
 fn add_wall_totals(@builtin(global_invocation_id) id: vec3<u32>) {
     turn = atomicLoad(&control.workgroups_done) / model.step_workgroups;

@@ -1,6 +1,6 @@
 // Shares a sphere's load among its contacts with walls. `cpu/walls/load_sharing.rs` is the CPU twin of this shader, and
 // explains the method.
-// The host defines HERTZ, SHARING_TOLERANCE, SHARING_ROUNDS and MOST_EXTRA_ROUNDS.
+// The host defines HERTZ, SHARING_TOLERANCE, SHARING_ROUNDS and MAX_EXTRA_ROUNDS.
 
 #import walls/state
 
@@ -78,7 +78,7 @@ fn share_loads(contacts: u32) {
                 largest = violation;
             }
         }
-        if worst == contacts || rounds == SHARING_ROUNDS + min(contacts, MOST_EXTRA_ROUNDS) {
+        if worst == contacts || rounds == SHARING_ROUNDS + min(contacts, MAX_EXTRA_ROUNDS) {
             return;
         }
         let own = unknown_of(worst);

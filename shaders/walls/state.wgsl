@@ -7,8 +7,8 @@
 // primitive. The contacts of even and odd steps are interleaved, so that their section can grow at its end.
 #array 0 16 read_write wall_work: vec4<u32> { w: u32 }
 
-// A contact's first row holds its normal and wall, and the others the records of its history. An observation needs three
-// rows. The last word of the second row is what the step adds to the wall's running total.
+// A contact's first row holds its normal and wall, and the others the records of its history. An observation needs
+// three rows. The last word of the second row is what the step adds to the wall's running total.
 const CONTACT_ROWS = 1u + max(HISTORY_RECORDS, 2u);
 
 // Returns the first row in `wall_work` of a contact that `step` reads as its history.

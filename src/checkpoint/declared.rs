@@ -1,4 +1,5 @@
-//! The sections of the state that laws declare: one for each saved column of the `Schema`, and one for the running totals.
+//! The sections of the state that laws declare: one for each saved column of the `Schema`, and one for the running
+//! totals.
 
 use super::stream::Stream;
 use crate::error::Result;

@@ -45,8 +45,8 @@ pub fn take_meshes(sections: &mut Sections, scene: &mut Scene) -> Result<()> {
     load_walls(scene, || meshes.next())
 }
 
-/// Returns the number of values that a contact takes in `wall_springs`: its normal, and its history padded with zeros to
-/// at least six values.
+/// Returns the number of values that a contact takes in `wall_springs`: its normal, and its history padded with zeros
+/// to at least six values.
 fn record_width(history_width: usize) -> usize {
     3 + history_width.max(6)
 }

@@ -1,4 +1,4 @@
-//! Prints for all commands. Results go to stdout, and progress, notes and errors go to stderr.
+//! The terminal output that all commands share. Results go to stdout, and progress, notes and errors go to stderr.
 
 use std::cell::Cell;
 use std::io::Write;
@@ -50,6 +50,7 @@ pub fn progress_callback(bar: ProgressBar, simulation: &Simulation) -> impl FnMu
     }
 }
 
+/// Prints text to stdout, and ends it with exactly one newline.
 pub fn print(text: &str) -> Result<()> {
     if IS_SILENT.get() {
         return Ok(());
@@ -92,7 +93,7 @@ impl Console {
     }
 
     pub fn spinner(self) -> ProgressBar {
-        let spinner = if self.quiet {
+        let spinner = if self.quiet || IS_SILENT.get() {
             ProgressBar::hidden()
         } else {
             ProgressBar::new_spinner()
@@ -100,14 +101,15 @@ impl Console {
         spinner.with_finish(indicatif::ProgressFinish::AndClear)
     }
 
-    /// Returns a progress bar that counts in `units` and is hidden unless stderr is a terminal. If `work`, the
-    /// particle-steps per unit, is given, the bar also shows the throughput.
-    pub fn bar(self, done: u64, total: u64, units: &str, work: Option<f64>) -> ProgressBar {
+    /// Returns a progress bar that counts in `units` and is hidden unless stderr is a terminal. If
+    /// `particle_steps_per_unit` is given, the bar also shows the throughput.
+    pub fn bar(self, done: u64, total: u64, units: &str, particle_steps_per_unit: Option<f64>) -> ProgressBar {
         if self.quiet || IS_SILENT.get() {
             return ProgressBar::hidden();
         }
         let rate = move |state: &ProgressState, out: &mut dyn std::fmt::Write| {
-            _ = work.map(|work| write!(out, "{} particle-steps/s, ", rounded(state.per_sec() * work)));
+            _ = particle_steps_per_unit
+                .map(|work| write!(out, "{} particle-steps/s, ", rounded(state.per_sec() * work)));
         };
         let style = ProgressStyle::with_template(&format!(
             "{{wide_bar}} {{human_pos}}/{{human_len}} {units}, {{rate}}{{eta}} left"

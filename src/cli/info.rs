@@ -34,13 +34,13 @@ pub fn devices(args: DevicesArgs) -> Result<()> {
     let mark = |index: Option<usize>| if index == default { "  [default]" } else { "" };
     let mut text = format!("cpu  {} ({}; supports f64){}\n", cpu.device, cpu.driver, mark(None));
     for (index, adapter) in adapters.iter().enumerate() {
-        let f64 = if adapter.has_f64 { "supports f64" } else { "f32 only" };
+        let precision = if adapter.has_f64 { "supports f64" } else { "f32 only" };
         let withheld = match &adapter.grant {
             Grant::Withheld(setting) => format!("  [excluded by {setting}]"),
             _ => String::new(),
         };
         text += &format!(
-            "{index:<3}  {} ({}; {}; {f64}){}{withheld}\n",
+            "{index:<3}  {} ({}; {}; {precision}){}{withheld}\n",
             adapter.name,
             adapter.kind,
             adapter.driver,
@@ -50,7 +50,7 @@ pub fn devices(args: DevicesArgs) -> Result<()> {
     if adapters.is_empty() {
         super::console::tell(&format!("note: {NO_ADAPTER}"));
     }
-    super::console::Console { quiet: false }.remarks(Device::unseen_card(&adapters).as_slice());
+    super::console::Console { quiet: false }.remarks(Device::warn_of_unlisted_card(&adapters).as_slice());
     print(&text)
 }
 

@@ -51,8 +51,8 @@ pub fn is_asked_for(arguments: &[OsString]) -> bool {
         .any(|word| word == "--mpi")
 }
 
-/// Returns the value of `MOTES_TEST_RANKS`, with which tests run that many ranks on threads of one process, without MPI.
-/// A release build ignores it.
+/// Returns the value of `MOTES_TEST_RANKS`, with which tests run that many ranks on threads of one process, without
+/// MPI. A release build ignores it.
 pub fn ranks_on_threads() -> Option<String> {
     std::env::var("MOTES_TEST_RANKS")
         .ok()

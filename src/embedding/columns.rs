@@ -31,7 +31,8 @@ impl Session {
             let floats = Floats::of(self.simulation.table(&columns)?);
             return Ok((Values::Floats(floats), columns.len()));
         }
-        // The other columns are still rounded to the run's precision, so that a value does not depend on its neighbours.
+        // The other columns are still rounded to the run's precision, so that a value does not depend on its
+        // neighbours.
         let precision_of = |quantity| if needs_f64(quantity) { Precision::F64 } else { precision };
         let mut values = Vec::with_capacity(self.count() * columns.len());
         self.simulation.each_chunk(&columns, |chunk| {

@@ -86,7 +86,7 @@ fn quantities_named(name: &str) -> Result<&'static [Quantity]> {
         "spins" => &Quantity::SPIN,
         "radii" => &[Quantity::Radius],
         "masses" => &[Quantity::Mass],
-        _ => refuse!("particles have no {name}"),
+        _ => refuse!("particles have no array called {name}; use positions, velocities, spins, radii or masses"),
     })
 }
 

@@ -28,7 +28,7 @@ impl Axis {
     }
 
     /// Returns the indices of the other two axes in order, followed by the index of this axis.
-    pub fn last_of_three(self) -> [usize; 3] {
+    pub fn indices_with_self_last(self) -> [usize; 3] {
         match self {
             Self::X => [1, 2, 0],
             Self::Y => [0, 2, 1],
@@ -36,7 +36,7 @@ impl Axis {
         }
     }
 
-    /// Puts two values across this axis and one value along it in the order x, y, z.
+    /// Builds `[x, y, z]` from the components along the other two axes and the component along this axis.
     pub fn arrange<T>(self, [first, second]: [T; 2], along: T) -> [T; 3] {
         match self {
             Self::X => [along, first, second],

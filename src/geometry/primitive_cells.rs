@@ -10,7 +10,7 @@ use glam::{DVec3, UVec3};
 use super::surface::Surface;
 
 /// The most primitives that a cell lists. Queries in a more crowded cell fall back to the hierarchy.
-const MOST_PRIMITIVES: usize = 32;
+const MAX_PRIMITIVES: usize = 32;
 
 pub struct PrimitiveCells {
     /// The lowest corner of the grid, in the surface's own frame.
@@ -59,7 +59,7 @@ impl PrimitiveCells {
             let middle = self.corner + (cell.as_dvec3() + 0.5) / self.per_width;
             let half_diagonal = 0.867 / self.per_width;
             surface
-                .candidates(middle, self.reach + half_diagonal, MOST_PRIMITIVES)
+                .candidates(middle, self.reach + half_diagonal, MAX_PRIMITIVES)
                 .map(Vec::into_boxed_slice)
         };
         self.cells[(cell.x + self.counts.x * (cell.y + self.counts.y * cell.z)) as usize]

@@ -71,13 +71,13 @@ impl Zone {
         let point = DVec3::from(point);
         let low = DVec3::from(self.region.min.0);
         let high = DVec3::from(self.region.max.0);
-        let in_rounding = || ((2.0 * point - low - high) / (high - low) * self.round_axes()).length_squared() <= 1.0;
-        let in_shape = (point.cmpge(low) & point.cmple(high)).all() && (self.shape == Shape::Box || in_rounding());
+        let in_ellipse = || ((2.0 * point - low - high) / (high - low) * self.round_axes()).length_squared() <= 1.0;
+        let in_shape = (point.cmpge(low) & point.cmple(high)).all() && (self.shape == Shape::Box || in_ellipse());
         in_shape != self.is_outside
     }
 
-    /// Returns how far a particle must move along each axis to cross the zone, or to reach a wall of the box behind it.
-    /// The distance is infinite along an axis on which the zone has no far side.
+    /// Returns how far a particle must move along each axis to cross the part of the zone that lies in the container.
+    /// The distance is infinite along an axis on which a particle cannot enter the zone and come out again.
     pub fn thickness(&self, container: Option<&Container>) -> DVec3 {
         let along = |axis: usize| {
             let (low, high) = (self.region.min.0[axis], self.region.max.0[axis]);
@@ -88,8 +88,10 @@ impl Zone {
             let gaps = [low - floor, ceiling - high].map(|gap| gap.max(0.0));
             let or_infinite = |gap: f64| if gap > 0.0 { gap } else { f64::INFINITY };
             match (self.is_outside, container.boundary[axis]) {
+                // The gaps on the two sides of the shape join across a periodic boundary.
                 (true, Boundary::Periodic) => or_infinite(gaps[0] + gaps[1]),
                 (true, _) => or_infinite(gaps[0]).min(or_infinite(gaps[1])),
+                // The zone spans the whole container along this axis.
                 (false, _) if gaps == [0.0; 2] && self.round_axes()[axis] == 0.0 => f64::INFINITY,
                 (false, _) => high.min(ceiling) - low.max(floor),
             }
@@ -108,7 +110,7 @@ impl Zone {
     }
 }
 
-/// The space that a particle would occupy at a candidate place.
+/// The space that a particle would occupy at a position that is being tried for it.
 #[derive(Debug, Clone, Copy)]
 pub struct Ball {
     pub center: DVec3,

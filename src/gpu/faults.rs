@@ -21,7 +21,8 @@ pub fn define(mut shader: Shader) -> Shader {
         .count("FAULT_CODES", CODES)
 }
 
-/// Returns the particle's fault that has this code, if there is one. A code does not say which wall a sphere has passed.
+/// Returns the particle's fault that has this code, if there is one. A code does not say which wall a sphere has
+/// passed.
 pub fn decode(code: u32) -> Option<Fault> {
     let index = Fault::KINDS.len().checked_sub(code as usize)?;
     Fault::KINDS.get(index).map(|&(fault, _)| fault)

@@ -209,7 +209,7 @@ fn staging_a_liquid_moves_under_a_third_of_the_bytes() {
     let words: Vec<u32> = Ring::new(&gpu)
         .fetch(&slice.lists, 0..slice.lists.size() as usize / 4)
         .unwrap();
-    let last_place = neighbours::search::MOST_STAGED;
+    let last_place = neighbours::search::MAX_STAGED;
     let staged_counts = words[(1 + slice.width + last_place / 64) * COUNT + last_place % 64..]
         .iter()
         .step_by(64);

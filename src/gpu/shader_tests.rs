@@ -248,7 +248,8 @@ fn no_kernel_needs_over_eight_storage_buffers() {
 
 #[test]
 fn every_array_that_grows_with_the_count_can_be_cut_into_pages() {
-    // The host allocates each of these as one binding. It divides `positions`, `moves` and `spheres` into batches itself.
+    // The host allocates each of these as one binding. It divides `positions`, `moves` and `spheres` into batches
+    // itself.
     const NEVER_PAGED: &str = "sizes points block_sums wall_set law legend zones balls bin_starts source copied sums \
         positions moves spheres";
     let pages = Pages { count: 3, elements: 96 };

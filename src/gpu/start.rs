@@ -4,7 +4,7 @@ use super::fields::integrator::FieldIntegrator;
 use super::flight::free_flight::Flight;
 use super::gravity::leapfrog::Gravity;
 use super::runtime::device::Gpu;
-use super::runtime::paging::MOST_PAGES;
+use super::runtime::paging::MAX_PAGES;
 use super::sources::common::DeviceEngine;
 use super::step::columns;
 use super::step::listed_store::ListedStore;
@@ -13,7 +13,7 @@ use crate::system::{Clock, Halt, Start, System, Units};
 
 /// The most interacting particles on any device. Each has up to 14 words in the buffer `sorting`, which shaders index
 /// with 32 bits.
-const MOST_INTERACTING: usize = 300_000_000;
+const MAX_INTERACTING: usize = 300_000_000;
 
 pub fn engine(gpu: &Gpu, start: Start, clock: Clock) -> Result<Box<dyn DeviceEngine>, Halt> {
     match start {
@@ -66,7 +66,7 @@ impl Gpu {
         let (widest, together) = (usize::max(widest, 32 + columns), together + columns);
         let page_bytes = self.limits.page_bytes() as usize;
         // Each of a kernel's eight arrays may leave most of its last page empty.
-        let in_pages = (self.most_bindings() - 8).min(MOST_PAGES) * page_bytes / together;
-        in_pages.max(page_bytes / widest).min(MOST_INTERACTING)
+        let in_pages = (self.most_bindings() - 8).min(MAX_PAGES) * page_bytes / together;
+        in_pages.max(page_bytes / widest).min(MAX_INTERACTING)
     }
 }

@@ -1,5 +1,5 @@
 //! Operations on particles that are distributed among ranks: reductions over all of them, and transfers between ranks.
-//! Every rank must make the same calls, and must have the same columns.
+//! Except for `speed`, they are collective: every rank must make the same calls, and must have the same columns.
 
 use glam::DVec3;
 
@@ -22,9 +22,9 @@ impl Particles {
         self.world.all_reduce_sum(self.len)
     }
 
-    /// Returns the maximum of `value` over the rows of all ranks, or 0 if that is larger.
+    /// Returns the maximum of `value` over the rows of all ranks. The result is never below 0.
     #[track_caller]
-    pub fn most(&self, value: impl Fn(usize) -> f64) -> f64 {
+    pub fn global_max(&self, value: impl Fn(usize) -> f64) -> f64 {
         self.world
             .all_reduce_max_f64((0..self.len).map(value).fold(0.0, f64::max))
     }
@@ -35,10 +35,10 @@ impl Particles {
 
     #[track_caller]
     pub fn top_speed(&self) -> f64 {
-        self.most(|row| self.speed(row))
+        self.global_max(|row| self.speed(row))
     }
 
-    /// Returns the lowest id among the rows that the ranks pass, or `None` if no rank passes a row.
+    /// Returns the lowest id among the rows that the ranks supply, at most one each, or `None` if no rank supplies one.
     #[track_caller]
     pub fn first_id(&self, row: Option<usize>) -> Option<usize> {
         let id = self
@@ -47,38 +47,39 @@ impl Particles {
         (id < u64::MAX).then_some(id as usize)
     }
 
-    /// Returns an evenly spaced sample of up to `most` of all the particles. Every rank gets the same sample.
-    pub fn sample(&self, most: usize) -> Self {
-        let stride = self.total().div_ceil(most).max(1);
+    /// Returns an evenly spaced sample of up to `limit` of all the particles. Every rank gets the same sample.
+    pub fn sample(&self, limit: usize) -> Self {
+        let stride = self.total().div_ceil(limit).max(1);
         if self.world.is_alone() {
             return self.select(&(0..self.len).step_by(stride).collect::<Vec<_>>());
         }
-        // Ranks take samples only at the start of a run, when the ids have no gaps.
+        // Ranks take samples only at the start of a run, when the ids have no gaps, so this sample is even.
         let rows: Vec<usize> = (0..self.len)
             .filter(|&row| self.id(row).is_multiple_of(stride))
             .collect();
-        self.transferred(&Quantity::READ, |value| {
+        self.transfer_columns(&Quantity::READ, |value| {
             self.world
                 .all_gather(&rows.iter().map(|&row| value(row)).collect::<Vec<_>>())
         })
     }
 
-    /// Returns a copy of some rows, as a table that is local to this rank.
+    /// Returns a copy of some rows, sorted by id, as a table that is local to this rank.
     pub fn select(&self, rows: &[usize]) -> Self {
-        self.transferred(&Quantity::ALL, |value| rows.iter().map(|&row| value(row)).collect())
+        self.transfer_columns(&Quantity::ALL, |value| rows.iter().map(|&row| value(row)).collect())
     }
 
     /// Sends these quantities of the rows `rows_for[rank]` to each rank. Returns the received particles, as a table
     /// that is local to this rank.
     pub fn all_to_all(&self, quantities: &[Quantity], rows_for: &[Vec<u32>]) -> Self {
-        self.transferred(quantities, |value| {
+        self.transfer_columns(quantities, |value| {
             let values_of = |rows: &Vec<u32>| rows.iter().map(|&row| value(row as usize)).collect();
             self.world.all_to_all(rows_for.iter().map(values_of).collect()).concat()
         })
     }
 
-    /// Sends each row that `keeps` accepts to its home rank, and returns the particles that are at home on this rank.
-    pub fn sent_home(&self, keeps: impl Fn(usize) -> bool) -> Self {
+    /// Sends each row that `keeps` accepts to its home rank, which its id decides, and returns the particles whose home
+    /// is this rank.
+    pub fn send_home(&self, keeps: impl Fn(usize) -> bool) -> Self {
         let mut rows_for = vec![Vec::new(); self.world.size()];
         for row in (0..self.len).filter(|&row| keeps(row)) {
             rows_for[self.world.home_of(self.id(row))].push(row as u32);
@@ -90,7 +91,7 @@ impl Particles {
 
     /// Builds a new table column by column, and sorts it by id. `transfer` is called for each column with a function
     /// from a row to its value, and returns the values of the new rows.
-    fn transferred(&self, quantities: &[Quantity], transfer: impl Fn(&dyn Fn(usize) -> f64) -> Vec<f64>) -> Self {
+    fn transfer_columns(&self, quantities: &[Quantity], transfer: impl Fn(&dyn Fn(usize) -> f64) -> Vec<f64>) -> Self {
         let ids = transfer(&|row| self.id(row) as f64);
         let mut order: Vec<u32> = (0..ids.len() as u32).collect();
         order.sort_by_key(|&place| ids[place as usize] as u64);

@@ -193,7 +193,8 @@ impl Quantity {
         self.entry().declared_if.is_some()
     }
 
-    /// Returns `None` if a scene whose laws declare `declared` has this quantity, and otherwise advice on how to get it.
+    /// Returns `None` if a scene whose laws declare `declared` has this quantity, and otherwise advice on how to get
+    /// it.
     pub fn advice_if_missing(self, declared: &[Self]) -> Option<&'static str> {
         self.entry().declared_if.filter(|_| !declared.contains(&self))
     }

@@ -8,7 +8,7 @@ use crate::system::{Census, Model, Neighbourhood, Site};
 use crate::world::World;
 
 /// The boxes are cut again when a rank has more than this many times the mean number of particles.
-const MOST_IMBALANCE: f64 = 1.05;
+const MAX_IMBALANCE: f64 = 1.05;
 /// The number of particles that are sampled for each rank, which places the cuts to within about 1%.
 const SAMPLE_FOR_A_RANK: usize = 8192;
 const LARGEST_SAMPLE: usize = 1 << 19;
@@ -68,7 +68,7 @@ impl Boxes {
     pub fn balance<'a>(&mut self, sites: impl Iterator<Item = &'a Site>, census: Census) {
         let ranks = self.world.size();
         let mean = census.count.div_ceil(ranks);
-        if !self.cuts.is_empty() && census.most_on_a_rank as f64 <= MOST_IMBALANCE * mean as f64 {
+        if !self.cuts.is_empty() && census.most_on_a_rank as f64 <= MAX_IMBALANCE * mean as f64 {
             return;
         }
         let stride = census

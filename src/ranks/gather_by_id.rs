@@ -9,7 +9,7 @@ pub fn snapshot(mut local: Snapshot, world: World) -> Snapshot {
     let particles = &mut local.particles;
     particles.world = world;
     Snapshot {
-        particles: particles.sent_home(|row| particles.id(row) < GHOST as usize),
+        particles: particles.send_home(|row| particles.id(row) < GHOST as usize),
         reactions: reactions(&local.reactions, world),
         tally: local.tally.all_reduce(world),
     }

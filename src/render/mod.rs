@@ -3,7 +3,7 @@
 //! `window`, `motes render` and the Python package all draw through `Renderer`. The files divide the work as follows:
 //!
 //! - `look` and `camera` choose the framing and the colours, and `view` packs them for the shaders.
-//! - `supply` and `start_shades` provide the particle data, `walls` the wall geometry and `legend` the legend.
+//! - `particle_buffers` and `start_shades` provide the particle data, `walls` the wall geometry and `legend` the legend.
 //! - `renderer` records the passes, with the help of `pipelines` and `passes`. The shaders are in `shaders/render`.
 //! - `picture` holds the resulting pixels, and `clip` writes them as PNG, GIF or MP4.
 //! - `plot` draws the charts of `motes plot` on the CPU.

@@ -13,7 +13,7 @@ use crate::wording::{plain, printable};
 
 const FONT: &str = "sans-serif";
 /// The largest number of bins in a line. A line with more points keeps only the minimum and maximum of each bin.
-const MOST_BINS: usize = 2000;
+const MAX_BINS: usize = 2000;
 
 type Drawn = std::result::Result<(), Box<dyn std::error::Error>>;
 
@@ -118,7 +118,7 @@ fn axis_for(values: impl Iterator<Item = f64>, margin: f64) -> std::ops::Range<f
 fn thinned(times: &[f64], values: &[f64]) -> Vec<(f64, f64)> {
     let points: Vec<(f64, f64)> = times.iter().copied().zip(values.iter().copied()).collect();
     let mut kept = Vec::new();
-    for bin in points.chunks(points.len().div_ceil(MOST_BINS)) {
+    for bin in points.chunks(points.len().div_ceil(MAX_BINS)) {
         let by_value = |&a: &usize, &b: &usize| bin[a].1.total_cmp(&bin[b].1);
         let mut ends = [(0..bin.len()).min_by(by_value), (0..bin.len()).max_by(by_value)];
         ends.sort_unstable();

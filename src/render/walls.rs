@@ -14,7 +14,7 @@ use crate::system::{Pose, Wall};
 /// The cosine of about 25°. Facets whose normals differ by less than that angle count as one smooth surface.
 const SMOOTH: f64 = 0.9;
 /// The most primitives in a mesh that is outlined. Finding the edges of a finer mesh would take too long.
-const MOST_OUTLINED: usize = 300_000;
+const MAX_OUTLINED: usize = 300_000;
 
 /// A wall's triangle mesh and its sharp edges, in the wall's own frame.
 struct Outlined {
@@ -27,7 +27,7 @@ impl Outlined {
         let mesh = surface
             .facets(placing, look.region)
             .map_or_else(|| surface.clone(), Arc::new);
-        let edges = if mesh.primitives.len() <= MOST_OUTLINED {
+        let edges = if mesh.primitives.len() <= MAX_OUTLINED {
             sharp_edges(&mesh)
         } else {
             Vec::new()

@@ -6,7 +6,7 @@ use super::earlier_rows::{EarlierRows, Totals};
 use super::folder::{self, INPUT_COPY, Leftovers, Renaming};
 use super::frames::{self, FrameWriter};
 use super::host_loop::Outputs;
-use super::paths::{absolute_path, check_creatable, check_ordinary, check_replaceable, is_stdout};
+use super::paths::{absolute_path, check_creatable, check_regular, check_replaceable, is_stdout};
 use super::plan::Plan;
 use super::stats_file::StatsFile;
 use crate::checkpoint::Progress;
@@ -146,7 +146,7 @@ impl Plan {
 
 /// Locks the checkpoint's path and checks that a checkpoint can be written there.
 fn lock_checkpoint(path: &Path, may_replace: bool) -> Result<Lock> {
-    check_ordinary(path)?;
+    check_regular(path)?;
     let lock = Lock::on_checkpoint(path).map_err(Error::before_start)?;
     // Check again under the lock, because another run may have saved here since the plan was made.
     check_replaceable(path, may_replace)?;

@@ -20,8 +20,9 @@ pub fn absolute_path(path: &Path) -> PathBuf {
 /// Returns the absolute path with symbolic links resolved. The last components need not exist yet.
 pub fn resolved(path: &Path) -> Option<PathBuf> {
     let absolute = std::path::absolute(path).ok()?;
-    let through = |start: &Path| Some(start.canonicalize().ok()?.join(absolute.strip_prefix(start).ok()?));
-    absolute.ancestors().find_map(through)
+    let resolve_from_ancestor =
+        |start: &Path| Some(start.canonicalize().ok()?.join(absolute.strip_prefix(start).ok()?));
+    absolute.ancestors().find_map(resolve_from_ancestor)
 }
 
 pub fn same_file(a: &Path, b: &Path) -> bool {
@@ -44,7 +45,7 @@ pub fn check_replaceable(path: &Path, overwrite: bool) -> Result<()> {
 }
 
 /// Fails if `path` is stdout, or exists and is not a regular file.
-pub fn check_ordinary(path: &Path) -> Result<()> {
+pub fn check_regular(path: &Path) -> Result<()> {
     if is_stdout(path) || path.metadata().is_ok_and(|found| !found.is_file()) {
         refuse!(
             "{} is not an ordinary file; give the name of an ordinary file",
@@ -54,8 +55,9 @@ pub fn check_ordinary(path: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Fails if an atomic write to `path` is impossible, which it tests by creating and removing the temporary file.
+/// Fails if an atomic write to `path` is impossible, which it tests by creating and removing the temporary file that
+/// such a write uses.
 pub fn check_creatable(path: &Path) -> Result<()> {
-    check_ordinary(path)?;
+    check_regular(path)?;
     AtomicFile::create(path).map(drop).map_err(Error::before_start)
 }

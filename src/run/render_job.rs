@@ -48,7 +48,7 @@ impl RenderJob {
         if kind == Kind::Folder {
             // No `run.toml` says how an earlier render padded its names, so every width from the default up counts.
             // Narrower names may be the user's own files.
-            let widths = Vec::from_iter((RunSettings::DEFAULT_DIGITS..=RunSettings::MOST_DIGITS).chain([digits]));
+            let widths = Vec::from_iter((RunSettings::DEFAULT_DIGITS..=RunSettings::MAX_DIGITS).chain([digits]));
             leftovers = Some(Leftovers::find(&path, &["png"], &widths, overwrite, &[])?);
         } else {
             check_replaceable(&path, overwrite)?;

@@ -7,7 +7,7 @@ use super::interaction::interactions;
 use crate::error::{Error, Result, Setting, message, refuse};
 use crate::memory::{allowed, available};
 use crate::particles::Precision;
-use crate::system::MOST_IDS;
+use crate::system::MAX_IDS;
 use crate::wording::{bytes, grouped, round_down};
 use crate::world::World;
 
@@ -16,7 +16,7 @@ const OVERHEAD: f64 = 300e6;
 
 /// The most materials that a table of differing pairs can have, besides material 0. Kernels compute a pair's index in
 /// f32, which must hold it exactly.
-const MOST_UNLIKE_MATERIALS: usize = 4095;
+const MAX_UNLIKE_MATERIALS: usize = 4095;
 
 // These are the measured bytes for each pair of groups or materials, summed over all copies of a law's table.
 const BYTES_PER_LENNARD_JONES_PAIR: f64 = 128.0;
@@ -103,10 +103,10 @@ impl Budget {
             );
             return Err(Error::too_large(room, message));
         }
-        if ever > f64::from(MOST_IDS) {
+        if ever > f64::from(MAX_IDS) {
             refuse!(
                 "the run would create {reached} particles, but has ids for only {}; lower the rate, or shorten the run",
-                grouped(MOST_IDS)
+                grouped(MAX_IDS)
             );
         }
         Ok(())
@@ -128,12 +128,12 @@ impl Budget {
         }
         if scene.contact.as_ref().is_some_and(|law| !law.has_uniform_pairs(scene)) {
             let count = scene.materials.len();
-            if count > MOST_UNLIKE_MATERIALS {
+            if count > MAX_UNLIKE_MATERIALS {
                 refuse!(
                     "the scene has {} materials with different pair parameters; merge those that are alike, so that \
                      at most {} remain",
                     grouped(count),
-                    grouped(MOST_UNLIKE_MATERIALS)
+                    grouped(MAX_UNLIKE_MATERIALS)
                 );
             }
             check_table(count, "materials", BYTES_PER_PAIR_OF_MATERIALS)?;

@@ -265,8 +265,8 @@ impl Scene {
         })
     }
 
-    /// Returns the ranks of `world` among which the particles are distributed. With mutual gravity, every rank holds all
-    /// particles.
+    /// Returns the ranks of `world` among which the particles are distributed. With mutual gravity, every rank holds
+    /// all particles.
     pub(crate) fn distributing_ranks(&self, world: World) -> World {
         if self.mutual_gravity.is_some() {
             World::ALONE

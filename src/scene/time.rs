@@ -7,12 +7,12 @@ use crate::error::{Remark, Result, message, refuse};
 use crate::wording::{plain, rounded};
 
 /// The most steps in a run. It is just under 2⁵³, above which f64 cannot represent every integer.
-const MOST_STEPS: f64 = 9e15;
+const MAX_STEPS: f64 = 9e15;
 
 /// Returns the number of steps that is nearest to a time. `key` names the time in an error.
 pub fn nearest_steps(key: &str, time: f64, dt: f64) -> Result<u64> {
     let steps = (time / dt).round();
-    if steps > MOST_STEPS {
+    if steps > MAX_STEPS {
         refuse!(
             "{key} is {}, which is over 9e15 steps of {}; give a shorter time",
             plain(time),

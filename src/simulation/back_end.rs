@@ -1,5 +1,5 @@
-//! Starts the engine for a device, and keeps its latest snapshot. An interacting system that is split between ranks gets
-//! a domain decomposition.
+//! Starts the engine for a device, and keeps its latest snapshot. An interacting system that is split between ranks
+//! gets a domain decomposition.
 
 use std::ops::Range;
 
@@ -21,8 +21,8 @@ pub struct BackEnd {
     /// The snapshot of this step and the requests that it answers, if one has been taken. All the chunks of a frame and
     /// all the statistics are read from it.
     latest: Option<(Requests, Snapshot)>,
-    /// Everything that has been requested of an observing pass so far. Each pass provides all of it, so that a frame and
-    /// a row of statistics at the same step cost one pass.
+    /// Everything that has been requested of an observing pass so far. Each pass provides all of it, so that a frame
+    /// and a row of statistics at the same step cost one pass.
     usual_requests: Requests,
 }
 

@@ -1,7 +1,8 @@
 //! The one operation that changes a run under way. Feeds and sinks, the library's setters and the window all use it.
 //!
-//! Particles are removed and added in place, and so are new constants such as gravity. Anything else restarts the engine
-//! from its exact state. Either way, the contacts that persist keep their history, and the running totals continue.
+//! Particles are removed and added in place, and so are new constants such as gravity. Anything else restarts the
+//! engine from its exact state. Either way, the contacts that persist keep their history, and the running totals
+//! continue.
 
 use super::arrays::check_values;
 use super::energy_watch::EnergyWatch;
@@ -12,8 +13,8 @@ use crate::scene::{Scene, build_system, check_particles, check_scene, declared_q
 use crate::system::store::rounding::Digits;
 use crate::system::{Clock, Exchange, Found, Model, State, fingerprint};
 
-/// What to change in a run. The parts take effect in the order of the fields. If `values` or `scene` is refused, neither
-/// takes effect.
+/// What to change in a run. The parts take effect in the order of the fields. If `values` or `scene` is refused,
+/// neither takes effect.
 #[derive(Default)]
 pub struct Change {
     /// The particles to remove from this rank, as a region query has found them. A step must have been taken.

@@ -7,7 +7,7 @@ use crate::gpu::cards::{self, Card, Grant};
 use crate::gpu::{self, Adapter, Gpu};
 use crate::particles::Precision;
 use crate::scene::{Backend, Budget, Scene, build_system, first_interaction};
-use crate::system::MOST_IDS;
+use crate::system::MAX_IDS;
 use crate::world::World;
 
 #[derive(Clone)]
@@ -61,7 +61,7 @@ pub fn incompatibility(adapter: &Adapter, scene: &Scene) -> Option<String> {
     match scene.precision() {
         Precision::F32 => None,
         Precision::F64 if first_interaction(scene).is_some() => {
-            Some("interactions run in f64 only on the CPU".to_owned())
+            Some("on a GPU, particles that interact can run only in f32".to_owned())
         }
         Precision::F64 => (!adapter.has_f64).then(|| format!("{} does not support f64", adapter.name)),
     }
@@ -103,7 +103,7 @@ fn own_adapter(listed: &[Adapter], world: World) -> Result<Adapter> {
 
 /// Returns warnings and notes about the chosen adapter, and about any cards that the run does not use.
 fn remarks_on(chosen: Option<&Adapter>, all: &[Adapter]) -> Vec<Remark> {
-    let mut remarks = Vec::from_iter(Device::unseen_card(all));
+    let mut remarks = Vec::from_iter(Device::warn_of_unlisted_card(all));
     match (chosen.map(|adapter| (&adapter.name, &adapter.grant)), all.first()) {
         (Some((name, Grant::Withheld(setting))), _) => remarks.push(Remark::Warning(message!(
             cause!("{setting} excludes the chosen {name}, so that card may belong to another job"),
@@ -147,7 +147,7 @@ fn remarks_on(chosen: Option<&Adapter>, all: &[Adapter]) -> Vec<Remark> {
 
 impl Device {
     /// Returns a note if this machine has a graphics card that none of the adapters shows.
-    pub fn unseen_card(all: &[Adapter]) -> Option<Remark> {
+    pub fn warn_of_unlisted_card(all: &[Adapter]) -> Option<Remark> {
         let hardware = all.iter().filter(|adapter| !adapter.software);
         let shown: Vec<Card> = hardware
             .map(|adapter| Card::of_adapter(&adapter.raw.get_info()))
@@ -182,7 +182,7 @@ impl Device {
             (Backend::Auto, None) => Ok(own_adapter(&all, world).ok().filter(|adapter| !adapter.software)),
             (_, None) => own_adapter(&all, world).map(Some),
         };
-        let adapter = adapter.map_err(|error| match Self::unseen_card(&all) {
+        let adapter = adapter.map_err(|error| match Self::warn_of_unlisted_card(&all) {
             // The unseen card is the likely cause. It goes into the error, because notes are shown only for a run that
             // starts.
             Some(Remark::Note(note)) => error.after(format_args!(
@@ -233,7 +233,7 @@ impl Device {
             world,
             copies: copies * world.ranks_on_host() as f64 / distributing_ranks as f64,
             most: if distributing_ranks > 1 {
-                most.saturating_mul(distributing_ranks).min(MOST_IDS as usize)
+                most.saturating_mul(distributing_ranks).min(MAX_IDS as usize)
             } else {
                 most
             },

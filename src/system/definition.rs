@@ -50,8 +50,8 @@ impl Term {
     }
 }
 
-/// The forces, boundaries and time step of a simulation, in the scene's units. A system that has no force terms, and so at
-/// most uniform gravity, is in *free flight*.
+/// The forces, boundaries and time step of a simulation, in the scene's units. A system that has no force terms, and so
+/// at most uniform gravity, is in *free flight*.
 #[derive(Debug, Clone, PartialEq)]
 pub struct System {
     pub precision: Precision,

@@ -12,7 +12,7 @@ use super::store::state::State;
 use crate::particles::{Particles, Quantity};
 
 /// The limit on the number of ids. Larger values are reserved for the sides of the box and for flags.
-pub const MOST_IDS: u32 = (1 << 31) - 16;
+pub const MAX_IDS: u32 = (1 << 31) - 16;
 
 /// A particle that an engine has found in a zone.
 #[derive(Debug, Clone, Copy)]

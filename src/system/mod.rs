@@ -27,7 +27,7 @@ pub mod walls;
 pub use definition::{Shape, System, Term, Thermostat, time_at};
 pub use engine::{Clock, Engine, Halt, Pending, Probe, Start, ready};
 pub use fault::{Fault, ParticleFault};
-pub use flow::{Amount, Exchange, Found, Hit, Ledger, MOST_IDS, RegionReport};
+pub use flow::{Amount, Exchange, Found, Hit, Ledger, MAX_IDS, RegionReport};
 pub use kind::Kind;
 pub use laws::contact::{ContactLaw, ContactModel, ContactPair, FrictionLimit};
 pub use laws::gravity::GravityLaw;

@@ -50,8 +50,8 @@ impl Neighbourhood {
         }
     }
 
-    /// Returns the part of the skin that is left for motion, once the pair state's reach has been allowed for. The lists
-    /// are stale when a particle has moved half of it.
+    /// Returns the part of the skin that is left for motion, once the pair state's reach has been allowed for. The
+    /// lists are stale when a particle has moved half of it.
     pub fn free_skin(&self) -> f64 {
         self.grid.skin - 2.0 * self.pair_state.reach
     }

@@ -27,8 +27,8 @@ pub struct Numerics {
     pub needs_compensation: bool,
     /// Whether mutual gravity uses the tree rather than the direct sum.
     pub uses_tree: bool,
-    /// A hash of the starting particles if the user supplied them, and else 0. It is mixed into the seed of the thermostat
-    /// and the feeds, so that a run which starts from the end of another does not repeat its random numbers.
+    /// A hash of the starting particles if the user supplied them, and else 0. It is mixed into the seed of the
+    /// thermostat and the feeds, so that a run which starts from the end of another does not repeat its random numbers.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub fingerprint: u64,
     /// The energy before the first step, if the run conserves energy. It changes no result.

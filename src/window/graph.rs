@@ -8,7 +8,7 @@ use crate::simulation::Simulation;
 use crate::wording::rounded;
 
 /// The most rows that are kept. When it is reached, every second row is dropped.
-const MOST_ROWS: usize = 1024;
+const MAX_ROWS: usize = 1024;
 /// The shortest interval between two rows.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
 
@@ -61,7 +61,7 @@ impl Graph {
     }
 
     fn add(&mut self, time: f64, values: Vec<f64>) {
-        if self.rows.len() == MOST_ROWS {
+        if self.rows.len() == MAX_ROWS {
             self.rows = std::mem::take(&mut self.rows).into_iter().step_by(2).collect();
         }
         self.rows.push((time, values));

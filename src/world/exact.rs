@@ -9,7 +9,7 @@ const DIGITS: usize = 68;
 /// The value of the lowest bit is 2 to this power.
 const LOWEST_EXPONENT: i32 = -1074;
 /// The number of additions after which carries must be propagated, so that no word overflows.
-const MOST_UNCARRIED: u32 = 1 << 30;
+const MAX_UNCARRIED: u32 = 1 << 30;
 
 #[derive(Debug, Clone, Default)]
 pub struct ExactSum {
@@ -59,7 +59,7 @@ impl ExactSum {
             self.words = vec![0; Self::WORDS];
         }
         self.uncarried += 1;
-        if self.uncarried == MOST_UNCARRIED {
+        if self.uncarried == MAX_UNCARRIED {
             carry(&mut self.words);
             self.uncarried = 1;
         }

@@ -349,6 +349,18 @@ pub fn draw<S: Strategy>(runner: &mut TestRunner, strategy: S) -> S::Value {
     proptest::strategy::ValueTree::current(&strategy.new_tree(runner).unwrap())
 }
 
+/// A seeded generator (Knuth's 64-bit linear congruential one) for large inputs, which proptest draws too slowly.
+#[derive(Default)]
+pub struct Random(u64);
+
+impl Random {
+    /// Returns a number from 0 up to 1.
+    pub fn uniform(&mut self) -> f64 {
+        self.0 = (self.0.wrapping_mul(6_364_136_223_846_793_005)).wrapping_add(1_442_695_040_888_963_407);
+        (self.0 >> 11) as f64 / (1u64 << 53) as f64
+    }
+}
+
 /// Returns a strategy for points in the cube from −1 to 1.
 pub fn in_cube() -> impl Strategy<Value = DVec3> {
     prop::array::uniform3(-1.0..1.0).prop_map(DVec3::from)

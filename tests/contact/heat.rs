@@ -14,7 +14,8 @@ fn everything() -> Lab {
     Lab::with_fixtures("heat")
 }
 
-/// Returns two fixed spheres that overlap by 0.02. The first, of metal, has radius 1 and mass 1, and the second is of stone.
+/// Returns two fixed spheres that overlap by 0.02. The first, of metal, has radius 1 and mass 1, and the second is of
+/// stone.
 fn two_bodies(radius: f64, dt: f64, first_heat: &str) -> Lab {
     let lab = Lab::with(&format!(
         "dt = {dt}\n{MATERIALS}[[particles]]\nfile = 'a.csv'\nfixed = true\nmaterial = 'metal'\nheat = {first_heat}\n\

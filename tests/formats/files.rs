@@ -174,7 +174,7 @@ fn a_file_s_box_is_used_unless_the_user_gives_one() {
 
 #[test]
 fn what_is_written_reads_back_exactly() {
-    let runner = &mut TestRunner::deterministic();
+    let mut random = Random::default();
     for (format, ending) in [
         ("csv", "csv"),
         ("xyz", "xyz"),
@@ -185,11 +185,12 @@ fn what_is_written_reads_back_exactly() {
         for (precision, largest, rows) in [("f32", 30.0, 70_000), ("f64", 140.0, 300)] {
             let lab = Lab::with(OPEN);
             let mut value = |positive: bool| {
-                (if positive {
-                    draw(runner, 0.0..1f64) + 0.1
+                let mantissa = if positive {
+                    random.uniform() + 0.1
                 } else {
-                    draw(runner, in_cube()).x
-                }) * 10f64.powf(draw(runner, -largest..largest))
+                    2.0 * random.uniform() - 1.0
+                };
+                mantissa * 10f64.powf(largest * (2.0 * random.uniform() - 1.0))
             };
             lab.write_rows(
                 "in.csv",

@@ -50,13 +50,13 @@ fn force_errors(sources: &[(DVec3, f64)], softening: f64, keys: &str, backend: &
 /// Draws a Plummer sphere like the one that pytreegrav was measured on: its scale radius is 1, and it is truncated at
 /// 20.
 fn plummer(count: usize) -> Vec<(DVec3, f64)> {
-    let runner = &mut TestRunner::deterministic();
+    let mut random = Random::default();
     let mut place = || {
-        let direction = std::iter::repeat_with(|| draw(runner, in_cube()))
+        let direction = std::iter::repeat_with(|| DVec3::from([(); 3].map(|()| 2.0 * random.uniform() - 1.0)))
             .find(|it| it.length() < 1.0)
             .unwrap()
             .normalize();
-        (direction / ((draw(runner, 0.0..1f64) * 8000.0 / 401f64.powf(1.5)).powf(-2.0 / 3.0) - 1.0).sqrt())
+        (direction / ((random.uniform() * 8000.0 / 401f64.powf(1.5)).powf(-2.0 / 3.0) - 1.0).sqrt())
             .as_vec3()
             .as_dvec3()
     };

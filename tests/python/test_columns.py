@@ -44,3 +44,24 @@ def test_integers_and_large_masses_stay_exact():
 def test_bad_names_are_refused(columns, cause):
     with pytest.raises(motes.InputError, match=cause):
         start(backend="cpu").get(columns)
+
+
+def test_a_column_that_a_law_declares_is_an_array_like_any_other(backend):
+    def grain(x, temperature):
+        region = {"min": [x - 0.5, -0.5, -0.5], "max": [x + 0.5, 0.5, 0.5]}
+        heat = {"temperature": temperature}
+        keys = {"count": 1, "layout": "grid", "radius": 0.5, "material": "metal", "fixed": True}
+        return keys | {"region": region, "heat": heat}
+
+    scene = {
+        "dt": 1e-3,
+        "materials": {"metal": {"density": 1, "conductivity": 2, "heat_capacity": 3}},
+        "contact": {"stiffness": 1},
+        "particles": [grain(0, 400), grain(0.96, 300)],
+    }
+    sim = motes.Simulation(scene, backend=backend)
+    assert sim.get("temperature").tolist() == [400, 300]
+    sim.advance(1000)
+    # The conductance is 2·k·√(Rδ), and the difference decays at twice the conductance over one grain's capacity.
+    rate = 2 * (2 * 2 * np.sqrt(0.25 * 0.04)) / (3 * np.pi / 6)
+    assert sim.get("temperature") - 350 == pytest.approx(np.array([50, -50]) * np.exp(-rate), rel=1e-3)

@@ -1,5 +1,5 @@
-//! Heat conduction through contacts, which `spheres.rs` runs beside the contact forces. `system/laws/conduction.rs` states
-//! the law, and `shaders/contact/conduction.wgsl` is the GPU twin.
+//! Heat conduction through contacts, which `spheres.rs` runs beside the contact forces. `system/laws/conduction.rs`
+//! states the law, and `shaders/contact/conduction.wgsl` is the GPU twin.
 
 use super::pair_contacts::Touching;
 use crate::cpu::neighbours::force_ring::Ring;

@@ -24,7 +24,7 @@ pub struct Constants<T> {
     pairs: PairTable<[[T; 4]; 2]>,
     /// The table's first entry, repeated in every lane.
     first_entry: PairRows,
-    /// The fields that differ among the materials in use, or `None` if there are more than `MOST_EXCEPTIONS`
+    /// The fields that differ among the materials in use, or `None` if there are more than `MAX_EXCEPTIONS`
     /// exceptions.
     varying: Option<Vec<Varying<T>>>,
 }
@@ -37,7 +37,7 @@ struct Varying<T> {
 }
 
 /// The most exceptions for which comparing and selecting is faster than gathering from the table.
-const MOST_EXCEPTIONS: usize = 24;
+const MAX_EXCEPTIONS: usize = 24;
 
 impl<T: Lanes> Constants<T> {
     /// Converts a table of constants. `firsts` and `seconds` are the materials in use along its two axes.
@@ -75,7 +75,7 @@ impl<T: Lanes> Constants<T> {
         Self {
             pairs,
             first_entry,
-            varying: (exceptions <= MOST_EXCEPTIONS).then_some(varying),
+            varying: (exceptions <= MAX_EXCEPTIONS).then_some(varying),
         }
     }
 

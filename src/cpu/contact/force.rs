@@ -1,8 +1,8 @@
 //! The contact law, evaluated for one contact in each SIMD lane. Contacts between spheres, with the box and with walls
 //! all use it. Its GPU twin is `shaders/contact/force.wgsl`.
 //!
-//! The normal force is a Hookean or Hertzian spring with a dashpot. Sliding, rolling and twisting are each resisted by a
-//! spring and a dashpot with a Coulomb limit. `docs/physics.md` states the equations.
+//! The normal force is a Hookean or Hertzian spring with a dashpot. Sliding, rolling and twisting are each resisted by
+//! a spring and a dashpot with a Coulomb limit. `docs/physics.md` states the equations.
 
 use fearless_simd::prelude::*;
 
@@ -169,7 +169,8 @@ impl ContactForce {
     }
 
     /// Advances the angle of twist by one step, and returns the torque of twisting friction (Marshall, 2009). The model
-    /// spreads the tangential `slider` and its Coulomb limit evenly over the contact's disc, and slips as `resist` does.
+    /// spreads the tangential `slider` and its Coulomb limit evenly over the contact's disc, and slips as `resist`
+    /// does.
     #[inline(always)]
     fn twist<S: Simd, T: Lanes>(
         self,

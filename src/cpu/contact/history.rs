@@ -243,7 +243,8 @@ fn moves<T: Lanes>(blocks: &Blocks<T>, sphere: usize) -> bool {
     blocks.get(INVERSE_MASS, sphere) > T::of(0.0)
 }
 
-/// Returns whether a pair must be listed. Another rank computes two ghosts, and two fixed spheres usually have no effect.
+/// Returns whether a pair must be listed. Another rank computes two ghosts, and two fixed spheres usually have no
+/// effect.
 fn matters<T: Lanes>(sorted: &Sorted<T>, sphere: usize, other: usize) -> bool {
     let blocks = sorted.blocks;
     let is_idle = || blocks.is_fixed(sphere) && blocks.is_fixed(other) && !sorted.neighbourhood.law.acts_on_fixed();

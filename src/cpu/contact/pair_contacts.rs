@@ -352,7 +352,8 @@ impl<S: Simd, T: Lanes> Packer<S, T> {
 fn record<T>(records: &[[T; 4]], index: u32) -> &[T; 4] {
     debug_assert!((index as usize) < records.len());
     // SAFETY: a list's spheres come before their partners, which `history::relist` asserts to lie within the blocks.
-    // `ListedStore::pass` asserts that the positions cover the blocks, and `PairContacts::new` that the rest are as long.
+    // `ListedStore::pass` asserts that the positions cover the blocks, and `PairContacts::new` that the rest are as
+    // long.
     unsafe { records.get_unchecked(index as usize) }
 }
 

@@ -44,7 +44,8 @@ impl<'a, T: Lanes, const ROWS: usize> Interpreter<'a, T, ROWS> {
         self.fill(HALF_LAG, lag / 2.0);
     }
 
-    /// Loads the values that depend only on time. `all` holds them for several steps, and `step_index` selects the step.
+    /// Loads the values that depend only on time. `all` holds them for several steps, and `step_index` selects the
+    /// step.
     #[inline(always)]
     pub fn set_time(&mut self, all: &[f64], step_index: usize) {
         let registers = &self.instructions.timed;

@@ -15,7 +15,7 @@ use crate::world::World;
 /// The fewest massive bodies for which the symmetry saves more than adding up the tiles' results costs.
 pub const FEWEST: usize = 2048;
 /// The most tiles. The tiling depends only on the number of bodies, so sums have one order for any number of threads.
-const MOST_TILES: usize = 24;
+const MAX_TILES: usize = 24;
 /// The fewest bodies in any tile but the last.
 const SMALLEST_TILE: usize = 384;
 
@@ -38,7 +38,7 @@ pub fn accelerations<T: Lanes>(
             row.values_mut()[at % T::LANES] = value;
         }
     }
-    let per_tile = blocks.len().div_ceil(MOST_TILES).max(SMALLEST_TILE / T::LANES);
+    let per_tile = blocks.len().div_ceil(MAX_TILES).max(SMALLEST_TILE / T::LANES);
     let tiles: Vec<&[Block]> = blocks.chunks(per_tile).collect();
     let pairs: Vec<(usize, usize)> = (0..tiles.len()).flat_map(|a| (0..=a).map(move |b| (a, b))).collect();
     let sum_forces =

@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 use crate::system::{Census, Lattice, Neighbourhood};
 
 /// The most cells into which the range of a neighbour list is divided along one axis.
-const MOST_DIVISIONS: f64 = 4.0;
+const MAX_DIVISIONS: f64 = 4.0;
 
 /// A particle's sort key, and its index before the sort.
 #[derive(Clone, Copy)]
@@ -63,7 +63,7 @@ pub fn cell_widths(neighbourhood: &Neighbourhood, Census { count, spans, .. }: C
             // points, and cost more look-ups.
             let sides = [0, 1, 2].map(|axis| (f64::from(spans[axis]) * grid.lattice[axis].quantum).max(range));
             let side_of_cluster = libm::cbrt(sides.iter().product::<f64>() * 4.0 / count.max(1) as f64);
-            divisions = (range / side_of_cluster).round().clamp(1.0, MOST_DIVISIONS);
+            divisions = (range / side_of_cluster).round().clamp(1.0, MAX_DIVISIONS);
         }
         grid.lattice.map(|axis| axis.cell_width(range / divisions))
     };

@@ -16,7 +16,7 @@ use crate::cpu::step::pass::{Outcome, Task};
 /// The average number of chunks in a tile below which waking another thread would cost more than it saves.
 const FEWEST_CHUNKS: usize = 2;
 /// The most tiles for each thread. Extra tiles keep a fast core from waiting for a slow one.
-const MOST_PER_THREAD: usize = 4;
+const MAX_PER_THREAD: usize = 4;
 /// Extra tiles are cut only while a tile stays this many times as long as the range of indices that a typical chunk's
 /// pairs cover, so that few pairs are copied.
 const FEWEST_REACHES: usize = 8;
@@ -79,8 +79,7 @@ impl<List: Send, Scratch: Default + Send> Tiles<List, Scratch> {
         reaches.sort_unstable();
         let usual_reach = reaches.get(chunks.len() / 2).copied().unwrap_or(per_chunk);
         let threads = rayon::current_num_threads();
-        let per_thread =
-            (chunks.len() * per_chunk / (threads * FEWEST_REACHES * usual_reach)).clamp(1, MOST_PER_THREAD);
+        let per_thread = (chunks.len() * per_chunk / (threads * FEWEST_REACHES * usual_reach)).clamp(1, MAX_PER_THREAD);
         // One thread may still get two tiles. In a periodic box the first particles neighbour the last, so the force
         // ring of a single tile would have to hold every particle's sum at once.
         let count = if threads > 1 {

@@ -62,7 +62,8 @@ pub trait Lanes: Real {
     fn to_bits(self) -> u32;
     /// Subtracts the bit patterns of `a` and `b` as wrapping integers, and converts the signed result to floats.
     fn difference<S: Simd>(a: Wide<S, Self>, b: Wide<S, Self>) -> Wide<S, Self>;
-    /// Returns `(integer << shift) + fraction.round()`. Both `integer` and the result are integers stored as bit patterns.
+    /// Returns `(integer << shift) + fraction.round()`. Both `integer` and the result are integers stored as bit
+    /// patterns.
     fn shift_and_add<S: Simd>(integer: Wide<S, Self>, shift: u32, fraction: Wide<S, Self>) -> Wide<S, Self>;
     /// Locates `value` in a table that has `2^bits` intervals for each power of two, by its exponent and leading bits.
     ///

@@ -1,7 +1,8 @@
-//! Access to a row of lanes, one hardware register at a time.
+//! Access to a SIMD row, one hardware register at a time. A row holds one value for each of 16 particles in f32, or 8
+//! in f64, and each of those values is a lane.
 //!
 //! Without AVX-512 a row spans several registers, and a long kernel that worked on whole rows would spend its time
-//! spilling them to memory. Such kernels, as the contact force, loop over `Register::all` instead.
+//! spilling them to memory. Long kernels, such as the contact force, loop over `Register::all` instead.
 
 use std::marker::PhantomData;
 
@@ -48,7 +49,8 @@ impl<S: Simd, T: Lanes> Register<S, T> {
         )
     }
 
-    /// Takes a bit for each lane of a row. Returns the mask of this register's lanes, and how many of them are set.
+    /// Returns the mask of this register's lanes, and how many of them are set. `lanes` has one bit for each lane of
+    /// the row.
     #[inline(always)]
     pub fn mask(self, lanes: u64) -> (NarrowMask<S, T>, usize) {
         let own = lanes >> self.start & ((1 << Self::WIDTH) - 1);
@@ -95,14 +97,16 @@ impl<S: Simd, T: Lanes> Register<S, T> {
         vec3!(|axis| self.load(&rows[axis]))
     }
 
-    /// Gathers a record for each lane, as a vector and a scalar. `record` takes the index of the lane within the row.
+    /// Gathers a record of four values for each lane, as a vector and a scalar. `record` takes the index of the lane
+    /// within the row.
     #[inline(always)]
     pub fn gather_vector<'a>(self, record: impl Fn(usize) -> &'a [T; 4]) -> WithScalar<Narrow<S, T>> {
         let [x, y, z, last] = self.gather(record);
         (Vec3([x, y, z]), last)
     }
 
-    /// Gathers a record for each lane, as four components. `record` takes the index of the lane within the row.
+    /// Gathers a record of four values for each lane, as four components. `record` takes the index of the lane within
+    /// the row.
     #[inline(always)]
     pub fn gather<'a>(self, record: impl Fn(usize) -> &'a [T; 4]) -> [Narrow<S, T>; 4] {
         T::gather_register(

@@ -1,8 +1,8 @@
 //! The loop over time steps for interacting particles.
 //!
-//! A step follows the order of the system's force terms. Mutual gravity is summed first, in a pass of its own. The store
-//! then adds the pair term and the fields, and integrates, all in one pass over memory. Last, the neighbour lists are
-//! rebuilt if they are stale.
+//! A step follows the order of the system's force terms. Mutual gravity is summed first, in a pass of its own. The
+//! store then adds the pair term and the fields, and integrates, all in one pass over memory. Last, the neighbour lists
+//! are rebuilt if they are stale.
 
 use super::store::{Step, Store};
 use crate::cpu::fields::instructions::Instructions;

@@ -1,18 +1,18 @@
 //! Shares a sphere's load among its contacts with walls, so that a shallow crease is as stiff as a flat wall and the
 //! elastic force is still the gradient of one energy. The GPU twin is `shaders/walls/load_sharing.wgsl`.
 //!
-//! Let η be the square root of a contact's elastic energy, apart from a constant: the overlap under Hooke's law, and its
-//! 1.25th power under Hertz's. A load g on one contact also relieves each other contact by K·g, where the coupling
-//! K = 1 − |n₁ − n₂|² falls from 1 for equal normals to 0 for normals that are 60° apart. The energy is the largest value
-//! of 2·Σ g·η − Σ Σ K·g·g over all loads g ≥ 0. Its gradient gives each contact the fraction g/η of the force that it
-//! would have alone.
+//! Let η be the square root of a contact's elastic energy, apart from a constant: the overlap under Hooke's law, and
+//! its 1.25th power under Hertz's. A load g on one contact also relieves each other contact by K·g, where the coupling
+//! K = 1 − |n₁ − n₂|² falls from 1 for equal normals to 0 for normals that are 60° apart. The energy is the largest
+//! value of 2·Σ g·η − Σ Σ K·g·g over all loads g ≥ 0. Its gradient gives each contact the fraction g/η of the force
+//! that it would have alone.
 //!
 //! A contact's load falls to 0 before a deeper contact hides it, so the energy does not jump when contacts come and go.
 
 use glam::DVec3;
 
 use super::reduction::WallContact;
-use crate::system::walls::wall_set::{MOST_EXTRA_ROUNDS, SHARING_ROUNDS, SHARING_TOLERANCE};
+use crate::system::walls::wall_set::{MAX_EXTRA_ROUNDS, SHARING_ROUNDS, SHARING_TOLERANCE};
 
 /// One contact's variables in the maximisation.
 struct Unknown {
@@ -92,7 +92,7 @@ impl LoadSolver {
     fn solve(&mut self) {
         let deepest = self.0[0].depth;
         self.add_load(0, deepest);
-        for _ in 0..SHARING_ROUNDS + self.0.len().min(MOST_EXTRA_ROUNDS) {
+        for _ in 0..SHARING_ROUNDS + self.0.len().min(MAX_EXTRA_ROUNDS) {
             let violations = self.0.iter().map(Unknown::violation).enumerate();
             let Some(worst) = first_above(violations, SHARING_TOLERANCE * deepest) else {
                 return;

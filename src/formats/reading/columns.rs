@@ -9,7 +9,7 @@ use crate::error::{Result, Setting, refuse};
 use crate::particles::{Particles, Quantity, Real, with_values};
 use crate::wording::{excerpt, grouped};
 
-const MOST_COLUMNS: usize = 4096;
+const MAX_COLUMNS: usize = 4096;
 
 /// A file's columns, each with its meaning.
 #[derive(Debug, Clone)]
@@ -236,11 +236,11 @@ impl Columns {
     }
 }
 
-/// Refuses a file that has more than `MOST_COLUMNS` columns.
+/// Refuses a file that has more than `MAX_COLUMNS` columns.
 pub fn check_width(columns: usize) -> Result<()> {
-    if columns > MOST_COLUMNS {
+    if columns > MAX_COLUMNS {
         refuse!(
-            "{} columns are more than the limit of {MOST_COLUMNS}; put each particle on its own row, and drop unused \
+            "{} columns are more than the limit of {MAX_COLUMNS}; put each particle on its own row, and drop unused \
              columns",
             grouped(columns)
         );

@@ -137,7 +137,7 @@ impl FileRows {
             let particles = if world.is_alone() {
                 own.select(&rows_of[group])
             } else {
-                own.sent_home(|row| takers[row] == Some(group))
+                own.send_home(|row| takers[row] == Some(group))
             };
             (particles, counts[group * blocks..][..blocks].iter().sum())
         };
@@ -163,7 +163,7 @@ impl FileRows {
         all.ids = Some(indices.iter().map(id_at).collect());
         all.kinds = Default::default();
         all.groups = Default::default();
-        let own = all.sent_home(|row| rows.contains(&(indices[row] as usize)));
+        let own = all.send_home(|row| rows.contains(&(indices[row] as usize)));
         all.ids = Some(indices);
         if (1..own.len).any(|row| own.id(row - 1) == own.id(row)) {
             refuse!(

@@ -24,12 +24,12 @@ use crate::system::{Clock, Engine, Exchange, Halt, Model, Requests, Snapshot, St
 const WORKGROUP: usize = 64;
 /// The most loop iterations in an invocation, including those in its formulas. Lavapipe silently ends all loops at
 /// 65,535.
-const MOST_ITERATIONS: u64 = 60_000;
+const MAX_ITERATIONS: u64 = 60_000;
 const LONGEST_LOOP_OF_A_FUNCTION: u64 = 64;
 /// The most steps in a dispatch.
-const MOST_STEPS: u64 = 4096;
+const MAX_STEPS: u64 = 4096;
 /// The most steps between two reads of the status, so that a fault's step fits in its word.
-const MOST_STEPS_UNCHECKED: u64 = 1 << 24;
+const MAX_STEPS_UNCHECKED: u64 = 1 << 24;
 /// The fewest steps to aim for in a dispatch, so that loading and storing the particles is a small part of its time. If
 /// that takes too long for all the particles, they are divided among several dispatches.
 const FEWEST_STEPS: u64 = 512;
@@ -209,9 +209,9 @@ impl FieldIntegrator {
     fn most_steps(&self) -> u64 {
         let fields = self.model.fields.as_deref();
         let iterations = 1 + LONGEST_LOOP_OF_A_FUNCTION * fields.map_or(0, codegen::functions_with_loops) as u64;
-        (MOST_ITERATIONS / iterations)
+        (MAX_ITERATIONS / iterations)
             .min(codegen::steps_in_timetable(fields))
-            .clamp(1, MOST_STEPS)
+            .clamp(1, MAX_STEPS)
     }
 
     /// Waits for all submitted work, and fails with its earliest fault. `workgroup_steps` is the number of steps that
@@ -271,8 +271,8 @@ impl FieldIntegrator {
 
 impl Engine for FieldIntegrator {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
-        for done in (0..steps).step_by(MOST_STEPS_UNCHECKED as usize) {
-            self.take_steps((steps - done).min(MOST_STEPS_UNCHECKED))?;
+        for done in (0..steps).step_by(MAX_STEPS_UNCHECKED as usize) {
+            self.take_steps((steps - done).min(MAX_STEPS_UNCHECKED))?;
         }
         Ok(())
     }

@@ -19,11 +19,11 @@ use crate::system::{Clock, Engine, Exchange, Halt, Model, Pending, System};
 
 /// The most steps in a dispatch. This is far below the 65,535 iterations at which lavapipe silently ends an
 /// invocation's loops.
-const MOST_STEPS: u64 = 4096;
+const MAX_STEPS: u64 = 4096;
 /// The fewest steps to aim for in a dispatch, so that loading and storing the particles is a small part of its time.
 const FEWEST_STEPS: u64 = 512;
 /// The most dispatches in a submission.
-const MOST_DISPATCHES: usize = 256;
+const MAX_DISPATCHES: usize = 256;
 
 /// `may_regroup` guards the shader's additions against a compiler that reassociates them.
 pub fn shader(precision: Precision, may_regroup: bool) -> Shader {
@@ -168,7 +168,7 @@ impl<T: Real> Flight<T> {
             let mut batch = Vec::new();
             let mut total = 0.0;
             while let Some(chunk) = queue.next_if(|chunk| {
-                batch.is_empty() || (total + work(chunk) <= self.pacer.budget() && batch.len() < MOST_DISPATCHES)
+                batch.is_empty() || (total + work(chunk) <= self.pacer.budget() && batch.len() < MAX_DISPATCHES)
             }) {
                 total += work(chunk);
                 let counted = (3 * chunk.grid()[0]).wrapping_mul(steps as u32);
@@ -205,11 +205,7 @@ impl<T: Real> Engine for Flight<T> {
         while left > 0 {
             let affordable =
                 (self.pacer.budget() / self.chunks.first().map_or(GROUP, |chunk| chunk.stride) as f64) as u64;
-            let taken = left.min(
-                affordable
-                    .next_multiple_of(FEWEST_STEPS)
-                    .clamp(FEWEST_STEPS, MOST_STEPS),
-            );
+            let taken = left.min(affordable.next_multiple_of(FEWEST_STEPS).clamp(FEWEST_STEPS, MAX_STEPS));
             let passes = (affordable / taken).clamp(1, left / taken);
             self.sweep(taken, passes)?;
             left -= taken * passes;

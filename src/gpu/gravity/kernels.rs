@@ -26,8 +26,8 @@ const PARTICLES_PER_WALK: usize = 8;
 const LARGEST_TEAM: usize = 16;
 /// The most dispatches that sort the keys, and that summarise the nodes. Each covers as many levels as these limits
 /// require. The rest of the tree's build takes six dispatches.
-const MOST_SORT_PASSES: u32 = 9;
-const MOST_SUMMARY_PASSES: u32 = 5;
+const MAX_SORT_PASSES: u32 = 9;
+const MAX_SUMMARY_PASSES: u32 = 5;
 
 // The slots of `sizes`, the buffer of indirect dispatch sizes in `shaders/gravity/solver.wgsl`.
 const BUILD: usize = 0;
@@ -101,15 +101,15 @@ impl Shape {
     }
 
     pub fn dispatches_of_build(&self) -> usize {
-        6 + self.passes(MOST_SORT_PASSES).len() + self.passes(MOST_SUMMARY_PASSES).len()
+        6 + self.passes(MAX_SORT_PASSES).len() + self.passes(MAX_SUMMARY_PASSES).len()
     }
 
     pub fn shader(&self, fields: Option<&Kick>) -> Shader {
         let own = if self.uses_tree {
             Shader::new("gravity/tree")
                 .count("PARTICLES_PER_WALK", PARTICLES_PER_WALK)
-                .count("SORT_LEVELS", self.levels_in_a_pass(MOST_SORT_PASSES))
-                .count("SUMMARY_LEVELS", self.levels_in_a_pass(MOST_SUMMARY_PASSES))
+                .count("SORT_LEVELS", self.levels_in_a_pass(MAX_SORT_PASSES))
+                .count("SUMMARY_LEVELS", self.levels_in_a_pass(MAX_SUMMARY_PASSES))
         } else {
             Shader::new("gravity/direct").count("TEAM", self.team)
         };
@@ -252,7 +252,7 @@ fn tree_stages(
     keys: [&Storage; 2],
     shape: &Shape,
 ) -> Result<Vec<Stage>> {
-    let merges = shape.passes(MOST_SORT_PASSES);
+    let merges = shape.passes(MAX_SORT_PASSES);
     let passes = merges.len();
     let mut stages = Vec::new();
     let mut add = |entry: &str, own: &[Named], slot: usize| -> Result<()> {
@@ -278,7 +278,7 @@ fn tree_stages(
         )?;
     }
     add("gather", &[], BUILD)?;
-    for level in shape.passes(MOST_SUMMARY_PASSES).into_iter().rev() {
+    for level in shape.passes(MAX_SUMMARY_PASSES).into_iter().rev() {
         let slot = if 1 << level <= shape.workgroup {
             BUILD_ONE
         } else {

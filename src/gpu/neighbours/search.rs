@@ -15,18 +15,18 @@ use crate::system::{Grid, Model, Neighbourhood};
 
 pub const WORKGROUP: usize = 64;
 
-pub const MOST_SLICES: usize = 64;
-pub const MOST_LEVELS: usize = 20;
+pub const MAX_SLICES: usize = 64;
+pub const MAX_LEVELS: usize = 20;
 /// The flag of a list entry whose contact has a history.
 pub const HAS_HISTORY: u32 = 1 << 31;
 /// The most points that a workgroup can stage, that is, copy into workgroup memory. At 16 bytes each, they fill the
 /// smallest workgroup memory that a device may have.
-pub const MOST_STAGED: usize = 1016;
+pub const MAX_STAGED: usize = 1016;
 /// The most invocations per particle. With 64 particles, this gives the largest workgroup that every device allows.
 const LARGEST_TEAM: usize = 4;
 /// The cap on the count that sets the team size for points. Staged points take so much workgroup memory that only the
 /// largest workgroups fill a card, so larger systems keep the team size of this count.
-const MOST_POINTS_COUNTED: usize = 1 << 16;
+const MAX_POINTS_COUNTED: usize = 1 << 16;
 /// The most particles in a slice. A slow card lists their neighbours well within the operating system's time limit.
 const LARGEST_SLICE: usize = 1 << 21;
 
@@ -77,7 +77,7 @@ impl Search {
         let most_counted = if self.neighbourhood.has_spheres {
             usize::MAX
         } else {
-            MOST_POINTS_COUNTED
+            MAX_POINTS_COUNTED
         };
         let count = self.count_of_all.unwrap_or(self.count());
         self.limits.team(count.min(most_counted), LARGEST_TEAM)
@@ -120,8 +120,8 @@ mirrored! {
 
 /// Returns each level's cells, and the length of the cell table. A level in a small closed box has a bucket for every
 /// cell. Any other level hashes runs of cells along x, so that empty space costs no memory.
-pub fn table(search: &Search) -> ([Cells; MOST_LEVELS], usize) {
-    let mut all = [Cells::default(); MOST_LEVELS];
+pub fn table(search: &Search) -> ([Cells; MAX_LEVELS], usize) {
+    let mut all = [Cells::default(); MAX_LEVELS];
     let mut base = 0;
     // The cells per interaction range, along each axis. A cutoff spans many points, so finer cells save many distance
     // tests. Staging needs wide rows of cells, however, so that a workgroup's points lie together and have few
@@ -237,7 +237,7 @@ pub struct Slice {
 /// and the directory of staged points.
 pub fn list_rows(width: usize, search: &Search) -> usize {
     let directory = if search.is_staged() {
-        (MOST_STAGED + 1).div_ceil(WORKGROUP)
+        (MAX_STAGED + 1).div_ceil(WORKGROUP)
     } else {
         0
     };
@@ -260,7 +260,7 @@ pub fn slices(gpu: &Gpu, search: &Search, widths: &[usize]) -> Result<Vec<Slice>
         let bytes_each = 4 * list_rows(width, search);
         // A slice that fits one binding needs no pages.
         let fitting = (gpu.limits.binding_bytes as usize / bytes_each).min(LARGEST_SLICE) / WORKGROUP * WORKGROUP;
-        let allowed = 1 + (MOST_SLICES - widths.len()) * count / search.count();
+        let allowed = 1 + (MAX_SLICES - widths.len()) * count / search.count();
         let len = row_length(count.div_ceil(count.div_ceil(fitting.max(1)).min(allowed)));
         for first in (start..start + count).step_by(len) {
             let rows = first..(start + count).min(first + len);

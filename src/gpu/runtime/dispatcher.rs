@@ -10,7 +10,7 @@ use super::storage::Storage;
 use crate::error::Result;
 
 /// The most units in one submission. Surplus dispatches do nothing, but still cost a little time.
-const MOST_UNITS: u32 = 512;
+const MAX_UNITS: u32 = 512;
 
 /// Work that the device does in units, such as steps, while it records its progress in a control buffer.
 pub trait Task {
@@ -56,7 +56,7 @@ impl Dispatcher {
         loop {
             let expected: u32 = in_flight.iter().map(|(_, units)| units).sum();
             if in_flight.len() < 2 && units_left > expected {
-                let units = (units_left - expected).min(((self.pacer.budget() / work) as u32).clamp(1, MOST_UNITS));
+                let units = (units_left - expected).min(((self.pacer.budget() / work) as u32).clamp(1, MAX_UNITS));
                 self.pacer
                     .submit(f64::from(units) * work, |pass| task.record(pass, units))?;
                 in_flight.push_back((self.ring.download(&[(control, 0..size_of::<S>())])?, units));

@@ -1,8 +1,9 @@
 //! Generates the bindings and accessor functions of the storage arrays that can be split into pages (see `storage.rs`).
-//! WGSL has arrays of bindings only as an extension, so each page takes a binding, and an accessor branches on the index.
+//! A page is a buffer small enough for one binding. WGSL has arrays of bindings only as an extension, so each page
+//! takes a binding, and an accessor branches on the index.
 //!
-//! A shader declares such an array with a directive, which gives its group, binding, access mode, name and element type.
-//! Braces may follow with the members that are loaded or stored without the rest of their element:
+//! A shader declares such an array with a directive, which gives its group, binding, access mode, name and element
+//! type. An optional list in braces names the members of the element that get accessors of their own:
 //!
 //! ```text
 //! #array 0 13 read_write nodes: Node { child: u32, skip: u32 }
@@ -15,12 +16,12 @@
 //! | `set_nodes(index, value)`, `set_nodes_child(index, value)` | The same, if the access mode is `read_write` |
 //! | `add_to_nodes(index, amount)`, which returns the previous value | Elements of type `atomic<u32>` |
 
-/// The pages of binding `b` take the bindings from `FIRST_PAGE_BINDING + b * MOST_PAGES` on.
+/// The pages of binding `b` take the bindings from `FIRST_PAGE_BINDING + b * MAX_PAGES` on.
 const FIRST_PAGE_BINDING: u32 = 32;
-pub const MOST_PAGES: usize = 48;
+pub const MAX_PAGES: usize = 48;
 
 pub fn page_binding(binding: u32, page: usize) -> u32 {
-    FIRST_PAGE_BINDING + binding * MOST_PAGES as u32 + page as u32
+    FIRST_PAGE_BINDING + binding * MAX_PAGES as u32 + page as u32
 }
 
 /// How an array with several pages is divided.
@@ -74,7 +75,8 @@ impl Array {
         })
     }
 
-    /// Returns the WGSL of the array's bindings and accessors. Without `pages`, the array is one binding under its own name.
+    /// Returns the WGSL of the array's bindings and accessors. Without `pages`, the array is one binding under its own
+    /// name.
     pub fn wgsl(&self, pages: Option<Pages>) -> String {
         let Self {
             group,
@@ -96,7 +98,8 @@ impl Array {
                 &format!("@group({group}) @binding({binding}) var<storage, {access}> {variable}: array<{element}>;\n");
             lengths.push(format!("arrayLength(&{variable})"));
         }
-        // Every accessor names every page, so a kernel uses either all of the pages or none.
+        // Every accessor names every page, so the layout that wgpu derives for a kernel has either all of the pages or
+        // none.
         text += &format!("fn {name}_length() -> u32 {{ return {}; }}\n", lengths.join(" + "));
 
         let mut define = |signature: String, statement: &dyn Fn(&str) -> String| {

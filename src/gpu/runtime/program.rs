@@ -6,13 +6,13 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::device::Gpu;
 use super::module::{Module, Slot};
-use super::paging::{MOST_PAGES, Pages, page_binding};
+use super::paging::{MAX_PAGES, Pages, page_binding};
 use super::shader::Shader;
 use super::storage::Storage;
 use crate::error::Result;
 
 /// The most compiled shaders that a device caches.
-const MOST_MODULES: usize = 64;
+const MAX_MODULES: usize = 64;
 
 /// A buffer, and the name that shaders declare it under.
 pub type Named<'a> = (&'a str, &'a Storage);
@@ -56,7 +56,7 @@ fn compile(gpu: &Gpu, text: &str) -> Result<Arc<Module>> {
     if !modules.contains_key(text) {
         // Each value of a formula's parameter makes a new shader, so the cache must be bounded. Modules that are in
         // use stay alive through their kernels.
-        if modules.len() >= MOST_MODULES {
+        if modules.len() >= MAX_MODULES {
             modules.clear();
         }
         let module = Module::compile(&gpu.device, text).map_err(|message| gpu.defect(&message))?;
@@ -126,7 +126,8 @@ impl Kernel {
         })
     }
 
-    /// Returns the kernel's module, which is compiled again with other accessors if any of its arrays has several pages.
+    /// Returns the kernel's module, which is compiled again with other accessors if any of its arrays has several
+    /// pages.
     fn module_for(&self, used: &[(&Slot, &Storage)]) -> Result<Arc<Module>> {
         let gpu = &self.program.gpu;
         let paged = || used.iter().filter(|(_, storage)| storage.pages().len() > 1);
@@ -135,7 +136,7 @@ impl Kernel {
         };
         let in_storage = used.iter().filter(|(slot, _)| slot.is_storage);
         let bindings: usize = in_storage.map(|(_, storage)| storage.pages().len()).sum();
-        if bindings > gpu.most_bindings() || largest.pages().len() > MOST_PAGES {
+        if bindings > gpu.most_bindings() || largest.pages().len() > MAX_PAGES {
             return Err(gpu.no_room_for(largest.size()));
         }
         let shader = &self.program.shader;
@@ -194,12 +195,12 @@ impl Bound {
 impl Gpu {
     /// Returns the most storage buffers that one kernel may bind.
     pub fn most_bindings(&self) -> usize {
-        const MOST_UNIFORMS: u32 = 3;
+        const MAX_UNIFORMS: u32 = 3;
         let limits = self.device.limits();
         let of_any_kind = limits.max_buffers_and_acceleration_structures_per_shader_stage;
         limits
             .max_storage_buffers_per_shader_stage
-            .min(of_any_kind.saturating_sub(MOST_UNIFORMS)) as usize
+            .min(of_any_kind.saturating_sub(MAX_UNIFORMS)) as usize
     }
     /// Returns a dispatch grid of at least `workgroups` workgroups. It uses a second dimension if they exceed the limit
     /// of one.

@@ -97,8 +97,8 @@ impl Shader {
         self
     }
 
-    /// Declares a storage array that can be paged, and its accessors. `directive` is the text that would follow `#array`
-    /// in a file, such as `0 3 read_write anchors: vec4<u32>`.
+    /// Declares a storage array that can be paged, and its accessors. `directive` is the text that would follow
+    /// `#array` in a file, such as `0 3 read_write anchors: vec4<u32>`.
     pub fn array(mut self, directive: &str) -> Self {
         let array = Array::parse(directive).expect("every directive is well formed, as a test checks");
         self.arrays.push(array);

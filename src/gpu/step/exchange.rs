@@ -17,9 +17,9 @@ use crate::gpu::walls::state::first_link;
 use crate::system::{Halt, MigrationBuffer, Model};
 
 impl ListedStore {
-    /// Removes the particles at the sorted indices `leaving`, and appends the arrivals with the history of their contacts
-    /// with particles and the box. The history of the others must already be in the history buffer, and `rebuild_lists`
-    /// must follow.
+    /// Removes the particles at the sorted indices `leaving`, and appends the arrivals with the history of their
+    /// contacts with particles and the box. The history of the others must already be in the history buffer, and
+    /// `rebuild_lists` must follow.
     pub(crate) fn replace(&mut self, leaving: &[usize], arrivals: &MigrationBuffer) -> Result<()> {
         let arriving = arrivals.len();
         // The neighbour lists take most of the memory, so they are freed before the new buffers are allocated.
@@ -45,7 +45,8 @@ impl ListedStore {
         Ok(())
     }
 
-    /// Appends the arrivals' contact history to the history buffer. The arrivals must be the last particles in the buffers.
+    /// Appends the arrivals' contact history to the history buffer. The arrivals must be the last particles in the
+    /// buffers.
     fn append_histories(&mut self, arrivals: &MigrationBuffer) -> Result<()> {
         let Self { gpu, buffers, .. } = self;
         let width = self.model.history_width();

@@ -7,14 +7,14 @@ use crate::error::Result;
 use crate::gpu::faults;
 use crate::gpu::fields::codegen;
 use crate::gpu::neighbours::rebuild_schedule::{Job, RebuildSchedule};
-use crate::gpu::neighbours::search::{self, MOST_SLICES, MOST_STAGED, Search, Slice};
+use crate::gpu::neighbours::search::{self, MAX_SLICES, MAX_STAGED, Search, Slice};
 use crate::gpu::primitives::scan::Scan;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::dispatcher::Task;
 use crate::gpu::runtime::program::{Bound, Named, Program};
 use crate::gpu::runtime::shader::Shader;
 use crate::gpu::runtime::storage::Storage;
-use crate::system::walls::wall_set::{FLATNESS, MOST_EXTRA_ROUNDS, SAME_CONTACT, SHARING_ROUNDS, SHARING_TOLERANCE};
+use crate::system::walls::wall_set::{FLATNESS, MAX_EXTRA_ROUNDS, SAME_CONTACT, SHARING_ROUNDS, SHARING_TOLERANCE};
 use crate::system::{Model, PairLaw};
 
 // The slots of `sizes`, the buffer of indirect dispatch sizes in `shaders/step/control.wgsl`.
@@ -24,7 +24,7 @@ const SCAN_SUMS: usize = 2;
 const TOUCH_WALLS: usize = 3;
 const LIST_WALLS: usize = 4;
 const SLICES: usize = 5;
-pub const SIZE_SLOTS: usize = SLICES + 3 * MOST_SLICES;
+pub const SIZE_SLOTS: usize = SLICES + 3 * MAX_SLICES;
 
 /// The dispatches that each slice has a slot of `sizes` for, in the order of the slots.
 #[derive(Clone, Copy)]
@@ -76,14 +76,14 @@ impl Shaders {
                 .constant("COMPENSATED", model.is_compensated)
                 .constant("LARGE_SPHERES", search::large_spheres(search) > 0)
                 .constant("WALLS", model.wall_set.is_some())
-                .count("MOST_STAGED", MOST_STAGED)
+                .count("MAX_STAGED", MAX_STAGED)
         };
         let touching = |law| {
             laws::contact_shader("walls/forces", law)
                 .constant("FLATNESS", format_args!("{FLATNESS:e}"))
                 .constant("SHARING_TOLERANCE", format_args!("{SHARING_TOLERANCE:e}"))
                 .count("SHARING_ROUNDS", SHARING_ROUNDS)
-                .count("MOST_EXTRA_ROUNDS", MOST_EXTRA_ROUNDS)
+                .count("MAX_EXTRA_ROUNDS", MAX_EXTRA_ROUNDS)
                 .constant("SAME_CONTACT", SAME_CONTACT)
         };
         Self {

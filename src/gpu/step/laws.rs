@@ -8,9 +8,9 @@ use crate::system::laws::spline::{PIECE_BITS, SplinePair};
 use crate::system::{ContactLaw, ContactModel, ContactPair, FrictionLimit, PairLaw, Units, Wall};
 
 /// The most kinds of atom whose table of pairs fits the smallest uniform buffer that a device may offer.
-const MOST_KINDS_IN_A_UNIFORM: usize = 32;
+const MAX_KINDS_IN_A_UNIFORM: usize = 32;
 /// The most materials whose tables of pairs fit that uniform buffer, besides the default material 0.
-const MOST_MATERIALS: usize = 15;
+const MAX_MATERIALS: usize = 15;
 
 mirrored! {
     "contact/force" ContactPair:
@@ -89,7 +89,7 @@ pub fn shader(law: &PairLaw) -> Shader {
             .count("PIECES", law.forces_over_distance().count())
             .count("PIECE_BITS", PIECE_BITS as usize),
         PairLaw::LennardJones(law) => {
-            let space = if law.pairs.side() > MOST_KINDS_IN_A_UNIFORM {
+            let space = if law.pairs.side() > MAX_KINDS_IN_A_UNIFORM {
                 "storage"
             } else {
                 "uniform"
@@ -106,8 +106,8 @@ pub fn shader(law: &PairLaw) -> Shader {
 /// Returns the contents of the shader's buffer `law`.
 pub fn constants(law: &PairLaw) -> Result<Vec<f32>> {
     match law {
-        PairLaw::Contact(law) if law.materials > MOST_MATERIALS + 1 => refuse!(
-            cause!("the GPU back end supports at most {MOST_MATERIALS} materials"),
+        PairLaw::Contact(law) if law.materials > MAX_MATERIALS + 1 => refuse!(
+            cause!("the GPU back end supports at most {MAX_MATERIALS} materials"),
             "remove some, or use {}",
             Setting::Backend.to("cpu")
         ),

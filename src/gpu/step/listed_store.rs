@@ -16,7 +16,7 @@ use crate::gpu::faults::{self, JOB_KILLED, LOOP_CUT_SHORT};
 use crate::gpu::fields::codegen::{self, TIMETABLE_BYTES};
 use crate::gpu::gravity::far_field::FarField;
 use crate::gpu::neighbours::rebuild_schedule::RebuildSchedule;
-use crate::gpu::neighbours::search::{self, MOST_SLICES, Search, Slice, WORKGROUP};
+use crate::gpu::neighbours::search::{self, MAX_SLICES, Search, Slice, WORKGROUP};
 use crate::gpu::primitives::scan::Scan;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::dispatcher::Dispatcher;
@@ -174,7 +174,7 @@ impl ListedStore {
         }
         self.control = Control {
             overflowed: 0,
-            longest: [0; MOST_SLICES],
+            longest: [0; MAX_SLICES],
             ..self.control
         };
         self.gpu.write(&self.control_buffer, 0, &[self.control])?;

@@ -327,7 +327,8 @@ impl Buffers {
         Ok(all)
     }
 
-    /// Sums the contributions that an observation left for each particle, without the ghosts. `ids` are in the device's order.
+    /// Sums the contributions that an observation left for each particle, without the ghosts. `ids` are in the device's
+    /// order.
     pub fn tally(&self, model: &Model, control: &Control, ids: &[u32]) -> Result<Tally> {
         let mut tally = Tally::default();
         let third = if model.has_spheres() {

@@ -1,5 +1,5 @@
-//! The exact sums that follow `Control` in its buffer: first the running totals, and then the sums that small spheres add
-//! to each large sphere. `shaders/step/exact_sums.wgsl` and `shaders/contact/large_spheres.wgsl` accumulate them.
+//! The exact sums that follow `Control` in its buffer: first the running totals, and then the sums that small spheres
+//! add to each large sphere. `shaders/step/exact_sums.wgsl` and `shaders/contact/large_spheres.wgsl` accumulate them.
 
 use super::uniforms::Control;
 use crate::error::Result;

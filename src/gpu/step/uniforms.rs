@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::gpu::faults;
-use crate::gpu::neighbours::search::{self, Cells, MOST_LEVELS, MOST_SLICES, Search, Slice};
+use crate::gpu::neighbours::search::{self, Cells, MAX_LEVELS, MAX_SLICES, Search, Slice};
 use crate::gpu::runtime::mirror::mirrored;
 use crate::system::Model;
 
@@ -39,8 +39,8 @@ mirrored! {
         step_workgroups: u32,
         gravitational_constant: f32,
         pub walls: WallLayout,
-        levels: [Cells; MOST_LEVELS],
-        slice_grids: [[u32; 4]; MOST_SLICES],
+        levels: [Cells; MAX_LEVELS],
+        slice_grids: [[u32; 4]; MAX_SLICES],
     }
 }
 
@@ -61,7 +61,7 @@ impl Uniforms {
     pub fn new(model: &Model, search: &Search, slices: &[Slice]) -> Self {
         let grid = search.grid();
         let langevin = model.thermostat.unwrap_or_default();
-        let mut slice_grids = [[0; 4]; MOST_SLICES];
+        let mut slice_grids = [[0; 4]; MAX_SLICES];
         for (slice_grid, slice) in slice_grids.iter_mut().zip(slices) {
             slice_grid[..2].copy_from_slice(&slice.grid);
         }
@@ -125,7 +125,7 @@ mirrored! {
         pub spheres_near_walls: u32,
         pub wall_entries: u32,
         pub wall_contacts: u32,
-        pub longest: [u32; MOST_SLICES],
+        pub longest: [u32; MAX_SLICES],
     }
 }
 

@@ -27,7 +27,7 @@ const TRIANGLE: u32 = 0;
 const RING: u32 = 1;
 const PLANE: u32 = 2;
 /// The most poses that the buffer holds, over all steps and all images of the walls.
-const MOST_WALL_POSES: usize = 1 << 13;
+const MAX_WALL_POSES: usize = 1 << 13;
 /// The most nodes or primitives in one upload, so that the host never holds a second copy of a large mesh.
 const AT_ONCE: usize = 1 << 16;
 
@@ -102,7 +102,7 @@ fn rows_of(surface: &Surface) -> usize {
 
 impl DeviceWallSet {
     pub fn new(gpu: &Gpu, wall_set: &WallSet) -> Result<Self> {
-        let most_wall_poses = MOST_WALL_POSES.min(gpu.limits.binding_bytes as usize / (64 * WALL_POSE_ROWS));
+        let most_wall_poses = MAX_WALL_POSES.min(gpu.limits.binding_bytes as usize / (64 * WALL_POSE_ROWS));
         let steps = if wall_set.is_still() {
             1
         } else {

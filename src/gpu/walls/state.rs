@@ -148,8 +148,8 @@ impl Walls {
         Ok(())
     }
 
-    /// Downloads the contacts that the first `count` spheres have before `step`, and calls `visit` with each one's sphere
-    /// and rows.
+    /// Downloads the contacts that the first `count` spheres have before `step`, and calls `visit` with each one's
+    /// sphere and rows.
     fn each_contact(
         &self,
         buffers: &Buffers,

@@ -1,5 +1,5 @@
-//! A feed, which is a group with a `rate` or a `mass_rate`. `simulation/flow/feeder.rs` draws particles from it during a
-//! run.
+//! A feed, which is a group with a `rate` or a `mass_rate`. `simulation/flow/feeder.rs` draws particles from it during
+//! a run.
 //!
 //! Each particle's radius, mass and velocity depend only on the seed, the group and the particle's number in the feed.
 //! An amount is a mass if the feed has a `mass_rate`, and otherwise a particle count.

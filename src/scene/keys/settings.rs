@@ -24,7 +24,7 @@ pub enum Backend {
 }
 
 /// The largest value of `decimals`.
-pub const MOST_DECIMALS: u32 = 30;
+pub const MAX_DECIMALS: u32 = 30;
 
 /// The `[run]` table, which chooses the device and the format of the frames.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -60,7 +60,7 @@ pub struct RunSettings {
 impl RunSettings {
     pub const DEFAULT_DIGITS: u32 = 6;
     /// The largest value of `digits`. No step number is longer.
-    pub const MOST_DIGITS: u32 = 16;
+    pub const MAX_DIGITS: u32 = 16;
 
     /// Returns the width to which the step number in a frame's file name is padded.
     pub fn digits(&self) -> u32 {
@@ -100,11 +100,11 @@ impl RunSettings {
         if self.every() == 0 {
             refuse!("`every` is 0; give 1 or more");
         }
-        if let Some(decimals) = self.decimals.filter(|&decimals| decimals > MOST_DECIMALS) {
-            refuse!("decimals is {decimals}; give at most {MOST_DECIMALS}, or leave it out for exact values");
+        if let Some(decimals) = self.decimals.filter(|&decimals| decimals > MAX_DECIMALS) {
+            refuse!("decimals is {decimals}; give at most {MAX_DECIMALS}, or leave it out for exact values");
         }
-        if !(1..=Self::MOST_DIGITS).contains(&self.digits()) {
-            refuse!("digits is {}; give 1 to {}", self.digits(), Self::MOST_DIGITS);
+        if !(1..=Self::MAX_DIGITS).contains(&self.digits()) {
+            refuse!("digits is {}; give 1 to {}", self.digits(), Self::MAX_DIGITS);
         }
         let columns = self.columns.as_deref().unwrap_or(&Quantity::POSITION);
         if columns.is_empty() {

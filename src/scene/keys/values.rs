@@ -19,16 +19,18 @@ pub fn parse_count(text: &str) -> std::result::Result<u64, String> {
     };
     let text = text.trim();
     let mut groups = text.split(',');
-    let leads_well = groups.next().is_some_and(|lead| (1..=3).contains(&lead.len()));
-    if text.contains(',') && !(leads_well && groups.all(|g| g.len() == 3 && g.bytes().all(|b| b.is_ascii_digit()))) {
+    let first_group_is_valid = groups.next().is_some_and(|lead| (1..=3).contains(&lead.len()));
+    if text.contains(',')
+        && !(first_group_is_valid && groups.all(|g| g.len() == 3 && g.bytes().all(|b| b.is_ascii_digit())))
+    {
         return Err(advice());
     }
     let digits = text.replace([',', '_'], "").to_lowercase();
     let suffixes = [('k', "e3"), ('m', "e6"), ('g', "e9"), ('b', "e9")];
-    let spelled = suffixes
+    let with_exponent = suffixes
         .iter()
         .find_map(|(letter, power)| Some(format!("{}{power}", digits.strip_suffix(*letter)?)));
-    match spelled.unwrap_or(digits).parse::<f64>() {
+    match with_exponent.unwrap_or(digits).parse::<f64>() {
         Ok(value) if value > LARGEST_COUNT && value.is_finite() => {
             Err(format!("{text} is too large; the most is 9e15"))
         }

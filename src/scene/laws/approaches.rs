@@ -26,7 +26,7 @@ const STEPS_IN_PASSAGE: [f64; 2] = [50.0, 20.0];
 /// A given `dt` draws a warning if a close passage takes fewer steps than this.
 const FEWEST_STEPS: f64 = 5.0;
 /// An approach counts as a collision if it needs a step this many times shorter than the starting positions need.
-const MOST_SHORTENING: f64 = 1e5;
+const MAX_SHORTENING: f64 = 1e5;
 
 /// Among many bodies, an orbit draws a warning if it shortens the derived step by more than this factor, because every
 /// body must take the shorter step.
@@ -139,7 +139,7 @@ pub fn fit_dt(scene: &Scene, law: &MutualGravity, particles: &Particles, dt: f64
     };
     let attractors = bodies.attractors();
     let steps = STEPS_IN_PASSAGE[usize::from(particles.len > FEW)];
-    let is_collision = |approach: &Approach| !bodies.are_solid && approach.time / steps < dt / MOST_SHORTENING;
+    let is_collision = |approach: &Approach| !bodies.are_solid && approach.time / steps < dt / MAX_SHORTENING;
     let quickest = |collisions: bool| {
         let rows = (0..particles.len).into_par_iter();
         rows.flat_map_iter(|body| bodies.approaches_of(body, &attractors))

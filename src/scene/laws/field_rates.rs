@@ -23,7 +23,7 @@ const TRIAL_STEPS: usize = 200;
 /// The length of a step along a trial path, in radians of the local rate.
 const TRIAL_RADIANS_PER_STEP: f64 = 0.15;
 /// A path is assumed to reach a singularity if the rate grows by this factor along it.
-const MOST_GROWTH: f64 = 1e4;
+const MAX_GROWTH: f64 = 1e4;
 
 /// The values of a field's variables for one particle, indexed by `POSITION`, `VELOCITY` and the other constants.
 pub type Variables = [f64; GROUP + 1];
@@ -226,7 +226,7 @@ impl Trial<'_> {
         let mut estimate = RateEstimate::default();
         let mut time = variables[TIME];
         let mut last_rate = self.rate(&variables);
-        let singular_rate = MOST_GROWTH * last_rate;
+        let singular_rate = MAX_GROWTH * last_rate;
         for _ in 0..TRIAL_STEPS {
             let (velocity, acceleration) = (vector(&variables, VELOCITY), self.acceleration(&variables));
             let crossing_rate = (velocity.length() / self.size).max((acceleration.length() / self.size).sqrt());

@@ -19,7 +19,7 @@ use crate::system::laws::fields::{Acceleration, NAMES, POSITION, TIME};
 use crate::system::{System, Term};
 use crate::wording::{excerpt, plain, round_down, rounded};
 
-const MOST_FIELDS: usize = 64;
+const MAX_FIELDS: usize = 64;
 /// The largest product of a derived step and the fields' fastest rate, in radians.
 const RADIANS_PER_STEP: f64 = 0.1;
 /// A given step draws a warning if its product with the fields' fastest rate exceeds this many radians.
@@ -163,9 +163,9 @@ fn check_fields_fit_f32(fields: &[Acceleration], particles: &Particles, time: f6
 
 impl Interaction for Vec<FieldKeys> {
     fn check(&self, scene: &Scene) -> Result<()> {
-        if self.len() > MOST_FIELDS {
+        if self.len() > MAX_FIELDS {
             refuse!(
-                "the scene has {} [[fields]]; combine some by adding their formulas, to leave at most {MOST_FIELDS}",
+                "the scene has {} [[fields]]; combine some by adding their formulas, to leave at most {MAX_FIELDS}",
                 self.len()
             );
         }

@@ -51,7 +51,7 @@ impl Pair {
                 .top_speed()
                 .max(atoms::top_thermal_speed(scene, self.thermostat, lightest)),
             typical_energy: mean.max(atoms::thermal_energy(scene, self.thermostat)),
-            highest_energy: particles.most(kinetic),
+            highest_energy: particles.global_max(kinetic),
         }
     }
 

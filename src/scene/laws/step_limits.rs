@@ -18,7 +18,8 @@ use crate::wording::{plain, round_down, rounded};
 /// Two fractions of the thermostat's damping time: the longest derived step, and the longest given step that draws no
 /// warning. A fraction h makes diffusion too fast by a relative error of h²/12.
 const FRACTIONS_OF_DAMPING_TIME: [f64; 2] = [0.1, 0.5];
-/// The longest derived step and the longest given step that draws no warning, as fractions of the shortest thermal time.
+/// The longest derived step and the longest given step that draws no warning, as fractions of the shortest thermal
+/// time.
 const FRACTIONS_OF_THERMAL_TIME: [f64; 2] = [0.1, 1.0];
 /// How far the fastest sphere may move in a derived step and in a given step, as fractions of the smallest diameter.
 const FRACTIONS_OF_DIAMETER: [f64; 2] = [0.1, 0.3];

@@ -26,7 +26,7 @@ pub fn grid_cells(sides: [f64; 3], up: Axis, count: usize) -> [usize; 3] {
     while total(cells) < count {
         let spacing = |axis: &usize| sides[*axis] / (cells[*axis] + 1) as f64;
         let coarsest = up
-            .last_of_three()
+            .indices_with_self_last()
             .into_iter()
             .rev()
             .max_by(|a, b| spacing(a).total_cmp(&spacing(b)))
@@ -39,7 +39,7 @@ pub fn grid_cells(sides: [f64; 3], up: Axis, count: usize) -> [usize; 3] {
 /// Returns the point at `within` in a cell, as fractions of the region's sides. Cells are numbered along the two
 /// horizontal axes in order, and then upwards.
 pub fn in_cell(cells: [usize; 3], up: Axis, cell: usize, within: [f64; 3]) -> [f64; 3] {
-    let [first, second, _] = up.last_of_three().map(|axis| cells[axis]);
+    let [first, second, _] = up.indices_with_self_last().map(|axis| cells[axis]);
     let index = up.arrange([cell % first, cell / first % second], cell / (first * second));
     std::array::from_fn(|axis| (index[axis] as f64 + within[axis]) / cells[axis] as f64)
 }
@@ -99,7 +99,7 @@ pub struct Funnel {
 
 impl Funnel {
     pub fn new(region: Region, up: Axis, opening: f64, radius: f64) -> Result<Self> {
-        let [width, depth, height] = up.last_of_three().map(|axis| region.sides()[axis]);
+        let [width, depth, height] = up.indices_with_self_last().map(|axis| region.sides()[axis]);
         let neck = opening / 2.0 + radius;
         let mouth = width.min(depth) / 2.0 - radius;
         if neck > mouth {
@@ -141,7 +141,10 @@ impl Funnel {
     }
 
     pub fn sites(&self) -> Vec<[f64; 3]> {
-        let [first, second, _] = self.up.last_of_three().map(|axis| self.region.at([0.5; 3])[axis]);
+        let [first, second, _] = self
+            .up
+            .indices_with_self_last()
+            .map(|axis| self.region.at([0.5; 3])[axis]);
         let ring_sites = |(height, radius, spheres): (f64, f64, usize)| {
             (0..spheres).map(move |sphere| {
                 let (sine, cosine) = libm::sincos(TAU * sphere as f64 / spheres as f64);

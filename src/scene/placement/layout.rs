@@ -124,7 +124,7 @@ pub fn start(
     };
     all.ids = Some(ids);
     if !all.world.is_alone() {
-        return Ok((all.sent_home(|_| true), seed));
+        return Ok((all.send_home(|_| true), seed));
     }
     let mut mixed = all.select(&(0..all.len).collect::<Vec<_>>());
     mixed.ids = None;

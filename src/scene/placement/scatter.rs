@@ -21,7 +21,7 @@ use crate::wording::grouped;
 use crate::world::World;
 
 /// The number of places that a particle tries before the region is declared full.
-const MOST_TRIES: usize = 20_000;
+const MAX_TRIES: usize = 20_000;
 /// The number of particles in a batch.
 const BATCH: usize = 512;
 
@@ -79,7 +79,7 @@ fn try_more(searches: &mut [Search], taken: &Occupancy, world: World) {
         .enumerate()
         .filter(|(_, search)| search.free.is_empty())
     {
-        let more = search.tries.max(1).min(MOST_TRIES - search.tries);
+        let more = search.tries.max(1).min(MAX_TRIES - search.tries);
         search.tries += more;
         let mut draw = || search.region.at(search.shape.draw(search.axis, &mut search.random));
         places.extend((0..more).map(|_| (number, draw())));
@@ -163,7 +163,7 @@ fn first_free(
         if let Some(place) = searches[0].free.drain(..).find(&is_free) {
             return Some(place);
         }
-        if searches[0].tries == MOST_TRIES {
+        if searches[0].tries == MAX_TRIES {
             return None;
         }
         // Fewer searches draw together as the tries mount. In a full region they would otherwise all run to their last

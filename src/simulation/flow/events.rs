@@ -12,7 +12,7 @@ use crate::scene::Occupancy;
 use crate::simulation::changes::Change;
 use crate::simulation::running::Simulation;
 use crate::simulation::stats::Stats;
-use crate::system::{Found, MOST_IDS};
+use crate::system::{Found, MAX_IDS};
 use crate::wording::grouped;
 
 impl Simulation {
@@ -126,10 +126,10 @@ impl Simulation {
             }
         }
         let first = flow.ledger.next_id;
-        if first as usize + arrivals.len > MOST_IDS as usize {
+        if first as usize + arrivals.len > MAX_IDS as usize {
             return Err(Error::failure(message!(
                 "at step {step} the feeds have used all {} ids; start a new run from a frame of this one",
-                grouped(MOST_IDS)
+                grouped(MAX_IDS)
             )));
         }
         flow.ledger.next_id += arrivals.len as u32;

@@ -15,7 +15,7 @@ const CATCH_UP_FACTOR: f64 = 2.0;
 /// the time in which the region clears, so that the rate has settled.
 const LAG_WAIT_EVENTS: [f64; 2] = [20.0, 200.0];
 /// A lag that ends before the wait is over is still reported if it grew beyond this many batches.
-const MOST_BATCHES_BEHIND: f64 = 3.0;
+const MAX_BATCHES_BEHIND: f64 = 3.0;
 
 /// A period in which a feed is behind its rate.
 #[derive(Clone, Copy)]
@@ -107,7 +107,7 @@ impl Feeder {
         });
         let has_lasted = time - lag.time
             > (2.0 * self.clearing_time).clamp(LAG_WAIT_EVENTS[0] * interval, LAG_WAIT_EVENTS[1] * interval);
-        let is_recovering = lag.worst > MOST_BATCHES_BEHIND * batch && behind < lag.worst - batch / 2.0;
+        let is_recovering = lag.worst > MAX_BATCHES_BEHIND * batch && behind < lag.worst - batch / 2.0;
         lag.worst = lag.worst.max(behind);
         if is_behind {
             self.lag = Some(lag);

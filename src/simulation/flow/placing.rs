@@ -11,9 +11,9 @@ use crate::simulation::running::Simulation;
 
 /// The largest number of candidate places in one query to the engine.
 const PLACES_AT_ONCE: usize = 8192;
-/// Each particle tries this many places at first. The number quadruples after each failure, up to `MOST_TRIES`.
+/// Each particle tries this many places at first. The number quadruples after each failure, up to `MAX_TRIES`.
 const FEWEST_TRIES: usize = 4;
-const MOST_TRIES: usize = 128;
+const MAX_TRIES: usize = 128;
 /// The number of places that a particle tries after it has failed once, before the rest of the batch is held back.
 const LAST_TRIES: usize = 2048;
 
@@ -44,7 +44,7 @@ impl Simulation {
                 if places.len() == placed {
                     break;
                 }
-                tries = (4 * tries).min(MOST_TRIES);
+                tries = (4 * tries).min(MAX_TRIES);
             }
         }
         Ok(places)

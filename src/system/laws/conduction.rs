@@ -11,8 +11,8 @@ use crate::system::kind::Kind;
 use crate::system::store::schema::DeclaredColumn;
 use crate::system::units::Units;
 
-/// The largest fraction of the difference from its neighbours' temperatures that a sphere may make up in one step. Above
-/// it, two spheres that touch only each other would overshoot.
+/// The largest fraction of the difference from its neighbours' temperatures that a sphere may make up in one step.
+/// Above it, two spheres that touch only each other would overshoot.
 pub const LARGEST_STABLE_FRACTION: f64 = 0.5;
 
 // The names of the columns.

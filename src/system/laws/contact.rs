@@ -92,11 +92,12 @@ impl ContactLaw {
         }
     }
 
-    /// Whether a slipping contact stores the displacement at which its spring and dashpot together give the capped force,
-    /// as LAMMPS's `gran/hooke/history` does. Otherwise it stores the displacement at which the spring alone gives it.
+    /// Whether a slipping contact stores the displacement at which its spring and dashpot together give the capped
+    /// force, as LAMMPS's `gran/hooke/history` does. Otherwise it stores the displacement at which the spring alone
+    /// gives it.
     ///
-    /// Hertz's law cannot use LAMMPS's rule. Its spring stiffens faster than its dashpot, so the part of the displacement
-    /// that offsets the dashpot would overshoot, and friction would push a sliding sphere forwards.
+    /// Hertz's law cannot use LAMMPS's rule. Its spring stiffens faster than its dashpot, so the part of the
+    /// displacement that offsets the dashpot would overshoot, and friction would push a sliding sphere forwards.
     pub fn slip_offsets_dashpot(&self) -> bool {
         self.model == ContactModel::Hooke && self.friction_limit == FrictionLimit::Total
     }

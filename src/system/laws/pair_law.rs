@@ -69,8 +69,8 @@ impl PairLaw {
         self.conduction().map_or(Vec::new(), |law| law.columns(units))
     }
 
-    /// Returns whether the law changes anything of a fixed sphere. The engines must then list its contacts with walls and
-    /// with other fixed spheres, although those exert no force.
+    /// Returns whether the law changes anything of a fixed sphere. The engines must then list its contacts with walls
+    /// and with other fixed spheres, although those exert no force.
     pub fn acts_on_fixed(&self) -> bool {
         self.conduction().is_some_and(|law| law.has_fixed_spheres)
     }

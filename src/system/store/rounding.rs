@@ -92,7 +92,7 @@ fn falls_without_end(system: &System) -> bool {
 fn top_speed(system: &System, particles: &Particles) -> f64 {
     let rim_speed =
         |row| DVec3::from(particles.vector(Quantity::SPIN, row)).length() * particles.get(Quantity::Radius, row);
-    let fastest = particles.most(|row| particles.speed(row).max(rim_speed(row)));
+    let fastest = particles.global_max(|row| particles.speed(row).max(rim_speed(row)));
     let Some(container) = system.container else {
         return fastest;
     };

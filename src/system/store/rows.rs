@@ -1,5 +1,5 @@
-//! A table of numbers whose width is chosen at run time. It holds the values that laws declare, for each particle or for
-//! each contact.
+//! A table of numbers whose width is chosen at run time. It holds the values that laws declare, for each particle or
+//! for each contact.
 
 /// Rows of equal width, stored one after another.
 #[derive(Debug, Clone, Default, PartialEq)]

@@ -9,7 +9,8 @@ use crate::system::model::Model;
 use crate::system::observation::{Requests, Tally};
 use crate::system::walls::wall_set::{Load, Reaction};
 
-/// The particles at one step, in the order of their ids and in the scene's units. What was not requested may be missing.
+/// The particles at one step, in the order of their ids and in the scene's units. What was not requested may be
+/// missing.
 #[derive(Default)]
 pub struct Snapshot {
     pub particles: Particles,
@@ -18,8 +19,8 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    /// Collects an engine's particles in the order of their ids. `ids` follows the engine's own order, as does the index
-    /// that `particle` and `slot_value` take. `slot_value` also takes a slot of the `Schema`.
+    /// Collects an engine's particles in the order of their ids. `ids` follows the engine's own order, as does the
+    /// index that `particle` and `slot_value` take. `slot_value` also takes a slot of the `Schema`.
     pub fn gather(
         model: &Model,
         requests: Requests,

@@ -96,8 +96,8 @@ impl State {
         Ok(state)
     }
 
-    /// Collects an engine's particles in the order of their ids. `ids` follows the engine's own order, as does the index
-    /// that `particle` and `slot_value` take. `slot_value` also takes a slot of the `Schema`.
+    /// Collects an engine's particles in the order of their ids. `ids` follows the engine's own order, as does the
+    /// index that `particle` and `slot_value` take. `slot_value` also takes a slot of the `Schema`.
     pub fn gather(
         model: &Model,
         ids: &[u32],

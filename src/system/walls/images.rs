@@ -9,7 +9,8 @@ use glam::DVec3;
 use super::motion::{Movement, Wall, Wrapping};
 use crate::geometry::{Boundary, Container};
 
-/// A travelling wall that is longer than this many periods does not wrap, since its copies would lie through each other.
+/// A travelling wall that is longer than this many periods does not wrap, since its copies would lie through each
+/// other.
 const LONGEST_WRAPPING: f64 = 2.0;
 /// Directions that are this close, in radians, count as parallel.
 const PARALLEL: f64 = 1e-9;

@@ -20,9 +20,9 @@ pub const FLATNESS: f64 = 1e-4;
 /// Load sharing among a sphere's contacts has converged once no contact's error exceeds this fraction of the deepest
 /// overlap.
 pub const SHARING_TOLERANCE: f64 = 1e-5;
-/// Load sharing takes at most this many iterations, plus one for each contact up to `MOST_EXTRA_ROUNDS`.
+/// Load sharing takes at most this many iterations, plus one for each contact up to `MAX_EXTRA_ROUNDS`.
 pub const SHARING_ROUNDS: usize = 24;
-pub const MOST_EXTRA_ROUNDS: usize = 8;
+pub const MAX_EXTRA_ROUNDS: usize = 8;
 /// A contact inherits the history of one from the last step if the cosine between their normals exceeds this, which is
 /// within 45°.
 pub const SAME_CONTACT: f64 = std::f64::consts::FRAC_1_SQRT_2;
