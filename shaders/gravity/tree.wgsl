@@ -245,7 +245,7 @@ fn link(@builtin(global_invocation_id) id: vec3<u32>) {
     if index > inner {
         return;
     }
-    set_nodes(inner + index, Node(sorted_at(index), vec3(0.0), 0.0, END, node_after(index), vec2(0.0)));
+    set_nodes(u32(inner + index), Node(sorted_at(u32(index)), vec3(0.0), 0.0, END, node_after(index), vec2(0.0)));
     if index == inner {
         return;
     }
@@ -280,7 +280,7 @@ fn link(@builtin(global_invocation_id) id: vec3<u32>) {
         node_after(last),
         3.0 * squares.xy - (squares.x + squares.y + squares.z),
     );
-    set_nodes(index, node);
+    set_nodes(u32(index), node);
 }
 
 // Returns the first node at or below `node` that is not always opened. At most two such nodes lie on top of each other.

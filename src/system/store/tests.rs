@@ -10,7 +10,7 @@ use crate::simulation::set_up;
 use crate::system::tests::seeded;
 use crate::system::{ContactKey, GHOST, MigrationBuffer, Model, Numerics, Partner, Requests, Snapshot, State, WallKey};
 
-const GROUP: &str = "dt = 1e-5\n[box]\nsize = [20, 20, 20]\n[[particles]]\ncount = 30\nvelocity = [1, 2, 3]\n";
+const GROUP: &str = "dt = 1e-5\n[box]\nmax = [20, 20, 20]\n[[particles]]\ncount = 30\nvelocity = [1, 2, 3]\n";
 const SPHERES: &str = "radius = 0.5\nspin = [3, 2, 1]\n[contact]\nstiffness = 1e4\nfriction = 0.5\n";
 const HOT: &str = "material = 'steel'\nheat = { temperature = 300.1 }\n";
 const STEEL: &str = "[materials.steel]\ndensity = 2\nconductivity = 3\nheat_capacity = 5\n";
