@@ -61,7 +61,7 @@ pub fn incompatibility(adapter: &Adapter, scene: &Scene) -> Option<String> {
     match scene.precision() {
         Precision::F32 => None,
         Precision::F64 if first_interaction(scene).is_some() => {
-            Some("on a GPU, particles that interact can run only in f32".to_owned())
+            Some("on a GPU, particles that interact can run in f32 but not in f64".to_owned())
         }
         Precision::F64 => (!adapter.has_f64).then(|| format!("{} does not support f64", adapter.name)),
     }

@@ -4,14 +4,14 @@
 use std::ops::Range;
 
 use super::definition::System;
-use super::fault::{Fault, ParticleFault};
+use super::fault::Halt;
 use super::flow::{Exchange, Hit, RegionReport};
 use super::model::Model;
 use super::observation::Requests;
 use super::store::snapshot::Snapshot;
 use super::store::state::State;
 use super::traffic::Traffic;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::geometry::Zone;
 use crate::particles::{Column, Particles, Quantity};
 use crate::world::ExactSum;
@@ -54,29 +54,6 @@ pub enum Start<'a> {
         state: State,
         properties: &'a Particles,
     },
-}
-
-/// The reason why an engine stopped. An engine knows a particle only by its id, so the caller writes the message.
-#[derive(Debug, Clone)]
-pub enum Halt {
-    Particle { fault: Fault, id: u32, step: u64 },
-    Other(Error),
-}
-
-impl Halt {
-    pub fn at(step: u64, faulty: ParticleFault) -> Self {
-        Self::Particle {
-            fault: faulty.fault(),
-            id: faulty.id,
-            step,
-        }
-    }
-}
-
-impl From<Error> for Halt {
-    fn from(error: Error) -> Self {
-        Self::Other(error)
-    }
 }
 
 /// Holds the particles' state and advances it. After a `Halt`, only `state` may be called.

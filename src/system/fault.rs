@@ -5,6 +5,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use crate::error::Error;
+
 /// A failure of one particle, which stops the run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Fault {
@@ -68,6 +70,29 @@ impl ParticleFault {
             Fault::ThroughWall(_) => Fault::ThroughWall(self.wall as usize),
             fault => fault,
         }
+    }
+}
+
+/// The reason why an engine stopped. An engine knows a particle only by its id, so the caller writes the message.
+#[derive(Debug, Clone)]
+pub enum Halt {
+    Particle { fault: Fault, id: u32, step: u64 },
+    Other(Error),
+}
+
+impl Halt {
+    pub fn at(step: u64, faulty: ParticleFault) -> Self {
+        Self::Particle {
+            fault: faulty.fault(),
+            id: faulty.id,
+            step,
+        }
+    }
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Self::Other(error)
     }
 }
 

@@ -4,8 +4,7 @@
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
-use super::engine::Halt;
-use super::fault::Fault;
+use super::fault::{Fault, Halt};
 use super::laws::fields::{GROUP, MASS, OTHERS, POSITION, RADIUS, VARIABLES, VELOCITY};
 use super::model::Model;
 use super::store::state::State;

@@ -25,8 +25,8 @@ mod units;
 pub mod walls;
 
 pub use definition::{Shape, System, Term, Thermostat, time_at};
-pub use engine::{Clock, Engine, Halt, Pending, Probe, Start, ready};
-pub use fault::{Fault, ParticleFault};
+pub use engine::{Clock, Engine, Pending, Probe, Start, ready};
+pub use fault::{Fault, Halt, ParticleFault};
 pub use flow::{Amount, Exchange, Found, Hit, Ledger, MAX_IDS, RegionReport};
 pub use kind::Kind;
 pub use laws::contact::{ContactLaw, ContactModel, ContactPair, FrictionLimit};

@@ -1,7 +1,7 @@
 //! The interface that domain decomposition needs from an engine. `ranks` calls it, and `cpu/step/subdomain.rs` and
 //! `gpu/step/subdomain.rs` implement it.
 
-use super::engine::Halt;
+use super::fault::Halt;
 use super::flow::{Hit, RegionReport};
 use super::observation::Requests;
 use super::store::migration::{MigrationBuffer, ParticleRecord};

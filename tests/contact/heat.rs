@@ -244,7 +244,7 @@ fn frames_and_checkpoints_carry_the_temperatures_into_another_run() {
 fn a_step_that_is_too_long_for_conduction_warns_or_stops() {
     let warned = two_bodies(1.5, 0.1, "{ temperature = 400 }").stderr(0, "run s.toml --steps 3");
     assert!(
-        warned.contains("warning: dt = 0.1 is long for heat conduction"),
+        warned.contains("warning: dt = 0.1 is too long for heat conduction"),
         "{warned}"
     );
     let lab = two_bodies(1.5, 2.0, "{ temperature = 400 }");

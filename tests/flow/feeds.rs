@@ -140,11 +140,12 @@ fn a_crowded_feed_keeps_its_distribution_overlaps_nothing_and_warns_once() {
             }
             assert_eq!(errors.matches("warning: the feed `jet`").count(), 1, "{errors}");
             // The warning gives the mean rate from the start of the lag until the region has cleared twice, which takes
-            // 2 · 3 / 5 = 1.2. The period ends at the next batch, which the statistics show as a rise in the count.
+            // 2 · 3 / 5 = 1.2. The period ends at the next event. Most events, but not all, raise the count.
             let start = (number_after(&errors, "since time ") / 0.01).round() as usize;
             let stats = lab.stats(&format!("s.toml --steps {} --every 1 {backend}", start + 140));
             let counts = stats.column("jet_count");
-            let end = (start + 121..).find(|&step| counts[step] > counts[step - 1]).unwrap();
+            let between_events = counts.iter().position(|&count| count > 0.0).unwrap();
+            let end = (start + 121).next_multiple_of(between_events);
             let rate = (counts[end] - counts[start]) / (0.01 * (end - start) as f64);
             // The message rounds the rate to three digits.
             assert_near(number_after(&errors, "reaches a rate of "), rate, 0.005, &errors);

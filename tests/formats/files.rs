@@ -156,7 +156,7 @@ fn nothing_is_misread_silently() {
     }
     let zipped = gzip("x,y\n".to_owned().as_bytes());
     lab.write("in", &zipped[..zipped.len() - 3]);
-    lab.refuses("run --backend cpu --input in", &["whole"]);
+    lab.refuses("run --backend cpu --input in", &["complete"]);
 }
 
 #[test]

@@ -14,10 +14,10 @@ use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::mirror::mirrored;
 use crate::gpu::runtime::pacing::Pacer;
 use crate::gpu::runtime::program::{Bound, Program};
+use crate::gpu::runtime::record::Record;
 use crate::gpu::runtime::shader::Shader;
 use crate::gpu::runtime::storage::Storage;
 use crate::gpu::sources::common::{DeviceEngine, Source};
-use crate::gpu::step::state::Record;
 use crate::particles::Particles;
 use crate::system::{Clock, Engine, Exchange, Halt, Model, Requests, Snapshot, State, System};
 

@@ -6,10 +6,10 @@ use crate::gpu::primitives::compaction::Compaction;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::Named;
 use crate::gpu::runtime::readback::Ring;
+use crate::gpu::runtime::record::{Record, record, vector_in};
 use crate::gpu::runtime::shader::Shader;
 use crate::gpu::runtime::storage::Storage;
 use crate::gpu::sources::common::{Source, SourcePart};
-use crate::gpu::step::state::{Record, record, vector_in};
 use crate::particles::{Particles, remove_rows};
 use crate::system::{Compensation, Exchange, Model, Requests, Snapshot, State, StoredParticle, no_columns};
 

@@ -6,9 +6,9 @@ use super::solver::GravitySolver;
 use crate::error::{Error, Result};
 use crate::gpu::fields::codegen::steps_in_timetable;
 use crate::gpu::runtime::device::Gpu;
+use crate::gpu::runtime::record::Record;
 use crate::gpu::runtime::storage::Storage;
 use crate::gpu::sources::common::{DeviceEngine, Source};
-use crate::gpu::step::state::Record;
 use crate::particles::Particles;
 use crate::system::{Clock, Engine, Exchange, Halt, Model, Requests, Snapshot, State, Sum, System};
 

@@ -1,7 +1,8 @@
 //! The layer over wgpu that every engine and the renderer use. It knows nothing of the physics.
 //!
 //! - `adapter`, `cards`, `device` and `device_cache` find, choose and open a device.
-//! - `storage` and `readback` hold arrays on the device and copy them to the host.
+//! - `storage` and `readback` hold arrays on the device and copy them to the host, and `record` is their usual
+//!   element.
 //! - `shader`, `module`, `paging` and `program` assemble, compile and bind shaders.
 //! - `mirror` declares the structs that the host shares with shaders.
 //! - `pacing` and `dispatcher` divide work into submissions of a safe length.
@@ -17,5 +18,6 @@ pub mod pacing;
 pub mod paging;
 pub mod program;
 pub mod readback;
+pub mod record;
 pub mod shader;
 pub mod storage;

@@ -1,12 +1,12 @@
 //! Converts the history of contacts with particles and the box between the host's form and the device's two forms: rows
 //! of the neighbour lists, and records of the history buffer, which holds it during a rebuild.
 
-use super::state::{Record, record, vector_in};
 use crate::error::Result;
 use crate::gpu::neighbours::search::{
     HAS_HISTORY, Search, Slice, is_large_sphere, large_spheres_to, list_rows, row_length,
 };
 use crate::gpu::runtime::readback::Ring;
+use crate::gpu::runtime::record::{Record, record, vector_in};
 use crate::particles::Particles;
 use crate::system::{ContactHistory, ContactKey, Model, Partner, State};
 

@@ -13,24 +13,13 @@ use crate::gpu::neighbours::search::Search;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::Named;
 use crate::gpu::runtime::readback::Ring;
+use crate::gpu::runtime::record::{Record, record, vector_in};
 use crate::gpu::runtime::storage::Storage;
 use crate::particles::Particles;
 use crate::system::{Compensation, GHOST, Model, ParticleRecord, Site, State, StoredParticle, Sum, Tally};
 
-/// A 16-byte element of a buffer: usually the bits of three `f32` components, and one more word.
-pub type Record = [u32; 4];
-
-pub fn record(vector: [f64; 3], last: u32) -> Record {
-    let [x, y, z] = vector.map(|part| (part as f32).to_bits());
-    [x, y, z, last]
-}
-
 fn bits(value: f64) -> u32 {
     (value as f32).to_bits()
-}
-
-pub fn vector_in([x, y, z, _]: Record) -> [f64; 3] {
-    [x, y, z].map(|part| f32::from_bits(part).into())
 }
 
 pub struct Buffers {

@@ -7,13 +7,14 @@ use rustc_hash::FxHashMap;
 
 use super::kernels::Shaders;
 use super::listed_store::ListedStore;
-use super::state::{Contents, Record};
+use super::state::Contents;
 use super::{columns, history};
 use crate::error::Result;
 use crate::gpu::neighbours::search::WORKGROUP;
 use crate::gpu::primitives::gather::Gather;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::{Bound, Program};
+use crate::gpu::runtime::record::Record;
 use crate::gpu::runtime::storage::Storage;
 use crate::gpu::sources::common::{DeviceEngine, Source};
 use crate::particles::Particles;

@@ -12,9 +12,9 @@ use glam::{DMat3, DVec3};
 use crate::error::{Result, Setting, refuse};
 use crate::geometry::{Node, Primitive, Surface, normal_of};
 use crate::gpu::runtime::device::Gpu;
+use crate::gpu::runtime::record::{Record, record};
 use crate::gpu::runtime::storage::Storage;
 use crate::gpu::step::laws::wall_values;
-use crate::gpu::step::state::{Record, record};
 use crate::system::{Grid, Image, WallPose, WallSet};
 use crate::wording::grouped;
 

@@ -8,9 +8,10 @@ use crate::error::Result;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::Named;
 use crate::gpu::runtime::readback::Ring;
+use crate::gpu::runtime::record::{Record, record, vector_in};
 use crate::gpu::runtime::storage::Storage;
 use crate::gpu::step::history;
-use crate::gpu::step::state::{Buffers, Record, record, vector_in};
+use crate::gpu::step::state::Buffers;
 use crate::gpu::step::uniforms::{Control, WallLayout};
 use crate::system::{Load, State, WallHistory, WallKey, WallSet};
 

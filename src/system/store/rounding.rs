@@ -108,10 +108,3 @@ fn top_speed(system: &System, particles: &Particles) -> f64 {
     }
     (2.0 * energy).sqrt()
 }
-
-/// Rounds a value to f32, and adds the rounding error to its compensation term.
-pub fn resplit(value: &mut f64, compensation: &mut f64) {
-    let rounded = f64::from(*value as f32);
-    *compensation += *value - rounded;
-    *value = rounded;
-}

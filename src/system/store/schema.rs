@@ -8,7 +8,6 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::rounding::resplit;
 use crate::particles::{Particles, Precision, Quantity};
 
 /// A function that computes a column from a particle's kind, group, radius and mass. It takes a table of particles and
@@ -134,4 +133,11 @@ impl Schema {
             }
         }
     }
+}
+
+/// Rounds a value to f32, and adds the rounding error to its compensation term.
+pub fn resplit(value: &mut f64, compensation: &mut f64) {
+    let rounded = f64::from(*value as f32);
+    *compensation += *value - rounded;
+    *value = rounded;
 }

@@ -1,8 +1,8 @@
 //! The exact state of interacting particles, in the form that an engine starts from and that a checkpoint saves.
 
 use super::history::{ContactHistory, WallHistory};
-use super::rounding::resplit;
 use super::rows::Rows;
+use super::schema::resplit;
 use crate::particles::{Particles, Precision, Quantity};
 use crate::system::model::Model;
 
