@@ -15,7 +15,13 @@ fn the_tutorials_commands_work() {
         for command in block.lines().filter_map(|line| line.strip_prefix("motes ")) {
             let needs_display = command.starts_with("view");
             if !needs_display && (!command.starts_with("render") || has_gpu()) {
-                let messages = lab.stderr(0, command.split(" #").next().unwrap());
+                // `run` has already simulated the whole scene, so `render` need not do so again.
+                let shortened = if command.starts_with("render") {
+                    " --duration 0.02"
+                } else {
+                    ""
+                };
+                let messages = lab.stderr(0, &format!("{}{shortened}", command.split(" #").next().unwrap()));
                 // A warning about this machine's graphics adapter is no fault of the scene's.
                 let is_about_scene = |line: &str| line.starts_with("warning") && !line.contains("adapter");
                 assert!(!messages.lines().any(is_about_scene), "`{command}` warns:\n{messages}");

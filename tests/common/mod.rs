@@ -157,6 +157,8 @@ impl Lab {
             .args(arguments.split_whitespace())
             .current_dir(self.0.path())
             .stdin(Stdio::null());
+        // The tests already keep every core busy, and most dispatches are too small to repay waking lavapipe's threads.
+        command.env("LP_NUM_THREADS", "0");
         command
     }
 
@@ -229,7 +231,14 @@ impl Lab {
         let temperature = if conducts { ",temperature" } else { "" };
         for (index, backend) in backends_and_f64().into_iter().enumerate() {
             let run = |name: &str, flags: &str| {
-                self.ok(&format!("run {scene} {backend} -o {name}{index} --stats {name}{index}.csv --columns x,y,z,vx,vy,vz,wx,wy,wz{temperature} {flags}"));
+                let mut command = self.command(&format!(
+                    "run {scene} {backend} -o {name}{index} --stats {name}{index}.csv \
+                     --columns x,y,z,vx,vy,vz,wx,wy,wz{temperature} {flags}"
+                ));
+                if name == "threads" {
+                    command.env("LP_NUM_THREADS", "3");
+                }
+                self.expect(0, &mut command);
             };
             let every = steps / 4;
             let last = format!("frame_{steps:06}.csv");

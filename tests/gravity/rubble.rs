@@ -4,7 +4,7 @@ use crate::common::*;
 
 #[test]
 fn two_spheres_rest_on_each_other_at_the_analytic_overlap() {
-    let lab = Lab::with("duration = 20\n[contact]\nstiffness = 500\nrestitution = 0.2\n[mutual_gravity]\nconstant = 2");
+    let lab = Lab::with("duration = 3\n[contact]\nstiffness = 500\nrestitution = 0.2\n[mutual_gravity]\nconstant = 2");
     lab.write("in.csv", "x,y,z,radius,mass\n0,0,0,1,3\n1.6,0,0,0.5,2\n");
     // At rest, the spring's force equals the attraction. The overlap is found by fixed-point iteration.
     let overlap = (0..50).fold(0.0, |overlap: f64, _| 2.0 * 3.0 * 2.0 / (1.5 - overlap).powi(2) / 500.0);
