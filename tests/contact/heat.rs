@@ -258,6 +258,19 @@ fn a_step_that_is_too_long_for_conduction_warns_or_stops() {
 }
 
 #[test]
+fn only_conduction_limits_the_step_of_fixed_spheres() {
+    let lab = two_bodies(1.5, 1.0, "{ temperature = 400 }");
+    let text = String::from_utf8(lab.read("s.toml")).unwrap();
+    let falling = text.replace(
+        "dt = 1\n",
+        "gravity = 1e6\n[box]\nmin = [-9, -9, -9]\nmax = [9, 9, 9]\n",
+    );
+    lab.write("s.toml", falling);
+    // The step is a tenth of m·c / (7.2·k·r) = 2 / 43.2, rounded down.
+    assert_eq!(lab.json("run s.toml --steps 1")["dt"], 0.0046);
+}
+
+#[test]
 fn keys_that_are_missing_or_would_do_nothing_are_refused() {
     let group = "[box]\nmax = [9, 9, 9]\n[[particles]]\ncount = 2\nradius = 1\n";
     let wall = "[[walls]]\nshape = 'plane'\npoint = [0, 0, 0]\nnormal = [0, 1, 0]\nheat = { temperature = 1 }\n";

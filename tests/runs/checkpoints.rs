@@ -161,13 +161,21 @@ fn files_of_every_version_still_open() {
     for name in ["v1", "v2"]
         .into_iter()
         .flat_map(|version| laws.map(|law| format!("{version}/{law}")))
-        .chain(["v2/walls", "v2/flow", "v2/formulas", "v2/chained"].map(String::from))
+        .chain(["v2/walls", "v2/flow", "v2/formulas", "v2/chained", "v2/heat"].map(String::from))
     {
         let fixture = |ending: &str| {
             std::fs::read(format!("{}/tests/fixtures/{name}.{ending}", env!("CARGO_MANIFEST_DIR"))).unwrap()
         };
         let lab = Lab::with(&String::from_utf8(fixture("toml")).unwrap());
         lab.write("c", fixture("ckpt"));
+        if name == "v2/heat" {
+            lab.write("copy", fixture("ckpt"));
+            let resumed = Table::parse(&lab.ok("resume copy --steps 60 --every 60 --stats -"));
+            let unbroken = lab.stats("s.toml --steps 60 --every 60");
+            for total in ["heat", "plate_heat"] {
+                assert_near(resumed.last(total), unbroken.last(total), 1e-4, total);
+            }
+        }
         let resumed = Table::parse(&lab.ok("resume c --steps 60 --every 60 -o - --columns x,y,z,vx,vy,vz,wx,wy,wz"));
         lab.write("w.obj", "v -9 0 -9\nv 9 0 -9\nv 0 0 9\nf 1 2 3\n");
         lab.write("t.table", include_bytes!("../fixtures/potentials/buckingham.table"));

@@ -74,6 +74,9 @@ fn of_conduction(scene: &Scene, particles: &Particles) -> Option<StepLimit> {
 fn of_speed(scene: &Scene, particles: &Particles) -> Option<StepLimit> {
     let system = build_system(scene);
     let law = system.pair_law()?;
+    if scene.groups.iter().all(|group| group.fixed) {
+        return None;
+    }
     let particles = &*with_specimens(scene, particles);
     let size = law.lengths(particles, 0.0).size;
     let space = space_with_sinks(scene, particles);
