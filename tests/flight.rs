@@ -191,8 +191,9 @@ fn the_gpu_takes_200_000_steps_between_two_frames() {
 }
 
 #[test]
-fn the_gpu_takes_40_million_particles() {
-    assert_gpu_agrees("-n 40M --steps 20");
+fn the_gpu_takes_columns_that_are_larger_than_a_binding() {
+    // The usual limit of a binding is 128 MiB, which holds 33.6 million values.
+    assert_gpu_agrees("-n 34M --steps 20");
 }
 
 #[test]

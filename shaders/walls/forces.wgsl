@@ -1,7 +1,7 @@
 // Computes the forces of the walls on the spheres near them. `cpu/walls/forces.rs` and `cpu/walls/reduction.rs` are the
 // CPU twins of this shader. It runs before each step, and passes its sums to `step/verlet` in the halves of `motions`
 // and `spins` that the step will overwrite.
-// The host defines FLATNESS, SAME_CONTACT and LISTS_FIXED.
+// The host defines FLATNESS, CENTRED, SAME_CONTACT and LISTS_FIXED.
 
 #import walls/state
 #import walls/load_sharing
@@ -47,34 +47,52 @@ fn find_touched(anchor: vec3<u32>, offset: vec3<f32>, listed: u32) -> u32 {
         if dot(to_wall, to_wall) < (radius + REACH) * (radius + REACH) && row(wall_pose + VELOCITY).w > 0.0 {
             let first = wall_pose + TO_SURFACE;
             let rotation = mat3x3(row(first).xyz, row(first + 1u).xyz, row(first + 2u).xyz);
-            set_wall_work(touched_at(touched), packed(rotation * to_wall, number));
+            let is_centred = LISTS_FIXED && dot(to_wall, to_wall) < (CENTRED * radius) * (CENTRED * radius);
+            set_wall_work(touched_at(touched), packed(select(rotation * to_wall, vec3(0.0), is_centred), number));
             touched++;
         }
     }
     return touched;
 }
 
+fn image_of(contact: vec4<u32>) -> u32 {
+    return wall_work_at(first_entry + 2u * contact.w).x;
+}
+
+// Returns the squared distance by which contacts are ordered. A heated wall counts as slightly nearer than it is, so
+// that it is not hidden by an insulating wall in the same place.
+fn ordering_distance(contact: vec4<u32>) -> f32 {
+    let to_wall = bitcast<vec3<f32>>(contact.xyz);
+    if COLUMN_SUMS > 0u && row(wall_pose_of(image_of(contact)) + SURFACE_VELOCITY).w >= 0.0 {
+        return dot(to_wall, to_wall) * (1.0 - FLATNESS);
+    }
+    return dot(to_wall, to_wall);
+}
+
 // Drops each contact on or behind the tangent plane of a deeper one, since it is the same surface again. Returns the
-// number of contacts left, of which the deepest is first.
+// number of contacts left, of which the deepest is first. A contact without a normal hides only those with its own wall.
 fn drop_hidden(touched: u32) -> u32 {
     var left = touched;
     for (var accepted = 0u; accepted + 1u < left; accepted++) {
         var deepest = wall_work_at(touched_at(accepted));
-        var plane = bitcast<vec3<f32>>(deepest.xyz);
         for (var number = accepted + 1u; number < left; number++) {
-            let to_wall = vector_at(touched_at(number));
-            if dot(to_wall, to_wall) < dot(plane, plane) {
-                deepest = wall_work_at(touched_at(number));
-                plane = to_wall;
+            let other = wall_work_at(touched_at(number));
+            if ordering_distance(other) < ordering_distance(deepest) {
+                deepest = other;
             }
         }
+        let plane = bitcast<vec3<f32>>(deepest.xyz);
         // Put the deepest contact first, and write each survivor one iteration late, into a slot already read. The
         // deepest contact's old copy fails the test.
         var carried = deepest;
         var kept = accepted;
         for (var number = accepted; number < left; number++) {
             let other = wall_work_at(touched_at(number));
-            if dot(bitcast<vec3<f32>>(other.xyz), plane) < (1.0 - FLATNESS) * dot(plane, plane) {
+            var stays = dot(bitcast<vec3<f32>>(other.xyz), plane) < (1.0 - FLATNESS) * dot(plane, plane);
+            if LISTS_FIXED && all(plane == vec3(0.0)) {
+                stays = wall_of(image_of(other)) != wall_of(image_of(deepest));
+            }
+            if stays {
                 set_wall_work(touched_at(kept), carried);
                 carried = other;
                 kept++;

@@ -1,6 +1,6 @@
 // Shares a sphere's load among its contacts with walls. `cpu/walls/load_sharing.rs` is the CPU twin of this shader, and
 // explains the method.
-// The host defines HERTZ, SHARING_TOLERANCE, SHARING_ROUNDS and MAX_EXTRA_ROUNDS.
+// The host defines HERTZ, LISTS_FIXED, SHARING_TOLERANCE, SHARING_ROUNDS and MAX_EXTRA_ROUNDS.
 
 #import walls/state
 
@@ -26,7 +26,11 @@ fn set_unknown(number: u32, unknown: vec2<f32>) {
 }
 
 fn normal_of(number: u32) -> vec3<f32> {
-    return -normalize(vector_at(touched_at(number)));
+    let to_wall = vector_at(touched_at(number));
+    if LISTS_FIXED && all(to_wall == vec3(0.0)) {
+        return to_wall;
+    }
+    return -normalize(to_wall);
 }
 
 fn overlap_of(number: u32) -> f32 {

@@ -15,25 +15,34 @@ use crate::simulation::Device;
 const DEFAULT_COUNTS: [usize; 5] = [1_000, 10_000, 100_000, 1_000_000, 10_000_000];
 
 #[derive(Clone)]
-struct Counts(Vec<usize>);
+struct Counts {
+    counts: Vec<usize>,
+    /// Whether the text is one count that could also be a list, as `100,300` could.
+    is_ambiguous: bool,
+}
 
 /// Parses one count or a comma-separated list. `1,000,000` is one count, as it is for every other command.
 fn parse_counts(text: &str) -> std::result::Result<Counts, String> {
-    let counts = parse_positive_count(text)
-        .map(|count| vec![count])
-        .or_else(|_| text.split(',').map(parse_positive_count).collect());
-    counts.map(|counts| Counts(counts.into_iter().map(|count| count as usize).collect()))
+    let list: std::result::Result<Vec<u64>, _> = text.split(',').map(parse_positive_count).collect();
+    let is_ambiguous = text.contains(',') && list.is_ok() && parse_positive_count(text).is_ok();
+    let counts = parse_positive_count(text).map(|count| vec![count]).or(list)?;
+    Ok(Counts {
+        counts: counts.into_iter().map(|count| count as usize).collect(),
+        is_ambiguous,
+    })
 }
 
 #[derive(clap::Args)]
 #[command(
     after_help = "By default, this times the CPU and each graphics card, and ends by saying which device to use.\n\
-    Here --steps sets the number of steps in each timing. Each device is timed in three modes:\n  \
+    Each device is timed in three modes:\n  \
     fused     Many steps at a time, as a run takes them between frames\n  \
     single    One step at a time, so every step reads and writes all particles in memory\n  \
     readback  One step at a time, with the positions copied out after each, as for a frame\n\n\
     Examples:\n  motes bench\n  motes bench melt -n 4000,32000 --markdown melt.md --chart melt.svg"
 )]
+#[command(mut_arg("duration", |flag| flag.hide(true)))]
+#[command(mut_arg("steps", |flag| flag.help("The number of steps in each timing [default: one that suits each device]")))]
 pub struct Args {
     /// The particle counts to time, such as 1k,100k,10M [default: 1k to 10M as time allows, or the scene's own count if
     /// the scene cannot be resized]
@@ -153,6 +162,13 @@ pub fn execute(args: Args) -> Result<()> {
     if args.scene.duration.is_some() {
         refuse!("the benchmark times a number of steps; give --steps in place of --duration");
     }
+    if let Some(given) = args.particles.as_ref().filter(|given| given.is_ambiguous) {
+        args.console.note(&format!(
+            "-n gives the single count {}, because its commas can separate thousands; for a list of small counts, \
+             write one of them with k, as in 100,0.3k",
+            given.counts[0]
+        ));
+    }
     let mut scene = args.scene.scene(None, args.console)?;
     args.device.apply(&mut scene)?;
     let streams = args.check_outputs()?;
@@ -173,7 +189,7 @@ pub fn execute(args: Args) -> Result<()> {
         && scene.groups.iter().all(|group| group.file.is_none())
         && (scene.keep_density || build_system(&scene).pair_law().is_none());
     let mut counts = match &args.particles {
-        Some(Counts(counts)) => counts.iter().copied().map(Some).collect(),
+        Some(Counts { counts, .. }) => counts.iter().copied().map(Some).collect(),
         None if is_resizable => DEFAULT_COUNTS.map(|count| Some(nearest_count(&scene, count))).to_vec(),
         None => vec![None],
     };

@@ -20,7 +20,7 @@ use crate::world::{Failure, PeerFailed, World};
     A frame is a snapshot of the particles at one time step.\n\n\
     Start with:\n  \
     motes view fountain                                 Watch a built-in scene\n  \
-    motes run -n 1M --steps 1000 --every 100 -o frames  Simulate a million particles, and save 11 frames\n  \
+    motes run -n 1M --steps 1000 --every 100 -o frames  Save 11 frames of a million particles\n  \
     motes bench                                         Find out which of your devices is fastest\n\n\
     The exit status is 0 on success, 1 if a run fails, 2 for bad flags or input, and 130 if interrupted."
 )]
@@ -33,7 +33,7 @@ struct Cli {
 enum Command {
     /// Simulate a scene, and write the particles and statistics to files
     Run(run::Args),
-    /// Continue a run from a checkpoint file that it saved
+    /// Continue a run from its checkpoint file
     Resume(resume::Args),
     /// Simulate a scene, and watch it in a window
     View(view::Args),

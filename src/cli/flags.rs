@@ -97,11 +97,12 @@ pub struct SceneFlags {
     /// a box that just encloses the starting particles
     #[arg(long = "box", value_name = "L", value_parser = parse_box, allow_hyphen_values = true)]
     container: Option<BoxChoice>,
-    /// The coefficient of restitution, from 0 (no rebound) to 1 (a bounce loses no speed)
+    /// The coefficient of restitution of the box's walls, or of the contacts if the scene has them. At 1, a bounce
+    /// loses no speed
     #[arg(long, value_name = "E", allow_hyphen_values = true)]
     restitution: Option<f64>,
     /// Read the starting particles from this file, or from standard input with `-`. It can be a text table such as CSV,
-    /// an XYZ file, a LAMMPS dump or data file, a .npy or .vtp file, or a checkpoint
+    /// an XYZ or .npy file, a VTK file, a file from LAMMPS, LIGGGHTS, YADE or MercuryDPM, or a checkpoint
     #[arg(long, value_name = "FILE")]
     pub input: Option<PathBuf>,
     /// The names of the input file's columns, in order, such as _,x,y,z. The name `_` skips a column

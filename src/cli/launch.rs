@@ -24,7 +24,7 @@ const LAUNCHERS: [[&str; 2]; 4] = [
 #[derive(clap::Args)]
 #[command(next_help_heading = "Device")]
 pub struct MpiFlag {
-    /// Share the run among the ranks that mpirun or srun has started
+    /// Share the run among the processes that mpirun or srun has started
     #[arg(long)]
     pub mpi: bool,
 }

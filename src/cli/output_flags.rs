@@ -27,8 +27,8 @@ pub struct OutputFlags {
     /// The file format of the frames [default: csv]
     #[arg(long, value_name = "FORMAT")]
     format: Option<Format>,
-    /// The quantities to write for each particle, separated by commas [default: x,y,z, or id,x,y,z if the scene adds or
-    /// removes particles]
+    /// The quantities to write for each particle, separated by commas [default: x,y,z, with id if the scene adds or
+    /// removes particles, and with temperature if it conducts heat]
     #[arg(long, value_name = "LIST", value_delimiter = ',', ignore_case = true)]
     columns: Option<Vec<Quantity>>,
     /// Write numbers with this many decimal places [default: as many as each number needs to be read back exactly]

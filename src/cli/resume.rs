@@ -18,7 +18,7 @@ use crate::world::World;
 #[derive(clap::Args)]
 #[command(
     after_help = "The run keeps the settings and output files that it was saved with, in place of the defaults \
-    above, unless a flag changes them. It goes on saving to CHECKPOINT.\n\n\
+    above, unless a flag changes them. It keeps saving checkpoints to the same file.\n\n\
     Example:\n  motes run melt --steps 1000 --checkpoint melt.ckpt\n  motes resume melt.ckpt --steps 5000"
 )]
 pub struct Args {

@@ -29,8 +29,8 @@ pub struct Args {
     scene: SceneFlags,
     #[command(flatten)]
     picture: PictureFlags,
-    /// The playback speed, as simulated time per second of real time [default: 1, or the whole run in 20 seconds if the
-    /// scene's time scale is very different]
+    /// The playback speed, as simulated time per second of real time [default: 1, or the whole run in 20 seconds if real
+    /// time would be far too fast or too slow]
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     speed: Option<f64>,
     #[command(flatten)]

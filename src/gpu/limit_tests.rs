@@ -32,6 +32,17 @@ fn start(setup: Setup, gpu: &Gpu) -> Simulation {
     Simulation::start(setup, Device::Gpu(Box::new(gpu.clone()))).unwrap()
 }
 
+/// Returns a built-in scene after some steps on the CPU, which reaches the first contacts sooner than a software GPU.
+fn after_steps(name: &str, count: usize, steps: u64) -> Beginning {
+    let mut simulation = Simulation::start(setup(name, count), Device::Cpu).unwrap();
+    simulation.advance(steps).unwrap();
+    simulation.beginning().unwrap()
+}
+
+fn begin(beginning: &Beginning, gpu: &Gpu) -> Simulation {
+    Simulation::begin(beginning.clone(), Device::Gpu(Box::new(gpu.clone()))).unwrap()
+}
+
 #[test]
 fn the_scan_sums_beyond_one_dispatch_dimension() {
     let Some(gpu) = small(1 << 20, 50) else {
@@ -54,12 +65,13 @@ fn the_scan_sums_beyond_one_dispatch_dimension() {
 }
 
 /// Asserts that small limits give the same positions and picture as the device's own. Each case is a scene's name, its
-/// particle count, its steps and the bytes of a binding.
-fn assert_same_under_limits(roomy: &Gpu, cases: &[(&str, usize, u64, u64)]) {
-    for &(name, count, steps, binding_bytes) in cases {
+/// particle count, its steps on the CPU and then on the GPU, and the bytes of a binding.
+fn assert_same_under_limits(roomy: &Gpu, cases: &[(&str, usize, [u64; 2], u64)]) {
+    for &(name, count, [earlier_steps, steps], binding_bytes) in cases {
+        let beginning = after_steps(name, count, earlier_steps);
         let tight = small(binding_bytes, 7).unwrap();
         let [whole, cut] = [roomy.clone(), tight].map(|gpu| {
-            let mut simulation = start(setup(name, count), &gpu);
+            let mut simulation = begin(&beginning, &gpu);
             let mut look = Look::new(&mut simulation).unwrap();
             look.fit_camera([96, 64]);
             let mut renderer = Renderer::new(&gpu, &mut simulation, &look).unwrap();
@@ -77,11 +89,11 @@ fn assert_same_under_limits(roomy: &Gpu, cases: &[(&str, usize, u64, u64)]) {
 fn tiny_limits_change_neither_the_results_nor_the_picture() {
     let Some(roomy) = open() else { return };
     let cases = [
-        ("fountain", 70_001, 300, 1 << 17),
-        ("bed", 1500, 3000, 1 << 17),
-        ("drum", 1200, 1500, 1 << 18),
-        ("melt", 2048, 40, 1 << 17),
-        ("cluster", 9000, 2, 1 << 20),
+        ("fountain", 70_001, [0, 300], 1 << 17),
+        ("bed", 1500, [2500, 500], 1 << 17),
+        ("drum", 1200, [1200, 300], 1 << 18),
+        ("melt", 2048, [0, 40], 1 << 17),
+        ("cluster", 9000, [0, 2], 1 << 20),
     ];
     assert_same_under_limits(&roomy, &cases);
 }
@@ -94,13 +106,13 @@ fn paged_buffers_give_the_same_results_and_picture() {
         return;
     }
     let cases = [
-        ("bed", 7000, 300, 100_000),
-        ("drum", 15_000, 150, 220_000),
-        ("melt", 6912, 20, 100_000),
-        ("cluster", 9000, 2, 100_000),
-        ("cluster", 7000, 1, 100_000),
-        ("attractor", 9000, 20, 100_000),
-        ("rubble", 7000, 2, 100_000),
+        ("bed", 7000, [1000, 80], 100_000),
+        ("drum", 15_000, [200, 30], 220_000),
+        ("melt", 6912, [0, 12], 100_000),
+        ("cluster", 9000, [0, 2], 100_000),
+        ("cluster", 7000, [0, 1], 100_000),
+        ("attractor", 9000, [0, 20], 100_000),
+        ("rubble", 7000, [0, 2], 100_000),
     ];
     assert_same_under_limits(&roomy, &cases);
 }
@@ -131,15 +143,16 @@ fn feeds_and_sinks_give_the_same_results_under_small_limits() {
 
 #[test]
 fn teams_change_only_the_rounding() {
-    for (name, count, steps) in [
-        ("bed", 900, 2500),
-        ("drum", 900, 900),
-        ("melt", 500, 30),
-        ("cluster", 901, 3),
-        ("cluster", 9001, 1),
+    for (name, count, earlier_steps, steps) in [
+        ("bed", 900, 2200, 300),
+        ("drum", 900, 700, 200),
+        ("melt", 500, 0, 30),
+        ("cluster", 901, 0, 3),
+        ("cluster", 9001, 0, 1),
     ] {
+        let beginning = after_steps(name, count, earlier_steps);
         let run = |threads: usize| {
-            let mut simulation = start(setup(name, count), &limited(|limits| limits.threads = threads)?);
+            let mut simulation = begin(&beginning, &limited(|limits| limits.threads = threads)?);
             simulation.advance(steps).unwrap();
             Some(simulation.stats().unwrap())
         };
@@ -201,7 +214,7 @@ fn staging_a_liquid_moves_under_a_third_of_the_bytes() {
     let neighbourhood = model.neighbourhood.clone().unwrap();
     let mut engine =
         step::listed_store::ListedStore::new(&gpu, model, neighbourhood, state, &particles, clock).unwrap();
-    engine.advance(60).unwrap();
+    engine.advance(25).unwrap();
 
     let [slice] = engine.slices() else {
         panic!("one slice holds them")

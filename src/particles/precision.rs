@@ -10,7 +10,7 @@ pub enum Precision {
     /// About 7 digits; runs everywhere
     #[default]
     F32,
-    /// About 16 digits; on the CPU, and for free flight on adapters that have it
+    /// About 16 digits. A GPU must support it, and then runs only particles that do not interact
     F64,
 }
 

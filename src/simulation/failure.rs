@@ -133,7 +133,7 @@ pub fn explain(halt: Halt, scene: &Scene, system: &System, numerics: &Numerics, 
                     "{start} has contacts that conduct too much heat for a step of {}, so its temperature would overshoot",
                     plain(system.dt)
                 ),
-                "shorten {}, or leave it out of the scene",
+                "shorten {}, or remove dt and rayleigh_share from the scene to have the step derived",
                 Setting::Dt
             );
             return blow_up(id, step, message);

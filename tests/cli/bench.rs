@@ -48,6 +48,10 @@ fn the_figures_follow_from_the_samples_and_every_export_labels_the_device() {
     assert!(markdown.contains("can pass 100%") && markdown.contains(report["conclusion"][0].as_str().unwrap()));
     lab.refuses("bench --csv b.csv", &["--overwrite"]);
     lab.refuses("bench --chart b.jpg", &[".svg"]);
+    assert!(
+        lab.stderr(2, "bench -n 100,300 --csv b.csv")
+            .contains("the single count 100300")
+    );
     lab.refuses("bench -n 1e13", &["largest run that fits"]);
 }
 

@@ -116,6 +116,7 @@ fn a_resting_sphere_takes_a_heated_wall_s_temperature_and_an_insulating_wall_giv
     let plane = "shape = 'plane'\npoint = [0, 0, 0]\nnormal = [0, 1, 0]";
     // The sphere rests in a crease so shallow that its two contacts must conduct as one.
     let crease = "mesh = { vertices = [[0, 0, -9], [0, 0, 9], [9, 0.09, 0], [-9, 0.09, 0]], triangles = [[0, 1, 2], [0, 1, 3]] }";
+    let patch = "mesh = { vertices = [[-9, 0, -9], [9, 0, -9], [0, 0, 9]], triangles = [[0, 1, 2]] }";
     let heated = "heat = { temperature = 400 }";
     let cases = [
         (format!("{plane}\n{heated}"), 6.0),
@@ -125,6 +126,8 @@ fn a_resting_sphere_takes_a_heated_wall_s_temperature_and_an_insulating_wall_giv
             6.0 * 2.0 / (6.0 + 2.0),
         ),
         (format!("{plane}\nmaterial = 'stone'"), 0.0),
+        (format!("{plane}\n[[walls]]\n{patch}\n{heated}"), 6.0),
+        (format!("{patch}\n{heated}\n[[walls]]\n{plane}"), 6.0),
     ];
     for (wall, conductivity) in cases {
         let lab = Lab::with(&format!(
@@ -145,6 +148,46 @@ fn a_resting_sphere_takes_a_heated_wall_s_temperature_and_an_insulating_wall_giv
             );
         }
     }
+}
+
+#[test]
+fn a_fixed_sphere_that_is_centred_in_a_floor_still_touches_another_wall() {
+    let lab = Lab::with(&format!(
+        "dt = 1e-3\n{MATERIALS}[[particles]]\nfile = 'a.csv'\nfixed = true\nmaterial = 'metal'\nheat = {{ temperature = 300 }}\n\
+         [[walls]]\nshape = 'plane'\npoint = [0, 0, 0]\nnormal = [0, 1, 0]\n\
+         [[walls]]\nshape = 'plane'\npoint = [0, 0, 0]\nnormal = [1, 0, 0]\nheat = {{ temperature = 400 }}"
+    ));
+    let sphere = |y: f64, z: f64| vec![0.99, y, z, 1.0, 1.0];
+    lab.write_rows("a.csv", "x,y,z,radius,mass", [sphere(0.0, 0.0), sphere(0.5, 5.0)]);
+    for backend in backends() {
+        let last = temperatures(&lab, &format!("s.toml {backend} --steps 500 --every 500")).at_step(500);
+        for temperature in last.column("temperature") {
+            assert_near(
+                400.0 - temperature,
+                100.0 * f64::exp(-4.0 * 0.1 * 6.0 / 2.0 * 0.5),
+                0.01,
+                backend,
+            );
+        }
+    }
+}
+
+#[test]
+fn fixed_spheres_that_touch_give_the_same_bytes_on_ranks_and_after_a_resume() {
+    let lab = Lab::with(&format!(
+        "dt = 1e-3\ngravity = 30\n{MATERIALS}friction = 0.5\nrestitution = 0.3\n\
+         [box]\nmax = [11.76, 8, 2.94]\nboundary = ['periodic', 'wall', 'periodic']\n\
+         [[particles]]\nfile = 'floor.csv'\nfixed = true\nmaterial = 'metal'\n\
+         [[particles]]\ncount = 25\nradius = 0.35\nmaterial = 'metal'\nvelocity = [5, -3, 0]\n\
+         heat = {{ temperature = 300 }}\nregion = {{ min = [0, 1, 0], max = [11.76, 3, 2.94] }}"
+    ));
+    let site = |site: usize| {
+        let [x, z] = [site / 3, site % 3].map(|index| 0.98 * (index as f64 + 0.5));
+        vec![x, 0.5, z, 0.5, (site * 37 % 100) as f64]
+    };
+    lab.write_rows("floor.csv", "x,y,z,radius,temperature", (0..36).map(site));
+    lab.assert_same_on_ranks(3, &format!("s.toml --steps 200 --every 100 {COLUMNS},temperature"));
+    lab.assert_repeats("s.toml", 200);
 }
 
 #[test]
@@ -268,6 +311,12 @@ fn only_conduction_limits_the_step_of_fixed_spheres() {
     lab.write("s.toml", falling);
     // The step is a tenth of m·c / (7.2·k·r) = 2 / 43.2, rounded down.
     assert_eq!(lab.json("run s.toml --steps 1")["dt"], 0.0046);
+    let hertz = "model = 'hertz'\nyoungs_modulus = 1e6\npoisson_ratio = 0.3\nrayleigh_share = 0.1";
+    lab.write(
+        "s.toml",
+        text.replace("dt = 1\n", "").replace("stiffness = 1000", hertz),
+    );
+    lab.refuses("run s.toml", &["remove rayleigh_share"]);
 }
 
 #[test]
@@ -275,7 +324,15 @@ fn keys_that_are_missing_or_would_do_nothing_are_refused() {
     let group = "[box]\nmax = [9, 9, 9]\n[[particles]]\ncount = 2\nradius = 1\n";
     let wall = "[[walls]]\nshape = 'plane'\npoint = [0, 0, 0]\nnormal = [0, 1, 0]\nheat = { temperature = 1 }\n";
     let hot = "material = 'metal'\nheat = { temperature = 1 }\n";
-    let cases: [(String, &[&str]); 9] = [
+    let cases: [(String, &[&str]); 11] = [
+        (
+            format!("{group}{hot}{MATERIALS}{}", wall.replace("= 1 }", "= 1e39 }")),
+            &["wall 1", "within"],
+        ),
+        (
+            format!("{group}material = 'metal'\ntemperature = 300\n{MATERIALS}"),
+            &["random velocities"],
+        ),
         (
             format!("{group}material = 'metal'\n{MATERIALS}"),
             &["group 1", "starting temperature"],

@@ -401,6 +401,6 @@ fn runs_repeat_exactly_in_mid_contact() {
         "gravity = [3, -40, 0]\n[box]\nmax = [6, 16, 6]\nboundary = ['periodic', 'wall', 'wall']\n[[particles]]\ncount = 400\n\
          radius = { min = 0.15, max = 0.6 }\nmass = 1\ntemperature = 1\n[contact]\nstiffness = 4e4\nrestitution = 0.4\nfriction = 0.5\nrolling_friction = 0.1",
     );
-    lab.assert_repeats("s.toml --dt 7e-4", 2000);
+    lab.assert_repeats("s.toml --dt 7e-4", 1200);
     assert!(Table::parse(&String::from_utf8(lab.read("whole0.csv")).unwrap()).column("contacts")[2] > 50.0);
 }

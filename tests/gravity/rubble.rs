@@ -4,7 +4,8 @@ use crate::common::*;
 
 #[test]
 fn two_spheres_rest_on_each_other_at_the_analytic_overlap() {
-    let lab = Lab::with("duration = 3\n[contact]\nstiffness = 500\nrestitution = 0.2\n[mutual_gravity]\nconstant = 2");
+    let lab =
+        Lab::with("duration = 2.5\n[contact]\nstiffness = 500\nrestitution = 0.2\n[mutual_gravity]\nconstant = 2");
     lab.write("in.csv", "x,y,z,radius,mass\n0,0,0,1,3\n1.6,0,0,0.5,2\n");
     // At rest, the spring's force equals the attraction. The overlap is found by fixed-point iteration.
     let overlap = (0..50).fold(0.0, |overlap: f64, _| 2.0 * 3.0 * 2.0 / (1.5 - overlap).powi(2) / 500.0);
@@ -54,10 +55,16 @@ fn piles(solver: &str) -> Lab {
 fn colliding_piles_merge_and_keep_their_momentum_and_angular_momentum() {
     for (solver, backends) in [("direct", backends_and_f64()), ("tree", backends())] {
         let lab = piles(solver);
+        let start = lab.last_frame("s.toml --steps 0");
         for backend in backends {
-            let trace = lab.trace(&format!("s.toml --steps 5000 --every 5000 {backend}"));
+            // A software GPU is slow, so it takes over from the CPU only while the piles collide.
+            let cpu = if backend == F64 { F64 } else { "--backend cpu" };
+            lab.ok(&format!("run s.toml --steps 700 {cpu} --checkpoint c --overwrite"));
+            lab.ok(&format!("resume c --steps 1100 {backend}"));
+            let columns = "--columns x,y,z,vx,vy,vz,wx,wy,wz,radius,mass";
+            let trace = Table::parse(&lab.ok(&format!("resume c --steps 5000 --every 5000 {cpu} -o - {columns}")));
             let end = trace.at_step(5000);
-            for (before, after) in momenta(&trace.at_step(0)).into_iter().zip(momenta(&end)) {
+            for (before, after) in momenta(&start).into_iter().zip(momenta(&end)) {
                 assert!(
                     before.distance(after) < 1e-3 * before.length(),
                     "{solver} {backend}: {before} to {after}"
@@ -74,6 +81,10 @@ fn colliding_piles_merge_and_keep_their_momentum_and_angular_momentum() {
 #[test]
 fn runs_repeat_exactly() {
     for solver in ["direct", "tree"] {
-        piles(solver).assert_repeats("s.toml", 400);
+        // The run starts in the middle of the collision, where there are many contacts.
+        let lab = piles(solver);
+        lab.ok("run s.toml --steps 1000 --backend cpu --checkpoint collision");
+        lab.assert_repeats("s.toml --input collision", 60);
+        assert!(Table::parse(str::from_utf8(&lab.read("whole0.csv")).unwrap()).last("contacts") > 50.0);
     }
 }

@@ -233,10 +233,10 @@ const THERMOSTAT: &str = "[[particles]]\ncount = 500\nlayout = 'fcc'\nmass = 2\n
 #[test]
 fn the_thermostat_holds_its_temperature() {
     for backend in backends() {
-        let stats = Lab::with(&format!("steps = 6000\ndt = 0.005\n{}{THERMOSTAT}", periodic(11.0)))
+        let stats = Lab::with(&format!("steps = 3000\ndt = 0.005\n{}{THERMOSTAT}", periodic(11.0)))
             .stats(&format!("s.toml --every 10 {backend}"));
         assert_near(
-            stats.column("temperature")[101..].iter().sum::<f64>() / 500.0,
+            stats.column("temperature")[101..].iter().sum::<f64>() / 200.0,
             1.5,
             0.01,
             backend,

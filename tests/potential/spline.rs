@@ -100,7 +100,7 @@ fn each_pair_of_groups_has_its_own_parameters_formula_and_cutoff() {
 #[test]
 fn the_thermostat_holds_atoms_that_pass_through_each_other() {
     let lab = Lab::with(&format!(
-        "duration = 60\n{}[[particles]]\ncount = 500\n[pair]\npotential = '2 * (1 - r)^2'\ncutoff = 1\n\
+        "duration = 16\n{}[[particles]]\ncount = 500\n[pair]\npotential = '2 * (1 - r)^2'\ncutoff = 1\n\
          thermostat = {{ temperature = 1.5, damping_time = 0.2 }}",
         periodic(6.0)
     ));

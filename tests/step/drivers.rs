@@ -46,8 +46,9 @@ fn every_kernel_agrees_with_the_cpu() {
             0.99,
         );
         assert!(error < 3e-3 * change, "{scene}: {error} beside {change}");
+        let name = scene.split(" --steps").next().unwrap();
         lab.ok(&format!(
-            "render {scene} --backend gpu -o p.png --size 160x90 --no-legend --overwrite"
+            "render {name} --steps 8 --backend gpu -o p.png --size 160x90 --no-legend --overwrite"
         ));
         assert!(!Image::from_png(&lab.read("p.png")).coloured().is_empty(), "{scene}");
     }

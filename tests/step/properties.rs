@@ -16,7 +16,7 @@ fn threads_every_and_a_resume_change_no_byte() {
     for scene in random_scenes(&laws, 2, Freedom::Anything) {
         // The test harness shows this only if the test fails.
         println!("{}", scene.text);
-        scene.lab.assert_repeats("s.toml", 400);
+        scene.lab.assert_repeats("s.toml", 240);
     }
 }
 

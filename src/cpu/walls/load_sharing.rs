@@ -82,7 +82,7 @@ impl LoadSolver {
             // gradient tilts the force.
             if own.load > 0.0 && coupling_gradient != DVec3::ZERO {
                 let tilt = normal_change(contact, coupling_gradient * (2.0 * own.overlap / (power * own.depth)));
-                contact.offset = (own.normal + tilt).normalize() * -contact.offset.length();
+                contact.offset = (own.normal + tilt).normalize_or_zero() * -contact.offset.length();
             }
         }
         contacts.retain(|contact| contact.fraction > 0.0);

@@ -10,6 +10,7 @@ use super::triangles::{Vectors, WIDTH, find_offsets};
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::OFFSET;
 use crate::cpu::step::pass::Task;
+use crate::system::walls::wall_set::CENTRED;
 use crate::system::{WallPose, WallSet};
 
 /// The results of the narrow phase for one chunk, and its working memory.
@@ -67,9 +68,16 @@ impl NarrowPhase {
             }
             self.own_primitives.clear();
             self.own_primitives.extend_from_slice(own);
-            drop_hidden(&mut self.own_primitives);
+            let radius = lists.nearby[own[0].nearby as usize].radius;
+            for contact in &mut self.own_primitives {
+                if contact.offset.length_squared() < (CENTRED * radius).powi(2) {
+                    contact.offset = DVec3::ZERO;
+                }
+            }
+            drop_hidden(&mut self.own_primitives, |wall| {
+                wall_set.walls[wall as usize].heat.is_some()
+            });
             if self.own_primitives.len() > 1 {
-                let radius = lists.nearby[own[0].nearby as usize].radius;
                 self.sharing
                     .share_loads(&mut self.own_primitives, radius, is_hertz, normal_change);
             }

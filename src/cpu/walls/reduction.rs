@@ -30,24 +30,27 @@ impl WallContact {
 }
 
 /// Drops each contact that lies on or behind the tangent plane of a deeper one, since it is the same surface again.
-/// The deepest contact ends up first. Of two equal contacts, the earlier one stays.
-pub fn drop_hidden(contacts: &mut Vec<WallContact>) {
+/// The deepest contact ends up first. Of two equal contacts, the earlier one stays, unless only the later one's wall
+/// `is_heated`. A contact without a normal has no tangent plane, and hides only the other contacts with its own wall.
+pub fn drop_hidden(contacts: &mut Vec<WallContact>, is_heated: impl Fn(u32) -> bool) {
+    let distance = |contact: &WallContact| {
+        contact.offset.length_squared() * if is_heated(contact.wall) { 1.0 - FLATNESS } else { 1.0 }
+    };
     let mut accepted = 0;
     while accepted < contacts.len() {
-        let depth_order = |a: &usize, b: &usize| {
-            contacts[*a]
-                .offset
-                .length_squared()
-                .total_cmp(&contacts[*b].offset.length_squared())
-        };
+        let depth_order = |a: &usize, b: &usize| distance(&contacts[*a]).total_cmp(&distance(&contacts[*b]));
         let deepest = (accepted..contacts.len()).min_by(depth_order).unwrap_or(accepted);
         contacts[accepted..=deepest].rotate_right(1);
-        let plane = contacts[accepted].offset;
+        let WallContact {
+            offset: plane, wall, ..
+        } = contacts[accepted];
         accepted += 1;
         let mut seen = 0;
         contacts.retain(|other| {
             seen += 1;
-            seen <= accepted || other.offset.dot(plane) < (1.0 - FLATNESS) * plane.length_squared()
+            seen <= accepted
+                || other.offset.dot(plane) < (1.0 - FLATNESS) * plane.length_squared()
+                || (plane == DVec3::ZERO && other.wall != wall)
         });
     }
 }

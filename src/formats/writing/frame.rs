@@ -15,7 +15,7 @@ pub enum Format {
     /// A table with a header, for pandas, spreadsheets and ParaView
     #[default]
     Csv,
-    /// Binary VTK PolyData with a frames.pvd, for ParaView
+    /// Binary VTK PolyData for ParaView, with the index file frames.pvd
     Vtp,
     /// Extended XYZ, for OVITO and ASE
     Xyz,

@@ -14,7 +14,9 @@ use crate::gpu::runtime::dispatcher::Task;
 use crate::gpu::runtime::program::{Bound, Named, Program};
 use crate::gpu::runtime::shader::Shader;
 use crate::gpu::runtime::storage::Storage;
-use crate::system::walls::wall_set::{FLATNESS, MAX_EXTRA_ROUNDS, SAME_CONTACT, SHARING_ROUNDS, SHARING_TOLERANCE};
+use crate::system::walls::wall_set::{
+    CENTRED, FLATNESS, MAX_EXTRA_ROUNDS, SAME_CONTACT, SHARING_ROUNDS, SHARING_TOLERANCE,
+};
 use crate::system::{Model, PairLaw};
 
 // The slots of `sizes`, the buffer of indirect dispatch sizes in `shaders/step/control.wgsl`.
@@ -81,6 +83,7 @@ impl Shaders {
         let touching = |law| {
             laws::contact_shader("walls/forces", law)
                 .constant("FLATNESS", format_args!("{FLATNESS:e}"))
+                .constant("CENTRED", format_args!("{CENTRED:e}"))
                 .constant("SHARING_TOLERANCE", format_args!("{SHARING_TOLERANCE:e}"))
                 .count("SHARING_ROUNDS", SHARING_ROUNDS)
                 .count("MAX_EXTRA_ROUNDS", MAX_EXTRA_ROUNDS)

@@ -14,10 +14,10 @@ use crate::particles::{Precision, Quantity};
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Backend {
-    /// A hardware GPU if there is one, else the CPU
+    /// A graphics card if there is one, and otherwise the CPU
     #[default]
     Auto,
-    /// A GPU; a software adapter will do
+    /// A GPU, even one that a software driver emulates on the CPU
     Gpu,
     /// Every core of the CPU
     Cpu,

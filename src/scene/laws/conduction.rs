@@ -16,6 +16,9 @@ use crate::system::laws::conduction::{ConductionLaw, Conductor};
 /// contacts with perfect conductors, whose radii are 0.15 of the sphere's.
 const CONDUCTANCE_FACTOR: f64 = 12.0 * 4.0 * 0.15;
 
+/// The limit on the size of a temperature, which leaves room in f32 for its products with conductances.
+const HIGHEST_TEMPERATURE: f64 = 1e15;
+
 fn conductivity(scene: &Scene, material: usize) -> Option<f64> {
     scene.material(material)?.1.conductivity
 }
@@ -59,7 +62,7 @@ fn check_group(scene: &Scene, group: &Group) -> Result<()> {
         );
     }
     match group.heat.and_then(|heat| heat.temperature) {
-        Some(temperature) => finite("the temperature in `heat`", temperature),
+        Some(temperature) => check_temperature(temperature),
         // A file may have the temperatures, and is checked once it has been read.
         None if group.file.is_some() => Ok(()),
         None => starting_temperature(scene, group).map(drop),
@@ -80,24 +83,51 @@ fn check_wall(scene: &Scene, wall: &WallKeys) -> Result<()> {
     {
         refuse!("the wall has `heat`, but its material insulates; give [materials.{name}] a `conductivity`");
     }
-    finite("the temperature in `heat`", heat.temperature)
+    check_temperature(heat.temperature)
+}
+
+fn check_temperature(temperature: f64) -> Result<()> {
+    finite("the temperature in `heat`", temperature)?;
+    if temperature.abs() > HIGHEST_TEMPERATURE {
+        refuse!("the temperature in `heat` is {temperature:e}; give one within ±{HIGHEST_TEMPERATURE:e}");
+    }
+    Ok(())
 }
 
 /// Returns the temperature that a group's spheres start with if no file gives one, or `None` if they all insulate.
 pub fn starting_temperature(scene: &Scene, group: &Group) -> Result<Option<f64>> {
     let temperature = group.heat.and_then(|heat| heat.temperature);
     if temperature.is_none() && group_conducts(scene, group) {
-        let or_file = if group.file.is_some() {
+        let more_advice = if group.temperature.is_some() {
+            ", and remove the group's own key `temperature` unless you want the random velocities that it sets"
+        } else if group.file.is_some() {
             ", or give its file a column `temperature`"
         } else {
             ""
         };
         refuse!(
             "the group's material conducts heat, so its spheres need a starting temperature; add heat = {{ temperature = \
-             300 }} with your own value{or_file}"
+             300 }} with your own value{more_advice}"
         );
     }
     Ok(temperature)
+}
+
+/// Returns a warning for each group that gives the same value for its temperature and for its random velocities.
+pub fn warn_of_repeated_temperatures(scene: &Scene) -> impl Iterator<Item = Remark> {
+    let repeats = |group: &Group| {
+        group
+            .heat
+            .is_some_and(|heat| heat.temperature.is_some() && heat.temperature == group.temperature)
+    };
+    let groups = scene.groups.iter().enumerate().filter(move |(_, group)| repeats(group));
+    groups.map(|(index, _)| {
+        Remark::Warning(message!(
+            "group {} has the same `temperature` inside and outside `heat`, and the outer one gives its spheres random \
+             velocities; remove the outer one unless you want those",
+            index + 1
+        ))
+    })
 }
 
 /// Returns a note for each material whose spheres insulate in a scene that conducts, since that may be an oversight.

@@ -124,10 +124,17 @@ impl Interaction for Contact {
         }
         self.check_resting_overlap(scene, particles, remarks);
         remarks.extend(conduction::note_insulators(scene));
+        remarks.extend(conduction::warn_of_repeated_temperatures(scene));
         let shortest = match self.shortest_collision(scene, particles) {
             Some(shortest) => shortest,
             // A bed of fixed spheres still conducts heat, and then only conduction limits the time step.
-            None if self.rayleigh_share.is_none() && conduction::shortest_thermal_time(scene, particles).is_some() => {
+            None if conduction::shortest_thermal_time(scene, particles).is_some() => {
+                if self.rayleigh_share.is_some() {
+                    refuse!(
+                        "rayleigh_share sets the time step from collisions, but every sphere is fixed; remove \
+                         rayleigh_share, and heat conduction will set the step"
+                    );
+                }
                 f64::INFINITY
             }
             None => refuse!("every sphere is fixed; add a group that can move"),

@@ -36,10 +36,17 @@ pub fn set_count(scene: &mut Scene, count: usize) -> Result<()> {
     let keeps_count = |group: &Group| group.layout() == Some(Layout::Funnel) || (group.fixed && !scene.keep_density);
     let (unscaled, shared): (Vec<_>, Vec<_>) = scene.groups.iter_mut().partition(|group| keeps_count(group));
     let kept: usize = unscaled.iter().map(|group| group.len()).sum();
-    if shared.is_empty() || count < kept + shared.len() {
+    if shared.is_empty() {
+        refuse!(
+            cause!("every group of this scene is fixed or is a funnel, and such groups keep their own counts"),
+            "change their `count` in the scene, and drop {}",
+            Setting::Particles
+        );
+    }
+    if count < kept + shared.len() {
         refuse!(
             "{count} particles are too few for this scene's groups; give at least {}",
-            kept + shared.len().max(1)
+            kept + shared.len()
         );
     }
     let mut particles_left = count - kept;

@@ -17,6 +17,9 @@ const ANGLE: f64 = 0.05;
 /// A contact counts as the same surface as a deeper one unless it lies in front of that one's tangent plane by more
 /// than this fraction of the plane's distance from the sphere's centre.
 pub const FLATNESS: f64 = 1e-4;
+/// A sphere's centre counts as lying in a wall if it is within this fraction of its radius of the wall. The contact
+/// then has no normal. Only a fixed sphere can stay there.
+pub const CENTRED: f64 = 1e-4;
 /// Load sharing among a sphere's contacts has converged once no contact's error exceeds this fraction of the deepest
 /// overlap.
 pub const SHARING_TOLERANCE: f64 = 1e-5;
