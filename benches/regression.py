@@ -3,7 +3,7 @@
 
 regression.py [--rounds N] [--only REGEX] COMMIT
 
-COMMIT may also be the path of a binary. The script exits with 1 if the working tree is slower or larger than the limits.
+COMMIT may also be the path of a binary. The script exits with 1 if a workload misses a limit on speed or memory.
 """
 
 import argparse

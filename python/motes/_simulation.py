@@ -305,7 +305,7 @@ class Simulation:
         return self._read("masses")
 
     def get(self, columns: str | Sequence[str]) -> NDArray[Any]:
-        """Returns columns of the current frame as a read-only array, with a row for each particle in the order of `ids`.
+        """Returns columns of the current frame as a read-only array, with a row per particle in the order of `ids`.
 
         `columns` takes the same names as `motes run --columns`, either as a list or in one string such as
         "x,vx,radius". One name gives the shape (N,), and K names give (N, K).
