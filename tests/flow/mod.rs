@@ -2,5 +2,5 @@
 
 mod feeds;
 mod outputs;
-mod sink_leaks;
+pub mod sink_leaks;
 pub mod sinks;

@@ -1,5 +1,5 @@
 //! Tests of the pair potentials between atoms, and of the warning about energy drift.
 
-mod energy_drift;
+pub mod energy_drift;
 mod lennard_jones;
 mod spline;
