@@ -4,7 +4,7 @@
 //! - `reading` detects a file's format and interprets its columns, and `writing` encodes frames.
 //! - `text` handles lines, rows and numbers for the text formats, and `scalar` decodes binary numbers.
 //! - `sections` is the container of a checkpoint, `pair_table` reads tabulated potentials, and `series` reads
-//! `--stats`.
+//!   `--stats`.
 
 mod meshes;
 mod pair_table;

@@ -2,7 +2,7 @@
 //!
 //! - `container` has the box and axis-aligned regions, and `zone` has the shapes inscribed in them.
 //! - `surface` is a wall's shape, made of the parts in `primitive`. `index` and `primitive_cells` find the primitives
-//! near a point, `enclosure` tells inside from outside, and `facets` triangulates a surface for output.
+//!   near a point, `enclosure` tells inside from outside, and `facets` triangulates a surface for output.
 //! - `axis`, `turning` and `curve` provide coordinate axes, rotations and a cubic spline.
 
 mod axis;

@@ -1,7 +1,7 @@
 //! Draws one picture on the GPU, in four stages:
 //!
 //! 1. `splat.wgsl` projects the particles. It accumulates the small ones as points and lists the larger ones as
-//! spheres.
+//!    spheres.
 //! 2. `solids.wgsl` rasterises the spheres. These two stages repeat for each batch of particles.
 //! 3. `wall_surfaces.wgsl` draws the walls, and `solids.wgsl` draws the edges.
 //! 4. `compose.wgsl` combines the background, the solids, the points and the legend.

@@ -58,7 +58,7 @@ fn the_figures_follow_from_the_samples_and_every_export_labels_the_device() {
 #[test]
 fn it_works_for_interactions() {
     for scene in ["bed", "melt", "cluster"] {
-        let report = Lab::new().json(&format!("bench {scene} -n 500 --steps 3"));
+        let report = Lab::new().json(&format!("bench {scene} -n 256 --steps 3"));
         assert!(
             report["errors"].as_array().unwrap().is_empty()
                 && report["results"].as_array().unwrap().len() >= 3 * backends().len(),

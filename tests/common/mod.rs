@@ -235,7 +235,7 @@ impl Lab {
                     "run {scene} {backend} -o {name}{index} --stats {name}{index}.csv \
                      --columns x,y,z,vx,vy,vz,wx,wy,wz{temperature} {flags}"
                 ));
-                if name == "threads" {
+                if name == "broken" {
                     command.env("LP_NUM_THREADS", "3");
                 }
                 self.expect(0, &mut command);
@@ -249,8 +249,6 @@ impl Lab {
                 )
             };
             run("whole", &format!("--steps {steps} --every {every}"));
-            run("threads", &format!("--steps {steps} --every {every} --threads 3"));
-            assert!(results("whole") == results("threads"), "{backend}: another run differs");
             run(
                 "often",
                 &format!("--steps {steps} --every {} --threads 1", every / 3 + 1),
@@ -261,12 +259,16 @@ impl Lab {
             );
             run(
                 "broken",
-                &format!("--steps {} --every {every} --checkpoint {index}.ckpt", 2 * every),
+                &format!(
+                    "--steps {} --every {every} --threads 3 --checkpoint {index}.ckpt",
+                    2 * every
+                ),
             );
-            self.ok(&format!("resume {index}.ckpt --steps {steps}"));
+            let mut resume = self.command(&format!("resume {index}.ckpt --steps {steps} --threads 3"));
+            self.expect(0, resume.env("LP_NUM_THREADS", "3"));
             assert!(
                 results("whole") == results("broken"),
-                "{backend}: a resumed run differs"
+                "{backend}: a resumed run on other threads differs"
             );
         }
     }

@@ -67,7 +67,7 @@ fn the_crystals_start_with_their_lattice_sum_and_keep_their_energy() {
         let energies = distances.map(|distance| potential(distance.min(cutoff)) - potential(cutoff));
         let lattice_sum = 250.0 * energies.sum::<f64>();
         for backend in backends() {
-            let stats = lab.stats(&format!("s.toml {backend}"));
+            let stats = lab.stats(&format!("s.toml --every 1e9 {backend}"));
             assert_near(stats.column("potential")[0], lattice_sum, 1e-4, name);
             let drift = stats.last("total") - stats.column("total")[0];
             assert!(

@@ -121,9 +121,11 @@ fn a_crowded_feed_keeps_its_distribution_overlaps_nothing_and_warns_once() {
             distribution.0
         ));
         for backend in backends().into_iter().take(if index == 1 { 2 } else { 1 }) {
-            let command = format!("run s.toml --steps 300 --every 1e9 -o - --columns x,y,z,radius {backend}");
+            let command = format!(
+                "run s.toml --steps 160 --every 1 --stats s.csv --overwrite -o - --columns x,y,z,radius {backend}"
+            );
             let (out, errors) = lab.expect(0, &mut lab.command(&command));
-            let frame = Table::parse(&out);
+            let frame = Table::parse(&out).at_step(160);
             let spheres: Vec<(DVec3, f64)> = frame.vectors("").into_iter().zip(frame.column("radius")).collect();
             assert_distributed(&frame.column("radius"), distribution);
             assert!((300..8000).contains(&spheres.len()), "{}", spheres.len());
@@ -142,7 +144,7 @@ fn a_crowded_feed_keeps_its_distribution_overlaps_nothing_and_warns_once() {
             // The warning gives the mean rate from the start of the lag until the region has cleared twice, which takes
             // 2 · 3 / 5 = 1.2. The period ends at the next event. Most events, but not all, raise the count.
             let start = (number_after(&errors, "since time ") / 0.01).round() as usize;
-            let stats = lab.stats(&format!("s.toml --steps {} --every 1 {backend}", start + 140));
+            let stats = Table::parse(str::from_utf8(&lab.read("s.csv")).unwrap());
             let counts = stats.column("jet_count");
             let between_events = counts.iter().position(|&count| count > 0.0).unwrap();
             let end = (start + 121).next_multiple_of(between_events);

@@ -36,12 +36,17 @@ fn force_errors(sources: &[(DVec3, f64)], softening: f64, keys: &str, backend: &
         &format!("softening = {softening}\n{keys}"),
         sources.iter().map(|&(at, mass)| (at, DVec3::ZERO, mass)),
     );
-    let speeds = Table::parse(&lab.ok(&format!("run s.toml -o - --columns vx,vy,vz {backend}")))
-        .at_step(1)
-        .vectors("v");
+    let frames = lab.ok(&format!("run s.toml -o - --columns vx,vy,vz {backend}"));
+    let last_rows: Vec<&str> = frames.lines().skip(1 + sources.len()).collect();
+    assert_eq!(last_rows.len(), sources.len());
+    let speed = |row: usize| {
+        DVec3::from_slice(&Vec::from_iter(
+            last_rows[row].split(',').skip(2).map(|cell| cell.parse().unwrap()),
+        ))
+    };
     let error = |row: usize| {
         let expected = acceleration(sources[row].0, sources, softening);
-        (speeds[row] / 1e-9).distance(expected) / expected.length()
+        (speed(row) / 1e-9).distance(expected) / expected.length()
     };
     (0..sources.len())
         .rev()

@@ -10,9 +10,10 @@ fn two_spheres_rest_on_each_other_at_the_analytic_overlap() {
     // At rest, the spring's force equals the attraction. The overlap is found by fixed-point iteration.
     let overlap = (0..50).fold(0.0, |overlap: f64, _| 2.0 * 3.0 * 2.0 / (1.5 - overlap).powi(2) / 500.0);
     for backend in backends_and_f64() {
-        let x = lab.last_frame(&format!("s.toml --input in.csv {backend}")).column("x");
+        let run = format!("s.toml --input in.csv {backend} --stats s.csv --overwrite");
+        let x = lab.last_frame(&run).column("x");
         assert_near(1.5 - (x[1] - x[0]), overlap, 0.01, backend);
-        let potential = lab.stats(&format!("s.toml --input in.csv {backend}")).last("potential");
+        let potential = Table::parse(str::from_utf8(&lab.read("s.csv")).unwrap()).last("potential");
         assert_near(
             potential,
             250.0 * overlap * overlap - 12.0 / (1.5 - overlap),

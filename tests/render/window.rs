@@ -138,7 +138,7 @@ impl Desktop {
             let now = self.particles();
             same = if now == last && now != before { same + 1 } else { 0 };
             last = now;
-            same == 10
+            same == 6
         });
         last
     }

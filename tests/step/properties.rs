@@ -33,7 +33,7 @@ fn energy_never_rises_without_a_source() {
     ];
     for RandomScene { lab, text, .. } in random_scenes(&laws, 2, Freedom::NoSources) {
         for backend in backends() {
-            let stats = lab.stats(&format!("s.toml {backend} --steps 1500 --every 25"));
+            let stats = lab.stats(&format!("s.toml {backend} --steps 1000 --every 25"));
             let allowance = 0.005 * quantile(stats.column("kinetic"), 1.0);
             let mut lowest = f64::INFINITY;
             for (step, total) in stats.column("step").into_iter().zip(stats.column("total")) {

@@ -252,8 +252,8 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
             for register in Register::<S, T>::all(simd) {
                 let (touches, added) = register.mask(touches);
                 let pack = Packer::<S, T> { touches, place: count };
-                pack.append(&mut touching.ends[0], register.from_bits(spheres));
-                pack.append(&mut touching.ends[1], register.from_bits(partners));
+                pack.append(&mut touching.ends[0], register.load_bits(spheres));
+                pack.append(&mut touching.ends[1], register.load_bits(partners));
                 pack.append(&mut touching.radii[0], register.of(radius));
                 pack.append(&mut touching.radii[1], register.of(other_radius));
                 for axis in 0..3 {

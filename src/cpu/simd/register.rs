@@ -68,7 +68,7 @@ impl<S: Simd, T: Lanes> Register<S, T> {
 
     /// Loads this register's lanes from a row of integers, as the bit patterns of floats.
     #[inline(always)]
-    pub fn from_bits(self, integers: &[u32]) -> Narrow<S, T> {
+    pub fn load_bits(self, integers: &[u32]) -> Narrow<S, T> {
         let own = &integers[self.start..][..Self::WIDTH];
         Narrow::<S, T>::from_fn(
             self.simd,
