@@ -4,7 +4,6 @@ use super::console::Console;
 use super::flags::{CountFlag, DeviceFlags, SceneFlags};
 use super::picture_flags::PictureFlags;
 use crate::error::Result;
-use crate::world::World;
 
 #[derive(clap::Args)]
 #[command(
@@ -43,8 +42,9 @@ pub struct Args {
 pub fn execute(args: Args) -> Result<()> {
     use super::flags::{choose_device, set_up};
     use crate::window::{Display, Options};
+    use crate::world::World;
 
-    args.device.start_threads(crate::world::World::ALONE)?;
+    args.device.start_threads(World::ALONE)?;
     let mut scene = args.scene.scene(args.count.particles, args.console)?;
     scene.view.speed = args.speed.or(scene.view.speed);
     args.device.apply(&mut scene)?;
