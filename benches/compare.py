@@ -12,6 +12,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from statistics import median
 
 import meshes
@@ -195,10 +196,10 @@ def bed() -> list[Row]:
     ]
 
 
-def started(name: str, path: str, steps: int) -> str:
+def started(name: str, path: str, steps: int, binary: Path = MOTES) -> str:
     """Returns a cached checkpoint of a scene after `steps` steps."""
     if not (CACHE / f"{name}.ckpt").exists():
-        motes(f"run {path} --steps {steps} {CPU} --checkpoint {name}.ckpt")
+        motes(f"run {path} --steps {steps} {CPU} --checkpoint {name}.ckpt", binary)
     return f"{name}.ckpt"
 
 
@@ -269,9 +270,13 @@ def melt() -> list[Row]:
     ]
 
 
-def formulas() -> list[Row]:
+def melt_as_formula() -> str:
     text = built_in("melt").split("[lennard_jones]")[0]
-    path = scene("formula", f"{text}[pair]\npotential = '4 * (r^-12 - r^-6)'\ncutoff = 2.5\n")
+    return scene("formula", f"{text}[pair]\npotential = '4 * (r^-12 - r^-6)'\ncutoff = 2.5\n")
+
+
+def formulas() -> list[Row]:
+    path = melt_as_formula()
     formula, drag = rate(f"run {path} {CPU}"), rate(f"run {SCENES}/drag.toml {CPU}")
     return [
         ("`melt` as a formula ÷ built in", formula, rate(f"run melt {CPU}"), "0.5"),
@@ -287,8 +292,12 @@ def formulas() -> list[Row]:
     ]
 
 
+def direct_cluster() -> str:
+    return scene("direct", built_in("cluster").replace('solver = "auto"', 'solver = "direct"'))
+
+
 def gravity() -> list[Row]:
-    direct = scene("direct", built_in("cluster").replace('solver = "auto"', 'solver = "direct"'))
+    direct = direct_cluster()
     tree, reference = rate(f"run cluster -n 100k --steps 20 {CPU}"), other("tree", "pytreegrav")
     return [
         ("`direct`, CPU ÷ Numba", rate(f"run {direct} --steps 20 {CPU}"), other("direct", "numba"), "1.3"),

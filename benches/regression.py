@@ -19,7 +19,7 @@ from statistics import median
 
 import compare
 from compare import BOX, CPU, GPU
-from harness import CACHE, MOTES, ROOT, SCENES, built_in, motes, prepare, scene
+from harness import CACHE, MOTES, ROOT, SCENES, motes, prepare
 
 LOWEST_SPEED = 0.97
 HIGHEST_MEMORY = 1.05
@@ -47,17 +47,8 @@ def workloads(earlier: Path) -> dict[str, Callable[[], str]]:
 
     def resumed(name: str, path: str, start: int, steps: int, device: str = CPU) -> str:
         # The earlier binary writes the checkpoint, because it may not read the format of the later one.
-        checkpoint = f"{name}-{earlier.name}.ckpt"
-        if not (CACHE / checkpoint).exists():
-            motes(f"run {path} --steps {start} {CPU} --checkpoint {checkpoint}", earlier)
+        checkpoint = compare.started(f"{name}-{earlier.name}", path, start, earlier)
         return f"resume {checkpoint} --steps {start + steps} {device} --checkpoint spare.ckpt --overwrite"
-
-    def formula() -> str:
-        text = built_in("melt").split("[lennard_jones]")[0]
-        return scene("formula", f"{text}[pair]\npotential = '4 * (r^-12 - r^-6)'\ncutoff = 2.5\n")
-
-    def direct() -> str:
-        return scene("direct", built_in("cluster").replace('solver = "auto"', 'solver = "direct"'))
 
     return {
         "box": lambda: f"run {BOX} --steps 20000 {CPU}",
@@ -79,10 +70,10 @@ def workloads(earlier: Path) -> dict[str, Callable[[], str]]:
         "melt": lambda: f"run melt {CPU}",
         "melt, lavapipe": lambda: f"run melt --steps 60 {GPU}",
         "melt, 1 million": lambda: f"run melt -n 1000188 --steps 40 {CPU}",
-        "melt as a formula": lambda: f"run {formula()} {CPU}",
+        "melt as a formula": lambda: f"run {compare.melt_as_formula()} {CPU}",
         "drag": lambda: f"run {SCENES}/drag.toml {CPU}",
         "drag, lavapipe": lambda: f"run {SCENES}/drag.toml {GPU}",
-        "direct": lambda: f"run {direct()} --steps 20 {CPU}",
+        "direct": lambda: f"run {compare.direct_cluster()} --steps 20 {CPU}",
         "tree": lambda: f"run cluster -n 100k --steps 10 {CPU}",
         "tree, lavapipe": lambda: f"run cluster -n 100k --steps 1 {GPU}",
         "render, lavapipe": lambda: f"render -n 3M --steps 6 --every 1 {GPU} -o stills --overwrite",

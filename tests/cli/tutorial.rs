@@ -30,7 +30,7 @@ fn the_tutorials_commands_work() {
         }
     }
     // A random packing has a volume fraction of 55% to 64%, which gives the height of the bed's centre of mass.
-    let stats = Table::parse(&String::from_utf8(lab.read("pour.csv")).unwrap());
+    let stats = lab.table("pour.csv");
     let glass = 2000.0 * 4.0 / 3.0 * std::f64::consts::PI * 0.002f64.powi(3);
     assert_near(
         *stats.column("center_y").last().unwrap(),

@@ -118,6 +118,11 @@ impl Lab {
         std::fs::read(self.path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
     }
 
+    /// Reads a CSV file of numbers.
+    pub fn table(&self, name: &str) -> Table {
+        Table::parse(str::from_utf8(&self.read(name)).unwrap())
+    }
+
     pub fn write_rows(&self, name: &str, header: &str, rows: impl IntoIterator<Item = Vec<f64>>) {
         let line = |row: Vec<f64>| {
             row.iter()
@@ -230,16 +235,13 @@ impl Lab {
         let conducts = std::fs::read_to_string(self.path(scene)).is_ok_and(|text| text.contains("conductivity"));
         let temperature = if conducts { ",temperature" } else { "" };
         for (index, backend) in backends_and_f64().into_iter().enumerate() {
-            let run = |name: &str, flags: &str| {
-                let mut command = self.command(&format!(
+            let command = |name: &str, flags: &str| {
+                self.command(&format!(
                     "run {scene} {backend} -o {name}{index} --stats {name}{index}.csv \
                      --columns x,y,z,vx,vy,vz,wx,wy,wz{temperature} {flags}"
-                ));
-                if name == "broken" {
-                    command.env("LP_NUM_THREADS", "3");
-                }
-                self.expect(0, &mut command);
+                ))
             };
+            let run = |name: &str, flags: &str| self.expect(0, &mut command(name, flags));
             let every = steps / 4;
             let last = format!("frame_{steps:06}.csv");
             let results = |name: &str| {
@@ -257,15 +259,11 @@ impl Lab {
                 results("whole").0[&last] == results("often").0[&last],
                 "{backend}: --every changes the result"
             );
-            run(
-                "broken",
-                &format!(
-                    "--steps {} --every {every} --threads 3 --checkpoint {index}.ckpt",
-                    2 * every
-                ),
-            );
-            let mut resume = self.command(&format!("resume {index}.ckpt --steps {steps} --threads 3"));
-            self.expect(0, resume.env("LP_NUM_THREADS", "3"));
+            let first_half = format!("--steps {} --every {every} --checkpoint {index}.ckpt", 2 * every);
+            let second_half = format!("resume {index}.ckpt --steps {steps}");
+            for mut half in [command("broken", &first_half), self.command(&second_half)] {
+                self.expect(0, half.args(["--threads", "3"]).env("LP_NUM_THREADS", "3"));
+            }
             assert!(
                 results("whole") == results("broken"),
                 "{backend}: a resumed run on other threads differs"

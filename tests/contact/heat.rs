@@ -248,7 +248,7 @@ fn a_run_resumes_on_the_other_back_end_and_in_the_other_precision() {
             "run everything.toml {first} --steps 150 --checkpoint c --stats s.csv --every 50 --overwrite"
         ));
         lab.ok(&format!("resume c {second} --steps 200"));
-        let stats = Table::parse(str::from_utf8(&lab.read("s.csv")).unwrap());
+        let stats = lab.table("s.csv");
         assert_near(stats.last("belt_heat"), whole.last("belt_heat"), 0.01, second);
         let kept = stats.last("heat") - stats.last("belt_heat") - stats.last("back_heat");
         assert_near(kept, whole.column("heat")[0], 1e-6, second);

@@ -402,5 +402,5 @@ fn runs_repeat_exactly_in_mid_contact() {
          radius = { min = 0.15, max = 0.6 }\nmass = 1\ntemperature = 1\n[contact]\nstiffness = 4e4\nrestitution = 0.4\nfriction = 0.5\nrolling_friction = 0.1",
     );
     lab.assert_repeats("s.toml --dt 7e-4", 1200);
-    assert!(Table::parse(&String::from_utf8(lab.read("whole0.csv")).unwrap()).column("contacts")[2] > 50.0);
+    assert!(lab.table("whole0.csv").column("contacts")[2] > 50.0);
 }

@@ -144,7 +144,7 @@ fn a_crowded_feed_keeps_its_distribution_overlaps_nothing_and_warns_once() {
             // The warning gives the mean rate from the start of the lag until the region has cleared twice, which takes
             // 2 · 3 / 5 = 1.2. The period ends at the next event. Most events, but not all, raise the count.
             let start = (number_after(&errors, "since time ") / 0.01).round() as usize;
-            let stats = Table::parse(str::from_utf8(&lab.read("s.csv")).unwrap());
+            let stats = lab.table("s.csv");
             let counts = stats.column("jet_count");
             let between_events = counts.iter().position(|&count| count > 0.0).unwrap();
             let end = (start + 121).next_multiple_of(between_events);

@@ -36,17 +36,13 @@ fn force_errors(sources: &[(DVec3, f64)], softening: f64, keys: &str, backend: &
         &format!("softening = {softening}\n{keys}"),
         sources.iter().map(|&(at, mass)| (at, DVec3::ZERO, mass)),
     );
-    let frames = lab.ok(&format!("run s.toml -o - --columns vx,vy,vz {backend}"));
-    let last_rows: Vec<&str> = frames.lines().skip(1 + sources.len()).collect();
-    assert_eq!(last_rows.len(), sources.len());
-    let speed = |row: usize| {
-        DVec3::from_slice(&Vec::from_iter(
-            last_rows[row].split(',').skip(2).map(|cell| cell.parse().unwrap()),
-        ))
-    };
+    let speeds = Table::parse(&lab.ok(&format!("run s.toml -o - --columns vx,vy,vz {backend}")))
+        .at_step(1)
+        .vectors("v");
+    assert_eq!(speeds.len(), sources.len());
     let error = |row: usize| {
         let expected = acceleration(sources[row].0, sources, softening);
-        (speed(row) / 1e-9).distance(expected) / expected.length()
+        (speeds[row] / 1e-9).distance(expected) / expected.length()
     };
     (0..sources.len())
         .rev()
@@ -303,7 +299,7 @@ fn a_disc_stays_in_equilibrium() {
             "steps = 400\ndt = 0.04\n{disc}{bulge}[mutual_gravity]\nsoftening = 0.05"
         ));
         let trace = lab.trace("s.toml --every 100 --stats s.csv");
-        let stats = Table::parse(&String::from_utf8(lab.read("s.csv")).unwrap());
+        let stats = lab.table("s.csv");
         assert_near(
             half_mass_radius(&trace.at_step(400)),
             half_mass_radius(&trace.at_step(0)),

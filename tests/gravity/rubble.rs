@@ -13,7 +13,7 @@ fn two_spheres_rest_on_each_other_at_the_analytic_overlap() {
         let run = format!("s.toml --input in.csv {backend} --stats s.csv --overwrite");
         let x = lab.last_frame(&run).column("x");
         assert_near(1.5 - (x[1] - x[0]), overlap, 0.01, backend);
-        let potential = Table::parse(str::from_utf8(&lab.read("s.csv")).unwrap()).last("potential");
+        let potential = lab.table("s.csv").last("potential");
         assert_near(
             potential,
             250.0 * overlap * overlap - 12.0 / (1.5 - overlap),
@@ -86,6 +86,6 @@ fn runs_repeat_exactly() {
         let lab = piles(solver);
         lab.ok("run s.toml --steps 1000 --backend cpu --checkpoint collision");
         lab.assert_repeats("s.toml --input collision", 60);
-        assert!(Table::parse(str::from_utf8(&lab.read("whole0.csv")).unwrap()).last("contacts") > 50.0);
+        assert!(lab.table("whole0.csv").last("contacts") > 50.0);
     }
 }

@@ -110,7 +110,7 @@ fn assert_as_alone_anywhere(scene: &str, counts: &[usize]) -> Table {
         let counts = if backend.contains("gpu") { &counts[..1] } else { counts };
         assert_as_alone(&lab, &format!("s.toml --every 100 {backend}"), counts);
     }
-    Table::parse(&String::from_utf8(lab.read("alone/stats.csv")).unwrap())
+    lab.table("alone/stats.csv")
 }
 
 #[test]
@@ -191,7 +191,7 @@ fn the_cuts_follow_a_column_as_it_slides_away() {
          [[particles]]\ncount = 2000\nlayout = 'grid'\nradius = 0.4\njitter = 0.02\nregion = {{ min = [0, 0, 0], max = [20, 10, 10] }}"
     ));
     let summary = assert_as_alone(&lab, "s.toml --every 2000 --backend cpu", &[3]);
-    assert!(Table::parse(&String::from_utf8(lab.read("alone/stats.csv")).unwrap()).last("center_x") > 25.0);
+    assert!(lab.table("alone/stats.csv").last("center_x") > 25.0);
     assert!(
         summary["traffic"]["particle_imbalance"].as_f64() < Some(1.1),
         "{summary}"

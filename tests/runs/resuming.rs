@@ -57,7 +57,7 @@ fn statistics_that_another_run_has_written_are_refused() {
             assert_eq!(lab.read("s.csv"), theirs);
 
             lab.ok("resume c --steps 50 --overwrite");
-            let replaced = Table::parse(&String::from_utf8(lab.read("s.csv")).unwrap());
+            let replaced = lab.table("s.csv");
             assert_eq!(replaced.column("step"), [40.0, 50.0]);
         }
     }

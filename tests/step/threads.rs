@@ -20,7 +20,7 @@ fn assert_same_for_any_threads(scene: &str, steps: u32) -> Table {
             assert!(results(threads) == alone, "{precision}, {threads} threads");
         }
     }
-    Table::parse(&String::from_utf8(lab.read("s.csv")).unwrap())
+    lab.table("s.csv")
 }
 
 #[test]

@@ -46,7 +46,7 @@ fn a_closed_mesh_carries_a_settled_beds_weight() {
         lab.ok(&format!(
             "run s.toml {backend} --every 1e9 -o out --format vtp --stats s.csv --overwrite"
         ));
-        let stats = Table::parse(&String::from_utf8(lab.read("s.csv")).unwrap());
+        let stats = lab.table("s.csv");
         assert_near(stats.last("w_fy"), -1000.0, 0.005, backend);
         assert_near(stats.last("w_tz"), -1000.0 * stats.last("center_x"), 0.005, backend);
         // The floor carries the weight, apart from what friction transfers to the sides.

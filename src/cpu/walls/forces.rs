@@ -132,7 +132,7 @@ impl<'a, T: Lanes> WallPass<'a, T> {
             task,
             lists,
             self.force.is_hertz,
-            pair_state.reach,
+            self.pass.neighbourhood,
         );
         let batches = scratch.narrow_phase.contacts.len().div_ceil(T::LANES);
         scratch

@@ -11,7 +11,7 @@ use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::OFFSET;
 use crate::cpu::step::pass::Task;
 use crate::system::walls::wall_set::CENTRED;
-use crate::system::{WallPose, WallSet};
+use crate::system::{Neighbourhood, WallPose, WallSet};
 
 /// The results of the narrow phase for one chunk, and its working memory.
 #[derive(Default)]
@@ -32,7 +32,7 @@ pub struct NarrowPhase {
 }
 
 impl NarrowPhase {
-    /// Fills `centers` and `contacts` for the task's chunk. `reach` is the widest gap across which a contact acts.
+    /// Fills `centers` and `contacts` for the task's chunk.
     pub fn find<T: Lanes>(
         &mut self,
         wall_set: &WallSet,
@@ -40,15 +40,16 @@ impl NarrowPhase {
         task: &Task<T>,
         lists: &WallLists,
         is_hertz: bool,
-        reach: f64,
+        neighbourhood: &Neighbourhood,
     ) {
+        let conducts = neighbourhood.law.conduction().is_some();
         let center = |nearby: &Nearby| {
             let offset = [0, 1, 2].map(|axis| task.get(OFFSET + axis, nearby.sphere as usize).wide());
             nearby.anchor + DVec3::from(offset)
         };
         self.centers.clear();
         self.centers.extend(lists.nearby.iter().map(center));
-        self.measure(wall_set, wall_poses, lists, reach);
+        self.measure(wall_set, wall_poses, lists, neighbourhood.pair_state.reach);
         self.collect_primitives(wall_poses, lists);
         self.contacts.clear();
         let normal_change = |contact: &WallContact, displacement: DVec3| {
@@ -69,14 +70,18 @@ impl NarrowPhase {
             self.own_primitives.clear();
             self.own_primitives.extend_from_slice(own);
             let radius = lists.nearby[own[0].nearby as usize].radius;
-            for contact in &mut self.own_primitives {
-                if contact.offset.length_squared() < (CENTRED * radius).powi(2) {
-                    contact.offset = DVec3::ZERO;
+            if conducts {
+                for contact in &mut self.own_primitives {
+                    if contact.offset.length_squared() < (CENTRED * radius).powi(2) {
+                        contact.offset = DVec3::ZERO;
+                    }
                 }
+                drop_hidden(&mut self.own_primitives, |wall| {
+                    wall_set.walls[wall as usize].heat.is_some()
+                });
+            } else {
+                drop_hidden(&mut self.own_primitives, |_| false);
             }
-            drop_hidden(&mut self.own_primitives, |wall| {
-                wall_set.walls[wall as usize].heat.is_some()
-            });
             if self.own_primitives.len() > 1 {
                 self.sharing
                     .share_loads(&mut self.own_primitives, radius, is_hertz, normal_change);

@@ -12,8 +12,8 @@ pub struct Layout {
     pub fields: Vec<(&'static str, usize, usize)>,
 }
 
-/// Declares a struct that has the layout of a WGSL struct, as in `mirrored! { "step/state" Slice: struct Shape { … }
-/// }`.
+/// Declares a struct that has the layout of a WGSL struct, as in
+/// `mirrored! { "step/state" Slice: struct Shape { … } }`.
 ///
 /// The fields have the names of the WGSL members, and a field whose name starts with `padding` fills a gap between
 /// them. The struct may leave out members at the end. List each new struct in `gpu/layout_tests.rs`.

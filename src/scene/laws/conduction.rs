@@ -179,8 +179,6 @@ pub fn shortest_thermal_time(scene: &Scene, particles: &Particles) -> Option<f64
             CONDUCTANCE_FACTOR * law.conductor_of(particles, row).conductivity * particles.get(Quantity::Radius, row);
         conductance * law.inverse_capacity(particles, row)
     };
-    let fastest = particles
-        .world
-        .all_reduce_max_f64((0..particles.len).map(rate).fold(0.0, f64::max));
+    let fastest = particles.global_max(rate);
     (fastest > 0.0).then(|| 1.0 / fastest)
 }
