@@ -112,6 +112,16 @@ fn twist(slider: Slider, radius_squared: f32, before: f32, rate: f32, sliding_li
     return Twist(torque, angle, 0.5 * spring * elastic * elastic);
 }
 
+// Returns the speed at which the normal dashpot gives the right impulse in spite of the finite time step. `crossing` is
+// the overlap divided by the step, and `angle` is the step times the contact's angular frequency.
+// `system/laws/dashpot.rs` explains the two corrections, and the host defines their constants.
+fn corrected_speed(speed: f32, crossing: f32, angle: f32, dashpot: f32) -> f32 {
+    let falling = (1.0 + 2.0 * EDGE_WEIGHT) * abs(speed) - EDGE_WEIGHT * crossing;
+    let weighted = min(max(falling, abs(speed)), (1.0 + EDGE_WEIGHT) * crossing);
+    let slope = angle * max(SECOND_ORDER.x + SECOND_ORDER.y * dashpot, 0.0) - FIRST_ORDER * dashpot;
+    return select(weighted, -weighted, speed < 0.0) * (1.0 + angle * slope);
+}
+
 // Evaluates the contact law, and advances the history by one step.
 fn respond(pair: ContactPair, touch: ContactInput) -> Response {
     // All loads come before the first store, so that a card can wait for them together.
@@ -127,9 +137,15 @@ fn respond(pair: ContactPair, touch: ContactInput) -> Response {
     let normal = touch.normal;
     let overlap = select(touch.overlap, max(touch.overlap, 0.0), REACH > 0.0);
     let spring = pair.stiffness * select(1.0, sqrt(touch.reduced_radius * overlap), HERTZ);
-    let dashpot = pair.dashpot * sqrt(spring / touch.inverse_masses);
+    let impedance = sqrt(spring / touch.inverse_masses);
+    let dashpot = pair.dashpot * impedance;
     let normal_speed = dot(touch.relative_velocity, normal);
-    let repulsion = spring * overlap - dashpot * normal_speed;
+    var damped_speed = normal_speed;
+    if HERTZ {
+        let angle = min(impedance * touch.inverse_masses * touch.elapsed, 1.0);
+        damped_speed = corrected_speed(normal_speed, overlap / max(touch.elapsed, 1e-30), angle, pair.dashpot);
+    }
+    let repulsion = spring * overlap - dashpot * damped_speed;
     let adhesion = pair.adhesion * touch.reduced_radius;
 
     let slider = Slider(spring * pair.shear, dashpot * pair.shear_dashpot, normal, touch.elapsed);

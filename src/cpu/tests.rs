@@ -1,12 +1,13 @@
 //! Checks the CPU's neighbour lists, gravity solver and step against direct sums over all pairs.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::prelude::*;
 use glam::DVec3;
 use proptest::prelude::*;
 
 use super::gravity::expansion::Expansion;
 use super::gravity::solver::GravitySolver;
 use super::gravity::tree::Tree;
+use super::simd::register::Register;
 use super::simd::vectors::vec3;
 use super::step::blocks::Blocks;
 use super::step::dynamics::Dynamics;
@@ -57,7 +58,7 @@ proptest! {
             let mut list = ClusterList::default();
             ClusterSearch::default().list(&sorted.cell_grid, 0..positions.len(), &(0..positions.len()), &mut list);
             for (cluster, partners) in list.clusters() {
-                for partner in partners {
+                for partner in partners.all {
                     for bit in (0..16).filter(|bit| partner.pairs >> bit & 1 == 1) {
                         note(4 * cluster + bit / 4, 4 * partner.cluster as usize + bit % 4);
                     }
@@ -94,7 +95,7 @@ proptest! {
             let target = DVec3::new(0.5, 0.6, -0.4) * size;
             let inner = expansion.moved_to(target * 0.8, size / 3.0);
             let found: [f64; 3] = with_simd!(simd => {
-                let (attraction, _) = inner.field::<_, f64>(simd, vec3!(|axis| f64x8::splat(simd, target[axis])));
+                let (attraction, _) = inner.field::<_, f64>(simd, vec3!(|axis| Register::<_, f64>::new(simd, 0).splat(target[axis])));
                 vec3!(|axis| attraction.0[axis].as_slice()[0]).0
             });
             let attraction = |body: &[f64; 4]| {

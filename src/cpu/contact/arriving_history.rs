@@ -1,6 +1,6 @@
-//! Copies the contact history of spheres that migrated from other ranks into the lists that `history::relist` builds.
+//! Finds the contact history of spheres that migrated from other ranks, for the lists that `history::relist` builds.
 
-use super::list::ContactList;
+use super::list::Pair;
 use crate::cpu::neighbours::sorting::Sorted;
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::term::Arrivals;
@@ -21,32 +21,26 @@ fn arriving_history<'a, T: Lanes>(
     contacts.find_map(|(key, values)| (key.partner == partner).then_some(values))
 }
 
-/// Fills in the history of the pairs that include an arriving sphere. Either sphere's copy of it will do.
-pub fn adopt_pairs<T: Lanes>(list: &mut ContactList, sorted: &Sorted<T>, arrivals: Arrivals) {
+/// Returns the history of a pair that includes an arriving sphere, and whether it is the partner's copy.
+pub fn arriving_pair<'a, T: Lanes>(
+    sorted: &Sorted<T>,
+    arrivals: Arrivals<'a>,
+    [sphere, partner]: Pair,
+) -> Option<(PackedValues<'a>, bool)> {
     let of = |sphere: u32, other: u32| {
         arriving_history(sorted, arrivals, sphere, || {
             Partner::Particle(sorted.blocks.id(other as usize))
         })
     };
-    for entry in 0..list.len {
-        let sphere = list.spheres[entry];
-        let partner = list.partners[entry];
-        if let Some(values) = of(sphere, partner) {
-            list.set_history(entry, None, |slot| T::of(values.get(slot)));
-        } else if let Some(values) = of(partner, sphere) {
-            list.set_history(entry, Some(sorted.neighbourhood.pair_state), |slot| {
-                T::of(values.get(slot))
-            });
-        }
-    }
+    let own = of(sphere, partner).map(|values| (values, false));
+    own.or_else(|| Some((of(partner, sphere)?, true)))
 }
 
-/// Fills in the history of the arriving spheres' contacts with the box.
-pub fn adopt_sides<T: Lanes>(list: &mut ContactList, sorted: &Sorted<T>, arrivals: Arrivals) {
-    for entry in 0..list.len {
-        let side = Partner::Side(list.partners[entry] as u8);
-        if let Some(values) = arriving_history(sorted, arrivals, list.spheres[entry], || side) {
-            list.set_history(entry, None, |slot| T::of(values.get(slot)));
-        }
-    }
+/// Returns the history of an arriving sphere's contact with a side of the box.
+pub fn arriving_side<'a, T: Lanes>(
+    sorted: &Sorted<T>,
+    arrivals: Arrivals<'a>,
+    [sphere, side]: Pair,
+) -> Option<PackedValues<'a>> {
+    arriving_history(sorted, arrivals, sphere, || Partner::Side(side as u8))
 }

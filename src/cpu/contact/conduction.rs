@@ -1,7 +1,10 @@
 //! Heat conduction through contacts, which `spheres.rs` runs beside the contact forces. `system/laws/conduction.rs`
 //! states the law, and `shaders/contact/conduction.wgsl` is the GPU twin.
 
-use super::pair_contacts::Touching;
+use fearless_simd::prelude::*;
+
+use super::list::ContactList;
+use super::pair_list::{Ruler, registers};
 use crate::cpu::neighbours::force_ring::Ring;
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::{ID, first_slot};
@@ -33,6 +36,7 @@ pub type Flows<T> = Ring<Flow<T>>;
 /// The conduction of one step.
 pub struct Conduction<'a, T> {
     model: &'a Model,
+    ruler: Ruler<'a, T>,
     /// The slots that neighbours read, `slots_per_sphere` for each sphere.
     shared: &'a [T],
     slots_per_sphere: usize,
@@ -51,6 +55,7 @@ impl<'a, T: Lanes> Conduction<'a, T> {
         let column = |name| model.schema.column(name);
         Some(Self {
             model,
+            ruler: Ruler::new(pass),
             shared: pass.records.slots.as_flattened(),
             slots_per_sphere: 4 * slot_records(model),
             temperature: column(TEMPERATURE).slots.start,
@@ -71,18 +76,32 @@ impl<'a, T: Lanes> Conduction<'a, T> {
     }
 
     /// Adds the flow through each contact between two spheres to both of them.
-    pub fn add_pairs(&self, touching: &Touching<T>, flows: &mut Flows<T>) {
+    pub fn add_pairs(&self, active: &ContactList<T>, flows: &mut Flows<T>) {
+        with_simd!(simd => self.add_pairs_with(simd, active, flows));
+    }
+
+    #[inline(always)]
+    fn add_pairs_with<S: Simd>(&self, simd: S, active: &ContactList<T>, flows: &mut Flows<T>) {
         let mut flows = flows.open();
-        with_simd!(simd => touching.each_contact(simd, #[inline(always)] |[sphere, partner], contact_radius| {
-            let (temperature, own) = self.sphere(sphere);
-            let (other_temperature, other) = self.sphere(partner);
-            // This form of k₁k₂/(k₁ + k₂) is the same from either side, cannot underflow, and is 0 for two insulators.
-            let (low, high) = if own < other { (own, other) } else { (other, own) };
-            let conductance = T::of(4.0) * contact_radius * low * (high / (low + high + T::of(1e-37)));
-            let power = conductance * (other_temperature - temperature);
-            flows.at(sphere).add(power, conductance);
-            flows.at(partner).add(-power, conductance);
-        }));
+        for (spheres, partners) in registers::<S, T>(active) {
+            let pairs = self.ruler.measure(simd, spheres, partners);
+            let both = pairs.radius + pairs.other_radius;
+            let overlap = (both - pairs.square.sqrt()).max(T::of(0.0));
+            let contact_radii = (pairs.radius * pairs.other_radius / both * overlap).sqrt();
+            let touches = pairs.touches.to_bitmask();
+            for lane in (0..spheres.len()).filter(|lane| touches >> lane & 1 == 1) {
+                let (sphere, partner) = (spheres[lane].to_bits() as usize, partners[lane].to_bits() as usize);
+                let (temperature, own) = self.sphere(sphere);
+                let (other_temperature, other) = self.sphere(partner);
+                // This form of k₁k₂/(k₁ + k₂) is the same from either side, cannot underflow, and is 0 for two
+                // insulators.
+                let (low, high) = if own < other { (own, other) } else { (other, own) };
+                let conductance = T::of(4.0) * contact_radii.as_slice()[lane] * low * (high / (low + high + T::of(1e-37)));
+                let power = conductance * (other_temperature - temperature);
+                flows.at(sphere).add(power, conductance);
+                flows.at(partner).add(-power, conductance);
+            }
+        }
     }
 
     /// Adds the flow from a wall to a sphere, and adds the step's heat to the wall's running total.

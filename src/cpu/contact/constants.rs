@@ -79,20 +79,25 @@ impl<T: Lanes> Constants<T> {
         }
     }
 
-    /// Returns the constants for the two materials in each lane. `scratch` holds the result if the table has several
-    /// entries. It keeps values between calls, so it must not be shared with another table.
+    /// Returns the number of materials along each axis of the table.
+    #[inline(always)]
+    pub fn side(&self) -> usize {
+        self.pairs.side()
+    }
+
+    /// Returns the constants at each lane's `entry`, which is the first material times `side`, plus the second material.
+    /// `scratch` holds the result if the table has several entries.
+    /// It keeps values between calls, so it must not be shared with another table.
     #[inline(always)]
     pub fn of<'a, S: Simd>(
         &'a self,
         register: Register<S, T>,
-        first: Narrow<S, T>,
-        second: Narrow<S, T>,
+        entry: Narrow<S, T>,
         scratch: &'a mut Option<PairRows>,
     ) -> &'a PairRows {
         if self.pairs.side() == 1 {
             return &self.first_entry;
         }
-        let entry = first * T::of(self.pairs.side() as f64) + second;
         let scratch = match scratch {
             Some(scratch) => scratch,
             None => scratch.insert(self.first_entry),
@@ -122,10 +127,4 @@ impl<T: Lanes> Constants<T> {
         }
         scratch
     }
-}
-
-/// Returns the material that `Kind::number` packed into a kind.
-#[inline(always)]
-pub fn material_of<S: Simd, T: Lanes>(kind: Narrow<S, T>) -> Narrow<S, T> {
-    (kind * T::of(0.5)).floor()
 }

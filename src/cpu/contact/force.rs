@@ -7,11 +7,14 @@
 use fearless_simd::prelude::*;
 
 use super::constants::{ADHESION, DASHPOT, FRICTION, PairRows, ROLLING_FRICTION, SHEAR, SHEAR_DASHPOT, STIFFNESS};
-use super::history_lanes::HistoryLanes;
+use super::history_lanes::HistoryColumns;
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
+use crate::cpu::simd::roots::inverse_sqrt;
 use crate::cpu::simd::vectors::Vec3;
+use crate::cpu::step::pass::Pass;
 use crate::system::laws::contact::HistoryLayout;
+use crate::system::laws::dashpot::{EDGE_WEIGHT, FIRST_ORDER, SECOND_ORDER};
 use crate::system::{ContactLaw, ContactModel, FrictionLimit};
 
 /// The geometry and motion of one contact in each lane, as seen from one of its spheres.
@@ -22,14 +25,32 @@ pub struct ContactInput<S: Simd, T: Lanes> {
     pub normal: Vec3<Narrow<S, T>>,
     pub overlap: Narrow<S, T>,
     pub reduced_radius: Narrow<S, T>,
-    pub reduced_mass: Narrow<S, T>,
+    /// The sum of the two inverse masses, which is the inverse of the reduced mass.
+    pub inverse_masses: Narrow<S, T>,
 
     pub relative_velocity: Vec3<Narrow<S, T>>,
     /// The sum over both spheres of the angular velocity times the distance from the centre to the contact point.
     pub rim_spin: Vec3<Narrow<S, T>>,
     pub relative_spin: Vec3<Narrow<S, T>>,
-    /// The time since the forces were last evaluated.
-    pub elapsed: f64,
+}
+
+/// What the first half of the contact law hands to the second: the normal force, and all that friction depends on.
+pub struct Loading<S: Simd, T: Lanes> {
+    register: Register<S, T>,
+    normal: Vec3<Narrow<S, T>>,
+    /// The overlap, or 0 across a gap.
+    pub overlap: Narrow<S, T>,
+    reduced_radius: Narrow<S, T>,
+    /// The repulsion minus the adhesion.
+    normal_force: Narrow<S, T>,
+    /// The energy of the normal spring and of adhesion.
+    energy: Narrow<S, T>,
+    slider: Slider<Narrow<S, T>>,
+    /// The tangential velocity at the contact point.
+    sliding: Vec3<Narrow<S, T>>,
+    relative_spin: Vec3<Narrow<S, T>>,
+    sliding_limit: Narrow<S, T>,
+    rolling_limit: Narrow<S, T>,
 }
 
 /// The result of the contact law. Its values are meaningless in lanes that do not touch.
@@ -74,12 +95,11 @@ struct Slider<V> {
     dashpot: V,
 }
 
-/// A slider's force, and its new displacement.
+/// A slider's force, with its new displacement and its elastic energy.
 struct Resistance<V> {
     force: Vec3<V>,
     displacement: Vec3<V>,
-    /// The square of the part of the displacement that stores energy.
-    elastic_squared: V,
+    energy: V,
 }
 
 /// The torque of twisting friction about the contact normal, with its new angle of twist and its elastic energy.
@@ -89,7 +109,7 @@ struct Twist<V> {
     energy: V,
 }
 
-/// The options of the contact law, which are the same for all contacts of a run.
+/// The options of the contact law, which are the same for all contacts of a pass.
 #[derive(Clone, Copy)]
 pub struct ContactForce {
     pub is_hertz: bool,
@@ -98,16 +118,31 @@ pub struct ContactForce {
     /// Whether slipping stores the displacement at which the spring and the dashpot together give the limit.
     slip_offsets_dashpot: bool,
     layout: HistoryLayout,
+    /// The time since the forces were last evaluated.
+    pub elapsed: f64,
+    /// The inverse of `elapsed`, or a huge number at the start of a run.
+    per_elapsed: f64,
+    /// Whether the potential energy is computed. If not, it is 0.
+    wants_energy: bool,
 }
 
 impl ContactForce {
-    pub fn new(law: &ContactLaw) -> Self {
+    pub fn new<T: Lanes>(law: &ContactLaw, pass: &Pass<T>) -> Self {
         Self {
             is_hertz: law.model == ContactModel::Hertz,
             caps_spring: law.friction_limit == FrictionLimit::Spring,
             slip_offsets_dashpot: law.slip_offsets_dashpot(),
             layout: law.history_layout(),
+            elapsed: pass.step.elapsed(),
+            per_elapsed: 1.0 / pass.step.elapsed().max(1e-30),
+            wants_energy: pass.requests.sums,
         }
+    }
+
+    /// Returns whether the law reads `ContactInput::relative_spin`.
+    #[inline(always)]
+    pub fn resists_spin(self) -> bool {
+        self.layout.rolling.is_some() || self.layout.twisting.is_some()
     }
 
     /// Returns each contact's force, torques and potential energy, and advances its history by one step.
@@ -116,11 +151,18 @@ impl ContactForce {
         self,
         pair: &PairRows,
         touch: &ContactInput<S, T>,
-        mut history: impl HistoryLanes<S, T>,
+        history: HistoryColumns<S, T>,
     ) -> Response<S, T> {
+        self.add_friction(&self.load(pair, touch), history)
+    }
+
+    /// Does the first half of `respond`, which needs no history.
+    #[inline(always)]
+    pub fn load<S: Simd, T: Lanes>(self, pair: &PairRows, touch: &ContactInput<S, T>) -> Loading<S, T> {
+        let register = touch.register;
         macro_rules! constant {
             ($row:expr) => {
-                touch.register.load(&pair.0[$row])
+                register.load(&pair.0[$row])
             };
         }
         let normal = touch.normal;
@@ -129,42 +171,87 @@ impl ContactForce {
         if self.is_hertz {
             spring *= (touch.reduced_radius * overlap).sqrt();
         }
-        let dashpot = (spring * touch.reduced_mass).sqrt() * constant!(DASHPOT);
+        let impedance = (spring * (register.splat(1.0) / touch.inverse_masses)).sqrt();
+        let dashpot = impedance * constant!(DASHPOT);
         let normal_speed = touch.relative_velocity.dot(normal);
-        let repulsion = spring * overlap - dashpot * normal_speed;
+        let mut damped_speed = normal_speed;
+        if self.is_hertz {
+            let angle = impedance * touch.inverse_masses * T::of(self.elapsed);
+            damped_speed = self.corrected_speed::<S, T>(normal_speed, overlap, angle, constant!(DASHPOT));
+        }
+        let repulsion = spring * overlap - dashpot * damped_speed;
         let adhesion = touch.reduced_radius * constant!(ADHESION);
+        let mut energy = register.splat(0.0);
+        if self.wants_energy {
+            energy = (spring * overlap * T::of(if self.is_hertz { 0.4 } else { 0.5 }) - adhesion) * overlap;
+        }
+        Loading {
+            register,
+            normal,
+            overlap,
+            reduced_radius: touch.reduced_radius,
+            normal_force: repulsion - adhesion,
+            energy,
+            slider: Slider {
+                spring: spring * constant!(SHEAR),
+                dashpot: dashpot * constant!(SHEAR_DASHPOT),
+            },
+            sliding: touch.relative_velocity.plus(normal, -normal_speed) - touch.rim_spin.cross(normal),
+            relative_spin: touch.relative_spin,
+            sliding_limit: repulsion.abs() * constant!(FRICTION),
+            rolling_limit: repulsion.abs() * constant!(ROLLING_FRICTION),
+        }
+    }
 
-        let slider = Slider {
-            spring: spring * constant!(SHEAR),
-            dashpot: dashpot * constant!(SHEAR_DASHPOT),
-        };
-        let sliding = touch.relative_velocity.plus(normal, -normal_speed) - touch.rim_spin.cross(normal);
-        let limit = repulsion.abs() * constant!(FRICTION);
-        let friction = self.resist(touch, &slider, sliding, limit, history.load_vector(0));
+    /// Returns the speed at which the normal dashpot gives the right impulse in spite of the finite time step. `angle` is
+    /// the step times the contact's angular frequency. `system/laws/dashpot.rs` explains the two corrections.
+    #[inline(always)]
+    fn corrected_speed<S: Simd, T: Lanes>(
+        self,
+        speed: Narrow<S, T>,
+        overlap: Narrow<S, T>,
+        angle: Narrow<S, T>,
+        dashpot: Narrow<S, T>,
+    ) -> Narrow<S, T> {
+        let crossing = overlap * T::of(self.per_elapsed);
+        let falling = speed.abs().mul_sub(T::of(1.0 + 2.0 * EDGE_WEIGHT), crossing * T::of(EDGE_WEIGHT));
+        let weighted = falling.max(speed.abs()).min(crossing * T::of(1.0 + EDGE_WEIGHT));
+        let angle = angle.min(T::of(1.0));
+        let second_order = dashpot.mul_add(T::of(SECOND_ORDER[1]), T::of(SECOND_ORDER[0])).max(T::of(0.0));
+        let slope = angle.mul_sub(second_order, dashpot * T::of(FIRST_ORDER));
+        weighted.copysign(speed) * angle.mul_add(slope, T::of(1.0))
+    }
+
+    /// Does the second half of `respond`: adds the resistance to sliding, rolling and twisting.
+    #[inline(always)]
+    pub fn add_friction<S: Simd, T: Lanes>(
+        self,
+        touch: &Loading<S, T>,
+        mut history: HistoryColumns<S, T>,
+    ) -> Response<S, T> {
+        let normal = touch.normal;
+        let friction = self.resist(touch, touch.sliding, touch.sliding_limit, history.load_vector(0));
         history.store_vector(0, friction.displacement);
-        let mut displacement_squared = friction.elastic_squared;
+        let mut energy = touch.energy + friction.energy;
         let mut rolling = Vec3([touch.register.splat(0.0); 3]);
         if let Some(slot) = self.layout.rolling {
             let velocity = touch.relative_spin.cross(normal) * touch.reduced_radius;
-            let limit = repulsion.abs() * constant!(ROLLING_FRICTION);
-            let resistance = self.resist(touch, &slider, velocity, limit, history.load_vector(slot));
+            let resistance = self.resist(touch, velocity, touch.rolling_limit, history.load_vector(slot));
             rolling = normal.cross(resistance.force) * touch.reduced_radius;
             history.store_vector(slot, resistance.displacement);
-            displacement_squared += resistance.elastic_squared;
+            energy += resistance.energy;
         }
-        let mut stored = spring * overlap * overlap * T::of(if self.is_hertz { 0.4 } else { 0.5 })
-            + slider.spring * displacement_squared * T::of(0.5);
         if let Some(slot) = self.layout.twisting {
-            let twist = self.twist(touch, &slider, overlap, limit, history.load(slot));
+            let twist = self.twist(touch, history.load(slot));
             history.store(slot, twist.angle);
             rolling = rolling.plus(normal, twist.torque);
-            stored += twist.energy;
+            energy += twist.energy;
         }
         Response {
-            force: friction.force.plus(normal, repulsion - adhesion),
+            force: friction.force.plus(normal, touch.normal_force),
             friction_torque: friction.force.cross(normal),
             rolling,
-            energy: stored - adhesion * overlap,
+            energy,
         }
     }
 
@@ -172,19 +259,13 @@ impl ContactForce {
     /// spreads the tangential `slider` and its Coulomb limit evenly over the contact's disc, and slips as `resist`
     /// does.
     #[inline(always)]
-    fn twist<S: Simd, T: Lanes>(
-        self,
-        touch: &ContactInput<S, T>,
-        slider: &Slider<Narrow<S, T>>,
-        overlap: Narrow<S, T>,
-        sliding_limit: Narrow<S, T>,
-        angle: Narrow<S, T>,
-    ) -> Twist<Narrow<S, T>> {
-        let radius_squared = touch.reduced_radius * overlap;
+    fn twist<S: Simd, T: Lanes>(self, touch: &Loading<S, T>, angle: Narrow<S, T>) -> Twist<Narrow<S, T>> {
+        let slider = &touch.slider;
+        let radius_squared = touch.reduced_radius * touch.overlap;
         let spring = slider.spring * radius_squared * T::of(0.5);
-        let limit = sliding_limit * radius_squared.sqrt() * T::of(2.0 / 3.0);
+        let limit = touch.sliding_limit * radius_squared.sqrt() * T::of(2.0 / 3.0);
         let rate = touch.relative_spin.dot(touch.normal);
-        let angle = angle + rate * T::of(touch.elapsed);
+        let angle = angle + rate * T::of(self.elapsed);
         let damping = -(slider.dashpot * radius_squared * T::of(0.5)) * rate;
         let total = damping - spring * angle;
         let tested = if self.caps_spring { -spring * angle } else { total };
@@ -209,14 +290,13 @@ impl ContactForce {
     #[inline(always)]
     fn resist<S: Simd, T: Lanes>(
         self,
-        touch: &ContactInput<S, T>,
-        slider: &Slider<Narrow<S, T>>,
+        touch: &Loading<S, T>,
         velocity: Vec3<Narrow<S, T>>,
         limit: Narrow<S, T>,
         displacement: Vec3<Narrow<S, T>>,
     ) -> Resistance<Narrow<S, T>> {
-        let register = touch.register;
-        let displacement = displacement.plus(velocity, register.splat(touch.elapsed));
+        let (register, slider) = (touch.register, &touch.slider);
+        let displacement = displacement.plus(velocity, register.splat(self.elapsed));
         // Project the displacement onto the tangent plane, which rotates with the contact.
         let displacement = displacement.plus(touch.normal, -displacement.dot(touch.normal));
         let damping = velocity * -slider.dashpot;
@@ -229,7 +309,7 @@ impl ContactForce {
         let square = tested.dot(tested);
         // Equality counts, so that a frictionless contact slips even with zero displacement.
         let slips = square.simd_ge(limit * limit);
-        let capped = tested * (limit / square.max(T::of(1e-37)).sqrt());
+        let capped = tested * (limit * inverse_sqrt(square.max(T::of(1e-37))));
         // The Hertzian stiffness is 0 if the overlap of a listed contact rounds to 0.
         let compliance = register.splat(1.0) / slider.spring.max(T::of(1e-30));
         let slipped = if self.slip_offsets_dashpot {
@@ -238,12 +318,16 @@ impl ContactForce {
             capped * -compliance
         };
         let displacement = slipped.or_else(slips, displacement);
-        // Displacement that only offsets the dashpot stores no energy, so count no more than the limit allows.
-        let longest = limit * compliance;
+        let mut energy = register.splat(0.0);
+        if self.wants_energy {
+            // Displacement that only offsets the dashpot stores no energy, so count no more than the limit allows.
+            let longest = limit * compliance;
+            energy = slider.spring * displacement.dot(displacement).min(longest * longest) * T::of(0.5);
+        }
         Resistance {
             force: capped.or_else(slips, total),
             displacement,
-            elastic_squared: displacement.dot(displacement).min(longest * longest),
+            energy,
         }
     }
 }

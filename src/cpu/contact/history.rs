@@ -7,8 +7,10 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::arriving_history::{adopt_pairs, adopt_sides};
-use super::list::ContactList;
+use super::arriving_history::{arriving_pair, arriving_side};
+use super::list::{ContactList, Pair};
+use super::pair_list::PairList;
+use super::side_contacts::SideList;
 use crate::cpu::neighbours::search::Scratch;
 use crate::cpu::neighbours::sorting::Sorted;
 use crate::cpu::simd::lanes::Lanes;
@@ -16,83 +18,81 @@ use crate::cpu::step::blocks::{Blocks, INVERSE_MASS};
 use crate::cpu::step::term::Arrivals;
 use crate::system::{ContactHistory, ContactKey, PairState, Partner, State};
 
-/// A chunk's contact list, with an index for looking up a pair.
+/// The contact lists of one chunk of spheres.
 #[derive(Default)]
-pub struct IndexedList {
-    pub list: ContactList,
+pub struct Chunk<T> {
+    pub pairs: PairList<T>,
+    pub sides: SideList<T>,
+    /// The highest sphere index among the partners in `pairs`.
+    pub highest_partner: usize,
+}
+
+/// Collects the pairs of a list, and reuses its memory for the next list.
+#[derive(Default)]
+struct ListBuilder<T> {
+    pairs: Vec<Pair>,
+    history: Vec<T>,
+    idle: Vec<Pair>,
+}
+
+impl<T: Lanes> ListBuilder<T> {
+    /// Appends a pair with its history, which `value` returns by slot. If `is_reversed`, the values are those that the
+    /// partner sees.
+    #[inline(always)]
+    fn push(&mut self, pair: Pair, pair_state: PairState, is_reversed: bool, value: impl Fn(usize) -> T) {
+        let reversal = if is_reversed { pair_state } else { PairState::default() };
+        self.pairs.push(pair);
+        self.history
+            .extend((0..pair_state.width).map(|slot| reversal.reversed(slot, value(slot))));
+    }
+
+    /// Returns the list of the pairs that were pushed, and forgets them.
+    fn finish(&mut self, width: usize) -> ContactList<T> {
+        let list = ContactList::new(&self.pairs, &self.history, width);
+        self.pairs.clear();
+        self.history.clear();
+        list
+    }
+
+    /// Returns the pairs that were pushed as the active list, with `idle` as the idle list, and forgets both.
+    fn finish_pairs(&mut self, width: usize) -> PairList<T> {
+        let idle = ContactList::new(&self.idle, &[], 0);
+        self.idle.clear();
+        PairList {
+            active: self.finish(width),
+            idle,
+        }
+    }
+}
+
+/// A sorted list of one chunk, with an index for looking up a pair.
+struct IndexedList<'a, T> {
+    list: &'a ContactList<T>,
     /// The first entry of each sphere of the chunk, followed by the list's length. An empty list has no starts.
     starts: Vec<u32>,
 }
 
-/// Builds an `IndexedList`, and reuses its memory for the next one.
-#[derive(Default)]
-struct ListBuilder {
-    spheres: Vec<u32>,
-    partners: Vec<u32>,
-    starts: Vec<u32>,
-}
+impl<'a, T: Lanes> IndexedList<'a, T> {
+    fn new(list: &'a ContactList<T>) -> Self {
+        let mut starts = vec![0; if list.len() > 0 { Blocks::<T>::PER_CHUNK + 1 } else { 0 }];
+        for [sphere, _] in list.pairs() {
+            starts[sphere as usize % Blocks::<T>::PER_CHUNK + 1] += 1;
+        }
+        for sphere in 1..starts.len() {
+            starts[sphere] += starts[sphere - 1];
+        }
+        Self { list, starts }
+    }
 
-impl ListBuilder {
-    /// Appends a sphere's partners. It must be called for every sphere of the chunk, in order.
+    /// Returns the list and the entry that hold a pair, given the lists of all chunks.
     #[inline(always)]
-    fn push(&mut self, sphere: usize, partners: impl Iterator<Item = u32>) {
-        self.starts.push(self.partners.len() as u32);
-        self.partners.extend(partners);
-        self.spheres.resize(self.partners.len(), sphere as u32);
+    fn find(all: &[Self], [sphere, partner]: Pair) -> Option<(&'a ContactList<T>, usize)> {
+        let Self { list, starts } = all.get(sphere as usize / Blocks::<T>::PER_CHUNK)?;
+        let &[start, end] = starts.get(sphere as usize % Blocks::<T>::PER_CHUNK..)?.first_chunk()?;
+        let partners = &list.ends()[1][start as usize..end as usize];
+        let place = partners.iter().position(|listed| listed.to_bits() == partner)?;
+        Some((list, start as usize + place))
     }
-
-    /// Returns the list and resets the builder. Each pair gets a history of `width` zeros.
-    fn finish<T: Lanes>(&mut self, width: usize) -> IndexedList {
-        let mut finished = IndexedList::default();
-        if !self.partners.is_empty() {
-            self.starts.push(self.partners.len() as u32);
-            finished.list = ContactList::new::<T>(&self.spheres, &self.partners, width);
-            finished.starts = self.starts.clone();
-        }
-        self.spheres.clear();
-        self.partners.clear();
-        self.starts.clear();
-        finished
-    }
-}
-
-impl IndexedList {
-    /// Returns a pair's entry, if the pair is listed. The index of a newly arrived sphere may be out of range.
-    #[inline(always)]
-    fn find<T: Lanes>(&self, sphere: usize, partner: u32) -> Option<usize> {
-        let &[start, end] = self.starts.get(sphere % Blocks::<T>::PER_CHUNK..)?.first_chunk()?;
-        let partners = &self.list.partners[start as usize..end as usize];
-        Some(start as usize + partners.iter().position(|&listed| listed == partner)?)
-    }
-
-    /// Builds the list of `spheres` from their saved contacts, which must be sorted by sphere.
-    fn from_saved<T: Lanes>(spheres: Range<usize>, contacts: &[SavedContact], pair_state: PairState) -> Self {
-        let mut builder = ListBuilder::default();
-        let mut rest = contacts;
-        for sphere in spheres {
-            let count = rest.iter().take_while(|contact| contact.sphere == sphere).count();
-            let own = rest.split_off(..count).unwrap_or_default();
-            builder.push(sphere, own.iter().map(|contact| contact.partner));
-        }
-        let mut finished = builder.finish::<T>(pair_state.width);
-        for (entry, contact) in contacts.iter().enumerate() {
-            let reversed_by = contact.is_reversed.then_some(pair_state);
-            finished
-                .list
-                .set_history(entry, reversed_by, |slot| T::of(contact.values[slot]));
-        }
-        finished
-    }
-}
-
-/// The contact lists of one chunk of spheres.
-#[derive(Default)]
-pub struct Chunk {
-    pub pairs: IndexedList,
-    /// The contacts with the box. Each partner is the number of a side.
-    pub sides: IndexedList,
-    /// The highest sphere index among the partners in `pairs`.
-    pub highest_partner: usize,
 }
 
 /// The history of one contact from a `State`, with its spheres named by their rows in that state.
@@ -106,7 +106,7 @@ struct SavedContact<'a> {
 
 /// Returns lists that hold only the state's saved contacts, for spheres stored in order of id. The first rebuild takes
 /// its history from these lists.
-pub fn chunks_of_state<T: Lanes>(state: &State, pair_state: PairState) -> Vec<Chunk> {
+pub fn chunks_of_state<T: Lanes>(state: &State, pair_state: PairState) -> Vec<Chunk<T>> {
     let mut pairs = Vec::new();
     let mut sides = Vec::new();
     let row_of = |id: u32| state.ids.binary_search(&id).ok();
@@ -135,11 +135,16 @@ pub fn chunks_of_state<T: Lanes>(state: &State, pair_state: PairState) -> Vec<Ch
         let list = |contacts: &[SavedContact]| {
             let start = contacts.partition_point(|contact| contact.sphere < spheres.start);
             let end = contacts.partition_point(|contact| contact.sphere < spheres.end);
-            IndexedList::from_saved::<T>(spheres.clone(), &contacts[start..end], pair_state)
+            let mut builder = ListBuilder::default();
+            for contact in &contacts[start..end] {
+                let pair = [contact.sphere as u32, contact.partner];
+                builder.push(pair, pair_state, contact.is_reversed, |slot| T::of(contact.values[slot]));
+            }
+            builder
         };
         Chunk {
-            pairs: list(&pairs),
-            sides: list(&sides),
+            pairs: list(&pairs).finish_pairs(pair_state.width),
+            sides: SideList::of_history(list(&sides).finish(pair_state.width)),
             highest_partner: 0,
         }
     };
@@ -148,15 +153,15 @@ pub fn chunks_of_state<T: Lanes>(state: &State, pair_state: PairState) -> Vec<Ch
 
 /// Returns the non-zero contact history of the spheres whose indices are `wanted`. Each sphere of a pair gets a copy.
 pub fn copy_out<T: Lanes>(
-    chunks: &[Chunk],
+    chunks: &[Chunk<T>],
     blocks: &Blocks<T>,
     pair_state: PairState,
     wanted: &dyn Fn(usize) -> bool,
 ) -> ContactHistory {
     let wanted: Vec<bool> = (0..blocks.count).map(wanted).collect();
     let mut history = ContactHistory::new(pair_state.width);
-    let mut add = |sphere: u32, partner: Partner, list: &ContactList, entry: usize, reversed_by: Option<PairState>| {
-        let value = |slot: usize| list.value::<T>(entry, slot).wide();
+    let mut add = |sphere: u32, partner: Partner, list: &ContactList<T>, entry: usize, reversed_by: Option<PairState>| {
+        let value = |slot: usize| list.value(entry, slot).wide();
         if wanted[sphere as usize] && (0..pair_state.width).any(|slot| value(slot) != 0.0) {
             let id = blocks.id(sphere as usize);
             let reversal = reversed_by.unwrap_or_default();
@@ -168,74 +173,59 @@ pub fn copy_out<T: Lanes>(
     };
     let named = |sphere: u32| Partner::Particle(blocks.id(sphere as usize));
     for chunk in chunks {
-        let pairs = &chunk.pairs.list;
-        for entry in 0..pairs.len {
-            let (sphere, partner) = (pairs.spheres[entry], pairs.partners[entry]);
+        let pairs = &chunk.pairs.active;
+        for (entry, [sphere, partner]) in pairs.pairs().enumerate() {
             if wanted[sphere as usize] || wanted[partner as usize] {
                 add(sphere, named(partner), pairs, entry, None);
                 add(partner, named(sphere), pairs, entry, Some(pair_state));
             }
         }
-        let sides = &chunk.sides.list;
-        for entry in 0..sides.len {
-            add(
-                sides.spheres[entry],
-                Partner::Side(sides.partners[entry] as u8),
-                sides,
-                entry,
-                None,
-            );
+        for (entry, [sphere, side]) in chunk.sides.contacts.pairs().enumerate() {
+            add(sphere, Partner::Side(side as u8), &chunk.sides.contacts, entry, None);
         }
     }
     history
 }
 
 /// Builds the lists of the sorted spheres, and fills in the history from the `old` lists and from the arrivals.
-pub fn relist<T: Lanes>(sorted: &Sorted<T>, old: &[Chunk], arrivals: Arrivals) -> Vec<Chunk> {
-    let arrives_with_contacts = arrivals.migration_buffer.has_contacts();
-    let numbers = (0..sorted.blocks.chunk_count()).into_par_iter().with_max_len(16);
-    let list = |(scratch, builder): &mut (Scratch, ListBuilder), number: usize| {
-        let mut pairs = list_pairs(sorted, number, scratch, builder);
-        let mut sides = list_sides(sorted, number, builder);
-        restore_pairs(&mut pairs.list, sorted, old);
-        restore_sides::<T>(&mut sides.list, &sorted.came_from, old);
-        if arrives_with_contacts {
-            adopt_pairs(&mut pairs.list, sorted, arrivals);
-            adopt_sides(&mut sides.list, sorted, arrivals);
-        }
-        let highest_partner = pairs.list.partners.iter().fold(0, |highest, &other| highest.max(other)) as usize;
-        // `pair_contacts.rs` uses these indices without bounds checks.
+pub fn relist<T: Lanes>(sorted: &Sorted<T>, old: &[Chunk<T>], arrivals: Arrivals) -> Vec<Chunk<T>> {
+    let old = || old.par_iter().with_min_len(16);
+    let rebuild = Rebuild {
+        sorted,
+        old_pairs: old().map(|chunk| IndexedList::new(&chunk.pairs.active)).collect(),
+        old_sides: old().map(|chunk| IndexedList::new(&chunk.sides.contacts)).collect(),
+        arrivals: arrivals.migration_buffer.has_contacts().then_some(arrivals),
+    };
+    let list = |(scratch, builder): &mut (Scratch, ListBuilder<T>), number: usize| {
+        let pairs = rebuild.list_pairs(number, scratch, builder);
+        let highest_partner = pairs.partners().fold(0, usize::max);
+        // `pair_list::record_of` uses these indices without bounds checks.
         assert!(highest_partner < sorted.blocks.count);
         Chunk {
             pairs,
-            sides,
+            sides: rebuild.list_sides(number, builder),
             highest_partner,
         }
     };
+    let numbers = (0..sorted.blocks.chunk_count()).into_par_iter().with_max_len(16);
     numbers.map_init(Default::default, list).collect()
 }
 
 /// Copies the pairs whose partner is in `among`, with their history, into one new list.
 pub fn copy_pairs<'a, T: Lanes>(
-    lists: impl Iterator<Item = &'a ContactList>,
+    lists: impl Iterator<Item = &'a PairList<T>>,
     among: &Range<usize>,
-    width: usize,
-) -> ContactList {
-    let mut spheres = Vec::new();
-    let mut partners = Vec::new();
-    let mut values: Vec<T> = Vec::new();
-    for list in lists {
-        for entry in (0..list.len).filter(|&entry| among.contains(&(list.partners[entry] as usize))) {
-            spheres.push(list.spheres[entry]);
-            partners.push(list.partners[entry]);
-            values.extend((0..width).map(|slot| list.value::<T>(entry, slot)));
+    pair_state: PairState,
+) -> PairList<T> {
+    let is_wanted = |[_, partner]: Pair| among.contains(&(partner as usize));
+    let mut builder = ListBuilder::default();
+    for PairList { active, idle } in lists {
+        for (entry, pair) in active.pairs().enumerate().filter(|&(_, pair)| is_wanted(pair)) {
+            builder.push(pair, pair_state, false, |slot| active.value(entry, slot));
         }
+        builder.idle.extend(idle.pairs().filter(|&pair| is_wanted(pair)));
     }
-    let mut copies = ContactList::new::<T>(&spheres, &partners, width);
-    for entry in 0..copies.len {
-        copies.set_history(entry, None, |slot| values[entry * width + slot]);
-    }
-    copies
+    builder.finish_pairs(pair_state.width)
 }
 
 /// Returns whether this rank moves the sphere, which is false for fixed spheres and for ghosts.
@@ -251,65 +241,67 @@ fn matters<T: Lanes>(sorted: &Sorted<T>, sphere: usize, other: usize) -> bool {
     !(blocks.is_ghost(sphere) && blocks.is_ghost(other) || is_idle())
 }
 
-fn list_pairs<T: Lanes>(
-    sorted: &Sorted<T>,
-    chunk: usize,
-    scratch: &mut Scratch,
-    builder: &mut ListBuilder,
-) -> IndexedList {
-    for block in sorted.blocks_of(chunk) {
-        scratch.search(&sorted.cell_grid, block.clone());
-        for (lane, sphere) in block.enumerate() {
-            let near = scratch.neighbours(lane).iter().copied();
-            if moves(sorted.blocks, sphere) {
-                builder.push(sphere, near);
-            } else {
-                builder.push(sphere, near.filter(|&other| matters(sorted, sphere, other as usize)));
+/// The inputs of a rebuild of the contact lists.
+struct Rebuild<'a, T> {
+    sorted: &'a Sorted<'a, T>,
+    /// The old active lists of all chunks.
+    old_pairs: Vec<IndexedList<'a, T>>,
+    old_sides: Vec<IndexedList<'a, T>>,
+    /// The arriving spheres, if any of them has a contact.
+    arrivals: Option<Arrivals<'a>>,
+}
+
+impl<T: Lanes> Rebuild<'_, T> {
+    fn list_pairs(&self, chunk: usize, scratch: &mut Scratch, builder: &mut ListBuilder<T>) -> PairList<T> {
+        let sorted = self.sorted;
+        for block in sorted.blocks_of(chunk) {
+            scratch.search(&sorted.cell_grid, block.clone());
+            for (lane, sphere) in block.enumerate() {
+                let moves = moves(sorted.blocks, sphere);
+                for &other in scratch.neighbours(lane) {
+                    if moves || matters(sorted, sphere, other as usize) {
+                        self.add_pair([sphere as u32, other], builder);
+                    }
+                }
             }
         }
+        builder.finish_pairs(sorted.neighbourhood.pair_state.width)
     }
-    builder.finish::<T>(sorted.neighbourhood.pair_state.width)
-}
 
-fn list_sides<T: Lanes>(sorted: &Sorted<T>, chunk: usize, builder: &mut ListBuilder) -> IndexedList {
-    let sides: Vec<_> = sorted.neighbourhood.grid.walled_sides().collect();
-    if sides.is_empty() {
-        return IndexedList::default();
-    }
-    for sphere in sorted.blocks.chunk(chunk) {
-        let near = sides
-            .iter()
-            .filter(|side| sorted.is_near(sphere, side) && moves(sorted.blocks, sphere));
-        builder.push(sphere, near.map(|side| side.number as u32));
-    }
-    builder.finish::<T>(sorted.neighbourhood.pair_state.width)
-}
-
-/// Copies each pair's history from the old lists.
-fn restore_pairs<T: Lanes>(list: &mut ContactList, sorted: &Sorted<T>, old: &[Chunk]) {
-    let pair_state = sorted.neighbourhood.pair_state;
-    for entry in 0..list.len {
-        let sphere = sorted.came_from[list.spheres[entry] as usize];
-        let partner = sorted.came_from[list.partners[entry] as usize];
-        let earlier = sphere.min(partner) as usize;
-        if let Some(Chunk { pairs, .. }) = old.get(earlier / Blocks::<T>::PER_CHUNK)
-            && let Some(found) = pairs.find::<T>(earlier, sphere.max(partner))
-        {
-            let reversed_by = (partner < sphere).then_some(pair_state);
-            list.set_history(entry, reversed_by, |slot| pairs.list.value::<T>(found, slot));
+    /// Adds a pair as active if it has a history, and otherwise as idle.
+    #[inline(always)]
+    fn add_pair(&self, pair: Pair, builder: &mut ListBuilder<T>) {
+        let pair_state = self.sorted.neighbourhood.pair_state;
+        let [sphere, partner] = pair.map(|index| self.sorted.came_from[index as usize]);
+        let arriving = |arrivals| arriving_pair(self.sorted, arrivals, pair);
+        if let Some((values, is_reversed)) = self.arrivals.and_then(arriving) {
+            builder.push(pair, pair_state, is_reversed, |slot| T::of(values.get(slot)));
+        } else if let Some((old, entry)) = IndexedList::find(&self.old_pairs, [sphere.min(partner), sphere.max(partner)]) {
+            builder.push(pair, pair_state, partner < sphere, |slot| old.value(entry, slot));
+        } else {
+            builder.idle.push(pair);
         }
     }
-}
 
-/// Copies the history of each contact with the box from the old lists. `came_from` maps a sphere's new index to its old
-/// one.
-fn restore_sides<T: Lanes>(list: &mut ContactList, came_from: &[u32], old: &[Chunk]) {
-    for entry in 0..list.len {
-        let sphere = came_from[list.spheres[entry] as usize] as usize;
-        if let Some(Chunk { sides, .. }) = old.get(sphere / Blocks::<T>::PER_CHUNK)
-            && let Some(found) = sides.find::<T>(sphere, list.partners[entry])
-        {
-            list.set_history(entry, None, |slot| sides.list.value::<T>(found, slot));
+    fn list_sides(&self, chunk: usize, builder: &mut ListBuilder<T>) -> SideList<T> {
+        let sorted = self.sorted;
+        let pair_state = sorted.neighbourhood.pair_state;
+        let sides: Vec<_> = sorted.neighbourhood.grid.walled_sides().collect();
+        for sphere in sorted.blocks.chunk(chunk) {
+            for side in &sides {
+                if !(sorted.is_near(sphere, side) && moves(sorted.blocks, sphere)) {
+                    continue;
+                }
+                let pair = [sphere as u32, side.number as u32];
+                if let Some(values) = self.arrivals.and_then(|arrivals| arriving_side(sorted, arrivals, pair)) {
+                    builder.push(pair, pair_state, false, |slot| T::of(values.get(slot)));
+                } else {
+                    let found = IndexedList::find(&self.old_sides, [sorted.came_from[sphere], pair[1]]);
+                    let value = |slot| found.map_or(T::of(0.0), |(old, entry)| old.value(entry, slot));
+                    builder.push(pair, pair_state, false, value);
+                }
+            }
         }
+        SideList::new(builder.finish(pair_state.width), sorted.blocks, &sorted.neighbourhood.grid)
     }
 }

@@ -1,51 +1,48 @@
-//! The contact law's view of the history of one contact in each SIMD lane. The law loads and stores numbered slots, and
-//! the code that calls it decides where they are kept.
+//! The contact law's view of the history of one contact in each SIMD lane. The law loads and stores numbered slots.
 
 use fearless_simd::prelude::*;
 
-use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
 use crate::cpu::simd::vectors::{Vec3, vec3};
 
-pub trait HistoryLanes<S: Simd, T: Lanes> {
-    fn load(&self, slot: usize) -> Narrow<S, T>;
-    fn store(&mut self, slot: usize, values: Narrow<S, T>);
-
-    /// Loads the three slots from `first` on.
-    #[inline(always)]
-    fn load_vector(&self, first: usize) -> Vec3<Narrow<S, T>> {
-        vec3!(|axis| self.load(first + axis))
-    }
-
-    #[inline(always)]
-    fn store_vector(&mut self, first: usize, vector: Vec3<Narrow<S, T>>) {
-        for axis in 0..3 {
-            self.store(first + axis, vector.0[axis]);
-        }
-    }
-}
-
-/// A history that has a row for each slot.
-pub struct HistoryRows<'a, S: Simd, T: Lanes> {
-    pub register: Register<S, T>,
-    pub rows: &'a mut [Row],
+/// The history of one register of contacts, within a table that has a column for each slot.
+pub struct HistoryColumns<'a, S: Simd, T: Lanes> {
+    pub simd: S,
+    /// The table, from the first contact's value in the first column on.
+    pub values: &'a mut [T],
+    /// The length of a column.
+    pub stride: usize,
     /// The lanes whose contacts touch. The history of the others ends, and becomes zero.
     pub touches: NarrowMask<S, T>,
     /// Whether stores are ignored, as an observing pass needs.
     pub is_read_only: bool,
 }
 
-impl<S: Simd, T: Lanes> HistoryLanes<S, T> for HistoryRows<'_, S, T> {
+impl<S: Simd, T: Lanes> HistoryColumns<'_, S, T> {
     #[inline(always)]
-    fn load(&self, slot: usize) -> Narrow<S, T> {
-        self.register.load(&self.rows[slot])
+    pub fn load(&self, slot: usize) -> Narrow<S, T> {
+        Narrow::<S, T>::from_slice(self.simd, &self.values[slot * self.stride..][..Register::<S, T>::WIDTH])
     }
 
     #[inline(always)]
-    fn store(&mut self, slot: usize, values: Narrow<S, T>) {
+    pub fn store(&mut self, slot: usize, values: Narrow<S, T>) {
         if !self.is_read_only {
-            let values = self.touches.select(values, self.register.splat(0.0));
-            self.register.store(values, &mut self.rows[slot]);
+            let values = self.touches.select(values, Narrow::<S, T>::splat(self.simd, T::of(0.0)));
+            values.store_slice(&mut self.values[slot * self.stride..][..Register::<S, T>::WIDTH]);
+        }
+    }
+
+    /// Loads the three slots from `first` on.
+    #[inline(always)]
+    pub fn load_vector(&self, first: usize) -> Vec3<Narrow<S, T>> {
+        vec3!(|axis| self.load(first + axis))
+    }
+
+    #[inline(always)]
+    pub fn store_vector(&mut self, first: usize, vector: Vec3<Narrow<S, T>>) {
+        for axis in 0..3 {
+            self.store(first + axis, vector.0[axis]);
         }
     }
 }

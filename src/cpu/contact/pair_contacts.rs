@@ -1,366 +1,287 @@
 //! Computes the contact forces between spheres, once for each pair.
 //!
-//! Only about half of the listed pairs touch. Each batch of the list is therefore compacted first, so that the contact
-//! law runs on full registers. The forces are then added to the totals, and the history is expanded back into the list.
+//! The active pairs of a list go through four stages, a batch at a time: the geometry, the normal force, friction, and
+//! the addition to the totals. One loop that did all four would have a chain of dependent instructions too long for the processor
+//! to overlap its iterations.
 
+use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
 
-use super::constants::{Constants, material_of};
-use super::force::{ContactForce, ContactInput};
-use super::history_lanes::HistoryLanes;
-use super::list::ContactList;
+use super::constants::{Constants, PairRows};
+use super::force::{ContactForce, ContactInput, Loading};
+use super::history_lanes::HistoryColumns;
+use super::pair_list::{Changes, Geometry, PairList, Ruler, record_of};
 use super::totals::Totals;
-use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
-use crate::cpu::simd::vectors::{Vec3, WithScalar, scatter, vec3};
-use crate::cpu::step::law::separation;
+use crate::cpu::simd::vectors::{Vec3, scatter};
 use crate::cpu::step::pass::Pass;
 use crate::simd::with_simd;
 use crate::system::{Sum, Tally};
 
-/// The number of listed pairs that are compacted at once. Their working data fits in the L1 cache.
-const BATCH_PAIRS: usize = 512;
-/// The length of a column. The margin lets a whole register be stored after the last packed value.
-const COLUMN_LENGTH: usize = BATCH_PAIRS + 16;
+/// The number of registers of pairs in a batch.
+const BATCH_REGISTERS: usize = 8;
+/// The number of pairs in a batch of the widest registers.
+const LONGEST_BATCH: usize = 16 * BATCH_REGISTERS;
 
-/// One value for each touching pair of a batch.
-#[derive(Clone, Copy)]
+/// One tile's working memory.
+pub struct PairScratch<T> {
+    changes: Changes,
+    records: Box<PairRecords<T>>,
+}
+
+/// The values for each pair of a batch, in records of four.
 #[repr(C, align(64))]
-struct Column<V>([V; COLUMN_LENGTH]);
-
-impl<T: Lanes> Column<T> {
-    #[inline(always)]
-    fn load<S: Simd>(&self, simd: S, place: usize) -> Narrow<S, T> {
-        Narrow::<S, T>::from_slice(simd, &self.0[place..][..Register::<S, T>::WIDTH])
-    }
-
-    #[inline(always)]
-    fn store<S: Simd>(&mut self, place: usize, values: Narrow<S, T>) {
-        values.store_slice(&mut self.0[place..][..Register::<S, T>::WIDTH]);
-    }
-}
-
-/// The history of the packed pairs from `place` on.
-struct PackedHistory<'a, S, T> {
-    simd: S,
-    columns: &'a mut [Column<T>],
-    place: usize,
-}
-
-impl<S: Simd, T: Lanes> HistoryLanes<S, T> for PackedHistory<'_, S, T> {
-    #[inline(always)]
-    fn load(&self, slot: usize) -> Narrow<S, T> {
-        self.columns[slot].load(self.simd, self.place)
-    }
-
-    #[inline(always)]
-    fn store(&mut self, slot: usize, values: Narrow<S, T>) {
-        self.columns[slot].store::<S>(self.place, values);
-    }
-}
-
-/// The pairs of a batch that touch, packed into columns.
-pub struct Touching<T> {
-    count: usize,
-    /// A bit mask of the touching lanes in each row of the batch.
-    lanes: [u16; BATCH_PAIRS / 8],
-    /// The indices of the sphere and of its partner, stored as the bits of floats.
-    ends: [Column<T>; 2],
-    radii: [Column<T>; 2],
-    /// The vector from the partner to the sphere.
-    separation: [Column<T>; 3],
-    /// A column for each slot of the history.
-    history: Box<[Column<T>]>,
+struct PairRecords<T> {
+    /// The two spheres' records of motion, combined. See `PairContacts::combine_motions`.
+    motions: [[[T; 4]; 2]; LONGEST_BATCH],
     /// The force on the sphere, followed by the contact's potential energy.
-    forces: Column<[T; 4]>,
-    /// The torques on the sphere and on its partner, in the layout of `Total::torque`.
-    torques: [Column<[T; 4]>; 2],
+    forces: [[T; 4]; LONGEST_BATCH],
+    /// The torque on the sphere, in the layout of `Total::torque`.
+    torques: [[T; 4]; LONGEST_BATCH],
+    /// The negated torque on the partner, in the same layout.
+    counter_torques: [[T; 4]; LONGEST_BATCH],
+    /// The slots in the ring of the sphere and of its partner.
+    slots: [[u32; LONGEST_BATCH]; 2],
 }
 
-impl<T: Lanes> Touching<T> {
-    /// Returns an empty batch for contacts with `width` values in their history.
-    pub fn new(width: usize) -> Box<Self> {
-        let numbers = Column([T::of(0.0); COLUMN_LENGTH]);
-        let records = Column([[T::of(0.0); 4]; COLUMN_LENGTH]);
-        Box::new(Self {
-            count: 0,
-            lanes: [0; BATCH_PAIRS / 8],
-            ends: [numbers; 2],
-            radii: [numbers; 2],
-            separation: [numbers; 3],
-            history: vec![numbers; width].into(),
-            forces: records,
-            torques: [records; 2],
-        })
-    }
-
-    /// Writes the history back to the batch's rows of the list. Pairs that do not touch get zeros.
-    #[inline(always)]
-    fn unpack_history<S: Simd>(&self, simd: S, history: &mut [Row]) {
-        let mut place = 0;
-        for (history, &lanes) in history.chunks_exact_mut(self.history.len()).zip(&self.lanes) {
-            for register in Register::<S, T>::all(simd) {
-                let (touches, count) = register.mask(lanes.into());
-                for (column, row) in self.history.iter().zip(&mut *history) {
-                    register.store(column.load(simd, place).expand(touches), row);
-                }
-                place += count;
-            }
+impl<T: Lanes> Default for PairScratch<T> {
+    fn default() -> Self {
+        let nothing = [T::of(0.0); 4];
+        Self {
+            changes: Changes::default(),
+            records: Box::new(PairRecords {
+                motions: [[nothing; 2]; LONGEST_BATCH],
+                forces: [nothing; LONGEST_BATCH],
+                torques: [nothing; LONGEST_BATCH],
+                counter_torques: [nothing; LONGEST_BATCH],
+                slots: [[0; LONGEST_BATCH]; 2],
+            }),
         }
     }
+}
 
-    /// Calls `visit` with the indices of the two spheres and the contact radius of each pair, in list order.
+impl<T: Lanes> PairRecords<T> {
+    /// Adds the forces and torques of these pairs, which fill whole registers, to both their spheres.
+    ///
+    /// In the list, a sphere is the partner of earlier spheres before it has pairs of its own. Adding all reactions
+    /// first therefore keeps the list's order for every sphere, and spares each addition the wait for the last one.
     #[inline(always)]
-    pub fn each_contact<S: Simd>(&self, simd: S, mut visit: impl FnMut([usize; 2], T)) {
-        for first in (0..self.count).step_by(Register::<S, T>::WIDTH) {
-            let radius = self.radii[0].load(simd, first);
-            let other_radius = self.radii[1].load(simd, first);
-            let separation = vec3!(|axis| self.separation[axis].load(simd, first));
-            let overlap = (radius + other_radius - separation.dot(separation).sqrt()).max(T::of(0.0));
-            let contact_radii = (radius * other_radius / (radius + other_radius) * overlap).sqrt();
-            for (place, &contact_radius) in (first..self.count).zip(contact_radii.as_slice()) {
-                visit(self.spheres(place), contact_radius);
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn spheres(&self, place: usize) -> [usize; 2] {
-        [
-            self.ends[0].0[place].to_bits() as usize,
-            self.ends[1].0[place].to_bits() as usize,
-        ]
-    }
-
-    /// Returns whether both spheres of a pair are fixed, given each sphere's velocity and inverse mass.
-    fn is_fixed_pair(&self, place: usize, motions: &[[T; 4]]) -> bool {
-        self.spheres(place)
-            .iter()
-            .all(|&sphere| motions[sphere][3] == T::of(0.0))
-    }
-
-    /// Clears the forces and the history of the pairs of two fixed spheres, for which the contact law has no meaning.
-    fn clear_fixed_pairs(&mut self, motions: &[[T; 4]]) {
-        for place in 0..self.count {
-            if self.is_fixed_pair(place, motions) {
-                let nothing = [T::of(0.0); 4];
-                self.forces.0[place] = nothing;
-                self.torques.iter_mut().for_each(|torques| torques.0[place] = nothing);
-                self.history.iter_mut().for_each(|column| column.0[place] = T::of(0.0));
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn add_to(&self, totals: &mut Totals<T>) {
+    fn add_to(&mut self, width: usize, ends: [&[T]; 2], totals: &mut Totals<T>) {
         let mut totals = totals.open();
-        for place in 0..self.count.min(BATCH_PAIRS) {
-            let force = self.forces.0[place];
-            let reaction = [-force[0], -force[1], -force[2], -force[3]];
-            totals
-                .at(self.ends[0].0[place].to_bits() as usize)
-                .add(force, self.torques[0].0[place]);
-            totals
-                .at(self.ends[1].0[place].to_bits() as usize)
-                .add(reaction, self.torques[1].0[place]);
+        let registers = ends[0].len().min(LONGEST_BATCH) / width;
+        for (slots, spheres) in self.slots.iter_mut().zip(ends) {
+            for (slot, sphere) in slots.iter_mut().zip(spheres) {
+                *slot = totals.slot_of(sphere.to_bits());
+            }
+        }
+        for register in 0..registers {
+            for place in register * width..(register + 1) * width {
+                let partner = totals.in_slot(self.slots[1][place]);
+                partner.subtract(self.forces[place], self.counter_torques[place]);
+            }
+        }
+        for register in 0..registers {
+            for place in register * width..(register + 1) * width {
+                let sphere = totals.in_slot(self.slots[0][place]);
+                sphere.add(self.forces[place], self.torques[place]);
+            }
         }
     }
+}
+
+/// The geometry of one register of pairs, and the distances between their centres.
+type Measured<S, T> = (Geometry<S, T>, Narrow<S, T>);
+
+/// One register of pairs whose normal forces are known.
+struct Pressed<S: Simd, T: Lanes> {
+    loading: Loading<S, T>,
+    radii: [Narrow<S, T>; 2],
+    /// The length of each lever arm, as a fraction of its sphere's radius.
+    shortening: Narrow<S, T>,
+    /// The lanes whose spheres touch and are not both fixed.
+    exerts: NarrowMask<S, T>,
 }
 
 pub struct PairContacts<'a, T> {
     pass: &'a Pass<'a, T>,
     force: ContactForce,
     constants: &'a Constants<T>,
+    motions: &'a [[[T; 4]; 2]],
+    /// The factors by which `combine_motions` multiplies the partner's records.
+    factors: [[T; 4]; 2],
 }
 
 impl<'a, T: Lanes> PairContacts<'a, T> {
     pub fn new(pass: &'a Pass<'a, T>, force: ContactForce, constants: &'a Constants<T>) -> Self {
         let records = pass.records;
-        assert!(records.motions.len() == records.positions.len() && records.spins.len() == records.positions.len());
-        Self { pass, force, constants }
+        assert_eq!(records.motions.len(), 2 * records.positions.len());
+        let factors = [[-1.0, -1.0, -1.0, 1.0], [1.0, 1.0, 1.0, constants.side() as f64]];
+        Self {
+            pass,
+            force,
+            constants,
+            motions: records.motions.as_chunks().0,
+            factors: factors.map(|record| record.map(T::of)),
+        }
     }
 
     /// Adds each pair's force and torque to both its spheres, in list order. An observing pass leaves the history
-    /// unchanged. The returned tally is empty unless sums are requested. `visit` is called with each batch of pairs
-    /// that touch.
-    pub fn add(
+    /// unchanged. The returned tally is empty unless sums are requested.
+    pub fn add(&self, list: &mut PairList<T>, scratch: &mut PairScratch<T>, totals: &mut Totals<T>) -> Tally {
+        let ruler = Ruler::new(self.pass);
+        with_simd!(simd => list.activate(simd, ruler, &mut scratch.changes));
+        if list.active.len() == 0 {
+            return Tally::default();
+        }
+        with_simd!(simd => self.add_active(simd, ruler, list, scratch, totals))
+    }
+
+    #[inline(always)]
+    fn add_active<S: Simd>(
         &self,
-        list: &mut ContactList,
-        touching: &mut Touching<T>,
+        simd: S,
+        ruler: Ruler<T>,
+        list: &mut PairList<T>,
+        PairScratch { changes, records }: &mut PairScratch<T>,
         totals: &mut Totals<T>,
-        visit: &mut dyn FnMut(&Touching<T>),
     ) -> Tally {
-        let lists_fixed_pairs = self.pass.neighbourhood.law.acts_on_fixed();
-        let motions = &self.pass.records.motions;
-        let rows = touching.history.len();
+        let width = Register::<S, T>::WIDTH;
+        let force = self.force;
         let mut tally = Tally::default();
-        let batches = list.spheres.chunks(BATCH_PAIRS).zip(list.partners.chunks(BATCH_PAIRS));
-        for ((spheres, partners), history) in batches.zip(list.history.chunks_mut(BATCH_PAIRS / T::LANES * rows)) {
-            with_simd!(simd => {
-                self.pack(simd, [spheres, partners], history, touching);
-                self.respond(simd, touching);
-                if lists_fixed_pairs {
-                    touching.clear_fixed_pairs(motions);
-                }
-                touching.add_to(totals);
-                if !self.pass.is_observing {
-                    touching.unpack_history(simd, history);
-                }
-            });
-            visit(touching);
-            if self.pass.requests.sums {
-                let is_counted = |&place: &usize| {
-                    self.pass.owns(touching.spheres(place)[0])
-                        && !(lists_fixed_pairs && touching.is_fixed_pair(place, motions))
-                };
-                let counted = (0..touching.count).filter(is_counted);
-                tally[Sum::Contacts].add(counted.clone().count() as f64);
-                tally[Sum::Potential].extend(counted.map(|place| touching.forces.0[place][3].wide()));
+        let mut pair_rows = None;
+        let len = list.active.len();
+        let ([spheres, partners], history) = list.active.ends_and_history();
+        changes.touching.clear();
+        changes.touching.resize(len.div_ceil(width), 0);
+        let mut geometries = ArrayVec::<Measured<S, T>, BATCH_REGISTERS>::new();
+        let mut batch = ArrayVec::<Pressed<S, T>, BATCH_REGISTERS>::new();
+        for (number, touching) in changes.touching.chunks_mut(BATCH_REGISTERS).enumerate() {
+            let start = number * BATCH_REGISTERS * width;
+            let entries = start..start + touching.len() * width;
+            let ends = [&spheres[entries.clone()], &partners[entries]];
+            geometries.clear();
+            let registers = ends[0].chunks_exact(width).zip(ends[1].chunks_exact(width));
+            self.combine_motions(ends, &mut records.motions);
+            for (spheres, partners) in registers {
+                let geometry = ruler.measure(simd, spheres, partners);
+                geometries.push((geometry, geometry.square.sqrt()));
             }
+            batch.clear();
+            for (register, (measured, touching)) in geometries.iter().zip(touching).enumerate() {
+                *touching = measured.0.touches.to_bitmask() as u16;
+                let first = register * width;
+                let motions = &records.motions[first..][..width];
+                let ends = [&ends[0][first..], &ends[1][first..]];
+                batch.push(self.press(simd, force, measured, motions, ends, &mut pair_rows));
+            }
+            for (register, pressed) in batch.iter().enumerate() {
+                let history = HistoryColumns {
+                    simd,
+                    values: &mut history[start + register * width..],
+                    stride: spheres.len(),
+                    touches: pressed.exerts,
+                    is_read_only: self.pass.is_observing,
+                };
+                Self::rub(force, pressed, history, records, register * width);
+            }
+            records.add_to(width, ends, totals);
+            if self.pass.requests.sums {
+                for (place, sphere) in ends[0].iter().enumerate() {
+                    if batch[place / width].exerts.test(place % width) && self.pass.owns(sphere.to_bits() as usize) {
+                        tally[Sum::Contacts].add(1.0);
+                        tally[Sum::Potential].add(records.forces[place][3].wide());
+                    }
+                }
+            }
+        }
+        if !self.pass.is_observing {
+            list.deactivate(simd, changes);
         }
         tally
     }
 
-    /// Finds the pairs of a batch that touch, and packs them into `touching`.
+    /// Combines the two spheres' records of motion for each pair, so that only the result has to be transposed. The
+    /// first record gets the relative velocity and the sum of the inverse masses. The second gets the sum of the
+    /// angular velocities times the radii, and the index in the table of constants.
     #[inline(always)]
-    fn pack<S: Simd>(&self, simd: S, ends: [&[u32]; 2], history: &[Row], touching: &mut Touching<T>) {
-        let positions = &self.pass.records.positions[..];
-        let reach = T::of(self.pass.neighbourhood.pair_state.reach);
-        let mut count = 0;
-        let listed = ends[0].chunks_exact(T::LANES).zip(ends[1].chunks_exact(T::LANES));
-        let rows = history.chunks_exact(touching.history.len()).zip(&mut touching.lanes);
-        for ((spheres, partners), (history, lanes)) in listed.zip(rows) {
-            let [x, y, z, radius] = T::gather(
-                simd,
-                #[inline(always)]
-                |lane| record(positions, spheres[lane]),
-            );
-            let own = Vec3([x, y, z]);
-            let [x, y, z, other_radius] = T::gather(
-                simd,
-                #[inline(always)]
-                |lane| record(positions, partners[lane]),
-            );
-            let separation = separation::<S, T>(Vec3([x, y, z]), own, &self.pass.axes);
-            let square = separation.dot(separation);
-            let range = radius + other_radius + reach;
-            let touches = (square.simd_lt(range * range) & square.simd_gt(T::of(0.0))).to_bitmask();
-            *lanes = touches as u16;
-            if touches == 0 {
-                continue;
-            }
-            for register in Register::<S, T>::all(simd) {
-                let (touches, added) = register.mask(touches);
-                let pack = Packer::<S, T> { touches, place: count };
-                pack.append(&mut touching.ends[0], register.load_bits(spheres));
-                pack.append(&mut touching.ends[1], register.load_bits(partners));
-                pack.append(&mut touching.radii[0], register.of(radius));
-                pack.append(&mut touching.radii[1], register.of(other_radius));
-                for axis in 0..3 {
-                    pack.append(&mut touching.separation[axis], register.of(separation.0[axis]));
+    fn combine_motions(&self, [spheres, partners]: [&[T]; 2], combined: &mut [[[T; 4]; 2]]) {
+        let (motions, factors) = (self.motions, self.factors);
+        for ((&sphere, &partner), combined) in spheres.iter().zip(partners).zip(combined) {
+            let (own, other) = (*record_of(motions, sphere), *record_of(motions, partner));
+            for record in 0..2 {
+                for part in 0..4 {
+                    combined[record][part] = own[record][part] + factors[record][part] * other[record][part];
                 }
-                for (column, row) in touching.history.iter_mut().zip(history) {
-                    pack.append(column, register.load(row));
-                }
-                count += added;
             }
         }
-        // The last register's spare lanes must name a sphere that exists.
-        for ends in &mut touching.ends {
-            ends.store(count, Narrow::<S, T>::splat(simd, T::from_bits(0)));
-        }
-        touching.count = count;
     }
 
-    /// Evaluates the contact law for the packed pairs, and stores the results in `touching`.
+    /// Computes the normal forces of one register of pairs, which start at `ends`.
     #[inline(always)]
-    fn respond<S: Simd>(&self, simd: S, touching: &mut Touching<T>) {
+    fn press<S: Simd>(
+        &self,
+        simd: S,
+        force: ContactForce,
+        &(geometry, distance): &Measured<S, T>,
+        motions: &[[[T; 4]; 2]],
+        ends: [&[T]; 2],
+        pair_rows: &mut Option<PairRows>,
+    ) -> Pressed<S, T> {
         let register = Register::<S, T>::new(simd, 0);
-        let zero = register.splat(0.0);
         let one = register.splat(1.0);
-        let records = self.pass.records;
-        let elapsed = self.pass.step.elapsed();
-        let mut scratch = None;
-        for first in (0..touching.count.min(BATCH_PAIRS)).step_by(Register::<S, T>::WIDTH) {
-            let spheres = &touching.ends[0].0[first..][..Register::<S, T>::WIDTH];
-            let partners = &touching.ends[1].0[first..][..Register::<S, T>::WIDTH];
-            let (velocity, inverse_mass) = gather(register, &records.motions, spheres);
-            let (other_velocity, other_inverse_mass) = gather(register, &records.motions, partners);
-            let (spin, kind) = gather(register, &records.spins, spheres);
-            let (other_spin, other_kind) = gather(register, &records.spins, partners);
-            let radius = touching.radii[0].load(simd, first);
-            let other_radius = touching.radii[1].load(simd, first);
-            let separation = vec3!(|axis| touching.separation[axis].load(simd, first));
-            let distance = separation.dot(separation).sqrt();
-            let both = radius + other_radius;
-            let per_both = one / both;
-            // Both lever arms end at the same point, so that angular momentum is conserved.
-            let arm = radius * (distance * per_both);
-            let other_arm = other_radius * (distance * per_both);
-            let touch = ContactInput::<S, T> {
-                register,
-                normal: separation * (one / distance),
-                overlap: both - distance,
-                reduced_radius: radius * other_radius * per_both,
-                reduced_mass: one / (inverse_mass + other_inverse_mass),
-                relative_velocity: velocity - other_velocity,
-                rim_spin: spin * arm + other_spin * other_arm,
-                relative_spin: spin - other_spin,
-                elapsed,
-            };
-            let materials = [material_of::<S, T>(kind), material_of::<S, T>(other_kind)];
-            let pair = self.constants.of(register, materials[0], materials[1], &mut scratch);
-            let history = PackedHistory {
-                simd,
-                columns: &mut touching.history,
-                place: first,
-            };
-            let response = self.force.respond(pair, &touch, history);
-            scatter(response.force, response.energy, &mut touching.forces.0[first..]);
-            let crushing = (touch.overlap - radius).max(zero);
-            scatter(
-                response.friction_torque * arm + response.rolling,
-                crushing,
-                &mut touching.torques[0].0[first..],
-            );
-            let crushing = (touch.overlap - other_radius).max(zero);
-            scatter(
-                response.friction_torque * other_arm - response.rolling,
-                crushing,
-                &mut touching.torques[1].0[first..],
-            );
+        let (radius, other_radius) = (geometry.radius, geometry.other_radius);
+        let both = radius + other_radius;
+        let per_both = one / both;
+        // Both lever arms end at the same point, so that angular momentum is conserved.
+        let shortening = distance * per_both;
+        let (relative_velocity, inverse_masses) = register.gather_vector(#[inline(always)] |lane| &motions[lane][0]);
+        let (rim_spin, entry) = register.gather_vector(#[inline(always)] |lane| &motions[lane][1]);
+        let mut relative_spin = Vec3([register.splat(0.0); 3]);
+        if force.resists_spin() {
+            let motions = self.motions;
+            let (own, _) = register.gather_vector(#[inline(always)] |lane| &record_of(motions, ends[0][lane])[1]);
+            let (other, _) = register.gather_vector(#[inline(always)] |lane| &record_of(motions, ends[1][lane])[1]);
+            relative_spin = own * (one / radius) - other * (one / other_radius);
+        }
+        let touch = ContactInput::<S, T> {
+            register,
+            normal: geometry.separation * (one / distance),
+            overlap: both - distance,
+            reduced_radius: radius * other_radius * per_both,
+            inverse_masses,
+            relative_velocity,
+            rim_spin: rim_spin * shortening,
+            relative_spin,
+        };
+        Pressed {
+            loading: force.load(self.constants.of(register, entry, pair_rows), &touch),
+            radii: [radius, other_radius],
+            shortening,
+            exerts: geometry.touches & inverse_masses.simd_gt(T::of(0.0)),
         }
     }
-}
 
-/// Appends the lanes that touch to columns.
-#[derive(Clone, Copy)]
-struct Packer<S: Simd, T: Lanes> {
-    touches: NarrowMask<S, T>,
-    place: usize,
-}
-
-impl<S: Simd, T: Lanes> Packer<S, T> {
+    /// Adds friction to one register of pairs, and stores the results from index `place` on.
     #[inline(always)]
-    fn append(self, column: &mut Column<T>, values: Narrow<S, T>) {
-        column.store::<S>(self.place, values.compress(self.touches));
+    fn rub<S: Simd>(
+        force: ContactForce,
+        pressed: &Pressed<S, T>,
+        history: HistoryColumns<S, T>,
+        results: &mut PairRecords<T>,
+        place: usize,
+    ) {
+        let Pressed { loading, exerts, .. } = pressed;
+        let [radius, other_radius] = pressed.radii;
+        let register = Register::<S, T>::new(history.simd, 0);
+        let zero = register.splat(0.0);
+        let response = force.add_friction(loading, history).where_touching(register, *exerts);
+        let overlap = exerts.select(loading.overlap, zero);
+        let shortening = exerts.select(pressed.shortening, zero);
+        scatter(response.force, response.energy, &mut results.forces[place..]);
+        let torque = response.rolling.plus(response.friction_torque, radius * shortening);
+        scatter(torque, (overlap - radius).max(zero), &mut results.torques[place..]);
+        let torque = response.rolling.plus(response.friction_torque, -other_radius * shortening);
+        scatter(torque, (other_radius - overlap).min(zero), &mut results.counter_torques[place..]);
     }
-}
-
-/// Returns a record without a bounds check. `index` must come from a contact list, and `records` from the pass.
-#[inline(always)]
-fn record<T>(records: &[[T; 4]], index: u32) -> &[T; 4] {
-    debug_assert!((index as usize) < records.len());
-    // SAFETY: a list's spheres come before their partners, which `history::relist` asserts to lie within the blocks.
-    // `ListedStore::pass` asserts that the positions cover the blocks, and `PairContacts::new` that the rest are as
-    // long.
-    unsafe { records.get_unchecked(index as usize) }
-}
-
-#[inline(always)]
-fn gather<S: Simd, T: Lanes>(register: Register<S, T>, records: &[[T; 4]], ends: &[T]) -> WithScalar<Narrow<S, T>> {
-    register.gather_vector(
-        #[inline(always)]
-        |lane| record(records, ends[lane].to_bits()),
-    )
 }

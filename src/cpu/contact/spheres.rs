@@ -7,14 +7,15 @@ use super::conduction::{Conduction, Flows};
 use super::constants::Constants;
 use super::force::ContactForce;
 use super::history::{self, Chunk};
-use super::list::ContactList;
-use super::pair_contacts::{PairContacts, Touching};
+use super::pair_contacts::{PairContacts, PairScratch};
+use super::pair_list::PairList;
 use super::side_contacts::SideContacts;
 use super::totals::{self, Totals};
 use crate::cpu::neighbours::sorting::Sorted;
 use crate::cpu::neighbours::tiles::{ChunkSummary, TileTask, Tiles};
 use crate::cpu::simd::lanes::{Lanes, prefetch_all};
 use crate::cpu::step::blocks::Blocks;
+use crate::cpu::step::law::ChunkSums;
 use crate::cpu::step::pass::{Outcome, Pass, Task};
 use crate::cpu::step::store::Step;
 use crate::cpu::step::term::{Arrivals, PairTerm};
@@ -25,42 +26,43 @@ use crate::cpu::walls::state::Walls;
 use crate::simd::with_simd;
 use crate::system::{ContactHistory, ContactLaw, Load, Model, PairLaw, PairState, State, WallHistory};
 
-/// The time that a step spends on one sphere, in units of one listed pair. These costs balance the tiles.
-const SPHERE_COST: usize = 2;
+/// The time that a step spends on one sphere, in units of one idle pair. These costs balance the tiles.
+const SPHERE_COST: usize = 8;
+/// The cost of a pair that touches.
+const ACTIVE_COST: usize = 8;
 /// The extra cost of a sphere that is near a side of the box.
-const SIDE_COST: usize = 3;
+const SIDE_COST: usize = 9;
 /// The extra cost of a sphere that is near a wall.
-const WALL_COST: usize = 8;
+const WALL_COST: usize = 45;
 
 /// The contact law, with its constants for pairs of spheres and for the box.
 struct Laws<T> {
-    force: ContactForce,
+    law: ContactLaw,
     between_spheres: Constants<T>,
     with_box: Constants<T>,
-    box_material: usize,
 }
 
 /// One tile's working memory.
 #[derive(Default)]
-struct Scratch<T> {
+struct Scratch<T: Lanes> {
     totals: Totals<T>,
     flows: Flows<T>,
-    touching: Option<Box<Touching<T>>>,
+    pairs: PairScratch<T>,
     walls: WallScratch<T>,
 }
 
 /// The contact force term, with its lists and their contact history.
-pub struct Contacts<T> {
+pub struct Contacts<T: Lanes> {
     laws: Laws<T>,
     pair_state: PairState,
-    chunks: Vec<Chunk>,
-    tiles: Tiles<ContactList, Scratch<T>>,
+    chunks: Vec<Chunk<T>>,
+    tiles: Tiles<PairList<T>, Scratch<T>>,
     walls: Option<Walls<T>>,
 }
 
 /// The contact lists of one tile, with an element for each of its chunks.
-struct Lists<'a> {
-    chunks: &'a mut [Chunk],
+struct Lists<'a, T> {
+    chunks: &'a mut [Chunk<T>],
     /// The wall lists, which are empty if the scene has no walls.
     walls: &'a mut [WallLists],
 }
@@ -68,10 +70,9 @@ struct Lists<'a> {
 impl<T: Lanes> Laws<T> {
     fn new(law: &ContactLaw) -> Self {
         Self {
-            force: ContactForce::new(law),
+            law: law.clone(),
             between_spheres: Constants::new(&law.between_spheres, &law.sphere_materials, &law.sphere_materials),
             with_box: Constants::new(&law.with_walls, &[law.box_material], &law.sphere_materials),
-            box_material: law.box_material,
         }
     }
 
@@ -81,50 +82,42 @@ impl<T: Lanes> Laws<T> {
         pass: &Pass<T>,
         integrator: &Verlet<T>,
         walls: Option<&WallPass<T>>,
-        job: TileTask<T, ContactList>,
-        lists: Lists,
+        job: TileTask<T, PairList<T>>,
+        lists: Lists<T>,
         scratch: &mut Scratch<T>,
     ) -> Vec<Outcome> {
-        let pairs = PairContacts::new(pass, self.force, &self.between_spheres);
-        let sides = SideContacts {
-            pass,
-            force: self.force,
-            constants: &self.with_box,
-            material: self.box_material,
-        };
+        let force = ContactForce::new(&self.law, pass);
+        let pairs = PairContacts::new(pass, force, &self.between_spheres);
+        let sides = SideContacts::new(pass, force, &self.with_box, self.law.box_material);
 
         let totals = &mut scratch.totals;
-        let touching = scratch
-            .touching
-            .get_or_insert_with(|| Touching::new(pass.neighbourhood.pair_state.width));
         totals.start(job.tile.particles.clone(), job.tile.span);
         let conduction = Conduction::new(pass);
         let flows = &mut scratch.flows;
         if conduction.is_some() {
             flows.start(job.tile.particles.clone(), job.tile.span);
         }
-        let conduct = |touching: &Touching<T>, flows: &mut Flows<T>| {
-            conduction.iter().for_each(|law| law.add_pairs(touching, flows));
+        let mut add_pairs = |list: &mut PairList<T>, totals: &mut Totals<T>, flows: &mut Flows<T>| {
+            let tally = pairs.add(list, &mut scratch.pairs, totals);
+            conduction.iter().for_each(|law| law.add_pairs(&list.active, flows));
+            tally
         };
-        pairs.add(&mut job.tile.from_earlier, touching, totals, &mut |touching| {
-            conduct(touching, flows)
-        });
+        add_pairs(&mut job.tile.from_earlier, totals, flows);
 
+        let mut sums = ChunkSums::default();
         let mut wall_lists = lists.walls.iter_mut();
-        let run = |(mut task, chunk): (Task<T>, &mut Chunk)| {
+        let run = |(mut task, chunk): (Task<T>, &mut Chunk<T>)| {
             let wall_lists = wall_lists.next();
             // These arrays are too short for the hardware prefetcher, and load faster when requested together.
-            chunk.pairs.list.prefetch();
+            chunk.pairs.prefetch();
             prefetch_all(task.rows);
-            chunk.sides.list.prefetch();
+            chunk.sides.prefetch();
             wall_lists.as_deref().inspect(|lists| lists.prefetch());
             let mut outcome = Outcome {
-                tally: pairs.add(&mut chunk.pairs.list, touching, totals, &mut |touching| {
-                    conduct(touching, flows)
-                }),
+                tally: add_pairs(&mut chunk.pairs, totals, flows),
                 ..Outcome::default()
             };
-            sides.add(&task, &mut chunk.sides.list, totals, &mut outcome.tally);
+            sides.add(&task, &mut chunk.sides, totals, &mut outcome.tally);
             if let (Some(walls), Some(lists)) = (walls, wall_lists) {
                 outcome.add(walls.run(&task, lists, &mut scratch.walls, totals));
                 if let Some(conduction) = &conduction {
@@ -137,12 +130,10 @@ impl<T: Lanes> Laws<T> {
             if let Some(conduction) = &conduction {
                 conduction.advance(&mut task, flows, &mut outcome);
             }
-            let first = task.index;
-            outcome.add(
-                with_simd!(simd => integrator.run(simd, task, #[inline(always)] |number, sums| {
-                    totals::take(simd, totals, first + number * T::LANES, sums);
-                })),
-            );
+            with_simd!(simd => for (number, sums) in sums[..task.blocks()].iter_mut().enumerate() {
+                totals::take(simd, totals, task.index + number * T::LANES, sums);
+            });
+            outcome.add(integrator.run(task, &sums));
             outcome
         };
         job.tasks.into_iter().zip(lists.chunks).map(run).collect()
@@ -155,7 +146,7 @@ impl<T: Lanes> Contacts<T> {
         Self {
             laws: Laws::new(law),
             pair_state: law.pair_state(),
-            chunks: history::chunks_of_state::<T>(state, law.pair_state()),
+            chunks: history::chunks_of_state(state, law.pair_state()),
             tiles: Tiles::new(),
             walls: model.wall_set.as_ref().map(walls),
         }
@@ -165,28 +156,21 @@ impl<T: Lanes> Contacts<T> {
 impl<T: Lanes> PairTerm<T> for Contacts<T> {
     fn list(&mut self, sorted: &Sorted<T>, arrivals: Arrivals) {
         self.chunks = history::relist(sorted, &self.chunks, arrivals);
-        let outline = |(number, chunk): (usize, &Chunk)| {
+        let outline = |(number, chunk): (usize, &Chunk<T>)| {
             // The wall lists are rebuilt later. The old ones are close enough to estimate the cost.
             let near_walls = self.walls.as_ref().map_or(0, |walls| walls.spheres_near(number));
             let beside_pairs =
-                SPHERE_COST * Blocks::<T>::PER_CHUNK + SIDE_COST * chunk.sides.list.len + WALL_COST * near_walls;
+                SPHERE_COST * Blocks::<T>::PER_CHUNK + SIDE_COST * chunk.sides.contacts.len() + WALL_COST * near_walls;
             ChunkSummary {
-                cost: chunk.pairs.list.len + beside_pairs,
+                cost: ACTIVE_COST * chunk.pairs.active.len() + chunk.pairs.idle.len() + beside_pairs,
                 highest_partner: chunk.highest_partner,
             }
         };
         let outlines: Vec<ChunkSummary> = self.chunks.iter().enumerate().map(outline).collect();
-        let partners = |number: usize| {
-            self.chunks[number]
-                .pairs
-                .list
-                .partners
-                .iter()
-                .map(|&partner| partner as usize)
-        };
+        let partners = |number: usize| self.chunks[number].pairs.partners();
         self.tiles.cut::<T, _>(&outlines, partners, |earlier, spheres| {
-            let lists = earlier.iter().map(|&number| &self.chunks[number].pairs.list);
-            history::copy_pairs::<T>(lists, spheres, self.pair_state.width)
+            let lists = earlier.iter().map(|&number| &self.chunks[number].pairs);
+            history::copy_pairs(lists, spheres, self.pair_state)
         });
         if let Some(walls) = &mut self.walls {
             walls.adopt(&arrivals.migration_buffer.wall_contacts());
@@ -205,7 +189,7 @@ impl<T: Lanes> PairTerm<T> for Contacts<T> {
     fn run(&mut self, pass: &Pass<T>, integrator: &Verlet<T>, tasks: Vec<Task<T>>) -> Vec<Outcome> {
         let (wall_pass, mut wall_lists) = match (&mut self.walls, &pass.step.model.wall_set) {
             (Some(walls), Some(wall_set)) => {
-                let (wall_pass, lists) = walls.pass(wall_set, pass);
+                let (wall_pass, lists) = walls.pass(wall_set, pass, ContactForce::new(&self.laws.law, pass));
                 (Some(wall_pass), lists)
             }
             _ => (None, &mut [][..]),

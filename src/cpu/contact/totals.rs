@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 
 use crate::cpu::neighbours::force_ring::Ring;
 use crate::cpu::simd::lanes::Lanes;
-use crate::cpu::simd::vectors::Vec3;
+use crate::cpu::simd::register::Register;
 use crate::cpu::step::law::Sums;
 
 /// The total force and torque on one sphere.
@@ -27,24 +27,32 @@ impl<T: Lanes> Total<T> {
             self.torque[component] += torque[component];
         }
     }
+
+    #[inline(always)]
+    pub fn subtract(&mut self, force: [T; 4], torque: [T; 4]) {
+        for component in 0..4 {
+            self.force[component] -= force[component];
+            self.torque[component] -= torque[component];
+        }
+    }
 }
 
 /// Moves the totals of the block that starts at sphere `first` into `sums`, and resets them to zero.
 #[inline(always)]
-pub fn take<S: Simd, T: Lanes>(simd: S, totals: &mut Totals<T>, first: usize, sums: &mut Sums<S, T>) {
+pub fn take<S: Simd, T: Lanes>(simd: S, totals: &mut Totals<T>, first: usize, sums: &mut Sums) {
     let totals = totals.finished(first, T::LANES);
-    let [x, y, z, _] = T::gather(
-        simd,
-        #[inline(always)]
-        |lane| &totals[lane].force,
-    );
-    sums.force = Vec3([x, y, z]);
-    let [x, y, z, crushings] = T::gather(
-        simd,
-        #[inline(always)]
-        |lane| &totals[lane].torque,
-    );
-    sums.torque = Vec3([x, y, z]);
-    sums.crushed = crushings.simd_gt(T::of(0.0));
+    for register in Register::<S, T>::all(simd) {
+        let (force, _) = register.gather_vector(
+            #[inline(always)]
+            |lane| &totals[lane].force,
+        );
+        register.store_vector(force, &mut sums.force);
+        let (torque, crushing) = register.gather_vector(
+            #[inline(always)]
+            |lane| &totals[lane].torque,
+        );
+        register.store_vector(torque, &mut sums.torque);
+        register.store(crushing, &mut sums.crushing);
+    }
     bytemuck::fill_zeroes(totals);
 }

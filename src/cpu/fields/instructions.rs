@@ -1,10 +1,22 @@
-//! Compiles the expression graph of a `Kick` into instructions for `interpreter.rs`.
+//! Compiles the expression graph of a `Kick` into instructions for `interpreter.rs` and `machine_code.rs`.
 //!
 //! The instructions work on virtual registers, each of which holds one value for every particle of a block. The GPU's
 //! counterpart is `gpu/fields/codegen.rs`.
 
+use super::machine_code::MachineCode;
+use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::cpu::step::blocks::CHUNK_BLOCKS;
 use crate::formula::{Binary, Graph, Id, Node, Unary};
-use crate::system::laws::fields::{Kick, OTHERS, VARIABLES};
+use crate::system::laws::fields::{HALF_LAG, Kick, LAG, OTHERS, VARIABLES};
+
+/// The number of SIMD rows in a virtual register.
+pub const ROWS: usize = CHUNK_BLOCKS;
+/// The longest chain of dependent operations in a stage, in cycles. A processor overlaps the iterations of a loop only
+/// if its chain is short.
+const STAGE_CYCLES: usize = 40;
+
+/// One value for each particle of a block: the contents of a virtual register.
+pub type Column = [Row; ROWS];
 
 /// The index of a virtual register. The first `VARIABLES` registers hold the formulas' variables.
 pub type RegisterNumber = usize;
@@ -27,6 +39,37 @@ pub enum Operation {
 }
 
 impl Operation {
+    pub fn operands(&self) -> &[RegisterNumber] {
+        match self {
+            Self::Unary(_, operand) => std::slice::from_ref(operand),
+            Self::Binary(_, operands) => operands,
+            Self::If(operands)
+            | Self::MultiplyAdd(operands)
+            | Self::MultiplySubtract(operands)
+            | Self::SubtractProduct(operands)
+            | Self::SumOfSquares(operands) => operands,
+        }
+    }
+
+    /// Returns whether the operation has no instruction of its own, and so is left to `functions.rs`.
+    pub fn is_function(&self) -> bool {
+        match self {
+            Self::Unary(function, _) => !matches!(function, Unary::Sqrt | Unary::Abs),
+            Self::Binary(function, _) => matches!(function, Binary::Power | Binary::Atan2),
+            _ => false,
+        }
+    }
+
+    /// Estimates the operation's latency in cycles.
+    fn cycles(&self) -> usize {
+        match self {
+            _ if self.is_function() => STAGE_CYCLES,
+            Self::Unary(Unary::Sqrt, _) => 14,
+            Self::Binary(Binary::Divide, _) | Self::SumOfSquares(_) => 11,
+            _ => 4,
+        }
+    }
+
     fn operands_mut(&mut self) -> &mut [RegisterNumber] {
         match self {
             Self::Unary(_, operand) => std::slice::from_mut(operand),
@@ -53,6 +96,11 @@ pub struct Instructions {
     pub timed: Vec<RegisterNumber>,
     /// The registers that hold the x, y and z acceleration after the program has run.
     pub results: [RegisterNumber; 3],
+    /// The index of the first operation of each stage. No chain of operations within a stage exceeds `STAGE_CYCLES`.
+    pub stage_starts: Vec<usize>,
+    /// The registers that hold −0 and 1, which the machine code needs.
+    pub helpers: [RegisterNumber; 2],
+    pub machine_code: Option<MachineCode>,
 }
 
 /// Returns the operation that computes a node, with node ids as its operands, or `None` for a constant or a variable. A
@@ -108,16 +156,29 @@ fn in_order(kick: &Kick) -> Vec<(Id, Operation)> {
     }
     let mut operations = Vec::new();
     for id in (0..graph.len()).rev().filter(is_computed) {
-        if let Some(mut operation) = fused(graph, &users, id).filter(|_| is_wanted[id]) {
-            operation
-                .operands_mut()
-                .iter()
+        if let Some(operation) = fused(graph, &users, id).filter(|_| is_wanted[id]) {
+            operation.operands().iter()
                 .for_each(|&operand| is_wanted[operand] = true);
             operations.push((id, operation));
         }
     }
     operations.reverse();
     operations
+}
+
+/// Sorts operations by stage, and returns the index at which each stage starts.
+fn sort_into_stages(operations: &mut [(Id, Operation)], nodes: usize) -> Vec<usize> {
+    let mut finish = vec![0; nodes];
+    for (id, operation) in &*operations {
+        let start: usize = operation.operands().iter().map(|&operand| finish[operand]).fold(0, usize::max);
+        let fits = start % STAGE_CYCLES + operation.cycles() <= STAGE_CYCLES;
+        finish[*id] = operation.cycles() + if fits { start } else { start.next_multiple_of(STAGE_CYCLES) };
+    }
+    // A stage's functions come first, so that they do not split its loop.
+    let order = |(id, operation): &(Id, Operation)| ((finish[*id] - 1) / STAGE_CYCLES, !operation.is_function());
+    operations.sort_by_key(order);
+    let starts_stage = |&index: &usize| index == 0 || order(&operations[index]) != order(&operations[index - 1]);
+    (0..operations.len()).filter(starts_stage).collect()
 }
 
 impl Instructions {
@@ -128,10 +189,14 @@ impl Instructions {
         constants: Vec::new(),
         timed: Vec::new(),
         results: [OTHERS, OTHERS + 1, OTHERS + 2],
+        stage_starts: Vec::new(),
+        helpers: [0; 2],
+        machine_code: None,
     };
+
     /// Compiles a kick. A register is reused after the last use of its value, so that all registers stay in the L1
     /// cache.
-    pub fn new(kick: &Kick) -> Self {
+    pub fn new<T: Lanes>(kick: &Kick) -> Self {
         let graph = &kick.graph;
         let mut own = Self::NO_FIELDS;
         let mut register_of = vec![0; graph.len()];
@@ -149,13 +214,14 @@ impl Instructions {
                 _ => {}
             }
         }
+        own.helpers = [own.new_register(), own.new_register()];
+        own.constants.extend(own.helpers.into_iter().zip([-0.0, 1.0]));
         let first_spare = own.registers;
         let mut operations = in_order(kick);
+        own.stage_starts = sort_into_stages(&mut operations, graph.len());
         let mut last_user = vec![0; graph.len()];
-        for (id, operation) in &mut operations {
-            operation
-                .operands_mut()
-                .iter()
+        for (id, operation) in &operations {
+            operation.operands().iter()
                 .for_each(|&operand| last_user[operand] = *id);
         }
         let mut free = Vec::new();
@@ -172,7 +238,14 @@ impl Instructions {
             own.operations.push((register_of[id], operation));
         }
         own.results = kick.parts.map(|part| register_of[part]);
+        own.machine_code = MachineCode::new(&own, size_of::<T>() == size_of::<f64>());
         own
+    }
+
+    /// Returns the registers that hold the same value for every particle.
+    pub fn uniform_registers(&self) -> impl Iterator<Item = RegisterNumber> {
+        let constants = self.constants.iter().map(|&(register, _)| register);
+        constants.chain(self.timed.iter().copied()).chain([LAG, HALF_LAG])
     }
 
     fn new_register(&mut self) -> RegisterNumber {

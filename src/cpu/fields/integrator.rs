@@ -5,6 +5,7 @@
 
 use fearless_simd::prelude::*;
 
+use super::instructions::{Column, ROWS};
 use super::interpreter::Interpreter;
 use crate::cpu::simd::lanes::{Lanes, Row, Wide};
 use crate::cpu::step::store::Step;
@@ -12,12 +13,6 @@ use crate::geometry::Boundary;
 use crate::simd::with_simd;
 use crate::system::Fault;
 use crate::system::laws::fields::{GROUP, MASS, OTHERS, POSITION, RADIUS, VELOCITY};
-
-/// The number of SIMD rows in each column of a block.
-pub const ROWS: usize = 16;
-
-/// One value for each particle of a block.
-pub type Column = [Row; ROWS];
 
 pub fn values<T: Lanes>(column: &Column) -> &[T] {
     bytemuck::cast_slice(column)
@@ -48,7 +43,7 @@ pub type BlockFault = (u64, Fault, usize);
 /// One thread's working memory for stepping blocks. Positions and velocities are held in the interpreter's registers.
 pub struct FieldIntegrator<'a, T> {
     step: Step<'a, T>,
-    interpreter: Interpreter<'a, T, ROWS>,
+    interpreter: Interpreter<'a, T>,
     position_compensation: [Column; 3],
     velocity_compensation: [Column; 3],
     /// Each particle's longest move in one step along a walled or periodic axis, as a fraction of the side of the box.
@@ -226,14 +221,12 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
     fn move_along<S: Simd>(&mut self, simd: S, axis: usize, kick_time: T) {
         let dt = T::of(self.step.model.dt);
         let result = self.step.fields.results[axis];
-        let accelerations = self.interpreter.registers[result];
-        let (positions, velocities) = self.interpreter.registers.split_at_mut(VELOCITY);
-        let positions = positions[POSITION + axis]
-            .iter_mut()
-            .zip(&mut self.position_compensation[axis]);
-        let velocities = velocities[axis].iter_mut().zip(&mut self.velocity_compensation[axis]);
-        for ((position, velocity), acceleration) in positions.zip(velocities).zip(&accelerations) {
-            let velocity = add_with_compensation(simd, velocity, acceleration.load::<S, T>(simd), kick_time);
+        let registers = &mut self.interpreter.registers[..];
+        for row in 0..ROWS {
+            let acceleration = registers[result][row].load::<S, T>(simd);
+            let velocity = (&mut registers[VELOCITY + axis][row], &mut self.velocity_compensation[axis][row]);
+            let velocity = add_with_compensation(simd, velocity, acceleration, kick_time);
+            let position = (&mut registers[POSITION + axis][row], &mut self.position_compensation[axis][row]);
             add_with_compensation(simd, position, velocity, dt);
         }
     }

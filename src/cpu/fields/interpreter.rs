@@ -6,21 +6,22 @@ use std::marker::PhantomData;
 
 use fearless_simd::prelude::*;
 
-use super::instructions::{Instructions, Operation, RegisterNumber};
+use super::functions::Function;
+use super::instructions::{Column, Instructions, Operation, ROWS, RegisterNumber};
 use crate::cpu::simd::lanes::{Lanes, Row};
 use crate::cpu::simd::register::{Narrow, Register};
 use crate::formula::{Binary, Unary};
 use crate::simd::with_simd;
 use crate::system::laws::fields::{HALF_LAG, LAG};
 
-pub struct Interpreter<'a, T, const ROWS: usize> {
+pub struct Interpreter<'a, T> {
     instructions: &'a Instructions,
     /// The virtual registers. The caller fills the registers of the variables before `run`.
-    pub registers: Vec<[Row; ROWS]>,
+    pub registers: Vec<Column>,
     precision: PhantomData<T>,
 }
 
-impl<'a, T: Lanes, const ROWS: usize> Interpreter<'a, T, ROWS> {
+impl<'a, T: Lanes> Interpreter<'a, T> {
     pub fn new(instructions: &'a Instructions) -> Self {
         let mut interpreter = Self {
             instructions,
@@ -56,23 +57,34 @@ impl<'a, T: Lanes, const ROWS: usize> Interpreter<'a, T, ROWS> {
 
     /// Returns the acceleration along an axis, as the last `run` computed it.
     #[inline(always)]
-    pub fn result(&self, axis: usize) -> &[Row; ROWS] {
+    pub fn result(&self, axis: usize) -> &Column {
         &self.registers[self.instructions.results[axis]]
     }
 
-    #[inline(never)]
+    /// Runs the program, as machine code where there is any.
     pub fn run(&mut self) {
-        with_simd!(simd => for &(target, operation) in &self.instructions.operations {
-            apply::<_, T, ROWS>(simd, &mut self.registers, target, operation);
-        });
+        let operations = &self.instructions.operations;
+        match &self.instructions.machine_code {
+            Some(code) => code.run(&mut self.registers, |registers, index| {
+                interpret::<T>(registers, &operations[index..=index]);
+            }),
+            None => interpret::<T>(&mut self.registers, operations),
+        }
     }
+}
+
+#[inline(never)]
+fn interpret<T: Lanes>(registers: &mut [Column], operations: &[(RegisterNumber, Operation)]) {
+    with_simd!(simd => for &(target, operation) in operations {
+        apply::<_, T>(simd, registers, target, operation);
+    });
 }
 
 /// Runs one operation on every row, and stores the result in the register `target`.
 #[inline(always)]
-fn apply<S: Simd, T: Lanes, const ROWS: usize>(
+fn apply<S: Simd, T: Lanes>(
     simd: S,
-    registers: &mut [[Row; ROWS]],
+    registers: &mut [Column],
     target: RegisterNumber,
     operation: Operation,
 ) {
@@ -108,31 +120,25 @@ fn apply<S: Simd, T: Lanes, const ROWS: usize>(
         Operation::Binary(Binary::LessOrEqual, operands) => each!(operands, |a, b| a.simd_le(b).select(one, zero)),
         Operation::Binary(Binary::Equal, operands) => each!(operands, |a, b| a.simd_eq(b).select(one, zero)),
         Operation::Binary(Binary::Unequal, operands) => each!(operands, |a, b| a.simd_eq(b).select(zero, one)),
-        Operation::Unary(function, operand) => {
-            lane_by_lane::<T, ROWS>(registers, target, [operand; 2], &|x, _| function.of(x))
-        }
-        Operation::Binary(function, operands) => {
-            lane_by_lane::<T, ROWS>(registers, target, operands, &|a, b| function.of(a, b))
-        }
+        Operation::Unary(function, operand) => call::<T>(registers, target, Function::Unary(function), [operand; 2]),
+        Operation::Binary(function, operands) => call::<T>(registers, target, Function::Binary(function), operands),
     }
 }
 
-/// Applies a function that has no SIMD instruction to one value at a time, in f64.
-#[inline(never)]
-fn lane_by_lane<T: Lanes, const ROWS: usize>(
-    registers: &mut [[Row; ROWS]],
-    target: RegisterNumber,
-    operands: [RegisterNumber; 2],
-    function: &dyn Fn(f64, f64) -> f64,
-) {
-    let [firsts, seconds] = operands.map(|operand| registers[operand]);
-    let arguments = bytemuck::cast_slice::<Row, T>(&firsts)
-        .iter()
-        .zip(bytemuck::cast_slice::<Row, T>(&seconds));
-    for (result, (a, b)) in bytemuck::cast_slice_mut::<Row, T>(&mut registers[target])
-        .iter_mut()
-        .zip(arguments)
-    {
-        *result = T::of(function(a.wide(), b.wide()));
+/// Applies a function that has no SIMD instruction. It is evaluated in f64.
+#[inline(always)]
+fn call<T: Lanes>(registers: &mut [Column], target: RegisterNumber, function: Function, operands: [RegisterNumber; 2]) {
+    let count = ROWS * T::LANES;
+    let mut arguments = [[0.0; ROWS * 16]; 2];
+    for (arguments, operand) in arguments.iter_mut().zip(operands) {
+        for (argument, value) in arguments.iter_mut().zip(bytemuck::cast_slice::<Row, T>(&registers[operand])) {
+            *argument = value.wide();
+        }
+    }
+    let mut results = [0.0; ROWS * 16];
+    let is_single = size_of::<T>() == size_of::<f32>();
+    function.apply(is_single, [&arguments[0][..count], &arguments[1][..count]], &mut results[..count]);
+    for (value, result) in bytemuck::cast_slice_mut::<Row, T>(&mut registers[target]).iter_mut().zip(results) {
+        *value = T::of(result);
     }
 }

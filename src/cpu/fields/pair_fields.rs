@@ -1,10 +1,11 @@
-//! Applies the user's fields to particles that have neighbour lists. `cpu/step/verlet.rs` calls it for each block, once
+//! Applies the user's fields to particles that have neighbour lists. `cpu/step/verlet.rs` calls it for each chunk, once
 //! the pair forces are summed.
 
 use fearless_simd::prelude::*;
 
 use super::interpreter::Interpreter;
-use crate::cpu::simd::lanes::{Lanes, Mask, Row, Wide};
+use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::cpu::simd::register::Narrow;
 use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::cpu::step::law::Block;
 use crate::cpu::step::store::Step;
@@ -13,7 +14,7 @@ use crate::system::Lattice;
 use crate::system::laws::fields::{GROUP, MASS, OTHERS, POSITION, RADIUS, VELOCITY};
 
 pub struct PairFields<'a, T> {
-    interpreter: Interpreter<'a, T, 1>,
+    interpreter: Interpreter<'a, T>,
     lattice: &'a [Lattice; 3],
 }
 
@@ -30,7 +31,7 @@ impl<'a, T: Lanes> PairFields<'a, T> {
     /// Returns the block's coordinates along an axis, measured from the lattice's origin and wrapped into a periodic
     /// box.
     #[inline(always)]
-    fn position<S: Simd>(&self, block: &Block<S, T>, axis: usize) -> Wide<S, T> {
+    fn position<S: Simd>(&self, block: &Block<S, T>, axis: usize) -> Narrow<S, T> {
         let lattice = &self.lattice[axis];
         let anchors = T::difference(block.anchor.0[axis], block.splat(T::from_bits(lattice.zero)));
         let position = anchors.mul_add(T::of(lattice.quantum), block.offset.0[axis]);
@@ -42,28 +43,35 @@ impl<'a, T: Lanes> PairFields<'a, T> {
         position.simd_ge(period).select(position - period, position)
     }
 
-    /// Adds the fields to `others`, the acceleration due to all other forces. Returns the total, which is 0 for
-    /// particles of infinite mass, and the mask of the lanes in which a field made it infinite or NaN.
+    /// Sets the variables of some particles in the chunk's block `number`. `others` is their acceleration due to all
+    /// other forces.
     #[inline(always)]
-    pub fn add<S: Simd>(
-        &mut self,
-        block: &Block<S, T>,
-        groups: &Row,
-        others: Vec3<Wide<S, T>>,
-    ) -> (Vec3<Wide<S, T>>, Mask<S, T>) {
-        let zero = block.splat(T::of(0.0));
-        let position = vec3!(|axis| self.position(block, axis));
-        let rows = self.interpreter.registers.as_flattened_mut();
-        position.store(&mut rows[POSITION..]);
-        block.velocity.store(&mut rows[VELOCITY..]);
-        others.store(&mut rows[OTHERS..]);
-        rows[RADIUS].store(block.radius);
-        rows[MASS].store(block.splat(T::of(1.0)) / block.inverse_mass);
-        rows[GROUP] = *groups;
+    pub fn set<S: Simd>(&mut self, number: usize, block: &Block<S, T>, groups: &Row, others: Vec3<Narrow<S, T>>) {
+        let register = block.register;
+        for axis in 0..3 {
+            let position = self.position(block, axis);
+            let registers = &mut self.interpreter.registers;
+            register.store(position, &mut registers[POSITION + axis][number]);
+            register.store(block.velocity.0[axis], &mut registers[VELOCITY + axis][number]);
+            register.store(others.0[axis], &mut registers[OTHERS + axis][number]);
+        }
+        let registers = &mut self.interpreter.registers;
+        register.store(block.radius, &mut registers[RADIUS][number]);
+        register.store(register.splat(1.0) / block.inverse_mass, &mut registers[MASS][number]);
+        registers[GROUP][number] = *groups;
+    }
+
+    /// Evaluates the fields for the whole chunk.
+    pub fn evaluate(&mut self) {
         self.interpreter.run();
-        let moves = block.inverse_mass.simd_gt(zero);
-        let total =
-            vec3!(|axis| self.interpreter.result(axis)[0].load::<S, T>(block.simd)).or_else(moves, Vec3([zero; 3]));
-        (total, others.is_finite() & !total.is_finite())
+    }
+
+    /// Returns the total acceleration of some particles in the chunk's block `number`. It is 0 for particles of
+    /// infinite mass.
+    #[inline(always)]
+    pub fn total<S: Simd>(&self, number: usize, block: &Block<S, T>) -> Vec3<Narrow<S, T>> {
+        let zero = block.splat(T::of(0.0));
+        let total = vec3!(|axis| block.register.load(&self.interpreter.result(axis)[number]));
+        total.or_else(block.inverse_mass.simd_gt(zero), Vec3([zero; 3]))
     }
 }

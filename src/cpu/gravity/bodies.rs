@@ -9,7 +9,8 @@ use bytemuck::Zeroable;
 use glam::DVec3;
 use rayon::prelude::*;
 
-use crate::cpu::fields::integrator::{Block, BlockFault, Column, FieldIntegrator, values, values_mut};
+use crate::cpu::fields::instructions::Column;
+use crate::cpu::fields::integrator::{Block, BlockFault, FieldIntegrator, values, values_mut};
 use crate::cpu::region_query::find;
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::store::{Step, Stop, Store};
@@ -23,7 +24,7 @@ use crate::system::{
 /// The most steps in a pass. It is enough to make loading and storing a block a small fraction of the work.
 const STEPS_AT_ONCE: u64 = 512;
 /// The number of block-steps below which a task takes less time than waking a thread.
-const WORTH_SHARING: usize = 16;
+const WORTH_SHARING: usize = 32;
 
 pub struct Bodies<T> {
     ids: Vec<u32>,

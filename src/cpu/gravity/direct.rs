@@ -7,7 +7,8 @@
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
-use crate::cpu::simd::lanes::{FALLOFF_SCALE, Lanes, Row, Wide};
+use crate::cpu::simd::lanes::{Lanes, Row, Wide};
+use crate::cpu::simd::roots::{FALLOFF_SCALE, falloff};
 use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::simd::with_simd;
 use crate::world::World;
@@ -108,7 +109,7 @@ fn between<S: Simd, T: Lanes>(simd: S, softening_squared: T, first: &[Block], se
                     forces_over_distance[at] = z.mul_add(z, y.mul_add(y, x.mul_add(x, softening)));
                 }
                 for force_over_distance in &mut forces_over_distance[..together] {
-                    *force_over_distance = T::falloff(simd, *force_over_distance);
+                    *force_over_distance = falloff(*force_over_distance);
                 }
                 for at in 0..together {
                     let separation = position - positions[at];

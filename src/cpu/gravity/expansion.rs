@@ -10,7 +10,9 @@ use glam::DVec3;
 
 use super::polynomial::{self, ALL, DEGREE, TERMS, each_term, terms_at, terms_up_to};
 use super::tree::Cell;
-use crate::cpu::simd::lanes::{Lanes, Wide};
+use crate::cpu::simd::lanes::Lanes;
+use crate::cpu::simd::register::Narrow;
+use crate::cpu::simd::roots::inverse_sqrt;
 use crate::cpu::simd::vectors::{Vec3, vec3};
 
 /// The number of terms up to the second degree, which is as far as a cell's quadrupole is expanded.
@@ -70,7 +72,7 @@ impl Expansion {
         if numbers.is_empty() {
             return;
         }
-        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+        let zero = Narrow::<S, T>::splat(simd, T::of(0.0));
         let mut moments = Moments {
             plain: [zero; TERMS],
             with_t: [zero; LOW_TERMS],
@@ -78,30 +80,30 @@ impl Expansion {
             quadrupoles: [zero; LOW_TERMS],
         };
         let centre = vec3!(|axis| zero + T::of(self.centre[axis]));
-        for numbers in numbers.chunks(T::LANES) {
+        for numbers in numbers.chunks(Narrow::<S, T>::LEN) {
             let last = numbers.len() - 1;
             let mut own = [&cells[0]; 16];
-            for lane in 0..T::LANES {
+            for lane in 0..Narrow::<S, T>::LEN {
                 own[lane] = &cells[numbers[lane.min(last)] as usize];
             }
-            let [x, y, z, mass] = T::gather(
+            let [x, y, z, mass] = T::gather_register(
                 simd,
                 #[inline(always)]
                 |lane| &own[lane].position,
             );
-            let [xx, yy, zz, _] = T::gather(
+            let [xx, yy, zz, _] = T::gather_register(
                 simd,
                 #[inline(always)]
                 |lane| &own[lane].squares,
             );
-            let [yz, zx, xy, _] = T::gather(
+            let [yz, zx, xy, _] = T::gather_register(
                 simd,
                 #[inline(always)]
                 |lane| &own[lane].cross_terms,
             );
             let mass = T::first_lanes(simd, numbers.len()).select(mass, zero);
             let separation = Vec3([x, y, z]) - centre;
-            let inverse = T::inverse_sqrt(simd, separation.dot(separation) + T::of(softening_squared));
+            let inverse = inverse_sqrt(separation.dot(separation) + T::of(softening_squared));
             let per_square = inverse * inverse;
             let second_moments = [Vec3([xx, yy, zz]) * per_square, Vec3([yz, zx, xy]) * per_square];
             moments.add::<S, T>(
@@ -117,7 +119,7 @@ impl Expansion {
     /// Converts moments to coefficients and adds them. It uses the binomial series of (1 − u)^−½ with u = 2 v·y − t y²,
     /// whose factors are 1, 1/2, 3/8, 5/16 and 35/128.
     #[inline(always)]
-    fn add_moments<S: Simd, T: Lanes>(&mut self, moments: &Moments<Wide<S, T>>) {
+    fn add_moments<S: Simd, T: Lanes>(&mut self, moments: &Moments<Narrow<S, T>>) {
         const PLAIN: [f64; DEGREE + 1] = [1.0, 1.0, 1.5, 2.5, 4.375];
         const WITH_T: [f64; 3] = [-0.5, -1.5, -3.75];
         let times_square = |term: usize, axis: usize| raised(raised(term, axis), axis);
@@ -137,7 +139,7 @@ impl Expansion {
                 sums[times_square(times_square(0, first), second)] += moments.with_t_squared * T::of(0.375);
             }
         }
-        for (coefficients, sums) in self.coefficients.chunks_mut(T::LANES).zip(sums.chunks_mut(T::LANES)) {
+        for (coefficients, sums) in self.coefficients.chunks_mut(Narrow::<S, T>::LEN).zip(sums.chunks_mut(Narrow::<S, T>::LEN)) {
             let totals = sum_lanes_of_each(sums);
             for (coefficient, total) in coefficients.iter_mut().zip(totals.as_slice()) {
                 *coefficient += total.wide();
@@ -147,8 +149,8 @@ impl Expansion {
 
     /// Returns the acceleration and the depth of the potential at positions within the sphere.
     #[inline(always)]
-    pub fn field<S: Simd, T: Lanes>(&self, simd: S, positions: Vec3<Wide<S, T>>) -> (Vec3<Wide<S, T>>, Wide<S, T>) {
-        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+    pub fn field<S: Simd, T: Lanes>(&self, simd: S, positions: Vec3<Narrow<S, T>>) -> (Vec3<Narrow<S, T>>, Narrow<S, T>) {
+        let zero = Narrow::<S, T>::splat(simd, T::of(0.0));
         let per_radius = 1.0 / self.radius;
         let y = vec3!(|axis| (positions.0[axis] - T::of(self.centre[axis])) * T::of(per_radius));
         let terms = terms_at(zero + T::of(1.0), y);

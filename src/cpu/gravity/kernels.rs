@@ -4,17 +4,21 @@
 //! The tree walk calls them for each group. The solver calls them for the all-pairs sums that `direct.rs` does not
 //! take: those with few bodies, on tracers, or with potentials.
 
+use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
 
 use super::expansion::{Expansion, symmetric_product};
 use super::tree::Cell;
-use crate::cpu::simd::lanes::{FALLOFF_SCALE, Lanes, Wide};
-use crate::cpu::simd::vectors::{Vec3, scatter, vec3};
+use crate::cpu::simd::lanes::Lanes;
+use crate::cpu::simd::register::Narrow;
+use crate::cpu::simd::roots::{FALLOFF_SCALE, falloff, inverse_sqrt};
+use crate::cpu::simd::vectors::{Vec3, WithScalar, scatter, vec3};
 use crate::simd::with_simd;
 use crate::system::laws::gravity::GravityField;
 
 /// The number of bodies in a partial sum. Adding partial sums keeps the rounding error of a long sum small.
 const TILE: usize = 512;
+const CELLS_AT_ONCE: usize = 64;
 
 /// Everything that attracts a set of targets.
 pub struct Sources<'a, T> {
@@ -51,9 +55,9 @@ impl<T: Lanes> Sources<'_, T> {
     fn sum_forces_with<S: Simd>(&self, simd: S, targets: &[[T; 4]], results: &mut [[T; 4]]) {
         // Two vectors share each source's loads, and hide each other's latency.
         let together = if T::row_is_one_register::<S>() { 2 } else { 1 };
-        let at_once = together * T::LANES;
+        let at_once = together * Narrow::<S, T>::LEN;
         for (targets, results) in targets.chunks(at_once).zip(results.chunks_mut(at_once)) {
-            if together == 2 && targets.len() > T::LANES {
+            if together == 2 && targets.len() > Narrow::<S, T>::LEN {
                 self.sum_vectors::<S, 2>(simd, targets, results);
             } else {
                 self.sum_vectors::<S, 1>(simd, targets, results);
@@ -64,7 +68,7 @@ impl<T: Lanes> Sources<'_, T> {
     /// Does the work of `sum_forces` for `N` SIMD vectors of targets.
     #[inline(always)]
     fn sum_vectors<S: Simd, const N: usize>(&self, simd: S, targets: &[[T; 4]], results: &mut [[T; 4]]) {
-        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+        let zero = Narrow::<S, T>::splat(simd, T::of(0.0));
         let blank = Targets {
             positions: Vec3([zero; 3]),
             masses: zero,
@@ -74,15 +78,17 @@ impl<T: Lanes> Sources<'_, T> {
         };
         let mut all = [blank; N];
         for (at, vector) in all.iter_mut().enumerate() {
-            let [x, y, z, masses] = T::gather_from(simd, &targets[at * T::LANES..]);
+            let [x, y, z, masses] = T::gather_from(simd, &targets[at * Narrow::<S, T>::LEN..]);
             vector.positions = Vec3([x, y, z]);
             vector.masses = masses;
         }
-        self.add_cells(simd, &mut all);
+        for vector in &mut all {
+            self.add_cells(simd, vector);
+        }
         for tile in self.bodies.chunks(TILE) {
             self.add_bodies(simd, tile, &mut all);
         }
-        for (mut vector, results) in all.into_iter().zip(results.chunks_mut(T::LANES)) {
+        for (mut vector, results) in all.into_iter().zip(results.chunks_mut(Narrow::<S, T>::LEN)) {
             if self.with_potential {
                 self.add_depths(simd, &mut vector);
             }
@@ -99,55 +105,74 @@ impl<T: Lanes> Sources<'_, T> {
         }
     }
 
-    /// Adds the accelerations due to point masses.
+    /// Returns the vector from each target to a source, and its softened square.
     #[inline(always)]
-    fn add_bodies<S: Simd, const N: usize>(&self, simd: S, bodies: &[[T; 4]], all: &mut [Targets<Wide<S, T>>; N]) {
-        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
-        let softening = zero + T::of(self.law.softening_squared);
+    fn towards<S: Simd>(&self, simd: S, source: &[T; 4], targets: &Targets<Narrow<S, T>>) -> WithScalar<Narrow<S, T>> {
+        let softening = Narrow::<S, T>::splat(simd, T::of(self.law.softening_squared));
+        let Vec3([x, y, z]) = vec3!(|axis| Narrow::<S, T>::splat(simd, source[axis])) - targets.positions;
+        (Vec3([x, y, z]), z.mul_add(z, y.mul_add(y, x.mul_add(x, softening))))
+    }
+
+    /// Adds the accelerations due to at least one point mass.
+    ///
+    /// Each iteration measures the distance to the next source, so that the processor can overlap more iterations.
+    #[inline(always)]
+    fn add_bodies<S: Simd, const N: usize>(&self, simd: S, bodies: &[[T; 4]], all: &mut [Targets<Narrow<S, T>>; N]) {
+        let zero = Narrow::<S, T>::splat(simd, T::of(0.0));
         let mut sums = [Vec3([zero; 3]); N];
-        for body in bodies {
+        let mut measured = [(sums[0], zero); N];
+        for at in 0..N {
+            measured[at] = self.towards(simd, &bodies[0], &all[at]);
+        }
+        for (body, next) in bodies.iter().zip(&bodies[1..]) {
             for at in 0..N {
-                let Vec3([x, y, z]) = vec3!(|axis| Wide::<S, T>::splat(simd, body[axis])) - all[at].positions;
-                let square = z.mul_add(z, y.mul_add(y, x.mul_add(x, softening)));
-                sums[at] = sums[at].plus(Vec3([x, y, z]), T::falloff(simd, square) * body[3]);
+                let (separation, square) = measured[at];
+                sums[at] = sums[at].plus(separation, falloff(square) * body[3]);
+                measured[at] = self.towards(simd, next, &all[at]);
             }
         }
         for at in 0..N {
-            all[at].accelerations = all[at].accelerations.plus(sums[at], zero + T::of(FALLOFF_SCALE));
+            let (separation, square) = measured[at];
+            let sum = sums[at].plus(separation, falloff(square) * bodies[bodies.len() - 1][3]);
+            all[at].accelerations = all[at].accelerations.plus(sum, zero + T::of(FALLOFF_SCALE));
         }
     }
 
     /// Adds the accelerations due to the monopoles and quadrupoles of `near_cells`.
+    ///
+    /// The directions to a batch of cells are computed first. That shortens the chain of dependent instructions, so that
+    /// the processor can overlap more iterations.
     #[inline(always)]
-    fn add_cells<S: Simd, const N: usize>(&self, simd: S, all: &mut [Targets<Wide<S, T>>; N]) {
-        let softening = Wide::<S, T>::splat(simd, T::of(self.law.softening_squared));
-        for &number in self.near_cells {
-            let cell = &self.cells[number as usize];
-            let squares = vec3!(|axis| Wide::<S, T>::splat(simd, cell.squares[axis]));
-            let cross_terms = vec3!(|axis| Wide::<S, T>::splat(simd, cell.cross_terms[axis]));
-            for vector in all.iter_mut() {
-                let Vec3([x, y, z]) = vec3!(|axis| Wide::<S, T>::splat(simd, cell.position[axis])) - vector.positions;
-                let inverse = T::inverse_sqrt(simd, z.mul_add(z, y.mul_add(y, x.mul_add(x, softening))));
-                let per_square = inverse * inverse;
-                let unit = Vec3([x, y, z]) * inverse;
+    fn add_cells<S: Simd>(&self, simd: S, targets: &mut Targets<Narrow<S, T>>) {
+        let mut directions = ArrayVec::<_, CELLS_AT_ONCE>::new();
+        let mut sum = targets.accelerations;
+        for numbers in self.near_cells.chunks(CELLS_AT_ONCE) {
+            directions.clear();
+            for &number in numbers {
+                let cell = &self.cells[number as usize];
+                let (separation, square) = self.towards(simd, &cell.position, targets);
+                let inverse = inverse_sqrt(square);
+                directions.push((cell, separation * inverse, inverse * inverse));
+            }
+            for &(cell, unit, per_square) in &directions {
+                let squares = vec3!(|axis| Narrow::<S, T>::splat(simd, cell.squares[axis]));
+                let cross_terms = vec3!(|axis| Narrow::<S, T>::splat(simd, cell.cross_terms[axis]));
                 let contracted = symmetric_product(squares, cross_terms, unit);
-                let quadrupole = contracted
-                    .dot(unit)
-                    .mul_sub(T::of(7.5), Wide::<S, T>::splat(simd, cell.size[1] * T::of(1.5)));
-                let force_over_distance = per_square * cell.position[3];
-                let quadrupole_scale = force_over_distance * per_square;
-                vector.accelerations = vector
-                    .accelerations
-                    .plus(unit, quadrupole.mul_add(quadrupole_scale, force_over_distance));
-                vector.accelerations = vector.accelerations.plus(contracted, quadrupole_scale * T::of(-3.0));
+                let mean_square = Narrow::<S, T>::splat(simd, cell.size[1]);
+                let quadrupole = contracted.dot(unit).mul_sub(T::of(5.0), mean_square);
+                let monopole = per_square * cell.position[3];
+                let scale = monopole * (per_square * T::of(1.5));
+                sum = sum.plus(contracted, -(scale + scale));
+                sum = sum.plus(unit, quadrupole.mul_add(scale, monopole));
             }
         }
+        targets.accelerations = sum;
     }
 
     /// Adds the depth of the potential due to the point masses and `near_cells`.
     #[inline(always)]
-    fn add_depths<S: Simd>(&self, simd: S, vector: &mut Targets<Wide<S, T>>) {
-        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+    fn add_depths<S: Simd>(&self, simd: S, vector: &mut Targets<Narrow<S, T>>) {
+        let zero = Narrow::<S, T>::splat(simd, T::of(0.0));
         let softening = zero + T::of(self.law.softening_squared);
         for tile in self.bodies.chunks(TILE) {
             let mut depths = zero;
@@ -165,7 +190,7 @@ impl<T: Lanes> Sources<'_, T> {
         for &number in self.near_cells {
             let cell = &self.cells[number as usize];
             let separation = vec3!(|axis| zero + cell.position[axis]) - vector.positions;
-            let inverse = T::inverse_sqrt(simd, separation.dot(separation) + softening);
+            let inverse = inverse_sqrt(separation.dot(separation) + softening);
             let unit = separation * inverse;
             let squares = vec3!(|axis| zero + cell.squares[axis]);
             let cross_terms = vec3!(|axis| zero + cell.cross_terms[axis]);

@@ -1,8 +1,10 @@
 //! A list of indices of tree cells, which `tree_walk.rs` reads and appends to one SIMD vector at a time.
 
-use fearless_simd::{mask32x16, prelude::*, u32x16};
+use fearless_simd::prelude::*;
 
-/// The number of indices in a SIMD vector.
+use crate::cpu::simd::lanes::compress_indices;
+
+/// The number of indices in the widest SIMD register.
 const WIDTH: usize = 16;
 
 #[derive(Default)]
@@ -54,8 +56,8 @@ impl NodeList {
     /// Appends those of `numbers` whose bits are set in `lanes`. The caller must have reserved room for them.
     #[inline(always)]
     pub fn append<S: Simd>(&mut self, simd: S, numbers: &[u32], lanes: u64) {
-        let packed = u32x16::from_slice(simd, numbers).compress(mask32x16::from_bitmask(simd, lanes));
-        packed.store_slice(&mut self.numbers[self.len..][..WIDTH]);
+        let room = &mut self.numbers[self.len..][..S::u32s::LEN];
+        compress_indices(simd, &numbers[..S::u32s::LEN], lanes, room);
         self.len += lanes.count_ones() as usize;
     }
 }

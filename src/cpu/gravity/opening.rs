@@ -10,7 +10,9 @@ use fearless_simd::prelude::*;
 use glam::DVec3;
 
 use super::tree::{Cell, LEAF};
-use crate::cpu::simd::lanes::{Lanes, Mask, Wide};
+use crate::cpu::simd::lanes::Lanes;
+use crate::cpu::simd::register::{Narrow, NarrowMask};
+use crate::cpu::simd::roots::inverse_sqrt;
 use crate::cpu::simd::vectors::vec3;
 
 /// The most targets in a group. The walk stops descending at a group, whose targets share their interaction lists.
@@ -52,9 +54,9 @@ pub struct Targets {
 impl Targets {
     #[inline(always)]
     pub fn new<S: Simd, T: Lanes>(simd: S, bodies: &[[T; 4]]) -> Self {
-        let mut low = vec3!(|axis| Wide::<S, T>::splat(simd, bodies[0][axis]));
+        let mut low = vec3!(|axis| Narrow::<S, T>::splat(simd, bodies[0][axis]));
         let mut high = low;
-        for some in bodies.chunks(T::LANES) {
+        for some in bodies.chunks(Narrow::<S, T>::LEN) {
             let positions = T::gather_from(simd, some);
             low = vec3!(|axis| low.0[axis].min(positions[axis]));
             high = vec3!(|axis| high.0[axis].max(positions[axis]));
@@ -62,8 +64,8 @@ impl Targets {
         let low = DVec3::from(vec3!(|axis| low.0[axis].reduce_min().wide()).0);
         let high = DVec3::from(vec3!(|axis| high.0[axis].reduce_max().wide()).0);
         let centre = vec3!(|axis| T::of(low[axis].midpoint(high[axis])));
-        let mut farthest_squared = Wide::<S, T>::splat(simd, T::of(0.0));
-        for some in bodies.chunks(T::LANES) {
+        let mut farthest_squared = Narrow::<S, T>::splat(simd, T::of(0.0));
+        for some in bodies.chunks(Narrow::<S, T>::LEN) {
             let positions = T::gather_from(simd, some);
             let separation = vec3!(|axis| positions[axis] - centre.0[axis]);
             farthest_squared = farthest_squared.max(separation.dot(separation));
@@ -88,20 +90,32 @@ pub struct OpeningCriterion<'a> {
     allowed_in_expansion: f64,
 }
 
+/// The size of the cell in each lane, and its distance from the targets.
+pub struct Measured<V> {
+    mass: V,
+    radius: V,
+    mean_square: V,
+    count: V,
+    /// The distance from the cell's centre of mass to the targets' centre.
+    distance: V,
+    /// A lower bound on the distance from the cell's centre of mass to any target.
+    gap: V,
+}
+
 /// The ways in which the cell in each lane may act on the targets, from the cheapest to the costliest.
 pub struct Classification<S: Simd, T: Lanes> {
-    pub has_mass: Mask<S, T>,
+    pub has_mass: NarrowMask<S, T>,
     /// The cell may join the targets' local expansion.
-    pub is_far: Mask<S, T>,
+    pub is_far: NarrowMask<S, T>,
     /// The cell may act on each target as a point mass.
-    pub is_point: Mask<S, T>,
+    pub is_point: NarrowMask<S, T>,
     /// The cell may act on each target through its monopole and quadrupole.
-    pub is_quadrupole: Mask<S, T>,
-    pub is_leaf: Mask<S, T>,
+    pub is_quadrupole: NarrowMask<S, T>,
+    pub is_leaf: NarrowMask<S, T>,
     /// Opening the cell gains more accuracy than splitting the targets.
-    pub is_wider: Mask<S, T>,
+    pub is_wider: NarrowMask<S, T>,
     /// A lower bound on the cell's contribution to the roughness at any of the targets.
-    pub roughness: Wide<S, T>,
+    pub roughness: Narrow<S, T>,
 }
 
 impl<'a> OpeningCriterion<'a> {
@@ -118,19 +132,16 @@ impl<'a> OpeningCriterion<'a> {
         }
     }
 
-    /// Classifies the cells whose indices are the first `T::LANES` of `numbers`.
+    /// Measures the distances to the cells whose indices are the first of `numbers`, one in each lane.
     #[inline(always)]
-    pub fn classify<S: Simd, T: Lanes>(&self, simd: S, cells: &[Cell<T>], numbers: &[u32]) -> Classification<S, T> {
-        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+    pub fn measure<S: Simd, T: Lanes>(&self, simd: S, cells: &[Cell<T>], numbers: &[u32]) -> Measured<Narrow<S, T>> {
         let targets = self.targets;
-        let softening = zero + T::of(self.softening_squared);
-        let own_radius = zero + T::of(targets.radius);
-        let [x, y, z, mass] = T::gather(
+        let [x, y, z, mass] = T::gather_register(
             simd,
             #[inline(always)]
             |lane| &cells[numbers[lane] as usize].position,
         );
-        let [radius, mean_square, count, _] = T::gather(
+        let [radius, mean_square, count, _] = T::gather_register(
             simd,
             #[inline(always)]
             |lane| &cells[numbers[lane] as usize].size,
@@ -143,8 +154,23 @@ impl<'a> OpeningCriterion<'a> {
             .max(T::of(targets.low[axis]))
             .min(T::of(targets.high[axis])));
         let outside = vec3!(|axis| position[axis] - in_box.0[axis]);
-        let gap = outside.dot(outside).sqrt().max(distance - own_radius);
-        let per_gap = T::inverse_sqrt(simd, gap.mul_add(gap, softening));
+        Measured {
+            mass,
+            radius,
+            mean_square,
+            count,
+            distance,
+            gap: outside.dot(outside).sqrt().max(distance - T::of(targets.radius)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn classify<S: Simd, T: Lanes>(&self, simd: S, cells: &Measured<Narrow<S, T>>) -> Classification<S, T> {
+        let &Measured { mass, radius, mean_square, count, distance, gap } = cells;
+        let zero = Narrow::<S, T>::splat(simd, T::of(0.0));
+        let softening = Narrow::<S, T>::splat(simd, T::of(self.softening_squared));
+        let own_radius = Narrow::<S, T>::splat(simd, T::of(self.targets.radius));
+        let per_gap = inverse_sqrt(gap.mul_add(gap, softening));
         let per_gap_squared = per_gap * per_gap;
         let acceleration = mass * per_gap_squared;
         let size_squared = mean_square * per_gap_squared;

@@ -8,6 +8,7 @@
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
+use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
 
 use super::expansion::Expansion;
@@ -15,12 +16,15 @@ use super::kernels::Sources;
 use super::node_list::NodeList;
 use super::opening::{GROUP, OpeningCriterion, Targets, tolerance};
 use super::tree::{Cell, LEAF, Tree};
-use crate::cpu::simd::lanes::{Lanes, Wide};
+use crate::cpu::simd::lanes::Lanes;
+use crate::cpu::simd::register::Narrow;
 use crate::simd::with_simd;
 use crate::system::laws::gravity::GravityField;
 
 /// The fewest targets in a subtree that is worth splitting between threads.
 const FEWEST_TO_SHARE: usize = 512;
+/// The number of SIMD registers of source cells that are classified together.
+const BATCH_REGISTERS: usize = 16;
 
 /// One thread's working memory: the lists of source cells for the current target cell.
 #[derive(Default)]
@@ -48,7 +52,7 @@ struct Inherited {
     undecided: Vec<u32>,
     /// The roughness, as `opening.rs` defines it, due to the cells in `far_field`.
     far_roughness: f64,
-    /// The roughness due to all source cells.
+    /// The roughness due to all source cells. It has no meaning for a group, which has no children.
     roughness: f64,
 }
 
@@ -136,7 +140,7 @@ impl<'a, T: Lanes> Walk<'a, T> {
         let is_group = cell.particles().len() <= GROUP;
         let targets = Targets::new(simd, &self.tree.sorted[cell.particles()]);
         let criterion = OpeningCriterion::new(&targets, self.law.softening_squared, self.tolerance * parent.roughness);
-        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+        let zero = Narrow::<S, T>::splat(simd, T::of(0.0));
         let mut far_roughness = zero;
         let mut near_roughness = zero;
         let Scratch {
@@ -154,33 +158,47 @@ impl<'a, T: Lanes> Walk<'a, T> {
         pending
             .refill(parent.undecided.len())
             .copy_from_slice(&parent.undecided);
+        let mut measured = ArrayVec::<_, BATCH_REGISTERS>::new();
+        let mut classes = ArrayVec::<_, BATCH_REGISTERS>::new();
         while pending.len() > 0 {
             opened.clear();
             for list in [&mut *opened, far, points, quadrupoles, undecided] {
                 list.reserve(pending.len());
             }
-            for first in (0..pending.len()).step_by(T::LANES) {
-                let numbers = pending.from(first);
-                let class = criterion.classify(simd, cells, numbers);
-                let mut left = T::first_lanes(simd, pending.len() - first) & class.has_mass;
-                macro_rules! take {
-                    ($list:ident, $lanes:expr) => {{
-                        let taken = left & $lanes;
-                        $list.append(simd, numbers, taken.to_bitmask());
-                        left &= !taken;
-                        taken
-                    }};
+            // Each stage has a loop of its own, so that the processor can overlap its iterations.
+            let width = Narrow::<S, T>::LEN;
+            for start in (0..pending.len()).step_by(BATCH_REGISTERS * width) {
+                measured.clear();
+                for first in (start..pending.len().min(start + BATCH_REGISTERS * width)).step_by(width) {
+                    measured.push(criterion.measure(simd, cells, pending.from(first)));
                 }
-                far_roughness += take!(far, class.is_far).select(class.roughness, zero);
-                if is_group {
-                    take!(points, class.is_point);
-                    take!(quadrupoles, class.is_quadrupole);
-                    take!(opened, !class.is_leaf);
-                } else {
-                    take!(opened, !class.is_leaf & class.is_wider);
+                classes.clear();
+                for (number, measured) in measured.iter().enumerate() {
+                    let class = criterion.classify::<S, T>(simd, measured);
+                    let left = T::first_lanes(simd, pending.len() - start - number * width) & class.has_mass;
+                    let (is_far, left) = (left & class.is_far, left & !class.is_far);
+                    far_roughness += is_far.select(class.roughness, zero);
+                    let (is_point, is_quadrupole) = (class.is_point.to_bitmask(), class.is_quadrupole.to_bitmask());
+                    let is_opened = !class.is_leaf & class.is_wider;
+                    near_roughness += (left & !is_opened).select(class.roughness, zero);
+                    let choices = if is_group {
+                        [is_point, is_quadrupole, !class.is_leaf.to_bitmask()]
+                    } else {
+                        [0, 0, is_opened.to_bitmask()]
+                    };
+                    classes.push((is_far.to_bitmask(), left.to_bitmask(), choices));
                 }
-                undecided.append(simd, numbers, left.to_bitmask());
-                near_roughness += left.select(class.roughness, zero);
+                for (number, &(is_far, left, [is_point, is_quadrupole, is_opened])) in classes.iter().enumerate() {
+                    let numbers = pending.from(start + number * width);
+                    far.append(simd, numbers, is_far);
+                    if is_group {
+                        points.append(simd, numbers, left & is_point);
+                        quadrupoles.append(simd, numbers, left & !is_point & is_quadrupole);
+                    }
+                    let left = left & !is_point & !is_quadrupole;
+                    opened.append(simd, numbers, left & is_opened);
+                    undecided.append(simd, numbers, left & !is_opened);
+                }
             }
             for (children, &number) in pending
                 .refill(2 * opened.len())

@@ -3,6 +3,7 @@
 //! A cluster is four consecutive points in the sorted order. The sixteen pairs between two clusters fill the SIMD lanes
 //! without any gather.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use fearless_simd::{f32x16, i32x16, prelude::*, u32x4, u32x16};
@@ -32,14 +33,37 @@ impl Partner {
     }
 }
 
-/// The header of one cluster's list: the cluster's index, and its number of partners.
+/// The bits of `Partner::pairs` that belong to the first two points of the listing cluster.
+const FIRST_HALF: u16 = 0x00ff;
+
+/// The header of one cluster's list.
 #[derive(Clone, Copy)]
 struct Head {
     cluster: u32,
-    partners: u32,
+    /// The number of partners in each of the list's three sections.
+    counts: [u32; 3],
 }
 
-/// The neighbour lists of several clusters. Each list is sorted, and holds only the cluster itself and later clusters.
+/// The partners of one cluster, in three sections: those that neighbour only its first two points, those that
+/// neighbour both halves, and those that neighbour only its last two points.
+#[derive(Clone, Copy)]
+pub struct Partners<'a> {
+    pub all: &'a [Partner],
+    counts: [u32; 3],
+}
+
+impl<'a> Partners<'a> {
+    /// Returns the partners that may have any of these bits of `Partner::pairs` set.
+    #[inline(always)]
+    pub fn with_pairs(&self, bits: Range<usize>) -> &'a [Partner] {
+        let half = FIRST_HALF.count_ones() as usize;
+        let start = if bits.start < half { 0 } else { self.counts[0] };
+        let left_out = if bits.end > half { 0 } else { self.counts[2] };
+        &self.all[start as usize..self.all.len() - left_out as usize]
+    }
+}
+
+/// The neighbour lists of several clusters. Each list holds only the cluster itself and later clusters.
 #[derive(Default)]
 pub struct ClusterList {
     heads: Vec<Head>,
@@ -49,26 +73,44 @@ pub struct ClusterList {
 impl ClusterList {
     /// Returns the index and the partners of each cluster that has any.
     #[inline(always)]
-    pub fn clusters(&self) -> impl Iterator<Item = (usize, &[Partner])> {
+    pub fn clusters(&self) -> impl Iterator<Item = (usize, Partners<'_>)> {
         let mut rest = &self.partners[..];
         self.heads.iter().map(
             #[inline(always)]
-            move |head| {
-                (
-                    head.cluster as usize,
-                    rest.split_off(..head.partners as usize).unwrap_or_default(),
-                )
+            move |&Head { cluster, counts }| {
+                let all = rest.split_off(..counts.iter().sum::<u32>() as usize).unwrap_or_default();
+                (cluster as usize, Partners { all, counts })
             },
         )
     }
 
+    /// Appends a cluster's list. The partners keep their order within each section.
+    #[inline]
     pub fn push(&mut self, cluster: usize, partners: &[Partner]) {
-        if !partners.is_empty() {
-            self.heads.push(Head {
-                cluster: cluster as u32,
-                partners: partners.len() as u32,
-            });
-            self.partners.extend_from_slice(partners);
+        if partners.is_empty() {
+            return;
+        }
+        let is_first = |partner: &Partner| partner.pairs & !FIRST_HALF == 0;
+        let is_last = |partner: &Partner| partner.pairs & FIRST_HALF == 0 && partner.pairs != 0;
+        let (mut firsts, mut lasts) = (0, 0);
+        for partner in partners {
+            firsts += usize::from(is_first(partner));
+            lasts += usize::from(is_last(partner));
+        }
+        self.heads.push(Head {
+            cluster: cluster as u32,
+            counts: [firsts, partners.len() - firsts - lasts, lasts].map(|count| count as u32),
+        });
+        let start = self.partners.len();
+        self.partners.extend_from_slice(partners);
+        let sections = &mut self.partners[start..];
+        let (mut first, mut both, mut last) = (0, firsts, partners.len() - lasts);
+        for partner in partners {
+            let (is_first, is_last) = (is_first(partner), is_last(partner));
+            sections[select_unpredictable(is_first, first, select_unpredictable(is_last, last, both))] = *partner;
+            first += usize::from(is_first);
+            last += usize::from(is_last);
+            both += usize::from(is_first == is_last);
         }
     }
 
@@ -86,10 +128,12 @@ impl ClusterList {
     /// Copies the entries of `lists` whose partner cluster starts within the points `among`.
     pub fn copy_pairs<'a>(lists: impl Iterator<Item = &'a Self>, among: &Range<usize>) -> Self {
         let mut copies = Self::default();
+        let mut wanted = Vec::new();
         for (cluster, partners) in lists.flat_map(Self::clusters) {
-            let before =
-                |point: usize| partners.partition_point(|partner| CLUSTER * (partner.cluster as usize) < point);
-            copies.push(cluster, &partners[before(among.start)..before(among.end)]);
+            let is_wanted = |partner: &&Partner| among.contains(&(CLUSTER * partner.cluster as usize));
+            wanted.clear();
+            wanted.extend(partners.all.iter().filter(is_wanted));
+            copies.push(cluster, &wanted);
         }
         copies
     }

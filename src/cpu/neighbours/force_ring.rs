@@ -41,9 +41,9 @@ impl<V: Zeroable + Copy> Ring<V> {
     #[inline(always)]
     pub fn open(&mut self) -> OpenRing<'_, V> {
         OpenRing {
-            first: self.own.start,
-            count: self.own.len(),
-            mask: self.mask,
+            first: self.own.start as u32,
+            count: self.own.len() as u32,
+            mask: self.mask as u32,
             sums: &mut self.sums,
         }
     }
@@ -57,17 +57,28 @@ impl<V: Zeroable + Copy> Ring<V> {
 
 /// A borrowed `Ring`. Its fields are copies, which the compiler can keep in registers.
 pub struct OpenRing<'a, V> {
-    first: usize,
-    count: usize,
-    mask: usize,
+    first: u32,
+    count: u32,
+    mask: u32,
     sums: &'a mut [V],
 }
 
 impl<V> OpenRing<'_, V> {
-    /// Returns the sum for an index, or the dummy slot if the index belongs to another tile.
+    /// Returns the slot of an index, which is the dummy slot if the index belongs to another tile.
+    #[inline(always)]
+    pub fn slot_of(&self, index: u32) -> u32 {
+        let own = index.wrapping_sub(self.first);
+        std::hint::select_unpredictable(own < self.count, 1 + (own & self.mask), 0)
+    }
+
+    #[inline(always)]
+    pub fn in_slot(&mut self, slot: u32) -> &mut V {
+        &mut self.sums[slot as usize]
+    }
+
+    /// Returns the sum for an index.
     #[inline(always)]
     pub fn at(&mut self, index: usize) -> &mut V {
-        let own = index.wrapping_sub(self.first);
-        &mut self.sums[std::hint::select_unpredictable(own < self.count, 1 + (own & self.mask), 0)]
+        self.in_slot(self.slot_of(index as u32))
     }
 }

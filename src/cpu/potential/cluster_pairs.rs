@@ -1,174 +1,208 @@
-//! The kernel for the forces between two clusters, with one pair of points in each SIMD lane.
+//! The kernel for the forces between clusters, with one pair of points in each SIMD lane.
 //!
-//! `clusters.rs` calls `add_pairs` for cheap force laws. `packed_pairs.rs` builds on `OwnCluster` for the other cases.
+//! The sixteen pairs between two clusters fill one register with AVX-512, and several with a narrower instruction set.
+//! The kernel takes one register's share of the pairs at a time, such as two of the cluster's points against all its
+//! partners with AVX2. It first measures a batch of distances, and then evaluates the law and adds the
+//! forces. One loop that did both would have a chain of dependent instructions too long for the processor to overlap
+//! its iterations.
 
 use fearless_simd::prelude::*;
 
+use super::packed_pairs::Packing;
 use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, Partner};
 use crate::cpu::neighbours::force_ring::{OpenRing, Ring};
-use crate::cpu::simd::lanes::{Lanes, Mask, Row, Wide};
+use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
 use crate::cpu::simd::vectors::{Vec3, vec3};
-use crate::cpu::step::law::{Axis, Law, separation};
+use crate::cpu::step::law::{Axis, Law, Sums, separation};
 use crate::cpu::step::pass::Pass;
+use crate::system::Tally;
 
-/// The x, y and z forces on a cluster. Each lane holds a partial sum for point `lane % CLUSTER`, so that the reactions
-/// from a pair of clusters can be added without a shuffle.
+/// The most partners that go through the stages together.
+pub const BATCH: usize = 64;
+
+/// Partial sums of the x, y and z forces on a cluster, one after another. Each axis has `sums_per_axis` values, and
+/// value i belongs to point `i % CLUSTER`, so that the reactions from a register are added without a shuffle.
 pub type Forces = [Row; 3];
 
-/// Repeats each of a cluster's values in four consecutive lanes, starting with that of point `first`.
 #[inline(always)]
-fn spread<S: Simd, T: Lanes>(simd: S, values: [T; CLUSTER], first: usize) -> Wide<S, T> {
-    Wide::<S, T>::from_fn(
-        simd,
-        #[inline(always)]
-        |lane| values[first + lane / CLUSTER],
-    )
+fn sums_per_axis<S: Simd, T: Lanes>() -> usize {
+    Register::<S, T>::WIDTH.max(CLUSTER)
 }
 
-/// A cluster whose neighbour list is being traversed. Lane 4i + j pairs its point `first` + i with a partner's point j.
-pub struct OwnCluster<'a, S: Simd, T: Lanes> {
+#[inline(always)]
+fn along<S: Simd, T: Lanes>(forces: &mut Forces, axis: usize) -> &mut [T] {
+    &mut bytemuck::cast_slice_mut(forces)[axis * sums_per_axis::<S, T>()..][..sums_per_axis::<S, T>()]
+}
+
+/// The distances to a batch of partners, with a register for each partner.
+pub struct Distances<S: Simd, T: Lanes> {
+    /// The vector from the partner's point to the cluster's own point.
+    separations: [Vec3<Narrow<S, T>>; BATCH],
+    pub squares: [Narrow<S, T>; BATCH],
+}
+
+/// One register's share of a cluster's pairs. Pair 4i + j joins the cluster's point i with a partner's point j.
+pub struct Share<'a, S: Simd, T: Lanes> {
     simd: S,
     /// The fine x, y and z positions and the kinds of the four points of every cluster.
     records: &'a [[[T; CLUSTER]; 4]],
-    axes: [Axis<T>; 3],
     cluster: usize,
-    /// The first of the cluster's points in the lanes. It is 0 in f32, and 0 or 2 in f64, where a vector holds only
-    /// eight pairs.
+    /// The number of the pair in the register's first lane.
     first: usize,
-    position: Vec3<Wide<S, T>>,
-    kind: Wide<S, T>,
-    force: Vec3<Wide<S, T>>,
 }
 
-impl<'a, S: Simd, T: Lanes> OwnCluster<'a, S, T> {
+impl<S: Simd, T: Lanes> Share<'_, S, T> {
+    /// Returns one record's value for the cluster's own point in each lane.
     #[inline(always)]
-    pub fn new(simd: S, pass: &Pass<'a, T>, cluster: usize, first: usize) -> Self {
-        let records = pass.records.positions.as_chunks::<4>().0;
-        Self {
-            simd,
-            records,
-            axes: pass.axes,
-            cluster,
-            first,
-            position: vec3!(|axis| spread(simd, records[cluster][axis], first)),
-            kind: spread(simd, records[cluster][3], first),
-            force: Vec3([Wide::<S, T>::splat(simd, T::of(0.0)); 3]),
-        }
-    }
-
-    /// Returns the vector from the partner's point to this cluster's point, in each lane.
-    #[inline(always)]
-    pub fn separation_from(&self, partner: &Partner) -> Vec3<Wide<S, T>> {
-        let theirs = &self.records[partner.cluster as usize];
-        separation::<S, T>(
-            vec3!(|axis| T::repeat(self.simd, &theirs[axis])),
-            self.position,
-            &self.axes,
+    fn own(&self, record: usize) -> Narrow<S, T> {
+        let values = &self.records[self.cluster][record];
+        Narrow::<S, T>::from_fn(
+            self.simd,
+            #[inline(always)]
+            |lane| values[(self.first / CLUSTER + lane / CLUSTER) % CLUSTER],
         )
-    }
-
-    /// Returns the mask of the lanes whose pairs are in the neighbour list.
-    #[inline(always)]
-    pub fn listed(&self, partner: &Partner) -> Mask<S, T> {
-        Mask::<S, T>::from_bitmask(self.simd, u64::from(partner.pairs) >> (CLUSTER * self.first))
     }
 
     /// Returns each pair's index, as a float, in a table of `kinds` × `kinds` entries.
     #[inline(always)]
-    pub fn entries(&self, partner: &Partner, kinds: usize) -> Wide<S, T> {
-        let theirs = T::repeat(self.simd, &self.records[partner.cluster as usize][3]);
-        self.kind.mul_add(T::of(kinds as f64), theirs)
+    pub fn entries(&self, partner: &Partner, kinds: usize) -> Narrow<S, T> {
+        let theirs = T::repeat(self.simd, &self.records[partner.cluster as usize][3], self.first);
+        self.own(3).mul_add(T::of(kinds as f64), theirs)
     }
 
-    /// Adds the pair forces to this cluster's running sum, and their reactions to the partner's sum in the ring.
+    /// Returns a bit for each lane whose pair is in the neighbour list. Higher bits may be set too.
     #[inline(always)]
-    pub fn add_force(
-        &mut self,
-        partner: &Partner,
-        separation: Vec3<Wide<S, T>>,
-        force_over_distance: Wide<S, T>,
+    pub fn listed(&self, partner: &Partner) -> u64 {
+        u64::from(partner.pairs) >> self.first
+    }
+
+    #[inline(always)]
+    fn measure(&self, partners: &[Partner], axes: &[Axis<T>; 3], distances: &mut Distances<S, T>) {
+        let own = vec3!(|axis| self.own(axis));
+        for (number, partner) in partners[..partners.len().min(BATCH)].iter().enumerate() {
+            let theirs = &self.records[partner.cluster as usize];
+            let theirs = vec3!(|axis| T::repeat(self.simd, &theirs[axis], self.first));
+            let separation = separation::<S, T>(theirs, own, axes);
+            distances.separations[number] = separation;
+            distances.squares[number] = separation.dot(separation);
+        }
+    }
+
+    /// Adds the reactions to the partners' sums in the ring, and returns `force` plus the forces on the own points.
+    /// `law` takes a partner's number in the batch, and returns the forces divided by the distances.
+    #[inline(always)]
+    fn add_forces(
+        &self,
+        partners: &[Partner],
+        distances: &Distances<S, T>,
+        mut force: Vec3<Narrow<S, T>>,
         ring: &mut OpenRing<Forces>,
-    ) {
-        self.force = self.force.plus(separation, force_over_distance);
-        let reaction = ring.at(partner.cluster as usize);
-        Vec3::load(self.simd, reaction)
-            .plus(separation, -force_over_distance)
-            .store(reaction);
+        mut law: impl FnMut(usize, &Partner) -> Narrow<S, T>,
+    ) -> Vec3<Narrow<S, T>> {
+        let start = self.first % sums_per_axis::<S, T>();
+        for (number, partner) in partners[..partners.len().min(BATCH)].iter().enumerate() {
+            let force_over_distance = law(number, partner);
+            let separation = distances.separations[number];
+            force = force.plus(separation, force_over_distance);
+            let reactions = ring.at(partner.cluster as usize);
+            for axis in 0..3 {
+                let sums = &mut along::<S, T>(reactions, axis)[start..][..Register::<S, T>::WIDTH];
+                let before = Narrow::<S, T>::from_slice(self.simd, sums);
+                separation.0[axis]
+                    .mul_add(-force_over_distance, before)
+                    .store_slice(sums);
+            }
+        }
+        force
     }
 
-    /// Adds this cluster's running sum to the ring.
+    /// Sums the lanes of `force` that belong to each own point, and adds the results to the cluster's `forces`.
     #[inline(always)]
-    pub fn finish(self, ring: &mut OpenRing<Forces>) {
-        add_to_own::<S, T>(self.force, self.first, ring.at(self.cluster));
+    fn finish(&self, force: Vec3<Narrow<S, T>>, forces: &mut Forces) {
+        for axis in 0..3 {
+            let sums = &mut along::<S, T>(forces, axis)[self.first / CLUSTER % CLUSTER..];
+            for (sum, lanes) in sums.iter_mut().zip(force.0[axis].as_slice().chunks(CLUSTER)) {
+                let half = lanes[0] + lanes[1];
+                *sum += if let [_, _, third, fourth] = *lanes { half + (third + fourth) } else { half };
+            }
+        }
     }
 }
 
-/// Adds the forces of all pairs in a list to the ring. This is the fast path for a cheap law with one kind of point and
-/// no tallies, which covers most steps of most runs.
+/// Adds the forces of all pairs in a list to the ring. The returned tally is zero unless the pass asks for sums.
+/// `PACKS` may be false only for one kind of point and no tallies.
 #[inline(always)]
-pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>>(
+pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>, const PACKS: bool>(
     simd: S,
     pass: &Pass<T>,
     law: &L,
     list: &ClusterList,
     mut ring: OpenRing<Forces>,
-) {
-    let zero = Wide::<S, T>::splat(simd, T::of(0.0));
-    let any_pair = law.pair(simd, None);
+) -> Tally {
+    let zero = Narrow::<S, T>::splat(simd, T::of(0.0));
+    let width = Register::<S, T>::WIDTH;
+    let mut distances = Distances {
+        separations: [Vec3([zero; 3]); BATCH],
+        squares: [zero; BATCH],
+    };
+    let mut packing = PACKS.then(|| Packing::new(pass));
+    let first_pair = law.pair(simd, None);
+    let mut tally = Tally::default();
+    let axes = pass.axes;
+    let records = pass.records.positions.as_chunks().0;
     for (cluster, partners) in list.clusters() {
-        for first in (0..CLUSTER).step_by(T::LANES / CLUSTER) {
-            let mut own = OwnCluster::new(simd, pass, cluster, first);
-            for partner in partners {
-                let separation = own.separation_from(partner);
-                let pair = law.force(simd, any_pair, separation.dot(separation), false);
-                let force_over_distance =
-                    (own.listed(partner) & pair.is_in_range).select(pair.force_over_distance, zero);
-                own.add_force(partner, separation, force_over_distance, &mut ring);
+        for first in (0..CLUSTER * CLUSTER).step_by(width) {
+            let share = Share {
+                simd,
+                records,
+                cluster,
+                first,
+            };
+            let mut force = Vec3([zero; 3]);
+            for batch in partners.with_pairs(first..first + width).chunks(BATCH) {
+                share.measure(batch, &axes, &mut distances);
+                let Some(packing) = &mut packing else {
+                    force = share.add_forces(batch, &distances, force, &mut ring, #[inline(always)] |number, partner| {
+                        let pair = law.force(simd, first_pair, distances.squares[number], false);
+                        let is_listed = NarrowMask::<S, T>::from_bitmask(simd, share.listed(partner));
+                        (is_listed & pair.is_in_range).select(pair.force_over_distance, zero)
+                    });
+                    continue;
+                };
+                let tallies = pass.requests.sums && pass.owns(CLUSTER * cluster);
+                let count = packing.pack(simd, &share, batch, &distances, law.kinds());
+                packing.evaluate(simd, law, first_pair, count, Some(&mut tally).filter(|_| tallies));
+                let mut place = 0;
+                force = share.add_forces(batch, &distances, force, &mut ring, #[inline(always)] |number, _| {
+                    packing.unpack(simd, number, &mut place)
+                });
             }
-            own.finish(&mut ring);
+            share.finish(force, ring.at(cluster));
         }
     }
+    tally
 }
 
-/// Sums each four consecutive lanes of `force`, and adds the results to the cluster's points from `first` on.
+/// Moves the total forces on the block that starts at point `first` into `sums`, and zeroes them in the ring.
 #[inline(always)]
-fn add_to_own<S: Simd, T: Lanes>(force: Vec3<Wide<S, T>>, first: usize, forces: &mut Forces) {
-    for (force, row) in force.0.into_iter().zip(forces) {
-        let (even, odd) = force.deinterleave(force);
-        let halves = even + odd;
-        let (even, odd) = halves.deinterleave(halves);
-        let totals = even + odd;
-        let points = T::LANES / CLUSTER;
-        for (sum, &total) in row.values_mut::<T>()[first..first + points]
-            .iter_mut()
-            .zip(totals.as_slice())
-        {
-            *sum += total;
+pub fn take<S: Simd, T: Lanes>(_: S, ring: &mut Ring<Forces>, first: usize, sums: &mut Sums) {
+    for (number, forces) in ring.finished(first / CLUSTER, T::LANES / CLUSTER).iter_mut().enumerate() {
+        for axis in 0..3 {
+            let partial_sums = along::<S, T>(forces, axis);
+            let mut total = [T::of(0.0); CLUSTER];
+            for partial_sum in partial_sums.as_chunks::<CLUSTER>().0 {
+                for point in 0..CLUSTER {
+                    total[point] += partial_sum[point];
+                }
+            }
+            partial_sums.fill(T::of(0.0));
+            sums.force[axis].values_mut().as_chunks_mut().0[number] = total;
+            if axis == 0 {
+                // The law's force is NaN if two points are too close.
+                let crushing = total.map(|force| if force.wide().is_nan() { force } else { T::of(0.0) });
+                sums.crushing.values_mut().as_chunks_mut().0[number] = crushing;
+            }
         }
     }
-}
-
-/// Returns the total forces on the block that starts at point `first`, and zeroes its partial sums in the ring.
-#[inline(always)]
-pub fn take<S: Simd, T: Lanes>(simd: S, ring: &mut Ring<Forces>, first: usize) -> Vec3<Wide<S, T>> {
-    let clusters = ring.finished(first / CLUSTER, T::LANES / CLUSTER);
-    let force = vec3!(|axis| {
-        let mut sum = Wide::<S, T>::splat(simd, T::of(0.0));
-        for partial in 0..T::LANES / CLUSTER {
-            let mut row = Row::default();
-            for (points, forces) in row
-                .values_mut::<T>()
-                .as_chunks_mut::<CLUSTER>()
-                .0
-                .iter_mut()
-                .zip(&*clusters)
-            {
-                *points = forces[axis].values::<T>().as_chunks::<CLUSTER>().0[partial];
-            }
-            sum += row.load::<S, T>(simd);
-        }
-        sum
-    });
-    bytemuck::fill_zeroes(clusters);
-    force
 }

@@ -3,18 +3,16 @@
 
 use std::ops::Range;
 
-use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
 use super::cluster_pairs::{Forces, add_pairs, take};
-use super::packed_pairs::Packing;
 use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, ClusterSearch, Partner};
 use crate::cpu::neighbours::force_ring::Ring;
 use crate::cpu::neighbours::sorting::Sorted;
 use crate::cpu::neighbours::tiles::{ChunkSummary, TileTask, Tiles};
 use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::{Blocks, CHUNK_BLOCKS};
-use crate::cpu::step::law::Law;
+use crate::cpu::step::law::{ChunkSums, Law};
 use crate::cpu::step::pass::{Outcome, Pass, Task};
 use crate::cpu::step::term::{Arrivals, PairTerm};
 use crate::cpu::step::verlet::Verlet;
@@ -36,18 +34,11 @@ struct Chunk {
     sides: [u8; CHUNK_BLOCKS],
 }
 
-/// One tile's working memory.
-#[derive(Default)]
-struct Scratch {
-    ring: Ring<Forces>,
-    packing: Box<Packing>,
-}
-
 /// The force term of the pair potential `L`.
 pub struct Clusters<L> {
     law: L,
     chunks: Vec<Chunk>,
-    tiles: Tiles<ClusterList, Scratch>,
+    tiles: Tiles<ClusterList, Ring<Forces>>,
 }
 
 impl<L> Clusters<L> {
@@ -75,9 +66,8 @@ impl Chunk {
             let near = near.filter(|side| block.clone().any(|point| sorted.is_near(point, side)));
             *sides = near.map(|side| 1 << side.number).sum();
         }
-        let lasts = draft.clusters().filter_map(|(_, partners)| partners.last());
         Self {
-            highest_partner: lasts.map(Partner::last_point).fold(0, usize::max),
+            highest_partner: draft.partners.iter().map(Partner::last_point).fold(0, usize::max),
             list: draft.take(),
             sides,
         }
@@ -127,9 +117,7 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
         };
         let mut chunks = &self.chunks[..];
         let next_chunks = |count: usize| chunks.split_off(..count).unwrap_or_default();
-        self.tiles.run(tasks, next_chunks, |job, chunks, scratch| {
-            kernel.run_tile(job, chunks, scratch)
-        })
+        self.tiles.run(tasks, next_chunks, |job, chunks, ring| kernel.run_tile(job, chunks, ring))
     }
 
     fn retune(&mut self, model: &Model) {
@@ -148,21 +136,21 @@ struct Kernel<'a, T, L> {
 
 impl<T: Lanes, L: Law<T>> Kernel<'_, T, L> {
     /// Adds the pairs copied from earlier tiles. Then adds the pairs of each chunk in turn, and integrates that chunk.
-    fn run_tile(&self, job: TileTask<T, ClusterList>, chunks: &[Chunk], scratch: &mut Scratch) -> Vec<Outcome> {
+    fn run_tile(&self, job: TileTask<T, ClusterList>, chunks: &[Chunk], ring: &mut Ring<Forces>) -> Vec<Outcome> {
         let points = &job.tile.particles;
-        scratch.ring.start(
+        ring.start(
             points.start / CLUSTER..points.end / CLUSTER,
             job.tile.span.div_ceil(CLUSTER),
         );
-        self.add(&job.tile.from_earlier, scratch);
+        self.add(&job.tile.from_earlier, ring);
+        let mut sums = ChunkSums::default();
         let run = |(task, chunk): (Task<T>, &Chunk)| {
-            let tally = self.add(&chunk.list, scratch);
-            let first = task.index;
-            let mut outcome = with_simd!(simd => self.integrator.run(simd, task, #[inline(always)] |number, sums| {
-                sums.force = take::<_, T>(simd, &mut scratch.ring, first + number * T::LANES);
-                sums.crushed = sums.force.0[0].is_nan();
+            let tally = self.add(&chunk.list, ring);
+            with_simd!(simd => for (number, sums) in sums[..task.blocks()].iter_mut().enumerate() {
+                take::<_, T>(simd, ring, task.index + number * T::LANES, sums);
                 sums.reflecting_sides = chunk.sides[number];
-            }));
+            });
+            let mut outcome = self.integrator.run(task, &sums);
             outcome.tally.join(&tally);
             outcome
         };
@@ -170,11 +158,10 @@ impl<T: Lanes, L: Law<T>> Kernel<'_, T, L> {
     }
 
     /// Adds the forces of a list to the ring. The returned tally is zero unless the pass asks for sums.
-    fn add(&self, list: &ClusterList, Scratch { ring, packing }: &mut Scratch) -> Tally {
+    fn add(&self, list: &ClusterList, ring: &mut Ring<Forces>) -> Tally {
         if L::IS_CHEAP && self.law.kinds() == 1 && !self.pass.is_observing {
-            with_simd!(simd => add_pairs(simd, self.pass, self.law, list, ring.open()));
-            return Tally::default();
+            return with_simd!(simd => add_pairs::<_, _, _, false>(simd, self.pass, self.law, list, ring.open()));
         }
-        with_simd!(simd => packing.add_pairs(simd, self.pass, self.law, list, ring.open()))
+        with_simd!(simd => add_pairs::<_, _, _, true>(simd, self.pass, self.law, list, ring.open()))
     }
 }

@@ -2,7 +2,8 @@
 
 use fearless_simd::prelude::*;
 
-use crate::cpu::simd::lanes::{Lanes, Wide};
+use crate::cpu::simd::lanes::Lanes;
+use crate::cpu::simd::register::Narrow;
 use crate::cpu::step::law::{Law, PairForce, pair_constants};
 use crate::system::{Coefficients, LennardJonesLaw, PairLaw, PairTable};
 
@@ -25,7 +26,7 @@ impl<T: Lanes> LennardJones<T> {
 }
 
 impl<T: Lanes> Law<T> for LennardJones<T> {
-    type Pair<S: Simd> = [Wide<S, T>; 4];
+    type Pair<S: Simd> = [Narrow<S, T>; 4];
 
     const IS_CHEAP: bool = true;
 
@@ -40,17 +41,17 @@ impl<T: Lanes> Law<T> for LennardJones<T> {
     }
 
     #[inline(always)]
-    fn pair<S: Simd>(&self, simd: S, entries: Option<Wide<S, T>>) -> Self::Pair<S> {
+    fn pair<S: Simd>(&self, simd: S, entries: Option<Narrow<S, T>>) -> Self::Pair<S> {
         pair_constants(simd, &self.table, entries)
     }
 
     #[inline(always)]
-    fn cutoff_squared<S: Simd>([_, _, cutoff_squared, _]: Self::Pair<S>) -> Wide<S, T> {
+    fn cutoff_squared<S: Simd>([_, _, cutoff_squared, _]: Self::Pair<S>) -> Narrow<S, T> {
         cutoff_squared
     }
 
     #[inline(always)]
-    fn force<S: Simd>(&self, _: S, pair: Self::Pair<S>, square: Wide<S, T>, _: bool) -> PairForce<S, T> {
+    fn force<S: Simd>(&self, _: S, pair: Self::Pair<S>, square: Narrow<S, T>, _: bool) -> PairForce<S, T> {
         let [sigma_squared, stiffness, cutoff_squared, shift] = pair;
         let second_power = sigma_squared / square;
         let sixth_power = second_power * second_power * second_power;

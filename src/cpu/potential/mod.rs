@@ -1,7 +1,7 @@
 //! Pair potentials between points, on the CPU.
 //!
-//! `clusters` is the force term, which builds the lists and steps the tiles. Its inner loop is in `cluster_pairs` for
-//! the cheapest case, and in `packed_pairs` for all others. `lennard_jones` and `spline` are the force laws, and each
+//! `clusters` is the force term, which builds the lists and steps the tiles. Its inner loops are in `cluster_pairs`,
+//! which calls `packed_pairs` for a costly law. `lennard_jones` and `spline` are the force laws, and each
 //! has a twin in `shaders/potential`.
 
 pub mod cluster_pairs;

@@ -3,7 +3,8 @@
 
 use fearless_simd::prelude::*;
 
-use crate::cpu::simd::lanes::{Lanes, Wide};
+use crate::cpu::simd::lanes::Lanes;
+use crate::cpu::simd::register::Narrow;
 use crate::cpu::step::law::{Law, PairForce, pair_constants};
 use crate::system::laws::spline::{Cubic, PIECE_BITS, SplinePair};
 use crate::system::{PairLaw, PairTable, SplineLaw};
@@ -35,7 +36,7 @@ impl<T: Lanes> Splines<T> {
 
 /// Evaluates one cubic in each lane. `fraction` is the position within the piece, from 0 to 1.
 #[inline(always)]
-fn value_of<S: Simd, T: Lanes>(simd: S, cubics: &[[T; 4]], pieces: Wide<S, T>, fraction: Wide<S, T>) -> Wide<S, T> {
+fn value_of<S: Simd, T: Lanes>(simd: S, cubics: &[[T; 4]], pieces: Narrow<S, T>, fraction: Narrow<S, T>) -> Narrow<S, T> {
     let [constant, linear, quadratic, cubic] = T::look_up(simd, cubics, pieces);
     cubic
         .mul_add(fraction, quadratic)
@@ -44,7 +45,7 @@ fn value_of<S: Simd, T: Lanes>(simd: S, cubics: &[[T; 4]], pieces: Wide<S, T>, f
 }
 
 impl<T: Lanes> Law<T> for Splines<T> {
-    type Pair<S: Simd> = [Wide<S, T>; 4];
+    type Pair<S: Simd> = [Narrow<S, T>; 4];
 
     const IS_CHEAP: bool = false;
 
@@ -59,21 +60,21 @@ impl<T: Lanes> Law<T> for Splines<T> {
     }
 
     #[inline(always)]
-    fn pair<S: Simd>(&self, simd: S, entries: Option<Wide<S, T>>) -> Self::Pair<S> {
+    fn pair<S: Simd>(&self, simd: S, entries: Option<Narrow<S, T>>) -> Self::Pair<S> {
         pair_constants(simd, &self.pairs, entries)
     }
 
     #[inline(always)]
-    fn cutoff_squared<S: Simd>([_, _, cutoff_squared, _]: Self::Pair<S>) -> Wide<S, T> {
+    fn cutoff_squared<S: Simd>([_, _, cutoff_squared, _]: Self::Pair<S>) -> Narrow<S, T> {
         cutoff_squared
     }
 
     #[inline(always)]
-    fn force<S: Simd>(&self, simd: S, pair: Self::Pair<S>, square: Wide<S, T>, with_energy: bool) -> PairForce<S, T> {
+    fn force<S: Simd>(&self, simd: S, pair: Self::Pair<S>, square: Narrow<S, T>, with_energy: bool) -> PairForce<S, T> {
         let [lowest_square, closest_squared, cutoff_squared, first_piece] = pair;
         let within = square.max(lowest_square).min(cutoff_squared);
         let (pieces, fraction) = T::split_leading_bits(within, lowest_square, first_piece, PIECE_BITS);
-        let unknown = Wide::<S, T>::splat(simd, T::of(f64::NAN));
+        let unknown = Narrow::<S, T>::splat(simd, T::of(f64::NAN));
         PairForce {
             is_in_range: square.simd_lt(cutoff_squared),
             force_over_distance: square

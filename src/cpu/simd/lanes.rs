@@ -3,8 +3,9 @@
 //! The SIMD functions are `inline(always)`, because they must be compiled into the caller that enables the instruction
 //! set. Rows also hold integers, such as indices and anchors, as the bit patterns of their floats.
 
-use fearless_simd::{f32x4, f32x16, f64x4, f64x8, i32x16, i64x8, prelude::*};
+use fearless_simd::{f32x4, f32x16, f64x4, f64x8, prelude::*};
 
+use super::register::{Narrow, NarrowMask};
 use crate::particles::Real;
 
 /// One value for each particle of a block: 16 in f32, or 8 in f64. The values may also be integers of the same width.
@@ -36,10 +37,6 @@ impl Row {
 
 /// The SIMD vector that holds a whole `Row`. It may span several registers.
 pub type Wide<S, T> = <T as Lanes>::Wide<S>;
-pub type Mask<S, T> = <Wide<S, T> as SimdBase<S>>::Mask;
-
-/// The factor that `Lanes::falloff` leaves out. Callers apply it to a whole sum, which saves a multiplication per pair.
-pub const FALLOFF_SCALE: f64 = 1.5;
 
 /// The SIMD types and operations of a precision, f32 or f64.
 pub trait Lanes: Real {
@@ -61,25 +58,26 @@ pub trait Lanes: Real {
     fn from_bits(integer: u32) -> Self;
     fn to_bits(self) -> u32;
     /// Subtracts the bit patterns of `a` and `b` as wrapping integers, and converts the signed result to floats.
-    fn difference<S: Simd>(a: Wide<S, Self>, b: Wide<S, Self>) -> Wide<S, Self>;
+    fn difference<S: Simd>(a: Narrow<S, Self>, b: Narrow<S, Self>) -> Narrow<S, Self>;
     /// Returns `(integer << shift) + fraction.round()`. Both `integer` and the result are integers stored as bit
     /// patterns.
-    fn shift_and_add<S: Simd>(integer: Wide<S, Self>, shift: u32, fraction: Wide<S, Self>) -> Wide<S, Self>;
+    fn shift_and_add<S: Simd>(integer: Narrow<S, Self>, shift: u32, fraction: Narrow<S, Self>) -> Narrow<S, Self>;
     /// Locates `value` in a table that has `2^bits` intervals for each power of two, by its exponent and leading bits.
     ///
     /// Returns the index of the interval, and the position of `value` within it, from 0 to 1. `lowest` must be the
     /// start of an interval, and `first` is the index of that interval. Both indices are stored as bit patterns.
     fn split_leading_bits<S: Simd>(
-        value: Wide<S, Self>,
-        lowest: Wide<S, Self>,
-        first: Wide<S, Self>,
+        value: Narrow<S, Self>,
+        lowest: Narrow<S, Self>,
+        first: Narrow<S, Self>,
         bits: u32,
-    ) -> (Wide<S, Self>, Wide<S, Self>);
+    ) -> (Narrow<S, Self>, Narrow<S, Self>);
     /// Loads the record `record(lane)` for each lane, and transposes the records into one vector for each component.
     fn gather<'a, S: Simd>(simd: S, record: impl Fn(usize) -> &'a [Self; 4]) -> [Wide<S, Self>; 4];
 
-    /// Returns a vector in which lane i holds `values[i % 4]`.
-    fn repeat<S: Simd>(simd: S, values: &[Self; 4]) -> Wide<S, Self>;
+    /// Returns a vector in which lane i holds `values[(start + i) % 4]`. `start` must be a multiple of the number of
+    /// lanes.
+    fn repeat<S: Simd>(simd: S, values: &[Self; 4], start: usize) -> Narrow<S, Self>;
 
     /// Does the same as `gather`, for the lanes of one register.
     #[inline(always)]
@@ -87,16 +85,17 @@ pub trait Lanes: Real {
         gather_any_register(simd, record)
     }
 
-    /// Gathers the first `LANES` records of a slice. If the slice is shorter, its last record fills the spare lanes.
+    /// Gathers one register from the first records of a slice. If the slice is too short, its last record fills the
+    /// spare lanes.
     #[inline(always)]
-    fn gather_from<S: Simd>(simd: S, records: &[[Self; 4]]) -> [Wide<S, Self>; 4] {
-        match records.get(..Self::LANES) {
-            Some(full) => Self::gather(
+    fn gather_from<S: Simd>(simd: S, records: &[[Self; 4]]) -> [Narrow<S, Self>; 4] {
+        match records.get(..Narrow::<S, Self>::LEN) {
+            Some(full) => Self::gather_register(
                 simd,
                 #[inline(always)]
                 |lane| &full[lane],
             ),
-            None => Self::gather(
+            None => Self::gather_register(
                 simd,
                 #[inline(always)]
                 |lane| &records[lane.min(records.len() - 1)],
@@ -106,7 +105,7 @@ pub trait Lanes: Real {
 
     /// Gathers the records at `indices`, which are stored as bit patterns. An index past the end reads the last record.
     #[inline(always)]
-    fn look_up<S: Simd>(simd: S, records: &[[Self; 4]], indices: Wide<S, Self>) -> [Wide<S, Self>; 4] {
+    fn look_up<S: Simd>(simd: S, records: &[[Self; 4]], indices: Narrow<S, Self>) -> [Narrow<S, Self>; 4] {
         let last = u32::try_from(records.len())
             .expect("tables are short")
             .checked_sub(1)
@@ -118,7 +117,7 @@ pub trait Lanes: Real {
         // Loading the indices back from memory is faster than extracting them from their register one by one.
         let places = std::hint::black_box(&places);
         // SAFETY: every index was clamped to that of the last record.
-        Self::gather(
+        Self::gather_register(
             simd,
             #[inline(always)]
             |lane| unsafe { records.get_unchecked(places[lane] as usize) },
@@ -127,19 +126,8 @@ pub trait Lanes: Real {
 
     /// Returns a mask in which the first `count` lanes are set.
     #[inline(always)]
-    fn first_lanes<S: Simd>(simd: S, count: usize) -> Mask<S, Self> {
-        Mask::<S, Self>::from_bitmask(simd, (1 << count.min(Self::LANES)) - 1)
-    }
-
-    #[inline(always)]
-    fn inverse_sqrt<S: Simd>(simd: S, square: Wide<S, Self>) -> Wide<S, Self> {
-        Wide::<S, Self>::splat(simd, Self::of(1.0)) / square.sqrt()
-    }
-
-    /// Returns `1 / (FALLOFF_SCALE * square^1.5)`: the 1/r³ of gravity, from r².
-    #[inline(always)]
-    fn falloff<S: Simd>(simd: S, square: Wide<S, Self>) -> Wide<S, Self> {
-        Wide::<S, Self>::splat(simd, Self::of(1.0 / FALLOFF_SCALE)) / (square * square.sqrt())
+    fn first_lanes<S: Simd>(simd: S, count: usize) -> NarrowMask<S, Self> {
+        NarrowMask::<S, Self>::from_bitmask(simd, (1 << count.min(Narrow::<S, Self>::LEN)) - 1)
     }
 }
 
@@ -165,7 +153,7 @@ fn gather_any_register<'a, S: Simd, T: Lanes>(simd: S, record: impl Fn(usize) ->
 
 /// Implements the methods of `Lanes` that treat the bits of floats as integers.
 macro_rules! integer_methods {
-    ($real:ty, $wide:ident, $signed:ident) => {
+    ($real:ty, $floats:ident, $signed:ident) => {
         #[inline(always)]
         fn from_bits(integer: u32) -> Self {
             Self::from_bits(integer.into())
@@ -175,25 +163,25 @@ macro_rules! integer_methods {
             u64::from(self.to_bits()) as u32
         }
         #[inline(always)]
-        fn difference<S: Simd>(a: $wide<S>, b: $wide<S>) -> $wide<S> {
-            (a.bitcast::<$signed<S>>() - b.bitcast::<$signed<S>>()).to_float()
+        fn difference<S: Simd>(a: S::$floats, b: S::$floats) -> S::$floats {
+            (a.bitcast::<S::$signed>() - b.bitcast::<S::$signed>()).to_float()
         }
         #[inline(always)]
         fn split_leading_bits<S: Simd>(
-            value: $wide<S>,
-            lowest: $wide<S>,
-            first: $wide<S>,
+            value: S::$floats,
+            lowest: S::$floats,
+            first: S::$floats,
             bits: u32,
-        ) -> ($wide<S>, $wide<S>) {
+        ) -> (S::$floats, S::$floats) {
             const FRACTION_BITS: u32 = <$real>::MANTISSA_DIGITS - 1;
-            let above = value.bitcast::<$signed<S>>() - lowest.bitcast::<$signed<S>>();
-            let steps = (above >> (FRACTION_BITS - bits)) + first.bitcast::<$signed<S>>();
+            let above = value.bitcast::<S::$signed>() - lowest.bitcast::<S::$signed>();
+            let steps = (above >> (FRACTION_BITS - bits)) + first.bitcast::<S::$signed>();
             let rest = ((above << bits) & ((1 << FRACTION_BITS) - 1)) | <$real>::to_bits(1.0).cast_signed();
-            (steps.bitcast(), rest.bitcast::<$wide<S>>() - 1.0)
+            (steps.bitcast(), rest.bitcast::<S::$floats>() - 1.0)
         }
         #[inline(always)]
-        fn shift_and_add<S: Simd>(integer: $wide<S>, shift: u32, fraction: $wide<S>) -> $wide<S> {
-            ((integer.bitcast::<$signed<S>>() << shift) + fraction.round_ties_even().to_int::<$signed<S>>()).bitcast()
+        fn shift_and_add<S: Simd>(integer: S::$floats, shift: u32, fraction: S::$floats) -> S::$floats {
+            ((integer.bitcast::<S::$signed>() << shift) + fraction.round_ties_even().to_int::<S::$signed>()).bitcast()
         }
     };
 }
@@ -201,21 +189,17 @@ macro_rules! integer_methods {
 impl Lanes for f32 {
     type Register<S: Simd> = S::f32s;
     type Wide<S: Simd> = f32x16<S>;
-    integer_methods!(f32, f32x16, i32x16);
+    integer_methods!(f32, f32s, i32s);
 
     #[inline(always)]
-    fn repeat<S: Simd>(simd: S, values: &[f32; 4]) -> f32x16<S> {
-        f32x16::block_splat(f32x4::load_array_ref(simd, values))
+    fn repeat<S: Simd>(simd: S, values: &[f32; 4], _: usize) -> S::f32s {
+        S::f32s::block_splat(f32x4::load_array_ref(simd, values))
     }
 
     /// Uses sixteen loads and a transposition, which is faster than the gather instructions of processors that have
     /// them.
     #[inline(always)]
     fn gather<'a, S: Simd>(simd: S, record: impl Fn(usize) -> &'a [f32; 4]) -> [f32x16<S>; 4] {
-        #[cfg(target_arch = "x86_64")]
-        if let Some(parts) = super::x86::gather(simd, &record) {
-            return parts;
-        }
         macro_rules! pair {
             ($first:expr) => {
                 f32x4::load_array_ref(simd, record($first)).combine(f32x4::load_array_ref(simd, record($first + 1)))
@@ -231,7 +215,7 @@ impl Lanes for f32 {
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     fn gather_register<'a, S: Simd>(simd: S, record: impl Fn(usize) -> &'a [f32; 4]) -> [S::f32s; 4] {
-        let Some([x, y, z, w]) = super::x86::gather_eight(simd, &record, 0) else {
+        let Some([x, y, z, w]) = super::x86::gather_eight(simd, &record) else {
             return gather_any_register(simd, record);
         };
         [
@@ -241,38 +225,20 @@ impl Lanes for f32 {
             S::f32s::from_slice(simd, &w),
         ]
     }
-
-    #[inline(always)]
-    fn inverse_sqrt<S: Simd>(simd: S, square: f32x16<S>) -> f32x16<S> {
-        #[cfg(target_arch = "x86_64")]
-        if let Some(guess) = super::x86::rough_inverse_sqrt(simd, square) {
-            // One Newton step doubles the number of correct bits.
-            return guess * (square * -0.5).mul_add(guess * guess, 1.5);
-        }
-        f32x16::splat(simd, 1.0) / square.sqrt()
-    }
-
-    #[inline(always)]
-    fn falloff<S: Simd>(simd: S, square: f32x16<S>) -> f32x16<S> {
-        #[cfg(target_arch = "x86_64")]
-        if let Some(guess) = super::x86::rough_inverse_sqrt(simd, square) {
-            // One Newton step, applied directly to the cube of the guess, doubles the number of correct bits.
-            let inverse_square = guess * guess;
-            return (guess * inverse_square) * (-square).mul_add(inverse_square, (2.5 / FALLOFF_SCALE) as f32);
-        }
-        f32x16::splat(simd, (1.0 / FALLOFF_SCALE) as f32) / (square * square.sqrt())
-    }
 }
 
 impl Lanes for f64 {
     type Register<S: Simd> = S::f64s;
     type Wide<S: Simd> = f64x8<S>;
-    integer_methods!(f64, f64x8, i64x8);
+    integer_methods!(f64, f64s, i64s);
 
     #[inline(always)]
-    fn repeat<S: Simd>(simd: S, values: &[f64; 4]) -> f64x8<S> {
-        let values = f64x4::load_array_ref(simd, values);
-        values.combine(values)
+    fn repeat<S: Simd>(simd: S, values: &[f64; 4], start: usize) -> S::f64s {
+        S::f64s::from_fn(
+            simd,
+            #[inline(always)]
+            |lane| values[(start + lane) % 4],
+        )
     }
 
     #[inline(always)]
@@ -288,6 +254,18 @@ impl Lanes for f64 {
         let (y, w) = odd_low.deinterleave(odd_high);
         [x, y, z, w]
     }
+}
+
+/// Stores the `indices` whose bits are set in `lanes` at the start of `room`, and may overwrite the rest of it. Both
+/// slices must fill one register.
+#[inline(always)]
+pub fn compress_indices<S: Simd>(simd: S, indices: &[u32], lanes: u64, room: &mut [u32]) {
+    let indices = S::u32s::from_slice(simd, indices);
+    #[cfg(target_arch = "x86_64")]
+    if let Some(packed) = super::x86::compress_eight(simd, indices.as_slice(), lanes) {
+        return room.copy_from_slice(&packed);
+    }
+    indices.compress(S::mask32s::from_bitmask(simd, lanes)).store_slice(room);
 }
 
 /// Starts to load a cache line that will be needed soon. The hardware prefetcher stalls at each new page.

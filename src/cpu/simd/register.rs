@@ -8,7 +8,7 @@ use std::marker::PhantomData;
 
 use fearless_simd::prelude::*;
 
-use super::lanes::{Lanes, Row, Wide};
+use super::lanes::{Lanes, Row};
 use super::vectors::{Vec3, WithScalar, vec3};
 
 /// The SIMD vector that fills one hardware register. `Wide` is the one that holds a whole row.
@@ -49,34 +49,6 @@ impl<S: Simd, T: Lanes> Register<S, T> {
         )
     }
 
-    /// Returns the mask of this register's lanes, and how many of them are set. `lanes` has one bit for each lane of
-    /// the row.
-    #[inline(always)]
-    pub fn mask(self, lanes: u64) -> (NarrowMask<S, T>, usize) {
-        let own = lanes >> self.start & ((1 << Self::WIDTH) - 1);
-        (
-            NarrowMask::<S, T>::from_bitmask(self.simd, own),
-            own.count_ones() as usize,
-        )
-    }
-
-    /// Extracts this register's lanes from a whole row.
-    #[inline(always)]
-    pub fn of(self, row: Wide<S, T>) -> Narrow<S, T> {
-        Narrow::<S, T>::from_slice(self.simd, &row.as_slice()[self.start..][..Self::WIDTH])
-    }
-
-    /// Loads this register's lanes from a row of integers, as the bit patterns of floats.
-    #[inline(always)]
-    pub fn load_bits(self, integers: &[u32]) -> Narrow<S, T> {
-        let own = &integers[self.start..][..Self::WIDTH];
-        Narrow::<S, T>::from_fn(
-            self.simd,
-            #[inline(always)]
-            |lane| T::from_bits(own[lane]),
-        )
-    }
-
     #[inline(always)]
     pub fn splat(self, value: f64) -> Narrow<S, T> {
         Narrow::<S, T>::splat(self.simd, T::of(value))
@@ -95,6 +67,28 @@ impl<S: Simd, T: Lanes> Register<S, T> {
     #[inline(always)]
     pub fn load_vector(self, rows: &[Row]) -> Vec3<Narrow<S, T>> {
         vec3!(|axis| self.load(&rows[axis]))
+    }
+
+    #[inline(always)]
+    pub fn store_vector(self, vector: Vec3<Narrow<S, T>>, rows: &mut [Row]) {
+        for (axis, row) in rows[..3].iter_mut().enumerate() {
+            self.store(vector.0[axis], row);
+        }
+    }
+
+    /// Returns `value + change` by Kahan summation. The rows of `compensation` carry the rounding error on to the next
+    /// addition.
+    #[inline(always)]
+    pub fn add_with_compensation(
+        self,
+        value: Vec3<Narrow<S, T>>,
+        change: Vec3<Narrow<S, T>>,
+        compensation: &mut [Row],
+    ) -> Vec3<Narrow<S, T>> {
+        let owed = change + self.load_vector(compensation);
+        let sum = value + owed;
+        self.store_vector(owed - (sum - value), compensation);
+        sum
     }
 
     /// Gathers a record of four values for each lane, as a vector and a scalar. `record` takes the index of the lane

@@ -11,6 +11,10 @@ use super::lanes::{Lanes, Row};
 /// Stores each lane's `vector` and `w` as one of consecutive records. This is the inverse of `Lanes::gather`.
 #[inline(always)]
 pub fn scatter<S: Simd, V: SimdFloat<S, Element: Lanes>>(vector: Vec3<V>, w: V, records: &mut [[V::Element; 4]]) {
+    #[cfg(target_arch = "x86_64")]
+    if super::x86::scatter_eight([vector.0[0], vector.0[1], vector.0[2], w], records).is_some() {
+        return;
+    }
     let (even_low, even_high) = vector.0[0].interleave(vector.0[2]);
     let (odd_low, odd_high) = vector.0[1].interleave(w);
     let (a, b) = even_low.interleave(odd_low);
@@ -18,6 +22,26 @@ pub fn scatter<S: Simd, V: SimdFloat<S, Element: Lanes>>(vector: Vec3<V>, w: V, 
     for (part, values) in [a, b, c, d].into_iter().enumerate() {
         values.store_slice(&mut records.as_flattened_mut()[part * V::LEN..][..V::LEN]);
     }
+}
+
+/// Does what `scatter` does for two vectors and two scalars, and stores each lane's two records next to each other.
+#[inline(always)]
+pub fn scatter_twins<S: Simd, V: SimdFloat<S, Element: Lanes>>(
+    [(first, w), (second, other_w)]: [WithScalar<V>; 2],
+    records: &mut [[V::Element; 4]],
+) {
+    #[cfg(target_arch = "x86_64")]
+    {
+        let ([a, b, c], [d, e, f]) = (first.0, second.0);
+        if super::x86::scatter_eight_twins([[a, b, c, w], [d, e, f, other_w]], records).is_some() {
+            return;
+        }
+    }
+    // Interleaving puts each lane of the second vector after that of the first.
+    let pairs = vec3!(|axis| first.0[axis].interleave(second.0[axis])).0;
+    let (low_w, high_w) = w.interleave(other_w);
+    scatter(vec3!(|axis| pairs[axis].0), low_w, records);
+    scatter(vec3!(|axis| pairs[axis].1), high_w, &mut records[V::LEN..]);
 }
 
 /// A 3D vector in each lane, stored as one SIMD vector for each of x, y and z.
@@ -108,18 +132,6 @@ impl<V: Copy> Vec3<V> {
         V: SimdFloat<S>,
     {
         vec3!(|axis| other.0[axis].mul_add(factor, self.0[axis]))
-    }
-
-    /// Returns `self + change` by Kahan summation. `compensation` carries the rounding error on to the next addition.
-    #[inline(always)]
-    pub fn plus_with_compensation<S: Simd>(self, change: Self, simd: S, compensation: &mut [Row]) -> Self
-    where
-        V: SimdFloat<S, Element: Lanes>,
-    {
-        let owed = change + Self::load(simd, compensation);
-        let sum = self + owed;
-        (owed - (sum - self)).store(compensation);
-        sum
     }
 
     /// Returns `self` in the lanes where the mask is set, and `other` elsewhere.

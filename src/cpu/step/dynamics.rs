@@ -34,7 +34,7 @@ impl<T: Lanes, S: Store<T> + ?Sized> Dynamics<T, S> {
             fields: model
                 .fields
                 .as_deref()
-                .map_or(Instructions::NO_FIELDS, Instructions::new),
+                .map_or(Instructions::NO_FIELDS, Instructions::new::<T>),
             timed_values: Vec::new(),
             bodies: Vec::new(),
             model,

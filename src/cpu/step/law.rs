@@ -3,7 +3,9 @@
 
 use fearless_simd::prelude::*;
 
-use crate::cpu::simd::lanes::{Lanes, Mask, Wide};
+use super::blocks::CHUNK_BLOCKS;
+use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
 use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::system::{Lattice, Model, PairLaw, PairTable};
 
@@ -21,10 +23,10 @@ pub trait Law<T: Lanes>: Send + Sync + 'static {
     fn kinds(&self) -> usize;
     /// Returns the constants at each lane's index in the table of pairs, or the first entry's if `entries` is `None`.
     /// Mark this method and `force` with `inline(always)`, or they are compiled without the SIMD instruction set.
-    fn pair<S: Simd>(&self, simd: S, entries: Option<Wide<S, T>>) -> Self::Pair<S>;
-    fn cutoff_squared<S: Simd>(pair: Self::Pair<S>) -> Wide<S, T>;
+    fn pair<S: Simd>(&self, simd: S, entries: Option<Narrow<S, T>>) -> Self::Pair<S>;
+    fn cutoff_squared<S: Simd>(pair: Self::Pair<S>) -> Narrow<S, T>;
     /// Returns the force at the squared distance `square`, and also the energy if `with_energy` is set.
-    fn force<S: Simd>(&self, simd: S, pair: Self::Pair<S>, square: Wide<S, T>, with_energy: bool) -> PairForce<S, T>;
+    fn force<S: Simd>(&self, simd: S, pair: Self::Pair<S>, square: Narrow<S, T>, with_energy: bool) -> PairForce<S, T>;
 }
 
 /// Implements `Law::pair` for a law with four constants for each pair.
@@ -32,38 +34,42 @@ pub trait Law<T: Lanes>: Send + Sync + 'static {
 pub fn pair_constants<S: Simd, T: Lanes>(
     simd: S,
     table: &PairTable<[T; 4]>,
-    entries: Option<Wide<S, T>>,
-) -> [Wide<S, T>; 4] {
+    entries: Option<Narrow<S, T>>,
+) -> [Narrow<S, T>; 4] {
     let pairs = table.pairs();
     let Some(entries) = entries else {
-        return T::gather(
+        return T::gather_register(
             simd,
             #[inline(always)]
             |_| &pairs[0],
         );
     };
-    let entries = T::shift_and_add(Wide::<S, T>::splat(simd, T::from_bits(0)), 0, entries);
+    let entries = T::shift_and_add(Narrow::<S, T>::splat(simd, T::from_bits(0)), 0, entries);
     T::look_up(simd, pairs, entries)
 }
 
 /// The result of a pair potential in each lane.
 pub struct PairForce<S: Simd, T: Lanes> {
     /// The lanes that are within the cutoff. The other fields are meaningless in the remaining lanes.
-    pub is_in_range: Mask<S, T>,
+    pub is_in_range: NarrowMask<S, T>,
     /// The force divided by the distance. It is positive for repulsion, and NaN if the pair is too close for the law.
-    pub force_over_distance: Wide<S, T>,
-    pub energy: Wide<S, T>,
+    pub force_over_distance: Narrow<S, T>,
+    pub energy: Narrow<S, T>,
 }
 
 /// The totals of the pair forces on one block, which a force term hands to the integrator.
-pub struct Sums<S: Simd, T: Lanes> {
-    pub force: Vec3<Wide<S, T>>,
-    pub torque: Vec3<Wide<S, T>>,
-    /// The lanes whose particles are too close to another for the run to continue.
-    pub crushed: Mask<S, T>,
+#[derive(Clone, Copy, Default)]
+pub struct Sums {
+    pub force: [Row; 3],
+    pub torque: [Row; 3],
+    /// A value that is not 0 for each particle that is too close to another for the run to continue.
+    pub crushing: Row,
     /// A bit for each side of the box that a point particle of the block may cross.
     pub reflecting_sides: u8,
 }
+
+/// The totals of the pair forces on the blocks of one chunk.
+pub type ChunkSums = [Sums; CHUNK_BLOCKS];
 
 /// The copy of the particles' state that their neighbours read, in records of four values.
 #[derive(Default)]
@@ -71,10 +77,9 @@ pub struct Records<Column> {
     /// A sphere's fine position, followed by its radius. Point particles are stored in clusters of four instead, with
     /// one record each for their x, y, z and kind.
     pub positions: Column,
-    /// A sphere's velocity, followed by its inverse mass. Point particles have none.
+    /// Two records for each sphere, and none for point particles. The first holds the velocity and the inverse mass.
+    /// The second holds the angular velocity times the radius, and the material.
     pub motions: Column,
-    /// A sphere's angular velocity, followed by its kind. Point particles have none.
-    pub spins: Column,
     /// The slots of the `Schema` that neighbours read, in `slot_records` records for each particle.
     pub slots: Column,
 }
@@ -112,31 +117,31 @@ impl<T: Lanes> Axis<T> {
     }
 }
 
-/// A block of particles, loaded into SIMD registers for integration.
+/// As many particles of a block as one SIMD register has lanes, loaded for integration.
 pub struct Block<S: Simd, T: Lanes> {
-    pub simd: S,
-    pub kind: Wide<S, T>,
-    pub radius: Wide<S, T>,
-    pub inverse_mass: Wide<S, T>,
-    pub velocity: Vec3<Wide<S, T>>,
-    pub spin: Vec3<Wide<S, T>>,
-    pub anchor: Vec3<Wide<S, T>>,
-    pub offset: Vec3<Wide<S, T>>,
+    pub register: Register<S, T>,
+    pub kind: Narrow<S, T>,
+    pub radius: Narrow<S, T>,
+    pub inverse_mass: Narrow<S, T>,
+    pub velocity: Vec3<Narrow<S, T>>,
+    pub spin: Vec3<Narrow<S, T>>,
+    pub anchor: Vec3<Narrow<S, T>>,
+    pub offset: Vec3<Narrow<S, T>>,
 }
 
 impl<S: Simd, T: Lanes> Block<S, T> {
     #[inline(always)]
-    pub fn splat(&self, value: T) -> Wide<S, T> {
-        Wide::<S, T>::splat(self.simd, value)
+    pub fn splat(&self, value: T) -> Narrow<S, T> {
+        Narrow::<S, T>::splat(self.register.simd, value)
     }
 }
 
 /// Returns the vector from one fine position to the nearest periodic image of another.
 #[inline(always)]
 pub fn separation<S: Simd, T: Lanes>(
-    from: Vec3<Wide<S, T>>,
-    to: Vec3<Wide<S, T>>,
+    from: Vec3<Narrow<S, T>>,
+    to: Vec3<Narrow<S, T>>,
     axes: &[Axis<T>; 3],
-) -> Vec3<Wide<S, T>> {
+) -> Vec3<Narrow<S, T>> {
     vec3!(|axis| T::difference(to.0[axis], from.0[axis]) * axes[axis].fine_quantum)
 }

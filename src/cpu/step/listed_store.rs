@@ -17,7 +17,6 @@ use crate::cpu::region_query::find;
 use crate::cpu::simd::lanes::{Lanes, Row};
 use crate::geometry::Zone;
 use crate::particles::{Particles, remove_rows};
-use crate::simd::with_simd;
 use crate::system::{
     Census, Clock, Exchange, GHOST, Hit, MigrationBuffer, Model, Neighbourhood, ParticleFault, ParticleRecord,
     RegionReport, Requests, Snapshot, State, StoredParticle,
@@ -77,8 +76,7 @@ fn tasks<'a, T: Lanes>(
 ) -> Vec<Task<'a, T>> {
     let per_chunk = Blocks::<T>::PER_CHUNK;
     let mut positions = next_records.positions.chunks_mut(per_chunk);
-    let mut motions = next_records.motions.chunks_mut(per_chunk);
-    let mut spins = next_records.spins.chunks_mut(per_chunk);
+    let mut motions = next_records.motions.chunks_mut(2 * per_chunk);
     let mut slots = next_records.slots.chunks_mut(per_chunk * slot_records(model).max(1));
     let stride = blocks.stride;
     let task = |(chunk, rows)| Task {
@@ -88,7 +86,6 @@ fn tasks<'a, T: Lanes>(
         next_records: Records {
             positions: positions.next().unwrap_or_default(),
             motions: motions.next().unwrap_or_default(),
-            spins: spins.next().unwrap_or_default(),
             slots: slots.next().unwrap_or_default(),
         },
     };
@@ -186,8 +183,7 @@ impl<T: Lanes> ListedStore<T> {
         let of_spheres = usize::from(self.neighbourhood.has_spheres);
         let blank = || Records {
             positions: column(1),
-            motions: column(of_spheres),
-            spins: column(of_spheres),
+            motions: column(2 * of_spheres),
             slots: column(slot_records(model)),
         };
         self.records = blank();
@@ -225,7 +221,7 @@ impl<T: Lanes> ListedStore<T> {
             let tasks = tasks(step.model, &mut self.blocks, &mut self.next_records).into_par_iter();
             tasks
                 .with_min_len(8)
-                .for_each(|task| with_simd!(simd => integrator.publish(simd, task)));
+                .for_each(|task| integrator.publish(task));
         } else {
             self.term.prepare(step, &self.blocks);
             let tasks = tasks(step.model, &mut self.blocks, &mut self.next_records);

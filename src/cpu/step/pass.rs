@@ -41,6 +41,11 @@ pub struct Task<'a, T> {
 }
 
 impl<T: Lanes> Task<'_, T> {
+    /// Returns the number of blocks in the chunk.
+    pub fn blocks(&self) -> usize {
+        self.rows.len() / self.stride
+    }
+
     /// Returns a particle's value in a row of its block. `own` is the particle's index within the chunk.
     #[inline(always)]
     pub fn get(&self, row: usize, own: usize) -> T {

@@ -134,7 +134,7 @@ impl<T: Lanes> Subdomain for CpuSubdomain<T> {
         for (index, halo_data) in indices.zip(halo_data.chunks_exact_mut(self.halo_data_bytes())) {
             let (own, slots) = halo_data.split_at_mut(own_bytes);
             if self.store().neighbourhood.has_spheres {
-                let values = [records.positions[index], records.motions[index], records.spins[index]];
+                let values = [records.positions[index], records.motions[2 * index], records.motions[2 * index + 1]];
                 own.copy_from_slice(bytemuck::bytes_of(&values));
             } else {
                 let values = [0, 1, 2].map(|axis| records.positions[index / 4 * 4 + axis][index % 4]);
@@ -157,7 +157,7 @@ impl<T: Lanes> Subdomain for CpuSubdomain<T> {
         for (index, halo_data) in self.ghosts.iter().map(|&index| index as usize).zip(halo_data) {
             let (own, slots) = halo_data.split_at(own_bytes);
             if store.neighbourhood.has_spheres {
-                [records.positions[index], records.motions[index], records.spins[index]] =
+                [records.positions[index], records.motions[2 * index], records.motions[2 * index + 1]] =
                     bytemuck::pod_read_unaligned(own);
             } else {
                 for (axis, value) in bytemuck::pod_read_unaligned::<[T; 3]>(own).into_iter().enumerate() {

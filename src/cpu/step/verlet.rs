@@ -11,16 +11,27 @@ use super::blocks::{
     ANCHOR, ID, INVERSE_MASS, KIND, OFFSET, OFFSET_COMPENSATION, RADIUS, SPIN, SPIN_COMPENSATION, VELOCITY,
     VELOCITY_COMPENSATION, first_compensation, first_slot,
 };
-use super::law::{Block, Records, Sums, slot_records};
+use super::law::{Block, ChunkSums, Records, Sums, slot_records};
 use super::pass::{Outcome, Pass, Task};
 use crate::cpu::fields::pair_fields::PairFields;
-use crate::cpu::simd::lanes::{Lanes, Mask, Row, Wide};
-use crate::cpu::simd::vectors::{Vec3, WithScalar, scatter, vec3};
+use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
+use crate::cpu::simd::vectors::{Vec3, WithScalar, scatter, scatter_twins, vec3};
+use crate::simd::with_simd;
 use crate::system::{Fault, GHOST, ParticleFault, Sum};
 
 /// The integrator of one pass.
 pub struct Verlet<'a, T> {
     pass: Pass<'a, T>,
+    // These values of the pass are converted once, so that the loop over the blocks only has to load them.
+    has_spheres: bool,
+    is_compensated: bool,
+    dt: T,
+    /// The time for which the acceleration acts. Merging two half kicks halves the number of roundings.
+    kick_time: T,
+    gravity: [T; 3],
+    /// The square of the speed at which a particle moves too far in one step.
+    top_speed_squared: T,
 }
 
 /// A 32-bit hash with little bias, the same as in `shaders/step/verlet.wgsl`.
@@ -31,16 +42,7 @@ fn mix(bits: u32) -> u32 {
     bits ^ bits >> 16
 }
 
-pub fn sum_of_lanes<T: Lanes>(lanes: &[T]) -> f64 {
-    lanes.iter().map(|lane| lane.wide()).sum()
-}
-
-/// Returns the lowest particle id among the lanes that are set.
-#[inline(always)]
-fn first_id<S: Simd, T: Lanes>(lanes: Mask<S, T>, ids: &Row) -> u32 {
-    lowest_id::<T>(lanes.to_bitmask(), ids)
-}
-
+/// Returns the lowest particle id among the lanes of a row whose bits are set.
 #[cold]
 fn lowest_id<T: Lanes>(lanes: u64, ids: &Row) -> u32 {
     let set = (0..T::LANES).filter(|lane| lanes >> lane & 1 == 1);
@@ -48,54 +50,82 @@ fn lowest_id<T: Lanes>(lanes: u64, ids: &Row) -> u32 {
         .fold(u32::MAX, u32::min)
 }
 
+/// Returns a fault of the particle with the lowest id among the lanes that are set.
+#[inline(always)]
+fn fault_of<S: Simd, T: Lanes>(fault: Fault, block: &Block<S, T>, lanes: NarrowMask<S, T>, ids: &Row) -> ParticleFault {
+    ParticleFault::new(fault, lowest_id::<T>(lanes.to_bitmask() << block.register.start, ids))
+}
+
 impl<'a, T: Lanes> Verlet<'a, T> {
     pub fn new(pass: Pass<'a, T>) -> Self {
-        Self { pass }
+        let model = pass.step.model;
+        let next_half = if pass.is_observing { 0.0 } else { model.dt / 2.0 };
+        Self {
+            pass,
+            has_spheres: pass.neighbourhood.has_spheres,
+            is_compensated: model.is_compensated && !pass.is_observing,
+            dt: T::of(model.dt),
+            kick_time: T::of(pass.step.lag() + next_half),
+            gravity: model.gravity.map(T::of),
+            top_speed_squared: T::of((pass.neighbourhood.grid.longest_move / model.dt).powi(2).min(1e37)),
+        }
     }
 
-    /// Integrates one chunk. `act` is called with each block's number in the chunk, and supplies its pair forces.
+    /// Integrates one chunk, given the totals of its pair forces.
+    pub fn run(&self, task: Task<T>, sums: &ChunkSums) -> Outcome {
+        let fields = self.evaluate_fields(&task, sums);
+        with_simd!(simd => self.advance(simd, task, sums, fields.as_ref()))
+    }
+
+    /// Evaluates the user's fields for a chunk. Returns `None` if the scene has no fields.
+    fn evaluate_fields(&self, task: &Task<T>, sums: &ChunkSums) -> Option<PairFields<'a, T>> {
+        let mut fields = PairFields::new(&self.pass.step, &self.pass.neighbourhood.grid.lattice)?;
+        with_simd!(simd => for (number, (rows, sums)) in task.rows.chunks_exact(task.stride).zip(sums).enumerate() {
+            for register in Register::all(simd) {
+                let block = self.load(register, rows);
+                let (others, _) = self.acceleration(&block, sums, task.index + number * T::LANES);
+                fields.set(number, &block, &rows[task.stride - 1], others);
+            }
+        });
+        fields.evaluate();
+        Some(fields)
+    }
+
     #[inline(always)]
-    pub fn run<S: Simd>(&self, simd: S, mut task: Task<T>, mut act: impl FnMut(usize, &mut Sums<S, T>)) -> Outcome {
-        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
+    fn advance<S: Simd>(&self, simd: S, mut task: Task<T>, sums: &ChunkSums, fields: Option<&PairFields<T>>) -> Outcome {
         let mut outcome = Outcome::default();
-        let mut farthest_squared = zero;
-        let mut fields = PairFields::new(&self.pass.step, &self.pass.neighbourhood.grid.lattice);
-        for (number, rows) in task.rows.chunks_exact_mut(task.stride).enumerate() {
+        let mut farthest_squared = Narrow::<S, T>::splat(simd, T::of(0.0));
+        for (number, (rows, sums)) in task.rows.chunks_exact_mut(task.stride).zip(sums).enumerate() {
             let first = number * T::LANES;
-            let mut block = self.load(simd, rows);
-            let mut sums = Sums {
-                force: Vec3([zero; 3]),
-                torque: Vec3([zero; 3]),
-                crushed: Mask::<S, T>::splat(simd, false),
-                reflecting_sides: 0,
-            };
-            act(number, &mut sums);
-            let (mut acceleration, potential) = self.acceleration(&block, &sums, task.index + first);
-            if let Some(fields) = &mut fields {
-                let (with_fields, is_faulty) = fields.add(&block, &rows[task.stride - 1], acceleration);
-                if is_faulty.any_true() {
-                    outcome.note(Some(ParticleFault::new(
-                        Fault::Field,
-                        first_id::<S, T>(is_faulty, &rows[ID]),
-                    )));
-                    continue;
+            // One check here spares one for each row.
+            assert!(rows.len() > ID);
+            for register in Register::all(simd) {
+                let mut block = self.load(register, rows);
+                let (mut acceleration, potential) = self.acceleration(&block, sums, task.index + first);
+                if let Some(fields) = fields {
+                    let total = fields.total(number, &block);
+                    let is_faulty = acceleration.is_finite() & !total.is_finite();
+                    if is_faulty.any_true() {
+                        outcome.note(Some(fault_of(Fault::Field, &block, is_faulty, &rows[ID])));
+                        continue;
+                    }
+                    acceleration = total;
                 }
-                acceleration = with_fields;
+                self.integrate(&mut block, acceleration, sums, rows);
+                if let Some(faulty) = self.fault_in(&block, sums, &rows[ID]) {
+                    outcome.note(Some(faulty));
+                }
+                register.store_vector(block.offset, &mut rows[OFFSET..]);
+                register.store_vector(block.velocity, &mut rows[VELOCITY..]);
+                if self.has_spheres {
+                    register.store_vector(block.spin, &mut rows[SPIN..]);
+                }
+                if self.pass.requests.sums {
+                    outcome.tally[Sum::Potential].extend(potential.as_slice().iter().map(|energy| energy.wide()));
+                }
+                farthest_squared = farthest_squared.max(block.offset.dot(block.offset));
+                self.write_records(&block, first, &mut task.next_records);
             }
-            self.integrate(&mut block, acceleration, &sums, rows);
-            if let Some(faulty) = self.fault_in(&block, &sums, &rows[ID]) {
-                outcome.note(Some(faulty));
-            }
-            block.offset.store(&mut rows[OFFSET..]);
-            block.velocity.store(&mut rows[VELOCITY..]);
-            if self.pass.neighbourhood.has_spheres {
-                block.spin.store(&mut rows[SPIN..]);
-            }
-            if self.pass.requests.sums {
-                outcome.tally[Sum::Potential].add(sum_of_lanes(potential.as_slice()));
-            }
-            farthest_squared = farthest_squared.max(block.offset.dot(block.offset));
-            self.write_records(&block, first, &mut task.next_records);
         }
         self.write_slots(&mut task);
         let skin = self.pass.neighbourhood.free_skin();
@@ -104,11 +134,12 @@ impl<'a, T: Lanes> Verlet<'a, T> {
     }
 
     /// Writes a chunk's records without moving its particles.
-    #[inline(always)]
-    pub fn publish<S: Simd>(&self, simd: S, mut task: Task<T>) {
-        for (number, rows) in task.rows.chunks_exact(task.stride).enumerate() {
-            self.write_records(&self.load(simd, rows), number * T::LANES, &mut task.next_records);
-        }
+    pub fn publish(&self, mut task: Task<T>) {
+        with_simd!(simd => for (number, rows) in task.rows.chunks_exact(task.stride).enumerate() {
+            for register in Register::all(simd) {
+                self.write_records(&self.load(register, rows), number * T::LANES, &mut task.next_records);
+            }
+        });
         self.write_slots(&mut task);
     }
 
@@ -134,53 +165,52 @@ impl<'a, T: Lanes> Verlet<'a, T> {
         }
     }
 
+    /// Writes the records of a block's particles. `first` is the index within the chunk at which the block starts.
     #[inline(always)]
     fn write_records<S: Simd>(&self, block: &Block<S, T>, first: usize, records: &mut Records<&mut [[T; 4]]>) {
+        let first = first + block.register.start;
         let fine_position = self.fine_position::<S>(block.anchor, block.offset);
-        if self.pass.neighbourhood.has_spheres {
+        if self.has_spheres {
             scatter(fine_position, block.radius, &mut records.positions[first..]);
-            scatter(block.velocity, block.inverse_mass, &mut records.motions[first..]);
-            scatter(block.spin, block.kind, &mut records.spins[first..]);
+            // `Kind::number` packs the material above one bit.
+            let material = (block.kind * T::of(0.5)).floor();
+            let halves = [(block.velocity, block.inverse_mass), (block.spin * block.radius, material)];
+            scatter_twins(halves, &mut records.motions[2 * first..]);
             return;
         }
         let [x, y, z] = fine_position.0;
-        let clusters = records.positions[first..][..T::LANES].as_chunks_mut::<4>().0;
-        for (column, values) in [x, y, z, block.kind].iter().enumerate() {
-            for (cluster, &values) in clusters.iter_mut().zip(values.as_slice().as_chunks::<4>().0) {
-                cluster[column] = values;
+        let at_once = Register::<S, T>::WIDTH.min(4);
+        for lane in (0..Register::<S, T>::WIDTH).step_by(at_once) {
+            let point = first + lane;
+            for (record, values) in records.positions[point / 4 * 4..][..4].iter_mut().zip([x, y, z, block.kind]) {
+                record[point % 4..][..at_once].copy_from_slice(&values.as_slice()[lane..][..at_once]);
             }
         }
     }
 
     #[inline(always)]
-    fn load<S: Simd>(&self, simd: S, rows: &[Row]) -> Block<S, T> {
-        let zero = Wide::<S, T>::splat(simd, T::of(0.0));
-        let has_spheres = self.pass.neighbourhood.has_spheres;
-        let anchor = Vec3::load(simd, &rows[ANCHOR..]);
-        let offset = Vec3::load(simd, &rows[OFFSET..]);
+    fn load<S: Simd>(&self, register: Register<S, T>, rows: &[Row]) -> Block<S, T> {
+        let zero = register.splat(0.0);
+        let has_spheres = self.has_spheres;
         Block {
-            simd,
-            kind: rows[KIND].load::<S, T>(simd),
-            radius: if has_spheres {
-                rows[RADIUS].load::<S, T>(simd)
-            } else {
-                zero
-            },
-            inverse_mass: rows[INVERSE_MASS].load::<S, T>(simd),
-            velocity: Vec3::load(simd, &rows[VELOCITY..]),
+            register,
+            kind: register.load(&rows[KIND]),
+            radius: if has_spheres { register.load(&rows[RADIUS]) } else { zero },
+            inverse_mass: register.load(&rows[INVERSE_MASS]),
+            velocity: register.load_vector(&rows[VELOCITY..]),
             spin: if has_spheres {
-                Vec3::load(simd, &rows[SPIN..])
+                register.load_vector(&rows[SPIN..])
             } else {
                 Vec3([zero; 3])
             },
-            anchor,
-            offset,
+            anchor: register.load_vector(&rows[ANCHOR..]),
+            offset: register.load_vector(&rows[OFFSET..]),
         }
     }
 
     /// Returns the fixed-point position from which separations are computed. See `Lattice::shift`.
     #[inline(always)]
-    fn fine_position<S: Simd>(&self, anchor: Vec3<Wide<S, T>>, offset: Vec3<Wide<S, T>>) -> Vec3<Wide<S, T>> {
+    fn fine_position<S: Simd>(&self, anchor: Vec3<Narrow<S, T>>, offset: Vec3<Narrow<S, T>>) -> Vec3<Narrow<S, T>> {
         vec3!(|axis| T::shift_and_add(
             anchor.0[axis],
             self.pass.axes[axis].shift,
@@ -191,19 +221,19 @@ impl<'a, T: Lanes> Verlet<'a, T> {
     /// Returns the acceleration from pair forces and gravity for the block that starts at particle `first`, and each
     /// particle's half of its mutual gravitational energy. Both are zero for a fixed particle.
     #[inline(always)]
-    fn acceleration<S: Simd>(&self, block: &Block<S, T>, sums: &Sums<S, T>, first: usize) -> WithScalar<Wide<S, T>> {
+    fn acceleration<S: Simd>(&self, block: &Block<S, T>, sums: &Sums, first: usize) -> WithScalar<Narrow<S, T>> {
         let zero = block.splat(T::of(0.0));
         let moves = block.inverse_mass.simd_gt(zero);
-        let mut gravity_sum = vec3!(|axis| block.splat(T::of(self.pass.step.model.gravity[axis])));
+        let mut gravity_sum = vec3!(|axis| block.splat(self.gravity[axis]));
         let mut energy = zero;
         if let Some(last) = self.pass.step.far_field.len().checked_sub(1) {
-            let [x, y, z, potential] = T::gather(block.simd, |lane| &self.pass.step.far_field[last.min(first + lane)]);
+            let [x, y, z, potential] = block.register.gather(#[inline(always)] |lane| &self.pass.step.far_field[last.min(first + lane)]);
             gravity_sum = gravity_sum + Vec3([x, y, z]);
             energy = moves.select(potential * T::of(0.5) / block.inverse_mass, zero);
         }
         (
             gravity_sum
-                .plus(sums.force, block.inverse_mass)
+                .plus(block.register.load_vector(&sums.force), block.inverse_mass)
                 .or_else(moves, Vec3([zero; 3])),
             energy,
         )
@@ -215,50 +245,38 @@ impl<'a, T: Lanes> Verlet<'a, T> {
     fn integrate<S: Simd>(
         &self,
         block: &mut Block<S, T>,
-        acceleration: Vec3<Wide<S, T>>,
-        sums: &Sums<S, T>,
+        acceleration: Vec3<Narrow<S, T>>,
+        sums: &Sums,
         rows: &mut [Row],
     ) {
         let model = self.pass.step.model;
-        let simd = block.simd;
+        let register = block.register;
         let zero = block.splat(T::of(0.0));
-        let dt = block.splat(T::of(model.dt));
-        let lag = block.splat(T::of(self.pass.step.lag()));
+        let dt = block.splat(self.dt);
+        let kick_time = block.splat(self.kick_time);
         let moves = block.inverse_mass.simd_gt(zero);
-
-        // Merging the two half kicks halves the number of roundings.
-        let kick_time = if self.pass.is_observing {
-            lag
-        } else {
-            lag + dt * T::of(0.5)
-        };
         let mut kick = acceleration * kick_time;
         if let Some(langevin) = model.thermostat.filter(|_| !self.pass.is_observing) {
-            let noise = vec3!(|axis| self.noise(simd, &rows[ID], axis));
-            let velocity = block.velocity.plus(acceleration, lag);
+            let noise = vec3!(|axis| self.noise(register, &rows[ID], axis));
+            let velocity = block.velocity.plus(acceleration, register.splat(self.pass.step.lag()));
             kick = kick.plus(velocity, block.splat(T::of(-langevin.lost)));
             kick = kick.plus(noise, block.inverse_mass.sqrt() * T::of(langevin.spread));
         }
         let mut angular_kick = Vec3([zero; 3]);
-        if self.pass.neighbourhood.has_spheres {
+        if self.has_spheres {
             let inverse_inertia = block.inverse_mass * T::of(2.5) / (block.radius * block.radius);
-            angular_kick = sums.torque * moves.select(inverse_inertia * kick_time, zero);
+            angular_kick = register.load_vector(&sums.torque) * moves.select(inverse_inertia * kick_time, zero);
         }
 
-        if model.is_compensated && !self.pass.is_observing {
-            let compensations = &mut rows[first_compensation(self.pass.neighbourhood.has_spheres)..];
+        if self.is_compensated {
+            let compensations = &mut rows[first_compensation(self.has_spheres)..];
             block.velocity =
-                block
-                    .velocity
-                    .plus_with_compensation(kick, simd, &mut compensations[VELOCITY_COMPENSATION..]);
-            block.spin = block
-                .spin
-                .plus_with_compensation(angular_kick, simd, &mut compensations[SPIN_COMPENSATION..]);
-            block.offset = block.offset.plus_with_compensation(
-                block.velocity * dt,
-                simd,
-                &mut compensations[OFFSET_COMPENSATION..],
-            );
+                register.add_with_compensation(block.velocity, kick, &mut compensations[VELOCITY_COMPENSATION..]);
+            block.spin =
+                register.add_with_compensation(block.spin, angular_kick, &mut compensations[SPIN_COMPENSATION..]);
+            let drift = block.velocity * dt;
+            block.offset =
+                register.add_with_compensation(block.offset, drift, &mut compensations[OFFSET_COMPENSATION..]);
         } else {
             block.velocity = block.velocity + kick;
             block.spin = block.spin + angular_kick;
@@ -274,7 +292,7 @@ impl<'a, T: Lanes> Verlet<'a, T> {
 
     /// Reflects the point particles that have crossed a side of the box. `sides` has a bit for each side to test.
     #[inline(always)]
-    fn reflect<S: Simd>(&self, block: &mut Block<S, T>, sides: u8, moves: Mask<S, T>) {
+    fn reflect<S: Simd>(&self, block: &mut Block<S, T>, sides: u8, moves: NarrowMask<S, T>) {
         let zero = block.splat(T::of(0.0));
         for side in 0..6 {
             if sides >> side & 1 == 1 {
@@ -296,35 +314,34 @@ impl<'a, T: Lanes> Verlet<'a, T> {
 
     /// Returns a fault if a particle of the block is crushed or moves too far in one step.
     #[inline(always)]
-    fn fault_in<S: Simd>(&self, block: &Block<S, T>, sums: &Sums<S, T>, ids: &Row) -> Option<ParticleFault> {
-        let dt = T::of(self.pass.step.model.dt);
-        let longest_move = self.pass.neighbourhood.grid.longest_move;
+    fn fault_in<S: Simd>(&self, block: &Block<S, T>, sums: &Sums, ids: &Row) -> Option<ParticleFault> {
         // The comparison is negated so that a NaN counts as too fast.
-        let too_fast = !(block.velocity.dot(block.velocity) * dt * dt).simd_le(T::of(longest_move * longest_move));
-        if (too_fast | sums.crushed).all_false() {
+        let too_fast = !block.velocity.dot(block.velocity).simd_le(self.top_speed_squared);
+        let crushed = !block.register.load(&sums.crushing).simd_eq(T::of(0.0));
+        if (too_fast | crushed).all_false() {
             return None;
         }
-        let (fault, lanes) = if sums.crushed.any_true() {
-            (Fault::Crushed, sums.crushed)
+        Some(if crushed.any_true() {
+            fault_of(Fault::Crushed, block, crushed, ids)
         } else {
-            (Fault::TooFast, too_fast)
-        };
-        Some(ParticleFault::new(fault, first_id::<S, T>(lanes, ids)))
+            fault_of(Fault::TooFast, block, too_fast, ids)
+        })
     }
 
     /// Returns nearly Gaussian noise with mean 0 and variance 1 for the thermostat. It is the scaled sum of four random
     /// bytes, which depend only on the seed, the step, the particle's id and the axis.
     #[inline(always)]
-    fn noise<S: Simd>(&self, simd: S, ids: &Row, axis: usize) -> Wide<S, T> {
+    fn noise<S: Simd>(&self, register: Register<S, T>, ids: &Row, axis: usize) -> Narrow<S, T> {
         let seed = self.pass.step.model.seed;
         let first_key = mix(self.pass.step.clock.step as u32 ^ seed[0]);
         let second_key = mix(mix(first_key).wrapping_add(seed[1]).wrapping_add(axis as u32));
         let mut noise = Row::default();
-        for (value, id) in noise.values_mut::<T>().iter_mut().zip(ids.values::<T>()) {
+        let ids = &ids.values::<T>()[register.start..][..Register::<S, T>::WIDTH];
+        for (value, id) in noise.values_mut::<T>().iter_mut().zip(ids) {
             let bits = mix(mix(id.to_bits().wrapping_add(first_key)) ^ second_key);
             let sum = (bits & 255) + (bits >> 8 & 255) + (bits >> 16 & 255) + (bits >> 24);
             *value = T::of(f64::from(sum as i32 - 510)) * T::of(1.0 / 147.800_541);
         }
-        noise.load::<S, T>(simd)
+        Register::<S, T>::new(register.simd, 0).load(&noise)
     }
 }

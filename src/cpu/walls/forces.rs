@@ -7,9 +7,9 @@ use glam::DVec3;
 use super::lists::WallLists;
 use super::narrow_phase::NarrowPhase;
 use super::reduction::matching_contact;
-use crate::cpu::contact::constants::{Constants, material_of};
+use crate::cpu::contact::constants::Constants;
 use crate::cpu::contact::force::{ContactForce, ContactInput};
-use crate::cpu::contact::history_lanes::HistoryRows;
+use crate::cpu::contact::history_lanes::HistoryColumns;
 use crate::cpu::contact::totals::Totals;
 use crate::cpu::simd::lanes::{Lanes, Row};
 use crate::cpu::simd::register::Register;
@@ -215,8 +215,8 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         let records = self.pass.records;
         let (normal, overlap) = gather!(|lane| batch.shapes[lane]);
         let (wall_velocity, radius) = gather!(|lane| batch.motions[lane]);
-        let (velocity, inverse_mass) = gather!(|lane| records.motions[batch.spheres[lane] as usize]);
-        let (spin, kind) = gather!(|lane| records.spins[batch.spheres[lane] as usize]);
+        let (velocity, inverse_mass) = gather!(|lane| records.motions[2 * batch.spheres[lane] as usize]);
+        let (rim_spin, material) = gather!(|lane| records.motions[2 * batch.spheres[lane] as usize + 1]);
         let (wall_spin, wall_material) = gather!(|lane| self.images[batch.images[lane] as usize][0]);
         let (belt, _) = gather!(|lane| self.images[batch.images[lane] as usize][1]);
         let approach = velocity - wall_velocity;
@@ -225,20 +225,19 @@ impl<'a, T: Lanes> WallPass<'a, T> {
             normal,
             overlap,
             reduced_radius: radius,
-            reduced_mass: register.splat(1.0) / inverse_mass,
+            inverse_masses: inverse_mass,
             relative_velocity: approach - belt.plus(normal, -belt.dot(normal)),
-            rim_spin: spin * radius,
-            relative_spin: spin - wall_spin,
-            elapsed: self.pass.step.elapsed(),
+            rim_spin,
+            relative_spin: rim_spin * (register.splat(1.0) / radius) - wall_spin,
         };
         let mut pair_rows = None;
-        let pair = self
-            .constants
-            .of(register, wall_material, material_of::<S, T>(kind), &mut pair_rows);
+        let entry = wall_material * T::of(self.constants.side() as f64) + material;
+        let pair = self.constants.of(register, entry, &mut pair_rows);
         let touches = overlap.simd_gt(T::of(-self.pass.neighbourhood.pair_state.reach));
-        let history = HistoryRows {
-            register,
-            rows: history,
+        let history = HistoryColumns {
+            simd: register.simd,
+            values: &mut bytemuck::cast_slice_mut(history)[register.start..],
+            stride: T::LANES,
             touches,
             is_read_only: false,
         };
@@ -249,7 +248,7 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         scatter(response.force, response.energy, &mut batch.forces[register.start..]);
         let torque = response.friction_torque * radius + response.rolling;
         scatter(torque, register.splat(0.0), &mut batch.torques[register.start..]);
-        let last_move = approach.dot(approach).sqrt() * T::of(touch.elapsed);
+        let last_move = approach.dot(approach).sqrt() * T::of(self.force.elapsed);
         batch.passed_through |= (radius - overlap).simd_le(last_move).to_bitmask() << register.start;
     }
 

@@ -14,7 +14,6 @@ use crate::geometry::PrimitiveCells;
 use crate::system::{ContactLaw, Grid, Load, Neighbourhood, PairState, Wall, WallHistory, WallSet};
 
 pub struct Walls<T> {
-    force: ContactForce,
     constants: Constants<T>,
     pair_state: PairState,
     /// The wall lists of each chunk.
@@ -50,7 +49,6 @@ impl<T: Lanes> Walls<T> {
         materials.sort_unstable();
         materials.dedup();
         Self {
-            force: ContactForce::new(law),
             constants: Constants::new(&law.with_walls, &materials, &law.sphere_materials),
             pair_state: law.pair_state(),
             lists: vec![WallLists {
@@ -130,9 +128,9 @@ impl<T: Lanes> Walls<T> {
     }
 
     /// Returns the wall data that all chunks share during a pass, and each chunk's lists.
-    pub fn pass<'a>(&'a mut self, wall_set: &'a WallSet, pass: &'a Pass<T>) -> (WallPass<'a, T>, &'a mut [WallLists]) {
+    pub fn pass<'a>(&'a mut self, wall_set: &'a WallSet, pass: &'a Pass<T>, force: ContactForce) -> (WallPass<'a, T>, &'a mut [WallLists]) {
         (
-            WallPass::new(pass, wall_set, self.force, &self.constants),
+            WallPass::new(pass, wall_set, force, &self.constants),
             &mut self.lists,
         )
     }

@@ -2,10 +2,11 @@
 //!
 //! It always works in f64. On a triangle a thousand radii long, the rounding error of f32 would exceed an overlap.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::prelude::*;
 use glam::DVec3;
 
 use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::geometry::{Triangle, normal_of};
 use crate::simd::with_simd;
@@ -54,17 +55,25 @@ impl Triangles {
         self.normals.set::<f64>(lane, normal_of(triangle));
     }
 
-    /// Returns the vector from each point to the closest point of its triangle.
+    /// Returns the vector from each point to the closest point of its triangle, or to that of its plane if even that is
+    /// out of the sphere's reach.
     #[inline(always)]
-    fn offsets_from<S: Simd>(&self, simd: S, points: Vec3<f64x8<S>>) -> Vec3<f64x8<S>> {
-        let zero = f64x8::splat(simd, 0.0);
-        let normal = Vec3::load(simd, &self.normals.0);
-        let corners = vec3!(|corner| Vec3::load(simd, &self.corners[corner].0) - points).0;
+    fn offsets_from<S: Simd>(&self, register: Register<S, f64>, points: Vec3<S::f64s>) -> Vec3<S::f64s> {
+        let zero = register.splat(0.0);
+        let normal = register.load_vector(&self.normals.0);
+        let first = register.load_vector(&self.corners[0].0) - points;
+        let height = normal.dot(first);
+        let to_face = normal * height;
+        // A sphere that clearly misses the plane misses the triangle, wherever its closest point is.
+        let misses = (height * height).simd_ge(register.load(&self.radii_squared) * 1.000_001);
+        if misses.all_true() {
+            return to_face;
+        }
+        let corners = vec3!(|corner| register.load_vector(&self.corners[corner].0) - points).0;
         let edges = vec3!(|corner| corners[(corner + 1) % 3] - corners[corner]).0;
         let is_within = vec3!(|edge| corners[edge].cross(edges[edge]).dot(normal).simd_ge(zero)).0;
         let is_over_face = is_within[0] & is_within[1] & is_within[2];
-        let to_face = normal * normal.dot(corners[0]);
-        if is_over_face.all_true() {
+        if (is_over_face | misses).all_true() {
             return to_face;
         }
         let to_edges = vec3!(|edge| {
@@ -83,8 +92,12 @@ impl Triangles {
 /// Replaces each sphere centre in `points` with the vector to its triangle, and sets a bit in `touched` if they touch.
 pub fn find_offsets(triangles: &[Triangles], points: &mut [Vectors], touched: &mut [u8]) {
     with_simd!(simd => for ((triangles, points), touched) in triangles.iter().zip(points).zip(touched) {
-        let offsets = triangles.offsets_from(simd, Vec3::load(simd, &points.0));
-        offsets.store(&mut points.0);
-        *touched = offsets.dot(offsets).simd_lt(triangles.radii_squared.load::<_, f64>(simd)).to_bitmask() as u8;
+        *touched = 0;
+        for register in Register::<_, f64>::all(simd) {
+            let offsets = triangles.offsets_from(register, register.load_vector(&points.0));
+            register.store_vector(offsets, &mut points.0);
+            let touches = offsets.dot(offsets).simd_lt(register.load(&triangles.radii_squared));
+            *touched |= (touches.to_bitmask() << register.start) as u8;
+        }
     });
 }

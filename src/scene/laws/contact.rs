@@ -170,18 +170,22 @@ impl Interaction for Contact {
         if dt <= longest || scene.force_dt {
             return Ok(dt);
         }
-        // The steps that are usual in DEM are stable, but they resolve the scene's fastest collision coarsely.
+        // The steps that are usual in DEM are stable, but they may resolve the scene's fastest collision coarsely.
         if self.model == ContactModel::Hertz
             && dt <= USUAL_RAYLEIGH_FRACTION * rayleigh * (1.0 + 1e-5)
             && dt <= shortest / 5.0
         {
-            remarks.push(Remark::Warning(message!(
-                "the fastest possible collision takes only {} steps, so its restitution will be inaccurate; dt = {} \
-                 or rayleigh_share = {} would resolve it",
-                rounded(shortest / dt),
-                plain(round_down(longest)),
-                plain(round_down(longest / rayleigh))
-            )));
+            // Hertz's dashpot is corrected for the time step, and so needs fewer steps to be accurate.
+            let accurate = shortest / (7.0 + 5.0 * damping_ratio);
+            if dt > accurate {
+                remarks.push(Remark::Warning(message!(
+                    "the fastest possible collision takes only {} steps, so its restitution will be inaccurate; dt = {} \
+                     or rayleigh_share = {} would resolve it",
+                    rounded(shortest / dt),
+                    plain(round_down(accurate)),
+                    plain(round_down(accurate / rayleigh))
+                )));
+            }
             return Ok(dt);
         }
         let (given, safe) = match self.rayleigh_share {
@@ -218,7 +222,7 @@ impl Interaction for Contact {
             (ContactModel::Hertz, Some(_)) => format!("that is {share}"),
             (ContactModel::Hertz, None) => format!(
                 "{derived}. It is {share}; other DEM codes use 10% to 20%, and rayleigh_share = 0.1 in [contact] \
-                 gives such a step, which runs faster but resolves fast collisions less accurately"
+                 gives such a step, which runs faster and keeps the restitution within a few percent"
             ),
         }
     }
