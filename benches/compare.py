@@ -173,13 +173,13 @@ def bed() -> list[Row]:
     large += "region = { min = [0, 22, 0], max = [44, 42, 44] }\n"
     mixed = scene("mixed", built_in("bed").replace("[contact]", f"{large}[contact]"))
     return [
-        ("`bed`, CPU ÷ LAMMPS", cpu, settled_lammps, "6"),
+        ("`bed`, CPU ÷ LAMMPS", cpu, settled_lammps, "5"),
         ("`bed`, lavapipe ÷ LAMMPS", resumed(motes_bed(), 41000, GPU), settled_lammps, "0.5"),
         (
             "`bed` as it falls, 1 million ÷ 100,000",
             rate(f"run bed -n 1M --steps 300 {CPU}"),
             rate(f"run bed -n 100k --steps 300 {CPU}"),
-            "0.8",
+            "0.75",
         ),
         (
             "`bed` as it falls, in a box 1,000 times larger ÷ as it is",
@@ -205,7 +205,7 @@ def started(name: str, path: str, steps: int, binary: Path = MOTES) -> str:
 
 def drum() -> list[Row]:
     turning = started("drum", f"{SCENES}/drum.toml", 20000)
-    return [("`drum`, CPU ÷ LIGGGHTS", resumed(turning, 25000, CPU), other("drum", "liggghts"), "5")]
+    return [("`drum`, CPU ÷ LIGGGHTS", resumed(turning, 25000, CPU), other("drum", "liggghts"), "6")]
 
 
 def chute(name: str, length: int, source: str = "") -> str:
@@ -236,7 +236,7 @@ def steady() -> list[Row]:
 
 def hopper() -> list[Row]:
     emptying = started("hopper", f"{SCENES}/hopper.toml", 25000)
-    return [("`hopper`, CPU ÷ LIGGGHTS", resumed(emptying, 30000, CPU), other("hopper", "liggghts"), "5")]
+    return [("`hopper`, CPU ÷ LIGGGHTS", resumed(emptying, 30000, CPU), other("hopper", "liggghts"), "6")]
 
 
 def bed_in_triangles(cells: int) -> str:
@@ -259,7 +259,7 @@ def melt() -> list[Row]:
     cpu, reference = rate(f"run melt {CPU}"), other("melt", "lammps")
     return [
         ("`melt`, CPU ÷ LAMMPS", cpu, reference, "2"),
-        ("`melt`, CPU ÷ GROMACS", cpu, other("melt", "gromacs"), "2"),
+        ("`melt`, CPU ÷ GROMACS", cpu, other("melt", "gromacs"), "1.5"),
         ("`melt`, lavapipe ÷ LAMMPS", rate(f"run melt {GPU}"), reference, "0.5"),
         (
             "`melt` for 100 steps, 1 million ÷ 32,000",

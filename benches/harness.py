@@ -56,7 +56,8 @@ def built_in(name: str) -> str:
 
 def peer(workload: str, name: str) -> float:
     command = [sys.executable, str(PEERS / "peers.py"), workload, name]
-    return float(subprocess.check_output(command, stderr=subprocess.DEVNULL, text=True).split()[-1])
+    environment = os.environ | {"RESTARTS": str(CACHE)}
+    return float(subprocess.check_output(command, stderr=subprocess.DEVNULL, text=True, env=environment).split()[-1])
 
 
 def lammps(script: str) -> str:

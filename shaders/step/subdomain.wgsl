@@ -1,7 +1,7 @@
 // Packs and unpacks the halo data that ranks exchange after each step: the offset of each particle that another rank
 // holds as a ghost, a sphere's velocity and spin, and the declared columns that neighbours read. A ghost is stepped
 // like any particle, and is then overwritten with its owner's values.
-// `cpu/step/subdomain.rs` is the CPU twin of this shader.
+// It also finds the particles that a rebuild may move or send. `cpu/step/subdomain.rs` is the CPU twin of this shader.
 
 #import step/state
 
@@ -50,5 +50,26 @@ fn update_ghosts(@builtin(global_invocation_id) id: vec3<u32>) {
     }
     for (var record = 0u; record < GHOST_RECORDS; record++) {
         set_motions(column_record_at(record, current), bitcast<vec4<f32>>(halo_data_at(ROWS * number + OWN_ROWS + record)));
+    }
+}
+
+// The number of particles that `select_outer` has listed, and the number of its workgroups that have run.
+#array 0 13 read_write counters: atomic<u32>
+#array 0 14 read_write outer: u32
+
+// Lists the indices of the ghosts, and of the particles whose anchors are outside a box, in any order. `indices` holds
+// the box's first anchor and then its number of anchors, along each axis.
+@compute @workgroup_size(WORKGROUP)
+fn select_outer(@builtin(global_invocation_id) id: vec3<u32>, @builtin(local_invocation_index) lane: u32) {
+    let index = particle_of(id);
+    if index < model.count {
+        let home = control.order_side * model.capacity + index;
+        let from_start = anchors_at(home).xyz - vec3(indices_at(0u), indices_at(1u), indices_at(2u));
+        if offsets_w_at(home) >= GHOST || any(from_start >= vec3(indices_at(3u), indices_at(4u), indices_at(5u))) {
+            set_outer(add_to_counters(0u, 1u), index);
+        }
+    }
+    if lane == 0u {
+        _ = add_to_counters(1u, 1u);
     }
 }

@@ -27,6 +27,8 @@ mod start;
 mod step;
 #[cfg(test)]
 pub mod tests;
+#[cfg(test)]
+mod traffic_tests;
 mod walls;
 
 #[cfg(feature = "window")]

@@ -42,7 +42,7 @@ fn pair_shaders(setup: &Setup, limits: &Limits, needs_compensation: bool) -> Vec
     let own = step::kernels::Shaders::new(&model, &search);
     let source = sources::listed::shader(&search.neighbourhood);
     let mut shaders = vec![own.control, own.search, own.step, own.halo];
-    shaders.extend(own.walls.into_iter().flatten().chain(own.staging).chain(own.publish));
+    shaders.extend(own.walls.into_iter().flatten().chain(own.staging).chain(own.far_field));
     shaders.extend(["render/splat", "sources/region_query"].map(|reader| source.clone().import(reader)));
     shaders
 }

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use crate::random::scramble;
-use crate::system::{Census, Model, Neighbourhood, Site};
+use crate::system::{Bounds, Census, Model, Neighbourhood, Site};
 use crate::world::World;
 
 /// The boxes are cut again when a rank has more than this many times the mean number of particles.
@@ -15,9 +15,6 @@ const LARGEST_SAMPLE: usize = 1 << 19;
 /// The weight of an extent along gravity. Grains are dense at the bottom and sparse at the top, so a horizontal cut
 /// would balance the count but not the work.
 const WEIGHT_OF_HEIGHT: f64 = 0.4;
-
-/// A box, as its range of anchors along each axis.
-type Bounds = [Range<u32>; 3];
 
 /// A plane that splits a range of ranks in two.
 #[derive(Clone, Copy, Default)]
@@ -38,7 +35,6 @@ pub struct Boxes {
     bounds: Vec<Bounds>,
     /// The other ranks whose boxes are within the longest listing range of this rank's box.
     neighbours: Vec<usize>,
-    /// The interior of this rank's box, where no particle is within range of another box.
     core: Bounds,
 }
 
@@ -63,12 +59,22 @@ impl Boxes {
         }
     }
 
+    /// Returns whether `balance` will place new cuts, given this census.
+    pub fn needs_cuts(&self, census: Census) -> bool {
+        let mean = census.count.div_ceil(self.world.size());
+        self.cuts.is_empty() || census.most_on_a_rank as f64 > MAX_IMBALANCE * mean as f64
+    }
+
+    /// Returns the interior of this rank's box, where no particle is within range of another box.
+    pub fn core(&self) -> Bounds {
+        self.core.clone()
+    }
+
     /// Places the cuts if there are none yet, or if the load is too uneven. `sites` are this rank's own particles. This
     /// is a collective operation.
     pub fn balance<'a>(&mut self, sites: impl Iterator<Item = &'a Site>, census: Census) {
         let ranks = self.world.size();
-        let mean = census.count.div_ceil(ranks);
-        if !self.cuts.is_empty() && census.most_on_a_rank as f64 <= MAX_IMBALANCE * mean as f64 {
+        if !self.needs_cuts(census) {
             return;
         }
         let stride = census

@@ -13,8 +13,8 @@ use crate::geometry::Zone;
 use crate::gpu::{self, DeviceEngine, Gpu, Source};
 use crate::particles::Particles;
 use crate::system::{
-    Clock, Engine, Exchange, Halt, Hit, MigrationBuffer, Model, Neighbourhood, ParticleFault, RegionReport, Requests,
-    Snapshot, State, Subdomain, System, Traffic,
+    Candidates, Clock, Engine, Exchange, Halt, Hit, MigrationBuffer, Model, Neighbourhood, ParticleFault, RegionReport,
+    Requests, Snapshot, State, Subdomain, System, Traffic,
 };
 use crate::world::ExactSum;
 
@@ -31,7 +31,8 @@ pub struct Decomposition<P: ?Sized> {
     partition: Partition,
     links: Links,
     step: u64,
-    /// The number of ghosts on this rank since the last rebuild.
+    /// The numbers of owned particles and of ghosts on this rank since the last rebuild.
+    owned: usize,
     ghosts: usize,
     /// The largest number of particles that any rank owns.
     most_owned: usize,
@@ -100,6 +101,7 @@ impl<P: Subdomain + ?Sized> Decomposition<P> {
             partition,
             links: Links::default(),
             step: clock.step,
+            owned: 0,
             ghosts: 0,
             most_owned: 0,
             count: 0,
@@ -167,11 +169,18 @@ impl<P: Subdomain + ?Sized> Decomposition<P> {
     /// and the neighbour lists.
     fn rebuild(&mut self, is_stale: bool, leaving: &[usize], newcomers: MigrationBuffer) -> Result<(), Halt> {
         let world = self.model.world;
-        let sites = self.subdomain.unlist(is_stale);
-        let sites = self.checked(sites)?;
-        let moved =
-            Migration::new(&mut *self.subdomain, &self.model, sites).run(&mut self.partition, leaving, newcomers)?;
-        let owned = moved.ownership_plan.owned.len();
+        let core = self
+            .partition
+            .settled_core(self.owned + newcomers.len() - leaving.len(), world);
+        let candidates = self.subdomain.unlist(is_stale, leaving, &core);
+        let Candidates {
+            sites,
+            leaving,
+            interior,
+        } = self.checked(candidates)?;
+        let migration = Migration::new(&mut *self.subdomain, &self.model, sites);
+        let moved = migration.run(&mut self.partition, &leaving, interior, newcomers)?;
+        self.owned = moved.ownership_plan.owned.len() + interior;
         self.ghosts = moved.ownership_plan.ghosts;
         self.count = moved.ownership_plan.census.count;
         self.traffic.rebuilds += 1;
@@ -180,7 +189,7 @@ impl<P: Subdomain + ?Sized> Decomposition<P> {
         self.links
             .connect(&moved.sent, &moved.received, self.subdomain.halo_data_bytes());
         self.links.collect(&mut *self.subdomain)?;
-        self.most_owned = world.all_reduce_max(owned as u64) as usize;
+        self.most_owned = world.all_reduce_max(self.owned as u64) as usize;
         Ok(self.links.deliver(&mut *self.subdomain, world)?)
     }
 }

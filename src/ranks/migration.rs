@@ -5,7 +5,7 @@ use super::boxes::Boxes;
 use super::ranges::{self, Keyed, Ranges};
 use crate::cpu::PointOrder;
 use crate::error::Result;
-use crate::system::{Census, GHOST, MigrationBuffer, Model, Neighbourhood, OwnershipPlan, Site, Subdomain};
+use crate::system::{Bounds, Census, GHOST, MigrationBuffer, Model, Neighbourhood, OwnershipPlan, Site, Subdomain};
 use crate::world::World;
 
 /// The method that assigns particles to ranks.
@@ -15,17 +15,36 @@ pub enum Partition {
     Ranges(Neighbourhood),
 }
 
+impl Partition {
+    /// Returns the box whose particles stay on this rank and are no other rank's ghosts. It may be empty.
+    pub fn core(&self) -> Bounds {
+        match self {
+            Self::Boxes(boxes) => boxes.core(),
+            Self::Ranges(_) => Bounds::default(),
+        }
+    }
+
+    /// Returns the box that the next migration need not look into, given how many particles this rank will bring to it.
+    /// This is a collective operation.
+    pub fn settled_core(&self, own: usize, world: World) -> Bounds {
+        match self {
+            Self::Boxes(boxes) if !boxes.needs_cuts(Census::of(std::iter::empty(), own, world)) => boxes.core(),
+            _ => Bounds::default(),
+        }
+    }
+}
+
 /// One list for each rank, of sources or of the words of packed records.
 type Lists = Vec<Vec<u32>>;
 
-/// A migration in progress. A *source* is an index into the subdomain's order, and indices past the end of that order
+/// A migration in progress. A *source* is an index into the subdomain's candidates, and indices past their end
 /// continue into `arrivals`.
 pub struct Migration<'a, P: ?Sized> {
     subdomain: &'a mut P,
     world: World,
     /// The site of each particle, indexed by source.
     sites: Vec<Site>,
-    /// The number of particles that the subdomain held, including ghosts. It is also the source of the first arrival.
+    /// The number of the subdomain's candidates, including ghosts. It is also the source of the first arrival.
     in_subdomain: usize,
     arrivals: MigrationBuffer,
     bytes_sent: usize,
@@ -42,7 +61,7 @@ pub struct MigrationOutcome {
 }
 
 impl<'a, P: Subdomain + ?Sized> Migration<'a, P> {
-    /// Prepares a migration. `sites` is the result of the subdomain's `unlist`.
+    /// Prepares a migration. `sites` are the candidates from the subdomain's `unlist`.
     pub fn new(subdomain: &'a mut P, model: &Model, sites: Vec<Site>) -> Self {
         Self {
             subdomain,
@@ -54,12 +73,13 @@ impl<'a, P: Subdomain + ?Sized> Migration<'a, P> {
         }
     }
 
-    /// Runs the migration, as a collective operation. `leaving` holds the subdomain's indices of the particles to
-    /// remove, and `newcomers` holds the inserted particles that are at home on this rank.
+    /// Runs the migration, as a collective operation. `leaving` and `interior` are those of the candidates,
+    /// and `newcomers` holds the inserted particles that are at home on this rank.
     pub fn run(
         mut self,
         partition: &mut Partition,
         leaving: &[usize],
+        interior: usize,
         newcomers: MigrationBuffer,
     ) -> Result<MigrationOutcome> {
         // Particles that leave the run are marked as ghosts, so that they are dropped with the old ghosts.
@@ -71,6 +91,7 @@ impl<'a, P: Subdomain + ?Sized> Migration<'a, P> {
         self.note_arrivals();
         let census = Census::of(
             present.iter().map(|&source| self.sites[source as usize].anchor),
+            interior,
             self.world,
         );
 
@@ -92,6 +113,7 @@ impl<'a, P: Subdomain + ?Sized> Migration<'a, P> {
                 ghosts: self.arrivals.len() - first_ghost,
                 arrivals: self.arrivals,
                 census,
+                core: partition.core(),
             },
         })
     }

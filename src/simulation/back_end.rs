@@ -28,7 +28,6 @@ pub struct BackEnd {
 
 impl BackEnd {
     pub fn start(device: &Device, start: Start, clock: Clock) -> Result<Self, Halt> {
-        let region_query = |gpu| Box::new(RegionQuery::new(gpu));
         let running = match (device, start) {
             (
                 _,
@@ -40,12 +39,16 @@ impl BackEnd {
             ) if model.is_decomposed() => match device {
                 Device::Cpu => Running::Cpu(Box::new(Decomposition::on_cpu(model, state, properties, clock)?)),
                 Device::Gpu(gpu) => {
+                    let gpu = &gpu.with_new_pool();
                     let decomposition = Decomposition::on_gpu(gpu, model, state, properties, clock)?;
-                    Running::Gpu(Box::new(decomposition), region_query(gpu))
+                    Running::Gpu(Box::new(decomposition), Box::new(RegionQuery::new(gpu)))
                 }
             },
             (Device::Cpu, start) => Running::Cpu(cpu::engine(start, clock)?),
-            (Device::Gpu(gpu), start) => Running::Gpu(gpu::engine(gpu, start, clock)?, region_query(gpu)),
+            (Device::Gpu(gpu), start) => {
+                let gpu = &gpu.with_new_pool();
+                Running::Gpu(gpu::engine(gpu, start, clock)?, Box::new(RegionQuery::new(gpu)))
+            }
         };
         Ok(Self {
             running,

@@ -46,7 +46,7 @@ pub use store::migration::{GHOST, MigrationBuffer, ParticleRecord};
 pub use store::schema::{Schema, no_columns};
 pub use store::snapshot::Snapshot;
 pub use store::state::{Compensation, State, StoredParticle};
-pub use subdomain::{Census, OwnershipPlan, Site, Subdomain};
+pub use subdomain::{Bounds, Candidates, Census, OwnershipPlan, Site, Subdomain};
 pub use traffic::Traffic;
 pub use units::Units;
 pub use walls::images::Image;

@@ -1,6 +1,8 @@
 //! The interface that domain decomposition needs from an engine. `ranks` calls it, and `cpu/step/subdomain.rs` and
 //! `gpu/step/subdomain.rs` implement it.
 
+use std::ops::Range;
+
 use super::fault::Halt;
 use super::flow::{Hit, RegionReport};
 use super::observation::Requests;
@@ -31,20 +33,33 @@ impl Site {
     }
 }
 
+/// A box, as its range of anchors along each axis.
+pub type Bounds = [Range<u32>; 3];
+
+/// The particles that a rebuild must consider, in the engine's order.
+pub struct Candidates {
+    pub sites: Vec<Site>,
+    /// The indices in `sites` of the particles that leave the run.
+    pub leaving: Vec<usize>,
+    /// The number of further particles, which this rank owns and keeps and no other rank needs.
+    pub interior: usize,
+}
+
 /// The global counts and extents that an engine bases its choices on. They cover all ranks, so that the results are
 /// bit-identical to those of a single process.
 #[derive(Clone, Copy, Default)]
 pub struct Census {
     pub count: usize,
     pub most_on_a_rank: usize,
-    /// The distance from the lowest anchor to the highest along each axis.
+    /// The distance from the lowest anchor to the highest along each axis, without the interior particles.
     pub spans: [u32; 3],
 }
 
 impl Census {
-    /// Takes the census, given the anchors of the particles that this rank owns. This is a collective operation.
-    pub fn of(anchors: impl Iterator<Item = [u32; 3]>, world: World) -> Self {
-        let mut count = 0;
+    /// Takes the census, given the anchors of the particles that this rank owns, apart from `interior` more. This is a
+    /// collective operation.
+    pub fn of(anchors: impl Iterator<Item = [u32; 3]>, interior: usize, world: World) -> Self {
+        let mut count = interior as u32;
         let mut low = [u32::MAX; 3];
         let mut high = [0; 3];
         for anchor in anchors {
@@ -69,10 +84,10 @@ impl Census {
 
 /// The particles that a subdomain holds after a rebuild.
 ///
-/// A *source* identifies a particle. It is an index into the subdomain's old order, and indices past the end of that
-/// order continue into `arrivals`.
+/// A *source* identifies a particle. It is an index into `Candidates::sites`, and indices past the end of those
+/// continue into `arrivals`.
 pub struct OwnershipPlan {
-    /// The sources of the owned particles. The closer they are to the engine's order, the faster the engine sorts them.
+    /// The sources of the owned particles, without the interior ones. The closer they are to the engine's order, the faster the engine sorts them.
     pub owned: Vec<u32>,
     /// The sources of the particles whose halo data is sent after each step, in the order of sending. A particle
     /// appears once for each rank that has it as a ghost.
@@ -82,6 +97,8 @@ pub struct OwnershipPlan {
     /// The number of ghosts at the end of `arrivals`.
     pub ghosts: usize,
     pub census: Census,
+    /// A box that holds none of the particles in `border`.
+    pub core: Bounds,
 }
 
 /// The particles that one rank owns, and ghosts of all the particles that they can interact with.
@@ -100,11 +117,12 @@ pub trait Subdomain: Send {
     /// Takes one step with the current neighbour lists. Returns true if the step has made the lists stale.
     fn step(&mut self) -> Result<bool, Halt>;
 
-    /// Begins a rebuild, and returns the site of every particle in the engine's order. `is_stale` is true if the cause
-    /// is stale lists, and false if particles are being inserted or removed.
-    fn unlist(&mut self, is_stale: bool) -> Result<Vec<Site>, Halt>;
+    /// Begins a rebuild. `is_stale` is true if the cause is stale lists, and false if particles are being inserted or
+    /// removed. `leaving` holds the indices of those that are removed. Any other particle of this rank whose anchor is in
+    /// `core` may be left out of the result.
+    fn unlist(&mut self, is_stale: bool, leaving: &[usize], core: &Bounds) -> Result<Candidates, Halt>;
 
-    /// Copies the particles at these indices, or all the owned particles if `indices` is `None`.
+    /// Copies the particles at these indices of `Candidates::sites`, or all the owned particles if `indices` is `None`.
     fn copy_out(&mut self, indices: Option<&[u32]>) -> Result<MigrationBuffer>;
 
     /// Ends a rebuild by applying the plan and making the neighbour lists. Ghosts are invalid until `update_ghosts` has

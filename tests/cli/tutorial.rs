@@ -15,12 +15,11 @@ fn the_tutorials_commands_work() {
         for command in block.lines().filter_map(|line| line.strip_prefix("motes ")) {
             let needs_display = command.starts_with("view");
             if !needs_display && (!command.starts_with("render") || has_gpu()) {
-                // `render` checks the scene's start with the derived time step. `run` reaches its end with the hopper's
-                // step, which is three times as long.
-                let shortened = match command {
-                    _ if command.starts_with("render") => " --duration 0.02",
-                    _ if command.starts_with("run pour") => " --dt 1.6e-5",
-                    _ => "",
+                // `render` checks only the scene's start, since `run` reaches its end.
+                let shortened = if command.starts_with("render") {
+                    " --duration 0.02"
+                } else {
+                    ""
                 };
                 let messages = lab.stderr(0, &format!("{}{shortened}", command.split(" #").next().unwrap()));
                 // A warning about this machine's graphics adapter is no fault of the scene's.

@@ -3,6 +3,7 @@
 mod failures;
 mod friction;
 mod heat;
+mod long_steps;
 mod materials;
 mod sizes;
 mod spheres;

@@ -96,7 +96,8 @@ impl<'a, T: Lanes> Conduction<'a, T> {
                 // This form of k₁k₂/(k₁ + k₂) is the same from either side, cannot underflow, and is 0 for two
                 // insulators.
                 let (low, high) = if own < other { (own, other) } else { (other, own) };
-                let conductance = T::of(4.0) * contact_radii.as_slice()[lane] * low * (high / (low + high + T::of(1e-37)));
+                let conductance =
+                    T::of(4.0) * contact_radii.as_slice()[lane] * low * (high / (low + high + T::of(1e-37)));
                 let power = conductance * (other_temperature - temperature);
                 flows.at(sphere).add(power, conductance);
                 flows.at(partner).add(-power, conductance);

@@ -214,10 +214,14 @@ impl ContactForce {
         dashpot: Narrow<S, T>,
     ) -> Narrow<S, T> {
         let crossing = overlap * T::of(self.per_elapsed);
-        let falling = speed.abs().mul_sub(T::of(1.0 + 2.0 * EDGE_WEIGHT), crossing * T::of(EDGE_WEIGHT));
+        let falling = speed
+            .abs()
+            .mul_sub(T::of(1.0 + 2.0 * EDGE_WEIGHT), crossing * T::of(EDGE_WEIGHT));
         let weighted = falling.max(speed.abs()).min(crossing * T::of(1.0 + EDGE_WEIGHT));
         let angle = angle.min(T::of(1.0));
-        let second_order = dashpot.mul_add(T::of(SECOND_ORDER[1]), T::of(SECOND_ORDER[0])).max(T::of(0.0));
+        let second_order = dashpot
+            .mul_add(T::of(SECOND_ORDER[1]), T::of(SECOND_ORDER[0]))
+            .max(T::of(0.0));
         let slope = angle.mul_sub(second_order, dashpot * T::of(FIRST_ORDER));
         weighted.copysign(speed) * angle.mul_add(slope, T::of(1.0))
     }

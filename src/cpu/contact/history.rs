@@ -138,7 +138,9 @@ pub fn chunks_of_state<T: Lanes>(state: &State, pair_state: PairState) -> Vec<Ch
             let mut builder = ListBuilder::default();
             for contact in &contacts[start..end] {
                 let pair = [contact.sphere as u32, contact.partner];
-                builder.push(pair, pair_state, contact.is_reversed, |slot| T::of(contact.values[slot]));
+                builder.push(pair, pair_state, contact.is_reversed, |slot| {
+                    T::of(contact.values[slot])
+                });
             }
             builder
         };
@@ -160,17 +162,18 @@ pub fn copy_out<T: Lanes>(
 ) -> ContactHistory {
     let wanted: Vec<bool> = (0..blocks.count).map(wanted).collect();
     let mut history = ContactHistory::new(pair_state.width);
-    let mut add = |sphere: u32, partner: Partner, list: &ContactList<T>, entry: usize, reversed_by: Option<PairState>| {
-        let value = |slot: usize| list.value(entry, slot).wide();
-        if wanted[sphere as usize] && (0..pair_state.width).any(|slot| value(slot) != 0.0) {
-            let id = blocks.id(sphere as usize);
-            let reversal = reversed_by.unwrap_or_default();
-            // Adding 0 drops the sign of a zero, which would depend on which sphere came first.
-            history.push(ContactKey { id, partner }, |slot| {
-                reversal.reversed(slot, value(slot)) + 0.0
-            });
-        }
-    };
+    let mut add =
+        |sphere: u32, partner: Partner, list: &ContactList<T>, entry: usize, reversed_by: Option<PairState>| {
+            let value = |slot: usize| list.value(entry, slot).wide();
+            if wanted[sphere as usize] && (0..pair_state.width).any(|slot| value(slot) != 0.0) {
+                let id = blocks.id(sphere as usize);
+                let reversal = reversed_by.unwrap_or_default();
+                // Adding 0 drops the sign of a zero, which would depend on which sphere came first.
+                history.push(ContactKey { id, partner }, |slot| {
+                    reversal.reversed(slot, value(slot)) + 0.0
+                });
+            }
+        };
     let named = |sphere: u32| Partner::Particle(blocks.id(sphere as usize));
     for chunk in chunks {
         let pairs = &chunk.pairs.active;
@@ -276,7 +279,9 @@ impl<T: Lanes> Rebuild<'_, T> {
         let arriving = |arrivals| arriving_pair(self.sorted, arrivals, pair);
         if let Some((values, is_reversed)) = self.arrivals.and_then(arriving) {
             builder.push(pair, pair_state, is_reversed, |slot| T::of(values.get(slot)));
-        } else if let Some((old, entry)) = IndexedList::find(&self.old_pairs, [sphere.min(partner), sphere.max(partner)]) {
+        } else if let Some((old, entry)) =
+            IndexedList::find(&self.old_pairs, [sphere.min(partner), sphere.max(partner)])
+        {
             builder.push(pair, pair_state, partner < sphere, |slot| old.value(entry, slot));
         } else {
             builder.idle.push(pair);
@@ -302,6 +307,10 @@ impl<T: Lanes> Rebuild<'_, T> {
                 }
             }
         }
-        SideList::new(builder.finish(pair_state.width), sorted.blocks, &sorted.neighbourhood.grid)
+        SideList::new(
+            builder.finish(pair_state.width),
+            sorted.blocks,
+            &sorted.neighbourhood.grid,
+        )
     }
 }

@@ -28,7 +28,9 @@ impl<S: Simd, T: Lanes> HistoryColumns<'_, S, T> {
     #[inline(always)]
     pub fn store(&mut self, slot: usize, values: Narrow<S, T>) {
         if !self.is_read_only {
-            let values = self.touches.select(values, Narrow::<S, T>::splat(self.simd, T::of(0.0)));
+            let values = self
+                .touches
+                .select(values, Narrow::<S, T>::splat(self.simd, T::of(0.0)));
             values.store_slice(&mut self.values[slot * self.stride..][..Register::<S, T>::WIDTH]);
         }
     }

@@ -37,7 +37,11 @@ impl<T: Lanes> ContactList<T> {
             }
         }
         for slot in 0..width {
-            for (value, own) in list.column_mut(HISTORY + slot).iter_mut().zip(history.chunks_exact(width)) {
+            for (value, own) in list
+                .column_mut(HISTORY + slot)
+                .iter_mut()
+                .zip(history.chunks_exact(width))
+            {
                 *value = own[slot];
             }
         }

@@ -235,13 +235,25 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
         let per_both = one / both;
         // Both lever arms end at the same point, so that angular momentum is conserved.
         let shortening = distance * per_both;
-        let (relative_velocity, inverse_masses) = register.gather_vector(#[inline(always)] |lane| &motions[lane][0]);
-        let (rim_spin, entry) = register.gather_vector(#[inline(always)] |lane| &motions[lane][1]);
+        let (relative_velocity, inverse_masses) = register.gather_vector(
+            #[inline(always)]
+            |lane| &motions[lane][0],
+        );
+        let (rim_spin, entry) = register.gather_vector(
+            #[inline(always)]
+            |lane| &motions[lane][1],
+        );
         let mut relative_spin = Vec3([register.splat(0.0); 3]);
         if force.resists_spin() {
             let motions = self.motions;
-            let (own, _) = register.gather_vector(#[inline(always)] |lane| &record_of(motions, ends[0][lane])[1]);
-            let (other, _) = register.gather_vector(#[inline(always)] |lane| &record_of(motions, ends[1][lane])[1]);
+            let (own, _) = register.gather_vector(
+                #[inline(always)]
+                |lane| &record_of(motions, ends[0][lane])[1],
+            );
+            let (other, _) = register.gather_vector(
+                #[inline(always)]
+                |lane| &record_of(motions, ends[1][lane])[1],
+            );
             relative_spin = own * (one / radius) - other * (one / other_radius);
         }
         let touch = ContactInput::<S, T> {
@@ -281,7 +293,13 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
         scatter(response.force, response.energy, &mut results.forces[place..]);
         let torque = response.rolling.plus(response.friction_torque, radius * shortening);
         scatter(torque, (overlap - radius).max(zero), &mut results.torques[place..]);
-        let torque = response.rolling.plus(response.friction_torque, -other_radius * shortening);
-        scatter(torque, (other_radius - overlap).min(zero), &mut results.counter_torques[place..]);
+        let torque = response
+            .rolling
+            .plus(response.friction_torque, -other_radius * shortening);
+        scatter(
+            torque,
+            (other_radius - overlap).min(zero),
+            &mut results.counter_torques[place..],
+        );
     }
 }

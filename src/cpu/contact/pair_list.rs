@@ -153,7 +153,11 @@ impl<T: Lanes> PairList<T> {
         }
         changes.entries.clear();
         for (number, &lanes) in changes.touching.iter().enumerate() {
-            note_lanes(!u64::from(lanes) & ((1 << width) - 1), number * width, &mut changes.entries);
+            note_lanes(
+                !u64::from(lanes) & ((1 << width) - 1),
+                number * width,
+                &mut changes.entries,
+            );
         }
         let parted = changes.entries[..len - touching].iter();
         changes.pairs.clear();

@@ -59,7 +59,12 @@ impl<T: Lanes> SideList<T> {
         let padded = contacts.len().next_multiple_of(T::LANES);
         let mut places = Vec::with_capacity(padded);
         places.extend(contacts.pairs().map(place));
-        let untouched = [T::of(-1e30), T::of(0.0), T::of(1.0), T::from_bits((OFFSET * T::LANES) as u32)];
+        let untouched = [
+            T::of(-1e30),
+            T::of(0.0),
+            T::of(1.0),
+            T::from_bits((OFFSET * T::LANES) as u32),
+        ];
         places.resize(padded, untouched);
         Self { contacts, places }
     }
@@ -136,7 +141,14 @@ impl<'a, T: Lanes> SideContacts<'a, T> {
             batch.clear();
             for first in (start..len.min(start + BATCH_REGISTERS * width)).step_by(width) {
                 let ends = [&spheres[first..][..width], &sides[first..][..width]];
-                match self.press(register, first, ends, &list.places[first..][..width], values, &mut pair_rows) {
+                match self.press(
+                    register,
+                    first,
+                    ends,
+                    &list.places[first..][..width],
+                    values,
+                    &mut pair_rows,
+                ) {
                     Some(pressed) => batch.push(pressed),
                     None if self.pass.is_observing => {}
                     None => history
@@ -180,17 +192,33 @@ impl<'a, T: Lanes> SideContacts<'a, T> {
         values: &[T],
         pair_rows: &mut Option<PairRows>,
     ) -> Option<Pressed<S, T>> {
-        let [at_anchor, remainder, radius, _] = register.gather(#[inline(always)] |lane| &places[lane]);
-        let offset = Narrow::<S, T>::from_fn(register.simd, #[inline(always)] |lane| values[places[lane][3].to_bits() as usize]);
-        let (normal, inward) = register.gather_vector(#[inline(always)] |lane| &self.normals[sides[lane].to_bits() as usize % 8]);
+        let [at_anchor, remainder, radius, _] = register.gather(
+            #[inline(always)]
+            |lane| &places[lane],
+        );
+        let offset = Narrow::<S, T>::from_fn(
+            register.simd,
+            #[inline(always)]
+            |lane| values[places[lane][3].to_bits() as usize],
+        );
+        let (normal, inward) = register.gather_vector(
+            #[inline(always)]
+            |lane| &self.normals[sides[lane].to_bits() as usize % 8],
+        );
         let overlap = (at_anchor - offset * inward) + remainder;
         let touches = overlap.simd_gt(T::of(-self.pass.neighbourhood.pair_state.reach));
         if touches.all_false() {
             return None;
         }
         let motions = self.pass.records.motions.as_chunks::<2>().0;
-        let (velocity, inverse_mass) = register.gather_vector(#[inline(always)] |lane| &motions[spheres[lane].to_bits() as usize][0]);
-        let (rim_spin, material) = register.gather_vector(#[inline(always)] |lane| &motions[spheres[lane].to_bits() as usize][1]);
+        let (velocity, inverse_mass) = register.gather_vector(
+            #[inline(always)]
+            |lane| &motions[spheres[lane].to_bits() as usize][0],
+        );
+        let (rim_spin, material) = register.gather_vector(
+            #[inline(always)]
+            |lane| &motions[spheres[lane].to_bits() as usize][1],
+        );
         let touch = ContactInput::<S, T> {
             register,
             normal,

@@ -76,14 +76,24 @@ impl Assembler {
         let target = (target & 7) << 3;
         match last {
             Operand::Register(last) => self.bytes.push(0xc0 | target | last & 7),
-            Operand::Fixed(offset) => self.bytes.extend([0x87 | target].into_iter().chain(offset.to_le_bytes())),
-            Operand::Moving(offset) => self.bytes.extend([0x84 | target, 0x07].into_iter().chain(offset.to_le_bytes())),
+            Operand::Fixed(offset) => self
+                .bytes
+                .extend([0x87 | target].into_iter().chain(offset.to_le_bytes())),
+            Operand::Moving(offset) => self
+                .bytes
+                .extend([0x84 | target, 0x07].into_iter().chain(offset.to_le_bytes())),
         }
     }
 
     /// Appends `target = first ∘ second`.
     pub fn binary(&mut self, opcode: Packed, target: Ymm, first: Ymm, second: Ymm) {
-        self.vex((1, false, self.is_double), opcode as u8, target, first, Operand::Register(second));
+        self.vex(
+            (1, false, self.is_double),
+            opcode as u8,
+            target,
+            first,
+            Operand::Register(second),
+        );
     }
 
     /// Appends a load, a store or a square root.

@@ -15,7 +15,11 @@ const ROUNDER: f64 = (3u64 << 51) as f64;
 /// ln 2 as a sum. The first part has few enough bits that its product with an exponent is exact.
 const LN_2_PARTS: [f64; 2] = [0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10];
 /// π/2 as a sum. The first two parts have 33 bits.
-const QUARTER_TURN_PARTS: [f64; 3] = [1.570_796_326_734_125_6, 6.077_100_506_303_966e-11, 2.022_266_248_795_950_6e-21];
+const QUARTER_TURN_PARTS: [f64; 3] = [
+    1.570_796_326_734_125_6,
+    6.077_100_506_303_966e-11,
+    2.022_266_248_795_950_6e-21,
+];
 /// The largest angle whose number of quarter turns gives exact products with those parts.
 const LARGEST_ANGLE: f64 = 1e6;
 
@@ -82,14 +86,21 @@ impl<const SINGLE: bool> Series<SINGLE> {
         let rest = x - whole * LN_2_PARTS[0] - whole * LN_2_PARTS[1];
         let power = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
         let terms = if SINGLE { 7 } else { 12 };
-        (power, rest + rest * rest * series(rest, terms, |term| INVERSE_FACTORIALS[term + 2]))
+        (
+            power,
+            rest + rest * rest * series(rest, terms, |term| INVERSE_FACTORIALS[term + 2]),
+        )
     }
 
     #[inline(always)]
     fn exp(x: f64) -> f64 {
         let (power, rest) = Self::exp_parts(x);
         let vanishes = x < if SINGLE { -104.0 } else { -746.0 };
-        if vanishes { 0.0 } else { only_if(x.abs() < 708.0, power + power * rest) }
+        if vanishes {
+            0.0
+        } else {
+            only_if(x.abs() < 708.0, power + power * rest)
+        }
     }
 
     #[inline(always)]
@@ -106,8 +117,13 @@ impl<const SINGLE: bool> Series<SINGLE> {
         let factor = f64::from_bits(x.to_bits().wrapping_sub(biased_exponent.wrapping_sub(1023) << 52));
         let exponent = f64::from_bits(ROUNDER.to_bits() | biased_exponent) - (ROUNDER + 1023.0);
         let ratio = (factor - 1.0) / (factor + 1.0);
-        let sum = series(ratio * ratio, if SINGLE { 7 } else { 11 }, |term| 2.0 / (2 * term + 1) as f64);
-        only_if((f64::MIN_POSITIVE..=f64::MAX).contains(&x), exponent * LN_2 + ratio * sum)
+        let sum = series(ratio * ratio, if SINGLE { 7 } else { 11 }, |term| {
+            2.0 / (2 * term + 1) as f64
+        });
+        only_if(
+            (f64::MIN_POSITIVE..=f64::MAX).contains(&x),
+            exponent * LN_2 + ratio * sum,
+        )
     }
 
     /// Returns the sine and the cosine.
@@ -121,20 +137,37 @@ impl<const SINGLE: bool> Series<SINGLE> {
         let terms = if SINGLE { 6 } else { 9 };
         let sine = rest * series(-rest * rest, terms, |term| INVERSE_FACTORIALS[2 * term + 1]);
         let cosine = series(-rest * rest, terms, |term| INVERSE_FACTORIALS[2 * term]);
-        let (sine, cosine) = if rounded.to_bits() & 1 == 1 { (cosine, -sine) } else { (sine, cosine) };
+        let (sine, cosine) = if rounded.to_bits() & 1 == 1 {
+            (cosine, -sine)
+        } else {
+            (sine, cosine)
+        };
         let half_turn = rounded.to_bits() >> 1 << 63;
-        (f64::from_bits(sine.to_bits() ^ half_turn), f64::from_bits(cosine.to_bits() ^ half_turn))
+        (
+            f64::from_bits(sine.to_bits() ^ half_turn),
+            f64::from_bits(cosine.to_bits() ^ half_turn),
+        )
     }
 
     #[inline(always)]
     fn atan2(y: f64, x: f64) -> f64 {
         let is_steep = y.abs() > x.abs();
-        let (low, high) = if is_steep { (x.abs(), y.abs()) } else { (y.abs(), x.abs()) };
+        let (low, high) = if is_steep {
+            (x.abs(), y.abs())
+        } else {
+            (y.abs(), x.abs())
+        };
         // Above tan(π/8), the angle is measured from the diagonal.
         let is_diagonal = low > (SQRT_2 - 1.0) * high;
-        let (above, below) = if is_diagonal { (low - high, low + high) } else { (low, high) };
+        let (above, below) = if is_diagonal {
+            (low - high, low + high)
+        } else {
+            (low, high)
+        };
         let slope = above / below;
-        let sum = series(-slope * slope, if SINGLE { 11 } else { 21 }, |term| 1.0 / (2 * term + 1) as f64);
+        let sum = series(-slope * slope, if SINGLE { 11 } else { 21 }, |term| {
+            1.0 / (2 * term + 1) as f64
+        });
         let angle = slope * sum + if is_diagonal { FRAC_PI_4 } else { 0.0 };
         let angle = if is_steep { FRAC_PI_2 - angle } else { angle };
         let angle = if x < 0.0 { PI - angle } else { angle };

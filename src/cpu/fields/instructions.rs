@@ -157,7 +157,9 @@ fn in_order(kick: &Kick) -> Vec<(Id, Operation)> {
     let mut operations = Vec::new();
     for id in (0..graph.len()).rev().filter(is_computed) {
         if let Some(operation) = fused(graph, &users, id).filter(|_| is_wanted[id]) {
-            operation.operands().iter()
+            operation
+                .operands()
+                .iter()
                 .for_each(|&operand| is_wanted[operand] = true);
             operations.push((id, operation));
         }
@@ -170,9 +172,18 @@ fn in_order(kick: &Kick) -> Vec<(Id, Operation)> {
 fn sort_into_stages(operations: &mut [(Id, Operation)], nodes: usize) -> Vec<usize> {
     let mut finish = vec![0; nodes];
     for (id, operation) in &*operations {
-        let start: usize = operation.operands().iter().map(|&operand| finish[operand]).fold(0, usize::max);
+        let start: usize = operation
+            .operands()
+            .iter()
+            .map(|&operand| finish[operand])
+            .fold(0, usize::max);
         let fits = start % STAGE_CYCLES + operation.cycles() <= STAGE_CYCLES;
-        finish[*id] = operation.cycles() + if fits { start } else { start.next_multiple_of(STAGE_CYCLES) };
+        finish[*id] = operation.cycles()
+            + if fits {
+                start
+            } else {
+                start.next_multiple_of(STAGE_CYCLES)
+            };
     }
     // A stage's functions come first, so that they do not split its loop.
     let order = |(id, operation): &(Id, Operation)| ((finish[*id] - 1) / STAGE_CYCLES, !operation.is_function());
@@ -221,7 +232,9 @@ impl Instructions {
         own.stage_starts = sort_into_stages(&mut operations, graph.len());
         let mut last_user = vec![0; graph.len()];
         for (id, operation) in &operations {
-            operation.operands().iter()
+            operation
+                .operands()
+                .iter()
                 .for_each(|&operand| last_user[operand] = *id);
         }
         let mut free = Vec::new();

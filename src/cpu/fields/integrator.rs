@@ -224,9 +224,15 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         let registers = &mut self.interpreter.registers[..];
         for row in 0..ROWS {
             let acceleration = registers[result][row].load::<S, T>(simd);
-            let velocity = (&mut registers[VELOCITY + axis][row], &mut self.velocity_compensation[axis][row]);
+            let velocity = (
+                &mut registers[VELOCITY + axis][row],
+                &mut self.velocity_compensation[axis][row],
+            );
             let velocity = add_with_compensation(simd, velocity, acceleration, kick_time);
-            let position = (&mut registers[POSITION + axis][row], &mut self.position_compensation[axis][row]);
+            let position = (
+                &mut registers[POSITION + axis][row],
+                &mut self.position_compensation[axis][row],
+            );
             add_with_compensation(simd, position, velocity, dt);
         }
     }

@@ -82,12 +82,7 @@ fn interpret<T: Lanes>(registers: &mut [Column], operations: &[(RegisterNumber, 
 
 /// Runs one operation on every row, and stores the result in the register `target`.
 #[inline(always)]
-fn apply<S: Simd, T: Lanes>(
-    simd: S,
-    registers: &mut [Column],
-    target: RegisterNumber,
-    operation: Operation,
-) {
+fn apply<S: Simd, T: Lanes>(simd: S, registers: &mut [Column], target: RegisterNumber, operation: Operation) {
     let zero = Narrow::<S, T>::splat(simd, T::of(0.0));
     let one = Narrow::<S, T>::splat(simd, T::of(1.0));
     macro_rules! each {
@@ -131,14 +126,24 @@ fn call<T: Lanes>(registers: &mut [Column], target: RegisterNumber, function: Fu
     let count = ROWS * T::LANES;
     let mut arguments = [[0.0; ROWS * 16]; 2];
     for (arguments, operand) in arguments.iter_mut().zip(operands) {
-        for (argument, value) in arguments.iter_mut().zip(bytemuck::cast_slice::<Row, T>(&registers[operand])) {
+        for (argument, value) in arguments
+            .iter_mut()
+            .zip(bytemuck::cast_slice::<Row, T>(&registers[operand]))
+        {
             *argument = value.wide();
         }
     }
     let mut results = [0.0; ROWS * 16];
     let is_single = size_of::<T>() == size_of::<f32>();
-    function.apply(is_single, [&arguments[0][..count], &arguments[1][..count]], &mut results[..count]);
-    for (value, result) in bytemuck::cast_slice_mut::<Row, T>(&mut registers[target]).iter_mut().zip(results) {
+    function.apply(
+        is_single,
+        [&arguments[0][..count], &arguments[1][..count]],
+        &mut results[..count],
+    );
+    for (value, result) in bytemuck::cast_slice_mut::<Row, T>(&mut registers[target])
+        .iter_mut()
+        .zip(results)
+    {
         *value = T::of(result);
     }
 }

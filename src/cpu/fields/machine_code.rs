@@ -110,7 +110,9 @@ struct Compiler<'a> {
 impl<'a> Compiler<'a> {
     fn new(instructions: &'a Instructions, is_double: bool) -> Self {
         let mut is_uniform = vec![false; instructions.registers];
-        instructions.uniform_registers().for_each(|register| is_uniform[register] = true);
+        instructions
+            .uniform_registers()
+            .for_each(|register| is_uniform[register] = true);
         Self {
             instructions,
             assembler: Assembler::new(is_double),
@@ -123,7 +125,10 @@ impl<'a> Compiler<'a> {
     /// Returns, for each operation, the operands whose values nothing reads afterwards.
     fn last_uses(&self) -> Vec<Vec<RegisterNumber>> {
         let mut is_live = vec![false; self.instructions.registers];
-        self.instructions.results.iter().for_each(|&result| is_live[result] = true);
+        self.instructions
+            .results
+            .iter()
+            .for_each(|&result| is_live[result] = true);
         let mut last_uses = Vec::new();
         for (target, operation) in self.instructions.operations.iter().rev() {
             is_live[*target] = false;
@@ -185,7 +190,8 @@ impl<'a> Compiler<'a> {
     /// Frees one of the processor's registers, and stores its value if that is not saved yet.
     fn release(&mut self, ymm: usize) {
         if let Some(held) = self.held[ymm].take().filter(|held| held.is_unsaved) {
-            self.assembler.unary(Packed::Store, ymm as Ymm, self.column(held.register));
+            self.assembler
+                .unary(Packed::Store, ymm as Ymm, self.column(held.register));
         }
     }
 

@@ -8,14 +8,27 @@ use super::interpreter::Interpreter;
 use crate::cpu::simd::lanes::Lanes;
 use crate::formula::{Binary, Graph, Unary};
 use crate::random::scramble;
+use crate::system::Units;
 use crate::system::laws::fields::{Acceleration, Kick, LAG, NAMES};
 use crate::system::tests::seeded;
-use crate::system::units::Units;
 
 const EDGES: [f64; 8] = [0.0, -0.0, 1.0, -1.0, 1e-42, f64::INFINITY, f64::NEG_INFINITY, f64::NAN];
 const BINARY: [Binary; 12] = {
     use Binary::*;
-    [Add, Subtract, Multiply, Divide, Power, Atan2, Min, Max, Less, LessOrEqual, Equal, Unequal]
+    [
+        Add,
+        Subtract,
+        Multiply,
+        Divide,
+        Power,
+        Atan2,
+        Min,
+        Max,
+        Less,
+        LessOrEqual,
+        Equal,
+        Unequal,
+    ]
 };
 
 /// Returns a number between −1 and 1 that depends only on `key`.
@@ -54,7 +67,11 @@ fn field(choices: &[[usize; 4]]) -> Kick {
         let term = graph.choose(is_number, node, nodes[NAMES.len()]);
         parts[number % 3] = graph.binary(Binary::Add, parts[number % 3], term);
     }
-    let units = Units { length: 1.0, time: 1.0, mass: 1.0 };
+    let units = Units {
+        length: 1.0,
+        time: 1.0,
+        mass: 1.0,
+    };
     Kick::new(&[Acceleration { graph, parts }], &units, [0.0; 3], 0.1)
 }
 
@@ -62,13 +79,19 @@ fn results<T: Lanes>(kick: &Kick, instructions: &Instructions) -> Vec<Option<u64
     let mut interpreter = Interpreter::<T>::new(instructions);
     let variables = interpreter.registers[..LAG].as_flattened_mut();
     for (key, value) in bytemuck::cast_slice_mut::<_, T>(variables).iter_mut().enumerate() {
-        *value = T::of(*EDGES.get(scramble(key as u64) as usize % 200).unwrap_or(&(2.0 * uniform(key))));
+        *value = T::of(
+            *EDGES
+                .get(scramble(key as u64) as usize % 200)
+                .unwrap_or(&(2.0 * uniform(key))),
+        );
     }
     interpreter.set_lag(0.05);
     interpreter.set_time(&kick.timed_values(3, 1), 0);
     interpreter.run();
     let values = (0..3).flat_map(|axis| bytemuck::cast_slice::<_, T>(interpreter.result(axis)));
-    values.map(|value| (!value.wide().is_nan()).then(|| value.wide().to_bits())).collect()
+    values
+        .map(|value| (!value.wide().is_nan()).then(|| value.wide().to_bits()))
+        .collect()
 }
 
 fn assert_same_bytes<T: Lanes>(kick: &Kick) {
@@ -100,7 +123,10 @@ fn the_functions_agree_with_libm_in_both_precisions() {
         arguments[1].push(b);
     }
     let unary = Unary::NAMED.map(|(_, function)| Function::Unary(function));
-    for function in unary.into_iter().chain([Binary::Power, Binary::Atan2].map(Function::Binary)) {
+    for function in unary
+        .into_iter()
+        .chain([Binary::Power, Binary::Atan2].map(Function::Binary))
+    {
         for (is_single, tolerance) in [(true, 1e-8), (false, 4.0 * f64::EPSILON)] {
             let mut results = arguments[0].clone();
             function.apply(is_single, [&arguments[0], &arguments[1]], &mut results);

@@ -1,27 +1,22 @@
 //! Free flight on the CPU, the twin of `shaders/flight/free_flight.wgsl`.
 //!
-//! The particles and the three axes are independent. So a group of coordinates along one axis stays in SIMD registers
-//! for all the steps of a pass. Tests against the sides of the box are skipped while the group cannot reach them.
+//! The particles and the three axes are independent, so each task takes some coordinates along one axis through all the
+//! steps of a pass. `kernel.rs` does that.
 
 use std::ops::Range;
 
-use fearless_simd::prelude::*;
 use glam::DVec3;
 use rayon::prelude::*;
 
+use super::kernel::fly;
 use crate::cpu::region_query::find;
 use crate::cpu::simd::lanes::Lanes;
 use crate::error::Error;
-use crate::geometry::{Boundary, Zone};
-use crate::particles::{Column, Particles, Quantity, Real, remove_rows};
-use crate::simd::with_simd;
-use crate::system::laws::flight::{Axis, SKIPS_WALL_TESTS, escaped};
+use crate::geometry::Zone;
+use crate::particles::{Column, Particles, Quantity, remove_rows};
+use crate::system::laws::flight::{Axis, escaped};
 use crate::system::{Clock, Engine, Exchange, Halt, Hit, Model, Pending, RegionReport, System, ready};
 
-/// The number of SIMD vectors in a group. They are stepped together, to hide the latency of each one's operations.
-const VECTORS: usize = 8;
-/// The number of steps that one call of `sides_in_reach` looks ahead.
-const SEGMENT: u64 = 64;
 /// The number of coordinates in one parallel task. It is a multiple of every group size.
 const TASK: usize = 1 << 12;
 /// The number of particle-steps below which a pass takes less time than waking a thread.
@@ -60,7 +55,7 @@ impl<T: Lanes> Flight<T> {
                     *value *= axis.dt;
                 }
             }
-            with_simd!(simd => fly(simd, axis, x, u, steps))
+            fly(axis, x, u, steps)
         };
         let inside = if shared {
             let axes = (&self.axes[..], &mut self.positions[..], &mut self.moves[..]).into_par_iter();
@@ -143,155 +138,4 @@ impl<T: Lanes> Engine for Flight<T> {
             |_| None,
         ))
     }
-}
-
-/// Steps the positions `x` and displacements per step `u` along one axis. Returns false if a particle escaped from the
-/// box or overflowed.
-#[inline(always)]
-fn fly<S: Simd, T: Lanes>(simd: S, axis: &Axis<T>, x: &mut [T], u: &mut [T], steps: u64) -> bool {
-    let size = VECTORS * T::Register::<S>::LEN;
-    let mut inside = true;
-    for (x, u) in x.chunks_mut(size).zip(u.chunks_mut(size)) {
-        let len = x.len();
-        // The last group is padded with copies of real particles, so that the padding cannot cause a fault of its own.
-        let pad = |values: &[T]| values.iter().cycle().take(size).copied().collect::<Vec<T>>();
-        let mut padded = (len < size).then(|| (pad(x), pad(u)));
-        let (group_x, group_u) = match &mut padded {
-            Some((padded_x, padded_u)) => (&mut padded_x[..], &mut padded_u[..]),
-            None => (&mut *x, &mut *u),
-        };
-        inside &= fly_group::<S, T::Register<S>>(simd, axis, group_x, group_u, steps);
-        if let Some((padded_x, padded_u)) = padded {
-            x.copy_from_slice(&padded_x[..len]);
-            u.copy_from_slice(&padded_u[..len]);
-        }
-    }
-    inside
-}
-
-/// Does the work of `fly` for one full group, which stays in registers.
-#[inline(always)]
-fn fly_group<S: Simd, V: SimdFloat<S, Element: Lanes>>(
-    simd: S,
-    axis: &Axis<V::Element>,
-    positions: &mut [V::Element],
-    moves: &mut [V::Element],
-    steps: u64,
-) -> bool {
-    let positions = &mut positions[..VECTORS * V::LEN];
-    let moves = &mut moves[..VECTORS * V::LEN];
-    let zero = V::splat(simd, Real::of(0.0));
-    let kick = V::splat(simd, axis.kick);
-    let low = V::splat(simd, axis.low);
-    let high = V::splat(simd, axis.high);
-    let bounce = V::splat(simd, axis.bounce);
-    let mut x = [zero; VECTORS];
-    let mut u = [zero; VECTORS];
-    for i in 0..VECTORS {
-        x[i] = V::from_slice(simd, &positions[i * V::LEN..][..V::LEN]);
-        u[i] = V::from_slice(simd, &moves[i * V::LEN..][..V::LEN]);
-    }
-    let one = V::splat(simd, axis.signs[0]);
-    let minus_one = V::splat(simd, axis.signs[1]);
-    let has_fma = size_of::<V::Array>() >= 32;
-    // The furthest that any particle has gone past a wall, or on a periodic axis its longest move in one step.
-    let mut deepest = zero;
-    let mut left = steps;
-    while left > 0 {
-        let segment = left.min(SEGMENT);
-        left -= segment;
-        // Takes the segment's steps, and runs the given code after each move of vector `i`.
-        macro_rules! each_step {
-            (|$i:ident| $after_move:block) => {
-                for _ in 0..segment {
-                    for $i in 0..VECTORS {
-                        u[$i] += kick;
-                        x[$i] += u[$i];
-                        $after_move
-                    }
-                }
-            };
-        }
-        macro_rules! reflect {
-            ($i:ident, $past:ident, $wall:ident) => {{
-                let past = x[$i].$past($wall);
-                // Both branches do the same two subtractions. The first uses the multiply-add units, which are
-                // otherwise idle.
-                let mirrored = if has_fma {
-                    x[$i].mul_sub(one, $wall).mul_add(minus_one, $wall)
-                } else {
-                    $wall - (x[$i] - $wall)
-                };
-                x[$i] = past.select(mirrored, x[$i]);
-                u[$i] = past.select(u[$i] * bounce, u[$i]);
-            }};
-        }
-        match (axis.boundary, sides_in_reach(simd, axis, &x, &u, segment)) {
-            (_, [false, false]) if axis.kick == Real::of(0.0) => {
-                // Adding a kick of zero changes nothing, except once to turn −0 into 0.
-                for u in &mut u {
-                    *u += kick;
-                }
-                for _ in 0..segment {
-                    for i in 0..VECTORS {
-                        x[i] += u[i];
-                    }
-                }
-            }
-            (_, [false, false]) => each_step!(|i| {}),
-            (Boundary::Wall, [true, false]) => each_step!(|i| { reflect!(i, simd_lt, low) }),
-            (Boundary::Wall, [false, true]) => each_step!(|i| { reflect!(i, simd_gt, high) }),
-            (Boundary::Wall, _) => each_step!(|i| {
-                let wall = x[i].max(low).min(high);
-                let depth = x[i] - wall;
-                x[i] = wall - depth;
-                u[i] = depth.simd_eq(zero).select(u[i], u[i] * bounce);
-                deepest = deepest.max(depth.abs());
-            }),
-            _ => each_step!(|i| {
-                deepest = deepest.max(u[i].abs());
-                x[i] = x[i].simd_lt(low).select(high + (x[i] - low), x[i]);
-                x[i] = x[i].simd_ge(high).select(low + (x[i] - high), x[i]);
-            }),
-        }
-    }
-    let mut fine = deepest.simd_le(high - low);
-    for i in 0..VECTORS {
-        fine &= x[i].is_finite();
-        x[i].store_slice(&mut positions[i * V::LEN..][..V::LEN]);
-        u[i].store_slice(&mut moves[i * V::LEN..][..V::LEN]);
-    }
-    fine.all_true()
-}
-
-/// Returns whether any particle might pass the low side, and the high side, within `steps`. A bounce never speeds a
-/// particle up, so the bound on the length of its path holds whether it bounces or not.
-#[inline(always)]
-fn sides_in_reach<S: Simd, V: SimdFloat<S, Element: Lanes>>(
-    simd: S,
-    axis: &Axis<V::Element>,
-    x: &[V; VECTORS],
-    u: &[V; VECTORS],
-    steps: u64,
-) -> [bool; 2] {
-    if axis.boundary == Boundary::Open || steps < 4 || !SKIPS_WALL_TESTS {
-        return [axis.boundary != Boundary::Open; 2];
-    }
-    let steps = steps as f64;
-    let per_speed = V::splat(simd, Real::of(1.001 * steps));
-    let extra = V::splat(
-        simd,
-        Real::of(steps * (0.501 * (steps + 1.0) * axis.kick.wide().abs() + axis.slack.wide())),
-    );
-    let mut lowest = x[0];
-    let mut highest = x[0];
-    for i in 0..VECTORS {
-        let reach = u[i].abs().mul_add(per_speed, extra);
-        lowest = lowest.min(x[i] - reach);
-        highest = highest.max(x[i] + reach);
-    }
-    [
-        lowest.simd_lt(axis.low).any_true(),
-        highest.simd_ge(axis.high).any_true(),
-    ]
 }

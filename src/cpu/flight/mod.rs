@@ -3,3 +3,4 @@
 //! `free_flight` holds all of it. The constants that it shares with the GPU are in `system/laws/flight.rs`.
 
 pub mod free_flight;
+pub mod kernel;

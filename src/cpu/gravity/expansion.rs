@@ -139,7 +139,11 @@ impl Expansion {
                 sums[times_square(times_square(0, first), second)] += moments.with_t_squared * T::of(0.375);
             }
         }
-        for (coefficients, sums) in self.coefficients.chunks_mut(Narrow::<S, T>::LEN).zip(sums.chunks_mut(Narrow::<S, T>::LEN)) {
+        for (coefficients, sums) in self
+            .coefficients
+            .chunks_mut(Narrow::<S, T>::LEN)
+            .zip(sums.chunks_mut(Narrow::<S, T>::LEN))
+        {
             let totals = sum_lanes_of_each(sums);
             for (coefficient, total) in coefficients.iter_mut().zip(totals.as_slice()) {
                 *coefficient += total.wide();
@@ -149,7 +153,11 @@ impl Expansion {
 
     /// Returns the acceleration and the depth of the potential at positions within the sphere.
     #[inline(always)]
-    pub fn field<S: Simd, T: Lanes>(&self, simd: S, positions: Vec3<Narrow<S, T>>) -> (Vec3<Narrow<S, T>>, Narrow<S, T>) {
+    pub fn field<S: Simd, T: Lanes>(
+        &self,
+        simd: S,
+        positions: Vec3<Narrow<S, T>>,
+    ) -> (Vec3<Narrow<S, T>>, Narrow<S, T>) {
         let zero = Narrow::<S, T>::splat(simd, T::of(0.0));
         let per_radius = 1.0 / self.radius;
         let y = vec3!(|axis| (positions.0[axis] - T::of(self.centre[axis])) * T::of(per_radius));

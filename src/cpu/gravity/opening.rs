@@ -166,7 +166,14 @@ impl<'a> OpeningCriterion<'a> {
 
     #[inline(always)]
     pub fn classify<S: Simd, T: Lanes>(&self, simd: S, cells: &Measured<Narrow<S, T>>) -> Classification<S, T> {
-        let &Measured { mass, radius, mean_square, count, distance, gap } = cells;
+        let &Measured {
+            mass,
+            radius,
+            mean_square,
+            count,
+            distance,
+            gap,
+        } = cells;
         let zero = Narrow::<S, T>::splat(simd, T::of(0.0));
         let softening = Narrow::<S, T>::splat(simd, T::of(self.softening_squared));
         let own_radius = Narrow::<S, T>::splat(simd, T::of(self.targets.radius));

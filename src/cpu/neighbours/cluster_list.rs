@@ -78,7 +78,9 @@ impl ClusterList {
         self.heads.iter().map(
             #[inline(always)]
             move |&Head { cluster, counts }| {
-                let all = rest.split_off(..counts.iter().sum::<u32>() as usize).unwrap_or_default();
+                let all = rest
+                    .split_off(..counts.iter().sum::<u32>() as usize)
+                    .unwrap_or_default();
                 (cluster as usize, Partners { all, counts })
             },
         )

@@ -33,7 +33,11 @@ impl<'a, T: Lanes> Sorted<'a, T> {
             Some(census) => census,
             // The cell widths for spheres do not depend on the census.
             None if neighbourhood.has_spheres => Census::default(),
-            None => Census::of(staying.iter().map(|&index| blocks.anchor(index as usize)), World::ALONE),
+            None => Census::of(
+                staying.iter().map(|&index| blocks.anchor(index as usize)),
+                0,
+                World::ALONE,
+            ),
         };
         let cell_widths = cell_grid::cell_widths(neighbourhood, census);
         let entry = |index: u32| {

@@ -11,8 +11,8 @@ use fearless_simd::prelude::*;
 use super::packed_pairs::Packing;
 use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, Partner};
 use crate::cpu::neighbours::force_ring::{OpenRing, Ring};
-use crate::cpu::simd::lanes::{Lanes, Row};
-use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
+use crate::cpu::simd::lanes::{Lanes, Row, keep_lanes};
+use crate::cpu::simd::register::{Narrow, Register};
 use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::cpu::step::law::{Axis, Law, Sums, separation};
 use crate::cpu::step::pass::Pass;
@@ -124,7 +124,11 @@ impl<S: Simd, T: Lanes> Share<'_, S, T> {
             let sums = &mut along::<S, T>(forces, axis)[self.first / CLUSTER % CLUSTER..];
             for (sum, lanes) in sums.iter_mut().zip(force.0[axis].as_slice().chunks(CLUSTER)) {
                 let half = lanes[0] + lanes[1];
-                *sum += if let [_, _, third, fourth] = *lanes { half + (third + fourth) } else { half };
+                *sum += if let [_, _, third, fourth] = *lanes {
+                    half + (third + fourth)
+                } else {
+                    half
+                };
             }
         }
     }
@@ -163,20 +167,34 @@ pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>, const PACKS: bool>(
             for batch in partners.with_pairs(first..first + width).chunks(BATCH) {
                 share.measure(batch, &axes, &mut distances);
                 let Some(packing) = &mut packing else {
-                    force = share.add_forces(batch, &distances, force, &mut ring, #[inline(always)] |number, partner| {
-                        let pair = law.force(simd, first_pair, distances.squares[number], false);
-                        let is_listed = NarrowMask::<S, T>::from_bitmask(simd, share.listed(partner));
-                        (is_listed & pair.is_in_range).select(pair.force_over_distance, zero)
-                    });
+                    force = share.add_forces(
+                        batch,
+                        &distances,
+                        force,
+                        &mut ring,
+                        #[inline(always)]
+                        |number, partner| {
+                            let pair = law.force(simd, first_pair, distances.squares[number], false);
+                            keep_lanes(
+                                pair.is_in_range.select(pair.force_over_distance, zero),
+                                share.listed(partner),
+                            )
+                        },
+                    );
                     continue;
                 };
                 let tallies = pass.requests.sums && pass.owns(CLUSTER * cluster);
                 let count = packing.pack(simd, &share, batch, &distances, law.kinds());
                 packing.evaluate(simd, law, first_pair, count, Some(&mut tally).filter(|_| tallies));
                 let mut place = 0;
-                force = share.add_forces(batch, &distances, force, &mut ring, #[inline(always)] |number, _| {
-                    packing.unpack(simd, number, &mut place)
-                });
+                force = share.add_forces(
+                    batch,
+                    &distances,
+                    force,
+                    &mut ring,
+                    #[inline(always)]
+                    |number, _| packing.unpack(simd, number, &mut place),
+                );
             }
             share.finish(force, ring.at(cluster));
         }
@@ -187,7 +205,11 @@ pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>, const PACKS: bool>(
 /// Moves the total forces on the block that starts at point `first` into `sums`, and zeroes them in the ring.
 #[inline(always)]
 pub fn take<S: Simd, T: Lanes>(_: S, ring: &mut Ring<Forces>, first: usize, sums: &mut Sums) {
-    for (number, forces) in ring.finished(first / CLUSTER, T::LANES / CLUSTER).iter_mut().enumerate() {
+    for (number, forces) in ring
+        .finished(first / CLUSTER, T::LANES / CLUSTER)
+        .iter_mut()
+        .enumerate()
+    {
         for axis in 0..3 {
             let partial_sums = along::<S, T>(forces, axis);
             let mut total = [T::of(0.0); CLUSTER];

@@ -117,7 +117,9 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
         };
         let mut chunks = &self.chunks[..];
         let next_chunks = |count: usize| chunks.split_off(..count).unwrap_or_default();
-        self.tiles.run(tasks, next_chunks, |job, chunks, ring| kernel.run_tile(job, chunks, ring))
+        self.tiles.run(tasks, next_chunks, |job, chunks, ring| {
+            kernel.run_tile(job, chunks, ring)
+        })
     }
 
     fn retune(&mut self, model: &Model) {

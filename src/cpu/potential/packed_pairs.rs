@@ -64,7 +64,8 @@ impl<T: Lanes> Packing<T> {
         let mut count = 0;
         for (number, partner) in partners.iter().enumerate().take(BATCH) {
             let square = distances.squares[number];
-            let lanes = NarrowMask::<S, T>::from_bitmask(simd, share.listed(partner)) & square.simd_lt(self.range_squared);
+            let lanes =
+                NarrowMask::<S, T>::from_bitmask(simd, share.listed(partner)) & square.simd_lt(self.range_squared);
             self.values.store::<S, T>(count, square.compress(lanes));
             if kinds > 1 {
                 let entries = share.entries(partner, kinds);

@@ -36,7 +36,12 @@ impl<T: Lanes> Splines<T> {
 
 /// Evaluates one cubic in each lane. `fraction` is the position within the piece, from 0 to 1.
 #[inline(always)]
-fn value_of<S: Simd, T: Lanes>(simd: S, cubics: &[[T; 4]], pieces: Narrow<S, T>, fraction: Narrow<S, T>) -> Narrow<S, T> {
+fn value_of<S: Simd, T: Lanes>(
+    simd: S,
+    cubics: &[[T; 4]],
+    pieces: Narrow<S, T>,
+    fraction: Narrow<S, T>,
+) -> Narrow<S, T> {
     let [constant, linear, quadratic, cubic] = T::look_up(simd, cubics, pieces);
     cubic
         .mul_add(fraction, quadratic)

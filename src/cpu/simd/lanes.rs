@@ -256,6 +256,17 @@ impl Lanes for f64 {
     }
 }
 
+/// Returns the values whose bits are set in `lanes`, with zeros in the other lanes.
+#[inline(always)]
+pub fn keep_lanes<S: Simd, V: SimdFloat<S, Element: Lanes>>(values: V, lanes: u64) -> V {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(kept) = super::x86::keep_of_eight(values, lanes) {
+        return kept;
+    }
+    let simd = values.token();
+    V::Mask::from_bitmask(simd, lanes).select(values, V::splat(simd, Real::of(0.0)))
+}
+
 /// Stores the `indices` whose bits are set in `lanes` at the start of `room`, and may overwrite the rest of it. Both
 /// slices must fill one register.
 #[inline(always)]
@@ -265,7 +276,9 @@ pub fn compress_indices<S: Simd>(simd: S, indices: &[u32], lanes: u64, room: &mu
     if let Some(packed) = super::x86::compress_eight(simd, indices.as_slice(), lanes) {
         return room.copy_from_slice(&packed);
     }
-    indices.compress(S::mask32s::from_bitmask(simd, lanes)).store_slice(room);
+    indices
+        .compress(S::mask32s::from_bitmask(simd, lanes))
+        .store_slice(room);
 }
 
 /// Starts to load a cache line that will be needed soon. The hardware prefetcher stalls at each new page.

@@ -27,7 +27,9 @@ kernel!(
 #[inline(always)]
 pub fn rough_inverse_sqrt<S: Simd, V: SimdFloat<S, Element: Pod>>(mut square: V) -> Option<V> {
     let level = square.token().level();
-    let avx2 = level.as_avx2().filter(|_| size_of::<V::Element>() == 4 && V::LEN >= 8)?;
+    let avx2 = level
+        .as_avx2()
+        .filter(|_| size_of::<V::Element>() == 4 && V::LEN >= 8)?;
     let values: &mut [f32] = cast_slice_mut(square.as_mut_slice());
     if let (Some(avx512), Some(all)) = (level.as_avx512(), values.first_chunk_mut()) {
         *all = guess_avx512(avx512, *all);
@@ -62,10 +64,7 @@ kernel!(
 
 /// Gathers eight records into one array for each component. It runs only on AVX2 without AVX-512.
 #[inline(always)]
-pub fn gather_eight<'a, S: Simd>(
-    simd: S,
-    record: &impl Fn(usize) -> &'a [f32; 4],
-) -> Option<[[f32; 8]; 4]> {
+pub fn gather_eight<'a, S: Simd>(simd: S, record: &impl Fn(usize) -> &'a [f32; 4]) -> Option<[[f32; 8]; 4]> {
     let avx2 = simd.level().as_avx2().filter(|_| simd.level().as_avx512().is_none())?;
     let records = [
         record(0),
@@ -113,14 +112,19 @@ kernel!(
     /// Returns the two low halves in one register, and the two high halves in another.
     #[inline(always)]
     fn joined_halves(avx2: Avx2, a: __m256, b: __m256) -> [__m256; 2] {
-        [_mm256_permute2f128_ps::<0x20>(a, b), _mm256_permute2f128_ps::<0x31>(a, b)]
+        [
+            _mm256_permute2f128_ps::<0x20>(a, b),
+            _mm256_permute2f128_ps::<0x31>(a, b),
+        ]
     }
 );
 
 /// Returns the token for AVX2 if `V` has eight lanes of f32.
 #[inline(always)]
 fn avx2_for<S: Simd, V: SimdFloat<S>>(simd: S) -> Option<Avx2> {
-    simd.level().as_avx2().filter(|_| V::LEN == 8 && size_of::<V::Element>() == 4)
+    simd.level()
+        .as_avx2()
+        .filter(|_| V::LEN == 8 && size_of::<V::Element>() == 4)
 }
 
 /// Turns four vectors of components into records. Register i of the result holds the records of lanes i and i + 4.
@@ -191,4 +195,26 @@ kernel!(
 pub fn compress_eight<S: Simd>(simd: S, indices: &[u32], lanes: u64) -> Option<[u32; 8]> {
     let order = SET_BITS[usize::from(lanes as u8)];
     Some(permuted(simd.level().as_avx2()?, indices.try_into().ok()?, order))
+}
+
+#[repr(align(32))]
+struct Masks([[u32; 8]; 256]);
+
+/// For each byte, a mask with all bits set in the lanes of its set bits.
+static MASKS: Masks = {
+    let mut table = [[0; 8]; 256];
+    let mut bit = 0;
+    while bit < 8 * 256 {
+        table[bit / 8][bit % 8] = u32::MAX * ((bit / 8) as u32 >> (bit % 8) & 1);
+        bit += 1;
+    }
+    Masks(table)
+};
+
+/// Implements `lanes::keep_lanes` for eight f32 values. Loading the mask takes fewer instructions than computing it.
+#[inline(always)]
+pub fn keep_of_eight<S: Simd, V: SimdFloat<S, Element: Pod>>(values: V, lanes: u64) -> Option<V> {
+    avx2_for::<S, V>(values.token())?;
+    let mask = V::from_slice(values.token(), cast_slice(&MASKS.0[usize::from(lanes as u8)]));
+    Some(V::from_bits(values.to_bits() & mask.to_bits()))
 }

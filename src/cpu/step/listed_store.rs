@@ -219,9 +219,7 @@ impl<T: Lanes> ListedStore<T> {
         let mut total = Outcome::default();
         if purpose == Purpose::Publish {
             let tasks = tasks(step.model, &mut self.blocks, &mut self.next_records).into_par_iter();
-            tasks
-                .with_min_len(8)
-                .for_each(|task| integrator.publish(task));
+            tasks.with_min_len(8).for_each(|task| integrator.publish(task));
         } else {
             self.term.prepare(step, &self.blocks);
             let tasks = tasks(step.model, &mut self.blocks, &mut self.next_records);

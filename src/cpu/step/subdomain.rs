@@ -11,7 +11,8 @@ use crate::cpu::simd::lanes::Lanes;
 use crate::error::Error;
 use crate::geometry::Zone;
 use crate::system::{
-    Engine, Halt, Hit, MigrationBuffer, OwnershipPlan, RegionReport, Requests, Site, Snapshot, Subdomain,
+    Bounds, Candidates, Engine, Halt, Hit, MigrationBuffer, OwnershipPlan, RegionReport, Requests, Site, Snapshot,
+    Subdomain,
 };
 use crate::world::ExactSum;
 
@@ -63,7 +64,7 @@ impl<T: Lanes> Subdomain for CpuSubdomain<T> {
         Ok(self.store().is_stale)
     }
 
-    fn unlist(&mut self, _: bool) -> Result<Vec<Site>, Halt> {
+    fn unlist(&mut self, _: bool, leaving: &[usize], _: &Bounds) -> Result<Candidates, Halt> {
         self.dynamics
             .store
             .unlist()
@@ -74,7 +75,11 @@ impl<T: Lanes> Subdomain for CpuSubdomain<T> {
             id: blocks.marked_id(index),
             radius: blocks.radius(index) as f32,
         };
-        Ok((0..blocks.count).map(site).collect())
+        Ok(Candidates {
+            sites: (0..blocks.count).map(site).collect(),
+            leaving: leaving.to_vec(),
+            interior: 0,
+        })
     }
 
     fn copy_out(&mut self, indices: Option<&[u32]>) -> Result<MigrationBuffer, Error> {
@@ -134,7 +139,11 @@ impl<T: Lanes> Subdomain for CpuSubdomain<T> {
         for (index, halo_data) in indices.zip(halo_data.chunks_exact_mut(self.halo_data_bytes())) {
             let (own, slots) = halo_data.split_at_mut(own_bytes);
             if self.store().neighbourhood.has_spheres {
-                let values = [records.positions[index], records.motions[2 * index], records.motions[2 * index + 1]];
+                let values = [
+                    records.positions[index],
+                    records.motions[2 * index],
+                    records.motions[2 * index + 1],
+                ];
                 own.copy_from_slice(bytemuck::bytes_of(&values));
             } else {
                 let values = [0, 1, 2].map(|axis| records.positions[index / 4 * 4 + axis][index % 4]);
@@ -157,8 +166,11 @@ impl<T: Lanes> Subdomain for CpuSubdomain<T> {
         for (index, halo_data) in self.ghosts.iter().map(|&index| index as usize).zip(halo_data) {
             let (own, slots) = halo_data.split_at(own_bytes);
             if store.neighbourhood.has_spheres {
-                [records.positions[index], records.motions[2 * index], records.motions[2 * index + 1]] =
-                    bytemuck::pod_read_unaligned(own);
+                [
+                    records.positions[index],
+                    records.motions[2 * index],
+                    records.motions[2 * index + 1],
+                ] = bytemuck::pod_read_unaligned(own);
             } else {
                 for (axis, value) in bytemuck::pod_read_unaligned::<[T; 3]>(own).into_iter().enumerate() {
                     records.positions[index / 4 * 4 + axis][index % 4] = value;

@@ -92,7 +92,13 @@ impl<'a, T: Lanes> Verlet<'a, T> {
     }
 
     #[inline(always)]
-    fn advance<S: Simd>(&self, simd: S, mut task: Task<T>, sums: &ChunkSums, fields: Option<&PairFields<T>>) -> Outcome {
+    fn advance<S: Simd>(
+        &self,
+        simd: S,
+        mut task: Task<T>,
+        sums: &ChunkSums,
+        fields: Option<&PairFields<T>>,
+    ) -> Outcome {
         let mut outcome = Outcome::default();
         let mut farthest_squared = Narrow::<S, T>::splat(simd, T::of(0.0));
         for (number, (rows, sums)) in task.rows.chunks_exact_mut(task.stride).zip(sums).enumerate() {
@@ -174,7 +180,10 @@ impl<'a, T: Lanes> Verlet<'a, T> {
             scatter(fine_position, block.radius, &mut records.positions[first..]);
             // `Kind::number` packs the material above one bit.
             let material = (block.kind * T::of(0.5)).floor();
-            let halves = [(block.velocity, block.inverse_mass), (block.spin * block.radius, material)];
+            let halves = [
+                (block.velocity, block.inverse_mass),
+                (block.spin * block.radius, material),
+            ];
             scatter_twins(halves, &mut records.motions[2 * first..]);
             return;
         }
@@ -182,7 +191,10 @@ impl<'a, T: Lanes> Verlet<'a, T> {
         let at_once = Register::<S, T>::WIDTH.min(4);
         for lane in (0..Register::<S, T>::WIDTH).step_by(at_once) {
             let point = first + lane;
-            for (record, values) in records.positions[point / 4 * 4..][..4].iter_mut().zip([x, y, z, block.kind]) {
+            for (record, values) in records.positions[point / 4 * 4..][..4]
+                .iter_mut()
+                .zip([x, y, z, block.kind])
+            {
                 record[point % 4..][..at_once].copy_from_slice(&values.as_slice()[lane..][..at_once]);
             }
         }
@@ -195,7 +207,11 @@ impl<'a, T: Lanes> Verlet<'a, T> {
         Block {
             register,
             kind: register.load(&rows[KIND]),
-            radius: if has_spheres { register.load(&rows[RADIUS]) } else { zero },
+            radius: if has_spheres {
+                register.load(&rows[RADIUS])
+            } else {
+                zero
+            },
             inverse_mass: register.load(&rows[INVERSE_MASS]),
             velocity: register.load_vector(&rows[VELOCITY..]),
             spin: if has_spheres {
@@ -227,7 +243,10 @@ impl<'a, T: Lanes> Verlet<'a, T> {
         let mut gravity_sum = vec3!(|axis| block.splat(self.gravity[axis]));
         let mut energy = zero;
         if let Some(last) = self.pass.step.far_field.len().checked_sub(1) {
-            let [x, y, z, potential] = block.register.gather(#[inline(always)] |lane| &self.pass.step.far_field[last.min(first + lane)]);
+            let [x, y, z, potential] = block.register.gather(
+                #[inline(always)]
+                |lane| &self.pass.step.far_field[last.min(first + lane)],
+            );
             gravity_sum = gravity_sum + Vec3([x, y, z]);
             energy = moves.select(potential * T::of(0.5) / block.inverse_mass, zero);
         }

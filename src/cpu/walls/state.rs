@@ -128,10 +128,12 @@ impl<T: Lanes> Walls<T> {
     }
 
     /// Returns the wall data that all chunks share during a pass, and each chunk's lists.
-    pub fn pass<'a>(&'a mut self, wall_set: &'a WallSet, pass: &'a Pass<T>, force: ContactForce) -> (WallPass<'a, T>, &'a mut [WallLists]) {
-        (
-            WallPass::new(pass, wall_set, force, &self.constants),
-            &mut self.lists,
-        )
+    pub fn pass<'a>(
+        &'a mut self,
+        wall_set: &'a WallSet,
+        pass: &'a Pass<T>,
+        force: ContactForce,
+    ) -> (WallPass<'a, T>, &'a mut [WallLists]) {
+        (WallPass::new(pass, wall_set, force, &self.constants), &mut self.lists)
     }
 }

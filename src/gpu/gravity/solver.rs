@@ -218,6 +218,40 @@ impl GravitySolver {
         self.gpu.write(sums, 0, &self.world.all_gather(&own))
     }
 
+    /// Updates the estimated number of jobs in an evaluation, from the evaluations since `before`.
+    fn learn_jobs(&mut self, before: Control) {
+        let done = self.control.done.wrapping_sub(before.done);
+        if done > 0 {
+            self.kernels.jobs = self.control.jobs.wrapping_sub(before.jobs).div_ceil(done).max(1);
+        }
+    }
+
+    /// Returns the buffers through which `shaders/gravity/far_field.wgsl` asks for evaluations.
+    pub fn named(&self) -> [Named<'_>; 2] {
+        [("solver_control", &self.control_buffer), ("solver_goal", &self.goal)]
+    }
+
+    /// Lets the device ask for evaluations, and returns the kernels that the caller must then record. `take_back` must
+    /// follow. Returns `None` if the host must run each evaluation: on several ranks, or with no particles.
+    pub fn hand_over(&self) -> Result<Option<&Kernels>> {
+        if self.count == 0 || !self.world.is_alone() {
+            return Ok(None);
+        }
+        let goal = Goal {
+            evaluations: self.control.done,
+            ..Goal::zeroed()
+        };
+        self.gpu.write(&self.goal, 0, &[goal])?;
+        Ok(Some(&self.kernels))
+    }
+
+    /// Catches up with the evaluations that the device has asked for.
+    pub fn take_back(&mut self) -> Result<()> {
+        let before = std::mem::replace(&mut self.control, self.dispatcher.read(&self.control_buffer)?);
+        self.learn_jobs(before);
+        Ok(())
+    }
+
     /// Evaluates the forces `times` times. An evaluation that `observes` also sums the potential, and takes no step.
     pub fn evaluate(&mut self, times: u32, observes: bool) -> Result<Outcome> {
         if self.count == 0 {
@@ -242,7 +276,7 @@ impl GravitySolver {
             return Err(self.gpu.failure("it did not finish the work that it was given"));
         }
         let done = self.control.done.wrapping_sub(before.done);
-        self.kernels.jobs = self.control.jobs.wrapping_sub(before.jobs).div_ceil(done.max(1)).max(1);
+        self.learn_jobs(before);
         let faults = [
             (Fault::Field, self.control.row_with_faulty_field),
             (Fault::OutOfRange, self.control.lost_row),

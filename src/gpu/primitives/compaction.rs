@@ -43,6 +43,7 @@ pub struct Compaction<'a> {
 impl<'a> Compaction<'a> {
     /// `leaving` holds the indices of the particles to remove, in ascending order.
     pub fn new(gpu: &'a Gpu, leaving: &'a [usize]) -> Result<Self> {
+        gpu.pool.note_exchange();
         let staying_before = leaving
             .iter()
             .enumerate()

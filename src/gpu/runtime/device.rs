@@ -11,7 +11,8 @@ use wgpu::BufferUsages as Usage;
 
 use super::adapter::{Adapter, AdapterKind};
 use super::module::Module;
-use super::storage::{PAGE_GRAIN, Storage};
+use super::pool::Pool;
+use super::storage::{PAGE_GRAIN, Page, Storage};
 use crate::error::{Error, Message, Result, Setting, message};
 use crate::wording::bytes;
 
@@ -71,6 +72,7 @@ pub struct Traffic {
     pub dispatches: AtomicU64,
     pub host_waits: AtomicU64,
     pub bytes_read_back: AtomicU64,
+    pub buffers_allocated: AtomicU64,
 }
 
 /// A handle to an open device. Clones share the device.
@@ -81,6 +83,7 @@ pub struct Gpu {
     pub queue: wgpu::Queue,
     pub limits: Limits,
     pub traffic: Arc<Traffic>,
+    pub pool: Arc<Pool>,
     /// The first fault that the device reported. Every later check fails with it.
     fault: Arc<OnceLock<Fault>>,
     /// The compiled shaders, keyed by their source. Setting a simulation's state rebuilds its engine, which should not
@@ -154,11 +157,20 @@ impl Gpu {
             queue,
             limits,
             traffic: Arc::default(),
+            pool: Arc::default(),
             modules: Arc::default(),
             fault,
             #[cfg(test)]
             drops_downloads: Arc::default(),
         })
+    }
+
+    /// Returns a handle to the same device with a pool of its own, whose spare buffers are freed with its last user.
+    pub fn with_new_pool(&self) -> Self {
+        Self {
+            pool: Arc::default(),
+            ..self.clone()
+        }
     }
 
     /// Returns the error for a failure that may not recur, such as a submission that the operating system killed.
@@ -216,6 +228,7 @@ impl Gpu {
         if size > self.limits.binding_bytes && usage.contains(Usage::STORAGE) {
             return Err(self.no_room_for(size));
         }
+        self.traffic.buffers_allocated.fetch_add(1, Relaxed);
         let scope = self.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
         let size = size.max(64).next_multiple_of(16);
         let buffer = self.device.create_buffer(&wgpu::BufferDescriptor {
@@ -231,11 +244,27 @@ impl Gpu {
         Ok(buffer)
     }
 
-    fn page(&self, size: u64) -> Result<wgpu::Buffer> {
-        self.allocate(
-            size,
-            Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST | Usage::INDIRECT | Usage::VERTEX | Usage::UNIFORM,
-        )
+    fn page(&self, size: u64) -> Result<Page> {
+        const ZEROS: [u8; 4096] = [0; _];
+        let usage =
+            Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST | Usage::INDIRECT | Usage::VERTEX | Usage::UNIFORM;
+        let padded = size.max(64).next_multiple_of(16);
+        let buffer = match self.pool.take(padded, usage) {
+            Ok(buffer) => {
+                // The zeros reach the buffer after the work already submitted, and before any later write.
+                match ZEROS.get(..padded as usize) {
+                    Some(zeros) => self.guarded(|| self.queue.write_buffer(&buffer, 0, zeros))?,
+                    None => drop(self.submit(|encoder| encoder.clear_buffer(&buffer, 0, Some(padded)))?),
+                }
+                buffer
+            }
+            Err(with_room) => self.allocate(with_room.min(self.limits.binding_bytes).max(size), usage)?,
+        };
+        Ok(Page {
+            buffer,
+            size: padded,
+            pool: self.pool.clone(),
+        })
     }
 
     /// Allocates `size` zeroed bytes that shaders can read and write, in one binding.

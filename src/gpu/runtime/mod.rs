@@ -16,6 +16,7 @@ pub mod mirror;
 pub mod module;
 pub mod pacing;
 pub mod paging;
+pub mod pool;
 pub mod program;
 pub mod readback;
 pub mod record;

@@ -20,10 +20,14 @@ pub type Named<'a> = (&'a str, &'a Storage);
 /// Returns a binding of the whole buffer. The size is explicit because wgpu pads a buffer and would bind the padding
 /// too, which may exceed the device's limit.
 pub fn whole(buffer: &wgpu::Buffer) -> wgpu::BindingResource<'_> {
+    start_of(buffer, buffer.size())
+}
+
+fn start_of(buffer: &wgpu::Buffer, size: u64) -> wgpu::BindingResource<'_> {
     wgpu::BindingResource::Buffer(wgpu::BufferBinding {
         buffer,
         offset: 0,
-        size: wgpu::BufferSize::new(buffer.size()),
+        size: wgpu::BufferSize::new(size),
     })
 }
 
@@ -40,6 +44,8 @@ pub struct Bound {
     gpu: Gpu,
     pipeline: wgpu::ComputePipeline,
     groups: Vec<wgpu::BindGroup>,
+    /// The bound arrays, which must not be recycled while the kernel can run.
+    _arrays: Vec<Storage>,
 }
 
 #[derive(Clone)]
@@ -123,6 +129,7 @@ impl Kernel {
             gpu: gpu.clone(),
             pipeline,
             groups,
+            _arrays: used.iter().map(|&(_, storage)| storage.clone()).collect(),
         })
     }
 
@@ -147,7 +154,7 @@ impl Kernel {
             let (slot, storage) = paged().find(|(slot, _)| slot.name == name)?;
             Some(Pages {
                 count: storage.pages().len(),
-                elements: storage.pages()[0].size() / u64::from(slot.stride?),
+                elements: storage.pages()[0].size / u64::from(slot.stride?),
             })
         });
         compile(gpu, &text)
@@ -167,7 +174,7 @@ fn entries<'a>(slot: &Slot, storage: &'a Storage) -> impl Iterator<Item = wgpu::
             } else {
                 binding
             },
-            resource: whole(page),
+            resource: start_of(&page.buffer, page.size),
         })
 }
 

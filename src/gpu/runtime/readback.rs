@@ -48,6 +48,19 @@ impl Ring {
         }
     }
 
+    /// Returns a staging buffer of at least `size` bytes.
+    fn staging(&self, size: u64) -> Result<wgpu::Buffer> {
+        for buffer in self.returned.try_iter() {
+            if buffer.size() >= size {
+                return Ok(buffer);
+            }
+            self.gpu.pool.give(buffer);
+        }
+        let usage = wgpu::BufferUsages::MAP_READ | wgpu::BufferUsages::COPY_DST;
+        let spare = self.gpu.pool.take(size, usage);
+        spare.or_else(|with_room| self.gpu.allocate(with_room, usage))
+    }
+
     /// Starts a download of these byte ranges, concatenated in order.
     pub fn download(&self, parts: &[(&Storage, Range<usize>)]) -> Result<Download> {
         self.download_with(
@@ -70,12 +83,7 @@ impl Ring {
         record: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer),
     ) -> Result<Download> {
         let whole = size + SERIAL_BYTES;
-        let staging = match self.returned.try_iter().find(|buffer| buffer.size() >= whole) {
-            Some(buffer) => buffer,
-            None => self
-                .gpu
-                .allocate(whole, wgpu::BufferUsages::MAP_READ | wgpu::BufferUsages::COPY_DST)?,
-        };
+        let staging = self.staging(whole)?;
         let serial = self.last_serial.get() + 1;
         self.last_serial.set(serial);
         let serial_on_device = match self.serial_on_device.get() {
@@ -124,6 +132,12 @@ impl Ring {
                 .wait(|bytes| part.copy_from_slice(bytes))?;
         }
         Ok(values)
+    }
+}
+
+impl Drop for Ring {
+    fn drop(&mut self) {
+        self.returned.try_iter().for_each(|buffer| self.gpu.pool.give(buffer));
     }
 }
 

@@ -2,6 +2,9 @@
 //! pages, which `paging.rs` hides from the shaders.
 
 use std::ops::Range;
+use std::sync::Arc;
+
+use super::pool::Pool;
 
 /// A page's size in bytes is a multiple of this. Every element's size divides it, so no element straddles two pages.
 pub const PAGE_GRAIN: u64 = 192;
@@ -10,7 +13,22 @@ pub const PAGE_GRAIN: u64 = 192;
 #[derive(Clone, Debug)]
 pub struct Storage {
     /// The array's buffers, in order. All but the last have the same size.
-    pages: Vec<wgpu::Buffer>,
+    pages: Arc<[Page]>,
+}
+
+/// A buffer, which returns to its pool when the array is dropped.
+#[derive(Debug)]
+pub struct Page {
+    pub buffer: wgpu::Buffer,
+    /// The number of bytes in use. A recycled buffer may be longer.
+    pub size: u64,
+    pub pool: Arc<Pool>,
+}
+
+impl Drop for Page {
+    fn drop(&mut self) {
+        self.pool.give(self.buffer.clone());
+    }
 }
 
 /// The part of a byte range that lies in one page.
@@ -23,27 +41,27 @@ pub struct Span<'a> {
 }
 
 impl Storage {
-    pub fn new(pages: Vec<wgpu::Buffer>) -> Self {
-        Self { pages }
+    pub fn new(pages: Vec<Page>) -> Self {
+        Self { pages: pages.into() }
     }
 
-    pub fn pages(&self) -> &[wgpu::Buffer] {
+    pub fn pages(&self) -> &[Page] {
         &self.pages
     }
 
     /// Returns the buffer of an array that has one page, as those from `Gpu::storage` do.
     pub fn only_page(&self) -> &wgpu::Buffer {
         debug_assert_eq!(self.pages.len(), 1);
-        &self.pages[0]
+        &self.pages[0].buffer
     }
 
     pub fn size(&self) -> u64 {
-        self.pages.iter().map(wgpu::Buffer::size).sum()
+        self.pages.iter().map(|page| page.size).sum()
     }
 
     /// Splits a byte range of the array at the page boundaries.
     pub fn spans(&self, bytes: Range<usize>) -> impl Iterator<Item = Span<'_>> {
-        let page_bytes = self.pages[0].size() as usize;
+        let page_bytes = self.pages[0].size as usize;
         let last = self.pages.len() - 1;
         self.pages.iter().enumerate().filter_map(move |(number, page)| {
             let page_start = number * page_bytes;
@@ -55,7 +73,7 @@ impl Storage {
                 bytes.end.min(page_start + page_bytes)
             };
             (start < end).then(|| Span {
-                page,
+                page: &page.buffer,
                 offset: (start - page_start) as u64,
                 bytes: start - bytes.start..end - bytes.start,
             })

@@ -97,6 +97,7 @@ impl RegionQuery {
     /// Runs a kernel over one part of the source, with `own` as further buffers and room for `words` words of output.
     fn run(&self, entry: &str, source: &Source, part: &SourcePart, own: &[Named], words: usize) -> Result<Findings> {
         let gpu = &self.gpu;
+        gpu.pool.start_recycling();
         let findings = gpu.storage(4 * (HEADER_WORDS + words))?;
         let uniform = gpu.storage(16)?;
         let mut buffers = vec![("findings", &findings), ("part", &uniform)];

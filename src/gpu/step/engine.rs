@@ -14,15 +14,19 @@ const STEPS_AT_ONCE: u64 = 1 << 12;
 
 impl Engine for ListedStore {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
+        // Ranks exchange their gravitational sums through the host.
+        let shares_far_field = self.far_field.is_some() && !self.model.world.is_alone();
         let at_once = match &self.walls {
-            _ if self.far_field.is_some() => 1,
+            _ if shares_far_field => 1,
             // The buffer must also hold the poses for the step after the batch.
             Some(walls) if walls.wall_set.steps > 1 => STEPS_AT_ONCE.min(walls.wall_set.steps as u64 - 1),
             _ => STEPS_AT_ONCE,
         };
         let at_once = at_once.min(codegen::steps_in_timetable(self.model.fields.as_deref()));
         for done in (0..steps).step_by(at_once as usize) {
-            self.solve_far_field(false)?;
+            if shares_far_field {
+                self.solve_far_field(false)?;
+            }
             self.take_steps((steps - done).min(at_once) as u32)?;
         }
         Ok(())

@@ -6,6 +6,8 @@ use super::{columns, laws, sums};
 use crate::error::Result;
 use crate::gpu::faults;
 use crate::gpu::fields::codegen;
+use crate::gpu::gravity::far_field::FarFieldKernels;
+use crate::gpu::gravity::kernels::Kernels as SolverKernels;
 use crate::gpu::neighbours::rebuild_schedule::{Job, RebuildSchedule};
 use crate::gpu::neighbours::search::{self, MAX_SLICES, MAX_STAGED, Search, Slice};
 use crate::gpu::primitives::scan::Scan;
@@ -44,8 +46,8 @@ pub struct Shaders {
     pub halo: Shader,
     /// The shader that plans which points each workgroup stages, if the step stages them.
     pub staging: Option<Shader>,
-    /// The shader that copies the particles to the gravity solver, if there is mutual gravity.
-    pub publish: Option<Shader>,
+    /// The shader that couples the steps to the gravity solver, if there is mutual gravity.
+    pub far_field: Option<Shader>,
     /// The shaders of the wall lists and of the wall forces, if there are walls.
     pub walls: Option<[Shader; 2]>,
 }
@@ -99,7 +101,7 @@ impl Shaders {
             control: define(Shader::new("step/control")),
             search: define(Shader::new("neighbours/search")),
             halo: define(Shader::new("step/subdomain")),
-            publish: model.mutual_gravity.map(|_| define(Shader::new("gravity/far_field"))),
+            far_field: model.mutual_gravity.map(|_| define(Shader::new("gravity/far_field"))),
             step: with_other_terms(define(laws::shader(&neighbourhood.law)), model)
                 .count("TEAM", search.team())
                 .constant("STAGED", search.is_staged()),
@@ -129,8 +131,7 @@ struct WallKernels {
 
 /// The engine's kernels with their buffers bound. They must be rebuilt whenever a buffer is replaced.
 pub struct Kernels {
-    /// The kernel that copies the particles to the gravity solver, and its dispatch grid.
-    pub publish: Option<(Bound, [u32; 2])>,
+    pub far_field: Option<FarFieldKernels>,
     walls: Option<WallKernels>,
     plan_steps: Bound,
     plan_rebuild: Bound,
@@ -164,8 +165,7 @@ impl Kernels {
             })
         };
         let particle_grid = gpu.grid(search.count().div_ceil(search::WORKGROUP));
-        let publish =
-            |shader| -> Result<_> { Ok((Program::new(gpu, shader)?.bound("publish", &buffers)?, particle_grid)) };
+        let for_far_field = |shader| FarFieldKernels::new(&Program::new(gpu, shader)?, &buffers, particle_grid);
         let for_walls = |[listing, touching]: &[Shader; 2]| -> Result<WallKernels> {
             let touching = Program::new(gpu, touching)?;
             Ok(WallKernels {
@@ -180,7 +180,7 @@ impl Kernels {
             })
         };
         Ok(Self {
-            publish: shaders.publish.as_ref().map(publish).transpose()?,
+            far_field: shaders.far_field.as_ref().map(for_far_field).transpose()?,
             walls: shaders.walls.as_ref().map(for_walls).transpose()?,
             plan_steps: control.bound("plan_steps", &buffers)?,
             plan_rebuild: control.bound("plan_rebuild", &buffers)?,
@@ -258,22 +258,37 @@ impl Kernels {
     }
 }
 
-/// The task of stepping until the step number `goal`, with rebuilds among the steps.
+/// The task of stepping until the step number `goal`, with rebuilds among the steps. Its unit is a step, or a job of the
+/// gravity solver if there is one.
 pub struct Stepping<'a> {
     pub kernels: &'a Kernels,
     pub scan: &'a Scan,
     pub schedule: &'a mut RebuildSchedule,
+    /// The gravity solver's kernels, if the device evaluates mutual gravity before each step.
+    pub solver: Option<&'a SolverKernels>,
     pub goal: u32,
+}
+
+impl Stepping<'_> {
+    fn units_in_a_step(&self) -> u32 {
+        self.solver.map_or(1, |solver| solver.jobs)
+    }
 }
 
 impl Task for Stepping<'_> {
     type Status = Control;
 
-    fn record(&mut self, pass: &mut wgpu::ComputePass, steps: u32) {
-        for job in self.schedule.jobs(steps) {
+    fn record(&mut self, pass: &mut wgpu::ComputePass, units: u32) {
+        for job in self.schedule.jobs(units.div_ceil(self.units_in_a_step())) {
             match job {
                 Job::Plan => self.kernels.plan_steps.dispatch(pass, [1, 1]),
-                Job::Step => self.kernels.step(pass),
+                Job::Step => {
+                    if let Some((far_field, solver)) = self.kernels.far_field.as_ref().zip(self.solver) {
+                        self.kernels.plan_steps.dispatch(pass, [1, 1]);
+                        far_field.record(pass, solver, units);
+                    }
+                    self.kernels.step(pass);
+                }
                 Job::Rebuild => self.kernels.rebuild(pass, self.scan),
             }
         }
@@ -281,6 +296,6 @@ impl Task for Stepping<'_> {
 
     fn units_left(&mut self, control: &Control) -> u32 {
         self.schedule.note(control);
-        control.steps_left(self.goal)
+        control.steps_left(self.goal).saturating_mul(self.units_in_a_step())
     }
 }

@@ -4,8 +4,8 @@ use crate::error::{Result, Setting, refuse};
 use crate::gpu::runtime::mirror::mirrored;
 use crate::gpu::runtime::shader::Shader;
 use crate::system::laws::conduction::LARGEST_STABLE_FRACTION;
-use crate::system::laws::spline::{PIECE_BITS, SplinePair};
 use crate::system::laws::dashpot::{EDGE_WEIGHT, FIRST_ORDER, SECOND_ORDER};
+use crate::system::laws::spline::{PIECE_BITS, SplinePair};
 use crate::system::{ContactLaw, ContactModel, ContactPair, FrictionLimit, PairLaw, Units, Wall};
 
 /// The most kinds of atom whose table of pairs fits the smallest uniform buffer that a device may offer.
@@ -50,7 +50,10 @@ pub fn contact_shader(file: &str, law: &ContactLaw) -> Shader {
         .constant("HERTZ", law.model == ContactModel::Hertz)
         .constant("EDGE_WEIGHT", EDGE_WEIGHT)
         .constant("FIRST_ORDER", FIRST_ORDER)
-        .constant("SECOND_ORDER", format_args!("vec2({}, {})", SECOND_ORDER[0], SECOND_ORDER[1]))
+        .constant(
+            "SECOND_ORDER",
+            format_args!("vec2({}, {})", SECOND_ORDER[0], SECOND_ORDER[1]),
+        )
         .constant("CAPS_SPRING", law.friction_limit == FrictionLimit::Spring)
         .constant("SLIP_OFFSETS_DASHPOT", law.slip_offsets_dashpot())
         .count("MATERIALS", law.materials)

@@ -27,6 +27,9 @@ use crate::particles::Particles;
 use crate::system::{Clock, Fault, Halt, Model, Neighbourhood, State};
 use crate::world::ExactSum;
 
+/// The number of gravitational interactions that the pacer counts as one step of one particle.
+const INTERACTIONS_IN_A_STEP: f64 = 300.0;
+
 pub struct ListedStore {
     pub(crate) gpu: Gpu,
     pub(crate) model: Model,
@@ -284,16 +287,27 @@ impl ListedStore {
         }
         while let Some(kernels) = self.kernels.as_ref().filter(|_| self.control.steps_left(goal) > 0) {
             self.schedule.start(&self.control);
+            let solver = match &self.far_field {
+                Some(far_field) if steps > 0 => far_field.solver.hand_over()?,
+                _ => None,
+            };
             let mut task = Stepping {
+                solver,
                 kernels,
                 scan: &self.scan,
                 schedule: &mut self.schedule,
                 goal,
             };
-            let work_of_step = self.search.count() as f64 + 1e3;
+            let work = self.search.count() as f64
+                + 1e3
+                + solver.map_or(0.0, |solver| solver.work_of_job / INTERACTIONS_IN_A_STEP);
+            let has_handed_over = solver.is_some();
             self.control = self
                 .dispatcher
-                .run(&mut task, &self.control_buffer, self.control, work_of_step)?;
+                .run(&mut task, &self.control_buffer, self.control, work)?;
+            if let Some(far_field) = self.far_field.as_mut().filter(|_| has_handed_over) {
+                far_field.solver.take_back()?;
+            }
             self.check()?;
             if self.control.overflowed > 0 {
                 self.grow()?;
@@ -319,9 +333,9 @@ impl ListedStore {
     }
 
     pub(crate) fn solve_far_field(&mut self, with_potential: bool) -> Result<()> {
-        let publish = self.kernels.as_ref().and_then(|kernels| kernels.publish.as_ref());
-        match self.far_field.as_mut().zip(publish) {
-            Some((far_field, publish)) => far_field.solve(publish, with_potential),
+        let kernels = self.kernels.as_ref().and_then(|kernels| kernels.far_field.as_ref());
+        match self.far_field.as_mut().zip(kernels) {
+            Some((far_field, kernels)) => far_field.solve(kernels, with_potential),
             None => Ok(()),
         }
     }

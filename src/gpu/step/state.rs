@@ -10,6 +10,7 @@ use super::uniforms::Control;
 use super::{columns, history};
 use crate::error::Result;
 use crate::gpu::neighbours::search::Search;
+use crate::gpu::primitives::gather::Gather;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::Named;
 use crate::gpu::runtime::readback::Ring;
@@ -260,9 +261,9 @@ impl Buffers {
         self.ring.fetch(buffer, start..start + count)
     }
 
-    /// Downloads the ids, in the device's order.
-    pub fn ids(&self, control: &Control, count: usize) -> Result<Vec<u32>> {
-        let offsets = self.half(&self.offsets, control.order_side, count)?;
+    /// Downloads the ids of the particles in `gather`.
+    pub fn ids(&self, control: &Control, gather: &Gather) -> Result<Vec<u32>> {
+        let offsets: Vec<Record> = gather.gather(&self.offsets, control.order_side as usize * self.capacity)?;
         Ok(offsets.iter().map(|offset| offset[3]).collect())
     }
 

@@ -1,13 +1,14 @@
 //! One rank's subdomain on its device. `ranks/decomposition.rs` drives it, and `cpu/step/subdomain.rs` is its CPU twin.
 //!
-//! In a step, the halo data are the only particle data that cross the bus. In a rebuild, the host also reads every
-//! anchor and id, and the whole records of the particles that it sends to other ranks.
+//! In a step, the halo data are the only particle data that cross the bus. In a rebuild, the host reads the sites of
+//! the particles near the edge of the rank's box, and the whole records of those that it sends to other ranks. It reads
+//! every site only when the boxes are cut anew.
 
 use rustc_hash::FxHashMap;
 
 use super::kernels::Shaders;
 use super::listed_store::ListedStore;
-use super::state::Contents;
+use super::state::{Contents, Downloaded};
 use super::{columns, history};
 use crate::error::Result;
 use crate::gpu::neighbours::search::WORKGROUP;
@@ -17,10 +18,11 @@ use crate::gpu::runtime::program::{Bound, Program};
 use crate::gpu::runtime::record::Record;
 use crate::gpu::runtime::storage::Storage;
 use crate::gpu::sources::common::{DeviceEngine, Source};
+use crate::gpu::walls::state::first_link;
 use crate::particles::Particles;
 use crate::system::{
-    Clock, ContactHistory, ContactKey, Engine, GHOST, Halt, MigrationBuffer, Model, Neighbourhood, OwnershipPlan,
-    Requests, Site, Snapshot, State, Subdomain, WallHistory,
+    Bounds, Candidates, Clock, ContactHistory, ContactKey, Engine, GHOST, Halt, MigrationBuffer, Model, Neighbourhood,
+    OwnershipPlan, Requests, Site, Snapshot, State, Subdomain, WallHistory,
 };
 use crate::world::ExactSum;
 
@@ -33,10 +35,12 @@ struct HaloKernel {
 
 pub struct GpuSubdomain {
     store: ListedStore,
-    /// Each particle's site in the device's order, kept from `unlist` to `relist`.
+    /// The indices of the candidates of a rebuild, in ascending order. They are kept from `unlist` to `relist`.
+    candidates: Vec<u32>,
+    /// The site of each candidate.
     sites: Vec<Site>,
-    /// The histories of wall contacts, sorted by id, and kept from `unlist` to `relist`.
-    wall_histories: WallHistory,
+    /// The number of places for wall contacts that are in use on the device.
+    wall_contacts: usize,
     /// The kernel that packs the halo data of the particles that other ranks have ghosts of, if there are any.
     border: Option<HaloKernel>,
     /// The kernel that unpacks halo data into this rank's ghosts, if there are any.
@@ -56,8 +60,9 @@ impl GpuSubdomain {
                 &nothing,
                 clock,
             )?,
+            candidates: Vec::new(),
             sites: Vec::new(),
-            wall_histories: WallHistory::default(),
+            wall_contacts: 0,
             border: None,
             ghosts: None,
         })
@@ -77,45 +82,77 @@ impl GpuSubdomain {
         store.check()
     }
 
-    /// Saves the contact histories to the history buffer, and downloads the sites and the histories of wall contacts.
-    fn download_sites(&mut self) -> Result<()> {
-        let store = &mut self.store;
-        store.save_histories()?;
-        let all = store
-            .buffers
-            .download(&store.model, &store.control, store.search.count(), Contents::POSITIONS)?;
-        self.sites = all.sites(store.model.has_spheres());
-        if let Some(walls) = &store.walls {
-            self.wall_histories = walls
-                .history(&store.buffers, &store.control, &all.ids())?
-                .sorted_by_id();
+    /// Returns the indices of the ghosts and of the particles outside `core`, in any order.
+    fn outer(&self, core: &Bounds) -> Result<Vec<u32>> {
+        let ListedStore {
+            gpu,
+            model,
+            search,
+            buffers,
+            ..
+        } = &self.store;
+        let starts = core.each_ref().map(|anchors| anchors.start);
+        let lengths = core.each_ref().map(|anchors| anchors.len() as u32);
+        let core = gpu.storage_with(&[starts, lengths])?;
+        let counters = gpu.storage(8)?;
+        let outer = gpu.paged(4 * search.count())?;
+        let own = vec![("indices", &core), ("counters", &counters), ("outer", &outer)];
+        let kernel = Program::new(gpu, &Shaders::new(model, search).halo)?
+            .bound("select_outer", &[self.store.named(), own].concat())?;
+        let grid = gpu.grid(search.count().div_ceil(WORKGROUP));
+        gpu.compute(|pass| kernel.dispatch(pass, grid))?;
+        let counts: Vec<u32> = buffers.ring.fetch(&counters, 0..2)?;
+        if counts[1] != grid[0] * grid[1] {
+            return Err(gpu.failure("it did not finish the work that it was given"));
         }
+        buffers.ring.fetch(&outer, 0..counts[0] as usize)
+    }
+
+    /// Downloads the particles in `gather`.
+    fn download(&self, gather: &Gather, contents: Contents) -> Result<Downloaded> {
+        let ListedStore {
+            model,
+            buffers,
+            control,
+            ..
+        } = &self.store;
+        buffers.collect(model, control, contents, |buffer, start| gather.gather(buffer, start))
+    }
+
+    fn gather(&self, indices: &[u32]) -> Result<Gather<'_>> {
+        Gather::new(&self.store.gpu, &self.store.buffers.ring, indices)
+    }
+
+    /// Saves the contact histories to the history buffer. Then makes candidates of the particles at the indices `leaving`
+    /// and of those outside `core`, and downloads their sites.
+    fn choose_candidates(&mut self, leaving: &[usize], core: &Bounds) -> Result<()> {
+        self.store.save_histories()?;
+        self.candidates = self.outer(core)?;
+        self.candidates.extend(leaving.iter().map(|&index| index as u32));
+        self.candidates.sort_unstable();
+        self.candidates.dedup();
+        let downloaded = self.download(&self.gather(&self.candidates)?, Contents::POSITIONS)?;
+        self.sites = downloaded.sites(self.store.model.has_spheres());
         Ok(())
     }
 
-    /// Returns the contact histories of the particles at `indices`, sorted by id. `gather` must have the same indices.
-    fn histories_of(&self, gather: &Gather, indices: &[u32]) -> Result<ContactHistory> {
+    /// Returns the contact histories of the particles in `gather`, sorted by id. `ids` are those particles' ids.
+    fn histories_of(&self, gather: &Gather, ids: &[u32]) -> Result<ContactHistory> {
         let ListedStore {
-            gpu,
+            model,
             buffers,
             control,
-            search,
             ..
         } = &self.store;
-        let mut contacts = ContactHistory::new(search.neighbourhood.pair_state.width);
-        let per_pair = history::records(search.neighbourhood.pair_state.width);
+        let mut contacts = ContactHistory::new(model.history_width());
+        let per_pair = history::records(model.history_width());
         if per_pair == 0 {
             return Ok(contacts);
         }
-        let ranges: Vec<[u32; 2]> =
-            gather.gather(&buffers.sorting, (1 + control.order_side as usize) * buffers.capacity)?;
-        let ids = indices.iter().map(|&index| self.sites[index as usize].id);
-        let mut owners: Vec<(u32, [u32; 2])> = ids.zip(ranges).collect();
-        // A particle that goes to several ranks appears in `indices` several times.
-        owners.sort_unstable();
-        owners.dedup();
+        let ranges = gather.gather(&buffers.sorting, (1 + control.order_side as usize) * buffers.capacity)?;
+        let owners = sorted_by_id(ids, ranges);
         let places: Vec<u32> = owners.iter().flat_map(|&(_, [start, end])| start..end).collect();
-        let records: Vec<Record> = Gather::new(gpu, &buffers.ring, &places)?.gather(&buffers.history_buffer, 0)?;
+        let records: Vec<Record> = self.gather(&places)?.gather(&buffers.history_buffer, 0)?;
         let ids = owners
             .iter()
             .flat_map(|&(id, [start, end])| (start..end).step_by(per_pair).map(move |_| id));
@@ -126,9 +163,26 @@ impl GpuSubdomain {
         Ok(contacts)
     }
 
-    /// Uploads the wall histories of the particles that stay or arrive. `sites` lists the particles in the buffers,
-    /// with the arrivals last.
-    fn restore_wall_histories(&mut self, sites: &[Site], migration_buffer: &MigrationBuffer) -> Result<()> {
+    /// Does what `histories_of` does, for the contacts with walls.
+    fn wall_histories_of(&self, gather: &Gather, ids: &[u32]) -> Result<WallHistory> {
+        let ListedStore {
+            walls,
+            buffers,
+            control,
+            ..
+        } = &self.store;
+        let Some(walls) = walls else {
+            return Ok(WallHistory::default());
+        };
+        let links = gather.gather(
+            &buffers.sorting,
+            first_link(buffers, control.order_side, control.step) / 2,
+        )?;
+        walls.history_of(&sorted_by_id(ids, links), control.step)
+    }
+
+    /// Uploads the wall histories of the arrivals, which must be the last particles in the buffers.
+    fn add_wall_histories(&mut self, arrivals: &MigrationBuffer) -> Result<()> {
         let ListedStore {
             walls: Some(walls),
             buffers,
@@ -138,19 +192,15 @@ impl GpuSubdomain {
         else {
             return Ok(());
         };
-        let mut histories = std::mem::take(&mut self.wall_histories);
-        histories.retain(|key| key.id < GHOST);
-        histories.extend(migration_buffer.wall_contacts().iter());
-        let indices = indices_of(
-            histories.keys().iter().map(|key| key.id),
-            sites.iter().map(|site| site.id),
-        );
-        walls.set_history(
-            &histories,
-            |id| indices[&id].map(|index| index as usize),
-            buffers,
-            control.step,
-        )
+        let histories = arrivals.wall_contacts();
+        let first = buffers.capacity - arrivals.len();
+        let indices: FxHashMap<u32, usize> = (0..arrivals.len())
+            .map(|number| (arrivals.id(number), first + number))
+            .collect();
+        let index_of = |id: u32| indices.get(&id).copied();
+        walls.add_history(&histories, self.wall_contacts, index_of, (buffers, first), control.step)?;
+        self.wall_contacts += histories.len();
+        Ok(())
     }
 
     /// Binds a halo kernel to the particles at `indices`. Returns `None` if there are none.
@@ -172,20 +222,18 @@ impl GpuSubdomain {
     }
 }
 
-/// Maps each wanted id to its index in `all`, or to `None` if it is absent.
-fn indices_of(wanted: impl Iterator<Item = u32>, all: impl Iterator<Item = u32>) -> FxHashMap<u32, Option<u32>> {
-    let mut indices: FxHashMap<u32, Option<u32>> = wanted.map(|id| (id, None)).collect();
-    for (index, id) in (0..).zip(all) {
-        if let Some(found) = indices.get_mut(&id) {
-            *found = Some(index);
-        }
-    }
-    indices
+/// Pairs each id with its two words, and sorts the pairs. A particle that goes to several ranks is kept only once.
+fn sorted_by_id(ids: &[u32], words: Vec<[u32; 2]>) -> Vec<(u32, [u32; 2])> {
+    let mut pairs: Vec<_> = ids.iter().copied().zip(words).collect();
+    pairs.sort_unstable();
+    pairs.dedup();
+    pairs
 }
 
 impl Subdomain for GpuSubdomain {
     fn step(&mut self) -> Result<bool, Halt> {
         self.store.take_steps(1)?;
+        self.wall_contacts = self.store.control.wall_contacts as usize;
         Ok(self.store.control.stale != 0)
     }
 
@@ -199,84 +247,77 @@ impl Subdomain for GpuSubdomain {
 
     /// Moves the anchors only if the lists are stale. Adding or removing particles leaves them in place, as it does on
     /// a single rank.
-    fn unlist(&mut self, is_stale: bool) -> Result<Vec<Site>, Halt> {
+    fn unlist(&mut self, is_stale: bool, leaving: &[usize], core: &Bounds) -> Result<Candidates, Halt> {
         if is_stale {
             self.move_anchors()?;
         }
-        self.download_sites()?;
-        Ok(self.sites.clone())
+        self.choose_candidates(leaving, core)?;
+        let source_of = |&index: &usize| self.candidates.partition_point(|&other| other < index as u32);
+        Ok(Candidates {
+            sites: self.sites.clone(),
+            leaving: leaving.iter().map(source_of).collect(),
+            interior: self.store.search.count() - self.candidates.len(),
+        })
     }
 
-    fn copy_out(&mut self, indices: Option<&[u32]>) -> Result<MigrationBuffer> {
+    fn copy_out(&mut self, sources: Option<&[u32]>) -> Result<MigrationBuffer> {
         let mut all_owned = Vec::new();
-        if indices.is_none() {
-            self.download_sites()?;
-            all_owned.extend((0..self.sites.len() as u32).filter(|&index| self.sites[index as usize].id < GHOST));
+        if sources.is_none() {
+            self.choose_candidates(&[], &Bounds::default())?;
+            all_owned.extend((0..self.sites.len() as u32).filter(|&source| self.sites[source as usize].id < GHOST));
         }
-        let indices = indices.unwrap_or(&all_owned);
-        let ListedStore {
-            gpu,
-            buffers,
-            model,
-            control,
-            ..
-        } = &self.store;
-        let gather = Gather::new(gpu, &buffers.ring, indices)?;
-        let gathered = buffers.collect(model, control, Contents::STATE, |buffer, start| {
-            gather.gather(buffer, start)
-        })?;
-        let particle_records = (0..indices.len()).map(|number| gathered.particle_record(number));
+        let sources = sources.unwrap_or(&all_owned).iter().map(|&source| source as usize);
+        let (indices, ids): (Vec<u32>, Vec<u32>) = sources
+            .map(|source| (self.candidates[source], self.sites[source].id))
+            .unzip();
+        let gather = self.gather(&indices)?;
+        let gathered = self.download(&gather, Contents::STATE)?;
         Ok(MigrationBuffer::of(
-            model,
-            particle_records,
+            &self.store.model,
+            (0..indices.len()).map(|number| gathered.particle_record(number)),
             |number, slot| gathered.slot_value(number, slot),
-            &self.histories_of(&gather, indices)?,
-            &self.wall_histories,
+            &self.histories_of(&gather, &ids)?,
+            &self.wall_histories_of(&gather, &ids)?,
         ))
     }
 
     fn relist(&mut self, ownership_plan: OwnershipPlan) -> Result<(), Halt> {
-        let migration_buffer = &ownership_plan.arrivals;
-        let mut sources = std::mem::take(&mut self.sites);
-        let old_count = sources.len();
-        sources.extend((0..migration_buffer.len()).map(|number| Site::of(&migration_buffer.particle_record(number))));
-        let mut stays = vec![false; old_count];
-        stays.resize(sources.len(), true);
+        let arrivals = &ownership_plan.arrivals;
+        let mut sites = std::mem::take(&mut self.sites);
+        let candidates = std::mem::take(&mut self.candidates);
+        sites.extend((0..arrivals.len()).map(|number| Site::of(&arrivals.particle_record(number))));
+        let mut stays = vec![false; sites.len()];
         ownership_plan
             .owned
             .iter()
             .for_each(|&source| stays[source as usize] = true);
-        let leaving: Vec<usize> = (0..old_count).filter(|&index| !stays[index]).collect();
-        let sites: Vec<Site> = sources
-            .iter()
-            .zip(stays)
-            .filter_map(|(&site, stays)| stays.then_some(site))
-            .collect();
+        let leaving = || (0..candidates.len()).filter(|&source| !stays[source]);
 
         self.border = None;
         self.ghosts = None;
-        self.store.replace(&leaving, migration_buffer)?;
-        self.restore_wall_histories(&sites, migration_buffer)?;
+        let indices: Vec<usize> = leaving().map(|source| candidates[source] as usize).collect();
+        self.store.replace(&indices, arrivals)?;
+        self.add_wall_histories(arrivals)?;
         let search = &mut self.store.search;
         search.count_of_all = Some(ownership_plan.census.count);
-        search.counts.fill(0);
-        for site in &sites {
-            search.counts[search.neighbourhood.grid.level_of(site.radius.into())] += 1;
-        }
+        let level_of = |source: usize| search.neighbourhood.grid.level_of(sites[source].radius.into());
+        (candidates.len()..sites.len()).for_each(|source| search.counts[level_of(source)] += 1);
+        leaving().for_each(|source| search.counts[level_of(source)] -= 1);
         self.store.rebuild_lists()?;
 
-        let border = || ownership_plan.border.iter().map(|&source| sources[source as usize].id);
-        let ghosts = || {
-            sources[sources.len() - ownership_plan.ghosts..]
-                .iter()
-                .map(|site| site.id)
-        };
-        let sorted = self.store.buffers.ids(&self.store.control, sites.len())?;
-        let indices = indices_of(border().chain(ghosts()), sorted.into_iter());
+        // The rebuild has sorted the particles, so the border and the ghosts are found again by their ids.
+        let outer = self.outer(&ownership_plan.core)?;
+        let ids = self.store.buffers.ids(&self.store.control, &self.gather(&outer)?)?;
+        let indices: FxHashMap<u32, u32> = ids.into_iter().zip(outer).collect();
         let lost = || self.store.gpu.failure("it has lost a particle");
-        let index_of = |id: u32| indices[&id].ok_or_else(lost);
-        let border = border().map(index_of).collect::<Result<_>>()?;
-        let ghosts = ghosts().map(index_of).collect::<Result<_>>()?;
+        let index_of = |site: &Site| indices.get(&site.id).copied().ok_or_else(lost);
+        let border = ownership_plan
+            .border
+            .iter()
+            .map(|&source| index_of(&sites[source as usize]));
+        let border = border.collect::<Result<_>>()?;
+        let ghosts = sites[sites.len() - ownership_plan.ghosts..].iter().map(index_of);
+        let ghosts = ghosts.collect::<Result<_>>()?;
         self.border = self.halo_kernel("report_border", border)?;
         self.ghosts = self.halo_kernel("update_ghosts", ghosts)?;
         Ok(())

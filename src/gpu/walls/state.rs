@@ -5,6 +5,7 @@ use glam::DVec3;
 
 use super::geometry::DeviceWallSet;
 use crate::error::Result;
+use crate::gpu::primitives::gather::Gather;
 use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::program::Named;
 use crate::gpu::runtime::readback::Ring;
@@ -36,6 +37,16 @@ pub fn first_link(buffers: &Buffers, order_side: u32, step: u32) -> usize {
     2 * (3 + 2 * order_side + step % 2) as usize * buffers.capacity
 }
 
+/// Appends the contact in these rows, which belongs to the sphere `id`, to a history.
+fn unpack(id: u32, rows: &[Record], contacts: &mut WallHistory) {
+    let key = WallKey {
+        id,
+        wall: rows[0][3],
+        normal: vector_in(rows[0]).into(),
+    };
+    contacts.push(key, |slot| history::unpack(&rows[1..], slot));
+}
+
 impl Walls {
     /// `buffers` must hold the spheres in the same order as `state`.
     pub fn new(
@@ -64,7 +75,7 @@ impl Walls {
             ring: Ring::new(gpu),
         };
         let index_of = |id: u32| state.ids.binary_search(&id).ok();
-        walls.set_history(&state.wall_contacts, index_of, buffers, step)?;
+        walls.add_history(&state.wall_contacts, 0, index_of, (buffers, 0), step)?;
         Ok(walls)
     }
 
@@ -73,19 +84,22 @@ impl Walls {
         1 + history::records(self.history_width).max(2)
     }
 
-    /// Replaces the history of all wall contacts. The first halves of `buffers` must be current, and each sphere's
-    /// histories must be consecutive. `index_of` maps an id to its index on the device.
-    pub fn set_history(
+    /// Uploads the history of the wall contacts of the spheres from `first_sphere` on, into the places after the first
+    /// `used`. The first halves of `buffers` must be current, and each sphere's histories must be consecutive.
+    /// `index_of` maps an id to its index on the device.
+    pub fn add_history(
         &mut self,
         histories: &WallHistory,
+        used: usize,
         index_of: impl Fn(u32) -> Option<usize>,
-        buffers: &Buffers,
+        (buffers, first_sphere): (&Buffers, usize),
         step: u32,
     ) -> Result<()> {
-        if self.contacts < histories.len().max(1) {
-            self.make_room(histories.len().max(16), self.entries.max(16))?;
+        let needed = used + histories.len();
+        if self.contacts < needed.max(1) {
+            self.make_room(needed + needed / 4 + 16, self.entries.max(16))?;
         }
-        let mut links = vec![[0u32; 2]; buffers.capacity];
+        let mut links = vec![[0u32; 2]; buffers.capacity - first_sphere];
         let rows = self.contact_rows();
         let mut contacts: Vec<Record> = vec![[0; 4]; 2 * rows * histories.len()];
         for (number, (key, values)) in histories.iter().enumerate() {
@@ -98,13 +112,16 @@ impl Walls {
                 *row = packed;
             }
             if let Some(index) = index_of(key.id) {
-                let count = links[index][1];
-                links[index] = [number as u32 - count, count + 1];
+                let link = &mut links[index - first_sphere];
+                *link = [(used + number) as u32 - link[1], link[1] + 1];
             }
         }
-        self.gpu.write(&self.work, 0, &contacts)?;
-        self.gpu
-            .write(&buffers.sorting, 4 * first_link(buffers, 0, step), &links)
+        self.gpu.write(&self.work, 16 * 2 * rows * used, &contacts)?;
+        self.gpu.write(
+            &buffers.sorting,
+            4 * first_link(buffers, 0, step) + 8 * first_sphere,
+            &links,
+        )
     }
 
     pub fn named(&self) -> [Named<'_>; 2] {
@@ -174,14 +191,25 @@ impl Walls {
     pub fn history(&self, buffers: &Buffers, control: &Control, ids: &[u32]) -> Result<WallHistory> {
         let mut contacts = WallHistory::new(self.history_width);
         self.each_contact(buffers, control, (ids.len(), control.step), |index, rows| {
-            let key = WallKey {
-                id: ids[index],
-                wall: rows[0][3],
-                normal: vector_in(rows[0]).into(),
-            };
-            contacts.push(key, |slot| history::unpack(&rows[1..], slot));
+            unpack(ids[index], rows, &mut contacts);
         })?;
         Ok(contacts)
+    }
+
+    /// Downloads the history that some spheres have before `step`, given each one's id and link.
+    pub fn history_of(&self, spheres: &[(u32, [u32; 2])], step: u32) -> Result<WallHistory> {
+        let rows = self.contact_rows() as u32;
+        let contacts_of =
+            |&(id, [first, count]): &(u32, [u32; 2])| (first..first + count).map(move |place| (id, place));
+        let contacts = || spheres.iter().flat_map(contacts_of);
+        let starts = contacts().map(|(_, place)| (2 * place + step % 2) * rows);
+        let wanted: Vec<u32> = starts.flat_map(|start| start..start + rows).collect();
+        let all: Vec<Record> = Gather::new(&self.gpu, &self.ring, &wanted)?.gather(&self.work, 0)?;
+        let mut history = WallHistory::new(self.history_width);
+        for ((id, _), rows) in contacts().zip(all.chunks(rows as usize)) {
+            unpack(id, rows, &mut history);
+        }
+        Ok(history)
     }
 
     /// Downloads the loads that an observation has left. `ids` are in the device's order, as is the index for which
