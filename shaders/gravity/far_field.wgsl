@@ -45,5 +45,6 @@ fn await_far_field() {
     if solver_control.killed != 0u {
         report(JOB_KILLED, 0u);
     }
-    atomicMin(&control.steps_allowed, u32(solver_goal.evaluations == solver_control.done && solver_control.killed == 0u));
+    let is_complete = solver_goal.evaluations == solver_control.done && solver_control.killed == 0u;
+    atomicMin(&control.steps_allowed, u32(is_complete));
 }

@@ -5,9 +5,9 @@
 // The host defines TEAM, STAGED and MUTUAL_GRAVITY. It also supplies `fn far_field_at(index: u32) -> vec4<f32>`, which
 // returns the acceleration and potential of mutual gravity.
 //
-// A law's shader imports this one. It binds its `law` at 10, and defines `fn load_law()` and
-// `fn interact(slot: u32, entry: u32, tallies: bool)`, which adds to `force`, `torque`, `tally` and `column_sums`. The
-// host also imports the functions that `step/no_columns` describes.
+// A law's shader imports this one. It binds its `law` at 10, and defines `fn load_law()` and `fn interact(slot: u32,
+// entry: u32, tallies: bool)`, which adds to `force`, `torque`, `tally` and `column_sums`. The host also imports the
+// functions that `step/no_columns` describes.
 
 #import step/state
 #import contact/large_spheres
@@ -279,7 +279,8 @@ fn advance(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
     if !sum_forces(group, lane, take_turn(lane), false) {
         return;
     }
-    if WALLS && own == 0u {
+    // On ranks, the host reads this count after each step, and the plan before the next step resets it.
+    if WALLS && own == 0u && control.defers_rebuilds == 0u {
         atomicStore(&control.wall_contacts, 0u);
     }
     let accelerations = accelerations_of_sums();

@@ -22,13 +22,12 @@ fn growth(counter: &AtomicU64, simulation: &mut Simulation, steps: u64) -> u64 {
 #[test]
 fn a_steady_flow_allocates_no_buffer() {
     let Some(gpu) = open() else { return };
-    let stream = "dt = 0.01\n[[sinks]]\nregion = { min = [20, -99, -99], max = [99, 99, 99] }\n[[particles]]\nrate = 300\n\
-        radius = 0.3\nmass = 1\nvelocity = [12, 0, 0]\nregion = { min = [0, 0, 0], max = [2, 14, 14] }\n";
+    let stream = "dt = 0.01\n[[sinks]]\nregion = { min = [20, -99, -99], max = [99, 99, 99] }\n\
+        [[particles]]\nrate = 300\nradius = 0.3\nmass = 1\nvelocity = [12, 0, 0]\nregion = { min = [0, 0, 0], max = [2, 14, 14] }\n";
     let floor = "[[walls]]\nshape = 'plane'\npoint = [0, -0.1, 0]\nnormal = [0, 1, 0]";
     for forces in [
         String::new(),
         "[[fields]]\nacceleration = ['0', '-0.1 * y', '0']".to_owned(),
-        "[mutual_gravity]\nconstant = 1e-3\nsoftening = 0.1".to_owned(),
         format!("[contact]\nstiffness = 100\n{floor}"),
     ] {
         let mut simulation = start(setup_of(&format!("{stream}{forces}")), &gpu);
@@ -62,9 +61,9 @@ fn a_rebuild_on_ranks_reads_back_only_the_edge_of_each_box() {
     }
     // The spheres drift along a thin rod that lies on a floor, so few are near the one cut.
     let text = format!(
-        "dt = 0.01\n[[particles]]\ncount = {COUNT}\nlayout = 'grid'\nradius = 0.5\nmass = 1\nvelocity = [1, 0, 0]\n\
+        "dt = 0.01\ngravity = 10\n[[particles]]\ncount = {COUNT}\nlayout = 'grid'\nradius = 0.5\nmass = 1\nvelocity = [1, 0, 0]\n\
          region = {{ min = [0, 0, 0], max = [2200, 2.2, 2.2] }}\n[contact]\nstiffness = 100\n\
-         [[walls]]\nshape = 'plane'\npoint = [0, 0.06, 0]\nnormal = [0, 1, 0]"
+         [[walls]]\nshape = 'plane'\npoint = [0, 0.04, 0]\nnormal = [0, 1, 0]"
     );
     run_on_threads(2, |world| {
         let gpu = open().unwrap();

@@ -56,8 +56,8 @@ pub struct Census {
 }
 
 impl Census {
-    /// Takes the census, given the anchors of the particles that this rank owns, apart from `interior` more. This is a
-    /// collective operation.
+    /// Takes the census, given the anchors of some particles that this rank owns, and the number of its `interior`
+    /// ones, whose anchors are not known. This is a collective operation.
     pub fn of(anchors: impl Iterator<Item = [u32; 3]>, interior: usize, world: World) -> Self {
         let mut count = interior as u32;
         let mut low = [u32::MAX; 3];
@@ -87,7 +87,8 @@ impl Census {
 /// A *source* identifies a particle. It is an index into `Candidates::sites`, and indices past the end of those
 /// continue into `arrivals`.
 pub struct OwnershipPlan {
-    /// The sources of the owned particles, without the interior ones. The closer they are to the engine's order, the faster the engine sorts them.
+    /// The sources of the owned particles, without the interior ones. The closer they are to the engine's order, the
+    /// faster the engine sorts them.
     pub owned: Vec<u32>,
     /// The sources of the particles whose halo data is sent after each step, in the order of sending. A particle
     /// appears once for each rank that has it as a ghost.
@@ -118,8 +119,8 @@ pub trait Subdomain: Send {
     fn step(&mut self) -> Result<bool, Halt>;
 
     /// Begins a rebuild. `is_stale` is true if the cause is stale lists, and false if particles are being inserted or
-    /// removed. `leaving` holds the indices of those that are removed. Any other particle of this rank whose anchor is in
-    /// `core` may be left out of the result.
+    /// removed. `leaving` holds the indices of those that are removed. Any other particle of this rank whose anchor is
+    /// in `core` may be left out of the result.
     fn unlist(&mut self, is_stale: bool, leaving: &[usize], core: &Bounds) -> Result<Candidates, Halt>;
 
     /// Copies the particles at these indices of `Candidates::sites`, or all the owned particles if `indices` is `None`.

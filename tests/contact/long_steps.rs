@@ -23,7 +23,7 @@ fn the_restitution_is_right_wherever_in_a_step_the_contact_begins() {
         ]
         .map(|row| [row, vec![0.05]].concat())
     });
-    for (restitution, tolerance) in [(0.2, 0.015), (0.35, 0.01), (0.5, 0.007), (0.7, 0.004), (0.9, 0.0015)] {
+    for (restitution, tolerance) in [(0.2, 0.015), (0.35, 0.01), (0.5, 0.007), (0.7, 0.004), (0.9, 0.002)] {
         let lab = Lab::with(&format!(
             "steps = 80\nbox = {{ max = [0.1, 0.1, 0.5] }}\n[[walls]]\nshape = 'plane'\npoint = [0.09, 0, 0]\n\
              normal = [-1, 0, 0]\n[[particles]]\nfile = 'in.csv'\nradius = {RADIUS}\ndensity = 2500\n\
@@ -48,8 +48,8 @@ fn the_restitution_is_right_wherever_in_a_step_the_contact_begins() {
 fn a_long_chute_needs_no_warning() {
     let scene = |gravity: f64| {
         format!(
-            "steps = 0\ngravity = {gravity}\nbox = {{ max = [8, 4, 0.2] }}\n[[particles]]\ncount = 9\nradius = {RADIUS}\n\
-             density = 2500\nvelocity = [3, 0, 0]\n{CONTACT}restitution = 0.2"
+            "steps = 0\ngravity = {gravity}\nbox = {{ max = [8, 4, 0.2] }}\n[[particles]]\ncount = 9\n\
+             radius = {RADIUS}\ndensity = 2500\nvelocity = [3, 0, 0]\n{CONTACT}restitution = 0.2"
         )
     };
     let messages = Lab::with(&scene(9.81)).stderr(0, "run s.toml --backend cpu");

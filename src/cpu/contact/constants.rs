@@ -2,8 +2,8 @@
 
 use fearless_simd::prelude::*;
 
-use crate::cpu::simd::lanes::{Lanes, Row};
-use crate::cpu::simd::register::{Narrow, Register};
+use crate::cpu::simd::lanes::{Lanes, Narrow, Row};
+use crate::cpu::simd::register::Register;
 use crate::system::{ContactPair, PairTable};
 
 /// A `ContactPair` in each lane, with a row for each of its fields.
@@ -85,9 +85,9 @@ impl<T: Lanes> Constants<T> {
         self.pairs.side()
     }
 
-    /// Returns the constants at each lane's `entry`, which is the first material times `side`, plus the second material.
-    /// `scratch` holds the result if the table has several entries.
-    /// It keeps values between calls, so it must not be shared with another table.
+    /// Returns the constants at each lane's `entry`, which is the first material times `side`, plus the second
+    /// material. `scratch` holds the result if the table has several entries. It keeps values between calls, so it must
+    /// not be shared with another table.
     #[inline(always)]
     pub fn of<'a, S: Simd>(
         &'a self,

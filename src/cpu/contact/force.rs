@@ -8,8 +8,8 @@ use fearless_simd::prelude::*;
 
 use super::constants::{ADHESION, DASHPOT, FRICTION, PairRows, ROLLING_FRICTION, SHEAR, SHEAR_DASHPOT, STIFFNESS};
 use super::history_lanes::HistoryColumns;
-use crate::cpu::simd::lanes::Lanes;
-use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
+use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask};
+use crate::cpu::simd::register::Register;
 use crate::cpu::simd::roots::inverse_sqrt;
 use crate::cpu::simd::vectors::Vec3;
 use crate::cpu::step::pass::Pass;
@@ -40,7 +40,6 @@ pub struct Loading<S: Simd, T: Lanes> {
     normal: Vec3<Narrow<S, T>>,
     /// The overlap, or 0 across a gap.
     pub overlap: Narrow<S, T>,
-    reduced_radius: Narrow<S, T>,
     /// The repulsion minus the adhesion.
     normal_force: Narrow<S, T>,
     /// The energy of the normal spring and of adhesion.
@@ -48,9 +47,15 @@ pub struct Loading<S: Simd, T: Lanes> {
     slider: Slider<Narrow<S, T>>,
     /// The tangential velocity at the contact point.
     sliding: Vec3<Narrow<S, T>>,
-    relative_spin: Vec3<Narrow<S, T>>,
     sliding_limit: Narrow<S, T>,
-    rolling_limit: Narrow<S, T>,
+    turning: Option<Turning<Narrow<S, T>>>,
+}
+
+/// What only rolling resistance and twisting friction depend on.
+struct Turning<V> {
+    reduced_radius: V,
+    relative_spin: Vec3<V>,
+    rolling_limit: V,
 }
 
 /// The result of the contact law. Its values are meaningless in lanes that do not touch.
@@ -139,6 +144,18 @@ impl ContactForce {
         }
     }
 
+    /// Returns whether the pass needs only the normal force and sliding friction, as most steps of most runs do.
+    pub fn is_plain(self) -> bool {
+        !self.resists_spin() && !self.wants_energy
+    }
+
+    /// Returns a law that `is_plain`, in a form from which the compiler can see that. It then leaves the rest out.
+    #[inline(always)]
+    pub fn as_plain(mut self) -> Self {
+        (self.layout.rolling, self.layout.twisting, self.wants_energy) = (None, None, false);
+        self
+    }
+
     /// Returns whether the law reads `ContactInput::relative_spin`.
     #[inline(always)]
     pub fn resists_spin(self) -> bool {
@@ -189,7 +206,6 @@ impl ContactForce {
             register,
             normal,
             overlap,
-            reduced_radius: touch.reduced_radius,
             normal_force: repulsion - adhesion,
             energy,
             slider: Slider {
@@ -197,14 +213,21 @@ impl ContactForce {
                 dashpot: dashpot * constant!(SHEAR_DASHPOT),
             },
             sliding: touch.relative_velocity.plus(normal, -normal_speed) - touch.rim_spin.cross(normal),
-            relative_spin: touch.relative_spin,
             sliding_limit: repulsion.abs() * constant!(FRICTION),
-            rolling_limit: repulsion.abs() * constant!(ROLLING_FRICTION),
+            turning: if self.resists_spin() {
+                Some(Turning {
+                    reduced_radius: touch.reduced_radius,
+                    relative_spin: touch.relative_spin,
+                    rolling_limit: repulsion.abs() * constant!(ROLLING_FRICTION),
+                })
+            } else {
+                None
+            },
         }
     }
 
-    /// Returns the speed at which the normal dashpot gives the right impulse in spite of the finite time step. `angle` is
-    /// the step times the contact's angular frequency. `system/laws/dashpot.rs` explains the two corrections.
+    /// Returns the speed at which the normal dashpot gives the right impulse in spite of the finite time step. `angle`
+    /// is the step times the contact's angular frequency. `system/laws/dashpot.rs` explains the two corrections.
     #[inline(always)]
     fn corrected_speed<S: Simd, T: Lanes>(
         self,
@@ -238,15 +261,15 @@ impl ContactForce {
         history.store_vector(0, friction.displacement);
         let mut energy = touch.energy + friction.energy;
         let mut rolling = Vec3([touch.register.splat(0.0); 3]);
-        if let Some(slot) = self.layout.rolling {
-            let velocity = touch.relative_spin.cross(normal) * touch.reduced_radius;
-            let resistance = self.resist(touch, velocity, touch.rolling_limit, history.load_vector(slot));
-            rolling = normal.cross(resistance.force) * touch.reduced_radius;
+        if let (Some(slot), Some(turning)) = (self.layout.rolling, &touch.turning) {
+            let velocity = turning.relative_spin.cross(normal) * turning.reduced_radius;
+            let resistance = self.resist(touch, velocity, turning.rolling_limit, history.load_vector(slot));
+            rolling = normal.cross(resistance.force) * turning.reduced_radius;
             history.store_vector(slot, resistance.displacement);
             energy += resistance.energy;
         }
-        if let Some(slot) = self.layout.twisting {
-            let twist = self.twist(touch, history.load(slot));
+        if let (Some(slot), Some(turning)) = (self.layout.twisting, &touch.turning) {
+            let twist = self.twist(touch, turning, history.load(slot));
             history.store(slot, twist.angle);
             rolling = rolling.plus(normal, twist.torque);
             energy += twist.energy;
@@ -263,12 +286,17 @@ impl ContactForce {
     /// spreads the tangential `slider` and its Coulomb limit evenly over the contact's disc, and slips as `resist`
     /// does.
     #[inline(always)]
-    fn twist<S: Simd, T: Lanes>(self, touch: &Loading<S, T>, angle: Narrow<S, T>) -> Twist<Narrow<S, T>> {
+    fn twist<S: Simd, T: Lanes>(
+        self,
+        touch: &Loading<S, T>,
+        turning: &Turning<Narrow<S, T>>,
+        angle: Narrow<S, T>,
+    ) -> Twist<Narrow<S, T>> {
         let slider = &touch.slider;
-        let radius_squared = touch.reduced_radius * touch.overlap;
+        let radius_squared = turning.reduced_radius * touch.overlap;
         let spring = slider.spring * radius_squared * T::of(0.5);
         let limit = touch.sliding_limit * radius_squared.sqrt() * T::of(2.0 / 3.0);
-        let rate = touch.relative_spin.dot(touch.normal);
+        let rate = turning.relative_spin.dot(touch.normal);
         let angle = angle + rate * T::of(self.elapsed);
         let damping = -(slider.dashpot * radius_squared * T::of(0.5)) * rate;
         let total = damping - spring * angle;

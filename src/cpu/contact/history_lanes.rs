@@ -2,8 +2,8 @@
 
 use fearless_simd::prelude::*;
 
-use crate::cpu::simd::lanes::Lanes;
-use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
+use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask};
+use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::{Vec3, vec3};
 
 /// The history of one register of contacts, within a table that has a column for each slot.

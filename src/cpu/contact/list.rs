@@ -4,8 +4,8 @@ use std::marker::PhantomData;
 
 use fearless_simd::prelude::*;
 
-use crate::cpu::simd::lanes::{Lanes, Row, prefetch_all};
-use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
+use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask, Row, prefetch_all};
+use crate::cpu::simd::register::Register;
 
 /// A sphere, and either a later sphere or the number of a side of the box.
 pub type Pair = [u32; 2];

@@ -1,8 +1,8 @@
 //! Computes the contact forces between spheres, once for each pair.
 //!
 //! The active pairs of a list go through four stages, a batch at a time: the geometry, the normal force, friction, and
-//! the addition to the totals. One loop that did all four would have a chain of dependent instructions too long for the processor
-//! to overlap its iterations.
+//! the addition to the totals. One loop that did all four would have a chain of dependent instructions too long for the
+//! processor to overlap its iterations.
 
 use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
@@ -12,8 +12,8 @@ use super::force::{ContactForce, ContactInput, Loading};
 use super::history_lanes::HistoryColumns;
 use super::pair_list::{Changes, Geometry, PairList, Ruler, record_of};
 use super::totals::Totals;
-use crate::cpu::simd::lanes::Lanes;
-use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
+use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask};
+use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::{Vec3, scatter};
 use crate::cpu::step::pass::Pass;
 use crate::simd::with_simd;
@@ -41,8 +41,6 @@ struct PairRecords<T> {
     torques: [[T; 4]; LONGEST_BATCH],
     /// The negated torque on the partner, in the same layout.
     counter_torques: [[T; 4]; LONGEST_BATCH],
-    /// The slots in the ring of the sphere and of its partner.
-    slots: [[u32; LONGEST_BATCH]; 2],
 }
 
 impl<T: Lanes> Default for PairScratch<T> {
@@ -55,7 +53,6 @@ impl<T: Lanes> Default for PairScratch<T> {
                 forces: [nothing; LONGEST_BATCH],
                 torques: [nothing; LONGEST_BATCH],
                 counter_torques: [nothing; LONGEST_BATCH],
-                slots: [[0; LONGEST_BATCH]; 2],
             }),
         }
     }
@@ -67,25 +64,22 @@ impl<T: Lanes> PairRecords<T> {
     /// In the list, a sphere is the partner of earlier spheres before it has pairs of its own. Adding all reactions
     /// first therefore keeps the list's order for every sphere, and spares each addition the wait for the last one.
     #[inline(always)]
-    fn add_to(&mut self, width: usize, ends: [&[T]; 2], totals: &mut Totals<T>) {
+    fn add_to(&self, width: usize, ends: [&[T]; 2], totals: &mut Totals<T>) {
         let mut totals = totals.open();
-        let registers = ends[0].len().min(LONGEST_BATCH) / width;
-        for (slots, spheres) in self.slots.iter_mut().zip(ends) {
-            for (slot, sphere) in slots.iter_mut().zip(spheres) {
-                *slot = totals.slot_of(sphere.to_bits());
-            }
+        let registers = |end: usize| ends[end].chunks_exact(width).zip(self.forces.chunks_exact(width));
+        for ((partners, forces), torques) in registers(1).zip(self.counter_torques.chunks_exact(width)) {
+            totals.for_each(
+                partners,
+                #[inline(always)]
+                |lane, total| total.subtract(forces[lane], torques[lane]),
+            );
         }
-        for register in 0..registers {
-            for place in register * width..(register + 1) * width {
-                let partner = totals.in_slot(self.slots[1][place]);
-                partner.subtract(self.forces[place], self.counter_torques[place]);
-            }
-        }
-        for register in 0..registers {
-            for place in register * width..(register + 1) * width {
-                let sphere = totals.in_slot(self.slots[0][place]);
-                sphere.add(self.forces[place], self.torques[place]);
-            }
+        for ((spheres, forces), torques) in registers(0).zip(self.torques.chunks_exact(width)) {
+            totals.for_each(
+                spheres,
+                #[inline(always)]
+                |lane, total| total.add(forces[lane], torques[lane]),
+            );
         }
     }
 }
@@ -134,20 +128,24 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
         if list.active.len() == 0 {
             return Tally::default();
         }
-        with_simd!(simd => self.add_active(simd, ruler, list, scratch, totals))
+        if self.force.is_plain() {
+            with_simd!(simd => self.add_active(simd, self.force.as_plain(), ruler, list, scratch, totals))
+        } else {
+            with_simd!(simd => self.add_active(simd, self.force, ruler, list, scratch, totals))
+        }
     }
 
     #[inline(always)]
     fn add_active<S: Simd>(
         &self,
         simd: S,
+        force: ContactForce,
         ruler: Ruler<T>,
         list: &mut PairList<T>,
         PairScratch { changes, records }: &mut PairScratch<T>,
         totals: &mut Totals<T>,
     ) -> Tally {
         let width = Register::<S, T>::WIDTH;
-        let force = self.force;
         let mut tally = Tally::default();
         let mut pair_rows = None;
         let len = list.active.len();

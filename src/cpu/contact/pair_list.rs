@@ -7,8 +7,8 @@
 use fearless_simd::prelude::*;
 
 use super::list::{ContactList, Pair};
-use crate::cpu::simd::lanes::Lanes;
-use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
+use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask};
+use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::{Vec3, WithScalar};
 use crate::cpu::step::law::{Axis, separation};
 use crate::cpu::step::pass::Pass;
@@ -84,9 +84,9 @@ impl<'a, T: Lanes> Ruler<'a, T> {
 pub fn record_of<T: Lanes, R>(records: &[R], sphere: T) -> &R {
     let index = sphere.to_bits() as usize;
     debug_assert!(index < records.len());
-    // SAFETY: a list's spheres come before their partners, which `history::relist` asserts to lie within the blocks, and
-    // the padding is sphere 0. `ListedStore::pass` asserts that the positions cover the blocks, and `PairContacts::new`
-    // that the motions do.
+    // SAFETY: a list's spheres come before their partners, which `history::relist` asserts to lie within the blocks,
+    // and the padding is sphere 0. `ListedStore::pass` asserts that the positions cover the blocks, and
+    // `PairContacts::new` that the motions do.
     unsafe { records.get_unchecked(index) }
 }
 

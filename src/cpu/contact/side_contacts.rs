@@ -8,8 +8,8 @@ use super::force::{ContactForce, ContactInput, Loading};
 use super::history_lanes::HistoryColumns;
 use super::list::ContactList;
 use super::totals::Totals;
-use crate::cpu::simd::lanes::{Lanes, prefetch_all};
-use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
+use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask, prefetch_all};
+use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::scatter;
 use crate::cpu::step::blocks::{ANCHOR, Blocks, OFFSET};
 use crate::cpu::step::law::Axis;
@@ -26,8 +26,8 @@ pub struct SideList<T> {
     /// The contacts, sorted by sphere. Side `2 * axis` is the low side of an axis, and the next is its high side.
     pub contacts: ContactList<T>,
     /// A record for each contact, padded to whole rows. It holds the overlap that the sphere would have at its anchor,
-    /// as a sum of two numbers, then the radius, and then the bits of the index of the sphere's offset within its chunk's
-    /// rows. One number would not do, since a stiff sphere's overlap is only a few f32 ulps of its radius.
+    /// as a sum of two numbers, then the radius, and then the bits of the index of the sphere's offset within its
+    /// chunk's rows. One number would not do, since a stiff sphere's overlap is only a few f32 ulps of its radius.
     places: Vec<[T; 4]>,
 }
 

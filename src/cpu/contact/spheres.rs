@@ -13,7 +13,7 @@ use super::side_contacts::SideContacts;
 use super::totals::{self, Totals};
 use crate::cpu::neighbours::sorting::Sorted;
 use crate::cpu::neighbours::tiles::{ChunkSummary, TileTask, Tiles};
-use crate::cpu::simd::lanes::{Lanes, prefetch_all};
+use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::Blocks;
 use crate::cpu::step::law::ChunkSums;
 use crate::cpu::step::pass::{Outcome, Pass, Task};
@@ -110,7 +110,6 @@ impl<T: Lanes> Laws<T> {
             let wall_lists = wall_lists.next();
             // These arrays are too short for the hardware prefetcher, and load faster when requested together.
             chunk.pairs.prefetch();
-            prefetch_all(task.rows);
             chunk.sides.prefetch();
             wall_lists.as_deref().inspect(|lists| lists.prefetch());
             let mut outcome = Outcome {

@@ -62,8 +62,8 @@ impl Assembler {
         }
     }
 
-    /// Appends a 256-bit instruction with a three-byte VEX prefix. `map`, `is_wide` and `has_66` are its fields mmmmm, W
-    /// and pp.
+    /// Appends a 256-bit instruction with a three-byte VEX prefix. `map`, `is_wide` and `has_66` are its fields mmmmm,
+    /// W and pp.
     #[inline(never)]
     fn vex(&mut self, (map, is_wide, has_66): (u8, bool, bool), opcode: u8, target: Ymm, first: Ymm, last: Operand) {
         let is_high = matches!(last, Operand::Register(8..));

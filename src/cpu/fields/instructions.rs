@@ -3,8 +3,7 @@
 //! The instructions work on virtual registers, each of which holds one value for every particle of a block. The GPU's
 //! counterpart is `gpu/fields/codegen.rs`.
 
-use super::machine_code::MachineCode;
-use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::cpu::simd::lanes::Row;
 use crate::cpu::step::blocks::CHUNK_BLOCKS;
 use crate::formula::{Binary, Graph, Id, Node, Unary};
 use crate::system::laws::fields::{HALF_LAG, Kick, LAG, OTHERS, VARIABLES};
@@ -100,7 +99,6 @@ pub struct Instructions {
     pub stage_starts: Vec<usize>,
     /// The registers that hold −0 and 1, which the machine code needs.
     pub helpers: [RegisterNumber; 2],
-    pub machine_code: Option<MachineCode>,
 }
 
 /// Returns the operation that computes a node, with node ids as its operands, or `None` for a constant or a variable. A
@@ -202,12 +200,11 @@ impl Instructions {
         results: [OTHERS, OTHERS + 1, OTHERS + 2],
         stage_starts: Vec::new(),
         helpers: [0; 2],
-        machine_code: None,
     };
 
     /// Compiles a kick. A register is reused after the last use of its value, so that all registers stay in the L1
     /// cache.
-    pub fn new<T: Lanes>(kick: &Kick) -> Self {
+    pub fn new(kick: &Kick) -> Self {
         let graph = &kick.graph;
         let mut own = Self::NO_FIELDS;
         let mut register_of = vec![0; graph.len()];
@@ -251,7 +248,6 @@ impl Instructions {
             own.operations.push((register_of[id], operation));
         }
         own.results = kick.parts.map(|part| register_of[part]);
-        own.machine_code = MachineCode::new(&own, size_of::<T>() == size_of::<f64>());
         own
     }
 

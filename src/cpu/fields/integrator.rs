@@ -220,20 +220,16 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
     #[inline(always)]
     fn move_along<S: Simd>(&mut self, simd: S, axis: usize, kick_time: T) {
         let dt = T::of(self.step.model.dt);
-        let result = self.step.fields.results[axis];
+        let result = self.step.fields.instructions.results[axis];
         let registers = &mut self.interpreter.registers[..];
-        for row in 0..ROWS {
+        let compensations = self.position_compensation[axis]
+            .iter_mut()
+            .zip(&mut self.velocity_compensation[axis]);
+        for (row, (of_position, of_velocity)) in compensations.enumerate() {
             let acceleration = registers[result][row].load::<S, T>(simd);
-            let velocity = (
-                &mut registers[VELOCITY + axis][row],
-                &mut self.velocity_compensation[axis][row],
-            );
+            let velocity = (&mut registers[VELOCITY + axis][row], of_velocity);
             let velocity = add_with_compensation(simd, velocity, acceleration, kick_time);
-            let position = (
-                &mut registers[POSITION + axis][row],
-                &mut self.position_compensation[axis][row],
-            );
-            add_with_compensation(simd, position, velocity, dt);
+            add_with_compensation(simd, (&mut registers[POSITION + axis][row], of_position), velocity, dt);
         }
     }
 

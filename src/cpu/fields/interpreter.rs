@@ -8,23 +8,28 @@ use fearless_simd::prelude::*;
 
 use super::functions::Function;
 use super::instructions::{Column, Instructions, Operation, ROWS, RegisterNumber};
-use crate::cpu::simd::lanes::{Lanes, Row};
-use crate::cpu::simd::register::{Narrow, Register};
+use super::machine_code::MachineCode;
+use super::program::Program;
+use crate::cpu::simd::lanes::{Lanes, Narrow, Row};
+use crate::cpu::simd::register::Register;
 use crate::formula::{Binary, Unary};
 use crate::simd::with_simd;
 use crate::system::laws::fields::{HALF_LAG, LAG};
 
 pub struct Interpreter<'a, T> {
     instructions: &'a Instructions,
+    machine_code: Option<&'a MachineCode>,
     /// The virtual registers. The caller fills the registers of the variables before `run`.
     pub registers: Vec<Column>,
     precision: PhantomData<T>,
 }
 
 impl<'a, T: Lanes> Interpreter<'a, T> {
-    pub fn new(instructions: &'a Instructions) -> Self {
+    pub fn new(program: &'a Program) -> Self {
+        let instructions = &program.instructions;
         let mut interpreter = Self {
             instructions,
+            machine_code: program.machine_code.as_ref(),
             registers: vec![[Row::default(); ROWS]; instructions.registers],
             precision: PhantomData,
         };
@@ -64,7 +69,7 @@ impl<'a, T: Lanes> Interpreter<'a, T> {
     /// Runs the program, as machine code where there is any.
     pub fn run(&mut self) {
         let operations = &self.instructions.operations;
-        match &self.instructions.machine_code {
+        match self.machine_code {
             Some(code) => code.run(&mut self.registers, |registers, index| {
                 interpret::<T>(registers, &operations[index..=index]);
             }),

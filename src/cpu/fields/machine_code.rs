@@ -2,7 +2,8 @@
 //! registers. It gives the same bytes as `interpreter.rs`, which runs the other functions, and runs everything on a
 //! processor without AVX2 or on a system that forbids executable memory.
 //!
-//! Each stage of the instructions becomes one loop over the columns. Only the values that a later stage needs are stored.
+//! Each stage of the instructions becomes one loop over the columns. Only the values that a later stage needs are
+//! stored.
 
 use memmap2::{Mmap, MmapMut};
 
@@ -75,8 +76,9 @@ impl MachineCode {
     #[cfg(target_arch = "x86_64")]
     fn call(&self, start: usize, registers: &mut [Column]) {
         // SAFETY: `start` is where `Compiler::compile` began a function in this executable mapping. `new` has checked
-        // for AVX2 and FMA. The function follows the System V convention, since it changes only `rax`, the flags and
-        // the vector registers. It accesses only the first `self.registers` columns, which `run` has checked exist.
+        // for the level AVX2, which includes FMA. The function follows the System V convention, since it changes only
+        // `rax`, the flags and the vector registers. It accesses only the first `self.registers` columns, which `run`
+        // has checked exist.
         unsafe {
             let function: extern "sysv64" fn(*mut Column) = std::mem::transmute(self.code.as_ptr().add(start));
             function(registers.as_mut_ptr());

@@ -4,10 +4,9 @@
 use fearless_simd::prelude::*;
 
 use super::interpreter::Interpreter;
-use crate::cpu::simd::lanes::{Lanes, Row};
-use crate::cpu::simd::register::Narrow;
+use crate::cpu::simd::lanes::{Lanes, Narrow, Row};
 use crate::cpu::simd::vectors::{Vec3, vec3};
-use crate::cpu::step::law::Block;
+use crate::cpu::step::law::Loaded;
 use crate::cpu::step::store::Step;
 use crate::geometry::Boundary;
 use crate::system::Lattice;
@@ -31,10 +30,10 @@ impl<'a, T: Lanes> PairFields<'a, T> {
     /// Returns the block's coordinates along an axis, measured from the lattice's origin and wrapped into a periodic
     /// box.
     #[inline(always)]
-    fn position<S: Simd>(&self, block: &Block<S, T>, axis: usize) -> Narrow<S, T> {
+    fn position<S: Simd>(&self, loaded: &Loaded<S, T>, axis: usize) -> Narrow<S, T> {
         let lattice = &self.lattice[axis];
-        let anchors = T::difference(block.anchor.0[axis], block.splat(T::from_bits(lattice.zero)));
-        let position = anchors.mul_add(T::of(lattice.quantum), block.offset.0[axis]);
+        let anchors = T::difference(loaded.anchor.0[axis], loaded.splat(T::from_bits(lattice.zero)));
+        let position = anchors.mul_add(T::of(lattice.quantum), loaded.offset.0[axis]);
         if lattice.boundary != Boundary::Periodic {
             return position;
         }
@@ -46,18 +45,18 @@ impl<'a, T: Lanes> PairFields<'a, T> {
     /// Sets the variables of some particles in the chunk's block `number`. `others` is their acceleration due to all
     /// other forces.
     #[inline(always)]
-    pub fn set<S: Simd>(&mut self, number: usize, block: &Block<S, T>, groups: &Row, others: Vec3<Narrow<S, T>>) {
-        let register = block.register;
+    pub fn set<S: Simd>(&mut self, number: usize, loaded: &Loaded<S, T>, groups: &Row, others: Vec3<Narrow<S, T>>) {
+        let register = loaded.register;
         for axis in 0..3 {
-            let position = self.position(block, axis);
+            let position = self.position(loaded, axis);
             let registers = &mut self.interpreter.registers;
             register.store(position, &mut registers[POSITION + axis][number]);
-            register.store(block.velocity.0[axis], &mut registers[VELOCITY + axis][number]);
+            register.store(loaded.velocity.0[axis], &mut registers[VELOCITY + axis][number]);
             register.store(others.0[axis], &mut registers[OTHERS + axis][number]);
         }
         let registers = &mut self.interpreter.registers;
-        register.store(block.radius, &mut registers[RADIUS][number]);
-        register.store(register.splat(1.0) / block.inverse_mass, &mut registers[MASS][number]);
+        register.store(loaded.radius, &mut registers[RADIUS][number]);
+        register.store(register.splat(1.0) / loaded.inverse_mass, &mut registers[MASS][number]);
         registers[GROUP][number] = *groups;
     }
 
@@ -69,9 +68,9 @@ impl<'a, T: Lanes> PairFields<'a, T> {
     /// Returns the total acceleration of some particles in the chunk's block `number`. It is 0 for particles of
     /// infinite mass.
     #[inline(always)]
-    pub fn total<S: Simd>(&self, number: usize, block: &Block<S, T>) -> Vec3<Narrow<S, T>> {
-        let zero = block.splat(T::of(0.0));
-        let total = vec3!(|axis| block.register.load(&self.interpreter.result(axis)[number]));
-        total.or_else(block.inverse_mass.simd_gt(zero), Vec3([zero; 3]))
+    pub fn total<S: Simd>(&self, number: usize, loaded: &Loaded<S, T>) -> Vec3<Narrow<S, T>> {
+        let zero = loaded.splat(T::of(0.0));
+        let total = vec3!(|axis| loaded.register.load(&self.interpreter.result(axis)[number]));
+        total.or_else(loaded.inverse_mass.simd_gt(zero), Vec3([zero; 3]))
     }
 }

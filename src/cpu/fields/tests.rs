@@ -3,8 +3,8 @@
 use proptest::prelude::*;
 
 use super::functions::Function;
-use super::instructions::Instructions;
 use super::interpreter::Interpreter;
+use super::program::Program;
 use crate::cpu::simd::lanes::Lanes;
 use crate::formula::{Binary, Graph, Unary};
 use crate::random::scramble;
@@ -75,8 +75,8 @@ fn field(choices: &[[usize; 4]]) -> Kick {
     Kick::new(&[Acceleration { graph, parts }], &units, [0.0; 3], 0.1)
 }
 
-fn results<T: Lanes>(kick: &Kick, instructions: &Instructions) -> Vec<Option<u64>> {
-    let mut interpreter = Interpreter::<T>::new(instructions);
+fn results<T: Lanes>(kick: &Kick, program: &Program) -> Vec<Option<u64>> {
+    let mut interpreter = Interpreter::<T>::new(program);
     let variables = interpreter.registers[..LAG].as_flattened_mut();
     for (key, value) in bytemuck::cast_slice_mut::<_, T>(variables).iter_mut().enumerate() {
         *value = T::of(
@@ -95,11 +95,11 @@ fn results<T: Lanes>(kick: &Kick, instructions: &Instructions) -> Vec<Option<u64
 }
 
 fn assert_same_bytes<T: Lanes>(kick: &Kick) {
-    let mut instructions = Instructions::new::<T>(kick);
-    let compiled = results::<T>(kick, &instructions);
-    let has_code = instructions.machine_code.take().is_some();
+    let mut program = Program::new::<T>(kick);
+    let compiled = results::<T>(kick, &program);
+    let has_code = program.machine_code.take().is_some();
     assert_eq!(has_code, crate::simd::name().starts_with("AVX"));
-    assert!(compiled == results::<T>(kick, &instructions));
+    assert!(compiled == results::<T>(kick, &program));
 }
 
 proptest! {

@@ -1,13 +1,12 @@
 //! Steps coordinates along one axis in free flight, for `free_flight.rs`.
 //!
-//! A group of coordinates stays in SIMD registers for many steps. Testing them against the sides of the box costs several
-//! times as much as moving them, and few can reach a side within a segment of steps. Those few are copied out and stepped
-//! with the tests, and the rest are stepped without. The results are the same either way.
+//! A group of coordinates stays in SIMD registers for many steps. Testing them against the sides of the box costs
+//! several times as much as moving them, and few can reach a side within a segment of steps. Those few are copied out
+//! and stepped with the tests, and the rest are stepped without. The results are the same either way.
 
 use fearless_simd::prelude::*;
 
-use crate::cpu::simd::lanes::{Lanes, compress_indices};
-use crate::cpu::simd::register::Narrow;
+use crate::cpu::simd::lanes::{Lanes, Narrow, compress_indices};
 use crate::geometry::Boundary;
 use crate::particles::Real;
 use crate::simd::with_simd;

@@ -10,8 +10,7 @@ use glam::DVec3;
 
 use super::polynomial::{self, ALL, DEGREE, TERMS, each_term, terms_at, terms_up_to};
 use super::tree::Cell;
-use crate::cpu::simd::lanes::Lanes;
-use crate::cpu::simd::register::Narrow;
+use crate::cpu::simd::lanes::{Lanes, Narrow};
 use crate::cpu::simd::roots::inverse_sqrt;
 use crate::cpu::simd::vectors::{Vec3, vec3};
 

@@ -9,8 +9,7 @@ use fearless_simd::prelude::*;
 
 use super::expansion::{Expansion, symmetric_product};
 use super::tree::Cell;
-use crate::cpu::simd::lanes::Lanes;
-use crate::cpu::simd::register::Narrow;
+use crate::cpu::simd::lanes::{Lanes, Narrow};
 use crate::cpu::simd::roots::{FALLOFF_SCALE, falloff, inverse_sqrt};
 use crate::cpu::simd::vectors::{Vec3, WithScalar, scatter, vec3};
 use crate::simd::with_simd;
@@ -18,6 +17,7 @@ use crate::system::laws::gravity::GravityField;
 
 /// The number of bodies in a partial sum. Adding partial sums keeps the rounding error of a long sum small.
 const TILE: usize = 512;
+/// The number of cells whose directions `add_cells` computes in one batch.
 const CELLS_AT_ONCE: usize = 64;
 
 /// Everything that attracts a set of targets.
@@ -140,8 +140,8 @@ impl<T: Lanes> Sources<'_, T> {
 
     /// Adds the accelerations due to the monopoles and quadrupoles of `near_cells`.
     ///
-    /// The directions to a batch of cells are computed first. That shortens the chain of dependent instructions, so that
-    /// the processor can overlap more iterations.
+    /// The directions to a batch of cells are computed first. That shortens the chain of dependent instructions, so
+    /// that the processor can overlap more iterations.
     #[inline(always)]
     fn add_cells<S: Simd>(&self, simd: S, targets: &mut Targets<Narrow<S, T>>) {
         let mut directions = ArrayVec::<_, CELLS_AT_ONCE>::new();

@@ -10,8 +10,7 @@ use fearless_simd::prelude::*;
 use glam::DVec3;
 
 use super::tree::{Cell, LEAF};
-use crate::cpu::simd::lanes::Lanes;
-use crate::cpu::simd::register::{Narrow, NarrowMask};
+use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask};
 use crate::cpu::simd::roots::inverse_sqrt;
 use crate::cpu::simd::vectors::vec3;
 

@@ -164,17 +164,20 @@ pub struct Tree<T> {
 }
 
 /// Inserts two zero bits after each of the low 21 bits, so that three coordinates can be interleaved.
-fn spread(bits: u64) -> u64 {
-    let steps = [
-        (32, 0x001f_0000_0000_ffff),
-        (16, 0x001f_0000_ff00_00ff),
-        (8, 0x100f_00f0_0f00_f00f),
-        (4, 0x10c3_0c30_c30c_30c3),
-        (2, 0x1249_2492_4924_9249),
-    ];
-    steps
-        .into_iter()
-        .fold(bits, |bits, (shift, mask)| (bits | bits << shift) & mask)
+#[inline(always)]
+fn spread(bits: u32) -> u64 {
+    /// The result for each number of seven bits.
+    const TABLE: [u32; 128] = {
+        let mut table = [0; 128];
+        let mut number = 1;
+        while number < 128 {
+            table[number] = table[number / 2] << 3 | number as u32 & 1;
+            number += 1;
+        }
+        table
+    };
+    let part = |number: u32| u64::from(TABLE[(bits >> (7 * number) & 127) as usize]) << (21 * number);
+    part(0) | part(1) | part(2)
 }
 
 fn vector<T: Lanes>(position: &[T; 4]) -> DVec3 {
@@ -197,20 +200,25 @@ impl<T: Lanes> Tree<T> {
     }
 
     fn sort(&mut self, bodies: &[[T; 4]]) {
-        let mut exponents = [0; 256];
-        for body in bodies {
-            exponents[((vector(body).abs().max_element() as f32).to_bits() >> 23) as usize] += 1;
-        }
+        let histogram = |bodies: &[[T; 4]]| {
+            let mut exponents = [0; 256];
+            for body in bodies {
+                let exponent = |axis: usize| ((body[axis].wide() as f32).to_bits() >> 23) as u8;
+                exponents[usize::from(exponent(0).max(exponent(1)).max(exponent(2)))] += 1;
+            }
+            exponents
+        };
+        let histograms = bodies.par_chunks(FEWEST_TO_SHARE).map(histogram);
+        let exponents = histograms.reduce(|| [0; 256], |a, b| std::array::from_fn(|bin| a[bin] + b[bin]));
         let half = f64::from(1u32 << (KEY_BITS - 1));
         let scale = libm::ldexp(half, 127 - grid_exponent(&exponents) as i32);
         if self.order.len() != bodies.len() {
             self.order = (0..bodies.len() as u32).map(|row| (0, row)).collect();
         }
         self.order.par_iter_mut().for_each(|(key, row)| {
-            let cell = (vector(&bodies[*row as usize]) * scale + half)
-                .clamp(DVec3::ZERO, DVec3::splat(2.0 * half - 1.0))
-                .as_uvec3();
-            *key = spread(cell.x.into()) << 2 | spread(cell.y.into()) << 1 | spread(cell.z.into());
+            let body = &bodies[*row as usize];
+            let cell = |axis: usize| ((body[axis].wide() * scale + half) as u32).min((1 << KEY_BITS) - 1);
+            *key = spread(cell(0)) << 2 | spread(cell(1)) << 1 | spread(cell(2));
         });
         self.order
             .par_sort_by_key(|&(key, row)| u128::from(key) << 32 | u128::from(row));

@@ -16,8 +16,7 @@ use super::kernels::Sources;
 use super::node_list::NodeList;
 use super::opening::{GROUP, OpeningCriterion, Targets, tolerance};
 use super::tree::{Cell, LEAF, Tree};
-use crate::cpu::simd::lanes::Lanes;
-use crate::cpu::simd::register::Narrow;
+use crate::cpu::simd::lanes::{Lanes, Narrow};
 use crate::simd::with_simd;
 use crate::system::laws::gravity::GravityField;
 

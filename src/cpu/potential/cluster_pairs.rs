@@ -9,130 +9,15 @@
 use fearless_simd::prelude::*;
 
 use super::packed_pairs::Packing;
-use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, Partner};
-use crate::cpu::neighbours::force_ring::{OpenRing, Ring};
-use crate::cpu::simd::lanes::{Lanes, Row, keep_lanes};
-use crate::cpu::simd::register::{Narrow, Register};
-use crate::cpu::simd::vectors::{Vec3, vec3};
-use crate::cpu::step::law::{Axis, Law, Sums, separation};
+use super::share::{BATCH, Distances, Forces, Share};
+use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList};
+use crate::cpu::neighbours::force_ring::OpenRing;
+use crate::cpu::simd::lanes::{Lanes, Narrow, keep_lanes};
+use crate::cpu::simd::register::Register;
+use crate::cpu::simd::vectors::Vec3;
+use crate::cpu::step::law::Law;
 use crate::cpu::step::pass::Pass;
 use crate::system::Tally;
-
-/// The most partners that go through the stages together.
-pub const BATCH: usize = 64;
-
-/// Partial sums of the x, y and z forces on a cluster, one after another. Each axis has `sums_per_axis` values, and
-/// value i belongs to point `i % CLUSTER`, so that the reactions from a register are added without a shuffle.
-pub type Forces = [Row; 3];
-
-#[inline(always)]
-fn sums_per_axis<S: Simd, T: Lanes>() -> usize {
-    Register::<S, T>::WIDTH.max(CLUSTER)
-}
-
-#[inline(always)]
-fn along<S: Simd, T: Lanes>(forces: &mut Forces, axis: usize) -> &mut [T] {
-    &mut bytemuck::cast_slice_mut(forces)[axis * sums_per_axis::<S, T>()..][..sums_per_axis::<S, T>()]
-}
-
-/// The distances to a batch of partners, with a register for each partner.
-pub struct Distances<S: Simd, T: Lanes> {
-    /// The vector from the partner's point to the cluster's own point.
-    separations: [Vec3<Narrow<S, T>>; BATCH],
-    pub squares: [Narrow<S, T>; BATCH],
-}
-
-/// One register's share of a cluster's pairs. Pair 4i + j joins the cluster's point i with a partner's point j.
-pub struct Share<'a, S: Simd, T: Lanes> {
-    simd: S,
-    /// The fine x, y and z positions and the kinds of the four points of every cluster.
-    records: &'a [[[T; CLUSTER]; 4]],
-    cluster: usize,
-    /// The number of the pair in the register's first lane.
-    first: usize,
-}
-
-impl<S: Simd, T: Lanes> Share<'_, S, T> {
-    /// Returns one record's value for the cluster's own point in each lane.
-    #[inline(always)]
-    fn own(&self, record: usize) -> Narrow<S, T> {
-        let values = &self.records[self.cluster][record];
-        Narrow::<S, T>::from_fn(
-            self.simd,
-            #[inline(always)]
-            |lane| values[(self.first / CLUSTER + lane / CLUSTER) % CLUSTER],
-        )
-    }
-
-    /// Returns each pair's index, as a float, in a table of `kinds` × `kinds` entries.
-    #[inline(always)]
-    pub fn entries(&self, partner: &Partner, kinds: usize) -> Narrow<S, T> {
-        let theirs = T::repeat(self.simd, &self.records[partner.cluster as usize][3], self.first);
-        self.own(3).mul_add(T::of(kinds as f64), theirs)
-    }
-
-    /// Returns a bit for each lane whose pair is in the neighbour list. Higher bits may be set too.
-    #[inline(always)]
-    pub fn listed(&self, partner: &Partner) -> u64 {
-        u64::from(partner.pairs) >> self.first
-    }
-
-    #[inline(always)]
-    fn measure(&self, partners: &[Partner], axes: &[Axis<T>; 3], distances: &mut Distances<S, T>) {
-        let own = vec3!(|axis| self.own(axis));
-        for (number, partner) in partners[..partners.len().min(BATCH)].iter().enumerate() {
-            let theirs = &self.records[partner.cluster as usize];
-            let theirs = vec3!(|axis| T::repeat(self.simd, &theirs[axis], self.first));
-            let separation = separation::<S, T>(theirs, own, axes);
-            distances.separations[number] = separation;
-            distances.squares[number] = separation.dot(separation);
-        }
-    }
-
-    /// Adds the reactions to the partners' sums in the ring, and returns `force` plus the forces on the own points.
-    /// `law` takes a partner's number in the batch, and returns the forces divided by the distances.
-    #[inline(always)]
-    fn add_forces(
-        &self,
-        partners: &[Partner],
-        distances: &Distances<S, T>,
-        mut force: Vec3<Narrow<S, T>>,
-        ring: &mut OpenRing<Forces>,
-        mut law: impl FnMut(usize, &Partner) -> Narrow<S, T>,
-    ) -> Vec3<Narrow<S, T>> {
-        let start = self.first % sums_per_axis::<S, T>();
-        for (number, partner) in partners[..partners.len().min(BATCH)].iter().enumerate() {
-            let force_over_distance = law(number, partner);
-            let separation = distances.separations[number];
-            force = force.plus(separation, force_over_distance);
-            let reactions = ring.at(partner.cluster as usize);
-            for axis in 0..3 {
-                let sums = &mut along::<S, T>(reactions, axis)[start..][..Register::<S, T>::WIDTH];
-                let before = Narrow::<S, T>::from_slice(self.simd, sums);
-                separation.0[axis]
-                    .mul_add(-force_over_distance, before)
-                    .store_slice(sums);
-            }
-        }
-        force
-    }
-
-    /// Sums the lanes of `force` that belong to each own point, and adds the results to the cluster's `forces`.
-    #[inline(always)]
-    fn finish(&self, force: Vec3<Narrow<S, T>>, forces: &mut Forces) {
-        for axis in 0..3 {
-            let sums = &mut along::<S, T>(forces, axis)[self.first / CLUSTER % CLUSTER..];
-            for (sum, lanes) in sums.iter_mut().zip(force.0[axis].as_slice().chunks(CLUSTER)) {
-                let half = lanes[0] + lanes[1];
-                *sum += if let [_, _, third, fourth] = *lanes {
-                    half + (third + fourth)
-                } else {
-                    half
-                };
-            }
-        }
-    }
-}
 
 /// Adds the forces of all pairs in a list to the ring. The returned tally is zero unless the pass asks for sums.
 /// `PACKS` may be false only for one kind of point and no tallies.
@@ -200,31 +85,4 @@ pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>, const PACKS: bool>(
         }
     }
     tally
-}
-
-/// Moves the total forces on the block that starts at point `first` into `sums`, and zeroes them in the ring.
-#[inline(always)]
-pub fn take<S: Simd, T: Lanes>(_: S, ring: &mut Ring<Forces>, first: usize, sums: &mut Sums) {
-    for (number, forces) in ring
-        .finished(first / CLUSTER, T::LANES / CLUSTER)
-        .iter_mut()
-        .enumerate()
-    {
-        for axis in 0..3 {
-            let partial_sums = along::<S, T>(forces, axis);
-            let mut total = [T::of(0.0); CLUSTER];
-            for partial_sum in partial_sums.as_chunks::<CLUSTER>().0 {
-                for point in 0..CLUSTER {
-                    total[point] += partial_sum[point];
-                }
-            }
-            partial_sums.fill(T::of(0.0));
-            sums.force[axis].values_mut().as_chunks_mut().0[number] = total;
-            if axis == 0 {
-                // The law's force is NaN if two points are too close.
-                let crushing = total.map(|force| if force.wide().is_nan() { force } else { T::of(0.0) });
-                sums.crushing.values_mut().as_chunks_mut().0[number] = crushing;
-            }
-        }
-    }
 }

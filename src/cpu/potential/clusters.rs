@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::cluster_pairs::{Forces, add_pairs, take};
+use super::cluster_pairs::add_pairs;
+use super::share::{Forces, take};
 use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, ClusterSearch, Partner};
 use crate::cpu::neighbours::force_ring::Ring;
 use crate::cpu::neighbours::sorting::Sorted;

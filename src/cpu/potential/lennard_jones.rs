@@ -2,8 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use crate::cpu::simd::lanes::Lanes;
-use crate::cpu::simd::register::Narrow;
+use crate::cpu::simd::lanes::{Lanes, Narrow};
 use crate::cpu::step::law::{Law, PairForce, pair_constants};
 use crate::system::{Coefficients, LennardJonesLaw, PairLaw, PairTable};
 

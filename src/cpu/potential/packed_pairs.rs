@@ -6,10 +6,10 @@
 
 use fearless_simd::prelude::*;
 
-use super::cluster_pairs::{BATCH, Distances, Share};
+use super::share::{BATCH, Distances, Share};
 use crate::cpu::neighbours::cluster_list::Partner;
-use crate::cpu::simd::lanes::{Lanes, Row};
-use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
+use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask, Row};
+use crate::cpu::simd::register::Register;
 use crate::cpu::step::law::Law;
 use crate::cpu::step::pass::Pass;
 use crate::system::{Sum, Tally};

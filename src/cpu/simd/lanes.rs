@@ -5,7 +5,6 @@
 
 use fearless_simd::{f32x4, f32x16, f64x4, f64x8, prelude::*};
 
-use super::register::{Narrow, NarrowMask};
 use crate::particles::Real;
 
 /// One value for each particle of a block: 16 in f32, or 8 in f64. The values may also be integers of the same width.
@@ -37,6 +36,9 @@ impl Row {
 
 /// The SIMD vector that holds a whole `Row`. It may span several registers.
 pub type Wide<S, T> = <T as Lanes>::Wide<S>;
+/// The SIMD vector that fills one hardware register.
+pub type Narrow<S, T> = <T as Lanes>::Register<S>;
+pub type NarrowMask<S, T> = <Narrow<S, T> as SimdBase<S>>::Mask;
 
 /// The SIMD types and operations of a precision, f32 or f64.
 pub trait Lanes: Real {

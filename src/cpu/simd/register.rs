@@ -8,12 +8,8 @@ use std::marker::PhantomData;
 
 use fearless_simd::prelude::*;
 
-use super::lanes::{Lanes, Row};
+use super::lanes::{Lanes, Narrow, Row};
 use super::vectors::{Vec3, WithScalar, vec3};
-
-/// The SIMD vector that fills one hardware register. `Wide` is the one that holds a whole row.
-pub type Narrow<S, T> = <T as Lanes>::Register<S>;
-pub type NarrowMask<S, T> = <Narrow<S, T> as SimdBase<S>>::Mask;
 
 /// The range of a row's lanes that one register holds.
 #[derive(Clone, Copy)]

@@ -22,8 +22,8 @@ kernel!(
     }
 );
 
-/// Approximates `1 / sqrt(square)` in f32 to at least 11 bits. It needs AVX2 or AVX-512, which have an FMA to refine the
-/// result.
+/// Approximates `1 / sqrt(square)` in f32 to at least 11 bits. It needs AVX2 or AVX-512, which have an FMA to refine
+/// the result.
 #[inline(always)]
 pub fn rough_inverse_sqrt<S: Simd, V: SimdFloat<S, Element: Pod>>(mut square: V) -> Option<V> {
     let level = square.token().level();

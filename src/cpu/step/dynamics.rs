@@ -5,7 +5,7 @@
 //! are rebuilt if they are stale.
 
 use super::store::{Step, Store};
-use crate::cpu::fields::instructions::Instructions;
+use crate::cpu::fields::program::Program;
 use crate::cpu::gravity::solver::GravitySolver;
 use crate::cpu::simd::lanes::Lanes;
 use crate::error::Error;
@@ -23,7 +23,7 @@ pub struct Dynamics<T, S: ?Sized = dyn Store<T>> {
     gravity: GravitySolver<T>,
     /// The input of the gravity solver: each particle's position, followed by its mass times G.
     bodies: Vec<[T; 4]>,
-    fields: Instructions,
+    fields: Program,
     timed_values: Vec<f64>,
     clock: Clock,
 }
@@ -31,10 +31,7 @@ pub struct Dynamics<T, S: ?Sized = dyn Store<T>> {
 impl<T: Lanes, S: Store<T> + ?Sized> Dynamics<T, S> {
     pub fn new(model: Model, store: Box<S>, clock: Clock) -> Self {
         Self {
-            fields: model
-                .fields
-                .as_deref()
-                .map_or(Instructions::NO_FIELDS, Instructions::new::<T>),
+            fields: model.fields.as_deref().map_or(Program::NO_FIELDS, Program::new::<T>),
             timed_values: Vec::new(),
             bodies: Vec::new(),
             model,

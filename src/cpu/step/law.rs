@@ -1,11 +1,14 @@
 //! The trait that pair potentials implement on the CPU, and the data types that force kernels share with the
 //! integrator.
 
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
+
 use fearless_simd::prelude::*;
 
 use super::blocks::CHUNK_BLOCKS;
-use crate::cpu::simd::lanes::{Lanes, Row};
-use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
+use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask, Row};
+use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::system::{Lattice, Model, PairLaw, PairTable};
 
@@ -84,6 +87,33 @@ pub struct Records<Column> {
     pub slots: Column,
 }
 
+/// Records that start at a cache line, so that no record and no register of them straddles two lines.
+#[derive(Default)]
+pub struct AlignedRecords<T>(Vec<Row>, PhantomData<T>);
+
+impl<T: Lanes> AlignedRecords<T> {
+    /// Returns `count` records of zeros. They must fill whole rows.
+    pub fn zeros(count: usize) -> Self {
+        Self(vec![Row::default(); 4 * count / T::LANES], PhantomData)
+    }
+}
+
+impl<T: Lanes> Deref for AlignedRecords<T> {
+    type Target = [[T; 4]];
+
+    #[inline(always)]
+    fn deref(&self) -> &[[T; 4]] {
+        bytemuck::cast_slice(&self.0)
+    }
+}
+
+impl<T: Lanes> DerefMut for AlignedRecords<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [[T; 4]] {
+        bytemuck::cast_slice_mut(&mut self.0)
+    }
+}
+
 /// Returns the number of records of `Records::slots` that each particle has.
 pub fn slot_records(model: &Model) -> usize {
     model.schema.ghost_width.div_ceil(4)
@@ -118,7 +148,7 @@ impl<T: Lanes> Axis<T> {
 }
 
 /// As many particles of a block as one SIMD register has lanes, loaded for integration.
-pub struct Block<S: Simd, T: Lanes> {
+pub struct Loaded<S: Simd, T: Lanes> {
     pub register: Register<S, T>,
     pub kind: Narrow<S, T>,
     pub radius: Narrow<S, T>,
@@ -129,7 +159,7 @@ pub struct Block<S: Simd, T: Lanes> {
     pub offset: Vec3<Narrow<S, T>>,
 }
 
-impl<S: Simd, T: Lanes> Block<S, T> {
+impl<S: Simd, T: Lanes> Loaded<S, T> {
     #[inline(always)]
     pub fn splat(&self, value: T) -> Narrow<S, T> {
         Narrow::<S, T>::splat(self.register.simd, value)

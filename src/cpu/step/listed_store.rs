@@ -5,13 +5,13 @@ use glam::DVec3;
 use rayon::prelude::*;
 
 use super::blocks::{Blocks, CHUNK_BLOCKS, INVERSE_MASS, OFFSET, SPIN, VELOCITY};
-use super::law::{Axis, Records, slot_records};
+use super::law::{AlignedRecords, Axis, Records, slot_records};
 use super::pass::{Outcome, Pass, Task};
 use super::position_table::positions_by_id;
 use super::store::{Step, Stop, Store};
 use super::term::{Arrivals, PairTerm};
 use super::verlet::Verlet;
-use crate::cpu::fields::instructions::Instructions;
+use crate::cpu::fields::program::Program;
 use crate::cpu::neighbours::sorting::Sorted;
 use crate::cpu::region_query::find;
 use crate::cpu::simd::lanes::{Lanes, Row};
@@ -43,8 +43,8 @@ pub struct ListedStore<T> {
     pub(crate) neighbourhood: Neighbourhood,
     pub(crate) blocks: Blocks<T>,
     /// The records that a pass reads. It writes `next_records`, and the two are then swapped.
-    pub(crate) records: Records<Vec<[T; 4]>>,
-    next_records: Records<Vec<[T; 4]>>,
+    pub(crate) records: Records<AlignedRecords<T>>,
+    next_records: Records<AlignedRecords<T>>,
     /// Whether some particle has moved more than half the skin since the last rebuild.
     pub(crate) is_stale: bool,
     /// A flag for each particle that says whether it is a ghost. The vector is empty without domain decomposition.
@@ -72,7 +72,7 @@ fn inert_if_ghost(particle_record: ParticleRecord) -> ParticleRecord {
 fn tasks<'a, T: Lanes>(
     model: &Model,
     blocks: &'a mut Blocks<T>,
-    next_records: &'a mut Records<Vec<[T; 4]>>,
+    next_records: &'a mut Records<AlignedRecords<T>>,
 ) -> Vec<Task<'a, T>> {
     let per_chunk = Blocks::<T>::PER_CHUNK;
     let mut positions = next_records.positions.chunks_mut(per_chunk);
@@ -179,7 +179,7 @@ impl<T: Lanes> ListedStore<T> {
     /// Finishes a rebuild: allocates and fills the records.
     pub(crate) fn publish(&mut self, model: &Model) {
         self.give_back_memory();
-        let column = |per_particle: usize| vec![[T::of(0.0); 4]; per_particle * self.blocks.padded_count()];
+        let column = |per_particle: usize| AlignedRecords::zeros(per_particle * self.blocks.padded_count());
         let of_spheres = usize::from(self.neighbourhood.has_spheres);
         let blank = || Records {
             positions: column(1),
@@ -192,7 +192,7 @@ impl<T: Lanes> ListedStore<T> {
             model,
             clock: Clock::default(),
             count: 0,
-            fields: &Instructions::NO_FIELDS,
+            fields: &Program::NO_FIELDS,
             timed_values: &[],
             far_field: &[],
         };

@@ -1,7 +1,7 @@
 //! One pass over the particles of a `ListedStore`: the data that all its tasks read, the data that each may write, and
 //! the result. A force term and the integrator both work on these.
 
-use super::law::{Axis, Records};
+use super::law::{AlignedRecords, Axis, Records};
 use super::store::Step;
 use crate::cpu::simd::lanes::{Lanes, Row};
 use crate::system::{Neighbourhood, ParticleFault, Requests, Tally};
@@ -12,7 +12,7 @@ pub struct Pass<'a, T> {
     pub step: Step<'a, T>,
     pub neighbourhood: &'a Neighbourhood,
     pub axes: [Axis<T>; 3],
-    pub records: &'a Records<Vec<[T; 4]>>,
+    pub records: &'a Records<AlignedRecords<T>>,
     /// Whether the pass only observes. It then leaves this step's velocities in the rows, but changes no position,
     /// declared column or contact history.
     pub is_observing: bool,

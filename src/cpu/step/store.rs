@@ -1,7 +1,7 @@
 //! The interface between `Dynamics` and the particle storage. `ListedStore` implements it for particles with neighbour
 //! lists, and `gravity::bodies::Bodies` for those without.
 
-use crate::cpu::fields::instructions::Instructions;
+use crate::cpu::fields::program::Program;
 use crate::geometry::Zone;
 use crate::system::{Clock, Exchange, Hit, Model, ParticleFault, RegionReport, Requests, Snapshot, State};
 use crate::world::ExactSum;
@@ -20,8 +20,8 @@ pub struct Step<'a, T> {
     pub clock: Clock,
     /// The number of steps that the pass takes, which is at most the store's `steps_at_once`.
     pub count: u64,
-    /// The compiled force fields. Without fields, the instructions return the other terms' acceleration unchanged.
-    pub fields: &'a Instructions,
+    /// The compiled force fields. Without fields, the program returns the other terms' acceleration unchanged.
+    pub fields: &'a Program,
     /// The fields' time-dependent values for each step of the pass.
     pub timed_values: &'a [f64],
     /// Each particle's acceleration and potential from mutual gravity, in the store's order. The slice is empty without

@@ -8,14 +8,14 @@
 use fearless_simd::prelude::*;
 
 use super::blocks::{
-    ANCHOR, ID, INVERSE_MASS, KIND, OFFSET, OFFSET_COMPENSATION, RADIUS, SPIN, SPIN_COMPENSATION, VELOCITY,
-    VELOCITY_COMPENSATION, first_compensation, first_slot,
+    ANCHOR, Blocks, CHUNK_BLOCKS, ID, INVERSE_MASS, KIND, OFFSET, OFFSET_COMPENSATION, RADIUS, SPIN, SPIN_COMPENSATION,
+    VELOCITY, VELOCITY_COMPENSATION, first_compensation, first_slot,
 };
-use super::law::{Block, ChunkSums, Records, Sums, slot_records};
+use super::law::{ChunkSums, Loaded, Records, Sums, slot_records};
 use super::pass::{Outcome, Pass, Task};
 use crate::cpu::fields::pair_fields::PairFields;
-use crate::cpu::simd::lanes::{Lanes, Row};
-use crate::cpu::simd::register::{Narrow, NarrowMask, Register};
+use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask, Row, prefetch};
+use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::{Vec3, WithScalar, scatter, scatter_twins, vec3};
 use crate::simd::with_simd;
 use crate::system::{Fault, GHOST, ParticleFault, Sum};
@@ -52,8 +52,13 @@ fn lowest_id<T: Lanes>(lanes: u64, ids: &Row) -> u32 {
 
 /// Returns a fault of the particle with the lowest id among the lanes that are set.
 #[inline(always)]
-fn fault_of<S: Simd, T: Lanes>(fault: Fault, block: &Block<S, T>, lanes: NarrowMask<S, T>, ids: &Row) -> ParticleFault {
-    ParticleFault::new(fault, lowest_id::<T>(lanes.to_bitmask() << block.register.start, ids))
+fn fault_of<S: Simd, T: Lanes>(
+    fault: Fault,
+    loaded: &Loaded<S, T>,
+    lanes: NarrowMask<S, T>,
+    ids: &Row,
+) -> ParticleFault {
+    ParticleFault::new(fault, lowest_id::<T>(lanes.to_bitmask() << loaded.register.start, ids))
 }
 
 impl<'a, T: Lanes> Verlet<'a, T> {
@@ -82,9 +87,9 @@ impl<'a, T: Lanes> Verlet<'a, T> {
         let mut fields = PairFields::new(&self.pass.step, &self.pass.neighbourhood.grid.lattice)?;
         with_simd!(simd => for (number, (rows, sums)) in task.rows.chunks_exact(task.stride).zip(sums).enumerate() {
             for register in Register::all(simd) {
-                let block = self.load(register, rows);
-                let (others, _) = self.acceleration(&block, sums, task.index + number * T::LANES);
-                fields.set(number, &block, &rows[task.stride - 1], others);
+                let loaded = self.load(register, rows);
+                let (others, _) = self.acceleration(&loaded, sums, task.index + number * T::LANES);
+                fields.set(number, &loaded, &rows[task.stride - 1], others);
             }
         });
         fields.evaluate();
@@ -103,40 +108,57 @@ impl<'a, T: Lanes> Verlet<'a, T> {
         let mut farthest_squared = Narrow::<S, T>::splat(simd, T::of(0.0));
         for (number, (rows, sums)) in task.rows.chunks_exact_mut(task.stride).zip(sums).enumerate() {
             let first = number * T::LANES;
+            self.prefetch_next_chunk(rows, first, &task.next_records);
             // One check here spares one for each row.
             assert!(rows.len() > ID);
             for register in Register::all(simd) {
-                let mut block = self.load(register, rows);
-                let (mut acceleration, potential) = self.acceleration(&block, sums, task.index + first);
+                let mut loaded = self.load(register, rows);
+                let (mut acceleration, potential) = self.acceleration(&loaded, sums, task.index + first);
                 if let Some(fields) = fields {
-                    let total = fields.total(number, &block);
+                    let total = fields.total(number, &loaded);
                     let is_faulty = acceleration.is_finite() & !total.is_finite();
                     if is_faulty.any_true() {
-                        outcome.note(Some(fault_of(Fault::Field, &block, is_faulty, &rows[ID])));
+                        outcome.note(Some(fault_of(Fault::Field, &loaded, is_faulty, &rows[ID])));
                         continue;
                     }
                     acceleration = total;
                 }
-                self.integrate(&mut block, acceleration, sums, rows);
-                if let Some(faulty) = self.fault_in(&block, sums, &rows[ID]) {
+                self.integrate(&mut loaded, acceleration, sums, rows);
+                if let Some(faulty) = self.fault_in(&loaded, sums, &rows[ID]) {
                     outcome.note(Some(faulty));
                 }
-                register.store_vector(block.offset, &mut rows[OFFSET..]);
-                register.store_vector(block.velocity, &mut rows[VELOCITY..]);
+                register.store_vector(loaded.offset, &mut rows[OFFSET..]);
+                register.store_vector(loaded.velocity, &mut rows[VELOCITY..]);
                 if self.has_spheres {
-                    register.store_vector(block.spin, &mut rows[SPIN..]);
+                    register.store_vector(loaded.spin, &mut rows[SPIN..]);
                 }
                 if self.pass.requests.sums {
                     outcome.tally[Sum::Potential].extend(potential.as_slice().iter().map(|energy| energy.wide()));
                 }
-                farthest_squared = farthest_squared.max(block.offset.dot(block.offset));
-                self.write_records(&block, first, &mut task.next_records);
+                farthest_squared = farthest_squared.max(loaded.offset.dot(loaded.offset));
+                self.write_records(&loaded, first, &mut task.next_records);
             }
         }
         self.write_slots(&mut task);
         let skin = self.pass.neighbourhood.free_skin();
         outcome.is_stale = farthest_squared.simd_gt(T::of(skin * skin / 4.0)).any_true();
         outcome
+    }
+
+    /// Starts to load the block of the next chunk that corresponds to `rows`, and the records that it will write.
+    /// Spreading these loads over the integration lets them overlap with the arithmetic.
+    #[inline(always)]
+    fn prefetch_next_chunk(&self, rows: &[Row], first: usize, records: &Records<&mut [[T; 4]]>) {
+        for row in rows {
+            prefetch(std::ptr::from_ref(row).wrapping_add(CHUNK_BLOCKS * rows.len()));
+        }
+        let next = first + Blocks::<T>::PER_CHUNK;
+        for line in 0..4 {
+            prefetch(records.positions.as_ptr().wrapping_add(next + line * T::LANES / 4));
+        }
+        for line in (0..8).filter(|_| self.has_spheres) {
+            prefetch(records.motions.as_ptr().wrapping_add(2 * next + line * T::LANES / 4));
+        }
     }
 
     /// Writes a chunk's records without moving its particles.
@@ -171,18 +193,18 @@ impl<'a, T: Lanes> Verlet<'a, T> {
         }
     }
 
-    /// Writes the records of a block's particles. `first` is the index within the chunk at which the block starts.
+    /// Writes the records of the loaded particles. `first` is the index within the chunk at which their block starts.
     #[inline(always)]
-    fn write_records<S: Simd>(&self, block: &Block<S, T>, first: usize, records: &mut Records<&mut [[T; 4]]>) {
-        let first = first + block.register.start;
-        let fine_position = self.fine_position::<S>(block.anchor, block.offset);
+    fn write_records<S: Simd>(&self, loaded: &Loaded<S, T>, first: usize, records: &mut Records<&mut [[T; 4]]>) {
+        let first = first + loaded.register.start;
+        let fine_position = self.fine_position::<S>(loaded.anchor, loaded.offset);
         if self.has_spheres {
-            scatter(fine_position, block.radius, &mut records.positions[first..]);
+            scatter(fine_position, loaded.radius, &mut records.positions[first..]);
             // `Kind::number` packs the material above one bit.
-            let material = (block.kind * T::of(0.5)).floor();
+            let material = (loaded.kind * T::of(0.5)).floor();
             let halves = [
-                (block.velocity, block.inverse_mass),
-                (block.spin * block.radius, material),
+                (loaded.velocity, loaded.inverse_mass),
+                (loaded.spin * loaded.radius, material),
             ];
             scatter_twins(halves, &mut records.motions[2 * first..]);
             return;
@@ -193,7 +215,7 @@ impl<'a, T: Lanes> Verlet<'a, T> {
             let point = first + lane;
             for (record, values) in records.positions[point / 4 * 4..][..4]
                 .iter_mut()
-                .zip([x, y, z, block.kind])
+                .zip([x, y, z, loaded.kind])
             {
                 record[point % 4..][..at_once].copy_from_slice(&values.as_slice()[lane..][..at_once]);
             }
@@ -201,10 +223,10 @@ impl<'a, T: Lanes> Verlet<'a, T> {
     }
 
     #[inline(always)]
-    fn load<S: Simd>(&self, register: Register<S, T>, rows: &[Row]) -> Block<S, T> {
+    fn load<S: Simd>(&self, register: Register<S, T>, rows: &[Row]) -> Loaded<S, T> {
         let zero = register.splat(0.0);
         let has_spheres = self.has_spheres;
-        Block {
+        Loaded {
             register,
             kind: register.load(&rows[KIND]),
             radius: if has_spheres {
@@ -234,25 +256,25 @@ impl<'a, T: Lanes> Verlet<'a, T> {
         ))
     }
 
-    /// Returns the acceleration from pair forces and gravity for the block that starts at particle `first`, and each
-    /// particle's half of its mutual gravitational energy. Both are zero for a fixed particle.
+    /// Returns the acceleration from pair forces and gravity for the loaded particles, whose block starts at particle
+    /// `first`, and each particle's half of its mutual gravitational energy. Both are zero for a fixed particle.
     #[inline(always)]
-    fn acceleration<S: Simd>(&self, block: &Block<S, T>, sums: &Sums, first: usize) -> WithScalar<Narrow<S, T>> {
-        let zero = block.splat(T::of(0.0));
-        let moves = block.inverse_mass.simd_gt(zero);
-        let mut gravity_sum = vec3!(|axis| block.splat(self.gravity[axis]));
+    fn acceleration<S: Simd>(&self, loaded: &Loaded<S, T>, sums: &Sums, first: usize) -> WithScalar<Narrow<S, T>> {
+        let zero = loaded.splat(T::of(0.0));
+        let moves = loaded.inverse_mass.simd_gt(zero);
+        let mut gravity_sum = vec3!(|axis| loaded.splat(self.gravity[axis]));
         let mut energy = zero;
         if let Some(last) = self.pass.step.far_field.len().checked_sub(1) {
-            let [x, y, z, potential] = block.register.gather(
+            let [x, y, z, potential] = loaded.register.gather(
                 #[inline(always)]
                 |lane| &self.pass.step.far_field[last.min(first + lane)],
             );
             gravity_sum = gravity_sum + Vec3([x, y, z]);
-            energy = moves.select(potential * T::of(0.5) / block.inverse_mass, zero);
+            energy = moves.select(potential * T::of(0.5) / loaded.inverse_mass, zero);
         }
         (
             gravity_sum
-                .plus(block.register.load_vector(&sums.force), block.inverse_mass)
+                .plus(loaded.register.load_vector(&sums.force), loaded.inverse_mass)
                 .or_else(moves, Vec3([zero; 3])),
             energy,
         )
@@ -263,87 +285,87 @@ impl<'a, T: Lanes> Verlet<'a, T> {
     #[inline(always)]
     fn integrate<S: Simd>(
         &self,
-        block: &mut Block<S, T>,
+        loaded: &mut Loaded<S, T>,
         acceleration: Vec3<Narrow<S, T>>,
         sums: &Sums,
         rows: &mut [Row],
     ) {
         let model = self.pass.step.model;
-        let register = block.register;
-        let zero = block.splat(T::of(0.0));
-        let dt = block.splat(self.dt);
-        let kick_time = block.splat(self.kick_time);
-        let moves = block.inverse_mass.simd_gt(zero);
+        let register = loaded.register;
+        let zero = loaded.splat(T::of(0.0));
+        let dt = loaded.splat(self.dt);
+        let kick_time = loaded.splat(self.kick_time);
+        let moves = loaded.inverse_mass.simd_gt(zero);
         let mut kick = acceleration * kick_time;
         if let Some(langevin) = model.thermostat.filter(|_| !self.pass.is_observing) {
             let noise = vec3!(|axis| self.noise(register, &rows[ID], axis));
-            let velocity = block.velocity.plus(acceleration, register.splat(self.pass.step.lag()));
-            kick = kick.plus(velocity, block.splat(T::of(-langevin.lost)));
-            kick = kick.plus(noise, block.inverse_mass.sqrt() * T::of(langevin.spread));
+            let velocity = loaded.velocity.plus(acceleration, register.splat(self.pass.step.lag()));
+            kick = kick.plus(velocity, loaded.splat(T::of(-langevin.lost)));
+            kick = kick.plus(noise, loaded.inverse_mass.sqrt() * T::of(langevin.spread));
         }
         let mut angular_kick = Vec3([zero; 3]);
         if self.has_spheres {
-            let inverse_inertia = block.inverse_mass * T::of(2.5) / (block.radius * block.radius);
+            let inverse_inertia = loaded.inverse_mass * T::of(2.5) / (loaded.radius * loaded.radius);
             angular_kick = register.load_vector(&sums.torque) * moves.select(inverse_inertia * kick_time, zero);
         }
 
         if self.is_compensated {
             let compensations = &mut rows[first_compensation(self.has_spheres)..];
-            block.velocity =
-                register.add_with_compensation(block.velocity, kick, &mut compensations[VELOCITY_COMPENSATION..]);
-            block.spin =
-                register.add_with_compensation(block.spin, angular_kick, &mut compensations[SPIN_COMPENSATION..]);
-            let drift = block.velocity * dt;
-            block.offset =
-                register.add_with_compensation(block.offset, drift, &mut compensations[OFFSET_COMPENSATION..]);
+            loaded.velocity =
+                register.add_with_compensation(loaded.velocity, kick, &mut compensations[VELOCITY_COMPENSATION..]);
+            loaded.spin =
+                register.add_with_compensation(loaded.spin, angular_kick, &mut compensations[SPIN_COMPENSATION..]);
+            let drift = loaded.velocity * dt;
+            loaded.offset =
+                register.add_with_compensation(loaded.offset, drift, &mut compensations[OFFSET_COMPENSATION..]);
         } else {
-            block.velocity = block.velocity + kick;
-            block.spin = block.spin + angular_kick;
+            loaded.velocity = loaded.velocity + kick;
+            loaded.spin = loaded.spin + angular_kick;
             if self.pass.is_observing {
                 return;
             }
-            block.offset = block.offset.plus(block.velocity, dt);
+            loaded.offset = loaded.offset.plus(loaded.velocity, dt);
         }
         if sums.reflecting_sides != 0 {
-            self.reflect(block, sums.reflecting_sides, moves);
+            self.reflect(loaded, sums.reflecting_sides, moves);
         }
     }
 
     /// Reflects the point particles that have crossed a side of the box. `sides` has a bit for each side to test.
     #[inline(always)]
-    fn reflect<S: Simd>(&self, block: &mut Block<S, T>, sides: u8, moves: NarrowMask<S, T>) {
-        let zero = block.splat(T::of(0.0));
+    fn reflect<S: Simd>(&self, loaded: &mut Loaded<S, T>, sides: u8, moves: NarrowMask<S, T>) {
+        let zero = loaded.splat(T::of(0.0));
         for side in 0..6 {
             if sides >> side & 1 == 1 {
                 let axis = &self.pass.axes[side / 2];
-                let inward = block.splat(T::of(if side % 2 == 0 { 1.0 } else { -1.0 }));
+                let inward = loaded.splat(T::of(if side % 2 == 0 { 1.0 } else { -1.0 }));
                 let anchors = T::difference(
-                    block.anchor.0[side / 2],
-                    block.splat(T::from_bits(axis.sides[side % 2])),
+                    loaded.anchor.0[side / 2],
+                    loaded.splat(T::from_bits(axis.sides[side % 2])),
                 );
-                let depth = anchors * -inward * axis.quantum - block.offset.0[side / 2] * inward;
+                let depth = anchors * -inward * axis.quantum - loaded.offset.0[side / 2] * inward;
                 let is_past = depth.simd_gt(zero) & moves;
-                let offset = &mut block.offset.0[side / 2];
+                let offset = &mut loaded.offset.0[side / 2];
                 *offset = is_past.select(*offset + (depth + depth) * inward, *offset);
-                let velocity = &mut block.velocity.0[side / 2];
+                let velocity = &mut loaded.velocity.0[side / 2];
                 *velocity = is_past.select(*velocity * T::of(-self.pass.step.model.restitution), *velocity);
             }
         }
     }
 
-    /// Returns a fault if a particle of the block is crushed or moves too far in one step.
+    /// Returns a fault if a loaded particle is crushed or moves too far in one step.
     #[inline(always)]
-    fn fault_in<S: Simd>(&self, block: &Block<S, T>, sums: &Sums, ids: &Row) -> Option<ParticleFault> {
+    fn fault_in<S: Simd>(&self, loaded: &Loaded<S, T>, sums: &Sums, ids: &Row) -> Option<ParticleFault> {
         // The comparison is negated so that a NaN counts as too fast.
-        let too_fast = !block.velocity.dot(block.velocity).simd_le(self.top_speed_squared);
-        let crushed = !block.register.load(&sums.crushing).simd_eq(T::of(0.0));
+        let too_fast = !loaded.velocity.dot(loaded.velocity).simd_le(self.top_speed_squared);
+        let crushed = !loaded.register.load(&sums.crushing).simd_eq(T::of(0.0));
         if (too_fast | crushed).all_false() {
             return None;
         }
         Some(if crushed.any_true() {
-            fault_of(Fault::Crushed, block, crushed, ids)
+            fault_of(Fault::Crushed, loaded, crushed, ids)
         } else {
-            fault_of(Fault::TooFast, block, too_fast, ids)
+            fault_of(Fault::TooFast, loaded, too_fast, ids)
         })
     }
 

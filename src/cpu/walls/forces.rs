@@ -137,7 +137,7 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         let batches = scratch.narrow_phase.contacts.len().div_ceil(T::LANES);
         scratch
             .batches
-            .resize(scratch.batches.len().max(batches), Batch::default());
+            .resize_with(scratch.batches.len().max(batches), Batch::default);
         scratch
             .history
             .resize(scratch.batches.len() * pair_state.width, Row::default());

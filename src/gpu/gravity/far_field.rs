@@ -40,8 +40,8 @@ impl FarField {
         [("bodies", &self.bodies), ("far_field", &self.fields), control, goal]
     }
 
-    /// Evaluates gravity at the current positions, and waits for the result. The neighbour
-    /// lists must be valid, so that no rebuild reorders the particles before the result is used.
+    /// Evaluates gravity at the current positions, and waits for the result. The neighbour lists must be valid, so that
+    /// no rebuild reorders the particles before the result is used.
     pub fn solve(&mut self, kernels: &FarFieldKernels, with_potential: bool) -> Result<()> {
         self.gpu.compute(|pass| kernels.publish.dispatch(pass, kernels.grid))?;
         self.solver.evaluate(1, with_potential).map(drop)

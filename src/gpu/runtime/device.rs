@@ -244,6 +244,17 @@ impl Gpu {
         Ok(buffer)
     }
 
+    /// Allocates `with_room` bytes. If the memory is full, it frees the spare buffers and allocates only `size` bytes.
+    pub fn allocate_with_room(&self, size: u64, with_room: u64, usage: Usage) -> Result<wgpu::Buffer> {
+        self.allocate(with_room.max(size), usage).or_else(|error| {
+            if !self.pool.clear() && with_room <= size.max(64).next_multiple_of(16) {
+                return Err(error);
+            }
+            self.wait(self.submit(|_| {})?)?;
+            self.allocate(size, usage)
+        })
+    }
+
     fn page(&self, size: u64) -> Result<Page> {
         const ZEROS: [u8; 4096] = [0; _];
         let usage =
@@ -254,11 +265,11 @@ impl Gpu {
                 // The zeros reach the buffer after the work already submitted, and before any later write.
                 match ZEROS.get(..padded as usize) {
                     Some(zeros) => self.guarded(|| self.queue.write_buffer(&buffer, 0, zeros))?,
-                    None => drop(self.submit(|encoder| encoder.clear_buffer(&buffer, 0, Some(padded)))?),
+                    None => _ = self.submit(|encoder| encoder.clear_buffer(&buffer, 0, Some(padded)))?,
                 }
                 buffer
             }
-            Err(with_room) => self.allocate(with_room.min(self.limits.binding_bytes).max(size), usage)?,
+            Err(with_room) => self.allocate_with_room(size, with_room.min(self.limits.binding_bytes), usage)?,
         };
         Ok(Page {
             buffer,

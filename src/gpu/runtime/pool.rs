@@ -1,7 +1,8 @@
 //! Recycles a simulation's buffers, so that adding, removing and migrating particles allocates nothing unless the count
 //! outgrows the buffers. Allocation can stall a graphics card for milliseconds.
 //!
-//! The pool stays empty until the simulation's first event, so a run without events holds no spare memory.
+//! The pool stays empty until the first region query or exchange of particles, which includes a rebuild on ranks. So
+//! other runs hold no spare memory.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -37,6 +38,11 @@ impl Pool {
         spares.exchanges += 1;
         let now = spares.exchanges;
         spares.buffers.retain(|(_, returned)| now - returned <= LONGEST_IDLE);
+    }
+
+    /// Frees every spare buffer, and returns whether there was any.
+    pub fn clear(&self) -> bool {
+        !std::mem::take(&mut self.spares().buffers).is_empty()
     }
 
     /// Takes a buffer that no other object refers to. Work that is already submitted may still use it.

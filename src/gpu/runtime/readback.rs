@@ -3,9 +3,9 @@
 //! Metal reports a failed submission as complete, which would leave an earlier download's bytes in a reused buffer.
 //! Each download therefore ends with a serial number, which the host checks.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::OnceCell;
 use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, Sender, channel};
 
 use super::device::Gpu;
@@ -17,11 +17,12 @@ pub struct Ring {
     gpu: Gpu,
     returned: Receiver<wgpu::Buffer>,
     return_buffer: Sender<wgpu::Buffer>,
-    last_serial: Cell<u64>,
     serial_on_device: OnceCell<Storage>,
 }
 
 const SERIAL_BYTES: u64 = 8;
+/// The serial number of the next download. All rings share it, because they pass staging buffers to each other.
+static NEXT_SERIAL: AtomicU64 = AtomicU64::new(1);
 
 /// A copy to the host that is in progress. A staging buffer is allocated only when no returned one fits, so the
 /// downloads that a caller holds bound the ring's size.
@@ -43,7 +44,6 @@ impl Ring {
             gpu: gpu.clone(),
             returned,
             return_buffer,
-            last_serial: Cell::new(0),
             serial_on_device: OnceCell::new(),
         }
     }
@@ -58,7 +58,7 @@ impl Ring {
         }
         let usage = wgpu::BufferUsages::MAP_READ | wgpu::BufferUsages::COPY_DST;
         let spare = self.gpu.pool.take(size, usage);
-        spare.or_else(|with_room| self.gpu.allocate(with_room, usage))
+        spare.or_else(|with_room| self.gpu.allocate_with_room(size, with_room, usage))
     }
 
     /// Starts a download of these byte ranges, concatenated in order.
@@ -84,8 +84,7 @@ impl Ring {
     ) -> Result<Download> {
         let whole = size + SERIAL_BYTES;
         let staging = self.staging(whole)?;
-        let serial = self.last_serial.get() + 1;
-        self.last_serial.set(serial);
+        let serial = NEXT_SERIAL.fetch_add(1, Relaxed);
         let serial_on_device = match self.serial_on_device.get() {
             Some(buffer) => buffer,
             None => self

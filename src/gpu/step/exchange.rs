@@ -22,7 +22,7 @@ impl ListedStore {
     /// `rebuild_lists` must follow.
     pub(crate) fn replace(&mut self, leaving: &[usize], arrivals: &MigrationBuffer) -> Result<()> {
         let arriving = arrivals.len();
-        // The neighbour lists take most of the memory, so they are freed before the new buffers are allocated.
+        // The neighbour lists return to the pool, from which `rebuild_lists` takes them again if they still fit.
         self.kernels = None;
         self.slices.clear();
         self.buffers = self

@@ -258,8 +258,8 @@ impl Kernels {
     }
 }
 
-/// The task of stepping until the step number `goal`, with rebuilds among the steps. Its unit is a step, or a job of the
-/// gravity solver if there is one.
+/// The task of stepping until the step number `goal`, with rebuilds among the steps. Its unit is a step, or a job of
+/// the gravity solver if there is one.
 pub struct Stepping<'a> {
     pub kernels: &'a Kernels,
     pub scan: &'a Scan,

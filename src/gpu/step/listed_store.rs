@@ -172,6 +172,7 @@ impl ListedStore {
             // The old lists are freed first, so that the old and the new are never in memory together.
             self.kernels = None;
             self.slices.clear();
+            self.gpu.pool.clear();
             self.gpu.wait(self.gpu.submit(|_| {})?)?;
             self.slices = search::slices(&self.gpu, &self.search, &self.widths)?;
         }

@@ -123,8 +123,8 @@ impl GpuSubdomain {
         Gather::new(&self.store.gpu, &self.store.buffers.ring, indices)
     }
 
-    /// Saves the contact histories to the history buffer. Then makes candidates of the particles at the indices `leaving`
-    /// and of those outside `core`, and downloads their sites.
+    /// Saves the contact histories to the history buffer. Then makes candidates of the particles at the indices
+    /// `leaving` and of those outside `core`, and downloads their sites.
     fn choose_candidates(&mut self, leaving: &[usize], core: &Bounds) -> Result<()> {
         self.store.save_histories()?;
         self.candidates = self.outer(core)?;

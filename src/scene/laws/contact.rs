@@ -179,8 +179,8 @@ impl Interaction for Contact {
             let accurate = shortest / (7.0 + 5.0 * damping_ratio);
             if dt > accurate {
                 remarks.push(Remark::Warning(message!(
-                    "the fastest possible collision takes only {} steps, so its restitution will be inaccurate; dt = {} \
-                     or rayleigh_share = {} would resolve it",
+                    "the fastest possible collision takes only {} steps, so its restitution will be inaccurate; \
+                     dt = {} or rayleigh_share = {} would resolve it",
                     rounded(shortest / dt),
                     plain(round_down(accurate)),
                     plain(round_down(accurate / rayleigh))
