@@ -45,7 +45,9 @@ def in_motes(restitution: float, dt: float, binary: Path) -> list[float]:
 
 def in_liggghts(restitution: float, dt: float) -> list[float]:
     rows = list(enumerate(beads(dt), 1))
-    data = f"pairs\n\n{len(rows)} atoms\n1 atom types\n\n-0.1 0.1 xlo xhi\n-0.1 1 ylo yhi\n-0.1 0.1 zlo zhi\n\nAtoms\n\n"
+    data = (
+        f"pairs\n\n{len(rows)} atoms\n1 atom types\n\n-0.1 0.1 xlo xhi\n-0.1 1 ylo yhi\n-0.1 0.1 zlo zhi\n\nAtoms\n\n"
+    )
     data += "".join(f"{number} 1 {2 * RADIUS} {DENSITY} {x} {y} 0\n" for number, (x, y, _) in rows)
     data += "\nVelocities\n\n" + "".join(f"{number} {vx} 0 0 0 0 0\n" for number, (_, _, vx) in rows)
     (CACHE / "pairs.data").write_text(data)

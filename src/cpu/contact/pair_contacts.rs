@@ -12,6 +12,7 @@ use super::force::{ContactForce, ContactInput, Loading};
 use super::history_lanes::HistoryColumns;
 use super::pair_list::{Changes, Geometry, PairList, Ruler, record_of};
 use super::totals::Totals;
+use crate::cpu::neighbours::force_ring::LONGEST_BATCH;
 use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask};
 use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::{Vec3, scatter};
@@ -19,10 +20,8 @@ use crate::cpu::step::pass::Pass;
 use crate::simd::with_simd;
 use crate::system::{Sum, Tally};
 
-/// The number of registers of pairs in a batch.
-const BATCH_REGISTERS: usize = 8;
-/// The number of pairs in a batch of the widest registers.
-const LONGEST_BATCH: usize = 16 * BATCH_REGISTERS;
+/// The number of registers of pairs in a batch. A batch of the widest registers has `LONGEST_BATCH` pairs.
+const BATCH_REGISTERS: usize = LONGEST_BATCH / 16;
 
 /// One tile's working memory.
 pub struct PairScratch<T> {
@@ -66,21 +65,22 @@ impl<T: Lanes> PairRecords<T> {
     #[inline(always)]
     fn add_to(&self, width: usize, ends: [&[T]; 2], totals: &mut Totals<T>) {
         let mut totals = totals.open();
-        let registers = |end: usize| ends[end].chunks_exact(width).zip(self.forces.chunks_exact(width));
-        for ((partners, forces), torques) in registers(1).zip(self.counter_torques.chunks_exact(width)) {
-            totals.for_each(
-                partners,
-                #[inline(always)]
-                |lane, total| total.subtract(forces[lane], torques[lane]),
-            );
-        }
-        for ((spheres, forces), torques) in registers(0).zip(self.torques.chunks_exact(width)) {
-            totals.for_each(
-                spheres,
-                #[inline(always)]
-                |lane, total| total.add(forces[lane], torques[lane]),
-            );
-        }
+        totals.for_each(
+            ends[1],
+            width,
+            #[inline(always)]
+            |place, total| {
+                total.subtract(self.forces[place], self.counter_torques[place]);
+            },
+        );
+        totals.for_each(
+            ends[0],
+            width,
+            #[inline(always)]
+            |place, total| {
+                total.add(self.forces[place], self.torques[place]);
+            },
+        );
     }
 }
 

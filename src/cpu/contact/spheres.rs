@@ -91,11 +91,11 @@ impl<T: Lanes> Laws<T> {
         let sides = SideContacts::new(pass, force, &self.with_box, self.law.box_material);
 
         let totals = &mut scratch.totals;
-        totals.start(job.tile.particles.clone(), job.tile.span);
+        totals.start(job.tile.particles.clone(), job.tile.span, 1);
         let conduction = Conduction::new(pass);
         let flows = &mut scratch.flows;
         if conduction.is_some() {
-            flows.start(job.tile.particles.clone(), job.tile.span);
+            flows.start(job.tile.particles.clone(), job.tile.span, 1);
         }
         let mut add_pairs = |list: &mut PairList<T>, totals: &mut Totals<T>, flows: &mut Flows<T>| {
             let tally = pairs.add(list, &mut scratch.pairs, totals);

@@ -12,7 +12,7 @@ use crate::system::laws::fields::{HALF_LAG, Kick, LAG, OTHERS, VARIABLES};
 pub const ROWS: usize = CHUNK_BLOCKS;
 /// The longest chain of dependent operations in a stage, in cycles. A processor overlaps the iterations of a loop only
 /// if its chain is short.
-const STAGE_CYCLES: usize = 40;
+const STAGE_CYCLES: usize = 64;
 
 /// One value for each particle of a block: the contents of a virtual register.
 pub type Column = [Row; ROWS];

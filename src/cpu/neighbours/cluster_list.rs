@@ -18,7 +18,7 @@ pub const CLUSTER: usize = 4;
 const AT_ONCE: usize = 4;
 
 /// An entry in a cluster's neighbour list.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, packed(2))]
 pub struct Partner {
     pub cluster: u32,

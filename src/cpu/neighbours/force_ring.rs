@@ -9,12 +9,17 @@ use bytemuck::Zeroable;
 
 use crate::cpu::simd::lanes::Lanes;
 
-/// The force sums of one tile, with one `V` for each sphere or cluster. The tile's sums are zero again when it ends.
+/// The most indices that `OpenRing::for_each` takes.
+pub const LONGEST_BATCH: usize = 128;
+
+/// The force sums of one tile, with a slot for each sphere or cluster. The tile's sums are zero again when it ends.
 pub struct Ring<V> {
     /// The indices of the tile's own spheres or clusters.
     own: Range<usize>,
     /// The length of the ring, a power of two, minus one.
     mask: usize,
+    /// The number of values in a slot.
+    width: usize,
     /// A dummy slot, which absorbs the forces on other tiles' particles, followed by the ring.
     sums: Vec<V>,
 }
@@ -24,6 +29,7 @@ impl<V> Default for Ring<V> {
         Self {
             own: 0..0,
             mask: 0,
+            width: 1,
             sums: Vec::new(),
         }
     }
@@ -31,30 +37,41 @@ impl<V> Default for Ring<V> {
 
 impl<V: Zeroable + Copy> Ring<V> {
     /// Prepares the ring for a tile with the indices `own`, of which at most `span` consecutive ones are in use at
-    /// once.
-    pub fn start(&mut self, own: Range<usize>, span: usize) {
+    /// once. Each slot has `width` values.
+    pub fn start(&mut self, own: Range<usize>, span: usize, width: usize) {
         self.mask = span.next_power_of_two() - 1;
-        let len = 1 + own.len().min(self.mask + 1);
-        self.sums.resize(self.sums.len().max(len), V::zeroed());
         self.own = own;
+        self.width = width;
+        self.sums.resize(self.sums.len().max(self.slots() * width), V::zeroed());
     }
 
-    /// Borrows the ring for a loop that adds forces.
+    fn slots(&self) -> usize {
+        1 + self.own.len().min(self.mask + 1)
+    }
+
+    /// Borrows the ring for a loop that adds forces. `width` must be that of `start`, and should be a constant.
     #[inline(always)]
-    pub fn open(&mut self) -> OpenRing<'_, V> {
-        assert!(self.sums.len() > self.own.len().min(self.mask + 1));
+    pub fn open_wide(&mut self, width: usize) -> OpenRing<'_, V> {
+        assert!(width == self.width && self.sums.len() >= self.slots() * width);
         OpenRing {
             first: self.own.start as u32,
             count: self.own.len() as u32,
             mask: self.mask as u32,
+            width,
             sums: &mut self.sums,
         }
     }
 
-    /// Returns `count` finished sums from index `first` on, which must not wrap around. The caller must zero them.
+    /// Borrows a ring whose slots have one value.
+    #[inline(always)]
+    pub fn open(&mut self) -> OpenRing<'_, V> {
+        self.open_wide(1)
+    }
+
+    /// Returns `count` finished slots from index `first` on, which must not wrap around. The caller must zero them.
     #[inline(always)]
     pub fn finished(&mut self, first: usize, count: usize) -> &mut [V] {
-        &mut self.sums[1 + ((first - self.own.start) & self.mask)..][..count]
+        &mut self.sums[(1 + ((first - self.own.start) & self.mask)) * self.width..][..count * self.width]
     }
 }
 
@@ -63,6 +80,7 @@ pub struct OpenRing<'a, V> {
     first: u32,
     count: u32,
     mask: u32,
+    width: usize,
     sums: &'a mut [V],
 }
 
@@ -74,32 +92,45 @@ impl<V> OpenRing<'_, V> {
         std::hint::select_unpredictable(own < self.count, 1 + (own & self.mask), 0)
     }
 
-    /// `slot` must come from `slot_of`.
+    /// Returns the values of a slot that comes from `slot_of`.
     #[inline(always)]
-    fn in_slot(&mut self, slot: u32) -> &mut V {
-        debug_assert!((slot as usize) < self.sums.len());
-        // SAFETY: `slot_of` returns at most the smaller of `count` and `mask + 1`, and `Ring::open` has checked that
-        // there are more sums than that.
-        unsafe { self.sums.get_unchecked_mut(slot as usize) }
+    fn in_slot(&mut self, slot: u32) -> &mut [V] {
+        let values = slot as usize * self.width..(slot as usize + 1) * self.width;
+        debug_assert!(values.end <= self.sums.len());
+        // SAFETY: `slot_of` returns at most the smaller of `count` and `mask + 1`, and `Ring::open_wide` has checked
+        // that there are more slots than that.
+        unsafe { self.sums.get_unchecked_mut(values) }
     }
 
-    /// Returns the sum for an index.
+    /// Returns all values for an index.
     #[inline(always)]
-    pub fn at(&mut self, index: usize) -> &mut V {
+    pub fn all_at(&mut self, index: usize) -> &mut [V] {
         self.in_slot(self.slot_of(index as u32))
     }
 
-    /// Calls `add` with each lane of a register of indices, and with that index's sum. The indices are stored as the
-    /// bits of floats.
+    /// Returns the first value for an index.
     #[inline(always)]
-    pub fn for_each<T: Lanes>(&mut self, indices: &[T], mut add: impl FnMut(usize, &mut V)) {
-        let mut slots = [0; 16];
+    pub fn at(&mut self, index: usize) -> &mut V {
+        &mut self.all_at(index)[0]
+    }
+
+    /// Calls `add` with each place in `indices`, and with the first value for the index there. The indices are stored
+    /// as the bits of floats, and fill whole registers of `lanes` lanes.
+    #[inline(always)]
+    pub fn for_each<T: Lanes>(&mut self, indices: &[T], lanes: usize, mut add: impl FnMut(usize, &mut V)) {
+        assert!(indices.len() <= LONGEST_BATCH);
+        // The slots are found in a loop of their own, which the compiler vectorises.
+        let mut slots = [0; LONGEST_BATCH];
         for (slot, index) in slots.iter_mut().zip(indices) {
             *slot = self.slot_of(index.to_bits());
         }
-        // Loading the slots back from memory is faster than extracting them from their register one by one.
-        for (lane, &slot) in std::hint::black_box(&slots)[..indices.len()].iter().enumerate() {
-            add(lane, self.in_slot(slot));
+        for (register, slots) in slots[..indices.len()].chunks_exact(lanes).enumerate() {
+            for (lane, &slot) in slots.iter().enumerate() {
+                add(
+                    register % (LONGEST_BATCH / lanes) * lanes + lane,
+                    &mut self.in_slot(slot)[0],
+                );
+            }
         }
     }
 }

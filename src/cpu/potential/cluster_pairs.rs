@@ -9,9 +9,9 @@
 use fearless_simd::prelude::*;
 
 use super::packed_pairs::Packing;
-use super::share::{BATCH, Distances, Forces, Share};
+use super::share::{BATCH, Distances, Forces, Share, slot_width};
 use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList};
-use crate::cpu::neighbours::force_ring::OpenRing;
+use crate::cpu::neighbours::force_ring::Ring;
 use crate::cpu::simd::lanes::{Lanes, Narrow, keep_lanes};
 use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::Vec3;
@@ -27,8 +27,9 @@ pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>, const PACKS: bool>(
     pass: &Pass<T>,
     law: &L,
     list: &ClusterList,
-    mut ring: OpenRing<Forces>,
+    ring: &mut Ring<Forces>,
 ) -> Tally {
+    let mut ring = ring.open_wide(slot_width::<S, T>(simd));
     let zero = Narrow::<S, T>::splat(simd, T::of(0.0));
     let width = Register::<S, T>::WIDTH;
     let mut distances = Distances {
@@ -81,7 +82,7 @@ pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>, const PACKS: bool>(
                     |number, _| packing.unpack(simd, number, &mut place),
                 );
             }
-            share.finish(force, ring.at(cluster));
+            share.finish(force, ring.all_at(cluster));
         }
     }
     tally

@@ -6,7 +6,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::cluster_pairs::add_pairs;
-use super::share::{Forces, take};
+use super::share::{Forces, slot_width, take};
 use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, ClusterSearch, Partner};
 use crate::cpu::neighbours::force_ring::Ring;
 use crate::cpu::neighbours::sorting::Sorted;
@@ -144,6 +144,7 @@ impl<T: Lanes, L: Law<T>> Kernel<'_, T, L> {
         ring.start(
             points.start / CLUSTER..points.end / CLUSTER,
             job.tile.span.div_ceil(CLUSTER),
+            with_simd!(simd => slot_width::<_, T>(simd)),
         );
         self.add(&job.tile.from_earlier, ring);
         let mut sums = ChunkSums::default();
@@ -163,8 +164,8 @@ impl<T: Lanes, L: Law<T>> Kernel<'_, T, L> {
     /// Adds the forces of a list to the ring. The returned tally is zero unless the pass asks for sums.
     fn add(&self, list: &ClusterList, ring: &mut Ring<Forces>) -> Tally {
         if L::IS_CHEAP && self.law.kinds() == 1 && !self.pass.is_observing {
-            return with_simd!(simd => add_pairs::<_, _, _, false>(simd, self.pass, self.law, list, ring.open()));
+            return with_simd!(simd => add_pairs::<_, _, _, false>(simd, self.pass, self.law, list, ring));
         }
-        with_simd!(simd => add_pairs::<_, _, _, true>(simd, self.pass, self.law, list, ring.open()))
+        with_simd!(simd => add_pairs::<_, _, _, true>(simd, self.pass, self.law, list, ring))
     }
 }

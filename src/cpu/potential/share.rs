@@ -1,11 +1,13 @@
 //! One SIMD register's share of the pairs between a cluster and its partners, and the sums of the forces on a cluster.
 //! `cluster_pairs.rs` builds its kernel from these.
 
+use std::mem::offset_of;
+
 use fearless_simd::prelude::*;
 
 use crate::cpu::neighbours::cluster_list::{CLUSTER, Partner};
 use crate::cpu::neighbours::force_ring::{OpenRing, Ring};
-use crate::cpu::simd::lanes::{Lanes, Narrow, Row};
+use crate::cpu::simd::lanes::{Lanes, Narrow};
 use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::cpu::step::law::{Axis, Sums, separation};
@@ -13,9 +15,18 @@ use crate::cpu::step::law::{Axis, Sums, separation};
 /// The most partners that go through the stages together.
 pub const BATCH: usize = 64;
 
-/// Partial sums of the x, y and z forces on a cluster, one after another. Each axis has `sums_per_axis` values, and
-/// value i belongs to point `i % CLUSTER`, so that the reactions from a register are added without a shuffle.
-pub type Forces = [Row; 3];
+/// 32 bytes of the partial sums of the forces on a cluster. The sums along x, y and z follow one another in a slot of
+/// the ring. Each axis has `sums_per_axis` values, and value i belongs to point `i % CLUSTER`, so that the reactions
+/// from a register are added without a shuffle.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(32))]
+pub struct Forces([u32; 8]);
+
+/// Returns the number of `Forces` in a slot of the ring.
+#[inline(always)]
+pub fn slot_width<S: Simd, T: Lanes>(_: S) -> usize {
+    (3 * sums_per_axis::<S, T>() * size_of::<T>()).div_ceil(size_of::<Forces>())
+}
 
 #[inline(always)]
 fn sums_per_axis<S: Simd, T: Lanes>() -> usize {
@@ -23,7 +34,7 @@ fn sums_per_axis<S: Simd, T: Lanes>() -> usize {
 }
 
 #[inline(always)]
-fn along<S: Simd, T: Lanes>(forces: &mut Forces, axis: usize) -> &mut [T] {
+fn along<S: Simd, T: Lanes>(forces: &mut [Forces], axis: usize) -> &mut [T] {
     &mut bytemuck::cast_slice_mut(forces)[axis * sums_per_axis::<S, T>()..][..sums_per_axis::<S, T>()]
 }
 
@@ -66,6 +77,11 @@ impl<S: Simd, T: Lanes> Share<'_, S, T> {
     /// Returns a bit for each lane whose pair is in the neighbour list. Higher bits may be set too.
     #[inline(always)]
     pub fn listed(&self, partner: &Partner) -> u64 {
+        if Register::<S, T>::WIDTH == 8 && cfg!(target_endian = "little") {
+            // This form compiles to the load of one byte.
+            let bytes: &[u8] = bytemuck::bytes_of(partner);
+            return bytes[offset_of!(Partner, pairs) + self.first / 8 % 2].into();
+        }
         u64::from(partner.pairs) >> self.first
     }
 
@@ -97,7 +113,7 @@ impl<S: Simd, T: Lanes> Share<'_, S, T> {
             let force_over_distance = law(number, partner);
             let separation = distances.separations[number];
             force = force.plus(separation, force_over_distance);
-            let reactions = ring.at(partner.cluster as usize);
+            let reactions = ring.all_at(partner.cluster as usize);
             for axis in 0..3 {
                 let sums = &mut along::<S, T>(reactions, axis)[start..][..Register::<S, T>::WIDTH];
                 let before = Narrow::<S, T>::from_slice(self.simd, sums);
@@ -111,7 +127,7 @@ impl<S: Simd, T: Lanes> Share<'_, S, T> {
 
     /// Sums the lanes of `force` that belong to each own point, and adds the results to the cluster's `forces`.
     #[inline(always)]
-    pub fn finish(&self, force: Vec3<Narrow<S, T>>, forces: &mut Forces) {
+    pub fn finish(&self, force: Vec3<Narrow<S, T>>, forces: &mut [Forces]) {
         for axis in 0..3 {
             let sums = &mut along::<S, T>(forces, axis)[self.first / CLUSTER % CLUSTER..];
             for (sum, lanes) in sums.iter_mut().zip(force.0[axis].as_slice().chunks(CLUSTER)) {
@@ -128,10 +144,10 @@ impl<S: Simd, T: Lanes> Share<'_, S, T> {
 
 /// Moves the total forces on the block that starts at point `first` into `sums`, and zeroes them in the ring.
 #[inline(always)]
-pub fn take<S: Simd, T: Lanes>(_: S, ring: &mut Ring<Forces>, first: usize, sums: &mut Sums) {
+pub fn take<S: Simd, T: Lanes>(simd: S, ring: &mut Ring<Forces>, first: usize, sums: &mut Sums) {
     for (number, forces) in ring
         .finished(first / CLUSTER, T::LANES / CLUSTER)
-        .iter_mut()
+        .chunks_exact_mut(slot_width::<S, T>(simd))
         .enumerate()
     {
         for axis in 0..3 {

@@ -201,7 +201,7 @@ pub fn compress_eight<S: Simd>(simd: S, indices: &[u32], lanes: u64) -> Option<[
 struct Masks([[u32; 8]; 256]);
 
 /// For each byte, a mask with all bits set in the lanes of its set bits.
-static MASKS: Masks = {
+const MASKS: &Masks = &{
     let mut table = [[0; 8]; 256];
     let mut bit = 0;
     while bit < 8 * 256 {

@@ -134,7 +134,8 @@ impl<'a, T: Lanes> WallPass<'a, T> {
             self.force.is_hertz,
             self.pass.neighbourhood,
         );
-        let batches = scratch.narrow_phase.contacts.len().div_ceil(T::LANES);
+        let count = scratch.narrow_phase.contacts.len();
+        let batches = count.div_ceil(T::LANES);
         scratch
             .batches
             .resize_with(scratch.batches.len().max(batches), Batch::default);
@@ -144,9 +145,9 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         self.fill_batches(task, lists, scratch);
         self.load_history(lists, scratch);
         let histories = scratch.history.chunks_exact_mut(pair_state.width);
-        with_simd!(simd => for (batch, history) in scratch.batches[..batches].iter_mut().zip(histories) {
+        with_simd!(simd => for (number, (batch, history)) in scratch.batches[..batches].iter_mut().zip(histories).enumerate() {
             batch.passed_through = 0;
-            for register in Register::all(simd) {
+            for register in Register::all(simd).take_while(|register| number * T::LANES + register.start < count) {
                 self.respond(register, batch, history);
             }
         });

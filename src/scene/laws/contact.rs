@@ -144,8 +144,13 @@ impl Interaction for Contact {
             .possible_contacts()
             .map(|values| values.damping_ratio())
             .fold(0.0, f64::max);
-        let longest = shortest / (10.0 + 10.0 * damping_ratio);
+        let mut longest = shortest / (10.0 + 10.0 * damping_ratio);
         let rayleigh = self.shortest_rayleigh_time(scene, particles);
+        let usual = USUAL_RAYLEIGH_FRACTION * rayleigh * (1.0 + 1e-5);
+        if self.model == ContactModel::Hertz {
+            // Hertz's dashpot is corrected for the time step, and so needs fewer steps to be accurate.
+            longest = longest.max(usual.min(shortest / (7.0 + 5.0 * damping_ratio)));
+        }
         let Some(dt) = scene.dt.or(self.rayleigh_share.map(|share| share * rayleigh)) else {
             let released = self.mobile_spheres(scene, particles).filter(|_| deepest_overlap > 0.0);
             let shortest = released
@@ -171,21 +176,14 @@ impl Interaction for Contact {
             return Ok(dt);
         }
         // The steps that are usual in DEM are stable, but they may resolve the scene's fastest collision coarsely.
-        if self.model == ContactModel::Hertz
-            && dt <= USUAL_RAYLEIGH_FRACTION * rayleigh * (1.0 + 1e-5)
-            && dt <= shortest / 5.0
-        {
-            // Hertz's dashpot is corrected for the time step, and so needs fewer steps to be accurate.
-            let accurate = shortest / (7.0 + 5.0 * damping_ratio);
-            if dt > accurate {
-                remarks.push(Remark::Warning(message!(
-                    "the fastest possible collision takes only {} steps, so its restitution will be inaccurate; \
-                     dt = {} or rayleigh_share = {} would resolve it",
-                    rounded(shortest / dt),
-                    plain(round_down(accurate)),
-                    plain(round_down(accurate / rayleigh))
-                )));
-            }
+        if self.model == ContactModel::Hertz && dt <= usual.min(shortest / 5.0) {
+            remarks.push(Remark::Warning(message!(
+                "the fastest possible collision takes only {} steps, so its restitution will be inaccurate; dt = {} \
+                 or rayleigh_share = {} would resolve it",
+                rounded(shortest / dt),
+                plain(round_down(longest)),
+                plain(round_down(longest / rayleigh))
+            )));
             return Ok(dt);
         }
         let (given, safe) = match self.rayleigh_share {
@@ -222,7 +220,7 @@ impl Interaction for Contact {
             (ContactModel::Hertz, Some(_)) => format!("that is {share}"),
             (ContactModel::Hertz, None) => format!(
                 "{derived}. It is {share}; other DEM codes use 10% to 20%, and rayleigh_share = 0.1 in [contact] \
-                 gives such a step, which runs faster and keeps the restitution within a few percent"
+                 gives such a step, which runs faster and is accurate enough for most studies"
             ),
         }
     }
