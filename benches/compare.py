@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Times Motes and comparable programs (its peers) alternately, and prints the tables of docs/performance.md.
 
-compare.py [--rounds N] [GROUP ...]
+compare.py [--rounds N] [--only REGEX] [GROUP ...]
 """
 
 import argparse
@@ -249,8 +249,10 @@ def walls() -> list[Row]:
     plain = resumed(motes_bed(), 42000, CPU)
 
     def row(cells: int, target: str) -> Row:
-        settled = started(f"cube{cells}", bed_in_triangles(cells), 40000)
-        return f"`bed` in {12 * cells**2:,} triangles ÷ in its box", resumed(settled, 42000, CPU), plain, target
+        def in_triangles() -> float:
+            return resumed(started(f"cube{cells}", bed_in_triangles(cells), 40000), 42000, CPU)()
+
+        return f"`bed` in {12 * cells**2:,} triangles ÷ in its box", in_triangles, plain, target
 
     return [row(1, "0.85"), row(92, "0.6")]
 
@@ -349,11 +351,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join([*GROUPS, "limits"]))
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--only", default="", metavar="REGEX", help="measure only the rows whose labels match")
     arguments = parser.parse_args()
     chosen = arguments.groups or [*GROUPS, "limits"]
     prepare()
     print("| Comparison | First | Second | Ratio | Target |\n|---|--:|--:|--:|--:|")
-    for rows in (GROUPS[name]() for name in chosen if name != "limits"):
+    for group in (GROUPS[name] for name in chosen if name != "limits"):
+        rows = [row for row in group() if re.search(arguments.only, row[0])]
         samples: dict[Measure, list[float]] = {measure: [] for row in rows for measure in row[1:3]}
         for _ in range(arguments.rounds):
             for measure, values in samples.items():

@@ -66,6 +66,9 @@ fn a_rebuild_on_ranks_reads_back_only_the_edge_of_each_box() {
          [[walls]]\nshape = 'plane'\npoint = [0, 0.04, 0]\nnormal = [0, 1, 0]"
     );
     run_on_threads(2, |world| {
+        // Only a rank's own thread may communicate, so it must be the one that runs the steps.
+        let threads = rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread();
+        let _pool = threads.build().unwrap();
         let gpu = open().unwrap();
         let budget = Budget { world, ..Budget::ALONE };
         let mut simulation = start(set_up(Scene::from_toml(&text).unwrap(), &budget).unwrap(), &gpu);
