@@ -59,10 +59,11 @@ fn a_rebuild_on_ranks_reads_back_only_the_edge_of_each_box() {
     if open().is_none() {
         return;
     }
-    // The spheres drift along a thin rod that lies on a floor, so few are near the one cut.
+    // The spheres drift along a thin rod that lies on a floor, so few are near the one cut. The contacts
+    // are damped, because the energy check of a scene without losses reads back every particle.
     let text = format!(
         "dt = 0.01\ngravity = 10\n[[particles]]\ncount = {COUNT}\nlayout = 'grid'\nradius = 0.5\nmass = 1\nvelocity = [1, 0, 0]\n\
-         region = {{ min = [0, 0, 0], max = [2200, 2.2, 2.2] }}\n[contact]\nstiffness = 100\n\
+         region = {{ min = [0, 0, 0], max = [2200, 2.2, 2.2] }}\n[contact]\nstiffness = 100\nrestitution = 0.5\n\
          [[walls]]\nshape = 'plane'\npoint = [0, 0.04, 0]\nnormal = [0, 1, 0]"
     );
     run_on_threads(2, |world| {
