@@ -58,7 +58,7 @@ fn erfc_variable(x: f64) -> f64 {
 }
 
 /// Sums the first `terms` terms of a power series by Horner's scheme, in x², for the even and the odd powers apart.
-/// That halves the chain of dependent operations.
+/// The two separate sums halve the length of the chain of dependent operations.
 #[inline(always)]
 fn series(x: f64, terms: usize, coefficient: impl Fn(usize) -> f64) -> f64 {
     let square = x * x;

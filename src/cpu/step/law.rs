@@ -147,7 +147,7 @@ impl<T: Lanes> Axis<T> {
     }
 }
 
-/// As many particles of a block as one SIMD register has lanes, loaded for integration.
+/// Holds the state of one SIMD register of particles, one in each lane, while a step integrates them.
 pub struct Loaded<S: Simd, T: Lanes> {
     pub register: Register<S, T>,
     pub kind: Narrow<S, T>,
