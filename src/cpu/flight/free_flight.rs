@@ -8,7 +8,7 @@ use std::ops::Range;
 use glam::DVec3;
 use rayon::prelude::*;
 
-use super::kernel::fly;
+use super::kernel::{TILE, WHOLE_GROUPS, fly};
 use crate::cpu::region_query::find;
 use crate::cpu::simd::lanes::Lanes;
 use crate::error::Error;
@@ -17,8 +17,8 @@ use crate::particles::{Column, Particles, Quantity, remove_rows};
 use crate::system::laws::flight::{Axis, escaped};
 use crate::system::{Clock, Engine, Exchange, Halt, Hit, Model, Pending, RegionReport, System, ready};
 
-/// The number of coordinates in one parallel task. It is a multiple of every group size.
-const TASK: usize = 1 << 12;
+/// The number of coordinates in one parallel task.
+const TASK: usize = 3 * TILE;
 /// The number of particle-steps below which a pass takes less time than waking a thread.
 const WORTH_SHARING: u64 = 1 << 18;
 
@@ -45,7 +45,7 @@ impl<T: Lanes> Flight<T> {
         let holds_velocities = !self.clock.is_staggered;
         let shared = (self.positions[0].len() as u64).saturating_mul(steps + 8) >= WORTH_SHARING;
         let task = if self.positions[0].len() < 16 * TASK {
-            TASK / 8
+            WHOLE_GROUPS
         } else {
             TASK
         };

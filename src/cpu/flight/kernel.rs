@@ -1,8 +1,9 @@
 //! Steps coordinates along one axis in free flight, for `free_flight.rs`.
 //!
-//! A group of coordinates stays in SIMD registers for many steps. Testing them against the sides of the box costs
-//! several times as much as moving them, and few can reach a side within a segment of steps. Those few are copied out
-//! and stepped with the tests, and the rest are stepped without. The results are the same either way.
+//! A group of coordinates stays in several SIMD registers for many steps, which hides the latency of each register's
+//! operations. Testing the coordinates against the sides of the box costs several times as much as moving them, and few
+//! can reach a side within a segment of steps. Those few are copied out and stepped with the tests, and the rest are
+//! stepped without. The results are the same either way.
 
 use fearless_simd::prelude::*;
 
@@ -12,16 +13,16 @@ use crate::particles::Real;
 use crate::simd::with_simd;
 use crate::system::laws::flight::{Axis, SKIPS_WALL_TESTS};
 
-/// The number of SIMD vectors in a group. They are stepped together, to hide the latency of each one's operations.
-const VECTORS: usize = 8;
 /// The number of steps in a segment, which is how far `Reach` looks ahead.
 const SEGMENT: u64 = 64;
 /// The fewest steps for which copying out saves time.
 const FEWEST_TO_COPY_OUT: u64 = 16;
 /// The number of coordinates that are searched for those near a side. They stay in the L1 cache.
-const TILE: usize = 2048;
-/// The size of a group in the widest registers.
-const LARGEST_GROUP: usize = 16 * VECTORS;
+pub const TILE: usize = 4 * WHOLE_GROUPS;
+/// A number of coordinates that the size of every group divides.
+pub const WHOLE_GROUPS: usize = 384;
+/// The size of the largest group in the widest registers.
+const LARGEST_GROUP: usize = 128;
 
 /// Steps the positions `x` and displacements per step `u`. Returns false if a particle escaped from the box or
 /// overflowed.
@@ -61,7 +62,7 @@ pub fn fly<T: Lanes>(axis: &Axis<T>, x: &mut [T], u: &mut [T], steps: u64) -> bo
 }
 
 /// Fills `near` with the indices of the coordinates that may pass a side within `steps`. Returns their number, and the
-/// size of a group.
+/// size of a group that is stepped with the tests.
 #[inline(always)]
 fn find_near<S: Simd, T: Lanes>(
     simd: S,
@@ -88,23 +89,46 @@ fn find_near<S: Simd, T: Lanes>(
         near[count] = index as u32;
         count += 1;
     }
-    (count, VECTORS * width)
+    (count, if has_few_registers::<S, T>() { 4 } else { 8 } * width)
+}
+
+/// Returns whether the instruction set has only 16 SIMD registers, which cannot hold a group of eight vectors.
+#[inline(always)]
+fn has_few_registers<S: Simd, T: Lanes>() -> bool {
+    cfg!(target_arch = "x86_64") && !T::row_is_one_register::<S>()
 }
 
 /// Steps every coordinate in place, and ignores the sides if `ignores_sides` is set.
 #[inline(never)]
 fn fly_all<T: Lanes>(axis: &Axis<T>, x: &mut [T], u: &mut [T], steps: u64, ignores_sides: bool) -> bool {
-    with_simd!(simd => fly_groups(simd, axis, x, u, steps, ignores_sides))
+    #[inline(always)]
+    fn in_groups<S: Simd, T: Lanes>(
+        simd: S,
+        axis: &Axis<T>,
+        x: &mut [T],
+        u: &mut [T],
+        steps: u64,
+        ignores_sides: bool,
+    ) -> bool {
+        match (has_few_registers::<S, T>(), ignores_sides) {
+            (true, true) => fly_groups::<S, T, 6, false>(simd, axis, x, u, steps),
+            (true, false) => fly_groups::<S, T, 4, true>(simd, axis, x, u, steps),
+            (false, true) => fly_groups::<S, T, 8, false>(simd, axis, x, u, steps),
+            (false, false) => fly_groups::<S, T, 8, true>(simd, axis, x, u, steps),
+        }
+    }
+    let ignores_sides = ignores_sides || axis.boundary == Boundary::Open;
+    with_simd!(simd => in_groups(simd, axis, x, u, steps, ignores_sides))
 }
 
+/// Does the work of `fly_all` in groups of `VECTORS` vectors.
 #[inline(always)]
-fn fly_groups<S: Simd, T: Lanes>(
+fn fly_groups<S: Simd, T: Lanes, const VECTORS: usize, const TESTS_SIDES: bool>(
     simd: S,
     axis: &Axis<T>,
     x: &mut [T],
     u: &mut [T],
     steps: u64,
-    ignores_sides: bool,
 ) -> bool {
     let size = VECTORS * T::Register::<S>::LEN;
     let mut inside = true;
@@ -117,7 +141,7 @@ fn fly_groups<S: Simd, T: Lanes>(
             Some((padded_x, padded_u)) => (&mut padded_x[..], &mut padded_u[..]),
             None => (&mut *x, &mut *u),
         };
-        inside &= fly_group::<S, T::Register<S>>(simd, axis, group_x, group_u, steps, ignores_sides);
+        inside &= fly_group::<S, T::Register<S>, VECTORS, TESTS_SIDES>(simd, axis, group_x, group_u, steps);
         if let Some((padded_x, padded_u)) = padded {
             x.copy_from_slice(&padded_x[..len]);
             u.copy_from_slice(&padded_u[..len]);
@@ -128,13 +152,12 @@ fn fly_groups<S: Simd, T: Lanes>(
 
 /// Does the work of `fly_all` for one full group, which stays in registers.
 #[inline(always)]
-fn fly_group<S: Simd, V: SimdFloat<S, Element: Lanes>>(
+fn fly_group<S: Simd, V: SimdFloat<S, Element: Lanes>, const VECTORS: usize, const TESTS_SIDES: bool>(
     simd: S,
     axis: &Axis<V::Element>,
     positions: &mut [V::Element],
     moves: &mut [V::Element],
     steps: u64,
-    ignores_sides: bool,
 ) -> bool {
     let positions = &mut positions[..VECTORS * V::LEN];
     let moves = &mut moves[..VECTORS * V::LEN];
@@ -184,10 +207,10 @@ fn fly_group<S: Simd, V: SimdFloat<S, Element: Lanes>>(
                 u[$i] = past.select(u[$i] * bounce, u[$i]);
             }};
         }
-        let sides = if ignores_sides {
-            [false; 2]
-        } else {
+        let sides = if TESTS_SIDES {
             sides_in_reach(simd, axis, &x, &u, segment)
+        } else {
+            [false; 2]
         };
         match (axis.boundary, sides) {
             (_, [false, false]) if axis.kick == Real::of(0.0) => {
@@ -198,6 +221,15 @@ fn fly_group<S: Simd, V: SimdFloat<S, Element: Lanes>>(
                 for _ in 0..segment {
                     for i in 0..VECTORS {
                         x[i] += u[i];
+                    }
+                }
+            }
+            (_, [false, false]) if has_fma => {
+                // The multiply-add units take half of the additions.
+                for _ in 0..segment {
+                    for i in 0..VECTORS {
+                        u[i] += kick;
+                        x[i] = u[i].mul_add(one, x[i]);
                     }
                 }
             }
@@ -284,15 +316,15 @@ impl<V> Reach<V> {
 
 /// Returns whether any particle might pass the low side, and the high side, within `steps`.
 #[inline(always)]
-fn sides_in_reach<S: Simd, V: SimdFloat<S, Element: Lanes>>(
+fn sides_in_reach<S: Simd, V: SimdFloat<S, Element: Lanes>, const VECTORS: usize>(
     simd: S,
     axis: &Axis<V::Element>,
     x: &[V; VECTORS],
     u: &[V; VECTORS],
     steps: u64,
 ) -> [bool; 2] {
-    if axis.boundary == Boundary::Open || steps < 4 || !SKIPS_WALL_TESTS {
-        return [axis.boundary != Boundary::Open; 2];
+    if steps < 4 || !SKIPS_WALL_TESTS {
+        return [true; 2];
     }
     let reach = Reach::<V>::new(simd, axis, steps);
     let mut lowest = x[0];
