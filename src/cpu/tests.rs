@@ -57,8 +57,8 @@ proptest! {
         if in_clusters {
             let mut list = ClusterList::default();
             ClusterSearch::default().list(&sorted.cell_grid, 0..positions.len(), &(0..positions.len()), &mut list);
-            for (cluster, partners) in list.clusters() {
-                for partner in partners.all {
+            for (cluster, sections) in list.clusters() {
+                for partner in list.entries(sections.all) {
                     for bit in (0..16).filter(|bit| partner.pairs >> bit & 1 == 1) {
                         note(4 * cluster + bit / 4, 4 * partner.cluster as usize + bit % 4);
                     }

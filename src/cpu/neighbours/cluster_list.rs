@@ -18,19 +18,12 @@ pub const CLUSTER: usize = 4;
 const AT_ONCE: usize = 4;
 
 /// An entry in a cluster's neighbour list.
-#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C, packed(2))]
+#[derive(Clone, Copy, Default)]
 pub struct Partner {
     pub cluster: u32,
     /// Bit 4i + j is set if point i of the listing cluster and point j of this cluster are neighbours. The other pairs
     /// must be masked out, because fine positions wrap after a few cutoffs and distant points could seem close.
     pub pairs: u16,
-}
-
-impl Partner {
-    pub fn last_point(&self) -> usize {
-        CLUSTER * (self.cluster as usize + 1) - 1
-    }
 }
 
 /// The bits of `Partner::pairs` that belong to the first two points of the listing cluster.
@@ -44,22 +37,21 @@ struct Head {
     counts: [u32; 3],
 }
 
-/// The partners of one cluster, in three sections: those that neighbour only its first two points, those that
-/// neighbour both halves, and those that neighbour only its last two points.
-#[derive(Clone, Copy)]
-pub struct Partners<'a> {
-    pub all: &'a [Partner],
+/// The entries that list the partners of one cluster, in three sections: those that neighbour only its first two
+/// points, those that neighbour both halves, and those that neighbour only its last two points.
+pub struct Sections {
+    pub all: Range<usize>,
     counts: [u32; 3],
 }
 
-impl<'a> Partners<'a> {
-    /// Returns the partners that may have any of these bits of `Partner::pairs` set.
+impl Sections {
+    /// Returns the entries that may have any of these bits of `Partner::pairs` set.
     #[inline(always)]
-    pub fn with_pairs(&self, bits: Range<usize>) -> &'a [Partner] {
+    pub fn with_pairs(&self, bits: Range<usize>) -> Range<usize> {
         let half = FIRST_HALF.count_ones() as usize;
-        let start = if bits.start < half { 0 } else { self.counts[0] };
+        let skipped = if bits.start < half { 0 } else { self.counts[0] };
         let left_out = if bits.end > half { 0 } else { self.counts[2] };
-        &self.all[start as usize..self.all.len() - left_out as usize]
+        self.all.start + skipped as usize..self.all.end - left_out as usize
     }
 }
 
@@ -67,21 +59,56 @@ impl<'a> Partners<'a> {
 #[derive(Default)]
 pub struct ClusterList {
     heads: Vec<Head>,
-    pub partners: Vec<Partner>,
+    /// The `Partner::cluster` of each entry.
+    partners: Vec<u32>,
+    /// The `Partner::pairs` of each entry.
+    pairs: Vec<u16>,
+    highest_partner: u32,
+}
+
+/// Returns the index of a cluster's last point.
+pub fn last_point(cluster: u32) -> usize {
+    CLUSTER * (cluster as usize + 1) - 1
 }
 
 impl ClusterList {
-    /// Returns the index and the partners of each cluster that has any.
     #[inline(always)]
-    pub fn clusters(&self) -> impl Iterator<Item = (usize, Partners<'_>)> {
-        let mut rest = &self.partners[..];
+    pub fn partners(&self) -> &[u32] {
+        &self.partners
+    }
+
+    #[inline(always)]
+    pub fn pairs(&self) -> &[u16] {
+        &self.pairs
+    }
+
+    /// Returns the highest of `partners`, or 0 if there are none.
+    #[inline(always)]
+    pub fn highest_partner(&self) -> u32 {
+        self.highest_partner
+    }
+
+    pub fn entries(&self, entries: Range<usize>) -> impl Iterator<Item = Partner> {
+        let columns = self.partners[entries.clone()].iter().zip(&self.pairs[entries]);
+        columns.map(|(&cluster, &pairs)| Partner { cluster, pairs })
+    }
+
+    /// Returns the index and the entries of each cluster that has partners.
+    #[inline(always)]
+    pub fn clusters(&self) -> impl Iterator<Item = (usize, Sections)> {
+        let mut end = 0;
         self.heads.iter().map(
             #[inline(always)]
             move |&Head { cluster, counts }| {
-                let all = rest
-                    .split_off(..counts.iter().sum::<u32>() as usize)
-                    .unwrap_or_default();
-                (cluster as usize, Partners { all, counts })
+                let start = end;
+                end += counts.iter().sum::<u32>() as usize;
+                (
+                    cluster as usize,
+                    Sections {
+                        all: start..end,
+                        counts,
+                    },
+                )
             },
         )
     }
@@ -98,18 +125,21 @@ impl ClusterList {
         for partner in partners {
             firsts += usize::from(is_first(partner));
             lasts += usize::from(is_last(partner));
+            self.highest_partner = self.highest_partner.max(partner.cluster);
         }
         self.heads.push(Head {
             cluster: cluster as u32,
             counts: [firsts, partners.len() - firsts - lasts, lasts].map(|count| count as u32),
         });
         let start = self.partners.len();
-        self.partners.extend_from_slice(partners);
-        let sections = &mut self.partners[start..];
+        self.partners.resize(start + partners.len(), 0);
+        self.pairs.resize(start + partners.len(), 0);
+        let (clusters, pairs) = (&mut self.partners[start..], &mut self.pairs[start..]);
         let (mut first, mut both, mut last) = (0, firsts, partners.len() - lasts);
         for partner in partners {
             let (is_first, is_last) = (is_first(partner), is_last(partner));
-            sections[select_unpredictable(is_first, first, select_unpredictable(is_last, last, both))] = *partner;
+            let entry = select_unpredictable(is_first, first, select_unpredictable(is_last, last, both));
+            (clusters[entry], pairs[entry]) = (partner.cluster, partner.pairs);
             first += usize::from(is_first);
             last += usize::from(is_last);
             both += usize::from(is_first == is_last);
@@ -121,9 +151,12 @@ impl ClusterList {
         let taken = Self {
             heads: self.heads.clone(),
             partners: self.partners.clone(),
+            pairs: self.pairs.clone(),
+            highest_partner: std::mem::take(&mut self.highest_partner),
         };
         self.heads.clear();
         self.partners.clear();
+        self.pairs.clear();
         taken
     }
 
@@ -131,11 +164,13 @@ impl ClusterList {
     pub fn copy_pairs<'a>(lists: impl Iterator<Item = &'a Self>, among: &Range<usize>) -> Self {
         let mut copies = Self::default();
         let mut wanted = Vec::new();
-        for (cluster, partners) in lists.flat_map(Self::clusters) {
-            let is_wanted = |partner: &&Partner| among.contains(&(CLUSTER * partner.cluster as usize));
-            wanted.clear();
-            wanted.extend(partners.all.iter().filter(is_wanted));
-            copies.push(cluster, &wanted);
+        for list in lists {
+            for (cluster, sections) in list.clusters() {
+                let is_wanted = |partner: &Partner| among.contains(&(CLUSTER * partner.cluster as usize));
+                wanted.clear();
+                wanted.extend(list.entries(sections.all).filter(is_wanted));
+                copies.push(cluster, &wanted);
+            }
         }
         copies
     }

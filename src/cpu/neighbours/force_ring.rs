@@ -11,6 +11,8 @@ use crate::cpu::simd::lanes::Lanes;
 
 /// The most indices that `OpenRing::for_each` takes.
 pub const LONGEST_BATCH: usize = 128;
+/// The number of bytes in a unit of `ListedRing::offsets`. It is the largest factor that an x86-64 address can apply.
+const OFFSET_UNIT: usize = 8;
 
 /// The force sums of one tile, with a slot for each sphere or cluster. The tile's sums are zero again when it ends.
 pub struct Ring<V> {
@@ -22,6 +24,8 @@ pub struct Ring<V> {
     width: usize,
     /// A dummy slot, which absorbs the forces on other tiles' particles, followed by the ring.
     sums: Vec<V>,
+    /// The working memory for `ListedRing::offsets`.
+    offsets: Vec<u32>,
 }
 
 impl<V> Default for Ring<V> {
@@ -31,6 +35,7 @@ impl<V> Default for Ring<V> {
             mask: 0,
             width: 1,
             sums: Vec::new(),
+            offsets: Vec::new(),
         }
     }
 }
@@ -49,23 +54,39 @@ impl<V: Zeroable + Copy> Ring<V> {
         1 + self.own.len().min(self.mask + 1)
     }
 
-    /// Borrows the ring for a loop that adds forces. `width` must be that of `start`, and should be a constant.
+    /// Borrows a ring whose slots have one value, for a loop that adds forces.
     #[inline(always)]
-    pub fn open_wide(&mut self, width: usize) -> OpenRing<'_, V> {
+    pub fn open(&mut self) -> OpenRing<'_, V> {
+        self.open_wide(1).0
+    }
+
+    /// Borrows the ring for loops that add forces to each of `indices`. `width` must be that of `start`, and should be
+    /// a constant.
+    #[inline(always)]
+    pub fn open_for(&mut self, indices: &[u32], width: usize) -> ListedRing<'_, V> {
+        let (ring, offsets) = self.open_wide(width);
+        assert!(size_of::<V>().is_multiple_of(OFFSET_UNIT) && size_of_val(ring.sums) / OFFSET_UNIT < u32::MAX as usize);
+        let per_slot = (width * size_of::<V>() / OFFSET_UNIT) as u32;
+        // The slots are found in a loop of their own, which the compiler vectorises.
+        offsets.resize(offsets.len().max(indices.len()), 0);
+        let offsets = &mut offsets[..indices.len()];
+        for (offset, &index) in offsets.iter_mut().zip(indices) {
+            *offset = ring.slot_of(index) * per_slot;
+        }
+        ListedRing { ring, offsets }
+    }
+
+    #[inline(always)]
+    fn open_wide(&mut self, width: usize) -> (OpenRing<'_, V>, &mut Vec<u32>) {
         assert!(width == self.width && self.sums.len() >= self.slots() * width);
-        OpenRing {
+        let ring = OpenRing {
             first: self.own.start as u32,
             count: self.own.len() as u32,
             mask: self.mask as u32,
             width,
             sums: &mut self.sums,
-        }
-    }
-
-    /// Borrows a ring whose slots have one value.
-    #[inline(always)]
-    pub fn open(&mut self) -> OpenRing<'_, V> {
-        self.open_wide(1)
+        };
+        (ring, &mut self.offsets)
     }
 
     /// Returns `count` finished slots from index `first` on, which must not wrap around. The caller must zero them.
@@ -131,6 +152,34 @@ impl<V> OpenRing<'_, V> {
                     &mut self.in_slot(slot)[0],
                 );
             }
+        }
+    }
+}
+
+/// A borrowed `Ring`, with the slots of a list of indices.
+pub struct ListedRing<'a, V> {
+    pub ring: OpenRing<'a, V>,
+    /// The position in the sums of the slot of each index.
+    offsets: &'a [u32],
+}
+
+impl<V> ListedRing<'_, V> {
+    /// Calls `add` with the slot of each of these entries of the list, and with the next of `items`.
+    #[inline(always)]
+    pub fn for_each<I>(
+        &mut self,
+        entries: Range<usize>,
+        items: impl Iterator<Item = I>,
+        mut add: impl FnMut(&mut [V], I),
+    ) {
+        let (sums, width) = (self.ring.sums.as_mut_ptr(), self.ring.width);
+        for (&offset, item) in self.offsets[entries].iter().zip(items) {
+            // SAFETY: `Ring::open_for` computed the offset without overflow from a slot that `slot_of` returned, and
+            // such a slot lies within the sums, as in `OpenRing::in_slot`. The borrow ends with the call.
+            add(
+                unsafe { std::slice::from_raw_parts_mut(sums.byte_add(offset as usize * OFFSET_UNIT), width) },
+                item,
+            );
         }
     }
 }

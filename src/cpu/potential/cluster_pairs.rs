@@ -9,10 +9,10 @@
 use fearless_simd::prelude::*;
 
 use super::packed_pairs::Packing;
-use super::share::{BATCH, Distances, Forces, Share, slot_width};
+use super::share::{BATCH, Distance, Forces, Neighbours, Share, slot_width};
 use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList};
 use crate::cpu::neighbours::force_ring::Ring;
-use crate::cpu::simd::lanes::{Lanes, Narrow, keep_lanes};
+use crate::cpu::simd::lanes::{Lanes, Narrow, keep_below};
 use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::Vec3;
 use crate::cpu::step::law::Law;
@@ -29,60 +29,65 @@ pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>, const PACKS: bool>(
     list: &ClusterList,
     ring: &mut Ring<Forces>,
 ) -> Tally {
-    let mut ring = ring.open_wide(slot_width::<S, T>(simd));
+    let mut ring = ring.open_for(list.partners(), slot_width::<S, T>(simd));
     let zero = Narrow::<S, T>::splat(simd, T::of(0.0));
     let width = Register::<S, T>::WIDTH;
-    let mut distances = Distances {
-        separations: [Vec3([zero; 3]); BATCH],
-        squares: [zero; BATCH],
-    };
+    let mut distances = [Distance {
+        separation: Vec3([zero; 3]),
+        square: zero,
+    }; BATCH];
     let mut packing = PACKS.then(|| Packing::new(pass));
     let first_pair = law.pair(simd, None);
     let mut tally = Tally::default();
     let axes = pass.axes;
-    let records = pass.records.positions.as_chunks().0;
-    for (cluster, partners) in list.clusters() {
+    let neighbours = Neighbours::new(list, pass.records.positions.as_chunks().0);
+    for (cluster, sections) in list.clusters() {
         for first in (0..CLUSTER * CLUSTER).step_by(width) {
             let share = Share {
                 simd,
-                records,
+                neighbours,
                 cluster,
                 first,
             };
-            let mut force = Vec3([zero; 3]);
-            for batch in partners.with_pairs(first..first + width).chunks(BATCH) {
-                share.measure(batch, &axes, &mut distances);
+            let mut given = Vec3([zero; 3]);
+            let mut rest = sections.with_pairs(first..first + width);
+            while !rest.is_empty() {
+                let batch = rest.start..rest.end.min(rest.start + BATCH);
+                rest.start = batch.end;
+                share.measure(batch.clone(), &axes, &mut distances);
                 let Some(packing) = &mut packing else {
-                    force = share.add_forces(
-                        batch,
-                        &distances,
-                        force,
+                    given = share.add_forces(
+                        batch.clone(),
+                        (&distances, share.listed(batch)),
+                        given,
                         &mut ring,
                         #[inline(always)]
-                        |number, partner| {
-                            let pair = law.force(simd, first_pair, distances.squares[number], false);
-                            keep_lanes(
-                                pair.is_in_range.select(pair.force_over_distance, zero),
-                                share.listed(partner),
+                        |distance, listed| {
+                            let pair = law.force(simd, first_pair, distance.square, false);
+                            keep_below(
+                                pair.force_over_distance,
+                                distance.square,
+                                L::cutoff_squared::<S>(first_pair),
+                                listed,
                             )
                         },
                     );
                     continue;
                 };
                 let tallies = pass.requests.sums && pass.owns(CLUSTER * cluster);
-                let count = packing.pack(simd, &share, batch, &distances, law.kinds());
+                let count = packing.pack(simd, &share, batch.clone(), &distances, law.kinds());
                 packing.evaluate(simd, law, first_pair, count, Some(&mut tally).filter(|_| tallies));
                 let mut place = 0;
-                force = share.add_forces(
+                given = share.add_forces(
                     batch,
-                    &distances,
-                    force,
+                    (&distances, 0..BATCH),
+                    given,
                     &mut ring,
                     #[inline(always)]
-                    |number, _| packing.unpack(simd, number, &mut place),
+                    |_, number| packing.unpack(simd, number, &mut place),
                 );
             }
-            share.finish(force, ring.all_at(cluster));
+            share.finish(given, ring.ring.all_at(cluster));
         }
     }
     tally

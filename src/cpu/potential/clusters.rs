@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::cluster_pairs::add_pairs;
 use super::share::{Forces, slot_width, take};
-use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, ClusterSearch, Partner};
+use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, ClusterSearch, last_point};
 use crate::cpu::neighbours::force_ring::Ring;
 use crate::cpu::neighbours::sorting::Sorted;
 use crate::cpu::neighbours::tiles::{ChunkSummary, TileTask, Tiles};
@@ -29,8 +29,6 @@ const SAMPLING: usize = 16;
 #[derive(Default)]
 struct Chunk {
     list: ClusterList,
-    /// The highest index of a point in any partner cluster.
-    highest_partner: usize,
     /// A bit mask for each block, with a bit set for each side of the box that the block's points may reach.
     sides: [u8; CHUNK_BLOCKS],
 }
@@ -68,7 +66,6 @@ impl Chunk {
             *sides = near.map(|side| 1 << side.number).sum();
         }
         Self {
-            highest_partner: draft.partners.iter().map(Partner::last_point).fold(0, usize::max),
             list: draft.take(),
             sides,
         }
@@ -92,19 +89,19 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
         });
 
         let outline = |chunk: &Chunk| ChunkSummary {
-            cost: POINT_COST * Blocks::<T>::PER_CHUNK + chunk.list.partners.len() / 2,
-            highest_partner: chunk.highest_partner,
+            cost: POINT_COST * Blocks::<T>::PER_CHUNK + chunk.list.partners().len() / 2,
+            highest_partner: last_point(chunk.list.highest_partner()),
         };
         let mut outlines: Vec<ChunkSummary> = self.chunks.iter().map(outline).collect();
         // Half of a pair's cost goes to the partner's chunk, since a tile also computes the pairs that earlier tiles
         // list with its points.
         for chunk in &self.chunks {
-            for partner in chunk.list.partners.iter().step_by(SAMPLING) {
-                outlines[CLUSTER * partner.cluster as usize / Blocks::<T>::PER_CHUNK].cost += SAMPLING / 2;
+            for &partner in chunk.list.partners().iter().step_by(SAMPLING) {
+                outlines[CLUSTER * partner as usize / Blocks::<T>::PER_CHUNK].cost += SAMPLING / 2;
             }
         }
         let chunks = &self.chunks;
-        let last_points = |number: usize| chunks[number].list.partners.iter().map(Partner::last_point);
+        let last_points = |number: usize| chunks[number].list.partners().iter().copied().map(last_point);
         self.tiles.cut::<T, _>(&outlines, last_points, |earlier, points| {
             ClusterList::copy_pairs(earlier.iter().map(|&number| &chunks[number].list), points)
         });

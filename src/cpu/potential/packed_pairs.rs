@@ -4,10 +4,11 @@
 //! Only about a quarter of the lanes hold a pair within the cutoff. So those pairs are packed into full registers, the
 //! law is evaluated on them, and the forces are unpacked into their original lanes.
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
 
-use super::share::{BATCH, Distances, Share};
-use crate::cpu::neighbours::cluster_list::Partner;
+use super::share::{BATCH, Distance, Share};
 use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask, Row};
 use crate::cpu::simd::register::Register;
 use crate::cpu::step::law::Law;
@@ -57,22 +58,22 @@ impl<T: Lanes> Packing<T> {
         &mut self,
         simd: S,
         share: &Share<S, T>,
-        partners: &[Partner],
-        distances: &Distances<S, T>,
+        entries: Range<usize>,
+        distances: &[Distance<S, T>; BATCH],
         kinds: usize,
     ) -> usize {
         let mut count = 0;
-        for (number, partner) in partners.iter().enumerate().take(BATCH) {
-            let square = distances.squares[number];
-            let lanes =
-                NarrowMask::<S, T>::from_bitmask(simd, share.listed(partner)) & square.simd_lt(self.range_squared);
+        let partners = share.neighbours.records(entries.clone()).zip(share.listed(entries));
+        for ((partner, listed), (distance, packed)) in partners.zip(distances.iter().zip(&mut self.lanes)) {
+            let square = distance.square;
+            let lanes = NarrowMask::<S, T>::from_bitmask(simd, listed) & square.simd_lt(self.range_squared);
             self.values.store::<S, T>(count, square.compress(lanes));
             if kinds > 1 {
                 let entries = share.entries(partner, kinds);
                 self.entries.store::<S, T>(count, entries.compress(lanes));
             }
-            self.lanes[number] = lanes.to_bitmask() as u32;
-            count += self.lanes[number].count_ones() as usize;
+            *packed = lanes.to_bitmask() as u32;
+            count += packed.count_ones() as usize;
         }
         count
     }

@@ -1,12 +1,12 @@
 //! One SIMD register's share of the pairs between a cluster and its partners, and the sums of the forces on a cluster.
 //! `cluster_pairs.rs` builds its kernel from these.
 
-use std::mem::offset_of;
+use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use crate::cpu::neighbours::cluster_list::{CLUSTER, Partner};
-use crate::cpu::neighbours::force_ring::{OpenRing, Ring};
+use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList};
+use crate::cpu::neighbours::force_ring::{ListedRing, Ring};
 use crate::cpu::simd::lanes::{Lanes, Narrow};
 use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::{Vec3, vec3};
@@ -38,18 +38,45 @@ fn along<S: Simd, T: Lanes>(forces: &mut [Forces], axis: usize) -> &mut [T] {
     &mut bytemuck::cast_slice_mut(forces)[axis * sums_per_axis::<S, T>()..][..sums_per_axis::<S, T>()]
 }
 
-/// The distances to a batch of partners, with a register for each partner.
-pub struct Distances<S: Simd, T: Lanes> {
-    /// The vector from the partner's point to the cluster's own point.
-    pub separations: [Vec3<Narrow<S, T>>; BATCH],
-    pub squares: [Narrow<S, T>; BATCH],
+/// The distance in each lane between the cluster's own point and a partner's point.
+#[derive(Clone, Copy)]
+pub struct Distance<S: Simd, T: Lanes> {
+    /// The vector from the own point to the partner's.
+    pub separation: Vec3<Narrow<S, T>>,
+    pub square: Narrow<S, T>,
+}
+
+/// The fine x, y and z positions and the kinds of the four points of a cluster.
+type ClusterRecord<T> = [[T; CLUSTER]; 4];
+
+/// A neighbour list, and the records of all clusters.
+#[derive(Clone, Copy)]
+pub struct Neighbours<'a, T> {
+    list: &'a ClusterList,
+    records: &'a [ClusterRecord<T>],
+}
+
+impl<'a, T> Neighbours<'a, T> {
+    pub fn new(list: &'a ClusterList, records: &'a [ClusterRecord<T>]) -> Self {
+        assert!(list.partners().is_empty() || (list.highest_partner() as usize) < records.len());
+        Self { list, records }
+    }
+
+    /// Returns the records of the partners at these entries of the list.
+    #[inline(always)]
+    pub fn records(self, entries: Range<usize>) -> impl Iterator<Item = &'a ClusterRecord<T>> {
+        self.list.partners()[entries].iter().map(
+            #[inline(always)]
+            // SAFETY: `new` has checked that the highest partner has a record.
+            move |&partner| unsafe { self.records.get_unchecked(partner as usize) },
+        )
+    }
 }
 
 /// One register's share of a cluster's pairs. Pair 4i + j joins the cluster's point i with a partner's point j.
 pub struct Share<'a, S: Simd, T: Lanes> {
     pub simd: S,
-    /// The fine x, y and z positions and the kinds of the four points of every cluster.
-    pub records: &'a [[[T; CLUSTER]; 4]],
+    pub neighbours: Neighbours<'a, T>,
     pub cluster: usize,
     /// The number of the pair in the register's first lane.
     pub first: usize,
@@ -59,7 +86,7 @@ impl<S: Simd, T: Lanes> Share<'_, S, T> {
     /// Returns one record's value for the cluster's own point in each lane.
     #[inline(always)]
     fn own(&self, record: usize) -> Narrow<S, T> {
-        let values = &self.records[self.cluster][record];
+        let values = &self.neighbours.records[self.cluster][record];
         Narrow::<S, T>::from_fn(
             self.simd,
             #[inline(always)]
@@ -69,70 +96,83 @@ impl<S: Simd, T: Lanes> Share<'_, S, T> {
 
     /// Returns each pair's index, as a float, in a table of `kinds` × `kinds` entries.
     #[inline(always)]
-    pub fn entries(&self, partner: &Partner, kinds: usize) -> Narrow<S, T> {
-        let theirs = T::repeat(self.simd, &self.records[partner.cluster as usize][3], self.first);
+    pub fn entries(&self, partner: &ClusterRecord<T>, kinds: usize) -> Narrow<S, T> {
+        let theirs = T::repeat(self.simd, &partner[3], self.first);
         self.own(3).mul_add(T::of(kinds as f64), theirs)
     }
 
-    /// Returns a bit for each lane whose pair is in the neighbour list. Higher bits may be set too.
+    /// Returns, for each of these entries of the list, a bit for each lane whose pair is listed. Higher bits may be set
+    /// too.
     #[inline(always)]
-    pub fn listed(&self, partner: &Partner) -> u64 {
-        if Register::<S, T>::WIDTH == 8 && cfg!(target_endian = "little") {
-            // This form compiles to the load of one byte.
-            let bytes: &[u8] = bytemuck::bytes_of(partner);
-            return bytes[offset_of!(Partner, pairs) + self.first / 8 % 2].into();
-        }
-        u64::from(partner.pairs) >> self.first
+    pub fn listed(&self, entries: Range<usize>) -> impl Iterator<Item = u64> {
+        let first = self.first;
+        self.neighbours.list.pairs()[entries].iter().map(
+            #[inline(always)]
+            move |pairs| {
+                if Register::<S, T>::WIDTH == 8 && cfg!(target_endian = "little") {
+                    // This form compiles to the load of one byte.
+                    return bytemuck::bytes_of(pairs)[first / 8 % 2].into();
+                }
+                u64::from(*pairs) >> first
+            },
+        )
     }
 
+    /// Measures the distances to the partners at these entries of the list.
     #[inline(always)]
-    pub fn measure(&self, partners: &[Partner], axes: &[Axis<T>; 3], distances: &mut Distances<S, T>) {
+    pub fn measure(&self, entries: Range<usize>, axes: &[Axis<T>; 3], distances: &mut [Distance<S, T>]) {
         let own = vec3!(|axis| self.own(axis));
-        for (number, partner) in partners[..partners.len().min(BATCH)].iter().enumerate() {
-            let theirs = &self.records[partner.cluster as usize];
+        for (theirs, distance) in self.neighbours.records(entries).zip(distances) {
             let theirs = vec3!(|axis| T::repeat(self.simd, &theirs[axis], self.first));
-            let separation = separation::<S, T>(theirs, own, axes);
-            distances.separations[number] = separation;
-            distances.squares[number] = separation.dot(separation);
+            let separation = separation::<S, T>(own, theirs, axes);
+            *distance = Distance {
+                separation,
+                square: separation.dot(separation),
+            };
         }
     }
 
-    /// Adds the reactions to the partners' sums in the ring, and returns `force` plus the forces on the own points.
-    /// `law` takes a partner's number in the batch, and returns the forces divided by the distances.
+    /// Adds the forces on the partners at these entries to their sums in the ring, and returns `given` plus those
+    /// forces. `law` takes a partner's distances and the next of `items`, and returns the forces divided by the
+    /// distances.
     #[inline(always)]
-    pub fn add_forces(
+    pub fn add_forces<I>(
         &self,
-        partners: &[Partner],
-        distances: &Distances<S, T>,
-        mut force: Vec3<Narrow<S, T>>,
-        ring: &mut OpenRing<Forces>,
-        mut law: impl FnMut(usize, &Partner) -> Narrow<S, T>,
+        entries: Range<usize>,
+        (distances, items): (&[Distance<S, T>], impl Iterator<Item = I>),
+        mut given: Vec3<Narrow<S, T>>,
+        ring: &mut ListedRing<Forces>,
+        mut law: impl FnMut(&Distance<S, T>, I) -> Narrow<S, T>,
     ) -> Vec3<Narrow<S, T>> {
         let start = self.first % sums_per_axis::<S, T>();
-        for (number, partner) in partners[..partners.len().min(BATCH)].iter().enumerate() {
-            let force_over_distance = law(number, partner);
-            let separation = distances.separations[number];
-            force = force.plus(separation, force_over_distance);
-            let reactions = ring.all_at(partner.cluster as usize);
-            for axis in 0..3 {
-                let sums = &mut along::<S, T>(reactions, axis)[start..][..Register::<S, T>::WIDTH];
-                let before = Narrow::<S, T>::from_slice(self.simd, sums);
-                separation.0[axis]
-                    .mul_add(-force_over_distance, before)
-                    .store_slice(sums);
-            }
-        }
-        force
+        ring.for_each(
+            entries,
+            distances.iter().zip(items),
+            #[inline(always)]
+            |forces, (distance, item)| {
+                let force_over_distance = law(distance, item);
+                let separation = distance.separation;
+                given = given.plus(separation, force_over_distance);
+                for axis in 0..3 {
+                    let sums = &mut along::<S, T>(forces, axis)[start..][..Register::<S, T>::WIDTH];
+                    let before = Narrow::<S, T>::from_slice(self.simd, sums);
+                    separation.0[axis]
+                        .mul_add(force_over_distance, before)
+                        .store_slice(sums);
+                }
+            },
+        );
+        given
     }
 
-    /// Sums the lanes of `force` that belong to each own point, and adds the results to the cluster's `forces`.
+    /// Sums the lanes of `given` that belong to each own point, and subtracts the results from the cluster's `forces`.
     #[inline(always)]
-    pub fn finish(&self, force: Vec3<Narrow<S, T>>, forces: &mut [Forces]) {
+    pub fn finish(&self, given: Vec3<Narrow<S, T>>, forces: &mut [Forces]) {
         for axis in 0..3 {
             let sums = &mut along::<S, T>(forces, axis)[self.first / CLUSTER % CLUSTER..];
-            for (sum, lanes) in sums.iter_mut().zip(force.0[axis].as_slice().chunks(CLUSTER)) {
+            for (sum, lanes) in sums.iter_mut().zip(given.0[axis].as_slice().chunks(CLUSTER)) {
                 let half = lanes[0] + lanes[1];
-                *sum += if let [_, _, third, fourth] = *lanes {
+                *sum -= if let [_, _, third, fourth] = *lanes {
                     half + (third + fourth)
                 } else {
                     half

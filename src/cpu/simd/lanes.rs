@@ -258,15 +258,16 @@ impl Lanes for f64 {
     }
 }
 
-/// Returns the values whose bits are set in `lanes`, with zeros in the other lanes.
+/// Returns `values` in the lanes whose bits are set in `lanes` and in which `tested` is below `limit`, and zeros in the
+/// other lanes.
 #[inline(always)]
-pub fn keep_lanes<S: Simd, V: SimdFloat<S, Element: Lanes>>(values: V, lanes: u64) -> V {
+pub fn keep_below<S: Simd, V: SimdFloat<S, Element: Lanes>>(values: V, tested: V, limit: V, lanes: u64) -> V {
     #[cfg(target_arch = "x86_64")]
-    if let Some(kept) = super::x86::keep_of_eight(values, lanes) {
+    if let Some(kept) = super::x86::keep_eight_below([values, tested, limit], lanes) {
         return kept;
     }
     let simd = values.token();
-    V::Mask::from_bitmask(simd, lanes).select(values, V::splat(simd, Real::of(0.0)))
+    (V::Mask::from_bitmask(simd, lanes) & tested.simd_lt(limit)).select(values, V::splat(simd, Real::of(0.0)))
 }
 
 /// Stores the `indices` whose bits are set in `lanes` at the start of `room`, and may overwrite the rest of it. Both

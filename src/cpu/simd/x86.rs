@@ -211,10 +211,29 @@ const MASKS: &Masks = &{
     Masks(table)
 };
 
-/// Implements `lanes::keep_lanes` for eight f32 values. Loading the mask takes fewer instructions than computing it.
+kernel!(
+    #[inline(always)]
+    fn masked_below(avx2: Avx2, registers: [__m256; 3], mask: __m256) -> [f32; 8] {
+        let [values, tested, limit] = registers;
+        cast(_mm256_and_ps(
+            values,
+            _mm256_and_ps(_mm256_cmp_ps::<_CMP_LT_OQ>(tested, limit), mask),
+        ))
+    }
+);
+
+/// Implements `lanes::keep_below` for eight f32 values. Loading the mask takes fewer instructions than computing it.
 #[inline(always)]
-pub fn keep_of_eight<S: Simd, V: SimdFloat<S, Element: Pod>>(values: V, lanes: u64) -> Option<V> {
-    avx2_for::<S, V>(values.token())?;
-    let mask = V::from_slice(values.token(), cast_slice(&MASKS.0[usize::from(lanes as u8)]));
-    Some(V::from_bits(values.to_bits() & mask.to_bits()))
+pub fn keep_eight_below<S: Simd, V: SimdFloat<S, Element: Pod>>(
+    [values, tested, limit]: [V; 3],
+    lanes: u64,
+) -> Option<V> {
+    let avx2 = avx2_for::<S, V>(values.token())?;
+    let registers = [
+        pod_read_unaligned(cast_slice(values.as_slice())),
+        pod_read_unaligned(cast_slice(tested.as_slice())),
+        pod_read_unaligned(cast_slice(limit.as_slice())),
+    ];
+    let kept = masked_below(avx2, registers, cast(MASKS.0[usize::from(lanes as u8)]));
+    Some(V::from_slice(values.token(), cast_slice(&kept)))
 }
