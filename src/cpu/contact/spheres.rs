@@ -33,7 +33,7 @@ const ACTIVE_COST: usize = 8;
 /// The extra cost of a sphere that is near a side of the box.
 const SIDE_COST: usize = 9;
 /// The extra cost of a sphere that is near a wall.
-const WALL_COST: usize = 45;
+const WALL_COST: usize = 20;
 
 /// The contact law, with its constants for pairs of spheres and for the box.
 struct Laws<T> {

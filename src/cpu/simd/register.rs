@@ -45,6 +45,12 @@ impl<S: Simd, T: Lanes> Register<S, T> {
         )
     }
 
+    /// Returns a number whose lowest `WIDTH` bits are set.
+    #[inline(always)]
+    pub fn all_lanes(self) -> u64 {
+        (1 << Self::WIDTH) - 1
+    }
+
     #[inline(always)]
     pub fn splat(self, value: f64) -> Narrow<S, T> {
         Narrow::<S, T>::splat(self.simd, T::of(value))

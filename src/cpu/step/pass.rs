@@ -51,6 +51,16 @@ impl<T: Lanes> Task<'_, T> {
     pub fn get(&self, row: usize, own: usize) -> T {
         self.rows[own / T::LANES * self.stride + row].values()[own % T::LANES]
     }
+
+    /// Returns a particle's values in the three rows from `row` on.
+    #[inline(always)]
+    pub fn vector(&self, row: usize, own: usize) -> [T; 3] {
+        let [x, y, z] = &self.rows[own / T::LANES * self.stride + row..][..3] else {
+            unreachable!("the slice has three rows")
+        };
+        let lane = own % T::LANES;
+        [x.values()[lane], y.values()[lane], z.values()[lane]]
+    }
 }
 
 /// The result of a pass over one or more chunks.

@@ -4,38 +4,22 @@
 use fearless_simd::prelude::*;
 use glam::DVec3;
 
+use super::batch::{Batch, set_bits, set_lane};
 use super::lists::WallLists;
 use super::narrow_phase::NarrowPhase;
 use super::reduction::matching_contact;
-use crate::cpu::contact::constants::Constants;
+use super::shortcuts::Column;
+use crate::cpu::contact::constants::{Constants, PairRows};
 use crate::cpu::contact::force::{ContactForce, ContactInput};
 use crate::cpu::contact::history_lanes::HistoryColumns;
 use crate::cpu::contact::totals::Totals;
-use crate::cpu::simd::lanes::{Lanes, Row};
+use crate::cpu::simd::lanes::{Lanes, NarrowMask, Row};
 use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::scatter;
 use crate::cpu::step::blocks::{ID, INVERSE_MASS};
 use crate::cpu::step::pass::{Outcome, Pass, Task};
 use crate::simd::with_simd;
 use crate::system::{Fault, Load, ParticleFault, Sum, WallKey, WallPose, WallSet};
-
-/// The inputs and results of one row of contacts. Spare lanes hold stale contacts, whose results are never read.
-#[derive(Clone, Copy, Default)]
-struct Batch<T> {
-    spheres: [u32; 16],
-    images: [u32; 16],
-    /// Each contact's normal, followed by its overlap.
-    shapes: [[T; 4]; 16],
-    /// The wall's velocity at each contact point, followed by the sphere's radius.
-    motions: [[T; 4]; 16],
-    /// The fraction of its load that each contact carries. See `load_sharing.rs`.
-    fractions: Row,
-    /// The force on each sphere, followed by the contact's potential energy.
-    forces: [[T; 4]; 16],
-    torques: [[T; 4]; 16],
-    /// A bit for each lane in which the last step may have carried the sphere's centre through the wall.
-    passed_through: u64,
-}
 
 /// One thread's working memory.
 #[derive(Default)]
@@ -45,6 +29,9 @@ pub struct WallScratch<T> {
     batches: Vec<Batch<T>>,
     /// The history of the contacts, with a row for each slot in each batch.
     history: Vec<Row>,
+    /// The contacts of each row of the chunk's shortcuts, and their normals.
+    shortcut_batches: Vec<Batch<T>>,
+    shortcut_normals: Vec<[Column; 3]>,
 }
 
 /// A contact between a sphere and a wall, for the laws that act beside the contact force.
@@ -120,45 +107,112 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         scratch: &mut WallScratch<T>,
         totals: &mut Totals<T>,
     ) -> Outcome {
+        let mut outcome = Outcome::default();
         lists.loads.clear();
+        scratch.narrow_phase.contacts.clear();
+        scratch.narrow_phase.chosen.clear();
         if lists.nearby.is_empty() {
-            scratch.narrow_phase.contacts.clear();
-            return Outcome::default();
+            return outcome;
         }
-        let pair_state = self.pass.neighbourhood.pair_state;
-        scratch.narrow_phase.find(
-            self.wall_set,
-            &self.wall_poses,
-            task,
-            lists,
-            self.force.is_hertz,
-            self.pass.neighbourhood,
-        );
-        let count = scratch.narrow_phase.contacts.len();
-        let batches = count.div_ceil(T::LANES);
-        scratch
-            .batches
-            .resize_with(scratch.batches.len().max(batches), Batch::default);
-        scratch
-            .history
-            .resize(scratch.batches.len() * pair_state.width, Row::default());
-        self.fill_batches(task, lists, scratch);
-        self.load_history(lists, scratch);
-        let histories = scratch.history.chunks_exact_mut(pair_state.width);
-        with_simd!(simd => for (number, (batch, history)) in scratch.batches[..batches].iter_mut().zip(histories).enumerate() {
-            batch.passed_through = 0;
-            for register in Register::all(simd).take_while(|register| number * T::LANES + register.start < count) {
-                self.respond(register, batch, history);
-            }
-        });
-        self.apply_results(task, lists, scratch, totals)
+        // An observing pass reports more of each contact than the shortcuts compute.
+        let takes_shortcuts = !self.pass.is_observing && !lists.shortcuts.rows.is_empty();
+        if takes_shortcuts {
+            self.measure_shortcuts(task, lists, scratch);
+        } else {
+            scratch.narrow_phase.chosen.extend(0..lists.nearby.len() as u32);
+        }
+        let neighbourhood = self.pass.neighbourhood;
+        let has_chosen = !scratch.narrow_phase.chosen.is_empty();
+        if has_chosen {
+            let is_hertz = self.force.is_hertz;
+            scratch
+                .narrow_phase
+                .find(self.wall_set, &self.wall_poses, task, lists, is_hertz, neighbourhood);
+            self.fill_batches(task, lists, scratch);
+            self.load_history(lists, scratch);
+            let count = scratch.narrow_phase.contacts.len().div_ceil(T::LANES);
+            self.respond_all(&mut scratch.batches[..count], &mut scratch.history, &|_, batch| {
+                batch.lanes
+            });
+        }
+        if takes_shortcuts {
+            self.apply_shortcuts(task, lists, scratch, totals, &mut outcome);
+            let (reach, step) = (neighbourhood.pair_state.reach, self.pass.step.clock.step);
+            scratch
+                .narrow_phase
+                .open_shortcuts::<T>(self.wall_set, &self.wall_poses, lists, reach, step);
+            lists.is_unsettled = 2 * scratch.narrow_phase.chosen.len() > lists.nearby.len();
+        }
+        self.apply_results(task, lists, scratch, totals, &mut outcome);
+        outcome
     }
 
+    /// Finds the contacts of the spheres whose shortcuts hold, and chooses the other spheres for the narrow phase.
+    fn measure_shortcuts(&self, task: &Task<T>, lists: &mut WallLists, scratch: &mut WallScratch<T>) {
+        let rows = &lists.shortcuts.rows;
+        let count = rows.len().max(scratch.shortcut_batches.len());
+        scratch.shortcut_batches.resize_with(count, Batch::default);
+        scratch.shortcut_normals.resize_with(count, Default::default);
+        let results = scratch.shortcut_batches.iter_mut().zip(&mut scratch.shortcut_normals);
+        let mut unsettled = 0;
+        with_simd!(simd => for (row, results) in rows.iter().zip(results) {
+            unsettled |= row.measure(simd, task, &self.wall_poses[row.image as usize], results);
+        });
+        if unsettled == 0 {
+            return;
+        }
+        for (number, nearby) in lists.nearby.iter().enumerate() {
+            if unsettled >> nearby.sphere & 1 == 1 {
+                scratch.narrow_phase.chosen.push(number as u32);
+                lists.shortcuts.close(nearby.place, &mut scratch.shortcut_batches);
+            }
+        }
+    }
+
+    /// Evaluates the contact law for the shortcuts, and adds each contact's force to its sphere.
+    fn apply_shortcuts(
+        &self,
+        task: &Task<T>,
+        lists: &mut WallLists,
+        scratch: &mut WallScratch<T>,
+        totals: &mut Totals<T>,
+        outcome: &mut Outcome,
+    ) {
+        let rows = &mut lists.shortcuts.rows;
+        let batches = &mut scratch.shortcut_batches[..rows.len()];
+        self.respond_all(batches, &mut lists.shortcuts.history, &|number, batch| {
+            rows[number].busy_lanes(batch)
+        });
+        let mut totals = totals.open();
+        for ((row, batch), normals) in rows.iter_mut().zip(&*batches).zip(&scratch.shortcut_normals) {
+            row.finish(batch, normals);
+            for lane in set_bits(batch.lanes.into()).map(|lane| lane % T::LANES) {
+                totals
+                    .at(batch.spheres[lane] as usize)
+                    .add(batch.forces[lane], batch.torques[lane]);
+            }
+            for lane in set_bits((batch.lanes & batch.passed_through).into()) {
+                let id = task.get(ID, batch.spheres[lane] as usize - task.index).to_bits();
+                let wall = self.wall_set.images[row.image as usize].wall;
+                outcome.note(Some(ParticleFault::new(Fault::ThroughWall(wall), id)));
+            }
+        }
+    }
+
+    /// Fills the batches from the contacts of the narrow phase. `ShortcutRow::measure` must round in the same way.
     fn fill_batches(&self, task: &Task<T>, lists: &WallLists, scratch: &mut WallScratch<T>) {
         let narrow_phase = &scratch.narrow_phase;
+        let count = scratch
+            .batches
+            .len()
+            .max(narrow_phase.contacts.len().div_ceil(T::LANES));
+        scratch.batches.resize_with(count, Batch::default);
+        scratch
+            .history
+            .resize(count * self.pass.neighbourhood.pair_state.width, Row::default());
         scratch.normals.clear();
         for (contacts, batch) in narrow_phase.contacts.chunks(T::LANES).zip(&mut scratch.batches) {
-            // Spare lanes must name a sphere and an image that exist.
+            batch.lanes = (1 << contacts.len()) - 1;
             batch.spheres = [task.index as u32; 16];
             batch.images = [0; 16];
             for (lane, contact) in contacts.iter().enumerate() {
@@ -171,8 +225,14 @@ impl<'a, T: Lanes> WallPass<'a, T> {
                 batch.spheres[lane] += contact.sphere;
                 batch.images[lane] = nearby.image;
                 batch.fractions.values_mut()[lane] = T::of(contact.fraction);
-                batch.shapes[lane] = record(normal, nearby.radius - distance);
-                batch.motions[lane] = record(wall_pose.velocity + wall_pose.spin.cross(lever), nearby.radius);
+                batch.overlaps.values_mut()[lane] = T::of(nearby.radius - distance);
+                batch.radii.values_mut()[lane] = T::of(nearby.radius);
+                set_lane::<T>(&mut batch.normals, lane, normal);
+                set_lane::<T>(
+                    &mut batch.wall_velocities,
+                    lane,
+                    wall_pose.velocity + wall_pose.spin.cross(lever),
+                );
             }
         }
     }
@@ -193,18 +253,48 @@ impl<'a, T: Lanes> WallPass<'a, T> {
                 .count();
             let previous = matching_contact(&lists.history.keys()[start..start + count], contact.wall, normal);
             let values = previous.map_or(&[][..], |found| lists.history.values().row(start + found));
+            let recalled = if count == 0 {
+                lists.recall::<T>(contact, normal)
+            } else {
+                None
+            };
             for (slot, row) in scratch.history[number / T::LANES * width..][..width]
                 .iter_mut()
                 .enumerate()
             {
-                row.values_mut()[number % T::LANES] = T::of(values.get(slot).copied().unwrap_or(0.0));
+                row.values_mut()[number % T::LANES] = match &recalled {
+                    Some(value) => value(slot),
+                    None => T::of(values.get(slot).copied().unwrap_or(0.0)),
+                };
             }
         }
     }
 
+    /// Evaluates the contact law for some batches. `history` has a row for each slot in each batch. `busy_lanes` takes a
+    /// batch and its number, and returns a bit for each lane that has a contact or a history to clear.
+    fn respond_all(&self, batches: &mut [Batch<T>], history: &mut [Row], busy_lanes: &dyn Fn(usize, &Batch<T>) -> u32) {
+        let histories = history.chunks_exact_mut(self.pass.neighbourhood.pair_state.width);
+        let mut pair_rows = None;
+        with_simd!(simd => for (number, (batch, history)) in batches.iter_mut().zip(histories).enumerate() {
+            let busy = u64::from(busy_lanes(number, batch));
+            batch.passed_through = 0;
+            for register in Register::all(simd) {
+                if busy >> register.start & register.all_lanes() != 0 {
+                    self.respond(register, batch, history, &mut pair_rows);
+                }
+            }
+        });
+    }
+
     /// Evaluates the contact law for one register of a batch.
     #[inline(always)]
-    fn respond<S: Simd>(&self, register: Register<S, T>, batch: &mut Batch<T>, history: &mut [Row]) {
+    fn respond<S: Simd>(
+        &self,
+        register: Register<S, T>,
+        batch: &mut Batch<T>,
+        history: &mut [Row],
+        pair_rows: &mut Option<PairRows>,
+    ) {
         macro_rules! gather {
             (|$lane:ident| $record:expr) => {
                 register.gather_vector(
@@ -214,13 +304,13 @@ impl<'a, T: Lanes> WallPass<'a, T> {
             };
         }
         let records = self.pass.records;
-        let (normal, overlap) = gather!(|lane| batch.shapes[lane]);
-        let (wall_velocity, radius) = gather!(|lane| batch.motions[lane]);
+        let normal = register.load_vector(&batch.normals);
+        let (overlap, radius) = (register.load(&batch.overlaps), register.load(&batch.radii));
         let (velocity, inverse_mass) = gather!(|lane| records.motions[2 * batch.spheres[lane] as usize]);
         let (rim_spin, material) = gather!(|lane| records.motions[2 * batch.spheres[lane] as usize + 1]);
         let (wall_spin, wall_material) = gather!(|lane| self.images[batch.images[lane] as usize][0]);
         let (belt, _) = gather!(|lane| self.images[batch.images[lane] as usize][1]);
-        let approach = velocity - wall_velocity;
+        let approach = velocity - register.load_vector(&batch.wall_velocities);
         let touch = ContactInput::<S, T> {
             register,
             normal,
@@ -231,10 +321,10 @@ impl<'a, T: Lanes> WallPass<'a, T> {
             rim_spin,
             relative_spin: rim_spin * (register.splat(1.0) / radius) - wall_spin,
         };
-        let mut pair_rows = None;
         let entry = wall_material * T::of(self.constants.side() as f64) + material;
-        let pair = self.constants.of(register, entry, &mut pair_rows);
-        let touches = overlap.simd_gt(T::of(-self.pass.neighbourhood.pair_state.reach));
+        let pair = self.constants.of(register, entry, pair_rows);
+        let has_contact = NarrowMask::<S, T>::from_bitmask(register.simd, (batch.lanes >> register.start).into());
+        let touches = has_contact & overlap.simd_gt(T::of(-self.pass.neighbourhood.pair_state.reach));
         let history = HistoryColumns {
             simd: register.simd,
             values: &mut bytemuck::cast_slice_mut(history)[register.start..],
@@ -250,19 +340,20 @@ impl<'a, T: Lanes> WallPass<'a, T> {
         let torque = response.friction_torque * radius + response.rolling;
         scatter(torque, register.splat(0.0), &mut batch.torques[register.start..]);
         let last_move = approach.dot(approach).sqrt() * T::of(self.force.elapsed);
-        batch.passed_through |= (radius - overlap).simd_le(last_move).to_bitmask() << register.start;
+        batch.passed_through |= ((radius - overlap).simd_le(last_move).to_bitmask() as u32) << register.start;
     }
 
-    /// Adds each contact's force to its sphere, and saves its new history unless the pass only observes.
+    /// Adds the force of each contact of the narrow phase to its sphere, and saves the contact's new history unless the
+    /// pass only observes.
     fn apply_results(
         &self,
         task: &Task<T>,
         lists: &mut WallLists,
         scratch: &WallScratch<T>,
         totals: &mut Totals<T>,
-    ) -> Outcome {
+        outcome: &mut Outcome,
+    ) {
         let mut totals = totals.open();
-        let mut outcome = Outcome::default();
         let narrow_phase = &scratch.narrow_phase;
         let width = self.pass.neighbourhood.pair_state.width;
         let lists_fixed = self.pass.neighbourhood.law.acts_on_fixed();
@@ -299,13 +390,18 @@ impl<'a, T: Lanes> WallPass<'a, T> {
             }
             if !self.pass.is_observing {
                 let history = &scratch.history[number / T::LANES * width..][..width];
-                let wall = contact.wall;
-                lists.history_spheres.push(contact.sphere);
-                lists.history.push(WallKey { id, wall, normal }, |slot| {
-                    history[slot].values::<T>()[lane].wide()
-                });
+                let value = |slot: usize| history[slot].values::<T>()[lane];
+                if !lists
+                    .shortcuts
+                    .remember(lists.nearby[contact.nearby as usize].place, normal, value)
+                {
+                    let wall = contact.wall;
+                    lists.history_spheres.push(contact.sphere);
+                    lists
+                        .history
+                        .push(WallKey { id, wall, normal }, |slot| value(slot).wide());
+                }
             }
         }
-        outcome
     }
 }

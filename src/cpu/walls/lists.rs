@@ -5,23 +5,30 @@ use std::ops::Range;
 
 use glam::DVec3;
 
+use super::reduction::{WallContact, matching_contact};
+use super::shortcuts::Shortcuts;
 use super::triangles::{Triangles, WIDTH};
 use crate::cpu::simd::lanes::{Lanes, prefetch_all};
 use crate::cpu::step::blocks::{Blocks, INVERSE_MASS};
 use crate::geometry::PrimitiveCells;
-use crate::system::{Grid, Load, WallHistory, WallPose, WallSet};
+use crate::system::{Grid, Load, WallHistory, WallKey, WallPose, WallSet};
 
 /// A sphere, and the primitives near it that belong to one periodic image of a wall.
 pub struct Nearby {
     /// The sphere's index within its chunk.
     pub sphere: u32,
+    pub id: u32,
     pub image: u32,
     pub wall: u32,
+    /// The entry's place in `WallLists::shortcuts`.
+    pub place: u32,
     /// The position of the sphere's anchor, in internal units.
     pub anchor: DVec3,
     pub radius: f64,
     /// The lanes of `WallLists::triangles` that hold the primitives, one in each lane.
     pub lanes: Range<u32>,
+    /// Whether the primitives are triangles. If they belong to an exact shape, their lanes are blank.
+    pub is_of_mesh: bool,
 }
 
 /// One chunk's candidate contacts with walls, and their history.
@@ -30,13 +37,15 @@ pub struct WallLists {
     /// The spheres that are near walls, sorted by sphere and then by image.
     pub nearby: Vec<Nearby>,
     pub triangles: Vec<Triangles>,
-    /// The lanes whose primitives are not triangles. Those lanes of `triangles` are blank.
-    pub exact_primitives: Vec<u32>,
     /// The index in `nearby` that each lane belongs to.
     pub owners: Vec<u32>,
     /// The index of each lane's primitive in its wall's surface.
     pub primitives: Vec<u32>,
-    /// The contact history, sorted by sphere.
+    /// The shortcuts, which have no rows if the contact law needs more of a contact than its force.
+    pub shortcuts: Shortcuts,
+    /// Whether most spheres needed the narrow phase in the last step.
+    pub is_unsettled: bool,
+    /// The history of the contacts that `shortcuts` does not hold, sorted by sphere.
     pub history: WallHistory,
     /// The index within the chunk of the sphere that each contact in `history` belongs to.
     pub history_spheres: Vec<u32>,
@@ -46,12 +55,49 @@ pub struct WallLists {
 
 impl WallLists {
     pub fn prefetch(&self) {
-        prefetch_all(&self.nearby);
-        prefetch_all(&self.triangles);
-        prefetch_all(&self.owners);
-        prefetch_all(self.history.keys());
-        prefetch_all(self.history.values().values());
-        prefetch_all(&self.history_spheres);
+        self.shortcuts.prefetch();
+        if self.is_unsettled {
+            prefetch_all(&self.nearby);
+            prefetch_all(&self.triangles);
+            prefetch_all(&self.owners);
+            prefetch_all(self.history.keys());
+            prefetch_all(self.history.values().values());
+            prefetch_all(&self.history_spheres);
+        }
+    }
+
+    /// Returns the history that a contact inherits from a shortcut of its sphere, if it inherits any. The shortcut may
+    /// belong to another periodic image of the wall.
+    pub fn recall<T: Lanes>(&self, contact: &WallContact, normal: DVec3) -> Option<impl Fn(usize) -> T> {
+        let (earlier, later) = self.nearby.split_at(contact.nearby as usize);
+        let is_own = |nearby: &&Nearby| nearby.sphere == contact.sphere;
+        let mut own = later
+            .iter()
+            .take_while(is_own)
+            .chain(earlier.iter().rev().take_while(is_own));
+        own.find_map(|&Nearby { id, wall, place, .. }| {
+            let (previous, value) = self.shortcuts.recall(place)?;
+            matching_contact(
+                &[WallKey {
+                    id,
+                    wall,
+                    normal: previous,
+                }],
+                contact.wall,
+                normal,
+            )
+            .map(|_| value)
+        })
+    }
+
+    /// Appends the history of all the chunk's contacts to `history`.
+    pub fn copy_history<T: Lanes>(&self, history: &mut WallHistory) {
+        history.extend(self.history.iter());
+        for &Nearby { id, wall, place, .. } in &self.nearby {
+            if let Some((normal, value)) = self.shortcuts.recall::<T>(place) {
+                history.push(WallKey { id, wall, normal }, |slot| value(slot).wide());
+            }
+        }
     }
 }
 
@@ -68,6 +114,8 @@ pub struct WallSearch<'a> {
     pub reach: f64,
     /// Whether fixed spheres are listed too.
     pub lists_fixed: bool,
+    pub has_shortcuts: bool,
+    pub step: u64,
 }
 
 /// Returns the search radius, in the scene's units, that covers the motion of a sphere and a wall until the next
@@ -97,15 +145,10 @@ impl WallSearch<'_> {
             lists.triangles.resize_with(lane / WIDTH + 1, Triangles::default);
             lists.owners.push(lists.nearby.len() as u32);
             lists.primitives.push(primitive as u32);
-            match surface.primitives[primitive].triangle() {
-                Some(triangle) => {
-                    lists.triangles[lane / WIDTH].set(
-                        lane % WIDTH,
-                        triangle,
-                        (nearby.radius + self.reach) * self.wall_set.units.length,
-                    );
-                }
-                None => lists.exact_primitives.push(lane as u32),
+            if let Some(triangle) = surface.primitives[primitive].triangle() {
+                let range = (nearby.radius + self.reach) * self.wall_set.units.length;
+                lists.triangles[lane / WIDTH].set(lane % WIDTH, triangle, range);
+                nearby.is_of_mesh = true;
             }
             nearby.lanes.end += 1;
         };
@@ -129,7 +172,6 @@ impl WallSearch<'_> {
     pub fn list<T: Lanes>(&self, blocks: &Blocks<T>, spheres: Range<usize>, lists: &mut WallLists) {
         lists.nearby.clear();
         lists.triangles.clear();
-        lists.exact_primitives.clear();
         lists.owners.clear();
         lists.primitives.clear();
         lists.history.clear();
@@ -139,22 +181,37 @@ impl WallSearch<'_> {
         }) {
             let anchor = self.grid.place(blocks.anchor(index), [0.0; 3]);
             for image in 0..self.wall_poses.len() as u32 {
+                let wall = self.wall_set.images[image as usize].wall;
+                if self.step as f64 >= self.wall_set.walls[wall].steps.end + 1.0 {
+                    continue;
+                }
                 let first_lane = lists.owners.len() as u32;
                 let nearby = Nearby {
                     sphere: (index - spheres.start) as u32,
+                    id: blocks.id(index),
                     image,
-                    wall: self.wall_set.images[image as usize].wall as u32,
+                    wall: wall as u32,
+                    place: 0,
                     anchor,
                     radius: blocks.radius(index),
                     lanes: first_lane..first_lane,
+                    is_of_mesh: false,
                 };
                 self.list_image(nearby, lists);
             }
         }
         for own in lists.nearby.chunk_by(|a, b| a.sphere == b.sphere) {
-            let id = blocks.id(spheres.start + own[0].sphere as usize);
-            lists.history.extend(self.history.entries(self.history.range_of(id)));
+            lists
+                .history
+                .extend(self.history.entries(self.history.range_of(own[0].id)));
             lists.history_spheres.resize(lists.history.len(), own[0].sphere);
         }
+        let with_places = if self.has_shortcuts {
+            &mut lists.nearby[..]
+        } else {
+            &mut []
+        };
+        lists.shortcuts.reset::<T>(with_places, self.history.values().width());
+        lists.is_unsettled = true;
     }
 }

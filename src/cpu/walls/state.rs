@@ -70,6 +70,7 @@ impl<T: Lanes> Walls<T> {
     pub fn forget(&mut self, ids: FxHashSet<u32>) {
         for lists in &mut self.lists {
             lists.history.retain(|key| !ids.contains(&key.id));
+            lists.nearby.retain(|nearby| !ids.contains(&nearby.id));
         }
     }
 
@@ -89,7 +90,9 @@ impl<T: Lanes> Walls<T> {
     /// Returns the history of all contacts with walls.
     pub fn history(&self) -> WallHistory {
         let mut history = WallHistory::new(self.pair_state.width);
-        history.extend(self.lists.iter().flat_map(|lists| lists.history.iter()));
+        self.lists
+            .iter()
+            .for_each(|lists| lists.copy_history::<T>(&mut history));
         history
     }
 
@@ -120,6 +123,8 @@ impl<T: Lanes> Walls<T> {
                 history: &history,
                 reach: self.pair_state.reach,
                 lists_fixed: neighbourhood.law.acts_on_fixed(),
+                has_shortcuts: neighbourhood.law.conduction().is_none(),
+                step,
             };
             let lists = self.lists.par_iter_mut().with_max_len(16).enumerate();
             lists.for_each(|(chunk, lists)| search.list(blocks, blocks.chunk(chunk), lists));

@@ -56,9 +56,9 @@ impl Triangles {
     }
 
     /// Returns the vector from each point to the closest point of its triangle, or to that of its plane if even that is
-    /// out of the sphere's reach.
+    /// out of the sphere's reach. The lanes whose bits are not set in `wanted` get any value.
     #[inline(always)]
-    fn offsets_from<S: Simd>(&self, register: Register<S, f64>, points: Vec3<S::f64s>) -> Vec3<S::f64s> {
+    fn offsets_from<S: Simd>(&self, register: Register<S, f64>, points: Vec3<S::f64s>, wanted: u64) -> Vec3<S::f64s> {
         let zero = register.splat(0.0);
         let normal = register.load_vector(&self.normals.0);
         let first = register.load_vector(&self.corners[0].0) - points;
@@ -66,14 +66,15 @@ impl Triangles {
         let to_face = normal * height;
         // A sphere that clearly misses the plane misses the triangle, wherever its closest point is.
         let misses = (height * height).simd_ge(register.load(&self.radii_squared) * 1.000_001);
-        if misses.all_true() {
+        let wanted = wanted & !misses.to_bitmask();
+        if wanted == 0 {
             return to_face;
         }
         let corners = vec3!(|corner| register.load_vector(&self.corners[corner].0) - points).0;
         let edges = vec3!(|corner| corners[(corner + 1) % 3] - corners[corner]).0;
         let is_within = vec3!(|edge| corners[edge].cross(edges[edge]).dot(normal).simd_ge(zero)).0;
         let is_over_face = is_within[0] & is_within[1] & is_within[2];
-        if (is_over_face | misses).all_true() {
+        if wanted & !is_over_face.to_bitmask() == 0 {
             return to_face;
         }
         let to_edges = vec3!(|edge| {
@@ -89,15 +90,20 @@ impl Triangles {
     }
 }
 
-/// Replaces each sphere centre in `points` with the vector to its triangle, and sets a bit in `touched` if they touch.
-pub fn find_offsets(triangles: &[Triangles], points: &mut [Vectors], touched: &mut [u8]) {
-    with_simd!(simd => for ((triangles, points), touched) in triangles.iter().zip(points).zip(touched) {
-        *touched = 0;
+/// Replaces a sphere's centre in `points` with the vector to its triangle, in each lane whose bit is set in `lanes`.
+/// That bit stays set only if the sphere touches the triangle.
+pub fn find_offsets(triangles: &[Triangles], points: &mut [Vectors], lanes: &mut [u8]) {
+    with_simd!(simd => for ((triangles, points), lanes) in triangles.iter().zip(points).zip(lanes) {
+        let mut touched = 0;
         for register in Register::<_, f64>::all(simd) {
-            let offsets = triangles.offsets_from(register, register.load_vector(&points.0));
-            register.store_vector(offsets, &mut points.0);
-            let touches = offsets.dot(offsets).simd_lt(register.load(&triangles.radii_squared));
-            *touched |= (touches.to_bitmask() << register.start) as u8;
+            let wanted = u64::from(*lanes) >> register.start & register.all_lanes();
+            if wanted != 0 {
+                let offsets = triangles.offsets_from(register, register.load_vector(&points.0), wanted);
+                register.store_vector(offsets, &mut points.0);
+                let touches = offsets.dot(offsets).simd_lt(register.load(&triangles.radii_squared));
+                touched |= (touches.to_bitmask() << register.start) as u8;
+            }
         }
+        *lanes &= touched;
     });
 }
