@@ -6,7 +6,7 @@
 use crate::cpu::simd::lanes::Row;
 use crate::cpu::step::blocks::CHUNK_BLOCKS;
 use crate::formula::{Binary, Graph, Id, Node, Unary};
-use crate::system::laws::fields::{HALF_LAG, Kick, LAG, OTHERS, VARIABLES};
+use crate::system::laws::fields::{HALF_LAG, Kick, LAG, OTHERS, POSITION, VARIABLES, VELOCITY};
 
 /// The number of SIMD rows in a virtual register.
 pub const ROWS: usize = CHUNK_BLOCKS;
@@ -20,9 +20,17 @@ pub type Column = [Row; ROWS];
 /// The index of a virtual register. The first `VARIABLES` registers hold the formulas' variables.
 pub type RegisterNumber = usize;
 
+// The leapfrog integrator's registers follow the variables. Each Kahan compensation has one for each axis.
+pub const POSITION_COMPENSATION: RegisterNumber = VARIABLES;
+pub const VELOCITY_COMPENSATION: RegisterNumber = VARIABLES + 3;
+pub const KICK_TIME: RegisterNumber = VARIABLES + 6;
+pub const DRIFT_TIME: RegisterNumber = VARIABLES + 7;
+const SUM: RegisterNumber = VARIABLES + 8;
+
 /// An operation and its operands. The fused operations save storing and reloading their intermediate values.
 #[derive(Debug, Clone, Copy)]
 pub enum Operation {
+    Copy(RegisterNumber),
     Unary(Unary, RegisterNumber),
     Binary(Binary, [RegisterNumber; 2]),
     /// Selects the second operand where the first is not 0, and the third elsewhere.
@@ -40,7 +48,7 @@ pub enum Operation {
 impl Operation {
     pub fn operands(&self) -> &[RegisterNumber] {
         match self {
-            Self::Unary(_, operand) => std::slice::from_ref(operand),
+            Self::Copy(operand) | Self::Unary(_, operand) => std::slice::from_ref(operand),
             Self::Binary(_, operands) => operands,
             Self::If(operands)
             | Self::MultiplyAdd(operands)
@@ -71,7 +79,7 @@ impl Operation {
 
     fn operands_mut(&mut self) -> &mut [RegisterNumber] {
         match self {
-            Self::Unary(_, operand) => std::slice::from_mut(operand),
+            Self::Copy(operand) | Self::Unary(_, operand) => std::slice::from_mut(operand),
             Self::Binary(_, operands) => operands,
             Self::If(operands)
             | Self::MultiplyAdd(operands)
@@ -83,7 +91,7 @@ impl Operation {
 }
 
 /// A compiled program that computes a particle's total acceleration.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Instructions {
     /// The operations in the order in which they run, each with its destination register.
     pub operations: Vec<(RegisterNumber, Operation)>,
@@ -95,6 +103,8 @@ pub struct Instructions {
     pub timed: Vec<RegisterNumber>,
     /// The registers that hold the x, y and z acceleration after the program has run.
     pub results: [RegisterNumber; 3],
+    /// Whether the program goes on to kick and drift the particles. It then need not store its `results`.
+    takes_step: bool,
     /// The index of the first operation of each stage. No chain of operations within a stage exceeds `STAGE_CYCLES`.
     pub stage_starts: Vec<usize>,
     /// The registers that hold −0 and 1, which the machine code needs.
@@ -194,10 +204,11 @@ impl Instructions {
     /// The empty program, whose result is the acceleration due to the other forces.
     pub const NO_FIELDS: Self = Self {
         operations: Vec::new(),
-        registers: VARIABLES,
+        registers: SUM + 1,
         constants: Vec::new(),
         timed: Vec::new(),
         results: [OTHERS, OTHERS + 1, OTHERS + 2],
+        takes_step: false,
         stage_starts: Vec::new(),
         helpers: [0; 2],
     };
@@ -251,10 +262,46 @@ impl Instructions {
         own
     }
 
+    /// Returns the program followed by a kick and a drift, with the arithmetic of `FieldIntegrator::move_along`.
+    pub fn with_step(&self) -> Self {
+        let mut own = self.clone();
+        own.takes_step = true;
+        let mut add_with_compensation = |value, compensation, rate, time| {
+            own.operations.extend([
+                (compensation, Operation::MultiplyAdd([rate, time, compensation])),
+                (SUM, Operation::Binary(Binary::Add, [value, compensation])),
+                (value, Operation::Binary(Binary::Subtract, [SUM, value])),
+                (compensation, Operation::Binary(Binary::Subtract, [compensation, value])),
+                (value, Operation::Copy(SUM)),
+            ]);
+        };
+        for (axis, acceleration) in self.results.into_iter().enumerate() {
+            add_with_compensation(VELOCITY + axis, VELOCITY_COMPENSATION + axis, acceleration, KICK_TIME);
+            add_with_compensation(
+                POSITION + axis,
+                POSITION_COMPENSATION + axis,
+                VELOCITY + axis,
+                DRIFT_TIME,
+            );
+        }
+        own
+    }
+
+    /// Returns the registers whose values the program must leave in their columns.
+    pub fn outputs(&self) -> Vec<RegisterNumber> {
+        if !self.takes_step {
+            return self.results.to_vec();
+        }
+        let vectors = [POSITION, VELOCITY, POSITION_COMPENSATION, VELOCITY_COMPENSATION];
+        vectors.into_iter().flat_map(|first| first..first + 3).collect()
+    }
+
     /// Returns the registers that hold the same value for every particle.
     pub fn uniform_registers(&self) -> impl Iterator<Item = RegisterNumber> {
         let constants = self.constants.iter().map(|&(register, _)| register);
-        constants.chain(self.timed.iter().copied()).chain([LAG, HALF_LAG])
+        constants
+            .chain(self.timed.iter().copied())
+            .chain([LAG, HALF_LAG, KICK_TIME, DRIFT_TIME])
     }
 
     fn new_register(&mut self) -> RegisterNumber {

@@ -5,7 +5,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::instructions::{Column, ROWS};
+use super::instructions::{Column, DRIFT_TIME, KICK_TIME, POSITION_COMPENSATION, ROWS, VELOCITY_COMPENSATION};
 use super::interpreter::Interpreter;
 use crate::cpu::simd::lanes::{Lanes, Row, Wide};
 use crate::cpu::step::store::Step;
@@ -40,12 +40,10 @@ pub struct Block {
 /// The number of steps taken before a fault, the fault, and the index of the faulty particle within its block.
 pub type BlockFault = (u64, Fault, usize);
 
-/// One thread's working memory for stepping blocks. Positions and velocities are held in the interpreter's registers.
+/// One thread's working memory for stepping blocks. The block's state is held in the interpreter's registers.
 pub struct FieldIntegrator<'a, T> {
     step: Step<'a, T>,
     interpreter: Interpreter<'a, T>,
-    position_compensation: [Column; 3],
-    velocity_compensation: [Column; 3],
     /// Each particle's longest move in one step along a walled or periodic axis, as a fraction of the side of the box.
     longest_moves: Column,
 }
@@ -54,13 +52,12 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
     pub const PER_BLOCK: usize = ROWS * T::LANES;
 
     pub fn new(step: Step<'a, T>) -> Self {
-        let nothing = [Row::default(); ROWS];
+        let mut interpreter = Interpreter::new(step.fields);
+        interpreter.fill(DRIFT_TIME, step.model.dt);
         Self {
             step,
-            interpreter: Interpreter::new(step.fields),
-            position_compensation: [nothing; 3],
-            velocity_compensation: [nothing; 3],
-            longest_moves: nothing,
+            interpreter,
+            longest_moves: [Row::default(); ROWS],
         }
     }
 
@@ -83,8 +80,8 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
                 }
             }
         }
-        self.position_compensation = block.position_compensation;
-        self.velocity_compensation = block.velocity_compensation;
+        registers[POSITION_COMPENSATION..][..3].copy_from_slice(&block.position_compensation);
+        registers[VELOCITY_COMPENSATION..][..3].copy_from_slice(&block.velocity_compensation);
         self.longest_moves = [Row::default(); ROWS];
     }
 
@@ -97,12 +94,23 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         }
     }
 
-    /// Evaluates the total accelerations for a step.
-    fn accelerate(&mut self, step_index: u64) {
+    /// Returns the time for which a step's accelerations act.
+    fn kick_time(&self, step_index: u64) -> f64 {
+        self.lag(step_index) + self.step.model.dt / 2.0
+    }
+
+    /// Fills the registers that depend on the step.
+    fn set_times(&mut self, step_index: u64) {
         if step_index < 2 {
             self.interpreter.set_lag(self.lag(step_index));
+            self.interpreter.fill(KICK_TIME, self.kick_time(step_index));
         }
         self.interpreter.set_time(self.step.timed_values, step_index as usize);
+    }
+
+    /// Evaluates the total accelerations for a step.
+    fn accelerate(&mut self, step_index: u64) {
+        self.set_times(step_index);
         self.interpreter.run();
     }
 
@@ -147,24 +155,21 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
     }
 
     fn store(&self, block: &mut Block) {
-        block
-            .position
-            .copy_from_slice(&self.interpreter.registers[POSITION..][..3]);
-        block
-            .velocity
-            .copy_from_slice(&self.interpreter.registers[VELOCITY..][..3]);
-        block.position_compensation = self.position_compensation;
-        block.velocity_compensation = self.velocity_compensation;
+        for (columns, first) in [
+            (&mut block.position, POSITION),
+            (&mut block.velocity, VELOCITY),
+            (&mut block.position_compensation, POSITION_COMPENSATION),
+            (&mut block.velocity_compensation, VELOCITY_COMPENSATION),
+        ] {
+            columns.copy_from_slice(&self.interpreter.registers[first..][..3]);
+        }
     }
 
     /// Takes all the steps of the pass. If an acceleration is not finite, the block is left as it was at that
     /// evaluation.
     pub fn advance(&mut self, block: &mut Block, far_field: &[[T; 4]]) -> Result<(), BlockFault> {
         self.load(block, far_field);
-        for step_index in 0..self.step.count {
-            self.accelerate(step_index);
-            self.kick_and_drift(step_index);
-        }
+        (0..self.step.count).for_each(|step_index| self.take_step(step_index));
         // Any fault still shows after the last step. So the steps run unchecked, and are repeated with checks only to
         // locate a fault.
         let mut outcome = Ok(());
@@ -174,6 +179,16 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         }
         self.store(block);
         outcome
+    }
+
+    fn take_step(&mut self, step_index: u64) {
+        let Some(code) = &self.step.fields.stepping_code else {
+            self.accelerate(step_index);
+            return self.kick_and_drift(step_index);
+        };
+        self.set_times(step_index);
+        self.interpreter.run_code(code);
+        self.confine_all();
     }
 
     fn take_checked_step(&mut self, step_index: u64) -> Result<(), BlockFault> {
@@ -209,11 +224,19 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
     }
 
     fn kick_and_drift(&mut self, step_index: u64) {
-        let kick_time = T::of(self.lag(step_index) + self.step.model.dt / 2.0);
+        let kick_time = T::of(self.kick_time(step_index));
         with_simd!(simd => for axis in 0..3 {
             self.move_along(simd, axis, kick_time);
-            self.confine(simd, axis);
         });
+        self.confine_all();
+    }
+
+    fn confine_all(&mut self) {
+        if self.step.model.container.is_some() {
+            with_simd!(simd => for axis in 0..3 {
+                self.confine(simd, axis);
+            });
+        }
     }
 
     /// Kicks the velocities along one axis for `kick_time`, and then drifts the positions for one time step.
@@ -222,14 +245,12 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
         let dt = T::of(self.step.model.dt);
         let result = self.step.fields.instructions.results[axis];
         let registers = &mut self.interpreter.registers[..];
-        let compensations = self.position_compensation[axis]
-            .iter_mut()
-            .zip(&mut self.velocity_compensation[axis]);
-        for (row, (of_position, of_velocity)) in compensations.enumerate() {
+        for row in 0..ROWS {
             let acceleration = registers[result][row].load::<S, T>(simd);
-            let velocity = (&mut registers[VELOCITY + axis][row], of_velocity);
-            let velocity = add_with_compensation(simd, velocity, acceleration, kick_time);
-            add_with_compensation(simd, (&mut registers[POSITION + axis][row], of_position), velocity, dt);
+            let of_velocity = [VELOCITY + axis, VELOCITY_COMPENSATION + axis];
+            let velocity = add_with_compensation(simd, (registers, row), of_velocity, acceleration, kick_time);
+            let of_position = [POSITION + axis, POSITION_COMPENSATION + axis];
+            add_with_compensation(simd, (registers, row), of_position, velocity, dt);
         }
     }
 
@@ -262,29 +283,28 @@ impl<'a, T: Lanes> FieldIntegrator<'a, T> {
             let wall = position.max(low).min(high);
             registers[POSITION + axis][row].store(is_past.select(wall - (position - wall), position));
             registers[VELOCITY + axis][row].store(is_past.select(velocity * T::of(-model.restitution), velocity));
-            for compensation in [
-                &mut self.position_compensation[axis][row],
-                &mut self.velocity_compensation[axis][row],
-            ] {
+            for first in [POSITION_COMPENSATION, VELOCITY_COMPENSATION] {
+                let compensation = &mut registers[first + axis][row];
                 compensation.store(is_past.select(zero, compensation.load::<S, T>(simd)));
             }
         }
     }
 }
 
-/// Adds `rate * time` to `value` by Kahan summation, and returns the new value. `compensation` carries the rounding
-/// error on to the next addition.
+/// Adds `rate * time` to one row of the register `value` by Kahan summation, and returns the new value. The register
+/// `compensation` carries the rounding error on to the next addition.
 #[inline(always)]
 fn add_with_compensation<S: Simd, T: Lanes>(
     simd: S,
-    (value, compensation): (&mut Row, &mut Row),
+    (registers, row): (&mut [Column], usize),
+    [value, compensation]: [usize; 2],
     rate: Wide<S, T>,
     time: T,
 ) -> Wide<S, T> {
-    let before = value.load::<S, T>(simd);
-    let owed = rate.mul_add(time, compensation.load::<S, T>(simd));
+    let before = registers[value][row].load::<S, T>(simd);
+    let owed = rate.mul_add(time, registers[compensation][row].load::<S, T>(simd));
     let sum = before + owed;
-    compensation.store(owed - (sum - before));
-    value.store(sum);
+    registers[compensation][row].store(owed - (sum - before));
+    registers[value][row].store(sum);
     sum
 }

@@ -68,13 +68,18 @@ impl<'a, T: Lanes> Interpreter<'a, T> {
 
     /// Runs the program, as machine code where there is any.
     pub fn run(&mut self) {
-        let operations = &self.instructions.operations;
         match self.machine_code {
-            Some(code) => code.run(&mut self.registers, |registers, index| {
-                interpret::<T>(registers, &operations[index..=index]);
-            }),
-            None => interpret::<T>(&mut self.registers, operations),
+            Some(code) => self.run_code(code),
+            None => interpret::<T>(&mut self.registers, &self.instructions.operations),
         }
+    }
+
+    /// Runs machine code that was compiled from this program, with or without a step at its end.
+    pub fn run_code(&mut self, code: &MachineCode) {
+        let operations = &self.instructions.operations;
+        code.run(&mut self.registers, |registers, index| {
+            interpret::<T>(registers, &operations[index..=index]);
+        });
     }
 }
 
@@ -102,6 +107,7 @@ fn apply<S: Simd, T: Lanes>(simd: S, registers: &mut [Column], target: RegisterN
         }};
     }
     match operation {
+        Operation::Copy(operand) => registers[target] = registers[operand],
         Operation::MultiplyAdd(operands) => each!(operands, |a, b, c| a.mul_add(b, c)),
         Operation::MultiplySubtract(operands) => each!(operands, |a, b, c| a.mul_sub(b, c)),
         Operation::SubtractProduct(operands) => each!(operands, |a, b, c| (-a).mul_add(b, c)),

@@ -127,10 +127,9 @@ impl<'a> Compiler<'a> {
     /// Returns, for each operation, the operands whose values nothing reads afterwards.
     fn last_uses(&self) -> Vec<Vec<RegisterNumber>> {
         let mut is_live = vec![false; self.instructions.registers];
-        self.instructions
-            .results
-            .iter()
-            .for_each(|&result| is_live[result] = true);
+        for output in self.instructions.outputs() {
+            is_live[output] = true;
+        }
         let mut last_uses = Vec::new();
         for (target, operation) in self.instructions.operations.iter().rev() {
             is_live[*target] = false;
@@ -257,6 +256,7 @@ impl<'a> Compiler<'a> {
             code.binary(Packed::And, target, FIRST_SPARE, SECOND_SPARE);
         };
         match operation {
+            Operation::Copy(_) => code.copy(target, a),
             Operation::Binary(Binary::Less, _) => truth(Predicate::Less),
             Operation::Binary(Binary::LessOrEqual, _) => truth(Predicate::LessOrEqual),
             Operation::Binary(Binary::Equal, _) => truth(Predicate::Equal),

@@ -9,6 +9,9 @@ pub struct Program {
     pub instructions: Instructions,
     /// The instructions' arithmetic as machine code, where that can run.
     pub machine_code: Option<MachineCode>,
+    /// The machine code of `Instructions::with_step`. In it, the step's additions overlap with the formulas' divisions
+    /// and square roots.
+    pub stepping_code: Option<MachineCode>,
 }
 
 impl Program {
@@ -16,12 +19,15 @@ impl Program {
     pub const NO_FIELDS: Self = Self {
         instructions: Instructions::NO_FIELDS,
         machine_code: None,
+        stepping_code: None,
     };
 
     pub fn new<T: Lanes>(kick: &Kick) -> Self {
         let instructions = Instructions::new(kick);
+        let is_double = size_of::<T>() == size_of::<f64>();
         Self {
-            machine_code: MachineCode::new(&instructions, size_of::<T>() == size_of::<f64>()),
+            machine_code: MachineCode::new(&instructions, is_double),
+            stepping_code: MachineCode::new(&instructions.with_step(), is_double),
             instructions,
         }
     }

@@ -3,14 +3,17 @@
 use proptest::prelude::*;
 
 use super::functions::Function;
+use super::integrator::{Block, FieldIntegrator};
 use super::interpreter::Interpreter;
 use super::program::Program;
 use crate::cpu::simd::lanes::Lanes;
+use crate::cpu::step::store::Step;
 use crate::formula::{Binary, Graph, Unary};
+use crate::geometry::Boundary;
 use crate::random::scramble;
-use crate::system::Units;
 use crate::system::laws::fields::{Acceleration, Kick, LAG, NAMES};
-use crate::system::tests::seeded;
+use crate::system::tests::{atoms, model_of, particles_at, seeded};
+use crate::system::{Clock, Units};
 
 const EDGES: [f64; 8] = [0.0, -0.0, 1.0, -1.0, 1e-42, f64::INFINITY, f64::NEG_INFINITY, f64::NAN];
 const BINARY: [Binary; 12] = {
@@ -94,12 +97,37 @@ fn results<T: Lanes>(kick: &Kick, program: &Program) -> Vec<Option<u64>> {
         .collect()
 }
 
+/// Returns the bytes of a block of random particles after three steps.
+fn stepped<T: Lanes>(kick: &Kick, program: &Program) -> Vec<u8> {
+    let mut block: Block = bytemuck::Zeroable::zeroed();
+    for (key, value) in bytemuck::cast_slice_mut::<_, T>(std::slice::from_mut(&mut block))
+        .iter_mut()
+        .enumerate()
+    {
+        *value = T::of(uniform(key));
+    }
+    let mut model = model_of(&atoms(10.0, [Boundary::Open; 3]), &particles_at(&[[1.0; 3]]));
+    model.container = None;
+    let step = Step::<T> {
+        model: &model,
+        clock: Clock::default(),
+        count: 3,
+        fields: program,
+        timed_values: &kick.timed_values(0, 3),
+        far_field: &[],
+    };
+    match FieldIntegrator::new(step).advance(&mut block, &[]) {
+        Ok(()) => bytemuck::bytes_of(&block).to_vec(),
+        Err(fault) => format!("{fault:?}").into_bytes(),
+    }
+}
+
 fn assert_same_bytes<T: Lanes>(kick: &Kick) {
     let mut program = Program::new::<T>(kick);
-    let compiled = results::<T>(kick, &program);
-    let has_code = program.machine_code.take().is_some();
-    assert_eq!(has_code, crate::simd::name().starts_with("AVX"));
-    assert!(compiled == results::<T>(kick, &program));
+    let compiled = (results::<T>(kick, &program), stepped::<T>(kick, &program));
+    let has_code = [program.machine_code.take(), program.stepping_code.take()].map(|code| code.is_some());
+    assert_eq!(has_code, [crate::simd::name().starts_with("AVX"); 2]);
+    assert!(compiled == (results::<T>(kick, &program), stepped::<T>(kick, &program)));
 }
 
 proptest! {

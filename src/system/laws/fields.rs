@@ -83,6 +83,23 @@ pub struct Kick {
     dt: f64,
 }
 
+/// Returns the node of `total + part`. If `part` is a sum or a difference of which only one term depends on velocity,
+/// the other term is added first, so that all three evaluations of a kick reuse that sum.
+fn add_part(graph: &mut Graph, total: Id, part: Id) -> Id {
+    let has_velocity = |id: Id| graph.variables_of(id) >> VELOCITY & 0b111 != 0;
+    let Node::Binary(sign @ (Binary::Add | Binary::Subtract), a, b) = graph.node(part) else {
+        return graph.binary(Binary::Add, total, part);
+    };
+    let terms = match (has_velocity(a), has_velocity(b)) {
+        (false, true) => [(Binary::Add, a), (sign, b)],
+        (true, false) => [(sign, b), (Binary::Add, a)],
+        _ => return graph.binary(Binary::Add, total, part),
+    };
+    terms
+        .into_iter()
+        .fold(total, |sum, (sign, term)| graph.binary(sign, sum, term))
+}
+
 impl Kick {
     /// Combines the fields. Stored positions are relative to `origin`, and both `origin` and `dt` are in the scene's
     /// units.
@@ -108,7 +125,7 @@ impl Kick {
             for field in &fields {
                 for (total, part) in total.iter_mut().zip(graph.import(&field.graph, field.parts, &named)) {
                     let part = graph.by_constant(Binary::Multiply, part, 1.0 / units.acceleration());
-                    *total = graph.binary(Binary::Add, *total, part);
+                    *total = add_part(graph, *total, part);
                 }
             }
             total
