@@ -57,6 +57,9 @@ def built_in(name: str) -> str:
 def peer(workload: str, name: str) -> float:
     command = [sys.executable, str(PEERS / "peers.py"), workload, name]
     environment = os.environ | {"RESTARTS": str(CACHE)}
+    if os.environ.get("MOTES_TEST_SIMD") == "AVX2":
+        # Numba compiles for the processor that it finds, and both sides of a comparison must use one instruction set.
+        environment["NUMBA_CPU_FEATURES"] = "-avx512f"
     return float(subprocess.check_output(command, stderr=subprocess.DEVNULL, text=True, env=environment).split()[-1])
 
 
