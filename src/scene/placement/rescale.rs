@@ -45,7 +45,7 @@ pub fn set_count(scene: &mut Scene, count: usize) -> Result<()> {
     }
     if count < kept + shared.len() {
         refuse!(
-            "{count} particles are too few for this scene's groups; give at least {}",
+            "this scene's groups cannot share a count of {count}; give at least {}",
             kept + shared.len()
         );
     }
