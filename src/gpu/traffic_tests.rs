@@ -43,7 +43,7 @@ fn a_steady_flow_allocates_no_buffer() {
 }
 
 #[test]
-fn contacts_with_mutual_gravity_take_many_steps_between_waits() {
+fn mutual_gravity_adds_no_wait_to_a_step_of_contacts() {
     let Some(gpu) = open() else { return };
     let mut simulation = start(setup("rubble", 100), &gpu);
     simulation.advance(50).unwrap();

@@ -84,7 +84,8 @@ impl<'a, T: Lanes> Conduction<'a, T> {
     fn add_pairs_with<S: Simd>(&self, simd: S, active: &ContactList<T>, flows: &mut Flows<T>) {
         let mut flows = flows.open();
         for (spheres, partners) in registers::<S, T>(active) {
-            let pairs = self.ruler.measure(simd, spheres, partners);
+            // SAFETY: the spheres and the partners are a part of the pass's active list.
+            let pairs = unsafe { self.ruler.measure(simd, spheres, partners) };
             let both = pairs.radius + pairs.other_radius;
             let overlap = (both - pairs.square.sqrt()).max(T::of(0.0));
             let contact_radii = (pairs.radius * pairs.other_radius / both * overlap).sqrt();

@@ -162,7 +162,8 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
             let registers = ends[0].chunks_exact(width).zip(ends[1].chunks_exact(width));
             self.combine_motions(ends, &mut records.motions);
             for (spheres, partners) in registers {
-                let geometry = ruler.measure(simd, spheres, partners);
+                // SAFETY: the spheres and the partners are a part of the active list.
+                let geometry = unsafe { ruler.measure(simd, spheres, partners) };
                 geometries.push((geometry, geometry.square.sqrt()));
             }
             batch.clear();
@@ -206,7 +207,8 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
     fn combine_motions(&self, [spheres, partners]: [&[T]; 2], combined: &mut [[[T; 4]; 2]]) {
         let (motions, factors) = (self.motions, self.factors);
         for ((&sphere, &partner), combined) in spheres.iter().zip(partners).zip(combined) {
-            let (own, other) = (*record_of(motions, sphere), *record_of(motions, partner));
+            // SAFETY: the motions are the pass's, and the only caller passes a part of the active list.
+            let (own, other) = unsafe { (*record_of(motions, sphere), *record_of(motions, partner)) };
             for record in 0..2 {
                 for part in 0..4 {
                     combined[record][part] = own[record][part] + factors[record][part] * other[record][part];
@@ -246,11 +248,13 @@ impl<'a, T: Lanes> PairContacts<'a, T> {
             let motions = self.motions;
             let (own, _) = register.gather_vector(
                 #[inline(always)]
-                |lane| &record_of(motions, ends[0][lane])[1],
+                // SAFETY: the motions are the pass's, and `ends` is a part of the active list.
+                |lane| unsafe { &record_of(motions, ends[0][lane])[1] },
             );
             let (other, _) = register.gather_vector(
                 #[inline(always)]
-                |lane| &record_of(motions, ends[1][lane])[1],
+                // SAFETY: the motions are the pass's, and `ends` is a part of the active list.
+                |lane| unsafe { &record_of(motions, ends[1][lane])[1] },
             );
             relative_spin = own * (one / radius) - other * (one / other_radius);
         }

@@ -7,7 +7,7 @@
 use fearless_simd::prelude::*;
 
 use super::list::{ContactList, Pair};
-use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask};
+use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask, set_bits};
 use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::{Vec3, WithScalar};
 use crate::cpu::step::law::{Axis, separation};
@@ -61,11 +61,20 @@ impl<'a, T: Lanes> Ruler<'a, T> {
         }
     }
 
-    /// Measures one register of pairs. `spheres` and `partners` must come from a `PairList` of this pass.
+    /// Measures one register of pairs.
+    ///
+    /// # Safety
+    ///
+    /// `spheres` and `partners` must come from a `PairList` of this pass.
     #[inline(always)]
-    pub fn measure<S: Simd>(&self, simd: S, spheres: &[T], partners: &[T]) -> Geometry<S, T> {
-        let (own, radius) = gather(simd, self.positions, spheres);
-        let (other, other_radius) = gather(simd, self.positions, partners);
+    pub unsafe fn measure<S: Simd>(&self, simd: S, spheres: &[T], partners: &[T]) -> Geometry<S, T> {
+        // SAFETY: the positions are the pass's, and the caller vouches for the spheres.
+        let [(own, radius), (other, other_radius)] = unsafe {
+            [
+                gather(simd, self.positions, spheres),
+                gather(simd, self.positions, partners),
+            ]
+        };
         let separation = separation::<S, T>(other, own, &self.axes);
         let square = separation.dot(separation);
         let range = radius + other_radius + self.reach;
@@ -79,9 +88,13 @@ impl<'a, T: Lanes> Ruler<'a, T> {
     }
 }
 
-/// Returns a sphere's record without a bounds check. `sphere` must come from a `PairList`, and `records` from the pass.
+/// Returns a sphere's record without a bounds check.
+///
+/// # Safety
+///
+/// `sphere` must come from a `PairList`, and `records` from the pass.
 #[inline(always)]
-pub fn record_of<T: Lanes, R>(records: &[R], sphere: T) -> &R {
+pub unsafe fn record_of<T: Lanes, R>(records: &[R], sphere: T) -> &R {
     let index = sphere.to_bits() as usize;
     debug_assert!(index < records.len());
     // SAFETY: a list's spheres come before their partners, which `history::relist` asserts to lie within the blocks,
@@ -90,11 +103,15 @@ pub fn record_of<T: Lanes, R>(records: &[R], sphere: T) -> &R {
     unsafe { records.get_unchecked(index) }
 }
 
+/// # Safety
+///
+/// The arguments must meet the conditions of `record_of`.
 #[inline(always)]
-fn gather<S: Simd, T: Lanes>(simd: S, positions: &[[T; 4]], spheres: &[T]) -> WithScalar<Narrow<S, T>> {
+unsafe fn gather<S: Simd, T: Lanes>(simd: S, positions: &[[T; 4]], spheres: &[T]) -> WithScalar<Narrow<S, T>> {
     Register::<S, T>::new(simd, 0).gather_vector(
         #[inline(always)]
-        |lane| record_of(positions, spheres[lane]),
+        // SAFETY: the caller meets the conditions.
+        |lane| unsafe { record_of(positions, spheres[lane]) },
     )
 }
 
@@ -123,7 +140,8 @@ impl<T: Lanes> PairList<T> {
     pub fn activate<S: Simd>(&mut self, simd: S, ruler: Ruler<T>, changes: &mut Changes) {
         changes.entries.clear();
         for (number, (spheres, partners)) in registers::<S, T>(&self.idle).enumerate() {
-            let touches = ruler.measure(simd, spheres, partners).touches.to_bitmask();
+            // SAFETY: the spheres and the partners are this list's.
+            let touches = unsafe { ruler.measure(simd, spheres, partners) }.touches.to_bitmask();
             if touches != 0 {
                 note_lanes(touches, number * Register::<S, T>::WIDTH, &mut changes.entries);
             }
@@ -169,9 +187,6 @@ impl<T: Lanes> PairList<T> {
 
 /// Appends `first` plus the number of each bit that is set in `lanes`.
 #[inline(never)]
-fn note_lanes(mut lanes: u64, first: usize, entries: &mut Vec<usize>) {
-    while lanes != 0 {
-        entries.push(first + lanes.trailing_zeros() as usize);
-        lanes &= lanes - 1;
-    }
+fn note_lanes(lanes: u64, first: usize, entries: &mut Vec<usize>) {
+    set_bits(lanes).for_each(|lane| entries.push(first + lane));
 }

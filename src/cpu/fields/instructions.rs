@@ -25,6 +25,7 @@ pub const POSITION_COMPENSATION: RegisterNumber = VARIABLES;
 pub const VELOCITY_COMPENSATION: RegisterNumber = VARIABLES + 3;
 pub const KICK_TIME: RegisterNumber = VARIABLES + 6;
 pub const DRIFT_TIME: RegisterNumber = VARIABLES + 7;
+/// The register for the intermediate value of a compensated addition.
 const SUM: RegisterNumber = VARIABLES + 8;
 
 /// An operation and its operands. The fused operations save storing and reloading their intermediate values.
@@ -105,7 +106,7 @@ pub struct Instructions {
     pub results: [RegisterNumber; 3],
     /// Whether the program goes on to kick and drift the particles. It then need not store its `results`.
     takes_step: bool,
-    /// The index of the first operation of each stage. No chain of operations within a stage exceeds `STAGE_CYCLES`.
+    /// The index of the first operation of each stage. The formulas' chains within a stage fit `STAGE_CYCLES`.
     pub stage_starts: Vec<usize>,
     /// The registers that hold −0 and 1, which the machine code needs.
     pub helpers: [RegisterNumber; 2],
@@ -263,6 +264,7 @@ impl Instructions {
     }
 
     /// Returns the program followed by a kick and a drift, with the arithmetic of `FieldIntegrator::move_along`.
+    /// That function stays for processors without machine code, because it makes one pass where this would make thirty.
     pub fn with_step(&self) -> Self {
         let mut own = self.clone();
         own.takes_step = true;

@@ -158,12 +158,17 @@ impl<V> OpenRing<'_, V> {
 
 /// A borrowed `Ring`, with the slots of a list of indices.
 pub struct ListedRing<'a, V> {
-    pub ring: OpenRing<'a, V>,
+    ring: OpenRing<'a, V>,
     /// The position in the sums of the slot of each index.
     offsets: &'a [u32],
 }
 
 impl<V> ListedRing<'_, V> {
+    #[inline(always)]
+    pub fn all_at(&mut self, index: usize) -> &mut [V] {
+        self.ring.all_at(index)
+    }
+
     /// Calls `add` with the slot of each of these entries of the list, and with the next of `items`.
     #[inline(always)]
     pub fn for_each<I>(

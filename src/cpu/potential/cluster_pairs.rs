@@ -87,7 +87,7 @@ pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>, const PACKS: bool>(
                     |_, number| packing.unpack(simd, number, &mut place),
                 );
             }
-            share.finish(given, ring.ring.all_at(cluster));
+            share.finish(given, ring.all_at(cluster));
         }
     }
     tally

@@ -301,3 +301,13 @@ pub fn prefetch_all<V>(values: &[V]) {
         prefetch(values.as_ptr().cast::<u8>().wrapping_add(byte));
     }
 }
+
+/// Returns the numbers of the bits that are set, in ascending order.
+#[inline(always)]
+pub fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (bits != 0).then_some(bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        lowest
+    })
+}

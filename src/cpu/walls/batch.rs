@@ -1,8 +1,7 @@
 //! One row of contacts between spheres and walls, in the form that the contact law in `forces.rs` takes.
 
-use glam::DVec3;
-
-use crate::cpu::simd::lanes::{Lanes, Row};
+use super::triangles::Vectors;
+use crate::cpu::simd::lanes::Row;
 
 /// The inputs and results of one row of contacts. The values in the other lanes are never used.
 #[derive(Clone, Copy, Default)]
@@ -13,10 +12,10 @@ pub struct Batch<T> {
     pub spheres: [u32; 16],
     /// The index of each lane's wall image. Spare lanes must name an image that exists.
     pub images: [u32; 16],
-    pub normals: [Row; 3],
+    pub normals: Vectors,
     pub overlaps: Row,
     /// The wall's velocity at each contact point.
-    pub wall_velocities: [Row; 3],
+    pub wall_velocities: Vectors,
     pub radii: Row,
     /// The fraction of its load that each contact carries. See `load_sharing.rs`.
     pub fractions: Row,
@@ -25,22 +24,4 @@ pub struct Batch<T> {
     pub torques: [[T; 4]; 16],
     /// A bit for each lane in which the last step may have carried the sphere's centre through the wall.
     pub passed_through: u32,
-}
-
-/// Sets one lane of three rows.
-#[inline(always)]
-pub fn set_lane<T: Lanes>(rows: &mut [Row; 3], lane: usize, vector: DVec3) {
-    for (row, component) in rows.iter_mut().zip(vector.to_array()) {
-        row.values_mut()[lane] = T::of(component);
-    }
-}
-
-/// Returns the numbers of the bits that are set, in ascending order.
-#[inline(always)]
-pub fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lowest = (bits != 0).then_some(bits.trailing_zeros() as usize);
-        bits &= bits.wrapping_sub(1);
-        lowest
-    })
 }

@@ -4,7 +4,7 @@
 use fearless_simd::prelude::*;
 use glam::DVec3;
 
-use super::batch::{Batch, set_bits, set_lane};
+use super::batch::Batch;
 use super::lists::WallLists;
 use super::narrow_phase::NarrowPhase;
 use super::reduction::matching_contact;
@@ -13,7 +13,7 @@ use crate::cpu::contact::constants::{Constants, PairRows};
 use crate::cpu::contact::force::{ContactForce, ContactInput};
 use crate::cpu::contact::history_lanes::HistoryColumns;
 use crate::cpu::contact::totals::Totals;
-use crate::cpu::simd::lanes::{Lanes, NarrowMask, Row};
+use crate::cpu::simd::lanes::{Lanes, NarrowMask, Row, set_bits};
 use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::scatter;
 use crate::cpu::step::blocks::{ID, INVERSE_MASS};
@@ -227,12 +227,10 @@ impl<'a, T: Lanes> WallPass<'a, T> {
                 batch.fractions.values_mut()[lane] = T::of(contact.fraction);
                 batch.overlaps.values_mut()[lane] = T::of(nearby.radius - distance);
                 batch.radii.values_mut()[lane] = T::of(nearby.radius);
-                set_lane::<T>(&mut batch.normals, lane, normal);
-                set_lane::<T>(
-                    &mut batch.wall_velocities,
-                    lane,
-                    wall_pose.velocity + wall_pose.spin.cross(lever),
-                );
+                batch.normals.set::<T>(lane, normal);
+                batch
+                    .wall_velocities
+                    .set::<T>(lane, wall_pose.velocity + wall_pose.spin.cross(lever));
             }
         }
     }
@@ -304,13 +302,13 @@ impl<'a, T: Lanes> WallPass<'a, T> {
             };
         }
         let records = self.pass.records;
-        let normal = register.load_vector(&batch.normals);
+        let normal = register.load_vector(&batch.normals.0);
         let (overlap, radius) = (register.load(&batch.overlaps), register.load(&batch.radii));
         let (velocity, inverse_mass) = gather!(|lane| records.motions[2 * batch.spheres[lane] as usize]);
         let (rim_spin, material) = gather!(|lane| records.motions[2 * batch.spheres[lane] as usize + 1]);
         let (wall_spin, wall_material) = gather!(|lane| self.images[batch.images[lane] as usize][0]);
         let (belt, _) = gather!(|lane| self.images[batch.images[lane] as usize][1]);
-        let approach = velocity - register.load_vector(&batch.wall_velocities);
+        let approach = velocity - register.load_vector(&batch.wall_velocities.0);
         let touch = ContactInput::<S, T> {
             register,
             normal,

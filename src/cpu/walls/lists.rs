@@ -41,7 +41,7 @@ pub struct WallLists {
     pub owners: Vec<u32>,
     /// The index of each lane's primitive in its wall's surface.
     pub primitives: Vec<u32>,
-    /// The shortcuts, which have no rows if the contact law needs more of a contact than its force.
+    /// The shortcuts, which have no rows if the scene conducts heat.
     pub shortcuts: Shortcuts,
     /// Whether most spheres needed the narrow phase in the last step.
     pub is_unsettled: bool,
@@ -182,6 +182,8 @@ impl WallSearch<'_> {
             let anchor = self.grid.place(blocks.anchor(index), [0.0; 3]);
             for image in 0..self.wall_poses.len() as u32 {
                 let wall = self.wall_set.images[image as usize].wall;
+                // A removed wall is listed for one more step. Otherwise a rebuild at that step would drop the history of
+                // its contacts early, and a checkpoint would depend on when the lists were rebuilt.
                 if self.step as f64 >= self.wall_set.walls[wall].steps.end + 1.0 {
                     continue;
                 }

@@ -3,13 +3,12 @@
 
 use glam::DVec3;
 
-use super::batch::set_bits;
 use super::clearance::Clearance;
 use super::lists::WallLists;
 use super::load_sharing::LoadSolver;
 use super::reduction::{WallContact, drop_hidden};
 use super::triangles::{Vectors, WIDTH, find_offsets};
-use crate::cpu::simd::lanes::Lanes;
+use crate::cpu::simd::lanes::{Lanes, set_bits};
 use crate::cpu::step::blocks::OFFSET;
 use crate::cpu::step::pass::Task;
 use crate::system::walls::wall_set::CENTRED;

@@ -10,10 +10,10 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 use glam::{DMat3, DVec3};
 
-use super::batch::{Batch, set_bits};
+use super::batch::Batch;
 use super::clearance::Clearance;
 use super::lists::Nearby;
-use crate::cpu::simd::lanes::{Lanes, Row, prefetch_all};
+use crate::cpu::simd::lanes::{Lanes, Row, prefetch_all, set_bits};
 use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::cpu::step::blocks::OFFSET;
 use crate::cpu::step::pass::Task;
@@ -235,8 +235,8 @@ impl ShortcutRow {
             for (axis, normals) in normals.iter_mut().enumerate() {
                 let [next, last] = [(axis + 1) % 3, (axis + 2) % 3];
                 let velocity = lever[last] * pose.spin[next] - lever[next] * pose.spin[last] + pose.velocity[axis];
-                narrow!(velocity, batch.wall_velocities[axis]);
-                narrow!(normal.0[axis], batch.normals[axis]);
+                narrow!(velocity, batch.wall_velocities.0[axis]);
+                narrow!(normal.0[axis], batch.normals.0[axis]);
                 normal.0[axis].store_slice(&mut normals.0[start..][..width]);
             }
             let radius = load!(self.radii);
