@@ -80,10 +80,13 @@ impl Setup {
         world: World,
         mut remarks: Vec<Remark>,
     ) -> Result<Self> {
-        let of_masses = assumptions::of_masses(&scene, &files);
+        let assumed = [
+            assumptions::of_masses(&scene, &files),
+            assumptions::of_radii(&scene, &files),
+        ];
         let (mut particles, seed) =
             layout::start(&scene, files, storage, scene.distributing_ranks(world), &mut remarks)?;
-        remarks.extend(of_masses);
+        remarks.extend(assumed.into_iter().flatten());
         velocities::add_heat(&scene, &mut particles, seed)?;
         orbits::set_in_orbit(&scene, &mut particles);
         if std::mem::take(&mut scene.fit_box) {

@@ -165,3 +165,28 @@ fn compensations_hold_what_f32_cannot() {
         0.1
     );
 }
+
+#[test]
+fn a_kick_adds_each_term_of_a_field_with_its_sign() {
+    use super::laws::fields::{Acceleration, Kick, OTHERS, POSITION, VARIABLES, VELOCITY};
+    use crate::formula::{Binary, Graph};
+
+    let mut graph = Graph::default();
+    let [x, vx] = [POSITION, VELOCITY].map(|number| graph.variable(number));
+    let terms = [
+        (Binary::Subtract, x, vx),
+        (Binary::Subtract, vx, x),
+        (Binary::Add, vx, x),
+    ];
+    let parts = terms.map(|(sign, a, b)| graph.binary(sign, a, b));
+    let units = super::Units {
+        length: 1.0,
+        time: 1.0,
+        mass: 1.0,
+    };
+    let kick = Kick::new(&[Acceleration { graph, parts }], &units, [0.0; 3], 0.1);
+    let mut variables = [0.0; VARIABLES];
+    (variables[POSITION], variables[VELOCITY]) = (1.0, 10.0);
+    variables[OTHERS..][..3].fill(100.0);
+    assert_eq!(kick.at(variables, 0), [91.0, 109.0, 111.0]);
+}

@@ -230,3 +230,23 @@ fn one_plunging_orbit_that_slows_a_whole_crowd_draws_a_warning() {
         "{message}"
     );
 }
+
+#[test]
+fn a_drag_that_cannot_work_draws_a_warning() {
+    let drag = "[[fields]]\nacceleration = ['-100 * radius * vx', 0, 0]\n";
+    let group = "[[particles]]\ncount = 1\nvelocity = [1, 0, 0]\nregion = { min = [0, 0, 0], max = [1, 1, 1] }\n";
+    let lab = Lab::with(&format!("{group}radius = 1\n{drag}"));
+    assert_eq!(warnings(&lab, "s.toml"), "");
+    assert!(warnings(&lab, "s.toml --dt 0.01").contains("inaccurate"));
+    assert!(warnings(&lab, "s.toml --dt 0.03").contains("unstable"));
+    lab.write(
+        "points.toml",
+        format!("{group}name = 'drops'\nradius = 1\n{group}{drag}"),
+    );
+    assert!(warnings(&lab, "points.toml").contains("entry 1 uses radius, which is 0 for group 2"));
+    lab.write(
+        "apart.toml",
+        format!("{group}name = 'drops'\nradius = 1\n{group}{drag}groups = ['drops']"),
+    );
+    assert_eq!(warnings(&lab, "apart.toml"), "");
+}

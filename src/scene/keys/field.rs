@@ -127,17 +127,20 @@ impl FieldKeys {
         Ok((Acceleration { graph, parts }, unused.map(String::as_str)))
     }
 
+    pub(crate) fn acts_on(&self, group: &Group) -> bool {
+        let has_name = |names: &Vec<String>| group.name.as_ref().is_some_and(|name| names.contains(name));
+        self.groups.as_ref().is_none_or(has_name)
+    }
+
     /// Adds a node that is 1 for particles in the field's groups and 0 for others. Returns `None` if the field acts on
     /// every group.
     fn membership(&self, groups: &[Group], graph: &mut Graph) -> Option<Id> {
-        let names = self.groups.as_ref()?;
-        let acts_on = |group: &Group| group.name.as_ref().is_some_and(|name| names.contains(name));
-        if groups.iter().all(acts_on) {
+        if groups.iter().all(|group| self.acts_on(group)) {
             return None;
         }
         let own_group = graph.variable(GROUP);
         let mut is_member = graph.constant(0.0);
-        for index in (0..groups.len()).filter(|&index| acts_on(&groups[index])) {
+        for index in (0..groups.len()).filter(|&index| self.acts_on(&groups[index])) {
             let is_in_it = graph.by_constant(Binary::Equal, own_group, index as f64);
             is_member = graph.binary(Binary::Add, is_member, is_in_it);
         }

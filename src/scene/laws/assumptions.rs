@@ -5,6 +5,7 @@ use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::interaction::first_interaction;
 use crate::scene::keys::group::Group;
+use crate::system::laws::fields::RADIUS;
 
 /// Returns a note if `[contact]` gives neither friction nor restitution. The scene must still have its text.
 pub fn of_contact(scene: &Scene) -> Option<Remark> {
@@ -71,4 +72,24 @@ pub fn of_masses(scene: &Scene, files: &[Option<Particles>]) -> Option<Remark> {
     Some(Remark::Note(message!(
         "{which} a radius but no density or mass, so each of those spheres has a mass of 1, whatever its size"
     )))
+}
+
+/// Returns a warning if a field uses `radius`, and acts on a group that has none.
+pub fn of_radii(scene: &Scene, files: &[Option<Particles>]) -> Option<Remark> {
+    scene.fields.iter().enumerate().find_map(|(number, field)| {
+        let (acceleration, _) = field.parse(&scene.groups).ok()?;
+        let lacks_radius = |(group, file): (&Group, &Option<Particles>)| {
+            let has_radius = group.radius.is_some() || file.as_ref().is_some_and(|file| file.has(Quantity::Radius));
+            field.acts_on(group) && !group.fixed && !has_radius
+        };
+        let index = scene.groups.iter().zip(files).position(lacks_radius)?;
+        acceleration.depends_on(RADIUS..RADIUS + 1).then(|| {
+            Remark::Warning(message!(
+                "[[fields]] entry {} uses radius, which is 0 for group {}; give that group a radius, or leave it out \
+                 of the field's `groups`",
+                number + 1,
+                index + 1
+            ))
+        })
+    })
 }

@@ -78,7 +78,7 @@ impl Interaction for Contact {
     fn check(&self, scene: &Scene) -> Result<()> {
         if let Some(share) = self.rayleigh_share {
             if self.model != ContactModel::Hertz {
-                refuse!("rayleigh_share needs the elastic constants of model = \"hertz\"; give dt instead");
+                refuse!("rayleigh_share works only for Hertzian contacts; set model = \"hertz\", or give dt instead");
             }
             if scene.dt.is_some() {
                 refuse!("dt and rayleigh_share both set the time step; keep one");

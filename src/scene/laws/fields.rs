@@ -24,6 +24,8 @@ const MAX_FIELDS: usize = 64;
 const RADIANS_PER_STEP: f64 = 0.1;
 /// A given step draws a warning if its product with the fields' fastest rate exceeds this many radians.
 const TOLERATED_RADIANS_PER_STEP: f64 = 0.5;
+/// The leapfrog method is unstable beyond this product of the step and the fields' fastest rate.
+const STABLE_RADIANS_PER_STEP: f64 = 2.0;
 
 /// Imitates underflow and overflow in f32: a value near or beyond an end of its range becomes 0 or infinite.
 fn within_f32(value: f64) -> f64 {
@@ -212,11 +214,14 @@ impl Interaction for Vec<FieldKeys> {
         let estimate = RateEstimate::of(scene, &fields, particles, time, is_alone && step == 0);
         let rate = estimate.rate;
         if scene.dt.is_some_and(|dt| dt * rate > TOLERATED_RADIANS_PER_STEP) {
+            let is_stable = scene.dt() * rate <= STABLE_RADIANS_PER_STEP;
             remarks.push(Remark::Warning(message!(
                 cause!(
-                    "dt = {} is too long for the fields, which change a particle's motion on a time scale of {}",
+                    "dt = {} is too long for the fields, which change a particle's motion on a time scale of {}, so the \
+                     motion will be {}",
                     plain(scene.dt()),
-                    rounded(1.0 / rate)
+                    rounded(1.0 / rate),
+                    if is_stable { "inaccurate" } else { "unstable and wrong" }
                 ),
                 "try {}",
                 Setting::Dt.to(plain(round_down(RADIANS_PER_STEP / rate)))

@@ -45,7 +45,7 @@ pub fn set_count(scene: &mut Scene, count: usize) -> Result<()> {
     }
     if count < kept + shared.len() {
         refuse!(
-            "this scene's groups cannot share a count of {count}; give at least {}",
+            "a count of {count} is too small for this scene's groups; give at least {}",
             kept + shared.len()
         );
     }

@@ -84,7 +84,8 @@ pub struct Kick {
 }
 
 /// Returns the node of `total + part`. If `part` is a sum or a difference of which only one term depends on velocity,
-/// the other term is added first, so that all three evaluations of a kick reuse that sum.
+/// the other term is added first, so that all three evaluations of a kick reuse that sum. A part that is scaled to other
+/// units, or limited to some groups, is not such a sum.
 fn add_part(graph: &mut Graph, total: Id, part: Id) -> Id {
     let has_velocity = |id: Id| graph.variables_of(id) >> VELOCITY & 0b111 != 0;
     let Node::Binary(sign @ (Binary::Add | Binary::Subtract), a, b) = graph.node(part) else {
