@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use glam::DVec3;
 
+use super::nearby::Nearby;
 use super::reduction::{WallContact, matching_contact};
 use super::shortcuts::Shortcuts;
 use super::triangles::{Triangles, WIDTH};
@@ -12,24 +13,6 @@ use crate::cpu::simd::lanes::{Lanes, prefetch_all};
 use crate::cpu::step::blocks::{Blocks, INVERSE_MASS};
 use crate::geometry::PrimitiveCells;
 use crate::system::{Grid, Load, WallHistory, WallKey, WallPose, WallSet};
-
-/// A sphere, and the primitives near it that belong to one periodic image of a wall.
-pub struct Nearby {
-    /// The sphere's index within its chunk.
-    pub sphere: u32,
-    pub id: u32,
-    pub image: u32,
-    pub wall: u32,
-    /// The entry's place in `WallLists::shortcuts`.
-    pub place: u32,
-    /// The position of the sphere's anchor, in internal units.
-    pub anchor: DVec3,
-    pub radius: f64,
-    /// The lanes of `WallLists::triangles` that hold the primitives, one in each lane.
-    pub lanes: Range<u32>,
-    /// Whether the primitives are triangles. If they belong to an exact shape, their lanes are blank.
-    pub is_of_mesh: bool,
-}
 
 /// One chunk's candidate contacts with walls, and their history.
 #[derive(Default)]

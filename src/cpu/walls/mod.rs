@@ -12,6 +12,7 @@ pub mod forces;
 pub mod lists;
 pub mod load_sharing;
 pub mod narrow_phase;
+pub mod nearby;
 pub mod reduction;
 pub mod shortcuts;
 pub mod state;

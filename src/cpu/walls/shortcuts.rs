@@ -12,7 +12,7 @@ use glam::{DMat3, DVec3};
 
 use super::batch::Batch;
 use super::clearance::Clearance;
-use super::lists::Nearby;
+use super::nearby::Nearby;
 use crate::cpu::simd::lanes::{Lanes, Row, prefetch_all, set_bits};
 use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::cpu::step::blocks::OFFSET;
