@@ -304,6 +304,8 @@ def gravity() -> list[Row]:
     return [
         ("`direct`, CPU ÷ Numba", rate(f"run {direct} --steps 20 {CPU}"), other("direct", "numba"), "1.3"),
         ("`tree`, CPU ÷ pytreegrav", tree, reference, "35"),
+        # The longer run shows the cost of a step, without much of the energy checks at its start and end.
+        ("`tree` for 200 steps, CPU ÷ pytreegrav", rate(f"run cluster -n 100k --steps 200 {CPU}"), reference, "35"),
         ("`tree`, lavapipe ÷ pytreegrav", rate(f"run cluster -n 100k --steps 3 {GPU}"), reference, "1"),
         ("`tree`, 1 million ÷ 100,000", rate(f"run cluster -n 1M --steps 4 {CPU}"), tree, "0.85"),
     ]
