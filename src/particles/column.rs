@@ -125,7 +125,8 @@ pub fn remove_rows<V: Copy>(values: &mut Vec<V>, removed: &[usize]) {
 fn extent<T: Real>(values: &[T]) -> (f64, f64) {
     let mut low = [T::of(f64::INFINITY); 16];
     let mut high = [T::of(f64::NEG_INFINITY); 16];
-    let mut is_number = [true; 16];
+    // Each lane keeps its latest NaN. Flags would be narrower than the values, which slows the loop severalfold.
+    let mut nan = [T::of(0.0); 16];
     let (whole, rest) = values.as_chunks::<16>();
     let padded_rest = rest
         .first()
@@ -134,13 +135,29 @@ fn extent<T: Real>(values: &[T]) -> (f64, f64) {
         for (lane, &value) in lanes.iter().enumerate() {
             low[lane] = if value < low[lane] { value } else { low[lane] };
             high[lane] = if value > high[lane] { value } else { high[lane] };
-            is_number[lane] &= value <= high[lane];
+            nan[lane] = if value <= high[lane] { nan[lane] } else { value };
         }
     }
-    if is_number.contains(&false) {
+    if nan.iter().any(|value| value.wide().is_nan()) {
         return (f64::NAN, f64::NAN);
     }
     let lowest = low.map(T::wide).into_iter().fold(f64::INFINITY, f64::min);
     let highest = high.map(T::wide).into_iter().fold(f64::NEG_INFINITY, f64::max);
     (lowest, highest)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::extent;
+
+    #[test]
+    fn the_extent_notices_an_extreme_or_a_nan_in_any_row() {
+        for row in 0..37 {
+            let with = |value: f32| extent(&Vec::from_iter((0..37).map(|at| if at == row { value } else { 1.0 })));
+            assert_eq!(with(-2.0), (-2.0, 1.0));
+            assert_eq!(with(f32::INFINITY), (1.0, f64::INFINITY));
+            let (low, high) = with(f32::NAN);
+            assert!(low.is_nan() && high.is_nan(), "row {row}");
+        }
+    }
 }

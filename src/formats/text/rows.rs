@@ -48,6 +48,13 @@ pub struct RowFormat<'a> {
     pub world: World,
 }
 
+/// What the fast path needs to know about a column, worked out once for many rows.
+struct ColumnPlan<T> {
+    meaning: Meaning,
+    /// The least and the greatest valid value, if every row must have a number in the column.
+    bounds: Option<(T, T)>,
+}
+
 /// The parsed rows that this rank keeps, stored by column.
 pub struct Rows<T> {
     /// The values of each column that holds a quantity.
@@ -212,22 +219,15 @@ impl RowFormat<'_> {
             }
             .min(T::LARGEST),
         );
-        let bounds = |quantity: Quantity| {
-            (
-                if quantity.is_non_negative() {
-                    T::of(0.0)
-                } else {
-                    -largest
-                },
-                largest,
-            )
+        let plan = |&meaning: &Meaning| {
+            let is_non_negative = meaning.quantity().is_some_and(Quantity::is_non_negative);
+            let least = if is_non_negative { T::of(0.0) } else { -largest };
+            ColumnPlan {
+                meaning,
+                bounds: meaning.is_number().then_some((least, largest)),
+            }
         };
-        let plan: Vec<_> = self
-            .columns
-            .meanings
-            .iter()
-            .map(|meaning| (*meaning, bounds(meaning.quantity().unwrap_or(Quantity::X))))
-            .collect();
+        let plan: Vec<_> = self.columns.meanings.iter().map(plan).collect();
         let mut count = 0;
         rows.lines.note(0, 0);
         while !part.is_empty() {
@@ -264,10 +264,10 @@ impl RowFormat<'_> {
         !text.contains('"') || comment(text).is_some() || split(text, self.delimiter).is_some()
     }
 
-    /// Parses one plain row on the fast path. `plan` has each column's meaning and its least and greatest valid values.
-    /// Returns the line's length in bytes, or `None` if the row needs `parse_any_row`.
+    /// Parses one plain row on the fast path. Returns the line's length in bytes, or `None` if the row needs
+    /// `parse_any_row`.
     #[inline]
-    fn parse_plain_row<T: Real>(&self, bytes: &[u8], plan: &[(Meaning, (T, T))], rows: &mut Rows<T>) -> Option<usize> {
+    fn parse_plain_row<T: Real>(&self, bytes: &[u8], plan: &[ColumnPlan<T>], rows: &mut Rows<T>) -> Option<usize> {
         if self.notation.mark != DecimalMark::Point {
             return None;
         }
@@ -276,7 +276,7 @@ impl RowFormat<'_> {
         let is_blank = |byte: u8| byte == b' ' || (spaced && byte == b'\t');
         let mut at = 0;
         let mut slots = rows.values.iter_mut();
-        for (column, &(meaning, (least, most))) in plan.iter().enumerate() {
+        for (column, &ColumnPlan { meaning, bounds }) in plan.iter().enumerate() {
             if column > 0 {
                 let byte = *bytes.get(at)?;
                 (byte == delimiter || (spaced && byte == b'\t')).then_some(())?;
@@ -286,7 +286,7 @@ impl RowFormat<'_> {
                 at += 1;
             }
             let rest = &bytes[at..];
-            at += if meaning.is_number() {
+            at += if let Some((least, most)) = bounds {
                 let (value, length) = parse_start::<T>(rest)?;
                 (value >= least && value <= most).then_some(())?;
                 slots.next()?.push(value);
