@@ -23,6 +23,7 @@ from harness import (
     ROOT,
     SCENES,
     built_in,
+    checkpoint_of,
     lammps,
     lammps_bed,
     motes,
@@ -198,9 +199,7 @@ def bed() -> list[Row]:
 
 def started(name: str, path: str, steps: int, binary: Path = MOTES) -> str:
     """Returns a cached checkpoint of a scene after `steps` steps."""
-    if not (CACHE / f"{name}.ckpt").exists():
-        motes(f"run {path} --steps {steps} {CPU} --checkpoint {name}.ckpt", binary)
-    return f"{name}.ckpt"
+    return checkpoint_of(name, f"{path} --steps {steps}", binary)
 
 
 def drum() -> list[Row]:

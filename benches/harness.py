@@ -45,6 +45,16 @@ def motes(arguments: str, binary: Path = MOTES, ranks: int | None = None) -> dic
     return json.loads(output) | {"wall_seconds": time.perf_counter() - start, "peak_bytes": usage.ru_maxrss * 1024}
 
 
+def checkpoint_of(name: str, arguments: str, binary: Path = MOTES) -> str:
+    """Returns the cached checkpoint from the end of a run on the CPU."""
+    path = CACHE / f"{name}.ckpt"
+    if not path.exists():
+        # An interrupted run also writes a checkpoint, which must not be taken for that of the whole run.
+        motes(f"run {arguments} --backend cpu --checkpoint {name}.running.ckpt --overwrite", binary)
+        (CACHE / f"{name}.running.ckpt").rename(path)
+    return path.name
+
+
 def scene(name: str, text: str) -> str:
     (CACHE / f"{name}.toml").write_text(text)
     return f"{name}.toml"
@@ -86,6 +96,4 @@ def lammps_bed() -> str:
 
 def motes_bed() -> str:
     """Returns a cached checkpoint of the settled bed. Its statistics are in `bed.csv`."""
-    if not (CACHE / "bed.ckpt").exists():
-        motes("run bed --backend cpu --every 2500 --stats bed.csv --checkpoint bed.ckpt --overwrite")
-    return "bed.ckpt"
+    return checkpoint_of("bed", "bed --every 2500 --stats bed.csv")

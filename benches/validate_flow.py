@@ -13,7 +13,7 @@ from statistics import mean
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from harness import CACHE, PEERS, SCENES, motes, scene
+from harness import CACHE, PEERS, SCENES, checkpoint_of, motes, scene
 from validate_equipment import DOSTA_MATERIALS, dosta_wall, main, report, run
 
 DIAMETER, DENSITY, SILO_RADIUS = 0.004, 2500, 0.06
@@ -41,9 +41,7 @@ def slope(stats: pd.DataFrame, column: str, start: float, end: float = np.inf) -
 
 
 def settled(name: str, text: str, duration: float) -> str:
-    if not (CACHE / f"{name}.ckpt").exists():
-        motes(f"run {scene(name, text)} --duration {duration} --backend cpu --checkpoint {name}.ckpt")
-    return f"{name}.ckpt"
+    return checkpoint_of(name, f"{scene(name, text)} --duration {duration}")
 
 
 def flat_silo(count: int, diameters: float, duration: float, backend: str = "cpu") -> pd.DataFrame:
