@@ -24,6 +24,8 @@ pub struct Ring<V> {
     width: usize,
     /// A dummy slot, which absorbs the forces on other tiles' particles, followed by the ring.
     sums: Vec<V>,
+    /// The index in `sums` of the dummy slot. It is 1 if that starts the slots on a cache line, and otherwise 0.
+    lead: usize,
     /// The working memory for `ListedRing::offsets`.
     offsets: Vec<u32>,
 }
@@ -35,6 +37,7 @@ impl<V> Default for Ring<V> {
             mask: 0,
             width: 1,
             sums: Vec::new(),
+            lead: 0,
             offsets: Vec::new(),
         }
     }
@@ -47,7 +50,11 @@ impl<V: Zeroable + Copy> Ring<V> {
         self.mask = span.next_power_of_two() - 1;
         self.own = own;
         self.width = width;
-        self.sums.resize(self.sums.len().max(self.slots() * width), V::zeroed());
+        if self.sums.len() <= self.slots() * width {
+            self.sums = vec![V::zeroed(); self.slots() * width + 1];
+            // An AVX-512 register that straddles two cache lines takes twice as long to load and store.
+            self.lead = usize::from(self.sums.as_ptr().align_offset(64) == 1);
+        }
     }
 
     fn slots(&self) -> usize {
@@ -78,13 +85,13 @@ impl<V: Zeroable + Copy> Ring<V> {
 
     #[inline(always)]
     fn open_wide(&mut self, width: usize) -> (OpenRing<'_, V>, &mut Vec<u32>) {
-        assert!(width == self.width && self.sums.len() >= self.slots() * width);
+        assert!(width == self.width && self.sums.len() >= self.lead + self.slots() * width);
         let ring = OpenRing {
             first: self.own.start as u32,
             count: self.own.len() as u32,
             mask: self.mask as u32,
             width,
-            sums: &mut self.sums,
+            sums: &mut self.sums[self.lead..],
         };
         (ring, &mut self.offsets)
     }
@@ -92,7 +99,7 @@ impl<V: Zeroable + Copy> Ring<V> {
     /// Returns `count` finished slots from index `first` on, which must not wrap around. The caller must zero them.
     #[inline(always)]
     pub fn finished(&mut self, first: usize, count: usize) -> &mut [V] {
-        &mut self.sums[(1 + ((first - self.own.start) & self.mask)) * self.width..][..count * self.width]
+        &mut self.sums[self.lead + (1 + ((first - self.own.start) & self.mask)) * self.width..][..count * self.width]
     }
 }
 
