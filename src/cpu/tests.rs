@@ -56,7 +56,7 @@ proptest! {
         };
         if in_clusters {
             let mut list = ClusterList::default();
-            ClusterSearch::default().list(&sorted.cell_grid, 0..positions.len(), &(0..positions.len()), &mut list);
+            ClusterSearch::default().list::<f32>(&sorted.cell_grid, 0..positions.len(), &(0..positions.len()), &mut list);
             for (cluster, sections) in list.clusters() {
                 for partner in list.entries(sections.all) {
                     for bit in (0..16).filter(|bit| partner.pairs >> bit & 1 == 1) {

@@ -9,6 +9,8 @@ use std::ops::Range;
 use fearless_simd::{f32x16, i32x16, prelude::*, u32x4, u32x16};
 
 use super::cell_grid::CellGrid;
+use crate::cpu::simd::lanes::Lanes;
+use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::{Vec3, vec3};
 use crate::simd::with_simd;
 
@@ -146,6 +148,18 @@ impl ClusterList {
         }
     }
 
+    /// Appends a cluster's list with all its partners, which must be in ascending order, in the middle section.
+    fn push_undivided(&mut self, cluster: usize, partners: &[Partner]) {
+        let Some(last) = partners.last() else { return };
+        self.highest_partner = self.highest_partner.max(last.cluster);
+        self.heads.push(Head {
+            cluster: cluster as u32,
+            counts: [0, partners.len() as u32, 0],
+        });
+        self.partners.extend(partners.iter().map(|partner| partner.cluster));
+        self.pairs.extend(partners.iter().map(|partner| partner.pairs));
+    }
+
     /// Empties this list but keeps its memory, and returns a copy of its contents with no spare capacity.
     pub fn take(&mut self) -> Self {
         let taken = Self {
@@ -187,13 +201,25 @@ pub struct ClusterSearch {
     lists: [Vec<Partner>; AT_ONCE],
 }
 
+fn lanes_of<S: Simd, T: Lanes>(_: S) -> usize {
+    Register::<S, T>::WIDTH
+}
+
 /// The bits 4i + j of `Partner::pairs` with j > i, which count each pair within one cluster once.
 const LATER_POINTS: u16 = 0x08ce;
 
 impl ClusterSearch {
     /// Appends the neighbour lists of `points`, which must begin at the start of a cluster. Points outside `owned` are
     /// ghosts, and most pairs of two ghosts are left out.
-    pub fn list(&mut self, cell_grid: &CellGrid, points: Range<usize>, owned: &Range<usize>, list: &mut ClusterList) {
+    pub fn list<T: Lanes>(
+        &mut self,
+        cell_grid: &CellGrid,
+        points: Range<usize>,
+        owned: &Range<usize>,
+        list: &mut ClusterList,
+    ) {
+        // The sections save nothing if one register holds all the pairs between two clusters.
+        let fills_one_register = with_simd!(simd => lanes_of::<_, T>(simd)) == CLUSTER * CLUSTER;
         for first in (points.start..points.end.min(owned.end)).step_by(AT_ONCE * CLUSTER) {
             let together = first..points.end.min(first + AT_ONCE * CLUSTER);
             self.find_candidates(cell_grid, together.clone());
@@ -203,10 +229,12 @@ impl ClusterSearch {
             }
             let counts = with_simd!(simd => self.test(simd, cell_grid, first));
             for (slot, cluster) in (first / CLUSTER..together.end.div_ceil(CLUSTER)).enumerate() {
-                list.push(
-                    cluster,
-                    trimmed(&mut self.lists[slot][..counts[slot]], cluster, cell_grid.count()),
-                );
+                let partners = trimmed(&mut self.lists[slot][..counts[slot]], cluster, cell_grid.count());
+                if fills_one_register {
+                    list.push_undivided(cluster, partners);
+                } else {
+                    list.push(cluster, partners);
+                }
             }
         }
     }

@@ -2,9 +2,9 @@
 //!
 //! The sixteen pairs between two clusters fill one register with AVX-512, and several with a narrower instruction set.
 //! The kernel takes one register's share of the pairs at a time, such as two of the cluster's points against all its
-//! partners with AVX2. It first measures a batch of distances, and then evaluates the law and adds the
-//! forces. One loop that did both would have a chain of dependent instructions too long for the processor to overlap
-//! its iterations.
+//! partners with AVX2. It first measures a batch of distances, and then evaluates the law and adds the forces.
+//! With sixteen registers, one loop that did both would have a chain of dependent instructions too long for the
+//! processor to overlap its iterations. With AVX-512 in f32, that single loop is the faster one.
 
 use fearless_simd::prelude::*;
 
@@ -14,10 +14,28 @@ use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList};
 use crate::cpu::neighbours::force_ring::Ring;
 use crate::cpu::simd::lanes::{Lanes, Narrow, keep_below};
 use crate::cpu::simd::register::Register;
-use crate::cpu::simd::vectors::Vec3;
+use crate::cpu::simd::vectors::{Vec3, WithScalar};
 use crate::cpu::step::law::Law;
 use crate::cpu::step::pass::Pass;
 use crate::system::Tally;
+
+/// Evaluates the law in every lane. Returns the separations, and the forces divided by the distances, which are zero for
+/// pairs that are out of range or not `listed`.
+#[inline(always)]
+fn unpacked_force<S: Simd, T: Lanes, L: Law<T>>(
+    simd: S,
+    law: &L,
+    pair: L::Pair<S>,
+    distance: &Distance<S, T>,
+    listed: u64,
+) -> WithScalar<Narrow<S, T>> {
+    let force_over_distance = law.force(simd, pair, distance.square, false).force_over_distance;
+    let cutoff_squared = L::cutoff_squared::<S>(pair);
+    (
+        distance.separation,
+        keep_below(force_over_distance, distance.square, cutoff_squared, listed),
+    )
+}
 
 /// Adds the forces of all pairs in a list to the ring. The returned tally is zero unless the pass asks for sums.
 /// `PACKS` may be false only for one kind of point and no tallies.
@@ -51,26 +69,34 @@ pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>, const PACKS: bool>(
             };
             let mut given = Vec3([zero; 3]);
             let mut rest = sections.with_pairs(first..first + width);
+            let own = share.own_positions();
+            if !PACKS && width == CLUSTER * CLUSTER {
+                given = share.add_forces(
+                    rest.clone(),
+                    neighbours.records(rest.clone()).zip(share.listed(rest.clone())),
+                    given,
+                    &mut ring,
+                    #[inline(always)]
+                    |(partner, listed)| {
+                        unpacked_force(simd, law, first_pair, &share.measure(own, partner, &axes), listed)
+                    },
+                );
+                rest.start = rest.end;
+            }
             while !rest.is_empty() {
                 let batch = rest.start..rest.end.min(rest.start + BATCH);
                 rest.start = batch.end;
-                share.measure(batch.clone(), &axes, &mut distances);
+                for (partner, distance) in neighbours.records(batch.clone()).zip(&mut distances) {
+                    *distance = share.measure(own, partner, &axes);
+                }
                 let Some(packing) = &mut packing else {
                     given = share.add_forces(
                         batch.clone(),
-                        (&distances, share.listed(batch)),
+                        distances.iter().zip(share.listed(batch)),
                         given,
                         &mut ring,
                         #[inline(always)]
-                        |distance, listed| {
-                            let pair = law.force(simd, first_pair, distance.square, false);
-                            keep_below(
-                                pair.force_over_distance,
-                                distance.square,
-                                L::cutoff_squared::<S>(first_pair),
-                                listed,
-                            )
-                        },
+                        |(distance, listed)| unpacked_force(simd, law, first_pair, distance, listed),
                     );
                     continue;
                 };
@@ -80,11 +106,11 @@ pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>, const PACKS: bool>(
                 let mut place = 0;
                 given = share.add_forces(
                     batch,
-                    (&distances, 0..BATCH),
+                    distances.iter().zip(0..BATCH),
                     given,
                     &mut ring,
                     #[inline(always)]
-                    |_, number| packing.unpack(simd, number, &mut place),
+                    |(distance, number)| (distance.separation, packing.unpack(simd, number, &mut place)),
                 );
             }
             share.finish(given, ring.all_at(cluster));

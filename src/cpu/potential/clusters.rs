@@ -58,7 +58,7 @@ impl Chunk {
         search: &mut ClusterSearch,
         draft: &mut ClusterList,
     ) -> Self {
-        search.list(&sorted.cell_grid, sorted.blocks.chunk(number), owned, draft);
+        search.list::<T>(&sorted.cell_grid, sorted.blocks.chunk(number), owned, draft);
         let mut sides = [0; CHUNK_BLOCKS];
         for (sides, block) in sides.iter_mut().zip(sorted.blocks_of(number)) {
             let near = sorted.neighbourhood.grid.walled_sides();

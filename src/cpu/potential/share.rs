@@ -9,7 +9,7 @@ use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList};
 use crate::cpu::neighbours::force_ring::{ListedRing, Ring};
 use crate::cpu::simd::lanes::{Lanes, Narrow};
 use crate::cpu::simd::register::Register;
-use crate::cpu::simd::vectors::{Vec3, vec3};
+use crate::cpu::simd::vectors::{Vec3, WithScalar, vec3};
 use crate::cpu::step::law::{Axis, Sums, separation};
 
 /// The most partners that go through the stages together.
@@ -94,6 +94,12 @@ impl<S: Simd, T: Lanes> Share<'_, S, T> {
         )
     }
 
+    /// Returns the position of the cluster's own point in each lane.
+    #[inline(always)]
+    pub fn own_positions(&self) -> Vec3<Narrow<S, T>> {
+        vec3!(|axis| self.own(axis))
+    }
+
     /// Returns each pair's index, as a float, in a table of `kinds` × `kinds` entries.
     #[inline(always)]
     pub fn entries(&self, partner: &ClusterRecord<T>, kinds: usize) -> Narrow<S, T> {
@@ -118,40 +124,36 @@ impl<S: Simd, T: Lanes> Share<'_, S, T> {
         )
     }
 
-    /// Measures the distances to the partners at these entries of the list.
+    /// Measures the distances from `own_positions` to a partner.
     #[inline(always)]
-    pub fn measure(&self, entries: Range<usize>, axes: &[Axis<T>; 3], distances: &mut [Distance<S, T>]) {
-        let own = vec3!(|axis| self.own(axis));
-        for (theirs, distance) in self.neighbours.records(entries).zip(distances) {
-            let theirs = vec3!(|axis| T::repeat(self.simd, &theirs[axis], self.first));
-            let separation = separation::<S, T>(own, theirs, axes);
-            *distance = Distance {
-                separation,
-                square: separation.dot(separation),
-            };
+    pub fn measure(&self, own: Vec3<Narrow<S, T>>, partner: &ClusterRecord<T>, axes: &[Axis<T>; 3]) -> Distance<S, T> {
+        let theirs = vec3!(|axis| T::repeat(self.simd, &partner[axis], self.first));
+        let separation = separation::<S, T>(own, theirs, axes);
+        Distance {
+            separation,
+            square: separation.dot(separation),
         }
     }
 
     /// Adds the forces on the partners at these entries to their sums in the ring, and returns `given` plus those
-    /// forces. `law` takes a partner's distances and the next of `items`, and returns the forces divided by the
+    /// forces. `law` takes the next of `items`, and returns that partner's separations, and its forces divided by the
     /// distances.
     #[inline(always)]
     pub fn add_forces<I>(
         &self,
         entries: Range<usize>,
-        (distances, items): (&[Distance<S, T>], impl Iterator<Item = I>),
+        items: impl Iterator<Item = I>,
         mut given: Vec3<Narrow<S, T>>,
         ring: &mut ListedRing<Forces>,
-        mut law: impl FnMut(&Distance<S, T>, I) -> Narrow<S, T>,
+        mut law: impl FnMut(I) -> WithScalar<Narrow<S, T>>,
     ) -> Vec3<Narrow<S, T>> {
         let start = self.first % sums_per_axis::<S, T>();
         ring.for_each(
             entries,
-            distances.iter().zip(items),
+            items,
             #[inline(always)]
-            |forces, (distance, item)| {
-                let force_over_distance = law(distance, item);
-                let separation = distance.separation;
+            |forces, item| {
+                let (separation, force_over_distance) = law(item);
                 given = given.plus(separation, force_over_distance);
                 for axis in 0..3 {
                     let sums = &mut along::<S, T>(forces, axis)[start..][..Register::<S, T>::WIDTH];
