@@ -40,7 +40,8 @@ struct Head {
 }
 
 /// The entries that list the partners of one cluster, in three sections: those that neighbour only its first two
-/// points, those that neighbour both halves, and those that neighbour only its last two points.
+/// points, those that neighbour both halves, and those that neighbour only its last two points. In an undivided list,
+/// the middle section holds all the partners.
 pub struct Sections {
     pub all: Range<usize>,
     counts: [u32; 3],
@@ -148,10 +149,12 @@ impl ClusterList {
         }
     }
 
-    /// Appends a cluster's list with all its partners, which must be in ascending order, in the middle section.
+    /// Appends a cluster's list with all its partners in the middle section.
     fn push_undivided(&mut self, cluster: usize, partners: &[Partner]) {
-        let Some(last) = partners.last() else { return };
-        self.highest_partner = self.highest_partner.max(last.cluster);
+        let Some(highest) = partners.iter().map(|partner| partner.cluster).max() else {
+            return;
+        };
+        self.highest_partner = self.highest_partner.max(highest);
         self.heads.push(Head {
             cluster: cluster as u32,
             counts: [0, partners.len() as u32, 0],

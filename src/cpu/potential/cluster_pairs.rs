@@ -86,10 +86,10 @@ pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>, const PACKS: bool>(
             while !rest.is_empty() {
                 let batch = rest.start..rest.end.min(rest.start + BATCH);
                 rest.start = batch.end;
-                for (partner, distance) in neighbours.records(batch.clone()).zip(&mut distances) {
-                    *distance = share.measure(own, partner, &axes);
-                }
                 let Some(packing) = &mut packing else {
+                    for (partner, distance) in neighbours.records(batch.clone()).zip(&mut distances) {
+                        *distance = share.measure(own, partner, &axes);
+                    }
                     given = share.add_forces(
                         batch.clone(),
                         distances.iter().zip(share.listed(batch)),
@@ -101,17 +101,19 @@ pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>, const PACKS: bool>(
                     continue;
                 };
                 let tallies = pass.requests.sums && pass.owns(CLUSTER * cluster);
-                let count = packing.pack(simd, &share, batch.clone(), &distances, law.kinds());
+                let count = packing.pack(&share, batch.clone(), &axes, &mut distances, law.kinds());
                 packing.evaluate(simd, law, first_pair, count, Some(&mut tally).filter(|_| tallies));
                 let mut place = 0;
-                given = share.add_forces(
+                // The batch has a sum of its own, because the compiler keeps `given` in memory, where it is slow to add to.
+                let of_batch = share.add_forces(
                     batch,
                     distances.iter().zip(0..BATCH),
-                    given,
+                    Vec3([zero; 3]),
                     &mut ring,
                     #[inline(always)]
                     |(distance, number)| (distance.separation, packing.unpack(simd, number, &mut place)),
                 );
+                given = given + of_batch;
             }
             share.finish(given, ring.all_at(cluster));
         }

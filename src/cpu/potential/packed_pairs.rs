@@ -11,7 +11,7 @@ use fearless_simd::prelude::*;
 use super::share::{BATCH, Distance, Share};
 use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask, Row};
 use crate::cpu::simd::register::Register;
-use crate::cpu::step::law::Law;
+use crate::cpu::step::law::{Axis, Law};
 use crate::cpu::step::pass::Pass;
 use crate::system::{Sum, Tally};
 
@@ -52,20 +52,23 @@ impl<T: Lanes> Packing<T> {
         }
     }
 
-    /// Packs the listed pairs that are within the longest cutoff, and returns their number.
+    /// Measures the partners at these entries, and stores their separations in `distances`. Packs the listed pairs that
+    /// are within the longest cutoff, and returns their number.
     #[inline(always)]
     pub fn pack<S: Simd>(
         &mut self,
-        simd: S,
         share: &Share<S, T>,
         entries: Range<usize>,
-        distances: &[Distance<S, T>; BATCH],
+        axes: &[Axis<T>; 3],
+        distances: &mut [Distance<S, T>; BATCH],
         kinds: usize,
     ) -> usize {
+        let (simd, own) = (share.simd, share.own_positions());
         let mut count = 0;
         let partners = share.neighbours.records(entries.clone()).zip(share.listed(entries));
-        for ((partner, listed), (distance, packed)) in partners.zip(distances.iter().zip(&mut self.lanes)) {
-            let square = distance.square;
+        for ((partner, listed), (distance, packed)) in partners.zip(distances.iter_mut().zip(&mut self.lanes)) {
+            let Distance { separation, square } = share.measure(own, partner, axes);
+            distance.separation = separation;
             let lanes = NarrowMask::<S, T>::from_bitmask(simd, listed) & square.simd_lt(self.range_squared);
             self.values.store::<S, T>(count, square.compress(lanes));
             if kinds > 1 {
