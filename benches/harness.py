@@ -1,5 +1,6 @@
 """Runs Motes and the programs that it is compared with, for the other scripts in this folder."""
 
+import hashlib
 import json
 import os
 import re
@@ -19,11 +20,17 @@ CACHE = ROOT / "target/bench"
 
 
 def prepare(*features: str) -> None:
-    """Builds Motes, unless the variable MOTES names a binary."""
+    """Builds Motes, unless the variable MOTES names a binary, and removes the cached statistics of another build."""
     if "MOTES" not in os.environ:
         command = ["cargo", "build", "--release", "--quiet", "--features", ",".join(features)]
         subprocess.run(command, cwd=ROOT, check=True)
     CACHE.mkdir(parents=True, exist_ok=True)
+    stamp = CACHE / "build.txt"
+    build = f"{hashlib.sha256(MOTES.read_bytes()).hexdigest()} {os.environ.get('MOTES_TEST_SIMD', '')}"
+    if not stamp.exists() or stamp.read_text() != build:
+        for path in CACHE.glob("*.stats.csv"):
+            path.unlink()
+        stamp.write_text(build)
 
 
 def mpirun(ranks: int) -> list[str]:
@@ -95,5 +102,5 @@ def lammps_bed() -> str:
 
 
 def motes_bed() -> str:
-    """Returns a cached checkpoint of the settled bed. Its statistics are in `bed.csv`."""
-    return checkpoint_of("bed", "bed --every 2500 --stats bed.csv")
+    """Returns a cached checkpoint of the settled bed."""
+    return checkpoint_of("bed", "bed")

@@ -96,11 +96,12 @@ def main() -> None:
     options = parser.parse_args()
     prepare()
     earlier = Path(options.commit).resolve() if Path(options.commit).is_file() else built(options.commit)
+    chosen = {name: prepared for name, prepared in workloads(earlier).items() if re.search(options.only, name)}
+    if not chosen:
+        parser.error(f"--only matches no workload; the workloads are: {'; '.join(workloads(earlier))}")
     print(f"| Workload | Speed now | Speed ÷ {options.commit} | Memory ÷ {options.commit} |\n|---|--:|--:|--:|")
     has_missed = False
-    for name, prepared in workloads(earlier).items():
-        if not re.search(options.only, name):
-            continue
+    for name, prepared in chosen.items():
         arguments = prepared()
         samples: tuple[list[tuple[float, float]], ...] = ([], [])
         for number in range(options.rounds):

@@ -6,7 +6,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from harness import CACHE, PEERS, ROOT, built_in, lammps, lammps_bed, motes, motes_bed, prepare, scene, thermo
+from harness import CACHE, PEERS, ROOT, built_in, lammps, lammps_bed, motes, prepare, scene, thermo
 
 BACKENDS = {"CPU": "cpu", "lavapipe": "gpu"}
 STYLES = {"CPU": "-", "lavapipe": "--"}
@@ -15,7 +15,7 @@ missed: list[str] = []
 
 
 def stats(name: str, arguments: str) -> pd.DataFrame:
-    """Returns the statistics of a run. They are cached, so remove target/bench to repeat the run."""
+    """Returns the statistics of a run. They are cached until the binary changes."""
     path = CACHE / f"{name}.stats.csv"
     if not path.exists():
         motes(f"run {arguments} --stats running.csv --overwrite")
@@ -31,9 +31,8 @@ def report(name: str, reference: str, values: list[float], bar: str, passed: boo
 
 def bed(plot: plt.Axes) -> None:
     reference = {int(row[0]): row for row in thermo(lammps_bed())}
-    motes_bed()
     runs = {
-        "CPU": pd.read_csv(CACHE / "bed.csv", index_col="step"),
+        "CPU": stats("bed-cpu", "bed --backend cpu --every 2500"),
         "lavapipe": stats("bed-gpu", "bed --backend gpu --every 2500"),
     }
     for step in [10_000, 20_000, 40_000]:
