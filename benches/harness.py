@@ -21,12 +21,15 @@ CACHE = ROOT / "target/bench"
 
 def prepare(*features: str) -> None:
     """Builds Motes, unless the variable MOTES names a binary, and removes the cached statistics of another build."""
+    instructions = os.environ.get("MOTES_TEST_SIMD", "")
+    if instructions not in ("", "AVX2", "SSE4.2", "SSE2"):
+        sys.exit(f"MOTES_TEST_SIMD is {instructions!r}, which Motes would ignore; give AVX2, SSE4.2 or SSE2")
     if "MOTES" not in os.environ:
         command = ["cargo", "build", "--release", "--quiet", "--features", ",".join(features)]
         subprocess.run(command, cwd=ROOT, check=True)
     CACHE.mkdir(parents=True, exist_ok=True)
     stamp = CACHE / "build.txt"
-    build = f"{hashlib.sha256(MOTES.read_bytes()).hexdigest()} {os.environ.get('MOTES_TEST_SIMD', '')}"
+    build = f"{hashlib.sha256(MOTES.read_bytes()).hexdigest()} {instructions}"
     if not stamp.exists() or stamp.read_text() != build:
         for path in CACHE.glob("*.stats.csv"):
             path.unlink()
