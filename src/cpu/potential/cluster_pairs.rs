@@ -4,7 +4,7 @@
 //! The kernel takes one register's share of the pairs at a time, such as two of the cluster's points against all its
 //! partners with AVX2. It first measures a batch of distances, and then evaluates the law and adds the forces.
 //! With sixteen registers, one loop that did both would have a chain of dependent instructions too long for the
-//! processor to overlap its iterations. With AVX-512 in f32, that single loop is the faster one.
+//! processor to overlap its iterations. With AVX-512 in f32, that single loop is faster unless pairs are packed.
 
 use fearless_simd::prelude::*;
 
@@ -19,8 +19,8 @@ use crate::cpu::step::law::Law;
 use crate::cpu::step::pass::Pass;
 use crate::system::Tally;
 
-/// Evaluates the law in every lane. Returns the separations, and the forces divided by the distances, which are zero for
-/// pairs that are out of range or not `listed`.
+/// Evaluates the law in every lane. Returns the separations, and the forces divided by the distances, which are zero
+/// for pairs that are out of range or not `listed`.
 #[inline(always)]
 fn unpacked_force<S: Simd, T: Lanes, L: Law<T>>(
     simd: S,
@@ -104,7 +104,8 @@ pub fn add_pairs<S: Simd, T: Lanes, L: Law<T>, const PACKS: bool>(
                 let count = packing.pack(&share, batch.clone(), &axes, &mut distances, law.kinds());
                 packing.evaluate(simd, law, first_pair, count, Some(&mut tally).filter(|_| tallies));
                 let mut place = 0;
-                // The batch has a sum of its own, because the compiler keeps `given` in memory, where it is slow to add to.
+                // The batch has a sum of its own. The compiler keeps `given` in memory, where each addition would wait
+                // for the last one.
                 let of_batch = share.add_forces(
                     batch,
                     distances.iter().zip(0..BATCH),
