@@ -65,6 +65,15 @@ def checkpoint_of(name: str, arguments: str, binary: Path = MOTES) -> str:
     return path.name
 
 
+def statistics_of(name: str, arguments: str) -> Path:
+    """Returns the file of a run's statistics, which is cached until the binary changes."""
+    path = CACHE / f"{name}.stats.csv"
+    if not path.exists():
+        motes(f"run {arguments} --stats {name}.running.csv --overwrite")
+        (CACHE / f"{name}.running.csv").rename(path)
+    return path
+
+
 def scene(name: str, text: str) -> str:
     (CACHE / f"{name}.toml").write_text(text)
     return f"{name}.toml"

@@ -6,7 +6,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from harness import CACHE, PEERS, ROOT, built_in, lammps, lammps_bed, motes, prepare, scene, thermo
+from harness import CACHE, PEERS, ROOT, built_in, lammps, lammps_bed, prepare, scene, statistics_of, thermo
 
 BACKENDS = {"CPU": "cpu", "lavapipe": "gpu"}
 STYLES = {"CPU": "-", "lavapipe": "--"}
@@ -15,12 +15,7 @@ missed: list[str] = []
 
 
 def stats(name: str, arguments: str) -> pd.DataFrame:
-    """Returns the statistics of a run. They are cached until the binary changes."""
-    path = CACHE / f"{name}.stats.csv"
-    if not path.exists():
-        motes(f"run {arguments} --stats running.csv --overwrite")
-        (CACHE / "running.csv").rename(path)
-    return pd.read_csv(path, index_col="step")
+    return pd.read_csv(statistics_of(name, arguments), index_col="step")
 
 
 def report(name: str, reference: str, values: list[float], bar: str, passed: bool) -> None:

@@ -12,7 +12,7 @@ import matplotlib.pyplot as plt
 import meshes
 import numpy as np
 import pandas as pd
-from harness import CACHE, ROOT, SCENES, motes, prepare, scene
+from harness import CACHE, ROOT, SCENES, prepare, scene, statistics_of
 
 DOSTA = ROOT.parent / "shared/data/dosta"
 DOSTA_MATERIALS = """
@@ -45,11 +45,7 @@ def report(name: str, references: list[float], value: float, slack: float = 0.03
 
 def run(name: str, arguments: str) -> pd.DataFrame:
     """Returns the cached statistics of a run, whose frames are in the folder `name`."""
-    path = CACHE / f"{name}.stats.csv"
-    if not path.exists():
-        motes(f"run {arguments} -o {name} --format npy --stats {name}.running.csv --overwrite")
-        (CACHE / f"{name}.running.csv").rename(path)
-    return pd.read_csv(path, index_col="step")
+    return pd.read_csv(statistics_of(name, f"{arguments} -o {name} --format npy"), index_col="step")
 
 
 def frame(name: str, step: int) -> meshes.Triangles:
