@@ -3,8 +3,9 @@
 //! The sixteen pairs between two clusters fill one register with AVX-512, and several with a narrower instruction set.
 //! The kernel takes one register's share of the pairs at a time, such as two of the cluster's points against all its
 //! partners with AVX2. It first measures a batch of distances, and then evaluates the law and adds the forces.
-//! With sixteen registers, one loop that did both would have a chain of dependent instructions too long for the
-//! processor to overlap its iterations. With AVX-512 in f32, that single loop is faster unless pairs are packed.
+//! With AVX2, a single loop that measured the distances and added the forces would have a chain of dependent
+//! instructions too long for the processor to overlap its iterations. With AVX-512 in f32, the single loop is faster,
+//! so the kernel uses it unless the pairs are packed.
 
 use fearless_simd::prelude::*;
 
