@@ -36,6 +36,8 @@ pub struct Scene {
     pub(crate) duration: Option<f64>,
     /// The time step. Default: derived from the forces, or 0.01 in free flight.
     pub(crate) dt: Option<f64>,
+    /// The number of dimensions, 2 or 3. Default: 3.
+    pub(crate) dimensions: Option<u8>,
     /// The vertical axis. Default: y.
     pub(crate) up: Option<Axis>,
     /// The acceleration of uniform gravity, in length per time². Default: none.
@@ -101,6 +103,11 @@ impl Scene {
     /// up.
     pub(crate) fn dt(&self) -> f64 {
         self.dt.unwrap_or(0.01)
+    }
+
+    /// Returns whether the scene has two dimensions, so that everything stays in the plane z = 0.
+    pub(crate) fn is_flat(&self) -> bool {
+        self.dimensions == Some(2)
     }
 
     /// Returns the vertical axis, which orients the layouts and a `gravity` that is one number.
