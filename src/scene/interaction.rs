@@ -60,6 +60,7 @@ pub fn interactions(scene: &Scene) -> impl Iterator<Item = &dyn Interaction> {
         steps: _,
         duration: _,
         dt: _,
+        dimensions: _,
         up: _,
         gravity: _,
         seed: _,
