@@ -9,7 +9,7 @@ use crate::geometry::Triple;
 use crate::particles::Precision;
 use crate::run::RECORD;
 use crate::scene::keys::values::{Count, Gravity, parse_count};
-use crate::scene::{BUILT_IN, Backend, BoxChoice, Overrides, RunSettings, Scene, Setup, load_named};
+use crate::scene::{BUILT_IN, Backend, BoxChoice, Overrides, RunSettings, Scene, Setup, load_named, parse_number};
 use crate::simulation::Device;
 use crate::wording::excerpt;
 use crate::world::World;
@@ -24,38 +24,74 @@ pub fn parse_positive_count(text: &str) -> std::result::Result<u64, String> {
     })
 }
 
-/// Parses a vector that is given as `x,y,z`, or as one number that `from_one` expands.
-fn one_or_three(text: &str, from_one: fn(f64) -> [f64; 3]) -> std::result::Result<[f64; 3], String> {
-    match text
-        .split(',')
-        .map(|part| part.trim().parse())
-        .collect::<std::result::Result<Vec<f64>, _>>()
-        .as_deref()
-    {
-        Ok(&[one]) => Ok(from_one(one)),
-        Ok(&[x, y, z]) => Ok([x, y, z]),
-        _ => Err(format!(
-            "{} is neither one number nor three; write 10, or 10,20,10",
-            excerpt(text)
-        )),
+/// Parses a simulated time, which may carry a unit.
+pub fn parse_time(text: &str) -> std::result::Result<f64, String> {
+    parse_number(text, "duration")
+}
+
+/// The one, two or three numbers of a flag that takes a vector.
+#[derive(Clone)]
+struct Components(Vec<f64>);
+
+impl Components {
+    /// Parses numbers that are separated by commas, and may carry the units of the scene's key at `path`.
+    fn parse(text: &str, path: &str) -> std::result::Result<Self, String> {
+        let advice = "write one number such as 10, or three such as 10,20,10";
+        let parts = text.split(',').map(|part| parse_number(part, path));
+        match parts.collect::<std::result::Result<Vec<f64>, _>>() {
+            Ok(parts) if parts.len() <= 3 => Ok(Self(parts)),
+            Ok(_) => Err(format!("{} is neither one number nor three; {advice}", excerpt(text))),
+            Err(message) if message.contains(';') => Err(message),
+            Err(message) => Err(format!("{message}; {advice}")),
+        }
+    }
+
+    /// Returns x, y and z. One number is repeated, and two need a scene of two dimensions.
+    fn vector(&self, flag: &str, scene: &Scene) -> Result<[f64; 3]> {
+        match self.0[..] {
+            [all] => Ok([all; 3]),
+            [x, y] if scene.is_flat() => Ok([x, y, 0.0]),
+            [x, y, z] => Ok([x, y, z]),
+            _ => refuse!(
+                "{flag} has two numbers, but the scene has three dimensions; write one number such as 10, or three \
+                 such as 10,20,10"
+            ),
+        }
+    }
+
+    fn gravity(&self, scene: &Scene) -> Result<Gravity> {
+        match self.0[..] {
+            [acceleration] => Ok(Gravity::Down(acceleration)),
+            _ => Ok(Gravity::Vector(Triple(self.vector("--gravity", scene)?))),
+        }
     }
 }
 
-fn parse_gravity(text: &str) -> std::result::Result<Gravity, String> {
-    let vector = one_or_three(text, |acceleration| [acceleration; 3])?;
-    Ok(if text.contains(',') {
-        Gravity::Vector(Triple(vector))
-    } else {
-        Gravity::Down(vector[0])
-    })
+fn parse_gravity(text: &str) -> std::result::Result<Components, String> {
+    Components::parse(text, "gravity")
 }
 
-fn parse_box(text: &str) -> std::result::Result<BoxChoice, String> {
+#[derive(Clone)]
+enum BoxFlag {
+    Sides(Components),
+    Fit,
+}
+
+impl BoxFlag {
+    fn choice(&self, scene: &Scene) -> Result<BoxChoice> {
+        match self {
+            Self::Sides(sides) => sides.vector("--box", scene).map(BoxChoice::Sides),
+            Self::Fit => Ok(BoxChoice::Fit),
+        }
+    }
+}
+
+fn parse_box(text: &str) -> std::result::Result<BoxFlag, String> {
     if text == "fit" {
-        Ok(BoxChoice::Fit)
+        Ok(BoxFlag::Fit)
     } else {
-        one_or_three(text, |side| [side; 3])
-            .map(BoxChoice::Sides)
+        Components::parse(text, "box")
+            .map(BoxFlag::Sides)
             .map_err(|message| message + ", or fit")
     }
 }
@@ -77,11 +113,11 @@ pub struct SceneFlags {
     /// The number of time steps to take. With 0, a run gives only the starting state
     #[arg(long, value_name = "N", value_parser = parse_count, allow_hyphen_values = true)]
     pub steps: Option<u64>,
-    /// How long to simulate, in the scene's unit of time. Use this or --steps
-    #[arg(long, value_name = "T", conflicts_with = "steps", allow_hyphen_values = true)]
+    /// How long to simulate, in the scene's unit of time, or with a unit as in 2min. Use this or --steps
+    #[arg(long, value_name = "T", value_parser = parse_time, conflicts_with = "steps", allow_hyphen_values = true)]
     pub duration: Option<f64>,
-    /// The length of one time step, in the scene's unit of time
-    #[arg(long, value_name = "T", allow_hyphen_values = true)]
+    /// The length of one time step, in the scene's unit of time, or with a unit as in 5us
+    #[arg(long, value_name = "T", value_parser = parse_time, allow_hyphen_values = true)]
     dt: Option<f64>,
     /// Run even if the time step is too long to resolve collisions between the particles
     #[arg(long)]
@@ -92,11 +128,11 @@ pub struct SceneFlags {
     /// The acceleration of gravity: a vector x,y,z, or one number, which acts downwards along the scene's `up` axis (y
     /// unless the scene sets it)
     #[arg(long, value_name = "G", value_parser = parse_gravity, allow_hyphen_values = true)]
-    gravity: Option<Gravity>,
-    /// The size of the box, which has a corner at the origin: one length for a cube, or three as x,y,z. Give `fit` for
-    /// a box that just encloses the starting particles
+    gravity: Option<Components>,
+    /// The size of the box, which has a corner at the origin: one length for a cube, or three as x,y,z (two in two
+    /// dimensions). Give `fit` for a box that just encloses the starting particles
     #[arg(long = "box", value_name = "L", value_parser = parse_box, allow_hyphen_values = true)]
-    container: Option<BoxChoice>,
+    container: Option<BoxFlag>,
     /// The coefficient of restitution of the box's walls, or of the contacts if the scene has them. At 1, a bounce
     /// loses no speed
     #[arg(long, value_name = "E", allow_hyphen_values = true)]
@@ -142,8 +178,8 @@ impl SceneFlags {
             dt: self.dt,
             force_dt: self.force_dt,
             seed: self.seed,
-            gravity: self.gravity,
-            container: self.container,
+            gravity: self.gravity.as_ref().map(|flag| flag.gravity(&scene)).transpose()?,
+            container: self.container.as_ref().map(|flag| flag.choice(&scene)).transpose()?,
             restitution: self.restitution,
             input: self.input.clone(),
             input_columns: self.input_columns.clone(),

@@ -22,7 +22,7 @@ pub struct OutputFlags {
     #[arg(long, value_name = "K", value_parser = parse_positive_count, allow_hyphen_values = true)]
     every: Option<u64>,
     /// Write a frame at this interval of simulated time. Use this or --every
-    #[arg(long, value_name = "T", conflicts_with = "every", allow_hyphen_values = true)]
+    #[arg(long, value_name = "T", value_parser = super::flags::parse_time, conflicts_with = "every", allow_hyphen_values = true)]
     interval: Option<f64>,
     /// The file format of the frames [default: csv]
     #[arg(long, value_name = "FORMAT")]

@@ -29,7 +29,7 @@ pub struct Args {
     #[arg(long, value_name = "N", value_parser = parse_count, allow_hyphen_values = true)]
     steps: Option<u64>,
     /// The simulated time at which to stop, counted from the start of the original run. Use this or --steps
-    #[arg(long, value_name = "T", conflicts_with = "steps", allow_hyphen_values = true)]
+    #[arg(long, value_name = "T", value_parser = super::flags::parse_time, conflicts_with = "steps", allow_hyphen_values = true)]
     duration: Option<f64>,
     #[command(flatten)]
     output: OutputFlags,

@@ -8,7 +8,7 @@ use crate::formats::{AtomicFile, Format};
 use crate::render::clip::png_bytes;
 use crate::render::{Look, Renderer, check_size, drawing_gpu};
 use crate::run::{check_creatable, check_replaceable, frame_layout, write_frame};
-use crate::scene::{RunSettings, from_table};
+use crate::scene::{RunSettings, from_table, view_from_table};
 
 fn ending_of(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
@@ -53,7 +53,7 @@ impl Session {
     pub fn picture(&mut self, view: Keywords, size: [u32; 2], shows_legend: bool) -> Result<Vec<u8>> {
         let simulation = &mut self.simulation;
         let mut settings = simulation.scene().view;
-        settings.override_with(from_table(view)?)?;
+        settings.override_with(view_from_table(view)?)?;
         crate::gpu::refuse_inherited()?;
         let gpu = match &self.drawing_gpu {
             Some(gpu) => gpu,

@@ -10,7 +10,10 @@ use crate::gpu::Gpu;
 use crate::particles::{Column, Quantity};
 use crate::render::StartingShades;
 use crate::scene::time::steps_in_duration;
-use crate::scene::{IN_MEMORY, Overrides, Setup, declared_quantities, from_table, load_named, to_toml};
+use crate::scene::{
+    IN_MEMORY, Overrides, Setup, complete_vectors, convert_units, declared_quantities, from_table, load_named,
+    scene_from_table, to_toml,
+};
 use crate::simulation::{Arrays, Device, Simulation, Stats, set_up};
 use crate::world::World;
 
@@ -93,11 +96,18 @@ fn quantities_named(name: &str) -> Result<&'static [Quantity]> {
 impl Session {
     /// Starts a simulation. `overrides` holds the scene flags, `device` holds `backend`, `adapter` and `precision`, and
     /// `arrays` holds any starting particles.
-    pub fn open(source: SceneSource, overrides: Keywords, device: Keywords, arrays: Option<Arrays>) -> Result<Self> {
+    pub fn open(
+        source: SceneSource,
+        mut overrides: Keywords,
+        device: Keywords,
+        arrays: Option<Arrays>,
+    ) -> Result<Self> {
         let mut scene = match source {
             SceneSource::Named(name) => load_named(&name)?,
-            SceneSource::Keys(keys) => from_table(keys)?,
+            SceneSource::Keys(keys) => scene_from_table(keys)?,
         };
+        convert_units(&mut overrides)?;
+        complete_vectors(&mut overrides, scene.is_flat())?;
         let mut overrides: Overrides = from_table(overrides)?;
         check_sources(&overrides, arrays.is_some())?;
         if arrays.is_some() {

@@ -5,7 +5,7 @@
 //! the remaining stages: `check` validates the keys, `input` reads particle files, `budget` checks the memory,
 //! `placement` creates the particles, and `time` converts times to steps. `laws` checks each table of forces and
 //! derives the time step, through the trait in `interaction`. `flow` has the feeds, sinks and gauges. `assembly`
-//! builds the system.
+//! builds the system, and `plane` fits a scene of two dimensions to its plane.
 //!
 //! A [`Scene`] is plain data, which the functions of these modules take as an argument. Its only methods are the
 //! accessors in `definition` and the library's public methods in `api`.
@@ -22,6 +22,7 @@ pub mod keys;
 mod laws;
 mod parse;
 mod placement;
+mod plane;
 mod setup;
 pub mod time;
 
@@ -47,8 +48,10 @@ pub use laws::pair::describe_core;
 pub use laws::pair_keys::{load_potentials, table_file_count, table_rows};
 pub use laws::periodic_walls::warn_of_periodic_walls;
 pub use laws::wall_checks::{describe_wall, load_walls, meshes_from_files, space_of, top_surface_speed};
-pub use parse::load::{BUILT_IN, built_in_text, from_table, load_named, to_toml};
+pub use parse::load::{BUILT_IN, built_in_text, from_table, load_named, scene_from_table, to_toml, view_from_table};
 pub use parse::overrides::{BoxChoice, Overrides};
+pub use parse::units::{convert_units, parse_number};
+pub use parse::vectors::complete_vectors;
 pub use placement::obstacles::Room;
 pub use placement::occupancy::Occupancy;
 pub use placement::rescale::nearest_count;

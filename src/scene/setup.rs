@@ -15,6 +15,7 @@ use super::laws::{assumptions, flight, step_limits};
 use super::placement::rescale::count_funnels;
 use super::placement::upright::{stand_discs_upright, warn_of_default_vertical};
 use super::placement::velocities::reads_particles;
+use super::plane::fit_to_plane;
 use super::time::convert_times_to_steps;
 use crate::error::{Error, Remark, Result, Setting, message, refuse};
 use crate::geometry::{Boundary, Container, Region};
@@ -53,6 +54,7 @@ impl Setup {
         };
         let ranks = scene.distributing_ranks(budget.world);
         let files = read_files(&mut scene, read, storage, ranks, &mut remarks)?;
+        fit_to_plane(&mut scene)?;
         count_funnels(&mut scene)?;
         // The scene is checked again, because a file may have supplied a box or left a group without particles.
         let last_warning = remarks.iter().rfind(|remark| matches!(remark, Remark::Warning(_)));
@@ -92,6 +94,7 @@ impl Setup {
         if std::mem::take(&mut scene.fit_box) {
             let all = with_specimens(&scene, &particles);
             fit_box(&mut scene, &all);
+            fit_to_plane(&mut scene)?;
             check_scene(&scene)?;
         }
         check_feeds(&scene)?;

@@ -1,4 +1,4 @@
-//! Checks that the advice in messages is true: suggested spellings, synonyms, converted units and the kind of device.
+//! Checks that the advice in messages is true: suggested spellings, synonyms, units and the kind of device.
 
 use crate::common::*;
 
@@ -68,14 +68,13 @@ fn near_misses_and_the_words_of_other_programs_get_the_right_guess() {
 }
 
 #[test]
-fn a_number_with_a_unit_is_converted_or_left_to_the_user() {
+fn a_number_with_a_unit_is_put_in_quotes() {
     for (line, advice) in [
-        ("mass_rate = \"100 t/h\"", "seconds, write 27.77778 with"),
-        ("density = 2.5 g/cm³", "seconds, write 2500 with"),
-        ("radius = 3mm", "seconds, write 0.003 with"),
-        ("spin = [0, 0, \"30 rpm\"]", "seconds, write 3.141593 with"),
-        ("radius = 3ft", "give only the result"),
-        ("temperature = \"20 °C\"", "give only the result"),
+        ("density = 2.5 g/cm³", "write \"2.5 g/cm^3\""),
+        ("radius = 3mm", "write \"3mm\""),
+        ("spin = [0, 0, 30 rpm]", "write \"30 rpm\""),
+        ("radius = 3 furlongs", "`furlongs` is not a known unit"),
+        ("skip = 3 kg", "a whole number with no unit"),
     ] {
         let message = refusal(line);
         assert!(message.contains(advice), "{message}");

@@ -10,3 +10,4 @@ mod large_scenes;
 mod launchers;
 mod time;
 mod tutorial;
+mod units;

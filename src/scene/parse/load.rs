@@ -3,9 +3,16 @@
 use std::io::Read;
 use std::path::Path;
 
+use serde::Deserialize;
+use toml::de::{DeTable, Deserializer};
+
+use super::key_table::Fault;
+use super::{spans, units, vectors};
 use crate::error::{Error, Result, Setting, message, refuse};
 use crate::scene::definition::Scene;
 use crate::scene::keys::group::Attached;
+use crate::scene::keys::settings::ViewSettings;
+use crate::scene::plane::fit_to_plane;
 use crate::wording::{excerpt, guess_or_stop};
 
 /// The size limit of a scene file, in bytes.
@@ -92,11 +99,69 @@ pub fn load_file(path: &Path) -> Result<Scene> {
 pub fn parse_scene(text: &str) -> Result<Scene> {
     let text = text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ");
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    let scene = toml::from_str(text).map_err(|error| explain(text, &error))?;
-    Ok(Scene {
-        text: Attached(Some(text.into())),
-        ..scene
-    })
+    let scene = match rewritten(text)? {
+        Some(rewritten) => deserialize_as_if_from(&rewritten, text),
+        None => toml::from_str(text),
+    };
+    let mut scene: Scene = scene.map_err(|error| explain(text, &error))?;
+    scene.text = Attached(Some(text.into()));
+    fit_to_plane(&mut scene)?;
+    Ok(scene)
+}
+
+/// Makes a scene from a whole table that a program has built. The table may have units and, in two dimensions, vectors
+/// of two components.
+pub fn scene_from_table(mut table: toml::Table) -> Result<Scene> {
+    rewrite(&mut table)?;
+    let mut scene = from_table(table)?;
+    fit_to_plane(&mut scene)?;
+    Ok(scene)
+}
+
+/// Deserialises the keys of `[view]`, which may have units.
+pub fn view_from_table(mut table: toml::Table) -> Result<ViewSettings> {
+    units::convert_at(&mut table, "view")?;
+    from_table(table)
+}
+
+/// Converts the units of a whole scene, and completes its vectors.
+fn rewrite(table: &mut toml::Table) -> Result<(), Fault> {
+    units::check_boltzmann(table)?;
+    units::convert_at(table, "")?;
+    let is_flat = table.get("dimensions") == Some(&2.into());
+    vectors::complete(table, is_flat)
+}
+
+/// Returns a scene's text as TOML with plain numbers and whole vectors, or `None` if the text needs no change or is not
+/// TOML.
+fn rewritten(text: &str) -> Result<Option<String>> {
+    let Ok(given) = text.parse::<toml::Table>() else {
+        return Ok(None);
+    };
+    let mut table = given.clone();
+    rewrite(&mut table).map_err(|fault| match spans::offset_of(text, &fault.steps) {
+        Some(offset) => Error::input(fault.message).within(line_at(text, offset)),
+        None => fault.into(),
+    })?;
+    Ok((table != given).then(|| table.to_string()))
+}
+
+/// Deserialises the TOML in `rewritten`, with errors that point into the user's `text`.
+fn deserialize_as_if_from(rewritten: &str, text: &str) -> Result<Scene, toml::de::Error> {
+    let given = DeTable::parse(text)?;
+    let table = spans::with_spans_of(
+        DeTable::parse(rewritten)?.into_inner(),
+        Some(given.get_ref()),
+        &given.span(),
+    );
+    Scene::deserialize(Deserializer::from(toml::Spanned::new(given.span(), table)))
+}
+
+/// Names and quotes the line that holds the byte at `offset`.
+fn line_at(text: &str, offset: usize) -> String {
+    let line = text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+    let shown = text.lines().nth(line).unwrap_or_default().trim();
+    format!("line {}, {}", line + 1, excerpt(shown))
 }
 
 pub fn to_toml(scene: &Scene) -> Result<String> {
@@ -181,13 +246,12 @@ fn explain(text: &str, error: &toml::de::Error) -> Error {
         return Error::input(message);
     };
     let line = before.matches('\n').count();
-    let shown = text.lines().nth(line).unwrap_or_default().trim();
     let column = before.len() - before.rfind('\n').map_or(0, |end| end + 1);
     // Advice on numbers would mislead where the fault is an unknown key or value.
     let message = super::typed_numbers::advice(text.lines().nth(line).unwrap_or_default(), column)
         .filter(|_| !message.starts_with("unknown "))
         .unwrap_or(message);
-    let cause = format!("line {}, {}: {message}", line + 1, excerpt(shown));
+    let cause = format!("{}: {message}", line_at(text, before.len()));
     if text.contains('=') {
         return Error::input(cause);
     }

@@ -2,8 +2,18 @@
 //!
 //! `load` finds and parses scenes, and `typed_numbers` advises on numbers that TOML rejects. `lines` finds the line of
 //! a key for later checks. `overrides` applies a front end's options to the parsed scene.
+//!
+//! Before a table is deserialised, `units` converts its numbers with units, and `vectors` completes those of two
+//! dimensions. Both follow `key_table`, and `spans` keeps the lines for errors.
 
+mod key_table;
 pub mod lines;
 pub mod load;
 pub mod overrides;
+mod spans;
+#[cfg(test)]
+mod tests;
 pub mod typed_numbers;
+mod unit_names;
+pub mod units;
+pub mod vectors;

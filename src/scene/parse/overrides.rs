@@ -13,6 +13,7 @@ use crate::scene::input::replacement::use_input;
 use crate::scene::keys::group::Group;
 use crate::scene::keys::values::{Count, Gravity};
 use crate::scene::placement::rescale::set_count;
+use crate::scene::plane::fit_to_plane;
 
 /// The value of the option `box`.
 #[derive(Clone, Copy)]
@@ -80,6 +81,7 @@ impl Overrides {
         if let Some(choice) = self.container {
             set_box(scene, choice);
         }
+        fit_to_plane(scene)?;
         if let Some(restitution) = self.restitution {
             scene.set_restitution(restitution)?;
         }

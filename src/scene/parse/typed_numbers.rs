@@ -2,26 +2,12 @@
 //!
 //! Such numbers are never accepted. `load.rs` uses this module only to say in its error what to write instead.
 
+use super::unit_names::{Reading, Unit};
 use crate::wording::excerpt;
 
 /// The longest value that gets advice, in bytes. Trying the spellings takes quadratic time, and nobody types a longer
 /// number.
 const LONGEST_NUMBER: usize = 200;
-
-/// The units that a user may write after a number, with their sizes in metres, kilograms, seconds and radians.
-const UNITS: &[(&[&str], f64)] = &[
-    (&["m", "kg", "s", "sec", "N", "Pa", "J", "rad", "Hz"], 1.0),
-    (&["km", "t", "kN", "kPa"], 1e3),
-    (&["cm"], 1e-2),
-    (&["mm", "g", "ms", "mN", "mJ"], 1e-3),
-    (&["um", "µm", "μm", "mg", "us", "µs", "μs"], 1e-6),
-    (&["nm", "ns"], 1e-9),
-    (&["MPa"], 1e6),
-    (&["GPa"], 1e9),
-    (&["min"], 60.0),
-    (&["h", "hr"], 3600.0),
-    (&["rpm"], std::f64::consts::TAU / 60.0),
-];
 
 /// Returns advice on what to write in place of the value at byte `at` of a line, if that value looks like a number.
 pub fn advice(line: &str, at: usize) -> Option<String> {
@@ -81,7 +67,8 @@ fn respell(typed: &str, is_count: bool) -> Option<String> {
         return write(value);
     }
     if let Some(percent) = text.strip_suffix('%').and_then(number) {
-        return write(format!("{percent}e-2").parse().ok()?);
+        let fraction = write(format!("{percent}e-2").parse().ok()?)?;
+        return Some(format!("{fraction}, or \"{percent} %\" in quotes"));
     }
     if let Some((whole, rest)) = text.split_once(',') {
         return with_commas(text, whole, rest);
@@ -95,47 +82,27 @@ fn respell(typed: &str, is_count: bool) -> Option<String> {
     if let Some(value) = digit_groups(text) {
         return write(value);
     }
-    with_unit(text, is_count)
+    with_unit(text, is_count, typed.starts_with(['"', '\'']))
 }
 
 /// Returns the advice for a number that is followed by a unit. Merely dropping the unit would give a different
 /// quantity.
-fn with_unit(text: &str, is_count: bool) -> Option<String> {
-    let ends_number = |at: &usize| text[..*at].ends_with(|c: char| c.is_ascii_digit() || c == '.');
-    let mut ends = text.char_indices().rev().map(|(at, _)| at).filter(ends_number);
-    let (value, unit) = ends.find_map(|at| Some((number(&text[..at])?, text[at..].trim_start())))?;
-    if !unit.starts_with(|c: char| c.is_alphabetic() || c == '°') {
-        return None;
-    }
+fn with_unit(text: &str, is_count: bool, is_quoted: bool) -> Option<String> {
+    let unit = Reading::of(text)?.unit;
     if is_count {
         return Some("give a whole number with no unit".to_owned());
     }
-    let in_si = size_in_si(unit).and_then(|size| write(format!("{:.6e}", value * size).parse().ok()?));
-    let convert = "a scene has no units, so convert the value to the units that the rest of the scene uses";
-    Some(match in_si {
-        Some(advice) => format!("{convert}. If they are metres, kilograms and seconds, {advice} with no unit"),
-        None => format!("{convert}, and give only the result"),
+    (!is_quoted).then(|| match Unit::parse(unit) {
+        Some(_) => format!("a number with a unit needs quotes, so write \"{text}\""),
+        None => format!(
+            "a number with a unit needs quotes, as in \"2 mm\", and {} is not a known unit",
+            excerpt(unit)
+        ),
     })
 }
 
-/// Returns the size in SI units of a unit such as `t/h`, `g/cm3` or `m/s^2`.
-fn size_in_si(unit: &str) -> Option<f64> {
-    let size_of = |part: &str| {
-        let part = part.trim();
-        let name = part.trim_end_matches(['^', '2', '3']);
-        let power = match part[name.len()..].trim_start_matches('^') {
-            "" => 1,
-            power => power.parse().ok()?,
-        };
-        Some(UNITS.iter().find(|(names, _)| names.contains(&name))?.1.powi(power))
-    };
-    let mut parts = unit.split('/');
-    let first = size_of(parts.next()?)?;
-    parts.try_fold(first, |size, part| Some(size / size_of(part)?))
-}
-
 /// Replaces typographic signs, superscripts and full-width characters with ASCII, and writes every power with `^`.
-fn plain_characters(typed: &str) -> String {
+pub fn plain_characters(typed: &str) -> String {
     let mut text = String::new();
     let mut is_raised = false;
     for character in typed.chars() {
@@ -150,7 +117,7 @@ fn plain_characters(typed: &str) -> String {
         text.push(match character {
             '−' | '–' | '—' => '-',
             '×' | '·' | '⋅' => '*',
-            '\u{202f}' | '\u{2009}' => ' ',
+            '\u{a0}' | '\u{202f}' | '\u{2009}' => ' ',
             '！'..='～' => char::from_u32(character as u32 - 0xfee0).unwrap_or(character),
             _ => raised.map_or(character, |pair| pair.1),
         });
