@@ -53,8 +53,7 @@ impl Components {
             [x, y] if scene.is_flat() => Ok([x, y, 0.0]),
             [x, y, z] => Ok([x, y, z]),
             _ => refuse!(
-                "{flag} has two numbers, but the scene has three dimensions; write one number such as 10, or three \
-                 such as 10,20,10"
+                "{flag} is neither one number nor three, and the scene has three dimensions; write 10, or 10,20,10"
             ),
         }
     }
