@@ -11,6 +11,7 @@ mod formats;
 mod gravity;
 mod layers;
 mod library;
+mod placement;
 mod potential;
 mod ranks;
 mod render;

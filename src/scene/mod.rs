@@ -52,6 +52,8 @@ pub use parse::load::{BUILT_IN, built_in_text, from_table, load_named, scene_fro
 pub use parse::overrides::{BoxChoice, Overrides};
 pub use parse::units::{convert_units, parse_number};
 pub use parse::vectors::complete_vectors;
+#[allow(unused_imports)]
+pub use placement::added::{place_added_groups, read_added_groups};
 pub use placement::obstacles::Room;
 pub use placement::occupancy::Occupancy;
 pub use placement::rescale::nearest_count;

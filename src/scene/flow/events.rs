@@ -51,7 +51,7 @@ pub fn steps_between_events(scene: &Scene, particles: &Particles) -> u64 {
     let mut time = if length > 0.0 { length / speed } else { 0.0 };
     for feed in feeds_of(scene).iter().filter(|_| size > 0.0) {
         let zone = Zone {
-            shape: feed.keys.shape.unwrap_or_default(),
+            shape: feed.shape,
             ..Zone::of(feed.region.widened(size / 2.0))
         };
         let mean_volume = (0..200)

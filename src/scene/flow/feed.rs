@@ -7,14 +7,14 @@
 use glam::DVec3;
 
 use crate::error::Result;
-use crate::geometry::{Region, ball_volume};
+use crate::geometry::{Axis, Region, Shape, Zone, ball_volume};
 use crate::particles::{Column, Particles, Quantity};
 use crate::random::{Purpose, Random};
 use crate::scene::definition::Scene;
 use crate::scene::interaction::first_interaction;
 use crate::scene::keys::group::{Group, Velocity};
-use crate::scene::placement::scatter::inset;
 use crate::scene::placement::velocities;
+use crate::scene::placement::zones::{inset, zone_of};
 
 /// The number of particles over which a feed's mean mass is estimated.
 const SAMPLE: u64 = 2000;
@@ -34,6 +34,9 @@ pub struct Feed {
     pub index: usize,
     pub keys: Group,
     pub region: Region,
+    pub shape: Shape,
+    axis: Axis,
+    is_flat: bool,
     kind: u32,
     density: Option<f64>,
     /// Boltzmann's constant times the feed's temperature.
@@ -45,9 +48,15 @@ impl Feed {
     pub fn new(scene: &Scene, index: usize) -> Result<Self> {
         let keys = scene.groups[index].clone();
         let material = scene.material(scene.material_number(keys.material));
+        let Zone {
+            region, shape, axis, ..
+        } = zone_of(scene, &keys)?;
         Ok(Self {
             index,
-            region: scene.region_of(&keys)?,
+            region,
+            shape,
+            axis,
+            is_flat: scene.is_flat(),
             kind: first_interaction(scene).map_or(0, |law| law.kind_of(scene, index)),
             density: keys.density.or(material.and_then(|(_, material)| material.density)),
             thermal_energy: scene.boltzmann() * keys.temperature.unwrap_or(0.0),
@@ -89,7 +98,7 @@ impl Feed {
             .map_or(0.0, |sizes| sizes.draw(stream(Purpose::Radius)));
         let mass = self.mass(radius, stream(Purpose::Mass).uniform());
         let mut velocity = match self.keys.velocity {
-            Some(given) => velocities::draw(given, stream(Purpose::Velocity)).into(),
+            Some(given) => velocities::draw(given, self.is_flat, stream(Purpose::Velocity)).into(),
             None => DVec3::ZERO,
         };
         if self.thermal_energy > 0.0 {
@@ -100,16 +109,20 @@ impl Feed {
             number,
             radius,
             mass,
-            velocity,
+            velocity: self.in_plane(velocity),
         }
+    }
+
+    /// Drops the z component if the scene has two dimensions.
+    fn in_plane(&self, velocity: DVec3) -> DVec3 {
+        if self.is_flat { velocity.with_z(0.0) } else { velocity }
     }
 
     /// Returns the endless sequence of places that particle `number` tries at `step`. The region is first inset by
     /// `room`, the radius that the particle needs clear.
     pub fn places(&self, scene: &Scene, number: u64, step: u64, room: f64) -> impl Iterator<Item = [f64; 3]> + use<> {
         let region = inset(scene, self.region, room);
-        let shape = self.keys.shape.unwrap_or_default();
-        let axis = self.keys.axis.unwrap_or(scene.up());
+        let Self { shape, axis, .. } = *self;
         let mut random = self
             .random
             .stream(Purpose::Position, number as usize)
@@ -210,7 +223,7 @@ impl Feed {
                 number: 0,
                 radius,
                 mass,
-                velocity: fastest + fastest.signum() * heated,
+                velocity: self.in_plane(fastest + fastest.signum() * heated),
             }
         });
         self.particles(&specimens, &[self.region.min.0, self.region.max.0])

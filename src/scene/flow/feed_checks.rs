@@ -12,6 +12,8 @@ use crate::scene::keys::group::Group;
 use crate::scene::keys::motion::check_span;
 use crate::scene::keys::sizes::Sizes;
 use crate::scene::parse::lines::Entry;
+use crate::scene::placement::checks::check_layout;
+use crate::scene::placement::zones::dimensions_of;
 use crate::wording::{plain, rounded};
 
 /// Builds the scene's feeds. A feed that has no region is left out here, and `check_feeds` refuses it.
@@ -54,12 +56,20 @@ pub fn check_sizes_and_rates(scene: &Scene, index: usize) -> Result<()> {
         table: "particles",
         index,
     };
-    entry.check("radius", || {
-        if matches!(group.radius, Some(Sizes::ByMass { .. })) && (group.mass.is_some() || group.total_mass.is_some()) {
-            refuse!("mass_shares need masses that follow from the radius; give a density in place of the mass");
+    let (key, sizes) = group.written_sizes();
+    entry.check(key, || {
+        let has_own_mass = group.mass.is_some() || group.total_mass.is_some();
+        match sizes {
+            Some(Sizes::ByMass { .. }) if has_own_mass => {
+                refuse!("mass_shares need masses that follow from the {key}; give a density in place of the mass")
+            }
+            Some(Sizes::Sieves { .. }) if has_own_mass => {
+                refuse!("a sieve curve needs masses that follow from the {key}; give a density in place of the mass")
+            }
+            _ => sizes.map_or(Ok(()), |sizes| sizes.check(key)),
         }
-        group.radius.iter().try_for_each(Sizes::check)
     })?;
+    entry.check("layout", || check_layout(scene, group))?;
     for (key, rate) in [("rate", group.rate), ("mass_rate", group.mass_rate)] {
         let Some(rate) = rate else { continue };
         entry.check(key, || {
@@ -97,7 +107,7 @@ pub fn check_feeds(scene: &Scene) -> Result<()> {
 fn check_feed_region(scene: &Scene, group: &Group) -> Result<()> {
     let region = scene.region_of(group)?;
     let diameter = 2.0 * group.radius.as_ref().map_or(0.0, |sizes| sizes.ends().1);
-    for (axis, side) in region.sides().into_iter().enumerate() {
+    for (axis, side) in region.sides().into_iter().enumerate().take(dimensions_of(scene)) {
         if scene.contact.is_some() && side < diameter * (1.0 - 1e-9) {
             refuse!(
                 "region is {} across along {}, less than the largest grain; make it at least {}",

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use super::open_file::OpenFile;
 use super::replacement::assign_input;
+use super::transform::{check_in_plane, transform};
 use super::types::tells_types_apart;
 use crate::error::{Remark, Result, message, refuse};
 use crate::formats::{Loaded, Origins, ReadOptions, source_name, types_among};
-use crate::geometry::{Boundary, Container};
+use crate::geometry::{Boundary, Container, Triple};
 use crate::particles::{Particles, Precision, Quantity, Real, with_values};
 use crate::scene::definition::Scene;
 use crate::scene::interaction::declared_quantities;
@@ -47,7 +48,7 @@ pub fn read_files(
         .zip(&sources)
         .find_map(|(group, source)| Some((group.clone(), source.clone()?)));
     if let Some((group, source)) = first_reader.filter(|_| is_input) {
-        let file = open_file(scene, &source, read, remarks)?;
+        let file = open_file(scene, &group, &source, read, remarks)?;
         assign_input(scene, &group, &file, remarks)?;
         sources = scene
             .groups
@@ -62,7 +63,7 @@ pub fn read_files(
         if let (Some(source), None) = (source, &loaded[index]) {
             let mut file = match open.iter().position(|(known, _)| known == source) {
                 Some(place) => open.swap_remove(place).1,
-                None => open_file(scene, source, read, remarks)?,
+                None => open_file(scene, &scene.groups[index].clone(), source, read, remarks)?,
             };
             let reads_it = |other: &usize| sources[*other].as_ref() == Some(source);
             let is_needed_later = (index + 1..sources.len()).any(|other| reads_it(&other));
@@ -100,6 +101,11 @@ pub fn read_files(
     }
     for (group, particles) in scene.groups.iter().zip(&mut loaded) {
         particles.take_if(|_| group.len() == 0);
+        let Some(particles) = particles else { continue };
+        if scene.is_flat() {
+            check_in_plane(group, particles, ranks)?;
+        }
+        transform(group, particles);
     }
     Ok(loaded)
 }
@@ -152,8 +158,10 @@ fn file_sources(scene: &Scene, storage: Precision, ranks: World) -> Vec<Option<S
     scene.groups.iter().map(source_of).collect()
 }
 
+/// Reads a file for `group`, which is the first group that takes rows from it.
 fn open_file(
     scene: &mut Scene,
+    group: &Group,
     (path, options): &Source,
     read: FileReader,
     remarks: &mut Vec<Remark>,
@@ -170,7 +178,13 @@ fn open_file(
             .map(|warning| Remark::Warning(message!("{name}: {warning}"))),
     );
     remarks.extend(file.up.and_then(|up| warn_of_input_vertical(scene, &name, up)));
-    adopt_box(scene, file.container.take(), &name, remarks)?;
+    if let Some(Ok(stated)) = &mut file.container {
+        [stated.min, stated.max] =
+            [stated.min, stated.max].map(|corner| Triple(corner.0.map(|x| x * group.file_unit())));
+    }
+    // Particles that are moved have left the file's box behind.
+    let is_moved = group.rotate.is_some() || group.translate.is_some();
+    adopt_box(scene, file.container.take().filter(|_| !is_moved), &name, remarks)?;
     unwrap_on_open_axes(scene, &mut file.particles, &file.image_shifts);
     Ok(OpenFile {
         name,

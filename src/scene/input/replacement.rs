@@ -10,7 +10,7 @@ use crate::scene::definition::Scene;
 use crate::scene::keys::group::{Attached, Group};
 use crate::scene::keys::type_key::{Types, listed};
 use crate::scene::keys::values::Count;
-use crate::scene::placement::rescale::count_funnels;
+use crate::scene::placement::rescale::settle_counts;
 use crate::wording::excerpt;
 
 impl Group {
@@ -41,7 +41,7 @@ impl Group {
 /// feeds stay.
 /// `source` is a group with only the keys that say what to read.
 pub fn use_input(scene: &mut Scene, source: &Group) -> Result<()> {
-    count_funnels(scene)?;
+    settle_counts(scene)?;
     scene.groups.retain(|group| group.feed.is_none());
     for group in scene.groups.iter_mut().filter(|group| !group.is_feed()) {
         *group = Group {

@@ -6,16 +6,18 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error as _};
 
 use super::heat::GroupHeat;
 use super::sizes::Sizes;
+use super::transform::{LengthUnit, Rotation};
 use super::type_key::Types;
 use super::values::{Count, Spread, is_default};
-use crate::checks::{all_finite, between, direction, not_negative, positive};
+use crate::checks::{all_finite, between, direction, finite, not_negative, positive};
 use crate::error::{Result, refuse};
 use crate::formats::{AtomStyle, DecimalMark, Origins};
 use crate::geometry::{Axis, Name, Region, Shape, Triple};
+use crate::wording::plain;
 
 /// Data that was read or built for a table and is kept beside its keys. Comparisons of scenes ignore it.
 #[derive(Debug, Clone)]
@@ -41,10 +43,16 @@ pub enum Layout {
     Sweep,
     /// Uniformly random positions at which particles do not overlap.
     Random,
+    /// A dense random packing without overlaps.
+    Packed,
     /// The centres of nearly cubic cells, filled from the bottom.
     Grid,
     /// A face-centred cubic lattice, which the count must fill.
     Fcc,
+    /// A square lattice in two dimensions, which the count must fill.
+    Square,
+    /// A hexagonal lattice in two dimensions, which the count must fill.
+    Hexagonal,
     /// Rings of spheres on a cone with a hole at its bottom. This layout sets its own count.
     Funnel,
     /// A Plummer sphere in equilibrium under mutual gravity.
@@ -74,12 +82,14 @@ pub enum Velocity {
 
 /// One `[[particles]]` table. `check_keys_apply` lists which keys go with which layouts.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, remote = "Self")]
 pub struct Group {
     /// The name by which `pairs`, fields, gauges and statistics refer to the group. Default: none.
     pub name: Option<String>,
     /// The number of particles. A funnel or a file sets its own, and a feed stops after this many.
     pub count: Option<Count>,
+    /// The share of its space that a packed group fills, which sets its count.
+    pub packing: Option<f64>,
     /// The insertion rate, in particles per time. It makes the group a feed.
     pub rate: Option<f64>,
     /// The insertion rate, in mass per time. It makes the group a feed, in place of `rate`.
@@ -90,11 +100,11 @@ pub struct Group {
     pub until: Option<f64>,
     /// The arrangement of the starting positions. Default: `"random"`.
     pub layout: Option<Layout>,
-    /// The shape that the random layout fills, which is inscribed in `region`. Default: a box.
+    /// The shape that the random or packed layout fills, which is inscribed in `region`. Default: a box.
     pub shape: Option<Shape>,
     /// The axis of a cylindrical `shape`. Default: the scene's `up`.
     pub axis: Option<Axis>,
-    /// The largest random displacement from a grid or fcc site along each axis, a length. Default: 0.
+    /// The largest random displacement from a site of a grid or a lattice along each axis, a length. Default: 0.
     pub jitter: Option<f64>,
     /// The diameter of a funnel's hole. Required for that layout.
     pub opening: Option<f64>,
@@ -122,6 +132,14 @@ pub struct Group {
     /// The number, from 1, of the feeding group that the file's particles count as members of. `run.toml` uses this key
     /// to record an input that holds a feed's particles. Default: none.
     pub feed: Option<u32>,
+    /// The file's unit of length. Default: the scene's.
+    pub units: Option<LengthUnit>,
+    /// The rotation of the file's positions, velocities and spins about the origin. Default: none.
+    pub rotate: Option<Rotation>,
+    /// The displacement that follows the rotation. Default: 0.
+    pub translate: Option<Triple>,
+    /// A velocity that is added to every particle of the file, after the rotation. Default: 0.
+    pub add_velocity: Option<Triple>,
     /// The location of each particle in its file, for error messages. This field is not a key.
     #[serde(skip)]
     pub provenance: Attached<Arc<Origins>>,
@@ -129,7 +147,7 @@ pub struct Group {
     pub material: Option<Name>,
     /// The names of the materials that the values 1, 2, … in the file's `material` or `type` column stand for.
     pub materials: Option<Vec<Name>>,
-    /// The name of a closed wall that the random or grid layout fills. Default: none.
+    /// The name of a closed wall that the random, packed or grid layout fills. Default: none.
     pub inside: Option<Name>,
     /// The temperature of Maxwell-Boltzmann velocities that are added to `velocity`, in the unit that the scene's
     /// `boltzmann` sets. Default: none.
@@ -151,6 +169,8 @@ pub struct Group {
     pub sigma: Option<f64>,
     /// The radius or its distribution. Without `[contact]`, it causes no collisions. Default: none.
     pub radius: Option<Sizes>,
+    /// The diameter or its distribution, in place of the key `radius`. The field `radius` then holds half of it.
+    pub diameter: Option<Sizes>,
     /// The mass of each particle, or its range. Default: 1, unless a density or `total_mass` applies.
     pub mass: Option<Spread>,
     /// The starting velocity, or its distribution. Default: 0.
@@ -159,7 +179,45 @@ pub struct Group {
     pub region: Option<Region>,
 }
 
+impl<'de> Deserialize<'de> for Group {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> std::result::Result<Self, D::Error> {
+        // With `remote = "Self"`, the derived code is the inherent function that is called here.
+        let mut group = Self::deserialize(input)?;
+        if let Some(diameter) = &group.diameter
+            && group.radius.replace(diameter.halved()).is_some()
+        {
+            return Err(D::Error::custom(
+                "radius and diameter both set the particles' size; keep one",
+            ));
+        }
+        Ok(group)
+    }
+}
+
+impl Serialize for Group {
+    fn serialize<S: Serializer>(&self, output: S) -> std::result::Result<S::Ok, S::Error> {
+        let as_written = Self {
+            radius: self.radius.clone().filter(|_| self.diameter.is_none()),
+            ..self.clone()
+        };
+        Self::serialize(&as_written, output)
+    }
+}
+
 impl Group {
+    /// Returns the key that gives the particles' size, and its value as it was written.
+    pub fn written_sizes(&self) -> (&'static str, Option<&Sizes>) {
+        match &self.diameter {
+            Some(diameter) => ("diameter", Some(diameter)),
+            None => ("radius", self.radius.as_ref()),
+        }
+    }
+
+    /// Returns the file's unit of length, in the scene's units.
+    pub fn file_unit(&self) -> f64 {
+        self.units.as_ref().map_or(1.0, |unit| unit.metres)
+    }
+
     pub fn is_feed(&self) -> bool {
         self.rate.is_some() || self.mass_rate.is_some()
     }
@@ -198,6 +256,7 @@ impl Group {
             heat: self.heat,
             materials: self.materials.clone(),
             radius: self.radius.clone(),
+            diameter: self.diameter.clone(),
             mass,
             density,
             total_mass,
@@ -213,7 +272,10 @@ impl Group {
         match (self.count, self.layout()) {
             // A group that is chosen by `type` may be empty, because an input need not contain every type.
             (Some(Count(0)), _) if self.types.is_none() => refuse!("count is 0; give at least one particle"),
-            (None, Some(layout)) if layout != Layout::Funnel && !self.is_feed() => {
+            (None, Some(Layout::Packed)) if self.packing.is_none() => {
+                refuse!("the packed group has no particles; give it a count, or a packing such as 0.55")
+            }
+            (None, Some(layout)) if !matches!(layout, Layout::Funnel | Layout::Packed) && !self.is_feed() => {
                 refuse!("the group has no particles; give it a count, a rate, or a file to read")
             }
             _ => {}
@@ -254,7 +316,12 @@ impl Group {
                 not_negative(key, value)?;
             }
         }
-        for (key, value) in [("center", self.center), ("spin", self.spin)] {
+        for (key, value) in [
+            ("center", self.center),
+            ("spin", self.spin),
+            ("translate", self.translate),
+            ("add_velocity", self.add_velocity),
+        ] {
             if let Some(value) = value {
                 all_finite(key, value.0)?;
             }
@@ -262,7 +329,16 @@ impl Group {
         if let Some(normal) = self.normal {
             direction("normal", normal.0)?;
         }
-
+        if let Some(Rotation { axis, degrees }) = self.rotate {
+            direction("axis", axis.0)?;
+            finite("degrees", degrees)?;
+        }
+        if let Some(packing) = self.packing.filter(|packing| !(0.0 < *packing && *packing < 1.0)) {
+            refuse!(
+                "packing is {}; give the share of the space that the particles fill, between 0 and 1, such as 0.55",
+                plain(packing)
+            );
+        }
         if let Some(mass) = self.mass {
             mass.check("mass", not_negative)?;
         }
@@ -315,12 +391,23 @@ impl Group {
                 !from_file && !self.orbits(),
                 "layouts that fill a region",
             ),
-            ("shape", self.shape.is_some(), is(Layout::Random), "the random layout"),
+            (
+                "packing",
+                self.packing.is_some(),
+                is(Layout::Packed),
+                "layout = \"packed\"",
+            ),
+            (
+                "shape",
+                self.shape.is_some(),
+                is(Layout::Random) || is(Layout::Packed),
+                "the random and packed layouts",
+            ),
             (
                 "jitter",
                 self.jitter.is_some(),
-                is(Layout::Grid) || is(Layout::Fcc),
-                "the grid and fcc layouts",
+                is(Layout::Grid) || is(Layout::Fcc) || is(Layout::Square) || is(Layout::Hexagonal),
+                "the grid layout and the lattices",
             ),
             (
                 "opening",
@@ -344,8 +431,8 @@ impl Group {
             (
                 "inside",
                 self.inside.is_some(),
-                is(Layout::Random) || is(Layout::Grid),
-                "the random and grid layouts",
+                is(Layout::Random) || is(Layout::Packed) || is(Layout::Grid),
+                "the random, packed and grid layouts",
             ),
             ("materials", self.materials.is_some(), from_file, "groups with a file"),
             ("columns", self.columns.is_some(), from_file, "groups with a file"),
@@ -359,6 +446,15 @@ impl Group {
                 self.skip.is_some(),
                 self.types.is_none(),
                 "groups without a `type`",
+            ),
+            ("units", self.units.is_some(), from_file, "groups with a file"),
+            ("rotate", self.rotate.is_some(), from_file, "groups with a file"),
+            ("translate", self.translate.is_some(), from_file, "groups with a file"),
+            (
+                "add_velocity",
+                self.add_velocity.is_some(),
+                from_file && moves,
+                "groups that have a file and are not fixed",
             ),
             ("feed", self.feed.is_some(), from_file, "groups with a file"),
             (

@@ -1,7 +1,8 @@
-//! The `radius` key of a group, which is one value or a size distribution. Layouts and feeds draw radii from it.
+//! The `radius` or `diameter` of a group, which is one value or a size distribution. Layouts and feeds draw from it.
 
 use serde::{Deserialize, Serialize};
 
+use super::sieves;
 use super::values::Spread;
 use crate::checks::{not_negative, positive};
 use crate::error::{Result, refuse};
@@ -14,13 +15,14 @@ const FRACTION_SUM_TOLERANCE: f64 = 0.002;
 /// probability would make drawing slow.
 const MIN_ACCEPTANCE: f64 = 0.01;
 
-/// A distribution of radii. Every value is a length, except the fractions and `spread`.
+/// A distribution of radii or of diameters. Every value is a length, except the fractions, `spread` and `passing`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(
     untagged,
     deny_unknown_fields,
     expecting = "expected a number, or a range such as { min = 0.4, max = 0.6 }, or one of { values, mass_shares }, \
-                 { values, number_shares }, { mean, deviation, min, max } and { median, spread, min, max }"
+                 { values, number_shares }, { mean, deviation, min, max }, { median, spread, min, max } and \
+                 { sieves, passing }"
 )]
 pub enum Sizes {
     /// One radius, or a uniform distribution.
@@ -44,9 +46,32 @@ pub enum Sizes {
         min: f64,
         max: f64,
     },
+    /// A sieve curve: the percentage of the mass that passes each sieve.
+    Sieves { sieves: Vec<f64>, passing: Vec<f64> },
 }
 
 impl Sizes {
+    /// Returns the distribution with every length halved, which turns diameters into radii.
+    pub fn halved(&self) -> Self {
+        let mut halved = self.clone();
+        let lengths: Vec<&mut f64> = match &mut halved {
+            Self::Uniform(Spread::One(value)) => vec![value],
+            Self::Uniform(Spread::Range { min, max }) => vec![min, max],
+            Self::ByMass { values, .. } | Self::ByNumber { values, .. } | Self::Sieves { sieves: values, .. } => {
+                values.iter_mut().collect()
+            }
+            Self::Normal {
+                mean,
+                deviation,
+                min,
+                max,
+            } => vec![mean, deviation, min, max],
+            Self::LogNormal { median, min, max, .. } => vec![median, min, max],
+        };
+        lengths.into_iter().for_each(|length| *length /= 2.0);
+        halved
+    }
+
     /// Returns the intervals, as (minimum, maximum), in which the radii lie.
     pub fn ranges(&self) -> Vec<(f64, f64)> {
         match self {
@@ -63,6 +88,10 @@ impl Sizes {
                 present.map(|(&value, _)| (value, value)).collect()
             }
             Self::Normal { min, max, .. } | Self::LogNormal { min, max, .. } => vec![(*min, *max)],
+            Self::Sieves { sieves, passing } => {
+                let classes = sieves::classes(sieves, passing);
+                classes.iter().map(|class| (class.low, class.high)).collect()
+            }
         }
     }
 
@@ -98,20 +127,35 @@ impl Sizes {
                 min,
                 max,
             } => first_within(min, max, || median * libm::pow(spread, random.normal())),
+            Self::Sieves {
+                ref sieves,
+                ref passing,
+            } => {
+                let classes = sieves::classes(sieves, passing);
+                pick(&classes, |index| classes[index].number, random.uniform()).draw(&mut random)
+            }
         }
     }
 
-    pub fn check(&self) -> Result<()> {
+    /// Checks the distribution. `key` is `radius` or `diameter`.
+    pub fn check(&self, key: &str) -> Result<()> {
         match *self {
-            Self::Uniform(spread) => spread.check("radius", positive),
+            Self::Uniform(spread) => spread.check(key, positive),
+            Self::Sieves { .. } if key == "radius" => {
+                refuse!("sieves measure diameters; write `diameter` in place of `radius`")
+            }
+            Self::Sieves {
+                ref sieves,
+                ref passing,
+            } => sieves::check(sieves, passing),
             Self::ByMass {
                 ref values,
                 ref mass_shares,
-            } => check_fractions(values, "mass_shares", mass_shares),
+            } => check_fractions(key, values, "mass_shares", mass_shares),
             Self::ByNumber {
                 ref values,
                 ref number_shares,
-            } => check_fractions(values, "number_shares", number_shares),
+            } => check_fractions(key, values, "number_shares", number_shares),
             Self::Normal {
                 mean,
                 deviation,
@@ -120,7 +164,7 @@ impl Sizes {
             } => {
                 positive("mean", mean)?;
                 positive("deviation", deviation)?;
-                check_window(min, max, |radius| (radius - mean) / deviation)
+                check_window(key, min, max, |radius| (radius - mean) / deviation)
             }
             Self::LogNormal {
                 median,
@@ -135,14 +179,14 @@ impl Sizes {
                         plain(spread)
                     );
                 }
-                check_window(min, max, |radius| libm::log(radius / median) / libm::log(spread))
+                check_window(key, min, max, |radius| libm::log(radius / median) / libm::log(spread))
             }
         }
     }
 }
 
 /// Returns the value at which the running sum of the weights passes the given fraction of their total.
-fn pick(values: &[f64], weight: impl Fn(usize) -> f64, fraction: f64) -> f64 {
+fn pick<T: Copy>(values: &[T], weight: impl Fn(usize) -> f64, fraction: f64) -> T {
     let mut left = fraction * (0..values.len()).map(&weight).sum::<f64>();
     let mut picked = 0;
     for index in (0..values.len()).filter(|&index| weight(index) > 0.0) {
@@ -165,15 +209,17 @@ fn first_within(min: f64, max: f64, mut draw: impl FnMut() -> f64) -> f64 {
     }
 }
 
-fn check_fractions(values: &[f64], key: &str, fractions: &[f64]) -> Result<()> {
+fn check_fractions(size: &str, values: &[f64], key: &str, fractions: &[f64]) -> Result<()> {
     if values.len() != fractions.len() {
         refuse!(
-            "radius has {} values and {} {key}; give one share for each",
+            "{size} has {} values and {} {key}; give one share for each",
             values.len(),
             fractions.len()
         );
     }
-    values.iter().try_for_each(|&value| positive("a radius", value))?;
+    values
+        .iter()
+        .try_for_each(|&value| positive(&format!("a {size}"), value))?;
     fractions
         .iter()
         .try_for_each(|&fraction| not_negative(&format!("one of {key}"), fraction))?;
@@ -189,12 +235,12 @@ fn check_fractions(values: &[f64], key: &str, fractions: &[f64]) -> Result<()> {
 
 /// Checks that `min` and `max` keep enough of a distribution. `deviations` returns a radius's signed distance from the
 /// median, in standard deviations.
-fn check_window(min: f64, max: f64, deviations: impl Fn(f64) -> f64) -> Result<()> {
-    Spread::Range { min, max }.check("radius", positive)?;
+fn check_window(key: &str, min: f64, max: f64, deviations: impl Fn(f64) -> f64) -> Result<()> {
+    Spread::Range { min, max }.check(key, positive)?;
     let probability_below = |radius: f64| 0.5 * libm::erfc(-deviations(radius) / std::f64::consts::SQRT_2);
     if probability_below(max) - probability_below(min) < MIN_ACCEPTANCE {
         refuse!(
-            "the min and max of radius leave out over 99% of its distribution; widen them, or give only min and max"
+            "the min and max of {key} leave out over 99% of its distribution; widen them, or give only min and max"
         );
     }
     Ok(())

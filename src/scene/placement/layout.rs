@@ -1,18 +1,20 @@
 //! Builds the starting particles. Each quantity comes from the group's file if the file has it, and otherwise from the
 //! group's keys.
 
-use std::ops::Range;
-
-use rayon::prelude::*;
-
-use super::lattice::{FCC_BASIS, fcc_cells, grid_cells, in_cell};
+use super::checks::warn_of_sparse_class;
+use super::filler::Filler;
+use super::lattice::{Crystal, grid_cells, in_cell};
 use super::obstacles::Room;
+use super::packed::place::place_packed;
 use super::rescale::funnel_of;
+use super::surroundings::Surroundings;
+use super::zones::{dimensions_of, zone_of};
 use crate::error::{Remark, Result, message, refuse};
 use crate::geometry::ball_volume;
 use crate::particles::{Column, Particles, Precision, Quantity};
 use crate::random::{Purpose, Random};
 use crate::scene::definition::{Scene, in_group};
+use crate::scene::flow::feed_checks::feeds_of;
 use crate::scene::interaction::first_interaction;
 use crate::scene::keys::group::{Group, Layout};
 use crate::scene::laws::conduction::starting_temperature;
@@ -27,9 +29,21 @@ use crate::world::World;
 /// file.
 pub fn start(
     scene: &Scene,
+    files: Vec<Option<Particles>>,
+    storage: Precision,
+    ranks: World,
+    remarks: &mut Vec<Remark>,
+) -> Result<(Particles, u64)> {
+    start_among(scene, files, storage, ranks, &Surroundings::default(), remarks)
+}
+
+/// Does the work of [`start`], among the walls and the particles of a run.
+pub fn start_among(
+    scene: &Scene,
     mut files: Vec<Option<Particles>>,
     storage: Precision,
     ranks: World,
+    surroundings: &Surroundings,
     remarks: &mut Vec<Remark>,
 ) -> Result<(Particles, u64)> {
     let lacks_velocities = |file: &Particles| !Quantity::VELOCITY.iter().any(|&field| file.has(field));
@@ -57,7 +71,7 @@ pub fn start(
             .into_iter()
             .any(|material| density_of(material).is_some());
         let keys = [
-            ("radius", group.radius.is_some(), &[Quantity::Radius][..]),
+            (group.written_sizes().0, group.radius.is_some(), &[Quantity::Radius][..]),
             (
                 "mass",
                 group.mass.is_some() || group.total_mass.or(group.density).is_some() || has_density,
@@ -82,13 +96,14 @@ pub fn start(
             filler.fill([Quantity::Radius], |row| {
                 [radius.draw(random.stream(Purpose::Radius, row))]
             });
+            remarks.extend(warn_of_sparse_class(scene, index, group.len() as f64));
         }
         if lacks(&[Quantity::Mass]) {
             fill_masses(&mut filler, scene, group, random).map_err(|error| in_group(error, index))?;
         }
         if let Some(velocity) = group.velocity.filter(|_| lacks(&Quantity::VELOCITY)) {
             filler.fill(Quantity::VELOCITY, |row| {
-                velocities::draw(velocity, random.stream(Purpose::Velocity, row))
+                velocities::draw(velocity, scene.is_flat(), random.stream(Purpose::Velocity, row))
             });
         }
         if let Some(spin) = group.spin.filter(|_| lacks(&Quantity::SPIN)) {
@@ -102,11 +117,14 @@ pub fn start(
         let needs_room = first_interaction(scene).is_some_and(|law| law.room(group, 1.0) > 0.0);
         match group.layout() {
             Some(Layout::Random) if needs_room => scattered.push(index),
-            Some(layout) => {
-                fill_positions(&mut filler, scene, group, layout, random).map_err(|e| in_group(e, index))?
-            }
-            None => {}
+            Some(Layout::Packed) | None => {}
+            Some(layout) => fill_positions(&mut filler, scene, group, layout, random, surroundings)
+                .map_err(|e| in_group(e, index))?,
         }
+    }
+    for feed in feeds_of(scene) {
+        let count = feed.count_by(scene.duration.unwrap_or(f64::INFINITY));
+        remarks.extend(warn_of_sparse_class(scene, feed.index, count));
     }
     for field in Quantity::POSITION {
         if !all.has(field) {
@@ -114,11 +132,13 @@ pub fn start(
         }
     }
     if !scattered.is_empty() {
-        scatter::place_without_overlap(scene, &mut all, &scattered)?;
+        scatter::place_without_overlap(scene, &mut all, &scattered, surroundings)?;
     }
-    // Each group's rows are still contiguous here, which `redraw` relies on.
+    place_packed(scene, &mut all, surroundings)?;
+    // Each group's rows are still contiguous here, which `redraw` and `launch` rely on.
     let seed = velocities::seed_for(scene, &all);
     velocities::redraw(scene, &mut all, seed, |group| draws_velocities[group]);
+    velocities::launch(scene, &mut all, storage);
     let Some(ids) = ids_in_file_order else {
         return Ok((all, seed));
     };
@@ -144,96 +164,6 @@ fn ids_in_file_order(scene: &Scene, files: &[Option<Particles>], all: &Particles
     }
     let is_mixed = all.world.any((0..all.len).any(|row| ids[row] as usize != all.id(row)));
     is_mixed.then_some(ids)
-}
-
-/// Writes one group's rows into the table of all particles.
-struct Filler<'a> {
-    all: &'a mut Particles,
-    /// The group's rows on this rank.
-    rows: Range<usize>,
-    /// The id of the group's first particle, on whichever rank that is.
-    first_id: usize,
-    storage: Precision,
-}
-
-impl Filler<'_> {
-    /// Copies the file's columns into the group's rows, and returns the quantities that the file has.
-    fn copy(&mut self, mut file: Particles) -> Vec<Quantity> {
-        let fields: Vec<Quantity> = Quantity::STORED.into_iter().filter(|&field| file.has(field)).collect();
-        for &field in &fields {
-            match file.remove(field) {
-                Some(column) if column.len() == self.all.len => self.all.set(field, column),
-                Some(column) => self.fill_rows([field], |row| [column.get(row)]),
-                None => {}
-            }
-        }
-        fields
-    }
-
-    /// Returns the group's largest radius over all ranks.
-    fn largest_radius(&self) -> f64 {
-        let own = self.all.chunk(&[Quantity::Radius], self.rows.clone());
-        self.all.world.all_reduce_max_f64(own.extent(Quantity::Radius).1)
-    }
-
-    /// Fills columns with `values`, which is given the particle's number within the whole group.
-    fn fill<const N: usize>(&mut self, fields: [Quantity; N], values: impl Fn(usize) -> [f64; N] + Sync) {
-        let world = self.all.world;
-        let first_row = self.rows.start;
-        let first_id = self.first_id;
-        self.fill_rows(fields, |row| values(world.id_at_home(first_row + row) - first_id));
-    }
-
-    /// Fills columns in parallel with `values`, which is given the index among this rank's rows of the group.
-    fn fill_rows<const N: usize>(&mut self, fields: [Quantity; N], values: impl Fn(usize) -> [f64; N] + Sync) {
-        const BLOCK: usize = 1 << 14;
-        let make = |field: Quantity, len| {
-            Column::filled(
-                if field == Quantity::Mass {
-                    Precision::F64
-                } else {
-                    self.storage
-                },
-                len,
-                field.fallback(),
-            )
-        };
-        let mut columns = fields.map(|field| self.all.remove(field).unwrap_or_else(|| make(field, self.all.len)));
-        let mut blocks: Vec<Vec<Block>> = self.rows.clone().step_by(BLOCK).map(|_| Vec::new()).collect();
-        for column in &mut columns {
-            match column {
-                Column::F32(all) => all[self.rows.clone()]
-                    .chunks_mut(BLOCK)
-                    .zip(&mut blocks)
-                    .for_each(|(values, block)| block.push(Block::F32(values))),
-                Column::F64(all) => all[self.rows.clone()]
-                    .chunks_mut(BLOCK)
-                    .zip(&mut blocks)
-                    .for_each(|(values, block)| block.push(Block::F64(values))),
-            }
-        }
-        let count = self.rows.len();
-        let fill_block = |(index, mut parts): (usize, Vec<Block>)| {
-            for row in index * BLOCK..count.min((index + 1) * BLOCK) {
-                for (part, value) in parts.iter_mut().zip(values(row)) {
-                    match part {
-                        Block::F32(part) => part[row % BLOCK] = value as f32,
-                        Block::F64(part) => part[row % BLOCK] = value,
-                    }
-                }
-            }
-        };
-        blocks.into_par_iter().enumerate().for_each(fill_block);
-        for (field, column) in fields.into_iter().zip(columns) {
-            self.all.set(field, column);
-        }
-    }
-}
-
-/// The slice of one column that one parallel task fills.
-enum Block<'a> {
-    F32(&'a mut [f32]),
-    F64(&'a mut [f64]),
 }
 
 fn fill_masses(filler: &mut Filler, scene: &Scene, group: &Group, random: Random) -> Result<()> {
@@ -270,30 +200,51 @@ fn fill_masses(filler: &mut Filler, scene: &Scene, group: &Group, random: Random
     Ok(())
 }
 
-fn fill_positions(filler: &mut Filler, scene: &Scene, group: &Group, layout: Layout, random: Random) -> Result<()> {
+fn fill_positions(
+    filler: &mut Filler,
+    scene: &Scene,
+    group: &Group,
+    layout: Layout,
+    random: Random,
+    surroundings: &Surroundings,
+) -> Result<()> {
     let stream = |row| random.stream(Purpose::Position, row);
     if group.orbits() {
-        filler.fill(Quantity::POSITION, |row| orbits::position(group, stream(row)).into());
+        filler.fill(Quantity::POSITION, |row| {
+            orbits::position(group, scene.is_flat(), stream(row)).into()
+        });
         return Ok(());
     }
-    let region = scene.region_of(group)?;
+    let zone = zone_of(scene, group)?;
+    let region = zone.region;
     let count = group.len();
     let up = scene.up();
+    let jitter = group.jitter.unwrap_or(0.0);
+    let dimensions = dimensions_of(scene);
     let jittered = |row: usize, fractions: [f64; 3]| {
-        let site = region.at(fractions);
-        let shake = stream(row).uniform3();
-        [0, 1, 2].map(|axis| site[axis] + group.jitter.unwrap_or(0.0) * (2.0 * shake[axis] - 1.0))
+        let mut site = region.at(fractions);
+        for (coordinate, shake) in site.iter_mut().zip(stream(row).uniform3()).take(dimensions) {
+            *coordinate += jitter * (2.0 * shake - 1.0);
+        }
+        site
     };
+    if let Some(crystal) = Crystal::of(layout) {
+        let cells = crystal.cells(region.sides(), count)?;
+        filler.fill(Quantity::POSITION, |row| jittered(row, crystal.site(cells, up, row)));
+        return Ok(());
+    }
     match layout {
         Layout::Sweep => filler.fill(Quantity::POSITION, |row| {
             let [_, y, z] = region.at(stream(row).uniform3());
             [region.min.0[0] + region.sides()[0] * row as f64 / count as f64, y, z]
         }),
-        Layout::Grid if !scene.walls.is_empty() => {
-            let radius = filler.largest_radius();
-            let reach = radius + group.jitter.unwrap_or(0.0) * 3f64.sqrt();
+        Layout::Grid if !scene.walls.is_empty() || surroundings.taken.is_some() => {
+            let largest = filler.largest_radius();
+            let radius = first_interaction(scene).map_or(largest, |law| law.room(group, largest));
+            let reach = radius + jitter * (dimensions as f64).sqrt();
+            let room = Room::among(scene, group, surroundings)?;
             // A sphere that lies on a wall, within rounding, does not touch it.
-            let (cells, free) = Room::new(scene, group)?.free_cells(region, up, count, radius, reach * (1.0 - 1e-9))?;
+            let (cells, free) = room.free_cells(region, up, count, radius, reach * (1.0 - 1e-9))?;
             filler.fill(Quantity::POSITION, |row| {
                 jittered(row, in_cell(cells, up, free[row], [0.5; 3]))
             });
@@ -304,21 +255,12 @@ fn fill_positions(filler: &mut Filler, scene: &Scene, group: &Group, layout: Lay
                 jittered(row, in_cell(cells, up, row, [0.5; 3]))
             });
         }
-        Layout::Fcc => {
-            let cells = fcc_cells(region.sides(), count)?;
-            filler.fill(Quantity::POSITION, |row| {
-                jittered(row, in_cell(cells, up, row / 4, FCC_BASIS[row % 4]))
-            });
-        }
         Layout::Funnel => {
             let sites = funnel_of(scene, group)?.sites();
             filler.fill(Quantity::POSITION, |row| sites[row]);
         }
         _ => filler.fill(Quantity::POSITION, |row| {
-            region.at(group
-                .shape
-                .unwrap_or_default()
-                .draw(group.axis.unwrap_or(up), &mut stream(row)))
+            region.at(zone.shape.draw(zone.axis, &mut stream(row)))
         }),
     }
     Ok(())

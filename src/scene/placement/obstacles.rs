@@ -1,13 +1,18 @@
 //! Tests whether a place is clear of the walls and inside a group's vessel, for layouts, feeds and the overlap checks.
 
+use std::sync::Arc;
+
 use glam::DVec3;
 use rayon::prelude::*;
 
 use super::lattice::{grid_cells, in_cell};
+use super::occupancy::Occupancy;
+use super::surroundings::Surroundings;
 use crate::error::{Result, refuse};
 use crate::geometry::{Axis, Enclosure, Region};
 use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
+use crate::scene::interaction::first_interaction;
 use crate::scene::keys::group::Group;
 use crate::scene::laws::wall_checks::resolved_walls;
 use crate::system::{Image, Pose, Wall};
@@ -90,10 +95,30 @@ pub struct Room {
     enclosure: Option<Enclosure>,
     /// The index of the wall that the group's key `inside` names.
     vessel: Option<usize>,
+    /// The particles that are already in the run, for a group that joins it.
+    taken: Option<Arc<Occupancy>>,
 }
 
-fn largest_radius(group: &Group) -> f64 {
-    group.radius.as_ref().map_or(0.0, |radius| radius.ends().1)
+/// Returns the largest radius that a particle of the group may need clear.
+fn largest_radius(scene: &Scene, group: &Group) -> f64 {
+    let radius = group.radius.as_ref().map_or(0.0, |radius| radius.ends().1);
+    first_interaction(scene).map_or(radius, |law| law.clearance(scene, radius).max(radius))
+}
+
+fn vessel_of(scene: &Scene, group: &Group) -> Option<usize> {
+    (scene.walls.iter()).position(|wall| wall.name.is_some() && wall.name == group.inside)
+}
+
+/// Returns the bounds of the group's vessel in its pose at `step`, within the box.
+pub fn moved_vessel_region(scene: &Scene, group: &Group, step: u64) -> Option<Region> {
+    let index = vessel_of(scene, group)?;
+    let vessel = resolved_walls(scene).into_iter().nth(index)?;
+    let bounds = vessel.surface.bounds_at(vessel.pose(step as f64, scene.dt()).placing)?;
+    Some(
+        scene
+            .container
+            .map_or(bounds, |container| bounds.within(&container.region())),
+    )
 }
 
 impl Room {
@@ -109,26 +134,53 @@ impl Room {
             }
         }
         Ok(Self {
-            obstacles: Obstacles::at(scene, 0, largest_radius(group)),
-            vessel: scene
-                .walls
-                .iter()
-                .position(|wall| wall.name.is_some() && wall.name == group.inside),
+            obstacles: Obstacles::at(scene, 0, largest_radius(scene, group)),
+            vessel: vessel_of(scene, group),
             enclosure,
+            taken: None,
         })
+    }
+
+    /// Returns the room among the walls and the particles of a run.
+    pub fn among(scene: &Scene, group: &Group, surroundings: &Surroundings) -> Result<Self> {
+        let mut room = Self::new(scene, group)?;
+        if surroundings.step > 0 {
+            room.move_to(scene, group, surroundings.step);
+        }
+        room.taken.clone_from(&surroundings.taken);
+        Ok(room)
     }
 
     /// Moves the walls to their poses at `step`.
     pub fn move_to(&mut self, scene: &Scene, group: &Group, step: u64) {
-        self.obstacles = Obstacles::at(scene, step, largest_radius(group));
+        self.obstacles = Obstacles::at(scene, step, largest_radius(scene, group));
         if let (Some(enclosure), Some(vessel)) = (&mut self.enclosure, self.vessel) {
             enclosure.move_to(resolved_walls(scene)[vessel].pose(step as f64, scene.dt()).placing);
         }
     }
 
-    /// Returns whether a sphere is clear of all walls, and inside the vessel or one of its periodic images.
+    /// Returns whether a sphere is clear of all walls and of the run's particles, and inside the vessel.
     pub fn holds(&self, center: [f64; 3], radius: f64) -> bool {
-        let center = DVec3::from(center);
+        self.obstacles.closest(center.into(), radius).is_none()
+            && (self.taken.as_ref()).is_none_or(|taken| taken.find(center, radius, |_, _| true).is_none())
+            && self.encloses(center.into())
+    }
+
+    /// Returns the vector from a point to the closest wall within `reach`.
+    pub fn offset_to_wall(&self, point: DVec3, reach: f64) -> Option<DVec3> {
+        let offsets = self.obstacles.0.iter().flat_map(|obstacle| {
+            let (surface, placing) = (&obstacle.wall.surface, obstacle.pose.placing);
+            obstacle.shifts.iter().filter_map(move |shift| {
+                let own = placing.matrix3.transpose() * (point - shift - placing.translation);
+                let (primitive, _) = surface.closest_primitive(own, reach)?;
+                Some(placing.matrix3 * surface.primitives[primitive].offset_from(own))
+            })
+        });
+        offsets.min_by(|a, b| a.length_squared().total_cmp(&b.length_squared()))
+    }
+
+    /// Returns whether a point is inside the vessel or one of its periodic images. Without a vessel, every point is.
+    pub fn encloses(&self, center: DVec3) -> bool {
         let is_inside = |inside: &Enclosure| {
             let vessel = self
                 .obstacles
@@ -140,7 +192,7 @@ impl Room {
                 .filter(|&&shift| shift != DVec3::ZERO);
             inside.holds(center) || to_copies.any(|shift| inside.holds(center - shift))
         };
-        self.obstacles.closest(center, radius).is_none() && self.enclosure.as_ref().is_none_or(is_inside)
+        self.enclosure.as_ref().is_none_or(is_inside)
     }
 
     /// Finds the coarsest grid that has at least `count` free cells. Returns its cell counts and the indices of its
@@ -162,10 +214,15 @@ impl Room {
                 (0..3).any(|axis| cells[axis] > 1 && region.sides()[axis] < 2.0 * radius * cells[axis] as f64);
             if wanted > count && (is_too_fine || total / 1000 > count) {
                 refuse!(
-                    "only about {} of {} particles fit on a grid clear of the walls; enlarge the region, lower the count, or \
+                    "only about {} of {} particles fit on a grid clear of the walls{}; enlarge the region, lower the count, or \
                      check the walls' `scale`",
                     grouped(most),
-                    grouped(count)
+                    grouped(count),
+                    if self.taken.is_some() {
+                        " and of the particles that are already there"
+                    } else {
+                        ""
+                    }
                 );
             }
             let is_free = |&cell: &usize| self.holds(region.at(in_cell(cells, up, cell, [0.5; 3])), reach);

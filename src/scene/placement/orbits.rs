@@ -39,8 +39,8 @@ fn normal(group: &Group) -> DVec3 {
         .map_or(DVec3::Y, |normal| DVec3::from(normal.0).normalize())
 }
 
-/// Draws one position from the density profile of the group's layout.
-pub fn position(group: &Group, mut random: Random) -> DVec3 {
+/// Draws one position from the density profile of the group's layout. A flat disc has no thickness.
+pub fn position(group: &Group, is_flat: bool, mut random: Random) -> DVec3 {
     let offset = if group.layout() == Some(Layout::Plummer) {
         let radius = 1.0 / (libm::pow(random.uniform() * PLUMMER_FRACTION, -2.0 / 3.0) - 1.0).sqrt();
         random.within_cone(DVec3::Y, PI) * radius
@@ -53,7 +53,11 @@ pub fn position(group: &Group, mut random: Random) -> DVec3 {
         let height = DISC_HEIGHT * libm::atanh(2.0 * random.uniform() - 1.0);
         (first * cosine + second * sine) * radius.unwrap_or(DISC_EDGE) + normal(group) * height
     };
-    centre(group) + offset * scale(group)
+    in_plane_if(is_flat, centre(group) + offset * scale(group))
+}
+
+fn in_plane_if(is_flat: bool, vector: DVec3) -> DVec3 {
+    if is_flat { vector.with_z(0.0) } else { vector }
 }
 
 /// Moves the centre of mass of each `plummer` or `disc` group to its `center`, and adds the orbital velocities.
@@ -83,7 +87,7 @@ pub fn set_in_orbit(scene: &Scene, particles: &mut Particles) {
         let draw = |(row, &offset): (usize, &DVec3)| {
             let random = Random::new(scene.seed).branch(index).stream(Purpose::Heat, row);
             match &disc {
-                Some(disc) => disc.velocity(offset, random),
+                Some(disc) => in_plane_if(scene.is_flat(), disc.velocity(offset, random)),
                 None => {
                     plummer_velocity(offset.length() / scale(group), random)
                         * if alone { (gm / scale(group)).sqrt() } else { 1.0 }

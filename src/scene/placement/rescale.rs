@@ -1,6 +1,8 @@
 //! Changes a scene's particle count, as `-n` does. With `keep_density`, the box, regions and walls are scaled to match.
 
-use super::lattice::{Funnel, fcc_around, fcc_sites, grid_cells};
+use super::lattice::{Crystal, Funnel, grid_cells};
+use super::packed::counts::count_packings;
+use super::zones::{length_factor, volume_factor, zone_of};
 use crate::error::{Result, Setting, refuse};
 use crate::scene::check::check_scene;
 use crate::scene::definition::{Scene, in_group};
@@ -26,7 +28,10 @@ pub fn set_count(scene: &mut Scene, count: usize) -> Result<()> {
             Setting::Particles
         );
     }
-    count_funnels(scene)?;
+    settle_counts(scene)?;
+    for group in &mut scene.groups {
+        group.packing = None;
+    }
     if scene.has_feeds() {
         return set_count_with_feeds(scene, count);
     }
@@ -113,7 +118,7 @@ fn set_count_with_feeds(scene: &mut Scene, count: usize) -> Result<()> {
     }
     let factor = (count - kept) as f64 / weight;
     if scene.keep_density {
-        *scene = scaled(scene, libm::cbrt(factor))?;
+        *scene = scaled(scene, length_factor(scene, factor))?;
     }
     for group in scene.groups.iter_mut().filter(|group| !keeps_count(group)) {
         group.count = group
@@ -125,33 +130,44 @@ fn set_count_with_feeds(scene: &mut Scene, count: usize) -> Result<()> {
     Ok(())
 }
 
-/// Returns the count nearest to `wanted` that fills the lattice exactly, if the scene is a single fcc group, and
+/// Returns the count nearest to `wanted` that fills the lattice exactly, if the scene is a single crystal, and
 /// otherwise `wanted`.
 pub fn nearest_count(scene: &Scene, wanted: usize) -> usize {
-    match &scene.groups[..] {
-        [group] if group.layout() == Some(Layout::Fcc) => {
-            let counts = scene
-                .region_of(group)
-                .map(|region| fcc_around(region.sides(), wanted).map(fcc_sites));
-            counts
-                .into_iter()
-                .flatten()
-                .min_by_key(|count| count.abs_diff(wanted))
-                .unwrap_or(wanted)
-        }
-        _ => wanted,
-    }
+    let nearest = || {
+        let [group] = &scene.groups[..] else { return None };
+        let crystal = Crystal::of(group.layout()?)?;
+        let around = crystal.around(scene.region_of(group).ok()?.sides(), wanted);
+        around
+            .map(|cells| crystal.sites(cells))
+            .into_iter()
+            .min_by_key(|count| count.abs_diff(wanted))
+    };
+    nearest().unwrap_or(wanted)
 }
 
 pub fn funnel_of(scene: &Scene, group: &Group) -> Result<Funnel> {
     match (group.opening, &group.radius) {
-        (Some(opening), Some(radius)) => Funnel::new(scene.region_of(group)?, scene.up(), opening, radius.ends().0),
+        (Some(opening), Some(radius)) => Funnel::new(
+            zone_of(scene, group)?.region,
+            scene.up(),
+            scene.is_flat(),
+            opening,
+            radius.ends().0,
+        ),
         _ => refuse!("a funnel needs the diameter of its hole, `opening`, and the `radius` of its spheres"),
     }
 }
 
+/// Fills in the counts that follow from other keys: those of funnels, and of groups with a `packing`.
+pub fn settle_counts(scene: &mut Scene) -> Result<()> {
+    settle_funnels(scene)?;
+    count_packings(scene)
+}
+
+pub use settle_counts as count_funnels;
+
 /// Sets the count of each funnel group to the number of spheres that its shape needs.
-pub fn count_funnels(scene: &mut Scene) -> Result<()> {
+fn settle_funnels(scene: &mut Scene) -> Result<()> {
     for index in 0..scene.groups.len() {
         if scene.groups[index].layout() == Some(Layout::Funnel) {
             let count = Count(
@@ -202,14 +218,22 @@ fn scaled(scene: &Scene, factor: f64) -> Result<Scene> {
     for wall in &mut scaled.walls {
         wall.enlarge(factor);
     }
-    count_funnels(&mut scaled)?;
+    settle_funnels(&mut scaled)?;
     Ok(scaled)
+}
+
+fn is_packed(group: &Group) -> bool {
+    group.layout() == Some(Layout::Packed)
 }
 
 /// Returns the factor by which the scene's lengths must be scaled to hold `count` particles at its present density.
 fn scale_that_holds(scene: &Scene, count: usize) -> Result<f64> {
-    let by_volume = libm::cbrt(count as f64 / scene.count() as f64);
-    if scene.groups.iter().all(|group| group.radius.is_none()) {
+    let by_volume = length_factor(scene, count as f64 / scene.count() as f64);
+    if scene
+        .groups
+        .iter()
+        .all(|group| group.radius.is_none() || is_packed(group))
+    {
         return Ok(by_volume);
     }
     // Only whole spheres fit, so a region holds a little less than its volume suggests.
@@ -228,11 +252,11 @@ fn capacity_at(scene: &Scene, factor: f64) -> Result<f64> {
     let scaled = scaled(scene, factor)?;
     let mut capacity = 0.0;
     for (group, larger) in scene.groups.iter().zip(&scaled.groups) {
-        if group.inside.is_some() && group.region.is_none() {
-            capacity += group.len() as f64 * factor.powi(3);
+        if is_packed(group) || (group.inside.is_some() && group.region.is_none()) {
+            capacity += group.len() as f64 * volume_factor(scene, factor);
             continue;
         }
-        let sides = scene.region_of(group)?.sides();
+        let sides = zone_of(scene, group)?.region.sides();
         let diameter = group.radius.as_ref().map_or(0.0, |radius| 2.0 * radius.ends().1);
         capacity += match group.layout() {
             Some(Layout::Funnel) => larger.len() as f64,

@@ -1,5 +1,5 @@
 //! Places the `random` layout without overlaps, by random sequential addition around the particles of the other
-//! layouts.
+//! layouts, except `packed`, which comes later.
 //!
 //! The largest particles go first, and each takes the first free place in its own random sequence. A rank knows only
 //! the particles whose home it is, so all ranks go through the same batches and test each batch's places collectively.
@@ -10,8 +10,10 @@ use rayon::prelude::*;
 
 use super::obstacles::Room;
 use super::occupancy::Occupancy;
+use super::surroundings::Surroundings;
+use super::zones::{inset, zone_of};
 use crate::error::{Result, refuse};
-use crate::geometry::{Axis, Boundary, Container, Region, Shape};
+use crate::geometry::{Axis, Region, Shape};
 use crate::particles::{Particles, Quantity, Real, with_values};
 use crate::random::{Purpose, Random};
 use crate::scene::definition::{Scene, in_group};
@@ -55,12 +57,12 @@ impl Search {
     fn new(scene: &Scene, wanted: Unplaced) -> Result<Self> {
         let index = wanted.group as usize;
         let group = &scene.groups[index];
-        let region = scene.region_of(group).map_err(|error| in_group(error, index))?;
+        let zone = zone_of(scene, group).map_err(|error| in_group(error, index))?;
         Ok(Self {
             wanted,
-            region: inset(scene, region, wanted.room),
-            shape: group.shape.unwrap_or_default(),
-            axis: group.axis.unwrap_or(scene.up()),
+            region: inset(scene, zone.region, wanted.room),
+            shape: zone.shape,
+            axis: zone.axis,
             random: Random::new(scene.seed)
                 .branch(index)
                 .stream(Purpose::Position, wanted.id as usize),
@@ -93,7 +95,12 @@ fn try_more(searches: &mut [Search], taken: &Occupancy, world: World) {
 }
 
 /// Places the particles of `groups` so that they overlap neither the walls nor any other particle.
-pub fn place_without_overlap(scene: &Scene, all: &mut Particles, groups: &[usize]) -> Result<()> {
+pub fn place_without_overlap(
+    scene: &Scene,
+    all: &mut Particles,
+    groups: &[usize],
+    surroundings: &Surroundings,
+) -> Result<()> {
     let Some(law) = first_interaction(scene) else {
         return Ok(());
     };
@@ -109,13 +116,13 @@ pub fn place_without_overlap(scene: &Scene, all: &mut Particles, groups: &[usize
                     id: all.id(row) as u32,
                     group: index as u32,
                 });
-            } else if group.layout() != Some(Layout::Random) {
+            } else if !matches!(group.layout(), Some(Layout::Random | Layout::Packed)) {
                 taken.insert(row, all.vector(Quantity::POSITION, row), room);
             }
         }
     }
     largest_first(&mut own);
-    let room_of = |(index, group)| Room::new(scene, group).map_err(|error| in_group(error, index));
+    let room_of = |(index, group)| Room::among(scene, group, surroundings).map_err(|error| in_group(error, index));
     let rooms: Vec<Room> = scene.groups.iter().enumerate().map(room_of).collect::<Result<_>>()?;
 
     let count = world.all_reduce_sum(own.len());
@@ -133,10 +140,11 @@ pub fn place_without_overlap(scene: &Scene, all: &mut Particles, groups: &[usize
             };
             let Some(place) = first_free(&mut searches[number..], is_free, &taken, world) else {
                 refuse!(
-                    "only {} of {} particles fit at random without overlap (random placement fills about a third of a \
-                     region); enlarge the region of group {}, lower the count, or use layout = \"grid\"",
+                    "only {} of {} particles fit at random without overlap (random placement fills about {} of a \
+                     region); enlarge the region of group {}, lower the count, or use layout = \"packed\" or \"grid\"",
                     grouped(placed_before + number),
                     grouped(count),
+                    if scene.is_flat() { "half" } else { "a third" },
                     group + 1
                 );
             };
@@ -173,25 +181,10 @@ fn first_free(
     }
 }
 
-fn set_position(all: &mut Particles, row: usize, place: [f64; 3]) {
+pub fn set_position(all: &mut Particles, row: usize, place: [f64; 3]) {
     for (field, value) in Quantity::POSITION.into_iter().zip(place) {
         if let Some(column) = all.column_mut(field) {
             with_values!(column, values => values[row] = Real::of(value));
         }
     }
-}
-
-/// Returns the region in which a sphere's centre must lie for the whole sphere to be in `region`. An axis on which
-/// `region` spans a periodic box is not inset.
-pub fn inset(scene: &Scene, mut region: Region, radius: f64) -> Region {
-    for (axis, side) in region.sides().into_iter().enumerate() {
-        let wraps = |container: Container| {
-            container.boundary[axis] == Boundary::Periodic && container.region().sides()[axis] <= side
-        };
-        if !scene.container.is_some_and(wraps) {
-            region.min.0[axis] += radius.min(side / 2.0);
-            region.max.0[axis] = (region.max.0[axis] - radius).max(region.min.0[axis]);
-        }
-    }
-    region
 }

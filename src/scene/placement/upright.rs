@@ -3,6 +3,7 @@
 use glam::DVec3;
 
 use super::lattice::grid_cells;
+use super::zones::zone_of;
 use crate::error::{Remark, Result, message, refuse};
 use crate::geometry::{Axis, Shape, Triple};
 use crate::particles::AXES;
@@ -31,9 +32,11 @@ pub fn upwards(scene: &Scene) -> DVec3 {
     }
 }
 
-/// Makes the scene's `up` axis, if it has one, the normal of each `disc` layout that has no normal of its own.
+/// Makes the scene's `up` axis, if it has one, the normal of each `disc` layout that has no normal of its own. In
+/// two dimensions the normal is z.
 pub fn stand_discs_upright(scene: &mut Scene) {
-    let upwards = scene.up.map(|up| Triple(up.direction().into()));
+    let axis = if scene.is_flat() { Some(Axis::Z) } else { scene.up };
+    let upwards = axis.map(|up| Triple(up.direction().into()));
     for group in scene
         .groups
         .iter_mut()
@@ -105,11 +108,7 @@ pub fn warn_of_input_vertical(scene: &Scene, file: &str, saved: Axis) -> Option<
 /// Returns whether a group's layout depends on which axis is vertical. A grid that fills its whole region does not.
 fn rises_along_y(scene: &Scene, group: &Group) -> bool {
     let cells = |sides| grid_cells(sides, Axis::Y, group.len()).into_iter().product::<usize>();
-    let leaves_gaps = || {
-        scene
-            .region_of(group)
-            .is_ok_and(|region| cells(region.sides()) > group.len())
-    };
+    let leaves_gaps = || zone_of(scene, group).is_ok_and(|zone| cells(zone.region.sides()) > group.len());
     match group.layout() {
         Some(Layout::Funnel) => true,
         Some(Layout::Grid) => !scene.walls.is_empty() || leaves_gaps(),

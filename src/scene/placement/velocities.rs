@@ -2,6 +2,7 @@
 
 use glam::DVec3;
 
+use super::zones::dimensions_of;
 use crate::error::{Result, refuse};
 use crate::particles::{Column, Particles, Precision, Quantity, Real, with_values};
 use crate::random::{Purpose, Random};
@@ -10,8 +11,18 @@ use crate::scene::keys::group::{Group, Velocity};
 use crate::system::fingerprint;
 use crate::world::ExactSum;
 
-pub fn draw(velocity: Velocity, mut random: Random) -> [f64; 3] {
+pub fn draw(velocity: Velocity, is_flat: bool, mut random: Random) -> [f64; 3] {
     match velocity {
+        Velocity::Cone {
+            direction,
+            angle,
+            speed,
+        } if is_flat => {
+            let [x, y, _] = direction.0;
+            let (sine, cosine) = libm::sincos(libm::atan2(y, x) + angle.to_radians() * (2.0 * random.uniform() - 1.0));
+            let speed = speed.at(random.uniform());
+            [speed * cosine, speed * sine, 0.0]
+        }
         Velocity::One(vector) => vector.0,
         Velocity::Range(range) => range.at(random.uniform3()),
         Velocity::Cone {
@@ -55,7 +66,11 @@ pub fn redraw(scene: &Scene, particles: &mut Particles, seed: u64, is_chosen: im
             continue;
         };
         for row in rows {
-            let drawn = draw(velocity, Random::new(seed).stream(Purpose::Velocity, particles.id(row)));
+            let drawn = draw(
+                velocity,
+                scene.is_flat(),
+                Random::new(seed).stream(Purpose::Velocity, particles.id(row)),
+            );
             for (field, part) in Quantity::VELOCITY.into_iter().zip(drawn) {
                 if let Some(column) = particles.column_mut(field) {
                     with_values!(column, values => values[row] = Real::of(part));
@@ -65,8 +80,22 @@ pub fn redraw(scene: &Scene, particles: &mut Particles, seed: u64, is_chosen: im
     }
 }
 
+/// Adds each group's `add_velocity` to its particles. Each group's rows must still be contiguous.
+pub fn launch(scene: &Scene, particles: &mut Particles, storage: Precision) {
+    for (group, rows) in scene.own_rows(particles.world) {
+        let Some(added) = group.add_velocity else { continue };
+        for (field, part) in Quantity::VELOCITY.into_iter().zip(added.0) {
+            let mut column = (particles.remove(field)).unwrap_or_else(|| Column::filled(storage, particles.len, 0.0));
+            with_values!(&mut column, values => for value in &mut values[rows.clone()] {
+                *value = Real::of(value.wide() + part);
+            });
+            particles.set(field, column);
+        }
+    }
+}
+
 /// Adds Maxwell–Boltzmann velocities with no net momentum, scaled to give the exact temperature over 3N − 3 degrees of
-/// freedom. Groups with the same temperature are treated as one body.
+/// freedom, or 2N − 2 in two dimensions. Groups with the same temperature are treated as one body.
 pub fn add_heat(scene: &Scene, particles: &mut Particles, seed: u64) -> Result<()> {
     let mut temperatures: Vec<f64> = scene
         .groups
@@ -80,6 +109,7 @@ pub fn add_heat(scene: &Scene, particles: &mut Particles, seed: u64) -> Result<(
     let masses = particles.chunk(&[Quantity::Mass], 0..particles.len);
     let storage = particles.column(Quantity::X).map_or(Precision::F64, Column::precision);
     let groups = particles.groups.clone();
+    let dimensions = dimensions_of(scene);
     for temperature in temperatures {
         let is_warmed = |index: u32| {
             let group = &scene.groups[index as usize];
@@ -113,7 +143,7 @@ pub fn add_heat(scene: &Scene, particles: &mut Particles, seed: u64) -> Result<(
         }
         let mut drift = [0.0; 3];
         let mut twice_kinetic = 0.0;
-        for (axis, drift) in drift.iter_mut().enumerate() {
+        for (axis, drift) in drift.iter_mut().enumerate().take(dimensions) {
             let mut sums = [ExactSum::default(), ExactSum::default()];
             for row in rows() {
                 let velocity = thermal(row, axis);
@@ -124,8 +154,8 @@ pub fn add_heat(scene: &Scene, particles: &mut Particles, seed: u64) -> Result<(
             *drift = sums[0].value();
             twice_kinetic += sums[1].value() - total_mass * *drift * *drift;
         }
-        let scale = (scene.boltzmann() * temperature * (3.0 * count - 3.0) / twice_kinetic).sqrt();
-        for (axis, field) in Quantity::VELOCITY.into_iter().enumerate() {
+        let scale = (scene.boltzmann() * temperature * (dimensions as f64 * (count - 1.0)) / twice_kinetic).sqrt();
+        for (axis, field) in Quantity::VELOCITY.into_iter().enumerate().take(dimensions) {
             let mut column = particles
                 .remove(field)
                 .unwrap_or_else(|| Column::filled(storage, particles.len, 0.0));

@@ -1,0 +1,5 @@
+mod flat;
+mod measures;
+mod moved_files;
+mod packed;
+mod sizes;
