@@ -133,7 +133,7 @@ fn a_disc_orbits_in_the_plane() {
 fn a_cone_of_velocities_is_an_even_fan_for_groups_and_feeds() {
     let cone = "velocity = { direction = [0, 1, 0], angle = 30, speed = 2 }";
     for keys in ["count = 4000", "count = 4000\nrate = 4e5"] {
-        let frame = flat("", &format!("{keys}\n{cone}")).last_frame(&format!("s.toml --steps 3 {F64}"));
+        let frame = flat("", &format!("{keys}\n{cone}")).last_frame(&format!("s.toml --steps 200 {F64}"));
         assert_in_plane(&frame);
         let angles = || {
             frame

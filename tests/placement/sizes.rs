@@ -48,7 +48,7 @@ fn the_mass_that_passes_each_size_follows_the_sieve_curve() {
         format!("count = 60000\n{reversed}"),
         format!("rate = 6e6\ncount = 60000\n{CURVE}"),
     ] {
-        let frame = points(&format!("{keys}\ndensity = 1")).last_frame(&format!("s.toml --steps 3 {F64}"));
+        let frame = points(&format!("{keys}\ndensity = 1")).last_frame(&format!("s.toml --steps 200 {F64}"));
         assert_eq!(frame.rows.len(), 60000);
         let grains: Vec<(f64, f64)> = frame.column("radius").into_iter().zip(frame.column("mass")).collect();
         let total: f64 = grains.iter().map(|grain| grain.1).sum();
