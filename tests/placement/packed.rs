@@ -61,6 +61,14 @@ fn sizes_of_four_to_one_reach_0_58_between_walls() {
 }
 
 #[test]
+fn a_wide_sieve_curve_packs_more_densely_than_equal_spheres_can() {
+    let keys = "diameter = { sieves = [0.5, 2, 6], passing = [0, 25, 100] }\npacking = 0.68";
+    let frame = start(&Lab::with(&in_box(20.0, "'periodic'", keys)), "");
+    assert_near(solid_volume(&frame), 0.68 * 8000.0, 0.011, "the grains' volume");
+    assert_no_overlap(&frame, DVec3::splat(20.0));
+}
+
+#[test]
 fn round_regions_and_vessels_are_filled_to_their_share() {
     let region = "region = { min = [-6, -6, -6], max = [6, 6, 6] }";
     let vessel = |keys: &str| format!("inside = 'vessel'\n[[walls]]\nname = 'vessel'\n{keys}");

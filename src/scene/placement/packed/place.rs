@@ -1,6 +1,8 @@
 //! Packs all `packed` groups together, around every other particle. Each rank computes the whole packing, and keeps the
 //! positions of its own particles.
 
+use std::collections::BTreeMap;
+
 use glam::DVec3;
 use rayon::prelude::*;
 
@@ -27,6 +29,10 @@ const HOPELESS_PACKING: f64 = 0.95;
 /// If at most one sphere in `FEW` is stuck, those spheres get new places, up to `MAX_RETRIES` times.
 const FEW: usize = 50;
 const MAX_RETRIES: usize = 10;
+/// The ratio of the largest radius to the smallest in one tier of sizes.
+const TIER_RATIO: f64 = 2.5;
+/// With more grains than this, the packing that an error reports is found quickly, and is a little lower.
+const MOST_TO_REFINE: usize = 20_000;
 /// The most times that jammed spheres are shrunk.
 const MAX_SHRINKS: usize = 100;
 
@@ -90,10 +96,9 @@ pub fn place_packed(scene: &Scene, all: &mut Particles, surroundings: &Surroundi
     fixed.retain(|member| member.radius > 0.0);
 
     let packer = Packer { scene, members, spaces };
-    let centers = packer.pack(&fixed, atom_radii.is_some())?;
-    for (member, center) in packer.members.iter().zip(centers) {
-        if let Some(row) = all.row_of(member.id as usize) {
-            set_position(all, row, wrapped(scene, center).into());
+    for (label, ball) in packer.pack(&fixed, atom_radii.is_some())?.movable() {
+        if let Some(row) = all.row_of(packer.members[label as usize].id as usize) {
+            set_position(all, row, wrapped(scene, ball.center).into());
         }
     }
     Ok(())
@@ -116,6 +121,10 @@ fn wrapped(scene: &Scene, point: DVec3) -> DVec3 {
     )
 }
 
+fn is_clear(taken: &Occupancy, ball: Ball) -> bool {
+    taken.find(ball.center.into(), ball.radius, |_, _| true).is_none()
+}
+
 impl Packer<'_> {
     /// Returns, for each group, the share of its space that it takes together with the groups that have the same space.
     fn packings(&self) -> Result<Vec<f64>> {
@@ -133,41 +142,71 @@ impl Packer<'_> {
         self.spaces.iter().enumerate().map(packing).collect()
     }
 
-    /// Draws a place that is clear of the walls and of `fixed`. Each `attempt` gives another place.
-    fn draw(&self, member: &Member, radius: f64, fixed: &Occupancy, attempt: usize) -> Option<DVec3> {
+    /// Draws a place that is clear of the walls and that `is_free` accepts. Each `attempt` gives another place.
+    fn draw(&self, label: u32, radius: f64, attempt: usize, is_free: impl Fn(Ball) -> bool) -> Option<DVec3> {
+        let member = &self.members[label as usize];
         let random = Random::new(self.scene.seed).branch(member.group as usize);
         let random = random.stream(Purpose::Position, member.id as usize).branch(attempt);
-        self.spaces[member.group as usize].as_ref()?.draw(radius, fixed, random)
+        self.spaces[member.group as usize]
+            .as_ref()?
+            .draw(radius, random, is_free)
     }
 
-    /// Returns a random place for each member, with its radius multiplied by `scale`. The members may overlap.
-    fn scatter(&self, scale: f64, fixed: &Occupancy) -> Result<Vec<Ball>> {
-        let ball_of = |member: &Member| {
-            let radius = scale * member.radius;
-            let center = self.draw(member, radius, fixed, 0)?;
-            Some(Ball { center, radius })
-        };
-        let mut balls = Vec::new();
-        // The batches keep a space that is full from costing every particle all its tries.
-        for batch in self.members.chunks(512) {
-            let drawn: Vec<Option<Ball>> = batch.par_iter().map(ball_of).collect();
-            for (member, ball) in batch.iter().zip(drawn) {
-                let Some(ball) = ball else {
-                    refuse!(
-                        "a particle of group {} finds no place that is clear of the walls and of the other groups; \
-                         enlarge its region or its vessel, or use smaller particles",
-                        member.group + 1
-                    );
-                };
-                balls.push(ball);
+    fn occupancy(&self, balls: impl Iterator<Item = Ball>) -> Occupancy {
+        let mut taken = Occupancy::new(self.scene.container);
+        balls.for_each(|ball| taken.insert(0, wrapped(self.scene, ball.center).into(), ball.radius));
+        taken
+    }
+
+    /// Gives each member a random place clear of `fixed`, and multiplies its radius by `scale`. The members may overlap.
+    ///
+    /// A large sphere moves slowly through small ones. So the sizes are scattered in tiers, from the largest down, and
+    /// each tier's centres fall outside the larger spheres, which have been pushed apart by then.
+    fn scatter(&self, scale: f64, fixed: &[Ball], taken: &Occupancy) -> Result<Relaxation> {
+        let largest = self.members.iter().map(|member| member.radius).fold(0.0, f64::max);
+        let mut tiers: BTreeMap<u32, Vec<u32>> = BTreeMap::new();
+        for (label, member) in (0..).zip(&self.members) {
+            let tier = libm::log(largest / member.radius) / libm::log(TIER_RATIO);
+            tiers.entry(tier as u32).or_default().push(label);
+        }
+        let periods = Periods::new(period_lengths(self.scene));
+        let mut placed: Vec<(u32, Ball)> = Vec::new();
+        for labels in tiers.values() {
+            if !placed.is_empty() {
+                let mut relaxation = Relaxation::new(placed, fixed, periods);
+                // A jam is left to the relaxation of all the tiers, which reports it.
+                _ = relaxation.relax(self, Effort::Quick);
+                placed = relaxation.movable().collect();
+            }
+            let larger = self.occupancy(placed.iter().map(|&(_, ball)| ball));
+            let is_free = |ball: Ball| is_clear(taken, ball) && is_clear(&larger, Ball { radius: 0.0, ..ball });
+            let ball_of = |&label: &u32| {
+                let radius = scale * self.members[label as usize].radius;
+                let center = (self.draw(label, radius, 0, is_free))
+                    .or_else(|| self.draw(label, radius, 0, |ball| is_clear(taken, ball)))?;
+                Some(Ball { center, radius })
+            };
+            // The batches keep a space that is full from costing every particle all its tries.
+            for batch in labels.chunks(512) {
+                let drawn: Vec<Option<Ball>> = batch.par_iter().map(ball_of).collect();
+                for (&label, ball) in batch.iter().zip(drawn) {
+                    let Some(ball) = ball else {
+                        refuse!(
+                            "a particle of group {} finds no place that is clear of the walls and of the other groups; \
+                             enlarge its region or its vessel, or use smaller particles",
+                            self.members[label as usize].group + 1
+                        );
+                    };
+                    placed.push((label, ball));
+                }
             }
         }
-        Ok(balls)
+        Ok(Relaxation::new(placed, fixed, periods))
     }
 
-    /// Returns the members' centres. Atoms that do not fit are packed as smaller spheres. Grains that do not fit are
+    /// Returns the packed members. Atoms that do not fit are packed as smaller spheres. Grains that do not fit are
     /// shrunk too, but only to tell the user which packing can be reached.
-    fn pack(&self, fixed: &[Member], are_atoms: bool) -> Result<Vec<DVec3>> {
+    fn pack(&self, fixed: &[Member], are_atoms: bool) -> Result<Relaxation> {
         let scene = self.scene;
         let packings = self.packings()?;
         let densest = (0..packings.len()).max_by(|&a, &b| packings[a].total_cmp(&packings[b]));
@@ -189,23 +228,26 @@ impl Packer<'_> {
         }
 
         let ball_of = |member: &Member| Ball {
-            center: wrapped(scene, member.center.into()),
+            center: member.center.into(),
             radius: scale * member.radius,
         };
         let fixed: Vec<Ball> = fixed.iter().map(ball_of).collect();
-        let mut taken = Occupancy::new(scene.container);
-        fixed
-            .iter()
-            .for_each(|ball| taken.insert(0, ball.center.into(), ball.radius));
-        let periods = Periods::new(period_lengths(scene));
-        let mut relaxation = Relaxation::new(self.scatter(scale, &taken)?, &fixed, periods);
+        let taken = self.occupancy(fixed.iter().copied());
+        let mut relaxation = self.scatter(scale, &fixed, &taken)?;
 
         let mut retries = 1..=MAX_RETRIES;
         for _ in 0..MAX_RETRIES + MAX_SHRINKS {
             let is_exact = !are_atoms && jammed.is_none();
-            let Err(jam) = relaxation.relax(self, if is_exact { Effort::Full } else { Effort::Quick }) else {
+            let Err(jam) = relaxation.relax(
+                self,
+                if is_exact || (!are_atoms && self.members.len() < MOST_TO_REFINE) {
+                    Effort::Full
+                } else {
+                    Effort::Quick
+                },
+            ) else {
                 return match jammed {
-                    None => Ok(relaxation.centers()),
+                    None => Ok(relaxation),
                     Some(index) => Err(unreachable_packing(index, packings[index], volume_factor(scene, scale))),
                 };
             };
@@ -214,15 +256,14 @@ impl Packer<'_> {
             if stuck.iter().sum::<usize>() <= (self.members.len() / FEW).max(2)
                 && let Some(attempt) = retries.next()
             {
-                relaxation.move_overlapping(|label, radius| {
-                    self.draw(&self.members[label as usize], radius, &taken, attempt)
-                });
+                relaxation
+                    .move_overlapping(|label, radius| self.draw(label, radius, attempt, |ball| is_clear(&taken, ball)));
                 continue;
             }
             if is_exact {
                 jammed = (0..stuck.len()).max_by_key(|&index| stuck[index]);
             }
-            let factor = 1.0 - jam.overlap.clamp(0.005, 0.1);
+            let factor = 1.0 - jam.overlap.clamp(0.003, 0.1);
             relaxation.shrink(factor);
             scale *= factor;
         }

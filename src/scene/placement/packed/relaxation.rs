@@ -83,38 +83,31 @@ pub struct Relaxation {
 }
 
 impl Relaxation {
-    /// Each ball of `movable` gets its index as its label.
-    pub fn new(movable: Vec<Ball>, fixed: &[Ball], periods: Periods) -> Self {
+    /// Each ball of `movable` comes with a label of its own.
+    pub fn new(mut movable: Vec<(u32, Ball)>, fixed: &[Ball], periods: Periods) -> Self {
         // Neighbours in space are made neighbours in memory.
-        let width = 4.0 * movable.iter().map(|ball| ball.radius).sum::<f64>() / movable.len() as f64;
-        let key = |(ball, label): (&Ball, u32)| {
+        let width = 4.0 * movable.iter().map(|(_, ball)| ball.radius).sum::<f64>() / movable.len() as f64;
+        movable.par_sort_by_cached_key(|&(label, ball)| {
             let cell = (ball.center / width).floor().as_i64vec3();
             (cell.z, cell.y, cell.x, label)
-        };
-        let mut order: Vec<_> = movable.iter().zip(0..).map(key).collect();
-        order.par_sort_unstable();
-        let labels = || order.iter().map(|&(.., label)| label);
-        let mover = |label| Mover {
+        });
+        let mover = |&(label, _): &(u32, Ball)| Mover {
             label,
             ..Mover::default()
         };
         Self {
-            balls: (labels()
-                .map(|label| movable[label as usize])
-                .chain(fixed.iter().copied()))
-            .collect(),
-            movers: labels().map(mover).collect(),
+            balls: (movable.iter().map(|(_, ball)| ball).chain(fixed).copied()).collect(),
+            movers: movable.iter().map(mover).collect(),
             periods,
         }
     }
 
-    /// Returns the centres of the movable spheres, in the order of their labels.
-    pub fn centers(&self) -> Vec<DVec3> {
-        let mut centers = vec![DVec3::ZERO; self.movers.len()];
-        for (mover, ball) in self.movers.iter().zip(&self.balls) {
-            centers[mover.label as usize] = ball.center;
-        }
-        centers
+    /// Returns the movable spheres with their labels.
+    pub fn movable(&self) -> impl Iterator<Item = (u32, Ball)> {
+        self.movers
+            .iter()
+            .zip(&self.balls)
+            .map(|(mover, &ball)| (mover.label, ball))
     }
 
     /// Returns the labels of the spheres that overlap another after a jam.

@@ -12,8 +12,8 @@ use crate::particles::AXES;
 use crate::random::Random;
 use crate::scene::definition::Scene;
 use crate::scene::keys::group::Group;
+use crate::scene::keys::wall::WallShape;
 use crate::scene::placement::obstacles::Room;
-use crate::scene::placement::occupancy::Occupancy;
 use crate::scene::placement::zones::{dimensions_of, zone_of};
 use crate::wording::rounded;
 
@@ -79,7 +79,7 @@ impl Space {
             room,
             has_walls: !scene.walls.is_empty(),
             has_vessel: vessel.is_some(),
-            may_leak: vessel.is_some_and(|wall| wall.mesh.is_none()),
+            may_leak: vessel.is_some_and(|wall| matches!(wall.shape, Some(WallShape::Cylinder | WallShape::Cone))),
         })
     }
 
@@ -129,14 +129,14 @@ impl Space {
         (min.midpoint(max), ((max - min) / 2.0 - margin).max(DVec3::ZERO))
     }
 
-    /// Draws a place for a sphere that is clear of the walls and of `fixed`.
-    pub fn draw(&self, radius: f64, fixed: &Occupancy, mut random: Random) -> Option<DVec3> {
+    /// Draws a place for a sphere that is clear of the walls and that `is_free` accepts.
+    pub fn draw(&self, radius: f64, mut random: Random, is_free: impl Fn(Ball) -> bool) -> Option<DVec3> {
         let radius = radius * (1.0 + GAP);
         let (middle, half) = self.inset(radius);
         let draw = || middle + half * (2.0 * DVec3::from(self.zone.shape.draw(self.zone.axis, &mut random)) - 1.0);
-        std::iter::repeat_with(draw).take(MAX_TRIES).find(|&place| {
-            fixed.find(place.into(), radius, |_, _| true).is_none() && self.room.holds(place.into(), radius)
-        })
+        std::iter::repeat_with(draw)
+            .take(MAX_TRIES)
+            .find(|&place| is_free(Ball { center: place, radius }) && self.room.holds(place.into(), radius))
     }
 
     /// Returns a place near `place` at which a sphere lies in the zone.
