@@ -43,10 +43,10 @@ pub enum Layout {
     Sweep,
     /// Uniformly random positions at which particles do not overlap.
     Random,
-    /// A dense random packing without overlaps.
-    Packed,
     /// The centres of nearly cubic cells, filled from the bottom.
     Grid,
+    /// A dense random packing without overlaps.
+    Packed,
     /// A face-centred cubic lattice, which the count must fill.
     Fcc,
     /// A square lattice in two dimensions, which the count must fill.
