@@ -22,16 +22,21 @@ fn corner_of(vertex: u32) -> vec2<f32> {
 @vertex
 fn sphere_corner(@builtin(vertex_index) vertex: u32, @location(0) ball: vec4<f32>, @location(1) shade: f32) -> Sphere {
     // Perspective stretches a sphere that lies off the view axis, so its quad must be larger.
-    let half = ball.w * view.focal / (ball.z - ball.w) * sqrt(1.0 + ball.xy * ball.xy / (ball.z * ball.z)) + 0.5;
+    let stretched = ball.w * view.focal / (ball.z - ball.w) * sqrt(1.0 + ball.xy * ball.xy / (ball.z * ball.z));
+    let half = select(stretched, vec2(ball.w * view.focal / ball.z), view.flatness.x > 0.0) + 0.5;
     let color = select(color_of(shade), vec3(0.50, 0.53, 0.60), shade < 0.0);
     return Sphere(clip_of(pixel_of(ball.xyz) + corner_of(vertex) * half, 0.5), ball, color);
 }
 
 @fragment
 fn sphere_surface(sphere: Sphere) -> Shaded {
-    let ray = normalize(vec3((sphere.clip.xy - 0.5 * vec2<f32>(view.size)) * vec2(1.0, -1.0), view.focal));
-    let along = dot(ray, sphere.ball.xyz);
-    let miss = (ray * along - sphere.ball.xyz) / sphere.ball.w;
+    let on_screen = (sphere.clip.xy - 0.5 * vec2<f32>(view.size)) * vec2(1.0, -1.0);
+    // The rays of a flat view are parallel, and start from the points that the pixels show in the scene's plane.
+    let is_flat = view.flatness.x > 0.0;
+    let ray = select(normalize(vec3(on_screen, view.focal)), vec3(0.0, 0.0, 1.0), is_flat);
+    let centre = sphere.ball.xyz - vec3(on_screen * (view.flatness.x * view.distance / view.focal), 0.0);
+    let along = dot(ray, centre);
+    let miss = (ray * along - centre) / sphere.ball.w;
     let coverage = saturate((1.0 - length(miss)) * sphere.ball.w * view.focal / sphere.ball.z + 0.6);
     if coverage < 0.15 {
         discard;
@@ -54,7 +59,7 @@ struct Edge {
 }
 
 fn edge_width() -> f32 {
-    return max(1.0, f32(view.size.y) / 900.0);
+    return max(1.0, f32(view.size.y) / 900.0) * (1.0 + 0.4 * view.flatness.x);
 }
 
 @vertex
@@ -67,5 +72,6 @@ fn edge_corner(@builtin(vertex_index) vertex: u32, @location(0) start: vec3<f32>
 
 @fragment
 fn edge_color(edge: Edge) -> @location(0) vec4<f32> {
-    return vec4(0.62, 0.68, 0.80, 1.0) * 0.5 * (1.0 - abs(edge.across));
+    // In a flat view the lines are all that shows the walls, so they are stronger.
+    return vec4(0.62, 0.68, 0.80, 1.0) * (0.5 + 0.5 * view.flatness.x) * (1.0 - abs(edge.across));
 }

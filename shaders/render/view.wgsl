@@ -36,6 +36,8 @@ struct View {
     vertical: vec3<f32>,
     // The factor that converts the radii in `properties` to scene sizes.
     radius_scale: f32,
+    // x is 1 in the orthographic view of a scene that has two dimensions, and otherwise 0. The rest is padding.
+    flatness: vec4<f32>,
     // The colour map, sampled at equal intervals.
     colors: array<vec4<f32>, 32>,
 }

@@ -4,6 +4,7 @@
 // On a triangle a thousand radii long, the rounding error of f32 exceeds a stiff grain's overlap. A coordinate is
 // therefore split into a 12-bit `high` part and a `low` part that holds the rest. High parts that are added together
 // lie on a common grid, so sums of their products are exact in any order. This gives 35 bits of precision in all.
+// The host defines SPHERE_WALLS, which says whether any wall is a sphere.
 
 #import step/state
 
@@ -32,6 +33,7 @@ const PRIMITIVE_ROWS = 6u;
 // The kinds of primitive. Any other value is the plane z = 0.
 const TRIANGLE = 0u;
 const RING = 1u;
+const SPHERE = 3u;
 // The angle, in radians, within which two directions count as parallel or perpendicular.
 const ROUNDING = 1e-4;
 
@@ -153,6 +155,17 @@ fn to_ring(point: Split, primitive: u32) -> vec3<f32> {
     return vec3(select(vec2(1.0, 0.0), across / radius, radius > 1e-15) * offset.x, offset.z);
 }
 
+// Returns the vector from a point to the closest point of a sphere about the origin, whose radius is its corner's x.
+fn to_sphere(point: Split, primitive: u32) -> vec3<f32> {
+    let outward = point.high + point.low;
+    let distance = length(outward);
+    let grid = grid_of(point.high);
+    let high = round(distance / grid) * grid;
+    let excess = fenced(vec3(dot(point.high, point.high) - high * high), model.zero).x + dot(point.high + outward, point.low);
+    let on_axis = Split(vec3(high, 0.0, 0.0), vec3(excess / max(distance + high, 1e-30), 0.0, 0.0));
+    return select(vec3(1.0, 0.0, 0.0), outward / distance, distance > 1e-15) * difference(corner(primitive, 0u), on_axis).x;
+}
+
 // Returns the vector from a point to the closest point of a primitive.
 fn offset_to(point: Split, primitive: u32) -> vec3<f32> {
     let kind = wall_set[primitive + 1u].w;
@@ -161,6 +174,9 @@ fn offset_to(point: Split, primitive: u32) -> vec3<f32> {
     }
     if kind == RING {
         return to_ring(point, primitive);
+    }
+    if SPHERE_WALLS && kind == SPHERE {
+        return to_sphere(point, primitive);
     }
     return vec3(0.0, 0.0, -(point.high.z + point.low.z));
 }
@@ -187,6 +203,9 @@ fn normal_change(primitive: u32, point: vec3<f32>, offset: vec3<f32>, displaceme
         let over_rim = select(sideways - around, vec3(0.0), is_perpendicular(vec3(outward * base.x, base.z), normal));
         // The normal's rate of rotation is unbounded near the axis, so the radius is clamped to at least the distance.
         return over_rim / distance + around * (dot(normal.xy, outward) / max(radius, distance));
+    }
+    if SPHERE_WALLS && kind == SPHERE {
+        return sideways * (sign(dot(normal, point)) / max(length(point), distance));
     }
     let face_normal = vec3(row(primitive).w, row(primitive + 2u).w, row(primitive + 4u).w);
     if kind != TRIANGLE || length(cross(face_normal, normal)) < ROUNDING {

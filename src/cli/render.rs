@@ -73,6 +73,9 @@ pub fn execute(args: Args) -> Result<()> {
     let path = &args.output;
     finite("--orbit", args.orbit)?;
     let mut scene = args.scene.scene(args.count.particles, args.console)?;
+    if args.orbit != 0.0 && scene.is_flat() {
+        crate::error::refuse!("a scene with dimensions = 2 is always seen along z; drop --orbit");
+    }
     args.device.apply(&mut scene)?;
     args.picture.apply(&mut scene)?;
     scene.run.digits = args.digits.or(scene.run.digits);

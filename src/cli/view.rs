@@ -9,7 +9,7 @@ use crate::error::Result;
 #[command(
     after_help = "The simulation runs until you quit. With --steps or --duration, it pauses at that point.\n\n\
     Controls:\n  \
-    Drag        Turn the camera around the scene\n  \
+    Drag        Turn the camera around the scene, or move it in two dimensions\n  \
     Right-drag  Move the camera sideways, up or down\n  \
     Wheel       Zoom\n  \
     Space       Pause or continue\n  \

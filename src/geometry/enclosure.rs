@@ -30,9 +30,14 @@ pub struct Enclosure {
     parity: usize,
 }
 
+/// Returns a point or a direction, projected onto the plane if the surface has two dimensions.
+fn in_space_of(surface: &Surface, vector: DVec3) -> DVec3 {
+    if surface.is_section { vector.with_z(0.0) } else { vector }
+}
+
 /// Draws random directions in opposite pairs.
-fn random_directions(random: &mut Random) -> [DVec3; RAYS] {
-    let halves: [DVec3; RAYS / 2] = std::array::from_fn(|_| random.within_cone(DVec3::Y, PI));
+fn random_directions(surface: &Surface, random: &mut Random) -> [DVec3; RAYS] {
+    let halves: [DVec3; RAYS / 2] = std::array::from_fn(|_| in_space_of(surface, random.within_cone(DVec3::Y, PI)));
     std::array::from_fn(|ray| halves[ray / 2] * if ray % 2 == 0 { 1.0 } else { -1.0 })
 }
 
@@ -42,7 +47,7 @@ impl Enclosure {
     pub fn new(surface: &Arc<Surface>) -> Option<Self> {
         let bounds = surface.own_bounds().filter(|bounds| !bounds.sides().contains(&0.0))?;
         let mut random = Random::new(0);
-        let directions = random_directions(&mut random);
+        let directions = random_directions(surface, &mut random);
         let mut enclosure = Self {
             surface: surface.clone(),
             into_own: surface.placing.inverse(),
@@ -55,7 +60,7 @@ impl Enclosure {
         let mut enclosed = Vec::new();
         let mut odd_rays = 0;
         for _ in 0..SAMPLES {
-            let point = DVec3::from(bounds.at(random.uniform3()));
+            let point = in_space_of(surface, bounds.at(random.uniform3()).into());
             if let Some(crossings) = enclosure.crossings(point) {
                 enclosed.push(point);
                 odd_rays += crossings.iter().filter(|&count| count % 2 == 1).count();
@@ -64,7 +69,7 @@ impl Enclosure {
         enclosure.parity = usize::from(2 * odd_rays >= RAYS * enclosed.len());
         let mut escapes = 0;
         for &point in enclosed.iter().cycle().take(SEARCHERS) {
-            escapes += random_directions(&mut random)
+            escapes += random_directions(surface, &mut random)
                 .iter()
                 .filter(|&&ray| surface.crossings(point, ray) == 0)
                 .count();
@@ -91,7 +96,10 @@ impl Enclosure {
 
     /// Returns whether a point in the scene's frame is inside.
     pub fn holds(&self, point: DVec3) -> bool {
-        let point = self.into_own.transform_point3(point);
+        let point = in_space_of(&self.surface, self.into_own.transform_point3(point));
+        if let Some(radius) = self.surface.sphere_radius() {
+            return point.length() < radius;
+        }
         if self.surface.is_mesh() {
             return self
                 .crossings(point)

@@ -1,6 +1,7 @@
-//! Triangulates planes and surfaces of revolution for pictures and output files. Contacts use the exact shapes.
+//! Triangulates planes, spheres and surfaces of revolution for pictures and output files. Contacts use the exact
+//! shapes.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
 use glam::{DAffine3, DVec3};
 
@@ -29,17 +30,27 @@ impl Surface {
     /// Returns a mesh that approximates the surface in its own frame, or `None` if it is a mesh already. A plane is cut
     /// to the projection of `space` onto it, with the plane at `placing`.
     pub fn facets(&self, placing: DAffine3, space: Region) -> Option<Self> {
-        if self.is_mesh() {
+        if self.is_mesh() && !self.is_section {
             return None;
         }
         let fraction = |step: usize| step as f64 / ALONG as f64;
-        let mut triangles = Vec::new();
+        let mut triangles = self.strips();
+        let around = |column: usize, point: DVec3| {
+            let (sine, cosine) = libm::sincos(TAU * (column % AROUND) as f64 / AROUND as f64);
+            DVec3::new(point.x * cosine, point.x * sine, point.z)
+        };
+        if let Some(radius) = self.sphere_radius() {
+            for side in [-1.0, 1.0] {
+                let corner = |column: usize, row: usize| {
+                    // Both coordinates are sines, so that the pole and the equator are exact.
+                    let [across, height] = [row, ALONG - row].map(|step| radius * libm::sin(PI / 2.0 * fraction(step)));
+                    around(column, DVec3::new(across, 0.0, side * height))
+                };
+                add_grid(AROUND, corner, &mut triangles);
+            }
+        }
         for [start, end] in self.rings().filter(|[start, end]| start.x + end.x > 0.0) {
-            let corner = |column: usize, row: usize| {
-                let (sine, cosine) = libm::sincos(TAU * (column % AROUND) as f64 / AROUND as f64);
-                let point = start.lerp(end, fraction(row));
-                DVec3::new(point.x * cosine, point.x * sine, point.z)
-            };
+            let corner = |column: usize, row: usize| around(column, start.lerp(end, fraction(row)));
             add_grid(AROUND, corner, &mut triangles);
         }
         if self.own_bounds().is_none() {

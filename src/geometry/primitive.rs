@@ -16,6 +16,8 @@ pub enum Primitive {
     Ring([DVec3; 2]),
     /// The plane z = 0.
     Plane,
+    /// The sphere of this radius about the origin.
+    Sphere(f64),
 }
 
 /// Returns a triangle's unit normal.
@@ -53,6 +55,7 @@ impl Primitive {
                 (outward * offset.x).extend(offset.z)
             }
             Self::Plane => DVec3::new(0.0, 0.0, -point.z),
+            Self::Sphere(radius) => point.try_normalize().unwrap_or(DVec3::X) * (radius - point.length()),
         }
     }
 
@@ -85,6 +88,7 @@ impl Primitive {
                 over_rim / distance + around * (normal.truncate().dot(outward) / radius)
             }
             Self::Plane => DVec3::ZERO,
+            Self::Sphere(_) => sideways * (normal.dot(point).signum() / point.length().max(distance)),
         }
     }
 
@@ -111,7 +115,7 @@ impl Primitive {
     pub fn triangle(&self) -> Option<&Triangle> {
         match self {
             Self::Triangle(corners) => Some(corners),
-            Self::Ring(_) | Self::Plane => None,
+            Self::Ring(_) | Self::Plane | Self::Sphere(_) => None,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The shape of a wall: a triangle mesh, a surface of revolution or a plane.
+//! The shape of a wall: a triangle mesh, a surface of revolution, a sphere or a plane.
 //!
 //! The shape is stored in a frame of its own, and queries are transformed into that frame, so a wall that moves never
 //! rebuilds its bounding volume hierarchy.
@@ -9,6 +9,7 @@ use std::cmp::Ordering;
 use glam::{DAffine3, DVec2, DVec3};
 use rayon::prelude::*;
 
+use super::axis::Axis;
 use super::container::Region;
 use super::index::{self, Node};
 use super::primitive::{Primitive, Triangle, is_hit};
@@ -25,6 +26,8 @@ pub struct Surface {
     pub nodes: Vec<Node>,
     /// The transform from the surface's own frame to the scene's, before any motion.
     pub placing: DAffine3,
+    /// Whether the triangles stand for line segments in the plane z = 0, as `section.rs` describes.
+    pub is_section: bool,
 }
 
 fn compare(first: &DVec3, second: &DVec3) -> Ordering {
@@ -64,6 +67,7 @@ impl Surface {
             primitives,
             nodes,
             placing: DAffine3::IDENTITY,
+            is_section: false,
         }
     }
 
@@ -89,6 +93,27 @@ impl Surface {
         Self::one_leaf(vec![Primitive::Plane], -far, far, placing)
     }
 
+    pub fn sphere(radius: f64, placing: DAffine3) -> Self {
+        let corner = DVec3::splat(radius);
+        Self::one_leaf(vec![Primitive::Sphere(radius)], -corner, corner, placing)
+    }
+
+    /// Builds the faces of a box with these sides about the origin. If `is_flat`, it builds a rectangle's four sides.
+    pub fn cuboid(sides: DVec3, is_flat: bool, placing: DAffine3) -> Self {
+        let square = [[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]].map(DVec2::from);
+        let surface = if is_flat {
+            Self::section(&[0, 1, 2, 3].map(|at| [square[at], square[(at + 1) % 4]].map(|end| end * sides.truncate())))
+        } else {
+            let face = |axis: Axis, side: f64| {
+                let [a, b, c, d] = square.map(|corner| DVec3::from(axis.arrange(corner.into(), side)) * sides);
+                [[a, b, c], [a, c, d]]
+            };
+            let faces = [Axis::X, Axis::Y, Axis::Z].map(|axis| [face(axis, -0.5), face(axis, 0.5)]);
+            Self::mesh(faces.as_flattened().as_flattened().to_vec())
+        };
+        Self { placing, ..surface }
+    }
+
     fn one_leaf(primitives: Vec<Primitive>, low: DVec3, high: DVec3, placing: DAffine3) -> Self {
         let nodes = vec![Node {
             low,
@@ -100,6 +125,7 @@ impl Surface {
             primitives,
             nodes,
             placing,
+            is_section: false,
         }
     }
 
@@ -140,12 +166,22 @@ impl Surface {
             let corners = self.triangles().flatten();
             return Some(Region::around(corners.map(|&corner| placing.transform_point3(corner))));
         }
+        if let Some(radius) = self.sphere_radius() {
+            return Some(Region::around([placing.translation]).widened(radius));
+        }
         let axis = placing.z_axis;
         let across = DVec3::from(axis.to_array().map(|part| (1.0 - part * part).max(0.0).sqrt()));
         let extremes = self
             .ring_ends()
             .map(|end| placing.translation + axis * end.z + across * end.x);
         Some(Region::around(extremes))
+    }
+
+    pub fn sphere_radius(&self) -> Option<f64> {
+        match self.primitives[..] {
+            [Primitive::Sphere(radius)] => Some(radius),
+            _ => None,
+        }
     }
 
     pub(super) fn ring_ends(&self) -> impl Iterator<Item = DVec3> {
@@ -155,7 +191,7 @@ impl Surface {
     pub(super) fn rings(&self) -> impl Iterator<Item = [DVec3; 2]> {
         self.primitives.iter().filter_map(|primitive| match primitive {
             Primitive::Ring(ends) => Some(*ends),
-            Primitive::Triangle(_) | Primitive::Plane => None,
+            Primitive::Triangle(_) | Primitive::Plane | Primitive::Sphere(_) => None,
         })
     }
 

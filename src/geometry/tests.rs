@@ -53,6 +53,28 @@ proptest! {
     }
 
     #[test]
+    fn a_sphere_is_as_far_away_as_its_facets_and_its_normal_turns_as_predicted(from in point(), shift in point()) {
+        let sphere = Surface::sphere(0.7, DAffine3::IDENTITY);
+        let facets = sphere.facets(sphere.placing, Region::EMPTY).unwrap();
+        let [exact, faceted] = [&sphere, &facets].map(|surface| surface.closest_primitive(from, 9.0).unwrap().1);
+        prop_assert!((exact - faceted).abs() < 2e-3);
+        prop_assume!(from.length() > 0.35 && exact > 1e-3);
+        let offset = |point: DVec3| sphere.primitives[0].offset_from(point);
+        let change = offset(from).normalize() - offset(from + 1e-6 * shift).normalize();
+        prop_assert!(change.distance(sphere.primitives[0].normal_change(from, offset(from), 1e-6 * shift)) < 1e-10);
+    }
+
+    #[test]
+    fn a_section_is_touched_only_in_its_plane(triangles in prop::collection::vec(prop::array::uniform3(point()), 1..9), from in point()) {
+        for primitive in Surface::section(&cut_by_plane(&triangles)).primitives {
+            let offset = primitive.offset_from(from.with_z(0.0));
+            prop_assert!(offset.z.abs() < 1e-15);
+            let touched = from.with_z(0.0) + offset;
+            prop_assert!(triangles.iter().any(|&corners| Primitive::Triangle(corners).offset_from(touched).length() < 1e-12));
+        }
+    }
+
+    #[test]
     fn a_cone_is_as_far_away_as_its_facets(from in point()) {
         let cone = Surface::revolved(&[DVec2::new(0.2, -0.5), DVec2::new(0.8, 0.5), DVec2::new(0.0, 0.5)], DAffine3::IDENTITY);
         let facets = cone.facets(cone.placing, Region::EMPTY).unwrap();

@@ -1,4 +1,4 @@
-//! A perspective camera that orbits a target point.
+//! A perspective camera that orbits a target point, or an orthographic one that faces a scene of two dimensions.
 //!
 //! Lengths are in scene sizes, where 1 is the longest side of the framed region, so the camera works at any scale.
 
@@ -19,6 +19,8 @@ pub struct Camera {
     pub elevation: f64,
     /// The magnification. At 1 the scene just fits the picture.
     pub zoom: f64,
+    /// Whether the camera is orthographic and looks down the z axis. It then zooms without moving.
+    pub is_flat: bool,
     /// The distance from the camera to the target at a zoom of 1.
     fitted: f64,
     /// How far above the target the camera aims. This centres the scene, whose near side perspective draws larger.
@@ -33,13 +35,24 @@ impl Camera {
             azimuth,
             elevation,
             zoom,
+            is_flat: false,
             fitted: 1.0,
             lift: 0.0,
         }
     }
 
+    pub fn flat(vertical: DVec3, zoom: f64) -> Self {
+        Self {
+            is_flat: true,
+            ..Self::new(vertical, 0.0, 0.0, zoom)
+        }
+    }
+
     /// Returns the camera's right, up and forward unit vectors.
     pub fn axes(&self) -> [DVec3; 3] {
+        if self.is_flat {
+            return [self.vertical.cross(DVec3::Z), self.vertical, DVec3::NEG_Z];
+        }
         let (sine, cosine) = self.azimuth.to_radians().sin_cos();
         let (rise, level) = self.elevation.to_radians().sin_cos();
         let across = if self.vertical.x == 0.0 { DVec3::X } else { DVec3::Y };
@@ -50,12 +63,16 @@ impl Camera {
     }
 
     pub fn distance(&self) -> f64 {
-        self.fitted / self.zoom
+        if self.is_flat {
+            self.fitted
+        } else {
+            self.fitted / self.zoom
+        }
     }
 
     /// Returns the focal length in pixels for a picture of this size.
-    pub fn focal(size: [u32; 2]) -> f64 {
-        f64::from(size[1]) / 2.0 / HALF_VIEW
+    pub fn focal(&self, size: [u32; 2]) -> f64 {
+        f64::from(size[1]) / 2.0 / HALF_VIEW * if self.is_flat { self.zoom } else { 1.0 }
     }
 
     /// Sets the distance at which a box with these sides fills nine tenths of the picture.
@@ -95,15 +112,19 @@ impl Camera {
 
 #[cfg(feature = "window")]
 impl Camera {
-    /// Turns the camera around its target. Here and in `pan`, `drag` is in units of the picture's height.
+    /// Turns the camera around its target, or pans it if it is flat. Here and in `pan`, `drag` is in units of the
+    /// picture's height.
     pub fn orbit(&mut self, drag: DVec2) {
+        if self.is_flat {
+            return self.pan(drag);
+        }
         self.azimuth = (self.azimuth - 200.0 * drag.x + 180.0).rem_euclid(360.0) - 180.0;
         self.elevation = (self.elevation + 200.0 * drag.y).clamp(-90.0, 90.0);
     }
 
     pub fn pan(&mut self, drag: DVec2) {
         let [right, up, _] = self.axes();
-        self.target += (up * drag.y - right * drag.x) * 2.0 * HALF_VIEW * self.distance();
+        self.target += (up * drag.y - right * drag.x) * 2.0 * HALF_VIEW * (self.fitted / self.zoom);
     }
 
     pub fn zoom_by(&mut self, notches: f64) {
@@ -114,4 +135,23 @@ impl Camera {
 /// Returns a corner of a box centred on the origin. Bits 0 to 2 of `corner` choose the upper side in x, y and z.
 pub fn corner_of(sides: DVec3, corner: usize) -> DVec3 {
     sides * DVec3::from([0, 1, 2].map(|axis| (corner >> axis & 1) as f64 - 0.5))
+}
+
+#[cfg(all(test, feature = "window"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn dragging_a_flat_view_moves_the_scene_with_the_cursor() {
+        let size = [800, 600];
+        let mut camera = Camera::flat(DVec3::Y, 3.0);
+        camera.fit(DVec3::new(1.0, 0.7, 0.0), size);
+        let pixel = |camera: Camera| {
+            let eye = camera.to_eye().transform_point3(DVec3::new(0.1, 0.2, 0.0));
+            DVec2::new(eye.x, -eye.y) * camera.focal(size) / eye.z
+        };
+        let before = pixel(camera);
+        camera.orbit(DVec2::new(0.1, -0.05));
+        assert!((pixel(camera) - before).distance(DVec2::new(60.0, -30.0)) < 1e-9);
+    }
 }

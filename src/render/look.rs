@@ -125,7 +125,7 @@ fn sample(simulation: &mut Simulation) -> Result<Vec<Sampled>> {
 }
 
 /// Returns the region to frame. It spans the box on closed axes, and on all axes under mutual gravity. Otherwise it
-/// spans the walls and all of `places` but the outliers.
+/// spans the walls and all of `places` but the outliers. In two dimensions it has no depth.
 fn bulk(simulation: &Simulation, places: &[DVec3], margin: f64) -> Region {
     let scene = simulation.scene();
     let outliers = if places.len() < 200 {
@@ -156,12 +156,14 @@ fn bulk(simulation: &Simulation, places: &[DVec3], margin: f64) -> Region {
     let ends = [0, 1, 2].map(along);
     let low = DVec3::from(ends.map(|end| end.0));
     let high = DVec3::from(ends.map(|end| end.1));
+    let in_view = DVec3::new(1.0, 1.0, if scene.is_flat() { 0.0 } else { 1.0 });
+    let (low, high) = (low * in_view, high * in_view);
     let padding = if low == high {
         low.abs().max_element().max(1.0)
     } else {
         0.0
     };
-    Region::new((low - padding).into(), (high + padding).into())
+    Region::new((low - padding * in_view).into(), (high + padding * in_view).into())
 }
 
 impl Look {
@@ -223,13 +225,17 @@ impl Look {
         };
         let in_use = sphere_materials(scene).into_iter().filter(|_| !names.is_empty());
 
+        let zoom = zoom.unwrap_or(1.0);
+        let camera = if !scene.is_flat() {
+            Camera::new(upwards(scene), azimuth.unwrap_or(28.0), elevation.unwrap_or(20.0), zoom)
+        } else if [azimuth, elevation].iter().flatten().all(|&angle| angle == 0.0) {
+            Camera::flat(upwards(scene), zoom)
+        } else {
+            refuse!("a scene with dimensions = 2 is always seen along z; give no azimuth or elevation");
+        };
+
         Ok(Self {
-            camera: Camera::new(
-                upwards(scene),
-                azimuth.unwrap_or(28.0),
-                elevation.unwrap_or(20.0),
-                zoom.unwrap_or(1.0),
-            ),
+            camera,
             color: color.unwrap_or_default(),
             point_size: point_size.unwrap_or(1.0),
             shows_legend: true,

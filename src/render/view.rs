@@ -35,6 +35,7 @@ mirrored! {
         legend: [u32; 4],
         vertical: [f32; 3],
         radius_scale: f32,
+        flatness: [f32; 4],
         colors: [[f32; 4]; COLORS],
     }
 }
@@ -103,7 +104,7 @@ impl View {
         };
         Self {
             right,
-            focal: Camera::focal(canvas.size) as f32,
+            focal: camera.focal(canvas.size) as f32,
             up,
             radius: radius as f32,
             forward,
@@ -121,6 +122,7 @@ impl View {
             legend: if look.shows_legend { canvas.legend() } else { [0; 4] },
             radius_scale: radius_scale as f32,
             vertical: narrow(camera.vertical),
+            flatness: [f32::from(u8::from(camera.is_flat)), 0.0, 0.0, 0.0],
             colors: std::array::from_fn(color),
         }
     }
@@ -137,7 +139,7 @@ pub fn in_eye(look: &Look) -> DAffine3 {
     look.camera.to_eye() * shrink * DAffine3::from_translation(-look.middle())
 }
 
-/// Returns the end points of the box's twelve edges, or nothing if the scene has no box.
+/// Returns the end points of the box's edges, or nothing if the scene has no box. In two dimensions it has four.
 pub fn box_edges(simulation: &Simulation) -> Vec<[DVec3; 2]> {
     let Some(corners) = simulation
         .scene()
@@ -146,6 +148,10 @@ pub fn box_edges(simulation: &Simulation) -> Vec<[DVec3; 2]> {
     else {
         return Vec::new();
     };
+    if simulation.scene().is_flat() {
+        let sides = [[0, 1], [1, 3], [3, 2], [2, 0]];
+        return sides.map(|ends| ends.map(|end| corners[end].with_z(0.0))).to_vec();
+    }
     let from_corner = |corner: usize| {
         [1, 2, 4]
             .into_iter()

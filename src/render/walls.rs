@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::look::Look;
 use super::view::in_eye;
-use crate::geometry::{Container, Region, Surface, normal_of};
+use crate::geometry::{Container, Region, Surface, cut_by_plane, normal_of};
 use crate::simulation::Simulation;
 use crate::system::{Pose, Wall};
 
@@ -16,14 +16,18 @@ const SMOOTH: f64 = 0.9;
 /// The most primitives in a mesh that is outlined. Finding the edges of a finer mesh would take too long.
 const MAX_OUTLINED: usize = 300_000;
 
-/// A wall's triangle mesh and its sharp edges, in the wall's own frame.
+/// A wall's triangle mesh and its sharp edges, in the wall's own frame. In a flat view it has only the lines in which
+/// the scene's plane cuts it.
 struct Outlined {
-    mesh: Arc<Surface>,
+    mesh: Option<Arc<Surface>>,
     edges: Vec<[DVec3; 2]>,
 }
 
 impl Outlined {
     fn new(surface: &Arc<Surface>, placing: DAffine3, look: &Look) -> Self {
+        if look.camera.is_flat {
+            return Self::flat(surface, placing, look.region);
+        }
         let mesh = surface
             .facets(placing, look.region)
             .map_or_else(|| surface.clone(), Arc::new);
@@ -32,7 +36,29 @@ impl Outlined {
         } else {
             Vec::new()
         };
-        Self { mesh, edges }
+        Self {
+            mesh: Some(mesh),
+            edges,
+        }
+    }
+
+    fn flat(surface: &Surface, placing: DAffine3, mut region: Region) -> Self {
+        // A plane is cut to the region, which needs a depth for that.
+        let depth = region.longest_side();
+        (region.min.0[2], region.max.0[2]) = (-depth, depth);
+        let facets = surface.facets(placing, region);
+        let triangles = facets.as_ref().unwrap_or(surface).triangles();
+        let placed: Vec<_> = triangles
+            .map(|corners| corners.map(|corner| placing.transform_point3(corner)))
+            .collect();
+        let into_own = placing.inverse();
+        let edges = cut_by_plane(&placed).into_iter();
+        Self {
+            mesh: None,
+            edges: edges
+                .map(|ends| ends.map(|end| into_own.transform_point3(end.extend(0.0))))
+                .collect(),
+        }
     }
 }
 
@@ -110,8 +136,8 @@ impl WallShapes {
                 let placing = DAffine3::from_translation(shift) * pose.placing;
                 let own_to_eye = to_eye * placing;
                 let corner = |corner: DVec3| own_to_eye.transform_point3(corner).as_vec3().to_array();
-                seen.triangles
-                    .extend(mesh.triangles().map(|triangle| triangle.map(corner)));
+                let triangles = mesh.iter().flat_map(|mesh| mesh.triangles());
+                seen.triangles.extend(triangles.map(|triangle| triangle.map(corner)));
                 seen.edges
                     .extend(edges.iter().map(|ends| ends.map(|end| placing.transform_point3(end))));
             }

@@ -1,5 +1,6 @@
 //! Tests of pictures, plots and the window.
 
+mod flat;
 mod pictures;
 mod plot;
 mod upright;

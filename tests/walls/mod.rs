@@ -2,6 +2,8 @@
 
 mod contacts;
 mod creases;
+mod exact_shapes;
+mod flat;
 mod meshes;
 mod motions;
 mod periodic_walls;

@@ -80,6 +80,7 @@ impl Shaders {
                 .constant("COMPENSATED", model.is_compensated)
                 .constant("LARGE_SPHERES", search::large_spheres(search) > 0)
                 .constant("WALLS", model.wall_set.is_some())
+                .constant("SPHERE_WALLS", model.wall_set.iter().any(|walls| walls.has_spheres()))
                 .count("MAX_STAGED", MAX_STAGED)
         };
         let touching = |law| {

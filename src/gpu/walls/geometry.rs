@@ -26,6 +26,7 @@ const PRIMITIVE_ROWS: usize = 6;
 const TRIANGLE: u32 = 0;
 const RING: u32 = 1;
 const PLANE: u32 = 2;
+const SPHERE: u32 = 3;
 /// The most poses that the buffer holds, over all steps and all images of the walls.
 const MAX_WALL_POSES: usize = 1 << 13;
 /// The most nodes or primitives in one upload, so that the host never holds a second copy of a large mesh.
@@ -65,6 +66,7 @@ fn primitive_rows(primitive: &Primitive, place: impl Fn(DVec3) -> DVec3) -> [Rec
         Primitive::Triangle(corners) => (TRIANGLE, corners, normal_of(&corners)),
         Primitive::Ring([start, end]) => (RING, [start, end, end], DVec3::ZERO),
         Primitive::Plane => (PLANE, [DVec3::ZERO; 3], DVec3::ZERO),
+        Primitive::Sphere(radius) => (SPHERE, [DVec3::X * radius; 3], DVec3::ZERO),
     };
     let corners = corners.map(place);
     let grid = grid_of(&corners);

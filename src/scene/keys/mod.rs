@@ -8,6 +8,7 @@
 
 pub mod contact;
 pub mod field;
+mod flat_wall;
 pub mod group;
 pub mod heat;
 pub mod lennard_jones;

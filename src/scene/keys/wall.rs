@@ -14,7 +14,7 @@ use super::motion::{MotionKeys, check_span};
 use super::values::is_default;
 use crate::checks::{all_finite, check_name, direction, finite, not_negative, positive};
 use crate::error::{Result, refuse};
-use crate::geometry::{Name, Surface, Triangle, Triple, turn_about};
+use crate::geometry::{Name, Region, Surface, Triangle, Triple, cut_by_plane, turn_about};
 use crate::system::MotionStart;
 
 /// The source of a wall's triangles.
@@ -42,9 +42,11 @@ pub enum WallShape {
     Disc,
     Cylinder,
     Cone,
+    Box,
+    Sphere,
 }
 
-/// The radius of a disc or a cylinder, or the radii of a cone at its start and its end.
+/// The radius of a disc, a cylinder or a sphere, or the radii of a cone at its start and its end.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(untagged, expecting = "expected a number, or for a cone [at the start, at the end]")]
 pub enum Radius {
@@ -72,7 +74,7 @@ pub struct WallKeys {
     pub shape: Option<WallShape>,
     /// A point on a plane. Required for that shape.
     pub point: Option<Triple>,
-    /// The centre of a disc. Required for that shape.
+    /// The centre of a disc, a sphere or, in two dimensions, a cylinder along z. Required for those shapes.
     pub center: Option<Triple>,
     /// The normal of a plane or a disc, of any length. Required for those shapes.
     pub normal: Option<Triple>,
@@ -80,7 +82,11 @@ pub struct WallKeys {
     pub start: Option<Triple>,
     /// The second end of the axis of a cylinder or a cone. Required for those shapes.
     pub end: Option<Triple>,
-    /// The radius of a disc or a cylinder, or the two radii of a cone. Required for those shapes.
+    /// The lowest corner of a box. Required for that shape.
+    pub min: Option<Triple>,
+    /// The highest corner of a box. Required for that shape.
+    pub max: Option<Triple>,
+    /// The radius of a disc, a cylinder or a sphere, or the two radii of a cone. Required for those shapes.
     pub radius: Option<Radius>,
     /// The radius of the hole in a disc. Default: 0.
     pub hole: Option<f64>,
@@ -131,11 +137,12 @@ impl WallKeys {
         }
     }
 
-    pub fn check(&self) -> Result<()> {
+    /// Checks the keys. `is_flat` says whether the scene has two dimensions.
+    pub fn check(&self, is_flat: bool) -> Result<()> {
         if let Some(name) = &self.name {
             check_name(name)?;
         }
-        self.check_keys_apply()?;
+        self.check_keys_apply(is_flat)?;
         let points = [
             ("point", self.point),
             ("center", self.center),
@@ -156,10 +163,14 @@ impl WallKeys {
             )?;
         }
         self.check_radius()?;
+        self.check_corners(is_flat)?;
         positive("scale", self.scale.unwrap_or(1.0))?;
         if let Some(Rotation { axis, degrees }) = self.rotate {
             direction("axis", axis.0)?;
             finite("degrees", degrees)?;
+        }
+        if is_flat {
+            self.check_is_flat()?;
         }
         check_span(self.from, self.until)?;
         for (index, motion) in self.motion.iter().enumerate() {
@@ -171,13 +182,18 @@ impl WallKeys {
     }
 
     /// Checks that the wall has every key that its shape needs, and no key of another shape.
-    fn check_keys_apply(&self) -> Result<()> {
+    fn check_keys_apply(&self, is_flat: bool) -> Result<()> {
         let (what, needed, optional): (_, &[&str], &[&str]) = match (self.shape, &self.mesh) {
             (None, None) => refuse!("the wall has no geometry; give it a `mesh`, or a `shape` such as \"plane\""),
             (Some(_), Some(_)) => refuse!("mesh and shape both set the wall's geometry; keep one"),
             (None, Some(_)) => ("mesh", &[], &[]),
             (Some(WallShape::Plane), None) => ("plane", &["point", "normal"], &[]),
             (Some(WallShape::Disc), None) => ("disc", &["center", "normal", "radius"], &["hole"]),
+            (Some(WallShape::Box), None) => ("box", &["min", "max"], &[]),
+            (Some(WallShape::Sphere), None) => ("sphere", &["center", "radius"], &[]),
+            (Some(WallShape::Cylinder), None) if is_flat && self.start.or(self.end).is_none() => {
+                ("cylinder along z", &["center", "radius"], &[])
+            }
             (Some(WallShape::Cylinder), None) => ("cylinder", &["start", "end", "radius"], &["caps"]),
             (Some(WallShape::Cone), None) => ("cone", &["start", "end", "radius"], &["caps"]),
         };
@@ -187,6 +203,8 @@ impl WallKeys {
             ("normal", self.normal.is_some()),
             ("start", self.start.is_some()),
             ("end", self.end.is_some()),
+            ("min", self.min.is_some()),
+            ("max", self.max.is_some()),
             ("radius", self.radius.is_some()),
             ("hole", self.hole.is_some()),
             ("caps", self.caps),
@@ -224,6 +242,20 @@ impl WallKeys {
         }
     }
 
+    /// Checks the corners of a box. One side may be 0, which makes a plate, or a line in two dimensions.
+    fn check_corners(&self, is_flat: bool) -> Result<()> {
+        let (Some(min), Some(max)) = (self.min, self.max) else {
+            return Ok(());
+        };
+        let region = Region { min, max };
+        region.check("the box")?;
+        let sides = &region.sides()[..if is_flat { 2 } else { 3 }];
+        if sides.iter().filter(|&&side| side == 0.0).count() > 1 {
+            refuse!("the box has no thickness along more than one axis; make its max larger than its min");
+        }
+        Ok(())
+    }
+
     /// Returns the scale factor, and the rotation and translation that follow the scaling.
     fn transform(&self) -> (f64, DAffine3) {
         let rotation = self.rotate.map_or(DVec3::ZERO, |rotate| {
@@ -235,10 +267,16 @@ impl WallKeys {
         )
     }
 
-    /// Builds the wall's surface. `read` returns the triangles of a mesh file.
-    pub fn build_surface(&self, read: impl FnOnce(&PathBuf) -> Result<Vec<Triangle>>) -> Result<Surface> {
+    /// Builds the wall's surface. `read` returns the triangles of a mesh file. If `is_flat`, a mesh is replaced by its
+    /// section.
+    pub fn build_surface(
+        &self,
+        is_flat: bool,
+        read: impl FnOnce(&PathBuf) -> Result<Vec<Triangle>>,
+    ) -> Result<Surface> {
         let mut triangles = match &self.mesh {
-            None => return Ok(self.exact_surface()),
+            None if self.shape == Some(WallShape::Box) => return self.box_surface(is_flat),
+            None => return Ok(self.exact_surface(is_flat)),
             Some(MeshSource::File(path)) => read(path)?,
             Some(MeshSource::Listed { vertices, triangles }) => listed_triangles(vertices, triangles)?,
         };
@@ -249,6 +287,16 @@ impl WallKeys {
                 refuse!("a vertex of the mesh is not finite, or is beyond 1e150; correct it, or change `scale`");
             }
         }
+        if is_flat {
+            let section = Surface::section(&cut_by_plane(&triangles));
+            if section.primitives.is_empty() {
+                refuse!(
+                    "with dimensions = 2, a wall is the line in which the plane z = 0 cuts its mesh, but this mesh \
+                     does not cross the plane; move it with `rotate` or `translate`"
+                );
+            }
+            return Ok(section);
+        }
         let surface = Surface::mesh(triangles);
         if surface.primitives.is_empty() {
             refuse!("no triangle of the mesh has an area; save it again, with more digits");
@@ -256,13 +304,41 @@ impl WallKeys {
         Ok(surface)
     }
 
-    /// Builds an analytic shape: a plane, or else a surface of revolution.
-    fn exact_surface(&self) -> Surface {
+    fn box_surface(&self, is_flat: bool) -> Result<Surface> {
+        let (scale, placing) = self.transform();
+        let [min, max] = [self.min, self.max].map(|corner| vector(corner) * scale);
+        let middle = min.midpoint(max);
+        let middle = if is_flat { middle.with_z(0.0) } else { middle };
+        let surface = Surface::cuboid(max - min, is_flat, placing * DAffine3::from_translation(middle));
+        if surface.primitives.is_empty() {
+            refuse!("the box is too thin, too small or too large to have faces; correct its `min` and `max`");
+        }
+        Ok(surface)
+    }
+
+    /// Builds a sphere, a plane or a surface of revolution.
+    fn exact_surface(&self, is_flat: bool) -> Surface {
         let (scale, placing) = self.transform();
         let origin = vector(self.point.or(self.center).or(self.start));
+        let origin = if is_flat { origin.with_z(0.0) } else { origin };
+        if let Some(Radius::One(radius)) = self.radius {
+            let placing = placing * DAffine3::from_translation(origin * scale);
+            let radius = radius * scale;
+            if self.shape == Some(WallShape::Sphere) {
+                return Surface::sphere(radius, placing);
+            }
+            if self.is_circle() && is_flat {
+                return Surface::revolved(&[DVec2::new(radius, -radius), DVec2::splat(radius)], placing);
+            }
+        }
         let along = vector(self.end) - vector(self.start);
         let axis = self.normal.map_or(along, |normal| normal.0.into()).normalize();
-        let (first, second) = axis.any_orthonormal_pair();
+        // A sphere that is exactly on the axis touches the shape along `first`, which must therefore be in the plane.
+        let (first, second) = if is_flat {
+            (DVec3::Z.cross(axis), DVec3::Z)
+        } else {
+            axis.any_orthonormal_pair()
+        };
         let placing = placing * DAffine3::from_mat3_translation(DMat3::from_cols(first, second, axis), origin * scale);
         let [near, far] = match &self.radius {
             None => return Surface::plane(placing),

@@ -26,7 +26,10 @@ pub fn warn_of_periodic_walls(scene: &Scene, particles: &Particles) -> Vec<Remar
     }
     let particles = with_specimens(scene, particles);
     let (smallest, largest) = particles.extent(Quantity::Radius);
-    let space = space_of(scene, &particles);
+    let mut space = space_of(scene, &particles);
+    if scene.is_flat() {
+        (space.min.0[2], space.max.0[2]) = (0.0, 0.0);
+    }
     // The engines repeat a wall that ends within a radius plus a skin of a side, and the skin is at least a fifth of
     // the smallest radius.
     let reach = largest + 0.2 * smallest;

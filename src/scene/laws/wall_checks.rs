@@ -39,7 +39,8 @@ pub fn check_walls(scene: &Scene) -> Result<()> {
     }
     let mut names = HashSet::new();
     for (index, wall) in scene.walls.iter().enumerate() {
-        wall.check().map_err(|error| in_wall(scene, error, index))?;
+        wall.check(scene.is_flat())
+            .map_err(|error| in_wall(scene, error, index))?;
         if let Some(material) = &wall.material {
             check_material_is_known(scene, material).map_err(|error| in_wall(scene, error, index))?;
         }
@@ -69,9 +70,12 @@ pub fn load_walls(scene: &mut Scene, mut saved: impl FnMut() -> Option<Surface>)
     for index in 0..scene.walls.len() {
         let wall = &scene.walls[index];
         let surface = match wall.file().and_then(|_| saved()) {
-            Some(surface) => surface,
+            Some(surface) => Surface {
+                is_section: scene.is_flat(),
+                ..surface
+            },
             None => wall
-                .build_surface(|path| read_mesh(path))
+                .build_surface(scene.is_flat(), |path| read_mesh(path))
                 .map_err(|error| in_wall(scene, error, index))?,
         };
         scene.walls[index].surface = Attached(Some(Arc::new(surface)));

@@ -130,6 +130,10 @@ impl WallSet {
             .all(|wall| wall.is_still() && wall.steps == (0.0..f64::INFINITY))
     }
 
+    pub fn has_spheres(&self) -> bool {
+        self.walls.iter().any(|wall| wall.surface.sphere_radius().is_some())
+    }
+
     /// Returns the pose of each image at a step.
     pub fn wall_poses(&self, step: u64) -> Vec<WallPose> {
         self.images.iter().map(|image| self.wall_pose(image, step)).collect()
