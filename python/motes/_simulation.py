@@ -61,8 +61,8 @@ class Simulation:
         types: ArrayLike | None = None,
         particles: int | str | None = None,
         steps: int | None = None,
-        duration: float | None = None,
-        dt: float | None = None,
+        duration: float | str | None = None,
+        dt: float | str | None = None,
         force_dt: bool = False,
         seed: int | None = None,
         gravity: ArrayLike | None = None,
@@ -143,16 +143,22 @@ class Simulation:
         simulation._begin(native)
         return simulation
 
-    def _steps(self, steps: int | None, duration: float | None) -> int:
+    def _steps_in(self, name: str, time: float | str) -> int:
+        number = self._native.seconds_in(name, time) if isinstance(time, str) else _arguments.number(name, time)
+        return self._native.steps_in(name, number)
+
+    def _steps(self, steps: int | None, duration: float | str | None) -> int:
         if steps is not None and duration is not None:
             raise InputError("`steps` and `duration` both set the length of the run; keep one")
         if steps is not None:
             return _arguments.integer("steps", steps, 0)
         if duration is not None:
-            return self._native.steps_in("duration", _arguments.number("duration", duration))
+            return self._steps_in("duration", duration)
         return max(0, self._native.last_step() - self.step)
 
-    def advance(self, steps: int | None = None, *, duration: float | None = None, progress: Progress = False) -> None:
+    def advance(
+        self, steps: int | None = None, *, duration: float | str | None = None, progress: Progress = False
+    ) -> None:
         """Advances the simulation by `steps` steps, or by the number of steps nearest to the simulated time `duration`.
 
         With neither argument, it runs to the scene's last step. Other Python threads can run during the call. Ctrl-C
@@ -177,9 +183,9 @@ class Simulation:
         self,
         steps: int | None = None,
         *,
-        duration: float | None = None,
+        duration: float | str | None = None,
         every: int | None = None,
-        interval: float | None = None,
+        interval: float | str | None = None,
         progress: Progress = False,
     ) -> Iterator[Frame]:
         """Advances the simulation as `advance` does, and yields snapshots of it along the way.
@@ -192,7 +198,7 @@ class Simulation:
         if every is not None and interval is not None:
             raise InputError("`every` and `interval` both set how often a frame is yielded; keep one")
         if interval is not None:
-            every = self._native.steps_in("interval", _arguments.number("interval", interval))
+            every = self._steps_in("interval", interval)
         stride = 1 if every is None else _arguments.integer("every" if interval is None else "interval", every, 1)
         return self._frames(self._steps(steps, duration), stride, progress)
 

@@ -171,6 +171,10 @@ impl Native {
         self.look(py, |session| session.steps_in(key, time))?.or_raise()
     }
 
+    fn seconds_in(&self, key: &str, text: &str) -> PyResult<f64> {
+        Session::seconds_in(key, text).or_raise()
+    }
+
     fn read<'py>(&self, py: Python<'py>, name: String) -> PyResult<Bound<'py, PyAny>> {
         if name == "ids" {
             // The ids are signed, because NumPy turns a mix of signed and unsigned integers into floats.

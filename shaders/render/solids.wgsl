@@ -73,5 +73,5 @@ fn edge_corner(@builtin(vertex_index) vertex: u32, @location(0) start: vec3<f32>
 @fragment
 fn edge_color(edge: Edge) -> @location(0) vec4<f32> {
     // In a flat view the lines are all that shows the walls, so they are stronger.
-    return vec4(0.62, 0.68, 0.80, 1.0) * (0.5 + 0.5 * view.flatness.x) * (1.0 - abs(edge.across));
+    return vec4(0.62, 0.68, 0.80, 1.0) * (0.5 + 0.3 * view.flatness.x) * (1.0 - abs(edge.across));
 }

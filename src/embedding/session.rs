@@ -193,6 +193,12 @@ impl Session {
         steps_in_duration(key, time, self.dt())
     }
 
+    /// Returns a time with a unit, such as `5 ms`, in seconds. `key` names the argument in error messages.
+    pub fn seconds_in(key: &str, text: &str) -> Result<f64> {
+        let path = if key == "interval" { "run.interval" } else { "duration" };
+        crate::scene::parse_number(text, path).map_err(Error::input)
+    }
+
     /// Takes at most `steps` steps, stopping after about a tenth of a second, and returns how many it took.
     pub fn stride(&mut self, steps: u64) -> Result<u64> {
         let before = self.step();

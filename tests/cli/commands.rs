@@ -149,6 +149,8 @@ fn every_command_works_with_every_built_in_scene() {
             // The feed inserts the mass of 200 average grains in the run; 500 would not fit its region. The masses
             // have a standard deviation of 0.95 of their mean, so the count has one of 0.95·√200 = 13. Two are allowed.
             "conveyor" => (200, 174..=226),
+            // The first ball is not yet due, so there are only the pegs.
+            "galton" => (500, 96..=96),
             _ => (500, 500..=500),
         };
         assert!(

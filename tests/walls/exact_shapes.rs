@@ -18,7 +18,7 @@ fn row(position: DVec3, velocity: DVec3) -> [f64; 9] {
 
 /// Throws a ball at each point of a wall along the normal there, and checks that it returns with the restitution.
 fn assert_rebounds(wall: &str, wall_velocity: DVec3, targets: &[(DVec3, DVec3)]) {
-    let thrown = |&(point, normal): &(DVec3, DVec3)| row(point + 0.52 * normal, wall_velocity - normal);
+    let thrown = |&(point, normal): &(DVec3, DVec3)| row(point + 0.52002 * normal, wall_velocity - normal);
     let rows: Vec<_> = targets.iter().map(thrown).collect();
     let lab = balls("duration = 0.05\ndt = 5e-5", &format!("{SMOOTH}{wall}"), &rows);
     for backend in backends_and_f64() {

@@ -216,3 +216,18 @@ fn what_would_leave_the_plane_is_refused() {
     balls("dimensions = 1", LAW, &[at_rest([0.0; 3])]).refuses("run s.toml", &["give 2 or 3"]);
     balls("", &format!("{LAW}{floor}"), &[at_rest([0.0; 3])]).refuses("run s.toml", &["three values"]);
 }
+
+#[test]
+fn the_galton_board_spreads_its_balls_as_a_random_walk() {
+    let last = Lab::new().last_frame("galton --backend cpu --threads 1");
+    assert_in_plane(&last, "galton");
+    let in_bins = last.vectors("").into_iter().filter(|place| place.y < 0.107);
+    let bins: Vec<f64> = in_bins.map(|place| (place.x / 0.016).round()).collect();
+    assert_eq!(bins.len(), 500);
+    let moment = |power: i32| bins.iter().map(|bin| bin.powi(power)).sum::<f64>() / 500.0;
+    // Eight independent steps of half a bin have a variance of 2 and a kurtosis of 2.75. A real ball keeps a little of
+    // its direction, which widens the heap.
+    assert!(moment(1).abs() < 0.25, "{}", moment(1));
+    assert_near(moment(2), 2.0, 0.3, "the variance");
+    assert_near(moment(4) / moment(2).powi(2), 2.75, 0.2, "the kurtosis");
+}

@@ -34,6 +34,7 @@ pub const BUILT_IN: &[(&str, &str)] = &built_in!(
     "mixer",
     "hopper",
     "conveyor",
+    "galton",
     "melt",
     "droplets",
     "morse",
