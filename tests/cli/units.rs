@@ -1,5 +1,6 @@
 //! Checks that numbers with units, in scenes and in flags, give the run that their SI numbers give.
 
+use crate::common::meshes::*;
 use crate::common::ranks::*;
 use crate::common::*;
 
@@ -89,4 +90,25 @@ fn a_wrong_unit_is_refused_with_its_line_and_the_right_dimension() {
         ));
         lab.refuses("run s.toml", &[&["line 4"], words].concat());
     }
+}
+
+#[test]
+fn a_mesh_file_is_converted_from_its_units() {
+    let scene = |keys: &str| {
+        format!(
+            "[contact]\nstiffness = 1\n[[particles]]\ncount = 5\nradius = 0.001\ninside = 'w'\n\
+             [[walls]]\nname = 'w'\ntranslate = [1, 0, 0]\n{keys}"
+        )
+    };
+    let lab = Lab::with(&scene("mesh = 'w.stl'\nunits = 'mm'\nscale = 2"));
+    lab.write("w.stl", ascii_stl(&cuboid(DVec3::new(10.0, 20.0, 30.0), 1)));
+    lab.ok("run s.toml --backend cpu --steps 0 --format vtp -o out");
+    let corners = read_walls(&lab.read("out/walls_000000.vtp")).0.concat();
+    let highest = corners.into_iter().fold(DVec3::MIN, DVec3::max);
+    assert!(highest.distance(DVec3::new(1.02, 0.04, 0.06)) < 1e-12, "{highest}");
+    lab.write(
+        "s.toml",
+        scene("shape = 'sphere'\ncenter = [0, 0, 0]\nradius = 1\nunits = 'mm'"),
+    );
+    lab.refuses("run s.toml", &["only for a mesh from a file"]);
 }

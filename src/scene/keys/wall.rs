@@ -11,10 +11,11 @@ use serde::{Deserialize, Serialize};
 use super::group::Attached;
 use super::heat::WallHeat;
 use super::motion::{MotionKeys, check_span};
+use super::transform::{LengthUnit, Rotation};
 use super::values::is_default;
 use crate::checks::{all_finite, check_name, direction, finite, not_negative, positive};
 use crate::error::{Result, refuse};
-use crate::geometry::{Name, Region, Surface, Triangle, Triple, cut_by_plane, turn_about};
+use crate::geometry::{Name, Region, Surface, Triangle, Triple, cut_by_plane};
 use crate::system::MotionStart;
 
 /// The source of a wall's triangles.
@@ -54,14 +55,6 @@ pub enum Radius {
     Ends(Vec<f64>),
 }
 
-/// A rotation by `degrees` about an axis through the origin.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Rotation {
-    pub axis: Triple,
-    pub degrees: f64,
-}
-
 /// One wall. It needs exactly one of `mesh` and `shape`, and it is scaled, then rotated, then translated.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -93,6 +86,8 @@ pub struct WallKeys {
     /// Whether discs close the ends of a cylinder or a cone. Default: false.
     #[serde(default, skip_serializing_if = "is_default")]
     pub caps: bool,
+    /// The mesh file's unit of length. Default: the scene's.
+    pub units: Option<LengthUnit>,
     /// The factor by which the wall is scaled about the origin. Default: 1.
     pub scale: Option<f64>,
     /// The rotation that follows the scaling. Default: none.
@@ -161,6 +156,9 @@ impl WallKeys {
                 "the distance from start to end",
                 vector(self.start).distance(vector(self.end)),
             )?;
+        }
+        if self.units.is_some() && self.file().is_none() {
+            refuse!("`units` is only for a mesh from a file; remove it, and give each number its unit, as in \"2 mm\"");
         }
         self.check_radius()?;
         self.check_corners(is_flat)?;
@@ -258,12 +256,10 @@ impl WallKeys {
 
     /// Returns the scale factor, and the rotation and translation that follow the scaling.
     fn transform(&self) -> (f64, DAffine3) {
-        let rotation = self.rotate.map_or(DVec3::ZERO, |rotate| {
-            DVec3::from(rotate.axis.0).normalize() * rotate.degrees.to_radians()
-        });
+        let turn = self.rotate.map_or(DAffine3::IDENTITY, Rotation::turn);
         (
-            self.scale.unwrap_or(1.0),
-            DAffine3::from_translation(vector(self.translate)) * turn_about(DVec3::ZERO, rotation),
+            self.scale.unwrap_or(1.0) * self.units.as_ref().map_or(1.0, |unit| unit.metres),
+            DAffine3::from_translation(vector(self.translate)) * turn,
         )
     }
 

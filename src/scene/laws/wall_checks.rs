@@ -189,7 +189,7 @@ pub fn warn_of_mesh_units(scene: &Scene, files: &[Option<Particles>]) -> Vec<Rem
             let scale = wall.scale.unwrap_or(1.0) * if across > size { 0.001 } else { 1000.0 };
             remarks.push(Remark::Warning(message!(
                 "{} is {} across, but the rest of the scene is about {} across; if its file is in other units, give \
-                 it a scale, such as scale = {}",
+                 it `units`, or a scale such as scale = {}",
                 describe_wall(scene, index),
                 rounded(across),
                 rounded(size),
