@@ -23,11 +23,9 @@ fn a_flat_scene_is_drawn_to_scale_with_its_walls_as_lines() {
         let scale = 2.7 * zoom;
         let pixel = |x: f64, y: f64| DVec2::new(200.0, 150.0) + DVec2::new(x - 65.0, 50.0 - y) * scale;
         // Perspective would stretch a ball so far from the middle.
-        let lit: Vec<f64> = image
-            .coloured()
-            .iter()
-            .map(|at| at.distance(pixel(16.0, 84.0)))
-            .collect();
+        let is_ball = |at: &DVec2| matches!(image.at(at.x as usize, at.y as usize), [_, green, blue] if green > blue);
+        let ball = image.coloured().into_iter().filter(is_ball);
+        let lit: Vec<f64> = ball.map(|at| at.distance(pixel(16.0, 84.0))).collect();
         let radius = 15.0 * scale;
         assert!(lit.iter().all(|&distance| distance < radius + 0.7), "{backend}");
         assert_near(lit.len() as f64, std::f64::consts::PI * radius * radius, 0.05, backend);
