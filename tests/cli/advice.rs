@@ -17,7 +17,7 @@ fn a_word_that_is_no_near_miss_gets_no_guess() {
     for (rest, way_out) in [
         ("[lennard_jones]\nbarostat = 1".to_owned(), "Known here: epsilon"),
         ("[[walls]]\nmotion = [{ phase = 1 }]".to_owned(), "Known here"),
-        ("layout = 'helical'".to_owned(), "sweep, random"),
+        ("layout = 'helical'".to_owned(), "random, grid"),
         (field("rand(x)"), "Known here: sqrt"),
         (field("sinh(x)"), "Known here: sqrt"),
         (field("q"), "`parameters`"),
