@@ -1,7 +1,8 @@
 """Checks that scene dicts and keywords take units, and vectors of two components in two dimensions."""
 
-import motes
 import pytest
+
+import motes
 
 
 def test_units_give_the_run_of_their_si_numbers():
