@@ -5,6 +5,7 @@ mod cli;
 mod common;
 mod contact;
 mod fields;
+mod flat;
 mod flight;
 mod flow;
 mod formats;

@@ -266,7 +266,10 @@ fn search_level(level: Level) {
     // The last cell of a periodic axis is narrower than the others, so the search is widened by the difference.
     let slack = 2.0 + select(vec3(0.0), vec3<f32>(level.totals * level.widths - masks()), model.boundary == vec3(1u));
     let ys = cell_span(cell.y, within.y, reach / quantum.y + slack.y, widths.y, level.totals.y);
-    let zs = cell_span(cell.z, within.z, reach / quantum.z + slack.z, widths.z, level.totals.z);
+    var zs = vec2(cell.z, 1u);
+    if !FLAT {
+        zs = cell_span(cell.z, within.z, reach / quantum.z + slack.z, widths.z, level.totals.z);
+    }
     let run_mask = (1u << level.run_bits) - 1u;
     var row = vec2(0u);
     for (var left = ys.y * zs.y; left > 0u; left--) {

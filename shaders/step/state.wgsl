@@ -1,9 +1,10 @@
 // The buffers of particles with neighbour lists, and the accessors that their kernels share. `gpu/step/uniforms.rs`
 // mirrors the structs, and `system/store/lattice.rs` explains anchors, offsets and fine positions.
 //
-// The host defines SPHERES, HISTORY_WIDTH, REACH, LEVELS, THERMOSTAT, COMPENSATED, LARGE_SPHERES, WALLS, COLUMN_SUMS
-// and MAX_STAGED. They are constants because, if a branch depends only on a uniform, lavapipe may recompile and leak
-// the shader at each dispatch. `gpu/faults.rs` defines the fault codes, and `gpu/step/columns.rs` the declared columns.
+// The host defines SPHERES, HISTORY_WIDTH, REACH, LEVELS, THERMOSTAT, SCHEDULED, FLAT, COMPENSATED, LARGE_SPHERES,
+// WALLS, REFLECTING_WALLS, COLUMN_SUMS and MAX_STAGED. They are constants because, if a branch depends only on a
+// uniform, lavapipe may recompile and leak the shader at each dispatch. `gpu/faults.rs` defines the fault codes, and
+// `gpu/step/columns.rs` the declared columns.
 
 #import primitives/compensation
 #import fields/timetable
@@ -11,6 +12,7 @@
 const WORKGROUP = 64u;
 const MAX_SLICES = 64u;
 const MAX_LEVELS = 20u;
+const SCHEDULED_STEPS = 256u;
 
 // The bit of a list entry that is set if the entry has contact history.
 const HAS_HISTORY = 0x80000000u;
@@ -92,6 +94,9 @@ struct Model {
     @align(16) walls: WallLayout,
     levels: array<Level, MAX_LEVELS>,
     slice_grids: array<vec4<u32>, MAX_SLICES>,
+    // With SCHEDULED, the thermostat's drift and spread at each step of the batch, by the step's number modulo the
+    // length. `system/laws/thermostat.rs` explains them.
+    thermostat_steps: array<vec4<f32>, SCHEDULED_STEPS>,
     timetable: Timetable,
 }
 

@@ -84,6 +84,14 @@ fn noise() -> vec3<f32> {
     return (vec3<f32>((pairs & vec3(0xffffu)) + (pairs >> vec3(16u))) - 510.0) / 147.800541;
 }
 
+// Returns the standard deviation of the velocity that the thermostat adds in this step, for a mass of 1.
+fn spread() -> f32 {
+    if SCHEDULED {
+        return model.thermostat_steps[step_now() % SCHEDULED_STEPS].w;
+    }
+    return model.spread;
+}
+
 struct Accelerations {
     linear: vec3<f32>,
     angular: vec3<f32>,
@@ -204,6 +212,11 @@ fn accelerations_of_sums() -> Accelerations {
         linear += take_large_sphere_sum(index, 0u);
         angular += take_large_sphere_sum(index, 1u) * (2.5 / me.radius);
     }
+    if FLAT {
+        // Rounding may turn a wall's force out of the plane.
+        linear.z = 0.0;
+        angular = vec3(0.0, 0.0, angular.z);
+    }
     if !FIELDS || me.inverse_mass == 0.0 {
         return Accelerations(linear, angular, false);
     }
@@ -292,7 +305,13 @@ fn advance(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
     var kick = accelerations.linear * kick_time;
     if THERMOSTAT {
         let velocity = me.velocity + accelerations.linear * lag();
-        kick += noise() * (model.spread * sqrt(me.inverse_mass)) - velocity * model.lost;
+        kick += noise() * (spread() * sqrt(me.inverse_mass)) - velocity * model.lost;
+        if SCHEDULED && me.inverse_mass > 0.0 {
+            kick -= model.thermostat_steps[step_now() % SCHEDULED_STEPS].xyz;
+        }
+        if FLAT {
+            kick.z = 0.0;
+        }
     }
     if COMPENSATED {
         move_with_compensations(kick, accelerations.angular * kick_time);
@@ -302,7 +321,8 @@ fn advance(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_in
         me.offset += me.velocity * model.dt;
     }
     check_motion();
-    if !SPHERES {
+    // Among walls, `potential/reflection` also reflects atoms off the box.
+    if !SPHERES && !REFLECTING_WALLS {
         reflect(false);
         reflect(true);
     }

@@ -23,4 +23,5 @@ mod walls;
 pub use neighbours::cluster_list::CLUSTER;
 pub use neighbours::point_order::PointOrder;
 pub use processor::{details, name};
-pub use start::{engine, subdomain};
+pub use start::{engine, relaxing, subdomain};
+pub use step::relaxation::Relaxing;

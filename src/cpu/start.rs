@@ -9,6 +9,7 @@ use super::potential::spline::Splines;
 use super::simd::lanes::Lanes;
 use super::step::dynamics::Dynamics;
 use super::step::listed_store::ListedStore;
+use super::step::relaxation::Relaxing;
 use super::step::store::Store;
 use super::step::subdomain::CpuSubdomain;
 use super::step::term::PairTerm;
@@ -34,6 +35,12 @@ pub fn engine(start: Start, clock: Clock) -> Result<Box<dyn Engine>, Halt> {
 /// Builds one rank's subdomain for a domain decomposition. The subdomain starts with no particles.
 pub fn subdomain(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Result<Box<dyn Subdomain>, Halt> {
     by_precision!(model.precision, T => Ok(new_subdomain::<T>(model, neighbourhood, clock)))
+}
+
+/// Builds one rank's subdomain for a minimisation at `step`. The subdomain starts with no particles.
+pub fn relaxing(model: &Model, neighbourhood: &Neighbourhood, step: u64) -> Relaxing {
+    let store = listed(model, neighbourhood, State::empty(model), &Particles::default());
+    Relaxing::at_step(model, store, step)
 }
 
 fn new_subdomain<T: Lanes>(model: &Model, neighbourhood: &Neighbourhood, clock: Clock) -> Box<dyn Subdomain> {

@@ -43,6 +43,7 @@ fn pair_shaders(setup: &Setup, limits: &Limits, needs_compensation: bool) -> Vec
     let source = sources::listed::shader(&search.neighbourhood);
     let mut shaders = vec![own.control, own.search, own.step, own.halo];
     shaders.extend(own.walls.into_iter().flatten().chain(own.staging).chain(own.far_field));
+    shaders.extend(own.reflection);
     shaders.extend(["render/splat", "sources/region_query"].map(|reader| source.clone().import(reader)));
     shaders
 }
@@ -79,13 +80,17 @@ pub fn every_variant() -> Vec<Shader> {
     let points =
         "[box]\nmin = [1, 1, 1]\nmax = [9, 9, 9]\nboundary = ['wall', 'periodic', 'open']\n[[particles]]\ncount = 9\n";
     let in_fields = setup_of(&format!("{points}[lennard_jones]\n{FIELDS}"));
+    let piston =
+        "[[walls]]\nshape = 'plane'\npoint = [0, 0, 0]\nnormal = [1, 0, 0]\nmotion = [{ velocity = [1, 0, 0] }]";
+    let ramp = "thermostat = { temperature = '1 + t', damping_time = 1 }";
+    let reflected = setup_of(&format!("{points}[lennard_jones]\n{ramp}\n{piston}"));
     let alone = model_of(&setup_of(&format!("{points}{FIELDS}")), false);
     shaders.extend([&alone, &model_of(&setup("attractor", 9), false)].map(fields::integrator::shader));
     shaders.push(Shape::new(&LIMITS[0], 9, false).shader(alone.fields.as_deref()));
     let setups = ["bed", "column", "melt", "droplets", "mixer", "drum", "morse", "rubble"].map(|name| setup(name, 500));
     for (index, setup) in setups
         .iter()
-        .chain([&large_sphere, &many_kinds, &in_fields, &heated])
+        .chain([&large_sphere, &many_kinds, &in_fields, &heated, &reflected])
         .enumerate()
     {
         shaders.extend(

@@ -14,7 +14,7 @@ use crate::gpu::{self, DeviceEngine, Gpu, Source};
 use crate::particles::Particles;
 use crate::system::{
     Candidates, Clock, Engine, Exchange, Halt, Hit, MigrationBuffer, Model, Neighbourhood, ParticleFault, RegionReport,
-    Requests, Snapshot, State, Subdomain, System, Traffic,
+    Requests, Schedule, Snapshot, State, Subdomain, System, Traffic,
 };
 use crate::world::ExactSum;
 
@@ -26,10 +26,10 @@ const FAULTY: u64 = 2;
 
 /// An engine that keeps this rank's subdomain in step with those of the other ranks.
 pub struct Decomposition<P: ?Sized> {
-    subdomain: Box<P>,
-    model: Model,
+    pub(super) subdomain: Box<P>,
+    pub(super) model: Model,
     partition: Partition,
-    links: Links,
+    pub(super) links: Links,
     step: u64,
     /// The numbers of owned particles and of ghosts on this rank since the last rebuild.
     owned: usize,
@@ -77,7 +77,7 @@ impl Decomposition<gpu::GpuSubdomain> {
     }
 }
 
-fn neighbourhood_of(model: &Model) -> Result<&Neighbourhood, Error> {
+pub(super) fn neighbourhood_of(model: &Model) -> Result<&Neighbourhood, Error> {
     model
         .neighbourhood
         .as_ref()
@@ -85,7 +85,7 @@ fn neighbourhood_of(model: &Model) -> Result<&Neighbourhood, Error> {
 }
 
 impl<P: Subdomain + ?Sized> Decomposition<P> {
-    fn new(
+    pub(super) fn new(
         subdomain: Box<P>,
         partition: Partition,
         model: &Model,
@@ -135,7 +135,7 @@ impl<P: Subdomain + ?Sized> Decomposition<P> {
     }
 
     /// Returns the outcome, unless any rank has a fault. This is a collective operation.
-    fn checked<R>(&self, outcome: Result<R, Halt>) -> Result<R, Halt> {
+    pub(super) fn checked<R>(&self, outcome: Result<R, Halt>) -> Result<R, Halt> {
         Ok(self.agree(outcome, |_| STEPPED)?.0)
     }
 
@@ -148,7 +148,12 @@ impl<P: Subdomain + ?Sized> Decomposition<P> {
         self.record_step(started);
         let (_, word) = self.agree(outcome, |&is_stale| if is_stale { STALE } else { STEPPED })?;
         self.step += 1;
-        if word == STALE {
+        self.follow_move(word == STALE)
+    }
+
+    /// Rebuilds the lists if those of any rank are stale, and otherwise delivers the halo data that has been collected.
+    pub(super) fn follow_move(&mut self, is_any_stale: bool) -> Result<(), Halt> {
+        if is_any_stale {
             return self.rebuild(true, &[], MigrationBuffer::new(&self.model));
         }
         Ok(self.links.deliver(&mut *self.subdomain, self.model.world)?)
@@ -198,6 +203,10 @@ impl<P: Subdomain + ?Sized> Engine for Decomposition<P> {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
         // Running inside the thread pool lets a step's tasks go to threads that are still awake.
         rayon::scope(|_| (0..steps).try_for_each(|_| self.take_step()))
+    }
+
+    fn schedule_thermostat(&mut self, schedule: Schedule) {
+        self.subdomain.schedule_thermostat(schedule);
     }
 
     fn observe(&mut self, requests: Requests) -> Result<Snapshot, Halt> {

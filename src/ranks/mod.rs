@@ -5,6 +5,7 @@
 //!
 //! `decomposition` runs the steps, and `halo` updates the ghosts after each one. At a rebuild, `migration` moves
 //! particles to the owners that `boxes` or `ranges` chooses. `gather_by_id` sends results to the home ranks.
+//! `relaxation` runs the iterations of a minimisation in place of steps.
 
 mod boxes;
 mod decomposition;
@@ -12,5 +13,6 @@ mod gather_by_id;
 mod halo;
 mod migration;
 mod ranges;
+mod relaxation;
 
 pub use decomposition::Decomposition;

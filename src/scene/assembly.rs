@@ -20,6 +20,7 @@ pub fn build_system(scene: &Scene) -> System {
         restitution: scene.restitution(),
         gravity: scene.gravity(),
         shape: Shape::Point,
+        is_flat: scene.is_flat(),
         terms: Vec::new(),
         thermostat: None,
         walls: Vec::new(),

@@ -8,6 +8,7 @@ use super::input::types::check_types;
 use super::interaction::interactions;
 use super::keys::group::Group;
 use super::laws::material_table::check_materials;
+use super::laws::reflecting_walls;
 use super::laws::wall_checks::check_walls;
 use super::placement::upright::check_axis;
 use super::time::check_times;
@@ -53,6 +54,9 @@ pub fn check_scene(scene: &Scene) -> Result<()> {
         check_sizes_and_rates(scene, index)?;
     }
     check_types(scene)?;
+    if has_atoms {
+        reflecting_walls::check_keys(scene)?;
+    }
     check_materials(scene)?;
     check_walls(scene)?;
     check_zones(scene)?;
@@ -66,7 +70,7 @@ fn check_group_keys(scene: &Scene, group: &Group) -> Result<()> {
         .copied()
         .collect();
     let keys = [
-        ("fixed", group.fixed, "[contact]"),
+        ("fixed", group.fixed, "[contact], [lennard_jones] or [pair]"),
         ("spin", group.spin.is_some(), "[contact]"),
         ("heat", group.heat.is_some(), "[contact]"),
         ("epsilon", group.epsilon.is_some(), "[lennard_jones]"),

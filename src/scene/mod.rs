@@ -43,6 +43,7 @@ pub use keys::mutual_gravity::Solver;
 pub use keys::settings::{Backend, ColorBy, RunSettings, ViewSettings};
 pub use laws::contact::has_only_elastic_contacts;
 pub use laws::fields::{describe_fields_at, describe_variables, variables_of};
+pub use laws::flat::check_in_plane;
 pub use laws::material_table::{material_kinds, sphere_materials};
 pub use laws::pair::describe_core;
 pub use laws::pair_keys::{load_potentials, table_file_count, table_rows};

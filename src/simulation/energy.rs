@@ -11,6 +11,9 @@ use crate::wording::rounded;
 
 /// The largest change in total energy that draws no warning, as a fraction of the run's energy scale.
 const TOLERANCE: f64 = 0.01;
+/// The error of a pair potential's energy from rounding and interpolation, as a multiple of the `rounding_energy` of
+/// f32.
+const ROUNDING_OF_POTENTIALS: f64 = 1e3;
 
 impl Simulation {
     /// Measures the energy that later checks compare with. `goal` is the step that the run is advancing to. This does
@@ -41,7 +44,12 @@ impl Simulation {
         self.energy_watch.last_check = self.step();
         let now = self.measure_energy()?;
         let change = now.total - start.total;
-        let scale = start.total.abs().max(start.scale).max(now.scale);
+        let mut scale = start.total.abs().max(start.scale).max(now.scale);
+        if self.system.has_atoms() {
+            // Soft atoms may have relaxed to no energy at all, and then the potential's own error is what remains.
+            let mass = self.count() as f64 * self.numerics.units.mass;
+            scale = scale.max(ROUNDING_OF_POTENTIALS * self.rounding_energy(mass, Precision::F32) / TOLERANCE);
+        }
         if change.abs() <= TOLERANCE * scale {
             return Ok(());
         }
@@ -91,16 +99,18 @@ impl Simulation {
             // An unshifted potential jumps whenever a pair crosses the cutoff. That is no integration error, so it is
             // subtracted.
             total: kinetic + of_gravity + tally.potential - tally.energy_at_cutoffs,
-            scale: kinetic.max(of_fall).max(self.rounding_energy(sums.mass) / TOLERANCE),
+            scale: kinetic
+                .max(of_fall)
+                .max(self.rounding_energy(sums.mass, self.system.precision) / TOLERANCE),
         })
     }
 
     /// Returns the kinetic energy that rounding alone can give to particles that start at rest and just touching.
-    fn rounding_energy(&self, mass: f64) -> f64 {
+    fn rounding_energy(&self, mass: f64, precision: Precision) -> f64 {
         if self.numerics.grid.is_none() {
             return 0.0;
         }
-        let spacing = match self.system.precision {
+        let spacing = match precision {
             Precision::F32 => f32::EPSILON.into(),
             Precision::F64 => f64::EPSILON,
         };

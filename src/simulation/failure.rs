@@ -67,6 +67,8 @@ pub fn explain_field(
 fn explain_long_move(start: &str, step: u64, longest_move: f64, system: &System) -> Message {
     let what = if system.walls.is_empty() {
         "moved further than the smallest particle's size in one step"
+    } else if system.has_atoms() {
+        "moved nearly half the smallest atom's size or more in one step"
     } else {
         "moved nearly the smallest radius in one step, and could pass through a wall"
     };
@@ -118,6 +120,13 @@ pub fn explain(halt: Halt, scene: &Scene, system: &System, numerics: &Numerics, 
         return blow_up(id, step, explain_long_move(&start, step, longest_move, system));
     }
     let what = match fault {
+        Fault::ThroughWall(wall) if system.has_atoms() => {
+            let message = message!(
+                "{start} was crushed against {}; stop the wall's motion sooner, or leave the atoms more room",
+                describe_wall(scene, wall)
+            );
+            return blow_up(id, step, message);
+        }
         Fault::ThroughWall(wall) => &format!("passed through {}", describe_wall(scene, wall)),
         Fault::Crushed if matches!(system.pair_law(), Some(PairLaw::Spline(_))) => {
             let kind = properties.row_of(id as usize).map_or(0, |row| properties.kinds.of(row));

@@ -7,6 +7,7 @@
 //! - `device` chooses the CPU or a GPU, and `back_end` starts an engine on it.
 //! - `reading` reads the particles. `stats`, `walls` and `heat` compute the totals and the loads on the walls.
 //! - `changes` removes, adds and changes particles and takes new parameters, with `arrangement` for walls and the box.
+//! - `thermostat` schedules a temperature that changes, and `minimize` relaxes atoms.
 //! - `flow` lets feeds and sinks act, and reads the gauges.
 //! - `energy` and `energy_watch` check that energy is conserved, and `failure` explains a blow-up.
 
@@ -24,12 +25,16 @@ mod energy_watch;
 mod failure;
 mod flow;
 mod heat;
+mod minimize;
+#[cfg(test)]
+mod minimize_tests;
 mod opening;
 mod reading;
 mod running;
 mod stats;
 mod stopper;
 mod strider;
+mod thermostat;
 mod walls;
 
 pub use arrays::Arrays;

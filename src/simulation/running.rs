@@ -9,11 +9,12 @@ use super::failure::{explain, explain_field};
 use super::flow::Flow;
 use super::stopper::Stopper;
 use super::strider::Strider;
+use super::thermostat::{Scheduler, check_temperatures};
 
 use crate::error::{Error, Remark, Result, Setting, refuse};
 use crate::gpu;
-use crate::particles::{Particles, Quantity};
-use crate::scene::{Scene, build_system};
+use crate::particles::{Particles, Quantity, with_values};
+use crate::scene::{Scene, build_system, check_in_plane};
 use crate::system::{
     Clock, Engine, Fault, Halt, Ledger, Model, Numerics, Requests, Snapshot, Start, State, System, Traffic,
 };
@@ -54,6 +55,7 @@ pub struct Simulation {
     pub(super) stopper: Stopper,
     strider: Strider,
     pub(super) energy_watch: EnergyWatch,
+    scheduler: Scheduler,
 }
 
 /// Everything from which a simulation starts or resumes.
@@ -79,6 +81,7 @@ pub fn draws_random_numbers(scene: &Scene, system: &System) -> bool {
 
 /// Converts particles to the form that an engine stores, and refuses any that lies beyond the range of that form.
 pub fn state_of(scene: &Scene, model: &Model, particles: &Particles) -> Result<State> {
+    check_in_plane(scene, particles)?;
     match State::from_particles(model, particles) {
         Ok(state) => Ok(state),
         Err(row) if model.neighbourhood.is_some() => {
@@ -153,6 +156,7 @@ impl Simulation {
             world,
         } = beginning;
         let system = build_system(&scene);
+        check_temperatures(&system, clock.step..scene.steps())?;
         let model = Model::new(&system, &numerics).on_ranks(world);
         let state = match state {
             Some(mut state) => {
@@ -168,6 +172,7 @@ impl Simulation {
             Some(mut state) => {
                 state.fit_compensations(&model);
                 particles.convert(system.precision);
+                hold_fixed(&mut particles, &properties, &system);
                 given = Some(particles).filter(|_| !clock.is_staggered);
                 Start::Interacting {
                     model: &model,
@@ -190,6 +195,7 @@ impl Simulation {
                 .map(|ledger| Flow::new(&scene, ledger, numerics.fingerprint))
                 .transpose()?,
             energy_watch: EnergyWatch::new(&scene, &system, clock.step),
+            scheduler: Scheduler::default(),
             exchanges: 0,
             particle_steps: 0.0,
             scene,
@@ -361,7 +367,7 @@ impl Simulation {
                     flow.next_event(self.step(), self.system.dt),
                 )
             });
-            let steps = goal.min(stop) - self.step();
+            let steps = self.schedule_thermostat(goal.min(stop))?;
             self.given = None;
             self.with_engine(|engine| advance(engine, steps))?;
             self.clock.advance(steps);
@@ -373,9 +379,35 @@ impl Simulation {
         Ok(())
     }
 
+    /// Gives the engine the thermostat's coefficients for some or all of the steps up to step `goal`, and returns how
+    /// many steps it may take. This is a collective operation.
+    fn schedule_thermostat(&mut self, goal: u64) -> Result<u64> {
+        let wanted = self.step()..goal;
+        let schedule =
+            (self.scheduler).schedule(&self.system, &self.numerics, &self.properties, self.exchanges, wanted)?;
+        let Some(schedule) = schedule else {
+            return Ok(goal - self.step());
+        };
+        let steps = schedule.steps.len() as u64;
+        self.back_end.engine_mut().schedule_thermostat(schedule);
+        Ok(steps)
+    }
+
     /// Waits until the engine has finished all submitted steps.
     pub(crate) fn finish(&mut self) -> Result<()> {
         self.with_back_end(|back_end| Ok(back_end.engine_to_read().finish()?))
+    }
+}
+
+/// Clears the velocities and spins that a file or a program has given to fixed particles, as the engines do.
+fn hold_fixed(particles: &mut Particles, properties: &Particles, system: &System) {
+    let is_fixed = |kind: u32| system.kinds.get(kind as usize).is_some_and(|kind| kind.is_fixed);
+    for (_, rows) in properties.kinds.runs().filter(|&(kind, _)| is_fixed(kind)) {
+        for quantity in Quantity::VELOCITY.into_iter().chain(Quantity::SPIN) {
+            if let Some(column) = particles.column_mut(quantity) {
+                with_values!(column, values => values[rows.clone()].fill(0.0));
+            }
+        }
     }
 }
 

@@ -76,24 +76,29 @@ impl Stats {
             None => {}
             Some(PairLaw::Contact(_)) => of_law.count("contacts", tally.contacts),
             Some(law @ (PairLaw::LennardJones(_) | PairLaw::Spline(_))) => {
-                let volume = system
-                    .container
-                    .map_or(f64::INFINITY, |container| container.region().sides().iter().product());
+                // In two dimensions, the volume is the area of the box.
+                let volume = system.container.map_or(f64::INFINITY, |container| {
+                    container.region().sides()[..system.dimensions()].iter().product()
+                });
                 let mut counts = vec![0; system.kinds.len()];
                 for (kind, rows) in properties.kinds.runs() {
                     counts[kind as usize] += rows.len();
                 }
+                let counts = properties.world.all_reduce_sums(&counts);
                 let tail = match law {
-                    PairLaw::LennardJones(law) => law.tail(&properties.world.all_reduce_sums(&counts), volume),
+                    PairLaw::LennardJones(law) => law.tail(&counts, volume, system.is_flat),
                     _ => Default::default(),
                 };
-                let freedom = (3.0 * count as f64 - 3.0).max(3.0);
+                let moving = counts.iter().zip(&system.kinds).filter(|(_, kind)| !kind.is_fixed);
+                let moving: usize = moving.map(|(count, _)| count).sum();
+                let dimensions = system.dimensions() as f64;
+                let freedom = dimensions * (moving as f64 - 1.0).max(1.0);
                 potential += tail.potential;
                 of_law.real("temperature", 2.0 * sums.kinetic / (freedom * system.boltzmann));
                 of_law.real("virial", tally.virial);
                 of_law.real(
                     "pressure",
-                    (2.0 * sums.kinetic + tally.virial) / (3.0 * volume) + tail.pressure,
+                    (2.0 * sums.kinetic + tally.virial) / (dimensions * volume) + tail.pressure,
                 );
             }
         }

@@ -31,9 +31,10 @@ impl Simulation {
     }
 
     /// Appends the force and the torque on each named wall to `stats`. The torque is taken about the centre of the
-    /// wall's first rotation, or else about the origin.
+    /// wall's first rotation, or else about the origin. A wall that reflects atoms has no such columns, since it feels
+    /// only impulses, and no force at an instant.
     pub(super) fn add_wall_loads(&mut self, stats: &mut Stats) -> Result<()> {
-        if self.walls().is_empty() {
+        if self.walls().is_empty() || !self.system.has_spheres() {
             return Ok(());
         }
         let reactions = self.reactions()?;
@@ -63,7 +64,7 @@ impl Simulation {
     }
 
     /// Returns the triangles of the walls that are present, each with a pressure: the normal force of its contacts over
-    /// its area.
+    /// its area. The pressure of a wall that reflects atoms is not known, and is NaN.
     pub(crate) fn loaded_triangles(&mut self) -> Result<Vec<LoadedTriangle>> {
         let reactions = self.reactions()?;
         let foreseen = with_specimens(&self.scene, &Particles::default()).into_owned();
@@ -96,7 +97,8 @@ impl Simulation {
                     .and_then(|facets| facets.own_bounds())
                     .map_or(0.0, |bounds| bounds.longest_side() / 500.0);
             let into_own = placing.inverse();
-            let mut forces = vec![0.0; mesh.primitives.len()];
+            let unloaded = if self.system.has_spheres() { 0.0 } else { f64::NAN };
+            let mut forces = vec![unloaded; mesh.primitives.len()];
             for reaction in reactions.iter().filter(|reaction| reaction.wall == index) {
                 if let Some((primitive, _)) = mesh.closest_primitive(into_own.transform_point3(reaction.point), reach) {
                     forces[primitive] += reaction.pressing;

@@ -5,19 +5,12 @@ use super::laws::conduction::ConductionLaw;
 use super::laws::fields::Acceleration;
 use super::laws::gravity::GravityLaw;
 use super::laws::pair_law::PairLaw;
+use super::laws::thermostat::Thermostat;
 use super::store::schema::Schema;
 use super::units::Units;
 use super::walls::motion::Wall;
 use crate::geometry::{Boundary, Container};
 use crate::particles::Precision;
-
-/// A Langevin thermostat.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Thermostat {
-    /// Boltzmann's constant times the temperature.
-    pub thermal_energy: f64,
-    pub damping_time: f64,
-}
 
 /// The shape of a system's particles.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -64,6 +57,8 @@ pub struct System {
     pub restitution: f64,
     pub gravity: [f64; 3],
     pub shape: Shape,
+    /// Whether the system has two dimensions, so that everything stays in the plane z = 0.
+    pub is_flat: bool,
     /// The force terms, in the order of their evaluation, which `add_term` keeps.
     pub terms: Vec<Term>,
     pub thermostat: Option<Thermostat>,
@@ -106,6 +101,15 @@ impl System {
 
     pub fn has_spheres(&self) -> bool {
         self.shape == Shape::Sphere
+    }
+
+    /// Returns whether the particles are points with a pair potential.
+    pub fn has_atoms(&self) -> bool {
+        self.pair_law().is_some() && !self.has_spheres()
+    }
+
+    pub fn dimensions(&self) -> usize {
+        if self.is_flat { 2 } else { 3 }
     }
 
     /// Returns the columns that the laws declare, for an engine with these internal units.

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::definition::System;
 use super::fault::Halt;
 use super::flow::{Exchange, Hit, RegionReport};
+use super::laws::thermostat::Schedule;
 use super::model::Model;
 use super::observation::Requests;
 use super::store::snapshot::Snapshot;
@@ -65,6 +66,10 @@ pub trait Engine: Send {
     fn advance_singly(&mut self, steps: u64) -> Result<(), Halt> {
         (0..steps).try_for_each(|_| self.advance(1))
     }
+
+    /// Takes the thermostat's coefficients for the next steps. If `Thermostat::needs_schedule`, every step must have
+    /// been scheduled. Only the engines that can hold atoms have a thermostat.
+    fn schedule_thermostat(&mut self, _: Schedule) {}
 
     /// Waits until all submitted steps are done.
     fn finish(&mut self) -> Result<()> {

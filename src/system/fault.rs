@@ -10,7 +10,7 @@ use crate::error::Error;
 /// A failure of one particle, which stops the run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Fault {
-    /// A sphere has passed through the wall with this index.
+    /// A sphere has passed through the wall with this index, or an atom cannot get away from it.
     ThroughWall(usize),
     /// A force field is not finite. The engine's state holds the particle as it was when the fields were evaluated.
     Field,

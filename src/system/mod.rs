@@ -5,17 +5,20 @@
 //!
 //! `laws` and `walls` hold the constants of the forces, and `store` defines how particles are represented. `engine` and
 //! `subdomain` are the interfaces that a back end implements. `observation`, `flow` and `fault` define what passes
-//! through them: requests for output, particles that come and go, and failures.
+//! through them: requests for output, particles that come and go, and failures. `reflection` follows atoms among
+//! walls, and `fire` steers a minimisation.
 
 mod definition;
 mod engine;
 mod fault;
+pub mod fire;
 mod flow;
 mod kind;
 pub mod laws;
 mod model;
 mod numerics;
 mod observation;
+pub mod reflection;
 pub mod store;
 mod subdomain;
 #[cfg(test)]
@@ -24,7 +27,7 @@ mod traffic;
 mod units;
 pub mod walls;
 
-pub use definition::{Shape, System, Term, Thermostat, time_at};
+pub use definition::{Shape, System, Term, time_at};
 pub use engine::{Clock, Engine, Pending, Probe, Start, ready};
 pub use fault::{Fault, Halt, ParticleFault};
 pub use flow::{Amount, Exchange, Found, Hit, Ledger, MAX_IDS, RegionReport};
@@ -35,6 +38,7 @@ pub use laws::lennard_jones::{AtomPair, Coefficients, LennardJonesLaw};
 pub use laws::pair_law::{Lengths, PairLaw};
 pub use laws::pair_table::PairTable;
 pub use laws::spline::SplineLaw;
+pub use laws::thermostat::{Schedule, Thermostat};
 pub use model::{Model, Neighbourhood};
 pub use numerics::{Numerics, StartingEnergy};
 pub use observation::{Requests, Sum, Tally};

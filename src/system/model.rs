@@ -6,6 +6,7 @@ use super::definition::{System, Term};
 use super::laws::fields::Kick;
 use super::laws::gravity::GravityField;
 use super::laws::pair_law::PairLaw;
+use super::laws::thermostat::{Langevin, Schedule, Thermostat};
 use super::numerics::Numerics;
 use super::store::grid::Grid;
 use super::store::history::PairState;
@@ -14,17 +15,7 @@ use super::units::Units;
 use super::walls::wall_set::WallSet;
 use crate::geometry::Container;
 use crate::particles::{Particles, Precision, Quantity};
-use crate::random::scramble;
 use crate::world::World;
-
-/// The coefficients of one step of the Langevin thermostat.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Langevin {
-    /// The fraction of a velocity that friction removes.
-    pub lost: f64,
-    /// The standard deviation of the random velocity that is added, for a particle of mass 1.
-    pub spread: f64,
-}
 
 /// A pair law, and the grid of its neighbour search.
 #[derive(Debug, Clone)]
@@ -32,6 +23,8 @@ pub struct Neighbourhood {
     pub law: PairLaw,
     pub grid: Grid,
     pub has_spheres: bool,
+    /// Whether every particle stays in the plane z = 0.
+    pub is_flat: bool,
     pub pair_state: PairState,
 }
 
@@ -47,6 +40,7 @@ impl Neighbourhood {
             law,
             grid,
             has_spheres: system.has_spheres(),
+            is_flat: system.is_flat,
         }
     }
 
@@ -84,7 +78,13 @@ pub struct Model {
     /// equal the scene's.
     pub container: Option<Container>,
     pub thermostat: Option<Langevin>,
+    /// The thermostat's coefficients for the steps under way, which replace those above. This is `None` if they are the
+    /// same at every step.
+    pub thermostat_schedule: Option<Schedule>,
+    /// The walls, if the particles are spheres that make contacts with them.
     pub wall_set: Option<WallSet>,
+    /// The walls, if the particles are atoms that they reflect.
+    pub reflecting_walls: Option<WallSet>,
     /// The low and high words of the seed of the run's random numbers.
     pub seed: [u32; 2],
     /// Whether offsets, velocities and spins have Kahan compensation terms.
@@ -124,12 +124,15 @@ impl Model {
                 Term::Fields(own) => fields = Some(Arc::new(Kick::new(own, &units, numerics.origin, system.dt))),
             }
         }
-        let thermostat = system.thermostat.map(|thermostat| {
-            let lost = -libm::expm1(-system.dt / thermostat.damping_time);
-            let spread = (lost * (2.0 - lost) * thermostat.thermal_energy / units.energy()).sqrt();
-            Langevin { lost, spread }
+        let thermostat = system.thermostat.as_ref().map(|thermostat| {
+            let thermal_energy = system.boltzmann * thermostat.temperature.at(0.0);
+            thermostat.coefficients(system.dt, thermal_energy, &units)
         });
-        let seed = scramble(system.seed ^ numerics.fingerprint);
+        let needs_schedule = system.thermostat.as_ref().is_some_and(Thermostat::needs_schedule);
+        let walls_if = |applies: bool| {
+            let grid = numerics.grid.as_ref().filter(|_| applies && !system.walls.is_empty());
+            grid.map(|grid| WallSet::new(system, grid, units))
+        };
         Self {
             precision,
             units,
@@ -144,12 +147,10 @@ impl Model {
             neighbourhood,
             mutual_gravity,
             thermostat,
-            wall_set: numerics
-                .grid
-                .as_ref()
-                .filter(|_| !system.walls.is_empty())
-                .map(|grid| WallSet::new(system, grid, units)),
-            seed: [seed as u32, (seed >> 32) as u32],
+            thermostat_schedule: needs_schedule.then(Schedule::default),
+            wall_set: walls_if(system.has_spheres()),
+            reflecting_walls: walls_if(!system.has_spheres()),
+            seed: numerics.noise_seed(system),
             schema: system.schema(&units),
             totals: system.totals(),
             world: World::ALONE,
@@ -160,6 +161,11 @@ impl Model {
     /// Returns the model for a run on these ranks.
     pub fn on_ranks(self, world: World) -> Self {
         Self { world, ..self }
+    }
+
+    /// Returns the model with another time step, in internal units. The constants that derive from the step stay.
+    pub fn with_dt(self, dt: f64) -> Self {
+        Self { dt, ..self }
     }
 
     /// Returns the largest offset that is allowed. Beyond it, the offset or its square overflows.

@@ -12,6 +12,7 @@ use super::units::Units;
 use crate::error::Result;
 use crate::geometry::Container;
 use crate::particles::{Particles, Quantity};
+use crate::random::scramble;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -163,6 +164,12 @@ impl Numerics {
             fingerprint: 0,
             starting_energy: None,
         }
+    }
+
+    /// Returns the low and high words of the seed of the thermostat's noise.
+    pub fn noise_seed(&self, system: &System) -> [u32; 2] {
+        let seed = scramble(system.seed ^ self.fingerprint);
+        [seed as u32, (seed >> 32) as u32]
     }
 
     /// Derives the lattice and the origin again for another box. Stored positions must then be converted.

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::fault::Halt;
 use super::flow::{Hit, RegionReport};
+use super::laws::thermostat::Schedule;
 use super::observation::Requests;
 use super::store::migration::{MigrationBuffer, ParticleRecord};
 use super::store::snapshot::Snapshot;
@@ -114,6 +115,9 @@ pub trait Subdomain: Send {
     fn find(&self, _: &[Zone]) -> Option<RegionReport<Hit>> {
         None
     }
+
+    /// Does what `Engine::schedule_thermostat` does.
+    fn schedule_thermostat(&mut self, schedule: Schedule);
 
     /// Takes one step with the current neighbour lists. Returns true if the step has made the lists stale.
     fn step(&mut self) -> Result<bool, Halt>;

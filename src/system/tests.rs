@@ -45,6 +45,7 @@ pub fn atoms(side: f64, boundary: [Boundary; 3]) -> System {
             is_shifted: false,
             has_tail: true,
         }))],
+        is_flat: false,
         thermostat: None,
         walls: Vec::new(),
         fed_radii: Vec::new(),
@@ -145,7 +146,7 @@ fn the_tail_correction_matches_nist() {
         is_shifted: false,
         has_tail: true,
     }
-    .tail(&[300, 500], 1000.0);
+    .tail(&[300, 500], 1000.0, false);
     assert!((tail.potential + 198.49).abs() < 0.01);
 }
 

@@ -62,7 +62,11 @@ pub fn cell_widths(neighbourhood: &Neighbourhood, Census { count, spans, .. }: C
             // A cluster of points should be about as long as its column is wide. Narrower columns would hold fewer
             // points, and cost more look-ups.
             let sides = [0, 1, 2].map(|axis| (f64::from(spans[axis]) * grid.lattice[axis].quantum).max(range));
-            let side_of_cluster = libm::cbrt(sides.iter().product::<f64>() * 4.0 / count.max(1) as f64);
+            let side_of_cluster = if neighbourhood.is_flat {
+                (sides[0] * sides[1] * 4.0 / count.max(1) as f64).sqrt()
+            } else {
+                libm::cbrt(sides.iter().product::<f64>() * 4.0 / count.max(1) as f64)
+            };
             divisions = (range / side_of_cluster).round().clamp(1.0, MAX_DIVISIONS);
         }
         grid.lattice.map(|axis| axis.cell_width(range / divisions))
@@ -225,8 +229,11 @@ impl<'a> CellGrid<'a> {
             .enumerate()
             .skip(level_in(run.column))
         {
-            let reach =
+            let mut reach =
                 lattice.map(|axis| axis.anchors_in(own_reach + level.reach + self.neighbourhood.grid.skin / 2.0));
+            if self.neighbourhood.is_flat {
+                reach[2] = 0;
+            }
             let low = spans[0].0.wrapping_sub(reach[0]) & lattice[0].mask();
             let high = spans[0].1.wrapping_add(reach[0]) & lattice[0].mask();
             let is_whole = u64::from(spans[0].1 - spans[0].0) + 2 * u64::from(reach[0]) >= u64::from(lattice[0].mask());

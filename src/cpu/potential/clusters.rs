@@ -6,6 +6,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::cluster_pairs::add_pairs;
+use super::reflection::NearWalls;
 use super::share::{Forces, slot_width, take};
 use crate::cpu::neighbours::cluster_list::{CLUSTER, ClusterList, ClusterSearch, last_point};
 use crate::cpu::neighbours::force_ring::Ring;
@@ -15,9 +16,11 @@ use crate::cpu::simd::lanes::Lanes;
 use crate::cpu::step::blocks::{Blocks, CHUNK_BLOCKS};
 use crate::cpu::step::law::{ChunkSums, Law};
 use crate::cpu::step::pass::{Outcome, Pass, Task};
+use crate::cpu::step::store::Step;
 use crate::cpu::step::term::{Arrivals, PairTerm};
 use crate::cpu::step::verlet::Verlet;
 use crate::simd::with_simd;
+use crate::system::reflection::Reflector;
 use crate::system::{Model, Tally};
 
 /// The cost of integrating one point, relative to the cost of computing one pair of clusters.
@@ -38,6 +41,7 @@ pub struct Clusters<L> {
     law: L,
     chunks: Vec<Chunk>,
     tiles: Tiles<ClusterList, Ring<Forces>>,
+    near_walls: NearWalls,
 }
 
 impl<L> Clusters<L> {
@@ -46,6 +50,7 @@ impl<L> Clusters<L> {
             law,
             chunks: Vec::new(),
             tiles: Tiles::new(),
+            near_walls: NearWalls::default(),
         }
     }
 }
@@ -78,6 +83,7 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
     }
 
     fn list(&mut self, sorted: &Sorted<T>, _: Arrivals) {
+        self.near_walls = NearWalls::default();
         // The points that a rank owns are contiguous in the sorted order.
         let is_owned = |&index: &usize| !sorted.blocks.is_ghost(index);
         let points = || 0..sorted.blocks.count;
@@ -107,11 +113,19 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
         });
     }
 
+    fn prepare(&mut self, step: Step<T>, blocks: &Blocks<T>) {
+        self.near_walls.update(&step, blocks);
+    }
+
     fn run(&mut self, pass: &Pass<T>, integrator: &Verlet<T>, tasks: Vec<Task<T>>) -> Vec<Outcome> {
+        let Step { model, clock, .. } = pass.step;
+        let reflects = model.reflecting_walls.is_some() && !pass.is_observing;
         let kernel = Kernel {
             pass,
             integrator,
             law: &self.law,
+            reflector: reflects.then(|| Reflector::new(model, pass.neighbourhood, [clock.step, clock.step + 1])),
+            near_walls: &self.near_walls,
         };
         let mut chunks = &self.chunks[..];
         let next_chunks = |count: usize| chunks.split_off(..count).unwrap_or_default();
@@ -121,6 +135,7 @@ impl<T: Lanes, L: Law<T>> PairTerm<T> for Clusters<L> {
     }
 
     fn retune(&mut self, model: &Model) {
+        self.near_walls = NearWalls::default();
         if let Some(neighbourhood) = &model.neighbourhood {
             self.law.retune(&neighbourhood.law);
         }
@@ -132,6 +147,9 @@ struct Kernel<'a, T, L> {
     pass: &'a Pass<'a, T>,
     integrator: &'a Verlet<'a, T>,
     law: &'a L,
+    /// The walls, if the pass moves atoms among them. They then take over the reflections off the box.
+    reflector: Option<Reflector<'a>>,
+    near_walls: &'a NearWalls,
 }
 
 impl<T: Lanes, L: Law<T>> Kernel<'_, T, L> {
@@ -149,9 +167,14 @@ impl<T: Lanes, L: Law<T>> Kernel<'_, T, L> {
             let tally = self.add(&chunk.list, ring);
             with_simd!(simd => for (number, sums) in sums[..task.blocks()].iter_mut().enumerate() {
                 take::<_, T>(simd, ring, task.index + number * T::LANES, sums);
-                sums.reflecting_sides = chunk.sides[number];
+                sums.reflecting_sides = if self.reflector.is_none() { chunk.sides[number] } else { 0 };
             });
-            let mut outcome = self.integrator.run(task, &sums);
+            let mut outcome = match &self.reflector {
+                None => self.integrator.run(task, &sums),
+                Some(reflector) => self
+                    .near_walls
+                    .integrate(reflector, self.pass, self.integrator, task, &sums),
+            };
             outcome.tally.join(&tally);
             outcome
         };

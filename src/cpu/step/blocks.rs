@@ -156,6 +156,25 @@ impl<T: Lanes> Blocks<T> {
         [0, 1, 2].map(|axis| self.get(row + axis, index).wide())
     }
 
+    /// Returns every particle's vector that starts at `row`.
+    pub fn vectors(&self, row: usize) -> Vec<[f64; 3]> {
+        let indices = (0..self.count).into_par_iter().with_min_len(4096);
+        indices.map(|index| self.vector(row, index)).collect()
+    }
+
+    /// Sets every particle's vector that starts at `row`. `vector` takes the particle's index.
+    pub fn set_vectors(&mut self, row: usize, vector: impl Fn(usize) -> [T; 3] + Sync) {
+        let count = self.count;
+        let blocks = self.rows.par_chunks_mut(self.stride).with_min_len(512).enumerate();
+        blocks.for_each(|(block, rows)| {
+            for (lane, index) in (block * T::LANES..count).take(T::LANES).enumerate() {
+                for (row, value) in rows[row..].iter_mut().zip(vector(index)) {
+                    row.values_mut()[lane] = value;
+                }
+            }
+        });
+    }
+
     /// Returns a particle's value in a slot of the `Schema`.
     pub fn slot_value(&self, index: usize, slot: usize) -> f64 {
         self.get(self.first_slot + slot, index).wide()

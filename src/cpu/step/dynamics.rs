@@ -12,7 +12,7 @@ use crate::error::Error;
 use crate::geometry::Zone;
 use crate::particles::Column;
 use crate::system::{
-    Clock, Engine, Exchange, Halt, Hit, Model, ParticleFault, RegionReport, Requests, Snapshot, State, System,
+    Clock, Engine, Exchange, Halt, Hit, Model, ParticleFault, RegionReport, Requests, Schedule, Snapshot, State, System,
 };
 use crate::world::ExactSum;
 
@@ -43,7 +43,7 @@ impl<T: Lanes, S: Store<T> + ?Sized> Dynamics<T, S> {
 
     /// Solves mutual gravity and evaluates the fields' time-dependent values for a pass of `count` steps. Returns the
     /// store and the inputs of that pass.
-    fn prepare(&mut self, count: u64, with_potential: bool) -> (&mut S, Step<'_, T>) {
+    pub(super) fn prepare(&mut self, count: u64, with_potential: bool) -> (&mut S, Step<'_, T>) {
         let mut far_field = &[][..];
         if let Some(law) = &self.model.mutual_gravity {
             self.store.bodies(&self.model, &mut self.bodies);
@@ -94,6 +94,10 @@ impl<T: Lanes, S: Store<T> + ?Sized> Engine for Dynamics<T, S> {
         let mut passes = (0..steps).step_by(at_once as usize);
         let outcome = rayon::scope(|_| passes.try_for_each(|done| self.take_steps(at_once.min(steps - done))));
         outcome.map_err(|faulty| self.halt(faulty))
+    }
+
+    fn schedule_thermostat(&mut self, schedule: Schedule) {
+        self.model.thermostat_schedule = Some(schedule);
     }
 
     fn observe(&mut self, requests: Requests) -> Result<Snapshot, Halt> {

@@ -29,7 +29,7 @@ const FEWEST_TO_GIVE_BACK: usize = 500_000;
 
 /// The purpose of a pass over the particles.
 #[derive(Clone, Copy, PartialEq)]
-enum Purpose {
+pub(super) enum Purpose {
     /// Computes the forces and advances one step.
     Step,
     /// Computes the forces for the requested output, without advancing.
@@ -199,7 +199,7 @@ impl<T: Lanes> ListedStore<T> {
         self.pass(step, Purpose::Publish);
     }
 
-    fn pass(&mut self, step: Step<T>, purpose: Purpose) -> Outcome {
+    pub(super) fn pass(&mut self, step: Step<T>, purpose: Purpose) -> Outcome {
         // The terms read the records without checking their indices.
         assert_eq!(self.records.positions.len(), self.blocks.padded_count());
         let requests = match purpose {

@@ -46,6 +46,27 @@ impl<T: Lanes> Task<'_, T> {
         self.rows.len() / self.stride
     }
 
+    /// Lends the task to a function that would consume it.
+    pub fn reborrow(&mut self) -> Task<'_, T> {
+        Task {
+            index: self.index,
+            rows: self.rows,
+            stride: self.stride,
+            next_records: Records {
+                positions: self.next_records.positions,
+                motions: self.next_records.motions,
+                slots: self.next_records.slots,
+            },
+        }
+    }
+
+    /// Sets a particle's values in the three rows from `row` on.
+    pub fn set_vector(&mut self, row: usize, own: usize, vector: [T; 3]) {
+        for (row, value) in self.rows[own / T::LANES * self.stride + row..].iter_mut().zip(vector) {
+            row.values_mut()[own % T::LANES] = value;
+        }
+    }
+
     /// Returns a particle's value in a row of its block. `own` is the particle's index within the chunk.
     #[inline(always)]
     pub fn get(&self, row: usize, own: usize) -> T {

@@ -11,13 +11,13 @@ use crate::cpu::simd::lanes::Lanes;
 use crate::error::Error;
 use crate::geometry::Zone;
 use crate::system::{
-    Bounds, Candidates, Engine, Halt, Hit, MigrationBuffer, OwnershipPlan, RegionReport, Requests, Site, Snapshot,
-    Subdomain,
+    Bounds, Candidates, Engine, Halt, Hit, MigrationBuffer, OwnershipPlan, RegionReport, Requests, Schedule, Site,
+    Snapshot, Subdomain,
 };
 use crate::world::ExactSum;
 
 pub struct CpuSubdomain<T> {
-    dynamics: Dynamics<T, ListedStore<T>>,
+    pub(super) dynamics: Dynamics<T, ListedStore<T>>,
     /// The indices of the particles that other ranks hold as ghosts, in the order of the outgoing halo data.
     border: Vec<u32>,
     /// The indices of the ghosts, in the order of the incoming halo data.
@@ -55,6 +55,10 @@ impl<T: Lanes> Subdomain for CpuSubdomain<T> {
 
     fn find(&self, zones: &[Zone]) -> Option<RegionReport<Hit>> {
         self.dynamics.find(zones)
+    }
+
+    fn schedule_thermostat(&mut self, schedule: Schedule) {
+        self.dynamics.schedule_thermostat(schedule);
     }
 
     fn step(&mut self) -> Result<bool, Halt> {

@@ -18,6 +18,7 @@ use crate::cpu::simd::lanes::{Lanes, Narrow, NarrowMask, Row, prefetch};
 use crate::cpu::simd::register::Register;
 use crate::cpu::simd::vectors::{Vec3, WithScalar, scatter, scatter_twins, vec3};
 use crate::simd::with_simd;
+use crate::system::laws::thermostat::{Langevin, NOISE_DEVIATION, noise, noise_keys};
 use crate::system::{Fault, GHOST, ParticleFault, Sum};
 
 /// The integrator of one pass.
@@ -26,20 +27,15 @@ pub struct Verlet<'a, T> {
     // These values of the pass are converted once, so that the loop over the blocks only has to load them.
     has_spheres: bool,
     is_compensated: bool,
+    is_flat: bool,
+    /// The thermostat's coefficients at this step, or `None` if the pass only observes.
+    thermostat: Option<Langevin>,
     dt: T,
     /// The time for which the acceleration acts. Merging two half kicks halves the number of roundings.
     kick_time: T,
     gravity: [T; 3],
     /// The square of the speed at which a particle moves too far in one step.
     top_speed_squared: T,
-}
-
-/// A 32-bit hash with little bias, the same as in `shaders/step/verlet.wgsl`.
-#[inline(always)]
-fn mix(bits: u32) -> u32 {
-    let bits = (bits ^ bits >> 16).wrapping_mul(0x7feb_352d);
-    let bits = (bits ^ bits >> 15).wrapping_mul(0x846c_a68b);
-    bits ^ bits >> 16
 }
 
 /// Returns the lowest particle id among the lanes of a row whose bits are set.
@@ -65,10 +61,13 @@ impl<'a, T: Lanes> Verlet<'a, T> {
     pub fn new(pass: Pass<'a, T>) -> Self {
         let model = pass.step.model;
         let next_half = if pass.is_observing { 0.0 } else { model.dt / 2.0 };
+        let scheduled = (model.thermostat_schedule.as_ref()).and_then(|schedule| schedule.at(pass.step.clock.step));
         Self {
             pass,
             has_spheres: pass.neighbourhood.has_spheres,
             is_compensated: model.is_compensated && !pass.is_observing,
+            is_flat: pass.neighbourhood.is_flat,
+            thermostat: scheduled.or(model.thermostat).filter(|_| !pass.is_observing),
             dt: T::of(model.dt),
             kick_time: T::of(pass.step.lag() + next_half),
             gravity: model.gravity.map(T::of),
@@ -290,23 +289,30 @@ impl<'a, T: Lanes> Verlet<'a, T> {
         sums: &Sums,
         rows: &mut [Row],
     ) {
-        let model = self.pass.step.model;
         let register = loaded.register;
         let zero = loaded.splat(T::of(0.0));
         let dt = loaded.splat(self.dt);
         let kick_time = loaded.splat(self.kick_time);
         let moves = loaded.inverse_mass.simd_gt(zero);
         let mut kick = acceleration * kick_time;
-        if let Some(langevin) = model.thermostat.filter(|_| !self.pass.is_observing) {
+        if let Some(langevin) = &self.thermostat {
             let noise = vec3!(|axis| self.noise(register, &rows[ID], axis));
             let velocity = loaded.velocity.plus(acceleration, register.splat(self.pass.step.lag()));
             kick = kick.plus(velocity, loaded.splat(T::of(-langevin.lost)));
             kick = kick.plus(noise, loaded.inverse_mass.sqrt() * T::of(langevin.spread));
+            if langevin.drift != [0.0; 3] {
+                kick = kick + vec3!(|axis| moves.select(register.splat(-langevin.drift[axis]), zero));
+            }
         }
         let mut angular_kick = Vec3([zero; 3]);
         if self.has_spheres {
             let inverse_inertia = loaded.inverse_mass * T::of(2.5) / (loaded.radius * loaded.radius);
             angular_kick = register.load_vector(&sums.torque) * moves.select(inverse_inertia * kick_time, zero);
+        }
+        if self.is_flat {
+            // The thermostat's noise points out of the plane, and so may a wall's force by rounding.
+            kick = Vec3([kick.0[0], kick.0[1], zero]);
+            angular_kick = Vec3([zero, zero, angular_kick.0[2]]);
         }
 
         if self.is_compensated {
@@ -373,16 +379,12 @@ impl<'a, T: Lanes> Verlet<'a, T> {
     /// bytes, which depend only on the seed, the step, the particle's id and the axis.
     #[inline(always)]
     fn noise<S: Simd>(&self, register: Register<S, T>, ids: &Row, axis: usize) -> Narrow<S, T> {
-        let seed = self.pass.step.model.seed;
-        let first_key = mix(self.pass.step.clock.step as u32 ^ seed[0]);
-        let second_key = mix(mix(first_key).wrapping_add(seed[1]).wrapping_add(axis as u32));
-        let mut noise = Row::default();
+        let keys = noise_keys(self.pass.step.model.seed, self.pass.step.clock.step, axis);
+        let mut values = Row::default();
         let ids = &ids.values::<T>()[register.start..][..Register::<S, T>::WIDTH];
-        for (value, id) in noise.values_mut::<T>().iter_mut().zip(ids) {
-            let bits = mix(mix(id.to_bits().wrapping_add(first_key)) ^ second_key);
-            let sum = (bits & 255) + (bits >> 8 & 255) + (bits >> 16 & 255) + (bits >> 24);
-            *value = T::of(f64::from(sum as i32 - 510)) * T::of(1.0 / 147.800_541);
+        for (value, id) in values.values_mut::<T>().iter_mut().zip(ids) {
+            *value = T::of(f64::from(noise(keys, id.to_bits()))) * T::of(1.0 / NOISE_DEVIATION);
         }
-        Register::<S, T>::new(register.simd, 0).load(&noise)
+        Register::<S, T>::new(register.simd, 0).load(&values)
     }
 }

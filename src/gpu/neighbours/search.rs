@@ -141,7 +141,8 @@ pub fn table(search: &Search) -> ([Cells; MAX_LEVELS], usize) {
         let across = [0, 1, 2].map(|axis| search.grid().lattice[axis].top / widths[axis] - first_cell[axis] + 1);
         // A particle can overshoot a box that is thinner than its longest move, and so leave a grid that covers only
         // the box.
-        let is_closed = search.grid().lattice.iter().all(|axis| {
+        let axes = if search.neighbourhood.is_flat { 2 } else { 3 };
+        let is_closed = search.grid().lattice[..axes].iter().all(|axis| {
             axis.boundary != Boundary::Open
                 && f64::from(axis.top - axis.zero) * axis.quantum > search.grid().longest_move
         });

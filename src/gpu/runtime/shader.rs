@@ -33,6 +33,7 @@ pub const FILES: &[(&str, &str)] = files![
     "neighbours/search",
     "neighbours/staging",
     "potential/lennard_jones",
+    "potential/reflection",
     "potential/spline",
     "primitives/compaction",
     "primitives/compensation",

@@ -1,12 +1,14 @@
 //! Implements `Engine` for `ListedStore`: advances it in batches of steps, and downloads its snapshots and its state.
 
-use super::listed_store::ListedStore;
+use super::listed_store::{ListedStore, upload_reflecting_walls};
 use super::state::{Contents, Motion};
 use crate::error::Result;
 use crate::gpu::fields::codegen;
 use crate::gpu::sources::common::{DeviceEngine, Source};
 use crate::gpu::sources::listed;
-use crate::system::{Engine, Exchange, Halt, MigrationBuffer, Model, Requests, Snapshot, State, System, WallHistory};
+use crate::system::{
+    Engine, Exchange, Halt, MigrationBuffer, Model, Requests, Schedule, Snapshot, State, System, WallHistory,
+};
 use crate::world::ExactSum;
 
 /// The most steps in a batch.
@@ -16,10 +18,10 @@ impl Engine for ListedStore {
     fn advance(&mut self, steps: u64) -> Result<(), Halt> {
         // Ranks exchange their gravitational sums through the host.
         let shares_far_field = self.far_field.is_some() && !self.model.world.is_alone();
-        let at_once = match &self.walls {
+        let at_once = match self.device_walls() {
             _ if shares_far_field => 1,
             // The buffer must also hold the poses for the step after the batch.
-            Some(walls) if walls.wall_set.steps > 1 => STEPS_AT_ONCE.min(walls.wall_set.steps as u64 - 1),
+            Some((walls, _)) if walls.steps > 1 => STEPS_AT_ONCE.min(walls.steps as u64 - 1),
             _ => STEPS_AT_ONCE,
         };
         let at_once = at_once.min(codegen::steps_in_timetable(self.model.fields.as_deref()));
@@ -30,6 +32,10 @@ impl Engine for ListedStore {
             self.take_steps((steps - done).min(at_once) as u32)?;
         }
         Ok(())
+    }
+
+    fn schedule_thermostat(&mut self, schedule: Schedule) {
+        self.model.thermostat_schedule = Some(schedule);
     }
 
     fn observe(&mut self, requests: Requests) -> Result<Snapshot, Halt> {
@@ -111,6 +117,7 @@ impl Engine for ListedStore {
         if let Some(neighbourhood) = &model.neighbourhood {
             self.search.neighbourhood.law = neighbourhood.law.clone();
         }
+        self.reflecting_walls = upload_reflecting_walls(&self.gpu, &model)?;
         self.model = model;
         self.bind()
     }

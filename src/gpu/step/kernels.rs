@@ -16,10 +16,11 @@ use crate::gpu::runtime::dispatcher::Task;
 use crate::gpu::runtime::program::{Bound, Named, Program};
 use crate::gpu::runtime::shader::Shader;
 use crate::gpu::runtime::storage::Storage;
+use crate::system::reflection::{JUMP, LEAST_REBOUND, MAX_ADVANCES, ON_WALL, STANDOFF, TOUCHING};
 use crate::system::walls::wall_set::{
     CENTRED, FLATNESS, MAX_EXTRA_ROUNDS, SAME_CONTACT, SHARING_ROUNDS, SHARING_TOLERANCE,
 };
-use crate::system::{Model, PairLaw};
+use crate::system::{Model, PairLaw, WallSet};
 
 // The slots of `sizes`, the buffer of indirect dispatch sizes in `shaders/step/control.wgsl`.
 const SORT: usize = 0;
@@ -50,6 +51,8 @@ pub struct Shaders {
     pub far_field: Option<Shader>,
     /// The shaders of the wall lists and of the wall forces, if there are walls.
     pub walls: Option<[Shader; 2]>,
+    /// The shader that reflects atoms, if there are walls for them.
+    pub reflection: Option<Shader>,
 }
 
 /// Adds the user's fields and mutual gravity to the step's shader. The far field takes a binding only if there is
@@ -63,9 +66,25 @@ fn with_other_terms(step: Shader, model: &Model) -> Shader {
     }
 }
 
+fn reflection_shader(wall_set: &WallSet) -> Shader {
+    let constants = [
+        ("STANDOFF", STANDOFF),
+        ("TOUCHING", TOUCHING),
+        ("ON_WALL", ON_WALL),
+        ("LEAST_REBOUND", LEAST_REBOUND),
+        ("JUMP", JUMP),
+    ];
+    let define = |shader: Shader, (name, value)| shader.constant(name, format_args!("{value:e}f"));
+    (constants.into_iter().fold(Shader::new("potential/reflection"), define))
+        .count("MAX_ADVANCES", MAX_ADVANCES)
+        .count("IMAGES", wall_set.images.len())
+        .constant("WALLS_MOVE", !wall_set.is_still())
+}
+
 impl Shaders {
     pub fn new(model: &Model, search: &Search) -> Self {
         let neighbourhood = &search.neighbourhood;
+        let has_sphere_walls = (model.wall_set.iter().chain(&model.reflecting_walls)).any(WallSet::has_spheres);
         let define = |shader: Shader| {
             laws::with_column_functions(columns::define(faults::define(shader), model), &neighbourhood.law)
                 .constant("SPHERES", neighbourhood.has_spheres)
@@ -77,10 +96,13 @@ impl Shaders {
                 .count("MAGNITUDE_WORDS", sums::MAGNITUDE_WORDS)
                 .count("LEVELS", neighbourhood.grid.levels.len())
                 .constant("THERMOSTAT", model.thermostat.is_some())
+                .constant("SCHEDULED", model.thermostat_schedule.is_some())
+                .constant("FLAT", neighbourhood.is_flat)
+                .constant("REFLECTING_WALLS", model.reflecting_walls.is_some())
                 .constant("COMPENSATED", model.is_compensated)
                 .constant("LARGE_SPHERES", search::large_spheres(search) > 0)
                 .constant("WALLS", model.wall_set.is_some())
-                .constant("SPHERE_WALLS", model.wall_set.iter().any(|walls| walls.has_spheres()))
+                .constant("SPHERE_WALLS", has_sphere_walls)
                 .count("MAX_STAGED", MAX_STAGED)
         };
         let touching = |law| {
@@ -99,6 +121,7 @@ impl Shaders {
                 }
                 PairLaw::Contact(_) | PairLaw::LennardJones(_) | PairLaw::Spline(_) => None,
             },
+            reflection: model.reflecting_walls.as_ref().map(reflection_shader).map(define),
             control: define(Shader::new("step/control")),
             search: define(Shader::new("neighbours/search")),
             halo: define(Shader::new("step/subdomain")),
@@ -117,6 +140,7 @@ struct SliceKernels {
     save_histories: Bound,
     list_neighbours: Bound,
     plan_staging: Option<Bound>,
+    reflect_atoms: Option<Bound>,
     grid: [u32; 2],
 }
 
@@ -156,7 +180,9 @@ impl Kernels {
         let for_slice = |slice: &Slice| {
             let buffers = [&buffers[..], &[("slice", &slice.shape), ("lists", &slice.lists)]].concat();
             let plan_staging = |shader| Program::new(gpu, shader)?.bound("plan_staging", &buffers);
+            let reflect_atoms = |shader| Program::new(gpu, shader)?.bound("reflect_atoms", &buffers);
             Ok(SliceKernels {
+                reflect_atoms: shaders.reflection.as_ref().map(reflect_atoms).transpose()?,
                 plan_staging: shaders.staging.as_ref().map(plan_staging).transpose()?,
                 advance: stepping.bound("advance", &buffers)?,
                 observe: stepping.bound("observe", &buffers)?,
@@ -220,6 +246,11 @@ impl Kernels {
             }
         }
         self.each_slice(pass, SliceJob::Step);
+        for (index, slice) in self.slices.iter().enumerate() {
+            if let Some(reflect_atoms) = &slice.reflect_atoms {
+                reflect_atoms.dispatch_indirect(pass, &self.sizes, SLICES + 3 * index + SliceJob::Step as usize);
+            }
+        }
     }
 
     /// Records a rebuild of the neighbour lists and the wall lists. The device skips each unless it is due.

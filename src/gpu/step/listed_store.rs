@@ -10,7 +10,7 @@ use super::kernels::{Kernels, Stepping};
 use super::laws;
 use super::state::{Buffers, Contents};
 use super::sums::{self, control_buffer};
-use super::uniforms::{Control, Uniforms};
+use super::uniforms::{Control, Uniforms, write_thermostat_steps};
 use crate::error::{Error, Result, Setting, message};
 use crate::gpu::faults::{self, JOB_KILLED, LOOP_CUT_SHORT};
 use crate::gpu::fields::codegen::{self, TIMETABLE_BYTES};
@@ -22,9 +22,10 @@ use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::dispatcher::Dispatcher;
 use crate::gpu::runtime::program::Named;
 use crate::gpu::runtime::storage::Storage;
+use crate::gpu::walls::geometry::DeviceWallSet;
 use crate::gpu::walls::state::Walls;
 use crate::particles::Particles;
-use crate::system::{Clock, Fault, Halt, Model, Neighbourhood, State};
+use crate::system::{Clock, Fault, Halt, Model, Neighbourhood, State, WallSet};
 use crate::world::ExactSum;
 
 /// The number of gravitational interactions that the pacer counts as one step of one particle.
@@ -36,6 +37,8 @@ pub struct ListedStore {
     pub(crate) search: Search,
     pub(crate) buffers: Buffers,
     pub(crate) walls: Option<Walls>,
+    /// The walls, if the particles are atoms that they reflect.
+    pub(crate) reflecting_walls: Option<DeviceWallSet>,
     pub(crate) far_field: Option<FarField>,
     pub(crate) scan: Scan,
     /// Each level's list width, which grows when a list overflows.
@@ -53,6 +56,11 @@ pub struct ListedStore {
     pub(crate) clock: Clock,
     pub(crate) schedule: RebuildSchedule,
     pub(crate) dispatcher: Dispatcher,
+}
+
+pub fn upload_reflecting_walls(gpu: &Gpu, model: &Model) -> Result<Option<DeviceWallSet>> {
+    let upload = |wall_set| DeviceWallSet::new(gpu, wall_set);
+    model.reflecting_walls.as_ref().map(upload).transpose()
 }
 
 impl ListedStore {
@@ -85,6 +93,7 @@ impl ListedStore {
             gpu: gpu.clone(),
             buffers,
             walls: walls.transpose().map_err(Error::before_start)?,
+            reflecting_walls: upload_reflecting_walls(gpu, &model).map_err(Error::before_start)?,
             scan: Scan::new(gpu, search::table(&search).1)?,
             slices: search::slices(gpu, &search, &widths)?,
             widths,
@@ -121,6 +130,9 @@ impl ListedStore {
         uniforms.history_buffer_capacity = (self.buffers.history_buffer.size() / 16) as u32;
         uniforms.particle_grid = self.gpu.grid(self.search.count().div_ceil(WORKGROUP));
         uniforms.walls = self.walls.as_ref().map(|walls| walls.layout).unwrap_or_default();
+        if let Some((walls, wall_set)) = self.reflecting_walls.as_ref().zip(self.model.reflecting_walls.as_ref()) {
+            uniforms.walls.wall_pose_stride = walls.stride(wall_set) as u32;
+        }
         uniforms.scan_grid = self.scan.grid;
         uniforms.capacity = self.buffers.capacity as u32;
         self.gpu.write(&self.uniforms, 0, &[uniforms])?;
@@ -148,8 +160,16 @@ impl ListedStore {
             ("starts", &self.scan.starts),
         ]);
         buffers.extend(self.walls.iter().flat_map(Walls::named));
+        buffers.extend(self.reflecting_walls.iter().map(|walls| ("wall_set", &walls.buffer)));
         buffers.extend(self.far_field.iter().flat_map(FarField::named));
         buffers
+    }
+
+    /// Returns the walls as the device and the host hold them, whether they touch spheres or reflect atoms.
+    pub(crate) fn device_walls(&self) -> Option<(&DeviceWallSet, &WallSet)> {
+        let touching = self.walls.as_ref().map(|walls| &walls.wall_set);
+        let reflecting = self.reflecting_walls.as_ref().zip(self.model.reflecting_walls.as_ref());
+        touching.zip(self.model.wall_set.as_ref()).or(reflecting)
     }
 
     /// Enlarges the buffer that overflowed. The device stops before it loses any data, and resumes from the same point.
@@ -254,7 +274,7 @@ impl ListedStore {
             .iter()
             .position(|&other| other == id)
             .map(|index| all.particle(index));
-        let wall = sphere.zip(self.model.wall_set.as_ref()).and_then(|(sphere, wall_set)| {
+        let wall = sphere.zip(self.device_walls()).and_then(|(sphere, (_, wall_set))| {
             wall_set.closest_wall(
                 grid.place(sphere.anchor, sphere.offset),
                 2.0 * grid.levels[0].reach,
@@ -280,13 +300,15 @@ impl ListedStore {
             self.clock,
             steps.into(),
         )?;
-        if let (Some(walls), Some(wall_set)) = (&self.walls, &self.model.wall_set) {
-            let now = self.clock.step;
-            walls
-                .wall_set
-                .pose(&self.gpu, wall_set, self.search.grid(), now..now + u64::from(steps) + 1)?;
+        let now = self.clock.step;
+        if let Some((walls, wall_set)) = self.device_walls() {
+            walls.pose(&self.gpu, wall_set, self.search.grid(), now..now + u64::from(steps) + 1)?;
         }
         while let Some(kernels) = self.kernels.as_ref().filter(|_| self.control.steps_left(goal) > 0) {
+            // Growing a buffer rewrites the uniforms, so the thermostat's steps are uploaded for each attempt.
+            if let Some(schedule) = &self.model.thermostat_schedule {
+                write_thermostat_steps(&self.gpu, &self.uniforms, schedule, now..now + u64::from(steps))?;
+            }
             self.schedule.start(&self.control);
             let solver = match &self.far_field {
                 Some(far_field) if steps > 0 => far_field.solver.hand_over()?,

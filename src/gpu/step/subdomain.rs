@@ -22,7 +22,7 @@ use crate::gpu::walls::state::first_link;
 use crate::particles::Particles;
 use crate::system::{
     Bounds, Candidates, Clock, ContactHistory, ContactKey, Engine, GHOST, Halt, MigrationBuffer, Model, Neighbourhood,
-    OwnershipPlan, Requests, Site, Snapshot, State, Subdomain, WallHistory,
+    OwnershipPlan, Requests, Schedule, Site, Snapshot, State, Subdomain, WallHistory,
 };
 use crate::world::ExactSum;
 
@@ -235,6 +235,10 @@ impl Subdomain for GpuSubdomain {
         self.store.take_steps(1)?;
         self.wall_contacts = self.store.control.wall_contacts as usize;
         Ok(self.store.control.stale != 0)
+    }
+
+    fn schedule_thermostat(&mut self, schedule: Schedule) {
+        self.store.schedule_thermostat(schedule);
     }
 
     fn observe(&mut self, requests: Requests) -> Result<Snapshot, Halt> {

@@ -1,11 +1,17 @@
 //! The host's copies of the structs in `shaders/step/state.wgsl`, which explains their fields. The layouts must match.
 
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
 
+use crate::error::Result;
 use crate::gpu::faults;
 use crate::gpu::neighbours::search::{self, Cells, MAX_LEVELS, MAX_SLICES, Search, Slice};
+use crate::gpu::runtime::device::Gpu;
 use crate::gpu::runtime::mirror::mirrored;
-use crate::system::Model;
+use crate::gpu::runtime::storage::Storage;
+use crate::system::laws::thermostat::SCHEDULED_STEPS;
+use crate::system::{Model, Schedule};
 
 mirrored! {
     "step/state" Model:
@@ -41,6 +47,7 @@ mirrored! {
         pub walls: WallLayout,
         levels: [Cells; MAX_LEVELS],
         slice_grids: [[u32; 4]; MAX_SLICES],
+        thermostat_steps: [[f32; 4]; SCHEDULED_STEPS as usize],
     }
 }
 
@@ -94,6 +101,17 @@ impl Uniforms {
             ..Self::zeroed()
         }
     }
+}
+
+/// Uploads the thermostat's coefficients for these steps.
+pub fn write_thermostat_steps(gpu: &Gpu, uniforms: &Storage, schedule: &Schedule, steps: Range<u64>) -> Result<()> {
+    let mut rows = [[0f32; 4]; SCHEDULED_STEPS as usize];
+    for step in steps {
+        let langevin = schedule.at(step).expect("every step has been scheduled");
+        let [x, y, z] = langevin.drift;
+        rows[(step % SCHEDULED_STEPS) as usize] = [x, y, z, langevin.spread].map(|value| value as f32);
+    }
+    gpu.write(uniforms, std::mem::offset_of!(Uniforms, thermostat_steps), &rows)
 }
 
 mirrored! {

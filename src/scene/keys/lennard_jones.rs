@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::field::Formula;
 use super::values::is_default;
 
 /// The potential U = 4ε·((σ/r)¹² − (σ/r)⁶), which is 0 beyond a cutoff.
@@ -48,12 +49,15 @@ pub struct Override {
     pub cutoff: Option<f64>,
 }
 
-/// The Langevin thermostat of `[lennard_jones]` or `[pair]`. Both keys are required.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+/// The Langevin thermostat of `[lennard_jones]` or `[pair]`. The first two keys are required.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, rename = "Thermostat")]
 pub struct ThermostatKeys {
-    /// The target temperature, in the unit that the scene's `boltzmann` sets.
-    pub temperature: f64,
+    /// The target temperature, in the unit that the scene's `boltzmann` sets. It may be a formula of the time `t`.
+    pub temperature: Formula,
     /// The time in which the thermostat's drag reduces a velocity by a factor of e.
     pub damping_time: f64,
+    /// Whether the noise adds no momentum to the whole, so that it does not drift. Default: false.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub zero_momentum: bool,
 }

@@ -13,6 +13,7 @@ pub mod group;
 pub mod heat;
 pub mod lennard_jones;
 pub mod material;
+pub mod minimize;
 pub mod motion;
 pub mod mutual_gravity;
 pub mod pair;

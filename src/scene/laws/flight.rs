@@ -1,5 +1,6 @@
 //! Checks a scene in free flight, which has no interaction to check it. `setup` calls these checks.
 
+use super::flat::check_in_plane;
 use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Boundary;
 use crate::particles::{AXES, Particles, Precision, Quantity, Real};
@@ -10,6 +11,7 @@ use crate::wording::{plain, round_down, rounded};
 /// Refuses constants that overflow the precision, and particles that could cross the box in one step. Warns of motion
 /// that is too slow for f32 to resolve.
 pub fn check_start(scene: &Scene, particles: &Particles, remarks: &mut Vec<Remark>) -> Result<()> {
+    check_in_plane(scene, particles)?;
     let dt = scene.dt();
     let precision = scene.precision();
     let corners = scene

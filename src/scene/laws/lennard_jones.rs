@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::atoms;
 use super::pair_keys::PairIndex;
+use super::{atoms, reflecting_walls};
 use crate::checks::positive;
 use crate::error::{Remark, Result, refuse};
 use crate::geometry::Boundary;
@@ -115,13 +115,13 @@ impl Interaction for LennardJones {
         if let Some(cutoff) = self.cutoff {
             positive("cutoff", cutoff)?;
         }
-        atoms::check_thermostat(self.thermostat)?;
+        atoms::check_thermostat(scene)?;
         let listed = self.listed();
         (0..self.pairs.len()).try_for_each(|index| self.check_override(scene, &listed, index))
     }
 
     fn group_keys(&self) -> &'static [&'static str] {
-        &["epsilon", "sigma"]
+        &["epsilon", "sigma", "fixed"]
     }
 
     fn room(&self, group: &Group, _: f64) -> f64 {
@@ -136,10 +136,11 @@ impl Interaction for LennardJones {
         0.5 * self.largest_sigma(scene)
     }
 
-    fn check_start(&self, scene: &Scene, present: &Particles, _: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
+    fn check_start(&self, scene: &Scene, present: &Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
         let particles = &*with_specimens(scene, present);
         atoms::check_cutoff(scene, self.longest_cutoff(scene))?;
-        if self.tail && scene.boundary().contains(&Boundary::Open) {
+        let axes = if scene.is_flat() { 2 } else { 3 };
+        if self.tail && scene.boundary()[..axes].contains(&Boundary::Open) {
             refuse!(
                 "tail corrections need a density, which an open box does not have; give a [box] with no open side, or \
                  remove `tail`"
@@ -162,8 +163,14 @@ impl Interaction for LennardJones {
 
         let lightest = particles.extent(Quantity::Mass).0;
         let period = self.shortest_period(scene, lightest);
-        let heated = atoms::top_thermal_speed(scene, self.thermostat, lightest);
+        let heated = atoms::top_thermal_speed(atoms::peak_thermal_energy(scene, step, 0.005 * period), lightest);
         let safe = (0.005 * period).min(0.04 * self.smallest_sigma(scene) / particles.top_speed().max(heated));
+        let safe = safe.min(reflecting_walls::check_start(
+            scene,
+            present,
+            step,
+            self.smallest_sigma(scene),
+        )?);
         remarks.extend(atoms::warn_of_long_dt(scene, safe, 3.0));
         Ok(safe)
     }
@@ -189,7 +196,7 @@ impl Interaction for LennardJones {
             is_shifted: self.shift,
             has_tail: self.tail,
         };
-        atoms::add_to(scene, system, PairLaw::LennardJones(law), self.thermostat);
+        atoms::add_to(scene, system, PairLaw::LennardJones(law));
     }
 
     fn kind_of(&self, _: &Scene, group: usize) -> u32 {
@@ -201,7 +208,7 @@ impl Interaction for LennardJones {
         let period = self.shortest_period(scene, lightest);
         Some(Rates {
             collision_time: 0.15 * period,
-            natural_speed: atoms::top_thermal_speed(scene, self.thermostat, lightest)
+            natural_speed: atoms::top_thermal_speed(atoms::thermal_energy(scene), lightest)
                 .max(self.smallest_sigma(scene) / period),
             is_enclosed: false,
             weakest_resistance: 0.0,

@@ -3,7 +3,7 @@
 
 use std::cell::Cell;
 
-use super::atoms;
+use super::{atoms, reflecting_walls};
 use crate::error::{Remark, Result, message, refuse};
 use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
@@ -39,6 +39,19 @@ struct ThermalScales {
     highest_energy: f64,
 }
 
+impl ThermalScales {
+    /// Raises the scales to those of a thermostat with this kT.
+    fn heated_to(self, thermal_energy: f64) -> Self {
+        Self {
+            top_speed: self
+                .top_speed
+                .max(atoms::top_thermal_speed(thermal_energy, self.lightest)),
+            typical_energy: self.typical_energy.max(thermal_energy),
+            ..self
+        }
+    }
+}
+
 impl Pair {
     fn thermal_scales(&self, scene: &Scene, particles: &Particles) -> ThermalScales {
         let lightest = particles.extent(Quantity::Mass).0;
@@ -47,12 +60,11 @@ impl Pair {
             particles.world.all_reduce_sum_f64((0..particles.len).map(kinetic)) / particles.total().max(1) as f64;
         ThermalScales {
             lightest,
-            top_speed: particles
-                .top_speed()
-                .max(atoms::top_thermal_speed(scene, self.thermostat, lightest)),
-            typical_energy: mean.max(atoms::thermal_energy(scene, self.thermostat)),
+            top_speed: particles.top_speed(),
+            typical_energy: mean,
             highest_energy: particles.global_max(kinetic),
         }
+        .heated_to(atoms::thermal_energy(scene))
     }
 
     fn potentials(&self) -> impl Iterator<Item = &Potential> {
@@ -180,6 +192,14 @@ impl Pair {
             .map(|(potential, closest)| potential.stiffness(closest));
         (2.0 * stiffnesses.fold(0.0, f64::max) / scales.lightest).sqrt()
     }
+
+    /// Returns that frequency for pairs that collide with the typical energy.
+    fn usual_frequency(&self, scales: &ThermalScales) -> f64 {
+        let approaches = self
+            .potentials()
+            .map(|potential| Self::usual_approach(potential, scales));
+        self.frequency(scales, approaches)
+    }
 }
 
 impl Interaction for Pair {
@@ -188,7 +208,7 @@ impl Interaction for Pair {
     }
 
     fn group_keys(&self) -> &'static [&'static str] {
-        &[]
+        &["fixed"]
     }
 
     fn room(&self, _: &Group, _: f64) -> f64 {
@@ -199,7 +219,7 @@ impl Interaction for Pair {
         self.loaded.0.as_ref().map_or(0.0, |loaded| loaded.clearance)
     }
 
-    fn check_start(&self, scene: &Scene, present: &Particles, _: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
+    fn check_start(&self, scene: &Scene, present: &Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
         let Some(loaded) = &self.loaded.0 else {
             return Ok(scene.dt());
         };
@@ -207,6 +227,12 @@ impl Interaction for Pair {
         atoms::check_cutoff(scene, loaded.law.longest_cutoff())?;
         atoms::check_masses(scene, particles)?;
         let scales = self.thermal_scales(scene, particles);
+        let longest_dt = Some(RADIANS_PER_STEP / self.usual_frequency(&scales)).filter(|dt| dt.is_finite());
+        let scales = scales.heated_to(atoms::peak_thermal_energy(
+            scene,
+            step,
+            longest_dt.unwrap_or(scene.dt()),
+        ));
         for (index, potential) in loaded.all.iter().enumerate() {
             self.check_core(index, potential, &scales)?;
             self.remark_on(index, potential, &scales, remarks);
@@ -219,6 +245,7 @@ impl Interaction for Pair {
 
         let frequency = self.frequency(&scales, approaches.iter().map(Cell::get));
         let safe = (RADIANS_PER_STEP / frequency).min(SIZES_PER_STEP * loaded.law.size / scales.top_speed);
+        let safe = safe.min(reflecting_walls::check_start(scene, present, step, loaded.law.size)?);
         remarks.extend(atoms::warn_of_long_dt(scene, safe, 4.0));
         Ok(if safe.is_finite() { safe } else { scene.dt() })
     }
@@ -243,7 +270,7 @@ impl Interaction for Pair {
             .0
             .as_ref()
             .map_or_else(not_loaded, |loaded| loaded.law.clone());
-        atoms::add_to(scene, system, PairLaw::Spline(law), self.thermostat);
+        atoms::add_to(scene, system, PairLaw::Spline(law));
     }
 
     fn kind_of(&self, _: &Scene, group: usize) -> u32 {
@@ -252,11 +279,7 @@ impl Interaction for Pair {
 
     fn rates(&self, scene: &Scene, particles: &Particles) -> Option<Rates> {
         let scales = self.thermal_scales(scene, particles);
-        let frequency = self.frequency(
-            &scales,
-            self.potentials()
-                .map(|potential| Self::usual_approach(potential, &scales)),
-        );
+        let frequency = self.usual_frequency(&scales);
         let depth = self.potentials().map(Potential::depth).fold(0.0, f64::max);
         Some(Rates {
             collision_time: (4.0 / frequency).min(1e6 * scene.dt()),

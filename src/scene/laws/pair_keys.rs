@@ -162,7 +162,7 @@ impl Pair {
     }
 
     pub(super) fn check_keys(&self, scene: &Scene) -> Result<()> {
-        atoms::check_thermostat(self.thermostat)?;
+        atoms::check_thermostat(scene)?;
         let mut all_used = IndexSet::new();
         let listed = PairIndex::new(self.pairs.iter().map(|pair| &pair.groups));
         for index in 0..=self.pairs.len() {
@@ -181,7 +181,7 @@ impl Pair {
     /// the atoms exist.
     fn highest_thermal_energy(&self, scene: &Scene) -> f64 {
         let temperatures = scene.groups.iter().filter_map(|group| group.temperature);
-        (temperatures.fold(0.0, f64::max) * scene.boltzmann()).max(atoms::thermal_energy(scene, self.thermostat))
+        (temperatures.fold(0.0, f64::max) * scene.boltzmann()).max(atoms::thermal_energy(scene))
     }
 
     fn load(&self, scene: &Scene, mut stored_rows: impl FnMut() -> Option<Vec<TableRow>>) -> Result<Potentials> {

@@ -4,6 +4,7 @@
 
 use glam::DVec3;
 
+use super::atoms::thermostat_of;
 use super::conduction::{conducts, shortest_thermal_time};
 use super::fields::speed_from_fields;
 use crate::error::{Remark, Setting, message};
@@ -40,12 +41,7 @@ pub struct StepLimit {
 }
 
 fn of_thermostat(scene: &Scene) -> Option<StepLimit> {
-    let of_pair = || scene.pair.as_ref()?.thermostat;
-    let keys = scene
-        .lennard_jones
-        .as_ref()
-        .and_then(|law| law.thermostat)
-        .or_else(of_pair)?;
+    let keys = thermostat_of(scene)?;
     let [dt, tolerated_dt] = FRACTIONS_OF_DAMPING_TIME.map(|fraction| fraction * keys.damping_time);
     Some(StepLimit {
         dt,

@@ -34,8 +34,10 @@ pub fn in_wall(scene: &Scene, error: Error, index: usize) -> Error {
 }
 
 pub fn check_walls(scene: &Scene) -> Result<()> {
-    if scene.contact.is_none() && !scene.walls.is_empty() {
-        refuse!("[[walls]] act only on spheres with contact forces; add a [contact] table, or remove them");
+    if scene.contact.is_none() && scene.lennard_jones.is_none() && scene.pair.is_none() && !scene.walls.is_empty() {
+        refuse!(
+            "[[walls]] act only on grains and atoms; add a [contact], [lennard_jones] or [pair] table, or remove them"
+        );
     }
     let mut names = HashSet::new();
     for (index, wall) in scene.walls.iter().enumerate() {

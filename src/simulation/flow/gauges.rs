@@ -1,6 +1,8 @@
 //! Computes the statistics of each gauge: the count, mass, packing fraction and mean velocity of the particles in its
 //! zone.
 
+use std::f64::consts::PI;
+
 use glam::DVec3;
 
 use crate::error::Result;
@@ -16,9 +18,28 @@ struct Filter {
     material: Option<usize>,
     /// Whether the gauge counts each group, indexed by group.
     takes_group: Vec<bool>,
+    /// Whether the scene has two dimensions, so that areas in the plane z = 0 take the place of volumes.
+    is_flat: bool,
 }
 
 impl Filter {
+    fn zone_volume(&self) -> f64 {
+        if !self.is_flat {
+            return self.zone.volume();
+        }
+        let [width, height, _] = self.zone.region.sides();
+        let round = self.zone.round_axes();
+        width * height * if round.x * round.y > 0.0 { PI / 4.0 } else { 1.0 }
+    }
+
+    fn particle_volume(&self, radius: f64) -> f64 {
+        if self.is_flat {
+            PI * radius * radius
+        } else {
+            ball_volume(radius)
+        }
+    }
+
     /// Sums the count, the mass, the volume and the three velocity components over the matching particles of a chunk.
     fn sums(&self, chunk: &Particles) -> BlockSums<6> {
         BlockSums::of(chunk, |row| {
@@ -34,7 +55,7 @@ impl Filter {
             [
                 1.0,
                 chunk.get(Quantity::Mass, row),
-                ball_volume(chunk.get(Quantity::Radius, row)),
+                self.particle_volume(chunk.get(Quantity::Radius, row)),
                 x,
                 y,
                 z,
@@ -54,6 +75,7 @@ impl Simulation {
                 .iter()
                 .map(|group| gauge.group.is_none() || group.name == gauge.group)
                 .collect(),
+            is_flat: scene.is_flat(),
         });
         filters.collect()
     }
@@ -79,7 +101,7 @@ impl Simulation {
                     mass,
                 },
             );
-            stats.real(&format!("{name}_packing"), volume / filter.zone.volume());
+            stats.real(&format!("{name}_packing"), volume / filter.zone_volume());
             stats.vector(&format!("{name}_v"), DVec3::new(x, y, z) / count.max(1.0));
         }
         Ok(())

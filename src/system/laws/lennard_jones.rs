@@ -87,8 +87,8 @@ impl LennardJonesLaw {
         })
     }
 
-    /// Returns the tail correction, given the number of atoms of each kind.
-    pub fn tail(&self, counts: &[usize], volume: f64) -> Tail {
+    /// Returns the tail correction, given the number of atoms of each kind. In two dimensions, `volume` is an area.
+    pub fn tail(&self, counts: &[usize], volume: f64, is_flat: bool) -> Tail {
         let mut tail = Tail::default();
         if !self.has_tail {
             return tail;
@@ -98,6 +98,14 @@ impl LennardJonesLaw {
                 let pair = self.pairs.get(first, second);
                 let cube = pair.cube_at_cutoff();
                 let pairs = first_count as f64 * second_count as f64;
+                if is_flat {
+                    let fourth = cube * pair.sigma / pair.cutoff;
+                    let tenth = fourth * cube * cube;
+                    let strength = PI * pairs * pair.epsilon * (pair.sigma * pair.sigma / volume);
+                    tail.potential += strength * (0.4 * tenth - fourth);
+                    tail.pressure += strength / volume * (2.4 * tenth - 3.0 * fourth);
+                    continue;
+                }
                 let strength = 8.0 / 3.0 * PI * pairs * pair.epsilon * (pair.sigma * pair.sigma * pair.sigma / volume);
                 tail.potential += strength * (cube * cube * cube / 3.0 - cube);
                 tail.pressure += 2.0 * strength / volume * (2.0 / 3.0 * cube * cube * cube - cube);

@@ -66,7 +66,7 @@ pub fn digits_needed(system: &System, particles: &Particles, rates: &Rates) -> D
         .chain([COARSER * rates.weakest_resistance])
         .filter(|&acceleration| acceleration > 0.0);
     let mut smallest_kick = steady.fold(f64::INFINITY, f64::min) * dt;
-    if let Some(thermostat) = system.thermostat {
+    if let Some(thermostat) = &system.thermostat {
         smallest_kick = smallest_kick.min(speed * dt / thermostat.damping_time);
     }
     let slow_collision = SLOW_FRACTION * speed * (lightest / heaviest) * dt / rates.collision_time;
