@@ -17,5 +17,6 @@ mod potential;
 mod ranks;
 mod render;
 mod runs;
+mod stages;
 mod step;
 mod walls;

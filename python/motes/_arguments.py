@@ -62,6 +62,13 @@ def names(value: str | Sequence[str] | None) -> Sequence[str] | None:
     return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
 
 
+def assignments(values: Mapping[str, Any] | None) -> list[tuple[str, Any]] | None:
+    """Returns the paths of keys and the values of `set`, in order."""
+    if values is not None and not isinstance(values, Mapping):
+        raise InputError(f"`set` is of the type {type(values).__name__}; give a dict such as {{'gravity': 1.6}}")
+    return None if values is None else list(values.items())
+
+
 def picture_size(size: Any) -> tuple[int, int]:
     """Returns the width and height in pixels, from a pair or from a string such as "1280x720"."""
     try:

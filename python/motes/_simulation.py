@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 Backend = Literal["auto", "cpu", "gpu"]
 Precision = Literal["f32", "f64"]
 Progress = bool | Callable[[int, int], object]
+# A step, a time, and whether the end of the scene counts. A call that advances stops at the first that it reaches.
+Goal = tuple[int | None, float | None, bool]
 
 # The width and height, in pixels, of the picture that Jupyter shows.
 NOTEBOOK_SIZE = (800, 450)
@@ -37,7 +39,8 @@ class Simulation:
     The scene supplies any that you leave out. `types` assigns each particle to one of the scene's groups, which are
     numbered from 1, as the `type` column of an input file does.
 
-    Every other keyword means the same as the flag of `motes run` with that name, and overrides the scene.
+    Every other keyword means the same as the flag of `motes run` with that name, and overrides the scene. `set`
+    is a dict such as `{"contact.friction": 0.3}`, and `continue_from` is the checkpoint of `--continue`.
 
     The array attributes, such as `positions`, are read-only copies in the precision of the run. They have one row for
     each particle, in the order of `ids`. To change the particles, assign a whole array to `positions`, `velocities` or
@@ -73,6 +76,8 @@ class Simulation:
         input_frame: int | None = None,
         input_decimal: Literal["point", "comma"] | None = None,
         input_style: str | None = None,
+        set: Mapping[str, Any] | None = None,
+        continue_from: str | PathLike[str] | None = None,
         backend: Backend | None = None,
         adapter: int | str | None = None,
         threads: int | None = None,
@@ -97,6 +102,8 @@ class Simulation:
             "input_frame": input_frame,
             "input_decimal": input_decimal,
             "input_style": input_style,
+            "set": _arguments.assignments(set),
+            "continue_from": continue_from,
         }
         arrays = {
             "positions": positions,
@@ -143,41 +150,61 @@ class Simulation:
         simulation._begin(native)
         return simulation
 
-    def _steps_in(self, name: str, time: float | str) -> int:
-        number = self._native.seconds_in(name, time) if isinstance(time, str) else _arguments.number(name, time)
-        return self._native.steps_in(name, number)
+    def _time(self, name: str, time: float | str) -> float:
+        return self._native.seconds_in(name, time) if isinstance(time, str) else _arguments.number(name, time)
 
-    def _steps(self, steps: int | None, duration: float | str | None) -> int:
+    def _goal(self, steps: int | None, duration: float | str | None) -> Goal:
         if steps is not None and duration is not None:
             raise InputError("`steps` and `duration` both set the length of the run; keep one")
         if steps is not None:
-            return _arguments.integer("steps", steps, 0)
+            return (self.step + _arguments.integer("steps", steps, 0), None, False)
         if duration is not None:
-            return self._steps_in("duration", duration)
-        return max(0, self._native.last_step() - self.step)
+            return (None, self._native.time_after("duration", self._time("duration", duration)), False)
+        return (None, None, True)
+
+    def _reporter(self, goal: Goal, progress: Progress, bar: ProgressBar) -> Callable[[int], object] | None:
+        """Returns the function that passes on the steps done and the total, which a stage may change on the way."""
+        first = self.step
+        report = progress if callable(progress) else bar
+
+        def report_step(step: int) -> object:
+            return report(step - first, step - first + self._native.steps_to(goal))
+
+        return report_step if callable(progress) or progress else None
 
     def advance(
         self, steps: int | None = None, *, duration: float | str | None = None, progress: Progress = False
     ) -> None:
         """Advances the simulation by `steps` steps, or by the number of steps nearest to the simulated time `duration`.
 
-        With neither argument, it runs to the scene's last step. Other Python threads can run during the call. Ctrl-C
-        stops the simulation between two steps, and you can advance it again afterwards.
+        With neither argument, it runs to the end of the scene, through all its stages. Other Python threads can run
+        during the call. Ctrl-C stops the simulation between two steps, and you can advance it again afterwards.
 
         `progress=True` shows a progress bar. `progress` may also be a function, which is called about ten times a
         second with the number of steps done and the total.
         """
         # The commonest call skips the slower checks below, since a step may take under a microsecond.
         if type(steps) is int and 0 <= steps < _arguments.MAX_STEPS and duration is None and progress is False:
-            return self._native.advance(steps, None)
-        total = self._steps(steps, duration)
-        if callable(progress):
-            return self._native.advance(total, progress)
+            return self._native.advance(steps)
+        goal = self._goal(steps, duration)
         bar = ProgressBar()
         try:
-            self._native.advance(total, bar if progress else None)
+            self._native.advance_to(goal, self._reporter(goal, progress, bar))
         finally:
             bar.close()
+
+    def change(self, keys: Mapping[str, Any]) -> None:
+        """Changes the running scene, as a `[[stages]]` entry with these keys would.
+
+        For example, `sim.change({"contact": {"friction": 0.5}, "remove": ["gate"]})`. The particles keep their ids and
+        their contact history, and the walls keep their poses. If the change is refused, the simulation stays as it was.
+
+        The call does not advance the simulation. With `steps` or `duration`, and perhaps `until`, it sets where the
+        next `advance()` without arguments stops.
+        """
+        if not isinstance(keys, Mapping):
+            raise InputError(f"`keys` is of the type {type(keys).__name__}; give a dict with the keys of a stage")
+        self._native.change(keys)
 
     def frames(
         self,
@@ -198,22 +225,27 @@ class Simulation:
         if every is not None and interval is not None:
             raise InputError("`every` and `interval` both set how often a frame is yielded; keep one")
         if interval is not None:
-            every = self._steps_in("interval", interval)
-        stride = 1 if every is None else _arguments.integer("every" if interval is None else "interval", every, 1)
-        return self._frames(self._steps(steps, duration), stride, progress)
+            interval = self._time("interval", interval)
+            self._native.time_after("interval", interval)
+            if interval == 0:
+                raise InputError(f"`interval` is {interval!r}; give a time above 0")
+        stride = 1 if every is None else _arguments.integer("every", every, 1)
+        return self._frames(self._goal(steps, duration), stride, interval, progress)
 
-    def _frames(self, total: int, stride: int, progress: Progress) -> Iterator[Frame]:
+    def _frames(self, goal: Goal, stride: int, interval: float | None, progress: Progress) -> Iterator[Frame]:
         bar = ProgressBar()
-        report = progress if callable(progress) else bar
-        done = 0
-
-        def report_overall(taken: int, _: int) -> object:
-            return report(done + taken, total)
-
+        report = self._reporter(goal, progress, bar)
+        last_step, last_time, stops_at_end = goal
         try:
             yield self._frame()
-            for done in range(0, total, stride):
-                self._native.advance(min(stride, total - done), report_overall if progress else None)
+            while self._native.steps_to(goal) > 0:
+                if interval is None:
+                    step = self.step + stride
+                    stop: Goal = (step if last_step is None else min(step, last_step), last_time, stops_at_end)
+                else:
+                    time = self._native.time_after("interval", max(interval, self.dt))
+                    stop = (last_step, time if last_time is None else min(time, last_time), stops_at_end)
+                self._native.advance_to(stop, report)
                 yield self._frame()
         finally:
             bar.close()

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-use motes::embedding::{self, SceneSource, Session};
+use motes::embedding::{self, Goal, SceneSource, Session};
 use pyo3::prelude::*;
 use pyo3::types::PyMapping;
 
@@ -19,6 +19,16 @@ use crate::threads::{here, on_pool};
 const QUICK_NANOSECONDS: u64 = 50_000;
 /// The most particles that can be read within `QUICK_NANOSECONDS`.
 const QUICK_TO_READ: usize = 500;
+
+type GoalParts = (Option<u64>, Option<f64>, bool);
+
+fn goal_of((step, time, stops_at_end): GoalParts) -> Goal {
+    Goal {
+        step,
+        time,
+        stops_at_end,
+    }
+}
 
 #[pyclass(frozen, module = "motes._native")]
 pub struct Native {
@@ -85,12 +95,17 @@ impl Native {
         session.count() <= QUICK_TO_READ && self.step_nanoseconds.load(Relaxed) < QUICK_NANOSECONDS
     }
 
-    /// Takes at most `steps` steps, and returns how many it took.
-    fn stride(&self, py: Python, steps: u64) -> PyResult<u64> {
+    /// Runs a job that takes at most `steps` steps, and returns how many it took.
+    fn stride(
+        &self,
+        py: Python,
+        steps: u64,
+        job: impl FnOnce(&mut Session) -> motes::Result<u64> + Send + 'static,
+    ) -> PyResult<u64> {
         let is_quick = self.step_nanoseconds.load(Relaxed).saturating_mul(steps) < QUICK_NANOSECONDS;
         let timed = move |session: &mut Session| {
             let started = Instant::now();
-            Ok((session.stride(steps)?, started.elapsed()))
+            Ok((job(session)?, started.elapsed()))
         };
         let (taken, time) = self.run_with(py, |_| is_quick, timed)?;
         self.step_nanoseconds
@@ -127,13 +142,10 @@ impl Native {
         Self::start(py, threads, move || Session::resume(&path, device))
     }
 
-    fn advance(&self, py: Python, steps: u64, progress: Option<&Bound<PyAny>>) -> PyResult<()> {
-        let mut done = 0;
-        while done < steps {
-            done += self.stride(py, steps - done)?;
-            if let Some(progress) = progress {
-                progress.call1((done, steps))?;
-            }
+    fn advance(&self, py: Python, steps: u64) -> PyResult<()> {
+        let mut left = steps;
+        while left > 0 {
+            left -= self.stride(py, left, move |session| session.stride(left))?;
             py.check_signals()?;
         }
         Ok(())
@@ -143,8 +155,30 @@ impl Native {
         self.look(py, Session::step)
     }
 
-    fn last_step(&self, py: Python) -> PyResult<u64> {
-        self.look(py, Session::last_step)
+    /// Advances to a goal, which is a step, a time and whether to stop at the scene's end. `progress` is called with
+    /// the step that has been reached.
+    fn advance_to(&self, py: Python, goal: GoalParts, progress: Option<&Bound<PyAny>>) -> PyResult<()> {
+        let goal = goal_of(goal);
+        loop {
+            let steps = self.look(py, |session| session.steps_to(goal))?;
+            if steps == 0 {
+                return Ok(());
+            }
+            self.stride(py, steps, move |session| session.stride_to(goal))?;
+            if let Some(progress) = progress {
+                progress.call1((self.step(py)?,))?;
+            }
+            py.check_signals()?;
+        }
+    }
+
+    fn steps_to(&self, py: Python, goal: GoalParts) -> PyResult<u64> {
+        self.look(py, |session| session.steps_to(goal_of(goal)))
+    }
+
+    fn change(&self, py: Python, keys: &Bound<PyMapping>) -> PyResult<()> {
+        let keys = to_table(keys)?;
+        self.run(py, move |session| session.change(keys))
     }
 
     fn time(&self, py: Python) -> PyResult<f64> {
@@ -167,8 +201,8 @@ impl Native {
         self.run(py, |session| Ok(session.device()))
     }
 
-    fn steps_in(&self, py: Python, key: &str, time: f64) -> PyResult<u64> {
-        self.look(py, |session| session.steps_in(key, time))?.or_raise()
+    fn time_after(&self, py: Python, key: &str, duration: f64) -> PyResult<f64> {
+        self.look(py, |session| session.time_after(key, duration))?.or_raise()
     }
 
     fn seconds_in(&self, key: &str, text: &str) -> PyResult<f64> {

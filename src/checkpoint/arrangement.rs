@@ -1,13 +1,13 @@
-//! The `arrangement` section: the starts of the walls' motions, and the box. It is written only if the run has changed
-//! them from what its scene gives.
+//! The `arrangement` section: the starts of the walls' motions. It is written only if a change of the scene has moved
+//! one of them.
 
 use glam::{DAffine3, DMat3, DVec3};
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::formats::sections::damaged;
-use crate::geometry::{Container, Surface};
-use crate::scene::{Scene, check_scene};
+use crate::geometry::Surface;
+use crate::scene::Scene;
 use crate::system::{MotionStart, Velocities};
 
 pub const SECTION: &str = "arrangement";
@@ -20,9 +20,6 @@ const ROTATION_TOLERANCE: f64 = 1e-6;
 pub struct Arrangement {
     /// An entry for each wall, which is `None` if the wall's motions start as the scene says.
     walls: Vec<Option<SavedStart>>,
-    /// The box, if it is not the scene's.
-    #[serde(rename = "box")]
-    container: Option<Container>,
 }
 
 /// A `MotionStart` without its bounds, which follow from the rest.
@@ -79,21 +76,10 @@ impl SavedStart {
 }
 
 impl Arrangement {
-    /// Splits a running scene into the scene as it was given and what the run has changed, if anything.
-    pub fn split(running: &Scene) -> (Scene, Option<Self>) {
-        let mut given = running.clone();
-        if let Some(container) = given.given_box.0.take() {
-            given.container = Some(container.replacing(running.container));
-        }
-        let walls = given.walls.iter_mut();
-        let arrangement = Self {
-            walls: walls
-                .map(|wall| wall.motion_start.0.take().map(SavedStart::new))
-                .collect(),
-            container: running.container.filter(|_| running.container != given.container),
-        };
-        let differs = arrangement.container.is_some() || arrangement.walls.iter().any(Option::is_some);
-        (given, differs.then_some(arrangement))
+    /// Returns the section of a running scene, or `None` if it needs none.
+    pub fn of(scene: &Scene) -> Option<Self> {
+        let walls = Vec::from_iter(scene.walls.iter().map(|wall| wall.motion_start.0.map(SavedStart::new)));
+        walls.iter().any(Option::is_some).then_some(Self { walls })
     }
 
     /// Validates the section of a checkpoint at `step`, and applies it to the scene, whose walls must have been loaded.
@@ -109,10 +95,6 @@ impl Arrangement {
                 .as_ref()
                 .and_then(|surface| saved.validated(surface, step));
             wall.motion_start.0 = Some(start.ok_or_else(|| damaged(SECTION))?);
-        }
-        if let Some(container) = self.container {
-            scene.given_box.0 = scene.container.replace(container);
-            check_scene(scene).map_err(|_| damaged(SECTION))?;
         }
         Ok(())
     }

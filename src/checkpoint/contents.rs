@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::particles::Particles;
 use crate::scene::Scene;
+use crate::scene::course::DerivedDt;
 use crate::system::{Clock, Ledger, Numerics, State};
 use crate::world::{ExactSum, World};
 
@@ -33,6 +34,9 @@ pub struct Progress {
     pub relative_stats: Option<PathBuf>,
     /// The CRC-32 of the rows of statistics before `step`, and that of the row at `step` if there is one.
     pub stats_checksums: Option<(u32, Option<u32>)>,
+    /// How the scene's `dt` was derived, if the user gave none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub derived_dt: Option<DerivedDt>,
 }
 
 impl Progress {

@@ -137,6 +137,6 @@ fn dropped_state(checkpoint: &Checkpoint) -> Option<String> {
         return None;
     };
     Some(format!(
-        "{dropped}; to continue the run exactly, resume the checkpoint instead"
+        "{dropped}; to continue the run exactly, resume the checkpoint instead, or continue it under this scene"
     ))
 }

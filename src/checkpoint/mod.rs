@@ -7,6 +7,7 @@
 
 mod arrangement;
 mod contents;
+mod course;
 mod declared;
 mod input;
 mod read;

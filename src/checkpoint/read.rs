@@ -7,7 +7,7 @@ use std::path::Path;
 use super::arrangement::{self, Arrangement};
 use super::contents::{Checkpoint, Progress, VERSION};
 use super::selection::{KeptRecords, Selection};
-use super::{declared, tables, version_1, walls};
+use super::{course, declared, tables, version_1, walls};
 use crate::error::{Result, refuse};
 use crate::formats::sections::{Section, Sections, damaged};
 use crate::formats::unreadable;
@@ -32,12 +32,16 @@ pub(super) fn read(input: impl Read, world: World) -> Result<Checkpoint> {
     let mut selection = Selection::new(world);
     let mut sections = Sections::read(input, VERSION, &mut |part| selection.retain(part))?;
     let mut scene = Scene::from_toml(&String::from_utf8_lossy(&sections.take_bytes("scene")?))?;
+    let progress: Progress = take_json(&mut sections, "progress")?;
+    scene.derived_dt = progress.derived_dt;
+    if sections.has(course::SECTION) {
+        course::apply(take_json(&mut sections, course::SECTION)?, &mut scene, progress.step)?;
+    }
     check_scene(&scene)?;
     if !scene.walls.is_empty() {
         walls::take_meshes(&mut sections, &mut scene)?;
     }
     tables::take(&mut sections, &mut scene)?;
-    let progress: Progress = take_json(&mut sections, "progress")?;
     if sections.has(arrangement::SECTION) {
         take_json::<Arrangement>(&mut sections, arrangement::SECTION)?.apply(&mut scene, progress.step)?;
     }

@@ -6,10 +6,11 @@ use std::path::Path;
 use super::arrangement::{self, Arrangement};
 use super::contents::{Progress, VERSION};
 use super::stream::Stream;
-use super::{declared, tables, walls};
+use super::{course, declared, tables, walls};
 use crate::error::{Error, Result};
 use crate::formats::sections::{Kind, Writer};
 use crate::particles::{Column, Kinds, Particles, Precision, Quantity};
+use crate::scene::course::Course;
 use crate::scene::{Scene, build_system, to_toml};
 use crate::system::{Ledger, Numerics, State};
 use crate::world::{ExactSum, World};
@@ -47,10 +48,12 @@ pub fn write(path: &Path, saved: &Saved, read_chunk: ReadChunk) -> Result<()> {
     if saved.world.is_first() {
         file = Writer::create(path, VERSION)?;
     }
-    let (given_scene, changes) = Arrangement::split(saved.scene);
-    file.bytes("scene", to_toml(&given_scene)?.as_bytes())?;
-    if let Some(changes) = changes {
-        file.bytes(arrangement::SECTION, &json(&changes)?)?;
+    file.bytes("scene", to_toml(saved.scene)?.as_bytes())?;
+    if let Some(starts) = Arrangement::of(saved.scene) {
+        file.bytes(arrangement::SECTION, &json(&starts)?)?;
+    }
+    if saved.scene.course != Course::default() {
+        file.bytes(course::SECTION, &json(&saved.scene.course)?)?;
     }
     file.bytes("progress", &json(saved.progress)?)?;
     file.bytes("numerics", &json(saved.numerics)?)?;

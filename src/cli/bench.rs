@@ -170,6 +170,18 @@ pub fn execute(args: Args) -> Result<()> {
         ));
     }
     let mut scene = args.scene.scene(None, args.console)?;
+    if scene.run.continues.is_some() {
+        refuse!(
+            "`motes bench` makes its own particles for each count, so it cannot continue a checkpoint; drop --continue"
+        );
+    }
+    // A benchmark times one scene, so only the first stage counts.
+    if let Some(first) = std::mem::take(&mut scene.stages)
+        .first()
+        .filter(|_| scene.steps.is_none() && scene.duration.is_none())
+    {
+        (scene.steps, scene.duration) = (first.steps, first.duration);
+    }
     args.device.apply(&mut scene)?;
     let streams = args.check_outputs()?;
     let name = args.scene.scene.display().to_string();

@@ -7,6 +7,7 @@ use std::path::Path;
 use indicatif::{ProgressBar, ProgressState, ProgressStyle};
 
 use crate::error::{Error, Message, Remark, Result, Setting};
+use crate::scene::stages::plan::describe_stage;
 use crate::simulation::Simulation;
 use crate::wording::rounded;
 
@@ -38,15 +39,27 @@ pub fn with_flags(message: &Message) -> String {
     message.worded(as_flag)
 }
 
-/// Returns a callback that moves `bar` to the simulation's step and prints each new warning.
-pub fn progress_callback(bar: ProgressBar, simulation: &Simulation) -> impl FnMut(&Simulation) + use<> {
-    let mut told = simulation.warnings().len();
+/// Returns a callback that moves `bar` to the simulation's step and stage, and prints each new warning and note.
+pub fn progress_callback(
+    bar: ProgressBar,
+    simulation: &Simulation,
+    console: Console,
+) -> impl FnMut(&Simulation) + use<> {
+    let mut told = simulation.pending_remarks().len();
+    let mut shown = None;
     move |simulation| {
-        bar.set_position(simulation.step());
-        for warning in &simulation.warnings()[told..] {
-            bar.suspend(|| tell(&format!("warning: {warning}")));
+        let scene = simulation.scene();
+        let stage = scene.course.stage;
+        if shown.replace(stage) != Some(stage) && stage.number > 0 {
+            bar.set_length(scene.steps());
+            bar.set_message(describe_stage(scene, stage.number - 1).map_or(String::new(), |stage| stage + ", "));
         }
-        told = simulation.warnings().len();
+        bar.set_position(simulation.step());
+        let remarks = &simulation.pending_remarks()[told..];
+        if !remarks.is_empty() {
+            bar.suspend(|| console.remarks(remarks));
+        }
+        told += remarks.len();
     }
 }
 
@@ -112,7 +125,7 @@ impl Console {
                 .map(|work| write!(out, "{} particle-steps/s, ", rounded(state.per_sec() * work)));
         };
         let style = ProgressStyle::with_template(&format!(
-            "{{wide_bar}} {{human_pos}}/{{human_len}} {units}, {{rate}}{{eta}} left"
+            "{{wide_bar}} {{msg}}{{human_pos}}/{{human_len}} {units}, {{rate}}{{eta}} left"
         ));
         let style = style
             .unwrap_or_else(|_| ProgressStyle::default_bar())

@@ -9,8 +9,10 @@ use crate::geometry::Triple;
 use crate::particles::Precision;
 use crate::run::RECORD;
 use crate::scene::keys::values::{Count, Gravity, parse_count};
-use crate::scene::{BUILT_IN, Backend, BoxChoice, Overrides, RunSettings, Scene, Setup, load_named, parse_number};
-use crate::simulation::Device;
+use crate::scene::{
+    BUILT_IN, Backend, BoxChoice, Overrides, RunSettings, Scene, load_named, parse_assignment, parse_number,
+};
+use crate::simulation::{Device, Prepared};
 use crate::wording::excerpt;
 use crate::world::World;
 
@@ -109,6 +111,13 @@ pub struct SceneFlags {
     /// What to simulate: the name of a built-in scene (`motes scene` lists them), or a TOML scene file
     #[arg(default_value = "box", help_heading = None)]
     pub scene: PathBuf,
+    /// Give any key of the scene a new value, as in contact.friction=0.3 or walls.lid.material=steel. This may be
+    /// repeated
+    #[arg(long, value_name = "KEY=VALUE", value_parser = parse_assignment)]
+    set: Vec<(String, toml::Value)>,
+    /// Go on from this checkpoint under SCENE, as a new stage would. The scene's length is then that of the new stage
+    #[arg(long = "continue", value_name = "CHECKPOINT")]
+    continue_from: Option<PathBuf>,
     /// The number of time steps to take. With 0, a run gives only the starting state
     #[arg(long, value_name = "N", value_parser = parse_count, allow_hyphen_values = true)]
     pub steps: Option<u64>,
@@ -185,6 +194,8 @@ impl SceneFlags {
             input_frame: self.input_frame,
             input_decimal: self.input_decimal,
             input_style: self.input_style,
+            set: self.set.clone(),
+            continue_from: self.continue_from.clone(),
         };
         console.remarks(&overrides.apply(&mut scene)?);
         Ok(scene)
@@ -259,10 +270,11 @@ pub fn choose_device(scene: &Scene, world: World, console: Console) -> Result<De
     Ok(device)
 }
 
-/// Creates the starting particles, and prints any notes and warnings about them.
-pub fn set_up(scene: Scene, device: &Device, world: World, console: Console) -> Result<Setup> {
-    let budget = device.budget(&scene, world);
-    let setup = crate::simulation::set_up(scene, &budget)?;
-    console.remarks(&setup.remarks);
-    Ok(setup)
+/// Chooses the device, creates the starting particles or reads the checkpoint to continue, and prints any notes and
+/// warnings about them.
+pub fn prepare(scene: Scene, world: World, console: Console) -> Result<Prepared> {
+    let choose = |scene: &Scene| choose_device(scene, world, console);
+    let prepared = Prepared::new(scene, world, choose, &mut crate::checkpoint::read_input)?;
+    console.remarks(&prepared.remarks);
+    Ok(prepared)
 }

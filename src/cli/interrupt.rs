@@ -5,12 +5,15 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Instant;
 
+use crate::simulation::Stopper;
+
 /// The exit status after an interruption, which by convention is 128 plus the number of SIGINT.
 pub const STATUS: u8 = 130;
 
 static DEFERRED: AtomicBool = AtomicBool::new(false);
 /// The time at which the first deferred signal arrived.
 static REQUESTED: OnceLock<Instant> = OnceLock::new();
+static STOPPER: OnceLock<Stopper> = OnceLock::new();
 
 /// Installs the signal handlers. Until `defer` is called, a signal ends the process at once.
 pub fn listen() {
@@ -26,6 +29,7 @@ pub fn listen() {
         if !DEFERRED.load(SeqCst) || REQUESTED.get_or_init(Instant::now).elapsed().as_secs() >= 1 {
             std::process::exit(STATUS.into());
         }
+        STOPPER.get().inspect(|stopper| stopper.stop());
     });
     // The handler also catches SIGHUP, so ignore that signal again if the run was started under `nohup`.
     #[cfg(unix)]
@@ -62,6 +66,11 @@ fn request_and_block() {
 /// Makes a signal only set `requested`. A command calls this once it has files to finish or remove.
 pub fn defer() {
     DEFERRED.store(true, SeqCst);
+}
+
+/// Makes a deferred signal also stop a simulation's minimisation, which the host loop sees as one long step.
+pub fn forward_to(stopper: Stopper) {
+    _ = STOPPER.set(stopper);
 }
 
 pub fn requested() -> bool {

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::console::tell;
 use crate::error::{Result, refuse};
@@ -139,7 +139,7 @@ fn checksum_of(path: &Path) -> Result<u32> {
 }
 
 /// Fails unless each of these files has the same contents on all ranks, since every rank reads them.
-pub fn require_same_files(world: World, paths: &[&Path]) -> Result<()> {
+pub fn require_same_files(world: World, paths: &[PathBuf]) -> Result<()> {
     if world.is_alone() {
         return Ok(());
     }

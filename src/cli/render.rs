@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::console::{Console, print, progress_callback};
-use super::flags::{CountFlag, DeviceFlags, SceneFlags, choose_device, parse_positive_count, set_up};
+use super::flags::{CountFlag, DeviceFlags, SceneFlags, parse_positive_count, prepare};
 use super::interrupt;
 use super::picture_flags::PictureFlags;
 use crate::bench::median;
@@ -14,7 +14,6 @@ use crate::render::{check_size, drawing_gpu};
 use crate::run::RenderJob;
 use crate::scene::time::steps_between_frames;
 use crate::simulation::Identity;
-use crate::simulation::Simulation;
 use crate::wording::{counted, rounded};
 use crate::world::World;
 
@@ -91,25 +90,27 @@ pub fn execute(args: Args) -> Result<()> {
         job.require_folder()?;
     }
     let size = job.size;
-    let device = choose_device(&scene, World::ALONE, args.console)?;
-    let gpu = drawing_gpu(&device)?;
+    let prepared = prepare(scene, World::ALONE, args.console)?;
+    let gpu = drawing_gpu(&prepared.device)?;
     check_size(&gpu, size)?;
-    let mut simulation = Simulation::start(set_up(scene, &device, World::ALONE, args.console)?, device)?;
+    let mut simulation = prepared.start()?;
     job.orbit = args.orbit;
     job.shows_legend = !args.picture.no_legend;
-    job.every = match args.interval {
-        Some(interval) => Some(steps_between_frames(interval, simulation.scene().dt())?),
-        None => args.every,
-    };
+    if let Some(interval) = args.interval {
+        steps_between_frames(interval, simulation.scene().dt())?;
+    }
+    (job.every, job.interval) = (args.every, args.interval);
 
-    let last = simulation.scene().steps();
+    let (first, last) = (simulation.step(), simulation.scene().steps());
     args.console.remarks(job.digits_note(last).as_slice());
-    let mut follow = progress_callback(args.console.bar(0, last, "steps", None), &simulation);
+    let mut follow = progress_callback(args.console.bar(first, last, "steps", None), &simulation, args.console);
     interrupt::defer();
+    interrupt::forward_to(simulation.stopper());
     let rendered = job.render(&mut simulation, &gpu, &interrupt::requested, &mut follow)?;
     let frames = rendered.frames;
     drop(follow);
 
+    let steps = simulation.step() - first;
     let particles = simulation.count();
     let drawn_on = Identity::of_adapter(&gpu.adapter);
     let simulated_on = simulation.device().identity();
@@ -117,7 +118,7 @@ pub fn execute(args: Args) -> Result<()> {
     let rate = particles as f64 / median(&rendered.drawing_seconds);
     if args.json {
         let summary = serde_json::json!({
-            "particles": particles, "steps": last, "frames": frames, "width": size[0], "height": size[1], "simulated_on": simulated_on,
+            "particles": particles, "steps": steps, "frames": frames, "width": size[0], "height": size[1], "simulated_on": simulated_on,
             "drawn_on": drawn_on, "points_per_second": rate, "total_seconds": total_seconds,
         });
         return print(&summary.to_string());
@@ -130,7 +131,7 @@ pub fn execute(args: Args) -> Result<()> {
         path.display(),
         rounded(total_seconds),
         counted(particles, "particle"),
-        counted(last, "step"),
+        counted(steps, "step"),
         simulated_on.label(),
         drawn_on.label()
     ))

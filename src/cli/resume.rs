@@ -12,7 +12,7 @@ use crate::error::{Result, refuse};
 use crate::run::{Plan, SavedRun};
 use crate::scene::convert_times_to_steps;
 use crate::scene::keys::values::parse_count;
-use crate::simulation::Simulation;
+use crate::simulation::Prepared;
 use crate::world::World;
 
 #[derive(clap::Args)]
@@ -48,7 +48,7 @@ pub fn execute(args: Args, world: World) -> Result<()> {
     let started = std::time::Instant::now();
     args.mpi.check(world)?;
     args.device.start_threads(world)?;
-    require_same_files(world, &[&args.file])?;
+    require_same_files(world, std::slice::from_ref(&args.file))?;
     let mut saved = checkpoint::open(&args.file, world)?;
     let step = saved.progress.step;
     let scene = &mut saved.scene;
@@ -58,13 +58,17 @@ pub fn execute(args: Args, world: World) -> Result<()> {
         settings: scene.run.clone(),
         last_step: scene.steps(),
     };
+    // A run that was stopped at a given step before its stages had ended goes on to their end.
+    if scene.steps() <= step && step < scene.end_of_stages() {
+        (scene.steps, scene.duration) = (None, None);
+    }
     scene.set_length(args.steps, args.duration);
     args.output.apply(scene)?;
     let mut remarks = Vec::new();
     convert_times_to_steps(scene, &mut remarks)?;
     args.console.remarks(&remarks);
     if let Some(duration) = args.duration.filter(|_| scene.steps() < step) {
-        let time = crate::system::time_at(step, scene.dt());
+        let time = scene.shown_time_at(step);
         refuse!(
             "the checkpoint is at time {time}, past --duration {duration}; --duration counts from the start of the \
              run, so give at least {time}"
@@ -86,14 +90,10 @@ pub fn execute(args: Args, world: World) -> Result<()> {
     require_same_run(world, scene, &args.output.request())?;
     let mut plan = Plan::resuming(args.output.request(), scene, saved_run, world)?;
     let device = choose_device(scene, world, args.console)?;
-    device.budget(scene, world).check(scene)?;
     device.budget(scene, world).check_feeds(scene)?;
-    plan.settle(scene, &saved.particles, &device, step)?;
-    run_and_report(
-        &mut Simulation::from_checkpoint(saved, device)?,
-        plan,
-        started,
-        args.console,
-        args.json,
-    )
+    let mut prepared = Prepared::resuming(saved, device)?;
+    args.console.remarks(&prepared.remarks);
+    let beginning = &mut prepared.beginning;
+    plan.settle(&mut beginning.scene, &beginning.particles, &prepared.device, step)?;
+    run_and_report(&mut prepared.start()?, plan, started, args.console, args.json)
 }

@@ -1,13 +1,12 @@
 //! `motes run`, which builds a simulation from a scene and the flags, plans its outputs and runs it through `summary`.
 
 use super::console::Console;
-use super::flags::{CountFlag, DeviceFlags, SceneFlags, choose_device, set_up};
+use super::flags::{CountFlag, DeviceFlags, SceneFlags, prepare};
 use super::launch::{MpiFlag, require_same_files, require_same_run};
 use super::output_flags::OutputFlags;
 use super::summary::run_and_report;
 use crate::error::Result;
 use crate::run::{Plan, inputs_of};
-use crate::simulation::Simulation;
 use crate::world::World;
 
 #[derive(clap::Args)]
@@ -45,9 +44,14 @@ pub fn execute(args: Args, world: World) -> Result<()> {
     require_same_run(world, &scene, &args.output.request())?;
     require_same_files(world, &inputs_of(&scene))?;
     let mut plan = Plan::new(args.output.request(), &scene, &args.scene.scene, world)?;
-    let device = choose_device(&scene, world, args.console)?;
-    let mut setup = set_up(scene, &device, world, args.console)?;
-    plan.settle(&mut setup.scene, &setup.particles, &device, 0)?;
-    let mut simulation = Simulation::start(setup, device)?;
+    let mut prepared = prepare(scene, world, args.console)?;
+    let beginning = &mut prepared.beginning;
+    plan.settle(
+        &mut beginning.scene,
+        &beginning.particles,
+        &prepared.device,
+        beginning.clock.step,
+    )?;
+    let mut simulation = prepared.start()?;
     run_and_report(&mut simulation, plan, started, args.console, args.json)
 }

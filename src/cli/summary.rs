@@ -15,7 +15,6 @@ use crate::run::is_stdout;
 use crate::scene::Solver;
 use crate::simulation::Identity;
 use crate::simulation::Simulation;
-use crate::system::Amount;
 use crate::wording::{counted, grouped, plain, rounded, shell_word};
 
 #[derive(Serialize)]
@@ -29,6 +28,12 @@ struct Summary {
     /// The number of steps that this command took, which for a resumed run is less than `final_step`.
     steps: u64,
     final_step: u64,
+    /// The number of the stage that the run has reached, and how many there are, if the scene has stages.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stage: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stages: Option<usize>,
+    /// The time step at the end of the run.
     dt: f64,
     #[serde(flatten)]
     identity: Identity,
@@ -65,6 +70,7 @@ pub fn run_and_report(
     {
         interrupt::defer();
     }
+    interrupt::forward_to(simulation.stopper());
     let mut outputs = plan.open(simulation)?;
     console.remarks(&plan.remarks);
     let first = simulation.step();
@@ -75,7 +81,7 @@ pub fn run_and_report(
         quiet: console.quiet || shares_terminal,
     }
     .bar(first, last, "steps", steady_count);
-    let mut follow = progress_callback(bar, simulation);
+    let mut follow = progress_callback(bar, simulation, console);
     let world = simulation.world();
     // A signal to any rank stops all ranks at the same step.
     let interrupted = || world.any(interrupt::requested());
@@ -84,6 +90,7 @@ pub fn run_and_report(
     host_loop::run(simulation, &mut outputs, plan.is_resumed, &interrupted, &mut follow)?;
     let step_seconds = looping.elapsed().as_secs_f64();
     drop(follow);
+    let last = simulation.scene().steps();
     if interrupted() && (simulation.step() < last || plan.request.checkpoint.is_none()) {
         let next = match &plan.request.checkpoint {
             Some(path) if world.is_alone() => format!(
@@ -104,14 +111,16 @@ pub fn run_and_report(
     }
     let traffic = simulation.traffic().map(|own| TrafficSummary::of(own, world));
     let scene = simulation.scene();
-    let ledger = simulation.ledger();
-    let total = |amounts: &[Amount]| amounts.iter().map(|amount| amount.count).sum();
+    let counts = simulation.ledger().map(|ledger| ledger.counts());
+    let stage = scene.course.roster.numbers_stages.then_some(scene.course.stage);
     let summary = Summary {
         particles: simulation.count(),
-        inserted: ledger.as_ref().map(|ledger| total(&ledger.inserted)),
-        removed: ledger.as_ref().map(|ledger| total(&ledger.removed)),
-        steps: last - first,
-        final_step: last,
+        inserted: counts.map(|[inserted, _]| inserted),
+        removed: counts.map(|[_, removed]| removed),
+        steps: simulation.step() - first,
+        final_step: simulation.step(),
+        stage: stage.map(|stage| stage.number),
+        stages: stage.map(|_| scene.stages.len()),
         dt: scene.dt(),
         identity: simulation.device().identity(),
         ranks: world.size(),
@@ -187,6 +196,9 @@ impl Summary {
                     grouped(self.particles)
                 ),
             );
+        }
+        if let Some((stage, stages)) = self.stage.zip(self.stages) {
+            lines.insert(1, format!("Stages     {stage} of {stages} reached"));
         }
         if self.ranks > 1 {
             let traffic = self

@@ -40,7 +40,7 @@ pub struct Args {
 
 #[cfg(feature = "window")]
 pub fn execute(args: Args) -> Result<()> {
-    use super::flags::{choose_device, set_up};
+    use super::flags::prepare;
     use crate::window::{Display, Options};
     use crate::world::World;
 
@@ -50,15 +50,15 @@ pub fn execute(args: Args) -> Result<()> {
     args.device.apply(&mut scene)?;
     args.picture.apply(&mut scene)?;
     let display = Display::connect()?;
-    let device = choose_device(&scene, World::ALONE, args.console)?;
-    let setup = set_up(scene, &device, World::ALONE, args.console)?;
+    let prepared = prepare(scene, World::ALONE, args.console)?;
     let options = Options {
         title: format!("Motes: {}", args.scene.scene.display()),
         size: args.picture.size,
-        pause_at: (args.scene.steps.is_some() || args.scene.duration.is_some()).then(|| setup.scene.steps()),
+        pause_at: (args.scene.steps.is_some() || args.scene.duration.is_some())
+            .then(|| prepared.beginning.scene.steps()),
         shows_legend: !args.picture.no_legend,
     };
-    display.show(setup, device, options, &|text| args.console.note(text))
+    display.show(prepared, options, &|text| args.console.note(text))
 }
 
 #[cfg(not(feature = "window"))]

@@ -12,5 +12,5 @@ pub use crate::cli::exit_status_of;
 pub use crate::gpu::keep_devices_open;
 pub use crate::memory::keep_freed_memory;
 pub use columns::Values;
-pub use session::{Floats, Keywords, SceneSource, Session, scene_keys};
+pub use session::{Floats, Goal, Keywords, SceneSource, Session, scene_keys};
 pub use words::{Notice, Spelling, worded};

@@ -11,10 +11,10 @@ use crate::particles::{Column, Quantity};
 use crate::render::StartingShades;
 use crate::scene::time::steps_in_duration;
 use crate::scene::{
-    IN_MEMORY, Overrides, Setup, complete_vectors, convert_units, declared_quantities, from_table, load_named,
+    IN_MEMORY, Overrides, Scene, complete_vectors, convert_units, declared_quantities, from_table, load_named,
     scene_from_table, to_toml,
 };
-use crate::simulation::{Arrays, Device, Simulation, Stats, set_up};
+use crate::simulation::{Arrays, Device, Prepared, Simulation, Stats};
 use crate::world::World;
 
 /// Option values, keyed by the names of the corresponding flags.
@@ -25,6 +25,15 @@ pub enum SceneSource {
     Named(PathBuf),
     /// The contents of a scene file, as a table.
     Keys(toml::Table),
+}
+
+/// Where a call that advances a simulation stops: at the first of these that it reaches.
+#[derive(Clone, Copy)]
+pub struct Goal {
+    pub step: Option<u64>,
+    pub time: Option<f64>,
+    /// Whether the end of the scene, or of its last stage, is a goal.
+    pub stops_at_end: bool,
 }
 
 pub enum Floats {
@@ -56,7 +65,7 @@ pub struct Session {
     pub(super) drawing_gpu: Option<Gpu>,
     /// The warnings and notes from before the simulation started that have not been taken yet.
     remarks: Vec<Remark>,
-    /// The number of calls to `set`.
+    /// The number of calls to `set` and `change`.
     times_set: u64,
 }
 
@@ -115,29 +124,27 @@ impl Session {
         }
         let mut remarks = overrides.apply(&mut scene)?;
         scene.run.override_with(from_table(device)?);
-        let device = Device::choose(&scene, World::ALONE, &mut remarks)?;
-        scene.run.backend = Some(device.identity().backend);
-        let budget = device.budget(&scene, World::ALONE);
-        let setup = match arrays {
-            Some(arrays) => Setup::new(scene, &budget, &mut |_, options| arrays.load(options.storage))?,
-            None => set_up(scene, &budget)?,
+        let choose = |scene: &Scene| Device::choose(scene, World::ALONE, &mut remarks);
+        let prepared = match arrays {
+            Some(arrays) => Prepared::new(scene, World::ALONE, choose, &mut |_, options| {
+                arrays.load(options.storage)
+            })?,
+            None => Prepared::new(scene, World::ALONE, choose, &mut checkpoint::read_input)?,
         };
-        Self::of(Simulation::start(setup, device)?, remarks)
+        Self::of(prepared, remarks)
     }
 
     pub fn resume(path: &Path, device: Keywords) -> Result<Self> {
         let mut saved = checkpoint::open(path, World::ALONE)?;
-        let scene = &mut saved.scene;
-        scene.run.override_with(from_table(device)?);
+        saved.scene.run.override_with(from_table(device)?);
         let mut remarks = Vec::new();
-        let device = Device::choose(scene, World::ALONE, &mut remarks)?;
-        scene.run.backend = Some(device.identity().backend);
-        let budget = device.budget(scene, World::ALONE);
-        budget.check(scene)?;
-        Self::of(Simulation::from_checkpoint(saved, device)?, remarks)
+        let device = Device::choose(&saved.scene, World::ALONE, &mut remarks)?;
+        Self::of(Prepared::resuming(saved, device)?, remarks)
     }
 
-    fn of(mut simulation: Simulation, remarks: Vec<Remark>) -> Result<Self> {
+    fn of(mut prepared: Prepared, remarks: Vec<Remark>) -> Result<Self> {
+        prepared.beginning.scene.run.backend = Some(prepared.device.identity().backend);
+        let mut simulation = prepared.start()?;
         Ok(Self {
             declared: declared_quantities(simulation.scene()),
             starting_shades: StartingShades::of(&mut simulation)?,
@@ -158,8 +165,41 @@ impl Session {
         self.simulation.step()
     }
 
-    pub fn last_step(&self) -> u64 {
-        self.simulation.scene().steps()
+    /// Estimates the steps from here to a goal. The estimate is 0 only once the goal is reached.
+    pub fn steps_to(&self, goal: Goal) -> u64 {
+        let scene = self.simulation.scene();
+        let of_time = goal.time.map(|time| scene.step_at(time) as u64);
+        let last = (goal.step.into_iter().chain(of_time)).chain(goal.stops_at_end.then(|| scene.steps()));
+        last.min().unwrap_or(0).saturating_sub(self.step())
+    }
+
+    /// Takes one stride towards a goal, and returns how many steps it took.
+    pub fn stride_to(&mut self, goal: Goal) -> Result<u64> {
+        self.simulation.start_stage_if_due()?;
+        let taken = self.stride(self.steps_to(goal).max(1))?;
+        if self.steps_to(goal) == 0 {
+            self.simulation.finish()?;
+        }
+        Ok(taken)
+    }
+
+    /// Returns the time at which `duration` from now is over. `key` names the argument in error messages.
+    pub fn time_after(&self, key: &str, duration: f64) -> Result<f64> {
+        let scene = self.simulation.scene();
+        let steps = self.steps_in(key, duration)?;
+        // The duration is rounded to whole steps, unless a stage may yet change their length.
+        Ok(match scene.course.stage.number < scene.stages.len() {
+            true => scene.time_at(self.step()) + duration,
+            false => scene.time_at(self.step().saturating_add(steps)),
+        })
+    }
+
+    /// Changes the scene as a stage with these keys would.
+    pub fn change(&mut self, mut keys: Keywords) -> Result<()> {
+        convert_units(&mut keys)?;
+        let stage = from_table(keys)?;
+        self.times_set += 1;
+        self.simulation.change_by(stage)
     }
 
     pub fn time(&self) -> f64 {
@@ -188,7 +228,7 @@ impl Session {
     }
 
     /// Returns the number of steps nearest to `time`. `key` names the argument in error messages.
-    pub fn steps_in(&self, key: &str, time: f64) -> Result<u64> {
+    fn steps_in(&self, key: &str, time: f64) -> Result<u64> {
         not_negative(key, time)?;
         steps_in_duration(key, time, self.dt())
     }

@@ -185,7 +185,7 @@ impl Look {
             ..
         } = settings;
         let gravity = DVec3::from(scene.gravity());
-        let duration = scene.steps() as f64 * scene.dt();
+        let duration = scene.duration_left(0);
         let sinks = sink_zones(scene);
         let path_times: Vec<f64> = match (first_interaction(scene), sinks.is_empty()) {
             (Some(_), _) => vec![0.0],

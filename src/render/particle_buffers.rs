@@ -80,10 +80,15 @@ impl ParticleBuffers {
             made_after: None,
         };
         supply.make_buffers(simulation, look)?;
-        if !simulation.scene().has_flow() {
+        if !simulation.scene().has_flow() && simulation.scene().stages.is_empty() {
             supply.starting_shades = Vec::new();
         }
         Ok(supply)
+    }
+
+    /// Gives up the starting shades, for the buffers that replace these.
+    pub fn take_shades(&mut self) -> Vec<f32> {
+        std::mem::take(&mut self.starting_shades)
     }
 
     /// Allocates the buffers for the current set of particles, and fills `ids` and `properties`.

@@ -64,6 +64,8 @@ pub struct Renderer {
     walls: WallShapes,
     /// The staging buffers through which pictures are read back.
     ring: Ring,
+    /// The simulation's `revisions` when the buffers and the walls' shapes were made.
+    revisions: u64,
 }
 
 impl Renderer {
@@ -87,6 +89,7 @@ impl Renderer {
             exposure: gpu.storage(16)?,
             walls: WallShapes::default(),
             ring: Ring::new(gpu),
+            revisions: simulation.revisions(),
             gpu: gpu.clone(),
         })
     }
@@ -139,6 +142,14 @@ impl Renderer {
         let gpu = self.gpu.clone();
         let size = [target.texture().width(), target.texture().height()];
         let layers = self.layers(size)?;
+        // A stage may have changed the walls, the particles or the kind of engine.
+        if std::mem::replace(&mut self.revisions, simulation.revisions()) != self.revisions
+            && !simulation.scene().stages.is_empty()
+        {
+            self.supply = ParticleBuffers::new(&gpu, simulation, look, self.supply.take_shades())?;
+            self.pipelines = Pipelines::new(&gpu, &self.supply.source(simulation).shader)?;
+            self.walls = WallShapes::default();
+        }
         self.supply.update(simulation, look)?;
         let sphere_bytes = 20 * Self::batch(&gpu).min(simulation.count());
         if self.spheres.size() < sphere_bytes as u64 {

@@ -8,8 +8,9 @@ use std::path::{Path, PathBuf};
 
 use super::stats_file::{Checksums, StatsFile, foreign_rows, header_of, open_locked, step_of};
 use crate::error::{Error, Remark, Result, message};
+use crate::scene::Scene;
+use crate::scene::time::FrameSteps;
 use crate::simulation::{Simulation, Stats};
-use crate::system::time_at;
 
 /// What a checkpoint records about its run's statistics file.
 pub struct Expected {
@@ -136,13 +137,13 @@ impl EarlierRows {
             && (found.is_none() || found == at_step)
     }
 
-    fn fits_totals(&self, totals: &Totals, dt: f64) -> bool {
+    fn fits_totals(&self, totals: &Totals, scene: &Scene) -> bool {
         let has_this_dt = self.last.as_ref().is_none_or(|(step, row)| {
             let time = String::from_utf8_lossy(row)
                 .split(',')
                 .nth(1)
                 .and_then(|time| time.parse::<f64>().ok());
-            time.is_some_and(|time| (time - time_at(*step, dt)).abs() <= 1e-9 * time)
+            time.is_some_and(|time| (time - scene.time_at(*step)).abs() <= 1e-9 * time)
         });
         has_this_dt
             && self.header == header_of(&totals.stats).as_bytes()
@@ -160,7 +161,7 @@ impl EarlierRows {
         let step = simulation.step();
         self.is_foreign = match expected.checksums {
             Some(checksums) => !self.fits_checksums(checksums, step),
-            None => !totals.is_some_and(|totals| self.fits_totals(totals, simulation.scene().dt())),
+            None => !totals.is_some_and(|totals| self.fits_totals(totals, simulation.scene())),
         };
         if overwrite {
             return Ok(());
@@ -172,7 +173,9 @@ impl EarlierRows {
             ));
         }
         let end = expected.last_step.max(simulation.scene().steps());
-        if self.last_step() > end {
+        // A stage that has not started may shorten the time step, so it is not known where it will end.
+        let is_end_known = simulation.scene().course.stage.number == simulation.scene().stages.len();
+        if self.last_step() > end && is_end_known {
             let evidence = format!(
                 "its rows go on to step {}, and this run ends by step {end}",
                 self.last_step()
@@ -204,7 +207,8 @@ impl EarlierRows {
         let warning = is_in_doubt.then(|| self.keep_copy()).transpose()?;
         // A run that ended between two frames wrote a last row that an uninterrupted run would not have, so drop that
         // row.
-        let is_at_frame = step.is_multiple_of(scene.run.every()) || step == scene.steps();
+        let is_at_frame =
+            FrameSteps::of_run(scene).contains(step) || [scene.course.record_step, scene.steps()].contains(&step);
         if let Some(row) = self.at_checkpoint.as_ref().filter(|_| is_at_frame) {
             self.checksums.add(step, row);
             self.kept_end += row.len() as u64;

@@ -11,6 +11,7 @@ use super::names::Numbered;
 use super::paths::same_file;
 use crate::error::{Error, Result, Setting, refuse};
 use crate::formats::{AtomicFile, Format};
+use crate::scene::stages::plan::recorded_scene;
 use crate::scene::{RunSettings, Scene, to_toml};
 
 /// The ParaView index of the `vtp` frames.
@@ -32,12 +33,12 @@ fn run_extensions() -> Vec<&'static str> {
         .collect()
 }
 
-fn recorded_scene(folder: &Path) -> Option<Scene> {
+fn scene_in(folder: &Path) -> Option<Scene> {
     Scene::from_toml(&fs::read_to_string(folder.join(RECORD)).ok()?).ok()
 }
 
 fn recorded_digits(folder: &Path) -> Option<u32> {
-    let settings = recorded_scene(folder)?.run;
+    let settings = scene_in(folder)?.run;
     settings.check().is_ok().then(|| settings.digits())
 }
 
@@ -204,20 +205,22 @@ impl Leftovers {
 pub fn write_record(folder: &Path, scene: &Scene) -> Result<()> {
     AtomicFile::write_whole(
         &folder.join(RECORD),
-        format!("{RECORD_START}{}", to_toml(scene)?).as_bytes(),
+        format!("{RECORD_START}{}", to_toml(&recorded_scene(scene)?)?).as_bytes(),
     )
 }
 
 /// Returns whether the folder's `run.toml` has the same particles and physics as `scene`. The run's length and its
 /// `[run]` settings may differ.
 pub fn holds_run(folder: &Path, scene: &Scene) -> bool {
-    recorded_scene(folder).is_some_and(|recorded| {
-        recorded.run.input_hash == scene.run.input_hash
-            && Scene {
-                steps: scene.steps,
-                duration: scene.duration,
-                run: scene.run.clone(),
-                ..recorded
-            } == *scene
-    })
+    scene_in(folder)
+        .zip(recorded_scene(scene).ok())
+        .is_some_and(|(recorded, scene)| {
+            recorded.run.input_hash == scene.run.input_hash
+                && Scene {
+                    steps: scene.steps,
+                    duration: scene.duration,
+                    run: scene.run.clone(),
+                    ..recorded
+                } == scene
+        })
 }

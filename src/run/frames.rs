@@ -177,6 +177,11 @@ fn frame(simulation: &mut Simulation, format: Format) -> Result<Frame> {
     })
 }
 
+/// Returns whether each `vtp` frame comes with a file of walls. It is empty in a stage that has none.
+fn has_wall_files(scene: &Scene) -> bool {
+    scene.roster().has_walls
+}
+
 /// Writes a run's frames through a background thread.
 pub struct FrameWriter {
     layout: Layout,
@@ -198,13 +203,12 @@ impl FrameWriter {
         let digits = simulation.scene().run.digits();
         let earlier = numbered_in(folder, &[digits], |file| file == Numbered::frame(file.step, "vtp"))
             .into_iter()
-            .map(|(step, _)| step)
-            .filter(|&step| step <= simulation.step());
+            .filter(|&(step, _)| step <= simulation.step())
+            .map(|(step, _)| (step, simulation.scene().shown_time_at(step)));
         let series = (layout.format == Format::Vtp).then(|| Series {
-            dt: simulation.scene().dt(),
             steps: earlier.collect(),
             due: Instant::now(),
-            has_walls: !simulation.walls().is_empty(),
+            has_walls: has_wall_files(simulation.scene()),
         });
         let outlet = WriterThread {
             folder: (!layout.streamed).then(|| folder.to_owned()),
@@ -233,7 +237,7 @@ impl FrameWriter {
             &frame(simulation, self.layout.format)?,
             self.written == 0,
         ));
-        if self.layout.format == Format::Vtp && !simulation.walls().is_empty() {
+        if self.layout.format == Format::Vtp && has_wall_files(simulation.scene()) {
             let bytes = encode_walls(&simulation.loaded_triangles()?, simulation.time());
             self.send(Job::Walls {
                 step: simulation.step(),
@@ -278,6 +282,7 @@ impl FrameWriter {
             }
             self.send(Job::Chunk {
                 step: simulation.step(),
+                time: simulation.time(),
                 bytes,
                 frame_bytes: self.layout.binary_bytes(),
                 is_last,
@@ -291,7 +296,7 @@ impl FrameWriter {
     /// order.
     fn write_on_ranks(&mut self, simulation: &mut Simulation, encoder: &Encoder) -> Result<()> {
         let quantities = self.layout.quantities();
-        let step = simulation.step();
+        let (step, time) = (simulation.step(), simulation.time());
         let catalogue = Catalogue::of(simulation.properties());
         let encode = |(own, chunk): (&OwnChunk, Pending)| {
             let mut chunk = chunk()?;
@@ -314,6 +319,7 @@ impl FrameWriter {
             left -= 1;
             self.send(Job::Chunk {
                 step,
+                time,
                 bytes,
                 frame_bytes: self.layout.binary_bytes(),
                 is_last: left == 0,

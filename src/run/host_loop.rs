@@ -6,8 +6,9 @@ use std::path::PathBuf;
 use super::frames::FrameWriter;
 use super::stats_file::StatsFile;
 use crate::checkpoint::Progress;
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::lock::Lock;
+use crate::scene::time::FrameSteps;
 use crate::simulation::Simulation;
 
 /// A run's open outputs, as `Plan::open` returns them.
@@ -59,8 +60,7 @@ pub fn run(
     interrupted: &dyn Fn() -> bool,
     progress: &mut dyn FnMut(&Simulation),
 ) -> Result<()> {
-    let last = simulation.scene().steps();
-    let frame_every = (outputs.frames.is_some() || outputs.stats.is_some()).then(|| simulation.scene().run.every());
+    let has_frames = outputs.frames.is_some() || outputs.stats.is_some();
     let save_every = outputs
         .checkpoint
         .as_ref()
@@ -68,20 +68,29 @@ pub fn run(
     if !resumed {
         outputs.record(simulation, interrupted)?;
     }
-    while simulation.step() < last && !interrupted() {
-        let next = |every: Option<u64>| {
-            every.map_or(last, |every| {
-                (simulation.step() / every + 1).saturating_mul(every).min(last)
-            })
-        };
-        let frame_at = next(frame_every);
-        let save_at = next(save_every);
-        simulation.stride(frame_at.min(save_at))?;
+    let mut outcome = Ok(());
+    // The last step and the frames' steps are looked up each time, because a stage may end early or change `dt`.
+    let has_ended = |simulation: &Simulation| simulation.step() >= simulation.scene().steps();
+    while !has_ended(simulation) && !interrupted() {
+        // A stage that cannot start leaves the run as it was, so the checkpoint is saved before the error is returned.
+        outcome = simulation.start_stage_if_due();
+        if outcome.is_err() {
+            break;
+        }
+        let (step, scene) = (simulation.step(), simulation.scene());
+        let frame_at = has_frames.then(|| FrameSteps::of_run(scene).after(step));
+        let save_at = save_every.map(|every| (step / every + 1).saturating_mul(every));
+        let goal = frame_at.into_iter().chain(save_at).fold(scene.steps(), u64::min);
+        match simulation.stride(goal.max(step + 1)) {
+            // A minimisation that is interrupted leaves the run as it was.
+            Err(error) if matches!(error.kind(), ErrorKind::Stopped { .. }) => break,
+            outcome => outcome?,
+        }
         progress(simulation);
-        if simulation.step() == frame_at {
+        if Some(simulation.step()) == frame_at || has_ended(simulation) {
             outputs.record(simulation, interrupted)?;
         }
-        if simulation.step() == save_at && save_at < last {
+        if Some(simulation.step()) == save_at && !has_ended(simulation) {
             outputs.save(simulation)?;
         }
     }
@@ -90,5 +99,5 @@ pub fn run(
     if let Some(frames) = outputs.frames.as_mut() {
         FrameWriter::close(frames)?;
     }
-    Ok(())
+    outcome
 }

@@ -16,6 +16,7 @@ use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::formats::{Format, Layout};
 use crate::particles::{Particles, Quantity};
 use crate::scene::keys::values::Count;
+use crate::scene::time::FrameSteps;
 use crate::scene::{Group, RunSettings, Scene, has_mixed_groups, to_toml};
 use crate::simulation::Device;
 use crate::wording::{bytes, grouped};
@@ -89,11 +90,13 @@ fn refuse_shared_place<T>() -> Result<T> {
     )
 }
 
-/// Returns the files that a scene reads: particles, wall meshes and pair tables.
-pub fn inputs_of(scene: &Scene) -> Vec<&Path> {
-    let mut inputs: Vec<&Path> = scene.groups.iter().filter_map(|group| group.file.as_deref()).collect();
-    inputs.extend(scene.walls.iter().filter_map(|wall| wall.file()).map(PathBuf::as_path));
-    inputs.extend(scene.pair.iter().flat_map(|pair| pair.files()).map(PathBuf::as_path));
+/// Returns the files that a scene and its stages read: particles, wall meshes, pair tables and a checkpoint to continue.
+pub fn inputs_of(scene: &Scene) -> Vec<PathBuf> {
+    let mut inputs = Vec::new();
+    scene.clone().map_files(|path| {
+        inputs.push(path.to_owned());
+        path.to_owned()
+    });
     inputs
 }
 
@@ -107,7 +110,12 @@ impl Plan {
                 Setting::CheckpointEvery
             );
         }
-        let inputs = [inputs_of(scene), vec![scene_file]].concat();
+        let files = inputs_of(scene);
+        let mut inputs: Vec<&Path> = files.iter().map(PathBuf::as_path).chain([scene_file]).collect();
+        // With `--overwrite`, a run may save to the checkpoint that it continues.
+        if is_same(request.checkpoint.as_deref(), scene.run.continues.as_deref()) && request.overwrite {
+            inputs.retain(|&input| Some(input) != scene.run.continues.as_deref());
+        }
         Self::checked(request, Continued::default(), &inputs, scene, world)
     }
 
@@ -224,11 +232,19 @@ impl Plan {
         scene.run.precision = Some(scene.precision());
         scene.run.version = Some(env!("CARGO_PKG_VERSION").to_owned());
         scene.run.device = Some(identity.label());
-        if !self.is_resumed {
+        if !self.is_resumed && scene.run.continues.is_none() {
             self.resolve_inputs(scene);
         }
         if let Some((expected, saved)) = self.expected_rows.as_mut().zip(self.saved_settings.as_ref()) {
-            let deciding = |run: &RunSettings| (run.every(), run.precision, run.version.clone(), run.device.clone());
+            let deciding = |run: &RunSettings| {
+                (
+                    run.every(),
+                    run.interval,
+                    run.precision,
+                    run.version.clone(),
+                    run.device.clone(),
+                )
+            };
             expected.repeats = deciding(saved) == deciding(&scene.run);
         }
         let Some(folder) = &self.request.folder else {
@@ -248,7 +264,11 @@ impl Plan {
                 Setting::Columns
             )));
         }
-        let frames = (scene.steps() - step).div_ceil(scene.run.every()) + u64::from(!self.is_resumed);
+        let frames = scene
+            .steps()
+            .saturating_sub(step)
+            .div_ceil(FrameSteps::of_run(scene).every)
+            + u64::from(!self.is_resumed);
         let bytes_of_value = layout.precision.bytes() as f64 * if layout.format.is_text() { 2.3 } else { 1.0 };
         let size = frames as f64 * layout.count as f64 * layout.quantities().len() as f64 * bytes_of_value;
         if size > 2e9 && !layout.streamed {
@@ -270,6 +290,9 @@ impl Plan {
         let tables = scene.pair.iter_mut().flat_map(|pair| pair.files_mut());
         for file in scene.walls.iter_mut().filter_map(|wall| wall.file_mut()).chain(tables) {
             *file = file.canonicalize().unwrap_or_else(|_| absolute_path(file));
+        }
+        for stage in &mut scene.stages {
+            stage.map_files(|file| file.canonicalize().unwrap_or_else(|_| absolute_path(file)));
         }
         let material_names = scene.material_names();
         let mut first_row = 0;

@@ -11,6 +11,7 @@ use crate::gpu::Gpu;
 use crate::render::clip::{Clip, Kind};
 use crate::render::{Look, Renderer};
 use crate::scene::RunSettings;
+use crate::scene::time::FrameSteps;
 use crate::simulation::Simulation;
 
 /// The default length of a clip.
@@ -21,6 +22,8 @@ pub struct RenderJob {
     pub size: [u32; 2],
     /// The number of steps between frames. `None` chooses it so that the clip lasts about `CLIP_SECONDS`.
     pub every: Option<u64>,
+    /// The simulated time between frames, in place of `every`.
+    pub interval: Option<f64>,
     /// How many degrees the camera turns during the run.
     pub orbit: f64,
     pub shows_legend: bool,
@@ -57,6 +60,7 @@ impl RenderJob {
         Ok(Self {
             size,
             every: None,
+            interval: None,
             orbit: 0.0,
             shows_legend: true,
             path,
@@ -104,24 +108,40 @@ impl RenderJob {
         }
         let mut clip = Clip::create(&self.path, self.kind, self.size, self.fps)?;
 
-        let last = simulation.scene().steps();
-        let every = self
-            .every
-            .unwrap_or(last.div_ceil(CLIP_SECONDS * u64::from(self.fps)).max(1));
-        let before_last = if self.kind == Kind::Png { 0..0 } else { 0..last };
+        // With stages, this is the longest that the run can be.
+        let (first, end) = (simulation.step(), simulation.scene().steps());
+        let frames = CLIP_SECONDS * u64::from(self.fps);
+        let every = self.every.unwrap_or((end - first).div_ceil(frames).max(1));
+        let (start, duration) = (simulation.time(), simulation.scene().duration_left(first));
+        // Stages may differ in their time steps, so their frames are evenly spaced in time.
+        let of_stages =
+            (self.every.is_none() && !simulation.scene().stages.is_empty()).then_some(duration / frames as f64);
+        let interval = self.interval.or(of_stages.filter(|&interval| interval > 0.0));
         let first_azimuth = look.camera.azimuth;
-        let stopped = |step: u64| Error::stopped(step, format!("interrupted at step {step} of {last}"));
+        let stopped = |step: u64| Error::stopped(step, format!("interrupted at step {step} of {end}"));
+        let has_ended = |simulation: &Simulation| simulation.step() >= simulation.scene().steps();
         let mut drawing_seconds = Vec::new();
-        for step in before_last.step_by(every as usize).chain([last]) {
-            while simulation.step() < step && !interrupted() {
-                simulation.stride(step)?;
+        let mut is_due = self.kind != Kind::Png;
+        loop {
+            while !is_due && !has_ended(simulation) && !interrupted() {
+                simulation.start_stage_if_due()?;
+                let (step, scene) = (simulation.step(), simulation.scene());
+                let frame_at = (self.kind != Kind::Png).then(|| FrameSteps::of(scene, every, interval).after(step));
+                simulation.stride(frame_at.into_iter().fold(scene.steps(), u64::min).max(step + 1))?;
                 progress(simulation);
+                is_due = Some(simulation.step()) == frame_at;
             }
+            let step = simulation.step();
             if interrupted() {
-                return Err(stopped(simulation.step()));
+                return Err(stopped(step));
             }
             simulation.finish()?;
-            look.camera.azimuth = first_azimuth + self.orbit * step as f64 / last.max(1) as f64;
+            let share = if duration > 0.0 {
+                (simulation.time() - start) / duration
+            } else {
+                0.0
+            };
+            look.camera.azimuth = first_azimuth + self.orbit * share;
             if self.kind == Kind::Png {
                 look.refit(simulation)?;
                 look.fit_camera(self.size);
@@ -135,6 +155,10 @@ impl RenderJob {
             // Ctrl-C also ends ffmpeg, so report a write error after Ctrl-C as an interruption.
             clip.add(&Numbered::frame(step, "png").name(self.digits), picture)
                 .map_err(|error| if interrupted() { stopped(step) } else { error })?;
+            if has_ended(simulation) {
+                break;
+            }
+            is_due = false;
         }
         Ok(RenderSummary {
             frames: clip.finish()?,

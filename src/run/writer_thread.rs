@@ -9,13 +9,13 @@ use super::folder::{SERIES_INDEX, WALLS_INDEX};
 use super::names::Numbered;
 use crate::error::{Error, Result};
 use crate::formats::{AtomicFile, Encoded, series_index};
-use crate::system::time_at;
 
 /// An entry in the writer thread's queue. Jobs are handled in order.
 pub enum Job {
     /// One chunk of a frame's rows.
     Chunk {
         step: u64,
+        time: f64,
         /// The channel on which the chunk arrives once it has been encoded.
         bytes: Receiver<Result<Encoded>>,
         /// The approximate size of the whole frame, if it is known, for reserving disk space.
@@ -31,9 +31,8 @@ pub enum Job {
 
 /// The state of the ParaView indexes that list the `vtp` files with their times.
 pub struct Series {
-    pub dt: f64,
-    /// The steps of the frames written so far, including those from before a resume.
-    pub steps: Vec<u64>,
+    /// The step and the time of each frame written so far, including those from before a resume.
+    pub steps: Vec<(u64, f64)>,
     /// The earliest time at which a new frame causes the indexes to be rewritten.
     pub due: Instant,
     pub has_walls: bool,
@@ -66,6 +65,7 @@ impl WriterThread {
             },
             Job::Chunk {
                 step,
+                time,
                 bytes,
                 frame_bytes,
                 is_last,
@@ -73,7 +73,7 @@ impl WriterThread {
                 let mut bytes = bytes
                     .recv()
                     .unwrap_or_else(|_| Err(Error::failure("a frame could not be encoded")))?;
-                self.write(step, &bytes, frame_bytes, is_last)?;
+                self.write((step, time), &bytes, frame_bytes, is_last)?;
                 bytes.clear();
                 _ = self.recycle.send(bytes);
                 Ok(())
@@ -82,7 +82,7 @@ impl WriterThread {
         result.and(self.write_series(true))
     }
 
-    fn write(&mut self, step: u64, bytes: &Encoded, frame_bytes: usize, is_last: bool) -> Result<()> {
+    fn write(&mut self, (step, time): (u64, f64), bytes: &Encoded, frame_bytes: usize, is_last: bool) -> Result<()> {
         let Some(folder) = &self.folder else {
             let mut out = std::io::stdout().lock();
             return bytes
@@ -106,7 +106,7 @@ impl WriterThread {
         }
         file.commit()?;
         for series in self.series.iter_mut() {
-            series.steps.push(step);
+            series.steps.push((step, time));
         }
         if self.series.as_ref().is_some_and(|series| series.due <= Instant::now()) {
             self.write_series(false)
@@ -126,7 +126,7 @@ impl WriterThread {
             let files = series
                 .steps
                 .iter()
-                .map(|&step| (time_at(step, series.dt), file_at(step).name(self.digits)));
+                .map(|&(step, time)| (time, file_at(step).name(self.digits)));
             let mut index = AtomicFile::create(&folder.join(index_name))?;
             index.with(|file| file.write_all(series_index(files).as_bytes()))?;
             if is_last {

@@ -13,6 +13,7 @@ pub fn build_system(scene: &Scene) -> System {
     let mut system = System {
         precision: scene.precision(),
         dt: scene.dt(),
+        epoch: scene.course.epoch,
         seed: scene.seed,
         boltzmann: scene.boltzmann(),
         kinds: vec![Kind::default()],

@@ -22,6 +22,7 @@ pub fn check_scene(scene: &Scene) -> Result<()> {
         }
     }
     check_times(scene)?;
+    check_stages(scene)?;
     all_finite("gravity", scene.gravity())?;
     if i64::try_from(scene.seed).is_err() {
         refuse!("seed is {}; give at most {}", scene.seed, i64::MAX);
@@ -61,6 +62,20 @@ pub fn check_scene(scene: &Scene) -> Result<()> {
     check_walls(scene)?;
     check_zones(scene)?;
     interactions(scene).try_for_each(|interaction| interaction.check(scene))
+}
+
+/// Checks the stages' own keys. `stages::plan` checks their changes.
+pub fn check_stages(scene: &Scene) -> Result<()> {
+    for (index, stage) in scene.stages.iter().enumerate() {
+        let place = stage.describe(index);
+        stage
+            .check(scene.lennard_jones.is_some() || scene.pair.is_some())
+            .map_err(|error| error.within(&place))?;
+        if !stage.has_length() && stage.minimize.is_none() {
+            refuse!("{place} has no length; give it `duration` or `steps`");
+        }
+    }
+    Ok(())
 }
 
 /// Refuses a group's key if the scene lacks the interaction that gives the key its meaning.

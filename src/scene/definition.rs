@@ -3,11 +3,13 @@
 //! The tables within a scene are in `keys`.
 
 use std::ops::Range;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::course::{Course, DerivedDt, GroupStatus, Roster};
 use super::keys::contact::Contact;
 use super::keys::field::FieldKeys;
 use super::keys::group::{Attached, Group};
@@ -16,12 +18,14 @@ use super::keys::material::Material;
 use super::keys::mutual_gravity::{MutualGravity, Solver};
 use super::keys::pair::Pair;
 use super::keys::settings::{RunSettings, ViewSettings};
+use super::keys::stage::Stage;
 use super::keys::values::{Count, Gravity, is_default};
 use super::keys::wall::WallKeys;
 use super::keys::zone::{GaugeKeys, SinkKeys};
 use crate::error::{Error, Result, Setting, refuse};
 use crate::geometry::{Axis, Boundary, Container, Name, Region};
 use crate::particles::{Kinds, Precision};
+use crate::system::Epoch;
 use crate::world::World;
 
 const DEFAULT_STEPS: u64 = 1000;
@@ -30,7 +34,7 @@ const DEFAULT_STEPS: u64 = 1000;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Scene {
-    /// The number of steps to run. Default: 1000.
+    /// The number of steps to run. Default: those of the stages, or else 1000.
     pub(crate) steps: Option<Count>,
     /// The simulated time to run, in place of `steps`. It is rounded to whole steps.
     pub(crate) duration: Option<f64>,
@@ -81,6 +85,9 @@ pub struct Scene {
     pub(crate) view: ViewSettings,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) run: RunSettings,
+    /// The parts of the run, each of which starts with changes to the scene. Default: none.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) stages: Vec<Stage>,
     /// The TOML text that the scene was parsed from, so that an error can name a line.
     #[serde(skip)]
     pub(crate) text: Attached<Arc<str>>,
@@ -93,9 +100,11 @@ pub struct Scene {
     /// Whether the groups still have their counts from before `--input`, whose file has not been read yet.
     #[serde(skip)]
     pub(crate) input_replaces_groups: bool,
-    /// The box that the user gave, if the run has since replaced `container` with another.
+    /// How `dt` was derived, if the scene gave none and has been set up.
     #[serde(skip)]
-    pub(crate) given_box: Attached<Container>,
+    pub(crate) derived_dt: Option<DerivedDt>,
+    #[serde(skip)]
+    pub(crate) course: Course,
 }
 
 impl Scene {
@@ -183,9 +192,76 @@ impl Scene {
         self.feeding_groups().next().is_some()
     }
 
-    /// Returns whether the scene has feeds or sinks, so that the particle count can change.
+    /// Returns whether a feed or a sink is at work.
+    pub(crate) fn has_events(&self) -> bool {
+        let mut feeds = self.feeding_groups();
+        !self.sinks.is_empty() || feeds.any(|(index, _)| self.course.group(index).status == GroupStatus::Active)
+    }
+
+    /// Returns whether the particle count can change, through feeds, sinks or the groups of any stage.
     pub(crate) fn has_flow(&self) -> bool {
-        self.has_feeds() || !self.sinks.is_empty()
+        self.has_feeds() || !self.sinks.is_empty() || self.course.roster.has_flow
+    }
+
+    /// Returns whether a stage has removed a group's particles.
+    pub(crate) fn is_removed(&self, group: usize) -> bool {
+        self.course.group(group).status == GroupStatus::Removed
+    }
+
+    /// Returns the entries that have columns in the statistics, including those of other stages.
+    pub(crate) fn roster(&self) -> Roster {
+        let names = |wall: &WallKeys| wall.name.map(|name| name.to_string());
+        let mut roster = self.course.roster.clone();
+        roster.join(Roster {
+            walls: self.walls.iter().filter_map(names).collect(),
+            heated_walls: self
+                .walls
+                .iter()
+                .filter(|wall| wall.heat.is_some())
+                .filter_map(names)
+                .collect(),
+            feeds: self.feed_names().into_iter().collect(),
+            sinks: self.sink_names().into_iter().collect(),
+            gauges: self.gauge_names().into_iter().collect(),
+            has_walls: !self.walls.is_empty(),
+            has_flow: self.has_flow(),
+            numbers_stages: false,
+        });
+        roster
+    }
+
+    /// Returns the scene with the time step as the user left it, which is absent if it was derived.
+    pub(crate) fn as_given(&self) -> Self {
+        let mut given = self.clone();
+        if let Some(rule) = self.derived_dt {
+            given.dt = None;
+            given
+                .contact
+                .iter_mut()
+                .for_each(|contact| contact.rayleigh_share = rule.rayleigh_share);
+        }
+        given
+    }
+
+    /// Returns the box's extent and boundaries, without its material and restitution.
+    pub(crate) fn box_shape(&self) -> Option<(Region, [Boundary; 3])> {
+        self.container.map(|container| (container.region(), container.boundary))
+    }
+
+    /// Replaces the path of each file that the scene or one of its stages reads.
+    pub(crate) fn map_files(&mut self, mut map: impl FnMut(&Path) -> PathBuf) {
+        let of_groups = self.groups.iter_mut().filter_map(|group| group.file.as_mut());
+        let meshes = self.walls.iter_mut().filter_map(|wall| wall.file_mut());
+        let tables = self.pair.iter_mut().flat_map(|pair| pair.files_mut());
+        for file in of_groups.chain(meshes).chain(tables).chain(&mut self.run.continues) {
+            *file = map(file);
+        }
+        self.stages.iter_mut().for_each(|stage| stage.map_files(&mut map));
+    }
+
+    /// Makes the path of each file that exists absolute.
+    pub(crate) fn make_paths_absolute(&mut self) {
+        self.map_files(|path| path.canonicalize().unwrap_or_else(|_| path.to_owned()));
     }
 
     pub(crate) fn feed_names(&self) -> Vec<String> {
@@ -240,14 +316,87 @@ impl Scene {
         }
     }
 
-    /// Returns the number of steps in the run. If the scene gives a `duration`, the result is right only once `dt` is
-    /// known.
+    /// Returns the run's last step. If the scene gives a `duration`, the result is right only once `dt` is known. With
+    /// stages it is an estimate until the last stage ends, but it is above the present step for as long as any remain.
     pub(crate) fn steps(&self) -> u64 {
         match (self.steps, self.duration) {
             (Some(steps), _) => steps.0,
-            (None, Some(duration)) => (duration / self.dt()).round() as u64,
-            (None, None) => DEFAULT_STEPS,
+            (None, Some(duration)) => self.step_at(duration) as u64,
+            (None, None) if self.stages.is_empty() => DEFAULT_STEPS,
+            (None, None) => self.end_of_stages(),
         }
+    }
+
+    /// Estimates the most steps and the time step of each stage that has not started.
+    fn later_stages(&self) -> impl Iterator<Item = (u64, f64)> {
+        self.stages
+            .iter()
+            .skip(self.course.stage.number)
+            .scan(self.dt(), |dt, stage| {
+                *dt = stage.dt().unwrap_or(*dt);
+                Some((stage.most_steps(*dt), *dt))
+            })
+    }
+
+    /// Estimates the latest step at which the last stage ends.
+    pub(crate) fn end_of_stages(&self) -> u64 {
+        let lengths = self.later_stages().map(|(steps, _)| steps);
+        lengths.fold(self.course.stage.last_step, u64::saturating_add)
+    }
+
+    /// Estimates the time at which a stage next changes the scene or the run ends, if the time step is `dt`.
+    pub(crate) fn time_of_next_change(&self, dt: f64) -> f64 {
+        let Course { epoch, stage, .. } = self.course;
+        let end_of_run = self.steps.map(|steps| epoch.time_at(steps.0, dt)).or(self.duration);
+        let later = &self.stages[stage.number..];
+        let unchanged = later
+            .iter()
+            .take_while(|stage| !stage.has_changes() && !self.course.awaits_record);
+        let lengths = unchanged.map(|stage| stage.duration.unwrap_or(stage.most_steps(dt) as f64 * dt));
+        let (count, end) = lengths.fold((0, epoch.time_at(stage.last_step, dt)), |(count, end), length| {
+            (count + 1, end + length)
+        });
+        match end_of_run {
+            None if self.stages.is_empty() => epoch.time_at(DEFAULT_STEPS, dt),
+            Some(end_of_run) if count == later.len() || end_of_run < end => end_of_run,
+            _ => end,
+        }
+    }
+
+    /// Estimates the most simulated time that the run has left after `step`.
+    pub(crate) fn duration_left(&self, step: u64) -> f64 {
+        let until = |last: u64| last.saturating_sub(step) as f64 * self.dt();
+        if self.stages.is_empty() || self.steps.is_some() || self.duration.is_some() {
+            return until(self.steps());
+        }
+        until(self.course.stage.last_step) + self.later_stages().map(|(steps, dt)| steps as f64 * dt).sum::<f64>()
+    }
+
+    /// Returns the latest epoch that `has_begun` accepts, with its time step.
+    fn epoch(&self, has_begun: impl Fn(Epoch) -> bool) -> (Epoch, f64) {
+        let present = (self.course.epoch, self.dt());
+        let mut earlier = self.course.earlier_epochs.iter().rev().copied();
+        match has_begun(present.0) {
+            true => present,
+            false => earlier.find(|&(epoch, _)| has_begun(epoch)).unwrap_or(present),
+        }
+    }
+
+    pub(crate) fn time_at(&self, step: u64) -> f64 {
+        let (epoch, dt) = self.epoch(|epoch| epoch.step <= step);
+        epoch.time_at(step, dt)
+    }
+
+    /// Returns the time of a step, rounded for output.
+    pub(crate) fn shown_time_at(&self, step: u64) -> f64 {
+        let (epoch, dt) = self.epoch(|epoch| epoch.step < step);
+        epoch.shown_time_at(step, dt)
+    }
+
+    /// Returns the number of the step that is nearest to a time of the run.
+    pub(crate) fn step_at(&self, time: f64) -> f64 {
+        let (epoch, dt) = self.epoch(|epoch| epoch.time <= time);
+        epoch.step_at(time, dt)
     }
 
     /// Sets the length of the run. Giving either argument replaces both `steps` and `duration`.
@@ -299,6 +448,10 @@ impl Scene {
     /// Names a particle for a message, with the file, group or feed that it came from. `row` is the particle's id,
     /// which for a starting particle equals its row.
     pub(crate) fn describe(&self, row: usize) -> String {
+        // The ids of a group that a stage has added do not follow from the counts.
+        if self.course.groups.iter().any(|group| group.is_added) {
+            return format!("particle {row}");
+        }
         match self.rows().enumerate().find(|(_, (_, rows))| rows.contains(&row)) {
             Some((
                 _,

@@ -7,6 +7,14 @@ use crate::particles::{Particles, Quantity};
 use crate::system::System;
 use crate::system::store::rounding::Rates;
 
+/// What `Interaction::check_start` examines.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Checks {
+    All,
+    /// The particles only represent those of a run, so it does not matter how close they are to anything.
+    Forces,
+}
+
 /// A table of forces, such as `[contact]`. It checks the scene, limits the time step and adds its force law to the
 /// system.
 pub trait Interaction {
@@ -22,7 +30,14 @@ pub trait Interaction {
     }
 
     /// Checks the particles from which a run starts or continues at `step`, and returns a safe time step.
-    fn check_start(&self, scene: &Scene, particles: &Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64>;
+    fn check_start(
+        &self,
+        scene: &Scene,
+        particles: &Particles,
+        step: u64,
+        checks: Checks,
+        remarks: &mut Vec<Remark>,
+    ) -> Result<f64>;
     /// Explains how `dt` was derived, for the note that is shown when the scene gives none.
     fn describe_dt(&self, _: &Scene, _: &Particles) -> String {
         "no dt was given, so it is derived from the forces".to_owned()
@@ -80,7 +95,9 @@ pub fn interactions(scene: &Scene) -> impl Iterator<Item = &dyn Interaction> {
         box_is_default: _,
         fit_box: _,
         input_replaces_groups: _,
-        given_box: _,
+        stages: _,
+        derived_dt: _,
+        course: _,
     } = scene;
     let fields = (!fields.is_empty()).then_some(fields as _);
     [

@@ -3,19 +3,22 @@
 use super::assembly::digits_needed_by;
 use super::budget::Budget;
 use super::check::check_scene;
+use super::course::DerivedDt;
 use super::definition::Scene;
 use super::flow::events::warn_of_thin_sinks;
 use super::flow::feed_checks::{check_feeds, with_specimens};
 use super::input::files::{FileReader, read_files};
-use super::interaction::{first_interaction, interactions};
+use super::interaction::{Checks, first_interaction, interactions};
 use super::laws::pair_keys::load_potentials;
 use super::laws::periodic_walls::warn_of_periodic_walls;
 use super::laws::wall_checks::{load_walls, warn_of_mesh_units};
 use super::laws::{assumptions, flight, step_limits};
-use super::placement::rescale::count_funnels;
+use super::placement::rescale::settle_counts;
 use super::placement::upright::{stand_discs_upright, warn_of_default_vertical};
 use super::placement::velocities::reads_particles;
 use super::plane::fit_to_plane;
+use super::stages::patch::merge_first_stage;
+use super::stages::plan::{in_stage, note_length, start_stage};
 use super::time::convert_times_to_steps;
 use crate::error::{Error, Remark, Result, Setting, message, refuse};
 use crate::geometry::{Boundary, Container, Region};
@@ -42,7 +45,12 @@ pub struct Setup {
 impl Setup {
     /// Sets a scene up within a device's budget. `read` reads the particle files.
     pub fn new(mut scene: Scene, budget: &Budget, read: FileReader) -> Result<Self> {
+        merge_first_stage(&mut scene)?;
         check_scene(&scene)?;
+        if scene.dt.is_none() {
+            let rayleigh_share = scene.contact.as_ref().and_then(|contact| contact.rayleigh_share);
+            scene.derived_dt = Some(DerivedDt { rayleigh_share });
+        }
         let mut remarks = Vec::new();
         remarks.extend(assumptions::of_contact(&scene));
         // With an interaction, the engines keep positions more precisely than f32 can. Free flight cannot spare the
@@ -55,7 +63,7 @@ impl Setup {
         let ranks = scene.distributing_ranks(budget.world);
         let files = read_files(&mut scene, read, storage, ranks, &mut remarks)?;
         fit_to_plane(&mut scene)?;
-        count_funnels(&mut scene)?;
+        settle_counts(&mut scene)?;
         // The scene is checked again, because a file may have supplied a box or left a group without particles.
         let last_warning = remarks.iter().rfind(|remark| matches!(remark, Remark::Warning(_)));
         check_scene(&scene).map_err(|error| after_likely_cause(error, last_warning))?;
@@ -107,6 +115,11 @@ impl Setup {
         derive_dt(&mut scene, &particles, safe_dt, &mut remarks);
         convert_times_to_steps(&mut scene, &mut remarks)?;
         check_scene(&scene)?;
+        if !scene.stages.is_empty() && scene.course.stage.number == 0 {
+            scene.course.roster.numbers_stages = true;
+            start_stage(&mut scene, 0).map_err(|error| in_stage(&scene, error, 0))?;
+            remarks.extend(note_length(&scene));
+        }
         remarks.extend(warn_of_thin_sinks(&scene, &particles));
         remarks.extend(warn_of_periodic_walls(&scene, &particles));
         if scene.precision() == Precision::F32 && digits_needed_by(&scene, &particles) == Digits::BeyondF32 {
@@ -163,7 +176,7 @@ pub fn check_particles(scene: &Scene, particles: &mut Particles, step: u64, rema
     }
     let mut safe_dt = f64::INFINITY;
     for interaction in interactions(scene) {
-        safe_dt = safe_dt.min(interaction.check_start(scene, particles, step, remarks)?);
+        safe_dt = safe_dt.min(interaction.check_start(scene, particles, step, Checks::All, remarks)?);
     }
     remarks.extend(step_limits::warn_of_long_dt(scene, particles));
     Ok(safe_dt)
@@ -229,7 +242,12 @@ fn fit_box(scene: &mut Scene, particles: &Particles) {
 }
 
 /// Refuses particles that are outside the box's walls, and wraps those that are beyond a periodic side.
-fn confine(scene: &Scene, container: &Container, particles: &mut Particles, remarks: &mut Vec<Remark>) -> Result<()> {
+pub fn confine(
+    scene: &Scene,
+    container: &Container,
+    particles: &mut Particles,
+    remarks: &mut Vec<Remark>,
+) -> Result<()> {
     for (axis, quantity) in Quantity::POSITION.into_iter().enumerate() {
         let low = container.min.0[axis];
         let high = container.max.0[axis];

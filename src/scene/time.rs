@@ -41,6 +41,46 @@ pub fn steps_between_frames(interval: f64, dt: f64) -> Result<u64> {
     steps_in_duration("interval", interval, dt)
 }
 
+/// The steps at which frames are written, for as long as the time step stays the same.
+#[derive(Clone, Copy, PartialEq)]
+pub struct FrameSteps {
+    first: u64,
+    pub every: u64,
+}
+
+impl FrameSteps {
+    /// Frames that are a number of steps apart count from step 0. Those that are a time apart keep to its multiples
+    /// when the time step changes.
+    pub fn of(scene: &Scene, every: u64, interval: Option<f64>) -> Self {
+        let Some(interval) = interval else {
+            return Self { first: 0, every };
+        };
+        let (epoch, dt) = (scene.course.epoch, scene.dt());
+        Self {
+            first: epoch.step_at((epoch.time / interval * (1.0 - 1e-12)).ceil() * interval, dt) as u64,
+            every: ((interval / dt).round() as u64).max(1),
+        }
+    }
+
+    pub fn of_run(scene: &Scene) -> Self {
+        Self::of(scene, scene.run.every(), scene.run.interval)
+    }
+
+    /// Returns the first of the steps that comes after `step`.
+    pub fn after(self, step: u64) -> u64 {
+        let Some(past) = step.checked_sub(self.first) else {
+            return self.first;
+        };
+        self.first
+            .saturating_add((past / self.every + 1).saturating_mul(self.every))
+    }
+
+    pub fn contains(self, step: u64) -> bool {
+        step.checked_sub(self.first)
+            .is_some_and(|past| past.is_multiple_of(self.every))
+    }
+}
+
 pub fn check_times(scene: &Scene) -> Result<()> {
     let Some(duration) = scene.duration else { return Ok(()) };
     if scene.steps.is_some() {
@@ -50,10 +90,14 @@ pub fn check_times(scene: &Scene) -> Result<()> {
 }
 
 /// Replaces `duration` with `steps` and `interval` with `every`, and notes any rounding of over 1%. The scene's
-/// `dt` must be known.
+/// `dt` must be known. A scene with stages keeps its times, since a stage may change `dt`.
 pub fn convert_times_to_steps(scene: &mut Scene, remarks: &mut Vec<Remark>) -> Result<()> {
     check_times(scene)?;
     let dt = scene.dt();
+    if !scene.stages.is_empty() {
+        (scene.duration.iter()).try_for_each(|&duration| nearest_steps("duration", duration, dt).map(drop))?;
+        return (scene.run.interval.iter()).try_for_each(|&interval| steps_between_frames(interval, dt).map(drop));
+    }
     let mut note_rounding = |key: &str, time: f64, steps: u64| {
         if (steps as f64 * dt - time).abs() > 0.01 * time {
             let time = plain(time);
@@ -66,7 +110,7 @@ pub fn convert_times_to_steps(scene: &mut Scene, remarks: &mut Vec<Remark>) -> R
     if let Some(duration) = scene.duration.take() {
         let steps = steps_in_duration("duration", duration, dt)?;
         note_rounding("duration", duration, steps);
-        scene.steps = Some(Count(steps));
+        scene.steps = Some(Count(scene.step_at(duration) as u64));
     }
     scene.steps = Some(Count(scene.steps()));
     if let Some(interval) = scene.run.interval.take() {

@@ -1,20 +1,17 @@
-//! The one operation that changes a run under way. Feeds and sinks, the library's setters and the window all use it.
+//! Changes the particles of a run under way, for feeds, sinks and the library's setters. `revising.rs` changes the scene.
 //!
-//! Particles are removed and added in place, and so are new constants such as gravity. Anything else restarts the
-//! engine from its exact state. Either way, the contacts that persist keep their history, and the running totals
-//! continue.
+//! Particles are removed and added in place. New positions or velocities restart the engine from its exact state. Either
+//! way, the contacts that persist keep their history, and the running totals continue.
 
 use super::arrays::check_values;
-use super::energy_watch::EnergyWatch;
 use super::running::{Beginning, Simulation, draws_random_numbers, state_of, take_properties};
 use crate::error::{Remark, Result, refuse};
 use crate::particles::{Particles, Precision, Quantity};
-use crate::scene::{Scene, build_system, check_particles, check_scene, declared_quantities, digits_needed_by};
+use crate::scene::{check_particles, declared_quantities, digits_needed_by};
 use crate::system::store::rounding::Digits;
 use crate::system::{Clock, Exchange, Found, Model, State, fingerprint};
 
-/// What to change in a run. The parts take effect in the order of the fields. If `values` or `scene` is refused,
-/// neither takes effect.
+/// What to change in a run. The parts take effect in the order of the fields.
 #[derive(Default)]
 pub struct Change {
     /// The particles to remove from this rank, as a region query has found them. A step must have been taken.
@@ -23,8 +20,6 @@ pub struct Change {
     pub added: Particles,
     /// New values of some of the quantities that change during a run, with a row for every particle.
     pub values: Option<Particles>,
-    /// The scene to go on with. Its gravity, its restitution, its walls' motions and its box may differ.
-    pub scene: Option<Scene>,
 }
 
 impl Simulation {
@@ -57,30 +52,16 @@ impl Simulation {
         })
     }
 
-    /// Takes a new gravity and restitution from `scene`, and any new motions of its walls or new box.
-    #[cfg_attr(not(feature = "window"), allow(dead_code))]
-    pub(crate) fn retune(&mut self, scene: Scene) -> Result<()> {
-        self.change(Change {
-            scene: Some(scene),
-            ..Change::default()
-        })
-    }
-
     /// Applies a change. This is a collective operation.
     pub(super) fn change(&mut self, change: Change) -> Result<()> {
         self.exchange(&change.removed, change.added)?;
-        change.scene.iter().try_for_each(check_scene)?;
+        let Some(values) = change.values else { return Ok(()) };
         let mut remarks = Vec::new();
-        let (mut beginning, scene) = match (change.values, change.scene) {
-            (None, None) => return Ok(()),
-            (None, Some(scene)) if !self.is_rearranged_by(&scene) => return self.take_constants(scene),
-            (None, scene) => (self.beginning()?, scene),
-            (Some(values), scene) => (self.beginning_with(values, &mut remarks)?, scene),
-        };
-        if let Some(scene) = scene {
-            self.rearrange(&mut beginning, scene, &mut remarks)?;
-        }
-        self.restart(beginning, remarks)
+        let beginning = self.beginning_with(values, &mut remarks)?;
+        *self = self.restarted(beginning)?;
+        // The remarks on the new particles replace the warnings.
+        self.remark(remarks);
+        Ok(())
     }
 
     /// Removes and adds particles, in both the engine and `properties`.
@@ -117,24 +98,8 @@ impl Simulation {
         Ok(())
     }
 
-    /// Gives the engine the constants of a scene that has this run's walls and box.
-    fn take_constants(&mut self, scene: Scene) -> Result<()> {
-        let scene = self.with_own_arrangement(scene);
-        let system = build_system(&scene);
-        let model = Model::new(&system, &self.numerics).on_ranks(self.world);
-        self.with_engine(|engine| Ok(engine.retune(&system, model)?))?;
-        self.numerics.starting_energy = None;
-        self.energy_watch = EnergyWatch::new(&scene, &system, self.step());
-        if let Some(flow) = &mut self.flow {
-            flow.ledger.next_inspection = None;
-        }
-        self.scene = scene;
-        self.system = system;
-        Ok(())
-    }
-
-    /// Starts a new engine at the same step. `remarks` come from checking the new particles, and replace the warnings.
-    fn restart(&mut self, mut beginning: Beginning, remarks: Vec<Remark>) -> Result<()> {
+    /// Returns the same run with a new engine, which starts from `beginning`.
+    pub(super) fn restarted(&self, mut beginning: Beginning) -> Result<Self> {
         beginning.numerics.starting_energy = None;
         if let Some(ledger) = &mut beginning.ledger {
             ledger.next_inspection = None;
@@ -142,10 +107,10 @@ impl Simulation {
         let mut restarted = Self::begin(beginning, self.device.clone())?;
         restarted.stopper = self.stopper();
         restarted.exchanges = self.exchanges;
+        restarted.revisions = self.revisions;
+        restarted.particle_steps = self.particle_steps;
         restarted.energy_watch.defer();
-        restarted.remark(remarks);
-        *self = restarted;
-        Ok(())
+        Ok(restarted)
     }
 
     /// Checks new values for the particles, and returns the state that has them.

@@ -152,7 +152,6 @@ fn one_change_removes_adds_and_alters_particles_and_keeps_the_history() {
             removed: simulation.find_in(&[far_end]).unwrap().found,
             added,
             values: Some(values),
-            scene: None,
         };
         simulation.change(change).unwrap();
         assert_eq!(simulation.ids(), [1, 2, 9]);

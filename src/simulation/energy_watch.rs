@@ -55,7 +55,7 @@ fn conserves_energy(scene: &Scene, system: &System) -> bool {
     is_undamped
         && !system.is_free_flight()
         && !system.has_fields()
-        && !scene.has_flow()
+        && !scene.has_events()
         && system.walls.iter().all(is_steady)
         && !falls_for_ever
 }

@@ -47,7 +47,7 @@ pub fn explain_field(
         Quantity::VELOCITY,
         &[stored.velocity.map(|speed| speed * model.units.speed())],
     );
-    let variables = variables_of(&particle, 0, step as f64 * scene.dt());
+    let variables = variables_of(&particle, 0, scene.time_at(step));
     let what = describe_fields_at(scene, &variables, model.precision);
     let message = message!(
         cause!(

@@ -4,6 +4,7 @@ use super::running::Simulation;
 use super::stats::Stats;
 use crate::error::Result;
 use crate::particles::{BlockSums, Particles, Quantity};
+use crate::world::ExactSum;
 
 impl Simulation {
     /// Appends the column `heat`, and `NAME_heat` for each named wall that is heated, if the scene conducts heat.
@@ -23,10 +24,11 @@ impl Simulation {
         let [heat] = sums.totals(self.properties.world);
         stats.real("heat", heat);
         let totals = self.totals()?;
-        for (wall, total) in self.scene.walls.iter().zip(totals) {
-            if let Some(name) = wall.name.filter(|_| wall.heat.is_some()) {
-                stats.real(&format!("{name}_heat"), total.value() * self.numerics.units.mass);
-            }
+        for name in &self.scene.roster().heated_walls {
+            let present = self.wall_named(name).and_then(|index| totals.get(index));
+            let earlier = self.scene.course.earlier_heat.get(name).copied().unwrap_or(0.0);
+            let total = earlier + present.map_or(0.0, ExactSum::value);
+            stats.real(&format!("{name}_heat"), total * self.numerics.units.mass);
         }
         Ok(())
     }

@@ -35,11 +35,11 @@ fn bring_to_rest(state: &mut State) {
 
 impl Simulation {
     /// Relaxes the atoms until no force is larger than `keys.force`, and leaves them at rest. Returns a note, or a
-    /// warning if the iterations ran out. This is a collective operation.
+    /// warning if the iterations ran out. The minimisation counts as one step, so that its result has a frame of its own.
+    /// This is a collective operation.
     ///
     /// If the [`Stopper`](super::Stopper) is used, the error is `ErrorKind::Stopped`. The simulation is then as it
     /// was, as it is after any failure of the minimisation itself.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub(crate) fn minimize(&mut self, keys: &Minimize) -> Result<Remark> {
         keys.check(self.system.has_atoms())?;
         let state = self.with_engine(|engine| Ok(engine.state()?))?.unwrap_or_default();
@@ -138,8 +138,8 @@ impl Simulation {
         given.set_vectors(Quantity::VELOCITY, &state.velocities);
         given.convert(self.system.precision);
         let clock = Clock {
+            step: self.step() + 1,
             is_staggered: false,
-            ..self.clock
         };
         let start = Start::Interacting {
             model: &model,

@@ -1,34 +1,25 @@
-//! Creates a simulation from a scene, from arrays or from a checkpoint, and saves it as a checkpoint.
+//! Makes the `Beginning` of a simulation from a set-up scene, a checkpoint or a running simulation, and saves checkpoints.
 
 use std::io::Read;
 use std::path::Path;
 
-use super::arrays::Arrays;
 use super::device::Device;
 use super::running::{Beginning, Simulation, draws_random_numbers};
 use crate::checkpoint::{self, Checkpoint, Progress, Saved};
 use crate::error::{Result, refuse};
 use crate::formats::sections::MAGIC;
-use crate::particles::{Precision, Quantity};
+use crate::particles::Quantity;
 use crate::scene::{
-    Backend, Budget, FileReader, Group, IN_MEMORY, Scene, Setup, build_system, digits_needed_by, first_interaction,
-    reads_particles, steps_between_events, use_input, with_specimens,
+    Budget, Scene, Setup, build_system, digits_needed_by, first_interaction, reads_particles, steps_between_events,
+    with_specimens,
 };
 use crate::system::store::rounding::Digits;
 use crate::system::{Amount, Clock, Ledger, Numerics, fingerprint};
-use crate::world::{ExactSum, World};
+use crate::world::ExactSum;
 
 /// Reads the scene's files, and makes and checks its particles.
 pub fn set_up(scene: Scene, budget: &Budget) -> Result<Setup> {
     Setup::new(scene, budget, &mut checkpoint::read_input)
-}
-
-fn choose_device(scene: &mut Scene, backend: Backend) -> Result<Device> {
-    scene.run.backend = Some(backend);
-    if backend == Backend::Cpu {
-        scene.run.adapter = None;
-    }
-    Device::choose(scene, World::ALONE, &mut Vec::new())
 }
 
 impl Beginning {
@@ -52,11 +43,9 @@ impl Beginning {
         let count = particles.total();
         let ledger = scene.has_flow().then(|| Ledger {
             steps_between_events: steps_between_events(&scene, &foreseen),
-            next_id: count as u32,
             inserted: vec![Amount::default(); scene.feeding_groups().count()],
             removed: vec![Amount::default(); scene.sinks.len()],
-            next_inspection: None,
-            caught: Vec::new(),
+            ..Ledger::idle(count)
         });
         drop(foreseen);
         Ok(Self {
@@ -70,40 +59,22 @@ impl Beginning {
             world,
         })
     }
+
+    pub fn of_checkpoint(checkpoint: Checkpoint) -> Self {
+        Self {
+            scene: checkpoint.scene,
+            numerics: checkpoint.numerics,
+            particles: checkpoint.particles,
+            state: checkpoint.state,
+            clock: checkpoint.progress.clock(),
+            ledger: checkpoint.ledger,
+            totals: checkpoint.totals,
+            world: checkpoint.world,
+        }
+    }
 }
 
 impl Simulation {
-    /// Checks the scene, makes its particles, and puts them on the back end.
-    pub fn new(scene: &Scene, backend: Backend, precision: Precision) -> Result<Self> {
-        Self::from_scene(scene.clone(), backend, precision, &mut checkpoint::read_input)
-    }
-
-    /// Like [`new`](Self::new), but starts from `arrays` in place of the scene's particles. The new particles keep the
-    /// scene's material.
-    pub fn from_arrays(scene: &Scene, arrays: Arrays, backend: Backend, precision: Precision) -> Result<Self> {
-        let mut scene = scene.clone();
-        use_input(
-            &mut scene,
-            &Group {
-                file: Some(IN_MEMORY.into()),
-                ..Group::default()
-            },
-        )?;
-        Self::from_scene(scene, backend, precision, &mut |_, options| {
-            arrays.load(options.storage)
-        })
-    }
-
-    /// Resumes from a checkpoint, in the precision that it was saved in.
-    pub fn resume(path: impl AsRef<Path>, backend: Backend) -> Result<Self> {
-        let mut checkpoint = checkpoint::open(path.as_ref(), World::ALONE)?;
-        let device = choose_device(&mut checkpoint.scene, backend)?;
-        device
-            .budget(&checkpoint.scene, World::ALONE)
-            .check(&checkpoint.scene)?;
-        Self::from_checkpoint(checkpoint, device)
-    }
-
     /// Saves the exact state as a checkpoint. An earlier checkpoint at `path` is replaced, but any other file is
     /// refused.
     pub fn save(&mut self, path: impl AsRef<Path>) -> Result<()> {
@@ -118,44 +89,11 @@ impl Simulation {
         self.save_run(path, &Progress::default())
     }
 
-    fn from_scene(mut scene: Scene, backend: Backend, precision: Precision, read: FileReader) -> Result<Self> {
-        scene.run.precision = Some(precision);
-        let device = choose_device(&mut scene, backend)?;
-        let budget = device.budget(&scene, World::ALONE);
-        Self::start(Setup::new(scene, &budget, read)?, device)
-    }
-
     pub(crate) fn start(mut setup: Setup, device: Device) -> Result<Self> {
         let remarks = std::mem::take(&mut setup.remarks);
         let mut simulation = Self::begin(Beginning::of(setup)?, device)?;
         simulation.remark(remarks);
         Ok(simulation)
-    }
-
-    pub(crate) fn from_checkpoint(checkpoint: Checkpoint, device: Device) -> Result<Self> {
-        let Checkpoint {
-            scene,
-            progress,
-            numerics,
-            particles,
-            state,
-            ledger,
-            totals,
-            world,
-        } = checkpoint;
-        Self::begin(
-            Beginning {
-                scene,
-                numerics,
-                particles,
-                state,
-                clock: progress.clock(),
-                ledger,
-                totals,
-                world,
-            },
-            device,
-        )
     }
 
     pub(crate) fn ledger(&self) -> Option<Ledger> {
@@ -186,6 +124,7 @@ impl Simulation {
         let progress = Progress {
             step: self.step(),
             has_set_velocities: !self.clock.is_staggered,
+            derived_dt: self.scene.derived_dt,
             ..outputs.clone()
         };
         let state = self.with_engine(|engine| Ok(engine.state()?))?;
@@ -196,7 +135,9 @@ impl Simulation {
         labels.world = self.properties.world;
         // A program may have stepped past the scene's end.
         let mut scene = self.scene.clone();
-        scene.set_length(Some(scene.steps().max(self.step())), None);
+        if scene.stages.is_empty() || scene.steps() < self.step() {
+            scene.set_length(Some(scene.steps().max(self.step())), None);
+        }
         let saved = Saved {
             scene: &scene,
             progress: &progress,

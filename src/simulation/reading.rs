@@ -66,6 +66,7 @@ impl Simulation {
         self.add_flow(&mut stats, sums.mass);
         self.add_gauges(&mut stats)?;
         self.add_heat(&mut stats)?;
+        self.add_stage(&mut stats);
         Ok(stats)
     }
 

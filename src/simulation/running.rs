@@ -9,12 +9,12 @@ use super::failure::{explain, explain_field};
 use super::flow::Flow;
 use super::stopper::Stopper;
 use super::strider::Strider;
-use super::thermostat::{Scheduler, check_temperatures};
+use super::thermostat::Scheduler;
 
 use crate::error::{Error, Remark, Result, Setting, refuse};
 use crate::gpu;
 use crate::particles::{Particles, Quantity, with_values};
-use crate::scene::{Scene, build_system, check_in_plane};
+use crate::scene::{Scene, build_system, check_in_plane, check_temperatures};
 use crate::system::{
     Clock, Engine, Fault, Halt, Ledger, Model, Numerics, Requests, Snapshot, Start, State, System, Traffic,
 };
@@ -35,8 +35,10 @@ pub struct Simulation {
     /// How many times particles have been added or removed. A renderer watches this to know when to reload
     /// `properties`.
     pub(super) exchanges: u64,
+    /// How many changes of the scene have restarted the engine. A renderer watches this to know when to start afresh.
+    pub(super) revisions: u64,
     /// The particle count at each step, summed over the steps that this object has taken.
-    particle_steps: f64,
+    pub(super) particle_steps: f64,
     /// The ids, kinds, groups and constant quantities of the particles whose home is this rank.
     pub(super) properties: Particles,
     /// The number of particles on all ranks together.
@@ -102,7 +104,8 @@ pub fn state_of(scene: &Scene, model: &Model, particles: &Particles) -> Result<S
 }
 
 impl Simulation {
-    /// Takes `steps` steps, and returns when they are done, or soon after its [`Stopper`] is used.
+    /// Takes `steps` steps, and returns when they are done, or soon after its [`Stopper`] is used. The scene's stages
+    /// start and end on the way.
     pub fn advance(&mut self, steps: u64) -> Result<()> {
         let goal = self.step().saturating_add(steps);
         while self.step() < goal {
@@ -131,7 +134,7 @@ impl Simulation {
 
     /// The simulated time so far.
     pub fn time(&self) -> f64 {
-        self.system.time_at(self.step())
+        self.scene.shown_time_at(self.step())
     }
 
     /// Reasons to doubt the results, such as a motion that f32 cannot resolve. The command line prints these warnings.
@@ -156,7 +159,7 @@ impl Simulation {
             world,
         } = beginning;
         let system = build_system(&scene);
-        check_temperatures(&system, clock.step..scene.steps())?;
+        check_temperatures(&scene, &system, clock.step)?;
         let model = Model::new(&system, &numerics).on_ranks(world);
         let state = match state {
             Some(mut state) => {
@@ -197,6 +200,7 @@ impl Simulation {
             energy_watch: EnergyWatch::new(&scene, &system, clock.step),
             scheduler: Scheduler::default(),
             exchanges: 0,
+            revisions: 0,
             particle_steps: 0.0,
             scene,
             system,
@@ -282,6 +286,22 @@ impl Simulation {
         }
     }
 
+    /// Records remarks, but not a warning that has already been given.
+    pub(super) fn remark_once(&mut self, mut remarks: Vec<Remark>) {
+        remarks.retain(|remark| !matches!(remark, Remark::Warning(text) if self.warnings.contains(&text.to_string())));
+        self.remark(remarks);
+    }
+
+    /// Takes over the warnings and the pending remarks of the simulation that this one replaces.
+    pub(super) fn keep_remarks_of(&mut self, replaced: &mut Self) {
+        self.warnings = std::mem::take(&mut replaced.warnings);
+        self.pending_remarks = replaced.take_remarks();
+    }
+
+    pub(crate) fn pending_remarks(&self) -> &[Remark] {
+        &self.pending_remarks
+    }
+
     pub(crate) fn take_remarks(&mut self) -> Vec<Remark> {
         std::mem::take(&mut self.pending_remarks)
     }
@@ -293,6 +313,10 @@ impl Simulation {
 
     pub(crate) fn exchanges(&self) -> u64 {
         self.exchanges
+    }
+
+    pub(crate) fn revisions(&self) -> u64 {
+        self.revisions
     }
 
     pub(crate) fn particle_steps(&self) -> f64 {
@@ -329,14 +353,30 @@ impl Simulation {
         self.back_end.source()
     }
 
-    /// Submits one stride: about a tenth of a second's worth of the steps up to step `goal`.
+    /// Submits one stride: about a tenth of a second's worth of the steps up to step `goal`. A stride stays within
+    /// one stage.
     pub(crate) fn stride(&mut self, goal: u64) -> Result<()> {
-        let steps = self.world.all_reduce_min(self.strider.steps).min(goal - self.step());
-        self.record_starting_energy(goal)?;
-        let started = Instant::now();
-        self.submit(steps)?;
-        self.strider.record(steps, started.elapsed().as_secs_f64());
-        if steps > 0 && self.step() == self.scene.steps() {
+        if goal > self.step() {
+            self.start_stage_if_due()?;
+        }
+        let stop_of_stage = self.next_stop_of_stage();
+        let steps = self
+            .world
+            .all_reduce_min(self.strider.steps)
+            .min(goal.min(stop_of_stage) - self.step());
+        if let Some(keys) = self.due_minimization().filter(|_| steps > 0) {
+            let remark = self.minimize(&keys)?;
+            self.remark([remark]);
+        } else {
+            self.record_starting_energy(goal)?;
+            let started = Instant::now();
+            self.submit(steps)?;
+            self.strider.record(steps, started.elapsed().as_secs_f64());
+        }
+        if self.step() == stop_of_stage {
+            self.test_stage()?;
+        }
+        if steps > 0 && [self.scene.steps(), self.scene.course.stage.last_step].contains(&self.step()) {
             self.check_energy()?;
         }
         Ok(())

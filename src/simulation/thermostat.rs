@@ -4,48 +4,16 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::error::{Result, refuse};
+use crate::error::Result;
 use crate::particles::{Particles, Quantity};
+use crate::scene::temperature_at;
 use crate::simd::with_simd;
 use crate::system::laws::thermostat::{NOISE_DEVIATION, SCHEDULED_STEPS, Schedule, noise, noise_keys};
-use crate::system::{Numerics, System, Thermostat};
-use crate::wording::{plain, rounded};
+use crate::system::{Numerics, System};
 use crate::world::{BLOCK_IDS, ExactSum, World};
 
-/// The most steps at which the temperature is sampled before a run starts.
-const SAMPLES: u64 = 4096;
 /// The number of partial sums over a block. They fill a SIMD register, and fix the order of the additions.
 const LANES: usize = 16;
-
-/// Returns the thermostat's temperature at a step, and refuses one that is negative or not finite.
-fn temperature_at(system: &System, thermostat: &Thermostat, step: u64) -> Result<f64> {
-    let time = system.time_at(step);
-    let temperature = thermostat.temperature.at(time);
-    if !(temperature >= 0.0 && temperature.is_finite()) {
-        refuse!(
-            "the thermostat's temperature is {} at t = {} (step {step}), but it must be finite and at least 0; end \
-             the run sooner, or guard the formula, as with max(0, …)",
-            if temperature.is_finite() {
-                rounded(temperature)
-            } else {
-                temperature.to_string()
-            },
-            plain(time)
-        );
-    }
-    Ok(temperature)
-}
-
-/// Refuses a temperature that is negative or not finite in these steps. A long run is only sampled here, and each of
-/// its steps is checked again just before it is taken.
-pub fn check_temperatures(system: &System, steps: Range<u64>) -> Result<()> {
-    let Some(thermostat) = system.thermostat.as_ref().filter(|own| !own.temperature.is_constant()) else {
-        return Ok(());
-    };
-    let stride = steps.end.saturating_sub(steps.start).div_ceil(SAMPLES).max(1);
-    let mut samples = steps.clone().step_by(stride as usize).chain(steps.clone().next_back());
-    samples.try_for_each(|step| temperature_at(system, thermostat, step).map(drop))
-}
 
 /// The ids and the square roots of the masses of some particles that move, padded with particles of no mass.
 type Block = Vec<([u32; LANES], [f64; LANES])>;

@@ -15,6 +15,13 @@ impl Simulation {
         &self.system.walls
     }
 
+    pub(super) fn wall_named(&self, name: &str) -> Option<usize> {
+        self.scene
+            .walls
+            .iter()
+            .position(|wall| wall.name.as_deref() == Some(name))
+    }
+
     /// Returns the wall's pose at this step, or `None` while the wall is absent.
     pub(crate) fn pose_of(&self, wall: &Wall) -> Option<Pose> {
         wall.is_there(self.step())
@@ -31,17 +38,24 @@ impl Simulation {
     }
 
     /// Appends the force and the torque on each named wall to `stats`. The torque is taken about the centre of the
-    /// wall's first rotation, or else about the origin. A wall that reflects atoms has no such columns, since it feels
-    /// only impulses, and no force at an instant.
+    /// wall's first rotation, or else about the origin. A wall of another stage has no load. A wall that reflects atoms
+    /// has no such columns, since it feels only impulses, and no force at an instant.
     pub(super) fn add_wall_loads(&mut self, stats: &mut Stats) -> Result<()> {
-        if self.walls().is_empty() || !self.system.has_spheres() {
+        if !self.system.has_spheres() {
             return Ok(());
         }
-        let reactions = self.reactions()?;
-        for (index, wall) in self.walls().iter().enumerate() {
-            let Some(name) = self.scene.walls[index].name else {
+        let reactions = if self.walls().is_empty() {
+            Vec::new()
+        } else {
+            self.reactions()?
+        };
+        for name in &self.scene.roster().walls {
+            let Some(index) = self.wall_named(name) else {
+                stats.vector(&format!("{name}_f"), DVec3::ZERO);
+                stats.vector(&format!("{name}_t"), DVec3::ZERO);
                 continue;
             };
+            let wall = &self.walls()[index];
             let pivot = self
                 .pose_of(wall)
                 .and_then(|pose| Some(pose.rotation_axes.first()?.center));

@@ -1,5 +1,6 @@
 //! The definition of what is simulated. A scene builds a [`System`], with every default and derived value filled in.
 
+use super::epoch::Epoch;
 use super::kind::Kind;
 use super::laws::conduction::ConductionLaw;
 use super::laws::fields::Acceleration;
@@ -49,6 +50,7 @@ impl Term {
 pub struct System {
     pub precision: Precision,
     pub dt: f64,
+    pub epoch: Epoch,
     pub seed: u64,
     pub boltzmann: f64,
     pub kinds: Vec<Kind>,
@@ -137,13 +139,8 @@ impl System {
             .map_or([Boundary::Open; 3], |container| container.boundary)
     }
 
+    /// Returns the time of a step of the present epoch, rounded for output.
     pub fn time_at(&self, step: u64) -> f64 {
-        time_at(step, self.dt)
+        self.epoch.shown_time_at(step, self.dt)
     }
-}
-
-pub fn time_at(step: u64, dt: f64) -> f64 {
-    // Rounding to fifteen digits makes 3 × 0.1 print as 0.3.
-    let time = step as f64 * dt;
-    format!("{time:.14e}").parse().unwrap_or(time)
 }

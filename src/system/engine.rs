@@ -113,7 +113,8 @@ pub trait Engine: Send {
     /// Removes and adds particles. The others keep their state, and the contacts among them keep their history.
     fn exchange(&mut self, exchange: &Exchange) -> Result<(), Halt>;
 
-    /// Takes new constants, such as gravity, for a system that is otherwise the same.
+    /// Takes new constants and new motions of the walls, for a system that is otherwise the same. The results must be
+    /// those of a new engine that starts from the same state.
     fn retune(&mut self, system: &System, model: Model) -> Result<()>;
 
     /// Returns the communication counters, if the engine uses domain decomposition.

@@ -2,6 +2,7 @@
 //! the ledger of the totals.
 
 use glam::DVec3;
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::fault::{Fault, Halt};
@@ -128,4 +129,46 @@ pub struct Ledger {
     /// Each particle that has been seen in a sink and is not yet removed: its id and the sink's index, sorted by id.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub caught: Vec<[usize; 2]>,
+    /// The amount that each sink had removed when a stage took it out of the scene.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub absent_sinks: IndexMap<String, Amount>,
+    /// The number of particles that stages have added as whole groups.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub placed: u64,
+    /// The number of particles that stages have removed as whole groups.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub discarded: u64,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
+}
+
+impl Ledger {
+    /// Returns the ledger of a run that has `count` particles, and no feed or sink so far.
+    pub fn idle(count: usize) -> Self {
+        Self {
+            steps_between_events: 1,
+            next_id: count as u32,
+            inserted: Vec::new(),
+            removed: Vec::new(),
+            next_inspection: None,
+            caught: Vec::new(),
+            absent_sinks: IndexMap::new(),
+            placed: 0,
+            discarded: 0,
+        }
+    }
+
+    /// Returns how many particles have been added since the start, and how many have been removed.
+    pub fn counts(&self) -> [u64; 2] {
+        let inserted = self.inserted.iter().map(|amount| amount.count);
+        let removed = self.removed.iter().chain(self.absent_sinks.values());
+        [
+            inserted.fold(self.placed, u64::saturating_add),
+            removed
+                .map(|amount| amount.count)
+                .fold(self.discarded, u64::saturating_add),
+        ]
+    }
 }

@@ -10,6 +10,7 @@
 
 mod definition;
 mod engine;
+mod epoch;
 mod fault;
 pub mod fire;
 mod flow;
@@ -27,8 +28,9 @@ mod traffic;
 mod units;
 pub mod walls;
 
-pub use definition::{Shape, System, Term, time_at};
+pub use definition::{Shape, System, Term};
 pub use engine::{Clock, Engine, Pending, Probe, Start, ready};
+pub use epoch::Epoch;
 pub use fault::{Fault, Halt, ParticleFault};
 pub use flow::{Amount, Exchange, Found, Hit, Ledger, MAX_IDS, RegionReport};
 pub use kind::Kind;

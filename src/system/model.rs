@@ -121,7 +121,15 @@ impl Model {
                 Term::Pair(law) => {
                     neighbourhood = (numerics.grid.clone()).map(|grid| Neighbourhood::new(system, law, grid, &units));
                 }
-                Term::Fields(own) => fields = Some(Arc::new(Kick::new(own, &units, numerics.origin, system.dt))),
+                Term::Fields(own) => {
+                    fields = Some(Arc::new(Kick::new(
+                        own,
+                        &units,
+                        numerics.origin,
+                        system.dt,
+                        system.epoch,
+                    )))
+                }
             }
         }
         let thermostat = system.thermostat.as_ref().map(|thermostat| {

@@ -1,5 +1,5 @@
 //! The numerical choices that a run's results depend on, besides its scene. They are made at the start and saved in
-//! checkpoints, so the rules here can be tuned without changing a resumed run. A new box changes only the lattice.
+//! checkpoints, so the rules here can be tuned without changing a resumed run. A change of the scene keeps what it can.
 
 use serde::{Deserialize, Serialize};
 
@@ -95,46 +95,11 @@ impl Numerics {
         middle: [f64; 3],
     ) -> Result<Self> {
         let units = Units::near(lengths.size, system.dt, particles.extent(Quantity::Mass).0);
-        let levels = match law.cutoff() {
-            Some(cutoff) => vec![Level {
-                above: -1.0,
-                reach: cutoff / 2.0 / units.length,
-            }],
-            None => {
-                // The radii are rounded to the run's precision, so that an engine puts each sphere in the same level.
-                let rounded = |radius: f64| system.precision.round(radius / units.length);
-                let present = (0..particles.len)
-                    .map(|row| particles.get(Quantity::Radius, row))
-                    .map(|radius| (radius, radius));
-                let all = present.chain(system.fed_radii.iter().copied());
-                levels_of(all.map(|(low, high)| (rounded(low), rounded(high))), particles.world)
-            }
-        };
-        let skin = lengths.skin / units.length;
-        // A sphere that has crossed a wall must still touch it for the fault to be detected. Walls move at most a tenth
-        // of a radius in a step.
-        let longest_move = if system.walls.is_empty() {
-            lengths.size
-        } else {
-            0.45 * lengths.size
-        };
-        let request = LatticeRequest {
-            container: system.container,
-            middle,
-            length_unit: units.length,
-            skin,
-            farthest: 2.0 * (levels[0].reach + skin),
-        };
-        let lattice = Lattice::of_axes(&request)?;
+        let grid = grid_for(system, law, particles, lengths, middle, &units)?;
         Ok(Self {
             units,
-            origin: lattice.map(|axis| axis.origin),
-            grid: Some(Grid {
-                lattice,
-                levels,
-                skin,
-                longest_move: longest_move / units.length,
-            }),
+            origin: grid.lattice.map(|axis| axis.origin),
+            grid: Some(grid),
             needs_compensation: false,
             uses_tree: system.mutual_gravity().is_some_and(|law| law.uses_tree),
             fingerprint: 0,
@@ -170,6 +135,19 @@ impl Numerics {
     pub fn noise_seed(&self, system: &System) -> [u32; 2] {
         let seed = scramble(system.seed ^ self.fingerprint);
         [seed as u32, (seed >> 32) as u32]
+    }
+
+    /// Chooses the grid again, for particles of new sizes or a law of a new range. The units stay. Stored positions
+    /// must then be converted.
+    pub fn choose_grid(&mut self, system: &System, particles: &Particles, natural_speed: f64) -> Result<()> {
+        let Some((grid, law)) = self.grid.as_mut().zip(system.pair_law()) else {
+            return Ok(());
+        };
+        let lengths = law.lengths(particles, natural_speed * system.dt);
+        let middle = grid.lattice.map(|axis| axis.middle());
+        *grid = grid_for(system, law, particles, lengths, middle, &self.units)?;
+        self.origin = grid.lattice.map(|axis| axis.origin);
+        Ok(())
     }
 
     /// Derives the lattice and the origin again for another box. Stored positions must then be converted.
@@ -213,4 +191,51 @@ impl Numerics {
                 .container
                 .is_none_or(|container| (0..3).all(|axis| grid.lattice[axis].spans(&container, axis)))
     }
+}
+
+/// Chooses the levels, the skin and the lattice of the neighbour search.
+fn grid_for(
+    system: &System,
+    law: &PairLaw,
+    particles: &Particles,
+    lengths: Lengths,
+    middle: [f64; 3],
+    units: &Units,
+) -> Result<Grid> {
+    let levels = match law.cutoff() {
+        Some(cutoff) => vec![Level {
+            above: -1.0,
+            reach: cutoff / 2.0 / units.length,
+        }],
+        None => {
+            // The radii are rounded to the run's precision, so that an engine puts each sphere in the same level.
+            let rounded = |radius: f64| system.precision.round(radius / units.length);
+            let present = (0..particles.len)
+                .map(|row| particles.get(Quantity::Radius, row))
+                .map(|radius| (radius, radius));
+            let all = present.chain(system.fed_radii.iter().copied());
+            levels_of(all.map(|(low, high)| (rounded(low), rounded(high))), particles.world)
+        }
+    };
+    let skin = lengths.skin / units.length;
+    // A sphere that has crossed a wall must still touch it for the fault to be detected. Walls move at most a tenth
+    // of a radius in a step.
+    let longest_move = if system.walls.is_empty() {
+        lengths.size
+    } else {
+        0.45 * lengths.size
+    };
+    let request = LatticeRequest {
+        container: system.container,
+        middle,
+        length_unit: units.length,
+        skin,
+        farthest: 2.0 * (levels[0].reach + skin),
+    };
+    Ok(Grid {
+        lattice: Lattice::of_axes(&request)?,
+        levels,
+        skin,
+        longest_move: longest_move / units.length,
+    })
 }

@@ -31,6 +31,7 @@ pub fn atoms(side: f64, boundary: [Boundary; 3]) -> System {
         cutoff: 2.5,
     });
     System {
+        epoch: Default::default(),
         precision: Precision::F64,
         dt: 0.001,
         seed: 0,
@@ -185,7 +186,13 @@ fn a_kick_adds_each_term_of_a_field_with_its_sign() {
         time: 1.0,
         mass: 1.0,
     };
-    let kick = Kick::new(&[Acceleration { graph, parts }], &units, [0.0; 3], 0.1);
+    let kick = Kick::new(
+        &[Acceleration { graph, parts }],
+        &units,
+        [0.0; 3],
+        0.1,
+        Default::default(),
+    );
     let mut variables = [0.0; VARIABLES];
     (variables[POSITION], variables[VELOCITY]) = (1.0, 10.0);
     variables[OTHERS..][..3].fill(100.0);

@@ -12,8 +12,7 @@ use winit::window::{Window, WindowId};
 use super::input::Next;
 use super::viewer::{Options, Viewer};
 use crate::error::{Error, Result};
-use crate::scene::Setup;
-use crate::simulation::Device;
+use crate::simulation::Prepared;
 
 pub struct Display(EventLoop<()>);
 
@@ -34,13 +33,13 @@ impl Display {
     }
 
     /// Opens the window and runs the simulation in it until the user closes it.
-    pub fn show(self, setup: Setup, device: Device, options: Options, note: &dyn Fn(&str)) -> Result<()> {
-        let gpu = crate::render::drawing_gpu(&device)?;
+    pub fn show(self, prepared: Prepared, options: Options, note: &dyn Fn(&str)) -> Result<()> {
+        let gpu = crate::render::drawing_gpu(&prepared.device)?;
         if let Some(size) = options.size {
             crate::render::check_size(&gpu, size)?;
         }
         let mut app = App {
-            waiting: Some((setup, device, gpu)),
+            waiting: Some((prepared, gpu)),
             options,
             note,
             viewer: None,
@@ -55,7 +54,7 @@ impl Display {
 
 struct App<'a> {
     /// The arguments for the `Viewer`, which are held until winit allows a window to be created.
-    waiting: Option<(Setup, Device, crate::gpu::Gpu)>,
+    waiting: Option<(Prepared, crate::gpu::Gpu)>,
     options: Options,
     note: &'a dyn Fn(&str),
     viewer: Option<Viewer<'a>>,
@@ -72,7 +71,7 @@ impl App<'_> {
 
 impl ApplicationHandler for App<'_> {
     fn resumed(&mut self, events: &ActiveEventLoop) {
-        let Some((setup, device, gpu)) = self.waiting.take() else {
+        let Some((prepared, gpu)) = self.waiting.take() else {
             return;
         };
         let size: Size = self.options.size.map_or(LogicalSize::new(1280, 720).into(), |size| {
@@ -85,7 +84,7 @@ impl ApplicationHandler for App<'_> {
                     .with_inner_size(size),
             )
             .map_err(no_display);
-        match window.and_then(|window| Viewer::new(Arc::new(window), setup, device, gpu, &self.options, self.note)) {
+        match window.and_then(|window| Viewer::new(Arc::new(window), prepared, gpu, &self.options, self.note)) {
             Ok(viewer) => self.viewer = Some(viewer),
             Err(error) => self.stop(events, Err(error)),
         }

@@ -19,7 +19,7 @@ pub struct Playback {
 
 impl Playback {
     pub fn new(scene: &Scene) -> Self {
-        let duration = scene.steps().max(1000) as f64 * scene.dt();
+        let duration = scene.duration_left(0).max(1000.0 * scene.dt());
         let is_in_seconds = (1.0..=100.0).contains(&duration)
             || (first_interaction(scene).is_none() && (1e-4..=0.1).contains(&scene.dt()));
         let speed = scene

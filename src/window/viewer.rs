@@ -14,14 +14,17 @@ use super::meter::Meter;
 use super::panel::Panel;
 use super::playback::Playback;
 use super::screen::Screen;
+use crate::checkpoint::read_input;
 use crate::error::Result;
 use crate::geometry::{Boundary, Triple};
 use crate::gpu::Gpu;
 use crate::render::{Look, Renderer, clip::write_png};
 use crate::scene::keys::values::Gravity;
+use crate::scene::stages::patch::Proposal;
+use crate::scene::stages::plan::{describe_stage, recorded_scene};
 use crate::scene::to_toml;
-use crate::scene::{Scene, Setup, ViewSettings};
-use crate::simulation::{Device, Simulation, set_up};
+use crate::scene::{Scene, ViewSettings, reads_particles};
+use crate::simulation::{Prepared, Simulation};
 use crate::wording::{grouped, rounded};
 use crate::world::World;
 
@@ -38,6 +41,13 @@ pub struct Options {
     pub shows_legend: bool,
 }
 
+/// The values of the panel's sliders that change the scene.
+#[derive(Clone, Copy)]
+struct Tuning {
+    gravity: Gravity,
+    restitution: Option<f64>,
+}
+
 pub struct Viewer<'a> {
     /// When to draw the next frame, or `None` to wait for an event.
     pub next_frame: Option<Instant>,
@@ -46,8 +56,10 @@ pub struct Viewer<'a> {
     pub(super) screen: Screen,
     starting_scene: Scene,
     /// The starting state, for restarts. It is kept only if the particles came from a file, which may not be readable
-    /// twice.
-    starting_setup: Option<Setup>,
+    /// twice, or if the scene has stages.
+    starting_state: Option<Prepared>,
+    /// The gravity and the restitution that the user has set in the panel, which a restart keeps.
+    tuning: Option<Tuning>,
     simulation: Simulation,
     has_failed: bool,
     renderer: Renderer,
@@ -68,21 +80,16 @@ pub struct Viewer<'a> {
 impl<'a> Viewer<'a> {
     pub fn new(
         window: Arc<Window>,
-        setup: Setup,
-        device: Device,
+        prepared: Prepared,
         gpu: Gpu,
         options: &Options,
         note: &'a dyn Fn(&str),
     ) -> Result<Self> {
         let screen = Screen::new(window, gpu)?;
-        let starting_scene = setup.scene.clone();
-        let starting_setup = setup
-            .scene
-            .groups
-            .iter()
-            .any(|group| group.file.is_some())
-            .then(|| setup.clone());
-        let mut simulation = Simulation::start(setup, device)?;
+        let starting_scene = prepared.beginning.scene.clone();
+        let reads_files = reads_particles(&starting_scene) || starting_scene.run.continues.is_some();
+        let starting_state = (reads_files || !starting_scene.stages.is_empty()).then(|| prepared.clone());
+        let mut simulation = prepared.start()?;
         let mut look = Look {
             shows_legend: options.shows_legend,
             ..Look::new(&mut simulation)?
@@ -97,7 +104,8 @@ impl<'a> Viewer<'a> {
             graph: Graph::new(&simulation),
             screen,
             starting_scene,
-            starting_setup,
+            starting_state,
+            tuning: None,
             simulation,
             has_failed: false,
             look,
@@ -152,7 +160,7 @@ impl<'a> Viewer<'a> {
                 self.say(message);
             }
             Action::Copy => {
-                self.panel.copy(to_toml(&self.current_scene())?);
+                self.panel.copy(to_toml(&self.current_scene()?)?);
                 self.say("copied the scene; paste it into a .toml file".to_owned());
             }
             Action::Hide => self.panel.is_hidden = !self.panel.is_hidden,
@@ -163,21 +171,34 @@ impl<'a> Viewer<'a> {
     /// Restarts the simulation, but keeps the settings that the user has changed in the panel.
     fn restart(&mut self) -> Result<()> {
         let device = self.simulation.device().clone();
-        let tuned = self.simulation.scene().clone();
-        let setup = match &self.starting_setup {
-            Some(setup) => setup.clone(),
-            None => set_up(
+        let prepared = match &self.starting_state {
+            Some(prepared) => prepared.clone(),
+            None => Prepared::new(
                 self.starting_scene.clone(),
-                &device.budget(&self.starting_scene, World::ALONE),
+                World::ALONE,
+                |_| Ok(device),
+                &mut read_input,
             )?,
         };
-        self.simulation = Simulation::start(setup, device)?;
-        self.simulation.retune(tuned)?;
+        self.simulation = prepared.start()?;
+        self.tuning.map(|tuning| self.tune(tuning)).transpose()?;
         self.renderer.forget_upload();
         self.graph.clear();
         self.has_failed = false;
         self.last_frame = Instant::now();
         self.message = String::new();
+        Ok(())
+    }
+
+    /// Changes the running scene as a stage would.
+    fn tune(&mut self, tuning: Tuning) -> Result<()> {
+        let mut proposal = Proposal::of(self.simulation.scene());
+        proposal.scene.gravity = tuning.gravity;
+        if let Some(restitution) = tuning.restitution {
+            proposal.scene.set_restitution(restitution)?;
+        }
+        self.simulation.revise(proposal, false)?;
+        self.tuning = Some(tuning);
         Ok(())
     }
 
@@ -203,9 +224,15 @@ impl<'a> Viewer<'a> {
         Ok(path)
     }
 
-    /// Returns the scene with the current camera and panel settings, and with absolute paths to its particle files.
-    fn current_scene(&self) -> Scene {
-        let mut scene = self.simulation.scene().clone();
+    /// Returns the scene with the current camera and panel settings, and with absolute paths to its files.
+    fn current_scene(&self) -> Result<Scene> {
+        // A scene with stages is copied as it was at the start, because its stages change it from there.
+        let is_staged = !self.starting_scene.stages.is_empty();
+        let mut scene = if is_staged {
+            recorded_scene(self.simulation.scene())?
+        } else {
+            self.simulation.scene().clone()
+        };
         let camera = self.look.camera;
         let [azimuth, elevation, zoom, point_size, speed] = [
             camera.azimuth,
@@ -223,10 +250,8 @@ impl<'a> Viewer<'a> {
             point_size,
             speed,
         };
-        for file in scene.groups.iter_mut().filter_map(|group| group.file.as_mut()) {
-            *file = file.canonicalize().unwrap_or(file.clone());
-        }
-        scene
+        scene.make_paths_absolute();
+        Ok(scene)
     }
 
     /// Advances the simulation. If it blows up, playback pauses and the error is shown. Only a device failure is
@@ -315,6 +340,11 @@ impl<'a> Viewer<'a> {
 
     fn facts(&self, every: usize) -> Vec<(&'static str, String)> {
         let simulation = &self.simulation;
+        let stage = describe_stage(
+            simulation.scene(),
+            simulation.scene().course.stage.number.saturating_sub(1),
+        );
+        let stage = stage.map_or(String::new(), |stage| format!(", in {stage}"));
         let running = |text: String| {
             if self.playback.paused {
                 "paused".to_owned()
@@ -335,7 +365,7 @@ impl<'a> Viewer<'a> {
         vec![
             ("device", simulation.device().identity().label()),
             ("particles", grouped(simulation.count()) + &subset),
-            ("step", grouped(simulation.step())),
+            ("step", grouped(simulation.step()) + &stage),
             ("time", rounded(simulation.time()) + behind),
             ("frames/s", running(format!("{:.1}", self.meter.frames_per_second))),
             (
@@ -347,7 +377,7 @@ impl<'a> Viewer<'a> {
 
     /// Lays out the panel and applies the user's changes. Returns how soon the panel needs to be redrawn.
     fn lay_out_panel(&mut self, every: usize) -> Result<Duration> {
-        let mut scene = self.simulation.scene().clone();
+        let scene = self.simulation.scene().clone();
         let vertical = self.look.camera.vertical;
         let downward_gravity = |scene: &Scene| 0.0 - vertical.dot(scene.gravity().into());
         let mut gravity = downward_gravity(&scene);
@@ -386,16 +416,11 @@ impl<'a> Viewer<'a> {
         };
         if gravity != downward_gravity(&scene) || restitution != scene.restitution() {
             let level = DVec3::from(scene.gravity()).reject_from_normalized(vertical);
-            scene.gravity = Gravity::Vector(Triple((level - vertical * gravity).into()));
-            let changed = if bounces {
-                scene.set_restitution(restitution)
-            } else {
-                Ok(())
-            };
-            self.message = changed
-                .and_then(|()| self.simulation.retune(scene))
-                .err()
-                .map_or(String::new(), |error| error.to_string());
+            let tuned = self.tune(Tuning {
+                gravity: Gravity::Vector(Triple((level - vertical * gravity).into())),
+                restitution: bounces.then_some(restitution),
+            });
+            self.message = tuned.err().map_or(String::new(), |error| error.to_string());
         }
         Ok(delay)
     }

@@ -75,7 +75,13 @@ fn field(choices: &[[usize; 4]]) -> Kick {
         time: 1.0,
         mass: 1.0,
     };
-    Kick::new(&[Acceleration { graph, parts }], &units, [0.0; 3], 0.1)
+    Kick::new(
+        &[Acceleration { graph, parts }],
+        &units,
+        [0.0; 3],
+        0.1,
+        Default::default(),
+    )
 }
 
 fn results<T: Lanes>(kick: &Kick, program: &Program) -> Vec<Option<u64>> {

@@ -133,6 +133,7 @@ impl<T: Lanes, S: Store<T> + ?Sized> Engine for Dynamics<T, S> {
 
     fn retune(&mut self, _: &System, model: Model) -> Result<(), Error> {
         self.store.retune(&model);
+        self.fields = model.fields.as_deref().map_or(Program::NO_FIELDS, Program::new::<T>);
         self.model = model;
         Ok(())
     }

@@ -4,6 +4,7 @@ use super::listed_store::{ListedStore, upload_reflecting_walls};
 use super::state::{Contents, Motion};
 use crate::error::Result;
 use crate::gpu::fields::codegen;
+use crate::gpu::neighbours::rebuild_schedule::RebuildSchedule;
 use crate::gpu::sources::common::{DeviceEngine, Source};
 use crate::gpu::sources::listed;
 use crate::system::{
@@ -118,8 +119,24 @@ impl Engine for ListedStore {
             self.search.neighbourhood.law = neighbourhood.law.clone();
         }
         self.reflecting_walls = upload_reflecting_walls(&self.gpu, &model)?;
-        self.model = model;
-        self.bind()
+        let old = std::mem::replace(&mut self.model, model);
+        match (&mut self.walls, old.wall_set.zip(self.model.wall_set.as_ref())) {
+            (Some(walls), Some((old, new))) if old.walls != new.walls => {
+                if (old.is_still(), old.images.len()) != (new.is_still(), new.images.len()) {
+                    walls.make_room_for_poses(new)?;
+                }
+                self.schedule = RebuildSchedule::new(new.steps_between_listings);
+                self.control.wall_lists_left = 0;
+                self.gpu.write(&self.control_buffer, 0, &[self.control])?;
+            }
+            _ => return self.bind(),
+        }
+        self.bind()?;
+        // A particle's fault stays in `control`, and the next step reports it.
+        match self.take_steps(0) {
+            Err(Halt::Other(error)) => Err(error),
+            _ => Ok(()),
+        }
     }
 }
 

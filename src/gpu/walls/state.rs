@@ -79,6 +79,14 @@ impl Walls {
         Ok(walls)
     }
 
+    /// Uploads the same walls again, because their new motions need room for another number of poses.
+    pub fn make_room_for_poses(&mut self, wall_set: &WallSet) -> Result<()> {
+        self.wall_set = DeviceWallSet::new(&self.gpu, wall_set)?;
+        self.layout.images = wall_set.images.len() as u32;
+        self.layout.wall_pose_stride = self.wall_set.stride(wall_set) as u32;
+        Ok(())
+    }
+
     /// Returns the number of 16-byte rows that one contact takes. This mirrors the shader's `CONTACT_ROWS`.
     fn contact_rows(&self) -> usize {
         1 + history::records(self.history_width).max(2)

@@ -15,6 +15,7 @@ use crate::scene::interaction::first_interaction;
 use crate::scene::keys::group::{Group, Velocity};
 use crate::scene::placement::velocities;
 use crate::scene::placement::zones::{inset, zone_of};
+use crate::system::Epoch;
 
 /// The number of particles over which a feed's mean mass is estimated.
 const SAMPLE: u64 = 2000;
@@ -32,6 +33,7 @@ pub struct NewParticle {
 pub struct Feed {
     /// The feed's index among the scene's groups.
     pub index: usize,
+    /// The group's keys, with `from` and `until` as times of the run.
     pub keys: Group,
     pub region: Region,
     pub shape: Shape,
@@ -42,11 +44,19 @@ pub struct Feed {
     /// Boltzmann's constant times the feed's temperature.
     thermal_energy: f64,
     random: Random,
+    /// The amount that was due before `from`, under the keys of earlier stages.
+    due_before: f64,
+    epoch: Epoch,
 }
 
 impl Feed {
     pub fn new(scene: &Scene, index: usize) -> Result<Self> {
-        let keys = scene.groups[index].clone();
+        let mut keys = scene.groups[index].clone();
+        let course = scene.course.group(index);
+        [keys.from, keys.until] = course.starts.of_run([keys.from, keys.until]);
+        if course.changed_at > keys.from.unwrap_or(0.0) {
+            keys.from = Some(course.changed_at);
+        }
         let material = scene.material(scene.material_number(keys.material));
         let Zone {
             region, shape, axis, ..
@@ -61,6 +71,8 @@ impl Feed {
             density: keys.density.or(material.and_then(|(_, material)| material.density)),
             thermal_energy: scene.boltzmann() * keys.temperature.unwrap_or(0.0),
             random: Random::new(scene.seed).branch(index),
+            due_before: course.due_before,
+            epoch: scene.course.epoch,
             keys,
         })
     }
@@ -143,7 +155,7 @@ impl Feed {
     /// Returns the amount that is due by `time`, ignoring the limit that the feed's `count` sets.
     pub fn due(&self, time: f64) -> f64 {
         let end = time.min(self.keys.until.unwrap_or(f64::INFINITY));
-        self.rate() * (end - self.keys.from.unwrap_or(0.0)).max(0.0)
+        self.due_before + self.rate() * (end - self.keys.from.unwrap_or(0.0)).max(0.0)
     }
 
     /// Estimates the mean amount of one particle.
@@ -170,9 +182,8 @@ impl Feed {
 
     /// Returns the step of the feed's last batch, which is the first step at or after `until`.
     pub fn last_step(&self, dt: f64) -> u64 {
-        self.keys
-            .until
-            .map_or(u64::MAX, |until| (until / dt * (1.0 - 1e-12)).ceil() as u64)
+        let steps_to = |until: f64| ((until - self.epoch.time) / dt * (1.0 - 1e-12)).ceil() as u64;
+        (self.keys.until).map_or(u64::MAX, |until| self.epoch.step.saturating_add(steps_to(until)))
     }
 
     /// Builds a table of the first `positions.len()` of `new_particles`, at those positions.

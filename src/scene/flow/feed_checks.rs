@@ -16,17 +16,23 @@ use crate::scene::placement::checks::check_layout;
 use crate::scene::placement::zones::dimensions_of;
 use crate::wording::{plain, rounded};
 
-/// Builds the scene's feeds. A feed that has no region is left out here, and `check_feeds` refuses it.
+/// Builds the feeds that no stage has stopped. A feed that has no region is left out here, and `check_feeds` refuses it.
 pub fn feeds_of(scene: &Scene) -> Vec<Feed> {
     scene
         .feeding_groups()
+        .filter(|&(index, _)| !scene.course.group(index).is_placed)
         .filter_map(|(index, _)| Feed::new(scene, index).ok())
         .collect()
 }
 
 /// Estimates how many particles ever exist in the run: the starting particles plus all that the feeds insert.
 pub fn count_ever(scene: &Scene) -> f64 {
-    let end = scene.steps() as f64 * scene.dt();
+    // A later stage may stop a feed, so only the present stage counts.
+    let last = match scene.course.stage.number < scene.stages.len() {
+        true => scene.course.stage.last_step.min(scene.steps()),
+        false => scene.steps(),
+    };
+    let end = scene.time_at(last);
     scene.count() as f64 + feeds_of(scene).iter().map(|feed| feed.count_by(end)).sum::<f64>()
 }
 
@@ -91,7 +97,10 @@ pub fn check_sizes_and_rates(scene: &Scene, index: usize) -> Result<()> {
 
 /// Checks each feed's region and masses. The box and the walls must already be known.
 pub fn check_feeds(scene: &Scene) -> Result<()> {
-    for (index, group) in scene.feeding_groups() {
+    for (index, group) in scene
+        .feeding_groups()
+        .filter(|&(index, _)| !scene.course.group(index).is_placed)
+    {
         let entry = Entry {
             scene,
             table: "particles",

@@ -29,6 +29,8 @@ pub enum Formula {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, rename = "Field")]
 pub struct FieldKeys {
+    /// The name by which a stage or `--set` refers to the field. Default: none.
+    pub name: Option<String>,
     /// The x, y and z components of the acceleration, in length per time².
     pub acceleration: Option<Vec<Formula>>,
     /// The x, y and z components of a force, which is divided by each particle's mass.

@@ -20,6 +20,7 @@ pub mod pair;
 pub mod settings;
 pub mod sieves;
 pub mod sizes;
+pub mod stage;
 pub mod transform;
 pub mod type_key;
 pub mod values;

@@ -49,7 +49,7 @@ pub fn check_span(from: Option<f64>, until: Option<f64>) -> Result<()> {
 }
 
 /// Converts the times `from` and `until` to the nearest step numbers. Without `until`, the range ends at infinity.
-pub fn span_in_steps(from: Option<f64>, until: Option<f64>, dt: f64) -> Range<f64> {
+fn span_in_steps(from: Option<f64>, until: Option<f64>, dt: f64) -> Range<f64> {
     (from.unwrap_or(0.0) / dt).round()..(until.unwrap_or(f64::INFINITY) / dt).round()
 }
 

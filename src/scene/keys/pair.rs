@@ -71,12 +71,6 @@ pub struct Potentials {
 }
 
 impl Pair {
-    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
-        self.table
-            .iter()
-            .chain(self.pairs.iter().filter_map(|pair| pair.table.as_ref()))
-    }
-
     pub fn files_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
         self.table
             .iter_mut()

@@ -1,6 +1,8 @@
 //! The keys of the `[run]` and `[view]` tables. They are defaults for the flags of the same names, and do not change
 //! the physics.
 
+use std::path::PathBuf;
+
 use serde::{Deserialize, Serialize};
 
 use super::values::Count;
@@ -48,6 +50,9 @@ pub struct RunSettings {
     pub decimals: Option<u32>,
     /// The width to which the step number in a frame's file name is padded. Default: 6.
     pub digits: Option<u32>,
+    /// The checkpoint from which the run goes on under this scene. Default: none.
+    #[serde(rename = "continue")]
+    pub continues: Option<PathBuf>,
     /// The version of Motes that ran the scene, which is written to `run.toml` as a record.
     pub version: Option<String>,
     /// The device that ran the scene, which is written to `run.toml` as a record.

@@ -11,7 +11,7 @@ use crate::scene::keys::field::Formula;
 use crate::scene::keys::group::Group;
 use crate::scene::keys::lennard_jones::ThermostatKeys;
 use crate::system::laws::thermostat::Temperature;
-use crate::system::{Kind, PairLaw, System, Term, Thermostat, time_at};
+use crate::system::{Kind, PairLaw, System, Term, Thermostat};
 use crate::wording::{excerpt, plain, round_down};
 
 /// The peak memory for each atom on the CPU, as measured for `melt` with statistics and a checkpoint.
@@ -69,13 +69,23 @@ fn parse_temperature(keys: &ThermostatKeys) -> Result<Temperature> {
             .parse(text, &mut graph)
             .map_err(|error| error.within("the thermostat's temperature"))?,
     };
-    Ok(Temperature { graph, result })
+    Ok(Temperature {
+        graph,
+        result,
+        start: 0.0,
+    })
 }
 
 /// Returns the thermostat's temperature. The scene must have been checked, because a formula that does not parse gives
 /// `None`.
 fn temperature_of(scene: &Scene) -> Option<Temperature> {
-    parse_temperature(thermostat_of(scene)?).ok()
+    let temperature = parse_temperature(thermostat_of(scene)?).ok()?;
+    let start = if temperature.is_constant() {
+        0.0
+    } else {
+        scene.course.thermostat_start
+    };
+    Some(Temperature { start, ..temperature })
 }
 
 /// Checks the thermostat's keys. The values of a formula are checked when the steps of the run are known.
@@ -99,18 +109,18 @@ fn highest_thermal_energy(scene: &Scene, times: impl Iterator<Item = f64>) -> f6
     scene.boltzmann() * temperatures.fold(0.0, f64::max)
 }
 
-/// Returns the thermostat's kT at time 0, or 0 without a thermostat. Unlike a later value, it does not depend on the
+/// Returns the thermostat's kT at its start, or 0 without a thermostat. Unlike a later value, it does not depend on the
 /// length of the run, so the numerical choices may use it.
 pub fn thermal_energy(scene: &Scene) -> f64 {
     highest_thermal_energy(scene, [0.0].into_iter())
 }
 
-/// Estimates the thermostat's highest kT from `step` to the end of the run. `longest_dt` stands in for a time step
+/// Estimates the thermostat's highest kT from `step` until the scene changes or ends. `longest_dt` stands in for a time step
 /// that has yet to be derived.
 pub fn peak_thermal_energy(scene: &Scene, step: u64, longest_dt: f64) -> f64 {
     let dt = scene.dt.unwrap_or(longest_dt);
-    let start = time_at(step, dt);
-    let end = scene.duration.unwrap_or(time_at(scene.steps(), dt)).max(start);
+    let start = scene.course.epoch.time_at(step, dt);
+    let end = scene.time_of_next_change(dt).max(start);
     let time = |sample: u32| start + (end - start) * f64::from(sample) / f64::from(TEMPERATURE_SAMPLES);
     highest_thermal_energy(scene, (0..=TEMPERATURE_SAMPLES).map(time).chain([start]))
 }

@@ -17,7 +17,7 @@ use crate::scene::placement::obstacles::is_enclosed;
 
 use crate::particles::{Particles, Precision, Quantity};
 use crate::scene::definition::Scene;
-use crate::scene::interaction::Interaction;
+use crate::scene::interaction::{Checks, Interaction};
 use crate::scene::keys::contact::Contact;
 use crate::scene::keys::group::Group;
 use crate::system::store::rounding::{Rates, spacing};
@@ -107,11 +107,21 @@ impl Interaction for Contact {
         radius
     }
 
-    fn check_start(&self, scene: &Scene, particles: &Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
+    fn check_start(
+        &self,
+        scene: &Scene,
+        particles: &Particles,
+        step: u64,
+        checks: Checks,
+        remarks: &mut Vec<Remark>,
+    ) -> Result<f64> {
         let present = particles;
         let particles = &*with_specimens(scene, present);
         Self::check_spheres(scene, particles)?;
-        let deepest_overlap = overlaps::check(scene, present, step, remarks)?;
+        let deepest_overlap = match checks {
+            Checks::All => overlaps::check(scene, present, step, remarks)?,
+            Checks::Forces => 0.0,
+        };
         if scene
             .container
             .is_some_and(|container| container.restitution.is_some_and(|own| own != self.restitution))

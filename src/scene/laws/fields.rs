@@ -11,7 +11,7 @@ use crate::geometry::Region;
 use crate::particles::{AXES, Particles, Precision};
 use crate::scene::definition::Scene;
 use crate::scene::flow::feed_checks::with_specimens;
-use crate::scene::interaction::{Interaction, interactions};
+use crate::scene::interaction::{Checks, Interaction, interactions};
 use crate::scene::keys::field::{FieldKeys, Formula};
 use crate::scene::keys::group::Group;
 use crate::scene::parse::lines::Entry;
@@ -63,8 +63,11 @@ fn fits_f32(field: &Acceleration, samples: impl Iterator<Item = Variables>) -> b
 
 /// Returns the parsed fields. The scene must have been checked, because a field that does not parse is left out.
 pub fn field_accelerations(scene: &Scene) -> Vec<Acceleration> {
-    let parsed = scene.fields.iter().filter_map(|field| field.parse(&scene.groups).ok());
-    parsed.map(|(acceleration, _)| acceleration).collect()
+    let parsed = |(index, field): (usize, &FieldKeys)| {
+        let (acceleration, _) = field.parse(&scene.groups).ok()?;
+        Some(acceleration.starting_at(scene.course.field_start(index)))
+    };
+    scene.fields.iter().enumerate().filter_map(parsed).collect()
 }
 
 /// Estimates the speed that the fields can give to a particle that crosses a region.
@@ -73,6 +76,7 @@ pub fn speed_from_fields(scene: &Scene, particles: &Particles, space: Region) ->
         return 0.0;
     }
     let fields = field_accelerations(scene);
+    let latest_start = scene.course.field_starts.iter().copied().fold(0.0, f64::max);
     let reach = DVec3::from(space.sides()).length();
     let speed_from = |(number, mut variables): (usize, Variables)| {
         // Every second sample moves to a quasi-random point of the region and a later time, to probe the fields
@@ -80,11 +84,11 @@ pub fn speed_from_fields(scene: &Scene, particles: &Particles, space: Region) ->
         if number % 2 == 1 {
             let fractions = [0.8191725, 0.6710436, 0.5497005].map(|stride| (stride * number as f64).fract());
             variables[POSITION..][..3].copy_from_slice(&space.at(fractions));
-            variables[TIME] = scene.dt() * 37.0 * number as f64;
+            variables[TIME] = latest_start + scene.dt() * 37.0 * number as f64;
         }
         (2.0 * total(&fields, &variables).length() * reach).sqrt()
     };
-    let starts: Vec<Variables> = sample(particles, 0.0).collect();
+    let starts: Vec<Variables> = sample(particles, latest_start).collect();
     robust_max(
         starts
             .iter()
@@ -200,9 +204,16 @@ impl Interaction for Vec<FieldKeys> {
         0.0
     }
 
-    fn check_start(&self, scene: &Scene, present: &Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
+    fn check_start(
+        &self,
+        scene: &Scene,
+        present: &Particles,
+        step: u64,
+        _: Checks,
+        remarks: &mut Vec<Remark>,
+    ) -> Result<f64> {
         let fields = field_accelerations(scene);
-        let time = step as f64 * scene.dt();
+        let time = scene.time_at(step);
         check_fields_are_finite(scene, &fields, present, time)?;
         let particles = &*with_specimens(scene, present);
         if scene.precision() == Precision::F32 {

@@ -10,7 +10,7 @@ use crate::geometry::Boundary;
 use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::flow::feed_checks::with_specimens;
-use crate::scene::interaction::Interaction;
+use crate::scene::interaction::{Checks, Interaction};
 use crate::scene::keys::group::Group;
 use crate::scene::keys::lennard_jones::LennardJones;
 use crate::scene::placement::close_pairs::LocalParticles;
@@ -136,7 +136,14 @@ impl Interaction for LennardJones {
         0.5 * self.largest_sigma(scene)
     }
 
-    fn check_start(&self, scene: &Scene, present: &Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
+    fn check_start(
+        &self,
+        scene: &Scene,
+        present: &Particles,
+        step: u64,
+        checks: Checks,
+        remarks: &mut Vec<Remark>,
+    ) -> Result<f64> {
         let particles = &*with_specimens(scene, present);
         atoms::check_cutoff(scene, self.longest_cutoff(scene))?;
         let axes = if scene.is_flat() { 2 } else { 3 };
@@ -152,7 +159,7 @@ impl Interaction for LennardJones {
         let group = |row| &scene.groups[local.particles.groups.of(row) as usize];
         let listed = self.listed();
         let sigma = |a, b| self.pair(group(a), group(b), listed.find(group(a), group(b))).sigma;
-        let too_close = |a, b, distance| distance < CLOSEST_START * sigma(a, b);
+        let too_close = |a, b, distance| checks == Checks::All && distance < CLOSEST_START * sigma(a, b);
         if let Some((a, b, distance)) = local.first_overlap(|_| CLOSEST_START * widest / 2.0, too_close) {
             let [a, b] = [a, b].map(|row| scene.describe(local.particles.id(row)));
             let distance = rounded(distance);
@@ -169,6 +176,7 @@ impl Interaction for LennardJones {
             scene,
             present,
             step,
+            checks,
             self.smallest_sigma(scene),
         )?);
         remarks.extend(atoms::warn_of_long_dt(scene, safe, 3.0));

@@ -15,7 +15,7 @@
 
 mod approaches;
 pub mod assumptions;
-mod atoms;
+pub mod atoms;
 pub mod conduction;
 pub mod contact;
 mod contact_pairs;
@@ -27,11 +27,12 @@ pub mod flight;
 mod lennard_jones;
 pub mod material_table;
 mod mutual_gravity;
-mod overlaps;
+pub mod overlaps;
 pub mod pair;
 pub mod pair_keys;
 pub mod periodic_walls;
 pub mod potential;
 pub mod reflecting_walls;
 pub mod step_limits;
+pub mod temperatures;
 pub mod wall_checks;

@@ -9,7 +9,7 @@ use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::geometry::Boundary;
 use crate::particles::{Particles, Precision, Quantity};
 use crate::scene::definition::Scene;
-use crate::scene::interaction::Interaction;
+use crate::scene::interaction::{Checks, Interaction};
 use crate::scene::keys::group::Group;
 use crate::scene::keys::mutual_gravity::{MutualGravity, Solver};
 use crate::system::laws::gravity::origin_and_size;
@@ -174,7 +174,14 @@ impl Interaction for MutualGravity {
         0.0
     }
 
-    fn check_start(&self, scene: &Scene, particles: &Particles, _: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
+    fn check_start(
+        &self,
+        scene: &Scene,
+        particles: &Particles,
+        _: u64,
+        _: Checks,
+        remarks: &mut Vec<Remark>,
+    ) -> Result<f64> {
         // Contacts keep spheres apart, so only point masses can come arbitrarily close.
         let has_points = scene.contact.is_none();
         if has_points && self.softening == 0.0 {

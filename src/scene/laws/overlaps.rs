@@ -74,14 +74,23 @@ impl DeepOverlaps {
     }
 }
 
-/// Checks all overlaps. Returns the deepest as a fraction of the smaller radius, or 0 if none is deep.
-pub fn check(scene: &Scene, particles: &Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
+fn deep_overlaps(scene: &Scene, particles: &Particles, step: u64) -> Result<DeepOverlaps> {
     let deep_overlaps = Cell::new(check_walls(scene, particles, check_sides(scene, particles)?, step)?);
     check_pairs(scene, particles, &deep_overlaps)?;
+    Ok(deep_overlaps.get().of_all(particles.world))
+}
+
+/// Checks all overlaps, and returns how many are deep.
+pub fn count_deep(scene: &Scene, particles: &Particles, step: u64) -> Result<usize> {
+    deep_overlaps(scene, particles, step).map(|found| found.count)
+}
+
+/// Checks all overlaps. Returns the deepest as a fraction of the smaller radius, or 0 if none is deep.
+pub fn check(scene: &Scene, particles: &Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
     let DeepOverlaps {
         count,
         deepest: Some(deepest),
-    } = deep_overlaps.get().of_all(particles.world)
+    } = deep_overlaps(scene, particles, step)?
     else {
         return Ok(0.0);
     };

@@ -8,7 +8,7 @@ use crate::error::{Remark, Result, message, refuse};
 use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::flow::feed_checks::with_specimens;
-use crate::scene::interaction::Interaction;
+use crate::scene::interaction::{Checks, Interaction};
 use crate::scene::keys::group::Group;
 use crate::scene::placement::close_pairs::LocalParticles;
 
@@ -219,7 +219,14 @@ impl Interaction for Pair {
         self.loaded.0.as_ref().map_or(0.0, |loaded| loaded.clearance)
     }
 
-    fn check_start(&self, scene: &Scene, present: &Particles, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
+    fn check_start(
+        &self,
+        scene: &Scene,
+        present: &Particles,
+        step: u64,
+        checks: Checks,
+        remarks: &mut Vec<Remark>,
+    ) -> Result<f64> {
         let Some(loaded) = &self.loaded.0 else {
             return Ok(scene.dt());
         };
@@ -241,11 +248,19 @@ impl Interaction for Pair {
             .potentials()
             .map(|potential| Self::usual_approach(potential, &scales).into())
             .collect();
-        self.check_distances(scene, loaded, present, &approaches)?;
+        if checks == Checks::All {
+            self.check_distances(scene, loaded, present, &approaches)?;
+        }
 
         let frequency = self.frequency(&scales, approaches.iter().map(Cell::get));
         let safe = (RADIANS_PER_STEP / frequency).min(SIZES_PER_STEP * loaded.law.size / scales.top_speed);
-        let safe = safe.min(reflecting_walls::check_start(scene, present, step, loaded.law.size)?);
+        let safe = safe.min(reflecting_walls::check_start(
+            scene,
+            present,
+            step,
+            checks,
+            loaded.law.size,
+        )?);
         remarks.extend(atoms::warn_of_long_dt(scene, safe, 4.0));
         Ok(if safe.is_finite() { safe } else { scene.dt() })
     }

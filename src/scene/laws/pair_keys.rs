@@ -226,9 +226,12 @@ impl Pair {
         };
         let count = scene.count() as f64;
         let spacing_of = |group| {
-            Some(libm::cbrt(
-                scene.region_of(group).ok()?.sides().iter().product::<f64>() / count,
-            ))
+            let [x, y, z] = scene.region_of(group).ok()?.sides();
+            Some(if scene.is_flat() {
+                (x * y / count).sqrt()
+            } else {
+                libm::cbrt(x * y * z / count)
+            })
         };
         let spacing = groups
             .iter()

@@ -5,6 +5,7 @@ use crate::error::{Result, Setting, refuse};
 use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::flow::feed_checks::with_specimens;
+use crate::scene::interaction::Checks;
 use crate::scene::keys::wall::WallKeys;
 use crate::scene::placement::obstacles::Obstacles;
 use crate::wording::{plain, round_down};
@@ -36,12 +37,13 @@ pub fn check_keys(scene: &Scene) -> Result<()> {
 
 /// Checks the atoms from which a run starts or continues at `step`. Returns a time step that is safe for the walls'
 /// speed. `size` is that of the smallest atom.
-pub fn check_start(scene: &Scene, atoms: &Particles, step: u64, size: f64) -> Result<f64> {
+pub fn check_start(scene: &Scene, atoms: &Particles, step: u64, checks: Checks, size: f64) -> Result<f64> {
     if scene.walls.is_empty() {
         return Ok(f64::INFINITY);
     }
     let obstacles = Obstacles::at(scene, step, size);
-    for row in (0..atoms.len).filter(|&row| !scene.groups[atoms.groups.of(row) as usize].fixed) {
+    for row in (0..atoms.len).filter(|&row| checks == Checks::All && !scene.groups[atoms.groups.of(row) as usize].fixed)
+    {
         if let Some((wall, _)) = obstacles.closest(atoms.vector(Quantity::POSITION, row).into(), ON_WALL * size) {
             refuse!(
                 "{} starts on {}, and so on neither side of it; move the wall or the atoms a little",

@@ -11,12 +11,13 @@ use crate::error::{Error, Remark, Result, message, refuse};
 use crate::formats::read_mesh;
 use crate::geometry::{Boundary, Region, Surface};
 use crate::particles::{Particles, Quantity};
+use crate::scene::course::MotionProgress;
 use crate::scene::definition::{Scene, in_group};
 use crate::scene::keys::group::Attached;
-use crate::scene::keys::motion::span_in_steps;
+use crate::scene::keys::motion::MotionKeys;
 use crate::scene::keys::wall::WallKeys;
 use crate::system::laws::conduction::HeatedWall;
-use crate::system::{MotionStart, Wall, Wrapping};
+use crate::system::{Motion, MotionStart, Wall, Wrapping};
 use crate::wording::{excerpt, nearest, rounded};
 
 /// A mesh that is this many times larger or smaller than the rest of the scene is probably in other units.
@@ -51,7 +52,10 @@ pub fn check_walls(scene: &Scene) -> Result<()> {
         }
     }
     for (index, group) in scene.groups.iter().enumerate() {
-        let Some(name) = group.inside.filter(|_| scene.enclosing_wall(group).is_none()) else {
+        let Some(name) = group
+            .inside
+            .filter(|_| scene.enclosing_wall(group).is_none() && !scene.course.group(index).is_placed)
+        else {
             continue;
         };
         let advice = match nearest(&name, scene.walls.iter().filter_map(|wall| wall.name.as_deref())) {
@@ -96,7 +100,9 @@ pub fn meshes_from_files(scene: &Scene) -> impl Iterator<Item = &Surface> {
 
 /// Returns the walls as the engines use them. The list is empty until `load_walls` has run.
 pub fn resolved_walls(scene: &Scene) -> Vec<Wall> {
-    let resolved = |wall: &WallKeys| {
+    let resolved = |(index, wall): (usize, &WallKeys)| {
+        let course = scene.course.wall(index);
+        let [from, until] = course.starts.of_run([wall.from, wall.until]);
         let surface = wall.surface.0.clone()?;
         let mut resolved = Wall {
             start: wall.motion_start.0.unwrap_or_else(|| MotionStart::initial(&surface)),
@@ -108,14 +114,27 @@ pub fn resolved_walls(scene: &Scene) -> Vec<Wall> {
                     .and_then(|(_, material)| material.conductivity)
                     .map_or(0.0, f64::recip),
             }),
-            steps: span_in_steps(wall.from, wall.until, scene.dt()),
-            motions: wall.motion.iter().map(|motion| motion.resolved(scene.dt())).collect(),
+            steps: scene.step_at(from.unwrap_or(0.0))..scene.step_at(until.unwrap_or(f64::INFINITY)),
+            motions: (wall.motion.iter())
+                .map(|motion| resolved_motion(motion, course.progress, scene.dt()))
+                .collect(),
             wrapping: Wrapping::default(),
         };
         resolved.wrapping = Wrapping::of(&resolved, scene.container, scene.dt());
         Some(resolved)
     };
-    scene.walls.iter().filter_map(resolved).collect()
+    scene.walls.iter().enumerate().filter_map(resolved).collect()
+}
+
+/// Returns a motion in steps of `dt`. If it started under another time step, it goes on from its `progress`.
+fn resolved_motion(keys: &MotionKeys, progress: Option<MotionProgress>, dt: f64) -> Motion {
+    let Some(progress) = progress else {
+        return keys.resolved(dt);
+    };
+    let mut motion = keys.resolved(progress.dt);
+    let in_new_steps = |steps: f64| (steps * progress.dt - progress.elapsed) / dt;
+    motion.steps = in_new_steps(motion.steps.start)..in_new_steps(motion.steps.end);
+    motion
 }
 
 /// Estimates the region that the particles can reach. It is the box, or else the particles' bounds, extended to the

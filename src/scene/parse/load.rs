@@ -29,6 +29,7 @@ pub const BUILT_IN: &[(&str, &str)] = &built_in!(
     "fireworks",
     "bed",
     "column",
+    "repose",
     "funnel",
     "drum",
     "mixer",
@@ -36,6 +37,7 @@ pub const BUILT_IN: &[(&str, &str)] = &built_in!(
     "conveyor",
     "galton",
     "melt",
+    "glass",
     "droplets",
     "morse",
     "cluster",
@@ -79,20 +81,8 @@ pub fn load_file(path: &Path) -> Result<Scene> {
     let mut scene = read_text(path)
         .and_then(|text| parse_scene(&text))
         .map_err(|e| e.within(path.display()))?;
-    let meshes = scene.walls.iter_mut().filter_map(|wall| wall.file_mut());
-    for file in scene
-        .groups
-        .iter_mut()
-        .filter_map(|group| group.file.as_mut())
-        .chain(meshes)
-        .chain(scene.pair.iter_mut().flat_map(|pair| pair.files_mut()))
-    {
-        *file = path
-            .parent()
-            .filter(|folder| *folder != Path::new(""))
-            .unwrap_or(Path::new("."))
-            .join(&*file);
-    }
+    let folder = path.parent().filter(|folder| *folder != Path::new(""));
+    scene.map_files(|file| folder.unwrap_or(Path::new(".")).join(file));
     Ok(scene)
 }
 

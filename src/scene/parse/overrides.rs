@@ -4,16 +4,19 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Deserializer};
 
-use crate::error::{Remark, Result, Setting, message};
+use super::assignments::assign_all;
+use crate::error::{Remark, Result, Setting, message, refuse};
 use crate::formats::{AtomStyle, DecimalMark};
 use crate::geometry::{Boundary, Container, Region, Triple};
-use crate::scene::check::check_scene;
+use crate::scene::check::{check_scene, check_stages};
 use crate::scene::definition::Scene;
 use crate::scene::input::replacement::use_input;
 use crate::scene::keys::group::Group;
 use crate::scene::keys::values::{Count, Gravity};
 use crate::scene::placement::rescale::set_count;
 use crate::scene::plane::fit_to_plane;
+use crate::scene::stages::patch::merge_first_stage;
+use crate::scene::time::check_times;
 
 /// The value of the option `box`.
 #[derive(Clone, Copy)]
@@ -65,12 +68,19 @@ pub struct Overrides {
     pub input_frame: Option<i64>,
     pub input_decimal: Option<DecimalMark>,
     pub input_style: Option<AtomStyle>,
+    /// The paths of keys and the values of `--set`, in order.
+    pub set: Vec<(String, toml::Value)>,
+    pub continue_from: Option<PathBuf>,
 }
 
 impl Overrides {
     /// Changes the scene and checks the result. Returns warnings about overrides that do less than the user is likely
     /// to expect.
     pub fn apply(&self, scene: &mut Scene) -> Result<Vec<Remark>> {
+        let mut remarks = assign_all(scene, &self.set)?;
+        merge_first_stage(scene)?;
+        scene.run.continues = self.continue_from.clone().or(scene.run.continues.take());
+        self.check_continuation(scene)?;
         scene.set_length(self.steps.map(|steps| steps.0), self.duration);
         if let Some(dt) = self.dt {
             scene.set_dt(dt);
@@ -101,8 +111,49 @@ impl Overrides {
         if let Some(count) = self.particles {
             set_count(scene, count.0 as usize)?;
         }
-        check_scene(scene)?;
-        Ok(self.warn_of_ineffective(scene))
+        // A scene that continues a run may lack what the checkpoint supplies, so it is checked together with that.
+        match scene.run.continues {
+            Some(_) => check_times(scene).and_then(|()| check_stages(scene))?,
+            None => check_scene(scene)?,
+        }
+        remarks.extend(self.warn_of_ineffective(scene));
+        remarks.extend(self.warn_of_stages(scene));
+        Ok(remarks)
+    }
+
+    fn check_continuation(&self, scene: &Scene) -> Result<()> {
+        let setting = match (&self.input, self.container) {
+            (Some(_), _) => Setting::Input,
+            (_, Some(BoxChoice::Fit)) => Setting::Box,
+            _ => return Ok(()),
+        };
+        if scene.run.continues.is_some() {
+            refuse!(
+                cause!("a run that continues a checkpoint takes its particles from there, and has no new start"),
+                "drop {}",
+                setting
+            );
+        }
+        Ok(())
+    }
+
+    /// Warns of overrides that a later stage replaces.
+    fn warn_of_stages(&self, scene: &Scene) -> Vec<Remark> {
+        let overrides = [
+            ("dt", self.dt.is_some()),
+            ("gravity", self.gravity.is_some()),
+            ("seed", self.seed.is_some()),
+            ("box", self.container.is_some()),
+        ];
+        let warn = |(key, is_given): (&str, bool)| {
+            let mut stages = scene.stages.iter().enumerate();
+            let (index, stage) = stages.find(|(_, stage)| is_given && stage.changes.contains_key(key))?;
+            Some(Remark::Warning(message!(
+                "{} gives `{key}` its own value, which replaces yours from that stage on",
+                stage.describe(index)
+            )))
+        };
+        overrides.into_iter().filter_map(warn).collect()
     }
 
     fn warn_of_ineffective(&self, scene: &Scene) -> Vec<Remark> {

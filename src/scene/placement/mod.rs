@@ -9,7 +9,6 @@
 //! - `close_pairs` finds particles that start too close together.
 //! - `rescale` changes a scene's particle count, and `upright` decides which axis is vertical.
 
-#[allow(dead_code)]
 pub mod added;
 pub mod checks;
 pub mod close_pairs;

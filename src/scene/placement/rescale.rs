@@ -28,6 +28,17 @@ pub fn set_count(scene: &mut Scene, count: usize) -> Result<()> {
             Setting::Particles
         );
     }
+    let mut stages = scene.stages.iter().enumerate();
+    if let Some((index, stage)) = stages.find(|(_, stage)| scene.keep_density && stage.has_geometry()) {
+        refuse!(
+            cause!(
+                "{} gives places or counts, which keep_density cannot scale",
+                stage.describe(index)
+            ),
+            "drop {} and edit the scene's counts and sizes, or remove keep_density",
+            Setting::Particles
+        );
+    }
     settle_counts(scene)?;
     for group in &mut scene.groups {
         group.packing = None;
@@ -163,8 +174,6 @@ pub fn settle_counts(scene: &mut Scene) -> Result<()> {
     settle_funnels(scene)?;
     count_packings(scene)
 }
-
-pub use settle_counts as count_funnels;
 
 /// Sets the count of each funnel group to the number of spheres that its shape needs.
 fn settle_funnels(scene: &mut Scene) -> Result<()> {

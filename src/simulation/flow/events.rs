@@ -11,7 +11,6 @@ use crate::particles::{Particles, Quantity};
 use crate::scene::Occupancy;
 use crate::simulation::changes::Change;
 use crate::simulation::running::Simulation;
-use crate::simulation::stats::Stats;
 use crate::system::{Found, MAX_IDS};
 use crate::wording::grouped;
 
@@ -36,7 +35,7 @@ impl Simulation {
                 simulation.change(Change {
                     removed: found,
                     added: arrivals,
-                    ..Change::default()
+                    values: None,
                 })?;
             }
             simulation.plan_inspection(flow, top_speeds);
@@ -99,12 +98,13 @@ impl Simulation {
     fn place_arrivals(&mut self, flow: &mut Flow) -> Result<Particles> {
         let step = self.step();
         let dt = self.system.dt;
-        let time = step as f64 * dt;
+        let time = self.system.epoch.time_at(step, dt);
         let interval = flow.ledger.steps_between_events as f64 * dt;
         let ends_run = step <= self.scene.steps() && flow.next_event(step, dt) > self.scene.steps();
         let mut arrivals = Particles::default();
         let mut taken = Occupancy::new(self.system.container);
-        for (feeder, given) in flow.feeders.iter_mut().zip(&mut flow.ledger.inserted) {
+        for feeder in &mut flow.feeders {
+            let given = &mut flow.ledger.inserted[feeder.number];
             let last_step = feeder.feed.last_step(dt);
             if step > last_step {
                 continue;
@@ -160,18 +160,5 @@ impl Simulation {
             )));
         }
         Ok(())
-    }
-
-    /// Appends the columns of the feeds and sinks to `stats`. `mass` is the total mass of all particles.
-    pub(in crate::simulation) fn add_flow(&self, stats: &mut Stats, mass: f64) {
-        if let Some(Flow { ledger, .. }) = &self.flow {
-            stats.count("inserted", ledger.inserted.iter().map(|amount| amount.count).sum());
-            stats.count("removed", ledger.removed.iter().map(|amount| amount.count).sum());
-            stats.real("mass", mass);
-            let names = [self.scene.feed_names(), self.scene.sink_names()].concat();
-            for (name, amount) in names.iter().zip(ledger.inserted.iter().chain(&ledger.removed)) {
-                stats.amount(name, *amount);
-            }
-        }
     }
 }

@@ -31,6 +31,8 @@ struct Lag {
 pub struct Feeder {
     pub feed: Feed,
     pub room: Room,
+    /// The feed's place in the ledger, among all feeds, including those that have stopped.
+    pub number: usize,
     name: String,
     /// The mean amount of one particle.
     mean_amount: f64,
@@ -41,13 +43,18 @@ pub struct Feeder {
 }
 
 impl Feeder {
-    pub fn new(scene: &Scene, feed: Feed, name: String) -> Result<Self> {
+    pub fn new(scene: &Scene, feed: Feed) -> Result<Self> {
+        let number = scene
+            .feeding_groups()
+            .take_while(|&(index, _)| index < feed.index)
+            .count();
         Ok(Self {
             room: Room::new(scene, &feed.keys)?,
             mean_amount: feed.mean_amount(),
             clearing_time: feed.clearing_time(scene.gravity()),
             feed,
-            name,
+            number,
+            name: scene.feed_names().swap_remove(number),
             lag: None,
             has_warned: false,
         })

@@ -80,20 +80,22 @@ impl Simulation {
         filters.collect()
     }
 
-    /// Appends the columns of every gauge to `stats`.
+    /// Appends the columns of every gauge to `stats`. A gauge of another stage counts nothing.
     pub(in crate::simulation) fn add_gauges(&mut self, stats: &mut Stats) -> Result<()> {
         let filters = self.filters();
-        if filters.is_empty() {
-            return Ok(());
-        }
         let mut all: Vec<BlockSums<6>> = filters.iter().map(|_| BlockSums::default()).collect();
-        self.map_chunks(
-            &[&Quantity::READ[..], &[Quantity::Group]].concat(),
-            |chunk| filters.iter().map(|filter| filter.sums(&chunk)).collect::<Vec<_>>(),
-            |parts| all.iter_mut().zip(parts).for_each(|(sums, part)| sums.join(&part)),
-        )?;
-        for ((name, filter), sums) in self.scene.gauge_names().iter().zip(filters).zip(all) {
-            let [count, mass, volume, x, y, z] = sums.totals(self.properties.world);
+        if !filters.is_empty() {
+            self.map_chunks(
+                &[&Quantity::READ[..], &[Quantity::Group]].concat(),
+                |chunk| filters.iter().map(|filter| filter.sums(&chunk)).collect::<Vec<_>>(),
+                |parts| all.iter_mut().zip(parts).for_each(|(sums, part)| sums.join(&part)),
+            )?;
+        }
+        let totals: Vec<[f64; 6]> = all.into_iter().map(|sums| sums.totals(self.properties.world)).collect();
+        let present = self.scene.gauge_names();
+        for name in &self.scene.roster().gauges {
+            let index = present.iter().position(|own| own == name);
+            let [count, mass, volume, x, y, z] = index.map_or([0.0; 6], |index| totals[index]);
             stats.amount(
                 name,
                 Amount {
@@ -101,7 +103,8 @@ impl Simulation {
                     mass,
                 },
             );
-            stats.real(&format!("{name}_packing"), volume / filter.zone_volume());
+            let packing = index.map_or(0.0, |index| volume / filters[index].zone_volume());
+            stats.real(&format!("{name}_packing"), packing);
             stats.vector(&format!("{name}_v"), DVec3::new(x, y, z) / count.max(1.0));
         }
         Ok(())

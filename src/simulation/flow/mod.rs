@@ -4,6 +4,7 @@
 //! a feed owes, and `placing` finds room for them. `inspection` decides when to look into the sinks. Both ask the
 //! engine through `region_query`. `gauges` measures the particles in a region for the statistics.
 
+mod books;
 mod events;
 mod feeder;
 mod gauges;

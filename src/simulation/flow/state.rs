@@ -21,11 +21,11 @@ impl Flow {
     /// Creates the feeds and sinks. `fingerprint` comes from the run's `Numerics`, and is mixed into the feeds' seed.
     pub fn new(scene: &Scene, mut ledger: Ledger, fingerprint: u64) -> Result<Self> {
         ledger.caught.retain(|&[_, sink]| sink < scene.sinks.len());
-        let feeds = feeds_of(scene).into_iter().zip(scene.feed_names());
+        let feeds = feeds_of(scene).into_iter();
         Ok(Self {
             ledger,
             feeders: feeds
-                .map(|(feed, name)| Feeder::new(scene, feed.reseeded(scene.seed ^ fingerprint), name))
+                .map(|feed| Feeder::new(scene, feed.reseeded(scene.seed ^ fingerprint)))
                 .collect::<Result<_>>()?,
             sinks: sink_zones(scene),
             is_reported_thin: vec![false; scene.sinks.len()],
@@ -42,6 +42,9 @@ impl Flow {
     /// Returns the first step after `step` that has an event. Events are evenly spaced, with one more at each feed's
     /// last step.
     pub fn next_event(&self, step: u64, dt: f64) -> u64 {
+        if self.feeders.is_empty() && self.sinks.is_empty() {
+            return u64::MAX;
+        }
         let interval = self.ledger.steps_between_events;
         let ends = self.feeders.iter().map(|feeder| feeder.feed.last_step(dt));
         ends.filter(|&last| last > step)

@@ -5,6 +5,7 @@
 use std::ops::Range;
 
 use crate::formula::{Binary, Graph, Id, Node, Unary};
+use crate::system::epoch::Epoch;
 use crate::system::units::Units;
 
 /// The variables that a user's formula may name, in the order of their indices.
@@ -38,6 +39,18 @@ impl Acceleration {
     pub fn at(&self, variables: &[f64]) -> [f64; 3] {
         let values = self.graph.values(variables);
         self.parts.map(|part| values[part])
+    }
+
+    /// Returns the same acceleration, with its `t` counting from the time `start` of the run.
+    pub fn starting_at(self, start: f64) -> Self {
+        if start == 0.0 {
+            return self;
+        }
+        let mut graph = Graph::default();
+        let mut variables: [Id; GROUP + 1] = std::array::from_fn(|number| graph.variable(number));
+        variables[TIME] = graph.by_constant(Binary::Subtract, variables[TIME], start);
+        let parts = graph.import(&self.graph, self.parts, &variables);
+        Self { graph, parts }
     }
 
     /// Returns the highest angular frequency, at this time, of any sine or cosine whose argument depends on time alone.
@@ -81,6 +94,7 @@ pub struct Kick {
     /// phase of an oscillation.
     pub timed: Vec<Id>,
     dt: f64,
+    epoch: Epoch,
 }
 
 /// Returns the node of `total + part`. If `part` is a sum or a difference of which only one term depends on velocity,
@@ -104,7 +118,7 @@ fn add_part(graph: &mut Graph, total: Id, part: Id) -> Id {
 impl Kick {
     /// Combines the fields. Stored positions are relative to `origin`, and both `origin` and `dt` are in the scene's
     /// units.
-    pub fn new(fields: &[Acceleration], units: &Units, origin: [f64; 3], dt: f64) -> Self {
+    pub fn new(fields: &[Acceleration], units: &Units, origin: [f64; 3], dt: f64, epoch: Epoch) -> Self {
         let mut graph = Graph::default();
         let own: [Id; VARIABLES] = std::array::from_fn(|number| graph.variable(number));
         let mut named = own;
@@ -159,6 +173,7 @@ impl Kick {
             is_needed,
             timed,
             dt,
+            epoch,
         }
     }
 
@@ -167,7 +182,7 @@ impl Kick {
         let mut all = Vec::new();
         let mut variables = [0.0; VARIABLES];
         for step in (first_step..first_step + steps).filter(|_| !self.timed.is_empty()) {
-            variables[TIME] = step as f64 * self.dt;
+            variables[TIME] = self.epoch.time_at(step, self.dt);
             let values = self.graph.values(&variables);
             all.extend(self.timed.iter().map(|&id| values[id]));
         }
@@ -176,7 +191,7 @@ impl Kick {
 
     /// Evaluates the acceleration on the host in f64. The time is taken from `step`, not from `variables`.
     pub fn at(&self, mut variables: [f64; VARIABLES], step: u64) -> [f64; 3] {
-        variables[TIME] = step as f64 * self.dt;
+        variables[TIME] = self.epoch.time_at(step, self.dt);
         let values = self.graph.values(&variables);
         self.parts.map(|part| values[part])
     }

@@ -16,11 +16,13 @@ pub const NOISE_DEVIATION: f64 = 147.800_541;
 pub struct Temperature {
     pub graph: Graph,
     pub result: Id,
+    /// The time of the run from which the formula's `t` counts.
+    pub start: f64,
 }
 
 impl Temperature {
     pub fn at(&self, time: f64) -> f64 {
-        self.graph.values(&[time])[self.result]
+        self.graph.values(&[(time - self.start).max(0.0)])[self.result]
     }
 
     pub fn is_constant(&self) -> bool {

@@ -25,8 +25,8 @@ pub enum Movement {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Motion {
     pub movement: Movement,
-    /// The steps during which the movement runs, counted from `MotionStart::step`. The bounds are integers, or infinity
-    /// for no end.
+    /// The steps during which the movement runs, counted from `MotionStart::step`. The end may be infinite. The
+    /// bounds are integers unless the time step has changed since the movement started.
     pub steps: Range<f64>,
 }
 

@@ -8,6 +8,7 @@ use crate::checkpoint;
 use crate::error::Result;
 use crate::formats::sections::damaged;
 use crate::particles::Precision;
+use crate::scene::stages::patch::Proposal;
 use crate::scene::{Backend, Scene};
 use crate::system::MotionStart;
 
@@ -47,11 +48,9 @@ fn start(tables: &str, positions: &[[f64; 3]]) -> Simulation {
 /// Gives the run the walls and the box of these tables.
 fn change(simulation: &mut Simulation, tables: &str) -> Result<()> {
     let Scene { walls, container, .. } = scene(tables);
-    simulation.retune(Scene {
-        walls,
-        container,
-        ..simulation.scene.clone()
-    })
+    let mut proposal = Proposal::of(&simulation.scene);
+    (proposal.scene.walls, proposal.scene.container) = (walls, container);
+    simulation.revise(proposal, false).map(drop)
 }
 
 /// Returns the centre and the normal of a disc.
@@ -157,15 +156,11 @@ fn a_sphere_and_a_wall_wrap_with_the_period_of_the_new_box() {
     simulation.advance(20).unwrap();
     assert_near(pose(&simulation, 0)[0], [0.3, 1.0, 2.0]);
 
-    let mut beginning = simulation.beginning().unwrap();
-    let smaller = scene(&periodic_box(3.0)).container;
-    beginning.set_box(smaller, &mut Vec::new()).unwrap();
-    let mut simulation = resumed(&mut Simulation::begin(beginning, simulation.device.clone()).unwrap());
+    change(&mut simulation, &(periodic_box(3.0) + &wall)).unwrap();
+    let mut simulation = resumed(&mut simulation);
     assert_near(pose(&simulation, 0)[0], [0.3, 1.0, 2.0]);
     assert_near(simulation.positions().unwrap()[0], [0.5, 3.0, 2.0]);
 
-    // The scene's own box is no change, so the run keeps the box that it has reached.
-    change(&mut simulation, &(periodic_box(4.0) + &wall)).unwrap();
     simulation.advance(140).unwrap();
     assert_near(pose(&simulation, 0)[0], [0.1, 1.0, 2.0]);
 }
@@ -196,7 +191,6 @@ fn a_change_that_does_not_fit_is_refused_and_leaves_the_run_alone() {
             periodic_box(4.0) + &disc(2.0, "{ velocity = [99, 0, 0] }"),
             "slow it down",
         ),
-        (periodic_box(4.0) + &disc(2.5, ""), "only the `motion`"),
     ];
     for (tables, cause) in cases {
         let error = change(&mut simulation, &tables).unwrap_err().to_string();
