@@ -79,6 +79,19 @@ fn thirteen_atoms_reach_the_energy_of_the_icosahedron_even_from_strong_overlaps(
 }
 
 #[test]
+fn a_strong_overlap_moves_an_atom_by_only_a_tenth_of_its_size_in_an_iteration() {
+    let pair = [[0.0; 3], [0.61, 0.0, 0.0]];
+    let mut simulation = start(CLUSTER, &pair, (Backend::Cpu, Precision::F64));
+    let once = Minimize {
+        iterations: Some(Count(1)),
+        ..until(1e-6)
+    };
+    simulation.minimize(&once).unwrap();
+    let positions = simulation.positions().unwrap();
+    assert!((positions[0][0] + 0.1).abs() < 1e-12 && (positions[1][0] - 0.71).abs() < 1e-12);
+}
+
+#[test]
 fn a_run_goes_on_from_a_minimum_at_rest_and_is_not_warned_of_the_lost_energy() {
     for engine in engines() {
         let mut simulation = start(CLUSTER, &icosahedron(1.2, 0), engine);
