@@ -94,6 +94,26 @@ def reading(scene: str, count: int) -> None:
     print(f"| Reading a million positions of `{scene}` ÷ NumPy's copy | {figures} | at most 3 |")
 
 
+def changing() -> None:
+    """Times changes of a running drum of 100,000 grains. A change may leave work to the next step, so that step counts."""
+    sim = motes.Simulation("drum", particles=100_000, backend="cpu")
+    sim.advance(3000)
+    changes: dict[str, Callable[[float], dict[str, object]]] = {
+        "the friction": lambda value: {"contact": {"friction": 0.4 * value}},
+        "gravity": lambda value: {"gravity": 9.81 * value},
+        "a wall's motion": lambda value: {"walls": [{"name": "drum", "motion": [{"spin": [0, 0, 4 * value]}]}]},
+    }
+    for name, change in changes.items():
+
+        def controlled(change: Callable[[float], dict[str, object]] = change) -> None:
+            for call in range(20):
+                sim.change(change(1 - 0.01 * (call % 2)))
+                sim.advance(1)
+
+        with_changes, without = in_turns(lambda: seconds(controlled), lambda: seconds(lambda: sim.advance(20)))
+        print(f"| A change of {name} with 100,000 grains, in steps | {with_changes / without - 1:.1f} | at most 5 |")
+
+
 def importing() -> None:
     timing = "import time, numpy; start = time.perf_counter(); import motes; print(time.perf_counter() - start)"
     (taken,) = in_turns(lambda: float(subprocess.check_output([sys.executable, "-c", timing])))
@@ -122,6 +142,7 @@ def main() -> None:
         short_advance(scene)
     for scene, count in [("box", 1_000_000), ("bed", 1_000_000), ("melt", 1_000_188)]:
         reading(scene, count)
+    changing()
     importing()
     interrupting()
 

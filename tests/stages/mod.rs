@@ -5,6 +5,7 @@ mod bad_input;
 mod continuing;
 mod endings;
 mod entries;
+mod manual;
 mod physics;
 mod same_bytes;
 
