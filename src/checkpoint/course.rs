@@ -15,6 +15,7 @@ pub fn apply(course: Course, scene: &mut Scene, step: u64) -> Result<()> {
         && fits(course.groups.len(), scene.groups.len())
         && fits(course.field_starts.len(), scene.fields.len())
         && course.stage.number <= scene.stages.len()
+        && (!course.awaits_record || course.stage.number < scene.stages.len())
         && course.stage.first_step <= step.min(course.stage.last_step)
         && course.epoch.step.max(course.record_step) <= step
         && course.earlier_epochs.iter().all(|&(_, dt)| dt > 0.0)

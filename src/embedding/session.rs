@@ -9,6 +9,7 @@ use crate::error::{Error, Remark, Result, Setting, refuse};
 use crate::gpu::Gpu;
 use crate::particles::{Column, Quantity};
 use crate::render::StartingShades;
+use crate::scene::keys::stage::Stage;
 use crate::scene::time::steps_in_duration;
 use crate::scene::{
     IN_MEMORY, Overrides, Scene, complete_vectors, convert_units, declared_quantities, from_table, load_named,
@@ -195,9 +196,16 @@ impl Session {
     }
 
     /// Changes the scene as a stage with these keys would.
-    pub fn change(&mut self, mut keys: Keywords) -> Result<()> {
-        convert_units(&mut keys)?;
-        let stage = from_table(keys)?;
+    pub fn change(&mut self, keys: Keywords) -> Result<()> {
+        // The units of the scene's keys are converted once those are merged into the scene, which may refuse them.
+        let (mut own, changes): (Keywords, Keywords) = keys
+            .into_iter()
+            .partition(|(key, _)| Stage::OWN_KEYS.contains(&key.as_str()));
+        convert_units(&mut own)?;
+        let stage = Stage {
+            changes,
+            ..from_table(own)?
+        };
         self.times_set += 1;
         self.simulation.change_by(stage)
     }

@@ -68,15 +68,15 @@ pub fn run(
     if !resumed {
         outputs.record(simulation, interrupted)?;
     }
-    let mut outcome = Ok(());
+    let first = simulation.step();
     // The last step and the frames' steps are looked up each time, because a stage may end early or change `dt`.
     let has_ended = |simulation: &Simulation| simulation.step() >= simulation.scene().steps();
     while !has_ended(simulation) && !interrupted() {
-        // A stage that cannot start leaves the run as it was, so the checkpoint is saved before the error is returned.
-        outcome = simulation.start_stage_if_due();
-        if outcome.is_err() {
-            break;
+        // A stage may be unable to start with the particles as they are, so the work so far is saved first.
+        if simulation.is_stage_due() && simulation.step() > first {
+            outputs.save(simulation)?;
         }
+        simulation.start_stage_if_due()?;
         let (step, scene) = (simulation.step(), simulation.scene());
         let frame_at = has_frames.then(|| FrameSteps::of_run(scene).after(step));
         let save_at = save_every.map(|every| (step / every + 1).saturating_mul(every));
@@ -99,5 +99,5 @@ pub fn run(
     if let Some(frames) = outputs.frames.as_mut() {
         FrameWriter::close(frames)?;
     }
-    outcome
+    Ok(())
 }

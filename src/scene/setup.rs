@@ -63,7 +63,7 @@ impl Setup {
         let ranks = scene.distributing_ranks(budget.world);
         let files = read_files(&mut scene, read, storage, ranks, &mut remarks)?;
         fit_to_plane(&mut scene)?;
-        settle_counts(&mut scene)?;
+        settle_counts(&mut scene, 0)?;
         // The scene is checked again, because a file may have supplied a box or left a group without particles.
         let last_warning = remarks.iter().rfind(|remark| matches!(remark, Remark::Warning(_)));
         check_scene(&scene).map_err(|error| after_likely_cause(error, last_warning))?;

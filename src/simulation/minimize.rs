@@ -1,4 +1,4 @@
-//! Relaxes the atoms to a minimum of their potential energy, in one event that takes no steps and no time.
+//! Relaxes the atoms to a minimum of their potential energy, in one event that counts as a step.
 //!
 //! The minimisation works on a copy of the atoms, on the CPU and in f64 whatever the run's back end and precision, so
 //! that rounding does not limit the force that it can reach. The run's engine then starts again from the result.
@@ -10,9 +10,9 @@ use crate::error::{Error, ErrorKind, Remark, Result, message};
 use crate::particles::{Particles, Precision, Quantity};
 use crate::ranks::Decomposition;
 use crate::scene::keys::minimize::Minimize;
-use crate::scene::{first_interaction, with_specimens};
+use crate::scene::{build_system, first_interaction, with_specimens};
 use crate::system::fire::Fire;
-use crate::system::{Clock, Engine, Fault, Halt, Model, Start, State, System};
+use crate::system::{Clock, Engine, Fault, Halt, Model, MotionStart, Start, State, System};
 use crate::wording::{counted, plain, rounded};
 
 /// The first time step of FIRE, as a fraction of the time that a collision of two atoms takes.
@@ -128,7 +128,21 @@ impl Simulation {
 
     /// Replaces the engine with one whose atoms are at rest at the positions of `state`.
     fn restart_at_rest(&mut self, mut state: State) -> Result<()> {
-        let model = Model::new(&self.system, &self.numerics).on_ranks(self.world);
+        // The walls wait out this step, because they would otherwise pass the atoms that have come to rest on them.
+        let mut scene = self.scene.clone();
+        for (keys, wall) in scene
+            .walls
+            .iter_mut()
+            .zip(&self.system.walls)
+            .filter(|(keys, _)| !keys.motion.is_empty())
+        {
+            keys.motion_start.0 = Some(MotionStart {
+                step: wall.start.step + 1,
+                ..wall.start
+            });
+        }
+        let system = build_system(&scene);
+        let model = Model::new(&system, &self.numerics).on_ranks(self.world);
         bring_to_rest(&mut state);
         state.fit_compensations(&model);
         let position = |row: usize| model.position(state.anchors[row], state.offsets[row]);
@@ -147,7 +161,7 @@ impl Simulation {
             properties: &self.properties,
         };
         self.back_end = BackEnd::start(&self.device, start, clock).map_err(|halt| self.explain_minimization(halt))?;
-        self.clock = clock;
+        (self.scene, self.system, self.clock) = (scene, system, clock);
         self.given = Some(given);
         // The energy that the minimisation has removed is no error of the integrator.
         self.numerics.starting_energy = None;

@@ -21,10 +21,15 @@ impl Simulation {
         stage.filter(|_| self.step() < progress.last_step)
     }
 
+    /// Returns whether one stage has ended and the next has yet to start.
+    pub(crate) fn is_stage_due(&self) -> bool {
+        self.running_stage().is_none() && self.scene.course.stage.number < self.scene.stages.len()
+    }
+
     /// Starts the next stage if the last one has ended. If that fails, the run stays as it was.
     pub(crate) fn start_stage_if_due(&mut self) -> Result<()> {
         let index = self.scene.course.stage.number;
-        if self.running_stage().is_some() || index >= self.scene.stages.len() {
+        if !self.is_stage_due() {
             return Ok(());
         }
         keep_record(&mut self.scene)?;
@@ -59,13 +64,21 @@ impl Simulation {
             rest.forget_changes();
             proposal.scene.stages.push(rest);
         }
+        let before = stage.minimize.map(|_| self.beginning()).transpose()?;
         let remarks = self.revise(proposal, stage.has_length())?;
         self.remark_once(remarks);
-        match stage.minimize {
+        let outcome = match stage.minimize {
             Some(_) if stage.has_length() => self.stride(self.step() + 1),
             Some(keys) => self.minimize(&keys).map(|remark| self.remark([remark])),
             None => Ok(()),
+        };
+        // A minimisation that fails takes the rest of the change back too.
+        if let (Err(_), Some(before)) = (&outcome, before) {
+            let mut restored = self.restarted(before)?;
+            restored.keep_remarks_of(self);
+            *self = restored;
         }
+        outcome
     }
 
     /// Returns the keys of the running stage's minimisation, if that is the next step.

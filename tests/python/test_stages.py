@@ -109,3 +109,9 @@ def test_set_reaches_named_entries():
     for sim in sims:
         sim.advance(400)
     assert sims[0].velocities.tobytes() == sims[1].velocities.tobytes()
+
+
+def test_a_temperature_in_kelvin_needs_boltzmanns_constant():
+    sim = motes.Simulation("glass", particles=200, backend="cpu")
+    with pytest.raises(motes.InputError, match="Boltzmann"):
+        sim.change({"particles": [{"name": "A", "temperature": "300 K"}]})

@@ -66,3 +66,29 @@ fn a_value_that_a_stage_replaces_draws_a_warning() {
         );
     }
 }
+
+#[test]
+fn a_value_that_the_first_stage_replaces_is_refused_in_any_spelling() {
+    let keys = "thermostat = { temperature = 2 }\nparticles = [{ name = 'argon', total_mass = 9 }]";
+    let lab = Lab::with(&[ATOMS, &stage(1, keys)].concat());
+    for assignment in [
+        "lennard_jones.thermostat.temperature=5",
+        "particles.1.mass=5",
+        "particles.mass=5",
+    ] {
+        lab.refuses(
+            &format!("run s.toml -o out --set {assignment}"),
+            &["stage 1", "would do nothing"],
+        );
+    }
+}
+
+#[test]
+fn parameters_are_no_alternatives_and_a_list_takes_units() {
+    let field = "[[fields]]\nacceleration = ['rate', 'mass_rate', 0]\nparameters = { rate = 1, mass_rate = 2 }\n";
+    let lab = Lab::with(&format!(
+        "dt = 0.5\n[[particles]]\ncount = 1\n{field}[box]\nmax = [1, 1, 1]\nboundary = 'open'"
+    ));
+    let last = lab.last_frame("s.toml --steps 2 --set fields.parameters.rate=3 --set gravity=0,0,50cm/s2");
+    assert_eq!(last.vectors("v"), [DVec3::new(3.0, 2.0, 0.5)]);
+}

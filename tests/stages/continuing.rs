@@ -110,3 +110,18 @@ fn checkpoints_of_every_release_can_be_continued() {
         assert!(continued > 0);
     }
 }
+
+#[test]
+fn the_first_stage_of_a_continuation_acts_as_a_stage() {
+    let groups = "dt = 0.1\ngravity = 1\n[box]\nmax = [1, 1, 1]\nboundary = 'open'\n\
+        [[particles]]\nname = 'a'\ncount = 1\nvelocity = [1, 0, 0]\n[[particles]]\nname = 'b'\ncount = 2\n";
+    let lab = Lab::with(groups);
+    lab.ok("run s.toml --steps 50 --backend cpu --checkpoint c");
+    let launch = stage(1, "remove = ['b']\nparticles = [{ name = 'a', velocity = [1, 0, 0] }]");
+    for scene in [groups, groups.split("[[particles]]").next().unwrap()] {
+        lab.write("next.toml", [scene, &launch].concat());
+        let stats = lab.stats("next.toml --continue c --backend cpu");
+        assert_eq!(stats.last("particles"), 1.0);
+        assert_near(stats.last("momentum_y"), -0.1, 1e-6, "the momentum");
+    }
+}

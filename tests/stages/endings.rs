@@ -55,6 +55,15 @@ fn a_stage_that_cannot_start_leaves_a_checkpoint() {
     );
     let said = lab.stderr(2, "run s.toml --backend cpu --checkpoint saved");
     assert!(said.contains("stage 2") && said.contains("outside the walls"), "{said}");
+    if has_ranks_on_threads() {
+        let alone = lab.read("saved");
+        std::fs::remove_file(lab.path("saved")).unwrap();
+        lab.expect(
+            2,
+            &mut lab.command_on_ranks(3, "run s.toml --backend cpu --checkpoint saved"),
+        );
+        assert!(lab.read("saved") == alone);
+    }
     lab.write("next.toml", scene);
     assert_eq!(lab.json("run next.toml --continue saved --steps 5")["final_step"], 55);
 }

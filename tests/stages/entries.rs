@@ -116,3 +116,21 @@ fn a_clip_runs_through_all_stages() {
         assert!(lit(60) > 3 * lit(20) && lit(20) > 0, "{} {}", lit(20), lit(60));
     }
 }
+
+#[test]
+fn a_packing_fills_a_vessel_where_it_stands_by_then() {
+    let scene = "dt = 1e-3\n[contact]\nstiffness = 1e3\nrestitution = 0.5\n[[particles]]\ncount = 1\nradius = 0.5\n\
+        region = { min = [50, 50, 50], max = [52, 52, 52] }\n[[walls]]\nname = 'can'\nshape = 'box'\nmin = [0, 0, 0]\n\
+        max = [8, 8, 8]\nmotion = [{ velocity = [20, 0, 0], until = 0.2 }]\n";
+    for region in ["", ", region = { min = [4, 0, 0], max = [12, 8, 8] }"] {
+        let fill =
+            format!("particles = [{{ layout = 'packed', packing = 0.25, radius = 0.5, inside = 'can'{region} }}]");
+        let stats = Lab::with(&[scene, &stage(200, ""), &stage(1, &fill)].concat()).stats("s.toml --every 1000");
+        assert_near(
+            stats.last("inserted"),
+            0.25 * 512.0 * 6.0 / std::f64::consts::PI,
+            0.02,
+            region,
+        );
+    }
+}

@@ -305,3 +305,24 @@ fn a_stage_in_two_dimensions_takes_two_components_and_units() {
         );
     }
 }
+
+#[test]
+fn a_moving_wall_does_not_pass_the_atoms_that_a_minimisation_has_laid_on_it() {
+    let scene = "dt = 0.005\ngravity = 1\n[lennard_jones]\n[[particles]]\ncount = 9\nlayout = 'grid'\n\
+        region = { min = [0, 0.1, 0], max = [12, 1, 12] }\n[[walls]]\nshape = 'plane'\npoint = [0, 0, 0]\n\
+        normal = [0, 1, 0]\nmotion = [{ velocity = [0, 0.5, 0] }]\n";
+    let lab = Lab::with(&[scene, &stage(101, "minimize = { force = 1e-2 }")].concat());
+    for backend in backends() {
+        let heights = lab.last_frame(&format!("s.toml {backend}")).column("y");
+        assert!(heights.iter().all(|&y| y > 0.25), "{heights:?}");
+    }
+}
+
+#[test]
+fn a_wall_may_appear_right_at_an_atom() {
+    let scene = "[lennard_jones]\n[[particles]]\nfile = 'p.csv'\n";
+    let wall = "walls = [{ shape = 'plane', point = [0, 0, 0], normal = [0, 1, 0] }]";
+    let lab = Lab::with(&[scene, &stage(1, ""), &stage(1, wall)].concat());
+    lab.write("p.csv", "x,y,z\n0,0,0\n");
+    assert_eq!(lab.json("run s.toml --backend cpu")["final_step"], 2);
+}

@@ -41,7 +41,7 @@ impl Group {
 /// feeds stay.
 /// `source` is a group with only the keys that say what to read.
 pub fn use_input(scene: &mut Scene, source: &Group) -> Result<()> {
-    settle_counts(scene)?;
+    settle_counts(scene, 0)?;
     scene.groups.retain(|group| group.feed.is_none());
     for group in scene.groups.iter_mut().filter(|group| !group.is_feed()) {
         *group = Group {

@@ -64,6 +64,14 @@ impl Stage {
         !self.remove.is_empty() || !self.changes.is_empty()
     }
 
+    /// Returns whether the stage gives a top-level key, or a key of a table, such as `box.max`.
+    pub fn gives(&self, path: &str) -> bool {
+        match path.split_once('.') {
+            Some((table, key)) => self.changes.get(table).is_some_and(|table| table.get(key).is_some()),
+            None => self.changes.contains_key(path),
+        }
+    }
+
     /// Drops the changes, once they have become part of the scene.
     pub fn forget_changes(&mut self) {
         self.remove.clear();

@@ -2,9 +2,11 @@
 
 use toml::{Table, Value};
 
-use super::merge::{edited_scene, entry_index, merge_key, merge_scene, name_of, table_of};
+use super::merge::{KEYS_WITH_NAMES, edited_scene, entry_index, merge_key, merge_named, merge_scene, table_of};
 use crate::error::{Remark, Result, message, refuse};
 use crate::scene::definition::Scene;
+use crate::scene::keys::stage::Stage;
+use crate::scene::stages::patch::Proposal;
 use crate::wording::excerpt;
 
 /// The keys that hold lists of tables, which `--set` does not create.
@@ -25,24 +27,30 @@ pub fn parse_assignment(text: &str) -> std::result::Result<(String, Value), Stri
         return Err("write KEY=VALUE, as in contact.friction=0.3".to_owned());
     };
     let value = value.trim();
-    let parsed = value.parse().or_else(|_| format!("[{value}]").parse());
-    Ok((path.trim().to_owned(), parsed.unwrap_or_else(|_| value.into())))
+    let read = |text: &str| text.trim().parse().unwrap_or_else(|_| Value::from(text.trim()));
+    // A comma within brackets belongs to a formula, as in max(0, t).
+    let is_list = value.contains(',') && !value.contains(['(', '[', '{', '"', '\'']);
+    let value = match is_list {
+        true => Value::Array(value.split(',').map(read).collect()),
+        false => value
+            .parse()
+            .or_else(|_| format!("[{value}]").parse())
+            .unwrap_or_else(|_| read(value)),
+    };
+    Ok((path.trim().to_owned(), value))
 }
 
-/// Gives each path of keys its value. Returns a note for each value that a stage replaces.
+/// Gives each path of keys its value. Returns a warning for each value that a stage replaces.
 pub fn assign_all(scene: &mut Scene, assignments: &[(String, Value)]) -> Result<Vec<Remark>> {
     if assignments.is_empty() {
         return Ok(Vec::new());
-    }
-    // A record of a run has the count that each packing came to, which a new size or seed would change.
-    for group in scene.groups.iter_mut().filter(|group| group.packing.is_some()) {
-        group.count = None;
     }
     let mut table = table_of(scene)?;
     // The scene is deserialised after each assignment, so that an error can name the one at fault. Only the last result
     // counts, since one assignment may need the next, as in a new table with two required keys.
     let mut culprit = None;
-    let mut edited = None;
+    let mut edited = Ok(scene.clone());
+    let mut warnings = Vec::new();
     for (path, value) in assignments {
         let place = format!("cannot set {}", excerpt(path));
         let words: Vec<&str> = path.split('.').collect();
@@ -52,39 +60,53 @@ pub fn assign_all(scene: &mut Scene, assignments: &[(String, Value)]) -> Result<
         assign_in_scene(&mut table, &words, value.clone()).map_err(|error| error.within(&place))?;
         let outcome = edited_scene(scene, table.clone());
         culprit = culprit.or(Some(place)).filter(|_| outcome.is_err());
-        edited = Some(outcome);
-    }
-    if let Some(outcome) = edited {
-        *scene = outcome.map_err(|error| error.within(culprit.unwrap_or_default()))?;
-    }
-    let replaced = |(path, _): &(String, Value)| {
-        let stages = scene.stages.iter().enumerate();
-        let (index, stage) = stages.into_iter().find(|(_, stage)| has_path(&stage.changes, path))?;
-        Some(Remark::Warning(message!(
-            "{} gives `{path}` its own value, which holds from that stage on; to change that value, set stages.{}.{path}",
-            stage.describe(index),
-            stage.name.clone().unwrap_or((index + 1).to_string())
-        )))
-    };
-    let is_set = |path: &str| {
-        assignments
+        let is_set_in_stage = assignments
             .iter()
-            .any(|(other, _)| other.ends_with(&format!(".{path}")))
-    };
-    Ok((assignments.iter())
-        .filter(|(path, _)| !is_set(path))
-        .filter_map(replaced)
-        .collect())
+            .any(|(other, _)| other.ends_with(&format!(".{path}")));
+        if let (Ok(before), Ok(after), false) = (&edited, &outcome, is_set_in_stage) {
+            warnings.extend(check_against_stages(before, after, path)?);
+        }
+        edited = outcome;
+    }
+    *scene = edited.map_err(|error| error.within(culprit.unwrap_or_default()))?;
+    Ok(warnings)
 }
 
-fn has_path(changes: &Table, path: &str) -> bool {
-    let mut words = path.split('.');
-    let first = words.next().and_then(|word| changes.get(word));
-    let found = words.fold(first, |value, word| match value? {
-        Value::Array(entries) => entries.iter().find(|entry| name_of(entry) == Some(word)),
-        value => value.get(word),
+/// Returns a warning if a stage undoes the assignment that turned the scene `before` into `after`. If that is the first
+/// stage, the assignment would do nothing, and is refused.
+fn check_against_stages(before: &Scene, after: &Scene, path: &str) -> Result<Option<Remark>> {
+    let mut scenes = [before, after].map(|scene| Scene {
+        stages: Vec::new(),
+        ..scene.clone()
     });
-    found.is_some()
+    for (index, stage) in after
+        .stages
+        .iter()
+        .enumerate()
+        .take_while(|_| before.stages == after.stages)
+    {
+        let changes = Stage {
+            remove: Vec::new(),
+            ..stage.clone()
+        };
+        let were_alike = scenes[0] == scenes[1];
+        scenes = match scenes.map(|scene| Proposal::unstarted(&scene).patched(&changes)) {
+            [Ok(before), Ok(after)] if !were_alike => [before.scene, after.scene],
+            _ => break,
+        };
+        if scenes[0] != scenes[1] {
+            continue;
+        }
+        let name = stage.name.clone().unwrap_or((index + 1).to_string());
+        let cause = format!("{} gives `{path}` its own value", stage.describe(index));
+        if index == 0 {
+            refuse!("{cause}, so setting it would do nothing; set that stage's key, under stages.{name}");
+        }
+        return Ok(Some(Remark::Warning(message!(
+            "{cause}, which holds from that stage on; to change that value, set the stage's key, under stages.{name}"
+        ))));
+    }
+    Ok(None)
 }
 
 fn assign_in_scene(scene: &mut Table, words: &[&str], value: Value) -> Result<()> {
@@ -112,6 +134,10 @@ fn assign(table: &mut Table, words: &[&str], value: Value) -> Result<()> {
 /// Follows `words` from `holder`, which is the value of the key `name`.
 fn assign_within(holder: &mut Value, name: &str, words: &[&str], value: Value) -> Result<()> {
     match (holder, words) {
+        (Value::Table(names), [key]) if KEYS_WITH_NAMES.contains(&name) => {
+            merge_named(names, key, value);
+            Ok(())
+        }
         (Value::Table(table), _) => assign(table, words, value),
         (Value::Array(entries), [word, rest @ ..]) => {
             let index = match (entry_index(entries, word, name), &mut entries[..]) {

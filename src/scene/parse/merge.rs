@@ -22,6 +22,8 @@ const ALTERNATIVES: [&[&str]; 10] = [
 ];
 /// The keys whose tables come in several forms, such as a range or a distribution. Two forms cannot be merged.
 const KEYS_WITH_FORMS: [&str; 5] = ["radius", "diameter", "mass", "velocity", "mesh"];
+/// The keys whose tables hold names that the user has chosen, among which there are no alternatives.
+pub const KEYS_WITH_NAMES: [&str; 2] = ["parameters", "materials"];
 
 pub fn table_of<T: serde::Serialize>(keys: &T) -> Result<Table> {
     Table::try_from(keys)
@@ -60,6 +62,9 @@ pub fn merge_key(table: &mut Table, key: &str, value: Value) {
         }
     }
     match (table.get_mut(key), value) {
+        (Some(Value::Table(old)), Value::Table(new)) if KEYS_WITH_NAMES.contains(&key) => {
+            new.into_iter().for_each(|(name, value)| merge_named(old, &name, value));
+        }
         (Some(Value::Table(old)), Value::Table(new))
             if !KEYS_WITH_FORMS.contains(&key) || new.keys().all(|key| old.contains_key(key)) =>
         {
@@ -67,6 +72,13 @@ pub fn merge_key(table: &mut Table, key: &str, value: Value) {
         }
         (Some(Value::Array(old)), Value::Array(new)) if key == "pairs" && !new.is_empty() => merge_pairs(old, new),
         (_, value) => _ = table.insert(key.to_owned(), value),
+    }
+}
+
+pub fn merge_named(names: &mut Table, name: &str, value: Value) {
+    match (names.get_mut(name), value) {
+        (Some(Value::Table(old)), Value::Table(new)) => merge(old, new),
+        (_, value) => _ = names.insert(name.to_owned(), value),
     }
 }
 

@@ -77,9 +77,16 @@ impl Overrides {
     /// Changes the scene and checks the result. Returns warnings about overrides that do less than the user is likely
     /// to expect.
     pub fn apply(&self, scene: &mut Scene) -> Result<Vec<Remark>> {
+        if scene.run.version.is_some() && (!self.set.is_empty() || self.seed.is_some() || self.container.is_some()) {
+            // The record of a run has the count that each packing came to, which a new size or seed would change.
+            let packed = scene.groups.iter_mut().filter(|group| group.packing.is_some());
+            packed.for_each(|group| group.count = None);
+        }
         let mut remarks = assign_all(scene, &self.set)?;
-        merge_first_stage(scene)?;
         scene.run.continues = self.continue_from.clone().or(scene.run.continues.take());
+        if scene.run.continues.is_none() {
+            merge_first_stage(scene)?;
+        }
         self.check_continuation(scene)?;
         scene.set_length(self.steps.map(|steps| steps.0), self.duration);
         if let Some(dt) = self.dt {
@@ -143,11 +150,14 @@ impl Overrides {
             ("dt", self.dt.is_some()),
             ("gravity", self.gravity.is_some()),
             ("seed", self.seed.is_some()),
-            ("box", self.container.is_some()),
+            ("box.min", self.container.is_some()),
+            ("box.max", self.container.is_some()),
+            ("box.restitution", self.restitution.is_some()),
+            ("contact.restitution", self.restitution.is_some()),
         ];
         let warn = |(key, is_given): (&str, bool)| {
             let mut stages = scene.stages.iter().enumerate();
-            let (index, stage) = stages.find(|(_, stage)| is_given && stage.changes.contains_key(key))?;
+            let (index, stage) = stages.find(|(_, stage)| is_given && stage.gives(key))?;
             Some(Remark::Warning(message!(
                 "{} gives `{key}` its own value, which replaces yours from that stage on",
                 stage.describe(index)

@@ -27,11 +27,20 @@ fn with_only_added(scene: &Scene, first_group: usize) -> Scene {
     added
 }
 
+/// Gives each added group that fills a whole vessel the region in which that vessel stands at `step`.
+fn follow_vessels(scene: &mut Scene, first_group: usize, step: u64) {
+    for index in first_group..scene.groups.len() {
+        let group = &scene.groups[index];
+        scene.groups[index].region = group.region.or_else(|| moved_vessel_region(scene, group, step));
+    }
+}
+
 /// Reads the files of `scene.groups[first_group..]`, and fills in those groups' counts. A file's box is ignored.
 /// Returns the particles from the files, for [`place_added_groups`].
 pub fn read_added_groups(
     scene: &mut Scene,
     first_group: usize,
+    step: u64,
     read: FileReader,
     remarks: &mut Vec<Remark>,
 ) -> Result<Vec<Option<Particles>>> {
@@ -42,7 +51,12 @@ pub fn read_added_groups(
         Ok(file)
     };
     let files = read_files(&mut added, &mut read_without_box, Precision::F64, World::ALONE, remarks)?;
-    settle_counts(&mut added)?;
+    let mut counted = added.clone();
+    follow_vessels(&mut counted, first_group, step);
+    settle_counts(&mut counted, step)?;
+    for (group, counted) in added.groups.iter_mut().zip(counted.groups) {
+        group.count = counted.count;
+    }
     stand_discs_upright(&mut added);
     scene.groups.truncate(first_group);
     scene.groups.extend(added.groups.drain(first_group..));
@@ -71,9 +85,7 @@ pub fn place_added_groups(
             grouped(MAX_IDS)
         );
     }
-    for group in &mut added.groups[first_group..] {
-        group.region = group.region.or_else(|| moved_vessel_region(scene, group, step));
-    }
+    follow_vessels(&mut added, first_group, step);
     let surroundings = Surroundings::new(&added, step, present);
     let (mut particles, seed) = start_among(&added, files, Precision::F64, World::ALONE, &surroundings, remarks)?;
     // The rows count from 0 in every stage, so each stage needs a seed of its own.
@@ -142,7 +154,13 @@ mod tests {
         let mut present = Particles::new(0..1);
         present.set_vectors(Quantity::POSITION, &[LARGE.into()]);
         present.set(Quantity::Radius, crate::particles::Column::F64(vec![3.0]));
-        let files = read_added_groups(&mut scene, 1, &mut |_, _| refuse!("no file is named"), &mut Vec::new())?;
+        let files = read_added_groups(
+            &mut scene,
+            1,
+            0,
+            &mut |_, _| refuse!("no file is named"),
+            &mut Vec::new(),
+        )?;
         place_added_groups(&scene, 1, files, &present, 70, 1000, &mut Vec::new())
     }
 

@@ -39,7 +39,7 @@ pub fn set_count(scene: &mut Scene, count: usize) -> Result<()> {
             Setting::Particles
         );
     }
-    settle_counts(scene)?;
+    settle_counts(scene, 0)?;
     for group in &mut scene.groups {
         group.packing = None;
     }
@@ -169,10 +169,11 @@ pub fn funnel_of(scene: &Scene, group: &Group) -> Result<Funnel> {
     }
 }
 
-/// Fills in the counts that follow from other keys: those of funnels, and of groups with a `packing`.
-pub fn settle_counts(scene: &mut Scene) -> Result<()> {
+/// Fills in the counts that follow from other keys: those of funnels, and of groups with a `packing`, whose vessels
+/// stand as they do at `step`.
+pub fn settle_counts(scene: &mut Scene, step: u64) -> Result<()> {
     settle_funnels(scene)?;
-    count_packings(scene)
+    count_packings(scene, step)
 }
 
 /// Sets the count of each funnel group to the number of spheres that its shape needs.

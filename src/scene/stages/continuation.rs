@@ -2,18 +2,18 @@
 //! the two scenes share.
 
 use super::differences::differences;
-use super::patch::{Proposal, merge_first_stage};
+use super::patch::Proposal;
 use super::revision::with_properties_of;
 use crate::error::{Remark, Result, message, refuse};
 use crate::scene::course::GroupStatus;
 use crate::scene::definition::Scene;
 use crate::scene::keys::group::Group;
-use crate::scene::laws::wall_checks::load_walls;
+use crate::scene::laws::wall_checks::{in_wall, load_walls};
 use crate::scene::parse::merge::{differing_keys, table_of};
 
-/// Returns the proposal that the run goes on under `scene`. The notes say how it differs from the running scene.
+/// Returns the proposal that the run goes on under `scene` and its first stage. The notes say how `scene` differs from
+/// the running scene.
 pub fn continuation(running: &Scene, mut scene: Scene, remarks: &mut Vec<Remark>) -> Result<Proposal> {
-    merge_first_stage(&mut scene)?;
     let mut proposal = Proposal::of(running);
     let mut phrases = Vec::new();
     let mut asked: Vec<Option<Group>> = std::mem::take(&mut scene.groups).into_iter().map(Some).collect();
@@ -64,8 +64,6 @@ pub fn continuation(running: &Scene, mut scene: Scene, remarks: &mut Vec<Remark>
 
     let asked_materials = std::mem::replace(&mut scene.materials, running.materials.clone());
     scene.materials.extend(asked_materials);
-    scene.walls.iter().try_for_each(|wall| wall.check(scene.is_flat()))?;
-    load_walls(&mut scene, || None)?;
     let given = proposal.scene;
     let (view, derives_dt) = (scene.view, scene.dt.is_none() && given.dt.is_some());
     proposal.scene = Scene {
@@ -88,6 +86,14 @@ pub fn continuation(running: &Scene, mut scene: Scene, remarks: &mut Vec<Remark>
         true => "the scene is the same as the checkpoint's".into(),
         false => message!("the scene differs from the checkpoint's:\n  {}", phrases.join("\n  ")),
     }));
+    let mut proposal = proposal.patched(&running.stages[0])?;
+    // The meshes are read now, so that one whose file has changed counts as a new wall.
+    let mut walls = proposal.scene.walls.iter().enumerate();
+    walls.try_for_each(|(index, wall)| {
+        wall.check(running.is_flat())
+            .map_err(|error| in_wall(&proposal.scene, error, index))
+    })?;
+    load_walls(&mut proposal.scene, || None)?;
     Ok(proposal)
 }
 

@@ -107,7 +107,7 @@ impl Revision {
         remarks: &mut Vec<Remark>,
     ) -> Result<Particles> {
         let first_group = old.groups.len();
-        let files = read_added_groups(&mut self.scene, first_group, read, remarks)?;
+        let files = read_added_groups(&mut self.scene, first_group, step, read, remarks)?;
         place_added_groups(&self.scene, first_group, files, present, first_id, step, remarks)
     }
 

@@ -55,6 +55,14 @@ impl Proposal {
         }
     }
 
+    /// Returns the proposal that changes nothing in a scene whose groups have not been placed.
+    pub fn unstarted(scene: &Scene) -> Self {
+        Self {
+            statuses: Vec::new(),
+            ..Self::of(scene)
+        }
+    }
+
     /// Applies a stage's keys.
     pub fn patched(mut self, stage: &Stage) -> Result<Self> {
         if !stage.has_changes() {
@@ -291,11 +299,7 @@ pub fn merge_first_stage(scene: &mut Scene) -> Result<()> {
     let Some(first) = scene.stages.first().filter(|stage| stage.has_changes()) else {
         return Ok(());
     };
-    let unstarted = Proposal {
-        statuses: Vec::new(),
-        ..Proposal::of(scene)
-    };
-    let patched = unstarted.patched(first);
+    let patched = Proposal::unstarted(scene).patched(first);
     *scene = patched.map_err(|error| error.within(first.describe(0)))?.scene;
     scene.stages[0].forget_changes();
     Ok(())

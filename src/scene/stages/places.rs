@@ -1,6 +1,7 @@
 //! Checks the particles of a run against a new box, new walls and new groups.
 
 use crate::error::{Remark, Result};
+use crate::geometry::Boundary;
 use crate::particles::Particles;
 use crate::scene::definition::Scene;
 use crate::scene::interaction::{Checks, first_interaction};
@@ -28,7 +29,23 @@ pub fn check_places(
             overlaps::check(new, particles, step, remarks)?;
         }
     } else if let Some(law) = first_interaction(new).filter(|_| new.mutual_gravity.is_none()) {
-        law.check_start(new, particles, step, Checks::All, &mut Vec::new())?;
+        // The distances between the old particles change only if a periodic side moves in.
+        let period = |scene: &Scene, axis: usize| match scene.container {
+            Some(container) if container.boundary[axis] == Boundary::Periodic => container.region().sides()[axis],
+            _ => f64::INFINITY,
+        };
+        if (0..3).any(|axis| period(new, axis) < period(old, axis)) {
+            let without_walls = Scene {
+                walls: Vec::new(),
+                ..new.clone()
+            };
+            law.check_start(&without_walls, particles, step, Checks::All, &mut Vec::new())?;
+        }
+        let mut added = particles.clone();
+        added.remove_rows(&Vec::from_iter(0..kept));
+        if added.total() > 0 {
+            law.check_start(new, &added, step, Checks::All, &mut Vec::new())?;
+        }
     }
     Ok(())
 }

@@ -22,15 +22,13 @@ use crate::wording::grouped;
 
 /// Returns the change with which the scene's next stage starts.
 pub fn next_proposal(scene: &Scene, remarks: &mut Vec<Remark>) -> Result<Proposal> {
-    match scene.course.record.as_ref().filter(|_| scene.course.awaits_record) {
-        Some(record) => continuation(scene, parse_scene(record)?, remarks),
-        None => {
-            let index = scene.course.stage.number;
-            let mut proposal = Proposal::of(scene).patched(&scene.stages[index])?;
-            proposal.scene.stages[index].forget_changes();
-            Ok(proposal)
-        }
-    }
+    let index = scene.course.stage.number;
+    let mut proposal = match scene.course.record.as_ref().filter(|_| scene.course.awaits_record) {
+        Some(record) => continuation(scene, parse_scene(record)?, remarks)?,
+        None => Proposal::of(scene).patched(&scene.stages[index])?,
+    };
+    proposal.scene.stages[index].forget_changes();
+    Ok(proposal)
 }
 
 /// Starts the next stage at `step`. Its changes must have been made, since its length depends on the time step.

@@ -12,14 +12,14 @@ use crate::wording::{grouped, plain};
 const MOST_ADDED: usize = 1 << 24;
 
 /// Sets the count of each group that has a `packing`.
-pub fn count_packings(scene: &mut Scene) -> Result<()> {
+pub fn count_packings(scene: &mut Scene, step: u64) -> Result<()> {
     for index in 0..scene.groups.len() {
         let group = &scene.groups[index];
         let Some(packing) = group.packing else { continue };
         if scene.enclosing_wall(group).is_some_and(|wall| wall.surface.0.is_none()) {
             load_walls(scene, || None)?;
         }
-        let count = count_for(scene, index, packing).map_err(|error| in_group(error, index))?;
+        let count = count_for(scene, index, packing, step).map_err(|error| in_group(error, index))?;
         scene.groups[index].count = Some(Count(count));
     }
     Ok(())
@@ -27,9 +27,9 @@ pub fn count_packings(scene: &mut Scene) -> Result<()> {
 
 /// Returns the count at which the volume of the group's particles, with the radii that they will be given, is nearest
 /// to the share `packing` of the group's space.
-fn count_for(scene: &Scene, index: usize, packing: f64) -> Result<u64> {
+fn count_for(scene: &Scene, index: usize, packing: f64, step: u64) -> Result<u64> {
     let group = &scene.groups[index];
-    let wanted = packing * Space::new(scene, group, 0)?.volume()?;
+    let wanted = packing * Space::new(scene, group, step)?.volume()?;
     let random = Random::new(scene.seed).branch(index);
     let volume_of = |row| {
         let radius = group
