@@ -5,7 +5,7 @@ use crate::common::random_scenes::{Freedom, Law, random_scenes};
 use crate::common::*;
 
 /// A count that gives several ranks a home's worth where that is cheap, and steps enough for several rebuilds.
-const SCENES: [(&str, u32, u32); 18] = [
+const SCENES: [(&str, u32, u32); 20] = [
     ("box", 40_000, 200),
     ("fountain", 20_000, 300),
     ("fireworks", 10_000, 200),
@@ -18,6 +18,8 @@ const SCENES: [(&str, u32, u32); 18] = [
     ("conveyor", 500, 6000),
     ("galton", 400, 8000),
     ("melt", 6912, 100),
+    ("glass", 500, 200),
+    ("repose", 300, 3000),
     ("droplets", 5000, 200),
     ("morse", 864, 200),
     ("cluster", 3000, 4),

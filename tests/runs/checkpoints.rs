@@ -161,7 +161,17 @@ fn files_of_every_version_still_open() {
     for name in ["v1", "v2"]
         .into_iter()
         .flat_map(|version| laws.map(|law| format!("{version}/{law}")))
-        .chain(["v2/walls", "v2/flow", "v2/formulas", "v2/chained", "v2/heat"].map(String::from))
+        .chain(
+            [
+                "v2/walls",
+                "v2/flow",
+                "v2/formulas",
+                "v2/chained",
+                "v2/heat",
+                "v2/stages",
+            ]
+            .map(String::from),
+        )
     {
         let fixture = |ending: &str| {
             std::fs::read(format!("{}/tests/fixtures/{name}.{ending}", env!("CARGO_MANIFEST_DIR"))).unwrap()

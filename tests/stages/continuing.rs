@@ -83,10 +83,10 @@ fn checkpoints_of_every_release_can_be_continued() {
     for version in ["v1", "v2"] {
         let lab = Lab::with_fixtures(version);
         let mut continued = 0;
-        // Some scenes name a mesh or a table that only their checkpoints hold.
+        // Some scenes name a mesh or a table that only their checkpoints hold, and stages would run again.
         let names_file = |name: &str| {
             let scene = String::from_utf8(lab.read(&name.replace(".ckpt", ".toml"))).unwrap();
-            scene.contains(".obj") || scene.contains(".table")
+            scene.contains("[[stages]]") || scene.contains(".obj") || scene.contains(".table")
         };
         let is_usable = |name: &&String| name.ends_with(".ckpt") && !names_file(name);
         for name in lab.names(".").iter().filter(is_usable) {

@@ -326,3 +326,19 @@ fn a_wall_may_appear_right_at_an_atom() {
     lab.write("p.csv", "x,y,z\n0,0,0\n");
     assert_eq!(lab.json("run s.toml --backend cpu")["final_step"], 2);
 }
+
+#[test]
+fn a_first_stage_minimises_atoms_that_overlap() {
+    let scene = "[lennard_jones]\ncutoff = 9\n[[particles]]\nfile = 'p.csv'\n";
+    let lab = Lab::with(&[scene, "[[stages]]\nminimize = { force = 1e-4 }"].concat());
+    lab.write("p.csv", "x,y,z\n0,0,0\n0.11,0,0\n0.3,0.4,0\n0.2,0.1,0.5\n");
+    for backend in backends() {
+        // Four atoms form a tetrahedron, in which all six pairs are at the bottom of the well.
+        assert_near(
+            lab.stats(&format!("s.toml {backend}")).last("potential"),
+            -6.0,
+            1e-6,
+            backend,
+        );
+    }
+}

@@ -22,6 +22,8 @@ use crate::wording::rounded;
 /// The least starting distance between atoms, in units of σ. A closer pair has an energy of over 1,000 ε, and flies
 /// apart.
 const CLOSEST_START: f64 = 0.6;
+/// The least starting distance if the run begins with a minimisation. The forces must still fit in f32.
+const CLOSEST_TO_MINIMIZE: f64 = 0.1;
 
 impl LennardJones {
     /// Builds the index that finds the entry of `pairs` for two groups.
@@ -154,17 +156,24 @@ impl Interaction for LennardJones {
             );
         }
         atoms::check_masses(scene, particles)?;
+        let minimizes = step == 0 && scene.stages.first().is_some_and(|stage| stage.minimize.is_some());
+        let closest = if minimizes { CLOSEST_TO_MINIMIZE } else { CLOSEST_START };
         let widest = self.largest_sigma(scene);
-        let local = LocalParticles::new(scene, present, CLOSEST_START * widest);
+        let local = LocalParticles::new(scene, present, closest * widest);
         let group = |row| &scene.groups[local.particles.groups.of(row) as usize];
         let listed = self.listed();
         let sigma = |a, b| self.pair(group(a), group(b), listed.find(group(a), group(b))).sigma;
-        let too_close = |a, b, distance| checks == Checks::All && distance < CLOSEST_START * sigma(a, b);
-        if let Some((a, b, distance)) = local.first_overlap(|_| CLOSEST_START * widest / 2.0, too_close) {
+        let too_close = |a, b, distance| checks == Checks::All && distance < closest * sigma(a, b);
+        if let Some((a, b, distance)) = local.first_overlap(|_| closest * widest / 2.0, too_close) {
             let [a, b] = [a, b].map(|row| scene.describe(local.particles.id(row)));
             let distance = rounded(distance);
             refuse!(
-                "{a} and {b} start only {distance} apart, under {CLOSEST_START} sigma; move them apart or remove one"
+                "{a} and {b} start only {distance} apart, under {closest} sigma; move them apart or remove one{}",
+                if minimizes {
+                    ""
+                } else {
+                    ", or start with a stage that has `minimize`"
+                }
             );
         }
 

@@ -14,6 +14,7 @@ use crate::particles::{Particles, Quantity};
 use crate::scene::definition::Scene;
 use crate::scene::interaction::first_interaction;
 use crate::scene::keys::group::Group;
+use crate::scene::keys::wall::WallShape;
 use crate::scene::laws::wall_checks::resolved_walls;
 use crate::system::{Image, Pose, Wall};
 use crate::wording::grouped;
@@ -79,7 +80,9 @@ pub fn is_enclosed(scene: &Scene, particles: &Particles) -> bool {
         .walls
         .iter()
         .filter(|wall| wall.from.is_none() && wall.until.is_none());
-    let closed = lasting.filter(|wall| wall.mesh.is_some() || wall.caps);
+    let closed = lasting.filter(|wall| {
+        wall.mesh.is_some() || wall.caps || matches!(wall.shape, Some(WallShape::Box | WallShape::Sphere))
+    });
     closed
         .filter_map(|wall| Enclosure::new(wall.surface.0.as_ref()?))
         .any(|inside| {
