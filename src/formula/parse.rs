@@ -42,6 +42,7 @@ pub struct Names<'a> {
     parameters: &'a IndexMap<String, f64>,
     /// The parameters that the formulas parsed so far have used.
     pub used: IndexSet<String>,
+    takes_parameters: bool,
 }
 
 impl<'a> Names<'a> {
@@ -50,6 +51,15 @@ impl<'a> Names<'a> {
             variables,
             parameters,
             used: IndexSet::new(),
+            takes_parameters: true,
+        }
+    }
+
+    /// Marks the names as those of a table that has no key `parameters`, so that no error advises one.
+    pub fn without_parameters(self) -> Self {
+        Self {
+            takes_parameters: false,
+            ..self
         }
     }
 
@@ -260,7 +270,11 @@ impl<'a> Parser<'a, '_> {
                     .chain(["pi"])
                     .chain(parameters)
                     .collect(),
-                ". Define other names in `parameters`",
+                if self.names.takes_parameters {
+                    ". Define other names in `parameters`"
+                } else {
+                    ""
+                },
             ),
         };
         let guess = guess_or_stop(name, known.iter().copied());

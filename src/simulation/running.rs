@@ -14,6 +14,7 @@ use super::thermostat::Scheduler;
 use crate::error::{Error, Remark, Result, Setting, refuse};
 use crate::gpu;
 use crate::particles::{Particles, Quantity, with_values};
+use crate::scene::stages::plan::in_stage;
 use crate::scene::{Scene, build_system, check_in_plane, check_temperatures};
 use crate::system::{
     Clock, Engine, Fault, Halt, Ledger, Model, Numerics, Requests, Snapshot, Start, State, System, Traffic,
@@ -370,7 +371,9 @@ impl Simulation {
         } else {
             self.record_starting_energy(goal)?;
             let started = Instant::now();
-            self.submit(steps)?;
+            let stage = self.scene.course.stage.number.saturating_sub(1);
+            self.submit(steps)
+                .map_err(|error| in_stage(&self.scene, error, stage))?;
             self.strider.record(steps, started.elapsed().as_secs_f64());
         }
         if self.step() == stop_of_stage {

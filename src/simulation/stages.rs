@@ -117,15 +117,20 @@ impl Simulation {
             .world
             .any(holds(&formula, time, stats.iter())? && self.world.is_first());
         let stage = describe_stage(&self.scene, index).unwrap_or("the stage".to_owned());
+        let words: Vec<&str> = formula
+            .split(|letter: char| !letter.is_alphanumeric() && letter != '_')
+            .collect();
+        let tested = stats.iter().filter(|(name, _)| words.contains(name));
+        let values = String::from_iter(tested.map(|(name, value)| format!(" and with {name} = {}", rounded(value))));
         let (formula, step, time) = (excerpt(&formula), grouped(self.step()), rounded(time));
         if has_held {
             self.scene.course.stage.last_step = self.step();
             self.remark([Remark::Note(message!(
-                "{stage} ends at step {step}, after a time of {time}, because {formula} holds"
+                "{stage} ends at step {step}, after a time of {time}{values}, because {formula} holds"
             ))]);
         } else if self.step() == progress.last_step {
             self.remark([Remark::Warning(message!(
-                "{stage} reached its limit at step {step}, after a time of {time}, and its `until`, {formula}, never \
+                "{stage} reached its limit at step {step}, after a time of {time}{values}, and its `until`, {formula}, never \
                  came true; give the stage more time, or loosen the test"
             ))]);
         }

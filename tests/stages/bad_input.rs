@@ -4,7 +4,10 @@ use super::*;
 
 #[test]
 fn a_mistake_in_the_last_stage_is_found_before_the_first_step() {
-    let cases: [(&str, &[&str]); 22] = [
+    let cases: [(&str, &[&str]); 25] = [
+        ("materials.snd.density = 1", &["did you mean `sand`"]),
+        ("remove = ['pour', 'pour']", &["already stopped", "particles.pour"]),
+        ("particles = [{ name = 'pour', rate = 0 }]", &["`remove`"]),
         ("gravty = 1", &["did you mean `gravity`"]),
         ("contact = { fricton = 1 }", &["did you mean `friction`"]),
         ("contact = { friction = -1 }", &["friction"]),
@@ -66,4 +69,32 @@ fn a_stage_needs_a_length() {
     ] {
         Lab::with(&format!("{POINTS}[[stages]]\n{keys}")).refuses("run s.toml -o out", &["stage 1", words]);
     }
+}
+
+#[test]
+fn keys_of_atoms_that_would_not_do_what_they_seem_to_are_refused() {
+    for (keys, words) in [
+        ("thermostat = {}", "remove = [\"thermostat\"]"),
+        ("lennard_jones = { thermostat = false }", "remove = [\"thermostat\"]"),
+        (
+            "minimize = { force = 1 }\nparticles = [{ name = 'argon', temperature = 1 }]",
+            "next stage",
+        ),
+    ] {
+        Lab::with(&[ATOMS, &stage(1, ""), &stage(1, keys)].concat()).refuses("run s.toml -o out", &["stage 2", words]);
+    }
+}
+
+#[test]
+fn a_missing_mass_and_a_test_of_an_absent_wall_draw_warnings_before_the_first_step() {
+    let ball = "remove = ['floor']\nuntil = 'floor_fy < -1'\ncontact = { youngs_modulus = 2e6, poisson_ratio = 0.3 }\n\
+        particles = [{ count = 1, radius = 0.004 }]";
+    let lab = Lab::with(&[GRAINS, &stage(9, "until = 'floor_fy < -1'"), &stage(9, ball)].concat());
+    let said = lab.stderr(0, "run s.toml --backend cpu --steps 0 --quiet");
+    let warnings: Vec<&str> = said.lines().collect();
+    assert!(
+        warnings.iter().all(|line| line.starts_with("warning: stage 2")),
+        "{said}"
+    );
+    assert!(said.contains("a mass of 1") && said.contains("tests `floor`"), "{said}");
 }

@@ -10,7 +10,7 @@ fn a_feed_keeps_its_books_through_new_rates_and_stops() {
         stage(400, "dt = 0.005\nparticles = [{ name = 'tap', rate = 10 }]"),
         stage(200, "remove = ['tap']"),
         stage(600, "particles = [{ name = 'tap', rate = 50, from = 1, until = 2 }]"),
-        stage(200, "remove = ['tap', 'tap']"),
+        stage(200, "remove = ['particles.tap']"),
     ];
     let lab = Lab::with(&[scene, &stages.concat()].concat());
     for backend in backends() {

@@ -128,7 +128,7 @@ fn study() -> String {
         region = { min = [0, 0.02, 0], max = [0.1, 0.1, 0.1] }
         [[stages]]
         steps = 30
-        remove = ["pour", "floor"]
+        remove = ["particles.pour", "floor"]
         particles = [{ name = "fines", temperature = 1e-6 }]
     "#;
     [GRAINS, stages].concat()

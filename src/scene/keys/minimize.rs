@@ -10,7 +10,7 @@ const DEFAULT_ITERATIONS: u64 = 10_000;
 
 /// When a minimisation ends.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, expecting = "a table, such as minimize = { force = 1e-3 }")]
 pub struct Minimize {
     /// The minimisation ends once no atom feels a larger force than this. Required.
     pub force: f64,

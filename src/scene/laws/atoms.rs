@@ -66,6 +66,7 @@ fn parse_temperature(keys: &ThermostatKeys) -> Result<Temperature> {
     let result = match &keys.temperature {
         Formula::Number(number) => graph.constant(*number),
         Formula::Text(text) => Names::new(&["t"], &Default::default())
+            .without_parameters()
             .parse(text, &mut graph)
             .map_err(|error| error.within("the thermostat's temperature"))?,
     };

@@ -3,7 +3,7 @@
 use crate::error::{Result, refuse};
 use crate::scene::definition::Scene;
 use crate::system::{System, Thermostat};
-use crate::wording::rounded;
+use crate::wording::{plain, rounded};
 
 /// The most steps at which the temperature is sampled before a run starts.
 const SAMPLES: u64 = 4096;
@@ -13,6 +13,8 @@ pub fn temperature_at(system: &System, thermostat: &Thermostat, step: u64) -> Re
     let time = system.time_at(step);
     let temperature = thermostat.temperature.at(time);
     if !(temperature >= 0.0 && temperature.is_finite()) {
+        let own_time = time - thermostat.temperature.start;
+        let own_time = format!("{own_time:.9e}").parse().unwrap_or(own_time);
         refuse!(
             "the thermostat's temperature is {} at t = {} (step {step}), but it must be finite and at least 0; end \
              the run sooner, or guard the formula, as with max(0, …)",
@@ -21,7 +23,7 @@ pub fn temperature_at(system: &System, thermostat: &Thermostat, step: u64) -> Re
             } else {
                 temperature.to_string()
             },
-            rounded(time - thermostat.temperature.start)
+            plain(own_time)
         );
     }
     Ok(temperature)

@@ -2,7 +2,9 @@
 
 use toml::{Table, Value};
 
-use super::merge::{KEYS_WITH_NAMES, edited_scene, entry_index, merge_key, merge_named, merge_scene, table_of};
+use super::merge::{
+    KEYS_WITH_NAMES, check_new_materials, edited_scene, entry_index, merge_key, merge_named, merge_scene, table_of,
+};
 use crate::error::{Remark, Result, message, refuse};
 use crate::scene::definition::Scene;
 use crate::scene::keys::stage::Stage;
@@ -68,7 +70,9 @@ pub fn assign_all(scene: &mut Scene, assignments: &[(String, Value)]) -> Result<
         }
         edited = outcome;
     }
-    *scene = edited.map_err(|error| error.within(culprit.unwrap_or_default()))?;
+    let edited = edited.map_err(|error| error.within(culprit.unwrap_or_default()))?;
+    check_new_materials(scene, &edited)?;
+    *scene = edited;
     Ok(warnings)
 }
 
@@ -126,7 +130,9 @@ fn assign(table: &mut Table, words: &[&str], value: Value) -> Result<()> {
         return Ok(());
     }
     if LISTS.contains(key) && !table.contains_key(*key) {
-        refuse!("there is no list `{key}` here; add its entries to the scene, or set the whole list");
+        refuse!(
+            "there is no list `{key}` here; set the whole list, or reach an entry that a stage adds under stages.NAME.{key}"
+        );
     }
     assign_within(table.entry(*key).or_insert(Table::new().into()), key, rest, value)
 }

@@ -5,7 +5,7 @@ use toml::{Table, Value};
 use super::load::scene_from_table;
 use crate::error::{Error, Result, refuse};
 use crate::scene::definition::Scene;
-use crate::wording::{excerpt, guess_or_stop};
+use crate::wording::{excerpt, guess_or_stop, nearest};
 
 /// Sets of keys that say the same thing in different ways. Giving one of them removes the others from its table.
 const ALTERNATIVES: [&[&str]; 10] = [
@@ -47,6 +47,30 @@ pub fn edited_scene(original: &Scene, table: Table) -> Result<Scene> {
         course: original.course.clone(),
         ..edited
     })
+}
+
+/// Refuses a new material that nothing uses and whose name is close to a known one, since that is a misspelt change.
+pub fn check_new_materials(original: &Scene, edited: &Scene) -> Result<()> {
+    let of_groups = edited
+        .groups
+        .iter()
+        .flat_map(|group| group.material.iter().chain(group.materials.iter().flatten()));
+    let of_walls = edited.walls.iter().flat_map(|wall| &wall.material);
+    let of_box = edited.container.iter().flat_map(|container| &container.material);
+    let used: Vec<_> = of_groups.chain(of_walls).chain(of_box).collect();
+    for name in edited
+        .materials
+        .keys()
+        .filter(|name| !original.materials.contains_key(*name) && !used.contains(name))
+    {
+        if let Some(guess) = nearest(name, original.materials.keys().map(|known| known.as_str())) {
+            refuse!(
+                "the scene has no material {}, and nothing uses it; did you mean `{guess}`?",
+                excerpt(name)
+            );
+        }
+    }
+    Ok(())
 }
 
 /// Gives a key of a table a new value. A table is merged key by key, and so is each entry of a list `pairs`.

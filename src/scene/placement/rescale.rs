@@ -87,6 +87,13 @@ pub fn set_count(scene: &mut Scene, count: usize) -> Result<()> {
 /// before, so its rate is scaled too.
 fn set_count_with_feeds(scene: &mut Scene, count: usize) -> Result<()> {
     let is_endless = |group: &Group| group.count.is_none() && group.until.is_none();
+    if !scene.stages.is_empty() && scene.feeding_groups().any(|(_, group)| is_endless(group)) {
+        refuse!(
+            cause!("a feed has no count, so the stages decide how many particles it inserts"),
+            "give the feed a `count`, or drop {} and change its rate",
+            Setting::Particles
+        );
+    }
     let is_timed = scene.duration.is_some() || scene.dt.is_some() || first_interaction(scene).is_none();
     if !is_timed && scene.feeding_groups().any(|(_, group)| is_endless(group)) {
         refuse!(

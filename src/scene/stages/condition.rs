@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 
-use crate::error::{Result, refuse};
+use crate::error::{Error, Result, refuse};
 use crate::formula::{Graph, Names};
 
 /// A graph tells this many variables apart.
@@ -21,7 +21,14 @@ pub fn holds<'a>(formula: &str, time: f64, columns: impl Iterator<Item = (&'a st
     // The other columns come last. The formula does not use them, but an error can suggest one.
     let (names, values): (Vec<&str>, Vec<f64>) = named.into_iter().chain(others).unzip();
     let mut graph = Graph::default();
-    let result = Names::new(&names, &IndexMap::new()).parse(formula, &mut graph)?;
+    let result = Names::new(&names, &IndexMap::new())
+        .without_parameters()
+        .parse(formula, &mut graph);
+    let result = result.map_err(|error| {
+        Error::input(format!(
+            "{error}\nA test takes plain numbers without units, as in \"(t > 0.5) * (kinetic < 1e-7)\""
+        ))
+    })?;
     if !formula.contains(['<', '>', '=']) {
         refuse!("the formula compares nothing; write a test, such as \"kinetic < 1e-7\"");
     }

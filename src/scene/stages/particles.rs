@@ -12,6 +12,7 @@ use crate::scene::definition::{Scene, in_group};
 use crate::scene::input::files::FileReader;
 use crate::scene::interaction::first_interaction;
 use crate::scene::keys::group::Group;
+use crate::scene::laws::assumptions;
 use crate::scene::placement::added::{place_added_groups, read_added_groups};
 use crate::scene::placement::velocities;
 use crate::system::Kind;
@@ -108,6 +109,7 @@ impl Revision {
     ) -> Result<Particles> {
         let first_group = old.groups.len();
         let files = read_added_groups(&mut self.scene, first_group, step, read, remarks)?;
+        remarks.extend(assumed_masses(&self.scene, first_group, &files));
         place_added_groups(&self.scene, first_group, files, present, first_id, step, remarks)
     }
 
@@ -130,6 +132,21 @@ impl Revision {
             }
         }
         kinds
+    }
+}
+
+/// Returns a remark if the groups from `first_group` on get the default mass. Among particles that have masses of their
+/// own, it is a warning.
+fn assumed_masses(scene: &Scene, first_group: usize, files: &[Option<Particles>]) -> Option<Remark> {
+    let mut added = scene.clone();
+    added.groups[..first_group].fill(Group::default());
+    let has_mass = |group: &Group| {
+        let of_keys = group.mass.is_some() || group.total_mass.or(group.density).is_some();
+        of_keys || group.material.is_some() || group.file.is_some()
+    };
+    match assumptions::of_masses(&added, files)? {
+        Remark::Note(message) if scene.groups[..first_group].iter().any(has_mass) => Some(Remark::Warning(message)),
+        remark => Some(remark),
     }
 }
 

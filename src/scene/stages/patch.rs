@@ -6,7 +6,7 @@ use crate::error::{Result, refuse};
 use crate::scene::course::GroupStatus;
 use crate::scene::definition::Scene;
 use crate::scene::keys::stage::Stage;
-use crate::scene::parse::merge::{edited_scene, merge, merge_scene, name_of, table_of};
+use crate::scene::parse::merge::{check_new_materials, edited_scene, merge, merge_scene, name_of, table_of};
 use crate::wording::{excerpt, guess_or_stop};
 
 /// The lists whose entries a stage finds by name.
@@ -73,6 +73,7 @@ impl Proposal {
         let mut table = table_of(&self.scene)?;
         let mut changes = stage.changes.clone();
         move_thermostat(&mut changes, &table)?;
+        check_intentions(stage, &changes)?;
         self.name_entries(&mut table, stage);
         for name in &stage.remove {
             self.remove(&mut table, name)?;
@@ -91,10 +92,9 @@ impl Proposal {
             }
         }
         merge_scene(&mut table, changes);
-        self.scene = Scene {
-            stages,
-            ..edited_scene(&self.scene, table)?
-        };
+        let edited = edited_scene(&self.scene, table)?;
+        check_new_materials(&self.scene, &edited)?;
+        self.scene = Scene { stages, ..edited };
         Ok(self)
     }
 
@@ -138,14 +138,18 @@ impl Proposal {
         match found[..] {
             [] => self.remove_key(table, name)?,
             [(first, _), .., (last, _)] if first != last => refuse!(
-                "entries of both `{first}` and `{last}` have the name `{name}`; remove \"{first}.{name}\" or \
-                 \"{last}.{name}\""
+                "entries of both `{first}` and `{last}` have the name `{name}`; rename one, or remove \
+                 \"{first}.{name}\" or \"{last}.{name}\""
             ),
             _ => {}
         }
         for (list, index) in found.into_iter().rev() {
             match self.statuses.get_mut(index).filter(|_| list == "particles") {
-                Some(status @ GroupStatus::Active) if self.scene.groups[index].is_feed() => {
+                Some(GroupStatus::Stopped) if name == entry_name => refuse!(
+                    "the feed `{name}` has already stopped; leave it out of `remove`, or remove its particles with \
+                     \"particles.{name}\""
+                ),
+                Some(status) if self.scene.groups[index].is_feed() && name == entry_name => {
                     *status = GroupStatus::Stopped;
                 }
                 Some(status) => *status = GroupStatus::Removed,
@@ -275,6 +279,28 @@ fn move_thermostat(changes: &mut Table, scene: &Table) -> Result<()> {
     };
     let of_law = Table::from_iter([("thermostat".to_owned(), thermostat)]);
     merge(changes, Table::from_iter([(law.to_owned(), of_law.into())]));
+    Ok(())
+}
+
+/// Refuses keys that would not do what the user must have meant by them.
+fn check_intentions(stage: &Stage, changes: &Table) -> Result<()> {
+    let thermostat = law_of_atoms(changes).and_then(|law| changes[law].get("thermostat"));
+    if thermostat.is_some_and(|keys| keys.as_table().is_none_or(Table::is_empty)) {
+        refuse!("`thermostat` takes a table of its keys; to switch it off, write remove = [\"thermostat\"]");
+    }
+    for group in changes.get("particles").and_then(Value::as_array).into_iter().flatten() {
+        if stage.minimize.is_some() && ["temperature", "velocity"].iter().any(|&key| group.get(key).is_some()) {
+            refuse!("`minimize` leaves the atoms at rest; give their temperature or velocity in the next stage");
+        }
+        let is_zero = |rate: &Value| rate.as_float() == Some(0.0) || rate.as_integer() == Some(0);
+        if ["rate", "mass_rate"]
+            .iter()
+            .filter_map(|&key| group.get(key))
+            .any(is_zero)
+        {
+            refuse!("a feed's rate cannot be 0; to stop the feed, give its name in `remove`");
+        }
+    }
     Ok(())
 }
 

@@ -7,7 +7,7 @@ use super::patch::Proposal;
 use super::representatives::representatives_of;
 use super::revision::{Revision, revise};
 use super::time_step::{Sampled, fit_time_step};
-use crate::error::{Error, Remark, Result, message};
+use crate::error::{Error, ErrorKind, Remark, Result, message};
 use crate::particles::Particles;
 use crate::scene::assembly::build_system;
 use crate::scene::budget::Budget;
@@ -64,8 +64,10 @@ pub fn describe_stage(scene: &Scene, index: usize) -> Option<String> {
     (scene.course.roster.numbers_stages).then(|| scene.stages[index].describe(index))
 }
 
+/// Prefixes an error with its stage. Advice on a stage's input names keys, since flags do not reach into a stage.
 pub fn in_stage(scene: &Scene, error: Error, index: usize) -> Error {
     match describe_stage(scene, index) {
+        Some(stage) if matches!(error.kind(), ErrorKind::Input) => Error::input(format!("{stage}: {error}")),
         Some(stage) => error.within(stage),
         None => error,
     }
@@ -74,7 +76,7 @@ pub fn in_stage(scene: &Scene, error: Error, index: usize) -> Error {
 /// Prefixes a warning with its stage.
 pub fn remark_in_stage(scene: &Scene, remark: Remark, index: usize) -> Remark {
     match (remark, describe_stage(scene, index)) {
-        (Remark::Warning(message), Some(stage)) => Remark::Warning(message.after(format_args!("{stage}: "))),
+        (Remark::Warning(message), Some(stage)) => Remark::Warning(message!("{stage}: {message}")),
         (remark, _) => remark,
     }
 }
@@ -91,6 +93,7 @@ pub fn rehearse(
     let mut remarks = Vec::new();
     let mut planned = scene.clone();
     let mut sample = representatives_of(particles, scene.mutual_gravity.is_some());
+    let mut entries_of_stages = vec![entries_of(scene)];
     for index in scene.course.stage.number..scene.stages.len() {
         let start = planned.course.stage.last_step.max(step);
         // By then the feeds may have inserted any of their particles.
@@ -113,13 +116,40 @@ pub fn rehearse(
             Ok((revision.scene, changed))
         };
         (planned, sample) = change().map_err(|error| in_stage(scene, error, index))?;
+        entries_of_stages.push(entries_of(&planned));
         let warnings = of_change
             .into_iter()
             .filter(|remark| matches!(remark, Remark::Warning(_)));
         remarks.extend(warnings.map(|warning| remark_in_stage(scene, warning, index)));
     }
     scene.course.roster = planned.roster();
+    let numbers = scene.course.stage.number..;
+    for (number, entries) in numbers.zip(entries_of_stages).filter(|&(number, _)| number > 0) {
+        remarks.extend(warn_of_absent_entry(scene, number - 1, &entries));
+    }
     Ok(remarks)
+}
+
+/// Returns the names of the walls and gauges that a scene has now.
+fn entries_of(scene: &Scene) -> Vec<String> {
+    let walls = scene.walls.iter().filter_map(|wall| Some(wall.name?.to_string()));
+    walls.chain(scene.gauge_names()).collect()
+}
+
+/// Warns if a stage's `until` tests a wall or a gauge that is not among the stage's `entries`.
+fn warn_of_absent_entry(scene: &Scene, index: usize, entries: &[String]) -> Option<Remark> {
+    let formula = scene.stages[index].until.as_ref()?;
+    let words = formula.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
+    let roster = &scene.course.roster;
+    let is_absent = |name: &&str| {
+        (roster.walls.contains(*name) || roster.gauges.contains(*name)) && !entries.iter().any(|entry| entry == name)
+    };
+    let of_present = words.filter(|word| !word.ends_with("_heat"));
+    let name = of_present
+        .filter_map(|word| Some(word.rsplit_once('_')?.0))
+        .find(is_absent)?;
+    let warning = message!("`until` tests `{name}`, whose columns are 0 because this stage does not have it");
+    Some(remark_in_stage(scene, Remark::Warning(warning), index))
 }
 
 /// Returns the representatives after a change. New groups are placed as if no other particle were there.
