@@ -95,7 +95,7 @@ def reading(scene: str, count: int) -> None:
 
 
 def changing() -> None:
-    """Times changes of a running drum of 100,000 grains. A change may leave work to the next step, so that step counts."""
+    """Times changes of a drum of 100,000 grains, together with the work that they leave to the next step."""
     sim = motes.Simulation("drum", particles=100_000, backend="cpu")
     sim.advance(3000)
     changes: dict[str, Callable[[float], dict[str, object]]] = {
