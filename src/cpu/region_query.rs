@@ -16,6 +16,7 @@ pub fn find(
     id: impl Fn(usize) -> Option<u32> + Sync,
 ) -> RegionReport<Hit> {
     let hit = |index: usize| {
+        zones.first()?;
         let position = position(index);
         let zone = zones.iter().position(|zone| zone.holds(position))?;
         Some(Hit {

@@ -44,6 +44,10 @@ impl PrimitiveCells {
         })
     }
 
+    pub fn reach(&self) -> f64 {
+        self.reach
+    }
+
     /// Returns the indices of some primitives in rising order, including all within `reach` of `point`. Returns `None`
     /// if the caller must search the hierarchy instead.
     pub fn near(&self, surface: &Surface, point: DVec3, reach: f64) -> Option<&[u32]> {

@@ -11,7 +11,7 @@ use super::running::Simulation;
 use crate::error::{Remark, Result};
 use crate::particles::{Particles, Quantity};
 use crate::scene::stages::patch::Proposal;
-use crate::scene::stages::representatives::{representatives, representatives_of};
+use crate::scene::stages::representatives::{Strided, representatives, representatives_of};
 use crate::scene::stages::revision::{Revision, revise};
 use crate::scene::stages::time_step::{Sampled, fit_time_step};
 use crate::scene::{Scene, build_system, check_temperatures};
@@ -113,8 +113,18 @@ impl Simulation {
             .top_speeds
             .map(|speed| world.all_reduce_max_f64(speed));
         let positions = self.table(&Quantity::POSITION)?;
-        let position = |row: usize| [0, 1, 2].map(|axis| positions.get(3 * row + axis));
-        Ok(representatives(&self.properties, position, top_speeds.into()))
+        let along = |first| {
+            Some(Strided {
+                column: &positions,
+                first,
+                stride: 3,
+            })
+        };
+        Ok(representatives(
+            &self.properties,
+            [0, 1, 2].map(along),
+            top_speeds.into(),
+        ))
     }
 
     /// Returns whether the engine can take the new system in place, because only numbers in its tables change.

@@ -167,6 +167,12 @@ fn a_study_does_not_depend_on_threads_frames_or_resumes() {
 #[test]
 fn a_study_gives_the_same_bytes_on_ranks() {
     Lab::with(&study()).assert_same_on_ranks(3, "s.toml --every 40");
+    // One process takes new constants in place, while ranks restart their engines.
+    let constants = stage(
+        60,
+        "contact = { friction = 0.1, restitution = 0.8 }\nmaterials.sand.youngs_modulus = 1e6",
+    );
+    Lab::with(&[GRAINS, &stage(90, ""), &constants].concat()).assert_same_on_ranks(2, "s.toml --every 50");
     let of_atoms = [
         stage(20, ""),
         stage(

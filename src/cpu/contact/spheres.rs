@@ -208,7 +208,7 @@ impl<T: Lanes> PairTerm<T> for Contacts<T> {
         if let Some(PairLaw::Contact(law)) = model.neighbourhood.as_ref().map(|neighbourhood| &neighbourhood.law) {
             self.laws = Laws::new(law);
             if let (Some(walls), Some(wall_set)) = (&mut self.walls, &model.wall_set) {
-                *walls = Walls::new(law, wall_set, walls.history());
+                walls.retune(law, wall_set);
             }
         }
     }

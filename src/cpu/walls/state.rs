@@ -15,6 +15,8 @@ use crate::system::{ContactLaw, Grid, Load, Neighbourhood, PairState, Wall, Wall
 
 pub struct Walls<T> {
     constants: Constants<T>,
+    /// The walls for which the lists and the cell grids were made.
+    walls: Vec<Wall>,
     pair_state: PairState,
     /// The wall lists of each chunk.
     lists: Vec<WallLists>,
@@ -22,34 +24,44 @@ pub struct Walls<T> {
     cells: Vec<Option<PrimitiveCells>>,
     /// The sphere count at which `cells` is next rebuilt.
     spheres_for_new_cells: usize,
+    /// Whether the cell grids are known to reach far enough for the walls' present motions.
+    are_cells_fitted: bool,
     /// The first step at which the lists are no longer valid.
     expiry: u64,
 }
 
-/// Builds each wall's cell grid. The grids serve the two finest size levels, and use no more memory than the spheres.
-fn cells_of(wall_set: &WallSet, grid: &Grid, spheres: usize) -> Vec<Option<PrimitiveCells>> {
+/// Builds each wall's cell grid, unless `cells` has one that reaches far enough. The grids serve the two finest size
+/// levels, and use no more memory than the spheres.
+fn fit_cells(cells: &mut Vec<Option<PrimitiveCells>>, wall_set: &WallSet, grid: &Grid, spheres: usize) {
     let radius = grid.levels[grid.levels.len().saturating_sub(2)].reach;
     let most_cells = (8 * spheres).min(1 << 21) / wall_set.walls.len();
     let wall_poses = wall_set.wall_poses(0);
-    let of_wall = |(index, wall): (usize, &Wall)| {
+    let reach_of = |index: usize, wall: &Wall| {
         let wall_pose = &wall_poses[wall_set.images.iter().position(|image| image.wall == index)?];
         let farthest = glam::DVec3::from(wall.surface.own_bounds()?.sides()).length() / 2.0 / wall_set.units.length;
-        PrimitiveCells::new(
-            &wall.surface,
-            1.02 * listing_reach(wall_set, grid, wall_pose, radius, farthest),
-            most_cells,
-        )
+        Some(listing_reach(wall_set, grid, wall_pose, radius, farthest))
     };
-    wall_set.walls.iter().enumerate().map(of_wall).collect()
+    cells.resize_with(wall_set.walls.len(), || None);
+    for ((index, wall), own) in wall_set.walls.iter().enumerate().zip(cells) {
+        let is_beyond = |&reach: &f64| own.as_ref().is_none_or(|own| reach > own.reach());
+        if let Some(reach) = reach_of(index, wall).filter(is_beyond) {
+            *own = PrimitiveCells::new(&wall.surface, 1.02 * reach, most_cells);
+        }
+    }
+}
+
+fn constants_of<T: Lanes>(law: &ContactLaw, wall_set: &WallSet) -> Constants<T> {
+    let mut materials: Vec<usize> = wall_set.walls.iter().map(|wall| wall.material).collect();
+    materials.sort_unstable();
+    materials.dedup();
+    Constants::new(&law.with_walls, &materials, &law.sphere_materials)
 }
 
 impl<T: Lanes> Walls<T> {
     pub fn new(law: &ContactLaw, wall_set: &WallSet, history: WallHistory) -> Self {
-        let mut materials: Vec<usize> = wall_set.walls.iter().map(|wall| wall.material).collect();
-        materials.sort_unstable();
-        materials.dedup();
         Self {
-            constants: Constants::new(&law.with_walls, &materials, &law.sphere_materials),
+            constants: constants_of(law, wall_set),
+            walls: wall_set.walls.clone(),
             pair_state: law.pair_state(),
             lists: vec![WallLists {
                 history,
@@ -57,7 +69,18 @@ impl<T: Lanes> Walls<T> {
             }],
             cells: Vec::new(),
             spheres_for_new_cells: 0,
+            are_cells_fitted: false,
             expiry: 0,
+        }
+    }
+
+    /// Takes new constants, and new motions of the same surfaces. The lists stay valid unless a wall has changed.
+    pub fn retune(&mut self, law: &ContactLaw, wall_set: &WallSet) {
+        self.constants = constants_of(law, wall_set);
+        if self.walls != wall_set.walls {
+            self.walls.clone_from(&wall_set.walls);
+            self.are_cells_fitted = false;
+            self.expire();
         }
     }
 
@@ -112,8 +135,12 @@ impl<T: Lanes> Walls<T> {
             let history = self.history().sorted_by_id();
             self.resize(blocks.chunk_count());
             if blocks.count >= self.spheres_for_new_cells {
-                self.cells = cells_of(wall_set, grid, blocks.count);
+                self.cells.clear();
+                self.are_cells_fitted = false;
                 self.spheres_for_new_cells = 2 * blocks.count + 100;
+            }
+            if !std::mem::replace(&mut self.are_cells_fitted, true) {
+                fit_cells(&mut self.cells, wall_set, grid, blocks.count);
             }
             let search = WallSearch {
                 wall_set,

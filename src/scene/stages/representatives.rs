@@ -1,8 +1,9 @@
 //! Picks the few particles that decide the time step, so that a change of constants need not examine them all.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
-use crate::particles::{Column, Particles, Quantity};
+use crate::particles::{Column, Particles, Quantity, with_values};
 
 /// The number of ordinary particles that are added, at whose places the fields are sampled.
 const SAMPLE: usize = 64;
@@ -16,18 +17,17 @@ const MEASURES: [Quantity; 5] = [Quantity::Radius, Quantity::Mass, Quantity::X, 
 struct Extremes(BTreeMap<[u64; 2], [[Record; 2]; 5]>);
 
 impl Extremes {
-    /// Considers some records of one kind and group. Of two equal values the earlier wins, so the ids must ascend.
-    fn consider(&mut self, mut records: impl Iterator<Item = Record>) {
-        let Some(first) = records.next() else { return };
-        let key = [first[1] as u64, first[2] as u64];
-        let extremes = self.0.entry(key).or_insert([[first; 2]; 5]);
-        for record in [first].into_iter().chain(records) {
-            for (place, [least, greatest]) in (3..).zip(&mut *extremes) {
-                if record[place] < least[place] {
-                    *least = record;
-                } else if record[place] > greatest[place] {
-                    *greatest = record;
-                }
+    /// Considers a record. Of two equal values the earlier wins, so the ids must ascend.
+    fn consider(&mut self, record: Record) {
+        let extremes = self
+            .0
+            .entry([record[1] as u64, record[2] as u64])
+            .or_insert([[record; 2]; 5]);
+        for (place, [least, greatest]) in (3..).zip(extremes) {
+            if record[place] < least[place] {
+                *least = record;
+            } else if record[place] > greatest[place] {
+                *greatest = record;
             }
         }
     }
@@ -37,31 +37,71 @@ impl Extremes {
     }
 }
 
+/// One value for each particle, which is every `stride`-th of a column from `first` on.
+#[derive(Clone, Copy)]
+pub struct Strided<'a> {
+    pub column: &'a Column,
+    pub first: usize,
+    pub stride: usize,
+}
+
+impl<'a> Strided<'a> {
+    fn whole(column: &'a Column) -> Self {
+        Self {
+            column,
+            first: 0,
+            stride: 1,
+        }
+    }
+
+    /// Returns the first of these rows that has the least value, and the first that has the greatest.
+    fn extreme_rows(self, rows: Range<usize>) -> [usize; 2] {
+        with_values!(self.column, values => {
+            let value = |row: usize| values[self.first + self.stride * row];
+            let [mut least, mut greatest] = [(rows.start, value(rows.start)); 2];
+            for row in rows {
+                let own = value(row);
+                if own < least.1 {
+                    least = (row, own);
+                } else if own > greatest.1 {
+                    greatest = (row, own);
+                }
+            }
+            [least.0, greatest.0]
+        })
+    }
+}
+
 /// Returns the smallest, largest, lightest, heaviest and outermost particles of each group, and a small sample of the
 /// rest. All of them move at `top_speeds`. Every rank gets the same table, which does not depend on the ranks.
-pub fn representatives(
-    properties: &Particles,
-    position: impl Fn(usize) -> [f64; 3],
-    top_speeds: [f64; 3],
-) -> Particles {
-    let record = |row: usize, kind: u32, group: u32| {
-        let [x, y, z] = position(row);
-        let [radius, mass] = [Quantity::Radius, Quantity::Mass].map(|quantity| properties.get(quantity, row));
-        [
+pub fn representatives(properties: &Particles, positions: [Option<Strided>; 3], top_speeds: [f64; 3]) -> Particles {
+    let [radii, masses] =
+        [Quantity::Radius, Quantity::Mass].map(|quantity| properties.column(quantity).map(Strided::whole));
+    let measures = [radii, masses, positions[0], positions[1], positions[2]];
+    let record = |row: usize| {
+        let labels = [
             properties.id(row) as f64,
-            kind.into(),
-            group.into(),
-            radius,
-            mass,
-            x,
-            y,
-            z,
-        ]
+            properties.kinds.of(row).into(),
+            properties.groups.of(row).into(),
+        ];
+        std::array::from_fn(|place| match place.checked_sub(labels.len()) {
+            None => labels[place],
+            Some(measure) => measures[measure].map_or(MEASURES[measure].fallback(), |own| {
+                own.column.get(own.first + own.stride * row)
+            }),
+        })
     };
-    let mut own = Extremes::default();
-    for (group, rows) in properties.groups.runs() {
-        for (kind, within) in properties.kinds.within(rows.clone()).runs() {
-            own.consider(within.map(|row| record(rows.start + row, kind, group)));
+    let mut rows = Vec::new();
+    for (_, of_group) in properties.groups.runs() {
+        for (_, within) in properties.kinds.within(of_group.clone()).runs() {
+            let run = of_group.start + within.start..of_group.start + within.end;
+            rows.push(run.start);
+            rows.extend(
+                measures
+                    .iter()
+                    .flatten()
+                    .flat_map(|measure| measure.extreme_rows(run.clone())),
+            );
         }
     }
     let world = properties.world;
@@ -70,16 +110,16 @@ pub fn representatives(
         records.dedup();
         records
     };
-    let mut all = Extremes::default();
-    for record in by_id(world.all_gather(&Vec::from_iter(own.records()))) {
-        all.consider([record].into_iter());
-    }
-    let stride = properties.total().div_ceil(SAMPLE).max(1);
-    let sampled = (0..properties.len).filter(|&row| (properties.id(row) as u32).is_multiple_of(stride as u32));
-    let sample: Vec<Record> = sampled
-        .map(|row| record(row, properties.kinds.of(row), properties.groups.of(row)))
-        .collect();
-    let records = by_id(all.records().chain(world.all_gather(&sample)).collect());
+    let extremes_among = |records: Vec<Record>| {
+        let mut extremes = Extremes::default();
+        by_id(records).into_iter().for_each(|record| extremes.consider(record));
+        Vec::from_iter(extremes.records())
+    };
+    let own = extremes_among(rows.into_iter().map(record).collect());
+    let end_id = properties.len.checked_sub(1).map_or(0, |last| properties.id(last) + 1);
+    let sampled = (0..end_id).step_by(properties.total().div_ceil(SAMPLE).max(1));
+    let sample: Vec<Record> = sampled.filter_map(|id| properties.row_of(id)).map(record).collect();
+    let records = by_id([extremes_among(world.all_gather(&own)), world.all_gather(&sample)].concat());
 
     let mut table = Particles::new(0..records.len());
     table.ids = Some(records.iter().map(|record| record[0] as u32).collect());
@@ -107,5 +147,9 @@ pub fn representatives_of(particles: &Particles, has_mutual_gravity: bool) -> Pa
         let (low, high) = particles.extent(quantity);
         high.max(-low).max(0.0)
     });
-    representatives(particles, |row| particles.vector(Quantity::POSITION, row), top_speeds)
+    representatives(
+        particles,
+        Quantity::POSITION.map(|quantity| particles.column(quantity).map(Strided::whole)),
+        top_speeds,
+    )
 }
