@@ -215,3 +215,21 @@ fn the_record_of_a_study_or_a_continuation_repeats_it() {
         assert_same_contents(&first, &second, run);
     }
 }
+
+#[test]
+fn a_paddle_whose_motion_keeps_changing_misses_no_grain() {
+    // One process keeps its wall lists through a change where it can, while ranks always build them again.
+    let paddle = "[[walls]]\nname = 'paddle'\nshape = 'box'\nmin = [0.012, 0.012, 0.03]\nmax = [0.015, 0.05, 0.07]\n";
+    let mut random = Random::default();
+    let mut scene = [GRAINS, paddle, &stage(10, "")].concat();
+    for number in 0..40 {
+        let speed = [0.05, 2.0, 0.5][number % 3] * random.uniform();
+        let spin = 20.0 * (random.uniform() - 0.5) * f64::from(number % 7 > 2);
+        let motion =
+            format!("[{{ spin = [0, {spin}, 0], center = [0.02, 0, 0.05] }}, {{ velocity = [{speed}, 0, 0] }}]");
+        let steps = 1 + (12.0 * random.uniform()) as u64;
+        scene += &stage(steps, &format!("walls = [{{ name = 'paddle', motion = {motion} }}]"));
+    }
+    let stats = Lab::with(&scene).assert_same_on_ranks(2, "s.toml --every 40 --backend cpu");
+    assert!(stats.column("paddle_fx").iter().any(|&force| force < 0.0));
+}

@@ -11,6 +11,7 @@ pub mod clearance;
 pub mod forces;
 pub mod lists;
 pub mod load_sharing;
+mod margins;
 pub mod narrow_phase;
 pub mod nearby;
 pub mod reduction;

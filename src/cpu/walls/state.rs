@@ -5,6 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::forces::WallPass;
 use super::lists::{WallLists, WallSearch, listing_reach};
+use super::margins::Margins;
 use crate::cpu::contact::constants::Constants;
 use crate::cpu::contact::force::ContactForce;
 use crate::cpu::simd::lanes::Lanes;
@@ -28,6 +29,11 @@ pub struct Walls<T> {
     are_cells_fitted: bool,
     /// The first step at which the lists are no longer valid.
     expiry: u64,
+    margins: Margins,
+    /// Whether the walls had periodic images when the lists were built.
+    has_images: bool,
+    /// Whether the motions have changed since `expiry` was worked out.
+    has_new_motions: bool,
 }
 
 /// Builds each wall's cell grid, unless `cells` has one that reaches far enough. The grids serve the two finest size
@@ -48,6 +54,12 @@ fn fit_cells(cells: &mut Vec<Option<PrimitiveCells>>, wall_set: &WallSet, grid: 
             *own = PrimitiveCells::new(&wall.surface, 1.02 * reach, most_cells);
         }
     }
+}
+
+/// Returns whether any wall has copies across periodic sides, or wraps at one.
+fn has_images(wall_set: &WallSet) -> bool {
+    let wraps = |wall: &Wall| wall.wrapping != Default::default();
+    wall_set.images.len() != wall_set.walls.len() || wall_set.walls.iter().any(wraps)
 }
 
 fn constants_of<T: Lanes>(law: &ContactLaw, wall_set: &WallSet) -> Constants<T> {
@@ -71,17 +83,27 @@ impl<T: Lanes> Walls<T> {
             spheres_for_new_cells: 0,
             are_cells_fitted: false,
             expiry: 0,
+            margins: Margins::default(),
+            has_images: false,
+            has_new_motions: false,
         }
     }
 
-    /// Takes new constants, and new motions of the same surfaces. The lists stay valid unless a wall has changed.
+    /// Takes new constants, and new motions of the same surfaces.
     pub fn retune(&mut self, law: &ContactLaw, wall_set: &WallSet) {
         self.constants = constants_of(law, wall_set);
-        if self.walls != wall_set.walls {
-            self.walls.clone_from(&wall_set.walls);
-            self.are_cells_fitted = false;
+        if self.walls == wall_set.walls {
+            return;
+        }
+        // The lists name the images, which depend on the motions, and leave out the walls that have gone.
+        let has_images = self.has_images || has_images(wall_set);
+        let mut walls = self.walls.iter().zip(&wall_set.walls);
+        if has_images || walls.any(|(old, new)| old.steps != new.steps) {
             self.expire();
         }
+        self.walls.clone_from(&wall_set.walls);
+        self.has_new_motions = true;
+        self.are_cells_fitted = false;
     }
 
     /// Forces a rebuild of the lists, which is needed whenever the spheres get new anchors or a new order.
@@ -131,6 +153,9 @@ impl<T: Lanes> Walls<T> {
     /// Rebuilds the lists if they are not valid for this step.
     pub fn prepare(&mut self, wall_set: &WallSet, neighbourhood: &Neighbourhood, blocks: &Blocks<T>, step: u64) {
         let grid = &neighbourhood.grid;
+        if std::mem::take(&mut self.has_new_motions) && step < self.expiry {
+            self.expiry = self.margins.expiry_after_change(wall_set, step);
+        }
         if step >= self.expiry {
             let history = self.history().sorted_by_id();
             self.resize(blocks.chunk_count());
@@ -155,6 +180,8 @@ impl<T: Lanes> Walls<T> {
             };
             let lists = self.lists.par_iter_mut().with_max_len(16).enumerate();
             lists.for_each(|(chunk, lists)| search.list(blocks, blocks.chunk(chunk), lists));
+            self.margins = Margins::new(wall_set, step);
+            self.has_images = has_images(wall_set);
             self.expiry = step + u64::from(wall_set.steps_between_listings);
         }
     }
