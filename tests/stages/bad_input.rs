@@ -91,10 +91,10 @@ fn a_missing_mass_and_a_test_of_an_absent_wall_draw_warnings_before_the_first_st
         particles = [{ count = 1, radius = 0.004 }]";
     let lab = Lab::with(&[GRAINS, &stage(9, "until = 'floor_fy < -1'"), &stage(9, ball)].concat());
     let said = lab.stderr(0, "run s.toml --backend cpu --steps 0 --quiet");
-    let warnings: Vec<&str> = said.lines().collect();
     assert!(
-        warnings.iter().all(|line| line.starts_with("warning: stage 2")),
+        said.contains("stage 2: group 3 has a radius but no")
+            && said.contains("stage 2: `until` tests `floor`")
+            && !said.contains("stage 1"),
         "{said}"
     );
-    assert!(said.contains("a mass of 1") && said.contains("tests `floor`"), "{said}");
 }

@@ -219,17 +219,18 @@ fn the_record_of_a_study_or_a_continuation_repeats_it() {
 #[test]
 fn a_paddle_whose_motion_keeps_changing_misses_no_grain() {
     // One process keeps its wall lists through a change where it can, while ranks always build them again.
-    let paddle = "[[walls]]\nname = 'paddle'\nshape = 'box'\nmin = [0.012, 0.012, 0.03]\nmax = [0.015, 0.05, 0.07]\n";
+    let paddle = "dt = 1e-3\n[contact]\nstiffness = 1e4\nrestitution = 0.2\n[[particles]]\ncount = 8\nradius = 0.5\n\
+        region = { min = [2, -3, -3], max = [4, 3, 3] }\n\
+        [[walls]]\nshape = 'box'\nmin = [0, -9, -9]\nmax = [1, 9, 9]\nname = 'paddle'\n";
     let mut random = Random::default();
-    let mut scene = [GRAINS, paddle, &stage(10, "")].concat();
-    for number in 0..40 {
-        let speed = [0.05, 2.0, 0.5][number % 3] * random.uniform();
-        let spin = 20.0 * (random.uniform() - 0.5) * f64::from(number % 7 > 2);
-        let motion =
-            format!("[{{ spin = [0, {spin}, 0], center = [0.02, 0, 0.05] }}, {{ velocity = [{speed}, 0, 0] }}]");
-        let steps = 1 + (12.0 * random.uniform()) as u64;
+    let mut scene = [paddle, &stage(10, "")].concat();
+    for number in 0..150 {
+        let speed = [5.0, 25.0, 15.0][number % 3] * random.uniform();
+        let spin = 0.5 * (random.uniform() - 0.5);
+        let motion = format!("[{{ spin = [0, {spin}, 0], center = [0, 0, 0] }}, {{ velocity = [{speed}, 0, 0] }}]");
+        let steps = 1 + (3.0 * random.uniform()) as u64;
         scene += &stage(steps, &format!("walls = [{{ name = 'paddle', motion = {motion} }}]"));
     }
-    let stats = Lab::with(&scene).assert_same_on_ranks(2, "s.toml --every 40 --backend cpu");
-    assert!(stats.column("paddle_fx").iter().any(|&force| force < 0.0));
+    let stats = Lab::with(&scene).assert_same_on_ranks(2, "s.toml --every 200 --backend cpu");
+    assert!(stats.last("momentum_x") > 10.0);
 }
