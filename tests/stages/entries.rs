@@ -134,3 +134,11 @@ fn a_packing_fills_a_vessel_where_it_stands_by_then() {
         );
     }
 }
+
+#[test]
+fn a_group_can_be_added_after_all_stars_were_removed() {
+    let emptied = stage(2, "remove = ['cluster']");
+    let refilled = stage(2, "particles = [{ count = 9, layout = 'plummer', total_mass = 0.2 }]");
+    let lab = Lab::with(&[STARS, &stage(2, ""), &emptied, &refilled].concat());
+    assert_eq!(lab.stats("s.toml --every 1").last("particles"), 9.0);
+}

@@ -26,9 +26,17 @@ pub struct Sampled<'a> {
 }
 
 impl Sampled<'_> {
+    /// Whether the scene has no particles and no feed. Nothing limits the time step of such a scene.
+    fn is_empty(self) -> bool {
+        with_specimens(self.scene, self.particles).len == 0
+    }
+
     /// Checks the scene's `dt` against its forces, and returns a safe time step.
     fn check(self, step: u64, remarks: &mut Vec<Remark>) -> Result<f64> {
         let Self { scene, particles } = self;
+        if self.is_empty() {
+            return Ok(f64::INFINITY);
+        }
         if first_interaction(scene).is_none() {
             flight::check_start(scene, &with_specimens(scene, particles), remarks)?;
             return Ok(f64::INFINITY);
@@ -43,6 +51,9 @@ impl Sampled<'_> {
 
     /// Returns the time step that a rule gives, before rounding. It is infinite if the rule gives none.
     fn derived_dt(self, rule: DerivedDt, step: u64) -> f64 {
+        if self.is_empty() {
+            return f64::INFINITY;
+        }
         let mut scene = self.scene.clone();
         scene.course.epoch = Epoch {
             step,
@@ -73,8 +84,7 @@ pub fn fit_time_step(
 ) -> Result<()> {
     let scene = &mut revision.scene;
     let old_dt = old.scene.dt();
-    // Without particles, nothing limits the time step.
-    if with_specimens(scene, particles).len == 0 {
+    if (Sampled { scene, particles }).is_empty() {
         if let Some(dt) = revision.given_dt.filter(|&dt| dt != old_dt) {
             change_dt(scene, dt, step);
         }
